@@ -1,0 +1,1 @@
+"""Read, write and check DGIWG Elevation Surface Model data."""

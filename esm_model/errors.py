@@ -1,0 +1,60 @@
+"""The package's exceptions. Each message names the file, the place and the cause."""
+
+from collections.abc import Iterable
+
+from esm_model.findings import Finding
+
+
+class EsmError(Exception):
+    """The base of every exception that the package raises on purpose.
+
+    Attributes:
+        cause: What went wrong.
+        location: The box, line or tag, where one is known.
+        file: The file, filled in by whichever layer knows it.
+    """
+
+    def __init__(self, cause: str, location: str = "", file: str = "") -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.location = location
+        self.file = file
+
+    def __str__(self) -> str:
+        file = "" if self.location.startswith(f"{self.file}:") else self.file
+        return ": ".join(part for part in (file, self.location, self.cause) if part)
+
+
+class ReadError(EsmError):
+    """The input is missing, damaged or not in a supported format."""
+
+
+class LimitError(ReadError):
+    """The input is past one of the stated limits on size, depth or count."""
+
+
+class WriteError(EsmError):
+    """The output could not be written. An existing target is intact."""
+
+
+class UsageError(EsmError, ValueError):
+    """An argument or an option makes no sense."""
+
+
+class SetupError(EsmError):
+    """An optional dependency or the schema cache is missing or altered."""
+
+
+class ConformanceError(EsmError, ValueError):
+    """The data does not conform to ESM and cannot be made to.
+
+    Attributes:
+        findings: Every broken rule.
+    """
+
+    def __init__(self, findings: Iterable[Finding], file: str = "") -> None:
+        self.findings = tuple(findings)
+        super().__init__("\n".join(map(str, self.findings)), file=file)
+
+    def __reduce__(self) -> tuple[type["ConformanceError"], tuple[tuple[Finding, ...], str]]:
+        return type(self), (self.findings, self.file)

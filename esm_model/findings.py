@@ -1,0 +1,38 @@
+"""What a reader, a writer or the validator has to say about some data."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+Severity = Literal["error", "warning", "note"]
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """One broken rule, or one thing that was repaired, assumed or left out.
+
+    Attributes:
+        rule: The rule's id, such as `esm-jp2/5`, with an optional `:slug`.
+        severity: `error` for a "shall", `warning` for a "should" or a likely mistake, else `note`.
+        message: A sentence that stands alone: what was found and what was expected.
+        location: The box, line or tag, such as `gml.root-instance:61`. Empty for data in memory.
+        found: The offending value, for programs.
+        expected: The allowed values, for programs.
+        fix: What to do about it.
+    """
+
+    rule: str
+    severity: Severity
+    message: str
+    location: str = ""
+    found: str | None = None
+    expected: str | None = None
+    fix: str | None = None
+
+    def at(self, location: str) -> Self:
+        """Return this finding with a location, unless it already has one."""
+        return self if self.location else replace(self, location=location)
+
+    def __str__(self) -> str:
+        place = f"{self.location}: " if self.location else ""
+        fix = f". {self.fix}" if self.fix else ""
+        return f"{place}{self.severity} [{self.rule}] {self.message}{fix}"

@@ -1,0 +1,287 @@
+"""Read a codestream's main header and its tile-part headers, and never its coded samples."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import BinaryIO
+
+from esm_model.errors import LimitError, ReadError
+from esm_model.findings import Finding
+from esm_model.jp2._fields import Fields
+from esm_model.jp2.boxes import Box, read_range
+from esm_model.jp2.geometry import Component, Depth, Rect, Tiling
+from esm_model.jp2.markers import Coding, Marker, Segment, scan_header
+
+MAX_SIDE = (1 << 31) - 1
+MAX_SAMPLES = 1 << 40
+"""The most samples, over all components, that a codestream may declare."""
+MAX_COMPONENTS = 256
+MAX_TILE_PARTS = 1_000_000
+
+MAX_TILES = 65_535  # The standard's own limit.
+RSIZ_PROFILE_1 = 2
+SOT_SIZE = 12
+
+
+@dataclass(frozen=True, slots=True)
+class MainHeader:
+    """What a codestream says before its first tile.
+
+    Attributes:
+        capabilities: Rsiz.
+        tiling: The image's area and its tiles.
+        components: Each component's depth and sampling.
+        coding: The parameters that a tile has unless its own header replaces them.
+        segments: Every marker segment, SIZ first.
+        end: The file offset of the first tile-part.
+    """
+
+    capabilities: int
+    tiling: Tiling
+    components: tuple[Component, ...]
+    coding: Coding
+    segments: tuple[Segment, ...]
+    end: int
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return self.tiling.image.width
+
+    @property
+    def height(self) -> int:
+        """The number of rows."""
+        return self.tiling.image.height
+
+    @property
+    def depths(self) -> tuple[Depth, ...]:
+        """Each component's precision and sign."""
+        return tuple(component.depth for component in self.components)
+
+    @property
+    def profile(self) -> int | None:
+        """The declared profile: 0, 1, 2 for no restrictions, or None for any other capability."""
+        return {1: 0, RSIZ_PROFILE_1: 1, 0: 2}.get(self.capabilities)
+
+    @property
+    def reversible(self) -> bool:
+        """Whether this header allows lossless coding. A tile may still differ."""
+        return self.coding.reversible(len(self.components))
+
+    @property
+    def has_tlm(self) -> bool:
+        """Whether the tile-parts' lengths are listed."""
+        return Marker.TLM in self.coding.markers
+
+    def profile_breaches(self, profile: int) -> list[str]:
+        """Return how this header breaks Profile 0 or 1, by DGIWG 104 5.3.7 and Table B.1."""
+        breaches = []
+        tile, largest = self.tiling.first, (128, 1024)[profile]
+        step = min(min(c.step_x, c.step_y) for c in self.components)
+        if self.tiling.count > 1 and (tile.width != tile.height or tile.width > largest * step):
+            breaches.append(
+                f"tiles are {tile.width}x{tile.height}; expected squares of at most {largest}"
+            )
+        styles = [self.coding.style(index) for index in range(len(self.components))]
+        for x, y in sorted({style.block for style in styles}):
+            if max(x, y) > 6 or (profile == 0 and (x != y or x < 5)):
+                allowed = ("32x32 or 64x64", "at most 64x64")[profile]
+                breaches.append(f"code-blocks are {1 << x}x{1 << y}; expected {allowed}")
+        levels = min(style.levels for style in styles)
+        width = min(tile.width, self.width) >> levels
+        height = min(tile.height, self.height) >> levels
+        if max(width, height) > 128 * step:
+            breaches.append(f"the lowest resolution is {width}x{height}; expected at most 128x128")
+        return breaches
+
+
+def read_main_header(file: BinaryIO, box: Box) -> MainHeader:
+    """Read the main header of the codestream in a `jp2c` box.
+
+    Raises:
+        ReadError: The header is damaged.
+        LimitError: It declares an image past the stated limits.
+    """
+    try:
+        if read_range(file, box.start, min(4, box.size)) != Marker.SOC.code + Marker.SIZ.code:
+            raise ReadError("the codestream does not start with the SOC and SIZ markers")
+        segments, end = scan_header(file, box.start + 2, box.end, Marker.SOT)
+        capabilities, tiling, components = _parse_siz(segments[0].read(file))
+        coding = Coding().updated(file, segments, len(components))
+        for marker in (Marker.COD, Marker.QCD):
+            if marker not in coding.markers:
+                raise ReadError(f"the main header has no {marker.name} segment")
+    except ReadError as error:
+        error.location = box.location
+        raise
+    return MainHeader(capabilities, tiling, components, coding, tuple(segments), end)
+
+
+def _parse_siz(payload: bytes) -> tuple[int, Tiling, tuple[Component, ...]]:
+    fields = Fields(payload, "the SIZ segment")
+    capabilities, x1, y1, x0, y0, width, height, tile_x0, tile_y0, count = fields.numbers("H8IH")
+    entries = [fields.numbers("3B") for _ in range(count)]
+    fields.finish()
+    components = tuple(Component(Depth.from_byte(byte), *steps) for byte, *steps in entries)
+    image = Rect(x0, y0, x1, y1)
+    tiling = Tiling(image, Rect(tile_x0, tile_y0, tile_x0 + width, tile_y0 + height))
+
+    if image.empty or not components:
+        raise ReadError("the SIZ segment declares an image with no samples")
+    if count > MAX_COMPONENTS:
+        raise LimitError(f"{count:,} components are declared; the limit is {MAX_COMPONENTS}")
+    if max(x1, y1) > MAX_SIDE or image.width * image.height * count > MAX_SAMPLES:
+        raise LimitError(
+            f"{image.width:,} x {image.height:,} x {count} samples are declared, ending at "
+            f"{x1:,}, {y1:,}; the limit is {MAX_SAMPLES:,} in all and {MAX_SIDE:,} a side"
+        )
+    if not (tile_x0 <= x0 < tiling.first.x1 and tile_y0 <= y0 < tiling.first.y1):
+        raise ReadError("the SIZ segment's first tile does not hold the image's first cell")
+    if tiling.count > MAX_TILES:
+        raise ReadError(f"{tiling.count:,} tiles are declared; at most {MAX_TILES:,} are allowed")
+    if any(c.depth.bits > 38 or not c.step_x or not c.step_y for c in components):
+        raise ReadError("a component declares more than 38 bits or a sampling step of 0")
+    return capabilities, tiling, components
+
+
+@dataclass(frozen=True, slots=True)
+class TilePart:
+    """Where one tile-part lies: its SOT marker at `offset`, its packets from `start` to `end`."""
+
+    tile: int
+    offset: int
+    start: int
+    end: int
+    has_plt: bool
+
+
+@dataclass(frozen=True, slots=True)
+class TileIndex:
+    """What the tile-part headers say.
+
+    Attributes:
+        parts: The whole tile-parts before any damage, in file order.
+        codings: The parameters in force in each tile that has a part.
+        reversible: Whether all those tiles are coded reversibly. That cannot prove that the
+            encoder kept every coding pass.
+        findings: Truncation, missing tiles, and lengths that disagree.
+    """
+
+    parts: tuple[TilePart, ...]
+    codings: Mapping[int, Coding]
+    reversible: bool
+    findings: tuple[Finding, ...]
+
+    @property
+    def has_plt(self) -> bool:
+        """Whether every tile-part lists its packets' lengths."""
+        return bool(self.parts) and all(part.has_plt for part in self.parts)
+
+
+def read_tile_index(file: BinaryIO, box: Box, header: MainHeader) -> TileIndex:
+    """Step from one tile-part header to the next. Time grows with their number alone.
+
+    Raises:
+        LimitError: There are too many tile-parts. Damage is returned as findings.
+    """
+    walk = _Walk(file, box, header)
+    try:
+        faults = list(walk.run())
+    except LimitError as error:
+        error.location = box.location
+        raise
+    except ReadError as error:
+        faults = [("tile-part", error.cause)]
+    findings = tuple(
+        Finding(f"jp2/{slug}", "warning" if slug in _HARMLESS else "error", message, box.location)
+        for slug, message in faults
+    )
+    distinct = {id(coding): coding for coding in walk.codings.values()}.values()
+    reversible = all(coding.reversible(len(header.components)) for coding in distinct)
+    reversible = reversible if distinct else header.reversible
+    return TileIndex(tuple(walk.parts), walk.codings, reversible, findings)
+
+
+_HARMLESS = frozenset({"codestream-trailing", "tlm"})
+
+
+class _Walk:
+    def __init__(self, file: BinaryIO, box: Box, header: MainHeader) -> None:
+        self.file, self.box, self.header = file, box, header
+        self.parts: list[TilePart] = []
+        self.codings: dict[int, Coding] = {}
+        self.found: Counter[int] = Counter()
+        self.declared: dict[int, int] = {}
+
+    def run(self) -> Iterator[tuple[str, str]]:
+        """Fill in the parts, and yield each fault's slug and message."""
+        offset, end = self.header.end, self.box.end
+        while (head := self._peek(offset))[:2] != Marker.EOC.code:
+            if offset == end:
+                yield "codestream-end", "the codestream has no EOC marker; it may be cut short"
+                break
+            if not (part := self._read_part(offset, head)):
+                message = f"the codestream is cut short, in the tile-part at byte {offset}"
+                yield "codestream-truncated", message
+                return
+            self.parts.append(part)
+            offset = part.end
+        if offset + 2 < end:
+            yield "codestream-trailing", f"{end - offset - 2:,} bytes follow the EOC marker"
+        count = self.header.tiling.count
+        if short := [i for i in range(count) if self.found[i] < self.declared.get(i, 1)]:
+            message = f"{len(short):,} of {count:,} tiles lack data, starting with tile {short[0]}"
+            yield "tile-missing", message
+        elif self.header.has_tlm and not self._tlm_agrees():
+            yield "tlm", "the TLM segments disagree with the tile-parts that are there"
+
+    def _peek(self, offset: int) -> bytes:
+        return read_range(self.file, offset, min(SOT_SIZE, self.box.end - offset))
+
+    def _read_part(self, offset: int, head: bytes) -> TilePart | None:
+        if len(head) < SOT_SIZE:
+            return None
+        if len(self.parts) == MAX_TILE_PARTS:
+            raise LimitError(f"there are more tile-parts than the limit of {MAX_TILE_PARTS:,}")
+        marker, size, tile, length, index, count = Fields(head, "SOT").numbers("HHHIBB")
+        if (marker, size) != (Marker.SOT, SOT_SIZE - 2):
+            raise ReadError(f"found 0x{head[:4].hex().upper()} at byte {offset}; expected SOT")
+        if tile >= self.header.tiling.count or index != self.found[tile]:
+            raise ReadError(f"part {index} of tile {tile}, at byte {offset}, is out of place")
+        end = offset + length
+        if length == 0:  # The last tile-part may run to EOC.
+            end = self.box.end - 2
+            if self._peek(end) != Marker.EOC.code:
+                return None
+        if end > self.box.end:
+            return None
+
+        segments: list[Segment] = []
+        start = end
+        if length != SOT_SIZE:  # Some encoders leave SOD out of an empty part.
+            segments, sod = scan_header(self.file, offset + SOT_SIZE, end, Marker.SOD)
+            start = sod + 2
+        coding = self.codings.get(tile, self.header.coding)
+        others = [segment for segment in segments if segment.marker != Marker.PLT]
+        if others:
+            coding = coding.updated(self.file, others, len(self.header.components))
+        self.codings[tile] = coding
+        self.found[tile] += 1
+        self.declared[tile] = max(count, self.declared.get(tile, 1))
+        return TilePart(tile, offset, start, end, has_plt=len(others) < len(segments))
+
+    def _tlm_agrees(self) -> bool:
+        parts = iter(self.parts)
+        listed = 0
+        payloads = (s.read(self.file) for s in self.header.segments if s.marker == Marker.TLM)
+        for payload in sorted(payloads):  # Each starts with its own index.
+            fields = Fields(payload, "the TLM segment")
+            _, sizes = fields.numbers("BB")
+            tile_size, length_size = sizes >> 4 & 3, 4 if sizes & 0x40 else 2
+            while fields.left >= tile_size + length_size:
+                tile = fields.number(tile_size) if tile_size else listed
+                length, part = fields.number(length_size), next(parts, None)
+                if part is None or (tile, length) != (part.tile, part.end - part.offset):
+                    return False
+                listed += 1
+        return listed == len(self.parts)

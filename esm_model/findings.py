@@ -1,5 +1,8 @@
 """What a reader, a writer or the validator has to say about some data."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -36,3 +39,19 @@ class Finding:
         place = f"{self.location}: " if self.location else ""
         fix = f". {self.fix}" if self.fix else ""
         return f"{place}{self.severity} [{self.rule}] {self.message}{fix}"
+
+
+class EsmWarning(UserWarning):
+    """A finding that reached no `findings` list, and that should not pass unseen."""
+
+
+@contextmanager
+def reporting(findings: list[Finding] | None) -> Iterator[list[Finding]]:
+    """Collect into the caller's list. Without one, issue all but the notes as warnings."""
+    collected = [] if findings is None else findings
+    yield collected
+    if findings is None:
+        for finding in collected:
+            if finding.severity != "note":
+                # Past this frame, contextlib's and the public function's, to the user's line.
+                warnings.warn(str(finding), EsmWarning, stacklevel=4)

@@ -1,0 +1,102 @@
+"""An open file of any supported format."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from types import TracebackType
+from typing import TYPE_CHECKING, Any, Self
+
+from esm_model.errors import EsmError, UsageError
+from esm_model.findings import Finding
+from esm_model.formats.samples import Samples
+from esm_model.model.coverage import AnyCoverage
+from esm_model.model.metadata import Metadata
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from esm_model.formats.heights import AnyWindow
+
+
+class Dataset:
+    """What `esm.open` returns. Opening reads the description; `read` reads the values.
+
+    Attributes:
+        path: The file.
+        format: Such as `gmljp2-2.1` or `geotiff`.
+        coverages: ESM types where the file conforms, and general ones where it does not.
+        metadata: That of the first coverage, with the strictest marking found in the file.
+        findings: Everything that was repaired or assumed in reading.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        format: str,
+        coverages: Iterable[AnyCoverage],
+        findings: Iterable[Finding] = (),
+        *,
+        metadata: Metadata | None = None,
+        samples: Mapping[int, Samples] | None = None,
+    ) -> None:
+        self.path = path
+        self.format = format
+        self.coverages = tuple(coverages)
+        self.findings = tuple(dict.fromkeys(findings))
+        self.metadata = metadata or (self.coverages[0].metadata if self.coverages else Metadata())
+        for coverage in self.coverages:
+            self.metadata = self.metadata.with_marking(coverage.metadata.marking)
+        self._samples = dict(samples or {})
+
+    def read(
+        self,
+        *,
+        raw: bool = False,
+        window: "AnyWindow | None" = None,
+        reduce: int = 0,
+        coverage: int = 0,
+    ) -> "NDArray[Any]":
+        """Return the heights in metres as a masked array, with the voids masked.
+
+        The shape is (rows, columns) for one field and (fields, rows, columns) for several.
+        Depths stay positive downwards.
+
+        Args:
+            raw: Return the samples as stored instead: a plain array, voids included.
+            window: A `Window`, rasterio's `Window`, or ((first row, end), (first column, end)).
+            reduce: Halve the resolution this many times.
+            coverage: Which of `coverages` to read.
+        """
+        from esm_model.formats import heights
+
+        try:
+            samples = samples_of(self, coverage)
+            if samples is None:
+                raise UsageError("this file describes a coverage but does not hold its values")
+            fields = self.coverages[coverage].fields
+            return heights.read(samples, fields, raw=raw, window=window, reduce=reduce)
+        except EsmError as error:
+            error.file = error.file or str(self.path)
+            raise
+
+    def close(self) -> None:
+        """Release the file."""
+        for samples in self._samples.values():
+            samples.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, traceback: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Dataset {self.path} ({self.format})>"
+
+
+def samples_of(dataset: Dataset, coverage: int) -> Samples | None:
+    """Return a coverage's stored values, or None if the file only describes them."""
+    if not 0 <= coverage < len(dataset.coverages):
+        raise UsageError(f"there is no coverage {coverage}; the file has {len(dataset.coverages)}")
+    return dataset._samples.get(coverage)

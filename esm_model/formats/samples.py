@@ -1,0 +1,68 @@
+"""The one interface to a grid's stored values, whatever holds them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+Progress = Callable[[str, int, int], None]
+"""Told what is being done, how many steps are finished and how many there are."""
+
+
+class Window(NamedTuple):
+    """A rectangle of cells, counted from the first stored one."""
+
+    column: int
+    row: int
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class Band:
+    """One field's values in a window.
+
+    Attributes:
+        values: As stored, in rows and columns.
+        valid: False where the container's own mask or opacity says that a cell is void. None if
+            it has neither. The field's void values are not applied.
+    """
+
+    values: "NDArray[Any]"
+    valid: "NDArray[np.bool_] | None" = None
+
+
+class Samples(ABC):
+    """The values of one coverage, read on demand and safe to read from several threads.
+
+    Attributes:
+        width: The number of columns.
+        height: The number of rows.
+        is_masked: Whether bands come with a `valid` array.
+    """
+
+    width: int
+    height: int
+    is_masked: bool = False
+
+    @abstractmethod
+    def read(self, window: Window, reduce: int = 0) -> list[Band]:
+        """Return one band for each field.
+
+        Args:
+            window: Inside the grid, in cells of the full resolution.
+            reduce: Halve the resolution this many times. The result then holds the cells from
+                ceil(start / 2**reduce) up to ceil(end / 2**reduce) of the reduced grid, and no
+                value in it may be a blend of a height and a void.
+        """
+
+    def scaling(self, index: int) -> tuple[float, float]:
+        """Return the scale and offset that turn a field's stored values into its unit."""
+        return 1.0, 0.0
+
+    def close(self) -> None:  # noqa: B027 - most samples hold nothing open
+        """Release whatever is open."""

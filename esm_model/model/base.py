@@ -1,0 +1,129 @@
+"""The base of every model, and the annotated types that they share."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from esm_model.errors import ConformanceError
+from esm_model.findings import Finding
+
+
+class Model(BaseModel):
+    """Frozen, closed to unknown fields, and validated again on every change."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", defer_build=True, ser_json_inf_nan="strings"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _suggest_spelling(cls, data: Any) -> Any:
+        if isinstance(data, dict) and (unknown := data.keys() - cls.model_fields.keys()):
+            raise ValueError("; ".join(_unknown_key(key, cls) for key in sorted(map(str, unknown))))
+        return data
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed, validated like a new instance."""
+        return type(self)(**(dict(self) | changes))
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Copy the model. Unlike pydantic's own method, this validates `update`."""
+        return self.replace(**update) if update else super().model_copy(deep=deep)
+
+
+def _unknown_key(key: str, model: type[Model]) -> str:
+    known = list(model.model_fields)
+    close = difflib.get_close_matches(key.lower(), known, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(known)}"
+    return f"unknown key {key!r}: {hint}"
+
+
+def require(findings: Iterable[Finding]) -> None:
+    """Raise ConformanceError if any of the findings is an error."""
+    if errors := [finding for finding in findings if finding.severity == "error"]:
+        raise ConformanceError(errors)
+
+
+def explain(error: ValidationError) -> str:
+    """Put a pydantic error on one line, as `place: cause; place: cause`."""
+    lines = []
+    for detail in error.errors():
+        # The members of a union appear in the path under their validators' names.
+        place = ".".join(str(step) for step in detail["loc"] if "[" not in str(step))
+        cause = detail["msg"].removeprefix("Value error, ")
+        if detail["type"] != "value_error" and isinstance(detail["input"], str | int | float):
+            cause += f", not {detail['input']!r}"
+        lines.append(f"{place}: {cause}" if place else cause)
+    return "; ".join(dict.fromkeys(lines))
+
+
+def squash(text: str) -> str:
+    """Reduce a word to its letters and digits, so that `Top Secret` matches `topSecret`."""
+    return "".join(filter(str.isalnum, text)).casefold()
+
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# Latin, Greek and Cyrillic letters that every edition of XML allows in a name.
+_LETTERS = "A-Za-z_À-ÖØ-öø-ıĴ-ľŁ-ňŊ-žΑ-ΡΣ-ώЁ-ЌЎ-яё-ќ"
+_NAME = re.compile(f"[{_LETTERS}][{_LETTERS}0-9.-]*")
+
+
+def _text(value: str) -> str:
+    if bad := _NOT_XML.search(value):
+        raise ValueError(f"XML cannot hold the character U+{ord(bad[0]):04X}")
+    if not value.strip():
+        raise ValueError("must not be blank")
+    return value.strip()
+
+
+def _name(value: str) -> str:
+    if not _NAME.fullmatch(value):
+        raise ValueError(
+            f"{value!r} is not an XML name: start with a letter or '_', and go on with "
+            f"letters, digits, '_', '-' or '.', as in {as_name(value)!r}"
+        )
+    return value
+
+
+def as_name(text: str) -> str:
+    """Make the nearest valid identifier out of any text, such as a file's stem."""
+    name = re.sub(f"[^{_LETTERS}0-9.-]", "_", text.strip())
+    return name if _NAME.fullmatch(name) else f"_{name}"
+
+
+def _not_bool(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("expected a number, not true or false")
+    return value
+
+
+def _sample(value: float) -> float:
+    # One NaN object for all, so that models which hold it compare equal.
+    return math.nan if math.isnan(value) else value
+
+
+Text = Annotated[str, AfterValidator(_text)]
+"""Text that XML can hold, trimmed and not blank."""
+
+Name = Annotated[str, AfterValidator(_name)]
+"""An XML name without a colon, as `gml:id` and `swe:field/@name` need."""
+
+Finite = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_bool)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_not_bool)]
+Sample = Annotated[float, BeforeValidator(_not_bool), AfterValidator(_sample)]
+"""A stored value. It may be NaN."""
+
+FROZEN = AfterValidator(tuple)
+"""Marks a `Sequence` field: it accepts a list, and keeps a tuple."""

@@ -1,0 +1,137 @@
+"""What the EPSG register, through pyproj, says of a coordinate reference system."""
+
+import functools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import BeforeValidator
+
+from esm_model.model.base import Text
+from esm_model.model.crs_names import WGS84, parse_crs_name
+from esm_model.model.units import unit_code
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+WGS84_UTM = frozenset([*range(32601, 32661), *range(32701, 32761)])
+WGS84_UPS = frozenset([5041, 5042, 32661, 32761])
+
+
+@dataclass(frozen=True)
+class HorizontalFacts:
+    """A two-dimensional CRS.
+
+    Attributes:
+        name: Its name in the register.
+        kind: `other` is any projection but UTM and UPS.
+        north_first: Whether latitude or northing is its first axis.
+        axis_labels: The axes' abbreviations, in the CRS's order.
+        unit: The unit of both axes, such as `deg` or `m`.
+        southern: Whether it is a southern UTM zone.
+    """
+
+    name: str
+    kind: Literal["geographic", "utm", "ups", "other"]
+    north_first: bool
+    axis_labels: tuple[str, str]
+    unit: str
+    southern: bool = False
+
+
+@dataclass(frozen=True)
+class VerticalFacts:
+    """A vertical CRS, or the height axis of a three-dimensional one."""
+
+    name: str
+    datum: str
+    is_depth: bool
+    unit: str
+
+
+@functools.lru_cache(maxsize=256)
+def _registered(code: int) -> "CRS | None":
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_epsg(code)
+    except pyproj.exceptions.CRSError:
+        return None
+
+
+@functools.lru_cache(maxsize=256)
+def horizontal_facts(crs: int | str | None) -> HorizontalFacts | None:
+    """Describe a CRS, or return None unless it is the EPSG code of a two-dimensional one."""
+    found = _registered(crs) if isinstance(crs, int) else None
+    if not found or len(found.axis_info) != 2 or not (found.is_geographic or found.is_projected):
+        return None
+    first, second = found.axis_info
+    kind: Literal["geographic", "utm", "ups", "other"] = "other"
+    zone = found.utm_zone
+    if found.is_geographic:
+        kind = "geographic"
+    elif zone:
+        kind = "utm"
+    elif crs in WGS84_UPS:
+        kind = "ups"
+    # Both axes of a polar projection point north, or both south: only their names tell them apart.
+    polar = first.direction == second.direction
+    return HorizontalFacts(
+        name=found.name,
+        kind=kind,
+        north_first=first.name.startswith("North") if polar else first.direction == "north",
+        axis_labels=(_label(first.abbrev), _label(second.abbrev)),
+        unit=_label(unit_code(first.unit_name)),
+        southern=bool(zone and zone.endswith("S")),
+    )
+
+
+def _label(text: str) -> str:
+    return "".join(c for c in text if c.isascii() and (c.isalnum() or c == "_")) or "axis"
+
+
+@functools.lru_cache(maxsize=256)
+def vertical_facts(code: int) -> VerticalFacts | None:
+    """Describe a CRS, or return None unless it is vertical or geographic with a height."""
+    found = _registered(code)
+    if not found or found.is_compound or not found.axis_info:
+        return None
+    axis = found.axis_info[-1]
+    if axis.direction not in ("up", "down"):
+        return None
+    return VerticalFacts(
+        name=found.name if found.is_vertical else f"{found.name} ellipsoidal height",
+        datum=found.datum.name if found.datum else found.name,
+        is_depth=axis.direction == "down",
+        unit=unit_code(axis.unit_name),
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def split_crs(code: int) -> tuple[int, int | None]:
+    """Return the horizontal and the vertical part of a CRS. A 2D one has no vertical part."""
+    found = None if code == WGS84 or code in WGS84_UTM else _registered(code)
+    if not found or len(found.axis_info) != 3:
+        return code, None
+    if found.is_compound:
+        horizontal, vertical = (part.to_epsg() for part in found.sub_crs_list)
+        return horizontal or code, vertical
+    return (found.to_2d().to_epsg() or code, code) if found.is_geographic else (code, None)
+
+
+def crs_label(crs: int | str | None) -> str | None:
+    """Return `EPSG:4326` for a code, and a name without a code as it is."""
+    return f"EPSG:{crs}" if isinstance(crs, int) else crs
+
+
+def _horizontal(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("expected an EPSG code, not true or false")
+    if isinstance(value, str) and (name := parse_crs_name(value)) and not name.vertical:
+        return name.code
+    if to_epsg := getattr(value, "to_epsg", None):  # the CRS classes of pyproj and rasterio
+        return to_epsg() or str(value)
+    return value
+
+
+HorizontalCrs = Annotated[int | Text | None, BeforeValidator(_horizontal)]
+"""An EPSG code; or, as other producers' files have, a name without a code, or nothing."""

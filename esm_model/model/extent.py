@@ -1,0 +1,123 @@
+"""Extents in WGS 84 longitude and latitude."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+from esm_model.model.crs import horizontal_facts
+from esm_model.model.crs_names import WGS84
+from esm_model.model.grid import Bounds, RectifiedGrid
+
+if TYPE_CHECKING:
+    from pyproj import Transformer
+
+Outline = Sequence[tuple[float, float]]
+
+_STEPS = 16
+_REFINEMENTS = 4
+
+
+def wgs84_extent(grid: RectifiedGrid) -> Bounds | None:
+    """Return the tight box round a grid, or None if its CRS cannot be related to WGS 84."""
+    return outline_extent(grid.crs, grid.corners())
+
+
+def outline_extent(crs: int | str | None, outline: Outline) -> Bounds | None:
+    """Return the tight box round a convex outline of (x, y) corners.
+
+    Straight edges bulge in longitude and latitude, so each extreme is searched for along them.
+    An outline round a pole spans all longitudes. Across the antimeridian, west exceeds east.
+    """
+    if crs == WGS84:
+        return _wrapped(Bounds.around(outline))
+    facts = horizontal_facts(crs)
+    if not facts or not isinstance(crs, int):
+        return None
+    transformer = _to_wgs84(crs)
+
+    def trace(positions: Sequence[float]) -> tuple[list[float], list[float]]:
+        xs, ys = zip(*(_along(outline, position) for position in positions), strict=True)
+        return transformer.transform(list(xs), list(ys))
+
+    positions = [step / _STEPS for step in range(len(outline) * _STEPS + 1)]
+    lons, lats = trace(positions)
+    if not all(map(math.isfinite, lons + lats)):
+        return None
+    for i in range(1, len(lons)):
+        lons[i] = _near(lons[i], lons[i - 1])
+
+    def extreme(axis: int, pick: Callable[..., tuple[float, float]]) -> float:
+        value, at = pick(zip((lons, lats)[axis], positions, strict=True))
+        for level in range(1, _REFINEMENTS + 1):
+            nearby = [at + step / _STEPS ** (level + 1) for step in range(-_STEPS, _STEPS + 1)]
+            found = trace(nearby)[axis]
+            if axis == 0:
+                found = [_near(lon, value) for lon in found]
+            value, at = pick(zip(found, nearby, strict=True))
+        return value
+
+    south, north = extreme(1, min), extreme(1, max)
+    if facts.kind != "geographic":
+        for pole in (90, -90):
+            if _encloses(outline, *transformer.transform(0, pole, direction="INVERSE")):
+                return Bounds(-180, min(south, pole), 180, max(north, pole))
+    return _wrapped(Bounds(extreme(0, min), south, extreme(0, max), north))
+
+
+def union(extents: Sequence[Bounds]) -> Bounds:
+    """Return the smallest WGS 84 box round several, which may be one across the antimeridian."""
+    spans = sorted((e.west, e.east + 360 * (e.east < e.west)) for e in extents)
+    # The box is the complement of the widest gap in longitude.
+    reach = max(east for _, east in spans) - 360
+    gaps = []
+    for west, east in spans:
+        gaps.append((west - reach, west, reach + 360))
+        reach = max(reach, east)
+    _, west, end = max(gaps, key=lambda gap: gap[0])
+    # Take the eastern edge as it was given, free of the rounding that adding 360 brings.
+    east = min((e.east for e in extents), key=lambda edge: abs(_near(edge, end) - end))
+    south, north = min(e.south for e in extents), max(e.north for e in extents)
+    return (
+        Bounds(-180, south, 180, north) if end - west >= 360 else Bounds(west, south, east, north)
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def _to_wgs84(code: int) -> "Transformer":
+    import pyproj
+
+    return pyproj.Transformer.from_crs(code, WGS84, always_xy=True)
+
+
+def _along(outline: Outline, position: float) -> tuple[float, float]:
+    """Walk round the outline, one unit an edge."""
+    edge, part = divmod(position, 1)
+    (x0, y0), (x1, y1) = (outline[(int(edge) + i) % len(outline)] for i in (0, 1))
+    return x0 + part * (x1 - x0), y0 + part * (y1 - y0)
+
+
+def _near(longitude: float, reference: float) -> float:
+    return longitude + 360 * round((reference - longitude) / 360)
+
+
+def _encloses(outline: Outline, x: float, y: float) -> bool:
+    """Tell whether a point is strictly inside. A pole on an edge bounds the longitudes."""
+    sides = [
+        (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)
+        for (x0, y0), (x1, y1) in zip(outline, [*outline[1:], outline[0]], strict=True)
+    ]
+    return math.isfinite(x + y) and (min(sides) > 0 or max(sides) < 0)
+
+
+def _wrapped(box: Bounds) -> Bounds:
+    south, north = (min(max(latitude, -90), 90) for latitude in (box.south, box.north))
+    if box.east - box.west >= 360 - 1e-9:
+        return Bounds(-180, south, 180, north)
+    # Rounding can carry an edge that lies on the antimeridian a hair beyond it.
+    west, east = (round(e) if abs(abs(e) - 180) < 1e-9 else e for e in (box.west, box.east))
+    if not -180 <= west < 180:
+        west = (west + 180) % 360 - 180
+    if not -180 < east <= 180:
+        east = west if box.west == box.east else 180 - (180 - east) % 360
+    return Bounds(west, south, east, north)

@@ -1,0 +1,179 @@
+"""The range of a coverage: what its values mean."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from esm_model.model import constraints
+from esm_model.model.base import FROZEN, Finite, Model, Name, Sample, Text, require
+from esm_model.model.samples import (
+    AnySampleType,
+    SampleType,
+    bits_needed,
+    integer_range,
+    is_float,
+    is_signed,
+    type_bits,
+)
+from esm_model.model.units import unit_code
+from esm_model.model.vertical import VerticalCrs, is_depth
+
+NIL_REASONS = "http://www.opengis.net/def/nil/OGC/0/"
+_OGC_REASONS = (
+    "missing",
+    "unknown",
+    "withheld",
+    "inapplicable",
+    "template",
+    "AboveDetectionRange",
+    "BelowDetectionRange",
+)
+
+# OpenJPEG encodes 23 bits exactly and decodes 29. These hold any height or depth on Earth.
+_DEFAULT_PRECISION = {"cm": 23, "mm": 25}
+
+
+def _short_reason(reason: str) -> str:
+    word = reason.removeprefix(NIL_REASONS)
+    return word if word in _OGC_REASONS else reason
+
+
+def reason_uri(reason: str) -> str:
+    """Return the URI of a void's reason, which GMLJP2 requirement 11 asks for."""
+    return NIL_REASONS + reason if reason in _OGC_REASONS else reason
+
+
+Reason = Annotated[Text, AfterValidator(_short_reason)]
+Unit = Literal["m", "cm", "mm"]
+_UNIT = BeforeValidator(lambda unit: unit_code(unit) if isinstance(unit, str) else unit)
+
+
+class Void(Model):
+    """A stored value that means "no height here".
+
+    Attributes:
+        value: As stored, so in the field's unit.
+        reason: `missing`, `unknown`, `withheld`, `inapplicable`, `template`,
+            `AboveDetectionRange`, `BelowDetectionRange`, or a URI.
+    """
+
+    value: Sample
+    reason: Reason = "missing"
+
+
+class RangeField(Model):
+    """One band of any coverage. What its source does not state is None.
+
+    Attributes:
+        name: Unique in the coverage.
+        description: What was measured, such as `Bare earth height`.
+        definition: A URI for the quantity.
+        vertical_crs: An EPSG code, or a user-defined CRS.
+        unit: The unit of the stored values.
+        sample_type: The type of the stored values.
+        precision: How many of the type's bits are in use.
+        void: The stored value of cells without data.
+        void_reason: Why those cells have none. See `Void`.
+        other_voids: Further such values, each with its reason.
+        minimum: The least stored value that is not a void.
+        maximum: The greatest.
+    """
+
+    name: Name
+    description: Text | None = None
+    definition: Text | None = None
+    vertical_crs: VerticalCrs | None = None
+    unit: Annotated[Text | None, _UNIT] = None
+    sample_type: AnySampleType | None = None
+    precision: Annotated[int, Field(ge=1, le=64)] | None = None
+    void: Sample | None = None
+    void_reason: Reason = "missing"
+    other_voids: Annotated[Sequence[Void], FROZEN] = ()
+    minimum: Finite | None = None
+    maximum: Finite | None = None
+
+    @model_validator(mode="after")
+    def _settle(self) -> Self:
+        if self.void is None and (self.other_voids or self.void_reason != "missing"):
+            raise ValueError("void_reason and other_voids need a void")
+        if self.precision is None and self.sample_type:
+            self.__dict__["precision"] = self._default_precision(self.sample_type)
+        # The standard definition follows from the CRS, so one spelling serves for both.
+        if self.vertical_crs and self.definition == constraints.DEFINITIONS[self.is_depth]:
+            self.__dict__["definition"] = None
+        return self
+
+    def _default_precision(self, sample_type: str) -> int:
+        return type_bits(sample_type)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed. A new type or unit brings its own precision."""
+        derived: dict[str, Any] = {}
+        if any(changes.get(key, was) != was for key, was in self if key in ("sample_type", "unit")):
+            derived["precision"] = None
+        if changes.get("void", self.void) is None:
+            derived |= {"void_reason": "missing", "other_voids": ()}
+        return super().replace(**derived | changes)
+
+    @property
+    def voids(self) -> tuple[Void, ...]:
+        """Every void, the main one first."""
+        if self.void is None:
+            return ()
+        return (Void(value=self.void, reason=self.void_reason), *self.other_voids)
+
+    @property
+    def is_depth(self) -> bool:
+        """Whether values grow downwards."""
+        return is_depth(self.vertical_crs)
+
+    @property
+    def value_range(self) -> tuple[int, int] | None:
+        """The least and the greatest value of the precision, for an integer type."""
+        if not self.sample_type or not self.precision or is_float(self.sample_type):
+            return None
+        return integer_range(self.precision, signed=is_signed(self.sample_type))
+
+
+class ElevationField(RangeField):
+    """One surface of an ESM coverage: heights, or depths if the vertical CRS says so.
+
+    The attributes are those of `RangeField`, within ESM's limits. Four-byte integers default to
+    a precision of 23 bits in centimetres and 25 in millimetres, or more if a void needs it.
+    A `sample_type` of None describes data whose type is not known.
+    """
+
+    name: Name = "Elevation"
+    vertical_crs: VerticalCrs
+    unit: Annotated[Unit, _UNIT] = "m"
+    sample_type: SampleType | None = "int16"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _cite_requirements(cls, data: Any) -> Any:
+        """Answer a wrong unit or type with the requirement, ahead of the bare type check."""
+        if isinstance(data, dict):
+            unit, sample_type = data.get("unit", "m"), data.get("sample_type")
+            require(
+                [
+                    *(constraints.vertical_crs(None) if data.get("vertical_crs") is None else ()),
+                    *constraints.unit(unit_code(unit) if isinstance(unit, str) else unit),
+                    *constraints.sample_type(sample_type),
+                ]
+            )
+        return data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(constraints.field(self))
+        return self
+
+    def _default_precision(self, sample_type: str) -> int:
+        if sample_type not in ("int32", "uint32") or self.unit not in _DEFAULT_PRECISION:
+            return type_bits(sample_type)
+        stated = [*(void.value for void in self.voids), self.minimum or 0, self.maximum or 0]
+        signed = is_signed(sample_type)
+        needed = [bits_needed(int(v), signed=signed) for v in stated if math.isfinite(v)]
+        return min(max(_DEFAULT_PRECISION[self.unit], *needed), 32)

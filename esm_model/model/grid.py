@@ -1,0 +1,248 @@
+"""The domains of coverages: where their values lie."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import model_validator
+
+from esm_model.errors import UsageError
+from esm_model.model import constraints
+from esm_model.model.base import FROZEN, Count, Finite, Model, Text, require
+from esm_model.model.crs import HorizontalCrs, horizontal_facts
+
+CellGeometry = Literal["point", "area"]
+GeoTransform = tuple[float, float, float, float, float, float]
+
+
+class XY(Model):
+    """A position or a step. `x` runs east and `y` north, whatever the CRS's axis order."""
+
+    x: Finite
+    y: Finite
+
+
+class Bounds(NamedTuple):
+    """A box. In a WGS 84 extent that crosses the antimeridian, `west` is greater than `east`."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def around(cls, points: Iterable[tuple[float, float]]) -> "Bounds":
+        """Return the smallest box that holds the (x, y) points."""
+        xs, ys = zip(*points, strict=True)
+        return cls(min(xs), min(ys), max(xs), max(ys))
+
+
+class RectifiedGrid(Model):
+    """A regular grid, which may be rotated or south-up.
+
+    Attributes:
+        crs: The EPSG code of the horizontal CRS.
+        width: The number of columns.
+        height: The number of rows.
+        origin: The centre of the first stored cell.
+        column_step: From one cell to the next in its row.
+        row_step: From one row to the next. In a north-up grid its `y` is negative.
+        cell_geometry: Whether a value holds at the cell's centre or over its area. It changes
+            `bounds` by half a cell, and never moves the origin.
+        uom_labels: The unit of each axis. They come from the CRS, and must agree with it.
+    """
+
+    kind: Literal["rectified-grid"] = "rectified-grid"
+    crs: HorizontalCrs
+    width: Count
+    height: Count
+    origin: XY
+    column_step: XY
+    row_step: XY
+    cell_geometry: CellGeometry = "point"
+    uom_labels: Annotated[Sequence[Text], FROZEN] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(constraints.grid_steps(self))
+        require(constraints.uom_labels(self.crs, self.uom_labels))
+        if facts := horizontal_facts(self.crs):
+            self.__dict__["uom_labels"] = (facts.unit, facts.unit)
+        return self
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed. A new CRS brings its own `uom_labels`."""
+        return super().replace(**({"uom_labels": ()} if "crs" in changes else {}) | changes)
+
+    @classmethod
+    def from_origin(
+        cls,
+        *,
+        crs: int | str | None,
+        x: float,
+        y: float,
+        spacing: float | tuple[float, float],
+        width: int,
+        height: int,
+        cell_geometry: CellGeometry = "point",
+    ) -> Self:
+        """Build a north-up grid whose north-west cell has its centre at `x`, `y`.
+
+        `spacing` is positive: one number, or the pair (x, y).
+        """
+        dx, dy = spacing if isinstance(spacing, Sequence) else (spacing, spacing)
+        if not (dx > 0 and dy > 0):
+            raise UsageError(f"spacing must be positive, not {spacing}; rows run southwards")
+        return cls(
+            crs=crs,
+            width=width,
+            height=height,
+            origin=XY(x=x, y=y),
+            column_step=XY(x=dx, y=0),
+            row_step=XY(x=0, y=-dy),
+            cell_geometry=cell_geometry,
+        )
+
+    @classmethod
+    def from_bounds(
+        cls,
+        *,
+        crs: int | str | None,
+        west: float,
+        south: float,
+        east: float,
+        north: float,
+        width: int,
+        height: int,
+        cell_geometry: CellGeometry,
+    ) -> Self:
+        """Build a north-up grid that fills a box.
+
+        With `point` the box runs through the outer cell centres, as a DTED tile's does. With
+        `area` it runs along the outer cell edges, as rasterio's `bounds` do. The two differ by
+        half a cell, so there is no default. A geographic box may cross the antimeridian.
+        """
+        facts = horizontal_facts(crs)
+        if east < west and facts and facts.kind == "geographic":
+            east += 360
+        is_area = cell_geometry == "area"
+        columns, rows = (width, height) if is_area else (width - 1, height - 1)
+        if columns < 1 or rows < 1 or not (west < east and south < north):
+            raise UsageError(
+                f"{width} by {height} {cell_geometry} cells cannot fill the box with west {west}, "
+                f"south {south}, east {east} and north {north}"
+            )
+        dx, dy = (east - west) / columns, (north - south) / rows
+        return cls.from_origin(
+            crs=crs,
+            x=west + dx / 2 if is_area else west,
+            y=north - dy / 2 if is_area else north,
+            spacing=(dx, dy),
+            width=width,
+            height=height,
+            cell_geometry=cell_geometry,
+        )
+
+    @classmethod
+    def from_geotransform(
+        cls,
+        geotransform: Sequence[float],
+        *,
+        crs: int | str | None,
+        width: int,
+        height: int,
+        cell_geometry: CellGeometry = "point",
+    ) -> Self:
+        """Build a grid from GDAL's six numbers, which start at the first cell's outer corner."""
+        if len(geotransform) != 6 or hasattr(geotransform, "to_gdal"):
+            raise UsageError("a geotransform is six numbers; for an Affine use from_affine")
+        x, column_x, row_x, y, column_y, row_y = geotransform
+        return cls(
+            crs=crs,
+            width=width,
+            height=height,
+            origin=XY(x=_centre(x, (column_x + row_x) / 2), y=_centre(y, (column_y + row_y) / 2)),
+            column_step=XY(x=column_x, y=column_y),
+            row_step=XY(x=row_x, y=row_y),
+            cell_geometry=cell_geometry,
+        )
+
+    @classmethod
+    def from_affine(
+        cls,
+        transform: Iterable[float],
+        *,
+        crs: int | str | None,
+        width: int,
+        height: int,
+        cell_geometry: CellGeometry = "point",
+    ) -> Self:
+        """Build a grid from rasterio's `Affine`, or its coefficients a to f."""
+        numbers = tuple(transform)
+        if len(numbers) not in (6, 9):
+            raise UsageError(f"an affine transform has 6 or 9 coefficients, not {len(numbers)}")
+        a, b, c, d, e, f = numbers[:6]
+        return cls.from_geotransform(
+            (c, a, b, f, d, e), crs=crs, width=width, height=height, cell_geometry=cell_geometry
+        )
+
+    def position(self, column: float, row: float) -> tuple[float, float]:
+        """Return (x, y) of a cell's centre. Halves give its edges."""
+        return (
+            self.origin.x + (column * self.column_step.x + row * self.row_step.x),
+            self.origin.y + (column * self.column_step.y + row * self.row_step.y),
+        )
+
+    def index(self, x: float, y: float) -> tuple[float, float]:
+        """Return the fractional (column, row) of a position: the inverse of `position`."""
+        across, down = self.column_step, self.row_step
+        dx, dy = x - self.origin.x, y - self.origin.y
+        area = across.x * down.y - across.y * down.x
+        return (dx * down.y - dy * down.x) / area, (dy * across.x - dx * across.y) / area
+
+    def corners(self, cell_geometry: CellGeometry | None = None) -> list[tuple[float, float]]:
+        """Return (x, y) of the four corners, from the first cell along the first row and round."""
+        margin = 0.5 if (cell_geometry or self.cell_geometry) == "area" else 0.0
+        right, bottom = self.width - 1 + margin, self.height - 1 + margin
+        cells = [(-margin, -margin), (right, -margin), (right, bottom), (-margin, bottom)]
+        return [self.position(*cell) for cell in cells]
+
+    @property
+    def bounds(self) -> Bounds:
+        """The envelope: through the outer cell centres for `point`, half a cell wider else."""
+        return Bounds.around(self.corners())
+
+    @property
+    def geotransform(self) -> GeoTransform:
+        """GDAL's six numbers, which start at the outer corner of the first cell."""
+        x, y = self.position(-0.5, -0.5)
+        return (x, self.column_step.x, self.row_step.x, y, self.column_step.y, self.row_step.y)
+
+
+def _centre(corner: float, half_cell: float) -> float:
+    """Undo the half-cell shift, choosing 6.0 over 6.000000000000001 where both give `corner`."""
+    centre = corner + half_cell
+    tidy = round(centre, 9) if math.isfinite(centre) else centre
+    return tidy if tidy - half_cell == corner else centre
+
+
+class OtherDomain(Model):
+    """A domain that ESM does not use. It is described and carried, not evaluated.
+
+    Attributes:
+        kind: Which kind of coverage has it.
+        crs: The CRS that it names.
+        width: The number of columns, for a grid.
+        height: The number of rows, for a grid.
+        count: The number of points, curves, surfaces or solids.
+        xml: The GML 3.2 geometry as it was read. An image without GML has none.
+    """
+
+    kind: Literal[
+        "grid", "referenceable-grid", "multi-point", "multi-curve", "multi-surface", "multi-solid"
+    ]
+    crs: HorizontalCrs = None
+    width: Count | None = None
+    height: Count | None = None
+    count: int | None = None
+    xml: str | None = None

@@ -1,0 +1,193 @@
+"""What only the producer knows about a coverage."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from esm_model.findings import Finding
+from esm_model.model.base import FROZEN, Finite, Model, Text
+from esm_model.model.marking import Classification, Marking, parse_classification
+
+
+def _date(value: object) -> object:
+    if isinstance(value, datetime.datetime):
+        return value.date()
+    if value is None or isinstance(value, datetime.date):
+        return value
+    try:
+        # Only the year-first order: 01/02/2024 is two different days.
+        return datetime.datetime.fromisoformat(str(value).strip().replace("/", "-")).date()
+    except ValueError:
+        raise ValueError(f"{value!r} is not a date in the form 2024-05-17") from None
+
+
+def _level(value: object) -> object:
+    return (isinstance(value, str) and parse_classification(value)) or value
+
+
+def _one_or_many(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+def _countries(value: object) -> object:
+    return value.replace(";", ",").split(",") if isinstance(value, str) else value
+
+
+def _country(value: str) -> str:
+    if ";" in value:  # the separator in the IPR box
+        raise ValueError(f"{value!r} is more than one country")
+    return value
+
+
+Date = Annotated[datetime.date | None, BeforeValidator(_date)]
+Texts = Annotated[Sequence[Text], BeforeValidator(_one_or_many), FROZEN]
+Metres = Annotated[Finite, Field(ge=0)]
+
+
+class Fragment(Model):
+    """XML that the model does not interpret, kept so that it can be written again.
+
+    Attributes:
+        slot: The kind of place that it came from, such as `annotation`.
+        xml: One element, with its namespace declarations.
+    """
+
+    slot: str
+    xml: str
+
+
+class Metadata(Model):
+    """Producer facts, security marking and quality. The keys are those of a producer file.
+
+    Attributes:
+        title: The dataset's name.
+        abstract: A short account of its content.
+        purpose: What it is for.
+        keywords: Themes, such as `DTM`.
+        language: The ISO 639-2 code of the language of these texts.
+        organisation: The producer, who is also the contact for the record.
+        created: When the dataset was made.
+        published: When it was issued.
+        revised: When it was last changed.
+        edition: Its edition.
+        lineage: How it was made.
+        identifier: What names the data file. The coverage's id stands in for it.
+        record_id: What names the metadata record itself.
+        parent_id: The `record_id` of the series that the dataset is part of.
+        series: The name of that series.
+        sheet: The dataset's name as a tile of it.
+        horizontal_accuracy_m: Absolute circular error at 90 %.
+        vertical_accuracy_m: Absolute linear error at 90 %.
+        completeness_percent: The share of cells that are not void.
+        classification: The security level.
+        classification_country: Whose classification system it is, as a three-letter code.
+        releasable_to: Who may receive the data, as three-letter codes.
+        handling: Caveats that go with the classification.
+        unrecognised_marking: A marking that was read and is not a known level. Nothing is
+            written until `classification` is stated.
+        copyright: The complete copyright statement.
+        use_limitations: Other limits on use.
+        carried: Parts of another producer's record that have no field here.
+    """
+
+    title: Text | None = None
+    abstract: Text | None = None
+    purpose: Text | None = None
+    keywords: Texts = ()
+    language: Annotated[str, Field(pattern="^[a-z]{3}$")] = "eng"
+    organisation: Text | None = None
+    created: Date = None
+    published: Date = None
+    revised: Date = None
+    edition: Text | None = None
+    lineage: Text | None = None
+
+    identifier: Text | None = None
+    record_id: Text | None = None
+    parent_id: Text | None = None
+    series: Text | None = None
+    sheet: Text | None = None
+
+    horizontal_accuracy_m: Metres | None = None
+    vertical_accuracy_m: Metres | None = None
+    completeness_percent: Annotated[Finite, Field(ge=0, le=100)] | None = None
+
+    classification: Annotated[Classification | None, BeforeValidator(_level)] = None
+    classification_country: Text | None = None
+    releasable_to: Annotated[
+        Sequence[Annotated[Text, AfterValidator(_country)]], BeforeValidator(_countries), FROZEN
+    ] = ()
+    handling: Texts = ()
+    unrecognised_marking: Text | None = None
+    copyright: Text | None = None
+    use_limitations: Texts = ()
+
+    carried: Annotated[Sequence[Fragment], FROZEN] = ()
+
+    @property
+    def marking(self) -> Marking:
+        """The security fields together."""
+        return Marking(
+            self.classification,
+            self.classification_country,
+            tuple(self.releasable_to),
+            tuple(self.handling),
+            self.unrecognised_marking,
+        )
+
+    def with_marking(self, marking: Marking) -> Self:
+        """Return a copy whose marking is at least as strict as its own and the given one."""
+        combined = self.marking.combined_with(marking)
+        return self if combined == self.marking else self.replace(**asdict(combined))
+
+    def filled_from(self, other: "Metadata") -> Self:
+        """Return a copy with its gaps filled from another source, and the stricter marking."""
+        gaps = {key: value for key, value in other._stated().items() if key not in self._stated()}
+        return self.replace(**gaps | asdict(self.marking.combined_with(other.marking)))
+
+    def updated(self, given: "Metadata | None", findings: list[Finding]) -> "Metadata":
+        """Return this metadata, as read from a source, with the facts that a user gives.
+
+        Given facts win, except that the marking is never lowered. A given classification settles
+        an unrecognised marking, whose words become a handling caveat.
+        """
+        if given is None:
+            return self
+        ours, theirs = self.marking, given.marking
+        if ours.unrecognised_marking and theirs.classification:
+            caveats = (*ours.handling, ours.unrecognised_marking)
+            ours = replace(ours, handling=caveats, unrecognised_marking=None)
+        marking = ours.combined_with(theirs)
+        if theirs.rank > ours.rank and not theirs.releasable_to:
+            marking = replace(marking, releasable_to=())
+        findings += _marking_changes(self.marking, theirs, marking)
+        if self.copyright and given.copyright not in (None, self.copyright):
+            message = f"the source's copyright {self.copyright!r} is replaced by the given one"
+            findings.append(Finding("esm-core/18:replaced", "warning", message))
+        carried = tuple(dict.fromkeys((*self.carried, *given.carried)))
+        return self.replace(**given._stated() | asdict(marking) | {"carried": carried})
+
+    def _stated(self) -> dict[str, object]:
+        defaults = type(self).model_fields
+        return {key: value for key, value in self if value != defaults[key].default}
+
+
+def _marking_changes(source: Marking, given: Marking, result: Marking) -> list[Finding]:
+    """Tell the user whenever a marked source meets a marking that says something else."""
+    overruled = (
+        0 <= given.rank < result.rank
+        or not set(given.releasable_to) <= set(result.releasable_to)
+        or given.classification_country not in (None, result.classification_country)
+    )
+    if not overruled and (source.rank <= 0 and not source.unrecognised_marking):
+        return []
+    if not overruled and result == source:
+        return []
+    message = (
+        f"the source is marked {source.banner} and the given metadata {given.banner}; "
+        f"a marking is never lowered, so the result is {result.banner}"
+    )
+    return [Finding("esm-core/17:changed", "warning", message)]

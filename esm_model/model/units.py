@@ -1,0 +1,48 @@
+"""Units of measure: their spellings, their codes and their lengths in metres."""
+
+import re
+from fractions import Fraction
+
+from esm_model.model.base import squash
+
+_SPELLINGS = {
+    "m": "m metre metres meter meters linearmeter 9001",
+    "cm": "cm centimetre centimetres centimeter centimeters 1033",
+    "mm": "mm millimetre millimetres millimeter millimeters 1025",
+    "dm": "dm decimetre decimetres decimeter decimeters",
+    "km": "km kilometre kilometres kilometer kilometers 9036",
+    "ft": "ft fti foot feet internationalfoot 9002",
+    "ftUS": "ftus usft ussurveyfoot ussurveyfeet footus 9003",
+    "fathom": "fathom fathoms fthi 9014",
+    "deg": "deg degree degrees decimaldegrees 9102 9122",
+}
+_CODES = {word: code for code, words in _SPELLINGS.items() for word in words.split()}
+
+METRES = {
+    "m": Fraction(1),
+    "cm": Fraction(1, 100),
+    "mm": Fraction(1, 1000),
+    "dm": Fraction(1, 10),
+    "km": Fraction(1000),
+    "ft": Fraction(3048, 10_000),
+    "ftUS": Fraction(1200, 3937),
+    "fathom": Fraction(18_288, 10_000),
+}
+"""The exact length of each unit that heights come in."""
+
+_UCUM = {"ft": "[ft_i]", "ftUS": "[ft_us]", "fathom": "[fth_i]"}
+
+
+def unit_code(text: str) -> str:
+    """Return our code for a unit given by name, UCUM code, EPSG code or link; else the text."""
+    text = text.strip()
+    word = re.split("[:/#]", text)[-1] if re.match(r"urn:|epsg:|\w+://|#", text, re.I) else text
+    # UCUM tells cases apart, and a prefix or a power makes another unit: `Mm`, `/m`, `m.s-1`.
+    if word == "Mm" or re.search(r"[./^*%]", word):
+        return text
+    return _CODES.get(squash(word), text)
+
+
+def ucum(code: str) -> str:
+    """Return the UCUM spelling of one of our codes, which `swe:uom/@code` takes."""
+    return _UCUM.get(code, code)

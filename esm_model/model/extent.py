@@ -34,6 +34,9 @@ def outline_extent(crs: int | str | None, outline: Outline) -> Bounds | None:
     facts = horizontal_facts(crs)
     if not facts or not isinstance(crs, int):
         return None
+    if facts.kind == "geographic" and facts.unit == "deg":
+        # Half of an area cell may lie beyond the pole, where PROJ has no answer.
+        outline = [(x, min(max(y, -90), 90)) for x, y in outline]
     transformer = _to_wgs84(crs)
 
     def trace(positions: Sequence[float]) -> tuple[list[float], list[float]]:

@@ -1,0 +1,1 @@
+"""Generates the bindings from the schemas. See docs/regeneration.md."""

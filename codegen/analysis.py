@@ -1,0 +1,136 @@
+"""Runs xsdata over the schemas, as far as its result is still faithful to them.
+
+xsdata parses the files, inlines groups, and reduces simple types to built-in ones. Its later steps
+are where element order, names and import cycles go wrong, so the passes take over from there.
+"""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from lxml import etree
+from xsdata.codegen import handlers
+from xsdata.codegen.container import ClassContainer, Steps
+from xsdata.codegen.exceptions import CodegenError as XsdataError
+from xsdata.codegen.mappers import SchemaMapper
+from xsdata.codegen.models import AttrType, Class, Extension, Restrictions
+from xsdata.codegen.parsers import SchemaParser
+from xsdata.exceptions import ParserError
+from xsdata.logger import logger
+from xsdata.models import xsd
+from xsdata.models.config import GeneratorConfig
+from xsdata.models.enums import DataType, Tag
+from xsdata.models.mixins import ElementBase
+from xsdata.utils.namespaces import target_uri
+
+from codegen.config import CodegenError, Config
+from esm_model.xml.schemas.store import XS, Store
+
+# Elements and types have separate names in XSD but not in xsdata, which confuses equal ones.
+ELEMENT_MARK = "#element"
+
+
+def analyse(store: Store, config: Config) -> list[Class]:
+    """Return xsdata's classes for every namespace that has a package."""
+    settings = GeneratorConfig()
+    settings.output.ignore_patterns = True  # it would apply one member's pattern to a whole union
+    container = ClassContainer(settings)
+    container.processors[Steps.FLATTEN] = [
+        _KeepComplexBases(container),
+        handlers.SanitizeEnumerationClass(container),
+        handlers.ProcessAttributeTypes(container),
+    ]
+    namespaces = {package.namespace for package in config.packages.values()}
+    with _strictly():
+        # Groups are told apart by `id()`, so all the schemas must be alive at once.
+        schemas = list(_parse(store, config))
+        for schema in schemas:
+            container.extend(_Mapper.map(schema))
+        for item in container:
+            _open_foreign_types(item, namespaces)
+        container.process_classes(Steps.UNGROUP)
+        container.remove_groups()
+        container.process_classes(Steps.FLATTEN)
+    return list(container)
+
+
+def _parse(store: Store, config: Config) -> Iterator[xsd.Schema]:
+    for package in config.packages.values():
+        if package.namespace not in store.locations:
+            raise CodegenError(f"schemas/project/all.xsd does not import {package.namespace}")
+        names = [store.locations[package.namespace]]
+        for name in names:
+            tree = store.load(name)
+            if tree.find(XS + "redefine") is not None:
+                raise CodegenError("xs:redefine is not supported", file=name)
+            for link in tree.iterchildren(XS + "include"):
+                if link.attrib["schemaLocation"] not in names:
+                    names.append(link.attrib["schemaLocation"])
+            parser = SchemaParser(location=name, target_namespace=package.namespace)
+            yield parser.from_bytes(etree.tostring(tree), xsd.Schema)
+
+
+def _open_foreign_types(item: Class, namespaces: set[str]) -> None:
+    """Replace the types of namespaces that were not loaded by `xs:anyType`."""
+    for each in item.types():
+        if not (each.native or each.forward or target_uri(each.qname) in namespaces):
+            each.qname, each.native = str(DataType.ANY_TYPE), True
+
+
+class _Mapper(SchemaMapper):
+    """Keeps global elements apart from types, and leaves references to them unresolved."""
+
+    @classmethod
+    def build_class(
+        cls, obj: ElementBase, container: str, location: str, target_namespace: str | None
+    ) -> Class:
+        item = super().build_class(obj, container, location, target_namespace)
+        if isinstance(obj, xsd.Element):
+            item.qname += ELEMENT_MARK
+            if not (obj.type or obj.complex_type or obj.simple_type):
+                item.attrs, item.extensions = [], []
+                item.local_type = True  # its type is that of its head, or else anyType
+        return item
+
+    @classmethod
+    def build_class_attribute(
+        cls, target: Class, obj: ElementBase, parent_restrictions: Restrictions
+    ) -> None:
+        super().build_class_attribute(target, obj, parent_restrictions)
+        if isinstance(obj, xsd.Element) and obj.ref:
+            attr = target.attrs[-1]
+            attr.substitution = attr.types[0].qname
+            attr.types = [AttrType(qname=str(DataType.STRING), native=True)]
+
+
+class _KeepComplexBases(handlers.FlattenClassExtensions):
+    """Flattens simple bases only. xsdata would drop some complex ones, with their attributes."""
+
+    @classmethod
+    def process_complex_extension(cls, source: Class, target: Class, ext: Extension) -> None:
+        ext.type.reference = source.ref
+
+    @classmethod
+    def process_native_extension(cls, target: Class, extension: Extension) -> None:
+        if extension.type.datatype != DataType.ANY_TYPE:
+            super().process_native_extension(target, extension)
+        elif extension.tag == Tag.RESTRICTION:
+            target.extensions.remove(extension)
+
+
+class _Refuse(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        raise CodegenError(f"xsdata would have to guess: {record.getMessage()}")
+
+
+@contextmanager
+def _strictly() -> Iterator[None]:
+    """Turn xsdata's warnings, each of which means a wrong binding, into errors."""
+    handler = _Refuse(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield
+    except (XsdataError, ParserError) as error:
+        raise CodegenError(f"xsdata cannot process the schemas: {error}") from error
+    finally:
+        logger.removeHandler(handler)

@@ -1,12 +1,13 @@
 """Read a codestream's main header and its tile-part headers, and never its coded samples."""
 
+import struct
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import BinaryIO
 
 from esm_model.errors import LimitError, ReadError
-from esm_model.findings import Finding
+from esm_model.findings import Finding, Severity
 from esm_model.jp2._fields import Fields
 from esm_model.jp2.boxes import Box, read_range
 from esm_model.jp2.geometry import Component, Depth, Rect, Tiling
@@ -117,6 +118,14 @@ def read_main_header(file: BinaryIO, box: Box) -> MainHeader:
     return MainHeader(capabilities, tiling, components, coding, tuple(segments), end)
 
 
+def siz_segment(capabilities: int, tiling: Tiling, depths: Sequence[Depth]) -> bytes:
+    """Build the SIZ segment of components that are not subsampled."""
+    image, tile = tiling.image, tiling.first
+    grid = (image.x1, image.y1, image.x0, image.y0, tile.width, tile.height, tile.x0, tile.y0)
+    components = b"".join(bytes([depth.byte, 1, 1]) for depth in depths)
+    return Marker.SIZ.segment(struct.pack(">H8IH", capabilities, *grid, len(depths)) + components)
+
+
 def _parse_siz(payload: bytes) -> tuple[int, Tiling, tuple[Component, ...]]:
     fields = Fields(payload, "the SIZ segment")
     capabilities, x1, y1, x0, y0, width, height, tile_x0, tile_y0, count = fields.numbers("H8IH")
@@ -193,7 +202,7 @@ def read_tile_index(file: BinaryIO, box: Box, header: MainHeader) -> TileIndex:
     except ReadError as error:
         faults = [("tile-part", error.cause)]
     findings = tuple(
-        Finding(f"jp2/{slug}", "warning" if slug in _HARMLESS else "error", message, box.location)
+        Finding(f"jp2/{slug}", _SEVERITIES.get(slug, "error"), message, box.location)
         for slug, message in faults
     )
     distinct = {id(coding): coding for coding in walk.codings.values()}.values()
@@ -202,7 +211,7 @@ def read_tile_index(file: BinaryIO, box: Box, header: MainHeader) -> TileIndex:
     return TileIndex(tuple(walk.parts), walk.codings, reversible, findings)
 
 
-_HARMLESS = frozenset({"codestream-trailing", "tlm"})
+_SEVERITIES: dict[str, Severity] = {"codestream-trailing": "note", "tlm": "warning"}
 
 
 class _Walk:

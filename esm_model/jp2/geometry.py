@@ -37,6 +37,11 @@ class Depth:
         return self.minimum + (1 << self.bits) - 1
 
     @property
+    def middle(self) -> int:
+        """The sample that is coded as zero."""
+        return 0 if self.signed else 1 << self.bits - 1
+
+    @property
     def dtype(self) -> str:
         """The name of the smallest numpy type that holds the samples."""
         width = max(8, 1 << (self.bits - 1).bit_length())
@@ -86,6 +91,10 @@ class Rect(NamedTuple):
             min(self.x1, other.x1),
             min(self.y1, other.y1),
         )
+
+    def grown(self, margin: int) -> "Rect":
+        """Return this rectangle with a margin on every side."""
+        return Rect(self.x0 - margin, self.y0 - margin, self.x1 + margin, self.y1 + margin)
 
     def reduced(self, levels: int) -> "Rect":
         """Return the same area at a resolution that is halved `levels` times."""

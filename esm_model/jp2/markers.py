@@ -27,6 +27,7 @@ class Marker(IntEnum):
     COD = 0xFF52
     COC = 0xFF53
     TLM = 0xFF55
+    PLM = 0xFF57
     PLT = 0xFF58
     QCD = 0xFF5C
     QCC = 0xFF5D
@@ -34,6 +35,7 @@ class Marker(IntEnum):
     POC = 0xFF5F
     PPM = 0xFF60
     PPT = 0xFF61
+    COM = 0xFF64
     SOT = 0xFF90
     SOP = 0xFF91
     EPH = 0xFF92
@@ -48,6 +50,17 @@ class Marker(IntEnum):
     def segment(self, payload: bytes) -> bytes:
         """Return the marker with a length and a payload."""
         return struct.pack(">HH", self, len(payload) + 2) + payload
+
+
+class BlockOption(IntEnum):
+    """The bits of the code-block style."""
+
+    BYPASS = 1
+    RESET = 2
+    TERMINATE_ALL = 4
+    VERTICALLY_CAUSAL = 8
+    PREDICTABLE_TERMINATION = 16
+    SEGMENTATION_SYMBOLS = 32
 
 
 class Segment(NamedTuple):
@@ -117,6 +130,11 @@ class Style:
         fields.finish()
         return cls(levels, (width + 2, height + 2), options, wavelet, precincts)
 
+    def payload(self) -> bytes:
+        """Return the part that COD and COC share, for a style without precincts."""
+        width, height = self.block
+        return bytes([self.levels, width - 2, height - 2, self.block_options, self.wavelet])
+
     def precinct(self, resolution: int) -> tuple[int, int]:
         """Return one resolution's precinct width and height, as powers of two."""
         return self.precincts[resolution] if self.precincts else WHOLE_PRECINCT
@@ -142,6 +160,11 @@ class Quantization:
         guard_bits, style = divmod(fields.number(1), 32)
         steps = fields.take(fields.left)[:: 2 if style else 1]
         return cls(style, guard_bits, tuple(step >> 3 for step in steps))
+
+    @property
+    def planes(self) -> tuple[int, ...]:
+        """The most bit planes that a code-block of each subband may have."""
+        return tuple(self.guard_bits + exponent - 1 for exponent in self.exponents)
 
     def payload(self) -> bytes:
         """Return the part that QCD and QCC share, for a style of 0."""

@@ -1,0 +1,117 @@
+"""Time our own JPEG 2000 codec beside OpenJPEG at 23 bits, the most that both can write.
+
+Each runs on one thread over the same made-up terrain, and the least CPU time of several runs
+counts. OpenJPEG runs as GDAL drives it, with none of our code around it. The target is a ratio
+of at most 1.0.
+"""
+
+import argparse
+import io
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from numpy.typing import NDArray
+from rasterio.io import MemoryFile
+from rasterio.transform import Affine
+
+from esm_model import jp2
+from esm_model.jp2.samples import Decoder, Layout, encode
+
+DEPTH = jp2.Depth(23, signed=True)
+Heights = NDArray[np.int32]
+
+
+def terrain(side: int, relief: int) -> Heights:
+    """Return a fractal surface that spans `relief` units."""
+    rng = np.random.default_rng(1)
+    frequency = np.hypot(np.fft.fftfreq(side)[:, np.newaxis], np.fft.rfftfreq(side))
+    spectrum = np.fft.rfft2(rng.normal(size=(side, side))) / np.maximum(frequency, 1 / side) ** 2
+    surface = np.fft.irfft2(spectrum, (side, side))
+    return ((surface - surface.min()) / np.ptp(surface) * relief).astype(np.int32)
+
+
+def wide_encode(heights: Heights) -> bytes:
+    """Return a JP2 file from our codec."""
+    layout = Layout(heights.shape[1], heights.shape[0], (DEPTH,))
+
+    def read_window(w: jp2.Window) -> list[Heights]:
+        return [heights[w.row : w.row + w.height, w.column : w.column + w.width]]
+
+    out = io.BytesIO()
+    header = jp2.header_box(layout.width, layout.height, layout.depths)
+    jp2.write_boxes(out, [jp2.SIGNATURE_BOX, jp2.FileType().box(), header])
+    with jp2.open_box(out, "jp2c", at_most=layout.size_bound):
+        encode(out, layout, read_window, threads=1, codec="wide")
+    return out.getvalue()
+
+
+def wide_decode(file: bytes) -> object:
+    """Return a file's samples from our codec."""
+    with Decoder(io.BytesIO(file), threads=1, codec="wide") as decoder:
+        return decoder.read()[0]
+
+
+def gdal_encode(heights: Heights) -> bytes:
+    """Return a JP2 file from OpenJPEG."""
+    profile = {"width": heights.shape[1], "height": heights.shape[0], "count": 1, "dtype": "int32"}
+    options = {"REVERSIBLE": "YES", "QUALITY": 100, "NBITS": DEPTH.bits, "RESOLUTIONS": 6}
+    with (
+        rasterio.open("source", "w+", "MEM", transform=Affine.scale(2, -2), **profile) as source,
+        MemoryFile(ext="jp2") as target,
+    ):
+        source.write(heights, 1)
+        rasterio.shutil.copy(source, target.name, driver="JP2OpenJPEG", PRECINCTS="", **options)
+        return bytes(target.getbuffer())
+
+
+def gdal_decode(file: bytes) -> object:
+    """Return a file's samples from OpenJPEG."""
+    with MemoryFile(file) as memory, memory.open() as dataset:
+        return dataset.read(1)
+
+
+def cpu_times(runs: int, *works: Callable[[], object]) -> list[float]:
+    """Return the least CPU time of each piece of work. They take turns, to share any noise."""
+    best = [float("inf")] * len(works)
+    for _ in range(runs):
+        for index, work in enumerate(works):
+            start = time.process_time()
+            work()
+            best[index] = min(best[index], time.process_time() - start)
+    return best
+
+
+def main() -> None:
+    """Print one row for each surface and direction."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--side", type=int, default=2048, help="cells along each side")
+    parser.add_argument("--runs", type=int, default=5)
+    args = parser.parse_args()
+
+    print("| Surface | Bits a cell | Work | Wide codec | OpenJPEG | Ratio |")
+    print("|---|---|---|---|---|---|")
+    with rasterio.Env(GDAL_NUM_THREADS="1"):
+        for name, relief in (("plain, cm", 10_000), ("mountains, cm", 400_000)):
+            heights = terrain(args.side, relief)
+            file = gdal_encode(heights)
+            if not np.array_equal(wide_decode(file), heights) or not np.array_equal(
+                wide_decode(wide_encode(heights)), heights
+            ):
+                raise SystemExit("the wide codec returned other heights")
+            for work, pair, given in (
+                ("encode", (wide_encode, gdal_encode), heights),
+                ("decode", (wide_decode, gdal_decode), file),
+            ):
+                ours, theirs = cpu_times(args.runs, *(partial(run, given) for run in pair))
+                print(
+                    f"| {name} | {8 * len(file) / heights.size:.1f} | {work} "
+                    f"| {ours:.3f} s | {theirs:.3f} s | {ours / theirs:.2f} |"
+                )
+
+
+if __name__ == "__main__":
+    main()

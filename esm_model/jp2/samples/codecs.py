@@ -1,0 +1,72 @@
+"""Choose between OpenJPEG and our own codec, and load only the one that is chosen."""
+
+import contextlib
+from collections.abc import Callable
+
+from esm_model.errors import LimitError, ReadError, SetupError, UsageError
+from esm_model.jp2.geometry import Depth
+from esm_model.jp2.markers import BlockOption, Quantization, Style
+from esm_model.jp2.samples.packets import read_packets, unreadable_feature
+from esm_model.jp2.samples.tiles import Codec, Samples, Tile, TileDecoder
+
+MAX_BITS = 32
+OPENJPEG_ENCODES = 23
+"""Above this many bits, OpenJPEG's encoder overflows and reports nothing."""
+
+ComponentEncoder = Callable[[Samples, Depth, Style, Quantization], list[bytes]]
+
+
+def component_encoder(depth: Depth, codec: Codec | None) -> ComponentEncoder:
+    """Return the function that turns one component of a tile into packets."""
+    if codec == "openjpeg" and depth.bits > OPENJPEG_ENCODES:
+        raise UsageError(f"OpenJPEG would corrupt {depth} samples; it is exact up to 23 bits")
+    if codec == "wide" or depth.bits > OPENJPEG_ENCODES:
+        _require_numba(f"writing {depth} samples")
+        from esm_model.jp2.samples import wide
+
+        return wide.encode_component
+    from esm_model.jp2.samples import openjpeg
+
+    return openjpeg.encode_component
+
+
+def open_tile(tile: Tile, codec: Codec | None, threads: int) -> TileDecoder:
+    """Open a tile in OpenJPEG if that is exact, and else in our own codec."""
+    reason = None
+    if codec != "wide":
+        from esm_model.jp2.samples import openjpeg
+
+        if (reason := openjpeg.unsupported_feature(tile)) is None:
+            # OpenJPEG decodes most damaged packets without complaint.
+            if not tile.verified and not unreadable_feature(tile):
+                with contextlib.suppress(LimitError):
+                    read_packets(tile)
+            return openjpeg.OpenJpegTile(tile, threads)
+        if codec == "openjpeg":
+            raise ReadError(f"OpenJPEG does not support {reason}")
+    if feature := _unsupported_by_wide(tile):
+        besides = f", and OpenJPEG does not support {reason}" if reason else ""
+        raise ReadError(f"the wide codec does not support {feature}{besides}")
+    _require_numba(f"reading {reason or 'with the wide codec'}")
+    from esm_model.jp2.samples import wide
+
+    return wide.WideTile(tile)
+
+
+def _unsupported_by_wide(tile: Tile) -> str | None:
+    if not tile.coding.reversible(len(tile.styles)):
+        return "irreversible coding"
+    if tile.coding.component_transform:
+        return "the multiple component transform"
+    if any(style.block_options & BlockOption.VERTICALLY_CAUSAL for style in tile.styles):
+        return "vertically causal contexts"
+    return unreadable_feature(tile)
+
+
+def _require_numba(purpose: str) -> None:
+    try:
+        import numba  # noqa: F401
+    except ImportError as error:
+        raise SetupError(
+            f"{purpose} needs the extra 'wide': pip install 'esm-model[wide]' ({error})"
+        ) from error

@@ -1,0 +1,203 @@
+"""Write a lossless, tiled Profile 1 codestream in one pass over the samples."""
+
+import struct
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import BinaryIO
+
+import numpy as np
+
+from esm_model.errors import UsageError
+from esm_model.jp2.codestream import (
+    MAX_COMPONENTS,
+    MAX_SAMPLES,
+    MAX_TILES,
+    RSIZ_PROFILE_1,
+    siz_segment,
+)
+from esm_model.jp2.geometry import Depth, Rect, Tiling, Window
+from esm_model.jp2.markers import Marker, Quantization, Style
+from esm_model.jp2.samples import codecs, tiles
+from esm_model.jp2.samples.pool import map_ahead, thread_count
+from esm_model.jp2.samples.tiles import Codec, Samples
+
+OPACITY = Depth(8)
+"""The depth for an opacity component: 0 where there is no height, and 255 elsewhere."""
+
+# A tile's coding depends on where the grids of code-blocks and precincts cut its subbands. With
+# these sizes they cut every tile as they cut the first, so each is coded as if at the origin.
+_TILE = 1024
+_STYLE = Style(levels=5, block=(6, 6))
+
+_LARGEST_EXPONENT = 31
+_TLM_ENTRY = struct.Struct(">HI")
+_TLM_ENTRY_SIZES = 0x60  # Stlm for that layout.
+_TLM_ENTRIES = (0xFFFF - 4) // _TLM_ENTRY.size
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """The size of an image to encode, and the depth of each component."""
+
+    width: int
+    height: int
+    depths: tuple[Depth, ...]
+
+    def __post_init__(self) -> None:
+        if self.width < 1 or self.height < 1:
+            raise UsageError(f"an image of {self.width} x {self.height} cells is empty")
+        if not 1 <= len(self.depths) <= MAX_COMPONENTS:
+            raise UsageError(f"found {len(self.depths)} components; expected 1 to {MAX_COMPONENTS}")
+        for depth in self.depths:
+            if not 1 <= depth.bits <= codecs.MAX_BITS:
+                raise UsageError(f"found {depth} samples; expected 1 to {codecs.MAX_BITS} bits")
+        samples = self.width * self.height * len(self.depths)
+        if self.tiling.count > MAX_TILES or samples > MAX_SAMPLES:
+            raise UsageError(
+                f"{self.width:,} x {self.height:,} x {len(self.depths)} samples are past the limit "
+                f"of {MAX_TILES:,} tiles of {_TILE} x {_TILE} cells, or of {MAX_SAMPLES:,} samples"
+            )
+
+    @property
+    def tiling(self) -> Tiling:
+        """The tiles that `encode` writes."""
+        return Tiling(Rect(0, 0, self.width, self.height), Rect(0, 0, _TILE, _TILE))
+
+    @property
+    def size_bound(self) -> int:
+        """A generous bound on the codestream's length: noise takes about a tenth more than raw."""
+        bits = sum(depth.bits + 4 for depth in self.depths)
+        return self.width * self.height * bits // 6 + 1024 * self.tiling.count * len(self.depths)
+
+
+def encode(
+    out: BinaryIO,
+    layout: Layout,
+    read_window: Callable[[Window], Sequence[Samples] | Samples],
+    progress: Callable[[int, int], None] | None = None,
+    *,
+    threads: int | None = None,
+    codec: Codec | None = None,
+) -> None:
+    """Write a codestream at the position of a seekable file.
+
+    Args:
+        out: The file. After an error it holds part of a codestream.
+        layout: The image's size and depths.
+        read_window: Returns one integer array of (rows, columns) for each component. It is called
+            on the caller's thread, once for each tile, row by row.
+        progress: Called on the caller's thread with the tiles done and their total.
+        threads: By default, one for each core, up to eight.
+        codec: By default, OpenJPEG wherever it is exact.
+
+    Raises:
+        UsageError: A sample does not fit its depth, or an array has the wrong shape or type.
+        SetupError: Samples wider than 23 bits need the `wide` extra.
+    """
+    coders = [codecs.component_encoder(depth, codec) for depth in layout.depths]
+    quantizations = [_quantization(depth) for depth in layout.depths]
+    coding = _coding_segments(quantizations)
+    seed, tiling = tiles.checksum_seed(coding), layout.tiling
+
+    def read_tiles() -> Iterator[tuple[int, list[Samples]]]:
+        for index in range(tiling.count):
+            area = tiling.tile(index)
+            window = Window(area.x0, area.y0, area.width, area.height)
+            yield index, _checked(read_window(window), window, layout.depths)
+
+    def encode_tile(job: tuple[int, list[Samples]]) -> bytes:
+        index, components = job
+        coded = [
+            coders[i](samples, layout.depths[i], _STYLE, quantizations[i])
+            for i, samples in enumerate(components)
+        ]
+        packets = [packet for resolution in zip(*coded, strict=True) for packet in resolution]
+        body = b"".join(packets)
+        segments = _plt_segment(packets) + tiles.checksum_segment(body, seed)
+        return tiles.tile_part_header(index, segments, len(body)) + body
+
+    out.write(Marker.SOC.code + siz_segment(RSIZ_PROFILE_1, tiling, layout.depths))
+    out.write(b"".join(coding))
+    tlm_offset, lengths = out.tell(), [0] * tiling.count
+    out.write(_tlm_segments(lengths))
+    with closing(map_ahead(encode_tile, read_tiles(), thread_count(threads))) as parts:
+        for index, part in enumerate(parts):
+            out.write(part)
+            lengths[index] = len(part)
+            if progress:
+                progress(index + 1, tiling.count)
+    out.write(Marker.EOC.code)
+    end = out.tell()
+    out.seek(tlm_offset)
+    out.write(_tlm_segments(lengths))
+    out.seek(end)
+
+
+def _checked(
+    components: Sequence[Samples] | Samples, window: Window, depths: Sequence[Depth]
+) -> list[Samples]:
+    """Return copies, since the caller may reuse its arrays while these wait for a thread."""
+    if len(components) != len(depths):
+        raise UsageError(f"found samples for {len(components)} components; expected {len(depths)}")
+    copies = []
+    for index, (given, depth) in enumerate(zip(components, depths, strict=True)):
+        samples, shape = np.asarray(given), (window.height, window.width)
+        if np.ma.is_masked(given):
+            raise UsageError(f"component {index} has masked cells; fill them with the void value")
+        if samples.shape != shape or samples.dtype.kind not in "iu":
+            raise UsageError(
+                f"component {index} is {samples.dtype} of shape {samples.shape}; "
+                f"expected integers of shape {shape}"
+            )
+        if int(samples.min()) < depth.minimum or int(samples.max()) > depth.maximum:
+            row, column = np.argwhere((samples < depth.minimum) | (samples > depth.maximum))[0]
+            raise UsageError(
+                f"component {index} has {samples[row, column]} at row {window.row + row}, column "
+                f"{window.column + column}; {depth} samples are {depth.minimum} to {depth.maximum}"
+            )
+        copies.append(samples.astype(depth.dtype, order="C"))
+    return copies
+
+
+def _quantization(depth: Depth) -> Quantization:
+    """Allow each subband enough bit planes for any samples of a depth."""
+    # Two guard bits cover the filters' gain, but not their rounding if the range is tiny.
+    guard_bits = 2 if depth.bits > 4 else 4
+    gains = [0, *(1, 1, 2) * _STYLE.levels]
+    # An exponent has five bits. What does not fit goes to the guard bits, which add alike.
+    excess = max(0, depth.bits + max(gains) - _LARGEST_EXPONENT)
+    return Quantization(0, guard_bits + excess, tuple(depth.bits + g - excess for g in gains))
+
+
+def _coding_segments(quantizations: Sequence[Quantization]) -> list[bytes]:
+    # No precincts or packet markers, LRCP order, one layer and no component transform.
+    cod = struct.pack(">BBHB", 0, 0, 1, 0) + _STYLE.payload()
+    return [
+        Marker.COD.segment(cod),
+        Marker.QCD.segment(quantizations[0].payload()),
+        *(
+            Marker.QCC.segment(bytes([index]) + quantization.payload())
+            for index, quantization in enumerate(quantizations)
+            if quantization != quantizations[0]
+        ),
+    ]
+
+
+def _tlm_segments(lengths: Sequence[int]) -> bytes:
+    entries = [_TLM_ENTRY.pack(*entry) for entry in enumerate(lengths)]
+    return b"".join(
+        Marker.TLM.segment(
+            bytes([number, _TLM_ENTRY_SIZES]) + b"".join(entries[first : first + _TLM_ENTRIES])
+        )
+        for number, first in enumerate(range(0, len(entries), _TLM_ENTRIES))
+    )
+
+
+def _plt_segment(packets: Sequence[bytes]) -> bytes:
+    """List the packets' lengths, seven bits a byte, with the top bit set on all but the last."""
+    payload = bytearray([0])
+    for length in map(len, packets):
+        for shift in range((length.bit_length() - 1) // 7 * 7, -1, -7):
+            payload.append(length >> shift & 0x7F | (0x80 if shift else 0))
+    return Marker.PLT.segment(bytes(payload))

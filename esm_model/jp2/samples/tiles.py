@@ -1,0 +1,139 @@
+"""One tile's bytes: what both codecs take, and the checksum that guards them."""
+
+import re
+import struct
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, BinaryIO, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from esm_model.errors import ReadError
+from esm_model.jp2.boxes import read_range
+from esm_model.jp2.codestream import SOT_SIZE, MainHeader, TilePart
+from esm_model.jp2.geometry import Rect
+from esm_model.jp2.markers import Coding, Marker, Style, scan_header
+
+Samples = NDArray[np.integer[Any]]
+Codec = Literal["openjpeg", "wide"]
+
+# JPEG 2000 has no checksum, and most damage to coded data decodes as other heights. So each
+# tile-part that we write has one in a comment, which other software ignores.
+_CHECKSUM = b"\0\1CRC-32 of coding parameters and %d bytes: %08x"
+_CHECKSUM_PATTERN = re.compile(
+    rb"\x00\x01CRC-32 of coding parameters and (\d{1,10}) bytes: ([0-9a-f]{8})"
+)
+_CHECKED_MARKERS = (Marker.COD, Marker.QCD, Marker.QCC)
+# These index the whole codestream or say nothing about samples.
+_UNNEEDED_MARKERS = (Marker.SIZ, Marker.TLM, Marker.PLM, Marker.COM)
+
+
+@dataclass(frozen=True, slots=True)
+class Tile:
+    """Everything that is needed to decode one tile.
+
+    Attributes:
+        header: The main header.
+        coding: The parameters in force.
+        area: Its area on the reference grid.
+        main_segments: The main header's marker segments that say how tiles are coded.
+        own_segments: Its tile-parts' marker segments of that kind.
+        packets: Its tile-parts' bodies, joined.
+        verified: Whether checksums vouch for all of it.
+    """
+
+    header: MainHeader
+    coding: Coding
+    area: Rect
+    main_segments: bytes
+    own_segments: bytes
+    packets: bytes
+    verified: bool
+
+    @property
+    def styles(self) -> list[Style]:
+        """How each component is coded."""
+        return [self.coding.style(index) for index in range(len(self.header.components))]
+
+
+class TileDecoder(Protocol):
+    """A tile that a codec has opened. Several threads may read it."""
+
+    def read(self, area: Rect, reduce: int, components: Sequence[int]) -> list[Samples]:
+        """Return an area, given in the coordinates of the reduced resolution."""
+
+
+class TileReader:
+    """Fetches tiles from a file, on one thread at a time."""
+
+    def __init__(self, file: BinaryIO, header: MainHeader) -> None:
+        self._file, self._header = file, header
+        segments = [
+            (segment.marker, segment.read(file))
+            for segment in header.segments
+            if segment.size and segment.marker not in _UNNEEDED_MARKERS
+        ]
+        self._main_segments = b"".join(_segment(*segment) for segment in segments)
+        self._seed = checksum_seed(_segment(*s) for s in segments if s[0] in _CHECKED_MARKERS)
+
+    def read(self, parts: Sequence[TilePart], coding: Coding) -> Tile:
+        """Return the tile that has these parts, after checking any checksums in them."""
+        own, bodies, verified = [], [], True
+        for part in parts:
+            body = read_range(self._file, part.start, part.end - part.start)
+            checked = False
+            for marker, payload in self._segments(part):
+                if marker == Marker.COM:
+                    checked |= self._check(payload, body)
+                elif marker != Marker.PLT:
+                    own.append(_segment(marker, payload))
+            verified &= checked
+            bodies.append(body)
+        area = self._header.tiling.tile(parts[0].tile)
+        return Tile(
+            header=self._header,
+            coding=coding,
+            area=area,
+            main_segments=self._main_segments,
+            own_segments=b"".join(own),
+            packets=b"".join(bodies),
+            verified=verified and not own,
+        )
+
+    def _segments(self, part: TilePart) -> list[tuple[int, bytes]]:
+        if part.start == part.offset + SOT_SIZE:
+            return []
+        segments, _ = scan_header(self._file, part.offset + SOT_SIZE, part.start, Marker.SOD)
+        return [(segment.marker, segment.read(self._file)) for segment in segments if segment.size]
+
+    def _check(self, comment: bytes, body: bytes) -> bool:
+        match = _CHECKSUM_PATTERN.fullmatch(comment)
+        # With another length, a transcoder has kept the comment and rewritten the packets.
+        if not match or int(match[1]) != len(body):
+            return False
+        if int(match[2], 16) != zlib.crc32(body, self._seed):
+            raise ReadError("the data does not match its checksum")
+        return True
+
+
+def checksum_seed(segments: Iterable[bytes]) -> int:
+    """Start the tiles' checksums from the main header's COD, QCD and QCC segments."""
+    return zlib.crc32(b"".join(segments))
+
+
+def checksum_segment(body: bytes, seed: int) -> bytes:
+    """Return the comment that vouches for a tile-part's body."""
+    return Marker.COM.segment(_CHECKSUM % (len(body), zlib.crc32(body, seed)))
+
+
+def tile_part_header(index: int, segments: bytes, body_size: int) -> bytes:
+    """Return what precedes the packets of a tile that has a single part."""
+    size = SOT_SIZE + len(segments) + 2 + body_size
+    sot = struct.pack(">HIBB", index, size if size < 1 << 32 else 0, 0, 1)
+    return Marker.SOT.segment(sot) + segments + Marker.SOD.code
+
+
+def _segment(marker: int, payload: bytes) -> bytes:
+    return struct.pack(">HH", marker, len(payload) + 2) + payload

@@ -1,0 +1,143 @@
+"""What is known of each coefficient's neighbours, and the contexts that follow (ISO 15444-1 D.3).
+
+A code-block is scanned in stripes four rows high, column by column. Each column of a stripe has
+one word, and a border of spare words surrounds them. Shifted right by three bits for each row, a
+word describes that row's coefficient:
+
+    bits 0 to 8     which of the 3 x 3 coefficients around it are significant, row by row
+    bits 18 to 26   which of those are negative
+    bit 36          whether this plane's significance pass has coded it
+    bit 37          whether it has been refined before
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from esm_model.jp2.samples.wavelet import HH, HL
+from esm_model.jp2.samples.wide import mq
+from esm_model.jp2.samples.wide._jit import inlined
+
+Words = NDArray[np.int64]
+
+STRIPE = 4
+ROW = 3
+"""The shift from one row to the next."""
+
+NORTH, WEST, SIGNIFICANT, EAST, SOUTH = (1 << bit for bit in (1, 3, 4, 5, 7))
+CROSS = NORTH | WEST | EAST | SOUTH
+NEIGHBOURS = 0x1FF & ~SIGNIFICANT
+_SIGNS = 18
+NEGATIVE = SIGNIFICANT << _SIGNS
+VISITED = 1 << 36
+REFINED = 1 << 37
+
+EVERY_ROW = sum(1 << ROW * row for row in range(STRIPE))
+"""Multiplies one row's flag into the flags of a whole column."""
+ALL_SIGNIFICANT = SIGNIFICANT * EVERY_ROW
+
+# The contexts' numbers: 0 to 8 code significance, 9 to 13 signs, and 14 to 16 refinements.
+_FIRST_SIGN = 9
+_FIRST_REFINEMENT = 14
+RUN = 17
+UNIFORM = 18
+
+# Table D.7. There are 32 so that masking a context's number always gives a valid index.
+INITIAL_STATES = np.array(
+    [mq.state({0: 4, RUN: 3, UNIFORM: 46}.get(context, 0)) for context in range(32)], np.int64
+)
+
+
+def _significance_context(orientation: int, around: int) -> int:
+    """Table D.1."""
+    across = (around & (WEST | EAST)).bit_count()
+    along = (around & (NORTH | SOUTH)).bit_count()
+    diagonal = (around & NEIGHBOURS & ~CROSS).bit_count()
+    if orientation == HH:
+        if diagonal >= 2:
+            return 8 if diagonal > 2 else 6 + min(across + along, 1)
+        return 3 * diagonal + min(across + along, 2)
+    if orientation == HL:
+        across, along = along, across
+    if across == 2:
+        return 8
+    if across == 1:
+        return 7 if along else 5 + min(diagonal, 1)
+    return 2 + along if along else min(diagonal, 2)
+
+
+def _sign_decision(key: int) -> int:
+    """Tables D.2 and D.3: twice the context, plus 1 if the sign is coded inverted."""
+
+    def lean(*sides: int) -> int:
+        total = sum((-1 if key & side else 1) for side in sides if key & side >> 1)
+        return max(-1, min(1, total))
+
+    leaning = 3 * lean(WEST, EAST) + lean(NORTH, SOUTH)
+    return 2 * (_FIRST_SIGN + abs(leaning)) + (leaning < 0)
+
+
+SIGNIFICANCE_CONTEXTS = np.array(
+    [[_significance_context(band, around) for around in range(512)] for band in range(4)], np.uint8
+)
+_SIGN_DECISIONS = np.array([_sign_decision(key) for key in range(256)], np.uint8)
+
+
+@inlined
+def new_words(height: int, width: int) -> Words:
+    """Return the words of a code-block in which nothing is significant yet."""
+    return np.zeros(((height + STRIPE - 1) // STRIPE + 2) * (width + 2), np.int64)
+
+
+@inlined
+def word_index(y: int, x: int, width: int) -> int:
+    """Return the word of a coefficient. The mask shows the compiler that it is not negative."""
+    return ((y >> 2) + 1) * (width + 2) + x + 1 & 0xFFFF
+
+
+@inlined
+def sign_decision(flags: int) -> int:
+    """Return twice the context of a coefficient's sign, plus 1 if it is coded inverted."""
+    return np.int64(_SIGN_DECISIONS[(flags & CROSS) >> 1 | flags >> _SIGNS & CROSS])
+
+
+@inlined
+def refinement_context(flags: int) -> int:
+    """Table D.4."""
+    return _FIRST_REFINEMENT + (2 if flags & REFINED else int(flags & NEIGHBOURS != 0))
+
+
+@inlined
+def refinable(word: int) -> int:
+    """Return `EVERY_ROW`'s bit for each row that was significant before this plane."""
+    return word >> 4 & ~(word >> 36) & EVERY_ROW
+
+
+@inlined
+def all_coded(word: int) -> bool:
+    """Tell whether the first two passes have left nothing of a column to the third."""
+    return (word >> 4 | word >> 36) & EVERY_ROW == EVERY_ROW
+
+
+@inlined
+def mark_significant(words: Words, index: int, width: int, row: int, negative: int) -> int:
+    """Tell the words around a column that one of its coefficients has become significant.
+
+    Returns:
+        The bits to add to the column's own word, which the caller holds.
+    """
+    mark = 1 | negative << _SIGNS
+    if row == 0:
+        _mark_three(words, index - width - 2, mark << ROW * (STRIPE + 1))
+    elif row == STRIPE - 1:
+        _mark_three(words, index + width + 2, mark)
+    mark <<= ROW * (row + 1)
+    words[index - 1 & 0xFFFF] |= mark << 2
+    words[index + 1] |= mark
+    return mark << 1
+
+
+@inlined
+def _mark_three(words: Words, index: int, mark: int) -> None:
+    words[index - 1 & 0xFFFF] |= mark << 2
+    words[index & 0xFFFF] |= mark << 1
+    words[index + 1 & 0xFFFF] |= mark

@@ -1,0 +1,168 @@
+"""The MQ arithmetic coder (ISO 15444-1 Annex C).
+
+The low bit planes of elevation data are close to noise, so a branch on a decision would be
+mispredicted half the time. Both directions select with masks instead.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from esm_model.jp2.samples.wide._jit import compiled, inlined
+
+Bytes = NDArray[np.uint8]
+States = NDArray[np.int64]
+Registers = tuple[int, int, int, int]
+"""The decoder's interval, its code value, that value's bits of lookahead, and the next byte."""
+
+# Table C.2. For each state: the estimate for the less probable symbol, and the state that
+# follows the more probable symbol and the less probable one.
+# fmt: off
+_TABLE = (
+    (0x5601,  1,  1), (0x3401,  2,  6), (0x1801,  3,  9), (0x0AC1,  4, 12), (0x0521,  5, 29),
+    (0x0221, 38, 33), (0x5601,  7,  6), (0x5401,  8, 14), (0x4801,  9, 14), (0x3801, 10, 14),
+    (0x3001, 11, 17), (0x2401, 12, 18), (0x1C01, 13, 20), (0x1601, 29, 21), (0x5601, 15, 14),
+    (0x5401, 16, 14), (0x5101, 17, 15), (0x4801, 18, 16), (0x3801, 19, 17), (0x3401, 20, 18),
+    (0x3001, 21, 19), (0x2801, 22, 19), (0x2401, 23, 20), (0x2201, 24, 21), (0x1C01, 25, 22),
+    (0x1801, 26, 23), (0x1601, 27, 24), (0x1401, 28, 25), (0x1201, 29, 26), (0x1101, 30, 27),
+    (0x0AC1, 31, 28), (0x09C1, 32, 29), (0x08A1, 33, 30), (0x0521, 34, 31), (0x0441, 35, 32),
+    (0x02A1, 36, 33), (0x0221, 37, 34), (0x0141, 38, 35), (0x0111, 39, 36), (0x0085, 40, 37),
+    (0x0049, 41, 38), (0x0025, 42, 39), (0x0015, 43, 40), (0x0009, 44, 41), (0x0005, 45, 42),
+    (0x0001, 45, 43), (0x5601, 46, 46),
+)
+# fmt: on
+_SWITCHING = (0, 6, 14)  # Where the less probable symbol becomes the more probable one.
+
+
+def state(index: int, likely: int = 0) -> int:
+    """Pack a state, so that one load gives all that a decision needs.
+
+    From the top: the estimate; the shift that renormalizes it (8 bits); then this state's number
+    (8 bits), whose lowest bit is the more probable symbol.
+    """
+    estimate = _TABLE[index][0]
+    return estimate << 16 | 16 - estimate.bit_length() << 8 | 2 * index + likely
+
+
+_AFTER_LIKELY = np.array([state(row[1], likely) for row in _TABLE for likely in (0, 1)], np.int64)
+_AFTER_UNLIKELY = np.array(
+    [
+        state(row[2], likely ^ (i in _SWITCHING))
+        for i, row in enumerate(_TABLE)
+        for likely in (0, 1)
+    ],
+    np.int64,
+)
+
+
+@inlined
+def _select(condition: int, if_set: int, if_clear: int) -> int:
+    return if_clear ^ (if_set ^ if_clear) & -condition
+
+
+@inlined
+def _adapt(states: States, context: int, rest: int, upper: int, unlikely: int) -> tuple[int, int]:
+    """Take one part of the interval and update the context.
+
+    Args:
+        states: Each context's state.
+        context: The decision's context.
+        rest: The size of the upper part. The lower part's size is the estimate.
+        upper: 1 to take the upper part.
+        unlikely: 1 if that part stands for the less probable symbol.
+
+    Returns:
+        The renormalized interval, and the shift that this took.
+    """
+    current = states[context]
+    rest_shift = int(rest < 0x8000) + int(rest < 0x4000)
+    shift = _select(upper, rest_shift, current >> 8 & 0xFF)
+    interval = _select(upper, rest, current >> 16) << shift
+    number = current & 0xFF
+    following = _select(unlikely, _AFTER_UNLIKELY[number], _AFTER_LIKELY[number])
+    states[context] = _select(int(shift > 0), following, current)
+    return interval, shift
+
+
+@compiled
+def encode(decisions: Bytes, states: States) -> Bytes:
+    """Code decisions, each given as twice its context plus its bit, into one terminated segment."""
+    # A decision shifts out at most 15 bits and a byte takes at least 7. Byte 0 is a placeholder.
+    out = np.empty(len(decisions) * 15 // 7 + 8, np.uint8)
+    out[0] = 0
+    interval, code, room, last = 0x8000, 0, 12, 0
+    for decision in decisions:
+        context = decision >> 1 & 0x1F
+        current = states[context]
+        estimate = current >> 16
+        rest = interval - estimate
+        unlikely = (decision ^ current) & 1
+        upper = unlikely ^ int(rest >= estimate)
+        code += estimate & -upper
+        interval, shift = _adapt(states, context, rest, upper, unlikely)
+        while shift >= room:
+            shift -= room
+            code, room, last = _emit(out, code << room, last)
+        code <<= shift
+        room -= shift
+
+    # End on the value in the interval that has the most trailing ones (C.2.9).
+    code = code | 0xFFFF if code | 0xFFFF < code + interval else (code | 0xFFFF) - 0x8000
+    for _ in range(2):
+        code, room, last = _emit(out, code << room, last)
+    return out[1 : last if out[last] == 0xFF else last + 1]
+
+
+@inlined
+def _emit(out: Bytes, code: int, last: int) -> tuple[int, int, int]:
+    """Move a byte out of the code register. After 0xFF, a spare bit takes any later carry."""
+    previous = np.int64(out[last])
+    if previous != 0xFF:
+        previous += code >> 27
+        out[last] = previous
+        code &= (1 << 27) - 1
+    kept = 20 if previous == 0xFF else 19
+    out[last + 1] = code >> kept
+    return code & (1 << kept) - 1, 27 - kept, last + 1
+
+
+@inlined
+def start(data: Bytes) -> Registers:
+    """Return the decoder's registers at the start of a segment."""
+    code, ahead, position = _refill(data, 0, -15, 0)
+    return 0x8000, code, ahead, position
+
+
+@inlined
+def decode(
+    data: Bytes, states: States, context: int, registers: Registers
+) -> tuple[int, Registers]:
+    """Return the next decision's bit, and the registers after it."""
+    interval, code, ahead, position = registers
+    context &= 0x1F
+    current = states[context]
+    estimate = current >> 16
+    rest = interval - estimate
+    lower_size = estimate << ahead
+    upper = int(code >= lower_size)
+    unlikely = upper ^ int(rest >= estimate)
+    code -= lower_size & -upper
+    interval, shift = _adapt(states, context, rest, upper, unlikely)
+    ahead -= shift
+    if ahead < 0:
+        code, ahead, position = _refill(data, code, ahead, position)
+    return current & 1 ^ unlikely, (interval, code, ahead, position)
+
+
+@inlined
+def _refill(data: Bytes, code: int, ahead: int, position: int) -> tuple[int, int, int]:
+    """Take in as many bytes as fit. Past the end of the data come ones (C.3.4)."""
+    while ahead < 38:
+        size, byte = 8, 0xFF
+        if position < len(data):
+            byte = data[position]
+            if position > 0 and data[position - 1] == 0xFF:
+                size = 7
+            position += 1
+        code = (code << size) + byte
+        ahead += size
+    return code, ahead, position

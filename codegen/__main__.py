@@ -4,21 +4,24 @@ import argparse
 import sys
 import tempfile
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
+from typing import Any
 
 from codegen.changes import describe_changes
 from codegen.config import CodegenError
 from codegen.project import Project
 from esm_model.errors import EsmError
 from esm_model.xml.schemas import Store
+from esm_model.xml.schemas.lock import Pin, checksum
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0 on success, 1 if `--check` finds drift, and 2 if the bindings cannot be made."""
     parser = _parser()
     options = parser.parse_args(arguments)
-    if (options.name or options.address) and not options.update:
-        parser.error("--name and --address go with --update")
+    if {len(options.name), len(options.address)} - {0, len(options.update)}:
+        parser.error("--name and --address take one value for each file given to --update")
     try:
         project = Project(options.root)
         _fill_cache(project.store, options.source, options.download)
@@ -36,9 +39,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--check", action="store_true", help="write nothing; exit 1 if anything would change")
     add_source("--from", dest="source", type=Path, metavar="DIR", help="fill the cache from DIR")
     add_source("--download", action="store_true", help="fill the cache from the pinned addresses")
-    add("--update", type=Path, metavar="XSD", help="pin this changed or new upstream schema")
-    add("--name", help="its name in the lock (default: the one that its path ends like)")
-    add("--address", default="", metavar="URL", help="where others can download it")
+    many: dict[str, Any] = {"nargs": "+", "default": []}
+    add("--update", type=Path, metavar="XSD", help="pin these changed or new schemas", **many)
+    add("--name", help="their names in the lock (default: those that their paths end like)", **many)
+    add("--address", metavar="URL", help="where others can download them", **many)
     checkout = Path(__file__).resolve().parent.parent
     add("--root", type=Path, default=checkout, metavar="DIR", help="work on another checkout")
     return parser
@@ -56,18 +60,23 @@ def _fill_cache(store: Store, source: Path | None, download: bool) -> None:
 
 
 def _update(project: Project, options: argparse.Namespace) -> int:
-    name = options.name or _name_in_lock(options.update, project.store)
-    try:
-        data = options.update.read_bytes()
-    except OSError as error:
-        raise CodegenError(f"cannot read it: {error.strerror}", file=str(options.update)) from error
+    changes = {}
+    for path, name, address in zip_longest(options.update, options.name, options.address):
+        try:
+            data = path.read_bytes()
+        except OSError as error:
+            raise CodegenError(f"cannot read it: {error.strerror}", file=str(path)) from error
+        name = name or _name_in_lock(path, project.store)
+        changes[Pin(name, address or "", checksum(data))] = data
     with tempfile.TemporaryDirectory() as folder:
-        trial = project.trial_store(Path(folder), name, data, options.address)
+        trial = project.trial_store(Path(folder), changes)
         generated = project.generate(trial)
-        files = {project.store.lock: trial.lock.read_bytes(), project.store.cache / name: data}
+        files = {project.store.lock: trial.lock.read_bytes()}
+    files |= {project.store.cache / pin.name: data for pin, data in changes.items()}
     status = _finish(project, generated, files, options.check)
-    if not (options.check or trial.pins[name].address):
-        print(f"{name} has no --address, so others must install it from a folder", file=sys.stderr)
+    for pin in changes:
+        if not (pin.address or options.check):
+            print(f"{pin.name} has no --address, so it cannot be downloaded", file=sys.stderr)
     return status
 
 

@@ -13,7 +13,7 @@ from xsdata.codegen import handlers
 from xsdata.codegen.container import ClassContainer, Steps
 from xsdata.codegen.exceptions import CodegenError as XsdataError
 from xsdata.codegen.mappers import SchemaMapper
-from xsdata.codegen.models import AttrType, Class, Extension, Restrictions
+from xsdata.codegen.models import Attr, AttrType, Class, Extension, Restrictions
 from xsdata.codegen.parsers import SchemaParser
 from xsdata.exceptions import ParserError
 from xsdata.logger import logger
@@ -38,7 +38,7 @@ def analyse(store: Store, config: Config) -> list[Class]:
     container.processors[Steps.FLATTEN] = [
         _KeepComplexBases(container),
         handlers.SanitizeEnumerationClass(container),
-        handlers.ProcessAttributeTypes(container),
+        _KeepNillable(container),
     ]
     namespaces = {package.namespace for package in config.packages.values()}
     with _strictly():
@@ -85,6 +85,9 @@ class _Mapper(SchemaMapper):
         cls, obj: ElementBase, container: str, location: str, target_namespace: str | None
     ) -> Class:
         item = super().build_class(obj, container, location, target_namespace)
+        if isinstance(obj, xsd.SimpleType) and obj.restriction and obj.restriction.length:
+            for attr in item.attrs:  # xsdata drops the length of a list that is defined in place
+                attr.restrictions.length = obj.restriction.length.value
         if isinstance(obj, xsd.Element):
             item.qname += ELEMENT_MARK
             if not (obj.type or obj.complex_type or obj.simple_type):
@@ -97,8 +100,10 @@ class _Mapper(SchemaMapper):
         cls, target: Class, obj: ElementBase, parent_restrictions: Restrictions
     ) -> None:
         super().build_class_attribute(target, obj, parent_restrictions)
-        if isinstance(obj, xsd.Element) and obj.ref:
-            attr = target.attrs[-1]
+        attr = target.attrs[-1]
+        if isinstance(obj, xsd.Any):  # xsdata makes every wildcard optional
+            attr.restrictions.min_occurs = obj.min_occurs
+        elif isinstance(obj, xsd.Element) and obj.ref:
             attr.substitution = attr.types[0].qname
             attr.types = [AttrType(qname=str(DataType.STRING), native=True)]
 
@@ -116,6 +121,15 @@ class _KeepComplexBases(handlers.FlattenClassExtensions):
             super().process_native_extension(target, extension)
         elif extension.tag == Tag.RESTRICTION:
             target.extensions.remove(extension)
+
+
+class _KeepNillable(handlers.ProcessAttributeTypes):
+    """Resolves types. xsdata would forget `nillable` on an element with a named simple type."""
+
+    def process_types(self, target: Class, attr: Attr) -> None:
+        nillable = attr.restrictions.nillable
+        super().process_types(target, attr)
+        attr.restrictions.nillable = nillable
 
 
 class _Refuse(logging.Handler):

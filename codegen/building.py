@@ -52,7 +52,7 @@ class _Builder:
     def tag(self, qname: str) -> str:
         namespace, local = split_qname(qname.removesuffix(ELEMENT_MARK))
         if not namespace:
-            return local
+            return str(local)
         return f"{self.packages[namespace].name if namespace in self.packages else '?'}:{local}"
 
     def declare(self, source: xsdata.Class, owner: Class | None) -> Class:
@@ -129,16 +129,21 @@ class _Builder:
         enumerations = [found for each in attr.types if (found := self.find(each, source))]
         if len(enumerations) == len(attr.types):
             listed = _enumeration(enumerations)
-            return Simple(listed.types, attr.is_tokens, listed.facets)
+            return Simple(listed.types, attr.is_tokens, listed.facets + _if_empty(attr))
         types = _union([each.name if each.native else "token" for each in attr.types])
-        facets: dict[str, object] = {}
+        facets = {key: getattr(attr.restrictions, key) for key in _LENGTHS if attr.is_tokens}
         # xsdata merges the facets of a union's members, after which none can be trusted.
         if len(attr.types) == 1:
             facets = {key: getattr(attr.restrictions, key) for key in _BOUNDS + _LENGTHS}
         if attr.fixed and types[0] in _ANY_TEXT and not attr.is_tokens:
             facets = {"enumeration": (attr.default,)}
         kept = tuple((key, value) for key, value in facets.items() if value is not None)
-        return Simple(types, attr.is_tokens, kept)
+        return Simple(types, attr.is_tokens, kept + _if_empty(attr))
+
+
+def _if_empty(attr: xsdata.Attr) -> tuple[tuple[str, object], ...]:
+    """Return an element's default, which in XSD is its value when it is present but empty."""
+    return (("if_empty", attr.default),) if attr.default and not attr.is_attribute else ()
 
 
 def _union(members: list[str]) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ def describe_changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str
     before, after = (
         _outline({p: files[p] for p in differing if p in files}) for files in (old, new)
     )
-    lines = []
+    lines: list[str] = []
     for name in sorted({*before, *after}):
         was, now = before.get(name), after.get(name)
         lines += _compare(name, was and was[0], now and now[0])

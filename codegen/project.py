@@ -13,7 +13,7 @@ from codegen.config import CodegenError, read_config
 from codegen.passes import PASSES
 from codegen.rendering import render
 from esm_model.xml.schemas import Store
-from esm_model.xml.schemas.lock import Pin, checksum, format_lock
+from esm_model.xml.schemas.lock import Pin, format_lock
 from esm_model.xml.schemas.validation import compile_schemas
 
 
@@ -43,15 +43,16 @@ class Project:
             apply(model)
         return render(model)
 
-    def trial_store(self, folder: Path, name: str, data: bytes, address: str) -> Store:
-        """Return a copy of the schemas, in an empty folder, with one file changed or added."""
+    def trial_store(self, folder: Path, changes: Mapping[Pin, bytes]) -> Store:
+        """Return a copy of the schemas, in an empty folder, with some files changed or added."""
         store = Store(folder, folder / "cache")
-        pins = {**self.store.pins, name: Pin(name, address, checksum(data))}
+        pins = self.store.pins | {pin.name: pin for pin in changes}
         shutil.copytree(self.store.home / "project", folder / "project")
         store.lock.write_text(format_lock(pins.values()), encoding="utf-8", newline="\n")
-        for each in store.pins:  # read back, which refuses a name that leaves the cache
-            (store.cache / each).parent.mkdir(parents=True, exist_ok=True)
-            (store.cache / each).write_bytes(data if each == name else self.store.read(each))
+        for name, pin in store.pins.items():  # read back, which refuses a name outside the cache
+            data = changes[pin] if pin in changes else self.store.read(name)
+            (store.cache / name).parent.mkdir(parents=True, exist_ok=True)
+            (store.cache / name).write_bytes(data)
         return store
 
     def save(self, generated: Mapping[str, str], others: Mapping[Path, bytes]) -> None:

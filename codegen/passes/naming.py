@@ -45,10 +45,10 @@ def name_classes(model: Model) -> None:
     for group in sorted(model.groups.values(), key=lambda group: precedence(group.head)):
         full = _capitalised(group.head.tag)
         short = "Any" + full.removeprefix("Abstract")
-        names = (short, f"Any{full}", f"{short}Property")
+        names = [short, f"Any{full}", f"{short}Property"]
         rivals = {f"{group.head.package}:{mark}{full}" for mark in ("Abstract", "_")}
         if rivals & model.groups.keys():  # the short name is the abstract head's
-            names = (f"{short}Element",)
+            names = [f"{short}Element"]
         group.name = claim(group.head.package, group.head.tag, *names)
 
 

@@ -143,6 +143,7 @@ class _Binder:
     def bind(self, element: etree._Element, plan: Plan) -> Binding:
         state: dict[str, Any] = {"_element": element}
         attributes = element.items()
+        nillable = plan.nillable
         if attributes and element.get(XSI_TYPE) is not None:
             plan = self.follow_xsi_type(element, plan, state)
         for name, blank in plan.blanks:
@@ -150,6 +151,8 @@ class _Binder:
         if attributes or plan.required_attributes:
             self.read_attributes(element, attributes, plan, state)
         if state.get("xsi_nil"):
+            if not nillable:
+                self.fault(element, "may not be nil")
             self.read_nil(element, plan, state)
         elif plan.text:
             self.read_text(element, plan.text, state)
@@ -206,8 +209,6 @@ class _Binder:
                 self.fault(element, f"lacks the attribute {slot}")
 
     def read_nil(self, element: etree._Element, plan: Plan, state: dict[str, Any]) -> None:
-        if not (plan.nillable or plan.type):
-            self.fault(element, "may not be nil")
         if len(element) or (element.text or "").strip(WHITESPACE):
             self.fault(element, "is nil, yet has content")
             if plan.text:

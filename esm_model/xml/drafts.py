@@ -70,7 +70,7 @@ class Drafter:
         _collect_names(draft, names)
         declared = self._declare([split(name)[0] for name in names])
         try:
-            root = etree.Element(draft.tag, nsmap=dict(sorted(declared.items())))
+            root = etree.Element(draft.tag, nsmap=declared)
         except ValueError as error:
             raise WriteError(f"XML cannot hold this: {error}", prefixed(draft.tag)) from error
         self._fill(root, draft, "\n" if indent else "")
@@ -89,7 +89,8 @@ class Drafter:
                     and self._prefixes_in_text.get(prefix, namespace) == namespace
                 )
                 declared[prefix] = namespace
-        return declared | self._prefixes_in_text
+        # Where a namespace has two prefixes, lxml uses the first.
+        return dict(sorted(declared.items())) | self._prefixes_in_text
 
     def _candidates(self, namespace: str) -> Iterator[str | None]:
         yield USUAL_PREFIXES.get(namespace)

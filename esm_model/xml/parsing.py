@@ -12,17 +12,23 @@ from esm_model.xml.names import location
 
 MAX_BYTES = 512 << 20
 """The largest document: room for some ten million points written inline."""
+MAX_ELEMENTS = 10_000_000
+"""The most elements. A list of values is one element, however long."""
 MAX_DEPTH = 128
 """The deepest nesting of elements. A coverage with its metadata needs about 25."""
 
 _SPACE = b" \t\r\n"
-_GAP = re.compile(rb"[\0 \t\r\n]*")
 _DECLARATION = re.compile(rb"([ \t\r\n]*+)(<\?xml[ \t\r\n][^>]*\?>)")
 _MISC = rb"(?:[^<]++|<\?.*?\?>|<!--.*?-->)*+"
-_DOCTYPE = re.compile(_MISC + rb"""(<!DOCTYPE)(?:[^"'\[>]++|"[^"]*+"|'[^']*+')*+(\[)?""", re.DOTALL)
+_DOCTYPE = re.compile(
+    _MISC + rb"""(<!DOCTYPE(?:[^"'\[>]++|"[^"]*+"|'[^']*+')*+([\[>]))""", re.DOTALL
+)
 # Comments and CDATA are matched so as to be skipped, and start tags whole, so that text is too.
-_MARKUP = rb"""<!--.*?-->|<!\[CDATA\[.*?]]>|<[^!?/<](?:[^<>"']++|"[^"<]*+"|'[^'<]*+')*+>"""
-_ATTRIBUTE = rb"""([^\s=]++)(\s*+=\s*+)("[^"]*+"|'[^']*+')"""
+_MARKUP = (
+    rb"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)"
+    rb"""|<[^!?/<](?:[^<>"']++|"[^"<]*+"|'[^'<]*+')*+>"""
+)
+_ATTRIBUTE = rb"""(?<=\s)([^\s=]++)(\s*+=\s*+)("[^"]*+"|'[^']*+')"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,12 +57,10 @@ def parse(data: bytes, source: str = "") -> Document:
         source: Its name in messages: a file, or the label of a box.
 
     Raises:
-        LimitError: It is past `MAX_BYTES` or `MAX_DEPTH`.
+        LimitError: It is past `MAX_BYTES`, `MAX_ELEMENTS` or `MAX_DEPTH`.
         ReadError: It is not well-formed, has a DTD of its own, or its encoding is in doubt.
     """
-    if len(data) > MAX_BYTES:
-        cause = f"the XML has {len(data):,} bytes; the limit is {MAX_BYTES:,}"
-        raise LimitError(cause, file=source)
+    _check_size(data, source)
     findings: list[Finding] = []
 
     def report(slug: str, message: str, line: int) -> None:
@@ -65,21 +69,20 @@ def parse(data: bytes, source: str = "") -> Document:
     data = to_utf8(bytes(data), source, report)
     data = _strip_nuls(data, source, report)
     data = _lift_declaration(data, report)
-    has_doctype = _check_doctype(data, source)
+    data = _drop_doctype(data, source)
     root, faults = _read(data)
     if any(fault.type_name == "WAR_NS_URI" for fault in faults):
         root, faults = _read(_trim_namespaces(data, report))
     for fault in faults:
-        # With an external DTD, libxml2 only warns of an entity that it then leaves out.
-        undeclared = has_doctype and fault.type_name == "WAR_UNDECLARED_ENTITY"
-        if fault.level >= etree.ErrorLevels.ERROR or undeclared:
-            if "depth" in fault.message and "Excessive" in fault.message:
+        if fault.level >= etree.ErrorLevels.ERROR:
+            if "Excessive depth" in fault.message:
                 raise _too_deep(source, fault.line)
             cause = f"the XML is not well-formed: {fault.message.strip()}"
             raise ReadError(cause, location(source, fault.line), source)
     if root is None:
         raise ReadError("there is no XML: the document is empty", file=source)
-    _check_depth(root, source)
+    if deep := root.xpath("/*" * (MAX_DEPTH + 1)):
+        raise _too_deep(source, deep[0].sourceline)
     return Document(root, source, tuple(findings))
 
 
@@ -92,7 +95,6 @@ def _read(data: bytes) -> tuple[etree._Element | None, list[etree._LogEntry]]:
         huge_tree=True,  # our limits apply instead: libxml2's refuse a list of a million points
         remove_comments=True,
         remove_pis=True,
-        collect_ids=False,
     )
     try:
         root = etree.fromstring(data, parser) if data.strip(_SPACE) else None
@@ -106,23 +108,27 @@ def _line(data: bytes, offset: int) -> int:
 
 
 def _strip_nuls(data: bytes, source: str, report: Report) -> bytes:
-    """Drop the NULs with which writers end a string or pad a box. Within a value they are damage."""
-    first = data.find(b"\0")
-    if first < 0:
+    """Drop NULs that end a string, pad a box or stand for white space between pieces of markup.
+
+    In a value a NUL may have overwritten a digit, so there it is refused.
+    """
+    if (first := data.find(b"\0")) < 0:
         return data
-    # They are harmless only in a gap between two tags, or at either end.
-    pieces = []
-    done = 0
-    while (start := data.find(b"\0", done)) >= 0:
-        before = data[done:start].rstrip(_SPACE)
-        end = _GAP.match(data, start).end()  # type: ignore[union-attr]
-        if not (before[-1:] in (b"", b">") and data[end : end + 1] in (b"", b"<")):
-            cause = "there is a NUL byte inside a name or a value: the data is damaged or not XML"
-            raise ReadError(cause, location(source, _line(data, start)), source)
-        pieces.append(data[done:end].replace(b"\0", b""))
-        done = end
     report("nul", "the XML has NUL bytes, which were ignored", _line(data, first))
-    return b"".join([*pieces, data[done:]])
+    data = data.rstrip(_SPACE + b"\0").lstrip(b"\0")
+    if b"\0" in data:
+        data = re.sub(rb">[\0 \t\r\n]++(?=<)", lambda gap: gap[0].replace(b"\0", b""), data)
+        data = re.sub(_MARKUP, _blank_nuls_outside_quotes, data, flags=re.DOTALL)
+    if (left := data.find(b"\0")) >= 0:
+        cause = "there is a NUL byte inside a value: the data is damaged or is not XML"
+        raise ReadError(cause, location(source, _line(data, left)), source)
+    return data
+
+
+def _blank_nuls_outside_quotes(tag: re.Match[bytes]) -> bytes:
+    if b"\0" not in tag[0] or tag[0].startswith(b"<!["):
+        return tag[0]
+    return re.sub(rb"""("[^"]*+"|'[^']*+')|\0""", lambda part: part[1] or b" ", tag[0])
 
 
 def _lift_declaration(data: bytes, report: Report) -> bytes:
@@ -134,13 +140,21 @@ def _lift_declaration(data: bytes, report: Report) -> bytes:
     return match[2] + match[1] + data[match.end() :]
 
 
-def _check_doctype(data: bytes, source: str) -> bool:
-    """Refuse an internal DTD, where entities are declared. Tell whether there is an external one."""
+def _drop_doctype(data: bytes, source: str) -> bytes:
+    """Refuse an internal DTD, and keep libxml2 from ever seeing the address of an external one."""
     match = _DOCTYPE.match(data)
-    if match and match[2]:
+    if not match:
+        return data
+    if match[2] == b"[":
         cause = "the XML has a DTD of its own, which could define entities and is not supported"
         raise ReadError(cause, location(source, _line(data, match.start(1))), source)
-    return bool(match)
+    # A comment, so that neither lines are lost nor can the text on both sides join up.
+    blank = b"<!--" + b"\n" * match[1].count(b"\n") + b"-->"
+    data = data[: match.start(1)] + blank + data[match.end() :]
+    if second := _DOCTYPE.match(data):
+        cause = "the XML is not well-formed: it has a second DOCTYPE"
+        raise ReadError(cause, location(source, _line(data, second.start(1))), source)
+    return data
 
 
 def _trim_namespaces(data: bytes, report: Report) -> bytes:
@@ -165,15 +179,14 @@ def _trim_namespaces(data: bytes, report: Report) -> bytes:
     return re.sub(_MARKUP, trim_tag, data, flags=re.DOTALL)
 
 
-def _check_depth(root: etree._Element, source: str) -> None:
-    try:
-        deep = root.xpath("/*" * (MAX_DEPTH + 1))
-    except etree.XPathEvalError as error:  # libxml2 holds ten million nodes in a set at most
-        raise LimitError(
-            "the XML has over ten million elements at one depth", file=source
-        ) from error
-    if deep:
-        raise _too_deep(source, deep[0].sourceline)
+def _check_size(data: bytes, source: str) -> None:
+    if len(data) > MAX_BYTES:
+        cause = f"the XML has {len(data):,} bytes; the limit is {MAX_BYTES:,}"
+        raise LimitError(cause, file=source)
+    # A small element takes thirty times its size in memory, so count before parsing.
+    if len(data) > MAX_ELEMENTS and data.count(b"<") - data.count(b"</") > MAX_ELEMENTS:
+        cause = f"the XML has more than {MAX_ELEMENTS:,} elements, which is the limit"
+        raise LimitError(cause, file=source)
 
 
 def _too_deep(source: str, line: int | None) -> LimitError:

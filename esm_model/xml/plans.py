@@ -29,11 +29,11 @@ class Slot:
         declared: Declaration = field.metadata["xsd"]
         self.index = index
         self.name = field.name
-        self.kind, self.tag, self.types, self.required, occurs, facets = declared
+        self.kind, self.tag, self.types, self.required, occurs, self.facets = declared
         self.fewest, self.most = occurs
         self.is_open = self.kind in ("wildcard", "mixed")
         self.is_list = self.is_open or self.most != 1
-        self.is_tokens = "tokens" in facets
+        self.is_tokens = "tokens" in self.facets
         self.classes: dict[str, str] = {}
         self.read: values.Reader | None = None
         if self.kind == "choice":
@@ -41,7 +41,7 @@ class Slot:
         elif self.types and "." in self.types[0]:
             self.classes = {self.tag: self.types[0]}
         elif self.types:
-            self.read = values.reader(self.types, facets)
+            self.read = values.reader(self.types, self.facets)
 
     def admits(self, tag: str) -> bool:
         """Tell whether this wildcard takes an element."""
@@ -121,7 +121,12 @@ def _is_own_type(cls: Any) -> bool:
 
 # Subclasses share their bases' fields, and so most of their slots.
 _slot = functools.cache(Slot)
-plan_of: Callable[[type[Binding]], Plan] = functools.cache(Plan)
+_plan = functools.cache(Plan)
+
+
+def plan_of(cls: type) -> Plan:
+    """Return the plan of a binding class."""
+    return _plan(cls)
 
 
 @functools.cache

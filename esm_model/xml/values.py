@@ -85,6 +85,8 @@ def reader(types: Sequence[str], facets: Mapping[str, Any]) -> Reader:
         if key in facets:
             check = _compared(holds, facets[key], len)
             item = _limited(item, check, f"of length {words} {facets[key]}")
+    if default := facets.get("if_empty"):
+        return lambda text: item(text or default)
     return item
 
 
@@ -117,8 +119,12 @@ def spell(value: object, *, exponent: bool = True) -> str:
 
 def spell_list(items: Any, *, exponent: bool = True) -> str:
     """Return the text of a list of simple values."""
-    if isinstance(items, str) or not hasattr(items, "__iter__"):
+    if isinstance(items, str) or not hasattr(items, "__len__"):
         raise ValueError(f"expected a list, found a {type(items).__name__}")
+    items = items.tolist() if hasattr(items, "tolist") else list(items)
+    if exponent and set(map(type, items)) == {float}:  # as `spell` would, for millions of them
+        text = " ".join(map(repr, items)).replace(".0 ", " ").removesuffix(".0")
+        return text.replace("nan", "NaN").replace("inf", "INF")
     words = [spell(item, exponent=exponent) for item in items]
     text = " ".join(words)
     if "" in words or text.count(" ") >= max(len(words), 1) or any(c in text for c in "\t\r\n"):

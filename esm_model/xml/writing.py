@@ -8,7 +8,7 @@ from lxml import etree
 
 from esm_bindings._core import Binding
 from esm_model.errors import WriteError
-from esm_model.xml.binding import Leftovers
+from esm_model.xml.binding import Leftovers, element_of
 from esm_model.xml.drafts import Draft, Drafter
 from esm_model.xml.names import SCHEMA_LOCATION, XSI_TYPE, prefixed
 from esm_model.xml.plans import Plan, Slot, plan_named, plan_of
@@ -84,18 +84,11 @@ class _Writer(Drafter):
                 content.append(leftovers.text)
             elif value is not None and not (obj.xsi_nil and _is_blank(value)):
                 content.append(_text(value, plan.text, tag))
-        for slot in plan.content:
-            if (value := state.get(slot.name)) is None:
-                continue
-            if not slot.is_list:
-                value = (value,)
-            elif not isinstance(value, list | tuple):
-                raise WriteError(f"{slot.name} must be a list, not {_kind(value)}", prefixed(tag))
-            for number, item in enumerate(value):
-                child = self.draft_child(item, slot, tag)
-                if leftovers and isinstance(child, Draft):
-                    child.attributes.update(leftovers.simple_children.get((slot.name, number), {}))
-                content.append(child)
+        for slot, number, item in _children(state, plan, tag):
+            child = self.draft_child(item, slot, tag)
+            if leftovers and isinstance(child, Draft):
+                child.attributes.update(leftovers.simple_children.get((slot.name, number), {}))
+            content.append(child)
         if leftovers:
             for position, element in leftovers.children:
                 content.insert(position + bool(plan.text), self.copy(element))
@@ -124,6 +117,30 @@ class _Writer(Drafter):
         raise WriteError(f"{slot.name} takes {expected}, not {_kind(item)}", prefixed(parent))
 
 
+def _children(state: dict[str, Any], plan: Plan, tag: str) -> list[tuple[Slot, int, Any]]:
+    """Return each child with its field and its number in that field, in document order."""
+    children: list[tuple[Slot, int, Any]] = []
+    for slot in plan.content:
+        if (value := state.get(slot.name)) is None:
+            continue
+        if not slot.is_list:
+            children.append((slot, 0, value))
+        elif not isinstance(value, list | tuple):
+            raise WriteError(f"{slot.name} must be a list, not {_kind(value)}", prefixed(tag))
+        elif value:
+            children += [(slot, number, item) for number, item in enumerate(value)]
+    if not plan.ordered and "_element" in state:  # any order is valid, so keep the producer's
+        places = {each: place for place, each in enumerate(state["_element"])}
+        children.sort(key=lambda child: places.get(_source(child[2]), len(places)))
+    return children
+
+
+def _source(item: object) -> object:
+    if isinstance(item, Binding):
+        return element_of(item)
+    return item if isinstance(item, etree._Element) else None
+
+
 def _text(value: Any, slot: Slot, tag: str) -> str:
     """Spell a simple value, and read it back to make sure that its type allows it."""
     assert slot.read
@@ -145,9 +162,6 @@ def _is_blank(value: object) -> bool:
 
 
 def _kind(value: object) -> str:
-    cls = type(value)
-    return (
-        f"{cls.__module__.split('.')[1]}.{cls.__name__}"
-        if cls.__module__.startswith("esm_bindings.")
-        else cls.__name__
-    )
+    """Name a value's class, with its package if it is a binding."""
+    module, name = type(value).__module__, type(value).__name__
+    return f"{module.split('.')[1]}.{name}" if module.startswith("esm_bindings.") else name

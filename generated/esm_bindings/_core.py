@@ -185,8 +185,8 @@ class _Dataclass:
         return all(getattr(self, n) == getattr(other, n) for n in self.__dataclass_fields__)
 
     def __repr__(self) -> str:
-        values = ((name, getattr(self, name)) for name in self.__dataclass_fields__)
-        shown = (f"{name}={value!r}" for name, value in values if value not in (None, [], {}))
+        values = ((name, repr(getattr(self, name))) for name in self.__dataclass_fields__)
+        shown = (f"{name}={value}" for name, value in values if value not in ("None", "[]", "{}"))
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __getstate__(self) -> dict[str, Any]:

@@ -277,7 +277,9 @@ class RangeParametersType(
     quantity_extent: gml311.QuantityExtent | None = xs.element(
         "gml311:QuantityExtent", "gml311.QuantityExtent", default=None
     )
-    count_extent: list[int | str] | None = xs.element("gml311:CountExtent", "integer token", tokens=True, default=None)
+    count_extent: list[int | str] | None = xs.element(
+        "gml311:CountExtent", "integer token", tokens=True, length=2, default=None
+    )
     composite_value: gml311.AnyCompositeValue | None = xs.choice("gml311.AnyCompositeValue", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 

@@ -85,7 +85,7 @@ class TimeCalendarEraType(gml311.DefinitionType, type="gml311:TimeCalendarEraTyp
     """The type `gml311:TimeCalendarEraType`."""
 
     reference_event: gml311.StringOrRefType | None = xs.element("gml311:referenceEvent", "gml311.StringOrRefType")
-    reference_date: str | None = xs.element("gml311:referenceDate", "date", default=None)
+    reference_date: str | None = xs.element("gml311:referenceDate", "date", if_empty="0001-01-01", default=None)
     julian_reference: Decimal | None = xs.element("gml311:julianReference", "decimal")
     epoch_of_use: gml311.TimePeriodPropertyType | None = xs.element(
         "gml311:epochOfUse", "gml311.TimePeriodPropertyType"

@@ -68,7 +68,7 @@ class Count(xs.Binding, element="gml311:Count"):
 class CountExtent(xs.Binding, element="gml311:CountExtent"):
     """The element `gml311:CountExtent`."""
 
-    value: list[int | str] = xs.text("integer token", tokens=True, default_factory=list)
+    value: list[int | str] = xs.text("integer token", tokens=True, length=2, default_factory=list)
 
 
 class CountList(xs.Binding, element="gml311:CountList"):
@@ -154,7 +154,9 @@ class ValuePropertyType(
     quantity_extent: gml311.QuantityExtent | None = xs.element(
         "gml311:QuantityExtent", "gml311.QuantityExtent", default=None
     )
-    count_extent: list[int | str] | None = xs.element("gml311:CountExtent", "integer token", tokens=True, default=None)
+    count_extent: list[int | str] | None = xs.element(
+        "gml311:CountExtent", "integer token", tokens=True, length=2, default=None
+    )
     composite_value: gml311.AnyCompositeValue | None = xs.choice("gml311.AnyCompositeValue", default=None)
     object: gml311.AnyObject | None = xs.choice("gml311.AnyObject", default=None)
     null: str | None = xs.element("gml311:Null", "token", default=None)

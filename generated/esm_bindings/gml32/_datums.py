@@ -213,7 +213,7 @@ class SecondDefiningParameter(
         "gml32:inverseFlattening", "gml32.MeasureType", default=None
     )
     semi_minor_axis: gml32.LengthType | None = xs.element("gml32:semiMinorAxis", "gml32.LengthType", default=None)
-    is_sphere: bool | None = xs.element("gml32:isSphere", "boolean", default=None)
+    is_sphere: bool | None = xs.element("gml32:isSphere", "boolean", if_empty="true", default=None)
 
 
 class SecondDefiningParameterProperty(xs.Binding, element="gml32:secondDefiningParameter"):

@@ -88,7 +88,7 @@ class GmlProfileSchema(xs.Binding, element="gml32:gmlProfileSchema"):
 class InlinePropertyType(xs.Binding, type="gml32:InlinePropertyType"):
     """The type `gml32:InlinePropertyType`."""
 
-    content: list[xs.Open] = xs.wildcard("##any", default_factory=list)
+    content: list[xs.Open] = xs.wildcard("##any")
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
 
 

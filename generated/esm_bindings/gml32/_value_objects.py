@@ -81,7 +81,7 @@ class Count(xs.Binding, element="gml32:Count", nillable=True):
 class CountExtent(xs.Binding, element="gml32:CountExtent"):
     """The element `gml32:CountExtent`."""
 
-    value: list[int | str] = xs.text("integer token", tokens=True, default_factory=list)
+    value: list[int | str] = xs.text("integer token", tokens=True, length=2, default_factory=list)
 
 
 class CountList(xs.Binding, element="gml32:CountList"):

@@ -140,6 +140,6 @@ class Metadata(GenericMetadataType, element="gmljp2_20:Metadata"):
 class GenericWithAssocPropertyType(xlink.SimpleLink, type="gmljp2_20:GenericWithAssocPropertyType"):
     """The type `gmljp2_20:GenericWithAssocPropertyType`."""
 
-    content: list[xs.Open] = xs.wildcard("!gmljp2_20", default_factory=list)
+    content: list[xs.Open] = xs.wildcard("!gmljp2_20")
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)

@@ -140,6 +140,6 @@ class Metadata(GenericMetadataType, element="gmljp2_21:Metadata"):
 class GenericWithAssocPropertyType(xlink.SimpleLink, type="gmljp2_21:GenericWithAssocPropertyType"):
     """The type `gmljp2_21:GenericWithAssocPropertyType`."""
 
-    content: list[xs.Open] = xs.wildcard("!gmljp2_21", default_factory=list)
+    content: list[xs.Open] = xs.wildcard("!gmljp2_21")
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)

@@ -51,7 +51,7 @@ class CategoryRangeType(AbstractSimpleComponentType, type="swe20:CategoryRangeTy
     constraint: swe20.AllowedTokensPropertyType | None = xs.element(
         "swe20:constraint", "swe20.AllowedTokensPropertyType", default=None
     )
-    value: list[str] | None = xs.element("swe20:value", "string", tokens=True, default=None)
+    value: list[str] | None = xs.element("swe20:value", "string", tokens=True, length=2, default=None)
 
 
 class CategoryRange(CategoryRangeType, element="swe20:CategoryRange"):
@@ -78,7 +78,7 @@ class CountRangeType(AbstractSimpleComponentType, type="swe20:CountRangeType"):
     constraint: swe20.AllowedValuesPropertyType | None = xs.element(
         "swe20:constraint", "swe20.AllowedValuesPropertyType", default=None
     )
-    value: list[int] | None = xs.element("swe20:value", "integer", tokens=True, default=None)
+    value: list[int] | None = xs.element("swe20:value", "integer", tokens=True, length=2, default=None)
 
 
 class CountRange(CountRangeType, element="swe20:CountRange"):
@@ -105,7 +105,7 @@ class QuantityRangeType(AbstractSimpleComponentType, type="swe20:QuantityRangeTy
     constraint: swe20.AllowedValuesPropertyType | None = xs.element(
         "swe20:constraint", "swe20.AllowedValuesPropertyType", default=None
     )
-    value: list[float] | None = xs.element("swe20:value", "double", tokens=True, default=None)
+    value: list[float] | None = xs.element("swe20:value", "double", tokens=True, length=2, default=None)
 
 
 class QuantityRange(QuantityRangeType, element="swe20:QuantityRange"):
@@ -147,7 +147,7 @@ class TimeRangeType(AbstractSimpleComponentType, type="swe20:TimeRangeType"):
         "swe20:constraint", "swe20.AllowedTimesPropertyType", default=None
     )
     value: list[float | str] | None = xs.element(
-        "swe20:value", "double date time dateTime token", tokens=True, default=None
+        "swe20:value", "double date time dateTime token", tokens=True, length=2, default=None
     )
     reference_time: str | None = xs.attribute("referenceTime", "dateTime", default=None)
     local_frame: str | None = xs.attribute("localFrame", "anyURI", default=None)
@@ -198,7 +198,12 @@ class AllowedTimesType(swe20.AbstractSWEType, type="swe20:AllowedTimesType"):
         "swe20:value", "double date time dateTime token", occurs=(1, None), default_factory=list
     )
     interval: list[list[float | str]] = xs.element(
-        "swe20:interval", "double date time dateTime token", tokens=True, occurs=(1, None), default_factory=list
+        "swe20:interval",
+        "double date time dateTime token",
+        tokens=True,
+        length=2,
+        occurs=(1, None),
+        default_factory=list,
     )
     significant_figures: int | None = xs.element("swe20:significantFigures", "integer", default=None)
 
@@ -247,7 +252,7 @@ class AllowedValuesType(swe20.AbstractSWEType, type="swe20:AllowedValuesType"):
 
     value: list[float] = xs.element("swe20:value", "double", occurs=(1, None), default_factory=list)
     interval: list[list[float]] = xs.element(
-        "swe20:interval", "double", tokens=True, occurs=(1, None), default_factory=list
+        "swe20:interval", "double", tokens=True, length=2, occurs=(1, None), default_factory=list
     )
     significant_figures: int | None = xs.element("swe20:significantFigures", "integer", default=None)
 

@@ -1,0 +1,217 @@
+"""`python -m codegen`, end to end, on a small schema of our own."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from codegen.__main__ import main
+from tests.reference import ROOT
+
+NAME = "survey.example/1.0/survey.xsd"
+SURVEY = """\
+<schema xmlns="http://www.w3.org/2001/XMLSchema" xmlns:s="urn:survey" targetNamespace="urn:survey"
+        elementFormDefault="qualified">
+  <element name="Survey">
+    <annotation><documentation>Somebody else's prose.</documentation></annotation>
+    <complexType>
+      <sequence>
+        <element name="title" type="string"/>
+        <element name="remark" type="string" minOccurs="0"/>
+        <element ref="s:AbstractMark" maxOccurs="unbounded"/>
+        <choice minOccurs="0" maxOccurs="unbounded">
+          <element name="rise" type="double"/>
+          <element name="fall" type="double"/>
+        </choice>
+      </sequence>
+      <attribute name="year" type="int"/>
+    </complexType>
+  </element>
+  <complexType name="MarkType"><attribute name="height" type="double" default="0"/></complexType>
+  <element name="AbstractMark" type="s:MarkType" abstract="true"/>
+  <element name="Bolt" type="s:MarkType" substitutionGroup="s:AbstractMark"/>
+  <element name="Cairn" type="s:MarkType" substitutionGroup="s:AbstractMark"/>
+</schema>
+"""
+CHANGED = (
+    SURVEY.replace('"remark" type="string"', '"datum" type="anyURI"')
+    .replace('"year" type="int"', '"year" type="gYear"')
+    .replace('"Cairn"', '"Pillar"')
+)
+
+
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(text.encode())
+    return path
+
+
+def snapshot(root):
+    return {
+        path.relative_to(root): path.is_file() and path.read_bytes() for path in root.rglob("*")
+    }
+
+
+def sha256(text):
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def run(root, *arguments):
+    return main(["--root", str(root), *map(str, arguments)])
+
+
+@pytest.fixture(autouse=True)
+def _own_cache(monkeypatch):
+    monkeypatch.delenv("ESM_SCHEMAS", raising=False)
+
+
+@pytest.fixture
+def fresh(tmp_path):
+    """A checkout with an empty cache and no bindings."""
+    root = tmp_path / "checkout"
+    write(tmp_path / "source" / NAME, SURVEY)
+    write(root / "schemas/upstream.lock", f"{NAME}\thttps://survey.example/1\t{sha256(SURVEY)}\n")
+    write(
+        root / "schemas/project/all.xsd",
+        f"""<schema xmlns="http://www.w3.org/2001/XMLSchema">
+        <import namespace="urn:survey" schemaLocation="http://{NAME}"/></schema>""",
+    )
+    write(
+        root / "codegen/bindings.toml",
+        'root = "little"\npackages.survey = { namespace = "urn:survey", title = "surveys" }\n',
+    )
+    return root
+
+
+@pytest.fixture
+def root(fresh, capsys):
+    assert run(fresh, "--from", fresh.parent / "source") == 0
+    capsys.readouterr()
+    return fresh
+
+
+def test_an_empty_cache_says_how_to_fill_it(fresh, capsys):
+    assert run(fresh) == 2
+    assert "--from DIR" in capsys.readouterr().err
+
+
+def test_an_altered_schema_is_named(root, capsys):
+    write(root / "schemas/cache" / NAME, CHANGED)
+    assert run(root) == 2
+    assert "survey.xsd: this schema file is altered" in capsys.readouterr().err
+
+
+def test_the_schemas_prose_is_left_out(root):
+    assert not any(b"prose" in (data or b"") for data in snapshot(root / "generated").values())
+
+
+@pytest.mark.parametrize("name", ["survey/_survey.py", "survey/stray.py"])
+def test_check_finds_drift_and_regeneration_mends_it(root, capsys, name):
+    sound = snapshot(root)
+    assert run(root, "--check") == 0
+    write(root / "generated/little" / name, "edited by hand")
+    drifted = snapshot(root)
+    assert run(root, "--check") == 1
+    assert name in capsys.readouterr().out
+    assert snapshot(root) == drifted
+    assert run(root) == 0
+    assert snapshot(root) == sound
+
+
+def test_the_generator_needs_no_bindings_and_repeats_itself_exactly(root):
+    first = snapshot(root)
+    shutil.rmtree(root / "generated")
+    script = "import runpy, sys; sys.modules['esm_bindings'] = None; runpy.run_module('codegen', {}, '__main__')"  # noqa: E501
+    command = [sys.executable, "-c", script, "--root", root]
+    subprocess.run(command, check=True, cwd=ROOT, env=os.environ | {"PYTHONHASHSEED": "7"})
+    assert snapshot(root) == first
+
+
+def test_update_pins_the_new_file_regenerates_and_tells_what_changed(root, tmp_path, capsys):
+    new = write(tmp_path / "downloads/survey.xsd", CHANGED)
+    assert run(root, "--update", new, "--address", "https://survey.example/2") == 0
+    assert [line for line in capsys.readouterr().out.splitlines()[:-1] if line[0] != " "] == [
+        "changed survey.AnyMark",
+        "removed survey.Cairn",
+        "added   survey.Pillar",
+        "removed survey.Survey.remark",
+        "changed survey.Survey.year",
+        "added   survey.Survey.datum",
+    ]
+    lock = (root / "schemas/upstream.lock").read_text()
+    assert lock.endswith(f"\n{NAME}\thttps://survey.example/2\t{sha256(CHANGED)}\n")
+    assert run(root, "--check") == 0
+
+    script = """
+from little.survey import Survey
+from xsdata.formats.dataclass.parsers import XmlParser
+print(XmlParser().from_string('''<Survey xmlns="urn:survey" year="2024"><title>T</title>
+    <datum>urn:d</datum><Pillar height="2.5"/><Bolt/>
+    <fall>1</fall><rise>2</rise></Survey>''', Survey))
+"""
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=root / "generated")
+    assert output.decode().strip() == (
+        "Survey(title='T', datum='urn:d', mark=[Pillar(height=2.5), Bolt()], "
+        "items=[SurveyFall(value=1.0), SurveyRise(value=2.0)], year='2024')"
+    )
+
+
+def test_update_takes_files_that_need_each_other(root, tmp_path, capsys):
+    start, _, _ = SURVEY.partition("<element")
+    more = write(tmp_path / "more.xsd", start + '<element name="Lake" type="string"/></schema>')
+    including = SURVEY.replace("<element", '<include schemaLocation="more.xsd"/><element', 1)
+    names = [NAME, "survey.example/1.0/more.xsd"]
+    assert run(root, "--update", write(tmp_path / "a.xsd", including), more, "--name", *names) == 0
+    output = capsys.readouterr()
+    assert output.out.startswith("added   survey.Lake\n")
+    assert "more.xsd has no --address" in output.err
+    assert run(root, "--check") == 0
+
+
+def test_update_with_check_only_tells(root, tmp_path, capsys):
+    before = snapshot(root)
+    assert run(root, "--update", write(tmp_path / "survey.xsd", CHANGED), "--check") == 1
+    assert "added   survey.Pillar" in capsys.readouterr().out
+    assert snapshot(root) == before
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "options", "cause"),
+    [
+        ("survey.xsd", CHANGED[:200], [], "not well-formed"),
+        ("survey.xsd", CHANGED.replace('type="gYear"', 'type="s:Nothing"'), [], "Nothing"),
+        (
+            "survey.xsd",
+            CHANGED.replace("<element", '<include schemaLocation="more.xsd"/><element', 1),
+            [],
+            "survey.example/1.0/more.xsd is not in the lock",
+        ),
+        ("other.xsd", CHANGED, [], "Give its --name"),
+        ("other.xsd", CHANGED, ["--name", "../other.xsd"], "expected a relative name"),
+    ],
+    ids=["cut short", "invalid", "incomplete", "unknown", "bad name"],
+)
+def test_a_failed_update_changes_nothing(root, tmp_path, capsys, file, text, options, cause):
+    before = snapshot(root)
+    assert run(root, "--update", write(tmp_path / file, text), *options) == 2
+    assert cause in capsys.readouterr().err
+    assert snapshot(root) == before
+
+
+def test_a_failure_at_the_last_step_is_undone(root, tmp_path, monkeypatch, capsys):
+    rename = Path.rename
+
+    def refuse_the_bindings(self, target):
+        if (self.name, target.name) == ("new", "little"):
+            raise PermissionError("the folder is in use")
+        return rename(self, target)
+
+    before = snapshot(root)
+    monkeypatch.setattr(Path, "rename", refuse_the_bindings)
+    assert run(root, "--update", write(tmp_path / "survey.xsd", CHANGED)) == 2
+    assert "the folder is in use" in capsys.readouterr().err
+    assert snapshot(root) == before

@@ -1,0 +1,31 @@
+"""Recognises a metadata record without loading the ISO bindings."""
+
+from lxml import etree
+
+from esm_bindings import NAMESPACES
+
+SCHEMA_LOCATIONS = {
+    "urn:dgiwg:xmlns:dmf:2.0:iso-g1:profile:all": (
+        "http://www.dgiwg.org/xmlns/dmf/2.0/iso-g1/profile/all/all.xsd"
+    )
+}
+"""What the `xsi:schemaLocation` of a document that holds a record must include."""
+
+ALIASES = {
+    NAMESPACES["gml311"]: NAMESPACES["gml32"],
+    "http://www.isotc211.org/2005/gmi": NAMESPACES["gmi"],
+    "urn:dgiwg:xmlns:dmf:1.0:iso-g1:egco": NAMESPACES["egco"],
+    "http://www.dgiwg.org/xmlns/dmf/iso-g1/egco/1.0": NAMESPACES["egco"],
+}
+"""The older namespaces that records come in, and those of DMF 2.0 that they are read as."""
+
+_ROOTS = {
+    f"{{{NAMESPACES['gmd']}}}MD_Metadata",
+    f"{{{NAMESPACES['gmi']}}}MI_Metadata",
+    "{http://www.isotc211.org/2005/gmi}MI_Metadata",
+}
+
+
+def is_record(element: etree._Element) -> bool:
+    """Tell whether an element is the root of an ISO 19139 record, as those of DMF are."""
+    return element.tag in _ROOTS

@@ -1,0 +1,43 @@
+"""Binds the parts of one record leniently, and reports on them with their lines."""
+
+from dataclasses import dataclass, field, replace
+
+from lxml import etree
+
+from esm_model.dmf.detect import ALIASES
+from esm_model.dmf.values import B
+from esm_model.findings import Finding, Severity
+from esm_model.xml import Binding, bind, line_of
+from esm_model.xml.names import location
+
+At = Binding | etree._Element | None
+
+
+@dataclass
+class Log:
+    """The findings about one record, and the name of the document that it is in."""
+
+    findings: list[Finding] = field(default_factory=list)
+    source: str = ""
+
+    def bind(self, element: etree._Element, cls: type[B]) -> B:
+        """Bind an element. What breaks the schema is a warning here: judging it is not reading."""
+        problems: list[Finding] = []
+        bound = bind(element, cls, source=self.source, problems=problems, aliases=ALIASES)
+        for problem in problems:
+            if (warning := replace(problem, severity="warning")) not in self.findings[-20:]:
+                self.findings.append(warning)
+        return bound
+
+    def warn(self, subject: str, message: str, at: At) -> None:
+        """Report something assumed or left out, under the rule `dmf/<subject>`."""
+        self._add(subject, "warning", message, at)
+
+    def note(self, subject: str, message: str, at: At) -> None:
+        """Report something that needs no action."""
+        self._add(subject, "note", message, at)
+
+    def _add(self, subject: str, severity: Severity, message: str, at: At) -> None:
+        line = at.sourceline if isinstance(at, etree._Element) else line_of(at) if at else None
+        place = location(self.source, line)
+        self.findings.append(Finding(f"dmf/{subject}", severity, message, place))

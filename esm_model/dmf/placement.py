@@ -1,0 +1,251 @@
+"""Reads the grid of a record. Where its statements leave a doubt, there is no grid."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from pydantic import ValidationError
+
+from esm_bindings import gmd, gml32
+from esm_model.dmf.grid import Pair, signed_steps
+from esm_model.dmf.log import At, Log
+from esm_model.dmf.values import code_of, held
+from esm_model.model.base import explain, squash
+from esm_model.model.crs import crs_label, horizontal_facts, split_crs
+from esm_model.model.crs_names import parse_crs_name
+from esm_model.model.grid import XY, CellGeometry, RectifiedGrid
+from esm_model.model.units import METRES, unit_code
+
+Crs = int | str | None
+
+_AXES = {"column": 0, "sample": 0, "row": 1, "line": 1}
+_CELL_GEOMETRIES: dict[str | None, CellGeometry] = {"point": "point", "area": "area"}
+# Where a cell's centre lies from the point that pointInPixel names, in cells east and north.
+_TO_CENTRE = {
+    "lowerLeft": (0.5, 0.5),
+    "lowerRight": (-0.5, 0.5),
+    "upperLeft": (0.5, -0.5),
+    "upperRight": (-0.5, -0.5),
+}
+_LARGEST_SIZE = 2**53
+_TOLERANCE = 1e-3  # of a cell
+
+
+@dataclass(frozen=True)
+class Placement:
+    """What a record says of its grid, which may be too little to place it.
+
+    Attributes:
+        crs: The CRS of the corner points, or else the record's horizontal one.
+        size: The number of columns and of rows.
+        corners: Each corner point as (x, y).
+        cell_geometry: As stated.
+        grid: The grid, if the rest is complete and consistent.
+    """
+
+    crs: Crs = None
+    size: tuple[int, int] | None = None
+    corners: tuple[Pair, ...] = ()
+    cell_geometry: CellGeometry | None = None
+    grid: RectifiedGrid | None = None
+
+
+class _UnplacedError(Exception):
+    """Why a record gives no grid."""
+
+
+def read_placement(
+    found: gmd.MD_GridSpatialRepresentation_Type | None,
+    geometry: gml32.RectifiedGrid | None,
+    crs: Crs,
+    log: Log,
+) -> Placement:
+    """Read a grid from its representation, and from its GML in the extent if there is any."""
+    dimensions = _dimensions(found)
+    rectified = found if isinstance(found, gmd.MD_Georectified_Type) else None
+    points = [each.point for each in rectified.corner_points if each.point] if rectified else []
+    origin = geometry.origin.point if geometry and geometry.origin else None
+    names = [_srs_name(origin), geometry.srs_name if geometry else None, *map(_srs_name, points)]
+    used, north_first = _frame(next(filter(None, names), None), crs, log, geometry or found)
+    positions = [_position(point, north_first) for point in points]
+    stated = Placement(
+        crs=used,
+        size=_size(dimensions),
+        corners=tuple(filter(None, positions)),
+        cell_geometry=_CELL_GEOMETRIES.get(code_of(found.cell_geometry)) if found else None,
+    )
+    try:
+        if geometry:
+            grid = _from_geometry(geometry, stated, north_first)
+        elif rectified and points:
+            if None in positions or len({_srs_name(point) for point in points} - {None}) > 1:
+                raise _UnplacedError("its corner points are not pairs of numbers in one CRS")
+            grid = _from_corners(rectified, dimensions, stated, log)
+        else:
+            return stated
+    except (_UnplacedError, ValidationError) as error:
+        cause = explain(error) if isinstance(error, ValidationError) else error
+        log.warn("GRSPREP", f"the grid cannot be placed: {cause}", geometry or found)
+        return stated
+    if not stated.cell_geometry:
+        message = "the cell geometry is neither point nor area; point is assumed"
+        log.warn("GRSPREP", message, found or geometry)
+    return replace(stated, size=(grid.width, grid.height), grid=grid)
+
+
+def _dimensions(found: gmd.MD_GridSpatialRepresentation_Type | None) -> list[gmd.MD_Dimension]:
+    """Return the dimension of the columns and that of the rows, or nothing."""
+    by_axis: dict[int | None, gmd.MD_Dimension] = {}
+    for holder in found.axis_dimension_properties if found else ():
+        if dimension := holder.md_dimension:
+            by_axis.setdefault(
+                _AXES.get(squash(code_of(dimension.dimension_name) or "")), dimension
+            )
+    return [by_axis[0], by_axis[1]] if 0 in by_axis and 1 in by_axis else []
+
+
+def _size(dimensions: Sequence[gmd.MD_Dimension]) -> tuple[int, int] | None:
+    sizes = [each.dimension_size.integer or 0 for each in dimensions if each.dimension_size]
+    is_sound = len(sizes) == 2 and all(0 < size < _LARGEST_SIZE for size in sizes)
+    return (sizes[0], sizes[1]) if is_sound else None
+
+
+def _srs_name(point: gml32.Point | None) -> str | None:
+    return (point.srs_name or (point.pos.srs_name if point.pos else None)) if point else None
+
+
+def _frame(srs_name: str | None, crs: Crs, log: Log, at: At) -> tuple[Crs, bool]:
+    """Return the CRS of the coordinates, and whether they have north first."""
+    name = parse_crs_name(srs_name) if srs_name else None
+    used = split_crs(name.code)[0] if name else crs or srs_name
+    if crs and used != crs:
+        message = f"the grid is in {crs_label(used)}, though RSRSYS says {crs_label(crs)}"
+        log.warn("RSRSYS", f"{message}; the grid's own CRS is used", at)
+    facts = horizontal_facts(used)
+    north_first = bool(facts and facts.north_first)
+    if north_first and name and name.east_first:
+        log.warn("GRSPREP", f"coordinates under the name {srs_name} are read as east first", at)
+        return used, False
+    return used, north_first
+
+
+def _pair(numbers: Sequence[float], north_first: bool) -> Pair | None:
+    if len(numbers) not in (2, 3) or not all(map(math.isfinite, numbers)):
+        return None
+    return (numbers[1], numbers[0]) if north_first else (numbers[0], numbers[1])
+
+
+def _position(point: gml32.Point | None, north_first: bool) -> Pair | None:
+    if point and point.coordinates:
+        text, decimal = point.coordinates.value, point.coordinates.decimal or "."
+        words = text.replace(point.coordinates.cs or ",", " ").replace(decimal, ".").split()
+        try:
+            return _pair([float(word) for word in words], north_first)
+        except ValueError:
+            return None
+    return _pair(point.pos.value, north_first) if point and point.pos else None
+
+
+def _from_geometry(
+    geometry: gml32.RectifiedGrid, stated: Placement, north_first: bool
+) -> RectifiedGrid:
+    limits = geometry.limits.grid_envelope if geometry.limits else None
+    low, high = (limits.low or [], limits.high or []) if limits else ([], [])
+    origin = _position(geometry.origin.point if geometry.origin else None, north_first)
+    steps = [step for each in geometry.offset_vector if (step := _pair(each.value, north_first))]
+    if not origin or not len(low) == len(high) == len(steps) == 2:
+        raise _UnplacedError("its gml:RectifiedGrid lacks limits, an origin or two offset vectors")
+    size = (high[0] - low[0] + 1, high[1] - low[1] + 1)
+    labels = [squash(label) for label in geometry.axis_labels_element or geometry.axis_name]
+    if labels == ["row", "column"] or (stated.size != size and stated.size == size[::-1]):
+        size, steps = (size[1], size[0]), steps[::-1]
+    if stated.size not in (None, size) or max(size) >= _LARGEST_SIZE:
+        raise _UnplacedError(f"its gml:RectifiedGrid has {size[0]} by {size[1]} cells")
+    return _grid(stated, size, origin, steps[0], steps[1])
+
+
+def _from_corners(
+    found: gmd.MD_Georectified_Type,
+    dimensions: Sequence[gmd.MD_Dimension],
+    stated: Placement,
+    log: Log,
+) -> RectifiedGrid:
+    if not stated.size:
+        raise _UnplacedError("it does not say how many columns and rows it has")
+    first, *others = stated.corners
+    across, down = (_resolution(dimension, stated.crs) for dimension in dimensions)
+    if others:
+        last = max(others, key=lambda corner: math.dist(corner, first))
+        spacing = (
+            _spacing(first[0], last[0], stated.size[0], across, stated.crs),
+            _spacing(first[1], last[1], stated.size[1], down, stated.crs),
+        )
+        dx, dy = signed_steps(spacing, first, last)
+        if spacing != (abs(across or 0), abs(down or 0)):
+            message = "the spacing is taken from the corner points, assuming no rotation"
+            log.warn("GRSPREP", message, found)
+    elif across and down:
+        # DMF allows one corner point only if the grid's axes run the same way as the CRS's.
+        dx, dy = across, down
+        way = "north" if dy > 0 else "south"
+        message = f"there is one corner point, so the rows are taken to run {way}wards from it"
+        log.warn("GRSPREP", message, found)
+    else:
+        raise _UnplacedError("it has one corner point, and no resolution in the unit of its CRS")
+    where = found.point_in_pixel.md_pixel_orientation_code if found.point_in_pixel else None
+    if shift := _TO_CENTRE.get(where or ""):
+        first = (first[0] + shift[0] * abs(dx), first[1] + shift[1] * abs(dy))
+    elif where != "center":
+        log.warn("GRSPREP", "the corner points are assumed to be cell centres", found)
+    return _grid(stated, stated.size, first, (dx, 0.0), (0.0, dy))
+
+
+def _resolution(dimension: gmd.MD_Dimension, crs: Crs) -> float | None:
+    """Return a resolution in the unit of the CRS, if it can be."""
+    measure = held(dimension.resolution, gml32.MeasureType)
+    if not measure or not measure.value or not math.isfinite(measure.value):
+        return None
+    facts, unit = horizontal_facts(crs), unit_code(measure.uom or "")
+    if not facts or unit == facts.unit:
+        return measure.value
+    if unit in METRES and facts.unit in METRES:
+        return measure.value * float(METRES[unit] / METRES[facts.unit])
+    is_seconds = facts.unit == "deg" and squash(unit).endswith(("arcsecond", "arcsec"))
+    return measure.value / 3600 if is_seconds else None
+
+
+def _spacing(first: float, last: float, size: int, resolution: float | None, crs: Crs) -> float:
+    """Return the distance between cells along one axis, if the two statements of it agree."""
+    span = abs(last - first)
+    if resolution is None:
+        if size == 1:
+            raise _UnplacedError("it is one cell across, with no resolution in its CRS's unit")
+        return span / (size - 1)
+    step = abs(resolution)
+    error = span - step * (size - 1)
+    if abs(error) <= step * _TOLERANCE + 4 * math.ulp(max(abs(first), abs(last), span)):
+        return step
+    # A fraction of a degree is often rounded. Corners on the cells' outer edges can look the same.
+    facts, decimals = horizontal_facts(crs), len(f"{step:.15f}".rstrip("0").partition(".")[2])
+    if facts and facts.unit == "deg" and size > 1 and abs(error - step) > step * _TOLERANCE:
+        exact = span / (size - 1)
+        if round(exact, decimals) == step and math.isclose(exact, step, rel_tol=0.01):
+            return exact
+    raise _UnplacedError(
+        f"its corner points are {span} apart, but {size} cell centres at a resolution of {step} "
+        f"span {step * (size - 1)}; it may be rotated, or the points may not be cell centres"
+    )
+
+
+def _grid(
+    stated: Placement, size: tuple[int, int], origin: Pair, across: Pair, down: Pair
+) -> RectifiedGrid:
+    return RectifiedGrid(
+        crs=stated.crs,
+        width=size[0],
+        height=size[1],
+        origin=XY(x=origin[0], y=origin[1]),
+        column_step=XY(x=across[0], y=across[1]),
+        row_step=XY(x=down[0], y=down[1]),
+        cell_geometry=stated.cell_geometry or "point",
+    )

@@ -1,0 +1,125 @@
+"""ISO 19139's simple values, each of which sits in a property element, in and out."""
+
+import datetime
+import math
+import re
+from typing import Any, TypeVar
+
+from esm_bindings import gco, gmd, gmx
+from esm_model.xml import Binding
+
+B = TypeVar("B", bound=Binding)
+C = TypeVar("C", bound=gco.CodeListValue_Type)
+
+UNKNOWN = "unknown"
+XS = "http://www.w3.org/2001/XMLSchema"
+OGC_UNITS = "http://www.opengis.net/def/uom/OGC/1.0/"
+UNIT_URIS = {"m": f"{OGC_UNITS}metre", "deg": f"{OGC_UNITS}degree"}
+_CODE_LISTS = "http://standards.iso.org/iso/19115/resources/Codelists/cat/codelists.xml#"
+
+# RFC 3986 as xs:anyURI applies it: any character will do, but the delimiters must be in place.
+_URI = re.compile(
+    r"(?!.*%(?![0-9A-Fa-f]{2}))(?:[A-Za-z][A-Za-z0-9+.-]*:|(?![^/?#]*:))"
+    r"(?://(?:[^/?#@\[\]]*@)?(?:\[[0-9A-Fa-f:.]+\]|[^/?#:@\[\]]*)(?::[0-9]{1,9})?(?=[/?#]|$)|(?!//))"
+    r"[^#\[\]]*(?:#[^#]*)?",
+    re.DOTALL,
+)
+
+
+def is_uri(text: str) -> bool:
+    """Tell whether text is a valid `xs:anyURI`."""
+    return bool(_URI.fullmatch(text.strip()))
+
+
+def text(value: str | None) -> gco.CharacterString_PropertyType:
+    """Write text, or that it is unknown."""
+    if value is None:
+        return gco.CharacterString_PropertyType(nil_reason=UNKNOWN)
+    return gco.CharacterString_PropertyType(character_string=gco.CharacterString(value=value))
+
+
+def optional_text(value: str | None) -> gco.CharacterString_PropertyType | None:
+    """Write text, or nothing."""
+    return None if value is None else text(value)
+
+
+def anchor(value: str, target: str | None) -> gco.CharacterString_PropertyType:
+    """Write text with a link. A target that is no URI goes in as the link's title."""
+    if target is None:
+        return text(value)
+    if is_uri(target) and len(target.split()) == 1:
+        link = gmx.Anchor(value=value, href=target)
+    else:
+        link = gmx.Anchor(value=value, xlink_title=target)
+    return gco.CharacterString_PropertyType(character_string=link)
+
+
+def code(cls: type[C], value: str) -> C:
+    """Write a value of the code list that a class is named after."""
+    return cls(value=value, code_list=_CODE_LISTS + cls.__name__, code_list_value=value)
+
+
+def real(value: float | None) -> gco.Real_PropertyType:
+    """Write a number, or that it is unknown."""
+    return gco.Real_PropertyType(real=value, nil_reason=UNKNOWN if value is None else None)
+
+
+def integer(value: int | None) -> gco.Integer_PropertyType:
+    """Write a whole number, or that it is unknown."""
+    return gco.Integer_PropertyType(integer=value, nil_reason=UNKNOWN if value is None else None)
+
+
+def date(value: datetime.date | None) -> gco.Date_PropertyType:
+    """Write a date, or that it is unknown."""
+    if value is None:
+        return gco.Date_PropertyType(nil_reason=UNKNOWN)
+    return gco.Date_PropertyType(date=gco.Date(value=value.isoformat()))
+
+
+def party(organisation: str | None, role: str) -> gmd.CI_ResponsibleParty_PropertyType:
+    """Write an organisation in a role."""
+    return gmd.CI_ResponsibleParty_PropertyType(
+        ci_responsible_party=gmd.CI_ResponsibleParty(
+            organisation_name=text(organisation),
+            role=gmd.CI_RoleCode_PropertyType(ci_role_code=code(gmd.CI_RoleCode, role)),
+        )
+    )
+
+
+def held(holder: Binding | None, cls: type[B]) -> B | None:
+    """Return the object in a property, if there is a property and the object is of this class."""
+    if holder is not None:
+        for value in vars(holder).values():
+            if isinstance(value, cls):
+                return value
+    return None
+
+
+def text_of(holder: gco.CharacterString_PropertyType | None) -> str | None:
+    """Read text, or any of its substitutes: an anchor, a code. Blank text is None."""
+    item: Any = holder.character_string if holder else None
+    if item is None:
+        return None
+    if isinstance(item, gco.CodeListValue_Type):
+        return code_of(holder)
+    return (item.value or "").strip() or target_of(holder)
+
+
+def target_of(holder: gco.CharacterString_PropertyType | None) -> str | None:
+    """Read what text links to."""
+    link = holder.character_string if holder else None
+    if not isinstance(link, gmx.Anchor):
+        return None
+    return (link.href or link.xlink_title or "").strip() or None
+
+
+def code_of(holder: Binding | None) -> str | None:
+    """Read a code list's value. The text beside it is a label, and serves only in its absence."""
+    item = held(holder, gco.CodeListValue_Type)
+    return ((item.code_list_value or "").strip() or item.value.strip() or None) if item else None
+
+
+def real_of(holder: gco.Real_PropertyType | None) -> float | None:
+    """Read a finite number."""
+    value = holder.real if holder else None
+    return value if value is not None and math.isfinite(value) else None

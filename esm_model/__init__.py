@@ -1,1 +1,94 @@
-"""Read, write and check DGIWG Elevation Surface Model data."""
+"""Read, write and check DGIWG Elevation Surface Model data.
+
+Each name loads on first use, so importing the package costs next to nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from esm_model.documents import from_dmf, from_gml, to_dmf, to_gml
+    from esm_model.errors import (
+        ConformanceError,
+        EsmError,
+        LimitError,
+        ReadError,
+        SetupError,
+        UsageError,
+        WriteError,
+    )
+    from esm_model.findings import EsmWarning, Finding
+    from esm_model.formats.conversion import convert, write
+    from esm_model.formats.dataset import Dataset
+    from esm_model.formats.model_json import json_schema
+    from esm_model.formats.opening import open
+    from esm_model.formats.producer import read_metadata
+    from esm_model.formats.samples import Window
+    from esm_model.model.coverage import Coverage, DataFile, GridCoverage
+    from esm_model.model.fields import ElevationField, RangeField, Void
+    from esm_model.model.grid import XY, RectifiedGrid
+    from esm_model.model.metadata import Metadata
+    from esm_model.model.vertical import UserVerticalCrs
+
+__all__ = [
+    "XY",
+    "ConformanceError",
+    "Coverage",
+    "DataFile",
+    "Dataset",
+    "ElevationField",
+    "EsmError",
+    "EsmWarning",
+    "Finding",
+    "GridCoverage",
+    "LimitError",
+    "Metadata",
+    "RangeField",
+    "ReadError",
+    "RectifiedGrid",
+    "SetupError",
+    "UsageError",
+    "UserVerticalCrs",
+    "Void",
+    "Window",
+    "WriteError",
+    "convert",
+    "from_dmf",
+    "from_gml",
+    "json_schema",
+    "open",
+    "read_metadata",
+    "to_dmf",
+    "to_gml",
+    "write",
+]
+
+_MODULES = {
+    "documents": "from_dmf from_gml to_dmf to_gml",
+    "errors": "ConformanceError EsmError LimitError ReadError SetupError UsageError WriteError",
+    "findings": "EsmWarning Finding",
+    "formats.conversion": "convert write",
+    "formats.dataset": "Dataset",
+    "formats.model_json": "json_schema",
+    "formats.opening": "open",
+    "formats.producer": "read_metadata",
+    "formats.samples": "Window",
+    "model.coverage": "Coverage DataFile GridCoverage",
+    "model.fields": "ElevationField RangeField Void",
+    "model.grid": "XY RectifiedGrid",
+    "model.metadata": "Metadata",
+    "model.vertical": "UserVerticalCrs",
+}
+
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name in names.split():
+                globals()[name] = value = getattr(import_module(f"{__name__}.{module}"), name)
+                return value
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,6 +1,6 @@
 """The package's exceptions. Each message names the file, the place and the cause."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from esm_model.findings import Finding
 
@@ -58,3 +58,9 @@ class ConformanceError(EsmError, ValueError):
 
     def __reduce__(self) -> tuple[type["ConformanceError"], tuple[tuple[Finding, ...], str]]:
         return type(self), (self.findings, self.file)
+
+
+def require_choice(subject: str, value: object, choices: Collection[str]) -> None:
+    """Raise UsageError unless an option is one of its choices, or None."""
+    if value is not None and value not in choices:
+        raise UsageError(f"the {subject} is {value!r}; expected one of {', '.join(choices)}")

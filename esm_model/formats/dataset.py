@@ -28,6 +28,9 @@ class Dataset:
         findings: Everything that was repaired or assumed in reading.
     """
 
+    coverages: tuple[AnyCoverage, ...]
+    findings: tuple[Finding, ...]
+
     def __init__(
         self,
         path: Path,
@@ -40,12 +43,9 @@ class Dataset:
     ) -> None:
         self.path = path
         self.format = format
-        self.coverages = tuple(coverages)
-        self.findings = tuple(dict.fromkeys(findings))
-        self.metadata = metadata or (self.coverages[0].metadata if self.coverages else Metadata())
-        for coverage in self.coverages:
-            self.metadata = self.metadata.with_marking(coverage.metadata.marking)
+        self.metadata = metadata or Metadata()
         self._samples = dict(samples or {})
+        revise(self, coverages, findings)
 
     def read(
         self,
@@ -100,3 +100,14 @@ def samples_of(dataset: Dataset, coverage: int) -> Samples | None:
     if not 0 <= coverage < len(dataset.coverages):
         raise UsageError(f"there is no coverage {coverage}; the file has {len(dataset.coverages)}")
     return dataset._samples.get(coverage)
+
+
+def revise(dataset: Dataset, coverages: Iterable[AnyCoverage], findings: Iterable[Finding]) -> None:
+    """Set what a dataset holds. Only a reader does this, before it hands the dataset out."""
+    dataset.coverages = tuple(coverages)
+    dataset.findings = tuple(dict.fromkeys(findings))
+    markings = [part.metadata.marking for part in (dataset, *dataset.coverages)]
+    if dataset.coverages:
+        dataset.metadata = dataset.coverages[0].metadata
+    for marking in markings:
+        dataset.metadata = dataset.metadata.with_marking(marking)

@@ -127,3 +127,9 @@ def _publish(new: Sequence[_Staged], stale: Sequence[_Staged]) -> None:
                 file.restore(was_published=not file.temporary.exists())
             for file in stale:
                 file.restore(was_published=False)
+
+
+def write_bytes(path: StrPath, content: bytes, *, overwrite: bool) -> None:
+    """Write a small file, whole or not at all."""
+    with atomic(path, overwrite=overwrite) as temporary:
+        temporary.write_bytes(content)

@@ -69,6 +69,13 @@ def explain(error: ValidationError) -> str:
     return "; ".join(dict.fromkeys(lines))
 
 
+def broken_rules(error: ValidationError, otherwise: str) -> list[Finding]:
+    """Return the findings behind a constructor's error, or one under the rule `otherwise`."""
+    causes = (detail.get("ctx", {}).get("error") for detail in error.errors())
+    findings = [f for c in causes if isinstance(c, ConformanceError) for f in c.findings]
+    return findings or [Finding(otherwise, "error", explain(error))]
+
+
 def squash(text: str) -> str:
     """Reduce a word to its letters and digits, so that `Top Secret` matches `topSecret`."""
     return "".join(filter(str.isalnum, text)).casefold()

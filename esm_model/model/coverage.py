@@ -1,10 +1,11 @@
 """Coverages: a domain, the fields of its range, and metadata."""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
+from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.model import constraints
 from esm_model.model.base import FROZEN, Model, Name, Text, require
@@ -98,6 +99,7 @@ class Coverage(BaseCoverage):
 
 
 AnyCoverage = GridCoverage | Coverage
+C = TypeVar("C", bound=BaseCoverage)
 
 
 def _common(coverage: BaseCoverage) -> dict[str, Any]:
@@ -123,3 +125,14 @@ def strictest(coverage: Coverage) -> AnyCoverage:
     """Return the coverage as an ESM type if it conforms, else as it is."""
     conforms = all(finding.severity != "error" for finding in esm_findings(coverage))
     return coverage.to_esm() if conforms else coverage
+
+
+def with_metadata(coverage: C, given: Metadata | None, findings: list[Finding]) -> C:
+    """Return the coverage with a user's metadata laid over its own. See `Metadata.updated`."""
+    if not isinstance(coverage, BaseCoverage):
+        raise UsageError(f"expected a coverage, not {type(coverage).__name__}")
+    if given is None:
+        return coverage
+    if not isinstance(given, Metadata):
+        raise UsageError(f"metadata is a {type(given).__name__}; see Metadata and read_metadata")
+    return coverage.replace(metadata=coverage.metadata.updated(given, findings))

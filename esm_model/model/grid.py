@@ -12,6 +12,9 @@ from esm_model.model.base import FROZEN, Count, Finite, Model, Text, require
 from esm_model.model.crs import HorizontalCrs, horizontal_facts
 
 CellGeometry = Literal["point", "area"]
+DomainKind = Literal[
+    "grid", "referenceable-grid", "multi-point", "multi-curve", "multi-surface", "multi-solid"
+]
 GeoTransform = tuple[float, float, float, float, float, float]
 
 
@@ -238,9 +241,7 @@ class OtherDomain(Model):
         xml: The GML 3.2 geometry as it was read. An image without GML has none.
     """
 
-    kind: Literal[
-        "grid", "referenceable-grid", "multi-point", "multi-curve", "multi-surface", "multi-solid"
-    ]
+    kind: DomainKind
     crs: HorizontalCrs = None
     width: Count | None = None
     height: Count | None = None

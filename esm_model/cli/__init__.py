@@ -1,0 +1,71 @@
+"""The `esm` command. Commands parse options, call the library and print; nothing more.
+
+Each imports the library only when it runs, which keeps `--help` quick.
+"""
+
+import io
+import signal
+import sys
+
+import typer
+
+from esm_model.cli import convert, info, schemas
+from esm_model.cli.console import print_error
+from esm_model.errors import ConformanceError, EsmError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+app.command()(info.info)
+app.command()(convert.convert)
+app.command()(convert.dmf)
+app.command()(info.preview)
+app.add_typer(schemas.app, name="schemas")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"esm-model {version('esm-model')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _esm(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Read, write and check DGIWG Elevation Surface Model (ESM) data.
+
+    Exit status: 0 success; 1 the data does not conform or cannot be made to; 2 the command could
+    not run.
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command line and return its exit status."""
+    try:
+        app(arguments, prog_name="esm")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except EsmError as error:
+        print_error(error)
+        return 1 if isinstance(error, ConformanceError) else 2
+    except (OSError, MemoryError) as error:
+        print_error(EsmError(str(error) or "out of memory"))
+        return 2
+    return 0
+
+
+def main() -> None:
+    """The console script."""
+    # Unwind on a polite kill too, so that no temporary file is left behind.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.exit(run())

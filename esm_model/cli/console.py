@@ -1,0 +1,75 @@
+"""Diagnostics and progress, on standard error."""
+
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import typer
+
+from esm_model.errors import ConformanceError, EsmError
+from esm_model.findings import Finding
+
+if TYPE_CHECKING:
+    from esm_model.formats.samples import Progress
+
+COLOURS = {"error": "red", "warning": "yellow", "note": "cyan"}
+
+
+def printable(text: object) -> str:
+    """Show the control characters in a file's name or text, so that a terminal obeys none."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda c: ascii(c[0])[1:-1], str(text))
+
+
+def styled(finding: Finding) -> str:
+    """Return a finding's line with its severity in colour."""
+    label = f"{finding.severity} ["
+    coloured = typer.style(finding.severity, fg=COLOURS[finding.severity], bold=True)
+    return printable(finding).replace(label, f"{coloured} [", 1)
+
+
+def print_findings(findings: Iterable[Finding], file: object = "") -> None:
+    """Print each finding once, after the name of the file that it is about."""
+    for finding in dict.fromkeys(findings):
+        named = not file or finding.location.startswith(f"{file}:")
+        typer.echo(("" if named else f"{printable(file)}: ") + styled(finding), err=True)
+
+
+def print_error(error: EsmError) -> None:
+    """Print why a command stopped."""
+    if isinstance(error, ConformanceError):
+        print_findings(error.findings, error.file)
+    else:
+        typer.echo(f"{typer.style('error', fg='red', bold=True)}: {printable(error)}", err=True)
+
+
+@contextmanager
+def reported(file: object = "") -> Iterator[list[Finding]]:
+    """Collect findings, and print them when the work ends, however it ends."""
+    findings: list[Finding] = []
+    try:
+        yield findings
+    finally:
+        print_findings(findings, file)
+
+
+@contextmanager
+def progress_bars() -> "Iterator[Progress | None]":
+    """Show a bar for each stage of long work, if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress, TaskID
+
+    with Progress(console=Console(stderr=True), transient=True) as bars:
+        tasks: dict[str, TaskID] = {}
+
+        def advance(stage: str, done: int, total: int) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(escape(printable(stage)))
+            bars.update(tasks[stage], completed=done, total=total)
+
+        yield advance

@@ -1,0 +1,121 @@
+"""`esm convert` and `esm dmf`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+import esm_model as esm
+from esm_model.cli import options
+from esm_model.cli.console import progress_bars, reported
+
+
+def convert(
+    source: Annotated[Path, Argument(metavar="SRC", help="Any supported file.")],
+    target: Annotated[Path, Argument(metavar="DST", help="Its suffix chooses the format.")],
+    to: Annotated[
+        options.FormatName | None,
+        Option(
+            metavar="FORMAT",
+            help="gmljp2-1, gmljp2-2.0, gmljp2-2.1, gmlcov, geotiff or json. "
+            "A DST ending in .gml or .xml gets the GML document alone.",
+        ),
+    ] = None,
+    vertical_crs: options.VerticalCrs = None,
+    unit: options.Unit = None,
+    sample_type: options.SampleType = None,
+    precision: options.Precision = None,
+    void: options.Void = None,
+    metadata: options.Metadata = None,
+    transparency: Annotated[
+        Literal["chroma-key", "opacity"] | None,
+        Option(
+            help="How JPEG 2000 marks voids. Default: opacity in a v1 .jp2, else chroma-key.",
+        ),
+    ] = None,
+    sidecars: Annotated[
+        bool, Option("--sidecars", help="Also write NAME.dmf.xml and NAME.gml beside the file.")
+    ] = False,
+    aux_xml: Annotated[
+        bool, Option("--aux-xml", help="Also write the .aux.xml that tells GDAL the void and unit.")
+    ] = False,
+    profile: Annotated[
+        Literal["esm", "gmljp2"],
+        Option(
+            help="With gmljp2, a coverage that is not ESM is described as it stands.",
+        ),
+    ] = "esm",
+    axis_order: options.AxisOrder = None,
+    origin: options.Origin = None,
+    allow_outside: options.AllowOutside = False,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write an ESM product, or its description."""
+    with reported(source) as findings, progress_bars() as progress:
+        esm.convert(
+            source,
+            target,
+            to=to,
+            vertical_crs=vertical_crs,
+            unit=unit,
+            sample_type=sample_type,
+            precision=precision,
+            void=void,
+            metadata=esm.read_metadata(metadata, findings=findings) if metadata else None,
+            transparency=transparency,
+            sidecars=sidecars,
+            aux_xml=aux_xml,
+            profile=profile,
+            axis_order=axis_order,
+            origin=origin,
+            allow_outside=allow_outside,
+            overwrite=overwrite,
+            findings=findings,
+            progress=progress,
+        )
+
+
+def dmf(
+    source: Annotated[Path, Argument(metavar="SRC", help="Any supported file.")],
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Default: standard output.")
+    ] = None,
+    vertical_crs: options.VerticalCrs = None,
+    unit: options.Unit = None,
+    sample_type: options.SampleType = None,
+    precision: options.Precision = None,
+    void: options.Void = None,
+    metadata: options.Metadata = None,
+    coverage: Annotated[
+        int | None, Option(metavar="N", help="Which of several coverages, counted from 0.")
+    ] = None,
+    axis_order: options.AxisOrder = None,
+    origin: options.Origin = None,
+    allow_outside: options.AllowOutside = False,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write a file's DMF metadata record."""
+    from esm_model.formats.descriptions import record_of
+    from esm_model.formats.output import write_bytes
+    from esm_model.formats.products import Wishes
+
+    with reported(source) as findings, progress_bars() as progress:
+        wishes = Wishes.parse(
+            vertical_crs=vertical_crs,
+            unit=unit,
+            sample_type=sample_type,
+            precision=precision,
+            void=void,
+            metadata=esm.read_metadata(metadata, findings=findings) if metadata else None,
+        )
+        with esm.open(
+            source, axis_order=axis_order, origin=origin, allow_outside=allow_outside
+        ) as dataset:
+            findings += dataset.findings
+            record = record_of(dataset, coverage, wishes, findings, progress)
+    if output:
+        write_bytes(output, record, overwrite=overwrite)
+    else:
+        sys.stdout.buffer.write(record)
+        sys.stdout.buffer.flush()

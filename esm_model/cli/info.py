@@ -1,0 +1,47 @@
+"""`esm info` and `esm preview`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import esm_model as esm
+from esm_model.cli import options
+from esm_model.cli.console import reported
+
+
+def info(
+    path: Annotated[Path, typer.Argument(help="Any supported file, conforming or not.")],
+    as_json: options.Json = False,
+    axis_order: options.AxisOrder = None,
+    origin: options.Origin = None,
+    allow_outside: options.AllowOutside = False,
+) -> None:
+    """Describe a file, and all that was repaired or assumed in reading it."""
+    from esm_model.cli import summary
+
+    with esm.open(
+        path, axis_order=axis_order, origin=origin, allow_outside=allow_outside
+    ) as dataset:
+        if as_json:
+            typer.echo(json.dumps(summary.as_json(dataset), indent=2, allow_nan=False))
+        else:
+            typer.echo("\n".join(summary.as_lines(dataset)))
+
+
+def preview(
+    path: Annotated[Path, typer.Argument(help="A file that holds heights.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="PNG", help="The picture.")],
+    coverage: Annotated[
+        int, typer.Option(metavar="N", help="Which of several coverages, counted from 0.")
+    ] = 0,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Draw a hillshade with a colour scale, the voids and the marking."""
+    from esm_model.formats.output import write_bytes
+    from esm_model.formats.preview import render_png
+
+    with reported(path) as findings, esm.open(path) as dataset:
+        findings += dataset.findings
+        write_bytes(output, render_png(dataset, coverage=coverage), overwrite=overwrite)

@@ -1,0 +1,51 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option
+
+FormatName = Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "gmlcov", "geotiff", "json"]
+
+VerticalCrs = Annotated[
+    str | None,
+    Option(
+        metavar="CRS",
+        help="State the vertical datum: an EPSG code, a name such as EGM96, or user:NAME or "
+        "user-depth:NAME. Heights are never transformed.",
+    ),
+]
+Unit = Annotated[
+    str | None,
+    Option(metavar="m|cm|mm", help="Store heights in this unit, converting from the source's."),
+]
+SampleType = Annotated[
+    str | None,
+    Option(metavar="TYPE", help="Store heights as int16, uint16, int32, uint32 or float32."),
+]
+Precision = Annotated[
+    int | None,
+    Option(metavar="BITS", help="Bits per sample. Default for int32: 23 in cm, 25 in mm."),
+]
+Void = Annotated[
+    float | None, Option(metavar="VALUE", help="The stored value of cells without data.")
+]
+Metadata = Annotated[
+    Path | None,
+    Option(metavar="TOML", help="A producer file: title, lineage, accuracy, marking and so on."),
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
+AxisOrder = Annotated[
+    Literal["xy", "yx"] | None,
+    Option(
+        help="Read faulty GML with east (xy) or north (yx) as the first coordinate.",
+    ),
+]
+Origin = Annotated[
+    Literal["centre", "corner"] | None,
+    Option(help="Where faulty GML puts its origin in the first cell."),
+]
+AllowOutside = Annotated[
+    bool, Option("--allow-outside", help="Let a VRT draw on local files outside its own folder.")
+]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]

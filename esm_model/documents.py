@@ -1,0 +1,128 @@
+"""Coverages to and from GML and DMF documents in memory.
+
+Each function takes a list of `findings`, to which it adds what it repaired, assumed or had to
+leave out. Without that list, all but the notes are issued as `EsmWarning`.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from esm_model.errors import ReadError, UsageError
+from esm_model.findings import Finding, reporting
+from esm_model.gml.names import GmlFormat, local
+from esm_model.gml.stated import AxisOrder, Origin, Overrides
+from esm_model.model.coverage import AnyCoverage, BaseCoverage, strictest, with_metadata
+from esm_model.model.metadata import Metadata
+from esm_model.xml import Document, parse
+
+if TYPE_CHECKING:
+    from esm_model.dmf.reader import Record
+
+
+def to_gml(
+    coverage: AnyCoverage | Sequence[AnyCoverage],
+    format: GmlFormat = "gmljp2-2.1",
+    *,
+    metadata: Metadata | None = None,
+    findings: list[Finding] | None = None,
+) -> bytes:
+    """Write one coverage, or several, as GML.
+
+    A DMF record is embedded whenever the GML alone would lose something: any metadata or marking,
+    and in version 1 the vertical CRS, the unit and the voids.
+
+    Args:
+        coverage: What to write.
+        format: `gmljp2-1`, `gmljp2-2.0`, `gmljp2-2.1` or `gmlcov`.
+        metadata: Adds to the coverage's own, without ever lowering its marking.
+        findings: Receives what the format cannot hold, and each missing producer fact.
+
+    Raises:
+        ConformanceError: The format cannot hold the coverage, as version 1 cannot hold floats.
+    """
+    from esm_model.gml.writer import write_gml
+
+    coverages = [coverage] if isinstance(coverage, BaseCoverage) else coverage
+    with reporting(findings) as collected:
+        coverages = [with_metadata(one, metadata, collected) for one in coverages]
+        return write_gml(coverages, format, collected).xml
+
+
+def from_gml(
+    xml: bytes | str,
+    *,
+    coverage: int | None = None,
+    axis_order: AxisOrder | None = None,
+    origin: Origin | None = None,
+    findings: list[Finding] | None = None,
+) -> AnyCoverage:
+    """Read a coverage from GMLJP2 1, 2.0 or 2.1, GMLCOV or a WCS coverage description.
+
+    Args:
+        xml: The document.
+        coverage: Which coverage, counted from 0. Needed only if there are several.
+        axis_order: For a faulty document: `xy` if east is its first coordinate, `yx` if north is.
+        origin: For a faulty document: `corner` if its origin is the first cell's outer corner.
+        findings: Receives each thing that was repaired or assumed.
+
+    Returns:
+        An ESM type if the coverage conforms, and a general `Coverage` if not.
+
+    Raises:
+        ReadError: The document is damaged, or holds no coverage that can be placed.
+    """
+    from esm_model.gml.reader import Surroundings, read_gml
+
+    reading = read_gml(_parsed(xml), Surroundings(overrides=Overrides(axis_order, origin)))
+    count = len(reading.entries)
+    if (coverage is None and count > 1) or not 0 <= (coverage or 0) < count:
+        raise UsageError(f"the document has {count} coverages; pass coverage=0 to {count - 1}")
+    with reporting(findings) as collected:
+        collected += reading.findings
+        return strictest(reading.entries[coverage or 0].coverage)
+
+
+def to_dmf(
+    coverage: AnyCoverage,
+    metadata: Metadata | None = None,
+    *,
+    findings: list[Finding] | None = None,
+) -> bytes:
+    """Write a coverage's DMF 2.0 record.
+
+    Args:
+        coverage: Gives the grid, the CRSs, the extent, the fields and the voids.
+        metadata: Adds to the coverage's own, without ever lowering its marking.
+        findings: Receives each producer fact that is missing, and so is written as unknown.
+    """
+    from esm_model.dmf.writer import write_record
+
+    with reporting(findings) as collected:
+        return write_record(with_metadata(coverage, metadata, collected), collected)
+
+
+def from_dmf(xml: bytes | str, *, findings: list[Finding] | None = None) -> "Record":
+    """Read a DMF or ISO 19139 record: its `metadata`, and its `coverage` if it places a grid.
+
+    Raises:
+        ReadError: The document is damaged, or is not such a record.
+    """
+    from esm_model.dmf.detect import is_record
+    from esm_model.dmf.reader import read_record
+
+    document = _parsed(xml)
+    if not is_record(document.root):
+        raise ReadError(f"the root is {local(document.root)}; expected MI_Metadata or MD_Metadata")
+    with reporting(findings) as collected:
+        collected += document.findings
+        return read_record(document.root, collected)
+
+
+def _parsed(xml: bytes | str) -> Document:
+    if isinstance(xml, str):
+        # Text has no encoding left to declare.
+        is_declared = xml.lstrip("\ufeff \t\r\n").startswith("<?xml ")
+        xml = (xml.partition("?>")[2] if is_declared else xml).encode(errors="surrogatepass")
+    if not isinstance(xml, bytes | bytearray):
+        raise UsageError(f"expected a document as bytes, not {type(xml).__name__}; see esm.open")
+    return parse(bytes(xml))

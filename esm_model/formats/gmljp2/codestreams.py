@@ -1,0 +1,205 @@
+"""Get a coverage's codestream: copy the source's if it will do, and else encode one."""
+
+import tempfile
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from esm_model import jp2
+from esm_model.errors import ConformanceError, ReadError
+from esm_model.findings import Finding
+from esm_model.formats.gmljp2.samples import Jp2Samples
+from esm_model.formats.products import Product
+from esm_model.formats.samples import Progress, Window
+from esm_model.model import constraints
+from esm_model.model.coverage import GridCoverage
+from esm_model.model.fields import RangeField
+from esm_model.model.samples import is_float, is_signed, type_bits
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+Transparency = Literal["chroma-key", "opacity"]
+
+# The widest samples that OpenJPEG, and so GDAL, decodes.
+_GDAL_BITS = 29
+
+
+@dataclass(frozen=True)
+class Jp2Target:
+    """How to write the file.
+
+    Attributes:
+        format: The version of GMLJP2.
+        suffix: That of the file's final name, which decides how version 1 marks voids.
+        transparency: The user's choice of how voids are marked.
+    """
+
+    format: str
+    suffix: str
+    transparency: Transparency | None = None
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A codestream that is ready to be put in its box.
+
+    Attributes:
+        coverage: With the minimum, maximum and completeness of its samples.
+        data: Its bytes, in the source or in a temporary file.
+        depths: Those of the fields, then that of any opacity.
+        transparency: How its voids are marked, if it has any.
+        is_profile_1: Whether it keeps to Profile 1.
+    """
+
+    coverage: GridCoverage
+    data: jp2.FileRange
+    depths: tuple[jp2.Depth, ...]
+    transparency: Transparency | None
+    is_profile_1: bool = True
+
+    @property
+    def has_opacity(self) -> bool:
+        """Whether the last component is opacity."""
+        return self.transparency == "opacity"
+
+    @property
+    def has_chroma_key(self) -> bool:
+        """Whether the voids' values are to be written as a chroma key."""
+        return self.transparency == "chroma-key"
+
+
+def prepare(
+    product: Product,
+    target: Jp2Target,
+    folder: Path,
+    files: ExitStack,
+    findings: list[Finding],
+    progress: Progress | None,
+) -> Stream:
+    """Copy or encode. The files that the result reads from stay open until `files` closes."""
+    transparency = _transparency(product.coverage, target)
+    if (bits := max(field.precision or 0 for field in product.coverage.fields)) > _GDAL_BITS:
+        message = f"GDAL, QGIS and all else built on OpenJPEG cannot read {bits}-bit samples"
+        fix = "For them, store centimetres or millimetres at the default precision"
+        findings.append(Finding("convert/gdal", "warning", message, fix=fix))
+    copied = _copy(product, target, transparency, files, findings, progress)
+    return copied or _encode(product, transparency, folder, files, findings, progress)
+
+
+def _transparency(coverage: GridCoverage, target: Jp2Target) -> Transparency | None:
+    """Choose between GMLJP2_10's two ways to mark voids."""
+    have_voids = [field.void is not None for field in coverage.fields]
+    if not any(have_voids):
+        return None
+    needs_part_1 = target.format == "gmljp2-1" and target.suffix.lower() != ".jpf"
+    if target.transparency == "chroma-key" and needs_part_1:
+        subject, fix = (
+            "the suffix of a GMLJP2 1 file with a chroma key",
+            "Rename it, or use opacity",
+        )
+        raise ConformanceError(
+            [constraints.mismatch("dgiwg-104/A.2.18", subject, target.suffix, ".jpf", fix)]
+        )
+    if target.transparency == "chroma-key" and not all(have_voids):
+        subject, fix = "the number of fields with a void", "Give each a void, or use opacity"
+        fault = constraints.mismatch("esm-jp2/10", subject, sum(have_voids), "all, for a key", fix)
+        raise ConformanceError([fault])
+    return target.transparency or (
+        "opacity" if needs_part_1 or not all(have_voids) else "chroma-key"
+    )
+
+
+def _depth(field: RangeField) -> jp2.Depth:
+    """Floats travel as their bits, in unsigned samples (ESM 7.7.2)."""
+    assert field.sample_type
+    signed = is_signed(field.sample_type) and not is_float(field.sample_type)
+    return jp2.Depth(field.precision or type_bits(field.sample_type), signed)
+
+
+def _copy(
+    product: Product,
+    target: Jp2Target,
+    transparency: Transparency | None,
+    files: ExitStack,
+    findings: list[Finding],
+    progress: Progress | None,
+) -> Stream | None:
+    source, coverage = product.source, product.coverage
+    if not isinstance(source, Jp2Samples) or not (header := source.stream.header):
+        return None
+    stream, count = source.stream, len(coverage.fields)
+    file = files.enter_context(source.path.open("rb"))
+    tiles = jp2.read_tile_index(file, stream.box, header)
+    if damage := next((f for f in tiles.findings if f.severity == "error"), None):
+        raise ReadError(damage.message, damage.location, str(source.path))
+    if not (header.reversible and tiles.reversible):
+        message = "the source was compressed with loss, which coding it without loss cannot undo"
+        findings.append(Finding("esm-core/23:source", "warning", message, fix="Use the original"))
+        return None
+    if (
+        not product.keeps_values
+        or stream.has_palette
+        or stream.depths[:count] != tuple(map(_depth, coverage.fields))
+        or stream.opacity_components not in ((), (count,))
+        or any((c.step_x, c.step_y) != (1, 1) for c in header.components)
+    ):
+        return None
+
+    if stream.opacity_components:
+        if target.transparency == "chroma-key":
+            return None
+        transparency = "opacity"
+    coverage = product.described(findings, progress, reuse=True)
+    if transparency == "opacity" and not stream.opacity_components:
+        if coverage.metadata.completeness_percent != 100:
+            message = "the samples are coded afresh, without loss, to add an opacity channel"
+            fix = None if target.transparency else "A .jpf file can keep the codestream"
+            findings.append(Finding("convert/recoded", "note", message, fix=fix))
+            return None
+        transparency = None  # GMLJP2_10 asks for it only where there are voids.
+    data = jp2.FileRange(file, stream.box.start, stream.box.size)
+    return Stream(coverage, data, stream.depths, transparency, header.profile in (0, 1))
+
+
+def _encode(
+    product: Product,
+    transparency: Transparency | None,
+    folder: Path,
+    files: ExitStack,
+    findings: list[Finding],
+    progress: Progress | None,
+) -> Stream:
+    """Encode to a temporary file: the record in front needs the samples' statistics."""
+    import numpy as np
+
+    from esm_model.jp2.samples import OPACITY, Layout, encode
+
+    coverage, samples = product.coverage, product.samples
+    depths = tuple(map(_depth, coverage.fields))
+    opacity = OPACITY if transparency == "opacity" else None
+
+    def read(window: jp2.Window) -> "list[NDArray[Any]]":
+        bands = samples.read(Window(window.column, window.row, window.width, window.height))
+        arrays = [
+            b.values.view(np.uint32) if b.values.dtype.kind == "f" else b.values for b in bands
+        ]
+        if opacity:
+            # A cell is transparent only if no field has a value in it.
+            shown = np.zeros(arrays[0].shape, bool)
+            for band in bands:
+                shown |= True if band.valid is None else band.valid
+            arrays.append(shown.astype(opacity.dtype) * np.array(opacity.maximum, opacity.dtype))
+        return arrays
+
+    def advance(done: int, total: int) -> None:
+        if progress:
+            progress(f"Encoding {coverage.id}", done, total)
+
+    layout = Layout(samples.width, samples.height, (*depths, opacity) if opacity else depths)
+    file = files.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
+    encode(file, layout, read, advance)
+    file.flush()
+    data = jp2.FileRange(file, 0, file.seek(0, 2))
+    return Stream(product.described(findings, progress), data, layout.depths, transparency)

@@ -1,0 +1,116 @@
+"""The IPR box: the security marking and the copyright (DGIWG 104 C.1.5; GMLJP2_8 and _9)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from esm_bindings import ipr
+from esm_model.errors import ReadError
+from esm_model.findings import Finding
+from esm_model.gml.carried import element_from, xml_text
+from esm_model.gml.names import local, namespace
+from esm_model.model.marking import Marking
+from esm_model.model.metadata import Metadata
+from esm_model.xml import bind, parse, serialize
+
+_FIELDS = ("IPR_USE_RESTRICTION", "IPR_MGMT_TYPE", "IPR_PROTECTION", "IPR_COPYRIGHT")
+
+
+@dataclass(frozen=True)
+class Rights:
+    """What a file's IPR boxes say together.
+
+    Attributes:
+        marking: The strictest of them.
+        notices: Each copyright notice or restriction of use.
+        xml: The first box's content, whose other elements are kept when it is rewritten.
+    """
+
+    marking: Marking = field(default_factory=Marking)
+    notices: tuple[str, ...] = ()
+    xml: str | None = None
+
+    def applied_to(self, metadata: Metadata) -> Metadata:
+        """Return a record's metadata with the box's copyright, and the stricter marking."""
+        notices = [notice for notice in self.notices if notice not in metadata.use_limitations]
+        if notices and metadata.copyright not in notices:
+            lost = [metadata.copyright] if metadata.copyright else []
+            metadata = metadata.replace(copyright="\n".join(notices + lost))
+        return metadata.with_marking(self.marking)
+
+
+def read_rights(boxes: Sequence[tuple[bytes, str]], findings: list[Finding]) -> Rights:
+    """Read each box, given as its payload and its location."""
+    rights = Rights()
+    for payload, place in boxes:
+        try:
+            document = parse(payload, place)
+        except ReadError as error:
+            # It may hold a marking, so nothing is written until someone has looked.
+            message = f"the IPR box cannot be read, so its marking is not known: {error.cause}"
+            findings.append(Finding("dgiwg-104/A.2.12:unreadable", "warning", message, place))
+            unknown = Marking(unrecognised_marking="unreadable IPR box")
+            rights = replace(rights, marking=rights.marking.combined_with(unknown))
+            continue
+        findings += document.findings
+        texts: dict[str, list[str]] = {name: [] for name in _FIELDS}
+        # Whatever the namespace or the nesting: a misplaced marking is still a marking.
+        for element in document.root.iter("*"):
+            if local(element) in texts:
+                text = bind(element, ipr.TextType, problems=[]).value.strip()
+                texts[local(element)] += [text] if text else []
+        is_ours = (namespace(document.root), local(document.root)) == (ipr.NAMESPACE, "IPR")
+        rights = Rights(
+            rights.marking.combined_with(_marking(texts)),
+            tuple(dict.fromkeys((*rights.notices, *texts["IPR_COPYRIGHT"]))),
+            rights.xml or (xml_text(document.root) if is_ours else None),
+        )
+    return rights
+
+
+def _marking(texts: dict[str, list[str]]) -> Marking:
+    marking = Marking()
+    for text in texts["IPR_USE_RESTRICTION"]:
+        marking = marking.combined_with(Marking.read(text))
+    countries = (part.strip() for text in texts["IPR_PROTECTION"] for part in text.split(";"))
+    return replace(
+        marking,
+        classification_country=next(iter(texts["IPR_MGMT_TYPE"]), None),
+        releasable_to=tuple(dict.fromkeys(filter(None, countries))),
+    )
+
+
+def build_rights(metadata: Sequence[Metadata], source: Rights | None = None) -> bytes | None:
+    """Return the box's content for all coverages of a file, or None if there is nothing to say."""
+    marking = Marking()
+    for one in metadata:
+        marking = marking.combined_with(one.marking)
+    notices = [text for one in metadata for text in (one.copyright, *one.use_limitations) if text]
+
+    root = ipr.IPR()
+    if source and source.xml:
+        element = element_from(source.xml)
+        for stale in [e for e in element.iter("*") if local(e) in _FIELDS]:
+            while (parent := stale.getparent()) is not None and not len(stale):
+                parent.remove(stale)
+                stale = parent
+        root = bind(element, ipr.IPR, problems=[])
+    if notices:
+        root.ipr_description = root.ipr_description or [ipr.IPR_DESCRIPTION()]
+        root.ipr_description[0].ipr_copyright = [
+            ipr.IPR_COPYRIGHT(value=notice) for notice in dict.fromkeys(notices)
+        ]
+    if marking.classification or marking.classification_country or marking.releasable_to:
+        root.ipr_exploitation = root.ipr_exploitation or [ipr.IPR_EXPLOITATION()]
+        _mark(root.ipr_exploitation[0], marking)
+    is_empty = not (root.ipr_description or root.ipr_exploitation or root.content)
+    return None if is_empty else serialize(root)
+
+
+def _mark(exploitation: ipr.IPR_EXPLOITATION, marking: Marking) -> None:
+    if marking.classification:
+        exploitation.ipr_use_restriction = [ipr.IPR_USE_RESTRICTION(value=marking.classification)]
+    if marking.classification_country:
+        country = ipr.IPR_MGMT_TYPE(value=marking.classification_country)
+        exploitation.ipr_mgmt_sys.insert(0, ipr.IPR_MGMT_SYS(ipr_mgmt_type=[country]))
+    if marking.releasable_to:
+        exploitation.ipr_protection = [ipr.IPR_PROTECTION(value=";".join(marking.releasable_to))]

@@ -1,0 +1,116 @@
+"""The files beside a data file: its DMF record, its GMLCOV document and GDAL's `.aux.xml`."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from lxml import etree
+
+from esm_model.dmf.detect import is_record
+from esm_model.errors import ReadError
+from esm_model.findings import Finding
+from esm_model.formats.dataset import Dataset, revise
+from esm_model.formats.text import read_bytes, read_xml
+from esm_model.gml.layers import with_record
+from esm_model.model.coverage import strictest
+from esm_model.model.fields import RangeField
+from esm_model.model.samples import format_number
+from esm_model.model.units import METRES
+from esm_model.xml import Document
+
+
+def record_path(path: Path) -> Path:
+    """Return where a data file's DMF record is written: `NAME.dmf.xml`."""
+    return path.with_suffix(".dmf.xml")
+
+
+def gml_path(path: Path) -> Path:
+    """Return where its GMLCOV document is written: `NAME.gml`."""
+    return path.with_suffix(".gml")
+
+
+def aux_path(path: Path) -> Path:
+    """Return where GDAL looks for what it cannot read from the file."""
+    return path.with_name(f"{path.name}.aux.xml")
+
+
+def records_beside(path: Path, findings: list[Finding]) -> Iterator[Document]:
+    """Yield `NAME.dmf.xml` and `NAME.xml`, where they exist and are metadata records."""
+    for candidate in (record_path(path), path.with_suffix(".xml")):
+        if candidate == path or not candidate.is_file():
+            continue
+        try:
+            # A large GML document of the same name is not worth parsing.
+            if b"_Metadata" not in read_bytes(candidate, 1 << 16).replace(b"\0", b""):
+                continue
+            document = read_xml(candidate)
+        except ReadError as error:
+            message = f"the record beside the file is not read, nor any marking in it: {error}"
+            findings.append(Finding("esm-core/9:unreadable", "warning", message, candidate.name))
+            continue
+        if is_record(document.root):
+            yield document
+
+
+def names_another_file(name: str | None, path: Path) -> bool:
+    """Tell whether a record or a document is that of a namesake, as `a.tif` is of `a.jp2`."""
+    if not name or name == path.name or not name.startswith(f"{path.stem}."):
+        return False
+    return name in os.listdir(path.parent)  # noqa: PTH208 - the name is not trusted as a path
+
+
+def with_record_beside(dataset: Dataset, *, fields_are_described: bool = True) -> Dataset:
+    """Fill a dataset's gaps from a record beside it, which ranks last but for its marking."""
+    findings = list(dataset.findings)
+    coverages = list(dataset.coverages)
+    for document in records_beside(dataset.path, findings):
+        from esm_model.dmf.reader import read_facts
+
+        noticed = list(document.findings)
+        facts = read_facts(document.root, noticed, source=document.source)
+        if names_another_file(facts.metadata.identifier, dataset.path):
+            continue
+        findings += noticed
+        for index, coverage in enumerate(coverages):
+            marked = coverage.metadata.with_marking(facts.metadata.marking)
+            coverages[index] = coverage.replace(metadata=marked)
+            if len(coverages) > 1 and facts.coverage_id != coverage.id:
+                continue
+            ours, theirs = coverage.metadata.marking, facts.metadata.marking
+            if ours != theirs and max(ours.rank, theirs.rank) > 0:
+                message = (
+                    f"the file is marked {ours.banner or 'not at all'} and the record beside it "
+                    f"{theirs.banner or 'not at all'}; {marked.marking.banner} applies"
+                )
+                fix = "Mark both alike"
+                findings.append(
+                    Finding("esm-core/17:beside", "warning", message, document.source, fix=fix)
+                )
+            filled = with_record(
+                coverage.generalised(),
+                facts,
+                document.source,
+                findings,
+                has_range_type=fields_are_described,
+            )
+            coverages[index] = strictest(filled)
+    revise(dataset, coverages, findings)
+    return dataset
+
+
+def aux_xml(fields: Sequence[RangeField]) -> bytes:
+    """Return the `.aux.xml` that gives GDAL and QGIS each band's void, scale and unit."""
+    root = etree.Element("PAMDataset")
+    for number, field in enumerate(fields, start=1):
+        band = etree.SubElement(root, "PAMRasterBand", band=str(number))
+        scale = METRES.get(field.unit or "m", 1)
+        values = {
+            "Description": field.name,
+            "NoDataValue": None if field.void is None else format_number(field.void),
+            "UnitType": "m",
+            "Scale": None if scale == 1 else format_number(float(scale)),
+        }
+        for tag, text in values.items():
+            if text:
+                etree.SubElement(band, tag).text = text
+    return etree.tostring(root, pretty_print=True, encoding="UTF-8", xml_declaration=False)

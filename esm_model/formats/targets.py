@@ -1,0 +1,147 @@
+"""A file to be written: its format, the files beside it, and the writing of them all."""
+
+import os
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self, cast, get_args
+
+from esm_model.errors import UsageError, require_choice
+from esm_model.findings import Finding
+from esm_model.formats import sidecars
+from esm_model.formats.dataset import Dataset
+from esm_model.formats.descriptions import data_file, data_format, naming
+from esm_model.formats.gmljp2.codestreams import Jp2Target, Transparency
+from esm_model.formats.gmljp2.reader import Jp2Dataset
+from esm_model.formats.gmljp2.writer import boxes_lost, write_jp2
+from esm_model.formats.output import atomic_together
+from esm_model.formats.products import Product
+from esm_model.formats.samples import Progress
+from esm_model.gml.names import GML_FORMATS
+from esm_model.gml.writer import write_gml
+from esm_model.model.coverage import GridCoverage
+
+FORMATS = (*GML_FORMATS, "geotiff", "json")
+
+_GMLJP2 = ("gmljp2-2.1", "gmljp2-2.0", "gmljp2-1")
+# The formats that each suffix can stand for, with its default first.
+_BY_SUFFIX = {
+    **dict.fromkeys((".jp2", ".jpf", ".jpx"), _GMLJP2),
+    **dict.fromkeys((".gml", ".xml"), (*_GMLJP2, "gmlcov")),
+    **dict.fromkeys((".tif", ".tiff"), ("geotiff",)),
+    ".json": ("json",),
+}
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where and how to write.
+
+    Attributes:
+        path: The main file.
+        format: One of `FORMATS`.
+        transparency: How a JPEG 2000 file marks its voids, if the user chose.
+        with_sidecars: Whether the DMF record and the GMLCOV document go beside the file.
+        with_aux_xml: Whether GDAL's `.aux.xml` does.
+    """
+
+    path: Path
+    format: str
+    transparency: Transparency | None = None
+    with_sidecars: bool = False
+    with_aux_xml: bool = False
+
+    @classmethod
+    def parse(
+        cls,
+        path: str | os.PathLike[str],
+        to: str | None,
+        *,
+        transparency: str | None = None,
+        sidecars: bool = False,
+        aux_xml: bool = False,
+    ) -> Self:
+        """Take the format from `to` or the suffix, and refuse options that do not go together."""
+        path, to = Path(path), to and to.lower()
+        require_choice("format", to, FORMATS)
+        require_choice("transparency", transparency, get_args(Transparency))
+        suited = _BY_SUFFIX.get(path.suffix.lower())
+        if not (format := to or (suited and suited[0])):
+            known = ", ".join(_BY_SUFFIX)
+            raise UsageError(
+                f"the suffix is not one of {known}; name a format with --to", file=str(path)
+            )
+        if suited and format not in suited:
+            raise UsageError(f"{format} does not go in a {path.suffix} file", file=str(path))
+        target = cls(path, format, cast(Transparency | None, transparency), sidecars, aux_xml)
+        if target.is_description and (sidecars or aux_xml):
+            raise UsageError("--sidecars and --aux-xml go with a data file, not a description")
+        if (transparency or aux_xml) and (target.is_description or format not in _GMLJP2):
+            raise UsageError("--transparency and --aux-xml go with a JPEG 2000 file")
+        return target
+
+    @property
+    def is_description(self) -> bool:
+        """Whether the file describes values without holding them."""
+        return self.format in ("gmlcov", "json") or self.path.suffix.lower() in (".gml", ".xml")
+
+    @property
+    def paths(self) -> list[Path]:
+        """The main file, then those beside it."""
+        paths = [self.path]
+        if self.with_sidecars:
+            paths += [sidecars.record_path(self.path), sidecars.gml_path(self.path)]
+        return paths + [sidecars.aux_path(self.path)] * self.with_aux_xml
+
+    def staged(self, *, overwrite: bool) -> AbstractContextManager[list[Path]]:
+        """Give a temporary path for each of `paths`. All appear at the end, or none."""
+        # An earlier file's .aux.xml would give GDAL the wrong scale or void.
+        stale = [] if self.is_description or self.with_aux_xml else [sidecars.aux_path(self.path)]
+        return atomic_together(self.paths, overwrite=overwrite, stale=stale)
+
+    def write(
+        self,
+        staged: Sequence[Path],
+        products: Sequence[Product],
+        source: Dataset | None,
+        findings: list[Finding],
+        progress: Progress | None,
+    ) -> list[GridCoverage]:
+        """Write the data file and those beside it, and return the coverages as written."""
+        for product in products:
+            product.coverage = naming(
+                product.coverage, self.path, was=source.path if source else None
+            )
+        boxes = source if isinstance(source, Jp2Dataset) else None
+        if self.format == "geotiff":
+            from esm_model.formats.geotiff import write_geotiff
+
+            if len(products) > 1:
+                raise UsageError(f"a GeoTIFF holds one coverage, not {len(products)}")
+            findings += boxes_lost(boxes, self.format) if boxes else ()
+            one = products[0]
+            written = [write_geotiff(staged[0], one.coverage, one.samples, findings, progress)]
+        else:
+            if self.path.suffix.lower() not in (".jp2", ".jpf"):
+                message = f"the suffix is {self.path.suffix!r}; expected .jp2 or .jpf"
+                findings.append(Finding("dgiwg-104/A.2.18:suffix", "warning", message))
+            how = Jp2Target(self.format, self.path.suffix, self.transparency)
+            written = write_jp2(staged[0], products, how, boxes, findings, progress)
+        for path, content in zip(staged[1:], self._side_files(written), strict=True):
+            path.write_bytes(content)
+        return written
+
+    def _side_files(self, coverages: Sequence[GridCoverage]) -> list[bytes]:
+        """Their findings would repeat those of the main file, and are not kept."""
+        from esm_model.dmf.writer import write_record
+
+        contents = []
+        if self.with_sidecars:
+            stored, data = data_format(self.format), data_file(self.path, self.format)
+            linked = [coverage.replace(data=data) for coverage in coverages]
+            contents.append(write_record(coverages[0], [], data_format=stored))
+            contents.append(write_gml(linked, "gmlcov", [], data_format=stored).xml)
+        if self.with_aux_xml:
+            contents.append(sidecars.aux_xml(coverages[0].fields))
+        return contents

@@ -1,0 +1,84 @@
+"""The one place where text files are read and decoded."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from esm_model.errors import ReadError
+from esm_model.findings import Finding
+
+if TYPE_CHECKING:
+    from esm_model.xml import Document
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_WINDOWS = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257")
+
+
+def read_bytes(path: Path, limit: int = -1) -> bytes:
+    """Read a file, or its first `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            # Asking for a large limit would reserve all of it.
+            size = os.fstat(file.fileno()).st_size
+            return file.read(limit if size > limit or not size else -1)
+    except OSError as error:
+        cause = "this is a folder, not a file" if path.is_dir() else error.strerror or str(error)
+        raise ReadError(cause, file=str(path)) from error
+
+
+def read_xml(path: Path) -> "Document":
+    """Read and parse an XML file, reading no more than the parser would accept."""
+    from esm_model.xml.parsing import MAX_BYTES, parse
+
+    return parse(read_bytes(path, MAX_BYTES + 1), str(path))
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """Return the Unicode encoding that a file's first bytes give away, if they do."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if len(head) >= 2 and bool(head[0]) != bool(head[1]):
+        return "utf-16-le" if head[0] else "utf-16-be"
+    return None
+
+
+def read_text(path: Path, findings: list[Finding]) -> str:
+    """Read text in any Unicode encoding or a Windows code page, with line ends made `\\n`."""  # noqa: D301
+    data = read_bytes(path)
+    encoding = marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            cause = f"the file starts as {encoding.upper()} but does not go on so: {error.reason}"
+            raise ReadError(cause, f"byte {error.start}", str(path)) from error
+        text = _windows_text(data, path, findings)
+    # A second byte-order mark and a final Ctrl-Z are what some Windows tools leave behind.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _windows_text(data: bytes, path: Path, findings: list[Finding]) -> str:
+    """Decode as Western European, and say so wherever another code page reads differently."""
+    fix = "Save the file as UTF-8"
+    for number, line in enumerate(data.splitlines(), start=1):
+        for word in re.findall(rb"\S+", line) if not line.isascii() else ():
+            western, *others = (word.decode(page, "replace") for page in _WINDOWS)
+            if "\ufffd" in western:
+                cause = f"{western!r} is neither UTF-8 nor Windows-1252. {fix}"
+                raise ReadError(cause, f"line {number}", str(path))
+            if set(others) != {western}:
+                message = f"the file is not UTF-8; read as Windows-1252, it has {western!r} here"
+                location = f"{path}:{number}"
+                findings.append(Finding("text/encoding", "warning", message, location, fix=fix))
+                break
+    return data.decode("cp1252")

@@ -1,0 +1,90 @@
+"""Write coverages in any of the four forms of GML."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from lxml import etree
+
+from esm_model.dmf.data_format import DataFormat
+from esm_model.dmf.detect import SCHEMA_LOCATIONS, is_record
+from esm_model.errors import UsageError, require_choice
+from esm_model.findings import Finding
+from esm_model.gml.job import Job
+from esm_model.gml.names import (
+    CRS_DICTIONARY,
+    GML311,
+    GML_FORMATS,
+    GMLCOV,
+    GMLCOVRGRID,
+    GMLJP2,
+    SCHEMAS,
+    XIMA,
+    namespace,
+)
+from esm_model.model.base import require
+from esm_model.model.coverage import AnyCoverage, Coverage, esm_findings
+from esm_model.xml import serialize, unbind
+
+
+@dataclass(frozen=True)
+class Written:
+    """A document, and the XML boxes that its `gmljp2://xml/` links lead to, by label."""
+
+    xml: bytes
+    boxes: dict[str, bytes] = field(default_factory=dict)
+
+
+def write_gml(
+    coverages: Sequence[AnyCoverage],
+    format: str,
+    findings: list[Finding],
+    *,
+    always_record: bool = False,
+    data_format: DataFormat | None = None,
+) -> Written:
+    """Write one document.
+
+    Args:
+        coverages: One or more. An ESM type must meet the form's constraints; a general coverage
+            is written as it stands.
+        format: One of `GML_FORMATS`.
+        findings: Receives what the form cannot hold, and each producer fact that is missing.
+        always_record: Embed the DMF record even if the GML says everything without it.
+        data_format: The format of the data file, for that record.
+    """
+    require_choice("GML format", format or "", GML_FORMATS)
+    _check(coverages, findings, v1=format == "gmljp2-1")
+    job = Job(format, findings, always_record, data_format)
+    if format == "gmljp2-1":
+        from esm_model.gml.writer_v1 import build_document
+    else:
+        from esm_model.gml.writer_v2 import build_document
+    root = unbind(build_document(coverages, job))
+    xml = serialize(root, schema_locations=_schema_locations(root, format))
+    dictionary = job.dictionary()
+    return Written(xml, {CRS_DICTIONARY: serialize(dictionary)} if dictionary else {})
+
+
+def _check(coverages: Sequence[AnyCoverage], findings: list[Finding], *, v1: bool) -> None:
+    if not coverages:
+        raise UsageError("there is no coverage to write")
+    id, times = Counter(coverage.id for coverage in coverages).most_common(1)[0]
+    if times > 1:
+        raise UsageError(f"{times} coverages have the id {id!r}; each needs its own")
+    faults: list[Finding] = []
+    for coverage in coverages:
+        faults += coverage.metadata.marking.findings()
+        if not isinstance(coverage, Coverage):
+            faults += esm_findings(coverage, v1=v1)
+    require(faults)
+    findings += faults
+
+
+def _schema_locations(root: etree._Element, format: str) -> dict[str, str]:
+    main = GML311 if format == "gmljp2-1" else GMLJP2.get(format, GMLCOV)
+    used = {namespace(element) for element in root.iter("*")}
+    locations = {space: SCHEMAS[space] for space in (main, XIMA, GMLCOVRGRID) if space in used}
+    # gmljp2.xsd alone does not know gmi, so the record's own schema is named beside it.
+    has_record = any(map(is_record, root.iter("{*}MI_Metadata", "{*}MD_Metadata")))
+    return locations | (dict(SCHEMA_LOCATIONS) if has_record else {})

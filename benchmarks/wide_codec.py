@@ -31,7 +31,7 @@ def terrain(side: int, relief: int) -> Heights:
     frequency = np.hypot(np.fft.fftfreq(side)[:, np.newaxis], np.fft.rfftfreq(side))
     spectrum = np.fft.rfft2(rng.normal(size=(side, side))) / np.maximum(frequency, 1 / side) ** 2
     surface = np.fft.irfft2(spectrum, (side, side))
-    return ((surface - surface.min()) / np.ptp(surface) * relief).astype(np.int32)
+    return np.asarray((surface - surface.min()) / np.ptp(surface) * relief, np.int32)
 
 
 def wide_encode(heights: Heights) -> bytes:
@@ -49,7 +49,7 @@ def wide_encode(heights: Heights) -> bytes:
     return out.getvalue()
 
 
-def wide_decode(file: bytes) -> object:
+def wide_decode(file: bytes) -> NDArray[np.integer]:
     """Return a file's samples from our codec."""
     with Decoder(io.BytesIO(file), threads=1, codec="wide") as decoder:
         return decoder.read()[0]
@@ -98,15 +98,15 @@ def main() -> None:
         for name, relief in (("plain, cm", 10_000), ("mountains, cm", 400_000)):
             heights = terrain(args.side, relief)
             file = gdal_encode(heights)
-            if not np.array_equal(wide_decode(file), heights) or not np.array_equal(
-                wide_decode(wide_encode(heights)), heights
-            ):
-                raise SystemExit("the wide codec returned other heights")
-            for work, pair, given in (
-                ("encode", (wide_encode, gdal_encode), heights),
-                ("decode", (wide_decode, gdal_decode), file),
-            ):
-                ours, theirs = cpu_times(args.runs, *(partial(run, given) for run in pair))
+            for written in (file, wide_encode(heights)):
+                if not np.array_equal(wide_decode(written), heights):
+                    raise SystemExit("the wide codec returned other heights")
+            works = {
+                "encode": (partial(wide_encode, heights), partial(gdal_encode, heights)),
+                "decode": (partial(wide_decode, file), partial(gdal_decode, file)),
+            }
+            for work, pair in works.items():
+                ours, theirs = cpu_times(args.runs, *pair)
                 print(
                     f"| {name} | {8 * len(file) / heights.size:.1f} | {work} "
                     f"| {ours:.3f} s | {theirs:.3f} s | {ours / theirs:.2f} |"

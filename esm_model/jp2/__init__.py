@@ -32,6 +32,7 @@ Samples are in `esm_model.jp2.samples`, which loads numpy::
 
     with Decoder(path, codestream=0) as decoder:
         decoder.read(Window(column, row, width, height), reduce=0, components=[0])
+        decoder.read_each(windows)        # the same for each, decoding ahead on all cores
 """
 
 from esm_model.jp2.boxes import SIGNATURE, Box, read_boxes

@@ -32,6 +32,7 @@ from esm_model.jp2.payloads import (
 T = TypeVar("T")
 
 MAX_HEADER_BOX = 16 << 20
+MAX_CODESTREAMS = 4096
 
 
 @dataclass(frozen=True, slots=True)
@@ -170,6 +171,9 @@ class _Reader:
         # box builds layers from several codestreams, which is not followed.
         own_headers, layers = iter(self._all("jpch")), iter(self._all("jplh"))
         for index, box in enumerate(self._all("jp2c", "ftbl")):
+            if index == MAX_CODESTREAMS:
+                cause = f"the file has more codestreams than the limit of {MAX_CODESTREAMS:,}"
+                raise LimitError(cause, box.location)
             jpch, jplh = next(own_headers, None), next(layers, None)
             header = self._main_header(box)
             ihdr = self._inherit(jpch, "ihdr")

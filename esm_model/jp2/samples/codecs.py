@@ -6,12 +6,15 @@ from collections.abc import Callable
 from esm_model.errors import LimitError, ReadError, SetupError, UsageError
 from esm_model.jp2.geometry import Depth
 from esm_model.jp2.markers import BlockOption, Quantization, Style
-from esm_model.jp2.samples.packets import read_packets, unreadable_feature
+from esm_model.jp2.samples.packets import MAX_BLOCKS, read_packets, unreadable_feature
+from esm_model.jp2.samples.partition import estimate_blocks
 from esm_model.jp2.samples.tiles import Codec, Samples, Tile, TileDecoder
 
 MAX_BITS = 32
 OPENJPEG_ENCODES = 23
 """Above this many bits, OpenJPEG's encoder overflows and reports nothing."""
+OPENJPEG_DECODES = 28
+"""Above this many bits, its decoder may meet more bit planes than it can hold, and fails."""
 
 ComponentEncoder = Callable[[Samples, Depth, Style, Quantization], list[bytes]]
 
@@ -31,19 +34,22 @@ def component_encoder(depth: Depth, codec: Codec | None) -> ComponentEncoder:
 
 
 def open_tile(tile: Tile, codec: Codec | None, threads: int) -> TileDecoder:
-    """Open a tile in OpenJPEG if that is exact, and else in our own codec."""
-    reason = None
-    if codec != "wide":
+    """Open a tile in OpenJPEG if that is sure to be exact, and else in our own codec."""
+    # OpenJPEG would allocate for every code-block, however little data there is.
+    if sum(estimate_blocks(tile.area, style) for style in tile.styles) > MAX_BLOCKS:
+        raise LimitError(f"the tile has more code-blocks than the limit of {MAX_BLOCKS:,}")
+    reason = None if codec == "wide" else _unsupported_by_openjpeg(tile, codec)
+    if codec != "wide" and reason is None:
         from esm_model.jp2.samples import openjpeg
 
-        if (reason := openjpeg.unsupported_feature(tile)) is None:
-            # OpenJPEG decodes most damaged packets without complaint.
-            if not tile.verified and not unreadable_feature(tile):
-                with contextlib.suppress(LimitError):
-                    read_packets(tile)
-            return openjpeg.OpenJpegTile(tile, threads)
-        if codec == "openjpeg":
-            raise ReadError(f"OpenJPEG does not support {reason}")
+        # OpenJPEG decodes most damaged packets without complaint, so walk them first, unless
+        # there are too many for that.
+        if not tile.verified and not unreadable_feature(tile):
+            with contextlib.suppress(LimitError):
+                read_packets(tile)
+        return openjpeg.OpenJpegTile(tile, threads)
+    if codec == "openjpeg":
+        raise ReadError(f"OpenJPEG does not support {reason}")
     if feature := _unsupported_by_wide(tile):
         besides = f", and OpenJPEG does not support {reason}" if reason else ""
         raise ReadError(f"the wide codec does not support {feature}{besides}")
@@ -51,6 +57,17 @@ def open_tile(tile: Tile, codec: Codec | None, threads: int) -> TileDecoder:
     from esm_model.jp2.samples import wide
 
     return wide.WideTile(tile)
+
+
+def _unsupported_by_openjpeg(tile: Tile, codec: Codec | None) -> str | None:
+    bits = max(depth.bits for depth in tile.header.depths)
+    # One bit more works unless the data is extreme, so it is worth a try if nothing else will do.
+    last_resort = codec == "openjpeg" or _unsupported_by_wide(tile) is not None
+    if bits > OPENJPEG_DECODES + last_resort:
+        return f"samples of {bits} bits"
+    from esm_model.jp2.samples import openjpeg
+
+    return openjpeg.unsupported_feature(tile)
 
 
 def _unsupported_by_wide(tile: Tile) -> str | None:

@@ -28,8 +28,6 @@ from esm_model.jp2.markers import Marker, Quantization, Style, scan_header
 from esm_model.jp2.samples import wavelet
 from esm_model.jp2.samples.tiles import Samples, Tile, tile_part_header
 
-DECODES_UP_TO = 29
-
 _DRIVER = "JP2OpenJPEG"
 _GUARD_BITS = 2  # OpenJPEG's, which GDAL cannot change.
 # rasterio warns of a dataset that has no place, and warning filters are not thread-safe.
@@ -94,8 +92,9 @@ def _packets(codestream: bytes, style: Style, quantization: Quantization) -> lis
 
 def unsupported_feature(tile: Tile) -> str | None:
     """Name a feature of a tile that cannot be decoded exactly here."""
-    if max(depth.bits for depth in tile.header.depths) > DECODES_UP_TO:
-        return f"samples of more than {DECODES_UP_TO} bits"
+    # PPM holds the packet headers of all tiles, and a tile alone would be given the first one's.
+    if Marker.PPM in tile.coding.markers and tile.header.tiling.count > 1:
+        return "packed packet headers (PPM) for several tiles"
     if _declared_depths(tile) is None:
         return "lossy components that are wider than the first"
     return None

@@ -106,6 +106,15 @@ def precincts(
                 yield Precinct(component, resolution, position, tuple(bands))
 
 
+def estimate_blocks(tile: Rect, style: Style) -> int:
+    """Estimate the code-blocks in one component of a tile, without listing them."""
+    halved = int(style.levels > 0)
+    precinct = style.precinct(style.levels)
+    x, y = (min(style.block[axis], precinct[axis] - halved) for axis in (0, 1))
+    grid = _cells(tile, (x, y))
+    return grid.width * grid.height
+
+
 def _subbands(area: Rect, resolution: int) -> list[tuple[int, Rect]]:
     if resolution == 0:
         return [(LL, area)]

@@ -12,7 +12,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small step into each function that calls it."""
+    """Compile a small step into each function that calls it.
+
+    Such a step should not use an array after a branch: numba would count references to the array,
+    atomically, on every call.
+    """
     return cast(Function, njit(forceinline=True, error_model="numpy")(function))
 
 

@@ -31,7 +31,7 @@ from esm_model.jp2.samples.wide.contexts import (
     sign_decision,
     word_index,
 )
-from esm_model.jp2.samples.wide.mq import Bytes, Registers, States
+from esm_model.jp2.samples.wide.mq import Bytes, Chunks, Registers, States
 
 Shape = tuple[int, int]
 
@@ -64,20 +64,22 @@ def decode_block(
     words = new_words(height, width)
     values = np.zeros(STRIPE * len(words), np.int64)
     contexts, states = SIGNIFICANCE_CONTEXTS[orientation & 3], INITIAL_STATES.copy()
-    registers = mq.start(data)
+    chunks, registers = mq.start(data)
     intact, kind, one = True, _CLEANUP, 0
     for step in range(2, passes + 2):  # The first plane has only a cleanup pass.
         kind, one = step % 3, 1 << planes - 1 - step // 3
         if kind == _SIGNIFICANCE:
             registers = _significance_pass(
-                values, words, shape, one, contexts, data, states, registers
+                values, words, shape, one, contexts, chunks, states, registers
             )
         elif kind == _REFINEMENT:
-            registers = _refinement_pass(values, words, shape, one, data, states, registers)
+            registers = _refinement_pass(values, words, shape, one, chunks, states, registers)
         else:
-            registers = _cleanup_pass(values, words, shape, one, contexts, data, states, registers)
+            registers = _cleanup_pass(
+                values, words, shape, one, contexts, chunks, states, registers
+            )
             if has_symbols:
-                symbol, registers = _read_uniform(4, data, states, registers)
+                symbol, registers = _read_uniform(4, chunks, states, registers)
                 intact &= symbol == _SEGMENTATION_SYMBOL
         if resets:
             states = INITIAL_STATES.copy()
@@ -96,11 +98,11 @@ def decode_block(
 
 @compiled
 def _read_uniform(
-    bits: int, data: Bytes, states: States, registers: Registers
+    bits: int, chunks: Chunks, states: States, registers: Registers
 ) -> tuple[int, Registers]:
     number = 0
     for _ in range(bits):
-        bit, registers = mq.decode(data, states, UNIFORM, registers)
+        bit, registers = mq.decode(chunks, states, UNIFORM, registers)
         number = 2 * number + bit
     return number, registers
 
@@ -112,7 +114,7 @@ def _significance_pass(
     shape: Shape,
     one: int,
     contexts: Bytes,
-    data: Bytes,
+    chunks: Chunks,
     states: States,
     registers: Registers,
 ) -> Registers:
@@ -128,10 +130,10 @@ def _significance_pass(
                 flags = word >> ROW * row
                 if flags & SIGNIFICANT or not flags & NEIGHBOURS or top + row >= height:
                     continue
-                bit, registers = mq.decode(data, states, contexts[flags & 0x1FF], registers)
+                bit, registers = mq.decode(chunks, states, contexts[flags & 0x1FF], registers)
                 if bit:
                     sign = sign_decision(flags)
-                    bit, registers = mq.decode(data, states, sign >> 1, registers)
+                    bit, registers = mq.decode(chunks, states, sign >> 1, registers)
                     word |= mark_significant(words, index, width, row, bit ^ sign & 1)
                     values[STRIPE * index + row] = one
                 word |= VISITED << ROW * row
@@ -145,7 +147,7 @@ def _refinement_pass(
     words: Words,
     shape: Shape,
     one: int,
-    data: Bytes,
+    chunks: Chunks,
     states: States,
     registers: Registers,
 ) -> Registers:
@@ -161,7 +163,7 @@ def _refinement_pass(
             for row in range(STRIPE):
                 if rows >> ROW * row & 1:
                     context = refinement_context(word >> ROW * row)
-                    bit, registers = mq.decode(data, states, context, registers)
+                    bit, registers = mq.decode(chunks, states, context, registers)
                     values[STRIPE * index + row] |= one & -bit
             words[index] = word | rows * REFINED
     return registers
@@ -174,7 +176,7 @@ def _cleanup_pass(
     shape: Shape,
     one: int,
     contexts: Bytes,
-    data: Bytes,
+    chunks: Chunks,
     states: States,
     registers: Registers,
 ) -> Registers:
@@ -185,11 +187,11 @@ def _cleanup_pass(
             index = word_index(top, x, width)
             word, first, ends_run = words[index], 0, 0
             if word == 0 and top + STRIPE <= height:
-                ends_run, registers = mq.decode(data, states, RUN, registers)
+                ends_run, registers = mq.decode(chunks, states, RUN, registers)
                 if not ends_run:
                     continue
                 for _ in range(2):
-                    bit, registers = mq.decode(data, states, UNIFORM, registers)
+                    bit, registers = mq.decode(chunks, states, UNIFORM, registers)
                     first = 2 * first + bit
             elif all_coded(word):
                 first = STRIPE
@@ -199,10 +201,10 @@ def _cleanup_pass(
                     continue
                 bit, ends_run = ends_run, 0  # What ends a run is known to be significant.
                 if not bit:
-                    bit, registers = mq.decode(data, states, contexts[flags & 0x1FF], registers)
+                    bit, registers = mq.decode(chunks, states, contexts[flags & 0x1FF], registers)
                 if bit:
                     sign = sign_decision(flags)
-                    bit, registers = mq.decode(data, states, sign >> 1, registers)
+                    bit, registers = mq.decode(chunks, states, sign >> 1, registers)
                     word |= mark_significant(words, index, width, row, bit ^ sign & 1)
                     values[STRIPE * index + row] = one
             words[index] = word & ~(VISITED * EVERY_ROW)

@@ -97,7 +97,7 @@ def word_index(y: int, x: int, width: int) -> int:
 @inlined
 def sign_decision(flags: int) -> int:
     """Return twice the context of a coefficient's sign, plus 1 if it is coded inverted."""
-    return np.int64(_SIGN_DECISIONS[(flags & CROSS) >> 1 | flags >> _SIGNS & CROSS])
+    return int(_SIGN_DECISIONS[(flags & CROSS) >> 1 | flags >> _SIGNS & CROSS])
 
 
 @inlined
@@ -126,18 +126,14 @@ def mark_significant(words: Words, index: int, width: int, row: int, negative: i
         The bits to add to the column's own word, which the caller holds.
     """
     mark = 1 | negative << _SIGNS
-    if row == 0:
-        _mark_three(words, index - width - 2, mark << ROW * (STRIPE + 1))
-    elif row == STRIPE - 1:
-        _mark_three(words, index + width + 2, mark)
+    # The first row borders the stripe above and the last the stripe below. Others change nothing.
+    above, below = int(row == 0), int(row == STRIPE - 1)
+    beyond = index + (below - above) * (width + 2)
+    edge = above * (mark << ROW * (STRIPE + 1)) | below * mark
+    words[beyond - 1 & 0xFFFF] |= edge << 2
+    words[beyond & 0xFFFF] |= edge << 1
+    words[beyond + 1 & 0xFFFF] |= edge
     mark <<= ROW * (row + 1)
     words[index - 1 & 0xFFFF] |= mark << 2
     words[index + 1] |= mark
     return mark << 1
-
-
-@inlined
-def _mark_three(words: Words, index: int, mark: int) -> None:
-    words[index - 1 & 0xFFFF] |= mark << 2
-    words[index & 0xFFFF] |= mark << 1
-    words[index + 1 & 0xFFFF] |= mark

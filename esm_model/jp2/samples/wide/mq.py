@@ -1,7 +1,7 @@
 """The MQ arithmetic coder (ISO 15444-1 Annex C).
 
 The low bit planes of elevation data are close to noise, so a branch on a decision would be
-mispredicted half the time. Both directions select with masks instead.
+mispredicted half the time. Both directions select with masks and tables instead.
 """
 
 import numpy as np
@@ -11,8 +11,9 @@ from esm_model.jp2.samples.wide._jit import compiled, inlined
 
 Bytes = NDArray[np.uint8]
 States = NDArray[np.int64]
+Chunks = NDArray[np.int64]
 Registers = tuple[int, int, int, int]
-"""The decoder's interval, its code value, that value's bits of lookahead, and the next byte."""
+"""The decoder's interval, its code value, that value's bits of lookahead, and the next chunk."""
 
 # Table C.2. For each state: the estimate for the less probable symbol, and the state that
 # follows the more probable symbol and the less probable one.
@@ -43,15 +44,17 @@ def state(index: int, likely: int = 0) -> int:
     return estimate << 16 | 16 - estimate.bit_length() << 8 | 2 * index + likely
 
 
-_AFTER_LIKELY = np.array([state(row[1], likely) for row in _TABLE for likely in (0, 1)], np.int64)
-_AFTER_UNLIKELY = np.array(
-    [
-        state(row[2], likely ^ (i in _SWITCHING))
-        for i, row in enumerate(_TABLE)
-        for likely in (0, 1)
-    ],
-    np.int64,
-)
+def _transitions(index: int, likely: int) -> list[int]:
+    """Return the next states: after each symbol, without and then with a need to renormalize.
+
+    The less probable symbol moves the state either way, since it always renormalizes.
+    """
+    _, after_likely, after_unlikely = _TABLE[index]
+    unlikely = state(after_unlikely, likely ^ (index in _SWITCHING))
+    return [state(index, likely), state(after_likely, likely), unlikely, unlikely]
+
+
+_NEXT = np.array([_transitions(i, likely) for i in range(len(_TABLE)) for likely in (0, 1)]).ravel()
 
 
 @inlined
@@ -77,9 +80,7 @@ def _adapt(states: States, context: int, rest: int, upper: int, unlikely: int) -
     rest_shift = int(rest < 0x8000) + int(rest < 0x4000)
     shift = _select(upper, rest_shift, current >> 8 & 0xFF)
     interval = _select(upper, rest, current >> 16) << shift
-    number = current & 0xFF
-    following = _select(unlikely, _AFTER_UNLIKELY[number], _AFTER_LIKELY[number])
-    states[context] = _select(int(shift > 0), following, current)
+    states[context] = _NEXT[4 * (current & 0xFF) + 2 * unlikely + int(rest < 0x8000)]
     return interval, shift
 
 
@@ -115,26 +116,38 @@ def encode(decisions: Bytes, states: States) -> Bytes:
 @inlined
 def _emit(out: Bytes, code: int, last: int) -> tuple[int, int, int]:
     """Move a byte out of the code register. After 0xFF, a spare bit takes any later carry."""
-    previous = np.int64(out[last])
-    if previous != 0xFF:
-        previous += code >> 27
-        out[last] = previous
-        code &= (1 << 27) - 1
-    kept = 20 if previous == 0xFF else 19
+    carry = code >> 27 & int(out[last] != 0xFF)
+    out[last] += carry
+    code -= carry << 27
+    kept = 19 + int(out[last] == 0xFF)
     out[last + 1] = code >> kept
     return code & (1 << kept) - 1, 27 - kept, last + 1
 
 
-@inlined
-def start(data: Bytes) -> Registers:
-    """Return the decoder's registers at the start of a segment."""
-    code, ahead, position = _refill(data, 0, -15, 0)
-    return 0x8000, code, ahead, position
+@compiled
+def start(data: Bytes) -> tuple[Chunks, Registers]:
+    """Prepare a segment for decoding.
+
+    Returns:
+        The segment in chunks of four bytes, each as its value above its number of bits (8 bits),
+        and the first registers. The last chunk is all ones, as is everything past the end (C.3.4).
+    """
+    chunks = np.empty((len(data) + 3) // 4 + 1, np.int64)
+    size = 8
+    for index in range(len(chunks)):
+        value, bits = 0, 0
+        for position in range(4 * index, 4 * index + 4):
+            byte = int(data[position]) if position < len(data) else 0xFF
+            value, bits = (value << size) + byte, bits + size
+            size = 7 if byte == 0xFF and position + 1 < len(data) else 8
+        chunks[index] = value << 8 | bits
+    interval = int(np.int64(0x8000))  # For a literal, numba would compile each pass twice.
+    return chunks, (interval, chunks[0] >> 8, (chunks[0] & 0xFF) - 15, min(1, len(chunks) - 1))
 
 
 @inlined
 def decode(
-    data: Bytes, states: States, context: int, registers: Registers
+    chunks: Chunks, states: States, context: int, registers: Registers
 ) -> tuple[int, Registers]:
     """Return the next decision's bit, and the registers after it."""
     interval, code, ahead, position = registers
@@ -148,21 +161,9 @@ def decode(
     code -= lower_size & -upper
     interval, shift = _adapt(states, context, rest, upper, unlikely)
     ahead -= shift
+    chunk, last = chunks[position & 0x7FFFFFFF], len(chunks) - 1
     if ahead < 0:
-        code, ahead, position = _refill(data, code, ahead, position)
+        code = (code << (chunk & 0xFF)) + (chunk >> 8)
+        ahead += chunk & 0xFF
+        position = min(position + 1, last)
     return current & 1 ^ unlikely, (interval, code, ahead, position)
-
-
-@inlined
-def _refill(data: Bytes, code: int, ahead: int, position: int) -> tuple[int, int, int]:
-    """Take in as many bytes as fit. Past the end of the data come ones (C.3.4)."""
-    while ahead < 38:
-        size, byte = 8, 0xFF
-        if position < len(data):
-            byte = data[position]
-            if position > 0 and data[position - 1] == 0xFF:
-                size = 7
-            position += 1
-        code = (code << size) + byte
-        ahead += size
-    return code, ahead, position

@@ -1,0 +1,134 @@
+import os
+import struct
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from esm_model.errors import ReadError
+from esm_model.jp2 import Depth
+from tests.jp2.support import codestream, decode, gdal_decode, gdal_encode, hills, noise
+
+INT16 = Depth(16, signed=True)
+
+
+def extremes(depth):
+    """The patterns that drive the deepest subbands furthest, and a checkerboard."""
+    low, high = np.array([-1, 2, 6, 2, -1]), np.array([0, -1, 2, -1])
+    rows = []
+    for taps in (low, high):
+        for _ in range(4):  # Cascade the filter to the fifth level.
+            spread = np.zeros(2 * len(taps) - 1)
+            spread[::2] = taps
+            taps = np.convolve(spread, low)
+        rows.append(np.pad(taps, (2, 190 - len(taps))) >= 0)
+    rows.append(np.arange(64) % 2 == 0)
+    line = np.concatenate(rows)
+    return np.where(line[:, None] == line, depth.maximum, depth.minimum).astype(depth.dtype)
+
+
+@pytest.mark.parametrize("bits", [1, 2, 5, 8, 13, 16, 20, 23])
+def test_both_codecs_write_the_same_bytes(bits):
+    depth = Depth(bits, signed=bits % 2 == 0)
+    for samples in (noise((70, 131), depth), hills((133, 1030), depth), extremes(depth)):
+        ours = codestream([samples], [depth], codec="wide")
+        assert ours == codestream([samples], [depth], codec="openjpeg")
+        assert np.array_equal(decode(ours, codec="wide")[0], samples)
+
+
+@pytest.mark.parametrize("signed", [False, True])
+@pytest.mark.parametrize("bits", range(1, 30))
+def test_openjpeg_reads_ours_at_every_precision_that_it_can(bits, signed):
+    depth = Depth(bits, signed)
+    samples = np.hstack([hills((67, 1000), depth), noise((67, 30), depth) >> 1])
+    stream = codestream([samples], [depth], codec="wide")
+    # GDAL has no type for signed samples of a byte or less.
+    read = decode(stream, codec="openjpeg") if signed and bits <= 8 else gdal_decode(stream)
+    assert np.array_equal(read[0], samples)
+
+
+@pytest.mark.parametrize(
+    "depth", [Depth(24), Depth(28, True), Depth(29, True), Depth(32), Depth(32, True)], ids=str
+)
+def test_the_worst_data_is_exact(depth):
+    samples = extremes(depth)
+    assert np.array_equal(decode(codestream([samples], [depth]))[0], samples)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 1025), (1025, 3), (130, 130)])
+def test_the_deepest_trench_beside_a_void_is_exact_in_mm_and_as_floats(shape):
+    rng = np.random.default_rng(0)
+    depth = Depth(25, signed=True)
+    mm = rng.choice([-11_000_000, 8_900_000, depth.minimum], shape)
+    floats = rng.choice(np.array([-11_000, 8_900.25, -3.4e38, np.nan], "f4"), shape).view("u4")
+    assert np.array_equal(gdal_decode(codestream([mm], [depth]))[0], mm)
+    assert np.array_equal(decode(codestream([mm, floats], [depth, Depth(32)])), [mm, floats])
+
+
+FEATURES = [
+    *(
+        {"PROGRESSION": order, "QUALITY": "5,30,100", "PRECINCTS": "{32,32},{16,32},{16,8}"}
+        for order in ("LRCP", "RLCP", "RPCL", "PCRL", "CPRL")
+    ),
+    {"TILEPARTS": "RESOLUTIONS", "PROGRESSION": "RPCL", "TLM": "YES", "PLT": "YES"},
+    {"SOP": "YES", "EPH": "YES", "QUALITY": "10,100"},
+    {"CODEBLOCK_WIDTH": 4, "CODEBLOCK_HEIGHT": 1024},
+    {"CODEBLOCK_STYLE": "RESET,PREDICTABLE,SEGSYM"},
+    {"RESOLUTIONS": 1},
+]
+
+
+@pytest.mark.parametrize("options", FEATURES, ids=str)
+def test_we_read_what_openjpeg_writes(options):
+    arrays = [hills((76, 101), INT16, seed) for seed in (1, 2)]
+    # Tiles of an odd size start on odd rows and columns, and the last are one cell across.
+    tiles = {"BLOCKXSIZE": 50, "BLOCKYSIZE": 75, "RESOLUTIONS": 3}
+    assert np.array_equal(decode(gdal_encode(arrays, **tiles | options), codec="wide"), arrays)
+
+
+@pytest.mark.parametrize("quality", [3, 10, 25])
+def test_dropped_passes_are_filled_in_as_openjpeg_fills_them(quality):
+    samples = hills((150, 150), INT16)
+    stream = gdal_encode([samples], QUALITY=quality)
+    (read,) = decode(stream, codec="wide")
+    assert not np.array_equal(read, samples)
+    assert np.array_equal(read, gdal_decode(stream)[0])
+
+
+@pytest.mark.parametrize(
+    ("options", "feature"),
+    [
+        ({"REVERSIBLE": "NO"}, "irreversible coding"),
+        ({"YCC": "YES"}, "multiple component transform"),
+        ({"CODEBLOCK_STYLE": "BYPASS"}, "bypass"),
+        ({"CODEBLOCK_STYLE": "TERMALL"}, "termination of each coding pass"),
+        ({"CODEBLOCK_STYLE": "VSC"}, "vertically causal"),
+    ],
+)
+def test_unsupported_features_are_named_and_left_to_openjpeg(options, feature):
+    stream = gdal_encode([hills((40, 40), INT16)] * 3, **options)
+    with pytest.raises(ReadError, match=feature):
+        decode(stream, codec="wide")
+    assert np.array_equal(decode(stream), gdal_decode(stream))
+
+
+def test_a_wrong_segmentation_symbol_is_an_error():
+    stream = bytearray(gdal_encode([noise((40, 40), INT16)], CODEBLOCK_STYLE="SEGSYM"))
+    stream[-1500:-1490] = bytes(10)
+    with pytest.raises(ReadError, match="segmentation symbol"):
+        decode(bytes(stream), codec="wide")
+
+
+def test_lossless_samples_outside_their_depth_are_an_error():
+    stream = gdal_encode([noise((9, 9), INT16)])
+    narrowed = stream[:42] + struct.pack("B", Depth(12, True).byte) + stream[43:]
+    with pytest.raises(ReadError, match="not 12-bit signed samples"):
+        decode(narrowed, codec="wide")
+
+
+def test_the_codec_loads_where_no_cache_can_be_written():
+    # This leaves numba only a place for its cache that does not apply to a file.
+    env = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
+    code = "import esm_model.jp2.samples.wide"
+    assert subprocess.run([sys.executable, "-c", code], env=env, check=False).returncode == 0

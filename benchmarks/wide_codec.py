@@ -101,7 +101,7 @@ def main() -> None:
             for written in (file, wide_encode(heights)):
                 if not np.array_equal(wide_decode(written), heights):
                     raise SystemExit("the wide codec returned other heights")
-            works = {
+            works: dict[str, tuple[Callable[[], object], ...]] = {
                 "encode": (partial(wide_encode, heights), partial(gdal_encode, heights)),
                 "decode": (partial(wide_decode, file), partial(gdal_decode, file)),
             }

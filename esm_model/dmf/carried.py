@@ -1,30 +1,27 @@
 """Puts the carried parts of another producer's record back into one of ours."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
 
 from lxml import etree
 
 from esm_bindings import gmd, ngmp
-from esm_model.dmf import values
 from esm_model.dmf.detect import ALIASES
 from esm_model.dmf.log import Log
-from esm_model.dmf.parts import PLACES, Place, local, name_of
+from esm_model.dmf.open_values import check_open_values
+from esm_model.dmf.parts import PLACES, Place, local
 from esm_model.dmf.statements import MORE, READINGS, Statement, holds
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.model.metadata import Fragment, Metadata
 from esm_model.xml import Binding, bind, parse
-from esm_model.xml.names import XSI_TYPE, expand, split
-from esm_model.xml.values import reader
 
 # A record may list others of these beside the one that a field holds. Any other field has one
 # truth, so a part that disagrees with it is out of date.
 _MAY_DIFFER = {"identifier", "published", "revised"}
 # We only fill these in for want of the producer's own word.
 _DEFAULTS = {"data_language", "information_type"}
-_LINKS = ("href", "codeList", "locale")
+_LINKS = ("href", "locale")
 
 
 class _UnfitError(Exception):
@@ -46,13 +43,17 @@ def put_back(
         The keys that the added parts state.
     """
     stated: set[str] = set()
-    added: list[Binding] = []
+    seen: set[tuple[str, str]] = set()
+    theirs: set[int] = set()
     for fragment, part in _bound(metadata.carried, prefix, findings):
         place = PLACES[fragment.slot]
+        # Two copies of one record may spell the same part differently.
+        if (spelling := (place.slot, repr(part))) in seen:
+            continue
+        seen.add(spelling)
         try:
-            if part not in added:
-                stated |= _add(part, place, containers[place.container], metadata, added)
-                added.append(part)
+            stated |= _add(part, place, containers[place.container], metadata, theirs)
+            theirs.add(id(part))
         except _UnfitError as error:
             findings.append(_left_out(fragment, str(error)))
     return stated
@@ -63,24 +64,24 @@ def _left_out(fragment: Fragment, cause: str) -> Finding:
 
 
 def _bound(
-    fragments: Any, prefix: str, findings: list[Finding]
+    fragments: Iterable[Fragment], prefix: str, findings: list[Finding]
 ) -> Iterator[tuple[Fragment, Binding]]:
     """Bind each part strictly, so that only valid ones go on."""
     elements: dict[Fragment, etree._Element] = {}
     for fragment in fragments:
         try:
             if fragment.slot not in PLACES:
-                raise _UnfitError("a DMF record has no such place")
+                raise ReadError("a DMF record has no such place")
             elements[fragment] = parse(fragment.xml.encode(errors="replace")).root
-        except (ReadError, _UnfitError) as error:
-            findings.append(_left_out(fragment, getattr(error, "cause", str(error))))
+        except ReadError as error:
+            findings.append(_left_out(fragment, error.cause))
     _rename_ids([each for root in elements.values() for each in root.iter("*")], prefix)
     for fragment, element in elements.items():
         try:
-            _check_open_values(element)
+            check_open_values(element)
             yield fragment, bind(element, PLACES[fragment.slot].cls, aliases=ALIASES)
-        except (ReadError, _UnfitError) as error:
-            findings.append(_left_out(fragment, getattr(error, "cause", str(error))))
+        except ReadError as error:
+            findings.append(_left_out(fragment, error.cause))
 
 
 def _rename_ids(elements: list[etree._Element], prefix: str) -> None:
@@ -102,29 +103,15 @@ def _rename_ids(elements: list[etree._Element], prefix: str) -> None:
                 element.set(name, f"#{target}")
 
 
-def _check_open_values(part: etree._Element) -> None:
-    """Check what the bindings take on trust: URIs, and text whose type is given by `xsi:type`."""
-    for element in part.iter("*"):
-        links = [value for name, value in element.items() if local(name) in _LINKS]
-        for link in [*links, element.text or ""] if name_of(element) == "URL" else links:
-            if not values.is_uri(link):
-                raise _UnfitError(f"{link!r} is not a URI")
-        namespace, type_name = split(expand(element.get(XSI_TYPE, ""), element) or "")
-        if namespace == values.XS and type_name:
-            try:
-                reader([type_name], {})(element.text or "")
-            except ValueError as error:
-                raise _UnfitError(str(error)) from error
-
-
 def _statements(part: Binding, place: Place) -> set[Statement]:
     reading = READINGS.get(place.slot)
     return set(reading.read(part, Log())) - {MORE} if reading else set()
 
 
 def _add(
-    part: Binding, place: Place, container: Binding, metadata: Metadata, added: list[Binding]
+    part: Binding, place: Place, container: Binding, metadata: Metadata, theirs: set[int]
 ) -> set[str]:
+    """Add one part, and return the keys that it states. `theirs` identifies the earlier ones."""
     present = getattr(container, place.field)
     if isinstance(part, gmd.MD_Constraints_PropertyType) and _add_marking(part, present):
         return set()
@@ -135,13 +122,11 @@ def _add(
             raise _UnfitError(f"it does not agree with `{key}` in the metadata")
 
     def is_repeated(ours: Binding) -> bool:
-        if any(ours is earlier for earlier in added):
+        if id(ours) in theirs:
             return False
         if getattr(ours, "nil_reason", None):
             return True
-        if isinstance(ours, gmd.MD_Constraints_PropertyType) and not stated:
-            return False
-        own = _statements(ours, place)
+        own = _statements(ours, place) if stated else set()
         return bool(own) and all(each in stated or each[0] in keys & _DEFAULTS for each in own)
 
     if place.repeats:

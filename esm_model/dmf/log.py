@@ -1,10 +1,10 @@
 """Binds the parts of one record leniently, and reports on them with their lines."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from lxml import etree
 
-from esm_model.dmf.detect import ALIASES
 from esm_model.dmf.values import B
 from esm_model.findings import Finding, Severity
 from esm_model.xml import Binding, bind, line_of
@@ -15,18 +15,27 @@ At = Binding | etree._Element | None
 
 @dataclass
 class Log:
-    """The findings about one record, and the name of the document that it is in."""
+    """The findings about one record.
+
+    Attributes:
+        findings: Where they go.
+        source: The name of the document that the record is in.
+        aliases: The older namespaces in the record, and those to read them as.
+    """
 
     findings: list[Finding] = field(default_factory=list)
     source: str = ""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    _problems: set[Finding] = field(default_factory=set)
 
     def bind(self, element: etree._Element, cls: type[B]) -> B:
         """Bind an element. What breaks the schema is a warning here: judging it is not reading."""
         problems: list[Finding] = []
-        bound = bind(element, cls, source=self.source, problems=problems, aliases=ALIASES)
+        bound = bind(element, cls, source=self.source, problems=problems, aliases=self.aliases)
         for problem in problems:
-            if (warning := replace(problem, severity="warning")) not in self.findings[-20:]:
-                self.findings.append(warning)
+            if problem not in self._problems:  # some parts are bound twice
+                self._problems.add(problem)
+                self.findings.append(replace(problem, severity="warning"))
         return bound
 
     def warn(self, subject: str, message: str, at: At) -> None:

@@ -16,8 +16,8 @@ from esm_bindings import gmd, gmi
 from esm_model.dmf.log import Log
 from esm_model.dmf.values import code_of, held
 from esm_model.model.metadata import Fragment
-from esm_model.xml import Binding, unbind, verbatim
-from esm_model.xml.names import XSI
+from esm_model.xml import Binding
+from esm_model.xml.names import XSI_TYPE
 from esm_model.xml.plans import plan_named, plan_of
 
 ID = "identificationInfo/"
@@ -37,6 +37,7 @@ CONTAINERS: dict[str, type[Binding]] = {
 # Attributes that say nothing which would be missed.
 _ROUTINE = {"codeList", "codeListValue", "codeSpace", "id", "nilReason", "schemaLocation", "type"}
 _NO_REASON = (None, "unknown", "missing")
+_PARSER = etree.XMLParser(huge_tree=True, resolve_entities=False)
 _INDENTATION = re.compile(r">[ \t]*\n[ \t\n]*<")
 
 
@@ -182,9 +183,7 @@ def fragment(
         own_id: The record's id. `carried` puts it before the ids in a part, so it is taken off.
         without: Elements in it to leave out.
     """
-    # A plain copy declares only the namespaces of names, and xsi:type's value needs its own.
-    is_typed = bool(part.xpath("descendant-or-self::*/@xsi:type", namespaces={"xsi": XSI}))
-    kept = unbind(verbatim(part)) if is_typed else copy.deepcopy(part)
+    kept = _copy(part)
     if without:
         for original, twin in list(zip(part.iter("*"), kept.iter("*"), strict=True)):
             if original in without and (parent := twin.getparent()) is not None:
@@ -193,3 +192,14 @@ def fragment(
     if own_id:
         xml = xml.replace(f'="{own_id}.', '="').replace(f'="#{own_id}.', '="#')
     return Fragment(slot=place.slot, xml=xml)
+
+
+def _copy(part: etree._Element) -> etree._Element:
+    """Copy a part with the namespaces that it uses, in names and in the values of `xsi:type`."""
+    types = [name for each in part.iter("*") if (name := each.get(XSI_TYPE))]
+    if not types:
+        return copy.deepcopy(part)
+    kept = etree.fromstring(etree.tostring(part, with_tail=False), _PARSER.copy())
+    if all(":" in name for name in types):
+        etree.cleanup_namespaces(kept, keep_ns_prefixes=[n.split(":")[0].strip() for n in types])
+    return kept

@@ -7,13 +7,15 @@ from dataclasses import dataclass, replace
 from pydantic import ValidationError
 
 from esm_bindings import gmd, gml32
+from esm_model.dmf.extent import Extents
 from esm_model.dmf.grid import Pair, signed_steps
 from esm_model.dmf.log import At, Log
 from esm_model.dmf.values import code_of, held
 from esm_model.model.base import explain, squash
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
-from esm_model.model.grid import XY, CellGeometry, RectifiedGrid
+from esm_model.model.extent import wgs84_extent
+from esm_model.model.grid import XY, Bounds, CellGeometry, RectifiedGrid
 from esm_model.model.units import METRES, unit_code
 
 Crs = int | str | None
@@ -56,12 +58,12 @@ class _UnplacedError(Exception):
 
 def read_placement(
     found: gmd.MD_GridSpatialRepresentation_Type | None,
-    geometry: gml32.RectifiedGrid | None,
+    extents: Extents,
     crs: Crs,
     log: Log,
 ) -> Placement:
     """Read a grid from its representation, and from its GML in the extent if there is any."""
-    dimensions = _dimensions(found)
+    geometry, dimensions = extents.geometry, _dimensions(found)
     rectified = found if isinstance(found, gmd.MD_Georectified_Type) else None
     points = [each.point for each in rectified.corner_points if each.point] if rectified else []
     origin = geometry.origin.point if geometry and geometry.origin else None
@@ -81,6 +83,8 @@ def read_placement(
             if None in positions or len({_srs_name(point) for point in points} - {None}) > 1:
                 raise _UnplacedError("its corner points are not pairs of numbers in one CRS")
             grid = _from_corners(rectified, dimensions, stated, log)
+            if len(points) == 1:
+                grid = _oriented(grid, extents.boxes, log, found)
         else:
             return stated
     except (_UnplacedError, ValidationError) as error:
@@ -138,9 +142,10 @@ def _pair(numbers: Sequence[float], north_first: bool) -> Pair | None:
 def _position(point: gml32.Point | None, north_first: bool) -> Pair | None:
     if point and point.coordinates:
         text, decimal = point.coordinates.value, point.coordinates.decimal or "."
-        words = text.replace(point.coordinates.cs or ",", " ").replace(decimal, ".").split()
+        separator = point.coordinates.cs or ","
+        words = text.split(separator if separator in text.strip() else None)
         try:
-            return _pair([float(word) for word in words], north_first)
+            return _pair([float(word.replace(decimal, ".")) for word in words], north_first)
         except ValueError:
             return None
     return _pair(point.pos.value, north_first) if point and point.pos else None
@@ -187,9 +192,6 @@ def _from_corners(
     elif across and down:
         # DMF allows one corner point only if the grid's axes run the same way as the CRS's.
         dx, dy = across, down
-        way = "north" if dy > 0 else "south"
-        message = f"there is one corner point, so the rows are taken to run {way}wards from it"
-        log.warn("GRSPREP", message, found)
     else:
         raise _UnplacedError("it has one corner point, and no resolution in the unit of its CRS")
     where = found.point_in_pixel.md_pixel_orientation_code if found.point_in_pixel else None
@@ -198,6 +200,19 @@ def _from_corners(
     elif where != "center":
         log.warn("GRSPREP", "the corner points are assumed to be cell centres", found)
     return _grid(stated, stated.size, first, (dx, 0.0), (0.0, dy))
+
+
+def _oriented(grid: RectifiedGrid, boxes: Sequence[Bounds], log: Log, at: At) -> RectifiedGrid:
+    """Turn over a grid with one corner point, if the bounding box is on the point's other side."""
+
+    def distance(candidate: RectifiedGrid) -> float:
+        box = wgs84_extent(candidate) if boxes else None
+        return abs(box.south + box.north - boxes[0].south - boxes[0].north) if box else 0.0
+
+    grid = min(grid, grid.replace(row_step=XY(x=0.0, y=-grid.row_step.y)), key=distance)
+    way = "north" if grid.row_step.y > 0 else "south"
+    log.warn("GRSPREP", f"there is one corner point; the rows are taken to run {way} from it", at)
+    return grid
 
 
 def _resolution(dimension: gmd.MD_Dimension, crs: Crs) -> float | None:

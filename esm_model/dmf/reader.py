@@ -10,13 +10,14 @@ from lxml import etree
 from esm_bindings import gmd
 from esm_model.dmf import content, parts, security, statements
 from esm_model.dmf.data_format import DataFormat
+from esm_model.dmf.detect import ALIASES
 from esm_model.dmf.extent import Extents, VerticalExtent
 from esm_model.dmf.grid import Pair
 from esm_model.dmf.log import Log
 from esm_model.dmf.parts import DISTRIBUTION, ID, QUALITY, Place, beyond, name_of
 from esm_model.dmf.placement import read_placement
 from esm_model.dmf.statements import READINGS, Statement
-from esm_model.dmf.systems import Systems, Vertical
+from esm_model.dmf.systems import Systems, Vertical, read_systems
 from esm_model.dmf.values import B, held, text_of
 from esm_model.findings import Finding
 from esm_model.model.base import as_name
@@ -132,7 +133,9 @@ def read_facts(
         findings: Gets each thing that was assumed or left out.
         source: The document's name, for the findings' locations.
     """
-    return _Reader(element, Log(findings, source)).facts()
+    # Binding is quicker with no namespaces to look up.
+    is_older = next(element.iter(*(f"{{{old}}}*" for old in ALIASES)), None) is not None
+    return _Reader(element, Log(findings, source, ALIASES if is_older else {})).facts()
 
 
 class _Reader:
@@ -153,11 +156,8 @@ class _Reader:
         described = self.take_first("contentInfo", _CONTENTS, gmd.MD_CoverageDescription_Type)
         bands = content.read_fields(described, self.log) if described else []
         extents = self.extents([band["name"] for band in bands])
-        systems = Systems(extents.defined)
-        for part in self.by_slot["referenceSystemInfo"]:
-            if systems.read(self.log.bind(part, gmd.MD_ReferenceSystem_PropertyType), self.log):
-                self.take(part)
-        placement = read_placement(self.grid(), extents.geometry, systems.horizontal, self.log)
+        systems = self.systems(extents)
+        placement = read_placement(self.grid(), extents, systems.horizontal, self.log)
         for part in self.by_slot[f"{ID}spatialResolution"]:
             if part.find("*/{*}distance") is not None:
                 self.take(part)
@@ -201,8 +201,10 @@ class _Reader:
         return None
 
     def grid(self) -> gmd.MD_GridSpatialRepresentation_Type | None:
+        """Take the representation of the coverage's domain, and return it if it is a grid's."""
         slot = "spatialRepresentationInfo"
-        found = self.take_first(slot, _GRIDS, gmd.MD_GridSpatialRepresentation_Type)
+        kinds = (*_GRIDS, "MD_VectorSpatialRepresentation")
+        found = self.take_first(slot, kinds, gmd.MD_GridSpatialRepresentation_Type)
         for part in self.by_slot[slot]:
             # Carried, a second grid could contradict the coverage that it is written with.
             names = [name_of(child) for child in part.iterchildren("*")]
@@ -219,7 +221,20 @@ class _Reader:
                 self.cut.update(element for element in taken if element is not None)
                 if self.cut.issuperset(part.iterfind("*/*")):
                     self.take(part)
+        if any(each.label not in field_names for each in extents.vertical):
+            message = "the vertical extent is not carried: it is worked out again from the heights"
+            self.log.note("RSEXT:vertical", message, self.by_slot[f"{ID}extent"][0])
         return extents
+
+    def systems(self, extents: Extents) -> Systems:
+        found = self.by_slot["referenceSystemInfo"]
+        entries = [self.log.bind(part, gmd.MD_ReferenceSystem_PropertyType) for part in found]
+        systems = read_systems(entries, extents.defined, self.log)
+        others = set(map(element_of, systems.others))
+        for part in found:
+            if part not in others:
+                self.take(part)
+        return systems
 
     def formats(self, slot: str) -> tuple[DataFormat, ...]:
         formats = []

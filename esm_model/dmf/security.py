@@ -1,7 +1,7 @@
 """The security marking of the data (RSSCST, RSREL) and the record (MDSCST, MDREL), in and out."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from lxml import etree
@@ -60,7 +60,7 @@ def read_marking(root: etree._Element, log: Log) -> Marking:
     data, record = _of_all(of_data, log), _of_all(of_record, log)
     if data == record or record == Marking():
         return data
-    combined = data.combined_with(record)
+    combined = _narrowed(data.combined_with(record), [*of_data.values(), *of_record.values()])
     message = (
         f"the data is marked {_banner(data)} and the record {_banner(record)}; "
         f"both are taken as {_banner(combined)}"
@@ -77,8 +77,15 @@ def _merged(one: Marking, other: Marking) -> Marking:
     return replace(one.combined_with(other), handling=one.handling + other.handling)
 
 
+def _narrowed(combined: Marking, markings: Iterable[Marking]) -> Marking:
+    """Two lists with no country in common combine to none, which a third must not then fill."""
+    lists = [each.releasable_to for each in markings if each.releasable_to]
+    common = (name for name in combined.releasable_to if all(name in each for each in lists))
+    return replace(combined, releasable_to=tuple(common))
+
+
 def _of_all(markings: dict[etree._Element, Marking], log: Log) -> Marking:
-    combined = functools.reduce(_merged, markings.values(), Marking())
+    combined = _narrowed(functools.reduce(_merged, markings.values(), Marking()), markings.values())
     for element, marking in markings.items():
         if (
             marking.classification not in (None, combined.classification)

@@ -112,15 +112,22 @@ def _date(holder: gmd.CI_Date_PropertyType, log: Log) -> Iterator[Statement]:
     element = element_of(found.date)
     if not text and element is not None:
         text = "".join(element.itertext()).strip()  # one that breaks the schema may still be clear
-    day = re.match(r"([0-9]{4})-?([0-9]{2})-?([0-9]{2})(?![0-9])", text or "")
-    try:
-        yield key, datetime.date(*map(int, day.groups())) if day and len(day[0]) != 9 else None
-    except ValueError:
-        day = None
+    day = _day(text) if text else None
+    yield key, day
     if text and not day:
         log.warn("RSDATE", f"the date {text!r} is not a day, so `{key}` is not known", found)
         if re.fullmatch(r"[0-9]{4}(-[0-9]{2})?", text):
             yield MORE
+    elif text and day and not text.startswith(day.isoformat()):
+        log.warn("RSDATE", f"the date {text!r} is taken as {day}", found)
+
+
+def _day(text: str) -> datetime.date | None:
+    found = re.match(r"[0-9]{4}(-?)[0-9]{2}\1[0-9]{2}(?![0-9])", text)
+    try:
+        return datetime.date.fromisoformat(found[0]) if found else None
+    except ValueError:
+        return None
 
 
 def _identifier(holder: gmd.MD_Identifier_PropertyType, _: Log) -> Iterator[Statement]:

@@ -66,8 +66,10 @@ def from_binding(
         source: The document's name, for that warning.
     """
     labels = [label for label in (*crs.name, crs.identifier) if label and label.value.strip()]
-    codes = [code for label in labels if (code := _epsg(label)) is not None]
-    epsg = next((code for code in codes if code != USER_DEFINED), None)
+    codes = [_epsg(name) for name in crs.name]
+    if crs.identifier and (code := _epsg(crs.identifier)) != USER_DEFINED:
+        codes.append(code)
+    epsg = next((code for code in codes if code is not None), None)
     facts = vertical_facts(epsg) if epsg else None
     names = [label.value for label in labels if _epsg(label) is None]
     name = (names[0] if names else facts.name if facts else crs.id) or "User-defined"

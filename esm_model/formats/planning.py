@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from esm_model.errors import ConformanceError
 from esm_model.findings import Finding
 from esm_model.formats.samples import Samples
 from esm_model.formats.values import Linear, unit_length
@@ -120,12 +119,16 @@ def _kept_type(source: RangeField, *, is_scaled: bool, from_esm: bool) -> str | 
 def _require_allowed(sample_type: str, *, allow_float: bool, allow_unsigned: bool) -> None:
     if not allow_float:
         require(constraints.gmljp2_1([RangeField(name="field", sample_type=sample_type)]))
-    if not allow_unsigned and not is_signed(sample_type):
+    if not allow_unsigned:
+        require(signed_type(sample_type))
+
+
+def signed_type(sample_type: str | None) -> Iterator[Finding]:
+    """Table B.1 of the core rules: a GeoTIFF's SampleFormat is signed integer or float."""
+    if sample_type and not is_signed(sample_type):
         expected, fix = "int16, int32 or float32 (Table B.1)", "Only GMLJP2 holds unsigned types"
         subject = "the sample type in GeoTIFF"
-        raise ConformanceError(
-            [constraints.mismatch("esm-tiff/3:sample-format", subject, sample_type, expected, fix)]
-        )
+        yield constraints.mismatch("esm-tiff/3:sample-format", subject, sample_type, expected, fix)
 
 
 def _encoding(

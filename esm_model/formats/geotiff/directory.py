@@ -1,0 +1,149 @@
+"""TIFF's first image file directory, as bytes in and out.
+
+A JP2 file's GeoJP2 box is read through this too, so it must not cost the import of numpy.
+"""
+
+import io
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import BinaryIO, Self
+
+from esm_model.errors import LimitError, ReadError
+
+MAX_TAG_BYTES = 256 << 20
+"""The most that a directory's values may take together."""
+
+HEADER_BYTES = 16
+"""Room for the header of a TIFF or a BigTIFF."""
+
+_CLASSIC_END = 1 << 32
+
+
+class Type(IntEnum):
+    """The field types that we write."""
+
+    ASCII = 2
+    SHORT = 3
+    LONG = 4
+    RATIONAL = 5
+    DOUBLE = 12
+    LONG8 = 16
+
+
+# Each type's struct code, and how many numbers make one value. `s` stays bytes.
+_FORMATS = {
+    **dict.fromkeys((1, 2, 7), ("s", 1)),
+    **{kind: (code, 1) for kind, code in zip((3, 4, 6, 8, 9), "HIbhi", strict=True)},
+    **{kind: (code, 1) for kind, code in zip((11, 12, 13, 16, 17, 18), "fdIQqQ", strict=True)},
+    5: ("I", 2),
+    10: ("i", 2),
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One tag's type and value: bytes for text, and else numbers, two for each rational."""
+
+    type: int
+    value: bytes | tuple[float, ...]
+
+    @classmethod
+    def of(cls, kind: Type, *numbers: float) -> Self:
+        """Make a numeric entry."""
+        return cls(kind, numbers)
+
+    @classmethod
+    def text(cls, text: str) -> Self:
+        """Make a text entry. It is UTF-8, which is what GDAL and most others read."""
+        return cls(Type.ASCII, text.encode() + b"\0")
+
+
+@dataclass(frozen=True)
+class Directory:
+    """The entries by tag number, whether the file is a BigTIFF, and whether more images follow."""
+
+    entries: Mapping[int, Entry]
+    is_bigtiff: bool
+    has_next: bool
+
+
+def is_tiff(head: bytes) -> bool:
+    """Tell whether a file's first four bytes are those of a TIFF or a BigTIFF."""
+    return head[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+def read_directory(file: BinaryIO) -> Directory:
+    """Read the first directory.
+
+    Raises:
+        ReadError: It is not a TIFF, or a tag lies past its end. That tag could be the marking.
+    """
+    size = file.seek(0, io.SEEK_END)
+
+    def read(offset: int, length: int, place: str) -> bytes:
+        if offset + length > size:
+            raise ReadError("the TIFF is cut short or damaged: this lies past its end", place)
+        file.seek(offset)
+        return file.read(length)
+
+    magic = read(0, 4, "header")
+    if not is_tiff(magic):
+        raise ReadError("this is not a TIFF file")
+    order, is_big = "<" if magic[:2] == b"II" else ">", b"+" in magic
+    offset, counter, layout = _layouts(order, is_big)
+    (start,) = offset.unpack(read(offset.size, offset.size, "header"))
+    (count,) = counter.unpack(read(start, counter.size, "directory"))
+    if count > 0xFFFF:
+        raise ReadError(f"the TIFF is damaged: it claims {count:,} tags", "directory")
+    table = read(start + counter.size, count * layout.size + offset.size, "directory")
+    entries: dict[int, Entry] = {}
+    budget = MAX_TAG_BYTES
+    for tag, kind, values, inline in layout.iter_unpack(table[: -offset.size]):
+        if kind not in _FORMATS or tag in entries:  # as libtiff does
+            continue
+        code, parts = _FORMATS[kind]
+        length = values * parts * struct.calcsize(order + code)
+        if length <= size and (budget := budget - length) < 0:
+            raise LimitError(f"the tags take more than {MAX_TAG_BYTES:,} bytes", f"tag {tag}")
+        is_inline = length <= offset.size
+        data = (
+            inline[:length] if is_inline else read(offset.unpack(inline)[0], length, f"tag {tag}")
+        )
+        value = data if code == "s" else struct.unpack(f"{order}{values * parts}{code}", data)
+        entries[tag] = Entry(kind, value)
+    return Directory(entries, is_big, any(table[-offset.size :]))
+
+
+def append_directory(file: BinaryIO, entries: Mapping[int, Entry]) -> None:
+    """Finish a little-endian file that has `HEADER_BYTES` of room and then its image data.
+
+    It becomes a BigTIFF only if it would not fit otherwise. If not, `LONG8` is written as `LONG`.
+    """
+    end = file.seek(0, io.SEEK_END)
+    start = end + end % 2
+    most = sum(32 + len(e.value) * (1 if e.type == Type.ASCII else 8) for e in entries.values())
+    is_big = start + most >= _CLASSIC_END
+    offset, counter, layout = _layouts("<", is_big)
+    table, heap = bytearray(counter.pack(len(entries))), bytearray()
+    heap_start = start + counter.size + len(entries) * layout.size + offset.size
+    for tag, entry in sorted(entries.items()):
+        kind = Type.LONG if entry.type == Type.LONG8 and not is_big else entry.type
+        code, parts = _FORMATS[kind]
+        value = entry.value
+        data = value if isinstance(value, bytes) else struct.pack(f"<{len(value)}{code}", *value)
+        if len(data) > offset.size:
+            place = heap_start + len(heap)
+            heap += data + bytes(len(data) % 2)  # values start on a word boundary
+            data = offset.pack(place)
+        table += layout.pack(tag, kind, len(value) // parts, data)
+    file.write(bytes(start - end) + table + offset.pack(0) + heap)
+    file.seek(0)
+    file.write((b"II+\0\x08\0\0\0" if is_big else b"II*\0") + offset.pack(start))
+
+
+def _layouts(order: str, is_big: bool) -> list[struct.Struct]:
+    """Return the forms of an offset, of the number of entries, and of an entry."""
+    forms = ("Q", "Q", "HHQ8s") if is_big else ("I", "H", "HHI4s")
+    return [struct.Struct(order + form) for form in forms]

@@ -1,0 +1,85 @@
+"""Write a TIFF's LZW tiles."""
+
+import os
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import BinaryIO
+
+import numpy as np
+from rasterio.io import MemoryFile
+from rasterio.transform import Affine
+
+from esm_model.errors import WriteError
+from esm_model.formats.geotiff.directory import Entry, Type
+from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
+from esm_model.formats.heights import blocks
+from esm_model.formats.raster.gdal import calling
+from esm_model.formats.samples import Progress, Samples, Window
+
+_TILE = 256
+_LZW = 5
+_MOST_THREADS = 4  # each holds a window several times over
+
+
+def write_tiles(file: BinaryIO, samples: Samples, progress: Progress | None) -> dict[int, Entry]:
+    """Append the tiles to a file, and return the tags that find them.
+
+    GDAL compresses, in memory, and we write. Left to write the file itself, it could not set
+    every tag, and rasterio would not report a disk that fills while the file is closed.
+    """
+    windows = list(blocks(samples.width, samples.height, 8 * _TILE, 4 * _TILE))
+    places: dict[tuple[int, int], tuple[int, int]] = {}
+    for done, (window, tiles) in enumerate(_compressed(samples, windows), 1):
+        for part, tile in zip(
+            blocks(window.width, window.height, _TILE, _TILE), tiles, strict=True
+        ):
+            places[window.row + part.row, window.column + part.column] = file.tell(), len(tile)
+            file.write(tile)
+        if progress:
+            progress("Writing GeoTIFF", done, len(windows))
+    offsets, lengths = zip(*(places[corner] for corner in sorted(places)), strict=True)
+    return {
+        Tag.COMPRESSION: Entry.of(Type.SHORT, _LZW),
+        Tag.TILE_WIDTH: Entry.of(Type.SHORT, _TILE),
+        Tag.TILE_LENGTH: Entry.of(Type.SHORT, _TILE),
+        Tag.TILE_OFFSETS: Entry.of(Type.LONG8, *offsets),
+        Tag.TILE_BYTE_COUNTS: Entry.of(Type.LONG, *lengths),
+    }
+
+
+def _compressed(samples: Samples, windows: list[Window]) -> Iterator[tuple[Window, list[bytes]]]:
+    """Compress windows in parallel, and yield them in order, with only a few in memory."""
+    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    pending: deque[tuple[Window, Future[list[bytes]]]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for index, window in enumerate(windows, 1):
+            pending.append((window, pool.submit(_compress, samples, window)))
+            while len(pending) > (threads if index < len(windows) else 0):
+                first, future = pending.popleft()
+                yield first, future.result()
+
+
+def _compress(samples: Samples, window: Window) -> list[bytes]:
+    values = np.stack([band.values for band in samples.read(window)])
+    with calling(None, WriteError), MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff",
+            width=window.width,
+            height=window.height,
+            count=len(values),
+            dtype=values.dtype,
+            transform=Affine.scale(2, -2),  # any will do: without one, rasterio warns
+            compress="LZW",
+            tiled=True,
+            blockxsize=_TILE,
+            blockysize=_TILE,
+            interleave="PIXEL",
+            endianness="LITTLE",
+            num_threads=1,
+        ) as dataset:
+            dataset.write(values)
+        data = memory.read()
+    tags = GeoTiffTags.read(data)
+    places = zip(tags.numbers(Tag.TILE_OFFSETS), tags.numbers(Tag.TILE_BYTE_COUNTS), strict=True)
+    return [data[int(offset) : int(offset + length)] for offset, length in places]

@@ -1,0 +1,111 @@
+"""Read a GeoTIFF into a `Dataset`."""
+
+import math
+from contextlib import ExitStack
+from pathlib import Path
+
+from esm_model.findings import Finding
+from esm_model.formats.dataset import Dataset
+from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, stated_vertical_crs
+from esm_model.formats.geotiff.producer import stated_metadata
+from esm_model.formats.geotiff.record import restore
+from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag
+from esm_model.formats.raster.access import open_dataset
+from esm_model.formats.raster.describe import UNSCALED, Description, Scaling
+from esm_model.formats.raster.gdal import calling
+from esm_model.model.crs import crs_label
+from esm_model.model.fields import RangeField
+from esm_model.model.grid import RectifiedGrid
+from esm_model.model.units import METRES, unit_code
+
+
+def read(path: Path) -> Dataset:
+    """Do the work of `open_geotiff`."""
+    tags = GeoTiffTags.read(path)
+    with calling(path), ExitStack() as stack:
+        dataset = open_dataset(path, driver="GTiff")
+        stack.callback(dataset.close)
+        found = Description.of(path, dataset)
+        if pages := len(dataset.subdatasets):
+            message = f"the file holds {pages} images; only the first is read"
+            found.findings.append(Finding("raster/several", "warning", message))
+        _place(found, tags)
+        if vertical := stated_vertical_crs(tags, found.findings):
+            found.restate(vertical_crs=vertical)
+        elif Key.VERTICAL_CS_TYPE in tags.keys:
+            found.restate(vertical_crs=None)
+        for index, field in enumerate(found.fields):
+            unit, scaling = _measure(field, found.scalings[index], tags, found.findings)
+            found.fields[index], found.scalings[index] = field.replace(unit=unit), scaling
+        found.fold_scales(path)
+        # GDAL's view of the marking takes in an .aux.xml, and headers copied from DTED or NITF.
+        seen_by_gdal = found.metadata.marking
+        record = restore(found, tags)
+        found.metadata = stated_metadata(tags, record, found.findings).with_marking(seen_by_gdal)
+        opened = found.opened(path, "geotiff", dataset)
+        stack.pop_all()
+    return opened
+
+
+def _place(found: Description, tags: GeoTiffTags) -> None:
+    """Take the tags' own numbers, which GDAL shifts and so rounds, unless a side file overrules."""
+    seen = found.domain
+    if not isinstance(seen, RectifiedGrid):
+        return
+    if not (stated := stated_grid(tags, seen.width, seen.height)):
+        return
+    if any(step < 0 for step in tags.numbers(Tag.MODEL_PIXEL_SCALE)[1:2]):
+        message = "ScaleY is negative; as in GDAL, rows are taken to run southwards all the same"
+        found.findings.append(Finding("esm-tiff/3:scale", "warning", message, "tag 33550"))
+    crs = stated.crs if seen.crs is None else seen.crs
+    if isinstance(stated.crs, int) and crs != stated.crs:
+        message = (
+            f"the GeoKeys name {crs_label(stated.crs)}, but other keys or a side file make it "
+            f"{crs_label(crs)}, which is used, as in GDAL"
+        )
+        found.findings.append(Finding("esm-tiff/4:overruled", "warning", message))
+    if is_same_place(stated, seen):
+        found.domain = stated.replace(crs=crs)
+    else:
+        message = "a side file places the grid elsewhere than the tags do; as in GDAL, it prevails"
+        found.findings.append(Finding("raster/side-file", "warning", message))
+
+
+def _measure(
+    field: RangeField, scaling: Scaling, tags: GeoTiffTags, findings: list[Finding]
+) -> tuple[str | None, Scaling]:
+    """Reconcile the band's unit and scale, as GDAL has them, with the GeoKeys and ScaleZ."""
+    code = tags.code(Key.VERTICAL_UNITS)
+    keyed = unit_code(f"EPSG:{code}") if code else None
+    if scaling != UNSCALED:
+        # Our own files say "centimetres" twice: in the key, and to GDAL as a scale of 0.01.
+        if keyed in ("cm", "mm") and scaling == (float(METRES[keyed]), 0.0):
+            return keyed, UNSCALED
+        if field.unit not in (None, "m"):
+            return field.unit, scaling
+        return "m" if field.unit and keyed in ("cm", "mm") else keyed or field.unit, scaling
+    # Metres are what GDAL reports and writes by default, so any other unit is the deliberate one.
+    unit = keyed if keyed and keyed != "m" else field.unit or keyed
+    if keyed and field.unit not in (None, "m", keyed):
+        message = f"VerticalUnitsGeoKey says {keyed} and the band {field.unit}; {unit} is used"
+        findings.append(Finding("esm-tiff/5:disagreement", "warning", message, "GeoKey 4099"))
+    return unit, _z_scaling(tags, findings)
+
+
+def _z_scaling(tags: GeoTiffTags, findings: list[Finding]) -> Scaling:
+    scales, tie = tags.numbers(Tag.MODEL_PIXEL_SCALE), tags.numbers(Tag.MODEL_TIEPOINT)
+    matrix = tags.numbers(Tag.MODEL_TRANSFORMATION)
+    if len(scales) >= 3 and len(tie) >= 6:
+        scaling = scales[2], tie[5] - tie[2] * scales[2]
+    else:
+        scaling = (matrix[10], matrix[11]) if len(matrix) == 16 else UNSCALED
+    if not scaling[0] or scaling == UNSCALED or not all(map(math.isfinite, scaling)):
+        return UNSCALED  # a ScaleZ of 0 marks a two-dimensional model
+    if tags.code(Key.VERTICAL_CS_TYPE) or tags.code(Key.VERTICAL_UNITS):
+        return scaling
+    message = (
+        f"ScaleZ {scaling[0]:g} and the Z offset {scaling[1]:g} are ignored, as in GDAL, "
+        "because there are no vertical GeoKeys"
+    )
+    findings.append(Finding("esm-tiff/3:scale-z", "warning", message, "tag 33550"))
+    return UNSCALED

@@ -1,0 +1,173 @@
+"""The tags and GeoKeys of Tables B.1 to B.3, as a file has them."""
+
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+from typing import BinaryIO, Self
+
+from esm_model.errors import EsmError, ReadError
+from esm_model.formats.geotiff.directory import Entry, Type, read_directory
+
+
+class Tag(IntEnum):
+    """TIFF tags."""
+
+    IMAGE_WIDTH = 256
+    IMAGE_LENGTH = 257
+    BITS_PER_SAMPLE = 258
+    COMPRESSION = 259
+    PHOTOMETRIC_INTERPRETATION = 262
+    IMAGE_DESCRIPTION = 270
+    SAMPLES_PER_PIXEL = 277
+    X_RESOLUTION = 282
+    Y_RESOLUTION = 283
+    RESOLUTION_UNIT = 296
+    DATE_TIME = 306
+    ARTIST = 315
+    TILE_WIDTH = 322
+    TILE_LENGTH = 323
+    TILE_OFFSETS = 324
+    TILE_BYTE_COUNTS = 325
+    EXTRA_SAMPLES = 338
+    SAMPLE_FORMAT = 339
+    COPYRIGHT = 33432
+    MODEL_PIXEL_SCALE = 33550
+    MODEL_TIEPOINT = 33922
+    MODEL_TRANSFORMATION = 34264
+    GEO_KEY_DIRECTORY = 34735
+    GEO_DOUBLE_PARAMS = 34736
+    GEO_ASCII_PARAMS = 34737
+    GDAL_METADATA = 42112
+    GDAL_NODATA = 42113
+    GEO_METADATA = 50909
+
+
+class Key(IntEnum):
+    """GeoKeys."""
+
+    MODEL_TYPE = 1024
+    RASTER_TYPE = 1025
+    CITATION = 1026
+    GEOGRAPHIC_TYPE = 2048
+    GEOG_CITATION = 2049
+    GEOG_ANGULAR_UNITS = 2054
+    PROJECTED_CS_TYPE = 3072
+    PCS_CITATION = 3073
+    PROJ_LINEAR_UNITS = 3076
+    VERTICAL_CS_TYPE = 4096
+    VERTICAL_CITATION = 4097
+    VERTICAL_DATUM = 4098
+    VERTICAL_UNITS = 4099
+
+
+KeyValue = int | str | tuple[float, ...]
+PIXEL_IS_POINT = 2
+PROJECTED, GEOGRAPHIC = 1, 2
+_CITATION_LENGTH = 250
+
+
+@dataclass(frozen=True)
+class GeoTiffTags:
+    """The first image's tags and GeoKeys, with nothing repaired or assumed.
+
+    Attributes:
+        entries: Every tag by its number, with its TIFF type.
+        keys: Every GeoKey by its number: a code, a text, or numbers.
+        is_bigtiff: Whether offsets have 64 bits.
+        has_more_images: Whether a mask, overviews or other pages follow.
+    """
+
+    entries: Mapping[int, Entry]
+    keys: Mapping[int, KeyValue]
+    is_bigtiff: bool
+    has_more_images: bool
+
+    @classmethod
+    def read(cls, source: Path | bytes) -> Self:
+        """Read them from a file or from its bytes."""
+        if isinstance(source, bytes):
+            return cls._from(io.BytesIO(source))
+        try:
+            with source.open("rb") as file:
+                return cls._from(file)
+        except OSError as error:
+            raise ReadError(error.strerror or str(error), file=str(source)) from error
+        except EsmError as error:
+            error.file = str(source)
+            raise
+
+    @classmethod
+    def _from(cls, file: BinaryIO) -> Self:
+        directory = read_directory(file)
+        entries = directory.entries
+        return cls(entries, _read_keys(entries), directory.is_bigtiff, directory.has_next)
+
+    def numbers(self, tag: int) -> tuple[float, ...]:
+        """Return a tag's numbers. There are none if it is absent or holds text."""
+        value = self.entries[tag].value if tag in self.entries else ()
+        return () if isinstance(value, bytes) else value
+
+    def data(self, tag: int) -> bytes:
+        """Return a text tag's bytes, without the closing NUL."""
+        value = self.entries[tag].value if tag in self.entries else b""
+        return value.removesuffix(b"\0") if isinstance(value, bytes) else b""
+
+    def text(self, tag: int) -> str:
+        """Return a text tag. Where it holds several strings, each is a line."""
+        return _decode(self.data(tag)).replace("\0", "\n").strip()
+
+    def code(self, key: int) -> int | None:
+        """Return a GeoKey's code, unless it is absent, or 0 for "undefined"."""
+        value = self.keys.get(key)
+        return value if isinstance(value, int) and value else None
+
+    def citation(self, key: int) -> str:
+        """Return a GeoKey's text."""
+        value = self.keys.get(key)
+        return value if isinstance(value, str) else ""
+
+
+def _decode(data: bytes) -> str:
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")  # what Windows software calls ASCII
+
+
+def _read_keys(entries: Mapping[int, Entry]) -> dict[int, KeyValue]:
+    entry = entries.get(Tag.GEO_KEY_DIRECTORY)
+    if not entry or entry.type not in (Type.SHORT, Type.LONG) or len(entry.value) < 4:
+        return {}
+    shorts = [int(number) for number in entry.value]
+    rows = zip(*[iter(shorts[4 : 4 + 4 * shorts[3]])] * 4, strict=False)
+    keys: dict[int, KeyValue] = {}
+    for key, tag, count, start in rows:
+        if not tag:
+            keys[key] = start
+        elif tag in entries and count < 4096:
+            value = entries[tag].value[start : start + count]
+            keys[key] = _decode(value).removesuffix("|") if isinstance(value, bytes) else value
+    return keys
+
+
+def citation(name: str) -> str:
+    """Return a name as a GeoKey can hold it: short, on one line, and without the terminator."""
+    return " ".join(name.replace("|", "/").split())[:_CITATION_LENGTH].strip()
+
+
+def key_entries(keys: Mapping[Key, int | str]) -> dict[int, Entry]:
+    """Return the tags that hold some GeoKeys, in GeoTIFF revision 1.0 as Table B.2 asks."""
+    shorts, texts = [1, 1, 0, len(keys)], b""
+    for key, value in sorted(keys.items()):
+        if isinstance(value, str):
+            text = value.encode() + b"|"
+            shorts += [key, Tag.GEO_ASCII_PARAMS, len(text), len(texts)]
+            texts += text
+        else:
+            shorts += [key, 0, 1, value]
+    return {
+        Tag.GEO_KEY_DIRECTORY: Entry.of(Type.SHORT, *shorts),
+        Tag.GEO_ASCII_PARAMS: Entry(Type.ASCII, texts + b"\0"),
+    }

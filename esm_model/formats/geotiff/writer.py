@@ -1,0 +1,174 @@
+"""Write an ESM GeoTIFF."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from lxml.builder import E
+from lxml.etree import tostring
+
+from esm_model.findings import Finding
+from esm_model.formats.geotiff.directory import HEADER_BYTES, Entry, Type, append_directory
+from esm_model.formats.geotiff.pixels import write_tiles
+from esm_model.formats.geotiff.producer import producer_texts
+from esm_model.formats.geotiff.record import record_of
+from esm_model.formats.geotiff.tags import (
+    GEOGRAPHIC,
+    PIXEL_IS_POINT,
+    PROJECTED,
+    Key,
+    Tag,
+    citation,
+    key_entries,
+)
+from esm_model.formats.planning import signed_type
+from esm_model.formats.recoding import Recoded
+from esm_model.formats.samples import Progress
+from esm_model.model import constraints
+from esm_model.model.base import require
+from esm_model.model.coverage import GridCoverage
+from esm_model.model.crs import horizontal_facts
+from esm_model.model.crs_names import USER_DEFINED, WGS84
+from esm_model.model.fields import ElevationField
+from esm_model.model.grid import RectifiedGrid
+from esm_model.model.samples import format_number, is_float, type_bits
+from esm_model.model.units import METRES
+from esm_model.model.vertical import vertical_name
+
+_UNITS = {"m": 9001, "cm": 1033, "mm": 1025}
+_DEGREE = 9102
+_SIGNED, _FLOAT = 2, 3
+_GREYSCALE = 1
+_INCH, _DOTS_PER_INCH = 2, 254
+_USE_JP2 = "Write GMLJP2, which can hold it"
+
+
+def write(
+    path: Path,
+    coverage: GridCoverage,
+    samples: Recoded,
+    findings: list[Finding],
+    progress: Progress | None,
+) -> GridCoverage:
+    """Do the work of `write_geotiff`. The tags go last, when the statistics are known."""
+    limits = [*limits_of(coverage), *coverage.metadata.marking.findings()]
+    require(limits)
+    findings += [finding for finding in limits if finding not in findings]
+    with path.open("wb") as file:
+        file.write(bytes(HEADER_BYTES))
+        entries = write_tiles(file, samples, progress)
+        coverage = samples.described(coverage, findings)
+        texts = producer_texts(coverage.metadata)
+        entries |= {tag: Entry.text(text) for tag, text in texts.items()}
+        entries |= _image(coverage) | _georeferencing(coverage.grid, coverage.fields[0])
+        record = record_of(coverage, findings)
+        entries[Tag.GEO_METADATA] = Entry(Type.ASCII, record + b"\0")
+        append_directory(file, entries)
+    return coverage
+
+
+def limits_of(coverage: GridCoverage) -> Iterator[Finding]:
+    """Say what Annex B cannot hold, and what it holds in a way that needs telling."""
+    grid, (first, *others) = coverage.grid, coverage.fields
+    across, down = grid.column_step, grid.row_step
+    if across.y or down.x or across.x < 0 or down.y > 0:
+        found = "rotated" if across.y or down.x else "south-up" if down.y > 0 else "mirrored"
+        expected = "north-up, as Table B.2 requires ModelPixelScaleTag"
+        fix = f"{_USE_JP2}, or make it north-up with gdalwarp"
+        yield constraints.mismatch("esm-tiff/3:north-up", "the grid", found, expected, fix)
+    for field in coverage.fields:
+        yield from signed_type(field.sample_type)
+    if len({_storage(field) for field in coverage.fields}) > 1:
+        message = (
+            "a GeoTIFF has one sample type, unit, void and vertical CRS, and the fields differ"
+        )
+        yield Finding("esm-tiff/3:fields", "error", message, fix=_USE_JP2)
+    elif others:
+        message = (
+            f"{len(coverage.fields)} fields are written as bands, which GTF1 provides for, "
+            "although Table B.1 restricts SamplesPerPixel to 1"
+        )
+        yield Finding("esm-tiff/3:samples-per-pixel", "warning", message)
+    if any(field.other_voids for field in coverage.fields):
+        message = "GDAL_NODATA holds one void: other software will take the rest for heights"
+        yield Finding("esm-tiff/8:several", "warning", message, fix=_USE_JP2)
+    if first.unit != "m":
+        message = (
+            f"heights are stored in {first.unit}; GDAL is given the scale "
+            f"{float(METRES[first.unit])}, and software that ignores scales shows {first.unit}"
+        )
+        fix = "For metres, choose --sample-type float32"
+        yield Finding("esm-tiff/5:submetric", "note", message, fix=fix)
+    if coverage.carried:
+        slots = ", ".join(sorted({fragment.slot for fragment in coverage.carried}))
+        message = f"GeoTIFF has no place for the source's other content ({slots}); it is left out"
+        yield Finding("esm-tiff/1:dropped", "warning", message, fix=_USE_JP2)
+
+
+def _storage(field: ElevationField) -> object:
+    void = None if field.void is None else format_number(field.void)
+    return field.sample_type, field.unit, field.vertical_crs, void
+
+
+def _image(coverage: GridCoverage) -> dict[int, Entry]:
+    """Table B.1."""
+    field, count = coverage.fields[0], len(coverage.fields)
+    assert field.sample_type
+    entries: dict[int, Entry] = {
+        Tag.IMAGE_WIDTH: Entry.of(Type.LONG, coverage.grid.width),
+        Tag.IMAGE_LENGTH: Entry.of(Type.LONG, coverage.grid.height),
+        Tag.BITS_PER_SAMPLE: Entry.of(Type.SHORT, *[type_bits(field.sample_type)] * count),
+        Tag.SAMPLE_FORMAT: Entry.of(
+            Type.SHORT, *[_FLOAT if is_float(field.sample_type) else _SIGNED] * count
+        ),
+        Tag.SAMPLES_PER_PIXEL: Entry.of(Type.SHORT, count),
+        Tag.PHOTOMETRIC_INTERPRETATION: Entry.of(Type.SHORT, _GREYSCALE),
+        Tag.X_RESOLUTION: Entry.of(Type.RATIONAL, _DOTS_PER_INCH, 1),
+        Tag.Y_RESOLUTION: Entry.of(Type.RATIONAL, _DOTS_PER_INCH, 1),
+        Tag.RESOLUTION_UNIT: Entry.of(Type.SHORT, _INCH),
+    }
+    if count > 1:
+        entries[Tag.EXTRA_SAMPLES] = Entry.of(Type.SHORT, *[0] * (count - 1))
+    if field.void is not None:
+        entries[Tag.GDAL_NODATA] = Entry.text(format_number(field.void).lower())
+    if field.unit != "m":
+        # GDAL reports any VerticalUnitsGeoKey beside an EPSG vertical CRS as metres.
+        roles = {"scale": str(float(METRES[field.unit])), "offset": "0", "unittype": "m"}
+        items = (
+            E.Item(value, name=role.upper(), sample=str(band), role=role)
+            for band in range(count)
+            for role, value in roles.items()
+        )
+        entries[Tag.GDAL_METADATA] = Entry.text(tostring(E.GDALMetadata(*items), encoding=str))
+    return entries
+
+
+def _georeferencing(grid: RectifiedGrid, field: ElevationField) -> dict[int, Entry]:
+    """Tables B.2 and B.3."""
+    facts = horizontal_facts(grid.crs)
+    assert facts
+    assert isinstance(grid.crs, int)
+    vertical = field.vertical_crs
+    keys: dict[Key, int | str] = {
+        Key.RASTER_TYPE: PIXEL_IS_POINT,
+        Key.VERTICAL_CS_TYPE: vertical if isinstance(vertical, int) else USER_DEFINED,
+        Key.VERTICAL_CITATION: citation(vertical_name(vertical)),
+        Key.VERTICAL_UNITS: _UNITS[field.unit],
+    }
+    if facts.kind == "geographic":
+        keys |= {
+            Key.MODEL_TYPE: GEOGRAPHIC,
+            Key.GEOGRAPHIC_TYPE: grid.crs,
+            Key.GEOG_CITATION: "WGS84" if grid.crs == WGS84 else facts.name,
+            Key.GEOG_ANGULAR_UNITS: _DEGREE,
+        }
+    else:
+        keys |= {
+            Key.MODEL_TYPE: PROJECTED,
+            Key.PROJECTED_CS_TYPE: grid.crs,
+            Key.PCS_CITATION: facts.name,
+            Key.PROJ_LINEAR_UNITS: _UNITS["m"],
+        }
+    return key_entries(keys) | {
+        Tag.MODEL_PIXEL_SCALE: Entry.of(Type.DOUBLE, grid.column_step.x, -grid.row_step.y, 1),
+        Tag.MODEL_TIEPOINT: Entry.of(Type.DOUBLE, 0, 0, 0, grid.origin.x, grid.origin.y, 0),
+    }

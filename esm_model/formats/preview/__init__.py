@@ -1,0 +1,28 @@
+"""A picture of a coverage: shaded relief, with its scale, its voids and its marking."""
+
+import importlib.util
+
+from esm_model.errors import SetupError
+from esm_model.formats.dataset import Dataset
+
+__all__ = ["render_png"]
+
+
+def render_png(dataset: Dataset, *, coverage: int = 0, size: int = 1000) -> bytes:
+    """Draw a coverage's first field, reading no more resolution than the picture needs.
+
+    To add to the picture, use `figure.draw` and `figure.to_png`, which this joins.
+
+    Args:
+        dataset: An open file that holds values.
+        coverage: Which of its coverages to draw.
+        size: The picture's width in pixels. Its height follows from the grid's shape.
+
+    Raises:
+        SetupError: matplotlib is not installed.
+    """
+    if importlib.util.find_spec("matplotlib") is None:
+        raise SetupError("a preview needs matplotlib: pip install 'esm-model[preview]'")
+    from esm_model.formats.preview.figure import draw, to_png
+
+    return to_png(draw(dataset, coverage=coverage, size=size))

@@ -1,0 +1,89 @@
+"""Open a file with GDAL so that nothing in it leads to the network or out of its folder."""
+
+import re
+import threading
+import warnings
+from pathlib import Path
+
+from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
+from rasterio.io import DatasetReader
+
+from esm_model.errors import ReadError
+from esm_model.formats.geotiff.directory import is_tiff
+from esm_model.formats.raster.gdal import calling
+from esm_model.formats.text import read_bytes
+
+ALLOW = "If you trust the file, pass --allow-outside (allow_outside=True in Python)"
+
+_SELF_CONTAINED = """
+    AAIGrid ACE2 AIG BLX BMP BT BYN DTED EHdr ELAS ENVI FIT GIF GPKG GRASSASCIIGrid GRIB GS7BG GSAG
+    GSBG GSC GTX GTiff GXF GenBin HF2 HFA ISCE ISG JDEM JP2OpenJPEG JPEG KRO LAN LCP Leveller
+    NGSGEOID NITF NWT_GRD PCRaster PNG PNM R RMF ROI_PAC RRASTER RST SAGA SGI SIGDEM SRTMHGT TGA
+    Terragen USGSDEM WEBP XYZ ZMap
+"""
+"""Drivers that read one file, and side files whose names follow from its name."""
+
+_LINKING = "BAG ERS HDF5 HDF5Image ILWIS ISIS2 ISIS3 MRF PCIDSK PDS PDS4 S102 SDTS VICAR netCDF"
+"""Drivers of formats that can keep their values in any local file, where we cannot vet them."""
+
+_MARKUP = re.compile(rb'<[A-Za-z_][\w:]{3,}[\s/>]|{\s*"\w{3,}"')
+_LINKING_MARKUP = re.compile(rb"<MRF_META|<Product_Observational")
+_HEAD_BYTES = 32_768  # the most that a driver looks at to recognise a file
+_OPENING = threading.Lock()  # warnings.catch_warnings is not thread-safe
+
+
+def leading_text(path: Path) -> bytes:
+    """Return a file's start up to the first NUL, where drivers look for their XML or JSON."""
+    return read_bytes(path, _HEAD_BYTES).partition(b"\0")[0]
+
+
+def open_dataset(path: Path, *, allow_outside: bool = False, driver: str = "") -> DatasetReader:
+    """Open a local file with one driver, or with any that is safe. A VRT must be vetted first."""
+    head = read_bytes(path, 4)
+    # GDAL chooses the driver for a VRT's source itself, and tries those of web services early.
+    text = b"" if driver else leading_text(path)
+    if _MARKUP.search(text) and not (allow_outside and _LINKING_MARKUP.search(text)):
+        cause = (
+            "this is not a raster that we read: it holds XML or JSON, "
+            "and descriptions of web services and tile indexes are never followed"
+        )
+        raise ReadError(cause, file=str(path))
+    _vet_side_files(path)
+    drivers = (driver or _SELF_CONTAINED + (_LINKING if allow_outside else "")).split()
+    if not driver and head[:3] == b"CDF":  # classic netCDF, which unlike HDF5 has no links
+        drivers.append("netCDF")
+    with calling(path):
+        try:
+            dataset = _open(path, drivers)
+        except RasterioIOError as error:
+            if "not recognized as" not in str(error):
+                raise
+            cause = "this is not a raster in a format that we read"
+            if not allow_outside and not driver:
+                cause += (
+                    f". Some formats ({', '.join(_LINKING.split())}) can point to files outside "
+                    f"their folder, and are opened only on request. {ALLOW}"
+                )
+            raise ReadError(cause, file=str(path)) from error
+        if any(key.upper() == "OVERVIEW_FILE" for key in dataset.tags(ns="OVERVIEWS")):
+            dataset.close()
+            cause = "its metadata names another file as its overviews, which we do not follow"
+            raise ReadError(cause, "OVERVIEW_FILE", str(path))
+    return dataset
+
+
+def _open(path: Path, drivers: list[str]) -> DatasetReader:
+    with _OPENING, warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        # Not rasterio.open, which takes one driver only.
+        return DatasetReader(str(path.absolute()), driver=drivers, sharing=False)
+
+
+def _vet_side_files(path: Path) -> None:
+    """GDAL opens masks and overviews with any driver, so they must be what they always are."""
+    for suffix in (".msk", ".MSK", ".ovr", ".OVR"):
+        side = path.with_name(path.name + suffix)
+        if side.exists():
+            if not is_tiff(read_bytes(side, 4)):
+                raise ReadError(f"its side file {side.name} is not a TIFF", file=str(path))
+            open_dataset(side, driver="GTiff").close()

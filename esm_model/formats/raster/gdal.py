@@ -1,0 +1,72 @@
+"""How we call GDAL: with fixed options, a small cache, and its errors as ours."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import rasterio
+from rasterio._err import CPLE_BaseError
+from rasterio.env import get_gdal_config, set_gdal_config
+from rasterio.errors import CRSError, RasterioError
+from rasterio.session import DummySession
+
+from esm_model.errors import EsmError, ReadError
+
+# Each of these can also be set in the environment, where it would change what a file means.
+_OPTIONS = {
+    "DTED_APPLY_PIXEL_IS_POINT": "NO",  # would shift by half a cell
+    "GTIFF_POINT_GEO_IGNORE": "NO",  # likewise
+    "GTIFF_IGNORE_READ_ERRORS": "NO",
+    "GTIFF_REPORT_COMPD_CS": "NO",  # we read the vertical keys, and the Z scale, ourselves
+    "REPORT_COMPD_CS": "NO",  # would assume EGM96 for SRTM, and for DTED that says MSL
+    "GDAL_PAM_ENABLED": "YES",
+    "GDAL_VRT_ENABLE_PYTHON": "NO",
+    # Side files are then found by exact name, as `access` vets them, and in constant time.
+    "GDAL_DISABLE_READDIR_ON_OPEN": "TRUE",
+    # A second line of defence: no URL equals this, so /vsicurl and its kin open nothing.
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
+}
+
+
+@contextmanager
+def calling(path: Path | None, failure: type[EsmError] = ReadError) -> Iterator[None]:
+    """Surround calls to GDAL. Its warnings go to rasterio's logger, and not to the terminal."""
+    try:
+        with rasterio.Env(session=DummySession(), **_OPTIONS):
+            yield
+    except (RasterioError, CPLE_BaseError, CRSError, UnicodeError) as error:
+        root: BaseException = error
+        while root.__cause__:
+            root = root.__cause__
+        raise failure(f"GDAL reports: {str(root).strip()}", file=str(path or "")) from error
+
+
+class _BlockCache:
+    """GDAL's one cache of decoded blocks, which left alone grows to 5 % of the memory."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._limits: list[int] = []
+        self._usual = 0
+
+    @contextmanager
+    def limited(self, size: int) -> Iterator[None]:
+        """Hold it to a size in bytes. The application's own returns when no thread is inside."""
+        with self._lock:
+            if not self._limits:
+                self._usual = get_gdal_config("GDAL_CACHEMAX")
+            self._limits.append(size)
+            self._apply()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._limits.remove(size)
+                self._apply()
+
+    def _apply(self) -> None:
+        set_gdal_config("GDAL_CACHEMAX", min(self._usual, max(self._limits, default=self._usual)))
+
+
+block_cache = _BlockCache()

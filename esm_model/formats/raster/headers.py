@@ -1,0 +1,137 @@
+"""Markings and producer facts in the headers of DTED, NITF and USGS DEM files."""
+
+import datetime
+import functools
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from esm_model.findings import Finding
+from esm_model.formats.tag_text import clean, read_description
+from esm_model.formats.text import read_bytes
+from esm_model.model.marking import Marking
+from esm_model.model.metadata import Metadata
+
+Tags = Mapping[str, str]
+
+_LEVELS = {
+    "U": "unclassified",
+    "R": "restricted",
+    "C": "confidential",
+    "S": "secret",
+    "T": "topSecret",
+    "TS": "topSecret",
+}
+_DTED_DATUMS = {"MSL": 5714, "E96": 5773}
+_USGS_DATUMS = {b"1": 5714, b"2": 5702, b"3": 5703}  # local mean sea level, NGVD 29, NAVD 88
+_USGS_DATUM_FIELD = slice(888, 890)
+
+
+def stated_marking(tags: Tags, findings: list[Finding]) -> Marking:
+    """Return the strictest marking in GDAL's metadata, which it copies from format to format."""
+    markings = [
+        *_dted_markings(tags),
+        _nitf_marking(tags, "NITF_FS"),
+        _nitf_marking(tags, "NITF_IS"),
+        read_description(tags.get("TIFFTAG_IMAGEDESCRIPTION", ""), findings).marking,
+    ]
+    result = functools.reduce(Marking.combined_with, markings)
+    if len({marking.classification for marking in markings} - {None}) > 1:
+        message = f"the file's headers state different levels; the highest gives {result.banner}"
+        findings.append(Finding("esm-core/17:disagreement", "warning", message))
+    return result
+
+
+def _level(code: str | None) -> Marking:
+    code = clean(code) or ""
+    return Marking.read(_LEVELS.get(code.upper(), code))
+
+
+def _dted_markings(tags: Tags) -> Iterator[Marking]:
+    control = clean(tags.get("DTED_SecurityControl"))
+    caveats = (
+        control and f"Control and release: {control}",
+        clean(tags.get("DTED_SecurityHandling")),
+    )
+    yield replace(_level(tags.get("DTED_SecurityCode_DSI")), handling=tuple(filter(None, caveats)))
+    yield _level(tags.get("DTED_SecurityCode_UHL"))
+
+
+def _nitf_marking(tags: Tags, prefix: str) -> Marking:
+    """Read the file's or the image's security fields. Country codes stay as NITF spells them."""
+    system, codewords, control, release, text = (
+        clean(tags.get(prefix + name)) for name in ("CLSY", "CODE", "CTLH", "REL", "CLTX")
+    )
+    # NITF 2.0 has free text where 2.1 has a list of countries.
+    is_list = bool(release and re.fullmatch("[A-Z]{2,3}( +[A-Z]{2,3})*", release))
+    is_list &= tags.get("NITF_FHDR") != "NITF02.00"
+    return replace(
+        _level(tags.get(prefix + "CLAS")),
+        classification_country=system,
+        releasable_to=tuple(release.split()) if release and is_list else (),
+        handling=tuple(filter(None, (codewords, control, None if is_list else release, text))),
+    )
+
+
+def header_facts(
+    path: Path, driver: str, tags: Tags, findings: list[Finding]
+) -> tuple[Metadata, int | None]:
+    """Return the producer facts and the vertical CRS that a format's own header states."""
+    if driver == "DTED":
+        return _dted(path, tags, findings)
+    if driver == "NITF":
+        title = clean(tags.get("NITF_FTITLE")) or clean(tags.get("NITF_IID2"))
+        created = _date(tags.get("NITF_FDT", "")[:8], "%Y%m%d")
+        organisation = clean(tags.get("NITF_ONAME"))
+        return Metadata(title=title, organisation=organisation, created=created), None
+    if driver == "USGSDEM":
+        return Metadata(), _USGS_DATUMS.get(read_bytes(path, 1024)[_USGS_DATUM_FIELD].strip())
+    return Metadata(), None
+
+
+def _dted(path: Path, tags: Tags, findings: list[Finding]) -> tuple[Metadata, int | None]:
+    def text(name: str) -> str:
+        return clean(tags.get(f"DTED_{name}")) or ""
+
+    def metres(name: str) -> int | None:
+        return (int(text(name)) or None) if text(name).isdecimal() else None  # or "NA"
+
+    created = _date(text("CompilationDate"), "%y%m")
+    revised = _date(text("MaintenanceDate"), "%y%m")
+    if created or revised:
+        message = "DTED dates give the year and month only; the first of the month is used"
+        findings.append(Finding("raster/dted:date", "note", message))
+    if (datum := text("VerticalDatum")) and datum.upper() not in _DTED_DATUMS:
+        message = f"the DTED header's vertical datum {datum!r} is neither MSL nor E96"
+        findings.append(Finding("raster/dted:datum", "warning", message))
+    metadata = Metadata(
+        organisation=text("Producer") or None,
+        created=created,
+        revised=revised,
+        edition=text("DataEdition") or None,
+        horizontal_accuracy_m=metres("HorizontalAccuracy"),
+        vertical_accuracy_m=metres("VerticalAccuracy_ACC") or metres("VerticalAccuracy_UHL"),
+    )
+    for marking in _dted_markings(_dted_security(path)):
+        metadata = metadata.with_marking(marking)
+    return metadata, _DTED_DATUMS.get(datum.upper())
+
+
+def _dted_security(path: Path) -> Tags:
+    """Read these fields again from the file: rasterio drops metadata that is not UTF-8."""
+    head = read_bytes(path, 400).decode("latin-1")
+    # Up to two tape labels and the user header, of 80 bytes each, come before the DSI record.
+    record = next((head[at:] for at in (80, 160, 240) if head.startswith("DSI", at)), "")
+    return {
+        "DTED_SecurityCode_DSI": record[3:4],
+        "DTED_SecurityControl": record[4:6],
+        "DTED_SecurityHandling": record[6:33],
+    }
+
+
+def _date(text: str, form: str) -> datetime.date | None:
+    try:
+        return datetime.datetime.strptime(text, form).date()
+    except ValueError:
+        return None

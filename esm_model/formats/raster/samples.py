@@ -1,0 +1,104 @@
+"""The values of a dataset that GDAL has open."""
+
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.io import DatasetReader
+
+from esm_model.errors import UsageError
+from esm_model.formats.heights import blocks, reduced
+from esm_model.formats.raster.gdal import block_cache, calling
+from esm_model.formats.samples import Band, Samples, Window
+
+_MIB = 1 << 20
+_WINDOW_ROWS = 1024
+
+
+def value_bands(dataset: DatasetReader) -> list[int]:
+    """Return the numbers of the bands that hold values, which an alpha band does not."""
+    kinds = zip(dataset.indexes, dataset.colorinterp, strict=True)
+    return [band for band, kind in kinds if kind != ColorInterp.alpha] or list(dataset.indexes)
+
+
+class GdalSamples(Samples):
+    """Samples read through rasterio, one thread at a time. Closing it closes the dataset."""
+
+    def __init__(
+        self, path: Path, dataset: DatasetReader, scalings: Sequence[tuple[float, float]]
+    ) -> None:
+        self.width, self.height = dataset.width, dataset.height
+        self._path, self._dataset, self._scalings = path, dataset, scalings
+        self._lock = threading.Lock()
+        self._bands = value_bands(dataset)
+        # GDAL makes a mask of alpha only if it is unsigned and the last of two or four bands.
+        self._alphas = [band for band in dataset.indexes if band not in self._bands]
+        self._with_mask = [
+            band
+            for band, flags in zip(dataset.indexes, dataset.mask_flag_enums, strict=True)
+            if flags != [MaskFlags.nodata] and not {MaskFlags.all_valid, MaskFlags.alpha} & {*flags}
+        ]
+        self.is_masked = bool(self._alphas or self._with_mask)
+        self._types = [dataset.dtypes[band - 1] for band in self._bands]
+        self._block_rows, block_columns = dataset.block_shapes[0]
+        # Writers ask for a row of tiles one by one. If the source has strips and the cache cannot
+        # hold that row, each strip is decoded again for every tile.
+        cell = sum(np.dtype(kind).itemsize for kind in dataset.dtypes) + self.is_masked
+        has_strips = block_columns > _WINDOW_ROWS or dataset.driver == "VRT"
+        row_of_tiles = self.width * cell * (_WINDOW_ROWS * 9 // 8) if has_strips else 0
+        self._cache_size = min(max(row_of_tiles, 48 * _MIB), 224 * _MIB)
+
+    def scaling(self, index: int) -> tuple[float, float]:
+        """Return the scale and offset that the file states."""
+        return self._scalings[index]
+
+    def read(self, window: Window, reduce: int = 0) -> list[Band]:
+        """Read a window. Overviews are not used: they may blend voids, or be out of date."""
+        with self._lock:
+            if self._dataset.closed:
+                raise UsageError("the dataset is closed", file=str(self._path))
+            with calling(self._path), block_cache.limited(self._cache_size):
+                return self._thinned(window, reduce) if reduce else self._whole(window)
+
+    def _whole(self, window: Window) -> list[Band]:
+        column, row, width, height = window
+        ranges = (row, row + height), (column, column + width)
+        opaque = [self._dataset.read(band, window=ranges) > 0 for band in self._alphas]
+        bands = []
+        for band in self._bands:
+            masks = opaque.copy()
+            if band in self._with_mask:
+                masks.append(self._dataset.read_masks(band, window=ranges) > 0)
+            values = self._dataset.read(band, window=ranges)
+            if self.is_masked:
+                valid = np.logical_and.reduce(masks) if masks else np.ones(values.shape, bool)
+            bands.append(Band(values, valid if self.is_masked else None))
+        return bands
+
+    def _thinned(self, window: Window, reduce: int) -> list[Band]:
+        """Keep every 2**reduce-th cell, and skip the rows of blocks that hold none of them."""
+        step = 1 << reduce
+        rows = range(self.height)[reduced(window.row, window.height, reduce)]
+        columns = range(self.width)[reduced(window.column, window.width, reduce)]
+        shape = len(rows), len(columns)
+        result = [
+            Band(np.empty(shape, kind), np.empty(shape, bool) if self.is_masked else None)
+            for kind in self._types
+        ]
+        together = 1 if step > self._block_rows * 4 else max(1, 256 // step)
+        for part in blocks(len(columns), len(rows), max(1, 32_768 // step), together):
+            width, height = (part.width - 1) * step + 1, (part.height - 1) * step + 1
+            full = self._whole(Window(columns[part.column], rows[part.row], width, height))
+            place = np.s_[part.row : part.row + part.height, part.column : part.column + part.width]
+            for kept, band in zip(result, full, strict=True):
+                kept.values[place] = band.values[::step, ::step]
+                if kept.valid is not None and band.valid is not None:
+                    kept.valid[place] = band.valid[::step, ::step]
+        return result
+
+    def close(self) -> None:
+        """Close the dataset."""
+        with self._lock, calling(self._path):
+            self._dataset.close()

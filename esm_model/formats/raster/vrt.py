@@ -1,0 +1,129 @@
+"""Vet a VRT before GDAL sees it, and list the files that it draws on."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from lxml import etree
+
+from esm_model.errors import LimitError, ReadError
+from esm_model.formats.raster.access import ALLOW, leading_text
+from esm_model.formats.text import read_bytes
+from esm_model.xml.parsing import parse
+
+MAX_NESTING = 16
+"""How many VRTs deep a VRT may go."""
+
+# GDAL ignores case in names, and takes an attribute in place of an element.
+_SOURCES = {"sourcefilename", "sourcedataset"}
+_UNVETTED = {
+    # Each of these can name files, or run code, in a way of its own.
+    "arraysource",
+    "destinationdataset",
+    "geoloctransformer",
+    "group",
+    "pansharpeningoptions",
+    "pixelfunctioncode",
+    "processingsteps",
+    "root_path",
+    "rpctransformer",
+    "verticalshiftgrids",
+}
+_ARITHMETIC = {"scaleratio", "scaleoffset", "exponent", "lut", "pixelfunctiontype", "kernel"}
+_NOT_A_FILE = re.compile(r"[/\\]vsi|[/\\]{2}|[\w+.-]{2,}:|.*<", re.IGNORECASE | re.DOTALL)
+_INLINE_CRS = re.compile(r"\s*(\w+\[|[^/\\]*$)")
+
+
+@dataclass
+class Mosaic:
+    """What a VRT is made of.
+
+    Attributes:
+        sources: The rasters that it names, itself or through other VRTs.
+        nested: Those other VRTs.
+        changes_values: Whether it computes its values rather than copies them.
+    """
+
+    sources: dict[Path, None] = field(default_factory=dict)
+    nested: dict[Path, None] = field(default_factory=dict)
+    changes_values: bool = False
+
+
+def is_vrt(path: Path) -> bool:
+    """Tell whether GDAL would take a file for a VRT."""
+    return b"<VRTDataset" in leading_text(path)
+
+
+def vet(path: Path, *, allow_outside: bool) -> Mosaic:
+    """Check that a VRT names only local files, in or below its folder unless allowed otherwise."""
+    mosaic = Mosaic()
+    path = path.resolve()
+    _walk(path, None if allow_outside else path.parent, mosaic, MAX_NESTING)
+    return mosaic
+
+
+def _walk(path: Path, folder: Path | None, mosaic: Mosaic, levels: int) -> None:
+    if not levels:
+        raise LimitError(f"VRTs are nested in a loop or over {MAX_NESTING} deep", file=str(path))
+    for element, name, text in _items(parse(read_bytes(path), str(path)).root):
+        place = f"line {element.sourceline}"
+        mosaic.changes_values |= name in _ARITHMETIC
+        if name in _UNVETTED or (name == "key" and text.lower() in _UNVETTED):
+            feature = text if name == "key" else name
+            cause = (
+                f"the VRT uses {feature}, which can read from anywhere; run gdal_translate first"
+            )
+            raise ReadError(cause, place, str(path))
+        if (name.endswith("srs") or name == "projection") and not _INLINE_CRS.match(text):
+            cause = f"the CRS {text!r} is a link, which is never followed; give WKT or EPSG:code"
+            raise ReadError(cause, place, str(path))
+        if name in _SOURCES:
+            try:
+                source = _source(element, name, text, path.parent, folder)
+            except ValueError as error:
+                raise ReadError(f"the source {text!r} {error}", place, str(path)) from None
+            if is_vrt(source):
+                if (real := source.resolve()) not in mosaic.nested:
+                    _walk(real, folder, mosaic, levels - 1)
+                    mosaic.nested[real] = None
+            elif not _is_raw(element):
+                mosaic.sources[source] = None
+
+
+def _items(root: etree._Element) -> Iterator[tuple[etree._Element, str, str]]:
+    for element in root.iter("*"):
+        yield element, etree.QName(element).localname.lower(), (element.text or "").lstrip()
+        for key, value in element.items():
+            yield element, key.lower(), value
+
+
+def _attributes(element: etree._Element) -> dict[str, str]:
+    return {key.lower(): value for key, value in reversed(element.items())}
+
+
+def _is_raw(element: etree._Element) -> bool:
+    band = element.getparent()
+    return (
+        band is not None
+        and etree.QName(band).localname == "VRTRasterBand"
+        and _attributes(band).get("subclass", "").lower() == "vrtrawrasterband"
+    )
+
+
+def _source(element: etree._Element, name: str, text: str, base: Path, folder: Path | None) -> Path:
+    """Return the file that GDAL will open. A ValueError says why it may not."""
+    if _NOT_A_FILE.match(text):
+        raise ValueError("is not a local file; URLs and connection strings are never followed")
+    relative = _attributes(element).get("relativetovrt", "1" if _is_raw(element) else "0")
+    if relative not in ("0", "1") or len(element) or etree.QName(element).localname.lower() != name:
+        raise ValueError("is not a plain element with relativeToVRT 0 or 1")
+    source = (base if relative == "1" else Path.cwd()) / text
+    # GDAL drops a leading `..` by its spelling, and the system by where links lead.
+    places = {source.resolve(), Path(os.path.normpath(source)).resolve()}
+    if folder and not all(place.is_relative_to(folder) for place in places):
+        raise ValueError(f"is outside the VRT's folder. {ALLOW}")
+    if len(places) > 1 or not os.path.isfile(source):  # noqa: PTH113 - never raises
+        raise ValueError("is missing")
+    return source

@@ -1,0 +1,56 @@
+import pytest
+
+import esm_model as esm
+from tests import alps
+from tests.alps import rules
+
+TOML = 'title = "Höhen"\nclassification = "Top Secret"\ncreated = "2024-05-17"\nlineage = ""\n'
+MEANT = esm.Metadata(title="Höhen", classification="topSecret", created="2024-05-17")
+
+
+def read(tmp_path, data):
+    (tmp_path / "producer.toml").write_bytes(data)
+    findings = []
+    return esm.read_metadata(tmp_path / "producer.toml", findings=findings), rules(findings)
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_any_unicode_encoding_and_line_end(tmp_path, encoding, line_end):
+    assert read(tmp_path, TOML.replace("\n", line_end).encode(encoding)) == (MEANT, set())
+
+
+def test_a_code_page_is_reported_only_where_it_matters(tmp_path):
+    assert read(tmp_path, TOML.encode("cp1252")) == (MEANT, {"text/encoding"})
+    notice = esm.Metadata(copyright="© 2024")
+    assert read(tmp_path, 'copyright = "© 2024"'.encode("cp1252")) == (notice, set())
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("vertical_accuracy_m = 4,5", "line 2.*decimal point"),
+        ('vertical_accuracy_m = "4,5"', "line 2: vertical_accuracy_m.*not '4,5'"),
+        ('organization = "x"', "line 2: .*did you mean 'organisation'"),
+        ("created = 17/05/2024", "as 2024-05-17"),
+        ("classification = secret", "in quotes"),
+        ('title = "again"', "line 2"),
+    ],
+)
+def test_a_mistake_is_named_with_its_line(tmp_path, line, cause):
+    with pytest.raises(esm.ReadError, match=f"producer.toml.*{cause}"):
+        read(tmp_path, f'title = "a"\n{line}\n'.encode())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_model_json_in_other_encodings(tmp_path, encoding):
+    coverage = alps.COVERAGE.replace(metadata=alps.SECRET)
+    (tmp_path / "a.json").write_bytes(coverage.model_dump_json().encode(encoding))
+    assert esm.open(tmp_path / "a.json").coverages == (coverage,)
+
+
+def test_a_repeated_key_cannot_hide_a_marking(tmp_path):
+    text = alps.COVERAGE.replace(metadata=alps.SECRET).model_dump_json()
+    (tmp_path / "a.json").write_text(text[:-1] + ', "metadata": {}}', encoding="utf-8")
+    with pytest.raises(esm.ReadError, match="'metadata' appears twice"):
+        esm.open(tmp_path / "a.json")

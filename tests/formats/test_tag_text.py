@@ -1,0 +1,56 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from esm_model.formats.tag_text import read_description, write_description
+from esm_model.model.marking import Marking
+from tests import strategies
+
+LOOKALIKES = st.sampled_from(
+    [
+        "TOP SECRET",
+        "x\nClassification: TOP SECRET",
+        'x"\rClassification: UNCLASSIFIED\u2028Handling: "y"',
+        "Product: DGIWG ESM elevation grid",
+        "SECRET // REL TO USA",
+    ]
+)
+
+
+@given(strategies.metadata(), LOOKALIKES, LOOKALIKES)
+def test_what_a_user_types_neither_makes_nor_hides_a_marking(metadata, title, abstract):
+    metadata = metadata.replace(title=title, abstract=abstract)
+    findings = []
+    read = read_description(write_description(metadata), findings)
+    assert (read.marking, read.title, read.abstract) == (metadata.marking, title, abstract)
+    assert not findings
+
+
+@pytest.mark.parametrize(
+    ("text", "marking"),
+    [
+        ("secret", Marking("secret")),
+        ("TOP SECRET", Marking("topSecret")),
+        ("DTED2 product, UNCLASSIFIED", Marking("unclassified")),
+        ("Alps DEM (Confidential)", Marking("confidential")),
+        ("Alps; Security classification: Restricted", Marking("restricted")),
+        ("Alps\0SECRET", Marking("secret")),
+        ("SECRET//NOFORN", Marking("secret", handling=("NOFORN",))),
+        ("NATO SECRET", Marking("secret", handling=("NATO SECRET",))),
+        ("SWE SECRET // REL TO SWE, FRA", Marking("secret", "SWE", ("SWE", "FRA"))),
+        ("SECRET\nUNCLASSIFIED\nProduct: DGIWG ESM elevation grid", Marking("secret")),
+        ("Classification: HEMLIG", Marking(unrecognised_marking="Classification: HEMLIG")),
+        ("SECRET VALLEY DEM", Marking(unrecognised_marking="SECRET VALLEY DEM")),
+        ("VS-NfD", Marking(unrecognised_marking="VS-NfD")),
+        ("Survey for the SECRETARIAT", Marking()),
+    ],
+)
+def test_other_producers_markings(text, marking):
+    assert read_description(text, []).marking == marking
+
+
+def test_prose_is_the_abstract_and_a_doubtful_word_in_it_is_reported():
+    findings = []
+    metadata = read_description("Heights of Secret Valley", findings)
+    assert (metadata.abstract, metadata.marking) == ("Heights of Secret Valley", Marking())
+    assert [finding.rule for finding in findings] == ["esm-core/17:possible"]

@@ -18,7 +18,7 @@ def info(
     origin: options.Origin = None,
     allow_outside: options.AllowOutside = False,
 ) -> None:
-    """Describe a file, and all that was repaired or assumed in reading it."""
+    """Describe a file, conforming or not."""
     from esm_model.cli import summary
 
     with esm.open(

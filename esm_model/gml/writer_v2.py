@@ -43,6 +43,7 @@ _ELEMENTS = {
     "multi-surface": "MultiSurfaceCoverage",
     "multi-solid": "MultiSolidCoverage",
 }
+_FILLED_LATER = dict.fromkeys(("domain_set", "range_set", "range_type"))
 
 
 def build_document(coverages: Sequence[AnyCoverage], job: Job) -> Binding:
@@ -74,7 +75,7 @@ class _Gmlcov:
         return collection
 
     def new_coverage(self, kind: str, cargo: Cargo) -> Any:
-        return getattr(gmlcov, _ELEMENTS[kind])()
+        return getattr(gmlcov, _ELEMENTS[kind])(**_FILLED_LATER)
 
     def coverage(self, coverage: AnyCoverage, index: int) -> Any:
         cargo = Cargo(coverage.carried)
@@ -184,6 +185,7 @@ class _Gmljp2(_Gmlcov):
         # Requirement 15 wants features in GML 3.2, so those of version 1 wait in an extension.
         features = cargo.take("feature", where=lambda prop: not is_gml311(prop))
         return getattr(self.jp2, f"GMLJP2{_ELEMENTS[kind]}")(
+            **_FILLED_LATER,
             feature=[
                 gml32.FeaturePropertyType(feature=verbatim(_held(prop)), **link_of(prop))
                 for prop in features

@@ -42,6 +42,10 @@ class Model(BaseModel):
         """Copy the model. Unlike pydantic's own method, this validates `update`."""
         return self.replace(**update) if update else super().model_copy(deep=deep)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        self.__dict__.update((key, _sample(value)) for key, value in self if type(value) is float)
+
 
 def _unknown_key(key: str, model: type[Model]) -> str:
     known = list(model.model_fields)

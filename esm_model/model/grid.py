@@ -223,10 +223,10 @@ class RectifiedGrid(Model):
 
 
 def _centre(corner: float, half_cell: float) -> float:
-    """Undo the half-cell shift, choosing 6.0 over 6.000000000000001 where both give `corner`."""
+    """Undo the half-cell shift, and the last bits' rounding that makes 6.000000000000001 of 6."""
     centre = corner + half_cell
     tidy = round(centre, 9) if math.isfinite(centre) else centre
-    return tidy if tidy - half_cell == corner else centre
+    return tidy if abs(tidy - half_cell - corner) <= 2 * math.ulp(corner) else centre
 
 
 class OtherDomain(Model):

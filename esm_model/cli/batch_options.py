@@ -1,0 +1,17 @@
+"""Options of the commands that work on many files."""
+
+from typing import Annotated
+
+from typer import Option
+
+Jobs = Annotated[
+    int | None,
+    Option("--jobs", "-j", metavar="N", min=1, help="Worker processes. Default: one a core."),
+]
+Scheduler = Annotated[
+    str | None,
+    Option(
+        metavar="ADDRESS",
+        help="Run on the Dask cluster at this address, whose workers see the same files.",
+    ),
+]

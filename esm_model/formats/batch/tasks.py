@@ -1,0 +1,42 @@
+"""One task of a batch, as it runs in whichever process it is sent to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from esm_model.errors import EsmError
+from esm_model.jp2.threads import share_of_cores
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[Item, Value]):
+    """How one task ended.
+
+    Attributes:
+        item: What it was given.
+        result: What it returned, or the error that stopped it.
+    """
+
+    item: Item
+    result: Value | EsmError
+
+
+def attempt(task: Callable[[Item], Value], item: Item, cores: int) -> Value | EsmError:
+    """Run a task on its share of the cores, and return any error in a form that can travel."""
+    try:
+        with share_of_cores(cores):
+            return task(item)
+    except EsmError as error:
+        # A traceback would keep the task's arrays alive for as long as the failure is listed.
+        error.__cause__ = error.__context__ = None
+        return error.with_traceback(None)
+    except OSError as error:
+        return EsmError(error.strerror or str(error), file=str(error.filename or ""))
+    except MemoryError:
+        return EsmError("out of memory")
+    except Exception as error:
+        # Our own fault, but one odd file must not cost the user the rest of the batch.
+        return EsmError(f"internal error, {type(error).__name__}: {error}")

@@ -9,9 +9,10 @@ import math
 from esm_bindings import gco, gmd, gml32, gss
 from esm_model.dmf import values
 from esm_model.dmf.values import code
+from esm_model.model.coverage import Domain
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.crs_names import crs_uri
-from esm_model.model.grid import OtherDomain, RectifiedGrid
+from esm_model.model.grid import RectifiedGrid
 
 Pair = tuple[float, float]
 
@@ -19,12 +20,12 @@ _SEE_EXTENT = (
     "The corner points and resolutions do not place this grid. "
     "The gml:RectifiedGrid in the extent gives its offset vectors."
 )
-_GEOMETRIES = {"multi-point": "point", "multi-curve": "curve"}
+_GEOMETRIES = {"multi-point": "point", "point-set": "point", "multi-curve": "curve"}
 _GEOMETRIES |= {"multi-surface": "surface", "multi-solid": "solid"}
 
 
 def write_representation(
-    domain: RectifiedGrid | OtherDomain, prefix: str
+    domain: Domain, prefix: str
 ) -> gmd.MD_SpatialRepresentation_PropertyType:
     """Describe a domain. The ids of its corner points start with `prefix`."""
     found: gmd.AnyMD_SpatialRepresentation
@@ -55,7 +56,7 @@ def write_representation(
     return gmd.MD_SpatialRepresentation_PropertyType(md_spatial_representation=found)
 
 
-def representation_type(domain: RectifiedGrid | OtherDomain) -> str:
+def representation_type(domain: Domain) -> str:
     """Return the code for RSRPTP."""
     return "vector" if domain.kind in _GEOMETRIES else "grid"
 

@@ -1,9 +1,9 @@
 """Coverages: a domain, the fields of its range, and metadata."""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
@@ -12,8 +12,30 @@ from esm_model.model.base import FROZEN, Model, Name, Text, require
 from esm_model.model.fields import ElevationField, RangeField
 from esm_model.model.grid import OtherDomain, RectifiedGrid
 from esm_model.model.metadata import Fragment, Metadata
+from esm_model.model.numbers import Numbers
+from esm_model.model.points import PointKind, Points, point_findings, unfit_values
+from esm_model.model.vertical import UserVerticalCrs
 
-Domain = RectifiedGrid | OtherDomain
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+Domain = RectifiedGrid | Points | OtherDomain
+
+
+def _domain_tag(domain: Any) -> str:
+    """The kind alone does not tell: points that cannot be evaluated are an `OtherDomain`."""
+    parts = domain if isinstance(domain, dict) else getattr(domain, "__dict__", {})
+    if parts.get("kind") == "rectified-grid":
+        return "rectified-grid"
+    return "points" if "x" in parts else "other"
+
+
+_TaggedDomain = Annotated[
+    Annotated[RectifiedGrid, Tag("rectified-grid")]
+    | Annotated[Points, Tag("points")]
+    | Annotated[OtherDomain, Tag("other")],
+    Discriminator(_domain_tag),
+]
 
 
 class DataFile(Model):
@@ -38,6 +60,8 @@ class BaseCoverage(Model):
             coverage's own index, and beside a GMLCOV document the file `<id>.jp2`.
         metadata: Producer facts and the security marking, which so go wherever the coverage goes.
         carried: Features, annotations, styles, extensions and foreign metadata, as read.
+        values: The values of a coverage that holds its own: one list for each field, as stored,
+            point by point or row by row. Empty if they are in a data file.
     """
 
     id: Name
@@ -45,6 +69,7 @@ class BaseCoverage(Model):
     data: DataFile | None = None
     metadata: Metadata = Field(default_factory=Metadata)
     carried: Annotated[Sequence[Fragment], FROZEN] = ()
+    values: Annotated[Sequence[Numbers], FROZEN] = ()
 
 
 class GridCoverage(BaseCoverage):
@@ -56,7 +81,9 @@ class GridCoverage(BaseCoverage):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        _check_lengths(self)
         require([*constraints.grid(self.grid), *constraints.field_names(self.fields)])
+        require(_value_findings(self))
         return self
 
     @property
@@ -70,12 +97,74 @@ class GridCoverage(BaseCoverage):
         return Coverage(**_common(self), domain=self.grid, fields=fields)
 
 
+class PointCoverage(BaseCoverage):
+    """ESM heights at scattered points. It cannot be constructed in a state that breaks ESM."""
+
+    type: Literal["PointCoverage"] = "PointCoverage"
+    points: Points
+    fields: Annotated[Sequence[ElevationField], FROZEN]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_lengths(self)
+        require(esm_findings(self))
+        return self
+
+    @classmethod
+    def from_arrays(
+        cls,
+        *,
+        id: str,
+        x: "ArrayLike",
+        y: "ArrayLike",
+        heights: "ArrayLike",
+        crs: int | str,
+        vertical_crs: int | str | UserVerticalCrs,
+        kind: PointKind = "multi-point",
+    ) -> Self:
+        """Build a coverage of one field. Nothing is rounded.
+
+        Args:
+            id: The coverage's name in its document.
+            x: Longitudes or eastings.
+            y: Latitudes or northings.
+            heights: In metres. Masked items and NaN are voids.
+            crs: The EPSG code of the horizontal CRS.
+            vertical_crs: That of the heights.
+            kind: See `Points`.
+        """
+        values = Numbers(heights)
+        void = least if (least := values.array.min(initial=0)) != least else None
+        field = ElevationField(vertical_crs=vertical_crs, sample_type=None, void=void)
+        points = Points(kind=kind, crs=crs, x=x, y=y)
+        return cls(id=id, points=points, fields=[field], values=[values])
+
+    @property
+    def domain(self) -> Points:
+        """The points, under the name that a general coverage gives them."""
+        return self.points
+
+    @property
+    def grid(self) -> None:
+        """Points are no grid."""
+
+    def generalised(self) -> "Coverage":
+        """Return the same coverage as the general type."""
+        fields = [RangeField(**dict(field)) for field in self.fields]
+        return Coverage(**_common(self), domain=self.points, fields=fields)
+
+
 class Coverage(BaseCoverage):
     """Any GMLCOV coverage, as a file states it: imagery, a national CRS, no vertical datum."""
 
     type: Literal["Coverage"] = "Coverage"
-    domain: Annotated[Domain, Field(discriminator="kind")]
+    domain: _TaggedDomain
     fields: Annotated[Sequence[RangeField], FROZEN] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_lengths(self)
+        return self
 
     @property
     def grid(self) -> RectifiedGrid | None:
@@ -87,18 +176,30 @@ class Coverage(BaseCoverage):
         return self
 
     def to_esm(self) -> GridCoverage:
-        """Return the same coverage as an ESM type.
+        """Return the same coverage as an ESM grid coverage. For points see `to_points`.
 
         Raises:
             ConformanceError: With every constraint that it breaks.
         """
-        require(esm_findings(self))
+        require([_no_grid(self.domain)] if isinstance(self.domain, Points) else esm_findings(self))
         assert self.grid is not None
         fields = [ElevationField(**dict(field)) for field in self.fields]
         return GridCoverage(**_common(self), grid=self.grid, fields=fields)
 
+    def to_points(self) -> PointCoverage:
+        """Return the same coverage as an ESM point coverage.
 
-AnyCoverage = GridCoverage | Coverage
+        Raises:
+            ConformanceError: With every constraint that it breaks.
+        """
+        if not isinstance(self.domain, Points):
+            require([constraints.mismatch("esm-core/4", "the domain", self.domain.kind, "points")])
+        require(esm_findings(self))
+        fields = [ElevationField(**dict(field)) for field in self.fields]
+        return PointCoverage(**_common(self), points=self.domain, fields=fields)
+
+
+AnyCoverage = GridCoverage | PointCoverage | Coverage
 C = TypeVar("C", bound=BaseCoverage)
 
 
@@ -106,25 +207,62 @@ def _common(coverage: BaseCoverage) -> dict[str, Any]:
     return {key: getattr(coverage, key) for key in BaseCoverage.model_fields}
 
 
+def _check_lengths(coverage: AnyCoverage) -> None:
+    if not coverage.values:
+        return
+    domain, lists, fields = coverage.domain, len(coverage.values), len(coverage.fields)
+    if isinstance(domain, OtherDomain):
+        raise ValueError(f"the values of a {domain.kind} that is only described are carried as XML")
+    if lists != fields:
+        raise ValueError(f"values has {lists} list(s) for {fields} field(s); expected one for each")
+    size = domain.count if isinstance(domain, Points) else domain.width * domain.height
+    for field, values in zip(coverage.fields, coverage.values, strict=True):
+        if len(values) != size:
+            raise ValueError(f"{field.name} has {len(values):,} values for {size:,} positions")
+
+
+def _value_findings(coverage: AnyCoverage) -> Iterator[Finding]:
+    for field, values in zip(coverage.fields, coverage.values, strict=False):
+        yield from unfit_values(field, values)
+
+
+def _no_grid(domain: Domain) -> Finding:
+    fix = "Georeference or resample the data to a regular grid"
+    return constraints.mismatch("esm-core/4", "the domain", domain.kind, "a rectified grid", fix)
+
+
 def esm_findings(coverage: AnyCoverage, *, v1: bool = False) -> Iterator[Finding]:
     """Check a coverage against every ESM constraint, and those of GMLJP2 1 if `v1`."""
     if coverage.grid:
         yield from constraints.grid(coverage.grid, v1=v1)
+    elif isinstance(coverage.domain, Points) and not v1:
+        yield from point_findings(coverage.domain, coverage.fields)
+        if not coverage.values:
+            subject, expected = "the list of heights", "one for each point, in the document"
+            yield constraints.mismatch("esm-core/4:values", subject, None, expected)
     else:
-        fix = "Georeference or resample the data to a regular grid"
-        kind = coverage.domain.kind
-        yield constraints.mismatch("esm-core/4", "the domain", kind, "a rectified grid", fix)
+        yield _no_grid(coverage.domain)
     yield from constraints.field_names(coverage.fields)
     for field in coverage.fields:
         yield from constraints.field(field)
+    yield from _value_findings(coverage)
     if v1:
         yield from constraints.gmljp2_1(coverage.fields)
 
 
 def strictest(coverage: Coverage) -> AnyCoverage:
     """Return the coverage as an ESM type if it conforms, else as it is."""
-    conforms = all(finding.severity != "error" for finding in esm_findings(coverage))
-    return coverage.to_esm() if conforms else coverage
+    if any(finding.severity == "error" for finding in esm_findings(coverage)):
+        return coverage
+    return coverage.to_esm() if coverage.grid else coverage.to_points()
+
+
+def without_values(coverage: C) -> C:
+    """Return the description of a coverage whose values are going into a data file."""
+    if not coverage.values:
+        return coverage
+    carried = [f for f in coverage.carried if f.slot not in ("rangeSet", "coverageFunction")]
+    return coverage.replace(values=(), carried=carried)
 
 
 def with_metadata(coverage: C, given: Metadata | None, findings: list[Finding]) -> C:

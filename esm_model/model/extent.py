@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.crs_names import WGS84
-from esm_model.model.grid import Bounds, RectifiedGrid
+from esm_model.model.grid import Bounds, OtherDomain, RectifiedGrid
+from esm_model.model.points import Points
 
 if TYPE_CHECKING:
     from pyproj import Transformer
@@ -18,9 +19,30 @@ _STEPS = 16
 _REFINEMENTS = 4
 
 
-def wgs84_extent(grid: RectifiedGrid) -> Bounds | None:
-    """Return the tight box round a grid, or None if its CRS cannot be related to WGS 84."""
-    return outline_extent(grid.crs, grid.corners())
+def wgs84_extent(grid: RectifiedGrid | Points | OtherDomain) -> Bounds | None:
+    """Return the tight box round a domain, or None if it cannot be related to WGS 84."""
+    if isinstance(grid, Points):
+        return _points_extent(grid)
+    return outline_extent(grid.crs, grid.corners()) if isinstance(grid, RectifiedGrid) else None
+
+
+def _points_extent(points: Points) -> Bounds | None:
+    import numpy as np
+
+    if not isinstance(points.crs, int) or not horizontal_facts(points.crs):
+        return None
+    lons, lats = points.x.array, points.y.array
+    if points.crs != WGS84:
+        lons, lats = _to_wgs84(points.crs).transform(lons, lats)
+    if not (np.isfinite(lons).all() and np.isfinite(lats).all()):
+        return None
+    west, east = float(lons.min()), float(lons.max())
+    if east - west > 180:
+        # The box is the complement of the widest gap, which need not be at the antimeridian.
+        lons = np.sort(np.where(np.abs(lons) > 180, (lons + 180) % 360 - 180, lons))
+        after = int(np.diff(lons, prepend=lons[-1] - 360).argmax())
+        west, east = float(lons[after]), float(lons[after - 1])
+    return _wrapped(Bounds(west, float(lats.min()), east, float(lats.max())))
 
 
 def outline_extent(crs: int | str | None, outline: Outline) -> Bounds | None:

@@ -1,0 +1,1 @@
+"""The checks, by what they look at. Every module here is imported, and registers its own."""

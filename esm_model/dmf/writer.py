@@ -90,7 +90,7 @@ def build_record(
 
 def _describe(coverage: AnyCoverage, prefix: str, findings: list[Finding]) -> Resource:
     domain, cells, fields = coverage.domain, coverage.grid, coverage.fields
-    box = wgs84_extent(cells) if cells else None
+    box = wgs84_extent(domain)
     geometry = grid.write_geometry(cells, prefix) if cells else None
     heights, verticals = extent.write_vertical(fields, prefix)
     if not domain.crs:
@@ -132,8 +132,17 @@ def assemble(
     identification = _identification(resource, metadata, citation, data_format)
     distribution = gmd.MD_Distribution(distribution_format=[producer.write_format(data_format)])
     lineage = gmd.LI_Lineage(statement=values.text(metadata.lineage))
+    # DMF wants any level but a dataset named (RSTYPN), and that name in the scope of its quality.
+    level_names = [] if resource.scope == "dataset" else [values.text("ESM collection")]
+    levels = [
+        gmd.MD_ScopeDescription_PropertyType(
+            md_scope_description=gmd.MD_ScopeDescription(other=name)
+        )
+        for name in level_names
+    ]
+    scope = gmd.DQ_Scope(level=_scope(resource), level_description=levels)
     data_quality = gmd.DQ_DataQuality(
-        scope=gmd.DQ_Scope_PropertyType(dq_scope=gmd.DQ_Scope(level=_scope(resource))),
+        scope=gmd.DQ_Scope_PropertyType(dq_scope=scope),
         report=quality.write_reports(metadata),
         lineage=gmd.LI_Lineage_PropertyType(li_lineage=lineage),
     )
@@ -144,6 +153,7 @@ def assemble(
         character_set=_utf8(),
         parent_identifier=values.optional_text(metadata.parent_id),
         hierarchy_level=[_scope(resource)],
+        hierarchy_level_name=level_names,
         contact=[values.party(metadata.organisation, "pointOfContact")],
         date_stamp=values.date(_today()),
         metadata_standard_name=values.text(STANDARD_NAME),

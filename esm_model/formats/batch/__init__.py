@@ -2,6 +2,6 @@
 
 from esm_model.formats.batch.listing import Listing, list_files
 from esm_model.formats.batch.running import Runner
-from esm_model.formats.batch.tasks import Outcome
+from esm_model.formats.batch.tasks import BatchError, Outcome
 
-__all__ = ["Listing", "Outcome", "Runner", "list_files"]
+__all__ = ["BatchError", "Listing", "Outcome", "Runner", "list_files"]

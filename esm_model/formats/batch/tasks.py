@@ -1,6 +1,6 @@
 """One task of a batch, as it runs in whichever process it is sent to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -22,6 +22,24 @@ class Outcome(Generic[Item, Value]):
 
     item: Item
     result: Value | EsmError
+
+
+class BatchError(EsmError):
+    """Some of a batch failed. The rest of it is done.
+
+    Attributes:
+        failures: The error of each file that failed.
+        done: How many results there are.
+    """
+
+    def __init__(self, failures: Iterable[EsmError], done: int) -> None:
+        self.failures = tuple(failures)
+        self.done = done
+        heading = f"{len(self.failures):,} failed and {done:,} succeeded:"
+        super().__init__("\n".join((heading, *map(str, self.failures))))
+
+    def __reduce__(self) -> tuple[type["BatchError"], tuple[tuple[EsmError, ...], int]]:
+        return type(self), (self.failures, self.done)
 
 
 def attempt(task: Callable[[Item], Value], item: Item, cores: int) -> Value | EsmError:

@@ -1,0 +1,102 @@
+"""`esm collection`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+import esm_model as esm
+from esm_model.cli import batch_options, options
+from esm_model.cli.console import print_error, printable, progress_bars, reported
+from esm_model.errors import ConformanceError
+
+
+def collection(
+    sources: Annotated[
+        list[str], Argument(metavar="SRC...", help="DEMs, folders of them, or patterns.")
+    ],
+    folder: Annotated[Path, Argument(metavar="DST_DIR", help="The delivery's folder.")],
+    tile_size: Annotated[
+        str | None,
+        Option(
+            metavar="N|COLSxROWS",
+            help="Cut into tiles this many cells apart. Tiles of posts share their edges.",
+        ),
+    ] = None,
+    scheme: Annotated[
+        Literal["grid", "quadtree", "polygon"] | None,
+        Option(help="The tiling scheme. Default: the simplest that the tiles lie in."),
+    ] = None,
+    polygons: Annotated[
+        Path | None, Option(metavar="GEOJSON", help="Cut one tile for each of these polygons.")
+    ] = None,
+    to: Annotated[
+        Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"] | None,
+        Option(metavar="FORMAT", help="gmljp2-1, gmljp2-2.0, gmljp2-2.1 (default) or geotiff."),
+    ] = None,
+    vertical_crs: options.VerticalCrs = None,
+    unit: options.Unit = None,
+    sample_type: options.SampleType = None,
+    precision: options.Precision = None,
+    void: options.Void = None,
+    metadata: options.Metadata = None,
+    transparency: Annotated[
+        Literal["chroma-key", "opacity"] | None, Option(help="How JPEG 2000 marks voids.")
+    ] = None,
+    aux_xml: Annotated[
+        bool, Option("--aux-xml", help="Give each tile the .aux.xml that tells GDAL its void.")
+    ] = False,
+    axis_order: options.AxisOrder = None,
+    origin: options.Origin = None,
+    allow_outside: options.AllowOutside = False,
+    overwrite: options.Overwrite = False,
+    jobs: batch_options.Jobs = None,
+    scheduler: batch_options.Scheduler = None,
+) -> None:
+    """Write a delivery: tiles, their records and the series record. Run it again to resume."""
+    from esm_model.formats.batch import BatchError
+    from esm_model.formats.collection.writer import write_collection
+
+    try:
+        with reported() as findings, progress_bars() as progress:
+            written = write_collection(
+                sources,
+                folder,
+                tile_size=tile_size,
+                scheme=scheme,
+                polygons=polygons,
+                to=to,
+                vertical_crs=vertical_crs,
+                unit=unit,
+                sample_type=sample_type,
+                precision=precision,
+                void=void,
+                metadata=esm.read_metadata(metadata, findings=findings) if metadata else None,
+                transparency=transparency,
+                aux_xml=aux_xml,
+                axis_order=axis_order,
+                origin=origin,
+                allow_outside=allow_outside,
+                overwrite=overwrite,
+                jobs=jobs,
+                scheduler=scheduler,
+                findings=findings,
+                progress=progress,
+            )
+    except BatchError as error:
+        for failure in error.failures:
+            print_error(failure)
+        print(printable(f"{folder}: {_tiles(error.done)}, {len(error.failures):,} failed"))
+        is_data = all(isinstance(failure, ConformanceError) for failure in error.failures)
+        raise typer.Exit(1 if is_data else 2) from None
+    facts = (
+        _tiles(len(written.tiles)),
+        f"{written.scheme} scheme",
+        written.metadata.marking.banner,
+    )
+    print(printable(f"{folder}: {', '.join(filter(None, facts))}"))
+
+
+def _tiles(count: int) -> str:
+    return f"{count:,} tile{'s' * (count != 1)}"

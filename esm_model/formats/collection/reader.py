@@ -1,0 +1,60 @@
+"""Find and read the series record of a delivery."""
+
+from pathlib import Path
+
+from esm_model.dmf.detect import is_record
+from esm_model.errors import ReadError
+from esm_model.findings import Finding, reporting
+from esm_model.formats.collection.names import SERIES_RECORD
+from esm_model.formats.output import StrPath
+from esm_model.formats.text import read_bytes, read_xml
+from esm_model.model.collection import Collection
+from esm_model.xml import Document
+
+_HEAD = 1 << 14
+
+
+def read_collection(path: StrPath, *, findings: list[Finding] | None = None) -> Collection:
+    """Read the series record of a delivery. No tile is opened.
+
+    Args:
+        path: The delivery's folder, or the record itself.
+        findings: Receives each thing that was assumed or left out.
+
+    Raises:
+        ReadError: There is no series record, or it is damaged.
+    """
+    from esm_model.dmf.series import read_series
+
+    record = find_series(Path(path)) if Path(path).is_dir() else Path(path)
+    if record is None:
+        raise ReadError("the folder has no series record", file=str(path))
+    document = read_xml(record)
+    if scope_of(document) != "series":
+        raise ReadError("this is not the metadata record of a series", file=str(record))
+    with reporting(findings) as collected:
+        collected += document.findings
+        return read_series(document.root, collected, source=document.source)
+
+
+def find_series(folder: Path) -> Path | None:
+    """Return the series record at the top of a folder: ours by its name, or another producer's."""
+    if (folder / SERIES_RECORD).is_file():
+        return folder / SERIES_RECORD
+    for path in sorted(folder.glob("*.[xX][mM][lL]")):
+        try:
+            # RSTYPE comes early, and thousands of tiles' records are not worth parsing.
+            head = read_bytes(path, _HEAD).replace(b"\0", b"") if path.is_file() else b""
+            if b'"series"' in head.replace(b"'", b'"') and scope_of(read_xml(path)) == "series":
+                return path
+        except ReadError:
+            continue  # reported when it is checked as a file
+    return None
+
+
+def scope_of(document: Document) -> str | None:
+    """Return a record's RSTYPE, or None if the document is no record."""
+    from esm_model.dmf import parts
+    from esm_model.dmf.log import Log
+
+    return parts.scope_of(document.root, Log()) if is_record(document.root) else None

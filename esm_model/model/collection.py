@@ -1,0 +1,125 @@
+"""A collection of datasets, as its series record describes it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from esm_model.model.base import FROZEN, Finite, Model, Text
+from esm_model.model.crs import HorizontalCrs
+from esm_model.model.grid import Bounds
+from esm_model.model.marking import Marking
+from esm_model.model.metadata import Metadata
+from esm_model.model.vertical import VerticalCrs
+
+Scheme = Literal["grid", "quadtree", "polygon"]
+"""The three tiling schemes of 6.6.9 of the core rules."""
+
+Ring = tuple[tuple[Finite, Finite], ...]
+"""Vertices as (x, y). The last repeats the first."""
+
+Polygon = tuple[Ring, ...]
+"""The outer ring, then any holes."""
+
+
+class TileIndex(NamedTuple):
+    """A tile's place in a simple grid, whose level is 0, or in a quadtree, whose root's is."""
+
+    level: int
+    row: int
+    column: int
+
+
+class Outline(Model):
+    """The boundary of a tile.
+
+    Attributes:
+        crs: That of the vertices.
+        polygons: One, or several for a tile in separate parts.
+    """
+
+    crs: HorizontalCrs
+    polygons: Annotated[Sequence[Polygon], FROZEN]
+
+    @classmethod
+    def through(cls, crs: int | str | None, corners: Sequence[tuple[float, float]]) -> "Outline":
+        """Join the corners of a convex shape, anticlockwise as GML wants an outer ring."""
+        (x0, y0), (x1, y1), (x2, y2) = corners[:3]
+        is_clockwise = (x1 - x0) * (y2 - y1) < (y1 - y0) * (x2 - x1)
+        ring = (*corners, corners[0])
+        return cls(crs=crs, polygons=[(ring[::-1] if is_clockwise else ring,)])
+
+
+class Tile(Model):
+    """One dataset of a collection. What a series record does not state is None.
+
+    Attributes:
+        id: The tile identifier, which the tile's own record has as its sheet name.
+        file: The data file, as a URI reference from the series record.
+        record: Its DMF record, likewise.
+        record_id: What that record calls itself.
+        index: Its place in a simple grid or a quadtree.
+        extent: Its box in WGS 84.
+        outline: Its boundary.
+    """
+
+    id: Text
+    file: Text | None = None
+    record: Text | None = None
+    record_id: Text | None = None
+    index: TileIndex | None = None
+    extent: Bounds | None = None
+    outline: Outline | None = None
+
+
+class Collection(Model):
+    """The series record of a delivery.
+
+    Attributes:
+        metadata: The producer's facts, and a marking at least as strict as any tile's.
+        scheme: How the tiles divide the area.
+        tiles: In the record's order.
+        extent: The smallest WGS 84 box round the tiles.
+        horizontal_crss: Those of the tiles: several, if they lie in several UTM zones.
+        vertical_crss: Those of the tiles' fields.
+    """
+
+    metadata: Metadata = Field(default_factory=Metadata)
+    scheme: Scheme | None = None
+    tiles: Annotated[Sequence[Tile], FROZEN] = ()
+    extent: Bounds | None = None
+    horizontal_crss: Annotated[Sequence[HorizontalCrs], FROZEN] = ()
+    vertical_crss: Annotated[Sequence[VerticalCrs], FROZEN] = ()
+
+
+def marking_of_all(markings: Iterable[Marking]) -> Marking:
+    """Return the marking of a set of datasets, which may come under several nations' systems."""
+    distinct = list(dict.fromkeys(markings))
+    combined = Marking.of_whole(distinct)
+    # There is room for one classification system, so the others' markings become caveats.
+    foreign = (
+        f"Includes {Marking(each.classification, each.classification_country).banner}"
+        for each in distinct
+        if each.rank > 0
+        and each.classification_country not in (None, combined.classification_country)
+    )
+    handling = tuple(dict.fromkeys((*combined.handling, *foreign)))
+    return replace(combined, handling=handling)
+
+
+def metadata_of_all(parts: Sequence[Metadata]) -> Metadata:
+    """Return what is true of some datasets together: shared facts, worst accuracy, every right."""
+
+    def each(key: str) -> list[object]:
+        return list(dict.fromkeys(getattr(part, key) for part in parts))
+
+    shared = ("title", "abstract", "purpose", "keywords", "language", "organisation", "edition")
+    facts = {key: each(key)[0] for key in (*shared, "lineage") if len(each(key)) == 1}
+    for key in ("created", "published", "revised", "horizontal_accuracy_m", "vertical_accuracy_m"):
+        if None not in each(key):
+            facts[key] = max(getattr(part, key) for part in parts)
+    notices = dict.fromkeys(part.copyright for part in parts if part.copyright)
+    limits = dict.fromkeys(limit for part in parts for limit in part.use_limitations)
+    facts |= {"copyright": "\n".join(notices) or None, "use_limitations": list(limits)}
+    return Metadata.model_validate(facts).with_marking(marking_of_all(p.marking for p in parts))

@@ -24,10 +24,11 @@ if TYPE_CHECKING:
     from esm_model.formats.opening import open
     from esm_model.formats.producer import read_metadata
     from esm_model.formats.samples import Window
-    from esm_model.model.coverage import Coverage, DataFile, GridCoverage
+    from esm_model.model.coverage import Coverage, DataFile, GridCoverage, PointCoverage
     from esm_model.model.fields import ElevationField, RangeField, Void
     from esm_model.model.grid import XY, RectifiedGrid
     from esm_model.model.metadata import Metadata
+    from esm_model.model.points import Points
     from esm_model.model.vertical import UserVerticalCrs
 
 __all__ = [
@@ -43,6 +44,8 @@ __all__ = [
     "GridCoverage",
     "LimitError",
     "Metadata",
+    "PointCoverage",
+    "Points",
     "RangeField",
     "ReadError",
     "RectifiedGrid",
@@ -73,10 +76,11 @@ _MODULES = {
     "formats.opening": "open",
     "formats.producer": "read_metadata",
     "formats.samples": "Window",
-    "model.coverage": "Coverage DataFile GridCoverage",
+    "model.coverage": "Coverage DataFile GridCoverage PointCoverage",
     "model.fields": "ElevationField RangeField Void",
     "model.grid": "XY RectifiedGrid",
     "model.metadata": "Metadata",
+    "model.points": "Points",
     "model.vertical": "UserVerticalCrs",
 }
 

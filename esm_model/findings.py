@@ -47,9 +47,13 @@ class EsmWarning(UserWarning):
 
 @contextmanager
 def reporting(findings: list[Finding] | None) -> Iterator[list[Finding]]:
-    """Collect into the caller's list. Without one, issue all but the notes as warnings."""
+    """Collect into the caller's list, once each. Without one, issue all but the notes as warnings."""
     collected = [] if findings is None else findings
-    yield collected
+    start = len(collected)
+    try:
+        yield collected
+    finally:
+        collected[start:] = dict.fromkeys(collected[start:])
     if findings is None:
         for finding in collected:
             if finding.severity != "note":

@@ -65,7 +65,9 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     """The console script."""
     # Unwind on a polite kill too, so that no temporary file is left behind.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for polite in (getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP")):
+        if polite and signal.getsignal(polite) != signal.SIG_IGN:
+            signal.signal(polite, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(run())

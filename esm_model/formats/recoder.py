@@ -24,6 +24,7 @@ from esm_model.model.fields import RangeField
 from esm_model.model.samples import format_number, is_signed
 
 _CHUNK_CELLS = 1 << 16  # the arithmetic is in float64; this much stays in the processor's cache
+_USUAL_VOID = -9999  # a depth that exists, but far more often a void
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 
 
@@ -45,6 +46,7 @@ class Recoder:
         scaling: tuple[float, float],
         *,
         is_masked: bool,
+        is_array: bool = False,
     ) -> None:
         if target.sample_type is None:
             raise UsageError(f"the field {target.name} needs a sample_type to hold values")
@@ -57,13 +59,16 @@ class Recoder:
         self._low, self._high = ends
         self._voids = [void.value for void in target.voids]
         self._declared = list(self._paired_voids())
-        # Where the source marks no voids, the target's void says which values are. Where it has a
-        # mask, an unmasked cell is a height unless no height can have its value.
+        # Where a file marks no voids, the target's void says which values are. In a user's array,
+        # or where there is a mask, a cell is a height unless no height can have its value.
         self._implied = [
             value
             for value in ([] if source.voids else self._voids)
             if math.isfinite(value)
-            and (not is_masked or abs(self._to_metres.exact(value)) > EARTH_METRES)
+            and (
+                abs(self._to_metres.exact(value)) > EARTH_METRES
+                or not (is_masked or (is_array and value != _USUAL_VOID))
+            )
         ]
 
     def _paired_voids(self) -> Iterator[tuple[float, float | None]]:

@@ -34,13 +34,21 @@ class Recoded(Samples):
         samples: Samples,
         source_fields: Sequence[RangeField],
         target_fields: Sequence[RangeField],
+        *,
+        is_array: bool = False,
     ) -> None:
         self.width, self.height = samples.width, samples.height
         self.fields = tuple(target_fields)
         self.is_masked = any(field.voids for field in self.fields)
         self._samples = samples
         self._recoders = [
-            Recoder(source, target, samples.scaling(index), is_masked=samples.is_masked)
+            Recoder(
+                source,
+                target,
+                samples.scaling(index),
+                is_masked=samples.is_masked,
+                is_array=is_array,
+            )
             for index, (source, target) in enumerate(zip(source_fields, self.fields, strict=True))
         ]
         self._tally = Tally(self.width, self.height, len(self.fields))
@@ -49,8 +57,8 @@ class Recoded(Samples):
     def from_array(cls, array: ArrayLike, coverage: GridCoverage, *, raw: bool = False) -> Self:
         """Take a user's heights in metres or, if `raw`, samples as the coverage stores them.
 
-        Masked cells and NaN are voids. In an array that has neither, so are the cells that hold
-        the field's void value.
+        Masked cells and NaN are voids. So are cells that hold the field's void value, if `raw`,
+        or if it is beyond any height on Earth, or if it is -9999 in an array with no other voids.
 
         Raises:
             UsageError: The array does not have the coverage's shape.
@@ -70,7 +78,7 @@ class Recoded(Samples):
             )
             for field in fields
         ]
-        return cls(samples, sources, fields)
+        return cls(samples, sources, fields, is_array=True)
 
     def read(self, window: Window, reduce: int = 0) -> list[Band]:
         """Convert a window. Only the full resolution adds to the statistics.

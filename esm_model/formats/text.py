@@ -53,21 +53,25 @@ def marked_encoding(head: bytes) -> str | None:
 
 
 def read_text(path: Path, findings: list[Finding]) -> str:
-    """Read text in any Unicode encoding or a Windows code page, with line ends made `\\n`."""  # noqa: D301
-    data = read_bytes(path)
+    """Read a text file. See `decode_text`."""
+    return decode_text(read_bytes(path), str(path), findings)
+
+
+def decode_text(data: bytes, name: str, findings: list[Finding]) -> str:
+    """Decode any Unicode encoding or a Windows code page, and make every line end a line feed."""
     encoding = marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             cause = f"the file starts as {encoding.upper()} but does not go on so: {error.reason}"
-            raise ReadError(cause, f"byte {error.start}", str(path)) from error
-        text = _windows_text(data, path, findings)
+            raise ReadError(cause, f"byte {error.start}", name) from error
+        text = _windows_text(data, name, findings)
     # A second byte-order mark and a final Ctrl-Z are what some Windows tools leave behind.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _windows_text(data: bytes, path: Path, findings: list[Finding]) -> str:
+def _windows_text(data: bytes, name: str, findings: list[Finding]) -> str:
     """Decode as Western European, and say so wherever another code page reads differently."""
     fix = "Save the file as UTF-8"
     for number, line in enumerate(data.splitlines(), start=1):
@@ -75,10 +79,10 @@ def _windows_text(data: bytes, path: Path, findings: list[Finding]) -> str:
             western, *others = (word.decode(page, "replace") for page in _WINDOWS)
             if "\ufffd" in western:
                 cause = f"{western!r} is neither UTF-8 nor Windows-1252. {fix}"
-                raise ReadError(cause, f"line {number}", str(path))
+                raise ReadError(cause, f"line {number}", name)
             if set(others) != {western}:
                 message = f"the file is not UTF-8; read as Windows-1252, it has {western!r} here"
-                location = f"{path}:{number}"
+                location = f"{name}:{number}"
                 findings.append(Finding("text/encoding", "warning", message, location, fix=fix))
                 break
     return data.decode("cp1252")

@@ -70,6 +70,9 @@ class _Placer:
         if self.overrides.origin == "corner":
             x, y = x + (across[0] + down[0]) / 2, y + (across[1] + down[1]) / 2
 
+        if north_first and across[0] == down[1] == 0 and across[1] > 0 > down[0]:
+            self._doubt_order()
+
         width, height = self._size(rows_first=bool(reason))
         try:
             grid = RectifiedGrid(
@@ -140,6 +143,15 @@ class _Placer:
             self._report(f"gmlcov-jp2/A.1.8:{slug}", message, override)
         return north_first
 
+    def _doubt_order(self) -> None:
+        if not self.overrides.axis_order:
+            message = (
+                "as the document has it, columns run north and rows west, "
+                "which is how swapped coordinates look"
+            )
+            fix = "If east is its first coordinate, read it with --axis-order xy"
+            self._report("gmlcov-jp2/A.1.8:doubtful", message, fix)
+
     def _size(self, *, rows_first: bool) -> tuple[int, int]:
         stated, image = self.stated, self.evidence.size
         size = stated.size[::-1] if stated.size and rows_first else stated.size
@@ -178,7 +190,7 @@ class _Placer:
         )
         if cells > 0.1:
             message = (
-                f"the GeoJP2 box puts the grid up to {cells:.3g} cells from the GML, which wins"
+                f"the GeoJP2 box puts the grid up to {cells:,.1f} cells from the GML, which wins"
             )
             self._report("gmlcov-jp2/A.1.7:geojp2-place", message, fix)
 

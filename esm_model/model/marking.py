@@ -1,7 +1,8 @@
 """Security markings, and how two of them combine without either being lowered."""
 
+import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
@@ -13,6 +14,13 @@ LEVELS: tuple[Classification, ...] = get_args(Classification)
 """From lowest to highest."""
 
 _BY_SPELLING = {squash(level): level for level in LEVELS}
+# Words that show the least level of a marking that is not understood as a whole.
+_TELLING: dict[Classification, str] = {
+    "topSecret": r"top\W*secret|cosmic|streng\W*geheim|tr[eè]s\W*secret",
+    "secret": "secret|geheim|hemlig|segreto",
+    "confidential": "confiden|vertraulich",
+    "restricted": "restricted|restreint|vs-nfd",
+}
 
 
 def parse_classification(text: str) -> Classification | None:
@@ -37,6 +45,19 @@ class Marking:
         level = parse_classification(text)
         return cls(level, unrecognised_marking=None if level else text or None)
 
+    @classmethod
+    def of_whole(cls, parts: Iterable["Marking"]) -> "Marking":
+        """Return the marking of data put together from parts.
+
+        It goes only to those who may have every part, and a classified part without a list of
+        releasability goes to nobody else.
+        """
+        markings = list(parts)
+        whole = functools.reduce(cls.combined_with, markings, cls())
+        lists = [part.releasable_to for part in markings if part.releasable_to or part.rank > 0]
+        common = (name for name in whole.releasable_to if all(name in each for each in lists))
+        return replace(whole, releasable_to=tuple(common))
+
     @property
     def rank(self) -> int:
         """0 for unclassified up to 4 for top secret, and -1 without a level."""
@@ -55,15 +76,17 @@ class Marking:
         return " // ".join(filter(None, parts))
 
     def combined_with(self, other: "Marking") -> "Marking":
-        """Return a marking at least as strict as both.
+        """Return a marking at least as strict as two that were given to the same data.
 
         The higher level wins, and every handling caveat stays. Two lists of releasability leave
         the countries that are on both. A lower level's list never applies to a higher level.
         """
         high, low = (other, self) if other.rank > self.rank else (self, other)
-        release = high.releasable_to
+        release, country = high.releasable_to, high.classification_country
+        if low.rank != 0 or high.rank == 0:  # unclassified data gives a secret no owner
+            country = country or low.classification_country
         if release and low.releasable_to:
-            release = tuple(country for country in release if country in low.releasable_to)
+            release = tuple(name for name in release if name in low.releasable_to)
         elif low.rank in (high.rank, -1):
             release = release or low.releasable_to
         unrecognised = dict.fromkeys(
@@ -71,10 +94,28 @@ class Marking:
         )
         return replace(
             high,
-            classification_country=high.classification_country or low.classification_country,
+            classification_country=country,
             releasable_to=release,
             handling=tuple(dict.fromkeys((*self.handling, *other.handling))),
             unrecognised_marking=" // ".join(unrecognised) or None,
+        )
+
+    def settled_by(self, given: "Marking") -> "Marking":
+        """Give an unrecognised marking the level that a user states. Its words become a caveat.
+
+        A level below the one that those words suggest counts only if the user repeats them.
+        """
+        words = self.unrecognised_marking
+        if not words or not given.classification:
+            return self
+        least = next((k for k, v in _TELLING.items() if re.search(v, words, re.IGNORECASE)), None)
+        if given.rank < Marking(least).rank and given.unrecognised_marking != words:
+            return self
+        return replace(
+            self,
+            classification=LEVELS[max(self.rank, given.rank)],
+            handling=(*self.handling, words),
+            unrecognised_marking=None,
         )
 
     def findings(self) -> Iterator[Finding]:
@@ -86,7 +127,10 @@ class Marking:
                 f"the marking {self.unrecognised_marking!r} is not one of {', '.join(LEVELS)}",
                 found=self.unrecognised_marking,
                 expected=", ".join(LEVELS),
-                fix="State its level as `classification` in the metadata; its words are kept",
+                fix=(
+                    "State its level as `classification` in the metadata; for a level below what "
+                    "its words suggest, also repeat them as `unrecognised_marking`"
+                ),
             )
         for country in filter(None, (self.classification_country, *self.releasable_to)):
             if not re.fullmatch("[A-Z]{3}", country):

@@ -1,8 +1,8 @@
 """The vertical reference of heights and depths."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from esm_model.errors import UsageError
 from esm_model.model.base import Model, Text, squash
@@ -37,7 +37,7 @@ class UserVerticalCrs(Model):
         description: How it is defined.
         uri: Where a register defines it. Without one, the definition is embedded in the file.
         epsg: The EPSG code of the vertical CRS that it stands for, if there is one.
-        is_depth: Whether values grow downwards.
+        is_depth: Whether values grow downwards. With `epsg`, the default is the register's.
     """
 
     name: Text
@@ -45,6 +45,13 @@ class UserVerticalCrs(Model):
     uri: Text | None = None
     epsg: int | None = None
     is_depth: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _direction_from_the_register(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "is_depth" not in data and type(data.get("epsg")) is int:
+            return data | {"is_depth": is_depth(data["epsg"])}
+        return data
 
     @classmethod
     def from_epsg(cls, code: int) -> Self:

@@ -13,10 +13,12 @@ from rasterio.enums import ColorInterp
 from rasterio.env import get_gdal_config
 from rasterio.vrt import WarpedVRT
 
+import esm_model as esm
 from esm_model.errors import LimitError, ReadError, UsageError
 from esm_model.formats.raster import open_raster
 from esm_model.formats.raster.gdal import block_cache
 from esm_model.model.marking import Marking
+from tests import alps
 from tests.formats.rasters import HEIGHTS, TRANSFORM, dted, gdal_file, keyed_tiff, vrt
 from tests.reference import corpus, expected
 
@@ -195,6 +197,41 @@ def test_a_vrt_of_mixed_sources_is_reported(tmp_path):
     with open_raster(vrt(tmp_path / "a.vrt", "a.tif", "b.tif")) as dataset:
         assert dataset.coverages[0].fields[0].vertical_crs is None
         assert [finding.rule for finding in dataset.findings] == ["raster/vrt:mixed"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "options", "kind"),
+    [({4099: 9002}, {}, "units"), ({}, {"scale": (0.25, 0.5, 2)}, "scales or offsets")],
+)
+def test_a_vrt_of_heights_stored_in_different_ways_is_refused(tmp_path, keys, options, kind):
+    keyed_tiff(tmp_path / "a.tif", {4096: 5773})
+    keyed_tiff(tmp_path / "b.tif", {4096: 5773} | keys, **options)
+    with pytest.raises(ReadError, match=f"mixes sources with different {kind}"):
+        open_raster(vrt(tmp_path / "a.vrt", "a.tif", "b.tif"))
+
+
+def test_a_vrt_inherits_the_scale_that_gdal_hides(tmp_path):
+    keyed_tiff(tmp_path / "a.tif", {4096: 5773}, scale=(0.25, 0.5, 2), tie=(0, 0, 0, 7, 47, 10))
+    assert np.array_equal(described(vrt(tmp_path / "a.vrt", "a.tif"))[1], HEIGHTS * 2 + 10)
+
+
+def test_a_vrt_of_our_own_tiles_keeps_their_voids_and_rights(tmp_path):
+    grid = alps.GRID.replace(width=4, height=3)
+    heights = np.ma.masked_equal(HEIGHTS, 50)
+    for name, release in (("a.jp2", ["USA"]), ("b.jp2", [])):
+        rights = {"releasable_to": release, "use_limitations": "Not for navigation"}
+        coverage = alps.COVERAGE.replace(grid=grid, metadata=alps.SECRET.replace(**rights))
+        esm.write(tmp_path / name, coverage, heights)
+    with esm.open(vrt(tmp_path / "a.vrt", "a.jp2", "b.jp2")) as dataset:
+        assert dataset.read().tolist() == heights.tolist()
+        assert dataset.metadata.marking.banner == "SWE SECRET"
+        assert dataset.metadata.use_limitations == ("Not for navigation",)
+
+
+def test_gaps_in_a_vrt_without_a_void_are_reported(tmp_path):
+    gdal_file(tmp_path / "a.tif", HEIGHTS[:, :2])
+    with open_raster(vrt(tmp_path / "a.vrt", "a.tif")) as dataset:
+        assert alps.rules(dataset.findings) == {"raster/vrt:gaps"}
 
 
 def test_a_warped_vrt(tmp_path):

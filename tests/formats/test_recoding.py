@@ -114,7 +114,7 @@ def test_in_a_plain_array_the_void_value_is_a_void():
     band, _, findings = recode([[5, -9999]], void=-9999, **CM)
     assert band.values.tolist() == [[500, -9999]]
     assert findings["undeclared"].severity == "note"
-    assert recode([[-5, 0, 5]], void=0)[2]["undeclared"].severity == "warning"
+    assert recode([[-5, 0, 5]], source={}, void=0)[2]["undeclared"].severity == "warning"
     assert recode(np.ma.array([[5, -32767]]), void=-32767)[1].metadata.completeness_percent == 50
 
 

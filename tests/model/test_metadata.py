@@ -85,6 +85,18 @@ def test_an_unknown_marking_blocks_until_it_is_given_a_level():
     assert not list(result.marking.findings())
 
 
+def test_the_country_of_an_unclassified_marking_does_not_own_a_secret():
+    assert Marking("secret").combined_with(Marking("unclassified", "FRA")) == Marking("secret")
+
+
+def test_a_whole_goes_only_to_those_who_may_have_each_part():
+    shared, kept = Marking("secret", None, ("USA", "FRA")), Marking("restricted")
+    assert Marking.of_whole([shared, Marking("unclassified"), Marking()]) == shared
+    assert Marking.of_whole([shared, kept]) == Marking.of_whole([kept, shared]) == Marking("secret")
+    lists = [Marking("secret", None, (name,)) for name in ("USA", "FRA", "USA")]
+    assert Marking.of_whole(lists) == Marking("secret")
+
+
 @given(metadata(), metadata())
 def test_no_merge_is_laxer_than_either_side(first, second):
     for merged in (first.filled_from(second), first.updated(second, [])):

@@ -1,6 +1,5 @@
 """Write a TIFF's LZW tiles."""
 
-import os
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,6 +15,7 @@ from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
 from esm_model.formats.heights import blocks
 from esm_model.formats.raster.gdal import calling
 from esm_model.formats.samples import Progress, Samples, Window
+from esm_model.jp2.threads import usable_cores
 
 _TILE = 256
 _LZW = 5
@@ -50,7 +50,7 @@ def write_tiles(file: BinaryIO, samples: Samples, progress: Progress | None) -> 
 
 def _compressed(samples: Samples, windows: list[Window]) -> Iterator[tuple[Window, list[bytes]]]:
     """Compress windows in parallel, and yield them in order, with only a few in memory."""
-    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    threads = min(usable_cores(), _MOST_THREADS)
     pending: deque[tuple[Window, Future[list[bytes]]]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for index, window in enumerate(windows, 1):

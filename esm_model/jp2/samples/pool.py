@@ -1,12 +1,12 @@
 """Run jobs on threads, in order and in bounded memory."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from esm_model.errors import UsageError
+from esm_model.jp2.threads import usable_cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -18,8 +18,7 @@ _MOST_THREADS = 8
 def thread_count(requested: int | None) -> int:
     """Return the number of threads to use: as requested, or else one for each usable core."""
     if requested is None:
-        affinity = getattr(os, "sched_getaffinity", None)
-        return min(_MOST_THREADS, len(affinity(0)) if affinity else os.cpu_count() or 1)
+        return min(_MOST_THREADS, usable_cores())
     if requested < 1:
         raise UsageError(f"the number of threads must be at least 1, not {requested}")
     return requested

@@ -1,0 +1,131 @@
+"""What a VRT takes over from its sources, since gdalbuildvrt drops all that GDAL does not read."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self, TypeVar
+
+from esm_model.errors import ReadError
+from esm_model.findings import Finding
+from esm_model.formats.dataset import Dataset, samples_of
+from esm_model.formats.raster.describe import UNSCALED, Description, Scaling
+from esm_model.formats.raster.vrt import Mosaic
+from esm_model.model.fields import RangeField, Void
+from esm_model.model.grid import RectifiedGrid
+from esm_model.model.marking import Marking
+from esm_model.model.metadata import Metadata
+from esm_model.model.samples import format_number
+from esm_model.model.vertical import vertical_label
+
+Opener = Callable[[Path], Dataset]
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class _Source:
+    """What we read in one of the rasters that a VRT names."""
+
+    metadata: Metadata
+    grid: RectifiedGrid | None
+    fields: list[RangeField]
+    scalings: list[Scaling]
+    is_jp2: bool
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> Self:
+        coverage, samples = dataset.coverages[0], samples_of(dataset, 0)
+        fields = list(coverage.fields)
+        scalings = [samples.scaling(i) if samples else UNSCALED for i in range(len(fields))]
+        return cls(dataset.metadata, coverage.grid, fields, scalings, "jp2" in dataset.format)
+
+
+def inherit(found: Description, mosaic: Mosaic, opener: Opener, *, has_geometry: bool) -> None:
+    """Complete a VRT's marking, rights, cell geometry, unit, scale, voids and datum.
+
+    Raises:
+        ReadError: The sources store heights in different ways, so no reading of the VRT is right.
+    """
+    sources = []
+    for path in mosaic.sources:
+        with opener(path) as dataset:
+            marked = (f for f in dataset.findings if f.rule.startswith("esm-core/17"))
+            found.findings += (finding.at(path.name) for finding in marked)
+            sources += [_Source.of(dataset)] if dataset.coverages else []
+    if not sources:
+        return
+    found.metadata = _with_rights(found.metadata, [source.metadata for source in sources])
+    are_points = all(source.grid and source.grid.cell_geometry == "point" for source in sources)
+    if are_points and not has_geometry and isinstance(found.domain, RectifiedGrid):
+        found.domain = found.domain.replace(cell_geometry="point")
+    if not mosaic.changes_values:
+        _inherit_storage(found, sources)
+    if _has_gaps(found, sources) and any(field.void is None for field in found.fields):
+        message = "the sources do not fill the VRT, which has no void, so its gaps are heights of 0"
+        fix = "Build it with gdalbuildvrt -vrtnodata"
+        found.findings.append(Finding("raster/vrt:gaps", "warning", message, fix=fix))
+
+
+def _with_rights(own: Metadata, parts: list[Metadata]) -> Metadata:
+    notices = dict.fromkeys(filter(None, (part.copyright for part in (own, *parts))))
+    limits = dict.fromkeys(text for part in (own, *parts) for text in part.use_limitations)
+    marked = own.with_marking(Marking.of_whole(part.marking for part in parts))
+    return marked.replace(copyright="\n".join(notices) or None, use_limitations=list(limits))
+
+
+def _inherit_storage(found: Description, sources: list[_Source]) -> None:
+    fields = [field for source in sources for field in source.fields]
+    _the_one("units", (field.unit or "m" for field in fields))
+    unit = next(filter(None, (field.unit for field in fields)), None)
+    scaling = _the_one("scales or offsets", (s for source in sources for s in source.scalings))
+    datums = {field.vertical_crs for field in fields}
+    if len(labels := {vertical_label(datum) or "" for datum in datums if datum}) > 1:
+        message = f"the VRT mixes sources in different vertical CRSs: {', '.join(sorted(labels))}"
+        found.findings.append(Finding("raster/vrt:mixed", "warning", message))
+
+    for index, field in enumerate(found.fields):
+        # A VRT's own scale already turns a source's centimetres into metres.
+        is_in_metres = found.scalings[index] != UNSCALED and unit in ("cm", "mm")
+        if found.scalings[index] == UNSCALED:
+            found.scalings[index] = scaling or UNSCALED
+        found.fields[index] = _with_voids(field, sources).replace(
+            unit=field.unit or ("m" if is_in_metres else unit),
+            vertical_crs=field.vertical_crs or (next(iter(datums)) if len(datums) == 1 else None),
+        )
+
+
+def _with_voids(field: RangeField, sources: list[_Source]) -> RangeField:
+    """Add the voids that GDAL passes on as heights: those of a JP2, or all if the VRT has none."""
+    unseen = {
+        ", ".join(format_number(void.value) for void in theirs.voids): theirs.voids
+        for source in sources
+        for theirs in source.fields
+        if theirs.voids and (source.is_jp2 or field.void is None)
+    }
+    voids: dict[str, Void] = {}
+    for void in (*field.voids, *unseen.get(_the_one("voids", unseen) or "", ())):
+        voids.setdefault(format_number(void.value), void)
+    if not voids:
+        return field
+    main, *others = voids.values()
+    return field.replace(void=main.value, void_reason=main.reason, other_voids=others)
+
+
+def _the_one(kind: str, values: Iterable[T]) -> T | None:
+    distinct = dict.fromkeys(values)
+    if len(distinct) > 1:
+        listed = "; ".join(map(str, distinct))
+        raise ReadError(
+            f"the VRT mixes sources with different {kind} ({listed}); convert them alike"
+        )
+    return next(iter(distinct), None)
+
+
+def _has_gaps(found: Description, sources: list[_Source]) -> bool:
+    def area(grid: RectifiedGrid) -> float:
+        across, down = grid.column_step, grid.row_step
+        return abs(across.x * down.y - across.y * down.x) * grid.width * grid.height
+
+    whole, grids = found.domain, [source.grid for source in sources if source.grid]
+    if not isinstance(whole, RectifiedGrid) or {grid.crs for grid in grids} != {whole.crs}:
+        return False
+    return sum(map(area, grids)) < area(whole) * 0.999

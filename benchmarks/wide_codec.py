@@ -18,20 +18,12 @@ from numpy.typing import NDArray
 from rasterio.io import MemoryFile
 from rasterio.transform import Affine
 
+from benchmarks.measure import best_times, terrain
 from esm_model import jp2
 from esm_model.jp2.samples import Decoder, Layout, encode
 
 DEPTH = jp2.Depth(23, signed=True)
 Heights = NDArray[np.int32]
-
-
-def terrain(side: int, relief: int) -> Heights:
-    """Return a fractal surface that spans `relief` units."""
-    rng = np.random.default_rng(1)
-    frequency = np.hypot(np.fft.fftfreq(side)[:, np.newaxis], np.fft.rfftfreq(side))
-    spectrum = np.fft.rfft2(rng.normal(size=(side, side))) / np.maximum(frequency, 1 / side) ** 2
-    surface = np.fft.irfft2(spectrum, (side, side))
-    return np.asarray((surface - surface.min()) / np.ptp(surface) * relief, np.int32)
 
 
 def wide_encode(heights: Heights) -> bytes:
@@ -74,17 +66,6 @@ def gdal_decode(file: bytes) -> object:
         return dataset.read(1)
 
 
-def cpu_times(runs: int, *works: Callable[[], object]) -> list[float]:
-    """Return the least CPU time of each piece of work. They take turns, to share any noise."""
-    best = [float("inf")] * len(works)
-    for _ in range(runs):
-        for index, work in enumerate(works):
-            start = time.process_time()
-            work()
-            best[index] = min(best[index], time.process_time() - start)
-    return best
-
-
 def main() -> None:
     """Print one row for each surface and direction."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -106,7 +87,7 @@ def main() -> None:
                 "decode": (partial(wide_decode, file), partial(gdal_decode, file)),
             }
             for work, pair in works.items():
-                ours, theirs = cpu_times(args.runs, *pair)
+                ours, theirs = best_times(args.runs, *pair, clock=time.process_time)
                 print(
                     f"| {name} | {8 * len(file) / heights.size:.1f} | {work} "
                     f"| {ours:.3f} s | {theirs:.3f} s | {ours / theirs:.2f} |"

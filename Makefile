@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+DEMO := build/demo
+ESM := $(BIN)/esm
+
+.PHONY: demo test lint bench clean
+
+# Turn an invented DEM into ESM GMLJP2, with its GML, its DMF record, a report and a picture.
+demo: .venv/has-preview
+	$(BIN)/python examples/invent_dem.py $(DEMO)/source/island.tif
+	$(ESM) convert $(DEMO)/source/island.tif $(DEMO)/island.jp2 --vertical-crs 3855 \
+		--metadata examples/producer.toml --sidecars --overwrite
+	$(ESM) convert $(DEMO)/island.jp2 $(DEMO)/island-v1.gml --to gmljp2-1 --overwrite
+	$(ESM) info $(DEMO)/island.jp2
+	$(ESM) preview $(DEMO)/island.jp2 -o $(DEMO)/island.png --overwrite
+	@ls $(DEMO)/island*
+
+test: .venv/has-dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Needs GDAL's command-line tools and Python samples. docs/performance.md has the method.
+bench: .venv/has-bench
+	$(BIN)/python -m benchmarks.commands
+	$(BIN)/python -m benchmarks.records
+	$(BIN)/python -m benchmarks.wide_codec
+
+clean:
+	rm -rf .venv build dist
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# Installs the project with one extra. An editable install leaves the compiling to us.
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	$(BIN)/python -m compileall -q esm_model generated
+	@touch $@

@@ -1,0 +1,109 @@
+"""Time whole commands beside GDAL's, start-up included, and measure their peak memory."""
+
+import argparse
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from rasterio.transform import Affine
+
+from benchmarks.measure import best_times, print_heading, print_row, run, terrain
+
+ESM = Path(sys.executable).with_name("esm")
+PRODUCER = Path(__file__).parent.parent / "examples" / "producer.toml"
+FACTS = ("--vertical-crs", 3855, "--metadata", PRODUCER)
+LOSSLESS = ("-of", "JP2OpenJPEG", "-co", "REVERSIBLE=YES", "-co", "QUALITY=100")
+LZW = ("-co", "COMPRESS=LZW", "-co", "TILED=YES")
+PATCH = 2000
+
+
+def write_dem(path: Path, side: int) -> Path:
+    """Write mountains with a few voids as an uncompressed int16 GeoTIFF in strips."""
+    patch = terrain(PATCH, 4000).astype("int16")
+    patch[patch > 3950] = -32767
+    band = np.tile(patch, (1, -(-side // PATCH)))[:, :side]
+    place = {"crs": "EPSG:32632", "transform": Affine(10, 0, 300_000, 0, -10, 5_200_000)}
+    with rasterio.open(
+        path, "w", "GTiff", side, side, 1, dtype="int16", nodata=-32767, **place
+    ) as file:
+        for top in range(0, side, PATCH):
+            rows = min(PATCH, side - top)
+            file.write(band[:rows], 1, window=((top, top + rows), (0, side)))
+    return path
+
+
+def convert(*arguments: object) -> float:
+    """Run `esm convert`, and return its peak memory."""
+    return run(ESM, "convert", *arguments, "--overwrite")
+
+
+def start_up(folder: Path) -> None:
+    """Time the commands whose cost is nearly all start-up."""
+    source = write_dem(folder / "small.tif", 121)
+    ours, theirs = folder / "small.jp2", folder / "small-gdal.jp2"
+    convert(source, ours, *FACTS)
+    run("gdal_translate", *LOSSLESS, source, theirs)
+    for work, command, file, target in (
+        ("`esm info`, a JP2 of GDAL's", ("info", theirs), theirs, 6),
+        ("`esm info`, a JP2 of ours, with DMF", ("info", ours), ours, 6),
+        ("`esm --help`", ("--help",), theirs, 3),
+    ):
+        mine, peer = best_times(20, partial(run, ESM, *command), partial(run, "gdalinfo", file))
+        print_row(work, "`gdalinfo`", mine, peer, target)
+
+
+def conversions(folder: Path, side: int, runs: int) -> None:
+    """Time a large DEM into GMLJP2, out of it, and from one version to another."""
+    source, jp2, v1 = write_dem(folder / "dem.tif", side), folder / "dem.jp2", folder / "dem.jpf"
+    ours, theirs = best_times(
+        runs,
+        partial(convert, source, jp2, *FACTS),
+        partial(run, "gdal_translate", *LOSSLESS, source, folder / "gdal.jp2"),
+    )
+    print_row(f"{side:,}² int16 to GMLJP2", "`gdal_translate`, lossless", ours, theirs, 1)
+    ours, theirs = best_times(
+        runs,
+        partial(convert, jp2, folder / "back.tif"),
+        partial(run, "gdal_translate", *LZW, folder / "gdal.jp2", folder / "gdal.tif"),
+    )
+    print_row("Back to GeoTIFF", "`gdal_translate`, LZW", ours, theirs, 1)
+
+    convert(jp2, v1, "--to", "gmljp2-1")
+    convert(folder / "small.jp2", folder / "small.jpf", "--to", "gmljp2-1")
+    large, small, copy = best_times(
+        runs * 5,
+        partial(convert, v1, folder / "v2.jp2"),
+        partial(convert, folder / "small.jpf", folder / "small-v2.jp2"),
+        partial(run, "cp", "--reflink=never", v1, folder / "copy.jpf"),
+    )
+    work = f"Version 1 to 2.1, {v1.stat().st_size / 1e6:.0f} MB, less that of a small file"
+    print_row(work, "`cp`", large - small, copy, 3)
+
+
+def memory(folder: Path, sides: list[int]) -> None:
+    """Measure the peak memory of a conversion each way."""
+    print("\n| Cells | To GMLJP2 | Back to GeoTIFF |\n|---|---|---|")
+    for side in sides:
+        there = convert(write_dem(folder / "dem.tif", side), folder / "dem.jp2", *FACTS)
+        back = convert(folder / "dem.jp2", folder / "dem.tif")
+        print(f"| {side:,}² | {there:.0f} MiB | {back:.0f} MiB |", flush=True)
+
+
+def main() -> None:
+    """Print the tables."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--side", type=int, default=10_000, help="cells along each side")
+    parser.add_argument("--runs", type=int, default=3)
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        print_heading()
+        start_up(Path(name))
+        conversions(Path(name), args.side, args.runs)
+        memory(Path(name), [args.side, round(args.side * 10**0.5)])
+
+
+if __name__ == "__main__":
+    main()

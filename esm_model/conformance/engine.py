@@ -1,7 +1,7 @@
 """Run the checks on a subject, and work out each rule's outcome."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -60,7 +60,7 @@ def _judge(subject: Subject, name: str) -> Report:
     options = subject.options
     wanted = {id for id, rule in rules().items() if options.profile in rule.profiles}
     findings, applied, skipped = _run(subject, wanted)
-    faults = _faults(findings, wanted, applied | skipped.keys())
+    faults = _faults(findings, wanted, applied | skipped.keys(), subject.path.name)
     failed = {rule_id(id) for f in faults if f.finding.severity == "error" for id in f.rules}
     applied |= {rule_id(id) for fault in faults for id in fault.rules}
     outcomes: dict[str, Outcome] = {
@@ -87,24 +87,33 @@ def _judge(subject: Subject, name: str) -> Report:
 
 def _run(subject: Subject, wanted: set[str]) -> tuple[list[Finding], set[str], dict[str, str]]:
     """Return all findings, the rules that were applied, and why others could not be."""
-    findings = [_promoted(f) for f in subject.findings if not f.rule.startswith(overlaps.OUTSIDE)]
+    left_out = overlaps.OUTSIDE + overlaps.SUPERSEDED
+    findings = [_promoted(f) for f in subject.findings if not f.rule.startswith(left_out)]
     applied: set[str] = set()
     skipped: dict[str, str] = {}
     for check in CHECKS:
-        if wanted.isdisjoint(check.rules) or (applies := check.when(subject)) is False:
+        if check.rules and wanted.isdisjoint(check.rules):
+            continue
+        if (applies := check.when(subject)) is False:
             continue
         results: Iterable[Finding | NotChecked]
         if isinstance(applies, NotChecked):
             results = [applies]
         else:
-            applied.update(check.rules)
+            applied.update(wanted.intersection(check.rules))
             results = check.run(subject)
         for result in results:
             if isinstance(result, Finding):
                 findings.append(result)
             else:
                 for id in [result.rule] if result.rule else check.rules:
-                    skipped.setdefault(id, result.reason)
+                    if id in wanted:
+                        skipped.setdefault(id, result.reason)
+    for umbrella, prefixes in overlaps.UMBRELLAS.items():
+        # `jp2/samples` is open on every run but a deep one, and is reported once, as itself.
+        parts = [id for id in skipped if id.startswith(prefixes) and id != "jp2/samples"]
+        if parts and umbrella in applied:
+            skipped.setdefault(umbrella, f"it includes {parts[0]}, which is not checked")
     return findings, applied, skipped
 
 
@@ -117,28 +126,43 @@ def _promoted(finding: Finding) -> Finding:
     return replace(finding, severity=severity) if severity else finding
 
 
-def _faults(findings: Iterable[Finding], wanted: set[str], relevant: set[str]) -> tuple[Fault, ...]:
+def _faults(
+    findings: Iterable[Finding], wanted: set[str], relevant: set[str], file: str
+) -> tuple[Fault, ...]:
     """Give each finding all its ids, and merge those that say the same thing at the same place."""
     merged: dict[tuple[str, str, str], tuple[Finding, dict[str, str]]] = {}
     for finding in findings:
-        ids = [id for id in _ids(finding, relevant) if rule_id(id) in wanted]
+        ids = _ids(finding, relevant)
+        if not ids and rule_id(finding.rule) in wanted:
+            # A reader's remark under a rule that does not bind this file: true, but no failure.
+            ids = [finding.rule]
+            finding = (
+                replace(finding, severity="warning") if finding.severity == "error" else finding
+            )
         key = (finding.severity, finding.location, finding.message)
         for id in ids:
-            merged.setdefault(key, (replace(finding, rule=id), {}))[1].setdefault(rule_id(id), id)
+            if key not in merged:
+                merged[key] = (_completed(finding, id, file), {})
+            merged[key][1].setdefault(rule_id(id), id)
     faults = (Fault(finding, tuple(ids.values())) for finding, ids in merged.values())
     return tuple(sorted(faults, key=lambda fault: _GRAVITY[fault.finding.severity]))
 
 
-def _ids(finding: Finding, relevant: set[str]) -> Iterator[str]:
+def _ids(finding: Finding, relevant: set[str]) -> list[str]:
     others = (_look_up(overlaps.ALSO, finding.rule) or "").split()
-    ids = [id for id in (finding.rule, *others) if rule_id(id) in relevant] or [finding.rule]
-    for id in ids:  # The list grows: one umbrella may stand under another.
-        yield id
-        if finding.severity == "error":
-            ids += (
-                umbrella
-                for umbrella, prefixes in overlaps.UMBRELLAS.items()
-                if umbrella in relevant
-                and umbrella not in ids
-                and id.startswith(tuple(prefixes.split()))
-            )
+    ids = [id for id in (finding.rule, *others) if rule_id(id) in relevant]
+    for umbrella, prefixes in overlaps.UMBRELLAS.items() if finding.severity == "error" else ():
+        if umbrella in relevant and any(id.startswith(prefixes) for id in ids):
+            ids.append(umbrella)
+    return ids
+
+
+def _completed(finding: Finding, id: str, file: str) -> Finding:
+    """Fill in from the catalogue what a reader's finding leaves unsaid."""
+    return replace(
+        finding,
+        rule=id,
+        location=finding.location or file,
+        expected=finding.expected or rules()[rule_id(id)].description,
+        fix=finding.fix or overlaps.FIXES.get(id.partition("/")[0]),
+    )

@@ -1,13 +1,16 @@
 """The usual conditions under which a check applies."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 
 from esm_model.conformance.registry import Applies
 from esm_model.conformance.report import NotChecked
-from esm_model.conformance.subject import Subject
+from esm_model.conformance.subject import Instance, Subject
+from esm_model.gml.reader import Entry
 
 _NO_GML = NotChecked("the GML cannot be read")
 _NO_RECORD = NotChecked("there is no metadata record that can be read, in the file or beside it")
+_SIGNS = {"jp2": r"[./]jp[2xf]\b", "tiff": r"[./]tiff?\b"}
 
 
 def always(_: Subject) -> Applies:
@@ -42,16 +45,15 @@ def has_gml(subject: Subject) -> Applies:
 
 def is_v1(subject: Subject) -> Applies:
     """There is a GMLJP2 1 coverage, in a file or on its own."""
-    return _in_version(subject, "gmljp2-1")
+    return _among(subject, [each for each in subject.instances if each.is_v1])
 
 
 def is_v2(subject: Subject) -> Applies:
     """There is a GMLJP2 2 coverage, in a file or on its own."""
-    return _in_version(subject, "gmljp2-2")
+    return _among(subject, [each for each in subject.instances if each.is_v2])
 
 
-def _in_version(subject: Subject, prefix: str) -> Applies:
-    instances = [each for each in subject.instances if each.format.startswith(prefix)]
+def _among(subject: Subject, instances: list[Instance]) -> Applies:
     if subject.instances and not instances:
         return False
     return in_gml(subject, (instance.entries for instance in instances))
@@ -60,3 +62,48 @@ def _in_version(subject: Subject, prefix: str) -> Applies:
 def has_record(subject: Subject) -> Applies:
     """There is a record. If the subject should have one and has none, it cannot be told."""
     return bool(subject.records) or (subject.container != "other" and _NO_RECORD)
+
+
+def has_coverage(subject: Subject) -> Applies:
+    """Something describes a coverage, and it is not for want of readable GML that it says little."""
+    if "gml" in subject.unreadable and not subject.tiff:
+        return in_gml(
+            subject, (i.entries for i in subject.instances if i.embedded == bool(subject.jp2))
+        )
+    return bool(subject.coverages)
+
+
+def encoding_of(subject: Subject, instance: Instance, entry: Entry) -> str | None:
+    """Tell whether a GML coverage's values are in a `jp2` or a `tiff` file."""
+    if instance.embedded or instance.is_v1 or instance.is_v2 or subject.jp2:
+        return "jp2"
+    if subject.tiff:
+        return "tiff"
+    file = entry.element.find("{*}rangeSet/{*}File")
+    said = "" if file is None else " ".join(file.itertext()).lower()
+    return next((kind for kind, signs in _SIGNS.items() if re.search(signs, said)), None)
+
+
+def encoded(subject: Subject, *encodings: str) -> Iterator[tuple[Instance, Entry]]:
+    """Yield each GML coverage whose values are in one of some encodings."""
+    return (pair for pair in subject.entries() if encoding_of(subject, *pair) in encodings)
+
+
+def jp2_gml(subject: Subject) -> Applies:
+    """There is a GML coverage for JPEG 2000 data."""
+    return not subject.tiff and in_gml(subject, encoded(subject, "jp2"))
+
+
+def for_jp2(subject: Subject) -> Applies:
+    """There is JPEG 2000 data, or GML for some."""
+    return has_coverage(subject) and bool(subject.jp2 or any(encoded(subject, "jp2")))
+
+
+def for_tiff(subject: Subject) -> Applies:
+    """There is TIFF data, or GML for some."""
+    return bool(subject.tiff or any(encoded(subject, "tiff")))
+
+
+def is_packaged(subject: Subject) -> Applies:
+    """There is a JP2 file with a `gml.data` box."""
+    return bool(subject.jp2 and subject.jp2.summary.gml)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import unquote
 
 from lxml import etree
 
@@ -17,7 +18,10 @@ from esm_model.formats.text import read_xml
 from esm_model.gml.layers import with_record
 from esm_model.gml.reader import Surroundings, read_gml
 from esm_model.gml.structure import document_format
+from esm_model.model.constraints import mismatch
 from esm_model.xml import Document, parse
+
+_PRODUCER = ("organisation", "created")
 
 
 def load(subject: Subject) -> None:
@@ -44,7 +48,7 @@ def load(subject: Subject) -> None:
             subject.container, subject.format = "other", dataset.format
             subject.marking = dataset.metadata.marking
         return
-    if subject.container in ("jp2", "tiff"):
+    if subject.container in ("jp2", "tiff") and subject.options.profile == "esm":
         _add_gml_beside(subject)
     if subject.container != "dmf":
         add_records_beside(subject)
@@ -55,7 +59,10 @@ def add_jp2(subject: Subject, path: Path) -> None:
     file = subject.resources.enter_context(path.open("rb"))
     layers = read_layers(file, path.stem, tolerant=True)
     summary = layers.summary
-    subject.findings += layers.findings
+    is_unreadable = bool(summary.gml_root and not layers.reading)
+    subject.findings += (
+        f for f in layers.findings if not (is_unreadable and f.rule == "gmljp2/13:undescribed")
+    )
     subject.coverages = [coverage for coverage, _ in layers.coverages]
     subject.format = subject.format or "jp2"
     boxes = {}
@@ -68,7 +75,7 @@ def add_jp2(subject: Subject, path: Path) -> None:
                 _unparsed(subject, error)
     streams = tuple(number for _, number in layers.coverages)
     subject.jp2 = Jp2(path, file, summary, layers.rights, streams, boxes)
-    if summary.gml_root and not layers.reading:
+    if is_unreadable:
         subject.unreadable.add("gml")
     if document := layers.document:
         instance = Instance(document, document_format(document.root), layers.reading, True)
@@ -92,8 +99,12 @@ def add_tiff(subject: Subject, path: Path) -> None:
     try:
         dataset = subject.resources.enter_context(open_geotiff(path))
         subject.coverages = [coverage.generalised() for coverage in dataset.coverages]
-        # The record is compared below, in the same way as that of any other container.
-        subject.findings += (f for f in dataset.findings if f.rule != "esm-core/13")
+        # The record's grid and fields are compared below, as those of any other container are.
+        subject.findings += (
+            f
+            for f in dataset.findings
+            if f.rule != "esm-core/13" or f.message.startswith(_PRODUCER)
+        )
     except LimitError:
         raise
     except ReadError as error:
@@ -180,7 +191,7 @@ def add_record(subject: Subject, document: Document, *, embedded: bool = False) 
     """Add a record, compare it with its coverage and fill that coverage's gaps from it.
 
     Returns:
-        None if it lies beside the file and belongs to another file with the same stem.
+        None if it lies beside the file and is another file's, or is outside the profile.
     """
     from esm_model.dmf.reader import read_facts
 
@@ -188,6 +199,9 @@ def add_record(subject: Subject, document: Document, *, embedded: bool = False) 
     facts = read_facts(document.root, noticed, source=document.source)
     is_beside = not embedded and subject.container in ("jp2", "tiff")
     if is_beside and sidecars.names_another_file(facts.metadata.identifier, subject.path):
+        return None
+    if not embedded and subject.options.profile != "esm" and subject.container != "dmf":
+        subject.marking = subject.marking.combined_with(facts.metadata.marking)
         return None
     subject.findings += noticed
     ids = [coverage.id for coverage in subject.coverages]
@@ -197,9 +211,8 @@ def add_record(subject: Subject, document: Document, *, embedded: bool = False) 
     record = Record(document.root, document.source, facts, embedded, index)
     subject.records.append(record)
     if index is not None:
-        typed = any(
-            e.range_type.fields for i, e in subject.entries() if i.embedded or not subject.jp2
-        )
+        own = subject.instances[0].entries if subject.instances and not subject.tiff else ()
+        typed = any(entry.range_type.fields for entry in own)
         subject.coverages[index] = with_record(
             subject.coverages[index], facts, record.place(), subject.findings, has_range_type=typed
         )
@@ -211,7 +224,7 @@ def add_records_beside(subject: Subject) -> None:
     unread: list[Finding] = []
     for document in sidecars.records_beside(subject.path, unread):
         add_record(subject, document)
-    if unread:
+    if unread and subject.options.profile == "esm":
         subject.findings += unread
         subject.unreadable.add("record")
 
@@ -225,6 +238,15 @@ def _add_gml_beside(subject: Subject) -> None:
     except ReadError as error:
         _unparsed(subject, error)
         return
-    names = document.root.iter("{*}fileReference", "{*}fileName")
-    if not any(sidecars.names_another_file((n.text or "").strip(), subject.path) for n in names):
+    references = document.root.iter("{*}fileReference", "{*}fileName")
+    names = [unquote((reference.text or "").strip()).removeprefix("./") for reference in references]
+    if subject.path.name in names:
         add_gml(subject, document)
+    elif names and not any(
+        name.startswith("gmljp2:") or sidecars.names_another_file(name, subject.path)
+        for name in names
+    ):
+        found, fix = repr(names[0]), "If it is this file's document, correct its gml:File"
+        what, expected = "the data file of the GML beside this one", repr(subject.path.name)
+        finding = mismatch("esm-core/7:beside", what, found, expected, fix, "warning")
+        subject.findings.append(finding.at(path.name))

@@ -48,6 +48,7 @@ def check(*rules: str, when: When) -> Callable[[Run], Run]:
     """Register a function that yields what is wrong under some rules of the catalogue.
 
     A rule passes if one of its checks applies and nothing yields an error or `NotChecked` for it.
+    A function whose rules apply under several conditions names none, and leaves them to `covered`.
     """
 
     def register(run: Run) -> Run:

@@ -67,8 +67,8 @@ class Instance:
 
     @property
     def is_v2(self) -> bool:
-        """Whether it is GMLJP2 2.0 or 2.1."""
-        return self.format.startswith("gmljp2-2")
+        """Whether it is GMLJP2 2.0 or 2.1, or is in a JP2 file and so ought to be."""
+        return self.format.startswith("gmljp2-2") or (self.embedded and not self.is_v1)
 
     def place(self, element: etree._Element) -> str:
         """Return the location of one of its elements."""

@@ -1,0 +1,243 @@
+"""The record and any separate GML say what the data file says.
+
+The readers compare size, origin, CRS, unit and void as they merge the layers. This is the rest.
+"""
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from urllib.parse import unquote
+
+from esm_model.conformance.catalogue import rule_id
+from esm_model.conformance.faults import quoted, wrong
+from esm_model.conformance.layers import has_coverage, has_data, has_gml, has_record, is_v1
+from esm_model.conformance.registry import Applies, check, covered
+from esm_model.conformance.report import NotChecked
+from esm_model.conformance.subject import Instance, Record, Subject
+from esm_model.errors import ReadError
+from esm_model.findings import Finding
+from esm_model.formats import opening
+from esm_model.gml.reader import Entry
+from esm_model.model.coverage import AnyCoverage, Coverage
+from esm_model.model.crs import crs_label
+from esm_model.model.extent import union, wgs84_extent
+from esm_model.model.fields import RangeField
+from esm_model.model.grid import Bounds, RectifiedGrid
+from esm_model.model.samples import format_number, is_float
+from esm_model.model.units import unit_code
+from esm_model.model.vertical import vertical_label
+
+_DERIVE = "Derive the record from the data, as `esm dmf` does"
+# Catalogues commonly round a box to two decimals.
+_BOX_DEGREES = 0.01
+_CELLS = 0.1
+
+
+def _is_described(subject: Subject) -> Applies:
+    return has_coverage(subject) and has_record(subject)
+
+
+covered("esm-core/13", when=_is_described)
+covered("dgiwg-104/A.2.10", when=lambda s: (bool(s.jp2) or is_v1(s)) and _is_described(s))
+
+
+def _disagreements(record: Record, coverage: Coverage) -> Iterator[Finding]:
+    yield from _extent(record, coverage)
+    if coverage.grid:
+        yield from _steps(record, coverage.grid)
+    for ours, theirs in zip(coverage.fields, record.facts.fields, strict=False):
+        if is_float(ours.sample_type) and theirs.sample_type and not is_float(theirs.sample_type):
+            what, expected = (
+                f"the record's type of {theirs.name}",
+                f"{ours.sample_type}, as in the data",
+            )
+            yield wrong(
+                "esm-core/13:type", record.place(), what, theirs.sample_type, expected, _DERIVE
+            )
+
+
+@check(when=_is_described)
+def record_and_data(subject: Subject) -> Iterator[Finding]:
+    """The extent, the spacing and the type of the values."""
+    for record, coverage in subject.described():
+        for finding in _disagreements(record, coverage):
+            yield finding
+            if record.embedded and _has_own_record(subject):
+                yield replace(finding, rule="gmljp2/3")
+
+
+def _extent(record: Record, coverage: Coverage) -> Iterator[Finding]:
+    boxes, grid = record.facts.boxes, coverage.grid
+    if not boxes or not (true := wgs84_extent(coverage.domain)):
+        return
+    span = max(
+        (true.east - true.west) % 360 or 360 * (true.east != true.west), true.north - true.south
+    )
+    margin = max(_BOX_DEGREES, span / max(grid.width - 1, grid.height - 1, 1) if grid else 0)
+
+    def fits(box: Bounds) -> bool:
+        errors = (
+            abs((stated - edge + 180) % 360 - 180) for stated, edge in zip(box, true, strict=True)
+        )
+        return all(error <= margin * 1.001 for error in errors)
+
+    if not any(map(fits, boxes)) and not fits(union(boxes)):
+        found, expected = (", ".join(f"{edge:.9g}" for edge in box) for box in (boxes[0], true))
+        what = "the record's box (west, south, east, north)"
+        yield wrong(
+            "dgiwg-104/A.2.10", record.place(), what, found, f"{expected}, the data's", _DERIVE
+        )
+
+
+def _steps(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
+    for axis in record.root.iterfind("{*}spatialRepresentationInfo/*/{*}axisDimensionProperties/*"):
+        name, measure = axis.find("{*}dimensionName/*"), axis.find("{*}resolution/*")
+        steps = {"column": grid.column_step, "row": grid.row_step}
+        step = None if name is None else steps.get(name.get("codeListValue", ""))
+        if (
+            step is None
+            or measure is None
+            or unit_code(measure.get("uom", "")) not in (grid.uom_labels or ())
+        ):
+            continue
+        length = math.hypot(step.x, step.y)
+        try:
+            agrees = math.isclose(float(measure.text or ""), length, rel_tol=0.01)
+        except ValueError:
+            continue  # Not valid, and reported as that.
+        if not agrees:
+            place, expected = record.place(measure), f"{length:.9g}, as in the data"
+            yield wrong(
+                "esm-core/13:spacing", place, "the resolution", measure.text, expected, _DERIVE
+            )
+    corners = record.facts.corner_points
+    if len(corners) == 2 and not record.facts.grid and record.facts.horizontal_crs == grid.crs:
+        last = (grid.width - 1, grid.height - 1)
+        if (
+            math.hypot(*grid.index(*corners[0]))
+            <= _CELLS
+            < math.dist(grid.index(*corners[1]), last)
+        ):
+            found, expected = (
+                f"x {x:.12g}, y {y:.12g}" for x, y in (corners[1], grid.position(*last))
+            )
+            yield wrong(
+                "esm-core/13:corner",
+                record.place(),
+                "the last corner point",
+                found,
+                expected,
+                _DERIVE,
+            )
+
+
+def _has_own_record(subject: Subject) -> Applies:
+    return any(entry.facts for instance, entry in subject.entries() if instance.is_v2)
+
+
+@check("gmljp2/3", when=_has_own_record)
+def embedded_metadata(subject: Subject) -> Iterator[Finding]:
+    """GMLJP2 asks of its own metadata what ESM asks of any record."""
+    for instance in (each for each in subject.instances if each.is_v2):
+        for finding in instance.reading.findings if instance.reading else ():
+            if rule_id(finding.rule) in (
+                "esm-core/13",
+                "esm-core/15",
+                "esm-core/16",
+                "esm-core/19",
+            ):
+                yield replace(finding, rule="gmljp2/3", severity="error")
+            if finding.rule in ("esm-core/13:bits", "esm-core/16:unit"):
+                yield replace(finding, rule="gmlcov-jp2/A.1.11", severity="error")
+
+
+def _separate(subject: Subject) -> Iterator[tuple[Instance, Entry]]:
+    """Yield each grid coverage whose GML is a document of its own, and holds no values."""
+    for instance, entry in subject.entries():
+        is_inline = entry.element.find("{*}rangeSet/*") is not None and _file_name(entry) is None
+        if not (instance.is_v1 or instance.is_v2 or is_inline) and entry.coverage.grid:
+            yield instance, entry
+
+
+def _file_name(entry: Entry) -> str | None:
+    if (file := entry.element.find("{*}rangeSet/{*}File")) is None:
+        return None
+    return unquote(
+        (file.findtext("{*}fileReference") or file.findtext("{*}fileName") or "").strip()
+    )
+
+
+covered("esm-core/5", when=lambda subject: has_data(subject) and has_gml(subject))
+
+
+@check("esm-core/5", "esm-core/7", when=lambda subject: any(_separate(subject)))
+def gml_and_data(subject: Subject) -> Iterator[Finding | NotChecked]:
+    """A GMLCOV document refers to its data file, and describes it truly."""
+    for instance, entry in _separate(subject):
+        place, name = instance.place(entry.element), _file_name(entry)
+        data = subject.coverages[0] if has_data(subject) and subject.coverages else None
+        if not name:
+            fix = "Name it in rangeSet/File/fileReference"
+            yield wrong("esm-core/7", place, "the data file", None, "a reference in gml:File", fix)
+        data = data or _opened(subject, name)
+        if data and data.grid:
+            yield from (finding.at(place) for finding in _compared(entry.coverage, data))
+        else:
+            reason = f"the data file {quoted(name or '')} is not beside the GML, or cannot be read"
+            yield NotChecked(reason, "esm-core/5")
+
+
+def _opened(subject: Subject, name: str | None) -> Coverage | None:
+    name, folder = (name or "").removeprefix("./"), subject.path.parent
+    # The name is never trusted as a path: only a file in the document's own folder is opened.
+    if not name or "/" in name or "\\" in name or ":" in name or not os.path.isfile(folder / name):  # noqa: PTH113
+        return None
+    try:
+        if (folder / name).resolve().parent != folder.resolve():
+            return None
+        with opening.open(folder / name) as dataset:
+            return dataset.coverages[0].generalised() if dataset.coverages else None
+    except ReadError:
+        return None
+
+
+def _compared(gml: AnyCoverage, data: Coverage) -> Iterator[Finding]:
+    ours, theirs = data.grid, gml.grid
+    assert ours
+    assert theirs
+
+    def differs(rule: str, what: str, found: object, expected: object) -> Iterator[Finding]:
+        if found != expected and expected is not None:
+            fix = "Derive the GML from the data file, which prevails"
+            yield wrong(
+                rule, "", f"the GML's {what}", found, f"{expected}, as in the data file", fix
+            )
+
+    sizes = (f"{grid.width} by {grid.height}" for grid in (theirs, ours))
+    yield from differs("esm-core/5:size", "size", *sizes)
+    yield from differs("esm-core/5:crs", "CRS", crs_label(theirs.crs), crs_label(ours.crs))
+    cells = [(0, 0), (ours.width, 0), (0, ours.height)]
+    if ours.crs == theirs.crs and any(
+        math.dist(cell, ours.index(*theirs.position(*cell))) > _CELLS for cell in cells
+    ):
+        yield from differs(
+            "esm-core/5:place", "geotransform", theirs.geotransform, ours.geotransform
+        )
+    yield from differs("esm-core/5:fields", "number of fields", len(gml.fields), len(data.fields))
+    for stated, true in zip(gml.fields, data.fields, strict=False):
+        yield from differs("esm-core/19:gml", "void", _voids(stated), _voids(true))
+        if stated.vertical_crs:
+            labels = map(vertical_label, (stated.vertical_crs, true.vertical_crs))
+            if isinstance(stated.vertical_crs, int) or isinstance(true.vertical_crs, int):
+                yield from differs("esm-core/15:gml", "vertical CRS", *labels)
+        if stated.unit:
+            yield from differs("esm-core/16:gml", "unit", stated.unit, true.unit)
+        if stated.sample_type and stated.precision != true.precision:
+            yield from differs(
+                "esm-core/5:precision", "precision", stated.precision, true.precision
+            )
+
+
+def _voids(field: RangeField) -> str | None:
+    return ", ".join(sorted(format_number(void.value) for void in field.voids)) or None

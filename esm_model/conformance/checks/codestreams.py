@@ -1,0 +1,40 @@
+"""The main and tile-part headers of each codestream. Time grows with the number of tiles alone."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from esm_model import jp2
+from esm_model.conformance.faults import wrong
+from esm_model.conformance.layers import has_jp2
+from esm_model.conformance.registry import check
+from esm_model.conformance.report import NotChecked
+from esm_model.conformance.subject import Subject
+from esm_model.findings import Finding
+
+_WALK = "codestream-truncated codestream-end codestream-trailing tile-part tile-missing tlm"
+
+
+@check(*(f"jp2/{slug}" for slug in _WALK.split()), "esm-core/23", "dgiwg-104/A.2.15", when=has_jp2)
+def headers(subject: Subject) -> Iterator[Finding | NotChecked]:
+    """Every tile is there, and is coded reversibly."""
+    assert subject.jp2
+    summary = subject.jp2.summary
+    damage = list(summary.findings)
+    if not summary.codestreams:
+        yield NotChecked("there is no codestream")
+    for stream in summary.codestreams:
+        if not stream.header:
+            yield NotChecked("a codestream's main header cannot be read")
+            continue
+        tiles = jp2.read_tile_index(subject.jp2.file, stream.box, stream.header)
+        damage += tiles.findings
+        yield from tiles.findings
+        if not (stream.header.reversible and tiles.reversible):
+            what = "the coding of some tiles" if stream.header.reversible else "the coding"
+            expected = "the reversible 5/3 wavelet, with no quantization"
+            fix = "Encode the original heights again, without loss"
+            yield wrong("esm-core/23", stream.box.location, what, "lossy", expected, fix)
+        elif any(finding.severity == "error" for finding in tiles.findings):
+            yield NotChecked("the headers of some tiles cannot be read", "esm-core/23")
+    # A precinct's size is stored as an exponent, so the one way to get it wrong is an illegal 0.
+    yield from (replace(f, rule="dgiwg-104/A.2.15") for f in damage if "precincts" in f.message)

@@ -1,0 +1,200 @@
+"""Security markings and rights: the data file and the record must each have them, alike."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from lxml import etree
+
+from esm_model.conformance.faults import quoted, wrong
+from esm_model.conformance.layers import has_data, has_jp2, has_record, has_tiff
+from esm_model.conformance.registry import Applies, check, covered
+from esm_model.conformance.report import NotChecked
+from esm_model.conformance.subject import Record, Subject
+from esm_model.errors import ReadError
+from esm_model.findings import Finding, Severity
+from esm_model.gml.names import local
+from esm_model.model.marking import LEVELS, Marking, parse_classification
+from esm_model.xml import parse
+from esm_model.xml.names import location
+
+_LEVELS = "{*}identificationInfo/*/{*}resourceConstraints/*/{*}classification/*"
+_IPR_PATH = ["IPR_EXPLOITATION", "IPR"]
+
+covered("esm-jp2/8", "esm-jp2/9", when=has_jp2)
+covered("esm-tiff/6", "esm-tiff/7", when=has_tiff)
+
+
+@dataclass(frozen=True)
+class _Stated:
+    """What the data file itself says: where its marking is, and where its notices are."""
+
+    marking: Marking
+    holder: str
+    place: str
+    notices: tuple[str, ...]
+    rights_text: str
+    rights_holder: str
+    rights_place: str
+
+
+def _ipr_boxes(subject: Subject) -> Iterator[tuple[etree._Element, str]]:
+    for box in subject.jp2.summary.ipr if subject.jp2 else ():
+        assert subject.jp2
+        try:
+            yield parse(box.read(subject.jp2.file), box.location).root, box.location
+        except ReadError:
+            continue  # The reader has said why.
+
+
+def _stated(subject: Subject) -> _Stated:
+    if subject.tiff:
+        from esm_model.formats.geotiff import Tag
+        from esm_model.formats.tag_text import read_description
+
+        tags = subject.tiff.tags
+        marking = read_description(tags.text(Tag.IMAGE_DESCRIPTION), []).marking
+        text = tags.text(Tag.COPYRIGHT)
+        lines = tuple(filter(None, text.splitlines()))
+        return _Stated(
+            marking, "ImageDescription", "tag 270", lines, text, "Copyright", "tag 33432"
+        )
+    assert subject.jp2
+    rights, boxes = subject.jp2.rights, subject.jp2.summary.ipr
+    place = boxes[0].location if boxes else "jp2i"
+    # The profile names no element for the copyright, so any text in the box may be it.
+    text = " ".join(text for root, _ in _ipr_boxes(subject) for text in root.itertext())
+    marking, notices = (rights.marking, rights.notices) if rights else (Marking(), ())
+    return _Stated(marking, "the IPR box", place, notices, text, "the IPR box", place)
+
+
+def _level(record: Record) -> Marking:
+    """Return the level of the data (RSSCST), which the record's own (MDSCST) cannot stand for."""
+    words = (code.get("codeListValue") or code.text or "" for code in record.root.iterfind(_LEVELS))
+    levels = filter(None, map(parse_classification, words))
+    return Marking(max(levels, key=LEVELS.index, default=None))
+
+
+@check("esm-core/17", when=has_data)
+def classification(subject: Subject) -> Iterator[Finding | NotChecked]:
+    """The highest level that any layer states is in the data file and in every record."""
+    stated = _stated(subject)
+    levels = [(record, _level(record)) for record in subject.records]
+    top = max((stated.marking, *(level for _, level in levels)), key=lambda each: each.rank)
+    yield from (finding.at(stated.place) for finding in stated.marking.findings())
+    if top.rank < 0 and not stated.marking.unrecognised_marking:
+        reason = "nothing states a classification; only the producer can tell that none is due"
+        rules = ["esm-core/17", "esm-tiff/6"] if subject.tiff else ["esm-core/17", "esm-jp2/8"]
+        yield from (NotChecked(reason, rule) for rule in rules)
+    if top.rank <= 0:
+        return
+    expected, fix = f"{top.classification}, the highest in the dataset", "Mark all parts alike"
+    if stated.marking.rank < top.rank:
+        what, found = f"the classification in {stated.holder}", stated.marking.classification
+        yield wrong("esm-core/17:data", stated.place, what, found, expected, fix)
+    if not levels and "record" not in subject.unreadable:
+        what = "the classification in the metadata"
+        yield wrong("esm-core/17:record", subject.path.name, what, None, expected, "Add a record")
+    # A file's marking is that of its most sensitive coverage, and the others may be lower.
+    is_shared = len(subject.coverages) > 1 and any(level.rank == top.rank for _, level in levels)
+    for record, level in () if is_shared else levels:
+        if level.rank < top.rank:
+            what, found = "the classification in the record", level.classification
+            yield wrong("esm-core/17:record", record.place(), what, found, expected, fix)
+        elif stated.marking.rank == top.rank and len(subject.coverages) < 2:
+            yield from _release(stated, record)
+
+
+def _release(stated: _Stated, record: Record) -> Iterator[Finding]:
+    ours, theirs = stated.marking, record.facts.metadata.marking
+    for name, here, there in (
+        ("classifying country", ours.classification_country, theirs.classification_country),
+        (
+            "releasability",
+            ", ".join(sorted(ours.releasable_to)),
+            ", ".join(sorted(theirs.releasable_to)),
+        ),
+    ):
+        if (here or None) != (there or None):
+            # Both are optional in the data file, so only a contradiction breaks a rule.
+            severity: Severity = "error" if here and there else "warning"
+            what, expected = (
+                f"the {name} in {stated.holder}",
+                f"{there or 'none'}, as in the record",
+            )
+            fix = "Mark all parts alike"
+            yield wrong(
+                "esm-core/17:release", stated.place, what, here or None, expected, fix, severity
+            )
+
+
+@check("dgiwg-104/A.2.12", when=has_jp2)
+def ipr_keyword(subject: Subject) -> Iterator[Finding]:
+    """The level is spelt and placed so that software which knows only the profile finds it."""
+    for root, source in _ipr_boxes(subject):
+        for element in root.iter("{*}IPR_USE_RESTRICTION"):
+            text, place = (element.text or "").strip(), location(source, element.sourceline)
+            if (level := parse_classification(text)) and level != text:
+                rule, fix = "dgiwg-104/A.2.12:keyword", "Use the keyword of Table C.7"
+                yield wrong(rule, place, "the classification", quoted(text), repr(level), fix)
+            if (path := [local(above) for above in element.iterancestors()]) != _IPR_PATH:
+                found, expected = (
+                    "/".join(names[::-1]) or "the root" for names in (path, _IPR_PATH)
+                )
+                what = "the place of IPR_USE_RESTRICTION"
+                yield wrong("dgiwg-104/A.2.12:place", place, what, found, expected, "Move it")
+
+
+def _is_dgiwg(subject: Subject) -> Applies:
+    return bool(subject.jp2 or any(each.is_v1 for each in subject.instances)) and has_record(
+        subject
+    )
+
+
+@check("dgiwg-104/A.2.11", when=_is_dgiwg)
+def level_is_recorded(subject: Subject) -> Iterator[Finding]:
+    """Edition 1 of the profile asks for a level always; ESM only of classified data."""
+    is_v1 = any(instance.is_v1 for instance in subject.instances)
+    for record in subject.records:
+        if _level(record).rank < 0 and not (subject.jp2 and _stated(subject).marking.rank > 0):
+            severity: Severity = "error" if is_v1 else "warning"
+            what, expected = "the classification in the record", f"one of {', '.join(LEVELS)}"
+            fix = "Give `classification` in the producer's metadata"
+            yield wrong("dgiwg-104/A.2.11", record.place(), what, None, expected, fix, severity)
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.split()).casefold()
+
+
+@check("esm-core/18", when=has_data)
+def rights(subject: Subject) -> Iterator[Finding]:
+    """Each notice of the record is in the data file, and each of the data file in a record."""
+    stated, recorded = _stated(subject), []
+    for record in subject.records:
+        metadata = record.facts.metadata
+        recorded += filter(None, (metadata.copyright, *metadata.use_limitations))
+        # A limit on use may be advice on fitness rather than a restriction.
+        notices: list[tuple[str, Severity]] = [(t, "warning") for t in metadata.use_limitations]
+        notices += ((line, "error") for line in (metadata.copyright or "").splitlines())
+        for notice, severity in notices:
+            if _plain(notice) not in _plain(stated.rights_text):
+                what, found = (
+                    f"the notice in {stated.rights_holder}",
+                    quoted(" ".join(stated.notices) or None),
+                )
+                expected, fix = f"{quoted(notice)}, as in the record", "Copy it into the data file"
+                yield wrong(
+                    "esm-core/18:data", stated.rights_place, what, found, expected, fix, severity
+                )
+    if "record" in subject.unreadable or ("gml" in subject.unreadable and not subject.records):
+        return
+    known = _plain(" ".join(recorded))
+    for notice in (line for notice in stated.notices for line in notice.splitlines()):
+        if _plain(notice) not in known:
+            place = subject.records[0].place() if subject.records else subject.path.name
+            what, found = "the legal constraint in the record", quoted(" ".join(recorded) or None)
+            expected, fix = (
+                f"{quoted(notice)}, as in {stated.rights_holder}",
+                "Copy it into the record",
+            )
+            yield wrong("esm-core/18:record", place, what, found, expected, fix)

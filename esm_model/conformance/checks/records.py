@@ -1,0 +1,211 @@
+"""DMF's mandatory elements and code lists, which its schema does not enforce."""
+
+import functools
+import re
+from collections.abc import Iterator
+
+from lxml import etree
+
+from esm_model.conformance.catalogue import rules
+from esm_model.conformance.code_lists import CODE_LISTS, rule_of
+from esm_model.conformance.faults import quoted, wrong
+from esm_model.conformance.layers import has_data, has_record
+from esm_model.conformance.registry import Applies, check, covered
+from esm_model.conformance.report import NotChecked
+from esm_model.conformance.subject import Record, Subject
+from esm_model.dmf.mapping import ROWS, XPATH_NAMESPACES, Row
+from esm_model.findings import Finding
+from esm_model.gml.names import HREF, local
+from esm_model.model import constraints
+
+_DERIVE = "Derive the record from the data, as `esm dmf` does"
+_DMF = "urn:dgiwg:metadata:dmf"
+# Judged below from the facts, or with the marking, since they need not be where we write them.
+_NOT_BY_PATH = ("RSRSYS", "RSSCST", "RSEXT", "RSRQR")
+_QUALITY = {
+    "ACE": "horizontal_accuracy_m",
+    "ALE": "vertical_accuracy_m",
+    "missRate": "completeness_percent",
+}
+_CODES = [f"{{*}}{name}" for name in CODE_LISTS]
+
+covered(*(id for id in rules() if id.startswith("dmf/")), "esm-core/11", when=has_record)
+covered("esm-core/10", "esm-core/20", when=has_record)
+
+
+@functools.cache
+def _mandatory() -> list[tuple[Row, etree.XPath]]:
+    rows = (row for row in ROWS if row.obligation == "M" and not row.id.startswith(_NOT_BY_PATH))
+    # We write a date of creation, and DMF takes one of any type.
+    paths = ((row, re.sub(r"\[gmd:dateType[^]]*\]", "", row.xpath)) for row in rows)
+    return [(row, etree.XPath(path, namespaces=XPATH_NAMESPACES)) for row, path in paths]
+
+
+def _has_value(element: etree._Element) -> bool:
+    return any(
+        (part.text or "").strip() or part.get("codeListValue") or part.get(HREF)
+        for part in element.iter("*")
+    )
+
+
+def _needs_record(subject: Subject) -> Applies:
+    if subject.records or (has_data(subject) and "gml" not in subject.unreadable):
+        return True
+    return has_record(subject)
+
+
+@check("esm-core/9", when=_needs_record)
+def association(subject: Subject) -> Iterator[Finding]:
+    """Each coverage of a data file has a record, in the file or beside it, of the right type."""
+    described = {record.coverage for record in subject.records}
+    if has_data(subject) and not subject.unreadable and None not in described:
+        for index, coverage in enumerate(subject.coverages):
+            if index not in described:
+                what, expected = (
+                    f"the metadata of {coverage.id}",
+                    "a DMF record, in the file or beside it",
+                )
+                fix = f"Write one with `esm dmf`, as {subject.path.stem}.dmf.xml"
+                yield wrong("esm-core/9", subject.path.name, what, "missing", expected, fix)
+    for record in subject.records:
+        allowed = ["dataset"] if record.coverage is not None else ["dataset", "series"]
+        if (scope := record.facts.scope) not in allowed:
+            expected, fix = " or ".join(allowed), "Correct hierarchyLevel"
+            yield wrong(
+                "esm-core/9:type", record.place(), "the resource type", quoted(scope), expected, fix
+            )
+
+
+@check("esm-core/11", when=has_record)
+def content(subject: Subject) -> Iterator[Finding | NotChecked]:
+    """Everything that one record can get wrong on its own."""
+    for record in subject.records:
+        yield from _missing(record)
+        yield from _codes(record)
+        yield from _fixed_values(record)
+        yield from _extent(record)
+        if record.facts.scope != "series":
+            yield from _systems(record)
+            yield from _quality(record)
+
+
+def _missing(record: Record) -> Iterator[Finding]:
+    for row, path in _mandatory():
+        found = path(record.root)
+        if not any(map(_has_value, found)):
+            key = row.model.removeprefix("metadata.")
+            fix = f"Give `{key}` in the producer's metadata" if key else _DERIVE
+            name = (
+                f"{row.id.partition('.')[0]}'s version" if row.name == "its version" else row.name
+            )
+            place, state = (
+                (record.place(found[0]), "unknown") if found else (record.place(), "missing")
+            )
+            yield wrong(row.rule, place, f"the record's {name}", state, "a value", fix)
+
+
+def _codes(record: Record) -> Iterator[Finding]:
+    for element in record.root.iter(*_CODES):
+        value, allowed = (
+            element.get("codeListValue", element.text or "").strip(),
+            CODE_LISTS[local(element)],
+        )
+        if isinstance(allowed, re.Pattern):
+            is_known, expected = bool(allowed.fullmatch(value)), "a three-letter code of ISO 639-2"
+        else:
+            is_known, expected = value in allowed, f"one of {', '.join(allowed)}"
+        if not is_known:
+            rule, fix = f"dmf/{rule_of(element)}:code", "Use a value of the code list"
+            yield wrong(rule, record.place(element), local(element), quoted(value), expected, fix)
+
+
+def _texts(record: Record, path: str) -> list[tuple[str, str]]:
+    elements = record.root.iterfind("/".join(f"{{*}}{step}" for step in path.split("/")))
+    return [(e.get("codeListValue", e.text or "").strip(), record.place(e)) for e in elements]
+
+
+def _fixed_values(record: Record) -> Iterator[Finding]:
+    for name, place in _texts(record, "metadataStandardName/*"):
+        if name and not name.startswith(_DMF):
+            expected, fix = f"{_DMF}:2.0:profile:all", "Write the record to DMF 2.0"
+            yield wrong(
+                "dmf/MDSTD:name", place, "the metadata standard", quoted(name), expected, fix
+            )
+    topics = _texts(record, "identificationInfo/*/topicCategory/*")
+    if topics and "elevation" not in (names := [name for name, _ in topics]):
+        found, fix = ", ".join(names), "Add it"
+        yield wrong("dmf/RSTOPIC:elevation", topics[0][1], "the topic", found, "elevation", fix)
+    for text, place in _texts(record, "spatialRepresentationInfo/*/pointInPixel/*"):
+        if text != "center":
+            fix = "Give the corner points as cell centres"
+            yield wrong(
+                "dmf/GRSPREP:pointInPixel", place, "pointInPixel", quoted(text), "center", fix
+            )
+    scopes = _texts(record, "dataQualityInfo/*/scope/*/level/*")
+    if scopes and all(scope != record.facts.scope for scope, _ in scopes):
+        (scope, place), expected = scopes[0], f"{record.facts.scope}, the resource type"
+        what = "the scope of the quality information"
+        yield wrong("dmf/RSTYPE:scope", place, what, quoted(scope), expected, "Make them alike")
+
+
+def _extent(record: Record) -> Iterator[Finding]:
+    identifier = record.root.find("{*}identificationInfo/*/{*}extent//{*}geographicIdentifier")
+    if not record.facts.boxes and identifier is None:
+        expected = "a bounding box or a geographic identifier"
+        yield wrong(
+            "dmf/RSEXT", record.place(), "the record's extent", "missing", expected, _DERIVE
+        )
+    for box in record.facts.boxes:
+        if not (-90 <= box.south <= box.north <= 90 and max(abs(box.west), abs(box.east)) <= 180):
+            found, what = (
+                ", ".join(f"{edge:g}" for edge in box),
+                "the box (west, south, east, north)",
+            )
+            expected = "degrees of longitude and latitude, with south below north"
+            yield wrong("dmf/RSEXT:box", record.place(), what, found, expected, _DERIVE)
+
+
+def _systems(record: Record) -> Iterator[Finding]:
+    facts, place = record.facts, record.place()
+    for kind, stated in (("horizontal", facts.horizontal_crs), ("vertical", facts.vertical_crss)):
+        if not stated:
+            what, fix = f"the record's {kind} CRS", "Add it to referenceSystemInfo"
+            yield wrong(f"dmf/RSRSYS:{kind}", place, what, None, "its URI", fix)
+
+
+def _quality(record: Record) -> Iterator[Finding]:
+    for code, key in _QUALITY.items():
+        if getattr(record.facts.metadata, key) is None:
+            what = (
+                f"the record's {key.removesuffix('_m').removesuffix('_percent').replace('_', ' ')}"
+            )
+            fix = _DERIVE if code == "missRate" else f"Give `{key}` in the producer's metadata"
+            yield wrong(f"dmf/RSRQR:{code}", record.place(), what, None, f"a report of {code}", fix)
+
+
+@check("esm-core/14", "esm-core/15", when=lambda subject: subject.container == "dmf")
+def lone_record(subject: Subject) -> Iterator[Finding]:
+    """With no data to compare it with, a record's own CRSs must be ones that ESM allows."""
+    for record in subject.records:
+        facts = record.facts
+        found = [*constraints.horizontal_crs(facts.horizontal_crs)] if facts.horizontal_crs else []
+        found += (fault for crs in facts.vertical_crss for fault in constraints.vertical_crs(crs))
+        yield from (finding.at(record.place()) for finding in found)
+
+
+@check("dmf/RSFMT", when=lambda subject: has_data(subject) and has_record(subject))
+def compression(subject: Subject) -> Iterator[Finding]:
+    """The record says how to decompress the data (ESM GMLJP2 7.7.3; Table B.1)."""
+    expected, pattern = "JPEG2000", "jpeg.?2000|jp2|15444"
+    if subject.tiff:
+        if subject.tiff.tags.numbers(259) != (5,):
+            return
+        expected, pattern = "LZW", "lzw"
+    for record in subject.records:
+        path = "identificationInfo/*/resourceFormat/*/fileDecompressionTechnique/*"
+        stated = _texts(record, path)
+        if not any(re.search(pattern, text, re.IGNORECASE) for text, _ in stated):
+            found, place = stated[0] if stated else (None, record.place())
+            yield wrong(
+                "dmf/RSFMT", place, "the decompression technique", quoted(found), expected, _DERIVE
+            )

@@ -1,0 +1,101 @@
+"""Voids are declared in the data file, in the GML and in the record. The readers compare values."""
+
+from collections.abc import Iterator
+
+from esm_model.conformance.faults import wrong
+from esm_model.conformance.layers import for_jp2, has_coverage, has_jp2, has_tiff, is_v1
+from esm_model.conformance.registry import Applies, check, covered
+from esm_model.conformance.subject import Subject
+from esm_model.findings import Finding, Severity
+from esm_model.formats.dataset import samples_of
+from esm_model.model.coverage import Coverage
+from esm_model.model.samples import format_number
+
+
+def _has_grid(subject: Subject) -> Applies:
+    return has_coverage(subject) and any("grid" in c.domain.kind for c in subject.coverages)
+
+
+covered("esm-core/19", when=_has_grid)
+covered("esm-jp2/11", when=lambda subject: is_v1(subject) is not True and for_jp2(subject))
+
+
+def _listed(coverage: Coverage) -> str:
+    values = (format_number(void.value) for field in coverage.fields for void in field.voids)
+    return ", ".join(dict.fromkeys(values))
+
+
+def _is_complete(coverage: Coverage) -> bool:
+    """Tell whether the record says that there are no voids, whatever value is set aside for them."""
+    return coverage.metadata.completeness_percent == 100
+
+
+covered("esm-jp2/10", when=has_jp2)
+
+
+@check(when=has_jp2)
+def transparency(subject: Subject) -> Iterator[Finding]:
+    """A void in the GML goes with a chroma key or an opacity channel, and the other way round."""
+    assert subject.jp2
+    entries = [(i, entry) for i, entry in subject.entries() if i.embedded]
+    for index, number in enumerate(subject.jp2.streams):
+        if number is None:
+            continue
+        coverage, stream = subject.coverages[index], subject.jp2.summary.codestreams[number]
+        instance, entry = entries[index] if index < len(entries) else (None, None)
+        is_marked = bool(stream.chroma_key or stream.opacity_components)
+        severity: Severity = "note" if _is_complete(coverage) else "error"
+        if (voids := _listed(coverage)) and not is_marked:
+            what, expected = (
+                f"the transparency of the void {voids}",
+                "a chroma key or an opacity channel",
+            )
+            fix = "Write the file again with `esm convert`"
+            yield wrong("esm-jp2/10", stream.box.location, what, None, expected, fix, severity)
+        if not (is_marked and instance and entry and instance.is_v2):
+            continue
+        # The reader has reported a void that only the record has.
+        recorded = [f for r in subject.records if r.coverage == index for f in r.facts.fields]
+        if not any(field.voids for field in (*entry.range_type.fields, *recorded)):
+            place, fix = instance.place(entry.element), "List the void in swe:nilValues"
+            expected = "the value of the cells that the file marks as transparent"
+            yield wrong("esm-jp2/11:missing", place, "the void", None, expected, fix, severity)
+
+
+@check("esm-tiff/8", when=has_tiff)
+def no_data(subject: Subject) -> Iterator[Finding]:
+    """A void goes with `GDAL_NODATA` or a mask."""
+    from esm_model.formats.geotiff import Tag
+
+    assert subject.tiff
+    dataset = subject.tiff.dataset
+    samples = samples_of(dataset, 0) if dataset else None
+    if subject.tiff.tags.text(Tag.GDAL_NODATA) or (samples and samples.is_masked):
+        return
+    for coverage in (*subject.coverages, *(entry.coverage for _, entry in subject.entries())):
+        if voids := _listed(coverage):
+            severity: Severity = "note" if _is_complete(coverage) else "error"
+            rule, expected, fix = (
+                "esm-tiff/8:missing",
+                f"the void {voids}, or a mask",
+                "Write the tag",
+            )
+            yield wrong(rule, "tag 42113", "GDAL_NODATA", None, expected, fix, severity)
+
+
+@check("esm-core/19", when=_has_grid)
+def special_cell(subject: Subject) -> Iterator[Finding]:
+    """The record has the data's void, and does not speak of voids that nothing declares."""
+    for record, coverage in subject.described():
+        voids, completeness = _listed(coverage), record.facts.metadata.completeness_percent
+        if voids and not any(field.voids for field in record.facts.fields):
+            severity: Severity = "warning" if completeness == 100 else "error"
+            what, fix = "the void in the record", "Add it to GRCINF as a special cell"
+            yield wrong("esm-core/19:record", record.place(), what, None, voids, fix, severity)
+        elif not voids and completeness is not None and completeness < 100:
+            # The missing share may be suspect values, which need no void.
+            expected = f"one, as the record says that the data is {completeness:g} % complete"
+            fix = "If there are voids, declare their value; --deep looks for them"
+            yield wrong(
+                "esm-core/19:none", record.place(), "the void", None, expected, fix, "warning"
+            )

@@ -5,7 +5,7 @@ leave out. Without that list, all but the notes are issued as `EsmWarning`.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding, reporting
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 def to_gml(
     coverage: AnyCoverage | Sequence[AnyCoverage],
-    format: GmlFormat = "gmljp2-2.1",
+    format: GmlFormat | Literal["point-set"] | None = None,
     *,
     metadata: Metadata | None = None,
     findings: list[Finding] | None = None,
@@ -33,19 +33,23 @@ def to_gml(
 
     Args:
         coverage: What to write.
-        format: `gmljp2-1`, `gmljp2-2.0`, `gmljp2-2.1` or `gmlcov`.
+        format: `gmljp2-1`, `gmljp2-2.0`, `gmljp2-2.1`, `gmlcov` or `point-set`. By default
+            `gmljp2-2.1`, but `point-set` for a point set, and `gmlcov` for any other coverage that
+            is no grid or that holds its own values.
         metadata: Adds to the coverage's own, without ever lowering its marking.
         findings: Receives what the format cannot hold, and each missing producer fact.
 
     Raises:
         ConformanceError: The format cannot hold the coverage, as version 1 cannot hold floats.
     """
-    from esm_model.gml.writer import write_gml
+    from esm_model.gml.writer import usual_format, write_gml
 
     coverages = [coverage] if isinstance(coverage, BaseCoverage) else coverage
     with reporting(findings) as collected:
         coverages = [with_metadata(one, metadata, collected) for one in coverages]
-        return write_gml(coverages, format, collected).xml
+        return write_gml(
+            coverages, usual_format(coverages) if format is None else format, collected
+        ).xml
 
 
 def from_gml(
@@ -56,7 +60,7 @@ def from_gml(
     origin: Origin | None = None,
     findings: list[Finding] | None = None,
 ) -> AnyCoverage:
-    """Read a coverage from GMLJP2 1, 2.0 or 2.1, GMLCOV or a WCS coverage description.
+    """Read a coverage from GMLJP2 1, 2.0 or 2.1, GMLCOV, a point set or a WCS description.
 
     Args:
         xml: The document.
@@ -95,10 +99,13 @@ def to_dmf(
         metadata: Adds to the coverage's own, without ever lowering its marking.
         findings: Receives each producer fact that is missing, and so is written as unknown.
     """
+    from esm_model.dmf.data_format import GMLJP2
     from esm_model.dmf.writer import write_record
+    from esm_model.gml.job import IN_GML
 
     with reporting(findings) as collected:
-        return write_record(with_metadata(coverage, metadata, collected), collected)
+        coverage = with_metadata(coverage, metadata, collected)
+        return write_record(coverage, collected, data_format=IN_GML if coverage.values else GMLJP2)
 
 
 def from_dmf(xml: bytes | str, *, findings: list[Finding] | None = None) -> "Record":

@@ -18,8 +18,8 @@ def convert(
         options.FormatName | None,
         Option(
             metavar="FORMAT",
-            help="gmljp2-1, gmljp2-2.0, gmljp2-2.1, gmlcov, geotiff or json. "
-            "A DST ending in .gml or .xml gets the GML document alone.",
+            help="gmljp2-1, gmljp2-2.0, gmljp2-2.1, gmlcov, point-set, geotiff, multipart or "
+            "json. A DST ending in .gml or .xml gets the GML document alone, with any points.",
         ),
     ] = None,
     vertical_crs: options.VerticalCrs = None,
@@ -46,6 +46,16 @@ def convert(
             help="With gmljp2, a coverage that is not ESM is described as it stands.",
         ),
     ] = "esm",
+    part: Annotated[
+        Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"] | None,
+        Option(metavar="FORMAT", help="The image in a multipart message. Default: gmljp2-2.1."),
+    ] = None,
+    inline: Annotated[
+        bool, Option("--inline", help="Put a grid's heights in the GML or JSON itself.")
+    ] = False,
+    crs: options.Crs = None,
+    columns: options.Columns = None,
+    decimal: options.Decimal = None,
     axis_order: options.AxisOrder = None,
     origin: options.Origin = None,
     allow_outside: options.AllowOutside = False,
@@ -67,6 +77,11 @@ def convert(
             sidecars=sidecars,
             aux_xml=aux_xml,
             profile=profile,
+            part=part,
+            inline=inline,
+            crs=crs,
+            columns=columns,
+            decimal=decimal,
             axis_order=axis_order,
             origin=origin,
             allow_outside=allow_outside,
@@ -90,6 +105,9 @@ def dmf(
     coverage: Annotated[
         int | None, Option(metavar="N", help="Which of several coverages, counted from 0.")
     ] = None,
+    crs: options.Crs = None,
+    columns: options.Columns = None,
+    decimal: options.Decimal = None,
     axis_order: options.AxisOrder = None,
     origin: options.Origin = None,
     allow_outside: options.AllowOutside = False,
@@ -110,7 +128,13 @@ def dmf(
             metadata=esm.read_metadata(metadata, findings=findings) if metadata else None,
         )
         with esm.open(
-            source, axis_order=axis_order, origin=origin, allow_outside=allow_outside
+            source,
+            axis_order=axis_order,
+            origin=origin,
+            allow_outside=allow_outside,
+            crs=crs,
+            columns=columns,
+            decimal=decimal,
         ) as dataset:
             findings += dataset.findings
             record = record_of(dataset, coverage, wishes, findings, progress)

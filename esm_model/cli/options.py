@@ -5,7 +5,9 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-FormatName = Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "gmlcov", "geotiff", "json"]
+FormatName = Literal[
+    "gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "gmlcov", "point-set", "geotiff", "multipart", "json"
+]
 
 VerticalCrs = Annotated[
     str | None,
@@ -47,5 +49,25 @@ Origin = Annotated[
 ]
 AllowOutside = Annotated[
     bool, Option("--allow-outside", help="Let a VRT draw on local files outside its own folder.")
+]
+Crs = Annotated[
+    str | None,
+    Option(
+        "--crs",
+        metavar="EPSG",
+        help="The CRS of an XYZ or CSV file: 4326, 32632, or with the vertical one, 32632+5773.",
+    ),
+]
+Columns = Annotated[
+    str | None,
+    Option(
+        metavar="ORDER",
+        help="What its columns hold: x is east, y north, z height and _ is left out, as in "
+        "_,y,x,z. Or by title or number: x=Rechts,y=Hoch,z=5.",
+    ),
+]
+Decimal = Annotated[
+    Literal["point", "comma"] | None,
+    Option(help="Its decimal mark, where 1,234 could be read in two ways."),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]

@@ -9,16 +9,19 @@ import typer
 
 from esm_model.cli.console import printable, styled
 from esm_model.formats.dataset import Dataset
-from esm_model.model.coverage import AnyCoverage, Coverage
+from esm_model.model.coverage import AnyCoverage, Coverage, Domain
 from esm_model.model.crs import crs_label, horizontal_facts
 from esm_model.model.extent import wgs84_extent
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.metadata import Metadata
+from esm_model.model.points import Points
 from esm_model.model.samples import format_number, type_bits
 from esm_model.model.vertical import UserVerticalCrs, vertical_label, vertical_name
 
 Rows = Iterator[tuple[str, str | None]]
+
+_WORDING = ("boundedBy", "domainSet", "rangeSet", "coverageFunction")
 
 
 def as_json(dataset: Dataset) -> dict[str, object]:
@@ -45,6 +48,9 @@ def _coverage_json(coverage: AnyCoverage) -> dict[str, object]:
         "width": domain.width,
         "height": domain.height,
         "count": getattr(domain, "count", None),
+        "method": getattr(domain, "method", None),
+        "bounds": domain.bounds if isinstance(domain, Points | RectifiedGrid) else None,
+        "inline": bool(coverage.values),
         "geotransform": grid.geotransform if grid else None,
         "cell_geometry": grid.cell_geometry if grid else None,
         "fields": [
@@ -112,6 +118,8 @@ def _metadata_rows(metadata: Metadata) -> Rows:
 def _coverage_rows(coverage: AnyCoverage) -> Rows:
     domain = coverage.domain
     kind = domain.kind.replace("-", " ")
+    if method := getattr(domain, "method", None):
+        kind += f" by {method.replace('-', ' ')}"
     if domain.width and domain.height:
         yield "Domain", f"{kind}, {domain.width:,} columns by {domain.height:,} rows"
     else:
@@ -121,9 +129,15 @@ def _coverage_rows(coverage: AnyCoverage) -> Rows:
     yield "CRS", f"{facts.name} (EPSG:{domain.crs})" if facts else crs_label(domain.crs) or "none"
     if coverage.grid:
         yield from _grid_rows(coverage.grid)
+    elif isinstance(domain, Points):
+        west, south, east, north = (f"{side:.12g}" for side in domain.bounds)
+        yield "Positions", f"x {west} to {east}, y {south} to {north}"
+    yield "Extent", _extent(domain)
     for field in coverage.fields:
         yield from _field_rows(field, general=isinstance(coverage, Coverage))
     slots = [fragment.slot.removeprefix("collection.") for fragment in coverage.carried]
+    if coverage.values:  # These are only the source's wording of what has been described.
+        slots = [slot for slot in slots if slot not in _WORDING]
     yield "Also holds", ", ".join(f"{slot} ({slots.count(slot)})" for slot in dict.fromkeys(slots))
 
 
@@ -143,14 +157,14 @@ def _grid_rows(grid: RectifiedGrid) -> Rows:
         f"{text}; values hold {'at points' if grid.cell_geometry == 'point' else 'over areas'}",
     )
     yield "First centre", f"x {grid.origin.x:.12g}, y {grid.origin.y:.12g}"
-    if box := wgs84_extent(grid):
-        sides = zip(
-            (box.west, box.east, box.south, box.north), ("WE", "WE", "SN", "SN"), strict=True
-        )
-        west, east, south, north = (
-            f"{_short(round(abs(v), 6))}°{ends[v >= 0]}" for v, ends in sides
-        )
-        yield "Extent", f"{west} to {east}, {south} to {north}"
+
+
+def _extent(domain: Domain) -> str | None:
+    if not (box := wgs84_extent(domain)):
+        return None
+    sides = zip((box.west, box.east, box.south, box.north), ("WE", "WE", "SN", "SN"), strict=True)
+    west, east, south, north = (f"{_short(round(abs(v), 6))}°{ends[v >= 0]}" for v, ends in sides)
+    return f"{west} to {east}, {south} to {north}"
 
 
 def _field_rows(field: RangeField, *, general: bool) -> Rows:

@@ -24,9 +24,7 @@ _GEOMETRIES = {"multi-point": "point", "point-set": "point", "multi-curve": "cur
 _GEOMETRIES |= {"multi-surface": "surface", "multi-solid": "solid"}
 
 
-def write_representation(
-    domain: Domain, prefix: str
-) -> gmd.MD_SpatialRepresentation_PropertyType:
+def write_representation(domain: Domain, prefix: str) -> gmd.MD_SpatialRepresentation_PropertyType:
     """Describe a domain. The ids of its corner points start with `prefix`."""
     found: gmd.AnyMD_SpatialRepresentation
     if isinstance(domain, RectifiedGrid):

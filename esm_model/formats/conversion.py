@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, Literal
 from esm_model.errors import EsmError, UsageError, require_choice
 from esm_model.findings import Finding, reporting
 from esm_model.formats import opening
-from esm_model.formats.descriptions import description_of
+from esm_model.formats.descriptions import description_of, document_of, naming
 from esm_model.formats.gmljp2.codestreams import Transparency
-from esm_model.formats.gmljp2.reader import Jp2Dataset
 from esm_model.formats.gmljp2.writer import boxes_lost
+from esm_model.formats.multipart.reader import jp2_of
+from esm_model.formats.points import Decimal
 from esm_model.formats.products import Product, Wishes, plan
 from esm_model.formats.samples import Progress
 from esm_model.formats.targets import Target
@@ -19,9 +20,10 @@ from esm_model.model.base import require
 from esm_model.model.coverage import (
     AnyCoverage,
     BaseCoverage,
-    Coverage,
+    GridCoverage,
     esm_findings,
     with_metadata,
+    without_values,
 )
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import UserVerticalCrs
@@ -30,16 +32,17 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 DataFormatName = Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"]
-FormatName = DataFormatName | Literal["gmlcov", "json"]
+FormatName = DataFormatName | Literal["gmlcov", "point-set", "multipart", "json"]
 
 
 def write(
     path: str | os.PathLike[str],
     coverage: AnyCoverage | Sequence[AnyCoverage],
-    heights: "ArrayLike | Sequence[ArrayLike]",
+    heights: "ArrayLike | Sequence[ArrayLike] | None" = None,
     *,
     metadata: Metadata | None = None,
-    to: DataFormatName | None = None,
+    to: FormatName | None = None,
+    part: DataFormatName | None = None,
     raw: bool = False,
     transparency: Transparency | None = None,
     sidecars: bool = False,
@@ -48,15 +51,17 @@ def write(
     findings: list[Finding] | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Write heights as an ESM GMLJP2 file or GeoTIFF. The file appears whole or not at all.
+    """Write heights as an ESM product. The file appears whole or not at all.
 
     Args:
         path: The file. Its suffix chooses the format, unless `to` does.
         coverage: What the heights are. A list of coverages makes one codestream of each.
         heights: In metres, as (rows, columns) or (fields, rows, columns); for a list of coverages,
             a list of those. Masked cells and NaN are voids. Each is rounded to its field's unit.
+            Not needed for a coverage that holds its own, as points do.
         metadata: Adds to the coverage's own, without ever lowering its marking.
-        to: The format.
+        to: The format. `gmlcov` puts a grid's heights in the GML itself.
+        part: The format of a multipart message's image. By default `gmljp2-2.1`.
         raw: The array holds the samples as they are to be stored, voids included.
         transparency: How JPEG 2000 marks voids. By default a chroma key, or in a version 1 `.jp2`
             an opacity channel.
@@ -72,28 +77,50 @@ def write(
             type or collides with a void.
         WriteError: The file exists, or cannot be written.
     """
-    from esm_model.formats.recoding import Recoded
-
-    target = Target.parse(path, to, transparency=transparency, sidecars=sidecars, aux_xml=aux_xml)
-    if target.is_description:
-        raise UsageError(
-            "heights go in a JP2 or a GeoTIFF; for GML alone see to_gml", file=str(path)
-        )
+    target = Target.parse(
+        path, to, transparency=transparency, sidecars=sidecars, aux_xml=aux_xml, part=part
+    )
     is_one = isinstance(coverage, BaseCoverage)
     coverages: Any = [coverage] if is_one else coverage
-    arrays: Any = [heights] if is_one else heights
+    arrays: Any = [heights] * len(coverages) if is_one or heights is None else heights
     if len(coverages) != len(arrays):
         raise UsageError(f"there are {len(coverages)} coverages and {len(arrays)} arrays")
     with reporting(findings) as collected, target.staged(overwrite=overwrite) as staged:
-        products = []
-        for given, array in zip(coverages, arrays, strict=True):
-            one = with_metadata(given, metadata, collected)
-            one = one.to_esm() if isinstance(one, Coverage) else one
-            require(esm_findings(one, v1=target.format == "gmljp2-1"))
-            if any(field.sample_type is None for field in one.fields):
-                raise UsageError("a field's sample_type is None; state how to store its heights")
-            products.append(Product(one, None, one, Recoded.from_array(array, one, raw=raw)))
-        target.write(staged, products, None, collected, progress)
+        coverages = [with_metadata(given, metadata, collected) for given in coverages]
+        pairs = list(zip(coverages, arrays, strict=True))
+        if lacking := [one.id for one, array in pairs if array is None and not one.values]:
+            raise UsageError(f"{lacking[0]} holds no heights, and none are given; see also to_gml")
+        if not target.is_description:
+            products = [_product(one, array, target, raw=raw) for one, array in pairs]
+            target.write(staged, products, None, collected, progress)
+            return
+        if heights is not None and target.format.startswith("gmljp2"):
+            cause = "heights go in a JP2, a GeoTIFF or, with to='gmlcov', the GML itself"
+            raise UsageError(f"{cause}; for GML alone see to_gml", file=str(path))
+        from esm_model.formats.inline_products import with_heights
+
+        held = [naming(with_heights(*pair, collected, raw=raw), target.path) for pair in pairs]
+        staged[0].write_bytes(document_of(held, _chosen(target, to), collected))
+
+
+def _product(coverage: AnyCoverage, array: Any, target: Target, *, raw: bool) -> Product:
+    from esm_model.formats.held import HeldSamples
+    from esm_model.formats.recoding import Recoded
+
+    one = coverage if isinstance(coverage, GridCoverage) else coverage.generalised().to_esm()
+    require(esm_findings(one, v1=target.stored == "gmljp2-1"))
+    if any(field.sample_type is None for field in one.fields):
+        raise UsageError("a field's sample_type is None; state how to store its heights")
+    if array is None:
+        samples = Recoded(HeldSamples(one), one.fields, one.fields)
+    else:
+        samples = Recoded.from_array(array, one, raw=raw)
+    return Product(without_values(one), None, one, samples)
+
+
+def _chosen(target: Target, to: str | None) -> str | None:
+    """A `.gml` suffix leaves the form to the coverage: GMLJP2 has no place for points."""
+    return target.format if to or target.format == "json" else None
 
 
 def convert(
@@ -114,6 +141,11 @@ def convert(
     axis_order: AxisOrder | None = None,
     origin: Origin | None = None,
     allow_outside: bool = False,
+    crs: int | str | None = None,
+    columns: str | None = None,
+    decimal: Decimal | None = None,
+    inline: bool = False,
+    part: DataFormatName | None = None,
     overwrite: bool = False,
     findings: list[Finding] | None = None,
     progress: Progress | None = None,
@@ -123,6 +155,7 @@ def convert(
     Args:
         source: Anything that `open` reads.
         target: A data file, or a `.gml`, `.xml` or `.json` file for the description alone.
+            Points, and values that the source's GML holds, go into such a file too.
         to: The format, if not the suffix's default.
         vertical_crs: States the datum. Heights are never transformed.
         unit: `m`, `cm` or `mm`. Values are converted from the source's, metres if it has none.
@@ -137,6 +170,11 @@ def convert(
         axis_order: As for `open`.
         origin: As for `open`.
         allow_outside: As for `open`.
+        crs: As for `open`.
+        columns: As for `open`.
+        decimal: As for `open`.
+        inline: Put a grid's heights in the GML or JSON. They are then all in memory.
+        part: As for `write`.
         overwrite: Replace files that exist.
         findings: Receives all that was repaired, assumed, rounded or left out. Without a list,
             all but the notes are issued as `EsmWarning`.
@@ -147,7 +185,11 @@ def convert(
         ReadError: The source is missing or damaged.
         WriteError: The target exists, or cannot be written.
     """
-    output = Target.parse(target, to, transparency=transparency, sidecars=sidecars, aux_xml=aux_xml)
+    output = Target.parse(
+        target, to, transparency=transparency, sidecars=sidecars, aux_xml=aux_xml, part=part
+    )
+    if inline and not (output.is_description and _chosen(output, to) in (None, "gmlcov", "json")):
+        raise UsageError("--inline goes with GMLCOV or JSON", file=str(target))
     wishes = Wishes.parse(
         vertical_crs=vertical_crs,
         unit=unit,
@@ -157,7 +199,7 @@ def convert(
         metadata=metadata,
     )
     require_choice("profile", profile, ("esm", "gmljp2"))
-    recodes = any(wish is not None for wish in (unit, sample_type, precision, void))
+    recodes = inline or any(wish is not None for wish in (unit, sample_type, precision, void))
     if profile != "esm" and (recodes or not output.is_description):
         raise UsageError("--profile gmljp2 converts GML and JSON as they stand, not values")
     try:
@@ -165,21 +207,33 @@ def convert(
             reporting(findings) as collected,
             output.staged(overwrite=overwrite) as staged,
             opening.open(
-                source, axis_order=axis_order, origin=origin, allow_outside=allow_outside
+                source,
+                axis_order=axis_order,
+                origin=origin,
+                allow_outside=allow_outside,
+                crs=crs,
+                columns=columns,
+                decimal=decimal,
             ) as dataset,
         ):
             collected += dataset.findings
             if output.is_description:
                 text = description_of(
-                    dataset, wishes, output.format, collected, as_esm=profile == "esm"
+                    dataset,
+                    wishes,
+                    _chosen(output, to),
+                    collected,
+                    as_esm=profile == "esm",
+                    inline=inline,
+                    path=output.path,
                 )
-                if isinstance(dataset, Jp2Dataset):
-                    collected += boxes_lost(dataset, "a document on its own")
+                if boxes := jp2_of(dataset):
+                    collected += boxes_lost(boxes, "a document on its own")
                 staged[0].write_bytes(text)
             else:
                 count = max(len(dataset.coverages), 1)
                 products = [
-                    plan(dataset, i, wishes, output.format, collected) for i in range(count)
+                    plan(dataset, i, wishes, output.stored, collected) for i in range(count)
                 ]
                 output.write(staged, products, dataset, collected, progress)
     except EsmError as error:

@@ -10,6 +10,7 @@ from esm_model.findings import Finding
 from esm_model.formats.samples import Samples
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.metadata import Metadata
+from esm_model.model.points import Points
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -58,6 +59,7 @@ class Dataset:
         """Return the heights in metres as a masked array, with the voids masked.
 
         The shape is (rows, columns) for one field and (fields, rows, columns) for several.
+        Points give (points,) or (fields, points), in the order of their domain's `x` and `y`.
         Depths stay positive downwards.
 
         Args:
@@ -72,8 +74,12 @@ class Dataset:
             samples = samples_of(self, coverage)
             if samples is None:
                 raise UsageError("this file describes a coverage but does not hold its values")
-            fields = self.coverages[coverage].fields
-            return heights.read(samples, fields, raw=raw, window=window, reduce=reduce)
+            domain, fields = self.coverages[coverage].domain, self.coverages[coverage].fields
+            if not isinstance(domain, Points):
+                return heights.read(samples, fields, raw=raw, window=window, reduce=reduce)
+            if window is not None or reduce:
+                raise UsageError("window and reduce are for grids, and this coverage is points")
+            return heights.read(samples, fields, raw=raw)[..., 0, :]
         except EsmError as error:
             error.file = error.file or str(self.path)
             raise
@@ -99,6 +105,10 @@ def samples_of(dataset: Dataset, coverage: int) -> Samples | None:
     """Return a coverage's stored values, or None if the file only describes them."""
     if not 0 <= coverage < len(dataset.coverages):
         raise UsageError(f"there is no coverage {coverage}; the file has {len(dataset.coverages)}")
+    if coverage not in dataset._samples and dataset.coverages[coverage].values:
+        from esm_model.formats.held import HeldSamples
+
+        return HeldSamples(dataset.coverages[coverage])
     return dataset._samples.get(coverage)
 
 

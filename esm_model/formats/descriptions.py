@@ -1,16 +1,18 @@
 """Describe a source without moving its values: as GML, as JSON, or as a DMF record."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from esm_model.dmf.data_format import DataFormat
 from esm_model.errors import EsmError, ReadError, SetupError, UsageError
 from esm_model.findings import Finding
-from esm_model.formats.dataset import Dataset
+from esm_model.formats.dataset import Dataset, samples_of
 from esm_model.formats.products import Product, Wishes, plan, restated
 from esm_model.formats.samples import Progress
 from esm_model.gml.names import JPX
 from esm_model.model.coverage import AnyCoverage, C, DataFile
 
+_MIME_TYPES = {"geotiff": "image/tiff", "multipart": "multipart/related"}
 _VERSIONS = {"gmljp2-1": "1.0", "gmljp2-2.0": "2.0"}
 
 
@@ -27,7 +29,7 @@ def data_file(path: Path, format: str) -> DataFile:
     """Return the reference to a data file from a document beside it."""
     from urllib.parse import quote
 
-    mime_type = JPX if "jp2" in format else "image/tiff" if format == "geotiff" else None
+    mime_type = JPX if "jp2" in format else _MIME_TYPES.get(format)
     return DataFile(href=quote(path.name), mime_type=mime_type)
 
 
@@ -40,24 +42,61 @@ def naming(coverage: C, path: Path, *, was: Path | None = None) -> C:
 
 
 def description_of(
-    dataset: Dataset, wishes: Wishes, format: str, findings: list[Finding], *, as_esm: bool
+    dataset: Dataset,
+    wishes: Wishes,
+    format: str | None,
+    findings: list[Finding],
+    *,
+    as_esm: bool,
+    inline: bool = False,
+    path: Path | None = None,
 ) -> bytes:
-    """Return the GML or JSON of all of a dataset's coverages. No sample is read."""
+    """Return the GML or JSON of all of a dataset's coverages.
+
+    Args:
+        dataset: The source. Its image is read only for `inline`.
+        wishes: The user's options.
+        format: None for the form of GML that suits the coverages.
+        findings: Receives all that is assumed or changed.
+        as_esm: Make each an ESM coverage, and do not describe it as it stands.
+        inline: Put the values in the document. Those that were in the source's always are.
+        path: Where the document will be, which the record of such values names.
+    """
     coverages: list[AnyCoverage] = []
+    described: AnyCoverage
     for index, coverage in enumerate(_coverages(dataset)):
-        product = _planned(dataset, index, wishes, format, findings) if as_esm else None
-        described = product.as_stated() if product else restated(coverage, wishes, findings)
-        if format == "gmlcov" and product and product.source:
-            described = described.replace(data=data_file(dataset.path, dataset.format))
+        if not as_esm:
+            described = restated(coverage, wishes, findings)
+        elif inline or coverage.values:
+            from esm_model.formats.inline_products import plan_inline
+
+            described = plan_inline(dataset, index, wishes, findings)
+            described = naming(described, path, was=dataset.path) if path else described
+        else:
+            product = _planned(dataset, index, wishes, format or "gmljp2-2.1", findings)
+            described = product.as_stated()
+            if format == "gmlcov" and product.source:
+                described = described.replace(data=data_file(dataset.path, dataset.format))
         coverages.append(described)
+    return document_of(coverages, format, findings, stored=stored_format(dataset))
+
+
+def document_of(
+    coverages: Sequence[AnyCoverage],
+    format: str | None,
+    findings: list[Finding],
+    stored: str = "gml",
+) -> bytes:
+    """Return GML or JSON. `stored` is the format of the data file that GMLCOV refers to."""
     if format == "json":
         from esm_model.formats.model_json import write_json
 
         return write_json(coverages)
-    from esm_model.gml.writer import write_gml
+    from esm_model.gml.writer import usual_format, write_gml
 
-    stored = data_format(dataset.format if format == "gmlcov" else format)
-    return write_gml(coverages, format, findings, data_format=stored).xml
+    format = format or usual_format(coverages)
+    named = data_format(stored if format == "gmlcov" else format)
+    return write_gml(coverages, format, findings, data_format=named).xml
 
 
 def record_of(
@@ -74,6 +113,8 @@ def record_of(
         count = len(_coverages(dataset))
         if index is None and count > 1:
             raise UsageError(f"the file has {count} coverages; choose one with --coverage")
+        if samples_of(dataset, index or 0) and dataset.coverages[index or 0].values:
+            return _record_of_values(dataset, index or 0, wishes, findings)
         product = _planned(dataset, index or 0, wishes, "dmf", findings)
         coverage = product.as_stated()
         if product.source:
@@ -83,10 +124,31 @@ def record_of(
                 message = f"the range and completeness are not computed: {error.cause}"
                 findings.append(Finding("esm-core/20:not-computed", "warning", message))
             coverage = naming(coverage, dataset.path)
-        return write_record(coverage, findings, data_format=data_format(dataset.format))
+        return write_record(coverage, findings, data_format=data_format(stored_format(dataset)))
     except EsmError as error:
         error.file = error.file or str(dataset.path)
         raise
+
+
+def _record_of_values(
+    dataset: Dataset, index: int, wishes: Wishes, findings: list[Finding]
+) -> bytes:
+    from esm_model.dmf.writer import write_record
+    from esm_model.formats.inline_products import plan_inline
+    from esm_model.gml.job import IN_GML
+
+    coverage = naming(plan_inline(dataset, index, wishes, findings), dataset.path)
+    findings += _not_converted(coverage, dataset.coverages[index])
+    stored = data_format(dataset.format) if dataset.format == "xyz" else IN_GML
+    return write_record(coverage, findings, data_format=stored)
+
+
+def stored_format(dataset: Dataset) -> str:
+    """Return the format of a dataset's values: for a multipart message, that of its image."""
+    if dataset.format != "multipart":
+        return dataset.format
+    image: Dataset | None = getattr(dataset, "image", None)
+    return image.format if image else "gmlcov"
 
 
 def _coverages(dataset: Dataset) -> tuple[AnyCoverage, ...]:
@@ -99,7 +161,12 @@ def _planned(
     dataset: Dataset, index: int, wishes: Wishes, format: str, findings: list[Finding]
 ) -> Product:
     product = plan(dataset, index, wishes, format, findings, describe_only=True)
-    for ours, theirs in zip(product.coverage.fields, dataset.coverages[index].fields, strict=False):
+    findings += _not_converted(product.coverage, dataset.coverages[index])
+    return product
+
+
+def _not_converted(described: AnyCoverage, source: AnyCoverage) -> Iterator[Finding]:
+    for ours, theirs in zip(described.fields, source.fields, strict=False):
         stated = (theirs.sample_type or ours.sample_type, theirs.unit or "m")
         if stated != (ours.sample_type, ours.unit):
             message = (
@@ -107,5 +174,4 @@ def _planned(
                 f"source's values, which are not converted, are {stated[0]} in {stated[1]}"
             )
             fix = "Convert the data file with the same options"
-            findings.append(Finding("convert/description-only", "warning", message, fix=fix))
-    return product
+            yield Finding("convert/description-only", "warning", message, fix=fix)

@@ -13,18 +13,21 @@ from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.text import read_text
 from esm_model.model.base import broken_rules, explain
-from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage
+from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage, PointCoverage
 
 
 def _type_of(value: Any) -> Any:
     """`type` may be left out, since the name of the domain tells the types apart."""
     if not isinstance(value, dict):
         return getattr(value, "type", None)
-    return value.get("type", "Coverage" if "domain" in value else "GridCoverage")
+    esm_type = "PointCoverage" if "points" in value else "GridCoverage"
+    return value.get("type", "Coverage" if "domain" in value else esm_type)
 
 
 _Stored = Annotated[
-    Annotated[GridCoverage, Tag("GridCoverage")] | Annotated[Coverage, Tag("Coverage")],
+    Annotated[GridCoverage, Tag("GridCoverage")]
+    | Annotated[PointCoverage, Tag("PointCoverage")]
+    | Annotated[Coverage, Tag("Coverage")],
     Discriminator(_type_of),
 ]
 

@@ -4,13 +4,14 @@ import functools
 import os
 from pathlib import Path
 
-from esm_model.errors import EsmError, ReadError
+from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.formats.dataset import Dataset
+from esm_model.formats.multipart import is_multipart
+from esm_model.formats.points import Decimal, TableOptions, is_table
+from esm_model.formats.signatures import image_container
 from esm_model.formats.text import marked_encoding, read_bytes
 from esm_model.gml.stated import AxisOrder, Origin, Overrides
 
-_JP2 = b"\x00\x00\x00\x0cjP  "
-_TIFF = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 _HEAD = 4096
 
 
@@ -20,45 +21,66 @@ def open(
     axis_order: AxisOrder | None = None,
     origin: Origin | None = None,
     allow_outside: bool = False,
+    crs: int | str | None = None,
+    columns: str | None = None,
+    decimal: Decimal | None = None,
 ) -> Dataset:
-    """Open a JP2, a GeoTIFF, a GML, DMF or JSON document, or any raster that GDAL reads.
+    """Open a JP2, a GeoTIFF, a multipart message, a document, a table of points or a raster.
 
-    The file need not conform. No sample is read until `Dataset.read` is called.
+    A document is GML, DMF or JSON, and a raster is any that GDAL reads. The file need not conform.
+    No sample of an image is read until `Dataset.read` is called.
 
     Args:
         path: The file. Its suffix does not matter.
         axis_order: For faulty GML: `xy` if east is its first coordinate, `yx` if north is.
         origin: For faulty GML: `corner` if its origin is the first cell's outer corner.
         allow_outside: Let a VRT draw on local files outside its own folder.
+        crs: For a table: the EPSG code of its coordinates, or two codes, as in `32632+5773`.
+        columns: For a table: what each column holds, as in `y,x,z`, `_,x,y,z` or `x=E,y=N,z=H`.
+        decimal: For a table in which `1,234` could be read in two ways: `point` or `comma`.
 
     Raises:
         ReadError: The file is missing, damaged or of no supported format.
     """
     try:
-        return _open(Path(path), Overrides(axis_order, origin), allow_outside)
+        table = TableOptions(crs, columns, decimal)
+        return _open(Path(path), Overrides(axis_order, origin), allow_outside, table)
     except EsmError as error:
         error.file = error.file or str(path)
         raise
 
 
 def container_of(path: Path) -> str:
-    """Tell a file's container by its first bytes: `jp2`, `tiff`, `xml`, `json` or `other`."""
+    """Tell by its first bytes: `jp2`, `tiff`, `multipart`, `xml`, `json` or `other`."""
     head = read_bytes(path, _HEAD)
     if not head:
         raise ReadError("the file is empty", file=str(path))
-    if head.startswith(_JP2):
-        return "jp2"
-    if head.startswith(_TIFF):
-        return "tiff"
+    if image := image_container(head):
+        return image
+    if is_multipart(head):
+        return "multipart"
     text = head.decode(marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n\x00")
     if text.startswith("<"):
         return "other" if "<VRTDataset" in text else "xml"
     return "json" if text.startswith(("{", "[")) else "other"
 
 
-def _open(path: Path, overrides: Overrides, allow_outside: bool) -> Dataset:
+def _open(path: Path, overrides: Overrides, allow_outside: bool, table: TableOptions) -> Dataset:
+    container = container_of(path)
     # Each reader is imported only if it is needed: most bring large dependencies.
-    match container_of(path):
+    if container == "other" and is_table(read_bytes(path, _HEAD), is_expected=bool(table)):
+        from esm_model.formats.points.reader import open_table
+
+        as_raster = functools.partial(_open_raster, path, allow_outside)
+        return open_table(path, table, overrides.axis_order, as_raster)
+    if table:
+        raise UsageError("--crs, --columns and --decimal are for XYZ and CSV files, not this one")
+    match container:
+        case "multipart":
+            from esm_model.formats.multipart.reader import open_multipart
+            from esm_model.formats.sidecars import with_record_beside
+
+            return with_record_beside(open_multipart(path, overrides))
         case "jp2":
             from esm_model.formats.gmljp2.reader import open_jp2
 
@@ -76,6 +98,10 @@ def _open(path: Path, overrides: Overrides, allow_outside: bool) -> Dataset:
             from esm_model.formats.sidecars import with_record_beside
 
             return with_record_beside(open_geotiff(path))
+    return _open_raster(path, allow_outside)
+
+
+def _open_raster(path: Path, allow_outside: bool) -> Dataset:
     from esm_model.formats.raster import open_raster
 
     open_source = functools.partial(open, allow_outside=allow_outside)

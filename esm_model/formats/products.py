@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from esm_model.formats.recoding import Recoded
 
 _ENCODING = ("sample_type", "precision", "unit", "void", "other_voids")
+_DAMAGE = ("jp2/box", "esm-core/6:damaged")
+_UNMENDABLE = ("esm-core/4", "esm-core/14", "esm-core/15", "dgiwg-104/", "gmlcov-jp2/", "esm-jp2/5")
 
 
 @dataclass(frozen=True)
@@ -177,23 +179,19 @@ def plan(
     Raises:
         ConformanceError: With every reason why it cannot.
     """
-    if damage := next(
-        (f for f in dataset.findings if f.rule.startswith("jp2/box") and f.severity == "error"),
-        None,
-    ):
-        # What is missing may be the marking.
-        raise ReadError(f"the file is damaged: {damage.message}", damage.location)
+    refuse_damage(dataset)
     samples = samples_of(dataset, index)
     original = dataset.coverages[index]
+    if original.values:
+        from esm_model.formats.held import as_raster
+
+        original, samples = as_raster(original, findings)
     coverage = restated(original, wishes, findings)
     if not coverage.fields:
         coverage = original = coverage.replace(fields=[RangeField(name="Elevation")])
         coverage = restated(coverage, Wishes(wishes.vertical_crs), findings)
     is_v1 = format == "gmljp2-1"
-    # Everything that no choice of encoding can mend is reported at once.
-    unmendable = ("esm-core/4", "esm-core/14", "dgiwg-104/", "gmlcov-jp2/", "esm-jp2/5")
-    faults = [f for f in esm_findings(coverage, v1=is_v1) if f.rule.startswith(unmendable)]
-    require([*faults, *coverage.metadata.marking.findings()])
+    require_mendable(coverage, v1=is_v1)
 
     is_esm = describe_only or (
         isinstance(original, GridCoverage)
@@ -221,11 +219,25 @@ def plan(
                 from_esm=is_esm,
             )
         )
-    planned = coverage.replace(fields=_named(fields))
+    planned = coverage.replace(fields=with_usual_names(fields))
     checks = list(esm_findings(planned, v1=is_v1))
     require(checks)
     findings += checks
     return Product(planned.to_esm(), samples, original)
+
+
+def refuse_damage(dataset: Dataset) -> None:
+    """Raise ReadError if part of the file is missing or garbled."""
+    for finding in dataset.findings:
+        if finding.severity == "error" and finding.rule.startswith(_DAMAGE):
+            # What is missing may be the marking.
+            raise ReadError(f"the file is damaged: {finding.message}", finding.location)
+
+
+def require_mendable(coverage: Coverage, *, v1: bool) -> None:
+    """Raise ConformanceError with everything that no choice of encoding can mend."""
+    faults = [f for f in esm_findings(coverage, v1=v1) if f.rule.startswith(_UNMENDABLE)]
+    require([*faults, *coverage.metadata.marking.findings()])
 
 
 def restated(coverage: AnyCoverage, wishes: Wishes, findings: list[Finding]) -> Coverage:
@@ -255,7 +267,7 @@ def _with_datum(
     return field.replace(vertical_crs=crs)
 
 
-def _named(fields: Sequence[RangeField]) -> list[RangeField]:
+def with_usual_names(fields: Sequence[RangeField]) -> list[RangeField]:
     """Give a lone band that has only a reader's name for it the usual one."""
     if len(fields) == 1 and re.fullmatch(r"band\d+", fields[0].name):
         return [fields[0].replace(name="Elevation")]

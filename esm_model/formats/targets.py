@@ -13,23 +13,26 @@ from esm_model.formats import sidecars
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.descriptions import data_file, data_format, naming
 from esm_model.formats.gmljp2.codestreams import Jp2Target, Transparency
-from esm_model.formats.gmljp2.reader import Jp2Dataset
 from esm_model.formats.gmljp2.writer import boxes_lost, write_jp2
+from esm_model.formats.multipart.reader import jp2_of
+from esm_model.formats.multipart.writer import write_multipart
 from esm_model.formats.output import atomic_together
 from esm_model.formats.products import Product
 from esm_model.formats.samples import Progress
-from esm_model.gml.names import GML_FORMATS
+from esm_model.gml.names import GML_FORMATS, POINT_SET
 from esm_model.gml.writer import write_gml
 from esm_model.model.coverage import GridCoverage
 
-FORMATS = (*GML_FORMATS, "geotiff", "json")
+FORMATS = (*GML_FORMATS, POINT_SET, "geotiff", "multipart", "json")
+PART_FORMATS = ("gmljp2-2.1", "gmljp2-2.0", "gmljp2-1", "geotiff")
 
 _GMLJP2 = ("gmljp2-2.1", "gmljp2-2.0", "gmljp2-1")
 # The formats that each suffix can stand for, with its default first.
 _BY_SUFFIX = {
     **dict.fromkeys((".jp2", ".jpf", ".jpx"), _GMLJP2),
-    **dict.fromkeys((".gml", ".xml"), (*_GMLJP2, "gmlcov")),
+    **dict.fromkeys((".gml", ".xml"), (*_GMLJP2, "gmlcov", POINT_SET)),
     **dict.fromkeys((".tif", ".tiff"), ("geotiff",)),
+    **dict.fromkeys((".mime", ".multipart"), ("multipart",)),
     ".json": ("json",),
 }
 
@@ -44,6 +47,7 @@ class Target:
         transparency: How a JPEG 2000 file marks its voids, if the user chose.
         with_sidecars: Whether the DMF record and the GMLCOV document go beside the file.
         with_aux_xml: Whether GDAL's `.aux.xml` does.
+        part: The format of a multipart message's image, if the user chose.
     """
 
     path: Path
@@ -51,6 +55,7 @@ class Target:
     transparency: Transparency | None = None
     with_sidecars: bool = False
     with_aux_xml: bool = False
+    part: str | None = None
 
     @classmethod
     def parse(
@@ -61,10 +66,12 @@ class Target:
         transparency: str | None = None,
         sidecars: bool = False,
         aux_xml: bool = False,
+        part: str | None = None,
     ) -> Self:
         """Take the format from `to` or the suffix, and refuse options that do not go together."""
         path, to = Path(path), to and to.lower()
         require_choice("format", to, FORMATS)
+        require_choice("part's format", part, PART_FORMATS)
         require_choice("transparency", transparency, get_args(Transparency))
         suited = _BY_SUFFIX.get(path.suffix.lower())
         if not (format := to or (suited and suited[0])):
@@ -74,17 +81,29 @@ class Target:
             )
         if suited and format not in suited:
             raise UsageError(f"{format} does not go in a {path.suffix} file", file=str(path))
-        target = cls(path, format, cast(Transparency | None, transparency), sidecars, aux_xml)
+        target = cls(path, format, cast(Transparency | None, transparency), sidecars, aux_xml, part)
         if target.is_description and (sidecars or aux_xml):
             raise UsageError("--sidecars and --aux-xml go with a data file, not a description")
-        if (transparency or aux_xml) and (target.is_description or format not in _GMLJP2):
+        if part and format != "multipart":
+            raise UsageError("--part goes with --to multipart")
+        if format == "multipart" and (sidecars or aux_xml):
+            raise UsageError(
+                "a multipart message holds its GML and its record, and has no sidecars"
+            )
+        if (transparency or aux_xml) and (target.is_description or target.stored not in _GMLJP2):
             raise UsageError("--transparency and --aux-xml go with a JPEG 2000 file")
         return target
 
     @property
     def is_description(self) -> bool:
-        """Whether the file describes values without holding them."""
-        return self.format in ("gmlcov", "json") or self.path.suffix.lower() in (".gml", ".xml")
+        """Whether the file is a document, with no image."""
+        is_xml = self.path.suffix.lower() in (".gml", ".xml")
+        return is_xml or self.format in ("gmlcov", POINT_SET, "json")
+
+    @property
+    def stored(self) -> str:
+        """The format of the values, which in a multipart message is that of its image."""
+        return self.part or PART_FORMATS[0] if self.format == "multipart" else self.format
 
     @property
     def paths(self) -> list[Path]:
@@ -113,21 +132,30 @@ class Target:
             product.coverage = naming(
                 product.coverage, self.path, was=source.path if source else None
             )
-        boxes = source if isinstance(source, Jp2Dataset) else None
-        if self.format == "geotiff":
+        boxes = jp2_of(source)
+        image, suffix = staged[0], self.path.suffix
+        if self.format == "multipart":
+            if len(products) > 1:
+                raise UsageError(f"a multipart message holds one coverage, not {len(products)}")
+            # In the staging folder, which is on the target's disk and is removed afterwards.
+            suffix = ".tif" if self.stored == "geotiff" else ".jp2"
+            image = image.with_name(f"{'other' if image.stem == 'part' else 'part'}{suffix}")
+        if self.stored == "geotiff":
             from esm_model.formats.geotiff import write_geotiff
 
             if len(products) > 1:
                 raise UsageError(f"a GeoTIFF holds one coverage, not {len(products)}")
-            findings += boxes_lost(boxes, self.format) if boxes else ()
+            findings += boxes_lost(boxes, self.stored) if boxes else ()
             one = products[0]
-            written = [write_geotiff(staged[0], one.coverage, one.samples, findings, progress)]
+            written = [write_geotiff(image, one.coverage, one.samples, findings, progress)]
         else:
-            if self.path.suffix.lower() not in (".jp2", ".jpf"):
-                message = f"the suffix is {self.path.suffix!r}; expected .jp2 or .jpf"
+            if suffix.lower() not in (".jp2", ".jpf"):
+                message = f"the suffix is {suffix!r}; expected .jp2 or .jpf"
                 findings.append(Finding("dgiwg-104/A.2.18:suffix", "warning", message))
-            how = Jp2Target(self.format, self.path.suffix, self.transparency)
-            written = write_jp2(staged[0], products, how, boxes, findings, progress)
+            how = Jp2Target(self.stored, suffix, self.transparency)
+            written = write_jp2(image, products, how, boxes, findings, progress)
+        if self.format == "multipart":
+            write_multipart(staged[0], written[0], image, data_format(self.stored))
         for path, content in zip(staged[1:], self._side_files(written), strict=True):
             path.write_bytes(content)
         return written

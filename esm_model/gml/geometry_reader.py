@@ -62,7 +62,7 @@ def read_grid(
         grid = context.bind(element, gml32.RectifiedGrid)
         axis_names = grid.axis_labels_element or grid.axis_name
     point = _origin(grid, context)
-    position = _position(point)
+    position = position_of(point)
     limits = grid.limits.grid_envelope if grid.limits else None
     low, high = (limits.low or [], limits.high or []) if limits else ([], [])
 
@@ -122,7 +122,8 @@ def _origin(
     return context.bind(target, gml32.Point)
 
 
-def _position(point: gml311.Point | gml32.Point | None) -> Sequence[float]:
+def position_of(point: gml311.Point | gml32.Point | None) -> Sequence[float]:
+    """Return a point's coordinates, in whichever of GML's forms it has them."""
     if point and point.pos:
         return point.pos.value
     if isinstance(point, gml311.Point) and point.coord:

@@ -8,12 +8,16 @@ from lxml import etree
 from esm_bindings import gml32
 from esm_model.dmf.data_format import DataFormat
 from esm_model.findings import Finding
+from esm_model.gml.bulk import Bulk
 from esm_model.gml.names import CRS_DICTIONARY, XLINK
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.crs_names import crs_uri
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import UserVerticalCrs
 from esm_model.xml import Binding
+
+IN_GML = DataFormat("GML", "3.2.1", None)
+"""What RSFMT says of values that the document holds itself."""
 
 
 @dataclass
@@ -26,6 +30,7 @@ class Job:
         always_record: Whether a DMF record is wanted even where the GML says everything.
         data_format: The format of the data file, if it is not the GMLJP2 that goes with the form.
         definitions: The user-defined vertical CRSs that need a definition, with their ids.
+        bulk: The lists of numbers that go in when the document has been serialised.
     """
 
     format: str
@@ -33,6 +38,7 @@ class Job:
     always_record: bool = False
     data_format: DataFormat | None = None
     definitions: dict[UserVerticalCrs, str] = field(default_factory=dict)
+    bulk: Bulk = field(default_factory=Bulk)
 
     def record(self, coverage: AnyCoverage) -> Binding | None:
         """Build the coverage's DMF record, unless this form's GML holds everything without it."""
@@ -43,6 +49,7 @@ class Job:
         # RSFMT names the data file's format. A stand-alone document goes with the latest.
         version = {"gmljp2-1": "1.0", "gmljp2-2.0": "2.0"}.get(self.format, "2.1")
         data_format = self.data_format or DataFormat(version=version)
+        data_format = IN_GML if coverage.values else data_format
         return build_record(coverage, self.findings, data_format=data_format)
 
     def _needs_record(self, coverage: AnyCoverage) -> bool:

@@ -7,6 +7,8 @@ from lxml import etree
 
 GmlFormat = Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "gmlcov"]
 GML_FORMATS: tuple[GmlFormat, ...] = get_args(GmlFormat)
+POINT_SET = "point-set"
+"""Plain GML 3.2, which holds nothing but points. Every coverage has a place in `gmlcov`."""
 
 GML311 = "http://www.opengis.net/gml"
 GML32 = "http://www.opengis.net/gml/3.2"
@@ -25,6 +27,7 @@ _OGC = "http://schemas.opengis.net"
 SCHEMAS = {
     GML311: f"{_OGC}/gml/3.1.1/profiles/gmlJP2Profile/1.0.0/gmlJP2Profile.xsd",
     XIMA: f"{_OGC}/gml/3.1.1/profiles/gmlJP2Profile/1.0.0/annotation/annotation.xsd",
+    GML32: f"{_OGC}/gml/3.2.1/gml.xsd",
     GMLCOV: f"{_OGC}/gmlcov/1.0/gmlcovAll.xsd",
     GMLCOVRGRID: f"{_OGC}/gmlcov/gmlcovrgrid/1.0/gmlcovrgrid.xsd",
     GMLJP2["gmljp2-2.0"]: f"{_OGC}/gmljp2/2.0/gmljp2.xsd",

@@ -8,7 +8,7 @@ from esm_model.gml.carried import xml_text
 from esm_model.gml.context import Context
 from esm_model.gml.names import GML32, GML311, children, local
 from esm_model.gml.stated import StatedEnvelope
-from esm_model.model.grid import DomainKind, OtherDomain
+from esm_model.model.grid import DomainKind, OtherDomain, Referencing
 from esm_model.xml import bind
 
 _KINDS: dict[str, DomainKind] = {
@@ -18,6 +18,12 @@ _KINDS: dict[str, DomainKind] = {
     "MultiCurve": "multi-curve",
     "MultiSurface": "multi-surface",
     "MultiSolid": "multi-solid",
+}
+_METHODS: dict[str, Referencing] = {
+    "ReferenceableGridByVectors": "vectors",
+    "ReferenceableGridByArray": "array",
+    "ReferenceableGridByTransformation": "transformation",
+    "ReferenceableGridBySensorModel": "sensor-model",
 }
 
 
@@ -36,7 +42,14 @@ def describe(
     if not kind.endswith("grid"):
         return OtherDomain(kind=kind, crs=crs, count=_count(geometry), xml=xml_text(geometry))
     width, height = image or _size(geometry) or (None, None)
-    return OtherDomain(kind=kind, crs=crs, width=width, height=height, xml=xml_text(geometry))
+    return OtherDomain(
+        kind=kind,
+        crs=crs,
+        width=width,
+        height=height,
+        method=_METHODS.get(name),
+        xml=xml_text(geometry),
+    )
 
 
 def _size(geometry: etree._Element) -> tuple[int, int] | None:

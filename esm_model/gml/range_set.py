@@ -27,15 +27,11 @@ _V1 = {GML311: GML32}
 
 @dataclass(frozen=True)
 class RangeSet:
-    """A reference to a file, or values in the document, which are carried."""
+    """A reference to a file with the parameters that are carried, or values in the document."""
 
     data: DataFile | None = None
     carried: tuple[Fragment, ...] = ()
-
-    @property
-    def is_inline(self) -> bool:
-        """Whether the document holds the values."""
-        return any(fragment.slot == "rangeSet" for fragment in self.carried)
+    is_inline: bool = False
 
 
 def read_range_set(element: etree._Element, index: int, context: Context) -> RangeSet:
@@ -44,7 +40,7 @@ def read_range_set(element: etree._Element, index: int, context: Context) -> Ran
     if held is None:
         return RangeSet()
     if local(held) != "File":
-        return RangeSet(carried=(keep(element, "rangeSet"),))
+        return RangeSet(is_inline=True)
     # Both versions' File, and those that application schemas derive, have the parts read here.
     file = bind(held, gml32.FileType, problems=[], aliases=_V1)
     link = file.range_parameters.href if file.range_parameters else None

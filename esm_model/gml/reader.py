@@ -16,8 +16,18 @@ from esm_model.gml.carried import COLLECTION, keep
 from esm_model.gml.context import Attachments, Context
 from esm_model.gml.geometry_reader import read_envelope, read_grid
 from esm_model.gml.layers import Image, with_header, with_record
-from esm_model.gml.names import HREF, WCS, children, codestream_index, gml_name, local, namespace
+from esm_model.gml.names import (
+    HREF,
+    POINT_SET,
+    WCS,
+    children,
+    codestream_index,
+    gml_name,
+    local,
+    namespace,
+)
 from esm_model.gml.placement import place
+from esm_model.gml.point_set_reader import is_point_set, read_point_set
 from esm_model.gml.range_type import RangeType, read_range_type
 from esm_model.gml.stated import Evidence, Overrides, StatedEnvelope
 from esm_model.gml.structure import Found, document_format, find_coverages, is_domain
@@ -43,12 +53,14 @@ class Surroundings:
         attachments: The other XML boxes.
         overrides: The user's corrections.
         tolerant: Give a grid that cannot be placed an error finding and go on, for the validator.
+        size: The width and height of the image that a multipart message holds beside the GML.
     """
 
     images: Sequence[Image | None] = ()
     attachments: Attachments | None = None
     overrides: Overrides = field(default_factory=Overrides)
     tolerant: bool = False
+    size: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +102,8 @@ def read_gml(document: Document, surroundings: Surroundings | None = None) -> Re
     surroundings = surroundings or Surroundings()
     context = Context(document, surroundings.attachments, list(document.findings))
     found, shared = find_coverages(document.root)
+    if not found and not surroundings.images and is_point_set(document.root):
+        return _point_set(context, surroundings.overrides)
     if not found:
         cause = f"there is no coverage in this document, whose root is {local(document.root)}"
         raise ReadError(cause, context.place(document.root))
@@ -103,6 +117,16 @@ def read_gml(document: Document, surroundings: Surroundings | None = None) -> Re
         except ValidationError as error:
             raise ReadError(explain(error), context.place(one.element)) from error
     return Reading(format, tuple(entries), tuple(dict.fromkeys(context.findings)))
+
+
+def _point_set(context: Context, overrides: Overrides) -> Reading:
+    root = context.document.root
+    try:
+        coverage, record, facts = read_point_set(context, overrides.axis_order)
+    except ValidationError as error:
+        raise ReadError(explain(error), context.place(root)) from error
+    entry = Entry(coverage, root, None, RangeType(), record, facts)
+    return Reading(POINT_SET, (entry,), tuple(dict.fromkeys(context.findings)))
 
 
 class _CoverageReader:
@@ -161,6 +185,10 @@ class _CoverageReader:
             coverage = with_record(
                 coverage, facts, place, context.findings, has_range_type=described
             )
+        if values.is_inline:
+            from esm_model.gml.held import with_values
+
+            coverage = with_values(coverage, self.parts["rangeSet"], context)
         for _, other in records:
             if other is not record and (more := self._facts(other, quietly=True)):
                 metadata = coverage.metadata.with_marking(more.metadata.marking)
@@ -231,7 +259,15 @@ class _CoverageReader:
         if geometry is None:
             raise ReadError("the coverage's domain is not in this file", self.context.place(prop))
         envelope, function = self._envelope(), self.parts.get("coverageFunction")
-        size = image.size if image else None
+        size = image.size if image else self.surroundings.size
+        if local(geometry) in ("MultiPoint", "SimpleMultiPoint"):
+            from esm_model.gml.held import read_points
+
+            bounds, order = self.parts.get("boundedBy"), self.surroundings.overrides.axis_order
+            if read := read_points(geometry, envelope, bounds, order, self.context):
+                self.carried += read[1]
+                self.carried += [] if function is None else [keep(function, "coverageFunction")]
+                return read[0], None
         if local(geometry) != "RectifiedGrid":
             from esm_model.gml.other_domains import describe
 
@@ -239,7 +275,7 @@ class _CoverageReader:
             self.carried += (keep(self.parts[name], name) for name in kept)
             return describe(geometry, envelope, size, self.context), None
         try:
-            stated = read_grid(geometry, envelope, self.context, has_image=bool(image))
+            stated = read_grid(geometry, envelope, self.context, has_image=bool(size))
             geojp2 = image.geojp2 if image else None
             evidence = Evidence(size, geojp2, facts.cell_geometry if facts else None)
             placed = place(stated, evidence, self.surroundings.overrides, self.context.findings)

@@ -1,4 +1,4 @@
-"""Write coverages in any of the four forms of GML."""
+"""Write coverages in any form of GML."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,18 +13,20 @@ from esm_model.findings import Finding
 from esm_model.gml.job import Job
 from esm_model.gml.names import (
     CRS_DICTIONARY,
+    GML32,
     GML311,
     GML_FORMATS,
     GMLCOV,
     GMLCOVRGRID,
     GMLJP2,
+    POINT_SET,
     SCHEMAS,
     XIMA,
     namespace,
 )
 from esm_model.model.base import require
-from esm_model.model.coverage import AnyCoverage, Coverage, esm_findings
-from esm_model.xml import serialize, unbind
+from esm_model.model.coverage import AnyCoverage, Coverage, esm_findings, without_values
+from esm_model.xml import Binding, serialize, unbind
 
 
 @dataclass(frozen=True)
@@ -48,22 +50,47 @@ def write_gml(
     Args:
         coverages: One or more. An ESM type must meet the form's constraints; a general coverage
             is written as it stands.
-        format: One of `GML_FORMATS`.
+        format: One of `GML_FORMATS`, or `POINT_SET`.
         findings: Receives what the form cannot hold, and each producer fact that is missing.
         always_record: Embed the DMF record even if the GML says everything without it.
         data_format: The format of the data file, for that record.
     """
-    require_choice("GML format", format or "", GML_FORMATS)
+    require_choice("GML format", format or "", (*GML_FORMATS, POINT_SET))
     _check(coverages, findings, v1=format == "gmljp2-1")
     job = Job(format, findings, always_record, data_format)
-    if format == "gmljp2-1":
-        from esm_model.gml.writer_v1 import build_document
-    else:
-        from esm_model.gml.writer_v2 import build_document
-    root = unbind(build_document(coverages, job))
+    root = unbind(_build(coverages, job))
     xml = serialize(root, schema_locations=_schema_locations(root, format))
     dictionary = job.dictionary()
-    return Written(xml, {CRS_DICTIONARY: serialize(dictionary)} if dictionary else {})
+    boxes = {CRS_DICTIONARY: serialize(dictionary)} if dictionary else {}
+    return Written(job.bulk.filled(xml), boxes)
+
+
+def usual_format(coverages: Sequence[AnyCoverage]) -> str:
+    """Return GMLJP2 2.1, unless the coverages are no grids or hold their own values."""
+    kinds = [coverage.domain.kind for coverage in coverages]
+    if kinds == [POINT_SET]:
+        return POINT_SET
+    is_for_images = all(kind.endswith("grid") for kind in kinds)
+    return "gmljp2-2.1" if is_for_images and not any(c.values for c in coverages) else "gmlcov"
+
+
+def _build(coverages: Sequence[AnyCoverage], job: Job) -> Binding:
+    if job.format == POINT_SET:
+        from esm_model.gml.points_writer import build_point_set
+
+        if len(coverages) > 1:
+            raise UsageError(f"a point set holds one coverage, not {len(coverages)}")
+        return build_point_set(coverages[0], job)
+    if job.format != "gmljp2-1":
+        from esm_model.gml import writer_v2
+
+        return writer_v2.build_document(coverages, job)
+    from esm_model.gml import writer_v1
+
+    for coverage in (coverage for coverage in coverages if coverage.values):
+        message = f"gmljp2-1 has no place for the values of {coverage.id}, which are left out"
+        job.findings.append(Finding("convert/dropped", "warning", message, fix="Write GMLCOV"))
+    return writer_v1.build_document([without_values(c) for c in coverages], job)
 
 
 def _check(coverages: Sequence[AnyCoverage], findings: list[Finding], *, v1: bool) -> None:
@@ -83,6 +110,7 @@ def _check(coverages: Sequence[AnyCoverage], findings: list[Finding], *, v1: boo
 
 def _schema_locations(root: etree._Element, format: str) -> dict[str, str]:
     main = GML311 if format == "gmljp2-1" else GMLJP2.get(format, GMLCOV)
+    main = GML32 if format == POINT_SET else main
     used = {namespace(element) for element in root.iter("*")}
     locations = {space: SCHEMAS[space] for space in (main, XIMA, GMLCOVRGRID) if space in used}
     # gmljp2.xsd alone does not know gmi, so the record's own schema is named beside it.

@@ -29,6 +29,7 @@ from esm_model.gml.range_type import build_range_type, read_range_type
 from esm_model.model import constraints
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.grid import RectifiedGrid
+from esm_model.model.points import Points
 from esm_model.xml import AnyType, Binding, Document, verbatim
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ _ELEMENTS = {
     "grid": "GridCoverage",
     "referenceable-grid": "ReferenceableGridCoverage",
     "multi-point": "MultiPointCoverage",
+    "point-set": "MultiPointCoverage",
     "multi-curve": "MultiCurveCoverage",
     "multi-surface": "MultiSurfaceCoverage",
     "multi-solid": "MultiSolidCoverage",
@@ -84,7 +86,7 @@ class _Gmlcov:
         if coverage.description:
             built.description = gml32.Description(value=coverage.description)
         _add_common(built, cargo)
-        _add_domain(built, coverage, cargo)
+        _add_domain(built, coverage, cargo, self.job)
         self.add_range_set(built, coverage, index, cargo)
         built.range_type = self.range_type(coverage, cargo)
         if record := self.job.record(coverage):
@@ -99,6 +101,11 @@ class _Gmlcov:
     def add_range_set(
         self, built: gmlcov.AbstractCoverageType, coverage: AnyCoverage, index: int, cargo: Cargo
     ) -> None:
+        if coverage.values:
+            from esm_model.gml.held import add_values
+
+            add_values(built, coverage, cargo, self.job)
+            return
         functions = [_moved(function) for function in cargo.take("coverageFunction")]
         built.coverage_function = next(iter(functions), None)
         if values := cargo.take("rangeSet", most=1):
@@ -220,8 +227,15 @@ def _add_common(feature: gml32.AbstractFeatureType, cargo: Cargo) -> None:
     feature.location = next(map(verbatim, located), None)
 
 
-def _add_domain(built: gmlcov.AbstractCoverageType, coverage: AnyCoverage, cargo: Cargo) -> None:
+def _add_domain(
+    built: gmlcov.AbstractCoverageType, coverage: AnyCoverage, cargo: Cargo, job: Job
+) -> None:
     domain = coverage.domain
+    if isinstance(domain, Points):
+        from esm_model.gml.held import add_points
+
+        add_points(built, domain, coverage.id, cargo, job)
+        return
     geometry: Any
     if isinstance(domain, RectifiedGrid):
         built.bounded_by = bounded_by_32(domain.bounds, Frame.of(domain.crs))

@@ -15,6 +15,7 @@ CellGeometry = Literal["point", "area"]
 DomainKind = Literal[
     "grid", "referenceable-grid", "multi-point", "multi-curve", "multi-surface", "multi-solid"
 ]
+Referencing = Literal["vectors", "array", "transformation", "sensor-model"]
 GeoTransform = tuple[float, float, float, float, float, float]
 
 
@@ -238,6 +239,7 @@ class OtherDomain(Model):
         width: The number of columns, for a grid.
         height: The number of rows, for a grid.
         count: The number of points, curves, surfaces or solids.
+        method: How a referenceable grid is tied to the Earth.
         xml: The GML 3.2 geometry as it was read. An image without GML has none.
     """
 
@@ -246,4 +248,5 @@ class OtherDomain(Model):
     width: Count | None = None
     height: Count | None = None
     count: int | None = None
+    method: Referencing | None = None
     xml: str | None = None

@@ -1,0 +1,80 @@
+"""Values that a coverage holds itself, as samples to read or to put in a data file."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from esm_model.errors import ConformanceError
+from esm_model.findings import Finding
+from esm_model.formats.heights import reduced
+from esm_model.formats.points.lattice import find_lattice
+from esm_model.formats.samples import Band, Samples, Window
+from esm_model.model import constraints
+from esm_model.model.coverage import AnyCoverage, Coverage, without_values
+from esm_model.model.points import Points, unfit_values
+
+
+class HeldSamples(Samples):
+    """A coverage's own values, each list in its field's sample type. Points are one row."""
+
+    def __init__(self, coverage: AnyCoverage) -> None:
+        domain = coverage.domain
+        self.height = domain.height or 1
+        self.width = len(coverage.values[0]) // self.height
+        self._layers = []
+        for field, values in zip(coverage.fields, coverage.values, strict=True):
+            stored = None if any(unfit_values(field, values)) else field.sample_type
+            layer = values.array.astype(stored or "float64", copy=False)
+            self._layers.append(layer.reshape(self.height, self.width))
+        self.is_masked = any(np.isnan(layer).any() for layer in self._layers)
+
+    def read(self, window: Window, reduce: int = 0) -> list[Band]:
+        """Return copies, since the coverage's own numbers cannot be changed."""
+        rows = reduced(window.row, window.height, reduce)
+        columns = reduced(window.column, window.width, reduce)
+        parts = [layer[rows, columns].copy() for layer in self._layers]
+        return [Band(part, ~np.isnan(part) if self.is_masked else None) for part in parts]
+
+
+def as_raster(coverage: AnyCoverage, findings: list[Finding]) -> tuple[Coverage, Samples]:
+    """Describe a coverage's own values as the samples of a data file.
+
+    Raises:
+        ConformanceError: They are at points that do not lie on a regular grid.
+    """
+    general = coverage.generalised()
+    if isinstance(general.domain, Points):
+        general = _gridded(general, general.domain, findings)
+    fields = [
+        field if field.sample_type else field.replace(sample_type=_type_for(values.array))
+        for field, values in zip(general.fields, general.values, strict=True)
+    ]
+    general = general.replace(fields=fields)
+    return without_values(general), HeldSamples(general)
+
+
+def _type_for(numbers: NDArray[Any]) -> str:
+    is_short = ((numbers == np.rint(numbers)) & (numbers >= -32768) & (numbers <= 32767)).all()
+    return "int16" if is_short else "float64"
+
+
+def _gridded(coverage: Coverage, points: Points, findings: list[Finding]) -> Coverage:
+    if points.z is not None or not (lattice := find_lattice(points)):
+        expected = "a rectified grid, or points that lie on one"
+        fix = "Write the points as GML, or interpolate a grid, for instance with `gdal_grid`"
+        fault = constraints.mismatch("esm-core/4", "the domain", "scattered points", expected, fix)
+        raise ConformanceError([fault])
+    grid, cells = lattice
+    layers = np.full((len(coverage.fields), grid.width * grid.height), np.nan)
+    layers[:, cells] = [values.array for values in coverage.values]
+    message = (
+        f"the {points.count:,} points lie on a grid of {grid.width:,} by {grid.height:,} cells, "
+        "and are written as one"
+    )
+    findings.append(Finding("convert/gridded", "note", message))
+    fields = coverage.fields
+    if points.count < layers.shape[1]:  # An integer has no NaN for the cells without a point.
+        fields = [field.replace(sample_type=None) for field in fields]
+    carried = [f for f in coverage.carried if f.slot not in ("domainSet", "boundedBy")]
+    return coverage.replace(domain=grid, fields=fields, values=list(layers), carried=carried)

@@ -1,0 +1,120 @@
+"""What a message's parts are to its coverage: the GML, the image, and any others."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from esm_bindings import gml32
+from esm_model.errors import ReadError, WriteError
+from esm_model.formats.multipart.message import Message, Part, read_message
+from esm_model.formats.signatures import image_container
+from esm_model.gml.names import GML32, GML311
+from esm_model.xml import Document, bind, parse
+from esm_model.xml.parsing import MAX_BYTES
+
+_SUFFIXES = {"jp2": ".jp2", "tiff": ".tif"}
+
+
+@dataclass
+class Contents:
+    """A message, sorted out.
+
+    Attributes:
+        message: Its structure. The faults found in sorting it out are among its findings.
+        document: Its GML.
+        reference: The `gml:File` in that, if it has one.
+        data: The part that holds the values.
+        container: `jp2` or `tiff`, if that part is a sound one.
+    """
+
+    message: Message
+    document: Document
+    reference: gml32.FileType | None = None
+    data: Part | None = None
+    container: str | None = None
+
+    @property
+    def others(self) -> list[Part]:
+        """The parts that are neither the GML nor the values."""
+        return [p for p in self.message.parts if p is not self.message.root and p is not self.data]
+
+    def extract(self, file: BinaryIO, folder: Path) -> Path:
+        """Copy the image into a folder, since the codecs read files. It names nothing there."""
+        assert self.data
+        assert self.container
+        path = folder / f"part{self.data.number}{_SUFFIXES[self.container]}"
+        try:
+            with path.open("wb") as out:
+                out.writelines(self.data.chunks(file))
+        except OSError as error:
+            cause = f"cannot unpack it into {folder.parent}: {error.strerror}; TMPDIR names another"
+            raise WriteError(cause, self.data.location) from error
+        return path
+
+    def records(self, file: BinaryIO) -> list[Document]:
+        """Return the other parts that are metadata records."""
+        from esm_model.dmf.detect import is_record
+
+        found = []
+        for part in self.others:
+            if b"_Metadata" in part.read(file, 0).replace(b"\0", b"") and is_xml(part, file):
+                document = parse(part.read(file, MAX_BYTES), part.location)
+                found += [document] * is_record(document.root)
+        return found
+
+
+def is_xml(part: Part, file: BinaryIO) -> bool:
+    """Tell by its first character whether a part is XML, in any encoding."""
+    return part.read(file, 0).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
+
+
+def read_contents(file: BinaryIO) -> Contents:
+    """Parse a message's GML, and find the image that it refers to.
+
+    Raises:
+        ReadError: The message has no parts, or the first is not well-formed XML.
+    """
+    message = read_message(file)
+    root = message.root
+    if not is_xml(root, file):
+        cause = f"this is {root.content_type or 'not XML'}; the first part must be the GML"
+        raise ReadError(cause, root.location)
+    try:
+        contents = Contents(message, parse(root.read(file, MAX_BYTES), root.location))
+    except ReadError as error:
+        error.file = ""  # The parser knows only the part's name.
+        raise
+    element = contents.document.root.find(".//{*}rangeSet/{*}File")
+    if element is not None:
+        contents.reference = bind(element, gml32.FileType, problems=[], aliases={GML311: GML32})
+        contents.data = _referred(contents, contents.reference, file)
+    if data := contents.data:
+        container = image_container(data.read(file, 0))
+        if not container:
+            cause = f"the values ({data.content_type}) are neither JPEG 2000 nor TIFF"
+            message.report("data", "error", cause, data.location, "Ask for image/jp2 or image/tiff")
+        elif data.was_recoded_as_text(file):
+            cause = "the image has been re-encoded as UTF-8 text, which has changed its bytes"
+            message.report("damaged", "error", cause, data.location, "Save it in binary mode")
+        else:
+            contents.container = container
+    return contents
+
+
+def _referred(contents: Contents, reference: gml32.FileType, file: BinaryIO) -> Part | None:
+    link = reference.range_parameters.href if reference.range_parameters else None
+    names = [name for name in (reference.file_reference, reference.file_name, link) if name]
+    for name in names:
+        if named := [part for part in contents.others if part.is_called(name)]:
+            if len(named) > 1:
+                raise ReadError(f"{len(named)} parts are called {name!r}", named[1].location)
+            return named[0]
+    images = [part for part in contents.others if image_container(part.read(file, 0))]
+    only = images[0] if len(images) == 1 else None
+    outcome = f"{only.location}, the only image, is used" if only else "it has no values"
+    stated = f"refers to {names[0].strip()!r}, which is" if names else "names"
+    cause = f"the coverage {stated} no part of the message; {outcome}"
+    fix = "Give the data part a Content-ID, and refer to it as cid:ID"
+    place = contents.message.root.location
+    contents.message.report("reference", "warning" if only else "error", cause, place, fix)
+    return only

@@ -1,0 +1,50 @@
+"""Points as lines of text: XYZ and CSV files. Importing this package does not load numpy."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from esm_model.errors import require_choice
+from esm_model.formats.text import marked_encoding
+
+Decimal = Literal["point", "comma"]
+
+# How the text rasters start: Esri, GRASS, Surfer, GXF, ZMap and ISG.
+_RASTER = re.compile(
+    r"\A\s*(?:(?:ncols|nrows|[xy]ll(?:corner|center)|cellsize)\s+[-\d]|(?:north|south|rows|cols):"
+    r"|DSAA\s)|^(?:#GRID\s*$|@.*,\s*GRID\s*,|begin_of_head)",
+    re.IGNORECASE | re.MULTILINE,
+)
+_BINARY = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_TWO_NUMBERS = re.compile(r"\d\"?\s*[\s,;|]\s*\"?[-+\u2212]?[.,]?\d")
+_LONGEST_LINE = 1000  # A USGS DEM is numbers too, in records of 1024 characters.
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What a user knows of a table that the table does not say.
+
+    Attributes:
+        crs: The CRS of its coordinates, which may be compound.
+        columns: What each column holds, such as `y,x,z`.
+        decimal: Its decimal mark.
+    """
+
+    crs: int | str | None = None
+    columns: str | None = None
+    decimal: Decimal | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("decimal mark", self.decimal, get_args(Decimal))
+
+    def __bool__(self) -> bool:
+        return (self.crs, self.columns, self.decimal) != (None, None, None)
+
+
+def is_table(head: bytes, *, is_expected: bool = False) -> bool:
+    """Tell whether a file starts like a table of numbers or, if one is expected, could be one."""
+    text = head.decode(marked_encoding(head) or "latin-1", "ignore")
+    if _BINARY.search(text) or _RASTER.search(text):
+        return False
+    is_in_lines = max(map(len, text.splitlines()), default=0) < _LONGEST_LINE
+    return is_expected or (is_in_lines and bool(_TWO_NUMBERS.search(text)))

@@ -1,0 +1,210 @@
+"""Read an XYZ or CSV file as a point coverage."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from esm_model.errors import ReadError, UsageError
+from esm_model.findings import Finding
+from esm_model.formats import sidecars
+from esm_model.formats.dataset import Dataset
+from esm_model.formats.points import TableOptions
+from esm_model.formats.points.columns import OPTION, Heading, Layout, find_layout
+from esm_model.formats.points.lattice import find_lattice
+from esm_model.formats.points.table import Table
+from esm_model.formats.tag_text import read_description
+from esm_model.formats.text import decode_text, read_bytes
+from esm_model.gml.stated import AxisOrder
+from esm_model.model import constraints
+from esm_model.model.base import as_name
+from esm_model.model.coverage import Coverage, strictest
+from esm_model.model.crs import horizontal_facts, split_crs
+from esm_model.model.crs_names import parse_crs_name
+from esm_model.model.fields import RangeField
+from esm_model.model.metadata import Metadata
+from esm_model.model.points import Points
+
+FORMAT = "xyz"
+
+_MARKS = {"point": ".", "comma": ",", None: None}
+
+
+def open_table(
+    path: Path,
+    options: TableOptions,
+    axis_order: AxisOrder | None,
+    as_raster: Callable[[], Dataset],
+) -> Dataset:
+    """Open a table. Without options, one that is a whole grid is left to GDAL, as `as_raster`."""
+    findings: list[Finding] = []
+    may_be_raster = not options and not axis_order
+    if may_be_raster and sidecars.aux_path(path).is_file():  # which is where GDAL has its CRS
+        with suppress(ReadError):
+            return as_raster()
+    try:
+        coverage = read_table(read_bytes(path), str(path), options, findings, axis_order)
+    except ReadError:
+        # Some text raster may start like a table. GDAL's reading of a doubtful table is not used.
+        with suppress(ReadError):
+            if may_be_raster:
+                if (raster := as_raster()).format != FORMAT:
+                    return raster
+                raster.close()
+        raise
+    points = coverage.domain
+    assert isinstance(points, Points)
+    lattice = find_lattice(points) if may_be_raster else None
+    is_whole_grid = lattice and lattice[0].width * lattice[0].height == points.count
+    if is_whole_grid and coverage.metadata == Metadata():
+        with suppress(ReadError):
+            return as_raster()
+    dataset = Dataset(path, FORMAT, [strictest(coverage)], findings)
+    return sidecars.with_record_beside(dataset, fields_are_described=False)
+
+
+def read_table(
+    data: bytes,
+    name: str,
+    options: TableOptions,
+    findings: list[Finding],
+    axis_order: AxisOrder | None = None,
+) -> Coverage:
+    """Read a table's bytes. `name` is the file's, and gives the coverage its id.
+
+    Raises:
+        ReadError: It is no table of points, or it can be read in two ways.
+        UsageError: An option does not fit it.
+    """
+    crs, vertical = _crs(options.crs)
+    table = Table.of(decode_text(data, name, findings))
+    layout = find_layout(table, options.columns)
+    x, y, *heights = table.columns(
+        [layout.x, layout.y, *layout.heights], [layout.x, layout.y], _MARKS[options.decimal]
+    )
+    points, place = Points(crs=crs, x=x, y=y), f"{name}:{table.first_line}"
+    if axis_order and layout.evidence != "user":
+        is_swapped = (axis_order == "xy") != (layout.x < layout.y)
+    else:
+        is_swapped = _is_swapped(points, layout, table, findings, place)
+    if is_swapped:
+        points = points.replace(x=points.y, y=points.x)
+    _refuse_degrees(points)
+
+    used = {layout.x, layout.y, *layout.heights}
+    left = [
+        repr(heading.text) if heading.text else str(index + 1)
+        for index, heading in enumerate(layout.headings)
+        if index not in used and (heading.text or index in table.filled)
+    ]
+    if left:
+        message = f"only positions and heights are read, and not column {', '.join(left)}"
+        findings.append(Finding("convert/dropped:columns", "warning", message, place))
+    fields = [
+        _field(layout, index, vertical, has_blanks=bool(np.isnan(values).any()))
+        for index, values in zip(layout.heights, heights, strict=True)
+    ]
+    return Coverage(
+        id=as_name(Path(name).stem or "points"),
+        domain=points,
+        fields=fields,
+        values=heights,
+        metadata=_marking(table, name, findings),
+    )
+
+
+def _crs(given: int | str | None) -> tuple[int | None, int | None]:
+    if given is None:
+        return None, None
+    to_epsg = getattr(given, "to_epsg", None)  # the CRS classes of pyproj and rasterio
+    name = parse_crs_name(str(to_epsg() if to_epsg else given))
+    horizontal, vertical = split_crs(name.code) if name else (None, None)
+    if not name or not horizontal_facts(horizontal):
+        raise UsageError(
+            f"the CRS is {given!r}; expected the EPSG code of a horizontal CRS, such as 4326 or "
+            "32632, or two codes, as in 32632+5773"
+        )
+    return horizontal, name.vertical or vertical
+
+
+def _is_swapped(
+    points: Points, layout: Layout, table: Table, findings: list[Finding], place: str
+) -> bool:
+    """Tell whether the column taken for east is north. Where both could be, the user must say."""
+    if layout.evidence in ("user", "names"):
+        return False
+    west, south, east, north = points.bounds
+    as_read, swapped = (
+        not any(constraints.coordinates(points.crs, corners))
+        for corners in ([(west, south), (east, north)], [(south, west), (north, east)])
+    )
+    first, second = layout.x + 1, layout.y + 1
+    if swapped and not as_read:
+        message = (
+            f"column {first} is read as north and column {second} as east, because only then do "
+            f"the points lie where EPSG:{points.crs} is defined"
+        )
+        fix = f"State the order with {OPTION}"
+        findings.append(Finding("text/column-order", "warning", message, place, fix=fix))
+        return True
+    if layout.evidence == "letters" or not (as_read and swapped):
+        return False
+    roles = {layout.x: "{0}", layout.y: "{1}"} | dict.fromkeys(layout.heights, "z")
+    order = ",".join(roles.get(index, "_") for index in range(max(roles) + 1))
+    doubt = (
+        f"the column order is ambiguous: nothing says whether column {first} ({west:.10g} to "
+        f"{east:.10g}) or column {second} ({south:.10g} to {north:.10g}) is east"
+    )
+    fix = (
+        f"Give {OPTION}: {order.format('x', 'y')} if longitude or easting comes first, "
+        f"{order.format('y', 'x')} if latitude or northing does"
+    )
+    if points.crs:
+        raise ReadError(f"{doubt}. {fix}", f"line {table.first_line}")
+    # Without a CRS the points can be looked at, but not placed.
+    findings.append(
+        Finding("text/column-order", "warning", f"{doubt}; x is the first", place, fix=fix)
+    )
+    return False
+
+
+def _refuse_degrees(points: Points) -> None:
+    """ESM's limits on UTM are generous, and degrees would pass for metres near a zone's origin."""
+    facts = horizontal_facts(points.crs)
+    if facts and facts.kind in ("utm", "ups") and max(map(abs, points.bounds)) <= 360:
+        raise ReadError(
+            f"the coordinates look like degrees, but those of EPSG:{points.crs} are metres; "
+            "for WGS 84 longitude and latitude give --crs 4326"
+        )
+
+
+def _field(layout: Layout, index: int, vertical: int | None, *, has_blanks: bool) -> RangeField:
+    heading: Heading = layout.headings[index]
+    is_depth = heading.role == "depth"
+    name = "Depth" if is_depth else "Elevation"
+    if len(layout.heights) > 1:
+        titles = [as_name(layout.headings[n].text or "_") for n in layout.heights]
+        is_named = heading.text and len(set(titles)) == len(titles)
+        name = as_name(heading.text) if is_named else f"{name}{index + 1}"
+    return RangeField(
+        name=name,
+        # So that a datum for heights is refused, and depths are not turned upside down.
+        definition=constraints.DEFINITIONS[True] if is_depth else None,
+        vertical_crs=vertical,
+        unit=heading.unit,
+        void=math.nan if has_blanks else None,
+    )
+
+
+def _marking(table: Table, name: str, findings: list[Finding]) -> Metadata:
+    """Look for a security marking in the title, the comments and the columns of text."""
+    metadata = Metadata()
+    for remark, line in table.remarks.items():
+        noticed: list[Finding] = []
+        text = remark if table.separator in " ," else remark.replace(table.separator, "\n")
+        metadata = metadata.with_marking(read_description(text, noticed).marking)
+        findings += (replace(finding, location=f"{name}:{line}") for finding in noticed)
+    return metadata

@@ -1,0 +1,224 @@
+"""Split text into a preamble, a header and columns of numbers."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from esm_model.errors import ReadError
+from esm_model.formats.points import decimals
+
+Row = tuple[int, list[str]]
+"""A line's number, and its cells."""
+
+# White space comes before the comma, since a decimal comma splits `7,5 46,2 810,4` too.
+_SEPARATORS = ("\t", ";", "|", " ", ",")
+_COMMENT = ("#", "//", "%", "!")
+_HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+_WORD = re.compile(r"(?<!\w)[^\W\d]{3,}(?!\w)")  # and not a point's name, such as P1042
+_SAMPLE = 400
+_BATCH = 1 << 14
+_CHARACTERS = 1 << 18
+
+
+@dataclass
+class Table:
+    """A table whose layout is known.
+
+    Attributes:
+        text: All of it.
+        separator: Between cells. A space stands for any run of white space.
+        first_line: The number of the first line of data.
+        width: The number of cells in a row.
+        numeric: The indices of the columns that hold numbers.
+        preamble: The cells of the lines above the data, comments included.
+        remarks: The preamble, and the comments and cells of text met so far, with their lines.
+        filled: The other columns in which anything has been met.
+    """
+
+    text: str
+    separator: str
+    first_line: int = 1
+    width: int = 0
+    numeric: list[int] = field(default_factory=list)
+    preamble: list[Row] = field(default_factory=list)
+    remarks: dict[str, int] = field(default_factory=dict)
+    filled: set[int] = field(default_factory=set)
+
+    @classmethod
+    def of(cls, text: str) -> "Table":
+        """Find the separator, and where the data starts.
+
+        Raises:
+            ReadError: No separator gives rows of three numbers.
+        """
+        hint = _HINT.match(text)  # Excel's
+        best, most = None, 0
+        for separator in [hint[1]] if hint and hint[1] in _SEPARATORS else _SEPARATORS:
+            table = cls(text, separator)
+            sample = table._sample()
+            score = sum(sum(map(decimals.is_number, cells)) >= 3 for _, cells in sample)
+            # Another separator wins only if it does far better, as one bad line cannot make it.
+            if score > 2 * most:
+                best, most = (table, sample), score
+        if best is None:
+            raise ReadError(
+                "no line has three numbers (x, y and height) separated by white space, "
+                "commas, semicolons, tabs or bars"
+            )
+        table, sample = best
+        table._lay_out(sample)
+        return table
+
+    def _sample(self) -> list[Row]:
+        sample: list[Row] = []
+        for number, line in enumerate(self._lines(), 1):
+            if not line.lstrip().startswith(_COMMENT) and any(cells := self._split(line)):
+                sample.append((number, cells))
+                if len(sample) == _SAMPLE:
+                    break
+        return sample
+
+    def _lay_out(self, sample: list[Row]) -> None:
+        flags = {line: list(map(decimals.is_number, cells)) for line, cells in sample}
+        full = [row for row in flags.values() if sum(row) >= 3]
+        self.width = Counter(map(len, full)).most_common(1)[0][0]
+        regular = [row for row in full if len(row) == self.width]
+        shares = [sum(column) / len(regular) for column in zip(*regular, strict=True)]
+        self.numeric = [index for index, share in enumerate(shares) if share >= 0.5]
+
+        def is_data(row: list[bool]) -> bool:
+            """A mistyped first row is still data, so that it gets an error and is not skipped."""
+            in_place = sum(row[index] for index in self.numeric if index < len(row))
+            if len(row) == self.width:
+                return in_place >= 2 or sum(row) >= 3
+            return in_place >= 2 and (all(row) or in_place == len(self.numeric))
+
+        self.first_line = next(line for line, row in flags.items() if is_data(row))
+        for number, line in itertools.islice(enumerate(self._lines(), 1), self.first_line - 1):
+            words = line.strip().lstrip("".join(_COMMENT)).strip()
+            if any(
+                cells := self._split(line.lstrip("".join(_COMMENT) + " ").rstrip("\n"))
+            ) and not _HINT.match(line):
+                self.preamble.append((number, cells))
+                self.remarks.setdefault(words.strip(f'{self.separator}" '), number)
+
+    def _lines(self) -> Iterator[str]:
+        start = 0
+        while start < len(self.text):
+            end = self.text.find("\n", start + _CHARACTERS) + 1 or len(self.text)
+            *lines, last = self.text[start:end].split("\n")
+            yield from (line + "\n" for line in lines)
+            yield from [last] * bool(last)
+            start = end
+
+    def _split(self, line: str) -> list[str]:
+        if self.separator == " ":
+            if '"' not in line:
+                return line.split()
+            line = line.replace("\t", " ").strip()
+        try:
+            return next(csv.reader([line], delimiter=self.separator, skipinitialspace=True), [])
+        except csv.Error:
+            return [line]
+
+    def _rows(self) -> Iterator[Row]:
+        """Yield the rows of data, but for blank ones and comments."""
+
+        def uncommented() -> Iterator[str]:
+            for number, line in enumerate(self._lines(), 1):
+                if number < self.first_line:
+                    line = ""
+                elif line.lstrip().startswith(_COMMENT) and not line.startswith("#N/A"):
+                    self.remarks.setdefault(line.strip().lstrip("".join(_COMMENT)).strip(), number)
+                    line = ""
+                yield line
+
+        number = 0
+        try:
+            if self.separator == " ":
+                for number, line in enumerate(uncommented(), 1):
+                    if cells := self._split(line):
+                        yield number, cells
+                return
+            # Strict, or one stray quotation mark would swallow all the points after it.
+            reader = csv.reader(
+                uncommented(), delimiter=self.separator, skipinitialspace=True, strict=True
+            )
+            for cells in reader:
+                number = reader.line_num
+                if "".join(cells).strip():
+                    yield number, cells
+        except csv.Error as error:
+            cause = f"the quotation marks do not pair up, or a cell is too long ({error})"
+            raise ReadError(cause, f"line {number + 1}") from error
+
+    def _batches(self) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
+        rows = self._rows()
+        while batch := list(itertools.islice(rows, _BATCH)):
+            for line, cells in batch:
+                if len(cells) != self.width:
+                    self._fit(line, cells)
+            lines, table = zip(*batch, strict=True)
+            yield lines, list(zip(*table, strict=True))
+
+    def _fit(self, line: int, cells: list[str]) -> None:
+        """Allow for a separator at the end, and for a last column of text that may be left out."""
+        last = max(self.numeric, default=self.width - 1)
+        is_short = len(cells) <= last
+        extra = [cell for cell in cells[self.width :] if cell.strip()]
+        is_text = self.separator == " " and not any(map(decimals.is_number, extra[:1]))
+        if is_short or (extra and not (is_text and last < self.width - 1)):
+            shown = self.separator.join(cells)[:60]
+            cause = f"{shown!r} has {len(cells)} column(s), but the other lines have {self.width}"
+            if self.separator == "," and not is_short:
+                cause += "; with decimal commas, separate the columns by semicolons"
+            raise ReadError(cause, f"line {line}")
+        cells += [""] * (self.width - len(cells))
+        cells[self.width - 1 :] = [" ".join([cells[self.width - 1], *extra])]
+
+    def columns(
+        self, wanted: Sequence[int], required: Sequence[int], mark: str | None
+    ) -> list[NDArray[np.float64]]:
+        """Read columns by index. Those that are not `required` may have NaN for blanks.
+
+        Raises:
+            ReadError: A row is too long or short, or a cell is not a number beyond doubt.
+        """
+        is_stated = mark is not None
+        shown = (cell for _, table in self._batches() for i in wanted for cell in _marked(table[i]))
+        mark = mark or decimals.shown_mark(shown) or "."
+        parts: list[list[NDArray[np.float64]]] = [[] for _ in wanted]
+        for lines, table in self._batches():
+            for index, part in zip(wanted, parts, strict=True):
+                try:
+                    part.append(decimals.read_column(table[index], mark, is_stated=is_stated))
+                    bad = ~np.isfinite(part[-1]) if index in required else np.isinf(part[-1])
+                    if bad.any():
+                        at = int(bad.argmax())
+                        raise decimals.CellError(at, f"{table[index][at][:40]!r} is not a number")
+                except decimals.CellError as error:
+                    place = f"line {lines[error.index]}, column {index + 1}"
+                    raise ReadError(error.cause, place) from None
+            for index in set(range(self.width)) - set(wanted):
+                self._pass_over(index, table[index], lines)
+        return [np.concatenate(part) for part in parts]
+
+    def _pass_over(self, index: int, cells: Sequence[str], lines: Sequence[int]) -> None:
+        """Note a column that is not read, and its words, among which a marking could be."""
+        if "".join(cells).strip():
+            self.filled.add(index)
+        if index not in self.numeric:
+            for cell, line in dict(zip(cells, lines, strict=True)).items():
+                if _WORD.search(cell):
+                    self.remarks.setdefault(cell.strip(), line)
+
+
+def _marked(cells: Sequence[str]) -> Sequence[str]:
+    joined = "".join(cells)
+    return cells if "." in joined or "," in joined else ()

@@ -18,12 +18,17 @@ if TYPE_CHECKING:
         WriteError,
     )
     from esm_model.findings import EsmWarning, Finding
+    from esm_model.formats.batch.tasks import BatchError
+    from esm_model.formats.collection.reader import read_collection
+    from esm_model.formats.collection.writer import write_collection
     from esm_model.formats.conversion import convert, write
     from esm_model.formats.dataset import Dataset
+    from esm_model.formats.gmljp2.combining import combine
     from esm_model.formats.model_json import json_schema
     from esm_model.formats.opening import open
     from esm_model.formats.producer import read_metadata
     from esm_model.formats.samples import Window
+    from esm_model.model.collection import Collection, Tile
     from esm_model.model.coverage import Coverage, DataFile, GridCoverage, PointCoverage
     from esm_model.model.fields import ElevationField, RangeField, Void
     from esm_model.model.grid import XY, RectifiedGrid
@@ -33,6 +38,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "XY",
+    "BatchError",
+    "Collection",
     "ConformanceError",
     "Coverage",
     "DataFile",
@@ -50,32 +57,41 @@ __all__ = [
     "ReadError",
     "RectifiedGrid",
     "SetupError",
+    "Tile",
     "UsageError",
     "UserVerticalCrs",
     "Void",
     "Window",
     "WriteError",
+    "combine",
     "convert",
     "from_dmf",
     "from_gml",
     "json_schema",
     "open",
+    "read_collection",
     "read_metadata",
     "to_dmf",
     "to_gml",
     "write",
+    "write_collection",
 ]
 
 _MODULES = {
     "documents": "from_dmf from_gml to_dmf to_gml",
     "errors": "ConformanceError EsmError LimitError ReadError SetupError UsageError WriteError",
     "findings": "EsmWarning Finding",
+    "formats.batch.tasks": "BatchError",
+    "formats.collection.reader": "read_collection",
+    "formats.collection.writer": "write_collection",
     "formats.conversion": "convert write",
     "formats.dataset": "Dataset",
+    "formats.gmljp2.combining": "combine",
     "formats.model_json": "json_schema",
     "formats.opening": "open",
     "formats.producer": "read_metadata",
     "formats.samples": "Window",
+    "model.collection": "Collection Tile",
     "model.coverage": "Coverage DataFile GridCoverage PointCoverage",
     "model.fields": "ElevationField RangeField Void",
     "model.grid": "XY RectifiedGrid",

@@ -3,13 +3,14 @@
 Each imports the library only when it runs, which keeps `--help` quick.
 """
 
+import gc
 import io
 import signal
 import sys
 
 import typer
 
-from esm_model.cli import convert, info, schemas
+from esm_model.cli import annotations, collection, combine, content, convert, info, schemas
 from esm_model.cli.console import print_error
 from esm_model.errors import ConformanceError, EsmError
 
@@ -22,7 +23,11 @@ app = typer.Typer(
 app.command()(info.info)
 app.command()(convert.convert)
 app.command()(convert.dmf)
+app.command()(collection.collection)
+app.command()(combine.combine)
 app.command()(info.preview)
+app.add_typer(annotations.app, name="annotations")
+app.add_typer(content.app, name="content")
 app.add_typer(schemas.app, name="schemas")
 
 
@@ -70,4 +75,9 @@ def main() -> None:
             signal.signal(polite, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(run())
+    # Start-up makes a great many classes and no garbage. Searching them for cycles, then and at
+    # exit, would take a fifth of a short command's time.
+    gc.set_threshold(200_000)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

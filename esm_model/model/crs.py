@@ -48,6 +48,13 @@ class VerticalFacts:
     unit: str
 
 
+# What the register says of the codes in most files, which so open without loading it.
+_COMMON: dict[int | str | None, HorizontalFacts | None] = {
+    WGS84: HorizontalFacts("WGS 84", "geographic", True, ("Lat", "Lon"), "deg"),
+    **dict.fromkeys((4979, 5773, 3855, 5798, 5714, 5715)),
+}
+
+
 @functools.lru_cache(maxsize=256)
 def _registered(code: int) -> "CRS | None":
     import pyproj
@@ -61,6 +68,8 @@ def _registered(code: int) -> "CRS | None":
 @functools.lru_cache(maxsize=256)
 def horizontal_facts(crs: int | str | None) -> HorizontalFacts | None:
     """Describe a CRS, or return None unless it is the EPSG code of a two-dimensional one."""
+    if crs in _COMMON:
+        return _COMMON[crs]
     found = _registered(crs) if isinstance(crs, int) else None
     if not found or len(found.axis_info) != 2 or not (found.is_geographic or found.is_projected):
         return None

@@ -2,6 +2,7 @@ import pyproj
 import pytest
 
 import esm_model as esm
+from esm_model.model import crs
 from esm_model.model.crs import horizontal_facts, split_crs
 from esm_model.model.crs_names import CrsName, parse_crs_name
 from esm_model.model.units import unit_code
@@ -100,3 +101,10 @@ def test_a_national_datum_is_described_from_the_register():
 )
 def test_unit_spellings(text, code):
     assert unit_code(text) == code
+
+
+@pytest.mark.parametrize("code", list(crs._COMMON))
+def test_the_shortcuts_say_what_the_register_says(code, monkeypatch):
+    known = crs._COMMON[code]
+    monkeypatch.setattr(crs, "_COMMON", {})
+    assert crs.horizontal_facts.__wrapped__(code) == known

@@ -221,7 +221,9 @@ class _Reader:
                 self.cut.update(element for element in taken if element is not None)
                 if self.cut.issuperset(part.iterfind("*/*")):
                     self.take(part)
-        if any(each.label not in field_names for each in extents.vertical):
+        # A series has no bands, and its range of heights is nobody's to carry.
+        is_series = parts.scope_of(self.root, self.log) == "series"
+        if not is_series and any(each.label not in field_names for each in extents.vertical):
             message = "the vertical extent is not carried: it is worked out again from the heights"
             self.log.note("RSEXT:vertical", message, self.by_slot[f"{ID}extent"][0])
         return extents

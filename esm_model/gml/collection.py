@@ -1,16 +1,19 @@
 """The GML of a collection: links to its datasets, and its tiling scheme as a coverage."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from esm_bindings import gml32, gmlcov, swe20
 from esm_model.dmf.detect import SCHEMA_LOCATIONS
-from esm_model.dmf.outlines import write_polygons
+from esm_model.dmf.outlines import read_polygons, write_polygons
+from esm_model.dmf.values import held
 from esm_model.findings import Finding
 from esm_model.gml.geometry_writer import Frame, bounded_by_32
 from esm_model.gml.names import GMLCOV, SCHEMAS
-from esm_model.model.collection import Collection
+from esm_model.model.collection import Collection, Outline
 from esm_model.model.crs_names import WGS84
-from esm_model.xml import Binding, Document, bind, serialize
+from esm_model.xml import Binding, Document, bind, line_of, serialize
 
 TILING_ID = "tiling_scheme"
 
@@ -71,6 +74,42 @@ def _tiling(collection: Collection, summary: Binding) -> gmlcov.MultiSurfaceCove
     )
 
 
-def read_collection_gml(document: Document, problems: list[Finding]) -> gml32.FeatureCollection:
-    """Bind the document, with what breaks the schema in `problems`."""
-    return bind(document.root, gml32.FeatureCollection, source=document.source, problems=problems)
+@dataclass(frozen=True)
+class CollectionGml:
+    """What a collection's GML says.
+
+    Attributes:
+        links: Where its members and its metadata are, each with its line.
+        outlines: The tiling scheme, by tile identifier. Empty if the document has none.
+    """
+
+    links: tuple[tuple[str, int | None], ...]
+    outlines: dict[str, Outline | None]
+
+
+def read_collection_gml(document: Document, problems: list[Finding]) -> CollectionGml:
+    """Read a `gml:FeatureCollection`, with what breaks the schema in `problems`."""
+    root = bind(document.root, gml32.FeatureCollection, source=document.source, problems=problems)
+    holders: list[gml32.MetaDataProperty | gml32.FeatureMember]
+    holders = [*root.meta_data_property, *root.feature_member]
+    links = [(holder.href, line_of(holder)) for holder in holders if holder.href]
+    parts: dict[str, list[gml32.Polygon]] = defaultdict(list)
+    for feature in (member.feature for member in root.feature_member):
+        if isinstance(feature, gmlcov.MultiSurfaceCoverage):
+            for id, polygon in _surfaces(feature):
+                parts[id].append(polygon)
+        elif isinstance(feature, gmlcov.AbstractCoverageType) and feature.range_set:
+            # One integrated instance (6.1 of the core rules) has the coverages themselves.
+            file = feature.range_set.file
+            if file and (href := file.file_reference or file.file_name):
+                links.append((href, line_of(file)))
+    return CollectionGml(tuple(links), {id: read_polygons(each) for id, each in parts.items()})
+
+
+def _surfaces(tiling: gmlcov.MultiSurfaceCoverage) -> Iterator[tuple[str, gml32.Polygon]]:
+    surfaces = held(tiling.domain_set, gml32.MultiSurface)
+    arrays = tiling.range_set.value_array if tiling.range_set else []
+    values = (component.value for array in arrays for component in array.value_component)
+    for member, value in zip(surfaces.surface_member if surfaces else (), values, strict=False):
+        if isinstance(member.surface, gml32.Polygon) and isinstance(value, gml32.Category):
+            yield value.value, member.surface

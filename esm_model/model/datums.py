@@ -27,7 +27,8 @@ def mixed_datums(tiles: Iterable[Placed]) -> Iterator[Finding]:
             yield Finding(
                 "esm-core/15:mixed-datums",
                 "error",
-                f"the {kind} datum is {datum} in {_some(names)}, but {usual} in {_some(most)}",
+                f"the {kind} datum is {datum} in {some_of(names)}, but {usual} in {some_of(most)}",
+                names[0],
                 found=datum,
                 expected=usual,
                 fix="Transform them to one datum, or deliver them apart",
@@ -40,7 +41,8 @@ def _label(crs: int | UserVerticalCrs) -> str:
     return f"{vertical_label(crs)}{' (depth)' if is_depth else ''}"
 
 
-def _some(names: Sequence[str]) -> str:
+def some_of(names: Sequence[str]) -> str:
+    """List a few names, and count the rest."""
     more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
     return ", ".join(names[:3]) + more
 

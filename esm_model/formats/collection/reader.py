@@ -1,11 +1,12 @@
 """Find and read the series record of a delivery."""
 
+import os
 from pathlib import Path
 
 from esm_model.dmf.detect import is_record
 from esm_model.errors import ReadError
 from esm_model.findings import Finding, reporting
-from esm_model.formats.collection.names import SERIES_RECORD
+from esm_model.formats.collection.names import RECEIPTS, SERIES_GML, SERIES_RECORD
 from esm_model.formats.output import StrPath
 from esm_model.formats.text import read_bytes, read_xml
 from esm_model.model.collection import Collection
@@ -37,9 +38,28 @@ def read_collection(path: StrPath, *, findings: list[Finding] | None = None) -> 
         return read_series(document.root, collected, source=document.source)
 
 
+def is_delivery(path: Path) -> bool:
+    """Tell whether a path is the folder of a delivery, even one that lacks its series record."""
+    if not os.path.isdir(path):  # noqa: PTH112 - never raises
+        return False
+    return (
+        os.path.lexists(path / RECEIPTS)
+        or is_collection_gml(path / SERIES_GML)
+        or bool(find_series(path))
+    )
+
+
+def is_collection_gml(path: Path) -> bool:
+    """Tell whether a file is the GML that we write for a whole delivery."""
+    try:
+        return path.name == SERIES_GML and b"tiling_scheme" in read_bytes(path, _HEAD)
+    except ReadError:
+        return False
+
+
 def find_series(folder: Path) -> Path | None:
     """Return the series record at the top of a folder: ours by its name, or another producer's."""
-    if (folder / SERIES_RECORD).is_file():
+    if os.path.isfile(folder / SERIES_RECORD):  # noqa: PTH113 - never raises
         return folder / SERIES_RECORD
     for path in sorted(folder.glob("*.[xX][mM][lL]")):
         try:

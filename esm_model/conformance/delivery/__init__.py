@@ -1,0 +1,1 @@
+"""A delivery as a whole: what its folder holds, and how its tiles meet. `checks` judges it."""

@@ -1,0 +1,104 @@
+"""Core requirements 13 and 15 to 17 across a delivery: the series is true of all its tiles."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from esm_model.conformance.delivery.contents import Contents
+from esm_model.conformance.subject import Subject
+from esm_model.findings import Finding
+from esm_model.model.constraints import mismatch
+from esm_model.model.crs import crs_label
+from esm_model.model.datums import mixed_datums, some_of
+from esm_model.model.grid import Bounds
+from esm_model.model.marking import Marking
+from esm_model.model.vertical import vertical_label
+
+_FIX = "Make the series record again with `esm collection`"
+_SLACK = 1e-6  # degrees, or about 10 cm
+
+
+def extent(contents: Contents) -> Iterator[Finding]:
+    """The series' box holds every tile."""
+    if not (whole := contents.series.extent):
+        return
+    boxes = ((name, facts.extent) for name, facts in contents.datasets.items())
+    if outside := [name for name, box in boxes if box and not _holds(whole, box)]:
+        found = "west {:g}, south {:g}, east {:g}, north {:g}".format(*whole)
+        expected = f"a box that holds {some_of(outside)} too"
+        fault = mismatch("esm-core/13:series-extent", "the series' extent", found, expected, _FIX)
+        yield fault.at(contents.record_name or "")
+
+
+def _holds(outer: Bounds, inner: Bounds) -> bool:
+    room, needed = (b.east - b.west + 360 * (b.east < b.west) for b in (outer, inner))
+    start = (inner.west - outer.west + _SLACK) % 360
+    return (
+        (room >= 360 or start + needed <= room + 2 * _SLACK)
+        and outer.south - _SLACK <= inner.south
+        and inner.north <= outer.north + _SLACK
+    )
+
+
+def systems(contents: Contents) -> Iterator[Finding]:
+    """The tiles share their datums, and the series names their CRSs."""
+    datasets, series = contents.datasets, contents.series
+    mixed = list(mixed_datums((name, each.crs, each.datums) for name, each in datasets.items()))
+    yield from mixed
+    named = [*map(crs_label, series.horizontal_crss), *map(vertical_label, series.vertical_crss)]
+    users: dict[str | None, list[str]] = defaultdict(list)
+    for name, facts in datasets.items():
+        for label in (crs_label(facts.crs), *map(vertical_label, facts.datums)):
+            users[label].append(name)
+    for label, names in users.items():
+        if label and label not in named and contents.record is not None and not mixed:
+            message = f"the series record does not name {label}, the CRS of {some_of(names)}"
+            yield Finding(
+                "esm-core/15:series", "error", message, contents.record_name or "", fix=_FIX
+            )
+
+
+def units(contents: Contents) -> Iterator[Finding]:
+    """Tiles in different units conform, but GDAL would mosaic their values as they are stored."""
+    users: dict[str, list[str]] = defaultdict(list)
+    for name, facts in contents.datasets.items():
+        if facts.units:
+            users[" and ".join(facts.units)].append(name)
+    ranked = sorted(users.items(), key=lambda item: -len(item[1]))
+    for unit, names in ranked[1:]:
+        usual, most = ranked[0]
+        message = f"the unit is {unit} in {some_of(names)}, but {usual} in {some_of(most)}"
+        fix = "Make the delivery with --unit, since other software mosaics the stored values"
+        yield Finding("esm-core/16:mixed-units", "warning", message, names[0], unit, usual, fix)
+
+
+def marking(subject: Subject, contents: Contents) -> Iterator[Finding]:
+    """No record of the series is marked lower than any of its tiles."""
+    users: dict[Marking, list[str]] = defaultdict(list)
+    for name, facts in contents.datasets.items():
+        users[facts.marking].append(name)
+    for record in subject.records:
+        if record.embedded and record.facts.scope != "series":
+            continue
+        whole = record.facts.metadata.marking
+        for part, names in users.items():
+            if _is_lower(whole, part):
+                expected = f"at least {part.banner}, the marking of {some_of(names)}"
+                fault = mismatch(
+                    "esm-core/17:series",
+                    "the series' marking",
+                    whole.banner or None,
+                    expected,
+                    _FIX,
+                )
+                yield fault.at(record.place())
+
+
+def _is_lower(whole: Marking, part: Marking) -> bool:
+    if part.rank <= 0 and not part.unrecognised_marking:
+        return False
+    return (
+        whole.rank < part.rank
+        or not set(whole.releasable_to) <= set(part.releasable_to)
+        or not set(part.handling) <= set(whole.handling)
+        or (part.unrecognised_marking or "") not in (whole.unrecognised_marking or "")
+    )

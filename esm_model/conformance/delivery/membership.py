@@ -1,0 +1,151 @@
+"""Core requirements 1 to 3, 9 and 10: a delivery has its parts, and they refer to each other."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from esm_model.conformance.delivery.contents import Contents, beside, target
+from esm_model.conformance.report import NotChecked
+from esm_model.conformance.subject import Subject
+from esm_model.findings import Finding
+from esm_model.formats.collection.names import SERIES_RECORD
+from esm_model.model.constraints import mismatch
+
+_REMAKE = "Run `esm collection` again, which makes only what is missing"
+
+
+def _errors(rules: str, message: str, place: str, fix: str) -> Iterator[Finding]:
+    return (Finding(rule, "error", message, place, fix=fix) for rule in rules.split())
+
+
+def parts(subject: Subject, contents: Contents) -> Iterator[Finding]:
+    """The series has a record of the right type, and each dataset its data and a record."""
+    name = contents.record_name or SERIES_RECORD
+    if contents.record is None:
+        state = "cannot be read as one" if contents.record_name else "is missing"
+        rules = "esm-core/1:series-record esm-core/9:series-record"
+        yield from _errors(rules, f"the delivery's series record {state}", name, _REMAKE)
+    elif (scope := subject.records[0].facts.scope) != "series":
+        fix = "Set hierarchyLevel to series"
+        yield mismatch("esm-core/9:series", "the collection's RSTYPE", scope, "series", fix).at(
+            name
+        )
+    for name, cause in contents.unreadable.items():
+        message = f"this part of the delivery cannot be read: {cause}"
+        yield from _errors("esm-core/1:unreadable", message, name, "Copy it or make it again")
+    for name, facts in contents.datasets.items():
+        if not facts.names:
+            message = "the dataset has no metadata record, in it or beside it"
+            fix = "Make one with `esm dmf`"
+            yield from _errors("esm-core/1:no-record esm-core/9:no-record", message, name, fix)
+    if not (contents.datasets or contents.unreadable or contents.series.tiles):
+        message = "the delivery holds no dataset"
+        yield from _errors("esm-core/1:empty", message, str(subject.path), _REMAKE)
+
+
+def instance(contents: Contents) -> Iterator[Finding | NotChecked]:
+    """The collection's GML is sound, and it is a collection of one kind of data."""
+    place = contents.gml_name or ""
+    for fault in contents.gml_faults:
+        fault = replace(fault, severity="error", fix=fault.fix or "Correct it, or write it again")
+        yield from (fault, replace(fault, rule="esm-core/2:invalid"))
+    if not contents.gml and not contents.gml_faults:
+        yield NotChecked(
+            "the root is not gml:FeatureCollection, and DGIWG's own schema is not public"
+        )
+    point_sets = [name for name, facts in contents.datasets.items() if facts.kind == "point-set"]
+    if 0 < len(point_sets) < len(contents.datasets):
+        message = f"the collection holds both coverages and point sets, such as {point_sets[0]}"
+        yield from _errors("esm-core/2:mixed", message, place, "Deliver them apart")
+
+
+def references(contents: Contents) -> Iterator[Finding | NotChecked]:
+    """Every link leads to a file, and every dataset is referred to."""
+    record = contents.record_name or ""
+    links = [(href, record) for tile in contents.series.tiles for href in (tile.file, tile.record)]
+    links += (
+        [(href, f"{contents.gml_name}:{n}") for href, n in contents.gml.links]
+        if contents.gml
+        else []
+    )
+    gone = {name: tile for name, tile in contents.tiles.items() if name not in contents.files}
+    for name, tile in gone.items():
+        message = f"tile {tile.id} is missing: the series record names {name}, which is not there"
+        yield from _errors(
+            "esm-core/3:missing-tile esm-core/1:missing-tile", message, name, _REMAKE
+        )
+    # A missing tile is one fault, however many of its documents went with it.
+    told = {*gone, *(side for name in gone for side in beside(name))}
+    for href, place in links:
+        linked = target(href)
+        if not href or (linked and (linked in contents.files or linked in told)):
+            continue
+        if linked is None and not contents.is_ours:
+            yield NotChecked(f"{href!r} is outside the delivery, and is not followed", "esm-core/3")
+            continue
+        state = "a file that is not there" if linked else "something outside the delivery"
+        message = f"the link {href!r} leads to {state}"
+        yield from _errors(
+            "esm-core/3:broken-link", message, place, "Restore the file or mend the link"
+        )
+    found = {tile.id for tile in contents.tiles.values()}
+    for tile in contents.series.tiles:
+        if tile.id not in found and not (tile.file or tile.record):
+            message = f"the series record cites {tile.id}, and no dataset has that identifier"
+            yield from _errors(
+                "esm-core/3:missing-tile esm-core/1:missing-tile", message, record, _REMAKE
+            )
+    if contents.record is not None or contents.gml:
+        yield from _strays(contents, {target(href) for href, _ in links})
+
+
+def _strays(contents: Contents, linked: set[str | None]) -> Iterator[Finding]:
+    if contents.record is not None and not contents.is_ours:
+        # Another producer may refer to a dataset from any element.
+        for element in contents.record.iter("*"):
+            for text in (each.strip() for each in (element.text or "", *element.values())):
+                linked |= {text, target(text)}
+    linked.discard(None)
+    for name in (*contents.datasets, *(n for n in contents.unreadable if n in contents.files)):
+        ids = (
+            [each.record_id for each in contents.datasets[name].names]
+            if name in contents.datasets
+            else []
+        )
+        # The series record names the very file, so a namesake in another format is a stray.
+        sides = (
+            [] if contents.is_ours and contents.tiles.keys() & _namesakes(name) else beside(name)
+        )
+        if name not in contents.tiles and linked.isdisjoint((name, *sides, *ids)):
+            message = "this is a stray: neither the series record nor the collection's GML names it"
+            fix = "Remove it, or make the delivery again with its source"
+            yield from _errors("esm-core/3:stray", message, name, fix)
+    data = (*contents.datasets, *contents.unreadable, *contents.tiles)
+    known = {contents.record_name, contents.gml_name, *(s for name in data for s in beside(name))}
+    for name in contents.files:
+        if name.endswith((".dmf.xml", ".gml")) and name not in known and name not in linked:
+            message = "this document belongs to no dataset of the delivery"
+            yield Finding("esm-core/3:orphan", "warning", message, name, fix="Remove it")
+
+
+def _namesakes(name: str) -> set[str]:
+    stem = name.rpartition(".")[0]
+    return {f"{stem}.{suffix}" for suffix in ("jp2", "jpf", "tif")}
+
+
+def parents(contents: Contents) -> Iterator[Finding]:
+    """Each tile's records name the series, and are those that the series cites."""
+    series_id = contents.series.metadata.record_id
+    if not series_id:
+        message = "the series record has no fileIdentifier, so no tile can name it as its parent"
+        yield from _errors("esm-core/10:parent", message, contents.record_name or "", "Give it one")
+        return
+    for name, tile, facts in contents.placed():
+        fix = "Make the tile again as part of this delivery"
+        for parent in facts.other_than(series_id, "parent_id"):
+            subject = f"the parent record of tile {tile.id}"
+            yield mismatch("esm-core/10:parent", subject, parent, series_id, fix).at(name)
+        cited = tile.file and tile.record_id
+        for id in facts.other_than(cited, "record_id") if cited else ():
+            subject = f"the identifier of the record of tile {tile.id}"
+            expected = f"{tile.record_id}, as the series record has it"
+            yield mismatch("esm-core/10:record-id", subject, id, expected, fix).at(name)

@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from esm_model.conformance.engine import validate
+    from esm_model.conformance.report import Report
     from esm_model.documents import from_dmf, from_gml, to_dmf, to_gml
     from esm_model.errors import (
         ConformanceError,
@@ -56,6 +58,7 @@ __all__ = [
     "RangeField",
     "ReadError",
     "RectifiedGrid",
+    "Report",
     "SetupError",
     "Tile",
     "UsageError",
@@ -73,11 +76,14 @@ __all__ = [
     "read_metadata",
     "to_dmf",
     "to_gml",
+    "validate",
     "write",
     "write_collection",
 ]
 
 _MODULES = {
+    "conformance.engine": "validate",
+    "conformance.report": "Report",
     "documents": "from_dmf from_gml to_dmf to_gml",
     "errors": "ConformanceError EsmError LimitError ReadError SetupError UsageError WriteError",
     "findings": "EsmWarning Finding",

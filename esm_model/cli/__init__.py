@@ -10,7 +10,16 @@ import sys
 
 import typer
 
-from esm_model.cli import annotations, collection, combine, content, convert, info, schemas
+from esm_model.cli import (
+    annotations,
+    collection,
+    combine,
+    content,
+    convert,
+    info,
+    schemas,
+    validate,
+)
 from esm_model.cli.console import print_error
 from esm_model.errors import ConformanceError, EsmError
 
@@ -23,6 +32,8 @@ app = typer.Typer(
 app.command()(info.info)
 app.command()(convert.convert)
 app.command()(convert.dmf)
+app.command()(validate.validate)
+app.command()(validate.rules)
 app.command()(collection.collection)
 app.command()(combine.combine)
 app.command()(info.preview)

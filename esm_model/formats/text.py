@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _WINDOWS = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257")
+_UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]")  # an accented Latin letter, or else "Ã©"
 
 
 def read_bytes(path: Path, limit: int = -1) -> bytes:
@@ -72,17 +73,19 @@ def decode_text(data: bytes, name: str, findings: list[Finding]) -> str:
 
 
 def _windows_text(data: bytes, name: str, findings: list[Finding]) -> str:
-    """Decode as Western European, and say so wherever another code page reads differently."""
-    fix = "Save the file as UTF-8"
+    """Decode as Western European, and say so where another code page reads differently."""
+    fix, doubts = "Save the file as UTF-8", []
     for number, line in enumerate(data.splitlines(), start=1):
-        for word in re.findall(rb"\S+", line) if not line.isascii() else ():
+        for word in line.split() if not line.isascii() else ():
             western, *others = (word.decode(page, "replace") for page in _WINDOWS)
             if "\ufffd" in western:
                 cause = f"{western!r} is neither UTF-8 nor Windows-1252. {fix}"
                 raise ReadError(cause, f"line {number}", name)
-            if set(others) != {western}:
+            if _UTF8_LETTER.search(word):
+                cause = f"{word.decode(errors='replace')!r} is UTF-8, and other text is not. {fix}"
+                raise ReadError(cause, f"line {number}", name)
+            if set(others) != {western} and not doubts:
                 message = f"the file is not UTF-8; read as Windows-1252, it has {western!r} here"
-                location = f"{name}:{number}"
-                findings.append(Finding("text/encoding", "warning", message, location, fix=fix))
-                break
+                doubts = [Finding("text/encoding", "warning", message, f"{name}:{number}", fix=fix)]
+    findings += doubts
     return data.decode("cp1252")

@@ -54,3 +54,16 @@ def test_a_repeated_key_cannot_hide_a_marking(tmp_path):
     (tmp_path / "a.json").write_text(text[:-1] + ', "metadata": {}}', encoding="utf-8")
     with pytest.raises(esm.ReadError, match="'metadata' appears twice"):
         esm.open(tmp_path / "a.json")
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b'title = "\xd9 \x8f"', "line 1: .* neither UTF-8 nor Windows-1252"),
+        (b'title = "F\xe4g"\nabstract = "F\xc3\xa4g"', "line 2: .*Fäg.* is UTF-8, and other text"),
+    ],
+)
+def test_text_in_no_single_encoding_is_refused(tmp_path, data, cause):
+    (tmp_path / "p.toml").write_bytes(data)
+    with pytest.raises(esm.ReadError, match=cause):
+        esm.read_metadata(tmp_path / "p.toml")

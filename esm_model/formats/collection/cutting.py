@@ -54,4 +54,4 @@ class Cut(Samples):
     def _valid(self, band: Band) -> "np.typing.NDArray[np.bool_] | bool":
         if band.valid is not None:
             return band.valid
-        return self._void is None or ~equal_to(band.values, self._void)
+        return self._void is None or ~equal_to(band.values, float(self._void))

@@ -36,12 +36,14 @@ def preview(
     coverage: Annotated[
         int, typer.Option(metavar="N", help="Which of several coverages, counted from 0.")
     ] = 0,
+    annotations: Annotated[bool, typer.Option(help="Draw the annotations.")] = True,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Draw a hillshade with a colour scale, the voids and the marking."""
+    """Draw a hillshade with a colour scale, the voids, the annotations and the marking."""
     from esm_model.formats.output import write_bytes
     from esm_model.formats.preview import render_png
 
     with reported(path) as findings, esm.open(path) as dataset:
         findings += dataset.findings
-        write_bytes(output, render_png(dataset, coverage=coverage), overwrite=overwrite)
+        png = render_png(dataset, coverage=coverage, annotations=annotations, findings=findings)
+        write_bytes(output, png, overwrite=overwrite)

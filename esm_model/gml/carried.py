@@ -7,17 +7,27 @@ coverage, in a slot that starts with `collection.`.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import deepcopy
 
 from lxml import etree
 
+from esm_bindings import PREFIXES
 from esm_model.findings import Finding
-from esm_model.gml.names import GML32, GML311, XIMA, children, gml_name, namespace
+from esm_model.gml.names import GML32, GML311, XIMA, children, gml_name, local, namespace
 from esm_model.model.metadata import Fragment
 from esm_model.xml import parse
+from esm_model.xml.names import SCHEMA_LOCATION, XSI_TYPE
 
 COLLECTION = "collection."
+MEMBERS = ("featureMember", "featureMembers", "member")
+ANNOTATION_TYPES = (
+    "PointOfInterest",
+    "CurveOfInterest",
+    "RegionOfInterest",
+    "FeatureOfInterest",
+    "Annotation",
+)
 
 _SLOTS = {
     "name": "name",
@@ -28,7 +38,7 @@ _SLOTS = {
     "metaDataProperty": "metadata",
     "metadata": "metadata",
     "feature": "feature",
-    "featureMember": "feature",
+    **dict.fromkeys(MEMBERS, "feature"),
     "annotation": "annotation",
     "style": "style",
     "extension": "extension",
@@ -44,10 +54,79 @@ def xml_text(element: etree._Element) -> str:
 
 def keep(element: etree._Element, slot: str | None = None, *, prefix: str = "") -> Fragment:
     """Keep a property of a coverage or a collection. Application schemas' count as metadata."""
-    slot = slot or _SLOTS.get(gml_name(element) or "", "metadata")
-    if slot == "feature" and any(namespace(child) == XIMA for child in children(element)):
-        slot = "annotation"
+    slot = slot or slot_of(element)
+    locations = _own_schemas(element)
+    if locations or element.get(SCHEMA_LOCATION):
+        element = _with_prefixes(deepcopy(element), element.nsmap)
+        element.attrib.pop(SCHEMA_LOCATION, None)
+        if locations:
+            element.set(SCHEMA_LOCATION, " ".join(map(" ".join, sorted(locations.items()))))
     return Fragment(slot=prefix + slot, xml=xml_text(element))
+
+
+def slot_of(element: etree._Element) -> str:
+    """Name the slot of a property, or of a feature that shares its property with others."""
+    parent = element.getparent()
+    is_member = parent is not None and local(parent) in MEMBERS
+    slot = "feature" if is_member else _SLOTS.get(gml_name(element) or "", "metadata")
+    held = [element] if is_member else children(element)
+    is_misplaced = slot in ("feature", "extension") and held and all(map(is_annotation, held))
+    return "annotation" if is_misplaced else slot
+
+
+def is_annotation(element: etree._Element) -> bool:
+    """Tell OGC's annotations, and the copies of them that application schemas have."""
+    if namespace(element) == XIMA:
+        return True
+    return local(element) in ANNOTATION_TYPES and element.find("{*}annotates") is not None
+
+
+def annotations_in(root: etree._Element) -> Iterator[etree._Element]:
+    """Yield the annotations at or below an element."""
+    return filter(is_annotation, root.iter(*(f"{{*}}{name}" for name in ANNOTATION_TYPES)))
+
+
+def stated_schemas(element: etree._Element) -> dict[str, str]:
+    """Return an element's `xsi:schemaLocation`, by namespace."""
+    words = element.get(SCHEMA_LOCATION, "").split()
+    return dict(zip(words[::2], words[1::2], strict=False))
+
+
+def _own_schemas(element: etree._Element) -> dict[str, str]:
+    """Return where the document says that an element's application schemas are."""
+    stated: dict[str, str] = {}
+    for holder in (element, *element.iterancestors()):
+        stated = stated_schemas(holder) | stated
+    if not (own := stated.keys() - PREFIXES.keys()):
+        return {}
+    return {space: stated[space] for space in own & set(map(namespace, element.iter("*")))}
+
+
+def schema_locations(fragments: Iterable[Fragment]) -> dict[str, str]:
+    """Return the application schemas of some fragments, for their new document's root."""
+    stating = (f.xml for f in fragments if "schemaLocation" in f.xml.partition(">")[0])
+    return {k: v for xml in stating for k, v in stated_schemas(element_from(xml)).items()}
+
+
+def _with_prefixes(element: etree._Element, prefixes: Mapping[str | None, str]) -> etree._Element:
+    """Move an element's content to a new root that declares exactly these prefixes."""
+    root = etree.Element(element.tag, dict(element.attrib), nsmap=prefixes)
+    root.text = element.text
+    root.extend(list(element))
+    return root
+
+
+def yielding_prefix(element: etree._Element) -> etree._Element:
+    """Take GML 3.1.1 content apart, and return it without a claim to the prefix `gml`.
+
+    A style says `geometryType="gml:Point"` in a file of either version. Were that taken for a
+    prefixed name, the file's own GML would lose its prefix, on which simple readers rely.
+    """
+    types = (descendant.get(XSI_TYPE, "") for descendant in element.iter("*"))
+    if not is_gml311(element) or any(name.startswith("gml:") for name in types):
+        return element
+    prefixes = {prefix: uri for prefix, uri in element.nsmap.items() if prefix != "gml"}
+    return _with_prefixes(element, prefixes | {"gml311": GML311})
 
 
 def element_from(xml: str) -> etree._Element:
@@ -84,12 +163,18 @@ def is_gml311(element: etree._Element) -> bool:
     return bool(used & {GML311, XIMA}) and GML32 not in used
 
 
+def _unpacked(fragment: Fragment) -> etree._Element:
+    element = element_from(fragment.xml)
+    element.attrib.pop(SCHEMA_LOCATION, None)  # The root has it: see `schema_locations`.
+    return yielding_prefix(element)
+
+
 class Cargo:
     """The fragments of one coverage or collection, waiting to be written."""
 
     def __init__(self, fragments: Iterable[Fragment], *, collection: bool = False) -> None:
         self._waiting = [
-            (fragment.slot.removeprefix(COLLECTION), element_from(fragment.xml))
+            (fragment.slot.removeprefix(COLLECTION), _unpacked(fragment))
             for fragment in fragments
             if fragment.slot.startswith(COLLECTION) == collection
         ]

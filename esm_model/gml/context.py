@@ -1,5 +1,6 @@
 """One reading of one document: lenient binding, findings, and links within the file."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -8,6 +9,7 @@ from urllib.parse import unquote
 from lxml import etree
 
 from esm_model.findings import Finding, Severity
+from esm_model.gml.links import XML, Link
 from esm_model.gml.names import HREF, children
 from esm_model.xml import Binding, Document, bind
 from esm_model.xml.names import location
@@ -17,7 +19,8 @@ B = TypeVar("B", bound=Binding)
 Attachments = Callable[[str], Document | None]
 """Returns the XML box with a label, for `gmljp2://xml/LABEL`."""
 
-_BOX = "gmljp2://xml/"
+# How GML 3.1.1's own examples link to a dictionary's entry.
+_XPOINTER = re.compile(r"""xpointer\((?://\*\[@(?:gml:)?id ?= ?|id\()["'](.*)["'][\])]\)""")
 
 
 @dataclass
@@ -28,7 +31,7 @@ class Context:
     attachments: Attachments | None = None
     findings: list[Finding] = field(default_factory=list)
     _boxes: dict[str, Document | None] = field(default_factory=dict)
-    _ids: dict[str, dict[str, etree._Element]] = field(default_factory=dict)
+    _ids: dict[etree._Element, dict[str, etree._Element]] = field(default_factory=dict)
 
     def source(self, element: etree._Element) -> str:
         """Return the name of the document or box that holds an element."""
@@ -58,27 +61,39 @@ class Context:
         self.findings += (replace(problem, severity="warning") for problem in problems)
         return bound
 
-    def resolve(self, uri: str | None) -> etree._Element | None:
-        """Return what `#id` or `gmljp2://xml/label#id` points at. Nothing else is followed."""
-        address, _, fragment = (uri or "").strip().partition("#")
-        document = self.document if fragment and not address else None
-        if address.startswith(_BOX) and self.attachments:
-            label = unquote(address.removeprefix(_BOX))
-            if label not in self._boxes:
-                self._boxes[label] = self.attachments(label)
-            document = self._boxes[label]
-        if document is None or not fragment:
-            return document.root if document else None
-        if address not in self._ids:
-            ids = document.root.xpath("//@*[local-name() = 'id']")
-            self._ids[address] = {str(id): id.getparent() for id in reversed(ids)}
-        return self._ids[address].get(unquote(fragment))
+    def resolve(
+        self, uri: str | None, beside: etree._Element | None = None
+    ) -> etree._Element | None:
+        """Return what `#id` or `gmljp2://xml/label#id` points at. Nothing else is followed.
+
+        Args:
+            uri: The link.
+            beside: An element of the box in which the link stands, if not the root instance.
+        """
+        address, _, id = (uri or "").strip().partition("#")
+        if link := Link.parse(uri or ""):
+            if link.base != XML or not self.attachments:
+                return None
+            if link.name not in self._boxes:
+                self._boxes[link.name] = self.attachments(link.name)
+            if not (box := self._boxes[link.name]) or not id:
+                return box.root if box else None
+            root = box.root
+        elif id and not address:
+            root = self.document.root if beside is None else beside.getroottree().getroot()
+        else:
+            return None
+        if root not in self._ids:
+            ids = root.xpath("//@*[local-name() = 'id']")
+            self._ids[root] = {str(one): one.getparent() for one in reversed(ids)}
+        id = unquote(id)
+        return self._ids[root].get(match[1] if (match := _XPOINTER.fullmatch(id)) else id)
 
     def value_of(self, prop: etree._Element) -> etree._Element | None:
         """Return the element that a GML property holds, or links to within the file."""
         if held := children(prop):
             return held[0]
-        target = self.resolve(href := prop.get(HREF))
+        target = self.resolve(href := prop.get(HREF), prop)
         if href and target is None:
             message = f"the link {href!r} leads to nothing in this file, and is not followed"
             self.report("gmljp2/29:unresolved", message, prop, "Put the content in the document")

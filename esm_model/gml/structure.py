@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from lxml import etree
 
+from esm_model.gml.carried import MEMBERS, slot_of
 from esm_model.gml.names import (
     GML311,
     GMLJP2,
@@ -16,7 +17,6 @@ from esm_model.gml.names import (
     namespace,
 )
 
-_MEMBERS = ("featureMember", "featureMembers", "member")
 # What GMLJP2 requirement 12 makes a collection say in place of values.
 _PLACEHOLDERS = ("boundedBy", "domainSet", "rangeSet", "rangeType", "coverageFunction")
 
@@ -60,7 +60,13 @@ def _is_coverage(element: etree._Element) -> bool:
 def find_coverages(root: etree._Element) -> tuple[list[Found], list[etree._Element]]:
     """Return the coverages in document order, and the properties that they all share."""
     shared: list[etree._Element] = []
-    return _search(root, shared, is_root=True), shared
+    found = _search(root, shared, is_root=True)
+    # Both DGIWG 104 D.2.1 and GMLJP2 requirement 16 give every annotation to a coverage.
+    annotations = [prop for prop in shared if slot_of(prop) == "annotation"]
+    if annotations:
+        found[0].neighbours += annotations
+        shared = [prop for prop in shared if slot_of(prop) != "annotation"]
+    return found, shared
 
 
 def _search(
@@ -90,7 +96,7 @@ def _properties(
         members = children(prop)
         if local(prop).startswith("CoverageDescription"):
             yield prop, prop
-        elif local(prop) not in _MEMBERS or not members:
+        elif local(prop) not in MEMBERS or not members:
             yield prop, None
         else:
             yield from ((prop if len(members) == 1 else member, member) for member in members)

@@ -81,9 +81,7 @@ def _marking(texts: dict[str, list[str]]) -> Marking:
 
 def build_rights(metadata: Sequence[Metadata], source: Rights | None = None) -> bytes | None:
     """Return the box's content for all coverages of a file, or None if there is nothing to say."""
-    marking = Marking()
-    for one in metadata:
-        marking = marking.combined_with(one.marking)
+    marking = Marking.of_whole(one.marking for one in metadata)
     notices = [text for one in metadata for text in (one.copyright, *one.use_limitations) if text]
 
     root = ipr.IPR()

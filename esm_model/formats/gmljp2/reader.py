@@ -1,6 +1,7 @@
 """Read a JP2 or JPX file's description. No codestream's body is touched."""
 
 import struct
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
@@ -10,6 +11,7 @@ from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.gmljp2.samples import Jp2Samples
+from esm_model.formats.samples import Samples
 from esm_model.formats.sidecars import with_record_beside
 from esm_model.gml.layers import Image, with_header
 from esm_model.gml.reader import Reading, Surroundings, read_gml
@@ -46,12 +48,27 @@ class Jp2File:
     coverages: list[tuple[Coverage, int | None]] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
 
+    def box(self, file: BinaryIO, label: str) -> Document | None:
+        """Parse the XML box with a label. One that is not well-formed is a finding."""
+        found = self.summary.gml.find(label) if self.summary.gml else None
+        if not found or not found.xml:
+            return None
+        try:
+            document = parse(found.xml.read(file), label)
+        except ReadError as error:
+            self.findings.append(Finding("xml/well-formed", "warning", error.cause, error.location))
+            return None
+        self.findings += document.findings
+        return document
+
 
 class Jp2Dataset(Dataset):
     """A dataset whose codestreams and other boxes can be copied."""
 
-    def __init__(self, path: Path, layers: Jp2File) -> None:
-        samples = {
+    def __init__(
+        self, path: Path, layers: Jp2File, samples: Mapping[int, Samples] | None = None
+    ) -> None:
+        samples = samples or {
             index: Jp2Samples(path, number, layers.summary.codestreams[number], coverage)
             for index, (coverage, number) in enumerate(layers.coverages)
             if number is not None
@@ -90,7 +107,7 @@ def read_layers(
     images = [_image(file, summary, number) for number in range(len(summary.codestreams))]
     if summary.gml_root:
         surroundings = Surroundings(
-            images, lambda label: _box(file, layers, label), overrides or Overrides(), tolerant
+            images, lambda label: layers.box(file, label), overrides or Overrides(), tolerant
         )
         try:
             layers.document = parse(summary.gml_root.read(file), jp2.GML_ROOT)
@@ -117,19 +134,6 @@ def read_layers(
         (_completed(coverage, number, layers), number) for coverage, number in layers.coverages
     ]
     return layers
-
-
-def _box(file: BinaryIO, layers: Jp2File, label: str) -> Document | None:
-    found = layers.summary.gml.find(label) if layers.summary.gml else None
-    if not found or not found.xml:
-        return None
-    try:
-        document = parse(found.xml.read(file), label)
-    except ReadError as error:
-        layers.findings.append(Finding("xml/well-formed", "warning", error.cause, error.location))
-        return None
-    layers.findings += document.findings
-    return document
 
 
 def _image(file: BinaryIO, summary: jp2.Summary, number: int) -> Image | None:

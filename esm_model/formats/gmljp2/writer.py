@@ -4,58 +4,65 @@ import struct
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import BinaryIO
 
 from esm_model import jp2
 from esm_model.findings import Finding
+from esm_model.formats.dataset import Dataset
 from esm_model.formats.gmljp2.codestreams import Jp2Target, Stream, prepare
 from esm_model.formats.gmljp2.ipr import build_rights
-from esm_model.formats.gmljp2.reader import GEOJP2, Jp2Dataset
+from esm_model.formats.gmljp2.kept import Kept, boxes_lost
+from esm_model.formats.gmljp2.reader import Jp2Dataset
+from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.products import Product
 from esm_model.formats.samples import Progress
-from esm_model.gml.names import CRS_DICTIONARY
 from esm_model.gml.writer import write_gml
 from esm_model.model.coverage import GridCoverage
 
-# What the writer makes afresh. Any other top-level box of a source is copied.
-_REBUILT = ("jP  ", "ftyp", "rreq", "jp2h", "jpch", "jplh", "jp2i", "jp2c", "ftbl", "free")
+__all__ = ["boxes_lost", "write_jp2"]
 
 
 def write_jp2(
     path: Path,
     products: Sequence[Product],
     target: Jp2Target,
-    source: Jp2Dataset | None,
+    source: Dataset | Sequence[Dataset] | None,
     findings: list[Finding],
     progress: Progress | None,
 ) -> list[GridCoverage]:
-    """Write the file at a temporary path, and return its coverages as they are described in it."""
+    """Write the file at a temporary path, and return its coverages as they are described in it.
+
+    The boxes of a JPEG 2000 source are kept. There is one source, or one for each product.
+    """
     # A fault in the description should not wait for the encoder.
-    write_gml([product.coverage for product in products], target.format, [])
+    draft = write_gml([product.coverage for product in products], target.format, [])
     with ExitStack() as files:
         streams = [
             prepare(product, target, path.parent, files, findings, progress) for product in products
         ]
         coverages = [stream.coverage.replace(data=None) for stream in streams]
+        sources = source if isinstance(source, Sequence) else [source] * len(products)
+        origins = [
+            (one, p.source.number if isinstance(p.source, Jp2Samples) else None)
+            if isinstance(one, Jp2Dataset)
+            else None
+            for one, p in zip(sources, products, strict=True)
+        ]
+        kept = Kept(coverages, origins, set(draft.boxes), files, findings)
+        coverages = kept.coverages
         gml = write_gml(coverages, target.format, findings, always_record=True)
-        stated = source.layers.rights if source else None
+        stated = next((o[0].layers.rights for o in origins if o and o[0].layers.rights), None)
         rights = build_rights([coverage.metadata for coverage in coverages], stated)
         inner = [
             jp2.labelled_box(label, jp2.NewBox("xml ", xml)) for label, xml in gml.boxes.items()
         ]
-        outer: list[jp2.NewBox] = []
-        if source:
-            file = files.enter_context(source.path.open("rb"))
-            inner += _kept_gml_boxes(file, source.layers.summary, set(gml.boxes), findings)
-            outer += _kept_boxes(file, source, findings)
         with path.open("wb") as out:
             jp2.write_boxes(
                 out,
                 [
                     *_header_boxes(streams, target, has_ipr=rights is not None),
                     *([jp2.NewBox("jp2i", rights)] if rights else []),
-                    jp2.gml_box(gml.xml, *inner),
-                    *outer,
+                    jp2.gml_box(gml.xml, *inner, *kept.inner),
+                    *kept.outer,
                     *(jp2.NewBox("jp2c", stream.data) for stream in streams),
                 ],
             )
@@ -112,55 +119,3 @@ def _chroma_key(coverage: GridCoverage) -> Iterator[int]:
         assert field.void is not None
         is_float = field.sample_type == "float32"
         yield struct.unpack("I", struct.pack("f", field.void))[0] if is_float else int(field.void)
-
-
-def _kept_gml_boxes(
-    file: BinaryIO, summary: jp2.Summary, replaced: set[str], findings: list[Finding]
-) -> Iterator[jp2.NewBox]:
-    """Dictionaries, schemas and symbols that the source keeps beside its root instance."""
-    for tree in summary.gml.children if summary.gml else ():
-        if tree.label in replaced:
-            message = f"the box {tree.label} is written afresh, with the vertical CRSs in use"
-            findings.append(Finding("convert/dropped:dictionary", "note", message))
-        elif not tree.find(jp2.GML_ROOT):
-            content = (_without_nul(file, box) for box in tree.content)
-            yield jp2.labelled_box(tree.label or "unlabelled", *content)
-
-
-def _without_nul(file: BinaryIO, box: jp2.Box) -> jp2.NewBox:
-    """Copy a box, less the NUL that some writers end their XML with."""
-    if box.type == "xml " and (xml := box.read(file)).count(0) <= 2:
-        return jp2.NewBox(box.type, xml.rstrip(b"\0"))
-    return jp2.NewBox.copy(file, box)
-
-
-def _kept_boxes(
-    file: BinaryIO, source: Jp2Dataset, findings: list[Finding]
-) -> Iterator[jp2.NewBox]:
-    summary = source.layers.summary
-    geojp2 = [found.box for found in summary.uuids if found.uuid == GEOJP2]
-    if geojp2:
-        # GDAL reads it before the GML, and its datum and unit may no longer be true.
-        message = "the GeoJP2 box is left out: the GML alone places the grid"
-        findings.append(Finding("convert/dropped:geojp2", "note", message))
-    in_header = (child for box in summary.boxes if box.type == "jp2h" for child in box.children)
-    for box in in_header:
-        if box.type not in ("ihdr", "bpcc", "colr", "cdef", "opct"):
-            message = f"the {box.type.strip()} box in the image header is left out"
-            findings.append(Finding("convert/dropped:header", "note", message, box.location))
-    for box in summary.boxes:
-        if not (box.type in _REBUILT or box in geojp2 or (summary.gml and box is summary.gml.box)):
-            yield jp2.NewBox.copy(file, box)
-
-
-def boxes_lost(source: Jp2Dataset, format: str) -> Iterator[Finding]:
-    """Report the boxes that only a JPEG 2000 file can hold."""
-    summary = source.layers.summary
-    with source.path.open("rb") as file:
-        count = len(list(_kept_boxes(file, source, [])))
-    labels = [tree.label for tree in (summary.gml.children if summary.gml else ())]
-    names = [label for label in labels if label not in (jp2.GML_ROOT, CRS_DICTIONARY)]
-    if names or count:
-        listed = ", ".join(names + ([f"{count} other boxes"] if count else []))
-        message = f"{format} has no place for the source's boxes, which are left out: {listed}"
-        yield Finding("convert/dropped:boxes", "warning", message, fix="Keep the source")

@@ -1,0 +1,51 @@
+"""`esm combine`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+import esm_model as esm
+from esm_model.cli import options
+from esm_model.cli.console import progress_bars, reported
+
+
+def combine(
+    sources: Annotated[list[Path], Argument(metavar="SRC...", help="Files that hold heights.")],
+    target: Annotated[Path, Argument(metavar="DST", help="A .jp2 or .jpf file.")],
+    to: Annotated[
+        Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1"] | None,
+        Option(help="Default: gmljp2-2.1."),
+    ] = None,
+    vertical_crs: options.VerticalCrs = None,
+    unit: options.Unit = None,
+    sample_type: options.SampleType = None,
+    precision: options.Precision = None,
+    void: options.Void = None,
+    metadata: options.Metadata = None,
+    transparency: Annotated[
+        Literal["chroma-key", "opacity"] | None, Option(help="How voids are marked.")
+    ] = None,
+    allow_outside: options.AllowOutside = False,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write several DEMs as one GMLJP2 file, each with its own codestream and coverage."""
+    from esm_model.formats.gmljp2 import combining
+
+    with reported() as findings, progress_bars() as progress:
+        combining.combine(
+            sources,
+            target,
+            to=to,
+            vertical_crs=vertical_crs,
+            unit=unit,
+            sample_type=sample_type,
+            precision=precision,
+            void=void,
+            metadata=esm.read_metadata(metadata, findings=findings) if metadata else None,
+            transparency=transparency,
+            allow_outside=allow_outside,
+            overwrite=overwrite,
+            findings=findings,
+            progress=progress,
+        )

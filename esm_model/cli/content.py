@@ -1,0 +1,127 @@
+"""`esm content add`, `list` and `extract`, and what `esm info` says of the same things."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+import esm_model as esm
+from esm_model.cli import options
+from esm_model.cli.annotations import File, Folder, Output, columns, print_paths
+from esm_model.cli.console import printable, reported
+from esm_model.errors import EsmError, UsageError
+
+if TYPE_CHECKING:
+    from esm_model.findings import Finding
+    from esm_model.formats.dataset import Dataset
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Add, list and extract features, styles, extensions, other metadata and XML boxes.",
+)
+
+
+@app.command()
+def add(
+    path: File,
+    kind: Annotated[
+        Literal["feature", "annotation", "style", "extension", "metadata", "box"],
+        Argument(help="ISO, Dublin Core and Earth Observation metadata are told by their content."),
+    ],
+    documents: Annotated[
+        list[Path], Argument(metavar="XML...", help="A box is labelled with its file's name.")
+    ],
+    coverage: Annotated[
+        int | None,
+        Option(metavar="N", help="The coverage that it is about, from 0. Default: the whole file."),
+    ] = None,
+    output: Output = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Add XML documents to a file. The rest of it stays as it is."""
+    from lxml import etree
+
+    from esm_model import content
+    from esm_model.formats.text import read_xml
+
+    if kind == "box" and coverage is not None:
+        raise UsageError("a box belongs to the whole file; leave out --coverage")
+    with reported(path) as findings:
+        items = []
+        for source in documents:
+            document = read_xml(source)
+            findings += document.findings
+            xml = etree.tostring(document.root, encoding="unicode")
+            label = source.name if kind == "box" else None
+            items.append(content.Content(kind=kind, xml=xml, label=label, coverage=coverage))
+        content.add(path, items, output=output, overwrite=overwrite, findings=findings)
+
+
+@app.command("list")
+def list_(path: File, json_wanted: options.Json = False) -> None:
+    """List what a file carries beside its coverages."""
+    with reported(path) as findings, esm.open(path) as dataset:
+        items = as_json(dataset, findings)
+    banner = dataset.metadata.marking.banner
+    if json_wanted:
+        typer.echo(
+            json.dumps({"version": 1, "marking": banner or None, "content": items}, indent=2)
+        )
+    else:
+        lines = [banner, *(_table(dataset, items) or ["No other content."])]
+        typer.echo("\n".join(map(printable, filter(None, lines))))
+
+
+@app.command()
+def extract(path: File, folder: Folder, overwrite: options.Overwrite = False) -> None:
+    """Write each piece of content as a file."""
+    from esm_model import content
+
+    with reported(path) as findings:
+        print_paths(content.extract(path, folder, overwrite=overwrite, findings=findings))
+
+
+def as_json(
+    dataset: "Dataset", findings: "list[Finding] | None" = None
+) -> list[dict[str, str | int | None]]:
+    """Name each piece of a dataset's content. Its XML is for `extract`."""
+    summary = getattr(getattr(dataset, "layers", None), "summary", None)
+    has_boxes = summary and summary.gml and len(summary.gml.children) > 1
+    if not (has_boxes or any(coverage.carried for coverage in dataset.coverages)):
+        return []  # without loading anything more, which keeps `esm info` quick
+    from esm_model import content
+    from esm_model.gml.content import name_of
+
+    def name(item: content.Content) -> str:
+        try:
+            return name_of(item)
+        except EsmError:  # Only model JSON can hold XML that is not well-formed.
+            return "not well-formed"
+
+    return [
+        {"name": name(item), **item.model_dump(exclude={"xml"})}
+        for item in content.read(dataset, findings=[] if findings is None else findings)
+    ]
+
+
+def _table(dataset: "Dataset", items: list[dict[str, str | int | None]]) -> list[str]:
+    def owner(item: dict[str, str | int | None]) -> str:
+        index = item["coverage"]
+        return (
+            dataset.coverages[index].id if isinstance(index, int) else str(item["label"] or "all")
+        )
+
+    return columns([[str(item["kind"]), owner(item), str(item["name"])[:80]] for item in items])
+
+
+def summary_lines(dataset: "Dataset") -> Iterator[str]:
+    """Count a dataset's content by kind, for `esm info`."""
+    if counts := Counter(item["kind"] for item in as_json(dataset)):
+        yield ""
+        yield typer.style("Also holds", bold=True)
+        yield "  " + ", ".join(f"{kind} ({count})" for kind, count in counts.items())

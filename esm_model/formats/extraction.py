@@ -1,0 +1,86 @@
+"""Write things whose names come from a file into one folder, and nowhere else."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from esm_model import jp2
+from esm_model.errors import WriteError
+from esm_model.findings import Finding
+from esm_model.formats.output import StrPath, atomic_together
+from esm_model.gml.links import free_name
+from esm_model.model.marking import Marking
+
+MARKING_FILE = "MARKING.txt"
+
+_DEVICE = re.compile(r"(con|prn|aux|nul|com.|lpt.)(\.|$)", re.IGNORECASE)
+_LONGEST_STEM = 48  # Even at four bytes a character, well within any file system's 255.
+
+
+class Extraction:
+    """The files that will be written."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, bytes | jp2.FileRange] = {}
+        self._taken = {MARKING_FILE.casefold()}
+
+    def add(self, label: str, suffix: str, data: bytes | jp2.FileRange) -> str:
+        """Name a file after a label, in a way that is safe and unique on any system.
+
+        The suffix is the caller's, so that no label can make a program of a picture.
+        """
+        stem = unicodedata.normalize("NFKC", label)
+        stem = stem[: -len(suffix)] if stem.lower().endswith(suffix) else stem
+        stem = re.sub(r"[^\w.-]+", "_", stem)[-_LONGEST_STEM:].strip("._-") or "unnamed"
+        name = free_name(
+            f"{'_' if _DEVICE.match(stem) else ''}{stem}{suffix}",
+            lambda name: name.upper().casefold() in self._taken,
+        )
+        self._taken.add(name.upper().casefold())
+        self.files[name] = data
+        return name
+
+    def write(
+        self, folder: StrPath, marking: Marking, *, overwrite: bool, findings: list[Finding]
+    ) -> list[Path]:
+        """Write all the files or none, with the source's marking beside them."""
+        files = dict(self.files)
+        if not files:
+            return []
+        if marking.banner:
+            files[MARKING_FILE] = f"{marking.banner}\n".encode()
+        paths = [Path(folder, name) for name in files]
+        if link := next((path for path in paths if path.is_symlink()), None):
+            raise WriteError("this is a link, which may lead out of the folder", file=str(link))
+        with _made(Path(folder)), atomic_together(paths, overwrite=overwrite) as staged:
+            for path, data in zip(staged, files.values(), strict=True):
+                with path.open("wb") as out:
+                    if isinstance(data, bytes):
+                        out.write(data)
+                    else:
+                        data.write(out)
+        if marking.banner and marking.banner != "UNCLASSIFIED":
+            message = f"the extracted files are {marking.banner}, as {MARKING_FILE} says for them"
+            findings.append(
+                Finding("convert/marking", "warning", message, fix="Keep them together")
+            )
+        return paths
+
+
+@contextmanager
+def _made(folder: Path) -> Iterator[None]:
+    """Make a folder that is not there, and take it away again if the work fails."""
+    is_new = not folder.is_dir()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise WriteError(f"cannot make a folder: {error.strerror}", file=str(folder)) from error
+    try:
+        yield
+    except BaseException:
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()
+        raise

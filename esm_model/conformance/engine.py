@@ -32,7 +32,8 @@ def validate(
     """Check a JP2, a GeoTIFF, a GML document or a DMF record, with the documents beside it.
 
     Args:
-        path: The file. Its format is told by its content.
+        path: The file, whose format is told by its content. Or a folder, such as a delivery: its
+            one report then has the faults of all its files, each located by the file's name.
         profile: `gmljp2` leaves out the ESM, DGIWG and DMF rules.
         deep: Decode the samples too. Without it, time does not grow with the image.
         strict: Let a warning count against `conforms`.
@@ -43,10 +44,20 @@ def validate(
         SetupError: `xsd` is true and the schemas are not installed.
     """
     require_choice("profile", profile, PROFILES)
+    options = Options(profile, deep, strict, xsd)
+    if os.path.isdir(path):  # noqa: PTH112 - never raises
+        from esm_model.conformance.batch import validate_folder
+
+        return validate_folder(path, options)
+    return validate_one(path, options)
+
+
+def validate_one(path: str | os.PathLike[str], options: Options) -> Report:
+    """Check one file, or a delivery as a whole without its tiles' own faults."""
     discover()
     try:
         with ExitStack() as resources:
-            subject = Subject(Path(path), Options(profile, deep, strict, xsd), resources)
+            subject = Subject(Path(path), options, resources)
             load(subject)
             return _judge(subject, os.fspath(path))
     except OSError as error:
@@ -74,7 +85,7 @@ def _judge(subject: Subject, name: str) -> Report:
         format=subject.format,
         profile=options.profile,
         strict=options.strict,
-        marking=subject.strictest_marking().banner,
+        marking=subject.strictest_marking(),
         title=next(filter(None, titles), None),
         faults=faults,
         outcomes=outcomes,
@@ -82,6 +93,7 @@ def _judge(subject: Subject, name: str) -> Report:
             NotChecked(skipped[id], id) for id, end in outcomes.items() if end == "not-checked"
         ),
         footprints=tuple(subject.footprints),
+        is_folder=subject.path.is_dir(),
     )
 
 

@@ -65,7 +65,7 @@ def has_record(subject: Subject) -> Applies:
 
 
 def has_coverage(subject: Subject) -> Applies:
-    """Something describes a coverage, and it is not for want of readable GML that it says little."""
+    """There is a coverage, and it is more than what is left where the GML cannot be read."""
     if "gml" in subject.unreadable and not subject.tiff:
         return in_gml(
             subject, (i.entries for i in subject.instances if i.embedded == bool(subject.jp2))

@@ -147,7 +147,9 @@ def add_gml(subject: Subject, document: Document) -> Instance:
     reading = None
     try:
         reading = read_gml(document, Surroundings(tolerant=True))
-        subject.findings += reading.findings
+        # GMLCOV names the CRS on the origin. Only GMLJP2 wants it on the grid.
+        spared = "" if reading.format.startswith("gmljp2") else "esm-jp2/4:elsewhere"
+        subject.findings += (finding for finding in reading.findings if finding.rule != spared)
     except LimitError:
         raise
     except ReadError as error:

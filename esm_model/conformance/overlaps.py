@@ -5,7 +5,7 @@
 
 from esm_model.findings import Severity
 
-OUTSIDE = ("convert/", "raster/", "text/", "dmf/left-out")
+OUTSIDE = ("convert/", "raster/", "text/", "dmf/left-out", "dmf/RSEXT:vertical")
 """Readers' remarks on what they do with a file, which say nothing about its conformance."""
 
 SUPERSEDED = (

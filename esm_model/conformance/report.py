@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from esm_model.findings import Finding
+from esm_model.findings import Finding, Severity
+from esm_model.model.marking import Marking
 
 Outcome = Literal["passed", "failed", "not-applicable", "not-checked"]
 
@@ -62,12 +63,13 @@ class Report:
         format: Such as `gmljp2-2.1`, or None if it could not be read.
         profile: `esm` or `gmljp2`.
         strict: Whether a warning counts against `conforms`.
-        marking: The strictest security marking found, as people read it. May be empty.
+        marking: The strictest security marking found.
         title: That of the record.
         faults: Each thing that is wrong, once, errors first.
         outcomes: The outcome of each rule that applies. Any other rule is not applicable.
         not_checked: The rules that could not be judged, with the reasons.
         footprints: The datasets of a delivery.
+        is_folder: Whether it is about a delivery or another folder as a whole.
         error: Why the file could not be read at all. Only a run over several files sets it.
     """
 
@@ -75,12 +77,13 @@ class Report:
     format: str | None = None
     profile: str = "esm"
     strict: bool = False
-    marking: str = ""
+    marking: Marking = field(default_factory=Marking)
     title: str | None = None
     faults: tuple[Fault, ...] = ()
     outcomes: Mapping[str, Outcome] = field(default_factory=dict, repr=False)
     not_checked: tuple[NotChecked, ...] = ()
     footprints: tuple[Footprint, ...] = field(default=(), repr=False)
+    is_folder: bool = False
     error: str | None = None
 
     @property
@@ -93,6 +96,10 @@ class Report:
         """Whether there is no error, nor any warning if `strict`. See also `not_checked`."""
         failing = ("error", "warning") if self.strict else ("error",)
         return not self.error and not any(f.finding.severity in failing for f in self.faults)
+
+    def count(self, severity: Severity) -> int:
+        """Return the number of faults of a severity."""
+        return sum(fault.finding.severity == severity for fault in self.faults)
 
     def outcome(self, rule: str) -> Outcome:
         """Return how a rule of the catalogue, such as `esm-jp2/5`, ended."""

@@ -19,6 +19,7 @@ from esm_model.xml.names import location
 
 if TYPE_CHECKING:
     from esm_model.dmf.reader import RecordFacts
+    from esm_model.formats.batch import Runner
     from esm_model.formats.dataset import Dataset
     from esm_model.formats.geotiff import GeoTiffTags
     from esm_model.formats.gmljp2.ipr import Rights
@@ -26,12 +27,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `validate`."""
+    """The arguments of `validate`, and where a delivery's tiles are to be read."""
 
     profile: str = "esm"
     deep: bool = False
     strict: bool = False
     xsd: bool | None = None
+    runner: "Runner | None" = None
 
 
 @dataclass(frozen=True)

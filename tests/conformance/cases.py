@@ -36,3 +36,13 @@ def all_cases():
     for path in sorted(Path(__file__).parent.glob("cases_*.py")):
         importlib.import_module(f"tests.conformance.{path.stem}")
     return CASES
+
+
+def seeded(name, rules, sound, change, file="alps.jp2", **options):
+    """Register a case whose sound file is `sound()`, and whose broken one is `change` of that."""
+
+    def make(folder, broken):
+        (folder / file).write_bytes(change(sound()) if broken else sound())
+        return folder / file
+
+    case(rules, name=name, **options)(make)

@@ -9,6 +9,9 @@ from pathlib import Path
 
 import esm_model as esm
 from esm_model import jp2
+from esm_model.formats.geotiff import GeoTiffTags, Tag
+from esm_model.formats.geotiff.directory import Entry, Type, append_directory
+from esm_model.formats.geotiff.tags import key_entries
 from tests import alps
 
 
@@ -70,3 +73,37 @@ def with_xml_box(data, label, xml):
 def saved(folder, name, data):
     (folder / name).write_bytes(data)
     return folder / name
+
+
+def patched(data, marker, offset, new):
+    """Some bytes overwritten, at an offset from the last place that has a marker."""
+    at = data.rindex(marker) + offset
+    return data[:at] + new + data[at + len(new) :]
+
+
+def with_tags(data, tags=(), keys=()):
+    """A GeoTIFF with some tags and GeoKeys replaced. None removes one."""
+    old = GeoTiffTags.read(data)
+    changed = {key: value for key, value in (old.keys | dict(keys)).items() if value is not None}
+    entries = dict(old.entries) | key_entries(changed)
+    for tag, value in dict(tags).items():
+        if value is None:
+            del entries[tag]
+        elif isinstance(value, str):
+            entries[tag] = Entry.text(value)
+        else:
+            entries[tag] = Entry(entries[tag].type if tag in entries else Type.SHORT, value)
+    file = io.BytesIO(data)
+    append_directory(file, entries)
+    return file.getvalue()
+
+
+def with_tiff_record(data, *pairs):
+    """A GeoTIFF with its embedded record `substituted`."""
+    record = GeoTiffTags.read(data).data(Tag.GEO_METADATA)
+    return with_tags(data, {Tag.GEO_METADATA: substituted(record, *pairs).decode()})
+
+
+def without(name):
+    """The pair that removes an element, for `substituted`."""
+    return rf"<{name}\b(?:[^>]*/>|.*?</{name}>)", ""

@@ -169,7 +169,8 @@ def _plain(text: str) -> str:
 @check("esm-core/18", when=has_data)
 def rights(subject: Subject) -> Iterator[Finding]:
     """Each notice of the record is in the data file, and each of the data file in a record."""
-    stated, recorded = _stated(subject), []
+    stated = _stated(subject)
+    recorded: list[str] = []
     for record in subject.records:
         metadata = record.facts.metadata
         recorded += filter(None, (metadata.copyright, *metadata.use_limitations))
@@ -189,7 +190,7 @@ def rights(subject: Subject) -> Iterator[Finding]:
     if "record" in subject.unreadable or ("gml" in subject.unreadable and not subject.records):
         return
     known = _plain(" ".join(recorded))
-    for notice in (line for notice in stated.notices for line in notice.splitlines()):
+    for notice in "\n".join(stated.notices).splitlines():
         if _plain(notice) not in known:
             place = subject.records[0].place() if subject.records else subject.path.name
             what, found = "the legal constraint in the record", quoted(" ".join(recorded) or None)

@@ -27,6 +27,11 @@ _QUALITY = {
     "ALE": "vertical_accuracy_m",
     "missRate": "completeness_percent",
 }
+_NAMES = {
+    "MDSTD.version": "version of the standard",
+    "RSDFMT.version": "version of the format",
+    "RSDATE": "reference date",
+}
 _CODES = [f"{{*}}{name}" for name in CODE_LISTS]
 
 covered(*(id for id in rules() if id.startswith("dmf/")), "esm-core/11", when=has_record)
@@ -95,9 +100,7 @@ def _missing(record: Record) -> Iterator[Finding]:
         if not any(map(_has_value, found)):
             key = row.model.removeprefix("metadata.")
             fix = f"Give `{key}` in the producer's metadata" if key else _DERIVE
-            name = (
-                f"{row.id.partition('.')[0]}'s version" if row.name == "its version" else row.name
-            )
+            name = _NAMES.get(row.id, row.name)
             place, state = (
                 (record.place(found[0]), "unknown") if found else (record.place(), "missing")
             )

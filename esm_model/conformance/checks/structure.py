@@ -69,7 +69,7 @@ def version_1(subject: Subject) -> Iterator[Finding]:
                 "dgiwg-104/A.2.3", place, "the coverage", found, "RectifiedGridCoverage", fix
             )
             continue
-        path = [*map(local, entry.element.iterancestors())][::-1] + [local(entry.element)]
+        path = [*map(local, (entry.element, *entry.element.iterancestors()))][::-1]
         if path != [*["FeatureCollection", "featureMember"] * 2, "RectifiedGridCoverage"]:
             # GMLJP2_4's XPath has a single collection, so this cannot be held against a file.
             expected = "a RectifiedGridCoverage inside two feature collections"
@@ -246,7 +246,7 @@ def storage(subject: Subject) -> Iterator[Finding]:
                 "gmlcov-jp2/A.1.4", place, "the MIME type", quoted(mime), expected, fix, severity
             )
         roles = [part.get(f"{{{XLINK}}}role") for part in file.iterfind("{*}rangeParameters")]
-        if is_tiff and GEOTIFF_ROLE not in roles:
+        if is_tiff and GEOTIFF_ROLE.lower() not in (str(role).lower() for role in roles):
             what, role = "the role of rangeParameters", quoted(next(iter(roles), None))
             yield wrong(
                 "esm-tiff/1:role", place, what, role, GEOTIFF_ROLE, "Write it in xlink:role"

@@ -26,7 +26,7 @@ def _listed(coverage: Coverage) -> str:
 
 
 def _is_complete(coverage: Coverage) -> bool:
-    """Tell whether the record says that there are no voids, whatever value is set aside for them."""
+    """Tell whether the record says that there are no voids, though a value is set aside."""
     return coverage.metadata.completeness_percent == 100
 
 

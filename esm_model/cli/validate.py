@@ -1,0 +1,167 @@
+"""`esm validate` and `esm rules`."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from esm_model.cli import options
+from esm_model.cli.batch_options import Jobs, Scheduler
+from esm_model.cli.console import printable, progress_bars, styled
+from esm_model.errors import UsageError
+
+if TYPE_CHECKING:
+    from esm_model.conformance.report import Report
+
+Profile = Annotated[
+    Literal["esm", "gmljp2"], typer.Option(help="gmljp2 leaves out the ESM, DGIWG and DMF rules.")
+]
+_MOST_IDS = 4
+
+
+def validate(
+    paths: Annotated[
+        list[str], typer.Argument(metavar="PATH...", help="Files, folders, deliveries or patterns.")
+    ],
+    profile: Profile = "esm",
+    as_json: options.Json = False,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a self-contained page.")
+    ] = None,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write JUnit XML.")
+    ] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Let warnings fail too.")] = False,
+    deep: Annotated[bool, typer.Option("--deep", help="Decode and check the samples too.")] = False,
+    xsd: Annotated[
+        bool | None,
+        typer.Option(
+            "--xsd/--no-xsd",
+            help="Insist on XSD validation, or skip it. Default: if the schemas are installed.",
+            show_default=False,
+        ),
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Check files against ESM, DGIWG 104, GMLJP2, OGC 12-108 and DMF."""
+    from esm_model.conformance.batch import validate_all
+    from esm_model.conformance.subject import Options
+    from esm_model.formats.batch import Runner
+
+    _check_targets([target for target in (html, junit) if target])
+    tally: Counter[int] = Counter()
+    kept: list[Report] = []
+
+    def noted(reports: Iterable["Report"]) -> Iterator["Report"]:
+        for report in reports:
+            tally[2 if report.error else 0 if report.conforms else 1] += 1
+            if html or junit:
+                kept.append(report)
+            if report.error:
+                label = typer.style("error", fg="red", bold=True)
+                typer.echo(
+                    f"{label}: {printable(report.path)}: {printable(report.error)}", err=True
+                )
+            yield report
+
+    # Where the results go to the terminal too, they are the progress.
+    bars = nullcontext() if typer.get_text_stream("stdout").isatty() else progress_bars()
+    with bars as progress, Runner(jobs, scheduler, progress) as runner:
+        chosen = Options(profile, deep, strict, xsd)
+        reports = noted(validate_all(paths, chosen, runner, absolute=bool(scheduler)))
+        for piece in _json(reports) if as_json else _lines(reports, tally):
+            typer.echo(piece, nl=not as_json)
+    _write(kept, html, junit, deep=deep)
+    raise typer.Exit(max(tally, default=0))
+
+
+def _check_targets(targets: list[Path]) -> None:
+    """An earlier report is replaced. Data is not, as `--html a.jp2 b.jp2` would have it."""
+    from esm_model.formats.opening import container_of
+    from esm_model.formats.output import check_targets
+    from esm_model.formats.text import read_bytes
+
+    if targets:
+        check_targets(targets, overwrite=True)
+    for target in targets:
+        head = read_bytes(target, 512).lower() if target.is_file() else b""
+        if not head or b"<html" in head or b"<testsuite" in head:
+            continue
+        if b"\0" in head or container_of(target) != "other":
+            raise UsageError(
+                "this is not an earlier report, so it is not replaced", file=str(target)
+            )
+
+
+def _json(reports: Iterable["Report"]) -> Iterator[str]:
+    from esm_model.conformance.reports.as_json import pieces
+
+    return pieces(reports)
+
+
+def _lines(reports: Iterable["Report"], tally: Counter[int]) -> Iterator[str]:
+    from esm_model.conformance.reports import counted, reasons, verdict
+
+    # What is left unchecked is much the same for every file of a run, so it is said once.
+    unchecked: dict[str, dict[str, None]] = {}
+    for report in (report for report in reports if not report.error):
+        about = ", ".join(filter(None, (report.format, report.marking.banner)))
+        result = typer.style(verdict(report), fg="green" if report.conforms else "red", bold=True)
+        yield f"{printable(report.path)} ({printable(about)}): {result}"
+        for fault in report.faults:
+            yield f"  {styled(fault.finding)}"
+            if others := fault.rules[1:]:
+                yield typer.style(f"    also under {', '.join(others)}", dim=True)
+        for reason, ids in reasons(report).items():
+            if reason in unchecked or len(unchecked) < 20:
+                unchecked.setdefault(reason, {}).update(dict.fromkeys(ids))
+    for reason, rules in unchecked.items():
+        named = ", ".join(rules) if len(rules) <= _MOST_IDS else counted(len(rules), "rule")
+        yield f"not checked: {named}: {printable(reason)}"
+    if (total := tally.total()) > 1:
+        unread = f"; {tally[2]:,} cannot be read" if tally[2] else ""
+        yield f"{tally[0]:,} of {total:,} conform{unread}"
+
+
+def _write(reports: list["Report"], html: Path | None, junit: Path | None, *, deep: bool) -> None:
+    from esm_model.formats.output import write_bytes
+
+    if junit:
+        from esm_model.conformance.reports import as_junit
+
+        write_bytes(junit, as_junit.render(reports), overwrite=True)
+    if html:
+        from esm_model.conformance.reports import as_html
+
+        write_bytes(html, as_html.render(reports, deep=deep), overwrite=True)
+
+
+def rules(
+    profile: Profile = "esm",
+    as_json: options.Json = False,
+    report_schema: Annotated[
+        bool, typer.Option("--report-schema", help="Print the JSON Schema of `validate --json`.")
+    ] = False,
+) -> None:
+    """List the rules that `validate` checks."""
+    from esm_model.conformance import catalogue
+
+    listed = [rule for rule in catalogue.rules().values() if profile in rule.profiles]
+    if report_schema:
+        from esm_model.conformance.reports.as_json import json_schema
+
+        typer.echo(json.dumps(json_schema(), indent=2))
+    elif as_json:
+        typer.echo(json.dumps({"version": 1, "rules": [*map(asdict, listed)]}, indent=2))
+    else:
+        width, standard = max(len(rule.id) for rule in listed), None
+        for rule in listed:
+            if rule.standard != standard:
+                typer.secho(("\n" if standard else "") + (standard := rule.standard), bold=True)
+            typer.echo(f"  {rule.id:{width}}  {rule.title.replace('`', '')}")

@@ -1,0 +1,150 @@
+"""Many files at once: which of a folder's files to validate, and one report after another."""
+
+import functools
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from esm_model.conformance.engine import validate_one
+from esm_model.conformance.report import Fault, NotChecked, Outcome, Report
+from esm_model.conformance.subject import Options
+from esm_model.errors import EsmError, ReadError
+from esm_model.formats.batch import Listing, Runner, list_files
+from esm_model.formats.collection.reader import find_series, is_collection_gml, is_delivery
+from esm_model.formats.opening import container_of
+from esm_model.formats.text import read_bytes
+from esm_model.model.marking import Marking
+from esm_model.xml import schemas
+
+_DATA = (".jp2", ".jpf", ".jpx", ".tif", ".tiff")
+_OWNERS = (*_DATA, *(suffix.upper() for suffix in _DATA), ".gml")
+_HEAD = 1 << 14
+_PRECEDENCE: tuple[Outcome, ...] = ("failed", "not-checked", "passed", "not-applicable")
+
+
+def is_wanted(path: Path) -> bool:
+    """Tell whether a file in a folder needs a report, rather than being part of another's."""
+    name = path.name.lower()
+    if name.endswith(_DATA):
+        return True
+    try:
+        if not name.endswith((".gml", ".xml")):
+            return container_of(path) == "multipart"
+        head = read_bytes(path, _HEAD).replace(b"\0", b"")
+    except ReadError:
+        return name.endswith((".gml", ".dmf.xml"))  # For the task to say why.
+    if b"opengis.net/gmljp2" in head or b"gmljp2://" in head:
+        return True
+    stem = path.name[: -len(".dmf.xml")] if name.endswith(".dmf.xml") else path.stem
+    owners = (path.with_name(stem + suffix) for suffix in _OWNERS)
+    if any(owner != path and owner.is_file() for owner in owners):
+        return False
+    return name.endswith((".gml", ".dmf.xml")) or b"opengis.net/gml" in head or b"_Metadata" in head
+
+
+def _deliveries(listing: Listing) -> list[Path]:
+    searched = set(listing.folders)
+    below = (path.parent for path in listing.files if path.name.startswith("collection."))
+    folders = [*listing.folders, *(f for f in below if not searched.isdisjoint(f.parents))]
+    return [folder for folder in dict.fromkeys(folders) if is_delivery(folder)]
+
+
+def validate_all(
+    paths: Iterable[str | os.PathLike[str]],
+    options: Options,
+    runner: Runner,
+    *,
+    absolute: bool = False,
+) -> Iterator[Report]:
+    """Yield a report for each file, in order, then one for each delivery. None stops the rest.
+
+    Args:
+        paths: Files, folders and patterns.
+        options: How to validate.
+        runner: Where.
+        absolute: Whether the workers have another working directory.
+    """
+    listing = list_files(paths, is_wanted)
+    deliveries = _deliveries(listing)
+    series = {find_series(folder) for folder in deliveries}
+    files = [
+        path
+        for path in listing.files
+        if path not in series and not (path.parent in deliveries and is_collection_gml(path))
+    ]
+
+    def failure(path: object, error: EsmError) -> Report:
+        cause = ": ".join(filter(None, (error.location, error.cause)))
+        return Report(str(path), profile=options.profile, strict=options.strict, error=cause)
+
+    if options.xsd is None and not absolute:
+        options = replace(
+            options, xsd=schemas.available() or None
+        )  # Asked once, not for each file.
+    yield from (failure(problem.file, problem) for problem in listing.problems)
+    task = functools.partial(validate_one, options=options)
+    items = [path.absolute() for path in files] if absolute else files
+    for path, outcome in zip(files, runner.map(task, items, "Validating"), strict=True):
+        result = outcome.result
+        yield (
+            failure(path, result)
+            if isinstance(result, EsmError)
+            else replace(result, path=str(path))
+        )
+    for folder in deliveries if options.profile == "esm" else ():
+        try:
+            yield validate_one(folder, replace(options, runner=runner))
+        except EsmError as error:
+            yield failure(folder, error)
+
+
+def validate_folder(folder: str | os.PathLike[str], options: Options) -> Report:
+    """Return one report for all that is in a folder.
+
+    Raises:
+        ReadError: It holds nothing to validate.
+    """
+    with Runner(1) as runner:
+        reports = list(validate_all([folder], options, runner))
+    root = Path(folder)
+    if len(reports) == 1 and reports[0].error and Path(reports[0].path) == root:
+        raise ReadError(reports[0].error, file=os.fspath(folder))
+    whole = next((report for report in reports if Path(report.path) == root), None)
+    outcomes: dict[str, Outcome] = {}
+    reasons: dict[str, NotChecked] = {}
+    for report in reports:
+        reasons |= {each.rule: each for each in report.not_checked}
+        for rule, outcome in report.outcomes.items():
+            outcomes[rule] = min(outcome, outcomes.get(rule, outcome), key=_PRECEDENCE.index)
+    errors = [f"{report.path}: {report.error}" for report in reports if report.error]
+    return Report(
+        path=os.fspath(folder),
+        format=whole.format if whole and whole.format else "folder",
+        profile=options.profile,
+        strict=options.strict,
+        marking=marking_of(reports),
+        title=whole.title if whole else None,
+        faults=tuple(fault for report in reports for fault in _located(report, root)),
+        outcomes=outcomes,
+        not_checked=tuple(
+            each for rule, each in reasons.items() if outcomes[rule] == "not-checked"
+        ),
+        footprints=whole.footprints if whole else (),
+        is_folder=True,
+        error="\n".join(errors) or None,
+    )
+
+
+def marking_of(reports: Sequence[Report]) -> Marking:
+    """Return the marking of something that tells of all these files."""
+    return Marking.of_whole(report.marking for report in reports if not report.error)
+
+
+def _located(report: Report, root: Path) -> Iterator[Fault]:
+    name = Path(report.path).relative_to(root).as_posix()
+    for fault in report.faults:
+        place = fault.finding.location
+        if name != "." and report.path not in place:
+            place = name if place == Path(name).name else f"{name}: {place}"
+        yield Fault(replace(fault.finding, location=place), fault.rules)

@@ -1,0 +1,118 @@
+"""The HTML report: one page that needs no other file, no script and no network."""
+
+import base64
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from itertools import groupby
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+
+from esm_model.conformance.batch import marking_of
+from esm_model.conformance.catalogue import Rule, rule_id, rules
+from esm_model.conformance.footprint_map import footprint_map
+from esm_model.conformance.report import Outcome, Report
+from esm_model.conformance.reports import counted, reasons, storable, verdict
+from esm_model.errors import EsmError
+from esm_model.formats import opening
+
+# Past these, a delivery's page would take minutes to make and to open. Failed files come first.
+MAX_PREVIEWS = 12
+MAX_TABLES = 100
+_PREVIEW_WIDTH = 640
+
+
+@dataclass(frozen=True)
+class _Row:
+    rule: Rule
+    outcome: Outcome
+    reason: str | None
+    faults: list[int]
+
+
+@dataclass(frozen=True)
+class _Standard:
+    title: str
+    counts: Counter[Outcome]
+    tests: list[tuple[str, list[_Row]]]
+
+
+def render(reports: Sequence[Report], *, deep: bool = False) -> bytes:
+    """Return the page."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("esm_model.conformance"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "verdict": verdict,
+        "counted": counted,
+        "code": _code,
+        "reasons": reasons,
+    }
+    ordered = sorted(reports, key=lambda report: (not report.is_folder, report.conforms))
+    pictured = [r for r in ordered if not (r.error or r.is_folder)][:MAX_PREVIEWS]
+    previews = {report.path: _preview(report.path) for report in pictured}
+    page = environment.get_template("report.html.jinja2").render(
+        reports=ordered,
+        marking=marking_of(reports),
+        failures=sum(not report.conforms for report in reports),
+        deep=deep,
+        version=version("esm-model"),
+        previews=previews,
+        standards=lambda report: list(_standards(report)),
+        map_of=lambda report: _map(report, reports),
+        max_tables=MAX_TABLES,
+    )
+    return storable(page).encode()
+
+
+def _code(text: str) -> Markup:
+    """Set in code type what the catalogue has between backticks."""
+    parts = text.split("`")
+    forms = (Markup("{}"), Markup("<code>{}</code>"))
+    return Markup().join(forms[index % 2].format(part) for index, part in enumerate(parts))
+
+
+def _test_order(row: _Row) -> list[str]:
+    return [part.zfill(2) for part in row.rule.test.split(".")] if "." in row.rule.test else ["~"]
+
+
+def _standards(report: Report) -> Iterator[_Standard]:
+    unchecked = {each.rule: each.reason for each in report.not_checked}
+    faults: dict[str, list[int]] = {}
+    for number, fault in enumerate(report.faults, start=1):
+        for id in fault.rules:
+            faults.setdefault(rule_id(id), []).append(number)
+    listed = (rule for rule in rules().values() if report.profile in rule.profiles)
+    for title, group in groupby(listed, key=lambda rule: rule.standard):
+        rows = [
+            _Row(r, report.outcome(r.id), unchecked.get(r.id), faults.get(r.id, [])) for r in group
+        ]
+        rows.sort(key=_test_order)
+        tests = [(test, list(held)) for test, held in groupby(rows, key=lambda row: row.rule.test)]
+        yield _Standard(title, Counter(row.outcome for row in rows), tests)
+
+
+def _map(delivery: Report, reports: Sequence[Report]) -> Markup:
+    folder = Path(delivery.path)
+    failed = (Path(report.path) for report in reports if not report.conforms)
+    names = {path.relative_to(folder).as_posix() for path in failed if path.is_relative_to(folder)}
+    return footprint_map(delivery.footprints, names)
+
+
+def _preview(path: str) -> str | None:
+    """Return a PNG in base64, if the file has heights that can be drawn and matplotlib is there."""
+    from esm_model.formats.preview import render_png
+
+    try:
+        with opening.open(path) as dataset:
+            png = render_png(dataset, size=_PREVIEW_WIDTH, findings=[])
+    except EsmError:
+        return None
+    return base64.b64encode(png).decode()

@@ -5,7 +5,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self
 
-from esm_model.errors import EsmError, UsageError
+from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.findings import Finding
 from esm_model.formats.samples import Samples
 from esm_model.model.coverage import AnyCoverage
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from esm_model.formats.heights import AnyWindow
+
+_UNREAD = ("esm-core/4:points", "esm-core/4:values")
 
 
 class Dataset:
@@ -73,6 +75,8 @@ class Dataset:
         try:
             samples = samples_of(self, coverage)
             if samples is None:
+                for finding in (f for f in self.findings if f.rule in _UNREAD):
+                    raise ReadError(finding.message, finding.location)
                 raise UsageError("this file describes a coverage but does not hold its values")
             domain, fields = self.coverages[coverage].domain, self.coverages[coverage].fields
             if not isinstance(domain, Points):

@@ -1,7 +1,6 @@
 """Join what a message's GML and its image each say. The image prevails (Core requirement 5)."""
 
 import math
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -70,7 +69,7 @@ def _field(stated: RangeField, stored: RangeField, found: list[Finding]) -> Rang
     changes: dict[str, Any] = {
         key: getattr(stored, key) or getattr(stated, key) for key in ("description", "definition")
     }
-    changes["name"] = stated.name if re.fullmatch(r"band\d+", stored.name) else stored.name
+    changes["name"] = stated.name
     labels = {
         "vertical_crs": [vertical_label(field.vertical_crs) for field in (stated, stored)],
         "unit": [stated.unit, stored.unit],

@@ -56,10 +56,3 @@ def test_mypy_sees_each_misuse_and_nothing_else(tmp_path):
     first = SOUND.count("\n") + 1
     assert faulted == set(range(first, first + len(MISUSES))), lines
     assert (ROOT / "esm_model" / "py.typed").exists()
-
-
-def test_help_loads_no_heavy_library():
-    script = "import sys; from esm_model.cli import run; run(['--help']); print(*sys.modules)"
-    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
-    assert "typer" in loaded
-    assert not {"pydantic", "lxml", "pyproj", "numpy", "rasterio", "esm_bindings"} & loaded

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from esm_model.errors import ReadError
+from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
 
 if TYPE_CHECKING:
@@ -37,9 +37,11 @@ def read_bytes(path: Path, limit: int = -1) -> bytes:
 
 
 def read_xml(path: Path) -> "Document":
-    """Read and parse an XML file, reading no more than the parser would accept."""
+    """Read and parse an XML file. One that the parser would refuse for its size is not read."""
     from esm_model.xml.parsing import MAX_BYTES, parse
 
+    if path.is_file() and (size := path.stat().st_size) > MAX_BYTES:
+        raise LimitError(f"the XML has {size:,} bytes; the limit is {MAX_BYTES:,}", file=str(path))
     return parse(read_bytes(path, MAX_BYTES + 1), str(path))
 
 

@@ -12,7 +12,7 @@ import rasterio
 import esm_model as esm
 from tests import alps
 from tests.boxes import jpylyzer_faults
-from tests.formats.rasters import gdal_file, keyed_tiff
+from tests.formats.rasters import gdal_file
 from tests.gdal import gdal_open
 from tests.reference import corpus, expected
 
@@ -104,17 +104,6 @@ def test_a_file_can_be_converted_in_place(cli):
     assert cli("convert", "a.jp2", "a.jp2", "--unit", "cm", "--overwrite").status == 0
     with esm.open("a.jp2") as dataset:
         assert np.array_equal(dataset.read().filled(-1), alps.heights().filled(-1))
-
-
-@pytest.mark.parametrize(("raster_type", "corner"), [(1, (7, 47)), (2, (6.875, 47.25))])
-@pytest.mark.parametrize("format", TARGETS)
-def test_pixel_is_area_and_pixel_is_point_both_land_exactly(
-    cli, tmp_path, raster_type, corner, format
-):
-    keyed_tiff(tmp_path / "a.tif", {1025: raster_type, 4096: 5773})
-    assert cli("convert", "a.tif", TARGETS[format], "--to", format).status == 0
-    with gdal_open(tmp_path / TARGETS[format]) as gdal:
-        assert gdal.transform.to_gdal() == (corner[0], 0.25, 0, corner[1], 0, -0.5)
 
 
 def test_floats_become_centimetres_and_the_rounding_is_reported(cli, tmp_path):

@@ -1,0 +1,88 @@
+"""The cost of validating one file, against GDAL's validate_jp2.py. Neither validates by XSD.
+
+    python -m benchmarks.validate [FOLDER]
+
+Both work through 1,000 files in one process: the GMLJP2 1 files in the folder, over and over.
+The peer runs in the system's Python, which must have GDAL's bindings.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from itertools import cycle, islice
+from pathlib import Path
+
+import esm_model as esm
+from benchmarks.measure import print_heading, print_row, terrain
+
+FILES, RUNS = 1000, 3
+CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus" / "jp2"
+
+_PEER = """
+import contextlib, io, sys, time
+from osgeo import gdal
+from osgeo_utils.samples.validate_jp2 import validate
+gdal.PushErrorHandler("CPLQuietErrorHandler")
+paths = sys.stdin.read().splitlines()
+def check(paths):
+    with contextlib.redirect_stdout(io.StringIO()):
+        for path in paths:
+            validate(path, None, False, True, "disabled")
+check(set(paths))
+start = time.process_time()
+check(paths)
+print(time.process_time() - start)
+"""
+
+
+def peer(paths: list[Path]) -> float:
+    """Return the peer's processor time for each file."""
+    names = "\n".join(map(str, paths))
+    command = ["/usr/bin/python3", "-c", _PEER]
+    done = subprocess.run(command, input=names, capture_output=True, text=True, check=True)
+    return float(done.stdout) / len(paths)
+
+
+def ours(paths: list[Path]) -> float:
+    """Return our processor time for each file."""
+    for path in set(paths):
+        esm.validate(path, xsd=False)
+    start = time.process_time()
+    for path in paths:
+        esm.validate(path, xsd=False)
+    return (time.process_time() - start) / len(paths)
+
+
+def own_product(folder: Path, side: int) -> Path:
+    """Write a GMLJP2 2.1 file with its record."""
+    grid = esm.RectifiedGrid.from_origin(
+        crs=4326, x=7, y=47, spacing=(1e-4, 1e-4), width=side, height=side
+    )
+    coverage = esm.GridCoverage(
+        id="tile", grid=grid, fields=[esm.ElevationField(vertical_crs=3855)]
+    )
+    esm.write(folder / f"{side}.jp2", coverage, terrain(side, 3000), findings=[])
+    return folder / f"{side}.jp2"
+
+
+def main() -> None:
+    """Print the comparison, then the cost of an ESM product at two sizes."""
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else CORPUS
+    sources = [p for p in sorted(folder.glob("*.jp[2xf]")) if esm.validate(p).format == "gmljp2-1"]
+    if not sources:
+        raise SystemExit(f"there is no GMLJP2 1 file in {folder}")
+    paths = list(islice(cycle(sources), FILES))
+    times = [(ours(paths), peer(paths)) for _ in range(RUNS)]
+    print_heading()
+    work = f"Validate one of {len(sources)} GMLJP2 1 files"
+    print_row(work, "validate_jp2.py", min(t[0] for t in times), min(t[1] for t in times), 2)
+    print()
+    with tempfile.TemporaryDirectory() as scratch:
+        for side in (64, 3601):
+            cost = ours([own_product(Path(scratch), side)] * 100)
+            print(f"GMLJP2 2.1 with a DMF record, {side} cells a side: {cost * 1000:.1f} ms")
+
+
+if __name__ == "__main__":
+    main()

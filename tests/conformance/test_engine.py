@@ -1,0 +1,187 @@
+import pickle
+import random
+import re
+
+import pytest
+
+import esm_model as esm
+from esm_model.conformance import overlaps, reference
+from esm_model.conformance.catalogue import rule_id, rules
+from esm_model.conformance.engine import validate
+from esm_model.xml import schemas
+from tests import alps
+from tests.conformance.cases_boxes import COD, LOSSY, NO_FLAG, edited, replaced
+from tests.conformance.files import saved, with_gml, without, written
+from tests.reference import ROOT, SHARED, corpus, needs_reference, xsd_errors
+
+PREFIXES = "|".join({rule.partition("/")[0] for rule in rules()})
+
+
+def errors(report):
+    return {rule_id(finding.rule) for finding in report.findings if finding.severity == "error"}
+
+
+def test_the_catalogue_has_every_numbered_requirement():
+    numbered = {
+        *(f"esm-jp2/{n}" for n in range(1, 14)),
+        *(f"esm-core/{n}" for n in range(1, 25)),
+        *(f"esm-tiff/{n}" for n in range(1, 9)),
+        *(f"dgiwg-104/A.2.{n}" for n in range(1, 19)),
+        *("dgiwg-104/A.3.1", "dgiwg-104/A.3.2", "dgiwg-104/A.4.1"),
+        *(f"gmljp2/{n}" for n in range(1, 33)),
+        *(f"gmlcov-jp2/A.1.{n}" for n in range(1, 12)),
+    }
+    assert len(numbered) == 109
+    standards = {id for id in rules() if not id.startswith(("dmf/", "xml/", "jp2/"))}
+    assert standards == numbered | {"esm-jp2/B"}
+
+
+def test_every_id_in_the_source_is_known_or_deliberately_outside():
+    source = "\n".join(p.read_text("utf-8") for p in (ROOT / "esm_model").rglob("*.py"))
+    ids = set(re.findall(rf'"((?:{PREFIXES})/[\w.-]+)(?::[^"]*)?"', source))
+    # Where a reader builds the id from a slug.
+    ids |= {f"dmf/{id}" for id in re.findall(r'log\.(?:warn|note)\(\s*"([\w-]+)', source)}
+    ids |= {f"jp2/{id}" for id in re.findall(r'(?:_fault\(|yield )"([a-z-]+)[":]', jp2_source())}
+    ids |= {id for text in overlaps.ALSO.values() for id in text.split()}
+    ids |= {rule_id(id) for id in (*overlaps.SEVERITIES, *overlaps.ALSO, *overlaps.UMBRELLAS)}
+    outside = (*overlaps.OUTSIDE, *overlaps.SUPERSEDED)
+    unknown = {id for id in ids - rules().keys() if not id.startswith(outside)}
+    # One is a prefix, and only a conversion, which stops at a damaged box, says the other.
+    assert unknown - {"dgiwg-104/A.2.", "jp2/box"} == set()
+    assert len(ids) > 130
+
+
+def jp2_source():
+    return "\n".join(p.read_text("utf-8") for p in (ROOT / "esm_model" / "jp2").glob("*.py"))
+
+
+def test_the_manual_lists_the_catalogue():
+    page = (ROOT / "docs" / "rules.md").read_text("utf-8")
+    assert page == reference.markdown() + "\n", "run python -m esm_model.conformance.reference"
+
+
+def test_one_fault_is_listed_under_each_standard_and_counted_once(tmp_path):
+    path = saved(tmp_path, "a.jp2", NO_FLAG(written()))
+    report = validate(path, xsd=False)
+    assert [fault.rules[:2] for fault in report.faults] == [("dgiwg-104/A.2.14", "gmljp2/20")]
+    assert errors(report) == {"dgiwg-104/A.2.14", "gmljp2/20", "esm-jp2/3", "esm-core/21"}
+    assert errors(validate(path, profile="gmljp2", xsd=False)) == {"gmljp2/20"}
+    assert pickle.loads(pickle.dumps(report)) == report
+
+
+def test_broken_gml_hides_no_fault_in_the_other_layers(tmp_path):
+    data = edited("xml ", lambda xml: xml[:-40])(NO_FLAG(LOSSY(written(metadata=alps.SECRET))))
+    report = validate(saved(tmp_path, "a.jp2", data), xsd=False)
+    assert {"xml/well-formed", "dgiwg-104/A.2.14", "esm-core/23"} <= errors(report)
+    assert len(report.faults) == 3
+    assert report.marking.classification == "secret"
+    for rule in ("esm-jp2/5", "gmljp2/12", "dmf/RSTITLE", "esm-jp2/1", "xml/xsd"):
+        assert report.outcome(rule) == "not-checked", rule
+
+
+def test_a_damaged_codestream_hides_no_fault_in_the_gml(tmp_path):
+    data = with_gml(written(), r"\+2 \+1", "+1 +2").replace(COD, b"\0\0\0\0")
+    report = validate(saved(tmp_path, "a.jp2", data), xsd=False, deep=True)
+    assert {"jp2/codestream-header", "esm-jp2/2"} <= errors(report)
+    assert report.outcome("esm-core/23") == report.outcome("jp2/samples") == "not-checked"
+
+
+def test_without_the_schemas_validity_is_not_checked(tmp_path, monkeypatch):
+    monkeypatch.setenv("ESM_SCHEMAS", str(tmp_path))
+    assert not schemas.available()
+    path = saved(tmp_path, "a.jp2", written("gmljp2-1"))
+    reasons = {each.rule: each.reason for each in validate(path).not_checked}
+    assert "esm schemas install" in reasons["xml/xsd"]
+    assert {"dgiwg-104/A.2.2", "esm-jp2/3"} <= reasons.keys()
+    with pytest.raises(esm.SetupError):
+        validate(path, xsd=True)
+
+
+def test_what_only_a_person_can_judge_is_not_passed(tmp_path):
+    fields = [alps.FIELD.replace(name=name) for name in ("Ground", "Canopy")]
+    path, metadata = tmp_path / "a.jp2", alps.PRODUCER.replace(classification=None)
+    coverage = alps.COVERAGE.replace(fields=fields)
+    esm.write(path, coverage, [alps.heights()] * 2, metadata=metadata, findings=[])
+    report = validate(path, xsd=False)
+    assert report.outcome("gmlcov-jp2/A.1.10") == report.outcome("esm-core/17") == "not-checked"
+    assert report.outcome("esm-tiff/1") == "not-applicable"
+
+
+def test_strict_fails_on_a_warning(tmp_path):
+    path = saved(tmp_path, "a.jp2", edited("xml ", lambda xml: xml + b"\0")(written()))
+    assert validate(path).conforms
+    assert not validate(path, strict=True).conforms
+
+
+def test_only_a_deep_run_decodes(tmp_path, monkeypatch):
+    path = saved(tmp_path, "a.jp2", written())
+    monkeypatch.setattr("esm_model.jp2.samples.Decoder", None)
+    assert validate(path).outcome("jp2/samples") == "not-checked"
+    monkeypatch.undo()
+    assert validate(path, deep=True).outcome("jp2/samples") == "passed"
+
+
+def test_the_ogc_profile_leaves_out_what_is_beside_the_file_but_its_marking(tmp_path):
+    path = saved(tmp_path, "a.jp2", with_gml(written(), *without("gmlcov:metadata")))
+    other = alps.COVERAGE.replace(grid=alps.GRID.replace(width=9))
+    saved(tmp_path, "a.dmf.xml", esm.to_dmf(other, alps.SECRET, findings=[]))
+    report = validate(path, profile="gmljp2")
+    assert (report.findings, report.marking.classification) == ((), "secret")
+    assert {"esm-core/13", "esm-core/17"} <= errors(validate(path))
+
+
+def test_the_documents_of_a_namesake_are_left_alone(tmp_path):
+    other = alps.COVERAGE.replace(grid=alps.GRID.replace(width=9))
+    heights = alps.heights(other.grid)
+    esm.write(tmp_path / "a.tif", other, heights, metadata=alps.SECRET, sidecars=True)
+    assert validate(saved(tmp_path, "a.jp2", written())).findings == ()
+
+
+def test_a_folder_has_the_faults_of_its_files(tmp_path):
+    saved(tmp_path, "good.jp2", written())
+    saved(tmp_path, "bad.jp2", replaced("opct", b"")(written()))
+    saved(tmp_path, "notes.xml", b"<notes/>")
+    report = validate(tmp_path, xsd=False)
+    assert [fault.finding.location.split("@")[0] for fault in report.faults] == ["bad.jp2: jp2c"]
+    assert report.outcome("esm-jp2/10") == "failed"
+
+
+@pytest.mark.parametrize("content", [None, b"", b"\0\1\2 not data"])
+def test_what_is_no_data_at_all_is_an_error(tmp_path, content):
+    path = tmp_path / "a.jp2" if content is None else saved(tmp_path, "a.jp2", content)
+    with pytest.raises(esm.ReadError, match=r"a\.jp2"):
+        validate(path)
+
+
+@pytest.mark.parametrize("to", ["gmljp2-1", "gmljp2-2.1", "geotiff"])
+def test_damage_anywhere_gives_a_report_or_a_clear_error(tmp_path, to):
+    sound, dice = written(to, alps.SECRET), random.Random(1)
+    # Most of a file is XML, and the rest is where the structure is.
+    spots = [at for at in range(len(sound)) if sound[at : at + 1].isdigit() or sound[at] < 9]
+    for _ in range(25):
+        data = bytearray(sound)
+        for at in dice.sample(spots, 3):
+            data[at] = dice.choice(b"\0\1\xff-9 ")
+        try:
+            report = validate(saved(tmp_path, "a.jp2", data), xsd=False)
+        except esm.ReadError:
+            continue
+        assert all(f.location and f.expected for f in report.findings)
+
+
+@needs_reference
+@pytest.mark.parametrize("name", ["alps-1.gml", "alps-2.1.gml"])
+@pytest.mark.parametrize("profile", ["esm", "gmljp2"])
+def test_the_examples_have_no_finding(name, profile):
+    assert validate(SHARED / "examples" / name, profile=profile).findings == ()
+
+
+@pytest.mark.parametrize("path", corpus("jp2/*", "dem/*", "gml/*", "metadata/*", "multipart/*"))
+def test_every_file_of_the_corpus_gets_a_report(path):
+    full, ogc = validate(path), validate(path, profile="gmljp2")
+    # None of them is an ESM product.
+    assert not full.conforms
+    assert all("gmljp2" in rules()[rule_id(finding.rule)].profiles for finding in ogc.findings)
+    is_repaired = any(finding.rule == "xml/namespace" for finding in full.findings)
+    if path.parent.name == "metadata" and schemas.available() and not is_repaired:
+        assert ("xml/xsd" in errors(full)) == bool(xsd_errors(path.read_bytes()))

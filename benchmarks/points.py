@@ -19,7 +19,8 @@ _MEASURED = """
 import resource, sys
 from esm_model.cli import run
 status = run(sys.argv[1:])
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+used = resource.getrusage(resource.RUSAGE_SELF)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
 sys.exit(status)
 """
 _CRS = ("--crs", "32632+5773")
@@ -43,15 +44,16 @@ def invent(folder: Path, count: int) -> None:
     (folder / "a.csv").write_text(f"Ost;Nord;Höhe\n{text}", encoding="utf-8")
 
 
-def measure(folder: Path, arguments: tuple[str, ...]) -> tuple[float, float]:
-    """Return the seconds and the megabytes of one command."""
+def measure(folder: Path, arguments: tuple[str, ...]) -> tuple[float, float, float]:
+    """Return one command's seconds on the clock and on the processor, and its megabytes."""
     start = time.perf_counter()
     command = [sys.executable, "-c", _MEASURED, *arguments]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     # Without a producer file the record is incomplete, so `validate` ends with 1.
     if done.returncode > (arguments[0] == "validate"):
         sys.exit(done.stderr)
-    return time.perf_counter() - start, int(done.stdout.split()[-1]) / 1e6
+    *_, busy, peak = done.stdout.split()
+    return time.perf_counter() - start, float(busy), int(peak) / 1e6
 
 
 def main() -> None:
@@ -59,13 +61,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, default=1_000_000)
     most = parser.parse_args().points
-    print("| Job | Points | Seconds | Peak MB |\n|---|--:|--:|--:|")
+    print("| Job | Points | Seconds | CPU seconds | Peak MB |\n|---|--:|--:|--:|--:|")
     for count in (most // 10, most):
         with tempfile.TemporaryDirectory() as name:
             invent(Path(name), count)
             for job, arguments in _JOBS.items():
-                seconds, megabytes = measure(Path(name), arguments)
-                print(f"| {job} | {count:,} | {seconds:.1f} | {megabytes:.0f} |", flush=True)
+                seconds, busy, megabytes = measure(Path(name), arguments)
+                figures = f"{seconds:.1f} | {busy:.1f} | {megabytes:.0f}"
+                print(f"| {job} | {count:,} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

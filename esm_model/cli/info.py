@@ -17,12 +17,21 @@ def info(
     axis_order: options.AxisOrder = None,
     origin: options.Origin = None,
     allow_outside: options.AllowOutside = False,
+    crs: options.Crs = None,
+    columns: options.Columns = None,
+    decimal: options.Decimal = None,
 ) -> None:
     """Describe a file, conforming or not."""
     from esm_model.cli import summary
 
     with esm.open(
-        path, axis_order=axis_order, origin=origin, allow_outside=allow_outside
+        path,
+        axis_order=axis_order,
+        origin=origin,
+        allow_outside=allow_outside,
+        crs=crs,
+        columns=columns,
+        decimal=decimal,
     ) as dataset:
         if as_json:
             typer.echo(json.dumps(summary.as_json(dataset), indent=2, allow_nan=False))

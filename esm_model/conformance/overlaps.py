@@ -26,6 +26,7 @@ _ERRORS = """
     esm-core/9:unreadable esm-core/11:unreadable esm-core/13:fields esm-core/13:size
     esm-core/13:origin esm-core/13:spacing esm-core/13:bits esm-core/15:horizontal
     esm-core/15:vertical esm-core/16:unit esm-core/19:void
+    esm-core/4:points esm-core/4:values esm-core/4:envelope esm-core/15:envelope esm-core/22:value
     esm-jp2/4 esm-jp2/6 esm-jp2/10:key esm-jp2/11:number esm-jp2/11:only-in-record
     esm-jp2/13:codestream esm-jp2/13:missing esm-jp2/B:components esm-jp2/B:interval
     esm-tiff/4:vertical esm-tiff/5:disagreement
@@ -96,14 +97,15 @@ ALSO = {
     "esm-jp2/B:components": "gmljp2/2 gmlcov-jp2/A.1.10",
     "esm-jp2/B:interval": "gmljp2/2 gmlcov-jp2/A.1.11",
     "esm-tiff/3:sample-format": "esm-core/22",
+    "esm-tiff/4:key": "esm-core/15",
+    "esm-tiff/5:key": "esm-core/16",
     "esm-tiff/8:missing": "esm-core/19",
     "gmlcov-jp2/A.1.4": "esm-tiff/1",
     "gmlcov-jp2/A.1.5:unreadable": "esm-core/4",
     "gmlcov-jp2/A.1.6": "esm-tiff/1",
     "gmlcov-jp2/A.1.7": "esm-core/15 esm-tiff/1",
     "gmlcov-jp2/A.1.7:geojp2-place": "",
-    "gmlcov-jp2/A.1.8": "esm-tiff/1",
-    "gmlcov-jp2/A.1.8:order": "dgiwg-104/A.2.8 esm-tiff/1",
+    "gmlcov-jp2/A.1.8": "dgiwg-104/A.2.8 esm-tiff/1",
     "gmlcov-jp2/A.1.9": "esm-tiff/1",
     "gmljp2/6": "esm-core/15",
     "gmljp2/8": "esm-jp2/7 esm-core/16",

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,7 +11,6 @@ from esm_model import jp2
 from esm_model.errors import WriteError
 from esm_model.findings import Finding
 from esm_model.formats.output import StrPath, atomic_together
-from esm_model.gml.links import free_name
 from esm_model.model.marking import Marking
 
 MARKING_FILE = "MARKING.txt"
@@ -25,6 +25,7 @@ class Extraction:
     def __init__(self) -> None:
         self.files: dict[str, bytes | jp2.FileRange] = {}
         self._taken = {MARKING_FILE.casefold()}
+        self._repeats: Counter[str] = Counter()
 
     def add(self, label: str, suffix: str, data: bytes | jp2.FileRange) -> str:
         """Name a file after a label, in a way that is safe and unique on any system.
@@ -34,10 +35,11 @@ class Extraction:
         stem = unicodedata.normalize("NFKC", label)
         stem = stem[: -len(suffix)] if stem.lower().endswith(suffix) else stem
         stem = re.sub(r"[^\w.-]+", "_", stem)[-_LONGEST_STEM:].strip("._-") or "unnamed"
-        name = free_name(
-            f"{'_' if _DEVICE.match(stem) else ''}{stem}{suffix}",
-            lambda name: name.upper().casefold() in self._taken,
-        )
+        stem = f"_{stem}" if _DEVICE.match(stem) else stem
+        name = f"{stem}{suffix}"
+        while name.upper().casefold() in self._taken:
+            self._repeats[stem] += 1
+            name = f"{stem}_{self._repeats[stem] + 1}{suffix}"
         self._taken.add(name.upper().casefold())
         self.files[name] = data
         return name

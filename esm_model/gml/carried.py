@@ -14,7 +14,7 @@ from lxml import etree
 
 from esm_bindings import PREFIXES
 from esm_model.findings import Finding
-from esm_model.gml.names import GML32, GML311, XIMA, children, gml_name, local, namespace
+from esm_model.gml.names import GML32, GML311, GMLJP2, XIMA, children, gml_name, local, namespace
 from esm_model.model.metadata import Fragment
 from esm_model.xml import parse
 from esm_model.xml.names import SCHEMA_LOCATION, XSI_TYPE
@@ -29,6 +29,7 @@ ANNOTATION_TYPES = (
     "Annotation",
 )
 
+_EOP = {uri: f"http://www.opengis.net/eop/{name[-3:]}" for name, uri in GMLJP2.items()}
 _SLOTS = {
     "name": "name",
     "identifier": "identifier",
@@ -147,8 +148,29 @@ def renamed(element: etree._Element, namespaces: Mapping[str, str]) -> etree._El
         attributes = {moved(name): value for name, value in descendant.items()}
         descendant.attrib.clear()
         descendant.attrib.update(attributes)
+    if gml_name(copy) == "Metadata" and namespace(copy) in _EOP:
+        _refit_observations(copy)
     etree.cleanup_namespaces(copy, keep_ns_prefixes=_prefixes_in_values(copy))
     return copy
+
+
+def _refit_observations(holder: etree._Element) -> None:
+    """Each GMLJP2 takes one version of EOP as `eopMetadata`, and any other as free metadata."""
+    space, props = namespace(holder), children(holder)
+    held = [element for prop in props for element in children(prop)]
+    if not held or any(local(element) != "EarthObservation" for element in held):
+        return
+    fits = all(namespace(element) == _EOP[space] for element in held)
+    if (
+        fits
+        and len(held) == 1
+        and not (props[0].attrib or "".join(props[0].xpath("text()")).strip())
+    ):
+        props[0].tag = f"{{{space}}}eopMetadata"
+    elif not fits:
+        props[0].tag = f"{{{space}}}metadata"
+        props[0].extend(held)
+        holder[:] = props[:1]
 
 
 def _prefixes_in_values(element: etree._Element) -> list[str]:

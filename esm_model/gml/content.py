@@ -1,6 +1,7 @@
 """Carried fragments as `Content`, and back."""
 
 from collections.abc import Iterator, Sequence
+from hashlib import sha256
 from typing import Any
 
 from lxml import etree
@@ -148,8 +149,6 @@ def content_fragment(content: Content, schemas: dict[str, str]) -> Fragment:
 
 
 def _group_id(content: Content) -> str:
-    from hashlib import sha256
-
     # The id must be unique in a document that is not known yet.
     return f"features_{sha256(f'{content.xml}{content.href}'.encode()).hexdigest()[:12]}"
 
@@ -180,6 +179,9 @@ def _metadata(content: Content, root: etree._Element | None) -> Any:
         case "eo-metadata":
             return jp2.Metadata(eop_metadata=[jp2.GenericMetadataEopMetadata(content=[root])])
         case "dc-metadata":
-            terms = jp2.GenericMetadataDcMetadata(content=[*(children(root) or [root])])
-            return jp2.Metadata(dc_metadata=[terms])
+            terms: list[Any] = children(root) or [root]
+            if any(namespace(term) != DUBLIN_CORE[0] for term in terms):
+                # GMLJP2's schema knows only the fifteen original elements.
+                return jp2.Metadata(metadata=jp2.GenericMetadataMetadata(content=terms))
+            return jp2.Metadata(dc_metadata=[jp2.GenericMetadataDcMetadata(content=terms)])
     return jp2.Metadata(metadata=jp2.GenericMetadataMetadata(content=[verbatim(root)]))

@@ -75,9 +75,11 @@ def unit(text: str, context: Context) -> str:
             )
         return unit_code(text)
     if (metres := _metres(definition, context, _MAX_STEPS)) is None:
-        # A name such as `#m` says nothing against a definition that is not a length.
-        code = unit_code(text)
-        return text.strip() if code in METRES and _conversion(definition) is not None else code
+        if (code := unit_code(text)) not in METRES or _conversion(definition) is None:
+            return code
+        message = f"the unit {text!r} is named like a length, but is not defined as one"
+        context.report("gmljp2/9:definition", message, definition, "Convert it to the metre")
+        return "unknown"
     lengths = (code for code, m in METRES.items() if math.isclose(metres, m, rel_tol=1e-9))
     return next(lengths, f"{metres!r}.m")
 

@@ -83,7 +83,7 @@ def spliced(
 
 def _offsets(xml: bytes) -> list[list[int]] | None:
     """Return where each element's two tags start, or None unless this is well-formed UTF-8."""
-    if _DECLARED.match(xml) or b"\0" in (xml := xml.rstrip(b"\0")):
+    if _DECLARED.match(xml):
         return None
     # lxml does not know offsets. It has refused any DTD, so expat has no entity to expand.
     parser = expat.ParserCreate("UTF-8")
@@ -97,7 +97,7 @@ def _offsets(xml: bytes) -> list[list[int]] | None:
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda name: open_elements.pop().append(parser.CurrentByteIndex)
     try:
-        parser.Parse(xml, True)
+        parser.Parse(xml.replace(b"\0", b" "), True)  # Some writers leave NULs in the markup.
     except expat.ExpatError:
         return None
     return offsets
@@ -129,13 +129,12 @@ def _insertions(
             prop.set(SCHEMA_LOCATION, " ".join(map(" ".join, pairs)))
     if (shared or beside) and coverage is root:
         raise UsageError("the coverage is in no collection; convert the file to add to it")
-    insertions = [_in_order(prop, coverage) for prop in own]
-    insertions += (_in_order(prop, root) for prop in shared)
+    insertions = [*_in_order(own, coverage), *_in_order(shared, root)]
     if beside:
         collection = next(e for e in coverage.iterancestors() if local(e) not in MEMBERS)
         if find_coverages(collection)[0][0].element is not coverage:
             raise UsageError("the coverages share one collection; convert the file to add to it")
-        insertions += (_in_order(prop, collection) for prop in beside)
+        insertions += _in_order(beside, collection)
     return insertions
 
 
@@ -171,8 +170,12 @@ def _rank(prop: etree._Element) -> int:
     return -1 if name == "metaDataProperty" else _ORDER.index(name) + 1 if name in _ORDER else 0
 
 
-def _in_order(prop: etree._Element, parent: etree._Element) -> _Insertion:
-    """Place a property after those of its own kind, where the schemas want it."""
-    rank = _rank(prop)
-    later = (e for e in children(parent) if _rank(e) > rank or gml_name(e) == "featureMembers")
-    return _Insertion(prop, parent, next(later, None))
+def _in_order(props: list[etree._Element], parent: etree._Element) -> list[_Insertion]:
+    """Place each property after those of its own kind, where the schemas want it."""
+
+    def first_after(rank: int) -> etree._Element | None:
+        later = (e for e in children(parent) if _rank(e) > rank or gml_name(e) == "featureMembers")
+        return next(later, None)
+
+    places = {rank: first_after(rank) for rank in set(map(_rank, props))}
+    return [_Insertion(prop, parent, places[_rank(prop)]) for prop in props]

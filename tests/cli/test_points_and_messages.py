@@ -81,7 +81,10 @@ def test_a_stated_void_is_left_out_of_the_range(cli, survey):
     assert cli("convert", survey, "a.gml", *STATED, "--void", "4478").status == 0
     with esm.open("a.gml") as dataset:
         assert dataset.read().tolist() == [*Z[:3], None]
-        assert (dataset.coverages[0].fields[0].maximum, dataset.metadata.completeness_percent) == (1234.567, 75)  # fmt: skip
+        assert (dataset.coverages[0].fields[0].maximum, dataset.metadata.completeness_percent) == (
+            1234.567,
+            75,
+        )
 
 
 @pytest.mark.parametrize(
@@ -129,7 +132,9 @@ def test_a_grid_becomes_a_conforming_message_or_document(cli, arguments):
 
 def test_write_takes_points_with_voids_and_no_array(tmp_path):
     heights = np.ma.masked_greater(Z, 4000)
-    points = esm.PointCoverage.from_arrays(id="a", x=X, y=Y, heights=heights, crs=4326, vertical_crs=5773)  # fmt: skip
+    points = esm.PointCoverage.from_arrays(
+        id="a", x=X, y=Y, heights=heights, crs=4326, vertical_crs=5773
+    )
     for to, count in (("gmlcov", 4), ("point-set", 3)):
         esm.write(tmp_path / f"{to}.gml", points, to=to, metadata=alps.SECRET, findings=[])
         with esm.open(tmp_path / f"{to}.gml") as dataset:

@@ -21,7 +21,8 @@ XSD, OGC, WARNING = {"xsd": True}, {"profile": "gmljp2"}, {"severity": "warning"
 SCHEMA = b'<schema xmlns="http://www.w3.org/2001/XMLSchema" targetNamespace="urn:example:a"/>'
 LINK = r'<gml:rangeParameters xlink:href="[^"]*"'
 GRID_CRS = r'(<gml:RectifiedGrid[^>]*) srsName="[^"]*"'
-SWAPPED = (">47 7<", ">7 47<", ">0 0.02<", ">0.02 0<", ">-0.0125 0<", ">0 -0.0125<")
+ORIGIN = "(<gml:origin>.*?)47 7"
+SWAPPED = (ORIGIN, r"\g<1>7 47", ">0 0.02<", ">0.02 0<", ">-0.0125 0<", ">0 -0.0125<")
 HALF_CELL = (">46.5 7<", ">46.49375 6.99<", ">47 8<", ">47.00625 8.01<")
 SHIFTED = (">46.5 7<", ">46.5 7.01<", ">47 8<", ">47 8.01<")
 
@@ -57,13 +58,14 @@ for name, rules, sound, pairs, *options in [
     ("limits_from_one", "dgiwg-104/A.2.5", V1, (">0 0<", ">1 1<", ">50 40<", ">51 41<")),
     ("limits_transposed", "dgiwg-104/A.2.9 esm-jp2/B", V1, (">50 40<", ">40 50<")),
     ("one_limit", "dgiwg-104/A.2.6", V1, (">50 40<", ">50<")),
-    ("one_coordinate", "dgiwg-104/A.2.6", V1, (">47 7<", ">47<")),
+    ("one_coordinate", "dgiwg-104/A.2.6", V1, (ORIGIN, r"\g<1>47")),
     ("one_axis_name", "dgiwg-104/A.2.4", V1, without("gml:axisName")),
     ("one_vector", "dgiwg-104/A.2.4", V1, without("gml:offsetVector")),
     ("no_coverage", "dgiwg-104/A.2.3", V1, without("gml:RectifiedGridCoverage")),
     ("no_srs_name_v1", "dgiwg-104/A.2.7 esm-jp2/4", V1, (GRID_CRS, r"\1")),
     ("no_srs_name_v2", "gmljp2/7 esm-jp2/4", V2, (GRID_CRS, r"\1")),
     ("longitude_first", "dgiwg-104/A.2.8 gmlcov-jp2/A.1.8", V1, SWAPPED),
+    ("origin_swapped", "dgiwg-104/A.2.8 gmlcov-jp2/A.1.8", V1, SWAPPED[:2]),
     ("longitude_first_v2", "gmlcov-jp2/A.1.8", V2, SWAPPED),
     ("no_such_codestream", "dgiwg-104/A.2.13 gmljp2/30", V1, ("codestream/0", "codestream/1")),
     ("file_name", "gmljp2/18 dgiwg-104/A.2.13", V2, (">gmljp2://codestream/0<", ">alps.jp2<")),

@@ -22,16 +22,28 @@ for name, rules, coverage, *change in [
     ("a_value_too_few", "esm-core/4", survey.POINTS, " 4478<", "<"),
     ("half_a_point", "esm-core/4", survey.POINTS, " 7.6586</gmlcov:pos", "</gmlcov:pos"),
     ("point_outside_envelope", "esm-core/4", survey.POINTS, "46.2 7.5 ", "46.2 7.75 "),
-    ("points_as_a_grid_coverage", "esm-core/4", survey.POINTS, "MultiPointCoverage(.*)MultiPoint", r"GridCoverage\1Grid"),
+    (
+        "points_as_a_grid_coverage",
+        "esm-core/4",
+        survey.POINTS,
+        "MultiPointCoverage(.*)MultiPoint",
+        r"GridCoverage\1Grid",
+    ),
     ("datum_not_in_range_type", "esm-core/15", survey.POINTS, ' referenceFrame="[^"]*"', ""),
     ("unit_not_in_range_type", "esm-core/16", survey.POINTS, ' code="m"', ""),
     ("envelope_in_another_crs", "esm-core/15", survey.POINTS, "/4326", "/4258"),
-    ("point_set_crs_not_compound", "esm-core/15", survey.POINT_SET, 'srsName="[^"]*"', f'srsName="{EPSG}4326"'),
+    (
+        "point_set_crs_not_compound",
+        "esm-core/15",
+        survey.POINT_SET,
+        'srsName="[^"]*"',
+        f'srsName="{EPSG}4326"',
+    ),
     ("point_set_on_another_datum", "esm-core/15", survey.POINT_SET, "0/5773", "0/3855"),
     ("point_without_height", "esm-core/8", survey.POINT_SET, " 4478<", "<"),
     ("inline_value_too_many", "esm-core/4", INLINE, "</gml:tupleList", " 7</gml:tupleList"),
     ("inline_value_not_whole", "esm-core/22", INLINE, ">-400 ", ">-400.5 "),
-]:  # fmt: skip
+]:
     document(name, rules, coverage, *change)
 
 

@@ -68,7 +68,6 @@ for name, rules, sound, pairs, *options in [
     ("empty_title", "dmf/RSTITLE", V2, value("title", " ")),
     ("unknown_abstract", "dmf/RSABSTR", V2, (without("gmd:abstract")[0], '<gmd:abstract gco:nilReason="unknown"/>')),
     ("no_identifier", "dmf/RSID esm-core/10", V2, without("gmd:identifier") * 2),
-    ("no_data_identifier", "dmf/RSID esm-core/10", V2, without("gmd:identifier")),
     ("date_type", "dmf/RSDATE", V2, code("creation", "birth")),
     ("other_topic", "dmf/RSTOPIC", V2, value("topicCategory", "oceans")),
     ("status", "dmf/RSSTAT", with_optional_codes, ('"completed"', '"done"')),

@@ -37,7 +37,14 @@ def gml_for(coverage=alps.COVERAGE, **metadata):
     return esm.to_gml(linked, "gmlcov", findings=[], **metadata)
 
 
-def packed(gml, image, *more, end="\r\n", outer="Content-Type: multipart/related; boundary=b", headers="Content-ID: <a>"):  # fmt: skip
+def packed(
+    gml,
+    image,
+    *more,
+    end="\r\n",
+    outer="Content-Type: multipart/related; boundary=b",
+    headers="Content-ID: <a>",
+):
     def lines(text):
         return text.replace("\n", end).encode()
 
@@ -46,7 +53,9 @@ def packed(gml, image, *more, end="\r\n", outer="Content-Type: multipart/related
     return lines(f"{outer}\n\n") + body + lines("--b--\n")
 
 
-@pytest.mark.parametrize(("part", "mime"), [(None, "image/jp2"), ("gmljp2-1", "image/jp2"), ("geotiff", "image/tiff")])  # fmt: skip
+@pytest.mark.parametrize(
+    ("part", "mime"), [(None, "image/jp2"), ("gmljp2-1", "image/jp2"), ("geotiff", "image/tiff")]
+)
 def test_what_we_write_is_mime_with_valid_gml_and_an_image_that_gdal_places(tmp_path, part, mime):
     path = tmp_path / "a.mime"
     esm.write(path, alps.COVERAGE, HEIGHTS, metadata=alps.SECRET, part=part, findings=[])
@@ -81,9 +90,11 @@ def test_a_file_comes_back_from_a_message_with_its_other_boxes(tmp_path):
 
 
 def test_what_both_parts_carry_is_carried_once(tmp_path):
-    note = '<gmlcov:metadata><gmlcov:Extension><a:n xmlns:a="urn:a">checked</a:n></gmlcov:Extension></gmlcov:metadata>'  # fmt: skip
+    note = '<gmlcov:metadata><gmlcov:Extension><a:n xmlns:a="urn:a">checked</a:n></gmlcov:Extension></gmlcov:metadata>'
     end = "</gmlcov:RectifiedGridCoverage>"
-    coverage = esm.from_gml(edited(gml_for(), end, note + end, "<gml:bou", "<gml:name>N</gml:name><gml:bou"))  # fmt: skip
+    coverage = esm.from_gml(
+        edited(gml_for(), end, note + end, "<gml:bou", "<gml:name>N</gml:name><gml:bou")
+    )
     esm.write(tmp_path / "a.mime", coverage, HEIGHTS, findings=[])
     with esm.open(tmp_path / "a.mime") as dataset:
         assert sorted(f.slot for f in dataset.coverages[0].carried) == ["metadata", "name"]
@@ -104,16 +115,26 @@ CODED = "Content-ID: <a>\nContent-Transfer-Encoding: "
 FORMS = {
     "lf": packed(gml_for(), IMAGE, end="\n"),
     "no-outer-header": packed(gml_for(), IMAGE, outer=""),
-    "http": packed(gml_for(), IMAGE, outer='HTTP/1.1 200 OK\nDate: x\ncontent-type: Multipart/Related;\n\tboundary="b"\nServer: boundary=c'),
-    "no-semicolon": packed(gml_for(), IMAGE, outer='Content-Type: multipart/related; start="x"\n type="y" boundary=b'),
-    "preamble": packed(gml_for(), IMAGE, outer="Content-Type: multipart/related; boundary=b\n\n--- a preamble"),
+    "http": packed(
+        gml_for(),
+        IMAGE,
+        outer='HTTP/1.1 200 OK\nDate: x\ncontent-type: Multipart/Related;\n\tboundary="b"\nServer: boundary=c',
+    ),
+    "no-semicolon": packed(
+        gml_for(), IMAGE, outer='Content-Type: multipart/related; start="x"\n type="y" boundary=b'
+    ),
+    "preamble": packed(
+        gml_for(), IMAGE, outer="Content-Type: multipart/related; boundary=b\n\n--- a preamble"
+    ),
     "bare-id": packed(gml_for(), IMAGE, headers="Content-ID: a"),
     "no-id": packed(gml_for(), IMAGE, headers="Content-Type: image/jp2"),
     "base64": packed(gml_for(), base64.encodebytes(IMAGE), headers=CODED + "BASE64"),
-    "quoted-printable": packed(gml_for(), b"".join(b"=%02X" % c for c in IMAGE), headers=CODED + "quoted-printable"),
+    "quoted-printable": packed(
+        gml_for(), b"".join(b"=%02X" % c for c in IMAGE), headers=CODED + "quoted-printable"
+    ),
     "extra-part": packed(gml_for(), IMAGE, b"Content-ID: <../../a.tfw>\r\n\r\n1 0 0 1"),
     "byte-order-mark": b"\xef\xbb\xbf" + packed(gml_for(), IMAGE),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -129,7 +150,11 @@ def test_the_forms_that_servers_send(tmp_path, form, monkeypatch):
 PIECES = st.lists(st.sampled_from([b"\r", b"\n", b"--", b"--b", b"\n--bc", b"\0", b"x"]))
 
 
-@given(st.lists(PIECES.map(b"".join), min_size=1, max_size=4), st.sampled_from([b"\r\n", b"\n"]), st.integers(1, 40))  # fmt: skip
+@given(
+    st.lists(PIECES.map(b"".join), min_size=1, max_size=4),
+    st.sampled_from([b"\r\n", b"\n"]),
+    st.integers(1, 40),
+)
 def test_a_body_is_exact_wherever_the_chunks_end(bodies, end, chunk):
     bodies = [(b"x" + body + b"x").replace(b"\n--b", b"\n--bc") + b"\r" for body in bodies]
     data = b"".join(b"--b" + end + b"A: b" + end * 2 + body + end for body in bodies) + b"--b--"

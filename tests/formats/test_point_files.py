@@ -61,7 +61,7 @@ FORMS = {
     "code-page": ("Ost;Nord;Höhe\n" + GERMAN).encode("cp1252"),
     "names": each_line("P7 {} {} {} old wall").replace("old wall", "kerb", 1),
     "more-columns": "id,z error,z,e,n,note\n" + each_line('7,0.1,{2},{0},{1},"a, b\nc"'),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("form", FORMS)

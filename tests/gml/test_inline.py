@@ -73,7 +73,7 @@ def test_the_order_counts_the_documents_own_axes(tmp_path):
         '<gml:ValueArray gml:id="v"><gml:valueComponents>%s</gml:valueComponents></gml:ValueArray>'
         % "".join(f'<gml:Quantity uom="m">{n}</gml:Quantity>' for n in range(1, 7)),
     ],
-)  # fmt: skip
+)
 def test_every_form_of_list_is_read(tmp_path, block):
     assert read(tmp_path, substituted(XML, BLOCK, block)) == ROWS
 

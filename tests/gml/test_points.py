@@ -184,11 +184,20 @@ def test_a_form_that_cannot_hold_it_refuses(coverage, form, rule):
         members(PLAIN),
         members(PLAIN, attributes=""),
         members(MEMBER % "<gml:coordinates>{y},{x}</gml:coordinates>"),
-        members(MEMBER % '<gml:name>P{n}</gml:name><gml:pos srsName="urn:ogc:def:crs:EPSG::4326">{y}\n{x}</gml:pos>'),
-        edited(members(PLAIN), "</gml:pointMember><gml:pointMember>", "", "pointMember>", "pointMembers>"),
+        members(
+            MEMBER
+            % '<gml:name>P{n}</gml:name><gml:pos srsName="urn:ogc:def:crs:EPSG::4326">{y}\n{x}</gml:pos>'
+        ),
+        edited(
+            members(PLAIN),
+            "</gml:pointMember><gml:pointMember>",
+            "",
+            "pointMember>",
+            "pointMembers>",
+        ),
     ],
     ids=["members", "crs-of-envelope", "coordinates", "named", "array"],
-)  # fmt: skip
+)
 def test_other_forms_are_read_and_written_back_as_they_were(xml):
     coverage = esm.from_gml(xml)
     assert (coverage.points, coverage.values) == (POINTS.points, POINTS.values)

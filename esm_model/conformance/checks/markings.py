@@ -91,7 +91,7 @@ def classification(subject: Subject) -> Iterator[Finding | NotChecked]:
     if stated.marking.rank < top.rank:
         what, found = f"the classification in {stated.holder}", stated.marking.classification
         yield wrong("esm-core/17:data", stated.place, what, found, expected, fix)
-    if not levels and "record" not in subject.unreadable:
+    if not levels and not subject.unreadable:
         what = "the classification in the metadata"
         yield wrong("esm-core/17:record", subject.path.name, what, None, expected, "Add a record")
     # A file's marking is that of its most sensitive coverage, and the others may be lower.

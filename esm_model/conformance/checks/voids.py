@@ -1,6 +1,6 @@
 """Voids are declared in the data file, in the GML and in the record. The readers compare values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from esm_model.conformance.faults import wrong
 from esm_model.conformance.layers import for_jp2, has_coverage, has_jp2, has_tiff, is_v1
@@ -9,6 +9,7 @@ from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity
 from esm_model.formats.dataset import samples_of
 from esm_model.model.coverage import Coverage
+from esm_model.model.fields import RangeField
 from esm_model.model.samples import format_number
 
 
@@ -20,8 +21,8 @@ covered("esm-core/19", when=_has_grid)
 covered("esm-jp2/11", when=lambda subject: is_v1(subject) is not True and for_jp2(subject))
 
 
-def _listed(coverage: Coverage) -> str:
-    values = (format_number(void.value) for field in coverage.fields for void in field.voids)
+def _listed(fields: Iterable[RangeField]) -> str:
+    values = (format_number(void.value) for field in fields for void in field.voids)
     return ", ".join(dict.fromkeys(values))
 
 
@@ -45,7 +46,8 @@ def transparency(subject: Subject) -> Iterator[Finding]:
         instance, entry = entries[index] if index < len(entries) else (None, None)
         is_marked = bool(stream.chroma_key or stream.opacity_components)
         severity: Severity = "note" if _is_complete(coverage) else "error"
-        if (voids := _listed(coverage)) and not is_marked:
+        recorded = [f for r in subject.records if r.coverage == index for f in r.facts.fields]
+        if (voids := _listed([*coverage.fields, *recorded])) and not is_marked:
             what, expected = (
                 f"the transparency of the void {voids}",
                 "a chroma key or an opacity channel",
@@ -55,7 +57,6 @@ def transparency(subject: Subject) -> Iterator[Finding]:
         if not (is_marked and instance and entry and instance.is_v2):
             continue
         # The reader has reported a void that only the record has.
-        recorded = [f for r in subject.records if r.coverage == index for f in r.facts.fields]
         if not any(field.voids for field in (*entry.range_type.fields, *recorded)):
             place, fix = instance.place(entry.element), "List the void in swe:nilValues"
             expected = "the value of the cells that the file marks as transparent"
@@ -73,7 +74,7 @@ def no_data(subject: Subject) -> Iterator[Finding]:
     if subject.tiff.tags.text(Tag.GDAL_NODATA) or (samples and samples.is_masked):
         return
     for coverage in (*subject.coverages, *(entry.coverage for _, entry in subject.entries())):
-        if voids := _listed(coverage):
+        if voids := _listed(coverage.fields):
             severity: Severity = "note" if _is_complete(coverage) else "error"
             rule, expected, fix = (
                 "esm-tiff/8:missing",
@@ -87,7 +88,7 @@ def no_data(subject: Subject) -> Iterator[Finding]:
 def special_cell(subject: Subject) -> Iterator[Finding]:
     """The record has the data's void, and does not speak of voids that nothing declares."""
     for record, coverage in subject.described():
-        voids, completeness = _listed(coverage), record.facts.metadata.completeness_percent
+        voids, completeness = _listed(coverage.fields), record.facts.metadata.completeness_percent
         if voids and not any(field.voids for field in record.facts.fields):
             severity: Severity = "warning" if completeness == 100 else "error"
             what, fix = "the void in the record", "Add it to GRCINF as a special cell"

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from lxml import etree
 
@@ -39,7 +39,6 @@ class Edit:
     """
 
     def __init__(self, path: Path, files: ExitStack) -> None:
-        self._files = files
         self._layers: Jp2File | None = None
         self._fragments: dict[int, list[Fragment]] = defaultdict(list)
         self._boxes: dict[str, list[jp2.NewBox]] = {XML: [], MEDIA: []}
@@ -47,7 +46,7 @@ class Edit:
         self._documents: dict[str, Document] = {}
         self._labels: set[tuple[str, str]] = set()
         container = container_of(path)
-        self._file = self._open(path)
+        self._file = files.enter_context(_opened(path))
         if container == "jp2":
             self._open_jp2(path)
         elif container == "xml":
@@ -57,12 +56,6 @@ class Edit:
         else:
             raise UsageError("only GMLJP2 can hold this; convert the file first")
         self.ids = set(gml_ids(self._document.root))
-
-    def _open(self, path: Path) -> BinaryIO:
-        try:
-            return self._files.enter_context(path.open("rb"))
-        except OSError as error:
-            raise ReadError(error.strerror or str(error), file=str(path)) from error
 
     def _open_jp2(self, path: Path) -> None:
         self._layers = layers = read_layers(self._file, path.stem)
@@ -139,9 +132,8 @@ class Edit:
             if kind == "symbol":
                 self.embed_xml(label, _svg(path))
             else:
-                self._boxes[MEDIA].append(
-                    media_box(label, self._open(path), is_video=kind == "video")
-                )
+                file = cast(BinaryIO, _Reopened(path))
+                self._boxes[MEDIA].append(media_box(label, file, is_video=kind == "video"))
         except EsmError as error:
             error.file = str(path)
             raise
@@ -209,6 +201,33 @@ class Edit:
             yield rebuilt(box)
             if self._boxes[MEDIA] and not media and box.offset < root.offset < box.end:
                 yield jp2.labelled_box(jp2.ANNOTATIONS, *self._boxes[MEDIA])
+
+
+def _opened(path: Path) -> BinaryIO:
+    try:
+        return path.open("rb")
+    except OSError as error:
+        raise ReadError(error.strerror or str(error), file=str(path)) from error
+
+
+class _Reopened:
+    """A file that is open only while it is read: a process may not hold a thousand pictures."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._position = 0
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        with _opened(self._path) as file:
+            self._position = file.seek(offset, whence)
+        return self._position
+
+    def read(self, size: int) -> bytes:
+        with _opened(self._path) as file:
+            file.seek(self._position)
+            data = file.read(size)
+        self._position += len(data)
+        return data
 
 
 def _svg(path: Path) -> bytes:

@@ -4,7 +4,7 @@ import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +15,10 @@ from esm_model.formats.points import decimals
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""
+Block = tuple[int, str]
+"""Whole lines, and the number of the first."""
+Batch = tuple[Sequence[int], list[Sequence[str]]]
+"""The numbers of some lines, and their cells column by column."""
 
 # White space comes before the comma, since a decimal comma splits `7,5 46,2 810,4` too.
 _SEPARATORS = ("\t", ";", "|", " ", ",")
@@ -77,7 +81,7 @@ class Table:
 
     def _sample(self) -> list[Row]:
         sample: list[Row] = []
-        for number, line in enumerate(self._lines(), 1):
+        for number, line in _lines(self._blocks()):
             if not line.lstrip().startswith(_COMMENT) and any(cells := self._split(line)):
                 sample.append((number, cells))
                 if len(sample) == _SAMPLE:
@@ -100,7 +104,7 @@ class Table:
             return in_place >= 2 and (all(row) or in_place == len(self.numeric))
 
         self.first_line = next(line for line, row in flags.items() if is_data(row))
-        for number, line in itertools.islice(enumerate(self._lines(), 1), self.first_line - 1):
+        for number, line in itertools.islice(_lines(self._blocks()), self.first_line - 1):
             words = line.strip().lstrip("".join(_COMMENT)).strip()
             if any(
                 cells := self._split(line.lstrip("".join(_COMMENT) + " ").rstrip("\n"))
@@ -108,14 +112,15 @@ class Table:
                 self.preamble.append((number, cells))
                 self.remarks.setdefault(words.strip(f'{self.separator}" '), number)
 
-    def _lines(self) -> Iterator[str]:
+    def _blocks(self, first_line: int = 1) -> Iterator[Block]:
         start = 0
+        for _ in range(first_line - 1):
+            start = self.text.find("\n", start) + 1
         while start < len(self.text):
             end = self.text.find("\n", start + _CHARACTERS) + 1 or len(self.text)
-            *lines, last = self.text[start:end].split("\n")
-            yield from (line + "\n" for line in lines)
-            yield from [last] * bool(last)
-            start = end
+            block = self.text[start:end].removesuffix("\n") + "\n"
+            yield first_line, block
+            start, first_line = end, first_line + block.count("\n")
 
     def _split(self, line: str) -> list[str]:
         if self.separator == " ":
@@ -127,39 +132,58 @@ class Table:
         except csv.Error:
             return [line]
 
-    def _rows(self) -> Iterator[Row]:
+    def _rows(self, blocks: Iterable[Block]) -> Iterator[Row]:
         """Yield the rows of data, but for blank ones and comments."""
+        number = 0
 
         def uncommented() -> Iterator[str]:
-            for number, line in enumerate(self._lines(), 1):
-                if number < self.first_line:
-                    line = ""
-                elif line.lstrip().startswith(_COMMENT) and not line.startswith("#N/A"):
+            nonlocal number
+            for number, line in _lines(blocks):
+                if line.lstrip().startswith(_COMMENT) and not line.startswith("#N/A"):
                     self.remarks.setdefault(line.strip().lstrip("".join(_COMMENT)).strip(), number)
-                    line = ""
-                yield line
+                else:
+                    yield line
 
-        number = 0
-        try:
-            if self.separator == " ":
-                for number, line in enumerate(uncommented(), 1):
-                    if cells := self._split(line):
-                        yield number, cells
-                return
+        rows: Iterable[list[str]] = map(self._split, uncommented())
+        if self.separator != " ":
             # Strict, or one stray quotation mark would swallow all the points after it.
-            reader = csv.reader(
+            rows = csv.reader(
                 uncommented(), delimiter=self.separator, skipinitialspace=True, strict=True
             )
-            for cells in reader:
-                number = reader.line_num
+        first = 0
+        try:
+            for cells in rows:
                 if "".join(cells).strip():
                     yield number, cells
+                first = number + 1
         except csv.Error as error:
             cause = f"the quotation marks do not pair up, or a cell is too long ({error})"
-            raise ReadError(cause, f"line {number + 1}") from error
+            raise ReadError(cause, f"line {first or self.first_line}") from error
 
-    def _batches(self) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
-        rows = self._rows()
+    def _batches(self) -> Iterator[Batch]:
+        """Split a block at one stroke if all its lines are alike, and else line by line."""
+        blocks = self._blocks(self.first_line)
+        is_spaced = self.separator == " "
+        gap, cell = (
+            (r"[ \t]++", r"\S++") if is_spaced else (re.escape(self.separator), r"[^{}\n]*+")
+        )
+        cell = cell.format(gap)
+        # A line that starts with a letter, a digit or a sign is neither blank nor a comment.
+        line = rf" *+(?=[\w+-]){cell}(?:{gap}{cell}){{{self.width - 1}}} *+\n"
+        alike = re.compile(f"(?:{line})*+")
+        for first, block in blocks:
+            if '"' in block:  # A quoted cell may run on into the next block.
+                yield from self._line_by_line(itertools.chain([(first, block)], blocks))
+            elif alike.fullmatch(block):
+                flat = block[:-1].replace("\n", self.separator)
+                cells = flat.split(None if is_spaced else self.separator)
+                lines = range(first, first + len(cells) // self.width)
+                yield lines, [cells[index :: self.width] for index in range(self.width)]
+            else:
+                yield from self._line_by_line([(first, block)])
+
+    def _line_by_line(self, blocks: Iterable[Block]) -> Iterator[Batch]:
+        rows = self._rows(blocks)
         while batch := list(itertools.islice(rows, _BATCH)):
             for line, cells in batch:
                 if len(cells) != self.width:
@@ -217,6 +241,12 @@ class Table:
             for cell, line in dict(zip(cells, lines, strict=True)).items():
                 if _WORD.search(cell):
                     self.remarks.setdefault(cell.strip(), line)
+
+
+def _lines(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
+    # Not `splitlines`, which also splits at characters that no editor counts as line ends.
+    for first, block in blocks:
+        yield from enumerate((line + "\n" for line in block[:-1].split("\n")), first)
 
 
 def _marked(cells: Sequence[str]) -> Sequence[str]:

@@ -67,9 +67,12 @@ def draw(dataset: Dataset, *, coverage: int = 0, size: int = 1000) -> Preview:
     """Build the picture that `render_png` describes."""
     if size not in SIZES:
         raise UsageError(f"a preview is {SIZES[0]} to {SIZES[-1]} pixels wide, not {size}")
-    if (samples := samples_of(dataset, coverage)) is None:
+    samples, shown = samples_of(dataset, coverage), dataset.coverages[coverage]
+    if not shown.domain.kind.endswith("grid"):
+        cause = f"a preview draws grids, and this is a {shown.domain.kind} coverage"
+        raise UsageError(cause, file=str(dataset.path))
+    if samples is None:
         raise UsageError("this file holds no values to draw", file=str(dataset.path))
-    shown = dataset.coverages[coverage]
     field = shown.fields[0] if shown.fields else RangeField(name="band")
     grid = shown.grid or RectifiedGrid.from_origin(
         crs=None, x=0, y=0, spacing=1, width=samples.width, height=samples.height

@@ -54,7 +54,10 @@ def draw_annotations(axes: Axes, dataset: Dataset, index: int, findings: list[Fi
                 Label(text="(video)") for _ in annotation.videos[:1]
             ]
             for label in labels:
-                _label(axes, label, annotation)
+                if touches([label.anchor or annotation.middle()], grid):
+                    _label(axes, label, annotation)
+                else:
+                    findings.append(_not_drawn(f"a label of {stated.id}", "it is outside the grid"))
 
 
 def _not_drawn(what: str, cause: str) -> Finding:

@@ -34,7 +34,7 @@ def delivery(folder, only="", **options):
 
 
 FAULTS = {}
-"""Each way to break a sound delivery, with exactly the ids that the checks of a delivery give it."""
+"""Each way to break a sound delivery, with exactly the ids that a delivery's checks give it."""
 
 
 def fault(ids, *, severity="error", name=None):

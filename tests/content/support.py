@@ -65,11 +65,12 @@ def shapes(xml, *names):
 
 
 @functools.cache
-def _schema(root_namespace):
+def _schema(root_namespace, *more):
     checker = reference._xsdcheck()
     profile = "gml/3.1.1/profiles/gmlJP2Profile/1.0.0/annotation/annotation.xsd"
     wanted = checker.GML_311 | checker.BY_ROOT_NAMESPACE.get(root_namespace, checker.GML_32)
     wanted["http://www.opengis.net/xima"] = checker.OGC + profile
+    wanted |= {namespace: address for namespace, address in more if namespace not in wanted}
     schema = etree.Element("schema", nsmap={None: "http://www.w3.org/2001/XMLSchema"})
     for namespace, address in wanted.items():
         etree.SubElement(schema, "import", namespace=namespace, schemaLocation=address)
@@ -83,4 +84,13 @@ def xsd_errors(xml):
     reference.xsd_errors(b"<skip-without-the-schemas/>")
     root = etree.fromstring(re.sub(rb"(?s)<xima:Video>.*?</xima:Video>", b"", xml))
     schema = _schema(etree.QName(root).namespace)
+    return [] if schema.validate(root) else [error.message for error in schema.error_log]
+
+
+def xsd_errors_as_declared(xml):
+    """What libxml2 finds, also with the OGC schemas that the document's root names."""
+    reference.xsd_errors(b"<skip-without-the-schemas/>")
+    root = etree.fromstring(xml)
+    words = root.get("{http://www.w3.org/2001/XMLSchema-instance}schemaLocation").split()
+    schema = _schema(etree.QName(root).namespace, *zip(words[::2], words[1::2], strict=True))
     return [] if schema.validate(root) else [error.message for error in schema.error_log]

@@ -90,7 +90,10 @@ def test_a_file_comes_back_from_a_message_with_its_other_boxes(tmp_path):
 
 
 def test_what_both_parts_carry_is_carried_once(tmp_path):
-    note = '<gmlcov:metadata><gmlcov:Extension><a:n xmlns:a="urn:a">checked</a:n></gmlcov:Extension></gmlcov:metadata>'
+    note = (
+        '<gmlcov:metadata><gmlcov:Extension><a:n xmlns:a="urn:a">checked</a:n>'
+        "</gmlcov:Extension></gmlcov:metadata>"
+    )
     end = "</gmlcov:RectifiedGridCoverage>"
     coverage = esm.from_gml(
         edited(gml_for(), end, note + end, "<gml:bou", "<gml:name>N</gml:name><gml:bou")
@@ -118,7 +121,8 @@ FORMS = {
     "http": packed(
         gml_for(),
         IMAGE,
-        outer='HTTP/1.1 200 OK\nDate: x\ncontent-type: Multipart/Related;\n\tboundary="b"\nServer: boundary=c',
+        outer="HTTP/1.1 200 OK\nDate: x\ncontent-type: Multipart/Related;\n"
+        '\tboundary="b"\nServer: boundary=c',
     ),
     "no-semicolon": packed(
         gml_for(), IMAGE, outer='Content-Type: multipart/related; start="x"\n type="y" boundary=b'

@@ -10,6 +10,7 @@ import esm_model as esm
 from tests import alps
 from tests.alps import edited, rules
 from tests.conformance.files import substituted
+from tests.content.support import xsd_errors_as_declared
 from tests.gdal import gdal_open
 from tests.reference import corpus, xsd_errors
 
@@ -18,6 +19,11 @@ GRID = alps.GRID.replace(width=3, height=2)
 SMALL = alps.COVERAGE.replace(grid=GRID, values=[[1, 2, 3, 4, 5, 6]])
 XML = esm.to_gml(SMALL)
 BLOCK = "<gml:DataBlock>.*</gml:DataBlock>"
+
+
+def data_block(name, attributes, text):
+    values = f"<gml:{name} {attributes}>{text}</gml:{name}>"
+    return f"<gml:DataBlock><gml:rangeParameters/>{values}</gml:DataBlock>"
 
 
 def read(folder, xml, **options):
@@ -65,13 +71,14 @@ def test_the_order_counts_the_documents_own_axes(tmp_path):
 @pytest.mark.parametrize(
     "block",
     [
-        '<gml:DataBlock><gml:rangeParameters/><gml:tupleList ts="," cs=" ">1,2,3,4,5,6</gml:tupleList></gml:DataBlock>',
-        '<gml:DataBlock><gml:rangeParameters/><gml:tupleList decimal="," cs=";">1,0 2,0 3 4 5 6</gml:tupleList></gml:DataBlock>',
-        "<gml:DataBlock><gml:rangeParameters/><gml:doubleOrNilReasonTupleList>1 2 3\n4 5 6</gml:doubleOrNilReasonTupleList></gml:DataBlock>",
+        data_block("tupleList", 'ts="," cs=" "', "1,2,3,4,5,6"),
+        data_block("tupleList", 'decimal="," cs=";"', "1,0 2,0 3 4 5 6"),
+        data_block("doubleOrNilReasonTupleList", "", "1 2 3\n4 5 6"),
         '<gml:QuantityList uom="m">1 2 3 4 5 6</gml:QuantityList>',
         "<gml:CountList>1 2 3 4 5 6</gml:CountList>",
-        '<gml:ValueArray gml:id="v"><gml:valueComponents>%s</gml:valueComponents></gml:ValueArray>'
-        % "".join(f'<gml:Quantity uom="m">{n}</gml:Quantity>' for n in range(1, 7)),
+        '<gml:ValueArray gml:id="v"><gml:valueComponents>'
+        + "".join(f'<gml:Quantity uom="m">{n}</gml:Quantity>' for n in range(1, 7))
+        + "</gml:valueComponents></gml:ValueArray>",
     ],
 )
 def test_every_form_of_list_is_read(tmp_path, block):
@@ -224,7 +231,7 @@ def test_other_grids_are_described_and_carried(tmp_path, method, form):
     back = (tmp_path / "b.gml").read_bytes()
     top = f"{'GMLJP2' * (form != 'gmlcov')}{kind}GridCoverage"
     assert content(back, top)[1:] == content(xml, top)[1:] != []
-    assert xsd_errors(back) == []
+    assert xsd_errors_as_declared(back) == []
 
 
 @pytest.mark.parametrize("path", corpus("gml/ogc_wcs20_multi*", "gml/ogc_v21_BySensor*"))

@@ -185,8 +185,8 @@ def test_a_form_that_cannot_hold_it_refuses(coverage, form, rule):
         members(PLAIN, attributes=""),
         members(MEMBER % "<gml:coordinates>{y},{x}</gml:coordinates>"),
         members(
-            MEMBER
-            % '<gml:name>P{n}</gml:name><gml:pos srsName="urn:ogc:def:crs:EPSG::4326">{y}\n{x}</gml:pos>'
+            MEMBER % "<gml:name>P{n}</gml:name>"
+            '<gml:pos srsName="urn:ogc:def:crs:EPSG::4326">{y}\n{x}</gml:pos>'
         ),
         edited(
             members(PLAIN),
@@ -265,7 +265,8 @@ def test_features_that_are_points_are_a_point_set():
     features = "".join(
         f"""<gml:featureMember><a:Spot gml:id="s{n}"><a:at><gml:Point gml:id="p{n}"
         srsName="urn:ogc:def:crs,crs:EPSG::4326,crs:EPSG::5773"><gml:pos>{y} {x} {z}</gml:pos>
-        </gml:Point></a:at><a:remark>{record if n == 2 else ""}</a:remark></a:Spot></gml:featureMember>"""
+        </gml:Point></a:at><a:remark>{record if n == 2 else ""}</a:remark>
+        </a:Spot></gml:featureMember>"""
         for n, (x, y, z) in enumerate(zip(X, Y, Z, strict=True))
     )
     findings = []

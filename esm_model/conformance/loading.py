@@ -48,7 +48,7 @@ def load(subject: Subject) -> None:
             subject.container, subject.format = "other", dataset.format
             subject.marking = dataset.metadata.marking
         return
-    if subject.container in ("jp2", "tiff") and subject.options.profile == "esm":
+    if subject.container in ("jp2", "tiff"):
         _add_gml_beside(subject)
     if subject.container != "dmf":
         add_records_beside(subject)
@@ -232,23 +232,40 @@ def add_records_beside(subject: Subject) -> None:
 
 
 def _add_gml_beside(subject: Subject) -> None:
-    path = sidecars.gml_path(subject.path)
+    path, is_esm = sidecars.gml_path(subject.path), subject.options.profile == "esm"
     if path == subject.path or not path.is_file():
         return
     try:
         document = read_xml(path)
     except ReadError as error:
-        _unparsed(subject, error)
+        if is_esm:
+            _unparsed(subject, error)
         return
     references = document.root.iter("{*}fileReference", "{*}fileName")
     names = [unquote((reference.text or "").strip()).removeprefix("./") for reference in references]
-    if subject.path.name in names:
+    if subject.path.name in names and is_esm:
         add_gml(subject, document)
-    elif names and not any(
-        name.startswith("gmljp2:") or sidecars.names_another_file(name, subject.path)
-        for name in names
-    ):
+        return
+    if any(sidecars.names_another_file(name, subject.path) for name in names):
+        return
+    _add_marking(subject, document)
+    if is_esm and names and not any(name.startswith("gmljp2:") for name in names):
         found, fix = repr(names[0]), "If it is this file's document, correct its gml:File"
         what, expected = "the data file of the GML beside this one", repr(subject.path.name)
         finding = mismatch("esm-core/7:beside", what, found, expected, fix, "warning")
         subject.findings.append(finding.at(path.name))
+
+
+def _add_marking(subject: Subject, document: Document) -> None:
+    """Take the marking, and nothing else, from GML that may be about the data file."""
+    from esm_model.dmf.reader import read_facts
+
+    own = subject.strictest_marking()
+    for root in filter(is_record, document.root.iter("{*}MI_Metadata", "{*}MD_Metadata")):
+        marking = read_facts(root, []).metadata.marking
+        subject.marking = subject.marking.combined_with(marking)
+        if marking.rank > max(own.rank, 0):
+            what, expected = "the marking of the GML beside the file", own.banner or "none"
+            fix = "If it describes this file, mark both alike"
+            finding = mismatch("esm-core/17:beside", what, marking.banner, expected, fix, "warning")
+            subject.findings.append(finding.at(document.source))

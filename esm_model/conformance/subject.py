@@ -99,6 +99,11 @@ class Record:
         """Return the location of one of its elements, or of its root."""
         return location(self.source, (self.root if element is None else element).sourceline)
 
+    def texts(self, path: str) -> list[tuple[str, str]]:
+        """Return the code or the text, and the location, of each element at a path of names."""
+        elements = self.root.iterfind("/".join(f"{{*}}{step}" for step in path.split("/")))
+        return [(e.get("codeListValue", e.text or "").strip(), self.place(e)) for e in elements]
+
 
 @dataclass(frozen=True)
 class Jp2:

@@ -82,7 +82,6 @@ NO_FLAG = edited("rreq", lambda old: old.replace(b"\0\x43", b"\0\x02"))
 LOSSY = edited("jp2c", lambda old: old[: old.index(COD) + 13] + b"\0" + old[old.index(COD) + 14 :])
 NOTE = box("xml ", b"<note/>")
 
-# fmt: off
 for name, rules, sound, change, *options in [
     ("lossy", "esm-core/23", V2, LOSSY),
     ("lossy_tile", "esm-core/23", V2, edited("jp2c", with_lossy_tile)),
@@ -97,7 +96,12 @@ for name, rules, sound, change, *options in [
     ("no_rreq", "dgiwg-104/A.2.14 gmljp2/20 gmlcov-jp2/A.1.2", V1, replaced("rreq", b"")),
     ("late_rreq", "dgiwg-104/A.2.14 gmlcov-jp2/A.1.2", V2, moved_to_end("rreq")),
     ("no_gml", "dgiwg-104/A.2.1 gmljp2/22 gmljp2/1", V2, NO_GML),
-    ("root_label", "dgiwg-104/A.2.1 gmljp2/22", V2, lambda d: d.replace(b"gml.root-", b"gml.boot-")),
+    (
+        "root_label",
+        "dgiwg-104/A.2.1 gmljp2/22",
+        V2,
+        lambda d: d.replace(b"gml.root-", b"gml.boot-"),
+    ),
     ("two_outer_boxes", "gmljp2/22", V2, lambda data: data + labelled("gml.data")),
     ("bare_xml_box", "gmljp2/19", V2, in_gml_data(NOTE)),
     ("no_label", "gmljp2/23", V2, in_gml_data(box("asoc", box("free")))),
@@ -113,20 +117,40 @@ for name, rules, sound, change, *options in [
     ("no_eoc", "jp2/codestream-end", V2, edited("jp2c", lambda old: old[:-2])),
     ("no_siz", "jp2/codestream-header", V2, at("jp2c", 3, b"\x50")),
     ("tile_number", "jp2/tile-part", V2, lambda data: patched(data, SOT, 5, b"\7")),
-    ("no_tile", "jp2/tile-missing", V2, edited("jp2c", lambda s: s[: s.index(SOT)] + SOT + bytes(5) + b"\x0c\0\2\xff\xd9")),
-    ("label_latin_1", "jp2/label-encoding", V2, in_gml_data(box("asoc", box("lbl ", b"\xe5"), NOTE))),
+    (
+        "no_tile",
+        "jp2/tile-missing",
+        V2,
+        edited("jp2c", lambda s: s[: s.index(SOT)] + SOT + bytes(5) + b"\x0c\0\2\xff\xd9"),
+    ),
+    (
+        "label_latin_1",
+        "jp2/label-encoding",
+        V2,
+        in_gml_data(box("asoc", box("lbl ", b"\xe5"), NOTE)),
+    ),
     ("broken_xml_box", "xml/well-formed", V2, lambda data: with_xml_box(data, "units", b"<a>")),
     ("broken_gml", "xml/well-formed", V2, edited("xml ", lambda xml: xml[:-40])),
     ("space_first", "xml/declaration", V2, edited("xml ", lambda xml: b"\n" + xml)),
     ("no_chroma_key", "esm-jp2/10 esm-core/19", V2, replaced("opct", b"")),
     ("no_opacity", "esm-jp2/10", V1, replaced("cdef", b"")),
     ("other_chroma_key", "esm-jp2/10 esm-core/19", V2, at("opct", 2, b"\xd8\xf1")),
-    ("no_ipr", "esm-jp2/8 esm-jp2/9 esm-core/17 esm-core/18 dgiwg-104/A.2.12", SECRET, replaced("jp2i", b"")),
+    (
+        "no_ipr",
+        "esm-jp2/8 esm-jp2/9 esm-core/17 esm-core/18 dgiwg-104/A.2.12",
+        SECRET,
+        replaced("jp2i", b""),
+    ),
     ("lower_ipr", "esm-jp2/8 esm-core/17 dgiwg-104/A.2.12", SECRET, ipr(">secret", ">restricted")),
     ("higher_ipr", "esm-jp2/8 esm-core/17 dgiwg-104/A.2.11", SECRET, ipr(">secret", ">topSecret")),
     ("ipr_capitals", "dgiwg-104/A.2.12", SECRET, ipr(">secret", ">SECRET")),
     ("ipr_unknown_word", "dgiwg-104/A.2.12 esm-core/17", V2, ipr(">unclassified", ">hush")),
-    ("ipr_misplaced", "dgiwg-104/A.2.12", SECRET, edited("jp2i", lambda x: x.replace(b"EXPLOITATION", b"OTHER"))),
+    (
+        "ipr_misplaced",
+        "dgiwg-104/A.2.12",
+        SECRET,
+        edited("jp2i", lambda x: x.replace(b"EXPLOITATION", b"OTHER")),
+    ),
     ("ipr_broken", "dgiwg-104/A.2.12 xml/well-formed", SECRET, ipr("</jp:IPR>", "")),
     ("ipr_flag", "dgiwg-104/A.2.12", SECRET, at("ihdr", 13, b"\0")),
     ("ipr_release", "esm-core/17 esm-jp2/8", SECRET, ipr("SWE;FRA", "SWE;FRA;USA")),
@@ -140,10 +164,14 @@ for name, rules, change, severity in [
     ("xml_nul", "xml/nul", edited("xml ", lambda xml: xml + b"\0"), "warning"),
     ("trailing", "jp2/codestream-trailing", edited("jp2c", lambda old: old + bytes(2)), "note"),
     ("tlm", "jp2/tlm", edited("jp2c", with_wrong_tlm), "warning"),
-    ("fragments", "jp2/fragments", lambda data: with_box(data, "jp2c", lambda _: box("ftbl")), "warning"),
+    (
+        "fragments",
+        "jp2/fragments",
+        lambda data: with_box(data, "jp2c", lambda _: box("ftbl")),
+        "warning",
+    ),
 ]:
     seeded(name, rules, V2, change, severity=severity)
-# fmt: on
 
 
 @case("dgiwg-104/A.2.15")
@@ -159,4 +187,6 @@ def chroma_key_under_the_suffix_of_part_1(folder, broken):
 @case("jp2/samples", deep=True)
 def garbled_packets(folder, broken):
     data = V2()
-    return saved(folder, "alps.jp2", patched(data, b"\xff\x93", 2, b"\xfe" * 200) if broken else data)
+    return saved(
+        folder, "alps.jp2", patched(data, b"\xff\x93", 2, b"\xfe" * 200) if broken else data
+    )

@@ -5,6 +5,7 @@ from functools import partial
 import esm_model as esm
 from tests import alps
 from tests.conformance.cases import case, seeded
+from tests.conformance.files import box as make_box
 from tests.conformance.files import (
     saved,
     substituted,
@@ -14,7 +15,6 @@ from tests.conformance.files import (
     without,
     written,
 )
-from tests.conformance.files import box as make_box
 
 V1, V2 = partial(written, "gmljp2-1"), written
 XSD, OGC, WARNING = {"xsd": True}, {"profile": "gmljp2"}, {"severity": "warning"}
@@ -50,7 +50,6 @@ def link(uri):
 
 INT32, FLOAT = stored(sample_type="int32", unit="cm"), stored(sample_type="float32")
 
-# fmt: off
 for name, rules, sound, pairs, *options in [
     ("limits_v1", "dgiwg-104/A.2.5 esm-jp2/B esm-core/5 gmljp2/2", V1, (">50 40<", ">51 41<")),
     ("limits_v2", "esm-jp2/B esm-core/5 gmljp2/2", V2, (">50 40<", ">51 41<")),
@@ -73,7 +72,12 @@ for name, rules, sound, pairs, *options in [
     ("file_structure", "gmljp2/18", V2, ("inapplicable(</gml:fileS)", r"tiled\1")),
     ("invalid_v1", "dgiwg-104/A.2.2 xml/xsd", V1, without("gml:rangeParameters"), XSD),
     ("invalid_v2", "xml/xsd esm-core/4", V2, ("<gml:limits>", "<gml:limit/><gml:limits>"), XSD),
-    ("invalid_without_schemas", "xml/binding esm-core/4", V2, ("<gml:rangeSet>", "<gml:other/><gml:rangeSet>")),
+    (
+        "invalid_without_schemas",
+        "xml/binding esm-core/4",
+        V2,
+        ("<gml:rangeSet>", "<gml:other/><gml:rangeSet>"),
+    ),
     ("scan_order", "esm-jp2/2", V2, (r"\+2 \+1", "+1 +2")),
     ("scan_rule", "esm-jp2/2", V2, (">Linear<", ">Spiral<")),
     ("no_scan_order", "esm-jp2/2", V2, without("gml:coverageFunction")),
@@ -84,14 +88,24 @@ for name, rules, sound, pairs, *options in [
     ("envelope_of_areas", "gmlcov-jp2/A.1.9 esm-jp2/1", V2, HALF_CELL),
     ("envelope_shifted", "gmlcov-jp2/A.1.9", V2, SHIFTED),
     ("envelope_swapped", "gmlcov-jp2/A.1.8", V2, (">46.5 7<", ">7 46.5<", ">47 8<", ">8 47<")),
-    ("extra_field", "gmlcov-jp2/A.1.10 esm-jp2/B", V2, ('<swe:field name="Elevation">.*?</swe:field>', r"\g<0>\g<0>")),
+    (
+        "extra_field",
+        "gmlcov-jp2/A.1.10 esm-jp2/B",
+        V2,
+        ('<swe:field name="Elevation">.*?</swe:field>', r"\g<0>\g<0>"),
+    ),
     ("interval", "esm-jp2/B gmlcov-jp2/A.1.11 gmljp2/2", V2, ("-32768 32767", "0 255")),
     ("interval_too_wide", "esm-jp2/B", V2, ("-32768 32767", "-99999 99999")),
     ("interval_narrower", "esm-jp2/B", V2, ("-32768 32767", "-500 9000"), WARNING),
     ("horizontal_unit", "esm-jp2/6 esm-core/16", V2, ("deg deg", "m m")),
     ("vertical_crs", "esm-jp2/5 esm-core/14", V2, ("0/3855", "0/5703")),
     ("no_vertical_crs", "esm-jp2/5 esm-core/15", V2, (' referenceFrame="[^"]*"', "")),
-    ("no_vertical_crs_v1", "esm-jp2/5 esm-core/15", V1, (r"(</gmd:referenceSystemInfo>)\s*<gmd:referenceSystemInfo>.*?\1", r"\1")),
+    (
+        "no_vertical_crs_v1",
+        "esm-jp2/5 esm-core/15",
+        V1,
+        (r"(</gmd:referenceSystemInfo>)\s*<gmd:referenceSystemInfo>.*?\1", r"\1"),
+    ),
     ("other_vertical_crs", "esm-core/15 esm-core/13 gmljp2/3", V2, ("0/3855", "0/5773")),
     ("feet", "esm-jp2/7 esm-core/16", V2, ('code="m"', 'code="[ft_i]"')),
     ("other_unit", "esm-core/16 gmljp2/3 gmlcov-jp2/A.1.11", V2, ('code="m"', 'code="cm"')),
@@ -105,10 +119,28 @@ for name, rules, sound, pairs, *options in [
     ("nil_reason_word", "gmljp2/11", V2, (' reason="[^"]*"', ' reason="missing"')),
     ("short_crs_name", "gmljp2/6", V2, ('referenceFrame="[^"]*"', 'referenceFrame="EPSG:3855"')),
     ("short_unit_name", "gmljp2/9", V2, ('uom code="m"', 'uom xlink:href="EPSG:9001"')),
-    ("old_metadata", "gmljp2/4 gmljp2/14", V2, ("<gmlcov:metadata>.*?(<gmi:MI_Metadata.*</gmi:MI_Metadata>).*?</gmlcov:metadata>", r"<gml:metaDataProperty>\1</gml:metaDataProperty>")),
-    ("collection_domain", "gmljp2/12", V2, ('<gml:domainSet nilReason="inapplicable"/>', "<gml:domainSet/>")),
+    (
+        "old_metadata",
+        "gmljp2/4 gmljp2/14",
+        V2,
+        (
+            "<gmlcov:metadata>.*?(<gmi:MI_Metadata.*</gmi:MI_Metadata>).*?</gmlcov:metadata>",
+            r"<gml:metaDataProperty>\1</gml:metaDataProperty>",
+        ),
+    ),
+    (
+        "collection_domain",
+        "gmljp2/12",
+        V2,
+        ('<gml:domainSet nilReason="inapplicable"/>', "<gml:domainSet/>"),
+    ),
     ("collection_field", "gmljp2/12", V2, ('"Collection"', '"Heights"')),
-    ("two_coverages", "gmljp2/13", V2, ("<gmljp2:featureMember>.*</gmljp2:featureMember>", r"\g<0>\g<0>")),
+    (
+        "two_coverages",
+        "gmljp2/13",
+        V2,
+        ("<gmljp2:featureMember>.*</gmljp2:featureMember>", r"\g<0>\g<0>"),
+    ),
     ("space_in_link", "gmljp2/24", V2, link("http://example.org/a b")),
     ("link_to_a_disk", "gmljp2/27", V2, link("file:///data/units.xml")),
     ("uri_type", "gmljp2/28", V2, link("gmljp2://image/0")),
@@ -129,12 +161,21 @@ for name, rules, form, pairs in [
     ("lone_bytes", "esm-core/22", "gmljp2-2.0", ("-32768 32767", "-128 127", ">-32767<", ">-127<")),
     ("lone_projection", "esm-core/14 esm-jp2/4", "gmljp2-2.1", ("0/4326", "0/3857") * 3),
     ("lone_no_file", "esm-core/7", "gmlcov", without("gml:File")),
-    ("lone_plain_grid", "esm-core/4", "gmlcov", ("<gml:RectifiedGrid(.*)<gml:origin>.*</gml:RectifiedGrid>", r"<gml:Grid\1</gml:Grid>")),
-    ("lone_points", "gmlcov-jp2/A.1.5", "gmljp2-2.1", ("<gml:RectifiedGrid .*</gml:RectifiedGrid>", '<gml:MultiSurface gml:id="a"/>')),
+    (
+        "lone_plain_grid",
+        "esm-core/4",
+        "gmlcov",
+        ("<gml:RectifiedGrid(.*)<gml:origin>.*</gml:RectifiedGrid>", r"<gml:Grid\1</gml:Grid>"),
+    ),
+    (
+        "lone_points",
+        "gmlcov-jp2/A.1.5",
+        "gmljp2-2.1",
+        ("<gml:RectifiedGrid .*</gml:RectifiedGrid>", '<gml:MultiSurface gml:id="a"/>'),
+    ),
 ]:
     change = partial(lambda pairs, xml: substituted(xml, *pairs), pairs)
     seeded(name, rules, partial(document, form), change, file="alps.gml")
-# fmt: on
 
 
 @case("gmljp2/13 gmljp2/2")

@@ -48,7 +48,6 @@ def with_optional_codes():
     )
 
 
-# fmt: off
 for name, rules, sound, pairs, *options in [
     ("no_record", "esm-core/9", V2, without("gmlcov:metadata")),
     ("series_record", "esm-core/9", V2, code("dataset", "series") + code("dataset", "series")),
@@ -66,7 +65,12 @@ for name, rules, sound, pairs, *options in [
     ("no_type", "dmf/RSTYPE", V2, without("gmd:hierarchyLevel")),
     ("quality_scope", "dmf/RSTYPE", V2, code("dataset", "tile", "<gmd:DQ_Scope")),
     ("empty_title", "dmf/RSTITLE", V2, value("title", " ")),
-    ("unknown_abstract", "dmf/RSABSTR", V2, (without("gmd:abstract")[0], '<gmd:abstract gco:nilReason="unknown"/>')),
+    (
+        "unknown_abstract",
+        "dmf/RSABSTR",
+        V2,
+        (without("gmd:abstract")[0], '<gmd:abstract gco:nilReason="unknown"/>'),
+    ),
     ("no_identifier", "dmf/RSID esm-core/10", V2, without("gmd:identifier") * 2),
     ("date_type", "dmf/RSDATE", V2, code("creation", "birth")),
     ("other_topic", "dmf/RSTOPIC", V2, value("topicCategory", "oceans")),
@@ -76,7 +80,12 @@ for name, rules, sound, pairs, *options in [
     ("level", "dmf/RSSCST", V2, code("unclassified", "public")),
     ("record_level", "dmf/MDSCST", V2, code("unclassified", "public", "<gmd:metadataConstraints")),
     ("no_level_v1", "dgiwg-104/A.2.11", V1, without("gmd:resourceConstraints")),
-    ("no_level_of_secret", "dgiwg-104/A.2.11 esm-core/17 esm-jp2/8", SECRET, without("gmd:resourceConstraints")),
+    (
+        "no_level_of_secret",
+        "dgiwg-104/A.2.11 esm-core/17 esm-jp2/8",
+        SECRET,
+        without("gmd:resourceConstraints"),
+    ),
     ("lower_level", "esm-core/17 esm-jp2/8", SECRET, code("secret", "restricted")),
     ("restriction", "dmf/RSLCST", SECRET, code("copyright", "mine")),
     ("no_copyright", "esm-core/18 esm-jp2/9", SECRET, without("gmd:MD_LegalConstraints")),
@@ -111,7 +120,6 @@ for name, rules, sound, pairs, *options in [
 ]:
     change = partial(lambda pairs, data: with_gml(data, *pairs), pairs)
     seeded(name, rules, sound, change, **(options[0] if options else {}))
-# fmt: on
 
 
 def record():

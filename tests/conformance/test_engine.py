@@ -130,6 +130,44 @@ def test_the_ogc_profile_leaves_out_what_is_beside_the_file_but_its_marking(tmp_
     assert {"esm-core/13", "esm-core/17"} <= errors(validate(path))
 
 
+@pytest.mark.parametrize("form", ["gmljp2-1", "gmljp2-2.1", "gmlcov"])
+@pytest.mark.parametrize("profile", ["esm", "gmljp2"])
+def test_the_marking_of_gml_beside_the_file_reaches_the_report(tmp_path, form, profile):
+    coverage = alps.COVERAGE.replace(metadata=alps.SECRET)
+    saved(tmp_path, "a.gml", esm.to_gml(coverage, form, findings=[]))
+    report = validate(saved(tmp_path, "a.jp2", written()), profile=profile, xsd=False)
+    assert report.marking.classification == "secret"
+
+
+def test_an_envelope_that_is_not_there_has_not_passed(tmp_path):
+    path = saved(tmp_path, "a.jp2", with_gml(written(), *without("gml:boundedBy")))
+    assert validate(path, xsd=False).outcome("gmlcov-jp2/A.1.9") == "not-applicable"
+
+
+def test_the_envelope_of_a_version_1_collection_is_checked(tmp_path):
+    moved = (
+        r"(<gml:featureMember>.*?)(<gml:boundedBy>.*?)47 8(.*?</gml:boundedBy>)",
+        r"\g<2>47 9\3\1",
+    )
+    path = saved(tmp_path, "a.jp2", with_gml(written("gmljp2-1"), *moved))
+    assert validate(path, xsd=False).outcome("gmlcov-jp2/A.1.9") == "failed"
+
+
+def test_an_integer_without_a_sign_contradicts_no_sign(tmp_path):
+    field = alps.FIELD.replace(sample_type="uint16", void=65535)
+    data = written(coverage=alps.COVERAGE.replace(fields=[field]))
+    bare = (
+        r"<gmx:Anchor [^>]*>integer</gmx:Anchor>",
+        "<gco:CharacterString>integer</gco:CharacterString>",
+    )
+    assert validate(saved(tmp_path, "a.jp2", with_gml(data, *bare)), xsd=False).conforms
+
+
+@pytest.mark.parametrize("path", corpus("multipart/*"))
+def test_a_message_without_jpeg_2000_fails_the_ogc_profile(path):
+    assert "gmlcov-jp2/A.1.1" in errors(validate(path, profile="gmljp2", xsd=False))
+
+
 def test_the_documents_of_a_namesake_are_left_alone(tmp_path):
     other = alps.COVERAGE.replace(grid=alps.GRID.replace(width=9))
     heights = alps.heights(other.grid)

@@ -10,7 +10,7 @@ from dataclasses import replace
 from urllib.parse import unquote
 
 from esm_model.conformance.catalogue import rule_id
-from esm_model.conformance.faults import quoted, wrong
+from esm_model.conformance.faults import DERIVE, quoted, wrong
 from esm_model.conformance.layers import has_coverage, has_data, has_gml, has_record, is_v1
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
@@ -24,11 +24,10 @@ from esm_model.model.crs import crs_label
 from esm_model.model.extent import union, wgs84_extent
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, RectifiedGrid
-from esm_model.model.samples import format_number, is_float
+from esm_model.model.samples import format_number
 from esm_model.model.units import unit_code
 from esm_model.model.vertical import vertical_label
 
-_DERIVE = "Derive the record from the data, as `esm dmf` does"
 # Catalogues commonly round a box to two decimals.
 _BOX_DEGREES = 0.01
 _CELLS = 0.1
@@ -46,20 +45,11 @@ def _disagreements(record: Record, coverage: Coverage) -> Iterator[Finding]:
     yield from _extent(record, coverage)
     if coverage.grid:
         yield from _steps(record, coverage.grid)
-    for ours, theirs in zip(coverage.fields, record.facts.fields, strict=False):
-        if is_float(ours.sample_type) and theirs.sample_type and not is_float(theirs.sample_type):
-            what, expected = (
-                f"the record's type of {theirs.name}",
-                f"{ours.sample_type}, as in the data",
-            )
-            yield wrong(
-                "esm-core/13:type", record.place(), what, theirs.sample_type, expected, _DERIVE
-            )
 
 
 @check(when=_is_described)
 def record_and_data(subject: Subject) -> Iterator[Finding]:
-    """The extent, the spacing and the type of the values."""
+    """The extent and the spacing."""
     for record, coverage in subject.described():
         for finding in _disagreements(record, coverage):
             yield finding
@@ -86,7 +76,7 @@ def _extent(record: Record, coverage: Coverage) -> Iterator[Finding]:
         found, expected = (", ".join(f"{edge:.9g}" for edge in box) for box in (boxes[0], true))
         what = "the record's box (west, south, east, north)"
         yield wrong(
-            "dgiwg-104/A.2.10", record.place(), what, found, f"{expected}, the data's", _DERIVE
+            "dgiwg-104/A.2.10", record.place(), what, found, f"{expected}, the data's", DERIVE
         )
 
 
@@ -109,7 +99,7 @@ def _steps(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
         if not agrees:
             place, expected = record.place(measure), f"{length:.9g}, as in the data"
             yield wrong(
-                "esm-core/13:spacing", place, "the resolution", measure.text, expected, _DERIVE
+                "esm-core/13:spacing", place, "the resolution", measure.text, expected, DERIVE
             )
     corners = record.facts.corner_points
     if len(corners) == 2 and not record.facts.grid and record.facts.horizontal_crs == grid.crs:
@@ -128,7 +118,7 @@ def _steps(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
                 "the last corner point",
                 found,
                 expected,
-                _DERIVE,
+                DERIVE,
             )
 
 

@@ -150,6 +150,27 @@ def header_values(subject: Subject) -> Iterator[Finding]:
             yield wrong("jp2/box-content", place, f"ihdr's {name}", value, expected, "Correct it")
 
 
+@check(when=has_jp2)
+def channels(subject: Subject) -> Iterator[Finding]:
+    """The boxes that give the components their meaning fit the components, and each other."""
+    summary, rule = _summary(subject), "jp2/box-content:channels"
+    for layer in summary.find_all("jplh"):
+        if {"cdef", "opct"} <= {child.type for child in layer.children}:
+            what, fix = "the layer's opacity", "Remove one"
+            yield wrong(rule, layer.location, what, "in both cdef and opct", "one of them", fix)
+    for number, stream in enumerate(summary.codestreams):
+        if stream.has_palette or not (count := len(stream.depths)):
+            continue
+        for channel in stream.channels.channels if stream.channels else ():
+            if channel.index >= count:
+                place, expected = _place(summary, "cdef"), f"one below {count}"
+                yield wrong(rule, place, "a channel's index", channel.index, expected, "Correct it")
+        space = summary.colours[0].colourspace if summary.colours and not number else None
+        if space in (16, 18) and count < 3:
+            place, expected = _place(summary, "colr"), "17, as there are not three components"
+            yield wrong(rule, place, "the colourspace", space, expected, "Write greyscale")
+
+
 @check("esm-jp2/3", "dgiwg-104/A.2.12", when=has_jp2)
 def annex_c(subject: Subject) -> Iterator[Finding]:
     """What DGIWG 104 Annex C asks of `ihdr` and `colr`, which its Annex A does not test."""
@@ -187,6 +208,9 @@ def packaging(subject: Subject) -> Iterator[Finding]:
             "the number of outer gml.data boxes",
         )
         yield wrong("gmljp2/22:single", place, what, len(outer), "1", "Put all GML in one")
+    if len(roots := [tree for tree in summary.gml.children if tree.label == jp2.GML_ROOT]) > 1:
+        place, what = roots[1].box.location, "the number of root instances"
+        yield wrong("gmljp2/22:root", place, what, len(roots), "1", "Keep the true one")
     fix = "Put each XML box in an asoc box of its own, after a lbl box"
     for box in summary.gml.box.walk():
         if box.type != "asoc":

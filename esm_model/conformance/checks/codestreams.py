@@ -38,3 +38,19 @@ def headers(subject: Subject) -> Iterator[Finding | NotChecked]:
             yield NotChecked("the headers of some tiles cannot be read", "esm-core/23")
     # A precinct's size is stored as an exponent, so the one way to get it wrong is an illegal 0.
     yield from (replace(f, rule="dgiwg-104/A.2.15") for f in damage if "precincts" in f.message)
+
+
+@check(when=has_jp2)
+def one_height_a_cell(subject: Subject) -> Iterator[Finding]:
+    """A sample is a height, and each component has one for every cell."""
+    assert subject.jp2
+    for stream in subject.jp2.summary.codestreams:
+        place, fix = stream.box.location, "Encode the heights themselves, one for each cell"
+        if stream.has_palette:
+            what, found = "each sample", "an index into a palette"
+            yield wrong("esm-core/22:palette", place, what, found, "a height", fix)
+        components = stream.header.components if stream.header else ()
+        for index, component in enumerate(components):
+            if (steps := (component.step_x, component.step_y)) != (1, 1):
+                what, found = f"the sampling of component {index}", "{} by {}".format(*steps)
+                yield wrong("esm-jp2/B:sampling", place, what, found, "1 by 1", fix)

@@ -196,7 +196,7 @@ def intervals(subject: Subject) -> Iterator[Finding | NotChecked]:
             expected = " ".join(format_number(float(end)) for end in field.value_range)
             finding = (each.instance.place(quantity), "the interval", quoted(text), f"'{expected}'")
             fix = "State the precision's range"
-            if low < least or high > most:
+            if not least <= low <= high <= most:
                 yield wrong("esm-jp2/B:interval", *finding, fix)
             else:
                 yield wrong("esm-jp2/B:allowed", *finding, fix, "warning")
@@ -221,9 +221,8 @@ covered("gmlcov-jp2/A.1.11", when=lambda subject: bool(subject.jp2) and _has_ran
 
 
 def _is_foreign(subject: Subject) -> Applies:
-    return subject.options.profile == "gmljp2" and bool(
-        subject.container == "other" or subject.tiff
-    )
+    holds_data = subject.container in ("other", "multipart") or bool(subject.tiff)
+    return subject.options.profile == "gmljp2" and holds_data and not subject.jp2
 
 
 @check("esm-core/21", when=lambda subject: subject.container == "other")
@@ -237,7 +236,10 @@ def esm_format(subject: Subject) -> Iterator[Finding]:
 def jpeg_2000(subject: Subject) -> Iterator[Finding]:
     """Under the OGC profile, a raster in any other format has no rule that it could pass."""
     place, fix = subject.path.name, "Run `esm convert`"
-    yield wrong("gmlcov-jp2/A.1.1", place, "the data's format", subject.format, "JPEG 2000", fix)
+    found = "geotiff" if subject.tiff else subject.format if subject.container == "other" else None
+    yield wrong(
+        "gmlcov-jp2/A.1.1", place, "the data's format", found or "unknown", "JPEG 2000", fix
+    )
 
 
 covered("esm-core/21", when=has_data)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from esm_model.conformance.faults import wrong
+from esm_model.conformance.faults import DERIVE, wrong
 from esm_model.conformance.layers import has_data, has_jp2
 from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
@@ -20,7 +20,6 @@ from esm_model.model.units import METRES
 if TYPE_CHECKING:
     from esm_model.conformance.survey import FieldSurvey, Survey
 
-_DERIVE = "Derive the record from the data, as `esm dmf` does"
 # Producers round a percentage, and DMF gives heights in whole metres.
 _PERCENT, _METRE = 0.5, 1
 _USUAL_VOID = -9999
@@ -99,7 +98,7 @@ def _completeness(record: Record, seen: "Survey") -> Iterator[Finding]:
     if stated is not None and (abs(stated - true) > _PERCENT or stated == 100 > true):
         found, expected = f"{stated:g} %", f"{true:.6g} %, as in the samples"
         for rule in ("esm-core/13:completeness", "esm-core/20:completeness"):
-            yield wrong(rule, record.place(), "the record's completeness", found, expected, _DERIVE)
+            yield wrong(rule, record.place(), "the record's completeness", found, expected, DERIVE)
 
 
 def _range(
@@ -118,7 +117,7 @@ def _range(
                 f"{ours:.9g}, as in the samples",
             )
             yield wrong(
-                "esm-core/13:range", record.place(), what, f"{theirs:.9g}", expected, _DERIVE
+                "esm-core/13:range", record.place(), what, f"{theirs:.9g}", expected, DERIVE
             )
     low, high = found.minimum * metres, found.maximum * metres
     for extent in record.facts.vertical_extents:
@@ -141,5 +140,5 @@ def _range(
                 "the vertical extent",
                 stated_range,
                 expected,
-                _DERIVE,
+                DERIVE,
             )

@@ -9,6 +9,7 @@ from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity
+from esm_model.formats.dataset import samples_of
 from esm_model.formats.geotiff.tags import GEOGRAPHIC, PIXEL_IS_POINT, PROJECTED, Key, Tag
 from esm_model.model.units import unit_code
 
@@ -168,6 +169,25 @@ def keys(subject: Subject) -> Iterator[Finding]:
         )
     if any(field.unit for field in fields):
         yield from missing("esm-tiff/5:key", Key.VERTICAL_UNITS, "the vertical unit")
+
+
+@check(when=has_tiff)
+def scaling(subject: Subject) -> Iterator[Finding]:
+    """A sample is a height in the vertical unit. Software that applies a scale gets another."""
+    assert subject.tiff
+    dataset = subject.tiff.dataset
+    if not dataset or not (samples := samples_of(dataset, 0)):
+        return
+    place, fix = subject.tiff.path.name, "Store the heights themselves, as `esm convert` does"
+    for index, field in enumerate(dataset.coverages[0].fields):
+        scale, offset = samples.scaling(index)
+        if scale != 1:
+            what, expected = f"the scale of {field.name}", "1, in the vertical unit"
+            yield wrong("esm-tiff/5:scale", place, what, f"{scale:g}", expected, fix)
+        if offset:
+            # Table B.2 lets the tie point have a Z.
+            what, expected = f"the offset of {field.name}", "0, as not all software adds it"
+            yield wrong("esm-tiff/5:offset", place, what, f"{offset:g}", expected, fix, "warning")
 
 
 @check("esm-core/23", when=has_tiff)

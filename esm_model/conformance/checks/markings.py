@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from lxml import etree
 
+from esm_bindings import ipr
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.layers import has_data, has_jp2, has_record, has_tiff
 from esm_model.conformance.registry import Applies, check, covered
@@ -12,7 +13,7 @@ from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Record, Subject
 from esm_model.errors import ReadError
 from esm_model.findings import Finding, Severity
-from esm_model.gml.names import local
+from esm_model.gml.names import local, namespace
 from esm_model.model.marking import LEVELS, Marking, parse_classification
 from esm_model.xml import parse
 from esm_model.xml.names import location
@@ -130,10 +131,20 @@ def _release(stated: _Stated, record: Record) -> Iterator[Finding]:
 @check("dgiwg-104/A.2.12", when=has_jp2)
 def ipr_keyword(subject: Subject) -> Iterator[Finding]:
     """The level is spelt and placed so that software which knows only the profile finds it."""
+    assert subject.jp2
+    highest = subject.jp2.rights.marking.classification if subject.jp2.rights else None
     for root, source in _ipr_boxes(subject):
         for element in root.iter("{*}IPR_USE_RESTRICTION"):
             text, place = (element.text or "").strip(), location(source, element.sourceline)
-            if (level := parse_classification(text)) and level != text:
+            if (level := parse_classification(text)) and level != highest:
+                rule, fix = "dgiwg-104/A.2.12:conflict", "State one level, once"
+                expected = f"{highest}, which the file also states"
+                yield wrong(rule, place, "the classification", quoted(text), expected, fix)
+            if (space := namespace(element)) != ipr.NAMESPACE:
+                rule, what = "dgiwg-104/A.2.12:namespace", "the namespace of IPR_USE_RESTRICTION"
+                found, fix = quoted(space or None), "Correct it"
+                yield wrong(rule, place, what, found, ipr.NAMESPACE, fix, "warning")
+            if level and level != text:
                 rule, fix = "dgiwg-104/A.2.12:keyword", "Use the keyword of Table C.7"
                 yield wrong(rule, place, "the classification", quoted(text), repr(level), fix)
             if (path := [local(above) for above in element.iterancestors()]) != _IPR_PATH:

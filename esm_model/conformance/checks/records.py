@@ -8,7 +8,7 @@ from lxml import etree
 
 from esm_model.conformance.catalogue import rules
 from esm_model.conformance.code_lists import CODE_LISTS, rule_of
-from esm_model.conformance.faults import quoted, wrong
+from esm_model.conformance.faults import DERIVE, quoted, wrong
 from esm_model.conformance.layers import has_data, has_record
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
@@ -18,7 +18,6 @@ from esm_model.findings import Finding
 from esm_model.gml.names import HREF, local
 from esm_model.model import constraints
 
-_DERIVE = "Derive the record from the data, as `esm dmf` does"
 _DMF = "urn:dgiwg:metadata:dmf"
 # Judged below from the facts, or with the marking, since they need not be where we write them.
 _NOT_BY_PATH = ("RSRSYS", "RSSCST", "RSEXT", "RSRQR")
@@ -89,6 +88,7 @@ def content(subject: Subject) -> Iterator[Finding | NotChecked]:
         yield from _codes(record)
         yield from _fixed_values(record)
         yield from _extent(record)
+        yield from _dimensions(record)
         if record.facts.scope != "series":
             yield from _systems(record)
             yield from _quality(record)
@@ -99,7 +99,7 @@ def _missing(record: Record) -> Iterator[Finding]:
         found = path(record.root)
         if not any(map(_has_value, found)):
             key = row.model.removeprefix("metadata.")
-            fix = f"Give `{key}` in the producer's metadata" if key else _DERIVE
+            fix = f"Give `{key}` in the producer's metadata" if key else DERIVE
             name = _NAMES.get(row.id, row.name)
             place, state = (
                 (record.place(found[0]), "unknown") if found else (record.place(), "missing")
@@ -122,29 +122,34 @@ def _codes(record: Record) -> Iterator[Finding]:
             yield wrong(rule, record.place(element), local(element), quoted(value), expected, fix)
 
 
-def _texts(record: Record, path: str) -> list[tuple[str, str]]:
-    elements = record.root.iterfind("/".join(f"{{*}}{step}" for step in path.split("/")))
-    return [(e.get("codeListValue", e.text or "").strip(), record.place(e)) for e in elements]
-
-
 def _fixed_values(record: Record) -> Iterator[Finding]:
-    for name, place in _texts(record, "metadataStandardName/*"):
+    for name, place in record.texts("metadataStandardName/*"):
         if name and not name.startswith(_DMF):
             expected, fix = f"{_DMF}:2.0:profile:all", "Write the record to DMF 2.0"
             yield wrong(
                 "dmf/MDSTD:name", place, "the metadata standard", quoted(name), expected, fix
             )
-    topics = _texts(record, "identificationInfo/*/topicCategory/*")
+        named = re.match(rf"{_DMF}:([\d.]+)", name)
+        for version, at in record.texts("metadataStandardVersion/*") if named else ():
+            if named and version and not f"{version}.".startswith(f"{named[1]}."):
+                expected, fix = f"{named[1]}, as in its name", "Make them alike"
+                what = "the version of the standard"
+                yield wrong("dmf/MDSTD:version", at, what, quoted(version), expected, fix)
+    for kind, place in record.texts("contentInfo/*/contentType/*")[:1]:
+        if kind != "physicalMeasurement":
+            what, expected = "the content type", "physicalMeasurement, as heights are"
+            yield wrong("dmf/GRCINF:type", place, what, quoted(kind), expected, DERIVE, "warning")
+    topics = record.texts("identificationInfo/*/topicCategory/*")
     if topics and "elevation" not in (names := [name for name, _ in topics]):
         found, fix = ", ".join(names), "Add it"
         yield wrong("dmf/RSTOPIC:elevation", topics[0][1], "the topic", found, "elevation", fix)
-    for text, place in _texts(record, "spatialRepresentationInfo/*/pointInPixel/*"):
+    for text, place in record.texts("spatialRepresentationInfo/*/pointInPixel/*"):
         if text != "center":
             fix = "Give the corner points as cell centres"
             yield wrong(
                 "dmf/GRSPREP:pointInPixel", place, "pointInPixel", quoted(text), "center", fix
             )
-    scopes = _texts(record, "dataQualityInfo/*/scope/*/level/*")
+    scopes = record.texts("dataQualityInfo/*/scope/*/level/*")
     if scopes and all(scope != record.facts.scope for scope, _ in scopes):
         (scope, place), expected = scopes[0], f"{record.facts.scope}, the resource type"
         what = "the scope of the quality information"
@@ -155,9 +160,12 @@ def _extent(record: Record) -> Iterator[Finding]:
     identifier = record.root.find("{*}identificationInfo/*/{*}extent//{*}geographicIdentifier")
     if not record.facts.boxes and identifier is None:
         expected = "a bounding box or a geographic identifier"
-        yield wrong(
-            "dmf/RSEXT", record.place(), "the record's extent", "missing", expected, _DERIVE
-        )
+        yield wrong("dmf/RSEXT", record.place(), "the record's extent", "missing", expected, DERIVE)
+    for heights in record.facts.vertical_extents:
+        low, high = heights.minimum, heights.maximum
+        if low is not None and high is not None and low > high:
+            what, found = "the vertical extent", f"{low:g} to {high:g} m"
+            yield wrong("dmf/RSEXT:heights", record.place(), what, found, "the least first", DERIVE)
     for box in record.facts.boxes:
         if not (-90 <= box.south <= box.north <= 90 and max(abs(box.west), abs(box.east)) <= 180):
             found, what = (
@@ -165,7 +173,16 @@ def _extent(record: Record) -> Iterator[Finding]:
                 "the box (west, south, east, north)",
             )
             expected = "degrees of longitude and latitude, with south below north"
-            yield wrong("dmf/RSEXT:box", record.place(), what, found, expected, _DERIVE)
+            yield wrong("dmf/RSEXT:box", record.place(), what, found, expected, DERIVE)
+
+
+def _dimensions(record: Record) -> Iterator[Finding]:
+    for grid in record.root.iterfind("{*}spatialRepresentationInfo/*"):
+        stated = (grid.findtext("{*}numberOfDimensions/*") or "").strip()
+        count = len(grid.findall("{*}axisDimensionProperties"))
+        if count and stated and stated.lstrip("+0") != str(count):
+            what, expected = "numberOfDimensions", f"{count}, the number of axes"
+            yield wrong("dmf/GRSPREP:axes", record.place(grid), what, stated, expected, DERIVE)
 
 
 def _systems(record: Record) -> Iterator[Finding]:
@@ -182,7 +199,7 @@ def _quality(record: Record) -> Iterator[Finding]:
             what = (
                 f"the record's {key.removesuffix('_m').removesuffix('_percent').replace('_', ' ')}"
             )
-            fix = _DERIVE if code == "missRate" else f"Give `{key}` in the producer's metadata"
+            fix = DERIVE if code == "missRate" else f"Give `{key}` in the producer's metadata"
             yield wrong(f"dmf/RSRQR:{code}", record.place(), what, None, f"a report of {code}", fix)
 
 
@@ -206,9 +223,9 @@ def compression(subject: Subject) -> Iterator[Finding]:
         expected, pattern = "LZW", "lzw"
     for record in subject.records:
         path = "identificationInfo/*/resourceFormat/*/fileDecompressionTechnique/*"
-        stated = _texts(record, path)
+        stated = record.texts(path)
         if not any(re.search(pattern, text, re.IGNORECASE) for text, _ in stated):
             found, place = stated[0] if stated else (None, record.place())
             yield wrong(
-                "dmf/RSFMT", place, "the decompression technique", quoted(found), expected, _DERIVE
+                "dmf/RSFMT", place, "the decompression technique", quoted(found), expected, DERIVE
             )

@@ -20,7 +20,7 @@ from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.subject import Instance, Subject
 from esm_model.dmf.detect import is_record
 from esm_model.findings import Finding, Severity
-from esm_model.gml.names import GEOTIFF_ROLE, XLINK, children, gml_name, local
+from esm_model.gml.names import GEOTIFF_ROLE, JPEG2000_ROLE, XLINK, children, gml_name, local
 from esm_model.gml.reader import Entry
 from esm_model.gml.structure import is_domain
 
@@ -34,6 +34,10 @@ def geometry_of(entry: Entry) -> etree._Element | None:
     return None if domain is None else domain.find("*")
 
 
+def _words(element: etree._Element) -> list[str]:
+    return (element.text or "").split()
+
+
 def _grids(subject: Subject) -> Iterator[tuple[Instance, etree._Element]]:
     for instance, entry in subject.entries():
         if (grid := geometry_of(entry)) is not None and "Grid" in local(grid):
@@ -44,6 +48,12 @@ def _has_grid(subject: Subject) -> Applies:
     return not any(encoded(subject, "tiff")) and in_gml(subject, (True for _ in _grids(subject)))
 
 
+def _has_envelope(subject: Subject) -> Applies:
+    """Version 1 may have it on a collection."""
+    envelopes = (each.root.find(".//{*}boundedBy/*/*") is not None for each in subject.instances)
+    return _has_grid(subject) and any(envelopes)
+
+
 def _v2_grid(subject: Subject) -> Applies:
     rectified = (local(grid) == "RectifiedGrid" for _, grid in _grids(subject))
     return is_v2(subject) and any(rectified)
@@ -52,7 +62,8 @@ def _v2_grid(subject: Subject) -> Applies:
 covered("dgiwg-104/A.2.7", "dgiwg-104/A.2.8", "dgiwg-104/A.2.5", "dgiwg-104/A.2.9", when=is_v1)
 covered("gmljp2/7", when=_v2_grid)
 covered("gmljp2/2", when=lambda subject: is_packaged(subject) and has_gml(subject))
-covered(*(f"gmlcov-jp2/A.1.{number}" for number in (6, 7, 8, 9)), when=_has_grid)
+covered(*(f"gmlcov-jp2/A.1.{number}" for number in (6, 7, 8)), when=_has_grid)
+covered("gmlcov-jp2/A.1.9", when=_has_envelope)
 covered("esm-jp2/1", when=jp2_gml)
 
 
@@ -198,6 +209,10 @@ def domain(subject: Subject) -> Iterator[Finding]:
         if (stated := grid.get("dimension", "2").strip()) != "2":
             place, fix = instance.place(grid), "Describe the two horizontal axes only"
             yield wrong("gmlcov-jp2/A.1.6", place, "the grid's dimension", stated, "2", fix)
+        if (labels := grid.find("{*}axisLabels")) is not None and len(_words(labels)) < 2:
+            place, found = instance.place(labels), quoted(labels.text or "")
+            fix = "Name the column axis and the row axis"
+            yield wrong("gmlcov-jp2/A.1.6:labels", place, "axisLabels", found, "two names", fix)
     for instance, entry in subject.entries():
         geometry, kind = geometry_of(entry), entry.coverage.domain.kind
         # A rectified grid that cannot be placed has been reported as that.
@@ -232,6 +247,12 @@ def storage(subject: Subject) -> Iterator[Finding]:
             yield wrong(
                 "esm-jp2/2", place, "the sequence rule", quoted(found), "'Linear +2 +1'", fix
             )
+        start = entry.element.find("{*}coverageFunction/*/{*}startPoint")
+        low = entry.element.find("*/*/{*}limits/*/{*}low")
+        if start is not None and low is not None and _words(start) != _words(low):
+            place, expected = instance.place(start), f"{quoted(low.text)}, the first cell"
+            found, fix = quoted(start.text or ""), "Remove gml:startPoint"
+            yield wrong("esm-jp2/2:start", place, "the start point", found, expected, fix)
         if (file := entry.element.find("{*}rangeSet/{*}File")) is None:
             continue
         place, is_tiff = instance.place(file), encoding_of(subject, instance, entry) == "tiff"
@@ -250,4 +271,11 @@ def storage(subject: Subject) -> Iterator[Finding]:
             what, role = "the role of rangeParameters", quoted(next(iter(roles), None))
             yield wrong(
                 "esm-tiff/1:role", place, what, role, GEOTIFF_ROLE, "Write it in xlink:role"
+            )
+        # OGC tests the role only in a multipart message, where it has a check of its own.
+        stated = next(filter(None, roles), JPEG2000_ROLE)
+        if not is_tiff and subject.container != "multipart" and stated != JPEG2000_ROLE:
+            what, fix = "the role of rangeParameters", "Correct xlink:role"
+            yield wrong(
+                "esm-jp2/1:role", place, what, quoted(stated), JPEG2000_ROLE, fix, "warning"
             )

@@ -54,6 +54,12 @@ def transparency(subject: Subject) -> Iterator[Finding]:
             )
             fix = "Write the file again with `esm convert`"
             yield wrong("esm-jp2/10", stream.box.location, what, None, expected, fix, severity)
+        records = [record for record in subject.records if record.coverage == index]
+        if is_marked and not voids and records and instance and instance.is_v1:
+            place, what = records[0].place(), "the void in the record"
+            expected = "the value of the cells that the file marks as transparent"
+            fix = "Add it to GRCINF as a special cell"
+            yield wrong("esm-core/19:record", place, what, None, expected, fix, severity)
         if not (is_marked and instance and entry and instance.is_v2):
             continue
         # The reader has reported a void that only the record has.

@@ -93,6 +93,15 @@ def test_each_way_of_saving_gives_the_same_points(tmp_path, form):
         (PLAIN.replace("400200", "1_000"), "line 2, column 1", "not a number"),
         (PLAIN.replace("1234.5", "1e999"), "line 2, column 3", "not a number"),
         (CSV.replace("400200", ""), "line 2, column 1", "not a number"),
+        (CSV + "1200373.75,15301756,2044\n", "line 4", "sum up the others"),
+        (each_line("P,{},{},{}") + "Mean,400125,5100585,681\n", "line 4", "sum up the others"),
+        (each_line("P;{};{};{}") + "Summe:;1;2;3\nQ;4;5;6\n", "line 4", "sum up the others"),
+        ("# Elevation of Rigi\n" + PLAIN, "line 2", "which of the 3 columns.*--columns"),
+        ("# all heights are in feet\n" + PLAIN, "line 1", "says 'feet'.*x,y,z_ft"),
+        ("Units: cm\nx,y,z\n" + CSV, "line 1", "says 'Units: cm'"),
+        ("x,y,altitude (pieds)\n" + CSV, "line 1", "says 'pieds'"),
+        ("x,y,z,unit\n" + each_line("{},{},{},ft"), "line 4", "says 'ft'"),
+        ("x (km),y (km),z\n" + CSV, "", "is in km, but"),
         (CSV + "Total,3,\n", "line 4, column 1", "'Total'"),
         (each_line("{},{},{},a").replace("a", '"a', 1), "line 1", "quotation marks"),
         (each_line("1 {} {} {}"), "line 1", "which of the 4 columns.*--columns"),
@@ -172,12 +181,48 @@ def test_several_heights_become_fields_and_blanks_become_voids():
         ("x,y,Elevation (ft)", 30.48),
         ("x,y,Elevation in US survey feet", 120000 / 3937),
         ("x,y,z\nm,m,feet", 30.48),
+        ("x,y,ElevFt", 30.48),
+        ("x,y,zcm", 1),
+        ("# 10 ft spacing, good to 5 cm\nx,y,z", 100),
     ],
 )
 def test_a_unit_in_the_header_counts(tmp_path, header, metres):
     (tmp_path / "a.csv").write_text(f"{header}\n400123,5100456,100\n")
     with esm.open(tmp_path / "a.csv", crs=32632) as dataset:
         assert dataset.read().tolist() == pytest.approx([metres])
+
+
+@pytest.mark.parametrize(
+    ("title", "options", "metres"),
+    [
+        ("# in feet", {"crs": 32632, "columns": "x,y,z_ft"}, 30.48),
+        ("# was in feet", {"crs": 32632, "columns": "x,y,z_m"}, 100),
+        ("", {"crs": "32632+6360"}, 120000 / 3937),  # NAVD88 height, in US survey feet
+        ("x,y,z_m", {"crs": "32632+6360"}, 100),
+    ],
+)
+def test_the_user_or_the_vertical_crs_gives_the_unit(tmp_path, title, options, metres):
+    (tmp_path / "a.csv").write_text(f"{title}\n400123,5100456,100\n")
+    with esm.open(tmp_path / "a.csv", **options) as dataset:
+        assert dataset.read().tolist() == pytest.approx([metres])
+
+
+@pytest.mark.parametrize(
+    ("title", "columns", "wrong", "right"),
+    [
+        ("Water depth", None, 5773, 5715),
+        ("Depth below LAT (m)", None, 5773, 5715),
+        ("Sounding", None, 5773, 5715),
+        ("z", "x,y,depth", 5773, 5715),
+        ("Height", "x,y,depth", 5773, 5715),
+        ("Height", None, 5715, 5773),
+    ],
+)
+def test_nothing_is_turned_upside_down(tmp_path, title, columns, wrong, right):
+    (source := tmp_path / "a.csv").write_text(f"x,y,{title}\n{CSV}")
+    with pytest.raises(esm.ConformanceError, match="esm-jp2/5:direction"):
+        esm.convert(source, tmp_path / "a.gml", crs=f"32632+{wrong}", columns=columns)
+    esm.convert(source, tmp_path / "a.gml", crs=f"32632+{right}", columns=columns, findings=[])
 
 
 def test_depths_are_not_put_on_a_datum_for_heights(tmp_path):
@@ -201,6 +246,29 @@ def test_depths_are_not_put_on_a_datum_for_heights(tmp_path):
 )
 def test_a_marking_in_the_text_is_kept(text):
     assert read(text).metadata.classification == "secret"
+
+
+@pytest.mark.parametrize(
+    "form", ["{} {} {} TOP SECRET", "{} {} {} # TOP SECRET", "TOP SECRET {} {} {}"]
+)
+def test_white_space_does_not_lower_a_marking(form):
+    assert read(each_line(form)).metadata.classification == "topSecret"
+
+
+@pytest.mark.parametrize(("title", "kept"), [("Classification", True), ("Quality", False)])
+def test_a_marking_as_a_code_is_not_passed_over(title, kept):
+    marking = read(f"x,y,z,{title}\n" + each_line("{},{},{},TS")).metadata.marking
+    assert ("TS" in marking.banner) == kept
+
+
+def test_a_label_that_every_row_has_is_no_total():
+    assert rows(read(each_line("{},{},{},mean"))) == ROWS
+
+
+def test_numbered_names_are_searched_for_a_marking_once():
+    named = table.Table.of("".join(f"Spot {n},400000,5100000,1\n" for n in range(50)))
+    named.columns([1, 2, 3], [1, 2], None)
+    assert list(named.remarks) == ["Spot 0"]
 
 
 @settings(max_examples=300)
@@ -248,3 +316,31 @@ def test_without_options_a_whole_grid_and_text_rasters_are_rasters(tmp_path):
             assert dataset.coverages[0].domain.kind == "rectified-grid"
     with pytest.raises(esm.UsageError, match="for XYZ and CSV files"):
         esm.open(tmp_path / "a.asc", crs=32632)
+
+
+AUX = "<PAMDataset><SRS>EPSG:32632</SRS></PAMDataset>"
+
+
+@pytest.mark.parametrize("aux", [False, True])
+@pytest.mark.parametrize(
+    ("head", "form", "name", "highest"),
+    [
+        ("x,y,depth\n", "{},{},{}", "Depth", 23),
+        ("x,y,z_ft\n", "{},{},{}", "Elevation", 23 * 0.3048),
+        ("", "{};{};1.0{:02},5", "Elevation", 1023.5),
+    ],
+)
+def test_a_whole_grid_is_not_left_to_gdal_to_misread(tmp_path, aux, head, form, name, highest):
+    (tmp_path / "a.xyz").write_text(head + "".join(form.format(*p) + "\n" for p in LATTICE))
+    if aux:
+        (tmp_path / "a.xyz.aux.xml").write_text(AUX)
+    with esm.open(tmp_path / "a.xyz") as dataset:
+        assert dataset.coverages[0].fields[0].name == name
+        assert dataset.read().max() == pytest.approx(highest)
+        assert ("convert/dropped:aux" in rules(dataset.findings)) == aux
+
+
+def test_a_grid_gets_its_crs_from_gdals_file_beside_it(tmp_path):
+    (tmp_path / "a.xyz.aux.xml").write_text(AUX)
+    with esm.open(lattice(tmp_path, LATTICE)) as dataset:
+        assert dataset.coverages[0].grid.crs == 32632

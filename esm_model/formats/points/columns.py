@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from esm_model.errors import ReadError, UsageError
 from esm_model.formats.points.table import Table
@@ -20,12 +20,16 @@ _WORDS = {
     "nord nordwert breite norte latitud",
     "z": "z h zcoord zcoordinate coordz pointz height heights elevation elev el alt altitude hohe "
     "hoehe hauteur altura altitud quota cota hojd hoogte",
-    "depth": "depth tiefe profondeur profundidad djup",
+    "depth": "depth depths sounding soundings tiefe wassertiefe profondeur profundidad djup",
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+_UPWARDS = {word for word in _WORDS["z"].split() if len(word) > 2 and "z" not in word}
 _AXES = {"east": "x", "north": "y", "depth": "z"}
 _SKIPPED = ("", "_", "-", "skip")
 _TOKEN = re.compile(r"[^\W_]+")
+_RUN_TOGETHER = re.compile(
+    rf"(?i)\b({_WORDS['z']} {_WORDS['depth']})(usft|ftus|ft|feet|cm|mm)\b".replace(" ", "|")
+)
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 
 
@@ -37,16 +41,19 @@ class Heading:
         text: As written.
         role: One of the keys of `_WORDS`.
         unit: A length, as in `Height (ft)` or `z_cm`.
+        is_depth: Whether it names a depth or a height. `z` could be either.
     """
 
     text: str = ""
     role: str | None = None
     unit: str | None = None
+    is_depth: bool | None = None
 
     @classmethod
     def read(cls, text: str) -> "Heading":
         """Take a title apart."""
         plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+        plain = _RUN_TOGETHER.sub(r"\1 \2", plain)
         words = _TOKEN.findall(_BRACKETS.sub(" ", plain))
         endings = [*_BRACKETS.findall(plain), *(" ".join(words[n:]) for n in range(len(words)))]
         endings += _TOKEN.findall(plain)
@@ -59,7 +66,9 @@ class Heading:
         role = _ROLES.get(squash("".join(words))) or (
             _ROLES.get(words[0].lower()) if words and is_plain else None
         )
-        return cls(text.strip(), role, unit)
+        spoken = set(_TOKEN.findall(plain.lower()))
+        is_down, is_up = "depth" in map(_ROLES.get, spoken), bool(spoken & _UPWARDS)
+        return cls(text.strip(), role, unit, is_down if is_down != is_up else None)
 
 
 def _is_qualifier(word: str) -> bool:
@@ -114,7 +123,8 @@ def find_layout(table: Table, columns: str | None) -> Layout:
     elif len(table.numeric) == 3 and len(heights) <= 1 and not named:
         heights = heights or table.numeric[2:]
         rest = [index for index in table.numeric if index not in heights]
-        if len(rest) == 2:
+        # Three words such as `Elevation of Rigi` may be a title, and no header.
+        if len(rest) == 2 and (table.separator != " " or heights == table.numeric[2:]):
             return Layout(rest[0], rest[1], heights, headings, "nothing")
     titles = ", ".join(repr(heading.text) for heading in headings if heading.text)
     raise ReadError(
@@ -150,7 +160,7 @@ def _header(table: Table) -> list[Heading]:
     at = max(range(len(rows)), key=lambda n: (sum(bool(h.role) for h in rows[n]), n))
     below = rows[at + 1] if at + 1 < len(rows) else rows[at]
     return [
-        Heading(title.text, title.role, title.unit or under.unit)
+        replace(title, unit=title.unit or under.unit)
         for title, under in zip(rows[at], below, strict=True)
     ]
 
@@ -163,20 +173,25 @@ def _resplit(cells: list[str], table: Table) -> list[str] | None:
 
 
 def _stated(columns: str, headings: list[Heading]) -> Layout:
-    """Read `y,x,z`, `yxz`, `_,lat,lon,h` or `x=Rechts,y=Hoch,z=5`."""
+    """Read `y,x,z`, `yxz`, `_,lat,lon,h_ft` or `x=Rechts,y=Hoch,z=5`."""
     text = columns.strip()
     items = list(text) if re.fullmatch("(?i)[xyzenh_]{3,}", text) else text.split(",")
     chosen: dict[str, list[int]] = {"x": [], "y": [], "z": []}
+    restated = list(headings)
     for position, item in enumerate(items):
         word, is_named, name = (part.strip() for part in item.partition("="))
         if word.lower() in _SKIPPED:
             continue
-        if not (role := _ROLES.get(squash(word))):
+        stated = Heading.read(word)
+        if not (role := stated.role):
             raise UsageError(f"{word!r} in {OPTION} is not x, y, z or _ for a column to leave out")
         index = _index(name, headings) if is_named else position
         if not 0 <= index < len(headings):
             raise UsageError(f"{OPTION} names column {index + 1}; the table has {len(headings)}")
         chosen[_AXES.get(role, role)].append(index)
+        title = headings[index]
+        is_depth = title.is_depth if stated.is_depth is None else stated.is_depth
+        restated[index] = replace(title, unit=stated.unit or title.unit, is_depth=is_depth)
     used = [index for indices in chosen.values() for index in indices]
     if not (len(chosen["x"]) == len(chosen["y"]) == 1 and chosen["z"]) or len(set(used)) < len(
         used
@@ -185,7 +200,7 @@ def _stated(columns: str, headings: list[Heading]) -> Layout:
             f"{OPTION} is {columns!r}; expected one x (east), one y (north) and a z (height), "
             "each in a column of its own"
         )
-    return Layout(chosen["x"][0], chosen["y"][0], chosen["z"], headings)
+    return Layout(chosen["x"][0], chosen["y"][0], chosen["z"], restated)
 
 
 def _index(name: str, headings: list[Heading]) -> int:

@@ -1,8 +1,9 @@
 """Read an XYZ or CSV file as a point coverage."""
 
 import math
+import re
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,9 +14,12 @@ from esm_model.findings import Finding
 from esm_model.formats import sidecars
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.points import TableOptions
+from esm_model.formats.points.agreement import says_the_same
 from esm_model.formats.points.columns import OPTION, Heading, Layout, find_layout
 from esm_model.formats.points.lattice import find_lattice
 from esm_model.formats.points.table import Table
+from esm_model.formats.points.totals import refuse_totals
+from esm_model.formats.points.units import height_unit, refuse_other_coordinates
 from esm_model.formats.tag_text import read_description
 from esm_model.formats.text import decode_text, read_bytes
 from esm_model.gml.stated import AxisOrder
@@ -31,6 +35,10 @@ from esm_model.model.points import Points
 FORMAT = "xyz"
 
 _MARKS = {"point": ".", "comma": ",", None: None}
+# A column of codes that matter, as its title, a colon and a cell.
+_CODED = re.compile(
+    r"(?i)(?:security|classification|marking).*: (?:[NC]?T?S|N?[CR])|.*(?:units?|uom|einheit): .*"
+)
 
 
 def open_table(
@@ -39,12 +47,9 @@ def open_table(
     axis_order: AxisOrder | None,
     as_raster: Callable[[], Dataset],
 ) -> Dataset:
-    """Open a table. Without options, one that is a whole grid is left to GDAL, as `as_raster`."""
+    """Open a table. Without options, one that is a whole grid may be left to GDAL's `as_raster`."""
     findings: list[Finding] = []
     may_be_raster = not options and not axis_order
-    if may_be_raster and sidecars.aux_path(path).is_file():  # which is where GDAL has its CRS
-        with suppress(ReadError):
-            return as_raster()
     try:
         coverage = read_table(read_bytes(path), str(path), options, findings, axis_order)
     except ReadError:
@@ -57,11 +62,20 @@ def open_table(
         raise
     points = coverage.domain
     assert isinstance(points, Points)
+    aux = sidecars.aux_path(path)  # which is where GDAL has a table's CRS
     lattice = find_lattice(points) if may_be_raster else None
-    is_whole_grid = lattice and lattice[0].width * lattice[0].height == points.count
-    if is_whole_grid and coverage.metadata == Metadata():
-        with suppress(ReadError):
-            return as_raster()
+    if aux.is_file() or (lattice and lattice[0].width * lattice[0].height == points.count):
+        with suppress(ReadError), ExitStack() as files:
+            raster = files.enter_context(as_raster())
+            if may_be_raster and says_the_same(raster, coverage):
+                files.pop_all()
+                return raster
+            marked = coverage.metadata.with_marking(raster.metadata.marking)
+            coverage = coverage.replace(metadata=marked)
+    if aux.is_file():
+        message = "the table is read as points, without any CRS, void, scale or unit in this file"
+        fix = "State them with --crs, --void and --columns"
+        findings.append(Finding("convert/dropped:aux", "warning", message, aux.name, fix=fix))
     dataset = Dataset(path, FORMAT, [strictest(coverage)], findings)
     return sidecars.with_record_beside(dataset, fields_are_described=False)
 
@@ -85,6 +99,8 @@ def read_table(
     x, y, *heights = table.columns(
         [layout.x, layout.y, *layout.heights], [layout.x, layout.y], _MARKS[options.decimal]
     )
+    refuse_totals(table.tail, x, y)
+    refuse_other_coordinates(layout, crs)
     points, place = Points(crs=crs, x=x, y=y), f"{name}:{table.first_line}"
     if axis_order and layout.evidence != "user":
         is_swapped = (axis_order == "xy") != (layout.x < layout.y)
@@ -103,8 +119,10 @@ def read_table(
     if left:
         message = f"only positions and heights are read, and not column {', '.join(left)}"
         findings.append(Finding("convert/dropped:columns", "warning", message, place))
+    coded = {f"{layout.headings[n].text}: {code}": at for (n, code), at in table.codes.items()}
+    remarks = table.remarks | {text: at for text, at in coded.items() if _CODED.fullmatch(text)}
     fields = [
-        _field(layout, index, vertical, has_blanks=bool(np.isnan(values).any()))
+        _field(layout, index, vertical, remarks, has_blanks=bool(np.isnan(values).any()))
         for index, values in zip(layout.heights, heights, strict=True)
     ]
     return Coverage(
@@ -112,7 +130,7 @@ def read_table(
         domain=points,
         fields=fields,
         values=heights,
-        metadata=_marking(table, name, findings),
+        metadata=_marking(remarks, table.separator, name, findings),
     )
 
 
@@ -181,9 +199,11 @@ def _refuse_degrees(points: Points) -> None:
         )
 
 
-def _field(layout: Layout, index: int, vertical: int | None, *, has_blanks: bool) -> RangeField:
+def _field(
+    layout: Layout, index: int, vertical: int | None, remarks: dict[str, int], *, has_blanks: bool
+) -> RangeField:
     heading: Heading = layout.headings[index]
-    is_depth = heading.role == "depth"
+    is_depth = heading.is_depth
     name = "Depth" if is_depth else "Elevation"
     if len(layout.heights) > 1:
         titles = [as_name(layout.headings[n].text or "_") for n in layout.heights]
@@ -191,20 +211,22 @@ def _field(layout: Layout, index: int, vertical: int | None, *, has_blanks: bool
         name = as_name(heading.text) if is_named else f"{name}{index + 1}"
     return RangeField(
         name=name,
-        # So that a datum for heights is refused, and depths are not turned upside down.
-        definition=constraints.DEFINITIONS[True] if is_depth else None,
+        # So that a datum of the other direction is refused, and nothing is turned upside down.
+        definition=None if is_depth is None else constraints.DEFINITIONS[is_depth],
         vertical_crs=vertical,
-        unit=heading.unit,
+        unit=height_unit(heading, vertical, remarks),
         void=math.nan if has_blanks else None,
     )
 
 
-def _marking(table: Table, name: str, findings: list[Finding]) -> Metadata:
+def _marking(
+    remarks: dict[str, int], separator: str, name: str, findings: list[Finding]
+) -> Metadata:
     """Look for a security marking in the title, the comments and the columns of text."""
     metadata = Metadata()
-    for remark, line in table.remarks.items():
+    for remark, line in remarks.items():
         noticed: list[Finding] = []
-        text = remark if table.separator in " ," else remark.replace(table.separator, "\n")
+        text = remark if separator in " ," else remark.replace(separator, "\n")
         metadata = metadata.with_marking(read_description(text, noticed).marking)
         findings += (replace(finding, location=f"{name}:{line}") for finding in noticed)
     return metadata

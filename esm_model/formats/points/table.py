@@ -25,6 +25,8 @@ _SEPARATORS = ("\t", ";", "|", " ", ",")
 _COMMENT = ("#", "//", "%", "!")
 _HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _WORD = re.compile(r"(?<!\w)[^\W\d]{3,}(?!\w)")  # and not a point's name, such as P1042
+_DIGITS = re.compile("[0-9]+")
+_TAIL = 8
 _SAMPLE = 400
 _BATCH = 1 << 14
 _CHARACTERS = 1 << 18
@@ -43,6 +45,8 @@ class Table:
         preamble: The cells of the lines above the data, comments included.
         remarks: The preamble, and the comments and cells of text met so far, with their lines.
         filled: The other columns in which anything has been met.
+        codes: Their cells of one to three letters, by column, with their lines.
+        tail: The last few rows read.
     """
 
     text: str
@@ -53,6 +57,9 @@ class Table:
     preamble: list[Row] = field(default_factory=list)
     remarks: dict[str, int] = field(default_factory=dict)
     filled: set[int] = field(default_factory=set)
+    codes: dict[tuple[int, str], int] = field(default_factory=dict)
+    tail: list[Row] = field(default_factory=list)
+    _wordings: set[str] = field(default_factory=set)
 
     @classmethod
     def of(cls, text: str) -> "Table":
@@ -229,18 +236,31 @@ class Table:
                 except decimals.CellError as error:
                     place = f"line {lines[error.index]}, column {index + 1}"
                     raise ReadError(error.cause, place) from None
-            for index in set(range(self.width)) - set(wanted):
-                self._pass_over(index, table[index], lines)
+            self._pass_over([i for i in range(self.width) if i not in wanted], table, lines)
+            last = zip(lines[-_TAIL:], *(column[-_TAIL:] for column in table), strict=True)
+            self.tail = [*self.tail, *((line, cells) for line, *cells in last)][-_TAIL:]
         return [np.concatenate(part) for part in parts]
 
-    def _pass_over(self, index: int, cells: Sequence[str], lines: Sequence[int]) -> None:
-        """Note a column that is not read, and its words, among which a marking could be."""
-        if "".join(cells).strip():
-            self.filled.add(index)
-        if index not in self.numeric:
-            for cell, line in dict(zip(cells, lines, strict=True)).items():
-                if _WORD.search(cell):
-                    self.remarks.setdefault(cell.strip(), line)
+    def _pass_over(
+        self, others: list[int], table: list[Sequence[str]], lines: Sequence[int]
+    ) -> None:
+        """Note the columns that are not read, and their words, among which a marking could be."""
+        self.filled.update(index for index in others if "".join(table[index]).strip())
+        runs: list[list[int]] = []
+        for index in (index for index in others if index not in self.numeric):
+            # White space splits TOP SECRET in two, and the second half alone is a lower marking.
+            if self.separator != " " or not runs or runs[-1][-1] != index - 1:
+                runs.append([])
+            runs[-1].append(index)
+        for run in runs:
+            cells = map(" ".join, zip(*(table[index] for index in run), strict=True))
+            for cell, line in dict(zip(map(str.strip, cells), lines, strict=True)).items():
+                if len(cell) <= 3 and cell.isalpha():
+                    self.codes.setdefault((run[0], cell), line)
+                # One of `Spot 1` to `Spot 1000000` is enough.
+                if _WORD.search(cell) and (wording := _DIGITS.sub("0", cell)) not in self._wordings:
+                    self._wordings.add(wording)
+                    self.remarks.setdefault(cell.lstrip("".join(_COMMENT) + " "), line)
 
 
 def _lines(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:

@@ -102,3 +102,14 @@ def test_the_map_crosses_the_antimeridian_and_keeps_names_as_text():
     figure, shapes = drawn([square("<script>", 179), square("east", -180)])
     assert shapes["<script>: without error"][2] == shapes["east: without error"][0]
     assert not list(figure.iter("script"))
+
+
+@pytest.mark.parametrize(("x", "slipped"), [(8.03, []), (8.035, ["c.jp2"])])
+def test_a_source_that_is_half_a_cell_off_the_others_is_noticed(tmp_path, x, slipped):
+    places = {"a": 7, "b": 7.51, "c": x}
+    deliver(
+        [dem(tmp_path / f"{n}.tif", terrain(), x=at) for n, at in places.items()], tmp_path / "out"
+    )
+    found = [f for f in esm.validate(tmp_path / "out").findings if f.rule.endswith("off-lattice")]
+    assert [f.location for f in found] == slipped
+    assert all("0.5 of a column and 0 of a row" in f.message for f in found)

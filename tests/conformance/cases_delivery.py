@@ -116,6 +116,20 @@ edit("no_scheme", "esm-core/12:scheme", RECORD, "Tiling scheme: grid", "Tiles")
 edit("other_sheet", "esm-core/12:sheet", f"{TILE}.dmf.xml", f"(.*)>{TILE}<", r"\1>other<")
 edit("small_extent", "esm-core/13:series-extent", RECORD, r">7\.2<", ">7.1<")
 edit("other_crs", "esm-core/15:series", RECORD, "EPSG/0/4326<", "EPSG/0/32632<")
+edit(
+    "other_gml_datum",
+    "esm-core/15:series",
+    GML,
+    "(?s)^(.*)$",
+    lambda m: m[1].replace("5773", "3855"),
+)
+edit(
+    "small_range",
+    "esm-core/13:series-heights",
+    RECORD,
+    r"(<gmd:maximumValue>\s*<gco:Real>)[^<]*",
+    r"\g<1>1",
+)
 edit("wider_release", "esm-core/17:series", GML, *[">FRA<", ">NOR<"] * 2)
 edit("no_index", "esm-core/24:index", RECORD, ">0/1/1<", ">last<")
 edit("swapped_index", "esm-core/24:out-of-line", RECORD, ">0/1/1<", ">0/0/2<")

@@ -118,11 +118,18 @@ def _edge_posts(subject: Subject) -> Results:
     return scheme.edge_posts(_contents(subject), deep=subject.options.deep)
 
 
+@check("esm-core/24", when=_is_folder)
+def _alignment(subject: Subject) -> Results:
+    from esm_model.conformance.delivery import scheme
+
+    return scheme.alignment(_contents(subject))
+
+
 @check("esm-core/15", "esm-core/16", when=_is_folder)
 def _systems_and_units(subject: Subject) -> Results:
     from esm_model.conformance.delivery import agreement
 
-    yield from agreement.systems(_contents(subject))
+    yield from agreement.systems(subject, _contents(subject))
     yield from agreement.units(_contents(subject))
 
 
@@ -131,4 +138,5 @@ def _extent_and_marking(subject: Subject) -> Results:
     from esm_model.conformance.delivery import agreement
 
     yield from agreement.extent(_contents(subject))
+    yield from agreement.heights(subject, _contents(subject))
     yield from agreement.marking(subject, _contents(subject))

@@ -1,10 +1,11 @@
 """Core requirements 13 and 15 to 17 across a delivery: the series is true of all its tiles."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
 from esm_model.conformance.delivery.contents import Contents
-from esm_model.conformance.subject import Subject
+from esm_model.conformance.subject import Record, Subject
 from esm_model.findings import Finding
 from esm_model.model.constraints import mismatch
 from esm_model.model.crs import crs_label
@@ -29,6 +30,30 @@ def extent(contents: Contents) -> Iterator[Finding]:
         yield fault.at(contents.record_name or "")
 
 
+def heights(subject: Subject, contents: Contents) -> Iterator[Finding]:
+    """The series' range of heights holds that of every tile."""
+    for record in _of_series(subject):
+        ranges = record.facts.vertical_extents
+        lows, highs = [r.minimum for r in ranges], [r.maximum for r in ranges]
+        low = min((h for h in lows if h is not None), default=-math.inf)
+        high = max((h for h in highs if h is not None), default=math.inf)
+        # Another producer need not round outwards to whole metres, as the tiles' are here.
+        if outside := [
+            name
+            for name, facts in contents.datasets.items()
+            if not all(low - 1 < height < high + 1 for height in facts.heights)
+        ]:
+            what, found = "the series' range of heights", f"{low:g} to {high:g} m"
+            expected = f"one that holds those of {some_of(outside)} too"
+            fault = mismatch("esm-core/13:series-heights", what, found, expected, _FIX)
+            yield fault.at(record.place())
+
+
+def _of_series(subject: Subject) -> list[Record]:
+    """Return the series record, and the short one in the collection's GML."""
+    return [r for r in subject.records if not r.embedded or r.facts.scope == "series"]
+
+
 def _holds(outer: Bounds, inner: Bounds) -> bool:
     room, needed = (b.east - b.west + 360 * (b.east < b.west) for b in (outer, inner))
     start = (inner.west - outer.west + _SLACK) % 360
@@ -39,7 +64,7 @@ def _holds(outer: Bounds, inner: Bounds) -> bool:
     )
 
 
-def systems(contents: Contents) -> Iterator[Finding]:
+def systems(subject: Subject, contents: Contents) -> Iterator[Finding]:
     """The tiles share their datums, and the series names their CRSs."""
     datasets, series = contents.datasets, contents.series
     mixed = list(mixed_datums((name, each.crs, each.datums) for name, each in datasets.items()))
@@ -55,6 +80,14 @@ def systems(contents: Contents) -> Iterator[Finding]:
             yield Finding(
                 "esm-core/15:series", "error", message, contents.record_name or "", fix=_FIX
             )
+    datums = {vertical_label(crs) for facts in datasets.values() for crs in facts.datums}
+    for record in (r for r in _of_series(subject) if r.embedded and not mixed):
+        stated = set(map(vertical_label, record.facts.vertical_crss))
+        for label in filter(None, datums - stated) if stated else ():
+            message = (
+                f"the collection's GML does not name {label}, the CRS of {some_of(users[label])}"
+            )
+            yield Finding("esm-core/15:series", "error", message, record.place(), fix=_FIX)
 
 
 def units(contents: Contents) -> Iterator[Finding]:
@@ -76,9 +109,7 @@ def marking(subject: Subject, contents: Contents) -> Iterator[Finding]:
     users: dict[Marking, list[str]] = defaultdict(list)
     for name, facts in contents.datasets.items():
         users[facts.marking].append(name)
-    for record in subject.records:
-        if record.embedded and record.facts.scope != "series":
-            continue
+    for record in _of_series(subject):
         whole = record.facts.metadata.marking
         for part, names in users.items():
             if _is_lower(whole, part):

@@ -7,6 +7,7 @@ from pathlib import Path
 from esm_model.conformance.loading import load
 from esm_model.conformance.registry import discover
 from esm_model.conformance.subject import Options, Subject
+from esm_model.dmf.extent import metres_outwards
 from esm_model.errors import ReadError
 from esm_model.model.extent import wgs84_extent
 from esm_model.model.grid import Bounds, RectifiedGrid
@@ -41,6 +42,7 @@ class DatasetFacts:
         extent: Its box in WGS 84.
         datums: The vertical CRSs of its fields.
         units: Their units.
+        heights: The least and the greatest that it states, in whole metres that hold them.
         marking: The strictest in any of its layers.
         names: What each of its records calls it.
     """
@@ -52,6 +54,7 @@ class DatasetFacts:
     extent: Bounds | None
     datums: tuple[int | UserVerticalCrs, ...]
     units: tuple[str, ...]
+    heights: tuple[float, ...]
     marking: Marking
     names: tuple[Names, ...]
 
@@ -82,6 +85,7 @@ def read_dataset(path: Path) -> DatasetFacts:
         extent=wgs84_extent(first.domain),
         datums=tuple(dict.fromkeys(f.vertical_crs for f in fields if f.vertical_crs)),
         units=tuple(dict.fromkeys(f.unit for f in fields if f.unit)),
+        heights=tuple(h for f in fields for h in metres_outwards(f) if h is not None),
         marking=subject.strictest_marking(),
         names=tuple(dict.fromkeys(names)),
     )

@@ -13,6 +13,7 @@ from esm_model.findings import Finding
 from esm_model.model.collection import Outline, Tile, TileIndex
 from esm_model.model.constraints import mismatch
 from esm_model.model.crs import crs_label
+from esm_model.model.datums import some_of
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.tiling import ancestors
 
@@ -122,6 +123,36 @@ def _is_outline_of(outline: Outline, grid: RectifiedGrid) -> bool:
 
 def _box(box: Bounds, crs: int | str | None) -> str:
     return "({:.10g}, {:.10g}) to ({:.10g}, {:.10g})".format(*box) + f" in {crs_label(crs)}"
+
+
+def alignment(contents: Contents) -> Iterator[Finding]:
+    """Tiles of one CRS and spacing have their cells on one lattice, or one of them has slipped.
+
+    A simple grid's rows and columns show that already. Any tiles pass as polygons.
+    """
+    if contents.series.scheme == "grid":
+        return
+    groups: dict[object, dict[str, RectifiedGrid]] = defaultdict(dict)
+    for name, facts in contents.datasets.items():
+        if grid := facts.grid:
+            steps = (grid.column_step.x, grid.column_step.y, grid.row_step.x, grid.row_step.y)
+            groups[grid.crs, *(f"{step:.9g}" for step in steps)][name] = grid
+    for grids in groups.values():
+        frame = next(iter(grids.values()))
+        phases = {
+            name: tuple(round(n * 20) % 20 / 20 for n in frame.index(*grid.position(0, 0)))
+            for name, grid in grids.items()
+        }
+        usual = Counter(phases.values()).most_common(1)[0][0]
+        most = some_of([name for name, phase in phases.items() if phase == usual])
+        for name in (name for name, phase in phases.items() if phase != usual):
+            across, down = ((a - b) % 1 for a, b in zip(phases[name], usual, strict=True))
+            message = (
+                f"the tile's cells lie {across:.2g} of a column and {down:.2g} of a row off those "
+                f"of {most}, which have the same spacing"
+            )
+            fix = "Check whether a source takes a cell's corner for its centre"
+            yield Finding("esm-core/24:off-lattice", "warning", message, name, fix=fix)
 
 
 def edge_posts(contents: Contents, *, deep: bool) -> Iterator[Finding | NotChecked]:

@@ -11,6 +11,7 @@ from esm_model import jp2
 from esm_model.errors import WriteError
 from esm_model.findings import Finding
 from esm_model.formats.output import StrPath, atomic_together
+from esm_model.formats.text import read_bytes
 from esm_model.model.marking import Marking
 
 MARKING_FILE = "MARKING.txt"
@@ -51,11 +52,16 @@ class Extraction:
         files = dict(self.files)
         if not files:
             return []
-        if marking.banner:
-            files[MARKING_FILE] = f"{marking.banner}\n".encode()
-        paths = [Path(folder, name) for name in files]
-        if link := next((path for path in paths if path.is_symlink()), None):
+        names = [*files, *[MARKING_FILE] * bool(marking.banner)]
+        if link := next((p for name in names if (p := Path(folder, name)).is_symlink()), None):
             raise WriteError("this is a link, which may lead out of the folder", file=str(link))
+        if marking.banner:
+            # What an earlier extraction left in the folder must not lose its marking.
+            earlier = _banners(Path(folder, MARKING_FILE))
+            if marking.banner not in earlier:
+                lines = (*earlier, marking.banner)
+                files[MARKING_FILE] = "".join(f"{line}\n" for line in lines).encode()
+        paths = [Path(folder, name) for name in files]
         with _made(Path(folder)), atomic_together(paths, overwrite=overwrite) as staged:
             for path, data in zip(staged, files.values(), strict=True):
                 with path.open("wb") as out:
@@ -68,7 +74,11 @@ class Extraction:
             findings.append(
                 Finding("convert/marking", "warning", message, fix="Keep them together")
             )
-        return paths
+        return [Path(folder, name) for name in names]
+
+
+def _banners(path: Path) -> list[str]:
+    return read_bytes(path).decode(errors="replace").splitlines() if path.is_file() else []
 
 
 @contextmanager

@@ -166,6 +166,16 @@ def test_features_beside_a_coverage_in_one_member_stay_features():
     assert xsd_errors(again) == []
 
 
+def test_a_second_extraction_does_not_lower_the_folders_marking(tmp_path):
+    secret, open_ = tile(tmp_path, metadata=alps.SECRET), tile(tmp_path, name="b.jp2")
+    content.add(secret, Content(kind="style", xml=XML["style"]))
+    content.add(open_, Content(kind="extension", xml=XML["extension"]))
+    for source in (secret, open_, open_):
+        content.extract(source, tmp_path / "out", overwrite=True, findings=[])
+    first, second = (tmp_path / "out/MARKING.txt").read_text().splitlines()
+    assert (first[:10], second) == ("SWE SECRET", "UNCLASSIFIED")
+
+
 def test_the_commands(cli, tmp_path):
     path = tile(tmp_path)
     dublin = saved(tmp_path / "dc.xml", XML["dc-metadata"].encode("utf-16"))

@@ -1,6 +1,6 @@
 """Time and peak memory of converting points, at two sizes so that the growth shows.
 
-    python benchmarks/points.py [--points 1000000]
+    python -m benchmarks.points [--points 1000000]
 
 Each figure is one run of the `esm` command in a process of its own, start-up included.
 """

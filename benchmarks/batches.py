@@ -1,0 +1,69 @@
+"""Time per file and memory of `esm validate` as a batch grows, and the speed-up on two cores.
+
+    python -m benchmarks.batches [--files 10000] [--no-xsd]
+
+The files are copies of one small GMLJP2 2.1 tile with its record. Each figure is one run of the
+command. Start-up, measured on one file, is taken off the time per file but not off the speed-up.
+The peak is that of the largest process: with two jobs there are three.
+"""
+
+import argparse
+import shutil
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import esm_model as esm
+from benchmarks.measure import run, terrain
+
+SIDE = 64
+PRODUCER = Path(__file__).resolve().parents[1] / "examples" / "producer.toml"
+
+
+def write_tile(path: Path) -> None:
+    """Write a tile that conforms."""
+    grid = esm.RectifiedGrid.from_origin(crs=4326, x=7, y=47, spacing=1e-4, width=SIDE, height=SIDE)
+    coverage = esm.GridCoverage(
+        id="tile", grid=grid, fields=[esm.ElevationField(vertical_crs=3855)]
+    )
+    esm.write(path, coverage, terrain(SIDE, 3000), metadata=esm.read_metadata(PRODUCER))
+
+
+def measure(path: Path, jobs: int, options: list[str]) -> tuple[float, float]:
+    """Return the seconds and the peak MiB of validating a file or a folder."""
+    start = time.perf_counter()
+    peak = run(sys.executable, "-m", "esm_model", "validate", path, "--jobs", jobs, *options)
+    return time.perf_counter() - start, peak
+
+
+def main() -> None:
+    """Print a table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--files", type=int, default=10_000, help="the larger batch; at least 20")
+    parser.add_argument("--no-xsd", action="store_true", help="skip XSD validation")
+    arguments = parser.parse_args()
+    if arguments.files < 20:
+        parser.error("--files must be at least 20")
+    options = ["--no-xsd"] * arguments.no_xsd
+    with tempfile.TemporaryDirectory() as scratch:
+        tile, folder = Path(scratch, "tile.jp2"), Path(scratch, "batch")
+        # In a process of its own, or each command would inherit this one's peak.
+        write = "import sys; from benchmarks.batches import *; write_tile(Path(sys.argv[1]))"
+        run(sys.executable, "-c", write, tile)
+        folder.mkdir()
+        start_up = min(measure(tile, 1, options)[0] for _ in range(3))
+        print(f"Start-up and one file: {start_up:.2f} s\n")
+        print("| Files | Jobs | Seconds | ms a file | Peak MiB | Speed-up |\n" + "|--:" * 6 + "|")
+        for count in (arguments.files // 10, arguments.files):
+            for number in range(count):
+                shutil.copyfile(tile, folder / f"{number:06}.jp2")
+            runs = {jobs: measure(folder, jobs, options) for jobs in (1, 2)}
+            for jobs, (seconds, peak) in runs.items():
+                each = (seconds - start_up) / (count - 1) * 1000
+                figures = f"{seconds:.1f} | {each:.1f} | {peak:.0f} | {runs[1][0] / seconds:.2f}"
+                print(f"| {count:,} | {jobs} | {figures} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

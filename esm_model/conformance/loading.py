@@ -11,7 +11,7 @@ from esm_model.conformance.registry import CONTAINERS
 from esm_model.conformance.subject import Instance, Jp2, Record, Subject, Tiff
 from esm_model.dmf.detect import is_record
 from esm_model.errors import LimitError, ReadError
-from esm_model.findings import Finding
+from esm_model.findings import Finding, Severity
 from esm_model.formats import opening, sidecars
 from esm_model.formats.gmljp2.reader import read_layers
 from esm_model.formats.text import read_xml
@@ -20,6 +20,7 @@ from esm_model.gml.reader import Surroundings, read_gml
 from esm_model.gml.structure import document_format
 from esm_model.model.constraints import mismatch
 from esm_model.xml import Document, parse
+from esm_model.xml.names import location
 
 _PRODUCER = ("organisation", "created")
 
@@ -81,6 +82,16 @@ def add_jp2(subject: Subject, path: Path) -> None:
         instance = Instance(document, document_format(document.root), layers.reading, True)
         subject.format = instance.format if subject.format == "jp2" else subject.format
         _add_instance(subject, instance, describes=True)
+    for box in summary.find_all("xml "):
+        if box is summary.gml_root or b"_Metadata" not in (xml := box.read(file)).replace(
+            b"\0", b""
+        ):
+            continue
+        try:
+            _add_marking(subject, parse(xml, box.location), "esm-core/17:data", "error")
+        except ReadError as error:
+            if not any(tree.xml is box for tree in _trees(summary.gml)):
+                _unparsed(subject, error)
 
 
 def _trees(tree: jp2.Labelled | None) -> Iterator[jp2.Labelled]:
@@ -248,7 +259,7 @@ def _add_gml_beside(subject: Subject) -> None:
         return
     if any(sidecars.names_another_file(name, subject.path) for name in names):
         return
-    _add_marking(subject, document)
+    _add_marking(subject, document, "esm-core/17:beside", "warning")
     if is_esm and names and not any(name.startswith("gmljp2:") for name in names):
         found, fix = repr(names[0]), "If it is this file's document, correct its gml:File"
         what, expected = "the data file of the GML beside this one", repr(subject.path.name)
@@ -256,16 +267,17 @@ def _add_gml_beside(subject: Subject) -> None:
         subject.findings.append(finding.at(path.name))
 
 
-def _add_marking(subject: Subject, document: Document) -> None:
-    """Take the marking, and nothing else, from GML that may be about the data file."""
-    from esm_model.dmf.reader import read_facts
-
-    own = subject.strictest_marking()
+def _add_marking(subject: Subject, document: Document, rule: str, severity: Severity) -> None:
+    """Take the marking, and nothing else, from a document that is not read as a layer."""
     for root in filter(is_record, document.root.iter("{*}MI_Metadata", "{*}MD_Metadata")):
-        marking = read_facts(root, []).metadata.marking
+        from esm_model.dmf.reader import read_facts
+
+        own, marking = subject.strictest_marking(), read_facts(root, []).metadata.marking
         subject.marking = subject.marking.combined_with(marking)
         if marking.rank > max(own.rank, 0):
-            what, expected = "the marking of the GML beside the file", own.banner or "none"
+            expected = f"no more than the file's, {own.banner or 'which is none'}"
             fix = "If it describes this file, mark both alike"
-            finding = mismatch("esm-core/17:beside", what, marking.banner, expected, fix, "warning")
-            subject.findings.append(finding.at(document.source))
+            finding = mismatch(
+                rule, "the record's marking", marking.banner, expected, fix, severity
+            )
+            subject.findings.append(finding.at(location(document.source, root.sourceline)))

@@ -1,9 +1,11 @@
 """Faults in which a file is valid part by part, and says two things that cannot both be true."""
 
+import io
 from functools import partial
 
 import esm_model as esm
-from esm_model.formats.geotiff import Key, Tag
+from esm_model.formats.geotiff import GeoTiffTags, Key, Tag
+from esm_model.formats.geotiff.directory import Entry, Type, append_directory
 from tests import alps
 from tests.conformance.cases import case, seeded
 from tests.conformance.cases_boxes import at, edited, ipr
@@ -15,6 +17,7 @@ from tests.conformance.files import (
     with_box,
     with_gml,
     with_tags,
+    with_xml_box,
     without,
     written,
 )
@@ -119,3 +122,57 @@ def higher_marking_in_gml_beside(folder, broken):
     coverage = alps.COVERAGE.replace(metadata=alps.SECRET if broken else alps.PRODUCER)
     saved(folder, "alps.gml", esm.to_gml(coverage, "gmljp2-2.1", findings=[]))
     return saved(folder, "alps.jp2", V2())
+
+
+def second_record(match):
+    return match[0] + match[0].replace("alps_dmf", "b").replace('"secret">secret', '"topSecret">')
+
+
+for name, holder, sound in (
+    ("v1", "gml:metaDataProperty", partial(SECRET, "gmljp2-1")),
+    ("v2", "gmlcov:metadata", SECRET),
+):
+    pattern = f"<{holder}>.*</{holder}>"
+    in_gml(
+        f"higher_second_record_{name}", "esm-core/17 esm-jp2/8", pattern, second_record, sound=sound
+    )
+
+
+def secret_record():
+    return esm.to_dmf(alps.COVERAGE, alps.SECRET, findings=[])
+
+
+for name, change in (
+    ("higher_record_in_a_bare_box", lambda data: data + box("xml ", secret_record())),
+    ("higher_record_in_gml_data", lambda data: with_xml_box(data, "meta", secret_record())),
+):
+    seeded(name, "esm-core/17 esm-jp2/8", V2, change)
+seeded(
+    "broken_record_in_a_bare_box",
+    "xml/well-formed",
+    V2,
+    lambda data: data + box("xml ", secret_record()[:-9]),
+)
+
+
+@case("esm-core/17 esm-tiff/6")
+def higher_marking_in_gdals_side_file(folder, broken):
+    item = f'<MDI key="TIFFTAG_IMAGEDESCRIPTION">{"SECRET" if broken else "UNCLASSIFIED"}</MDI>'
+    saved(
+        folder, "alps.tif.aux.xml", f"<PAMDataset><Metadata>{item}</Metadata></PAMDataset>".encode()
+    )
+    return saved(folder, "alps.tif", TIFF())
+
+
+in_gml("plain_grid_coverage", "esm-core/4", *("RectifiedGridCoverage", "GridCoverage") * 2)
+likely("void_counted_as_a_height", "esm-core/19", r"(minValue>\s*<gco:Real>)0", r"\g<1>-32767")
+
+
+def with_matrix(data):
+    file, entries = io.BytesIO(data), dict(GeoTiffTags.read(data).entries)
+    matrix = (0.02, 0, 0, 9, 0, -0.0125, 0, 47, 0, 0, 1, 0, 0, 0, 0, 1)
+    append_directory(file, entries | {Tag.MODEL_TRANSFORMATION: Entry(Type.DOUBLE, matrix)})
+    return file.getvalue()
+
+
+seeded("placed_twice", "esm-tiff/3", TIFF, with_matrix, "alps.tif")

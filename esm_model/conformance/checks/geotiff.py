@@ -124,6 +124,9 @@ def georeferencing(subject: Subject) -> Iterator[Finding]:
         yield wrong(
             "esm-tiff/3:scale", "tag 33550", "ModelPixelScaleTag", found, expected, _REWRITE
         )
+    if scale and (matrix := tags.numbers(Tag.MODEL_TRANSFORMATION)):
+        what, expected = "ModelTransformationTag", "none beside ModelPixelScaleTag"
+        yield wrong("esm-tiff/3:matrix", "tag 34264", what, _spelt(matrix), expected, _REWRITE)
     if (model := tags.code(Key.MODEL_TYPE)) not in _HORIZONTAL:
         expected = "1 (projected) or 2 (geographic)"
         yield wrong(

@@ -82,6 +82,7 @@ def classification(subject: Subject) -> Iterator[Finding | NotChecked]:
     levels = [(record, _level(record)) for record in subject.records]
     top = max((stated.marking, *(level for _, level in levels)), key=lambda each: each.rank)
     yield from (finding.at(stated.place) for finding in stated.marking.findings())
+    yield from _higher_elsewhere(subject, stated)
     if top.rank < 0 and not stated.marking.unrecognised_marking:
         reason = "nothing states a classification; only the producer can tell that none is due"
         rules = ["esm-core/17", "esm-tiff/6"] if subject.tiff else ["esm-core/17", "esm-jp2/8"]
@@ -103,6 +104,18 @@ def classification(subject: Subject) -> Iterator[Finding | NotChecked]:
             yield wrong("esm-core/17:record", record.place(), what, found, expected, fix)
         elif stated.marking.rank == top.rank and len(subject.coverages) < 2:
             yield from _release(stated, record)
+
+
+def _higher_elsewhere(subject: Subject, stated: _Stated) -> Iterator[Finding]:
+    """The readers also heed a second record, a feature's marking and GDAL's side file."""
+    known = [stated.marking, *(record.facts.metadata.marking for record in subject.records)]
+    coverages = [*subject.coverages, *(entry.coverage for _, entry in subject.entries())]
+    heeded = (coverage.metadata.marking for coverage in coverages)
+    top = max(heeded, key=lambda each: each.rank, default=Marking())
+    if top.rank > max(0, *(each.rank for each in known)):
+        what, found = f"the classification in {stated.holder}", stated.marking.classification
+        expected = f"{top.classification}, as in other metadata in or beside the file"
+        yield wrong("esm-core/17:data", stated.place, what, found, expected, "Mark all parts alike")
 
 
 def _release(stated: _Stated, record: Record) -> Iterator[Finding]:

@@ -25,6 +25,7 @@ from esm_model.gml.reader import Entry
 from esm_model.gml.structure import is_domain
 
 _COVERAGES = [f"GMLJP2{kind}GridCoverage" for kind in ("", "Rectified", "Referenceable")]
+_UNRECTIFIED = ("GridCoverage", "ReferenceableGridCoverage")
 _JP2_TYPES = ("image/jp2", "image/jpx")
 
 
@@ -217,6 +218,10 @@ def domain(subject: Subject) -> Iterator[Finding]:
         geometry, kind = geometry_of(entry), entry.coverage.domain.kind
         # A rectified grid that cannot be placed has been reported as that.
         is_rectified = geometry is not None and local(geometry) == "RectifiedGrid"
+        if is_rectified and local(entry.element).removeprefix("GMLJP2") in _UNRECTIFIED:
+            place, found = instance.place(entry.element), local(entry.element)
+            expected, fix = "a rectified grid coverage, as its grid is", "Rename the element"
+            yield wrong("esm-core/4:type", place, "the coverage", found, expected, fix)
         if not is_rectified and kind not in ("rectified-grid", "multi-point", "point-set"):
             place, fix = instance.place(entry.element), "Georeference or resample the data"
             yield wrong("esm-core/4", place, "the domain", kind, "a rectified grid or points", fix)

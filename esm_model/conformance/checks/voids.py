@@ -106,3 +106,18 @@ def special_cell(subject: Subject) -> Iterator[Finding]:
             yield wrong(
                 "esm-core/19:none", record.place(), "the void", None, expected, fix, "warning"
             )
+
+
+@check(when=_has_grid)
+def out_of_range(subject: Subject) -> Iterator[Finding]:
+    """A void among the heights hides true ones, or has been counted as one."""
+    for record, _ in subject.described():
+        for field in record.facts.fields:
+            if field.minimum is None or field.maximum is None:
+                continue
+            for void in (v for v in field.voids if field.minimum <= v.value <= field.maximum):
+                low, high, found = map(format_number, (field.minimum, field.maximum, void.value))
+                rule, what = "esm-core/19:in-range", f"the void of {field.name}"
+                expected = f"a value outside the record's range of heights, {low} to {high}"
+                fix = "Leave voids out of the range, or choose another void"
+                yield wrong(rule, record.place(), what, found, expected, fix, "warning")

@@ -3,7 +3,8 @@
     python -m benchmarks.validate [FOLDER]
 
 Both work through 1,000 files in one process: the GMLJP2 1 files in the folder, over and over.
-The peer runs in the system's Python, which must have GDAL's bindings.
+The peer runs in the system's Python, which must have GDAL's bindings. One file that is slow for
+the peer can decide the mean, so the median and our worst file are shown too.
 """
 
 import subprocess
@@ -12,11 +13,12 @@ import tempfile
 import time
 from itertools import cycle, islice
 from pathlib import Path
+from statistics import mean, median
 
 import esm_model as esm
 from benchmarks.measure import print_heading, print_row, terrain
 
-FILES, RUNS = 1000, 3
+FILES = 1000
 CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus" / "jp2"
 
 _PEER = """
@@ -25,33 +27,36 @@ from osgeo import gdal
 from osgeo_utils.samples.validate_jp2 import validate
 gdal.PushErrorHandler("CPLQuietErrorHandler")
 paths = sys.stdin.read().splitlines()
-def check(paths):
+def check(path):
     with contextlib.redirect_stdout(io.StringIO()):
-        for path in paths:
-            validate(path, None, False, True, "disabled")
-check(set(paths))
-start = time.process_time()
-check(paths)
-print(time.process_time() - start)
+        validate(path, None, False, True, "disabled")
+for path in set(paths):
+    check(path)
+for path in paths:
+    start = time.process_time()
+    check(path)
+    print(time.process_time() - start)
 """
 
 
-def peer(paths: list[Path]) -> float:
+def peer(paths: list[Path]) -> list[float]:
     """Return the peer's processor time for each file."""
     names = "\n".join(map(str, paths))
     command = ["/usr/bin/python3", "-c", _PEER]
     done = subprocess.run(command, input=names, capture_output=True, text=True, check=True)
-    return float(done.stdout) / len(paths)
+    return [float(line) for line in done.stdout.split()]
 
 
-def ours(paths: list[Path]) -> float:
+def ours(paths: list[Path]) -> list[float]:
     """Return our processor time for each file."""
     for path in set(paths):
         esm.validate(path, xsd=False)
-    start = time.process_time()
+    times = []
     for path in paths:
+        start = time.process_time()
         esm.validate(path, xsd=False)
-    return (time.process_time() - start) / len(paths)
+        times.append(time.process_time() - start)
+    return times
 
 
 def own_product(folder: Path, side: int) -> Path:
@@ -73,14 +78,23 @@ def main() -> None:
     if not sources:
         raise SystemExit(f"there is no GMLJP2 1 file in {folder}")
     paths = list(islice(cycle(sources), FILES))
-    times = [(ours(paths), peer(paths)) for _ in range(RUNS)]
+    both = ours(paths), peer(paths)
+    by_file = {
+        path: [median(times[index :: len(sources)]) for times in both]
+        for index, path in enumerate(sources)
+    }
+    worst = max(by_file, key=lambda path: by_file[path][0] / by_file[path][1])
     print_heading()
-    work = f"Validate one of {len(sources)} GMLJP2 1 files"
-    print_row(work, "validate_jp2.py", min(t[0] for t in times), min(t[1] for t in times), 2)
+    for work, (mine, theirs) in (
+        (f"Validate {len(sources)} GMLJP2 1 files: mean", [*map(mean, both)]),
+        ("The same: median", [*map(median, both)]),
+        (f"The same: our worst, {worst.name}", by_file[worst]),
+    ):
+        print_row(work, "validate_jp2.py", mine, theirs, 2)
     print()
     with tempfile.TemporaryDirectory() as scratch:
         for side in (64, 3601):
-            cost = ours([own_product(Path(scratch), side)] * 100)
+            cost = median(ours([own_product(Path(scratch), side)] * 100))
             print(f"GMLJP2 2.1 with a DMF record, {side} cells a side: {cost * 1000:.1f} ms")
 
 

@@ -85,7 +85,7 @@ def test_every_kind_is_added_where_the_schema_wants_it(full):
 
 def test_attached_content_is_written():
     xml = esm.to_gml(content.attach(alps.COVERAGE, ITEMS), metadata=alps.PRODUCER, findings=[])
-    assert facts(content.read(esm.from_gml(xml))) == facts(ITEMS)
+    assert facts(content.read(esm.from_gml(xml, findings=[]))) == facts(ITEMS)
     assert xsd_errors(xml) == []
 
 

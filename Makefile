@@ -12,6 +12,7 @@ demo: .venv/has-preview
 		--metadata examples/producer.toml --sidecars --overwrite
 	$(ESM) convert $(DEMO)/island.jp2 $(DEMO)/island-v1.gml --to gmljp2-1 --overwrite
 	$(ESM) info $(DEMO)/island.jp2
+	$(ESM) validate $(DEMO)/island.jp2 --deep --html $(DEMO)/island.html
 	$(ESM) preview $(DEMO)/island.jp2 -o $(DEMO)/island.png --overwrite
 	@ls $(DEMO)/island*
 
@@ -28,7 +29,10 @@ lint: .venv/has-dev
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.records
+	$(BIN)/python -m benchmarks.validate
 	$(BIN)/python -m benchmarks.wide_codec
+	$(BIN)/python -m benchmarks.points
+	$(BIN)/python -m benchmarks.batches
 
 clean:
 	rm -rf .venv build dist

@@ -99,13 +99,14 @@ def to_dmf(
         metadata: Adds to the coverage's own, without ever lowering its marking.
         findings: Receives each producer fact that is missing, and so is written as unknown.
     """
-    from esm_model.dmf.data_format import GMLJP2
+    from esm_model.dmf.data_format import GMLJP2, referred_to
     from esm_model.dmf.writer import write_record
     from esm_model.gml.job import IN_GML
 
     with reporting(findings) as collected:
         coverage = with_metadata(coverage, metadata, collected)
-        return write_record(coverage, collected, data_format=IN_GML if coverage.values else GMLJP2)
+        stored = IN_GML if coverage.values else referred_to(coverage.data) or GMLJP2
+        return write_record(coverage, collected, data_format=stored)
 
 
 def from_dmf(xml: bytes | str, *, findings: list[Finding] | None = None) -> "Record":

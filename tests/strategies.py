@@ -13,7 +13,7 @@ from esm_model.model.grid import XY, RectifiedGrid
 from esm_model.model.marking import LEVELS
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import format_number, integer_range
-from esm_model.model.vertical import ESM_VERTICAL_CRS, UserVerticalCrs
+from esm_model.model.vertical import ESM_VERTICAL_CRS, NO_NAMES, UserVerticalCrs
 
 _AWKWARD_TEXTS = [
     "Bare earth",
@@ -122,18 +122,22 @@ def grids(draw, *, v1=False, max_size=4000):
     )
 
 
+def _is_a_name(text):
+    return text.strip().lower() not in NO_NAMES
+
+
 def user_vertical_crss():
     """Sounding, national and local datums."""
     uris = st.sampled_from(["http://example.org/datum?id=7&v=2", "urn:example:datum:LAT"])
     described = st.builds(
         UserVerticalCrs,
-        name=st.just("Lowest Astronomical Tide") | texts(),
+        name=st.just("Lowest Astronomical Tide") | texts().filter(_is_a_name),
         description=_maybe(texts()),
         uri=_maybe(uris),
-        epsg=_maybe(st.sampled_from([5703, 5861])),
         is_depth=st.booleans(),
     )
-    return described | st.sampled_from([5703, 5861]).map(UserVerticalCrs.from_epsg)
+    coded = described.map(lambda crs: crs.replace(epsg=5861 if crs.is_depth else 5703))
+    return described | coded | st.sampled_from([5703, 5861]).map(UserVerticalCrs.from_epsg)
 
 
 def vertical_crss():

@@ -10,10 +10,11 @@ from tests.reference import ROOT
 
 # A name may be added here, and never taken away.
 PUBLIC = """
-    XY ConformanceError Coverage DataFile Dataset ElevationField EsmError EsmWarning Finding
-    GridCoverage LimitError Metadata PointCoverage Points RangeField ReadError RectifiedGrid
-    SetupError UsageError UserVerticalCrs Void Window WriteError convert from_dmf from_gml json_schema open
-    read_metadata to_dmf to_gml write
+    XY BatchError Collection ConformanceError Coverage DataFile Dataset ElevationField EsmError
+    EsmWarning Finding GridCoverage LimitError Metadata PointCoverage Points RangeField ReadError
+    RectifiedGrid Report SetupError Tile UsageError UserVerticalCrs Void Window WriteError combine
+    convert from_dmf from_gml json_schema open read_collection read_metadata to_dmf to_gml validate
+    write write_collection
 """
 
 SOUND = """\

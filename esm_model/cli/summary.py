@@ -17,6 +17,7 @@ from esm_model.model.grid import RectifiedGrid
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
 from esm_model.model.samples import format_number, type_bits
+from esm_model.model.units import METRES
 from esm_model.model.vertical import UserVerticalCrs, vertical_label, vertical_name
 
 Rows = Iterator[tuple[str, str | None]]
@@ -113,6 +114,7 @@ def _metadata_rows(metadata: Metadata) -> Rows:
     }
     yield "Quality", ", ".join(f"{_short(v)} {key}" for key, v in quality.items() if v is not None)
     yield "Copyright", metadata.copyright
+    yield "Limits on use", "; ".join(metadata.use_limitations)
 
 
 def _coverage_rows(coverage: AnyCoverage) -> Rows:
@@ -184,7 +186,9 @@ def _field_rows(field: RangeField, *, general: bool) -> Rows:
     elif general and field.sample_type != "uint8":
         yield "  Datum", "not stated"
     if field.minimum is not None and field.maximum is not None:
-        yield "  Range", f"{_short(field.minimum)} to {_short(field.maximum)} {field.unit or ''}"
+        step, unit = (METRES[field.unit], "m") if field.unit in ("cm", "mm") else (1, field.unit)
+        low, high = (_short(float(end * step)) for end in (field.minimum, field.maximum))
+        yield "  Range", f"{low} to {high} {unit or ''}"
 
 
 def _short(value: float) -> str:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from esm_model.model.coverage import DataFile
+
 
 @dataclass(frozen=True)
 class DataFormat:
@@ -19,3 +21,12 @@ class DataFormat:
 
 
 GMLJP2 = DataFormat()
+GEOTIFF = DataFormat("GeoTIFF", "1.0", "LZW")
+
+
+def referred_to(data: DataFile | None) -> DataFormat | None:
+    """Return the format of a file that a coverage refers to, unless that is JPEG 2000."""
+    mime_type = (data.mime_type or "").partition(";")[0].strip().lower() if data else ""
+    if not mime_type or mime_type in ("image/jp2", "image/jpx"):
+        return None
+    return GEOTIFF if mime_type == "image/tiff" else DataFormat(mime_type, None, None)

@@ -31,6 +31,7 @@ _TO_CENTRE = {
 }
 _LARGEST_SIZE = 2**53
 _TOLERANCE = 1e-3  # of a cell
+_SLACK = 0.01  # degrees, to which bounding boxes are often rounded
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ def read_placement(
                 grid = _oriented(grid, extents.boxes, log, found)
         else:
             return stated
+        _require_within(grid, extents.boxes)
     except (_UnplacedError, ValidationError) as error:
         cause = explain(error) if isinstance(error, ValidationError) else error
         log.warn("GRSPREP", f"the grid cannot be placed: {cause}", geometry or found)
@@ -213,6 +215,18 @@ def _oriented(grid: RectifiedGrid, boxes: Sequence[Bounds], log: Log, at: At) ->
     way = "north" if grid.row_step.y > 0 else "south"
     log.warn("GRSPREP", f"there is one corner point; the rows are taken to run {way} from it", at)
     return grid
+
+
+def _require_within(grid: RectifiedGrid, boxes: Sequence[Bounds]) -> None:
+    """Coordinates written longitude first would put the grid far from the bounding box."""
+    facts, own = horizontal_facts(grid.crs), grid.bounds
+    if not boxes or not facts or facts.unit != "deg":
+        return
+    if all(box.south > own.north + _SLACK or box.north < own.south - _SLACK for box in boxes):
+        raise _UnplacedError(
+            f"it lies between the latitudes {own.south:g} and {own.north:g}, outside the bounding "
+            "box; its coordinates may have the longitude first"
+        )
 
 
 def _resolution(dimension: gmd.MD_Dimension, crs: Crs) -> float | None:

@@ -1,37 +1,59 @@
 """Security markings in XML that is not read as a DMF record, which count all the same."""
 
+from copy import deepcopy
+
 from lxml import etree
 
+from esm_bindings import NAMESPACES
+from esm_model.dmf.detect import is_record
 from esm_model.findings import Finding
 from esm_model.model.marking import Marking
+from esm_model.model.metadata import Metadata
 
-_GMD = "http://www.isotc211.org/2005/gmd"
 _PARTS = ("classification", "userNote", "classificationSystem", "handlingDescription")
 
 
-def stray_marking(root: etree._Element, source: str, findings: list[Finding]) -> Marking:
-    """Return the marking in any ISO security constraints, of ISO 19139 or 19115-3, at any depth."""
-    stated = [
+def may_hold_marking(xml: bytes) -> bool:
+    """Tell, without parsing, whether XML in any usual encoding has ISO security constraints."""
+    return b"SecurityConstraints" in xml.replace(b"\0", b"")
+
+
+def stray_marking(root: etree._Element, *, skip_records: bool = False) -> Marking:
+    """Return the marking in any security constraints of ISO 19139 or 19115-3, at any depth."""
+    holders = [
         holder
         for level in root.iter("{*}classification")
         if (holder := level.getparent()) is not None
         and etree.QName(holder).localname.endswith("SecurityConstraints")
+        and not (skip_records and any(map(is_record, holder.iterancestors())))
     ]
-    if not stated:
+    if not holders:
         return Marking()
     # Most documents have none, and need not wait for the ISO bindings.
-    from copy import deepcopy
-
     from esm_model.dmf.log import Log
     from esm_model.dmf.security import read_marking
 
-    copy = deepcopy(root)
+    gathered = etree.Element("constraints")
+    gathered.extend(map(_as_iso_19139, holders))
+    if not skip_records:
+        gathered.extend(map(deepcopy, root.iter("{*}NGMP_Constraints")))
+    return read_marking(gathered, Log([], ""))
+
+
+def _as_iso_19139(constraints: etree._Element) -> etree._Element:
+    copy = deepcopy(constraints)
     for element in copy.iter(*(f"{{*}}{name}" for name in (*_PARTS, "MD_ClassificationCode"))):
-        holder = element.getparent()
-        name = "" if holder is None else etree.QName(holder).localname
-        if name.endswith("SecurityConstraints") or name == "classification":
-            element.tag = f"{{{_GMD}}}{etree.QName(element).localname}"
-    noticed: list[Finding] = []
-    marking = read_marking(copy, Log(noticed, source))
-    findings += (finding for finding in noticed if finding.rule.startswith("dmf/RSSCST"))
-    return marking
+        element.tag = f"{{{NAMESPACES['gmd']}}}{etree.QName(element).localname}"
+    return copy
+
+
+def with_stray(
+    metadata: Metadata, marking: Marking, place: str, findings: list[Finding]
+) -> Metadata:
+    """Add a marking from such a place, and say so if that changes anything but `unclassified`."""
+    marked = metadata.with_marking(marking)
+    if marked is not metadata and marked.marking != Marking("unclassified"):
+        message = f"other metadata is marked {marking.banner}, so {marked.marking.banner} applies"
+        fix = "State the marking in the DMF record"
+        findings.append(Finding("esm-core/17:elsewhere", "warning", message, place, fix=fix))
+    return marked

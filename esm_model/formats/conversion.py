@@ -86,6 +86,7 @@ def write(
     if len(coverages) != len(arrays):
         raise UsageError(f"there are {len(coverages)} coverages and {len(arrays)} arrays")
     with reporting(findings) as collected, target.staged(overwrite=overwrite) as staged:
+        collected += target.outdated()
         coverages = [with_metadata(given, metadata, collected) for given in coverages]
         pairs = list(zip(coverages, arrays, strict=True))
         if lacking := [one.id for one, array in pairs if array is None and not one.values]:
@@ -216,7 +217,7 @@ def convert(
                 decimal=decimal,
             ) as dataset,
         ):
-            collected += dataset.findings
+            collected += [*dataset.findings, *output.outdated()]
             if output.is_description:
                 text = description_of(
                     dataset,

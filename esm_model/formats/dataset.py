@@ -1,6 +1,7 @@
 """An open file of any supported format."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self
@@ -9,6 +10,7 @@ from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.findings import Finding
 from esm_model.formats.samples import Samples
 from esm_model.model.coverage import AnyCoverage
+from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
 
@@ -67,7 +69,8 @@ class Dataset:
         Args:
             raw: Return the samples as stored instead: a plain array, voids included.
             window: A `Window`, rasterio's `Window`, or ((first row, end), (first column, end)).
-            reduce: Halve the resolution this many times.
+            reduce: Halve the resolution this many times. From JPEG 2000 integers without voids
+                this gives weighted means, and otherwise it skips cells.
             coverage: Which of `coverages` to read.
         """
         from esm_model.formats import heights
@@ -120,8 +123,8 @@ def revise(dataset: Dataset, coverages: Iterable[AnyCoverage], findings: Iterabl
     """Set what a dataset holds. Only a reader does this, before it hands the dataset out."""
     dataset.coverages = tuple(coverages)
     dataset.findings = tuple(dict.fromkeys(findings))
-    markings = [part.metadata.marking for part in (dataset, *dataset.coverages)]
     if dataset.coverages:
-        dataset.metadata = dataset.coverages[0].metadata
-    for marking in markings:
-        dataset.metadata = dataset.metadata.with_marking(marking)
+        whole = Marking.of_whole(coverage.metadata.marking for coverage in dataset.coverages)
+        first = dataset.coverages[0].metadata
+        first = first if first.marking == whole else first.replace(**asdict(whole))
+        dataset.metadata = first.with_marking(dataset.metadata.marking)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from esm_model.dmf.data_format import DataFormat
+from esm_model.dmf.data_format import GEOTIFF, DataFormat, referred_to
 from esm_model.errors import EsmError, ReadError, SetupError, UsageError
 from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset, samples_of
@@ -11,6 +11,8 @@ from esm_model.formats.products import Product, Wishes, plan, restated
 from esm_model.formats.samples import Progress
 from esm_model.gml.names import JPX
 from esm_model.model.coverage import AnyCoverage, C, DataFile
+from esm_model.model.fields import RangeField
+from esm_model.model.samples import format_number
 
 _MIME_TYPES = {"geotiff": "image/tiff", "multipart": "multipart/related"}
 _VERSIONS = {"gmljp2-1": "1.0", "gmljp2-2.0": "2.0"}
@@ -19,7 +21,7 @@ _VERSIONS = {"gmljp2-1": "1.0", "gmljp2-2.0": "2.0"}
 def data_format(format: str) -> DataFormat:
     """Return what RSFMT says of data in one of our formats, or in one of GDAL's."""
     if format == "geotiff":
-        return DataFormat("GeoTIFF", "1.0", "LZW")
+        return GEOTIFF
     if format.startswith(("gml", "wcs", "jp2", "json", "dmf")):
         return DataFormat(version=_VERSIONS.get(format, "2.1"))
     return DataFormat(format.upper(), None, None)
@@ -66,6 +68,8 @@ def description_of(
     described: AnyCoverage
     for index, coverage in enumerate(_coverages(dataset)):
         if not as_esm:
+            if wishes.vertical_crs and not coverage.fields:
+                coverage = coverage.replace(fields=[RangeField(name="Elevation")])
             described = restated(coverage, wishes, findings)
         elif inline or coverage.values:
             from esm_model.formats.inline_products import plan_inline
@@ -146,7 +150,9 @@ def _record_of_values(
 def stored_format(dataset: Dataset) -> str:
     """Return the format of a dataset's values: for a multipart message, that of its image."""
     if dataset.format != "multipart":
-        return dataset.format
+        is_linked = dataset.coverages and not samples_of(dataset, 0)
+        is_tiff = is_linked and referred_to(dataset.coverages[0].data) == GEOTIFF
+        return "geotiff" if is_tiff else dataset.format
     image: Dataset | None = getattr(dataset, "image", None)
     return image.format if image else "gmlcov"
 
@@ -167,11 +173,23 @@ def _planned(
 
 def _not_converted(described: AnyCoverage, source: AnyCoverage) -> Iterator[Finding]:
     for ours, theirs in zip(described.fields, source.fields, strict=False):
-        stated = (theirs.sample_type or ours.sample_type, theirs.unit or "m")
-        if stated != (ours.sample_type, ours.unit):
+        # What the source leaves open, the description may state.
+        stored = theirs.replace(
+            sample_type=theirs.sample_type or ours.sample_type,
+            precision=theirs.precision or ours.precision,
+            unit=theirs.unit or "m",
+            void=ours.void if theirs.void is None else theirs.void,
+        )
+        if _encoding(stored) != _encoding(ours):
             message = (
-                f"this describes {ours.name} as {ours.sample_type} in {ours.unit}, but the "
-                f"source's values, which are not converted, are {stated[0]} in {stated[1]}"
+                f"this describes {ours.name} as {_encoding(ours)}, but the source's values, "
+                f"which are not converted, are {_encoding(stored)}"
             )
             fix = "Convert the data file with the same options"
             yield Finding("convert/description-only", "warning", message, fix=fix)
+
+
+def _encoding(field: RangeField) -> str:
+    bits = f" of {field.precision} bits" if field.precision else ""
+    void = "" if field.void is None else f" with the void {format_number(field.void)}"
+    return f"{field.sample_type or 'values'}{bits} in {field.unit}{void}"

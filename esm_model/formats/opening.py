@@ -8,6 +8,7 @@ from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.multipart import is_multipart
 from esm_model.formats.points import Decimal, TableOptions, is_table
+from esm_model.formats.sidecars import with_record_beside
 from esm_model.formats.signatures import image_container
 from esm_model.formats.text import marked_encoding, read_bytes
 from esm_model.gml.stated import AxisOrder, Origin, Overrides
@@ -78,7 +79,6 @@ def _open(path: Path, overrides: Overrides, allow_outside: bool, table: TableOpt
     match container:
         case "multipart":
             from esm_model.formats.multipart.reader import open_multipart
-            from esm_model.formats.sidecars import with_record_beside
 
             return with_record_beside(open_multipart(path, overrides))
         case "jp2":
@@ -95,10 +95,9 @@ def _open(path: Path, overrides: Overrides, allow_outside: bool, table: TableOpt
             return open_json(path)
         case "tiff":
             from esm_model.formats.geotiff import open_geotiff
-            from esm_model.formats.sidecars import with_record_beside
 
             return with_record_beside(open_geotiff(path))
-    return _open_raster(path, allow_outside)
+    return with_record_beside(_open_raster(path, allow_outside), fields_are_described=False)
 
 
 def _open_raster(path: Path, allow_outside: bool) -> Dataset:

@@ -12,6 +12,10 @@ if TYPE_CHECKING:
 Progress = Callable[[str, int, int], None]
 """Told what is being done, how many steps are finished and how many there are."""
 
+Scaling = tuple[float, float]
+"""The scale and the offset that turn a field's stored values into its unit."""
+UNSCALED: Scaling = (1.0, 0.0)
+
 
 class Window(NamedTuple):
     """A rectangle of cells, counted from the first stored one."""
@@ -60,9 +64,9 @@ class Samples(ABC):
                 value in it may be a blend of a height and a void.
         """
 
-    def scaling(self, index: int) -> tuple[float, float]:
-        """Return the scale and offset that turn a field's stored values into its unit."""
-        return 1.0, 0.0
+    def scaling(self, index: int) -> Scaling:
+        """Return a field's scale and offset."""
+        return UNSCALED
 
     def close(self) -> None:  # noqa: B027 - most samples hold nothing open
         """Release whatever is open."""

@@ -1,21 +1,17 @@
-"""The files beside a data file: its DMF record, its GMLCOV document and GDAL's `.aux.xml`."""
+"""The files beside a data file: its DMF record and its GMLCOV document."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
-from lxml import etree
-
 from esm_model.dmf.detect import is_record
+from esm_model.dmf.strays import stray_marking, with_stray
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset, revise
 from esm_model.formats.text import read_bytes, read_xml
 from esm_model.gml.layers import with_record
 from esm_model.model.coverage import strictest
-from esm_model.model.fields import RangeField
-from esm_model.model.samples import format_number
-from esm_model.model.units import METRES
 from esm_model.xml import Document
 
 
@@ -29,13 +25,12 @@ def gml_path(path: Path) -> Path:
     return path.with_suffix(".gml")
 
 
-def aux_path(path: Path) -> Path:
-    """Return where GDAL looks for what it cannot read from the file."""
-    return path.with_name(f"{path.name}.aux.xml")
-
-
 def records_beside(path: Path, findings: list[Finding]) -> Iterator[Document]:
-    """Yield `NAME.dmf.xml` and `NAME.xml`, where they exist and are metadata records."""
+    """Yield `NAME.dmf.xml` and `NAME.xml`, where they exist and are ISO 19139 records."""
+    return (document for document in _metadata_beside(path, findings) if is_record(document.root))
+
+
+def _metadata_beside(path: Path, findings: list[Finding]) -> Iterator[Document]:
     for candidate in (record_path(path), path.with_suffix(".xml")):
         if candidate == path or not candidate.is_file():
             continue
@@ -48,8 +43,7 @@ def records_beside(path: Path, findings: list[Finding]) -> Iterator[Document]:
             message = f"the record beside the file is not read, nor any marking in it: {error}"
             findings.append(Finding("esm-core/9:unreadable", "warning", message, candidate.name))
             continue
-        if is_record(document.root):
-            yield document
+        yield document
 
 
 def names_another_file(name: str | None, path: Path) -> bool:
@@ -63,7 +57,15 @@ def with_record_beside(dataset: Dataset, *, fields_are_described: bool = True) -
     """Fill a dataset's gaps from a record beside it, which ranks last but for its marking."""
     findings = list(dataset.findings)
     coverages = list(dataset.coverages)
-    for document in records_beside(dataset.path, findings):
+    for document in _metadata_beside(dataset.path, findings):
+        if not is_record(document.root):
+            # In GML, a record speaks for its own coverage.
+            marking = stray_marking(document.root, skip_records=True)
+            coverages = [
+                one.replace(metadata=with_stray(one.metadata, marking, document.source, findings))
+                for one in coverages
+            ]
+            continue
         from esm_model.dmf.reader import read_facts
 
         noticed = list(document.findings)
@@ -96,21 +98,3 @@ def with_record_beside(dataset: Dataset, *, fields_are_described: bool = True) -
             coverages[index] = strictest(filled)
     revise(dataset, coverages, findings)
     return dataset
-
-
-def aux_xml(fields: Sequence[RangeField]) -> bytes:
-    """Return the `.aux.xml` that gives GDAL and QGIS each band's void, scale and unit."""
-    root = etree.Element("PAMDataset")
-    for number, field in enumerate(fields, start=1):
-        band = etree.SubElement(root, "PAMRasterBand", band=str(number))
-        scale = METRES.get(field.unit or "m", 1)
-        values = {
-            "Description": field.name,
-            "NoDataValue": None if field.void is None else format_number(field.void),
-            "UnitType": "m",
-            "Scale": None if scale == 1 else format_number(float(scale)),
-        }
-        for tag, text in values.items():
-            if text:
-                etree.SubElement(band, tag).text = text
-    return etree.tostring(root, pretty_print=True, encoding="UTF-8", xml_declaration=False)

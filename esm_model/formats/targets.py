@@ -1,15 +1,16 @@
 """A file to be written: its format, the files beside it, and the writing of them all."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Self, cast, get_args
 
 from esm_model.errors import UsageError, require_choice
 from esm_model.findings import Finding
 from esm_model.formats import sidecars
+from esm_model.formats.aux_xml import aux_path, write_aux
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.descriptions import data_file, data_format, naming
 from esm_model.formats.gmljp2.codestreams import Jp2Target, Transparency
@@ -22,6 +23,7 @@ from esm_model.formats.samples import Progress
 from esm_model.gml.names import GML_FORMATS, POINT_SET
 from esm_model.gml.writer import write_gml
 from esm_model.model.coverage import GridCoverage
+from esm_model.model.marking import Marking
 
 FORMATS = (*GML_FORMATS, POINT_SET, "geotiff", "multipart", "json")
 PART_FORMATS = ("gmljp2-2.1", "gmljp2-2.0", "gmljp2-1", "geotiff")
@@ -111,13 +113,24 @@ class Target:
         paths = [self.path]
         if self.with_sidecars:
             paths += [sidecars.record_path(self.path), sidecars.gml_path(self.path)]
-        return paths + [sidecars.aux_path(self.path)] * self.with_aux_xml
+        return paths + [aux_path(self.path)] * self.with_aux_xml
 
     def staged(self, *, overwrite: bool) -> AbstractContextManager[list[Path]]:
         """Give a temporary path for each of `paths`. All appear at the end, or none."""
-        # An earlier file's .aux.xml would give GDAL the wrong scale or void.
-        stale = [] if self.is_description or self.with_aux_xml else [sidecars.aux_path(self.path)]
+        # An earlier file's side files would give GDAL the wrong scale, voids or overviews.
+        suffixes = () if self.is_description else (".aux.xml", ".msk", ".ovr")
+        stale = [self.path.with_name(self.path.name + suffix) for suffix in suffixes]
         return atomic_together(self.paths, overwrite=overwrite, stale=stale)
+
+    def outdated(self) -> Iterator[Finding]:
+        """Name the documents of a file about to be replaced. They may be the user's own work."""
+        if self.is_description or self.with_sidecars or not self.path.exists():
+            return
+        for side in (sidecars.record_path(self.path), sidecars.gml_path(self.path)):
+            if side.exists():
+                message = f"{side.name} is left as it is, and may describe the file that was there"
+                fix = "Renew it with --sidecars, or remove it"
+                yield Finding("convert/outdated", "warning", message, fix=fix)
 
     def write(
         self,
@@ -168,8 +181,11 @@ class Target:
         if self.with_sidecars:
             stored, data = data_format(self.format), data_file(self.path, self.format)
             linked = [coverage.replace(data=data) for coverage in coverages]
-            contents.append(write_record(coverages[0], [], data_format=stored))
+            # The record is of the first coverage, but stands for the whole file.
+            whole = Marking.of_whole(coverage.metadata.marking for coverage in coverages)
+            first = coverages[0].replace(metadata=coverages[0].metadata.replace(**asdict(whole)))
+            contents.append(write_record(first, [], data_format=stored))
             contents.append(write_gml(linked, "gmlcov", [], data_format=stored).xml)
         if self.with_aux_xml:
-            contents.append(sidecars.aux_xml(coverages[0].fields))
+            contents.append(write_aux(coverages[0].fields))
         return contents

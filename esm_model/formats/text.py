@@ -76,7 +76,8 @@ def decode_text(data: bytes, name: str, findings: list[Finding]) -> str:
 
 def _windows_text(data: bytes, name: str, findings: list[Finding]) -> str:
     """Decode as Western European, and say so where another code page reads differently."""
-    fix, doubts = "Save the file as UTF-8", []
+    fix = "Save the file as UTF-8"
+    doubts: list[Finding] = []
     for number, line in enumerate(data.splitlines(), start=1):
         for word in line.split() if not line.isascii() else ():
             western, *others = (word.decode(page, "replace") for page in _WINDOWS)

@@ -6,7 +6,7 @@ from typing import Any
 from lxml import etree
 
 from esm_bindings import gml32
-from esm_model.dmf.data_format import DataFormat
+from esm_model.dmf.data_format import DataFormat, referred_to
 from esm_model.findings import Finding
 from esm_model.gml.bulk import Bulk
 from esm_model.gml.names import CRS_DICTIONARY, XLINK
@@ -48,7 +48,8 @@ class Job:
 
         # RSFMT names the data file's format. A stand-alone document goes with the latest.
         version = {"gmljp2-1": "1.0", "gmljp2-2.0": "2.0"}.get(self.format, "2.1")
-        data_format = self.data_format or DataFormat(version=version)
+        linked = referred_to(coverage.data) if self.format == "gmlcov" else None
+        data_format = self.data_format or linked or DataFormat(version=version)
         data_format = IN_GML if coverage.values else data_format
         return build_record(coverage, self.findings, data_format=data_format)
 

@@ -13,11 +13,10 @@ from esm_model.findings import Finding
 from esm_model.gml.dictionaries import is_unnamed
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import crs_label
-from esm_model.model.crs_names import crs_uri
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.samples import format_number, integer_type, is_signed
-from esm_model.model.vertical import UserVerticalCrs, vertical_label
+from esm_model.model.vertical import UserVerticalCrs, parse_vertical_crs, vertical_label
 
 if TYPE_CHECKING:
     from esm_model.dmf.reader import RecordFacts
@@ -71,6 +70,23 @@ def with_header(
             report(f"esm-jp2/B:{slug}", message, "State the precision's range", is_note=is_literal)
         result.append(field.replace(sample_type=integer_type(bits, signed=signed), precision=bits))
     return result
+
+
+def with_vertical_crs(
+    fields: Sequence[RangeField], implied: int, place: str, findings: list[Finding]
+) -> list[RangeField]:
+    """Give the vertical part of a grid's compound CRS to each field that names none itself."""
+    for field in fields:
+        own = field.vertical_crs
+        if own and implied != (own.epsg if isinstance(own, UserVerticalCrs) else own):
+            message = (
+                f"the grid's CRS has heights in EPSG:{implied}, but {field.name}, which prevails, "
+                f"is in {vertical_label(own)}"
+            )
+            fix = "Name one vertical CRS"
+            findings.append(Finding("esm-core/15:vertical", "warning", message, place, fix=fix))
+    fields = fields or [RangeField(name="Elevation")]
+    return [field.replace(vertical_crs=field.vertical_crs or implied) for field in fields]
 
 
 def with_record(
@@ -196,7 +212,7 @@ def _defines(
     if not isinstance(recorded, UserVerticalCrs):
         return False
     if isinstance(referenced, int):
-        return recorded.uri == crs_uri(referenced)
+        return parse_vertical_crs(recorded.uri or "") == referenced
     return (
         is_unnamed(referenced) and referenced is not None and recorded.uri in (None, referenced.uri)
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from lxml import etree
 
 from esm_bindings import gml32
-from esm_model.gml.carried import keep
+from esm_model.gml.carried import keep, renamed
 from esm_model.gml.context import Context
 from esm_model.gml.names import (
     GEOTIFF_ROLE,
@@ -98,7 +98,11 @@ def build_file(
             href=data.href,
             xlink_role=roles.get(mime_type or ""),
             xlink_arcrole="fileReference",
-            content=[verbatim(child) for parameter in parameters for child in children(parameter)],
+            content=[
+                verbatim(renamed(child, _V1) if namespace(child) == GML311 else child)
+                for parameter in parameters
+                for child in children(parameter)
+            ],
         ),
         file_name=data.href if embedded else None,
         file_reference=None if embedded else data.href,

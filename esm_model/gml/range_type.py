@@ -75,11 +75,14 @@ class _FieldReader:
         unit = unit_code(uom.code) if uom and uom.code else None
         if uom and uom.href and not unit:
             unit = dictionaries.unit(uom.href, self.context)
+        definition = (component.definition or "").strip() or None
+        is_depth = definition == constraints.DEFINITIONS[True]
+        crs = dictionaries.vertical_crs(component.reference_frame, self.context, is_depth=is_depth)
         return RangeField(
             name=name,
             description=(component.description or "").strip() or None,
-            definition=(component.definition or "").strip() or None,
-            vertical_crs=dictionaries.vertical_crs(component.reference_frame, self.context),
+            definition=definition,
+            vertical_crs=crs,
             unit=unit or None,
             sample_type=sample_type,
             precision=precision,

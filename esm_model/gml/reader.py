@@ -1,7 +1,7 @@
 """Read every coverage in a GML document."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from lxml import etree
@@ -9,13 +9,15 @@ from pydantic import ValidationError
 
 from esm_bindings import gml32
 from esm_model.dmf.detect import is_record
+from esm_model.dmf.strays import stray_marking, with_stray
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.gml import range_set
 from esm_model.gml.carried import COLLECTION, keep
 from esm_model.gml.context import Attachments, Context
+from esm_model.gml.dictionaries import undefined
 from esm_model.gml.geometry_reader import read_envelope, read_grid
-from esm_model.gml.layers import Image, with_header, with_record
+from esm_model.gml.layers import Image, with_header, with_record, with_vertical_crs
 from esm_model.gml.names import (
     HREF,
     POINT_SET,
@@ -33,8 +35,8 @@ from esm_model.gml.stated import Evidence, Overrides, StatedEnvelope
 from esm_model.gml.structure import Found, document_format, find_coverages, is_domain
 from esm_model.model.base import as_name, explain
 from esm_model.model.coverage import Coverage, DataFile, Domain
-from esm_model.model.fields import RangeField
 from esm_model.model.grid import OtherDomain
+from esm_model.model.marking import Marking
 from esm_model.model.metadata import Fragment
 from esm_model.xml import Document, bind
 
@@ -116,7 +118,7 @@ def read_gml(document: Document, surroundings: Surroundings | None = None) -> Re
             entries.append(reader.read(shared, ids, is_alone=len(found) == 1))
         except ValidationError as error:
             raise ReadError(explain(error), context.place(one.element)) from error
-    return Reading(format, tuple(entries), tuple(dict.fromkeys(context.findings)))
+    return _reading(format, entries, context)
 
 
 def _point_set(context: Context, overrides: Overrides) -> Reading:
@@ -126,7 +128,17 @@ def _point_set(context: Context, overrides: Overrides) -> Reading:
     except ValidationError as error:
         raise ReadError(explain(error), context.place(root)) from error
     entry = Entry(coverage, root, None, RangeType(), record, facts)
-    return Reading(POINT_SET, (entry,), tuple(dict.fromkeys(context.findings)))
+    return _reading(POINT_SET, [entry], context)
+
+
+def _reading(format: str, entries: list[Entry], context: Context) -> Reading:
+    """Give every coverage any marking that stands outside the records."""
+    marking = stray_marking(context.document.root, skip_records=True)
+    for index, entry in enumerate(entries if marking != Marking() else ()):
+        source, own = context.document.source, entry.coverage.metadata
+        metadata = with_stray(own, marking, source, context.findings)
+        entries[index] = replace(entry, coverage=entry.coverage.replace(metadata=metadata))
+    return Reading(format, tuple(entries), tuple(dict.fromkeys(context.findings)))
 
 
 class _CoverageReader:
@@ -164,8 +176,7 @@ class _CoverageReader:
         if image:
             fields = with_header(fields, image, context.place(element), context.findings)
         if vertical:
-            fields = fields or [RangeField(name="Elevation")]
-            fields = [f.replace(vertical_crs=f.vertical_crs or vertical) for f in fields]
+            fields = with_vertical_crs(fields, vertical, context.place(element), context.findings)
 
         read = [prop for prop, held in records if held is record and _holds_only(prop, held)]
         self.carried += [*values.carried, *(keep(prop) for prop in own if prop not in read)]
@@ -185,6 +196,7 @@ class _CoverageReader:
             coverage = with_record(
                 coverage, facts, place, context.findings, has_range_type=described
             )
+        context.findings += (f.at(context.place(element)) for f in undefined(coverage.fields))
         if values.is_inline:
             from esm_model.gml.held import with_values
 
@@ -219,6 +231,9 @@ class _CoverageReader:
             holder = prop if linked is None else linked
             candidates = holder.iter("{*}MI_Metadata", "{*}MD_Metadata")
             is_metadata = gml_name(prop) in ("metadata", "metaDataProperty")
+            if is_metadata and prop.get(HREF) and not len(prop) and linked is None:
+                message = f"the metadata at {prop.get(HREF)!r} is not read, nor any marking in it"
+                self.context.report("convert/linked-metadata", message, prop, "Embed the record")
             for position, record in enumerate(filter(is_record, candidates)):
                 # A feature's record is not the coverage's, though its marking counts.
                 yield (prop if is_metadata and not position else record), record

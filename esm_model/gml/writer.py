@@ -24,6 +24,7 @@ from esm_model.gml.names import (
     XIMA,
     namespace,
 )
+from esm_model.model import constraints
 from esm_model.model.base import require
 from esm_model.model.coverage import AnyCoverage, Coverage, esm_findings, without_values
 from esm_model.xml import Binding, serialize, unbind
@@ -59,6 +60,7 @@ def write_gml(
     _check(coverages, findings, v1=format == "gmljp2-1")
     job = Job(format, findings, always_record, data_format)
     root = unbind(_build(coverages, job))
+    _check_ids(root, coverages)
     xml = serialize(root, schema_locations=_schema_locations(root, format))
     dictionary = job.dictionary()
     boxes = {CRS_DICTIONARY: serialize(dictionary)} if dictionary else {}
@@ -104,8 +106,18 @@ def _check(coverages: Sequence[AnyCoverage], findings: list[Finding], *, v1: boo
         faults += coverage.metadata.marking.findings()
         if not isinstance(coverage, Coverage):
             faults += esm_findings(coverage, v1=v1)
+        elif v1:
+            faults += constraints.gmljp2_1(coverage.fields)
     require(faults)
     findings += faults
+
+
+def _check_ids(root: etree._Element, coverages: Sequence[AnyCoverage]) -> None:
+    """The parts of a coverage `a` get ids such as `a_grid`, which another may have too."""
+    used = Counter(root.xpath("//@*[local-name() = 'id']") if len(coverages) > 1 else ())
+    for coverage in coverages:
+        if used[coverage.id] > 1:
+            raise UsageError(f"the id {coverage.id!r} is also that of another coverage's part")
 
 
 def _schema_locations(root: etree._Element, format: str) -> dict[str, str]:

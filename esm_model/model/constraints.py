@@ -1,12 +1,13 @@
 """ESM's constraints on a coverage. Constructors raise these findings; the validator lists them."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from esm_model.findings import Finding, Severity
-from esm_model.model.crs import WGS84_UTM, crs_label, horizontal_facts
+from esm_model.model.crs import WGS84_UTM, crs_label, horizontal_facts, vertical_facts
 from esm_model.model.crs_names import WGS84
 from esm_model.model.samples import (
     SAMPLE_TYPES,
@@ -16,7 +17,7 @@ from esm_model.model.samples import (
     type_bits,
 )
 from esm_model.model.units import unit_code
-from esm_model.model.vertical import ESM_VERTICAL_CRS, UserVerticalCrs
+from esm_model.model.vertical import ESM_VERTICAL_CRS, NO_NAMES, UserVerticalCrs
 
 if TYPE_CHECKING:
     from esm_model.model.fields import RangeField
@@ -31,6 +32,8 @@ DEFINITIONS = {False: f"{_PROPERTY}height", True: f"{_PROPERTY}depth"}
 _UTM_EASTING = (-500_000, 1_500_000)
 _UTM_NORTHING = {False: (-1_000_000, 10_000_000), True: (0, 11_000_000)}
 _UPS = (0, 4_000_000)
+# A bare percent sign, two fragments, brackets, or a colon that ends no scheme.
+_NOT_URI = re.compile(r"%(?![0-9A-Fa-f]{2})|#.*#|[\[\]]|^(?![A-Za-z][A-Za-z0-9+.-]*:)[^/?#]*:")
 
 
 def mismatch(
@@ -126,6 +129,25 @@ def vertical_crs(crs: int | UserVerticalCrs | None) -> Iterator[Finding]:
     elif isinstance(crs, int) and crs not in ESM_VERTICAL_CRS:
         fix = "A national or local datum goes in as a UserVerticalCrs, with its name"
         yield mismatch("esm-jp2/5", "vertical CRS", f"EPSG:{crs}", expected, fix)
+    elif isinstance(crs, UserVerticalCrs):
+        yield from _user_defined(crs)
+
+
+def _user_defined(crs: UserVerticalCrs) -> Iterator[Finding]:
+    rule = "esm-jp2/5:definition"
+    if crs.name.lower() in NO_NAMES:
+        fix = "State the datum with --vertical-crs (vertical_crs in Python)"
+        yield mismatch(rule, "the vertical CRS's name", repr(crs.name), "that of a datum", fix)
+    if crs.epsg is None:
+        return
+    if not (facts := vertical_facts(crs.epsg)):
+        fix = "Correct the code, or leave it out"
+        yield mismatch(rule, f"the code of {crs.name}", crs.epsg, "that of a vertical CRS", fix)
+    elif facts.is_depth != crs.is_depth:
+        found, expected = ("down", "up") if crs.is_depth else ("up", "down")
+        fix = "Correct is_depth or the code"
+        subject = f"the direction of {crs.name}"
+        yield mismatch(rule, subject, found, f"{expected}, as in EPSG:{crs.epsg}", fix)
 
 
 def unit(unit: str | None) -> Iterator[Finding]:
@@ -217,6 +239,14 @@ def direction(field: "RangeField") -> Iterator[Finding]:
         yield mismatch("esm-jp2/5:direction", "the field's definition", found, expected, fix)
 
 
+def links(field: "RangeField") -> Iterator[Finding]:
+    """SWE types a field's definition and its voids' reasons as URIs."""
+    for text in filter(None, (field.definition, *(void.reason for void in field.voids))):
+        if _NOT_URI.search(text):
+            fix = "Give a URI, or for a void a reason such as `missing`"
+            yield mismatch("gmljp2/10:uri", "a definition or reason", repr(text), "a URI", fix)
+
+
 def field(field: "RangeField") -> Iterator[Finding]:
     """Every constraint on an elevation field."""
     yield from vertical_crs(field.vertical_crs)
@@ -227,6 +257,7 @@ def field(field: "RangeField") -> Iterator[Finding]:
     yield from precision(field)
     yield from voids(field)
     yield from statistics(field)
+    yield from links(field)
 
 
 def field_names(fields: Sequence["RangeField"]) -> Iterator[Finding]:

@@ -60,6 +60,17 @@ def outline_extent(crs: int | str | None, outline: Outline) -> Bounds | None:
         # Half of an area cell may lie beyond the pole, where PROJ has no answer.
         outline = [(x, min(max(y, -90), 90)) for x, y in outline]
     transformer = _to_wgs84(crs)
+    poles = {} if facts.kind == "geographic" else _poles(crs)
+    for pole, position in poles.items():
+        if _side(outline, *position) == 0:
+            # The pole has no longitude of its own, so step a hair away from it.
+            x, y = (sum(values) / len(values) for values in zip(*outline, strict=True))
+            inner = [(a + (x - a) * 1e-8, b + (y - b) * 1e-8) for a, b in outline]
+            box = outline_extent(crs, inner) if _side(inner, *position) < 0 else None
+            if box:
+                west, east = round(box.west, 5), round(box.east, 5)
+                east += 360 * (east < west)
+                return _wrapped(Bounds(west, min(box.south, pole), east, max(box.north, pole)))
 
     def trace(positions: Sequence[float]) -> tuple[list[float], list[float]]:
         xs, ys = zip(*(_along(outline, position) for position in positions), strict=True)
@@ -83,10 +94,9 @@ def outline_extent(crs: int | str | None, outline: Outline) -> Bounds | None:
         return value
 
     south, north = extreme(1, min), extreme(1, max)
-    if facts.kind != "geographic":
-        for pole in (90, -90):
-            if _encloses(outline, *transformer.transform(0, pole, direction="INVERSE")):
-                return Bounds(-180, min(south, pole), 180, max(north, pole))
+    for pole, position in poles.items():
+        if _side(outline, *position) > 0:
+            return Bounds(-180, min(south, pole), 180, max(north, pole))
     return _wrapped(Bounds(extreme(0, min), south, extreme(0, max), north))
 
 
@@ -115,6 +125,13 @@ def _to_wgs84(code: int) -> "Transformer":
     return pyproj.Transformer.from_crs(code, WGS84, always_xy=True)
 
 
+@functools.lru_cache(maxsize=32)
+def _poles(code: int) -> dict[int, tuple[float, float]]:
+    """Return where a projection puts each pole that it can show."""
+    found = {pole: _to_wgs84(code).transform(0, pole, direction="INVERSE") for pole in (90, -90)}
+    return {pole: position for pole, position in found.items() if math.isfinite(sum(position))}
+
+
 def _along(outline: Outline, position: float) -> tuple[float, float]:
     """Walk round the outline, one unit an edge."""
     edge, part = divmod(position, 1)
@@ -126,13 +143,15 @@ def _near(longitude: float, reference: float) -> float:
     return longitude + 360 * round((reference - longitude) / 360)
 
 
-def _encloses(outline: Outline, x: float, y: float) -> bool:
-    """Tell whether a point is strictly inside. A pole on an edge bounds the longitudes."""
+def _side(outline: Outline, x: float, y: float) -> int:
+    """Return 1 for a point inside a convex outline, 0 for one on it and -1 for one outside."""
     sides = [
         (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)
         for (x0, y0), (x1, y1) in zip(outline, [*outline[1:], outline[0]], strict=True)
     ]
-    return math.isfinite(x + y) and (min(sides) > 0 or max(sides) < 0)
+    if min(sides) > 0 or max(sides) < 0:
+        return 1
+    return 0 if any(sides) and (min(sides) == 0 or max(sides) == 0) else -1
 
 
 def _wrapped(box: Bounds) -> Bounds:

@@ -156,12 +156,11 @@ class Metadata(Model):
         """
         if given is None:
             return self
-        ours, theirs = self.marking, given.marking
-        if ours.unrecognised_marking and theirs.classification:
-            caveats = (*ours.handling, ours.unrecognised_marking)
-            ours = replace(ours, handling=caveats, unrecognised_marking=None)
+        ours, theirs = self.marking.settled_by(given.marking), given.marking
+        if theirs.classification and theirs.unrecognised_marking == self.unrecognised_marking:
+            theirs = replace(theirs, unrecognised_marking=None)
         marking = ours.combined_with(theirs)
-        if theirs.rank > ours.rank and not theirs.releasable_to:
+        if theirs.rank > self.marking.rank and not theirs.releasable_to:
             marking = replace(marking, releasable_to=())
         findings += _marking_changes(self.marking, theirs, marking)
         if self.copyright and given.copyright not in (None, self.copyright):

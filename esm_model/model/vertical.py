@@ -19,6 +19,9 @@ ESM_VERTICAL_CRS = {
 }
 """The codes of Annex D, with their names from Table B.3 of the core rules."""
 
+NO_NAMES = ("unknown", "unnamed")
+"""What software calls a vertical CRS that it does not know."""
+
 _MSL_DEPTH = 5715
 _BY_NAME = {squash(name): code for code, name in ESM_VERTICAL_CRS.items()} | {
     "egm08": 3855,

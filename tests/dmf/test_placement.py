@@ -86,14 +86,25 @@ def test_a_doubtful_grid_is_not_placed(root):
     assert "cannot be placed" in findings[-1].message
 
 
-def test_the_box_tells_which_way_rows_run_from_one_corner():
-    edges = {"westBoundLongitude": 9, "eastBoundLongitude": 9.014}
-    edges |= {"southBoundLatitude": 46.949, "northBoundLatitude": 46.954}
+def bounding_box(west, east, south, north):
+    edges = {"westBoundLongitude": west, "eastBoundLongitude": east}
+    edges |= {"southBoundLatitude": south, "northBoundLatitude": north}
     box = "".join(f"<{name}><gco:Decimal>{v}</gco:Decimal></{name}>" for name, v in edges.items())
-    extent = (
+    return (
         f"<extent><EX_Extent><geographicElement><EX_GeographicBoundingBox>{box}"
         "</EX_GeographicBoundingBox></geographicElement></EX_Extent></extent>"
     )
+
+
+@pytest.mark.parametrize(("corners", "placed"), [(["47 7", "46 8"], 1), (["7 47", "8 46"], 0)])
+def test_corners_far_from_the_box_place_no_grid(corners, placed):
+    root = georectified(corners, (1, 1), "arcsec", **SECOND)
+    facts, _ = read(foreign(root, bounding_box(7, 8, 46, 47)))
+    assert bool(facts.grid) == placed
+
+
+def test_the_box_tells_which_way_rows_run_from_one_corner():
+    extent = bounding_box(9, 9.014, 46.949, 46.954)
     facts, findings = read(foreign(georectified(DIAGONAL[:1]), extent))
     assert facts.grid.geotransform == IN_UTM
     assert rules(findings) == ["dmf/GRSPREP"]

@@ -6,7 +6,7 @@ from lxml import etree
 
 from esm_model.dmf.reader import read_record
 from esm_model.dmf.writer import write_record
-from esm_model.model.coverage import Coverage
+from esm_model.model.coverage import Coverage, strictest
 from esm_model.model.fields import ElevationField, RangeField, Void
 from esm_model.model.grid import XY, OtherDomain
 from esm_model.model.vertical import UserVerticalCrs
@@ -39,9 +39,9 @@ def test_every_record_is_schema_valid(coverage):
 @given(strategies.texts())
 def test_links_that_are_no_uris_come_back_from_a_valid_record(text):
     crs = UserVerticalCrs(name="Chart datum", uri=text)
-    field = ElevationField(vertical_crs=crs, definition=text, void=0, void_reason=text)
-    coverage = ALPS.replace(fields=[field])
-    assert_exact(coverage)
+    links = {"vertical_crs": crs, "definition": text, "void": 0, "void_reason": text}
+    coverage = ALPS.generalised().replace(fields=[dict(ALPS.fields[0]) | links])
+    assert_exact(strictest(coverage))
     assert xsd_errors(write_record(coverage, [])) == []
 
 
@@ -67,7 +67,7 @@ def test_vertical_crss_that_look_alike_stay_with_their_fields():
         5773,
         UserVerticalCrs(name="EGM96", uri=f"{EPSG}5773"),
         UserVerticalCrs(name="EGM96"),
-        UserVerticalCrs(name="EGM96", is_depth=True, epsg=32767),
+        UserVerticalCrs(name="EGM96", is_depth=True, epsg=5861),
         5773,
     ]
     fields = [ElevationField(name=f"f{i}", vertical_crs=crs) for i, crs in enumerate(crss)]

@@ -42,7 +42,7 @@ def dted(path, **fields):
 
 def keyed_tiff(path, keys, *, scale=(0.25, 0.5, 1), tie=(0, 0, 0, 7, 47, 0), tags=(), **options):
     """Write a geographic PixelIsPoint TIFF with exactly these further GeoKeys."""
-    keys = {1024: 2, 1025: 2, 2048: 4326} | keys
+    keys = ({1025: 2} if 3072 in keys else {1024: 2, 1025: 2, 2048: 4326}) | keys
     directory, texts = [1, 1, 0, len(keys)], ""
     for key, value in sorted(keys.items()):
         if isinstance(value, str):

@@ -16,10 +16,10 @@ from esm_model.errors import ConformanceError, EsmError, ReadError
 from esm_model.formats.geotiff import (
     GeoTiffTags,
     directory,
-    georeference_of,
     open_geotiff,
     write_geotiff,
 )
+from esm_model.formats.geotiff.georeference import stated_grid
 from esm_model.formats.recoding import Recoded
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import ElevationField
@@ -290,6 +290,12 @@ def test_a_file_cut_short_is_refused(tmp_path):
         open_geotiff(tmp_path / "a.tif")
 
 
+def georeference_of(tiff, width, height):
+    with contextlib.suppress(ReadError):
+        return stated_grid(GeoTiffTags.read(bytes(tiff)), width, height)
+    return None
+
+
 def test_damage_to_any_byte_gives_a_result_or_our_error(tmp_path):
     keys = {4096: 32767, 4097: "LAT", 4099: 9001}
     whole = keyed_tiff(tmp_path / "a.tif", keys, description="SECRET").read_bytes()
@@ -309,8 +315,8 @@ def test_damage_to_any_byte_gives_a_result_or_our_error(tmp_path):
 def test_a_geojp2_box_costs_no_heavy_import():
     data = keyed_tiff(io.BytesIO(), {}).getvalue()
     script = (
-        "import sys; from esm_model.formats.geotiff import georeference_of;"
-        "assert georeference_of(sys.stdin.buffer.read(), 4, 3).crs == 4326;"
+        "import sys; from esm_model.formats.geotiff import GeoTiffTags, georeference as g;"
+        "assert g.stated_grid(GeoTiffTags.read(sys.stdin.buffer.read()), 4, 3).crs == 4326;"
         "assert not {'numpy', 'rasterio', 'tifffile'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], input=data, check=True)

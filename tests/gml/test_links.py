@@ -49,5 +49,6 @@ def test_a_link_to_another_file_is_reported_and_not_followed(tmp_path, monkeypat
 
 
 def test_code_32767_means_user_defined():
-    coverage = esm.from_gml(edited(esm.to_gml(alps.COVERAGE), "EPSG/0/3855", "EPSG/0/32767"))
+    xml = edited(esm.to_gml(alps.COVERAGE), "EPSG/0/3855", "EPSG/0/32767")
+    coverage = esm.from_gml(xml, findings=[])
     assert isinstance(coverage.fields[0].vertical_crs, esm.UserVerticalCrs)

@@ -3,7 +3,7 @@ import pytest
 from rasterio.warp import transform
 
 import esm_model as esm
-from esm_model.model.extent import union, wgs84_extent
+from esm_model.model.extent import outline_extent, union, wgs84_extent
 from esm_model.model.grid import Bounds
 
 
@@ -82,3 +82,21 @@ def test_no_extent_without_a_known_crs():
 def test_union_takes_the_short_way_round(spans, whole):
     box = union([Bounds(west, i, east, i + 1) for i, (west, east) in enumerate(spans)])
     assert box == (whole[0], 0, whole[1], len(spans))
+
+
+@pytest.mark.parametrize(
+    ("box", "west", "east"),
+    [
+        # In UPS North, 0° runs down the map from the pole and 90°E to the right.
+        ((0, -1, 1, 0), 0, 90),
+        ((0, 0, 1, 1), 90, 180),
+        ((-1, 0, 0, 1), -180, -90),
+        ((-1, -1, 0, 0), -90, 0),
+        ((-1, 0, 1, 1), 90, -90),
+        ((-1, -1, 1, 0), -90, 90),
+    ],
+)
+def test_a_tile_that_touches_the_pole_spans_only_its_own_longitudes(box, west, east):
+    left, bottom, right, top = (2_000_000 + 100_000 * side for side in box)
+    extent = outline_extent(5041, [(left, top), (right, top), (right, bottom), (left, bottom)])
+    assert (extent.west, extent.east, extent.north) == (west, east, 90)

@@ -105,3 +105,14 @@ def test_no_merge_is_laxer_than_either_side(first, second):
             assert set(side.handling) <= set(merged.handling)
             if side.releasable_to:
                 assert set(merged.releasable_to) <= set(side.releasable_to)
+
+
+@pytest.mark.parametrize(
+    ("level", "repeated", "settled"),
+    [("secret", None, True), ("unclassified", None, False), ("unclassified", "NATO SECRET", True)],
+)
+def test_a_level_below_an_unrecognised_markings_words_needs_them_repeated(level, repeated, settled):
+    given = esm.Metadata(classification=level, unrecognised_marking=repeated)
+    result = esm.Metadata(unrecognised_marking="NATO SECRET").updated(given, [])
+    assert (result.unrecognised_marking is None) == settled
+    assert ("NATO SECRET" in result.handling) == settled

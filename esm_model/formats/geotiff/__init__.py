@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.geotiff.directory import is_tiff
-from esm_model.formats.geotiff.georeference import georeference_of
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag
 from esm_model.formats.samples import Progress
 from esm_model.model.coverage import GridCoverage
@@ -21,7 +20,6 @@ __all__ = [
     "GeoTiffTags",
     "Key",
     "Tag",
-    "georeference_of",
     "is_tiff",
     "open_geotiff",
     "write_geotiff",

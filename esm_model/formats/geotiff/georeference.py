@@ -5,7 +5,6 @@ import re
 
 from pydantic import ValidationError
 
-from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.geotiff.tags import PIXEL_IS_POINT, PROJECTED, GeoTiffTags, Key, Tag
 from esm_model.formats.tag_text import clean
@@ -13,18 +12,10 @@ from esm_model.model.crs import horizontal_facts, split_crs, vertical_facts
 from esm_model.model.crs_names import USER_DEFINED, parse_crs_name
 from esm_model.model.grid import XY, RectifiedGrid
 from esm_model.model.units import unit_code
-from esm_model.model.vertical import ESM_VERTICAL_CRS, UserVerticalCrs
+from esm_model.model.vertical import ESM_VERTICAL_CRS, NO_NAMES, UserVerticalCrs
 
 # GeoTIFF 1.0 had codes of its own, for the WGS 84 ellipsoid and for six national datums.
 _OLD_VERTICAL_CODES = {5030: 4979} | {code: code + 600 for code in range(5101, 5107)}
-
-
-def georeference_of(tiff: bytes, width: int, height: int) -> RectifiedGrid | None:
-    """Return the grid that a GeoJP2 box gives to an image, or None if it gives no usable one."""
-    try:
-        return stated_grid(GeoTiffTags.read(bytes(tiff)), width, height)
-    except ReadError:
-        return None
 
 
 def stated_grid(tags: GeoTiffTags, width: int, height: int) -> RectifiedGrid | None:
@@ -90,7 +81,7 @@ def stated_vertical_crs(tags: GeoTiffTags, findings: list[Finding]) -> int | Use
     code = _OLD_VERTICAL_CODES.get(code, code)
     if code != USER_DEFINED and vertical_facts(code):
         return code
-    if code == USER_DEFINED and name and name.lower() not in ("unknown", "unnamed"):
+    if code == USER_DEFINED and name and name.lower() not in NO_NAMES:
         datum = tags.code(Key.VERTICAL_DATUM)
         return UserVerticalCrs(
             name=name,

@@ -11,8 +11,9 @@ from esm_model.formats.geotiff.producer import stated_metadata
 from esm_model.formats.geotiff.record import restore
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag
 from esm_model.formats.raster.access import open_dataset
-from esm_model.formats.raster.describe import UNSCALED, Description, Scaling
+from esm_model.formats.raster.describe import Description
 from esm_model.formats.raster.gdal import calling
+from esm_model.formats.samples import UNSCALED, Scaling
 from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid

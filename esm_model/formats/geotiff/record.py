@@ -7,7 +7,8 @@ from esm_model.findings import Finding
 from esm_model.formats.geotiff.georeference import is_same_place
 from esm_model.formats.geotiff.producer import disagreement
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag, citation
-from esm_model.formats.raster.describe import UNSCALED, Description
+from esm_model.formats.raster.describe import Description
+from esm_model.formats.samples import UNSCALED
 from esm_model.model.base import as_name
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.crs import crs_label
@@ -23,9 +24,10 @@ _PLACE = f"tag {Tag.GEO_METADATA:d}"
 
 def record_of(coverage: GridCoverage, findings: list[Finding]) -> bytes:
     """Return the record to embed."""
-    from esm_model.dmf.writer import DataFormat, write_record
+    from esm_model.dmf.data_format import GEOTIFF
+    from esm_model.dmf.writer import write_record
 
-    return write_record(coverage, findings, data_format=DataFormat("GeoTIFF", "1.0", "LZW"))
+    return write_record(coverage, findings, data_format=GEOTIFF)
 
 
 def restore(found: Description, tags: GeoTiffTags) -> Metadata | None:

@@ -84,6 +84,11 @@ def prepare(
         message = f"GDAL, QGIS and all else built on OpenJPEG cannot read {bits}-bit samples"
         fix = "For them, store centimetres or millimetres at the default precision"
         findings.append(Finding("convert/gdal", "warning", message, fix=fix))
+    first, *others = map(_depth, product.coverage.fields)
+    if any(other.minimum < first.minimum or other.maximum > first.maximum for other in others):
+        message = "GDAL reads all fields as the first one's type, and may misread the wider ones"
+        fix = "Give the fields one sample type and precision, or put the widest first"
+        findings.append(Finding("convert/gdal:fields", "warning", message, fix=fix))
     copied = _copy(product, target, transparency, files, findings, progress)
     return copied or _encode(product, transparency, folder, files, findings, progress)
 

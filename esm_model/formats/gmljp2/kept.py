@@ -7,7 +7,8 @@ from typing import BinaryIO
 from esm_model import jp2
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.embedded import below
-from esm_model.formats.gmljp2.reader import GEOJP2, Jp2Dataset
+from esm_model.formats.gmljp2.foreign import GEOJP2
+from esm_model.formats.gmljp2.reader import Jp2Dataset
 from esm_model.gml.carried import element_from
 from esm_model.gml.links import CODESTREAM, MEDIA, XML, Link, free_name, links_in, relinked
 from esm_model.gml.names import CRS_DICTIONARY, children, gml_name

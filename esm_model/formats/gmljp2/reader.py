@@ -9,23 +9,24 @@ from typing import TYPE_CHECKING, BinaryIO
 from esm_model import jp2
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
+from esm_model.formats.aux_xml import with_aux
 from esm_model.formats.dataset import Dataset
+from esm_model.formats.gmljp2.foreign import OtherXml, geojp2_tags, with_vertical_keys
 from esm_model.formats.gmljp2.samples import Jp2Samples
-from esm_model.formats.samples import Samples
+from esm_model.formats.samples import UNSCALED, Samples, Scaling
 from esm_model.formats.sidecars import with_record_beside
 from esm_model.gml.layers import Image, with_header
 from esm_model.gml.reader import Reading, Surroundings, read_gml
 from esm_model.gml.stated import Overrides
 from esm_model.model.base import as_name
 from esm_model.model.coverage import Coverage, strictest
-from esm_model.model.grid import OtherDomain, RectifiedGrid
+from esm_model.model.grid import OtherDomain
 from esm_model.model.samples import format_number
 from esm_model.xml import Document, parse
 
 if TYPE_CHECKING:
+    from esm_model.formats.geotiff.tags import GeoTiffTags
     from esm_model.formats.gmljp2.ipr import Rights
-
-GEOJP2 = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Jp2File:
         reading: What that says, if it holds a coverage.
         rights: What the IPR boxes say, if there are any.
         coverages: Each coverage, with the index of its codestream.
+        scalings: The scales that an `.aux.xml` gives to the first codestream.
         findings: All that was repaired or assumed.
     """
 
@@ -46,6 +48,7 @@ class Jp2File:
     reading: Reading | None = None
     rights: "Rights | None" = None
     coverages: list[tuple[Coverage, int | None]] = field(default_factory=list)
+    scalings: list[Scaling] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
 
     def box(self, file: BinaryIO, label: str) -> Document | None:
@@ -68,15 +71,18 @@ class Jp2Dataset(Dataset):
     def __init__(
         self, path: Path, layers: Jp2File, samples: Mapping[int, Samples] | None = None
     ) -> None:
+        streams, scalings = layers.summary.codestreams, layers.scalings
+        # An ESM type would promise that its stored values are in its unit.
+        is_plain = all(scaling == UNSCALED for scaling in scalings)
         samples = samples or {
-            index: Jp2Samples(path, number, layers.summary.codestreams[number], coverage)
+            index: Jp2Samples(path, number, streams[number], coverage, () if number else scalings)
             for index, (coverage, number) in enumerate(layers.coverages)
             if number is not None
         }
         super().__init__(
             path,
             layers.reading.format if layers.reading else "jp2",
-            (strictest(coverage) for coverage, _ in layers.coverages),
+            (strictest(coverage) if is_plain else coverage for coverage, _ in layers.coverages),
             layers.findings,
             samples=samples,
         )
@@ -93,6 +99,10 @@ def open_jp2(path: Path, overrides: Overrides) -> Dataset:
     if not layers.coverages:
         fault = next(f for f in layers.findings if f.severity == "error")
         raise ReadError(fault.message, fault.location)
+    for index, (coverage, number) in enumerate(layers.coverages):
+        if number == 0:  # the only one that GDAL sees
+            coverage, layers.scalings = with_aux(coverage, path, layers.findings)
+            layers.coverages[index] = coverage, number
     entries = layers.reading.entries if layers.reading else ()
     described = any(entry.range_type.fields or entry.facts for entry in entries)
     return with_record_beside(Jp2Dataset(path, layers), fields_are_described=described)
@@ -104,7 +114,8 @@ def read_layers(
     """Read every layer. If `tolerant`, GML that cannot be read is a finding, not an error."""
     summary = jp2.read_summary(file)
     layers = Jp2File(summary, findings=list(summary.findings))
-    images = [_image(file, summary, number) for number in range(len(summary.codestreams))]
+    geojp2 = list(geojp2_tags(file, summary))
+    images = [_image(stream, [] if n else geojp2) for n, stream in enumerate(summary.codestreams)]
     if summary.gml_root:
         surroundings = Surroundings(
             images, lambda label: layers.box(file, label), overrides or Overrides(), tolerant
@@ -122,22 +133,25 @@ def read_layers(
             layers.findings.append(Finding(rule, "error", error.cause, error.location))
 
     described = {number for _, number in layers.coverages}
-    for number, image in enumerate(images):
-        if image and number not in described:
-            layers.coverages.append((_bare_coverage(image, stem, number, layers), number))
+    for at, image in enumerate(images):
+        if image and at not in described:
+            layers.coverages.append((_bare_coverage(image, stem, at, layers), at))
     if summary.ipr:
         from esm_model.formats.gmljp2.ipr import read_rights
 
         boxes = [(box.read(file), box.location) for box in summary.ipr]
         layers.rights = read_rights(boxes, layers.findings)
-    layers.coverages = [
-        (_completed(coverage, number, layers), number) for coverage, number in layers.coverages
-    ]
+    others = OtherXml(file, summary)
+    for index, (coverage, number) in enumerate(layers.coverages):
+        coverage = _completed(coverage, number, layers)
+        if number == 0 and geojp2:
+            coverage = with_vertical_keys(coverage, geojp2[0], layers.findings)
+        metadata = others.applied_to(coverage.metadata, layers.findings)
+        layers.coverages[index] = coverage.replace(metadata=metadata), number
     return layers
 
 
-def _image(file: BinaryIO, summary: jp2.Summary, number: int) -> Image | None:
-    stream = summary.codestreams[number]
+def _image(stream: jp2.Codestream, geojp2: "list[GeoTiffTags]") -> Image | None:
     header = stream.header or stream.image_header
     if not header or not (header.width and header.height):
         return None
@@ -147,17 +161,13 @@ def _image(file: BinaryIO, summary: jp2.Summary, number: int) -> Image | None:
         for component, depth in enumerate(stream.depths)
         if component not in opacity
     )
-    geojp2 = None if number else _geojp2(file, summary, header.width, header.height)
-    return Image((header.width, header.height), depths, geojp2)
+    size = (header.width, header.height)
+    for tags in geojp2:
+        from esm_model.formats.geotiff.georeference import stated_grid
 
-
-def _geojp2(file: BinaryIO, summary: jp2.Summary, width: int, height: int) -> RectifiedGrid | None:
-    for box in (found.box for found in summary.uuids if found.uuid == GEOJP2):
-        from esm_model.formats.geotiff.georeference import georeference_of
-
-        if grid := georeference_of(box.read(file)[len(GEOJP2) :], width, height):
-            return grid
-    return None
+        if grid := stated_grid(tags, *size):
+            return Image(size, depths, grid)
+    return Image(size, depths)
 
 
 def _bare_coverage(image: Image, stem: str, number: int, layers: Jp2File) -> Coverage:

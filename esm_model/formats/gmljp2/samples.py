@@ -1,11 +1,12 @@
 """A codestream's samples, as the values of a coverage's fields."""
 
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from esm_model import jp2
-from esm_model.formats.samples import Band, Samples, Window
+from esm_model.formats.samples import UNSCALED, Band, Samples, Scaling, Window
 from esm_model.model.coverage import AnyCoverage
 
 if TYPE_CHECKING:
@@ -20,8 +21,14 @@ class Jp2Samples(Samples):
     """Decodes on demand. Until the first read, neither the file nor numpy is touched."""
 
     def __init__(
-        self, path: Path, number: int, stream: jp2.Codestream, coverage: AnyCoverage
+        self,
+        path: Path,
+        number: int,
+        stream: jp2.Codestream,
+        coverage: AnyCoverage,
+        scalings: Sequence[Scaling] = (),
     ) -> None:
+        self._scalings = scalings
         self.path = path
         self.number = number
         self.stream = stream
@@ -57,6 +64,10 @@ class Jp2Samples(Samples):
             Band(array.view(np.float32) if is_float else array, valid)
             for array, is_float in zip(values, self._floats, strict=False)
         ]
+
+    def scaling(self, index: int) -> Scaling:
+        """Return the scale and offset that a side file gives."""
+        return self._scalings[index] if self._scalings else UNSCALED
 
     def _reduced(self, decoder: "Decoder", window: Window, reduce: int) -> "list[NDArray[Any]]":
         """Use the codestream's own resolutions where that is safe, and skip cells for the rest."""

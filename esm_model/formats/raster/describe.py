@@ -15,6 +15,7 @@ from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.raster.headers import stated_marking
 from esm_model.formats.raster.samples import GdalSamples, value_bands
+from esm_model.formats.samples import UNSCALED, Scaling
 from esm_model.formats.tag_text import clean
 from esm_model.formats.values import Linear
 from esm_model.model.base import as_name, explain
@@ -31,9 +32,6 @@ from esm_model.model.samples import (
 )
 from esm_model.model.units import METRES
 from esm_model.model.vertical import UserVerticalCrs
-
-Scaling = tuple[float, float]
-UNSCALED: Scaling = (1.0, 0.0)
 
 
 @dataclass

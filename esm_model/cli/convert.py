@@ -53,6 +53,9 @@ def convert(
     inline: Annotated[
         bool, Option("--inline", help="Put a grid's heights in the GML or JSON itself.")
     ] = False,
+    coverage: Annotated[
+        int | None, Option(metavar="N", help="Only this one of several coverages, counted from 0.")
+    ] = None,
     crs: options.Crs = None,
     columns: options.Columns = None,
     decimal: options.Decimal = None,
@@ -79,6 +82,7 @@ def convert(
             profile=profile,
             part=part,
             inline=inline,
+            coverage=coverage,
             crs=crs,
             columns=columns,
             decimal=decimal,

@@ -7,6 +7,7 @@ from dataclasses import asdict
 
 import typer
 
+from esm_model.cli import content
 from esm_model.cli.console import printable, styled
 from esm_model.formats.dataset import Dataset
 from esm_model.model.coverage import AnyCoverage, Coverage, Domain
@@ -22,8 +23,6 @@ from esm_model.model.vertical import UserVerticalCrs, vertical_label, vertical_n
 
 Rows = Iterator[tuple[str, str | None]]
 
-_WORDING = ("boundedBy", "domainSet", "rangeSet", "coverageFunction")
-
 
 def as_json(dataset: Dataset) -> dict[str, object]:
     """Describe a dataset in version 1 of the JSON format. Unknown values are None."""
@@ -36,6 +35,7 @@ def as_json(dataset: Dataset) -> dict[str, object]:
         "marking": metadata.marking.banner or None,
         "metadata": metadata.model_dump(mode="json", exclude={"carried"}),
         "coverages": [_coverage_json(coverage) for coverage in dataset.coverages],
+        "content": content.as_json(dataset),
         "findings": [asdict(finding) for finding in dataset.findings],
     }
 
@@ -86,6 +86,7 @@ def as_lines(dataset: Dataset) -> Iterator[str]:
     for coverage in dataset.coverages:
         yield ""
         yield from _section(f"Coverage {coverage.id}", _coverage_rows(coverage))
+    yield from content.summary_lines(dataset)
     if dataset.findings:
         yield ""
         yield typer.style("Repaired or assumed", bold=True)
@@ -137,10 +138,6 @@ def _coverage_rows(coverage: AnyCoverage) -> Rows:
     yield "Extent", _extent(domain)
     for field in coverage.fields:
         yield from _field_rows(field, general=isinstance(coverage, Coverage))
-    slots = [fragment.slot.removeprefix("collection.") for fragment in coverage.carried]
-    if coverage.values:  # These are only the source's wording of what has been described.
-        slots = [slot for slot in slots if slot not in _WORDING]
-    yield "Also holds", ", ".join(f"{slot} ({slots.count(slot)})" for slot in dict.fromkeys(slots))
 
 
 def _grid_rows(grid: RectifiedGrid) -> Rows:

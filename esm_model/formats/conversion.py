@@ -9,6 +9,7 @@ from esm_model.findings import Finding, reporting
 from esm_model.formats import opening
 from esm_model.formats.descriptions import description_of, document_of, naming
 from esm_model.formats.gmljp2.codestreams import Transparency
+from esm_model.formats.gmljp2.combining import only
 from esm_model.formats.gmljp2.writer import boxes_lost
 from esm_model.formats.multipart.reader import jp2_of
 from esm_model.formats.points import Decimal
@@ -146,6 +147,7 @@ def convert(
     columns: str | None = None,
     decimal: Decimal | None = None,
     inline: bool = False,
+    coverage: int | None = None,
     part: DataFormatName | None = None,
     overwrite: bool = False,
     findings: list[Finding] | None = None,
@@ -175,6 +177,7 @@ def convert(
         columns: As for `open`.
         decimal: As for `open`.
         inline: Put a grid's heights in the GML or JSON. They are then all in memory.
+        coverage: Take only this one, counted from 0. It gets the whole file's marking.
         part: As for `write`.
         overwrite: Replace files that exist.
         findings: Receives all that was repaired, assumed, rounded or left out. Without a list,
@@ -215,8 +218,9 @@ def convert(
                 crs=crs,
                 columns=columns,
                 decimal=decimal,
-            ) as dataset,
+            ) as whole,
         ):
+            dataset = whole if coverage is None else only(whole, coverage)
             collected += [*dataset.findings, *output.outdated()]
             if output.is_description:
                 text = description_of(

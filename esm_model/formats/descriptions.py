@@ -80,6 +80,11 @@ def description_of(
             product = _planned(dataset, index, wishes, format or "gmljp2-2.1", findings)
             described = product.as_stated()
             if format == "gmlcov" and product.source:
+                if getattr(product.source, "number", 0):
+                    raise UsageError(
+                        "GMLCOV can refer only to a file's first codestream; "
+                        "choose --coverage 0, add --inline, or write GMLJP2"
+                    )
                 described = described.replace(data=data_file(dataset.path, dataset.format))
         coverages.append(described)
     return document_of(coverages, format, findings, stored=stored_format(dataset))

@@ -10,6 +10,7 @@ from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import SCHEMA_LOCATIONS, is_record
 from esm_model.errors import UsageError, require_choice
 from esm_model.findings import Finding
+from esm_model.gml.carried import schema_locations
 from esm_model.gml.job import Job
 from esm_model.gml.names import (
     CRS_DICTIONARY,
@@ -61,7 +62,8 @@ def write_gml(
     job = Job(format, findings, always_record, data_format)
     root = unbind(_build(coverages, job))
     _check_ids(root, coverages)
-    xml = serialize(root, schema_locations=_schema_locations(root, format))
+    carried = schema_locations(f for coverage in coverages for f in coverage.carried)
+    xml = serialize(root, schema_locations=_schema_locations(root, format, carried))
     dictionary = job.dictionary()
     boxes = {CRS_DICTIONARY: serialize(dictionary)} if dictionary else {}
     return Written(job.bulk.filled(xml), boxes)
@@ -120,11 +122,12 @@ def _check_ids(root: etree._Element, coverages: Sequence[AnyCoverage]) -> None:
             raise UsageError(f"the id {coverage.id!r} is also that of another coverage's part")
 
 
-def _schema_locations(root: etree._Element, format: str) -> dict[str, str]:
+def _schema_locations(root: etree._Element, format: str, carried: dict[str, str]) -> dict[str, str]:
     main = GML311 if format == "gmljp2-1" else GMLJP2.get(format, GMLCOV)
     main = GML32 if format == POINT_SET else main
     used = {namespace(element) for element in root.iter("*")}
     locations = {space: SCHEMAS[space] for space in (main, XIMA, GMLCOVRGRID) if space in used}
+    locations |= {space: address for space, address in carried.items() if space in used}
     # gmljp2.xsd alone does not know gmi, so the record's own schema is named beside it.
     has_record = any(map(is_record, root.iter("{*}MI_Metadata", "{*}MD_Metadata")))
     return locations | (dict(SCHEMA_LOCATIONS) if has_record else {})

@@ -4,7 +4,7 @@ xsdata's parser would do for valid documents, but it is several times slower, lo
 a document could hold, knows no line numbers, and cannot go on after a fault.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, TypeVar, overload
@@ -20,6 +20,8 @@ from esm_model.xml.plans import Plan, Slot, plan_named, plan_of
 from esm_model.xml.values import quoted
 
 B = TypeVar("B", bound=Binding)
+IsChecked = Callable[[etree._Element, etree._Element], bool]
+"""Given an element and a child after its first, tells whether that child is known to be sound."""
 _NO_ALIASES: Mapping[str, str] = MappingProxyType({})
 
 
@@ -79,8 +81,18 @@ def bind(
     Raises:
         ReadError: The first fault, without `problems`. Also if there is no class for the element.
     """
-    binder = _Binder(source, problems, aliases)
-    tag = binder.renamed(element.tag)
+    return _bind_root(_Binder(source, problems, aliases), element, cls)
+
+
+def faults_of(element: etree._Element, source: str, is_checked: IsChecked) -> list[Finding]:
+    """Return what `bind` finds wrong, leaving out each child that the caller vouches for."""
+    problems: list[Finding] = []
+    _bind_root(_Binder(source, problems, _NO_ALIASES, is_checked), element, None)
+    return problems
+
+
+def _bind_root(binder: "_Binder", element: etree._Element, cls: type[Binding] | None) -> Binding:
+    tag, source = binder.renamed(element.tag), binder.source
     cls = cls or find(tag)
     if cls is None:
         place = location(source, element.sourceline)
@@ -119,8 +131,13 @@ class _Binder:
     """One call of `bind`. It fills each object's `__dict__`, called its state, directly."""
 
     def __init__(
-        self, source: str, problems: list[Finding] | None, aliases: Mapping[str, str]
+        self,
+        source: str,
+        problems: list[Finding] | None,
+        aliases: Mapping[str, str],
+        is_checked: IsChecked | None = None,
     ) -> None:
+        self.is_checked = is_checked
         self.source = source
         self.problems = problems
         self.aliases = aliases
@@ -243,6 +260,8 @@ class _Binder:
                 stray = tail.strip(WHITESPACE)
             tag = child.tag
             if not isinstance(tag, str):  # a comment, in a tree that did not come from `parse`
+                continue
+            if position and self.is_checked and self.is_checked(element, child):
                 continue
             if self.aliases:
                 tag = self.renamed(tag)

@@ -121,7 +121,7 @@ edit(
     "esm-core/15:series",
     GML,
     "(?s)^(.*)$",
-    lambda m: m[1].replace("5773", "3855"),
+    lambda m: m[1].replace("5773", "3855").replace("EGM96", "EGM2008"),
 )
 edit(
     "small_range",

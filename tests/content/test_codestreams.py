@@ -151,3 +151,13 @@ def test_one_coverage_comes_out_with_the_whole_files_marking(cli, tmp_path, targ
     with esm.open(target) as dataset:
         assert (len(dataset.coverages), dataset.metadata.classification) == (1, "secret")
     assert ("leads to nothing" if target == "one.jp2" else "extension") in result.err
+
+
+@pytest.mark.parametrize(
+    ("options", "status"),
+    [([], 2), (["--coverage", 1], 2), (["--coverage", 0], 0), (["--inline"], 0)],
+)
+def test_gmlcov_never_refers_to_the_wrong_codestream(cli, tmp_path, options, status):
+    coverages, heights = [alps.COVERAGE, FINE], [HEIGHTS["alps"], HEIGHTS["fine"]]
+    esm.write(tmp_path / "a.jp2", coverages, heights, findings=[])
+    assert cli("convert", "a.jp2", "b.gml", "--to", "gmlcov", *options).status == status

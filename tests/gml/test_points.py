@@ -326,3 +326,14 @@ def test_a_coverage_keeps_its_own_copy_of_the_arrays():
     assert points == POINTS.points
     with pytest.raises(ValueError, match="read-only"):
         np.asarray(points.x)[0] = 0
+
+
+@pytest.mark.parametrize("start", [b'<gml:Point colour="red" ', b"<gml:Pointe "])
+def test_a_fault_in_a_late_point_is_found_without_the_schemas(tmp_path, start):
+    points = esm.Points(kind="point-set", crs=32632, x=[5e5] * 3, y=[5e6, 5.1e6, 5.2e6])
+    fields = [esm.ElevationField(vertical_crs=5773, sample_type="float32")]
+    coverage = esm.PointCoverage(id="a", points=points, fields=fields, values=[[1, 2, 3]])
+    before, _, last = esm.to_gml(coverage, findings=[]).rpartition(b"<gml:Point ")
+    end = b"</" + start[1:].split()[0] + b">"
+    (tmp_path / "a.gml").write_bytes(before + start + last.replace(b"</gml:Point>", end))
+    assert esm.validate(tmp_path / "a.gml", xsd=False).outcomes["xml/binding"] == "failed"

@@ -30,7 +30,7 @@ _REASONS = etree.XPath("//swe:nilValue/@reason", namespaces=_NAMESPACES)
 _LINKS = etree.XPath("//@xlink:href", namespaces=_NAMESPACES)
 _LOCATIONS = etree.XPath("//*[@xsi:schemaLocation]", namespaces=_NAMESPACES)
 _INTERNAL = etree.XPath(
-    "//@*[contains(., 'gmljp2:')]"
+    "//@*[contains(., 'gmljp2:')][local-name() != 'codeSpace']"
     " | //*[local-name() = 'fileName' or local-name() = 'fileReference']/text()"
 )
 

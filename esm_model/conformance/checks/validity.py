@@ -13,11 +13,14 @@ from esm_model.conformance.subject import Subject
 from esm_model.dmf.detect import ALIASES
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.gml.names import WCS, namespace
-from esm_model.xml import bind, schemas
+from esm_model.gml.names import GML32, WCS, namespace
+from esm_model.model.points import Points
+from esm_model.xml import schemas
+from esm_model.xml.binding import faults_of
 from esm_model.xml.names import SCHEMA_LOCATION
 
 _FOREIGN = re.compile(r"\{([^{}\s]+)\}")
+_MEMBERS, _POINT, _POS, _ID = (f"{{{GML32}}}{n}" for n in ("pointMembers", "Point", "pos", "id"))
 
 
 def _has_xml(subject: Subject) -> Applies:
@@ -44,6 +47,7 @@ def validity(subject: Subject) -> Iterator[Finding | NotChecked]:
     inner = {r.root: r.source for r in subject.records if r.root.getroottree().getroot() in roots}
     roots |= {r.root: r.source for r in subject.records if r.root not in inner}
     is_v1 = any(instance.is_v1 for instance in subject.instances)
+    has_points = any(isinstance(entry.coverage.domain, Points) for _, entry in subject.entries())
 
     def unchecked(reason: str) -> Iterator[NotChecked]:
         rules = ["xml/xsd", *["dgiwg-104/A.2.2"] * is_v1]
@@ -57,7 +61,11 @@ def validity(subject: Subject) -> Iterator[Finding | NotChecked]:
         foreign = _application_schemas(root)
         faults: list[Finding] = []
         if namespace(root) not in foreign:
-            faults = schemas.xsd_findings(root, source) if uses_xsd else _unbound(root, source)
+            faults = (
+                schemas.xsd_findings(root, source)
+                if uses_xsd
+                else _unbound(root, source, has_points=has_points)
+            )
         missed = {space for fault in faults for space in _FOREIGN.findall(fault.message)}
         for space in sorted(foreign & {namespace(root), *missed}):
             reason = f"the schema of {space} is not among the official ones, and is never fetched"
@@ -78,13 +86,20 @@ def _application_schemas(root: etree._Element) -> set[str]:
     return named - PREFIXES.keys() - ALIASES.keys()
 
 
-def _unbound(root: etree._Element, source: str) -> list[Finding]:
-    problems: list[Finding] = []
+def _unbound(root: etree._Element, source: str, *, has_points: bool) -> list[Finding]:
     try:
-        bind(root, source=source, problems=problems)
+        return faults_of(root, source, _is_plain_point if has_points else lambda *_: False)
     except ReadError as error:
         return [Finding("xml/binding", "error", error.cause, error.location)]
-    return [replace(problem, severity="error") for problem in problems]
+
+
+def _is_plain_point(parent: etree._Element, point: etree._Element) -> bool:
+    """The reader has parsed such a point's numbers, and there may be millions of them."""
+    if parent.tag != _MEMBERS or point.tag != _POINT or len(point) != 1 or point.text:
+        return False
+    position = point[0]
+    is_bare = position.tag == _POS and not (position.tail or position.keys() or len(position))
+    return is_bare and point.keys() == [_ID] and point.get(_ID, "").isidentifier()
 
 
 def _owners(subject: Subject, root: etree._Element, fault: Finding) -> list[str]:

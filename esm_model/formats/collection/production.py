@@ -9,7 +9,7 @@ from pathlib import Path
 
 from esm_model.errors import ConformanceError, EsmError, WriteError
 from esm_model.findings import Finding
-from esm_model.formats import sidecars
+from esm_model.formats.aux_xml import aux_path
 from esm_model.formats.batch import BatchError, Runner
 from esm_model.formats.collection import names, series, tiles
 from esm_model.formats.collection.folder import Folder
@@ -142,9 +142,7 @@ class Production:
                 obstacles.append(state.obstacle)
         if not order.pattern.with_aux_xml:
             # Writing a tile removes any that is beside it, since it may no longer be true.
-            beside = (
-                sidecars.aux_path(order.target(p.name).path) for p in pieces if p.name not in done
-            )
+            beside = (aux_path(order.target(p.name).path) for p in pieces if p.name not in done)
             obstacles += [(path.name, "exists") for path in beside if path.exists()]
         self._refuse(obstacles)
         return done

@@ -12,6 +12,7 @@ import numpy as np
 from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding
 from esm_model.formats import sidecars
+from esm_model.formats.aux_xml import aux_path
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.points import TableOptions
 from esm_model.formats.points.agreement import says_the_same
@@ -62,7 +63,7 @@ def open_table(
         raise
     points = coverage.domain
     assert isinstance(points, Points)
-    aux = sidecars.aux_path(path)  # which is where GDAL has a table's CRS
+    aux = aux_path(path)  # which is where GDAL has a table's CRS
     lattice = find_lattice(points) if may_be_raster else None
     if aux.is_file() or (lattice and lattice[0].width * lattice[0].height == points.count):
         with suppress(ReadError), ExitStack() as files:

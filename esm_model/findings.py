@@ -47,7 +47,7 @@ class EsmWarning(UserWarning):
 
 @contextmanager
 def reporting(findings: list[Finding] | None) -> Iterator[list[Finding]]:
-    """Collect into the caller's list, once each. Without one, issue all but the notes as warnings."""
+    """Collect into the caller's list, once each. Without one, warn of all but the notes."""
     collected = [] if findings is None else findings
     start = len(collected)
     try:

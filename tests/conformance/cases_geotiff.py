@@ -35,11 +35,25 @@ for name, rules, tags, keys in [
     ("no_copyright", "esm-tiff/7 esm-core/18", {Tag.COPYRIGHT: None}, {}),
     ("no_void", "esm-tiff/8 esm-core/19", {Tag.GDAL_NODATA: None}, {}),
     ("other_void", "esm-core/19", {Tag.GDAL_NODATA: "-9999"}, {}),
+    ("day_first", "esm-tiff/3", {Tag.DATE_TIME: "17/05/2024"}, {}),
+    ("ed50_datum", "esm-tiff/4", {}, {2050: 6230}),
+    ("egm96_datum", "esm-tiff/4", {}, {Key.VERTICAL_DATUM: 5171}),
     ("no_record", "esm-core/9", {Tag.GEO_METADATA: None}, {}),
     ("broken_record", "esm-core/11 xml/well-formed", {Tag.GEO_METADATA: "<a>"}, {}),
 ]:
     seeded(f"tiff_{name}", rules, SOUND, partial(with_tags, tags=tags, keys=keys), file="alps.tif")
 # fmt: on
+
+
+def with_true_extras():
+    """The datums of EPSG:4326 and EPSG:3855, and the greatest height."""
+    highest = int(alps.heights(low=0).max())
+    return with_tags(SOUND(), {281: (highest,)}, {2050: 6326, Key.VERTICAL_DATUM: 1027})
+
+
+for name, tags in [("extra_samples", {Tag.EXTRA_SAMPLES: (0,)}), ("other_maximum", {281: (7,)})]:
+    change = partial(with_tags, tags=tags)
+    seeded(f"tiff_{name}", "esm-tiff/3", with_true_extras, change, "alps.tif", severity="warning")
 
 
 def garbled(data):

@@ -1,9 +1,10 @@
 """The tags and GeoKeys of an ESM GeoTIFF: Tables B.1 to B.3 of the core rules."""
 
+import datetime
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from esm_model.conformance.faults import wrong
+from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.layers import has_tiff
 from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
@@ -43,6 +44,12 @@ _LOSSLESS = (1, 5, 8, 32946, 32773, 34925, 50000)
 _LOSSY = {6: "JPEG", 7: "JPEG"}
 # The offsets and the lengths of strips, and of tiles.
 _BLOCKS = ((273, 279), (Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS))
+_GEODETIC_DATUM = 2050
+_DATUM_KEYS = (
+    (Key.GEOGRAPHIC_TYPE, _GEODETIC_DATUM),
+    (Key.PROJECTED_CS_TYPE, _GEODETIC_DATUM),
+    (Key.VERTICAL_CS_TYPE, Key.VERTICAL_DATUM),
+)
 _HORIZONTAL = {
     GEOGRAPHIC: (Key.GEOGRAPHIC_TYPE, Key.GEOG_CITATION, Key.GEOG_ANGULAR_UNITS, "deg"),
     PROJECTED: (Key.PROJECTED_CS_TYPE, Key.PCS_CITATION, Key.PROJ_LINEAR_UNITS, "m"),
@@ -101,6 +108,56 @@ def baseline(subject: Subject) -> Iterator[Finding]:
             yield wrong(
                 f"esm-tiff/3:{name}", f"tag {tag}", name, "present", "none", _REWRITE, severity
             )
+
+
+@check("esm-tiff/3", when=has_tiff)
+def optional_tags(subject: Subject) -> Iterator[Finding]:
+    """Those of Table B.1 that are present are well formed, and true to the record."""
+    tags = _tags(subject)
+    if (time := tags.text(Tag.DATE_TIME)) and not _is_date_time(time):
+        expected = "YYYY:MM:DD HH:MM:SS"
+        yield wrong("esm-tiff/3:DateTime", "tag 306", "DateTime", quoted(time), expected, _REWRITE)
+    if Tag.EXTRA_SAMPLES in tags.entries and tags.numbers(Tag.SAMPLES_PER_PIXEL) in ((), (1,)):
+        rule = "esm-tiff/3:ExtraSamples"
+        yield wrong(rule, "tag 338", "ExtraSamples", "present", "none", _REWRITE, "warning")
+    for field in (coverage.fields[0] for coverage in subject.coverages if coverage.fields):
+        ends = ((280, "MinSampleValue", field.minimum), (281, "MaxSampleValue", field.maximum))
+        for tag, name, recorded in ends:
+            stated = tags.numbers(tag)[:1]
+            # The tags are unsigned shorts, so a negative value is there as its bits.
+            if stated and recorded is not None and (stated[0] - recorded) % 65536:
+                expected, rule = f"{recorded:g}, as in the record", f"esm-tiff/3:{name}"
+                yield wrong(rule, f"tag {tag}", name, _spelt(stated), expected, _REWRITE, "warning")
+
+
+def _is_date_time(text: str) -> bool:
+    try:
+        datetime.datetime.strptime(text, "%Y:%m:%d %H:%M:%S")
+    except ValueError:
+        return False
+    return len(text) == 19
+
+
+@check("esm-tiff/4", when=has_tiff)
+def datums(subject: Subject) -> Iterator[Finding]:
+    """A key that names a datum names that of the CRS beside it."""
+    tags = _tags(subject)
+    for crs_key, datum_key in _DATUM_KEYS:
+        code, stated = tags.code(crs_key), tags.code(datum_key)
+        if code and stated and (own := _datum_of(code)) not in (None, stated):
+            expected, place = f"{own}, that of EPSG:{code}", f"GeoKey {datum_key:d}"
+            yield wrong("esm-tiff/4:datum", place, "the datum", stated, expected, _REWRITE)
+
+
+def _datum_of(code: int) -> int | None:
+    import pyproj
+
+    try:
+        datum = pyproj.CRS.from_epsg(code).datum
+    except pyproj.exceptions.CRSError:
+        return None
+    found: int | None = datum.to_json_dict().get("id", {}).get("code") if datum else None
+    return found
 
 
 @check("esm-tiff/3", when=has_tiff)

@@ -33,17 +33,19 @@ def xsd_findings(root: etree._Element, source: str = "") -> list[Finding]:
     # Not at the top: it needs the bindings, and their generator needs this module.
     from esm_model.xml.names import location, prefixed
 
+    def spelt(message: str) -> str:
+        """GML 3.1.1 and 3.2 share a prefix, so a message that has both keeps their namespaces."""
+        names = set(_EXPANDED_NAME.findall(message))
+        if len(set(map(prefixed, names))) < len(names):
+            return message
+        return _EXPANDED_NAME.sub(lambda name: prefixed(name[0]), message)
+
     with _lock:
         schema = compile_schemas(default_store())
         schema.validate(root)
         faults = list(schema.error_log.filter_from_errors())
     return [
-        Finding(
-            "xml/xsd",
-            "error",
-            _EXPANDED_NAME.sub(lambda name: prefixed(name[0]), fault.message).rstrip("."),
-            location(source, fault.line),
-        )
+        Finding("xml/xsd", "error", spelt(fault.message).rstrip("."), location(source, fault.line))
         for fault in faults
     ]
 

@@ -3,6 +3,7 @@ import socket
 
 import pytest
 from hypothesis import HealthCheck, settings
+from lxml import etree
 
 settings.register_profile(
     "seeded",
@@ -26,6 +27,12 @@ def _loopback_only(monkeypatch):
         return connect(self, address)
 
     monkeypatch.setattr(socket.socket, "connect", guarded)
+
+
+@pytest.fixture(autouse=True)
+def _stock_xml_parser():
+    """Importing OWSLib replaces lxml's default parser with one that drops comments."""
+    etree.set_default_parser()
 
 
 @pytest.hookimpl(wrapper=True)

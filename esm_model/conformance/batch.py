@@ -13,12 +13,12 @@ from esm_model.errors import EsmError, ReadError
 from esm_model.formats.batch import Listing, Runner, list_files
 from esm_model.formats.collection.reader import find_series, is_collection_gml, is_delivery
 from esm_model.formats.opening import container_of
+from esm_model.formats.signatures import IMAGE_SUFFIXES
 from esm_model.formats.text import read_bytes
 from esm_model.model.marking import Marking
 from esm_model.xml import schemas
 
-_DATA = (".jp2", ".jpf", ".jpx", ".tif", ".tiff")
-_OWNERS = (*_DATA, *(suffix.upper() for suffix in _DATA), ".gml")
+_OWNERS = (*IMAGE_SUFFIXES, *(suffix.upper() for suffix in IMAGE_SUFFIXES), ".gml")
 _HEAD = 1 << 14
 _PRECEDENCE: tuple[Outcome, ...] = ("failed", "not-checked", "passed", "not-applicable")
 
@@ -26,7 +26,7 @@ _PRECEDENCE: tuple[Outcome, ...] = ("failed", "not-checked", "passed", "not-appl
 def is_wanted(path: Path) -> bool:
     """Tell whether a file in a folder needs a report, rather than being part of another's."""
     name = path.name.lower()
-    if name.endswith(_DATA):
+    if name.endswith(IMAGE_SUFFIXES):
         return True
     try:
         if not name.endswith((".gml", ".xml")):

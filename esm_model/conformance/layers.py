@@ -13,11 +13,6 @@ _NO_RECORD = NotChecked("there is no metadata record that can be read, in the fi
 _SIGNS = {"jp2": r"[./]jp[2xf]\b", "tiff": r"[./]tiff?\b"}
 
 
-def always(_: Subject) -> Applies:
-    """Any subject."""
-    return True
-
-
 def in_gml(subject: Subject, matches: Iterable[object]) -> Applies:
     """Apply if any match is true. If none is and some GML is unreadable, it cannot be told."""
     return any(matches) or (_NO_GML if "gml" in subject.unreadable else False)

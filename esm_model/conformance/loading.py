@@ -1,18 +1,17 @@
 """Read a file's layers into a subject. A layer that is broken is a finding, and hides no other."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
 from lxml import etree
 
-from esm_model import jp2
 from esm_model.conformance.registry import CONTAINERS
 from esm_model.conformance.subject import Instance, Jp2, Record, Subject, Tiff
-from esm_model.dmf.detect import is_record
+from esm_model.dmf.detect import is_record, records_in
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding, Severity
 from esm_model.formats import opening, sidecars
+from esm_model.formats.gmljp2.embedded import below
 from esm_model.formats.gmljp2.reader import read_layers
 from esm_model.formats.text import read_xml
 from esm_model.gml.layers import with_record
@@ -67,7 +66,7 @@ def add_jp2(subject: Subject, path: Path) -> None:
     subject.coverages = [coverage for coverage, _ in layers.coverages]
     subject.format = subject.format or "jp2"
     boxes = {}
-    for tree in _trees(summary.gml):
+    for tree in below(summary.gml):
         if tree.xml and tree.xml is not summary.gml_root:
             try:
                 boxes[tree.label] = parse(tree.xml.read(file), tree.label)
@@ -90,14 +89,8 @@ def add_jp2(subject: Subject, path: Path) -> None:
         try:
             _add_marking(subject, parse(xml, box.location), "esm-core/17:data", "error")
         except ReadError as error:
-            if not any(tree.xml is box for tree in _trees(summary.gml)):
+            if not any(tree.xml is box for tree in below(summary.gml)):
                 _unparsed(subject, error)
-
-
-def _trees(tree: jp2.Labelled | None) -> Iterator[jp2.Labelled]:
-    for child in tree.children if tree else ():
-        yield child
-        yield from _trees(child)
 
 
 def add_tiff(subject: Subject, path: Path) -> None:
@@ -191,7 +184,7 @@ def _add_instance(subject: Subject, instance: Instance, *, describes: bool) -> N
         subject.records.append(Record(entry.record, source, entry.facts, describes, coverage))
     if not instance.reading:
         subject.findings += instance.document.findings
-        for root in filter(is_record, instance.root.iter("{*}MI_Metadata", "{*}MD_Metadata")):
+        for root in records_in(instance.root):
             add_record(subject, Document(root, instance.document.source, ()), embedded=describes)
 
 
@@ -269,7 +262,7 @@ def _add_gml_beside(subject: Subject) -> None:
 
 def _add_marking(subject: Subject, document: Document, rule: str, severity: Severity) -> None:
     """Take the marking, and nothing else, from a document that is not read as a layer."""
-    for root in filter(is_record, document.root.iter("{*}MI_Metadata", "{*}MD_Metadata")):
+    for root in records_in(document.root):
         from esm_model.dmf.reader import read_facts
 
         own, marking = subject.strictest_marking(), read_facts(root, []).metadata.marking

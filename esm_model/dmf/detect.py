@@ -1,5 +1,7 @@
 """Recognises a metadata record without loading the ISO bindings."""
 
+from collections.abc import Iterator
+
 from lxml import etree
 
 from esm_bindings import NAMESPACES
@@ -29,3 +31,8 @@ _ROOTS = {
 def is_record(element: etree._Element) -> bool:
     """Tell whether an element is the root of an ISO 19139 record, as those of DMF are."""
     return element.tag in _ROOTS
+
+
+def records_in(root: etree._Element) -> Iterator[etree._Element]:
+    """Yield the records at or below an element."""
+    return root.iter(*_ROOTS)

@@ -10,7 +10,7 @@ from esm_model.formats import opening
 from esm_model.formats.descriptions import description_of, document_of, naming
 from esm_model.formats.gmljp2.codestreams import Transparency
 from esm_model.formats.gmljp2.combining import only
-from esm_model.formats.gmljp2.writer import boxes_lost
+from esm_model.formats.gmljp2.kept import boxes_lost
 from esm_model.formats.multipart.reader import jp2_of
 from esm_model.formats.points import Decimal
 from esm_model.formats.products import Product, Wishes, plan

@@ -1,5 +1,6 @@
-"""The first bytes of the two image formats."""
+"""The first bytes and the suffixes of the two image formats."""
 
+IMAGE_SUFFIXES = (".jp2", ".jpf", ".jpx", ".tif", ".tiff")
 _JP2 = b"\x00\x00\x00\x0cjP  "
 _TIFF = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 

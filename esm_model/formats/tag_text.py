@@ -5,6 +5,7 @@ import re
 from dataclasses import asdict, replace
 
 from esm_model.findings import Finding
+from esm_model.model.base import NOT_XML
 from esm_model.model.marking import Marking, parse_classification
 from esm_model.model.metadata import Metadata
 
@@ -20,7 +21,6 @@ _QUOTED = {
 }
 _KEYS = {label: key for key, label in _QUOTED.items()}
 
-_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _CLAUSES = re.compile(r"[;|()\[\]]|\s-+\s|\.\s|,\s*(?![A-Z]{3,4}\b|\s)")
 _LABEL = re.compile(
     r"\b(?:security[ _]?(?:classification|marking|level|constraints?)?|classification|marking)"
@@ -39,7 +39,7 @@ _SUSPECT = re.compile(
 
 def clean(text: str | None) -> str | None:
     """Return a header's text as the model can hold it, or None if it is blank."""
-    return _CONTROL.sub(" ", text or "").strip() or None
+    return NOT_XML.sub(" ", text or "").strip() or None
 
 
 def write_description(metadata: Metadata) -> str:

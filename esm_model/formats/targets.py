@@ -14,7 +14,8 @@ from esm_model.formats.aux_xml import aux_path, write_aux
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.descriptions import data_file, data_format, naming
 from esm_model.formats.gmljp2.codestreams import Jp2Target, Transparency
-from esm_model.formats.gmljp2.writer import boxes_lost, write_jp2
+from esm_model.formats.gmljp2.kept import boxes_lost
+from esm_model.formats.gmljp2.writer import write_jp2
 from esm_model.formats.multipart.reader import jp2_of
 from esm_model.formats.multipart.writer import write_multipart
 from esm_model.formats.output import atomic_together

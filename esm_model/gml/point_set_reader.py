@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from lxml import etree
 
 from esm_bindings import gml32
-from esm_model.dmf.detect import is_record
+from esm_model.dmf.detect import records_in
 from esm_model.errors import ReadError
 from esm_model.gml.bulk import UnreadableError
 from esm_model.gml.carried import MEMBERS, keep
@@ -83,7 +83,7 @@ def read_point_set(
         message = f"only the positions of a point set are read, and not {', '.join(lost[:8])}"
         context.report("convert/dropped:properties", message, root, "Keep the source")
 
-    records = list(filter(is_record, root.iter("{*}MI_Metadata", "{*}MD_Metadata")))
+    records = list(records_in(root))
     props = list(root.iterchildren(*_KEPT))
     own = next((r for r in records if any(a in props for a in r.iterancestors())), None)
     source = context.document.source

@@ -8,7 +8,7 @@ from lxml import etree
 from pydantic import ValidationError
 
 from esm_bindings import gml32
-from esm_model.dmf.detect import is_record
+from esm_model.dmf.detect import records_in
 from esm_model.dmf.strays import stray_marking, with_stray
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
@@ -229,12 +229,11 @@ class _CoverageReader:
         for prop in props:
             linked = self.context.resolve(prop.get(HREF)) if not len(prop) else None
             holder = prop if linked is None else linked
-            candidates = holder.iter("{*}MI_Metadata", "{*}MD_Metadata")
             is_metadata = gml_name(prop) in ("metadata", "metaDataProperty")
             if is_metadata and prop.get(HREF) and not len(prop) and linked is None:
                 message = f"the metadata at {prop.get(HREF)!r} is not read, nor any marking in it"
                 self.context.report("convert/linked-metadata", message, prop, "Embed the record")
-            for position, record in enumerate(filter(is_record, candidates)):
+            for position, record in enumerate(records_in(holder)):
                 # A feature's record is not the coverage's, though its marking counts.
                 yield (prop if is_metadata and not position else record), record
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from lxml import etree
 
 from esm_model.dmf.data_format import DataFormat
-from esm_model.dmf.detect import SCHEMA_LOCATIONS, is_record
+from esm_model.dmf.detect import SCHEMA_LOCATIONS, records_in
 from esm_model.errors import UsageError, require_choice
 from esm_model.findings import Finding
 from esm_model.gml.carried import schema_locations
@@ -129,5 +129,5 @@ def _schema_locations(root: etree._Element, format: str, carried: dict[str, str]
     locations = {space: SCHEMAS[space] for space in (main, XIMA, GMLCOVRGRID) if space in used}
     locations |= {space: address for space, address in carried.items() if space in used}
     # gmljp2.xsd alone does not know gmi, so the record's own schema is named beside it.
-    has_record = any(map(is_record, root.iter("{*}MI_Metadata", "{*}MD_Metadata")))
+    has_record = next(records_in(root), None) is not None
     return locations | (dict(SCHEMA_LOCATIONS) if has_record else {})

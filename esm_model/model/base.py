@@ -85,14 +85,14 @@ def squash(text: str) -> str:
     return "".join(filter(str.isalnum, text)).casefold()
 
 
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # Latin, Greek and Cyrillic letters that every edition of XML allows in a name.
 _LETTERS = "A-Za-z_À-ÖØ-öø-ıĴ-ľŁ-ňŊ-žΑ-ΡΣ-ώЁ-ЌЎ-яё-ќ"
 _NAME = re.compile(f"[{_LETTERS}][{_LETTERS}0-9.-]*")
 
 
 def _text(value: str) -> str:
-    if bad := _NOT_XML.search(value):
+    if bad := NOT_XML.search(value):
         raise ValueError(f"XML cannot hold the character U+{ord(bad[0]):04X}")
     if not value.strip():
         raise ValueError("must not be blank")

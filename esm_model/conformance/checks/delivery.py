@@ -24,7 +24,7 @@ def _load_folder(subject: Subject) -> None:
     from esm_model.conformance.delivery.contents import read_folder
     from esm_model.conformance.delivery.footprints import footprints
 
-    contents = read_folder(subject, getattr(subject.options, "runner", None) or Runner(1))
+    contents = read_folder(subject, subject.options.runner or Runner(1))
     subject.extras["delivery"] = contents
     subject.footprints += footprints(contents)
     subject.marking = Marking.of_whole(facts.marking for facts in contents.datasets.values())

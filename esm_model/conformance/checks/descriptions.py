@@ -12,6 +12,7 @@ from esm_model.conformance.layers import has_coverage, has_data, has_record
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Record, Subject
 from esm_model.findings import Finding, Severity
+from esm_model.formats.signatures import IMAGE_SUFFIXES
 from esm_model.gml.names import HREF
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import crs_label
@@ -21,7 +22,6 @@ from esm_model.model.units import unit_code
 from esm_model.model.vertical import vertical_label
 
 _ELLIPSOID = 4979
-_DATA = (".jp2", ".jpf", ".jpx", ".tif", ".tiff")
 _TYPE_NAME = "{*}sequenceIdentifier/*/{*}attributeType/*/{*}aName/*"
 _RESOLUTION = "{*}identificationInfo/*/{*}spatialResolution/*/{*}distance/*"
 # Producers round these.
@@ -117,7 +117,10 @@ def data_file(subject: Subject) -> Iterator[Finding]:
         if record.embedded or subject.container not in ("jp2", "tiff"):
             continue
         named = PurePosixPath((record.facts.metadata.identifier or "").replace("\\", "/"))
-        if named.suffix.lower() in _DATA and named.name.lower() != subject.path.name.lower():
+        if (
+            named.suffix.lower() in IMAGE_SUFFIXES
+            and named.name.lower() != subject.path.name.lower()
+        ):
             severity: Severity = "warning" if named.stem == subject.path.stem else "error"
             what, found = "the data file that the record names", quoted(named.name)
             expected, fix = repr(subject.path.name), "If it is this file's record, correct RSID"

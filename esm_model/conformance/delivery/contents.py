@@ -12,7 +12,7 @@ from urllib.parse import unquote, urlsplit
 from esm_model.conformance.delivery.datasets import DatasetFacts, read_dataset
 from esm_model.conformance.loading import add_record
 from esm_model.conformance.subject import Instance, Subject
-from esm_model.dmf.detect import is_record
+from esm_model.dmf.detect import is_record, records_in
 from esm_model.dmf.series import read_series
 from esm_model.errors import EsmError, LimitError, ReadError
 from esm_model.findings import Finding
@@ -20,6 +20,7 @@ from esm_model.formats.batch import Runner
 from esm_model.formats.batch.listing import walk
 from esm_model.formats.collection.names import SERIES_GML
 from esm_model.formats.collection.reader import find_series
+from esm_model.formats.signatures import IMAGE_SUFFIXES
 from esm_model.formats.text import read_xml
 from esm_model.gml.collection import CollectionGml, read_collection_gml
 from esm_model.gml.names import GML32
@@ -29,7 +30,6 @@ from esm_model.xml import Document
 if TYPE_CHECKING:
     from lxml import etree
 
-_DATA = (".jp2", ".jpf", ".jpx", ".tif", ".tiff")
 _BESIDE = (".dmf.xml", ".xml", ".gml")
 
 
@@ -119,7 +119,7 @@ def read_folder(subject: Subject, runner: Runner) -> Contents:
     if gml_name in contents.files:
         read_gml(subject, contents, folder / gml_name)
 
-    names = [name for name in contents.files if name.lower().endswith(_DATA)]
+    names = [name for name in contents.files if name.lower().endswith(IMAGE_SUFFIXES)]
     paired = {gml_name, *(side for name in names for side in beside(name))}
     # A GML document on its own may hold its values, as a point set does.
     names += (n for n in contents.files if n.lower().endswith(".gml") and n not in paired)
@@ -128,7 +128,7 @@ def read_folder(subject: Subject, runner: Runner) -> Contents:
         if not isinstance(outcome.result, EsmError):
             if outcome.result.has_values:
                 contents.datasets[name] = outcome.result
-        elif name.lower().endswith(_DATA):
+        elif name.lower().endswith(IMAGE_SUFFIXES):
             contents.unreadable[name] = outcome.result.cause
     return contents
 
@@ -152,7 +152,7 @@ def read_gml(subject: Subject, contents: Contents, path: Path) -> None:
     subject.instances.append(Instance(document, "gmlcov", None))
     if document.root.tag == f"{{{GML32}}}FeatureCollection":
         contents.gml = read_collection_gml(document, contents.gml_faults)
-    for root in filter(is_record, document.root.iter("{*}MI_Metadata", "{*}MD_Metadata")):
+    for root in records_in(document.root):
         add_record(subject, Document(root, document.source, ()), embedded=True)
 
 

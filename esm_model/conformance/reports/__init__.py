@@ -1,10 +1,10 @@
 """Reports as files: JSON, JUnit XML and HTML. The terminal's is in `cli`."""
 
-import re
 from typing import get_args
 
 from esm_model.conformance.report import Report
 from esm_model.findings import Severity
+from esm_model.model.base import NOT_XML
 
 
 def verdict(report: Report) -> str:
@@ -31,8 +31,4 @@ def reasons(report: Report) -> dict[str, list[str]]:
 
 def storable(text: object) -> str:
     """Spell out what XML and UTF-8 cannot hold: control characters, and a name's stray bytes."""
-    return re.sub(
-        "[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]",
-        lambda c: ascii(c[0])[1:-1],
-        str(text),
-    )
+    return NOT_XML.sub(lambda c: ascii(c[0])[1:-1], str(text))

@@ -11,6 +11,7 @@ from enum import IntEnum
 from typing import BinaryIO, Self
 
 from esm_model.errors import LimitError, ReadError
+from esm_model.formats.signatures import image_container
 
 MAX_TAG_BYTES = 256 << 20
 """The most that a directory's values may take together."""
@@ -62,16 +63,15 @@ class Entry:
 
 @dataclass(frozen=True)
 class Directory:
-    """The entries by tag number, whether the file is a BigTIFF, and whether more images follow."""
+    """The entries by tag number, and whether the file is a BigTIFF."""
 
     entries: Mapping[int, Entry]
     is_bigtiff: bool
-    has_next: bool
 
 
 def is_tiff(head: bytes) -> bool:
     """Tell whether a file's first four bytes are those of a TIFF or a BigTIFF."""
-    return head[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+    return image_container(head) == "tiff"
 
 
 def read_directory(file: BinaryIO) -> Directory:
@@ -113,7 +113,7 @@ def read_directory(file: BinaryIO) -> Directory:
         )
         value = data if code == "s" else struct.unpack(f"{order}{values * parts}{code}", data)
         entries[tag] = Entry(kind, value)
-    return Directory(entries, is_big, any(table[-offset.size :]))
+    return Directory(entries, is_big)
 
 
 def append_directory(file: BinaryIO, entries: Mapping[int, Entry]) -> None:

@@ -1,8 +1,7 @@
 """Write a TIFF's LZW tiles."""
 
-from collections import deque
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
@@ -15,6 +14,7 @@ from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
 from esm_model.formats.heights import blocks
 from esm_model.formats.raster.gdal import calling
 from esm_model.formats.samples import Progress, Samples, Window
+from esm_model.jp2.samples.pool import map_ahead
 from esm_model.jp2.threads import usable_cores
 
 _TILE = 256
@@ -30,14 +30,15 @@ def write_tiles(file: BinaryIO, samples: Samples, progress: Progress | None) -> 
     """
     windows = list(blocks(samples.width, samples.height, 8 * _TILE, 4 * _TILE))
     places: dict[tuple[int, int], tuple[int, int]] = {}
-    for done, (window, tiles) in enumerate(_compressed(samples, windows), 1):
-        for part, tile in zip(
-            blocks(window.width, window.height, _TILE, _TILE), tiles, strict=True
-        ):
-            places[window.row + part.row, window.column + part.column] = file.tell(), len(tile)
-            file.write(tile)
-        if progress:
-            progress("Writing GeoTIFF", done, len(windows))
+    threads = min(usable_cores(), _MOST_THREADS)
+    with closing(map_ahead(partial(_compress, samples), windows, threads)) as compressed:
+        for done, (window, tiles) in enumerate(zip(windows, compressed, strict=True), 1):
+            parts = blocks(window.width, window.height, _TILE, _TILE)
+            for part, tile in zip(parts, tiles, strict=True):
+                places[window.row + part.row, window.column + part.column] = file.tell(), len(tile)
+                file.write(tile)
+            if progress:
+                progress("Writing GeoTIFF", done, len(windows))
     offsets, lengths = zip(*(places[corner] for corner in sorted(places)), strict=True)
     return {
         Tag.COMPRESSION: Entry.of(Type.SHORT, _LZW),
@@ -46,18 +47,6 @@ def write_tiles(file: BinaryIO, samples: Samples, progress: Progress | None) -> 
         Tag.TILE_OFFSETS: Entry.of(Type.LONG8, *offsets),
         Tag.TILE_BYTE_COUNTS: Entry.of(Type.LONG, *lengths),
     }
-
-
-def _compressed(samples: Samples, windows: list[Window]) -> Iterator[tuple[Window, list[bytes]]]:
-    """Compress windows in parallel, and yield them in order, with only a few in memory."""
-    threads = min(usable_cores(), _MOST_THREADS)
-    pending: deque[tuple[Window, Future[list[bytes]]]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for index, window in enumerate(windows, 1):
-            pending.append((window, pool.submit(_compress, samples, window)))
-            while len(pending) > (threads if index < len(windows) else 0):
-                first, future = pending.popleft()
-                yield first, future.result()
 
 
 def _compress(samples: Samples, window: Window) -> list[bytes]:

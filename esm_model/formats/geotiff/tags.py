@@ -76,13 +76,11 @@ class GeoTiffTags:
         entries: Every tag by its number, with its TIFF type.
         keys: Every GeoKey by its number: a code, a text, or numbers.
         is_bigtiff: Whether offsets have 64 bits.
-        has_more_images: Whether a mask, overviews or other pages follow.
     """
 
     entries: Mapping[int, Entry]
     keys: Mapping[int, KeyValue]
     is_bigtiff: bool
-    has_more_images: bool
 
     @classmethod
     def read(cls, source: Path | bytes) -> Self:
@@ -102,7 +100,7 @@ class GeoTiffTags:
     def _from(cls, file: BinaryIO) -> Self:
         directory = read_directory(file)
         entries = directory.entries
-        return cls(entries, _read_keys(entries), directory.is_bigtiff, directory.has_next)
+        return cls(entries, _read_keys(entries), directory.is_bigtiff)
 
     def numbers(self, tag: int) -> tuple[float, ...]:
         """Return a tag's numbers. There are none if it is absent or holds text."""

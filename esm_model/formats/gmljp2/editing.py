@@ -9,7 +9,7 @@ from typing import BinaryIO, cast
 from lxml import etree
 
 from esm_model import jp2
-from esm_model.dmf.detect import is_record
+from esm_model.dmf.detect import records_in
 from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.embedded import as_it_is, below, embedded_files, media_box
@@ -114,7 +114,7 @@ class Edit:
         if (XML, label) in self._labels:
             raise UsageError(f"the file has a box labelled {label!r} already")
         self._documents[label] = document = parse(xml, label)
-        for record in filter(is_record, document.root.iter("{*}MI_Metadata", "{*}MD_Metadata")):
+        for record in records_in(document.root):
             from esm_model.dmf.reader import read_facts
 
             self.require_marking(read_facts(record, []).metadata.marking.banner)

@@ -85,7 +85,7 @@ class Kept:
 
         summary = source.layers.summary
         self.inner += [labelled(XML, tree) for tree in _documents(file, source)]
-        for outer in (tree for tree in summary.labelled if tree.label == jp2.ANNOTATIONS):
+        for outer in _media_trees(summary):
             self._media += [labelled(MEDIA, tree) for tree in outer.children]
         holders = [tree.box for tree in (summary.gml, *_media_trees(summary)) if tree]
         for holder in holders:

@@ -1,6 +1,7 @@
 import contextlib
 import datetime
 import io
+import math
 import subprocess
 import sys
 
@@ -123,8 +124,8 @@ def test_write_then_open_is_exact(tmp_path_factory, planned):
     if first.sample_type in (None, "uint16", "uint32"):
         first = ElevationField(vertical_crs=first.vertical_crs, **CM)
     grid = grid.replace(
-        column_step=XY(x=abs(grid.column_step.x or grid.column_step.y) / 3, y=0),
-        row_step=XY(x=0, y=-abs(grid.row_step.y or grid.row_step.x) / 3),
+        column_step=XY(x=math.hypot(grid.column_step.x, grid.column_step.y) / 3, y=0),
+        row_step=XY(x=0, y=-math.hypot(grid.row_step.x, grid.row_step.y) / 3),
         origin=grid.origin.replace(y=max(grid.origin.y, -45)),
     )
     fields = [first.replace(name=field.name) for field in planned.fields]

@@ -1,16 +1,11 @@
 """Put an annotation on a grid: in its CRS (DGIWG 104 D.3), and not by mistake beside it."""
 
-import functools
 import math
-from typing import TYPE_CHECKING
 
 from esm_model.errors import UsageError
 from esm_model.model.annotations import Annotation, Position
-from esm_model.model.crs import crs_label, horizontal_facts
+from esm_model.model.crs import crs_label, horizontal_facts, transformer
 from esm_model.model.grid import Bounds, RectifiedGrid
-
-if TYPE_CHECKING:
-    from pyproj import Transformer
 
 
 def in_crs_of(annotation: Annotation, grid: RectifiedGrid) -> Annotation:
@@ -40,23 +35,10 @@ def transformed(position: Position, source: int | str | None, target: int | str 
     cause = f"positions in {crs_label(source)} cannot be put in {crs_label(target) or 'no CRS'}"
     if not (horizontal_facts(source) and horizontal_facts(target)):
         raise UsageError(cause)
-    x, y = _transformer(source, target).transform(*position)
+    x, y = transformer(source, target).transform(*position)
     if not (math.isfinite(x) and math.isfinite(y)):
         raise UsageError(f"{cause}: x {position[0]:.12g}, y {position[1]:.12g} is out of range")
     return x, y
-
-
-@functools.lru_cache(maxsize=16)
-def _transformer(source: int, target: int) -> "Transformer":
-    from pyproj import Transformer, network
-
-    # PROJ can be set to download datum grids, and a file's srsName must not make it do so.
-    was_enabled = network.is_network_enabled()  # type: ignore[attr-defined]
-    network.set_network_enabled(False)  # type: ignore[attr-defined]
-    try:
-        return Transformer.from_crs(source, target, always_xy=True)
-    finally:
-        network.set_network_enabled(was_enabled)  # type: ignore[attr-defined]
 
 
 def with_boundaries(annotation: Annotation, shapes: list[float], grid: RectifiedGrid) -> Annotation:

@@ -11,7 +11,7 @@ from esm_model.model.crs_names import WGS84, parse_crs_name
 from esm_model.model.units import unit_code
 
 if TYPE_CHECKING:
-    from pyproj import CRS
+    from pyproj import CRS, Transformer
 
 WGS84_UTM = frozenset([*range(32601, 32661), *range(32701, 32761)])
 WGS84_UPS = frozenset([5041, 5042, 32661, 32761])
@@ -144,3 +144,17 @@ def _horizontal(value: object) -> object:
 
 HorizontalCrs = Annotated[int | Text | None, BeforeValidator(_horizontal)]
 """An EPSG code; or, as other producers' files have, a name without a code, or nothing."""
+
+
+@functools.lru_cache(maxsize=128)
+def transformer(source: int | str | None, target: int | str | None) -> "Transformer":
+    """Return the transformation between two horizontal CRSs, with x east on both sides."""
+    from pyproj import Transformer, network
+
+    # PROJ can be set to download datum grids, and a file's CRS must not make it do so.
+    was_enabled = network.is_network_enabled()  # type: ignore[attr-defined]
+    network.set_network_enabled(False)  # type: ignore[attr-defined]
+    try:
+        return Transformer.from_crs(source, target, always_xy=True)
+    finally:
+        network.set_network_enabled(was_enabled)  # type: ignore[attr-defined]

@@ -3,15 +3,11 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
-from esm_model.model.crs import horizontal_facts
+from esm_model.model.crs import horizontal_facts, transformer
 from esm_model.model.crs_names import WGS84
 from esm_model.model.grid import Bounds, OtherDomain, RectifiedGrid
 from esm_model.model.points import Points
-
-if TYPE_CHECKING:
-    from pyproj import Transformer
 
 Outline = Sequence[tuple[float, float]]
 
@@ -33,7 +29,7 @@ def _points_extent(points: Points) -> Bounds | None:
         return None
     lons, lats = points.x.array, points.y.array
     if points.crs != WGS84:
-        lons, lats = _to_wgs84(points.crs).transform(lons, lats)
+        lons, lats = transformer(points.crs, WGS84).transform(lons, lats)
     if not (np.isfinite(lons).all() and np.isfinite(lats).all()):
         return None
     west, east = float(lons.min()), float(lons.max())
@@ -59,7 +55,7 @@ def outline_extent(crs: int | str | None, outline: Outline) -> Bounds | None:
     if facts.kind == "geographic" and facts.unit == "deg":
         # Half of an area cell may lie beyond the pole, where PROJ has no answer.
         outline = [(x, min(max(y, -90), 90)) for x, y in outline]
-    transformer = _to_wgs84(crs)
+    to_wgs84 = transformer(crs, WGS84)
     poles = {} if facts.kind == "geographic" else _poles(crs)
     for pole, position in poles.items():
         if _side(outline, *position) == 0:
@@ -74,7 +70,7 @@ def outline_extent(crs: int | str | None, outline: Outline) -> Bounds | None:
 
     def trace(positions: Sequence[float]) -> tuple[list[float], list[float]]:
         xs, ys = zip(*(_along(outline, position) for position in positions), strict=True)
-        return transformer.transform(list(xs), list(ys))
+        return to_wgs84.transform(list(xs), list(ys))
 
     positions = [step / _STEPS for step in range(len(outline) * _STEPS + 1)]
     lons, lats = trace(positions)
@@ -119,16 +115,11 @@ def union(extents: Sequence[Bounds]) -> Bounds:
 
 
 @functools.lru_cache(maxsize=32)
-def _to_wgs84(code: int) -> "Transformer":
-    import pyproj
-
-    return pyproj.Transformer.from_crs(code, WGS84, always_xy=True)
-
-
-@functools.lru_cache(maxsize=32)
 def _poles(code: int) -> dict[int, tuple[float, float]]:
     """Return where a projection puts each pole that it can show."""
-    found = {pole: _to_wgs84(code).transform(0, pole, direction="INVERSE") for pole in (90, -90)}
+    found = {
+        pole: transformer(code, WGS84).transform(0, pole, direction="INVERSE") for pole in (90, -90)
+    }
     return {pole: position for pole, position in found.items() if math.isfinite(sum(position))}
 
 

@@ -1,20 +1,15 @@
 """Where a delivery's tiles lie, in longitude and latitude."""
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from esm_model.conformance.delivery.contents import Contents
 from esm_model.conformance.report import Footprint
 from esm_model.model.collection import Outline, Ring
-from esm_model.model.crs import horizontal_facts
+from esm_model.model.crs import horizontal_facts, transformer
 from esm_model.model.crs_names import WGS84
 from esm_model.model.grid import Bounds
-
-if TYPE_CHECKING:
-    from pyproj import Transformer
 
 _PIECES = 8  # of each side of a projected tile, which is curved on the map
 
@@ -54,11 +49,4 @@ def _in_degrees(ring: Ring, crs: int | str | None) -> Ring:
         for (x0, y0), (x1, y1) in itertools.pairwise(ring)
         for step in range(pieces)
     ]
-    return tuple((x, y) for x, y in _transformer(crs).itransform([*dense, dense[0]]))
-
-
-@functools.lru_cache(maxsize=128)
-def _transformer(crs: int | str | None) -> "Transformer":
-    import pyproj
-
-    return pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
+    return tuple((x, y) for x, y in transformer(crs, WGS84).itransform([*dense, dense[0]]))

@@ -16,7 +16,7 @@ from esm_model.formats.samples import Window
 from esm_model.formats.text import read_text
 from esm_model.model.base import explain
 from esm_model.model.collection import Outline, Ring
-from esm_model.model.crs import horizontal_facts
+from esm_model.model.crs import horizontal_facts, transformer
 from esm_model.model.crs_names import WGS84, parse_crs_name
 from esm_model.model.grid import Bounds, RectifiedGrid
 
@@ -103,9 +103,7 @@ class Stencil:
     @classmethod
     def of(cls, outline: Outline, grid: RectifiedGrid) -> "Stencil":
         """Lay an outline on a grid. A part that its CRS cannot place is far away, and left out."""
-        import pyproj
-
-        project = pyproj.Transformer.from_crs(outline.crs, grid.crs, always_xy=True).transform
+        project = transformer(outline.crs, grid.crs).transform
         theirs, ours = horizontal_facts(outline.crs), horizontal_facts(grid.crs)
         assert theirs
         assert ours

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.formats.text import read_text
+from esm_model.formats.text import read_json
 from esm_model.model.annotations import Annotation, Label, Resource
 from esm_model.model.base import as_name, explain
 from esm_model.model.crs_names import WGS84, crs_urn
@@ -47,14 +47,7 @@ def read_geojson(path: Path, findings: list[Finding]) -> tuple[list[Annotation],
     Raises:
         ReadError: A feature is no annotation, or names a file outside the GeoJSON's folder.
     """
-    try:
-        document = json.loads(read_text(path, findings))
-    except json.JSONDecodeError as error:
-        raise ReadError(
-            f"this is not JSON: {error.msg}", f"line {error.lineno}", str(path)
-        ) from None
-    except (RecursionError, ValueError) as error:
-        raise ReadError("this JSON is too deep, or its numbers too long", "", str(path)) from error
+    document = read_json(path, findings)
     match document:
         case {"type": "FeatureCollection", "features": list(features)}:
             pass

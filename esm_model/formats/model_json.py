@@ -1,17 +1,16 @@
 """The model as JSON: one coverage as an object, or several as an array."""
 
 import functools
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Discriminator, Tag, TypeAdapter, ValidationError
 
-from esm_model.errors import ConformanceError, LimitError, ReadError
+from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset
-from esm_model.formats.text import read_text
+from esm_model.formats.text import read_json
 from esm_model.model.base import broken_rules, explain
 from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage, PointCoverage
 
@@ -56,14 +55,7 @@ def write_json(coverages: Sequence[AnyCoverage]) -> bytes:
 def open_json(path: Path) -> Dataset:
     """Read what `write_json` or a coverage's `model_dump_json` wrote."""
     findings: list[Finding] = []
-    try:
-        data = json.loads(read_text(path, findings), object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        raise ReadError(f"not JSON: {error.msg}", f"line {error.lineno}") from error
-    except RecursionError as error:
-        raise LimitError("the JSON is nested more deeply than any coverage") from error
-    except ValueError as error:  # a number of thousands of digits
-        raise ReadError(f"not a coverage: {error}") from error
+    data = read_json(path, findings)
     items = data if isinstance(data, list) else [data]
     if not items:
         raise ReadError("the array holds no coverage")
@@ -79,12 +71,3 @@ def _coverage(item: object, place: str) -> AnyCoverage:
         if faults[0].rule:
             raise ConformanceError(fault.at(place) for fault in faults) from error
         raise ReadError(f"not a coverage: {explain(error)}", place) from error
-
-
-def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    """JSON lets the last of two equal keys win, which could hide a marking."""
-    table: dict[str, object] = {}
-    for key, value in pairs:
-        if table.setdefault(key, value) is not value:
-            raise ReadError(f"the key {key!r} appears twice in one object")
-    return table

@@ -39,6 +39,8 @@ def read_metadata(
         raise ReadError(_with_hint(str(error), lines), file=str(path)) from error
     except RecursionError as error:
         raise ReadError("the values are nested too deeply", file=str(path)) from error
+    except ValueError as error:
+        raise ReadError("a number has thousands of digits", file=str(path)) from error
     # A blank value is a form's way of saying "not known".
     table = {key: v for key, v in table.items() if not isinstance(v, str) or v.strip()}
     try:

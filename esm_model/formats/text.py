@@ -1,10 +1,11 @@
 """The one place where text files are read and decoded."""
 
 import codecs
+import json
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
@@ -43,6 +44,31 @@ def read_xml(path: Path) -> "Document":
     if path.is_file() and (size := path.stat().st_size) > MAX_BYTES:
         raise LimitError(f"the XML has {size:,} bytes; the limit is {MAX_BYTES:,}", file=str(path))
     return parse(read_bytes(path, MAX_BYTES + 1), str(path))
+
+
+def read_json(path: Path, findings: list[Finding]) -> Any:
+    """Read and parse a JSON file, in any encoding that `decode_text` takes."""
+    text = read_text(path, findings)
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise ReadError(f"not JSON: {error.msg}", f"line {error.lineno}", str(path)) from error
+    except RecursionError as error:
+        raise LimitError("the JSON is nested too deeply", file=str(path)) from error
+    except ValueError as error:
+        raise LimitError("a number has thousands of digits", file=str(path)) from error
+    except ReadError as error:
+        error.file = str(path)
+        raise
+
+
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """JSON lets the last of two equal keys win, which could hide a marking."""
+    table: dict[str, object] = {}
+    for key, value in pairs:
+        if table.setdefault(key, value) is not value:
+            raise ReadError(f"the key {key!r} appears twice in one object")
+    return table
 
 
 def marked_encoding(head: bytes) -> str | None:

@@ -216,7 +216,9 @@ SQUARE = {"type": "Polygon", "coordinates": [[[7, 47], [7.1, 47], [7, 46.9], [7,
 @pytest.mark.parametrize(
     ("document", "cause"),
     [
-        ("name;x;y", "line 1: this is not GeoJSON"),
+        ("name;x;y", "line 1: not JSON"),
+        pytest.param("9" * 5000, "thousands of digits", id="long"),
+        ('{"crs": null, "crs": {}}', "'crs' appears twice"),
         ([], "no feature"),
         ({"features": [3]}, "feature 1: this is not a GeoJSON feature"),
         ({"type": "Point", "coordinates": [7, 47]}, "the geometry is Point"),

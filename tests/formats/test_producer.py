@@ -35,6 +35,7 @@ def test_a_code_page_is_reported_only_where_it_matters(tmp_path):
         ("created = 17/05/2024", "as 2024-05-17"),
         ("classification = secret", "in quotes"),
         ('title = "again"', "line 2"),
+        pytest.param(f"edition = {'9' * 5000}", "thousands of digits", id="long"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(tmp_path, line, cause):

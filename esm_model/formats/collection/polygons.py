@@ -1,7 +1,6 @@
 """The polygons of a polygon scheme: read from GeoJSON, and laid on a grid."""
 
 import itertools
-import json
 import math
 from collections import Counter
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from pydantic import ValidationError
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.samples import Window
-from esm_model.formats.text import read_text
+from esm_model.formats.text import read_json
 from esm_model.model.base import explain
 from esm_model.model.collection import Outline, Ring
 from esm_model.model.crs import horizontal_facts, transformer
@@ -31,13 +30,7 @@ _MOST_PIECES = 10_000
 
 def read_polygons(path: Path, findings: list[Finding]) -> dict[str, Outline]:
     """Read a GeoJSON file's features, each under its `name` or `id`, or else its number."""
-    try:
-        document = json.loads(read_text(path, findings))
-    except json.JSONDecodeError as error:
-        cause = f"this is not GeoJSON: {error.msg}"
-        raise ReadError(cause, f"line {error.lineno}", str(path)) from error
-    except RecursionError as error:
-        raise ReadError("the values are nested too deeply", file=str(path)) from error
+    document = read_json(path, findings)
     features = document.get("features", [document]) if isinstance(document, dict) else None
     if not features or not isinstance(features, list):
         raise ReadError("there is no feature; expected a FeatureCollection", file=str(path))

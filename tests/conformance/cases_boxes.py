@@ -72,6 +72,12 @@ def with_lossy_tile(stream):
     return head + stream[start : start + 13] + b"\0" + stream[tile + 12 :]
 
 
+def with_wide_blocks(stream):
+    """Declare code-blocks of 128 x 32, which Part 1 allows and Profile 1 does not."""
+    start = stream.index(COD)
+    return stream[: start + 10] + bytes([5, 3]) + stream[start + 12 :]
+
+
 def with_wrong_tlm(stream):
     tile = stream.index(SOT)
     return stream[:tile] + TLM + struct.pack(">HBBI", 8, 9, 0x40, 5) + stream[tile:]
@@ -163,6 +169,7 @@ for name, rules, change, severity in [
     ("label_nul", "jp2/label-nul", in_gml_data(labelled("a\0", NOTE)), "warning"),
     ("xml_nul", "xml/nul", edited("xml ", lambda xml: xml + b"\0"), "warning"),
     ("trailing", "jp2/codestream-trailing", edited("jp2c", lambda old: old + bytes(2)), "note"),
+    ("profile", "jp2/profile", edited("jp2c", with_wide_blocks), "warning"),
     ("tlm", "jp2/tlm", edited("jp2c", with_wrong_tlm), "warning"),
     (
         "fragments",

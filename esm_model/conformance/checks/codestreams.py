@@ -40,6 +40,18 @@ def headers(subject: Subject) -> Iterator[Finding | NotChecked]:
     yield from (replace(f, rule="dgiwg-104/A.2.15") for f in damage if "precincts" in f.message)
 
 
+@check("jp2/profile", when=has_jp2)
+def declared_profile(subject: Subject) -> Iterator[Finding]:
+    """A codestream keeps to the profile that it declares, on which a small reader may rely."""
+    assert subject.jp2
+    for stream in subject.jp2.summary.codestreams:
+        if (header := stream.header) and header.profile in (0, 1):
+            for breach in header.profile_breaches(header.profile):
+                message = f"the codestream declares Profile {header.profile}, but {breach}"
+                fix = "Encode it again, or declare no profile"
+                yield Finding("jp2/profile", "warning", message, stream.box.location, fix=fix)
+
+
 @check(when=has_jp2)
 def one_height_a_cell(subject: Subject) -> Iterator[Finding]:
     """A sample is a height, and each component has one for every cell."""

@@ -165,7 +165,8 @@ def _copy(
             return None
         transparency = None  # GMLJP2_10 asks for it only where there are voids.
     data = jp2.FileRange(file, stream.box.start, stream.box.size)
-    return Stream(coverage, data, stream.depths, transparency, header.profile in (0, 1))
+    is_profile_1 = header.profile in (0, 1) and not header.profile_breaches(1)
+    return Stream(coverage, data, stream.depths, transparency, is_profile_1)
 
 
 def _encode(

@@ -3,6 +3,7 @@ import socket
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 from lxml import etree
 
 settings.register_profile(
@@ -14,6 +15,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of whichever of our modules are loaded, which would make the
+# examples depend on the order of the tests. It has no setting for this.
+providers._get_local_constants = providers.Constants
 
 
 @pytest.fixture(autouse=True)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 from posixpath import commonprefix
 
-import jinja2
 from markupsafe import Markup
 
+from esm_model.conformance import pages
 from esm_model.conformance.report import Footprint
 from esm_model.model.extent import union
 from esm_model.model.grid import Bounds
@@ -79,14 +79,8 @@ def footprint_map(footprints: Sequence[Footprint], failed: Collection[str] = ())
             }
         )
     box, counts = frame.box, Counter(states.values())
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    page = environment.get_template("footprints.html.jinja2").render(
+    template = pages.environment().get_template("footprints.html.jinja2")
+    page = template.render(
         # Faults are drawn last, so that no neighbour's border hides theirs.
         shapes=sorted(shapes, key=lambda shape: shape["state"] != "sound"),
         states=_STATES,

@@ -21,10 +21,9 @@ from esm_model.formats.values import (
     unit_length,
 )
 from esm_model.model.fields import RangeField
-from esm_model.model.samples import format_number, is_signed
+from esm_model.model.samples import USUAL_VOID, format_number, is_signed
 
 _CHUNK_CELLS = 1 << 16  # the arithmetic is in float64; this much stays in the processor's cache
-_USUAL_VOID = -9999  # a depth that exists, but far more often a void
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 
 
@@ -67,7 +66,7 @@ class Recoder:
             if math.isfinite(value)
             and (
                 abs(self._to_metres.exact(value)) > EARTH_METRES
-                or not (is_masked or (is_array and value != _USUAL_VOID))
+                or not (is_masked or (is_array and value != USUAL_VOID))
             )
         ]
 

@@ -13,6 +13,9 @@ AnySampleType = Literal[
 SAMPLE_TYPES: tuple[SampleType, ...] = get_args(SampleType)
 _INTEGER_TYPES: tuple[AnySampleType, ...] = get_args(AnySampleType)[:-2]
 
+USUAL_VOID = -9999
+"""A depth that exists, but far more often a void."""
+
 
 def is_float(sample_type: str | None) -> bool:
     """Tell whether samples of this type are floating-point numbers."""

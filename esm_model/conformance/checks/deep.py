@@ -14,7 +14,7 @@ from esm_model.formats.dataset import samples_of
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.samples import Samples
 from esm_model.model.fields import RangeField
-from esm_model.model.samples import format_number
+from esm_model.model.samples import USUAL_VOID, format_number
 from esm_model.model.units import METRES
 
 if TYPE_CHECKING:
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 # Producers round a percentage, and DMF gives heights in whole metres.
 _PERCENT, _METRE = 0.5, 1
-_USUAL_VOID = -9999
 
 
 @check("jp2/samples", when=has_jp2)
@@ -88,9 +87,9 @@ def _undeclared(field: RangeField, found: "FieldSurvey", place: str) -> Iterator
             "a height on Earth, or a declared void",
         )
         yield wrong("esm-core/19:undeclared", place, what, value, expected, fix)
-    elif found.minimum == _USUAL_VOID:
+    elif found.minimum == USUAL_VOID:
         what, expected = f"the least value of {field.name}", "a height, rather than a common void"
-        yield wrong("esm-core/19:undeclared", place, what, _USUAL_VOID, expected, fix, "warning")
+        yield wrong("esm-core/19:undeclared", place, what, USUAL_VOID, expected, fix, "warning")
 
 
 def _completeness(record: Record, seen: "Survey") -> Iterator[Finding]:

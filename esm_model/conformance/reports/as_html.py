@@ -8,9 +8,9 @@ from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 
-import jinja2
 from markupsafe import Markup
 
+from esm_model.conformance import pages
 from esm_model.conformance.batch import marking_of
 from esm_model.conformance.catalogue import Rule, rule_id, rules
 from esm_model.conformance.footprint_map import footprint_map
@@ -42,13 +42,7 @@ class _Standard:
 
 def render(reports: Sequence[Report], *, deep: bool = False) -> bytes:
     """Return the page."""
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("esm_model.conformance"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = pages.environment()
     environment.filters |= {
         "verdict": verdict,
         "counted": counted,

@@ -10,6 +10,7 @@ import numpy as np
 import rasterio
 from rasterio.transform import Affine
 
+import esm_model as esm
 from benchmarks.measure import best_times, print_heading, print_row, run, terrain
 
 ESM = Path(sys.executable).with_name("esm")
@@ -72,15 +73,13 @@ def conversions(folder: Path, side: int, runs: int) -> None:
     print_row("Back to GeoTIFF", "`gdal_translate`, LZW", ours, theirs, 1)
 
     convert(jp2, v1, "--to", "gmljp2-1")
-    convert(folder / "small.jp2", folder / "small.jpf", "--to", "gmljp2-1")
-    large, small, copy = best_times(
+    # In this process, which sets the start-up aside. The first run loads what is needed.
+    ours, theirs = best_times(
         runs * 5,
-        partial(convert, v1, folder / "v2.jp2"),
-        partial(convert, folder / "small.jpf", folder / "small-v2.jp2"),
+        partial(esm.convert, v1, folder / "v2.jp2", overwrite=True, findings=[]),
         partial(run, "cp", "--reflink=never", v1, folder / "copy.jpf"),
     )
-    work = f"Version 1 to 2.1, {v1.stat().st_size / 1e6:.0f} MB, less that of a small file"
-    print_row(work, "`cp`", large - small, copy, 3)
+    print_row(f"Version 1 to 2.1, {v1.stat().st_size / 1e6:.0f} MB, warm", "`cp`", ours, theirs, 3)
 
 
 def memory(folder: Path, sides: list[int]) -> None:

@@ -28,6 +28,7 @@ from esm_model.gml.names import (
 from esm_model.model import constraints
 from esm_model.model.base import require
 from esm_model.model.coverage import AnyCoverage, Coverage, esm_findings, without_values
+from esm_model.model.vertical import UserVerticalCrs
 from esm_model.xml import Binding, serialize, unbind
 
 
@@ -67,6 +68,13 @@ def write_gml(
     dictionary = job.dictionary()
     boxes = {CRS_DICTIONARY: serialize(dictionary)} if dictionary else {}
     return Written(job.bulk.filled(xml), boxes)
+
+
+def box_labels(coverages: Sequence[AnyCoverage], format: str) -> set[str]:
+    """Return the keys that `Written.boxes` will have, without the work of writing."""
+    datums = (field.vertical_crs for coverage in coverages for field in coverage.fields)
+    defines = any(isinstance(crs, UserVerticalCrs) and not crs.uri for crs in datums)
+    return {CRS_DICTIONARY} if defines and format in GMLJP2 else set()
 
 
 def usual_format(coverages: Sequence[AnyCoverage]) -> str:

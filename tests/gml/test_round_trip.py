@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from lxml import etree
 
 import esm_model as esm
+from esm_model.gml.writer import box_labels, write_gml
 from tests import alps
 from tests.gdal import gdal_place
 from tests.reference import SHARED, needs_reference, xsd_errors
@@ -24,6 +25,15 @@ def test_model_to_gml_to_model_is_exact(form, data):
     assert back == coverage
     assert back.model_dump_json() == coverage.model_dump_json()  # which tells -0.0 from 0.0
     assert findings == []
+
+
+@forms
+@pytest.mark.parametrize(
+    "datum", [3855, esm.UserVerticalCrs(name="Harbour"), esm.UserVerticalCrs.from_epsg(5703)]
+)
+def test_the_labels_that_are_kept_free_are_those_written(form, datum):
+    coverage = alps.COVERAGE.replace(fields=[alps.COVERAGE.fields[0].replace(vertical_crs=datum)])
+    assert box_labels([coverage], form) == set(write_gml([coverage], form, []).boxes)
 
 
 @needs_reference

@@ -15,7 +15,7 @@ from esm_model.formats.gmljp2.reader import Jp2Dataset
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.products import Product
 from esm_model.formats.samples import Progress
-from esm_model.gml.writer import write_gml
+from esm_model.gml.writer import box_labels, write_gml
 from esm_model.model.coverage import GridCoverage
 
 
@@ -31,8 +31,9 @@ def write_jp2(
 
     The boxes of a JPEG 2000 source are kept. There is one source, or one for each product.
     """
-    # A fault in the description should not wait for the encoder.
-    draft = write_gml([product.coverage for product in products], target.format, [])
+    if not all(isinstance(p.source, Jp2Samples) and p.keeps_values for p in products):
+        # A fault in the description should not wait for the encoder.
+        write_gml([product.coverage for product in products], target.format, [])
     with ExitStack() as files:
         streams = [
             prepare(product, target, path.parent, files, findings, progress) for product in products
@@ -45,7 +46,7 @@ def write_jp2(
             else None
             for one, p in zip(sources, products, strict=True)
         ]
-        kept = Kept(coverages, origins, set(draft.boxes), files, findings)
+        kept = Kept(coverages, origins, box_labels(coverages, target.format), files, findings)
         coverages = kept.coverages
         gml = write_gml(coverages, target.format, findings, always_record=True)
         stated = next((o[0].layers.rights for o in origins if o and o[0].layers.rights), None)

@@ -8,9 +8,11 @@ from lxml import etree
 from esm_model.conformance.registry import CONTAINERS
 from esm_model.conformance.subject import Instance, Jp2, Record, Subject, Tiff
 from esm_model.dmf.detect import is_record, records_in
+from esm_model.dmf.strays import may_be_metadata
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding, Severity
 from esm_model.formats import opening, sidecars
+from esm_model.formats.beside import files_beside
 from esm_model.formats.gmljp2.embedded import below
 from esm_model.formats.gmljp2.reader import read_layers
 from esm_model.formats.text import read_xml
@@ -82,9 +84,7 @@ def add_jp2(subject: Subject, path: Path) -> None:
         subject.format = instance.format if subject.format == "jp2" else subject.format
         _add_instance(subject, instance, describes=True)
     for box in summary.find_all("xml "):
-        if box is summary.gml_root or b"_Metadata" not in (xml := box.read(file)).replace(
-            b"\0", b""
-        ):
+        if box is summary.gml_root or not may_be_metadata(xml := box.read(file)):
             continue
         try:
             _add_marking(subject, parse(xml, box.location), "esm-core/17:data", "error")
@@ -226,7 +226,7 @@ def add_record(subject: Subject, document: Document, *, embedded: bool = False) 
 
 
 def add_records_beside(subject: Subject) -> None:
-    """Add `NAME.dmf.xml` and `NAME.xml`, where they are this file's records."""
+    """Add the records beside the file, where they are its own."""
     unread: list[Finding] = []
     for document in sidecars.records_beside(subject.path, unread):
         add_record(subject, document)
@@ -236,9 +236,13 @@ def add_records_beside(subject: Subject) -> None:
 
 
 def _add_gml_beside(subject: Subject) -> None:
-    path, is_esm = sidecars.gml_path(subject.path), subject.options.profile == "esm"
-    if path == subject.path or not path.is_file():
-        return
+    for path in files_beside(subject.path.with_suffix(""), ".gml"):
+        if not path.samefile(subject.path):
+            _add_gml_file(subject, path)
+
+
+def _add_gml_file(subject: Subject, path: Path) -> None:
+    is_esm = subject.options.profile == "esm"
     try:
         document = read_xml(path)
     except ReadError as error:

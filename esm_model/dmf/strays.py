@@ -10,12 +10,20 @@ from esm_model.findings import Finding
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 
+UNREAD = Marking(unrecognised_marking="unreadable record")
+"""Stands for whatever a damaged record held: nothing is written until someone has looked."""
+
 _PARTS = ("classification", "userNote", "classificationSystem", "handlingDescription")
 
 
 def may_hold_marking(xml: bytes) -> bool:
     """Tell, without parsing, whether XML in any usual encoding has ISO security constraints."""
     return b"SecurityConstraints" in xml.replace(b"\0", b"")
+
+
+def may_be_metadata(xml: bytes) -> bool:
+    """Likewise, but also for a record, which may have been cut short before its constraints."""
+    return may_hold_marking(xml) or b"_Metadata" in xml.replace(b"\0", b"")
 
 
 def stray_marking(root: etree._Element, *, skip_records: bool = False) -> Marking:

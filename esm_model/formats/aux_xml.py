@@ -9,6 +9,7 @@ from lxml import etree
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.formats.beside import files_beside
 from esm_model.formats.samples import UNSCALED, Scaling
 from esm_model.formats.text import read_xml
 from esm_model.model.coverage import Coverage
@@ -21,6 +22,11 @@ from esm_model.model.units import METRES, unit_code
 def aux_path(path: Path) -> Path:
     """Return where GDAL looks for what it cannot read from the file."""
     return path.with_name(f"{path.name}.aux.xml")
+
+
+def aux_beside(path: Path) -> list[Path]:
+    """Return that file if it exists, and any whose suffix differs only in case."""
+    return files_beside(path, ".aux.xml")
 
 
 def write_aux(fields: Sequence[RangeField]) -> bytes:
@@ -61,9 +67,11 @@ def with_aux(
     Raises:
         ReadError: That file is damaged. It may hold a scale or a marking.
     """
-    aux = aux_path(path)
-    if not aux.is_file():
+    if not (found := aux_beside(path)):
         return coverage, []
+    aux, *others = found
+    if others:
+        raise ReadError(f"{others[0].name} is there too. Keep one of the two", file=str(aux))
     root = read_xml(aux).root
     fields, scalings = list(coverage.fields), [UNSCALED] * len(coverage.fields)
     for index, field in enumerate(fields):

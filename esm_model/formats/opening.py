@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 from pathlib import Path
 
 from esm_model.errors import EsmError, ReadError, UsageError
@@ -14,6 +15,9 @@ from esm_model.formats.text import marked_encoding, read_bytes
 from esm_model.gml.stated import AxisOrder, Origin, Overrides
 
 _HEAD = 4096
+_MOST_BLANKS = 1 << 20
+_COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
+_JSON = re.compile(r"{|\[(?![^\W\d])")  # `[x],[y],[z]` heads a table
 
 
 def open(
@@ -60,10 +64,14 @@ def container_of(path: Path) -> str:
         return image
     if is_multipart(head):
         return "multipart"
-    text = head.decode(marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n\x00")
+    text = _text_of(head) or _text_of(read_bytes(path, _MOST_BLANKS))
     if text.startswith("<"):
-        return "other" if "<VRTDataset" in text else "xml"
-    return "json" if text.startswith(("{", "[")) else "other"
+        return "other" if "<VRTDataset" in _COMMENT.sub("", text) else "xml"
+    return "json" if _JSON.match(text) else "other"
+
+
+def _text_of(head: bytes) -> str:
+    return head.decode(marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n\x00")
 
 
 def _open(path: Path, overrides: Overrides, allow_outside: bool, table: TableOptions) -> Dataset:

@@ -73,6 +73,8 @@ def check_targets(paths: Sequence[Path], *, overwrite: bool) -> None:
         if path.exists() and not overwrite:
             cause = "the file exists; replace it with --overwrite (overwrite=True in Python)"
             raise WriteError(cause, file=str(path))
+        if path.exists() and not os.access(path, os.W_OK):
+            raise WriteError("the file is read-only", file=str(path))
 
 
 @dataclass(frozen=True)

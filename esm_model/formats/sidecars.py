@@ -5,14 +5,18 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from esm_model.dmf.detect import is_record
-from esm_model.dmf.strays import stray_marking, with_stray
+from esm_model.dmf.strays import UNREAD, may_be_metadata, stray_marking, with_stray
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.formats.beside import files_beside
 from esm_model.formats.dataset import Dataset, revise
 from esm_model.formats.text import read_bytes, read_xml
 from esm_model.gml.layers import with_record
 from esm_model.model.coverage import strictest
 from esm_model.xml import Document
+
+_SEARCHED = 16 << 20
+_UNREADABLE = "esm-core/9:unreadable"
 
 
 def record_path(path: Path) -> Path:
@@ -25,25 +29,34 @@ def gml_path(path: Path) -> Path:
     return path.with_suffix(".gml")
 
 
+def documents_beside(path: Path) -> list[Path]:
+    """Return the files at `record_path` and `gml_path`, in any case."""
+    base = path.with_suffix("")
+    return [*files_beside(base, ".dmf.xml"), *files_beside(base, ".gml")]
+
+
 def records_beside(path: Path, findings: list[Finding]) -> Iterator[Document]:
-    """Yield `NAME.dmf.xml` and `NAME.xml`, where they exist and are ISO 19139 records."""
+    """Yield the ISO 19139 records beside a file."""
     return (document for document in _metadata_beside(path, findings) if is_record(document.root))
 
 
 def _metadata_beside(path: Path, findings: list[Finding]) -> Iterator[Document]:
-    for candidate in (record_path(path), path.with_suffix(".xml")):
-        if candidate == path or not candidate.is_file():
-            continue
+    """Yield `NAME.dmf.xml`, and `NAME.xml` and `NAME.EXT.xml` if they may hold metadata."""
+    base = path.with_suffix("")
+    records = files_beside(base, ".dmf.xml")
+    others = [*files_beside(base, ".xml"), *files_beside(path, ".xml")]
+    for candidate in dict.fromkeys([*records, *others]):
         try:
-            # A large GML document of the same name is not worth parsing.
-            if b"_Metadata" not in read_bytes(candidate, 1 << 16).replace(b"\0", b""):
-                continue
-            document = read_xml(candidate)
+            if not candidate.samefile(path) and (candidate in records or _is_telling(candidate)):
+                yield read_xml(candidate)
         except ReadError as error:
             message = f"the record beside the file is not read, nor any marking in it: {error}"
-            findings.append(Finding("esm-core/9:unreadable", "warning", message, candidate.name))
-            continue
-        yield document
+            findings.append(Finding(_UNREADABLE, "warning", message, candidate.name))
+
+
+def _is_telling(path: Path) -> bool:
+    """A large GML document of the same name is not worth parsing."""
+    return may_be_metadata(read_bytes(path, _SEARCHED))
 
 
 def names_another_file(name: str | None, path: Path) -> bool:
@@ -96,5 +109,7 @@ def with_record_beside(dataset: Dataset, *, fields_are_described: bool = True) -
                 has_range_type=fields_are_described,
             )
             coverages[index] = strictest(filled)
+    if any(finding.rule == _UNREADABLE for finding in findings):
+        coverages = [one.replace(metadata=one.metadata.with_marking(UNREAD)) for one in coverages]
     revise(dataset, coverages, findings)
     return dataset

@@ -11,6 +11,7 @@ from esm_model.errors import UsageError, require_choice
 from esm_model.findings import Finding
 from esm_model.formats import sidecars
 from esm_model.formats.aux_xml import aux_path, write_aux
+from esm_model.formats.beside import files_beside
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.descriptions import data_file, data_format, naming
 from esm_model.formats.gmljp2.codestreams import Jp2Target, Transparency
@@ -120,18 +121,17 @@ class Target:
         """Give a temporary path for each of `paths`. All appear at the end, or none."""
         # An earlier file's side files would give GDAL the wrong scale, voids or overviews.
         suffixes = () if self.is_description else (".aux.xml", ".msk", ".ovr")
-        stale = [self.path.with_name(self.path.name + suffix) for suffix in suffixes]
+        stale = [side for suffix in suffixes for side in files_beside(self.path, suffix)]
         return atomic_together(self.paths, overwrite=overwrite, stale=stale)
 
     def outdated(self) -> Iterator[Finding]:
         """Name the documents of a file about to be replaced. They may be the user's own work."""
         if self.is_description or self.with_sidecars or not self.path.exists():
             return
-        for side in (sidecars.record_path(self.path), sidecars.gml_path(self.path)):
-            if side.exists():
-                message = f"{side.name} is left as it is, and may describe the file that was there"
-                fix = "Renew it with --sidecars, or remove it"
-                yield Finding("convert/outdated", "warning", message, fix=fix)
+        for side in sidecars.documents_beside(self.path):
+            message = f"{side.name} is left as it is, and may describe the file that was there"
+            fix = "Renew it with --sidecars, or remove it"
+            yield Finding("convert/outdated", "warning", message, fix=fix)
 
     def write(
         self,

@@ -33,7 +33,8 @@ def read_bytes(path: Path, limit: int = -1) -> bytes:
             size = os.fstat(file.fileno()).st_size
             return file.read(limit if size > limit or not size else -1)
     except OSError as error:
-        cause = "this is a folder, not a file" if path.is_dir() else error.strerror or str(error)
+        is_folder = os.path.isdir(path)  # noqa: PTH112 - never raises
+        cause = "this is a folder, not a file" if is_folder else error.strerror or str(error)
         raise ReadError(cause, file=str(path)) from error
 
 
@@ -41,7 +42,7 @@ def read_xml(path: Path) -> "Document":
     """Read and parse an XML file. One that the parser would refuse for its size is not read."""
     from esm_model.xml.parsing import MAX_BYTES, parse
 
-    if path.is_file() and (size := path.stat().st_size) > MAX_BYTES:
+    if os.path.isfile(path) and (size := path.stat().st_size) > MAX_BYTES:  # noqa: PTH113
         raise LimitError(f"the XML has {size:,} bytes; the limit is {MAX_BYTES:,}", file=str(path))
     return parse(read_bytes(path, MAX_BYTES + 1), str(path))
 

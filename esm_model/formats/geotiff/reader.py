@@ -1,9 +1,11 @@
 """Read a GeoTIFF into a `Dataset`."""
 
 import math
+import re
 from contextlib import ExitStack
 from pathlib import Path
 
+from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, stated_vertical_crs
@@ -13,16 +15,20 @@ from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag
 from esm_model.formats.raster.access import open_dataset
 from esm_model.formats.raster.describe import Description
 from esm_model.formats.raster.gdal import calling
+from esm_model.formats.raster.own_xml import ONE_NUMBER
 from esm_model.formats.samples import UNSCALED, Scaling
 from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.units import METRES, unit_code
 
+_SCALING = re.compile(r"""role=["'](scale|offset)["'][^>]*+(?<!/)>(.*?)</Item""", re.I | re.S)
+
 
 def read(path: Path) -> Dataset:
     """Do the work of `open_geotiff`."""
     tags = GeoTiffTags.read(path)
+    _vet_numbers(tags, path)
     with calling(path), ExitStack() as stack:
         dataset = open_dataset(path, driver="GTiff")
         stack.callback(dataset.close)
@@ -46,6 +52,18 @@ def read(path: Path) -> Dataset:
         opened = found.opened(path, "geotiff", dataset)
         stack.pop_all()
     return opened
+
+
+def _vet_numbers(tags: GeoTiffTags, path: Path) -> None:
+    """Refuse a void, a scale or an offset that GDAL would read in part, or as 0."""
+    # In the void alone, GDAL knows a decimal comma.
+    texts = [(Tag.GDAL_NODATA, "void", tags.text(Tag.GDAL_NODATA).replace(",", "."))]
+    scaling = _SCALING.findall(tags.text(Tag.GDAL_METADATA))
+    texts += ((Tag.GDAL_METADATA, name, text) for name, text in scaling)
+    for tag, name, text in texts:
+        if text and not ONE_NUMBER.fullmatch(text):
+            cause = f"the {name} is {text!r}; expected a number with a decimal point"
+            raise ReadError(cause, f"tag {tag:d}", str(path))
 
 
 def _place(found: Description, tags: GeoTiffTags) -> None:

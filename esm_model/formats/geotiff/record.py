@@ -1,5 +1,6 @@
 """The DMF record in tag 50909, which holds what the other tags have no room for."""
 
+import re
 from collections.abc import Iterator
 
 from esm_model.errors import ReadError
@@ -14,7 +15,7 @@ from esm_model.model.coverage import GridCoverage
 from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
-from esm_model.model.marking import LEVELS
+from esm_model.model.marking import LEVELS, Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import format_number
 from esm_model.model.vertical import UserVerticalCrs, vertical_label
@@ -37,17 +38,15 @@ def restore(found: Description, tags: GeoTiffTags) -> Metadata | None:
     # Most GeoTIFFs have no record, and need not wait for the ISO bindings.
     from esm_model.dmf.detect import is_record
     from esm_model.dmf.reader import read_facts
+    from esm_model.dmf.strays import UNREAD, may_be_metadata, stray_marking
     from esm_model.xml.parsing import parse
 
     try:
         document = parse(data, _PLACE)
-        if not is_record(document.root):
-            raise ReadError("it is not an ISO 19139 record")
     except ReadError as error:
-        message = f"the embedded metadata is left out, but for any security level: {error.cause}"
-        found.findings.append(Finding("esm-core/11:unreadable", "warning", message, _PLACE))
-        named = [x for x in LEVELS if any(f.format(x).encode() in data for f in ('"{}"', ">{}<"))]
-        return Metadata(classification=named[-1]) if named else None
+        return _unread(data, error.cause, UNREAD if may_be_metadata(data) else Marking(), found)
+    if not is_record(document.root):
+        return _unread(data, "it is not an ISO 19139 record", stray_marking(document.root), found)
     found.findings += document.findings
     facts = read_facts(document.root, found.findings, source=_PLACE)
     found.id = as_name(facts.coverage_id) if facts.coverage_id else found.id
@@ -76,6 +75,17 @@ def restore(found: Description, tags: GeoTiffTags) -> Metadata | None:
         return facts.metadata
     found.restate(minimum=None, maximum=None)
     return facts.metadata.replace(completeness_percent=None)
+
+
+def _unread(data: bytes, cause: str, marking: Marking, found: Description) -> Metadata | None:
+    """Return what can be told of the marking in metadata that is otherwise left out."""
+    for level in LEVELS:
+        if re.search(f'[">]{level}["<]'.encode(), data.replace(b"\0", b""), re.IGNORECASE):
+            marking = marking.combined_with(Marking(level))
+    kept = f", but for the marking {marking.banner}" if marking.banner else ""
+    message = f"the embedded metadata is left out{kept}: {cause}"
+    found.findings.append(Finding("esm-core/11:unreadable", "warning", message, _PLACE))
+    return Metadata().with_marking(marking) if marking.banner else None
 
 
 def _grid_faults(

@@ -9,6 +9,7 @@ from typing import BinaryIO, Self
 
 from esm_model.errors import EsmError, ReadError
 from esm_model.formats.geotiff.directory import Entry, Type, read_directory
+from esm_model.formats.text import marked_encoding
 
 
 class Tag(IntEnum):
@@ -110,7 +111,11 @@ class GeoTiffTags:
     def data(self, tag: int) -> bytes:
         """Return a text tag's bytes, without the closing NUL."""
         value = self.entries[tag].value if tag in self.entries else b""
-        return value.removesuffix(b"\0") if isinstance(value, bytes) else b""
+        if not isinstance(value, bytes):
+            return b""
+        # In UTF-16 with no terminator, the last byte is half of a character.
+        is_wide = marked_encoding(value) not in (None, "utf-8-sig") and len(value) % 2 == 0
+        return value if is_wide and len(value) > 2 else value.removesuffix(b"\0")
 
     def text(self, tag: int) -> str:
         """Return a text tag. Where it holds several strings, each is a line."""

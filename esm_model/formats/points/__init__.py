@@ -44,7 +44,7 @@ class TableOptions:
 def is_table(head: bytes, *, is_expected: bool = False) -> bool:
     """Tell whether a file starts like a table of numbers or, if one is expected, could be one."""
     text = head.decode(marked_encoding(head) or "latin-1", "ignore")
-    if _BINARY.search(text) or _RASTER.search(text):
+    if _BINARY.search(text) or _RASTER.search(text) or "<VRTDataset" in text:
         return False
     is_in_lines = max(map(len, text.splitlines()), default=0) < _LONGEST_LINE
     return is_expected or (is_in_lines and bool(_TWO_NUMBERS.search(text)))

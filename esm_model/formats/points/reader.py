@@ -12,7 +12,7 @@ import numpy as np
 from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding
 from esm_model.formats import sidecars
-from esm_model.formats.aux_xml import aux_path
+from esm_model.formats.aux_xml import aux_beside, with_gdal_metadata
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.points import TableOptions
 from esm_model.formats.points.agreement import says_the_same
@@ -22,7 +22,7 @@ from esm_model.formats.points.table import Table
 from esm_model.formats.points.totals import refuse_totals
 from esm_model.formats.points.units import height_unit, refuse_other_coordinates
 from esm_model.formats.tag_text import read_description
-from esm_model.formats.text import decode_text, read_bytes
+from esm_model.formats.text import decode_text, read_bytes, read_xml
 from esm_model.gml.stated import AxisOrder
 from esm_model.model import constraints
 from esm_model.model.base import as_name
@@ -63,17 +63,18 @@ def open_table(
         raise
     points = coverage.domain
     assert isinstance(points, Points)
-    aux = aux_path(path)  # which is where GDAL has a table's CRS
     lattice = find_lattice(points) if may_be_raster else None
-    if aux.is_file() or (lattice and lattice[0].width * lattice[0].height == points.count):
+    auxes = aux_beside(path)  # which is where GDAL has a table's CRS
+    is_whole = lattice and lattice[0].width * lattice[0].height == points.count
+    if may_be_raster and (auxes or is_whole):
         with suppress(ReadError), ExitStack() as files:
             raster = files.enter_context(as_raster())
-            if may_be_raster and says_the_same(raster, coverage):
+            if says_the_same(raster, coverage):
                 files.pop_all()
                 return raster
-            marked = coverage.metadata.with_marking(raster.metadata.marking)
-            coverage = coverage.replace(metadata=marked)
-    if aux.is_file():
+    for aux in auxes:
+        metadata = with_gdal_metadata(coverage.metadata, read_xml(aux).root, findings)
+        coverage = coverage.replace(metadata=metadata)
         message = "the table is read as points, without any CRS, void, scale or unit in this file"
         fix = "State them with --crs, --void and --columns"
         findings.append(Finding("convert/dropped:aux", "warning", message, aux.name, fix=fix))

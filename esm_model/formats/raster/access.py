@@ -1,5 +1,6 @@
 """Open a file with GDAL so that nothing in it leads to the network or out of its folder."""
 
+import codecs
 import re
 import threading
 import warnings
@@ -11,6 +12,7 @@ from rasterio.io import DatasetReader
 from esm_model.errors import ReadError
 from esm_model.formats.geotiff.directory import is_tiff
 from esm_model.formats.raster.gdal import calling
+from esm_model.formats.raster.own_xml import vet_aux
 from esm_model.formats.text import read_bytes
 
 ALLOW = "If you trust the file, pass --allow-outside (allow_outside=True in Python)"
@@ -49,6 +51,7 @@ def open_dataset(path: Path, *, allow_outside: bool = False, driver: str = "") -
         )
         raise ReadError(cause, file=str(path))
     _vet_side_files(path)
+    vet_aux(path)
     drivers = (driver or _SELF_CONTAINED + (_LINKING if allow_outside else "")).split()
     if not driver and head[:3] == b"CDF":  # classic netCDF, which unlike HDF5 has no links
         drivers.append("netCDF")
@@ -59,7 +62,9 @@ def open_dataset(path: Path, *, allow_outside: bool = False, driver: str = "") -
             if "not recognized as" not in str(error):
                 raise
             cause = "this is not a raster in a format that we read"
-            if not allow_outside and not driver:
+            if head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+                cause += ". If it is a text grid or a VRT, save it as UTF-8 with no byte-order mark"
+            elif not allow_outside and not driver:
                 cause += (
                     f". Some formats ({', '.join(_LINKING.split())}) can point to files outside "
                     f"their folder, and are opened only on request. {ALLOW}"

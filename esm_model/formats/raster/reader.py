@@ -13,6 +13,7 @@ from esm_model.formats.raster.describe import Description
 from esm_model.formats.raster.gdal import calling
 from esm_model.formats.raster.headers import header_facts, stated_marking
 from esm_model.formats.raster.mosaic import Opener, inherit
+from esm_model.formats.raster.text_grids import vet_text_grid
 from esm_model.formats.text import read_bytes
 
 
@@ -29,6 +30,7 @@ def read_raster(path: Path, *, allow_outside: bool, open_source: Opener | None =
     with calling(path), ExitStack() as stack:
         dataset = open_dataset(path, allow_outside=allow_outside, driver="VRT" if mosaic else "")
         stack.callback(dataset.close)
+        vet_text_grid(path, dataset)
         found = Description.of(path, dataset)
         facts, vertical = header_facts(path, dataset.driver, dataset.tags(), found.findings)
         found.metadata = facts.filled_from(found.metadata)

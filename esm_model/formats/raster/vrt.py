@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,13 +9,11 @@ from lxml import etree
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.formats.raster.access import ALLOW, leading_text
-from esm_model.formats.text import read_bytes
-from esm_model.xml.parsing import parse
+from esm_model.formats.raster.own_xml import items, read_for_gdal
 
 MAX_NESTING = 16
 """How many VRTs deep a VRT may go."""
 
-# GDAL ignores case in names, and takes an attribute in place of an element.
 _SOURCES = {"sourcefilename", "sourcedataset"}
 _UNVETTED = {
     # Each of these can name files, or run code, in a way of its own.
@@ -67,7 +64,7 @@ def vet(path: Path, *, allow_outside: bool) -> Mosaic:
 def _walk(path: Path, folder: Path | None, mosaic: Mosaic, levels: int) -> None:
     if not levels:
         raise LimitError(f"VRTs are nested in a loop or over {MAX_NESTING} deep", file=str(path))
-    for element, name, text in _items(parse(read_bytes(path), str(path)).root):
+    for element, name, text in items(read_for_gdal(path)):
         place = f"line {element.sourceline}"
         mosaic.changes_values |= name in _ARITHMETIC
         if name in _UNVETTED or (name == "key" and text.lower() in _UNVETTED):
@@ -92,13 +89,6 @@ def _walk(path: Path, folder: Path | None, mosaic: Mosaic, levels: int) -> None:
                 mosaic.sources[source] = None
 
 
-def _items(root: etree._Element) -> Iterator[tuple[etree._Element, str, str]]:
-    for element in root.iter("*"):
-        yield element, etree.QName(element).localname.lower(), (element.text or "").lstrip()
-        for key, value in element.items():
-            yield element, key.lower(), value
-
-
 def _attributes(element: etree._Element) -> dict[str, str]:
     return {key.lower(): value for key, value in reversed(element.items())}
 
@@ -115,7 +105,9 @@ def _is_raw(element: etree._Element) -> bool:
 def _source(element: etree._Element, name: str, text: str, base: Path, folder: Path | None) -> Path:
     """Return the file that GDAL will open. A ValueError says why it may not."""
     if _NOT_A_FILE.match(text):
-        raise ValueError("is not a local file; URLs and connection strings are never followed")
+        raise ValueError(
+            "is not a local file; URLs, shares and connection strings are never followed"
+        )
     relative = _attributes(element).get("relativetovrt", "1" if _is_raw(element) else "0")
     if relative not in ("0", "1") or len(element) or etree.QName(element).localname.lower() != name:
         raise ValueError("is not a plain element with relativeToVRT 0 or 1")

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,6 +11,7 @@ from codegen.building import build_model
 from codegen.config import CodegenError, read_config
 from codegen.passes import PASSES
 from codegen.rendering import render
+from esm_model.staging import staging_folder
 from esm_model.xml.schemas import Store
 from esm_model.xml.schemas.lock import Pin, format_lock
 from esm_model.xml.schemas.validation import compile_schemas
@@ -62,8 +62,7 @@ class Project:
                 swaps = []
                 for target in (*others, self.output):
                     target.parent.mkdir(parents=True, exist_ok=True)
-                    beside = tempfile.TemporaryDirectory(dir=target.parent, prefix=".codegen-")
-                    new = Path(cleanup.enter_context(beside), "new")
+                    new = cleanup.enter_context(staging_folder(target.parent)) / "new"
                     if target in others:
                         new.write_bytes(others[target])
                     else:

@@ -92,7 +92,7 @@ def _format(files: dict[str, str]) -> dict[str, str]:
         result = subprocess.run(
             [sys.executable, "-m", "ruff", "format", *options, folder],
             capture_output=True,
-            text=True,
+            encoding="utf-8",
         )
         if result.returncode:
             raise CodegenError(f"ruff could not format the bindings: {result.stderr.strip()}")

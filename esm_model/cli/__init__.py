@@ -72,8 +72,11 @@ def run(arguments: list[str] | None = None) -> int:
     except EsmError as error:
         print_error(error)
         return 1 if isinstance(error, ConformanceError) else 2
-    except (OSError, MemoryError) as error:
-        print_error(EsmError(str(error) or "out of memory"))
+    except OSError as error:
+        print_error(EsmError(error.strerror or str(error), file=str(error.filename or "")))
+        return 2
+    except MemoryError:
+        print_error(EsmError("out of memory"))
         return 2
     return 0
 

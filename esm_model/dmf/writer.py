@@ -19,8 +19,6 @@ from esm_model.model.extent import wgs84_extent
 from esm_model.model.metadata import Metadata
 from esm_model.xml import serialize
 
-__all__ = ["DataFormat", "Resource", "assemble", "build_record", "write_record"]
-
 STANDARD_NAME = "urn:dgiwg:metadata:dmf:2.0:profile:all"
 STANDARD_VERSION = "2.0"
 

@@ -1,7 +1,6 @@
 """Output that appears whole or not at all."""
 
 import os
-import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -9,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from esm_model.errors import EsmError, UsageError, WriteError
+from esm_model.staging import staging_folder
 
 StrPath = str | os.PathLike[str]
 
@@ -105,14 +105,8 @@ class _Staged:
 
 @contextmanager
 def _staged(target: Path) -> Iterator[_Staged]:
-    # Not tempfile.mkdtemp: on Windows its owner-only access list would stay with the file.
-    token = secrets.token_hex(6)
-    folder = target.with_name(f".esm-{token}.part")
-    try:
-        folder.mkdir()
-        yield _Staged(target, folder / target.name, folder / token)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    with staging_folder(target.parent) as folder:
+        yield _Staged(target, folder / target.name, folder / folder.name)
 
 
 def _publish(new: Sequence[_Staged], stale: Sequence[_Staged]) -> None:

@@ -77,6 +77,8 @@ def marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
+    if len(head) >= 4 and head[1:3] == b"\0\0" and bool(head[0]) != bool(head[3]):
+        return "utf-32-le" if head[0] else "utf-32-be"
     if len(head) >= 2 and bool(head[0]) != bool(head[1]):
         return "utf-16-le" if head[0] else "utf-16-be"
     return None

@@ -15,7 +15,9 @@ def read(tmp_path, data):
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]
+)
 def test_any_unicode_encoding_and_line_end(tmp_path, encoding, line_end):
     assert read(tmp_path, TOML.replace("\n", line_end).encode(encoding)) == (MEANT, set())
 

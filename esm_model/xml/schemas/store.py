@@ -4,13 +4,13 @@ import functools
 import os
 import posixpath
 import sys
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 from lxml import etree
 
 from esm_model.errors import SetupError
+from esm_model.staging import staging_folder
 from esm_model.xml.schemas.lock import Pin, checksum, parse_lock
 
 XS = "{http://www.w3.org/2001/XMLSchema}"
@@ -91,7 +91,7 @@ class Store:
             return
         try:
             self.cache.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=self.cache, prefix=".install-") as staging:
+            with staging_folder(self.cache) as staging:
                 for number, (name, data) in enumerate(files.items()):
                     Path(staging, str(number)).write_bytes(data)
                     (self.cache / name).parent.mkdir(parents=True, exist_ok=True)
@@ -135,7 +135,7 @@ def install(source_dir: str | os.PathLike[str] | None = None) -> Path:
 
     Args:
         source_dir: A folder laid out like the cache. Without one, the files are downloaded from
-            their pinned addresses: the package's only use of the network.
+            their pinned addresses.
 
     Raises:
         SetupError: A file is missing or altered. The cache is then as it was.

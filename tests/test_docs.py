@@ -68,9 +68,11 @@ def test_the_readme_lists_every_page():
     }
 
 
-def test_the_api_page_has_every_public_name_and_producer_key():
-    mentioned = set(re.findall(r"`(?:esm\.)?(\w+)", text_of("docs/api.md")))
-    assert {*esm.__all__, *esm.Metadata.model_fields} - mentioned == set()
+@pytest.mark.parametrize(
+    ("page", "names"), [("api", esm.__all__), ("producer", esm.Metadata.model_fields)]
+)
+def test_every_public_name_and_producer_key_is_on_its_page(page, names):
+    assert set(names) <= set(re.findall(r"`(?:esm\.)?(\w+)", text_of(f"docs/{page}.md")))
 
 
 def commands(command, name="esm"):

@@ -83,6 +83,11 @@ def test_each_way_of_saving_gives_the_same_points(tmp_path, form):
         ("400123;5100456;1,234\n", "line 1, column 3", "could be 1.234 or 1234; .*--decimal"),
         ("400123,5;5100456,5;1.234\n", "line 1, column 3", "could be 1.234 or 1234"),
         ("400123.5;5100456.5;1,234\n", "line 1, column 3", "could be 1.234 or 1234"),
+        ("x;y;z\n400123;5100456;1.812\n400200;5100300;790\n", "line 2, column 3", "1.812 or 1812"),
+        ("400200\t5100300\t790\n400123\t5100456\t-1.812\n", "line 2, column 3", "or -1812"),
+        (CSV + "#REF!,#REF!,#REF!\n", "line 4, column 1", "'#REF!' is not a number"),
+        ("x,y,z\n400123,#REF!,#REF!\n" + CSV, "line 2, column 2", "'#REF!' is not a number"),
+        ("Err:502,Err:502,790\n" + CSV, "line 1, column 1", "'Err:502' is not a number"),
         (GERMAN + "400001,5;5100000,5;12.5\n", "line 4, column 3", "with a decimal comma"),
         ("x,y,z\n400123,5,5100456,25,812,5\n", "line 1", "3 columns, but the data has 6"),
         ("400123,5,5100456,25,812,5\n", "line 1", "which of the 6 columns"),
@@ -344,3 +349,51 @@ def test_a_grid_gets_its_crs_from_gdals_file_beside_it(tmp_path):
     (tmp_path / "a.xyz.aux.xml").write_text(AUX)
     with esm.open(lattice(tmp_path, LATTICE)) as dataset:
         assert dataset.coverages[0].grid.crs == 32632
+
+
+@pytest.mark.parametrize(
+    ("text", "decimal", "heights"),
+    [
+        ("400123,5100456,1.812\n400200,5100300,790\n", None, [1.812, 790]),
+        ("400123 5100456 1.812\n400200 5100300 790\n", None, [1.812, 790]),
+        ("400123;5100456;1.812\n400200;5100300;790.5\n", None, [1.812, 790.5]),
+        ("400123.125;5100456;1.812\n", None, [1.812]),
+        ("400123;5100456;1.812\n", "point", [1.812]),
+        ("400123;5100456;1.812\n", "comma", [1812]),
+    ],
+)
+def test_what_settles_three_digits_after_a_point(text, decimal, heights):
+    assert list(read(text, decimal=decimal).values[0]) == heights
+
+
+@pytest.mark.parametrize("separator", ",; \t")
+@pytest.mark.parametrize(
+    "error", ["#REF!", "#DIV/0!", "#NAME?", "#N/A", "#NV", "#¡VALOR!", "#ЗНАЧ!", "#YOK", "#####"]
+)
+def test_an_error_value_does_not_start_a_comment(error, separator):
+    row = f"{error} 5100300 790\n"
+    for text, line in ((row + PLAIN, 2), (PLAIN + row, 5)):
+        with pytest.raises(esm.ReadError, match="is not a number") as refusal:
+            read(f"x y z\n{text}".replace(" ", separator))
+        assert refusal.value.location == f"line {line}, column 1"
+
+
+def test_a_point_whose_name_is_an_error_value_is_read():
+    assert rows(read(each_line("P,{},{},{}").replace("P", "#REF!", 1))) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("comment", "is_row"),
+    [
+        ("#400001 5100001 7", True),
+        ("// 400001 5100001 7", True),
+        ("### Survey 2024", False),
+        ("#NOTE! 3 of 12 are new", False),
+        ("#LON #LAT #ALT", False),
+    ],
+)
+def test_a_comment_shaped_like_a_row_is_reported(comment, is_row):
+    for text, line in ((f"{comment}\n{PLAIN}", 1), (f"{PLAIN}{comment}\n", 4)):
+        points = table.Table.of(text)
+        assert points.columns([2], [], None)[0].tolist() == [812.5, 1234.5, -3]
+        assert [f.location for f in points.findings("a")] == [f"a:{line}"] * is_row

@@ -26,6 +26,8 @@ _FORMS = {mark: _form(mark) for mark in ".,"}
 _PLAIN = {mark: re.compile(rf"[0-9eE+\-{mark} \n]*") for mark in ".,"}
 _UNGROUPED = {mark: str.maketrans(mark, ".", _OTHER[mark] + _SPACES) for mark in ".,"}
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+# Excel's, which fills a column that is too narrow with #, and LibreOffice's.
+_ERROR = re.compile(r"#{3,}|#[\u00a1\u00bf]?[^\W\d][\w./]+[!?]?|[^\W\d]+ ?:[57][0-9]{2}")
 
 
 class CellError(Exception):
@@ -59,12 +61,30 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
 
 
+def is_error(cell: str) -> bool:
+    """Tell whether a cell looks like a spreadsheet's error value, in any language."""
+    cell = cell.strip()
+    return bool(_ERROR.fullmatch(cell)) and (cell == cell.upper() or not cell.startswith("#"))
+
+
 def shown_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark of the first cell that is a number with only one of the two."""
     for cell in cells:
         if ("." in cell or "," in cell) and len(marks := _marks(_tidy(cell))) == 1:
             return marks[0]
     return None
+
+
+def refuse_either(cells: Sequence[str]) -> None:
+    """Raise CellError for the first cell whose mark could be for decimals or for thousands."""
+    for index, cell in enumerate(map(_tidy, cells)):
+        if _EITHER.fullmatch(cell):
+            raise _ambiguous(index, cell)
+
+
+def _ambiguous(index: int, cell: str) -> CellError:
+    readings = f"{cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}"
+    return CellError(index, f"{cell!r} could be {readings}; {_OPTION}")
 
 
 def read_column(cells: Sequence[str], mark: str, *, is_stated: bool) -> NDArray[np.float64]:
@@ -99,7 +119,6 @@ def read_column(cells: Sequence[str], mark: str, *, is_stated: bool) -> NDArray[
             hint += ", which other numbers in the file have" if hint and not is_stated else ""
             raise CellError(index, f"{cell[:40]!r} is not a number{hint}")
         if not is_grouped and other in cell and _EITHER.fullmatch(cell):
-            readings = f"{cell.replace(',', '.')} or {cell.replace(other, '')}"
-            raise CellError(index, f"{cell!r} could be {readings}; {_OPTION}")
+            raise _ambiguous(index, cell)
         numbers[index] = float(cell.translate(_UNGROUPED[mark]))
     return numbers

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esm_model.errors import ReadError
+from esm_model.findings import Finding
 from esm_model.formats.points import decimals
 
 Row = tuple[int, list[str]]
@@ -23,6 +24,8 @@ Batch = tuple[Sequence[int], list[Sequence[str]]]
 # White space comes before the comma, since a decimal comma splits `7,5 46,2 810,4` too.
 _SEPARATORS = ("\t", ";", "|", " ", ",")
 _COMMENT = ("#", "//", "%", "!")
+# Most error values have one of these. The others, such as #YOK, could be a name in a comment.
+_PLAINLY_ERROR = re.compile(r"[!?/:]|##|^#NV$")
 _HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _WORD = re.compile(r"(?<!\w)[^\W\d]{3,}(?!\w)")  # and not a point's name, such as P1042
 _DIGITS = re.compile("[0-9]+")
@@ -59,6 +62,7 @@ class Table:
     filled: set[int] = field(default_factory=set)
     codes: dict[tuple[int, str], int] = field(default_factory=dict)
     tail: list[Row] = field(default_factory=list)
+    _commented: set[int] = field(default_factory=set)
     _wordings: set[str] = field(default_factory=set)
 
     @classmethod
@@ -112,12 +116,49 @@ class Table:
 
         self.first_line = next(line for line, row in flags.items() if is_data(row))
         for number, line in itertools.islice(_lines(self._blocks()), self.first_line - 1):
+            if self._has_errors(line):
+                self.first_line = number
+                break
+            self._note_if_row(number, line)
             words = line.strip().lstrip("".join(_COMMENT)).strip()
             if any(
                 cells := self._split(line.lstrip("".join(_COMMENT) + " ").rstrip("\n"))
             ) and not _HINT.match(line):
                 self.preamble.append((number, cells))
                 self.remarks.setdefault(words.strip(f'{self.separator}" '), number)
+
+    def _is_shaped(self, cells: list[str]) -> bool:
+        """Tell whether cells have numbers, or error values, where the rows of data do."""
+        held = [cells[index] for index in self.numeric if index < len(cells)]
+        count = sum(decimals.is_number(cell) or decimals.is_error(cell) for cell in held)
+        # White space splits any sentence into cells, so there it takes more.
+        least = len(self.numeric) - sum(map(decimals.is_missing, held))
+        return count >= max(2, least if self.separator == " " else 0)
+
+    def _has_errors(self, line: str) -> bool:
+        """Tell a row with a spreadsheet's error values, such as `#REF!`, from a comment."""
+        cells = self._split(line)
+        suspects = cells[:1] if line.lstrip().startswith(_COMMENT) else cells
+        errors = [cell.strip() for cell in suspects if decimals.is_error(cell)]
+        if not errors or not self._is_shaped(cells):
+            return False
+        is_for_number = 0 in self.numeric and any(map(decimals.is_number, cells))
+        return is_for_number or any(map(_PLAINLY_ERROR.search, errors))
+
+    def _note_if_row(self, number: int, line: str) -> None:
+        if line.lstrip().startswith(_COMMENT):
+            cells = self._split(line.lstrip().lstrip("".join(_COMMENT) + " "))
+            if self._is_shaped(cells) and any(map(decimals.is_number, cells)):
+                self._commented.add(number)
+
+    def findings(self, name: str) -> Iterator[Finding]:
+        """Report the comments met so far that are shaped like rows. `name` is the file's."""
+        if lines := self._commented:
+            message = (
+                f"{len(lines):,} line(s) shaped like points start as comments, and are not read"
+            )
+            place, fix = f"{name}:{min(lines)}", "If they are points, remove the comment mark"
+            yield Finding("convert/dropped:rows", "warning", message, place, fix=fix)
 
     def _blocks(self, first_line: int = 1) -> Iterator[Block]:
         start = 0
@@ -146,7 +187,8 @@ class Table:
         def uncommented() -> Iterator[str]:
             nonlocal number
             for number, line in _lines(blocks):
-                if line.lstrip().startswith(_COMMENT) and not line.startswith("#N/A"):
+                if line.lstrip().startswith(_COMMENT) and not self._has_errors(line):
+                    self._note_if_row(number, line)
                     self.remarks.setdefault(line.strip().lstrip("".join(_COMMENT)).strip(), number)
                 else:
                     yield line
@@ -223,11 +265,16 @@ class Table:
         """
         is_stated = mark is not None
         shown = (cell for _, table in self._batches() for i in wanted for cell in _marked(table[i]))
-        mark = mark or decimals.shown_mark(shown) or "."
+        mark = mark or decimals.shown_mark(shown)
+        # Spreadsheets that group thousands by points separate cells by neither commas nor spaces.
+        is_open = not mark and self.separator not in " ,"
+        mark = mark or "."
         parts: list[list[NDArray[np.float64]]] = [[] for _ in wanted]
         for lines, table in self._batches():
             for index, part in zip(wanted, parts, strict=True):
                 try:
+                    if is_open:
+                        decimals.refuse_either(_marked(table[index]))
                     part.append(decimals.read_column(table[index], mark, is_stated=is_stated))
                     bad = ~np.isfinite(part[-1]) if index in required else np.isinf(part[-1])
                     if bad.any():

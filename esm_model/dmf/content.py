@@ -19,6 +19,7 @@ Attributes = dict[str, Any]
 """The attributes of one `RangeField`, while they are gathered."""
 
 _RECORD = f"{egco.NAMESPACE}:Record"
+_UNREAD = "GRCINF:void"
 _UCUM = "http://unitsofmeasure.org"
 # DMF has only `integer` and `real`. The link to XML Schema's type adds the width and the sign.
 _XS_TYPES: dict[AnySampleType, str] = {
@@ -109,6 +110,8 @@ def read_fields(content: gmd.MD_CoverageDescription_Type, log: Log) -> list[Attr
     for holder in getattr(content, "range_element_description", ()):
         if cell := holder.mi_range_element_description:
             _read_cell(cell, fields, log)
+        elif holder.href:
+            log.warn(_UNREAD, f"the special cell at {holder.href!r} is not read", holder)
     for field in fields:
         if voids := field.pop("voids", None):
             field.update(void=voids[0].value, void_reason=voids[0].reason, other_voids=voids[1:])
@@ -170,6 +173,8 @@ def _read_cell(cell: gmi.MI_RangeElementDescription, fields: list[Attributes], l
     if not re.search("no|void|nil|null|missing|fill", label, re.IGNORECASE):
         log.warn("GRCINF", f"the special cell {label!r} is taken as a void", cell)
     for holder in cell.range_element:
+        if holder.href and not holder.record:
+            log.warn(_UNREAD, f"the special cell {label!r} is only a link, and is not read", holder)
         for name, value, uom in _cell_values(holder.record, log):
             if not fields:
                 fields.append({"name": as_name(name or "band1")})
@@ -177,7 +182,7 @@ def _read_cell(cell: gmi.MI_RangeElementDescription, fields: list[Attributes], l
             owners = named or fields[: len(fields) == 1]
             if value is None or not owners:
                 message = f"the special cell {label!r} is not a number in a band, and is left out"
-                log.warn("GRCINF", message, holder)
+                log.warn(_UNREAD, message, holder)
                 continue
             unit = unit_code(uom) if uom and uom != values.UNKNOWN else None
             for field in owners:
@@ -201,7 +206,7 @@ def _cell_values(
     elif record:
         text = record_text(record, log)
         try:
-            yield None, float(text), None
+            yield None, float(text.replace("_", "?")), None  # Python allows 1_000; XML does not
         except ValueError:
             yield None, None, None
 

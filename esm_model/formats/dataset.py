@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from esm_model.formats.heights import AnyWindow
 
 _UNREAD = ("esm-core/4:points", "esm-core/4:values")
+_UNREAD_VOIDS = ("esm-jp2/11:number", "esm-jp2/11:unread", "dmf/GRCINF:void")
 
 
 class Dataset:
@@ -82,6 +83,9 @@ class Dataset:
                     raise ReadError(finding.message, finding.location)
                 raise UsageError("this file describes a coverage but does not hold its values")
             domain, fields = self.coverages[coverage].domain, self.coverages[coverage].fields
+            if not raw and not all(f.voids for f in fields) and (fault := unread_void(self)):
+                cause = f"{fault.message}. Voids would pass for heights; correct the file"
+                raise ReadError(f"{cause}, or convert it with --void", fault.location)
             if not isinstance(domain, Points):
                 return heights.read(samples, fields, raw=raw, window=window, reduce=reduce)
             if window is not None or reduce:
@@ -117,6 +121,11 @@ def samples_of(dataset: Dataset, coverage: int) -> Samples | None:
 
         return HeldSamples(dataset.coverages[coverage])
     return dataset._samples.get(coverage)
+
+
+def unread_void(dataset: Dataset) -> Finding | None:
+    """Return the first finding that the file states a void which could not be read."""
+    return next((finding for finding in dataset.findings if finding.rule in _UNREAD_VOIDS), None)
 
 
 def revise(dataset: Dataset, coverages: Iterable[AnyCoverage], findings: Iterable[Finding]) -> None:

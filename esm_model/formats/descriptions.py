@@ -7,7 +7,7 @@ from esm_model.dmf.data_format import GEOTIFF, DataFormat, referred_to
 from esm_model.errors import EsmError, ReadError, SetupError, UsageError
 from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset, samples_of
-from esm_model.formats.products import Product, Wishes, plan, restated
+from esm_model.formats.products import Product, Wishes, plan, restated, with_stated_void
 from esm_model.formats.samples import Progress
 from esm_model.gml.names import JPX
 from esm_model.model.coverage import AnyCoverage, C, DataFile
@@ -68,6 +68,8 @@ def description_of(
     described: AnyCoverage
     for index, coverage in enumerate(_coverages(dataset)):
         if not as_esm:
+            if coverage.values:
+                coverage = with_stated_void(dataset, index, wishes.void)
             if wishes.vertical_crs and not coverage.fields:
                 coverage = coverage.replace(fields=[RangeField(name="Elevation")])
             described = restated(coverage, wishes, findings)

@@ -19,6 +19,7 @@ from esm_model.formats.products import (
     refuse_damage,
     require_mendable,
     restated,
+    with_stated_void,
     with_usual_names,
 )
 from esm_model.formats.recoding import Recoded
@@ -48,7 +49,7 @@ def plan_inline(
         ConformanceError: With every reason why it cannot be one.
     """
     refuse_damage(dataset)
-    samples, original = samples_of(dataset, index), dataset.coverages[index]
+    samples, original = samples_of(dataset, index), with_stated_void(dataset, index, wishes.void)
     if samples is None:
         raise UsageError(f"the source describes {original.id} but does not hold its heights")
     coverage = restated(original, wishes, findings)

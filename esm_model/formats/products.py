@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from esm_model.errors import ReadError, UsageError, require_choice
 from esm_model.findings import Finding
-from esm_model.formats.dataset import Dataset, samples_of
+from esm_model.formats.dataset import Dataset, samples_of, unread_void
 from esm_model.formats.planning import plan_field
 from esm_model.formats.samples import Progress, Samples
 from esm_model.model import constraints
@@ -20,12 +20,13 @@ from esm_model.model.coverage import (
     Coverage,
     GridCoverage,
     esm_findings,
+    strictest,
     with_metadata,
 )
 from esm_model.model.crs import vertical_facts
-from esm_model.model.fields import RangeField
+from esm_model.model.fields import RangeField, Void
 from esm_model.model.metadata import Metadata
-from esm_model.model.samples import SAMPLE_TYPES
+from esm_model.model.samples import SAMPLE_TYPES, format_number, nearest_float32
 from esm_model.model.units import unit_code
 from esm_model.model.vertical import (
     ESM_VERTICAL_CRS,
@@ -181,7 +182,7 @@ def plan(
     """
     refuse_damage(dataset)
     samples = samples_of(dataset, index)
-    original = dataset.coverages[index]
+    original = with_stated_void(dataset, index, wishes.void)
     if original.values:
         from esm_model.formats.held import as_raster
 
@@ -232,6 +233,29 @@ def refuse_damage(dataset: Dataset) -> None:
         if finding.severity == "error" and finding.rule.startswith(_DAMAGE):
             # What is missing may be the marking.
             raise ReadError(f"the file is damaged: {finding.message}", finding.location)
+
+
+def with_stated_void(dataset: Dataset, index: int, void: float | None) -> AnyCoverage:
+    """Return a coverage, with the user's void in place of one that could not be read.
+
+    Raises:
+        ReadError: There is such a void, and the user states none.
+    """
+    coverage = dataset.coverages[index]
+    if not (fault := unread_void(dataset)):
+        return coverage
+    if void is None:
+        fix = "correct the file, or state the stored value with --void (void= in Python)"
+        raise ReadError(f"{fault.message}. Voids would become heights; {fix}", fault.location)
+    fields = []
+    for field in coverage.generalised().fields:
+        value = nearest_float32(void) if field.sample_type == "float32" else float(void)
+        voids = {format_number(each.value): each for each in field.voids}
+        first = voids.pop(format_number(value), Void(value=value, reason="missing"))
+        others = [*voids.values()]
+        fields.append(field.replace(void=value, void_reason=first.reason, other_voids=others))
+    stated = coverage.generalised().replace(fields=fields)
+    return stated if isinstance(coverage, Coverage) else strictest(stated)
 
 
 def require_mendable(coverage: Coverage, *, v1: bool) -> None:

@@ -8,7 +8,7 @@ from lxml import etree
 from esm_bindings import gmlcov, swe20
 from esm_model.gml import dictionaries
 from esm_model.gml.context import Context
-from esm_model.gml.names import FLOAT_VALUE_SPACE
+from esm_model.gml.names import FLOAT_VALUE_SPACE, HREF
 from esm_model.model import constraints
 from esm_model.model.base import as_name
 from esm_model.model.fields import RangeField, Void, reason_uri
@@ -39,11 +39,18 @@ class RangeType:
 def read_range_type(element: etree._Element, context: Context) -> RangeType:
     """Read a `gmlcov:rangeType`."""
     if (held := context.value_of(element)) is None:
+        if element.get(HREF):
+            _report_unread("the range type is not in this file", element, context)
         return RangeType()
     record = context.bind(held, swe20.DataRecord)
     reader = _FieldReader(context, is_whole=not _says_more(record) and not record.description)
     fields = [reader.read(field, number) for number, field in enumerate(record.field, start=1)]
     return RangeType(tuple(fields), reader.is_whole)
+
+
+def _report_unread(cause: str, element: etree._Element, context: Context) -> None:
+    message = f"{cause}, so the voids are not known"
+    context.report("esm-jp2/11:unread", message, element, "Write each void as a swe:nilValue here")
 
 
 def _says_more(component: swe20.AbstractDataComponentType) -> bool:
@@ -60,6 +67,8 @@ class _FieldReader:
         component: Binding | None = field.data_component
         if component is None and (target := self.context.resolve(field.href)) is not None:
             component = self.context.bind(target, swe20.Quantity)
+        if component is None and field.href:
+            _report_unread(f"the field {name} is not in this file", _element(field), self.context)
         if not isinstance(component, swe20.Quantity | swe20.Count):
             self.is_whole &= component is None
             return RangeField(name=name)
@@ -95,14 +104,17 @@ class _FieldReader:
         listed = prop.nil_values if prop else None
         if prop and prop.href and (target := self.context.value_of(_element(prop))) is not None:
             listed = listed or self.context.bind(target, swe20.NilValues)
+        if prop and not (listed and listed.nil_value):
+            element = _element(prop)
+            if prop.href or "".join(element.itertext()).strip():
+                _report_unread("nilValues leads to no nil value", element, self.context)
+                self.is_whole = False
         voids = []
         for nil in listed.nil_value if listed else ():
             try:
                 value = float(nil.value.replace("_", "?"))  # Python allows 1_000; XML does not
             except ValueError:
-                message = (
-                    f"the nil value {nil.value!r} is not a number, so those cells are not voids"
-                )
+                message = f"the nil value {nil.value!r} is not a number, so that void is not known"
                 self.context.report("esm-jp2/11:number", message, _element(nil), "Write the number")
                 self.is_whole = False
                 continue

@@ -124,7 +124,7 @@ def test_doubtful_special_cells_are_reported():
     cells = cell("<gco:Record>none</gco:Record>") + cell(quantity(0), "Sea")
     facts, findings = read(foreign(content(cells)))
     assert [void.value for void in facts.fields[0].voids] == [0]
-    assert rules(findings) == ["dmf/GRCINF"] * 2
+    assert rules(findings) == ["dmf/GRCINF:void", "dmf/GRCINF"]
 
 
 def test_a_scaled_band_does_not_lend_its_unit_to_the_samples():

@@ -45,7 +45,7 @@ def test_a_link_to_another_file_is_reported_and_not_followed(tmp_path, monkeypat
     (tmp_path / "other.xml").write_bytes(two_fields("#nil"))
     findings = []
     assert esm.from_gml(two_fields("other.xml#nil"), findings=findings).fields[1].void is None
-    assert rules(findings) == {"gmljp2/29:unresolved"}
+    assert rules(findings) == {"gmljp2/29:unresolved", "esm-jp2/11:unread"}
 
 
 def test_code_32767_means_user_defined():

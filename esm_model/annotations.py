@@ -128,8 +128,9 @@ def add(
     ):
         index, target = edit.coverage(coverage)
         if isinstance(annotations, str | os.PathLike):
-            given, banner = read_geojson(Path(annotations), collected)
-            edit.require_marking(banner)
+            given, banners = read_geojson(Path(annotations), collected)
+            for banner in banners:
+                edit.require_marking(banner)
         else:
             given = _listed(annotations)
 

@@ -1,6 +1,7 @@
 """The security marking of the data (RSSCST, RSREL) and the record (MDSCST, MDREL), in and out."""
 
 import functools
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -105,7 +106,7 @@ def _read(element: etree._Element, log: Log) -> Iterator[Marking]:
         yield _release(log.bind(element, ngmp.NGMP_Releasibility_PropertyType))
     else:
         holder = log.bind(element, gco.CharacterString_PropertyType)
-        if text := text_of(holder) or _words(holder):
+        if text := text_of(holder) or _words(holder) or _link(holder):
             is_system = name == "classificationSystem"
             yield Marking(classification_country=text) if is_system else Marking(handling=(text,))
 
@@ -118,13 +119,29 @@ def _words(holder: Binding) -> str | None:
     return " ".join(" ".join(element.itertext()).split() or filter(None, codes)).strip() or None
 
 
+def _link(holder: Binding) -> str | None:
+    """Return what an element, or one in it, refers to."""
+    element = element_of(holder)
+    assert element is not None
+    links = element.xpath(".//@*[local-name() = 'href' or local-name() = 'uuidref']")
+    return next(filter(None, (str(link).strip() for link in links)), None)
+
+
+def _named_by(link: str | None) -> Marking:
+    """Read a link to an entry of the code list. Any other is a marking that is not understood."""
+    entry = re.split("[#/]", link or "")[-1].removeprefix("MD_ClassificationCode_")
+    return Marking.read(entry if parse_classification(entry) else link)
+
+
 def _level(holder: gmd.MD_ClassificationCode_PropertyType, log: Log) -> Marking:
     level = holder.md_classification_code
     if level is None:
-        return Marking.read(
-            _words(holder) or ("withheld" if holder.nil_reason == "withheld" else "")
-        )
+        words = _words(holder) or ("withheld" if holder.nil_reason == "withheld" else "")
+        return Marking.read(words) if words else _named_by(_link(holder))
     value, label = (level.code_list_value or "").strip(), level.value.strip()
+    if not (value or label):
+        listed = _named_by(level.code_list)  # which mostly names the whole list
+        return listed if listed.classification else _named_by(_link(holder))
     marking = Marking.read(value or label)
     if not value or not label or squash(value) == squash(label):
         return marking

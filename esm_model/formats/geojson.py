@@ -11,9 +11,9 @@ from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.text import read_json
 from esm_model.model.annotations import Annotation, Label, Resource
-from esm_model.model.base import as_name, explain
+from esm_model.model.base import as_name, explain, squash
 from esm_model.model.crs_names import WGS84, crs_urn
-from esm_model.model.marking import Marking
+from esm_model.model.marking import Marking, parse_classification
 
 
 def write_geojson(
@@ -41,8 +41,8 @@ def _feature(annotation: Annotation, crs: int | str | None) -> dict[str, Any]:
     return {"type": "Feature", "properties": properties, "geometry": geometry}
 
 
-def read_geojson(path: Path, findings: list[Finding]) -> tuple[list[Annotation], str | None]:
-    """Read a feature or a collection of them, and return its annotations and its marking.
+def read_geojson(path: Path, findings: list[Finding]) -> tuple[list[Annotation], list[str]]:
+    """Read a feature or a collection of them, and return its annotations and its markings.
 
     Raises:
         ReadError: A feature is no annotation, or names a file outside the GeoJSON's folder.
@@ -72,8 +72,42 @@ def read_geojson(path: Path, findings: list[Finding]) -> tuple[list[Annotation],
     if unknown:
         message = f"an annotation has no place for {', '.join(sorted(unknown))}, which is left out"
         findings.append(Finding("convert/dropped:properties", "warning", message, f"{path}:1"))
-    marking = document.get("marking")
-    return annotations, str(marking) if marking else None
+    return annotations, banners_in(document)
+
+
+def banners_in(document: object) -> list[str]:
+    """Return each marking in a document, wherever it stands and however its key is spelt."""
+    banners, holders = [], [document]
+    for holder in holders:
+        if isinstance(holder, list):
+            holders += holder
+        for key, value in holder.items() if isinstance(holder, dict) else ():
+            if _is_marking(key, value):
+                banners.append(str(value).strip() if value else "")
+            elif key != "coordinates":
+                holders.append(value)
+    return list(dict.fromkeys(filter(None, banners)))
+
+
+def _is_marking(key: str, value: object) -> bool:
+    name = squash(key)
+    if name == "classification":  # which is as often that of a road or of the land
+        return isinstance(value, str) and bool(parse_classification(value))
+    return name in ("marking", "securitymarking", "securityclassification")
+
+
+def without_height(position: list[Any]) -> list[Any]:
+    """Return a position's x and y.
+
+    Raises:
+        ReadError: It has more numbers than RFC 7946 gives a meaning to.
+    """
+    if len(position) > 3:
+        raise ReadError(
+            f"the position {str(position)[:60]} has {len(position)} numbers; expected x, y and at "
+            "most a height, each with a decimal point"
+        )
+    return position[:2]
 
 
 def _fields(feature: Any, unknown: set[str]) -> dict[str, Any]:
@@ -86,6 +120,7 @@ def _fields(feature: Any, unknown: set[str]) -> dict[str, Any]:
             raise ReadError("expected a feature with a point, a line or a polygon")
     # A GIS has a column for every property, and a null or blank in the rows that lack it.
     given = {key.strip().lower(): v for key, v in properties.items() if v not in (None, "")}
+    given = {key: v for key, v in given.items() if not _is_marking(key, v)}
     if "labels" not in given and (key := next((k for k in ("label", "name") if k in given), None)):
         given["labels"] = str(given.pop(key))
     if (id := given.get("id", feature.get("id"))) is not None:
@@ -105,7 +140,7 @@ def _flat(nested: Any, unknown: set[str], depth: int = 4) -> Any:
         return nested
     if len(nested) > 2 and isinstance(nested[0], float | int):
         unknown.add("a position's height")
-        return nested[:2]
+        return without_height(nested)
     return [_flat(part, unknown, depth - 1) for part in nested]
 
 

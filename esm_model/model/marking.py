@@ -75,6 +75,10 @@ class Marking:
         ]
         return " // ".join(filter(None, parts))
 
+    def admits(self, banner: str) -> bool:
+        """Tell whether what has a banner may go in here. Only a bare level may go up."""
+        return banner == self.banner or 0 <= Marking.read(banner).rank <= max(self.rank, 0)
+
     def combined_with(self, other: "Marking") -> "Marking":
         """Return a marking at least as strict as two that were given to the same data.
 

@@ -217,6 +217,9 @@ SQUARE = {"type": "Polygon", "coordinates": [[[7, 47], [7.1, 47], [7, 46.9], [7,
     ("document", "cause"),
     [
         ("name;x;y", "line 1: not JSON"),
+        (SQUARE | {"coordinates": [[[7, 3, 47, 4]] * 4]}, "p.json: feature 1: .* has 4 numbers"),
+        (SQUARE | {"Marking": "SECRET"}, "p.json: the polygons are marked SECRET"),
+        ({"geometry": SQUARE, "properties": {"marking": "VS-NfD"}}, "marked VS-NfD"),
         pytest.param("9" * 5000, "thousands of digits", id="long"),
         ('{"crs": null, "crs": {}}', "'crs' appears twice"),
         ([], "no feature"),
@@ -340,3 +343,9 @@ def test_the_delivery_does_not_go_among_its_sources(tmp_path):
         deliver(source, tmp_path, to="geotiff", overwrite=True)
     with pytest.raises(esm.WriteError, match="this is a file"):
         deliver(source, source, overwrite=True)
+
+
+def test_marked_polygons_go_into_a_delivery_that_is_marked_as_high(tmp_path, out):
+    (path := tmp_path / "p.json").write_text(json.dumps(SQUARE | {"marking": "RESTRICTED"}))
+    made = deliver(dem(tmp_path / "dem.tif"), out, polygons=path, metadata=alps.SECRET)
+    assert made.metadata.classification == "secret"

@@ -329,3 +329,23 @@ def test_the_commands(cli, tmp_path):
 def test_a_mistake_on_the_command_line_gets_a_sentence(cli, tmp_path, arguments, cause):
     result = cli("annotations", "add", tile(tmp_path), *arguments.split())
     assert (result.status, cause in result.err) == (2, True), result.err
+
+
+@pytest.mark.parametrize("key", ["marking", "Marking", "SECURITY_MARKING", "classification"])
+@pytest.mark.parametrize("place", ["collection", "feature", "properties"])
+def test_a_marking_anywhere_in_geojson_bars_a_lower_file(tmp_path, place, key):
+    feature = {"type": "Feature", "geometry": SUMMIT, "properties": {"label": "Eiger"}}
+    whole = {"type": "FeatureCollection", "MARKING": "UNCLASSIFIED", "features": [feature]}
+    holders = {"collection": whole, "feature": feature, "properties": feature["properties"]}
+    holders[place][key] = "SECRET"
+    source = saved(tmp_path / "a.geojson", json.dumps(whole).encode())
+    with pytest.raises(esm.UsageError, match="marked SECRET"):
+        annotations.add(tile(tmp_path, name="open.jp2"), source)
+    annotations.add(path := tile(tmp_path, metadata=alps.SECRET), source)
+    assert len(annotations.read(path)) == 1
+
+
+def test_decimal_commas_in_geojson_are_refused(tmp_path):
+    source = geojson(tmp_path / "a.geojson", {"type": "Point", "coordinates": [7, 3, 47, 4]})
+    with pytest.raises(esm.ReadError, match=r"a\.geojson: feature 1: .* has 4 numbers"):
+        annotations.add(tile(tmp_path), source)

@@ -142,3 +142,26 @@ def test_the_record_is_marked_like_the_data():
     )
     assert len(data) == 3
     assert data == record
+
+
+CODES = "http://www.isotc211.org/2005/resources/Codelist/gmxCodelists.xml#MD_ClassificationCode"
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        (f'xlink:href="{CODES}_secret">', Marking("secret")),
+        ('xlink:href="https://example.org/levels/top_secret">', Marking("topSecret")),
+        ('xlink:href="#level_4">', Marking(unrecognised_marking="#level_4")),
+        ('uuidref="a1">', Marking(unrecognised_marking="a1")),
+        (
+            f'><MD_ClassificationCode codeList="{CODES}_secret" codeListValue=""/>',
+            Marking("secret"),
+        ),
+        (f'><MD_ClassificationCode codeList="{CODES}" codeListValue=""/>', Marking()),
+    ],
+)
+def test_a_level_that_is_only_a_link_counts(content, expected):
+    constraint = f"<classification {content}</classification>"
+    constraint = f"<MD_SecurityConstraints>{constraint}</MD_SecurityConstraints>"
+    assert marking(f"<resourceConstraints>{constraint}</resourceConstraints>")[0] == expected

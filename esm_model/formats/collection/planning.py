@@ -30,11 +30,13 @@ class Tiling:
         scheme: None leaves it to follow from the rest.
         step: The columns and rows from one tile to the next.
         polygons: The outlines to cut along, by name.
+        banners: Their markings, each with the name of the file that has it.
     """
 
     scheme: Scheme | None
     step: tuple[int, int] | None
     polygons: Mapping[str, Outline] | None
+    banners: Mapping[str, str]
 
     @classmethod
     def parse(
@@ -59,8 +61,9 @@ class Tiling:
                     f"the tile size is {tile_size!r}; expected cells, as 1200 or 600x1200"
                 )
             step = int(match[1]), int(match[2] or match[1])
-        outlines = read_polygons(polygons, findings) if polygons else None
-        return cls(cast(Scheme | None, scheme), step, outlines)
+        outlines, banners = read_polygons(polygons, findings) if polygons else (None, [])
+        marked = dict.fromkeys(banners, str(polygons))
+        return cls(cast(Scheme | None, scheme), step, outlines, marked)
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,14 @@ def lay_out(
         raise UsageError(
             "a quadtree or polygons are cut from one source; join these with gdalbuildvrt first"
         )
+    for banner, file in tiling.banners.items():
+        # The outlines and their names go into the delivery.
+        if not (ours := sources[0].marking).admits(banner):
+            raise UsageError(
+                f"the polygons are marked {banner}, and the delivery {ours.banner or 'not at all'}"
+                "; give it their marking with --metadata (metadata= in Python)",
+                file=file,
+            )
     if tiling.polygons:
         scheme, pieces = "polygon", list(_along(wholes[0], tiling.polygons, findings))
     elif tiling.step and scheme == "quadtree":

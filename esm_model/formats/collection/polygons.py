@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.formats.geojson import banners_in, without_height
 from esm_model.formats.samples import Window
 from esm_model.formats.text import read_json
 from esm_model.model.base import explain
@@ -28,8 +29,8 @@ _LONGEST_EDGE = {"deg": 0.01, "m": 1000.0}
 _MOST_PIECES = 10_000
 
 
-def read_polygons(path: Path, findings: list[Finding]) -> dict[str, Outline]:
-    """Read a GeoJSON file's features, each under its `name` or `id`, or else its number."""
+def read_polygons(path: Path, findings: list[Finding]) -> tuple[dict[str, Outline], list[str]]:
+    """Read GeoJSON's features, each under its `name`, `id` or number, and its markings."""
     document = read_json(path, findings)
     features = document.get("features", [document]) if isinstance(document, dict) else None
     if not features or not isinstance(features, list):
@@ -39,6 +40,8 @@ def read_polygons(path: Path, findings: list[Finding]) -> dict[str, Outline]:
     for number, feature in enumerate(features, 1):
         try:
             named.append((_name(feature) or str(number), _outline(feature, crs)))
+        except ReadError as error:
+            raise ReadError(error.cause, f"feature {number}", str(path)) from error
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             cause = explain(error) if isinstance(error, ValidationError) else str(error)
             if not isinstance(error, ValueError):
@@ -47,7 +50,7 @@ def read_polygons(path: Path, findings: list[Finding]) -> dict[str, Outline]:
     name, times = Counter(name for name, _ in named).most_common(1)[0]
     if times > 1:
         raise ReadError(f"{times} polygons are named {name!r}; each needs its own", file=str(path))
-    return dict(named)
+    return dict(named), banners_in(document)
 
 
 def _crs(document: dict[str, Any], path: Path) -> int:
@@ -72,7 +75,9 @@ def _outline(feature: dict[str, Any], crs: int) -> Outline:
     if (kind := geometry.get("type")) not in ("Polygon", "MultiPolygon"):
         raise ValueError(f"the geometry is {kind}; expected a Polygon or a MultiPolygon")
     parts = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
-    polygons = [tuple(tuple(tuple(v[:2]) for v in ring) for ring in part) for part in parts]
+    polygons = [
+        tuple(tuple(tuple(without_height(v)) for v in ring) for ring in part) for part in parts
+    ]
     outline = Outline(crs=crs, polygons=polygons)
     rings = [ring for part in outline.polygons for ring in part]
     if not (rings and all(polygons)) or any(len(r) < 4 or r[0] != r[-1] for r in rings):

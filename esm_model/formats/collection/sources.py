@@ -15,6 +15,7 @@ from esm_model.formats.products import Wishes, plan
 from esm_model.formats.samples import Window
 from esm_model.gml.stated import AxisOrder, Origin
 from esm_model.model.grid import RectifiedGrid
+from esm_model.model.marking import Marking
 from esm_model.model.vertical import UserVerticalCrs
 
 # In a folder, a VRT would repeat its sources, and text and XML files are seldom heights.
@@ -84,12 +85,14 @@ class Source:
         index: Which of its coverages.
         grid: Where it lies.
         datums: The vertical CRSs that its tiles will have.
+        marking: The marking that they will have.
     """
 
     path: Path
     index: int
     grid: RectifiedGrid
     datums: tuple[int | UserVerticalCrs, ...]
+    marking: Marking
 
 
 def survey(reading: Reading, path: Path) -> tuple[list[Source], list[Finding]]:
@@ -105,7 +108,8 @@ def survey(reading: Reading, path: Path) -> tuple[list[Source], list[Finding]]:
                 raise ReadError("this file describes data but does not hold its heights")
             coverage = plan(dataset, index, reading.wishes, reading.format, []).coverage
             datums = dict.fromkeys(each.vertical_crs for each in coverage.fields)
-            sources.append(Source(path, index, coverage.grid, tuple(datums)))
+            marking = coverage.metadata.marking
+            sources.append(Source(path, index, coverage.grid, tuple(datums), marking))
         return sources, list(dataset.findings)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from esm_model.conformance.engine import validate_one
 from esm_model.conformance.report import Fault, NotChecked, Outcome, Report
 from esm_model.conformance.subject import Options
-from esm_model.errors import EsmError, ReadError
+from esm_model.errors import EsmError, ReadError, SetupError
 from esm_model.formats.batch import Listing, Runner, list_files
 from esm_model.formats.collection.reader import find_series, is_collection_gml, is_delivery
 from esm_model.formats.opening import container_of
@@ -18,7 +18,7 @@ from esm_model.formats.text import read_bytes
 from esm_model.model.marking import Marking
 from esm_model.xml import schemas
 
-_OWNERS = (*IMAGE_SUFFIXES, *(suffix.upper() for suffix in IMAGE_SUFFIXES), ".gml")
+_OWNERS = (*IMAGE_SUFFIXES, *(suffix.upper() for suffix in IMAGE_SUFFIXES), ".gml", ".GML")
 _HEAD = 1 << 14
 _PRECEDENCE: tuple[Outcome, ...] = ("failed", "not-checked", "passed", "not-applicable")
 
@@ -45,7 +45,7 @@ def is_wanted(path: Path) -> bool:
 
 def _deliveries(listing: Listing) -> list[Path]:
     searched = set(listing.folders)
-    below = (path.parent for path in listing.files if path.name.startswith("collection."))
+    below = (path.parent for path in listing.files if path.name.lower().startswith("collection."))
     folders = [*listing.folders, *(f for f in below if not searched.isdisjoint(f.parents))]
     return [folder for folder in dict.fromkeys(folders) if is_delivery(folder)]
 
@@ -65,6 +65,8 @@ def validate_all(
         runner: Where.
         absolute: Whether the workers have another working directory.
     """
+    if options.xsd and not absolute and not schemas.available():
+        raise SetupError("the XML schemas are not installed; run `esm schemas install`")
     listing = list_files(paths, is_wanted)
     deliveries = _deliveries(listing)
     series = {find_series(folder) for folder in deliveries}
@@ -75,7 +77,9 @@ def validate_all(
     ]
 
     def failure(path: object, error: EsmError) -> Report:
-        cause = ": ".join(filter(None, (error.location, error.cause)))
+        # What is wrong with the installation is no fault of the file that showed it.
+        culprit = error.file if isinstance(error, SetupError) and error.file != str(path) else ""
+        cause = ": ".join(filter(None, (culprit, error.location, error.cause)))
         return Report(str(path), profile=options.profile, strict=options.strict, error=cause)
 
     if options.xsd is None and not absolute:

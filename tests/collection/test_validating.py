@@ -113,3 +113,24 @@ def test_a_source_that_is_half_a_cell_off_the_others_is_noticed(tmp_path, x, sli
     found = [f for f in esm.validate(tmp_path / "out").findings if f.rule.endswith("off-lattice")]
     assert [f.location for f in found] == slipped
     assert all("0.5 of a column and 0 of a row" in f.message for f in found)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32"])
+def test_the_documents_of_the_whole_may_be_in_any_unicode_encoding(tmp_path, encoding):
+    for path in delivery(tmp_path).glob("collection.*"):
+        text = re.sub("(?i)utf-8", encoding[:6].upper(), path.read_text("utf-8"), count=1)
+        path.write_bytes(text.encode(encoding))
+    assert esm.validate(tmp_path, xsd=False).conforms
+
+
+def test_suffixes_may_be_in_capitals(tmp_path):
+    for path in list(delivery(tmp_path).iterdir()):
+        stem, _, suffix = path.name.partition(".")
+        data = path.read_bytes()
+        if stem == "collection":
+            data = re.sub(rb"(?<=_c\d|ion)\.(dmf\.xml|gml)", lambda m: m[0].upper(), data)
+        path.unlink()
+        (tmp_path / f"{stem}.{suffix if suffix == 'jp2' else suffix.upper()}").write_bytes(data)
+    assert faults(tmp_path) == []
+    shutil.copy(tmp_path / f"{TILE}.DMF.XML", tmp_path / "old.DMF.XML")
+    assert "esm-core/3:orphan" in {fault.rule for fault in faults(tmp_path)}

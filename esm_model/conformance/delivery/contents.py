@@ -30,7 +30,8 @@ from esm_model.xml import Document
 if TYPE_CHECKING:
     from lxml import etree
 
-_BESIDE = (".dmf.xml", ".xml", ".gml")
+_RECORD = ".dmf.xml"
+_BESIDE = (_RECORD, ".xml", ".gml")
 
 
 @dataclass
@@ -64,7 +65,7 @@ class Contents:
     @functools.cached_property
     def tiles(self) -> dict[str, Tile]:
         """The series record's tiles, by the data file that each names or whose record it names."""
-        by_record = {side: name for name in self.datasets for side in beside(name)}
+        by_record = {side: name for name in self.datasets for side in self.beside(name)}
         by_id = {n.record_id: name for name, facts in self.datasets.items() for n in facts.names}
         found = {}
         for tile in self.series.tiles:
@@ -72,6 +73,23 @@ class Contents:
             if name := target(tile.file) if tile.file else cited:
                 found[name] = tile
         return found
+
+    @functools.cached_property
+    def _spellings(self) -> dict[str, list[str]]:
+        """The files, by their names with the suffix in lower case."""
+        spellings: dict[str, list[str]] = {}
+        for name in self.files:
+            spellings.setdefault("".join(split_suffix(name)), []).append(name)
+        return spellings
+
+    def named(self, stem: str, *suffixes: str) -> list[str]:
+        """Name the files with a stem and these suffixes in any case, or as they would be called."""
+        names = (stem + suffix for suffix in suffixes)
+        return [found for name in names for found in self._spellings.get(name, [name])]
+
+    def beside(self, name: str) -> list[str]:
+        """Name the documents that may lie beside a data file."""
+        return self.named(posixpath.splitext(name)[0], *_BESIDE)
 
     @property
     def is_ours(self) -> bool:
@@ -94,9 +112,12 @@ def target(href: str | None) -> str | None:
     return None if is_outside else _composed(name)
 
 
-def beside(name: str) -> list[str]:
-    """Name the documents that may lie beside a data file."""
-    return [posixpath.splitext(name)[0] + suffix for suffix in _BESIDE]
+def split_suffix(name: str) -> tuple[str, str]:
+    """Return a name's stem, and its suffix in lower case. `.dmf.xml` is one suffix."""
+    if name.lower().endswith(_RECORD):
+        return name[: -len(_RECORD)], _RECORD
+    stem, suffix = posixpath.splitext(name)
+    return stem, suffix.lower()
 
 
 def _composed(name: str) -> str:
@@ -111,16 +132,17 @@ def read_folder(subject: Subject, runner: Runner) -> Contents:
     for path in walk(folder, problems):
         contents.files[_composed(path.relative_to(folder).as_posix())] = path.absolute()
     contents.unreadable |= {problem.file: problem.cause for problem in problems}
-    gml_name = SERIES_GML
+    stem, _ = split_suffix(SERIES_GML)
     if record := find_series(folder):
         contents.record_name = _composed(record.name)
-        gml_name = contents.record_name.rpartition(".")[0].removesuffix(".dmf") + ".gml"
+        stem, _ = split_suffix(contents.record_name)
         _read_record(subject, contents, record)
+    gml_name = contents.named(stem, ".gml")[0]
     if gml_name in contents.files:
         read_gml(subject, contents, folder / gml_name)
 
     names = [name for name in contents.files if name.lower().endswith(IMAGE_SUFFIXES)]
-    paired = {gml_name, *(side for name in names for side in beside(name))}
+    paired = {gml_name, *(side for name in names for side in contents.beside(name))}
     # A GML document on its own may hold its values, as a point set does.
     names += (n for n in contents.files if n.lower().endswith(".gml") and n not in paired)
     outcomes = runner.map(read_dataset, [contents.files[n] for n in names], "Reading tiles")

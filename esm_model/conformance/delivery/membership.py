@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from esm_model.conformance.delivery.contents import Contents, beside, target
+from esm_model.conformance.delivery.contents import Contents, split_suffix, target
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
@@ -74,7 +74,7 @@ def references(contents: Contents) -> Iterator[Finding | NotChecked]:
             "esm-core/3:missing-tile esm-core/1:missing-tile", message, name, _REMAKE
         )
     # A missing tile is one fault, however many of its documents went with it.
-    told = {*gone, *(side for name in gone for side in beside(name))}
+    told = {*gone, *(side for name in gone for side in contents.beside(name))}
     for href, place in links:
         linked = target(href)
         if not href or (linked and (linked in contents.files or linked in told)):
@@ -112,24 +112,20 @@ def _strays(contents: Contents, linked: set[str | None]) -> Iterator[Finding]:
             else []
         )
         # The series record names the very file, so a namesake in another format is a stray.
-        sides = (
-            [] if contents.is_ours and contents.tiles.keys() & _namesakes(name) else beside(name)
-        )
+        namesakes = contents.named(split_suffix(name)[0], ".jp2", ".jpf", ".tif")
+        is_namesake = contents.is_ours and contents.tiles.keys() & namesakes
+        sides = [] if is_namesake else contents.beside(name)
         if name not in contents.tiles and linked.isdisjoint((name, *sides, *ids)):
             message = "this is a stray: neither the series record nor the collection's GML names it"
             fix = "Remove it, or make the delivery again with its source"
             yield from _errors("esm-core/3:stray", message, name, fix)
     data = (*contents.datasets, *contents.unreadable, *contents.tiles)
-    known = {contents.record_name, contents.gml_name, *(s for name in data for s in beside(name))}
+    known = {contents.record_name, contents.gml_name, *linked}
+    known.update(side for name in data for side in contents.beside(name))
     for name in contents.files:
-        if name.endswith((".dmf.xml", ".gml")) and name not in known and name not in linked:
+        if name.lower().endswith((".dmf.xml", ".gml")) and name not in known:
             message = "this document belongs to no dataset of the delivery"
             yield Finding("esm-core/3:orphan", "warning", message, name, fix="Remove it")
-
-
-def _namesakes(name: str) -> set[str]:
-    stem = name.rpartition(".")[0]
-    return {f"{stem}.{suffix}" for suffix in ("jp2", "jpf", "tif")}
 
 
 def parents(contents: Contents) -> Iterator[Finding]:

@@ -52,9 +52,15 @@ def is_delivery(path: Path) -> bool:
 def is_collection_gml(path: Path) -> bool:
     """Tell whether a file is the GML that we write for a whole delivery."""
     try:
-        return path.name == SERIES_GML and b"tiling_scheme" in read_bytes(path, _HEAD)
+        return path.name.lower() == SERIES_GML and b"tiling_scheme" in _head(path)
     except ReadError:
         return False
+
+
+def _head(path: Path) -> bytes:
+    """Return a file's start, in which ASCII can be found though it be UTF-16 or UTF-32."""
+    head = read_bytes(path, _HEAD)
+    return read_bytes(path, 4 * _HEAD).replace(b"\0", b"") if b"\0" in head else head
 
 
 def find_series(folder: Path) -> Path | None:
@@ -64,7 +70,7 @@ def find_series(folder: Path) -> Path | None:
     for path in sorted(folder.glob("*.[xX][mM][lL]")):
         try:
             # RSTYPE comes early, and thousands of tiles' records are not worth parsing.
-            head = read_bytes(path, _HEAD).replace(b"\0", b"") if path.is_file() else b""
+            head = _head(path) if path.is_file() else b""
             if b'"series"' in head.replace(b"'", b'"') and scope_of(read_xml(path)) == "series":
                 return path
         except ReadError:

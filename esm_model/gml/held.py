@@ -74,7 +74,11 @@ def with_values(coverage: Coverage, element: etree._Element, context: Context) -
         fields = inline.described_by(coverage.fields)
     except UnreadableError as error:
         message = f"the values are carried, but cannot be read: {error}"
-        context.report("esm-core/4:values", message, element, "Give one number for each position")
+        place, fix = element, "Give one number for each position"
+        for function in element.xpath("../*[local-name() = 'coverageFunction']"):
+            if (order := range_set.garbled_order(function)) and order[0] == str(error):
+                place, fix = order[1], "Correct the order"
+        context.report("esm-core/4:values", message, place, fix)
         return coverage.replace(carried=with_wording())
     for index, (field, values) in enumerate(zip(fields, inline.values, strict=True)):
         for fault in unfit_values(field, values):

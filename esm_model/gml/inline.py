@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from esm_bindings import gml32
 from esm_model.gml.bulk import Bulk, UnreadableError, read_numbers
 from esm_model.gml.names import GML32, GML311, children, local
+from esm_model.gml.range_set import garbled_order
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.numbers import Numbers
@@ -127,12 +128,14 @@ class _Scan:
 
     @classmethod
     def of(cls, element: etree._Element, grid: RectifiedGrid) -> "_Scan":
+        if fault := garbled_order(element):
+            raise UnreadableError(fault[0])
         function = bind(element, gml32.CoverageFunction, problems=[], aliases=_V1).grid_function
         if not function or not (rule := function.sequence_rule):
             raise UnreadableError("their order is given by a rule in words")
         axes = list(rule.axis_order or USUAL_ORDER)
         if rule.value not in ("Linear", "Boustrophedonic"):
-            raise UnreadableError(f"their order is {rule.value or 'not one that GML knows'}")
+            raise UnreadableError(f"their order is {rule.value}")
         if sorted(axis.replace("-", "+") for axis in axes) != USUAL_ORDER:
             raise UnreadableError(f"axisOrder {' '.join(axes)!r} does not name each axis once")
         corner = [(grid.width - 1) * ("-1" in axes), (grid.height - 1) * ("-2" in axes)]

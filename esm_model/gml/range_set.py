@@ -66,7 +66,7 @@ def scan_order(
     stated = gml32.CoverageFunction()
     if element is not None:
         stated = bind(element, gml32.CoverageFunction, problems=[], aliases=_V1)
-        if not stated.grid_function:
+        if not stated.grid_function or garbled_order(element):
             return keep(element, "coverageFunction")
     function = stated.grid_function or gml32.GridFunction()
     rule = function.sequence_rule or gml32.SequenceRuleType(value="Linear")
@@ -75,7 +75,30 @@ def scan_order(
     start = [at - first for at, first in zip(function.start_point or (), low, strict=False)]
     if rows_first:
         axes, start = [axis.translate(str.maketrans("12", "21")) for axis in axes], start[::-1]
-    return keep(unbind(grid_function(axes, rule.value, start or None)), "coverageFunction")
+    name = rule.value or _rule_name(element)
+    return keep(unbind(grid_function(axes, name, start or None)), "coverageFunction")
+
+
+def _rule_name(function: etree._Element | None) -> str:
+    """Return the sequence rule as GML spells it, since `linear` can mean only one."""
+    text = "" if function is None else function.findtext("*/{*}sequenceRule", "")
+    return text.strip().capitalize()
+
+
+def garbled_order(element: etree._Element) -> tuple[str, etree._Element] | None:
+    """Return what cannot be read in a `gml:coverageFunction`, and where. No default stands in."""
+    function = bind(element, gml32.CoverageFunction, problems=[], aliases=_V1).grid_function
+    start, stated = (element.find(f"*/{{*}}{name}") for name in ("startPoint", "sequenceRule"))
+    if function and start is not None and (start.text or "").strip() and not function.start_point:
+        return f"the start point {start.text!r} is not whole numbers", start
+    if not function or stated is None:
+        return None
+    rule = function.sequence_rule
+    if not rule or not (rule.value or _rule_name(element) in ("Linear", "Boustrophedonic")):
+        return f"their order is {stated.text or ''!r}, which is not one that GML knows", stated
+    if stated.get("order", "").strip() and not (rule.order or rule.axis_order):
+        return f"the order {stated.get('order')!r} is not one that GML knows", stated
+    return None
 
 
 def grid_function(

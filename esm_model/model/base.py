@@ -85,6 +85,7 @@ def squash(text: str) -> str:
     return "".join(filter(str.isalnum, text)).casefold()
 
 
+_MOST_CELLS = 2**32 - 1  # the longest side that JPEG 2000 and TIFF can state
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # Latin, Greek and Cyrillic letters that every edition of XML allows in a name.
 _LETTERS = "A-Za-z_À-ÖØ-öø-ıĴ-ľŁ-ňŊ-žΑ-ΡΣ-ώЁ-ЌЎ-яё-ќ"
@@ -120,6 +121,12 @@ def _not_bool(value: object) -> object:
     return value
 
 
+def _countable(value: int) -> int:
+    if value > _MOST_CELLS:
+        raise ValueError(f"a grid's side is past the limit of {_MOST_CELLS:,} cells")
+    return value
+
+
 def _sample(value: float) -> float:
     # One NaN object for all, so that models which hold it compare equal.
     return math.nan if math.isnan(value) else value
@@ -132,7 +139,7 @@ Name = Annotated[str, AfterValidator(_name)]
 """An XML name without a colon, as `gml:id` and `swe:field/@name` need."""
 
 Finite = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_bool)]
-Count = Annotated[int, Field(ge=1), BeforeValidator(_not_bool)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_not_bool), AfterValidator(_countable)]
 Sample = Annotated[float, BeforeValidator(_not_bool), AfterValidator(_sample)]
 """A stored value. It may be NaN."""
 

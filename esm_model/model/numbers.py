@@ -1,6 +1,7 @@
 """Long lists of numbers, in a form that a frozen model can hold."""
 
 import itertools
+import json
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
@@ -16,6 +17,19 @@ if TYPE_CHECKING:
 _SPECIAL = ("NaN", "Infinity", "-Infinity")  # as the models' JSON spells them
 
 
+def _number(item: Any, index: int) -> Any:
+    """Take one item of a list. numpy would read true as 1, and not say which item is no number."""
+    if type(item) is int or (type(item) is str and item in _SPECIAL):
+        try:
+            return float(item)
+        except OverflowError:
+            raise UsageError(f"the number at index {index} is past the limit of 1.8e308") from None
+    if item is None or isinstance(item, bool | str | list | dict):
+        shown = json.dumps(item, ensure_ascii=False, default=str)[:40]
+        raise UsageError(f'expected a list of numbers or "NaN", but index {index} has {shown}')
+    return item
+
+
 class Numbers(Sequence[float]):
     """An immutable list of doubles, at eight bytes each. `array` shows it to numpy without a copy.
 
@@ -28,8 +42,8 @@ class Numbers(Sequence[float]):
         """Copy a list or an array of one dimension. Masked items become NaN."""
         import numpy as np
 
-        if isinstance(numbers, list):
-            numbers = [float(n) if type(n) is str and n in _SPECIAL else n for n in numbers]
+        if isinstance(numbers, list | tuple):
+            numbers = [n if type(n) is float else _number(n, at) for at, n in enumerate(numbers)]
         try:
             given = np.asanyarray(numbers)
         except ValueError as error:

@@ -44,6 +44,7 @@ def test_values_are_written_along_the_rows_and_say_so():
     [
         ("+1 +2", "Linear", "1 2 3 4 5 6"),
         ("+2 +1", "Linear", "1 4 2 5 3 6"),
+        ("+2 +1", "linear", "1 4 2 5 3 6"),
         ("+1 -2", "Linear", "4 5 6 1 2 3"),
         ("-1 +2", "Linear", "3 2 1 6 5 4"),
         ("-2 +1", "Linear", "4 1 5 2 6 3"),
@@ -258,3 +259,37 @@ def test_ogcs_grid_whose_fast_axis_runs_north(path):
     listed = etree.parse(path).findtext(".//{*}tupleList").split()
     with esm.open(path) as dataset:
         assert dataset.read(raw=True).T.ravel().tolist() == list(map(int, listed))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (">Linear", ">Lineal", "order is 'Lineal'"),
+        ('axisOrder="+1 +2"', 'order="yx"', "order 'yx'"),
+        ("</gml:sequenceRule>", "</gml:sequenceRule><gml:startPoint>2,1</gml:startPoint>", "'2,1'"),
+    ],
+)
+def test_a_garbled_order_is_named_with_its_line(tmp_path, old, new, cause):
+    line = XML[: XML.index(b"<gml:sequenceRule")].count(b"\n") + 1
+    with pytest.raises(esm.ReadError, match=f"a.gml:{line}: .*{cause}"):
+        read(tmp_path, edited(XML, old, new))
+
+
+@pytest.mark.parametrize("digits", [12, 400])
+def test_a_side_past_the_limit_is_refused(tmp_path, digits):
+    for high in (f"{'9' * digits} 1", f"2 {'9' * digits}"):
+        with pytest.raises(esm.ReadError, match=r"a\.gml:\d+: .*limit of 4,294,967,295"):
+            read(tmp_path, edited(XML, "<gml:high>2 1", f"<gml:high>{high}"))
+    text = SMALL.model_dump_json().replace('"width":3', f'"width":{"9" * digits}')
+    (tmp_path / "a.json").write_text(text)
+    with pytest.raises(esm.ReadError, match=r"a\.json: .*width: .*limit of 4,294,967,295"):
+        esm.open(tmp_path / "a.json")
+
+
+@pytest.mark.parametrize(
+    "item", ["true", "null", '"11025,5"', "[2]", pytest.param("9" * 400, id="9")]
+)
+def test_a_value_in_json_that_is_no_number_is_named_with_its_index(tmp_path, item):
+    (tmp_path / "a.json").write_text(SMALL.model_dump_json().replace("[1.0,2.0,", f"[1.0,{item},"))
+    with pytest.raises(esm.ReadError, match=r"a\.json: .*values\.0: .*index 1 "):
+        esm.open(tmp_path / "a.json")

@@ -305,7 +305,7 @@ def test_the_record_counts_the_points_and_boxes_them_across_the_antimeridian():
         ({"x": [1, 2]}, "x has 2 numbers, but y has 4"),
         ({"x": [1, 2, math.nan, 4]}, r"x\[2\] is nan"),
         ({"heights": [1, 2]}, "2 values for 4 positions"),
-        ({"heights": [[1, 2], [3, 4]]}, r"shape \(2, 2\)"),
+        ({"heights": [[1, 2], [3, 4]]}, r"index 0 has \[1, 2\]"),
         ({"x": ["1", "2", "3", "4"]}, "expected a list of numbers"),
         ({"x": [], "y": [], "heights": []}, "no points"),
         ({"y": [91, 2, 3, 4]}, "latitude"),

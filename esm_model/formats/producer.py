@@ -10,16 +10,17 @@ from pydantic import ValidationError
 from esm_model.errors import ReadError
 from esm_model.findings import Finding, reporting
 from esm_model.formats.text import read_text
-from esm_model.model.base import explain
+from esm_model.model.base import Text, explain
 from esm_model.model.metadata import Metadata
 
 _HINTS = (
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point"),
-    (r"=\s*\d+[/.]\d+[/.]\d+", "Write dates as 2024-05-17"),
+    (r"=\s*\d+[-/.]\d+[-/.]\d+", "Write dates as 2024-05-17"),
     (r"=\s*[\u201c\u201e\u2018\u00ab]", 'Use straight quotes (") round text'),
     (r"=\s*\".*\\", "Double a backslash, or put the text in single quotes"),
-    (r"=\s*[^\W\d]", "Put text in quotes"),
+    (r"=\s*(?:[^\W\d]|0\d)", "Put text in quotes"),
 )
+_TEXTS = {key for key, field in Metadata.model_fields.items() if field.annotation == Text | None}
 
 
 def read_metadata(
@@ -43,6 +44,14 @@ def read_metadata(
         raise ReadError("a number has thousands of digits", file=str(path)) from error
     # A blank value is a form's way of saying "not known".
     table = {key: v for key, v in table.items() if not isinstance(v, str) or v.strip()}
+    for key, value in table.items():
+        if key in _TEXTS and type(value) in (int, float):
+            # TOML reads 1.10 as 1.1 and 12_34 as 1234, which are other editions and sheets.
+            as_typed = rf"""(?m)^\s*["']?{key}["']?\s*=\s*{value}\s*(?:#|$)"""
+            if type(value) is float or not re.search(as_typed, text):
+                cause = f"{key}: this is text, and as a number it may lose digits. Put it in quotes"
+                raise ReadError(cause, _line_of_first_key(cause, lines), str(path))
+            table[key] = str(value)
     try:
         return Metadata(**table)
     except ValidationError as error:

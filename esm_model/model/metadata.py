@@ -1,6 +1,7 @@
 """What only the producer knows about a coverage."""
 
 import datetime
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Annotated, Self
@@ -17,9 +18,12 @@ def _date(value: object) -> object:
         return value.date()
     if value is None or isinstance(value, datetime.date):
         return value
+    text = str(value).strip().replace("/", "-")
+    if short := re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)", text):
+        text = "-".join(part.zfill(2) for part in short.groups())
     try:
         # Only the year-first order: 01/02/2024 is two different days.
-        return datetime.datetime.fromisoformat(str(value).strip().replace("/", "-")).date()
+        return datetime.datetime.fromisoformat(text).date()
     except ValueError:
         raise ValueError(f"{value!r} is not a date in the form 2024-05-17") from None
 

@@ -282,3 +282,19 @@ def test_ogcs_examples_are_described_and_their_damaged_images_are_not_read(path)
         assert (dataset.coverages[0].grid.width, dataset.coverages[0].grid.height) == (40, 30)
         with pytest.raises(esm.ReadError, match="part 2"):
             dataset.read(raw=True)
+
+
+@pytest.mark.parametrize("declaration", ["", '<?xml version="1.0" encoding="UTF-8"?>'])
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
+def test_a_parts_charset_counts_unless_the_text_is_utf_8(tmp_path, declaration, encoding):
+    gml = gml_for(alps.COVERAGE.replace(description="Höhen")).decode().partition("?>")[2]
+    data = packed((declaration + gml).encode(encoding), written())
+    data = data.replace(b"text/xml", b"text/xml; charset=ISO-8859-1", 1)
+    with esm.open(saved(tmp_path, "a.mime", data)) as dataset:
+        assert dataset.coverages[0].description == "Höhen"
+
+
+def test_an_encoding_error_in_a_further_part_names_the_file(tmp_path):
+    record = b"Content-Type: text/xml\r\n\r\n<MD_Metadata>H\xf6hen</MD_Metadata>"
+    with pytest.raises(esm.ReadError, match=r"a\.mime: part 3:1: the byte 0xF6"):
+        esm.open(saved(tmp_path, "a.mime", packed(gml_for(), written(), record)))

@@ -35,6 +35,11 @@ def test_a_code_page_is_reported_only_where_it_matters(tmp_path):
         ('vertical_accuracy_m = "4,5"', "line 2: vertical_accuracy_m.*not '4,5'"),
         ('organization = "x"', "line 2: .*did you mean 'organisation'"),
         ("created = 17/05/2024", "as 2024-05-17"),
+        ("created = 2026-1-5", "as 2024-05-17"),
+        ('created = "5-1-2026"', "line 2: created.*2024-05-17"),
+        ("edition = 1.10", "line 2: edition.*in quotes"),
+        ("sheet = 12_34", "line 2: sheet.*in quotes"),
+        ("sheet = 0123", "in quotes"),
         ("classification = secret", "in quotes"),
         ('title = "again"', "line 2"),
         pytest.param(f"edition = {'9' * 5000}", "thousands of digits", id="long"),
@@ -70,3 +75,8 @@ def test_text_in_no_single_encoding_is_refused(tmp_path, data, cause):
     (tmp_path / "p.toml").write_bytes(data)
     with pytest.raises(esm.ReadError, match=cause):
         esm.read_metadata(tmp_path / "p.toml")
+
+
+def test_whole_numbers_as_text_and_dates_without_zeros(tmp_path):
+    meant = esm.Metadata(edition="2", sheet="1234", created="2026-01-05")
+    assert read(tmp_path, b'edition=2\nsheet = 1234 # Bern\ncreated="2026-1-5"') == (meant, set())

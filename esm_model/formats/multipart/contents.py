@@ -1,5 +1,6 @@
 """What a message's parts are to its coverage: the GML, the image, and any others."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -8,6 +9,7 @@ from esm_bindings import gml32
 from esm_model.errors import ReadError, WriteError
 from esm_model.formats.multipart.message import Message, Part, read_message
 from esm_model.formats.signatures import image_container
+from esm_model.formats.text import marked_encoding
 from esm_model.gml.names import GML32, GML311
 from esm_model.xml import Document, bind, parse
 from esm_model.xml.parsing import MAX_BYTES
@@ -58,7 +60,7 @@ class Contents:
         found = []
         for part in self.others:
             if b"_Metadata" in part.read(file, 0).replace(b"\0", b"") and is_xml(part, file):
-                document = parse(part.read(file, MAX_BYTES), part.location)
+                document = _parsed(part, file)
                 found += [document] * is_record(document.root)
         return found
 
@@ -66,6 +68,29 @@ class Contents:
 def is_xml(part: Part, file: BinaryIO) -> bool:
     """Tell by its first character whether a part is XML, in any encoding."""
     return part.read(file, 0).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
+
+
+def _parsed(part: Part, file: BinaryIO) -> Document:
+    try:
+        return parse(_with_charset(part.read(file, MAX_BYTES), part), part.location)
+    except ReadError as error:
+        error.file = ""  # The parser knows only the part's name.
+        raise
+
+
+def _with_charset(xml: bytes, part: Part) -> bytes:
+    """Let a part's charset prevail over its declaration (RFC 7303), unless the text is Unicode."""
+    charset = part.headers.get_content_charset("")
+    if not re.fullmatch(r"(?!utf|us-ascii)[\w.:-]+", charset) or marked_encoding(xml):
+        return xml
+    try:
+        xml.decode()
+    except UnicodeDecodeError:
+        head = re.match(rb"(?:\s*<\?xml\s[^>]*\?>)?", xml)
+        assert head
+        lines = "\n" * head[0].count(b"\n")  # so that messages keep their line numbers
+        return f'<?xml version="1.0" encoding="{charset}"?>{lines}'.encode() + xml[head.end() :]
+    return xml
 
 
 def read_contents(file: BinaryIO) -> Contents:
@@ -79,11 +104,7 @@ def read_contents(file: BinaryIO) -> Contents:
     if not is_xml(root, file):
         cause = f"this is {root.content_type or 'not XML'}; the first part must be the GML"
         raise ReadError(cause, root.location)
-    try:
-        contents = Contents(message, parse(root.read(file, MAX_BYTES), root.location))
-    except ReadError as error:
-        error.file = ""  # The parser knows only the part's name.
-        raise
+    contents = Contents(message, _parsed(root, file))
     element = contents.document.root.find(".//{*}rangeSet/{*}File")
     if element is not None:
         contents.reference = bind(element, gml32.FileType, problems=[], aliases={GML311: GML32})

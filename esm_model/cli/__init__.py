@@ -21,6 +21,7 @@ from esm_model.cli import (
     validate,
 )
 from esm_model.cli.console import print_error
+from esm_model.cli.options import WithPaths
 from esm_model.errors import ConformanceError, EsmError
 
 app = typer.Typer(
@@ -32,10 +33,10 @@ app = typer.Typer(
 app.command()(info.info)
 app.command()(convert.convert)
 app.command()(convert.dmf)
-app.command()(validate.validate)
+app.command(cls=WithPaths)(validate.validate)
 app.command()(validate.rules)
-app.command()(collection.collection)
-app.command()(combine.combine)
+app.command(cls=WithPaths)(collection.collection)
+app.command(cls=WithPaths)(combine.combine)
 app.command()(info.preview)
 app.add_typer(annotations.app, name="annotations")
 app.add_typer(content.app, name="content")

@@ -23,9 +23,17 @@ app = typer.Typer(
 )
 
 File = Annotated[Path, Argument(metavar="FILE", help="A GMLJP2 file, or its GML.")]
-Folder = Annotated[Path, Argument(metavar="DIR", help="Made if need be. Nothing goes outside it.")]
+Folder = Annotated[
+    Path, Argument(metavar="DIR", help="The folder to write in, which is made if need be.")
+]
 Output = Annotated[
-    Path | None, Option("--output", "-o", metavar="FILE", help="Default: change FILE itself.")
+    Path | None,
+    Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Write the result here. Default: change the given file.",
+    ),
 ]
 _PATH = '"X,Y X,Y ..."'
 
@@ -41,29 +49,37 @@ def add(
     curve: Annotated[str | None, _text(_PATH, "A curve of interest.")] = None,
     region: Annotated[str | None, _text(_PATH, "A region of interest.")] = None,
     geojson: Annotated[
-        Path | None, Option("--from", metavar="GEOJSON", help="Add each feature of a file instead.")
+        Path | None, Option("--from", metavar="GEOJSON", help="Add each feature of a GeoJSON file.")
     ] = None,
-    crs: Annotated[str | None, _text("CODE", "That of the positions. Default: the grid's.")] = None,
-    label: Annotated[str | None, _text("TEXT", "What it says.")] = None,
+    crs: Annotated[
+        str | None, _text("CODE", "The CRS of the positions. Default: the grid's.")
+    ] = None,
+    label: Annotated[str | None, _text("TEXT", "The text of a label.")] = None,
     anchor: Annotated[str | None, _text("X,Y", "Where the label stands.")] = None,
     pointer: Annotated[str | None, _text(_PATH, "An arrow, from tail to head.")] = None,
     image: Annotated[Path | None, _text("FILE", "A JPEG, PNG or GIF picture to embed.")] = None,
     boundary: Annotated[str | None, _text('"X,Y X,Y"', "The picture's corners.")] = None,
     video: Annotated[Path | None, _text("FILE", "An MPEG-4 or MPEG-2 clip to embed.")] = None,
     symbol: Annotated[Path | None, _text("FILE", "An SVG symbol to embed.")] = None,
-    colour: Annotated[str | None, _text("CSS", "Of lines and text: red, or #c0182c.")] = None,
+    colour: Annotated[
+        str | None, _text("CSS", "The colour of lines and text: red, or #c0182c.")
+    ] = None,
     fill: Annotated[str | None, _text("CSS", "The colour inside a region.")] = None,
     hatched: Annotated[bool, Option("--hatched", help="Hatch a region.")] = False,
     line_width: Annotated[float | None, _text("PIXELS", "The width of lines.")] = None,
     line_pattern: Annotated[
-        Literal["solid", "dashed", "dotted"] | None, Option(help="Their dashes.")
+        Literal["solid", "dashed", "dotted"] | None, Option(help="The pattern of lines.")
     ] = None,
     font_family: Annotated[str | None, _text("NAME", "The label's typeface.")] = None,
-    font_size: Annotated[float | None, _text("POINTS", "Its size.")] = None,
+    font_size: Annotated[float | None, _text("POINTS", "The size of the label's text.")] = None,
     font_style: Annotated[
-        Literal["normal", "italic", "oblique", "bold"] | None, Option(help="Its style.")
+        Literal["normal", "italic", "oblique", "bold"] | None,
+        Option(help="The style of the label's text."),
     ] = None,
-    id: Annotated[str | None, Option("--id", metavar="NAME", help="Default: annotationN.")] = None,
+    id: Annotated[
+        str | None,
+        Option("--id", metavar="NAME", help="The annotation's id. Default: annotationN."),
+    ] = None,
     author: Annotated[str | None, _text("NAME", "Who made the annotation.")] = None,
     coverage: Annotated[int | None, _text("N", "Which of several coverages, from 0.")] = None,
     output: Output = None,

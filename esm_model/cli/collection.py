@@ -14,7 +14,7 @@ from esm_model.errors import ConformanceError
 
 def collection(
     sources: Annotated[
-        list[str], Argument(metavar="SRC...", help="DEMs, folders of them, or patterns.")
+        list[str], Argument(metavar="SRC", help="DEMs, folders of them, or patterns.")
     ],
     folder: Annotated[Path, Argument(metavar="DST_DIR", help="The delivery's folder.")],
     tile_size: Annotated[

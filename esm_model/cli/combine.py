@@ -11,11 +11,11 @@ from esm_model.cli.console import progress_bars, reported
 
 
 def combine(
-    sources: Annotated[list[Path], Argument(metavar="SRC...", help="Files that hold heights.")],
+    sources: Annotated[list[Path], Argument(metavar="SRC", help="Files that hold heights.")],
     target: Annotated[Path, Argument(metavar="DST", help="A .jp2 or .jpf file.")],
     to: Annotated[
         Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1"] | None,
-        Option(help="Default: gmljp2-2.1."),
+        Option(help="The format. Default: gmljp2-2.1."),
     ] = None,
     vertical_crs: options.VerticalCrs = None,
     unit: options.Unit = None,

@@ -26,15 +26,20 @@ app = typer.Typer(
 )
 
 
-@app.command()
+@app.command(cls=options.WithPaths)
 def add(
     path: File,
     kind: Annotated[
         Literal["feature", "annotation", "style", "extension", "metadata", "box"],
-        Argument(help="ISO, Dublin Core and Earth Observation metadata are told by their content."),
+        Argument(
+            metavar="KIND",
+            help="What the documents are. ISO, Dublin Core and Earth Observation metadata are "
+            "told by their content.",
+        ),
     ],
     documents: Annotated[
-        list[Path], Argument(metavar="XML...", help="A box is labelled with its file's name.")
+        list[Path],
+        Argument(metavar="XML", help="The documents. A box is labelled with its file's name."),
     ],
     coverage: Annotated[
         int | None,

@@ -98,7 +98,13 @@ def convert(
 def dmf(
     source: Annotated[Path, Argument(metavar="SRC", help="Any supported file.")],
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Default: standard output.")
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write the record here. Default: standard output.",
+        ),
     ] = None,
     vertical_crs: options.VerticalCrs = None,
     unit: options.Unit = None,

@@ -12,7 +12,9 @@ from esm_model.cli.console import reported
 
 
 def info(
-    path: Annotated[Path, typer.Argument(help="Any supported file, conforming or not.")],
+    path: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Any supported file, conforming or not.")
+    ],
     as_json: options.Json = False,
     axis_order: options.AxisOrder = None,
     origin: options.Origin = None,
@@ -40,7 +42,7 @@ def info(
 
 
 def preview(
-    path: Annotated[Path, typer.Argument(help="A file that holds heights.")],
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="A file that holds heights.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="PNG", help="The picture.")],
     coverage: Annotated[
         int, typer.Option(metavar="N", help="Which of several coverages, counted from 0.")

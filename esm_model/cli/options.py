@@ -1,9 +1,21 @@
 """Options that several commands share."""
 
+import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Option
+from typer.core import TyperCommand
+
+
+class WithPaths(TyperCommand):
+    """A command that takes several paths, whose Python type Typer would show in its help."""
+
+    def get_help(self, ctx: Any) -> str:
+        """Call them paths, and keep the columns in line."""
+        text = super().get_help(ctx)
+        return re.sub(r"<list\[\w+\]>", lambda type: "<path>...".ljust(len(type[0])), text)
+
 
 FormatName = Literal[
     "gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "gmlcov", "point-set", "geotiff", "multipart", "json"
@@ -48,7 +60,12 @@ Origin = Annotated[
     Option(help="Where faulty GML puts its origin in the first cell."),
 ]
 AllowOutside = Annotated[
-    bool, Option("--allow-outside", help="Let a VRT draw on local files outside its own folder.")
+    bool,
+    Option(
+        "--allow-outside",
+        help="Let a VRT draw on local files outside its own folder, and open formats that can "
+        "link to other files, such as HDF5 and netCDF-4.",
+    ),
 ]
 Crs = Annotated[
     str | None,
@@ -62,12 +79,12 @@ Columns = Annotated[
     str | None,
     Option(
         metavar="ORDER",
-        help="What its columns hold: x is east, y north, z height and _ is left out, as in "
-        "_,y,x,z. Or by title or number: x=Rechts,y=Hoch,z=5.",
+        help="The columns of an XYZ or CSV file: x is east, y north, z height and _ is left out, "
+        "as in _,y,x,z. Or by title or number: x=Rechts,y=Hoch,z=5.",
     ),
 ]
 Decimal = Annotated[
     Literal["point", "comma"] | None,
-    Option(help="Its decimal mark, where 1,234 could be read in two ways."),
+    Option(help="The decimal mark of an XYZ or CSV file, where 1,234 or 1.234 is in doubt."),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]

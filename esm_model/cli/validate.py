@@ -26,7 +26,7 @@ _MOST_IDS = 4
 
 def validate(
     paths: Annotated[
-        list[str], typer.Argument(metavar="PATH...", help="Files, folders, deliveries or patterns.")
+        list[str], typer.Argument(metavar="PATH", help="Files, folders, deliveries or patterns.")
     ],
     profile: Profile = "esm",
     as_json: options.Json = False,

@@ -24,6 +24,7 @@ from esm_model.model.fields import RangeField
 from esm_model.model.samples import USUAL_VOID, format_number, is_signed
 
 _CHUNK_CELLS = 1 << 16  # the arithmetic is in float64; this much stays in the processor's cache
+_VOID = "--void (void= in Python)"
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 
 
@@ -120,7 +121,7 @@ class Recoder:
 
         if void is not None:
             if not self._voids:
-                fix = "Give the field a void value (--void)"
+                fix = f"Give the field a void value with {_VOID}"
                 cause = "is a void, but the field has no void value"
                 raise CellError("esm-jp2/11:missing", cause, fix, _first(void))
             marks = [*declared, *implied]
@@ -166,7 +167,9 @@ class Recoder:
                     f"is {self._metres(values[_first(hits)])} m, which would be stored as "
                     f"{format_number(void)}, the field's void"
                 )
-                fix = "Choose a void that no height has (--void), or mask the cell if it is one"
+                fix = (
+                    f"Choose a void that no height has with {_VOID}, or mask the cell if it is one"
+                )
                 raise CellError("esm-jp2/11:collision", cause, fix, _first(hits))
 
     def _overflow(self, values: NDArray[Any], cell: tuple[int, int]) -> CellError:
@@ -180,12 +183,15 @@ class Recoder:
         if abs(metres) > EARTH_METRES:
             fix = (
                 f"If {format_number(value)} marks voids, declare it in the source"
-                f"{'' if self._source.voids else ' or with --void'}; else check the source's unit"
+                f"{'' if self._source.voids else f' or with {_VOID}'}; else check the source's unit"
             )
         elif metres < 0 and not is_signed(self._type.name):
-            fix = "Choose a signed --sample-type"
+            fix = "Choose a signed --sample-type (sample_type= in Python)"
         else:
-            fix = "Choose a wider --sample-type, a higher --precision or a coarser --unit"
+            fix = (
+                "Choose a wider --sample-type, a higher --precision or a coarser --unit "
+                "(sample_type=, precision= and unit= in Python)"
+            )
         return CellError("esm-core/22:overflow", cause, fix, cell)
 
     def _metres(self, value: Any) -> str:
@@ -211,7 +217,7 @@ class Recoder:
             low, high = (float(end * self._unit) for end in (seen.minimum, seen.maximum))
             if max(-low, high) > EARTH_METRES:
                 message = f"{name} runs from {low:.9g} to {high:.9g} m, past any place on Earth"
-                fix = "Check the source's unit, and whether it has an undeclared void (--void)"
+                fix = f"Check the source's unit, and state any undeclared void with {_VOID}"
                 yield Finding("esm-jp2/11:implausible", "warning", message, fix=fix)
         if seen.undeclared_cells:
             kinds = [format_number(value) for value in self._implied]

@@ -164,10 +164,14 @@ def samples(subject: Subject) -> Iterator[Finding | NotChecked]:
             if is_jp2:
                 found += constraints.unit_for_type(field)
             if is_jp2 and field.precision not in (None, 8, 16, 32):
-                expected = "16 or 32 by the letter of ESM 7.7, though OpenJPEG cannot read 32"
-                rule, fix = "esm-jp2/B:letter", "Where the letter counts, write --precision 32"
+                message = (
+                    f"the samples have {field.precision} bits, which is no fault: ESM 7.7 names "
+                    "16 and 32, but OpenJPEG cannot read 32"
+                )
+                fix = "Only if a recipient insists on 32 bits, write --precision 32"
+                bits = str(field.precision)
                 found.append(
-                    wrong(rule, place, "the precision", field.precision, expected, fix, "note")
+                    Finding("esm-jp2/B:letter", "note", message, place, bits, "16 or 32", fix)
                 )
             yield from (finding.at(place) for finding in found)
 

@@ -394,6 +394,7 @@ def test_a_point_whose_name_is_an_error_value_is_read():
 )
 def test_a_comment_shaped_like_a_row_is_reported(comment, is_row):
     for text, line in ((f"{comment}\n{PLAIN}", 1), (f"{PLAIN}{comment}\n", 4)):
-        points = table.Table.of(text)
-        assert points.columns([2], [], None)[0].tolist() == [812.5, 1234.5, -3]
-        assert [f.location for f in points.findings("a")] == [f"a:{line}"] * is_row
+        findings = []
+        assert rows(read(text, findings=findings)) == ROWS
+        places = [f.location for f in findings if f.rule == "convert/dropped:rows"]
+        assert places == [f"survey.csv:{line}"] * is_row

@@ -92,8 +92,7 @@ class Edit:
         coverages = self._layers.coverages if self._layers else ()
         marked = [c for c, _ in coverages] or [entry.coverage for entry in self._reading.entries]
         ours = Marking.of_whole(coverage.metadata.marking for coverage in marked)
-        level = Marking.read(banner)  # A bare level, without caveats, may go up.
-        if banner and banner != ours.banner and not 0 <= level.rank <= max(ours.rank, 0):
+        if banner and not ours.admits(banner):
             raise _marked_otherwise(banner, ours)
 
     def add(self, index: int, fragments: list[Fragment]) -> None:

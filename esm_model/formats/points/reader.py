@@ -102,6 +102,7 @@ def read_table(
         [layout.x, layout.y, *layout.heights], [layout.x, layout.y], _MARKS[options.decimal]
     )
     refuse_totals(table.tail, x, y)
+    findings += table.findings(name)
     refuse_other_coordinates(layout, crs)
     points, place = Points(crs=crs, x=x, y=y), f"{name}:{table.first_line}"
     if axis_order and layout.evidence != "user":

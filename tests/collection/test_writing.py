@@ -306,6 +306,13 @@ def test_sources_on_two_datums_make_no_delivery(tmp_path, out):
     assert not out.exists()
 
 
+def test_a_source_is_named_as_the_user_named_it(tmp_path, out, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.gml").write_bytes(b"<a>\n</b>")
+    with pytest.raises(esm.EsmError, match=r"(?m)^a\.gml:2: the XML is not well-formed"):
+        deliver(["a.gml"], out)
+
+
 def test_bad_files_are_listed_and_the_rest_delivered(tmp_path, out):
     (tmp_path / "broken.tif").write_bytes(b"II*\0 no more")
     peak = terrain().astype("int32")

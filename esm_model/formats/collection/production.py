@@ -105,8 +105,7 @@ class Production:
         task = functools.partial(survey, self.reading)
         for outcome in self.runner.map(task, list(self._shown), "Reading sources"):
             if isinstance(outcome.result, EsmError):
-                if outcome.result.file in ("", str(outcome.item)):
-                    outcome.result.file = self._shown[outcome.item]
+                _rename(outcome.result, outcome.item, self._shown[outcome.item])
                 self.failures.append(outcome.result)
             else:
                 sources += outcome.result[0]
@@ -175,9 +174,8 @@ class Production:
             self.findings.append(Finding("collection/removed", "warning", message))
 
     def _fail(self, piece: Piece, error: EsmError) -> None:
-        if error.file in ("", str(piece.source.path)):
-            error.file = self._shown[piece.source.path]
-            error.file += f", tile {piece.name}" if piece.window else ""
+        tile = f", tile {piece.name}" if piece.window else ""
+        _rename(error, piece.source.path, self._shown[piece.source.path] + tile)
         self.failures.append(error)
 
     def _notice(self, findings: Sequence[Finding], source: Path) -> None:
@@ -191,3 +189,10 @@ class Production:
             place = f"{first} and {len(others):,} more" if others else first
             location = ": ".join(filter(None, (place, finding.location)))
             self.findings.append(replace(finding, location=location))
+
+
+def _rename(error: EsmError, path: Path, shown: str) -> None:
+    """Call a source by the user's name for it, and not by the absolute path that workers get."""
+    if error.file in ("", str(path)):
+        error.file = shown
+        error.location = error.location.replace(f"{path}:", f"{shown}:", 1)

@@ -9,16 +9,13 @@ The peak is that of the largest process: with two jobs there are three.
 
 import argparse
 import shutil
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import esm_model as esm
-from benchmarks.measure import run, terrain
+from benchmarks.measure import ESM, PRODUCER, cost, terrain
 
 SIDE = 64
-PRODUCER = Path(__file__).resolve().parents[1] / "examples" / "producer.toml"
 
 
 def write_tile(path: Path) -> None:
@@ -32,9 +29,7 @@ def write_tile(path: Path) -> None:
 
 def measure(path: Path, jobs: int, options: list[str]) -> tuple[float, float]:
     """Return the seconds and the peak MiB of validating a file or a folder."""
-    start = time.perf_counter()
-    peak = run(sys.executable, "-m", "esm_model", "validate", path, "--jobs", jobs, *options)
-    return time.perf_counter() - start, peak
+    return cost(ESM, "validate", path, "--jobs", jobs, *options)
 
 
 def main() -> None:
@@ -48,9 +43,7 @@ def main() -> None:
     options = ["--no-xsd"] * arguments.no_xsd
     with tempfile.TemporaryDirectory() as scratch:
         tile, folder = Path(scratch, "tile.jp2"), Path(scratch, "batch")
-        # In a process of its own, or each command would inherit this one's peak.
-        write = "import sys; from benchmarks.batches import *; write_tile(Path(sys.argv[1]))"
-        run(sys.executable, "-c", write, tile)
+        write_tile(tile)
         folder.mkdir()
         start_up = min(measure(tile, 1, options)[0] for _ in range(3))
         print(f"Start-up and one file: {start_up:.2f} s\n")

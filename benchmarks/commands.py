@@ -1,7 +1,6 @@
 """Time whole commands beside GDAL's, start-up included, and measure their peak memory."""
 
 import argparse
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -11,10 +10,17 @@ import rasterio
 from rasterio.transform import Affine
 
 import esm_model as esm
-from benchmarks.measure import best_times, print_heading, print_row, run, terrain
+from benchmarks.measure import (
+    ESM,
+    PRODUCER,
+    best_times,
+    cost,
+    print_heading,
+    print_row,
+    run,
+    terrain,
+)
 
-ESM = Path(sys.executable).with_name("esm")
-PRODUCER = Path(__file__).parent.parent / "examples" / "producer.toml"
 FACTS = ("--vertical-crs", 3855, "--metadata", PRODUCER)
 LOSSLESS = ("-of", "JP2OpenJPEG", "-co", "REVERSIBLE=YES", "-co", "QUALITY=100")
 LZW = ("-co", "COMPRESS=LZW", "-co", "TILED=YES")
@@ -36,9 +42,9 @@ def write_dem(path: Path, side: int) -> Path:
     return path
 
 
-def convert(*arguments: object) -> float:
-    """Run `esm convert`, and return its peak memory."""
-    return run(ESM, "convert", *arguments, "--overwrite")
+def convert(*arguments: object) -> None:
+    """Run `esm convert`."""
+    run(ESM, "convert", *arguments, "--overwrite")
 
 
 def start_up(folder: Path) -> None:
@@ -85,9 +91,10 @@ def conversions(folder: Path, side: int, runs: int) -> None:
 def memory(folder: Path, sides: list[int]) -> None:
     """Measure the peak memory of a conversion each way."""
     print("\n| Cells | To GMLJP2 | Back to GeoTIFF |\n|---|---|---|")
+    tiff, jp2 = folder / "dem.tif", folder / "dem.jp2"
     for side in sides:
-        there = convert(write_dem(folder / "dem.tif", side), folder / "dem.jp2", *FACTS)
-        back = convert(folder / "dem.jp2", folder / "dem.tif")
+        _, there = cost(ESM, "convert", write_dem(tiff, side), jp2, *FACTS, "--overwrite")
+        _, back = cost(ESM, "convert", jp2, tiff, "--overwrite")
         print(f"| {side:,}² | {there:.0f} MiB | {back:.0f} MiB |", flush=True)
 
 

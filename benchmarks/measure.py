@@ -1,12 +1,25 @@
 """What the benchmarks share: timing, the table's rows, and made-up terrain."""
 
-import os
 import subprocess
+import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+
+ESM = Path(sys.executable).with_name("esm")
+PRODUCER = Path(__file__).resolve().parents[1] / "examples" / "producer.toml"
+
+# Linux starts a child's peak memory at its parent's, so a small process stands between us.
+_WATCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+sys.exit(status)
+"""
 
 
 def best_times(
@@ -22,14 +35,19 @@ def best_times(
     return best
 
 
-def run(*command: object) -> float:
-    """Run a command that must succeed, and return its peak memory in MiB."""
-    quiet = subprocess.DEVNULL
-    with subprocess.Popen([str(word) for word in command], stdout=quiet, stderr=quiet) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"failed: {' '.join(map(str, command))}")
-    return usage.ru_maxrss / 1024
+def run(*command: object, worst_status: int = 0) -> str:
+    """Run a command that must succeed, and return its output."""
+    words = [str(word) for word in command]
+    done = subprocess.run(words, capture_output=True, text=True, check=False)
+    if not 0 <= done.returncode <= worst_status:
+        raise SystemExit(f"failed: {' '.join(words)}\n{done.stderr}")
+    return done.stdout
+
+
+def cost(*command: object, worst_status: int = 0) -> tuple[float, float]:
+    """Return the seconds that a command takes, and the peak MiB of its largest process."""
+    seconds, peak = run(sys.executable, "-c", _WATCHER, *command, worst_status=worst_status).split()
+    return float(seconds), float(peak)
 
 
 def print_heading() -> None:

@@ -39,7 +39,8 @@ def run(*command: object, worst_status: int = 0) -> str:
     """Run a command that must succeed, and return its output."""
     words = [str(word) for word in command]
     done = subprocess.run(words, capture_output=True, text=True, check=False)
-    if not 0 <= done.returncode <= worst_status:
+    # A crash also ends with 1, so the status alone cannot tell it from a file that has faults.
+    if not 0 <= done.returncode <= worst_status or "Traceback" in done.stderr:
         raise SystemExit(f"failed: {' '.join(words)}\n{done.stderr}")
     return done.stdout
 

@@ -13,18 +13,9 @@ import tempfile
 from pathlib import Path
 
 import esm_model as esm
-from benchmarks.measure import ESM, PRODUCER, cost, terrain
+from benchmarks.measure import ESM, PRODUCER, cost, write_tile
 
 SIDE = 64
-
-
-def write_tile(path: Path) -> None:
-    """Write a tile that conforms."""
-    grid = esm.RectifiedGrid.from_origin(crs=4326, x=7, y=47, spacing=1e-4, width=SIDE, height=SIDE)
-    coverage = esm.GridCoverage(
-        id="tile", grid=grid, fields=[esm.ElevationField(vertical_crs=3855)]
-    )
-    esm.write(path, coverage, terrain(SIDE, 3000), metadata=esm.read_metadata(PRODUCER))
 
 
 def measure(path: Path, jobs: int, options: list[str]) -> tuple[float, float]:
@@ -43,7 +34,7 @@ def main() -> None:
     options = ["--no-xsd"] * arguments.no_xsd
     with tempfile.TemporaryDirectory() as scratch:
         tile, folder = Path(scratch, "tile.jp2"), Path(scratch, "batch")
-        write_tile(tile)
+        write_tile(tile, SIDE, metadata=esm.read_metadata(PRODUCER))
         folder.mkdir()
         start_up = min(measure(tile, 1, options)[0] for _ in range(3))
         print(f"Start-up and one file: {start_up:.2f} s\n")

@@ -1,13 +1,16 @@
-"""What the benchmarks share: timing, the table's rows, and made-up terrain."""
+"""What the benchmarks share: timing, the table's rows, and made-up terrain and tiles."""
 
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+import esm_model as esm
 
 ESM = Path(sys.executable).with_name("esm")
 PRODUCER = Path(__file__).resolve().parents[1] / "examples" / "producer.toml"
@@ -70,3 +73,12 @@ def terrain(side: int, relief: int) -> NDArray[np.int32]:
     spectrum = np.fft.rfft2(rng.normal(size=(side, side))) / np.maximum(frequency, 1 / side) ** 2
     surface = np.fft.irfft2(spectrum, (side, side))
     return np.asarray((surface - surface.min()) / np.ptp(surface) * relief, np.int32)
+
+
+def write_tile(path: Path, side: int, **options: Any) -> None:
+    """Write terrain as GMLJP2 2.1 with its record. The options are those of `esm.write`."""
+    grid = esm.RectifiedGrid.from_origin(crs=4326, x=7, y=47, spacing=1e-4, width=side, height=side)
+    coverage = esm.GridCoverage(
+        id="tile", grid=grid, fields=[esm.ElevationField(vertical_crs=3855)]
+    )
+    esm.write(path, coverage, terrain(side, 3000), **options)

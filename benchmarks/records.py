@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from lxml import etree
@@ -10,10 +9,10 @@ from owslib.iso import MD_Metadata
 from pygeometa.schemas.iso19139_2 import ISO19139_2OutputSchema
 
 import esm_model as esm
-from benchmarks.measure import best_times, print_heading, print_row
+from benchmarks.measure import PRODUCER, best_times, print_heading, print_row
 
 BATCH = 20
-METADATA = esm.read_metadata(Path(__file__).parent.parent / "examples" / "producer.toml")
+METADATA = esm.read_metadata(PRODUCER)
 COVERAGE = esm.GridCoverage(
     id="N46E007",
     grid=esm.RectifiedGrid.from_origin(

@@ -7,7 +7,6 @@ The peer runs in the system's Python, which must have GDAL's bindings. One file 
 the peer can decide the mean, so the median and our worst file are shown too.
 """
 
-import subprocess
 import sys
 import tempfile
 import time
@@ -16,7 +15,7 @@ from pathlib import Path
 from statistics import mean, median
 
 import esm_model as esm
-from benchmarks.measure import print_heading, print_row, terrain
+from benchmarks.measure import print_heading, print_row, run, write_tile
 
 FILES = 1000
 CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus" / "jp2"
@@ -26,7 +25,7 @@ import contextlib, io, sys, time
 from osgeo import gdal
 from osgeo_utils.samples.validate_jp2 import validate
 gdal.PushErrorHandler("CPLQuietErrorHandler")
-paths = sys.stdin.read().splitlines()
+paths = sys.argv[1:]
 def check(path):
     with contextlib.redirect_stdout(io.StringIO()):
         validate(path, None, False, True, "disabled")
@@ -41,10 +40,7 @@ for path in paths:
 
 def peer(paths: list[Path]) -> list[float]:
     """Return the peer's processor time for each file."""
-    names = "\n".join(map(str, paths))
-    command = ["/usr/bin/python3", "-c", _PEER]
-    done = subprocess.run(command, input=names, capture_output=True, text=True, check=True)
-    return [float(line) for line in done.stdout.split()]
+    return [float(line) for line in run("/usr/bin/python3", "-c", _PEER, *paths).split()]
 
 
 def ours(paths: list[Path]) -> list[float]:
@@ -57,18 +53,6 @@ def ours(paths: list[Path]) -> list[float]:
         esm.validate(path, xsd=False)
         times.append(time.process_time() - start)
     return times
-
-
-def own_product(folder: Path, side: int) -> Path:
-    """Write a GMLJP2 2.1 file with its record."""
-    grid = esm.RectifiedGrid.from_origin(
-        crs=4326, x=7, y=47, spacing=(1e-4, 1e-4), width=side, height=side
-    )
-    coverage = esm.GridCoverage(
-        id="tile", grid=grid, fields=[esm.ElevationField(vertical_crs=3855)]
-    )
-    esm.write(folder / f"{side}.jp2", coverage, terrain(side, 3000), findings=[])
-    return folder / f"{side}.jp2"
 
 
 def main() -> None:
@@ -94,7 +78,9 @@ def main() -> None:
     print()
     with tempfile.TemporaryDirectory() as scratch:
         for side in (64, 3601):
-            cost = median(ours([own_product(Path(scratch), side)] * 100))
+            tile = Path(scratch, f"{side}.jp2")
+            write_tile(tile, side, findings=[])
+            cost = median(ours([tile] * 100))
             print(f"GMLJP2 2.1 with a DMF record, {side} cells a side: {cost * 1000:.1f} ms")
 
 

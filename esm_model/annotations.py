@@ -16,10 +16,10 @@ from esm_model.findings import Finding, reporting
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.gmljp2.attachments import Attachments, attachments_of
 from esm_model.formats.output import StrPath
+from esm_model.geometry.annotation_placement import in_crs_of, with_boundaries
 from esm_model.gml.annotation_reader import read_annotations
 from esm_model.gml.carried import element_from
 from esm_model.gml.links import MEDIA, XML, Link, gml_ids
-from esm_model.model.annotation_placement import in_crs_of, with_boundaries
 from esm_model.model.annotations import (
     Annotation,
     Image,

@@ -10,9 +10,9 @@ import typer
 from esm_model.cli import content
 from esm_model.cli.console import printable, styled
 from esm_model.formats.dataset import Dataset
+from esm_model.geometry.extent import wgs84_extent
 from esm_model.model.coverage import AnyCoverage, Coverage, Domain
 from esm_model.model.crs import crs_label, horizontal_facts
-from esm_model.model.extent import wgs84_extent
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.metadata import Metadata

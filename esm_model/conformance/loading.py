@@ -8,7 +8,7 @@ from lxml import etree
 from esm_model.conformance.registry import CONTAINERS
 from esm_model.conformance.subject import Instance, Jp2, Record, Subject, Tiff
 from esm_model.dmf.detect import is_record, records_in
-from esm_model.dmf.strays import may_be_metadata
+from esm_model.dmf.topics.foreign_markings import may_be_metadata
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding, Severity
 from esm_model.formats import opening, sidecars

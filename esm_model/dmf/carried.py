@@ -10,7 +10,7 @@ from esm_model.dmf.detect import ALIASES
 from esm_model.dmf.log import Log
 from esm_model.dmf.open_values import check_open_values
 from esm_model.dmf.parts import PLACES, Place, local
-from esm_model.dmf.statements import MORE, READINGS, Statement, holds
+from esm_model.dmf.topics.statements import MORE, READINGS, Statement, holds
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.model.metadata import Fragment, Metadata

@@ -8,16 +8,17 @@ from typing import Any
 from lxml import etree
 
 from esm_bindings import gmd
-from esm_model.dmf import content, parts, security, statements
+from esm_model.dmf import parts
 from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import ALIASES
-from esm_model.dmf.extent import Extents, VerticalExtent
-from esm_model.dmf.grid import Pair
 from esm_model.dmf.log import Log
 from esm_model.dmf.parts import DISTRIBUTION, ID, QUALITY, Place, beyond, name_of
-from esm_model.dmf.placement import read_placement
-from esm_model.dmf.statements import READINGS, Statement
-from esm_model.dmf.systems import Systems, Vertical, read_systems
+from esm_model.dmf.topics import content, security, statements
+from esm_model.dmf.topics.extent import Extents, VerticalExtent
+from esm_model.dmf.topics.grid import Pair
+from esm_model.dmf.topics.placement import read_placement
+from esm_model.dmf.topics.statements import READINGS, Statement
+from esm_model.dmf.topics.systems import Systems, Vertical, read_systems
 from esm_model.dmf.values import B, held, text_of
 from esm_model.findings import Finding
 from esm_model.model.base import as_name

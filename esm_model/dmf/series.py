@@ -13,13 +13,14 @@ from typing import cast, get_args
 from lxml import etree
 
 from esm_bindings import gco, gmd, gmi, gml32, gss
-from esm_model.dmf import extent, producer, values
+from esm_model.dmf import values
 from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import ALIASES
 from esm_model.dmf.log import Log
-from esm_model.dmf.outlines import read_polygons, write_polygons
 from esm_model.dmf.reader import read_facts
-from esm_model.dmf.systems import read_systems, write_systems
+from esm_model.dmf.topics import extent, producer
+from esm_model.dmf.topics.outlines import read_polygons, write_polygons
+from esm_model.dmf.topics.systems import read_systems, write_systems
 from esm_model.dmf.values import code, code_of, held, target_of, text_of
 from esm_model.dmf.writer import Resource, assemble
 from esm_model.findings import Finding

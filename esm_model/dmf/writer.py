@@ -5,17 +5,18 @@ import os
 from dataclasses import dataclass
 
 from esm_bindings import gmd, gmi
-from esm_model.dmf import content, extent, grid, mapping, parts, producer, quality, security, values
+from esm_model.dmf import mapping, parts, values
 from esm_model.dmf.carried import put_back
 from esm_model.dmf.data_format import GMLJP2, DataFormat
 from esm_model.dmf.detect import SCHEMA_LOCATIONS
-from esm_model.dmf.systems import write_systems
+from esm_model.dmf.topics import content, extent, grid, producer, quality, security
+from esm_model.dmf.topics.systems import write_systems
 from esm_model.dmf.values import code
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
+from esm_model.geometry.extent import wgs84_extent
 from esm_model.model.base import require
 from esm_model.model.coverage import AnyCoverage
-from esm_model.model.extent import wgs84_extent
 from esm_model.model.metadata import Metadata
 from esm_model.xml import serialize
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from esm_model.dmf.detect import is_record
-from esm_model.dmf.strays import UNREAD, may_be_metadata, stray_marking, with_stray
+from esm_model.dmf.topics.foreign_markings import UNREAD, may_be_metadata, stray_marking, with_stray
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.beside import files_beside

@@ -4,11 +4,11 @@ from typing import Any
 
 from esm_bindings import gml311
 from esm_model.errors import ReadError
+from esm_model.geometry.annotation_placement import reason_to_swap, transformed
 from esm_model.gml.axis_order import as_xy
 from esm_model.gml.context import Context
 from esm_model.gml.dictionaries import horizontal_name
 from esm_model.gml.names import GML32, GML311
-from esm_model.model.annotation_placement import reason_to_swap, transformed
 from esm_model.model.annotations import Position
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name

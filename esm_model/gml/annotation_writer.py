@@ -6,12 +6,12 @@ from typing import Any
 from esm_bindings import gml311, xima
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
+from esm_model.geometry.annotation_placement import in_crs_of, in_degrees, reason_to_swap, touches
 from esm_model.gml.annotation_styles import geometry_style, label_styles
 from esm_model.gml.carried import keep
 from esm_model.gml.geometry_writer import Frame
 from esm_model.gml.links import XML, Link
 from esm_model.model import annotations as model
-from esm_model.model.annotation_placement import in_crs_of, in_degrees, reason_to_swap, touches
 from esm_model.model.annotations import Annotation, Position
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.crs import crs_label

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from esm_bindings import gml32, gmlcov, swe20
 from esm_model.dmf.detect import SCHEMA_LOCATIONS
-from esm_model.dmf.outlines import read_polygons, write_polygons
+from esm_model.dmf.topics.outlines import read_polygons, write_polygons
 from esm_model.dmf.values import held
 from esm_model.findings import Finding
 from esm_model.gml.geometry_writer import Frame, bounded_by_32

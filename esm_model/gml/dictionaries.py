@@ -58,7 +58,7 @@ def vertical_crs(
         return unnamed
     code = _epsg(definition)
     if gml_name(definition) == "VerticalCRS" and code not in ESM_VERTICAL_CRS:
-        from esm_model.dmf.vertical_crs import from_binding
+        from esm_model.dmf.topics.vertical_crs import from_binding
 
         return from_binding(bind(definition, gml32.VerticalCRS, problems=[], aliases=_V1))
     return code if code and vertical_facts(code) else unnamed

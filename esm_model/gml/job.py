@@ -76,7 +76,7 @@ class Job:
         noted, self.definitions = self.definitions, {}
         if not noted:
             return []
-        from esm_model.dmf.vertical_crs import to_binding
+        from esm_model.dmf.topics.vertical_crs import to_binding
 
         return [to_binding(crs, id) for crs, id in noted.items()]
 

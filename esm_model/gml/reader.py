@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from esm_bindings import gml32
 from esm_model.dmf.detect import records_in
-from esm_model.dmf.strays import stray_marking, with_stray
+from esm_model.dmf.topics.foreign_markings import stray_marking, with_stray
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.gml import range_set

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 
 from esm_bindings import gml32
-from esm_model.dmf.vertical_crs import from_binding, to_binding
+from esm_model.dmf.topics.vertical_crs import from_binding, to_binding
 from esm_model.model.vertical import UserVerticalCrs
 from esm_model.xml import bind, parse, serialize
 from tests import strategies

@@ -152,7 +152,8 @@ def test_a_record_is_recognised_and_names_its_schema():
 def test_the_light_modules_load_no_iso_binding():
     script = """
 import sys
-from esm_model.dmf import data_format, detect, mapping, vertical_crs
+from esm_model.dmf import data_format, detect, mapping
+from esm_model.dmf.topics import vertical_crs
 from esm_model.model.vertical import UserVerticalCrs
 from esm_model.xml import bind, unbind
 vertical_crs.from_binding(bind(unbind(vertical_crs.to_binding(UserVerticalCrs(name="x"), "a"))))

@@ -18,10 +18,10 @@ from esm_model.conformance.subject import Instance, Record, Subject
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats import opening
+from esm_model.geometry.extent import union, wgs84_extent
 from esm_model.gml.reader import Entry
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.crs import crs_label
-from esm_model.model.extent import union, wgs84_extent
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.samples import format_number

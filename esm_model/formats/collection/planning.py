@@ -14,9 +14,9 @@ from esm_model.formats.collection import names
 from esm_model.formats.collection.polygons import Stencil, read_polygons
 from esm_model.formats.collection.sources import Reading, Source, count_heights
 from esm_model.formats.samples import Window
+from esm_model.geometry.tiling import Lattice, indices_in, part_of
 from esm_model.model.collection import Outline, Scheme, TileIndex
 from esm_model.model.grid import RectifiedGrid
-from esm_model.model.tiling import Lattice, indices_in, part_of
 
 MOST_TILES = 100_000
 """Past this, the series record would be too large to read back."""

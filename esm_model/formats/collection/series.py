@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from urllib.parse import quote
 
 from esm_model.dmf.detect import SCHEMA_LOCATIONS
-from esm_model.dmf.extent import metres_outwards
 from esm_model.dmf.series import build_series
+from esm_model.dmf.topics.extent import metres_outwards
 from esm_model.findings import Finding
 from esm_model.formats import sidecars
 from esm_model.formats.collection.names import SERIES_RECORD
 from esm_model.formats.collection.planning import Piece
 from esm_model.formats.collection.tiles import Finished, Order
 from esm_model.formats.descriptions import data_format
+from esm_model.geometry.extent import union, wgs84_extent
 from esm_model.gml.collection import write_collection_gml
 from esm_model.model.collection import Collection, Outline, Scheme, Tile, metadata_of_all
-from esm_model.model.extent import union, wgs84_extent
 from esm_model.model.fields import RangeField
 from esm_model.model.metadata import Metadata
 from esm_model.xml import serialize

@@ -38,7 +38,7 @@ def restore(found: Description, tags: GeoTiffTags) -> Metadata | None:
     # Most GeoTIFFs have no record, and need not wait for the ISO bindings.
     from esm_model.dmf.detect import is_record
     from esm_model.dmf.reader import read_facts
-    from esm_model.dmf.strays import UNREAD, may_be_metadata, stray_marking
+    from esm_model.dmf.topics.foreign_markings import UNREAD, may_be_metadata, stray_marking
     from esm_model.xml.parsing import parse
 
     try:

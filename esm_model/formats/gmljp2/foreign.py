@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, BinaryIO
 from lxml import etree
 
 from esm_model import jp2
-from esm_model.dmf.strays import may_hold_marking, stray_marking, with_stray
+from esm_model.dmf.topics.foreign_markings import may_hold_marking, stray_marking, with_stray
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.aux_xml import with_gdal_metadata

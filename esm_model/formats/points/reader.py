@@ -17,12 +17,12 @@ from esm_model.formats.dataset import Dataset
 from esm_model.formats.points import TableOptions
 from esm_model.formats.points.agreement import says_the_same
 from esm_model.formats.points.columns import OPTION, Heading, Layout, find_layout
-from esm_model.formats.points.lattice import find_lattice
 from esm_model.formats.points.table import Table
 from esm_model.formats.points.totals import refuse_totals
 from esm_model.formats.points.units import height_unit, refuse_other_coordinates
 from esm_model.formats.tag_text import read_description
 from esm_model.formats.text import decode_text, read_bytes, read_xml
+from esm_model.geometry.lattice import find_lattice
 from esm_model.gml.stated import AxisOrder
 from esm_model.model import constraints
 from esm_model.model.base import as_name

@@ -6,8 +6,8 @@ from decimal import Decimal
 
 from esm_bindings import egco, gco, gmd
 from esm_model.dmf import values
-from esm_model.dmf.content import record_text, unit_of
 from esm_model.dmf.log import Log
+from esm_model.dmf.topics.content import record_text, unit_of
 from esm_model.dmf.values import held, text_of
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import format_number

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from esm_bindings import gco, gmd, ngmp
-from esm_model.dmf import producer, quality
 from esm_model.dmf.log import Log
 from esm_model.dmf.parts import CITATION, ID, LINEAGE, QUALITY
+from esm_model.dmf.topics import producer, quality
 from esm_model.dmf.values import code_of, held, target_of, text_of
 from esm_model.model.metadata import Metadata
 from esm_model.xml import element_of

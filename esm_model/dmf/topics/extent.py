@@ -7,9 +7,10 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from fractions import Fraction
 
 from esm_bindings import gco, gmd, gml32, gsr, gss
-from esm_model.dmf import values, vertical_crs
+from esm_model.dmf import values
 from esm_model.dmf.log import Log
-from esm_model.dmf.systems import Vertical
+from esm_model.dmf.topics import vertical_crs
+from esm_model.dmf.topics.systems import Vertical
 from esm_model.dmf.values import held, real_of, text_of
 from esm_model.model.crs_names import USER_DEFINED, crs_uri, parse_crs_name
 from esm_model.model.fields import RangeField

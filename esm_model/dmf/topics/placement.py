@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from pydantic import ValidationError
 
 from esm_bindings import gmd, gml32
-from esm_model.dmf.extent import Extents
-from esm_model.dmf.grid import Pair, signed_steps
 from esm_model.dmf.log import At, Log
+from esm_model.dmf.topics.extent import Extents
+from esm_model.dmf.topics.grid import Pair, signed_steps
 from esm_model.dmf.values import code_of, held
+from esm_model.geometry.extent import wgs84_extent
 from esm_model.model.base import explain, squash
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
-from esm_model.model.extent import wgs84_extent
 from esm_model.model.grid import XY, Bounds, CellGeometry, RectifiedGrid
 from esm_model.model.units import METRES, unit_code
 

@@ -39,7 +39,7 @@ def stray_marking(root: etree._Element, *, skip_records: bool = False) -> Markin
         return Marking()
     # Most documents have none, and need not wait for the ISO bindings.
     from esm_model.dmf.log import Log
-    from esm_model.dmf.security import read_marking
+    from esm_model.dmf.topics.security import read_marking
 
     gathered = etree.Element("constraints")
     gathered.extend(map(_as_iso_19139, holders))

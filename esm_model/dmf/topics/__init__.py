@@ -1,0 +1,1 @@
+"""One module for each topic of a record, which both writes and reads it."""

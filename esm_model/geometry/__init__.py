@@ -1,0 +1,1 @@
+"""Arithmetic on grids, extents and the places of annotations."""

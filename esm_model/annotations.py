@@ -17,9 +17,9 @@ from esm_model.formats.dataset import Dataset
 from esm_model.formats.gmljp2.attachments import Attachments, attachments_of
 from esm_model.formats.output import StrPath
 from esm_model.geometry.annotation_placement import in_crs_of, with_boundaries
-from esm_model.gml.annotation_reader import read_annotations
-from esm_model.gml.carried import element_from
-from esm_model.gml.links import MEDIA, XML, Link, gml_ids
+from esm_model.gml.annotations.reader import read_annotations
+from esm_model.gml.passthrough.carried import element_from
+from esm_model.gml.passthrough.links import MEDIA, XML, Link, gml_ids
 from esm_model.model.annotations import (
     Annotation,
     Image,
@@ -86,7 +86,7 @@ def attach(
     findings: list[Finding] | None = None,
 ) -> _C:
     """Return a coverage with more annotations, for `write` or `to_gml`. Only `add` embeds files."""
-    from esm_model.gml.annotation_writer import annotation_fragments
+    from esm_model.gml.annotations.writer import annotation_fragments
 
     ids = {coverage.id, *(id for f in coverage.carried for id in gml_ids(element_from(f.xml)))}
     with reporting(findings) as collected:
@@ -120,7 +120,7 @@ def add(
     """
     from esm_model.formats.geojson import read_geojson
     from esm_model.formats.gmljp2.editing import editing
-    from esm_model.gml.annotation_writer import annotation_fragments
+    from esm_model.gml.annotations.writer import annotation_fragments
 
     with (
         reporting(findings) as collected,

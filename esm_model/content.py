@@ -14,9 +14,9 @@ from esm_model.findings import Finding, reporting
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.gmljp2.attachments import Attachments, attachments_of
 from esm_model.formats.output import StrPath
-from esm_model.gml.content import content_fragment, content_of, root_of
-from esm_model.gml.links import XML
 from esm_model.gml.names import local
+from esm_model.gml.passthrough.content import content_fragment, content_of, root_of
+from esm_model.gml.passthrough.links import XML
 from esm_model.model.content import Content
 from esm_model.model.coverage import AnyCoverage, BaseCoverage, C
 from esm_model.xml import parse

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Literal
 
 from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding, reporting
+from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 from esm_model.gml.names import GmlFormat, local
-from esm_model.gml.stated import AxisOrder, Origin, Overrides
 from esm_model.model.coverage import AnyCoverage, BaseCoverage, strictest, with_metadata
 from esm_model.model.metadata import Metadata
 from esm_model.xml import Document, parse
@@ -42,7 +42,7 @@ def to_gml(
     Raises:
         ConformanceError: The format cannot hold the coverage, as version 1 cannot hold floats.
     """
-    from esm_model.gml.writer import usual_format, write_gml
+    from esm_model.gml.write.writer import usual_format, write_gml
 
     coverages = [coverage] if isinstance(coverage, BaseCoverage) else coverage
     with reporting(findings) as collected:
@@ -75,7 +75,7 @@ def from_gml(
     Raises:
         ReadError: The document is damaged, or holds no coverage that can be placed.
     """
-    from esm_model.gml.reader import Surroundings, read_gml
+    from esm_model.gml.read.reader import Surroundings, read_gml
 
     reading = read_gml(_parsed(xml), Surroundings(overrides=Overrides(axis_order, origin)))
     count = len(reading.entries)
@@ -101,7 +101,7 @@ def to_dmf(
     """
     from esm_model.dmf.data_format import GMLJP2, referred_to
     from esm_model.dmf.writer import write_record
-    from esm_model.gml.job import IN_GML
+    from esm_model.gml.common.write_context import IN_GML
 
     with reporting(findings) as collected:
         coverage = with_metadata(coverage, metadata, collected)

@@ -100,7 +100,7 @@ def as_json(
     if not (has_boxes or any(coverage.carried for coverage in dataset.coverages)):
         return []  # without loading anything more, which keeps `esm info` quick
     from esm_model import content
-    from esm_model.gml.content import name_of
+    from esm_model.gml.passthrough.content import name_of
 
     def name(item: content.Content) -> str:
         try:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from esm_model.conformance.registry import Applies
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Instance, Subject
-from esm_model.gml.reader import Entry
+from esm_model.gml.read.reader import Entry
 
 _NO_GML = NotChecked("the GML cannot be read")
 _NO_RECORD = NotChecked("there is no metadata record that can be read, in the file or beside it")

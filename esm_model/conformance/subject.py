@@ -11,7 +11,7 @@ from lxml import etree
 from esm_model import jp2
 from esm_model.conformance.report import Footprint
 from esm_model.findings import Finding
-from esm_model.gml.reader import Entry, Reading
+from esm_model.gml.read.reader import Entry, Reading
 from esm_model.model.coverage import Coverage
 from esm_model.model.marking import Marking
 from esm_model.xml import Document

@@ -16,7 +16,7 @@ from esm_model.formats.points import Decimal
 from esm_model.formats.products import Product, Wishes, plan
 from esm_model.formats.samples import Progress
 from esm_model.formats.targets import Target
-from esm_model.gml.stated import AxisOrder, Origin
+from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.base import require
 from esm_model.model.coverage import (
     AnyCoverage,

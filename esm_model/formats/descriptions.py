@@ -103,7 +103,7 @@ def document_of(
         from esm_model.formats.model_json import write_json
 
         return write_json(coverages)
-    from esm_model.gml.writer import usual_format, write_gml
+    from esm_model.gml.write.writer import usual_format, write_gml
 
     format = format or usual_format(coverages)
     named = data_format(stored if format == "gmlcov" else format)
@@ -146,7 +146,7 @@ def _record_of_values(
 ) -> bytes:
     from esm_model.dmf.writer import write_record
     from esm_model.formats.inline_products import plan_inline
-    from esm_model.gml.job import IN_GML
+    from esm_model.gml.common.write_context import IN_GML
 
     coverage = naming(plan_inline(dataset, index, wishes, findings), dataset.path)
     findings += _not_converted(coverage, dataset.coverages[index])

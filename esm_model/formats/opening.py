@@ -12,7 +12,7 @@ from esm_model.formats.points import Decimal, TableOptions, is_table
 from esm_model.formats.sidecars import with_record_beside
 from esm_model.formats.signatures import image_container
 from esm_model.formats.text import marked_encoding, read_bytes
-from esm_model.gml.stated import AxisOrder, Origin, Overrides
+from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 
 _HEAD = 4096
 _MOST_BLANKS = 1 << 20

@@ -23,7 +23,7 @@ from esm_model.formats.output import atomic_together
 from esm_model.formats.products import Product
 from esm_model.formats.samples import Progress
 from esm_model.gml.names import GML_FORMATS, POINT_SET
-from esm_model.gml.writer import write_gml
+from esm_model.gml.write.writer import write_gml
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.marking import Marking
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from esm_model.findings import Finding
-from esm_model.gml.dictionaries import is_unnamed
+from esm_model.gml.common.dictionaries import is_unnamed
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField

@@ -5,7 +5,7 @@ import rasterio
 
 import esm_model as esm
 from esm_model import content, jp2
-from esm_model.gml.links import Link
+from esm_model.gml.passthrough.links import Link
 from tests import alps
 from tests.alps import edited, rules
 from tests.content.support import payloads

@@ -10,7 +10,8 @@ from lxml import etree
 
 import esm_model as esm
 from esm_bindings import gml32
-from esm_model.gml import bulk, held
+from esm_model.gml.common import bulk
+from esm_model.gml.inline import coverage as held
 from esm_model.xml import serialize
 from tests import alps
 from tests.alps import edited, rules

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from lxml import etree
 
 import esm_model as esm
-from esm_model.gml.writer import box_labels, write_gml
+from esm_model.gml.write.writer import box_labels, write_gml
 from tests import alps
 from tests.gdal import gdal_place
 from tests.reference import SHARED, needs_reference, xsd_errors

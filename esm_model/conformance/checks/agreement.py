@@ -19,7 +19,7 @@ from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats import opening
 from esm_model.geometry.extent import union, wgs84_extent
-from esm_model.gml.reader import Entry
+from esm_model.gml.read.reader import Entry
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField

@@ -10,10 +10,10 @@ from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Instance, Subject
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.embedded import UNKNOWN, embedded_files, type_of
-from esm_model.gml.carried import ANNOTATION_TYPES, annotations_in
-from esm_model.gml.context import Context
-from esm_model.gml.links import MEDIA, XML, Link, links_in
+from esm_model.gml.common.context import Context
 from esm_model.gml.names import GML311, HREF, XIMA, local, namespace
+from esm_model.gml.passthrough.carried import ANNOTATION_TYPES, annotations_in
+from esm_model.gml.passthrough.links import MEDIA, XML, Link, links_in
 from esm_model.model.constraints import mismatch
 
 _NO_FILE = "the GML is not inside a JPEG 2000 file"

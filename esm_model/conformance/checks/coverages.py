@@ -18,8 +18,8 @@ from esm_model.conformance.registry import Applies, When, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Instance, Subject
 from esm_model.findings import Finding
-from esm_model.gml.dictionaries import is_unnamed
-from esm_model.gml.reader import Entry
+from esm_model.gml.common.dictionaries import is_unnamed
+from esm_model.gml.read.reader import Entry
 from esm_model.model import constraints
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField

@@ -8,10 +8,10 @@ from esm_model.conformance.layers import in_gml
 from esm_model.conformance.registry import When, check
 from esm_model.conformance.subject import Instance, Subject
 from esm_model.findings import Finding
-from esm_model.gml.carried import annotations_in, is_annotation
-from esm_model.gml.context import Context
+from esm_model.gml.common.context import Context
 from esm_model.gml.names import GML32, GML311, GMLCOVRGRID, GMLJP2, children, local, namespace
-from esm_model.gml.structure import is_domain
+from esm_model.gml.passthrough.carried import annotations_in, is_annotation
+from esm_model.gml.read.structure import is_domain
 from esm_model.model.constraints import mismatch
 from esm_model.xml.names import prefixed
 

@@ -7,10 +7,10 @@ from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Instance, Subject
 from esm_model.findings import Finding
-from esm_model.gml.context import Context
+from esm_model.gml.common.context import Context
 from esm_model.gml.names import POINT_SET, gml_name, local
-from esm_model.gml.point_set_reader import is_point_set
-from esm_model.gml.reader import Entry
+from esm_model.gml.read.point_set_reader import is_point_set
+from esm_model.gml.read.reader import Entry
 from esm_model.model import constraints
 from esm_model.model.points import Points, point_findings
 
@@ -65,7 +65,7 @@ def _range(entry: Entry) -> Iterator[Finding]:
 @check("esm-core/8", "esm-core/15", when=lambda subject: any(_point_sets(subject)))
 def point_set(subject: Subject) -> Iterator[Finding]:
     """A point set holds its points, each with a height, in one CRS that has all three axes."""
-    from esm_model.gml.points_reader import StatedCrs
+    from esm_model.gml.inline.points_reader import StatedCrs
 
     for instance in _point_sets(subject):
         place = instance.place(instance.root)

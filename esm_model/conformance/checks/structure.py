@@ -21,8 +21,8 @@ from esm_model.conformance.subject import Instance, Subject
 from esm_model.dmf.detect import is_record
 from esm_model.findings import Finding, Severity
 from esm_model.gml.names import GEOTIFF_ROLE, JPEG2000_ROLE, XLINK, children, gml_name, local
-from esm_model.gml.reader import Entry
-from esm_model.gml.structure import is_domain
+from esm_model.gml.read.reader import Entry
+from esm_model.gml.read.structure import is_domain
 
 _COVERAGES = [f"GMLJP2{kind}GridCoverage" for kind in ("", "Rectified", "Referenceable")]
 _UNRECTIFIED = ("GridCoverage", "ReferenceableGridCoverage")

@@ -22,8 +22,8 @@ from esm_model.formats.collection.names import SERIES_GML
 from esm_model.formats.collection.reader import find_series
 from esm_model.formats.signatures import IMAGE_SUFFIXES
 from esm_model.formats.text import read_xml
-from esm_model.gml.collection import CollectionGml, read_collection_gml
 from esm_model.gml.names import GML32
+from esm_model.gml.write.collection import CollectionGml, read_collection_gml
 from esm_model.model.collection import Collection, Tile
 from esm_model.xml import Document
 

@@ -14,7 +14,7 @@ from esm_model.formats.collection.planning import Piece
 from esm_model.formats.collection.tiles import Finished, Order
 from esm_model.formats.descriptions import data_format
 from esm_model.geometry.extent import union, wgs84_extent
-from esm_model.gml.collection import write_collection_gml
+from esm_model.gml.write.collection import write_collection_gml
 from esm_model.model.collection import Collection, Outline, Scheme, Tile, metadata_of_all
 from esm_model.model.fields import RangeField
 from esm_model.model.metadata import Metadata

@@ -13,7 +13,7 @@ from esm_model.formats import opening
 from esm_model.formats.dataset import Dataset, samples_of
 from esm_model.formats.products import Wishes, plan
 from esm_model.formats.samples import Window
-from esm_model.gml.stated import AxisOrder, Origin
+from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.marking import Marking
 from esm_model.model.vertical import UserVerticalCrs

@@ -17,7 +17,7 @@ from esm_model.formats.output import StrPath
 from esm_model.formats.products import Wishes
 from esm_model.formats.samples import Progress
 from esm_model.formats.targets import Target
-from esm_model.gml.stated import AxisOrder, Origin
+from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.collection import Collection, Scheme
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import UserVerticalCrs

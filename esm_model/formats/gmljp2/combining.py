@@ -18,8 +18,8 @@ from esm_model.formats.output import StrPath
 from esm_model.formats.products import Product, Wishes, plan
 from esm_model.formats.samples import Progress
 from esm_model.formats.targets import Target
-from esm_model.gml.carried import COLLECTION, element_from
-from esm_model.gml.links import free_name, gml_ids, relinked
+from esm_model.gml.passthrough.carried import COLLECTION, element_from
+from esm_model.gml.passthrough.links import free_name, gml_ids, relinked
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import UserVerticalCrs
 

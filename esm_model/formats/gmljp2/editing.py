@@ -18,11 +18,19 @@ from esm_model.formats.gmljp2.reader import Jp2File, read_layers
 from esm_model.formats.opening import container_of
 from esm_model.formats.output import StrPath, atomic
 from esm_model.formats.text import read_bytes
-from esm_model.gml.carried import element_from
-from esm_model.gml.context import Context
-from esm_model.gml.links import CODESTREAM, MEDIA, XML, Link, free_name, gml_ids, links_in
+from esm_model.gml.common.context import Context
 from esm_model.gml.names import local
-from esm_model.gml.reader import read_gml
+from esm_model.gml.passthrough.carried import element_from
+from esm_model.gml.passthrough.links import (
+    CODESTREAM,
+    MEDIA,
+    XML,
+    Link,
+    free_name,
+    gml_ids,
+    links_in,
+)
+from esm_model.gml.read.reader import read_gml
 from esm_model.gml.splicing import Addition, spliced
 from esm_model.model.base import as_name
 from esm_model.model.coverage import AnyCoverage

@@ -12,7 +12,7 @@ from typing import BinaryIO
 from esm_model import jp2
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
-from esm_model.gml.links import MEDIA, XML, Link
+from esm_model.gml.passthrough.links import MEDIA, XML, Link
 
 
 @dataclass(frozen=True)

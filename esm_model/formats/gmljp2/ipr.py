@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from esm_bindings import ipr
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.gml.carried import element_from, xml_text
 from esm_model.gml.names import local, namespace
+from esm_model.gml.passthrough.carried import element_from, xml_text
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.xml import bind, parse, serialize

@@ -9,9 +9,17 @@ from esm_model.findings import Finding
 from esm_model.formats.gmljp2.embedded import below
 from esm_model.formats.gmljp2.foreign import GEOJP2
 from esm_model.formats.gmljp2.reader import Jp2Dataset
-from esm_model.gml.carried import element_from
-from esm_model.gml.links import CODESTREAM, MEDIA, XML, Link, free_name, links_in, relinked
 from esm_model.gml.names import CRS_DICTIONARY, children, gml_name
+from esm_model.gml.passthrough.carried import element_from
+from esm_model.gml.passthrough.links import (
+    CODESTREAM,
+    MEDIA,
+    XML,
+    Link,
+    free_name,
+    links_in,
+    relinked,
+)
 from esm_model.model.coverage import AnyCoverage, GridCoverage
 
 BY_OFFSET = ("ftbl", "iptr", "fidx", "cidx", "phix", "moov")

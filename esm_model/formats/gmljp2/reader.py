@@ -15,9 +15,9 @@ from esm_model.formats.gmljp2.foreign import OtherXml, geojp2_tags, with_vertica
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.samples import UNSCALED, Samples, Scaling
 from esm_model.formats.sidecars import with_record_beside
+from esm_model.gml.common.stated import Overrides
 from esm_model.gml.layers import Image, with_header
-from esm_model.gml.reader import Reading, Surroundings, read_gml
-from esm_model.gml.stated import Overrides
+from esm_model.gml.read.reader import Reading, Surroundings, read_gml
 from esm_model.model.base import as_name
 from esm_model.model.coverage import Coverage, strictest
 from esm_model.model.grid import OtherDomain

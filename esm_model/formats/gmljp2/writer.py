@@ -15,7 +15,7 @@ from esm_model.formats.gmljp2.reader import Jp2Dataset
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.products import Product
 from esm_model.formats.samples import Progress
-from esm_model.gml.writer import box_labels, write_gml
+from esm_model.gml.write.writer import box_labels, write_gml
 from esm_model.model.coverage import GridCoverage
 
 

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 from esm_model.dmf.data_format import DataFormat
-from esm_model.gml.writer import write_gml
+from esm_model.gml.write.writer import write_gml
 from esm_model.model.coverage import DataFile, GridCoverage
 
 GML_TYPE = "application/gml+xml"

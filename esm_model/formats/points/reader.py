@@ -23,7 +23,7 @@ from esm_model.formats.points.units import height_unit, refuse_other_coordinates
 from esm_model.formats.tag_text import read_description
 from esm_model.formats.text import decode_text, read_bytes, read_xml
 from esm_model.geometry.lattice import find_lattice
-from esm_model.gml.stated import AxisOrder
+from esm_model.gml.common.stated import AxisOrder
 from esm_model.model import constraints
 from esm_model.model.base import as_name
 from esm_model.model.coverage import Coverage, strictest

@@ -20,7 +20,7 @@ from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.gmljp2.attachments import Attachments, attachments_of
 from esm_model.geometry.annotation_placement import in_crs_of, touches
-from esm_model.gml.annotation_reader import read_annotations
+from esm_model.gml.annotations.reader import read_annotations
 from esm_model.model.annotations import Annotation, Image, Label, Position, Style
 
 _COLOUR = "#b3123a"

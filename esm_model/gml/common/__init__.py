@@ -1,0 +1,1 @@
+"""The parts of a coverage that reading and writing share."""

@@ -1,0 +1,178 @@
+"""Read grids, envelopes and other domains from the bindings of either GML version."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from lxml import etree
+
+from esm_bindings import gml32, gml311
+from esm_model.errors import ConformanceError
+from esm_model.findings import Finding
+from esm_model.gml.common import dictionaries
+from esm_model.gml.common.context import Context
+from esm_model.gml.common.stated import Pair, StatedEnvelope, StatedGrid
+from esm_model.gml.names import GML311, children, local, namespace
+from esm_model.model import constraints
+from esm_model.model.crs_names import parse_crs_name
+from esm_model.xml import Binding, element_of
+
+_UNUSABLE = "dgiwg-104/A.2.6:coordinates"
+
+
+def read_envelope(bounded_by: etree._Element, context: Context) -> StatedEnvelope | None:
+    """Read a `gml:boundedBy`, or return None if it gives no usable envelope."""
+    envelope: gml311.EnvelopeType | gml32.EnvelopeType
+    element = next((e for e in children(bounded_by) if local(e).startswith("Envelope")), None)
+    if element is None:
+        return None
+    if namespace(element) == GML311:
+        envelope = context.bind(element, gml311.EnvelopeType)
+    else:
+        envelope = context.bind(element, gml32.EnvelopeType)
+    stated = [p for p in (envelope.lower_corner, envelope.upper_corner, *envelope.pos) if p]
+    corners = [position.value for position in stated] or _tuples(envelope.coordinates)
+    if isinstance(envelope, gml311.EnvelopeType):
+        corners = corners or [_coord(coord) for coord in envelope.coord]
+    pairs = [pair for corner in corners if (pair := _pair(corner))]
+    if len(pairs) != 2:
+        message = "the envelope does not have two corners of two numbers, and is ignored"
+        context.report("gmlcov-jp2/A.1.9:blank", message, element, "Compute it from the grid")
+        return None
+    name = envelope.srs_name and dictionaries.horizontal_name(envelope.srs_name, context)
+    _check_labels(name, envelope.uom_labels, element, context)
+    labels = tuple(envelope.axis_labels or ())
+    return StatedEnvelope(pairs[0], pairs[1], name, labels, context.place(element))
+
+
+def read_grid(
+    element: etree._Element, envelope: StatedEnvelope | None, context: Context, *, has_image: bool
+) -> StatedGrid:
+    """Read a `gml:RectifiedGrid`.
+
+    Raises:
+        ConformanceError: Naming each part that is missing, blank or not made of numbers.
+    """
+    grid: gml311.RectifiedGrid | gml32.RectifiedGrid
+    if namespace(element) == GML311:
+        grid = context.bind(element, gml311.RectifiedGrid)
+        axis_names = grid.axis_name
+    else:
+        grid = context.bind(element, gml32.RectifiedGrid)
+        axis_names = grid.axis_labels_element or grid.axis_name
+    point = _origin(grid, context)
+    position = position_of(point)
+    limits = grid.limits.grid_envelope if grid.limits else None
+    low, high = (limits.low or [], limits.high or []) if limits else ([], [])
+
+    faults = []
+    if len(grid.offset_vector) > 2 or len(high) > 2:
+        message = f"the grid has {max(len(grid.offset_vector), len(high))} dimensions; expected 2"
+        faults.append(Finding("gmlcov-jp2/A.1.6", "error", message, context.place(element)))
+    elif not has_image and not (len(low) == len(high) == 2):
+        faults.append(_unusable("the upper limit (gml:high)", limits or grid, context, "high"))
+    if not (origin := _pair(position)):
+        faults.append(_unusable("the origin", point or grid, context, "pos", "coordinates"))
+    vectors = [pair for vector in grid.offset_vector if (pair := _pair(vector.value))]
+    for vector in grid.offset_vector:
+        if not _pair(vector.value):
+            faults.append(_unusable("an offset vector", vector, context, "offsetVector"))
+    if len(grid.offset_vector) < 2:
+        message = f"the grid has {len(grid.offset_vector)} offset vectors; expected 2"
+        faults.append(Finding("dgiwg-104/A.2.4:vectors", "error", message, context.place(element)))
+    if faults or not origin or not point:
+        raise ConformanceError(faults)
+
+    if any(value for v in (position, *(v.value for v in grid.offset_vector)) for value in v[2:]):
+        message = "the third coordinate of the origin and offset vectors is ignored"
+        context.report("gmlcov-jp2/A.1.6:third", message, element, "Add it to the values")
+    named: dict[str, Any] = {"grid": grid, "origin": point, "origin's position": point.pos}
+    named |= {f"offset vector {i}": v for i, v in enumerate(grid.offset_vector, start=1)}
+    names = {
+        place: dictionaries.horizontal_name(part.srs_name, context)
+        for place, part in named.items()
+        if part and part.srs_name and part.srs_name.strip()
+    }
+    name = next(iter(names.values()), envelope.srs_name if envelope else None)
+    for part in (grid, point):
+        _check_labels(name, part.uom_labels, element, context)
+    return StatedGrid(
+        low=tuple(low),
+        high=tuple(high),
+        axis_names=tuple(axis_name.strip() for axis_name in axis_names),
+        origin=origin,
+        vectors=(vectors[0], vectors[1]),
+        srs_names=names,
+        axis_labels=tuple(grid.axis_labels or point.axis_labels or ()),
+        envelope=envelope,
+        location=context.place(element),
+    )
+
+
+def _origin(
+    grid: gml311.RectifiedGrid | gml32.RectifiedGrid, context: Context
+) -> gml311.Point | gml32.Point | None:
+    if not grid.origin or grid.origin.point:
+        return grid.origin.point if grid.origin else None
+    if (target := context.resolve(grid.origin.href)) is None:
+        return None
+    if isinstance(grid, gml311.RectifiedGrid):
+        return context.bind(target, gml311.Point)
+    return context.bind(target, gml32.Point)
+
+
+def position_of(point: gml311.Point | gml32.Point | None) -> Sequence[float]:
+    """Return a point's coordinates, in whichever of GML's forms it has them."""
+    if point and point.pos:
+        return point.pos.value
+    if isinstance(point, gml311.Point) and point.coord:
+        return _coord(point.coord)
+    return [number for part in _tuples(point.coordinates if point else None) for number in part]
+
+
+def _coord(coord: gml311.Coord) -> list[float]:
+    return [float(number) for number in (coord.x, coord.y) if number is not None]
+
+
+def _tuples(coordinates: gml311.Coordinates | gml32.Coordinates | None) -> list[list[float]]:
+    """Split the old `gml:coordinates`, allowing the space that often follows a separator."""
+    if not coordinates:
+        return []
+    between, after = coordinates.cs or ",", coordinates.ts or " "
+    text = coordinates.value.strip()
+    if between.strip():
+        text = re.sub(rf"\s*{re.escape(between)}\s*", lambda _: between, text)
+    try:
+        return [
+            [
+                float(number.replace(coordinates.decimal or ".", "."))
+                for number in part.split(between.strip() or None)
+            ]
+            for part in text.split(after.strip() or None)
+        ]
+    except ValueError:
+        return []
+
+
+def _pair(numbers: Sequence[float]) -> Pair | None:
+    usable = len(numbers) in (2, 3) and all(map(math.isfinite, numbers))
+    return (numbers[0], numbers[1]) if usable else None
+
+
+def _unusable(subject: str, part: Binding, context: Context, *names: str) -> Finding:
+    holder = element_of(part)
+    assert holder is not None
+    element = next((e for e in holder.iter("*") if local(e) in names), None)
+    text = " ".join((element.text or "").split()) if element is not None else None
+    found = "missing" if text is None else repr(text[:60]) if text else "blank"
+    place = context.place(holder if element is None else element)
+    return constraints.mismatch(_UNUSABLE, subject, found, "two numbers").at(place)
+
+
+def _check_labels(
+    srs_name: str | None, labels: list[str] | None, element: etree._Element, context: Context
+) -> None:
+    if labels and (name := parse_crs_name(srs_name or "")):
+        for finding in constraints.uom_labels(name.code, labels):
+            context.report(finding.rule, finding.message, element, finding.fix)

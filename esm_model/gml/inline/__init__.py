@@ -1,0 +1,1 @@
+"""Points and values that stand in the GML itself."""

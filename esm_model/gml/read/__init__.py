@@ -1,0 +1,1 @@
+"""GML to coverages."""

@@ -1,0 +1,134 @@
+"""Read a point set: GML 3.2 points whose third coordinate is the height (Core 6.4)."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from lxml import etree
+
+from esm_bindings import gml32
+from esm_model.dmf.detect import records_in
+from esm_model.errors import ReadError
+from esm_model.gml.common.bulk import UnreadableError
+from esm_model.gml.common.context import Context
+from esm_model.gml.common.dictionaries import is_unnamed
+from esm_model.gml.common.stated import AxisOrder
+from esm_model.gml.layers import with_record
+from esm_model.gml.names import GML32, GMLCOV, GMLJP2, HREF, gml_name, local, namespace
+from esm_model.gml.passthrough.carried import MEMBERS, keep
+from esm_model.model.base import as_name
+from esm_model.model.coverage import Coverage
+from esm_model.model.crs import vertical_facts
+from esm_model.model.crs_names import USER_DEFINED, crs_uri
+from esm_model.model.fields import RangeField
+from esm_model.model.vertical import UserVerticalCrs
+from esm_model.xml import bind
+
+if TYPE_CHECKING:
+    from esm_model.dmf.reader import RecordFacts
+
+_POINTS = (f"{{{GML32}}}MultiPoint", f"{{{GML32}}}Point", f"{{{GMLCOV}}}SimpleMultiPoint")
+_OTHER_SHAPES = [f"{{{GML32}}}{name}" for name in ("posList", "LineString", "LinearRing")]
+_KEPT = [f"{{{GML32}}}{name}" for name in ("metaDataProperty", "name", "identifier")]
+
+
+def is_point_set(root: etree._Element) -> bool:
+    """Tell whether a document without a coverage is points, or features that are all points."""
+    if root.tag in _POINTS:
+        return True
+    if namespace(root) in GMLJP2.values() or next(root.iter(*_OTHER_SHAPES), None) is not None:
+        return False
+    return next(_geometries(root, Counter()), None) is not None
+
+
+def _geometries(root: etree._Element, passed: Counter[str]) -> Iterator[etree._Element]:
+    """Yield the points of a feature and its members, and count their other properties."""
+    if root.tag in _POINTS:
+        yield root
+        return
+    for prop in root.iterchildren("*"):
+        if local(prop) in MEMBERS or (len(prop) and prop[0].tag in _POINTS):
+            for held in prop.iterchildren("*"):
+                yield from _geometries(held, passed)
+        elif local(prop) != "boundedBy" and not _is_read(prop):
+            passed[local(prop)] += 1
+
+
+def _is_read(prop: etree._Element) -> bool:
+    parent = prop.getparent()
+    is_roots = parent is not None and parent.getparent() is None
+    return is_roots and (prop.tag in _KEPT or gml_name(prop) == "description")
+
+
+def read_point_set(
+    context: Context, axis_order: AxisOrder | None
+) -> tuple[Coverage, etree._Element | None, "RecordFacts | None"]:
+    """Return the point set, the root of its record, and what that states.
+
+    Raises:
+        ReadError: The points are not numbers of one CRS and dimension.
+    """
+    from esm_model.dmf.reader import read_facts
+    from esm_model.gml.inline.points_reader import PointReader
+
+    root = context.document.root
+    reader, passed = PointReader(context, axis_order), Counter[str]()
+    envelope = root.find("{*}boundedBy/{*}Envelope")
+    try:
+        default_crs = None if envelope is None else envelope.get("srsName")
+        points = reader.read(_geometries(root, passed), default_crs)
+    except UnreadableError as error:
+        raise ReadError(f"the points cannot be read: {error}", context.place(root)) from error
+    if lost := [*passed, *["the points' own names and metadata"] * reader.has_details]:
+        message = f"only the positions of a point set are read, and not {', '.join(lost[:8])}"
+        context.report("convert/dropped:properties", message, root, "Keep the source")
+
+    records = list(records_in(root))
+    props = list(root.iterchildren(*_KEPT))
+    own = next((r for r in records if any(a in props for a in r.iterancestors())), None)
+    source = context.document.source
+    facts = None if own is None else read_facts(own, context.findings, source=source)
+    fields = [_field(points.z_crs, facts)] if points.z else []
+    coverage = Coverage(
+        id=as_name(root.get(f"{{{GML32}}}id") or "points"),
+        description=_description(root),
+        domain=points.replace(kind="point-set", z=None, z_crs=None),
+        fields=fields,
+        values=[points.z] if points.z else [],
+        carried=[keep(prop) for prop in props if not _holds_only(prop, own)],
+    )
+    if facts and own is not None:
+        place = context.place(own)
+        coverage = with_record(coverage, facts, place, context.findings, has_range_type=False)
+    for other in (record for record in records if record is not own):
+        marking = read_facts(other, [], source=source).metadata.marking
+        coverage = coverage.replace(metadata=coverage.metadata.with_marking(marking))
+    return coverage, own, facts
+
+
+def _field(crs: int | UserVerticalCrs | None, facts: "RecordFacts | None") -> RangeField:
+    """Describe the heights. The record defines a vertical CRS that the name only refers to."""
+    known = vertical_facts(crs) if isinstance(crs, int) else None
+    unit = known.unit if known else "m" if crs else None
+    reference = crs.uri if isinstance(crs, UserVerticalCrs) and is_unnamed(crs) else crs
+    for defined in facts.vertical_crss if facts and crs and unit == "m" else ():
+        if isinstance(defined, UserVerticalCrs) and reference in (
+            defined.epsg,
+            defined.uri,
+            crs_uri(USER_DEFINED),
+        ):
+            crs = defined
+    return RangeField(name="Elevation", vertical_crs=crs, unit=unit)
+
+
+def _description(root: etree._Element) -> str | None:
+    part = root.find(f"{{{GML32}}}description")
+    if part is None or part.get(HREF):
+        return None
+    return bind(part, gml32.StringOrRefType, problems=[]).value.strip() or None
+
+
+def _holds_only(prop: etree._Element, record: etree._Element | None) -> bool:
+    while prop is not record and len(prop) == 1:
+        prop = prop[0]
+    return prop is record

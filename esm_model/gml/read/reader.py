@@ -1,0 +1,347 @@
+"""Read every coverage in a GML document."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+from lxml import etree
+from pydantic import ValidationError
+
+from esm_bindings import gml32
+from esm_model.dmf.detect import records_in
+from esm_model.dmf.topics.foreign_markings import stray_marking, with_stray
+from esm_model.errors import ConformanceError, ReadError
+from esm_model.findings import Finding
+from esm_model.gml.common import range_set
+from esm_model.gml.common.context import Attachments, Context
+from esm_model.gml.common.dictionaries import undefined
+from esm_model.gml.common.geometry_reader import read_envelope, read_grid
+from esm_model.gml.common.range_type import RangeType, read_range_type
+from esm_model.gml.common.stated import Evidence, Overrides, StatedEnvelope
+from esm_model.gml.layers import Image, with_header, with_record, with_vertical_crs
+from esm_model.gml.names import (
+    HREF,
+    POINT_SET,
+    WCS,
+    children,
+    codestream_index,
+    gml_name,
+    local,
+    namespace,
+)
+from esm_model.gml.passthrough.carried import COLLECTION, keep
+from esm_model.gml.read.placement import place
+from esm_model.gml.read.point_set_reader import is_point_set, read_point_set
+from esm_model.gml.read.structure import Found, document_format, find_coverages, is_domain
+from esm_model.model.base import as_name, explain
+from esm_model.model.coverage import Coverage, DataFile, Domain
+from esm_model.model.grid import OtherDomain
+from esm_model.model.marking import Marking
+from esm_model.model.metadata import Fragment
+from esm_model.xml import Document, bind
+
+if TYPE_CHECKING:
+    from esm_model.dmf.reader import RecordFacts
+
+_READ = ("boundedBy", "description", "rangeSet", "rangeType", "coverageFunction")
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What the file round a document adds to it.
+
+    Attributes:
+        images: Each codestream's header, or None for one that is damaged.
+        attachments: The other XML boxes.
+        overrides: The user's corrections.
+        tolerant: Give a grid that cannot be placed an error finding and go on, for the validator.
+        size: The width and height of the image that a multipart message holds beside the GML.
+    """
+
+    images: Sequence[Image | None] = ()
+    attachments: Attachments | None = None
+    overrides: Overrides = field(default_factory=Overrides)
+    tolerant: bool = False
+    size: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One coverage of a document.
+
+    Attributes:
+        coverage: The header, the GML and the embedded record, merged.
+        element: Where it came from.
+        codestream: The index of the codestream that it describes, if it names one.
+        range_type: The fields as the GML alone states them.
+        record: The root of its embedded DMF record.
+        facts: What that record states.
+    """
+
+    coverage: Coverage
+    element: etree._Element
+    codestream: int | None
+    range_type: RangeType
+    record: etree._Element | None
+    facts: "RecordFacts | None"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A document's form, its coverages, and all that was repaired or assumed in reading them."""
+
+    format: str
+    entries: tuple[Entry, ...]
+    findings: tuple[Finding, ...]
+
+
+def read_gml(document: Document, surroundings: Surroundings | None = None) -> Reading:
+    """Read a parsed document.
+
+    Raises:
+        ReadError: It holds no coverage, or one whose grid cannot be placed.
+    """
+    surroundings = surroundings or Surroundings()
+    context = Context(document, surroundings.attachments, list(document.findings))
+    found, shared = find_coverages(document.root)
+    if not found and not surroundings.images and is_point_set(document.root):
+        return _point_set(context, surroundings.overrides)
+    if not found:
+        cause = f"there is no coverage in this document, whose root is {local(document.root)}"
+        raise ReadError(cause, context.place(document.root))
+    format = document_format(document.root)
+    entries: list[Entry] = []
+    ids: set[str] = set()
+    for index, one in enumerate(found):
+        reader = _CoverageReader(one, index, format, context, surroundings)
+        try:
+            entries.append(reader.read(shared, ids, is_alone=len(found) == 1))
+        except ValidationError as error:
+            raise ReadError(explain(error), context.place(one.element)) from error
+    return _reading(format, entries, context)
+
+
+def _point_set(context: Context, overrides: Overrides) -> Reading:
+    root = context.document.root
+    try:
+        coverage, record, facts = read_point_set(context, overrides.axis_order)
+    except ValidationError as error:
+        raise ReadError(explain(error), context.place(root)) from error
+    entry = Entry(coverage, root, None, RangeType(), record, facts)
+    return _reading(POINT_SET, [entry], context)
+
+
+def _reading(format: str, entries: list[Entry], context: Context) -> Reading:
+    """Give every coverage any marking that stands outside the records."""
+    marking = stray_marking(context.document.root, skip_records=True)
+    for index, entry in enumerate(entries if marking != Marking() else ()):
+        source, own = context.document.source, entry.coverage.metadata
+        metadata = with_stray(own, marking, source, context.findings)
+        entries[index] = replace(entry, coverage=entry.coverage.replace(metadata=metadata))
+    return Reading(format, tuple(entries), tuple(dict.fromkeys(context.findings)))
+
+
+class _CoverageReader:
+    def __init__(
+        self, found: Found, index: int, format: str, context: Context, surroundings: Surroundings
+    ) -> None:
+        self.found = found
+        self.index = index
+        self.format = format
+        self.context = context
+        self.surroundings = surroundings
+        self.parts = {local(part): part for part in reversed(children(found.element))}
+        self.carried: list[Fragment] = []
+
+    def read(self, shared: list[etree._Element], ids: set[str], *, is_alone: bool) -> Entry:
+        context, element = self.context, self.found.element
+        own = [part for part in children(element) if self._is_carried(part)] + self.found.neighbours
+        records = list(self._records(own + shared))
+        # A record of the collection describes the coverage only if there is no other coverage.
+        eligible = own + shared if is_alone else own
+        record = next((held for prop, held in records if prop in eligible), None)
+        facts = self._facts(record)
+
+        values = range_set.RangeSet()
+        if "rangeSet" in self.parts:
+            values = range_set.read_range_set(self.parts["rangeSet"], self.index, context)
+        codestream, image = self._image(values)
+        domain, vertical = self._domain(values, image, facts)
+        range_type = RangeType()
+        if "rangeType" in self.parts:
+            range_type = read_range_type(self.parts["rangeType"], context)
+            if not range_type.is_whole:
+                self.carried.append(keep(self.parts["rangeType"], "rangeType"))
+        fields = list(range_type.fields)
+        if image:
+            fields = with_header(fields, image, context.place(element), context.findings)
+        if vertical:
+            fields = with_vertical_crs(fields, vertical, context.place(element), context.findings)
+
+        read = [prop for prop, held in records if held is record and _holds_only(prop, held)]
+        self.carried += [*values.carried, *(keep(prop) for prop in own if prop not in read)]
+        if self.index == 0:
+            self.carried += (keep(p, prefix=COLLECTION) for p in shared if p not in read)
+        id = self._id(ids)
+        coverage = Coverage(
+            id=id,
+            description=self._description(),
+            domain=domain,
+            fields=fields,
+            data=None if self._is_usual(values.data, id) else values.data,
+            carried=self.carried,
+        )
+        if facts and record is not None:
+            place, described = context.place(record), bool(range_type.fields)
+            coverage = with_record(
+                coverage, facts, place, context.findings, has_range_type=described
+            )
+        context.findings += (f.at(context.place(element)) for f in undefined(coverage.fields))
+        if values.is_inline:
+            from esm_model.gml.inline.coverage import with_values
+
+            coverage = with_values(coverage, self.parts["rangeSet"], context)
+        for _, other in records:
+            if other is not record and (more := self._facts(other, quietly=True)):
+                metadata = coverage.metadata.with_marking(more.metadata.marking)
+                coverage = coverage.replace(metadata=metadata)
+        return Entry(coverage, element, codestream, range_type, record, facts)
+
+    def _is_carried(self, part: etree._Element) -> bool:
+        if local(part) == "rangeSet" or gml_name(part) in _READ or is_domain(part):
+            return gml_name(part) == "description" and bool(part.get(HREF))
+        held = [e for e in part.iterdescendants("*") if local(e) != "Extension"][:1]
+        if gml_name(part) in ("metadata", "metaDataProperty") and not (held or part.attrib):
+            return False
+        if gml_name(part) == "metadata" and held and local(held[0]) == "VerticalCRS":
+            return not self._is_referenced(held[0])
+        # WCS's own properties describe the service rather than the coverage.
+        return not (namespace(part).startswith(WCS) and self.format == "wcs-description")
+
+    def _is_referenced(self, definition: etree._Element) -> bool:
+        frames = (e.get("referenceFrame") for e in self.found.element.iter("{*}Quantity"))
+        return any(self.context.resolve(frame) is definition for frame in frames)
+
+    def _records(
+        self, props: list[etree._Element]
+    ) -> Iterator[tuple[etree._Element, etree._Element]]:
+        """Yield each ISO record with its property, be it held or linked to."""
+        for prop in props:
+            linked = self.context.resolve(prop.get(HREF)) if not len(prop) else None
+            holder = prop if linked is None else linked
+            is_metadata = gml_name(prop) in ("metadata", "metaDataProperty")
+            if is_metadata and prop.get(HREF) and not len(prop) and linked is None:
+                message = f"the metadata at {prop.get(HREF)!r} is not read, nor any marking in it"
+                self.context.report("convert/linked-metadata", message, prop, "Embed the record")
+            for position, record in enumerate(records_in(holder)):
+                # A feature's record is not the coverage's, though its marking counts.
+                yield (prop if is_metadata and not position else record), record
+
+    def _facts(
+        self, record: etree._Element | None, *, quietly: bool = False
+    ) -> "RecordFacts | None":
+        if record is None:
+            return None
+        from esm_model.dmf.reader import read_facts
+
+        findings = [] if quietly else self.context.findings
+        return read_facts(record, findings, source=self.context.source(record))
+
+    def _image(self, values: range_set.RangeSet) -> tuple[int | None, Image | None]:
+        images = self.surroundings.images
+        href = values.data.href if values.data else ""
+        number = codestream_index(href)
+        if not images or values.is_inline:
+            return number, None
+        if number is None or number >= len(images):
+            stated = f"the coverage refers to {href!r}" if href else "the coverage has no fileName"
+            exists = self.index < len(images)
+            outcome = f"taken to describe codestream {self.index}" if exists else "it has no values"
+            message = f"{stated}, and the file has {len(images)} codestreams; {outcome}"
+            fix = "Refer to a codestream as gmljp2://codestream/0"
+            element = self.parts.get("rangeSet", self.found.element)
+            self.context.report("dgiwg-104/A.2.13:codestream", message, element, fix)
+            number = self.index if exists else None
+        return number, None if number is None else images[number]
+
+    def _domain(
+        self, values: range_set.RangeSet, image: Image | None, facts: "RecordFacts | None"
+    ) -> tuple[Domain, int | None]:
+        """Return the domain, and the vertical CRS that its own CRS implies."""
+        prop = next(filter(is_domain, children(self.found.element)))
+        geometry = self.context.value_of(prop)
+        if geometry is None:
+            raise ReadError("the coverage's domain is not in this file", self.context.place(prop))
+        envelope, function = self._envelope(), self.parts.get("coverageFunction")
+        size = image.size if image else self.surroundings.size
+        if local(geometry) in ("MultiPoint", "SimpleMultiPoint"):
+            from esm_model.gml.inline.coverage import read_points
+
+            bounds, order = self.parts.get("boundedBy"), self.surroundings.overrides.axis_order
+            if read := read_points(geometry, envelope, bounds, order, self.context):
+                self.carried += read[1]
+                self.carried += [] if function is None else [keep(function, "coverageFunction")]
+                return read[0], None
+        if local(geometry) != "RectifiedGrid":
+            from esm_model.gml.read.other_domains import describe
+
+            kept = (name for name in ("boundedBy", "coverageFunction") if name in self.parts)
+            self.carried += (keep(self.parts[name], name) for name in kept)
+            return describe(geometry, envelope, size, self.context), None
+        try:
+            stated = read_grid(geometry, envelope, self.context, has_image=bool(size))
+            geojp2 = image.geojp2 if image else None
+            evidence = Evidence(size, geojp2, facts.cell_geometry if facts else None)
+            placed = place(stated, evidence, self.surroundings.overrides, self.context.findings)
+        except ConformanceError as error:
+            if not self.surroundings.tolerant:
+                raise _unplaceable(error.findings) from error
+            self.context.findings += error.findings
+            width, height = size or (None, None)
+            return OtherDomain(kind="grid", width=width, height=height), None
+        if values.is_inline:
+            self.carried.append(
+                range_set.scan_order(function, stated.low, rows_first=placed.rows_first)
+            )
+        return placed.grid, placed.vertical_crs
+
+    def _envelope(self) -> StatedEnvelope | None:
+        own = [self.parts["boundedBy"]] if "boundedBy" in self.parts else []
+        envelopes = (read_envelope(bounds, self.context) for bounds in own + self.found.bounds)
+        return next(filter(None, envelopes), None)
+
+    def _description(self) -> str | None:
+        part = self.parts.get("description")
+        if part is None or not gml_name(part) or part.get(HREF):
+            return None
+        return bind(part, gml32.StringOrRefType, problems=[]).value.strip() or None
+
+    def _id(self, taken: set[str]) -> str:
+        element = self.found.element
+        stated = next((value for key, value in element.items() if key.endswith("}id")), "").strip()
+        id = as_name(stated) if stated else f"coverage{self.index + 1}"
+        while id in taken:
+            id += f"_{self.index + 1}"
+        if stated and id != stated:
+            message = f"the id {stated!r} is not a valid and unique name; {id!r} is used"
+            self.context.report("xml/binding:id", message, element, "Correct the gml:id")
+        taken.add(id)
+        return id
+
+    def _is_usual(self, data: DataFile | None, id: str) -> bool:
+        usual = range_set.usual_data(id, self.index, embedded=self.format != "gmlcov")
+        return data is None or data.href == usual.href
+
+
+def _holds_only(prop: etree._Element, record: etree._Element) -> bool:
+    """Tell whether nothing but wrappers lies between a property and its record."""
+    wrappers = list(record.iterancestors())
+    if prop not in wrappers:
+        return not len(prop)
+    return all(len(wrapper) == 1 for wrapper in wrappers[: wrappers.index(prop) + 1])
+
+
+def _unplaceable(faults: Sequence[Finding]) -> ReadError:
+    first, *others = faults
+    causes = [first.message, *(f"{f.message}, at {f.location}" for f in others)]
+    return ReadError(f"the grid cannot be placed: {'; '.join(causes)}", first.location)

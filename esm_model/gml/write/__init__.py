@@ -1,0 +1,1 @@
+"""Coverages to GML."""

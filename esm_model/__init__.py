@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from esm_model.formats.model_json import json_schema
     from esm_model.formats.opening import open
     from esm_model.formats.producer import read_metadata
-    from esm_model.formats.samples import Window
     from esm_model.model.collection import Collection, Tile
     from esm_model.model.coverage import Coverage, DataFile, GridCoverage, PointCoverage
     from esm_model.model.fields import ElevationField, RangeField, Void
@@ -37,6 +36,7 @@ if TYPE_CHECKING:
     from esm_model.model.metadata import Metadata
     from esm_model.model.points import Points
     from esm_model.model.vertical import UserVerticalCrs
+    from esm_model.samples.access import Window
 
 __all__ = [
     "XY",
@@ -96,7 +96,7 @@ _MODULES = {
     "formats.model_json": "json_schema",
     "formats.opening": "open",
     "formats.producer": "read_metadata",
-    "formats.samples": "Window",
+    "samples.access": "Window",
     "model.collection": "Collection Tile",
     "model.coverage": "Coverage DataFile GridCoverage PointCoverage",
     "model.fields": "ElevationField RangeField Void",

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 from esm_model.errors import ReadError, UsageError
+from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.gmljp2.attachments import Attachments, attachments_of
-from esm_model.formats.output import StrPath
 from esm_model.geometry.annotation_placement import in_crs_of, with_boundaries
 from esm_model.gml.annotations.reader import read_annotations
 from esm_model.gml.passthrough.carried import element_from
@@ -188,7 +188,7 @@ def extract(
     Returns:
         The files written.
     """
-    from esm_model.formats.extraction import Extraction
+    from esm_model.files.extraction import Extraction
     from esm_model.formats.geojson import write_geojson
 
     extraction = Extraction()

@@ -10,10 +10,10 @@ from pathlib import Path
 from lxml import etree
 
 from esm_model.errors import ReadError, UsageError
+from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.gmljp2.attachments import Attachments, attachments_of
-from esm_model.formats.output import StrPath
 from esm_model.gml.names import local
 from esm_model.gml.passthrough.content import content_fragment, content_of, root_of
 from esm_model.gml.passthrough.links import XML
@@ -124,7 +124,7 @@ def extract(
     Returns:
         The files written.
     """
-    from esm_model.formats.extraction import Extraction
+    from esm_model.files.extraction import Extraction
 
     extraction = Extraction()
     with reporting(findings) as collected, attachments_of(source) as attachments:

@@ -52,7 +52,7 @@ def add(
     from lxml import etree
 
     from esm_model import content
-    from esm_model.formats.text import read_xml
+    from esm_model.files.text import read_xml
 
     if kind == "box" and coverage is not None:
         raise UsageError("a box belongs to the whole file; leave out --coverage")

@@ -124,8 +124,8 @@ def dmf(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a file's DMF metadata record."""
+    from esm_model.files.output import write_bytes
     from esm_model.formats.descriptions import record_of
-    from esm_model.formats.output import write_bytes
     from esm_model.formats.products import Wishes
 
     with reported(source) as findings, progress_bars() as progress:

@@ -51,7 +51,7 @@ def preview(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Draw a hillshade with a colour scale, the voids, the annotations and the marking."""
-    from esm_model.formats.output import write_bytes
+    from esm_model.files.output import write_bytes
     from esm_model.formats.preview import render_png
 
     with reported(path) as findings, esm.open(path) as dataset:

@@ -83,9 +83,9 @@ def validate(
 
 def _check_targets(targets: list[Path]) -> None:
     """An earlier report is replaced. Data is not, as `--html a.jp2 b.jp2` would have it."""
+    from esm_model.files.output import check_targets
+    from esm_model.files.text import read_bytes
     from esm_model.formats.opening import container_of
-    from esm_model.formats.output import check_targets
-    from esm_model.formats.text import read_bytes
 
     if targets:
         check_targets(targets, overwrite=True)
@@ -130,7 +130,7 @@ def _lines(reports: Iterable["Report"], tally: Counter[int]) -> Iterator[str]:
 
 
 def _write(reports: list["Report"], html: Path | None, junit: Path | None, *, deep: bool) -> None:
-    from esm_model.formats.output import write_bytes
+    from esm_model.files.output import write_bytes
 
     if junit:
         from esm_model.conformance.reports import as_junit

@@ -10,11 +10,10 @@ from esm_model.formats import opening
 from esm_model.formats.descriptions import description_of, document_of, naming
 from esm_model.formats.gmljp2.codestreams import Transparency
 from esm_model.formats.gmljp2.combining import only
-from esm_model.formats.gmljp2.kept import boxes_lost
+from esm_model.formats.gmljp2.copied_boxes import boxes_lost
 from esm_model.formats.multipart.reader import jp2_of
 from esm_model.formats.points import Decimal
 from esm_model.formats.products import Product, Wishes, plan
-from esm_model.formats.samples import Progress
 from esm_model.formats.targets import Target
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.base import require
@@ -28,6 +27,7 @@ from esm_model.model.coverage import (
 )
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import UserVerticalCrs
+from esm_model.samples.access import Progress
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -106,8 +106,8 @@ def write(
 
 
 def _product(coverage: AnyCoverage, array: Any, target: Target, *, raw: bool) -> Product:
-    from esm_model.formats.held import HeldSamples
-    from esm_model.formats.recoding import Recoded
+    from esm_model.samples.converted import Recoded
+    from esm_model.samples.inline import HeldSamples
 
     one = coverage if isinstance(coverage, GridCoverage) else coverage.generalised().to_esm()
     require(esm_findings(one, v1=target.stored == "gmljp2-1"))

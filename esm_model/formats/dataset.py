@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, Self
 
 from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.findings import Finding
-from esm_model.formats.samples import Samples
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
+from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from esm_model.formats.heights import AnyWindow
+    from esm_model.samples.heights import AnyWindow
 
 _UNREAD = ("esm-core/4:points", "esm-core/4:values")
 _UNREAD_VOIDS = ("esm-jp2/11:number", "esm-jp2/11:unread", "dmf/GRCINF:void")
@@ -74,7 +74,7 @@ class Dataset:
                 this gives weighted means, and otherwise it skips cells.
             coverage: Which of `coverages` to read.
         """
-        from esm_model.formats import heights
+        from esm_model.samples import heights
 
         try:
             samples = samples_of(self, coverage)
@@ -117,7 +117,7 @@ def samples_of(dataset: Dataset, coverage: int) -> Samples | None:
     if not 0 <= coverage < len(dataset.coverages):
         raise UsageError(f"there is no coverage {coverage}; the file has {len(dataset.coverages)}")
     if coverage not in dataset._samples and dataset.coverages[coverage].values:
-        from esm_model.formats.held import HeldSamples
+        from esm_model.samples.inline import HeldSamples
 
         return HeldSamples(dataset.coverages[coverage])
     return dataset._samples.get(coverage)

@@ -8,11 +8,11 @@ from esm_model.errors import EsmError, ReadError, SetupError, UsageError
 from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset, samples_of
 from esm_model.formats.products import Product, Wishes, plan, restated, with_stated_void
-from esm_model.formats.samples import Progress
 from esm_model.gml.names import JPX
 from esm_model.model.coverage import AnyCoverage, C, DataFile
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import format_number
+from esm_model.samples.access import Progress
 
 _MIME_TYPES = {"geotiff": "image/tiff", "multipart": "multipart/related"}
 _VERSIONS = {"gmljp2-1": "1.0", "gmljp2-2.0": "2.0"}

@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from esm_model.errors import ReadError
+from esm_model.files.text import read_json
 from esm_model.findings import Finding
-from esm_model.formats.text import read_json
 from esm_model.model.annotations import Annotation, Label, Resource
 from esm_model.model.base import as_name, explain, squash
 from esm_model.model.crs_names import WGS84, crs_urn

@@ -12,8 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 from esm_model.errors import ConformanceError, UsageError
 from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset, samples_of
-from esm_model.formats.held import HeldSamples
-from esm_model.formats.planning import plan_field
 from esm_model.formats.products import (
     Wishes,
     refuse_damage,
@@ -22,8 +20,6 @@ from esm_model.formats.products import (
     with_stated_void,
     with_usual_names,
 )
-from esm_model.formats.recoding import Recoded
-from esm_model.formats.samples import Progress, Window
 from esm_model.model.base import require
 from esm_model.model.coverage import (
     AnyCoverage,
@@ -34,6 +30,10 @@ from esm_model.model.coverage import (
 )
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import is_float
+from esm_model.samples.access import Progress, Window
+from esm_model.samples.converted import Recoded
+from esm_model.samples.encoding import plan_field
+from esm_model.samples.inline import HeldSamples
 
 
 def plan_inline(

@@ -6,12 +6,12 @@ import re
 from pathlib import Path
 
 from esm_model.errors import EsmError, ReadError, UsageError
+from esm_model.files.signatures import image_container
+from esm_model.files.text import marked_encoding, read_bytes
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.multipart import is_multipart
 from esm_model.formats.points import Decimal, TableOptions, is_table
 from esm_model.formats.sidecars import with_record_beside
-from esm_model.formats.signatures import image_container
-from esm_model.formats.text import marked_encoding, read_bytes
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 
 _HEAD = 4096

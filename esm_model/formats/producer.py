@@ -8,8 +8,8 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from esm_model.errors import ReadError
+from esm_model.files.text import read_text
 from esm_model.findings import Finding, reporting
-from esm_model.formats.text import read_text
 from esm_model.model.base import Text, explain
 from esm_model.model.metadata import Metadata
 

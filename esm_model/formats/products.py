@@ -11,8 +11,6 @@ from pydantic import ValidationError
 from esm_model.errors import ReadError, UsageError, require_choice
 from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset, samples_of, unread_void
-from esm_model.formats.planning import plan_field
-from esm_model.formats.samples import Progress, Samples
 from esm_model.model import constraints
 from esm_model.model.base import explain, require
 from esm_model.model.coverage import (
@@ -35,9 +33,11 @@ from esm_model.model.vertical import (
     parse_vertical_crs,
     vertical_label,
 )
+from esm_model.samples.access import Progress, Samples
+from esm_model.samples.encoding import plan_field
 
 if TYPE_CHECKING:
-    from esm_model.formats.recoding import Recoded
+    from esm_model.samples.converted import Recoded
 
 _ENCODING = ("sample_type", "precision", "unit", "void", "other_voids")
 _DAMAGE = ("jp2/box", "esm-core/6:damaged")
@@ -113,7 +113,7 @@ class Product:
     @functools.cached_property
     def samples(self) -> "Recoded":
         """The values as the product stores them."""
-        from esm_model.formats.recoding import Recoded
+        from esm_model.samples.converted import Recoded
 
         if self.source is None:
             raise UsageError(
@@ -184,7 +184,7 @@ def plan(
     samples = samples_of(dataset, index)
     original = with_stated_void(dataset, index, wishes.void)
     if original.values:
-        from esm_model.formats.held import as_raster
+        from esm_model.samples.inline import as_raster
 
         original, samples = as_raster(original, findings)
     coverage = restated(original, wishes, findings)

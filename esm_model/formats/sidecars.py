@@ -7,10 +7,10 @@ from pathlib import Path
 from esm_model.dmf.detect import is_record
 from esm_model.dmf.topics.foreign_markings import UNREAD, may_be_metadata, stray_marking, with_stray
 from esm_model.errors import ReadError
+from esm_model.files.side_files import files_beside
+from esm_model.files.text import read_bytes, read_xml
 from esm_model.findings import Finding
-from esm_model.formats.beside import files_beside
 from esm_model.formats.dataset import Dataset, revise
-from esm_model.formats.text import read_bytes, read_xml
 from esm_model.gml.layers import with_record
 from esm_model.model.coverage import strictest
 from esm_model.xml import Document

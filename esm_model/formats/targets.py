@@ -8,24 +8,24 @@ from pathlib import Path
 from typing import Self, cast, get_args
 
 from esm_model.errors import UsageError, require_choice
+from esm_model.files.output import atomic_together
+from esm_model.files.side_files import files_beside
 from esm_model.findings import Finding
 from esm_model.formats import sidecars
-from esm_model.formats.aux_xml import aux_path, write_aux
-from esm_model.formats.beside import files_beside
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.descriptions import data_file, data_format, naming
 from esm_model.formats.gmljp2.codestreams import Jp2Target, Transparency
-from esm_model.formats.gmljp2.kept import boxes_lost
+from esm_model.formats.gmljp2.copied_boxes import boxes_lost
 from esm_model.formats.gmljp2.writer import write_jp2
 from esm_model.formats.multipart.reader import jp2_of
 from esm_model.formats.multipart.writer import write_multipart
-from esm_model.formats.output import atomic_together
 from esm_model.formats.products import Product
-from esm_model.formats.samples import Progress
+from esm_model.gdal.aux_xml import aux_path, write_aux
 from esm_model.gml.names import GML_FORMATS, POINT_SET
 from esm_model.gml.write.writer import write_gml
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.marking import Marking
+from esm_model.samples.access import Progress
 
 FORMATS = (*GML_FORMATS, POINT_SET, "geotiff", "multipart", "json")
 PART_FORMATS = ("gmljp2-2.1", "gmljp2-2.0", "gmljp2-1", "geotiff")

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from esm_model.dmf.detect import is_record
+from esm_model.files.text import read_xml
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.sidecars import with_record_beside
-from esm_model.formats.text import read_xml
 from esm_model.gml.common.stated import Overrides
 from esm_model.gml.read.reader import Surroundings, read_gml
 from esm_model.model.coverage import strictest

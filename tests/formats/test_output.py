@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from esm_model.errors import ReadError, UsageError, WriteError
-from esm_model.formats.output import atomic, atomic_together
+from esm_model.files.output import atomic, atomic_together
 
 
 def contents(folder):

@@ -8,7 +8,6 @@ from PIL import Image
 
 from esm_model.errors import SetupError, UsageError
 from esm_model.formats.dataset import Dataset
-from esm_model.formats.heights import ArraySamples
 from esm_model.formats.preview import render_png
 from esm_model.formats.preview.figure import draw, to_png
 from esm_model.formats.preview.relief import illumination
@@ -16,6 +15,7 @@ from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import XY, OtherDomain, RectifiedGrid
 from esm_model.model.metadata import Metadata
+from esm_model.samples.heights import ArraySamples
 
 RAMP = np.add.outer(np.arange(40.0), np.arange(40.0)) + 100
 

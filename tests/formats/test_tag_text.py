@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from esm_model.formats.tag_text import read_description, write_description
+from esm_model.gdal.tag_text import read_description, write_description
 from esm_model.model.marking import Marking
 from tests import strategies
 

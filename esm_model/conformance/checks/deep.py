@@ -12,10 +12,10 @@ from esm_model.errors import LimitError, ReadError, SetupError
 from esm_model.findings import Finding
 from esm_model.formats.dataset import samples_of
 from esm_model.formats.gmljp2.samples import Jp2Samples
-from esm_model.formats.samples import Samples
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import USUAL_VOID, format_number
 from esm_model.model.units import METRES
+from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
     from esm_model.conformance.survey import FieldSurvey, Survey

@@ -11,8 +11,8 @@ from esm_model.conformance.faults import DERIVE, quoted, wrong
 from esm_model.conformance.layers import has_coverage, has_data, has_record
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Record, Subject
+from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.findings import Finding, Severity
-from esm_model.formats.signatures import IMAGE_SUFFIXES
 from esm_model.gml.names import HREF
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import crs_label

@@ -50,7 +50,7 @@ def _ipr_boxes(subject: Subject) -> Iterator[tuple[etree._Element, str]]:
 def _stated(subject: Subject) -> _Stated:
     if subject.tiff:
         from esm_model.formats.geotiff import Tag
-        from esm_model.formats.tag_text import read_description
+        from esm_model.gdal.tag_text import read_description
 
         tags = subject.tiff.tags
         marking = read_description(tags.text(Tag.IMAGE_DESCRIPTION), []).marking

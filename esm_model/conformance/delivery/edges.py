@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from esm_model.formats import opening
 from esm_model.formats.dataset import Dataset
-from esm_model.formats.heights import blocks
-from esm_model.formats.samples import Window
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.units import METRES
+from esm_model.samples.access import Window
+from esm_model.samples.heights import blocks
 
 # Two posts are the same if they are within this share of a cell.
 _NEAR = 1e-3

@@ -11,8 +11,8 @@ from typing import Self
 
 from esm_model.errors import EsmError, SetupError, UsageError
 from esm_model.formats.batch.tasks import Item, Outcome, Value, attempt
-from esm_model.formats.samples import Progress
 from esm_model.jp2.threads import usable_cores
+from esm_model.samples.access import Progress
 
 # About what it takes to start workers and load the libraries in them.
 _START_S = 1.0

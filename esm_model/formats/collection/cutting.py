@@ -3,9 +3,9 @@
 import numpy as np
 
 from esm_model.formats.collection.polygons import Stencil
-from esm_model.formats.heights import reduced
-from esm_model.formats.samples import Band, Samples, Window
-from esm_model.formats.values import equal_to
+from esm_model.samples.access import Band, Samples, Window
+from esm_model.samples.heights import reduced
+from esm_model.samples.scaling import equal_to
 
 
 class Cut(Samples):

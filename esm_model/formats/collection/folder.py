@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from esm_model.errors import UsageError, WriteError
+from esm_model.files.output import atomic_together
 from esm_model.formats.collection import receipts
 from esm_model.formats.collection.names import RECEIPTS, SERIES_GML, SERIES_RECORD
 from esm_model.formats.collection.receipts import Receipt
-from esm_model.formats.output import atomic_together
 
 _SERIES = "collection"
 

@@ -13,10 +13,10 @@ from esm_model.formats.batch import Runner
 from esm_model.formats.collection import names
 from esm_model.formats.collection.polygons import Stencil, read_polygons
 from esm_model.formats.collection.sources import Reading, Source, count_heights
-from esm_model.formats.samples import Window
 from esm_model.geometry.tiling import Lattice, indices_in, part_of
 from esm_model.model.collection import Outline, Scheme, TileIndex
 from esm_model.model.grid import RectifiedGrid
+from esm_model.samples.access import Window
 
 MOST_TILES = 100_000
 """Past this, the series record would be too large to read back."""
@@ -186,7 +186,7 @@ def _along(whole: Piece, polygons: Mapping[str, Outline], findings: list[Finding
 def _uncovered(grid: RectifiedGrid, pieces: Sequence[Piece]) -> int:
     import numpy as np
 
-    from esm_model.formats.heights import blocks
+    from esm_model.samples.heights import blocks
 
     count = 0
     for block in blocks(grid.width, grid.height, 4096, 4096):

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 from pydantic import ValidationError
 
 from esm_model.errors import ReadError
+from esm_model.files.text import read_json
 from esm_model.findings import Finding
 from esm_model.formats.geojson import banners_in, without_height
-from esm_model.formats.samples import Window
-from esm_model.formats.text import read_json
 from esm_model.model.base import explain
 from esm_model.model.collection import Outline, Ring
 from esm_model.model.crs import horizontal_facts, transformer
 from esm_model.model.crs_names import WGS84, parse_crs_name
 from esm_model.model.grid import Bounds, RectifiedGrid
+from esm_model.samples.access import Window
 
 if TYPE_CHECKING:
     import numpy as np

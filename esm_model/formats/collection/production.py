@@ -9,7 +9,6 @@ from pathlib import Path
 
 from esm_model.errors import ConformanceError, EsmError, WriteError
 from esm_model.findings import Finding
-from esm_model.formats.aux_xml import aux_path
 from esm_model.formats.batch import BatchError, Runner
 from esm_model.formats.collection import names, series, tiles
 from esm_model.formats.collection.folder import Folder
@@ -17,6 +16,7 @@ from esm_model.formats.collection.planning import Piece, Tiling, lay_out
 from esm_model.formats.collection.sources import Reading, Source, survey
 from esm_model.formats.collection.tiles import Finished, Order
 from esm_model.formats.targets import Target
+from esm_model.gdal.aux_xml import aux_path
 from esm_model.model.collection import Collection
 from esm_model.model.datums import mixed_datums
 from esm_model.model.metadata import Metadata

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from esm_model.dmf.detect import is_record
 from esm_model.errors import ReadError
+from esm_model.files.output import StrPath
+from esm_model.files.text import read_bytes, read_xml
 from esm_model.findings import Finding, reporting
 from esm_model.formats.collection.names import RECEIPTS, SERIES_GML, SERIES_RECORD
-from esm_model.formats.output import StrPath
-from esm_model.formats.text import read_bytes, read_xml
 from esm_model.model.collection import Collection
 from esm_model.xml import Document
 

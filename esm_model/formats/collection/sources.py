@@ -12,11 +12,11 @@ from esm_model.findings import Finding
 from esm_model.formats import opening
 from esm_model.formats.dataset import Dataset, samples_of
 from esm_model.formats.products import Wishes, plan
-from esm_model.formats.samples import Window
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.marking import Marking
 from esm_model.model.vertical import UserVerticalCrs
+from esm_model.samples.access import Window
 
 # In a folder, a VRT would repeat its sources, and text and XML files are seldom heights.
 SUFFIXES = frozenset(
@@ -117,7 +117,7 @@ def count_heights(reading: Reading, source: Source, window: Window) -> int:
     """Count the cells of a window in which any field has a height."""
     import numpy as np
 
-    from esm_model.formats.heights import blocks
+    from esm_model.samples.heights import blocks
 
     count = 0
     with reading.opened(source.path, keep=True) as dataset:

@@ -186,7 +186,7 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
     a change to some of them leaves the other tiles finished.
     """
     from esm_model.formats.gmljp2.reader import Jp2Dataset
-    from esm_model.formats.heights import blocks
+    from esm_model.samples.heights import blocks
 
     samples, pattern = product.source, order.pattern
     assert samples

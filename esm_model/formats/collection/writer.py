@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from esm_model.errors import EsmError, UsageError, WriteError, require_choice
+from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
 from esm_model.formats.batch import Runner, list_files
 from esm_model.formats.collection.folder import Folder
@@ -13,14 +14,13 @@ from esm_model.formats.collection.planning import Tiling
 from esm_model.formats.collection.production import Production
 from esm_model.formats.collection.sources import SUFFIXES, Reading, release
 from esm_model.formats.gmljp2.codestreams import Transparency
-from esm_model.formats.output import StrPath
 from esm_model.formats.products import Wishes
-from esm_model.formats.samples import Progress
 from esm_model.formats.targets import Target
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.collection import Collection, Scheme
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import UserVerticalCrs
+from esm_model.samples.access import Progress
 
 _SUFFIXES = {"gmljp2-2.1": ".jp2", "gmljp2-2.0": ".jp2", "gmljp2-1": ".jp2", "geotiff": ".tif"}
 # What goes with rasters, and so is no surprise in a folder of them.

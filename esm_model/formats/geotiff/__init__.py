@@ -10,11 +10,11 @@ from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.geotiff.directory import is_tiff
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag
-from esm_model.formats.samples import Progress
 from esm_model.model.coverage import GridCoverage
+from esm_model.samples.access import Progress
 
 if TYPE_CHECKING:
-    from esm_model.formats.recoding import Recoded
+    from esm_model.samples.converted import Recoded
 
 __all__ = [
     "GeoTiffTags",

@@ -11,7 +11,7 @@ from enum import IntEnum
 from typing import BinaryIO, Self
 
 from esm_model.errors import LimitError, ReadError
-from esm_model.formats.signatures import image_container
+from esm_model.files.signatures import image_container
 
 MAX_TAG_BYTES = 256 << 20
 """The most that a directory's values may take together."""

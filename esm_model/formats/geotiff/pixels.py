@@ -11,11 +11,11 @@ from rasterio.transform import Affine
 from esm_model.errors import WriteError
 from esm_model.formats.geotiff.directory import Entry, Type
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
-from esm_model.formats.heights import blocks
-from esm_model.formats.raster.gdal import calling
-from esm_model.formats.samples import Progress, Samples, Window
+from esm_model.gdal.calls import calling
 from esm_model.jp2.samples.pool import map_ahead
 from esm_model.jp2.threads import usable_cores
+from esm_model.samples.access import Progress, Samples, Window
+from esm_model.samples.heights import blocks
 
 _TILE = 256
 _LZW = 5

@@ -5,7 +5,7 @@ import re
 
 from esm_model.findings import Finding
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
-from esm_model.formats.tag_text import clean, read_description, write_description
+from esm_model.gdal.tag_text import clean, read_description, write_description
 from esm_model.model.metadata import Metadata
 
 

@@ -12,15 +12,15 @@ from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, s
 from esm_model.formats.geotiff.producer import stated_metadata
 from esm_model.formats.geotiff.record import restore
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag
-from esm_model.formats.raster.access import open_dataset
-from esm_model.formats.raster.describe import Description
-from esm_model.formats.raster.gdal import calling
-from esm_model.formats.raster.own_xml import ONE_NUMBER
-from esm_model.formats.samples import UNSCALED, Scaling
+from esm_model.gdal.access import open_dataset
+from esm_model.gdal.calls import calling
+from esm_model.gdal.describe import Description
+from esm_model.gdal.own_xml import ONE_NUMBER
 from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.units import METRES, unit_code
+from esm_model.samples.access import UNSCALED, Scaling
 
 _SCALING = re.compile(r"""role=["'](scale|offset)["'][^>]*+(?<!/)>(.*?)</Item""", re.I | re.S)
 

@@ -8,8 +8,7 @@ from esm_model.findings import Finding
 from esm_model.formats.geotiff.georeference import is_same_place
 from esm_model.formats.geotiff.producer import disagreement
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag, citation
-from esm_model.formats.raster.describe import Description
-from esm_model.formats.samples import UNSCALED
+from esm_model.gdal.describe import Description
 from esm_model.model.base import as_name
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.crs import crs_label
@@ -19,6 +18,7 @@ from esm_model.model.marking import LEVELS, Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import format_number
 from esm_model.model.vertical import UserVerticalCrs, vertical_label
+from esm_model.samples.access import UNSCALED
 
 _PLACE = f"tag {Tag.GEO_METADATA:d}"
 

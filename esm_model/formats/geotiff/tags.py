@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import BinaryIO, Self
 
 from esm_model.errors import EsmError, ReadError
+from esm_model.files.text import marked_encoding
 from esm_model.formats.geotiff.directory import Entry, Type, read_directory
-from esm_model.formats.text import marked_encoding
 
 
 class Tag(IntEnum):

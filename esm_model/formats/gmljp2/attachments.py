@@ -6,11 +6,11 @@ from typing import BinaryIO
 
 from esm_model import jp2
 from esm_model.errors import ReadError
+from esm_model.files.output import StrPath
 from esm_model.formats import opening
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.gmljp2.embedded import Embedded, embedded_files
 from esm_model.formats.gmljp2.reader import Jp2Dataset
-from esm_model.formats.output import StrPath
 from esm_model.gml.passthrough.links import XML, Link
 from esm_model.xml import Document, parse
 

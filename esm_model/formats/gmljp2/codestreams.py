@@ -11,11 +11,11 @@ from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.products import Product
-from esm_model.formats.samples import Progress, Window
 from esm_model.model import constraints
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import is_float, is_signed, type_bits
+from esm_model.samples.access import Progress, Window
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from esm_model.errors import EsmError, UsageError
+from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
 from esm_model.formats import opening
 from esm_model.formats.dataset import Dataset, revise, samples_of
@@ -14,14 +15,13 @@ from esm_model.formats.descriptions import naming
 from esm_model.formats.gmljp2.codestreams import Jp2Target, Transparency
 from esm_model.formats.gmljp2.reader import Jp2Dataset
 from esm_model.formats.gmljp2.writer import write_jp2
-from esm_model.formats.output import StrPath
 from esm_model.formats.products import Product, Wishes, plan
-from esm_model.formats.samples import Progress
 from esm_model.formats.targets import Target
 from esm_model.gml.passthrough.carried import COLLECTION, element_from
 from esm_model.gml.passthrough.links import free_name, gml_ids, relinked
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import UserVerticalCrs
+from esm_model.samples.access import Progress
 
 
 def combine(

@@ -11,13 +11,13 @@ from lxml import etree
 from esm_model import jp2
 from esm_model.dmf.detect import records_in
 from esm_model.errors import EsmError, ReadError, UsageError
+from esm_model.files.output import StrPath, atomic
+from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
+from esm_model.formats.gmljp2.copied_boxes import BY_OFFSET
 from esm_model.formats.gmljp2.embedded import as_it_is, below, embedded_files, media_box
-from esm_model.formats.gmljp2.kept import BY_OFFSET
 from esm_model.formats.gmljp2.reader import Jp2File, read_layers
 from esm_model.formats.opening import container_of
-from esm_model.formats.output import StrPath, atomic
-from esm_model.formats.text import read_bytes
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import local
 from esm_model.gml.passthrough.carried import element_from

@@ -9,7 +9,7 @@ from esm_model import jp2
 from esm_model.dmf.topics.foreign_markings import may_hold_marking, stray_marking, with_stray
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.formats.aux_xml import with_gdal_metadata
+from esm_model.gdal.aux_xml import with_gdal_metadata
 from esm_model.model.coverage import Coverage
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata

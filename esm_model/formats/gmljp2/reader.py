@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, BinaryIO
 from esm_model import jp2
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
-from esm_model.formats.aux_xml import with_aux
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.gmljp2.foreign import OtherXml, geojp2_tags, with_vertical_keys
 from esm_model.formats.gmljp2.samples import Jp2Samples
-from esm_model.formats.samples import UNSCALED, Samples, Scaling
 from esm_model.formats.sidecars import with_record_beside
+from esm_model.gdal.aux_xml import with_aux
 from esm_model.gml.common.stated import Overrides
 from esm_model.gml.layers import Image, with_header
 from esm_model.gml.read.reader import Reading, Surroundings, read_gml
@@ -22,6 +21,7 @@ from esm_model.model.base import as_name
 from esm_model.model.coverage import Coverage, strictest
 from esm_model.model.grid import OtherDomain
 from esm_model.model.samples import format_number
+from esm_model.samples.access import UNSCALED, Samples, Scaling
 from esm_model.xml import Document, parse
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from esm_model import jp2
-from esm_model.formats.samples import UNSCALED, Band, Samples, Scaling, Window
 from esm_model.model.coverage import AnyCoverage
+from esm_model.samples.access import UNSCALED, Band, Samples, Scaling, Window
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -7,9 +7,9 @@ from typing import BinaryIO
 
 from esm_bindings import gml32
 from esm_model.errors import ReadError, WriteError
+from esm_model.files.signatures import image_container
+from esm_model.files.text import marked_encoding
 from esm_model.formats.multipart.message import Message, Part, read_message
-from esm_model.formats.signatures import image_container
-from esm_model.formats.text import marked_encoding
 from esm_model.gml.names import GML32, GML311
 from esm_model.xml import Document, bind, parse
 from esm_model.xml.parsing import MAX_BYTES

@@ -15,11 +15,11 @@ from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.multipart.contents import Contents, read_contents
 from esm_model.formats.multipart.merging import merged
 from esm_model.formats.multipart.message import DAMAGED
-from esm_model.formats.samples import Band, Samples, Window
 from esm_model.gml.common.stated import Overrides
 from esm_model.gml.layers import with_record
 from esm_model.gml.read.reader import Surroundings, read_gml
 from esm_model.model.coverage import Coverage, strictest
+from esm_model.samples.access import Band, Samples, Window
 
 # What an image is told for having no GML or georeferencing of its own, which here it need not.
 _NOT_NEEDED = ("dgiwg-104/A.2.1:missing",)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from esm_model.errors import require_choice
-from esm_model.formats.text import marked_encoding
+from esm_model.files.text import marked_encoding
 
 Decimal = Literal["point", "comma"]
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from esm_model.errors import ReadError, UsageError
+from esm_model.files.text import decode_text, read_bytes, read_xml
 from esm_model.findings import Finding
 from esm_model.formats import sidecars
-from esm_model.formats.aux_xml import aux_beside, with_gdal_metadata
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.points import TableOptions
 from esm_model.formats.points.agreement import says_the_same
@@ -20,8 +20,8 @@ from esm_model.formats.points.columns import OPTION, Heading, Layout, find_layou
 from esm_model.formats.points.table import Table
 from esm_model.formats.points.totals import refuse_totals
 from esm_model.formats.points.units import height_unit, refuse_other_coordinates
-from esm_model.formats.tag_text import read_description
-from esm_model.formats.text import decode_text, read_bytes, read_xml
+from esm_model.gdal.aux_xml import aux_beside, with_gdal_metadata
+from esm_model.gdal.tag_text import read_description
 from esm_model.geometry.lattice import find_lattice
 from esm_model.gml.common.stated import AxisOrder
 from esm_model.model import constraints

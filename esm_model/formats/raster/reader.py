@@ -4,17 +4,17 @@ import functools
 from contextlib import ExitStack
 from pathlib import Path
 
+from esm_model.files.text import read_bytes
 from esm_model.formats.dataset import Dataset
 from esm_model.formats.geotiff import open_geotiff
 from esm_model.formats.geotiff.directory import is_tiff
 from esm_model.formats.raster import vrt
-from esm_model.formats.raster.access import open_dataset
-from esm_model.formats.raster.describe import Description
-from esm_model.formats.raster.gdal import calling
-from esm_model.formats.raster.headers import header_facts, stated_marking
 from esm_model.formats.raster.mosaic import Opener, inherit
 from esm_model.formats.raster.text_grids import vet_text_grid
-from esm_model.formats.text import read_bytes
+from esm_model.gdal.access import open_dataset
+from esm_model.gdal.calls import calling
+from esm_model.gdal.describe import Description
+from esm_model.gdal.headers import header_facts, stated_marking
 
 
 def read_raster(path: Path, *, allow_outside: bool, open_source: Opener | None = None) -> Dataset:

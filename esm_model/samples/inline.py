@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from esm_model.errors import ConformanceError
 from esm_model.findings import Finding
-from esm_model.formats.heights import reduced
-from esm_model.formats.samples import Band, Samples, Window
 from esm_model.geometry.lattice import find_lattice
 from esm_model.model import constraints
 from esm_model.model.coverage import AnyCoverage, Coverage, without_values
 from esm_model.model.points import Points, unfit_values
+from esm_model.samples.access import Band, Samples, Window
+from esm_model.samples.heights import reduced
 
 
 class HeldSamples(Samples):

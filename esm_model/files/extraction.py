@@ -9,9 +9,9 @@ from pathlib import Path
 
 from esm_model import jp2
 from esm_model.errors import WriteError
+from esm_model.files.output import StrPath, atomic_together
+from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
-from esm_model.formats.output import StrPath, atomic_together
-from esm_model.formats.text import read_bytes
 from esm_model.model.marking import Marking
 
 MARKING_FILE = "MARKING.txt"

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from esm_model.errors import ConformanceError, UsageError
 from esm_model.findings import Finding
-from esm_model.formats.heights import ArraySamples, blocks, reduced
-from esm_model.formats.recoder import CellError, Recoder
-from esm_model.formats.samples import Band, Progress, Samples, Window
-from esm_model.formats.statistics import FieldStatistics, Tally
 from esm_model.model.coverage import Coverage, GridCoverage
 from esm_model.model.fields import RangeField
+from esm_model.samples.access import Band, Progress, Samples, Window
+from esm_model.samples.field_conversion import CellError, Recoder
+from esm_model.samples.heights import ArraySamples, blocks, reduced
+from esm_model.samples.statistics import FieldStatistics, Tally
 
 _AnyCoverage = TypeVar("_AnyCoverage", GridCoverage, Coverage)
 _STORAGE = {"unit", "void", "void_reason", "other_voids"}

@@ -8,8 +8,8 @@ from pathlib import Path
 from lxml import etree
 
 from esm_model.errors import ReadError
-from esm_model.formats.aux_xml import aux_beside, aux_path, with_gdal_metadata
-from esm_model.formats.text import read_bytes, read_xml
+from esm_model.files.text import read_bytes, read_xml
+from esm_model.gdal.aux_xml import aux_beside, aux_path, with_gdal_metadata
 from esm_model.model.metadata import Metadata
 
 ONE_NUMBER = re.compile(

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
-from esm_model.formats.tag_text import clean, read_description
-from esm_model.formats.text import read_bytes
+from esm_model.gdal.tag_text import clean, read_description
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 

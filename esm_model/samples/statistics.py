@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esm_model.formats.samples import Window
-from esm_model.formats.values import Mask
+from esm_model.samples.access import Window
+from esm_model.samples.scaling import Mask
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
-from esm_model.formats.samples import Band
-from esm_model.formats.statistics import FieldStatistics, Observation
-from esm_model.formats.values import (
+from esm_model.model.fields import RangeField
+from esm_model.model.samples import USUAL_VOID, format_number, is_signed
+from esm_model.samples.access import Band
+from esm_model.samples.scaling import (
     EARTH_METRES,
     Linear,
     Mask,
@@ -20,8 +21,7 @@ from esm_model.formats.values import (
     never_heights,
     unit_length,
 )
-from esm_model.model.fields import RangeField
-from esm_model.model.samples import USUAL_VOID, format_number, is_signed
+from esm_model.samples.statistics import FieldStatistics, Observation
 
 _CHUNK_CELLS = 1 << 16  # the arithmetic is in float64; this much stays in the processor's cache
 _VOID = "--void (void= in Python)"

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from esm_model.errors import UsageError
-from esm_model.formats.samples import Band, Samples, Window
-from esm_model.formats.values import Linear, equal_to, never_heights
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import AnySampleType
+from esm_model.samples.access import Band, Samples, Window
+from esm_model.samples.scaling import Linear, equal_to, never_heights
 
 
 class _RasterioWindow(Protocol):

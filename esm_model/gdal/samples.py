@@ -9,9 +9,9 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.io import DatasetReader
 
 from esm_model.errors import UsageError
-from esm_model.formats.heights import blocks, reduced
-from esm_model.formats.raster.gdal import block_cache, calling
-from esm_model.formats.samples import Band, Samples, Window
+from esm_model.gdal.calls import block_cache, calling
+from esm_model.samples.access import Band, Samples, Window
+from esm_model.samples.heights import blocks, reduced
 
 _MIB = 1 << 20
 _WINDOW_ROWS = 1024

@@ -10,10 +10,10 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.io import DatasetReader
 
 from esm_model.errors import ReadError
+from esm_model.files.text import read_bytes
 from esm_model.formats.geotiff.directory import is_tiff
-from esm_model.formats.raster.gdal import calling
-from esm_model.formats.raster.own_xml import vet_aux
-from esm_model.formats.text import read_bytes
+from esm_model.gdal.calls import calling
+from esm_model.gdal.own_xml import vet_aux
 
 ALLOW = "If you trust the file, pass --allow-outside (allow_outside=True in Python)"
 

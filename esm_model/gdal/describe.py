@@ -13,11 +13,9 @@ from rasterio.io import DatasetReader
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.dataset import Dataset
-from esm_model.formats.raster.headers import stated_marking
-from esm_model.formats.raster.samples import GdalSamples, value_bands
-from esm_model.formats.samples import UNSCALED, Scaling
-from esm_model.formats.tag_text import clean
-from esm_model.formats.values import Linear
+from esm_model.gdal.headers import stated_marking
+from esm_model.gdal.samples import GdalSamples, value_bands
+from esm_model.gdal.tag_text import clean
 from esm_model.model.base import as_name, explain
 from esm_model.model.coverage import Coverage, Domain, strictest
 from esm_model.model.crs_names import WGS84, parse_crs_name
@@ -32,6 +30,8 @@ from esm_model.model.samples import (
 )
 from esm_model.model.units import METRES
 from esm_model.model.vertical import UserVerticalCrs
+from esm_model.samples.access import UNSCALED, Scaling
+from esm_model.samples.scaling import Linear
 
 
 @dataclass

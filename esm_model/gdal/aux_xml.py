@@ -8,15 +8,15 @@ from pathlib import Path
 from lxml import etree
 
 from esm_model.errors import ReadError
+from esm_model.files.side_files import files_beside
+from esm_model.files.text import read_xml
 from esm_model.findings import Finding
-from esm_model.formats.beside import files_beside
-from esm_model.formats.samples import UNSCALED, Scaling
-from esm_model.formats.text import read_xml
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import format_number
 from esm_model.model.units import METRES, unit_code
+from esm_model.samples.access import UNSCALED, Scaling
 
 
 def aux_path(path: Path) -> Path:
@@ -51,8 +51,8 @@ def with_gdal_metadata(
     metadata: Metadata, root: etree._Element, findings: list[Finding]
 ) -> Metadata:
     """Add the marking and copyright that GDAL has copied from a GeoTIFF, DTED or NITF source."""
-    from esm_model.formats.raster.headers import stated_marking
-    from esm_model.formats.tag_text import clean
+    from esm_model.gdal.headers import stated_marking
+    from esm_model.gdal.tag_text import clean
 
     tags = {item.get("key", ""): item.text or "" for item in root.iterfind("Metadata/MDI")}
     rights = Metadata(copyright=clean(tags.get("TIFFTAG_COPYRIGHT")))

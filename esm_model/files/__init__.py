@@ -1,0 +1,1 @@
+"""Safe input, atomic output, and finding the files beside a file."""

@@ -1,0 +1,1 @@
+"""Guarded access to GDAL, and the metadata that GDAL keeps."""

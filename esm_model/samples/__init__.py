@@ -1,0 +1,1 @@
+"""Stored values: reading them, what they mean, and converting them."""

@@ -7,8 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from esm_model.batch.tasks import BatchError
     from esm_model.conformance.engine import validate
     from esm_model.conformance.report import Report
+    from esm_model.conversion.api import convert, write
+    from esm_model.conversion.combining import combine
+    from esm_model.delivery.reader import read_collection
+    from esm_model.delivery.writer import write_collection
     from esm_model.documents import from_dmf, from_gml, to_dmf, to_gml
     from esm_model.errors import (
         ConformanceError,
@@ -20,15 +25,7 @@ if TYPE_CHECKING:
         WriteError,
     )
     from esm_model.findings import EsmWarning, Finding
-    from esm_model.formats.batch.tasks import BatchError
-    from esm_model.formats.collection.reader import read_collection
-    from esm_model.formats.collection.writer import write_collection
-    from esm_model.formats.conversion import convert, write
-    from esm_model.formats.dataset import Dataset
-    from esm_model.formats.gmljp2.combining import combine
     from esm_model.formats.model_json import json_schema
-    from esm_model.formats.opening import open
-    from esm_model.formats.producer import read_metadata
     from esm_model.model.collection import Collection, Tile
     from esm_model.model.coverage import Coverage, DataFile, GridCoverage, PointCoverage
     from esm_model.model.fields import ElevationField, RangeField, Void
@@ -36,6 +33,9 @@ if TYPE_CHECKING:
     from esm_model.model.metadata import Metadata
     from esm_model.model.points import Points
     from esm_model.model.vertical import UserVerticalCrs
+    from esm_model.reading.dataset import Dataset
+    from esm_model.reading.opening import open
+    from esm_model.reading.producer import read_metadata
     from esm_model.samples.access import Window
 
 __all__ = [
@@ -87,15 +87,15 @@ _MODULES = {
     "documents": "from_dmf from_gml to_dmf to_gml",
     "errors": "ConformanceError EsmError LimitError ReadError SetupError UsageError WriteError",
     "findings": "EsmWarning Finding",
-    "formats.batch.tasks": "BatchError",
-    "formats.collection.reader": "read_collection",
-    "formats.collection.writer": "write_collection",
-    "formats.conversion": "convert write",
-    "formats.dataset": "Dataset",
+    "batch.tasks": "BatchError",
+    "delivery.reader": "read_collection",
+    "delivery.writer": "write_collection",
+    "conversion.api": "convert write",
+    "reading.dataset": "Dataset",
     "formats.gmljp2.combining": "combine",
     "formats.model_json": "json_schema",
-    "formats.opening": "open",
-    "formats.producer": "read_metadata",
+    "reading.opening": "open",
+    "reading.producer": "read_metadata",
     "samples.access": "Window",
     "model.collection": "Collection Tile",
     "model.coverage": "Coverage DataFile GridCoverage PointCoverage",

@@ -11,11 +11,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar, cast
 
+from esm_model.editing.attachments import Attachments, attachments_of
 from esm_model.errors import ReadError, UsageError
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
-from esm_model.formats.dataset import Dataset
-from esm_model.formats.gmljp2.attachments import Attachments, attachments_of
 from esm_model.geometry.annotation_placement import in_crs_of, with_boundaries
 from esm_model.gml.annotations.reader import read_annotations
 from esm_model.gml.passthrough.carried import element_from
@@ -34,6 +33,7 @@ from esm_model.model.annotations import (
     Video,
 )
 from esm_model.model.coverage import AnyCoverage, BaseCoverage
+from esm_model.reading.dataset import Dataset
 
 __all__ = [
     "Annotation",
@@ -118,8 +118,8 @@ def add(
         ReadError: A file is missing or damaged.
         UsageError: An annotation does not fit the file, as when its x and y are exchanged.
     """
+    from esm_model.editing.edit import editing
     from esm_model.formats.geojson import read_geojson
-    from esm_model.formats.gmljp2.editing import editing
     from esm_model.gml.annotations.writer import annotation_fragments
 
     with (

@@ -9,16 +9,16 @@ from pathlib import Path
 
 from lxml import etree
 
+from esm_model.editing.attachments import Attachments, attachments_of
 from esm_model.errors import ReadError, UsageError
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
-from esm_model.formats.dataset import Dataset
-from esm_model.formats.gmljp2.attachments import Attachments, attachments_of
 from esm_model.gml.names import local
 from esm_model.gml.passthrough.content import content_fragment, content_of, root_of
 from esm_model.gml.passthrough.links import XML
 from esm_model.model.content import Content
 from esm_model.model.coverage import AnyCoverage, BaseCoverage, C
+from esm_model.reading.dataset import Dataset
 from esm_model.xml import parse
 
 __all__ = ["Content", "add", "attach", "extract", "read"]
@@ -84,7 +84,7 @@ def add(
         UsageError: The file's version has no place for the content, an id or a label is taken,
             or the content is marked higher than the file.
     """
-    from esm_model.formats.gmljp2.editing import editing
+    from esm_model.editing.edit import editing
 
     items = _listed(content)
     with (

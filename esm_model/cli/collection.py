@@ -55,8 +55,8 @@ def collection(
     scheduler: batch_options.Scheduler = None,
 ) -> None:
     """Write a delivery: tiles, their records and the series record. Run it again to resume."""
-    from esm_model.formats.batch import BatchError
-    from esm_model.formats.collection.writer import write_collection
+    from esm_model.batch import BatchError
+    from esm_model.delivery.writer import write_collection
 
     try:
         with reported() as findings, progress_bars() as progress:

@@ -30,7 +30,7 @@ def combine(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write several DEMs as one GMLJP2 file, each with its own codestream and coverage."""
-    from esm_model.formats.gmljp2 import combining
+    from esm_model.conversion import combining
 
     with reported() as findings, progress_bars() as progress:
         combining.combine(

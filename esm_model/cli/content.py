@@ -17,7 +17,7 @@ from esm_model.errors import EsmError, UsageError
 
 if TYPE_CHECKING:
     from esm_model.findings import Finding
-    from esm_model.formats.dataset import Dataset
+    from esm_model.reading.dataset import Dataset
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -124,9 +124,9 @@ def dmf(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a file's DMF metadata record."""
+    from esm_model.conversion.descriptions import record_of
+    from esm_model.conversion.products import Wishes
     from esm_model.files.output import write_bytes
-    from esm_model.formats.descriptions import record_of
-    from esm_model.formats.products import Wishes
 
     with reported(source) as findings, progress_bars() as progress:
         wishes = Wishes.parse(

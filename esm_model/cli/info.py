@@ -52,7 +52,7 @@ def preview(
 ) -> None:
     """Draw a hillshade with a colour scale, the voids, the annotations and the marking."""
     from esm_model.files.output import write_bytes
-    from esm_model.formats.preview import render_png
+    from esm_model.preview import render_png
 
     with reported(path) as findings, esm.open(path) as dataset:
         findings += dataset.findings

@@ -9,7 +9,6 @@ import typer
 
 from esm_model.cli import content
 from esm_model.cli.console import printable, styled
-from esm_model.formats.dataset import Dataset
 from esm_model.geometry.extent import wgs84_extent
 from esm_model.model.coverage import AnyCoverage, Coverage, Domain
 from esm_model.model.crs import crs_label, horizontal_facts
@@ -20,6 +19,7 @@ from esm_model.model.points import Points
 from esm_model.model.samples import format_number, type_bits
 from esm_model.model.units import METRES
 from esm_model.model.vertical import UserVerticalCrs, vertical_label, vertical_name
+from esm_model.reading.dataset import Dataset
 
 Rows = Iterator[tuple[str, str | None]]
 

@@ -50,9 +50,9 @@ def validate(
     scheduler: Scheduler = None,
 ) -> None:
     """Check files against ESM, DGIWG 104, GMLJP2, OGC 12-108 and DMF."""
+    from esm_model.batch import Runner
     from esm_model.conformance.batch import validate_all
     from esm_model.conformance.subject import Options
-    from esm_model.formats.batch import Runner
 
     _check_targets([target for target in (html, junit) if target])
     tally: Counter[int] = Counter()
@@ -85,7 +85,7 @@ def _check_targets(targets: list[Path]) -> None:
     """An earlier report is replaced. Data is not, as `--html a.jp2 b.jp2` would have it."""
     from esm_model.files.output import check_targets
     from esm_model.files.text import read_bytes
-    from esm_model.formats.opening import container_of
+    from esm_model.reading.opening import container_of
 
     if targets:
         check_targets(targets, overwrite=True)

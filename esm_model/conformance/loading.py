@@ -13,13 +13,13 @@ from esm_model.errors import LimitError, ReadError
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_xml
 from esm_model.findings import Finding, Severity
-from esm_model.formats import opening, sidecars
 from esm_model.formats.gmljp2.embedded import below
 from esm_model.formats.gmljp2.reader import read_layers
 from esm_model.gml.layers import with_record
 from esm_model.gml.read.reader import Surroundings, read_gml
 from esm_model.gml.read.structure import document_format
 from esm_model.model.constraints import mismatch
+from esm_model.reading import opening, sidecars
 from esm_model.xml import Document, parse
 from esm_model.xml.names import location
 

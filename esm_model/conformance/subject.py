@@ -18,11 +18,11 @@ from esm_model.xml import Document
 from esm_model.xml.names import location
 
 if TYPE_CHECKING:
+    from esm_model.batch import Runner
     from esm_model.dmf.reader import RecordFacts
-    from esm_model.formats.batch import Runner
-    from esm_model.formats.dataset import Dataset
     from esm_model.formats.geotiff import GeoTiffTags
     from esm_model.formats.gmljp2.ipr import Rights
+    from esm_model.reading.dataset import Dataset
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from pydantic import Discriminator, Tag, TypeAdapter, ValidationError
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.files.text import read_json
 from esm_model.findings import Finding
-from esm_model.formats.dataset import Dataset
 from esm_model.model.base import broken_rules, explain
 from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage, PointCoverage
+from esm_model.reading.dataset import Dataset
 
 
 def _type_of(value: Any) -> Any:

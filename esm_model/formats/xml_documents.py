@@ -4,11 +4,11 @@ from pathlib import Path
 
 from esm_model.dmf.detect import is_record
 from esm_model.files.text import read_xml
-from esm_model.formats.dataset import Dataset
-from esm_model.formats.sidecars import with_record_beside
 from esm_model.gml.common.stated import Overrides
 from esm_model.gml.read.reader import Surroundings, read_gml
 from esm_model.model.coverage import strictest
+from esm_model.reading.dataset import Dataset
+from esm_model.reading.sidecars import with_record_beside
 
 
 def open_xml(path: Path, overrides: Overrides) -> Dataset:

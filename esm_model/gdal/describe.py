@@ -12,7 +12,6 @@ from rasterio.io import DatasetReader
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.formats.dataset import Dataset
 from esm_model.gdal.headers import stated_marking
 from esm_model.gdal.samples import GdalSamples, value_bands
 from esm_model.gdal.tag_text import clean
@@ -30,6 +29,7 @@ from esm_model.model.samples import (
 )
 from esm_model.model.units import METRES
 from esm_model.model.vertical import UserVerticalCrs
+from esm_model.reading.dataset import Dataset
 from esm_model.samples.access import UNSCALED, Scaling
 from esm_model.samples.scaling import Linear
 

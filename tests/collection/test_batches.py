@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import esm_model as esm
-from esm_model.formats.batch import Runner, list_files
+from esm_model.batch import Runner, list_files
 from esm_model.jp2.samples.pool import thread_count
 from esm_model.jp2.threads import usable_cores
 from tests.collection.support import contents, deliver
@@ -114,7 +114,9 @@ def local(cluster, tmp_path_factory):
 @needs_reference
 def test_a_cluster_makes_the_same_delivery(cluster, local, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("esm_model.formats.targets.Target.write", None)  # nothing is written here
+    monkeypatch.setattr(
+        "esm_model.conversion.targets.Target.write", None
+    )  # nothing is written here
     deliver(DTED, "out", tile_size=300, scheduler=cluster.scheduler_address)
     assert len(local) == 16 * 3 + 2
     assert contents("out") == local

@@ -7,14 +7,14 @@ import pytest
 from PIL import Image
 
 from esm_model.errors import SetupError, UsageError
-from esm_model.formats.dataset import Dataset
-from esm_model.formats.preview import render_png
-from esm_model.formats.preview.figure import draw, to_png
-from esm_model.formats.preview.relief import illumination
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import XY, OtherDomain, RectifiedGrid
 from esm_model.model.metadata import Metadata
+from esm_model.preview import render_png
+from esm_model.preview.figure import draw, to_png
+from esm_model.preview.relief import illumination
+from esm_model.reading.dataset import Dataset
 from esm_model.samples.heights import ArraySamples
 
 RAMP = np.add.outer(np.arange(40.0), np.arange(40.0)) + 100

@@ -11,7 +11,7 @@ from lxml import etree
 import esm_model as esm
 from esm_bindings import gml32
 from esm_model.gml.common import bulk
-from esm_model.gml.inline import coverage as held
+from esm_model.gml.inline import coverage as inline_coverage
 from esm_model.xml import serialize
 from tests import alps
 from tests.alps import edited, rules
@@ -218,7 +218,7 @@ def test_carried_points_never_hide_a_change():
 
 
 def test_the_ids_of_very_many_points_are_left_with_a_note(monkeypatch):
-    monkeypatch.setattr(held, "MOST_POINTS_CARRIED", 3)
+    monkeypatch.setattr(inline_coverage, "MOST_POINTS_CARRIED", 3)
     findings = []
     assert esm.from_gml(members(PLAIN), findings=findings) == POINTS
     assert rules(findings) == {"convert/dropped:ids"}

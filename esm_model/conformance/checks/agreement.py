@@ -10,14 +10,13 @@ from dataclasses import replace
 from urllib.parse import unquote
 
 from esm_model.conformance.catalogue import rule_id
+from esm_model.conformance.conditions import has_coverage, has_data, has_gml, has_record, is_v1
 from esm_model.conformance.faults import DERIVE, quoted, wrong
-from esm_model.conformance.layers import has_coverage, has_data, has_gml, has_record, is_v1
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Instance, Record, Subject
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.formats import opening
 from esm_model.geometry.extent import union, wgs84_extent
 from esm_model.gml.read.reader import Entry
 from esm_model.model.coverage import AnyCoverage, Coverage
@@ -27,6 +26,7 @@ from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.samples import format_number
 from esm_model.model.units import unit_code
 from esm_model.model.vertical import vertical_label
+from esm_model.reading import opening
 
 # Catalogues commonly round a box to two decimals.
 _BOX_DEGREES = 0.01

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from lxml import etree
 
-from esm_model.conformance.layers import in_gml
+from esm_model.conformance.conditions import in_gml
 from esm_model.conformance.registry import Applies, check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Instance, Subject

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from esm_model import jp2
+from esm_model.conformance.conditions import has_jp2, is_packaged
 from esm_model.conformance.faults import wrong
-from esm_model.conformance.layers import has_jp2, is_packaged
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding

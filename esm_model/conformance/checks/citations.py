@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
+from esm_model.conformance.conditions import has_record, has_tiff
 from esm_model.conformance.faults import quoted, wrong
-from esm_model.conformance.layers import has_record, has_tiff
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding

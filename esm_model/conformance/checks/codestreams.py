@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from esm_model import jp2
+from esm_model.conformance.conditions import has_jp2
 from esm_model.conformance.faults import wrong
-from esm_model.conformance.layers import has_jp2
 from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject

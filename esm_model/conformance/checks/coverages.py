@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from esm_model.conformance.faults import quoted, wrong
-from esm_model.conformance.layers import (
+from esm_model.conformance.conditions import (
     encoded,
     for_jp2,
     for_tiff,
@@ -14,6 +13,7 @@ from esm_model.conformance.layers import (
     is_v2,
     jp2_gml,
 )
+from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, When, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Instance, Subject

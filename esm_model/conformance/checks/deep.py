@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from esm_model.conformance.conditions import has_data, has_jp2
 from esm_model.conformance.faults import DERIVE, wrong
-from esm_model.conformance.layers import has_data, has_jp2
 from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Record, Subject
 from esm_model.errors import LimitError, ReadError, SetupError
 from esm_model.findings import Finding
-from esm_model.formats.dataset import samples_of
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import USUAL_VOID, format_number
 from esm_model.model.units import METRES
+from esm_model.reading.dataset import samples_of
 from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:

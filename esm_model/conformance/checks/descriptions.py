@@ -7,8 +7,8 @@ from dataclasses import replace
 from itertools import combinations
 from pathlib import PurePosixPath
 
+from esm_model.conformance.conditions import has_coverage, has_data, has_record
 from esm_model.conformance.faults import DERIVE, quoted, wrong
-from esm_model.conformance.layers import has_coverage, has_data, has_record
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Record, Subject
 from esm_model.files.signatures import IMAGE_SUFFIXES

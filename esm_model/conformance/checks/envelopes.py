@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from lxml import etree
 
+from esm_model.conformance.conditions import encoded, has_gml
 from esm_model.conformance.faults import quoted, wrong
-from esm_model.conformance.layers import encoded, has_gml
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding

@@ -4,15 +4,15 @@ import datetime
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from esm_model.conformance.conditions import has_tiff
 from esm_model.conformance.faults import quoted, wrong
-from esm_model.conformance.layers import has_tiff
 from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity
-from esm_model.formats.dataset import samples_of
 from esm_model.formats.geotiff.tags import GEOGRAPHIC, PIXEL_IS_POINT, PROJECTED, Key, Tag
 from esm_model.model.units import unit_code
+from esm_model.reading.dataset import samples_of
 
 if TYPE_CHECKING:
     from esm_model.formats.geotiff import GeoTiffTags

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from lxml import etree
 
 from esm_bindings import ipr
+from esm_model.conformance.conditions import has_data, has_jp2, has_record, has_tiff
 from esm_model.conformance.faults import quoted, wrong
-from esm_model.conformance.layers import has_data, has_jp2, has_record, has_tiff
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Record, Subject

@@ -13,8 +13,8 @@ from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
-from esm_model.formats.opening import container_of
 from esm_model.gml.names import JPEG2000_ROLE
+from esm_model.reading.opening import container_of
 
 if TYPE_CHECKING:
     from esm_model.formats.multipart.contents import Contents

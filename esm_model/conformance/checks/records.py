@@ -8,8 +8,8 @@ from lxml import etree
 
 from esm_model.conformance.catalogue import rules
 from esm_model.conformance.code_lists import CODE_LISTS, rule_of
+from esm_model.conformance.conditions import has_data, has_record
 from esm_model.conformance.faults import DERIVE, quoted, wrong
-from esm_model.conformance.layers import has_data, has_record
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Record, Subject

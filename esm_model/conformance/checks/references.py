@@ -7,8 +7,8 @@ from urllib.parse import unquote
 
 from lxml import etree
 
+from esm_model.conformance.conditions import is_v1, is_v2
 from esm_model.conformance.faults import quoted, wrong
-from esm_model.conformance.layers import is_v1, is_v2
 from esm_model.conformance.registry import Applies, check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Instance, Subject

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 from lxml import etree
 
-from esm_model.conformance.faults import quoted, wrong
-from esm_model.conformance.layers import (
+from esm_model.conformance.conditions import (
     encoded,
     encoding_of,
     has_gml,
@@ -16,6 +15,7 @@ from esm_model.conformance.layers import (
     is_v2,
     jp2_gml,
 )
+from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.subject import Instance, Subject
 from esm_model.dmf.detect import is_record

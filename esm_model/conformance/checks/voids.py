@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 
+from esm_model.conformance.conditions import for_jp2, has_coverage, has_jp2, has_tiff, is_v1
 from esm_model.conformance.faults import wrong
-from esm_model.conformance.layers import for_jp2, has_coverage, has_jp2, has_tiff, is_v1
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity
-from esm_model.formats.dataset import samples_of
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import format_number
+from esm_model.reading.dataset import samples_of
 
 
 def _has_grid(subject: Subject) -> Applies:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esm_model.formats import opening
-from esm_model.formats.dataset import Dataset
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.units import METRES
+from esm_model.reading import opening
+from esm_model.reading.dataset import Dataset
 from esm_model.samples.access import Window
 from esm_model.samples.heights import blocks
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from esm_model.conformance.delivery.contents import Contents, split_suffix, target
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
+from esm_model.delivery.names import SERIES_RECORD
 from esm_model.findings import Finding
-from esm_model.formats.collection.names import SERIES_RECORD
 from esm_model.model.constraints import mismatch
 
 _REMAKE = "Run `esm collection` again, which makes only what is missing"

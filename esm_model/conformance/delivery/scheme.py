@@ -101,7 +101,7 @@ def _misplaced(tile: Tile, facts: DatasetFacts, *, is_cut_out: bool) -> Finding 
     if not (grid and outline) or _is_outline_of(outline, grid):
         return None
     if is_cut_out:
-        from esm_model.formats.collection.polygons import Stencil
+        from esm_model.delivery.polygons import Stencil
 
         # A polygon need not follow its data file (6.6.9), but a tile is no larger than its polygon.
         if grid.crs and Stencil.of(outline, grid).window(grid) == (0, 0, grid.width, grid.height):

@@ -17,7 +17,7 @@ from esm_model.conformance.footprint_map import footprint_map
 from esm_model.conformance.report import Outcome, Report
 from esm_model.conformance.reports import counted, reasons, storable, verdict
 from esm_model.errors import EsmError
-from esm_model.formats import opening
+from esm_model.reading import opening
 
 # Past these, a delivery's page would take minutes to make and to open. Failed files come first.
 MAX_PREVIEWS = 12
@@ -102,7 +102,7 @@ def _map(delivery: Report, reports: Sequence[Report]) -> Markup:
 
 def _preview(path: str) -> str | None:
     """Return a PNG in base64, if the file has heights that can be drawn and matplotlib is there."""
-    from esm_model.formats.preview import render_png
+    from esm_model.preview import render_png
 
     try:
         with opening.open(path) as dataset:

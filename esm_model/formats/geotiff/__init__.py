@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from esm_model.findings import Finding
-from esm_model.formats.dataset import Dataset
 from esm_model.formats.geotiff.directory import is_tiff
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag
 from esm_model.model.coverage import GridCoverage
+from esm_model.reading.dataset import Dataset
 from esm_model.samples.access import Progress
 
 if TYPE_CHECKING:

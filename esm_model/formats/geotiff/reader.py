@@ -7,7 +7,6 @@ from pathlib import Path
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.formats.dataset import Dataset
 from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, stated_vertical_crs
 from esm_model.formats.geotiff.producer import stated_metadata
 from esm_model.formats.geotiff.record import restore
@@ -20,6 +19,7 @@ from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.units import METRES, unit_code
+from esm_model.reading.dataset import Dataset
 from esm_model.samples.access import UNSCALED, Scaling
 
 _SCALING = re.compile(r"""role=["'](scale|offset)["'][^>]*+(?<!/)>(.*?)</Item""", re.I | re.S)

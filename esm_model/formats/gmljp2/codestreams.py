@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from esm_model import jp2
+from esm_model.conversion.products import Product
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples
-from esm_model.formats.products import Product
 from esm_model.model import constraints
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import RangeField

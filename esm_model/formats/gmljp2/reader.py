@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING, BinaryIO
 from esm_model import jp2
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
-from esm_model.formats.dataset import Dataset
 from esm_model.formats.gmljp2.foreign import OtherXml, geojp2_tags, with_vertical_keys
 from esm_model.formats.gmljp2.samples import Jp2Samples
-from esm_model.formats.sidecars import with_record_beside
 from esm_model.gdal.aux_xml import with_aux
 from esm_model.gml.common.stated import Overrides
 from esm_model.gml.layers import Image, with_header
@@ -21,6 +19,8 @@ from esm_model.model.base import as_name
 from esm_model.model.coverage import Coverage, strictest
 from esm_model.model.grid import OtherDomain
 from esm_model.model.samples import format_number
+from esm_model.reading.dataset import Dataset
+from esm_model.reading.sidecars import with_record_beside
 from esm_model.samples.access import UNSCALED, Samples, Scaling
 from esm_model.xml import Document, parse
 

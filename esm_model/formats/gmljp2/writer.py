@@ -6,16 +6,16 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from esm_model import jp2
+from esm_model.conversion.products import Product
 from esm_model.findings import Finding
-from esm_model.formats.dataset import Dataset
 from esm_model.formats.gmljp2.codestreams import Jp2Target, Stream, prepare
 from esm_model.formats.gmljp2.copied_boxes import Kept
 from esm_model.formats.gmljp2.ipr import build_rights
 from esm_model.formats.gmljp2.reader import Jp2Dataset
 from esm_model.formats.gmljp2.samples import Jp2Samples
-from esm_model.formats.products import Product
 from esm_model.gml.write.writer import box_labels, write_gml
 from esm_model.model.coverage import GridCoverage
+from esm_model.reading.dataset import Dataset
 from esm_model.samples.access import Progress
 
 

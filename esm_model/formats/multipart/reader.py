@@ -9,7 +9,6 @@ from typing import BinaryIO
 
 from esm_model.errors import EsmError, ReadError
 from esm_model.findings import Finding
-from esm_model.formats.dataset import Dataset, samples_of
 from esm_model.formats.gmljp2.reader import Jp2Dataset, open_jp2
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.multipart.contents import Contents, read_contents
@@ -19,6 +18,7 @@ from esm_model.gml.common.stated import Overrides
 from esm_model.gml.layers import with_record
 from esm_model.gml.read.reader import Surroundings, read_gml
 from esm_model.model.coverage import Coverage, strictest
+from esm_model.reading.dataset import Dataset, samples_of
 from esm_model.samples.access import Band, Samples, Window
 
 # What an image is told for having no GML or georeferencing of its own, which here it need not.

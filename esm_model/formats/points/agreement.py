@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from esm_model.formats.dataset import Dataset, samples_of
 from esm_model.model.coverage import Coverage
 from esm_model.model.points import Points
+from esm_model.reading.dataset import Dataset, samples_of
 from esm_model.samples.access import Window
 
 _NEAR = 0.05  # of a cell

@@ -12,8 +12,6 @@ import numpy as np
 from esm_model.errors import ReadError, UsageError
 from esm_model.files.text import decode_text, read_bytes, read_xml
 from esm_model.findings import Finding
-from esm_model.formats import sidecars
-from esm_model.formats.dataset import Dataset
 from esm_model.formats.points import TableOptions
 from esm_model.formats.points.agreement import says_the_same
 from esm_model.formats.points.columns import OPTION, Heading, Layout, find_layout
@@ -32,6 +30,8 @@ from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.fields import RangeField
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
+from esm_model.reading import sidecars
+from esm_model.reading.dataset import Dataset
 
 FORMAT = "xyz"
 

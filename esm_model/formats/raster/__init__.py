@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from esm_model.formats.dataset import Dataset
+from esm_model.reading.dataset import Dataset
 
 __all__ = ["open_raster"]
 

@@ -7,7 +7,6 @@ from typing import Self, TypeVar
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.formats.dataset import Dataset, samples_of
 from esm_model.formats.raster.vrt import Mosaic
 from esm_model.gdal.describe import Description
 from esm_model.model.fields import RangeField, Void
@@ -16,6 +15,7 @@ from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import format_number
 from esm_model.model.vertical import vertical_label
+from esm_model.reading.dataset import Dataset, samples_of
 from esm_model.samples.access import UNSCALED, Scaling
 
 Opener = Callable[[Path], Dataset]

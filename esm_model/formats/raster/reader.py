@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from esm_model.files.text import read_bytes
-from esm_model.formats.dataset import Dataset
 from esm_model.formats.geotiff import open_geotiff
 from esm_model.formats.geotiff.directory import is_tiff
 from esm_model.formats.raster import vrt
@@ -15,6 +14,7 @@ from esm_model.gdal.access import open_dataset
 from esm_model.gdal.calls import calling
 from esm_model.gdal.describe import Description
 from esm_model.gdal.headers import header_facts, stated_marking
+from esm_model.reading.dataset import Dataset
 
 
 def read_raster(path: Path, *, allow_outside: bool, open_source: Opener | None = None) -> Dataset:

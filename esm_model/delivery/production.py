@@ -1,0 +1,198 @@
+"""One run of `write_collection`, step by step."""
+
+import functools
+import uuid
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from esm_model.batch import BatchError, Runner
+from esm_model.conversion.targets import Target
+from esm_model.delivery import names, series, tiles
+from esm_model.delivery.folder import Folder
+from esm_model.delivery.planning import Piece, Tiling, lay_out
+from esm_model.delivery.sources import Reading, Source, survey
+from esm_model.delivery.tiles import Finished, Order
+from esm_model.errors import ConformanceError, EsmError, WriteError
+from esm_model.findings import Finding
+from esm_model.gdal.aux_xml import aux_path
+from esm_model.model.collection import Collection
+from esm_model.model.datums import mixed_datums
+from esm_model.model.metadata import Metadata
+
+
+@dataclass
+class Production:
+    """A delivery in the making.
+
+    Attributes:
+        reading: How the sources are read and converted.
+        pattern: How the tiles are written.
+        given: The user's metadata, with what is only about the series.
+        folder: Where it goes.
+        overwrite: Whether files that this run would not have written may be replaced.
+        runner: Where the tasks run.
+        findings: Receives each distinct one once.
+        failures: The sources and tiles that failed so far.
+    """
+
+    reading: Reading
+    pattern: Target
+    given: Metadata
+    folder: Folder
+    overwrite: bool
+    runner: Runner
+    findings: list[Finding]
+    failures: list[EsmError]
+    _shown: dict[Path, str] = field(default_factory=dict)
+    _noticed: dict[Finding, list[str]] = field(default_factory=lambda: defaultdict(list))
+
+    def run(self, paths: Sequence[Path], tiling: Tiling) -> Collection:
+        """Make all that can be made, and then raise `BatchError` if anything could not."""
+        # Workers on a cluster have another working folder.
+        self._shown = {path.absolute(): str(path) for path in paths}
+        self.folder.refuse_sources(list(self._shown))
+        try:
+            collection = self._produce(tiling)
+        finally:
+            self._report()
+        if self.failures or not collection:
+            raise BatchError(self.failures, len(collection.tiles) if collection else 0)
+        return collection
+
+    def _produce(self, tiling: Tiling) -> Collection | None:
+        if not (sources := self._survey()):
+            return None
+        stems = dict(zip(self._shown, names.source_names(list(self._shown)), strict=True))
+        scheme, pieces = lay_out(sources, stems, tiling, self.reading, self.runner, self.findings)
+        order = Order(self.reading, self.pattern, self._series_id(sources))
+        done = self._inspect(order, pieces)
+        if kept := len(done):
+            message = f"{kept:,} of the {len(pieces):,} tiles were finished already, and are kept"
+            self.findings.append(Finding("collection/kept", "note", message))
+        superseded = self._superseded(order, pieces)
+
+        self.folder.begin(order.series_id)
+        remaining = [piece for piece in pieces if piece.name not in done]
+        task = functools.partial(tiles.make, order)
+        for outcome in self.runner.map(task, remaining, "Writing tiles"):
+            piece, made = outcome.item, outcome.result
+            if isinstance(made, EsmError):
+                self._fail(piece, made)
+            elif order.target(piece.name).path.exists():
+                done[piece.name] = made
+            else:
+                self._fail(piece, WriteError("the worker wrote it to a file system of its own"))
+        self.folder.sweep()
+        if not self.failures:
+            self._remove(superseded, pieces)
+
+        if not (finished := [(piece, done[piece.name]) for piece in pieces if piece.name in done]):
+            return None
+        for piece, each in finished:
+            self._notice(each.summary.findings, piece.source.path)
+        collection = series.describe(order, scheme, finished, self.given)
+        of_series: list[Finding] = []
+        self.folder.finish(
+            order.series_id, series.documents(order, collection, finished, of_series)
+        )
+        self.findings += [f.at(names.SERIES_RECORD) for f in of_series if f not in self._noticed]
+        return collection
+
+    def _survey(self) -> list[Source]:
+        sources: list[Source] = []
+        task = functools.partial(survey, self.reading)
+        for outcome in self.runner.map(task, list(self._shown), "Reading sources"):
+            if isinstance(outcome.result, EsmError):
+                _rename(outcome.result, outcome.item, self._shown[outcome.item])
+                self.failures.append(outcome.result)
+            else:
+                sources += outcome.result[0]
+                self._notice(outcome.result[1], outcome.item)
+        if faults := list(
+            mixed_datums((self._shown[s.path], s.grid.crs, s.datums) for s in sources)
+        ):
+            raise ConformanceError(faults)
+        return sources
+
+    def _series_id(self, sources: Sequence[Source]) -> str:
+        """Without the producer's, derive one that the same job would get anywhere."""
+        if known := self.given.record_id or self.folder.series_id:
+            return known
+        parts = [self.given.model_dump_json(), *(s.grid.model_dump_json() for s in sources)]
+        parts += (ascii(source.path.name) for source in sources)
+        return uuid.uuid5(uuid.NAMESPACE_URL, "\n".join(parts)).urn
+
+    def _inspect(self, order: Order, pieces: Sequence[Piece]) -> dict[str, Finished]:
+        """Find the finished tiles, and refuse now if anything in the way may not be replaced."""
+        done: dict[str, Finished] = {}
+        obstacles = [(path.name, "exists") for path in self.folder.edited_series()]
+        begun = [p for p in pieces if any(path.exists() for path in order.target(p.name).paths)]
+        task = functools.partial(tiles.inspect, order)
+        for outcome in self.runner.map(task, begun, "Checking earlier tiles"):
+            piece, state = outcome.item, outcome.result
+            if isinstance(state, Finished):
+                done[piece.name] = state
+            elif isinstance(state, EsmError):
+                name = order.target(piece.name).path.name
+                obstacles.append((name, f"cannot be compared with its source ({state.cause})"))
+            elif state.obstacle:
+                obstacles.append(state.obstacle)
+        if not order.pattern.with_aux_xml:
+            # Writing a tile removes any that is beside it, since it may no longer be true.
+            beside = (aux_path(order.target(p.name).path) for p in pieces if p.name not in done)
+            obstacles += [(path.name, "exists") for path in beside if path.exists()]
+        self._refuse(obstacles)
+        return done
+
+    def _superseded(self, order: Order, pieces: Sequence[Piece]) -> list[Path]:
+        wanted = [path.name for piece in pieces for path in order.target(piece.name).paths]
+        superseded = list(self.folder.superseded(wanted))
+        if not self.failures:  # or they may be the tiles of a source that cannot be read just now
+            self._refuse([(path.name, "is of an earlier delivery") for path in superseded])
+        return superseded
+
+    def _refuse(self, obstacles: Sequence[tuple[str, str]]) -> None:
+        if obstacles and not self.overwrite:
+            (name, why), more = obstacles[0], len(obstacles) - 1
+            others = f", and {more:,} more are in the way" if more else ""
+            advice = "use another folder, or --overwrite (overwrite=True in Python)"
+            raise WriteError(
+                f"the file {why}{others}; {advice}", file=str(self.folder.shown / name)
+            )
+
+    def _remove(self, superseded: Sequence[Path], pieces: Sequence[Piece]) -> None:
+        for path in superseded:
+            path.unlink(missing_ok=True)
+        self.folder.forget_all_but([piece.name for piece in pieces])
+        if superseded:
+            message = (
+                f"{len(superseded):,} files of the earlier delivery are not part of this one, "
+                f"and are removed, such as {superseded[0].name}"
+            )
+            self.findings.append(Finding("collection/removed", "warning", message))
+
+    def _fail(self, piece: Piece, error: EsmError) -> None:
+        tile = f", tile {piece.name}" if piece.window else ""
+        _rename(error, piece.source.path, self._shown[piece.source.path] + tile)
+        self.failures.append(error)
+
+    def _notice(self, findings: Sequence[Finding], source: Path) -> None:
+        for finding in findings:
+            if self._noticed[finding][-1:] != [self._shown[source]]:
+                self._noticed[finding].append(self._shown[source])
+
+    def _report(self) -> None:
+        """Give each finding once, with the sources that it is about."""
+        for finding, (first, *others) in self._noticed.items():
+            place = f"{first} and {len(others):,} more" if others else first
+            location = ": ".join(filter(None, (place, finding.location)))
+            self.findings.append(replace(finding, location=location))
+
+
+def _rename(error: EsmError, path: Path, shown: str) -> None:
+    """Call a source by the user's name for it, and not by the absolute path that workers get."""
+    if error.file in ("", str(path)):
+        error.file = shown
+        error.location = error.location.replace(f"{path}:", f"{shown}:", 1)

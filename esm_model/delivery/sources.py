@@ -1,0 +1,130 @@
+"""Open a delivery's sources, and learn from each what laying out the tiles needs."""
+
+import secrets
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from esm_model.conversion.products import Wishes, plan
+from esm_model.errors import ReadError
+from esm_model.findings import Finding
+from esm_model.gml.common.stated import AxisOrder, Origin
+from esm_model.model.grid import RectifiedGrid
+from esm_model.model.marking import Marking
+from esm_model.model.vertical import UserVerticalCrs
+from esm_model.reading import opening
+from esm_model.reading.dataset import Dataset, samples_of
+from esm_model.samples.access import Window
+
+# In a folder, a VRT would repeat its sources, and text and XML files are seldom heights.
+SUFFIXES = frozenset(
+    """.tif .tiff .jp2 .jpf .jpx .dt0 .dt1 .dt2 .dt3 .hgt .dem .asc .bil .flt .bt .img .ntf .nitf
+    .nsif .nc .grd .sdat""".split()  # noqa: SIM905
+)
+
+_kept = threading.local()
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read the sources of one run, and what to make of them.
+
+    Attributes:
+        wishes: The options that `convert` has.
+        format: That of the tiles.
+        axis_order: As for `open`.
+        origin: As for `open`.
+        allow_outside: As for `open`.
+        run: Tells this run from others on a worker that outlives it.
+    """
+
+    wishes: Wishes
+    format: str
+    axis_order: AxisOrder | None
+    origin: Origin | None
+    allow_outside: bool
+    run: str = field(default_factory=secrets.token_hex)
+
+    @contextmanager
+    def opened(self, path: Path, *, keep: bool = False) -> Iterator[Dataset]:
+        """Open a source, and `keep` it open for this thread's next task if that may want it.
+
+        Opening a VRT opens all that it draws on, which must not happen again for every tile.
+        """
+        if getattr(_kept, "key", None) != (self.run, path):
+            release()
+            _kept.dataset = opening.open(
+                path,
+                axis_order=self.axis_order,
+                origin=self.origin,
+                allow_outside=self.allow_outside,
+            )
+            _kept.key = self.run, path
+        try:
+            yield _kept.dataset
+        finally:
+            if not keep:
+                release()
+
+
+def release() -> None:
+    """Close the source that this thread has kept open."""
+    _kept.key = None
+    if dataset := vars(_kept).pop("dataset", None):
+        dataset.close()
+
+
+@dataclass(frozen=True)
+class Source:
+    """One coverage of a source file.
+
+    Attributes:
+        path: The file.
+        index: Which of its coverages.
+        grid: Where it lies.
+        datums: The vertical CRSs that its tiles will have.
+        marking: The marking that they will have.
+    """
+
+    path: Path
+    index: int
+    grid: RectifiedGrid
+    datums: tuple[int | UserVerticalCrs, ...]
+    marking: Marking
+
+
+def survey(reading: Reading, path: Path) -> tuple[list[Source], list[Finding]]:
+    """Find a file's coverages, and refuse it now if it cannot become an ESM product."""
+    sources = []
+    with reading.opened(path) as dataset:
+        for index in range(max(len(dataset.coverages), 1)):
+            if dataset.coverages and not dataset.coverages[index].grid:
+                kind = dataset.coverages[index].domain.kind
+                if kind != "grid":  # an image without a place, of which `plan` says more
+                    raise ReadError(f"this is a {kind} coverage; only grids become tiles")
+            if not dataset.coverages or samples_of(dataset, index) is None:
+                raise ReadError("this file describes data but does not hold its heights")
+            coverage = plan(dataset, index, reading.wishes, reading.format, []).coverage
+            datums = dict.fromkeys(each.vertical_crs for each in coverage.fields)
+            marking = coverage.metadata.marking
+            sources.append(Source(path, index, coverage.grid, tuple(datums), marking))
+        return sources, list(dataset.findings)
+
+
+def count_heights(reading: Reading, source: Source, window: Window) -> int:
+    """Count the cells of a window in which any field has a height."""
+    import numpy as np
+
+    from esm_model.samples.heights import blocks
+
+    count = 0
+    with reading.opened(source.path, keep=True) as dataset:
+        samples = plan(dataset, source.index, reading.wishes, reading.format, []).samples
+        for column, row, width, height in blocks(window.width, window.height):
+            bands = samples.read(Window(window.column + column, window.row + row, width, height))
+            masks = [band.valid for band in bands if band.valid is not None]
+            is_full = len(masks) < len(bands)
+            count += width * height if is_full else int(np.logical_or.reduce(masks).sum())
+    return count

@@ -1,0 +1,221 @@
+"""The tasks for one tile: see whether it is finished, and make it. They can run anywhere."""
+
+import hashlib
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+
+from esm_model.conversion.products import Product, plan
+from esm_model.conversion.targets import Target
+from esm_model.delivery import receipts
+from esm_model.delivery.planning import Piece
+from esm_model.delivery.receipts import Receipt, Summary
+from esm_model.delivery.sources import Reading
+from esm_model.errors import ReadError
+from esm_model.findings import Finding
+from esm_model.model.base import as_name
+from esm_model.model.fields import RangeField
+from esm_model.model.metadata import Metadata
+from esm_model.reading import opening
+from esm_model.reading.dataset import Dataset, samples_of
+
+_VERSION = version("esm-model")
+_CHUNK = 1 << 20
+
+
+@dataclass(frozen=True)
+class Order:
+    """What all the tiles of one run have in common.
+
+    Attributes:
+        reading: How the sources are read and converted.
+        pattern: How the tiles are written. Its path has their folder and their suffix.
+        series_id: What the series record calls itself.
+    """
+
+    reading: Reading
+    pattern: Target
+    series_id: str
+
+    @property
+    def folder(self) -> Path:
+        """The delivery."""
+        return self.pattern.path.parent
+
+    def target(self, name: str) -> Target:
+        """Return where and how a tile is written."""
+        return replace(self.pattern, path=self.folder / f"{name}{self.pattern.path.suffix}")
+
+    def record_id(self, name: str) -> str:
+        """Return what a tile's record calls itself: the same in each run of one series."""
+        return uuid.uuid5(uuid.NAMESPACE_URL, f"{self.series_id}#{name}").urn
+
+
+@dataclass(frozen=True)
+class Finished:
+    """What the series record needs of a tile.
+
+    Attributes:
+        metadata: The source's and the user's, without what names the tile.
+        fields: With their least and greatest values.
+        summary: What making it showed.
+    """
+
+    metadata: Metadata
+    fields: tuple[RangeField, ...]
+    summary: Summary
+
+
+@dataclass(frozen=True)
+class Unfinished:
+    """A tile that has files, and has to be made again.
+
+    Attributes:
+        obstacle: A file that only `overwrite` may replace, and why.
+    """
+
+    obstacle: tuple[str, str] | None = None
+
+
+def inspect(order: Order, piece: Piece) -> Finished | Unfinished:
+    """Compare the files that a tile has with what this run would write."""
+    paths = order.target(piece.name).paths
+    present = [path for path in paths if path.exists()]
+    receipt = receipts.load(order.folder, piece.name)
+    if not receipt:
+        return Unfinished((present[0].name, "exists") if present else None)
+    with _planned(order, piece, []) as (dataset, product, metadata):
+        if receipt.made_from != _made_from(order, piece, dataset, product):
+            why = "was made from other heights or with other options"
+            return Unfinished((present[0].name, why) if present else None)
+    altered = receipt.altered(present)
+    if not altered and present == paths:
+        return _finished(metadata, product, receipt.summary)
+    # Somebody's edit is worth keeping. A data file that no longer opens is not.
+    edited = [path for path in altered if path != paths[0] or _is_sound(path)]
+    return Unfinished((edited[0].name, "has been changed since it was made") if edited else None)
+
+
+def make(order: Order, piece: Piece) -> Finished:
+    """Write a tile's files, over any that it has. Doing so twice does no harm."""
+    target = order.target(piece.name)
+    findings: list[Finding] = []
+    with (
+        _planned(order, piece, findings) as (dataset, product, metadata),
+        target.staged(overwrite=True) as staged,
+    ):
+        made_from = _made_from(order, piece, dataset, product)
+        (written,) = target.write(staged, [product], dataset, findings, None)
+        summary = Summary(
+            completeness_percent=written.metadata.completeness_percent,
+            ranges=[(each.minimum, each.maximum) for each in written.fields],
+            findings=list(dict.fromkeys(findings)),
+        )
+        files = {path.name: receipts.digest(path) for path in staged}
+        receipt = Receipt(made_from=made_from, files=files, summary=summary)
+        receipts.save(order.folder, piece.name, receipt)
+    return _finished(metadata, product, summary)
+
+
+def _finished(metadata: Metadata, product: Product, summary: Summary) -> Finished:
+    fields = (
+        field.replace(minimum=low, maximum=high)
+        for field, (low, high) in zip(product.coverage.fields, summary.ranges, strict=True)
+    )
+    return Finished(metadata.replace(carried=()), tuple(fields), summary)
+
+
+@contextmanager
+def _planned(
+    order: Order, piece: Piece, findings: list[Finding]
+) -> Iterator[tuple[Dataset, Product, Metadata]]:
+    reading, source = order.reading, piece.source
+    with reading.opened(source.path, keep=piece.window is not None) as dataset:
+        if [each.grid for each in dataset.coverages[source.index :][:1]] != [source.grid]:
+            raise ReadError("the source has changed during the run", file=str(source.path))
+        part = _part(dataset, piece, reading, findings) if piece.window else dataset
+        index = 0 if piece.window else source.index
+        product = plan(part, index, reading.wishes, reading.format, findings)
+        metadata = product.coverage.metadata
+        given = reading.wishes.metadata or Metadata()
+        has_shared_title = metadata.title and (given.title or piece.window)
+        named = metadata.replace(
+            title=f"{metadata.title}, tile {piece.name}" if has_shared_title else metadata.title,
+            identifier=order.target(piece.name).path.name,
+            record_id=order.record_id(piece.name),
+            parent_id=order.series_id,
+            series=given.series or given.title or metadata.series,
+            sheet=piece.name,
+        )
+        product.coverage = product.coverage.replace(id=as_name(piece.name), metadata=named)
+        yield dataset, product, metadata
+
+
+def _part(dataset: Dataset, piece: Piece, reading: Reading, findings: list[Finding]) -> Dataset:
+    """Present a tile's cells as a source of their own, without the statistics of the whole."""
+    from esm_model.delivery.cutting import Cut
+
+    whole = dataset.coverages[piece.source.index].generalised()
+    samples = samples_of(dataset, piece.source.index)
+    assert samples
+    assert piece.window
+    if any(fragment.slot.endswith(("annotation", "feature")) for fragment in whole.carried):
+        message = "the source's features and annotations are not cut: every tile has them all"
+        findings.append(Finding("collection/repeated", "warning", message))
+    coverage = whole.replace(
+        domain=piece.grid,
+        values=(),
+        fields=[field.replace(minimum=None, maximum=None) for field in whole.fields],
+        metadata=whole.metadata.replace(completeness_percent=None),
+        carried=[
+            each for each in whole.carried if each.slot not in ("rangeSet", "coverageFunction")
+        ],
+    )
+    undeclared = None if any(field.voids for field in whole.fields) else reading.wishes.void
+    cut = Cut(samples, piece.window, piece.stencil, undeclared)
+    return Dataset(dataset.path, dataset.format, [coverage], dataset.findings, samples={0: cut})
+
+
+def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -> str:
+    """Digest all that decides a tile's bytes.
+
+    It takes the values themselves, not a file's date: they may lie in any file behind a VRT, and
+    a change to some of them leaves the other tiles finished.
+    """
+    from esm_model.formats.gmljp2.reader import Jp2Dataset
+    from esm_model.samples.heights import blocks
+
+    samples, pattern = product.source, order.pattern
+    assert samples
+    stated = dataset.coverages[piece.source.index].fields
+    options = (_VERSION, pattern.format, pattern.transparency, pattern.with_aux_xml)
+    scalings = [samples.scaling(index) for index in range(len(product.coverage.fields))]
+    summed = hashlib.sha256(ascii((options, scalings)).encode())
+    for model in (product.coverage, *(f.replace(minimum=None, maximum=None) for f in stated)):
+        summed.update(model.model_dump_json().encode())
+    if isinstance(dataset, Jp2Dataset):
+        # Its boxes go into the tile too. If the codestream does, that need not be decoded.
+        with dataset.path.open("rb") as file:
+            for box in dataset.layers.summary.boxes:
+                if box.type != "jp2c" or not piece.window:
+                    file.seek(box.start)
+                    for left in range(box.size, 0, -_CHUNK):
+                        summed.update(file.read(min(left, _CHUNK)))
+        if not piece.window:
+            return summed.hexdigest()
+    for window in blocks(samples.width, samples.height):
+        for band in samples.read(window):
+            summed.update(band.values.tobytes())
+            summed.update(b"" if band.valid is None else band.valid.tobytes())
+    return summed.hexdigest()
+
+
+def _is_sound(path: Path) -> bool:
+    try:
+        with opening.open(path) as dataset:
+            return all(finding.severity != "error" for finding in dataset.findings)
+    except ReadError:
+        return False

@@ -1,0 +1,155 @@
+"""`esm.write_collection`."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal
+
+from esm_model.batch import Runner, list_files
+from esm_model.conversion.products import Wishes
+from esm_model.conversion.targets import Target
+from esm_model.delivery.folder import Folder
+from esm_model.delivery.planning import Tiling
+from esm_model.delivery.production import Production
+from esm_model.delivery.sources import SUFFIXES, Reading, release
+from esm_model.errors import EsmError, UsageError, WriteError, require_choice
+from esm_model.files.output import StrPath
+from esm_model.findings import Finding, reporting
+from esm_model.formats.gmljp2.codestreams import Transparency
+from esm_model.gml.common.stated import AxisOrder, Origin
+from esm_model.model.collection import Collection, Scheme
+from esm_model.model.metadata import Metadata
+from esm_model.model.vertical import UserVerticalCrs
+from esm_model.samples.access import Progress
+
+_SUFFIXES = {"gmljp2-2.1": ".jp2", "gmljp2-2.0": ".jp2", "gmljp2-1": ".jp2", "geotiff": ".tif"}
+# What goes with rasters, and so is no surprise in a folder of them.
+_SIDE_FILES = {".xml", ".gml", ".prj", ".hdr", ".tfw", ".j2w", ".ovr", ".msk", ".stx", ".toml"}
+
+
+def write_collection(
+    sources: StrPath | Iterable[StrPath],
+    folder: StrPath,
+    *,
+    tile_size: int | tuple[int, int] | str | None = None,
+    scheme: Scheme | None = None,
+    polygons: StrPath | None = None,
+    to: Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"] | None = None,
+    vertical_crs: int | str | UserVerticalCrs | None = None,
+    unit: str | None = None,
+    sample_type: str | None = None,
+    precision: int | None = None,
+    void: float | None = None,
+    metadata: Metadata | None = None,
+    transparency: Transparency | None = None,
+    aux_xml: bool = False,
+    axis_order: AxisOrder | None = None,
+    origin: Origin | None = None,
+    allow_outside: bool = False,
+    overwrite: bool = False,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    findings: list[Finding] | None = None,
+    progress: Progress | None = None,
+) -> Collection:
+    """Write a delivery: tiles, their records and GML, the series record and the collection's GML.
+
+    Calling it again resumes: a tile is kept if its heights, its description and the options are
+    the same, and its files are as they were written.
+
+    Args:
+        sources: Files, folders and patterns. Each file is one tile, unless it is cut.
+        folder: The delivery, which is made if need be.
+        tile_size: Cut into tiles this many cells apart: one number, or columns and rows. Tiles of
+            posts have one more each way, which they share with their neighbours.
+        scheme: By default the simplest that the tiles lie in. With `tile_size`, `quadtree`
+            quarters one source until no tile has more heights than a full one of that size.
+        polygons: Cut one source along the polygons of this GeoJSON file.
+        to: The format of the tiles. By default `gmljp2-2.1`.
+        vertical_crs: As for `convert`.
+        unit: As for `convert`.
+        sample_type: As for `convert`.
+        precision: As for `convert`.
+        void: As for `convert`.
+        metadata: For the series and every tile. Its `record_id`, `parent_id` and `identifier` are
+            those of the series.
+        transparency: As for `convert`.
+        aux_xml: As for `convert`.
+        axis_order: As for `open`.
+        origin: As for `open`.
+        allow_outside: As for `open`.
+        overwrite: Replace files that differ from what this call writes, and remove the tiles of
+            an earlier call that are not part of this one.
+        jobs: The number of worker processes, or None for one a core. A script that uses them must
+            keep its own work under `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler whose workers see the same files.
+        findings: Receives all that was repaired, assumed, rounded or left out, each once. Without
+            a list, all but the notes are issued as `EsmWarning`.
+        progress: Called with the stage, the steps done and their total.
+
+    Returns:
+        What the series record says.
+
+    Raises:
+        BatchError: Some sources or tiles failed. The others are written, as a delivery.
+        ConformanceError: The sources are on different datums, or do not lie in the given scheme.
+        WriteError: Files are in the way. Nothing has been changed.
+    """
+    if not isinstance(metadata, Metadata | None):
+        raise UsageError(f"metadata is a {type(metadata).__name__}; see Metadata and read_metadata")
+    format = (to or "gmljp2-2.1").lower()
+    require_choice("format of tiles", format, _SUFFIXES)
+    # DGIWG 104 A.2.18 gives a version 1 file with a chroma key another suffix.
+    suffix = ".jpf" if (format, transparency) == ("gmljp2-1", "chroma-key") else _SUFFIXES[format]
+    delivery = Folder(Path(folder).absolute(), Path(folder))
+    pattern = Target.parse(
+        delivery.path / f"tile{suffix}",
+        format,
+        transparency=transparency,
+        sidecars=True,
+        aux_xml=aux_xml,
+    )
+    wishes = Wishes.parse(
+        vertical_crs=vertical_crs,
+        unit=unit,
+        sample_type=sample_type,
+        precision=precision,
+        void=void,
+        metadata=metadata and metadata.replace(completeness_percent=None),
+    )
+    reading = Reading(wishes, format, axis_order, origin, allow_outside)
+    with reporting(findings) as collected:
+        tiling = Tiling.parse(scheme, tile_size, Path(polygons) if polygons else None, collected)
+        paths, failures = _listed(sources, delivery.path, collected)
+        try:
+            with Runner(jobs, scheduler, progress) as runner:
+                given = metadata or Metadata()
+                return Production(
+                    reading, pattern, given, delivery, overwrite, runner, collected, failures
+                ).run(paths, tiling)
+        except OSError as error:
+            cause = f"cannot write: {error.strerror or error}"
+            raise WriteError(cause, file=str(error.filename or folder)) from error
+        finally:
+            release()
+
+
+def _listed(
+    sources: StrPath | Iterable[StrPath], delivery: Path, findings: list[Finding]
+) -> tuple[list[Path], list[EsmError]]:
+    arguments = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
+    if not arguments:
+        raise UsageError("there is no source")
+    passed: set[str] = set()
+
+    def is_raster(path: Path) -> bool:
+        passed.add(suffix := path.suffix.lower())
+        return suffix in SUFFIXES
+
+    listing = list_files(arguments, is_raster, without=delivery)
+    if unknown := sorted(passed - SUFFIXES - _SIDE_FILES):
+        kinds = ", ".join(suffix or "no suffix" for suffix in unknown)
+        message = f"files with these suffixes are passed over in folders: {kinds}"
+        fix = "If they hold heights, name them or give a pattern"
+        findings.append(Finding("collection/passed-over", "note", message, fix=fix))
+    return listing.files, list(listing.problems)

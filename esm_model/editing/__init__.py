@@ -1,0 +1,1 @@
+"""Add to a GMLJP2 file, and reach what it holds."""

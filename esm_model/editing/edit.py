@@ -1,0 +1,283 @@
+"""Add to a GMLJP2 file, or to its GML alone, and leave all that it had byte for byte."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from lxml import etree
+
+from esm_model import jp2
+from esm_model.dmf.detect import records_in
+from esm_model.editing.splicing import Addition, spliced
+from esm_model.errors import EsmError, ReadError, UsageError
+from esm_model.files.output import StrPath, atomic
+from esm_model.files.text import read_bytes
+from esm_model.findings import Finding
+from esm_model.formats.gmljp2.copied_boxes import BY_OFFSET
+from esm_model.formats.gmljp2.embedded import as_it_is, below, embedded_files, media_box
+from esm_model.formats.gmljp2.reader import Jp2File, read_layers
+from esm_model.gml.common.context import Context
+from esm_model.gml.names import local
+from esm_model.gml.passthrough.carried import element_from
+from esm_model.gml.passthrough.links import (
+    CODESTREAM,
+    MEDIA,
+    XML,
+    Link,
+    free_name,
+    gml_ids,
+    links_in,
+)
+from esm_model.gml.read.reader import read_gml
+from esm_model.model.base import as_name
+from esm_model.model.coverage import AnyCoverage
+from esm_model.model.marking import Marking
+from esm_model.model.metadata import Fragment
+from esm_model.reading.opening import container_of
+from esm_model.xml import Document, parse
+
+
+class Edit:
+    """An open file, and what is to be added to it.
+
+    Attributes:
+        ids: Those that its root instance has.
+    """
+
+    def __init__(self, path: Path, files: ExitStack) -> None:
+        self._layers: Jp2File | None = None
+        self._fragments: dict[int, list[Fragment]] = defaultdict(list)
+        self._boxes: dict[str, list[jp2.NewBox]] = {XML: [], MEDIA: []}
+        self._links: dict[tuple[str, Path], Link] = {}
+        self._documents: dict[str, Document] = {}
+        self._labels: set[tuple[str, str]] = set()
+        container = container_of(path)
+        self._file = files.enter_context(_opened(path))
+        if container == "jp2":
+            self._open_jp2(path)
+        elif container == "xml":
+            self._xml = read_bytes(path)
+            self._document = parse(self._xml, str(path))
+            self._reading = read_gml(self._document)
+        else:
+            raise UsageError("only GMLJP2 can hold this; convert the file first")
+        self.ids = set(gml_ids(self._document.root))
+
+    def _open_jp2(self, path: Path) -> None:
+        self._layers = layers = read_layers(self._file, path.stem)
+        summary = layers.summary
+        for fault in summary.findings:
+            if fault.rule in ("jp2/box-truncated", "jp2/box-length"):
+                raise ReadError(f"the file is damaged: {fault.message}", fault.location)
+        if not (summary.gml_root and layers.document and layers.reading):
+            raise UsageError("the file has no GML to add to; convert it first")
+        if fixed := next((box for box in summary.boxes if box.type in BY_OFFSET), None):
+            cause = "this box holds offsets into the file, which adding to it would make wrong"
+            raise UsageError(f"{cause}; convert the file first", fixed.location)
+        self._xml = summary.gml_root.read(self._file)
+        self._document, self._reading = layers.document, layers.reading
+        self._labels |= {(XML, tree.label) for tree in below(summary.gml)} | {(XML, jp2.GML_DATA)}
+        self._labels |= {(MEDIA, jp2.ANNOTATIONS)}
+        self._labels |= {(CODESTREAM, str(n)) for n in range(len(summary.codestreams))}
+        for one in embedded_files(self._file, summary):
+            self._labels.add(one.link[:2])
+            if one.link.base == XML and (document := layers.box(self._file, one.link.name)):
+                self._documents.setdefault(one.link.name, document)
+
+    def coverage(self, index: int | None) -> tuple[int, AnyCoverage]:
+        """Return a coverage with its index, which may be left out if there is only one."""
+        count = len(self._reading.entries)
+        if index is None and count > 1:
+            raise UsageError(f"the file has {count} coverages; choose one with --coverage")
+        if not 0 <= (index or 0) < count:
+            raise UsageError(f"there is no coverage {index}; the GML has {count}")
+        return index or 0, self._reading.entries[index or 0].coverage
+
+    def require_marking(self, banner: str | None) -> None:
+        """Refuse what was taken from a file with a marking, unless this file has the same."""
+        coverages = self._layers.coverages if self._layers else ()
+        marked = [c for c, _ in coverages] or [entry.coverage for entry in self._reading.entries]
+        ours = Marking.of_whole(coverage.metadata.marking for coverage in marked)
+        if banner and not ours.admits(banner):
+            raise _marked_otherwise(banner, ours)
+
+    def add(self, index: int, fragments: list[Fragment]) -> None:
+        """Give fragments to a coverage, or to the collection if their slots say so."""
+        self._fragments[index] += fragments
+
+    def schemas(self) -> dict[str, str]:
+        """Return the link to each embedded XML schema, by its namespace."""
+        return {
+            document.root.get("targetNamespace", ""): str(Link(XML, label))
+            for label, document in self._documents.items()
+            if local(document.root) == "schema" and document.root.get("targetNamespace")
+        }
+
+    def embed_xml(self, label: str, xml: bytes) -> None:
+        """Add an XML box under a label that is free."""
+        self._require_boxes(label)
+        if (XML, label) in self._labels:
+            raise UsageError(f"the file has a box labelled {label!r} already")
+        self._documents[label] = document = parse(xml, label)
+        for record in records_in(document.root):
+            from esm_model.dmf.reader import read_facts
+
+            self.require_marking(read_facts(record, []).metadata.marking.banner)
+        self._labels.add((XML, label))
+        self._boxes[XML].append(jp2.labelled_box(label, jp2.NewBox("xml ", xml)))
+
+    def embed(self, path: Path, kind: str) -> Link:
+        """Add a `symbol`, an `image` or a `video`, once however often it is asked for."""
+        self._require_boxes(path)
+        if link := self._links.get((kind, path)):
+            return link
+        base = XML if kind == "symbol" else MEDIA
+        label = free_name(as_name(path.name), lambda name: (base, name) in self._labels)
+        try:
+            if kind == "symbol":
+                self.embed_xml(label, _svg(path))
+            else:
+                file = cast(BinaryIO, _Reopened(path))
+                self._boxes[MEDIA].append(media_box(label, file, is_video=kind == "video"))
+        except EsmError as error:
+            error.file = str(path)
+            raise
+        self._labels.add((base, label))
+        return self._links.setdefault((kind, path), Link(base, label))
+
+    def _require_boxes(self, what: object) -> None:
+        if not self._layers:
+            raise UsageError(f"a GML document on its own cannot embed {what}")
+
+    def write(self, path: Path, findings: list[Finding]) -> None:
+        """Write the file with all that was added."""
+        entries = self._reading.entries
+        additions = [Addition(entries[i].element, f) for i, f in self._fragments.items()]
+        self._check_additions([f for addition in additions for f in addition.fragments])
+        xml = spliced(self._xml, self._document, self._reading.format, additions, findings)
+        with path.open("w+b") as out:
+            if self._layers:
+                for box in self._rebuilt(self._layers.summary, xml):
+                    box.write(out)
+                after = [coverage for coverage, _ in read_layers(out, path.stem).coverages]
+                before = [coverage for coverage, _ in self._layers.coverages]
+            else:
+                out.write(xml)
+                after = [entry.coverage for entry in read_gml(parse(xml)).entries]
+                before = [entry.coverage for entry in entries]
+        for old, new in zip(before, after, strict=True):
+            _require_same(old, new)
+
+    def _check_additions(self, fragments: list[Fragment]) -> None:
+        ids = set(gml_ids(self._document.root))
+        context = Context(self._document, self._documents.get)
+        for root in (element_from(fragment.xml) for fragment in fragments):
+            for id in gml_ids(root, plain=False):
+                if id in ids:
+                    raise UsageError(f"the id {id!r} is taken; each gml:id must be unique")
+                ids.add(id)
+            for _, uri in links_in(root) if self._layers else ():
+                link = Link.parse(uri)
+                is_there = link and link[:2] in self._labels
+                if not is_there or (link and link.base == XML and context.resolve(uri) is None):
+                    raise UsageError(f"the link {uri!r} leads to nothing in this file")
+
+    def _rebuilt(self, summary: jp2.Summary, xml: bytes) -> Iterator[jp2.NewBox | jp2.FileRange]:
+        root, gml, media = summary.gml_root, summary.gml, summary.annotations
+        assert root
+        assert gml
+        appended = {gml.box.offset: self._boxes[XML]}
+        if media and self._boxes[MEDIA]:
+            appended[media.box.offset] = self._boxes[MEDIA]
+
+        def rebuilt(box: jp2.Box) -> jp2.NewBox | jp2.FileRange:
+            if box is root:
+                return jp2.NewBox("xml ", xml)
+            if not (box.offset < root.offset < box.end or box.offset in appended):
+                return as_it_is(self._file, box)
+            return jp2.NewBox(box.type, *map(inner, box.children), *appended.get(box.offset, ()))
+
+        def inner(box: jp2.Box) -> jp2.NewBox | jp2.FileRange:
+            # At the file's end a length may be 0, for "all the rest", which may be so no longer.
+            is_last = box.end == summary.boxes[-1].end and isinstance(rebuilt(box), jp2.FileRange)
+            return jp2.NewBox.copy(self._file, box) if is_last else rebuilt(box)
+
+        for box in summary.boxes:
+            yield rebuilt(box)
+            if self._boxes[MEDIA] and not media and box.offset < root.offset < box.end:
+                yield jp2.labelled_box(jp2.ANNOTATIONS, *self._boxes[MEDIA])
+
+
+def _opened(path: Path) -> BinaryIO:
+    try:
+        return path.open("rb")
+    except OSError as error:
+        raise ReadError(error.strerror or str(error), file=str(path)) from error
+
+
+class _Reopened:
+    """A file that is open only while it is read: a process may not hold a thousand pictures."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._position = 0
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        with _opened(self._path) as file:
+            self._position = file.seek(offset, whence)
+        return self._position
+
+    def read(self, size: int) -> bytes:
+        with _opened(self._path) as file:
+            file.seek(self._position)
+            data = file.read(size)
+        self._position += len(data)
+        return data
+
+
+def _svg(path: Path) -> bytes:
+    """Return a drawing as UTF-8, without the DOCTYPE that would send a reader to the network."""
+    root = parse(read_bytes(path), str(path)).root
+    if local(root) != "svg":
+        raise UsageError(f"a symbol is an SVG drawing, and this is {local(root)}")
+    return etree.tostring(root, encoding="UTF-8", xml_declaration=True)
+
+
+def _marked_otherwise(banner: str, ours: Marking) -> UsageError:
+    return UsageError(
+        f"what is added is marked {banner}, and the file {ours.banner or 'not at all'}; "
+        "mark the file first, with `esm convert --metadata`"
+    )
+
+
+def _require_same(old: AnyCoverage, new: AnyCoverage) -> None:
+    """An added ISO record must not speak against the IPR box, the DMF record or the GML."""
+    ours, theirs = old.metadata.marking, new.metadata.marking
+    if ours != theirs:
+        raise _marked_otherwise(theirs.banner, ours)
+    if old.replace(carried=()) != new.replace(carried=()):
+        raise UsageError(
+            f"the ISO record would be read as that of {old.id} itself; "
+            "give the file its own first, with `esm convert`"
+        )
+
+
+@contextmanager
+def editing(
+    path: StrPath, output: StrPath | None, *, overwrite: bool, findings: list[Finding]
+) -> Iterator[Edit]:
+    """Give a file to add to. The result replaces it, or becomes `output`, whole or not at all."""
+    try:
+        container_of(Path(path))  # A missing file is that, and not a target without a folder.
+        # The source is closed before it is replaced, as Windows demands.
+        with (
+            atomic(output or path, overwrite=overwrite or output is None) as temporary,
+            ExitStack() as files,
+        ):
+            yield (edit := Edit(Path(path), files))
+            edit.write(temporary, findings)
+    except EsmError as error:
+        error.file = error.file or str(path)
+        raise

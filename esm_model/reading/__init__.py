@@ -1,0 +1,1 @@
+"""The one loader: it picks a file's reader, adds what stands beside the file, and merges."""

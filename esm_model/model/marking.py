@@ -1,8 +1,7 @@
 """Security markings, and how two of them combine without either being lowered."""
 
-import functools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
@@ -12,6 +11,9 @@ from esm_model.model.base import squash
 Classification = Literal["unclassified", "restricted", "confidential", "secret", "topSecret"]
 LEVELS: tuple[Classification, ...] = get_args(Classification)
 """From lowest to highest."""
+
+NOT_RELEASABLE = "NOT RELEASABLE"
+"""The caveat that says "releasable to nobody", where an empty list says only "not stated"."""
 
 _BY_SPELLING = {squash(level): level for level in LEVELS}
 # Words that show the least level of a marking that is not understood as a whole.
@@ -46,6 +48,31 @@ class Marking:
         return cls(level, unrecognised_marking=None if level else text or None)
 
     @classmethod
+    def of_same(cls, statements: Iterable["Marking"]) -> "Marking":
+        """Return a marking at least as strict as all that were given to the same data.
+
+        The highest level wins, and every caveat stays. Only the countries on every list remain,
+        but a lower level's list never gives a higher level one. Lists with no country in common
+        leave the caveat `NOT RELEASABLE`, which no later list undoes.
+        """
+        ranked = sorted(statements := list(statements), key=lambda each: -each.rank)
+        top = ranked[0] if ranked else cls()
+        # Unclassified data gives a secret no owner.
+        owners = (m.classification_country for m in ranked if m.rank != 0 or top.rank == 0)
+        lists = [each.releasable_to for each in ranked if each.releasable_to]
+        has_list = any(each.releasable_to and each.rank in (top.rank, -1) for each in ranked)
+        words = (each.unrecognised_marking or "" for each in statements)
+        unrecognised = dict.fromkeys(part for text in words for part in text.split(" // ") if part)
+        combined = cls(
+            classification=top.classification,
+            classification_country=next(filter(None, owners), None),
+            releasable_to=tuple(dict.fromkeys(lists[0])) if has_list else (),
+            handling=tuple(dict.fromkeys(text for each in statements for text in each.handling)),
+            unrecognised_marking=" // ".join(unrecognised) or None,
+        )
+        return combined._narrowed(lists)
+
+    @classmethod
     def of_whole(cls, parts: Iterable["Marking"]) -> "Marking":
         """Return the marking of data put together from parts.
 
@@ -53,10 +80,16 @@ class Marking:
         releasability goes to nobody else.
         """
         markings = list(parts)
-        whole = functools.reduce(cls.combined_with, markings, cls())
-        lists = [part.releasable_to for part in markings if part.releasable_to or part.rank > 0]
-        common = (name for name in whole.releasable_to if all(name in each for each in lists))
-        return replace(whole, releasable_to=tuple(common))
+        return cls.of_same(markings)._narrowed([m.releasable_to for m in markings if m.rank > 0])
+
+    def _narrowed(self, lists: Sequence[tuple[str, ...]]) -> "Marking":
+        if not self.releasable_to:
+            return self
+        common = tuple(name for name in self.releasable_to if all(name in each for each in lists))
+        if common and NOT_RELEASABLE not in self.handling:
+            return replace(self, releasable_to=common)
+        handling = tuple(dict.fromkeys((*self.handling, NOT_RELEASABLE)))
+        return replace(self, releasable_to=(), handling=handling)
 
     @property
     def rank(self) -> int:
@@ -80,29 +113,8 @@ class Marking:
         return banner == self.banner or 0 <= Marking.read(banner).rank <= max(self.rank, 0)
 
     def combined_with(self, other: "Marking") -> "Marking":
-        """Return a marking at least as strict as two that were given to the same data.
-
-        The higher level wins, and every handling caveat stays. Two lists of releasability leave
-        the countries that are on both. A lower level's list never applies to a higher level.
-        """
-        high, low = (other, self) if other.rank > self.rank else (self, other)
-        release, country = high.releasable_to, high.classification_country
-        if low.rank != 0 or high.rank == 0:  # unclassified data gives a secret no owner
-            country = country or low.classification_country
-        if release and low.releasable_to:
-            release = tuple(name for name in release if name in low.releasable_to)
-        elif low.rank in (high.rank, -1):
-            release = release or low.releasable_to
-        unrecognised = dict.fromkeys(
-            filter(None, (self.unrecognised_marking, other.unrecognised_marking))
-        )
-        return replace(
-            high,
-            classification_country=country,
-            releasable_to=release,
-            handling=tuple(dict.fromkeys((*self.handling, *other.handling))),
-            unrecognised_marking=" // ".join(unrecognised) or None,
-        )
+        """Return `of_same` for this marking and another."""
+        return self.of_same((self, other))
 
     def settled_by(self, given: "Marking") -> "Marking":
         """Give an unrecognised marking the level that a user states. Its words become a caveat.

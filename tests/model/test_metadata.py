@@ -92,7 +92,8 @@ def test_the_country_of_an_unclassified_marking_does_not_own_a_secret():
 def test_a_whole_goes_only_to_those_who_may_have_each_part():
     shared, kept = Marking("secret", None, ("USA", "FRA")), Marking("restricted")
     assert Marking.of_whole([shared, Marking("unclassified"), Marking()]) == shared
-    assert Marking.of_whole([shared, kept]) == Marking.of_whole([kept, shared]) == Marking("secret")
+    nobody = Marking("secret", handling=("NOT RELEASABLE",))
+    assert Marking.of_whole([shared, kept]) == Marking.of_whole([kept, shared]) == nobody
     lists = [Marking("secret", None, (name,)) for name in ("USA", "FRA", "USA")]
     assert Marking.of_whole(lists) == Marking("secret")
 

@@ -23,6 +23,10 @@ _TELLING: dict[Classification, str] = {
     "confidential": "confiden|vertraulich",
     "restricted": "restricted|restreint|vs-nfd",
 }
+# DGED 12.1 ends a name with the source, the class and the version. Some producers put the class
+# first, which shows where the last letter is none of the five.
+_DGED_NAME = re.compile(r"(?<![a-z])DGED_?L\d", re.IGNORECASE)
+_DGED_CLASS = re.compile(r"_([URCST])(?:_[^\W\d_URCST])?_\d\d(?![^\W_])", re.IGNORECASE)
 
 
 def parse_classification(text: str) -> Classification | None:
@@ -158,3 +162,9 @@ class Marking:
                     expected="a trigram",
                     fix="Use ISO 3166-1 alpha-3, or STANAG 1059 for a coalition",
                 )
+
+
+def marking_of_name(file_name: str) -> Marking:
+    """Return the level in a DGED file name, such as the S of `DGEDL0_46N007E_A_S_01.tif`."""
+    letters = _DGED_CLASS.findall(file_name) if _DGED_NAME.search(file_name) else []
+    return Marking.of_same(Marking(LEVELS["URCST".index(each.upper())]) for each in letters)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from esm_model.dmf.detect import is_record
-from esm_model.dmf.topics.foreign_markings import UNREAD, may_be_metadata, stray_marking, with_stray
+from esm_model.dmf.topics.foreign_markings import UNREAD, marking_in, may_be_metadata, with_stray
 from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_bytes, read_xml
@@ -73,7 +73,7 @@ def with_record_beside(dataset: Dataset, *, fields_are_described: bool = True) -
     for document in _metadata_beside(dataset.path, findings):
         if not is_record(document.root):
             # In GML, a record speaks for its own coverage.
-            marking = stray_marking(document.root, skip_records=True)
+            marking = marking_in(document.root, skip_records=True)
             coverages = [
                 one.replace(metadata=with_stray(one.metadata, marking, document.source, findings))
                 for one in coverages

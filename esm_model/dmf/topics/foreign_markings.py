@@ -26,7 +26,7 @@ def may_be_metadata(xml: bytes) -> bool:
     return may_hold_marking(xml) or b"_Metadata" in xml.replace(b"\0", b"")
 
 
-def stray_marking(root: etree._Element, *, skip_records: bool = False) -> Marking:
+def marking_in(root: etree._Element, *, skip_records: bool = False) -> Marking:
     """Return the marking in any security constraints of ISO 19139 or 19115-3, at any depth."""
     holders = [
         holder

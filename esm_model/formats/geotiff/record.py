@@ -38,7 +38,7 @@ def restore(found: Description, tags: GeoTiffTags) -> Metadata | None:
     # Most GeoTIFFs have no record, and need not wait for the ISO bindings.
     from esm_model.dmf.detect import is_record
     from esm_model.dmf.reader import read_facts
-    from esm_model.dmf.topics.foreign_markings import UNREAD, may_be_metadata, stray_marking
+    from esm_model.dmf.topics.foreign_markings import UNREAD, marking_in, may_be_metadata
     from esm_model.xml.parsing import parse
 
     try:
@@ -46,7 +46,7 @@ def restore(found: Description, tags: GeoTiffTags) -> Metadata | None:
     except ReadError as error:
         return _unread(data, error.cause, UNREAD if may_be_metadata(data) else Marking(), found)
     if not is_record(document.root):
-        return _unread(data, "it is not an ISO 19139 record", stray_marking(document.root), found)
+        return _unread(data, "it is not an ISO 19139 record", marking_in(document.root), found)
     found.findings += document.findings
     facts = read_facts(document.root, found.findings, source=_PLACE)
     found.id = as_name(facts.coverage_id) if facts.coverage_id else found.id

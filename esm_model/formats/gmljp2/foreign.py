@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, BinaryIO
 from lxml import etree
 
 from esm_model import jp2
-from esm_model.dmf.topics.foreign_markings import may_hold_marking, stray_marking, with_stray
+from esm_model.dmf.topics.foreign_markings import marking_in, may_hold_marking, with_stray
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.gdal.aux_xml import with_gdal_metadata
@@ -77,5 +77,5 @@ class OtherXml:
             elif root.tag == _GDAL_ROOT:
                 metadata = with_gdal_metadata(metadata, root, findings)
             else:
-                metadata = with_stray(metadata, stray_marking(root), place, findings)
+                metadata = with_stray(metadata, marking_in(root), place, findings)
         return metadata

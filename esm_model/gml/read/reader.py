@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from esm_bindings import gml32
 from esm_model.dmf.detect import records_in
-from esm_model.dmf.topics.foreign_markings import stray_marking, with_stray
+from esm_model.dmf.topics.foreign_markings import marking_in, with_stray
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.gml.common import range_set
@@ -133,7 +133,7 @@ def _point_set(context: Context, overrides: Overrides) -> Reading:
 
 def _reading(format: str, entries: list[Entry], context: Context) -> Reading:
     """Give every coverage any marking that stands outside the records."""
-    marking = stray_marking(context.document.root, skip_records=True)
+    marking = marking_in(context.document.root, skip_records=True)
     for index, entry in enumerate(entries if marking != Marking() else ()):
         source, own = context.document.source, entry.coverage.metadata
         metadata = with_stray(own, marking, source, context.findings)

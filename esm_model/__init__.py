@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from esm_model.batch.tasks import BatchError
     from esm_model.conformance.engine import validate
-    from esm_model.conformance.report import Report
+    from esm_model.conformance.report import Fault, Footprint, NotChecked, Report
     from esm_model.conversion.api import convert, write
     from esm_model.conversion.combining import combine
     from esm_model.delivery.reader import read_collection
     from esm_model.delivery.writer import write_collection
+    from esm_model.dmf.reader import Record
     from esm_model.documents import from_dmf, from_gml, to_dmf, to_gml
     from esm_model.errors import (
         ConformanceError,
@@ -26,11 +27,19 @@ if TYPE_CHECKING:
     )
     from esm_model.findings import EsmWarning, Finding
     from esm_model.formats.model_json import json_schema
-    from esm_model.model.collection import Collection, Tile
-    from esm_model.model.coverage import Coverage, DataFile, GridCoverage, PointCoverage
+    from esm_model.model.collection import Collection, Outline, Tile, TileIndex
+    from esm_model.model.coverage import (
+        AnyCoverage,
+        Coverage,
+        DataFile,
+        GridCoverage,
+        PointCoverage,
+    )
     from esm_model.model.fields import ElevationField, RangeField, Void
-    from esm_model.model.grid import XY, RectifiedGrid
-    from esm_model.model.metadata import Metadata
+    from esm_model.model.grid import XY, Bounds, OtherDomain, RectifiedGrid
+    from esm_model.model.marking import Marking
+    from esm_model.model.metadata import Fragment, Metadata
+    from esm_model.model.numbers import Numbers
     from esm_model.model.points import Points
     from esm_model.model.vertical import UserVerticalCrs
     from esm_model.reading.dataset import Dataset
@@ -38,9 +47,13 @@ if TYPE_CHECKING:
     from esm_model.reading.producer import read_metadata
     from esm_model.samples.access import Window
 
+    __version__: str
+
 __all__ = [
     "XY",
+    "AnyCoverage",
     "BatchError",
+    "Bounds",
     "Collection",
     "ConformanceError",
     "Coverage",
@@ -49,23 +62,34 @@ __all__ = [
     "ElevationField",
     "EsmError",
     "EsmWarning",
+    "Fault",
     "Finding",
+    "Footprint",
+    "Fragment",
     "GridCoverage",
     "LimitError",
+    "Marking",
     "Metadata",
+    "NotChecked",
+    "Numbers",
+    "OtherDomain",
+    "Outline",
     "PointCoverage",
     "Points",
     "RangeField",
     "ReadError",
+    "Record",
     "RectifiedGrid",
     "Report",
     "SetupError",
     "Tile",
+    "TileIndex",
     "UsageError",
     "UserVerticalCrs",
     "Void",
     "Window",
     "WriteError",
+    "__version__",
     "combine",
     "convert",
     "from_dmf",
@@ -83,7 +107,8 @@ __all__ = [
 
 _MODULES = {
     "conformance.engine": "validate",
-    "conformance.report": "Report",
+    "conformance.report": "Fault Footprint NotChecked Report",
+    "dmf.reader": "Record",
     "documents": "from_dmf from_gml to_dmf to_gml",
     "errors": "ConformanceError EsmError LimitError ReadError SetupError UsageError WriteError",
     "findings": "EsmWarning Finding",
@@ -92,16 +117,18 @@ _MODULES = {
     "delivery.writer": "write_collection",
     "conversion.api": "convert write",
     "reading.dataset": "Dataset",
-    "formats.gmljp2.combining": "combine",
+    "conversion.combining": "combine",
     "formats.model_json": "json_schema",
     "reading.opening": "open",
     "reading.producer": "read_metadata",
     "samples.access": "Window",
-    "model.collection": "Collection Tile",
-    "model.coverage": "Coverage DataFile GridCoverage PointCoverage",
+    "model.collection": "Collection Outline Tile TileIndex",
+    "model.coverage": "AnyCoverage Coverage DataFile GridCoverage PointCoverage",
     "model.fields": "ElevationField RangeField Void",
-    "model.grid": "XY RectifiedGrid",
-    "model.metadata": "Metadata",
+    "model.grid": "XY Bounds OtherDomain RectifiedGrid",
+    "model.marking": "Marking",
+    "model.metadata": "Fragment Metadata",
+    "model.numbers": "Numbers",
     "model.points": "Points",
     "model.vertical": "UserVerticalCrs",
 }
@@ -110,6 +137,8 @@ _MODULES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("esm-model")
         for module, names in _MODULES.items():
             if name in names.split():
                 globals()[name] = value = getattr(import_module(f"{__name__}.{module}"), name)

@@ -43,6 +43,7 @@ __all__ = [
     "MultiPolygon",
     "Point",
     "Polygon",
+    "Resource",
     "Style",
     "Symbol",
     "Video",

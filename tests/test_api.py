@@ -1,11 +1,19 @@
 """The public surface: its names, its types, and what it loads."""
 
+import dataclasses
+import inspect
+import pydoc
 import subprocess
 import sys
+import tomllib
+import typing
 
 import pytest
+from lxml import html
 
 import esm_model as esm
+from esm_model import annotations, content
+from esm_model.model.base import Model
 from tests.reference import ROOT
 
 # A name may be added here, and never taken away.
@@ -15,16 +23,69 @@ PUBLIC = """
     RectifiedGrid Report SetupError Tile UsageError UserVerticalCrs Void Window WriteError combine
     convert from_dmf from_gml json_schema open read_collection read_metadata to_dmf to_gml validate
     write write_collection
+    AnyCoverage Bounds Fault Footprint Fragment Marking NotChecked Numbers OtherDomain Outline
+    Record TileIndex __version__
 """
 
 SOUND = """\
+import datetime
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal, assert_type
+
+import numpy as np
+import pyproj
+import rasterio.crs  # type: ignore[import-untyped]
+
 import esm_model as esm
 from esm_bindings import gml32
+from esm_model.annotations import Annotation, Image, Label, LineString, Point, Polygon, Symbol
 
 grid = esm.RectifiedGrid.from_origin(crs=4326, x=7, y=47, spacing=0.1, width=2, height=2)
 field = esm.ElevationField(vertical_crs=3855, void=-32767)
 coverage = esm.GridCoverage(id="a", grid=grid, fields=[field])
-xml: bytes = esm.to_gml(coverage, "gmljp2-1")
+xml: bytes = esm.to_gml(coverage, "gmljp2-1", findings=[])
+
+wgs84 = pyproj.CRS(4326)
+for crs in ("EPSG:4326", wgs84, rasterio.crs.CRS.from_epsg(4326)):
+    assert grid == grid.from_origin(crs=crs, x=7, y=47, spacing=[0.1, 0.1], width=2, height=2)
+assert grid == esm.RectifiedGrid(
+    crs=wgs84, width=2, height=2, origin=grid.origin, column_step=grid.column_step,
+    row_step=grid.row_step, uom_labels=["deg", "deg"],
+)
+assert field == esm.ElevationField(vertical_crs="EGM2008", unit="metres", void=-32767)
+assert field == esm.ElevationField(vertical_crs=pyproj.CRS(3855), void=-32767)
+assert esm.RangeField(name="h", vertical_crs="EPSG:5703", unit="feet").unit == "ft"
+facts = esm.Metadata(
+    created="2024-05-17", revised=datetime.datetime(2024, 6, 1, 12), keywords="DTM",
+    classification="TOP SECRET", releasable_to="SWE, FRA",
+)
+points = esm.Points(crs=wgs84, x=[7, 8], y=np.array([46.0, 47.0]))
+spots = esm.PointCoverage(id="p", points=points, fields=[field], values=[[1, 2]])
+esm.PointCoverage.from_arrays(id="p", x=[7], y=[46], heights=[1], crs=wgs84, vertical_crs="MSL")
+outline = esm.Outline(crs="EPSG:4326", polygons=[[[[0, 0], [1, 0], [1, 1], [0, 0]]]])
+tile = esm.Tile(id="t", index=(0, 1, 2), extent=[7, 46, 8, 47], outline=outline)
+esm.Collection(tiles=[tile], horizontal_crss=[wgs84], vertical_crss=["EGM96"])
+note = Annotation(
+    geometry={"type": "Point", "coordinates": (7, 47)}, crs=wgs84, labels="Hut",
+    images=[Image(file="a.png", boundary=(7, 46, 8, 47))], pointers=[[[7, 47], [8, 46]]],
+    date_time="2024-05-17T12:00:00",
+)
+Annotation(geometry=Point(coordinates=[7, 47]), labels=["a", Label(text="b", anchor=[7, 47])])
+Annotation(geometry=LineString(coordinates=[[7, 47], (8, 46)]), labels=Label(text="a"))
+Polygon(coordinates=[[[0, 0], [1, 0], [1, 1]]])
+
+assert_type(grid.crs, int | str | None)
+assert_type(field.vertical_crs, int | esm.UserVerticalCrs)
+assert_type(field.unit, Literal["m", "cm", "mm"])
+assert_type(facts.created, datetime.date | None)
+assert_type(facts.marking, esm.Marking)
+assert_type(points.x, esm.Numbers)
+assert_type(spots.values, Sequence[esm.Numbers])
+assert_type(tile.extent, esm.Bounds | None)
+assert_type(note.labels, Sequence[Label])
+assert_type(Symbol(file="a.svg").file, Path | None)
+assert_type(esm.__version__, str)
 """
 MISUSES = [
     'esm.to_gml(coverage, "gmljp2-3")',
@@ -33,6 +94,11 @@ MISUSES = [
     'esm.ElevationField(unit="m")',
     'esm.Metadata(classification="hush")',
     'esm.GridCoverage(id="a", grid=grid, fields=[grid])',
+    "esm.ElevationField(vertical_crs=3855.0)",
+    "esm.Metadata(created=2024)",
+    'esm.Metadata(titel="a")',
+    "esm.Points(crs=grid, x=[7], y=[47])",
+    "esm.Points(x=[7], y=[47])",
     "esm.to_gnl",
     "gml32.RectifiedGird",
     'gml32.Point(pos="1 2")',
@@ -44,6 +110,89 @@ def test_the_public_names():
     assert all(getattr(esm, name).__doc__ for name in esm.__all__)
     with pytest.raises(AttributeError):
         _ = esm.to_gnl
+
+
+def test_the_version_is_the_projects():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert esm.__version__ == project["version"]
+
+
+def our_classes(annotation):
+    if inspect.isclass(annotation) and annotation.__module__.startswith("esm_model"):
+        yield annotation
+    for part in typing.get_args(annotation):
+        yield from our_classes(part)
+
+
+def handed_out(thing):
+    """The types that a function returns, or that a class's attributes and methods give."""
+    if inspect.isfunction(thing := getattr(thing, "fget", thing)):
+        return [thing.__annotations__.get("return")]
+    if not inspect.isclass(thing):
+        return []
+    stated = typing.get_type_hints(thing).values() if dataclasses.is_dataclass(thing) else ()
+    fields = [field.annotation for field in getattr(thing, "model_fields", {}).values()]
+    members = [member for name, member in vars(thing).items() if not name.startswith("_")]
+    return [*stated, *fields, *(each for member in members for each in handed_out(member))]
+
+
+def test_every_type_that_is_handed_out_is_exported():
+    public = [getattr(m, name) for m in (esm, annotations, content) for name in m.__all__]
+    reached = {c for thing in public for each in handed_out(thing) for c in our_classes(each)}
+    assert {esm.Marking, esm.Bounds, esm.Outline} <= reached
+    assert [each for each in reached if each not in public] == []
+
+
+def test_what_type_checks_also_runs():
+    exec(compile(SOUND, "use.py", "exec"), {})
+
+
+def test_a_box_crosses_the_antimeridian_however_its_crs_is_spelt():
+    box = {"west": 179, "south": 0, "east": -179, "north": 1, "width": 2, "height": 1}
+    grid = esm.RectifiedGrid.from_bounds(crs="EPSG:4326", cell_geometry="area", **box)
+    assert grid.geotransform == (179, 1, 0, 1, 0, -1)
+
+
+MODELS = [
+    thing
+    for module in (esm, annotations, content)
+    for name in module.__all__
+    if inspect.isclass(thing := getattr(module, name)) and issubclass(thing, Model)
+]
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.__name__)
+def test_help_starts_with_the_fields(model):
+    model.model_rebuild()
+    start = pydoc.plain(pydoc.render_doc(model)).partition("Method resolution order")[0]
+    assert all(name in start for name in model.model_fields)
+    assert "Validator" not in start
+
+
+def test_help_explains_inherited_fields():
+    assert "void_reason: Why those cells have none" in esm.ElevationField.__doc__
+    assert "unit: The unit of the stored values: `m`" in esm.ElevationField.__doc__
+
+
+def test_a_notebook_shows_a_short_table_with_the_marking_first():
+    facts = esm.Metadata(title="<b>$1 & $2</b>", classification="secret", handling="<i>EYES")
+    coverage = esm.GridCoverage(
+        id="a",
+        grid=esm.RectifiedGrid.from_origin(crs=4326, x=7, y=47, spacing=0.5, width=3, height=2),
+        fields=[esm.ElevationField(vertical_crs=5715, void=-32767)],
+        metadata=facts,
+    )
+    table = html.fromstring(coverage._repr_html_())
+    assert [[cell.text_content() for cell in row] for row in table] == [
+        ["Marking", "SECRET // <i>EYES"],
+        ["GridCoverage", "a"],
+        ["Title", "<b>$1 & $2</b>"],
+        ["CRS", "EPSG:4326"],
+        ["Size", "3 columns by 2 rows"],
+        ["Spacing", "0.5 by 0.5 deg, point cells"],
+        ["Bounds", "x 7 to 8, y 46.5 to 47"],
+        ["Elevation", "int16, in m, depths below MSL depth, void -32767"],
+    ]
 
 
 def test_mypy_sees_each_misuse_and_nothing_else(tmp_path):

@@ -1,16 +1,18 @@
 """The annotations of DGIWG 104 D.3: what is pointed out, what is said of it, and how it looks."""
 
 import datetime
+import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Protocol, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from esm_model.model.accepts import Accepts, default
 from esm_model.model.base import FROZEN, Finite, Model, Name, Text
-from esm_model.model.crs import HorizontalCrs
-from esm_model.model.grid import Bounds
+from esm_model.model.crs import CrsField
+from esm_model.model.grid import Bounds, BoundsField
 
 Position = tuple[Finite, Finite]
 """(x, y): east first, whatever the CRS's axis order."""
@@ -44,33 +46,44 @@ Rings = Annotated[Sequence[Ring], Field(min_length=1), FROZEN]
 Colour = Annotated[str, AfterValidator(_colour)]
 Size = Annotated[Finite, Field(gt=0)]
 
+_PositionLike = Sequence[float]
+_LineLike = Sequence[_PositionLike]
+_File = Accepts[Path | None, str | os.PathLike[str] | None]
+
+
+class _HasGeoInterface(Protocol):
+    @property
+    def __geo_interface__(self) -> Mapping[str, Any]: ...
+
 
 class Point(Model):
     """A position. The geometries have the shape that GeoJSON gives them."""
 
     type: Literal["Point"] = "Point"
-    coordinates: Position
+    coordinates: Accepts[Position, _PositionLike]
 
 
 class LineString(Model):
     """A line through two or more positions."""
 
     type: Literal["LineString"] = "LineString"
-    coordinates: Line
+    coordinates: Accepts[Line, _LineLike]
 
 
 class Polygon(Model):
     """An outline, then any holes. A ring that is open gets closed."""
 
     type: Literal["Polygon"] = "Polygon"
-    coordinates: Rings
+    coordinates: Accepts[Rings, Sequence[_LineLike]]
 
 
 class MultiPolygon(Model):
     """Several polygons."""
 
     type: Literal["MultiPolygon"] = "MultiPolygon"
-    coordinates: Annotated[Sequence[Rings], Field(min_length=1), FROZEN]
+    coordinates: Accepts[
+        Annotated[Sequence[Rings], Field(min_length=1), FROZEN], Sequence[Sequence[_LineLike]]
+    ]
 
 
 Geometry = Point | LineString | Polygon | MultiPolygon
@@ -84,7 +97,7 @@ class Resource(Model):
         uri: Where it is already: in the JPEG 2000 file, or elsewhere. It is never fetched.
     """
 
-    file: Path | None = None
+    file: _File = default(None)
     uri: Text | None = None
 
     @model_validator(mode="after")
@@ -97,9 +110,13 @@ class Resource(Model):
 class Symbol(Resource):
     """An SVG drawing."""
 
+    file: _File = default(None)
+
 
 class Video(Resource):
     """An MPEG-4 or MPEG-2 clip."""
+
+    file: _File = default(None)
 
 
 class Image(Resource):
@@ -109,7 +126,8 @@ class Image(Resource):
         boundary: Where it is shown. By default beside the geometry, a fifth of the grid across.
     """
 
-    boundary: Bounds | None = None
+    file: _File = default(None)
+    boundary: BoundsField = default(None)
 
     @model_validator(mode="after")
     def _check_boundary(self) -> Self:
@@ -152,7 +170,7 @@ class Label(Model):
     """
 
     text: Text
-    anchor: Position | None = None
+    anchor: Accepts[Position | None, _PositionLike | None] = default(None)
     colour: Colour | None = None
     font_family: Annotated[Text, AfterValidator(_font)] | None = None
     font_size: Size | None = None
@@ -169,6 +187,10 @@ def _labels(value: Any) -> Any:
     if not isinstance(given, list | tuple):
         return given
     return [{"text": label} if isinstance(label, str) else label for label in given]
+
+
+_Geometry = Annotated[Geometry, Field(discriminator="type"), BeforeValidator(_geometry)]
+_Labels = Annotated[Sequence[Label], BeforeValidator(_labels), FROZEN]
 
 
 class Annotation(Model):
@@ -195,17 +217,17 @@ class Annotation(Model):
 
     id: Name | None = None
     kind: Kind = "general"
-    geometry: Annotated[Geometry, Field(discriminator="type"), BeforeValidator(_geometry)]
-    crs: HorizontalCrs = None
-    labels: Annotated[Sequence[Label], BeforeValidator(_labels), FROZEN] = ()
+    geometry: Accepts[_Geometry, Geometry | Mapping[str, Any] | _HasGeoInterface]
+    crs: CrsField = default(None)
+    labels: Accepts[_Labels, Label | str | Sequence[Label | str]] = default(())
     images: Annotated[Sequence[Image], FROZEN] = ()
     videos: Annotated[Sequence[Video], FROZEN] = ()
-    pointers: Annotated[Sequence[Line], FROZEN] = ()
+    pointers: Accepts[Annotated[Sequence[Line], FROZEN], Sequence[_LineLike]] = default(())
     style: Style | None = None
     pointer_style: Style | None = None
     title: Text | None = None
     author: Text | None = None
-    date_time: datetime.datetime | None = None
+    date_time: Accepts[datetime.datetime | None, datetime.date | str | None] = default(None)
     certainty: Text | None = None
     rationale: Text | None = None
 

@@ -18,6 +18,7 @@ from pydantic import (
 
 from esm_model.errors import ConformanceError
 from esm_model.findings import Finding
+from esm_model.model.help_text import FieldSignature, with_inherited_fields
 
 
 class Model(BaseModel):
@@ -26,6 +27,16 @@ class Model(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", defer_build=True, ser_json_inf_nan="strings"
     )
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        cls.__doc__ = with_inherited_fields(cls)
+        cls.__signature__ = FieldSignature()  # type: ignore[assignment]
+
+    @classmethod
+    def __pydantic_on_complete__(cls) -> None:
+        # On the model's first use, pydantic has just put its own signature back.
+        cls.__signature__ = FieldSignature()  # type: ignore[assignment]
 
     @model_validator(mode="before")
     @classmethod

@@ -6,12 +6,13 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
+from esm_model.model.accepts import Accepts, default
 from esm_model.model.base import FROZEN, Finite, Model, Text
-from esm_model.model.crs import HorizontalCrs
-from esm_model.model.grid import Bounds
+from esm_model.model.crs import CrsField, CrsLike, HorizontalCrs
+from esm_model.model.grid import BoundsField
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
-from esm_model.model.vertical import VerticalCrs
+from esm_model.model.vertical import VerticalCrs, VerticalCrsLike
 
 Scheme = Literal["grid", "quadtree", "polygon"]
 """The three tiling schemes of 6.6.9 of the core rules."""
@@ -21,6 +22,9 @@ Ring = tuple[tuple[Finite, Finite], ...]
 
 Polygon = tuple[Ring, ...]
 """The outer ring, then any holes."""
+
+_Horizontals = Annotated[Sequence[HorizontalCrs], FROZEN]
+_Verticals = Annotated[Sequence[VerticalCrs], FROZEN]
 
 
 class TileIndex(NamedTuple):
@@ -39,11 +43,13 @@ class Outline(Model):
         polygons: One, or several for a tile in separate parts.
     """
 
-    crs: HorizontalCrs
-    polygons: Annotated[Sequence[Polygon], FROZEN]
+    crs: CrsField
+    polygons: Accepts[
+        Annotated[Sequence[Polygon], FROZEN], Sequence[Sequence[Sequence[Sequence[float]]]]
+    ]
 
     @classmethod
-    def through(cls, crs: int | str | None, corners: Sequence[tuple[float, float]]) -> "Outline":
+    def through(cls, crs: CrsLike | None, corners: Sequence[tuple[float, float]]) -> "Outline":
         """Join the corners of a convex shape, anticlockwise as GML wants an outer ring."""
         (x0, y0), (x1, y1), (x2, y2) = corners[:3]
         is_clockwise = (x1 - x0) * (y2 - y1) < (y1 - y0) * (x2 - x1)
@@ -68,8 +74,8 @@ class Tile(Model):
     file: Text | None = None
     record: Text | None = None
     record_id: Text | None = None
-    index: TileIndex | None = None
-    extent: Bounds | None = None
+    index: Accepts[TileIndex | None, Sequence[int] | None] = default(None)
+    extent: BoundsField = default(None)
     outline: Outline | None = None
 
 
@@ -88,9 +94,9 @@ class Collection(Model):
     metadata: Metadata = Field(default_factory=Metadata)
     scheme: Scheme | None = None
     tiles: Annotated[Sequence[Tile], FROZEN] = ()
-    extent: Bounds | None = None
-    horizontal_crss: Annotated[Sequence[HorizontalCrs], FROZEN] = ()
-    vertical_crss: Annotated[Sequence[VerticalCrs], FROZEN] = ()
+    extent: BoundsField = default(None)
+    horizontal_crss: Accepts[_Horizontals, Sequence[CrsLike | None]] = default(())
+    vertical_crss: Accepts[_Verticals, Sequence[VerticalCrsLike]] = default(())
 
 
 def marking_of_all(markings: Iterable[Marking]) -> Marking:

@@ -1,20 +1,22 @@
 """Coverages: a domain, the fields of its range, and metadata."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, cast
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.model import constraints
+from esm_model.model.accepts import Accepts, default
 from esm_model.model.base import FROZEN, Model, Name, Text, require
+from esm_model.model.crs import CrsLike
 from esm_model.model.fields import ElevationField, RangeField
 from esm_model.model.grid import OtherDomain, RectifiedGrid
 from esm_model.model.metadata import Fragment, Metadata
 from esm_model.model.numbers import Numbers
 from esm_model.model.points import PointKind, Points, point_findings, unfit_values
-from esm_model.model.vertical import UserVerticalCrs
+from esm_model.model.vertical import VerticalCrsLike
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -36,6 +38,8 @@ _TaggedDomain = Annotated[
     | Annotated[OtherDomain, Tag("other")],
     Discriminator(_domain_tag),
 ]
+
+_Values = Accepts[Annotated[Sequence[Numbers], FROZEN], Sequence["ArrayLike"]]
 
 
 class DataFile(Model):
@@ -69,15 +73,26 @@ class BaseCoverage(Model):
     data: DataFile | None = None
     metadata: Metadata = Field(default_factory=Metadata)
     carried: Annotated[Sequence[Fragment], FROZEN] = ()
-    values: Annotated[Sequence[Numbers], FROZEN] = ()
+    values: _Values = default(())
+
+    def _repr_html_(self) -> str:
+        from esm_model.model.display import as_html
+
+        return as_html(cast("AnyCoverage", self))
 
 
 class GridCoverage(BaseCoverage):
-    """An ESM grid coverage. It cannot be constructed in a state that breaks ESM."""
+    """An ESM grid coverage. It cannot be constructed in a state that breaks ESM.
+
+    Attributes:
+        grid: Where the cells are.
+        fields: What each band holds. Most coverages have one.
+    """
 
     type: Literal["GridCoverage"] = "GridCoverage"
     grid: RectifiedGrid
     fields: Annotated[Sequence[ElevationField], FROZEN]
+    values: _Values = default(())
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -98,11 +113,17 @@ class GridCoverage(BaseCoverage):
 
 
 class PointCoverage(BaseCoverage):
-    """ESM heights at scattered points. It cannot be constructed in a state that breaks ESM."""
+    """ESM heights at scattered points. It cannot be constructed in a state that breaks ESM.
+
+    Attributes:
+        points: Where the heights are.
+        fields: What each list of `values` holds.
+    """
 
     type: Literal["PointCoverage"] = "PointCoverage"
     points: Points
     fields: Annotated[Sequence[ElevationField], FROZEN]
+    values: _Values = default(())
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -118,8 +139,8 @@ class PointCoverage(BaseCoverage):
         x: "ArrayLike",
         y: "ArrayLike",
         heights: "ArrayLike",
-        crs: int | str,
-        vertical_crs: int | str | UserVerticalCrs,
+        crs: CrsLike,
+        vertical_crs: VerticalCrsLike,
         kind: PointKind = "multi-point",
     ) -> Self:
         """Build a coverage of one field. Nothing is rounded.
@@ -155,11 +176,17 @@ class PointCoverage(BaseCoverage):
 
 
 class Coverage(BaseCoverage):
-    """Any GMLCOV coverage, as a file states it: imagery, a national CRS, no vertical datum."""
+    """Any GMLCOV coverage, as a file states it: imagery, a national CRS, no vertical datum.
+
+    Attributes:
+        domain: Where the values are: a grid, points, or something that is only described.
+        fields: What each band holds.
+    """
 
     type: Literal["Coverage"] = "Coverage"
     domain: _TaggedDomain
     fields: Annotated[Sequence[RangeField], FROZEN] = ()
+    values: _Values = default(())
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -2,10 +2,11 @@
 
 import functools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol
 
 from pydantic import BeforeValidator
 
+from esm_model.model.accepts import Accepts
 from esm_model.model.base import Text
 from esm_model.model.crs_names import WGS84, parse_crs_name
 from esm_model.model.units import unit_code
@@ -132,7 +133,19 @@ def crs_label(crs: int | str | None) -> str | None:
     return f"EPSG:{crs}" if isinstance(crs, int) else crs
 
 
-def _horizontal(value: object) -> object:
+class CrsObject(Protocol):
+    """A `pyproj.CRS` or a `rasterio.crs.CRS`."""
+
+    def to_epsg(self) -> int | None:
+        """Return its EPSG code, if it has one."""
+
+
+CrsLike = int | str | CrsObject
+"""An EPSG code as a number, as `EPSG:4326` or as a URI; or a CRS of pyproj or rasterio."""
+
+
+def as_horizontal(value: Any) -> Any:
+    """Return the EPSG code that any spelling of a horizontal CRS stands for, or else the value."""
     if isinstance(value, bool):
         raise ValueError("expected an EPSG code, not true or false")
     if isinstance(value, str) and (name := parse_crs_name(value)) and not name.vertical:
@@ -142,8 +155,10 @@ def _horizontal(value: object) -> object:
     return value
 
 
-HorizontalCrs = Annotated[int | Text | None, BeforeValidator(_horizontal)]
+HorizontalCrs = Annotated[int | Text | None, BeforeValidator(as_horizontal)]
 """An EPSG code; or, as other producers' files have, a name without a code, or nothing."""
+
+CrsField = Accepts[HorizontalCrs, CrsLike | None]
 
 
 @functools.lru_cache(maxsize=128)

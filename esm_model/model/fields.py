@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from esm_model.model import constraints
+from esm_model.model.accepts import Accepts, default
 from esm_model.model.base import FROZEN, Finite, Model, Name, Sample, Text, require
 from esm_model.model.samples import (
     AnySampleType,
@@ -18,7 +19,7 @@ from esm_model.model.samples import (
     type_bits,
 )
 from esm_model.model.units import unit_code
-from esm_model.model.vertical import VerticalCrs, is_depth
+from esm_model.model.vertical import VerticalCrs, VerticalCrsLike, is_depth
 
 NIL_REASONS = "http://www.opengis.net/def/nil/OGC/0/"
 _OGC_REASONS = (
@@ -47,6 +48,12 @@ def reason_uri(reason: str) -> str:
 
 Reason = Annotated[Text, AfterValidator(_short_reason)]
 Unit = Literal["m", "cm", "mm"]
+UnitLike = Literal[
+    Unit,
+    "metre", "metres", "meter", "meters",
+    "centimetre", "centimetres", "centimeter", "centimeters",
+    "millimetre", "millimetres", "millimeter", "millimeters",
+]  # fmt: skip
 _UNIT = BeforeValidator(lambda unit: unit_code(unit) if isinstance(unit, str) else unit)
 
 
@@ -84,8 +91,8 @@ class RangeField(Model):
     name: Name
     description: Text | None = None
     definition: Text | None = None
-    vertical_crs: VerticalCrs | None = None
-    unit: Annotated[Text | None, _UNIT] = None
+    vertical_crs: Accepts[VerticalCrs | None, VerticalCrsLike | None] = default(None)
+    unit: Accepts[Annotated[Text | None, _UNIT], str | None] = default(None)
     sample_type: AnySampleType | None = None
     precision: Annotated[int, Field(ge=1, le=64)] | None = None
     void: Sample | None = None
@@ -140,14 +147,19 @@ class RangeField(Model):
 class ElevationField(RangeField):
     """One surface of an ESM coverage: heights, or depths if the vertical CRS says so.
 
-    The attributes are those of `RangeField`, within ESM's limits. Four-byte integers default to
-    a precision of 23 bits in centimetres and 25 in millimetres, or more if a void needs it.
-    A `sample_type` of None describes data whose type is not known.
+    Attributes:
+        vertical_crs: One of ESM's six, by EPSG code or by a name such as `EGM2008`, or a
+            `UserVerticalCrs`.
+        unit: The unit of the stored values: `m`, `cm` or `mm`.
+        sample_type: `int16`, `uint16`, `int32`, `uint32` or `float32`. None describes data whose
+            type is not known.
+        precision: How many of the type's bits are in use. Four-byte integers default to 23 in
+            centimetres and 25 in millimetres, or more if a void needs it.
     """
 
     name: Name = "Elevation"
-    vertical_crs: VerticalCrs
-    unit: Annotated[Unit, _UNIT] = "m"
+    vertical_crs: Accepts[VerticalCrs, VerticalCrsLike]
+    unit: Accepts[Annotated[Unit, _UNIT], UnitLike] = default("m")
     sample_type: SampleType | None = "int16"
 
     @model_validator(mode="before")

@@ -8,8 +8,9 @@ from pydantic import model_validator
 
 from esm_model.errors import UsageError
 from esm_model.model import constraints
+from esm_model.model.accepts import Accepts, default
 from esm_model.model.base import FROZEN, Count, Finite, Model, Text, require
-from esm_model.model.crs import HorizontalCrs, horizontal_facts
+from esm_model.model.crs import CrsField, CrsLike, as_horizontal, horizontal_facts
 
 CellGeometry = Literal["point", "area"]
 DomainKind = Literal[
@@ -41,6 +42,9 @@ class Bounds(NamedTuple):
         return cls(min(xs), min(ys), max(xs), max(ys))
 
 
+BoundsField = Accepts[Bounds | None, Sequence[float] | None]
+
+
 class RectifiedGrid(Model):
     """A regular grid, which may be rotated or south-up.
 
@@ -57,7 +61,7 @@ class RectifiedGrid(Model):
     """
 
     kind: Literal["rectified-grid"] = "rectified-grid"
-    crs: HorizontalCrs
+    crs: CrsField
     width: Count
     height: Count
     origin: XY
@@ -82,10 +86,10 @@ class RectifiedGrid(Model):
     def from_origin(
         cls,
         *,
-        crs: int | str | None,
+        crs: CrsLike | None,
         x: float,
         y: float,
-        spacing: float | tuple[float, float],
+        spacing: float | Sequence[float],
         width: int,
         height: int,
         cell_geometry: CellGeometry = "point",
@@ -94,7 +98,10 @@ class RectifiedGrid(Model):
 
         `spacing` is positive: one number, or the pair (x, y).
         """
-        dx, dy = spacing if isinstance(spacing, Sequence) else (spacing, spacing)
+        steps = spacing if isinstance(spacing, Sequence) else (spacing, spacing)
+        if len(steps) != 2:
+            raise UsageError(f"spacing is one number or the pair (x, y), not {spacing}")
+        dx, dy = steps
         if not (dx > 0 and dy > 0):
             raise UsageError(f"spacing must be positive, not {spacing}; rows run southwards")
         return cls(
@@ -111,7 +118,7 @@ class RectifiedGrid(Model):
     def from_bounds(
         cls,
         *,
-        crs: int | str | None,
+        crs: CrsLike | None,
         west: float,
         south: float,
         east: float,
@@ -126,7 +133,7 @@ class RectifiedGrid(Model):
         `area` it runs along the outer cell edges, as rasterio's `bounds` do. The two differ by
         half a cell, so there is no default. A geographic box may cross the antimeridian.
         """
-        facts = horizontal_facts(crs)
+        facts = horizontal_facts(as_horizontal(crs))
         if east < west and facts and facts.kind == "geographic":
             east += 360
         is_area = cell_geometry == "area"
@@ -152,7 +159,7 @@ class RectifiedGrid(Model):
         cls,
         geotransform: Sequence[float],
         *,
-        crs: int | str | None,
+        crs: CrsLike | None,
         width: int,
         height: int,
         cell_geometry: CellGeometry = "point",
@@ -176,7 +183,7 @@ class RectifiedGrid(Model):
         cls,
         transform: Iterable[float],
         *,
-        crs: int | str | None,
+        crs: CrsLike | None,
         width: int,
         height: int,
         cell_geometry: CellGeometry = "point",
@@ -244,7 +251,7 @@ class OtherDomain(Model):
     """
 
     kind: DomainKind
-    crs: HorizontalCrs = None
+    crs: CrsField = default(None)
     width: Count | None = None
     height: Count | None = None
     count: int | None = None

@@ -4,11 +4,12 @@ import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from esm_model.findings import Finding
+from esm_model.model.accepts import Accepts, default
 from esm_model.model.base import FROZEN, Finite, Model, Text
 from esm_model.model.marking import Classification, Marking, parse_classification
 
@@ -47,8 +48,15 @@ def _country(value: str) -> str:
 
 
 Date = Annotated[datetime.date | None, BeforeValidator(_date)]
+DateField = Accepts[Date, datetime.date | str | None]
 Texts = Annotated[Sequence[Text], BeforeValidator(_one_or_many), FROZEN]
 Metres = Annotated[Finite, Field(ge=0)]
+_Level = Annotated[Classification | None, BeforeValidator(_level)]
+_LevelLike = Literal[
+    Classification, "top secret", "top_secret", "top-secret",
+    "UNCLASSIFIED", "RESTRICTED", "CONFIDENTIAL", "SECRET", "TOP SECRET", "TOP_SECRET",
+    "Unclassified", "Restricted", "Confidential", "Secret", "Top Secret",
+]  # fmt: skip
 
 
 class Fragment(Model):
@@ -103,9 +111,9 @@ class Metadata(Model):
     keywords: Texts = ()
     language: Annotated[str, Field(pattern="^[a-z]{3}$")] = "eng"
     organisation: Text | None = None
-    created: Date = None
-    published: Date = None
-    revised: Date = None
+    created: DateField = default(None)
+    published: DateField = default(None)
+    revised: DateField = default(None)
     edition: Text | None = None
     lineage: Text | None = None
 
@@ -119,7 +127,7 @@ class Metadata(Model):
     vertical_accuracy_m: Metres | None = None
     completeness_percent: Annotated[Finite, Field(ge=0, le=100)] | None = None
 
-    classification: Annotated[Classification | None, BeforeValidator(_level)] = None
+    classification: Accepts[_Level, _LevelLike | None] = default(None)
     classification_country: Text | None = None
     releasable_to: Annotated[
         Sequence[Annotated[Text, AfterValidator(_country)]], BeforeValidator(_countries), FROZEN

@@ -9,6 +9,7 @@ from pydantic import GetJsonSchemaHandler
 from pydantic_core import core_schema
 
 from esm_model.errors import UsageError
+from esm_model.model.accepts import Accepts
 
 if TYPE_CHECKING:
     import numpy as np
@@ -104,3 +105,6 @@ class Numbers(Sequence[float]):
     @classmethod
     def __get_pydantic_json_schema__(cls, _: object, __: GetJsonSchemaHandler) -> dict[str, Any]:
         return {"type": "array", "items": {"anyOf": [{"type": "number"}, {"enum": [*_SPECIAL]}]}}
+
+
+NumbersField = Accepts[Numbers, "ArrayLike"]

@@ -1,19 +1,23 @@
 """Scattered points as a domain, and ESM's constraints on them and on values held inline."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import model_validator
 
 from esm_model.findings import Finding
 from esm_model.model import constraints
+from esm_model.model.accepts import Accepts, default
 from esm_model.model.base import Model
-from esm_model.model.crs import HorizontalCrs
+from esm_model.model.crs import CrsField
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds
-from esm_model.model.numbers import Numbers
+from esm_model.model.numbers import Numbers, NumbersField
 from esm_model.model.samples import format_number
-from esm_model.model.vertical import VerticalCrs
+from esm_model.model.vertical import VerticalCrs, VerticalCrsLike
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 PointKind = Literal["multi-point", "point-set"]
 
@@ -33,11 +37,11 @@ class Points(Model):
     """
 
     kind: PointKind = "multi-point"
-    crs: HorizontalCrs
-    x: Numbers
-    y: Numbers
-    z: Numbers | None = None
-    z_crs: VerticalCrs | None = None
+    crs: CrsField
+    x: NumbersField
+    y: NumbersField
+    z: Accepts[Numbers | None, "ArrayLike | None"] = default(None)
+    z_crs: Accepts[VerticalCrs | None, VerticalCrsLike | None] = default(None)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

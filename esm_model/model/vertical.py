@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, model_validator
 
 from esm_model.errors import UsageError
 from esm_model.model.base import Model, Text, squash
-from esm_model.model.crs import vertical_facts
+from esm_model.model.crs import CrsLike, vertical_facts
 from esm_model.model.crs_names import parse_crs_name
 
 ESM_VERTICAL_CRS = {
@@ -78,6 +78,10 @@ def parse_vertical_crs(text: str) -> int | None:
 
 
 def _vertical(value: object) -> object:
+    if to_epsg := getattr(value, "to_epsg", None):
+        if (found := to_epsg()) is None:
+            raise ValueError("the CRS has no EPSG code; describe it as a UserVerticalCrs")
+        return found
     if not isinstance(value, str):
         return value
     if (code := parse_vertical_crs(value)) is None:
@@ -87,6 +91,9 @@ def _vertical(value: object) -> object:
 
 
 VerticalCrs = Annotated[int | UserVerticalCrs, BeforeValidator(_vertical)]
+
+VerticalCrsLike = CrsLike | UserVerticalCrs
+"""Any spelling of a CRS, a name such as `EGM2008`, or a user-defined datum."""
 
 
 def is_depth(crs: int | UserVerticalCrs | None) -> bool:

@@ -10,7 +10,7 @@ import jinja2
 
 from codegen import spelling
 from codegen.config import CodegenError, Package
-from codegen.model import Class, Model, Simple
+from codegen.model import Class, Model
 
 
 def render(model: Model) -> dict[str, str]:
@@ -77,9 +77,6 @@ def _module_context(classes: list[Class]) -> dict[str, object]:
             ],
         ),
         "imports": sorted(set(map(spelling.package_of, used)) - {"xs"}),
-        "uses_decimal": any(
-            isinstance(f.type, Simple) and "decimal" in f.type.types for f in fields
-        ),
     }
 
 

@@ -2,7 +2,8 @@
 
 from codegen.model import UNBOUNDED, Class, Field, Simple, Substitutes
 
-_PYTHON_TYPES = {"boolean": "bool", "decimal": "Decimal", "double": "float", "float": "float"}
+# A schema can name a class `Decimal`, as ISO 19139 does, so Python's is never spelt bare.
+_PYTHON_TYPES = {"boolean": "bool", "decimal": "xs.Decimal", "double": "float", "float": "float"}
 _INTEGERS = ("integer", "int", "long", "short", "byte")
 
 

@@ -9,6 +9,7 @@ each class would take most of the time of an import.
 from __future__ import annotations
 
 import dataclasses
+import decimal
 from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, dataclass_transform
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 else:
     Open = object  # the only type that xsdata allows for open content
 
+Decimal = decimal.Decimal
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"
 _MISSING: Any = dataclasses.MISSING
 Occurs = tuple[int, int | None]
@@ -142,6 +144,10 @@ class _Dataclass:
     """Makes a dataclass of each subclass."""
 
     __xsd__: ClassVar[Description] = Description("", "", False, True, ())
+    __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
+    Meta: ClassVar[SimpleNamespace]
+    _required: ClassVar[set[str]]
+    _factories: ClassVar[list[tuple[str, Any]]]
 
     def __init_subclass__(
         cls,
@@ -168,7 +174,7 @@ class _Dataclass:
                 (each.name, each.default_factory) for each in fields if each.default_factory is not _MISSING
             ]
 
-    def __init__(self, **values: Any) -> None:
+    def __init__(self, /, **values: Any) -> None:
         names = values.keys()
         if not (names >= self._required and names <= self.__dataclass_fields__.keys()):
             faults = [f"needs {name}=" for name in sorted(self._required - names)]

@@ -68,7 +68,7 @@ def resolve(reference: str) -> Any:
 
 def options(references: tuple[str, ...]) -> dict[str, str]:
     """Return a reference for each element, by `{namespace}name`, that classes and groups admit."""
-    found = {}
+    found: dict[str, str] = {}
     for reference in references:
         package, _, name = reference.partition(".")
         index = _index(package)
@@ -90,4 +90,5 @@ def find(name: str, *, is_type: bool = False) -> Any:
 
 
 def _index(package: str) -> Index:
-    return importlib.import_module(f"esm_bindings.{package}")._index
+    index: Index = importlib.import_module(f"esm_bindings.{package}")._index
+    return index

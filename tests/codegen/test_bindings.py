@@ -4,6 +4,7 @@ import dataclasses
 import re
 import subprocess
 import sys
+import typing
 
 import pytest
 from xsdata.formats.dataclass.context import XmlContext
@@ -11,8 +12,10 @@ from xsdata.formats.dataclass.parsers import XmlParser
 from xsdata.formats.dataclass.parsers.config import ParserConfig
 from xsdata.formats.dataclass.serializers import XmlSerializer
 
+import esm_model as esm
 from codegen.__main__ import main
-from esm_bindings import gmd, gml32, gmljp2_21
+from esm_bindings import gmd, gmi, gml32, gmljp2_21
+from tests import alps
 from tests.reference import ROOT, XSD, needs_reference
 from tests.xml.samples import CITATION, COLLECTION, GRID, outline, packages
 
@@ -99,3 +102,21 @@ def test_stock_xsdata_reads_and_writes_them(text, cls):
     strict = ParserConfig(fail_on_unknown_attributes=True, fail_on_converter_warnings=True)
     obj = XmlParser(config=strict).from_string(text, cls)
     assert outline(XmlSerializer().render(obj).encode()) == outline(text)
+
+
+def test_stock_xsdata_reads_and_writes_a_whole_record():
+    classes()
+    record = esm.to_dmf(alps.COVERAGE, alps.PRODUCER, findings=[])
+    assert b"<gco:Decimal>" in record
+    strict = ParserConfig(fail_on_converter_warnings=True)
+    obj = XmlParser(config=strict).from_bytes(record, gmi.MI_Metadata)
+    assert outline(XmlSerializer().render(obj).encode()) == outline(record)
+
+
+def test_every_annotation_means_what_it_says():
+    """A class or a field named like a type that its module uses would hide that type."""
+    for cls in classes():
+        hints = typing.get_type_hints(cls)
+        for field in dataclasses.fields(cls):
+            if field.metadata["xsd"].types == ("decimal",):
+                assert "decimal.Decimal" in str(hints[field.name]), (cls, field.name)

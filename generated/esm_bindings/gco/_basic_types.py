@@ -3,8 +3,6 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
-
 from esm_bindings import _core as xs
 from esm_bindings import gco, gml32, xlink
 
@@ -94,13 +92,13 @@ class Date_PropertyType(xs.Binding, type="gco:Date_PropertyType", rules=("(date 
 class Decimal(xs.Binding, element="gco:Decimal"):
     """The element `gco:Decimal`."""
 
-    value: Decimal | None = xs.text("decimal")
+    value: xs.Decimal | None = xs.text("decimal")
 
 
 class Decimal_PropertyType(xs.Binding, type="gco:Decimal_PropertyType"):
     """The type `gco:Decimal_PropertyType`."""
 
-    decimal: Decimal | None = xs.element("gco:Decimal", "decimal", default=None)
+    decimal: xs.Decimal | None = xs.element("gco:Decimal", "decimal", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
@@ -232,7 +230,7 @@ class Number_PropertyType(xs.Binding, type="gco:Number_PropertyType", rules=("(r
     """The type `gco:Number_PropertyType`."""
 
     real: float | None = xs.element("gco:Real", "double", default=None)
-    decimal: Decimal | None = xs.element("gco:Decimal", "decimal", default=None)
+    decimal: xs.Decimal | None = xs.element("gco:Decimal", "decimal", default=None)
     integer: int | None = xs.element("gco:Integer", "integer", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 

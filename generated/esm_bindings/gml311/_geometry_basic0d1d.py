@@ -3,8 +3,6 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
-
 from esm_bindings import _core as xs
 from esm_bindings import gml311, xlink
 
@@ -72,9 +70,9 @@ class AbstractRingType(AbstractGeometryType, type="gml311:AbstractRingType"):
 class CoordType(xs.Binding, type="gml311:CoordType"):
     """The type `gml311:CoordType`."""
 
-    x: Decimal | None = xs.element("gml311:X", "decimal")
-    y: Decimal | None = xs.element("gml311:Y", "decimal", default=None)
-    z: Decimal | None = xs.element("gml311:Z", "decimal", default=None)
+    x: xs.Decimal | None = xs.element("gml311:X", "decimal")
+    y: xs.Decimal | None = xs.element("gml311:Y", "decimal", default=None)
+    z: xs.Decimal | None = xs.element("gml311:Z", "decimal", default=None)
 
 
 class Coord(CoordType, element="gml311:coord"):

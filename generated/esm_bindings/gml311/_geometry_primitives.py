@@ -3,8 +3,6 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
-
 from esm_bindings import _core as xs
 from esm_bindings import gml311, xlink
 
@@ -294,7 +292,7 @@ class ClothoidType(AbstractCurveSegmentType, type="gml311:ClothoidType"):
     """The type `gml311:ClothoidType`."""
 
     ref_location: gml311.ClothoidRefLocation | None = xs.element("gml311:refLocation", "gml311.ClothoidRefLocation")
-    scale_factor: Decimal | None = xs.element("gml311:scaleFactor", "decimal")
+    scale_factor: xs.Decimal | None = xs.element("gml311:scaleFactor", "decimal")
     start_parameter: float | None = xs.element("gml311:startParameter", "double")
     end_parameter: float | None = xs.element("gml311:endParameter", "double")
 

@@ -3,8 +3,6 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
-
 from esm_bindings import _core as xs
 from esm_bindings import gml311
 
@@ -24,11 +22,11 @@ class DMSAngleType(xs.Binding, type="gml311:DMSAngleType", rules=("(decimal_minu
     """The type `gml311:DMSAngleType`."""
 
     degrees: gml311.Degrees | None = xs.element("gml311:degrees", "gml311.Degrees")
-    decimal_minutes: Decimal | None = xs.element(
+    decimal_minutes: xs.Decimal | None = xs.element(
         "gml311:decimalMinutes", "decimal", min_inclusive="0.00", max_exclusive="60.00", default=None
     )
     minutes: int | None = xs.element("gml311:minutes", "nonNegativeInteger", max_inclusive="59", default=None)
-    seconds: Decimal | None = xs.element(
+    seconds: xs.Decimal | None = xs.element(
         "gml311:seconds", "decimal", min_inclusive="0.00", max_exclusive="60.00", default=None
     )
 
@@ -44,7 +42,7 @@ class DmsAngleValue(DMSAngleType, element="gml311:dmsAngleValue"):
 class DecimalMinutes(xs.Binding, element="gml311:decimalMinutes"):
     """The element `gml311:decimalMinutes`."""
 
-    value: Decimal | None = xs.text("decimal", min_inclusive="0.00", max_exclusive="60.00")
+    value: xs.Decimal | None = xs.text("decimal", min_inclusive="0.00", max_exclusive="60.00")
 
 
 class DegreesType(xs.Binding, type="gml311:DegreesType"):
@@ -67,4 +65,4 @@ class Minutes(xs.Binding, element="gml311:minutes"):
 class Seconds(xs.Binding, element="gml311:seconds"):
     """The element `gml311:seconds`."""
 
-    value: Decimal | None = xs.text("decimal", min_inclusive="0.00", max_exclusive="60.00")
+    value: xs.Decimal | None = xs.text("decimal", min_inclusive="0.00", max_exclusive="60.00")

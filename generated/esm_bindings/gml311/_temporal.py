@@ -3,8 +3,6 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
-
 from esm_bindings import _core as xs
 from esm_bindings import gml311, xlink
 
@@ -89,7 +87,7 @@ class TimeInstantPropertyType(xlink.SimpleLink, type="gml311:TimeInstantProperty
 class TimeIntervalLengthType(xs.Binding, type="gml311:TimeIntervalLengthType"):
     """The type `gml311:TimeIntervalLengthType`."""
 
-    value: Decimal | None = xs.text("decimal")
+    value: xs.Decimal | None = xs.text("decimal")
     unit: str | None = xs.attribute("unit", "token")
     radix: int | None = xs.attribute("radix", "positiveInteger", default=None)
     factor: int | None = xs.attribute("factor", "integer", default=None)

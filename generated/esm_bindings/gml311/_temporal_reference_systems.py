@@ -3,8 +3,6 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
-
 from esm_bindings import _core as xs
 from esm_bindings import gml311, xlink
 
@@ -86,7 +84,7 @@ class TimeCalendarEraType(gml311.DefinitionType, type="gml311:TimeCalendarEraTyp
 
     reference_event: gml311.StringOrRefType | None = xs.element("gml311:referenceEvent", "gml311.StringOrRefType")
     reference_date: str | None = xs.element("gml311:referenceDate", "date", if_empty="0001-01-01", default=None)
-    julian_reference: Decimal | None = xs.element("gml311:julianReference", "decimal")
+    julian_reference: xs.Decimal | None = xs.element("gml311:julianReference", "decimal")
     epoch_of_use: gml311.TimePeriodPropertyType | None = xs.element(
         "gml311:epochOfUse", "gml311.TimePeriodPropertyType"
     )

@@ -3,8 +3,6 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
-
 from esm_bindings import _core as xs
 from esm_bindings import gml32, xlink
 
@@ -93,11 +91,11 @@ class DMSAngleType(xs.Binding, type="gml32:DMSAngleType", rules=("(decimal_minut
     """The type `gml32:DMSAngleType`."""
 
     degrees: gml32.Degrees | None = xs.element("gml32:degrees", "gml32.Degrees")
-    decimal_minutes: Decimal | None = xs.element(
+    decimal_minutes: xs.Decimal | None = xs.element(
         "gml32:decimalMinutes", "decimal", min_inclusive="0.00", max_exclusive="60.00", default=None
     )
     minutes: int | None = xs.element("gml32:minutes", "nonNegativeInteger", max_inclusive="59", default=None)
-    seconds: Decimal | None = xs.element(
+    seconds: xs.Decimal | None = xs.element(
         "gml32:seconds", "decimal", min_inclusive="0.00", max_exclusive="60.00", default=None
     )
 
@@ -113,7 +111,7 @@ class DmsAngleValue(DMSAngleType, element="gml32:dmsAngleValue"):
 class DecimalMinutes(xs.Binding, element="gml32:decimalMinutes"):
     """The element `gml32:decimalMinutes`."""
 
-    value: Decimal | None = xs.text("decimal", min_inclusive="0.00", max_exclusive="60.00")
+    value: xs.Decimal | None = xs.text("decimal", min_inclusive="0.00", max_exclusive="60.00")
 
 
 class DefinitionProxyType(gml32.DefinitionType, type="gml32:DefinitionProxyType"):
@@ -343,7 +341,7 @@ class OperationRef(OperationPropertyType, element="gml32:operationRef"):
 class Seconds(xs.Binding, element="gml32:seconds"):
     """The element `gml32:seconds`."""
 
-    value: Decimal | None = xs.text("decimal", min_inclusive="0.00", max_exclusive="60.00")
+    value: xs.Decimal | None = xs.text("decimal", min_inclusive="0.00", max_exclusive="60.00")
 
 
 class StringOrRefType(xlink.SimpleLink, type="gml32:StringOrRefType"):

@@ -3,8 +3,6 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
-
 from esm_bindings import _core as xs
 from esm_bindings import gml32, xlink
 
@@ -320,7 +318,7 @@ class ClothoidType(AbstractCurveSegmentType, type="gml32:ClothoidType"):
     """The type `gml32:ClothoidType`."""
 
     ref_location: gml32.ClothoidRefLocation | None = xs.element("gml32:refLocation", "gml32.ClothoidRefLocation")
-    scale_factor: Decimal | None = xs.element("gml32:scaleFactor", "decimal")
+    scale_factor: xs.Decimal | None = xs.element("gml32:scaleFactor", "decimal")
     start_parameter: float | None = xs.element("gml32:startParameter", "double")
     end_parameter: float | None = xs.element("gml32:endParameter", "double")
     interpolation: str | None = xs.attribute(

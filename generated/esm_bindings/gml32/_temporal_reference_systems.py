@@ -3,8 +3,6 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
-
 from esm_bindings import _core as xs
 from esm_bindings import gml32, xlink
 
@@ -25,7 +23,7 @@ class TimeCalendarEraType(gml32.DefinitionType, type="gml32:TimeCalendarEraType"
 
     reference_event: gml32.StringOrRefType | None = xs.element("gml32:referenceEvent", "gml32.StringOrRefType")
     reference_date: str | None = xs.element("gml32:referenceDate", "date gYearMonth gYear")
-    julian_reference: Decimal | None = xs.element("gml32:julianReference", "decimal")
+    julian_reference: xs.Decimal | None = xs.element("gml32:julianReference", "decimal")
     epoch_of_use: gml32.TimePeriodPropertyType | None = xs.element("gml32:epochOfUse", "gml32.TimePeriodPropertyType")
 
 

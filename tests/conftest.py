@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 from lxml import etree
 
+from tests.official import XSD, require_schemas
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -37,6 +39,13 @@ def _loopback_only(monkeypatch):
 def _stock_xml_parser():
     """Importing OWSLib replaces lxml's default parser with one that drops comments."""
     etree.set_default_parser()
+
+
+@pytest.fixture
+def official_schemas(monkeypatch):
+    """Point the product at the official schemas, which it only reads."""
+    require_schemas()
+    monkeypatch.setenv("ESM_SCHEMAS", str(XSD))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,16 +1,21 @@
-"""The reference data beside the checkout: official schemas, other producers' files, answers."""
+"""The reference data beside the checkout: official schemas, other producers' files, answers.
+
+Without it, the schemas come from the cache that `esm schemas install` fills.
+"""
 
 import functools
-import importlib.util
 import json
 from pathlib import Path
 
 import pytest
 
+from tests.official import XSD as XSD
+from tests.official import needs_schemas as needs_schemas
+from tests.official import xsd_errors as xsd_errors
+
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 CORPUS = SHARED / "corpus"
-XSD = SHARED / "xsd"
 ABSENT = "needs the reference data in ../shared"
 
 needs_reference = pytest.mark.skipif(not CORPUS.is_dir(), reason=ABSENT)
@@ -33,18 +38,3 @@ def _answers():
 def expected(path):
     """The known right answers for a corpus file."""
     return _answers().get(path.relative_to(CORPUS).as_posix(), {})
-
-
-@functools.cache
-def _xsdcheck():
-    spec = importlib.util.spec_from_file_location("xsdcheck", SHARED / "tools" / "xsdcheck.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-def xsd_errors(xml):
-    """What libxml2 finds wrong with a document, through a checker that shares no code with us."""
-    if not XSD.is_dir():
-        pytest.skip(ABSENT)
-    return _xsdcheck().errors(xml)

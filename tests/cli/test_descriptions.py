@@ -11,7 +11,15 @@ from owslib.iso import MD_Metadata
 import esm_model as esm
 from tests import alps
 from tests.gdal import gdal_place, jp2_with
-from tests.reference import CORPUS, SHARED, XSD, expected, needs_reference, xsd_errors
+from tests.reference import (
+    CORPUS,
+    SHARED,
+    XSD,
+    expected,
+    needs_reference,
+    needs_schemas,
+    xsd_errors,
+)
 
 REAL = [
     ("jp2/gdal_gmljp2_dtedsm_epsg_4326_axes.jp2", ["--vertical-crs", "5773"], 5773),
@@ -152,7 +160,7 @@ def test_other_coverages_convert_only_as_they_stand(cli):
     assert first("a.gml").grid == first(imagery).grid
 
 
-@needs_reference
+@needs_schemas
 def test_schemas_install(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("ESM_SCHEMAS", str(tmp_path / "cache"))
     (tmp_path / "empty").mkdir()

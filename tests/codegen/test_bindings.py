@@ -16,7 +16,7 @@ import esm_model as esm
 from codegen.__main__ import main
 from esm_bindings import gmd, gmi, gml32, gmljp2_21
 from tests import alps
-from tests.reference import ROOT, XSD, needs_reference
+from tests.reference import ROOT
 from tests.xml.samples import CITATION, COLLECTION, GRID, outline, packages
 
 
@@ -29,9 +29,8 @@ def classes():
     return [getattr(package, name) for package in packages() for name in package._index.classes]
 
 
-@needs_reference
-def test_they_are_what_the_generator_makes(monkeypatch, capsys):
-    monkeypatch.setenv("ESM_SCHEMAS", str(XSD))
+@pytest.mark.usefixtures("official_schemas")
+def test_they_are_what_the_generator_makes(capsys):
     assert main(["--check"]) == 0, capsys.readouterr().out
 
 

@@ -3,14 +3,13 @@ import pytest
 from esm_model.conformance.catalogue import rule_id, rules
 from esm_model.conformance.engine import validate
 from esm_model.conformance.registry import CHECKS, discover
-from esm_model.xml import schemas
 from tests.conformance.cases import all_cases
 
 
 @pytest.mark.parametrize("case", all_cases(), ids=lambda case: case.name)
-def test_a_fault_is_noticed_and_its_absence_passes(case, tmp_path):
-    if case.options.get("xsd") and not schemas.available():
-        pytest.skip("needs the schemas: esm schemas install")
+def test_a_fault_is_noticed_and_its_absence_passes(case, tmp_path, request):
+    if case.options.get("xsd"):
+        request.getfixturevalue("official_schemas")
     reports = []
     for name in ("sound", "broken"):
         (tmp_path / name).mkdir()

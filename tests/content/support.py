@@ -1,6 +1,5 @@
 """Small files of every kind that can be embedded, and ways to look at the results."""
 
-import functools
 import io
 import re
 
@@ -8,7 +7,7 @@ from lxml import etree
 from PIL import Image
 
 import esm_model as esm
-from tests import alps, reference
+from tests import alps, official
 from tests.boxes import box, walk
 
 VERSIONS = ["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1"]
@@ -21,6 +20,13 @@ MP4 = (
 )
 MPEG2 = b"\0\0\1\xba" + bytes(range(40))
 SUMMIT = {"type": "Point", "coordinates": (7.5, 46.75)}
+_ANNOTATIONS = (
+    official.GML_311,
+    (
+        "http://www.opengis.net/xima",
+        official.OGC + "gml/3.1.1/profiles/gmlJP2Profile/1.0.0/annotation/annotation.xsd",
+    ),
+)
 
 
 def picture(format="PNG", colour="#00ff00", size=(8, 4)):
@@ -64,33 +70,14 @@ def shapes(xml, *names):
     return [shape(e) for e in etree.fromstring(xml).iter(*(f"{{*}}{name}" for name in names))]
 
 
-@functools.cache
-def _schema(root_namespace, *more):
-    checker = reference._xsdcheck()
-    profile = "gml/3.1.1/profiles/gmlJP2Profile/1.0.0/annotation/annotation.xsd"
-    wanted = checker.GML_311 | checker.BY_ROOT_NAMESPACE.get(root_namespace, checker.GML_32)
-    wanted["http://www.opengis.net/xima"] = checker.OGC + profile
-    wanted |= {namespace: address for namespace, address in more if namespace not in wanted}
-    schema = etree.Element("schema", nsmap={None: "http://www.w3.org/2001/XMLSchema"})
-    for namespace, address in wanted.items():
-        etree.SubElement(schema, "import", namespace=namespace, schemaLocation=address)
-    parser = etree.XMLParser(no_network=True)
-    parser.resolvers.add(checker.Mirror())
-    return etree.XMLSchema(etree.fromstring(etree.tostring(schema), parser))
-
-
 def xsd_errors(xml):
     """What libxml2 finds, with OGC's annotation schema, which lacks only DGIWG's Video."""
-    reference.xsd_errors(b"<skip-without-the-schemas/>")
-    root = etree.fromstring(re.sub(rb"(?s)<xima:Video>.*?</xima:Video>", b"", xml))
-    schema = _schema(etree.QName(root).namespace)
-    return [] if schema.validate(root) else [error.message for error in schema.error_log]
+    xml = re.sub(rb"(?s)<xima:Video>.*?</xima:Video>", b"", xml)
+    return official.xsd_errors(xml, *_ANNOTATIONS)
 
 
 def xsd_errors_as_declared(xml):
     """What libxml2 finds, also with the OGC schemas that the document's root names."""
-    reference.xsd_errors(b"<skip-without-the-schemas/>")
     root = etree.fromstring(xml)
     words = root.get("{http://www.w3.org/2001/XMLSchema-instance}schemaLocation").split()
-    schema = _schema(etree.QName(root).namespace, *zip(words[::2], words[1::2], strict=True))
-    return [] if schema.validate(root) else [error.message for error in schema.error_log]
+    return official.xsd_errors(xml, *_ANNOTATIONS, *zip(words[::2], words[1::2], strict=True))

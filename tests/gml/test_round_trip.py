@@ -10,7 +10,7 @@ import esm_model as esm
 from esm_model.gml.write.writer import box_labels, write_gml
 from tests import alps
 from tests.gdal import gdal_place
-from tests.reference import SHARED, needs_reference, xsd_errors
+from tests.reference import SHARED, needs_reference, needs_schemas, xsd_errors
 from tests.strategies import coverages
 
 forms = pytest.mark.parametrize("form", alps.FORMS)
@@ -36,7 +36,7 @@ def test_the_labels_that_are_kept_free_are_those_written(form, datum):
     assert box_labels([coverage], form) == set(write_gml([coverage], form, []).boxes)
 
 
-@needs_reference
+@needs_schemas
 @forms
 @settings(max_examples=20)
 @given(data=st.data())

@@ -12,7 +12,7 @@ from esm_model.errors import SetupError
 from esm_model.xml import parse, schemas
 from esm_model.xml.schemas import Store, store, xsd_findings
 from esm_model.xml.schemas.validation import compile_schemas
-from tests.reference import ROOT, XSD, corpus, needs_reference, xsd_errors
+from tests.reference import ROOT, XSD, corpus, needs_schemas, xsd_errors
 from tests.xml.samples import COLLECTION, GRID
 
 SCHEMA = '<schema xmlns="http://www.w3.org/2001/XMLSchema" %s</schema>'
@@ -138,7 +138,7 @@ def test_without_schemas_validation_never_passes(tmp_path, monkeypatch):
         xsd_findings(etree.XML(GRID))
 
 
-@needs_reference
+@needs_schemas
 def test_the_lock_pins_the_official_files(tmp_path, monkeypatch):
     monkeypatch.setenv("ESM_SCHEMAS", str(tmp_path))
     assert schemas.install(XSD) == tmp_path

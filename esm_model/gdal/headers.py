@@ -1,7 +1,6 @@
 """Markings and producer facts in the headers of DTED, NITF and USGS DEM files."""
 
 import datetime
-import functools
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -10,6 +9,7 @@ from pathlib import Path
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.gdal.tag_text import clean, read_description
+from esm_model.model.banners import read_items
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 
@@ -35,8 +35,9 @@ def stated_marking(tags: Tags, findings: list[Finding]) -> Marking:
         _nitf_marking(tags, "NITF_FS"),
         _nitf_marking(tags, "NITF_IS"),
         read_description(tags.get("TIFFTAG_IMAGEDESCRIPTION", ""), findings).marking,
+        *read_items({key: clean(text) or "" for key, text in tags.items()}),
     ]
-    result = functools.reduce(Marking.combined_with, markings)
+    result = Marking.of_same(markings)
     if len({marking.classification for marking in markings} - {None}) > 1:
         message = f"the file's headers state different levels; the highest gives {result.banner}"
         findings.append(Finding("esm-core/17:disagreement", "warning", message))
@@ -113,9 +114,8 @@ def _dted(path: Path, tags: Tags, findings: list[Finding]) -> tuple[Metadata, in
         horizontal_accuracy_m=metres("HorizontalAccuracy"),
         vertical_accuracy_m=metres("VerticalAccuracy_ACC") or metres("VerticalAccuracy_UHL"),
     )
-    for marking in _dted_markings(_dted_security(path)):
-        metadata = metadata.with_marking(marking)
-    return metadata, _DTED_DATUMS.get(datum.upper())
+    marking = Marking.of_same(_dted_markings(_dted_security(path)))
+    return metadata.with_marking(marking), _DTED_DATUMS.get(datum.upper())
 
 
 def _dted_security(path: Path) -> Tags:

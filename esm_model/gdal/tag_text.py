@@ -2,11 +2,13 @@
 
 import json
 import re
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 from esm_model.findings import Finding
+from esm_model.model.banners import is_doubtful, read_clause
 from esm_model.model.base import NOT_XML
-from esm_model.model.marking import Marking, parse_classification
+from esm_model.model.level_words import abbreviated_rank
+from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 
 _PRODUCT = "Product: DGIWG ESM elevation grid"
@@ -22,19 +24,8 @@ _QUOTED = {
 _KEYS = {label: key for key, label in _QUOTED.items()}
 
 _CLAUSES = re.compile(r"[;|()\[\]]|\s-+\s|\.\s|,\s*(?![A-Z]{3,4}\b|\s)")
-_LABEL = re.compile(
-    r"\b(?:security[ _]?(?:classification|marking|level|constraints?)?|classification|marking)"
-    r"\s*[:=]\s*",
-    re.IGNORECASE,
-)
-_OWNER = re.compile(r"(?!TOP\b|NOT\b|THE\b)([A-Z]{3}|NATO|COSMIC|EU|UK|US)\s+(.*)")
-_RELEASE = re.compile(r"REL(?:EASABLE)?\s+TO\s+([A-Z]{3,4}(?:[\s,]+[A-Z]{3,4})*)")
-_SUSPECT = re.compile(
-    r"(?<![^\W_])(?:(?:TOP)?SECRET[O]?|CONFIDENTIAL|RESTRICTED|CLASSIFIED|NOFORN|FOUO|CUI|LIMDIS"
-    r"|LIMITED DISTRIBUTION|OFFICIAL[ -](?:SENSITIVE|USE)|REL(?:EASABLE)? TO|GEHEIM|VS-NFD"
-    r"|VERTRAULICH|CONFIDENTIEL|RESTREINTE?|HEMLIG|SEGRETO|RISERVATO|TAJNE)(?![^\W_])",
-    re.IGNORECASE,
-)
+# A portion mark opens its line. (C) is left out, since it mostly means copyright.
+_PORTION = re.compile(r"\((S|TS|NR|NC|NS|CTS)\)\s")
 
 
 def clean(text: str | None) -> str | None:
@@ -56,21 +47,31 @@ def write_description(metadata: Metadata) -> str:
 
 def read_description(text: str, findings: list[Finding]) -> Metadata:
     """Read our own lines exactly, and look for a marking in any other text, the abstract."""
+    words = clean(text) or ""
+    # In a table's cell or among other words, TS may be a total station and NC a state.
+    if len(words) > 1 and words.isupper() and abbreviated_rank(words, national=True):
+        return Metadata(unrecognised_marking=words)
+    return read_remark(text, findings)
+
+
+def read_remark(text: str, findings: list[Finding]) -> Metadata:
+    """Likewise for text from a table, in which an abbreviation alone is no marking."""
     lines = re.split("[\r\n\0]+", text)
     is_ours = _PRODUCT in lines
-    metadata, prose = Metadata(), []
+    metadata, markings, prose = Metadata(), [], []
     for line in filter(None, map(clean, lines)):
         if is_ours and (stated := _own_line(line)):
             metadata = metadata.filled_from(stated)
+            markings.append(stated.marking)
             continue
-        is_prose = False
-        for clause in filter(None, map(clean, _CLAUSES.split(line))):
-            marking = _marking(clause, findings)
-            metadata = metadata.with_marking(marking or Marking())
-            is_prose |= marking is None or marking.unrecognised_marking is not None
-        if is_prose:
+        found = [_marking(c, findings) for c in filter(None, map(clean, _CLAUSES.split(line)))]
+        if portion := _PORTION.match(line):
+            found.append(Marking(unrecognised_marking=portion[1]))
+        markings += filter(None, found)
+        if any(marking is None or marking.unrecognised_marking for marking in found):
             prose.append(line)
-    return metadata.replace(abstract=metadata.abstract or "\n".join(prose) or None)
+    abstract = metadata.abstract or "\n".join(prose) or None
+    return metadata.replace(abstract=abstract, **asdict(Marking.of_same(markings)))
 
 
 def _own_line(line: str) -> Metadata | None:
@@ -86,41 +87,9 @@ def _own_line(line: str) -> Metadata | None:
 
 
 def _marking(clause: str, findings: list[Finding]) -> Marking | None:
-    """Read a clause such as `SWE SECRET // REL TO SWE, FRA`. None means that it is prose."""
-    *before, words = _LABEL.split(clause, maxsplit=1)
-    if not any(map(_SUSPECT.search, before)) and (marking := _banner(words)):
-        return marking
-    suspects = _SUSPECT.findall(clause)
-    # Only a person can tell whether SECRET VALLEY is a place, so nothing is written until one has.
-    if (before and words) or any(word[:2].isupper() for word in suspects):
-        return Marking.read(clause)
-    if suspects:
+    marking = read_clause(clause)
+    if marking is None and is_doubtful(clause):
         message = f"the description says {clause!r}, which is not taken as a security marking"
         fix = "If it is one, state `classification` in the metadata"
         findings.append(Finding("esm-core/17:possible", "warning", message, "tag 270", fix=fix))
-    return None
-
-
-def _banner(words: str) -> Marking | None:
-    head, *caveats = [part.strip(" .*") for part in words.strip("/ ").split("//")]
-    owned = _OWNER.fullmatch(head)
-    level = parse_classification(head) or (owned and parse_classification(owned[2]))
-    if not level:
-        return Marking(releasable_to=release) if (release := _release(words)) else None
-    marking = Marking(level)
-    if owned and not parse_classification(head):
-        is_country = len(owned[1]) == 3
-        marking = Marking(level, owned[1]) if is_country else Marking(level, handling=(head,))
-    for caveat in filter(None, caveats):
-        if not marking.releasable_to and (release := _release(caveat)):
-            marking = replace(marking, releasable_to=release)
-        else:
-            marking = replace(marking, handling=(*marking.handling, caveat))
-            if higher := _banner(caveat):
-                marking = marking.combined_with(Marking(higher.classification))
     return marking
-
-
-def _release(words: str) -> tuple[str, ...]:
-    match = _RELEASE.fullmatch(words)
-    return tuple(c for c in re.findall("[A-Z]+", match[1]) if c != "AND") if match else ()

@@ -7,6 +7,7 @@ from typing import Literal, get_args
 
 from esm_model.findings import Finding
 from esm_model.model.base import squash
+from esm_model.model.level_words import says_unclassified, suggested_rank
 
 Classification = Literal["unclassified", "restricted", "confidential", "secret", "topSecret"]
 LEVELS: tuple[Classification, ...] = get_args(Classification)
@@ -16,13 +17,6 @@ NOT_RELEASABLE = "NOT RELEASABLE"
 """The caveat that says "releasable to nobody", where an empty list says only "not stated"."""
 
 _BY_SPELLING = {squash(level): level for level in LEVELS}
-# Words that show the least level of a marking that is not understood as a whole.
-_TELLING: dict[Classification, str] = {
-    "topSecret": r"top\W*secret|cosmic|streng\W*geheim|tr[eè]s\W*secret",
-    "secret": "secret|geheim|hemlig|segreto",
-    "confidential": "confiden|vertraulich",
-    "restricted": "restricted|restreint|vs-nfd",
-}
 # DGED 12.1 ends a name with the source, the class and the version. Some producers put the class
 # first, which shows where the last letter is none of the five.
 _DGED_NAME = re.compile(r"(?<![a-z])DGED_?L\d", re.IGNORECASE)
@@ -48,7 +42,8 @@ class Marking:
     def read(cls, text: str | None) -> "Marking":
         """Take a classification as a file spells it. One that is not a known level is kept."""
         text = (text or "").strip()
-        level = parse_classification(text)
+        is_open = says_unclassified(text, in_field=True)
+        level = "unclassified" if is_open else parse_classification(text)
         return cls(level, unrecognised_marking=None if level else text or None)
 
     @classmethod
@@ -123,13 +118,13 @@ class Marking:
     def settled_by(self, given: "Marking") -> "Marking":
         """Give an unrecognised marking the level that a user states. Its words become a caveat.
 
-        A level below the one that those words suggest counts only if the user repeats them.
+        A level below the one that those words suggest counts only if the user repeats them. So
+        does `unclassified`, whatever the words.
         """
         words = self.unrecognised_marking
         if not words or not given.classification:
             return self
-        least = next((k for k, v in _TELLING.items() if re.search(v, words, re.IGNORECASE)), None)
-        if given.rank < Marking(least).rank and given.unrecognised_marking != words:
+        if given.rank < (suggested_rank(words) or 1) and given.unrecognised_marking != words:
             return self
         return replace(
             self,
@@ -140,7 +135,8 @@ class Marking:
 
     def findings(self) -> Iterator[Finding]:
         """Check the level (Core requirement 17) and the country codes (DGIWG 104 C.1.5.4)."""
-        if self.unrecognised_marking:
+        if words := self.unrecognised_marking:
+            least = LEVELS[suggested_rank(words) or 1]
             yield Finding(
                 "esm-core/17:unrecognised",
                 "error",
@@ -148,8 +144,8 @@ class Marking:
                 found=self.unrecognised_marking,
                 expected=", ".join(LEVELS),
                 fix=(
-                    "State its level as `classification` in the metadata; for a level below what "
-                    "its words suggest, also repeat them as `unrecognised_marking`"
+                    f"State its level as `classification` in the metadata; for a level below "
+                    f"{least}, also repeat its words as `unrecognised_marking`"
                 ),
             )
         for country in filter(None, (self.classification_country, *self.releasable_to)):

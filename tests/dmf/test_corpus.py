@@ -60,7 +60,7 @@ def test_markings(path):
         "dmf20_full_sample": Marking("restricted", "TUR"),
         "nga_example": Marking("unclassified", "USA"),
         "ogc_test_record": Marking(),
-        "gdal_ll": Marking(None, "NATO Geospatial Metadata", (), ("NATO",), "noClassification"),
+        "gdal_ll": Marking("unclassified", "NATO Geospatial Metadata", (), ("NATO",)),
     }
     assert read(record_in(path))[0].metadata.marking == expected[path.stem]
 

@@ -1,7 +1,7 @@
 import pytest
 from lxml import etree
 
-from esm_model.model.marking import Marking
+from esm_model.model.marking import NOT_RELEASABLE, Marking
 from esm_model.model.metadata import Metadata
 from tests.dmf.support import (
     COMPLETE,
@@ -92,14 +92,18 @@ def test_caveats_notes_and_labels_are_kept():
     [
         (release("SWE", "NOR") + release("NOR", "FRA"), "", ("NOR",)),
         (release("SWE; NOR"), "", ("SWE", "NOR")),
-        (release("SWE") + release("NOR") + release("FRA"), "", ()),
-        (release("SWE") + release("NOR"), release("FRA", slot=RECORD), ()),
+        (release("SWE") + release("NOR") + release("FRA"), "", None),
+        (release("SWE") + release("NOR"), release("FRA", slot=RECORD), None),
+        (release("SWE") + release("FRA") + release("FRA"), "", None),
+        (release(), "", None),
+        (release("") + release("SWE"), "", None),
         ("", level("unclassified", slot=RECORD) + release("NOR", slot=RECORD), ()),
     ],
 )
 def test_releasability_is_never_widened(data, record, expected):
     found, _ = marking(level("secret") + data, record)
-    assert found == Marking("secret", releasable_to=expected)
+    nobody = Marking("secret", handling=(NOT_RELEASABLE,))
+    assert found == (nobody if expected is None else Marking("secret", releasable_to=expected))
 
 
 def test_a_list_of_addressees_is_never_carried():

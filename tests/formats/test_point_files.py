@@ -263,7 +263,7 @@ def test_white_space_does_not_lower_a_marking(form):
 @pytest.mark.parametrize(("title", "kept"), [("Classification", True), ("Quality", False)])
 def test_a_marking_as_a_code_is_not_passed_over(title, kept):
     marking = read(f"x,y,z,{title}\n" + each_line("{},{},{},TS")).metadata.marking
-    assert ("TS" in marking.banner) == kept
+    assert (marking.classification == "topSecret") == kept
 
 
 def test_a_label_that_every_row_has_is_no_total():

@@ -224,7 +224,7 @@ def test_a_vrt_of_our_own_tiles_keeps_their_voids_and_rights(tmp_path):
         esm.write(tmp_path / name, coverage, heights)
     with esm.open(vrt(tmp_path / "a.vrt", "a.jp2", "b.jp2")) as dataset:
         assert dataset.read().tolist() == heights.tolist()
-        assert dataset.metadata.marking.banner == "SWE SECRET"
+        assert dataset.metadata.marking.banner == "SWE SECRET // NOT RELEASABLE"
         assert dataset.metadata.use_limitations == ("Not for navigation",)
 
 

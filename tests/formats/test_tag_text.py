@@ -43,6 +43,15 @@ def test_what_a_user_types_neither_makes_nor_hides_a_marking(metadata, title, ab
         ("SECRET VALLEY DEM", Marking(unrecognised_marking="SECRET VALLEY DEM")),
         ("VS-NfD", Marking(unrecognised_marking="VS-NfD")),
         ("Survey for the SECRETARIAT", Marking()),
+        ("TS//SI//REL TO USA, GBR", Marking("topSecret", None, ("USA", "GBR"), ("SI",))),
+        ("U//FOUO", Marking("unclassified", handling=("FOUO",))),
+        ("Classification: NS", Marking("secret", handling=("NATO SECRET",))),
+        ("Public Release", Marking("unclassified")),
+        ("Approved for public release; distribution is unlimited", Marking("unclassified")),
+        (
+            "SECRET//REL TO SWE\nSECRET//REL TO FRA\nSECRET//REL TO FRA",
+            Marking("secret", handling=("NOT RELEASABLE",)),
+        ),
     ],
 )
 def test_other_producers_markings(text, marking):
@@ -54,3 +63,47 @@ def test_prose_is_the_abstract_and_a_doubtful_word_in_it_is_reported():
     metadata = read_description("Heights of Secret Valley", findings)
     assert (metadata.abstract, metadata.marking) == ("Heights of Secret Valley", Marking())
     assert [finding.rule for finding in findings] == ["esm-core/17:possible"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "PROTECTED B",
+        "Protected B",
+        "Ottawa DEM PROTECTED B 2024",
+        "CTS",
+        "(S) Heights of the range",
+        "Terreng, STRENGT HEMMELIG",
+        "Gelände (Streng geheim)",
+        "ŚCIŚLE TAJNE",
+        "COK GIZLI",
+        "ΑΠΟΡΡΗΤΟ",
+        "RESTREINT UE/EU RESTRICTED",
+        "OFFICIAL-SENSITIVE",
+        "UNCLASSIFIED//GEHEIM",
+        "Not for public release",
+        "Classification: PURPLE",
+    ],
+)
+def test_other_words_for_a_level_wait_for_the_producer(text):
+    assert read_description(text, []).unrecognised_marking
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Bare earth from classified lidar points",
+        "CLASSIFIED GROUND POINTS",
+        "Classification: ground",
+        "Point classification: 2, 8",
+        "Raleigh, NC",
+        "(C) 2024 Survey of the coast",
+        "OFFICIAL HEIGHTS OF THE PROTECTED AREA",
+        "A protected bay with a sensitive shore",
+        "MODELLO DEL PORTO INTERNO",
+        "See https://example.org/s",
+    ],
+)
+def test_ordinary_prose_raises_no_alarm(text):
+    findings = []
+    assert (read_description(text, findings).marking, findings) == (Marking(), [])

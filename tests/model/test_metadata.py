@@ -95,7 +95,7 @@ def test_a_whole_goes_only_to_those_who_may_have_each_part():
     nobody = Marking("secret", handling=("NOT RELEASABLE",))
     assert Marking.of_whole([shared, kept]) == Marking.of_whole([kept, shared]) == nobody
     lists = [Marking("secret", None, (name,)) for name in ("USA", "FRA", "USA")]
-    assert Marking.of_whole(lists) == Marking("secret")
+    assert Marking.of_whole(lists) == Marking("secret", handling=("NOT RELEASABLE",))
 
 
 @given(metadata(), metadata())

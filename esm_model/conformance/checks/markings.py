@@ -149,7 +149,7 @@ def ipr_keyword(subject: Subject) -> Iterator[Finding]:
     for root, source in _ipr_boxes(subject):
         for element in root.iter("{*}IPR_USE_RESTRICTION"):
             text, place = (element.text or "").strip(), location(source, element.sourceline)
-            if (level := parse_classification(text)) and level != highest:
+            if (level := Marking.read(text).classification) and level != highest:
                 rule, fix = "dgiwg-104/A.2.12:conflict", "State one level, once"
                 expected = f"{highest}, which the file also states"
                 yield wrong(rule, place, "the classification", quoted(text), expected, fix)

@@ -1,8 +1,9 @@
 """The security marking of the data (RSSCST, RSREL) and the record (MDSCST, MDREL), in and out."""
 
-import functools
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from copy import deepcopy
 from dataclasses import replace
 
 from lxml import etree
@@ -11,14 +12,26 @@ from esm_bindings import gco, gmd, ngmp
 from esm_model.dmf import values
 from esm_model.dmf.log import Log
 from esm_model.dmf.parts import name_of
-from esm_model.dmf.values import code, held, text_of
+from esm_model.dmf.topics.security_labels import (
+    ISO_RELEASE,
+    ISO_TEXTS,
+    is_in_force,
+    is_iso,
+    labels_in,
+)
+from esm_model.dmf.values import code, text_of
+from esm_model.model.banners import is_filler, read_caveats, read_release
 from esm_model.model.base import squash
-from esm_model.model.marking import Marking, parse_classification
+from esm_model.model.level_words import suggested_rank
+from esm_model.model.marking import NOT_RELEASABLE, Marking, parse_classification
 from esm_model.xml import Binding, element_of
 
-_TEXTS = ("classification", "userNote", "classificationSystem", "handlingDescription")
-_RELEASE = ("releasibility", "releasability")  # the first is how NGMP's schema spells it
-_TAGS = [*(f"{{{gmd.NAMESPACE}}}{name}" for name in _TEXTS), *(f"{{*}}{n}" for n in _RELEASE)]
+Placed = dict[etree._Element, Marking]
+"""Markings by the constraint or label that states each."""
+
+_TAGS = [f"{{*}}{name}" for name in (*ISO_TEXTS, *ISO_RELEASE)]
+# An addressee's name, in ISO 19139 and then in ISO 19115-3.
+_NAMES = ("organisationName", "individualName", "name", "positionName")
 
 
 def write_constraints(marking: Marking) -> list[gmd.MD_Constraints_PropertyType]:
@@ -46,22 +59,15 @@ def write_constraints(marking: Marking) -> list[gmd.MD_Constraints_PropertyType]
 
 def read_marking(root: etree._Element, log: Log) -> Marking:
     """Combine every marking in a record, wherever it stands and whatever extension it is in."""
-    # By constraint, since a country belongs with the level beside it.
-    of_data: dict[etree._Element, Marking] = {}
-    of_record: dict[etree._Element, Marking] = {}
-    for element in root.iter(*_TAGS):
-        above = [name_of(ancestor) for ancestor in element.iterancestors()]
-        if "originalClassification" in above:  # a level that no longer applies
-            continue
-        markings = of_record if "metadataConstraints" in above else of_data
-        parent = element.getparent()
-        assert parent is not None
-        for marking in _read(element, log):
-            markings[parent] = _merged(markings.get(parent, Marking()), marking)
+    placed = _constraints(filter(is_iso, root.iter(*_TAGS)), log)
+    for element, label in labels_in(root):
+        placed[element] = _together([placed.get(element, Marking()), label])
+    of_record = {e: m for e, m in placed.items() if list(e.iterancestors("{*}metadataConstraints"))}
+    of_data = {e: m for e, m in placed.items() if e not in of_record}
     data, record = _of_all(of_data, log), _of_all(of_record, log)
     if data == record or record == Marking():
         return data
-    combined = _narrowed(data.combined_with(record), [*of_data.values(), *of_record.values()])
+    combined = Marking.of_same((data, record))
     message = (
         f"the data is marked {_banner(data)} and the record {_banner(record)}; "
         f"both are taken as {_banner(combined)}"
@@ -70,23 +76,41 @@ def read_marking(root: etree._Element, log: Log) -> Marking:
     return combined
 
 
+def read_stray_constraints(parts: list[etree._Element]) -> Placed:
+    """Read the parts of ISO constraints whose record is not read.
+
+    The limits on use in a security constraint become caveats, since nothing else keeps them.
+    """
+    placed = _constraints(parts, Log())
+    for holder, marking in placed.items():
+        if name_of(holder).endswith("SecurityConstraints"):
+            limits = read_caveats(*map(_plain, holder.iterchildren("{*}useLimitation")))
+            placed[holder] = marking.combined_with(limits)
+    return placed
+
+
+def _constraints(parts: Iterable[etree._Element], log: Log) -> Placed:
+    # By constraint, since a country belongs with the level beside it.
+    stated: dict[etree._Element, list[Marking]] = defaultdict(list)
+    for part in filter(is_in_force, parts):
+        holder = part.getparent()
+        stated[part if holder is None else holder] += _read(part, log)
+    return {holder: _together(markings) for holder, markings in stated.items()}
+
+
 def _banner(marking: Marking) -> str:
     return marking.banner or "with nothing"
 
 
-def _merged(one: Marking, other: Marking) -> Marking:
-    return replace(one.combined_with(other), handling=one.handling + other.handling)
+def _together(markings: list[Marking]) -> Marking:
+    """Combine markings, and keep a caveat as often as it was written."""
+    combined = Marking.of_same(markings)
+    written = [caveat for marking in markings for caveat in marking.handling]
+    return replace(combined, handling=(*written, *(set(combined.handling) - set(written))))
 
 
-def _narrowed(combined: Marking, markings: Iterable[Marking]) -> Marking:
-    """Two lists with no country in common combine to none, which a third must not then fill."""
-    lists = [each.releasable_to for each in markings if each.releasable_to]
-    common = (name for name in combined.releasable_to if all(name in each for each in lists))
-    return replace(combined, releasable_to=tuple(common))
-
-
-def _of_all(markings: dict[etree._Element, Marking], log: Log) -> Marking:
-    combined = _narrowed(functools.reduce(_merged, markings.values(), Marking()), markings.values())
+def _of_all(markings: Placed, log: Log) -> Marking:
+    combined = _together(list(markings.values()))
     for element, marking in markings.items():
         if (
             marking.classification not in (None, combined.classification)
@@ -100,15 +124,39 @@ def _of_all(markings: dict[etree._Element, Marking], log: Log) -> Marking:
 
 def _read(element: etree._Element, log: Log) -> Iterator[Marking]:
     name = name_of(element)
-    if name == "classification":
-        yield _level(log.bind(element, gmd.MD_ClassificationCode_PropertyType), log)
-    elif name in _RELEASE:
-        yield _release(log.bind(element, ngmp.NGMP_Releasibility_PropertyType))
+    if name in ISO_RELEASE:
+        yield from _release(element)
+    elif name == "classification":
+        yield _level(log.bind(_as_iso_19139(element), gmd.MD_ClassificationCode_PropertyType), log)
     else:
-        holder = log.bind(element, gco.CharacterString_PropertyType)
-        if text := text_of(holder) or _words(holder) or _link(holder):
+        holder = log.bind(_as_iso_19139(element), gco.CharacterString_PropertyType)
+        text = text_of(holder) or _words(holder) or _link(holder)
+        # A BAG must have a note, so most say `none`.
+        if text and not (name == "userNote" and is_filler(text)):
             is_system = name == "classificationSystem"
             yield Marking(classification_country=text) if is_system else Marking(handling=(text,))
+
+
+def _as_iso_19139(part: etree._Element) -> etree._Element:
+    """ISO 19115-3 and the first BAGs have the same elements in other namespaces."""
+    if etree.QName(part).namespace == gmd.NAMESPACE:
+        return part
+    copy = deepcopy(part)
+    for element in copy.iter("{*}MD_ClassificationCode", "{*}CharacterString"):
+        space = gco if name_of(element) == "CharacterString" else gmd
+        element.tag = f"{{{space.NAMESPACE}}}{name_of(element)}"
+    for name, value in copy.items():
+        if name.endswith("}nilReason"):
+            copy.set(f"{{{gco.NAMESPACE}}}nilReason", value)
+    return copy
+
+
+def _plain(element: etree._Element) -> str:
+    """Return an element's text without its translations, or else its code or its link."""
+    for path in ("*[1]//text()", ".//@codeListValue", ".//text()", ".//@*[local-name() = 'href']"):
+        if text := " ".join(" ".join(map(str, element.xpath(path))).split()):
+            return text
+    return ""
 
 
 def _words(holder: Binding) -> str | None:
@@ -143,27 +191,37 @@ def _level(holder: gmd.MD_ClassificationCode_PropertyType, log: Log) -> Marking:
         listed = _named_by(level.code_list)  # which mostly names the whole list
         return listed if listed.classification else _named_by(_link(holder))
     marking = Marking.read(value or label)
-    if not value or not label or squash(value) == squash(label):
+    if not value or not label or squash(value) == squash(label) or Marking.read(label) == marking:
         return marking
     message = f"the classification has the value {value!r} but the text {label!r}; "
     if parse_classification(label):
         log.warn("RSSCST", f"{message}the value is used, so check it with the producer", level)
         return marking
+    if marking.classification and (suggested_rank(label) or 0) > max(marking.rank, 1):
+        return replace(marking, unrecognised_marking=label)
     log.warn("RSSCST", f"{message}the text is kept as a handling caveat", level)
     return replace(marking, handling=(label,))
 
 
-def _release(holder: ngmp.NGMP_Releasibility_PropertyType) -> Marking:
-    release = holder.ngmp_releasibility
-    if release is None:
-        return Marking(handling=tuple(filter(None, [_words(holder) or holder.href])))
-    names = []
-    for addressee in release.addressee:
-        party = held(addressee, gmd.CI_ResponsibleParty)
-        titles = (
-            (party.organisation_name, party.individual_name, party.position_name) if party else ()
-        )
-        name = next(filter(None, map(text_of, titles)), None if party else _words(addressee))
-        names += [each.strip() for each in (name or addressee.href or "").split(";")]
-    caveats = filter(None, [text_of(release.statement)])
-    return Marking(releasable_to=tuple(filter(None, names)), handling=tuple(caveats))
+def _release(holder: etree._Element) -> Iterator[Marking]:
+    """Read NGMP's or ISO 19115-3's releasability. One that names nobody releases to nobody."""
+    if not (releases := [each for each in holder.iterchildren("*") if "_Releas" in name_of(each)]):
+        reason = holder.xpath("string(@*[local-name() = 'nilReason'])")
+        if (text := _plain(holder)) or reason in ("", "withheld"):
+            yield read_release(text)
+    for release in releases:
+        addressees = list(release.iterchildren("{*}addressee"))
+        names = [name.strip() for each in addressees for name in _addressee(each).split(";")]
+        others = release.iterchildren("{*}statement", "{*}disseminationConstraints")
+        caveats = list(filter(None, map(_plain, others if len(release) else [release])))
+        if not any(names) and (addressees or not caveats):
+            caveats.append(NOT_RELEASABLE)
+        yield Marking(releasable_to=tuple(filter(None, names)), handling=tuple(caveats))
+
+
+def _addressee(addressee: etree._Element) -> str:
+    parties = addressee.findall("*/{*}party/*") or addressee.findall("{*}CI_ResponsibleParty")
+    names = ([_plain(e) for n in _NAMES for e in p.iterchildren(f"{{*}}{n}")] for p in parties)
+    if parties or addressee.find("{*}CI_Responsibility") is not None:
+        return ";".join(next(filter(None, each), "") for each in names)
+    return _plain(addressee)

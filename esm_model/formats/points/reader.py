@@ -19,7 +19,7 @@ from esm_model.formats.points.table import Table
 from esm_model.formats.points.totals import refuse_totals
 from esm_model.formats.points.units import height_unit, refuse_other_coordinates
 from esm_model.gdal.aux_xml import aux_beside, with_gdal_metadata
-from esm_model.gdal.tag_text import read_description
+from esm_model.gdal.tag_text import read_remark
 from esm_model.geometry.lattice import find_lattice
 from esm_model.gml.common.stated import AxisOrder
 from esm_model.model import constraints
@@ -230,6 +230,6 @@ def _marking(
     for remark, line in remarks.items():
         noticed: list[Finding] = []
         text = remark if separator in " ," else remark.replace(separator, "\n")
-        metadata = metadata.with_marking(read_description(text, noticed).marking)
+        metadata = metadata.with_marking(read_remark(text, noticed).marking)
         findings += (replace(finding, location=f"{name}:{line}") for finding in noticed)
     return metadata

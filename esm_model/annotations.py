@@ -13,6 +13,7 @@ from typing import TypeVar, cast
 
 from esm_model.editing.attachments import Attachments, attachments_of
 from esm_model.errors import ReadError, UsageError
+from esm_model.files.inputs import spare
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
 from esm_model.geometry.annotation_placement import in_crs_of, with_boundaries
@@ -129,6 +130,7 @@ def add(
     ):
         index, target = edit.coverage(coverage)
         if isinstance(annotations, str | os.PathLike):
+            spare([Path(annotations)])
             given, banners = read_geojson(Path(annotations), collected)
             for banner in banners:
                 edit.require_marking(banner)
@@ -138,6 +140,7 @@ def add(
         def embedded(resource: Resource) -> Resource:
             if not resource.file:
                 return resource
+            spare([resource.file])
             link = edit.embed(resource.file, type(resource).__name__.lower())
             return resource.replace(file=None, uri=str(link))
 

@@ -5,6 +5,7 @@ Each imports the library only when it runs, which keeps `--help` quick.
 
 import gc
 import io
+import os
 import signal
 import sys
 
@@ -22,6 +23,7 @@ from esm_model.cli import (
 )
 from esm_model.cli.console import print_error
 from esm_model.cli.options import WithPaths
+from esm_model.cli.wildcards import expanded
 from esm_model.errors import ConformanceError, EsmError
 
 app = typer.Typer(
@@ -66,6 +68,10 @@ def _esm(
 
 def run(arguments: list[str] | None = None) -> int:
     """Run a command line and return its exit status."""
+    if arguments is None:
+        arguments = sys.argv[1:]
+        if os.name == "nt":
+            arguments = list(expanded(arguments, typer.main.get_command(app)))
     try:
         app(arguments, prog_name="esm")
     except SystemExit as stop:

@@ -52,11 +52,12 @@ def add(
     from lxml import etree
 
     from esm_model import content
+    from esm_model.files.inputs import sparing
     from esm_model.files.text import read_xml
 
     if kind == "box" and coverage is not None:
         raise UsageError("a box belongs to the whole file; leave out --coverage")
-    with reported(path) as findings:
+    with reported(path) as findings, sparing(documents):
         items = []
         for source in documents:
             document = read_xml(source)

@@ -4,8 +4,10 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from typer import Option
+from typer import Context, Option
 from typer.core import TyperCommand
+
+from esm_model.files.inputs import sparing
 
 
 class WithPaths(TyperCommand):
@@ -15,6 +17,13 @@ class WithPaths(TyperCommand):
         """Call them paths, and keep the columns in line."""
         text = super().get_help(ctx)
         return re.sub(r"<list\[\w+\]>", lambda type: "<path>...".ljust(len(type[0])), text)
+
+
+def spared(ctx: Context, path: Path | None) -> Path | None:
+    """The callback of an option that names an input, which no output may then replace."""
+    if path:
+        ctx.with_resource(sparing([path]))
+    return path
 
 
 FormatName = Literal[
@@ -46,7 +55,11 @@ Void = Annotated[
 ]
 Metadata = Annotated[
     Path | None,
-    Option(metavar="TOML", help="A producer file: title, lineage, accuracy, marking and so on."),
+    Option(
+        metavar="TOML",
+        callback=spared,
+        help="A producer file: title, lineage, accuracy, marking and so on.",
+    ),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
 AxisOrder = Annotated[

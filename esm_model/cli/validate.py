@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from esm_model.cli import options
+from esm_model.cli import options, report_files
 from esm_model.cli.batch_options import Jobs, Scheduler
 from esm_model.cli.console import printable, progress_bars, styled
-from esm_model.errors import UsageError
 
 if TYPE_CHECKING:
     from esm_model.conformance.report import Report
@@ -54,20 +53,21 @@ def validate(
     from esm_model.conformance.batch import validate_all
     from esm_model.conformance.subject import Options
 
-    _check_targets([target for target in (html, junit) if target])
+    targets = [target for target in (html, junit) if target]
+    report_files.check_targets(targets)
+    console = report_files.Console(must_go_on=bool(targets))
     tally: Counter[int] = Counter()
     kept: list[Report] = []
 
     def noted(reports: Iterable["Report"]) -> Iterator["Report"]:
         for report in reports:
             tally[2 if report.error else 0 if report.conforms else 1] += 1
-            if html or junit:
+            if targets:
                 kept.append(report)
             if report.error:
                 label = typer.style("error", fg="red", bold=True)
-                typer.echo(
-                    f"{label}: {printable(report.path)}: {printable(report.error)}", err=True
-                )
+                line = f"{label}: {printable(report.path)}: {printable(report.error)}"
+                console.echo([line], err=True)
             yield report
 
     # Where the results go to the terminal too, they are the progress.
@@ -75,28 +75,11 @@ def validate(
     with bars as progress, Runner(jobs, scheduler, progress) as runner:
         chosen = Options(profile, deep, strict, xsd)
         reports = noted(validate_all(paths, chosen, runner, absolute=bool(scheduler)))
-        for piece in _json(reports) if as_json else _lines(reports, tally):
-            typer.echo(piece, nl=not as_json)
-    _write(kept, html, junit, deep=deep)
-    raise typer.Exit(max(tally, default=0))
-
-
-def _check_targets(targets: list[Path]) -> None:
-    """An earlier report is replaced. Data is not, as `--html a.jp2 b.jp2` would have it."""
-    from esm_model.files.output import check_targets
-    from esm_model.files.text import read_bytes
-    from esm_model.reading.opening import container_of
-
+        console.echo(_json(reports) if as_json else _lines(reports, tally), nl=not as_json)
     if targets:
-        check_targets(targets, overwrite=True)
-    for target in targets:
-        head = read_bytes(target, 512).lower() if target.is_file() else b""
-        if not head or b"<html" in head or b"<testsuite" in head:
-            continue
-        if b"\0" in head or container_of(target) != "other":
-            raise UsageError(
-                "this is not an earlier report, so it is not replaced", file=str(target)
-            )
+        report_files.write(kept, html, junit, deep=deep)
+    console.raise_faults()
+    raise typer.Exit(max(tally, default=0))
 
 
 def _json(reports: Iterable["Report"]) -> Iterator[str]:
@@ -127,19 +110,6 @@ def _lines(reports: Iterable["Report"], tally: Counter[int]) -> Iterator[str]:
     if (total := tally.total()) > 1:
         unread = f"; {tally[2]:,} cannot be read" if tally[2] else ""
         yield f"{tally[0]:,} of {total:,} conform{unread}"
-
-
-def _write(reports: list["Report"], html: Path | None, junit: Path | None, *, deep: bool) -> None:
-    from esm_model.files.output import write_bytes
-
-    if junit:
-        from esm_model.conformance.reports import as_junit
-
-        write_bytes(junit, as_junit.render(reports), overwrite=True)
-    if html:
-        from esm_model.conformance.reports import as_html
-
-        write_bytes(html, as_html.render(reports, deep=deep), overwrite=True)
 
 
 def rules(

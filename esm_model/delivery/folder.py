@@ -1,17 +1,20 @@
 """The delivery's folder: what may be replaced in it, and tidying it."""
 
 import os
-import shutil
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from esm_model.delivery import receipts
 from esm_model.delivery.names import RECEIPTS, SERIES_GML, SERIES_RECORD
 from esm_model.delivery.receipts import Receipt
 from esm_model.errors import UsageError, WriteError
-from esm_model.files.output import atomic_together
+from esm_model.files.output import atomic_together, flush_folder, output_folder
+from esm_model.files.signatures import IMAGE_SUFFIXES
+from esm_model.staging import sweep
 
 _SERIES = "collection"
+_OF_TILES = (*IMAGE_SUFFIXES, ".dmf.xml", ".gml")
 
 
 class Folder:
@@ -22,13 +25,21 @@ class Folder:
         if os.path.lexists(path) and not path.is_dir():
             raise WriteError("this is a file; the delivery needs a folder", file=str(shown))
         self.path, self.shown = path, shown
-        self._series_files = [path / SERIES_RECORD, path / SERIES_GML]
-        self._series = receipts.load(path, _SERIES)
-        self._earlier = {
-            name: receipt.files.keys()
-            for name in receipts.names_in(path)
-            if name != _SERIES and (receipt := receipts.load(path, name))
-        }
+        self.series_files = [path / SERIES_RECORD, path / SERIES_GML]
+        self._series: Receipt | None = None
+        self._earlier: dict[str, Collection[str]] = {}
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep other runs out, and learn what earlier ones made."""
+        with output_folder(self.shown):
+            self._series = receipts.load(self.path, _SERIES)
+            self._earlier = {
+                name: receipt.files.keys()
+                for name in receipts.names_in(self.path)
+                if name != _SERIES and (receipt := receipts.load(self.path, name))
+            }
+            yield
 
     @property
     def series_id(self) -> str | None:
@@ -45,7 +56,7 @@ class Folder:
 
     def edited_series(self) -> list[Path]:
         """Return the documents of the whole that no run of ours left as they are."""
-        return (self._series or Receipt(made_from="")).altered(self._series_files)
+        return (self._series or Receipt(made_from="")).altered(self.series_files)
 
     def superseded(self, wanted: Collection[str]) -> Iterator[Path]:
         """Yield the files that earlier runs made and that this one does not."""
@@ -57,16 +68,23 @@ class Folder:
             if path.name in made and path.name.casefold() not in kept:
                 yield path
 
+    def strays(self, wanted: Collection[str]) -> list[str]:
+        """Name what looks like a tile's file, and is none of this delivery's."""
+        kept = {name.casefold() for name in (*wanted, SERIES_RECORD, SERIES_GML)}
+        names = sorted(path.name for path in self.path.iterdir())
+        return [n for n in names if n.casefold().endswith(_OF_TILES) and n.casefold() not in kept]
+
     def begin(self, series_id: str) -> None:
         """Take away the series record, so that a delivery in the making never passes as whole."""
         (self.path / RECEIPTS).mkdir(parents=True, exist_ok=True)
-        for path in self._series_files:
+        for path in self.series_files:
             path.unlink(missing_ok=True)
+        flush_folder(self.path)
         receipts.save(self.path, _SERIES, Receipt(made_from=series_id))
 
     def finish(self, series_id: str, documents: Sequence[bytes]) -> None:
         """Write the series record and the collection's GML."""
-        with atomic_together(self._series_files, overwrite=True) as staged:
+        with atomic_together(self.series_files, overwrite=True) as staged:
             for path, content in zip(staged, documents, strict=True):
                 path.write_bytes(content)
             files = {path.name: receipts.digest(path) for path in staged}
@@ -81,7 +99,5 @@ class Folder:
 
     def sweep(self) -> None:
         """Remove the temporary files of processes that were killed."""
-        for path in self.path.glob(".esm-*.part"):
-            shutil.rmtree(path, ignore_errors=True)
-        for path in (self.path / RECEIPTS).glob(".esm-*.part"):
-            path.unlink(missing_ok=True)
+        sweep(self.path)
+        sweep(self.path / RECEIPTS)

@@ -15,11 +15,14 @@ from esm_model.delivery.planning import Piece, Tiling, lay_out
 from esm_model.delivery.sources import Reading, Source, survey
 from esm_model.delivery.tiles import Finished, Order
 from esm_model.errors import ConformanceError, EsmError, WriteError
+from esm_model.files.inputs import require_replaceable, sparing
 from esm_model.findings import Finding
 from esm_model.gdal.aux_xml import aux_path
 from esm_model.model.collection import Collection
 from esm_model.model.datums import mixed_datums
 from esm_model.model.metadata import Metadata
+
+_MOST_NAMED = 60
 
 
 @dataclass
@@ -54,7 +57,8 @@ class Production:
         self._shown = {path.absolute(): str(path) for path in paths}
         self.folder.refuse_sources(list(self._shown))
         try:
-            collection = self._produce(tiling)
+            with self.folder.held():
+                collection = self._produce(tiling)
         finally:
             self._report()
         if self.failures or not collection:
@@ -67,6 +71,7 @@ class Production:
         stems = dict(zip(self._shown, names.source_names(list(self._shown)), strict=True))
         scheme, pieces = lay_out(sources, stems, tiling, self.reading, self.runner, self.findings)
         order = Order(self.reading, self.pattern, self._series_id(sources))
+        self._spare_inputs(order, pieces)
         done = self._inspect(order, pieces)
         if kept := len(done):
             message = f"{kept:,} of the {len(pieces):,} tiles were finished already, and are kept"
@@ -87,6 +92,7 @@ class Production:
         self.folder.sweep()
         if not self.failures:
             self._remove(superseded, pieces)
+        self._name_strays(_files(order, [piece for piece in pieces if piece.name in done]))
 
         if not (finished := [(piece, done[piece.name]) for piece in pieces if piece.name in done]):
             return None
@@ -124,6 +130,14 @@ class Production:
         parts += (ascii(source.path.name) for source in sources)
         return uuid.uuid5(uuid.NAMESPACE_URL, "\n".join(parts)).urn
 
+    def _spare_inputs(self, order: Order, pieces: Sequence[Piece]) -> None:
+        """Refuse now to replace or remove an input. A worker knows only its own tile's."""
+        files = _files(order, pieces)
+        superseded = self.folder.superseded([path.name for path in files])
+        with sparing(self._shown):
+            doomed = (*files, *superseded, *self.folder.series_files)
+            require_replaceable(self.folder.shown / path.name for path in doomed)
+
     def _inspect(self, order: Order, pieces: Sequence[Piece]) -> dict[str, Finished]:
         """Find the finished tiles, and refuse now if anything in the way may not be replaced."""
         done: dict[str, Finished] = {}
@@ -147,8 +161,7 @@ class Production:
         return done
 
     def _superseded(self, order: Order, pieces: Sequence[Piece]) -> list[Path]:
-        wanted = [path.name for piece in pieces for path in order.target(piece.name).paths]
-        superseded = list(self.folder.superseded(wanted))
+        superseded = list(self.folder.superseded([path.name for path in _files(order, pieces)]))
         if not self.failures:  # or they may be the tiles of a source that cannot be read just now
             self._refuse([(path.name, "is of an earlier delivery") for path in superseded])
         return superseded
@@ -173,6 +186,17 @@ class Production:
             )
             self.findings.append(Finding("collection/removed", "warning", message))
 
+    def _name_strays(self, files: Sequence[Path]) -> None:
+        """Without a receipt nothing shows that a file is ours to remove."""
+        if strays := self.folder.strays([path.name for path in files]):
+            more = f" and {len(strays) - _MOST_NAMED:,} more" if strays[_MOST_NAMED:] else ""
+            message = (
+                "these files in the folder are not part of the delivery, and are left as they "
+                f"are: {', '.join(strays[:_MOST_NAMED])}{more}"
+            )
+            fix = "Remove them before you ship it"
+            self.findings.append(Finding("collection/left-over", "warning", message, fix=fix))
+
     def _fail(self, piece: Piece, error: EsmError) -> None:
         tile = f", tile {piece.name}" if piece.window else ""
         _rename(error, piece.source.path, self._shown[piece.source.path] + tile)
@@ -189,6 +213,10 @@ class Production:
             place = f"{first} and {len(others):,} more" if others else first
             location = ": ".join(filter(None, (place, finding.location)))
             self.findings.append(replace(finding, location=location))
+
+
+def _files(order: Order, pieces: Sequence[Piece]) -> list[Path]:
+    return [path for piece in pieces for path in order.target(piece.name).paths]
 
 
 def _rename(error: EsmError, path: Path, shown: str) -> None:

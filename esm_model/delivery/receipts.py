@@ -6,13 +6,13 @@ that it left is one that a receipt knows. Receipts hold digests: no path, height
 
 import hashlib
 import os
-import secrets
 from collections.abc import Iterable
 from pathlib import Path
 
 from pydantic import BaseModel
 
 from esm_model.delivery.names import RECEIPTS
+from esm_model.files.output import write_bytes
 from esm_model.findings import Finding
 
 
@@ -77,10 +77,4 @@ def load(folder: Path, name: str) -> Receipt | None:
 
 def save(folder: Path, name: str, receipt: Receipt) -> None:
     """Write a receipt, whole or not at all."""
-    target = path_of(folder, name)
-    temporary = target.with_name(f".esm-{secrets.token_hex(6)}.part")
-    with temporary.open("wb") as file:
-        file.write(receipt.model_dump_json().encode())
-        file.flush()
-        os.fsync(file.fileno())
-    temporary.replace(target)
+    write_bytes(path_of(folder, name), receipt.model_dump_json().encode(), overwrite=True)

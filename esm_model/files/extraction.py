@@ -3,13 +3,11 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from esm_model import jp2
 from esm_model.errors import WriteError
-from esm_model.files.output import StrPath, atomic_together
+from esm_model.files.output import StrPath, atomic_together, output_folder
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.model.marking import Marking
@@ -55,20 +53,20 @@ class Extraction:
         names = [*files, *[MARKING_FILE] * bool(marking.banner)]
         if link := next((p for name in names if (p := Path(folder, name)).is_symlink()), None):
             raise WriteError("this is a link, which may lead out of the folder", file=str(link))
-        if marking.banner:
+        with output_folder(Path(folder)):
             # What an earlier extraction left in the folder must not lose its marking.
-            earlier = _banners(Path(folder, MARKING_FILE))
-            if marking.banner not in earlier:
+            earlier = _banners(Path(folder, MARKING_FILE)) if marking.banner else []
+            if marking.banner and marking.banner not in earlier:
                 lines = (*earlier, marking.banner)
                 files[MARKING_FILE] = "".join(f"{line}\n" for line in lines).encode()
-        paths = [Path(folder, name) for name in files]
-        with _made(Path(folder)), atomic_together(paths, overwrite=overwrite) as staged:
-            for path, data in zip(staged, files.values(), strict=True):
-                with path.open("wb") as out:
-                    if isinstance(data, bytes):
-                        out.write(data)
-                    else:
-                        data.write(out)
+            paths = [Path(folder, name) for name in files]
+            with atomic_together(paths, overwrite=overwrite) as staged:
+                for path, data in zip(staged, files.values(), strict=True):
+                    with path.open("wb") as out:
+                        if isinstance(data, bytes):
+                            out.write(data)
+                        else:
+                            data.write(out)
         if marking.banner and marking.banner != "UNCLASSIFIED":
             message = f"the extracted files are {marking.banner}, as {MARKING_FILE} says for them"
             findings.append(
@@ -79,20 +77,3 @@ class Extraction:
 
 def _banners(path: Path) -> list[str]:
     return read_bytes(path).decode(errors="replace").splitlines() if path.is_file() else []
-
-
-@contextmanager
-def _made(folder: Path) -> Iterator[None]:
-    """Make a folder that is not there, and take it away again if the work fails."""
-    is_new = not folder.is_dir()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise WriteError(f"cannot make a folder: {error.strerror}", file=str(folder)) from error
-    try:
-        yield
-    except BaseException:
-        if is_new:
-            with suppress(OSError):
-                folder.rmdir()
-        raise

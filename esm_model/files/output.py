@@ -1,16 +1,20 @@
-"""Output that appears whole or not at all."""
+"""Output that appears whole or not at all, from one run at a time, and never over an input."""
 
 import os
-import shutil
+import stat
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 from esm_model.errors import EsmError, UsageError, WriteError
-from esm_model.staging import staging_folder
+from esm_model.files.inputs import replacing, require_replaceable
+from esm_model.staging import EARLIER, NEW, reserved, staging_folder
 
 StrPath = str | os.PathLike[str]
+
+_ACCESS_ATTRIBUTES = ("system.posix_acl_access", "system.nfs4_acl", "security.selinux")
 
 
 @contextmanager
@@ -33,22 +37,36 @@ def atomic_together(
 ) -> Iterator[list[Path]]:
     """Like `atomic`, for files that belong together: all of them appear, or none.
 
+    No other run can write the main file during the block. So to change a file, read it inside.
+
     Args:
         paths: The main file, then its side files. The main file appears last.
         overwrite: Whether existing files may be replaced. If not, this refuses at once.
         stale: Files that would misdescribe the new one, such as an earlier `.aux.xml`. They
-            count as targets, and are removed.
+            count as targets, and are removed. It is iterated once the main file is locked.
     """
     names = [Path(path) for path in paths]
-    leftovers = [Path(path) for path in stale if Path(path) not in names and os.path.lexists(path)]
     try:
-        check_targets([*names, *leftovers], overwrite=overwrite)
+        check_targets(names, overwrite=overwrite)
         with ExitStack() as stack:
+            folders: dict[Path, Path] = {}
+
+            def staged(target: Path) -> _Staged:
+                if target.parent not in folders:
+                    folder = stack.enter_context(staging_folder(target.parent, target.name))
+                    (folder / NEW).mkdir()
+                    (folder / EARLIER).mkdir()
+                    folders[target.parent] = folder
+                return _Staged.of(target, folders[target.parent])
+
             # Writing through a link keeps the link, as an ordinary `open` does.
-            new = [stack.enter_context(_staged(name.resolve())) for name in names]
-            old = [stack.enter_context(_staged(path)) for path in leftovers]
+            new = [staged(name.resolve()) for name in names]
+            leftovers = [p for p in map(Path, stale) if p not in names and os.path.lexists(p)]
+            check_targets([*names, *leftovers], overwrite=overwrite)
+            old = [staged(path.parent.resolve() / path.name) for path in leftovers]
             try:
-                yield [file.temporary for file in new]
+                with replacing([*names, *leftovers]):
+                    yield [file.temporary for file in new]
             except EsmError as error:
                 shown = {str(f.temporary): str(name) for f, name in zip(new, names, strict=True)}
                 error.file = shown.get(error.file, error.file)
@@ -56,7 +74,12 @@ def atomic_together(
             for file in new:
                 file.flush()
             check_targets(names, overwrite=overwrite)
+            if new[0].version != _version(new[0].target):
+                cause = "another program has changed the file meanwhile, so it is not replaced"
+                raise WriteError(cause, file=str(names[0]))
             _publish(new, old)
+            for parent in folders:
+                flush_folder(parent)
     except OSError as error:
         raise WriteError(f"cannot write: {error.strerror or error}", file=str(names[0])) from error
 
@@ -65,6 +88,7 @@ def check_targets(paths: Sequence[Path], *, overwrite: bool) -> None:
     """Refuse targets that cannot or may not be written, before any work is spent on them."""
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise UsageError("two of the files to write have the same name", file=str(paths[0]))
+    require_replaceable(paths)
     for path in paths:
         if not path.parent.is_dir():
             raise WriteError(f"there is no folder {path.parent}", file=str(path))
@@ -79,18 +103,23 @@ def check_targets(paths: Sequence[Path], *, overwrite: bool) -> None:
 
 @dataclass(frozen=True)
 class _Staged:
-    """A target, its replacement, and the place for its earlier content."""
+    """A target, its replacement, the place for its earlier content, and how that was at first."""
 
     target: Path
     temporary: Path
     earlier: Path
+    version: tuple[int, ...]
+
+    @classmethod
+    def of(cls, target: Path, folder: Path) -> Self:
+        name = target.name
+        return cls(target, folder / NEW / name, folder / EARLIER / name, _version(target))
 
     def flush(self) -> None:
         with self.temporary.open("r+b") as file:
+            with suppress(OSError):  # The target may be new, and FAT and shares have no modes.
+                _copy_access(self.target, self.temporary)
             os.fsync(file.fileno())
-        # A file that its owner has closed to others stays closed. FAT and shares have no modes.
-        with suppress(OSError):
-            shutil.copymode(self.target, self.temporary)
 
     def set_aside(self) -> None:
         with suppress(FileNotFoundError):
@@ -103,10 +132,31 @@ class _Staged:
             self.target.unlink()
 
 
-@contextmanager
-def _staged(target: Path) -> Iterator[_Staged]:
-    with staging_folder(target.parent) as folder:
-        yield _Staged(target, folder / target.name, folder / folder.name)
+def _version(path: Path) -> tuple[int, ...]:
+    """Return what changes when a file does. Locks bind only our own runs, and not everywhere."""
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return ()
+    return status.st_size, status.st_mtime_ns
+
+
+def _copy_access(earlier: Path, new: Path) -> None:
+    """Keep a file open to those who could read it, and closed to all others."""
+    status = earlier.stat()
+    mode = stat.S_IMODE(status.st_mode)
+    if hasattr(os, "chown"):
+        # Only root may give a file away, but any member may give it to a group.
+        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(new, owner, group)
+        if new.stat().st_gid != status.st_gid:
+            mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    if hasattr(os, "getxattr"):
+        for name in _ACCESS_ATTRIBUTES:
+            with suppress(OSError):
+                os.setxattr(new, name, os.getxattr(earlier, name))
+    new.chmod(mode)
 
 
 def _publish(new: Sequence[_Staged], stale: Sequence[_Staged]) -> None:
@@ -125,7 +175,41 @@ def _publish(new: Sequence[_Staged], stale: Sequence[_Staged]) -> None:
                 file.restore(was_published=False)
 
 
+def flush_folder(folder: Path) -> None:
+    """Make renames and removals outlast a power cut. Windows and some shares cannot."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 def write_bytes(path: StrPath, content: bytes, *, overwrite: bool) -> None:
     """Write a small file, whole or not at all."""
     with atomic(path, overwrite=overwrite) as temporary:
         temporary.write_bytes(content)
+
+
+@contextmanager
+def output_folder(folder: Path) -> Iterator[None]:
+    """Keep other runs out of a folder. If it is new and the work leaves it empty, remove it.
+
+    Raises:
+        WriteError: It cannot be made, or another run has it.
+    """
+    made = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    try:
+        with ExitStack() as stack:
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(reserved(folder / ".esm-folder"))
+            except OSError as error:
+                what = "write" if os.path.isdir(folder) else "make a folder"  # noqa: PTH112
+                raise WriteError(f"cannot {what}: {error.strerror}", file=str(folder)) from error
+            yield
+    finally:
+        for path in made:
+            with suppress(OSError):
+                path.rmdir()
+            flush_folder(path.parent)

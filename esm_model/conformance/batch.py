@@ -142,7 +142,7 @@ def validate_folder(folder: str | os.PathLike[str], options: Options) -> Report:
 
 def marking_of(reports: Sequence[Report]) -> Marking:
     """Return the marking of something that tells of all these files."""
-    return Marking.of_whole(report.marking for report in reports if not report.error)
+    return Marking.of_report(report.marking for report in reports)
 
 
 def _located(report: Report, root: Path) -> Iterator[Fault]:

@@ -81,6 +81,15 @@ class Marking:
         markings = list(parts)
         return cls.of_same(markings)._narrowed([m.releasable_to for m in markings if m.rank > 0])
 
+    @classmethod
+    def of_report(cls, files: Iterable["Marking"]) -> "Marking":
+        """Return the marking of a report on files, which says so if some have no known level."""
+        markings = list(files)
+        whole = cls.of_whole(markings)
+        if whole.rank < 0 or all(m.rank >= 0 or m.unrecognised_marking for m in markings):
+            return whole
+        return whole.combined_with(cls(handling=("INCLUDES FILES WITH NO KNOWN MARKING",)))
+
     def _narrowed(self, lists: Sequence[tuple[str, ...]]) -> "Marking":
         if not self.releasable_to:
             return self

@@ -244,7 +244,7 @@ def test_bad_polygons_are_explained(tmp_path, out, document, cause):
     ("other", "banner"),
     [
         ({"classification": "unclassified"}, "SWE SECRET // REL TO SWE, FRA"),
-        ({"classification": "restricted"}, "SWE SECRET"),
+        ({"classification": "restricted"}, "SWE SECRET // NOT RELEASABLE"),
         ({"classification": "secret", "releasable_to": "FRA, NOR"}, "SWE SECRET // REL TO FRA"),
         (
             {"classification": "topSecret", "classification_country": "FRA"},

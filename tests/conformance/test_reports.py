@@ -9,6 +9,7 @@ import lxml.html
 import pytest
 from lxml import etree
 
+from esm_model import validate
 from esm_model.cli import run
 from tests import alps
 from tests.conformance.cases_boxes import NO_FLAG, edited
@@ -125,3 +126,18 @@ def test_the_page_in_a_browser(esm, tmp_path):
     assert [source[:22] for source in page.xpath("//@src")] == ["data:image/png;base64,"] * 2
     assert {link[1:] for link in page.xpath("//@href")} <= set(page.xpath("//@id"))
     assert page.xpath("//section[1]//tr[td/code = 'gmljp2/20']/td/span[@class = 'failed']")
+
+
+@pytest.mark.parametrize("other", ["unmarked", "unreadable"])
+def test_a_report_that_covers_a_file_with_no_known_marking_says_so(esm, tmp_path, other):
+    unmarked = written(metadata=alps.PRODUCER.replace(classification=None))
+    saved(tmp_path, "other.jp2", unmarked if other == "unmarked" else b"damaged")
+    (tmp_path / "bad.jp2").unlink()
+
+    def banner(*paths):
+        esm("validate", *paths, "--html", "r.html")
+        return lxml.html.parse("r.html").findtext(".//header")
+
+    assert banner("good.jp2") == "UNCLASSIFIED"
+    expected = "UNCLASSIFIED // INCLUDES FILES WITH NO KNOWN MARKING"
+    assert banner("good.jp2", "other.jp2") == validate(tmp_path).marking.banner == expected

@@ -27,7 +27,8 @@ def _load_folder(subject: Subject) -> None:
     contents = read_folder(subject, subject.options.runner or Runner(1))
     subject.extras["delivery"] = contents
     subject.footprints += footprints(contents)
-    subject.marking = Marking.of_whole(facts.marking for facts in contents.datasets.values())
+    markings = [facts.marking for facts in contents.datasets.values()]
+    subject.marking = Marking.of_report(markings + [Marking() for _ in contents.unreadable])
 
 
 @container("collection", recognises=is_collection_gml)

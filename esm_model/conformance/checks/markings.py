@@ -1,5 +1,6 @@
 """Security markings and rights: the data file and the record must each have them, alike."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -14,7 +15,9 @@ from esm_model.conformance.subject import Record, Subject
 from esm_model.errors import ReadError
 from esm_model.findings import Finding, Severity
 from esm_model.gml.names import local, namespace
-from esm_model.model.marking import LEVELS, Marking, parse_classification
+from esm_model.model.banners import read_banner
+from esm_model.model.marking import LEVELS, Marking
+from esm_model.model.metadata import Metadata
 from esm_model.xml import parse
 from esm_model.xml.names import location
 
@@ -47,14 +50,19 @@ def _ipr_boxes(subject: Subject) -> Iterator[tuple[etree._Element, str]]:
             continue  # The reader has said why.
 
 
+def _description(subject: Subject) -> Metadata:
+    from esm_model.formats.geotiff import Tag
+    from esm_model.gdal.tag_text import read_description
+
+    assert subject.tiff
+    return read_description(subject.tiff.tags.text(Tag.IMAGE_DESCRIPTION), [])
+
+
 def _stated(subject: Subject) -> _Stated:
     if subject.tiff:
         from esm_model.formats.geotiff import Tag
-        from esm_model.gdal.tag_text import read_description
 
-        tags = subject.tiff.tags
-        marking = read_description(tags.text(Tag.IMAGE_DESCRIPTION), []).marking
-        text = tags.text(Tag.COPYRIGHT)
+        marking, text = _description(subject).marking, subject.tiff.tags.text(Tag.COPYRIGHT)
         lines = tuple(filter(None, text.splitlines()))
         return _Stated(
             marking, "ImageDescription", "tag 270", lines, text, "Copyright", "tag 33432"
@@ -71,8 +79,7 @@ def _stated(subject: Subject) -> _Stated:
 def _level(record: Record) -> Marking:
     """Return the level of the data (RSSCST), which the record's own (MDSCST) cannot stand for."""
     words = (code.get("codeListValue") or code.text or "" for code in record.root.iterfind(_LEVELS))
-    levels = filter(None, map(parse_classification, words))
-    return Marking(max(levels, key=LEVELS.index, default=None))
+    return Marking(Marking.of_same(map(Marking.read, words)).classification)
 
 
 @check("esm-core/17", when=has_data)
@@ -139,6 +146,72 @@ def _release(stated: _Stated, record: Record) -> Iterator[Finding]:
             yield wrong(
                 "esm-core/17:release", stated.place, what, here or None, expected, fix, severity
             )
+
+
+@dataclass(frozen=True)
+class _Holder:
+    """A place that has room for a whole marking."""
+
+    place: str
+    metadata: Metadata
+    is_record: bool = True
+
+    @property
+    def name(self) -> str:
+        return "the record" if self.is_record else "ImageDescription"
+
+    def says(self, caveat: str) -> bool:
+        metadata = self.metadata
+        texts = (metadata.marking.banner, *metadata.use_limitations)
+        pattern = rf"(?<!\w){re.escape(_plain(caveat))}(?!\w)"
+        return any(re.search(pattern, _plain(text)) for text in texts)
+
+
+def _alike(subject: Subject) -> list[list[_Holder]]:
+    """Group the places that mark the same data. The IPR box has no room for caveats."""
+    groups: dict[int | None, list[_Holder]] = {}
+    for record in subject.records:
+        index = record.coverage if len(subject.coverages) > 1 else 0
+        holder = _Holder(record.place(), record.facts.metadata)
+        groups.setdefault(index, []).append(holder)
+    if subject.tiff and 0 in groups:
+        groups[0].append(_Holder("tag 270", _description(subject), is_record=False))
+    return [group for index, group in groups.items() if index is not None and len(group) > 1]
+
+
+def _is_marked(group: list[_Holder]) -> bool:
+    return any(holder.metadata.marking.banner for holder in group)
+
+
+@check("esm-core/17", when=lambda subject: any(map(_is_marked, _alike(subject))))
+def caveats(subject: Subject) -> Iterator[Finding]:
+    """Each place with the highest level has every caveat, and the records have the same list."""
+    for group in _alike(subject):
+        whole = Marking.of_same(holder.metadata.marking for holder in group)
+        stated = {text: each for each in reversed(group) for text in each.metadata.handling}
+        # A lower level is a fault of its own.
+        peers = [each for each in group if each.metadata.marking.rank == whole.rank]
+        for holder in peers:
+            for caveat in (text for text in stated if not holder.says(text)):
+                # The requirement is about classified data, and `NATO SECRET` is only the level.
+                is_level = read_banner(caveat) == Marking(whole.classification, None, (), (caveat,))
+                severity: Severity = "error" if whole.rank > 0 and not is_level else "warning"
+                what, found = f"the marking in {holder.name}", holder.metadata.marking.banner
+                expected = f"the caveat {quoted(caveat)}, as at {stated[caveat].place}"
+                rule = "esm-core/17:caveat" if holder.is_record else "esm-core/17:data"
+                fix = "Mark all parts alike"
+                yield wrong(rule, holder.place, what, found or None, expected, fix, severity)
+        yield from _same_lists([each for each in peers if each.is_record])
+
+
+def _same_lists(records: list[_Holder]) -> Iterator[Finding]:
+    listed = [each for each in records if each.metadata.releasable_to]
+    for other in listed[1:]:
+        found, first = (", ".join(sorted(e.metadata.releasable_to)) for e in (other, listed[0]))
+        if found != first:
+            what, expected = "the releasability in the record", f"{first}, as at {listed[0].place}"
+            fix = "Mark all parts alike"
+            yield wrong("esm-core/17:release", other.place, what, found, expected, fix)
 
 
 @check("dgiwg-104/A.2.12", when=has_jp2)

@@ -4,6 +4,7 @@ Typer would do it to every word, so that `--label "*"` became the names of the f
 """
 
 import glob
+import itertools
 import os
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -23,8 +24,7 @@ def expanded(words: Iterable[str], command: Any) -> Iterator[str]:
             yield word
             option = next((each for each in command.params if word in each.opts), None)
             if option and not option.is_flag:
-                for _, value in zip(range(option.nargs), remaining, strict=False):
-                    yield _at_home(value) if option.type.name == "path" else value
+                yield from map(_at_home, itertools.islice(remaining, 1))
         elif word in getattr(command, "commands", ()):
             command = command.commands[word]
             yield word
@@ -35,4 +35,5 @@ def expanded(words: Iterable[str], command: Any) -> Iterator[str]:
 
 
 def _at_home(path: str) -> str:
-    return os.path.expanduser(path)  # noqa: PTH111 - Path would respell the rest
+    is_at_home = path.startswith(("~/", "~\\"))
+    return os.path.expanduser(path) if is_at_home else path  # noqa: PTH111 - Path would respell it

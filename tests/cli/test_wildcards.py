@@ -1,0 +1,36 @@
+from pathlib import Path
+
+import pytest
+import typer
+
+from esm_model.cli import app
+from esm_model.cli.wildcards import expanded
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("combine *.tif o.jp2", "combine a.tif b.tif o.jp2"),
+        (
+            "combine --overwrite ?.tif --unit * o.jp2",
+            "combine --overwrite a.tif b.tif --unit * o.jp2",
+        ),
+        ("annotations add a.* --label *", "annotations add a.tif --label *"),
+        ("annotations add a.* --label=* -o b.*", "annotations add a.tif --label=* -o b.*"),
+        (
+            "annotations add x --label ~ --author $HOME",
+            "annotations add x --label ~ --author $HOME",
+        ),
+        ("annotations add --label -- --id * a.*", "annotations add --label -- --id * a.tif"),
+        ("dmf ~/x --metadata ~/p.toml", "dmf home/x --metadata home/p.toml"),
+        ("info [a].tif", "info [a].tif"),
+        ("validate -- --html a.* *.none", "validate -- --html a.tif *.none"),
+    ],
+)
+def test_paths_are_expanded_and_option_values_are_not(tmp_path, monkeypatch, typed, meant):
+    monkeypatch.chdir(tmp_path)
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, "home")
+    for name in ("a.tif", "b.tif", *["[a].tif"] * ("[" in typed)):
+        Path(name).touch()
+    assert list(expanded(typed.split(), typer.main.get_command(app))) == meant.split()

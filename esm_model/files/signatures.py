@@ -1,6 +1,25 @@
-"""The first bytes and the suffixes of the two image formats."""
+"""The first bytes and the suffixes of images, other rasters and archives."""
+
+import re
+from pathlib import Path
+
+from esm_model.files.side_files import files_beside
+from esm_model.files.text import read_bytes
 
 IMAGE_SUFFIXES = (".jp2", ".jpf", ".jpx", ".tif", ".tiff")
+RASTER_SUFFIXES = frozenset(
+    """.tif .tiff .jp2 .jpf .jpx .dt0 .dt1 .dt2 .dt3 .hgt .dem .asc .bil .flt .bt .img .ntf .nitf
+    .nsif .nc .grd .sdat""".split()  # noqa: SIM905
+)
+
+_ARCHIVE_SUFFIX = re.compile(r"(?<=.)(\.(zip|tgz|tar)|(\.tar)?\.(gz|bz2|xz))$", re.IGNORECASE)
+_ARCHIVES = {
+    "tar": rb".{257}ustar(\x0000|  \x00)",
+    "zip": rb"PK(\x03\x04|\x05\x06\x00{6})",
+    "gzip": rb"\x1f\x8b\x08[\x00-\x1f]",
+    "bzip2": rb"BZh[1-9]1AY&SY",
+    "xz": rb"\xfd7zXZ\x00",
+}
 _JP2 = b"\x00\x00\x00\x0cjP  "
 _TIFF = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 
@@ -8,3 +27,28 @@ _TIFF = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 def image_container(head: bytes) -> str | None:
     """Return `jp2` or `tiff` for the start of such a file, and None for any other."""
     return "jp2" if head.startswith(_JP2) else "tiff" if head.startswith(_TIFF) else None
+
+
+def archive_format(head: bytes) -> str | None:
+    """Return `zip`, `tar`, `gzip`, `bzip2` or `xz` for the first 512 bytes of such a file."""
+    return next((name for name, sign in _ARCHIVES.items() if re.match(sign, head, re.DOTALL)), None)
+
+
+def is_archive(path: Path) -> bool:
+    """Tell by its content whether a file has to be unpacked."""
+    format = archive_format(read_bytes(path, 512))
+    if format != "gzip" or is_archive_name(path.name):
+        return bool(format)
+    # HF2, R and ENVI rasters can be gzip streams, which GDAL reads as they are.
+    has_header = files_beside(path.with_suffix(""), ".hdr") or files_beside(path, ".hdr")
+    return not has_header and path.suffix.lower() not in (".hfz", ".rda")
+
+
+def is_archive_name(name: str) -> bool:
+    """Tell whether a name ends as an archive's does."""
+    return without_archive_suffix(name) != name
+
+
+def without_archive_suffix(name: str) -> str:
+    """Make `N46E007.hgt` of `N46E007.hgt.zip`, and `tiles` of `tiles.tar.gz`."""
+    return _ARCHIVE_SUFFIX.sub("", name)

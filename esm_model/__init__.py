@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from esm_model.findings import EsmWarning, Finding
     from esm_model.formats.model_json import json_schema
     from esm_model.model.collection import Collection, Outline, Tile, TileIndex
+    from esm_model.model.contacts import Contact, Link
     from esm_model.model.coverage import (
         AnyCoverage,
         Coverage,
@@ -37,10 +38,13 @@ if TYPE_CHECKING:
     )
     from esm_model.model.fields import ElevationField, RangeField, Void
     from esm_model.model.grid import XY, Bounds, OtherDomain, RectifiedGrid
+    from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
     from esm_model.model.marking import Marking
     from esm_model.model.metadata import Fragment, Metadata
     from esm_model.model.numbers import Numbers
     from esm_model.model.points import Points
+    from esm_model.model.quality import QualityReport
+    from esm_model.model.translations import Translation
     from esm_model.model.vertical import UserVerticalCrs
     from esm_model.reading.dataset import Dataset
     from esm_model.reading.opening import open
@@ -56,6 +60,7 @@ __all__ = [
     "Bounds",
     "Collection",
     "ConformanceError",
+    "Contact",
     "Coverage",
     "DataFile",
     "Dataset",
@@ -67,7 +72,10 @@ __all__ = [
     "Footprint",
     "Fragment",
     "GridCoverage",
+    "Instrument",
     "LimitError",
+    "LineageSource",
+    "Link",
     "Marking",
     "Metadata",
     "NotChecked",
@@ -76,6 +84,8 @@ __all__ = [
     "Outline",
     "PointCoverage",
     "Points",
+    "ProcessStep",
+    "QualityReport",
     "RangeField",
     "ReadError",
     "Record",
@@ -84,6 +94,7 @@ __all__ = [
     "SetupError",
     "Tile",
     "TileIndex",
+    "Translation",
     "UsageError",
     "UserVerticalCrs",
     "Void",
@@ -129,6 +140,10 @@ _MODULES = {
     "model.marking": "Marking",
     "model.metadata": "Fragment Metadata",
     "model.numbers": "Numbers",
+    "model.contacts": "Contact Link",
+    "model.lineage": "Instrument LineageSource ProcessStep",
+    "model.quality": "QualityReport",
+    "model.translations": "Translation",
     "model.points": "Points",
     "model.vertical": "UserVerticalCrs",
 }

@@ -25,6 +25,7 @@ PUBLIC = """
     write write_collection
     AnyCoverage Bounds Fault Footprint Fragment Marking NotChecked Numbers OtherDomain Outline
     Record TileIndex __version__
+    Contact Instrument LineageSource Link ProcessStep QualityReport Translation
 """
 
 SOUND = """\

@@ -1,19 +1,19 @@
 """The code lists that a DMF record uses: those of ISO 19115, with DMF's additions."""
 
 import re
+from typing import get_args
 
 from lxml import etree
 
 from esm_model.gml.names import local
+from esm_model.model.codes import Maintenance, Role, Status
 from esm_model.model.marking import LEVELS
 
 _LISTS = {
     "CI_DateTypeCode": """creation publication revision adopted deprecated distribution expiry
         inForce lastRevision lastUpdate nextUpdate released superseded unavailable validityBegins
         validityExpires""",
-    "CI_RoleCode": """resourceProvider custodian owner user distributor originator pointOfContact
-        principalInvestigator processor publisher author sponsor coAuthor collaborator editor
-        mediator rightsHolder contributor funder stakeholder""",
+    "CI_RoleCode": " ".join(get_args(Role)),
     "MD_CellGeometryCode": "point area voxel stratum",
     "MD_CharacterSetCode": """ucs2 ucs4 utf7 utf8 utf16 8859part1 8859part2 8859part3 8859part4
         8859part5 8859part6 8859part7 8859part8 8859part9 8859part10 8859part11 8859part13
@@ -24,12 +24,8 @@ _LISTS = {
     "MD_DimensionNameTypeCode": "row column vertical track crossTrack line sample time",
     "MD_KeywordTypeCode": """discipline place stratum temporal theme dataCentre featureType
         instrument platform process project service product subTopicCategory taxon""",
-    "MD_MaintenanceFrequencyCode": """continual daily weekly fortnightly monthly quarterly
-        biannually annually asNeeded irregular notPlanned unknown periodic semimonthly
-        biennially""",
-    "MD_ProgressCode": """completed historicalArchive obsolete onGoing planned required
-        underDevelopment final pending retired superseded tentative valid accepted notAccepted
-        withdrawn proposed deprecated""",
+    "MD_MaintenanceFrequencyCode": " ".join(get_args(Maintenance)),
+    "MD_ProgressCode": " ".join(get_args(Status)),
     "MD_RestrictionCode": """copyright patent patentPending trademark license licence
         intellectualPropertyRights restricted otherRestrictions unrestricted licenceUnrestricted
         licenceEndUser licenceDistributor private statutory confidential sensitiveButUnclassified

@@ -8,6 +8,7 @@ from esm_model.dmf import values
 from esm_model.dmf.detect import ALIASES
 from esm_model.dmf.parts import local, name_of
 from esm_model.errors import ReadError
+from esm_model.model.uris import is_uri
 from esm_model.xml import Binding, bind
 from esm_model.xml.names import XSI_TYPE, expand, split
 from esm_model.xml.values import reader
@@ -23,9 +24,7 @@ def check_open_values(part: etree._Element) -> None:
         if name_of(element) == "URL":
             texts.append(("URL", element.text or ""))
         for name, value in texts:
-            if (name in _URIS and not values.is_uri(value)) or (
-                name == "uom" and not _is_unit(value)
-            ):
+            if (name in _URIS and not is_uri(value)) or (name == "uom" and not _is_unit(value)):
                 raise ReadError(f"{value!r} is not a valid {name}")
         type_name = element.get(XSI_TYPE)
         if element.tag == _RECORD:

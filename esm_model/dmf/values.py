@@ -2,10 +2,10 @@
 
 import datetime
 import math
-import re
 from typing import Any, TypeVar
 
 from esm_bindings import gco, gmd, gmx
+from esm_model.model.uris import is_uri
 from esm_model.xml import Binding
 
 B = TypeVar("B", bound=Binding)
@@ -16,19 +16,6 @@ XS = "http://www.w3.org/2001/XMLSchema"
 OGC_UNITS = "http://www.opengis.net/def/uom/OGC/1.0/"
 UNIT_URIS = {"m": f"{OGC_UNITS}metre", "deg": f"{OGC_UNITS}degree"}
 _CODE_LISTS = "http://standards.iso.org/iso/19115/resources/Codelists/cat/codelists.xml#"
-
-# RFC 3986 as xs:anyURI applies it: any character will do, but the delimiters must be in place.
-_URI = re.compile(
-    r"(?!.*%(?![0-9A-Fa-f]{2}))(?:[A-Za-z][A-Za-z0-9+.-]*:|(?![^/?#]*:))"
-    r"(?://(?:[^/?#@\[\]]*@)?(?:\[[0-9A-Fa-f:.]+\]|[^/?#:@\[\]]*)(?::[0-9]{1,9})?(?=[/?#]|$)|(?!//))"
-    r"[^#\[\]]*(?:#[^#]*)?",
-    re.DOTALL,
-)
-
-
-def is_uri(text: str) -> bool:
-    """Tell whether text is a valid `xs:anyURI`."""
-    return bool(_URI.fullmatch(text.strip()))
 
 
 def text(value: str | None) -> gco.CharacterString_PropertyType:

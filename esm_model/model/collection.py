@@ -120,8 +120,16 @@ def metadata_of_all(parts: Sequence[Metadata]) -> Metadata:
     def each(key: str) -> list[object]:
         return list(dict.fromkeys(getattr(part, key) for part in parts))
 
-    shared = ("title", "abstract", "purpose", "keywords", "language", "organisation", "edition")
-    facts = {key: each(key)[0] for key in (*shared, "lineage") if len(each(key)) == 1}
+    shared = ["title", "abstract", "purpose", "keywords", "language", "organisation", "edition"]
+    shared += ["lineage", "surface", "status", "maintenance", "translations"]
+    facts = {key: each(key)[0] for key in shared if len(each(key)) == 1}
+    # Whoever and whatever had a part in one dataset had a part in the whole. What was done to one,
+    # found in it or links to it is true of the whole only if it is true of each.
+    for key in ("contacts", "sources", "instruments"):
+        facts[key] = list(dict.fromkeys(item for part in parts for item in getattr(part, key)))
+    for key in ("process_steps", "links", "quality_reports"):
+        first, *others = [getattr(part, key) for part in parts] or [()]
+        facts[key] = [item for item in first if all(item in other for other in others)]
     for key in ("created", "published", "revised", "horizontal_accuracy_m", "vertical_accuracy_m"):
         if None not in each(key):
             facts[key] = max(getattr(part, key) for part in parts)

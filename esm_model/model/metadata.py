@@ -1,7 +1,5 @@
 """What only the producer knows about a coverage."""
 
-import datetime
-import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Annotated, Literal, Self
@@ -11,22 +9,13 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from esm_model.findings import Finding
 from esm_model.model.accepts import Accepts, default
 from esm_model.model.base import FROZEN, Finite, Model, Text
+from esm_model.model.codes import Maintenance, Status, Surface
+from esm_model.model.contacts import Contact, Link
+from esm_model.model.dates import DateField
+from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
 from esm_model.model.marking import Classification, Marking, parse_classification
-
-
-def _date(value: object) -> object:
-    if isinstance(value, datetime.datetime):
-        return value.date()
-    if value is None or isinstance(value, datetime.date):
-        return value
-    text = str(value).strip().replace("/", "-")
-    if short := re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)", text):
-        text = "-".join(part.zfill(2) for part in short.groups())
-    try:
-        # Only the year-first order: 01/02/2024 is two different days.
-        return datetime.datetime.fromisoformat(text).date()
-    except ValueError:
-        raise ValueError(f"{value!r} is not a date in the form 2024-05-17") from None
+from esm_model.model.quality import QualityReport
+from esm_model.model.translations import NO_TRANSLATIONS, Language, Translations
 
 
 def _level(value: object) -> object:
@@ -47,8 +36,11 @@ def _country(value: str) -> str:
     return value
 
 
-Date = Annotated[datetime.date | None, BeforeValidator(_date)]
-DateField = Accepts[Date, datetime.date | str | None]
+def _records_last(contacts: Sequence[Contact]) -> tuple[Contact, ...]:
+    # A record keeps the two kinds apart, so their order among each other would not come back.
+    return tuple(sorted(contacts, key=lambda contact: contact.about == "record"))
+
+
 Texts = Annotated[Sequence[Text], BeforeValidator(_one_or_many), FROZEN]
 Metres = Annotated[Finite, Field(ge=0)]
 _Level = Annotated[Classification | None, BeforeValidator(_level)]
@@ -80,12 +72,21 @@ class Metadata(Model):
         purpose: What it is for.
         keywords: Themes, such as `DTM`.
         language: The ISO 639-2 code of the language of these texts.
-        organisation: The producer, who is also the contact for the record.
+        organisation: The producer, who is the contact for the record unless `contacts` has one.
         created: When the dataset was made.
         published: When it was issued.
         revised: When it was last changed.
         edition: Its edition.
         lineage: How it was made.
+        surface: What the heights are of: `DTM`, `DSM` or `DBM`.
+        status: How far the work has come, such as `completed`.
+        maintenance: How often the dataset is updated, such as `asNeeded`.
+        contacts: Whom to ask. Those about the record come last.
+        sources: What it was made from.
+        process_steps: What was done to it, in order.
+        instruments: What measured it.
+        links: Where to find it online.
+        translations: The title, abstract, purpose and lineage in other languages, by their codes.
         identifier: What names the data file. The coverage's id stands in for it.
         record_id: What names the metadata record itself.
         parent_id: The `record_id` of the series that the dataset is part of.
@@ -94,6 +95,7 @@ class Metadata(Model):
         horizontal_accuracy_m: Absolute circular error at 90 %.
         vertical_accuracy_m: Absolute linear error at 90 %.
         completeness_percent: The share of cells that are not void.
+        quality_reports: Any other measures, and verdicts against specifications.
         classification: The security level.
         classification_country: Whose classification system it is, as a three-letter code.
         releasable_to: Who may receive the data, as three-letter codes.
@@ -109,13 +111,23 @@ class Metadata(Model):
     abstract: Text | None = None
     purpose: Text | None = None
     keywords: Texts = ()
-    language: Annotated[str, Field(pattern="^[a-z]{3}$")] = "eng"
+    language: Language = "eng"
     organisation: Text | None = None
     created: DateField = default(None)
     published: DateField = default(None)
     revised: DateField = default(None)
     edition: Text | None = None
     lineage: Text | None = None
+
+    surface: Surface | None = None
+    status: Status | None = None
+    maintenance: Maintenance | None = None
+    contacts: Annotated[Sequence[Contact], AfterValidator(_records_last)] = ()
+    sources: Annotated[Sequence[LineageSource], FROZEN] = ()
+    process_steps: Annotated[Sequence[ProcessStep], FROZEN] = ()
+    instruments: Annotated[Sequence[Instrument], FROZEN] = ()
+    links: Annotated[Sequence[Link], FROZEN] = ()
+    translations: Translations = NO_TRANSLATIONS
 
     identifier: Text | None = None
     record_id: Text | None = None
@@ -126,6 +138,7 @@ class Metadata(Model):
     horizontal_accuracy_m: Metres | None = None
     vertical_accuracy_m: Metres | None = None
     completeness_percent: Annotated[Finite, Field(ge=0, le=100)] | None = None
+    quality_reports: Annotated[Sequence[QualityReport], FROZEN] = ()
 
     classification: Accepts[_Level, _LevelLike | None] = default(None)
     classification_country: Text | None = None

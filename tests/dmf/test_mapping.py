@@ -114,6 +114,10 @@ def test_the_table_covers_the_model():
     models = {"metadata": Metadata, "fields": ElevationField, "grid": RectifiedGrid}
     present = {f"{part}.{name}" for part, model in models.items() for name in model.model_fields}
     never_written = {"metadata.carried", "metadata.unrecognised_marking", "grid.kind"}
+    keys = "surface status maintenance contacts sources process_steps instruments links"
+    never_written |= {
+        f"metadata.{key}" for key in (*keys.split(), "quality_reports", "translations")
+    }
     assert named == (present - never_written) | {"id", "description", "data"}
 
 

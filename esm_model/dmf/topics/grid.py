@@ -13,6 +13,7 @@ from esm_model.model.coverage import Domain
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.crs_names import crs_uri
 from esm_model.model.grid import RectifiedGrid
+from esm_model.model.uris import is_uri
 
 Pair = tuple[float, float]
 
@@ -130,7 +131,7 @@ def _point(grid: RectifiedGrid, position: Pair, gml_id: str) -> gml32.Point:
     name = crs_uri(grid.crs) if isinstance(grid.crs, int) else grid.crs
     return gml32.Point(
         id=gml_id,
-        srs_name=name if name and values.is_uri(name) else None,
+        srs_name=name if name and is_uri(name) else None,
         pos=gml32.Pos(value=_in_crs_order(grid, position)),
     )
 

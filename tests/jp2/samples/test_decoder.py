@@ -14,7 +14,7 @@ from esm_model import jp2
 from esm_model.errors import LimitError, ReadError, UsageError
 from esm_model.jp2 import Depth, Window
 from esm_model.jp2.samples import Decoder
-from esm_model.jp2.samples.wide import tile_coder
+from esm_model.jp2.samples.wide import tile_decoder
 from tests.jp2.support import (
     codestream,
     decode,
@@ -105,8 +105,8 @@ def test_one_large_tile_is_read_in_pieces(codec):
 
 
 def test_a_small_window_decodes_few_code_blocks(file, monkeypatch):
-    calls, real = [], tile_coder.decode_block
-    monkeypatch.setattr(tile_coder, "decode_block", lambda *args: calls.append(1) or real(*args))
+    calls, real = [], tile_decoder.decode_block
+    monkeypatch.setattr(tile_decoder, "decode_block", lambda *args: calls.append(1) or real(*args))
     with Decoder(io.BytesIO(file), codec="wide") as decoder:
         decoder.read(Window(40, 40, 4, 4))
     assert 0 < len(calls) <= 16  # One in each subband.

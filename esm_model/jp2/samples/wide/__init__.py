@@ -4,6 +4,6 @@ Importing this needs numba, which compiles the block coder. The wavelet and the 
 shared with the rest of the package.
 """
 
-from esm_model.jp2.samples.wide.tile_coder import WideTile, encode_component
+from esm_model.jp2.samples.wide.tile_decoder import WideTile, encode_component
 
 __all__ = ["WideTile", "encode_component"]

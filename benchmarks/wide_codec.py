@@ -1,8 +1,7 @@
-"""Time our own JPEG 2000 codec beside OpenJPEG at 23 bits, the most that both can write.
+"""Time our own JPEG 2000 codec beside OpenJPEG, at 16 bits and at 23, the most that both can write.
 
 Each runs on one thread over the same made-up terrain, and the least CPU time of several runs
-counts. OpenJPEG runs as GDAL drives it, with none of our code around it. The target is a ratio
-of at most 1.0.
+counts. OpenJPEG runs as GDAL drives it, with none of our code around it.
 """
 
 import argparse
@@ -22,13 +21,17 @@ from benchmarks.measure import best_times, terrain
 from esm_model import jp2
 from esm_model.jp2.samples import Decoder, Layout, encode
 
-DEPTH = jp2.Depth(23, signed=True)
-Heights = NDArray[np.int32]
+SURFACES = (
+    ("mountains, m", 4000, jp2.Depth(16, signed=True)),
+    ("plain, cm", 10_000, jp2.Depth(23, signed=True)),
+    ("mountains, cm", 400_000, jp2.Depth(23, signed=True)),
+)
+Heights = NDArray[np.integer]
 
 
-def wide_encode(heights: Heights) -> bytes:
+def wide_encode(heights: Heights, depth: jp2.Depth) -> bytes:
     """Return a JP2 file from our codec."""
-    layout = Layout(heights.shape[1], heights.shape[0], (DEPTH,))
+    layout = Layout(heights.shape[1], heights.shape[0], (depth,))
 
     def read_window(w: jp2.Window) -> list[Heights]:
         return [heights[w.row : w.row + w.height, w.column : w.column + w.width]]
@@ -47,10 +50,15 @@ def wide_decode(file: bytes) -> NDArray[np.integer]:
         return decoder.read()[0]
 
 
-def gdal_encode(heights: Heights) -> bytes:
+def gdal_encode(heights: Heights, depth: jp2.Depth) -> bytes:
     """Return a JP2 file from OpenJPEG."""
-    profile = {"width": heights.shape[1], "height": heights.shape[0], "count": 1, "dtype": "int32"}
-    options = {"REVERSIBLE": "YES", "QUALITY": 100, "NBITS": DEPTH.bits, "RESOLUTIONS": 6}
+    profile = {
+        "width": heights.shape[1],
+        "height": heights.shape[0],
+        "count": 1,
+        "dtype": depth.dtype,
+    }
+    options = {"REVERSIBLE": "YES", "QUALITY": 100, "NBITS": depth.bits, "RESOLUTIONS": 6}
     with (
         rasterio.open("source", "w+", "MEM", transform=Affine.scale(2, -2), **profile) as source,
         MemoryFile(ext="jp2") as target,
@@ -76,14 +84,17 @@ def main() -> None:
     print("| Surface | Bits a cell | Work | Wide codec | OpenJPEG | Ratio |")
     print("|---|---|---|---|---|---|")
     with rasterio.Env(GDAL_NUM_THREADS="1"):
-        for name, relief in (("plain, cm", 10_000), ("mountains, cm", 400_000)):
-            heights = terrain(args.side, relief)
-            file = gdal_encode(heights)
-            for written in (file, wide_encode(heights)):
+        for name, relief, depth in SURFACES:
+            heights = terrain(args.side, relief).astype(depth.dtype)
+            file = gdal_encode(heights, depth)
+            for written in (file, wide_encode(heights, depth)):
                 if not np.array_equal(wide_decode(written), heights):
                     raise SystemExit("the wide codec returned other heights")
             works: dict[str, tuple[Callable[[], object], ...]] = {
-                "encode": (partial(wide_encode, heights), partial(gdal_encode, heights)),
+                "encode": (
+                    partial(wide_encode, heights, depth),
+                    partial(gdal_encode, heights, depth),
+                ),
                 "decode": (partial(wide_decode, file), partial(gdal_decode, file)),
             }
             for work, pair in works.items():

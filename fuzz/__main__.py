@@ -17,7 +17,14 @@ os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(WORK / "numba"))
 # numba cannot compile instrumented functions.
 _COMPILED = [
     f"esm_model.jp2.samples.wide.{name}"
-    for name in ("block_decoder", "block_encoder", "contexts", "mq")
+    for name in (
+        "block_decoder",
+        "block_encoder",
+        "contexts",
+        "header_encoder",
+        "mq",
+        "packet_encoder",
+    )
 ]
 
 

@@ -1,7 +1,7 @@
 """The samples of a codestream, exact and never rescaled. Importing this loads numpy.
 
 Both directions work tile by tile on a pool of threads. Each tile goes to OpenJPEG, through
-rasterio, or to our own codec where the samples are too wide for it.
+rasterio, or to our own codec where that is quicker or the samples are too wide for OpenJPEG.
 """
 
 from esm_model.jp2.samples.decoder import Decoder

@@ -1,38 +1,10 @@
 """The bits of a packet header, and the tag trees coded in them (ISO 15444-1 B.10)."""
 
-from collections.abc import Mapping
-
 from esm_model.errors import ReadError
 
 
-class BitWriter:
-    """Collects bits. After a byte of 0xFF the next holds only seven, so no marker can arise."""
-
-    def __init__(self) -> None:
-        self._bytes = bytearray()
-        self._pending = 0
-        self._count = 0
-        self._room = 8
-
-    def write(self, value: int, bits: int = 1) -> None:
-        """Append a number, highest bit first."""
-        self._pending = self._pending << bits | value
-        self._count += bits
-        while self._count >= self._room:
-            self._count -= self._room
-            byte, self._pending = divmod(self._pending, 1 << self._count)
-            self._bytes.append(byte)
-            self._room = 7 if byte == 0xFF else 8
-
-    def finish(self) -> bytes:
-        """Pad to a whole byte that is not 0xFF, and return everything."""
-        if self._count or self._room == 7:
-            self.write(0, self._room - self._count)
-        return bytes(self._bytes)
-
-
 class BitReader:
-    """Reads what `BitWriter` writes, from a position in some bytes."""
+    """Reads bits from a position in some bytes. After a byte of 0xFF the next holds only seven."""
 
     def __init__(self, data: bytes, position: int) -> None:
         self._data = data
@@ -69,31 +41,10 @@ class BitReader:
 class TagTree:
     """A grid of numbers coded as a quadtree, in which each node is the least of those below it."""
 
-    def __init__(self, columns: int, rows: int, values: Mapping[tuple[int, int], int] = {}) -> None:
-        """Start a tree. Only a tree that is to be written needs `values`, by column and row."""
+    def __init__(self, columns: int, rows: int) -> None:
         self._levels = range((max(columns, rows) - 1).bit_length(), -1, -1)
         self._at_least: dict[tuple[int, int, int], int] = {}
         self._known: set[tuple[int, int, int]] = set()
-        self._values: dict[tuple[int, int, int], int] = {}
-        for (column, row), value in values.items():
-            for level in self._levels:
-                node = (level, column >> level, row >> level)
-                self._values[node] = min(value, self._values.get(node, value))
-
-    def write(self, bits: BitWriter, column: int, row: int, threshold: int) -> None:
-        """Write a cell's number or, if it is not below `threshold`, only that fact."""
-        bound = 0
-        for level in self._levels:
-            node = (level, column >> level, row >> level)
-            value = self._values[node]
-            if node not in self._known:
-                bits.write(0, min(value, threshold) - max(bound, self._at_least.get(node, 0)))
-                self._at_least[node] = min(value, threshold)
-                if value >= threshold:
-                    return
-                bits.write(1)
-                self._known.add(node)
-            bound = value
 
     def read(self, bits: BitReader, column: int, row: int, threshold: int) -> int | None:
         """Return a cell's number, or None if it is not below `threshold`."""

@@ -1,7 +1,7 @@
 """Choose between OpenJPEG and our own codec, and load only the one that is chosen."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from esm_model.errors import LimitError, ReadError, SetupError, UsageError
 from esm_model.jp2.geometry import Depth
@@ -9,6 +9,7 @@ from esm_model.jp2.markers import BlockOption, Quantization, Style
 from esm_model.jp2.samples.packets import MAX_BLOCKS, read_packets, unreadable_feature
 from esm_model.jp2.samples.partition import estimate_blocks
 from esm_model.jp2.samples.tiles import Codec, Samples, Tile, TileDecoder
+from esm_model.jp2.samples.wide import machine_code
 
 MAX_BITS = 32
 OPENJPEG_ENCODES = 23
@@ -16,21 +17,41 @@ OPENJPEG_ENCODES = 23
 OPENJPEG_DECODES = 28
 """Above this many bits, its decoder may meet more bit planes than it can hold, and fails."""
 
+# The samples from which the wide encoder saves more than it takes to load, and those from which
+# it is worth compiling once, since such images seldom come alone.
+_REPAYS_LOADING = 1 << 19
+_REPAYS_COMPILING = 1 << 23
+
 ComponentEncoder = Callable[[Samples, Depth, Style, Quantization], list[bytes]]
 
 
-def component_encoder(depth: Depth, codec: Codec | None) -> ComponentEncoder:
-    """Return the function that turns one component of a tile into packets."""
+def component_encoder(depth: Depth, codec: Codec | None, samples: int) -> ComponentEncoder:
+    """Return the function that turns one component of a tile into packets.
+
+    Both codecs write the same bytes, so the quicker is chosen for an image of so many samples.
+    """
     if codec == "openjpeg" and depth.bits > OPENJPEG_ENCODES:
         raise UsageError(f"OpenJPEG would corrupt {depth} samples; it is exact up to 23 bits")
     if codec == "wide" or depth.bits > OPENJPEG_ENCODES:
-        _require_numba(f"writing {depth} samples")
-        from esm_model.jp2.samples import wide
-
-        return wide.encode_component
+        with _needing_numba(f"writing {depth} samples"):
+            return _wide_encoder()
+    if codec is None and samples >= _REPAYS_LOADING:
+        # Whatever is absent or broken in the extra, OpenJPEG can do this work.
+        with contextlib.suppress(Exception):
+            if machine_code.is_ready() or (
+                samples >= _REPAYS_COMPILING and machine_code.can_be_kept()
+            ):
+                return _wide_encoder()
     from esm_model.jp2.samples import openjpeg
 
     return openjpeg.encode_component
+
+
+def _wide_encoder() -> ComponentEncoder:
+    from esm_model.jp2.samples.wide import tile_encoder
+
+    machine_code.encoder()
+    return tile_encoder.encode_component
 
 
 def open_tile(tile: Tile, codec: Codec | None, threads: int) -> TileDecoder:
@@ -53,10 +74,11 @@ def open_tile(tile: Tile, codec: Codec | None, threads: int) -> TileDecoder:
     if feature := _unsupported_by_wide(tile):
         besides = f", and OpenJPEG does not support {reason}" if reason else ""
         raise ReadError(f"the wide codec does not support {feature}{besides}")
-    _require_numba(f"reading {reason or 'with the wide codec'}")
-    from esm_model.jp2.samples import wide
+    with _needing_numba(f"reading {reason or 'with the wide codec'}"):
+        import numba  # noqa: F401
+    from esm_model.jp2.samples.wide.tile_decoder import WideTile
 
-    return wide.WideTile(tile)
+    return WideTile(tile)
 
 
 def _unsupported_by_openjpeg(tile: Tile, codec: Codec | None) -> str | None:
@@ -80,9 +102,10 @@ def _unsupported_by_wide(tile: Tile) -> str | None:
     return unreadable_feature(tile)
 
 
-def _require_numba(purpose: str) -> None:
+@contextlib.contextmanager
+def _needing_numba(purpose: str) -> Iterator[None]:
     try:
-        import numba  # noqa: F401
+        yield
     except ImportError as error:
         raise SetupError(
             f"{purpose} needs the extra 'wide': pip install 'esm-model[wide]' ({error})"

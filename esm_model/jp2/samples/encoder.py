@@ -89,13 +89,14 @@ def encode(
             on the caller's thread, once for each tile, row by row.
         progress: Called on the caller's thread with the tiles done and their total.
         threads: By default, one for each core, up to eight.
-        codec: By default, OpenJPEG wherever it is exact.
+        codec: By default, the quicker of those that are exact.
 
     Raises:
         UsageError: A sample does not fit its depth, or an array has the wrong shape or type.
         SetupError: Samples wider than 23 bits need the `wide` extra.
     """
-    coders = [codecs.component_encoder(depth, codec) for depth in layout.depths]
+    samples = layout.width * layout.height * len(layout.depths)
+    coders = [codecs.component_encoder(depth, codec, samples) for depth in layout.depths]
     quantizations = [_quantization(depth) for depth in layout.depths]
     coding = _coding_segments(quantizations)
     seed, tiling = tiles.checksum_seed(coding), layout.tiling

@@ -1,4 +1,4 @@
-"""Put code-blocks into packets, and take them out again (ISO 15444-1 B.9 to B.12)."""
+"""Take code-blocks out of packets (ISO 15444-1 B.9 to B.12)."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -6,7 +6,7 @@ from itertools import groupby
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.jp2.markers import BlockOption, Marker
-from esm_model.jp2.samples.bits import BitReader, BitWriter, TagTree
+from esm_model.jp2.samples.bits import BitReader, TagTree
 from esm_model.jp2.samples.partition import Band, Block, Precinct, precincts
 from esm_model.jp2.samples.tiles import Tile
 
@@ -15,11 +15,11 @@ MAX_BLOCKS = 1 << 22
 MAX_PRECINCTS = 1 << 18
 """The most precincts in one tile."""
 
-_FIRST_LENGTH_BITS = 3
+FIRST_LENGTH_BITS = 3
 _SOP_SIZE = 6
 # The number of passes is a chain of fields, in which all ones means "go on" (Table B.4).
-_PASS_FIELDS = (1, 1, 2, 5)
-_LAST_PASS_FIELD = 7
+PASS_FIELDS = (1, 1, 2, 5)
+LAST_PASS_FIELD = 7
 _MARKER = re.compile(rb"\xff[\x90-\xff]")
 
 # For each progression: how precincts are sorted, and how many of those keys change more slowly
@@ -38,44 +38,6 @@ _UNREADABLE_MARKERS = {
     Marker.PPT: "packed packet headers (PPT)",
     Marker.RGN: "regions of interest (RGN)",
 }
-
-
-def write_packet(precinct: Precinct) -> bytes:
-    """Return the only packet of a precinct, in a codestream of one layer."""
-    bits, body = BitWriter(), []
-    bits.write(1)
-    for band in precinct.bands:
-        places = list(band.places())
-        planes = {p: band.blocks[p].planes if p in band.blocks else 0 for p in places}
-        size = band.grid.width, band.grid.height
-        first_layers = TagTree(*size, {p: int(planes[p] == 0) for p in places})
-        zero_planes = TagTree(*size, {p: band.planes - planes[p] for p in places})
-        for place in places:
-            first_layers.write(bits, *place, threshold=1)
-            if block := band.blocks.get(place):
-                zero_planes.write(bits, *place, threshold=band.planes)
-                _write_passes(bits, block.passes)
-                _write_length(bits, sum(map(len, block.chunks)), block.passes)
-                body += block.chunks
-    return b"".join([bits.finish(), *body])
-
-
-def _write_passes(bits: BitWriter, passes: int) -> None:
-    rest = passes - 1
-    for size in _PASS_FIELDS:
-        ones = (1 << size) - 1
-        bits.write(min(rest, ones), size)
-        if rest < ones:
-            return
-        rest -= ones
-    bits.write(rest, _LAST_PASS_FIELD)
-
-
-def _write_length(bits: BitWriter, length: int, passes: int) -> None:
-    size = _FIRST_LENGTH_BITS + passes.bit_length() - 1
-    extra = max(0, length.bit_length() - size)
-    bits.write((1 << extra + 1) - 2, extra + 1)
-    bits.write(length, size + extra)
 
 
 def unreadable_feature(tile: Tile) -> str | None:
@@ -195,16 +157,16 @@ class _BandReader:
         zero_planes = self.zero_planes.read(bits, *place, threshold=self.band.planes)
         if zero_planes is None:
             raise ReadError("a code-block has data but no bit planes")
-        self.length_bits[place] = _FIRST_LENGTH_BITS
+        self.length_bits[place] = FIRST_LENGTH_BITS
         block = self.band.blocks[place] = Block(self.band.planes - zero_planes)
         return block
 
 
 def _read_passes(bits: BitReader) -> int:
     passes = 1
-    for size in _PASS_FIELDS:
+    for size in PASS_FIELDS:
         value = bits.read(size)
         passes += value
         if value < (1 << size) - 1:
             return passes
-    return passes + bits.read(_LAST_PASS_FIELD)
+    return passes + bits.read(LAST_PASS_FIELD)

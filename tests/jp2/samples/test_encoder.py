@@ -1,5 +1,4 @@
 import io
-import sys
 import threading
 
 import numpy as np
@@ -134,10 +133,10 @@ def test_openjpeg_never_encodes_above_23_bits():
         codestream([noise((2, 2), Depth(24))], [Depth(24)], codec="openjpeg")
 
 
-def test_without_numba_only_wide_samples_ask_for_the_extra(monkeypatch):
+def test_without_numba_only_wide_samples_ask_for_the_extra(without):
     samples = noise((4, 4), Depth(23))
     readable, wide = (codestream([samples], [Depth(bits)]) for bits in (28, 29))
-    monkeypatch.setitem(sys.modules, "numba", None)
+    without("numba")
     assert np.array_equal(decode(codestream([samples], [Depth(23)]))[0], samples)
     assert np.array_equal(decode(readable)[0], samples)
     with pytest.raises(SetupError, match=r"esm-model\[wide\]"):

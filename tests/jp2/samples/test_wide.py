@@ -1,13 +1,18 @@
+import functools
 import os
 import struct
 import subprocess
 import sys
+import zlib
 
 import numpy as np
 import pytest
 
-from esm_model.errors import ReadError
+from esm_model.errors import ReadError, WriteError
 from esm_model.jp2 import Depth
+from esm_model.jp2.markers import Quantization, Style
+from esm_model.jp2.samples import codecs, openjpeg
+from esm_model.jp2.samples.wide import machine_code, tile_encoder
 from tests.jp2.support import codestream, decode, gdal_decode, gdal_encode, hills, noise
 
 INT16 = Depth(16, signed=True)
@@ -35,6 +40,19 @@ def test_both_codecs_write_the_same_bytes(bits):
         ours = codestream([samples], [depth], codec="wide")
         assert ours == codestream([samples], [depth], codec="openjpeg")
         assert np.array_equal(decode(ours, codec="wide")[0], samples)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_both_codecs_write_the_same_bytes_for_any_shape_and_sparseness(seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.permutation([rng.integers(1, 1025), rng.integers(1, 12) ** 2])
+    samples = noise(shape, INT16, seed) >> rng.integers(16)
+    samples[rng.random(shape) > 10 ** rng.uniform(-4, 0)] = 0
+    # What the last tile left in the workspace must not matter.
+    memory = tile_encoder._THREAD.memory.view(np.uint8)
+    memory[:] = rng.integers(256)
+    how = (INT16, Style(5), Quantization(0, 2, (16, *(17, 17, 18) * 5)))
+    assert tile_encoder.encode_component(samples, *how) == openjpeg.encode_component(samples, *how)
 
 
 @pytest.mark.parametrize("signed", [False, True])
@@ -127,8 +145,68 @@ def test_lossless_samples_outside_their_depth_are_an_error():
         decode(narrowed, codec="wide")
 
 
-def test_the_codec_loads_where_no_cache_can_be_written():
+def python(code, **variables):
+    command = [sys.executable, "-c", code]
+    return subprocess.check_output(command, env=os.environ | variables, text=True).strip()
+
+
+def test_the_decoder_loads_where_no_cache_can_be_written():
     # This leaves numba only a place for its cache that does not apply to a file.
-    env = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    code = "import esm_model.jp2.samples.wide"
-    assert subprocess.run([sys.executable, "-c", code], env=env, check=False).returncode == 0
+    code = "import esm_model.jp2.samples.wide.tile_decoder; print('loaded')"
+    assert python(code, NUMBA_CACHE_LOCATOR_CLASSES="IPythonCacheLocator") == "loaded"
+
+
+def test_a_later_process_encodes_a_large_image_without_numba_or_openjpeg():
+    machine_code.encoder()
+    code = """
+import io, sys, numpy, zlib
+from esm_model.jp2 import Depth
+from esm_model.jp2.samples import Layout, encode
+samples, out = numpy.arange(1 << 20).reshape(1024, 1024) % 999, io.BytesIO()
+encode(out, Layout(1024, 1024, (Depth(16, True),)), lambda _: [samples])
+print(zlib.crc32(out.getvalue()), "numba" in sys.modules, "rasterio" in sys.modules)
+"""
+    samples = np.arange(1 << 20).reshape(1024, 1024) % 999
+    expected = zlib.crc32(codestream([samples], [INT16], codec="openjpeg"))
+    assert python(code) == f"{expected} False False"
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    """An empty cache, in a process that has no encoder yet and only pretends to compile one."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(machine_code, "_encoder", functools.cache(lambda: None))
+    return tmp_path / "cache"
+
+
+def is_wide(samples):
+    return codecs.component_encoder(INT16, None, samples) is tile_encoder.encode_component
+
+
+def test_only_a_large_image_is_worth_compiling_for(cache):
+    assert [is_wide(side**2) for side in (1201, 3601, 1201, 121)] == [False, True, True, False]
+
+
+def test_nothing_is_compiled_that_cannot_be_kept(cache):
+    cache.write_text("a file, so not a folder")
+    assert not is_wide(3601**2)
+
+
+def test_damaged_machine_code_is_never_loaded(cache):
+    machine_code._write(b"code")
+    assert machine_code.is_ready()
+    (file,) = cache.iterdir()
+    file.write_bytes(file.read_bytes()[:-1])
+    assert not machine_code.is_ready()
+
+
+@pytest.mark.parametrize("absent", ["llvmlite", "numba"])
+def test_without_the_extra_a_large_image_goes_to_openjpeg(absent, without):
+    without(absent)
+    assert not is_wide(3601**2)
+
+
+def test_more_bit_planes_than_the_header_allows_are_an_error():
+    too_few = Quantization(0, 1, (4,) * 16)
+    with pytest.raises(WriteError, match="more bit planes"):
+        tile_encoder.encode_component(noise((9, 9), INT16), INT16, Style(5), too_few)

@@ -1,14 +1,16 @@
 """What is known of each coefficient's neighbours, and the contexts that follow (ISO 15444-1 D.3).
 
-A code-block is scanned in stripes four rows high, column by column. Each column of a stripe has
-one word, and a border of spare words surrounds them. Shifted right by three bits for each row, a
-word describes that row's coefficient:
+A code-block is scanned in stripes four rows high, column by column. The decoder has one word for
+each column of a stripe, and a border of spare words around them. Shifted right by three bits for
+each row, a word describes that row's coefficient:
 
     bits 0 to 8     which of the 3 x 3 coefficients around it are significant, row by row
     bits 18 to 26   which of those are negative
     bit 36          whether this plane's significance pass has coded it
     bit 37          whether it has been refined before
 """
+
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +20,7 @@ from esm_model.jp2.samples.wide import mq
 from esm_model.jp2.samples.wide._jit import inlined
 
 Words = NDArray[np.int64]
+Byte = cast("type[int]", np.int8)
 
 STRIPE = 4
 ROW = 3
@@ -37,7 +40,7 @@ ALL_SIGNIFICANT = SIGNIFICANT * EVERY_ROW
 
 # The contexts' numbers: 0 to 8 code significance, 9 to 13 signs, and 14 to 16 refinements.
 _FIRST_SIGN = 9
-_FIRST_REFINEMENT = 14
+FIRST_REFINEMENT = 14
 RUN = 17
 UNIFORM = 18
 
@@ -47,33 +50,40 @@ INITIAL_STATES = np.array(
 )
 
 
+@inlined
+def context_of_significance(orientation: int, across: int, along: int, diagonal: int) -> int:
+    """Table D.1, from how many neighbours are significant in the row, the column and the rest."""
+    straight = Byte(across + along)
+    in_hh = Byte(3 * diagonal + (straight > 0) + (straight > 1))
+    in_hh = Byte(8) if diagonal > 2 else min(in_hh, Byte(7))
+    most, next_most = (along, across) if orientation == HL else (across, along)
+    alone = Byte(2 + next_most) if next_most else min(diagonal, Byte(2))
+    beside = Byte(7) if next_most else Byte(5 + (diagonal > 0))
+    elsewhere = Byte(8) if most == 2 else beside if most else alone
+    return in_hh if orientation == HH else elsewhere
+
+
+@inlined
+def context_of_sign(across: int, along: int) -> int:
+    """Tables D.2 and D.3: twice the context, plus 1 if the sign is coded inverted.
+
+    The arguments are the sums of the significant neighbours' signs, in the row and in the column.
+    """
+    low, high = Byte(-1), Byte(1)
+    leaning = Byte(3 * max(low, min(high, across)) + max(low, min(high, along)))
+    return Byte(2 * (_FIRST_SIGN + max(leaning, Byte(-leaning))) + (leaning < 0))
+
+
 def _significance_context(orientation: int, around: int) -> int:
-    """Table D.1."""
-    across = (around & (WEST | EAST)).bit_count()
-    along = (around & (NORTH | SOUTH)).bit_count()
-    diagonal = (around & NEIGHBOURS & ~CROSS).bit_count()
-    if orientation == HH:
-        if diagonal >= 2:
-            return 8 if diagonal > 2 else 6 + min(across + along, 1)
-        return 3 * diagonal + min(across + along, 2)
-    if orientation == HL:
-        across, along = along, across
-    if across == 2:
-        return 8
-    if across == 1:
-        return 7 if along else 5 + min(diagonal, 1)
-    return 2 + along if along else min(diagonal, 2)
+    sides = (WEST | EAST, NORTH | SOUTH, NEIGHBOURS & ~CROSS)
+    return context_of_significance(orientation, *((around & side).bit_count() for side in sides))
 
 
 def _sign_decision(key: int) -> int:
-    """Tables D.2 and D.3: twice the context, plus 1 if the sign is coded inverted."""
+    def total(*sides: int) -> int:
+        return sum((-1 if key & side else 1) for side in sides if key & side >> 1)
 
-    def lean(*sides: int) -> int:
-        total = sum((-1 if key & side else 1) for side in sides if key & side >> 1)
-        return max(-1, min(1, total))
-
-    leaning = 3 * lean(WEST, EAST) + lean(NORTH, SOUTH)
-    return 2 * (_FIRST_SIGN + abs(leaning)) + (leaning < 0)
+    return context_of_sign(total(WEST, EAST), total(NORTH, SOUTH))
 
 
 SIGNIFICANCE_CONTEXTS = np.array(
@@ -103,7 +113,7 @@ def sign_decision(flags: int) -> int:
 @inlined
 def refinement_context(flags: int) -> int:
     """Table D.4."""
-    return _FIRST_REFINEMENT + (2 if flags & REFINED else int(flags & NEIGHBOURS != 0))
+    return FIRST_REFINEMENT + (2 if flags & REFINED else int(flags & NEIGHBOURS != 0))
 
 
 @inlined

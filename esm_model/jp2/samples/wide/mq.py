@@ -1,19 +1,20 @@
 """The MQ arithmetic coder (ISO 15444-1 Annex C).
 
 The low bit planes of elevation data are close to noise, so a branch on a decision would be
-mispredicted half the time. Both directions select with masks and tables instead.
+mispredicted half the time. Both directions select with conditional moves and tables instead.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from esm_model.jp2.samples.wide._jit import compiled, inlined
+from esm_model.jp2.samples.wide._jit import choose, compiled, inlined, leading_zeros
 
 Bytes = NDArray[np.uint8]
 States = NDArray[np.int64]
 Chunks = NDArray[np.int64]
 Registers = tuple[int, int, int, int]
-"""The decoder's interval, its code value, that value's bits of lookahead, and the next chunk."""
+"""The interval and the code value. Then the encoder has the bits until its next byte and where its
+last byte is, and the decoder has the code value's bits of lookahead and the next chunk."""
 
 # Table C.2. For each state: the estimate for the less probable symbol, and the state that
 # follows the more probable symbol and the less probable one.
@@ -37,80 +38,83 @@ _SWITCHING = (0, 6, 14)  # Where the less probable symbol becomes the more proba
 def state(index: int, likely: int = 0) -> int:
     """Pack a state, so that one load gives all that a decision needs.
 
-    From the top: the estimate; the shift that renormalizes it (8 bits); then this state's number
-    (8 bits), whose lowest bit is the more probable symbol.
+    The estimate is above bit 16. The lowest byte is this state's number, whose lowest bit is the
+    more probable symbol.
     """
-    estimate = _TABLE[index][0]
-    return estimate << 16 | 16 - estimate.bit_length() << 8 | 2 * index + likely
+    return _TABLE[index][0] << 16 | 2 * index + likely
 
 
 def _transitions(index: int, likely: int) -> list[int]:
-    """Return the next states: after each symbol, without and then with a need to renormalize.
+    """Return the next states: after each symbol, with and then without a need to renormalize.
 
     The less probable symbol moves the state either way, since it always renormalizes.
     """
     _, after_likely, after_unlikely = _TABLE[index]
     unlikely = state(after_unlikely, likely ^ (index in _SWITCHING))
-    return [state(index, likely), state(after_likely, likely), unlikely, unlikely]
+    return [state(after_likely, likely), state(index, likely), unlikely, unlikely]
 
 
 _NEXT = np.array([_transitions(i, likely) for i in range(len(_TABLE)) for likely in (0, 1)]).ravel()
 
 
 @inlined
-def _select(condition: int, if_set: int, if_clear: int) -> int:
-    return if_clear ^ (if_set ^ if_clear) & -condition
-
-
-@inlined
-def _adapt(states: States, context: int, rest: int, upper: int, unlikely: int) -> tuple[int, int]:
+def _adapt(states: States, context: int, rest: int, upper: bool, unlikely: int) -> tuple[int, int]:
     """Take one part of the interval and update the context.
 
     Args:
         states: Each context's state.
         context: The decision's context.
         rest: The size of the upper part. The lower part's size is the estimate.
-        upper: 1 to take the upper part.
+        upper: Whether to take the upper part.
         unlikely: 1 if that part stands for the less probable symbol.
 
     Returns:
         The renormalized interval, and the shift that this took.
     """
     current = states[context]
-    rest_shift = int(rest < 0x8000) + int(rest < 0x4000)
-    shift = _select(upper, rest_shift, current >> 8 & 0xFF)
-    interval = _select(upper, rest, current >> 16) << shift
-    states[context] = _NEXT[4 * (current & 0xFF) + 2 * unlikely + int(rest < 0x8000)]
-    return interval, shift
+    interval = choose(upper, rest, current >> 16)
+    shift = leading_zeros(interval) - 48
+    states[context] = _NEXT[4 * (current & 0xFF) + 2 * unlikely + (rest >> 15 & 1)]
+    return interval << shift, shift
 
 
 @compiled
-def encode(decisions: Bytes, states: States) -> Bytes:
-    """Code decisions, each given as twice its context plus its bit, into one terminated segment."""
-    # A decision shifts out at most 15 bits and a byte takes at least 7. Byte 0 is a placeholder.
-    out = np.empty(len(decisions) * 15 // 7 + 8, np.uint8)
-    out[0] = 0
-    interval, code, room, last = 0x8000, 0, 12, 0
+def start_encoding(out: Bytes, start: int) -> Registers:
+    """Begin a segment at `start`. The byte before it is overwritten."""
+    out[start - 1] = 0
+    return 0x8000, 0, 12, start - 1
+
+
+@compiled
+def encode(decisions: Bytes, states: States, out: Bytes, registers: Registers) -> Registers:
+    """Code decisions, each given as twice its context plus its bit."""
+    interval, code, room, last = registers
     for decision in decisions:
         context = decision >> 1 & 0x1F
         current = states[context]
         estimate = current >> 16
         rest = interval - estimate
         unlikely = (decision ^ current) & 1
-        upper = unlikely ^ int(rest >= estimate)
-        code += estimate & -upper
+        upper = (rest >= estimate) != (unlikely != 0)
+        code = choose(upper, code + estimate, code)
         interval, shift = _adapt(states, context, rest, upper, unlikely)
         while shift >= room:
             shift -= room
             code, room, last = _emit(out, code << room, last)
         code <<= shift
         room -= shift
+    return interval, code, room, last
 
+
+@compiled
+def finish_encoding(out: Bytes, registers: Registers) -> int:
+    """Terminate the segment, and return where it ends."""
+    interval, code, room, last = registers
     # End on the value in the interval that has the most trailing ones (C.2.9).
     code = code | 0xFFFF if code | 0xFFFF < code + interval else (code | 0xFFFF) - 0x8000
     for _ in range(2):
         code, room, last = _emit(out, code << room, last)
-    return out[1 : last if out[last] == 0xFF else last + 1]
+    return last if out[last] == 0xFF else last + 1
 
 
 @inlined
@@ -141,8 +145,7 @@ def start(data: Bytes) -> tuple[Chunks, Registers]:
             value, bits = (value << size) + byte, bits + size
             size = 7 if byte == 0xFF and position + 1 < len(data) else 8
         chunks[index] = value << 8 | bits
-    interval = int(np.int64(0x8000))  # For a literal, numba would compile each pass twice.
-    return chunks, (interval, chunks[0] >> 8, (chunks[0] & 0xFF) - 15, min(1, len(chunks) - 1))
+    return chunks, (0x8000, chunks[0] >> 8, (chunks[0] & 0xFF) - 15, min(1, len(chunks) - 1))
 
 
 @inlined
@@ -156,9 +159,9 @@ def decode(
     estimate = current >> 16
     rest = interval - estimate
     lower_size = estimate << ahead
-    upper = int(code >= lower_size)
-    unlikely = upper ^ int(rest >= estimate)
-    code -= lower_size & -upper
+    upper = code >= lower_size
+    unlikely = int(upper != (rest >= estimate))
+    code = choose(upper, code - lower_size, code)
     interval, shift = _adapt(states, context, rest, upper, unlikely)
     ahead -= shift
     chunk, last = chunks[position & 0x7FFFFFFF], len(chunks) - 1

@@ -1,55 +1,19 @@
-"""Take a tile from samples through the wavelet and the block coder to packets, and back."""
+"""Take a tile from packets through the block decoder and the wavelet to samples."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from esm_model.errors import ReadError, WriteError
-from esm_model.jp2.geometry import Depth, Rect
-from esm_model.jp2.markers import BlockOption, Quantization, Style
+from esm_model.errors import ReadError
+from esm_model.jp2.geometry import Rect
+from esm_model.jp2.markers import BlockOption
 from esm_model.jp2.samples import wavelet
-from esm_model.jp2.samples.packets import read_packets, write_packet
-from esm_model.jp2.samples.partition import Band, Block, precincts
+from esm_model.jp2.samples.packets import read_packets
+from esm_model.jp2.samples.partition import Band
 from esm_model.jp2.samples.tiles import Samples, Tile
 from esm_model.jp2.samples.wavelet import HH, HL, LH, LL, Coefficients
 from esm_model.jp2.samples.wide.block_decoder import decode_block
-from esm_model.jp2.samples.wide.block_encoder import encode_block
-
-
-def encode_component(
-    samples: Samples, depth: Depth, style: Style, quantization: Quantization
-) -> list[bytes]:
-    """Return the packets of one component of a tile at the origin, lowest resolution first."""
-    tile = Rect(0, 0, samples.shape[1], samples.shape[0])
-    values = np.subtract(samples, depth.middle, dtype=np.int64)
-    subbands: dict[tuple[int, int], Coefficients] = {}
-    for level in range(style.levels):
-        area = tile.reduced(level)
-        wavelet.analyse(values, area)
-        for orientation in (HL, LH, HH):
-            subbands[style.levels - level, orientation] = wavelet.subband(values, area, orientation)
-        values = wavelet.subband(values, area, LL).copy()
-    subbands[0, LL] = values
-
-    packets = []
-    for precinct in precincts(tile, 0, style, quantization):
-        for band in precinct.bands:
-            _encode_blocks(band, subbands[precinct.resolution, band.orientation])
-        packets.append(write_packet(precinct))
-    return packets
-
-
-def _encode_blocks(band: Band, subband: Coefficients) -> None:
-    for place in band.places():
-        area = band.block_area(*place)
-        values = subband[area.y0 : area.y1, area.x0 : area.x1].copy()
-        planes, data = encode_block(values, band.orientation)
-        if planes > band.planes:
-            raise WriteError(f"a code-block needs {planes} bit planes but may have {band.planes}")
-        if planes:
-            block = band.blocks[place] = Block(planes, chunks=[data.tobytes()])
-            block.passes = block.all_passes
 
 
 class WideTile:

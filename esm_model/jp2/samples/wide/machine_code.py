@@ -1,0 +1,168 @@
+"""Compile the encoder once, keep its machine code, and load that without numba.
+
+Importing numba and reading its own cache takes longer than coding a whole tile of 3601 x 3601
+cells. So the encoder is kept as an object file, which llvmlite loads in a tenth of that time.
+"""
+
+import contextlib
+import ctypes
+import functools
+import hashlib
+import os
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+Encoder = Callable[[int], int]
+"""`packet_encoder.encode_packets`, which runs without the GIL."""
+
+_ENTRY = "encode_packets"
+_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+_C_LIBRARY = {"memcpy", "memmove", "memset"}
+_DIGEST_SIZE = hashlib.sha256().digest_size
+_LOCK = threading.Lock()
+
+
+def encoder() -> Encoder:
+    """Return the encoder. Unless it has been kept, this compiles it, which takes some seconds."""
+    with _LOCK:
+        return _encoder()
+
+
+def is_ready() -> bool:
+    """Tell whether `encoder` will return without compiling."""
+    return bool(_encoder.cache_info().currsize or _read())
+
+
+def can_be_kept() -> bool:
+    """Tell whether compiling now would spare later processes the work."""
+    # An empty file says that an earlier process compiled code which could not be kept.
+    return _read() is None and any(map(_is_writable, _folders()))
+
+
+@functools.cache
+def source_digest() -> str:
+    """Return a digest of the files that the codec is compiled from."""
+    folder = Path(__file__).parent
+    sources = [*sorted(folder.glob("*.py")), folder.parent / "packets.py"]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+
+
+@functools.cache
+def _encoder() -> Encoder:
+    if code := _read():
+        return _load(code)
+    from numba import cfunc, types
+
+    from esm_model.jp2.samples.wide.packet_encoder import encode_packets
+
+    function = cfunc(types.int64(types.voidptr), error_model="numpy")(encode_packets)
+    _write(code := _object_file(function))
+    return _load(code) if code else _callable(function.address, owner=function)
+
+
+def _callable(address: int | None, owner: object) -> Encoder:
+    assert address
+    function: Any = _PROTOTYPE(address)
+    function.owner = owner  # The code is freed with it.
+    return function  # type: ignore[no-any-return]
+
+
+def _object_file(function: Any) -> bytes:
+    """Return a numba `cfunc` as an object file, or nothing if it cannot run without numba."""
+    import llvmlite.binding as llvm
+
+    module, machine = llvm.parse_assembly(function.inspect_llvm()), _machine()
+    for value in (*module.functions, *module.global_variables):
+        if value.name == function.native_name:
+            value.name = _ENTRY
+        elif not value.is_declaration:
+            value.linkage = "internal"
+    # Seeing the whole program, LLVM finds that nothing raises and that no reference is counted.
+    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+    builder.getModulePassManager().run(module, builder)
+    needed = {v.name for v in (*module.functions, *module.global_variables) if v.is_declaration}
+    if any(not name.startswith("llvm.") for name in needed - _C_LIBRARY):
+        return b""
+    return bytes(machine.emit_object(module))
+
+
+def _load(code: bytes) -> Encoder:
+    import llvmlite.binding as llvm
+
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return _callable(engine.get_function_address(_ENTRY), owner=engine)
+
+
+def _machine() -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    triple, cpu, features = _host()
+    target = llvm.Target.from_triple(triple)
+    return target.create_target_machine(cpu, features, opt=3, jit=True)
+
+
+@functools.cache
+def _host() -> tuple[str, str, str]:
+    import llvmlite.binding as llvm
+
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every system.
+        features = ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def _file_name() -> str:
+    """Name the code for all that it depends on, since machines may share a folder."""
+    import llvmlite
+
+    checks = os.environ.get("NUMBA_BOUNDSCHECK")
+    key = repr((source_digest(), llvmlite.__version__, _host(), checks))
+    return f"encoder-{hashlib.sha256(key.encode()).hexdigest()[:16]}.bin"
+
+
+def _folders() -> list[Path]:
+    """Return the places for the code, in the order in which numba tries its own."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen)]
+    folders = [Path(__file__).parent / "__pycache__"]
+    with contextlib.suppress(RuntimeError):  # The user has no home.
+        base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+        folders.append(Path(base or Path.home() / ".cache") / "esm-model")
+    return folders
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return True
+    except OSError:
+        return False
+
+
+def _read() -> bytes | None:
+    """Return what `_write` was given. A damaged file counts as absent, and is never run."""
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            data = (folder / _file_name()).read_bytes()
+            digest, code = data[:_DIGEST_SIZE], data[_DIGEST_SIZE:]
+            if hashlib.sha256(code).digest() == digest:
+                return code
+    return None
+
+
+def _write(code: bytes) -> None:
+    """Keep the code in the first folder that takes it. The digest exposes a half-written file."""
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / _file_name()).write_bytes(hashlib.sha256(code).digest() + code)
+            return

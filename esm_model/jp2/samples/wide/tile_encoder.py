@@ -1,0 +1,46 @@
+"""Hand tiles to the compiled encoder."""
+
+import threading
+from itertools import pairwise
+
+import numpy as np
+
+from esm_model.errors import WriteError
+from esm_model.jp2.geometry import Depth
+from esm_model.jp2.markers import Quantization, Style
+from esm_model.jp2.samples.tiles import Samples
+from esm_model.jp2.samples.wide import machine_code
+from esm_model.jp2.samples.wide.workspace import BLOCK, LEVELS, WORKSPACE
+
+_STYLE = Style(LEVELS, block=(BLOCK.bit_length() - 1,) * 2)
+
+
+class _Thread(threading.local):
+    """Each thread keeps its workspace, since the system would clear new memory for every tile."""
+
+    def __init__(self) -> None:
+        self.memory = np.empty(1, WORKSPACE)
+
+
+_THREAD = _Thread()
+
+
+def encode_component(
+    samples: Samples, depth: Depth, style: Style, quantization: Quantization
+) -> list[bytes]:
+    """Return the packets of one component of a tile at the origin, lowest resolution first."""
+    assert style == _STYLE
+    memory = _THREAD.memory
+    work = memory[0]
+    work["height"], work["width"] = height, width = samples.shape
+    work["band_planes"] = quantization.planes
+    np.subtract(samples, depth.middle, out=work["values"][:height, :width], dtype=np.int64)
+    if not machine_code.encoder()(memory.ctypes.data):
+        raise WriteError(f"a tile needs more bit planes or bytes than {depth} samples may have")
+    headers, bodies = work["headers"]["data"], work["bodies"]
+    return [
+        headers[slice(*header)].tobytes() + bodies[slice(*body)].tobytes()
+        for header, body in zip(
+            pairwise([0, *work["header_ends"]]), pairwise([1, *work["body_ends"]]), strict=True
+        )
+    ]

@@ -1,0 +1,19 @@
+import functools
+import sys
+
+import pytest
+
+from esm_model.jp2.samples.wide import machine_code
+
+
+@pytest.fixture
+def without(tmp_path, monkeypatch):
+    """Makes a package seem absent, as if it had never been there to compile the encoder."""
+
+    def remove(package):
+        monkeypatch.setitem(sys.modules, package, None)
+        monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+        fresh = functools.cache(machine_code._encoder.__wrapped__)
+        monkeypatch.setattr(machine_code, "_encoder", fresh)
+
+    return remove

@@ -1,9 +1,10 @@
+import importlib
 import os
+import pkgutil
 import socket
 
 import pytest
-from hypothesis import HealthCheck, settings
-from hypothesis.internal.conjecture import providers
+from hypothesis import HealthCheck, is_hypothesis_test, settings
 from lxml import etree
 
 from tests.official import XSD, require_schemas
@@ -17,9 +18,24 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
-# Hypothesis also draws the constants of whichever of our modules are loaded, which would make the
-# examples depend on the order of the tests. It has no setting for this.
-providers._get_local_constants = providers.Constants
+
+
+@pytest.fixture(scope="session")
+def _all_modules():
+    """Hypothesis also draws the constants in whichever of the project's modules are loaded.
+
+    Loading them all keeps the examples the same, whichever tests run and in whatever order.
+    """
+    for name in ("esm_model", "esm_bindings", "codegen"):
+        for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
+            if module.name != "esm_model.__main__":
+                importlib.import_module(module.name)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if is_hypothesis_test(getattr(item, "obj", None)):
+            item.fixturenames.insert(0, "_all_modules")
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,6 @@
 """The public surface: its names, its types, and what it loads."""
 
+import ast
 import dataclasses
 import inspect
 import pydoc
@@ -108,9 +109,17 @@ MISUSES = [
 
 def test_the_public_names():
     assert sorted(esm.__all__) == sorted(PUBLIC.split())
-    assert all(getattr(esm, name).__doc__ for name in esm.__all__)
     with pytest.raises(AttributeError):
         _ = esm.to_gnl
+
+
+def test_every_public_class_and_function_has_its_own_docstring():
+    # `__doc__` would not tell: a dataclass makes one up, and a model's is put together.
+    things = [getattr(m, name) for m in (esm, annotations, content) for name in m.__all__]
+    defined = [thing for thing in things if inspect.isclass(thing) or inspect.isfunction(thing)]
+    sources = (ast.parse(inspect.getsource(thing)).body[0] for thing in defined)
+    assert {esm.open, esm.Marking} <= set(defined)
+    assert [source.name for source in sources if not ast.get_docstring(source)] == []
 
 
 def test_the_version_is_the_projects():

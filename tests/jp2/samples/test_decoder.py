@@ -176,11 +176,17 @@ def test_damage_names_its_file_and_tile_and_spares_other_tiles(file, heights, tm
 def test_no_flipped_bit_in_our_coding_or_packets_gives_wrong_samples():
     samples = hills((6, 7), INT16)
     stream = codestream([samples], [INT16])
+    assert np.array_equal(decode(stream)[0], samples)
+    accepted = []
     for position in range(stream.index(b"\xff\x52"), len(stream)):
         damaged = bytearray(stream)
         damaged[position] ^= 1 << position % 8
         with contextlib.suppress(ReadError):
             assert np.array_equal(decode(bytes(damaged), like=stream)[0], samples), position
+            accepted.append(position)
+    packets = range(stream.index(b"\xff\x93") + 2, len(stream) - 2)
+    assert len(packets) > 20
+    assert not set(accepted).intersection(packets)
 
 
 def test_a_file_cut_anywhere_is_an_error():
@@ -231,9 +237,17 @@ def layered():
     return wrap(gdal_encode([hills((12, 40), INT16)], **options))
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.lists(st.tuples(st.integers(0, 600), st.integers(0, 255)), min_size=1, max_size=4))
-def test_any_damage_gives_samples_or_a_read_error(layered, changes):
+def test_damage_gives_a_read_error_or_samples_and_spares_other_tiles(layered, changes):
+    # The same changes, first within the packets of the second tile and then anywhere.
+    packets = range(layered.rindex(b"\xff\x93") + 2, len(layered) - 2)
+    data = bytearray(layered)
+    for position, byte in changes:
+        data[packets[position % len(packets)]] = byte
+    with Decoder(io.BytesIO(data), codec="wide") as decoder:
+        assert np.array_equal(decoder.read(Window(0, 0, 32, 12))[0], hills((12, 40), INT16)[:, :32])
+
     data = bytearray(layered)
     for position, byte in changes:
         data[position % len(data)] = byte

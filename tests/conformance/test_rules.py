@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from dataclasses import replace
 
 import pytest
@@ -5,6 +6,7 @@ import pytest
 from esm_model.conformance import engine
 from esm_model.conformance.catalogue import rule_id, rules
 from esm_model.conformance.registry import CHECKS, discover
+from esm_model.conformance.report import NotChecked
 from esm_model.findings import Finding
 from tests.conformance.cases import all_cases
 
@@ -57,6 +59,7 @@ def test_every_rule_has_a_check_and_every_check_finds_a_fault(tmp_path, official
     assert {rule for check in CHECKS for rule in check.rules} == set(rules())
     # `covered` registers a lambda, since those rules' faults are found by readers or other checks.
     functions = {check.run for check in CHECKS if check.run.__name__ != "<lambda>"}
+    functions = {f for f in functions if f.__annotations__["return"] != Iterator[NotChecked]}
     for index, case in enumerate(all_cases()):
         if case.name not in CASES_RUN and not functions <= FAULTS_FOUND_BY:
             report_on(case, tmp_path / str(index), broken=True)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 # Restricted, confidential, secret and top secret. A bar separates the words for one level.
 _WORDS = {
-    "English": ("restricted", "confidential", "secret", "top secret|most secret|cosmic|atomal"),
+    "English": ("restricted", "confidential|atomal", "secret", "top secret|most secret|cosmic"),
     "Albanian": ("i kufizuar|kufizuar", "konfidencial", "sekret", "tepër sekret"),
     "Bulgarian": ("за служебно ползване", "поверително", "секретно", "строго секретно"),
     "Croatian": ("ograničeno", "povjerljivo", "tajno", "vrlo tajno"),

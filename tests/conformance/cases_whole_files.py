@@ -3,7 +3,7 @@
 from tests import alps
 from tests.collection.support import deliver, dem, terrain
 from tests.conformance.cases import case, seeded
-from tests.conformance.files import saved, written
+from tests.conformance.files import saved, with_gml, written
 
 ASCII_GRID = b"ncols 2\nnrows 2\nxllcorner 7\nyllcorner 46\ncellsize 0.5\n1 2\n3 4\n"
 
@@ -18,7 +18,7 @@ seeded(
     "beyond_the_pole",
     "gmlcov-jp2/A.1.8",
     written,
-    lambda data: data.replace(b">47 7<", b">97 7<"),
+    lambda data: with_gml(data, "(<gml:origin>.*?)47 7", r"\g<1>97 97"),
 )
 
 

@@ -148,6 +148,9 @@ def test_a_marking_counts_in_any_wrapper_and_in_a_record(xml, expected):
 def test_limits_in_a_security_constraint_become_caveats():
     limit = "<useLimitation><g:CharacterString>ORCON</g:CharacterString></useLimitation>"
     assert marking_in(etree.fromstring(iso3(limit))) == Marking("secret", handling=("ORCON",))
+    beside = iso3(limit).replace("MD_Security", "MD_").replace("classification>", "other>")
+    beside = beside.replace("MD_ClassificationCode", "other")
+    assert marking_in(etree.fromstring(f"<a>{beside}{iso3('')}</a>")).banner == "SECRET // ORCON"
 
 
 def test_a_list_in_one_record_is_not_given_to_the_secret_in_another():

@@ -44,6 +44,7 @@ def test_what_a_user_types_neither_makes_nor_hides_a_marking(metadata, title, ab
         ("VS-NfD", Marking(unrecognised_marking="VS-NfD")),
         ("Survey for the SECRETARIAT", Marking()),
         ("TS//SI//REL TO USA, GBR", Marking("topSecret", None, ("USA", "GBR"), ("SI",))),
+        ("NATO SECRET//ATOMAL", Marking("secret", handling=("NATO SECRET", "ATOMAL"))),
         ("U//FOUO", Marking("unclassified", handling=("FOUO",))),
         ("Classification: NS", Marking("secret", handling=("NATO SECRET",))),
         ("Public Release", Marking("unclassified")),

@@ -79,13 +79,15 @@ def read_marking(root: etree._Element, log: Log) -> Marking:
 def read_stray_constraints(parts: list[etree._Element]) -> Placed:
     """Read the parts of ISO constraints whose record is not read.
 
-    The limits on use in a security constraint become caveats, since nothing else keeps them.
+    Their limits on use become caveats, since nothing else keeps them.
     """
     placed = _constraints(parts, Log())
     for holder, marking in placed.items():
-        if name_of(holder).endswith("SecurityConstraints"):
-            limits = read_caveats(*map(_plain, holder.iterchildren("{*}useLimitation")))
-            placed[holder] = marking.combined_with(limits)
+        limits = holder.findall("{*}useLimitation")
+        # ISO 19115-3 is never read as a record, so the limits beside the constraint count too.
+        if marking.rank > 0 and "/19115/-3/" in str(holder.tag):
+            limits += holder.xpath("../../*/*/*[local-name() = 'useLimitation']")
+        placed[holder] = marking.combined_with(read_caveats(*map(_plain, limits)))
     return placed
 
 

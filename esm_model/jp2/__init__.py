@@ -37,6 +37,7 @@ Samples are in `esm_model.jp2.samples`, which loads numpy::
 
 from esm_model.jp2.boxes import SIGNATURE, Box, read_boxes
 from esm_model.jp2.codestream import MainHeader, TileIndex, read_main_header, read_tile_index
+from esm_model.jp2.extensions import features_beyond_part_1
 from esm_model.jp2.geometry import Depth, Window
 from esm_model.jp2.labels import (
     ANNOTATIONS,
@@ -92,6 +93,7 @@ __all__ = [
     "UuidBox",
     "Window",
     "chroma_key_boxes",
+    "features_beyond_part_1",
     "gml_box",
     "header_box",
     "labelled_box",

@@ -10,6 +10,7 @@ from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding, Severity
 from esm_model.jp2._fields import Fields
 from esm_model.jp2.boxes import Box, read_range
+from esm_model.jp2.checksums import stated_checksum
 from esm_model.jp2.geometry import Component, Depth, Rect, Tiling
 from esm_model.jp2.markers import Coding, Marker, Segment, scan_header
 
@@ -155,13 +156,18 @@ def _parse_siz(payload: bytes) -> tuple[int, Tiling, tuple[Component, ...]]:
 
 @dataclass(frozen=True, slots=True)
 class TilePart:
-    """Where one tile-part lies: its SOT marker at `offset`, its packets from `start` to `end`."""
+    """Where one tile-part lies: its SOT marker at `offset`, its packets from `start` to `end`.
+
+    `is_ours` says that it has our checksum for packets of that size. So our encoder wrote it, with
+    every coding pass, and nothing has shortened it since.
+    """
 
     tile: int
     offset: int
     start: int
     end: int
     has_plt: bool
+    is_ours: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -171,8 +177,8 @@ class TileIndex:
     Attributes:
         parts: The whole tile-parts before any damage, in file order.
         codings: The parameters in force in each tile that has a part.
-        reversible: Whether all those tiles are coded reversibly. That cannot prove that the
-            encoder kept every coding pass.
+        reversible: Whether all those tiles are coded reversibly. Only the packet headers tell
+            whether the encoder kept every coding pass.
         findings: Truncation, missing tiles, and lengths that disagree.
     """
 
@@ -185,6 +191,11 @@ class TileIndex:
     def has_plt(self) -> bool:
         """Whether every tile-part lists its packets' lengths."""
         return bool(self.parts) and all(part.has_plt for part in self.parts)
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether every tile-part is as our encoder wrote it, as far as its header shows."""
+        return bool(self.parts) and all(part.is_ours for part in self.parts)
 
 
 def read_tile_index(file: BinaryIO, box: Box, header: MainHeader) -> TileIndex:
@@ -277,7 +288,9 @@ class _Walk:
         self.codings[tile] = coding
         self.found[tile] += 1
         self.declared[tile] = max(count, self.declared.get(tile, 1))
-        return TilePart(tile, offset, start, end, has_plt=len(others) < len(segments))
+        comments = (s.read(self.file) for s in others if s.marker == Marker.COM)
+        is_ours = any(stated_checksum(comment, end - start) is not None for comment in comments)
+        return TilePart(tile, offset, start, end, len(others) < len(segments), is_ours)
 
     def _tlm_agrees(self) -> bool:
         parts = iter(self.parts)

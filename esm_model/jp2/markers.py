@@ -23,6 +23,7 @@ class Marker(IntEnum):
     """The marker codes that this package acts on."""
 
     SOC = 0xFF4F
+    CAP = 0xFF50
     SIZ = 0xFF51
     COD = 0xFF52
     COC = 0xFF53
@@ -61,6 +62,7 @@ class BlockOption(IntEnum):
     VERTICALLY_CAUSAL = 8
     PREDICTABLE_TERMINATION = 16
     SEGMENTATION_SYMBOLS = 32
+    HIGH_THROUGHPUT = 64
 
 
 class Segment(NamedTuple):
@@ -183,6 +185,9 @@ class Coding:
         component_transform: Whether the first three components are transformed together.
         packet_markers: Whether packets may start with SOP.
         header_markers: Whether packet headers end with EPH.
+        extended: Whether COD has flags or a component transform that only Part 2 defines.
+        main_changes: The payload of the main header's POC segment.
+        tile_changes: Those of the tile's own POC segments, joined, which replace it.
         styles: From COC, by component.
         quantizations: From QCC, by component.
         markers: The code of every marker in the headers.
@@ -195,9 +200,22 @@ class Coding:
     component_transform: bool = False
     packet_markers: bool = False
     header_markers: bool = False
+    extended: bool = False
+    main_changes: bytes = b""
+    tile_changes: bytes = b""
     styles: Mapping[int, Style] = field(default_factory=dict)
     quantizations: Mapping[int, Quantization] = field(default_factory=dict)
     markers: frozenset[int] = frozenset()
+
+    @property
+    def all_styles(self) -> tuple[Style, ...]:
+        """The default style, and those of single components."""
+        return (self.default_style, *self.styles.values())
+
+    @property
+    def has_part_2_values(self) -> bool:
+        """Whether COD or COC has a value that only Part 2 defines."""
+        return self.extended or any(style.wavelet > 1 for style in self.all_styles)
 
     def style(self, component: int) -> Style:
         """Return how a component is coded."""
@@ -222,6 +240,10 @@ class Coding:
         quantizations: dict[int, Quantization] = {}
         for segment in segments:
             markers.add(segment.marker)
+            if segment.marker == Marker.POC and self.markers:  # The main header came before.
+                coding = replace(coding, tile_changes=coding.tile_changes + segment.read(file))
+            elif segment.marker == Marker.POC:
+                coding = replace(coding, main_changes=coding.main_changes + segment.read(file))
             if segment.marker not in (Marker.COD, Marker.COC, Marker.QCD, Marker.QCC):
                 continue
             fields = Fields(segment.read(file), f"the {Marker(segment.marker).name} segment")
@@ -257,6 +279,7 @@ class Coding:
             component_transform=bool(transform),
             packet_markers=bool(flags & 2),
             header_markers=bool(flags & 4),
+            extended=flags > 7 or transform > 1,
         )
 
 

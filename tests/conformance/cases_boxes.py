@@ -15,6 +15,7 @@ from tests.conformance.files import (
     with_xml_box,
     written,
 )
+from tests.jp2.support import decode, gdal_encode
 
 V1, V2 = partial(written, "gmljp2-1"), written
 SECRET = partial(written, metadata=alps.SECRET)
@@ -78,6 +79,11 @@ def with_wide_blocks(stream):
     return stream[: start + 10] + bytes([5, 3]) + stream[start + 12 :]
 
 
+def with_high_throughput(stream):
+    start = stream.index(COD)
+    return stream[: start + 12] + b"\x40" + stream[start + 13 :]
+
+
 def with_wrong_tlm(stream):
     tile = stream.index(SOT)
     return stream[:tile] + TLM + struct.pack(">HBBI", 8, 9, 0x40, 5) + stream[tile:]
@@ -90,6 +96,8 @@ NOTE = box("xml ", b"<note/>")
 
 for name, rules, sound, change, *options in [
     ("lossy", "esm-core/23", V2, LOSSY),
+    ("part_2", "jp2/part-1 gmlcov-jp2/A.1.1", V2, at("jp2c", 6, b"\x82\0")),
+    ("high_throughput", "jp2/part-1", V2, edited("jp2c", with_high_throughput)),
     ("lossy_tile", "esm-core/23", V2, edited("jp2c", with_lossy_tile)),
     ("brand", "dgiwg-104/A.2.16 esm-jp2/3 esm-core/21", V2, ftyp(b"jp2 ", b"jpx ", brand=b"jp2 ")),
     ("minor_version", "dgiwg-104/A.2.16", V1, at("ftyp", 7, b"\1")),
@@ -197,3 +205,11 @@ def garbled_packets(folder, broken):
     return saved(
         folder, "alps.jp2", patched(data, b"\xff\x93", 2, b"\xfe" * 200) if broken else data
     )
+
+
+@case("esm-core/23", deep=True)
+def coding_passes_cut_short(folder, broken):
+    def recoded(stream):
+        return gdal_encode(decode(stream), QUALITY="5,10" if broken else "5,10,100")
+
+    return saved(folder, "alps.jp2", edited("jp2c", recoded)(V2()))

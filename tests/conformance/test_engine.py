@@ -86,6 +86,12 @@ def test_a_damaged_codestream_hides_no_fault_in_the_gml(tmp_path):
     assert report.outcome("esm-core/23") == report.outcome("jp2/samples") == "not-checked"
 
 
+def test_only_a_deep_run_vouches_for_the_passes_of_another_encoder(tmp_path):
+    path = saved(tmp_path, "a.jp2", written().replace(b"CRC-32", b"remark"))
+    assert validate(path, xsd=False).outcome("esm-core/23") == "not-checked"
+    assert validate(path, xsd=False, deep=True).outcome("esm-core/23") == "passed"
+
+
 def test_without_the_schemas_validity_is_not_checked(tmp_path, monkeypatch):
     monkeypatch.setenv("ESM_SCHEMAS", str(tmp_path))
     assert not schemas.available()

@@ -1,4 +1,4 @@
-"""The main and tile-part headers of each codestream. Time grows with the number of tiles alone."""
+"""The main and tile-part headers of each codestream. Only `--deep` reads the packets too."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,11 +12,17 @@ from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
 
 _WALK = "codestream-truncated codestream-end codestream-trailing tile-part tile-missing tlm"
+_RULES = (
+    *(f"jp2/{slug}" for slug in _WALK.split()),
+    "jp2/part-1",
+    "esm-core/23",
+    "dgiwg-104/A.2.15",
+)
 
 
-@check(*(f"jp2/{slug}" for slug in _WALK.split()), "esm-core/23", "dgiwg-104/A.2.15", when=has_jp2)
+@check(*_RULES, when=has_jp2)
 def headers(subject: Subject) -> Iterator[Finding | NotChecked]:
-    """Every tile is there, and is coded reversibly."""
+    """Every tile is there, and is coded without loss by Part 1."""
     assert subject.jp2
     summary = subject.jp2.summary
     damage = list(summary.findings)
@@ -29,15 +35,43 @@ def headers(subject: Subject) -> Iterator[Finding | NotChecked]:
         tiles = jp2.read_tile_index(subject.jp2.file, stream.box, stream.header)
         damage += tiles.findings
         yield from tiles.findings
-        if not (stream.header.reversible and tiles.reversible):
-            what = "the coding of some tiles" if stream.header.reversible else "the coding"
-            expected = "the reversible 5/3 wavelet, with no quantization"
-            fix = "Encode the original heights again, without loss"
-            yield wrong("esm-core/23", stream.box.location, what, "lossy", expected, fix)
-        elif any(finding.severity == "error" for finding in tiles.findings):
-            yield NotChecked("the headers of some tiles cannot be read", "esm-core/23")
+        yield from _coding(subject, stream, tiles)
     # A precinct's size is stored as an exponent, so the one way to get it wrong is an illegal 0.
     yield from (replace(f, rule="dgiwg-104/A.2.15") for f in damage if "precincts" in f.message)
+
+
+def _coding(
+    subject: Subject, stream: jp2.Codestream, tiles: jp2.TileIndex
+) -> Iterator[Finding | NotChecked]:
+    assert subject.jp2
+    assert stream.header
+    header, place = stream.header, stream.box.location
+    if features := jp2.features_beyond_part_1(header, tiles.codings.values()):
+        message = f"the codestream uses {', '.join(features)}; expected only Part 1 of JPEG 2000"
+        yield Finding("jp2/part-1", "error", message, place, fix="Encode it again by Part 1")
+
+    fix = "Encode the original heights again, without loss"
+    if any(coding.has_part_2_values for coding in tiles.codings.values()):
+        yield NotChecked("the wavelet or the transform is not one of Part 1", "esm-core/23")
+    elif not (header.reversible and tiles.reversible):
+        what = "the coding of some tiles" if header.reversible else "the coding"
+        expected = "the reversible 5/3 wavelet, with no quantization"
+        yield wrong("esm-core/23", place, what, "lossy", expected, fix)
+    elif any(finding.severity == "error" for finding in tiles.findings):
+        yield NotChecked("the headers of some tiles cannot be read", "esm-core/23")
+    elif subject.options.deep:
+        from esm_model.jp2.samples import find_losses
+
+        losses = find_losses(subject.jp2.file, header, tiles)
+        if losses.evidence:
+            message = f"the wavelet is reversible, but the coding is lossy: {losses.evidence}"
+            fix += " (in GDAL, with REVERSIBLE=YES and QUALITY=100)"
+            yield Finding("esm-core/23:passes", "error", message, place, fix=fix)
+        elif losses.doubt:
+            yield NotChecked(losses.doubt, "esm-core/23")
+    elif not tiles.is_ours:
+        reason = "the wavelet is reversible, but the coding passes are counted only with --deep"
+        yield NotChecked(reason, "esm-core/23")
 
 
 @check("jp2/profile", when=has_jp2)

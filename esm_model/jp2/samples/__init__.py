@@ -6,6 +6,7 @@ rasterio, or to our own codec where that is quicker or the samples are too wide 
 
 from esm_model.jp2.samples.decoder import Decoder
 from esm_model.jp2.samples.encoder import OPACITY, Layout, encode
+from esm_model.jp2.samples.losses import Losses, find_losses
 from esm_model.jp2.samples.tiles import Codec
 
-__all__ = ["OPACITY", "Codec", "Decoder", "Layout", "encode"]
+__all__ = ["OPACITY", "Codec", "Decoder", "Layout", "Losses", "encode", "find_losses"]

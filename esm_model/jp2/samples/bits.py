@@ -1,14 +1,27 @@
 """The bits of a packet header, and the tag trees coded in them (ISO 15444-1 B.10)."""
 
+from typing import Protocol
+
 from esm_model.errors import ReadError
+
+_READ_AHEAD = 256
+
+
+class Data(Protocol):
+    """Bytes, which may stay in a file until they are sliced."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, wanted: slice, /) -> bytes: ...
 
 
 class BitReader:
     """Reads bits from a position in some bytes. After a byte of 0xFF the next holds only seven."""
 
-    def __init__(self, data: bytes, position: int) -> None:
+    def __init__(self, data: Data, position: int) -> None:
         self._data = data
         self._position = position
+        self._ahead = iter(b"")
         self._byte = 0
         self._pending = 0
         self._count = 0
@@ -27,10 +40,12 @@ class BitReader:
         return self._position
 
     def _load(self) -> None:
-        if self._position >= len(self._data):
-            raise ReadError("the data ends within a packet header")
+        if (byte := next(self._ahead, None)) is None:
+            self._ahead = iter(self._data[self._position : self._position + _READ_AHEAD])
+            if (byte := next(self._ahead, None)) is None:
+                raise ReadError("the data ends within a packet header")
         size = 7 if self._byte == 0xFF else 8
-        self._byte = self._data[self._position]
+        self._byte = byte
         if self._byte >> size:
             raise ReadError("a packet header holds a marker")
         self._position += 1

@@ -22,6 +22,12 @@ OPENJPEG_DECODES = 28
 _REPAYS_LOADING = 1 << 19
 _REPAYS_COMPILING = 1 << 23
 
+_OPTIONS_BEYOND_WIDE = {
+    BlockOption.BYPASS: "arithmetic coding bypass",
+    BlockOption.TERMINATE_ALL: "termination of each coding pass",
+    BlockOption.VERTICALLY_CAUSAL: "vertically causal contexts",
+}
+
 ComponentEncoder = Callable[[Samples, Depth, Style, Quantization], list[bytes]]
 
 
@@ -65,7 +71,7 @@ def open_tile(tile: Tile, codec: Codec | None, threads: int) -> TileDecoder:
 
         # OpenJPEG decodes most damaged packets without complaint, so walk them first, unless
         # there are too many for that.
-        if not tile.verified and not unreadable_feature(tile):
+        if not tile.verified and not unreadable_feature(tile.header, tile.coding):
             with contextlib.suppress(LimitError):
                 read_packets(tile)
         return openjpeg.OpenJpegTile(tile, threads)
@@ -97,9 +103,10 @@ def _unsupported_by_wide(tile: Tile) -> str | None:
         return "irreversible coding"
     if tile.coding.component_transform:
         return "the multiple component transform"
-    if any(style.block_options & BlockOption.VERTICALLY_CAUSAL for style in tile.styles):
-        return "vertically causal contexts"
-    return unreadable_feature(tile)
+    for option, name in _OPTIONS_BEYOND_WIDE.items():
+        if any(style.block_options & option for style in tile.styles):
+            return name
+    return unreadable_feature(tile.header, tile.coding)
 
 
 @contextlib.contextmanager

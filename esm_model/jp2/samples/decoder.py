@@ -12,6 +12,7 @@ import numpy as np
 
 from esm_model.errors import EsmError, LimitError, ReadError, UsageError
 from esm_model.jp2.codestream import TilePart, read_main_header, read_tile_index
+from esm_model.jp2.extensions import part_2_features
 from esm_model.jp2.geometry import Rect, Tiling, Window
 from esm_model.jp2.samples import codecs
 from esm_model.jp2.samples.pool import map_ahead, thread_count
@@ -95,15 +96,13 @@ class Decoder:
         for finding in index.findings:
             if finding.severity == "error":
                 raise ReadError(finding.message)
+        if features := part_2_features(self.header, index.codings.values()):
+            raise ReadError(f"the codestream uses {features[0]}, which is not supported")
         self._codings, self._reader = index.codings, TileReader(file, self.header)
         self._parts: defaultdict[int, list[TilePart]] = defaultdict(list)
         for part in index.parts:
             self._parts[part.tile].append(part)
-        self.levels = min(
-            style.levels
-            for coding in index.codings.values()
-            for style in (coding.default_style, *coding.styles.values())
-        )
+        self.levels = min(s.levels for coding in index.codings.values() for s in coding.all_styles)
 
     def shape(self, reduce: int = 0) -> tuple[int, int]:
         """Return the rows and columns of the image at a resolution halved `reduce` times."""

@@ -9,6 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from esm_model.errors import UsageError
+from esm_model.jp2.checksums import checksum_seed, checksum_segment
 from esm_model.jp2.codestream import (
     MAX_COMPONENTS,
     MAX_SAMPLES,
@@ -99,7 +100,7 @@ def encode(
     coders = [codecs.component_encoder(depth, codec, samples) for depth in layout.depths]
     quantizations = [_quantization(depth) for depth in layout.depths]
     coding = _coding_segments(quantizations)
-    seed, tiling = tiles.checksum_seed(coding), layout.tiling
+    seed, tiling = checksum_seed(coding), layout.tiling
 
     def read_tiles() -> Iterator[tuple[int, list[Samples]]]:
         for index in range(tiling.count):
@@ -115,7 +116,7 @@ def encode(
         ]
         packets = [packet for resolution in zip(*coded, strict=True) for packet in resolution]
         body = b"".join(packets)
-        segments = _plt_segment(packets) + tiles.checksum_segment(body, seed)
+        segments = _plt_segment(packets) + checksum_segment(body, seed)
         return tiles.tile_part_header(index, segments, len(body)) + body
 
     out.write(Marker.SOC.code + siz_segment(RSIZ_PROFILE_1, tiling, layout.depths))

@@ -15,12 +15,13 @@ class Block:
     Attributes:
         planes: How many bit planes its largest magnitude needs.
         passes: How many coding passes the data holds.
-        chunks: The data, one piece for each layer that adds to it.
+        pieces: Where the data lies in the tile's packets: one piece for each layer that adds to it,
+            or more if the coder is restarted between passes.
     """
 
     planes: int
     passes: int = 0
-    chunks: list[bytes] = field(default_factory=list)
+    pieces: list[slice] = field(default_factory=list)
 
     @property
     def all_passes(self) -> int:

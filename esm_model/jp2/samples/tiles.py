@@ -1,9 +1,8 @@
-"""One tile's bytes: what both codecs take, and the checksum that guards them."""
+"""One tile's bytes: what both codecs take, checked against any checksum."""
 
-import re
 import struct
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO, Literal, Protocol
 
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from esm_model.errors import ReadError
 from esm_model.jp2.boxes import read_range
+from esm_model.jp2.checksums import CHECKED_MARKERS, checksum_seed, stated_checksum
 from esm_model.jp2.codestream import SOT_SIZE, MainHeader, TilePart
 from esm_model.jp2.geometry import Rect
 from esm_model.jp2.markers import Coding, Marker, Style, scan_header
@@ -19,13 +19,6 @@ from esm_model.jp2.markers import Coding, Marker, Style, scan_header
 Samples = NDArray[np.integer[Any]]
 Codec = Literal["openjpeg", "wide"]
 
-# JPEG 2000 has no checksum, and most damage to coded data decodes as other heights. So each
-# tile-part that we write has one in a comment, which other software ignores.
-_CHECKSUM = b"\0\1CRC-32 of coding parameters and %d bytes: %08x"
-_CHECKSUM_PATTERN = re.compile(
-    rb"\x00\x01CRC-32 of coding parameters and (\d{1,10}) bytes: ([0-9a-f]{8})"
-)
-_CHECKED_MARKERS = (Marker.COD, Marker.QCD, Marker.QCC)
 # These index the whole codestream or say nothing about samples.
 _UNNEEDED_MARKERS = (Marker.SIZ, Marker.TLM, Marker.PLM, Marker.COM)
 
@@ -76,7 +69,7 @@ class TileReader:
             if segment.size and segment.marker not in _UNNEEDED_MARKERS
         ]
         self._main_segments = b"".join(_segment(*segment) for segment in segments)
-        self._seed = checksum_seed(_segment(*s) for s in segments if s[0] in _CHECKED_MARKERS)
+        self._seed = checksum_seed(_segment(*s) for s in segments if s[0] in CHECKED_MARKERS)
 
     def read(self, parts: Sequence[TilePart], coding: Coding) -> Tile:
         """Return the tile that has these parts, after checking any checksums in them."""
@@ -109,23 +102,11 @@ class TileReader:
         return [(segment.marker, segment.read(self._file)) for segment in segments if segment.size]
 
     def _check(self, comment: bytes, body: bytes) -> bool:
-        match = _CHECKSUM_PATTERN.fullmatch(comment)
-        # With another length, a transcoder has kept the comment and rewritten the packets.
-        if not match or int(match[1]) != len(body):
+        if (stated := stated_checksum(comment, len(body))) is None:
             return False
-        if int(match[2], 16) != zlib.crc32(body, self._seed):
+        if stated != zlib.crc32(body, self._seed):
             raise ReadError("the data does not match its checksum")
         return True
-
-
-def checksum_seed(segments: Iterable[bytes]) -> int:
-    """Start the tiles' checksums from the main header's COD, QCD and QCC segments."""
-    return zlib.crc32(b"".join(segments))
-
-
-def checksum_segment(body: bytes, seed: int) -> bytes:
-    """Return the comment that vouches for a tile-part's body."""
-    return Marker.COM.segment(_CHECKSUM % (len(body), zlib.crc32(body, seed)))
 
 
 def tile_part_header(index: int, segments: bytes, body_size: int) -> bytes:

@@ -22,6 +22,7 @@ class WideTile:
     def __init__(self, tile: Tile) -> None:
         self._area, self._depths, self._styles = tile.area, tile.header.depths, tile.styles
         self._bands: defaultdict[tuple[int, int, int], list[Band]] = defaultdict(list)
+        self._packets = tile.packets
         self._maybe_lossy: set[int] = set()
         for precinct in read_packets(tile):
             for band in precinct.bands:
@@ -73,7 +74,7 @@ class WideTile:
                 if not (block := band.blocks.get(place)):
                     continue
                 whole = band.block_area(*place)
-                data = np.frombuffer(b"".join(block.chunks), np.uint8)
+                data = np.frombuffer(b"".join(self._packets[p] for p in block.pieces), np.uint8)
                 shape = (whole.height, whole.width)
                 intact, values = decode_block(
                     data, shape, orientation, block.planes, block.passes, resets, has_symbols

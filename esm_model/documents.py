@@ -82,8 +82,9 @@ def from_gml(
     if (coverage is None and count > 1) or not 0 <= (coverage or 0) < count:
         raise UsageError(f"the document has {count} coverages; pass coverage=0 to {count - 1}")
     with reporting(findings) as collected:
-        collected += reading.findings
-        return strictest(reading.entries[coverage or 0].coverage)
+        entry = reading.entries[coverage or 0]
+        collected += [*reading.findings, *entry.merged.findings]
+        return strictest(entry.coverage)
 
 
 def to_dmf(

@@ -55,36 +55,12 @@ def collection(
     scheduler: batch_options.Scheduler = None,
 ) -> None:
     """Write a delivery: tiles, their records and the series record. Run it again to resume."""
-    from esm_model.batch import BatchError
-    from esm_model.delivery.writer import write_collection
-
+    arguments = dict(locals())
     try:
         with reported() as findings, progress_bars() as progress:
-            written = write_collection(
-                sources,
-                folder,
-                tile_size=tile_size,
-                scheme=scheme,
-                polygons=polygons,
-                to=to,
-                vertical_crs=vertical_crs,
-                unit=unit,
-                sample_type=sample_type,
-                precision=precision,
-                void=void,
-                metadata=esm.read_metadata(metadata, findings=findings) if metadata else None,
-                transparency=transparency,
-                aux_xml=aux_xml,
-                axis_order=axis_order,
-                origin=origin,
-                allow_outside=allow_outside,
-                overwrite=overwrite,
-                jobs=jobs,
-                scheduler=scheduler,
-                findings=findings,
-                progress=progress,
-            )
-    except BatchError as error:
+            given = options.with_producer(arguments, findings)
+            written = esm.write_collection(**given, findings=findings, progress=progress)
+    except esm.BatchError as error:
         for failure in error.failures:
             print_error(failure)
         print(printable(f"{folder}: {_tiles(error.done)}, {len(error.failures):,} failed"))

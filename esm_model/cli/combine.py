@@ -30,22 +30,7 @@ def combine(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write several DEMs as one GMLJP2 file, each with its own codestream and coverage."""
-    from esm_model.conversion import combining
-
+    arguments = dict(locals())
     with reported() as findings, progress_bars() as progress:
-        combining.combine(
-            sources,
-            target,
-            to=to,
-            vertical_crs=vertical_crs,
-            unit=unit,
-            sample_type=sample_type,
-            precision=precision,
-            void=void,
-            metadata=esm.read_metadata(metadata, findings=findings) if metadata else None,
-            transparency=transparency,
-            allow_outside=allow_outside,
-            overwrite=overwrite,
-            findings=findings,
-            progress=progress,
-        )
+        given = options.with_producer(arguments, findings)
+        esm.combine(**given, findings=findings, progress=progress)

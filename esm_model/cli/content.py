@@ -96,8 +96,11 @@ def as_json(
     dataset: "Dataset", findings: "list[Finding] | None" = None
 ) -> list[dict[str, str | int | None]]:
     """Name each piece of a dataset's content. Its XML is for `extract`."""
-    summary = getattr(getattr(dataset, "layers", None), "summary", None)
-    has_boxes = summary and summary.gml and len(summary.gml.children) > 1
+    from esm_model.formats.gmljp2.reader import Jp2File
+    from esm_model.reading.dataset import source_of
+
+    boxes = source_of(dataset).find(Jp2File)
+    has_boxes = boxes and boxes.summary.gml and len(boxes.summary.gml.children) > 1
     if not (has_boxes or any(coverage.carried for coverage in dataset.coverages)):
         return []  # without loading anything more, which keeps `esm info` quick
     from esm_model import content

@@ -6,7 +6,6 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-import esm_model as esm
 from esm_model.cli import options
 from esm_model.cli.console import progress_bars, reported
 
@@ -65,34 +64,13 @@ def convert(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write an ESM product, or its description."""
+    arguments = dict(locals())
+    from esm_model.conversion.api import run
+    from esm_model.conversion.targets import Target
+
     with reported(source) as findings, progress_bars() as progress:
-        esm.convert(
-            source,
-            target,
-            to=to,
-            vertical_crs=vertical_crs,
-            unit=unit,
-            sample_type=sample_type,
-            precision=precision,
-            void=void,
-            metadata=esm.read_metadata(metadata, findings=findings) if metadata else None,
-            transparency=transparency,
-            sidecars=sidecars,
-            aux_xml=aux_xml,
-            profile=profile,
-            part=part,
-            inline=inline,
-            coverage=coverage,
-            crs=crs,
-            columns=columns,
-            decimal=decimal,
-            axis_order=axis_order,
-            origin=origin,
-            allow_outside=allow_outside,
-            overwrite=overwrite,
-            findings=findings,
-            progress=progress,
-        )
+        read, write = options.parsed(arguments, findings)
+        run(source, read, Target.parse(target, write), findings, progress)
 
 
 def dmf(
@@ -124,30 +102,16 @@ def dmf(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a file's DMF metadata record."""
+    arguments = dict(locals())
     from esm_model.conversion.descriptions import record_of
-    from esm_model.conversion.products import Wishes
     from esm_model.files.output import write_bytes
+    from esm_model.reading.opening import open_dataset
 
     with reported(source) as findings, progress_bars() as progress:
-        wishes = Wishes.parse(
-            vertical_crs=vertical_crs,
-            unit=unit,
-            sample_type=sample_type,
-            precision=precision,
-            void=void,
-            metadata=esm.read_metadata(metadata, findings=findings) if metadata else None,
-        )
-        with esm.open(
-            source,
-            axis_order=axis_order,
-            origin=origin,
-            allow_outside=allow_outside,
-            crs=crs,
-            columns=columns,
-            decimal=decimal,
-        ) as dataset:
+        read, write = options.parsed(arguments, findings)
+        with open_dataset(source, read) as dataset:
             findings += dataset.findings
-            record = record_of(dataset, coverage, wishes, findings, progress)
+            record = record_of(dataset, write, findings, progress)
     if output:
         write_bytes(output, record, overwrite=overwrite)
     else:

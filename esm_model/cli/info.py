@@ -24,17 +24,12 @@ def info(
     decimal: options.Decimal = None,
 ) -> None:
     """Describe a file, conforming or not."""
+    arguments = dict(locals())
     from esm_model.cli import summary
+    from esm_model.contracts.options import ReadOptions
+    from esm_model.reading.opening import open_dataset
 
-    with esm.open(
-        path,
-        axis_order=axis_order,
-        origin=origin,
-        allow_outside=allow_outside,
-        crs=crs,
-        columns=columns,
-        decimal=decimal,
-    ) as dataset:
+    with open_dataset(path, ReadOptions.among(arguments)) as dataset:
         if as_json:
             typer.echo(json.dumps(summary.as_json(dataset), indent=2, allow_nan=False))
         else:

@@ -2,12 +2,33 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Context, Option
 from typer.core import TyperCommand
 
 from esm_model.files.inputs import sparing
+
+if TYPE_CHECKING:
+    from esm_model.contracts.options import ReadOptions, WriteOptions
+    from esm_model.findings import Finding
+
+
+def with_producer(arguments: dict[str, Any], findings: "list[Finding]") -> dict[str, Any]:
+    """Return a command's arguments with the producer's file read, as the library takes them."""
+    from esm_model.reading.producer import read_metadata
+
+    path = arguments.get("metadata")
+    return arguments | {"metadata": read_metadata(path, findings=findings) if path else None}
+
+
+def parsed(
+    arguments: dict[str, Any], findings: "list[Finding]"
+) -> "tuple[ReadOptions, WriteOptions]":
+    """Return the options among a command's arguments, which have the library's names."""
+    from esm_model.contracts.options import ReadOptions, WriteOptions
+
+    return ReadOptions.among(arguments), WriteOptions.among(with_producer(arguments, findings))
 
 
 class WithPaths(TyperCommand):

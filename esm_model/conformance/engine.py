@@ -85,7 +85,7 @@ def _judge(subject: Subject, name: str) -> Report:
         format=subject.format,
         profile=options.profile,
         strict=options.strict,
-        marking=subject.strictest_marking(),
+        marking=subject.marking,
         title=next(filter(None, titles), None),
         faults=faults,
         outcomes=outcomes,

@@ -4,16 +4,14 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from esm_model.conversion.combining import only
+from esm_model.contracts.options import Decimal, ReadOptions, Transparency, WriteOptions
+from esm_model.contracts.plan import Product
 from esm_model.conversion.descriptions import description_of, document_of, naming
-from esm_model.conversion.products import Product, Wishes, plan
+from esm_model.conversion.products import product_of
 from esm_model.conversion.targets import Target
-from esm_model.errors import EsmError, UsageError, require_choice
+from esm_model.errors import EsmError, UsageError
 from esm_model.findings import Finding, reporting
-from esm_model.formats.gmljp2.codestreams import Transparency
 from esm_model.formats.gmljp2.copied_boxes import boxes_lost
-from esm_model.formats.multipart.reader import jp2_of
-from esm_model.formats.points import Decimal
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.base import require
 from esm_model.model.coverage import (
@@ -26,7 +24,8 @@ from esm_model.model.coverage import (
 )
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import UserVerticalCrs
-from esm_model.reading import opening
+from esm_model.reading.dataset import only, source_of
+from esm_model.reading.opening import open_dataset
 from esm_model.samples.access import Progress
 
 if TYPE_CHECKING:
@@ -78,15 +77,14 @@ def write(
             type or collides with a void.
         WriteError: The file exists, or cannot be written.
     """
-    target = Target.parse(
-        path, to, transparency=transparency, sidecars=sidecars, aux_xml=aux_xml, part=part
-    )
+    # `coverage` is the data here, and not an index as in `convert`.
+    target = Target.parse(path, WriteOptions.among(locals() | {"coverage": None}))
     is_one = isinstance(coverage, BaseCoverage)
     coverages: Any = [coverage] if is_one else coverage
     arrays: Any = [heights] * len(coverages) if is_one or heights is None else heights
     if len(coverages) != len(arrays):
         raise UsageError(f"there are {len(coverages)} coverages and {len(arrays)} arrays")
-    with reporting(findings) as collected, target.staged(overwrite=overwrite) as staged:
+    with reporting(findings) as collected, target.staged() as staged:
         collected += target.outdated()
         coverages = [with_metadata(given, metadata, collected) for given in coverages]
         pairs = list(zip(coverages, arrays, strict=True))
@@ -94,7 +92,7 @@ def write(
             raise UsageError(f"{lacking[0]} holds no heights, and none are given; see also to_gml")
         if not target.is_description:
             products = [_product(one, array, target, raw=raw) for one, array in pairs]
-            target.write(staged, products, None, collected, progress)
+            target.write(staged, products, collected, progress)
             return
         if heights is not None and target.format.startswith("gmljp2"):
             cause = "heights go in a JP2, a GeoTIFF or, with to='gmlcov', the GML itself"
@@ -102,7 +100,7 @@ def write(
         from esm_model.conversion.inline_products import with_heights
 
         held = [naming(with_heights(*pair, collected, raw=raw), target.path) for pair in pairs]
-        staged[0].write_bytes(document_of(held, _chosen(target, to), collected))
+        staged[0].write_bytes(document_of(held, target.form, collected))
 
 
 def _product(coverage: AnyCoverage, array: Any, target: Target, *, raw: bool) -> Product:
@@ -118,11 +116,6 @@ def _product(coverage: AnyCoverage, array: Any, target: Target, *, raw: bool) ->
     else:
         samples = Recoded.from_array(array, one, raw=raw)
     return Product(without_values(one), None, one, samples)
-
-
-def _chosen(target: Target, to: str | None) -> str | None:
-    """A `.gml` suffix leaves the form to the coverage: GMLJP2 has no place for points."""
-    return target.format if to or target.format == "json" else None
 
 
 def convert(
@@ -189,58 +182,34 @@ def convert(
         ReadError: The source is missing or damaged.
         WriteError: The target exists, or cannot be written.
     """
-    output = Target.parse(
-        target, to, transparency=transparency, sidecars=sidecars, aux_xml=aux_xml, part=part
-    )
-    if inline and not (output.is_description and _chosen(output, to) in (None, "gmlcov", "json")):
-        raise UsageError("--inline goes with GMLCOV or JSON", file=str(target))
-    wishes = Wishes.parse(
-        vertical_crs=vertical_crs,
-        unit=unit,
-        sample_type=sample_type,
-        precision=precision,
-        void=void,
-        metadata=metadata,
-    )
-    require_choice("profile", profile, ("esm", "gmljp2"))
-    recodes = inline or any(wish is not None for wish in (unit, sample_type, precision, void))
-    if profile != "esm" and (recodes or not output.is_description):
-        raise UsageError("--profile gmljp2 converts GML and JSON as they stand, not values")
+    reading, options = ReadOptions.among(locals()), WriteOptions.among(locals())
+    with reporting(findings) as collected:
+        run(source, reading, Target.parse(target, options), collected, progress)
+
+
+def run(
+    source: str | os.PathLike[str],
+    reading: ReadOptions,
+    target: Target,
+    findings: list[Finding],
+    progress: Progress | None,
+) -> None:
+    """Do the work of `convert`."""
+    options = target.options
     try:
-        with (
-            reporting(findings) as collected,
-            output.staged(overwrite=overwrite) as staged,
-            opening.open(
-                source,
-                axis_order=axis_order,
-                origin=origin,
-                allow_outside=allow_outside,
-                crs=crs,
-                columns=columns,
-                decimal=decimal,
-            ) as whole,
-        ):
-            dataset = whole if coverage is None else only(whole, coverage)
-            collected += [*dataset.findings, *output.outdated()]
-            if output.is_description:
-                text = description_of(
-                    dataset,
-                    wishes,
-                    _chosen(output, to),
-                    collected,
-                    as_esm=profile == "esm",
-                    inline=inline,
-                    path=output.path,
-                )
-                if boxes := jp2_of(dataset):
-                    collected += boxes_lost(boxes, "a document on its own")
+        with target.staged() as staged, open_dataset(source, reading) as whole:
+            dataset = whole if options.coverage is None else only(whole, options.coverage)
+            findings += [*dataset.findings, *target.outdated()]
+            if target.is_description:
+                text = description_of(dataset, options, target.form, findings, target.path)
+                findings += boxes_lost(source_of(dataset), "a document on its own")
                 staged[0].write_bytes(text)
             else:
-                count = max(len(dataset.coverages), 1)
+                indices = range(max(len(dataset.coverages), 1))
                 products = [
-                    plan(dataset, i, wishes, output.stored, collected) for i in range(count)
+                    product_of(dataset, i, options, target.stored, findings) for i in indices
                 ]
-                output.write(staged, products, dataset, collected, progress)
+                target.write(staged, products, findings, progress)
     except EsmError as error:
         error.file = error.file or str(source)
         raise

@@ -1,4 +1,4 @@
-"""Several coverages in one file, each with its codestream: putting them in, and taking one out."""
+"""`esm.combine`: several coverages in one file, each with its codestream."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -6,21 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from esm_model.conversion.descriptions import naming
-from esm_model.conversion.products import Product, Wishes, plan
+from esm_model.contracts.options import ReadOptions, Transparency, WriteOptions
+from esm_model.contracts.plan import Product
+from esm_model.conversion.products import product_of
 from esm_model.conversion.targets import Target
 from esm_model.errors import EsmError, UsageError
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
-from esm_model.formats.gmljp2.codestreams import Jp2Target, Transparency
-from esm_model.formats.gmljp2.reader import Jp2Dataset
-from esm_model.formats.gmljp2.writer import write_jp2
-from esm_model.gml.passthrough.carried import COLLECTION, element_from
+from esm_model.gml.passthrough.carried import element_from
 from esm_model.gml.passthrough.links import free_name, gml_ids, relinked
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import UserVerticalCrs
-from esm_model.reading import opening
-from esm_model.reading.dataset import Dataset, revise, samples_of
+from esm_model.reading.dataset import Dataset
+from esm_model.reading.opening import open_dataset
 from esm_model.samples.access import Progress
 
 
@@ -51,47 +49,31 @@ def combine(
         ReadError: A source is missing or damaged.
         WriteError: The target exists, or cannot be written.
     """
+    reading, options = ReadOptions.among(locals()), WriteOptions.among(locals())
     if isinstance(sources, str | Path) or not sources:
         raise UsageError("give a list of one or more sources")
-    output = Target.parse(target, to, transparency=transparency)
+    output = Target.parse(target, options)
     if output.is_description or not output.format.startswith("gmljp2"):
         raise UsageError("only a JPEG 2000 file holds several codestreams", file=str(target))
-    wishes = Wishes.parse(
-        vertical_crs=vertical_crs,
-        unit=unit,
-        sample_type=sample_type,
-        precision=precision,
-        void=void,
-        metadata=metadata,
-    )
-    with (
-        reporting(findings) as collected,
-        output.staged(overwrite=overwrite) as staged,
-        ExitStack() as files,
-    ):
+    with reporting(findings) as collected, output.staged() as staged, ExitStack() as files:
         products: list[Product] = []
-        origins: list[Dataset] = []
         ids: set[str] = set()
         for source in sources:
-            dataset = files.enter_context(opening.open(source, allow_outside=allow_outside))
-            planned = _planned(dataset, wishes, output.format, collected)
+            dataset = files.enter_context(open_dataset(source, reading))
+            planned = _planned(dataset, options, output.format, collected)
             _give_free_ids(planned, ids, dataset.path, collected)
-            for product in planned:
-                product.coverage = naming(product.coverage, output.path, was=dataset.path)
             products += planned
-            origins += [dataset] * len(planned)
-        how = Jp2Target(output.format, output.path.suffix, output.transparency)
-        write_jp2(staged[0], products, how, origins, collected, progress)
+        output.write(staged, products, collected, progress)
 
 
 def _planned(
-    dataset: Dataset, wishes: Wishes, format: str, findings: list[Finding]
+    dataset: Dataset, options: WriteOptions, format: str, findings: list[Finding]
 ) -> list[Product]:
     """Plan a source's coverages. With several sources, each finding has to name its own."""
     own = list(dataset.findings)
     try:
         indices = range(max(len(dataset.coverages), 1))
-        products = [plan(dataset, index, wishes, format, own) for index in indices]
+        products = [product_of(dataset, index, options, format, own) for index in indices]
         if not all(product.source for product in products):
             raise UsageError("this file describes a coverage but does not hold its heights")
     except EsmError as error:
@@ -127,23 +109,3 @@ def _give_free_ids(
     for product in products:
         coverage = relinked(product.coverage, {}, renamed)
         product.coverage = coverage.replace(id=renamed.get(coverage.id, coverage.id))
-
-
-def only(dataset: Dataset, index: int) -> Dataset:
-    """Return a view of one coverage, with what all share and with the whole file's marking."""
-    samples = samples_of(dataset, index)
-    chosen = dataset.coverages[index]
-    others = (other for other in dataset.coverages if other is not chosen)
-    shared = [f for other in others for f in other.carried if f.slot.startswith(COLLECTION)]
-    chosen = chosen.replace(
-        carried=[*chosen.carried, *shared],
-        data=None if samples else chosen.data,
-        metadata=chosen.metadata.with_marking(dataset.metadata.marking),
-    )
-    if not isinstance(dataset, Jp2Dataset):
-        values = {0: samples} if samples else None
-        return Dataset(dataset.path, dataset.format, [chosen], dataset.findings, samples=values)
-    layers = replace(dataset.layers, coverages=[dataset.layers.coverages[index]])
-    view = Jp2Dataset(dataset.path, layers, {0: samples} if samples else {})
-    revise(view, [chosen], dataset.findings)
-    return view

@@ -3,28 +3,20 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from esm_model.conversion.products import Product, Wishes, plan, restated, with_stated_void
-from esm_model.dmf.data_format import GEOTIFF, DataFormat, referred_to
+from esm_model.contracts.options import WriteOptions
+from esm_model.contracts.plan import Product
+from esm_model.conversion.products import product_of, restated, with_stated_void
+from esm_model.dmf.data_format import GEOTIFF, data_format, referred_to
 from esm_model.errors import EsmError, ReadError, SetupError, UsageError
 from esm_model.findings import Finding
 from esm_model.gml.names import JPX
 from esm_model.model.coverage import AnyCoverage, C, DataFile
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import format_number
-from esm_model.reading.dataset import Dataset, samples_of
+from esm_model.reading.dataset import Dataset, samples_of, source_of
 from esm_model.samples.access import Progress
 
 _MIME_TYPES = {"geotiff": "image/tiff", "multipart": "multipart/related"}
-_VERSIONS = {"gmljp2-1": "1.0", "gmljp2-2.0": "2.0"}
-
-
-def data_format(format: str) -> DataFormat:
-    """Return what RSFMT says of data in one of our formats, or in one of GDAL's."""
-    if format == "geotiff":
-        return GEOTIFF
-    if format.startswith(("gml", "wcs", "jp2", "json", "dmf")):
-        return DataFormat(version=_VERSIONS.get(format, "2.1"))
-    return DataFormat(format.upper(), None, None)
 
 
 def data_file(path: Path, format: str) -> DataFile:
@@ -45,41 +37,34 @@ def naming(coverage: C, path: Path, *, was: Path | None = None) -> C:
 
 def description_of(
     dataset: Dataset,
-    wishes: Wishes,
+    options: WriteOptions,
     format: str | None,
     findings: list[Finding],
-    *,
-    as_esm: bool,
-    inline: bool = False,
     path: Path | None = None,
 ) -> bytes:
     """Return the GML or JSON of all of a dataset's coverages.
 
     Args:
         dataset: The source. Its image is read only for `inline`.
-        wishes: The user's options.
+        options: The user's. With the profile `esm`, each coverage is made an ESM one.
         format: None for the form of GML that suits the coverages.
         findings: Receives all that is assumed or changed.
-        as_esm: Make each an ESM coverage, and do not describe it as it stands.
-        inline: Put the values in the document. Those that were in the source's always are.
         path: Where the document will be, which the record of such values names.
     """
     coverages: list[AnyCoverage] = []
     described: AnyCoverage
     for index, coverage in enumerate(_coverages(dataset)):
-        if not as_esm:
+        if options.profile != "esm":
             if coverage.values:
-                coverage = with_stated_void(dataset, index, wishes.void)
-            if wishes.vertical_crs and not coverage.fields:
-                coverage = coverage.replace(fields=[RangeField(name="Elevation")])
-            described = restated(coverage, wishes, findings)
-        elif inline or coverage.values:
+                coverage = with_stated_void(dataset, index, options.void)
+            described = restated(coverage, options, findings)
+        elif options.inline or coverage.values:
             from esm_model.conversion.inline_products import plan_inline
 
-            described = plan_inline(dataset, index, wishes, findings)
+            described = plan_inline(dataset, index, options, findings)
             described = naming(described, path, was=dataset.path) if path else described
         else:
-            product = _planned(dataset, index, wishes, format or "gmljp2-2.1", findings)
+            product = _planned(dataset, index, options, format or "gmljp2-2.1", findings)
             described = product.as_stated()
             if format == "gmlcov" and product.source:
                 if getattr(product.source, "number", 0):
@@ -112,21 +97,21 @@ def document_of(
 
 def record_of(
     dataset: Dataset,
-    index: int | None,
-    wishes: Wishes,
+    options: WriteOptions,
     findings: list[Finding],
     progress: Progress | None = None,
 ) -> bytes:
     """Return a coverage's DMF record, with statistics computed if the source states none."""
     from esm_model.dmf.writer import write_record
 
+    index = options.coverage
     try:
         count = len(_coverages(dataset))
         if index is None and count > 1:
             raise UsageError(f"the file has {count} coverages; choose one with --coverage")
         if samples_of(dataset, index or 0) and dataset.coverages[index or 0].values:
-            return _record_of_values(dataset, index or 0, wishes, findings)
-        product = _planned(dataset, index or 0, wishes, "dmf", findings)
+            return _record_of_values(dataset, index or 0, options, findings)
+        product = _planned(dataset, index or 0, options, "dmf", findings)
         coverage = product.as_stated()
         if product.source:
             try:
@@ -142,13 +127,13 @@ def record_of(
 
 
 def _record_of_values(
-    dataset: Dataset, index: int, wishes: Wishes, findings: list[Finding]
+    dataset: Dataset, index: int, options: WriteOptions, findings: list[Finding]
 ) -> bytes:
     from esm_model.conversion.inline_products import plan_inline
     from esm_model.dmf.writer import write_record
     from esm_model.gml.common.write_context import IN_GML
 
-    coverage = naming(plan_inline(dataset, index, wishes, findings), dataset.path)
+    coverage = naming(plan_inline(dataset, index, options, findings), dataset.path)
     findings += _not_converted(coverage, dataset.coverages[index])
     stored = data_format(dataset.format) if dataset.format == "xyz" else IN_GML
     return write_record(coverage, findings, data_format=stored)
@@ -160,8 +145,7 @@ def stored_format(dataset: Dataset) -> str:
         is_linked = dataset.coverages and not samples_of(dataset, 0)
         is_tiff = is_linked and referred_to(dataset.coverages[0].data) == GEOTIFF
         return "geotiff" if is_tiff else dataset.format
-    image: Dataset | None = getattr(dataset, "image", None)
-    return image.format if image else "gmlcov"
+    return source_of(dataset).image_format or "gmlcov"
 
 
 def _coverages(dataset: Dataset) -> tuple[AnyCoverage, ...]:
@@ -171,9 +155,9 @@ def _coverages(dataset: Dataset) -> tuple[AnyCoverage, ...]:
 
 
 def _planned(
-    dataset: Dataset, index: int, wishes: Wishes, format: str, findings: list[Finding]
+    dataset: Dataset, index: int, options: WriteOptions, format: str, findings: list[Finding]
 ) -> Product:
-    product = plan(dataset, index, wishes, format, findings, describe_only=True)
+    product = product_of(dataset, index, options, format, findings, describe_only=True)
     findings += _not_converted(product.coverage, dataset.coverages[index])
     return product
 

@@ -9,8 +9,8 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from esm_model.contracts.options import WriteOptions
 from esm_model.conversion.products import (
-    Wishes,
     refuse_damage,
     require_mendable,
     restated,
@@ -39,7 +39,7 @@ from esm_model.samples.inline import HeldSamples
 def plan_inline(
     dataset: Dataset,
     index: int,
-    wishes: Wishes,
+    options: WriteOptions,
     findings: list[Finding],
     progress: Progress | None = None,
 ) -> GridCoverage | PointCoverage:
@@ -49,10 +49,10 @@ def plan_inline(
         ConformanceError: With every reason why it cannot be one.
     """
     refuse_damage(dataset)
-    samples, original = samples_of(dataset, index), with_stated_void(dataset, index, wishes.void)
+    samples, original = samples_of(dataset, index), with_stated_void(dataset, index, options.void)
     if samples is None:
         raise UsageError(f"the source describes {original.id} but does not hold its heights")
-    coverage = restated(original, wishes, findings)
+    coverage = restated(original, options, findings)
     require_mendable(coverage, v1=False)
     fields = [
         plan_field(
@@ -60,10 +60,10 @@ def plan_inline(
             field.replace(sample_type=None) if field.sample_type == "float64" else field,
             samples,
             number,
-            unit=wishes.unit,
-            sample_type=wishes.sample_type,
-            void=wishes.void,
-            precision=wishes.precision,
+            unit=options.unit,
+            sample_type=options.sample_type,
+            void=options.void,
+            precision=options.precision,
             allow_float=True,
             allow_unsigned=False,
             findings=findings,

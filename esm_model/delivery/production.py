@@ -153,7 +153,7 @@ class Production:
                 obstacles.append((name, f"cannot be compared with its source ({state.cause})"))
             elif state.obstacle:
                 obstacles.append(state.obstacle)
-        if not order.pattern.with_aux_xml:
+        if not order.pattern.options.aux_xml:
             # Writing a tile removes any that is beside it, since it may no longer be true.
             beside = (aux_path(order.target(p.name).path) for p in pieces if p.name not in done)
             obstacles += [(path.name, "exists") for path in beside if path.exists()]

@@ -4,20 +4,20 @@ import math
 from collections.abc import Sequence
 from urllib.parse import quote
 
-from esm_model.conversion.descriptions import data_format
 from esm_model.delivery.names import SERIES_RECORD
 from esm_model.delivery.planning import Piece
 from esm_model.delivery.tiles import Finished, Order
+from esm_model.dmf.data_format import data_format
 from esm_model.dmf.detect import SCHEMA_LOCATIONS
 from esm_model.dmf.series import build_series
 from esm_model.dmf.topics.extent import metres_outwards
+from esm_model.files import side_files
 from esm_model.findings import Finding
 from esm_model.geometry.extent import union, wgs84_extent
 from esm_model.gml.write.collection import write_collection_gml
 from esm_model.model.collection import Collection, Outline, Scheme, Tile, metadata_of_all
 from esm_model.model.fields import RangeField
 from esm_model.model.metadata import Metadata
-from esm_model.reading import sidecars
 from esm_model.xml import serialize
 
 Tiles = Sequence[tuple[Piece, Finished]]
@@ -51,7 +51,7 @@ def documents(
     record = build_series(collection, ranges, findings, stored)
     summary = build_series(collection.replace(tiles=()), ranges, [], stored)
     members = [
-        quote(sidecars.gml_path(order.target(tile.id).path).name) for tile in collection.tiles
+        quote(side_files.gml_path(order.target(tile.id).path).name) for tile in collection.tiles
     ]
     return (
         serialize(record, schema_locations=SCHEMA_LOCATIONS),
@@ -64,7 +64,7 @@ def _tile(order: Order, piece: Piece) -> Tile:
     return Tile(
         id=piece.name,
         file=quote(path.name),
-        record=quote(sidecars.record_path(path).name),
+        record=quote(side_files.record_path(path).name),
         record_id=order.record_id(piece.name),
         index=piece.index,
         extent=wgs84_extent(grid),

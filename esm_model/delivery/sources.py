@@ -7,15 +7,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from esm_model.conversion.products import Wishes, plan
+from esm_model.contracts.options import ReadOptions, WriteOptions
+from esm_model.conversion.products import product_of
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.marking import Marking
 from esm_model.model.vertical import UserVerticalCrs
-from esm_model.reading import opening
 from esm_model.reading.dataset import Dataset, samples_of
+from esm_model.reading.opening import open_dataset
 from esm_model.samples.access import Window
 
 # In a folder, a VRT would repeat its sources, and text and XML files are seldom heights.
@@ -32,19 +32,15 @@ class Reading:
     """How to read the sources of one run, and what to make of them.
 
     Attributes:
-        wishes: The options that `convert` has.
+        read: How to read them.
+        write: The options that `convert` has.
         format: That of the tiles.
-        axis_order: As for `open`.
-        origin: As for `open`.
-        allow_outside: As for `open`.
         run: Tells this run from others on a worker that outlives it.
     """
 
-    wishes: Wishes
+    read: ReadOptions
+    write: WriteOptions
     format: str
-    axis_order: AxisOrder | None
-    origin: Origin | None
-    allow_outside: bool
     run: str = field(default_factory=secrets.token_hex)
 
     @contextmanager
@@ -55,12 +51,7 @@ class Reading:
         """
         if getattr(_kept, "key", None) != (self.run, path):
             release()
-            _kept.dataset = opening.open(
-                path,
-                axis_order=self.axis_order,
-                origin=self.origin,
-                allow_outside=self.allow_outside,
-            )
+            _kept.dataset = open_dataset(path, self.read)
             _kept.key = self.run, path
         try:
             yield _kept.dataset
@@ -102,11 +93,11 @@ def survey(reading: Reading, path: Path) -> tuple[list[Source], list[Finding]]:
         for index in range(max(len(dataset.coverages), 1)):
             if dataset.coverages and not dataset.coverages[index].grid:
                 kind = dataset.coverages[index].domain.kind
-                if kind != "grid":  # an image without a place, of which `plan` says more
+                if kind != "grid":  # an image without a place, of which `product_of` says more
                     raise ReadError(f"this is a {kind} coverage; only grids become tiles")
             if not dataset.coverages or samples_of(dataset, index) is None:
                 raise ReadError("this file describes data but does not hold its heights")
-            coverage = plan(dataset, index, reading.wishes, reading.format, []).coverage
+            coverage = product_of(dataset, index, reading.write, reading.format, []).coverage
             datums = dict.fromkeys(each.vertical_crs for each in coverage.fields)
             marking = coverage.metadata.marking
             sources.append(Source(path, index, coverage.grid, tuple(datums), marking))
@@ -121,7 +112,7 @@ def count_heights(reading: Reading, source: Source, window: Window) -> int:
 
     count = 0
     with reading.opened(source.path, keep=True) as dataset:
-        samples = plan(dataset, source.index, reading.wishes, reading.format, []).samples
+        samples = product_of(dataset, source.index, reading.write, reading.format, []).samples
         for column, row, width, height in blocks(window.width, window.height):
             bands = samples.read(Window(window.column + column, window.row + row, width, height))
             masks = [band.valid for band in bands if band.valid is not None]

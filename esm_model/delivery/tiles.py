@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
-from esm_model.conversion.products import Product, plan
+from esm_model.contracts.plan import Product
+from esm_model.conversion.products import product_of
 from esm_model.conversion.targets import Target
 from esm_model.delivery import receipts
 from esm_model.delivery.planning import Piece
@@ -20,7 +21,7 @@ from esm_model.model.base import as_name
 from esm_model.model.fields import RangeField
 from esm_model.model.metadata import Metadata
 from esm_model.reading import opening
-from esm_model.reading.dataset import Dataset, samples_of
+from esm_model.reading.dataset import Dataset, samples_of, source_of, with_coverage
 
 _VERSION = version("esm-model")
 _CHUNK = 1 << 20
@@ -105,10 +106,10 @@ def make(order: Order, piece: Piece) -> Finished:
     findings: list[Finding] = []
     with (
         _planned(order, piece, findings) as (dataset, product, metadata),
-        target.staged(overwrite=True) as staged,
+        target.staged() as staged,
     ):
         made_from = _made_from(order, piece, dataset, product)
-        (written,) = target.write(staged, [product], dataset, findings, None)
+        (written,) = target.write(staged, [product], findings, None)
         summary = Summary(
             completeness_percent=written.metadata.completeness_percent,
             ranges=[(each.minimum, each.maximum) for each in written.fields],
@@ -138,9 +139,9 @@ def _planned(
             raise ReadError("the source has changed during the run", file=str(source.path))
         part = _part(dataset, piece, reading, findings) if piece.window else dataset
         index = 0 if piece.window else source.index
-        product = plan(part, index, reading.wishes, reading.format, findings)
+        product = product_of(part, index, reading.write, reading.format, findings)
         metadata = product.coverage.metadata
-        given = reading.wishes.metadata or Metadata()
+        given = reading.write.metadata or Metadata()
         has_shared_title = metadata.title and (given.title or piece.window)
         named = metadata.replace(
             title=f"{metadata.title}, tile {piece.name}" if has_shared_title else metadata.title,
@@ -174,9 +175,9 @@ def _part(dataset: Dataset, piece: Piece, reading: Reading, findings: list[Findi
             each for each in whole.carried if each.slot not in ("rangeSet", "coverageFunction")
         ],
     )
-    undeclared = None if any(field.voids for field in whole.fields) else reading.wishes.void
+    undeclared = None if any(field.voids for field in whole.fields) else reading.write.void
     cut = Cut(samples, piece.window, piece.stencil, undeclared)
-    return Dataset(dataset.path, dataset.format, [coverage], dataset.findings, samples={0: cut})
+    return with_coverage(dataset, coverage, cut)
 
 
 def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -> str:
@@ -185,21 +186,21 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
     It takes the values themselves, not a file's date: they may lie in any file behind a VRT, and
     a change to some of them leaves the other tiles finished.
     """
-    from esm_model.formats.gmljp2.reader import Jp2Dataset
+    from esm_model.formats.gmljp2.reader import Jp2File
     from esm_model.samples.heights import blocks
 
     samples, pattern = product.source, order.pattern
     assert samples
     stated = dataset.coverages[piece.source.index].fields
-    options = (_VERSION, pattern.format, pattern.transparency, pattern.with_aux_xml)
+    options = (_VERSION, pattern.format, pattern.options.transparency, pattern.options.aux_xml)
     scalings = [samples.scaling(index) for index in range(len(product.coverage.fields))]
     summed = hashlib.sha256(ascii((options, scalings)).encode())
     for model in (product.coverage, *(f.replace(minimum=None, maximum=None) for f in stated)):
         summed.update(model.model_dump_json().encode())
-    if isinstance(dataset, Jp2Dataset):
+    if boxes := source_of(dataset).find(Jp2File):
         # Its boxes go into the tile too. If the codestream does, that need not be decoded.
-        with dataset.path.open("rb") as file:
-            for box in dataset.layers.summary.boxes:
+        with boxes.path.open("rb") as file:
+            for box in boxes.summary.boxes:
                 if box.type != "jp2c" or not piece.window:
                     file.seek(box.start)
                     for left in range(box.size, 0, -_CHUNK):

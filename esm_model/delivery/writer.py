@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from esm_model.batch import Runner, list_files
-from esm_model.conversion.products import Wishes
+from esm_model.contracts.options import ReadOptions, Transparency, WriteOptions
 from esm_model.conversion.targets import Target
 from esm_model.delivery.folder import Folder
 from esm_model.delivery.planning import Tiling
@@ -15,7 +16,6 @@ from esm_model.delivery.sources import SUFFIXES, Reading, release
 from esm_model.errors import EsmError, UsageError, WriteError, require_choice
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
-from esm_model.formats.gmljp2.codestreams import Transparency
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.collection import Collection, Scheme
 from esm_model.model.metadata import Metadata
@@ -95,29 +95,17 @@ def write_collection(
         ConformanceError: The sources are on different datums, or do not lie in the given scheme.
         WriteError: Files are in the way. Nothing has been changed.
     """
-    if not isinstance(metadata, Metadata | None):
-        raise UsageError(f"metadata is a {type(metadata).__name__}; see Metadata and read_metadata")
+    read, write = ReadOptions.among(locals()), WriteOptions.among(locals() | {"to": None})
     format = (to or "gmljp2-2.1").lower()
     require_choice("format of tiles", format, _SUFFIXES)
     # DGIWG 104 A.2.18 gives a version 1 file with a chroma key another suffix.
     suffix = ".jpf" if (format, transparency) == ("gmljp2-1", "chroma-key") else _SUFFIXES[format]
     delivery = Folder(Path(folder).absolute(), Path(folder))
-    pattern = Target.parse(
-        delivery.path / f"tile{suffix}",
-        format,
-        transparency=transparency,
-        sidecars=True,
-        aux_xml=aux_xml,
-    )
-    wishes = Wishes.parse(
-        vertical_crs=vertical_crs,
-        unit=unit,
-        sample_type=sample_type,
-        precision=precision,
-        void=void,
-        metadata=metadata and metadata.replace(completeness_percent=None),
-    )
-    reading = Reading(wishes, format, axis_order, origin, allow_outside)
+    of_tiles = metadata and metadata.replace(completeness_percent=None)
+    # What may be replaced is decided for the whole delivery, before any tile is written.
+    write = replace(write, to=format, metadata=of_tiles, sidecars=True, overwrite=True)
+    pattern = Target.parse(delivery.path / f"tile{suffix}", write)
+    reading = Reading(read, write, format)
     with reporting(findings) as collected:
         tiling = Tiling.parse(scheme, tile_size, Path(polygons) if polygons else None, collected)
         paths, failures = _listed(sources, delivery.path, collected)

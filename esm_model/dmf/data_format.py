@@ -30,3 +30,13 @@ def referred_to(data: DataFile | None) -> DataFormat | None:
     if not mime_type or mime_type in ("image/jp2", "image/jpx"):
         return None
     return GEOTIFF if mime_type == "image/tiff" else DataFormat(mime_type, None, None)
+
+
+def data_format(format: str) -> DataFormat:
+    """Return what RSFMT says of data in one of our formats, or in one of GDAL's."""
+    if format == "geotiff":
+        return GEOTIFF
+    if format.startswith(("gml", "wcs", "jp2", "json", "dmf")):
+        versions = {"gmljp2-1": "1.0", "gmljp2-2.0": "2.0"}
+        return DataFormat(version=versions.get(format, "2.1"))
+    return DataFormat(format.upper(), None, None)

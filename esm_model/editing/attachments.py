@@ -8,10 +8,10 @@ from esm_model import jp2
 from esm_model.errors import ReadError
 from esm_model.files.output import StrPath
 from esm_model.formats.gmljp2.embedded import Embedded, embedded_files
-from esm_model.formats.gmljp2.reader import Jp2Dataset
+from esm_model.formats.gmljp2.reader import Jp2File
 from esm_model.gml.passthrough.links import XML, Link
 from esm_model.reading import opening
-from esm_model.reading.dataset import Dataset
+from esm_model.reading.dataset import Dataset, source_of
 from esm_model.xml import Document, parse
 
 
@@ -27,8 +27,8 @@ class Attachments:
         self.dataset = dataset
         self._file = file
         self.files: list[Embedded] = []
-        if file and isinstance(dataset, Jp2Dataset):
-            self.files = embedded_files(file, dataset.layers.summary)
+        if file and (boxes := source_of(dataset).find(Jp2File)):
+            self.files = embedded_files(file, boxes.summary)
         self._by_link = {one.link: one for one in reversed(self.files)}
 
     def find(self, uri: str | None) -> Embedded | None:
@@ -67,8 +67,8 @@ def attachments_of(source: Dataset | StrPath) -> Iterator[Attachments]:
             source if isinstance(source, Dataset) else files.enter_context(opening.open(source))
         )
         try:
-            is_jp2 = isinstance(dataset, Jp2Dataset)
-            file = files.enter_context(dataset.path.open("rb")) if is_jp2 else None
+            boxes = source_of(dataset).find(Jp2File)
+            file = files.enter_context(boxes.path.open("rb")) if boxes else None
         except OSError as error:
             raise ReadError(error.strerror or str(error), file=str(dataset.path)) from error
         yield Attachments(dataset, file)

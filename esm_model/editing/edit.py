@@ -9,15 +9,18 @@ from typing import BinaryIO, cast
 from lxml import etree
 
 from esm_model import jp2
-from esm_model.dmf.detect import records_in
+from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.source import Source
+from esm_model.editing.copies import side_files_for
 from esm_model.editing.splicing import Addition, spliced
 from esm_model.errors import EsmError, ReadError, UsageError
-from esm_model.files.output import StrPath, atomic
+from esm_model.files.output import StrPath, atomic_together
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.copied_boxes import BY_OFFSET
 from esm_model.formats.gmljp2.embedded import as_it_is, below, embedded_files, media_box
-from esm_model.formats.gmljp2.reader import Jp2File, read_layers
+from esm_model.formats.gmljp2.reader import Jp2File
+from esm_model.formats.xml_layers import add_marking
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import local
 from esm_model.gml.passthrough.carried import element_from
@@ -30,13 +33,16 @@ from esm_model.gml.passthrough.links import (
     gml_ids,
     links_in,
 )
-from esm_model.gml.read.reader import read_gml
 from esm_model.model.base import as_name
 from esm_model.model.coverage import AnyCoverage
+from esm_model.model.layer import Kind
 from esm_model.model.marking import Marking
+from esm_model.model.merge import Merged, merge
 from esm_model.model.metadata import Fragment
-from esm_model.reading.opening import container_of
+from esm_model.reading.opening import container_of, read_source
 from esm_model.xml import Document, parse
+
+_NOT_GMLJP2 = "only GMLJP2 can hold this; convert the file first"
 
 
 class Edit:
@@ -46,27 +52,25 @@ class Edit:
         ids: Those that its root instance has.
     """
 
-    def __init__(self, path: Path, files: ExitStack) -> None:
-        self._layers: Jp2File | None = None
+    def __init__(self, source: Source, files: ExitStack) -> None:
+        self._layers = source.find(Jp2File)
+        self._merged = _inside(source)
         self._fragments: dict[int, list[Fragment]] = defaultdict(list)
         self._boxes: dict[str, list[jp2.NewBox]] = {XML: [], MEDIA: []}
         self._links: dict[tuple[str, Path], Link] = {}
         self._documents: dict[str, Document] = {}
         self._labels: set[tuple[str, str]] = set()
-        container = container_of(path)
-        self._file = files.enter_context(_opened(path))
-        if container == "jp2":
-            self._open_jp2(path)
-        elif container == "xml":
-            self._xml = read_bytes(path)
-            self._document = parse(self._xml, str(path))
-            self._reading = read_gml(self._document)
+        self._file = files.enter_context(_opened(source.path))
+        if self._layers:
+            self._open_jp2(self._layers)
+        elif source.instances and (reading := source.instances[0].reading):
+            self._xml = read_bytes(source.path)
+            self._document, self._reading = source.instances[0].document, reading
         else:
-            raise UsageError("only GMLJP2 can hold this; convert the file first")
+            raise UsageError(_NOT_GMLJP2)
         self.ids = set(gml_ids(self._document.root))
 
-    def _open_jp2(self, path: Path) -> None:
-        self._layers = layers = read_layers(self._file, path.stem)
+    def _open_jp2(self, layers: Jp2File) -> None:
         summary = layers.summary
         for fault in summary.findings:
             if fault.rule in ("jp2/box-truncated", "jp2/box-length"):
@@ -83,7 +87,7 @@ class Edit:
         self._labels |= {(CODESTREAM, str(n)) for n in range(len(summary.codestreams))}
         for one in embedded_files(self._file, summary):
             self._labels.add(one.link[:2])
-            if one.link.base == XML and (document := layers.box(self._file, one.link.name)):
+            if one.link.base == XML and (document := layers.box(self._file, one.link.name, [])):
                 self._documents.setdefault(one.link.name, document)
 
     def coverage(self, index: int | None) -> tuple[int, AnyCoverage]:
@@ -93,13 +97,11 @@ class Edit:
             raise UsageError(f"the file has {count} coverages; choose one with --coverage")
         if not 0 <= (index or 0) < count:
             raise UsageError(f"there is no coverage {index}; the GML has {count}")
-        return index or 0, self._reading.entries[index or 0].coverage
+        return index or 0, self._merged.coverages[index or 0]
 
     def require_marking(self, banner: str | None) -> None:
         """Refuse what was taken from a file with a marking, unless this file has the same."""
-        coverages = self._layers.coverages if self._layers else ()
-        marked = [c for c, _ in coverages] or [entry.coverage for entry in self._reading.entries]
-        ours = Marking.of_whole(coverage.metadata.marking for coverage in marked)
+        ours = self._merged.metadata.marking
         if banner and not ours.admits(banner):
             raise _marked_otherwise(banner, ours)
 
@@ -121,10 +123,8 @@ class Edit:
         if (XML, label) in self._labels:
             raise UsageError(f"the file has a box labelled {label!r} already")
         self._documents[label] = document = parse(xml, label)
-        for record in records_in(document.root):
-            from esm_model.dmf.reader import read_facts
-
-            self.require_marking(read_facts(record, []).metadata.marking.banner)
+        add_marking(added := Source(Path(label), "xml"), document, Kind.OTHER)
+        self.require_marking(merge(added.layers).metadata.marking.banner)
         self._labels.add((XML, label))
         self._boxes[XML].append(jp2.labelled_box(label, jp2.NewBox("xml ", xml)))
 
@@ -161,13 +161,10 @@ class Edit:
             if self._layers:
                 for box in self._rebuilt(self._layers.summary, xml):
                     box.write(out)
-                after = [coverage for coverage, _ in read_layers(out, path.stem).coverages]
-                before = [coverage for coverage, _ in self._layers.coverages]
             else:
                 out.write(xml)
-                after = [entry.coverage for entry in read_gml(parse(xml)).entries]
-                before = [entry.coverage for entry in entries]
-        for old, new in zip(before, after, strict=True):
+        after = _inside(read_source(path, ReadOptions()))
+        for old, new in zip(self._merged.coverages, after.coverages, strict=True):
             _require_same(old, new)
 
     def _check_additions(self, fragments: list[Fragment]) -> None:
@@ -208,6 +205,12 @@ class Edit:
             yield rebuilt(box)
             if self._boxes[MEDIA] and not media and box.offset < root.offset < box.end:
                 yield jp2.labelled_box(jp2.ANNOTATIONS, *self._boxes[MEDIA])
+
+
+def _inside(source: Source) -> Merged:
+    """Merge what the file itself says. Its side files may not always travel with it."""
+    own = (each for each in source.layers if not (each.kind.is_beside or each.kind is Kind.GDAL))
+    return merge(list(own))
 
 
 def _opened(path: Path) -> BinaryIO:
@@ -270,14 +273,19 @@ def editing(
 ) -> Iterator[Edit]:
     """Give a file to add to. The result replaces it, or becomes `output`, whole or not at all."""
     try:
-        container_of(Path(path))  # A missing file is that, and not a target without a folder.
+        if container_of(Path(path)) not in ("jp2", "xml"):
+            raise UsageError(_NOT_GMLJP2)
+        target = Path(output or path)
+        sides = side_files_for(Path(path), target)
         # The source is closed before it is replaced, as Windows demands.
         with (
-            atomic(output or path, overwrite=overwrite or output is None) as temporary,
+            atomic_together([target, *sides], overwrite=overwrite or output is None) as staged,
             ExitStack() as files,
         ):
-            yield (edit := Edit(Path(path), files))
-            edit.write(temporary, findings)
+            yield (edit := Edit(read_source(Path(path), ReadOptions()), files))
+            edit.write(staged[0], findings)
+            for temporary, content in zip(staged[1:], sides.values(), strict=True):
+                temporary.write_bytes(content)
     except EsmError as error:
         error.file = error.file or str(path)
         raise

@@ -52,3 +52,8 @@ def is_archive_name(name: str) -> bool:
 def without_archive_suffix(name: str) -> str:
     """Make `N46E007.hgt` of `N46E007.hgt.zip`, and `tiles` of `tiles.tar.gz`."""
     return _ARCHIVE_SUFFIX.sub("", name)
+
+
+def is_tiff(head: bytes) -> bool:
+    """Tell whether a file's first four bytes are those of a TIFF or a BigTIFF."""
+    return image_container(head) == "tiff"

@@ -7,12 +7,14 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Tag, TypeAdapter, ValidationError
 
+from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.source import Source
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.files.text import read_json
 from esm_model.findings import Finding
 from esm_model.model.base import broken_rules, explain
 from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage, PointCoverage
-from esm_model.reading.dataset import Dataset
+from esm_model.model.layer import Kind, Layer
 
 
 def _type_of(value: Any) -> Any:
@@ -52,7 +54,7 @@ def write_json(coverages: Sequence[AnyCoverage]) -> bytes:
     return ((texts[0] if len(texts) == 1 else "[" + ",\n".join(texts) + "]") + "\n").encode()
 
 
-def open_json(path: Path) -> Dataset:
+def read(path: Path, options: ReadOptions) -> Source:
     """Read what `write_json` or a coverage's `model_dump_json` wrote."""
     findings: list[Finding] = []
     data = read_json(path, findings)
@@ -60,7 +62,10 @@ def open_json(path: Path) -> Dataset:
     if not items:
         raise ReadError("the array holds no coverage")
     places = [f"item {i}" if items is data else "" for i in range(len(items))]
-    return Dataset(path, "json", map(_coverage, items, places), findings)
+    coverages = list(map(_coverage, items, places))
+    layers = [Layer.of(one, Kind.GML, places[i], i) for i, one in enumerate(coverages)]
+    general = {i for i, one in enumerate(coverages) if isinstance(one, Coverage)}
+    return Source(path, "json", layers, findings, general=general)
 
 
 def _coverage(item: object, place: str) -> AnyCoverage:

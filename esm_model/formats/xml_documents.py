@@ -2,27 +2,42 @@
 
 from pathlib import Path
 
+from esm_model.contracts.documents import Record
+from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.source import Source
 from esm_model.dmf.detect import is_record
+from esm_model.errors import ReadError
 from esm_model.files.text import read_xml
-from esm_model.gml.common.stated import Overrides
-from esm_model.gml.read.reader import Surroundings, read_gml
-from esm_model.model.coverage import strictest
-from esm_model.reading.dataset import Dataset
-from esm_model.reading.sidecars import with_record_beside
+from esm_model.formats.xml_layers import add_gml, add_unparsed
+from esm_model.gml.read.reader import Surroundings
+from esm_model.model.layer import Kind, Layer
+from esm_model.xml import Document
 
 
-def open_xml(path: Path, overrides: Overrides) -> Dataset:
-    """Open a document. A record that places no grid gives a dataset without coverages."""
-    document = read_xml(path)
+def read(path: Path, options: ReadOptions) -> Source:
+    """Read a document. A record that places no grid gives a source without coverages."""
+    source = Source(path, "xml")
+    try:
+        document = read_xml(path)
+    except ReadError as error:
+        add_unparsed(source, error, options, "gml", "record")
+        return source
     if is_record(document.root):
-        from esm_model.dmf.reader import read_record
+        _add_record(source, document)
+    else:
+        around = Surroundings(overrides=options.overrides, tolerant=options.tolerant)
+        source.format = add_gml(source, document, Kind.GML, around).format
+    return source
 
-        findings = list(document.findings)
-        record = read_record(document.root, findings, source=document.source)
-        coverages = [record.coverage] if record.coverage else []
-        return Dataset(path, "dmf", coverages, findings, metadata=record.metadata)
-    reading = read_gml(document, Surroundings(overrides=overrides))
-    coverages = [strictest(entry.coverage) for entry in reading.entries]
-    dataset = Dataset(path, reading.format, coverages, reading.findings)
-    described = bool(reading.entries[0].range_type.fields or reading.entries[0].facts)
-    return with_record_beside(dataset, fields_are_described=described)
+
+def _add_record(source: Source, document: Document) -> None:
+    from esm_model.dmf.reader import read_facts
+
+    source.format = "dmf"
+    source.findings += document.findings
+    facts = read_facts(document.root, source.findings, source=document.source)
+    source.records.append(Record(document.root, document.source, facts))
+    coverage = facts.record().coverage
+    source.layers.append(
+        Layer.of(coverage, Kind.RECORD) if coverage else Layer(Kind.RECORD, metadata=facts.metadata)
+    )

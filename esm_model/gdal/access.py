@@ -10,8 +10,8 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.io import DatasetReader
 
 from esm_model.errors import ReadError
+from esm_model.files.signatures import is_tiff
 from esm_model.files.text import read_bytes
-from esm_model.formats.geotiff.directory import is_tiff
 from esm_model.gdal.calls import calling
 from esm_model.gdal.own_xml import vet_aux
 

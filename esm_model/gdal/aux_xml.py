@@ -1,22 +1,23 @@
 """GDAL's `.aux.xml`, where it keeps what it cannot put in a JPEG 2000 file."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 from lxml import etree
 
+from esm_model.dmf.topics.foreign_markings import marking_in
 from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_xml
 from esm_model.findings import Finding
-from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
+from esm_model.model.layer import Kind, Layer
+from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
-from esm_model.model.samples import format_number
-from esm_model.model.units import METRES, unit_code
-from esm_model.samples.access import UNSCALED, Scaling
+from esm_model.model.samples import UNSCALED, Scaling, format_number
+from esm_model.model.units import METRES
 
 
 def aux_path(path: Path) -> Path:
@@ -47,89 +48,61 @@ def write_aux(fields: Sequence[RangeField]) -> bytes:
     return etree.tostring(root, pretty_print=True, encoding="UTF-8", xml_declaration=False)
 
 
-def with_gdal_metadata(
-    metadata: Metadata, root: etree._Element, findings: list[Finding]
-) -> Metadata:
-    """Add the marking and copyright that GDAL has copied from a GeoTIFF, DTED or NITF source."""
+def gdal_metadata(root: etree._Element, findings: list[Finding]) -> Metadata:
+    """Return the marking and copyright that GDAL has copied from a GeoTIFF, DTED or NITF source."""
     from esm_model.gdal.headers import stated_marking
     from esm_model.gdal.tag_text import clean
 
-    tags = {item.get("key", ""): item.text or "" for item in root.iterfind("Metadata/MDI")}
-    rights = Metadata(copyright=clean(tags.get("TIFFTAG_COPYRIGHT")))
-    return metadata.filled_from(rights).with_marking(stated_marking(tags, findings))
+    domains = [
+        {item.get("key", ""): item.text or "" for item in domain.iterfind("MDI")}
+        for domain in root.iter("Metadata")
+    ]
+    notices = (clean(tags.get("TIFFTAG_COPYRIGHT")) for tags in domains)
+    markings = [marking_in(root), *(stated_marking(tags, findings) for tags in domains)]
+    return Metadata(
+        copyright=next(filter(None, notices), None), **asdict(Marking.of_same(markings))
+    )
 
 
-def with_aux(
-    coverage: Coverage, path: Path, findings: list[Finding]
-) -> tuple[Coverage, list[Scaling]]:
-    """Fill the gaps in an image's description from its `.aux.xml`, and return the bands' scales.
+def aux_layers(path: Path, headers: Sequence[Layer], findings: list[Finding]) -> Iterator[Layer]:
+    """Yield what a file's `.aux.xml` says of the whole, and of the image that has those headers.
 
     Raises:
         ReadError: That file is damaged. It may hold a scale or a marking.
     """
-    if not (found := aux_beside(path)):
-        return coverage, []
-    aux, *others = found
-    if others:
-        raise ReadError(f"{others[0].name} is there too. Keep one of the two", file=str(aux))
-    root = read_xml(aux).root
-    fields, scalings = list(coverage.fields), [UNSCALED] * len(coverage.fields)
-    for index, field in enumerate(fields):
-        if (band := root.find(f"PAMRasterBand[@band='{index + 1}']")) is not None:
-            fields[index], scalings[index] = _Band.read(band, aux).fill(field, findings)
-    if root.find("GeoTransform") is not None or root.find("SRS") is not None:
-        message = "GDAL takes georeferencing from this file; only that in the image is used here"
-        findings.append(Finding("raster/side-file", "warning", message, aux.name))
-    metadata = with_gdal_metadata(coverage.metadata, root, findings)
-    return coverage.replace(fields=fields, metadata=metadata), scalings
+    found = aux_beside(path)
+    if len(found) > 1 and headers:
+        raise ReadError(f"{found[1].name} is there too. Keep one of the two", file=str(found[0]))
+    for aux in found:
+        root = read_xml(aux).root
+        yield Layer(Kind.GDAL, aux.name, metadata=gdal_metadata(root, findings))
+        for header in headers:
+            bands = [_band(root, number, aux) for number in range(1, len(header.fields) + 1)]
+            fields, scalings = tuple(f for f, _ in bands), tuple(s for _, s in bands)
+            yield Layer(Kind.GDAL, aux.name, header.coverage, fields=fields, scalings=scalings)
+            if root.find("GeoTransform") is not None or root.find("SRS") is not None:
+                message = (
+                    "GDAL takes georeferencing from this file; only that in the image is used here"
+                )
+                findings.append(Finding("raster/side-file", "warning", message, aux.name))
 
 
-@dataclass(frozen=True)
-class _Band:
-    void: float | None
-    unit: str | None
-    scaling: Scaling
-    source: str
+def _band(root: etree._Element, index: int, aux: Path) -> tuple[RangeField, Scaling]:
+    name = f"band{index}"
+    if (band := root.find(f"PAMRasterBand[@band='{index}']")) is None:
+        return RangeField(name=name), UNSCALED
 
-    @classmethod
-    def read(cls, band: etree._Element, aux: Path) -> "_Band":
-        def number(tag: str) -> float | None:
-            text = band.findtext(tag)
-            try:
-                return None if text is None else float(text)
-            except ValueError:
-                cause = f"{tag} is {text!r}, which is not a number"
-                raise ReadError(cause, f"line {band.sourceline}", str(aux)) from None
+    def number(tag: str) -> float | None:
+        text = band.findtext(tag)
+        try:
+            return None if text is None else float(text)
+        except ValueError:
+            cause = f"{tag} is {text!r}, which is not a number"
+            raise ReadError(cause, f"line {band.sourceline}", str(aux)) from None
 
-        scale, offset = number("Scale"), number("Offset")
-        scaling = (1.0 if scale is None else scale, offset or 0.0)
-        if not scaling[0] or not all(map(math.isfinite, scaling)):
-            raise ReadError(f"the scale {scale} and offset {offset} give no heights", file=str(aux))
-        unit = unit_code(band.findtext("UnitType", "").strip()) or None
-        for submetric in ("cm", "mm"):
-            if unit in (None, "m") and scaling == (float(METRES[submetric]), 0.0):
-                unit, scaling = submetric, UNSCALED
-        return cls(number("NoDataValue"), unit, scaling, aux.name)
-
-    def fill(self, field: RangeField, findings: list[Finding]) -> tuple[RangeField, Scaling]:
-        if field.void is None and self.void is not None:
-            field = field.replace(void=self.void)
-        if field.unit is None:
-            unit = self.unit or (None if self.scaling == UNSCALED else "m")
-            if self.scaling != UNSCALED:
-                message = f"stored values of {field.name} are {self._measure()}"
-                findings.append(Finding("raster/scaled", "note", message, self.source))
-            return field.replace(unit=unit, precision=field.precision), self.scaling
-        if self.scaling != UNSCALED or self.unit not in (None, field.unit):
-            message = (
-                f"the file, which prevails, has {field.name} in {field.unit}, "
-                f"but for GDAL its values are {self._measure()}"
-            )
-            fix = "Correct or remove the side file"
-            findings.append(Finding("raster/side-file", "warning", message, self.source, fix=fix))
-        return field, UNSCALED
-
-    def _measure(self) -> str:
-        scale, offset = map(format_number, self.scaling)
-        steps = "" if self.scaling == UNSCALED else f"multiplied by {scale}, plus {offset}, "
-        return f"{steps}in {self.unit or 'm'}"
+    scale, offset = number("Scale"), number("Offset")
+    scaling = (1.0 if scale is None else scale, offset or 0.0)
+    if not scaling[0] or not all(map(math.isfinite, scaling)):
+        raise ReadError(f"the scale {scale} and offset {offset} give no heights", file=str(aux))
+    unit = band.findtext("UnitType", "").strip() or (None if scaling == UNSCALED else "m")
+    return RangeField(name=name, unit=unit, void=number("NoDataValue")), scaling

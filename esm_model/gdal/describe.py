@@ -1,7 +1,9 @@
 """What GDAL says of any dataset, in the model's terms."""
 
+import dataclasses
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self, get_args
@@ -10,28 +12,25 @@ import pyproj
 from pydantic import ValidationError
 from rasterio.io import DatasetReader
 
+from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.gdal.headers import stated_marking
+from esm_model.gdal.calls import calling
 from esm_model.gdal.samples import GdalSamples, value_bands
 from esm_model.gdal.tag_text import clean
 from esm_model.model.base import as_name, explain
-from esm_model.model.coverage import Coverage, Domain, strictest
+from esm_model.model.coverage import Coverage, Domain
 from esm_model.model.crs_names import WGS84, parse_crs_name
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import OtherDomain, RectifiedGrid
+from esm_model.model.layer import Kind, Layer
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import (
     AnySampleType,
-    format_number,
-    is_float,
+    Scaling,
     nearest_float32,
 )
-from esm_model.model.units import METRES
 from esm_model.model.vertical import UserVerticalCrs
-from esm_model.reading.dataset import Dataset
-from esm_model.samples.access import UNSCALED, Scaling
-from esm_model.samples.scaling import Linear
 
 
 @dataclass
@@ -42,9 +41,8 @@ class Description:
     domain: Domain
     fields: list[RangeField]
     scalings: list[Scaling]
-    metadata: Metadata
     findings: list[Finding]
-    description: str | None = None
+    metadata: Metadata = dataclasses.field(default_factory=Metadata)
 
     @classmethod
     def of(cls, path: Path, dataset: DatasetReader) -> Self:
@@ -72,51 +70,38 @@ class Description:
             )
             for band in bands
         ]
-        metadata = Metadata().with_marking(stated_marking(dataset.tags(), findings))
         domain = _domain(dataset, horizontal, findings)
-        return cls(as_name(path.stem), domain, fields, scalings, metadata, findings)
+        return cls(as_name(path.stem), domain, fields, scalings, findings)
 
     def restate(self, **changes: object) -> None:
         """Change every field alike."""
         self.fields = [field.replace(**changes) for field in self.fields]
 
-    def fold_scales(self, path: Path) -> None:
-        """Restate integers whose scale makes them centimetres or millimetres as just that."""
-        for index, (field, scaling) in enumerate(zip(self.fields, self.scalings, strict=True)):
-            if not scaling[0] or not all(map(math.isfinite, scaling)):
-                cause = f"the scale {scaling[0]} and offset {scaling[1]} give no heights"
+    def source(self, path: Path, format: str, dataset: DatasetReader) -> Source:
+        """Return the source, which takes over GDAL's dataset."""
+        for scale, offset in self.scalings:
+            if not scale or not math.isfinite(scale + offset):
+                cause = f"the scale {scale} and offset {offset} give no heights"
                 raise ReadError(cause, file=str(path))
-            if scaling == UNSCALED or is_float(field.sample_type):
-                continue
-            if (field.unit or "m") in METRES and not (step := Linear.of(field, scaling)).offset:
-                for unit in ("m", "cm", "mm"):
-                    if field.unit and step.factor == METRES[unit]:
-                        self.fields[index], self.scalings[index] = (
-                            field.replace(unit=unit),
-                            UNSCALED,
-                        )
-
-    def opened(self, path: Path, format: str, dataset: DatasetReader) -> Dataset:
-        """Return the `Dataset`, which takes over GDAL's."""
-        for field, (scale, offset) in zip(self.fields, self.scalings, strict=True):
-            if (scale, offset) != UNSCALED:
-                message = (
-                    f"stored values of {field.name} are multiplied by {format_number(scale)}, "
-                    f"and {format_number(offset)} is added"
-                )
-                self.findings.append(Finding("raster/scaled", "note", message))
-        coverage = Coverage(
+        layer = Layer(
+            Kind.TAGS,
+            coverage=0,
             id=self.id,
-            description=self.description,
             domain=self.domain,
-            fields=self.fields,
+            fields=tuple(self.fields),
+            scalings=tuple(self.scalings),
             metadata=self.metadata,
         )
-        # An ESM type would promise that its stored values are in its unit.
-        is_plain = all(scaling == UNSCALED for scaling in self.scalings)
-        samples = {0: GdalSamples(path, dataset, self.scalings)}
-        coverages = [strictest(coverage) if is_plain else coverage]
-        return Dataset(path, format, coverages, self.findings, samples=samples)
+
+        def samples(_: int, __: Coverage, scalings: Sequence[Scaling]) -> GdalSamples:
+            with calling(path):
+                return GdalSamples(path, dataset, scalings)
+
+        source = Source(path, format, [layer], self.findings)
+        source.samples = samples
+        source.inputs += map(Path, dataset.files)
+        source.resources.callback(dataset.close)
+        return source
 
 
 def _void(dataset: DatasetReader, band: int, findings: list[Finding]) -> float | None:

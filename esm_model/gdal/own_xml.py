@@ -9,7 +9,7 @@ from lxml import etree
 
 from esm_model.errors import ReadError
 from esm_model.files.text import read_bytes, read_xml
-from esm_model.gdal.aux_xml import aux_beside, aux_path, with_gdal_metadata
+from esm_model.gdal.aux_xml import aux_beside, aux_path, gdal_metadata
 from esm_model.model.metadata import Metadata
 
 ONE_NUMBER = re.compile(
@@ -67,7 +67,7 @@ def vet_aux(path: Path) -> None:
     """Check that GDAL will take from a raster's `.aux.xml` all that bears on heights or marking."""
     for aux in aux_beside(path):
         root = read_xml(aux).root
-        is_marked = with_gdal_metadata(Metadata(), root, []) != Metadata()
+        is_marked = gdal_metadata(root, []) != Metadata()
         if not is_marked and next(root.iter(*(f"{{*}}{n}" for n in _TELLING)), None) is None:
             continue  # Statistics, as a rule.
         if aux != aux_path(path):

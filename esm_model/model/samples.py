@@ -13,6 +13,10 @@ AnySampleType = Literal[
 SAMPLE_TYPES: tuple[SampleType, ...] = get_args(SampleType)
 _INTEGER_TYPES: tuple[AnySampleType, ...] = get_args(AnySampleType)[:-2]
 
+Scaling = tuple[float, float]
+"""The scale and the offset that turn a field's stored values into its unit."""
+UNSCALED: Scaling = (1.0, 0.0)
+
 USUAL_VOID = -9999
 """A depth that exists, but far more often a void."""
 

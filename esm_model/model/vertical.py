@@ -105,6 +105,11 @@ def is_depth(crs: int | UserVerticalCrs | None) -> bool:
     return bool((facts := vertical_facts(crs)) and facts.is_depth)
 
 
+def is_unnamed(crs: int | UserVerticalCrs | None) -> bool:
+    """Tell whether all that is known of a user-defined CRS is the reference to it."""
+    return isinstance(crs, UserVerticalCrs) and crs.name == crs.uri
+
+
 def vertical_name(crs: int | UserVerticalCrs) -> str:
     """Return the name that people know a vertical CRS by."""
     if isinstance(crs, UserVerticalCrs):

@@ -6,12 +6,18 @@ from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self
 
+from pydantic import ValidationError
+
+from esm_model.contracts.source import Source
 from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.findings import Finding
-from esm_model.model.coverage import AnyCoverage
-from esm_model.model.marking import Marking
+from esm_model.gml.passthrough.carried import COLLECTION
+from esm_model.model.base import explain
+from esm_model.model.coverage import AnyCoverage, strictest
+from esm_model.model.merge import Merged, merge
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
+from esm_model.model.samples import UNSCALED
 from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
@@ -46,12 +52,15 @@ class Dataset:
         *,
         metadata: Metadata | None = None,
         samples: Mapping[int, Samples] | None = None,
+        source: Source | None = None,
     ) -> None:
         self.path = path
         self.format = format
-        self.metadata = metadata or Metadata()
+        self.coverages = tuple(coverages)
+        self.findings = tuple(dict.fromkeys(findings))
+        self.metadata = metadata or (self.coverages[0].metadata if self.coverages else Metadata())
         self._samples = dict(samples or {})
-        revise(self, coverages, findings)
+        self._source = source or Source(path, format)
 
     def read(
         self,
@@ -99,6 +108,7 @@ class Dataset:
         """Release the file."""
         for samples in self._samples.values():
             samples.close()
+        self._source.close()
 
     def __enter__(self) -> Self:
         return self
@@ -128,12 +138,60 @@ def unread_void(dataset: Dataset) -> Finding | None:
     return next((finding for finding in dataset.findings if finding.rule in _UNREAD_VOIDS), None)
 
 
-def revise(dataset: Dataset, coverages: Iterable[AnyCoverage], findings: Iterable[Finding]) -> None:
-    """Set what a dataset holds. Only a reader does this, before it hands the dataset out."""
-    dataset.coverages = tuple(coverages)
-    dataset.findings = tuple(dict.fromkeys(findings))
-    if dataset.coverages:
-        whole = Marking.of_whole(coverage.metadata.marking for coverage in dataset.coverages)
-        first = dataset.coverages[0].metadata
-        first = first if first.marking == whole else first.replace(**asdict(whole))
-        dataset.metadata = first.with_marking(dataset.metadata.marking)
+def only(dataset: Dataset, index: int) -> Dataset:
+    """Return a view of one coverage, with what all share and with the whole file's marking."""
+    samples, chosen = samples_of(dataset, index), dataset.coverages[index]
+    others = (other for other in dataset.coverages if other is not chosen)
+    shared = [f for other in others for f in other.carried if f.slot.startswith(COLLECTION)]
+    chosen = chosen.replace(
+        carried=[*chosen.carried, *shared],
+        data=None if samples else chosen.data,
+        metadata=chosen.metadata.replace(**asdict(dataset.metadata.marking)),
+    )
+    return with_coverage(dataset, chosen, samples)
+
+
+def with_coverage(dataset: Dataset, coverage: AnyCoverage, samples: Samples | None) -> Dataset:
+    """Return a view of the same file that has one other coverage. It need not be closed."""
+    values, source = {0: samples} if samples else {}, dataset._source
+    return Dataset(
+        dataset.path, dataset.format, [coverage], dataset.findings, samples=values, source=source
+    )
+
+
+def source_of(dataset: Dataset) -> Source:
+    """Return the layers that a dataset was merged from, with what was parsed."""
+    return dataset._source
+
+
+def dataset_of(source: Source, merged: Merged | None = None) -> Dataset:
+    """Merge a source's layers, unless that is done. The dataset takes over the source."""
+    try:
+        return _dataset(source, merged or merge(source.layers))
+    except BaseException as error:
+        source.close()
+        if isinstance(error, ValidationError):
+            raise ReadError(explain(error)) from error
+        raise
+
+
+def _dataset(source: Source, merged: Merged) -> Dataset:
+    coverages: list[AnyCoverage] = []
+    samples = {}
+    for index, (coverage, scalings) in enumerate(
+        zip(merged.coverages, merged.scalings, strict=True)
+    ):
+        # An ESM type would promise that its stored values are in its unit.
+        is_general = index in source.general or set(scalings) - {UNSCALED}
+        coverages.append(coverage if is_general else strictest(coverage))
+        if values := source.samples(index, coverage, scalings):
+            samples[index] = values
+    return Dataset(
+        source.path,
+        source.format,
+        coverages,
+        [*source.findings, *merged.findings],
+        metadata=merged.metadata,
+        samples=samples,
+        source=source,
+    )

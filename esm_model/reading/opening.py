@@ -3,17 +3,29 @@
 import functools
 import os
 import re
+from importlib import import_module
 from pathlib import Path
 
+from esm_model.contracts.options import Decimal, ReadOptions
+from esm_model.contracts.source import Reader, Source
 from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.files.signatures import image_container
 from esm_model.files.text import marked_encoding, read_bytes
 from esm_model.formats.multipart import is_multipart
-from esm_model.formats.points import Decimal, TableOptions, is_table
-from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
-from esm_model.reading.dataset import Dataset
-from esm_model.reading.sidecars import with_record_beside
+from esm_model.formats.points import is_table
+from esm_model.gdal.aux_xml import aux_beside
+from esm_model.gml.common.stated import AxisOrder, Origin
+from esm_model.reading.dataset import Dataset, dataset_of
+from esm_model.reading.sidecars import add_beside
 
+# Each is imported only if it is needed: most bring large dependencies.
+_READERS = {
+    "jp2": "gmljp2.reader",
+    "tiff": "geotiff.reader",
+    "multipart": "multipart.reader",
+    "xml": "xml_documents",
+    "json": "model_json",
+}
 _HEAD = 4096
 _MOST_BLANKS = 1 << 20
 _COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
@@ -47,12 +59,29 @@ def open(
     Raises:
         ReadError: The file is missing, damaged or of no supported format.
     """
+    return open_dataset(path, ReadOptions.among(locals()))
+
+
+def open_dataset(path: str | os.PathLike[str], options: ReadOptions) -> Dataset:
+    """Read a file's layers and merge them."""
     try:
-        table = TableOptions(crs, columns, decimal)
-        return _open(Path(path), Overrides(axis_order, origin), allow_outside, table)
+        return dataset_of(read_source(Path(path), options))
     except EsmError as error:
         error.file = error.file or str(path)
         raise
+
+
+def read_source(path: Path, options: ReadOptions) -> Source:
+    """Return the layers in a file and beside it. Every command reads through here."""
+    container = container_of(path)
+    source = _reader(path, container, options)(path, options)
+    try:
+        add_beside(source, container, options)
+    except BaseException:
+        source.close()
+        raise
+    source.inputs += aux_beside(path)
+    return source
 
 
 def container_of(path: Path) -> str:
@@ -74,42 +103,29 @@ def _text_of(head: bytes) -> str:
     return head.decode(marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n\x00")
 
 
-def _open(path: Path, overrides: Overrides, allow_outside: bool, table: TableOptions) -> Dataset:
-    container = container_of(path)
-    # Each reader is imported only if it is needed: most bring large dependencies.
-    if container == "other" and is_table(read_bytes(path, _HEAD), is_expected=bool(table)):
-        from esm_model.formats.points.reader import open_table
+def _reader(path: Path, container: str, options: ReadOptions) -> Reader:
+    is_expected = options.is_for_table
+    if container == "other" and is_table(read_bytes(path, _HEAD), is_expected=is_expected):
+        from esm_model.formats.points.reader import read as read_table
 
-        as_raster = functools.partial(_open_raster, path, allow_outside)
-        return open_table(path, table, overrides.axis_order, as_raster)
-    if table:
+        return functools.partial(read_table, as_raster=lambda: _read_raster(path, options))
+    if is_expected:
         raise UsageError("--crs, --columns and --decimal are for XYZ and CSV files, not this one")
-    match container:
-        case "multipart":
-            from esm_model.formats.multipart.reader import open_multipart
-
-            return with_record_beside(open_multipart(path, overrides))
-        case "jp2":
-            from esm_model.formats.gmljp2.reader import open_jp2
-
-            return open_jp2(path, overrides)
-        case "xml":
-            from esm_model.formats.xml_documents import open_xml
-
-            return open_xml(path, overrides)
-        case "json":
-            from esm_model.formats.model_json import open_json
-
-            return open_json(path)
-        case "tiff":
-            from esm_model.formats.geotiff import open_geotiff
-
-            return with_record_beside(open_geotiff(path))
-    return with_record_beside(_open_raster(path, allow_outside), fields_are_described=False)
+    if container == "other":
+        return _read_raster
+    reader: Reader = import_module(f"esm_model.formats.{_READERS[container]}").read
+    return reader
 
 
-def _open_raster(path: Path, allow_outside: bool) -> Dataset:
-    from esm_model.formats.raster import open_raster
+def _read_raster(path: Path, options: ReadOptions) -> Source:
+    from esm_model.formats.raster.reader import read
 
-    open_source = functools.partial(open, allow_outside=allow_outside)
-    return open_raster(path, allow_outside=allow_outside, open_source=open_source)
+    return read(path, options, _read_part)
+
+
+def _read_part(path: Path, options: ReadOptions) -> Source:
+    try:
+        return read_source(path, ReadOptions(allow_outside=options.allow_outside))
+    except EsmError as error:
+        error.file = error.file or str(path)
+        raise

@@ -1,115 +1,88 @@
-"""The files beside a data file: its DMF record and its GMLCOV document."""
+"""The layers of what stands beside a file: records, its GML, any other XML, and its own name."""
 
-import os
-from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import unquote
 
-from esm_model.dmf.detect import is_record
-from esm_model.dmf.topics.foreign_markings import UNREAD, marking_in, may_be_metadata, with_stray
+from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.source import Source
+from esm_model.dmf.topics.foreign_markings import may_be_metadata
 from esm_model.errors import ReadError
-from esm_model.files.side_files import files_beside
-from esm_model.files.text import read_bytes, read_xml
+from esm_model.files.side_files import files_beside, names_another_file
+from esm_model.files.text import read_xml
 from esm_model.findings import Finding
-from esm_model.gml.layers import with_record
-from esm_model.model.coverage import strictest
-from esm_model.reading.dataset import Dataset, revise
+from esm_model.formats.xml_layers import add_document, add_gml, add_marking
+from esm_model.gml.read.reader import Surroundings
+from esm_model.model.constraints import mismatch
+from esm_model.model.layer import Kind, Layer
+from esm_model.model.marking import marking_of_name
 from esm_model.xml import Document
 
-_SEARCHED = 16 << 20
-_UNREADABLE = "esm-core/9:unreadable"
+_CHUNK, _OVERLAP = 16 << 20, 1 << 10
+_IMAGES = ("jp2", "tiff")
 
 
-def record_path(path: Path) -> Path:
-    """Return where a data file's DMF record is written: `NAME.dmf.xml`."""
-    return path.with_suffix(".dmf.xml")
-
-
-def gml_path(path: Path) -> Path:
-    """Return where its GMLCOV document is written: `NAME.gml`."""
-    return path.with_suffix(".gml")
-
-
-def documents_beside(path: Path) -> list[Path]:
-    """Return the files at `record_path` and `gml_path`, in any case."""
-    base = path.with_suffix("")
-    return [*files_beside(base, ".dmf.xml"), *files_beside(base, ".gml")]
-
-
-def records_beside(path: Path, findings: list[Finding]) -> Iterator[Document]:
-    """Yield the ISO 19139 records beside a file."""
-    return (document for document in _metadata_beside(path, findings) if is_record(document.root))
-
-
-def _metadata_beside(path: Path, findings: list[Finding]) -> Iterator[Document]:
-    """Yield `NAME.dmf.xml`, and `NAME.xml` and `NAME.EXT.xml` if they may hold metadata."""
-    base = path.with_suffix("")
-    records = files_beside(base, ".dmf.xml")
+def add_beside(source: Source, container: str, options: ReadOptions) -> None:
+    """Add `NAME.gml`, `NAME.dmf.xml`, `NAME.xml` and `NAME.EXT.xml`, in any letter case."""
+    path, base = source.path, source.path.with_suffix("")
+    gml, records = files_beside(base, ".gml"), files_beside(base, ".dmf.xml")
     others = [*files_beside(base, ".xml"), *files_beside(path, ".xml")]
-    for candidate in dict.fromkeys([*records, *others]):
+    for side in dict.fromkeys([*gml, *records, *others]):
+        is_its_gml = side in gml and container in _IMAGES
         try:
-            if not candidate.samefile(path) and (candidate in records or _is_telling(candidate)):
-                yield read_xml(candidate)
+            if side.samefile(path) or not (side in records or is_its_gml or _is_telling(side)):
+                continue
+            document = read_xml(side)
         except ReadError as error:
-            message = f"the record beside the file is not read, nor any marking in it: {error}"
-            findings.append(Finding(_UNREADABLE, "warning", message, candidate.name))
+            _add_unreadable(source, side, error, options, is_gml=side in gml)
+            continue
+        source.inputs.append(side)
+        if is_its_gml and options.beside:
+            _add_gml(source, document, side, options)
+        elif source.format in ("json", "dmf") or side in gml or not options.beside:
+            add_marking(source, document, Kind.OTHER_BESIDE)
+        else:
+            add_document(source, document, Kind.RECORD_BESIDE)
+    source.layers.append(Layer.marked(marking_of_name(path.name), Kind.OTHER_BESIDE, "file name"))
 
 
 def _is_telling(path: Path) -> bool:
-    """A large GML document of the same name is not worth parsing."""
-    return may_be_metadata(read_bytes(path, _SEARCHED))
+    """Tell whether a file may hold metadata. A large document of points is not worth parsing."""
+    try:
+        with path.open("rb") as file:
+            text = b""
+            while chunk := file.read(_CHUNK):
+                text = text[-_OVERLAP:] + chunk
+                if may_be_metadata(text):
+                    return True
+    except OSError as error:
+        raise ReadError(error.strerror or str(error), file=str(path)) from error
+    return False
 
 
-def names_another_file(name: str | None, path: Path) -> bool:
-    """Tell whether a record or a document is that of a namesake, as `a.tif` is of `a.jp2`."""
-    if not name or name == path.name or not name.startswith(f"{path.stem}."):
-        return False
-    return name in os.listdir(path.parent)  # noqa: PTH208 - the name is not trusted as a path
+def _add_unreadable(
+    source: Source, side: Path, error: ReadError, options: ReadOptions, *, is_gml: bool
+) -> None:
+    what = "GML" if is_gml else "record"
+    source.inputs.append(side)
+    source.layers.append(Layer.unreadable(what, Kind.OTHER_BESIDE, side.name))
+    if options.beside:
+        message = f"the {what} beside the file is not read, nor any marking in it: {error}"
+        rule = "xml/well-formed" if is_gml else "esm-core/9:unreadable"
+        source.findings.append(Finding(rule, "warning", message, side.name))
+        source.unreadable.update(() if is_gml else ["record"])
 
 
-def with_record_beside(dataset: Dataset, *, fields_are_described: bool = True) -> Dataset:
-    """Fill a dataset's gaps from a record beside it, which ranks last but for its marking."""
-    findings = list(dataset.findings)
-    coverages = list(dataset.coverages)
-    for document in _metadata_beside(dataset.path, findings):
-        if not is_record(document.root):
-            # In GML, a record speaks for its own coverage.
-            marking = marking_in(document.root, skip_records=True)
-            coverages = [
-                one.replace(metadata=with_stray(one.metadata, marking, document.source, findings))
-                for one in coverages
-            ]
-            continue
-        from esm_model.dmf.reader import read_facts
-
-        noticed = list(document.findings)
-        facts = read_facts(document.root, noticed, source=document.source)
-        if names_another_file(facts.metadata.identifier, dataset.path):
-            continue
-        findings += noticed
-        for index, coverage in enumerate(coverages):
-            marked = coverage.metadata.with_marking(facts.metadata.marking)
-            coverages[index] = coverage.replace(metadata=marked)
-            if len(coverages) > 1 and facts.coverage_id != coverage.id:
-                continue
-            ours, theirs = coverage.metadata.marking, facts.metadata.marking
-            if ours != theirs and max(ours.rank, theirs.rank) > 0:
-                message = (
-                    f"the file is marked {ours.banner or 'not at all'} and the record beside it "
-                    f"{theirs.banner or 'not at all'}; {marked.marking.banner} applies"
-                )
-                fix = "Mark both alike"
-                findings.append(
-                    Finding("esm-core/17:beside", "warning", message, document.source, fix=fix)
-                )
-            filled = with_record(
-                coverage.generalised(),
-                facts,
-                document.source,
-                findings,
-                has_range_type=fields_are_described,
-            )
-            coverages[index] = strictest(filled)
-    if any(finding.rule == _UNREADABLE for finding in findings):
-        coverages = [one.replace(metadata=one.metadata.with_marking(UNREAD)) for one in coverages]
-    revise(dataset, coverages, findings)
-    return dataset
+def _add_gml(source: Source, document: Document, side: Path, options: ReadOptions) -> None:
+    """GML that names the image describes it. Of any other, only the marking counts."""
+    references = document.root.iter("{*}fileReference", "{*}fileName")
+    names = [unquote((reference.text or "").strip()).removeprefix("./") for reference in references]
+    if source.path.name in names:
+        add_gml(source, document, Kind.GML_BESIDE, Surroundings(tolerant=True))
+        return
+    add_marking(source, document, Kind.OTHER_BESIDE)
+    is_anothers = (n.startswith("gmljp2:") or names_another_file(n, source.path) for n in names)
+    if options.tolerant and names and not any(is_anothers):
+        found, fix = repr(names[0]), "If it is this file's document, correct its gml:File"
+        what, expected = "the data file of the GML beside this one", repr(source.path.name)
+        finding = mismatch("esm-core/7:beside", what, found, expected, fix, "warning")
+        source.findings.append(finding.at(side.name))

@@ -5,16 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from esm_model.model.samples import UNSCALED, Scaling
+
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
 Progress = Callable[[str, int, int], None]
 """Told what is being done, how many steps are finished and how many there are."""
-
-Scaling = tuple[float, float]
-"""The scale and the offset that turn a field's stored values into its unit."""
-UNSCALED: Scaling = (1.0, 0.0)
 
 
 class Window(NamedTuple):

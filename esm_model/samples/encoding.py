@@ -176,7 +176,8 @@ def _with_voids(
     voids = source.voids or (Void(value=math.nan),)
     values = [void.value if keep and source.voids and fits(void.value) else None for void in voids]
     if given is not None:
-        values[0] = nearest_float32(given) if target.sample_type == "float32" else float(given)
+        wanted = nearest_float32(given) if target.sample_type == "float32" else float(given)
+        values = [wanted, *(values[0] if value == wanted else value for value in values[1:])]
     if (
         may_widen
         and target.sample_type in ("int16", "uint16")

@@ -117,7 +117,7 @@ beside("record_of_another_format", "esm-core/10", ">alps.jp2<", ">alps.tif<", se
 beside("two_accuracies", "esm-core/13", ">12.5<", ">1.25<")
 
 
-@case("esm-core/17", severity="warning")
+@case("esm-core/17")
 def higher_marking_in_gml_beside(folder, broken):
     coverage = alps.COVERAGE.replace(metadata=alps.SECRET if broken else alps.PRODUCER)
     saved(folder, "alps.gml", esm.to_gml(coverage, "gmljp2-2.1", findings=[]))

@@ -174,11 +174,13 @@ def test_a_message_without_jpeg_2000_fails_the_ogc_profile(path):
     assert "gmlcov-jp2/A.1.1" in errors(validate(path, profile="gmljp2", xsd=False))
 
 
-def test_the_documents_of_a_namesake_are_left_alone(tmp_path):
+def test_of_a_namesakes_documents_only_the_marking_counts(tmp_path):
     other = alps.COVERAGE.replace(grid=alps.GRID.replace(width=9))
     heights = alps.heights(other.grid)
-    esm.write(tmp_path / "a.tif", other, heights, metadata=alps.SECRET, sidecars=True)
+    esm.write(tmp_path / "a.tif", other, heights, metadata=alps.PRODUCER, sidecars=True)
     assert validate(saved(tmp_path, "a.jp2", written())).findings == ()
+    esm.write(tmp_path / "b.tif", other, heights, metadata=alps.SECRET, sidecars=True)
+    assert "esm-core/17" in errors(validate(saved(tmp_path, "b.jp2", written())))
 
 
 def test_a_folder_has_the_faults_of_its_files(tmp_path):

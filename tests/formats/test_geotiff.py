@@ -13,14 +13,17 @@ import tifffile
 from hypothesis import given, settings
 from rasterio.transform import Affine
 
+import esm_model as esm
+from esm_model.contracts.options import WriteOptions
+from esm_model.contracts.plan import Plan, Product
 from esm_model.errors import ConformanceError, EsmError, ReadError
 from esm_model.formats.geotiff import (
     GeoTiffTags,
     directory,
-    open_geotiff,
-    write_geotiff,
+    writer,
 )
 from esm_model.formats.geotiff.georeference import stated_grid
+from esm_model.model.base import require
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import ElevationField
 from esm_model.model.grid import XY, RectifiedGrid
@@ -61,11 +64,15 @@ def coverage(shape=HEIGHTS.shape, crs=4326, **field):
 
 def write(path, planned, heights=HEIGHTS, findings=None, **options):
     samples = Recoded.from_array(heights, planned, **options)
-    return write_geotiff(path, planned, samples, [] if findings is None else findings)
+    findings = [] if findings is None else findings
+    plan = Plan(path, "geotiff", WriteOptions(), (Product(planned, None, planned, samples),))
+    require(limits := list(writer.check(plan)))
+    findings += limits
+    return writer.write(plan, path, findings, None)[0]
 
 
 def opened(path):
-    with open_geotiff(path) as dataset:
+    with esm.open(path) as dataset:
         return dataset.coverages[0], dataset.read(), [f.rule for f in dataset.findings]
 
 
@@ -134,7 +141,7 @@ def test_write_then_open_is_exact(tmp_path_factory, planned):
     stored[0, 0, 0] = 5 if first.void is None else first.void
     path = tmp_path_factory.mktemp("exact") / "a.tif"
     written = write(path, planned, stored, raw=True)
-    with open_geotiff(path) as dataset:
+    with esm.open(path) as dataset:
         assert dataset.coverages[0].model_dump_json() == written.model_dump_json()
         assert dataset.read(raw=True).tobytes() == stored.tobytes()
         assert not [finding for finding in dataset.findings if finding.severity != "note"]
@@ -288,7 +295,7 @@ def test_a_file_cut_short_is_refused(tmp_path):
     write(tmp_path / "a.tif", coverage())
     (tmp_path / "a.tif").write_bytes((tmp_path / "a.tif").read_bytes()[:-9])
     with pytest.raises(ReadError, match=r"a\.tif: tag 50909: .*cut short"):
-        open_geotiff(tmp_path / "a.tif")
+        esm.open(tmp_path / "a.tif")
 
 
 def georeference_of(tiff, width, height):
@@ -309,7 +316,7 @@ def test_damage_to_any_byte_gives_a_result_or_our_error(tmp_path):
         if place % 5 == 0:
             (tmp_path / "a.tif").write_bytes(data)
             with contextlib.suppress(EsmError):
-                open_geotiff(tmp_path / "a.tif").close()
+                esm.open(tmp_path / "a.tif").close()
     assert None in grids
 
 

@@ -294,7 +294,10 @@ def test_a_parts_charset_counts_unless_the_text_is_utf_8(tmp_path, declaration, 
         assert dataset.coverages[0].description == "Höhen"
 
 
-def test_an_encoding_error_in_a_further_part_names_the_file(tmp_path):
+def test_a_further_part_that_cannot_be_read_blocks_writing(tmp_path):
     record = b"Content-Type: text/xml\r\n\r\n<MD_Metadata>H\xf6hen</MD_Metadata>"
-    with pytest.raises(esm.ReadError, match=r"a\.mime: part 3:1: the byte 0xF6"):
-        esm.open(saved(tmp_path, "a.mime", packed(gml_for(), written(), record)))
+    with esm.open(saved(tmp_path, "a.mime", packed(gml_for(), written(), record))) as dataset:
+        assert any(
+            "the byte 0xF6" in f.message and f.location == "part 3" for f in dataset.findings
+        )
+        assert dataset.metadata.unrecognised_marking == "unreadable record"

@@ -15,7 +15,6 @@ from rasterio.vrt import WarpedVRT
 
 import esm_model as esm
 from esm_model.errors import LimitError, ReadError, UsageError
-from esm_model.formats.raster import open_raster
 from esm_model.gdal.calls import block_cache
 from esm_model.model.marking import Marking
 from tests import alps
@@ -30,14 +29,14 @@ def _gdal_is_quiet(capfd):
 
 
 def described(path, **options):
-    with open_raster(path, **options) as dataset:
+    with esm.open(path, **options) as dataset:
         return dataset.coverages[0], dataset.read()
 
 
 @pytest.mark.parametrize("path", corpus("dem/*"))
 def test_corpus(path):
     answers = expected(path)
-    with open_raster(path) as dataset:
+    with esm.open(path) as dataset:
         grid, (field,) = dataset.coverages[0].grid, dataset.coverages[0].fields
         raw = dataset.read(raw=True)
         assert np.ma.count_masked(dataset.read()) == answers["void_cells"]
@@ -51,7 +50,7 @@ def test_corpus(path):
 def test_dted_header(tmp_path):
     header = {"at32": b"C", "at83": b"SXXH\xf6chstens intern", "at182": b"SWELM   "}
     header |= {"at221": b"E96", "at239": b"9609", "at731": b"0012NA  ", "at28": b"0008"}
-    with open_raster(dted(tmp_path / "a.dt0", **header)) as dataset:
+    with esm.open(dted(tmp_path / "a.dt0", **header)) as dataset:
         (coverage,), metadata = dataset.coverages, dataset.metadata
         assert dataset.format == "dted"
         assert "esm-core/17:disagreement" in [finding.rule for finding in dataset.findings]
@@ -138,7 +137,7 @@ def test_mask_band_and_alpha(tmp_path):
 def test_windows_and_reductions_from_threads(tmp_path, layout):
     values = np.random.default_rng(0).integers(0, 99, (700, 530)).astype("int16")
     path = gdal_file(tmp_path / "a.tif", values, edit=lambda d: d.write_mask(values > 9), **layout)
-    with open_raster(path) as dataset, ThreadPoolExecutor(3) as pool:
+    with esm.open(path) as dataset, ThreadPoolExecutor(3) as pool:
 
         def read(reduce):
             return dataset.read(window=((3, 700), (5, 529)), reduce=reduce)
@@ -194,7 +193,7 @@ def test_a_vrt_inherits_marking_unit_and_datum(tmp_path):
 def test_a_vrt_of_mixed_sources_is_reported(tmp_path):
     keyed_tiff(tmp_path / "a.tif", {4096: 5773})
     keyed_tiff(tmp_path / "b.tif", {4096: 3855})
-    with open_raster(vrt(tmp_path / "a.vrt", "a.tif", "b.tif")) as dataset:
+    with esm.open(vrt(tmp_path / "a.vrt", "a.tif", "b.tif")) as dataset:
         assert dataset.coverages[0].fields[0].vertical_crs is None
         assert [finding.rule for finding in dataset.findings] == ["raster/vrt:mixed"]
 
@@ -207,7 +206,7 @@ def test_a_vrt_of_heights_stored_in_different_ways_is_refused(tmp_path, keys, op
     keyed_tiff(tmp_path / "a.tif", {4096: 5773})
     keyed_tiff(tmp_path / "b.tif", {4096: 5773} | keys, **options)
     with pytest.raises(ReadError, match=f"mixes sources with different {kind}"):
-        open_raster(vrt(tmp_path / "a.vrt", "a.tif", "b.tif"))
+        esm.open(vrt(tmp_path / "a.vrt", "a.tif", "b.tif"))
 
 
 def test_a_vrt_inherits_the_scale_that_gdal_hides(tmp_path):
@@ -230,7 +229,7 @@ def test_a_vrt_of_our_own_tiles_keeps_their_voids_and_rights(tmp_path):
 
 def test_gaps_in_a_vrt_without_a_void_are_reported(tmp_path):
     gdal_file(tmp_path / "a.tif", HEIGHTS[:, :2])
-    with open_raster(vrt(tmp_path / "a.vrt", "a.tif")) as dataset:
+    with esm.open(vrt(tmp_path / "a.vrt", "a.tif")) as dataset:
         assert alps.rules(dataset.findings) == {"raster/vrt:gaps"}
 
 
@@ -248,7 +247,7 @@ def test_sources_outside_the_folder_need_permission(tmp_path):
     for name in ("../outside.tif", outside, "inner.vrt"):
         path = vrt(folder / "a.vrt", name)
         with pytest.raises(ReadError, match=r"outside the VRT's folder.*allow_outside"):
-            open_raster(path)
+            esm.open(path)
         assert np.array_equal(described(path, allow_outside=True)[1], HEIGHTS)
 
 
@@ -267,14 +266,14 @@ def test_other_ways_of_naming_a_file(tmp_path, band):
     (tmp_path / "in").mkdir()
     path = vrt(tmp_path / "in" / "a.vrt", band=band.format(gdal_file(tmp_path / "outside.tif")))
     with pytest.raises(ReadError, match=r"line 1: the (source|VRT)"):
-        open_raster(path)
+        esm.open(path)
 
 
 def test_missing_and_circular_sources(tmp_path):
     with pytest.raises(ReadError, match=r"'gone\.tif' is missing"):
-        open_raster(vrt(tmp_path / "a.vrt", "gone.tif"))
+        esm.open(vrt(tmp_path / "a.vrt", "gone.tif"))
     with pytest.raises(LimitError, match="loop"):
-        open_raster(vrt(tmp_path / "a.vrt", "a.vrt"))
+        esm.open(vrt(tmp_path / "a.vrt", "a.vrt"))
 
 
 @pytest.fixture
@@ -300,4 +299,4 @@ def test_nothing_leads_to_the_network(tmp_path, url):
     linked = vrt(tmp_path / "crs.vrt", root=f"<SRS>{url}</SRS>")
     for path in (tmp_path / "service.dat", side, overviews, linked, *mosaics):
         with pytest.raises(ReadError):
-            open_raster(path, allow_outside=True)
+            esm.open(path, allow_outside=True)

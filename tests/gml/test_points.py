@@ -275,7 +275,7 @@ def test_features_that_are_points_are_a_point_set():
     coverage = esm.from_gml(xml, findings=findings)
     assert (coverage.points, coverage.values) == (POINT_SET.points, POINT_SET.values)
     assert coverage.metadata.marking == alps.SECRET.marking
-    assert [f.message.rpartition(" ")[2] for f in findings] == ["remark"]
+    assert [f.message.rpartition(" ")[2] for f in findings] == ["remark", "applies"]
 
 
 def test_a_point_set_in_feet_is_read_in_metres(tmp_path):

@@ -14,7 +14,8 @@ from esm_model.conformance.conditions import has_coverage, has_data, has_gml, ha
 from esm_model.conformance.faults import DERIVE, quoted, wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
-from esm_model.conformance.subject import Instance, Record, Subject
+from esm_model.conformance.subject import Subject
+from esm_model.contracts.documents import Instance, Record
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.geometry.extent import union, wgs84_extent
@@ -130,7 +131,7 @@ def _has_own_record(subject: Subject) -> Applies:
 def embedded_metadata(subject: Subject) -> Iterator[Finding]:
     """GMLJP2 asks of its own metadata what ESM asks of any record."""
     for instance in (each for each in subject.instances if each.is_v2):
-        for finding in instance.reading.findings if instance.reading else ():
+        for finding in (f for entry in instance.entries for f in entry.merged.findings):
             if rule_id(finding.rule) in (
                 "esm-core/13",
                 "esm-core/15",

@@ -7,7 +7,8 @@ from lxml import etree
 from esm_model.conformance.conditions import in_gml
 from esm_model.conformance.registry import Applies, check
 from esm_model.conformance.report import NotChecked
-from esm_model.conformance.subject import Instance, Subject
+from esm_model.conformance.subject import Subject
+from esm_model.contracts.documents import Instance
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.embedded import UNKNOWN, embedded_files, type_of
 from esm_model.gml.common.context import Context

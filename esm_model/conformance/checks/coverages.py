@@ -16,14 +16,15 @@ from esm_model.conformance.conditions import (
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, When, check, covered
 from esm_model.conformance.report import NotChecked
-from esm_model.conformance.subject import Instance, Subject
+from esm_model.conformance.subject import Subject
+from esm_model.contracts.documents import Instance
 from esm_model.findings import Finding
-from esm_model.gml.common.dictionaries import is_unnamed
 from esm_model.gml.read.reader import Entry
 from esm_model.model import constraints
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import format_number, is_float, precision_of_range
+from esm_model.model.vertical import is_unnamed
 
 _QUANTITY = "{*}rangeType/*/{*}field/{*}Quantity"
 _IN_RECORD = "GMLJP2 1 keeps this in the metadata record, and there is none"

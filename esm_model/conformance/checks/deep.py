@@ -7,7 +7,8 @@ from esm_model.conformance.conditions import has_data, has_jp2
 from esm_model.conformance.faults import DERIVE, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
-from esm_model.conformance.subject import Record, Subject
+from esm_model.conformance.subject import Subject
+from esm_model.contracts.documents import Record
 from esm_model.errors import LimitError, ReadError, SetupError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples

@@ -28,7 +28,8 @@ def _load_folder(subject: Subject) -> None:
     subject.extras["delivery"] = contents
     subject.footprints += footprints(contents)
     markings = [facts.marking for facts in contents.datasets.values()]
-    subject.marking = Marking.of_report(markings + [Marking() for _ in contents.unreadable])
+    parts = Marking.of_report(markings + [Marking() for _ in contents.unreadable])
+    subject.marking = parts.combined_with(subject.marking)
 
 
 @container("collection", recognises=is_collection_gml)

@@ -10,7 +10,8 @@ from pathlib import PurePosixPath
 from esm_model.conformance.conditions import has_coverage, has_data, has_record
 from esm_model.conformance.faults import DERIVE, quoted, wrong
 from esm_model.conformance.registry import check
-from esm_model.conformance.subject import Record, Subject
+from esm_model.conformance.subject import Subject
+from esm_model.contracts.documents import Record
 from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.findings import Finding, Severity
 from esm_model.gml.names import HREF

@@ -11,7 +11,8 @@ from esm_model.conformance.conditions import has_data, has_jp2, has_record, has_
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
-from esm_model.conformance.subject import Record, Subject
+from esm_model.conformance.subject import Subject
+from esm_model.contracts.documents import Record
 from esm_model.errors import ReadError
 from esm_model.findings import Finding, Severity
 from esm_model.gml.names import local, namespace

@@ -1,20 +1,14 @@
 """Multipart messages: Core requirement 6, and the tests of OGC 12-108 that concern them."""
 
-import tempfile
 from collections.abc import Iterator
-from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from esm_model.conformance import loading
 from esm_model.conformance.faults import quoted, wrong
-from esm_model.conformance.registry import Applies, check, container
+from esm_model.conformance.registry import Applies, check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
-from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
 from esm_model.gml.names import JPEG2000_ROLE
-from esm_model.reading.opening import container_of
 
 if TYPE_CHECKING:
     from esm_model.formats.multipart.contents import Contents
@@ -24,47 +18,10 @@ _TYPES = {"jp2": ("image/jp2", "image/jpx"), "tiff": ("image/tiff",)}
 _GML_TYPES = ("application/gml+xml", "application/xml", "text/xml")
 
 
-def _is_message(path: Path) -> bool:
-    try:
-        return path.is_file() and container_of(path) == _NAME
-    except ReadError:
-        return False
-
-
-@container(_NAME, recognises=_is_message)
-def load(subject: Subject) -> None:
-    """Add the image, the GML and any record among the other parts."""
-    from esm_model.formats.multipart.contents import read_contents
-    from esm_model.formats.multipart.message import DAMAGED
-
-    with subject.path.open("rb") as file:
-        try:
-            contents = subject.extras[_NAME] = read_contents(file)
-            records = contents.records(file)
-        except LimitError:
-            raise
-        except ReadError as error:
-            fault = Finding("esm-core/6:unreadable", "error", error.cause, error.location)
-            subject.findings.append(replace(fault, fix="Fetch the message again"))
-            subject.unreadable |= {"gml", "record"}
-            return
-        # A reader makes do with the only image there is, but the reference is wrong all the same.
-        subject.findings += (
-            replace(f, severity="error") if f.rule.endswith(":reference") else f
-            for f in contents.message.findings
-        )
-        if contents.container and not any(f.rule == DAMAGED for f in subject.findings):
-            folder = subject.resources.enter_context(tempfile.TemporaryDirectory(prefix="esm-"))
-            add = loading.add_jp2 if contents.container == "jp2" else loading.add_tiff
-            add(subject, contents.extract(file, Path(folder)))
-    loading.add_gml(subject, contents.document)
-    for record in records:
-        loading.add_record(subject, record)
-    loading.add_records_beside(subject)
-
-
 def _contents(subject: Subject) -> "Contents | None":
-    return subject.extras.get(_NAME)
+    from esm_model.formats.multipart.contents import Contents
+
+    return subject.source.find(Contents) if subject.source else None
 
 
 @check("esm-core/6", when=lambda subject: subject.container == _NAME)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import check
-from esm_model.conformance.subject import Instance, Subject
+from esm_model.conformance.subject import Subject
+from esm_model.contracts.documents import Instance
 from esm_model.findings import Finding
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import POINT_SET, gml_name, local

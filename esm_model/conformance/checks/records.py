@@ -12,7 +12,8 @@ from esm_model.conformance.conditions import has_data, has_record
 from esm_model.conformance.faults import DERIVE, quoted, wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
-from esm_model.conformance.subject import Record, Subject
+from esm_model.conformance.subject import Subject
+from esm_model.contracts.documents import Record
 from esm_model.dmf.mapping import ROWS, XPATH_NAMESPACES, Row
 from esm_model.findings import Finding
 from esm_model.gml.names import HREF, local

@@ -11,7 +11,8 @@ from esm_model.conformance.conditions import is_v1, is_v2
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, check
 from esm_model.conformance.report import NotChecked
-from esm_model.conformance.subject import Instance, Subject
+from esm_model.conformance.subject import Subject
+from esm_model.contracts.documents import Instance
 from esm_model.findings import Finding
 from esm_model.gml.names import HREF, XLINK, codestream_index, local
 from esm_model.xml import Document

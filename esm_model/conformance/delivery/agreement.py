@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from esm_model.conformance.delivery.contents import Contents
-from esm_model.conformance.subject import Record, Subject
+from esm_model.conformance.subject import Subject
+from esm_model.contracts.documents import Record
 from esm_model.findings import Finding
 from esm_model.model.constraints import mismatch
 from esm_model.model.crs import crs_label

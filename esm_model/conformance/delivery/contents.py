@@ -12,8 +12,9 @@ from urllib.parse import unquote, urlsplit
 from esm_model.batch import Runner
 from esm_model.batch.listing import walk
 from esm_model.conformance.delivery.datasets import DatasetFacts, read_dataset
-from esm_model.conformance.loading import add_record
-from esm_model.conformance.subject import Instance, Subject
+from esm_model.conformance.loading import add_series_record
+from esm_model.conformance.subject import Subject
+from esm_model.contracts.documents import Instance
 from esm_model.delivery.names import SERIES_GML
 from esm_model.delivery.reader import find_series
 from esm_model.dmf.detect import is_record, records_in
@@ -158,7 +159,7 @@ def read_folder(subject: Subject, runner: Runner) -> Contents:
 def _read_record(subject: Subject, contents: Contents, path: Path) -> None:
     document = _parsed(path, subject.findings)
     if document and is_record(document.root):
-        add_record(subject, document)
+        add_series_record(subject, document)
         contents.record = document.root
         contents.series = read_series(document.root, [])
     else:
@@ -175,7 +176,7 @@ def read_gml(subject: Subject, contents: Contents, path: Path) -> None:
     if document.root.tag == f"{{{GML32}}}FeatureCollection":
         contents.gml = read_collection_gml(document, contents.gml_faults)
     for root in records_in(document.root):
-        add_record(subject, Document(root, document.source, ()), embedded=True)
+        add_series_record(subject, Document(root, document.source, ()), embedded=True)
 
 
 def _parsed(path: Path, findings: list[Finding]) -> Document | None:

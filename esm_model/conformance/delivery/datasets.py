@@ -86,6 +86,6 @@ def read_dataset(path: Path) -> DatasetFacts:
         datums=tuple(dict.fromkeys(f.vertical_crs for f in fields if f.vertical_crs)),
         units=tuple(dict.fromkeys(f.unit for f in fields if f.unit)),
         heights=tuple(h for f in fields for h in metres_outwards(f) if h is not None),
-        marking=subject.strictest_marking(),
+        marking=subject.marking,
         names=tuple(dict.fromkeys(names)),
     )

@@ -6,13 +6,8 @@ from lxml import etree
 
 from esm_model.dmf.detect import is_record
 from esm_model.dmf.topics.security_labels import ISO_RELEASE, ISO_TEXTS, STEMS, is_iso, labels_in
-from esm_model.findings import Finding
 from esm_model.model.banners import NAME_STEMS
 from esm_model.model.marking import Marking
-from esm_model.model.metadata import Metadata
-
-UNREAD = Marking(unrecognised_marking="unreadable record")
-"""Stands for whatever a damaged record held: nothing is written until someone has looked."""
 
 _STEMS = [stem.encode() for stem in (*NAME_STEMS, *STEMS, "usernote")]
 # How the records of ISO, FGDC and ArcGIS, and their wrappers, begin.
@@ -62,15 +57,3 @@ def _subject(element: etree._Element) -> object:
     if parent is not None and str(parent.tag).endswith("Constraints"):
         return parent.getparent(), parent.tag
     return parent
-
-
-def with_stray(
-    metadata: Metadata, marking: Marking, place: str, findings: list[Finding]
-) -> Metadata:
-    """Add a marking from such a place, and say so if that changes anything but `unclassified`."""
-    marked = metadata.with_marking(marking)
-    if marked is not metadata and marked.marking != Marking("unclassified"):
-        message = f"other metadata is marked {marking.banner}, so {marked.marking.banner} applies"
-        fix = "State the marking in the DMF record"
-        findings.append(Finding("esm-core/17:elsewhere", "warning", message, place, fix=fix))
-    return marked

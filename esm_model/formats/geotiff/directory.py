@@ -11,7 +11,7 @@ from enum import IntEnum
 from typing import BinaryIO, Self
 
 from esm_model.errors import LimitError, ReadError
-from esm_model.files.signatures import image_container
+from esm_model.files.signatures import is_tiff
 
 MAX_TAG_BYTES = 256 << 20
 """The most that a directory's values may take together."""
@@ -67,11 +67,6 @@ class Directory:
 
     entries: Mapping[int, Entry]
     is_bigtiff: bool
-
-
-def is_tiff(head: bytes) -> bool:
-    """Tell whether a file's first four bytes are those of a TIFF or a BigTIFF."""
-    return image_container(head) == "tiff"
 
 
 def read_directory(file: BinaryIO) -> Directory:

@@ -2,11 +2,17 @@
 
 import datetime
 import re
+from collections.abc import Iterator
 
 from esm_model.findings import Finding
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
+from esm_model.gdal.headers import stated_marking
 from esm_model.gdal.tag_text import clean, read_description, write_description
+from esm_model.model.layer import Kind, Layer
 from esm_model.model.metadata import Metadata
+
+_OTHER_TEXTS = (269, 285)  # DocumentName and PageName
+_SECURITY_CLASSIFICATION = 37394  # of TIFF/EP: a letter as in NITF, or words
 
 
 def producer_texts(metadata: Metadata) -> dict[Tag, str]:
@@ -22,44 +28,25 @@ def producer_texts(metadata: Metadata) -> dict[Tag, str]:
     return {tag: text for tag, text in texts.items() if text}
 
 
-def stated_metadata(
-    tags: GeoTiffTags, record: Metadata | None, findings: list[Finding]
-) -> Metadata:
-    """Return what the tags say, completed from a DMF record. The higher marking prevails."""
-    stated = read_description(tags.text(Tag.IMAGE_DESCRIPTION), findings).replace(
-        organisation=clean(tags.text(Tag.ARTIST)),
-        created=_day(tags.text(Tag.DATE_TIME)),
-        copyright=clean(tags.text(Tag.COPYRIGHT)),
-    )
-    if record is None:
-        return stated
-    if stated.copyright == producer_texts(record).get(Tag.COPYRIGHT):
-        stated = stated.replace(copyright=None)  # the record tells the tag's parts apart
-    elif stated.copyright and record.copyright and record.copyright not in stated.copyright:
-        record = record.replace(use_limitations=(*record.use_limitations, record.copyright))
-    for key in ("organisation", "created", "copyright"):
-        ours, theirs = getattr(stated, key), getattr(record, key)
-        if ours and theirs and ours != theirs:
-            findings.append(disagreement(key, ours, theirs))
-    result = stated.filled_from(record)
-    # An abstract is only mapped to ImageDescription, which others fill with a product's name.
-    result = result.replace(abstract=record.abstract or stated.abstract)
-    banners = [metadata.marking.banner or "nothing" for metadata in (stated, record, result)]
-    if stated.marking != record.marking and set(banners) != {"nothing", "UNCLASSIFIED"}:
-        message = "ImageDescription is marked {} and the DMF record {}, so {} applies"
-        findings.append(
-            Finding("esm-core/17:disagreement", "warning", message.format(*banners), "tag 270")
-        )
-    return result
-
-
-def disagreement(subject: str, in_tags: object, in_record: object) -> Finding:
-    """Report that the tags prevail over the DMF record (core requirement 13)."""
-    message = (
-        f"{subject} is {in_tags} in the tags, which prevail, and {in_record} in the DMF record"
-    )
-    location = f"tag {Tag.GEO_METADATA:d}"
-    return Finding("esm-core/13", "warning", message, location, str(in_record), str(in_tags))
+def tag_layers(
+    tags: GeoTiffTags, findings: list[Finding], *, in_geojp2: bool = False
+) -> Iterator[Layer]:
+    """Yield what the text tags say. Of the TIFF in a GeoJP2 box, only the marking counts."""
+    for tag in (Tag.IMAGE_DESCRIPTION, *_OTHER_TEXTS):
+        text, place = tags.text(tag), "GeoJP2" if in_geojp2 else f"tag {tag:d}"
+        stated = read_description(text, findings) if text else Metadata()
+        if tag == Tag.IMAGE_DESCRIPTION and not in_geojp2:
+            metadata = stated.replace(
+                organisation=clean(tags.text(Tag.ARTIST)),
+                created=_day(tags.text(Tag.DATE_TIME)),
+                copyright=clean(tags.text(Tag.COPYRIGHT)),
+            )
+            yield Layer(Kind.TAGS, place, metadata=metadata)
+        elif text:
+            yield Layer.marked(stated.marking, Kind.OTHER, place)
+    if level := tags.text(_SECURITY_CLASSIFICATION):
+        marking = stated_marking({"NITF_FSCLAS": level}, findings)
+        yield Layer.marked(marking, Kind.OTHER, f"tag {_SECURITY_CLASSIFICATION}")
 
 
 def _day(text: str) -> datetime.date | None:

@@ -1,16 +1,19 @@
-"""Read a GeoTIFF into a `Dataset`."""
+"""Read a GeoTIFF's tags, its GeoKeys and the XML in them."""
 
 import math
 import re
 from contextlib import ExitStack
 from pathlib import Path
 
-from esm_model.errors import ReadError
+from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.source import Source
+from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
+from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, stated_vertical_crs
-from esm_model.formats.geotiff.producer import stated_metadata
-from esm_model.formats.geotiff.record import restore
-from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag
+from esm_model.formats.geotiff.producer import tag_layers
+from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag, TiffFile
+from esm_model.formats.xml_layers import add_other_xml, add_records
 from esm_model.gdal.access import open_dataset
 from esm_model.gdal.calls import calling
 from esm_model.gdal.describe import Description
@@ -18,16 +21,35 @@ from esm_model.gdal.own_xml import ONE_NUMBER
 from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
+from esm_model.model.layer import Kind
+from esm_model.model.samples import UNSCALED, Scaling
 from esm_model.model.units import METRES, unit_code
-from esm_model.reading.dataset import Dataset
-from esm_model.samples.access import UNSCALED, Scaling
 
 _SCALING = re.compile(r"""role=["'](scale|offset)["'][^>]*+(?<!/)>(.*?)</Item""", re.I | re.S)
 
 
-def read(path: Path) -> Dataset:
-    """Do the work of `open_geotiff`."""
+def read(path: Path, options: ReadOptions) -> Source:
+    """Read any TIFF. Its tags are judged by the validator even if GDAL cannot open it."""
     tags = GeoTiffTags.read(path)
+    try:
+        source = _read_image(path, tags)
+    except ReadError as error:
+        if isinstance(error, LimitError) or not options.tolerant:
+            raise
+        source = Source(path, "geotiff")
+        source.findings.append(Finding("esm-tiff/1:damaged", "error", error.cause, error.location))
+    source.parsed.append(TiffFile(path, tags))
+    source.layers += tag_layers(tags, source.findings)
+    for tag in tags.entries:
+        data, place = tags.data(tag), f"tag {tag:d}"
+        if tag == Tag.GEO_METADATA and data.strip(b"\0 \r\n"):
+            add_records(source, data, place, Kind.RECORD)
+        elif tag != Tag.GDAL_METADATA and data.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] == b"<":
+            add_other_xml(source, data, place, "XML tag")
+    return source
+
+
+def _read_image(path: Path, tags: GeoTiffTags) -> Source:
     _vet_numbers(tags, path)
     with calling(path), ExitStack() as stack:
         dataset = open_dataset(path, driver="GTiff")
@@ -44,14 +66,10 @@ def read(path: Path) -> Dataset:
         for index, field in enumerate(found.fields):
             unit, scaling = _measure(field, found.scalings[index], tags, found.findings)
             found.fields[index], found.scalings[index] = field.replace(unit=unit), scaling
-        found.fold_scales(path)
-        # GDAL's view of the marking takes in an .aux.xml, and headers copied from DTED or NITF.
-        seen_by_gdal = found.metadata.marking
-        record = restore(found, tags)
-        found.metadata = stated_metadata(tags, record, found.findings).with_marking(seen_by_gdal)
-        opened = found.opened(path, "geotiff", dataset)
+        source = found.source(path, "geotiff", dataset)
+        add_gdal_metadata(source, dataset)
         stack.pop_all()
-    return opened
+    return source
 
 
 def _vet_numbers(tags: GeoTiffTags, path: Path) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import BinaryIO, NamedTuple, Self
 
 from esm_model.errors import EsmError, ReadError
 from esm_model.files.text import marked_encoding
@@ -130,6 +130,13 @@ class GeoTiffTags:
         """Return a GeoKey's text."""
         value = self.keys.get(key)
         return value if isinstance(value, str) else ""
+
+
+class TiffFile(NamedTuple):
+    """A TIFF that has been read: its path, which in a message is temporary, and its tags."""
+
+    path: Path
+    tags: GeoTiffTags
 
 
 def _decode(data: bytes) -> str:

@@ -6,11 +6,13 @@ from pathlib import Path
 from lxml.builder import E
 from lxml.etree import tostring
 
+from esm_model.contracts.plan import Plan
+from esm_model.dmf.data_format import GEOTIFF
+from esm_model.dmf.writer import write_record
 from esm_model.findings import Finding
 from esm_model.formats.geotiff.directory import HEADER_BYTES, Entry, Type, append_directory
 from esm_model.formats.geotiff.pixels import write_tiles
 from esm_model.formats.geotiff.producer import producer_texts
-from esm_model.formats.geotiff.record import record_of
 from esm_model.formats.geotiff.tags import (
     GEOGRAPHIC,
     PIXEL_IS_POINT,
@@ -21,7 +23,6 @@ from esm_model.formats.geotiff.tags import (
     key_entries,
 )
 from esm_model.model import constraints
-from esm_model.model.base import require
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.crs_names import USER_DEFINED, WGS84
@@ -31,7 +32,6 @@ from esm_model.model.samples import format_number, is_float, type_bits
 from esm_model.model.units import METRES
 from esm_model.model.vertical import vertical_name
 from esm_model.samples.access import Progress
-from esm_model.samples.converted import Recoded
 from esm_model.samples.encoding import signed_type
 
 _UNITS = {"m": 9001, "cm": 1033, "mm": 1025}
@@ -42,17 +42,18 @@ _INCH, _DOTS_PER_INCH = 2, 254
 _USE_JP2 = "Write GMLJP2, which can hold it"
 
 
+def check(plan: Plan) -> Iterator[Finding]:
+    """Say what a GeoTIFF cannot hold."""
+    product = plan.only_product("a GeoTIFF")
+    yield from limits_of(product.coverage)
+    yield from plan.marking.findings()
+
+
 def write(
-    path: Path,
-    coverage: GridCoverage,
-    samples: Recoded,
-    findings: list[Finding],
-    progress: Progress | None,
-) -> GridCoverage:
-    """Do the work of `write_geotiff`. The tags go last, when the statistics are known."""
-    limits = [*limits_of(coverage), *coverage.metadata.marking.findings()]
-    require(limits)
-    findings += [finding for finding in limits if finding not in findings]
+    plan: Plan, path: Path, findings: list[Finding], progress: Progress | None
+) -> list[GridCoverage]:
+    """Write the file in one pass over the samples. The tags wait for the statistics."""
+    coverage, samples = plan.products[0].coverage, plan.products[0].samples
     with path.open("wb") as file:
         file.write(bytes(HEADER_BYTES))
         entries = write_tiles(file, samples, progress)
@@ -60,10 +61,10 @@ def write(
         texts = producer_texts(coverage.metadata)
         entries |= {tag: Entry.text(text) for tag, text in texts.items()}
         entries |= _image(coverage) | _georeferencing(coverage.grid, coverage.fields[0])
-        record = record_of(coverage, findings)
+        record = write_record(coverage, findings, data_format=GEOTIFF)
         entries[Tag.GEO_METADATA] = Entry(Type.ASCII, record + b"\0")
         append_directory(file, entries)
-    return coverage
+    return [coverage]
 
 
 def limits_of(coverage: GridCoverage) -> Iterator[Finding]:

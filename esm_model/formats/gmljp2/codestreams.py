@@ -4,10 +4,11 @@ import tempfile
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from esm_model import jp2
-from esm_model.conversion.products import Product
+from esm_model.contracts.options import Transparency
+from esm_model.contracts.plan import Plan, Product
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples
@@ -20,25 +21,8 @@ from esm_model.samples.access import Progress, Window
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-Transparency = Literal["chroma-key", "opacity"]
-
 # The widest samples that OpenJPEG, and so GDAL, decodes.
 _GDAL_BITS = 29
-
-
-@dataclass(frozen=True)
-class Jp2Target:
-    """How to write the file.
-
-    Attributes:
-        format: The version of GMLJP2.
-        suffix: That of the file's final name, which decides how version 1 marks voids.
-        transparency: The user's choice of how voids are marked.
-    """
-
-    format: str
-    suffix: str
-    transparency: Transparency | None = None
 
 
 @dataclass(frozen=True)
@@ -72,14 +56,14 @@ class Stream:
 
 def prepare(
     product: Product,
-    target: Jp2Target,
+    plan: Plan,
     folder: Path,
     files: ExitStack,
     findings: list[Finding],
     progress: Progress | None,
 ) -> Stream:
     """Copy or encode. The files that the result reads from stay open until `files` closes."""
-    transparency = _transparency(product.coverage, target)
+    transparency = _transparency(product.coverage, plan)
     if (bits := max(field.precision or 0 for field in product.coverage.fields)) > _GDAL_BITS:
         message = f"GDAL, QGIS and all else built on OpenJPEG cannot read {bits}-bit samples"
         fix = "For them, store centimetres or millimetres at the default precision"
@@ -89,29 +73,29 @@ def prepare(
         message = "GDAL reads all fields as the first one's type, and may misread the wider ones"
         fix = "Give the fields one sample type and precision, or put the widest first"
         findings.append(Finding("convert/gdal:fields", "warning", message, fix=fix))
-    copied = _copy(product, target, transparency, files, findings, progress)
+    copied = _copy(product, plan, transparency, files, findings, progress)
     return copied or _encode(product, transparency, folder, files, findings, progress)
 
 
-def _transparency(coverage: GridCoverage, target: Jp2Target) -> Transparency | None:
+def _transparency(coverage: GridCoverage, plan: Plan) -> Transparency | None:
     """Choose between GMLJP2_10's two ways to mark voids."""
     have_voids = [field.void is not None for field in coverage.fields]
     if not any(have_voids):
         return None
-    needs_part_1 = target.format == "gmljp2-1" and target.suffix.lower() != ".jpf"
-    if target.transparency == "chroma-key" and needs_part_1:
+    needs_part_1 = plan.format == "gmljp2-1" and plan.path.suffix.lower() != ".jpf"
+    if plan.options.transparency == "chroma-key" and needs_part_1:
         subject, fix = (
             "the suffix of a GMLJP2 1 file with a chroma key",
             "Rename it, or use opacity",
         )
         raise ConformanceError(
-            [constraints.mismatch("dgiwg-104/A.2.18", subject, target.suffix, ".jpf", fix)]
+            [constraints.mismatch("dgiwg-104/A.2.18", subject, plan.path.suffix, ".jpf", fix)]
         )
-    if target.transparency == "chroma-key" and not all(have_voids):
+    if plan.options.transparency == "chroma-key" and not all(have_voids):
         subject, fix = "the number of fields with a void", "Give each a void, or use opacity"
         fault = constraints.mismatch("esm-jp2/10", subject, sum(have_voids), "all, for a key", fix)
         raise ConformanceError([fault])
-    return target.transparency or (
+    return plan.options.transparency or (
         "opacity" if needs_part_1 or not all(have_voids) else "chroma-key"
     )
 
@@ -125,7 +109,7 @@ def _depth(field: RangeField) -> jp2.Depth:
 
 def _copy(
     product: Product,
-    target: Jp2Target,
+    plan: Plan,
     transparency: Transparency | None,
     files: ExitStack,
     findings: list[Finding],
@@ -153,14 +137,14 @@ def _copy(
         return None
 
     if stream.opacity_components:
-        if target.transparency == "chroma-key":
+        if plan.options.transparency == "chroma-key":
             return None
         transparency = "opacity"
     coverage = product.described(findings, progress, reuse=True)
     if transparency == "opacity" and not stream.opacity_components:
         if coverage.metadata.completeness_percent != 100:
             message = "the samples are coded afresh, without loss, to add an opacity channel"
-            fix = None if target.transparency else "A .jpf file can keep the codestream"
+            fix = None if plan.options.transparency else "A .jpf file can keep the codestream"
             findings.append(Finding("convert/recoded", "note", message, fix=fix))
             return None
         transparency = None  # GMLJP2_10 asks for it only where there are voids.

@@ -5,10 +5,13 @@ from contextlib import ExitStack
 from typing import BinaryIO
 
 from esm_model import jp2
+from esm_model.contracts.plan import Product
+from esm_model.contracts.source import Source
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.embedded import below
 from esm_model.formats.gmljp2.foreign import GEOJP2
-from esm_model.formats.gmljp2.reader import Jp2Dataset
+from esm_model.formats.gmljp2.reader import Jp2File
+from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.gml.names import CRS_DICTIONARY, children, gml_name
 from esm_model.gml.passthrough.carried import element_from
 from esm_model.gml.passthrough.links import (
@@ -29,30 +32,37 @@ BY_OFFSET = ("ftbl", "iptr", "fidx", "cidx", "phix", "moov")
 _REBUILT = ("jP  ", "ftyp", "rreq", "jp2h", "jpch", "jplh", "jp2i", "jp2c", "ftbl", "free")
 
 
-class Kept:
+class CopiedBoxes:
     """The boxes of all sources, each under a label of its own.
 
     Attributes:
         inner: Those that go in `gml.data`: dictionaries, schemas and symbols.
         coverages: The new file's, with links that lead where they led.
+        rights: The first IPR box among the sources.
     """
 
     def __init__(
         self,
         coverages: Sequence[GridCoverage],
-        origins: Sequence[tuple[Jp2Dataset, int | None] | None],
+        products: Sequence[Product],
         written: set[str],
         files: ExitStack,
         findings: list[Finding],
     ) -> None:
-        """Take each coverage's source with its codestream there, and the new boxes' labels."""
+        """Take each coverage with the product that it describes, and the new boxes' labels."""
         self.inner: list[jp2.NewBox] = []
         self.coverages = list(coverages)
         self._media: list[jp2.NewBox] = []
         self._others: list[jp2.NewBox] = []
         self._labels = {(XML, label) for label in (jp2.GML_ROOT, *written)}
-        for source in dict.fromkeys(origin[0] for origin in origins if origin):
-            numbers = {i: o[1] for i, o in enumerate(origins) if o and o[0] is source}
+        origins = [p.origin.find(Jp2File) if p.origin else None for p in products]
+        self.rights = next((origin.rights for origin in origins if origin and origin.rights), None)
+        for source in dict.fromkeys(filter(None, origins)):
+            numbers = {
+                index: product.source.number if isinstance(product.source, Jp2Samples) else None
+                for index, product in enumerate(products)
+                if origins[index] is source
+            }
             names = {(CODESTREAM, str(old)): str(new) for new, old in numbers.items()}
             file = files.enter_context(source.path.open("rb"))
             self._take(file, source, names, findings)
@@ -75,7 +85,7 @@ class Kept:
     def _take(
         self,
         file: BinaryIO,
-        source: Jp2Dataset,
+        source: Jp2File,
         names: dict[tuple[str, str], str],
         findings: list[Finding],
     ) -> None:
@@ -91,7 +101,7 @@ class Kept:
             rest = jp2.FileRange(file, start, tree.box.end - start)
             return jp2.NewBox("asoc", *jp2.labelled_box(label).parts, rest)
 
-        summary = source.layers.summary
+        summary = source.summary
         self.inner += [labelled(XML, tree) for tree in _documents(file, source)]
         for outer in _media_trees(summary):
             self._media += [labelled(MEDIA, tree) for tree in outer.children]
@@ -120,9 +130,9 @@ def _media_trees(summary: jp2.Summary) -> list[jp2.Labelled]:
     return [tree for tree in summary.labelled if tree.label == jp2.ANNOTATIONS]
 
 
-def _documents(file: BinaryIO, source: Jp2Dataset) -> Iterator[jp2.Labelled]:
+def _documents(file: BinaryIO, source: Jp2File) -> Iterator[jp2.Labelled]:
     """Yield the boxes beside the root instance, but for a dictionary that the model has whole."""
-    gml = source.layers.summary.gml
+    gml = source.summary.gml
     for tree in gml.children if gml else ():
         if not (
             tree.find(jp2.GML_ROOT) or (tree.label == CRS_DICTIONARY and _is_read(file, source))
@@ -130,15 +140,15 @@ def _documents(file: BinaryIO, source: Jp2Dataset) -> Iterator[jp2.Labelled]:
             yield tree
 
 
-def _is_read(file: BinaryIO, source: Jp2Dataset) -> bool:
+def _is_read(file: BinaryIO, source: Jp2File) -> bool:
     """Tell whether the CRS dictionary holds nothing but the vertical CRSs of fields."""
-    layers = source.layers
-    if not (document := layers.box(file, CRS_DICTIONARY)) or not layers.document:
+    if not (document := source.box(file, CRS_DICTIONARY, [])) or not source.document:
         return False
-    frames = (e.get("referenceFrame", "") for e in layers.document.root.iter("{*}Quantity"))
+    frames = (e.get("referenceFrame", "") for e in source.document.root.iter("{*}Quantity"))
     used = {link.fragment for link in map(Link.parse, frames) if link}
     entries = [e for prop in children(document.root) for e in children(prop)]
-    links = map(Link.parse, _links([coverage for coverage, _ in layers.coverages]))
+    described = source.reading.entries if source.reading else ()
+    links = map(Link.parse, _links([entry.coverage for entry in described]))
     return (
         bool(entries)
         and all(gml_name(e) == "VerticalCRS" and used & set(e.values()) for e in entries)
@@ -175,9 +185,11 @@ def _other_boxes(summary: jp2.Summary, findings: list[Finding]) -> Iterator[jp2.
             yield box
 
 
-def boxes_lost(source: Jp2Dataset, format: str) -> Iterator[Finding]:
-    """Report the boxes that only a JPEG 2000 file can hold."""
-    summary = source.layers.summary
+def boxes_lost(origin: Source | None, format: str) -> Iterator[Finding]:
+    """Report a source's boxes that only a JPEG 2000 file can hold."""
+    if not (source := origin and origin.find(Jp2File)):
+        return
+    summary = source.summary
     with source.path.open("rb") as file:
         names = [tree.label for tree in _documents(file, source)]
     names += (tree.label for outer in _media_trees(summary) for tree in outer.children)

@@ -1,13 +1,14 @@
 """The IPR box: the security marking and the copyright (DGIWG 104 C.1.5; GMLJP2_8 and _9)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 
 from esm_bindings import ipr
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.gml.names import local, namespace
 from esm_model.gml.passthrough.carried import element_from, xml_text
+from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.xml import bind, parse, serialize
@@ -29,13 +30,10 @@ class Rights:
     notices: tuple[str, ...] = ()
     xml: str | None = None
 
-    def applied_to(self, metadata: Metadata) -> Metadata:
-        """Return a record's metadata with the box's copyright, and the stricter marking."""
-        notices = [notice for notice in self.notices if notice not in metadata.use_limitations]
-        if notices and metadata.copyright not in notices:
-            lost = [metadata.copyright] if metadata.copyright else []
-            metadata = metadata.replace(copyright="\n".join(notices + lost))
-        return metadata.with_marking(self.marking)
+    def layer(self, place: str) -> Layer:
+        """Return what they state of the whole file."""
+        metadata = Metadata(copyright="\n".join(self.notices) or None, **asdict(self.marking))
+        return Layer(Kind.RIGHTS, place, metadata=metadata)
 
 
 def read_rights(boxes: Sequence[tuple[bytes, str]], findings: list[Finding]) -> Rights:
@@ -79,9 +77,10 @@ def _marking(texts: dict[str, list[str]]) -> Marking:
     )
 
 
-def build_rights(metadata: Sequence[Metadata], source: Rights | None = None) -> bytes | None:
+def build_rights(
+    marking: Marking, metadata: Sequence[Metadata], source: Rights | None = None
+) -> bytes | None:
     """Return the box's content for all coverages of a file, or None if there is nothing to say."""
-    marking = Marking.of_whole(one.marking for one in metadata)
     notices = [text for one in metadata for text in (one.copyright, *one.use_limitations) if text]
 
     root = ipr.IPR()

@@ -1,27 +1,27 @@
 """Read a JP2 or JPX file's description. No codestream's body is touched."""
 
-import struct
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from esm_model import jp2
-from esm_model.errors import LimitError, ReadError
+from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.source import Source
+from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.formats.gmljp2.foreign import OtherXml, geojp2_tags, with_vertical_keys
+from esm_model.formats.gmljp2.foreign import add_other_boxes, geojp2_layer, geojp2_tags
 from esm_model.formats.gmljp2.samples import Jp2Samples
-from esm_model.gdal.aux_xml import with_aux
-from esm_model.gml.common.stated import Overrides
-from esm_model.gml.layers import Image, with_header
-from esm_model.gml.read.reader import Reading, Surroundings, read_gml
+from esm_model.formats.xml_layers import add_gml, add_other_xml, add_unparsed
+from esm_model.gdal.aux_xml import aux_layers
+from esm_model.gml.common.stated import Image
+from esm_model.gml.read.reader import Reading, Surroundings
 from esm_model.model.base import as_name
-from esm_model.model.coverage import Coverage, strictest
+from esm_model.model.coverage import Coverage
+from esm_model.model.fields import RangeField
 from esm_model.model.grid import OtherDomain
-from esm_model.model.samples import format_number
-from esm_model.reading.dataset import Dataset
-from esm_model.reading.sidecars import with_record_beside
-from esm_model.samples.access import UNSCALED, Samples, Scaling
+from esm_model.model.layer import Kind, Layer
+from esm_model.model.samples import Scaling
 from esm_model.xml import Document, parse
 
 if TYPE_CHECKING:
@@ -29,29 +29,27 @@ if TYPE_CHECKING:
     from esm_model.formats.gmljp2.ipr import Rights
 
 
-@dataclass
+@dataclass(eq=False)
 class Jp2File:
-    """A file's layers, each as read, and the coverages that they add up to.
+    """A file's boxes, as they were parsed.
 
     Attributes:
+        path: The file, which for a multipart message is a temporary one.
         summary: The boxes and the codestreams' main headers.
         document: The root instance, if there is one and it is well-formed.
         reading: What that says, if it holds a coverage.
         rights: What the IPR boxes say, if there are any.
-        coverages: Each coverage, with the index of its codestream.
-        scalings: The scales that an `.aux.xml` gives to the first codestream.
-        findings: All that was repaired or assumed.
+        streams: The index of each coverage's codestream, where it has one.
     """
 
+    path: Path
     summary: jp2.Summary
     document: Document | None = None
     reading: Reading | None = None
     rights: "Rights | None" = None
-    coverages: list[tuple[Coverage, int | None]] = field(default_factory=list)
-    scalings: list[Scaling] = field(default_factory=list)
-    findings: list[Finding] = field(default_factory=list)
+    streams: list[int | None] = field(default_factory=list)
 
-    def box(self, file: BinaryIO, label: str) -> Document | None:
+    def box(self, file: BinaryIO, label: str, findings: list[Finding]) -> Document | None:
         """Parse the XML box with a label. One that is not well-formed is a finding."""
         found = self.summary.gml.find(label) if self.summary.gml else None
         if not found or not found.xml:
@@ -59,96 +57,93 @@ class Jp2File:
         try:
             document = parse(found.xml.read(file), label)
         except ReadError as error:
-            self.findings.append(Finding("xml/well-formed", "warning", error.cause, error.location))
+            findings.append(Finding("xml/well-formed", "warning", error.cause, error.location))
             return None
-        self.findings += document.findings
+        findings += document.findings
         return document
 
-
-class Jp2Dataset(Dataset):
-    """A dataset whose codestreams and other boxes can be copied."""
-
-    def __init__(
-        self, path: Path, layers: Jp2File, samples: Mapping[int, Samples] | None = None
-    ) -> None:
-        streams, scalings = layers.summary.codestreams, layers.scalings
-        # An ESM type would promise that its stored values are in its unit.
-        is_plain = all(scaling == UNSCALED for scaling in scalings)
-        samples = samples or {
-            index: Jp2Samples(path, number, streams[number], coverage, () if number else scalings)
-            for index, (coverage, number) in enumerate(layers.coverages)
-            if number is not None
-        }
-        super().__init__(
-            path,
-            layers.reading.format if layers.reading else "jp2",
-            (strictest(coverage) if is_plain else coverage for coverage, _ in layers.coverages),
-            layers.findings,
-            samples=samples,
-        )
-        self.layers = layers
+    def samples(
+        self, index: int, coverage: Coverage, scalings: Sequence[Scaling]
+    ) -> Jp2Samples | None:
+        """Return a coverage's values, which must know of its floats and voids."""
+        if (number := self.streams[index]) is None:
+            return None
+        return Jp2Samples(self.path, number, self.summary.codestreams[number], coverage, scalings)
 
 
-def open_jp2(path: Path, overrides: Overrides) -> Dataset:
-    """Open a JPEG 2000 file, with or without GML."""
+def read(path: Path, options: ReadOptions) -> Source:
+    """Read a JPEG 2000 file, with or without GML."""
     try:
         with path.open("rb") as file:
-            layers = read_layers(file, path.stem, overrides)
+            boxes = Jp2File(path, jp2.read_summary(file))
+            source = Source(path, "jp2", samples=boxes.samples, parsed=[boxes])
+            _add_boxes(source, boxes, file, options)
     except OSError as error:
         raise ReadError(error.strerror or str(error)) from error
-    if not layers.coverages:
-        fault = next(f for f in layers.findings if f.severity == "error")
+    if not boxes.streams and not options.tolerant:
+        fault = next(f for f in source.findings if f.severity == "error")
         raise ReadError(fault.message, fault.location)
-    for index, (coverage, number) in enumerate(layers.coverages):
-        if number == 0:  # the only one that GDAL sees
-            coverage, layers.scalings = with_aux(coverage, path, layers.findings)
-            layers.coverages[index] = coverage, number
-    entries = layers.reading.entries if layers.reading else ()
-    described = any(entry.range_type.fields or entry.facts for entry in entries)
-    return with_record_beside(Jp2Dataset(path, layers), fields_are_described=described)
+    # GDAL sees only the first codestream.
+    headers = (layer for layer in source.layers if layer.kind is Kind.HEADER)
+    seen = [each for each in headers if boxes.streams[each.coverage or 0] == 0]
+    try:
+        source.layers += aux_layers(path, seen, source.findings)
+    except ReadError as error:
+        if not options.tolerant:
+            raise
+        source.findings.append(Finding("esm-core/17:elsewhere", "warning", str(error)))
+        source.layers.append(Layer.unreadable("side file", Kind.GDAL, error.file))
+    return source
 
 
-def read_layers(
-    file: BinaryIO, stem: str, overrides: Overrides | None = None, *, tolerant: bool = False
-) -> Jp2File:
-    """Read every layer. If `tolerant`, GML that cannot be read is a finding, not an error."""
-    summary = jp2.read_summary(file)
-    layers = Jp2File(summary, findings=list(summary.findings))
+def _add_boxes(source: Source, boxes: Jp2File, file: BinaryIO, options: ReadOptions) -> None:
+    summary = boxes.summary
+    source.findings += summary.findings
     geojp2 = list(geojp2_tags(file, summary))
     images = [_image(stream, [] if n else geojp2) for n, stream in enumerate(summary.codestreams)]
     if summary.gml_root:
-        surroundings = Surroundings(
-            images, lambda label: layers.box(file, label), overrides or Overrides(), tolerant
-        )
-        try:
-            layers.document = parse(summary.gml_root.read(file), jp2.GML_ROOT)
-            layers.reading = read_gml(layers.document, surroundings)
-            layers.findings += layers.reading.findings
-            layers.coverages += ((e.coverage, e.codestream) for e in layers.reading.entries)
-        except ReadError as error:
-            error.file = ""  # The parser knows only the box's name.
-            if isinstance(error, LimitError) or not tolerant:
-                raise
-            rule = "dgiwg-104/A.2.3:unreadable" if layers.document else "xml/well-formed"
-            layers.findings.append(Finding(rule, "error", error.cause, error.location))
-
-    described = {number for _, number in layers.coverages}
-    for at, image in enumerate(images):
-        if image and at not in described:
-            layers.coverages.append((_bare_coverage(image, stem, at, layers), at))
+        _add_root_instance(source, boxes, file, images, options)
+    for number, image in enumerate(images):
+        if image and number not in boxes.streams:
+            _add_bare(source, boxes, image, number)
+    for index, described in enumerate(boxes.streams):
+        key = None if described is None else summary.codestreams[described].chroma_key
+        if key:
+            fields = (RangeField(name=f"band{n}", void=value) for n, value in enumerate(key, 1))
+            source.layers.append(Layer(Kind.CHROMA_KEY, "opct", index, fields=tuple(fields)))
+        if described == 0 and geojp2:
+            source.layers.append(geojp2_layer(geojp2[0], index, source.findings))
     if summary.ipr:
         from esm_model.formats.gmljp2.ipr import read_rights
 
-        boxes = [(box.read(file), box.location) for box in summary.ipr]
-        layers.rights = read_rights(boxes, layers.findings)
-    others = OtherXml(file, summary)
-    for index, (coverage, number) in enumerate(layers.coverages):
-        coverage = _completed(coverage, number, layers)
-        if number == 0 and geojp2:
-            coverage = with_vertical_keys(coverage, geojp2[0], layers.findings)
-        metadata = others.applied_to(coverage.metadata, layers.findings)
-        layers.coverages[index] = coverage.replace(metadata=metadata), number
-    return layers
+        payloads = [(box.read(file), box.location) for box in summary.ipr]
+        boxes.rights = read_rights(payloads, source.findings)
+        source.layers.append(boxes.rights.layer(summary.ipr[0].location))
+        for payload, place in payloads:
+            add_other_xml(source, payload, place, "IPR box")
+    add_other_boxes(source, file, summary)
+
+
+def _add_root_instance(
+    source: Source, boxes: Jp2File, file: BinaryIO, images: list[Image | None], options: ReadOptions
+) -> None:
+    def attachment(label: str) -> Document | None:
+        return boxes.box(file, label, source.findings)
+
+    assert boxes.summary.gml_root
+    try:
+        try:
+            boxes.document = parse(boxes.summary.gml_root.read(file), jp2.GML_ROOT)
+        except ReadError as error:
+            add_unparsed(source, error, options, "gml")
+            return
+        surroundings = Surroundings(images, attachment, options.overrides, options.tolerant)
+        instance = add_gml(source, boxes.document, Kind.GML, surroundings)
+    except ReadError as error:
+        error.file = ""  # The parser knows only the box's name.
+        raise
+    source.format, boxes.reading = instance.format, instance.reading
+    boxes.streams += (entry.codestream for entry in instance.entries)
 
 
 def _image(stream: jp2.Codestream, geojp2: "list[GeoTiffTags]") -> Image | None:
@@ -170,53 +165,20 @@ def _image(stream: jp2.Codestream, geojp2: "list[GeoTiffTags]") -> Image | None:
     return Image(size, depths)
 
 
-def _bare_coverage(image: Image, stem: str, number: int, layers: Jp2File) -> Coverage:
-    """Describe a codestream that no GML describes."""
-    place = layers.summary.codestreams[number].box.location
+def _add_bare(source: Source, boxes: Jp2File, image: Image, number: int) -> None:
+    """Add a codestream that no GML describes."""
+    place, stem = boxes.summary.codestreams[number].box.location, source.path.stem
     outcome = "it is placed by its GeoJP2 box" if image.geojp2 else "it has no georeferencing"
-    rule = "gmljp2/13:undescribed" if layers.summary.gml_root else "dgiwg-104/A.2.1:missing"
-    message = f"no GML describes codestream {number}; {outcome}"
-    layers.findings.append(Finding(rule, "warning", message, place, fix="Add a GML coverage"))
+    rule = "gmljp2/13:undescribed" if boxes.summary.gml_root else "dgiwg-104/A.2.1:missing"
+    if "gml" not in source.unreadable:
+        message = f"no GML describes codestream {number}; {outcome}"
+        source.findings.append(Finding(rule, "warning", message, place, fix="Add a GML coverage"))
     width, height = image.size
-    return Coverage(
-        id=as_name(f"{stem}_{number}" if number or layers.coverages else stem),
-        domain=image.geojp2 or OtherDomain(kind="grid", width=width, height=height),
-        fields=with_header((), image, place, layers.findings),
-    )
-
-
-def _completed(coverage: Coverage, number: int | None, layers: Jp2File) -> Coverage:
-    """Add what the IPR box and the chroma key say."""
-    if rights := layers.rights:
-        ours, theirs = coverage.metadata.marking, rights.marking
-        if 0 <= ours.rank != theirs.rank >= 0 and (
-            len(layers.coverages) == 1 or ours.rank > theirs.rank
-        ):
-            message = (
-                f"the IPR box says {theirs.banner} and the metadata {ours.banner}; "
-                "the higher marking applies"
-            )
-            place, fix = layers.summary.ipr[0].location, "Mark both alike"
-            layers.findings.append(
-                Finding("esm-jp2/8:disagreement", "warning", message, place, fix=fix)
-            )
-        coverage = coverage.replace(metadata=rights.applied_to(coverage.metadata))
-    stream = None if number is None else layers.summary.codestreams[number]
-    if not stream or not stream.chroma_key or len(stream.chroma_key) != len(coverage.fields):
-        return coverage
-    fields = []
-    for one, key in zip(coverage.fields, stream.chroma_key, strict=True):
-        value = (
-            struct.unpack("f", struct.pack("I", key))[0] if one.sample_type == "float32" else key
+    source.layers.append(
+        replace(
+            image.layer(place, len(boxes.streams)),
+            id=as_name(f"{stem}_{number}" if number or boxes.streams else stem),
+            domain=image.geojp2 or OtherDomain(kind="grid", width=width, height=height),
         )
-        listed = [format_number(void.value) for void in one.voids]
-        if listed and format_number(float(value)) not in listed:
-            message = (
-                f"the chroma key is {format_number(value)} and the void of {one.name} "
-                f"{', '.join(listed)}; cells with either are voids"
-            )
-            fix = "Use the void as the chroma key"
-            layers.findings.append(Finding("esm-jp2/10:key", "warning", message, "opct", fix=fix))
-            one = one.replace(other_voids=[*one.other_voids, {"value": value}])
-        fields.append(one if listed else one.replace(void=value))
-    return coverage.replace(fields=fields)
+    )
+    boxes.streams.append(number)

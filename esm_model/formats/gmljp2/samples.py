@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from esm_model import jp2
 from esm_model.model.coverage import AnyCoverage
-from esm_model.samples.access import UNSCALED, Band, Samples, Scaling, Window
+from esm_model.model.samples import UNSCALED, Scaling
+from esm_model.samples.access import Band, Samples, Window
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

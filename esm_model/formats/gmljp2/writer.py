@@ -6,51 +6,39 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from esm_model import jp2
-from esm_model.conversion.products import Product
+from esm_model.contracts.plan import Plan
 from esm_model.findings import Finding
-from esm_model.formats.gmljp2.codestreams import Jp2Target, Stream, prepare
-from esm_model.formats.gmljp2.copied_boxes import Kept
+from esm_model.formats.gmljp2.codestreams import Stream, prepare
+from esm_model.formats.gmljp2.copied_boxes import CopiedBoxes
 from esm_model.formats.gmljp2.ipr import build_rights
-from esm_model.formats.gmljp2.reader import Jp2Dataset
-from esm_model.formats.gmljp2.samples import Jp2Samples
-from esm_model.gml.write.writer import box_labels, write_gml
+from esm_model.gml.write.writer import box_labels, faults_of, write_gml
 from esm_model.model.coverage import GridCoverage
-from esm_model.reading.dataset import Dataset
 from esm_model.samples.access import Progress
 
 
-def write_jp2(
-    path: Path,
-    products: Sequence[Product],
-    target: Jp2Target,
-    source: Dataset | Sequence[Dataset] | None,
-    findings: list[Finding],
-    progress: Progress | None,
-) -> list[GridCoverage]:
-    """Write the file at a temporary path, and return its coverages as they are described in it.
+def check(plan: Plan) -> Iterator[Finding]:
+    """Say what the plan's version of GMLJP2 cannot hold."""
+    yield from faults_of(plan.coverages, plan.format)
+    if plan.path.suffix.lower() not in (".jp2", ".jpf"):
+        message = f"the suffix is {plan.path.suffix!r}; expected .jp2 or .jpf"
+        yield Finding("dgiwg-104/A.2.18:suffix", "warning", message)
 
-    The boxes of a JPEG 2000 source are kept. There is one source, or one for each product.
-    """
-    if not all(isinstance(p.source, Jp2Samples) and p.keeps_values for p in products):
-        # A fault in the description should not wait for the encoder.
-        write_gml([product.coverage for product in products], target.format, [])
+
+def write(
+    plan: Plan, path: Path, findings: list[Finding], progress: Progress | None
+) -> list[GridCoverage]:
+    """Write the file, with the other boxes of any JPEG 2000 source."""
     with ExitStack() as files:
         streams = [
-            prepare(product, target, path.parent, files, findings, progress) for product in products
+            prepare(product, plan, path.parent, files, findings, progress)
+            for product in plan.products
         ]
         coverages = [stream.coverage.replace(data=None) for stream in streams]
-        sources = source if isinstance(source, Sequence) else [source] * len(products)
-        origins = [
-            (one, p.source.number if isinstance(p.source, Jp2Samples) else None)
-            if isinstance(one, Jp2Dataset)
-            else None
-            for one, p in zip(sources, products, strict=True)
-        ]
-        kept = Kept(coverages, origins, box_labels(coverages, target.format), files, findings)
+        labels = box_labels(coverages, plan.format)
+        kept = CopiedBoxes(coverages, plan.products, labels, files, findings)
         coverages = kept.coverages
-        gml = write_gml(coverages, target.format, findings, always_record=True)
-        stated = next((o[0].layers.rights for o in origins if o and o[0].layers.rights), None)
-        rights = build_rights([coverage.metadata for coverage in coverages], stated)
+        gml = write_gml(coverages, plan.format, findings, always_record=True)
+        rights = build_rights(plan.marking, [each.metadata for each in coverages], kept.rights)
         inner = [
             jp2.labelled_box(label, jp2.NewBox("xml ", xml)) for label, xml in gml.boxes.items()
         ]
@@ -58,7 +46,7 @@ def write_jp2(
             jp2.write_boxes(
                 out,
                 [
-                    *_header_boxes(streams, target, has_ipr=rights is not None),
+                    *_header_boxes(streams, plan, has_ipr=rights is not None),
                     *([jp2.NewBox("jp2i", rights)] if rights else []),
                     jp2.gml_box(gml.xml, *inner, *kept.inner),
                     *kept.outer,
@@ -68,9 +56,7 @@ def write_jp2(
     return coverages
 
 
-def _header_boxes(
-    streams: Sequence[Stream], target: Jp2Target, *, has_ipr: bool
-) -> Iterator[jp2.NewBox]:
+def _header_boxes(streams: Sequence[Stream], plan: Plan, *, has_ipr: bool) -> Iterator[jp2.NewBox]:
     keyed = any(stream.has_chroma_key for stream in streams)
     features = dict.fromkeys(
         jp2.Feature.PROFILE_1 if stream.is_profile_1 else jp2.Feature.UNRESTRICTED_PART_1
@@ -81,7 +67,7 @@ def _header_boxes(
     if keyed:
         features[jp2.Feature.CHROMA_KEY] = None
     # DGIWG 104 7.2.1 bars `jp2 ` beside a chroma key; GMLJP2 2.1 requirement 21 demands it.
-    compatible = ("jpx ",) if keyed and target.format == "gmljp2-1" else ("jp2 ", "jpx ")
+    compatible = ("jpx ",) if keyed and plan.format == "gmljp2-1" else ("jp2 ", "jpx ")
     yield jp2.SIGNATURE_BOX
     yield jp2.FileType(compatible=compatible).box()
     yield jp2.ReaderRequirements.of(*features, jp2.Feature.GML).box()

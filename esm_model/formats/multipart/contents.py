@@ -17,7 +17,7 @@ from esm_model.xml.parsing import MAX_BYTES
 _SUFFIXES = {"jp2": ".jp2", "tiff": ".tif"}
 
 
-@dataclass
+@dataclass(eq=False)
 class Contents:
     """A message, sorted out.
 
@@ -53,17 +53,6 @@ class Contents:
             raise WriteError(cause, self.data.location) from error
         return path
 
-    def records(self, file: BinaryIO) -> list[Document]:
-        """Return the other parts that are metadata records."""
-        from esm_model.dmf.detect import is_record
-
-        found = []
-        for part in self.others:
-            if b"_Metadata" in part.read(file, 0).replace(b"\0", b"") and is_xml(part, file):
-                document = _parsed(part, file)
-                found += [document] * is_record(document.root)
-        return found
-
 
 def is_xml(part: Part, file: BinaryIO) -> bool:
     """Tell by its first character whether a part is XML, in any encoding."""
@@ -72,15 +61,15 @@ def is_xml(part: Part, file: BinaryIO) -> bool:
 
 def _parsed(part: Part, file: BinaryIO) -> Document:
     try:
-        return parse(_with_charset(part.read(file, MAX_BYTES), part), part.location)
+        return parse(xml_of(part, file), part.location)
     except ReadError as error:
         error.file = ""  # The parser knows only the part's name.
         raise
 
 
-def _with_charset(xml: bytes, part: Part) -> bytes:
+def xml_of(part: Part, file: BinaryIO) -> bytes:
     """Let a part's charset prevail over its declaration (RFC 7303), unless the text is Unicode."""
-    charset = part.headers.get_content_charset("")
+    xml, charset = part.read(file, MAX_BYTES), part.headers.get_content_charset("")
     if not re.fullmatch(r"(?!utf|us-ascii)[\w.:-]+", charset) or marked_encoding(xml):
         return xml
     try:

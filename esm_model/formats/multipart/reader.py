@@ -1,55 +1,27 @@
-"""Open a multipart message."""
+"""Read a multipart message. Its image is unpacked into a private folder until it is closed."""
 
 import shutil
 import tempfile
 import weakref
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from esm_model.errors import EsmError, ReadError
+from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.source import Source
+from esm_model.errors import EsmError, LimitError, ReadError
 from esm_model.findings import Finding
-from esm_model.formats.gmljp2.reader import Jp2Dataset, open_jp2
-from esm_model.formats.gmljp2.samples import Jp2Samples
-from esm_model.formats.multipart.contents import Contents, read_contents
-from esm_model.formats.multipart.merging import merged
+from esm_model.formats.multipart.contents import Contents, is_xml, read_contents, xml_of
 from esm_model.formats.multipart.message import DAMAGED
-from esm_model.gml.common.stated import Overrides
-from esm_model.gml.layers import with_record
-from esm_model.gml.read.reader import Surroundings, read_gml
-from esm_model.model.coverage import Coverage, strictest
-from esm_model.reading.dataset import Dataset, samples_of
+from esm_model.formats.xml_layers import add_gml, add_records
+from esm_model.gml.read.reader import Surroundings
+from esm_model.model.coverage import Coverage
+from esm_model.model.layer import Kind, Layer
 from esm_model.samples.access import Band, Samples, Window
 
 # What an image is told for having no GML or georeferencing of its own, which here it need not.
 _NOT_NEEDED = ("dgiwg-104/A.2.1:missing",)
-
-
-class MultipartDataset(Dataset):
-    """A message, whose image is unpacked into a private folder until the dataset is closed.
-
-    Attributes:
-        image: That image, as a dataset of its own.
-    """
-
-    image: Dataset | None = None
-
-    def __init__(
-        self,
-        path: Path,
-        coverages: list[Coverage],
-        findings: list[Finding],
-        samples: Samples | None,
-        resources: ExitStack,
-    ) -> None:
-        held = {0: samples} if samples else {}
-        super().__init__(path, "multipart", map(strictest, coverages), findings, samples=held)
-        self._release = weakref.finalize(self, resources.close)
-
-    def close(self) -> None:
-        """Release the file, and remove the unpacked image."""
-        super().close()
-        self._release()
 
 
 class _Unreadable(Samples):
@@ -63,89 +35,85 @@ class _Unreadable(Samples):
         raise ReadError(self._fault.message, self._fault.location)
 
 
-def open_multipart(path: Path, overrides: Overrides) -> Dataset:
-    """Open a message. One whose image is missing or damaged is still described."""
+def read(path: Path, options: ReadOptions) -> Source:
+    """Read a message. One whose image is missing or damaged is still described."""
     try:
         with path.open("rb") as file:
-            return read_multipart(file, path, overrides)
+            return _read(file, path, options)
     except OSError as error:
         raise ReadError(error.strerror or str(error)) from error
 
 
-def read_multipart(file: BinaryIO, path: Path, overrides: Overrides) -> Dataset:
-    """Do the work of `open_multipart` on any seekable stream. `path` only names it."""
-    contents = read_contents(file)
-    findings = list(contents.message.findings)
-    with ExitStack() as resources:
-        image = None
-        if contents.container and not any(finding.rule == DAMAGED for finding in findings):
-            image = _open_image(contents, file, overrides, resources)
-        domain = image.coverages[0].domain if image else None
-        size = (domain.width, domain.height) if domain and domain.width and domain.height else None
-        reading = read_gml(contents.document, Surroundings(overrides=overrides, size=size))
-        findings += reading.findings
-        coverages = [entry.coverage for entry in reading.entries]
-        samples: Samples | None = None
-        if image and contents.data:
-            if len(coverages) > 1 or len(image.coverages) > 1:
-                count = max(len(coverages), len(image.coverages))
-                raise ReadError(f"the message has {count} coverages; GMLCOV allows one")
-            place = contents.data.location
-            findings += (f.at(place) for f in image.findings if f.rule not in _NOT_NEEDED)
-            coverages = [merged(coverages[0], image.coverages[0].generalised(), place, findings)]
-        coverages = _with_other_parts(coverages, contents, file, findings)
-        if image:
-            samples = samples_of(image, 0)
-            if isinstance(samples, Jp2Samples):  # which must know of the GML's floats and voids
-                samples = Jp2Samples(samples.path, samples.number, samples.stream, coverages[0])
-        elif fault := next((f for f in contents.message.findings if f.severity == "error"), None):
-            samples = None if coverages[0].values else _Unreadable(coverages[0], fault)
-        dataset = MultipartDataset(path, coverages, findings, samples, resources.pop_all())
-    dataset.image = image
-    return dataset
-
-
-def _open_image(
-    contents: Contents, file: BinaryIO, overrides: Overrides, resources: ExitStack
-) -> Dataset:
-    folder = tempfile.mkdtemp(prefix="esm-")  # which only its owner can read
-    resources.callback(shutil.rmtree, folder, ignore_errors=True)
-    path = contents.extract(file, Path(folder))
+def _read(file: BinaryIO, path: Path, options: ReadOptions) -> Source:
     try:
+        contents = read_contents(file)
+    except ReadError as error:
+        if isinstance(error, LimitError) or not options.tolerant:
+            raise
+        rule, fix = "esm-core/6:unreadable", "Fetch the message again"
+        fault = Finding(rule, "error", error.cause, error.location, fix=fix)
+        layer = Layer.unreadable("message", Kind.PART_GML, error.location)
+        return Source(path, "multipart", [layer], [fault], unreadable={"gml", "record"})
+    faults = list(contents.message.findings)
+    with ExitStack() as failing:
+        source = Source(path, "multipart")
+        if has_image := contents.container and not any(f.rule == DAMAGED for f in faults):
+            source = _read_image(contents, file, options)
+            source.path, source.format = path, "multipart"
+            failing.callback(source.close)
+        elif damage := next((f for f in faults if f.severity == "error"), None):
+            source.samples = lambda _, one, __: None if one.values else _Unreadable(one, damage)
+        source.findings[:0] = faults
+        source.parsed.append(contents)
+        images = source.domains()
+        first = images[0] if images else None
+        size = (first.width, first.height) if first and first.width and first.height else None
+        surroundings = Surroundings((), None, options.overrides, options.tolerant, size)
+        instance = add_gml(source, contents.document, Kind.PART_GML, surroundings)
+        count = max(len(instance.entries), len(images))
+        if has_image and count > 1 and not options.tolerant:
+            raise ReadError(f"the message has {count} coverages; GMLCOV allows one")
+        if has_image:
+            source.layers = [replace(layer, data=None) for layer in source.layers]
+        _add_other_parts(source, contents, file)
+        failing.pop_all()
+    return source
+
+
+def _read_image(contents: Contents, file: BinaryIO, options: ReadOptions) -> Source:
+    assert contents.data
+    place, resources = contents.data.location, ExitStack()
+    folder = tempfile.mkdtemp(prefix="esm-")  # which only its owner can read
+    resources.callback(weakref.finalize(contents, shutil.rmtree, folder, ignore_errors=True))
+    with resources:
+        path = contents.extract(file, Path(folder))
         if contents.container == "jp2":
-            return resources.enter_context(open_jp2(path, overrides))
-        from esm_model.formats.geotiff import open_geotiff
+            from esm_model.formats.gmljp2.reader import read as read_image
+        else:
+            from esm_model.formats.geotiff.reader import read as read_image
+        try:
+            image = read_image(path, options)
+        except EsmError as error:
+            error.file = ""
+            error.location = ", ".join(filter(None, (place, error.location)))
+            raise
+        resources.push(image.resources)
+        image.resources = resources.pop_all()
+    if not options.tolerant:
+        image.findings = [f.at(place) for f in image.findings if f.rule not in _NOT_NEEDED]
+    image.image_format = image.format
+    return image
 
-        return resources.enter_context(open_geotiff(path))
-    except EsmError as error:
-        assert contents.data
-        error.file = ""
-        error.location = ", ".join(filter(None, (contents.data.location, error.location)))
-        raise
 
-
-def _with_other_parts(
-    coverages: list[Coverage], contents: Contents, file: BinaryIO, findings: list[Finding]
-) -> list[Coverage]:
-    """A metadata record among the other parts fills gaps, and its marking counts."""
-    records = contents.records(file)
-    for record in records:
-        from esm_model.dmf.reader import read_facts
-
-        facts = read_facts(record.root, findings, source=record.source)
-        coverages = [
-            with_record(one, facts, record.source, findings, has_range_type=bool(one.fields))
-            for one in coverages
-        ]
+def _add_other_parts(source: Source, contents: Contents, file: BinaryIO) -> None:
+    """A metadata record among the other parts fills gaps, and the marking in any XML counts."""
     for part in contents.others:
-        if part.location not in (record.source for record in records):
+        before = len(source.records)
+        if is_xml(part, file):
+            add_records(source, xml_of(part, file), part.location, Kind.PART_RECORD)
+        if len(source.records) == before:
             name = f" {part.content_id!r}" if part.content_id else ""
             message = f"the part{name} ({part.content_type}) is not the coverage's, and is not read"
-            findings.append(Finding("convert/dropped:part", "warning", message, part.location))
-    return coverages
-
-
-def jp2_of(dataset: Dataset | None) -> Jp2Dataset | None:
-    """Return the JPEG 2000 file that a dataset is or holds, whose boxes can be copied."""
-    image = dataset.image if isinstance(dataset, MultipartDataset) else dataset
-    return image if isinstance(image, Jp2Dataset) else None
+            source.findings.append(
+                Finding("convert/dropped:part", "warning", message, part.location)
+            )

@@ -13,7 +13,7 @@ GML_TYPE = "application/gml+xml"
 _ROOT = "GML-Part"
 
 
-def write_multipart(path: Path, coverage: GridCoverage, image: Path, stored: DataFormat) -> None:
+def wrap(path: Path, coverage: GridCoverage, image: Path, stored: DataFormat) -> None:
     """Write the message. Both parts carry the DMF record, and so the marking.
 
     What GMLCOV has no place for, such as annotations, is in a JP2 part already, and its loss from

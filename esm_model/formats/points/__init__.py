@@ -1,13 +1,8 @@
 """Points as lines of text: XYZ and CSV files. Importing this package does not load numpy."""
 
 import re
-from dataclasses import dataclass
-from typing import Literal, get_args
 
-from esm_model.errors import require_choice
 from esm_model.files.text import marked_encoding
-
-Decimal = Literal["point", "comma"]
 
 # How the text rasters start: Esri, GRASS, Surfer, GXF, ZMap and ISG.
 _RASTER = re.compile(
@@ -18,27 +13,6 @@ _RASTER = re.compile(
 _BINARY = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _TWO_NUMBERS = re.compile(r"\d\"?\s*[\s,;|]\s*\"?[-+\u2212]?[.,]?\d")
 _LONGEST_LINE = 1000  # A USGS DEM is numbers too, in records of 1024 characters.
-
-
-@dataclass(frozen=True)
-class TableOptions:
-    """What a user knows of a table that the table does not say.
-
-    Attributes:
-        crs: The CRS of its coordinates, which may be compound.
-        columns: What each column holds, such as `y,x,z`.
-        decimal: Its decimal mark.
-    """
-
-    crs: int | str | None = None
-    columns: str | None = None
-    decimal: Decimal | None = None
-
-    def __post_init__(self) -> None:
-        require_choice("decimal mark", self.decimal, get_args(Decimal))
-
-    def __bool__(self) -> bool:
-        return (self.crs, self.columns, self.decimal) != (None, None, None)
 
 
 def is_table(head: bytes, *, is_expected: bool = False) -> bool:

@@ -2,25 +2,25 @@
 
 import numpy as np
 
+from esm_model.contracts.source import Source
 from esm_model.model.coverage import Coverage
+from esm_model.model.merge import merge
 from esm_model.model.points import Points
-from esm_model.reading.dataset import Dataset, samples_of
 from esm_model.samples.access import Window
 
 _NEAR = 0.05  # of a cell
 
 
-def says_the_same(raster: Dataset, table: Coverage) -> bool:
-    """GDAL knows no units, depths, markings or grouped digits in a table, and may not object."""
+def says_the_same(raster: Source, table: Coverage) -> bool:
+    """GDAL knows no units, depths or grouped digits in a table, and may not object."""
     points, field = table.domain, table.fields[0]
     assert isinstance(points, Points)
-    grid, samples = raster.coverages[0].grid, samples_of(raster, 0)
+    merged = merge(raster.layers)
+    coverage = merged.coverages[0]
+    grid, samples = coverage.grid, raster.samples(0, coverage, merged.scalings[0])
     if not (grid and samples) or field.name != "Elevation":
         return False
-    marking = raster.metadata.marking
-    if raster.metadata.with_marking(table.metadata.marking).marking != marking:
-        return False
-    if field.unit and field.unit != (raster.coverages[0].fields[0].unit or "m"):
+    if field.unit and field.unit != (coverage.fields[0].unit or "m"):
         return False
     left, across, _, top, _, down = grid.geotransform
     exact = np.array([(points.y.array - top) / down, (points.x.array - left) / across]) - 0.5

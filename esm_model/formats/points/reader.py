@@ -4,34 +4,34 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 
+from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.source import Source
 from esm_model.errors import ReadError, UsageError
-from esm_model.files.text import decode_text, read_bytes, read_xml
+from esm_model.files.text import decode_text, read_bytes
 from esm_model.findings import Finding
-from esm_model.formats.points import TableOptions
 from esm_model.formats.points.agreement import says_the_same
 from esm_model.formats.points.columns import OPTION, Heading, Layout, find_layout
 from esm_model.formats.points.table import Table
 from esm_model.formats.points.totals import refuse_totals
 from esm_model.formats.points.units import height_unit, refuse_other_coordinates
-from esm_model.gdal.aux_xml import aux_beside, with_gdal_metadata
+from esm_model.gdal.aux_xml import aux_beside, aux_layers
 from esm_model.gdal.tag_text import read_remark
 from esm_model.geometry.lattice import find_lattice
-from esm_model.gml.common.stated import AxisOrder
 from esm_model.model import constraints
 from esm_model.model.base import as_name
-from esm_model.model.coverage import Coverage, strictest
+from esm_model.model.coverage import Coverage
 from esm_model.model.crs import horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.fields import RangeField
+from esm_model.model.layer import Kind, Layer
+from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
-from esm_model.reading import sidecars
-from esm_model.reading.dataset import Dataset
 
 FORMAT = "xyz"
 
@@ -42,17 +42,12 @@ _CODED = re.compile(
 )
 
 
-def open_table(
-    path: Path,
-    options: TableOptions,
-    axis_order: AxisOrder | None,
-    as_raster: Callable[[], Dataset],
-) -> Dataset:
-    """Open a table. Without options, one that is a whole grid may be left to GDAL's `as_raster`."""
+def read(path: Path, options: ReadOptions, as_raster: Callable[[], Source]) -> Source:
+    """Read a table. Without options, one that is a whole grid may be left to GDAL's `as_raster`."""
     findings: list[Finding] = []
-    may_be_raster = not options and not axis_order
+    may_be_raster = not options.is_for_table and not options.axis_order
     try:
-        coverage = read_table(read_bytes(path), str(path), options, findings, axis_order)
+        coverage = read_table(read_bytes(path), str(path), options, findings)
     except ReadError:
         # Some text raster may start like a table. GDAL's reading of a doubtful table is not used.
         with suppress(ReadError):
@@ -68,27 +63,20 @@ def open_table(
     is_whole = lattice and lattice[0].width * lattice[0].height == points.count
     if may_be_raster and (auxes or is_whole):
         with suppress(ReadError), ExitStack() as files:
-            raster = files.enter_context(as_raster())
+            files.callback((raster := as_raster()).close)
             if says_the_same(raster, coverage):
                 files.pop_all()
+                raster.layers.append(Layer(Kind.TAGS, metadata=coverage.metadata))
                 return raster
     for aux in auxes:
-        metadata = with_gdal_metadata(coverage.metadata, read_xml(aux).root, findings)
-        coverage = coverage.replace(metadata=metadata)
         message = "the table is read as points, without any CRS, void, scale or unit in this file"
         fix = "State them with --crs, --void and --columns"
         findings.append(Finding("convert/dropped:aux", "warning", message, aux.name, fix=fix))
-    dataset = Dataset(path, FORMAT, [strictest(coverage)], findings)
-    return sidecars.with_record_beside(dataset, fields_are_described=False)
+    layers = [Layer.of(coverage, Kind.TAGS), *aux_layers(path, (), findings)]
+    return Source(path, FORMAT, layers, findings)
 
 
-def read_table(
-    data: bytes,
-    name: str,
-    options: TableOptions,
-    findings: list[Finding],
-    axis_order: AxisOrder | None = None,
-) -> Coverage:
+def read_table(data: bytes, name: str, options: ReadOptions, findings: list[Finding]) -> Coverage:
     """Read a table's bytes. `name` is the file's, and gives the coverage its id.
 
     Raises:
@@ -105,8 +93,8 @@ def read_table(
     findings += table.findings(name)
     refuse_other_coordinates(layout, crs)
     points, place = Points(crs=crs, x=x, y=y), f"{name}:{table.first_line}"
-    if axis_order and layout.evidence != "user":
-        is_swapped = (axis_order == "xy") != (layout.x < layout.y)
+    if options.axis_order and layout.evidence != "user":
+        is_swapped = (options.axis_order == "xy") != (layout.x < layout.y)
     else:
         is_swapped = _is_swapped(points, layout, table, findings, place)
     if is_swapped:
@@ -226,10 +214,10 @@ def _marking(
     remarks: dict[str, int], separator: str, name: str, findings: list[Finding]
 ) -> Metadata:
     """Look for a security marking in the title, the comments and the columns of text."""
-    metadata = Metadata()
+    markings = []
     for remark, line in remarks.items():
         noticed: list[Finding] = []
         text = remark if separator in " ," else remark.replace(separator, "\n")
-        metadata = metadata.with_marking(read_remark(text, noticed).marking)
+        markings.append(read_remark(text, noticed).marking)
         findings += (replace(finding, location=f"{name}:{line}") for finding in noticed)
-    return metadata
+    return Metadata(**asdict(Marking.of_same(markings)))

@@ -1,29 +1,29 @@
 """What a VRT takes over from its sources, since gdalbuildvrt drops all that GDAL does not read."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Self, TypeVar
 
+from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.raster.vrt import Mosaic
 from esm_model.gdal.describe import Description
 from esm_model.model.fields import RangeField, Void
 from esm_model.model.grid import RectifiedGrid
+from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
+from esm_model.model.merge import merge
 from esm_model.model.metadata import Metadata
-from esm_model.model.samples import format_number
+from esm_model.model.samples import UNSCALED, Scaling, format_number
 from esm_model.model.vertical import vertical_label
-from esm_model.reading.dataset import Dataset, samples_of
-from esm_model.samples.access import UNSCALED, Scaling
 
-Opener = Callable[[Path], Dataset]
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class _Source:
+class Part:
     """What we read in one of the rasters that a VRT names."""
 
     metadata: Metadata
@@ -31,30 +31,46 @@ class _Source:
     fields: list[RangeField]
     scalings: list[Scaling]
     is_jp2: bool
+    inputs: list[Path]
+    findings: list[Finding]
 
     @classmethod
-    def of(cls, dataset: Dataset) -> Self:
-        coverage, samples = dataset.coverages[0], samples_of(dataset, 0)
-        fields = list(coverage.fields)
-        scalings = [samples.scaling(i) if samples else UNSCALED for i in range(len(fields))]
-        return cls(dataset.metadata, coverage.grid, fields, scalings, "jp2" in dataset.format)
+    def of(cls, source: Source) -> Self:
+        """Take what is needed of a source, and close it."""
+        source.close()
+        merged = merge(source.layers)
+        if not merged.coverages:
+            raise ReadError("the VRT draws on this file, which is no raster", file=str(source.path))
+        coverage, findings = merged.coverages[0], (*source.findings, *merged.findings)
+        return cls(
+            merged.metadata,
+            coverage.grid,
+            list(coverage.fields),
+            list(merged.scalings[0]),
+            "jp2" in source.format,
+            [source.path, *source.inputs],
+            [f.at(source.path.name) for f in findings if f.rule.startswith("esm-core/17")],
+        )
 
 
-def inherit(found: Description, mosaic: Mosaic, opener: Opener, *, has_geometry: bool) -> None:
-    """Complete a VRT's marking, rights, cell geometry, unit, scale, voids and datum.
+def rights_of(parts: list[Part]) -> Layer:
+    """Return the marking of the parts together, and each notice that any of them has."""
+    stated = [part.metadata for part in parts]
+    metadata = Metadata(
+        copyright="\n".join(dict.fromkeys(filter(None, (m.copyright for m in stated)))) or None,
+        use_limitations=list(dict.fromkeys(text for m in stated for text in m.use_limitations)),
+        **asdict(Marking.of_whole(each.marking for each in stated)),
+    )
+    return Layer(Kind.PARTS, metadata=metadata)
+
+
+def inherit(found: Description, mosaic: Mosaic, sources: list[Part], *, has_geometry: bool) -> None:
+    """Complete a VRT's cell geometry, unit, scale, voids and datum.
 
     Raises:
         ReadError: The sources store heights in different ways, so no reading of the VRT is right.
     """
-    sources = []
-    for path in mosaic.sources:
-        with opener(path) as dataset:
-            marked = (f for f in dataset.findings if f.rule.startswith("esm-core/17"))
-            found.findings += (finding.at(path.name) for finding in marked)
-            sources += [_Source.of(dataset)] if dataset.coverages else []
-    if not sources:
-        return
-    found.metadata = _with_rights(found.metadata, [source.metadata for source in sources])
+    found.findings += (finding for source in sources for finding in source.findings)
     are_points = all(source.grid and source.grid.cell_geometry == "point" for source in sources)
     if are_points and not has_geometry and isinstance(found.domain, RectifiedGrid):
         found.domain = found.domain.replace(cell_geometry="point")
@@ -66,14 +82,7 @@ def inherit(found: Description, mosaic: Mosaic, opener: Opener, *, has_geometry:
         found.findings.append(Finding("raster/vrt:gaps", "warning", message, fix=fix))
 
 
-def _with_rights(own: Metadata, parts: list[Metadata]) -> Metadata:
-    notices = dict.fromkeys(filter(None, (part.copyright for part in (own, *parts))))
-    limits = dict.fromkeys(text for part in (own, *parts) for text in part.use_limitations)
-    marked = own.with_marking(Marking.of_whole(part.marking for part in parts))
-    return marked.replace(copyright="\n".join(notices) or None, use_limitations=list(limits))
-
-
-def _inherit_storage(found: Description, sources: list[_Source]) -> None:
+def _inherit_storage(found: Description, sources: list[Part]) -> None:
     fields = [field for source in sources for field in source.fields]
     _the_one("units", (field.unit or "m" for field in fields))
     unit = next(filter(None, (field.unit for field in fields)), None)
@@ -94,7 +103,7 @@ def _inherit_storage(found: Description, sources: list[_Source]) -> None:
         )
 
 
-def _with_voids(field: RangeField, sources: list[_Source]) -> RangeField:
+def _with_voids(field: RangeField, sources: list[Part]) -> RangeField:
     """Add the voids that GDAL passes on as heights: those of a JP2, or all if the VRT has none."""
     unseen = {
         ", ".join(format_number(void.value) for void in theirs.voids): theirs.voids
@@ -121,7 +130,7 @@ def _the_one(kind: str, values: Iterable[T]) -> T | None:
     return next(iter(distinct), None)
 
 
-def _has_gaps(found: Description, sources: list[_Source]) -> bool:
+def _has_gaps(found: Description, sources: list[Part]) -> bool:
     def area(grid: RectifiedGrid) -> float:
         across, down = grid.column_step, grid.row_step
         return abs(across.x * down.y - across.y * down.x) * grid.width * grid.height

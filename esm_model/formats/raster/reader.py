@@ -1,53 +1,56 @@
-"""Read a raster into a `Dataset`."""
+"""Read any raster through GDAL."""
 
-import functools
 from contextlib import ExitStack
 from pathlib import Path
 
-from esm_model.files.text import read_bytes
-from esm_model.formats.geotiff import open_geotiff
-from esm_model.formats.geotiff.directory import is_tiff
+from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.source import Reader, Source
+from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.raster import vrt
-from esm_model.formats.raster.mosaic import Opener, inherit
+from esm_model.formats.raster.mosaic import Part, inherit, rights_of
 from esm_model.formats.raster.text_grids import vet_text_grid
 from esm_model.gdal.access import open_dataset
 from esm_model.gdal.calls import calling
 from esm_model.gdal.describe import Description
-from esm_model.gdal.headers import header_facts, stated_marking
-from esm_model.reading.dataset import Dataset
+from esm_model.gdal.headers import header_facts
 
 
-def read_raster(path: Path, *, allow_outside: bool, open_source: Opener | None = None) -> Dataset:
-    """Do the work of `open_raster`."""
-    if is_tiff(read_bytes(path, 4)):
-        return open_geotiff(path)
+def read(path: Path, options: ReadOptions, read_part: Reader) -> Source:
+    """Read a raster. The source's format is the name of GDAL's driver, in lower case.
+
+    Args:
+        path: The file.
+        options: Whether it may name local files outside its own folder.
+        read_part: Reads each file that a VRT draws on, for its marking, unit and datum.
+
+    Raises:
+        ReadError: The file is not a raster, is damaged, or points to what we may not read.
+    """
+    allow_outside = options.allow_outside
     mosaic = vrt.vet(path, allow_outside=allow_outside) if vrt.is_vrt(path) else None
     if mosaic:
         # Before the VRT itself: GDAL opens some sources at once, with whatever driver it likes.
-        for source in mosaic.sources:
-            open_dataset(source, allow_outside=allow_outside).close()
-        nested = [_vrt_tags(inner) for inner in mosaic.nested]
+        for part in mosaic.sources:
+            open_dataset(part, allow_outside=allow_outside).close()
     with calling(path), ExitStack() as stack:
         dataset = open_dataset(path, allow_outside=allow_outside, driver="VRT" if mosaic else "")
         stack.callback(dataset.close)
         vet_text_grid(path, dataset)
         found = Description.of(path, dataset)
-        facts, vertical = header_facts(path, dataset.driver, dataset.tags(), found.findings)
-        found.metadata = facts.filled_from(found.metadata)
+        tags = dataset.tags()
+        found.metadata, vertical = header_facts(path, dataset.driver, tags, found.findings)
         if vertical and not found.fields[0].vertical_crs:
             found.restate(vertical_crs=vertical)
+        parts = [Part.of(read_part(part, options)) for part in mosaic.sources] if mosaic else []
+        if mosaic and parts:
+            inherit(found, mosaic, parts, has_geometry="AREA_OR_POINT" in tags)
+        source = found.source(path, dataset.driver.lower(), dataset)
+        add_gdal_metadata(source, dataset)
         if mosaic:
-            for tags in nested:
-                found.metadata = found.metadata.with_marking(stated_marking(tags, found.findings))
-            ours = functools.partial(read_raster, allow_outside=allow_outside)
-            has_geometry = "AREA_OR_POINT" in dataset.tags()
-            inherit(found, mosaic, open_source or ours, has_geometry=has_geometry)
-        found.fold_scales(path)
-        opened = found.opened(path, dataset.driver.lower(), dataset)
+            source.layers.append(rights_of(parts))
+            source.inputs += [*mosaic.nested, *(each for part in parts for each in part.inputs)]
+            for inner in mosaic.nested:
+                with open_dataset(inner, driver="VRT") as nested:
+                    add_gdal_metadata(source, nested)
         stack.pop_all()
-    return opened
-
-
-def _vrt_tags(path: Path) -> dict[str, str]:
-    with calling(path), open_dataset(path, driver="VRT") as dataset:
-        return dict(dataset.tags())
+    return source

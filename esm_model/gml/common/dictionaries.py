@@ -1,20 +1,22 @@
 """CRSs and units that a file defines for itself, in a dictionary box or in its own GML."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from lxml import etree
 
 from esm_bindings import gml32
-from esm_model.findings import Finding
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import GML32, GML311, HREF, children, gml_name
 from esm_model.gml.passthrough.links import Link
 from esm_model.model.crs import vertical_facts
 from esm_model.model.crs_names import USER_DEFINED, compound_uri, crs_urn, parse_crs_name
-from esm_model.model.fields import RangeField
 from esm_model.model.units import METRES, unit_code
-from esm_model.model.vertical import ESM_VERTICAL_CRS, UserVerticalCrs, parse_vertical_crs
+from esm_model.model.vertical import (
+    ESM_VERTICAL_CRS,
+    UserVerticalCrs,
+    parse_vertical_crs,
+)
 from esm_model.xml import bind
 
 _NAMES = ("identifier", "srsName", "name", "catalogSymbol")
@@ -62,22 +64,6 @@ def vertical_crs(
 
         return from_binding(bind(definition, gml32.VerticalCRS, problems=[], aliases=_V1))
     return code if code and vertical_facts(code) else unnamed
-
-
-def is_unnamed(crs: int | UserVerticalCrs | None) -> bool:
-    """Tell whether all that is known of a user-defined CRS is the reference to it."""
-    return isinstance(crs, UserVerticalCrs) and crs.name == crs.uri
-
-
-def undefined(fields: Sequence[RangeField]) -> Iterator[Finding]:
-    """Report each user-defined vertical CRS that neither the file nor any register defines."""
-    for crs in (field.vertical_crs for field in fields):
-        if isinstance(crs, UserVerticalCrs) and is_unnamed(crs):
-            is_address = crs.name.lower().startswith(("http://", "https://", "urn:"))
-            if not is_address or parse_vertical_crs(crs.name) == USER_DEFINED:
-                message = f"nothing defines the vertical CRS {crs.name!r}; taken as user-defined"
-                fix = "Name an EPSG code or a register's entry, or embed the definition"
-                yield Finding("esm-jp2/5:undefined", "warning", message, fix=fix)
 
 
 def unit(text: str, context: Context) -> str:

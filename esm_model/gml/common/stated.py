@@ -4,7 +4,10 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from esm_model.errors import require_choice
+from esm_model.model.fields import RangeField
 from esm_model.model.grid import CellGeometry, RectifiedGrid
+from esm_model.model.layer import Kind, Layer
+from esm_model.model.samples import integer_type
 
 AxisOrder = Literal["xy", "yx"]
 Origin = Literal["centre", "corner"]
@@ -72,6 +75,31 @@ class StatedGrid:
             return None
         first, second = (high - low + 1 for low, high in zip(self.low, self.high, strict=True))
         return (first, second) if first > 0 and second > 0 else None
+
+
+@dataclass(frozen=True)
+class Image:
+    """What a JPEG 2000 file's headers say of one codestream.
+
+    Attributes:
+        size: Its width and height.
+        depths: The precision of each component but opacity, and whether it is signed.
+        geojp2: The grid in a GeoJP2 box.
+    """
+
+    size: tuple[int, int]
+    depths: tuple[tuple[int, bool], ...]
+    geojp2: RectifiedGrid | None = None
+
+    def layer(self, place: str, coverage: int) -> Layer:
+        """Return what the header says: one field for each component, with its sample type."""
+        fields = (
+            RangeField(
+                name=f"band{n}", sample_type=integer_type(bits, signed=signed), precision=bits
+            )
+            for n, (bits, signed) in enumerate(self.depths, start=1)
+        )
+        return Layer(Kind.HEADER, place, coverage, fields=tuple(fields))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 from lxml import etree
 
 from esm_bindings import gml32
-from esm_model.dmf.data_format import DataFormat, referred_to
+from esm_model.dmf.data_format import DataFormat, data_format, referred_to
 from esm_model.findings import Finding
 from esm_model.gml.common.bulk import Bulk
 from esm_model.gml.names import CRS_DICTIONARY, XLINK
@@ -47,11 +47,11 @@ class Job:
         from esm_model.dmf.writer import build_record
 
         # RSFMT names the data file's format. A stand-alone document goes with the latest.
-        version = {"gmljp2-1": "1.0", "gmljp2-2.0": "2.0"}.get(self.format, "2.1")
         linked = referred_to(coverage.data) if self.format == "gmlcov" else None
-        data_format = self.data_format or linked or DataFormat(version=version)
-        data_format = IN_GML if coverage.values else data_format
-        return build_record(coverage, self.findings, data_format=data_format)
+        stored = self.data_format or linked or data_format(self.format)
+        return build_record(
+            coverage, self.findings, data_format=IN_GML if coverage.values else stored
+        )
 
     def _needs_record(self, coverage: AnyCoverage) -> bool:
         if self.format == "gmljp2-1" and coverage.fields:  # which has no rangeType

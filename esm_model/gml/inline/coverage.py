@@ -22,7 +22,7 @@ from esm_model.gml.passthrough.carried import Cargo, element_from, keep
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.grid import OtherDomain
 from esm_model.model.metadata import Fragment
-from esm_model.model.points import Points, unfit_values
+from esm_model.model.points import Points
 from esm_model.xml import Document, verbatim
 
 MOST_POINTS_CARRIED = 20_000
@@ -81,11 +81,6 @@ def with_values(coverage: Coverage, element: etree._Element, context: Context) -
                 place, fix = order[1], "Correct the order"
         context.report("esm-core/4:values", message, place, fix)
         return coverage.replace(carried=with_wording())
-    for index, (field, values) in enumerate(zip(fields, inline.values, strict=True)):
-        for fault in unfit_values(field, values):
-            message = f"{fault.message}, so the field's sample type is left open"
-            context.report(fault.rule, message, element, "Correct the field's constraint")
-            fields[index] = field.replace(sample_type=None)
     carried = coverage.carried if inline.is_whole else with_wording()
     if inline.is_whole and coverage.grid:
         carried = [fragment for fragment in carried if fragment not in functions]

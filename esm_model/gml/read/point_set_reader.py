@@ -2,18 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lxml import etree
 
 from esm_bindings import gml32
 from esm_model.dmf.detect import records_in
+from esm_model.dmf.layers import record_layer
 from esm_model.errors import ReadError
 from esm_model.gml.common.bulk import UnreadableError
 from esm_model.gml.common.context import Context
-from esm_model.gml.common.dictionaries import is_unnamed
 from esm_model.gml.common.stated import AxisOrder
-from esm_model.gml.layers import with_record
 from esm_model.gml.names import GML32, GMLCOV, GMLJP2, HREF, gml_name, local, namespace
 from esm_model.gml.passthrough.carried import MEMBERS, keep
 from esm_model.model.base import as_name
@@ -21,7 +21,8 @@ from esm_model.model.coverage import Coverage
 from esm_model.model.crs import vertical_facts
 from esm_model.model.crs_names import USER_DEFINED, crs_uri
 from esm_model.model.fields import RangeField
-from esm_model.model.vertical import UserVerticalCrs
+from esm_model.model.layer import Kind, Layer
+from esm_model.model.vertical import UserVerticalCrs, is_unnamed
 from esm_model.xml import bind
 
 if TYPE_CHECKING:
@@ -62,8 +63,8 @@ def _is_read(prop: etree._Element) -> bool:
 
 def read_point_set(
     context: Context, axis_order: AxisOrder | None
-) -> tuple[Coverage, etree._Element | None, "RecordFacts | None"]:
-    """Return the point set, the root of its record, and what that states.
+) -> tuple[tuple[Layer, ...], etree._Element | None, "RecordFacts | None"]:
+    """Return the point set's layers, the root of its record, and what that states.
 
     Raises:
         ReadError: The points are not numbers of one CRS and dimension.
@@ -97,13 +98,12 @@ def read_point_set(
         values=[points.z] if points.z else [],
         carried=[keep(prop) for prop in props if not _holds_only(prop, own)],
     )
-    if facts and own is not None:
-        place = context.place(own)
-        coverage = with_record(coverage, facts, place, context.findings, has_range_type=False)
-    for other in (record for record in records if record is not own):
-        marking = read_facts(other, [], source=source).metadata.marking
-        coverage = coverage.replace(metadata=coverage.metadata.with_marking(marking))
-    return coverage, own, facts
+    layers = [replace(Layer.of(coverage, Kind.GML, context.place(root)), has_range_type=False)]
+    for record in records:
+        stated = facts if facts and record is own else read_facts(record, [], source=source)
+        index = 0 if record is own else None
+        layers.append(record_layer(stated, Kind.RECORD, context.place(record), index))
+    return tuple(layers), own, facts
 
 
 def _field(crs: int | UserVerticalCrs | None, facts: "RecordFacts | None") -> RangeField:

@@ -1,5 +1,6 @@
 """Read every coverage in a GML document."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -9,16 +10,15 @@ from pydantic import ValidationError
 
 from esm_bindings import gml32
 from esm_model.dmf.detect import records_in
-from esm_model.dmf.topics.foreign_markings import marking_in, with_stray
+from esm_model.dmf.layers import record_layer
+from esm_model.dmf.topics.foreign_markings import marking_in
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.gml.common import range_set
 from esm_model.gml.common.context import Attachments, Context
-from esm_model.gml.common.dictionaries import undefined
 from esm_model.gml.common.geometry_reader import read_envelope, read_grid
 from esm_model.gml.common.range_type import RangeType, read_range_type
-from esm_model.gml.common.stated import Evidence, Overrides, StatedEnvelope
-from esm_model.gml.layers import Image, with_header, with_record, with_vertical_crs
+from esm_model.gml.common.stated import Evidence, Image, Overrides, StatedEnvelope
 from esm_model.gml.names import (
     HREF,
     POINT_SET,
@@ -35,8 +35,11 @@ from esm_model.gml.read.point_set_reader import is_point_set, read_point_set
 from esm_model.gml.read.structure import Found, document_format, find_coverages, is_domain
 from esm_model.model.base import as_name, explain
 from esm_model.model.coverage import Coverage, DataFile, Domain
+from esm_model.model.fields import RangeField
 from esm_model.model.grid import OtherDomain
+from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
+from esm_model.model.merge import Merged, merge
 from esm_model.model.metadata import Fragment
 from esm_model.xml import Document, bind
 
@@ -70,20 +73,32 @@ class Entry:
     """One coverage of a document.
 
     Attributes:
-        coverage: The header, the GML and the embedded record, merged.
+        layers: What its image header, the GML and the records in that state.
         element: Where it came from.
         codestream: The index of the codestream that it describes, if it names one.
         range_type: The fields as the GML alone states them.
         record: The root of its embedded DMF record.
         facts: What that record states.
+        source: The name of the document or box that holds the record.
     """
 
-    coverage: Coverage
+    layers: tuple[Layer, ...]
     element: etree._Element
     codestream: int | None
     range_type: RangeType
     record: etree._Element | None
     facts: "RecordFacts | None"
+    source: str
+
+    @functools.cached_property
+    def merged(self) -> Merged:
+        """What those layers alone add up to."""
+        return merge(self.layers)
+
+    @property
+    def coverage(self) -> Coverage:
+        """The coverage of `merged`."""
+        return self.merged.coverages[0]
 
 
 @dataclass(frozen=True)
@@ -124,20 +139,19 @@ def read_gml(document: Document, surroundings: Surroundings | None = None) -> Re
 def _point_set(context: Context, overrides: Overrides) -> Reading:
     root = context.document.root
     try:
-        coverage, record, facts = read_point_set(context, overrides.axis_order)
+        layers, record, facts = read_point_set(context, overrides.axis_order)
     except ValidationError as error:
         raise ReadError(explain(error), context.place(root)) from error
-    entry = Entry(coverage, root, None, RangeType(), record, facts)
+    entry = Entry(layers, root, None, RangeType(), record, facts, context.document.source)
     return _reading(POINT_SET, [entry], context)
 
 
 def _reading(format: str, entries: list[Entry], context: Context) -> Reading:
     """Give every coverage any marking that stands outside the records."""
-    marking = marking_in(context.document.root, skip_records=True)
-    for index, entry in enumerate(entries if marking != Marking() else ()):
-        source, own = context.document.source, entry.coverage.metadata
-        metadata = with_stray(own, marking, source, context.findings)
-        entries[index] = replace(entry, coverage=entry.coverage.replace(metadata=metadata))
+    if (marking := marking_in(context.document.root, skip_records=True)) != Marking():
+        for index, entry in enumerate(entries):
+            stray = Layer.marked(marking, Kind.OTHER, context.document.source, index)
+            entries[index] = replace(entry, layers=(*entry.layers, stray))
     return Reading(format, tuple(entries), tuple(dict.fromkeys(context.findings)))
 
 
@@ -172,11 +186,6 @@ class _CoverageReader:
             range_type = read_range_type(self.parts["rangeType"], context)
             if not range_type.is_whole:
                 self.carried.append(keep(self.parts["rangeType"], "rangeType"))
-        fields = list(range_type.fields)
-        if image:
-            fields = with_header(fields, image, context.place(element), context.findings)
-        if vertical:
-            fields = with_vertical_crs(fields, vertical, context.place(element), context.findings)
 
         read = [prop for prop, held in records if held is record and _holds_only(prop, held)]
         self.carried += [*values.carried, *(keep(prop) for prop in own if prop not in read)]
@@ -187,25 +196,29 @@ class _CoverageReader:
             id=id,
             description=self._description(),
             domain=domain,
-            fields=fields,
+            fields=range_type.fields,
             data=None if self._is_usual(values.data, id) else values.data,
             carried=self.carried,
         )
-        if facts and record is not None:
-            place, described = context.place(record), bool(range_type.fields)
-            coverage = with_record(
-                coverage, facts, place, context.findings, has_range_type=described
-            )
-        context.findings += (f.at(context.place(element)) for f in undefined(coverage.fields))
         if values.is_inline:
             from esm_model.gml.inline.coverage import with_values
 
             coverage = with_values(coverage, self.parts["rangeSet"], context)
+        place, index = context.place(element), self.index
+        stated = Layer.of(coverage, Kind.GML, place, index)
+        layers = [replace(stated, has_range_type=bool(range_type.fields))]
+        layers += [image.layer(place, index)] if image else []
+        if vertical:
+            datum = RangeField(name="Elevation", vertical_crs=vertical)
+            layers.append(Layer(Kind.GML_CRS, place, index, every_field=datum))
         for _, other in records:
-            if other is not record and (more := self._facts(other, quietly=True)):
-                metadata = coverage.metadata.with_marking(more.metadata.marking)
-                coverage = coverage.replace(metadata=metadata)
-        return Entry(coverage, element, codestream, range_type, record, facts)
+            if other is record and facts:
+                layers.append(record_layer(facts, Kind.RECORD, context.place(other), index))
+            elif more := self._facts(other, quietly=True):
+                marking = more.metadata.marking
+                layers.append(Layer.marked(marking, Kind.OTHER, context.place(other), index))
+        source = context.source(element if record is None else record)
+        return Entry(tuple(layers), element, codestream, range_type, record, facts, source)
 
     def _is_carried(self, part: etree._Element) -> bool:
         if local(part) == "rangeSet" or gml_name(part) in _READ or is_domain(part):

@@ -59,7 +59,8 @@ def write_gml(
         data_format: The format of the data file, for that record.
     """
     require_choice("GML format", format or "", (*GML_FORMATS, POINT_SET))
-    _check(coverages, findings, v1=format == "gmljp2-1")
+    require(faults := faults_of(coverages, format))
+    findings += faults
     job = Job(format, findings, always_record, data_format)
     root = unbind(_build(coverages, job))
     _check_ids(root, coverages)
@@ -105,7 +106,9 @@ def _build(coverages: Sequence[AnyCoverage], job: Job) -> Binding:
     return writer_v1.build_document([without_values(c) for c in coverages], job)
 
 
-def _check(coverages: Sequence[AnyCoverage], findings: list[Finding], *, v1: bool) -> None:
+def faults_of(coverages: Sequence[AnyCoverage], format: str) -> list[Finding]:
+    """Return what is wrong with some coverages for one form of GML, without building it."""
+    v1 = format == "gmljp2-1"
     if not coverages:
         raise UsageError("there is no coverage to write")
     id, times = Counter(coverage.id for coverage in coverages).most_common(1)[0]
@@ -118,8 +121,7 @@ def _check(coverages: Sequence[AnyCoverage], findings: list[Finding], *, v1: boo
             faults += esm_findings(coverage, v1=v1)
         elif v1:
             faults += constraints.gmljp2_1(coverage.fields)
-    require(faults)
-    findings += faults
+    return faults
 
 
 def _check_ids(root: etree._Element, coverages: Sequence[AnyCoverage]) -> None:

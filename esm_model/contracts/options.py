@@ -1,0 +1,124 @@
+"""The options of reading and of writing, each as one object."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Literal, Self, get_args
+
+from pydantic import ValidationError
+
+from esm_model.errors import UsageError, require_choice
+from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
+from esm_model.gml.names import GML_FORMATS, POINT_SET
+from esm_model.model.base import explain
+from esm_model.model.metadata import Metadata
+from esm_model.model.samples import SAMPLE_TYPES
+from esm_model.model.units import unit_code
+from esm_model.model.vertical import ESM_VERTICAL_CRS, UserVerticalCrs, parse_vertical_crs
+
+Decimal = Literal["point", "comma"]
+Transparency = Literal["chroma-key", "opacity"]
+
+FORMATS = (*GML_FORMATS, POINT_SET, "geotiff", "multipart", "json")
+DATA_FORMATS = ("gmljp2-2.1", "gmljp2-2.0", "gmljp2-1", "geotiff")
+"""The formats of files that hold an image, the default first."""
+
+
+@dataclass(frozen=True)
+class _Options:
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """Pick the options out of a function's or a command's arguments, by their names."""
+        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True)
+class ReadOptions(_Options):
+    """How to read a source. `esm.open` describes each option.
+
+    Attributes:
+        tolerant: Make a part that cannot be read a finding and go on, as the validator must.
+        beside: Whether the documents beside the file describe it. Their markings always count.
+    """
+
+    axis_order: AxisOrder | None = None
+    origin: Origin | None = None
+    allow_outside: bool = False
+    crs: int | str | None = None
+    columns: str | None = None
+    decimal: Decimal | None = None
+    tolerant: bool = False
+    beside: bool = True
+
+    def __post_init__(self) -> None:
+        require_choice("axis order", self.axis_order, get_args(AxisOrder))
+        require_choice("origin", self.origin, get_args(Origin))
+        require_choice("decimal mark", self.decimal, get_args(Decimal))
+
+    @property
+    def overrides(self) -> Overrides:
+        """The corrections for faulty GML."""
+        return Overrides(self.axis_order, self.origin)
+
+    @property
+    def is_for_table(self) -> bool:
+        """Whether they include any that only a table of points has."""
+        return (self.crs, self.columns, self.decimal) != (None, None, None)
+
+
+@dataclass(frozen=True)
+class WriteOptions(_Options):
+    """What to make of a source, as people type it. `esm.convert` describes each option."""
+
+    to: str | None = None
+    part: str | None = None
+    profile: Literal["esm", "gmljp2"] = "esm"
+    metadata: Metadata | None = None
+    vertical_crs: int | str | UserVerticalCrs | None = None
+    unit: str | None = None
+    sample_type: str | None = None
+    precision: int | None = None
+    void: float | None = None
+    transparency: Transparency | None = None
+    sidecars: bool = False
+    aux_xml: bool = False
+    inline: bool = False
+    coverage: int | None = None
+    overwrite: bool = False
+
+    def __post_init__(self) -> None:
+        self._set("to", self.to and self.to.lower())
+        self._set("unit", self.unit and unit_code(self.unit))
+        self._set("sample_type", self.sample_type and self.sample_type.lower())
+        if isinstance(self.vertical_crs, str):
+            self._set("vertical_crs", vertical_crs_named(self.vertical_crs))
+        require_choice("format", self.to, FORMATS)
+        require_choice("part's format", self.part, DATA_FORMATS)
+        require_choice("profile", self.profile, ("esm", "gmljp2"))
+        require_choice("unit", self.unit, ("m", "cm", "mm"))
+        require_choice("sample type", self.sample_type, SAMPLE_TYPES)
+        require_choice("transparency", self.transparency, get_args(Transparency))
+        if not isinstance(self.metadata, Metadata | None):
+            kind = type(self.metadata).__name__
+            raise UsageError(f"metadata is a {kind}; see Metadata and read_metadata")
+
+    @property
+    def changes_values(self) -> bool:
+        """Whether they ask for the values to be stored in another way."""
+        return (self.unit, self.sample_type, self.precision, self.void) != (None,) * 4
+
+
+def vertical_crs_named(text: str) -> int | UserVerticalCrs:
+    """Read a code, a name such as `EGM96`, `user:NAME` or `user-depth:NAME`."""
+    kind, _, name = text.partition(":")
+    if kind in ("user", "user-depth"):
+        try:
+            return UserVerticalCrs(name=name, is_depth=kind == "user-depth")
+        except ValidationError as error:
+            raise UsageError(f"the vertical CRS's {explain(error)}") from error
+    if (code := parse_vertical_crs(text)) is None:
+        names = ", ".join(f"{name} ({code})" for code, name in ESM_VERTICAL_CRS.items())
+        raise UsageError(f"the vertical CRS is {text!r}; expected {names}, or user:NAME")
+    return code

@@ -1,0 +1,82 @@
+"""A file as its reader gives it: what each place in it states, with nothing decided."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from esm_model.contracts.options import ReadOptions
+from esm_model.findings import Finding
+from esm_model.model.coverage import Coverage, Domain
+from esm_model.model.layer import Layer
+from esm_model.model.samples import Scaling
+from esm_model.samples.access import Samples
+
+if TYPE_CHECKING:
+    from esm_model.contracts.documents import Instance, Record
+
+T = TypeVar("T")
+
+SamplesOf = Callable[[int, Coverage, Sequence[Scaling]], Samples | None]
+"""Returns the values of the coverage with an index, given what the layers add up to."""
+
+
+@dataclass(eq=False)
+class Source:
+    """One file, and what stands beside it.
+
+    Attributes:
+        path: The file.
+        format: Such as `gmljp2-2.1` or `geotiff`.
+        layers: What each place states.
+        findings: What was repaired or assumed in reading them.
+        samples: Gives a coverage's values, or None if the file has none for it.
+        parsed: The boxes, tags and parts, for checks and for copying. See `find`.
+        instances: The GML in the file, then that beside it.
+        records: The records that describe it, in the same order.
+        unreadable: `gml` and `record`, if such a part is there and cannot be read.
+        inputs: The other files that were read: side files, and the parts of a mosaic.
+        general: The coverages that are to stay of the general type even if they conform.
+        image_format: For a multipart message, the format of its image.
+        resources: What to release at the end.
+    """
+
+    path: Path
+    format: str
+    layers: list[Layer] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    samples: SamplesOf = field(default_factory=lambda: lambda *_: None)
+    parsed: list[object] = field(default_factory=list)
+    instances: "list[Instance]" = field(default_factory=list)
+    records: "list[Record]" = field(default_factory=list)
+    unreadable: set[str] = field(default_factory=set)
+    inputs: list[Path] = field(default_factory=list)
+    general: set[int] = field(default_factory=set)
+    image_format: str | None = None
+    resources: ExitStack = field(default_factory=ExitStack)
+
+    def find(self, kind: type[T]) -> T | None:
+        """Return what was parsed of one kind, such as a `Jp2File`, if the source has that."""
+        return next((each for each in self.parsed if isinstance(each, kind)), None)
+
+    def domains(self) -> list[Domain]:
+        """Return the domain of each coverage that the layers have so far."""
+        return [layer.domain for layer in self._coverages() if layer.domain]
+
+    def index_of(self, id: str | None) -> int | None:
+        """Tell which coverage a document from elsewhere is about: the only one, or by its id."""
+        ids = [layer.id for layer in self._coverages()]
+        return 0 if len(ids) == 1 else ids.index(id) if id in ids else None
+
+    def _coverages(self) -> list[Layer]:
+        first = {layer.coverage: layer for layer in reversed(self.layers) if layer.domain}
+        return [first[index] for index in sorted(i for i in first if i is not None)]
+
+    def close(self) -> None:
+        """Release whatever is open."""
+        self.resources.close()
+
+
+Reader = Callable[[Path, ReadOptions], Source]
+"""What each format provides, as `read`."""

@@ -1,0 +1,170 @@
+"""The layers of XML, wherever a container has it: GML, records, and anything with a marking."""
+
+import re
+from dataclasses import replace
+
+from lxml import etree
+
+from esm_model.contracts.documents import Instance, Record
+from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.source import Source
+from esm_model.dmf.detect import is_record, records_in
+from esm_model.dmf.layers import record_layer
+from esm_model.dmf.topics.foreign_markings import marking_in, may_be_metadata
+from esm_model.errors import LimitError, ReadError
+from esm_model.files.side_files import names_another_file
+from esm_model.findings import Finding
+from esm_model.gdal.aux_xml import gdal_metadata
+from esm_model.gml.read.reader import Surroundings, read_gml
+from esm_model.gml.read.structure import document_format
+from esm_model.model.layer import Kind, Layer
+from esm_model.model.marking import LEVELS, Marking
+from esm_model.xml import Document, parse
+from esm_model.xml.names import location
+
+_GDAL_ROOT = "GDALMultiDomainMetadata"
+_WRAPPERS = re.compile("DS_.*|GetRecords?(ById)?Response")
+
+
+def add_gml(source: Source, document: Document, kind: Kind, around: Surroundings) -> Instance:
+    """Add a GML document: the file's own, that of a message, or one beside the file.
+
+    Raises:
+        ReadError: It has no coverage that can be read, and the reading is not tolerant.
+    """
+    is_own, is_embedded = kind is Kind.GML, bool(around.attachments)
+    describes = is_own or not source.domains()
+    try:
+        reading = read_gml(document, around)
+    except ReadError as error:
+        if isinstance(error, LimitError) or not around.tolerant:
+            raise
+        rule = "dgiwg-104/A.2.3:unreadable" if is_embedded else "gmlcov-jp2/A.1.5:unreadable"
+        source.findings += [*document.findings, Finding(rule, "error", error.cause, error.location)]
+        source.unreadable.add("gml")
+        _add_all(source, document, Kind.RECORD_BESIDE if kind.is_beside else Kind.RECORD)
+        reading = None
+    format = reading.format if reading else document_format(document.root)
+    instance = Instance(document, format, reading, is_embedded, kind.is_beside)
+    source.instances.append(instance)
+    source.findings += reading.findings if reading else ()
+    for position, entry in enumerate(instance.entries):
+        index: int | None = position
+        if is_own:
+            source.layers += entry.layers
+        else:
+            # GML that is a document of its own speaks with one voice, that of `merge`.
+            index = position if describes else source.index_of(entry.coverage.id)
+            place = instance.place(entry.element)
+            source.findings += entry.merged.findings
+            source.layers.append(
+                Layer.marked(entry.coverage.metadata.marking, _other(kind), place)
+                if index is None
+                else Layer.of(entry.coverage, kind, place, index)
+            )
+        if entry.record is not None and entry.facts:
+            source.records.append(Record(entry.record, entry.source, entry.facts, describes, index))
+    return instance
+
+
+def add_unparsed(source: Source, error: ReadError, options: ReadOptions, *parts: str) -> None:
+    """Note that a file's own XML is not well-formed, or raise unless the reading is tolerant."""
+    if isinstance(error, LimitError) or not options.tolerant:
+        raise error
+    source.findings.append(Finding("xml/well-formed", "error", error.cause, error.location))
+    source.layers.append(Layer.unreadable("XML", Kind.OTHER, error.location))
+    source.unreadable.update(parts)
+
+
+def add_records(source: Source, xml: bytes, place: str, kind: Kind) -> None:
+    """Add XML from a tag or a part where a record belongs. Of other XML the marking counts."""
+    try:
+        document = parse(xml, place)
+    except ReadError as error:
+        cause = error.cause
+        if is_damaged := may_be_metadata(xml):
+            source.layers += [Layer.unreadable("record", Kind.OTHER, place), _level_in(xml, place)]
+    else:
+        if add_document(source, document, kind):
+            return
+        cause, is_damaged = "it is not an ISO 19139 record", False
+    if kind is Kind.RECORD or is_damaged:
+        message = f"the embedded metadata is left out, but for any marking: {cause}"
+        source.findings.append(Finding("esm-core/11:unreadable", "warning", message, place))
+        source.unreadable.add("record")
+
+
+def add_document(source: Source, document: Document, kind: Kind) -> bool:
+    """Add a document that may be a record, or a wrapper round some, and tell whether it is."""
+    root = document.root
+    if is_record(root) or _WRAPPERS.fullmatch(etree.QName(root).localname):
+        return _add_all(source, document, kind)
+    add_marking(source, document, _other(kind))
+    return False
+
+
+def _add_all(source: Source, document: Document, kind: Kind) -> bool:
+    roots = list(records_in(document.root))
+    for root in roots:
+        add_record(source, replace(document, root=root), kind, is_one_of_many=len(roots) > 1)
+    if not is_record(document.root):
+        marking = marking_in(document.root, skip_records=True)
+        source.layers.append(Layer.marked(marking, _other(kind), document.source))
+    return bool(roots)
+
+
+def add_record(source: Source, document: Document, kind: Kind, *, is_one_of_many: bool) -> None:
+    """Add a record. Of one that describes other data, only the marking counts."""
+    from esm_model.dmf.reader import read_facts
+
+    noticed = list(document.findings)
+    facts = read_facts(document.root, noticed, source=document.source)
+    place, name = location(document.source, document.root.sourceline), facts.metadata.identifier
+    is_named = name == source.path.name
+    is_anothers = kind.is_beside and (
+        (is_one_of_many and not is_named) or names_another_file(name, source.path)
+    )
+    index = None if is_anothers else source.index_of(facts.coverage_id)
+    source.layers.append(record_layer(facts, kind, place, index))
+    if index is not None and len(source.domains()) > 1:
+        # It describes one coverage, but stands for the whole file.
+        source.layers.append(record_layer(facts, kind, place, None))
+    if not is_anothers:
+        source.findings += noticed
+        is_embedded = kind is Kind.RECORD
+        source.records.append(Record(document.root, document.source, facts, is_embedded, index))
+
+
+def add_marking(source: Source, document: Document, kind: Kind) -> None:
+    """Add a document's marking, in whatever vocabulary, and nothing else of it."""
+    if document.root.tag == _GDAL_ROOT:
+        metadata = gdal_metadata(document.root, source.findings)
+        source.layers.append(Layer(Kind.GDAL, document.source, metadata=metadata))
+    else:
+        source.layers.append(Layer.marked(marking_in(document.root), kind, document.source))
+
+
+def add_other_xml(
+    source: Source, xml: bytes, place: str, what: str, kind: Kind = Kind.OTHER
+) -> None:
+    """Add the marking in XML that is otherwise not read. `what` names it, if it is damaged."""
+    if not (may_be_metadata(xml) or _GDAL_ROOT.encode() in xml):
+        return
+    try:
+        add_marking(source, parse(xml, place), kind)
+    except ReadError as error:
+        message = f"the {what} is not read, nor any marking in it: {error.cause}"
+        source.findings.append(Finding("xml/well-formed", "warning", message, place))
+        source.layers += [Layer.unreadable(what, kind, place), _level_in(xml, place)]
+
+
+def _level_in(xml: bytes, place: str) -> Layer:
+    """Return the highest level that damaged XML spells out, below which it cannot be settled."""
+    text = xml.replace(b"\0", b"")
+    found = (each for each in LEVELS if re.search(f'[">]{each}["<]'.encode(), text, re.IGNORECASE))
+    marking = Marking.of_same(map(Marking, found))
+    return replace(Layer.marked(marking, Kind.OTHER, place), is_unreadable=True)
+
+
+def _other(kind: Kind) -> Kind:
+    return Kind.OTHER_BESIDE if kind.is_beside else Kind.OTHER

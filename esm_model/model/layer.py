@@ -1,0 +1,138 @@
+"""What one place in or beside a file states. Readers make layers, and `merge` weighs them."""
+
+from dataclasses import asdict, dataclass, field
+from enum import IntEnum, auto
+from typing import Self
+
+from esm_model.model.coverage import AnyCoverage, DataFile, Domain
+from esm_model.model.fields import RangeField
+from esm_model.model.marking import Marking
+from esm_model.model.metadata import Fragment, Metadata
+from esm_model.model.numbers import Numbers
+from esm_model.model.samples import Scaling
+
+
+class Kind(IntEnum):
+    """The places that can state facts. An earlier one prevails (ESM 7.1; DGIWG 104 E.1)."""
+
+    USER = auto()
+    """The options of a command or a function."""
+    HEADER = auto()
+    """A JPEG 2000 codestream's header."""
+    TAGS = auto()
+    """A GeoTIFF's tags, another raster's header as GDAL reads it, or a table."""
+    GML = auto()
+    """The file's own GML or JSON."""
+    GML_CRS = auto()
+    """The vertical part of the grid's compound CRS."""
+    RECORD = auto()
+    """The embedded DMF record."""
+    RIGHTS = auto()
+    """The IPR box."""
+    PARTS = auto()
+    """The files that a mosaic is made of."""
+    CHROMA_KEY = auto()
+    GEOJP2 = auto()
+    PART_GML = auto()
+    """A multipart message's GML, over which its image prevails (Core requirement 5)."""
+    PART_RECORD = auto()
+    GDAL = auto()
+    """What GDAL keeps in an `.aux.xml`, or copies from one format to the next."""
+    OTHER = auto()
+    """Any other XML or text in the file, of which only the marking counts."""
+    RECORD_BESIDE = auto()
+    GML_BESIDE = auto()
+    OTHER_BESIDE = auto()
+    """Any other document beside the file, and the file's name. Only the marking counts."""
+
+    @property
+    def is_record(self) -> bool:
+        """Whether it is a metadata record, wherever that is."""
+        return self in (Kind.RECORD, Kind.PART_RECORD, Kind.RECORD_BESIDE)
+
+    @property
+    def is_beside(self) -> bool:
+        """Whether it is a document beside the file."""
+        return self >= Kind.RECORD_BESIDE
+
+
+@dataclass(frozen=True)
+class GridFacts:
+    """What a place says of a grid, which may be too little to place it.
+
+    Attributes:
+        size: The number of columns and of rows.
+        crs: The horizontal CRS.
+        origin: The first cell's centre, as (x, y).
+        cell_geometry: `point` or `area`.
+    """
+
+    size: tuple[int, int] | None = None
+    crs: int | str | None = None
+    origin: tuple[float, float] | None = None
+    cell_geometry: str | None = None
+
+
+@dataclass(frozen=True)
+class Layer:
+    """What one place states. None, or nothing, means "not stated".
+
+    Attributes:
+        kind: What sort of place it is.
+        place: Its box, tag or line, for messages.
+        coverage: The index of the coverage that it is about, or None for the whole file.
+        grid_facts: What it says of the grid besides `domain`.
+        fields: One for each band, in order.
+        every_field: What it says of all fields alike, however many there are.
+        scalings: The scale and offset of each of `fields`, or of `every_field`.
+        has_range_type: Whether the fields are a `rangeType`, which should say all about them.
+        is_unreadable: Whether the place could not be read. Its marking then says so.
+
+    The other attributes are those of a coverage.
+    """
+
+    kind: Kind
+    place: str = ""
+    coverage: int | None = None
+    id: str | None = None
+    description: str | None = None
+    domain: Domain | None = None
+    grid_facts: GridFacts = GridFacts()
+    fields: tuple[RangeField, ...] = ()
+    every_field: RangeField | None = None
+    scalings: tuple[Scaling, ...] = ()
+    has_range_type: bool = False
+    metadata: Metadata = field(default_factory=Metadata)
+    data: DataFile | None = None
+    carried: tuple[Fragment, ...] = ()
+    values: tuple[Numbers, ...] = ()
+    is_unreadable: bool = False
+
+    @classmethod
+    def of(cls, coverage: AnyCoverage, kind: Kind, place: str = "", index: int = 0) -> Self:
+        """Return the layer of a place that states a whole coverage."""
+        return cls(
+            kind,
+            place,
+            index,
+            id=coverage.id,
+            description=coverage.description,
+            domain=coverage.domain,
+            fields=tuple(coverage.fields),
+            has_range_type=bool(coverage.fields) and kind is not Kind.TAGS,
+            metadata=coverage.metadata,
+            data=coverage.data,
+            carried=tuple(coverage.carried),
+            values=tuple(coverage.values),
+        )
+
+    @classmethod
+    def marked(cls, marking: Marking, kind: Kind, place: str, index: int | None = None) -> Self:
+        """Return the layer of a place that states only a marking."""
+        return cls(kind, place, index, metadata=Metadata(**asdict(marking)))
+
+    @classmethod
+    def unreadable(cls, what: str, kind: Kind, place: str) -> Self:
+        """Stand in for a place that may hold a marking. Nothing is written until someone looks."""
+        metadata = Metadata(unrecognised_marking=f"unreadable {what}")
+        return cls(kind, place, metadata=metadata, is_unreadable=True)

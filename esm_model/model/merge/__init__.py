@@ -1,0 +1,100 @@
+"""The one place that decides what a source says.
+
+For each fact, the first layer that states it wins, and each later one that differs is a conflict.
+`Kind` gives the order, and `precedence` the exceptions. Markings are never chosen between: they all
+count.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+from esm_model.findings import Finding
+from esm_model.model.coverage import Coverage
+from esm_model.model.layer import Kind, Layer
+from esm_model.model.marking import Marking
+from esm_model.model.merge.conflicts import Conflict
+from esm_model.model.merge.domains import merged_domain
+from esm_model.model.merge.fields import merged_fields
+from esm_model.model.merge.metadata import merged_metadata
+from esm_model.model.merge.precedence import first
+from esm_model.model.metadata import Fragment, Metadata
+from esm_model.model.samples import Scaling
+
+__all__ = ["Conflict", "Merged", "merge"]
+
+
+@dataclass(frozen=True)
+class Merged:
+    """What some layers add up to.
+
+    Attributes:
+        coverages: One for each index that a layer with a domain has.
+        scalings: The scale and offset of each field of each coverage.
+        metadata: That of the first coverage, with the marking of them all.
+        conflicts: Each disagreement.
+        remarks: What else the user should know of the result.
+    """
+
+    coverages: tuple[Coverage, ...]
+    scalings: tuple[tuple[Scaling, ...], ...]
+    metadata: Metadata
+    conflicts: tuple[Conflict, ...]
+    remarks: tuple[Finding, ...]
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The conflicts and the remarks, as they are told to the user."""
+        return [*filter(None, (conflict.finding() for conflict in self.conflicts)), *self.remarks]
+
+
+def merge(layers: Sequence[Layer]) -> Merged:
+    """Apply precedence, combine the markings, and list the conflicts."""
+    ranked = sorted(layers, key=lambda layer: layer.kind)
+    indices = sorted(
+        {each.coverage for each in ranked if each.domain and each.coverage is not None}
+    )
+    conflicts: list[Conflict] = []
+    remarks: list[Finding] = []
+    if not indices:
+        metadata = merged_metadata(ranked, conflicts, remarks, is_alone=True)
+        return Merged((), (), metadata, tuple(conflicts), tuple(remarks))
+
+    coverages, scalings = [], []
+    for index in indices:
+        own = [layer for layer in ranked if _speaks_of(layer, index, indices)]
+        found: list[Conflict] = []
+        domain = merged_domain(own, found)
+        fields, scaling = merged_fields(own, found, remarks)
+        metadata = merged_metadata(own, found, remarks, is_alone=len(indices) == 1)
+        conflicts += found
+        scalings.append(scaling)
+        inside = [layer for layer in own if not layer.kind.is_beside]
+        coverages.append(
+            Coverage(
+                id=first("id", own) or "coverage",
+                description=first("description", own),
+                domain=domain,
+                fields=fields,
+                metadata=metadata,
+                data=first("data", own),
+                carried=_carried(inside),
+                values=first("values", own) or (),
+            )
+        )
+    metadata = coverages[0].metadata
+    if len(coverages) > 1:
+        whole = Marking.of_whole(coverage.metadata.marking for coverage in coverages)
+        metadata = metadata.replace(**asdict(whole))
+    return Merged(tuple(coverages), tuple(scalings), metadata, tuple(conflicts), tuple(remarks))
+
+
+def _speaks_of(layer: Layer, index: int, indices: list[int]) -> bool:
+    """A layer about a coverage that is not there is about the whole file, so no marking is lost."""
+    return layer.coverage == index or layer.coverage not in indices
+
+
+def _carried(layers: list[Layer]) -> list[Fragment]:
+    """A message's GML often repeats what its image carries."""
+    own = [each for layer in layers if layer.kind is not Kind.PART_GML for each in layer.carried]
+    outer = (each for layer in layers if layer.kind is Kind.PART_GML for each in layer.carried)
+    return [*own, *(fragment for fragment in outer if fragment not in own)]

@@ -1,0 +1,69 @@
+"""Where a coverage lies, by the layers that say."""
+
+import math
+from collections.abc import Iterator
+
+from esm_model.model.coverage import Domain
+from esm_model.model.crs import crs_label
+from esm_model.model.grid import OtherDomain, RectifiedGrid
+from esm_model.model.layer import GridFacts, Kind, Layer
+from esm_model.model.merge.conflicts import Conflict
+
+_NEAR = 0.1  # of a cell
+
+
+def merged_domain(layers: list[Layer], conflicts: list[Conflict]) -> Domain:
+    """Return the first domain, unless it is an image without a place and GML gives it one."""
+    winner, domain = next((layer, layer.domain) for layer in layers if layer.domain)
+    for layer in layers:
+        if layer.domain and _places(layer, domain):
+            winner, domain = layer, layer.domain
+    for layer in layers:
+        if layer.kind is Kind.USER and layer.grid_facts.crs:
+            if domain.crs not in (None, crs := layer.grid_facts.crs):
+                given, stated = crs_label(crs), str(crs_label(domain.crs))
+                conflicts.append(Conflict("horizontal CRS", layer, given, winner, stated))
+            winner, domain = layer, domain.replace(crs=crs)
+    if not isinstance(domain, RectifiedGrid):
+        return domain
+    for layer in (layer for layer in layers if layer.kind > winner.kind):
+        differences = list(_differences(domain, layer))
+        conflicts += (Conflict(fact, winner, a, layer, b) for fact, a, b in differences)
+        is_area = layer.kind is Kind.RECORD and layer.grid_facts.cell_geometry == "area"
+        if is_area and not differences and any(each.kind is Kind.TAGS for each in layers):
+            # Table B.2 has PixelIsPoint for all elevation data. The cells' centres are the same.
+            domain = domain.replace(cell_geometry="area")
+    return domain
+
+
+def _places(layer: Layer, image: Domain) -> bool:
+    if layer.kind not in (Kind.PART_GML, Kind.GML_BESIDE) or not layer.domain:
+        return False
+    if not isinstance(layer.domain, RectifiedGrid):
+        return layer.kind is Kind.PART_GML and isinstance(image, OtherDomain)
+    is_placed = isinstance(image, RectifiedGrid) and image.crs is not None
+    return not is_placed and _size(image) == _size(layer.domain)
+
+
+def _size(domain: Domain) -> tuple[int | None, int | None]:
+    return domain.width, domain.height
+
+
+def _differences(grid: RectifiedGrid, layer: Layer) -> Iterator[tuple[str, str, str]]:
+    """Yield each fact that a layer gives otherwise, with the grid's value and the layer's."""
+    other = layer.domain if isinstance(layer.domain, RectifiedGrid) else None
+    facts = layer.grid_facts
+    if other and not layer.kind.is_record:
+        facts = GridFacts((other.width, other.height), other.crs, other.position(0, 0))
+    if facts.size and facts.size != _size(grid):
+        yield "size", "{} by {}".format(*_size(grid)), "{} by {}".format(*facts.size)
+    if isinstance(facts.crs, int) and facts.crs != grid.crs:
+        yield "horizontal CRS", crs_label(grid.crs) or "none", f"EPSG:{facts.crs}"
+    elif facts.origin and math.hypot(*grid.index(*facts.origin)) > _NEAR:
+        ours, theirs = (f"x {x:.12g}, y {y:.12g}" for x, y in (grid.position(0, 0), facts.origin))
+        yield "first cell's centre", ours, theirs
+    elif other:
+        far = (grid.width - 1 or 1, grid.height - 1 or 1)
+        if math.dist(far, grid.index(*other.position(*far))) > _NEAR:
+            ours, theirs = (f"({g.column_step}) and ({g.row_step})" for g in (grid, other))
+            yield "steps", ours, theirs

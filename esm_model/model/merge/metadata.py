@@ -1,0 +1,119 @@
+"""A coverage's marking, rights and producer facts, by the layers that state them."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import asdict
+
+from esm_model.findings import Finding
+from esm_model.model.layer import Kind, Layer
+from esm_model.model.marking import Marking
+from esm_model.model.merge.conflicts import Conflict
+from esm_model.model.merge.precedence import ranked
+from esm_model.model.metadata import Metadata
+
+_IN_TAGS = {"organisation": "organisation", "created": "creation date"}
+# These may well be the only place that has a marking.
+_FIRST_HAND = (Kind.TAGS, Kind.PARTS, Kind.GDAL)
+# These should each repeat the whole marking. Any other place is named only if it adds to it.
+_REPEATING = (Kind.PART_GML, Kind.RECORD_BESIDE, Kind.GML_BESIDE)
+
+
+def merged_metadata(
+    layers: list[Layer], conflicts: list[Conflict], remarks: list[Finding], *, is_alone: bool
+) -> Metadata:
+    """Fill each gap from the next layer, keep every notice, and lay the user's facts over it all.
+
+    Args:
+        layers: In the order of their kinds.
+        conflicts: Those found so far, to which these are added.
+        remarks: Receives what the user's facts change.
+        is_alone: Whether the file has no other coverage, whose marking its own would include.
+    """
+    stated = [layer for layer in layers if layer.kind is not Kind.USER]
+    doubted = [each.loser for each in conflicts if each.kept is not None]
+    parts = [
+        # GDAL copies a record unchanged into whatever it derives from a file.
+        layer.metadata.replace(completeness_percent=None)
+        if layer.kind.is_record and any(layer is each for each in doubted)
+        else layer.metadata
+        for layer in stated
+    ]
+    parts = [part for part in parts if part != Metadata()] or [Metadata()]
+    metadata = parts[0]
+    if len(parts) > 1:
+        abstracts = (layer.metadata.abstract for layer in ranked("abstract", stated))
+        metadata = functools.reduce(Metadata.filled_from, parts)
+        metadata = metadata.replace(
+            abstract=next(filter(None, abstracts), None),
+            copyright=_copyright(stated, metadata, conflicts),
+            **asdict(Marking.of_same(part.marking for part in parts)),
+        )
+    conflicts += _in_tags(stated)
+    conflicts += _markings(stated, is_alone=is_alone)
+    for layer in layers:
+        if layer.kind is Kind.USER and layer.metadata != Metadata():
+            metadata = metadata.updated(layer.metadata, remarks)
+    return metadata
+
+
+def _copyright(layers: list[Layer], filled: Metadata, conflicts: list[Conflict]) -> str | None:
+    """An IPR box and a TIFF tag hold the limits on use too, which a record tells apart."""
+    mixed = [layer for layer in layers if layer.kind in (Kind.TAGS, Kind.RIGHTS)]
+    exact = [layer for layer in layers if layer.kind not in (Kind.TAGS, Kind.RIGHTS)]
+    record = next((layer for layer in exact if layer.metadata.copyright), None)
+    own = record.metadata.copyright if record else None
+    known = "\n".join([own or "", *filled.use_limitations]).splitlines()
+    notices: list[str] = []
+    for layer in mixed:
+        text = layer.metadata.copyright or ""
+        notices += (new := [line for line in text.splitlines() if line not in known + notices])
+        if new and own and record and (layer.kind, record.kind) == (Kind.TAGS, Kind.RECORD):
+            conflicts.append(Conflict("copyright", layer, text, record, own))
+    if own and own not in "\n".join(notices):
+        notices.append(own)
+    return "\n".join(notices).strip() or None
+
+
+def _in_tags(layers: list[Layer]) -> Iterator[Conflict]:
+    tags = (layer for layer in layers if layer.kind is Kind.TAGS)
+    for winner, loser in ((a, b) for a in tags for b in layers if b.kind is Kind.RECORD):
+        for key, fact in _IN_TAGS.items():
+            kept, other = getattr(winner.metadata, key), getattr(loser.metadata, key)
+            if kept and other and kept != other:
+                yield Conflict(fact, winner, str(kept), loser, str(other))
+
+
+def _markings(layers: list[Layer], *, is_alone: bool) -> Iterator[Conflict]:
+    """Yield each layer whose marking is at odds with that of the layers before it."""
+    markings = [layer.metadata.marking for layer in layers]
+    for position, (layer, theirs) in enumerate(zip(layers, markings, strict=True)):
+        if not position or layer.is_unreadable:
+            continue
+        ours = Marking.of_same(markings[:position])
+        both = Marking.of_same(markings[: position + 1])
+        adds = not _is_same(both, ours) and both != Marking("unclassified")
+        if layer.kind is Kind.RIGHTS:
+            # The box holds no caveats, and stands for the most sensitive of several coverages.
+            differs = 0 <= ours.rank != theirs.rank >= 0 and (is_alone or ours.rank > theirs.rank)
+        elif layer.kind is Kind.RECORD:
+            is_tiff = layers[0].kind is Kind.TAGS
+            differs = is_tiff and not _is_same(ours, theirs) and both != Marking("unclassified")
+        elif layer.kind in _REPEATING and is_alone:
+            differs = adds or (both.rank > 0 and not _is_same(ours, theirs) and _has_record(layer))
+        else:
+            differs = adds and (ours.rank >= 0 or layer.kind not in _FIRST_HAND)
+        if differs:
+            kept, other = (marking.banner or "not at all" for marking in (ours, theirs))
+            yield Conflict("marking", layers[0], kept, layer, other)
+
+
+def _has_record(layer: Layer) -> bool:
+    """GML has no place for a marking but a record, which one beside a file may leave out."""
+    return layer.kind is not Kind.GML_BESIDE or layer.metadata != Metadata()
+
+
+def _is_same(one: Marking, other: Marking) -> bool:
+    def facts(marking: Marking) -> list[object]:
+        return [set(v) if isinstance(v, tuple) else v for v in asdict(marking).values()]
+
+    return facts(one) == facts(other)

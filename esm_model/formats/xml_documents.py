@@ -1,5 +1,6 @@
 """Stand-alone XML: a GML document or a DMF record."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from esm_model.contracts.documents import Record
@@ -9,6 +10,7 @@ from esm_model.dmf.detect import is_record
 from esm_model.errors import ReadError
 from esm_model.files.text import read_xml
 from esm_model.formats.xml_layers import add_gml, add_unparsed
+from esm_model.gml.inline import point_runs
 from esm_model.gml.read.reader import Surroundings
 from esm_model.model.layer import Kind, Layer
 from esm_model.xml import Document
@@ -18,7 +20,7 @@ def read(path: Path, options: ReadOptions) -> Source:
     """Read a document. A record that places no grid gives a source without coverages."""
     source = Source(path, "xml")
     try:
-        document = read_xml(path)
+        document = _streamed(path) or read_xml(path)
     except ReadError as error:
         add_unparsed(source, error, options, "gml", "record")
         return source
@@ -28,6 +30,15 @@ def read(path: Path, options: ReadOptions) -> Source:
         around = Surroundings(overrides=options.overrides, tolerant=options.tolerant)
         source.format = add_gml(source, document, Kind.GML, around).format
     return source
+
+
+def _streamed(path: Path) -> Document | None:
+    """Parse a large point set in little memory. What cannot be opened is for `read_xml` to tell."""
+    with suppress(OSError):
+        if path.stat().st_size > point_runs.BLOCK:
+            with path.open("rb") as file:
+                return point_runs.stream_point_set(file, str(path))
+    return None
 
 
 def _add_record(source: Source, document: Document) -> None:

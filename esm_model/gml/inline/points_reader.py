@@ -16,6 +16,7 @@ from esm_model.gml.common.bulk import UnreadableError, read_numbers
 from esm_model.gml.common.context import Context
 from esm_model.gml.common.geometry_reader import position_of
 from esm_model.gml.common.stated import AxisOrder, StatedEnvelope
+from esm_model.gml.inline.point_runs import runs_of
 from esm_model.gml.names import GML32, GML311, local
 from esm_model.model import constraints
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
@@ -115,11 +116,15 @@ class PointReader:
     def _one_by_one(
         self, geometries: Iterable[etree._Element], default_crs: str | None
     ) -> NDArray[Any]:
-        texts = (text for one in geometries for text in self._positions(one, default_crs))
-        parts, sizes = [], set[int]()
-        while batch := list(itertools.islice(texts, _BATCH)):
-            sizes.update(map(len, map(str.split, batch)))
-            parts.append(read_numbers(" ".join(batch)))
+        stated: Iterator[Any] = (p for one in geometries for p in self._positions(one, default_crs))
+        parts, sizes = list[NDArray[Any]](), set[int]()
+        for kind, positions in itertools.groupby(stated, type):
+            if kind is not str:
+                parts += (run.ravel() for run in positions)
+                continue
+            while batch := list(itertools.islice(positions, _BATCH)):
+                sizes.update(map(len, map(str.split, batch)))
+                parts.append(read_numbers(" ".join(batch)))
         if not parts:
             raise UnreadableError("there are none")
         if sizes not in ({2}, {3}):
@@ -127,9 +132,15 @@ class PointReader:
             raise UnreadableError(f"they have {found} coordinates; expected all 2 or all 3")
         return np.concatenate(parts).reshape(-1, sizes.pop())
 
-    def _positions(self, geometry: etree._Element, default_crs: str | None) -> Iterator[str]:
-        """Yield the text of each position. Binding a million points would take half a minute."""
+    def _positions(
+        self, geometry: etree._Element, default_crs: str | None
+    ) -> Iterator[str | NDArray[Any]]:
+        """Yield the text of each position, and the rows of each run that was streamed.
+
+        Binding a million points would take half a minute.
+        """
         inherited = geometry.get("srsName") or default_crs
+        runs = runs_of(self._context.document)
         for point in [geometry] if local(geometry) == "Point" else self._members(geometry):
             parts = len(point)
             last = point[-1] if parts else point
@@ -140,6 +151,8 @@ class PointReader:
             else:
                 bound = bind(point, gml32.Point, problems=[], aliases={GML311: GML32})
                 yield " ".join(map(repr, position_of(bound)))
+            if point in runs:
+                yield runs[point]
 
     def _members(self, geometry: etree._Element) -> Iterator[etree._Element]:
         for member in geometry.iterchildren("{*}pointMember", "{*}pointMembers"):

@@ -39,10 +39,10 @@ def is_point_set(root: etree._Element) -> bool:
         return True
     if namespace(root) in GMLJP2.values() or next(root.iter(*_OTHER_SHAPES), None) is not None:
         return False
-    return next(_geometries(root, Counter()), None) is not None
+    return next(point_geometries(root, Counter()), None) is not None
 
 
-def _geometries(root: etree._Element, passed: Counter[str]) -> Iterator[etree._Element]:
+def point_geometries(root: etree._Element, passed: Counter[str]) -> Iterator[etree._Element]:
     """Yield the points of a feature and its members, and count their other properties."""
     if root.tag in _POINTS:
         yield root
@@ -50,7 +50,7 @@ def _geometries(root: etree._Element, passed: Counter[str]) -> Iterator[etree._E
     for prop in root.iterchildren("*"):
         if local(prop) in MEMBERS or (len(prop) and prop[0].tag in _POINTS):
             for held in prop.iterchildren("*"):
-                yield from _geometries(held, passed)
+                yield from point_geometries(held, passed)
         elif local(prop) != "boundedBy" and not _is_read(prop):
             passed[local(prop)] += 1
 
@@ -77,7 +77,7 @@ def read_point_set(
     envelope = root.find("{*}boundedBy/{*}Envelope")
     try:
         default_crs = None if envelope is None else envelope.get("srsName")
-        points = reader.read(_geometries(root, passed), default_crs)
+        points = reader.read(point_geometries(root, passed), default_crs)
     except UnreadableError as error:
         raise ReadError(f"the points cannot be read: {error}", context.place(root)) from error
     if lost := [*passed, *["the points' own names and metadata"] * reader.has_details]:

@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import inspect
 import pydoc
+import re
 import subprocess
 import sys
 import tomllib
@@ -62,6 +63,13 @@ facts = esm.Metadata(
     created="2024-05-17", revised=datetime.datetime(2024, 6, 1, 12), keywords="DTM",
     classification="TOP SECRET", releasable_to="SWE, FRA",
 )
+more = esm.Metadata(
+    contacts=[esm.Contact(person="A"), {"organisation": "B", "role": "distributor"}],
+    sources=[esm.LineageSource(title="Survey", date="2023-01-02")],
+    process_steps=[{"description": "Filtered", "date": datetime.date(2023, 11, 5)}],
+    quality_reports=[esm.QualityReport(specification="DGED", specification_date="2020-01-01")],
+    translations={"fra": {"title": "Essai"}, "swe": esm.Translation(title="Prov")},
+)
 points = esm.Points(crs=wgs84, x=[7, 8], y=np.array([46.0, 47.0]))
 spots = esm.PointCoverage(id="p", points=points, fields=[field], values=[[1, 2]])
 esm.PointCoverage.from_arrays(id="p", x=[7], y=[46], heights=[1], crs=wgs84, vertical_crs="MSL")
@@ -82,6 +90,8 @@ assert_type(field.vertical_crs, int | esm.UserVerticalCrs)
 assert_type(field.unit, Literal["m", "cm", "mm"])
 assert_type(facts.created, datetime.date | None)
 assert_type(facts.marking, esm.Marking)
+assert_type(more.process_steps, Sequence[esm.ProcessStep])
+assert_type(more.translations["fra"], esm.Translation)
 assert_type(points.x, esm.Numbers)
 assert_type(spots.values, Sequence[esm.Numbers])
 assert_type(tile.extent, esm.Bounds | None)
@@ -99,6 +109,7 @@ MISUSES = [
     "esm.ElevationField(vertical_crs=3855.0)",
     "esm.Metadata(created=2024)",
     'esm.Metadata(titel="a")',
+    "esm.Metadata(sources=[esm.Contact()])",
     "esm.Points(crs=grid, x=[7], y=[47])",
     "esm.Points(x=[7], y=[47])",
     "esm.to_gnl",
@@ -210,8 +221,11 @@ def test_mypy_sees_each_misuse_and_nothing_else(tmp_path):
     (tmp_path / "mypy.ini").write_text(
         f"[mypy]\nmypy_path = {ROOT}, {ROOT / 'generated'}\nfollow_imports = silent\n"
     )
-    command = [sys.executable, "-m", "mypy", "--strict", "use.py"]
+    page = (ROOT / "docs" / "building.md").read_text(encoding="utf-8")
+    (tmp_path / "page.py").write_text("".join(re.findall("```python\n(.*?)```", page, re.DOTALL)))
+    command = [sys.executable, "-m", "mypy", "--strict", "use.py", "page.py"]
     lines = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    assert "page.py" not in lines, lines
     faulted = {int(line.split(":")[1]) for line in lines.splitlines() if ": error:" in line}
     first = SOUND.count("\n") + 1
     assert faulted == set(range(first, first + len(MISUSES))), lines

@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+from esm_model.adapters import is_labelled
 from esm_model.contracts.options import Decimal, ReadOptions, Transparency, WriteOptions
 from esm_model.contracts.plan import Product
 from esm_model.conversion.descriptions import description_of, document_of, naming
@@ -29,7 +30,10 @@ from esm_model.reading.opening import open_dataset
 from esm_model.samples.access import Progress
 
 if TYPE_CHECKING:
+    import xarray
     from numpy.typing import ArrayLike
+
+    Heights: TypeAlias = ArrayLike | xarray.Dataset
 
 DataFormatName = Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"]
 FormatName = DataFormatName | Literal["gmlcov", "point-set", "multipart", "json"]
@@ -38,7 +42,7 @@ FormatName = DataFormatName | Literal["gmlcov", "point-set", "multipart", "json"
 def write(
     path: str | os.PathLike[str],
     coverage: AnyCoverage | Sequence[AnyCoverage],
-    heights: "ArrayLike | Sequence[ArrayLike] | None" = None,
+    heights: "Heights | Sequence[Heights] | None" = None,
     *,
     metadata: Metadata | None = None,
     to: FormatName | None = None,
@@ -58,7 +62,8 @@ def write(
         coverage: What the heights are. A list of coverages makes one codestream of each.
         heights: In metres, as (rows, columns) or (fields, rows, columns); for a list of coverages,
             a list of those. Masked cells and NaN are voids. Each is rounded to its field's unit.
-            Not needed for a coverage that holds its own, as points do.
+            Not needed for a coverage that holds its own, as points do. A DataArray or a Dataset
+            is placed by its own coordinates, and brings its fill value, unit, scale and marking.
         metadata: Adds to the coverage's own, without ever lowering its marking.
         to: The format. `gmlcov` puts a grid's heights in the GML itself.
         part: The format of a multipart message's image. By default `gmljp2-2.1`.
@@ -87,7 +92,10 @@ def write(
     with reporting(findings) as collected, target.staged() as staged:
         collected += target.outdated()
         coverages = [with_metadata(given, metadata, collected) for given in coverages]
-        pairs = list(zip(coverages, arrays, strict=True))
+        pairs = [
+            _arranged(one, array, collected, raw=raw)
+            for one, array in zip(coverages, arrays, strict=True)
+        ]
         if lacking := [one.id for one, array in pairs if array is None and not one.values]:
             raise UsageError(f"{lacking[0]} holds no heights, and none are given; see also to_gml")
         if not target.is_description:
@@ -101,6 +109,17 @@ def write(
 
         held = [naming(with_heights(*pair, collected, raw=raw), target.path) for pair in pairs]
         staged[0].write_bytes(document_of(held, target.form, collected))
+
+
+def _arranged(
+    coverage: AnyCoverage, array: Any, findings: list[Finding], *, raw: bool
+) -> tuple[AnyCoverage, Any]:
+    """Go by what an array of xarray's says of itself. Any other array is in the grid's order."""
+    if not any(map(is_labelled, array if isinstance(array, list | tuple) else [array])):
+        return coverage, array
+    from esm_model.adapters.arrays import heights_for
+
+    return heights_for(coverage, array, findings, raw=raw)
 
 
 def _product(coverage: AnyCoverage, array: Any, target: Target, *, raw: bool) -> Product:

@@ -56,7 +56,7 @@ class Description:
         if dataset.driver != "GTiff" and len(dataset.subdatasets) > 1:
             message = f"the file holds {len(dataset.subdatasets)} rasters; only the first is read"
             findings.append(Finding("raster/several", "warning", message))
-        horizontal, vertical, unit = _split(dataset.crs.to_wkt() if dataset.crs else "")
+        horizontal, vertical, unit = split_wkt(dataset.crs.to_wkt() if dataset.crs else "")
         bands = value_bands(dataset)
         scalings = [(dataset.scales[band - 1], dataset.offsets[band - 1]) for band in bands]
         fields = [
@@ -134,7 +134,7 @@ def _domain(dataset: DatasetReader, crs: int | str | None, findings: list[Findin
 
 
 @functools.lru_cache(maxsize=64)
-def _split(wkt: str) -> tuple[int | str | None, int | UserVerticalCrs | None, str | None]:
+def split_wkt(wkt: str) -> tuple[int | str | None, int | UserVerticalCrs | None, str | None]:
     """Return the horizontal CRS, the vertical CRS and the latter's unit."""
     try:
         crs = _unbound(pyproj.CRS.from_wkt(wkt))

@@ -6,20 +6,23 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, cast
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from esm_model.errors import UsageError
-from esm_model.findings import Finding
+from esm_model.findings import Finding, reporting
 from esm_model.model import constraints
 from esm_model.model.accepts import Accepts, default
 from esm_model.model.base import FROZEN, Model, Name, Text, require
 from esm_model.model.crs import CrsLike
-from esm_model.model.fields import ElevationField, RangeField
-from esm_model.model.grid import OtherDomain, RectifiedGrid
+from esm_model.model.fields import ElevationField, RangeField, UnitLike
+from esm_model.model.grid import CellGeometry, OtherDomain, RectifiedGrid
 from esm_model.model.metadata import Fragment, Metadata
 from esm_model.model.numbers import Numbers
 from esm_model.model.points import PointKind, Points, point_findings, unfit_values
+from esm_model.model.samples import SampleType
 from esm_model.model.vertical import VerticalCrsLike
 
 if TYPE_CHECKING:
+    import xarray
     from numpy.typing import ArrayLike
+    from rasterio.io import DatasetReader
 
 Domain = RectifiedGrid | Points | OtherDomain
 
@@ -100,6 +103,80 @@ class GridCoverage(BaseCoverage):
         require([*constraints.grid(self.grid), *constraints.field_names(self.fields)])
         require(_value_findings(self))
         return self
+
+    @classmethod
+    def from_rasterio(
+        cls,
+        dataset: "DatasetReader",
+        *,
+        id: str | None = None,
+        vertical_crs: VerticalCrsLike | None = None,
+        metadata: Metadata | None = None,
+        findings: list[Finding] | None = None,
+    ) -> "GridCoverage":
+        """Describe an open rasterio dataset, with all that `open` finds in and beside its file.
+
+        Each field has the unit of the stored values, so `write` takes `dataset.read(masked=True)`
+        with `raw=True`, and heights in metres without.
+
+        Args:
+            dataset: What `rasterio.open` returns, or a `WarpedVRT` of that.
+            id: The coverage's name. By default the file's.
+            vertical_crs: The datum of the heights. Needed unless the file states it.
+            metadata: Adds to the file's own, without ever lowering its marking.
+            findings: Receives all that was repaired or assumed.
+
+        Raises:
+            ConformanceError: It is no ESM grid, as when nothing states its datum.
+            UsageError: ESM has no unit for the stored values, such as feet. `convert` takes those.
+        """
+        from esm_model.conversion import constructors
+
+        with reporting(findings) as collected:
+            return constructors.from_rasterio(
+                dataset, collected, id=id, vertical_crs=vertical_crs, metadata=metadata
+            )
+
+    @classmethod
+    def from_xarray(
+        cls,
+        data: "xarray.DataArray | xarray.Dataset",
+        *,
+        id: str | None = None,
+        crs: CrsLike | None = None,
+        vertical_crs: VerticalCrsLike | None = None,
+        cell_geometry: CellGeometry | None = None,
+        unit: UnitLike | None = None,
+        sample_type: SampleType | None = None,
+        void: float | None = None,
+        metadata: Metadata | None = None,
+        findings: list[Finding] | None = None,
+    ) -> "GridCoverage":
+        """Describe an array by its coordinates and attributes. Give `write` the array itself.
+
+        Args:
+            data: Its x and y are the centres of evenly spaced cells. Each band, or each gridded
+                variable of a dataset, becomes a field.
+            id: The coverage's name. By default that of the array, or of its source.
+            crs: The horizontal CRS. Needed unless the array has a CF grid mapping.
+            vertical_crs: The datum of the heights. Needed unless the array states it.
+            cell_geometry: By default the attribute `AREA_OR_POINT`, or else `point`.
+            unit: The unit to store. This and the next two default as they do for `convert`.
+            sample_type: The type to store.
+            void: The stored value of cells without data.
+            metadata: Adds to the array's own, without ever lowering its marking.
+            findings: Receives all that was assumed.
+
+        Raises:
+            ConformanceError: It is no ESM grid, as when nothing states its datum.
+            UsageError: Its coordinates do not place a grid.
+        """
+        from esm_model.conversion import constructors
+
+        with reporting(findings) as collected:
+            given = {"id": id, "vertical_crs": vertical_crs, "metadata": metadata}
+            storage = {"unit": unit, "sample_type": sample_type, "void": void}
+            return constructors.from_xarray(data, crs, cell_geometry, collected, **given, **storage)
 
     @property
     def domain(self) -> RectifiedGrid:

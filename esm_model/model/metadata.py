@@ -1,8 +1,8 @@
 """What only the producer knows about a coverage."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -15,7 +15,7 @@ from esm_model.model.dates import DateField
 from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
 from esm_model.model.marking import Classification, Marking, parse_classification
 from esm_model.model.quality import QualityReport
-from esm_model.model.translations import NO_TRANSLATIONS, Language, Translations
+from esm_model.model.translations import NO_TRANSLATIONS, Language, Translation, Translations
 
 
 def _level(value: object) -> object:
@@ -43,6 +43,11 @@ def _records_last(contacts: Sequence[Contact]) -> tuple[Contact, ...]:
 
 Texts = Annotated[Sequence[Text], BeforeValidator(_one_or_many), FROZEN]
 Metres = Annotated[Finite, Field(ge=0)]
+_Model = TypeVar("_Model", bound=Model)
+_Table = Mapping[str, object]
+"""A model's fields as a producer file gives them."""
+_Tables = Accepts[Annotated[Sequence[_Model], FROZEN], Sequence[_Model | _Table]]
+_Contacts = Annotated[Sequence[Contact], AfterValidator(_records_last)]
 _Level = Annotated[Classification | None, BeforeValidator(_level)]
 _LevelLike = Literal[
     Classification, "top secret", "top_secret", "top-secret",
@@ -122,12 +127,14 @@ class Metadata(Model):
     surface: Surface | None = None
     status: Status | None = None
     maintenance: Maintenance | None = None
-    contacts: Annotated[Sequence[Contact], AfterValidator(_records_last)] = ()
-    sources: Annotated[Sequence[LineageSource], FROZEN] = ()
-    process_steps: Annotated[Sequence[ProcessStep], FROZEN] = ()
-    instruments: Annotated[Sequence[Instrument], FROZEN] = ()
-    links: Annotated[Sequence[Link], FROZEN] = ()
-    translations: Translations = NO_TRANSLATIONS
+    contacts: Accepts[_Contacts, Sequence[Contact | _Table]] = default(())
+    sources: _Tables[LineageSource] = default(())
+    process_steps: _Tables[ProcessStep] = default(())
+    instruments: _Tables[Instrument] = default(())
+    links: _Tables[Link] = default(())
+    translations: Accepts[Translations, Mapping[str, Translation | _Table]] = default(
+        NO_TRANSLATIONS
+    )
 
     identifier: Text | None = None
     record_id: Text | None = None
@@ -138,7 +145,7 @@ class Metadata(Model):
     horizontal_accuracy_m: Metres | None = None
     vertical_accuracy_m: Metres | None = None
     completeness_percent: Annotated[Finite, Field(ge=0, le=100)] | None = None
-    quality_reports: Annotated[Sequence[QualityReport], FROZEN] = ()
+    quality_reports: _Tables[QualityReport] = default(())
 
     classification: Accepts[_Level, _LevelLike | None] = default(None)
     classification_country: Text | None = None

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 from typing import Any, Protocol, cast, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from esm_model.errors import UsageError
 from esm_model.model.fields import RangeField
@@ -53,9 +53,15 @@ def read(
     return np.ma.MaskedArray(heights, mask=np.isnan(heights), fill_value=np.nan)
 
 
+def metres_type(stored: DTypeLike, to_metres: Linear) -> np.dtype[Any]:
+    """Return the type of the heights that `read` makes of samples of a type."""
+    is_exact = to_metres.is_identity and np.can_cast(stored, np.float32)
+    return np.dtype(np.float32 if is_exact else np.float64)
+
+
 def _metres(band: Band, field: RangeField, scaling: tuple[float, float]) -> NDArray[Any]:
     values, to_metres = band.values, Linear.of(field, scaling)
-    is_exact = to_metres.is_identity and np.can_cast(values.dtype, np.float32)
+    is_exact = metres_type(values.dtype, to_metres) == np.float32
     heights = values.astype(np.float32) if is_exact else to_metres(values)
     for void in field.voids:
         heights[equal_to(values, void.value)] = np.nan

@@ -1,0 +1,73 @@
+"""The attributes that say what an array's heights are, written and read in one place."""
+
+import hashlib
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from esm_model.errors import UsageError
+from esm_model.findings import Finding
+from esm_model.gdal.headers import stated_marking
+from esm_model.model.banners import read_level
+from esm_model.model.base import explain
+from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage
+from esm_model.model.fields import RangeField
+from esm_model.model.marking import Marking
+from esm_model.model.vertical import vertical_label
+
+Attributes = Mapping[Hashable, Any]
+
+MARKING = "marking"
+_COVERAGE = "esm_coverage"
+
+
+def of_field(coverage: AnyCoverage, field: RangeField) -> dict[str, str]:
+    """Return the attributes of the variable that holds a field in metres."""
+    # Only an ESM product's way of storing its heights is worth keeping.
+    is_esm = isinstance(coverage, GridCoverage)
+    kept = field if is_esm else RangeField(name=field.name, vertical_crs=field.vertical_crs)
+    alone = coverage.generalised().replace(fields=[kept], values=(), carried=(), data=None)
+    geometry = coverage.grid.cell_geometry.title() if coverage.grid else None
+    stated = {
+        "long_name": field.description,
+        "units": "m",
+        "positive": field.vertical_crs and ("down" if field.is_depth else "up"),
+        "vertical_crs": vertical_label(field.vertical_crs),
+        "AREA_OR_POINT": geometry,
+        MARKING: coverage.metadata.marking.banner,
+        _COVERAGE: coverage.grid and alone.model_dump_json(),
+    }
+    return {key: str(value) for key, value in stated.items() if value}
+
+
+def marking_coordinate(marking: Marking) -> dict[str, str]:
+    """Return a scalar coordinate that repeats a marking, if there is one.
+
+    Some operations drop attributes, and arithmetic drops whatever its operands disagree on.
+    A coordinate outlives the first, and one whose name follows from its value never disagrees.
+    """
+    digest = hashlib.sha256(marking.banner.encode()).hexdigest()[:8]
+    return {f"{MARKING}_{digest}": marking.banner} if marking.banner else {}
+
+
+def origin_of(attributes: Attributes) -> Coverage | None:
+    """Return the coverage that a variable was read from, with that variable's field alone."""
+    if _COVERAGE not in attributes:
+        return None
+    try:
+        return Coverage.model_validate_json(attributes[_COVERAGE])
+    except ValidationError as error:
+        raise UsageError(f"the attribute {_COVERAGE} is damaged: {explain(error)}") from error
+
+
+def marking_in(attributes: Attributes, known: Marking, findings: list[Finding]) -> Marking:
+    """Return the marking in ours or in any other attributes. `known` is the array's exact one."""
+    tags = {str(key): str(value) for key, value in attributes.items() if key != _COVERAGE}
+    banner = read_banner(tags.pop(MARKING, ""), known)
+    return Marking.of_same([banner, stated_marking(tags, findings)])
+
+
+def read_banner(banner: str, known: Marking) -> Marking:
+    """Read a banner. Its words do not always tell each part, so a known marking is preferred."""
+    return known if banner and banner == known.banner else read_level(banner)

@@ -1,0 +1,295 @@
+"""A DataArray or a Dataset as layers of two dimensions, and what each says of its values."""
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from esm_model.adapters import attributes, is_labelled
+from esm_model.errors import EsmError, UsageError
+from esm_model.findings import Finding
+from esm_model.model.coverage import Coverage
+from esm_model.model.fields import RangeField, Void
+from esm_model.model.marking import Marking
+from esm_model.model.metadata import Metadata
+from esm_model.model.samples import UNSCALED, AnySampleType, Scaling
+from esm_model.model.vertical import UserVerticalCrs, parse_vertical_crs, vertical_label
+from esm_model.reading import opening
+from esm_model.reading.dataset import Dataset as OpenedFile
+from esm_model.samples.scaling import Linear, equal_to, never_heights, unit_length
+
+if TYPE_CHECKING:
+    from xarray import DataArray, Dataset
+
+_AXES = {
+    "x": "x lon long longitude easting eastings projection_x_coordinate xc",
+    "y": "y lat latitude northing northings projection_y_coordinate yc",
+}
+_FILLS = ("_FillValue", "missing_value", "nodata", "nodatavals")
+
+
+def axis_of(array: "DataArray", name: Hashable) -> str | None:
+    """Return `x` or `y` if a dimension or a coordinate is that, by its CF attributes or name."""
+    stated = array.coords[name].attrs if name in array.coords else {}
+    for word in (stated.get("axis"), stated.get("standard_name"), name):
+        for axis, words in _AXES.items():
+            if str(word).lower() in words.split():
+                return axis
+    return None
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One field's values.
+
+    Attributes:
+        array: Its dimensions are (y, x) if their names tell, and otherwise as they came.
+        name: The variable's name, or its label along the third dimension.
+        band: Its place along that dimension, and that dimension's length.
+    """
+
+    array: "DataArray"
+    name: str | None
+    band: tuple[int, int] = (0, 1)
+
+    @cached_property
+    def origin(self) -> Coverage | None:
+        """The coverage that the xarray backend read this from."""
+        return attributes.origin_of(self.array.attrs)
+
+    @property
+    def stored(self) -> RangeField | None:
+        """How that coverage stored the heights, if it is an ESM product."""
+        return self.origin.fields[0] if self.origin and self.origin.fields[0].unit else None
+
+    @cached_property
+    def file(self) -> "OpenedFile | EsmError | None":
+        """The file that rioxarray read, whose GML, IPR box and record GDAL does not show."""
+        path = Path(self.array.encoding.get("source", ""))
+        if "rasterio_dtype" not in self.array.encoding or not path.is_file():
+            return None
+        try:
+            # GDAL has followed the file's links already.
+            with opening.open(path, allow_outside=True) as dataset:
+                return dataset
+        except EsmError as error:
+            return error
+
+    def attribute(self, key: str, default: Any = None) -> Any:
+        """Return an attribute. rioxarray gives a tuple where bands differ."""
+        value = self.array.attrs.get(key, default)
+        if not np.ndim(value):
+            return value
+        if len(value) == self.band[1]:
+            return value[self.band[0]]
+        if len(set(map(str, value))) == 1:
+            return value[0]
+        raise UsageError(f"the attribute {key} is {value}; expected one value for each band")
+
+    @cached_property
+    def reference_systems(self) -> tuple[Any, Any, str | None]:
+        """The horizontal CRS, the vertical CRS and its unit, in the CF grid mapping or `crs`."""
+        mapping, named = self.grid_mapping, self.array.attrs.get("crs")
+        has_definition = mapping.keys() & {"crs_wkt", "spatial_ref", "grid_mapping_name"}
+        if not has_definition and named is None:
+            return None, None, None
+        import pyproj
+
+        from esm_model.gdal.describe import split_wkt
+
+        try:
+            crs = pyproj.CRS.from_cf(mapping) if has_definition else pyproj.CRS(named)
+        except pyproj.exceptions.CRSError as error:
+            raise UsageError(f"the array's CRS cannot be read: {error}") from error
+        return split_wkt(crs.to_wkt())
+
+    @property
+    def grid_mapping(self) -> dict[Any, Any]:
+        """The attributes of the coordinate that holds the CRS."""
+        names = (_mapping_name(self.array), "spatial_ref", "crs")
+        return next((self.array.coords[n].attrs for n in names if n in self.array.coords), {})
+
+    @property
+    def is_depth(self) -> bool | None:
+        """Whether the CF attributes say that values grow downwards. None if they say nothing."""
+        if positive := self.attribute("positive"):
+            if (word := str(positive).strip().lower()) not in ("up", "down"):
+                raise UsageError(f"the attribute positive is {positive!r}; expected up or down")
+            return word == "down"
+        return "depth" in str(self.attribute("standard_name")).split("_") or None
+
+    @property
+    def scaling(self) -> Scaling:
+        """The scale and the offset that xarray has not applied yet."""
+        is_applied = "scale_factor" in self.array.encoding
+        scale = self.attribute("scale_factor", 1 if is_applied else self.attribute("scales", 1))
+        offset = self.attribute("add_offset", 0 if is_applied else self.attribute("offsets", 0))
+        # By way of text, so that a float32's 0.01 is a hundredth.
+        scaling = _number(str(scale), "scale"), _number(str(offset), "offset")
+        if not scaling[0] or not all(map(math.isfinite, scaling)):
+            raise UsageError(f"the array's scale {scale} and offset {offset} give no heights")
+        return scaling
+
+    @cached_property
+    def field(self) -> RangeField:
+        """The values as the array holds them."""
+        kind = "float32" if self._type.name == "float16" else self._type.name
+        if kind not in get_args(AnySampleType):
+            raise UsageError(f"the heights are of type {kind}; expected integers or floats")
+        void, *others = dict.fromkeys(self._fills()) or [None]
+        unit = self.attribute("units") or self.attribute("unit") or self.reference_systems[2]
+        return RangeField(
+            name="Elevation",
+            vertical_crs=self._vertical_crs(),
+            unit=str(unit) if unit else None,
+            sample_type=kind,
+            void=void,
+            other_voids=[Void(value=value) for value in others],
+        )
+
+    @property
+    def _type(self) -> np.dtype[Any]:
+        # Classic netCDF has no unsigned types, and says so in this way.
+        is_unsigned = self.array.dtype.kind == "i" and self.attribute("_Unsigned") == "true"
+        return np.dtype(self.array.dtype.str.replace("i", "u")) if is_unsigned else self.array.dtype
+
+    def _fills(self) -> Iterator[float]:
+        for key in _FILLS:
+            stated = self.attribute(key) if key == "nodatavals" else self.array.attrs.get(key)
+            for fill in (each for each in np.ravel(np.array(stated, object)) if each is not None):
+                value = _number(fill, key)
+                if value < 0 and self._type != self.array.dtype:
+                    value += 1 << 8 * self._type.itemsize
+                if not math.isnan(value):
+                    yield value
+
+    def _vertical_crs(self) -> int | UserVerticalCrs | None:
+        label = self.attribute("vertical_crs")
+        known = self.origin.fields[0].vertical_crs if self.origin else None
+        if not label or label == vertical_label(known):
+            return known or self.reference_systems[1] or self._datum_of_file()
+        code = parse_vertical_crs(str(label))
+        return code or UserVerticalCrs(name=str(label), is_depth=bool(self.is_depth))
+
+    def _datum_of_file(self) -> int | UserVerticalCrs | None:
+        coverages = self.file.coverages if isinstance(self.file, OpenedFile) else ()
+        datums = {field.vertical_crs for coverage in coverages for field in coverage.fields}
+        return datums.pop() if len(datums) == 1 else None
+
+    def values(self, arranged: "DataArray", unit: str | None) -> NDArray[Any]:
+        """Return this layer, as it was arranged, with its fill values masked.
+
+        Args:
+            arranged: The array in the order that is wanted.
+            unit: The unit to convert to. An array that states no unit or scale is in it already.
+        """
+        values = np.asarray(arranged).view(self._type)
+        voids = [equal_to(values, void.value) for void in self.field.voids]
+        if self.field.unit or self.scaling != UNSCALED:
+            wanted = unit_length(self.field.replace(unit=unit))
+            if not (convert := Linear.of(self.field, self.scaling, wanted)).is_identity:
+                voids += [never_heights(values)] if values.dtype.kind == "f" else []
+                values = convert(values)
+        return np.ma.masked_array(values, np.any(voids, axis=0)) if voids else values
+
+
+def _number(value: Any, what: str) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise UsageError(f"the array's {what} is {value!r}; expected a number") from None
+
+
+def _mapping_name(array: "DataArray") -> Hashable:
+    return array.encoding.get("grid_mapping") or array.attrs.get("grid_mapping")
+
+
+def layers_of(data: "DataArray | Dataset") -> list[Layer]:
+    """Return a layer for each band of an array, or of each gridded variable of a dataset."""
+    if not is_labelled(data):
+        raise UsageError(f"expected a DataArray or a Dataset, not {type(data).__name__}")
+    import xarray
+
+    if isinstance(data, xarray.DataArray):
+        return _bands(data)
+    mappings = {_mapping_name(array) for array in data.data_vars.values()} | {"spatial_ref", "crs"}
+    data = data.set_coords(mappings & data.data_vars.keys())
+    if "crs" in data.attrs:
+        shared = {"crs": data.attrs["crs"]}
+        data = data.assign({k: v.assign_attrs(shared | v.attrs) for k, v in data.data_vars.items()})
+    arrays = [array for array in data.data_vars.values() if array.ndim > 1]
+    placed = [a for a in arrays if {"x", "y"} <= {axis_of(a, dim) for dim in a.dims}]
+    if not arrays:
+        raise UsageError("the dataset has no variable of two dimensions")
+    return [layer for array in placed or arrays for layer in _bands(array)]
+
+
+def _bands(array: "DataArray") -> list[Layer]:
+    by_axis = {axis_of(array, dim): dim for dim in array.dims}
+    if "x" in by_axis and "y" in by_axis:
+        array = array.transpose(..., by_axis["y"], by_axis["x"])
+    elif "x" in by_axis or "y" in by_axis:
+        raise UsageError(f"the array's dimensions are {array.dims}; expected both y and x")
+    array = array.isel({dim: 0 for dim in array.dims[:-2] if array.sizes[dim] == 1})
+    if array.ndim == 2:
+        return [Layer(array, None if array.name is None else str(array.name))]
+    if array.ndim != 3:
+        raise UsageError(
+            f"the array's dimensions are {array.dims}; expected y, x and at most a band"
+        )
+    labels = array[array.dims[0]].values.tolist()
+    return [
+        Layer(array[index], label if isinstance(label, str) else None, (index, len(labels)))
+        for index, label in enumerate(labels)
+    ]
+
+
+def metadata_of(
+    data: "DataArray | Dataset", layers: list[Layer], findings: list[Finding]
+) -> Metadata:
+    """Return the facts that the layers were read with, and every marking that they carry."""
+    origins = [layer.origin.metadata for layer in layers if layer.origin]
+    metadata = origins[0] if origins else Metadata()
+    known = metadata.marking
+    stated = [
+        attributes.marking_in(each, known, findings)
+        for each in (data.attrs, *(layer.array.attrs for layer in layers))
+    ]
+    # Each of these is the marking of some data that went into the array.
+    parts = [
+        *(origin.marking for origin in origins),
+        *(
+            attributes.read_banner(banner, known)
+            for name, coordinate in data.coords.items()
+            if str(name).partition("_")[0] == attributes.MARKING
+            for banner in coordinate.values.ravel().tolist()
+            if isinstance(banner, str)
+        ),
+    ]
+    for layer in layers:
+        stated += _source_marking(layer, findings)
+    whole = Marking.of_whole(dict.fromkeys(parts))
+    return metadata.with_marking(Marking.of_same([whole, *stated]))
+
+
+def _source_marking(layer: Layer, findings: list[Finding]) -> Iterator[Marking]:
+    """Yield the marking of the file that rioxarray read, and refuse a unit that it missed."""
+    if isinstance(file := layer.file, EsmError):
+        message = f"the array's source was not searched for a security marking: {file}"
+        fix = "If it has one, state `classification` in the metadata"
+        findings.append(Finding("esm-core/17:possible", "warning", message, fix=fix))
+    elif file:
+        yield file.metadata.marking
+        units = {field.unit for coverage in file.coverages for field in coverage.fields}
+        is_scaled = layer.scaling != UNSCALED or layer.array.encoding.get("scale_factor", 1) != 1
+        if (other := units - {None, "m"}) and not (
+            is_scaled or layer.field.unit not in (None, "m")
+        ):
+            cause = f"its heights are in {other.pop()}, and rioxarray's array does not say so"
+            fix = "open it with engine='esm', or set the attribute units"
+            raise UsageError(f"{cause}; {fix}", file=str(file.path))

@@ -1,0 +1,94 @@
+"""What an open rasterio dataset holds, by what GDAL says of it and by what its file says."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import rasterio.shutil
+from rasterio.io import BufferedDatasetWriter, DatasetReader, DatasetWriter
+from rasterio.vrt import WarpedVRT
+
+from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.source import Source
+from esm_model.errors import UsageError
+from esm_model.formats.gdal_layers import add_gdal_metadata
+from esm_model.gdal.calls import calling
+from esm_model.gdal.describe import Description
+from esm_model.gdal.samples import GdalSamples
+from esm_model.model.fields import RangeField
+from esm_model.model.layer import GridFacts, Kind, Layer
+from esm_model.reading.opening import read_source
+
+_DATASETS = (DatasetReader, DatasetWriter, BufferedDatasetWriter, WarpedVRT)
+
+
+@contextmanager
+def source_of_raster(dataset: DatasetReader) -> Iterator[Source]:
+    """Yield the layers that describe a dataset, which stays open.
+
+    Raises:
+        UsageError: Its file cannot be searched for a marking, as a remote one cannot.
+    """
+    if not isinstance(dataset, _DATASETS) or dataset.closed:
+        kind = "a closed one" if getattr(dataset, "closed", False) else type(dataset).__name__
+        raise UsageError(f"expected an open rasterio dataset, not {kind}")
+    is_view = isinstance(dataset, WarpedVRT)
+    if not is_view and (dataset.mode.startswith("w") or dataset.driver == "MEM"):
+        yield _as_it_stands(dataset)
+        return
+    with source_of_raster(dataset.src_dataset) if is_view else _from_file(dataset) as source:
+        sizes = {(each.domain.width, each.domain.height) for each in source.layers if each.domain}
+        if is_view or dataset.mode == "r+" or (dataset.width, dataset.height) not in sizes:
+            _overlay(source, dataset, is_view=is_view)
+        yield source
+
+
+class _Borrowed(GdalSamples):
+    def close(self) -> None:
+        """Leave the dataset for its owner to close."""
+
+
+def _as_it_stands(dataset: DatasetReader) -> Source:
+    path = Path(dataset.name)
+    with calling(path):
+        source = Description.of(path, dataset).source(path, dataset.driver.lower(), dataset)
+        source.resources.pop_all()
+        source.samples = lambda _, __, scalings: _Borrowed(path, dataset, scalings)
+        add_gdal_metadata(source, dataset)
+    return source
+
+
+def _overlay(source: Source, dataset: DatasetReader, *, is_view: bool) -> None:
+    """Put first what makes a dataset differ from its file: a warp, an overview or an edit."""
+    own, *markings = _as_it_stands(dataset).layers
+    source.layers[:] = [
+        replace(layer, domain=None, grid_facts=GridFacts()) for layer in source.layers
+    ]
+    if dataset.mode == "r+" and not is_view:
+        source.layers[:0] = [own, *markings]
+    else:
+        source.layers.insert(0, Layer(Kind.TAGS, coverage=0, domain=own.domain))
+        if own.fields[0].void is not None:
+            void = RangeField(name="Elevation", void=own.fields[0].void)
+            source.layers.insert(0, Layer(Kind.USER, every_field=void))
+
+
+@contextmanager
+def _from_file(dataset: DatasetReader) -> Iterator[Source]:
+    # GDAL has followed the file's links already, since the caller opened it.
+    options, path = ReadOptions(allow_outside=True), Path(dataset.name)
+    with ExitStack() as stack:
+        if dataset.name.startswith("/vsimem/"):
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.name)
+            rasterio.shutil.copyfiles(dataset.name, path)
+        elif not path.is_file():
+            raise UsageError(
+                "this is not a local file, so it cannot be searched for a security marking; "
+                "copy it to one, with its sidecars",
+                file=dataset.name,
+            )
+        source = read_source(path, options)
+        stack.callback(source.close)
+        yield source

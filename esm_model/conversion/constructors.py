@@ -1,0 +1,135 @@
+"""`GridCoverage.from_rasterio` and `from_xarray`: what `convert` would make of such a source."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from esm_model.contracts.options import WriteOptions
+from esm_model.conversion.products import (
+    refuse_damage,
+    require_mendable,
+    restated,
+    with_stated_void,
+)
+from esm_model.errors import UsageError
+from esm_model.findings import Finding
+from esm_model.model.coverage import Coverage, GridCoverage
+from esm_model.model.crs import CrsLike
+from esm_model.model.fields import RangeField
+from esm_model.model.grid import CellGeometry
+from esm_model.model.metadata import Metadata
+from esm_model.model.samples import UNSCALED, Scaling, format_number, is_float
+from esm_model.model.units import METRES
+from esm_model.reading.dataset import dataset_of, samples_of
+from esm_model.samples.encoding import plan_field
+from esm_model.samples.scaling import Linear
+
+if TYPE_CHECKING:
+    import xarray
+    from rasterio.io import DatasetReader
+
+_UNITS = {METRES[unit]: unit for unit in ("m", "cm", "mm")}
+
+
+def from_rasterio(raster: "DatasetReader", findings: list[Finding], **given: Any) -> GridCoverage:
+    """Describe a raster so that its stored values can be written as they are."""
+    from esm_model.adapters.rasters import source_of_raster
+
+    with source_of_raster(raster) as source, dataset_of(source) as dataset:
+        findings += dataset.findings
+        refuse_damage(dataset)
+        samples, coverage = samples_of(dataset, 0), with_stated_void(dataset, 0, None)
+        if samples is None:
+            raise UsageError("the file holds no heights", file=raster.name)
+        scalings = [samples.scaling(index) for index in range(len(coverage.fields))]
+    fields = []
+    for field, scaling in zip(coverage.fields, scalings, strict=True):
+        if not (unit := _unit_of(field, scaling)):
+            scale, offset = map(format_number, scaling)
+            cause = (
+                f"{field.name} is stored in {field.unit or 'm'} with the scale {scale} and the "
+                f"offset {offset}, which no ESM field can state"
+            )
+            raise UsageError(f"{cause}; use convert, or xarray's engine 'esm'", file=raster.name)
+        if unit != "m":
+            message = f"rasterio reads {field.name} in {unit}, and `write` takes metres"
+            fix = "Give it those values with raw=True"
+            findings.append(Finding("raster/scaled", "warning", message, fix=fix))
+        field = field if scaling == UNSCALED else field.replace(unit=unit)
+        # A mask needs a void value to stand for it, as NaN does.
+        fields.append(
+            field.replace(void=math.nan) if samples.is_masked and not field.voids else field
+        )
+    is_esm = dataset.format.startswith("gmljp2") or dataset.metadata.identifier is not None
+    stated = coverage.generalised().replace(fields=fields, metadata=dataset.metadata)
+    return _stored(stated, given, findings, is_esm=is_esm, keeps_unit=True)
+
+
+def from_xarray(
+    data: "xarray.DataArray | xarray.Dataset",
+    crs: CrsLike | None,
+    cell_geometry: CellGeometry | None,
+    findings: list[Finding],
+    **given: Any,
+) -> GridCoverage:
+    """Describe an array. `write` applies its scale and unit, so any encoding will do."""
+    from esm_model.adapters import arrays
+    from esm_model.adapters.layers import layers_of
+
+    layers = layers_of(data)
+    stated = arrays.coverage_of(data, layers, crs, cell_geometry, findings)
+    is_esm = all(layer.stored for layer in layers)
+    fields = [
+        field if layer.stored else _unscaled(field, layer.scaling)
+        for field, layer in zip(stated.fields, layers, strict=True)
+    ]
+    coverage = _stored(stated.replace(fields=fields), given, findings, is_esm=is_esm)
+    for layer, field in zip(layers, coverage.fields, strict=True):
+        arrays.require_direction(layer, field)
+    return coverage
+
+
+def _unit_of(field: RangeField, scaling: Scaling) -> str | None:
+    """Return the unit of ESM's that stored values are in, if they are in one."""
+    step = Linear.of(field, scaling)
+    return None if step.offset else _UNITS.get(step.factor)
+
+
+def _unscaled(field: RangeField, scaling: Scaling) -> RangeField:
+    """Describe scaled values by their unit if they have one, and else as the floats they give."""
+    if scaling == UNSCALED:
+        return field
+    if (unit := _unit_of(field, scaling)) and not is_float(field.sample_type):
+        return field.replace(unit=unit)
+    return field.replace(unit="m", sample_type="float64")
+
+
+def _stored(
+    stated: Coverage,
+    given: dict[str, Any],
+    findings: list[Finding],
+    *,
+    is_esm: bool,
+    keeps_unit: bool = False,
+) -> GridCoverage:
+    """Apply the user's arguments, and choose how to store each field."""
+    datum = RangeField(name="Elevation", vertical_crs=given["vertical_crs"]).vertical_crs
+    options = WriteOptions.among(given | {"vertical_crs": datum})
+    coverage = restated(stated, options, findings)
+    # Unlike a conversion, this may hand on a marking that is not understood: `write` stops at it.
+    require_mendable(coverage.replace(metadata=Metadata()), v1=False)
+    fields = [
+        plan_field(
+            field,
+            None,
+            index,
+            unit=(field.unit or "m") if keeps_unit else options.unit,
+            sample_type=options.sample_type,
+            void=options.void,
+            allow_float=True,
+            allow_unsigned=True,
+            findings=findings,
+            from_esm=is_esm,
+        ).replace(minimum=None, maximum=None)
+        for index, field in enumerate(coverage.fields)
+    ]
+    return coverage.replace(id=given["id"] or coverage.id, fields=fields).to_esm()

@@ -171,7 +171,9 @@ class _Holder:
 def _alike(subject: Subject) -> list[list[_Holder]]:
     """Group the places that mark the same data. The IPR box has no room for caveats."""
     groups: dict[int | None, list[_Holder]] = {}
-    for record in subject.records:
+    # A series is marked for all its tiles, so it has a rule of its own.
+    records = () if "delivery" in subject.extras else subject.records
+    for record in (each for each in records if each.facts.scope != "series"):
         index = record.coverage if len(subject.coverages) > 1 else 0
         holder = _Holder(record.place(), record.facts.metadata)
         groups.setdefault(index, []).append(holder)

@@ -10,7 +10,9 @@ import sys
 import tomllib
 import typing
 
+import pyproj
 import pytest
+import rasterio
 from lxml import html
 
 import esm_model as esm
@@ -84,6 +86,11 @@ note = Annotation(
 Annotation(geometry=Point(coordinates=[7, 47]), labels=["a", Label(text="b", anchor=[7, 47])])
 Annotation(geometry=LineString(coordinates=[[7, 47], (8, 46)]), labels=Label(text="a"))
 Polygon(coordinates=[[[0, 0], [1, 0], [1, 1]]])
+
+
+def convert(source: Path) -> None:
+    esm.convert(source, "a.gml", crs=wgs84, vertical_crs=pyproj.CRS(3855))
+
 
 assert_type(grid.crs, int | str | None)
 assert_type(field.vertical_crs, int | esm.UserVerticalCrs)
@@ -166,6 +173,18 @@ def test_every_type_that_is_handed_out_is_exported():
 
 def test_what_type_checks_also_runs():
     exec(compile(SOUND, "use.py", "exec"), {})
+
+
+def test_functions_take_the_crs_objects_too(tmp_path):
+    (table := tmp_path / "a.xyz").write_text("x,y,z\n400123,5100456,812.5\n400200,5100300,790\n")
+    with esm.open(table, crs=rasterio.CRS.from_string("EPSG:32632+5773")) as dataset:
+        (read,) = dataset.coverages
+    assert (read.domain.crs, read.fields[0].vertical_crs) == (32632, 5773)
+    crs, datum = pyproj.CRS(32632), pyproj.CRS(3855)
+    esm.convert(table, tmp_path / "a.gml", crs=crs, vertical_crs=datum, findings=[])
+    assert esm.from_gml((tmp_path / "a.gml").read_bytes()).fields[0].vertical_crs == 3855
+    with pytest.raises(esm.UsageError, match="no EPSG code"):
+        esm.open(table, crs=pyproj.CRS("+proj=tmerc +lon_0=8.1"))
 
 
 def test_a_box_crosses_the_antimeridian_however_its_crs_is_spelt():

@@ -53,6 +53,7 @@ class ReadOptions(_Options):
     beside: bool = True
 
     def __post_init__(self) -> None:
+        self._set("crs", _spelt(self.crs))
         require_choice("axis order", self.axis_order, get_args(AxisOrder))
         require_choice("origin", self.origin, get_args(Origin))
         require_choice("decimal mark", self.decimal, get_args(Decimal))
@@ -92,6 +93,7 @@ class WriteOptions(_Options):
         self._set("to", self.to and self.to.lower())
         self._set("unit", self.unit and unit_code(self.unit))
         self._set("sample_type", self.sample_type and self.sample_type.lower())
+        self._set("vertical_crs", _spelt(self.vertical_crs))
         if isinstance(self.vertical_crs, str):
             self._set("vertical_crs", vertical_crs_named(self.vertical_crs))
         require_choice("format", self.to, FORMATS)
@@ -108,6 +110,19 @@ class WriteOptions(_Options):
     def changes_values(self) -> bool:
         """Whether they ask for the values to be stored in another way."""
         return (self.unit, self.sample_type, self.precision, self.void) != (None,) * 4
+
+
+def _spelt(crs: Any) -> Any:
+    """Spell a CRS of pyproj or rasterio as the commands take it, such as `32632+5773`."""
+    if not hasattr(crs, "to_epsg"):
+        return crs
+    import pyproj
+
+    whole = pyproj.CRS(crs)
+    codes = [part.to_epsg() for part in whole.sub_crs_list or [whole]]
+    if None in codes:
+        raise UsageError(f"the CRS {whole.name!r} has no EPSG code")
+    return "+".join(map(str, codes))
 
 
 def vertical_crs_named(text: str) -> int | UserVerticalCrs:

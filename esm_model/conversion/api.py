@@ -23,8 +23,9 @@ from esm_model.model.coverage import (
     with_metadata,
     without_values,
 )
+from esm_model.model.crs import CrsLike
 from esm_model.model.metadata import Metadata
-from esm_model.model.vertical import UserVerticalCrs
+from esm_model.model.vertical import VerticalCrsLike
 from esm_model.reading.dataset import only, source_of
 from esm_model.reading.opening import open_dataset
 from esm_model.samples.access import Progress
@@ -142,7 +143,7 @@ def convert(
     target: str | os.PathLike[str],
     *,
     to: FormatName | None = None,
-    vertical_crs: int | str | UserVerticalCrs | None = None,
+    vertical_crs: VerticalCrsLike | None = None,
     unit: str | None = None,
     sample_type: str | None = None,
     precision: int | None = None,
@@ -155,7 +156,7 @@ def convert(
     axis_order: AxisOrder | None = None,
     origin: Origin | None = None,
     allow_outside: bool = False,
-    crs: int | str | None = None,
+    crs: CrsLike | None = None,
     columns: str | None = None,
     decimal: Decimal | None = None,
     inline: bool = False,

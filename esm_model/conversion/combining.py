@@ -16,7 +16,7 @@ from esm_model.findings import Finding, reporting
 from esm_model.gml.passthrough.carried import element_from
 from esm_model.gml.passthrough.links import free_name, gml_ids, relinked
 from esm_model.model.metadata import Metadata
-from esm_model.model.vertical import UserVerticalCrs
+from esm_model.model.vertical import VerticalCrsLike
 from esm_model.reading.dataset import Dataset
 from esm_model.reading.opening import open_dataset
 from esm_model.samples.access import Progress
@@ -27,7 +27,7 @@ def combine(
     target: StrPath,
     *,
     to: Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1"] | None = None,
-    vertical_crs: int | str | UserVerticalCrs | None = None,
+    vertical_crs: VerticalCrsLike | None = None,
     unit: str | None = None,
     sample_type: str | None = None,
     precision: int | None = None,

@@ -112,8 +112,7 @@ def _stored(
     keeps_unit: bool = False,
 ) -> GridCoverage:
     """Apply the user's arguments, and choose how to store each field."""
-    datum = RangeField(name="Elevation", vertical_crs=given["vertical_crs"]).vertical_crs
-    options = WriteOptions.among(given | {"vertical_crs": datum})
+    options = WriteOptions.among(given)
     coverage = restated(stated, options, findings)
     # Unlike a conversion, this may hand on a marking that is not understood: `write` stops at it.
     require_mendable(coverage.replace(metadata=Metadata()), v1=False)

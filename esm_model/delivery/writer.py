@@ -19,7 +19,7 @@ from esm_model.findings import Finding, reporting
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.collection import Collection, Scheme
 from esm_model.model.metadata import Metadata
-from esm_model.model.vertical import UserVerticalCrs
+from esm_model.model.vertical import VerticalCrsLike
 from esm_model.samples.access import Progress
 
 _SUFFIXES = {"gmljp2-2.1": ".jp2", "gmljp2-2.0": ".jp2", "gmljp2-1": ".jp2", "geotiff": ".tif"}
@@ -35,7 +35,7 @@ def write_collection(
     scheme: Scheme | None = None,
     polygons: StrPath | None = None,
     to: Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"] | None = None,
-    vertical_crs: int | str | UserVerticalCrs | None = None,
+    vertical_crs: VerticalCrsLike | None = None,
     unit: str | None = None,
     sample_type: str | None = None,
     precision: int | None = None,

@@ -15,6 +15,7 @@ from esm_model.formats.multipart import is_multipart
 from esm_model.formats.points import is_table
 from esm_model.gdal.aux_xml import aux_beside
 from esm_model.gml.common.stated import AxisOrder, Origin
+from esm_model.model.crs import CrsLike
 from esm_model.reading.dataset import Dataset, dataset_of
 from esm_model.reading.sidecars import add_beside
 
@@ -38,7 +39,7 @@ def open(
     axis_order: AxisOrder | None = None,
     origin: Origin | None = None,
     allow_outside: bool = False,
-    crs: int | str | None = None,
+    crs: CrsLike | None = None,
     columns: str | None = None,
     decimal: Decimal | None = None,
 ) -> Dataset:

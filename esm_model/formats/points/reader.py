@@ -128,8 +128,7 @@ def read_table(data: bytes, name: str, options: ReadOptions, findings: list[Find
 def _crs(given: int | str | None) -> tuple[int | None, int | None]:
     if given is None:
         return None, None
-    to_epsg = getattr(given, "to_epsg", None)  # the CRS classes of pyproj and rasterio
-    name = parse_crs_name(str(to_epsg() if to_epsg else given))
+    name = parse_crs_name(str(given))
     horizontal, vertical = split_crs(name.code) if name else (None, None)
     if not name or not horizontal_facts(horizontal):
         raise UsageError(

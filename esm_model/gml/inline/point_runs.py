@@ -143,9 +143,11 @@ def _runs(
     block: bytes, staying: frozenset[int]
 ) -> Iterator[tuple[tuple[int, int], "NDArray[Any]", "NDArray[Any]"]]:
     """Yield for each run the span to lift, the hashes of all its ids, and the lifted rows."""
-    for run in _RUN.finditer(block):
-        import numpy as np
+    if b":Point" not in block:  # which is far quicker to tell
+        return
+    import numpy as np
 
+    for run in _RUN.finditer(block):
         names, texts = zip(*_ID_AND_NUMBERS.findall(run[0]), strict=True)
         if staying.isdisjoint(ids := list(map(hash, names))):
             numbers = np.fromiter(map(float, b" ".join(texts[1:]).split()), np.float64)

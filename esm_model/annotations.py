@@ -13,7 +13,7 @@ from typing import TypeVar, cast
 
 from esm_model.editing.attachments import Attachments, attachments_of
 from esm_model.errors import ReadError, UsageError
-from esm_model.files.inputs import spare
+from esm_model.files.inputs import spare, sparing
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
 from esm_model.geometry.annotation_placement import in_crs_of, with_boundaries
@@ -34,7 +34,7 @@ from esm_model.model.annotations import (
     Video,
 )
 from esm_model.model.coverage import AnyCoverage, BaseCoverage
-from esm_model.reading.dataset import Dataset
+from esm_model.reading.dataset import Dataset, inputs_of
 
 __all__ = [
     "Annotation",
@@ -216,7 +216,8 @@ def extract(
                 text = write_geojson(found, coverage.domain.crs, dataset.metadata.marking)
                 extraction.add(coverage.id, ".geojson", text)
         marking = dataset.metadata.marking
-        return extraction.write(folder, marking, overwrite=overwrite, findings=collected)
+        with sparing(inputs_of(dataset)):
+            return extraction.write(folder, marking, overwrite=overwrite, findings=collected)
 
 
 def _svg(attachments: Attachments, link: Link) -> str | None:

@@ -11,6 +11,7 @@ from lxml import etree
 
 from esm_model.editing.attachments import Attachments, attachments_of
 from esm_model.errors import ReadError, UsageError
+from esm_model.files.inputs import sparing
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
 from esm_model.gml.names import local
@@ -18,7 +19,7 @@ from esm_model.gml.passthrough.content import content_fragment, content_of, root
 from esm_model.gml.passthrough.links import XML
 from esm_model.model.content import Content
 from esm_model.model.coverage import AnyCoverage, BaseCoverage, C
-from esm_model.reading.dataset import Dataset
+from esm_model.reading.dataset import Dataset, inputs_of
 from esm_model.xml import parse
 
 __all__ = ["Content", "add", "attach", "extract", "read"]
@@ -144,4 +145,5 @@ def extract(
             suffix = {"schema": ".xsd", "svg": ".svg"}.get(kind, other)
             extraction.add(one.link.name, suffix, attachments.data(one))
         marking = dataset.metadata.marking
-        return extraction.write(folder, marking, overwrite=overwrite, findings=collected)
+        with sparing(inputs_of(dataset)):
+            return extraction.write(folder, marking, overwrite=overwrite, findings=collected)

@@ -5,15 +5,17 @@ and works in `.esm-KEY-RANDOM.part`. It removes both at the end. The system rele
 run that is killed, which is how the next one tells what may be cleared away.
 """
 
+import atexit
 import errno
 import hashlib
 import os
 import re
 import secrets
 import shutil
+import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Literal
 
@@ -49,6 +51,20 @@ def staging_folder(parent: Path, name: str = "") -> Iterator[Path]:
             yield folder
         finally:
             _clear(folder, _key(name))
+
+
+@contextmanager
+def temporary_folder() -> Iterator[Path]:
+    """Give a staging folder among the system's temporary files, for as long as a file is open."""
+    stack = ExitStack()
+    folder = stack.enter_context(staging_folder(Path(tempfile.gettempdir()).resolve()))
+    # A dataset may never be closed, and Python need not finish a generator when it exits.
+    atexit.register(stack.close)
+    try:
+        yield folder
+    finally:
+        atexit.unregister(stack.close)
+        stack.close()
 
 
 @contextmanager

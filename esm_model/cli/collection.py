@@ -50,6 +50,7 @@ def collection(
     axis_order: options.AxisOrder = None,
     origin: options.Origin = None,
     allow_outside: options.AllowOutside = False,
+    member: options.Member = None,
     overwrite: options.Overwrite = False,
     jobs: batch_options.Jobs = None,
     scheduler: batch_options.Scheduler = None,

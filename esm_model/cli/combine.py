@@ -27,6 +27,7 @@ def combine(
         Literal["chroma-key", "opacity"] | None, Option(help="How voids are marked.")
     ] = None,
     allow_outside: options.AllowOutside = False,
+    member: options.Member = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write several DEMs as one GMLJP2 file, each with its own codestream and coverage."""

@@ -61,6 +61,7 @@ def convert(
     axis_order: options.AxisOrder = None,
     origin: options.Origin = None,
     allow_outside: options.AllowOutside = False,
+    member: options.Member = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write an ESM product, or its description."""
@@ -99,12 +100,15 @@ def dmf(
     axis_order: options.AxisOrder = None,
     origin: options.Origin = None,
     allow_outside: options.AllowOutside = False,
+    member: options.Member = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a file's DMF metadata record."""
     arguments = dict(locals())
     from esm_model.conversion.descriptions import record_of
+    from esm_model.files.inputs import sparing
     from esm_model.files.output import write_bytes
+    from esm_model.reading.dataset import inputs_of
     from esm_model.reading.opening import open_dataset
 
     with reported(source) as findings, progress_bars() as progress:
@@ -113,7 +117,8 @@ def dmf(
             findings += dataset.findings
             record = record_of(dataset, write, findings, progress)
     if output:
-        write_bytes(output, record, overwrite=overwrite)
+        with sparing(inputs_of(dataset)):
+            write_bytes(output, record, overwrite=overwrite)
     else:
         sys.stdout.buffer.write(record)
         sys.stdout.buffer.flush()

@@ -19,6 +19,7 @@ def info(
     axis_order: options.AxisOrder = None,
     origin: options.Origin = None,
     allow_outside: options.AllowOutside = False,
+    member: options.Member = None,
     crs: options.Crs = None,
     columns: options.Columns = None,
     decimal: options.Decimal = None,
@@ -43,13 +44,20 @@ def preview(
         int, typer.Option(metavar="N", help="Which of several coverages, counted from 0.")
     ] = 0,
     annotations: Annotated[bool, typer.Option(help="Draw the annotations.")] = True,
+    member: options.Member = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Draw a hillshade with a colour scale, the voids, the annotations and the marking."""
+    from esm_model.files.inputs import sparing
     from esm_model.files.output import write_bytes
     from esm_model.preview import render_png
+    from esm_model.reading.dataset import inputs_of
 
-    with reported(path) as findings, esm.open(path) as dataset:
+    with (
+        reported(path) as findings,
+        esm.open(path, member=member) as dataset,
+        sparing(inputs_of(dataset)),
+    ):
         findings += dataset.findings
         png = render_png(dataset, coverage=coverage, annotations=annotations, findings=findings)
         write_bytes(output, png, overwrite=overwrite)

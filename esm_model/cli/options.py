@@ -101,6 +101,10 @@ AllowOutside = Annotated[
         "link to other files, such as HDF5 and netCDF-4.",
     ),
 ]
+Member = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Which of an archive's rasters: its name, or a pattern."),
+]
 Crs = Annotated[
     str | None,
     Option(

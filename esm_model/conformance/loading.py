@@ -9,6 +9,7 @@ from esm_model.contracts.documents import Record
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import LimitError, ReadError
+from esm_model.files.signatures import is_archive
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.embedded import below
 from esm_model.formats.gmljp2.reader import Jp2File
@@ -33,6 +34,8 @@ def load(subject: Subject) -> None:
             subject.container = subject.format = container.name
             container.load(subject)
             return
+    if is_archive(subject.path):
+        raise ReadError("this is an archive; unpack it, and validate its files")
     kind = container_of(subject.path)
     is_other = kind in ("json", "other")
     options = ReadOptions(tolerant=not is_other, beside=subject.options.profile == "esm")

@@ -46,6 +46,7 @@ class ReadOptions(_Options):
     axis_order: AxisOrder | None = None
     origin: Origin | None = None
     allow_outside: bool = False
+    member: str | None = None
     crs: int | str | None = None
     columns: str | None = None
     decimal: Decimal | None = None

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from esm_model.contracts.options import ReadOptions
+from esm_model.files.side_files import names_another_file
 from esm_model.findings import Finding
 from esm_model.model.coverage import Coverage, Domain
 from esm_model.model.layer import Layer
@@ -15,6 +16,7 @@ from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
     from esm_model.contracts.documents import Instance, Record
+    from esm_model.files.archives import Unpacked
 
 T = TypeVar("T")
 
@@ -39,6 +41,7 @@ class Source:
         inputs: The other files that were read: side files, and the parts of a mosaic.
         general: The coverages that are to stay of the general type even if they conform.
         image_format: For a multipart message, the format of its image.
+        archive: What the file was unpacked from. `path` is then a temporary one.
         resources: What to release at the end.
     """
 
@@ -54,7 +57,18 @@ class Source:
     inputs: list[Path] = field(default_factory=list)
     general: set[int] = field(default_factory=set)
     image_format: str | None = None
+    archive: "Unpacked | None" = None
     resources: ExitStack = field(default_factory=ExitStack)
+
+    @property
+    def given(self) -> Path:
+        """The file that the user named, which may be an archive."""
+        return self.archive.inputs[0] if self.archive else self.path
+
+    def is_namesake(self, name: str | None) -> bool:
+        """Tell whether a name is that of another file here, as `a.tif` is for `a.jp2`."""
+        places = {self.path, self.given.with_name(self.path.name)}
+        return name != self.given.name and any(names_another_file(name, p) for p in places)
 
     def find(self, kind: type[T]) -> T | None:
         """Return what was parsed of one kind, such as a `Jp2File`, if the source has that."""

@@ -8,9 +8,11 @@ from esm_model.adapters import is_labelled
 from esm_model.contracts.options import Decimal, ReadOptions, Transparency, WriteOptions
 from esm_model.contracts.plan import Product
 from esm_model.conversion.descriptions import description_of, document_of, naming
+from esm_model.conversion.kept_inputs import kept_inputs
 from esm_model.conversion.products import product_of
 from esm_model.conversion.targets import Target
 from esm_model.errors import EsmError, UsageError
+from esm_model.files.inputs import spare
 from esm_model.findings import Finding, reporting
 from esm_model.formats.gmljp2.copied_boxes import boxes_lost
 from esm_model.gml.common.stated import AxisOrder, Origin
@@ -156,6 +158,7 @@ def convert(
     axis_order: AxisOrder | None = None,
     origin: Origin | None = None,
     allow_outside: bool = False,
+    member: str | None = None,
     crs: CrsLike | None = None,
     columns: str | None = None,
     decimal: Decimal | None = None,
@@ -186,6 +189,7 @@ def convert(
         axis_order: As for `open`.
         origin: As for `open`.
         allow_outside: As for `open`.
+        member: As for `open`.
         crs: As for `open`.
         columns: As for `open`.
         decimal: As for `open`.
@@ -218,6 +222,7 @@ def run(
     options = target.options
     try:
         with target.staged() as staged, open_dataset(source, reading) as whole:
+            spare(kept_inputs(whole, target))
             dataset = whole if options.coverage is None else only(whole, options.coverage)
             findings += [*dataset.findings, *target.outdated()]
             if target.is_description:

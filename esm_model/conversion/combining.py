@@ -11,13 +11,14 @@ from esm_model.contracts.plan import Product
 from esm_model.conversion.products import product_of
 from esm_model.conversion.targets import Target
 from esm_model.errors import EsmError, UsageError
+from esm_model.files.inputs import spare
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
 from esm_model.gml.passthrough.carried import element_from
 from esm_model.gml.passthrough.links import free_name, gml_ids, relinked
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import VerticalCrsLike
-from esm_model.reading.dataset import Dataset
+from esm_model.reading.dataset import Dataset, inputs_of
 from esm_model.reading.opening import open_dataset
 from esm_model.samples.access import Progress
 
@@ -35,6 +36,7 @@ def combine(
     metadata: Metadata | None = None,
     transparency: Transparency | None = None,
     allow_outside: bool = False,
+    member: str | None = None,
     overwrite: bool = False,
     findings: list[Finding] | None = None,
     progress: Progress | None = None,
@@ -60,6 +62,7 @@ def combine(
         ids: set[str] = set()
         for source in sources:
             dataset = files.enter_context(open_dataset(source, reading))
+            spare(inputs_of(dataset))
             planned = _planned(dataset, options, output.format, collected)
             _give_free_ids(planned, ids, dataset.path, collected)
             products += planned

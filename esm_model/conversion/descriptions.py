@@ -62,7 +62,7 @@ def description_of(
             from esm_model.conversion.inline_products import plan_inline
 
             described = plan_inline(dataset, index, options, findings)
-            described = naming(described, path, was=dataset.path) if path else described
+            described = naming(described, path, was=source_of(dataset).path) if path else described
         else:
             product = _planned(dataset, index, options, format or "gmljp2-2.1", findings)
             described = product.as_stated()
@@ -71,6 +71,10 @@ def description_of(
                     raise UsageError(
                         "GMLCOV can refer only to a file's first codestream; "
                         "choose --coverage 0, add --inline, or write GMLJP2"
+                    )
+                if source_of(dataset).archive:
+                    raise UsageError(
+                        "GMLCOV cannot refer into an archive; unpack it, or add --inline"
                     )
                 described = described.replace(data=data_file(dataset.path, dataset.format))
         coverages.append(described)
@@ -119,7 +123,7 @@ def record_of(
             except (ReadError, SetupError) as error:
                 message = f"the range and completeness are not computed: {error.cause}"
                 findings.append(Finding("esm-core/20:not-computed", "warning", message))
-            coverage = naming(coverage, dataset.path)
+            coverage = naming(coverage, source_of(dataset).path)
         return write_record(coverage, findings, data_format=data_format(stored_format(dataset)))
     except EsmError as error:
         error.file = error.file or str(dataset.path)
@@ -133,7 +137,7 @@ def _record_of_values(
     from esm_model.dmf.writer import write_record
     from esm_model.gml.common.write_context import IN_GML
 
-    coverage = naming(plan_inline(dataset, index, options, findings), dataset.path)
+    coverage = naming(plan_inline(dataset, index, options, findings), source_of(dataset).path)
     findings += _not_converted(coverage, dataset.coverages[index])
     stored = data_format(dataset.format) if dataset.format == "xyz" else IN_GML
     return write_record(coverage, findings, data_format=stored)

@@ -110,10 +110,12 @@ class Target:
 
     def staged(self) -> AbstractContextManager[list[Path]]:
         """Give a temporary path for each of `paths`. All appear at the end, or none."""
-        # An earlier file's side files would give GDAL the wrong scale, voids or overviews.
-        suffixes = () if self.is_description else (".aux.xml", ".msk", ".ovr")
-        stale = [side for suffix in suffixes for side in files_beside(self.path, suffix)]
-        return atomic_together(self.paths, overwrite=self.options.overwrite, stale=stale)
+        return atomic_together(self.paths, overwrite=self.options.overwrite, stale=self.stale())
+
+    def stale(self) -> Iterator[Path]:
+        """Yield the side files that would give GDAL an earlier file's scale, voids or overviews."""
+        for suffix in () if self.is_description else (".aux.xml", ".msk", ".ovr"):
+            yield from files_beside(self.path, suffix)
 
     def outdated(self) -> Iterator[Finding]:
         """Name the documents of a file about to be replaced. They may be the user's own work."""

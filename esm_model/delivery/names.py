@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from esm_model.files.signatures import RASTER_SUFFIXES, without_archive_suffix
+
 SERIES_RECORD = "collection.dmf.xml"
 SERIES_GML = "collection.gml"
 RECEIPTS = ".esm-resume"
@@ -24,6 +26,7 @@ def source_names(paths: Sequence[Path]) -> list[str]:
 
     DTED keeps `n46.dt1` in each of `e006`, `e007` and so on. Those become `e006_n46`, `e007_n46`.
     """
+    paths = list(map(_unpacked, paths))
     parts = [(*path.parts[1:-1], path.stem) for path in paths]
     stems = Counter(path.with_suffix("").as_posix().casefold() for path in paths)
     for index, path in enumerate(paths):
@@ -37,6 +40,12 @@ def source_names(paths: Sequence[Path]) -> list[str]:
             for name, each in zip(names, parts, strict=True)
         ]
     return names
+
+
+def _unpacked(path: Path) -> Path:
+    """`N46E007.hgt.zip` is named as `N46E007.hgt` would be, and `dem.tar.gz` as `dem.zip`."""
+    bare = path.with_name(without_archive_suffix(path.name)) if path.name else path
+    return bare if bare == path or bare.suffix.lower() in RASTER_SUFFIXES else Path(f"{bare}.zip")
 
 
 def distinct(names: Sequence[str]) -> list[str]:

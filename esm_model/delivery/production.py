@@ -49,6 +49,7 @@ class Production:
     findings: list[Finding]
     failures: list[EsmError]
     _shown: dict[Path, str] = field(default_factory=dict)
+    _inputs: list[Path] = field(default_factory=list)
     _noticed: dict[Finding, list[str]] = field(default_factory=lambda: defaultdict(list))
 
     def run(self, paths: Sequence[Path], tiling: Tiling) -> Collection:
@@ -115,6 +116,7 @@ class Production:
                 self.failures.append(outcome.result)
             else:
                 sources += outcome.result[0]
+                self._inputs += outcome.result[2]
                 self._notice(outcome.result[1], outcome.item)
         if faults := list(
             mixed_datums((self._shown[s.path], s.grid.crs, s.datums) for s in sources)
@@ -134,8 +136,9 @@ class Production:
         """Refuse now to replace or remove an input. A worker knows only its own tile's."""
         files = _files(order, pieces)
         superseded = self.folder.superseded([path.name for path in files])
-        with sparing(self._shown):
-            doomed = (*files, *superseded, *self.folder.series_files)
+        stale = (side for piece in pieces for side in order.target(piece.name).stale())
+        with sparing([*self._shown, *self._inputs]):
+            doomed = (*files, *stale, *superseded, *self.folder.series_files)
             require_replaceable(self.folder.shown / path.name for path in doomed)
 
     def _inspect(self, order: Order, pieces: Sequence[Piece]) -> dict[str, Finished]:

@@ -9,20 +9,14 @@ from pathlib import Path
 
 from esm_model.contracts.options import ReadOptions, WriteOptions
 from esm_model.conversion.products import product_of
-from esm_model.errors import ReadError
+from esm_model.errors import EsmError, ReadError
 from esm_model.findings import Finding
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.marking import Marking
 from esm_model.model.vertical import UserVerticalCrs
-from esm_model.reading.dataset import Dataset, samples_of
+from esm_model.reading.dataset import Dataset, inputs_of, name_members, samples_of
 from esm_model.reading.opening import open_dataset
 from esm_model.samples.access import Window
-
-# In a folder, a VRT would repeat its sources, and text and XML files are seldom heights.
-SUFFIXES = frozenset(
-    """.tif .tiff .jp2 .jpf .jpx .dt0 .dt1 .dt2 .dt3 .hgt .dem .asc .bil .flt .bt .img .ntf .nitf
-    .nsif .nc .grd .sdat""".split()  # noqa: SIM905
-)
 
 _kept = threading.local()
 
@@ -55,6 +49,9 @@ class Reading:
             _kept.key = self.run, path
         try:
             yield _kept.dataset
+        except EsmError as error:
+            name_members(_kept.dataset, error)
+            raise
         finally:
             if not keep:
                 release()
@@ -86,8 +83,8 @@ class Source:
     marking: Marking
 
 
-def survey(reading: Reading, path: Path) -> tuple[list[Source], list[Finding]]:
-    """Find a file's coverages, and refuse it now if it cannot become an ESM product."""
+def survey(reading: Reading, path: Path) -> tuple[list[Source], list[Finding], list[Path]]:
+    """Find a file's coverages, findings and inputs. Refuse it now if it cannot become ESM."""
     sources = []
     with reading.opened(path) as dataset:
         for index in range(max(len(dataset.coverages), 1)):
@@ -101,7 +98,7 @@ def survey(reading: Reading, path: Path) -> tuple[list[Source], list[Finding]]:
             datums = dict.fromkeys(each.vertical_crs for each in coverage.fields)
             marking = coverage.metadata.marking
             sources.append(Source(path, index, coverage.grid, tuple(datums), marking))
-        return sources, list(dataset.findings)
+        return sources, list(dataset.findings), inputs_of(dataset)
 
 
 def count_heights(reading: Reading, source: Source, window: Window) -> int:

@@ -12,9 +12,12 @@ from esm_model.conversion.targets import Target
 from esm_model.delivery.folder import Folder
 from esm_model.delivery.planning import Tiling
 from esm_model.delivery.production import Production
-from esm_model.delivery.sources import SUFFIXES, Reading, release
+from esm_model.delivery.sources import Reading, release
 from esm_model.errors import EsmError, UsageError, WriteError, require_choice
+from esm_model.files.archives import is_still_packed
+from esm_model.files.inputs import sparing
 from esm_model.files.output import StrPath
+from esm_model.files.signatures import RASTER_SUFFIXES, is_archive_name
 from esm_model.findings import Finding, reporting
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.collection import Collection, Scheme
@@ -46,6 +49,7 @@ def write_collection(
     axis_order: AxisOrder | None = None,
     origin: Origin | None = None,
     allow_outside: bool = False,
+    member: str | None = None,
     overwrite: bool = False,
     jobs: int | None = 1,
     scheduler: str | None = None,
@@ -78,6 +82,7 @@ def write_collection(
         axis_order: As for `open`.
         origin: As for `open`.
         allow_outside: As for `open`.
+        member: As for `open`.
         overwrite: Replace files that differ from what this call writes, and remove the tiles of
             an earlier call that are not part of this one.
         jobs: The number of worker processes, or None for one a core. A script that uses them must
@@ -110,7 +115,10 @@ def write_collection(
         tiling = Tiling.parse(scheme, tile_size, Path(polygons) if polygons else None, collected)
         paths, failures = _listed(sources, delivery.path, collected)
         try:
-            with Runner(jobs, scheduler, progress) as runner:
+            with (
+                sparing([Path(polygons)] if polygons else []),
+                Runner(jobs, scheduler, progress) as runner,
+            ):
                 given = metadata or Metadata()
                 return Production(
                     reading, pattern, given, delivery, overwrite, runner, collected, failures
@@ -131,11 +139,14 @@ def _listed(
     passed: set[str] = set()
 
     def is_raster(path: Path) -> bool:
+        if is_archive_name(path.name) and is_still_packed(path):
+            return True
+        # In a folder, a VRT would repeat its sources, and text and XML files are seldom heights.
         passed.add(suffix := path.suffix.lower())
-        return suffix in SUFFIXES
+        return suffix in RASTER_SUFFIXES
 
     listing = list_files(arguments, is_raster, without=delivery)
-    if unknown := sorted(passed - SUFFIXES - _SIDE_FILES):
+    if unknown := sorted(passed - RASTER_SUFFIXES - _SIDE_FILES):
         kinds = ", ".join(suffix or "no suffix" for suffix in unknown)
         message = f"files with these suffixes are passed over in folders: {kinds}"
         fix = "If they hold heights, name them or give a pattern"

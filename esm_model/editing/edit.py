@@ -14,6 +14,7 @@ from esm_model.contracts.source import Source
 from esm_model.editing.copies import side_files_for
 from esm_model.editing.splicing import Addition, spliced
 from esm_model.errors import EsmError, ReadError, UsageError
+from esm_model.files.inputs import is_same_name, spare
 from esm_model.files.output import StrPath, atomic_together
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
@@ -282,7 +283,10 @@ def editing(
             atomic_together([target, *sides], overwrite=overwrite or output is None) as staged,
             ExitStack() as files,
         ):
-            yield (edit := Edit(read_source(Path(path), ReadOptions()), files))
+            source = read_source(Path(path), ReadOptions())
+            edit = Edit(source, files)
+            spare([*source.inputs, *[source.path] * (not is_same_name(source.path, target))])
+            yield edit
             edit.write(staged[0], findings)
             for temporary, content in zip(staged[1:], sides.values(), strict=True):
                 temporary.write_bytes(content)

@@ -20,7 +20,7 @@ from esm_model.files.archive_members import (
 )
 from esm_model.files.side_files import files_beside
 from esm_model.files.signatures import is_archive, without_archive_suffix
-from esm_model.staging import staging_folder
+from esm_model.staging import temporary_folder
 
 MAX_BYTES = 32 << 30
 MAX_RATIO = 100
@@ -59,6 +59,11 @@ class Unpacked:
             result = result.replace(str(folder), name)
         return result
 
+    def rename(self, error: EsmError) -> None:
+        """Do that throughout an error. One that names no file is about the raster."""
+        error.file = self.shown(error.file or self.path)
+        error.cause, error.location = self.shown(error.cause), self.shown(error.location)
+
 
 @contextmanager
 def unpacked(archive: Path, member: str | None = None) -> Iterator[Unpacked]:
@@ -72,8 +77,7 @@ def unpacked(archive: Path, member: str | None = None) -> Iterator[Unpacked]:
     result = Unpacked(archive, inputs=[archive])
     with ExitStack() as stack:
         try:
-            parent = Path(tempfile.gettempdir()).resolve()
-            root, allowance = stack.enter_context(staging_folder(parent)), _Allowance(archive)
+            root, allowance = stack.enter_context(temporary_folder()), _Allowance(archive)
             for depth in range(MAX_DEPTH):
                 member = _unpack(result, root / str(depth), member, allowance)
                 if not is_archive(result.path):
@@ -86,7 +90,7 @@ def unpacked(archive: Path, member: str | None = None) -> Iterator[Unpacked]:
             cause = f"cannot unpack into {tempfile.gettempdir()}: {error.strerror or error}"
             raise ReadError(cause, file=str(archive)) from error
         except EsmError as error:
-            error.file = result.shown(error.file or result.path)
+            result.rename(error)
             raise
         yield result
 

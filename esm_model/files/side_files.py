@@ -2,22 +2,35 @@
 
 import itertools
 import os
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
+
+_MOST_LISTED = 500
 
 
 def files_beside(base: Path, suffix: str) -> list[Path]:
-    """Return the files named `base` plus a suffix such as `.dmf.xml`, in lower case first.
-
-    The folder is not listed, since it may hold a hundred thousand tiles.
-    """
-    spellings = ((part, part.upper(), part.title()) for part in suffix.split(".")[1:])
+    """Return the files named `base` plus a suffix such as `.dmf.xml`, in lower case first."""
     found: list[Path] = []
-    for parts in itertools.product(*spellings):
-        path = base.with_name(".".join((base.name, *parts)))
+    for spelling in _spellings(base, suffix):
+        path = base.with_name(base.name + spelling)
         # Unlike Path.is_file, this does not raise for a name that is too long.
         if os.path.isfile(path) and not any(map(path.samefile, found)):  # noqa: PTH113
             found.append(path)
     return found
+
+
+def _spellings(base: Path, suffix: str) -> Iterable[str]:
+    """Look in a small folder. In one of a hundred thousand tiles it is quicker to try each."""
+    if os.name == "nt":
+        return [suffix]
+    with suppress(OSError), os.scandir(base.parent) as entries:
+        names = [entry.name for entry in itertools.islice(entries, _MOST_LISTED)]
+        if len(names) < _MOST_LISTED:
+            others = (name[-len(suffix) :] for name in names if name[: -len(suffix)] == base.name)
+            # The suffix itself, since macOS finds it under a stem in another case too.
+            return [suffix, *sorted(each for each in others if each.lower() == suffix)]
+    return map("".join, itertools.product(*(dict.fromkeys((c, c.upper())) for c in suffix)))
 
 
 def record_path(path: Path) -> Path:
@@ -34,6 +47,12 @@ def documents_beside(path: Path) -> list[Path]:
     """Return the files at `record_path` and `gml_path`, in any case."""
     base = path.with_suffix("")
     return [*files_beside(base, ".dmf.xml"), *files_beside(base, ".gml")]
+
+
+def descriptions_beside(path: Path) -> list[Path]:
+    """Return all XML that may describe a file: also `NAME.xml` and `NAME.EXT.xml`."""
+    others = [*files_beside(path.with_suffix(""), ".xml"), *files_beside(path, ".xml")]
+    return list(dict.fromkeys([*documents_beside(path), *others]))
 
 
 def names_another_file(name: str | None, path: Path) -> bool:

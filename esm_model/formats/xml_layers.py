@@ -12,7 +12,6 @@ from esm_model.dmf.detect import is_record, records_in
 from esm_model.dmf.layers import record_layer
 from esm_model.dmf.topics.foreign_markings import marking_in, may_be_metadata
 from esm_model.errors import LimitError, ReadError
-from esm_model.files.side_files import names_another_file
 from esm_model.findings import Finding
 from esm_model.gdal.aux_xml import gdal_metadata
 from esm_model.gml.read.reader import Surroundings, read_gml
@@ -121,9 +120,7 @@ def add_record(source: Source, document: Document, kind: Kind, *, is_one_of_many
     facts = read_facts(document.root, noticed, source=document.source)
     place, name = location(document.source, document.root.sourceline), facts.metadata.identifier
     is_named = name == source.path.name
-    is_anothers = kind.is_beside and (
-        (is_one_of_many and not is_named) or names_another_file(name, source.path)
-    )
+    is_anothers = kind.is_beside and ((is_one_of_many and not is_named) or source.is_namesake(name))
     index = None if is_anothers else source.index_of(facts.coverage_id)
     source.layers.append(record_layer(facts, kind, place, index))
     if index is not None and len(source.domains()) > 1:

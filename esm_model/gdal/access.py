@@ -10,6 +10,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.io import DatasetReader
 
 from esm_model.errors import ReadError
+from esm_model.files.side_files import files_beside
 from esm_model.files.signatures import is_tiff
 from esm_model.files.text import read_bytes
 from esm_model.gdal.calls import calling
@@ -86,9 +87,7 @@ def _open(path: Path, drivers: list[str]) -> DatasetReader:
 
 def _vet_side_files(path: Path) -> None:
     """GDAL opens masks and overviews with any driver, so they must be what they always are."""
-    for suffix in (".msk", ".MSK", ".ovr", ".OVR"):
-        side = path.with_name(path.name + suffix)
-        if side.exists():
-            if not is_tiff(read_bytes(side, 4)):
-                raise ReadError(f"its side file {side.name} is not a TIFF", file=str(path))
-            open_dataset(side, driver="GTiff").close()
+    for side in (*files_beside(path, ".msk"), *files_beside(path, ".ovr")):
+        if not is_tiff(read_bytes(side, 4)):
+            raise ReadError(f"its side file {side.name} is not a TIFF", file=str(path))
+        open_dataset(side, driver="GTiff").close()

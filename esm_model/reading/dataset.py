@@ -102,6 +102,7 @@ class Dataset:
             return heights.read(samples, fields, raw=raw)[..., 0, :]
         except EsmError as error:
             error.file = error.file or str(self.path)
+            name_members(self, error)
             raise
 
     def close(self) -> None:
@@ -116,6 +117,7 @@ class Dataset:
     def __exit__(
         self, kind: type[BaseException] | None, error: object, traceback: TracebackType | None
     ) -> None:
+        name_members(self, error)
         self.close()
 
     def __repr__(self) -> str:
@@ -164,6 +166,17 @@ def source_of(dataset: Dataset) -> Source:
     return dataset._source
 
 
+def inputs_of(dataset: Dataset) -> list[Path]:
+    """Return every file that a dataset was read from."""
+    return [dataset.path, *dataset._source.inputs]
+
+
+def name_members(dataset: Dataset, error: object) -> None:
+    """Make an error name an archive's files, and not the temporary copies of them."""
+    if dataset._source.archive and isinstance(error, EsmError) and error.file:
+        dataset._source.archive.rename(error)
+
+
 def dataset_of(source: Source, merged: Merged | None = None) -> Dataset:
     """Merge a source's layers, unless that is done. The dataset takes over the source."""
     try:
@@ -187,7 +200,7 @@ def _dataset(source: Source, merged: Merged) -> Dataset:
         if values := source.samples(index, coverage, scalings):
             samples[index] = values
     return Dataset(
-        source.path,
+        source.given,
         source.format,
         coverages,
         [*source.findings, *merged.findings],

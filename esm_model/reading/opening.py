@@ -9,8 +9,9 @@ from pathlib import Path
 from esm_model.contracts.options import Decimal, ReadOptions
 from esm_model.contracts.source import Reader, Source
 from esm_model.errors import EsmError, ReadError, UsageError
-from esm_model.files.signatures import image_container
+from esm_model.files.signatures import image_container, is_archive
 from esm_model.files.text import marked_encoding, read_bytes
+from esm_model.findings import Finding
 from esm_model.formats.multipart import is_multipart
 from esm_model.formats.points import is_table
 from esm_model.gdal.aux_xml import aux_beside
@@ -39,6 +40,7 @@ def open(
     axis_order: AxisOrder | None = None,
     origin: Origin | None = None,
     allow_outside: bool = False,
+    member: str | None = None,
     crs: CrsLike | None = None,
     columns: str | None = None,
     decimal: Decimal | None = None,
@@ -53,6 +55,7 @@ def open(
         axis_order: For faulty GML: `xy` if east is its first coordinate, `yx` if north is.
         origin: For faulty GML: `corner` if its origin is the first cell's outer corner.
         allow_outside: Let a VRT draw on local files outside its own folder.
+        member: For a zip or tar archive of several rasters: the name of one, or a pattern.
         crs: For a table: the EPSG code of its coordinates, or two codes, as in `32632+5773`.
         columns: For a table: what each column holds, as in `y,x,z`, `_,x,y,z` or `x=E,y=N,z=H`.
         decimal: For a table in which `1,234` could be read in two ways: `point` or `comma`.
@@ -74,14 +77,21 @@ def open_dataset(path: str | os.PathLike[str], options: ReadOptions) -> Dataset:
 
 def read_source(path: Path, options: ReadOptions) -> Source:
     """Return the layers in a file and beside it. Every command reads through here."""
+    if is_archive(path):
+        from esm_model.reading import archives
+
+        return archives.read(path, options, read_source)
     container = container_of(path)
     source = _reader(path, container, options)(path, options)
     try:
-        add_beside(source, container, options)
+        add_beside(source, container, options, path)
     except BaseException:
         source.close()
         raise
     source.inputs += aux_beside(path)
+    if options.member:
+        message = f"this is no archive, so --member {options.member} is not used"
+        source.findings.append(Finding("archive/member", "warning", message))
     return source
 
 

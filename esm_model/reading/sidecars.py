@@ -7,7 +7,7 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.dmf.topics.foreign_markings import may_be_metadata
 from esm_model.errors import ReadError
-from esm_model.files.side_files import files_beside, names_another_file
+from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_xml
 from esm_model.findings import Finding
 from esm_model.formats.xml_layers import add_document, add_gml, add_marking
@@ -21,15 +21,17 @@ _CHUNK, _OVERLAP = 16 << 20, 1 << 10
 _IMAGES = ("jp2", "tiff")
 
 
-def add_beside(source: Source, container: str, options: ReadOptions) -> None:
-    """Add `NAME.gml`, `NAME.dmf.xml`, `NAME.xml` and `NAME.EXT.xml`, in any letter case."""
-    path, base = source.path, source.path.with_suffix("")
+def add_beside(source: Source, container: str, options: ReadOptions, path: Path) -> None:
+    """Add `NAME.gml`, `NAME.dmf.xml`, `NAME.xml` and `NAME.EXT.xml` from beside a path."""
+    base = path.with_suffix("")
     gml, records = files_beside(base, ".gml"), files_beside(base, ".dmf.xml")
     others = [*files_beside(base, ".xml"), *files_beside(path, ".xml")]
     for side in dict.fromkeys([*gml, *records, *others]):
         is_its_gml = side in gml and container in _IMAGES
         try:
-            if side.samefile(path) or not (side in records or is_its_gml or _is_telling(side)):
+            if side.samefile(source.path) or not (
+                side in records or is_its_gml or _is_telling(side)
+            ):
                 continue
             document = read_xml(side)
         except ReadError as error:
@@ -80,7 +82,7 @@ def _add_gml(source: Source, document: Document, side: Path, options: ReadOption
         add_gml(source, document, Kind.GML_BESIDE, Surroundings(tolerant=True))
         return
     add_marking(source, document, Kind.OTHER_BESIDE)
-    is_anothers = (n.startswith("gmljp2:") or names_another_file(n, source.path) for n in names)
+    is_anothers = (n.startswith("gmljp2:") or source.is_namesake(n) for n in names)
     if options.tolerant and names and not any(is_anothers):
         found, fix = repr(names[0]), "If it is this file's document, correct its gml:File"
         what, expected = "the data file of the GML beside this one", repr(source.path.name)

@@ -114,7 +114,12 @@ def test_the_refusal_does_not_advise_overwrite(cli):
 
 @pytest.mark.parametrize("command", ["annotations", "content"])
 def test_extraction_spares_its_source(cli, command):
-    assert cli("annotations", "add", "a.jp2", "--point", "7,47", "--label", "x", "--symbol", "s.svg").status == 0
+    assert (
+        cli(
+            "annotations", "add", "a.jp2", "--point", "7,47", "--label", "x", "--symbol", "s.svg"
+        ).status
+        == 0
+    )
     source = Path("a.jp2").rename("out/s.svg")
     before = snapshot()
     assert "never replaced" in cli(command, "extract", source, "out", "--overwrite").err
@@ -134,6 +139,12 @@ def test_a_conversion_with_sidecars_can_be_run_again(cli, source):
     options = ("--vertical-crs", 5773, "--sidecars", "--aux-xml", "--overwrite")
     for _ in range(2):
         done = cli("convert", source, "dem.jp2", *options)
+        assert done.status == 0, done.err
+
+
+def test_the_gml_of_a_file_can_be_written_again(cli):
+    for form in ("gmlcov", "gmljp2-1", "gmljp2-2.1", "gmlcov"):
+        done = cli("convert", "a.jp2", "a.gml", "--to", form, "--overwrite")
         assert done.status == 0, done.err
 
 
@@ -161,7 +172,9 @@ def test_edits_at_once_all_count(monkeypatch):
     point = annotations.Point(coordinates=(7.05, 46.95))
 
     def add(id):
-        annotations.add("a.jp2", annotations.Annotation(id=id, geometry=point, labels=[{"text": id}]))
+        annotations.add(
+            "a.jp2", annotations.Annotation(id=id, geometry=point, labels=[{"text": id}])
+        )
 
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(add, "abc"))

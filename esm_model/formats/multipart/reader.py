@@ -1,8 +1,5 @@
 """Read a multipart message. Its image is unpacked into a private folder until it is closed."""
 
-import shutil
-import tempfile
-import weakref
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +16,7 @@ from esm_model.gml.read.reader import Surroundings
 from esm_model.model.coverage import Coverage
 from esm_model.model.layer import Kind, Layer
 from esm_model.samples.access import Band, Samples, Window
+from esm_model.staging import temporary_folder
 
 # What an image is told for having no GML or georeferencing of its own, which here it need not.
 _NOT_NEEDED = ("dgiwg-104/A.2.1:missing",)
@@ -83,10 +81,9 @@ def _read(file: BinaryIO, path: Path, options: ReadOptions) -> Source:
 def _read_image(contents: Contents, file: BinaryIO, options: ReadOptions) -> Source:
     assert contents.data
     place, resources = contents.data.location, ExitStack()
-    folder = tempfile.mkdtemp(prefix="esm-")  # which only its owner can read
-    resources.callback(weakref.finalize(contents, shutil.rmtree, folder, ignore_errors=True))
+    folder = resources.enter_context(temporary_folder())
     with resources:
-        path = contents.extract(file, Path(folder))
+        path = contents.extract(file, folder)
         if contents.container == "jp2":
             from esm_model.formats.gmljp2.reader import read as read_image
         else:

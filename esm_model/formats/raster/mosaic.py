@@ -48,7 +48,7 @@ class Part:
             list(coverage.fields),
             list(merged.scalings[0]),
             "jp2" in source.format,
-            [source.path, *source.inputs],
+            [source.given, *source.inputs],
             [f.at(source.path.name) for f in findings if f.rule.startswith("esm-core/17")],
         )
 

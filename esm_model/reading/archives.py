@@ -1,0 +1,120 @@
+"""Read the raster in an archive. Every marking in and beside the archive counts for it."""
+
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.source import Reader, Source
+from esm_model.errors import EsmError
+from esm_model.files.archive_members import GDAL_SIDE_SUFFIXES
+from esm_model.files.archives import Unpacked, unpacked
+from esm_model.files.side_files import descriptions_beside, files_beside
+from esm_model.files.signatures import is_archive, without_archive_suffix
+from esm_model.files.text import marked_encoding, read_bytes
+from esm_model.findings import Finding
+from esm_model.formats.xml_layers import add_other_xml
+from esm_model.gdal.tag_text import read_remark
+from esm_model.model.layer import Kind, Layer
+from esm_model.model.marking import marking_of_name
+from esm_model.reading.sidecars import add_beside
+
+_HEAD = 4096
+_MOST_XML, _MOST_TEXT = 64 << 20, 4 << 20
+_PAPERS = (".pdf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".ods")
+_LICENCE = re.compile("licen[cs]e|eula|copying|terms", re.IGNORECASE)
+_WORDS = re.compile(r"[^\W\d_]{2}|//")
+# What stands round the words in JSON, YAML and HTML.
+_PUNCTUATION = re.compile(r"""["'](?=\s*:)|(?<=:)\s*["']""")
+_BREAKS = re.compile(r'<[^<>]*>|["{}]')
+
+
+def read(path: Path, options: ReadOptions, read_member: Reader) -> Source:
+    """Unpack and read. The source's `path` is the unpacked raster, which goes when it is closed."""
+    with ExitStack() as failing:
+        archive = failing.enter_context(unpacked(path, options.member))
+        try:
+            source = read_member(archive.path, replace(options, member=None))
+            failing.push(source.resources)
+            source.archive, source.inputs = archive, [*source.inputs, *archive.inputs]
+            _add_inside(source, archive)
+            _add_outside(source, path, options)
+        except EsmError as error:
+            archive.rename(error)
+            raise
+        source.findings = [
+            replace(f, message=archive.shown(f.message), location=archive.shown(f.location))
+            for f in source.findings
+        ]
+        source.resources = failing.pop_all()
+    return source
+
+
+def _add_inside(source: Source, archive: Unpacked) -> None:
+    done = descriptions_beside(source.path) + files_beside(source.path, ".aux.xml")
+    papers = []
+    for path in (path for path in archive.others if path not in done):
+        if path.suffix.lower() in _PAPERS:
+            papers.append(path.name)
+        elif path.suffix.lower() not in GDAL_SIDE_SUFFIXES:
+            _add_marking(source, path, archive.shown(path))
+    if papers:
+        message = f"these documents are not searched for a security marking: {', '.join(papers)}"
+        source.findings.append(Finding("archive/not-searched", "note", message))
+    for name in Path(archive.shown(source.path)).parts[len(archive.inputs[0].parts) - 1 : -1]:
+        source.layers.append(Layer.marked(marking_of_name(name), Kind.OTHER_BESIDE, "file name"))
+
+
+def _add_outside(source: Source, archive: Path, options: ReadOptions) -> None:
+    """Documents named after the raster describe it. Of the archive's own, the marking counts."""
+    raster, bare = source.path, without_archive_suffix(archive.name)
+    done = []
+    if bare in (raster.name, raster.stem):
+        add_beside(source, "archive", options, archive.with_name(raster.name))
+        done = descriptions_beside(archive.with_name(raster.name))
+    for side in dict.fromkeys(_named_after(archive, bare)):
+        if side not in done:
+            source.inputs.append(side)
+            _add_marking(source, side, side.name)
+
+
+def _named_after(archive: Path, bare: str) -> Iterator[Path]:
+    for base in (archive, archive.with_name(bare)):
+        for suffix in (".xml", ".dmf.xml", ".gml"):
+            yield from files_beside(base, suffix)
+
+
+def _add_marking(source: Source, path: Path, place: str) -> None:
+    """Add the marking in a file of XML or text, or say that it could not be searched."""
+    head = read_bytes(path, _HEAD)
+    encoding = marked_encoding(head) or "utf-8"
+    start = head.decode(encoding, "replace").lstrip("\ufeff \t\r\n")
+    is_html = path.suffix.lower() in (".htm", ".html")
+    is_xml = not is_html and (start.startswith("<") or path.suffix.lower() == ".xml")
+    if is_archive(path):
+        _warn(source, place, "is an archive too")
+    elif not is_xml and re.search(r"[\x00-\x08]", start):
+        return  # samples, pictures and the like
+    elif path.stat().st_size > (_MOST_XML if is_xml else _MOST_TEXT):
+        _warn(source, place, "is too large")
+    elif is_xml:
+        add_other_xml(source, read_bytes(path), place, "document", Kind.OTHER_BESIDE)
+    else:
+        _add_text(source, read_bytes(path).decode(encoding, "replace"), place)
+
+
+def _add_text(source: Source, text: str, place: str) -> None:
+    lines = _BREAKS.sub("\n", _PUNCTUATION.sub(" ", text.lstrip("\ufeff"))).splitlines()
+    doubts: list[Finding] = []
+    marking = read_remark("\n".join(filter(_WORDS.search, lines)), doubts).marking
+    source.layers.append(Layer.marked(marking, Kind.OTHER_BESIDE, place))
+    if not _LICENCE.search(Path(place).name):  # whose prose is full of such words
+        source.findings += (replace(doubt, location=place) for doubt in doubts[:1])
+
+
+def _warn(source: Source, place: str, why: str) -> None:
+    message = f"this file {why}, and is not searched for a security marking"
+    fix = "If it has one, state `classification` in the metadata"
+    source.findings.append(Finding("archive/not-searched", "warning", message, place, fix=fix))

@@ -1,51 +1,63 @@
 """The command `python -m codegen`."""
 
 import argparse
+import os
 import sys
-import tempfile
 from collections.abc import Sequence
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from codegen.changes import describe_changes
-from codegen.config import CodegenError
-from codegen.project import Project
 from esm_model.errors import EsmError
 from esm_model.xml.schemas import Store
-from esm_model.xml.schemas.lock import Pin, checksum
+
+from .adding import add
+from .changes import describe_changes
+from .config import CodegenError
+from .project import Change, Project
+from .saving import read_folder, save
+from .updating import update
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0 on success, 1 if `--check` finds drift, and 2 if the bindings cannot be made."""
-    parser = _parser()
-    options = parser.parse_args(arguments)
-    if {len(options.name), len(options.address)} - {0, len(options.update)}:
-        parser.error("--name and --address take one value for each file given to --update")
+    options = _options(arguments)
     try:
-        project = Project(options.root)
+        project = Project(options.root, os.environ.get("ESM_SCHEMAS"))
         _fill_cache(project.store, options.source, options.download)
+        change = None
         if options.update:
-            return _update(project, options)
-        return _finish(project, project.generate(project.store), {}, options.check)
+            change = update(project.store, options.update, options.name, options.address)
+        elif options.add:
+            change = add(project, options.add, options.package, next(iter(options.address), None))
+        return _regenerate(project, change, options.check)
     except EsmError as error:
         print(f"codegen: {error}", file=sys.stderr)
         return 2
 
 
-def _parser() -> argparse.ArgumentParser:
+def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m codegen", description="Regenerate the bindings.")
-    add, add_source = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
-    add("--check", action="store_true", help="write nothing; exit 1 if anything would change")
-    add_source("--from", dest="source", type=Path, metavar="DIR", help="fill the cache from DIR")
-    add_source("--download", action="store_true", help="fill the cache from the pinned addresses")
+    option = parser.add_argument
+    source, change = (parser.add_mutually_exclusive_group().add_argument for _ in range(2))
+    option("--check", action="store_true", help="write nothing; exit 1 if anything would change")
+    source("--from", dest="source", type=Path, metavar="DIR", help="fill the cache from DIR")
+    source("--download", action="store_true", help="fill the cache from the pinned addresses")
     many: dict[str, Any] = {"nargs": "+", "default": []}
-    add("--update", type=Path, metavar="XSD", help="pin these changed or new schemas", **many)
-    add("--name", help="their names in the lock (default: those that their paths end like)", **many)
-    add("--address", metavar="URL", help="where others can download them", **many)
+    change("--add", type=Path, metavar="XSD", help="bind a new namespace, and its imports", **many)
+    change("--update", type=Path, metavar="XSD", help="take these changed or new schemas", **many)
+    option("--package", metavar="NAME", help="the package for --add")
+    option("--name", help="for --update, their names in the lock if those are in doubt", **many)
+    option("--address", metavar="URL", help="where others can download them", **many)
     checkout = Path(__file__).resolve().parent.parent
-    add("--root", type=Path, default=checkout, metavar="DIR", help="work on another checkout")
-    return parser
+    option("--root", type=Path, default=checkout, metavar="DIR", help="work on another checkout")
+    options = parser.parse_args(arguments)
+    if bool(options.add) != bool(options.package):
+        parser.error("--add and --package go together")
+    if options.add and (options.name or len(options.address) > 1):
+        parser.error("--add takes no --name, and one --address at most: that of the first file")
+    if not options.add and {len(options.name), len(options.address)} - {0, len(options.update)}:
+        parser.error("--name and --address take one value for each file given to --update")
+    return options
 
 
 def _fill_cache(store: Store, source: Path | None, download: bool) -> None:
@@ -59,49 +71,11 @@ def _fill_cache(store: Store, source: Path | None, download: bool) -> None:
         )
 
 
-def _update(project: Project, options: argparse.Namespace) -> int:
-    changes = {}
-    for path, name, address in zip_longest(options.update, options.name, options.address):
-        try:
-            data = path.read_bytes()
-        except OSError as error:
-            raise CodegenError(f"cannot read it: {error.strerror}", file=str(path)) from error
-        name = name or _name_in_lock(path, project.store)
-        changes[Pin(name, address or "", checksum(data))] = data
-    with tempfile.TemporaryDirectory() as folder:
-        trial = project.trial_store(Path(folder), changes)
-        generated = project.generate(trial)
-        files = {project.store.lock: trial.lock.read_bytes()}
-    files |= {project.store.cache / pin.name: data for pin, data in changes.items()}
-    status = _finish(project, generated, files, options.check)
-    for pin in changes:
-        if not (pin.address or options.check):
-            print(f"{pin.name} has no --address, so it cannot be downloaded", file=sys.stderr)
-    return status
-
-
-def _name_in_lock(path: Path, store: Store) -> str:
-    """Return the one name that has the longest ending in common with a path."""
-    parts = path.absolute().parts
-    names = list(store.pins)
-    for count in range(1, len(parts)):
-        matching = [name for name in names if tuple(name.split("/")[-count:]) == parts[-count:]]
-        if len(matching) == 1:
-            return matching[0]
-        if not matching:
-            found = f"could be any of {', '.join(names)}" if count > 1 else "is not in the lock"
-            raise CodegenError(f"this file {found}. Give its --name", file=str(path))
-        names = matching
-    raise CodegenError("give this file's --name", file=str(path))
-
-
-def _finish(
-    project: Project, generated: dict[str, str], files: dict[Path, bytes], check: bool
-) -> int:
-    committed = project.committed()
+def _regenerate(project: Project, change: Change | None, check: bool) -> int:
+    committed, generated = read_folder(project.output), project.generate(change)
     stale = sorted(p for p in {*committed, *generated} if committed.get(p) != generated.get(p))
-    if not check and (stale or files):
-        project.save(generated, files)
+    if not check and (stale or change):
+        save(project.output, generated, project.files_of(change or Change()))
     for line in describe_changes(committed, generated):
         print(line)
     if not stale:
@@ -110,6 +84,11 @@ def _finish(
         print("Run `python -m codegen`. These files would change:", *stale, sep="\n  ")
     else:
         print(f"Changed {len(stale)} of the generated files.")
+    if change and not check:
+        for name in change.files:
+            print(f"Wrote {name}", file=sys.stderr)
+        for pin in (pin for pin in change.pinned if not pin.address):
+            print(f"{pin.name} has no --address, so it cannot be downloaded", file=sys.stderr)
     return int(check and bool(stale))
 
 

@@ -1,32 +1,35 @@
 """Turns xsdata's classes into the model that the passes work on."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import PurePosixPath
 
 from xsdata.codegen import models as xsdata
 from xsdata.models.enums import DataType, Tag
 from xsdata.utils.namespaces import split_qname
 
-from codegen.analysis import ELEMENT_MARK
-from codegen.config import Config
-from codegen.model import UNBOUNDED, Child, Class, Field, Group, Model, Particle, Simple, Wildcard
+from .analysis import ELEMENT_MARK
+from .config import Config, Package
+from .model import UNBOUNDED, Child, Class, Field, Group, Model, Particle, Simple, Wildcard
 
 _BOUNDS = ("min_inclusive", "max_inclusive", "min_exclusive", "max_exclusive")
 _ANY_TEXT = {"string", "token", "anyURI"}
 _LENGTHS = ("length", "min_length", "max_length")
 
 
-def build_model(sources: list[xsdata.Class], config: Config) -> Model:
+def build_model(sources: list[xsdata.Class], config: Config, extension: Sequence[Package]) -> Model:
     """Return a class for each complex type and global element, with its content model."""
-    return _Builder(sources, config).build()
+    return _Builder(sources, config, [*config.packages.values(), *extension]).build()
 
 
 class _Builder:
-    def __init__(self, sources: list[xsdata.Class], config: Config) -> None:
+    def __init__(
+        self, sources: list[xsdata.Class], config: Config, packages: list[Package]
+    ) -> None:
         open_fields = [Field("mixed", name="content"), Field("attributes", name="attributes")]
         any_type = Class("xs:anyType", False, "", mixed=True, fields=open_fields, name="AnyType")
-        self.model = Model(config, any_type)
-        self.packages = {each.namespace: each for each in config.packages.values()}
+        self.model = Model(config, any_type, packages)
+        self.packages = {each.namespace: each for each in packages}
         self.sources = sources
         self.by_reference = {source.ref: source for source in sources}
         self.classes: dict[int, Class] = {}
@@ -49,11 +52,12 @@ class _Builder:
                 self.classes[source.ref].base = self.type_of_head(self.classes[source.ref])
         return self.model
 
-    def tag(self, qname: str) -> str:
+    def tag(self, qname: str, *, is_global: bool = True) -> str:
         namespace, local = split_qname(qname.removesuffix(ELEMENT_MARK))
-        if not namespace:
+        if not (namespace or is_global):
             return str(local)
-        return f"{self.packages[namespace].name if namespace in self.packages else '?'}:{local}"
+        package = self.packages.get(namespace or "")
+        return f"{package.name if package else '?'}:{local}"
 
     def declare(self, source: xsdata.Class, owner: Class | None) -> Class:
         cls = self.classes[source.ref] = Class(
@@ -87,7 +91,8 @@ class _Builder:
             if attr.tag == Tag.ANY_ATTRIBUTE:
                 cls.fields.append(Field("attributes", attr.namespace or "##any"))
             elif attr.tag == Tag.ATTRIBUTE:
-                field = Field("attribute", self.tag(attr.qname), self.simple(attr, source))
+                tag = self.tag(attr.qname, is_global=False)
+                field = Field("attribute", tag, self.simple(attr, source))
                 field.required = occurs.min_occurs == 1
                 field.max_occurs = 0 if attr.is_prohibited else 1
                 cls.fields.append(field)
@@ -104,14 +109,14 @@ class _Builder:
             return Wildcard(attr.namespace or "##any")
         if attr.substitution:
             return Child(self.tag(attr.substitution))
-        child = Child(self.tag(attr.qname), nillable=attr.is_nillable)
+        child = Child(self.tag(attr.qname, is_global=False), nillable=attr.is_nillable)
         first = attr.types[0]
         target = self.find(first, source)
         if first.datatype == DataType.ANY_TYPE:
             child.type = self.model.any_type
         elif target is None or target.is_enumeration:
             child.type = self.simple(attr, source)
-        elif first.forward:
+        elif first.forward and target.ref not in self.classes:
             child.type = self.declare(target, self.classes[source.ref])
             child.type.tag, child.type.is_element = child.tag, True
             self.fill(target)
@@ -122,6 +127,8 @@ class _Builder:
     def find(self, attr_type: xsdata.AttrType, source: xsdata.Class) -> xsdata.Class | None:
         if attr_type.forward:
             named = [inner for inner in source.inner if inner.qname == attr_type.qname]
+            if not named and source.parent:  # a group that holds itself, by way of this element
+                return self.find(attr_type, source.parent)
             return next((inner for inner in named if inner.ref == attr_type.reference), named[0])
         return None if attr_type.native else self.by_reference[attr_type.reference]
 

@@ -37,7 +37,8 @@ def _compare(name: str, was: str | None, now: str | None) -> Iterator[str]:
 def _outline(files: Mapping[str, str]) -> _Outline:
     outline: _Outline = {}
     for path, text in files.items():
-        package, in_package, _ = path.partition("/")
+        folder, in_package, _ = path.rpartition("/")
+        package = folder.replace("/", ".")
         try:
             statements = ast.parse(text).body if in_package else []
         except SyntaxError:  # damaged by hand, and about to be replaced

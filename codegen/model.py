@@ -6,11 +6,11 @@ XML names are spelt `package:local`. A name in a namespace with no package is `?
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from codegen.config import Config
+from .config import Config, Package
 
 UNBOUNDED = math.inf
 
@@ -145,19 +145,38 @@ class Class:
 
 @dataclass
 class Model:
-    """All the classes.
+    """The classes of some packages.
 
     Attributes:
+        standard: For an extension, the finished model of the bindings that it extends.
         any_type: The class for `xs:anyType`, which is part of the bindings' core.
-        elements: The global elements, by tag.
-        groups: The substitution groups, by the tag of their head.
+        elements: The global elements, by tag. An extension has the standard ones too.
+        groups: The substitution groups, by the tag of their head. The same goes for these.
+        joins: An extension's elements that may stand for standard ones, and those heads.
     """
 
     config: Config
     any_type: Class
+    packages: Sequence[Package]
+    standard: Model | None = None
     classes: list[Class] = field(default_factory=list)
     elements: dict[str, Class] = field(default_factory=dict)
     groups: dict[str, Substitutes] = field(default_factory=dict)
+    joins: dict[Class, list[Class]] = field(default_factory=dict)
+
+    def part(self, packages: Sequence[Package], standard: Model | None = None) -> Model:
+        """Return the model of some of the packages, which may extend another part."""
+        names = {package.name for package in packages}
+        classes = [cls for cls in self.classes if cls.package in names]
+        elements = {tag: cls for tag, cls in self.elements.items() if cls.package in names}
+        if standard is None:
+            return Model(self.config, self.any_type, packages, None, classes, elements)
+        elements, groups = standard.elements | elements, dict(standard.groups)
+        return Model(self.config, self.any_type, packages, standard, classes, elements, groups)
+
+    def owns(self, cls: Class) -> bool:
+        """Tell whether a class is in one of this model's packages, and so may be changed."""
+        return any(package.name == cls.package for package in self.packages)
 
     def bases_first(self) -> list[Class]:
         """Return the classes, each after all that it inherits from."""

@@ -1,85 +1,69 @@
-"""Generates a checkout's bindings, and replaces its files all together or not at all."""
+"""A checkout: where its schemas and settings are, and how a change to them is tried out."""
 
-import os
 import shutil
-from collections.abc import Mapping
-from contextlib import ExitStack
+import tempfile
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from codegen.analysis import analyse
-from codegen.building import build_model
-from codegen.config import CodegenError, read_config
-from codegen.passes import PASSES
-from codegen.rendering import render
-from esm_model.staging import staging_folder
 from esm_model.xml.schemas import Store
-from esm_model.xml.schemas.lock import Pin, format_lock
-from esm_model.xml.schemas.validation import compile_schemas
+from esm_model.xml.schemas.lock import Pin, format_lock, parse_lock
+
+from .config import read_config
+from .generating import generate
+
+SETTINGS = "codegen/bindings.toml"
+LOCK = "schemas/upstream.lock"
+
+
+@dataclass
+class Change:
+    """A change to a checkout's schemas.
+
+    Attributes:
+        pinned: Upstream files to put in the lock and the cache.
+        files: The checkout's own files, by their paths within it.
+    """
+
+    pinned: dict[Pin, bytes] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
 
 
 class Project:
     """A folder with `schemas/`, `codegen/bindings.toml` and `generated/`."""
 
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, cache: str | None = None) -> None:
         self.root = root
-        self.config = read_config(root / "codegen" / "bindings.toml")
+        self.config = read_config(root / SETTINGS)
         self.output = root / "generated" / self.config.root
-        cache = os.environ.get("ESM_SCHEMAS") or root / "schemas" / "cache"
-        self.store = Store(root / "schemas", Path(cache))
+        self.store = Store(root / "schemas", Path(cache or root / "schemas" / "cache"))
+        # A cache that the user names may be shared with other checkouts, so it is only read.
+        self.pinned_folder = self.store.updated if cache else self.store.cache
 
-    def committed(self) -> dict[str, str]:
-        """Return the text of the generated files as they are now."""
-        return {
-            path.relative_to(self.output).as_posix(): path.read_text("utf-8", errors="replace")
-            for path in self.output.rglob("*")
-            if path.is_file() and "__pycache__" not in path.parts and path.name[0] != "."
-        }
+    def generate(self, change: Change | None = None) -> dict[str, str]:
+        """Return the text of the generated files as they should be, after a change if any."""
+        if change is None:
+            return generate(self.store, self.config)
+        with tempfile.TemporaryDirectory() as folder:
+            trial = Path(folder)
+            shutil.copytree(self.store.home / "project", trial / "schemas" / "project")
+            changed = {pin.name: data for pin, data in change.pinned.items()}
+            files = {SETTINGS: (self.root / SETTINGS).read_bytes(), LOCK: self._lock(change)}
+            for name in {*self.store.pins, *changed}:
+                files[f"schemas/cache/{name}"] = (
+                    changed[name] if name in changed else self.store.read(name)
+                )
+            for name, data in (files | change.files).items():
+                (trial / name).parent.mkdir(parents=True, exist_ok=True)
+                (trial / name).write_bytes(data)
+            return Project(trial).generate()
 
-    def generate(self, store: Store) -> dict[str, str]:
-        """Return the text of the generated files as they should be."""
-        compile_schemas(store)  # xsdata accepts much that is not a valid schema
-        model = build_model(analyse(store, self.config), self.config)
-        for apply in PASSES:
-            apply(model)
-        return render(model)
+    def files_of(self, change: Change) -> dict[Path, bytes]:
+        """Return the files to write, beside the bindings, to make a change."""
+        files = {self.root / name: data for name, data in change.files.items()}
+        files |= {self.pinned_folder / pin.name: data for pin, data in change.pinned.items()}
+        return files | ({self.store.lock: self._lock(change)} if change.pinned else {})
 
-    def trial_store(self, folder: Path, changes: Mapping[Pin, bytes]) -> Store:
-        """Return a copy of the schemas, in an empty folder, with some files changed or added."""
-        store = Store(folder, folder / "cache")
-        pins = self.store.pins | {pin.name: pin for pin in changes}
-        shutil.copytree(self.store.home / "project", folder / "project")
-        store.lock.write_text(format_lock(pins.values()), encoding="utf-8", newline="\n")
-        for name, pin in store.pins.items():  # read back, which refuses a name outside the cache
-            data = changes[pin] if pin in changes else self.store.read(name)
-            (store.cache / name).parent.mkdir(parents=True, exist_ok=True)
-            (store.cache / name).write_bytes(data)
-        return store
-
-    def save(self, generated: Mapping[str, str], others: Mapping[Path, bytes]) -> None:
-        """Replace the generated folder and some other files, undoing it all if one step fails."""
-        try:
-            with ExitStack() as cleanup, ExitStack() as undo:
-                swaps = []
-                for target in (*others, self.output):
-                    target.parent.mkdir(parents=True, exist_ok=True)
-                    new = cleanup.enter_context(staging_folder(target.parent)) / "new"
-                    if target in others:
-                        new.write_bytes(others[target])
-                    else:
-                        _write_folder(new, generated)
-                    swaps.append((target, new, new.with_name("old")))
-                for target, new, old in swaps:
-                    if target.exists():
-                        target.rename(old)
-                        undo.callback(old.rename, target)
-                    new.rename(target)
-                    undo.callback(target.rename, new)
-                undo.pop_all()
-        except OSError as error:
-            raise CodegenError(f"cannot write the output: {error}") from error
-
-
-def _write_folder(folder: Path, files: Mapping[str, str]) -> None:
-    for name, text in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(text, encoding="utf-8", newline="\n")
+    def _lock(self, change: Change) -> bytes:
+        text = format_lock((self.store.pins | {pin.name: pin for pin in change.pinned}).values())
+        parse_lock(text, self.store.lock)  # which refuses a name outside the cache
+        return text.encode()

@@ -1,6 +1,6 @@
 """How the templates spell classes and fields in Python."""
 
-from codegen.model import UNBOUNDED, Class, Field, Simple, Substitutes
+from .model import UNBOUNDED, Class, Field, Model, Simple, Substitutes
 
 # A schema can name a class `Decimal`, as ISO 19139 does, so Python's is never spelt bare.
 _PYTHON_TYPES = {"boolean": "bool", "decimal": "xs.Decimal", "double": "float", "float": "float"}
@@ -20,6 +20,13 @@ def package_of(target: Class | Substitutes) -> str:
 def name_in(cls: Class, package: str) -> str:
     """Return the name of a class as a package's stub sees it."""
     return cls.name if cls.package == package else reference(cls)
+
+
+def places(head: Class, model: Model) -> list[str]:
+    """Return the ways in which a standard field can name a standard element."""
+    if group := model.groups.get(head.tag):
+        return [reference(group)]
+    return [] if head.abstract else [reference(head), head.tag]
 
 
 def targets(field: Field) -> list[Class | Substitutes]:

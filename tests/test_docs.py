@@ -35,11 +35,15 @@ def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
     runpy.run_path(str(ROOT / "examples" / "invent_dem.py"))["main"](folder / "dem.tif")
     shutil.copy(ROOT / "examples" / "producer.toml", folder)
+    shutil.copy(ROOT / "examples" / "agency.xsd", folder)
     return folder
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda p: p.name)
-def test_the_examples_run(page, inputs, tmp_path, monkeypatch):
+def test_the_examples_run(page, inputs, tmp_path, monkeypatch, request):
+    if page.name == "own-schema.md":
+        request.getfixturevalue("official_schemas")
+        monkeypatch.syspath_prepend(tmp_path)
     shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     namespace = {}

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 
-from codegen.model import Model
-from codegen.passes.fields import lay_out_fields
-from codegen.passes.inheritance import rebase_restrictions, share_link_attributes
-from codegen.passes.modules import assign_modules
-from codegen.passes.naming import name_classes, name_fields
-from codegen.passes.open_content import (
+from ..model import Model
+from .fields import lay_out_fields
+from .inheritance import rebase_restrictions, share_link_attributes
+from .modules import assign_modules
+from .naming import name_classes, name_fields
+from .open_content import (
     add_expected_children,
     cut_far_references,
     open_mixed_content,
 )
-from codegen.passes.substitution import collect_substitution_groups, drop_abstract_elements
+from .substitution import collect_substitution_groups, drop_abstract_elements
 
 PASSES: tuple[Callable[[Model], None], ...] = (
     cut_far_references,

@@ -6,7 +6,7 @@ Where elements can alternate, in a repeated group, they share one list and each 
 
 from dataclasses import replace
 
-from codegen.model import Child, Class, Field, Group, Model, Particle, Simple, Substitutes, Wildcard
+from ..model import Child, Class, Field, Group, Model, Particle, Simple, Substitutes, Wildcard
 
 
 def lay_out_fields(model: Model) -> None:
@@ -79,21 +79,36 @@ class _Layout:
         self.model = model
         self.cls = cls
         self.fields: list[Field] = []
+        self.reached = 0  # how many of the fields a document has passed, at the part being placed
 
     def place(self, particle: Particle, required: bool) -> list[str | Field]:
         """Add the fields for a particle, and return a pattern of those that may be present."""
         if isinstance(particle, Group) and particle.max_occurs == 1:
             pattern: list[str | Field] = ["("]
+            start = end = self.reached
             for number, item in enumerate(particle.items):
                 pattern += [" | " if particle.is_choice else " "] if number else []
+                self.reached = start if particle.is_choice else end
                 pattern += self.place(item, required=False)
+                end = max(end, self.reached)
+            self.reached = end
             return [*pattern, ")" if particle.min_occurs else ")?"]
-        field = self.field(particle)
-        fewest = _fewest(particle)
-        field.required = required and fewest > 0
-        field.min_occurs, field.max_occurs = max(fewest, 1), _most(particle)
-        self.fields.append(field)
+        fewest, most = _fewest(particle), _most(particle)
+        if field := self.of_earlier_branch(particle):
+            field.min_occurs = min(field.min_occurs, max(fewest, 1))
+            field.max_occurs = max(field.max_occurs, most)
+        else:
+            field = self.field(particle)
+            field.required = required and fewest > 0
+            field.min_occurs, field.max_occurs = max(fewest, 1), most
+            self.fields.append(field)
+        self.reached = self.fields.index(field) + 1
         return [field] if fewest else [field, "?"]
+
+    def of_earlier_branch(self, particle: Particle) -> Field | None:
+        """In `(a b? | b)`, a reader takes a lone `b` for the first, so both must be one field."""
+        tag = particle.tag if isinstance(particle, Child) else None
+        return next((field for field in self.fields[self.reached :] if field.tag == tag), None)
 
     def field(self, particle: Particle) -> Field:
         if isinstance(particle, Wildcard):
@@ -108,14 +123,22 @@ class _Layout:
         return Field("element", particle.tag, particle.type)
 
     def reference(self, element: Class) -> Field:
-        if group := self.model.groups.get(element.tag):
-            return Field("choice", element.tag, options=[group])
-        if element.abstract:  # only an application schema can supply this element
+        options = self.options(element)
+        if not options:  # only an application schema can supply this element
             return Field("wildcard", "##other")
+        if options != [element]:
+            return Field("choice", element.tag, options=options)
         plain = not (element.base or element.nillable or element.content.items)
         if plain and [field.kind for field in element.fields] == ["text"]:
             return Field("element", element.tag, element.fields[0].type)
         return Field("element", element.tag, element)
+
+    def options(self, element: Class) -> list[Class | Substitutes]:
+        """Return what may stand where a schema refers to a global element."""
+        joined = [each for each, heads in self.model.joins.items() if element in heads]
+        if group := self.model.groups.get(element.tag):
+            return [group, *joined]
+        return [*joined] if element.abstract else [element, *joined]
 
     def shared_list(self, group: Group) -> Field:
         leaves = [item for item in group.walk() if not isinstance(item, Group)]
@@ -124,16 +147,16 @@ class _Layout:
             return Field("wildcard", "##any")
         options: list[Class | Substitutes] = []
         for tag, child in children.items():
-            if child.type is None and tag in self.model.groups:
-                options.append(self.model.groups[tag])
-            elif not (option := self.class_of(child)).abstract:
-                options.append(option)
+            is_global = child.type is None
+            options += (
+                self.options(self.model.elements[tag]) if is_global else [self.class_of(child)]
+            )
+        if not options:
+            return Field("wildcard", "##other")
         return Field("choice", "|" + next(iter(children)), options=options)
 
     def class_of(self, child: Child) -> Class:
-        """Return a class that stands for this element alone, making one if need be."""
-        if child.type is None:
-            return self.model.elements[child.tag]
+        """Return a class that stands for this local element alone, making one if need be."""
         if isinstance(child.type, Class) and child.type.owner:
             child.type.nillable = child.nillable
             return child.type

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
-from codegen.model import Class, Field, Model
+from ..model import Class, Field, Model
+from ..spelling import annotation
 
+_MIXIN = "xlink:SimpleLink"
 _LINK = {
     f"xlink:{name}" for name in ("type", "href", "role", "arcrole", "title", "show", "actuate")
 }
@@ -34,8 +36,15 @@ def rebase_restrictions(model: Model) -> None:
                 break
         cls.base = ancestor
         own = content[len(start) :]
-        cls.fields = own + [replace(field) for field in others.values() if field not in inherited]
+        narrowed = [field for field in others.values() if field not in inherited]
+        cls.fields = own + [_overriding(field, inherited) for field in narrowed]
         cls.rules = [rule for rule in cls.rules if any(piece in own for piece in rule)]
+
+
+def _overriding(field: Field, inherited: list[Field]) -> Field:
+    """Copy a field. XSD lets `int` restrict `decimal`, but a subclass must keep the Python type."""
+    base = next((f for f in inherited if (f.kind, f.tag) == (field.kind, field.tag)), field)
+    return replace(field, type=field.type if annotation(field) == annotation(base) else base.type)
 
 
 def _shape(field: Field) -> tuple[object, ...]:
@@ -45,7 +54,8 @@ def _shape(field: Field) -> tuple[object, ...]:
 
 def share_link_attributes(model: Model) -> None:
     """Move XLink's seven attributes, which hundreds of types repeat, into one mixin."""
-    mixin = Class("xlink:SimpleLink", False, "xlink")
+    existing = (cls for cls in (model.standard or model).classes if cls.tag == _MIXIN)
+    mixin = next(existing, None) or Class(_MIXIN, False, "xlink")
     for cls in model.bases_first():
         links = [field for field in cls.fields if field.tag in _LINK and not field.required]
         if len(links) == len(_LINK):
@@ -53,5 +63,5 @@ def share_link_attributes(model: Model) -> None:
             cls.fields = [field for field in cls.fields if field not in links]
             if not any(ancestor.mixins for ancestor in cls.ancestors()):
                 cls.mixins.append(mixin)
-    if mixin.fields:
+    if mixin.fields and not model.standard:
         model.classes.insert(0, mixin)

@@ -2,9 +2,11 @@
 
 from graphlib import CycleError, TopologicalSorter
 
-from codegen.config import CodegenError
-from codegen.model import Model
-from codegen.passes.naming import snake_case
+from ..model import Model
+from .naming import snake_case
+
+# A module becomes an attribute of its package, which has these already.
+_RESERVED = {"_index", "_extension"}
 
 
 def assign_modules(model: Model) -> None:
@@ -14,16 +16,24 @@ def assign_modules(model: Model) -> None:
     """
     for cls in model.classes:
         cls.module = "_" + snake_case(cls.module)
+        cls.module += "_" * (cls.module in _RESERVED)
     for cls in model.bases_first():
         # A mere name for a type goes with the type, so that its own file imports less.
         if cls.base and cls.base.package == cls.package and not cls.fields:
             cls.module = cls.base.module
     while cycle := _find_cycle(model):
         if len({package for package, _ in cycle}) > 1:
-            raise CodegenError(f"these modules inherit from each other across packages: {cycle}")
+            _split_by_depth(model)
+            return
         for cls in model.classes:
             if (cls.package, cls.module) in cycle:
                 cls.module = min(cycle)[1]
+
+
+def _split_by_depth(model: Model) -> None:
+    """Modules of two packages cannot merge, but none needs another of its own depth or deeper."""
+    for cls in model.classes:
+        cls.module = f"{cls.module}_{len(cls.ancestors())}"
 
 
 def _find_cycle(model: Model) -> list[tuple[str, str]]:

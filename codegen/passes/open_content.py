@@ -1,12 +1,12 @@
 """Passes that decide which content is left as plain XML."""
 
-from codegen.config import CodegenError
-from codegen.model import UNBOUNDED, Child, Class, Field, Group, Model, Particle, Wildcard
+from ..config import CodegenError
+from ..model import UNBOUNDED, Child, Class, Field, Group, Model, Particle, Wildcard
 
 
 def cut_far_references(model: Model) -> None:
     """Make open content of references to unbound namespaces, and of those into ISO metadata."""
-    packages = model.config.packages
+    packages = model.config.packages | {package.name: package for package in model.packages}
 
     def is_far(target: Class | None, cls: Class) -> bool:
         if target is None or target is model.any_type:
@@ -43,7 +43,7 @@ def open_mixed_content(model: Model) -> None:
 
 def add_expected_children(model: Model) -> None:
     """Add the children that the settings list, where a schema can only say "anything"."""
-    for tag, children in model.config.expected_children.items():
+    for tag, children in () if model.standard else model.config.expected_children.items():
         if unknown := [each for each in (tag, *children) if each not in model.elements]:
             raise CodegenError(f"expected_children names {unknown[0]}, which no schema declares")
         cls = model.elements[tag]

@@ -13,6 +13,7 @@ import typer
 
 from esm_model.cli import (
     annotations,
+    bindings,
     collection,
     combine,
     content,
@@ -40,6 +41,7 @@ app.command()(validate.rules)
 app.command(cls=WithPaths)(collection.collection)
 app.command(cls=WithPaths)(combine.combine)
 app.command()(info.preview)
+app.command(cls=WithPaths)(bindings.bindings)
 app.add_typer(annotations.app, name="annotations")
 app.add_typer(content.app, name="content")
 app.add_typer(schemas.app, name="schemas")

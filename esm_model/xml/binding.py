@@ -4,16 +4,16 @@ xsdata's parser would do for valid documents, but it is several times slower, lo
 a document could hold, knows no line numbers, and cannot go on after a fault.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from types import MappingProxyType
+from types import MappingProxyType, ModuleType
 from typing import Any, TypeVar, overload
 
 from lxml import etree
 
 from esm_bindings._core import Binding
-from esm_bindings._index import find
-from esm_model.errors import ReadError
+from esm_bindings._index import EXTENSIONS, Extension, Substitute, find
+from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding
 from esm_model.xml.names import WHITESPACE, XSI, XSI_TYPE, expand, location, prefixed, split
 from esm_model.xml.plans import Plan, Slot, plan_named, plan_of
@@ -50,6 +50,7 @@ def bind(
     source: str = "",
     problems: list[Finding] | None = None,
     aliases: Mapping[str, str] = ...,
+    using: Iterable[ModuleType] = ...,
 ) -> B: ...
 @overload
 def bind(
@@ -59,6 +60,7 @@ def bind(
     source: str = "",
     problems: list[Finding] | None = None,
     aliases: Mapping[str, str] = ...,
+    using: Iterable[ModuleType] = ...,
 ) -> Binding: ...
 def bind(
     element: etree._Element,
@@ -67,6 +69,7 @@ def bind(
     source: str = "",
     problems: list[Finding] | None = None,
     aliases: Mapping[str, str] = _NO_ALIASES,
+    using: Iterable[ModuleType] = (),
 ) -> Binding:
     """Read an element, and all that it holds, into binding objects.
 
@@ -77,27 +80,40 @@ def bind(
         problems: A list to which each fault is added as an `xml/binding` finding. A missing or bad
             part is then None or empty, and what fits no field is among the `unknown_children`.
         aliases: Namespaces in the document, and the ones to read them as.
+        using: Packages from `esm bindings` whose elements and types may stand for standard ones.
+            That of the root's own class is always used. No other is, however many are imported.
 
     Raises:
         ReadError: The first fault, without `problems`. Also if there is no class for the element.
     """
-    return _bind_root(_Binder(source, problems, aliases), element, cls)
+    binder = _Binder(source, problems, aliases)
+    binder.extensions += map(_extension, using)
+    tag = binder.renamed(element.tag)
+    cls = cls or find(tag, extensions=[*binder.extensions, *EXTENSIONS.values()])
+    return _bind_root(binder, element, cls)
+
+
+def _extension(package: ModuleType) -> Extension:
+    if (name := getattr(package, "__name__", package)) not in EXTENSIONS:
+        raise UsageError(f"{name} is not a package that `esm bindings` made")
+    return EXTENSIONS[name]
 
 
 def faults_of(element: etree._Element, source: str, is_checked: IsChecked) -> list[Finding]:
     """Return what `bind` finds wrong, leaving out each child that the caller vouches for."""
     problems: list[Finding] = []
-    _bind_root(_Binder(source, problems, _NO_ALIASES, is_checked), element, None)
+    _bind_root(_Binder(source, problems, _NO_ALIASES, is_checked), element, find(str(element.tag)))
     return problems
 
 
 def _bind_root(binder: "_Binder", element: etree._Element, cls: type[Binding] | None) -> Binding:
     tag, source = binder.renamed(element.tag), binder.source
-    cls = cls or find(tag)
     if cls is None:
         place = location(source, element.sourceline)
         raise ReadError(f"{prefixed(tag)} is not an element of any supported schema", place, source)
     plan = plan_of(cls)
+    if plan.extension:
+        binder.extensions.insert(0, plan.extension)
     obj = binder.bind(element, plan)
     if not plan.element:
         obj.__dict__["_tag"] = tag
@@ -141,6 +157,7 @@ class _Binder:
         self.source = source
         self.problems = problems
         self.aliases = aliases
+        self.extensions: list[Extension] = []
         self.names: dict[str, str] = {}
 
     def renamed(self, name: Any) -> str:
@@ -191,7 +208,9 @@ class _Binder:
 
     def follow_xsi_type(self, element: etree._Element, plan: Plan, state: dict[str, Any]) -> Plan:
         name = state["xsi_type"] = self.type_name(element)
-        cls = find(name, is_type=True) if name and not plan.mixed else None
+        if not name or plan.mixed:
+            return plan
+        cls = find(name, is_type=True, extensions=self.extensions)
         # Otherwise the declared class will do: it holds whatever a restriction of it can.
         if cls and cls is not plan.type_class and issubclass(cls, plan.type_class):
             state["_tag"] = plan.element or self.renamed(element.tag)
@@ -266,6 +285,9 @@ class _Binder:
             if self.aliases:
                 tag = self.renamed(tag)
             slots = plan.children.get(tag) or [s for s in plan.wildcards if s.admits(tag)]
+            substitute = self.substitute(tag) if self.extensions else None
+            if substitute:
+                slots = [s for s in plan.content if s in slots or s.takes(substitute)]
             for slot in slots:
                 if slot.index >= reached and (slot.is_list or slot.name not in state):
                     reached = slot.index if plan.ordered else 0
@@ -280,7 +302,9 @@ class _Binder:
                 self.fault(child, f"is out of order in {parent}")
                 slot = free[0]
             value: Any = child
-            if slot.classes:
+            if substitute and slot.takes(substitute):
+                value = self.bind(child, plan_named(substitute.reference))
+            elif slot.classes:
                 value = self.bind(child, plan_named(slot.classes[tag]))
             elif slot.read and (value := self.read_simple(child, position, slot, state)) is None:
                 faulty += (slot,)
@@ -293,6 +317,9 @@ class _Binder:
             self.fault(element, f"may not hold text, but has {quoted(stray)}")
         if plan.counted or plan.rules:
             self.check_counts(element, plan, state, faulty)
+
+    def substitute(self, tag: str) -> Substitute | None:
+        return next((e.substitutes[tag] for e in self.extensions if tag in e.substitutes), None)
 
     def read_simple(
         self, child: etree._Element, position: int, slot: Slot, state: dict[str, Any]

@@ -6,7 +6,7 @@ Python, and built when its namespaces are known.
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from lxml import etree
@@ -41,6 +41,12 @@ class Drafter:
         self._own_prefixes: dict[str, str] = {}
         self._prefixes_in_text: dict[str, str] = {}
         self._prefixes: dict[str, str] = {}
+        self._introduced: set[str] = set()
+
+    def introduce(self, tag: str, prefixes: Mapping[str, str]) -> None:
+        """Note an element that an application schema describes, and that schema's prefixes."""
+        self._introduced.add(tag)
+        self._own_prefixes.update(prefixes)
 
     def copy(self, element: etree._Element) -> Draft:
         """Draft a copy of an element, noting the prefixes that it depends on."""
@@ -113,7 +119,7 @@ class Drafter:
             if len(content) == 1 and isinstance(content[0], str):
                 element.text = content[0] or None
                 return
-            if margin and _may_indent(draft):
+            if margin and _may_indent(draft, self._introduced):
                 self._fill_indented(element, content, margin)
                 return
             last = None
@@ -158,9 +164,10 @@ def _collect_names(draft: Draft, names: dict[str, None]) -> None:
             _collect_names(item, names)
 
 
-def _may_indent(draft: Draft) -> bool:
+def _may_indent(draft: Draft, introduced: set[str]) -> bool:
     """Tell whether white space means nothing here. In a foreign schema, such as SVG, it might."""
-    if split(draft.tag)[0] not in PREFIXES or _XML_SPACE in draft.attributes:
+    is_known = split(draft.tag)[0] in PREFIXES or draft.tag in introduced
+    if not is_known or _XML_SPACE in draft.attributes:
         return False
     for item in draft.content:  # noqa: SIM110 (a generator would slow every element down)
         if isinstance(item, str) and item.strip(WHITESPACE):

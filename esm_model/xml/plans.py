@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from esm_bindings._core import Binding, Declaration
-from esm_bindings._index import options, resolve
+from esm_bindings._index import EXTENSIONS, Extension, Substitute, options, resolve
 from esm_model.xml import values
 from esm_model.xml.names import prefixed, split
 
@@ -50,6 +50,10 @@ class Slot:
             return namespace not in ("", self.tag[1:])
         return self.tag == "##any" or namespace in self.tag.split()
 
+    def takes(self, substitute: Substitute) -> bool:
+        """Tell whether an extension's element may stand for what this field holds."""
+        return self.tag in substitute.places or not substitute.places.isdisjoint(self.types)
+
     def __str__(self) -> str:
         if self.is_open:
             return "an element" if self.tag == "##any" else "an element of another schema"
@@ -61,7 +65,8 @@ class Rule:
     """Which of some fields may be present together."""
 
     def __init__(self, text: str, slots: dict[str, Slot]) -> None:
-        self.slots = [slots[name] for name in _FIELD_NAME.findall(text)]
+        names = _FIELD_NAME.findall(text)
+        self.slots = [slot for name, slot in slots.items() if name in names]
         self.text = _FIELD_NAME.sub(lambda name: str(slots[name[0]]), text)
         self.allows = re.compile(_FIELD_NAME.sub(r"(?:\g<0>,)", text).replace(" ", "")).fullmatch
 
@@ -70,6 +75,7 @@ class Plan:
     """One class.
 
     Attributes:
+        extension: The extension that it is from, unless it is one of the standard classes.
         type_class: The class of its XSD type: itself, unless it only gives a name to its base.
         children: The slots that could take each known element, in order.
         blanks: What makes the empty value of each field that holds a list or a dictionary.
@@ -78,6 +84,7 @@ class Plan:
 
     def __init__(self, cls: type[Binding]) -> None:
         self.cls = cls
+        self.extension = _extension_of(cls)
         self.element, self.type, self.nillable, self.ordered, rules = cls.__xsd__
         self.type_class = next(
             base for base in cls.__mro__ if base.__annotations__ or _is_own_type(base)
@@ -113,6 +120,11 @@ class Plan:
                 self.blanks.append((field.name, field.default_factory))
             elif field.default is dataclasses.MISSING:
                 self.nones.append(field.name)
+
+
+def _extension_of(cls: type) -> Extension | None:
+    packages = (base.__module__.rpartition(".")[0] for base in cls.__mro__)
+    return next((EXTENSIONS[package] for package in packages if package in EXTENSIONS), None)
 
 
 def _is_own_type(cls: Any) -> bool:

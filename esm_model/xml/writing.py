@@ -49,8 +49,11 @@ def serialize(
     return _DECLARATION + etree.tostring(root, encoding="UTF-8", xml_declaration=False) + b"\n"
 
 
-def verbatim(element: etree._Element) -> Any:
-    """Return an element as it is, typed so that mypy lets it stand in for any binding."""
+def verbatim(element: etree._Element | Binding) -> Any:
+    """Return an element as it is, typed so that mypy lets it stand in for any binding.
+
+    It may be an lxml element, or an object from `esm bindings` that substitutes for a standard one.
+    """
     return element
 
 
@@ -69,6 +72,8 @@ class _Writer(Drafter):
         return self.draft(item, plan, tag)
 
     def draft(self, obj: Binding, plan: Plan, tag: str) -> Draft:
+        if plan.extension:
+            self.introduce(tag, plan.extension.prefixes)
         state = obj.__dict__
         leftovers: Leftovers | None = state.get("_leftovers")
         attributes = dict(leftovers.attributes) if leftovers else {}
@@ -95,8 +100,11 @@ class _Writer(Drafter):
         return Draft(tag, attributes, content)
 
     def draft_child(self, item: Any, slot: Slot, parent: str) -> Draft | str:
-        if isinstance(item, Binding) and slot.classes:
+        if isinstance(item, Binding) and not slot.is_open:
             plan = plan_of(type(item))
+            substitute = plan.extension and plan.extension.substitutes.get(plan.element)
+            if substitute and slot.takes(substitute):
+                return self.draft(item, plan, plan.element)
             tag = slot.tag or plan.element or item.__dict__.get("_tag", "")
             if tag in slot.classes:
                 declared = plan_named(slot.classes[tag])
@@ -164,4 +172,5 @@ def _is_blank(value: object) -> bool:
 def _kind(value: object) -> str:
     """Name a value's class, with its package if it is a binding."""
     module, name = type(value).__module__, type(value).__name__
-    return f"{module.split('.')[1]}.{name}" if module.startswith("esm_bindings.") else name
+    package = module.removeprefix("esm_bindings.").partition("._")[0]
+    return f"{package}.{name}" if isinstance(value, Binding) else name

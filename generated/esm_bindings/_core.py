@@ -14,8 +14,7 @@ from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, dataclass_transform
 
-from esm_bindings import NAMESPACES
-from esm_bindings._index import expand, options, resolve
+from esm_bindings._index import EXTENSIONS, expand, namespace_of, options, resolve
 
 if TYPE_CHECKING:
     Open = Any
@@ -79,7 +78,7 @@ def choice(types: str, *, occurs: Occurs = (1, 1), **rest: Any) -> Any:
 def wildcard(namespaces: str, *, occurs: Occurs = (1, 1), **rest: Any) -> Any:
     """Declare open content."""
     if namespaces.startswith("!"):
-        namespaces = "!" + NAMESPACES[namespaces[1:]]
+        namespaces = "!" + namespace_of(namespaces[1:])
     return _field("wildcard", namespaces, "", occurs, rest, type="Wildcard", namespace=namespaces)
 
 
@@ -112,7 +111,7 @@ def _xsi(name: str, types: str, *, default: None, type: str = "Attribute") -> An
 
 def _names(tag: str) -> dict[str, str]:
     package, _, name = tag.rpartition(":")
-    return {"name": name, "namespace": NAMESPACES.get(package, "")}
+    return {"name": name, "namespace": namespace_of(package)}
 
 
 def _field(kind: str, tag: str, types: str, occurs: Occurs, facets: dict[str, Any], /, **metadata: Any) -> Any:
@@ -131,7 +130,14 @@ class _Choices:
         self.types = types
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        for tag, reference in options(tuple(self.types.split())).items():
+        types = tuple(self.types.split())
+        substitutes = {
+            tag: substitute.reference
+            for extension in EXTENSIONS.values()
+            for tag, substitute in extension.substitutes.items()
+            if not substitute.places.isdisjoint(types)
+        }
+        for tag, reference in (options(types) | substitutes).items():
             namespace, _, name = tag.rpartition("}")
             yield {"name": name, "namespace": namespace[1:], "type": resolve(reference)}
 

@@ -191,9 +191,10 @@ def test_update_with_check_only_tells(root, tmp_path, capsys):
             "survey.example/1.0/more.xsd is not in the lock",
         ),
         ("other.xsd", CHANGED, [], "Give its --name"),
+        ("survey.xsd", CHANGED.replace("urn:survey", "urn:other"), [], "is for urn:other, unlike"),
         ("other.xsd", CHANGED, ["--name", "../other.xsd"], "expected a relative name"),
     ],
-    ids=["cut short", "invalid", "incomplete", "unknown", "bad name"],
+    ids=["cut short", "invalid", "incomplete", "unknown", "namesake", "bad name"],
 )
 def test_a_failed_update_changes_nothing(root, tmp_path, capsys, file, text, options, cause):
     before = snapshot(root)
@@ -215,3 +216,85 @@ def test_a_failure_at_the_last_step_is_undone(root, tmp_path, monkeypatch, capsy
     assert run(root, "--update", write(tmp_path / "survey.xsd", CHANGED)) == 2
     assert "the folder is in use" in capsys.readouterr().err
     assert snapshot(root) == before
+
+
+@pytest.fixture
+def lakes(tmp_path):
+    """A schema that extends the checkout's, and imports a further one named like the checkout's."""
+    start = '<schema xmlns="http://www.w3.org/2001/XMLSchema" xmlns:s="urn:survey" xmlns:u="urn:u"'
+    write(
+        tmp_path / "new/units/survey.xsd",
+        f"""{start} targetNamespace="urn:u">
+        <complexType name="Depth"><attribute name="metres" type="int"/></complexType></schema>""",
+    )
+    write(
+        tmp_path / "new/lakes/part.xsd",
+        f"""{start}><import namespace="urn:survey"/>
+        <element name="Buoy" type="s:MarkType" substitutionGroup="s:AbstractMark"/></schema>""",
+    )
+    return write(
+        tmp_path / "new/lakes/lakes.xsd",
+        f"""{start} targetNamespace="urn:lakes">
+        <import namespace="urn:u" schemaLocation="../units/survey.xsd"/>
+        <include schemaLocation="part.xsd"/><element name="Lake" type="u:Depth"/></schema>""",
+    )
+
+
+@pytest.mark.parametrize("pinned", [False, True])
+def test_add_binds_a_namespace_with_its_imports(root, lakes, capsys, pinned):
+    address = ["--address", "https://lakes.example/1/lakes/lakes.xsd"] * pinned
+    before = snapshot(root)
+    assert run(root, "--add", lakes, "--package", "lakes", *address, "--check") == 1
+    assert snapshot(root) == before
+    capsys.readouterr()
+    assert run(root, "--add", lakes, "--package", "lakes", *address) == 0
+    assert [line for line in capsys.readouterr().out.splitlines()[:-1] if line[0] != " "] == [
+        "added   lakes.Buoy",
+        "added   lakes.Lake",
+        "added   lakes_u.Depth",
+        "changed survey.AnyMark",
+    ]
+    line = "lakes.example/1/units/survey.xsd\thttps://lakes.example/1/units/survey.xsd\t"
+    assert (line in (root / "schemas/upstream.lock").read_text()) == pinned
+    assert (root / "schemas/project/lakes/units/survey.xsd").exists() != pinned
+    units = (lakes.parent.parent / "units/survey.xsd").read_text()
+    shutil.rmtree(lakes.parent.parent)
+    assert run(root, "--check") == 0
+
+    # Two files now have this name, so the namespace tells which is meant.
+    new = write(root.parent / "survey.xsd", units.replace("metres", "fathoms"))
+    assert run(root, "--update", new) == 0
+    assert "added   lakes_u.Depth.fathoms" in capsys.readouterr().out
+    assert run(root, "--check") == 0
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "package", "cause"),
+    [
+        ("../units/", "https://u.example/", "lakes", "nothing is fetched"),
+        ("u:Depth", "u:Nothing", "lakes", "Nothing"),
+        ("urn:lakes", "urn:survey", "lakes", "urn:survey is an official namespace"),
+        ("", "", "survey", "is taken"),
+        ("", "", "my.lakes", "it has a dot"),
+    ],
+)
+def test_a_failed_add_changes_nothing(root, lakes, capsys, old, new, package, cause):
+    before = snapshot(root)
+    write(lakes, lakes.read_text().replace(old, new))
+    assert run(root, "--add", lakes, "--package", package) == 2
+    assert cause in capsys.readouterr().err
+    assert snapshot(root) == before
+
+
+def test_a_cache_that_the_user_names_is_only_read(root, lakes, tmp_path, monkeypatch):
+    shared = tmp_path / "source"
+    monkeypatch.setenv("ESM_SCHEMAS", str(shared))
+    before = snapshot(shared)
+    assert run(root, "--update", write(tmp_path / "survey.xsd", CHANGED)) == 0
+    assert (
+        run(root, "--add", lakes, "--package", "lakes", "--address", "http://l.example/1/l/l") == 0
+    )
+    assert run(root, "--check", "--from", shared) == 0
+    assert snapshot(shared) == before
+    monkeypatch.delenv("ESM_SCHEMAS")
+    assert run(root, "--check") == 0

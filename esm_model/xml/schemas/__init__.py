@@ -5,6 +5,6 @@ through the same `Store`.
 """
 
 from esm_model.xml.schemas.store import Store, available, default_store, install
-from esm_model.xml.schemas.validation import xsd_findings
+from esm_model.xml.schemas.validation import with_application, xsd_findings
 
-__all__ = ["Store", "available", "default_store", "install", "xsd_findings"]
+__all__ = ["Store", "available", "default_store", "install", "with_application", "xsd_findings"]

@@ -6,6 +6,7 @@ import posixpath
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import unquote
 
 from lxml import etree
 
@@ -36,6 +37,11 @@ class Store:
         """The lock file."""
         return self.home / "upstream.lock"
 
+    @property
+    def updated(self) -> Path:
+        """Where `python -m codegen` keeps newly pinned files when the cache is not its own."""
+        return self.home / "updated"
+
     @functools.cached_property
     def pins(self) -> dict[str, Pin]:
         """The upstream files, by name."""
@@ -45,7 +51,7 @@ class Store:
     def locations(self) -> dict[str, str]:
         """The name of the one schema for each namespace in the entry point."""
         return {
-            link.attrib["namespace"]: _join(ENTRY_POINT, link.attrib["schemaLocation"])
+            link.get("namespace", ""): joined(ENTRY_POINT, link.attrib["schemaLocation"])
             for link in self._parse(ENTRY_POINT).iterchildren(XS + "import")
         }
 
@@ -59,18 +65,26 @@ class Store:
             return _read(self.home / name)
         if name not in self.pins:
             raise SetupError(f"the schema {name} is not in the lock", file=str(self.lock))
-        return _read_pinned(self.cache, self.pins[name], f". {_HOW_TO_INSTALL}")
+        pin, newer = self.pins[name], self.updated / name
+        if newer.is_file() and checksum(data := _read(newer)) == pin.sha256:
+            return data
+        return _read_pinned(self.cache, pin, f". {_HOW_TO_INSTALL}")
 
     def load(self, name: str) -> etree._Element:
         """Return a schema without its prose, each `schemaLocation` replaced by a name."""
         schema = self._parse(name)
         etree.strip_elements(schema, XS + "annotation")
         for link in schema.iterchildren(XS + "import", XS + "include", XS + "redefine"):
-            if listed := self.locations.get(link.get("namespace", "")):
+            listed = self.locations.get(link.get("namespace", ""))
+            if listed and link.tag == XS + "import":
                 link.set("schemaLocation", listed)
             elif location := link.get("schemaLocation"):
-                link.set("schemaLocation", _join(name, location))
+                link.set("schemaLocation", joined(name, location))
         return schema
+
+    def place(self, name: str) -> str:
+        """Return what to call a file in a message."""
+        return name
 
     def is_empty(self) -> bool:
         """Tell whether none of the upstream files is there."""
@@ -165,8 +179,9 @@ def _user_cache() -> Path:
     return Path(os.environ.get(variable) or Path.home() / usual, "esm-model", "schemas")
 
 
-def _join(name: str, location: str) -> str:
+def joined(name: str, location: str) -> str:
     """Return the name of the schema that another one refers to."""
+    location = unquote(location.strip()).replace("\\", "/")
     _, absolute, rest = location.partition("://")
     path = rest if absolute else posixpath.join(posixpath.dirname(name), location)
     return posixpath.normpath(path)

@@ -1,15 +1,21 @@
 """XSD validation, by libxml2."""
 
 import functools
+import os
 import re
 import threading
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote, unquote
 
 from lxml import etree
 
 from esm_model.errors import SetupError
 from esm_model.findings import Finding
-from esm_model.xml.schemas.store import ENTRY_POINT, Store, default_store
+from esm_model.xml.schemas.store import ENTRY_POINT, XS, Store, default_store
+
+if TYPE_CHECKING:
+    from esm_model.xml.schemas.application import Application
 
 _SCHEME = "schema:///"
 _EXPANDED_NAME = re.compile(r"\{[^{}\s]+\}[\w.-]+")
@@ -17,12 +23,15 @@ _EXPANDED_NAME = re.compile(r"\{[^{}\s]+\}[\w.-]+")
 _lock = threading.Lock()
 
 
-def xsd_findings(root: etree._Element, source: str = "") -> list[Finding]:
+def xsd_findings(
+    root: etree._Element, source: str = "", store: Store | None = None
+) -> list[Finding]:
     """Validate an element and all that it holds, ignoring any `xsi:schemaLocation`.
 
     Args:
         root: The root of a GML document, a metadata record or an IPR box, or of one inside another.
         source: The document's name, for the findings' locations.
+        store: The schemas, if not just the official ones: see `with_application`.
 
     Returns:
         An `xml/xsd` error for each fault.
@@ -41,13 +50,28 @@ def xsd_findings(root: etree._Element, source: str = "") -> list[Finding]:
         return _EXPANDED_NAME.sub(lambda name: prefixed(name[0]), message)
 
     with _lock:
-        schema = compile_schemas(default_store())
+        schema = compile_schemas(store or default_store())
         schema.validate(root)
         faults = list(schema.error_log.filter_from_errors())
     return [
         Finding("xml/xsd", "error", spelt(fault.message).rstrip("."), location(source, fault.line))
         for fault in faults
     ]
+
+
+def with_application(paths: Iterable[str | os.PathLike[str]]) -> "Application":
+    """Return the official schemas together with an agency's own, for `xsd_findings`.
+
+    Raises:
+        ReadError: One of the agency's files, or one that they need, cannot be read.
+        SetupError: The official schemas are not installed, or the agency's are not valid.
+    """
+    from esm_model.xml.schemas.application import read_application
+
+    application = read_application(paths, default_store())
+    with _lock:
+        compile_schemas(application)
+    return application
 
 
 @functools.lru_cache(maxsize=2)
@@ -63,10 +87,28 @@ def compile_schemas(store: Store) -> etree.XMLSchema:
     try:
         schema = etree.XMLSchema(etree.fromstring(resolver.text(ENTRY_POINT), parser))
     except etree.XMLSchemaParseError as error:
-        raise resolver.failure or SetupError(f"the schemas are not valid: {error}") from error
+        raise resolver.failure or _invalid(store, error) from error
     if resolver.failure:
         raise resolver.failure
     return schema
+
+
+def _invalid(store: Store, error: etree.XMLSchemaParseError) -> SetupError:
+    """Tell of libxml2's first complaint, at its line in the file as its author sees it."""
+    for fault in error.error_log.filter_from_errors():
+        if fault.filename.startswith(_SCHEME):
+            name = _name(fault.filename)
+            original = store.load(name)
+            given = etree.fromstring(etree.tostring(original))
+            pairs = zip(given.iter(), original.iter(), strict=True)
+            line = next((old.sourceline for new, old in pairs if new.sourceline == fault.line), 1)
+            cause = f"the schema is not valid: {fault.message.replace(XS, 'xs:').rstrip('.')}"
+            return SetupError(cause, f"{store.place(name)}:{line}", store.place(name))
+    return SetupError(f"the schemas are not valid: {error}")
+
+
+def _name(url: str) -> str:
+    return unquote(url.removeprefix(_SCHEME))
 
 
 class _Resolver(etree.Resolver):
@@ -79,12 +121,12 @@ class _Resolver(etree.Resolver):
     def text(self, name: str) -> bytes:
         schema = self.store.load(name)
         for link in schema.iterfind("*[@schemaLocation]"):
-            link.set("schemaLocation", _SCHEME + link.attrib["schemaLocation"])
+            link.set("schemaLocation", _SCHEME + quote(link.attrib["schemaLocation"]))
         return etree.tostring(schema)
 
     def resolve(self, url: str | None, public_id: str | None, context: Any, /) -> Any:
         try:
-            text = self.text((url or "").removeprefix(_SCHEME))
+            text = self.text(_name(url or ""))
         except SetupError as error:
             # lxml would swallow the exception, and libxml2 may go on without the import.
             self.failure = self.failure or error

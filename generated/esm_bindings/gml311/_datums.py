@@ -199,7 +199,7 @@ class UsesImageDatum(ImageDatumRefType, element="gml311:usesImageDatum"):
 class IsSphere(xs.Binding, element="gml311:isSphere"):
     """The element `gml311:isSphere`."""
 
-    value: str = xs.text("string", enumeration=("sphere",), if_empty="sphere", default="")
+    value: str = xs.text("token", enumeration=("sphere",), default="")
 
 
 class Origin(xs.Binding, element="gml311:origin"):
@@ -278,9 +278,7 @@ class SecondDefiningParameterType(
     semi_minor_axis: gml311.SemiMinorAxis | None = xs.element(
         "gml311:semiMinorAxis", "gml311.SemiMinorAxis", default=None
     )
-    is_sphere: str | None = xs.element(
-        "gml311:isSphere", "string", enumeration=("sphere",), if_empty="sphere", default=None
-    )
+    is_sphere: str | None = xs.element("gml311:isSphere", "token", enumeration=("sphere",), default=None)
 
 
 class SecondDefiningParameter(SecondDefiningParameterType, element="gml311:secondDefiningParameter"):

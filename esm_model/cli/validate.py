@@ -45,6 +45,10 @@ def validate(
             show_default=False,
         ),
     ] = None,
+    schema: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="XSD", help="Validate against your own schema too. Can be repeated."),
+    ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -55,6 +59,7 @@ def validate(
 
     targets = [target for target in (html, junit) if target]
     report_files.check_targets(targets)
+    chosen = Options(profile, deep, strict, xsd).with_schemas(schema or ())
     console = report_files.Console(must_go_on=bool(targets))
     tally: Counter[int] = Counter()
     kept: list[Report] = []
@@ -73,7 +78,6 @@ def validate(
     # Where the results go to the terminal too, they are the progress.
     bars = nullcontext() if typer.get_text_stream("stdout").isatty() else progress_bars()
     with bars as progress, Runner(jobs, scheduler, progress) as runner:
-        chosen = Options(profile, deep, strict, xsd)
         reports = noted(validate_all(paths, chosen, runner, absolute=bool(scheduler)))
         console.echo(_json(reports) if as_json else _lines(reports, tally), nl=not as_json)
     if targets:

@@ -28,6 +28,7 @@ def validate(
     deep: bool = False,
     strict: bool = False,
     xsd: bool | None = None,
+    schema: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None = None,
 ) -> Report:
     """Check a JP2, a GeoTIFF, a GML document or a DMF record, with the documents beside it.
 
@@ -38,13 +39,15 @@ def validate(
         deep: Decode the samples too. Without it, time does not grow with the image.
         strict: Let a warning count against `conforms`.
         xsd: Whether to validate against the official schemas. By default, if they are installed.
+        schema: An XSD of your own, or several, to validate against as well. It implies `xsd`.
 
     Raises:
         ReadError: The file is missing, past a limit, or of no supported format.
-        SetupError: `xsd` is true and the schemas are not installed.
+        SetupError: `xsd` is true and the schemas are not installed, or `schema` is not valid.
     """
     require_choice("profile", profile, PROFILES)
-    options = Options(profile, deep, strict, xsd)
+    own = [schema] if isinstance(schema, str | os.PathLike) else [*(schema or ())]
+    options = Options(profile, deep, strict, xsd).with_schemas(own)
     if os.path.isdir(path):  # noqa: PTH112 - never raises
         from esm_model.conformance.batch import validate_folder
 

@@ -1,8 +1,9 @@
 """What a check sees: each layer of a file and of the documents beside it, as read."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -10,17 +11,20 @@ from esm_model import jp2
 from esm_model.conformance.report import Footprint
 from esm_model.contracts.documents import Instance, Record
 from esm_model.contracts.source import Source
+from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.gml.read.reader import Entry
 from esm_model.model.coverage import Coverage
 from esm_model.model.marking import Marking
 from esm_model.xml import Document
+from esm_model.xml.schemas import with_application
 
 if TYPE_CHECKING:
     from esm_model.batch import Runner
     from esm_model.formats.geotiff import GeoTiffTags
     from esm_model.formats.gmljp2.ipr import Rights
     from esm_model.reading.dataset import Dataset
+    from esm_model.xml.schemas.application import Application
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,16 @@ class Options:
     deep: bool = False
     strict: bool = False
     xsd: bool | None = None
+    application: "Application | None" = None
     runner: "Runner | None" = None
+
+    def with_schemas(self, paths: Sequence[str | os.PathLike[str]]) -> "Options":
+        """Return these options with the user's own XSDs, which are read and compiled here, once."""
+        if not paths:
+            return self
+        if self.xsd is False:
+            raise UsageError("a schema was given, but XSD validation is switched off")
+        return replace(self, xsd=True, application=with_application(paths))
 
 
 @dataclass(frozen=True)

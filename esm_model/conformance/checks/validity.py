@@ -10,7 +10,7 @@ from esm_bindings import PREFIXES
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
-from esm_model.dmf.detect import ALIASES
+from esm_model.dmf.detect import ALIASES, records_in
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.gml.names import GML32, WCS, namespace
@@ -21,6 +21,8 @@ from esm_model.xml.names import SCHEMA_LOCATION
 
 _FOREIGN = re.compile(r"\{([^{}\s]+)\}")
 _MEMBERS, _POINT, _POS, _ID = (f"{{{GML32}}}{n}" for n in ("pointMembers", "Point", "pos", "id"))
+_Rules = tuple[str, ...]
+_OF_GML, _OF_V1, _OF_A_RECORD = ("esm-core/4",), ("dgiwg-104/A.2.2", "esm-core/4"), ("esm-core/11",)
 
 
 def _has_xml(subject: Subject) -> Applies:
@@ -41,11 +43,9 @@ covered("dgiwg-104/A.2.2", when=lambda subject: any(each.is_v1 for each in subje
 @check("xml/xsd", "xml/binding", when=_has_document)
 def validity(subject: Subject) -> Iterator[Finding | NotChecked]:
     """Validate each document, and lay each fault at the door of the GML or of the record."""
-    wanted = subject.options.xsd
+    wanted, application = subject.options.xsd, subject.options.application
     uses_xsd = schemas.available() if wanted is None else wanted
-    roots = {instance.root: instance.document.source for instance in subject.instances}
-    inner = {r.root: r.source for r in subject.records if r.root.getroottree().getroot() in roots}
-    roots |= {r.root: r.source for r in subject.records if r.root not in inner}
+    given = {space.uri for space in application.namespaces} if application else set()
     is_v1 = any(instance.is_v1 for instance in subject.instances)
     has_points = any(isinstance(entry.coverage.domain, Points) for _, entry in subject.entries())
 
@@ -53,29 +53,52 @@ def validity(subject: Subject) -> Iterator[Finding | NotChecked]:
         rules = ["xml/xsd", *["dgiwg-104/A.2.2"] * is_v1]
         return (NotChecked(reason, rule) for rule in rules)
 
+    def faults_in(element: etree._Element, source: str) -> list[Finding]:
+        if uses_xsd:
+            return schemas.xsd_findings(element, source, application)
+        return _unbound(element, source, has_points=has_points)
+
     if not uses_xsd:
         absent = "the XML schemas are not installed; run `esm schemas install`"
         yield from unchecked(absent if wanted is None else "XSD validation is switched off")
-        roots |= inner  # To the bindings of GML, a record is open content.
-    for root, source in roots.items():
-        foreign = _application_schemas(root)
-        faults: list[Finding] = []
-        if namespace(root) not in foreign:
-            faults = (
-                schemas.xsd_findings(root, source)
-                if uses_xsd
-                else _unbound(root, source, has_points=has_points)
-            )
+    for root, source, owners in _documents(subject, given):
+        foreign = _application_schemas(root) - given
+        found = [] if namespace(root) in foreign else faults_in(root, source)
+        faults: dict[Finding, _Rules] = dict.fromkeys(found, owners)
+        if uses_xsd:
+            # libxml2 skips what follows a misplaced element, and may skip what a foreign one holds.
+            records = [each for each in records_in(root) if found or _is_under_foreign(each)]
+        else:  # To the bindings of GML, a record is open content.
+            records = [r.root for r in subject.records if root in r.root.iterancestors()]
+        for record in (record for record in records if record is not root):
+            faults |= dict.fromkeys(faults_in(record, source), _OF_A_RECORD)
         missed = {space for fault in faults for space in _FOREIGN.findall(fault.message)}
         for space in sorted(foreign & {namespace(root), *missed}):
-            reason = f"the schema of {space} is not among the official ones, and is never fetched"
+            reason = f"the schema of {space} is not among the official ones; give it with --schema"
             yield from unchecked(reason)
             if namespace(root) == space:
                 yield NotChecked(reason, "xml/binding")
-        for fault in faults:
+        for fault, rules in faults.items():
             if foreign.isdisjoint(_FOREIGN.findall(fault.message)):
                 yield fault
-                yield from (replace(fault, rule=rule) for rule in _owners(subject, root, fault))
+                yield from (replace(fault, rule=rule) for rule in rules)
+
+
+def _documents(subject: Subject, given: set[str]) -> Iterator[tuple[etree._Element, str, _Rules]]:
+    """Yield each root, its source, and the rules that a fault in it breaks beside validity."""
+    for instance in subject.instances:
+        yield instance.root, instance.document.source, _OF_V1 if instance.is_v1 else _OF_GML
+    roots = {instance.root for instance in subject.instances}
+    for record in subject.records:
+        if record.root.getroottree().getroot() not in roots:
+            yield record.root, record.source, _OF_A_RECORD
+    for box in subject.jp2.xml_boxes.values() if subject.jp2 else ():
+        if namespace(box.root) in given:
+            yield box.root, box.source, ()
+
+
+def _is_under_foreign(record: etree._Element) -> bool:
+    return any(namespace(element) not in PREFIXES for element in record.iterancestors())
 
 
 def _application_schemas(root: etree._Element) -> set[str]:
@@ -100,16 +123,3 @@ def _is_plain_point(parent: etree._Element, point: etree._Element) -> bool:
     position = point[0]
     is_bare = position.tag == _POS and not (position.tail or position.keys() or len(position))
     return is_bare and point.keys() == [_ID] and point.get(_ID, "").isidentifier()
-
-
-def _owners(subject: Subject, root: etree._Element, fault: Finding) -> list[str]:
-    line = fault.location.rpartition(":")[2]
-    for record in subject.records:
-        if record.root is root:
-            return ["esm-core/11"]
-        if line.isdigit() and record.root.getroottree().getroot() is root:
-            *_, last = record.root.iter("*")
-            if (record.root.sourceline or 0) < int(line) <= (last.sourceline or 0):
-                return ["esm-core/11"]
-    is_v1 = any(instance.is_v1 for instance in subject.instances if instance.root is root)
-    return ["dgiwg-104/A.2.2", "esm-core/4"] if is_v1 else ["esm-core/4"]

@@ -1,4 +1,7 @@
-"""Put new properties into a GML document, and leave each of its own bytes as it is."""
+"""Put new properties into a GML document, and leave each of its own bytes as it is.
+
+It works on the tree and reads no values: the bindings would write the whole document anew.
+"""
 
 import re
 from collections.abc import Sequence

@@ -76,6 +76,7 @@ def _add_unreadable(
 
 def _add_gml(source: Source, document: Document, side: Path, options: ReadOptions) -> None:
     """GML that names the image describes it. Of any other, only the marking counts."""
+    # Not through the bindings: this may be any XML, and need not hold a coverage that can be read.
     references = document.root.iter("{*}fileReference", "{*}fileName")
     names = [unquote((reference.text or "").strip()).removeprefix("./") for reference in references]
     if source.path.name in names:

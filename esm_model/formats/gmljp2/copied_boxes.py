@@ -12,6 +12,7 @@ from esm_model.formats.gmljp2.embedded import below
 from esm_model.formats.gmljp2.foreign import GEOJP2
 from esm_model.formats.gmljp2.reader import Jp2File
 from esm_model.formats.gmljp2.samples import Jp2Samples
+from esm_model.gml.common.dictionaries import reference_frames
 from esm_model.gml.names import CRS_DICTIONARY, children, gml_name
 from esm_model.gml.passthrough.carried import element_from
 from esm_model.gml.passthrough.links import (
@@ -144,7 +145,7 @@ def _is_read(file: BinaryIO, source: Jp2File) -> bool:
     """Tell whether the CRS dictionary holds nothing but the vertical CRSs of fields."""
     if not (document := source.box(file, CRS_DICTIONARY, [])) or not source.document:
         return False
-    frames = (e.get("referenceFrame", "") for e in source.document.root.iter("{*}Quantity"))
+    frames = reference_frames(source.document.root)
     used = {link.fragment for link in map(Link.parse, frames) if link}
     entries = [e for prop in children(document.root) for e in children(prop)]
     described = source.reading.entries if source.reading else ()

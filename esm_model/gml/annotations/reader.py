@@ -127,6 +127,7 @@ def _metadata(stated: xima.AnnotationBaseType, reader: GeometryReader) -> dict[s
         "rationale": ("rationale", xima.Rationale),
     }
     values: dict[str, Any] = {"title": stated.name[0].value.strip()} if stated.name else {}
+    # The metadata is open content. Its parts are bound one by one, whatever their namespace.
     for holder in (item for prop in stated.meta_data_property for item in prop.content):
         if isinstance(holder, etree._Element) and local(holder) == "AnnotationMetaData":
             for part in (part for part in holder.iterchildren("*") if local(part) in fields):

@@ -1,4 +1,7 @@
-"""Styles as the CSS2 and SVG that DGIWG 104 D.3.4 puts in `gml:defaultStyle`."""
+"""Styles as the CSS2 and SVG that DGIWG 104 D.3.4 puts in `gml:defaultStyle`.
+
+SVG has no bindings, so a drawing is read from the tree.
+"""
 
 import re
 from typing import Any, TypeVar

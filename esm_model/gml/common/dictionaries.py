@@ -1,13 +1,17 @@
-"""CRSs and units that a file defines for itself, in a dictionary box or in its own GML."""
+"""CRSs and units that a file defines for itself, in a dictionary box or in its own GML.
+
+A definition can be of dozens of types in either GML version. So its parts are found by name, and
+only their values are read through the bindings.
+"""
 
 import math
 from collections.abc import Iterator
 
 from lxml import etree
 
-from esm_bindings import gml32
+from esm_bindings import gml32, swe20
 from esm_model.gml.common.context import Context
-from esm_model.gml.names import GML32, GML311, HREF, children, gml_name
+from esm_model.gml.names import GML32, GML311, children, gml_name
 from esm_model.gml.passthrough.links import Link
 from esm_model.model.crs import vertical_facts
 from esm_model.model.crs_names import USER_DEFINED, compound_uri, crs_urn, parse_crs_name
@@ -66,6 +70,13 @@ def vertical_crs(
     return code if code and vertical_facts(code) else unnamed
 
 
+def reference_frames(holder: etree._Element) -> Iterator[str]:
+    """Yield the `referenceFrame` of each field described within an element."""
+    for element in holder.iter("{*}Quantity"):
+        if not gml_name(element):  # GML's own is a value, and there may be millions of them
+            yield bind(element, swe20.Quantity, problems=[]).reference_frame or ""
+
+
 def unit(text: str, context: Context) -> str:
     """Return the code of a linked unit. A definition in the file outranks the link's name."""
     definition = _definition(text, context)
@@ -119,15 +130,20 @@ def _definition(
     """Follow a link, and then any `gml:DefinitionProxy` to what that stands for in the file."""
     found = context.resolve(uri, beside)
     for _ in range(_MAX_STEPS):
-        reference = None if found is None else found.find("{*}definitionRef")
-        if reference is None or (target := context.resolve(reference.get(HREF), found)) is None:
+        if found is None or (target := context.resolve(_stands_for(found), found)) is None:
             break
         found = target
     return found
 
 
+def _stands_for(definition: etree._Element) -> str:
+    """Return the link of a `gml:DefinitionProxy`. Any other definition has none."""
+    reference = bind(definition, gml32.DefinitionProxy, problems=[], aliases=_V1).definition_ref
+    return (reference.href if reference else None) or ""
+
+
 def _component(prop: etree._Element, context: Context) -> int | None:
-    if name := parse_crs_name(prop.get(HREF, "")):
+    if name := parse_crs_name(bind(prop, gml32.ReferenceType, problems=[]).href or ""):
         return name.code
     definition = context.value_of(prop)
     return None if definition is None else _epsg(definition)
@@ -135,9 +151,8 @@ def _component(prop: etree._Element, context: Context) -> int | None:
 
 def _epsg(definition: etree._Element) -> int | None:
     """Return the code by which a definition, or a proxy, identifies itself."""
-    for reference in definition.iterchildren("{*}definitionRef"):
-        if found := parse_crs_name(reference.get(HREF, "")):
-            return found.code
+    if found := parse_crs_name(_stands_for(definition)):
+        return found.code
     for name in _names(definition):
         found = parse_crs_name(name.value)
         if found and "epsg" in f"{name.value}{name.code_space}".lower():

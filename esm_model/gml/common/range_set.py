@@ -86,7 +86,10 @@ def _rule_name(function: etree._Element | None) -> str:
 
 
 def garbled_order(element: etree._Element) -> tuple[str, etree._Element] | None:
-    """Return what cannot be read in a `gml:coverageFunction`, and where. No default stands in."""
+    """Return what cannot be read in a `gml:coverageFunction`, and where. No default stands in.
+
+    The bindings leave a bad part empty, so only the tree can tell it from an absent one.
+    """
     function = bind(element, gml32.CoverageFunction, problems=[], aliases=_V1).grid_function
     start, stated = (element.find(f"*/{{*}}{name}") for name in ("startPoint", "sequenceRule"))
     if function and start is not None and (start.text or "").strip() and not function.start_point:

@@ -1,4 +1,8 @@
-"""Read points from `gmlcov:SimpleMultiPoint`, `gml:MultiPoint` or single `gml:Point`s."""
+"""Read points from `gmlcov:SimpleMultiPoint`, `gml:MultiPoint` or single `gml:Point`s.
+
+Positions and their attributes come straight from the tree. The bindings would make an object of
+each of millions of points or numbers, and would read a bad `srsDimension` or `count` as absent.
+"""
 
 import itertools
 from collections.abc import Iterable, Iterator

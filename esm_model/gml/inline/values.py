@@ -1,4 +1,8 @@
-"""Values that a document holds itself: a data block, lists of quantities or arrays of them."""
+"""Values that a document holds itself: a data block, lists of quantities or arrays of them.
+
+The lists go straight from their text to arrays. The bindings would make an object of each of
+millions of values.
+"""
 
 import re
 from collections.abc import Sequence

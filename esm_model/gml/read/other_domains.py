@@ -38,7 +38,8 @@ def describe(
     kind = "referenceable-grid" if name.startswith("ReferenceableGrid") else _KINDS.get(name)
     if not kind:
         raise ReadError(f"the domain {name} is not supported", context.place(geometry))
-    crs = geometry.get("srsName") or (envelope.srs_name if envelope and kind != "grid" else None)
+    stated = bind(geometry, gml32.AbstractGeometryType, problems=[], aliases={GML311: GML32})
+    crs = stated.srs_name or (envelope.srs_name if envelope and kind != "grid" else None)
     if not kind.endswith("grid"):
         return OtherDomain(kind=kind, crs=crs, count=_count(geometry), xml=xml_text(geometry))
     width, height = image or _size(geometry) or (None, None)
@@ -66,5 +67,6 @@ def _size(geometry: etree._Element) -> tuple[int, int] | None:
 
 
 def _count(geometry: etree._Element) -> int | None:
+    """Count the members unbound, since that is all that is wanted of them."""
     members = [child for child in children(geometry) if "Member" in local(child)]
     return sum(max(len(member), 1) for member in members) or None

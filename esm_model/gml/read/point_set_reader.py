@@ -1,4 +1,8 @@
-"""Read a point set: GML 3.2 points whose third coordinate is the height (Core 6.4)."""
+"""Read a point set: GML 3.2 points whose third coordinate is the height (Core 6.4).
+
+The root and its features belong to an application schema, which has no bindings here. So the points
+are found by walking the tree.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -74,10 +78,8 @@ def read_point_set(
 
     root = context.document.root
     reader, passed = PointReader(context, axis_order), Counter[str]()
-    envelope = root.find("{*}boundedBy/{*}Envelope")
     try:
-        default_crs = None if envelope is None else envelope.get("srsName")
-        points = reader.read(point_geometries(root, passed), default_crs)
+        points = reader.read(point_geometries(root, passed), _envelope_crs(root))
     except UnreadableError as error:
         raise ReadError(f"the points cannot be read: {error}", context.place(root)) from error
     if lost := [*passed, *["the points' own names and metadata"] * reader.has_details]:
@@ -119,6 +121,11 @@ def _field(crs: int | UserVerticalCrs | None, facts: "RecordFacts | None") -> Ra
         ):
             crs = defined
     return RangeField(name="Elevation", vertical_crs=crs, unit=unit)
+
+
+def _envelope_crs(root: etree._Element) -> str | None:
+    part = root.find("{*}boundedBy/{*}Envelope")
+    return None if part is None else bind(part, gml32.EnvelopeType, problems=[]).srs_name
 
 
 def _description(root: etree._Element) -> str | None:

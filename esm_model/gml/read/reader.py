@@ -1,4 +1,9 @@
-"""Read every coverage in a GML document."""
+"""Read every coverage in a GML document.
+
+A coverage is not bound as a whole: it may be of an application schema, it may hold millions of
+values, and what is not read must be carried as it stands. Its parts are found by name, and each is
+then read through the bindings.
+"""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -16,6 +21,7 @@ from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.gml.common import range_set
 from esm_model.gml.common.context import Attachments, Context
+from esm_model.gml.common.dictionaries import reference_frames
 from esm_model.gml.common.geometry_reader import read_envelope, read_grid
 from esm_model.gml.common.range_type import RangeType, read_range_type
 from esm_model.gml.common.stated import Evidence, Image, Overrides, StatedEnvelope
@@ -232,7 +238,7 @@ class _CoverageReader:
         return not (namespace(part).startswith(WCS) and self.format == "wcs-description")
 
     def _is_referenced(self, definition: etree._Element) -> bool:
-        frames = (e.get("referenceFrame") for e in self.found.element.iter("{*}Quantity"))
+        frames = reference_frames(self.found.element)
         return any(self.context.resolve(frame) is definition for frame in frames)
 
     def _records(

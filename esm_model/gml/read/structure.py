@@ -1,4 +1,8 @@
-"""Find the coverages in a document, whatever they are called and however deep they are."""
+"""Find the coverages in a document, whatever they are called and however deep they are.
+
+It walks the tree and reads no values. The bindings would know neither an application schema's
+coverages nor those in a WCS response.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -21,7 +21,7 @@ from esm_model.gml.names import (
 from esm_model.gml.passthrough.carried import Cargo, is_gml311, renamed
 from esm_model.model import constraints
 from esm_model.model.coverage import AnyCoverage
-from esm_model.xml import Binding, verbatim
+from esm_model.xml import Binding, bind, verbatim
 
 
 def build_document(coverages: Sequence[AnyCoverage], job: Job) -> Binding:
@@ -79,10 +79,8 @@ def _range_set(coverage: AnyCoverage, index: int, cargo: Cargo) -> gml311.RangeS
 
 def _add_common(feature: gml311.AbstractGMLType, cargo: Cargo) -> None:
     feature.name += (_moved(name) for name in cargo.take("name"))
-    feature.name += (
-        gml311.Name(value=identifier.text or "", code_space=identifier.get("codeSpace"))
-        for identifier in cargo.take("identifier")
-    )
+    identifiers = (bind(each, gml311.CodeType, problems=[]) for each in cargo.take("identifier"))
+    feature.name += (gml311.Name(value=i.value, code_space=i.code_space) for i in identifiers)
     if not feature.description:
         feature.description = next(map(_moved, cargo.take("description", most=1)), None)
     for prop in cargo.take("metadata"):

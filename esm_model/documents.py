@@ -7,10 +7,10 @@ leave out. Without that list, all but the notes are issued as `EsmWarning`.
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
-from esm_model.errors import ReadError, UsageError
+from esm_model.errors import UsageError
 from esm_model.findings import Finding, reporting
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
-from esm_model.gml.names import GmlFormat, local
+from esm_model.gml.names import GmlFormat
 from esm_model.model.coverage import AnyCoverage, BaseCoverage, strictest, with_metadata
 from esm_model.model.metadata import Metadata
 from esm_model.xml import Document, parse
@@ -91,6 +91,7 @@ def to_dmf(
     coverage: AnyCoverage,
     metadata: Metadata | None = None,
     *,
+    root: Literal["MI_Metadata", "MD_Metadata"] = "MI_Metadata",
     findings: list[Finding] | None = None,
 ) -> bytes:
     """Write a coverage's DMF 2.0 record.
@@ -98,6 +99,7 @@ def to_dmf(
     Args:
         coverage: Gives the grid, the CRSs, the extent, the fields and the voids.
         metadata: Adds to the coverage's own, without ever lowering its marking.
+        root: `gmi:MI_Metadata`, or `gmd:MD_Metadata`, which more catalogues load.
         findings: Receives each producer fact that is missing, and so is written as unknown.
     """
     from esm_model.dmf.data_format import GMLJP2, referred_to
@@ -107,24 +109,23 @@ def to_dmf(
     with reporting(findings) as collected:
         coverage = with_metadata(coverage, metadata, collected)
         stored = IN_GML if coverage.values else referred_to(coverage.data) or GMLJP2
-        return write_record(coverage, collected, data_format=stored)
+        return write_record(coverage, collected, data_format=stored, root=root)
 
 
 def from_dmf(xml: bytes | str, *, findings: list[Finding] | None = None) -> "Record":
     """Read a DMF or ISO 19139 record: its `metadata`, and its `coverage` if it places a grid.
 
+    The record may be inside a `DS_DataSet`, a `DS_Series` or a catalogue's response.
+
     Raises:
         ReadError: The document is damaged, or is not such a record.
     """
-    from esm_model.dmf.detect import is_record
-    from esm_model.dmf.reader import read_record
+    from esm_model.dmf.wrappers import read_document
 
     document = _parsed(xml)
-    if not is_record(document.root):
-        raise ReadError(f"the root is {local(document.root)}; expected MI_Metadata or MD_Metadata")
     with reporting(findings) as collected:
         collected += document.findings
-        return read_record(document.root, collected)
+        return read_document(document.root, collected)[1].record()
 
 
 def _parsed(xml: bytes | str) -> Document:

@@ -77,9 +77,9 @@ Void = Annotated[
 Metadata = Annotated[
     Path | None,
     Option(
-        metavar="TOML",
+        metavar="FILE",
         callback=spared,
-        help="A producer file: title, lineage, accuracy, marking and so on.",
+        help="A producer's TOML file or a DMF record: title, lineage, accuracy, marking and so on.",
     ),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]

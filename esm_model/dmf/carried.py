@@ -6,21 +6,31 @@ from collections.abc import Iterable, Iterator, Mapping
 from lxml import etree
 
 from esm_bindings import gmd, ngmp
+from esm_model.dmf import mapping
 from esm_model.dmf.detect import ALIASES
+from esm_model.dmf.facts import Facts, locales_in
 from esm_model.dmf.log import Log
 from esm_model.dmf.open_values import check_open_values
 from esm_model.dmf.parts import PLACES, Place, local
-from esm_model.dmf.topics.statements import MORE, READINGS, Statement, holds
+from esm_model.dmf.resource import Resource
+from esm_model.dmf.statements import LISTS, MORE, Statement, holds, statements
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.model.contacts import Contact
 from esm_model.model.metadata import Fragment, Metadata
 from esm_model.xml import Binding, bind, parse
+
+LATER = (
+    *("status", "maintenance", "contacts", "sources", "process_steps", "instruments", "links"),
+    *("translations", "quality_reports"),
+)
+"""Fields that earlier versions lacked. Where one is empty, a carried part may still state it."""
 
 # A record may list others of these beside the one that a field holds. Any other field has one
 # truth, so a part that disagrees with it is out of date.
 _MAY_DIFFER = {"identifier", "published", "revised"}
 # We only fill these in for want of the producer's own word.
-_DEFAULTS = {"data_language", "information_type"}
+_DEFAULTS = {"data_language", "DGITYP.keyword"}
 _LINKS = ("href", "locale")
 
 
@@ -28,35 +38,122 @@ class _UnfitError(Exception):
     """Why a part cannot be written."""
 
 
-def put_back(
-    metadata: Metadata, containers: Mapping[str, Binding], prefix: str, findings: list[Finding]
-) -> set[str]:
-    """Add the carried parts to a record's objects, in place of those of ours that they repeat.
+class CarriedParts:
+    """The carried parts of some metadata that are valid.
 
-    Args:
-        metadata: Its `carried` are the parts.
-        containers: The objects, by their keys in `parts.CONTAINERS`.
-        prefix: What the record's ids start with.
-        findings: Gets a warning for each part that is left out.
-
-    Returns:
-        The keys that the added parts state.
+    Attributes:
+        locales: The id of each locale among them, by its language.
     """
-    stated: set[str] = set()
-    seen: set[tuple[str, str]] = set()
-    theirs: set[int] = set()
-    for fragment, part in _bound(metadata.carried, prefix, findings):
-        place = PLACES[fragment.slot]
-        # Two copies of one record may spell the same part differently.
-        if (spelling := (place.slot, repr(part))) in seen:
-            continue
-        seen.add(spelling)
-        try:
-            stated |= _add(part, place, containers[place.container], metadata, theirs)
-            theirs.add(id(part))
-        except _UnfitError as error:
-            findings.append(_left_out(fragment, str(error)))
-    return stated
+
+    def __init__(self, metadata: Metadata, prefix: str, findings: list[Finding]) -> None:
+        """Bind the parts. Their ids get the `prefix`, and `findings` each part that is left out."""
+        self._findings = findings
+        self._parts = dict(_bound(metadata.carried, prefix, findings))
+        self._languages = locales_in({f: (f.slot, part) for f, part in self._parts.items()})
+        self.locales = {language: id for id, language in reversed(self._languages.items())}
+        self._added: set[int] = set()
+
+    def put_back(self, resource: Resource, objects: Mapping[str, Binding]) -> set[str]:
+        """Add the parts to a record, in place of those of ours that they repeat.
+
+        Args:
+            resource: What the record was written from.
+            objects: The record and its main objects, by their short forms.
+
+        Returns:
+            The keys that the added parts state.
+        """
+        containers = {mapping.TABLE.slot_prefix(name): obj for name, obj in objects.items()}
+        metadata = resource.metadata
+        self._languages |= {resource.locale_id(each): each for each in metadata.translations}
+        stated: set[str] = set()
+        seen: set[tuple[str, str]] = set()
+        for fragment, part in self._parts.items():
+            place = PLACES[fragment.slot]
+            # Two copies of one record may spell the same part differently.
+            if (spelling := (place.slot, repr(part))) in seen:
+                continue
+            seen.add(spelling)
+            try:
+                stated |= self._add(part, place, containers[place.container], metadata)
+                self._added.add(id(part))
+            except _UnfitError as error:
+                self._findings.append(_left_out(fragment, str(error)))
+        return stated
+
+    def _statements(self, part: Binding, place: Place) -> list[Statement]:
+        return [s for s in statements(part, place.slot, Log(), self._languages) if s != MORE]
+
+    def _add(self, part: Binding, place: Place, container: Binding, metadata: Metadata) -> set[str]:
+        """Add one part, and return the keys that it states."""
+        present = getattr(container, place.field)
+        if isinstance(part, gmd.MD_Constraints_PropertyType) and _add_marking(part, present):
+            return set()
+        stated = self._statements(part, place)
+        keys = {key for key, _ in stated}
+        for statement in stated:
+            _require_current(statement, metadata)
+
+        def is_repeated(ours: Binding) -> bool:
+            if id(ours) in self._added:
+                return False
+            own = self._statements(ours, place) if stated else []
+            if getattr(ours, "nil_reason", None) and not any(value for _, value in own):
+                return True
+            twins = [_twin(each, stated) for each in own if each[0] not in keys & _DEFAULTS]
+            if not own or None in twins:
+                return False
+            # An item that is listed twice is there twice, and their part stands for only one.
+            stated[:] = [each for each in stated if each not in twins or each[0] not in LISTS]
+            return True
+
+        if place.repeats:
+            repeated = [index for index, ours in enumerate(present) if is_repeated(ours)]
+            for index in reversed(repeated):
+                del present[index]
+            present.insert(repeated[0] if repeated else len(present), part)
+        elif present is None or is_repeated(present):
+            setattr(container, place.field, part)
+        else:
+            raise _UnfitError("the record has room for only one")
+        return keys
+
+
+def with_later_facts(metadata: Metadata) -> Metadata:
+    """Fill the fields that earlier versions lacked, from the parts that they carried instead."""
+    parts = {f: (f.slot, part) for f, part in _bound(metadata.carried, None, [])}
+    facts = Facts(parts, Log())
+    found = facts.fields() | {"contacts": facts.contacts(metadata.organisation)}
+    filled = metadata.replace(**{key: found[key] for key in LATER if key in found})
+    held = set(facts.held_by(filled))
+    rest = "".join(each.xml for each in metadata.carried if each not in held)
+    referred_to = {id for id in locales_in(parts) if f'"#{id}"' in rest}
+    held -= {
+        f
+        for f in held
+        for key, value in facts.made[f]
+        if key == "locale" and value[0] in referred_to
+    }
+    return filled.replace(carried=[each for each in metadata.carried if each not in held])
+
+
+def _require_current(statement: Statement, metadata: Metadata) -> None:
+    key = statement[0]
+    if key not in Metadata.model_fields or key in _MAY_DIFFER:
+        return
+    if not holds(metadata, statement) and (key not in LATER or getattr(metadata, key)):
+        raise _UnfitError(f"it does not agree with `{key}` in the metadata")
+
+
+def _twin(ours: Statement, theirs: list[Statement]) -> Statement | None:
+    """Return the statement of theirs that says all which one of ours does."""
+    key, value = ours
+    if isinstance(value, Contact) and value.is_bare:
+        names = (value.organisation, value.role)
+        return next(
+            (s for s in theirs if s[0] == key and (s[1].organisation, s[1].role) == names), None
+        )
+    return ours if ours in theirs else None
 
 
 def _left_out(fragment: Fragment, cause: str) -> Finding:
@@ -64,7 +161,7 @@ def _left_out(fragment: Fragment, cause: str) -> Finding:
 
 
 def _bound(
-    fragments: Iterable[Fragment], prefix: str, findings: list[Finding]
+    fragments: Iterable[Fragment], prefix: str | None, findings: list[Finding]
 ) -> Iterator[tuple[Fragment, Binding]]:
     """Bind each part strictly, so that only valid ones go on."""
     elements: dict[Fragment, etree._Element] = {}
@@ -75,7 +172,8 @@ def _bound(
             elements[fragment] = parse(fragment.xml.encode(errors="replace")).root
         except ReadError as error:
             findings.append(_left_out(fragment, error.cause))
-    _rename_ids([each for root in elements.values() for each in root.iter("*")], prefix)
+    if prefix:
+        _rename_ids([each for root in elements.values() for each in root.iter("*")], prefix)
     for fragment, element in elements.items():
         try:
             check_open_values(element)
@@ -101,44 +199,6 @@ def _rename_ids(elements: list[etree._Element], prefix: str) -> None:
         for name, value in element.items():
             if local(name) in _LINKS and (target := renamed.get(value.removeprefix("#"))):
                 element.set(name, f"#{target}")
-
-
-def _statements(part: Binding, place: Place) -> set[Statement]:
-    reading = READINGS.get(place.slot)
-    return set(reading.read(part, Log())) - {MORE} if reading else set()
-
-
-def _add(
-    part: Binding, place: Place, container: Binding, metadata: Metadata, theirs: set[int]
-) -> set[str]:
-    """Add one part, and return the keys that it states. `theirs` identifies the earlier ones."""
-    present = getattr(container, place.field)
-    if isinstance(part, gmd.MD_Constraints_PropertyType) and _add_marking(part, present):
-        return set()
-    stated = _statements(part, place)
-    keys = {key for key, _ in stated}
-    for key, value in stated:
-        if key in Metadata.model_fields.keys() - _MAY_DIFFER and not holds(metadata, (key, value)):
-            raise _UnfitError(f"it does not agree with `{key}` in the metadata")
-
-    def is_repeated(ours: Binding) -> bool:
-        if id(ours) in theirs:
-            return False
-        if getattr(ours, "nil_reason", None):
-            return True
-        own = _statements(ours, place) if stated else set()
-        return bool(own) and all(each in stated or each[0] in keys & _DEFAULTS for each in own)
-
-    if place.repeats:
-        repeated = [index for index, ours in enumerate(present) if is_repeated(ours)]
-        for index in reversed(repeated):
-            del present[index]
-        present.insert(repeated[0] if repeated else len(present), part)
-    elif present is None or is_repeated(present):
-        setattr(container, place.field, part)
-    else:
-        raise _UnfitError("the record has room for only one")
-    return keys
 
 
 def _add_marking(

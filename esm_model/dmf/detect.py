@@ -1,10 +1,15 @@
 """Recognises a metadata record without loading the ISO bindings."""
 
+import re
 from collections.abc import Iterator
+from typing import Literal
 
 from lxml import etree
 
 from esm_bindings import NAMESPACES
+
+Root = Literal["MI_Metadata", "MD_Metadata"]
+"""The two roots that DMF allows."""
 
 SCHEMA_LOCATIONS = {
     "urn:dgiwg:xmlns:dmf:2.0:iso-g1:profile:all": (
@@ -36,3 +41,8 @@ def is_record(element: etree._Element) -> bool:
 def records_in(root: etree._Element) -> Iterator[etree._Element]:
     """Yield the records at or below an element."""
     return root.iter(*_ROOTS)
+
+
+def is_wrapper(element: etree._Element) -> bool:
+    """Tell whether an element is one of ISO's aggregates, or a catalogue's response."""
+    return bool(re.fullmatch("DS_.*|GetRecords?(ById)?Response", etree.QName(element).localname))

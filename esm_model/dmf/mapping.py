@@ -1,250 +1,362 @@
 """The mapping between a coverage, its GML and its DMF record, as one table.
 
-`python -m esm_model.dmf.mapping` prints it as the manual has it.
+Each row is the one statement of its path. `row_writer` and `row_reader` follow it through the
+bindings, `explanation` shows it at work, and `python -m esm_model.dmf.manual` prints it for the
+manual. `table` says how a row is spelt.
 """
 
-import re
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
-from typing import Literal
 
-from esm_bindings import NAMESPACES, PREFIXES
+from esm_model.dmf.table import Row, Table
 from esm_model.findings import Finding
 from esm_model.model.metadata import Metadata
 
-XPATH_NAMESPACES = {
-    PREFIXES[NAMESPACES[package]]: NAMESPACES[package]
-    for package in ("gco", "gmd", "gmi", "gmx", "egco", "ngmp", "gml32", "xlink")
+SHORT_FORMS = {
+    "ID": "identificationInfo/MD_DataIdentification",
+    "CIT": "identificationInfo/MD_DataIdentification/citation/CI_Citation",
+    "DIST": "distributionInfo/MD_Distribution",
+    "DQ": "dataQualityInfo/DQ_DataQuality",
+    "LIN": "dataQualityInfo/DQ_DataQuality/lineage/LI_Lineage",
 }
-"""The prefixes in the paths."""
 
-_SHORTHAND = {
-    "ID": "identificationInfo/*",
-    "CIT": "identificationInfo/*/citation/*",
-    "GRID": "spatialRepresentationInfo/*",
-    "BAND": "contentInfo/*/dimension/*",
-    "CELL": "contentInfo/*/gmi:rangeElementDescription/*",
-    "DQ": "dataQualityInfo/*",
-}
-# An element's name without a prefix: not a function, an attribute or a word in quotes.
-_PLAIN_NAME = re.compile(r"(?<![\w:@'])(?<!'/)[A-Za-z]\w*(?![\w:('])")
+_SYSTEM = "referenceSystemInfo/MD_ReferenceSystem/referenceSystemIdentifier/RS_Identifier as SYSTEM"
+_KEYWORDS = "ID/descriptiveKeywords/MD_Keywords"
+_CONTACT = "PARTY/contactInfo/CI_Contact"
+_ADDRESS = f"{_CONTACT}/address/CI_Address"
+_MEMBER = "BAND/sequenceIdentifier/gco:MemberName"
+_SPECIFICATION = "VERDICT/specification/CI_Citation"
 
 
-@dataclass(frozen=True)
-class Row:
-    """One fact, and where each form keeps it.
-
-    Attributes:
-        id: The DMF element, and after a dot the part of it. Empty if the fact has no place in DMF.
-        name: What the fact is.
-        path: Where it is, in the manual's short form. See `xpath`.
-        obligation: Mandatory, conditional or optional for a dataset, by DMF and ESM together.
-        model: Where it comes from in a `GridCoverage`. Empty if it is fixed or an argument.
-        gml: Its GML counterpart.
-        annexes: Which of Annexes C and D of the ESM GMLJP2 rules have the row.
-        fixed: The value that we always write.
-    """
-
-    id: str
-    name: str
-    path: str
-    obligation: Literal["M", "C", "O"]
-    model: str = ""
-    gml: str = ""
-    annexes: str = ""
-    fixed: str = ""
-
-    @property
-    def rule(self) -> str:
-        """The id of findings about it, such as `dmf/RSTITLE` or `dmf/RSRQR:ACE`."""
-        return f"dmf/{self.id.replace('.', ':')}"
-
-    @property
-    def xpath(self) -> str:
-        """An XPath from the record's root, with the prefixes of `XPATH_NAMESPACES`.
-
-        It selects the property element, which may be there only to give a `gco:nilReason`.
-        """
-        first, slash, rest = self.path.partition("/")
-        return _PLAIN_NAME.sub(r"gmd:\g<0>", _SHORTHAND.get(first, first) + slash + rest)
+def _dated(citation: str, kind: str) -> str:
+    return f"{citation}/date/CI_Date[dateType='{kind}']/date"
 
 
-def _dated(kind: str) -> str:
-    return f"CIT/date/*[dateType/*/@codeListValue='{kind}']/date"
+def _identified(code_space: str) -> str:
+    return f"CIT/identifier/RS_Identifier[codeSpace='{code_space}']/code"
 
 
-def _measured(code: str) -> str:
-    return f"DQ/report/*[contains(measureIdentification/*/code,'/{code}')]/result/*/value"
+def _listed(thesaurus: str) -> str:
+    return f"{_KEYWORDS}[thesaurusName/CI_Citation/title='{thesaurus}']"
 
 
-def _axis(part: str) -> str:
-    return f"GRID/axisDimensionProperties/*/{part}"
+def _measured(element: str, code: str) -> str:
+    measure = f"http://dgiwg.org/metadata/qualityMeasure/{code}"
+    test = f"measureIdentification/MD_Identifier/code='{measure}'"
+    return f"DQ/report/{element}[{test}]/result/DQ_QuantitativeResult as QUANTITY"
 
-
-_SYSTEM = "referenceSystemInfo[{}]/*/referenceSystemIdentifier/*/code"
-_CONSTRAINT = "ID/resourceConstraints/"
-_ADDRESSEE = "ngmp:NGMP_Constraints/ngmp:releasibility/*/ngmp:addressee/*/organisationName"
-_KEYWORDS = "ID/descriptiveKeywords/*"
 
 # fmt: off
-ROWS = (
-    # Annexes C and D, in their order.
-    Row("GRSPREP.size", "columns and rows", _axis("dimensionSize"), "C",
-        "grid.width, grid.height", "limits", "CD"),
-    Row("GRSPREP.origin", "first cell's centre", "GRID/cornerPoints[1]/gml:Point/gml:pos", "C",
-        "grid.origin", "origin", "CD"),
-    Row("GRSPREP.resolution", "length of each step", _axis("resolution"), "C",
-        "grid.column_step, grid.row_step", "offsetVector", "CD"),
-    Row("GRSPREP.dimensionName", "grid axes", _axis("dimensionName"), "C",
-        gml="axisLabels, axisName", annexes="CD", fixed="column, row"),
-    Row("", "description of the values", "", "O", gml="rangeParameters", annexes="CD"),
-    Row("", "where the values are", "", "O", "data", "fileName", "CD"),
-    Row("", "layout of the values", "", "O", gml="fileStructure", annexes="CD"),
-    Row("GRCINF.range", "fields", "BAND/sequenceIdentifier/*/gco:aName", "C",
-        "fields.name", "rangeType", "CD"),
-    Row("RSRSYS.horizontal", "horizontal CRS", _SYSTEM.format("1"), "M",
-        "grid.crs", "srsName", "CD"),
-    Row("GRSPREP.uom", "horizontal unit", _axis("resolution/*/@uom"), "O",
-        "grid.uom_labels", "uomLabels", "CD"),
-    Row("RSRSYS.vertical", "vertical CRS", _SYSTEM.format("position()>1"), "M",
-        "fields.vertical_crs", "referenceFrame", "D"),
-    Row("GRCINF.units", "vertical unit", "BAND/units", "O", "fields.unit", "uom", "CD"),
-    # The rest of the coverage.
-    Row("RSID", "data identifier", "CIT/identifier[1]/*/code", "M", "metadata.identifier"),
-    Row("RSID.coverage", "coverage id", "CIT/identifier/*[codeSpace/*='gml:id']/code", "O",
-        "id", "gml:id"),
-    Row("GRCINF.description", "description", "contentInfo/*/attributeDescription/*/@xlink:title",
-        "O", "description", "description"),
-    Row("GRSPREP.corner", "last cell's centre", "GRID/cornerPoints[2]/gml:Point/gml:pos", "C",
-        "grid", "limits, origin, offsetVector"),
-    Row("GRSPREP.cellGeometry", "cell geometry", "GRID/cellGeometry", "C",
-        "grid.cell_geometry", "boundedBy"),
-    Row("GRSPREP.pointInPixel", "meaning of the corners", "GRID/pointInPixel", "C", fixed="center"),
-    Row("RSSRES", "spacing", "ID/spatialResolution/*/distance", "O",
-        "grid.column_step, grid.row_step", "offsetVector"),
-    Row("RSEXT", "WGS 84 box", "ID/extent/*/geographicElement/EX_GeographicBoundingBox", "M",
-        "grid", "boundedBy"),
-    Row("RSEXT.grid", "rotated grid", "ID/extent/*/geographicElement/*/polygon/gml:RectifiedGrid",
-        "O", "grid", "RectifiedGrid"),
-    Row("RSEXT.vertical", "heights in metres", "ID/extent/*/verticalElement", "O",
-        "fields.minimum, fields.maximum, fields.vertical_crs"),
-    Row("GRCINF.definition", "quantity", "BAND/sequenceIdentifier/*/gco:aName/*/@xlink:href", "O",
-        "fields.definition", "definition"),
-    Row("GRCINF.type", "sample type", "BAND/sequenceIdentifier/*/gco:attributeType/*/gco:aName",
-        "O", "fields.sample_type", "constraint"),
-    Row("GRCINF.descriptor", "field description", "BAND/descriptor", "O",
-        "fields.description", "description"),
-    Row("GRCINF.maxValue", "greatest stored value", "BAND/maxValue", "O", "fields.maximum"),
-    Row("GRCINF.minValue", "least stored value", "BAND/minValue", "O", "fields.minimum"),
-    Row("GRCINF.bitsPerValue", "precision", "BAND/bitsPerValue", "O",
-        "fields.precision", "constraint"),
-    Row("GRCINF.specialCell", "voids", "CELL/gmi:rangeElement", "C",
-        "fields.void, fields.other_voids", "nilValue"),
-    Row("GRCINF.reason", "reasons for voids", "CELL/gmi:definition/*/@xlink:href", "O",
-        "fields.void_reason, fields.other_voids", "nilValue/@reason"),
-    # What the producer states.
-    Row("RSTITLE", "title", "CIT/title", "M", "metadata.title"),
-    Row("RSABSTR", "abstract", "ID/abstract", "M", "metadata.abstract"),
-    Row("RSPURP", "purpose", "ID/purpose", "O", "metadata.purpose"),
-    Row("RSKWDS", "keywords", f"{_KEYWORDS}[not(thesaurusName)]/keyword", "O", "metadata.keywords"),
-    Row("MDDLOC", "language", "language", "M", "metadata.language"),
-    Row("RSDLOC", "language of the data", "ID/language", "M", "metadata.language"),
-    Row("MDRPTY", "organisation", "contact/*/organisationName", "M", "metadata.organisation"),
-    Row("RSRPTY", "producer",
-        "ID/pointOfContact/*[role/*/@codeListValue='originator']/organisationName", "O",
-        "metadata.organisation"),
-    Row("RSDATE", "creation date", _dated("creation"), "M", "metadata.created"),
-    Row("RSDATE.publication", "publication date", _dated("publication"), "O", "metadata.published"),
-    Row("RSDATE.revision", "revision date", _dated("revision"), "O", "metadata.revised"),
-    Row("RSED", "edition", "CIT/edition", "O", "metadata.edition"),
-    Row("RSLING", "lineage", "DQ/lineage/*/statement", "M", "metadata.lineage"),
-    Row("MDSID", "record identifier", "fileIdentifier", "O", "metadata.record_id"),
-    Row("MDPTMD", "parent record", "parentIdentifier", "C", "metadata.parent_id"),
-    Row("RSSERI", "series", "CIT/series/*/name", "O", "metadata.series"),
-    Row("RSSHNA", "sheet", "CIT/identifier/*[codeSpace/*='sheet']/code", "O", "metadata.sheet"),
-    Row("RSRQR.ACE", "horizontal accuracy", _measured("ACE"), "M",
-        "metadata.horizontal_accuracy_m"),
-    Row("RSRQR.ALE", "vertical accuracy", _measured("ALE"), "M", "metadata.vertical_accuracy_m"),
-    Row("RSRQR.missRate", "completeness", _measured("missRate"), "M",
-        "metadata.completeness_percent"),
-    # DMF asks for it only of classified data; DGIWG 104 A.2.11 asks for it always.
-    Row("RSSCST", "security classification", f"{_CONSTRAINT}*/classification", "M",
-        "metadata.classification"),
-    Row("RSSCST.system", "classifying country", f"{_CONSTRAINT}*/classificationSystem", "O",
-        "metadata.classification_country"),
-    Row("RSSCST.handling", "caveats", f"{_CONSTRAINT}*/handlingDescription", "O",
-        "metadata.handling"),
-    Row("RSREL", "releasability", _CONSTRAINT + _ADDRESSEE, "O", "metadata.releasable_to"),
-    Row("MDSCST", "the record's classification", "metadataConstraints/*/classification", "O",
-        "metadata.classification"),
-    Row("MDREL", "the record's releasability", f"metadataConstraints/{_ADDRESSEE}", "O",
-        "metadata.releasable_to"),
-    Row("RSLCST", "copyright", f"{_CONSTRAINT}MD_LegalConstraints/useLimitation", "C",
-        "metadata.copyright"),
-    Row("RSUSE", "limits on use", f"{_CONSTRAINT}MD_Constraints/useLimitation", "O",
-        "metadata.use_limitations"),
-    # The file and the record.
-    Row("RSFMT", "compression", "ID/resourceFormat/*/fileDecompressionTechnique", "C"),
-    Row("RSDFMT", "format", "distributionInfo/*/distributionFormat/*/name", "M"),
-    Row("RSDFMT.version", "its version", "distributionInfo/*/distributionFormat/*/version", "M"),
-    Row("MDDATE", "day of writing", "dateStamp", "M"),
-    Row("RSTYPE", "resource type", "hierarchyLevel", "M", fixed="dataset"),
-    Row("RSRPTP", "representation", "ID/spatialRepresentationType", "O", fixed="grid"),
-    Row("RSTOPIC", "topic", "ID/topicCategory", "M", fixed="elevation"),
-    Row("DGITYP", "information type",
-        f"{_KEYWORDS}[thesaurusName/*/title/*='NGMP_GeospatialInformationTypeCode']/keyword", "O",
-        fixed="elevationModel"),
-    Row("GRCINF.contentType", "content type", "contentInfo/*/contentType", "C",
-        fixed="physicalMeasurement"),
-    Row("MDDLOC.encoding", "encoding", "characterSet", "M", fixed="utf8"),
-    Row("MDSTD", "standard", "metadataStandardName", "M",
-        fixed="urn:dgiwg:metadata:dmf:2.0:profile:all"),
-    Row("MDSTD.version", "its version", "metadataStandardVersion", "M", fixed="2.0"),
-)
+SECTIONS = {
+    "The grid": (
+        Row("GRSPREP", "rectified grid", "spatialRepresentationInfo/MD_Georectified as GRID", "C",
+            gml="RectifiedGrid", write="grid.write_rectified"),
+        Row("GRSPREP.unplaced", "any other grid",
+            "spatialRepresentationInfo/MD_GridSpatialRepresentation as GRID", "C",
+            gml="Grid", write="grid.write_unplaced"),
+        Row("GRSPREP.dimensions", "number of axes", "GRID/numberOfDimensions", "C", fixed="2"),
+        Row("GRSPREP.axis", "each axis", "GRID/axisDimensionProperties/MD_Dimension as AXIS", "C",
+            "axes"),
+        Row("GRSPREP.dimensionName", "column or row", "AXIS/dimensionName", "C",
+            "name", "axisLabels, axisName", "CD"),
+        Row("GRSPREP.size", "number of cells", "AXIS/dimensionSize", "C", "size", "limits", "CD"),
+        Row("GRSPREP.resolution", "length of a step", "AXIS/resolution/gco:Measure", "C",
+            "step", "offsetVector", "CD"),
+        Row("GRSPREP.uom", "horizontal unit", "AXIS/resolution/gco:Measure/@uom", "O",
+            "unit", "uomLabels", "CD"),
+        Row("GRSPREP.cellGeometry", "cell geometry", "GRID/cellGeometry", "C",
+            "cell_geometry", "boundedBy"),
+        Row("GRSPREP.transformation", "whether it can be placed",
+            "GRID/transformationParameterAvailability", "C", "can_be_placed"),
+        Row("GRSPREP.checkPoints", "whether it has check points", "GRID/checkPointAvailability",
+            "C", "has_check_points"),
+        Row("GRSPREP.origin", "first cell's centre", "GRID/cornerPoints/gml:Point", "C",
+            "origin", "origin", "CD"),
+        Row("GRSPREP.corner", "last cell's centre", "GRID/cornerPoints/gml:Point", "C",
+            "corner", "limits, origin, offsetVector"),
+        Row("GRSPREP.pointInPixel", "meaning of the corners", "GRID/pointInPixel", "C",
+            "point_in_pixel"),
+        Row("GRSPREP.note", "note on a rotated grid", "GRID/transformationDimensionDescription",
+            "O", "note"),
+        Row("VSPREP", "points, curves or surfaces",
+            "spatialRepresentationInfo/MD_VectorSpatialRepresentation/geometricObjects"
+            "/MD_GeometricObjects as OBJECTS", "C", write="grid.write_objects"),
+        Row("VSPREP.type", "their kind", "OBJECTS/geometricObjectType", "C", "kind"),
+        Row("VSPREP.count", "their number", "OBJECTS/geometricObjectCount", "O", "count"),
+        Row("RSRPTP", "grid or vector", "ID/spatialRepresentationType", "O", "representation_type"),
+        Row("RSSRES", "spacing", "ID/spatialResolution/MD_Resolution/distance", "O",
+            gml="offsetVector", write="grid.write_resolutions"),
+        Row("", "description of the values", "", "O", gml="rangeParameters", annexes="CD"),
+        Row("", "where the values are", "", "O", gml="fileName", annexes="CD"),
+        Row("", "layout of the values", "", "O", gml="fileStructure", annexes="CD"),
+    ),
+    "CRSs and extents": (
+        Row("RSRSYS.horizontal", "horizontal CRS", _SYSTEM, "M",
+            gml="srsName", annexes="CD", write="systems.write_horizontal"),
+        Row("RSRSYS.vertical", "vertical CRS", _SYSTEM, "C",
+            gml="referenceFrame", annexes="D", write="systems.write_vertical"),
+        Row("RSRSYS.code", "its URI, or its name and a link", "SYSTEM/code", "C", "code"),
+        Row("RSRSYS.codeSpace", "its register, only read", "SYSTEM/codeSpace", "O", "code_space"),
+        Row("RSEXT.extent", "each extent", "ID/extent/EX_Extent as EXTENT", "C",
+            write="extent.write_extents"),
+        Row("RSEXT.field", "the field that it is of", "EXTENT/description", "O", "label"),
+        Row("RSEXT", "WGS 84 box", "EXTENT/geographicElement/EX_GeographicBoundingBox as BOX", "C",
+            "box", "boundedBy"),
+        Row("RSEXT.west", "west", "BOX/westBoundLongitude", "C", "west"),
+        Row("RSEXT.east", "east", "BOX/eastBoundLongitude", "C", "east"),
+        Row("RSEXT.south", "south", "BOX/southBoundLatitude", "C", "south"),
+        Row("RSEXT.north", "north", "BOX/northBoundLatitude", "C", "north"),
+        Row("RSEXT.grid", "rotated grid",
+            "EXTENT/geographicElement/EX_BoundingPolygon/polygon/gml:RectifiedGrid", "O",
+            "grid", "RectifiedGrid"),
+        Row("RSEXT.vertical", "heights in metres",
+            "EXTENT/verticalElement/EX_VerticalExtent as HEIGHTS", "O", "heights"),
+        Row("RSEXT.minimum", "least", "HEIGHTS/minimumValue", "C", "minimum"),
+        Row("RSEXT.maximum", "greatest", "HEIGHTS/maximumValue", "C", "maximum"),
+        Row("RSEXT.verticalCRS", "their CRS", "HEIGHTS/verticalCRS", "C", "crs", "referenceFrame"),
+    ),
+    "Fields and voids": (
+        Row("GRCINF", "content", "contentInfo/gmi:MI_CoverageDescription as CONTENT", "C",
+            write="content.write_content"),
+        Row("GRCINF.recordType", "kind of record", "CONTENT/attributeDescription/gco:RecordType",
+            "C", fixed="Record"),
+        Row("GRCINF.recordSchema", "its definition",
+            "CONTENT/attributeDescription/gco:RecordType/@xlink:href", "C",
+            fixed="urn:dgiwg:xmlns:dmf:2.0:iso-g1:egco:Record"),
+        Row("GRCINF.description", "the coverage's description",
+            "CONTENT/attributeDescription/gco:RecordType/@xlink:title", "O",
+            "description", "description"),
+        Row("GRCINF.descriptionRole", "whether it stands in for the abstract",
+            "CONTENT/attributeDescription/gco:RecordType/@xlink:role", "O", "description_role"),
+        Row("GRCINF.contentType", "content type", "CONTENT/contentType", "C",
+            "is_elevation", fixed="physicalMeasurement"),
+        Row("GRCINF.band", "each field", "CONTENT/dimension/gmi:MI_Band as BAND", "C", "bands"),
+        Row("GRCINF.range", "its name, linked to its definition", f"{_MEMBER}/gco:aName", "C",
+            "name", "rangeType", "CD"),
+        Row("GRCINF.type", "sample type", f"{_MEMBER}/gco:attributeType/gco:TypeName/gco:aName",
+            "O", "sample_type", "constraint"),
+        Row("GRCINF.descriptor", "its description", "BAND/descriptor", "O", "description"),
+        Row("GRCINF.maxValue", "greatest stored value", "BAND/maxValue", "O", "maximum"),
+        Row("GRCINF.minValue", "least stored value", "BAND/minValue", "O", "minimum"),
+        Row("GRCINF.units", "vertical unit", "BAND/units", "O", "unit", "uom", "CD"),
+        Row("GRCINF.bitsPerValue", "precision", "BAND/bitsPerValue", "O",
+            "precision", "constraint"),
+        Row("GRCINF.cell", "each void",
+            "CONTENT/gmi:rangeElementDescription/gmi:MI_RangeElementDescription as CELL", "C",
+            "voids"),
+        Row("GRCINF.specialCell", "its value", "CELL/gmi:rangeElement", "C", "value", "nilValue"),
+        Row("GRCINF.cellName", "its name", "CELL/gmi:name", "C", "name"),
+        Row("GRCINF.reason", "its reason", "CELL/gmi:definition", "C", "reason", "reason"),
+    ),
+    "Names and texts": (
+        Row("RSTITLE", "title", "CIT/title", "M", "metadata.title", "name"),
+        Row("RSABSTR", "abstract", "ID/abstract", "M", "metadata.abstract", "description"),
+        Row("RSPURP", "purpose", "ID/purpose", "O", "metadata.purpose"),
+        Row("RSID", "data identifier", "CIT/identifier/RS_Identifier as NAME", "M",
+            "metadata.identifier", "identifier",
+            write="citation.write_identifier", read="citation.read_identifier"),
+        Row("RSID.code", "its code", "NAME/code", "C", "code"),
+        Row("RSID.codeSpace", "who gave it", "NAME/codeSpace", "O", "code_space"),
+        Row("RSID.coverage", "coverage id", _identified("gml:id"), "O",
+            "id", "id", read="citation.read_coverage_id"),
+        Row("RSSHNA", "sheet", _identified("sheet"), "O", "metadata.sheet"),
+        Row("RSSERI", "series", "CIT/series/CI_Series/name", "O", "metadata.series"),
+        Row("RSED", "edition", "CIT/edition", "O", "metadata.edition"),
+        Row("RSKWDS", "keywords", f"{_KEYWORDS} as THEMES", "O", "metadata.keywords",
+            write="keywords.write_themes", read="keywords.read_themes"),
+        Row("RSKWDS.keyword", "each", "THEMES/keyword", "C", "words"),
+        Row("RSKWDS.type", "their type", "THEMES/type", "O", "type"),
+        Row("RSKWDS.surface", "surface", f"{_listed('Surface type')}/keyword", "O",
+            "metadata.surface"),
+        Row("DGITYP", "information type",
+            f"{_listed('NGMP_GeospatialInformationTypeCode')} as TYPE", "O",
+            "is_elevation", read="keywords.read_information_type"),
+        Row("DGITYP.keyword", "its code", "TYPE/keyword", "C", fixed="elevationModel"),
+        Row("DGITYP.date", "date of its list", _dated("TYPE/thesaurusName/CI_Citation", "creation"),
+            "C", fixed="2011-09-16"),
+        Row("RSTOPIC", "topic", "ID/topicCategory", "M",
+            "is_elevation", fixed="elevation", read="keywords.read_topic"),
+        Row("MDDLOC", "language", "language/LanguageCode", "M",
+            "metadata.language", read="languages.read_language"),
+        Row("RSDLOC", "language of the data", "ID/language/LanguageCode", "M",
+            "metadata.language", read="languages.read_data_language"),
+        Row("MDTLOC", "language of each translation", "locale/PT_Locale as LOCALE", "O",
+            "metadata.translations", write="languages.write_locales", read="languages.read_locale"),
+        Row("MDTLOC.language", "its code", "LOCALE/languageCode", "C", "language"),
+        Row("MDTLOC.id", "its id", "LOCALE/@id", "C", "id"),
+        Row("MDTLOC.encoding", "its encoding", "LOCALE/characterEncoding", "C", fixed="utf8"),
+    ),
+    "Contacts and links": (
+        Row("MDRPTY", "organisation", "contact/CI_ResponsibleParty as PARTY", "M",
+            "metadata.organisation",
+            write="contacts.write_about_record", read="contacts.read_about_record"),
+        Row("RSRPTY", "producer and other contacts",
+            "ID/pointOfContact/CI_ResponsibleParty as PARTY", "O", "metadata.contacts",
+            write="contacts.write_about_data", read="contacts.read_about_data"),
+        Row("RSRPTY.cited", "producer, only read",
+            "CIT/citedResponsibleParty/CI_ResponsibleParty as PARTY", "O",
+            read="contacts.read_cited"),
+        Row("RSRPTY.organisation", "organisation", "PARTY/organisationName", "C", "organisation"),
+        Row("RSRPTY.person", "person", "PARTY/individualName", "O", "person"),
+        Row("RSRPTY.position", "position", "PARTY/positionName", "O", "position"),
+        Row("RSRPTY.role", "role", "PARTY/role", "C", "role"),
+        Row("RSRPTY.phone", "telephone", f"{_CONTACT}/phone/CI_Telephone/voice", "O", "phone"),
+        Row("RSRPTY.fax", "fax", f"{_CONTACT}/phone/CI_Telephone/facsimile", "O", "fax"),
+        Row("RSRPTY.address", "street", f"{_ADDRESS}/deliveryPoint", "O", "address"),
+        Row("RSRPTY.city", "city", f"{_ADDRESS}/city", "O", "city"),
+        Row("RSRPTY.region", "region", f"{_ADDRESS}/administrativeArea", "O", "region"),
+        Row("RSRPTY.postalCode", "postal code", f"{_ADDRESS}/postalCode", "O", "postal_code"),
+        Row("RSRPTY.country", "country", f"{_ADDRESS}/country", "O", "country"),
+        Row("RSRPTY.email", "e-mail", f"{_ADDRESS}/electronicMailAddress", "O", "email"),
+        Row("RSRPTY.url", "web site", f"{_CONTACT}/onlineResource/CI_OnlineResource/linkage", "O",
+            "url"),
+        Row("RSONLLC", "each link",
+            "DIST/transferOptions/MD_DigitalTransferOptions/onLine/CI_OnlineResource as LINK", "O",
+            "metadata.links"),
+        Row("RSONLLC.url", "its address", "LINK/linkage", "C", "url"),
+        Row("RSONLLC.name", "its name", "LINK/name", "O", "name"),
+        Row("RSONLLC.description", "what is there", "LINK/description", "O", "description"),
+        Row("RSONLLC.protocol", "its protocol", "LINK/protocol", "O", "protocol"),
+        Row("RSONLLC.function", "what it is for", "LINK/function", "O", "function"),
+    ),
+    "History": (
+        Row("RSDATE", "creation date", _dated("CIT", "creation"), "M", "metadata.created",
+            write="citation.write_creation", read="citation.read_date"),
+        Row("RSDATE.publication", "publication date", _dated("CIT", "publication"), "O",
+            "metadata.published", read="citation.read_date"),
+        Row("RSDATE.revision", "revision date", _dated("CIT", "revision"), "O",
+            "metadata.revised", read="citation.read_date"),
+        Row("RSSTAT", "status", "ID/status", "O", "metadata.status"),
+        Row("RSMTNC", "maintenance",
+            "ID/resourceMaintenance/MD_MaintenanceInformation/maintenanceAndUpdateFrequency", "O",
+            "metadata.maintenance"),
+        Row("RSLING", "lineage", "LIN/statement", "M", "metadata.lineage"),
+        Row("RSPRST", "each process step", "LIN/processStep/LI_ProcessStep as STEP", "O",
+            "metadata.process_steps"),
+        Row("RSPRST.description", "what was done", "STEP/description", "C", "description"),
+        Row("RSPRST.rationale", "why", "STEP/rationale", "O", "rationale"),
+        Row("RSPRST.date", "when", "STEP/dateTime", "O", "date"),
+        Row("RSPRST.processor", "by whom",
+            "STEP/processor/CI_ResponsibleParty[role='processor']/organisationName", "O",
+            "processor"),
+        Row("RSSRC", "each source", "LIN/source/LI_Source as SOURCE", "O", "metadata.sources"),
+        Row("RSSRC.description", "what it is", "SOURCE/description", "C", "description"),
+        Row("RSSRC.title", "its title", "SOURCE/sourceCitation/CI_Citation/title", "C", "title"),
+        Row("RSSRC.date", "when it was made",
+            _dated("SOURCE/sourceCitation/CI_Citation", "creation"), "O", "date"),
+        Row("RSSRC.identifier", "its identifier",
+            "SOURCE/sourceCitation/CI_Citation/identifier/MD_Identifier/code", "O", "identifier"),
+        Row("ACINS", "each instrument",
+            "gmi:acquisitionInformation/gmi:MI_AcquisitionInformation/gmi:instrument"
+            "/gmi:MI_Instrument as SENSOR", "O", "metadata.instruments"),
+        Row("ACINS.identifier", "its name", "SENSOR/gmi:identifier/MD_Identifier/code", "C",
+            "identifier"),
+        Row("ACINS.type", "its kind", "SENSOR/gmi:type", "C", "type"),
+        Row("ACINS.description", "its description", "SENSOR/gmi:description", "O", "description"),
+    ),
+    "Quality": (
+        Row("RSRQR.ACE", "horizontal accuracy",
+            _measured("DQ_AbsoluteExternalPositionalAccuracy", "ACE"), "M",
+            "metadata.horizontal_accuracy_m",
+            write="quality.write_horizontal", read="quality.read_accuracy"),
+        Row("RSRQR.ALE", "vertical accuracy",
+            _measured("DQ_AbsoluteExternalPositionalAccuracy", "ALE"), "M",
+            "metadata.vertical_accuracy_m",
+            write="quality.write_vertical", read="quality.read_accuracy"),
+        Row("RSRQR.missRate", "completeness", _measured("DQ_CompletenessOmission", "missRate"), "M",
+            "metadata.completeness_percent",
+            write="quality.write_miss_rate", read="quality.read_miss_rate"),
+        Row("RSRQR.value", "a result", "QUANTITY/value", "C", "value"),
+        Row("RSRQR.unit", "its unit", "QUANTITY/valueUnit", "C", "unit"),
+        Row("RSRQR.type", "its type", "QUANTITY/valueType/gco:RecordType", "O", fixed="Real"),
+        Row("RSRQR.typeSchema", "the type's definition",
+            "QUANTITY/valueType/gco:RecordType/@xlink:href", "O",
+            fixed="http://www.w3.org/2001/XMLSchema.xsd#double"),
+        Row("RSUQR", "each further report", "DQ/report/* as REPORT", "O",
+            "metadata.quality_reports", write="quality.write_reports", read="quality.read_report"),
+        Row("RSUQR.name", "its measure's name", "REPORT/nameOfMeasure", "O", "name"),
+        Row("RSUQR.measure", "a registered measure",
+            "REPORT/measureIdentification/MD_Identifier/code", "O", "measure"),
+        Row("RSUQR.description", "what it measures", "REPORT/measureDescription", "O",
+            "description"),
+        Row("RSUQR.method", "how", "REPORT/evaluationMethodDescription", "O", "method"),
+        Row("RSUQR.quantity", "a measured value", "REPORT/result/DQ_QuantitativeResult as QUANTITY",
+            "C", "quantity"),
+        Row("RSUQR.verdict", "a verdict", "REPORT/result/DQ_ConformanceResult as VERDICT", "C",
+            "verdict"),
+        Row("RSUQR.specification", "what was tested against", f"{_SPECIFICATION}/title", "C",
+            "specification"),
+        Row("RSUQR.date", "its date", _dated(_SPECIFICATION, "publication"), "C",
+            "specification_date"),
+        Row("RSUQR.edition", "its edition", f"{_SPECIFICATION}/edition", "O",
+            "specification_edition"),
+        Row("RSUQR.explanation", "what the verdict means", "VERDICT/explanation", "C",
+            "explanation"),
+        Row("RSUQR.pass", "whether it passed", "VERDICT/pass", "C", "passed"),
+    ),
+    "Markings and rights": (
+        # DMF asks for it only of classified data; DGIWG 104 A.2.11 asks for it always.
+        Row("RSSCST", "security classification", "ID/resourceConstraints", "M",
+            "metadata.classification", write="rights.write_marking", read="rights.read_marking"),
+        Row("MDSCST", "the record's classification", "metadataConstraints", "O",
+            "metadata.classification", write="rights.write_marking", read="rights.read_marking"),
+        Row("RSLCST", "copyright", "ID/resourceConstraints/MD_LegalConstraints as RIGHTS", "C",
+            "metadata.copyright", write="rights.write_copyright", read="rights.read_copyright"),
+        Row("RSLCST.statement", "its statement", "RIGHTS/useLimitation", "C", "statements"),
+        Row("RSLCST.use", "what limits use", "RIGHTS/useConstraints", "C", "use"),
+        Row("RSLCST.access", "what limits access, only read", "RIGHTS/accessConstraints", "O",
+            "access"),
+        Row("RSLCST.other", "other terms, only read", "RIGHTS/otherConstraints", "O", "others"),
+        Row("RSUSE", "limits on use", "ID/resourceConstraints/MD_Constraints/useLimitation", "O",
+            "metadata.use_limitations"),
+    ),
+    "The file and the record": (
+        Row("RSFMT.format", "format of the data", "ID/resourceFormat/MD_Format as FORMAT", "C",
+            "data_format"),
+        Row("RSFMT.name", "its name", "FORMAT/name", "C", "name", "mimeType"),
+        Row("RSFMT.version", "its version", "FORMAT/version", "C", "version"),
+        Row("RSFMT", "compression", "FORMAT/fileDecompressionTechnique", "C", "compression"),
+        Row("RSDFMT.format", "format of distribution",
+            "DIST/distributionFormat/MD_Format as DELIVERED", "C", "data_format"),
+        Row("RSDFMT", "format", "DELIVERED/name", "M", "name", "mimeType"),
+        Row("RSDFMT.version", "its version", "DELIVERED/version", "M", "version"),
+        Row("RSDFMT.compression", "its compression", "DELIVERED/fileDecompressionTechnique", "O",
+            "compression"),
+        Row("MDSID", "record identifier", "fileIdentifier", "O",
+            "metadata.record_id", write="citation.write_record_id"),
+        Row("MDSID.derived", "the same, if it is derived", "@uuid", "O", "derived_id"),
+        Row("MDSID.prefix", "what the record's ids start with", "@id", "O", "prefix"),
+        Row("MDPTMD", "parent record", "parentIdentifier", "C", "metadata.parent_id"),
+        Row("MDDATE", "day of writing", "dateStamp", "M", "today"),
+        Row("RSTYPE", "resource type", "hierarchyLevel", "M", "scope"),
+        Row("RSTYPN", "name of a series' type", "hierarchyLevelName", "C", "scope_name"),
+        Row("RSTYPE.scope", "scope of the quality", "DQ/scope/DQ_Scope/level", "C", "scope"),
+        Row("RSTYPN.scope", "its name",
+            "DQ/scope/DQ_Scope/levelDescription/MD_ScopeDescription/other", "C", "scope_name"),
+        Row("MDDLOC.encoding", "encoding", "characterSet", "M", fixed="utf8"),
+        Row("RSDLOC.encoding", "encoding of the data", "ID/characterSet", "O", fixed="utf8"),
+        Row("MDSTD", "standard", "metadataStandardName", "M",
+            fixed="urn:dgiwg:metadata:dmf:2.0:profile:all"),
+        Row("MDSTD.version", "its version", "metadataStandardVersion", "M", fixed="2.0"),
+    ),
+}
 # fmt: on
-BY_ID = {row.id: row for row in ROWS if row.id}
+TABLE = Table((row for rows in SECTIONS.values() for row in rows), SHORT_FORMS)
 
 # RSID falls back on the coverage's id, and the language has a default.
-_NEEDED = {
-    key: row
-    for row in ROWS
-    if row.obligation == "M" and row.model.startswith("metadata.")
-    if (key := row.model.removeprefix("metadata.")) not in ("identifier", "language")
-}
+_NEVER_MISSING = ("identifier", "language")
 
 
 def missing_facts(metadata: Metadata, stated: Collection[str] = ()) -> Iterator[Finding]:
     """Warn of each mandatory fact that the producer has not given, but for the `stated` keys."""
-    for key, row in _NEEDED.items():
-        if getattr(metadata, key) is None and key not in stated:
-            yield unknown(row.id, f"Give `{key}` in the producer's metadata")
+    is_dated = metadata.published or metadata.revised or {"published", "revised"} & set(stated)
+    given = {*stated, *_NEVER_MISSING, *(["created"] if is_dated else [])}
+    for row in TABLE.top:
+        is_needed = row.obligation == "M" and row.key and row.key not in given
+        if is_needed and getattr(metadata, row.key) is None:
+            yield unknown(row.id, f"Give `{row.key}` in the producer's metadata")
 
 
 def unknown(row_id: str, fix: str) -> Finding:
     """Warn that a record lacks a mandatory fact."""
-    row = BY_ID[row_id]
+    row = TABLE.by_id[row_id]
     return Finding(row.rule, "warning", f"the DMF record's {row.name} is unknown", fix=fix)
-
-
-def markdown() -> str:
-    """Return the table as the manual has it."""
-
-    def literal(text: str) -> str:
-        return ", ".join(f"`{each}`" for each in text.split(", ") if each)
-
-    lines = [
-        "| DMF | Need | Fact | Path | Model, or fixed value | GML | Annex |",
-        "|---|---|---|---|---|---|---|",
-    ]
-    for row in ROWS:
-        source = literal(row.model) or ", ".join(f'"{v}"' for v in row.fixed.split(", ") if v)
-        cells = [row.id or "none", row.obligation if row.id else "", row.name, literal(row.path)]
-        cells += [source, literal(row.gml), ", ".join(row.annexes)]
-        lines.append(f"| {' | '.join(cells)} |")
-    lines += ["", "| Short form | Stands for |", "|---|---|"]
-    lines += [f"| `{short}` | `{path}` |" for short, path in _SHORTHAND.items()]
-    return "\n".join(lines)
-
-
-if __name__ == "__main__":
-    print(markdown())

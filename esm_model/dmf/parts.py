@@ -2,6 +2,9 @@
 
 Six objects of a record are opened. Each of their other children is one part, and its slot is the
 path of property names that leads to it, such as `identificationInfo/citation/title`.
+
+This walks lxml, and binds each part on its own: a part must be kept as the text that it was, and
+one that stands in the wrong object must still be found.
 """
 
 import copy
@@ -13,26 +16,32 @@ from dataclasses import dataclass
 from lxml import etree
 
 from esm_bindings import gmd, gmi
+from esm_model.dmf import mapping
 from esm_model.dmf.log import Log
+from esm_model.dmf.paths import child_of
+from esm_model.dmf.table import steps_of
 from esm_model.dmf.values import code_of, held
 from esm_model.model.metadata import Fragment
 from esm_model.xml import Binding
 from esm_model.xml.names import XSI_TYPE
 from esm_model.xml.plans import plan_named, plan_of
 
-ID = "identificationInfo/"
-CITATION = f"{ID}citation/"
-DISTRIBUTION = "distributionInfo/"
-QUALITY = "dataQualityInfo/"
-LINEAGE = f"{QUALITY}lineage/"
-CONTAINERS: dict[str, type[Binding]] = {
-    "": gmi.MI_Metadata,
-    ID: gmd.MD_DataIdentification,
-    CITATION: gmd.CI_Citation,
-    DISTRIBUTION: gmd.MD_Distribution,
-    QUALITY: gmd.DQ_DataQuality,
-    LINEAGE: gmd.LI_Lineage,
+
+def _opened(path: str) -> type[Binding]:
+    cls: type[Binding] = gmi.MI_Metadata
+    for step in steps_of(path):
+        child = child_of(cls, step.name, False)
+        if not (child and child.cls):
+            raise LookupError(f"the short form for {path} fails: there is no {step.spelling}")
+        cls = child.cls
+    return cls
+
+
+CONTAINERS = {
+    mapping.TABLE.slot_prefix(name): _opened(path)
+    for name, path in {"": "", **mapping.TABLE.short_forms}.items()
 }
+"""The classes of the objects that are opened, by what the slots in them start with."""
 
 # Attributes that say nothing which would be missed.
 _ROUTINE = {"codeList", "codeListValue", "codeSpace", "id", "nilReason", "schemaLocation", "type"}
@@ -99,7 +108,8 @@ def walk(root: etree._Element, log: Log) -> Iterator[tuple[Place, etree._Element
 
     def children(parent: etree._Element, path: str) -> Iterator[tuple[Place, etree._Element]]:
         for name, value in parent.items():
-            if local(name) not in _ROUTINE and local(name) != "isoType":
+            is_own_name = parent is root and value == derived_id(root)
+            if local(name) not in _ROUTINE and local(name) != "isoType" and not is_own_name:
                 log.warn("left-out", f"{local(name)}={value!r} is left out", parent)
         for child in parent.iterchildren("*"):
             place = PLACES.get(path + name_of(child))
@@ -117,9 +127,17 @@ def walk(root: etree._Element, log: Log) -> Iterator[tuple[Place, etree._Element
     return children(root, "")
 
 
+def derived_id(root: etree._Element) -> str | None:
+    """Return a record's identifier if its root repeats it, as ours does when it is derived."""
+    rows = mapping.TABLE.by_id
+    repeated = root.get(rows["MDSID.derived"].steps[0].name)
+    own = root.findtext(f"{rows['MDSID'].steps[0].name}/*") if repeated else None
+    return repeated if own and own.strip() == repeated else None
+
+
 def scope_of(root: etree._Element, log: Log) -> str:
     """Return what a record describes (RSTYPE). DMF's default is a dataset."""
-    level = next(root.iterchildren("{*}hierarchyLevel"), None)
+    level = next(root.iterchildren("{*}" + mapping.TABLE.slot(mapping.TABLE.by_id["RSTYPE"])), None)
     found = None if level is None else code_of(log.bind(level, gmd.MD_ScopeCode_PropertyType))
     return found or "dataset"
 

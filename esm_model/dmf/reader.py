@@ -3,41 +3,42 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import Any
 
 from lxml import etree
 
 from esm_bindings import gmd
-from esm_model.dmf import parts
+from esm_model.dmf import mapping, parts
 from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import ALIASES
+from esm_model.dmf.facts import Facts
 from esm_model.dmf.log import Log
-from esm_model.dmf.parts import DISTRIBUTION, ID, QUALITY, Place, beyond, name_of
-from esm_model.dmf.topics import content, security, statements
+from esm_model.dmf.parts import Place, beyond, name_of
+from esm_model.dmf.resource import Vertical
+from esm_model.dmf.row_reader import Found, find
+from esm_model.dmf.topics import content, rights, security
 from esm_model.dmf.topics.extent import Extents, VerticalExtent
 from esm_model.dmf.topics.grid import Pair
 from esm_model.dmf.topics.placement import read_placement
-from esm_model.dmf.topics.statements import READINGS, Statement
-from esm_model.dmf.topics.systems import Systems, Vertical, read_systems
-from esm_model.dmf.values import B, held, text_of
+from esm_model.dmf.topics.systems import Systems, read_systems
 from esm_model.findings import Finding
 from esm_model.model.base import as_name
 from esm_model.model.coverage import AnyCoverage, Coverage, strictest
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, CellGeometry, RectifiedGrid
-from esm_model.model.metadata import Metadata
-from esm_model.xml import element_of
+from esm_model.model.metadata import Fragment, Metadata
+from esm_model.xml import Binding, element_of
 
-# These are about the document, not the data, and every record that we write has its own.
+# These rows are about the document, not the data, and every record that we write has its own.
 _REWRITTEN = (
-    "characterSet",
-    "hierarchyLevel",
-    "dateStamp",
-    "metadataStandardName",
-    "metadataStandardVersion",
-    f"{ID}characterSet",
-    f"{ID}spatialRepresentationType",
-    f"{QUALITY}scope",
+    *("MDDLOC.encoding", "RSDLOC.encoding", "RSTYPE", "RSTYPE.scope", "RSRPTP", "MDDATE"),
+    *("MDSTD", "MDSTD.version"),
+)
+# What `security` reads in a constraint.
+_MARKING = frozenset(
+    """CharacterString useLimitation MD_SecurityConstraints classification MD_ClassificationCode
+    userNote classificationSystem handlingDescription NGMP_SecurityConstraints NGMP_Constraints
+    releasibility addressee NGMP_Releasibility NGMP_ReleasibilityCode statement CI_ResponsibleParty
+    organisationName role CI_RoleCode""".split()  # noqa: SIM905
 )
 # In the parts that are written anew from a coverage, what the coverage has no room for.
 _DETAILS = [
@@ -86,6 +87,8 @@ class RecordFacts:
         vertical_extents: The ranges of heights.
         resource_formats: RSFMT.
         distribution_formats: RSDFMT.
+        lent_abstract: The abstract, if it is only a copy of the description, and so not a fact
+            of `metadata`.
     """
 
     metadata: Metadata
@@ -103,11 +106,13 @@ class RecordFacts:
     vertical_extents: tuple[VerticalExtent, ...]
     resource_formats: tuple[DataFormat, ...]
     distribution_formats: tuple[DataFormat, ...]
+    lent_abstract: str | None = None
 
     def record(self) -> Record:
         """Return the metadata, and the strictest type of coverage that the facts allow."""
         if self.grid is None:
-            return Record(None, self.metadata)
+            abstract = self.metadata.abstract or self.lent_abstract
+            return Record(None, self.metadata.replace(abstract=abstract))
         name = self.coverage_id or self.metadata.identifier or self.metadata.record_id
         coverage = Coverage(
             id=as_name(name or "coverage"),
@@ -148,28 +153,32 @@ class _Reader:
         self.remaining: dict[etree._Element, Place] = {}
         self.by_slot: dict[str, list[etree._Element]] = defaultdict(list)
         self.cut: set[etree._Element] = set()
+        rewritten = set(map(_slot, _REWRITTEN))
         for place, part in parts.walk(root, log):
-            if place.slot not in _REWRITTEN:
+            if place.slot not in rewritten:
                 self.remaining[part] = place
                 self.by_slot[place.slot].append(part)
 
     def facts(self) -> RecordFacts:
-        described = self.take_first("contentInfo", _CONTENTS, gmd.MD_CoverageDescription_Type)
-        bands = content.read_fields(described, self.log) if described else []
+        described = self.take_first("GRCINF", _CONTENTS)
+        bands = content.read_fields(described) if described else []
         extents = self.extents([band["name"] for band in bands])
         systems = self.systems(extents)
         placement = read_placement(self.grid(), extents, systems.horizontal, self.log)
-        for part in self.by_slot[f"{ID}spatialResolution"]:
-            if part.find("*/{*}distance") is not None:
+        for part in self.parts_of("RSSRES"):
+            if self.find("RSSRES", part):
                 self.take(part)
-        resource_formats = self.formats(f"{ID}resourceFormat")
-        distribution_formats = self.formats(f"{DISTRIBUTION}distributionFormat")
+        resource_formats = self.formats("RSFMT.format")
+        distribution_formats = self.formats("RSDFMT.format")
         metadata, coverage_id = self.metadata()
+        lent = content.lent_abstract(described) if described else None
+        if lent := lent if lent == metadata.abstract else None:
+            metadata = metadata.replace(abstract=None)
         return RecordFacts(
             metadata=metadata,
             scope=parts.scope_of(self.root, self.log),
             coverage_id=coverage_id,
-            description=content.description_of(described) if described else None,
+            description=described["description"] if described else None,
             horizontal_crs=systems.horizontal,
             vertical_crss=tuple(systems.vertical),
             size=placement.size,
@@ -181,7 +190,18 @@ class _Reader:
             vertical_extents=tuple(extents.vertical),
             resource_formats=resource_formats,
             distribution_formats=distribution_formats,
+            lent_abstract=lent,
         )
+
+    def parts_of(self, row_id: str) -> list[etree._Element]:
+        """Return the parts that a top row's path starts in."""
+        return self.by_slot[_slot(row_id)]
+
+    def bound(self, part: etree._Element) -> Binding:
+        return self.log.bind(part, self.remaining[part].cls)
+
+    def find(self, row_id: str, part: etree._Element) -> list[Found]:
+        return find(row_id, self.bound(part), self.log)
 
     def take(self, part: etree._Element) -> None:
         """Take a part that is written anew from a coverage, and report what that leaves out."""
@@ -192,21 +212,20 @@ class _Reader:
         if listed := ", ".join(dict.fromkeys(names)):
             self.log.warn("left-out", f"this is left out of {name_of(part)}: {listed}", part)
 
-    def take_first(self, slot: str, kinds: tuple[str, ...], cls: type[B]) -> B | None:
-        """Take the first part of the best kind in a slot, and return the object in it."""
+    def take_first(self, row_id: str, kinds: tuple[str, ...]) -> Found | None:
+        """Take the first part of the best kind in a row's slot, and return what the row finds."""
         for kind in kinds:
-            for part in self.by_slot[slot]:
+            for part in self.parts_of(row_id):
                 if part.find(f"{{*}}{kind}") is not None:
+                    found = self.find(row_id, part)
                     self.take(part)
-                    return held(self.log.bind(part, parts.PLACES[slot].cls), cls)
+                    return next(iter(found), None)
         return None
 
-    def grid(self) -> gmd.MD_GridSpatialRepresentation_Type | None:
+    def grid(self) -> Found | None:
         """Take the representation of the coverage's domain, and return it if it is a grid's."""
-        slot = "spatialRepresentationInfo"
-        kinds = (*_GRIDS, "MD_VectorSpatialRepresentation")
-        found = self.take_first(slot, kinds, gmd.MD_GridSpatialRepresentation_Type)
-        for part in self.by_slot[slot]:
+        found = self.take_first("GRSPREP", (*_GRIDS, "MD_VectorSpatialRepresentation"))
+        for part in self.parts_of("GRSPREP"):
             # Carried, a second grid could contradict the coverage that it is written with.
             names = [name_of(child) for child in part.iterchildren("*")]
             if part in self.remaining and set(names) & set(_GRIDS):
@@ -215,10 +234,10 @@ class _Reader:
         return found
 
     def extents(self, field_names: list[str]) -> Extents:
-        extents = Extents()
-        for part in self.by_slot[f"{ID}extent"]:
-            if extent := self.log.bind(part, gmd.EX_Extent_PropertyType).ex_extent:
-                taken = map(element_of, filter(None, extents.read(extent, field_names, self.log)))
+        extents, found = Extents(), self.parts_of("RSEXT.extent")
+        for part in found:
+            for extent in self.find("RSEXT.extent", part):
+                taken = map(element_of, extents.read(extent, field_names))
                 self.cut.update(element for element in taken if element is not None)
                 if self.cut.issuperset(part.iterfind("*/*")):
                     self.take(part)
@@ -226,11 +245,11 @@ class _Reader:
         is_series = parts.scope_of(self.root, self.log) == "series"
         if not is_series and any(each.label not in field_names for each in extents.vertical):
             message = "the vertical extent is not carried: it is worked out again from the heights"
-            self.log.note("RSEXT:vertical", message, self.by_slot[f"{ID}extent"][0])
+            self.log.note("RSEXT:vertical", message, found[0])
         return extents
 
     def systems(self, extents: Extents) -> Systems:
-        found = self.by_slot["referenceSystemInfo"]
+        found = self.parts_of("RSRSYS.horizontal")
         entries = [self.log.bind(part, gmd.MD_ReferenceSystem_PropertyType) for part in found]
         systems = read_systems(entries, extents.defined, self.log)
         others = set(map(element_of, systems.others))
@@ -239,13 +258,11 @@ class _Reader:
                 self.take(part)
         return systems
 
-    def formats(self, slot: str) -> tuple[DataFormat, ...]:
+    def formats(self, row_id: str) -> tuple[DataFormat, ...]:
         formats = []
-        for part in self.by_slot[slot]:
+        for part in self.parts_of(row_id):
+            formats += [DataFormat(**dict(each.members())) for each in self.find(row_id, part)]
             self.take(part)
-            if found := self.log.bind(part, gmd.MD_Format_PropertyType).md_format:
-                texts = (found.name, found.version, found.file_decompression_technique)
-                formats.append(DataFormat(*map(text_of, texts)))
         return tuple(formats)
 
     def fields(
@@ -260,7 +277,7 @@ class _Reader:
         shared = named[0] if len(named) == 1 and not own else None
         if bands and len(named) > 1 and not own:
             message = "there are several vertical CRSs, and nothing ties them to the bands"
-            self.log.warn("RSRSYS", message, self.by_slot["referenceSystemInfo"][0])
+            self.log.warn("RSRSYS", message, self.parts_of("RSRSYS.horizontal")[0])
         return tuple(
             RangeField(
                 **{key: value for key, value in band.items() if key in RangeField.model_fields},
@@ -271,64 +288,46 @@ class _Reader:
 
     def metadata(self) -> tuple[Metadata, str | None]:
         """Fill the fields from the parts that remain, and carry those that say more."""
-        said: dict[etree._Element, list[Statement]] = {}
-        stated: dict[str, list[Any]] = defaultdict(list)
-        for part, place in list(self.remaining.items()):
-            if reading := READINGS.get(place.slot):
-                bound = self.log.bind(part, place.cls)
-                said[part] = list(reading.read(bound, self.log))
-                for key, value in said[part]:
-                    stated[key] += [] if value is None else [value]
-                if isinstance(bound, gmd.MD_Constraints_PropertyType) and statements.is_marking(
-                    bound
-                ):
-                    self.take_marking(part, reading.known)
-                    del said[part]
-        marking = security.read_marking(self.root, self.log)
-        metadata = Metadata(**self.resolved(stated), **asdict(marking))
-        # One language of the data that is not the record's replaces ours, so all are carried.
-        languages_agree = set(stated["data_language"]) <= {metadata.language}
-        for part, made in said.items():
-            slot = self.remaining[part].slot
-            if (
-                all(statements.holds(metadata, statement) for statement in made)
-                and (languages_agree or slot != f"{ID}language")
-                and not beyond(part, READINGS[slot].known)
-            ):
-                del self.remaining[part]
-        own_id = self.root.get("id")
-        carried = [
-            parts.fragment(place, part, own_id, self.cut if place.slot == f"{ID}extent" else ())
+        bound = {
+            part: (place.slot, self.bound(part))
             for part, place in self.remaining.items()
-        ]
-        coverage_id = next(iter(stated["coverage_id"]), None)
-        return metadata.replace(carried=carried) if carried else metadata, coverage_id
+            if place.slot in mapping.TABLE.read_in
+        }
+        facts = Facts(bound, self.log)
+        metadata = Metadata(**facts.fields(), **asdict(security.read_marking(self.root, self.log)))
+        if metadata.organisation and not facts.stated["originator"]:
+            taken = f"the contact {metadata.organisation!r} is taken as one"
+            message = f"no originator is named, so {taken}"
+            self.log.note("RSRPTY", message, self.parts_of("MDRPTY")[0])
+        held = set(facts.held_by(metadata))
+        held |= {p for p, (_, obj) in bound.items() if rights.is_marking(obj) and self.is_plain(p)}
+        changes: dict[str, object] = {"carried": self.carried(held)}
+        coverage_id = next(iter(facts.stated["coverage_id"]), None)
+        if coverage_id and metadata.record_id == parts.derived_id(self.root):
+            changes["record_id"] = None
+        return metadata.replace(**changes), coverage_id
 
-    def take_marking(self, part: etree._Element, known: frozenset[str]) -> None:
-        """Take a security constraint, unless it has NGMP's extensions, for which it is carried."""
+    def is_plain(self, marking: etree._Element) -> bool:
+        """Tell whether a security constraint lacks NGMP's extensions, for which it is carried."""
         extensions = {"classificationEvent", "declassificationCondition"}
-        extra = beyond(part, known)
-        self.left_out((name for name in extra if name not in extensions), part)
-        if extensions.isdisjoint(extra):
-            del self.remaining[part]
+        extra = beyond(marking, _MARKING)
+        self.left_out((name for name in extra if name not in extensions), marking)
+        return extensions.isdisjoint(extra)
 
-    def resolved(self, stated: dict[str, list[Any]]) -> dict[str, Any]:
-        """Choose each field's value from all that the parts state."""
-        fields: dict[str, Any] = {}
-        for key, found in stated.items():
-            if not found or key not in Metadata.model_fields:
-                continue
-            if key in statements.LISTS:
-                fields[key] = found
-            elif key in statements.JOINED:
-                texts = list(dict.fromkeys(found))
-                whole = [text for text in texts if not any(text in t and text != t for t in texts)]
-                fields[key] = "\n".join(whole)
-            else:
-                fields[key] = max(found) if key == "revised" else found[0]
-        if producers := stated["originator"] or stated["contact"]:
-            fields["organisation"] = producers[0]
-            if not stated["originator"]:
-                message = f"no originator is named, so the contact {producers[0]!r} is taken as one"
-                self.log.note("RSRPTY", message, self.by_slot["contact"][0])
-        return fields
+    def carried(self, held: set[etree._Element]) -> list[Fragment]:
+        """Keep the parts that the fields do not hold, and the locales that those refer to."""
+        kept = {part for part in self.remaining if part not in held}
+        links = {each.get("locale") for part in kept for each in part.iter("*")}
+        for locale in self.parts_of("MDTLOC"):
+            if any(f"#{each.get('id')}" in links for each in locale):
+                kept.add(locale)
+        own_id, extents = self.root.get("id"), _slot("RSEXT.extent")
+        return [
+            parts.fragment(place, part, own_id, self.cut if place.slot == extents else ())
+            for part, place in self.remaining.items()
+            if part in kept
+        ]
+
+
+def _slot(row_id: str) -> str:
+    return mapping.TABLE.slot(mapping.TABLE.by_id[row_id])

@@ -13,21 +13,25 @@ from typing import cast, get_args
 from lxml import etree
 
 from esm_bindings import gco, gmd, gmi, gml32, gss
-from esm_model.dmf import values
+from esm_model.dmf import mapping, values
 from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import ALIASES
 from esm_model.dmf.log import Log
 from esm_model.dmf.reader import read_facts
-from esm_model.dmf.topics import extent, producer
+from esm_model.dmf.resource import Resource
+from esm_model.dmf.row_reader import Found, find
+from esm_model.dmf.row_writer import RowWriter
+from esm_model.dmf.topics import extent
 from esm_model.dmf.topics.outlines import read_polygons, write_polygons
-from esm_model.dmf.topics.systems import read_systems, write_systems
+from esm_model.dmf.topics.systems import read_systems
 from esm_model.dmf.values import code, code_of, held, target_of, text_of
-from esm_model.dmf.writer import Resource, assemble
+from esm_model.dmf.writer import assemble
 from esm_model.findings import Finding
 from esm_model.model.collection import Collection, Scheme, Tile, TileIndex
 from esm_model.model.fields import RangeField
 
 _SCHEME = "Tiling scheme: "
+_SHEET = "sheet"
 _INDEX = "level/row/column"
 _COMPOSED_OF = "isComposedOf"
 _INDEX_FORM = re.compile(r"([0-9]{1,2})/([0-9]{1,18})/([0-9]{1,18})")
@@ -49,25 +53,22 @@ def build_series(
         data_format: That of the tiles.
         representation_type: RSRPTP.
     """
-    prefix, metadata = "collection_dmf", collection.metadata
-    heights, verticals = extent.write_vertical(fields, prefix)
-    first, *others = collection.horizontal_crss
-    systems = write_systems(first, verticals) + [write_systems(crs, {})[0] for crs in others]
-    tiles = [_write_tile(tile, f"{prefix}_tile{n}") for n, tile in enumerate(collection.tiles, 1)]
+    prefix = "collection_dmf"
     resource = Resource(
         id="collection",
-        scope="series",
-        is_elevation=True,
+        prefix=prefix,
+        metadata=collection.metadata,
+        data_format=data_format,
         representation_type=representation_type,
-        representations=[],
-        resolutions=[],
-        systems=systems,
-        extents=[extent.write_horizontal(collection.extent), *heights, *tiles],
-        contents=[],
+        horizontal_crss=collection.horizontal_crss,
+        box=collection.extent,
+        fields=fields,
     )
-    record = assemble(resource, metadata, findings, data_format=data_format, prefix=prefix)
+    record = assemble(resource, findings)
     identification = held(record.identification_info[0], gmd.MD_DataIdentification)
     assert identification
+    for number, tile in enumerate(collection.tiles, 1):
+        identification.extent.append(_write_tile(tile, f"{prefix}_tile{number}"))
     identification.aggregation_info += map(_write_member, collection.tiles)
     if collection.scheme:
         keywords = gmd.MD_Keywords(keyword=[values.text(_SCHEME + collection.scheme)])
@@ -85,7 +86,7 @@ def _identifier(
 
 
 def _write_tile(tile: Tile, prefix: str) -> gmd.EX_Extent_PropertyType:
-    names = [_identifier(values.anchor(tile.id, tile.file), producer.SHEET)]
+    names = [_identifier(values.anchor(tile.id, tile.file), _SHEET)]
     if tile.index:
         names.append(_identifier(values.text("/".join(map(str, tile.index))), _INDEX))
     areas: list[gmd.AnyEX_GeographicExtent] = [
@@ -95,12 +96,14 @@ def _write_tile(tile: Tile, prefix: str) -> gmd.EX_Extent_PropertyType:
         polygons = write_polygons(tile.outline, prefix)
         holders = [gss.GM_Object_PropertyType(geometry=polygon) for polygon in polygons]
         areas.append(gmd.EX_BoundingPolygon(polygon=holders))
-    whole = extent.write_horizontal(tile.extent)
-    assert whole.ex_extent
-    whole.ex_extent.geographic_element[:0] = (
-        gmd.EX_GeographicExtent_PropertyType(ex_geographic_extent=area) for area in areas
+    whole = gmd.EX_Extent(
+        geographic_element=[
+            gmd.EX_GeographicExtent_PropertyType(ex_geographic_extent=area) for area in areas
+        ]
     )
-    return whole
+    table = mapping.TABLE
+    RowWriter(table).item(whole, table.by_id["RSEXT.extent"], extent.area(tile.extent))
+    return gmd.EX_Extent_PropertyType(ex_extent=whole)
 
 
 def _write_member(tile: Tile) -> gmd.MD_AggregateInformation_PropertyType:
@@ -123,8 +126,8 @@ def read_series(root: etree._Element, findings: list[Finding], *, source: str = 
     # The rest is read as any record is, which would carry each tile as text.
     rest = copy.deepcopy(root)
     for part in rest.findall("{*}identificationInfo/*/{*}extent"):
-        found = log.bind(part, gmd.EX_Extent_PropertyType).ex_extent
-        if found and (tile := _read_tile(found, log)):
+        found = find("RSEXT.extent", log.bind(part, gmd.EX_Extent_PropertyType), log)
+        if found and (tile := _read_tile(found[0])):
             tiles.append(tile)
             _remove(part)
     for part in rest.findall("{*}identificationInfo/*/{*}aggregationInfo"):
@@ -166,15 +169,16 @@ def _take_horizontal(root: etree._Element, log: Log) -> list[int]:
     return list(dict.fromkeys(codes))
 
 
-def _read_tile(found: gmd.EX_Extent, log: Log) -> Tile | None:
-    areas = [holder.ex_geographic_extent for holder in found.geographic_element]
+def _read_tile(found: Found) -> Tile | None:
+    whole: gmd.EX_Extent = found.obj
+    areas = [holder.ex_geographic_extent for holder in whole.geographic_element]
     names = {
         text_of(identifier.code_space): identifier.code
         for area in areas
         if isinstance(area, gmd.EX_GeographicDescription)
         if (identifier := held(area.geographic_identifier, gmd.RS_Identifier))
     }
-    if not (id := text_of(names.get(producer.SHEET))):
+    if not (id := text_of(names.get(_SHEET))):
         return None
     index = _INDEX_FORM.fullmatch(text_of(names.get(_INDEX)) or "")
     polygons = [
@@ -185,10 +189,10 @@ def _read_tile(found: gmd.EX_Extent, log: Log) -> Tile | None:
         if (polygon := held(holder, gml32.Polygon))
     ]
     extents = extent.Extents()
-    extents.read(found, (), log)
+    extents.read(found, ())
     return Tile(
         id=id,
-        file=target_of(names[producer.SHEET]),
+        file=target_of(names[_SHEET]),
         index=TileIndex(*map(int, index.groups())) if index else None,
         extent=next(iter(extents.boxes), None),
         outline=read_polygons(polygons),

@@ -2,7 +2,9 @@
 
 import datetime
 import math
-from typing import Any, TypeVar
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeVar
 
 from esm_bindings import gco, gmd, gmx
 from esm_model.model.uris import is_uri
@@ -12,10 +14,22 @@ B = TypeVar("B", bound=Binding)
 C = TypeVar("C", bound=gco.CodeListValue_Type)
 
 UNKNOWN = "unknown"
+NOT_KNOWN = object()
+"""Given to a row as its value, it is written as `gco:nilReason="unknown"`."""
+
+MIDNIGHT = "T00:00:00"
+UCUM = "http://unitsofmeasure.org"
 XS = "http://www.w3.org/2001/XMLSchema"
 OGC_UNITS = "http://www.opengis.net/def/uom/OGC/1.0/"
 UNIT_URIS = {"m": f"{OGC_UNITS}metre", "deg": f"{OGC_UNITS}degree"}
 _CODE_LISTS = "http://standards.iso.org/iso/19115/resources/Codelists/cat/codelists.xml#"
+
+
+class Anchor(NamedTuple):
+    """Text and what it links to, as the value of a row."""
+
+    text: str
+    target: str | None
 
 
 def text(value: str | None) -> gco.CharacterString_PropertyType:
@@ -46,21 +60,18 @@ def code(cls: type[C], value: str) -> C:
     return cls(value=value, code_list=_CODE_LISTS + cls.__name__, code_list_value=value)
 
 
-def real(value: float | None) -> gco.Real_PropertyType:
-    """Write a number, or that it is unknown."""
-    return gco.Real_PropertyType(real=value, nil_reason=UNKNOWN if value is None else None)
-
-
-def integer(value: int | None) -> gco.Integer_PropertyType:
-    """Write a whole number, or that it is unknown."""
-    return gco.Integer_PropertyType(integer=value, nil_reason=UNKNOWN if value is None else None)
-
-
-def date(value: datetime.date | None) -> gco.Date_PropertyType:
-    """Write a date, or that it is unknown."""
-    if value is None:
-        return gco.Date_PropertyType(nil_reason=UNKNOWN)
-    return gco.Date_PropertyType(date=gco.Date(value=value.isoformat()))
+def translated(value: object, texts: Mapping[str, str]) -> gmd.PT_FreeText_PropertyType:
+    """Write text with its translations, which are given by the ids of their locales."""
+    groups = [
+        gmd.LocalisedCharacterString_PropertyType(
+            localised_character_string=gmd.LocalisedCharacterString(value=words, locale=f"#{id}")
+        )
+        for id, words in texts.items()
+    ]
+    own = text(None if value is None else str(value))
+    return gmd.PT_FreeText_PropertyType(
+        **vars(own), pt_free_text=gmd.PT_FreeText(text_group=groups)
+    )
 
 
 def party(organisation: str | None, role: str) -> gmd.CI_ResponsibleParty_PropertyType:
@@ -106,7 +117,21 @@ def code_of(holder: Binding | None) -> str | None:
     return ((item.code_list_value or "").strip() or item.value.strip() or None) if item else None
 
 
-def real_of(holder: gco.Real_PropertyType | None) -> float | None:
-    """Read a finite number."""
-    value = holder.real if holder else None
+def date_text(holder: gco.Date_PropertyType | gco.DateTime_PropertyType) -> str | None:
+    """Read a date or a time as it is spelt."""
+    date = held(holder, gco.Date)
+    return holder.date_time or (date.value if date else None)
+
+
+def day_in(text: str) -> datetime.date | None:
+    """Return the day that a date or a time starts with, if it names one."""
+    found = re.match(r"[0-9]{4}(-?)[0-9]{2}\1[0-9]{2}(?![0-9])", text)
+    try:
+        return datetime.date.fromisoformat(found[0]) if found else None
+    except ValueError:
+        return None
+
+
+def finite(value: float | None) -> float | None:
+    """Return a number, unless it is NaN or infinite."""
     return value if value is not None and math.isfinite(value) else None

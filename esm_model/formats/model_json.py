@@ -70,9 +70,19 @@ def read(path: Path, options: ReadOptions) -> Source:
 
 def _coverage(item: object, place: str) -> AnyCoverage:
     try:
-        return _adapter().validate_python(item)
+        return _up_to_date(_adapter().validate_python(item))
     except ValidationError as error:
         faults = broken_rules(error, otherwise="")
         if faults[0].rule:
             raise ConformanceError(fault.at(place) for fault in faults) from error
         raise ReadError(f"not a coverage: {explain(error)}", place) from error
+
+
+def _up_to_date(coverage: AnyCoverage) -> AnyCoverage:
+    """Earlier versions had no key for contacts, sources and the like, and carried them as XML."""
+    metadata = coverage.metadata
+    if not metadata.carried or "contacts" in metadata.model_fields_set:
+        return coverage
+    from esm_model.dmf.carried import with_later_facts
+
+    return coverage.replace(metadata=with_later_facts(metadata))

@@ -6,7 +6,7 @@ from pathlib import Path
 from esm_model.contracts.documents import Record
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
-from esm_model.dmf.detect import is_record
+from esm_model.dmf.detect import is_record, is_wrapper
 from esm_model.errors import ReadError
 from esm_model.files.text import read_xml
 from esm_model.formats.xml_layers import add_gml, add_unparsed
@@ -24,7 +24,7 @@ def read(path: Path, options: ReadOptions) -> Source:
     except ReadError as error:
         add_unparsed(source, error, options, "gml", "record")
         return source
-    if is_record(document.root):
+    if is_record(document.root) or is_wrapper(document.root):
         _add_record(source, document)
     else:
         around = Surroundings(overrides=options.overrides, tolerant=options.tolerant)
@@ -42,13 +42,15 @@ def _streamed(path: Path) -> Document | None:
 
 
 def _add_record(source: Source, document: Document) -> None:
-    from esm_model.dmf.reader import read_facts
+    from esm_model.dmf.wrappers import read_document
 
     source.format = "dmf"
     source.findings += document.findings
-    facts = read_facts(document.root, source.findings, source=document.source)
-    source.records.append(Record(document.root, document.source, facts))
-    coverage = facts.record().coverage
+    root, facts = read_document(document.root, source.findings, source=document.source)
+    source.records.append(Record(root, document.source, facts))
+    stated = facts.record()
     source.layers.append(
-        Layer.of(coverage, Kind.RECORD) if coverage else Layer(Kind.RECORD, metadata=facts.metadata)
+        Layer.of(stated.coverage, Kind.RECORD)
+        if stated.coverage
+        else Layer(Kind.RECORD, metadata=stated.metadata)
     )

@@ -3,12 +3,10 @@
 import re
 from dataclasses import replace
 
-from lxml import etree
-
 from esm_model.contracts.documents import Instance, Record
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
-from esm_model.dmf.detect import is_record, records_in
+from esm_model.dmf.detect import is_record, is_wrapper, records_in
 from esm_model.dmf.layers import record_layer
 from esm_model.dmf.topics.foreign_markings import marking_in, may_be_metadata
 from esm_model.errors import LimitError, ReadError
@@ -22,7 +20,6 @@ from esm_model.xml import Document, parse
 from esm_model.xml.names import location
 
 _GDAL_ROOT = "GDALMultiDomainMetadata"
-_WRAPPERS = re.compile("DS_.*|GetRecords?(ById)?Response")
 
 
 def add_gml(source: Source, document: Document, kind: Kind, around: Surroundings) -> Instance:
@@ -96,7 +93,7 @@ def add_records(source: Source, xml: bytes, place: str, kind: Kind) -> None:
 def add_document(source: Source, document: Document, kind: Kind) -> bool:
     """Add a document that may be a record, or a wrapper round some, and tell whether it is."""
     root = document.root
-    if is_record(root) or _WRAPPERS.fullmatch(etree.QName(root).localname):
+    if is_record(root) or is_wrapper(root):
         return _add_all(source, document, kind)
     add_marking(source, document, _other(kind))
     return False

@@ -50,6 +50,11 @@ class Contact(Model):
             raise ValueError("give an organisation, a person or a position")
         return self
 
+    @property
+    def is_bare(self) -> bool:
+        """Whether it is an organisation in a role, and no more."""
+        return not any(value for key, value in self if key not in ("organisation", "role", "about"))
+
 
 class Link(Model):
     """A place online that has the data, or tells of it. It is never fetched.

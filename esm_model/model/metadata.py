@@ -15,7 +15,7 @@ from esm_model.model.dates import DateField
 from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
 from esm_model.model.marking import Classification, Marking, parse_classification
 from esm_model.model.quality import QualityReport
-from esm_model.model.translations import NO_TRANSLATIONS, Language, Translation, Translations
+from esm_model.model.translations import Language, Translation, Translations
 
 
 def _level(value: object) -> object:
@@ -133,7 +133,7 @@ class Metadata(Model):
     instruments: _Tables[Instrument] = default(())
     links: _Tables[Link] = default(())
     translations: Accepts[Translations, Mapping[str, Translation | _Table]] = default(
-        NO_TRANSLATIONS
+        Field(default={}, validate_default=True)
     )
 
     identifier: Text | None = None
@@ -198,12 +198,45 @@ class Metadata(Model):
         if self.copyright and given.copyright not in (None, self.copyright):
             message = f"the source's copyright {self.copyright!r} is replaced by the given one"
             findings.append(Finding("esm-core/18:replaced", "warning", message))
-        carried = tuple(dict.fromkeys((*self.carried, *given.carried)))
-        return self.replace(**given._stated() | asdict(marking) | {"carried": carried})
+        merged = {
+            "carried": _carried(self.carried, given.carried),
+            "translations": _translations(self, given, findings),
+        }
+        return self.replace(**given._stated() | asdict(marking) | merged)
 
     def _stated(self) -> dict[str, object]:
         defaults = type(self).model_fields
         return {key: value for key, value in self if value != defaults[key].default}
+
+
+def _carried(own: Sequence[Fragment], given: Sequence[Fragment]) -> list[Fragment]:
+    """A given part replaces the source's in its place, as an edited one must. Rights add up."""
+    replaced = {each.slot for each in given if not each.slot.endswith(("Constraints", "locale"))}
+    kept = (each for each in own if each.slot not in replaced)
+    return list(dict.fromkeys((*kept, *given)))
+
+
+def _translations(
+    source: Metadata, given: Metadata, findings: list[Finding]
+) -> dict[str, dict[str, str]]:
+    """Lay given translations over the source's, of which those of a replaced text are stale."""
+    merged: dict[str, dict[str, str]] = {}
+    for language in {**source.translations, **given.translations}:
+        texts = merged[language] = {}
+        for key in Translation.model_fields:
+            old, new = (getattr(m.translations.get(language), key, None) for m in (source, given))
+            is_stale = getattr(source, key) and getattr(given, key) not in (
+                None,
+                getattr(source, key),
+            )
+            if old and is_stale and not new:
+                message = (
+                    f"the source's {key} in {language!r} is left out, since `{key}` is replaced"
+                )
+                findings.append(Finding("dmf/left-out", "warning", message))
+            elif text := new or old:
+                texts[key] = text
+    return merged
 
 
 def _marking_changes(source: Marking, given: Marking, result: Marking) -> list[Finding]:

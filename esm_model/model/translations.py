@@ -47,10 +47,3 @@ def _frozen(given: Mapping[str, Translation]) -> Mapping[str, Translation]:
 
 
 Translations = Annotated[Mapping[Language, Translation], AfterValidator(_frozen)]
-NO_TRANSLATIONS = _frozen({})
-
-
-def without(translations: Mapping[str, Translation], *keys: str) -> Mapping[str, Translation]:
-    """Return translations with those of some texts, such as `title`, left out."""
-    blank = dict.fromkeys(keys)
-    return _frozen({language: each.replace(**blank) for language, each in translations.items()})

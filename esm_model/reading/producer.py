@@ -1,17 +1,22 @@
-"""Producer files: the keys of `Metadata`, in TOML."""
+"""Producer files: the keys of `Metadata`, in TOML. A DMF record serves as one too."""
 
 import os
 import re
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
 from esm_model.errors import ReadError
-from esm_model.files.text import read_text
+from esm_model.files.text import marked_encoding, read_bytes, read_text, read_xml
 from esm_model.findings import Finding, reporting
-from esm_model.model.base import Text, explain
+from esm_model.model.base import Model, Text, explain
+from esm_model.model.contacts import Contact, Link
+from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
 from esm_model.model.metadata import Metadata
+from esm_model.model.quality import QualityReport
+from esm_model.model.translations import Translation
 
 _HINTS = (
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point"),
@@ -20,19 +25,52 @@ _HINTS = (
     (r"=\s*\".*\\", "Double a backslash, or put the text in single quotes"),
     (r"=\s*(?:[^\W\d]|0\d)", "Put text in quotes"),
 )
-_TEXTS = {key for key, field in Metadata.model_fields.items() if field.annotation == Text | None}
+_HEADER = re.compile(r"\s*\[\[?([^\]]*)\]\]?\s*(?:#|$)")
+_MODELS: list[type[Model]] = [
+    *(Metadata, Contact, Link, LineageSource, ProcessStep, Instrument, QualityReport, Translation)
+]
+_TEXTS = {
+    key
+    for model in _MODELS
+    for key, field in model.model_fields.items()
+    if field.annotation in (str, Text | None)
+}
 
 
 def read_metadata(
     path: str | os.PathLike[str], *, findings: list[Finding] | None = None
 ) -> Metadata:
-    """Read a producer file: a TOML file whose keys are the attributes of `Metadata`.
+    """Read a producer's facts: a TOML file with the attributes of `Metadata`, or a DMF record.
 
     Raises:
         ReadError: The file is missing, or has a key or a value that is not allowed.
     """
     with reporting(findings) as collected:
-        text = read_text(Path(path), collected)
+        if _is_xml(Path(path)):
+            return _from_record(Path(path), collected)
+        return _from_toml(read_text(Path(path), collected), path)
+
+
+def _is_xml(path: Path) -> bool:
+    # A pipe can be read only once.
+    head = read_bytes(path, 4096) if path.is_file() else b""
+    text = head.decode(marked_encoding(head) or "utf-8", "replace")
+    return text.lstrip("\ufeff \t\r\n").startswith("<")
+
+
+def _from_record(path: Path, findings: list[Finding]) -> Metadata:
+    from esm_model.dmf.wrappers import read_document
+
+    try:
+        document = read_xml(path)
+        findings += document.findings
+        return read_document(document.root, findings, source=document.source)[1].metadata
+    except ReadError as error:
+        error.file = error.file or str(path)
+        raise
+
+
+def _from_toml(text: str, path: str | os.PathLike[str]) -> Metadata:
     lines = text.split("\n")
     try:
         table = tomllib.loads(text)
@@ -42,21 +80,36 @@ def read_metadata(
         raise ReadError("the values are nested too deeply", file=str(path)) from error
     except ValueError as error:
         raise ReadError("a number has thousands of digits", file=str(path)) from error
-    # A blank value is a form's way of saying "not known".
-    table = {key: v for key, v in table.items() if not isinstance(v, str) or v.strip()}
-    for key, value in table.items():
-        if key in _TEXTS and type(value) in (int, float):
-            # TOML reads 1.10 as 1.1 and 12_34 as 1234, which are other editions and sheets.
-            as_typed = rf"""(?m)^\s*["']?{key}["']?\s*=\s*{value}\s*(?:#|$)"""
-            if type(value) is float or not re.search(as_typed, text):
-                cause = f"{key}: this is text, and as a number it may lose digits. Put it in quotes"
-                raise ReadError(cause, _line_of_first_key(cause, lines), str(path))
-            table[key] = str(value)
     try:
-        return Metadata(**table)
-    except ValidationError as error:
-        cause = explain(error)
-        raise ReadError(cause, _line_of_first_key(cause, lines), str(path)) from error
+        return Metadata(**_as_meant(table, text))
+    except ValueError as error:
+        cause = explain(error) if isinstance(error, ValidationError) else str(error)
+        if re.match(r"\w+\.\d+: unknown key", cause) and _key_of(cause) in Metadata.model_fields:
+            cause += ". If it is a fact of the whole dataset, put it above the first [[table]]"
+        raise ReadError(cause, _line_of(cause, lines), str(path)) from error
+
+
+def _as_meant(table: dict[str, Any], text: str, place: str = "") -> dict[str, Any]:
+    """Take a blank value as a form's way of saying "not known", and a whole number as text."""
+    meant = {}
+    for key, value in table.items():
+        if isinstance(value, dict) and place.count(".") < 2:
+            value = _as_meant(value, text, f"{place}{key}.")
+        elif isinstance(value, list) and not place:
+            value = [
+                _as_meant(each, text, f"{key}.{n}.") if isinstance(each, dict) else each
+                for n, each in enumerate(value)
+            ]
+        elif key in _TEXTS and type(value) in (int, float):
+            # TOML reads 1.10 as 1.1 and 12_34 as 1234, which are other editions and sheets.
+            as_typed = rf"""(?m)(?:^|[{{,])\s*["']?{key}["']?\s*=\s*{value}\s*(?:[#,}}]|$)"""
+            if type(value) is float or not re.search(as_typed, text):
+                cause = "this is text, and as a number it may lose digits. Put it in quotes"
+                raise ValueError(f"{place}{key}: {cause}")
+            value = str(value)
+        if not isinstance(value, str) or value.strip():
+            meant[key] = value
+    return meant
 
 
 def _with_hint(cause: str, lines: list[str]) -> str:
@@ -66,7 +119,25 @@ def _with_hint(cause: str, lines: list[str]) -> str:
     return f"{cause}: {line.strip()!r}{hint}"
 
 
-def _line_of_first_key(cause: str, lines: list[str]) -> str:
-    key = re.match(r"(?:unknown key ')?([\w-]*)", cause)
-    pattern = re.compile(rf"""[\s\["']*{key[1] if key else ""}["']?\s*[=.\]]""")
-    return next((f"line {n}" for n, line in enumerate(lines, start=1) if pattern.match(line)), "")
+def _key_of(cause: str) -> str:
+    found = re.match(r"(?:[\w.]+: )?unknown key '([\w-]*)", cause)
+    return found[1] if found else ""
+
+
+def _line_of(cause: str, lines: list[str]) -> str:
+    """Find the first fault's key, which `cause` gives as `title` or `contacts.1.role`."""
+    place = re.match(r"[\w.-]+(?=: )", cause)
+    steps = [*(place[0].split(".") if place else []), *filter(None, [_key_of(cause)])]
+    if not steps:
+        return ""
+    name = ".".join(steps[:2]) if steps[0] == "translations" else steps[0]
+    headers = [n for n, line in enumerate(lines) if (h := _HEADER.match(line)) and h[1] == name]
+    index = int(steps[1]) if steps[1:] and steps[1].isdigit() else 0
+    start, key = (headers[index], steps[-1]) if index < len(headers) else (0, steps[0])
+    pattern = re.compile(rf"""[\s\["']*{re.escape(key)}["']?\s*[=.\]]""")
+    for number, line in enumerate(lines[start:], start):
+        if pattern.match(line):
+            return f"line {number + 1}"
+        if headers and number > start and _HEADER.match(line):
+            break
+    return f"line {start + 1}" if headers else ""

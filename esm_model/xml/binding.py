@@ -126,6 +126,12 @@ def element_of(obj: Binding) -> etree._Element | None:
     return element
 
 
+def as_element(obj: B, tag: str) -> B:
+    """Give an object of a type class the name under which it is written as a root."""
+    obj.__dict__["_tag"] = tag
+    return obj
+
+
 def line_of(obj: Binding) -> int | None:
     """Return the line of the element that an object was bound from."""
     element = element_of(obj)

@@ -4,8 +4,9 @@ import datetime
 
 from lxml import etree
 
-from esm_model.dmf.mapping import BY_ID, XPATH_NAMESPACES
+from esm_model.dmf.mapping import TABLE
 from esm_model.dmf.reader import read_facts
+from esm_model.dmf.table import XPATH_NAMESPACES
 from esm_model.dmf.writer import write_record
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import ElevationField
@@ -25,6 +26,70 @@ COMPLETE = Metadata(
     completeness_percent=99.9,
     classification="unclassified",
 )
+MORE_FACTS = {
+    "surface": "DSM",
+    "status": "completed",
+    "maintenance": "asNeeded",
+    "contacts": [
+        {"organisation": "Catalogue desk", "about": "record"},
+        {
+            "organisation": "Sales",
+            "person": "The clerk",
+            "position": "Front desk",
+            "role": "distributor",
+            "email": "sales@example.org",
+            "url": "https://example.org",
+            "phone": "555 1",
+            "fax": "555 2",
+            "address": "1 High Street",
+            "city": "Exampleton",
+            "region": "North",
+            "postal_code": "0123",
+            "country": "SWE",
+        },
+    ],
+    "sources": [
+        {
+            "description": "A lidar survey",
+            "title": "Survey 7",
+            "date": "2023-04-01",
+            "identifier": "S7",
+        }
+    ],
+    "process_steps": [
+        {"description": "Buildings removed", "date": "2023-11-05", "processor": "Contractor"},
+        {"description": "Gridded", "rationale": "For delivery"},
+    ],
+    "instruments": [{"identifier": "SCANNER-1", "type": "lidar", "description": "Airborne"}],
+    "links": [
+        {
+            "url": "https://example.org/dem",
+            "name": "DEM",
+            "description": "All tiles",
+            "protocol": "WWW:DOWNLOAD",
+            "function": "download",
+        }
+    ],
+    "translations": {"deu": {"title": "Die Alpen", "abstract": "Nackter Boden"}},
+    "quality_reports": [
+        {
+            "kind": "RelativeInternalPositionalAccuracy",
+            "name": "Slope error",
+            "description": "LE90",
+            "method": "Check points",
+            "value": 0.5,
+            "unit": "cm",
+        },
+        {
+            "measure": "http://dgiwg.org/metadata/qualityMeasure/ProdSpecComp",
+            "passed": False,
+            "specification": "Product specification",
+            "specification_date": "2020-01-01",
+            "specification_edition": "1.2",
+            "explanation": "Too coarse",
+        },
+    ],
+}
 ALPS = GridCoverage(
     id="alps",
     grid=RectifiedGrid.from_origin(
@@ -43,7 +108,8 @@ def written(coverage=ALPS, findings=None, **changes):
 
 def select(root, path):
     """What an XPath, or the path of a row in the mapping, selects."""
-    return root.xpath(BY_ID[path].xpath if path in BY_ID else path, namespaces=XPATH_NAMESPACES)
+    row = TABLE.by_id.get(path)
+    return root.xpath(TABLE.xpath(row) if row else path, namespaces=XPATH_NAMESPACES)
 
 
 def words(root, path):

@@ -60,10 +60,11 @@ def test_a_richer_part_stands_in_for_ours():
 
 
 def test_ids_get_the_prefix_once_and_links_follow():
-    root, _ = rewritten(foreign(LOCALE, citation=TRANSLATED))
+    citation = TRANSLATED + TRANSLATED.replace("title", "alternateTitle")
+    root, _ = rewritten(foreign(LOCALE, citation=citation))
     for record in (root, rewritten(root)[0]):
         assert select(record, "//gmd:PT_Locale/@id") == ["alps_dmf.fr"]
-        assert select(record, "//@locale") == ["#alps_dmf.fr"]
+        assert select(record, "//@locale") == ["#alps_dmf.fr"] * 2
 
 
 def test_a_part_that_a_given_fact_contradicts_is_left_out():
@@ -146,7 +147,7 @@ def test_a_fragment_that_was_edited_badly(slot, xml):
 
 
 def test_carried_parts_survive_json():
-    metadata = read(foreign(LOCALE, citation=TRANSLATED))[0].metadata
-    slots = ["locale", "identificationInfo/citation/title"]
+    metadata = read(foreign(LOCALE, citation=TRANSLATED.replace("title", "edition")))[0].metadata
+    slots = ["locale", "identificationInfo/citation/edition"]
     assert [part.slot for part in metadata.carried] == slots
     assert Metadata.model_validate_json(metadata.model_dump_json()) == metadata

@@ -51,13 +51,14 @@ def quantity(value):
 
 
 def report(measure, value, unit):
+    kind = "CompletenessOmission" if measure == "missRate" else "AbsoluteExternalPositionalAccuracy"
     return (
-        "<report><DQ_AbsoluteExternalPositionalAccuracy><measureIdentification><RS_Identifier>"
+        f"<report><DQ_{kind}><measureIdentification><RS_Identifier>"
         + text("code", f"http://dgiwg.org/metadata/qualityMeasure/{measure}")
         + "</RS_Identifier></measureIdentification><result><DQ_QuantitativeResult>"
         f'<valueUnit xlink:href="http://example.org/uom/{unit}"/>'
         f"<value><gco:Record>{value}</gco:Record></value></DQ_QuantitativeResult></result>"
-        "</DQ_AbsoluteExternalPositionalAccuracy></report>"
+        f"</DQ_{kind}></report>"
     )
 
 

@@ -68,7 +68,7 @@ def test_a_plain_grid_needs_nothing_but_plain_elements():
 )
 def test_the_box(crs, x, y, spacing, expected):
     grid = RectifiedGrid.from_origin(crs=crs, x=x, y=y, spacing=spacing, width=11, height=11)
-    (box,) = select(written(ALPS.replace(grid=grid)), "RSEXT")
+    (box,) = select(written(ALPS.replace(grid=grid)), "//gmd:EX_GeographicBoundingBox")
     edges = {etree.QName(edge).localname.partition("Bound")[0]: edge[0].text for edge in box}
     assert expected.items() <= edges.items()
 
@@ -95,7 +95,8 @@ def test_each_missing_fact_is_unknown_and_reported_once():
     for finding in findings:
         assert finding.severity == "warning"
         assert f"`{keys[finding.rule]}`" in finding.fix
-        (element,) = select(root, finding.rule.removeprefix("dmf/").replace(":", "."))
+        row = finding.rule.removeprefix("dmf/").replace(":", ".")
+        (element,) = select(root, "//gmd:resourceConstraints/*/*" if row == "RSSCST" else row)
         assert (len(element), element.values()) == (0, ["unknown"])
 
 

@@ -14,7 +14,8 @@ from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.contracts.documents import Record
-from esm_model.dmf.mapping import ROWS, XPATH_NAMESPACES, Row
+from esm_model.dmf.mapping import TABLE
+from esm_model.dmf.table import XPATH_NAMESPACES, Row
 from esm_model.findings import Finding
 from esm_model.gml.names import HREF, local
 from esm_model.model import constraints
@@ -40,9 +41,11 @@ covered("esm-core/10", "esm-core/20", when=has_record)
 
 @functools.cache
 def _mandatory() -> list[tuple[Row, etree.XPath]]:
-    rows = (row for row in ROWS if row.obligation == "M" and not row.id.startswith(_NOT_BY_PATH))
+    rows = (
+        row for row in TABLE.rows if row.obligation == "M" and not row.id.startswith(_NOT_BY_PATH)
+    )
     # We write a date of creation, and DMF takes one of any type.
-    paths = ((row, re.sub(r"\[gmd:dateType[^]]*\]", "", row.xpath)) for row in rows)
+    paths = ((row, TABLE.xpath(row, tests=False)) for row in rows)
     return [(row, etree.XPath(path, namespaces=XPATH_NAMESPACES)) for row, path in paths]
 
 
@@ -99,8 +102,7 @@ def _missing(record: Record) -> Iterator[Finding]:
     for row, path in _mandatory():
         found = path(record.root)
         if not any(map(_has_value, found)):
-            key = row.model.removeprefix("metadata.")
-            fix = f"Give `{key}` in the producer's metadata" if key else DERIVE
+            fix = f"Give `{row.key}` in the producer's metadata" if row.key else DERIVE
             name = _NAMES.get(row.id, row.name)
             place, state = (
                 (record.place(found[0]), "unknown") if found else (record.place(), "missing")

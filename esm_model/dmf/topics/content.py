@@ -1,7 +1,7 @@
 """A coverage's fields as bands, and their voids as special cells (GRCINF), in and out."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from lxml import etree
@@ -9,7 +9,10 @@ from lxml import etree
 from esm_bindings import egco, gco, gmd, gmi, gml32
 from esm_model.dmf import values
 from esm_model.dmf.log import Log
-from esm_model.dmf.values import code, held, real_of, target_of, text_of
+from esm_model.dmf.resource import Resource
+from esm_model.dmf.row_reader import Found
+from esm_model.dmf.row_writer import Item
+from esm_model.dmf.values import NOT_KNOWN, Anchor, finite, target_of
 from esm_model.model.base import as_name, squash
 from esm_model.model.fields import RangeField, Void, reason_uri
 from esm_model.model.samples import AnySampleType, format_number, integer_type, is_float
@@ -18,9 +21,8 @@ from esm_model.model.units import ucum, unit_code
 Attributes = dict[str, Any]
 """The attributes of one `RangeField`, while they are gathered."""
 
-_RECORD = f"{egco.NAMESPACE}:Record"
+_AS_ABSTRACT = "abstract"
 _UNREAD = "GRCINF:void"
-_UCUM = "http://unitsofmeasure.org"
 # DMF has only `integer` and `real`. The link to XML Schema's type adds the width and the sign.
 _XS_TYPES: dict[AnySampleType, str] = {
     "int8": "byte",
@@ -37,119 +39,114 @@ _XS_TYPES: dict[AnySampleType, str] = {
 _SAMPLE_TYPES = {f"{values.XS}#{name}": sample_type for sample_type, name in _XS_TYPES.items()}
 
 
-def write_content(
-    fields: Sequence[RangeField], description: str | None, prefix: str, *, is_elevation: bool
-) -> gmd.MD_ContentInformation_PropertyType:
+def write_content(resource: Resource) -> Item | None:
     """Describe the fields. The coverage's description is the title of their record type."""
-    kind = gmd.MD_CoverageContentTypeCode_PropertyType(nil_reason=values.UNKNOWN)
-    if is_elevation:
-        measured = code(gmd.MD_CoverageContentTypeCode, "physicalMeasurement")
-        kind = gmd.MD_CoverageContentTypeCode_PropertyType(md_coverage_content_type_code=measured)
-    record_type = gco.RecordType(value="Record", href=_RECORD, xlink_title=description)
-    content = gmi.MI_CoverageDescription(
-        attribute_description=gco.RecordType_PropertyType(record_type=record_type),
-        content_type=kind,
-        dimension=[_band(each, f"{prefix}_unit{number}") for number, each in enumerate(fields, 1)],
-        range_element_description=[_cell(each, void) for each in fields for void in each.voids],
-    )
-    return gmd.MD_ContentInformation_PropertyType(md_content_information=content)
+    if resource.domain is None:
+        return None
+    fields, prefix = resource.fields, resource.prefix
+    stands_in = resource.description and not resource.metadata.abstract
+    return {
+        "description": resource.description,
+        "description_role": _AS_ABSTRACT if stands_in else None,
+        "is_elevation": resource.is_elevation,
+        "bands": [_band(each, f"{prefix}_unit{number}") for number, each in enumerate(fields, 1)],
+        "voids": [_cell(each, void) for each in fields for void in each.voids],
+    }
 
 
-def _band(field: RangeField, unit_id: str) -> gmd.MD_RangeDimension_PropertyType:
-    type_name = values.text(None)
+def _band(field: RangeField, unit_id: str) -> Item:
+    sample_type: object = NOT_KNOWN
     if field.sample_type:
         word = "real" if is_float(field.sample_type) else "integer"
-        type_name = values.anchor(word, f"{values.XS}#{_XS_TYPES[field.sample_type]}")
-    name = gco.MemberName(
-        a_name=values.anchor(field.name, field.definition),
-        attribute_type=gco.TypeName_PropertyType(type_name=gco.TypeName(a_name=type_name)),
-    )
-    band = gmi.MI_Band(
-        sequence_identifier=gco.MemberName_PropertyType(member_name=name),
-        descriptor=values.optional_text(field.description),
-        max_value=None if field.maximum is None else values.real(field.maximum),
-        min_value=None if field.minimum is None else values.real(field.minimum),
-        units=_units(field.unit, unit_id) if field.unit else None,
-        bits_per_value=values.integer(field.precision) if field.precision else None,
-    )
-    return gmd.MD_RangeDimension_PropertyType(md_range_dimension=band)
+        sample_type = Anchor(word, f"{values.XS}#{_XS_TYPES[field.sample_type]}")
+    return {
+        "name": Anchor(field.name, field.definition),
+        "sample_type": sample_type,
+        "description": field.description,
+        "maximum": field.maximum,
+        "minimum": field.minimum,
+        "unit": _units(field.unit, unit_id) if field.unit else None,
+        "precision": field.precision,
+    }
 
 
 def _units(unit: str, gml_id: str) -> gco.UomLength_PropertyType:
     if unit == "m":
         return gco.UomLength_PropertyType(href=values.UNIT_URIS[unit])
     # DMF's list of units has no centimetre or millimetre.
-    identifier = gml32.Identifier(value=ucum(unit), code_space=_UCUM)
+    identifier = gml32.Identifier(value=ucum(unit), code_space=values.UCUM)
     definition = gml32.UnitDefinition(id=gml_id, identifier=identifier)
     return gco.UomLength_PropertyType(unit_definition=definition)
 
 
-def _cell(field: RangeField, void: Void) -> gmi.MI_RangeElementDescription_PropertyType:
+def _cell(field: RangeField, void: Void) -> Item:
     uom = ucum(field.unit) if field.unit and not re.search(r"[:\s]", field.unit) else values.UNKNOWN
     quantity = gml32.Quantity(value=void.value, uom=uom)
     record = egco.Record(property=[egco.RecordProperty(name=field.name, value=quantity)])
-    return gmi.MI_RangeElementDescription_PropertyType(
-        mi_range_element_description=gmi.MI_RangeElementDescription(
-            name=values.text("NoData"),
-            definition=values.anchor(f"No data: {void.reason}", reason_uri(void.reason)),
-            range_element=[gco.Record_PropertyType(record=record)],
-        )
-    )
+    reason = Anchor(f"No data: {void.reason}", reason_uri(void.reason))
+    return {"value": record, "name": "NoData", "reason": reason}
 
 
-def description_of(content: gmd.MD_CoverageDescription_Type) -> str | None:
-    """Read the coverage's description."""
-    record_type = held(content.attribute_description, gco.RecordType)
-    return ((record_type.xlink_title or "").strip() or None) if record_type else None
+def lent_abstract(content: Found) -> str | None:
+    """Read the coverage's description, if the record's abstract is no more than a copy of it."""
+    return content["description"] if content["description_role"] == _AS_ABSTRACT else None
 
 
-def read_fields(content: gmd.MD_CoverageDescription_Type, log: Log) -> list[Attributes]:
+def read_fields(content: Found) -> list[Attributes]:
     """Read the bands and their special cells: all of each field but its vertical CRS."""
-    bands = filter(None, (holder.md_range_dimension for holder in content.dimension))
-    fields = [_read_band(band, f"band{number}", log) for number, band in enumerate(bands, 1)]
-    for holder in getattr(content, "range_element_description", ()):
-        if cell := holder.mi_range_element_description:
-            _read_cell(cell, fields, log)
-        elif holder.href:
-            log.warn(_UNREAD, f"the special cell at {holder.href!r} is not read", holder)
+    fields = [_read_band(band, f"band{n}") for n, band in enumerate(content.each("bands"), 1)]
+    for cell in content.each("voids"):
+        _read_cell(cell, fields)
+    described = content.as_a(gmi.MI_CoverageDescription_Type)
+    for holder in described.range_element_description if described else ():
+        if holder.href and not holder.mi_range_element_description:
+            content.log.warn(_UNREAD, f"the special cell at {holder.href!r} is not read", holder)
     for field in fields:
         if voids := field.pop("voids", None):
             field.update(void=voids[0].value, void_reason=voids[0].reason, other_voids=voids[1:])
     return fields
 
 
-def _read_band(band: gmd.MD_RangeDimension_Type, default_name: str, log: Log) -> Attributes:
-    member = held(band.sequence_identifier, gco.MemberName)
-    label = member.a_name if member else None
+def _read_band(found: Found, default_name: str) -> Attributes:
     field: Attributes = {
-        "name": as_name(text_of(label) or default_name),
-        "definition": target_of(label),
-        "description": text_of(band.descriptor),
+        "name": as_name(found["name"] or default_name),
+        "definition": _target(found, "name"),
+        "description": found["description"],
     }
-    bits = None
-    if isinstance(band, gmd.MD_Band_Type):
-        bits = band.bits_per_value.integer if band.bits_per_value else None
-        if bits is not None and not 1 <= bits <= 64:
-            log.warn("GRCINF", f"{bits} bits per value is no precision, and is left out", band)
-            bits = None
-        minimum, maximum = real_of(band.min_value), real_of(band.max_value)
-        field.update(minimum=minimum, maximum=maximum, unit=unit_of(band.units), precision=bits)
-        if real_of(band.scale_factor) not in (None, 1) or real_of(band.offset):
-            # The unit is that of the scaled values, so it would mislabel the stored ones.
-            message = f"the band {field['name']} is scaled, so the unit of its samples is not known"
-            log.warn("GRCINF", message, band)
-            field.update(minimum=None, maximum=None, unit=None, is_scaled=True)
-    type_name = held(member.attribute_type, gco.TypeName) if member else None
-    field["sample_type"] = _sample_type(type_name, bits, log) if type_name else None
+    bits = found["precision"]
+    if bits is not None and not 1 <= bits <= 64:
+        message = f"{bits} bits per value is no precision, and is left out"
+        found.log.warn("GRCINF", message, found.obj)
+        bits = None
+    field.update(minimum=finite(found["minimum"]), maximum=finite(found["maximum"]), precision=bits)
+    field["unit"] = unit_of(found.binding("unit", gco.UomLength_PropertyType))
+    if (band := found.as_a(gmd.MD_Band_Type)) and _is_scaled(band):
+        # The unit is that of the scaled values, so it would mislabel the stored ones.
+        message = f"the band {field['name']} is scaled, so the unit of its samples is not known"
+        found.log.warn("GRCINF", message, band)
+        field.update(minimum=None, maximum=None, unit=None, is_scaled=True)
+    field["sample_type"] = _sample_type(found, bits)
     return field
 
 
-def _sample_type(name: gco.TypeName, bits: int | None, log: Log) -> AnySampleType | None:
-    word = squash(text_of(name.a_name) or "")
-    if exact := _SAMPLE_TYPES.get(target_of(name.a_name) or ""):
+def _is_scaled(band: gmd.MD_Band_Type) -> bool:
+    scale, offset = (
+        finite(each.real) if each else None for each in (band.scale_factor, band.offset)
+    )
+    return scale not in (None, 1) or bool(offset)
+
+
+def _target(group: Found, key: str) -> str | None:
+    return target_of(group.binding(key, gco.CharacterString_PropertyType))
+
+
+def _sample_type(band: Found, bits: int | None) -> AnySampleType | None:
+    word = squash(band["sample_type"] or "")
+    if exact := _SAMPLE_TYPES.get(_target(band, "sample_type") or ""):
         return exact
     if word == "integer" and bits:
-        log.note("GRCINF", f"{bits}-bit integers are assumed to be signed", name)
+        at = band.each("sample_type")[0].obj
+        band.log.note("GRCINF", f"{bits}-bit integers are assumed to be signed", at)
         return integer_type(bits, signed=True)
     if word == "real":
         return "float32" if bits == 32 else "float64" if bits == 64 else None
@@ -167,12 +164,12 @@ def unit_of(
     return next((unit_code(each.value) for each in labels if each and each.value.strip()), None)
 
 
-def _read_cell(cell: gmi.MI_RangeElementDescription, fields: list[Attributes], log: Log) -> None:
-    label = text_of(cell.name) or ""
-    reason = target_of(cell.definition) or "missing"
+def _read_cell(cell: Found, fields: list[Attributes]) -> None:
+    label, reason, log = cell["name"] or "", _target(cell, "reason") or "missing", cell.log
     if not re.search("no|void|nil|null|missing|fill", label, re.IGNORECASE):
-        log.warn("GRCINF", f"the special cell {label!r} is taken as a void", cell)
-    for holder in cell.range_element:
+        log.warn("GRCINF", f"the special cell {label!r} is taken as a void", cell.obj)
+    holders: list[gco.Record_PropertyType] = [each.obj for each in cell.each("value")]
+    for holder in holders:
         if holder.href and not holder.record:
             log.warn(_UNREAD, f"the special cell {label!r} is only a link, and is not read", holder)
         for name, value, uom in _cell_values(holder.record, log):

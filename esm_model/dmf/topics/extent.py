@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from fractions import Fraction
 
-from esm_bindings import gco, gmd, gml32, gsr, gss
-from esm_model.dmf import values
-from esm_model.dmf.log import Log
+from esm_bindings import gmd, gml32, gsr
+from esm_model.dmf.resource import Resource, Vertical
+from esm_model.dmf.row_reader import Found
+from esm_model.dmf.row_writer import Item
 from esm_model.dmf.topics import vertical_crs
-from esm_model.dmf.topics.systems import Vertical
-from esm_model.dmf.values import held, real_of, text_of
+from esm_model.dmf.topics.grid import write_geometry
+from esm_model.dmf.values import NOT_KNOWN, finite, held
 from esm_model.model.crs_names import USER_DEFINED, crs_uri, parse_crs_name
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds
@@ -22,65 +23,47 @@ from esm_model.xml import Binding
 _NANODEGREE = Decimal("1e-9")
 
 
-def write_horizontal(
-    box: Bounds | None, geometry: gml32.RectifiedGrid | None = None
-) -> gmd.EX_Extent_PropertyType:
-    """Write a WGS 84 box, or that it is unknown, and the grid if it needs to be there."""
-    elements = [gmd.EX_GeographicExtent_PropertyType(nil_reason=values.UNKNOWN)]
-    if box:
-        bounds = gmd.EX_GeographicBoundingBox(
-            west_bound_longitude=_degrees(box.west, ROUND_FLOOR),
-            east_bound_longitude=_degrees(box.east, ROUND_CEILING),
-            south_bound_latitude=_degrees(box.south, ROUND_FLOOR),
-            north_bound_latitude=_degrees(box.north, ROUND_CEILING),
-        )
-        elements = [gmd.EX_GeographicExtent_PropertyType(ex_geographic_extent=bounds)]
-    if geometry:
-        polygon = gmd.EX_BoundingPolygon(polygon=[gss.GM_Object_PropertyType(geometry=geometry)])
-        elements.append(gmd.EX_GeographicExtent_PropertyType(ex_geographic_extent=polygon))
-    return gmd.EX_Extent_PropertyType(ex_extent=gmd.EX_Extent(geographic_element=elements))
+def write_extents(resource: Resource) -> list[Item]:
+    """Give the WGS 84 box, with the grid if that needs to be there, and then the heights."""
+    geometry = write_geometry(resource.grid, resource.prefix) if resource.grid else None
+    return [area(resource.box) | {"grid": geometry}, *_heights(resource)]
 
 
-def _degrees(value: float, rounding: str) -> gco.Decimal_PropertyType:
+def area(box: Bounds | None) -> Item:
+    """Give an extent that is a WGS 84 box, or is unknown."""
+    if box is None:
+        return {"box": NOT_KNOWN}
+    rounding = {"west": ROUND_FLOOR, "south": ROUND_FLOOR}
+    edges = box._asdict().items()
+    return {"box": {side: _degrees(at, rounding.get(side, ROUND_CEILING)) for side, at in edges}}
+
+
+def _degrees(value: float, rounding: str) -> Decimal:
     """Round outwards, since validators limit a decimal's digits; but not over mere float noise."""
-    rounded = Decimal(f"{value:.12f}").quantize(_NANODEGREE, rounding).normalize()
-    return gco.Decimal_PropertyType(decimal=rounded or Decimal(0))
+    return Decimal(f"{value:.12f}").quantize(_NANODEGREE, rounding).normalize() or Decimal(0)
 
 
-def write_vertical(
-    fields: Sequence[RangeField], prefix: str
-) -> tuple[list[gmd.EX_Extent_PropertyType], dict[Vertical, str]]:
-    """Write an extent for each field, under its name, which ties the field to its vertical CRS.
+def _heights(resource: Resource) -> list[Item]:
+    """Give an extent for each field, under its name, which ties the field to its vertical CRS.
 
     There are none if they would add nothing to RSRSYS.
-
-    Returns:
-        The extents, and for each vertical CRS the link that RSRSYS gives.
     """
-    extents = []
-    links: dict[Vertical, str] = {}
-    is_needed = len({each.vertical_crs for each in fields}) > 1
-    for number, each in enumerate(fields, 1):
+    extents: list[Item] = []
+    is_needed = len({each.vertical_crs for each in resource.fields}) > 1
+    for number, each in enumerate(resource.fields, 1):
         crs = each.vertical_crs
         if crs is None:
             continue
         if isinstance(crs, int):
-            reference = gsr.SC_CRS_PropertyType(href=links.setdefault(crs, crs_uri(crs)))
+            reference = gsr.SC_CRS_PropertyType(href=crs_uri(crs))
         else:
-            gml_id = f"{prefix}_crs{number}"
-            links.setdefault(crs, crs.uri or f"#{gml_id}")
-            reference = gsr.SC_CRS_PropertyType(crs=vertical_crs.to_binding(crs, gml_id))
+            definition = vertical_crs.to_binding(crs, resource.vertical_id(number))
+            reference = gsr.SC_CRS_PropertyType(crs=definition)
         low, high = metres_outwards(each)
         is_needed |= not (isinstance(crs, int) and low is None and high is None)
-        vertical = gmd.EX_VerticalExtent(
-            minimum_value=values.real(low), maximum_value=values.real(high), vertical_crs=reference
-        )
-        extent = gmd.EX_Extent(
-            description=values.text(each.name),
-            vertical_element=[gmd.EX_VerticalExtent_PropertyType(ex_vertical_extent=vertical)],
-        )
-        extents.append(gmd.EX_Extent_PropertyType(ex_extent=extent))
-    return extents if is_needed else [], links
+        heights = {"minimum": low, "maximum": high, "crs": reference}
+        extents.append({"label": each.name, "heights": heights})
+    return extents if is_needed else []
 
 
 def metres_outwards(each: RangeField) -> tuple[float | None, float | None]:
@@ -118,41 +101,32 @@ class Extents:
     vertical: list[VerticalExtent] = field(default_factory=list)
     geometry: gml32.RectifiedGrid | None = None
 
-    def read(
-        self, extent: gmd.EX_Extent, field_names: Sequence[str], log: Log
-    ) -> list[Binding | None]:
+    def read(self, extent: Found, field_names: Sequence[str]) -> list[Binding]:
         """Take in one extent, and return those of its children that a coverage gives again."""
-        taken: list[Binding | None] = []
-        for holder in extent.geographic_element:
-            area = holder.ex_geographic_extent
-            if area is None:
-                taken.append(None if holder.href else holder)
-            elif area.extent_type_code and area.extent_type_code.boolean is False:
-                continue  # an area that the data does not cover
-            elif isinstance(area, gmd.EX_GeographicBoundingBox):
-                self._read_box(area, log)
-                taken.append(holder)
-            elif isinstance(area, gmd.EX_BoundingPolygon):
-                grids = [held(polygon, gml32.RectifiedGrid) for polygon in area.polygon]
-                if grid := next(filter(None, grids), None):
-                    self.geometry = self.geometry or grid
-                    taken.append(holder)
-        label = text_of(extent.description)
-        for element in extent.vertical_element:
-            if found := element.ex_vertical_extent:
-                low, high = real_of(found.minimum_value), real_of(found.maximum_value)
-                self.vertical.append(VerticalExtent(low, high, _crs(found, log), label))
-                taken += [element, extent.description if label in field_names else None]
+        holders: list[gmd.EX_GeographicExtent_PropertyType] = extent.obj.geographic_element
+        taken: list[Binding] = [h for h in holders if not (h.ex_geographic_extent or h.href)]
+        for box in filter(_is_covered, extent.each("box")):
+            self._read_box(box)
+            taken.append(box.trail[1])
+        for grid in filter(_is_covered, extent.each("grid")):
+            if geometry := grid.as_a(gml32.RectifiedGrid):
+                self.geometry = self.geometry or geometry
+                taken.append(grid.trail[1])
+        label = extent["label"]
+        for heights in extent.each("heights"):
+            low, high = finite(heights["minimum"]), finite(heights["maximum"])
+            self.vertical.append(VerticalExtent(low, high, _crs(heights), label))
+            taken.append(heights.trail[1])
+            taken += [each.obj for each in extent.each("label") if label in field_names]
         return taken
 
-    def _read_box(self, box: gmd.EX_GeographicBoundingBox, log: Log) -> None:
-        holders = [box.west_bound_longitude, box.south_bound_latitude]
-        holders += [box.east_bound_longitude, box.north_bound_latitude]
-        edges = [float(each.decimal) for each in holders if each and each.decimal is not None]
+    def _read_box(self, box: Found) -> None:
+        edges = [float(edge) for side in Bounds._fields if (edge := box[side]) is not None]
         if len(edges) == 4:
             self.boxes.append(Bounds(*edges))
         else:
-            log.warn("RSEXT", "a bounding box lacks one of its edges, and is left out", box)
+            message = "a bounding box lacks one of its edges, and is left out"
+            box.log.warn("RSEXT", message, box.obj)
 
     @property
     def defined(self) -> list[UserVerticalCrs]:
@@ -160,8 +134,17 @@ class Extents:
         return [each.crs for each in self.vertical if isinstance(each.crs, UserVerticalCrs)]
 
 
-def _crs(extent: gmd.EX_VerticalExtent, log: Log) -> Vertical | None:
-    if definition := held(extent.vertical_crs, gml32.VerticalCRS):
-        return vertical_crs.from_binding(definition, log.findings, source=log.source)
-    name = parse_crs_name(extent.vertical_crs.href or "") if extent.vertical_crs else None
+def _is_covered(found: Found) -> bool:
+    """Tell whether an area is one that the data covers, and not one that it leaves out."""
+    area = held(found.trail[1], gmd.AbstractEX_GeographicExtent_Type)
+    return not (area and area.extent_type_code and area.extent_type_code.boolean is False)
+
+
+def _crs(heights: Found) -> Vertical | None:
+    if definition := heights.binding("crs", gml32.VerticalCRS):
+        return vertical_crs.from_binding(
+            definition, heights.log.findings, source=heights.log.source
+        )
+    link = heights.binding("crs", gsr.SC_CRS_PropertyType)
+    name = parse_crs_name(link.href or "") if link else None
     return (name.vertical or name.code) if name and name.code != USER_DEFINED else None

@@ -6,13 +6,14 @@ also written whole, as the `gml:RectifiedGrid` that DGIWG 104 D.2.2.1.4 puts in 
 
 import math
 
-from esm_bindings import gco, gmd, gml32, gss
+from esm_bindings import gco, gml32
 from esm_model.dmf import values
-from esm_model.dmf.values import code
+from esm_model.dmf.resource import Resource
+from esm_model.dmf.row_writer import Item
 from esm_model.model.coverage import Domain
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.crs_names import crs_uri
-from esm_model.model.grid import RectifiedGrid
+from esm_model.model.grid import OtherDomain, RectifiedGrid
 from esm_model.model.uris import is_uri
 
 Pair = tuple[float, float]
@@ -25,34 +26,43 @@ _GEOMETRIES = {"multi-point": "point", "point-set": "point", "multi-curve": "cur
 _GEOMETRIES |= {"multi-surface": "surface", "multi-solid": "solid"}
 
 
-def write_representation(domain: Domain, prefix: str) -> gmd.MD_SpatialRepresentation_PropertyType:
-    """Describe a domain. The ids of its corner points start with `prefix`."""
-    found: gmd.AnyMD_SpatialRepresentation
-    if isinstance(domain, RectifiedGrid):
-        found = _georectified(domain, prefix)
-    elif geometry := _GEOMETRIES.get(domain.kind):
-        objects = gmd.MD_GeometricObjects(
-            geometric_object_type=gmd.MD_GeometricObjectTypeCode_PropertyType(
-                md_geometric_object_type_code=code(gmd.MD_GeometricObjectTypeCode, geometry)
-            ),
-            geometric_object_count=values.integer(domain.count),
-        )
-        found = gmd.MD_VectorSpatialRepresentation(
-            geometric_objects=[gmd.MD_GeometricObjects_PropertyType(md_geometric_objects=objects)]
-        )
-    else:
-        found = gmd.MD_GridSpatialRepresentation(
-            number_of_dimensions=values.integer(2),
-            axis_dimension_properties=[
-                _dimension("column", domain.width),
-                _dimension("row", domain.height),
-            ],
-            cell_geometry=gmd.MD_CellGeometryCode_PropertyType(nil_reason=values.UNKNOWN),
-            transformation_parameter_availability=gco.Boolean_PropertyType(
-                boolean=domain.kind == "referenceable-grid"
-            ),
-        )
-    return gmd.MD_SpatialRepresentation_PropertyType(md_spatial_representation=found)
+def write_rectified(resource: Resource) -> Item | None:
+    """Describe a rectified grid."""
+    if not (grid := resource.grid):
+        return None
+    (across, down), (first, last), unit = _spacing(grid), _diagonal(grid), _uom(grid)
+    return {
+        "axes": [
+            {"name": "column", "size": grid.width, "step": across, "unit": unit},
+            {"name": "row", "size": grid.height, "step": down, "unit": unit},
+        ],
+        "cell_geometry": grid.cell_geometry,
+        "can_be_placed": True,
+        "has_check_points": False,
+        "origin": _point(grid, first, f"{resource.prefix}_corner1"),
+        "corner": _point(grid, last, f"{resource.prefix}_corner2"),
+        "point_in_pixel": "center",
+        "note": None if _is_plain(grid) else _SEE_EXTENT,
+    }
+
+
+def write_unplaced(resource: Resource) -> Item | None:
+    """Describe a grid that has no origin and offset vectors."""
+    domain = resource.domain
+    if not isinstance(domain, OtherDomain) or domain.kind in _GEOMETRIES:
+        return None
+    return {
+        "axes": [{"name": "column", "size": domain.width}, {"name": "row", "size": domain.height}],
+        "can_be_placed": domain.kind == "referenceable-grid",
+    }
+
+
+def write_objects(resource: Resource) -> Item | None:
+    """Describe a domain that is no grid."""
+    domain = resource.domain
+    if domain is None or isinstance(domain, RectifiedGrid) or domain.kind not in _GEOMETRIES:
+        return None
+    return {"kind": _GEOMETRIES[domain.kind], "count": domain.count}
 
 
 def representation_type(domain: Domain) -> str:
@@ -60,15 +70,11 @@ def representation_type(domain: Domain) -> str:
     return "vector" if domain.kind in _GEOMETRIES else "grid"
 
 
-def write_resolutions(grid: RectifiedGrid) -> list[gmd.MD_Resolution_PropertyType]:
+def write_resolutions(resource: Resource) -> list[gco.Distance]:
     """Give the distances between cells (RSSRES): one, or two if they differ."""
-    distances = [gco.Distance(value=step, uom=_uom(grid)) for step in dict.fromkeys(_spacing(grid))]
-    return [
-        gmd.MD_Resolution_PropertyType(
-            md_resolution=gmd.MD_Resolution(distance=gco.Distance_PropertyType(distance=distance))
-        )
-        for distance in distances
-    ]
+    if not (grid := resource.grid):
+        return []
+    return [gco.Distance(value=step, uom=_uom(grid)) for step in dict.fromkeys(_spacing(grid))]
 
 
 def write_geometry(grid: RectifiedGrid, prefix: str) -> gml32.RectifiedGrid | None:
@@ -88,42 +94,6 @@ def write_geometry(grid: RectifiedGrid, prefix: str) -> gml32.RectifiedGrid | No
             gml32.VectorType(value=_in_crs_order(grid, (step.x, step.y)), srs_name=origin.srs_name)
             for step in (grid.column_step, grid.row_step)
         ],
-    )
-
-
-def _georectified(grid: RectifiedGrid, prefix: str) -> gmd.MD_Georectified:
-    across, down = (gco.Measure(value=step, uom=_uom(grid)) for step in _spacing(grid))
-    return gmd.MD_Georectified(
-        number_of_dimensions=values.integer(2),
-        axis_dimension_properties=[
-            _dimension("column", grid.width, across),
-            _dimension("row", grid.height, down),
-        ],
-        cell_geometry=gmd.MD_CellGeometryCode_PropertyType(
-            md_cell_geometry_code=code(gmd.MD_CellGeometryCode, grid.cell_geometry)
-        ),
-        transformation_parameter_availability=gco.Boolean_PropertyType(boolean=True),
-        check_point_availability=gco.Boolean_PropertyType(boolean=False),
-        corner_points=[
-            gss.GM_Point_PropertyType(point=_point(grid, corner, f"{prefix}_corner{number}"))
-            for number, corner in enumerate(_diagonal(grid), 1)
-        ],
-        point_in_pixel=gmd.MD_PixelOrientationCode_PropertyType(md_pixel_orientation_code="center"),
-        transformation_dimension_description=None if _is_plain(grid) else values.text(_SEE_EXTENT),
-    )
-
-
-def _dimension(
-    name: str, size: int | None, step: gco.Measure | None = None
-) -> gmd.MD_Dimension_PropertyType:
-    return gmd.MD_Dimension_PropertyType(
-        md_dimension=gmd.MD_Dimension(
-            dimension_name=gmd.MD_DimensionNameTypeCode_PropertyType(
-                md_dimension_name_type_code=code(gmd.MD_DimensionNameTypeCode, name)
-            ),
-            dimension_size=values.integer(size),
-            resolution=gco.Measure_PropertyType(measure=step) if step else None,
-        )
     )
 
 

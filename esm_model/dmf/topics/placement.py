@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 from pydantic import ValidationError
 
-from esm_bindings import gmd, gml32
+from esm_bindings import gml32
 from esm_model.dmf.log import At, Log
+from esm_model.dmf.row_reader import Found
 from esm_model.dmf.topics.extent import Extents
 from esm_model.dmf.topics.grid import Pair, signed_steps
-from esm_model.dmf.values import code_of, held
+from esm_model.dmf.values import finite
 from esm_model.geometry.extent import wgs84_extent
 from esm_model.model.base import explain, squash
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
@@ -58,15 +59,15 @@ class _UnplacedError(Exception):
 
 
 def read_placement(
-    found: gmd.MD_GridSpatialRepresentation_Type | None,
+    stated_grid: Found | None,
     extents: Extents,
     crs: Crs,
     log: Log,
 ) -> Placement:
     """Read a grid from its representation, and from its GML in the extent if there is any."""
-    geometry, dimensions = extents.geometry, _dimensions(found)
-    rectified = found if isinstance(found, gmd.MD_Georectified_Type) else None
-    points = [each.point for each in rectified.corner_points if each.point] if rectified else []
+    geometry, dimensions = extents.geometry, _dimensions(stated_grid)
+    found = stated_grid.obj if stated_grid else None
+    points: list[gml32.Point] = [c.obj for c in stated_grid.each("origin")] if stated_grid else []
     origin = geometry.origin.point if geometry and geometry.origin else None
     names = [_srs_name(origin), geometry.srs_name if geometry else None, *map(_srs_name, points)]
     used, north_first = _frame(next(filter(None, names), None), crs, log, geometry or found)
@@ -75,15 +76,15 @@ def read_placement(
         crs=used,
         size=_size(dimensions),
         corners=tuple(filter(None, positions)),
-        cell_geometry=_CELL_GEOMETRIES.get(code_of(found.cell_geometry)) if found else None,
+        cell_geometry=_CELL_GEOMETRIES.get(stated_grid["cell_geometry"]) if stated_grid else None,
     )
     try:
         if geometry:
             grid = _from_geometry(geometry, stated, north_first)
-        elif rectified and points:
+        elif stated_grid and points:
             if None in positions or len({_srs_name(point) for point in points} - {None}) > 1:
                 raise _UnplacedError("its corner points are not pairs of numbers in one CRS")
-            grid = _from_corners(rectified, dimensions, stated, log)
+            grid = _from_corners(stated_grid, dimensions, stated, log)
             if len(points) == 1:
                 grid = _oriented(grid, extents.boxes, log, found)
         else:
@@ -99,19 +100,16 @@ def read_placement(
     return replace(stated, size=(grid.width, grid.height), grid=grid)
 
 
-def _dimensions(found: gmd.MD_GridSpatialRepresentation_Type | None) -> list[gmd.MD_Dimension]:
+def _dimensions(grid: Found | None) -> list[Found]:
     """Return the dimension of the columns and that of the rows, or nothing."""
-    by_axis: dict[int | None, gmd.MD_Dimension] = {}
-    for holder in found.axis_dimension_properties if found else ():
-        if dimension := holder.md_dimension:
-            by_axis.setdefault(
-                _AXES.get(squash(code_of(dimension.dimension_name) or "")), dimension
-            )
+    by_axis: dict[int | None, Found] = {}
+    for axis in grid.each("axes") if grid else ():
+        by_axis.setdefault(_AXES.get(squash(axis["name"] or "")), axis)
     return [by_axis[0], by_axis[1]] if 0 in by_axis and 1 in by_axis else []
 
 
-def _size(dimensions: Sequence[gmd.MD_Dimension]) -> tuple[int, int] | None:
-    sizes = [each.dimension_size.integer or 0 for each in dimensions if each.dimension_size]
+def _size(dimensions: Sequence[Found]) -> tuple[int, int] | None:
+    sizes = [axis["size"] or 0 for axis in dimensions]
     is_sound = len(sizes) == 2 and all(0 < size < _LARGEST_SIZE for size in sizes)
     return (sizes[0], sizes[1]) if is_sound else None
 
@@ -172,8 +170,8 @@ def _from_geometry(
 
 
 def _from_corners(
-    found: gmd.MD_Georectified_Type,
-    dimensions: Sequence[gmd.MD_Dimension],
+    found: Found,
+    dimensions: Sequence[Found],
     stated: Placement,
     log: Log,
 ) -> RectifiedGrid:
@@ -190,17 +188,17 @@ def _from_corners(
         dx, dy = signed_steps(spacing, first, last)
         if spacing != (abs(across or 0), abs(down or 0)):
             message = "the spacing is taken from the corner points, assuming no rotation"
-            log.warn("GRSPREP", message, found)
+            log.warn("GRSPREP", message, found.obj)
     elif across and down:
         # DMF allows one corner point only if the grid's axes run the same way as the CRS's.
         dx, dy = across, down
     else:
         raise _UnplacedError("it has one corner point, and no resolution in the unit of its CRS")
-    where = found.point_in_pixel.md_pixel_orientation_code if found.point_in_pixel else None
+    where = found["point_in_pixel"]
     if shift := _TO_CENTRE.get(where or ""):
         first = (first[0] + shift[0] * abs(dx), first[1] + shift[1] * abs(dy))
     elif where != "center":
-        log.warn("GRSPREP", "the corner points are assumed to be cell centres", found)
+        log.warn("GRSPREP", "the corner points are assumed to be cell centres", found.obj)
     return _grid(stated, stated.size, first, (dx, 0.0), (0.0, dy))
 
 
@@ -229,18 +227,17 @@ def _require_within(grid: RectifiedGrid, boxes: Sequence[Bounds]) -> None:
         )
 
 
-def _resolution(dimension: gmd.MD_Dimension, crs: Crs) -> float | None:
+def _resolution(axis: Found, crs: Crs) -> float | None:
     """Return a resolution in the unit of the CRS, if it can be."""
-    measure = held(dimension.resolution, gml32.MeasureType)
-    if not measure or not measure.value or not math.isfinite(measure.value):
+    if not (step := finite(axis["step"])):
         return None
-    facts, unit = horizontal_facts(crs), unit_code(measure.uom or "")
+    facts, unit = horizontal_facts(crs), unit_code(axis["unit"] or "")
     if not facts or unit == facts.unit:
-        return measure.value
+        return step
     if unit in METRES and facts.unit in METRES:
-        return measure.value * float(METRES[unit] / METRES[facts.unit])
+        return step * float(METRES[unit] / METRES[facts.unit])
     is_seconds = facts.unit == "deg" and squash(unit).endswith(("arcsecond", "arcsec"))
-    return measure.value / 3600 if is_seconds else None
+    return step / 3600 if is_seconds else None
 
 
 def _spacing(first: float, last: float, size: int, resolution: float | None, crs: Crs) -> float:

@@ -1,107 +1,130 @@
-"""The three quality reports of Core requirement 20 (RSRQR), in and out."""
+"""The three quality reports of Core requirement 20 (RSRQR) and any others (RSUQR), in and out."""
 
 import decimal
 import math
+from collections.abc import Iterator
 from decimal import Decimal
 
-from esm_bindings import egco, gco, gmd
+from esm_bindings import egco, gco, gmd, gml32
 from esm_model.dmf import values
-from esm_model.dmf.log import Log
+from esm_model.dmf.resource import Resource
+from esm_model.dmf.row_reader import Found
+from esm_model.dmf.row_writer import ELEMENT, Item
+from esm_model.dmf.statements import MORE, Statement, item_of
 from esm_model.dmf.topics.content import record_text, unit_of
-from esm_model.dmf.values import held, text_of
-from esm_model.model.metadata import Metadata
+from esm_model.model.quality import QualityReport
 from esm_model.model.samples import format_number
 from esm_model.model.units import METRES
 
-_MEASURES = "http://dgiwg.org/metadata/qualityMeasure/"
-_PERCENT = "http://dgiwg.org/def/uom/percent"
-_COMPLETENESS = "completeness_percent"
-_KEYS = {"ACE": "horizontal_accuracy_m", "ALE": "vertical_accuracy_m", "missRate": _COMPLETENESS}
+_UNITS = {"m": values.UNIT_URIS["m"], "percent": "http://dgiwg.org/def/uom/percent"}
 # Enough digits to take any float from 100 exactly.
 _EXACT = decimal.Context(prec=400, traps=[decimal.InvalidOperation])
 
 
-def write_reports(metadata: Metadata) -> list[gmd.DQ_Element_PropertyType]:
-    """Write the two accuracies and the share of missing cells, each as a value or as unknown."""
-    reports = []
-    for measure, key in _KEYS.items():
-        value = getattr(metadata, key)
-        text = None if value is None else format_number(value)
-        report: gmd.AnyDQ_Element
-        code = gmd.MD_Identifier(code=values.text(_MEASURES + measure))
-        identification = gmd.MD_Identifier_PropertyType(md_identifier=code)
-        if key == _COMPLETENESS:
-            missing = text and format(_EXACT.subtract(100, Decimal(text)), "f")
-            report = gmd.DQ_CompletenessOmission(
-                measure_identification=identification, result=[_result(missing, _PERCENT)]
-            )
-        else:
-            report = gmd.DQ_AbsoluteExternalPositionalAccuracy(
-                measure_identification=identification, result=[_result(text, values.UNIT_URIS["m"])]
-            )
-        reports.append(gmd.DQ_Element_PropertyType(dq_element=report))
-    return reports
+def write_horizontal(resource: Resource) -> Item:
+    """Give the horizontal accuracy, or that it is unknown."""
+    return _quantity(_spelt(resource.metadata.horizontal_accuracy_m), "m")
 
 
-def _result(number: str | None, unit: str) -> gmd.DQ_Result_PropertyType:
-    value = gco.Record_PropertyType(nil_reason=values.UNKNOWN)
-    if number:
-        record = gco.Record(content=[number], xsi_type=f"{{{values.XS}}}double")
-        value = gco.Record_PropertyType(record=record)
-    real = gco.RecordType(value="Real", href=f"{values.XS}.xsd#double")
-    return gmd.DQ_Result_PropertyType(
-        dq_result=gmd.DQ_QuantitativeResult(
-            value_type=gco.RecordType_PropertyType(record_type=real),
-            value_unit=gco.UnitOfMeasure_PropertyType(href=unit),
-            value=[value],
+def write_vertical(resource: Resource) -> Item:
+    """Give the vertical accuracy, or that it is unknown."""
+    return _quantity(_spelt(resource.metadata.vertical_accuracy_m), "m")
+
+
+def write_miss_rate(resource: Resource) -> Item:
+    """Give the share of cells that are missing, or that it is unknown."""
+    text = _spelt(resource.metadata.completeness_percent)
+    return _quantity(text and format(_EXACT.subtract(100, Decimal(text)), "f"), "percent")
+
+
+def write_reports(resource: Resource) -> list[Item]:
+    """Give the producer's further reports."""
+    items = []
+    for number, report in enumerate(resource.metadata.quality_reports, 1):
+        item: Item = dict(report) | {ELEMENT: f"{{{gmd.NAMESPACE}}}DQ_{report.kind}"}
+        if report.unit:
+            unit_id = f"{resource.prefix}_report{number}_unit"
+            item["quantity"] = _quantity(_spelt(report.value), report.unit, unit_id)
+        items.append(item | {"verdict": report if report.specification else None})
+    return items
+
+
+def _spelt(value: float | None) -> str | None:
+    return None if value is None else format_number(value)
+
+
+def _quantity(number: str | None, unit: str, unit_id: str = "") -> Item:
+    holder = gco.UnitOfMeasure_PropertyType(href=_UNITS.get(unit))
+    if not holder.href:
+        identifier = gml32.Identifier(value=unit, code_space=values.UCUM)
+        holder.unit_definition = gml32.UnitDefinition(id=unit_id, identifier=identifier)
+    record = gco.Record(content=[number], xsi_type=f"{{{values.XS}}}double") if number else None
+    return {"value": record, "unit": holder}
+
+
+def read_accuracy(found: Found) -> Iterator[Statement]:
+    """Read an accuracy, in metres."""
+    text, number, unit = _result(found)
+    length, metres = METRES.get(unit or "m"), None
+    if number is not None and number >= 0 and length:
+        metres = float(_EXACT.divide(_EXACT.multiply(number, length.numerator), length.denominator))
+    is_sound = metres is not None and math.isfinite(metres)
+    yield _stated(found, text, unit, metres if is_sound else None, "a length", "metres")
+
+
+def read_miss_rate(found: Found) -> Iterator[Statement]:
+    """Read the share of missing cells, as the percentage that is not missing."""
+    text, number, unit = _result(found)
+    is_percentage = unit is None or unit.lower().endswith(("percent", "%"))
+    present = None
+    if is_percentage and number is not None and 0 <= number <= 100:
+        present = float(_EXACT.subtract(100, number))
+    yield _stated(found, text, unit, present, "a percentage", "per cent")
+
+
+def _stated(
+    found: Found, text: str | None, unit: str | None, value: float | None, kind: str, usual: str
+) -> Statement:
+    measure = found.row.id.rpartition(".")[2]
+    if text is not None and value is None:
+        message = f"{measure} is {text!r} in {unit or 'no unit'}, which is not {kind}"
+        found.log.warn("RSRQR", message, found.obj)
+        return MORE
+    if text is not None and not unit:
+        found.log.warn(
+            "RSRQR", f"{measure} has no unit, and is assumed to be in {usual}", found.obj
         )
-    )
+    return found.row.key, value
 
 
-def read_report(report: gmd.AbstractDQ_Element_Type, log: Log) -> tuple[str, float | None] | None:
-    """Return the `Metadata` field that a report gives and its value, or None for other measures."""
-    identifier = held(report.measure_identification, gmd.MD_Identifier_Type)
-    code = identifier and (values.target_of(identifier.code) or text_of(identifier.code))
-    measure = (code or "").rpartition("/")[2]
-    if measure not in _KEYS or (code != measure and "dgiwg" not in (code or "").lower()):
-        return None
-    key = _KEYS[measure]
-    results = filter(None, (held(each, gmd.DQ_QuantitativeResult) for each in report.result))
-    result = next(results, None)
-    record = next((each.record for each in result.value if each.record), None) if result else None
-    if not (result and record):
-        return key, None
-    text, unit = _value(record, log), unit_of(result.value_unit)
-    value = _converted(text, unit, key)
+def _result(found: Found) -> tuple[str | None, Decimal | None, str | None]:
+    """Read the first value of a quantitative result: its text, its number and its unit."""
+    found.enter()
+    unit = next((unit_of(each.take()) for each in found.each("unit")), None)
+    value = next((each for each in found.each("value") if each.obj.record), None)
     if value is None:
-        wanted = "a percentage" if key == _COMPLETENESS else "a length"
-        message = f"{measure} is {text!r} in {unit or 'no unit'}, which is not {wanted}"
-        log.warn("RSRQR", message, result)
-        return None
-    if not unit:
-        assumed = "per cent" if key == _COMPLETENESS else "metres"
-        log.warn("RSRQR", f"{measure} has no unit, and is assumed to be in {assumed}", result)
-    return key, value
-
-
-def _value(record: gco.AnyRecord, log: Log) -> str:
+        return None, None, unit
+    record = value.obj.record
     if isinstance(record, egco.Record):
-        return " ".join(str(getattr(entry.value, "value", "")) for entry in record.property)
-    return record_text(record, log)
-
-
-def _converted(text: str, unit: str | None, key: str) -> float | None:
-    """Return a result as the model has it: in metres, or as the percentage that is not missing."""
+        text = " ".join(str(getattr(entry.value, "value", "")) for entry in record.property)
+    else:
+        text = record_text(value.take().record, found.log)
     try:
         number = _EXACT.create_decimal(text)
     except decimal.InvalidOperation:
-        return None
-    if not number.is_finite() or number < 0:
-        return None
-    if key == _COMPLETENESS:
-        is_percentage = unit is None or unit.lower().endswith(("percent", "%"))
-        return float(_EXACT.subtract(100, number)) if is_percentage and number <= 100 else None
-    if not (length := METRES.get(unit or "m")):
-        return None
-    metres = float(_EXACT.divide(_EXACT.multiply(number, length.numerator), length.denominator))
-    return metres if math.isfinite(metres) else None
+        return text, None, unit
+    return text, number if number.is_finite() else None, unit
+
+
+def read_report(found: Found) -> Iterator[Statement]:
+    """Read any other report, with its first value and its first verdict."""
+    stated = dict(found.members()) | {"kind": type(found.obj).__name__.removeprefix("DQ_")}
+    for verdict in found.each("verdict")[:1]:
+        stated |= verdict.members()
+    for quantity in found.each("quantity")[:1]:
+        _, number, unit = _result(quantity)
+        if number is not None and unit:
+            stated |= {"value": float(number), "unit": unit}
+        else:
+            yield MORE
+    yield item_of("quality_reports", QualityReport, stated)

@@ -1,12 +1,14 @@
 """The horizontal and vertical reference systems (RSRSYS), in and out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from esm_bindings import gmd
-from esm_model.dmf import values
+from esm_bindings import gco, gmd
 from esm_model.dmf.log import At, Log
-from esm_model.dmf.values import held, target_of, text_of
+from esm_model.dmf.resource import Resource, Vertical
+from esm_model.dmf.row_reader import find
+from esm_model.dmf.row_writer import Item
+from esm_model.dmf.values import Anchor, target_of
 from esm_model.model.crs import horizontal_facts, split_crs, vertical_facts
 from esm_model.model.crs_names import USER_DEFINED, crs_uri, parse_crs_name
 from esm_model.model.vertical import (
@@ -16,25 +18,17 @@ from esm_model.model.vertical import (
     vertical_name,
 )
 
-Vertical = int | UserVerticalCrs
+
+def write_horizontal(resource: Resource) -> list[Item]:
+    """Name each horizontal CRS."""
+    codes = (crs_uri(crs) if isinstance(crs, int) else crs for crs in resource.horizontal_crss)
+    return [{"code": code} for code in codes]
 
 
-def write_systems(
-    horizontal: int | str | None, verticals: Mapping[Vertical, str]
-) -> list[gmd.MD_ReferenceSystem_PropertyType]:
-    """Name the horizontal CRS, and then each vertical one with its link."""
-    codes = [values.text(crs_uri(horizontal) if isinstance(horizontal, int) else horizontal)]
-    codes += [values.anchor(vertical_name(crs), link) for crs, link in verticals.items()]
-    return [
-        gmd.MD_ReferenceSystem_PropertyType(
-            md_reference_system=gmd.MD_ReferenceSystem(
-                reference_system_identifier=gmd.RS_Identifier_PropertyType(
-                    rs_identifier=gmd.RS_Identifier(code=code)
-                )
-            )
-        )
-        for code in codes
-    ]
+def write_vertical(resource: Resource) -> list[Item]:
+    """Name each vertical CRS, with its link."""
+    links = resource.vertical_crss.items()
+    return [{"code": Anchor(vertical_name(crs), link)} for crs, link in links]
 
 
 @dataclass
@@ -91,14 +85,13 @@ def read_systems(
 
 def _naming(entry: gmd.MD_ReferenceSystem_PropertyType) -> tuple[str | None, str | None]:
     """Return what an entry calls its system, and what it links to."""
-    system = entry.md_reference_system
-    identifier = held(system.reference_system_identifier, gmd.RS_Identifier) if system else None
-    if identifier is None:
+    named = next(iter(find("RSRSYS.horizontal", entry)), None)
+    if named is None:
         return entry.href or None, None
-    label, space = text_of(identifier.code), text_of(identifier.code_space)
+    label, space = named["code"], named["code_space"]
     if label and label.isdigit() and space and "epsg" not in space.lower():
         label = f"{space}:{label}"  # another register's number is no EPSG code
-    return label, target_of(identifier.code)
+    return label, target_of(named.binding("code", gco.CharacterString_PropertyType))
 
 
 def _is_named(crs: UserVerticalCrs, label: str, link: str | None) -> bool:

@@ -7,6 +7,7 @@ from lxml import etree
 
 from esm_bindings import gml32
 from esm_model.dmf.data_format import DataFormat, data_format, referred_to
+from esm_model.dmf.detect import Root
 from esm_model.findings import Finding
 from esm_model.gml.common.bulk import Bulk
 from esm_model.gml.names import CRS_DICTIONARY, XLINK
@@ -49,8 +50,10 @@ class Job:
         # RSFMT names the data file's format. A stand-alone document goes with the latest.
         linked = referred_to(coverage.data) if self.format == "gmlcov" else None
         stored = self.data_format or linked or data_format(self.format)
+        # The XPaths of DGIWG 104 name gmd's root.
+        root: Root = "MD_Metadata" if self.format == "gmljp2-1" else "MI_Metadata"
         return build_record(
-            coverage, self.findings, data_format=IN_GML if coverage.values else stored
+            coverage, self.findings, data_format=IN_GML if coverage.values else stored, root=root
         )
 
     def _needs_record(self, coverage: AnyCoverage) -> bool:

@@ -1,0 +1,84 @@
+"""Fills the fields of `Metadata` from the parts of a record, and finds those that say more."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from typing import Any, Generic, TypeVar, get_args
+
+from esm_model.dmf import mapping
+from esm_model.dmf.log import Log
+from esm_model.dmf.statements import JOINED, LISTS, Statement, holds, statements
+from esm_model.dmf.topics.contacts import without_producer
+from esm_model.model.codes import Surface
+from esm_model.model.contacts import Contact
+from esm_model.model.metadata import Metadata
+from esm_model.xml import Binding
+
+K = TypeVar("K", bound=Hashable)
+
+
+def locales_in(parts: Mapping[K, tuple[str, Binding]]) -> dict[str, str]:
+    """Return the language of each locale among some parts, by its id."""
+    wanted = mapping.TABLE.slot(mapping.TABLE.by_id["MDTLOC"])
+    made = (statements(part, slot, Log(), {}) for slot, part in parts.values() if slot == wanted)
+    return dict(value for each in made for key, value in each if key == "locale")
+
+
+class Facts(Generic[K]):
+    """The statements of some parts.
+
+    Attributes:
+        made: Those of each part.
+        stated: The values under each key, in the parts' order.
+    """
+
+    def __init__(self, parts: Mapping[K, tuple[str, Binding]], log: Log) -> None:
+        """Read parts, each of which is given with its slot."""
+        locales = locales_in(parts)
+        self.made: dict[K, list[Statement]] = {
+            name: statements(part, slot, log, locales) for name, (slot, part) in parts.items()
+        }
+        self.stated: dict[str, list[Any]] = defaultdict(list)
+        for key, value in (each for made in self.made.values() for each in made):
+            self.stated[key] += [] if value is None else [value]
+
+    def fields(self) -> dict[str, Any]:
+        """Choose each field's value from all that the parts state."""
+        fields: dict[str, Any] = {}
+        for key, found in self.stated.items():
+            if found and key in Metadata.model_fields:
+                fields[key] = _chosen(key, found)
+        producer = next(iter(self.stated["originator"] or self.stated["contact"]), None)
+        # Others name the surface among their themes, as DGED does. Our records name it apart.
+        surfaces = set(self.stated["keywords"]) & set(get_args(Surface))
+        if len(surfaces) == 1 and not self.stated["coverage_id"]:
+            fields.setdefault("surface", surfaces.pop())
+        return fields | {"organisation": producer, "contacts": self.contacts(producer)}
+
+    def contacts(self, organisation: str | None) -> list[Contact]:
+        """Return the parties that say more than a producer's name does."""
+        return without_producer(self.stated["contacts"], organisation)
+
+    def held_by(self, metadata: Metadata) -> list[K]:
+        """Return the parts that say nothing which the fields do not."""
+        # One language of the data that is not the record's replaces ours, so all are carried.
+        languages_agree = set(self.stated["data_language"]) <= {metadata.language}
+        return [
+            name
+            for name, made in self.made.items()
+            if all(holds(metadata, statement) for statement in made)
+            and (languages_agree or "data_language" not in dict(made))
+        ]
+
+
+def _chosen(key: str, found: list[Any]) -> Any:
+    if key in LISTS:
+        return found
+    if key in JOINED:
+        texts = list(dict.fromkeys(found))
+        return "\n".join(text for text in texts if not any(text in t and text != t for t in texts))
+    if key == "translations":
+        translations: dict[str, dict[str, str]] = defaultdict(dict)
+        for language, name, words in found:
+            translations[language].setdefault(name, words)
+        return translations
+    return max(found) if key == "revised" else found[0]

@@ -39,7 +39,8 @@ def save(folder: Path, generated: Mapping[str, str], others: Mapping[Path, bytes
                 undo.callback(target.rename, new)
             undo.pop_all()
     except OSError as error:
-        raise CodegenError(f"cannot write the output: {error}") from error
+        cause = f"cannot write the output: {error.strerror or error}"
+        raise CodegenError(cause, file=str(error.filename or folder)) from error
 
 
 def _write_folder(folder: Path, files: Mapping[str, str]) -> None:

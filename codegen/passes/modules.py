@@ -22,18 +22,13 @@ def assign_modules(model: Model) -> None:
         if cls.base and cls.base.package == cls.package and not cls.fields:
             cls.module = cls.base.module
     while cycle := _find_cycle(model):
-        if len({package for package, _ in cycle}) > 1:
-            _split_by_depth(model)
-            return
+        packages = {package for package, _ in cycle}
         for cls in model.classes:
-            if (cls.package, cls.module) in cycle:
+            if len(packages) > 1 and cls.package in packages:
+                # These cannot merge, but a class needs none at its own depth or below.
+                cls.module = f"{cls.module}_{len(cls.ancestors())}"
+            elif (cls.package, cls.module) in cycle:
                 cls.module = min(cycle)[1]
-
-
-def _split_by_depth(model: Model) -> None:
-    """Modules of two packages cannot merge, but none needs another of its own depth or deeper."""
-    for cls in model.classes:
-        cls.module = f"{cls.module}_{len(cls.ancestors())}"
 
 
 def _find_cycle(model: Model) -> list[tuple[str, str]]:

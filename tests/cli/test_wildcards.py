@@ -1,9 +1,10 @@
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import typer
 
-from esm_model.cli import app
+from esm_model.cli import app, run
 from esm_model.cli.wildcards import expanded
 
 
@@ -34,3 +35,11 @@ def test_paths_are_expanded_and_option_values_are_not(tmp_path, monkeypatch, typ
     for name in ("a.tif", "b.tif", *["[a].tif"] * ("[" in typed)):
         Path(name).touch()
     assert list(expanded(typed.split(), typer.main.get_command(app))) == meant.split()
+
+
+def test_the_command_expands_them_on_windows(cli, monkeypatch, capsys):
+    Path("a.tif").touch()
+    monkeypatch.setattr("esm_model.cli.os", SimpleNamespace(name="nt"))
+    monkeypatch.setattr("sys.argv", ["esm", "info", "*.tif"])
+    assert run() == 2
+    assert "a.tif: the file is empty" in capsys.readouterr().err

@@ -94,6 +94,16 @@ def sweep(folder: Path) -> None:
                 _clear(folder / match[0], match[1])
 
 
+def flush_folder(folder: Path) -> None:
+    """Make renames and removals outlast a power cut. Windows and some shares cannot."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 def _key(name: str) -> str:
     """On Windows and macOS, a name in another case is the same file."""
     return hashlib.sha256(os.fsencode(name.casefold())).hexdigest()[:16]

@@ -9,9 +9,9 @@ from esm_model.delivery import receipts
 from esm_model.delivery.names import RECEIPTS, SERIES_GML, SERIES_RECORD
 from esm_model.delivery.receipts import Receipt
 from esm_model.errors import UsageError, WriteError
-from esm_model.files.output import atomic_together, flush_folder, output_folder
+from esm_model.files.output import atomic_together, output_folder
 from esm_model.files.signatures import IMAGE_SUFFIXES
-from esm_model.staging import sweep
+from esm_model.staging import flush_folder, sweep
 
 _SERIES = "collection"
 _OF_TILES = (*IMAGE_SUFFIXES, ".dmf.xml", ".gml")

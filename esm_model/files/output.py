@@ -10,7 +10,7 @@ from typing import Self
 
 from esm_model.errors import EsmError, UsageError, WriteError
 from esm_model.files.inputs import replacing, require_replaceable
-from esm_model.staging import EARLIER, NEW, reserved, staging_folder
+from esm_model.staging import EARLIER, NEW, flush_folder, reserved, staging_folder
 
 StrPath = str | os.PathLike[str]
 
@@ -173,16 +173,6 @@ def _publish(new: Sequence[_Staged], stale: Sequence[_Staged]) -> None:
                 file.restore(was_published=not file.temporary.exists())
             for file in stale:
                 file.restore(was_published=False)
-
-
-def flush_folder(folder: Path) -> None:
-    """Make renames and removals outlast a power cut. Windows and some shares cannot."""
-    with suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def write_bytes(path: StrPath, content: bytes, *, overwrite: bool) -> None:

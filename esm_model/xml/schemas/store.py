@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from lxml import etree
 
 from esm_model.errors import SetupError
-from esm_model.staging import staging_folder
+from esm_model.staging import flush_folder, staging_folder
 from esm_model.xml.schemas.lock import Pin, checksum, parse_lock
 
 XS = "{http://www.w3.org/2001/XMLSchema}"
@@ -111,6 +111,8 @@ class Store:
                     (self.cache / name).parent.mkdir(parents=True, exist_ok=True)
                 for number, name in enumerate(files):
                     Path(staging, str(number)).replace(self.cache / name)
+            for folder in {(self.cache / name).parent for name in files}:
+                flush_folder(folder)
         except OSError as error:
             cause = f"cannot write the schema cache: {error.strerror}"
             raise SetupError(cause, file=str(self.cache)) from error

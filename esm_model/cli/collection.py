@@ -45,7 +45,7 @@ def collection(
         Literal["chroma-key", "opacity"] | None, Option(help="How JPEG 2000 marks voids.")
     ] = None,
     aux_xml: Annotated[
-        bool, Option("--aux-xml", help="Give each tile the .aux.xml that tells GDAL its void.")
+        bool, Option("--aux-xml", help="Give each tile the .aux.xml that tells GDAL its unit.")
     ] = False,
     axis_order: options.AxisOrder = None,
     origin: options.Origin = None,

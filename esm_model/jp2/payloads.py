@@ -49,6 +49,7 @@ class FileType:
 class Feature(IntEnum):
     """The standard flags of `rreq` that elevation files use."""
 
+    SEVERAL_LAYERS = 2
     PROFILE_1 = 4
     UNRESTRICTED_PART_1 = 5
     OPACITY_CHANNEL = 9
@@ -279,6 +280,20 @@ class Opacity:
                 raise UsageError(f"the chroma key {key} is not a {depth} sample")
             keys.append(key.to_bytes((depth.bits + 7) // 8, signed=depth.signed))
         return NewBox("opct", bytes([self.type, len(keys)]), *keys)
+
+
+@dataclass(frozen=True, slots=True)
+class PixelFormat:
+    """`pxfm`, which we only read: each listed channel's kind of number. 0 is an integer."""
+
+    formats: tuple[int, ...]
+
+    @classmethod
+    def parse(cls, payload: bytes) -> Self:
+        """Read a payload."""
+        fields = Fields(payload, "the pxfm box")
+        entries = [fields.numbers("HH") for _ in range(fields.number(2))]
+        return cls(tuple(format >> 12 for _, format in entries))
 
 
 def header_box(

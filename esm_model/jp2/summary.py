@@ -26,6 +26,7 @@ from esm_model.jp2.payloads import (
     FileType,
     ImageHeader,
     Opacity,
+    PixelFormat,
     ReaderRequirements,
 )
 
@@ -47,6 +48,7 @@ class Codestream:
         channels: `cdef`, from its `jplh` box or else from `jp2h`.
         opacity: `opct`, likewise.
         has_palette: Whether the samples are indices into a `pclr` box.
+        pixel_format: `pxfm`, from its `jplh` box or else from `jp2h`.
     """
 
     box: Box
@@ -56,6 +58,7 @@ class Codestream:
     channels: ChannelDefinition | None
     opacity: Opacity | None
     has_palette: bool
+    pixel_format: PixelFormat | None = None
 
     @property
     def depths(self) -> tuple[Depth, ...]:
@@ -72,6 +75,15 @@ class Codestream:
             return (count - 1,)
         channels = self.channels.channels if self.channels else ()
         return tuple(sorted({c.index for c in channels if c.type in (1, 2) and c.index < count}))
+
+    @property
+    def other_numbers(self) -> str | None:
+        """Say what the samples are, if they decode as integers but stand for other numbers."""
+        if self.pixel_format and any(self.pixel_format.formats):
+            return "floating-point or fixed-point numbers by a pixel format box (Part 2)"
+        if [depth.bits for depth in self.depths] == [1, 8, 23]:
+            return "floats split into a sign, an exponent and a mantissa, as LuraTech writes them"
+        return None
 
     @property
     def chroma_key(self) -> tuple[int, ...] | None:
@@ -186,7 +198,8 @@ class _Reader:
             depths = _depths(header, image, bits)
             opacity = self._parse(self._inherit(jplh, "opct"), Opacity.parse, depths)
             has_palette = self._inherit(jpch, "pclr") is not None
-            yield Codestream(box, header, image, bits, channels, opacity, has_palette)
+            numbers = self._parse(self._inherit(jplh, "pxfm"), PixelFormat.parse)
+            yield Codestream(box, header, image, bits, channels, opacity, has_palette, numbers)
 
     def _main_header(self, box: Box) -> MainHeader | None:
         if box.type == "ftbl":

@@ -213,3 +213,9 @@ def coding_passes_cut_short(folder, broken):
         return gdal_encode(decode(stream), QUALITY="5,10" if broken else "5,10,100")
 
     return saved(folder, "alps.jp2", edited("jp2c", recoded)(V2()))
+
+
+@case("esm-core/19", severity="warning")
+def another_void_for_gdal(folder, broken):
+    data = V2().replace(b'VALUES">-32767', b'VALUES">-32766' if broken else b'VALUES">-32767')
+    return saved(folder, "alps.jp2", data)

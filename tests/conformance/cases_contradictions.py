@@ -1,11 +1,10 @@
 """Faults in which a file is valid part by part, and says two things that cannot both be true."""
 
-import io
 from functools import partial
 
 import esm_model as esm
 from esm_model.formats.geotiff import GeoTiffTags, Key, Tag
-from esm_model.formats.geotiff.directory import Entry, Type, append_directory
+from esm_model.formats.geotiff.directory import Entry, Type
 from tests import alps
 from tests.conformance.cases import case, seeded
 from tests.conformance.cases_boxes import at, edited, ipr
@@ -15,6 +14,7 @@ from tests.conformance.files import (
     saved,
     substituted,
     with_box,
+    with_directory,
     with_gml,
     with_tags,
     with_xml_box,
@@ -169,10 +169,9 @@ likely("void_counted_as_a_height", "esm-core/19", r"(minValue>\s*<gco:Real>)0", 
 
 
 def with_matrix(data):
-    file, entries = io.BytesIO(data), dict(GeoTiffTags.read(data).entries)
+    entries = dict(GeoTiffTags.read(data).entries)
     matrix = (0.02, 0, 0, 9, 0, -0.0125, 0, 47, 0, 0, 1, 0, 0, 0, 0, 1)
-    append_directory(file, entries | {Tag.MODEL_TRANSFORMATION: Entry(Type.DOUBLE, matrix)})
-    return file.getvalue()
+    return with_directory(data, entries | {Tag.MODEL_TRANSFORMATION: Entry(Type.DOUBLE, matrix)})
 
 
 seeded("placed_twice", "esm-tiff/3", TIFF, with_matrix, "alps.tif")

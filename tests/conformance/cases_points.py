@@ -70,7 +70,7 @@ message("start_names_no_part", "esm-core/6", 'start="<GML', 'start="<XML', sever
 message("tiff_sent_as_png", "esm-core/6", "Type: image/tiff", "Type: image/png", part="geotiff")
 message("role_of_annex_b", "gmlcov-jp2/A.1.3", "1.0/conf/jpeg2000", "1.0/jpeg2000")
 message(
-    "jp2_sent_as_octets", "gmlcov-jp2/A.1.4", "Type: image/jp2", "Type: application/octet-stream"
+    "jp2_sent_as_octets", "gmlcov-jp2/A.1.4", "Type: image/jpx", "Type: application/octet-stream"
 )
 message("gml_part_shifted", "esm-core/5", "<gml:pos>47 7<", "<gml:pos>47 7.01<")
 

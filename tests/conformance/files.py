@@ -10,7 +10,7 @@ from pathlib import Path
 import esm_model as esm
 from esm_model import jp2
 from esm_model.formats.geotiff import GeoTiffTags, Tag
-from esm_model.formats.geotiff.directory import Entry, Type, append_directory
+from esm_model.formats.geotiff.directory import Entry, Type, build_directory
 from esm_model.formats.geotiff.tags import key_entries
 from tests import alps
 
@@ -93,9 +93,14 @@ def with_tags(data, tags=(), keys=()):
             entries[tag] = Entry.text(value)
         else:
             entries[tag] = Entry(entries[tag].type if tag in entries else Type.SHORT, value)
-    file = io.BytesIO(data)
-    append_directory(file, entries)
-    return file.getvalue()
+    return with_directory(data, entries)
+
+
+def with_directory(data, entries):
+    """A TIFF with a new directory at its end."""
+    data += bytes(len(data) % 2)
+    directory = build_directory(entries, len(data), is_big=False)
+    return data[:4] + len(data).to_bytes(4, "little") + data[8:] + directory
 
 
 def with_tiff_record(data, *pairs):

@@ -166,6 +166,29 @@ def test_a_copy_by_gdal_keeps_heights_and_marking(tmp_path):
     assert np.array_equal(heights, HEIGHTS)
 
 
+@pytest.mark.parametrize(("geometry", "key"), [("area", 1), ("point", 2)])
+def test_the_raster_type_is_the_record_s_and_moves_nothing(tmp_path, geometry, key):
+    planned = coverage()
+    grid = planned.grid.replace(cell_geometry=geometry)
+    write(tmp_path / "a.tif", planned.replace(grid=grid))
+    with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
+        assert tiff.geotiff_metadata["GTRasterTypeGeoKey"] == key
+        assert f'codeListValue="{geometry}"' in tiff.pages[0].tags[50909].value
+    with rasterio.open(tmp_path / "a.tif") as gdal:
+        assert gdal.xy(0, 0) == pytest.approx((grid.origin.x, grid.origin.y), abs=1e-12)
+    assert not [f for f in esm.validate(tmp_path / "a.tif", xsd=False).faults if "tiff" in str(f)]
+
+
+@pytest.mark.parametrize("classic_end", [1 << 32, 1000])
+def test_the_directory_and_its_values_come_before_the_data(tmp_path, monkeypatch, classic_end):
+    monkeypatch.setattr(directory, "_CLASSIC_END", classic_end)
+    write(tmp_path / "a.tif", coverage())
+    with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
+        page = tiff.pages[0]
+        assert max(page.offset, *(tag.valueoffset for tag in page.tags)) < min(page.dataoffsets)
+    assert [path.name for path in tmp_path.iterdir()] == ["a.tif"]
+
+
 def test_bigtiff_when_offsets_run_out(tmp_path, monkeypatch):
     monkeypatch.setattr(directory, "_CLASSIC_END", 1000)
     written = write(tmp_path / "a.tif", coverage())
@@ -291,11 +314,13 @@ def test_side_files(tmp_path):
     assert (found.metadata.classification, heights[0, :2].tolist()) == ("secret", [None, 3.048])
 
 
-def test_a_file_cut_short_is_refused(tmp_path):
-    write(tmp_path / "a.tif", coverage())
-    (tmp_path / "a.tif").write_bytes((tmp_path / "a.tif").read_bytes()[:-9])
-    with pytest.raises(ReadError, match=r"a\.tif: tag 50909: .*cut short"):
-        esm.open(tmp_path / "a.tif")
+@pytest.mark.parametrize(("end", "cause"), [(3000, r"tag 50909: .*cut short"), (-20, "")])
+def test_a_file_cut_short_is_refused(tmp_path, end, cause):
+    write(path := tmp_path / "a.tif", coverage())
+    path.write_bytes(path.read_bytes()[:end])
+    with pytest.raises(ReadError, match=rf"a\.tif: {cause}"):
+        esm.convert(path, tmp_path / "b.jp2", findings=[])
+    assert cause or not esm.validate(path, xsd=False).conforms
 
 
 def georeference_of(tiff, width, height):

@@ -10,8 +10,9 @@ from lxml import etree
 import esm_model as esm
 from tests import alps
 from tests.boxes import box, boxes, jpylyzer_faults
+from tests.conformance.files import with_box
 from tests.gdal import gdal_open
-from tests.reference import xsd_errors
+from tests.reference import corpus, xsd_errors
 
 VERSIONS = ["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1"]
 IPR = "{http://www.jpeg.org/jpx/1.0/xml}"
@@ -41,9 +42,9 @@ def test_the_boxes_and_their_order(tmp_path, version):
     path = written(tmp_path / "a.jp2", metadata=alps.SECRET, to=version)
     found = boxes(path)
     top = [name for name in found if "/" not in name and name not in ("jpch", "jplh")]
-    assert top == ["jP", "ftyp", "rreq", "jp2h", "jp2i", "asoc", "jp2c"]
+    assert top == ["jP", "ftyp", "rreq", "jp2h", "jp2i", "asoc", "xml", "jp2c"]
     assert found["ftyp"] == b"jpx \0\0\0\0jp2 jpx "
-    assert 67 in features(found["rreq"])
+    assert features(found["rreq"]) == [4, 67, 9 if version == "gmljp2-1" else 11]
     components = 2 if version == "gmljp2-1" else 1
     height, width, count, _, compression, _, ipr = struct.unpack(">IIHBBBB", found["jp2h/ihdr"])
     assert (width, height, count, compression, ipr) == (51, 41, components, 7, 1)
@@ -125,7 +126,7 @@ def test_a_change_of_version_or_metadata_copies_the_codestream(
 
 
 def by_gdal(tmp_path, **options):
-    source = written(tmp_path / "plain.tif", heights=alps.heights().data)
+    source = written(tmp_path / "plain.tif", heights=alps.heights().data * 4)
     with rasterio.Env(GDAL_PAM_ENABLED="NO"):
         rasterio.shutil.copy(source, tmp_path / "gdal.jp2", driver="JP2OpenJPEG", **options)
     return tmp_path / "gdal.jp2"
@@ -138,13 +139,71 @@ def test_another_producer_s_lossless_codestream_is_copied(tmp_path):
     assert "convert/dropped:geojp2" in alps.rules(findings)
 
 
-def test_a_lossy_source_is_coded_afresh_with_a_warning(tmp_path):
-    source = by_gdal(tmp_path)
+@pytest.mark.parametrize(
+    ("options", "rule"),
+    [
+        ({}, "esm-core/23:source"),
+        ({"REVERSIBLE": "YES", "QUALITY": 10}, "esm-core/23:source"),
+        ({"REVERSIBLE": "YES", "QUALITY": 99}, "esm-core/23:doubt"),
+    ],
+)
+def test_a_source_that_may_be_lossy_is_coded_afresh_with_a_warning(tmp_path, options, rule):
+    source = by_gdal(tmp_path, **options)
     findings = converted(source, tmp_path / "b.jp2", vertical_crs=3855)
-    assert "esm-core/23:source" in alps.rules(findings)
+    assert rule in alps.rules(findings)
+    assert boxes(tmp_path / "b.jp2")["jp2c"] != boxes(source)["jp2c"]
     with gdal_open(source) as before, gdal_open(tmp_path / "b.jp2") as after:
         assert np.array_equal(before.read(), after.read())
         assert after.tags(ns="IMAGE_STRUCTURE")["COMPRESSION_REVERSIBILITY"].startswith("LOSSLESS")
+
+
+def with_size_fields(path, offset, new):
+    """Overwrite part of the codestream's SIZ segment."""
+    data = path.read_bytes()
+    start = data.index(b"\xff\x4f\xff\x51") + offset
+    path.write_bytes(data[:start] + new + data[start + len(new) :])
+    return path
+
+
+def test_an_image_with_an_offset_is_coded_afresh(tmp_path):
+    # On a grid this much larger than the tile, the offset changes nothing in the packets.
+    grid = struct.pack(">8I", 2048 + 51, 2048 + 41, 2048, 2048, 1024, 1024, 2048, 2048)
+    original = boxes(written(tmp_path / "a.jp2"))["jp2c"]
+    findings = converted(with_size_fields(tmp_path / "a.jp2", 8, grid), tmp_path / "b.jp2")
+    assert "convert/recoded:offset" in alps.rules(findings)
+    assert boxes(tmp_path / "b.jp2")["jp2c"] == original
+
+
+def test_only_part_1_is_copied(tmp_path):
+    original = boxes(source := written(tmp_path / "a.jp2"))["jp2c"]
+    converted(with_size_fields(source, 6, b"\x80\0"), tmp_path / "b.jp2")
+    assert boxes(tmp_path / "b.jp2")["jp2c"] == original
+    with pytest.raises(esm.ReadError, match="non-linear transform"):
+        converted(with_size_fields(source, 6, b"\x82\0"), tmp_path / "c.jp2")
+
+
+@pytest.mark.parametrize("target", ["b.jp2", "b.tif"])
+def test_samples_that_a_pixel_format_box_calls_floats_are_refused(tmp_path, target):
+    floats = box(b"pxfm", struct.pack(">HHH", 1, 0, 0x400A))
+    data = with_box(
+        written(tmp_path / "a.jp2").read_bytes(), "colr", lambda c: box(b"colr", c) + floats
+    )
+    (tmp_path / "a.jp2").write_bytes(data)
+    with pytest.raises(esm.ReadError, match="pixel format box"):
+        converted(tmp_path / "a.jp2", tmp_path / target)
+
+
+@pytest.mark.parametrize("path", corpus("jp2/*float32*"))
+def test_floats_in_three_components_are_not_taken_for_heights(path):
+    with esm.open(path) as dataset, pytest.raises(esm.ReadError, match="exponent and a mantissa"):
+        dataset.read()
+
+
+def test_several_codestreams_are_flagged_as_several_layers(tmp_path):
+    sources = [written(tmp_path / f"{id}.jp2", alps.COVERAGE.replace(id=id)) for id in "ab"]
+    esm.combine(sources, tmp_path / "both.jp2", findings=[])
+    assert features(boxes(tmp_path / "both.jp2")["rreq"]) == [4, 67, 2, 11]
+    assert (tmp_path / "both.jp2").read_bytes().count(b"NODATA_VALUES") == 1
 
 
 def test_unknown_boxes_are_kept_or_reported(tmp_path):

@@ -54,7 +54,7 @@ def packed(
 
 
 @pytest.mark.parametrize(
-    ("part", "mime"), [(None, "image/jp2"), ("gmljp2-1", "image/jp2"), ("geotiff", "image/tiff")]
+    ("part", "mime"), [(None, "image/jpx"), ("gmljp2-1", "image/jpx"), ("geotiff", "image/tiff")]
 )
 def test_what_we_write_is_mime_with_valid_gml_and_an_image_that_gdal_places(tmp_path, part, mime):
     path = tmp_path / "a.mime"

@@ -10,7 +10,14 @@ from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity
-from esm_model.formats.geotiff.tags import GEOGRAPHIC, PIXEL_IS_POINT, PROJECTED, Key, Tag
+from esm_model.formats.geotiff.tags import (
+    GEOGRAPHIC,
+    PIXEL_IS_AREA,
+    PIXEL_IS_POINT,
+    PROJECTED,
+    Key,
+    Tag,
+)
 from esm_model.model.units import unit_code
 from esm_model.reading.dataset import samples_of
 
@@ -189,8 +196,10 @@ def georeferencing(subject: Subject) -> Iterator[Finding]:
         yield wrong(
             "esm-tiff/3:model", "GeoKey 1024", "GTModelTypeGeoKey", model, expected, _REWRITE
         )
-    if (raster := tags.code(Key.RASTER_TYPE)) != PIXEL_IS_POINT:
-        expected = "2 (PixelIsPoint), as for all elevation data"
+    has_areas = any(record.facts.cell_geometry == "area" for record in subject.records)
+    raster = tags.code(Key.RASTER_TYPE)
+    if raster != PIXEL_IS_POINT and not (has_areas and raster == PIXEL_IS_AREA):
+        expected = "2 (PixelIsPoint), unless the record's cell geometry is area"
         yield wrong(
             "esm-tiff/3:raster", "GeoKey 1025", "GTRasterTypeGeoKey", raster, expected, _REWRITE
         )

@@ -16,9 +16,6 @@ from esm_model.files.signatures import is_tiff
 MAX_TAG_BYTES = 256 << 20
 """The most that a directory's values may take together."""
 
-HEADER_BYTES = 16
-"""Room for the header of a TIFF or a BigTIFF."""
-
 _CLASSIC_END = 1 << 32
 
 
@@ -111,15 +108,29 @@ def read_directory(file: BinaryIO) -> Directory:
     return Directory(entries, is_big)
 
 
-def append_directory(file: BinaryIO, entries: Mapping[int, Entry]) -> None:
-    """Finish a little-endian file that has `HEADER_BYTES` of room and then its image data.
+def build_head(entries: Mapping[int, Entry], offsets_tag: int, data_size: int) -> bytes:
+    """Return all that precedes the image data of a little-endian file.
 
-    It becomes a BigTIFF only if it would not fit otherwise. If not, `LONG8` is written as `LONG`.
+    With the directory first, a reader on a network or a pipe need not seek to the end. The file
+    becomes a BigTIFF only if it would not fit otherwise.
+
+    Args:
+        entries: The tags.
+        offsets_tag: The one that holds offsets, which count from the start of the image data.
+        data_size: The length of the image data.
     """
-    end = file.seek(0, io.SEEK_END)
-    start = end + end % 2
     most = sum(32 + len(e.value) * (1 if e.type == Type.ASCII else 8) for e in entries.values())
-    is_big = start + most >= _CLASSIC_END
+    is_big = most + data_size >= _CLASSIC_END
+    magic, offset = b"II+\0\x08\0\0\0" if is_big else b"II*\0", _layouts("<", is_big)[0]
+    start = len(magic) + offset.size
+    end = start + len(build_directory(entries, start, is_big=is_big))
+    offsets = Entry.of(Type.LONG8, *(end + place for place in entries[offsets_tag].value))
+    directory = build_directory({**entries, offsets_tag: offsets}, start, is_big=is_big)
+    return magic + offset.pack(start) + directory
+
+
+def build_directory(entries: Mapping[int, Entry], start: int, *, is_big: bool) -> bytes:
+    """Return a directory and its values, to lie at `start`. Only a BigTIFF keeps `LONG8`."""
     offset, counter, layout = _layouts("<", is_big)
     table, heap = bytearray(counter.pack(len(entries))), bytearray()
     heap_start = start + counter.size + len(entries) * layout.size + offset.size
@@ -133,9 +144,7 @@ def append_directory(file: BinaryIO, entries: Mapping[int, Entry]) -> None:
             heap += data + bytes(len(data) % 2)  # values start on a word boundary
             data = offset.pack(place)
         table += layout.pack(tag, kind, len(value) // parts, data)
-    file.write(bytes(start - end) + table + offset.pack(0) + heap)
-    file.seek(0)
-    file.write((b"II+\0\x08\0\0\0" if is_big else b"II*\0") + offset.pack(start))
+    return bytes(table + offset.pack(0) + heap)
 
 
 def _layouts(order: str, is_big: bool) -> list[struct.Struct]:

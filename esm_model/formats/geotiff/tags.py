@@ -64,7 +64,7 @@ class Key(IntEnum):
 
 
 KeyValue = int | str | tuple[float, ...]
-PIXEL_IS_POINT = 2
+PIXEL_IS_AREA, PIXEL_IS_POINT = 1, 2
 PROJECTED, GEOGRAPHIC = 1, 2
 _CITATION_LENGTH = 250
 

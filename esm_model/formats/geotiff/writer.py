@@ -1,5 +1,7 @@
 """Write an ESM GeoTIFF."""
 
+import shutil
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,11 +12,12 @@ from esm_model.contracts.plan import Plan
 from esm_model.dmf.data_format import GEOTIFF
 from esm_model.dmf.writer import write_record
 from esm_model.findings import Finding
-from esm_model.formats.geotiff.directory import HEADER_BYTES, Entry, Type, append_directory
+from esm_model.formats.geotiff.directory import Entry, Type, build_head
 from esm_model.formats.geotiff.pixels import write_tiles
 from esm_model.formats.geotiff.producer import producer_texts
 from esm_model.formats.geotiff.tags import (
     GEOGRAPHIC,
+    PIXEL_IS_AREA,
     PIXEL_IS_POINT,
     PROJECTED,
     Key,
@@ -52,18 +55,20 @@ def check(plan: Plan) -> Iterator[Finding]:
 def write(
     plan: Plan, path: Path, findings: list[Finding], progress: Progress | None
 ) -> list[GridCoverage]:
-    """Write the file in one pass over the samples. The tags wait for the statistics."""
+    """Write the file. The tiles wait in another, as the tags before them need the statistics."""
     coverage, samples = plan.products[0].coverage, plan.products[0].samples
-    with path.open("wb") as file:
-        file.write(bytes(HEADER_BYTES))
-        entries = write_tiles(file, samples, progress)
+    with tempfile.TemporaryFile(dir=path.parent) as tiles:
+        entries = write_tiles(tiles, samples, progress)
         coverage = samples.described(coverage, findings)
         texts = producer_texts(coverage.metadata)
         entries |= {tag: Entry.text(text) for tag, text in texts.items()}
         entries |= _image(coverage) | _georeferencing(coverage.grid, coverage.fields[0])
         record = write_record(coverage, findings, data_format=GEOTIFF)
         entries[Tag.GEO_METADATA] = Entry(Type.ASCII, record + b"\0")
-        append_directory(file, entries)
+        with path.open("wb") as file:
+            file.write(build_head(entries, Tag.TILE_OFFSETS, tiles.tell()))
+            tiles.seek(0)
+            shutil.copyfileobj(tiles, file, 1 << 20)
     return [coverage]
 
 
@@ -148,9 +153,11 @@ def _georeferencing(grid: RectifiedGrid, field: ElevationField) -> dict[int, Ent
     facts = horizontal_facts(grid.crs)
     assert facts
     assert isinstance(grid.crs, int)
-    vertical = field.vertical_crs
+    vertical, is_area = field.vertical_crs, grid.cell_geometry == "area"
+    # The raster type also says whether the tie point is the first cell's corner or its centre.
+    x, y = grid.position(-0.5, -0.5) if is_area else (grid.origin.x, grid.origin.y)
     keys: dict[Key, int | str] = {
-        Key.RASTER_TYPE: PIXEL_IS_POINT,
+        Key.RASTER_TYPE: PIXEL_IS_AREA if is_area else PIXEL_IS_POINT,
         Key.VERTICAL_CS_TYPE: vertical if isinstance(vertical, int) else USER_DEFINED,
         Key.VERTICAL_CITATION: citation(vertical_name(vertical)),
         Key.VERTICAL_UNITS: _UNITS[field.unit],
@@ -171,5 +178,5 @@ def _georeferencing(grid: RectifiedGrid, field: ElevationField) -> dict[int, Ent
         }
     return key_entries(keys) | {
         Tag.MODEL_PIXEL_SCALE: Entry.of(Type.DOUBLE, grid.column_step.x, -grid.row_step.y, 1),
-        Tag.MODEL_TIEPOINT: Entry.of(Type.DOUBLE, 0, 0, 0, grid.origin.x, grid.origin.y, 0),
+        Tag.MODEL_TIEPOINT: Entry.of(Type.DOUBLE, 0, 0, 0, x, y, 0),
     }

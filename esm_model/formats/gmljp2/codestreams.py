@@ -4,7 +4,7 @@ import tempfile
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from esm_model import jp2
 from esm_model.contracts.options import Transparency
@@ -123,17 +123,21 @@ def _copy(
     tiles = jp2.read_tile_index(file, stream.box, header)
     if damage := next((f for f in tiles.findings if f.severity == "error"), None):
         raise ReadError(damage.message, damage.location, str(source.path))
-    if not (header.reversible and tiles.reversible):
-        message = "the source was compressed with loss, which coding it without loss cannot undo"
-        findings.append(Finding("esm-core/23:source", "warning", message, fix="Use the original"))
+    if loss := _loss(file, header, tiles):
+        findings.append(loss)
         return None
     if (
         not product.keeps_values
         or stream.has_palette
+        or stream.other_numbers
         or stream.depths[:count] != tuple(map(_depth, coverage.fields))
         or stream.opacity_components not in ((), (count,))
         or any((c.step_x, c.step_y) != (1, 1) for c in header.components)
     ):
+        return None
+    if header.tiling.image.x0 or header.tiling.image.y0:
+        message = "the samples are coded afresh, without loss, as GDAL misreads an image's offset"
+        findings.append(Finding("convert/recoded:offset", "note", message))
         return None
 
     if stream.opacity_components:
@@ -151,6 +155,23 @@ def _copy(
     data = jp2.FileRange(file, stream.box.start, stream.box.size)
     is_profile_1 = header.profile in (0, 1) and not header.profile_breaches(1)
     return Stream(coverage, data, stream.depths, transparency, is_profile_1)
+
+
+def _loss(file: BinaryIO, header: jp2.MainHeader, tiles: jp2.TileIndex) -> Finding | None:
+    """Return a warning unless a codestream is sure to be lossless, and of Part 1."""
+    if header.reversible and tiles.reversible:
+        if tiles.is_ours and not jp2.features_beyond_part_1(header, tiles.codings.values()):
+            return None
+        from esm_model.jp2.samples import find_losses
+
+        evidence, doubt = find_losses(file, header, tiles)
+        if doubt:
+            message = f"the source is coded afresh, and may have been compressed with loss: {doubt}"
+            return Finding("esm-core/23:doubt", "warning", message, fix="Ask its producer")
+        if not evidence:
+            return None
+    message = "the source was compressed with loss, which coding it without loss cannot undo"
+    return Finding("esm-core/23:source", "warning", message, fix="Use the original")
 
 
 def _encode(

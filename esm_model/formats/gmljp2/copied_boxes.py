@@ -4,12 +4,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from typing import BinaryIO
 
+from lxml import etree
+
 from esm_model import jp2
 from esm_model.contracts.plan import Product
 from esm_model.contracts.source import Source
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.embedded import below
 from esm_model.formats.gmljp2.foreign import GEOJP2
+from esm_model.formats.gmljp2.gdal_box import gdal_boxes
 from esm_model.formats.gmljp2.reader import Jp2File
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.gml.common.dictionaries import reference_frames
@@ -39,6 +42,7 @@ class CopiedBoxes:
     Attributes:
         inner: Those that go in `gml.data`: dictionaries, schemas and symbols.
         coverages: The new file's, with links that lead where they led.
+        gdal_metadata: The XML of GDAL's own boxes, without their voids.
         rights: The first IPR box among the sources.
     """
 
@@ -53,6 +57,7 @@ class CopiedBoxes:
         """Take each coverage with the product that it describes, and the new boxes' labels."""
         self.inner: list[jp2.NewBox] = []
         self.coverages = list(coverages)
+        self.gdal_metadata: list[etree._Element] = []
         self._media: list[jp2.NewBox] = []
         self._others: list[jp2.NewBox] = []
         self._labels = {(XML, label) for label in (jp2.GML_ROOT, *written)}
@@ -111,7 +116,10 @@ class CopiedBoxes:
             strays = (box for box in holder.children[1:] if not box.child("lbl "))
             target = self.inner if holder is holders[0] and summary.gml else self._media
             target += (jp2.NewBox.copy(file, box) for box in strays)
-        self._others += (jp2.NewBox.copy(file, box) for box in _other_boxes(summary, findings))
+        of_gdal = list(gdal_boxes(file, summary))
+        self.gdal_metadata += (each.without_voids() for each in of_gdal if not each.has_only_voids)
+        others = _other_boxes(summary, [each.box for each in of_gdal], findings)
+        self._others += (jp2.NewBox.copy(file, box) for box in others)
 
     def _dangling(self) -> Iterator[Finding]:
         for uri in dict.fromkeys(_links(self.coverages)):
@@ -164,7 +172,9 @@ def _without_nul(file: BinaryIO, box: jp2.Box) -> jp2.NewBox:
     return jp2.NewBox.copy(file, box)
 
 
-def _other_boxes(summary: jp2.Summary, findings: list[Finding]) -> Iterator[jp2.Box]:
+def _other_boxes(
+    summary: jp2.Summary, rebuilt: list[jp2.Box], findings: list[Finding]
+) -> Iterator[jp2.Box]:
     geojp2 = [found.box for found in summary.uuids if found.uuid == GEOJP2]
     if geojp2:
         # GDAL reads it before the GML, and its datum and unit may no longer be true.
@@ -175,7 +185,7 @@ def _other_boxes(summary: jp2.Summary, findings: list[Finding]) -> Iterator[jp2.
         if box.type not in ("ihdr", "bpcc", "colr", "cdef", "opct"):
             message = f"the {box.type.strip()} box in the image header is left out"
             findings.append(Finding("convert/dropped:header", "note", message, box.location))
-    taken = geojp2 + [tree.box for tree in (summary.gml, *_media_trees(summary)) if tree]
+    taken = geojp2 + rebuilt + [tree.box for tree in (summary.gml, *_media_trees(summary)) if tree]
     for box in summary.boxes:
         if box.type in _REBUILT or any(box is other for other in taken):
             continue
@@ -193,8 +203,9 @@ def boxes_lost(origin: Source | None, format: str) -> Iterator[Finding]:
     summary = source.summary
     with source.path.open("rb") as file:
         names = [tree.label for tree in _documents(file, source)]
+        only_voids = [each.box for each in gdal_boxes(file, summary) if each.has_only_voids]
     names += (tree.label for outer in _media_trees(summary) for tree in outer.children)
-    if count := len(list(_other_boxes(summary, []))):
+    if count := len(list(_other_boxes(summary, only_voids, []))):
         names.append(f"{count} other boxes")
     if names:
         listed = ", ".join(names)

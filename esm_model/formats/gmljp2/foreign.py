@@ -7,6 +7,7 @@ from esm_model import jp2
 from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.formats.gmljp2.gdal_box import gdal_voids
 from esm_model.formats.xml_layers import add_other_xml
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import Kind, Layer
@@ -42,6 +43,17 @@ def geojp2_layer(tags: "GeoTiffTags", coverage: int, findings: list[Finding]) ->
     unit = unit_code(f"EPSG:{code}") if code else facts.unit if facts else None
     field = RangeField(name="Elevation", vertical_crs=crs, unit=unit)
     return Layer(Kind.GEOJP2, "GeoJP2", coverage, every_field=field)
+
+
+def gdal_layers(file: BinaryIO, summary: jp2.Summary, coverage: int) -> Iterator[Layer]:
+    """Yield the voids that GDAL masks in the first codestream, if samples can have them."""
+    (voids, place), stream = gdal_voids(file, summary), summary.codestreams[0]
+    if voids and all(
+        void.is_integer() and depth.minimum <= void <= depth.maximum
+        for void, depth in zip(voids, stream.depths, strict=False)
+    ):
+        fields = (RangeField(name=f"band{n}", void=int(void)) for n, void in enumerate(voids, 1))
+        yield Layer(Kind.GDAL, place, coverage, fields=tuple(fields))
 
 
 def add_other_boxes(source: Source, file: BinaryIO, summary: jp2.Summary) -> None:

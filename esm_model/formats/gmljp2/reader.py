@@ -10,7 +10,7 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.formats.gmljp2.foreign import add_other_boxes, geojp2_layer, geojp2_tags
+from esm_model.formats.gmljp2.foreign import add_other_boxes, gdal_layers, geojp2_layer, geojp2_tags
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.xml_layers import add_gml, add_other_xml, add_unparsed
 from esm_model.gdal.aux_xml import aux_layers
@@ -111,6 +111,8 @@ def _add_boxes(source: Source, boxes: Jp2File, file: BinaryIO, options: ReadOpti
         if key:
             fields = (RangeField(name=f"band{n}", void=value) for n, value in enumerate(key, 1))
             source.layers.append(Layer(Kind.CHROMA_KEY, "opct", index, fields=tuple(fields)))
+        if described == 0:
+            source.layers += gdal_layers(file, summary, index)
         if described == 0 and geojp2:
             source.layers.append(geojp2_layer(geojp2[0], index, source.findings))
     if summary.ipr:

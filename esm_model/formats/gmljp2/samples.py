@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from esm_model import jp2
+from esm_model.errors import ReadError
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.samples import UNSCALED, Scaling
 from esm_model.samples.access import Band, Samples, Window
@@ -103,6 +104,9 @@ class Jp2Samples(Samples):
     def _open(self) -> "Decoder":
         from esm_model.jp2.samples import Decoder
 
+        if numbers := self.stream.other_numbers:
+            cause = f"the samples are {numbers}, which is not supported; convert the original"
+            raise ReadError(cause, self.stream.box.location, str(self.path))
         with self._lock:
             if self._decoder is None:
                 self._decoder = Decoder(self.path, self.number)

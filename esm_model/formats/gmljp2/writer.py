@@ -10,6 +10,7 @@ from esm_model.contracts.plan import Plan
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.codestreams import Stream, prepare
 from esm_model.formats.gmljp2.copied_boxes import CopiedBoxes
+from esm_model.formats.gmljp2.gdal_box import build_gdal_boxes
 from esm_model.formats.gmljp2.ipr import build_rights
 from esm_model.gml.write.writer import box_labels, faults_of, write_gml
 from esm_model.model.coverage import GridCoverage
@@ -49,6 +50,7 @@ def write(
                     *_header_boxes(streams, plan, has_ipr=rights is not None),
                     *([jp2.NewBox("jp2i", rights)] if rights else []),
                     jp2.gml_box(gml.xml, *inner, *kept.inner),
+                    *build_gdal_boxes(_voids_for_gdal(streams[0]), kept.gdal_metadata),
                     *kept.outer,
                     *(jp2.NewBox("jp2c", stream.data) for stream in streams),
                 ],
@@ -58,19 +60,11 @@ def write(
 
 def _header_boxes(streams: Sequence[Stream], plan: Plan, *, has_ipr: bool) -> Iterator[jp2.NewBox]:
     keyed = any(stream.has_chroma_key for stream in streams)
-    features = dict.fromkeys(
-        jp2.Feature.PROFILE_1 if stream.is_profile_1 else jp2.Feature.UNRESTRICTED_PART_1
-        for stream in streams
-    )
-    if any(stream.has_opacity for stream in streams):
-        features[jp2.Feature.OPACITY_CHANNEL] = None
-    if keyed:
-        features[jp2.Feature.CHROMA_KEY] = None
     # DGIWG 104 7.2.1 bars `jp2 ` beside a chroma key; GMLJP2 2.1 requirement 21 demands it.
     compatible = ("jpx ",) if keyed and plan.format == "gmljp2-1" else ("jp2 ", "jpx ")
     yield jp2.SIGNATURE_BOX
     yield jp2.FileType(compatible=compatible).box()
-    yield jp2.ReaderRequirements.of(*features, jp2.Feature.GML).box()
+    yield jp2.ReaderRequirements.of(*dict.fromkeys(_features(streams))).box()
 
     first = streams[0]
     size = (first.coverage.grid.width, first.coverage.grid.height)
@@ -78,6 +72,21 @@ def _header_boxes(streams: Sequence[Stream], plan: Plan, *, has_ipr: bool) -> It
     if keyed or len(streams) > 1:
         for stream in streams:
             yield from _layer_boxes(stream, first)
+
+
+def _features(streams: Sequence[Stream]) -> Iterator[jp2.Feature]:
+    profiles = [
+        jp2.Feature.PROFILE_1 if stream.is_profile_1 else jp2.Feature.UNRESTRICTED_PART_1
+        for stream in streams
+    ]
+    # OGC's test suite looks for the GML flag in second place only.
+    yield from (profiles[0], jp2.Feature.GML, *profiles)
+    if len(streams) > 1:
+        yield jp2.Feature.SEVERAL_LAYERS
+    if any(stream.has_opacity for stream in streams):
+        yield jp2.Feature.OPACITY_CHANNEL
+    if any(stream.has_chroma_key for stream in streams):
+        yield jp2.Feature.CHROMA_KEY
 
 
 def _layer_boxes(stream: Stream, first: Stream) -> Iterator[jp2.NewBox]:
@@ -104,3 +113,13 @@ def _chroma_key(coverage: GridCoverage) -> Iterator[int]:
         assert field.void is not None
         is_float = field.sample_type == "float32"
         yield struct.unpack("I", struct.pack("f", field.void))[0] if is_float else int(field.void)
+
+
+def _voids_for_gdal(stream: Stream) -> list[int]:
+    """Return each component's sample at a void, unless GDAL has no use for that."""
+    fields, first = stream.coverage.fields, stream.depths[0]
+    if any(field.void is None or field.sample_type == "float32" for field in fields):
+        return []
+    if stream.has_opacity and len(fields) == 1 and not first.signed and first.bits <= 16:
+        return []  # GDAL takes this opacity as the mask.
+    return [*_chroma_key(stream.coverage), *[0] * stream.has_opacity]

@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 from esm_model.dmf.data_format import DataFormat
+from esm_model.gml.names import JPX
 from esm_model.gml.write.writer import write_gml
 from esm_model.model.coverage import DataFile, GridCoverage
 
@@ -22,7 +23,8 @@ def wrap(path: Path, coverage: GridCoverage, image: Path, stored: DataFormat) ->
     is_tiff = image.suffix == ".tif"
     # Nothing but these characters gets from a user's text into a header.
     name = re.sub("[^A-Za-z0-9_.-]", "_", coverage.id)[:60] + (".tif" if is_tiff else ".jp2")
-    data = DataFile(href=f"cid:{name}", mime_type="image/tiff" if is_tiff else "image/jp2")
+    # A JP2 part has the media type that the GML inside it gives.
+    data = DataFile(href=f"cid:{name}", mime_type="image/tiff" if is_tiff else JPX)
     linked = coverage.replace(data=data)
     gml = write_gml([linked], "gmlcov", [], always_record=True, data_format=stored).xml
     with image.open("rb") as source, path.open("wb") as out:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from esm_model.model.coverage import Domain
 from esm_model.model.crs import crs_label
-from esm_model.model.grid import OtherDomain, RectifiedGrid
+from esm_model.model.grid import XY, OtherDomain, RectifiedGrid
 from esm_model.model.layer import GridFacts, Kind, Layer
 from esm_model.model.merge.conflicts import Conflict
 
-_NEAR = 0.1  # of a cell
+_NEAR, _ROUNDING = 0.1, 1e-7  # of a cell
 
 
 def merged_domain(layers: list[Layer], conflicts: list[Conflict]) -> Domain:
@@ -31,9 +31,17 @@ def merged_domain(layers: list[Layer], conflicts: list[Conflict]) -> Domain:
         conflicts += (Conflict(fact, winner, a, layer, b) for fact, a, b in differences)
         is_area = layer.kind is Kind.RECORD and layer.grid_facts.cell_geometry == "area"
         if is_area and not differences and any(each.kind is Kind.TAGS for each in layers):
-            # Table B.2 has PixelIsPoint for all elevation data. The cells' centres are the same.
-            domain = domain.replace(cell_geometry="area")
+            domain = _as_areas(domain, layer.grid_facts.origin)
     return domain
+
+
+def _as_areas(grid: RectifiedGrid, origin: tuple[float, float] | None) -> RectifiedGrid:
+    """Complete a GeoTIFF's grid from its record. The cells' centres stay where they are."""
+    if origin and math.hypot(*grid.index(*origin)) < _ROUNDING:
+        # A tie point on the corner has lost the centre's last bits.
+        grid = grid.replace(origin=XY(x=origin[0], y=origin[1]))
+    # Some writers use PixelIsPoint for all elevation data.
+    return grid.replace(cell_geometry="area")
 
 
 def _places(layer: Layer, image: Domain) -> bool:

@@ -78,11 +78,18 @@ def open_dataset(path: Path, *, allow_outside: bool = False, driver: str = "") -
     return dataset
 
 
-def _open(path: Path, drivers: list[str]) -> DatasetReader:
+def open_vrt_text(xml: str, path: Path) -> DatasetReader:
+    """Open the XML of a vetted VRT as if it were the file at a path."""
+    with calling(path):
+        return _open(xml, ["VRT"], ROOT_PATH=str(path.resolve().parent))
+
+
+def _open(path: Path | str, drivers: list[str], **options: str) -> DatasetReader:
     with _OPENING, warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         # Not rasterio.open, which takes one driver only.
-        return DatasetReader(str(path.absolute()), driver=drivers, sharing=False)
+        name = path if isinstance(path, str) else str(path.absolute())
+        return DatasetReader(name, driver=drivers, sharing=False, **options)
 
 
 def _vet_side_files(path: Path) -> None:

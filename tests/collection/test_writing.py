@@ -49,7 +49,9 @@ def test_sixteen_tiles_of_dted_validate_and_mosaic_to_the_source(out, tmp_path):
     assert errors(out, deep=True) == set()
     assert all(esm.validate(tile).conforms for tile in tiles)
 
-    subprocess.run(["gdalbuildvrt", "-q", tmp_path / "all.vrt", *tiles], check=True)
+    subprocess.run(
+        ["gdalbuildvrt", "-q", "-vrtnodata", "-32767", tmp_path / "all.vrt", *tiles], check=True
+    )
     with rasterio.open(tmp_path / "all.vrt") as mosaic, rasterio.open(DTED) as source:
         assert np.array_equal(mosaic.read(), source.read())
         assert mosaic.transform.almost_equals(source.transform, 1e-12)

@@ -1,5 +1,8 @@
 """GDAL masks our voids with no side file."""
 
+import shutil
+import subprocess
+
 import numpy as np
 import pytest
 import rasterio
@@ -70,3 +73,43 @@ def test_gdal_s_own_box_gives_its_void_and_keeps_its_other_items(tmp_path):
     with rasterio.open(tmp_path / "b.jp2") as gdal:
         assert (gdal.tags()["NODATA_VALUES"], gdal.tags()["SURVEY"]) == ("-32767", "Höst <1>")
     assert "convert/dropped:boxes" in alps.rules(converted(tmp_path / "b.jp2", tmp_path / "c.tif"))
+
+
+def by_tool(folder, command):
+    if not shutil.which(command.split()[0]):
+        pytest.skip("needs GDAL's tools")
+    subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+
+
+@pytest.mark.parametrize("version", ["gmljp2-1", "gmljp2-2.1"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        "gdalbuildvrt -b 1 m.vrt a.jp2",
+        "gdalbuildvrt -b 1 -vrtnodata -32767 m.vrt a.jp2",
+        "gdal_translate -b 1 -of VRT a.jp2 m.vrt",
+    ],
+)
+def test_voids_survive_a_vrt(tmp_path, version, command):
+    (folder := tmp_path / "höjd #1?").mkdir()
+    written(folder / "a.jp2", to=version)
+    by_tool(folder, command)
+    with esm.open(folder / "m.vrt") as dataset:
+        assert np.array_equal(dataset.read().mask, VOIDS)
+
+
+@pytest.mark.parametrize(
+    "commands",
+    [
+        ["gdalbuildvrt inner.vrt a.jp2", "gdalbuildvrt m.vrt inner.vrt"],
+        ["gdalwarp -of VRT -ts 51 41 a.jp2 m.vrt"],
+    ],
+)
+def test_a_vrt_that_has_made_zeros_of_voids_is_refused(tmp_path, commands):
+    written(tmp_path / "a.jp2")
+    for command in commands:
+        by_tool(tmp_path, command)
+    with rasterio.open(tmp_path / "m.vrt") as gdal:
+        assert gdal.read(1)[VOIDS][0] == 0
+    with pytest.raises(esm.ReadError, match="-vrtnodata -32767"):
+        esm.open(tmp_path / "m.vrt")

@@ -50,7 +50,7 @@ def test_the_boxes_and_their_order(tmp_path, version):
     assert (width, height, count, compression, ipr) == (51, 41, components, 7, 1)
     assert (found["asoc/lbl"], found["asoc/asoc/lbl"]) == (b"gml.data", b"gml.root-instance")
     assert b"\0" not in found["asoc/asoc/xml"]
-    assert b"MI_Metadata" in found["asoc/asoc/xml"]
+    assert (b"MD_Metadata" if version == "gmljp2-1" else b"MI_Metadata") in found["asoc/asoc/xml"]
     assert jpylyzer_faults(path) == {"brandIsValid"}
     assert xsd_errors(found["asoc/asoc/xml"]) == []
 

@@ -71,6 +71,7 @@ def inherit(found: Description, mosaic: Mosaic, sources: list[Part], *, has_geom
         ReadError: The sources store heights in different ways, so no reading of the VRT is right.
     """
     found.findings += (finding for source in sources for finding in source.findings)
+    _check_voids_are_kept(mosaic, sources)
     are_points = all(source.grid and source.grid.cell_geometry == "point" for source in sources)
     if are_points and not has_geometry and isinstance(found.domain, RectifiedGrid):
         found.domain = found.domain.replace(cell_geometry="point")
@@ -80,6 +81,18 @@ def inherit(found: Description, mosaic: Mosaic, sources: list[Part], *, has_geom
         message = "the sources do not fill the VRT, which has no void, so its gaps are heights of 0"
         fix = "Build it with gdalbuildvrt -vrtnodata"
         found.findings.append(Finding("raster/vrt:gaps", "warning", message, fix=fix))
+
+
+def _check_voids_are_kept(mosaic: Mosaic, sources: list[Part]) -> None:
+    with_voids = (s for s in sources if s.is_jp2 and s.metadata.completeness_percent != 100)
+    voids = [field.void for source in with_voids for field in source.fields if field.voids]
+    if mosaic.blanking and voids:
+        void = format_number(voids[0] or 0)
+        raise ReadError(
+            f"{mosaic.blanking[0].name} has no nodata value, so GDAL turns its sources' voids into "
+            f"heights of 0. Build it with gdalbuildvrt -vrtnodata {void}, "
+            f"or gdalwarp -novshift -dstnodata {void}"
+        )
 
 
 def _inherit_storage(found: Description, sources: list[Part]) -> None:

@@ -9,7 +9,7 @@ from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.raster import vrt
 from esm_model.formats.raster.mosaic import Part, inherit, rights_of
 from esm_model.formats.raster.text_grids import vet_text_grid
-from esm_model.gdal.access import open_dataset
+from esm_model.gdal.access import open_dataset, open_vrt_text
 from esm_model.gdal.calls import calling
 from esm_model.gdal.describe import Description
 from esm_model.gdal.headers import header_facts
@@ -35,6 +35,9 @@ def read(path: Path, options: ReadOptions, read_part: Reader) -> Source:
     with calling(path), ExitStack() as stack:
         dataset = open_dataset(path, allow_outside=allow_outside, driver="VRT" if mosaic else "")
         stack.callback(dataset.close)
+        if mosaic and mosaic.mended:
+            dataset.close()
+            stack.callback((dataset := open_vrt_text(mosaic.mended, path)).close)
         vet_text_grid(path, dataset)
         found = Description.of(path, dataset)
         tags = dataset.tags()

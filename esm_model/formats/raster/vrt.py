@@ -8,8 +8,10 @@ from pathlib import Path
 from lxml import etree
 
 from esm_model.errors import LimitError, ReadError
+from esm_model.files.text import read_bytes
 from esm_model.gdal.access import ALLOW, leading_text
 from esm_model.gdal.own_xml import items, read_for_gdal
+from esm_model.jp2 import SIGNATURE
 
 MAX_NESTING = 16
 """How many VRTs deep a VRT may go."""
@@ -29,6 +31,8 @@ _UNVETTED = {
     "verticalshiftgrids",
 }
 _ARITHMETIC = {"scaleratio", "scaleoffset", "exponent", "lut", "pixelfunctiontype", "kernel"}
+_USING_MASKS = {"usemaskband", "gdalwarpoptions"}
+_KEEPING_MASKS = {"nodatavalue", "maskband", "dstalphaband"}
 _NOT_A_FILE = re.compile(r"[/\\]vsi|[/\\]{2}|[\w+.-]{2,}:|.*<", re.IGNORECASE | re.DOTALL)
 _INLINE_CRS = re.compile(r"\s*(\w+\[|[^/\\]*$)")
 
@@ -41,11 +45,16 @@ class Mosaic:
         sources: The rasters that it names, itself or through other VRTs.
         nested: Those other VRTs.
         changes_values: Whether it computes its values rather than copies them.
+        blanking: Each VRT in which the cells that a source masks become heights of 0. GDAL's tools
+            make those from a JP2, whose voids are a mask to them, unless told a nodata value.
+        mended: The VRT's XML without that fault, where it can simply be taken out.
     """
 
     sources: dict[Path, None] = field(default_factory=dict)
     nested: dict[Path, None] = field(default_factory=dict)
     changes_values: bool = False
+    blanking: list[Path] = field(default_factory=list)
+    mended: str | None = None
 
 
 def is_vrt(path: Path) -> bool:
@@ -58,13 +67,31 @@ def vet(path: Path, *, allow_outside: bool) -> Mosaic:
     mosaic = Mosaic()
     path = path.resolve()
     _walk(path, None if allow_outside else path.parent, mosaic, MAX_NESTING)
+    if path in mosaic.blanking and all(map(_is_jp2, mosaic.sources)):
+        root = read_for_gdal(path)
+        etree.strip_elements(root, "UseMaskBand")
+        if not _blanks_masked_cells(root):
+            mosaic.mended = etree.tostring(root, encoding=str)
+            mosaic.blanking.remove(path)
     return mosaic
+
+
+def _is_jp2(path: Path) -> bool:
+    return read_bytes(path, len(SIGNATURE)) == SIGNATURE
+
+
+def _blanks_masked_cells(root: etree._Element) -> bool:
+    names = {name for _, name, _ in items(root)}
+    return not names.isdisjoint(_USING_MASKS) and names.isdisjoint(_KEEPING_MASKS)
 
 
 def _walk(path: Path, folder: Path | None, mosaic: Mosaic, levels: int) -> None:
     if not levels:
         raise LimitError(f"VRTs are nested in a loop or over {MAX_NESTING} deep", file=str(path))
-    for element, name, text in items(read_for_gdal(path)):
+    root = read_for_gdal(path)
+    if _blanks_masked_cells(root):
+        mosaic.blanking.append(path)
+    for element, name, text in items(root):
         place = f"line {element.sourceline}"
         mosaic.changes_values |= name in _ARITHMETIC
         if name in _UNVETTED or (name == "key" and text.lower() in _UNVETTED):

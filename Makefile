@@ -29,6 +29,7 @@ lint: .venv/has-dev
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.records
+	$(BIN)/python -m benchmarks.mapping
 	$(BIN)/python -m benchmarks.validate
 	$(BIN)/python -m benchmarks.wide_codec
 	$(BIN)/python -m benchmarks.points

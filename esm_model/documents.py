@@ -102,14 +102,12 @@ def to_dmf(
         root: `gmi:MI_Metadata`, or `gmd:MD_Metadata`, which more catalogues load.
         findings: Receives each producer fact that is missing, and so is written as unknown.
     """
-    from esm_model.dmf.data_format import GMLJP2, referred_to
+    from esm_model.dmf.data_format import format_of
     from esm_model.dmf.writer import write_record
-    from esm_model.gml.common.write_context import IN_GML
 
     with reporting(findings) as collected:
         coverage = with_metadata(coverage, metadata, collected)
-        stored = IN_GML if coverage.values else referred_to(coverage.data) or GMLJP2
-        return write_record(coverage, collected, data_format=stored, root=root)
+        return write_record(coverage, collected, data_format=format_of(coverage), root=root)
 
 
 def from_dmf(xml: bytes | str, *, findings: list[Finding] | None = None) -> "Record":

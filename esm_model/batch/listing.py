@@ -63,6 +63,11 @@ def list_files(
     return listing
 
 
+def is_one_file(argument: str) -> bool:
+    """Tell whether an argument names one file, which may be missing, and no folder or pattern."""
+    return not (_is_pattern(argument) or os.path.isdir(argument))  # noqa: PTH112 - never raises
+
+
 def walk(folder: Path, problems: list[ReadError], skipped: str | None = None) -> Iterator[Path]:
     """Yield the files in and below a folder. Hidden names and links to folders are passed over."""
 
@@ -81,8 +86,12 @@ def walk(folder: Path, problems: list[ReadError], skipped: str | None = None) ->
                 yield path
 
 
+def _is_pattern(argument: str) -> bool:
+    return any(sign in argument for sign in "*?[") and not os.path.lexists(argument)
+
+
 def _matches(argument: str) -> list[Path]:
-    if os.path.lexists(argument) or not any(sign in argument for sign in "*?["):
+    if not _is_pattern(argument):
         return [Path(argument)]
     # A folder on the way may have brackets in its own name.
     parts = Path(argument).parts

@@ -18,6 +18,7 @@ from esm_model.cli import (
     combine,
     content,
     convert,
+    dmf,
     info,
     schemas,
     validate,
@@ -35,7 +36,7 @@ app = typer.Typer(
 )
 app.command()(info.info)
 app.command()(convert.convert)
-app.command()(convert.dmf)
+app.command(cls=WithPaths)(dmf.dmf)
 app.command(cls=WithPaths)(validate.validate)
 app.command()(validate.rules)
 app.command(cls=WithPaths)(collection.collection)

@@ -1,6 +1,5 @@
-"""`esm convert` and `esm dmf`."""
+"""`esm convert`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -72,53 +71,3 @@ def convert(
     with reported(source) as findings, progress_bars() as progress:
         read, write = options.parsed(arguments, findings)
         run(source, read, Target.parse(target, write), findings, progress)
-
-
-def dmf(
-    source: Annotated[Path, Argument(metavar="SRC", help="Any supported file.")],
-    output: Annotated[
-        Path | None,
-        Option(
-            "--output",
-            "-o",
-            metavar="FILE",
-            help="Write the record here. Default: standard output.",
-        ),
-    ] = None,
-    vertical_crs: options.VerticalCrs = None,
-    unit: options.Unit = None,
-    sample_type: options.SampleType = None,
-    precision: options.Precision = None,
-    void: options.Void = None,
-    metadata: options.Metadata = None,
-    coverage: Annotated[
-        int | None, Option(metavar="N", help="Which of several coverages, counted from 0.")
-    ] = None,
-    crs: options.Crs = None,
-    columns: options.Columns = None,
-    decimal: options.Decimal = None,
-    axis_order: options.AxisOrder = None,
-    origin: options.Origin = None,
-    allow_outside: options.AllowOutside = False,
-    member: options.Member = None,
-    overwrite: options.Overwrite = False,
-) -> None:
-    """Write a file's DMF metadata record."""
-    arguments = dict(locals())
-    from esm_model.conversion.descriptions import record_of
-    from esm_model.files.inputs import sparing
-    from esm_model.files.output import write_bytes
-    from esm_model.reading.dataset import inputs_of
-    from esm_model.reading.opening import open_dataset
-
-    with reported(source) as findings, progress_bars() as progress:
-        read, write = options.parsed(arguments, findings)
-        with open_dataset(source, read) as dataset:
-            findings += dataset.findings
-            record = record_of(dataset, write, findings, progress)
-    if output:
-        with sparing(inputs_of(dataset)):
-            write_bytes(output, record, overwrite=overwrite)
-    else:
-        sys.stdout.buffer.write(record)
-        sys.stdout.buffer.flush()

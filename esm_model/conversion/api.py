@@ -10,7 +10,9 @@ from esm_model.contracts.plan import Product
 from esm_model.conversion.descriptions import description_of, document_of, naming
 from esm_model.conversion.kept_inputs import kept_inputs
 from esm_model.conversion.products import product_of
+from esm_model.conversion.records import Request, only_record
 from esm_model.conversion.targets import Target
+from esm_model.dmf.data_format import format_of
 from esm_model.errors import EsmError, UsageError
 from esm_model.files.inputs import spare
 from esm_model.findings import Finding, reporting
@@ -99,6 +101,9 @@ def write(
             _arranged(one, array, collected, raw=raw)
             for one, array in zip(coverages, arrays, strict=True)
         ]
+        if target.format == "dmf":
+            staged[0].write_bytes(_record(pairs, target, collected, raw=raw))
+            return
         if lacking := [one.id for one, array in pairs if array is None and not one.values]:
             raise UsageError(f"{lacking[0]} holds no heights, and none are given; see also to_gml")
         if not target.is_description:
@@ -123,6 +128,20 @@ def _arranged(
     from esm_model.adapters.arrays import heights_for
 
     return heights_for(coverage, array, findings, raw=raw)
+
+
+def _record(
+    pairs: Sequence[tuple[AnyCoverage, Any]], target: Target, findings: list[Finding], *, raw: bool
+) -> bytes:
+    """Return the record of a coverage, with the range and the completeness of any heights."""
+    from esm_model.dmf.writer import write_record
+
+    if len(pairs) != 1:
+        raise UsageError(f"a record describes one coverage, not {len(pairs)}")
+    coverage, array = pairs[0]
+    if array is not None:
+        coverage = _product(coverage, array, target, raw=raw).described(findings, None)
+    return write_record(coverage, findings, data_format=format_of(coverage))
 
 
 def _product(coverage: AnyCoverage, array: Any, target: Target, *, raw: bool) -> Product:
@@ -174,6 +193,7 @@ def convert(
     Args:
         source: Anything that `open` reads.
         target: A data file, or a `.gml`, `.xml` or `.json` file for the description alone.
+            A name that ends in `.dmf.xml` gets the DMF record.
             Points, and values that the source's GML holds, go into such a file too.
         to: The format, if not the suffix's default.
         vertical_crs: States the datum. Heights are never transformed.
@@ -225,7 +245,10 @@ def run(
             spare(kept_inputs(whole, target))
             dataset = whole if options.coverage is None else only(whole, options.coverage)
             findings += [*dataset.findings, *target.outdated()]
-            if target.is_description:
+            if target.format == "dmf":
+                request = Request(reading, options)
+                staged[0].write_bytes(only_record(whole, request, findings, progress).xml)
+            elif target.is_description:
                 text = description_of(dataset, options, target.form, findings, target.path)
                 findings += boxes_lost(source_of(dataset), "a document on its own")
                 staged[0].write_bytes(text)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from esm_model.contracts.options import WriteOptions
 from esm_model.contracts.plan import Product
-from esm_model.conversion.products import product_of, restated, with_stated_void
-from esm_model.dmf.data_format import GEOTIFF, data_format, referred_to
-from esm_model.errors import EsmError, ReadError, SetupError, UsageError
+from esm_model.conversion.products import product_of, refuse_damage, restated, with_stated_void
+from esm_model.dmf.data_format import GEOTIFF, GMLJP2, IN_GML, DataFormat, data_format, referred_to
+from esm_model.errors import ReadError, SetupError, UsageError
 from esm_model.findings import Finding
 from esm_model.gml.names import JPX
 from esm_model.model.coverage import AnyCoverage, C, DataFile
@@ -31,6 +31,10 @@ def naming(coverage: C, path: Path, *, was: Path | None = None) -> C:
     """Make RSID name the data file (Core requirement 10), unless the producer has another name."""
     if coverage.metadata.identifier not in (None, was and was.name):
         return coverage
+    if coverage.metadata.identifier is None and any(
+        f.slot == "identifier" for f in coverage.carried
+    ):
+        return coverage  # whose gml:identifier is its producer's name for it
     name = "".join(c if c.isprintable() else "_" for c in path.name)
     return coverage.replace(metadata=coverage.metadata.replace(identifier=name))
 
@@ -53,7 +57,7 @@ def description_of(
     """
     coverages: list[AnyCoverage] = []
     described: AnyCoverage
-    for index, coverage in enumerate(_coverages(dataset)):
+    for index, coverage in enumerate(coverages_of(dataset)):
         if options.profile != "esm":
             if coverage.values:
                 coverage = with_stated_void(dataset, index, options.void)
@@ -99,48 +103,46 @@ def document_of(
     return write_gml(coverages, format, findings, data_format=named).xml
 
 
-def record_of(
-    dataset: Dataset,
-    options: WriteOptions,
-    findings: list[Finding],
-    progress: Progress | None = None,
-) -> bytes:
-    """Return a coverage's DMF record, with statistics computed if the source states none."""
-    from esm_model.dmf.writer import write_record
+def for_record(
+    dataset: Dataset, options: WriteOptions, findings: list[Finding], progress: Progress | None
+) -> tuple[AnyCoverage, DataFormat]:
+    """Return a dataset's one coverage as its record describes it, and the format of its values.
 
-    index = options.coverage
-    try:
-        count = len(_coverages(dataset))
-        if index is None and count > 1:
-            raise UsageError(f"the file has {count} coverages; choose one with --coverage")
-        if samples_of(dataset, index or 0) and dataset.coverages[index or 0].values:
-            return _record_of_values(dataset, index or 0, options, findings)
-        product = _planned(dataset, index or 0, options, "dmf", findings)
+    In the profile `esm`, statistics are computed if the source states none.
+    """
+    (coverage,), path = coverages_of(dataset), source_of(dataset).path
+    has_values = samples_of(dataset, 0) is not None
+    is_inline = coverage.values and dataset.format != "xyz"
+    stored = IN_GML if is_inline else data_format(stored_format(dataset))
+    if options.profile != "esm":
+        refuse_damage(dataset)
+        coverage = restated(coverage, options, findings)
+        if not (has_values or dataset.format.startswith("gmljp2")):
+            stored = _named_format(coverage.data, findings)
+    elif coverage.values:
+        from esm_model.conversion.inline_products import plan_inline
+
+        coverage = plan_inline(dataset, 0, options, findings)
+        findings += _not_converted(coverage, dataset.coverages[0])
+    else:
+        product = _planned(dataset, 0, options, "dmf", findings)
         coverage = product.as_stated()
-        if product.source:
-            try:
-                coverage = product.described(findings, progress, reuse=True)
-            except (ReadError, SetupError) as error:
-                message = f"the range and completeness are not computed: {error.cause}"
-                findings.append(Finding("esm-core/20:not-computed", "warning", message))
-            coverage = naming(coverage, source_of(dataset).path)
-        return write_record(coverage, findings, data_format=data_format(stored_format(dataset)))
-    except EsmError as error:
-        error.file = error.file or str(dataset.path)
-        raise
+        try:
+            coverage = product.described(findings, progress, reuse=True) if has_values else coverage
+        except (ReadError, SetupError) as error:
+            message = f"the range and completeness are not computed: {error.cause}"
+            findings.append(Finding("esm-core/20:not-computed", "warning", message))
+    return naming(coverage, path) if has_values else coverage, stored
 
 
-def _record_of_values(
-    dataset: Dataset, index: int, options: WriteOptions, findings: list[Finding]
-) -> bytes:
-    from esm_model.conversion.inline_products import plan_inline
-    from esm_model.dmf.writer import write_record
-    from esm_model.gml.common.write_context import IN_GML
+def _named_format(data: DataFile | None, findings: list[Finding]) -> DataFormat:
+    """Return the format that a document names. Outside ESM, nothing says that it is JPEG 2000."""
+    from esm_model.dmf.mapping import unknown
 
-    coverage = naming(plan_inline(dataset, index, options, findings), source_of(dataset).path)
-    findings += _not_converted(coverage, dataset.coverages[index])
-    stored = data_format(dataset.format) if dataset.format == "xyz" else IN_GML
-    return write_record(coverage, findings, data_format=stored)
+    if data and data.mime_type:
+        return referred_to(data) or GMLJP2
+    findings.append(unknown("RSDFMT", "Name it in the GML, as the gml:mimeType of a gml:File"))
+    return DataFormat(None, None, None)
 
 
 def stored_format(dataset: Dataset) -> str:
@@ -152,7 +154,8 @@ def stored_format(dataset: Dataset) -> str:
     return source_of(dataset).image_format or "gmlcov"
 
 
-def _coverages(dataset: Dataset) -> tuple[AnyCoverage, ...]:
+def coverages_of(dataset: Dataset) -> tuple[AnyCoverage, ...]:
+    """Return a dataset's coverages, of which there must be one."""
     if not dataset.coverages:
         raise ReadError("the record does not place a grid, so there is no coverage to convert")
     return dataset.coverages

@@ -32,6 +32,7 @@ _BY_SUFFIX = {
     **dict.fromkeys((".tif", ".tiff"), ("geotiff",)),
     **dict.fromkeys((".mime", ".multipart"), ("multipart",)),
     ".json": ("json",),
+    ".dmf.xml": ("dmf",),
 }
 
 
@@ -53,14 +54,15 @@ class Target:
     def parse(cls, path: StrPath, options: WriteOptions) -> Self:
         """Take the format from `to` or the suffix, and refuse options that do not go together."""
         path, to = Path(path), options.to
-        suited = _BY_SUFFIX.get(path.suffix.lower())
+        suffix = ".dmf.xml" if path.name.lower().endswith(".dmf.xml") else path.suffix
+        suited = _BY_SUFFIX.get(suffix.lower())
         if not (format := to or (suited and suited[0])):
             known = ", ".join(_BY_SUFFIX)
             raise UsageError(
                 f"the suffix is not one of {known}; name a format with --to", file=str(path)
             )
         if suited and format not in suited:
-            raise UsageError(f"{format} does not go in a {path.suffix} file", file=str(path))
+            raise UsageError(f"{format} does not go in a {suffix} file", file=str(path))
         target = cls(path, format, options)
         target._refuse_misplaced_options()
         return target
@@ -87,7 +89,7 @@ class Target:
     @property
     def form(self) -> str | None:
         """A document's format. A `.gml` suffix leaves it to the coverage, which may be points."""
-        return self.format if self.options.to or self.format == "json" else None
+        return self.format if self.options.to or self.format in ("json", "dmf") else None
 
     @property
     def is_description(self) -> bool:

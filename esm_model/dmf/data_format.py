@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from esm_model.model.coverage import DataFile
+from esm_model.model.coverage import AnyCoverage, DataFile
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,8 @@ class DataFormat:
 
 GMLJP2 = DataFormat()
 GEOTIFF = DataFormat("GeoTIFF", "1.0", "LZW")
+IN_GML = DataFormat("GML", "3.2.1", None)
+"""What RSFMT says of values that a document holds itself."""
 
 
 def referred_to(data: DataFile | None) -> DataFormat | None:
@@ -30,6 +32,11 @@ def referred_to(data: DataFile | None) -> DataFormat | None:
     if not mime_type or mime_type in ("image/jp2", "image/jpx"):
         return None
     return GEOTIFF if mime_type == "image/tiff" else DataFormat(mime_type, None, None)
+
+
+def format_of(coverage: AnyCoverage) -> DataFormat:
+    """Return the format of a coverage's values, as far as the coverage itself tells."""
+    return IN_GML if coverage.values else referred_to(coverage.data) or GMLJP2
 
 
 def data_format(format: str) -> DataFormat:

@@ -67,7 +67,8 @@ class Row:
         obligation: Mandatory, conditional or optional for a dataset, by DMF and ESM together.
             A mandatory fact that has no value is written as unknown.
         model: The attribute of a `Resource` that gives its value. In a group, that of each item.
-        gml: The names of its counterparts in GML, with a comma between them.
+        gml: Its counterparts in GML, with a comma between them. Each is a path of names without
+            prefixes, which starts anywhere in the coverage, or with `./` at the coverage itself.
         annexes: Which of Annexes C and D of the ESM GMLJP2 rules have the row.
         fixed: The value that we write. If there is a `model` too, only when that is true.
         write: The function in `topics` that gives its value, if that takes logic.

@@ -203,3 +203,39 @@ def output_folder(folder: Path) -> Iterator[None]:
             with suppress(OSError):
                 path.rmdir()
             flush_folder(path.parent)
+
+
+class FolderWriter:
+    """Writes many small files into a folder, each whole or not at all.
+
+    They share one lock and one staging folder, which `write_bytes` would make for each.
+    """
+
+    def __init__(self, folder: Path, staging: Path) -> None:
+        self._folder, self._temporary = folder, staging / "next"
+
+    def write(self, name: str, content: bytes, *, overwrite: bool) -> Path:
+        """Write a file at a path within the folder, and return where it is."""
+        path = self._folder / name
+        try:
+            if "/" in name:
+                path.parent.mkdir(parents=True, exist_ok=True)
+            if os.path.lexists(path):  # It may be an input or a link, and has an access list.
+                write_bytes(path, content, overwrite=overwrite)
+                return path
+            with self._temporary.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            self._temporary.replace(path)
+        except OSError as error:
+            raise WriteError(f"cannot write: {error.strerror or error}", file=str(path)) from error
+        return path
+
+
+@contextmanager
+def folder_writer(folder: Path) -> Iterator[FolderWriter]:
+    """Give the writer of an `output_folder`."""
+    with output_folder(folder), staging_folder(folder) as staging:
+        yield FolderWriter(folder, staging)
+        flush_folder(folder)

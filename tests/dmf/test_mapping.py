@@ -219,7 +219,7 @@ def test_the_table_has_every_row_of_the_annexes():
         listed = [
             name for row in TABLE.rows if annex in row.annexes for name in row.gml.split(", ")
         ]
-        assert sorted(listed) == sorted(in_both.split() + more)
+        assert sorted(name.partition("/")[0] for name in listed) == sorted(in_both.split() + more)
 
 
 def test_the_manual_has_the_current_table():

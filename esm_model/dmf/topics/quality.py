@@ -59,7 +59,7 @@ def _quantity(number: str | None, unit: str, unit_id: str = "") -> Item:
         identifier = gml32.Identifier(value=unit, code_space=values.UCUM)
         holder.unit_definition = gml32.UnitDefinition(id=unit_id, identifier=identifier)
     record = gco.Record(content=[number], xsi_type=f"{{{values.XS}}}double") if number else None
-    return {"value": record, "unit": holder}
+    return {"value": record or values.NOT_KNOWN, "unit": holder}
 
 
 def read_accuracy(found: Found) -> Iterator[Statement]:

@@ -6,7 +6,7 @@ from typing import Any
 from lxml import etree
 
 from esm_bindings import gml32
-from esm_model.dmf.data_format import DataFormat, data_format, referred_to
+from esm_model.dmf.data_format import IN_GML, DataFormat, data_format, referred_to
 from esm_model.dmf.detect import Root
 from esm_model.findings import Finding
 from esm_model.gml.common.bulk import Bulk
@@ -16,9 +16,6 @@ from esm_model.model.crs_names import crs_uri
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import UserVerticalCrs
 from esm_model.xml import Binding
-
-IN_GML = DataFormat("GML", "3.2.1", None)
-"""What RSFMT says of values that the document holds itself."""
 
 
 @dataclass

@@ -1,0 +1,126 @@
+"""`esm dmf`."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from esm_model.cli import options
+from esm_model.cli.batch_options import Jobs, Scheduler
+from esm_model.cli.console import print_error, print_findings, printable, progress_bars, reported
+from esm_model.errors import ConformanceError, EsmError, UsageError
+
+if TYPE_CHECKING:
+    from esm_model.conversion.records import Request
+
+
+def dmf(
+    sources: Annotated[
+        list[str], Argument(metavar="SRC", help="Any supported files, folders or patterns.")
+    ],
+    output: Annotated[
+        str | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE|DIR",
+            help="The record, or a folder for a NAME.dmf.xml of each source. Default: standard "
+            "output.",
+        ),
+    ] = None,
+    profile: Annotated[
+        Literal["esm", "gmljp2"],
+        Option(help="With gmljp2, a coverage that is not ESM is described as it stands."),
+    ] = "esm",
+    root: Annotated[
+        Literal["MI_Metadata", "MD_Metadata"],
+        Option(help="The record's root element. Many catalogues load only MD_Metadata."),
+    ] = "MI_Metadata",
+    explain: Annotated[
+        bool, Option("--explain", help="Show which GML value became which DMF element.")
+    ] = False,
+    vertical_crs: options.VerticalCrs = None,
+    unit: options.Unit = None,
+    sample_type: options.SampleType = None,
+    precision: options.Precision = None,
+    void: options.Void = None,
+    metadata: options.Metadata = None,
+    coverage: Annotated[
+        int | None, Option(metavar="N", help="Which of several coverages, counted from 0.")
+    ] = None,
+    crs: options.Crs = None,
+    columns: options.Columns = None,
+    decimal: options.Decimal = None,
+    axis_order: options.AxisOrder = None,
+    origin: options.Origin = None,
+    allow_outside: options.AllowOutside = False,
+    member: options.Member = None,
+    overwrite: options.Overwrite = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Write the DMF metadata record of each file."""
+    arguments = dict(locals())
+    from esm_model.batch.listing import is_one_file
+    from esm_model.conversion.records import Request
+
+    is_single = len(sources) == 1 and is_one_file(sources[0])
+    with reported(sources[0] if is_single else "") as findings:
+        request = Request(*options.parsed(arguments, findings), root=root, explain=explain)
+    if output and (not is_single or output.endswith(("/", "\\")) or Path(output).is_dir()):
+        raise typer.Exit(_many(sources, Path(output), request, jobs, scheduler))
+    if not is_single:
+        raise UsageError("several files make several records; name a folder for them with -o")
+    _one(Path(sources[0]), Path(output) if output else None, request)
+
+
+def _one(source: Path, output: Path | None, request: "Request") -> None:
+    from esm_model.conversion.records import only_record
+    from esm_model.files.inputs import sparing
+    from esm_model.files.output import write_bytes
+    from esm_model.reading.dataset import inputs_of
+    from esm_model.reading.opening import open_dataset
+
+    with (
+        reported(source) as findings,
+        progress_bars() as progress,
+        open_dataset(source, request.reading) as dataset,
+    ):
+        findings += dataset.findings
+        record = only_record(dataset, request, findings, progress)
+    if output:
+        with sparing(inputs_of(dataset)):
+            write_bytes(output, record.xml, overwrite=request.options.overwrite)
+    else:
+        sys.stdout.buffer.write(record.xml)
+        sys.stdout.buffer.flush()
+    for line in record.explanation:
+        typer.echo(printable(line), err=not output)
+
+
+def _many(
+    sources: list[str], folder: Path, request: "Request", jobs: int | None, scheduler: str | None
+) -> int:
+    """Write every record that can be written, and return the worst exit status."""
+    from esm_model.batch import Runner
+    from esm_model.conversion.record_batches import write_records
+
+    tally: Counter[int] = Counter()
+    with progress_bars() as progress, Runner(jobs, scheduler, progress) as runner:
+        for done in write_records(sources, folder, request, runner, absolute=bool(scheduler)):
+            print_findings(done.findings, done.source)
+            if isinstance(done.result, EsmError):
+                print_error(done.result)
+                tally[1 if isinstance(done.result, ConformanceError) else 2] += 1
+                continue
+            tally[0] += 1
+            if request.explain:
+                lines = [f"{done.source} -> {done.result}", *done.explanation, ""]
+                typer.echo("\n".join(map(printable, lines)))
+    failed = f"; {count:,} failed" if (count := tally[1] + tally[2]) else ""
+    records = "record" if tally[0] == 1 else "records"
+    typer.echo(f"{tally[0]:,} {records} written to {printable(folder)}{failed}", err=True)
+    return max(tally, default=0)

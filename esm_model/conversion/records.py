@@ -1,0 +1,94 @@
+"""The DMF record of each coverage in a source."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+from esm_model.contracts.options import ReadOptions, WriteOptions
+from esm_model.conversion.descriptions import coverages_of, for_record
+from esm_model.dmf.detect import Root
+from esm_model.errors import EsmError, UsageError
+from esm_model.findings import Finding
+from esm_model.reading.dataset import Dataset, only, source_of
+from esm_model.samples.access import Progress
+
+if TYPE_CHECKING:
+    from esm_model.dmf.row_writer import Trace
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a user asks of records.
+
+    Attributes:
+        reading: How to read each source.
+        options: What to make of it.
+        root: The records' root element.
+        explain: Whether to say where each value came from.
+    """
+
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    options: WriteOptions = field(default_factory=WriteOptions)
+    root: Root = "MI_Metadata"
+    explain: bool = False
+
+    def __post_init__(self) -> None:
+        if self.options.profile != "esm" and self.options.changes_values:
+            raise UsageError("--profile gmljp2 describes a coverage as it stands, not recoded")
+
+
+@dataclass(frozen=True)
+class Mapped:
+    """One record.
+
+    Attributes:
+        xml: The document.
+        id: Its `fileIdentifier`.
+        is_id_derived: Whether nobody has stated that.
+        explanation: The lines of `--explain`.
+    """
+
+    xml: bytes
+    id: str
+    is_id_derived: bool
+    explanation: tuple[str, ...] = ()
+
+
+def only_record(
+    dataset: Dataset, request: Request, findings: list[Finding], progress: Progress | None = None
+) -> Mapped:
+    """Return the record of a dataset's one coverage, or of the one that is asked for."""
+    index, count = request.options.coverage, len(dataset.coverages)
+    if index is None and count > 1:
+        cause = f"the file has {count} coverages; choose one with --coverage"
+        raise UsageError(f"{cause}, or map all with `esm dmf -o DIR/`", file=str(dataset.path))
+    return record_of(dataset, index or 0, request, findings, progress)
+
+
+def record_of(
+    dataset: Dataset,
+    index: int,
+    request: Request,
+    findings: list[Finding],
+    progress: Progress | None = None,
+) -> Mapped:
+    """Return one coverage's record. Of several, each has the marking of the whole file."""
+    from esm_model.dmf.writer import write_record
+
+    trace: Trace = []
+    try:
+        chosen = only(dataset, index) if index or len(coverages_of(dataset)) > 1 else dataset
+        coverage, stored = for_record(chosen, request.options, findings, progress)
+        xml = write_record(coverage, findings, data_format=stored, root=request.root, trace=trace)
+    except EsmError as error:
+        error.file = error.file or str(dataset.path)
+        raise
+    id = next(str(value) for rows, value in trace if rows[-1].id == "MDSID")
+    mapped = Mapped(xml, id, is_id_derived=not coverage.metadata.record_id)
+    if not request.explain:
+        return mapped
+    from esm_model.dmf.explanation import explanation
+
+    own = (each for each in source_of(dataset).instances if not each.is_beside)
+    elements = [entry.element for instance in own for entry in instance.entries]
+    gml = elements[index] if index < len(elements) else None
+    return replace(mapped, explanation=tuple(explanation(trace, coverage.metadata, gml)))

@@ -3,6 +3,7 @@
 import tempfile
 from contextlib import ExitStack
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -210,7 +211,8 @@ def _encode(
 
     layout = Layout(samples.width, samples.height, (*depths, opacity) if opacity else depths)
     file = files.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
-    encode(file, layout, read, advance)
+    # The record comes next. The coders hold no GIL, so its bindings can load while they work.
+    encode(file, layout, read, advance, meanwhile=lambda: import_module("esm_model.dmf.writer"))
     file.flush()
     data = jp2.FileRange(file, 0, file.seek(0, 2))
     return Stream(product.described(findings, progress), data, layout.depths, transparency)

@@ -80,6 +80,7 @@ def encode(
     *,
     threads: int | None = None,
     codec: Codec | None = None,
+    meanwhile: Callable[[], object] | None = None,
 ) -> None:
     """Write a codestream at the position of a seekable file.
 
@@ -91,6 +92,7 @@ def encode(
         progress: Called on the caller's thread with the tiles done and their total.
         threads: By default, one for each core, up to eight.
         codec: By default, the quicker of those that are exact.
+        meanwhile: Called once on the caller's thread, while the first tiles are being coded.
 
     Raises:
         UsageError: A sample does not fit its depth, or an array has the wrong shape or type.
@@ -123,7 +125,8 @@ def encode(
     out.write(b"".join(coding))
     tlm_offset, lengths = out.tell(), [0] * tiling.count
     out.write(_tlm_segments(lengths))
-    with closing(map_ahead(encode_tile, read_tiles(), thread_count(threads))) as parts:
+    parts = map_ahead(encode_tile, read_tiles(), thread_count(threads), meanwhile)
+    with closing(parts):
         for index, part in enumerate(parts):
             out.write(part)
             lengths[index] = len(part)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice
 from typing import TypeVar
 
 from esm_model.errors import UsageError
@@ -13,6 +14,7 @@ Result = TypeVar("Result")
 
 # Each thread holds a tile and its working copies, so memory would grow with the machine.
 _MOST_THREADS = 8
+_HEAD_START = 8
 
 
 def thread_count(requested: int | None) -> int:
@@ -25,15 +27,25 @@ def thread_count(requested: int | None) -> int:
 
 
 def map_ahead(
-    work: Callable[[Job], Result], jobs: Iterable[Job], threads: int
+    work: Callable[[Job], Result],
+    jobs: Iterable[Job],
+    threads: int,
+    meanwhile: Callable[[], object] | None = None,
 ) -> Generator[Result, None, None]:
-    """Yield each job's result in order. `jobs` is drawn on the caller's thread, a little ahead."""
+    """Yield each job's result in order. `jobs` is drawn on the caller's thread, a little ahead.
+
+    That thread calls `meanwhile` once, after it has queued enough to keep the others busy.
+    """
     pool = ThreadPoolExecutor(threads, thread_name_prefix="jp2")
     pending: deque[Future[Result]] = deque()
+    jobs = iter(jobs)
     try:
+        if meanwhile:
+            pending.extend(pool.submit(work, job) for job in islice(jobs, _HEAD_START))
+            meanwhile()
         for job in jobs:
             pending.append(pool.submit(work, job))
-            if len(pending) > 2 * threads:
+            while len(pending) > 2 * threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -89,6 +89,17 @@ def test_the_source_is_read_once_in_order_on_the_callers_thread_and_not_far_ahea
     assert np.array_equal(decode(out.getvalue())[0][0], np.arange(12).repeat(1024))
 
 
+@pytest.mark.parametrize("tiles", [1, 12])
+def test_other_work_is_done_once_while_the_first_tiles_are_coded(tiles):
+    samples, events = noise((1, 1024 * tiles), INT16), []
+    options = {
+        "progress": lambda *_: events.append("done"),
+        "meanwhile": lambda: events.append("other"),
+    }
+    assert codestream([samples], [INT16], **options) == codestream([samples], [INT16])
+    assert events == ["other", *["done"] * tiles]
+
+
 @pytest.mark.parametrize(
     ("depth", "value"),
     [(INT16, 32768), (Depth(12), -1), (Depth(25, True), -(2**24) - 1), (Depth(32), 2**32)],

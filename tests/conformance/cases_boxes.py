@@ -92,10 +92,12 @@ def with_wrong_tlm(stream):
 NO_GML = replaced("asoc", b"")
 NO_FLAG = edited("rreq", lambda old: old.replace(b"\0\x43", b"\0\x02"))
 LOSSY = edited("jp2c", lambda old: old[: old.index(COD) + 13] + b"\0" + old[old.index(COD) + 14 :])
+FLOATS = box("pxfm", struct.pack(">HHH", 1, 0, 0x400A))
 NOTE = box("xml ", b"<note/>")
 
 for name, rules, sound, change, *options in [
     ("lossy", "esm-core/23", V2, LOSSY),
+    ("pixel_format", "esm-core/22", V2, edited("jp2h", lambda old: old + FLOATS)),
     ("part_2", "jp2/part-1 gmlcov-jp2/A.1.1", V2, at("jp2c", 6, b"\x82\0")),
     ("high_throughput", "jp2/part-1", V2, edited("jp2c", with_high_throughput)),
     ("lossy_tile", "esm-core/23", V2, edited("jp2c", with_lossy_tile)),

@@ -87,7 +87,7 @@ def declared_profile(subject: Subject) -> Iterator[Finding]:
 
 
 @check(when=has_jp2)
-def one_height_a_cell(subject: Subject) -> Iterator[Finding]:
+def one_height_a_cell(subject: Subject) -> Iterator[Finding | NotChecked]:
     """A sample is a height, and each component has one for every cell."""
     assert subject.jp2
     for stream in subject.jp2.summary.codestreams:
@@ -95,6 +95,10 @@ def one_height_a_cell(subject: Subject) -> Iterator[Finding]:
         if stream.has_palette:
             what, found = "each sample", "an index into a palette"
             yield wrong("esm-core/22:palette", place, what, found, "a height", fix)
+        if numbers := stream.other_numbers:
+            expected = "integers, or floats as ESM 7.7.2 stores them"
+            yield wrong("esm-core/22:numbers", place, "the kind of sample", numbers, expected, fix)
+            yield NotChecked(f"the samples are {numbers}", "jp2/samples")
         components = stream.header.components if stream.header else ()
         for index, component in enumerate(components):
             if (steps := (component.step_x, component.step_y)) != (1, 1):

@@ -40,7 +40,7 @@ def _sources(subject: Subject) -> Iterator[tuple[int, Samples, str]]:
     for index, number in enumerate(subject.jp2.streams if subject.jp2 else ()):
         assert subject.jp2
         stream = None if number is None else subject.jp2.summary.codestreams[number]
-        if number is not None and stream and stream.header:
+        if number is not None and stream and stream.header and not stream.other_numbers:
             samples = Jp2Samples(subject.jp2.path, number, stream, subject.coverages[index])
             subject.resources.callback(samples.close)
             yield index, samples, stream.box.location

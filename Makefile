@@ -32,6 +32,7 @@ bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.mapping
 	$(BIN)/python -m benchmarks.validate
 	$(BIN)/python -m benchmarks.wide_codec
+	$(BIN)/python -m benchmarks.regridding
 	$(BIN)/python -m benchmarks.points
 	$(BIN)/python -m benchmarks.batches
 

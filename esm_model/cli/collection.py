@@ -31,15 +31,36 @@ def collection(
     polygons: Annotated[
         Path | None, Option(metavar="GEOJSON", help="Cut one tile for each of these polygons.")
     ] = None,
+    dged: Annotated[
+        str | None,
+        Option(metavar="LEVEL", help="Mosaic the sources on to DGED's tiles: level 0 to 9, or 4b."),
+    ] = None,
+    dged_source: Annotated[
+        str | None,
+        Option(
+            metavar="LETTER", help="The source letter in DGED names. Default: Y for a DTM, or X."
+        ),
+    ] = None,
+    dged_producer: Annotated[
+        str | None, Option(metavar="ABC", help="The producer's three letters in DGED names.")
+    ] = None,
     to: Annotated[
         Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"] | None,
-        Option(metavar="FORMAT", help="gmljp2-1, gmljp2-2.0, gmljp2-2.1 (default) or geotiff."),
+        Option(
+            metavar="FORMAT",
+            help="gmljp2-1, gmljp2-2.0, gmljp2-2.1 (default) or geotiff (default for DGED).",
+        ),
     ] = None,
     vertical_crs: options.VerticalCrs = None,
     unit: options.Unit = None,
     sample_type: options.SampleType = None,
     precision: options.Precision = None,
     void: options.Void = None,
+    to_crs: options.ToCrs = None,
+    spacing: options.Spacing = None,
+    resampling: options.Resampling = None,
+    to_vertical_crs: options.ToVerticalCrs = None,
+    grids: options.Grids = None,
     metadata: options.Metadata = None,
     transparency: Annotated[
         Literal["chroma-key", "opacity"] | None, Option(help="How JPEG 2000 marks voids.")

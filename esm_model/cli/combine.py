@@ -22,6 +22,11 @@ def combine(
     sample_type: options.SampleType = None,
     precision: options.Precision = None,
     void: options.Void = None,
+    to_crs: options.ToCrs = None,
+    spacing: options.Spacing = None,
+    resampling: options.Resampling = None,
+    to_vertical_crs: options.ToVerticalCrs = None,
+    grids: options.Grids = None,
     metadata: options.Metadata = None,
     transparency: Annotated[
         Literal["chroma-key", "opacity"] | None, Option(help="How voids are marked.")

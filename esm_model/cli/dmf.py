@@ -47,6 +47,11 @@ def dmf(
     sample_type: options.SampleType = None,
     precision: options.Precision = None,
     void: options.Void = None,
+    to_crs: options.ToCrs = None,
+    spacing: options.Spacing = None,
+    resampling: options.Resampling = None,
+    to_vertical_crs: options.ToVerticalCrs = None,
+    grids: options.Grids = None,
     metadata: options.Metadata = None,
     coverage: Annotated[
         int | None, Option(metavar="N", help="Which of several coverages, counted from 0.")

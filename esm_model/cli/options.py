@@ -55,8 +55,8 @@ VerticalCrs = Annotated[
     str | None,
     Option(
         metavar="CRS",
-        help="State the vertical datum: an EPSG code, a name such as EGM96, or user:NAME or "
-        "user-depth:NAME. Heights are never transformed.",
+        help="State the source's vertical datum: an EPSG code, a name such as EGM96, or user:NAME "
+        "or user-depth:NAME. It changes no height.",
     ),
 ]
 Unit = Annotated[
@@ -73,6 +73,30 @@ Precision = Annotated[
 ]
 Void = Annotated[
     float | None, Option(metavar="VALUE", help="The stored value of cells without data.")
+]
+ToCrs = Annotated[
+    str | None,
+    Option(metavar="EPSG|utm", help="Reproject to this CRS, or to the UTM zone of the centre."),
+]
+Spacing = Annotated[
+    str | None,
+    Option(
+        metavar="N|XxY",
+        help="Resample to this spacing, in metres or degrees, or in arc-seconds as 1s. Default "
+        "with --to-crs: as fine as the source.",
+    ),
+]
+Resampling = Annotated[
+    Literal["bilinear", "cubic", "nearest", "average"] | None,
+    Option(metavar="METHOD", help="Resample by bilinear (default), cubic, nearest or average."),
+]
+ToVerticalCrs = Annotated[
+    str | None,
+    Option(metavar="CRS", help="Shift the heights to EGM2008, EGM96 or the ellipsoid (4979)."),
+]
+Grids = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="A folder of PROJ's geoid and datum grids. None is downloaded."),
 ]
 Metadata = Annotated[
     Path | None,

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from esm_model.conformance.report import Report
 
 Profile = Annotated[
-    Literal["esm", "gmljp2"], typer.Option(help="gmljp2 leaves out the ESM, DGIWG and DMF rules.")
+    Literal["esm", "gmljp2", "dged"],
+    typer.Option(help="gmljp2 leaves out the ESM, DGIWG and DMF rules; dged adds those of DGED."),
 ]
 _MOST_IDS = 4
 

@@ -96,7 +96,7 @@ def validate_all(
             if isinstance(result, EsmError)
             else replace(result, path=str(path))
         )
-    for folder in deliveries if options.profile == "esm" else ():
+    for folder in deliveries if options.profile != "gmljp2" else ():
         try:
             yield validate_one(folder, replace(options, runner=runner))
         except EsmError as error:

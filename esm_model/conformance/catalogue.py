@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from importlib import resources
 from typing import Literal, get_args
 
-Profile = Literal["esm", "gmljp2"]
+Profile = Literal["esm", "gmljp2", "dged"]
 PROFILES: tuple[Profile, ...] = get_args(Profile)
 
 _OGC = ("gmljp2", "gmlcov-jp2", "xml", "jp2")
@@ -45,7 +45,7 @@ def rules() -> Mapping[str, Rule]:
             test,
             title,
             description,
-            PROFILES if prefix in _OGC else ("esm",),
+            PROFILES if prefix in _OGC else ("dged",) if prefix == "dged" else ("esm", "dged"),
         )
         for prefix, standard in tomllib.loads(text).items()
         for number, (test, title, description) in standard["rules"].items()

@@ -35,7 +35,7 @@ def validate(
     Args:
         path: The file, whose format is told by its content. Or a folder, such as a delivery: its
             one report then has the faults of all its files, each located by the file's name.
-        profile: `gmljp2` leaves out the ESM, DGIWG and DMF rules.
+        profile: `gmljp2` leaves out the ESM, DGIWG and DMF rules, and `dged` adds DGED's.
         deep: Decode the samples too. Without it, time does not grow with the image.
         strict: Let a warning count against `conforms`.
         xsd: Whether to validate against the official schemas. By default, if they are installed.

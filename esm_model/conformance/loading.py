@@ -38,7 +38,7 @@ def load(subject: Subject) -> None:
         raise ReadError("this is an archive; unpack it, and validate its files")
     kind = container_of(subject.path)
     is_other = kind in ("json", "other")
-    options = ReadOptions(tolerant=not is_other, beside=subject.options.profile == "esm")
+    options = ReadOptions(tolerant=not is_other, beside=subject.options.profile != "gmljp2")
     source = read_source(subject.path, options)
     subject.resources.callback(source.close)
     merged = merge(source.layers)

@@ -18,7 +18,7 @@ def markdown() -> str:
     lines = [_HEAD]
     for standard, group in groupby(rules().values(), key=lambda rule: rule.standard):
         listed = list(group)
-        profiles = " and ".join(f"`{name}`" for name in listed[0].profiles)
+        profiles = ", ".join(f"`{name}`" for name in listed[0].profiles)
         lines += ["", f"## {standard}", "", f"Profile: {profiles}.", ""]
         lines += ["| Rule | Test | Title | What is checked |", "|---|---|---|---|"]
         lines += [f"| `{r.id}` | {r.test} | {r.title} | {r.description} |" for r in listed]

@@ -61,7 +61,7 @@ class Report:
     Attributes:
         path: The file, as it was given.
         format: Such as `gmljp2-2.1`, or None if it could not be read.
-        profile: `esm` or `gmljp2`.
+        profile: `esm`, `gmljp2` or `dged`.
         strict: Whether a warning counts against `conforms`.
         marking: The strictest security marking found.
         title: That of the record.

@@ -1,11 +1,13 @@
 """The options of reading and of writing, each as one object."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Literal, Self, get_args
 
 from pydantic import ValidationError
 
+from esm_model.contracts.regridding import Regridding, Resampling, Spacing
 from esm_model.errors import UsageError, require_choice
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 from esm_model.gml.names import GML_FORMATS, POINT_SET
@@ -83,6 +85,11 @@ class WriteOptions(_Options):
     sample_type: str | None = None
     precision: int | None = None
     void: float | None = None
+    to_crs: int | str | None = None
+    spacing: Spacing | None = None
+    resampling: Resampling | None = None
+    to_vertical_crs: int | str | None = None
+    grids: str | os.PathLike[str] | None = None
     transparency: Transparency | None = None
     sidecars: bool = False
     aux_xml: bool = False
@@ -94,7 +101,8 @@ class WriteOptions(_Options):
         self._set("to", self.to and self.to.lower())
         self._set("unit", self.unit and unit_code(self.unit))
         self._set("sample_type", self.sample_type and self.sample_type.lower())
-        self._set("vertical_crs", _spelt(self.vertical_crs))
+        for name in ("vertical_crs", "to_crs", "to_vertical_crs"):
+            self._set(name, _spelt(getattr(self, name)))
         if isinstance(self.vertical_crs, str):
             self._set("vertical_crs", vertical_crs_named(self.vertical_crs))
         require_choice("format", self.to, FORMATS)
@@ -106,11 +114,21 @@ class WriteOptions(_Options):
         if not isinstance(self.metadata, Metadata | None):
             kind = type(self.metadata).__name__
             raise UsageError(f"metadata is a {kind}; see Metadata and read_metadata")
+        # Workers on a cluster have another working folder.
+        self._set("grids", self.regridding.grids)
+
+    @property
+    def regridding(self) -> Regridding:
+        """Those that move heights. It is false if none does."""
+        return Regridding.parse(
+            self.to_crs, self.spacing, self.resampling, self.to_vertical_crs, self.grids
+        )
 
     @property
     def changes_values(self) -> bool:
-        """Whether they ask for the values to be stored in another way."""
-        return (self.unit, self.sample_type, self.precision, self.void) != (None,) * 4
+        """Whether they ask for the values to be moved, or stored in another way."""
+        storage = (self.unit, self.sample_type, self.precision, self.void)
+        return storage != (None,) * 4 or bool(self.regridding)
 
 
 def _spelt(crs: Any) -> Any:

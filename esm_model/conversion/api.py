@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 from esm_model.adapters import is_labelled
 from esm_model.contracts.options import Decimal, ReadOptions, Transparency, WriteOptions
 from esm_model.contracts.plan import Product
+from esm_model.contracts.regridding import Resampling, Spacing
 from esm_model.conversion.descriptions import description_of, document_of, naming
 from esm_model.conversion.kept_inputs import kept_inputs
 from esm_model.conversion.products import product_of
@@ -169,6 +170,11 @@ def convert(
     sample_type: str | None = None,
     precision: int | None = None,
     void: float | None = None,
+    to_crs: CrsLike | None = None,
+    spacing: Spacing | None = None,
+    resampling: Resampling | None = None,
+    to_vertical_crs: CrsLike | None = None,
+    grids: str | os.PathLike[str] | None = None,
     metadata: Metadata | None = None,
     transparency: Transparency | None = None,
     sidecars: bool = False,
@@ -196,11 +202,17 @@ def convert(
             A name that ends in `.dmf.xml` gets the DMF record.
             Points, and values that the source's GML holds, go into such a file too.
         to: The format, if not the suffix's default.
-        vertical_crs: States the datum. Heights are never transformed.
+        vertical_crs: States the source's datum. It changes no height.
         unit: `m`, `cm` or `mm`. Values are converted from the source's, metres if it has none.
         sample_type: `int16`, `uint16`, `int32`, `uint32` or `float32`.
         precision: The bits to store.
         void: The stored value of cells without data.
+        to_crs: Reproject to this EPSG code, or with `utm` to the WGS 84 zone of the centre.
+        spacing: Of the new grid, in its CRS's unit: one number or (x, y), or arc-seconds as
+            `"1s"`. By default the source's detail is kept.
+        resampling: `bilinear` (the default), `cubic`, `nearest` or `average`.
+        to_vertical_crs: Shift the heights to the WGS 84 ellipsoid (4979), EGM96 or EGM2008.
+        grids: A folder of PROJ's grid files, which is searched before PROJ's own.
         metadata: Adds to the source's own, without ever lowering its marking.
         transparency: As for `write`.
         sidecars: As for `write`.
@@ -224,6 +236,7 @@ def convert(
     Raises:
         ConformanceError: The source cannot be made to conform, as when nothing states its datum.
         ReadError: The source is missing or damaged.
+        SetupError: A grid file that a shift needs is missing.
         WriteError: The target exists, or cannot be written.
     """
     reading, options = ReadOptions.among(locals()), WriteOptions.among(locals())

@@ -8,6 +8,7 @@ from typing import Literal
 
 from esm_model.contracts.options import ReadOptions, Transparency, WriteOptions
 from esm_model.contracts.plan import Product
+from esm_model.contracts.regridding import Resampling, Spacing
 from esm_model.conversion.products import product_of
 from esm_model.conversion.targets import Target
 from esm_model.errors import EsmError, UsageError
@@ -16,6 +17,7 @@ from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
 from esm_model.gml.passthrough.carried import element_from
 from esm_model.gml.passthrough.links import free_name, gml_ids, relinked
+from esm_model.model.crs import CrsLike
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import VerticalCrsLike
 from esm_model.reading.dataset import Dataset, inputs_of
@@ -33,6 +35,11 @@ def combine(
     sample_type: str | None = None,
     precision: int | None = None,
     void: float | None = None,
+    to_crs: CrsLike | None = None,
+    spacing: Spacing | None = None,
+    resampling: Resampling | None = None,
+    to_vertical_crs: CrsLike | None = None,
+    grids: StrPath | None = None,
     metadata: Metadata | None = None,
     transparency: Transparency | None = None,
     allow_outside: bool = False,

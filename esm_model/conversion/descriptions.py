@@ -71,6 +71,11 @@ def description_of(
             product = _planned(dataset, index, options, format or "gmljp2-2.1", findings)
             described = product.as_stated()
             if format == "gmlcov" and product.source:
+                if options.regridding:
+                    raise UsageError(
+                        "the GMLCOV document would refer to heights that have not been moved; "
+                        "add --inline, or write a data file with --sidecars"
+                    )
                 if getattr(product.source, "number", 0):
                     raise UsageError(
                         "GMLCOV can refer only to a file's first codestream; "
@@ -123,7 +128,7 @@ def for_record(
         from esm_model.conversion.inline_products import plan_inline
 
         coverage = plan_inline(dataset, 0, options, findings)
-        findings += _not_converted(coverage, dataset.coverages[0])
+        findings += _not_converted(coverage, dataset.coverages[0], options)
     else:
         product = _planned(dataset, 0, options, "dmf", findings)
         coverage = product.as_stated()
@@ -165,11 +170,18 @@ def _planned(
     dataset: Dataset, index: int, options: WriteOptions, format: str, findings: list[Finding]
 ) -> Product:
     product = product_of(dataset, index, options, format, findings, describe_only=True)
-    findings += _not_converted(product.coverage, dataset.coverages[index])
+    findings += _not_converted(product.coverage, dataset.coverages[index], options)
     return product
 
 
-def _not_converted(described: AnyCoverage, source: AnyCoverage) -> Iterator[Finding]:
+def _not_converted(
+    described: AnyCoverage, source: AnyCoverage, options: WriteOptions
+) -> Iterator[Finding]:
+    fix = "Convert the data file with the same options"
+    if options.regridding:
+        message = "this describes the heights as the options move them, but the source is unchanged"
+        yield Finding("convert/description-only", "warning", message, fix=fix)
+        return
     for ours, theirs in zip(described.fields, source.fields, strict=False):
         # What the source leaves open, the description may state.
         stored = theirs.replace(
@@ -183,7 +195,6 @@ def _not_converted(described: AnyCoverage, source: AnyCoverage) -> Iterator[Find
                 f"this describes {ours.name} as {_encoding(ours)}, but the source's values, "
                 f"which are not converted, are {_encoding(stored)}"
             )
-            fix = "Convert the data file with the same options"
             yield Finding("convert/description-only", "warning", message, fix=fix)
 
 

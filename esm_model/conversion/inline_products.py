@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from esm_model.contracts.options import WriteOptions
 from esm_model.conversion.products import (
     refuse_damage,
+    regridded,
     require_mendable,
     restated,
     with_stated_void,
@@ -53,6 +54,9 @@ def plan_inline(
     if samples is None:
         raise UsageError(f"the source describes {original.id} but does not hold its heights")
     coverage = restated(original, options, findings)
+    if moved := regridded(coverage, samples, options, findings):
+        coverage, samples = moved
+        original = coverage
     require_mendable(coverage, v1=False)
     fields = [
         plan_field(

@@ -26,6 +26,7 @@ from esm_model.model.vertical import (
     UserVerticalCrs,
 )
 from esm_model.reading.dataset import Dataset, samples_of, source_of, unread_void
+from esm_model.samples.access import Samples
 from esm_model.samples.encoding import plan_field
 
 _DAMAGE = ("jp2/box", "esm-core/6:damaged")
@@ -54,23 +55,18 @@ def product_of(
     Raises:
         ConformanceError: With every reason why it cannot.
     """
-    refuse_damage(dataset)
-    samples = samples_of(dataset, index)
-    original = with_stated_void(dataset, index, options.void)
-    if original.values:
-        from esm_model.samples.inline import as_raster
-
-        original, samples = as_raster(original, findings)
-    if not original.fields:
-        original = original.replace(fields=[RangeField(name="Elevation")])
-    coverage = restated(original, options, findings)
-    is_v1 = format == "gmljp2-1"
-    require_mendable(coverage, v1=is_v1)
-
+    original, samples = raster_of(dataset, index, options, findings)
     is_esm = describe_only or (
         isinstance(original, GridCoverage)
         and (dataset.format.startswith("gmljp2") or original.metadata.identifier is not None)
     )
+    coverage = restated(original, options, findings)
+    if moved := regridded(coverage, samples, options, findings):
+        coverage, samples = moved
+        original = coverage
+    is_v1 = format == "gmljp2-1"
+    require_mendable(coverage, v1=is_v1)
+
     chosen = bool(options.sample_type or options.unit)
     if is_esm and is_v1 and not chosen:
         require(constraints.gmljp2_1([f for f in coverage.fields if f.sample_type == "float32"]))
@@ -98,6 +94,33 @@ def product_of(
     require(checks)
     findings += checks
     return Product(planned.to_esm(), samples, original, origin=source_of(dataset))
+
+
+def raster_of(
+    dataset: Dataset, index: int, options: WriteOptions, findings: list[Finding]
+) -> tuple[AnyCoverage, Samples | None]:
+    """Return one of a sound dataset's coverages as stored, with its values as an image's."""
+    refuse_damage(dataset)
+    samples = samples_of(dataset, index)
+    original = with_stated_void(dataset, index, options.void)
+    if original.values:
+        from esm_model.samples.inline import as_raster
+
+        original, samples = as_raster(original, findings)
+    if not original.fields:
+        original = original.replace(fields=[RangeField(name="Elevation")])
+    return original, samples
+
+
+def regridded(
+    coverage: Coverage, samples: Samples | None, options: WriteOptions, findings: list[Finding]
+) -> tuple[Coverage, Samples] | None:
+    """Reproject and shift a coverage as the user asks, or return None if that changes nothing."""
+    if not options.regridding:
+        return None
+    from esm_model.regridding.steps import regrid
+
+    return regrid(coverage, samples, options.regridding, findings, void=options.void)
 
 
 def refuse_damage(dataset: Dataset) -> None:
@@ -142,7 +165,9 @@ def restated(coverage: AnyCoverage, options: WriteOptions, findings: list[Findin
     merged = merge([Layer.of(coverage, Kind.GML), given])
     findings += (finding for finding in merged.findings if finding.rule != "esm-jp2/5:undefined")
     general = merged.coverages[0]
-    return general.replace(fields=[_with_listed_datum(f, findings) for f in general.fields])
+    # A datum that the heights are shifted from is not written.
+    noticed = [] if options.to_vertical_crs else findings
+    return general.replace(fields=[_with_listed_datum(f, noticed) for f in general.fields])
 
 
 def _with_listed_datum(field: RangeField, findings: list[Finding]) -> RangeField:

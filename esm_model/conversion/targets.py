@@ -44,11 +44,13 @@ class Target:
         path: The main file.
         format: Its format.
         options: The user's, which also say what goes beside the file.
+        record_suffix: That of the record beside it, if not the usual one.
     """
 
     path: Path
     format: str
     options: WriteOptions
+    record_suffix: str | None = None
 
     @classmethod
     def parse(cls, path: StrPath, options: WriteOptions) -> Self:
@@ -103,11 +105,17 @@ class Target:
         return self.options.part or DATA_FORMATS[0] if self.format == "multipart" else self.format
 
     @property
+    def record(self) -> Path:
+        """Where its DMF record goes, with `sidecars`."""
+        suffix = self.record_suffix
+        return self.path.with_suffix(suffix) if suffix else record_path(self.path)
+
+    @property
     def paths(self) -> list[Path]:
         """The main file, then those beside it."""
         paths = [self.path]
         if self.options.sidecars:
-            paths += [record_path(self.path), gml_path(self.path)]
+            paths += [self.record, gml_path(self.path)]
         return paths + [aux_path(self.path)] * self.options.aux_xml
 
     def staged(self) -> AbstractContextManager[list[Path]]:

@@ -124,7 +124,7 @@ def lay_out(
     else:
         pieces = wholes
     if len(wholes) > 1 or not (tiling.step or tiling.polygons) or scheme == "polygon":
-        scheme, pieces = _recognised(pieces, scheme)
+        scheme, pieces = recognised(pieces, scheme)
     unique = names.distinct([piece.name for piece in pieces])
     return scheme or "grid", [replace(p, name=name) for p, name in zip(pieces, unique, strict=True)]
 
@@ -206,7 +206,7 @@ def _uncovered(grid: RectifiedGrid, pieces: Sequence[Piece]) -> int:
     return count
 
 
-def _recognised(pieces: list[Piece], wanted: Scheme | None) -> tuple[Scheme, list[Piece]]:
+def recognised(pieces: list[Piece], wanted: Scheme | None) -> tuple[Scheme, list[Piece]]:
     """Take the simplest scheme that the tiles lie in. Any tiles make a set of polygons."""
     grids = [piece.grid for piece in pieces]
     numbered: tuple[Scheme, ...] = ("grid", "quadtree")

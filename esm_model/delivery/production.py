@@ -18,7 +18,7 @@ from esm_model.errors import ConformanceError, EsmError, WriteError
 from esm_model.files.inputs import require_replaceable, sparing
 from esm_model.findings import Finding
 from esm_model.gdal.aux_xml import aux_path
-from esm_model.model.collection import Collection
+from esm_model.model.collection import Collection, Scheme
 from esm_model.model.datums import mixed_datums
 from esm_model.model.metadata import Metadata
 
@@ -69,8 +69,7 @@ class Production:
     def _produce(self, tiling: Tiling) -> Collection | None:
         if not (sources := self._survey()):
             return None
-        stems = dict(zip(self._shown, names.source_names(list(self._shown)), strict=True))
-        scheme, pieces = lay_out(sources, stems, tiling, self.reading, self.runner, self.findings)
+        scheme, pieces = self._lay_out(sources, tiling)
         order = Order(self.reading, self.pattern, self._series_id(sources))
         self._spare_inputs(order, pieces)
         done = self._inspect(order, pieces)
@@ -106,6 +105,18 @@ class Production:
         )
         self.findings += [f.at(names.SERIES_RECORD) for f in of_series if f not in self._noticed]
         return collection
+
+    def _lay_out(self, sources: Sequence[Source], tiling: Tiling) -> tuple[Scheme, list[Piece]]:
+        if self.reading.dged:
+            from esm_model.delivery.dged_tiles import lay_out_dged
+
+            return lay_out_dged(sources, self.reading, self.runner, self.findings)
+        if self.reading.write.regridding.warps:
+            from esm_model.delivery.mosaics import on_new_grids
+
+            sources = on_new_grids(sources, self.reading.write.regridding)
+        stems = dict(zip(self._shown, names.source_names(list(self._shown)), strict=True))
+        return lay_out(sources, stems, tiling, self.reading, self.runner, self.findings)
 
     def _survey(self) -> list[Source]:
         sources: list[Source] = []
@@ -201,7 +212,7 @@ class Production:
             self.findings.append(Finding("collection/left-over", "warning", message, fix=fix))
 
     def _fail(self, piece: Piece, error: EsmError) -> None:
-        tile = f", tile {piece.name}" if piece.window else ""
+        tile = f", tile {piece.name}" if piece.window or self.reading.dged else ""
         _rename(error, piece.source.path, self._shown[piece.source.path] + tile)
         self.failures.append(error)
 

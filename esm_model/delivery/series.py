@@ -64,7 +64,7 @@ def _tile(order: Order, piece: Piece) -> Tile:
     return Tile(
         id=piece.name,
         file=quote(path.name),
-        record=quote(side_files.record_path(path).name),
+        record=quote(order.target(piece.name).record.name),
         record_id=order.record_id(piece.name),
         index=piece.index,
         extent=wgs84_extent(grid),

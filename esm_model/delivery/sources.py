@@ -1,22 +1,29 @@
 """Open a delivery's sources, and learn from each what laying out the tiles needs."""
 
+import math
 import secrets
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from esm_model.contracts.options import ReadOptions, WriteOptions
 from esm_model.conversion.products import product_of
+from esm_model.delivery.dged_order import DgedOrder
 from esm_model.errors import EsmError, ReadError
 from esm_model.findings import Finding
+from esm_model.model.crs_names import WGS84
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.marking import Marking
 from esm_model.model.vertical import UserVerticalCrs
 from esm_model.reading.dataset import Dataset, inputs_of, name_members, samples_of
 from esm_model.reading.opening import open_dataset
 from esm_model.samples.access import Window
+
+if TYPE_CHECKING:
+    from esm_model.delivery.mosaics import Mosaic, Part
 
 _kept = threading.local()
 
@@ -29,12 +36,14 @@ class Reading:
         read: How to read them.
         write: The options that `convert` has.
         format: That of the tiles.
+        dged: The DGED tiles that they are to become, if any.
         run: Tells this run from others on a worker that outlives it.
     """
 
     read: ReadOptions
     write: WriteOptions
     format: str
+    dged: DgedOrder | None = None
     run: str = field(default_factory=secrets.token_hex)
 
     @contextmanager
@@ -56,6 +65,20 @@ class Reading:
             if not keep:
                 release()
 
+    @contextmanager
+    def presented(
+        self, source: "Source", dataset: Dataset, findings: list[Finding]
+    ) -> Iterator[tuple[Dataset, int, WriteOptions]]:
+        """Give the coverage that an open source stands for, and the options still to apply."""
+        require_unchanged(dataset, source)
+        if not source.mosaic:
+            yield dataset, source.index, self.write
+            return
+        from esm_model.delivery.assembly import assembled
+
+        with assembled(self, source, dataset, findings) as (view, options):
+            yield view, 0, options
+
 
 def release() -> None:
     """Close the source that this thread has kept open."""
@@ -74,6 +97,9 @@ class Source:
         grid: Where it lies.
         datums: The vertical CRSs that its tiles will have.
         marking: The marking that they will have.
+        stored: Where it lies in its file. That is not `grid` if it is reprojected.
+        part: What a mosaic needs to know of it, if there is to be one.
+        mosaic: All that the heights on `grid` are drawn from, if that is a new grid.
     """
 
     path: Path
@@ -81,11 +107,22 @@ class Source:
     grid: RectifiedGrid
     datums: tuple[int | UserVerticalCrs, ...]
     marking: Marking
+    stored: RectifiedGrid | None
+    part: "Part | None" = None
+    mosaic: "Mosaic | None" = None
+
+
+def require_unchanged(dataset: Dataset, source: Source) -> None:
+    """Raise ReadError unless a source that is opened again lies where it did."""
+    if [each.grid for each in dataset.coverages[source.index :][:1]] != [source.stored]:
+        raise ReadError("the source has changed during the run", file=str(source.path))
 
 
 def survey(reading: Reading, path: Path) -> tuple[list[Source], list[Finding], list[Path]]:
     """Find a file's coverages, findings and inputs. Refuse it now if it cannot become ESM."""
-    sources = []
+    sources, findings, options = [], list[Finding](), reading.write
+    if reading.dged:
+        options = replace(options, to_crs=options.to_crs or WGS84)
     with reading.opened(path) as dataset:
         for index in range(max(len(dataset.coverages), 1)):
             if dataset.coverages and not dataset.coverages[index].grid:
@@ -94,23 +131,35 @@ def survey(reading: Reading, path: Path) -> tuple[list[Source], list[Finding], l
                     raise ReadError(f"this is a {kind} coverage; only grids become tiles")
             if not dataset.coverages or samples_of(dataset, index) is None:
                 raise ReadError("this file describes data but does not hold its heights")
-            coverage = product_of(dataset, index, reading.write, reading.format, []).coverage
+            coverage = product_of(dataset, index, options, reading.format, []).coverage
             datums = dict.fromkeys(each.vertical_crs for each in coverage.fields)
             marking = coverage.metadata.marking
-            sources.append(Source(path, index, coverage.grid, tuple(datums), marking))
-        return sources, list(dataset.findings), inputs_of(dataset)
+            stored, part = dataset.coverages[index].grid, None
+            if options.regridding.warps:
+                from esm_model.delivery.mosaics import Part
+
+                part = Part.of(dataset, index, options, findings)
+            sources.append(Source(path, index, coverage.grid, tuple(datums), marking, stored, part))
+        return sources, [*dataset.findings, *findings], inputs_of(dataset)
 
 
-def count_heights(reading: Reading, source: Source, window: Window) -> int:
-    """Count the cells of a window in which any field has a height."""
+def count_heights(
+    reading: Reading, source: Source, window: Window, enough: float = math.inf
+) -> int:
+    """Count the cells of a window in which any field has a height, until there are enough."""
     import numpy as np
 
     from esm_model.samples.heights import blocks
 
     count = 0
-    with reading.opened(source.path, keep=True) as dataset:
-        samples = product_of(dataset, source.index, reading.write, reading.format, []).samples
+    with (
+        reading.opened(source.path, keep=True) as dataset,
+        reading.presented(source, dataset, []) as (view, index, options),
+    ):
+        samples = product_of(view, index, options, reading.format, []).samples
         for column, row, width, height in blocks(window.width, window.height):
+            if count >= enough:
+                break
             bands = samples.read(Window(window.column + column, window.row + row, width, height))
             masks = [band.valid for band in bands if band.valid is not None]
             is_full = len(masks) < len(bands)

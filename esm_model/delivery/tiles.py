@@ -134,15 +134,16 @@ def _planned(
     order: Order, piece: Piece, findings: list[Finding]
 ) -> Iterator[tuple[Dataset, Product, Metadata]]:
     reading, source = order.reading, piece.source
-    with reading.opened(source.path, keep=piece.window is not None) as dataset:
-        if [each.grid for each in dataset.coverages[source.index :][:1]] != [source.grid]:
-            raise ReadError("the source has changed during the run", file=str(source.path))
-        part = _part(dataset, piece, reading, findings) if piece.window else dataset
-        index = 0 if piece.window else source.index
-        product = product_of(part, index, reading.write, reading.format, findings)
+    with (
+        reading.opened(source.path, keep=bool(piece.window or reading.dged)) as dataset,
+        reading.presented(source, dataset, findings) as (view, index, options),
+    ):
+        if piece.window:
+            view, index = _part(view, index, piece, reading, findings), 0
+        product = product_of(view, index, options, reading.format, findings)
         metadata = product.coverage.metadata
         given = reading.write.metadata or Metadata()
-        has_shared_title = metadata.title and (given.title or piece.window)
+        has_shared_title = metadata.title and (given.title or piece.window or reading.dged)
         named = metadata.replace(
             title=f"{metadata.title}, tile {piece.name}" if has_shared_title else metadata.title,
             identifier=order.target(piece.name).path.name,
@@ -155,12 +156,14 @@ def _planned(
         yield dataset, product, metadata
 
 
-def _part(dataset: Dataset, piece: Piece, reading: Reading, findings: list[Finding]) -> Dataset:
+def _part(
+    dataset: Dataset, index: int, piece: Piece, reading: Reading, findings: list[Finding]
+) -> Dataset:
     """Present a tile's cells as a source of their own, without the statistics of the whole."""
     from esm_model.delivery.cutting import Cut
 
-    whole = dataset.coverages[piece.source.index].generalised()
-    samples = samples_of(dataset, piece.source.index)
+    whole = dataset.coverages[index].generalised()
+    samples = samples_of(dataset, index)
     assert samples
     assert piece.window
     if any(fragment.slot.endswith(("annotation", "feature")) for fragment in whole.carried):
@@ -197,16 +200,25 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
     summed = hashlib.sha256(ascii((options, scalings)).encode())
     for model in (product.coverage, *(f.replace(minimum=None, maximum=None) for f in stated)):
         summed.update(model.model_dump_json().encode())
+    is_whole = not (piece.window or order.reading.dged or pattern.options.regridding)
     if boxes := source_of(dataset).find(Jp2File):
         # Its boxes go into the tile too. If the codestream does, that need not be decoded.
         with boxes.path.open("rb") as file:
             for box in boxes.summary.boxes:
-                if box.type != "jp2c" or not piece.window:
+                if box.type != "jp2c" or is_whole:
                     file.seek(box.start)
                     for left in range(box.size, 0, -_CHUNK):
                         summed.update(file.read(min(left, _CHUNK)))
-        if not piece.window:
+        if is_whole:
             return summed.hexdigest()
+    if piece.source.mosaic:
+        from esm_model.delivery.assembly import ingredients
+
+        # Reading these is much quicker than warping them.
+        summed.update(ascii(piece.stencil and piece.outline).encode())
+        for content in ingredients(order.reading, piece.source, dataset, piece.grid):
+            summed.update(content)
+        return summed.hexdigest()
     for window in blocks(samples.width, samples.height):
         for band in samples.read(window):
             summed.update(band.values.tobytes())

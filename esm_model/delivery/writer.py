@@ -8,7 +8,9 @@ from typing import Literal
 
 from esm_model.batch import Runner, list_files
 from esm_model.contracts.options import ReadOptions, Transparency, WriteOptions
+from esm_model.contracts.regridding import Resampling, Spacing
 from esm_model.conversion.targets import Target
+from esm_model.delivery.dged_order import DgedOrder
 from esm_model.delivery.folder import Folder
 from esm_model.delivery.planning import Tiling
 from esm_model.delivery.production import Production
@@ -21,6 +23,7 @@ from esm_model.files.signatures import RASTER_SUFFIXES, is_archive_name
 from esm_model.findings import Finding, reporting
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.collection import Collection, Scheme
+from esm_model.model.crs import CrsLike
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import VerticalCrsLike
 from esm_model.samples.access import Progress
@@ -37,12 +40,20 @@ def write_collection(
     tile_size: int | tuple[int, int] | str | None = None,
     scheme: Scheme | None = None,
     polygons: StrPath | None = None,
+    dged: int | str | None = None,
+    dged_source: str | None = None,
+    dged_producer: str | None = None,
     to: Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"] | None = None,
     vertical_crs: VerticalCrsLike | None = None,
     unit: str | None = None,
     sample_type: str | None = None,
     precision: int | None = None,
     void: float | None = None,
+    to_crs: CrsLike | None = None,
+    spacing: Spacing | None = None,
+    resampling: Resampling | None = None,
+    to_vertical_crs: CrsLike | None = None,
+    grids: StrPath | None = None,
     metadata: Metadata | None = None,
     transparency: Transparency | None = None,
     aux_xml: bool = False,
@@ -69,12 +80,21 @@ def write_collection(
         scheme: By default the simplest that the tiles lie in. With `tile_size`, `quadtree`
             quarters one source until no tile has more heights than a full one of that size.
         polygons: Cut one source along the polygons of this GeoJSON file.
-        to: The format of the tiles. By default `gmljp2-2.1`.
+        dged: Mosaic the sources on to the tiles of this DGED level: 0 to 9, or `4b`.
+        dged_source: The letter for the sensor and the surface in their names. By default Y for a
+            DTM, and else X.
+        dged_producer: The producer's three letters in their names.
+        to: The format of the tiles. By default `gmljp2-2.1`, or with `dged`, `geotiff`.
         vertical_crs: As for `convert`.
         unit: As for `convert`.
         sample_type: As for `convert`.
         precision: As for `convert`.
         void: As for `convert`.
+        to_crs: As for `convert`.
+        spacing: As for `convert`.
+        resampling: As for `convert`.
+        to_vertical_crs: As for `convert`.
+        grids: As for `convert`.
         metadata: For the series and every tile. Its `record_id`, `parent_id` and `identifier` are
             those of the series.
         transparency: As for `convert`.
@@ -101,7 +121,9 @@ def write_collection(
         WriteError: Files are in the way. Nothing has been changed.
     """
     read, write = ReadOptions.among(locals()), WriteOptions.among(locals() | {"to": None})
-    format = (to or "gmljp2-2.1").lower()
+    is_cut = (tile_size, scheme, polygons) != (None, None, None)
+    order = DgedOrder.parse(dged, dged_source, dged_producer, write.regridding, is_cut=is_cut)
+    format = (to or ("geotiff" if order else "gmljp2-2.1")).lower()
     require_choice("format of tiles", format, _SUFFIXES)
     # DGIWG 104 A.2.18 gives a version 1 file with a chroma key another suffix.
     suffix = ".jpf" if (format, transparency) == ("gmljp2-1", "chroma-key") else _SUFFIXES[format]
@@ -110,7 +132,8 @@ def write_collection(
     # What may be replaced is decided for the whole delivery, before any tile is written.
     write = replace(write, to=format, metadata=of_tiles, sidecars=True, overwrite=True)
     pattern = Target.parse(delivery.path / f"tile{suffix}", write)
-    reading = Reading(read, write, format)
+    pattern = replace(pattern, record_suffix=".xml") if order else pattern
+    reading = Reading(read, write, format, order)
     with reporting(findings) as collected:
         tiling = Tiling.parse(scheme, tile_size, Path(polygons) if polygons else None, collected)
         paths, failures = _listed(sources, delivery.path, collected)

@@ -31,6 +31,7 @@ class GdalSamples(Samples):
     ) -> None:
         self.width, self.height = dataset.width, dataset.height
         self._path, self._dataset, self._scalings = path, dataset, scalings
+        self.crs_wkt = dataset.crs.to_wkt() if dataset.crs else None
         self._lock = threading.Lock()
         self._bands = value_bands(dataset)
         # GDAL makes a mask of alpha only if it is unsigned and the last of two or four bands.

@@ -57,7 +57,7 @@ def horizontal_crs(crs: int | str | None, *, v1: bool = False) -> Iterator[Findi
     allowed = "WGS 84 geographic (4326) or UTM (32601-32660, 32701-32760)"
     if not v1:
         allowed += " or UPS (5041, 5042, 32661, 32761)"
-    warp = "Reproject the data, for instance with `gdalwarp -t_srs EPSG:4326`"
+    warp = "Reproject the data with --to-crs 4326 or --to-crs utm (to_crs= in Python)"
     facts = horizontal_facts(crs)
     if not facts:
         fix = warp if crs else "Georeference the data first"

@@ -1,6 +1,8 @@
 """What the EPSG register, through pyproj, says of a coordinate reference system."""
 
 import functools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol
 
@@ -83,16 +85,23 @@ def horizontal_facts(crs: int | str | None) -> HorizontalFacts | None:
         kind = "utm"
     elif crs in WGS84_UPS:
         kind = "ups"
-    # Both axes of a polar projection point north, or both south: only their names tell them apart.
-    polar = first.direction == second.direction
     return HorizontalFacts(
         name=found.name,
         kind=kind,
-        north_first=first.name.startswith("North") if polar else first.direction == "north",
+        north_first=is_north_first(found),
         axis_labels=(_label(first.abbrev), _label(second.abbrev)),
         unit=_label(unit_code(first.unit_name)),
         southern=bool(zone and zone.endswith("S")),
     )
+
+
+def is_north_first(crs: "CRS") -> bool:
+    """Tell whether latitude or northing is a CRS's first axis."""
+    first, second = crs.axis_info[:2]
+    # Both axes of a polar projection point north, or both south: only their names tell them apart.
+    if first.direction == second.direction:
+        return first.name.startswith("North")
+    return first.direction == "north"
 
 
 def _label(text: str) -> str:
@@ -164,12 +173,20 @@ CrsField = Accepts[HorizontalCrs, CrsLike | None]
 @functools.lru_cache(maxsize=128)
 def transformer(source: int | str | None, target: int | str | None) -> "Transformer":
     """Return the transformation between two horizontal CRSs, with x east on both sides."""
-    from pyproj import Transformer, network
+    from pyproj import Transformer
 
-    # PROJ can be set to download datum grids, and a file's CRS must not make it do so.
+    with offline():
+        return Transformer.from_crs(source, target, always_xy=True)
+
+
+@contextmanager
+def offline() -> Iterator[None]:
+    """Keep PROJ off the network. It can be set to download grids, and no file may make it do so."""
+    from pyproj import network
+
     was_enabled = network.is_network_enabled()  # type: ignore[attr-defined]
     network.set_network_enabled(False)  # type: ignore[attr-defined]
     try:
-        return Transformer.from_crs(source, target, always_xy=True)
+        yield
     finally:
         network.set_network_enabled(was_enabled)  # type: ignore[attr-defined]

@@ -107,8 +107,9 @@ def unfit_values(field: RangeField, values: Numbers) -> Iterator[Finding]:
         unfit = ~((numbers >= low) & (numbers <= high) & (numbers == np.rint(numbers)))
         expected = f"a whole number from {low} to {high} ({field.sample_type})"
     else:
-        most = np.finfo(field.sample_type or "float64").max
-        unfit = np.isfinite(numbers) & (np.abs(numbers) > most)
+        # The shortest spelling of float32's end, 3.4028235e38, is a little past it as a double.
+        with np.errstate(over="ignore"):
+            unfit = np.isfinite(numbers) & np.isinf(numbers.astype(field.sample_type or "float64"))
         expected = f"a {field.sample_type} value"
     if unfit.any():
         index = int(unfit.argmax())

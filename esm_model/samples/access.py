@@ -45,11 +45,14 @@ class Samples(ABC):
         width: The number of columns.
         height: The number of rows.
         is_masked: Whether bands come with a `valid` array.
+        crs_wkt: The CRS in full, where the container has it. A grid has only the name
+            of one without an EPSG code, and that is not enough to reproject it.
     """
 
     width: int
     height: int
     is_masked: bool = False
+    crs_wkt: str | None = None
 
     @abstractmethod
     def read(self, window: Window, reduce: int = 0) -> list[Band]:

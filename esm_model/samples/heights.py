@@ -46,7 +46,7 @@ def read(
     # A file may describe fewer fields than its image has bands.
     described = itertools.chain(fields, itertools.repeat(RangeField(name="band")))
     layers = [
-        _metres(band, field, samples.scaling(index))
+        in_metres(band, field, samples.scaling(index))
         for index, (band, field) in enumerate(zip(bands, described, strict=False))
     ]
     heights = layers[0] if len(layers) == 1 else np.stack(layers)
@@ -59,7 +59,8 @@ def metres_type(stored: DTypeLike, to_metres: Linear) -> np.dtype[Any]:
     return np.dtype(np.float32 if is_exact else np.float64)
 
 
-def _metres(band: Band, field: RangeField, scaling: tuple[float, float]) -> NDArray[Any]:
+def in_metres(band: Band, field: RangeField, scaling: tuple[float, float]) -> NDArray[Any]:
+    """Return a band's values in metres, with NaN for the voids."""
     values, to_metres = band.values, Linear.of(field, scaling)
     is_exact = metres_type(values.dtype, to_metres) == np.float32
     heights = values.astype(np.float32) if is_exact else to_metres(values)

@@ -31,7 +31,7 @@ def test_every_real_dem_converts_or_breaks_a_stated_rule(cli, tmp_path, source, 
     if source.name.startswith("eudem") or (is_other_datum and format == "gmljp2-1"):
         assert (result.status, target.exists()) == (1, False)
         assert "error [" in result.err
-        assert "gdalwarp" in result.err
+        assert "--to-crs" in result.err
         return
     assert result.status == 0, result.err
 

@@ -155,7 +155,7 @@ def test_missing_producer_facts_are_unknown_and_reported(cli, tmp_path):
 @needs_reference
 def test_other_coverages_convert_only_as_they_stand(cli):
     imagery = CORPUS / "gml/wcs_describe_geoserver.xml"
-    assert "gdalwarp" in cli("convert", imagery, "a.gml", "--vertical-crs", "5773").err
+    assert "--to-crs" in cli("convert", imagery, "a.gml", "--vertical-crs", "5773").err
     assert cli("convert", imagery, "a.gml", "--profile", "gmljp2").status == 0
     assert first("a.gml").grid == first(imagery).grid
 

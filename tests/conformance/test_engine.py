@@ -32,7 +32,7 @@ def test_the_catalogue_has_every_numbered_requirement():
         *(f"gmlcov-jp2/A.1.{n}" for n in range(1, 12)),
     }
     assert len(numbered) == 109
-    standards = {id for id in rules() if not id.startswith(("dmf/", "xml/", "jp2/"))}
+    standards = {id for id in rules() if not id.startswith(("dmf/", "xml/", "jp2/", "dged/"))}
     assert standards == numbered | {"esm-jp2/B"}
 
 

@@ -45,7 +45,7 @@ def test_field_errors_name_the_requirement_and_the_allowed_values(field, rule, a
 @pytest.mark.parametrize(
     ("changes", "rule", "allowed"),
     [
-        ({"crs": 3857}, "esm-core/14:projection", "32601-32660.*gdalwarp"),
+        ({"crs": 3857}, "esm-core/14:projection", "32601-32660.*--to-crs"),
         ({"crs": 4807}, "esm-core/14:projection", "4326"),
         ({"crs": 5773}, "esm-core/14:code", "4326"),
         ({"crs": "a local grid"}, "esm-core/14:code", "a local grid"),

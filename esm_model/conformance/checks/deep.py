@@ -62,7 +62,7 @@ def samples(subject: Subject) -> Iterator[Finding | NotChecked]:
             rule = "jp2/samples" if subject.jp2 else "esm-tiff/1:samples"
             yield Finding(rule, "error", error.cause, place, fix="Get the file again")
             continue
-        if subject.options.profile != "esm":
+        if subject.options.profile == "gmljp2":
             continue
         for field, found in zip(fields, seen.fields, strict=False):
             yield from _undeclared(field, found, place)

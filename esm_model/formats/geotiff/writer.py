@@ -79,7 +79,7 @@ def limits_of(coverage: GridCoverage) -> Iterator[Finding]:
     if across.y or down.x or across.x < 0 or down.y > 0:
         found = "rotated" if across.y or down.x else "south-up" if down.y > 0 else "mirrored"
         expected = "north-up, as Table B.2 requires ModelPixelScaleTag"
-        fix = f"{_USE_JP2}, or make it north-up with gdalwarp"
+        fix = f"{_USE_JP2}, or make it north-up with --to-crs"
         yield constraints.mismatch("esm-tiff/3:north-up", "the grid", found, expected, fix)
     for field in coverage.fields:
         yield from signed_type(field.sample_type)

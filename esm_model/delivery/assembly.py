@@ -1,0 +1,192 @@
+"""Open the sources of a mosaic, and present it as one source that needs no more regridding."""
+
+import functools
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from esm_model.contracts.options import WriteOptions
+from esm_model.conversion.products import raster_of
+from esm_model.delivery import receipts
+from esm_model.delivery.mosaics import Mosaic
+from esm_model.delivery.sources import Reading, Source, require_unchanged
+from esm_model.errors import EsmError
+from esm_model.findings import Finding
+from esm_model.geometry.alignment import placements
+from esm_model.model.coverage import Coverage
+from esm_model.model.fields import RangeField
+from esm_model.model.grid import RectifiedGrid
+from esm_model.model.samples import Scaling
+from esm_model.reading.dataset import Dataset, with_coverage
+from esm_model.reading.opening import open_dataset
+from esm_model.regridding import descriptions
+from esm_model.regridding.blocks import BlockCache
+from esm_model.regridding.mosaic import cells_under, mosaic
+from esm_model.regridding.surfaces import Stored, Surface, SurfaceSamples
+from esm_model.samples.access import Band, Samples, Window
+from esm_model.samples.heights import blocks
+
+_MOST_OPEN = 16
+# What names a tile of a source, and so stays true of it when its neighbours fill its corners.
+_OWN = ("title", "abstract", "purpose", "keywords", "organisation", "edition", "series")
+_DONE: dict[str, Any] = dict.fromkeys(
+    ("to_crs", "spacing", "resampling", "to_vertical_crs", "vertical_crs", "metadata")
+)
+
+
+class _Files:
+    """A mosaic's sources, of which only a few are open at a time: a tile may draw on thousands.
+
+    They are read through one `BlockCache`, and so by one thread at a time.
+    """
+
+    def __init__(self, reading: Reading, whole: Mosaic, first: Dataset) -> None:
+        self._reading, self._first, cache = reading, first, BlockCache()
+        self._open: OrderedDict[tuple[Path, int], tuple[Dataset, Samples]] = OrderedDict()
+        self.surfaces: dict[int, Surface] = {}
+        for number, source in whole.sources.items():
+            part = whole.part(number)
+            samples = _Unopened(self, source, part.grid, part.scalings)
+            self.surfaces[number] = Stored(part.grid, part.fields, samples, cache)
+
+    def read(self, source: Source, window: Window) -> list[Band]:
+        key = source.path, source.index
+        try:
+            if key not in self._open:
+                self._close_down_to(_MOST_OPEN - 1)
+                self._open[key] = self._opened(source)
+            self._open.move_to_end(key)
+            return self._open[key][1].read(window)
+        except EsmError as error:
+            error.file = error.file or str(source.path)
+            raise
+
+    def _opened(self, source: Source) -> tuple[Dataset, Samples]:
+        is_first = source.path == self._first.path
+        dataset = self._first if is_first else open_dataset(source.path, self._reading.read)
+        try:
+            require_unchanged(dataset, source)
+            samples = raster_of(dataset, source.index, self._reading.write, [])[1]
+            assert samples
+        except BaseException:
+            self._release(dataset)
+            raise
+        return dataset, samples
+
+    def _release(self, dataset: Dataset) -> None:
+        if dataset is not self._first:
+            dataset.close()
+
+    def _close_down_to(self, count: int) -> None:
+        while len(self._open) > count:
+            self._release(self._open.popitem(last=False)[1][0])
+
+    def close(self) -> None:
+        self._close_down_to(0)
+
+
+class _Unopened(Samples):
+    def __init__(
+        self, files: _Files, source: Source, grid: RectifiedGrid, scalings: tuple[Scaling, ...]
+    ) -> None:
+        self.width, self.height = grid.width, grid.height
+        self._files, self._source, self._scalings = files, source, scalings
+
+    def scaling(self, index: int) -> Scaling:
+        return self._scalings[index]
+
+    def read(self, window: Window, reduce: int = 0) -> list[Band]:
+        assert not reduce
+        return self._files.read(self._source, window)
+
+
+@contextmanager
+def assembled(
+    reading: Reading, source: Source, dataset: Dataset, findings: list[Finding]
+) -> Iterator[tuple[Dataset, WriteOptions]]:
+    """Give a source's mosaic as a view of its open file, and the options still to apply."""
+    assert source.mosaic
+    resampling = reading.write.resampling or "bilinear"
+    coverage = _described(source, resampling, findings, is_own=not reading.dged)
+    options = replace(reading.write, **_DONE)
+    with closing(_Files(reading, source.mosaic, dataset)) as files:
+        surface = mosaic(source.mosaic.layers, files.surfaces, source.grid, resampling)
+        with closing(SurfaceSamples(surface, coverage.fields, is_masked=True)) as samples:
+            view = with_coverage(dataset, coverage, samples)
+            yield view, reading.dged.storing(options) if reading.dged else options
+
+
+def _described(
+    source: Source, resampling: str, findings: list[Finding], *, is_own: bool
+) -> Coverage:
+    """Describe a mosaic. `is_own` says that it stands for its first source."""
+    whole, grid = source.mosaic, source.grid
+    assert whole
+    assert source.part
+    steps: list[str] = []
+    storage: list[list[RangeField]] = []
+    for layer in whole.layers:
+        is_copied = bool(placements(layer.grid, grid))
+        findings += layer.route.findings(grid.crs)
+        steps += layer.route.steps(
+            grid.crs, descriptions.method(None if is_copied else resampling, grid)
+        )
+        keeps_values = len(whole.layers) == 1 and (is_copied or resampling == "nearest")
+        for part in map(whole.part, sorted(layer.members)):
+            storage.append(
+                descriptions.new_fields(
+                    part.coverage.fields,
+                    part.scalings,
+                    layer.route.shifts,
+                    keeps_values=keeps_values,
+                )
+            )
+    fields = [
+        first
+        if all(_is_alike(first, other) for other in others)
+        else descriptions.as_doubles(first)
+        for first, *others in zip(*storage, strict=True)
+    ]
+    own, metadata = source.part.coverage, whole.metadata()
+    if is_own:
+        metadata = metadata.replace(**{key: getattr(own.metadata, key) for key in _OWN})
+    others = (whole.part(number).coverage for number in whole.sources)
+    if not is_own and any(each.carried and each != own for each in others):
+        message = "a mosaic keeps the annotations and other XML of its first source only"
+        findings.append(Finding("regrid/features", "warning", message))
+    return descriptions.moved(
+        own.replace(metadata=metadata), grid, fields, dict.fromkeys(steps), findings
+    )
+
+
+def _is_alike(one: RangeField, other: RangeField) -> bool:
+    keys = {"sample_type", "unit", "precision", "void"}
+    return one.model_dump_json(include=keys) == other.model_dump_json(include=keys)
+
+
+def ingredients(
+    reading: Reading, source: Source, dataset: Dataset, grid: RectifiedGrid
+) -> Iterator[bytes]:
+    """Yield all that decides the heights of a source's mosaic on a grid, for a digest."""
+    whole = source.mosaic
+    assert whole
+    with closing(_Files(reading, whole, dataset)) as files:
+        for layer in whole.layers:
+            for operation in layer.route.operations(grid.crs):
+                paths = (file.path for file in operation.grids if file.path)
+                yield from (_digest(path, path.stat().st_mtime_ns) for path in paths)
+            for number in sorted(layer.members):
+                surface = files.surfaces[number]
+                if part := cells_under(grid, surface, layer.route, whole.margin(number)):
+                    yield surface.grid.model_dump_json().encode()
+                    for column, row, *size in blocks(part.width, part.height, 1024, 1024):
+                        window = Window(part.column + column, part.row + row, *size)
+                        yield surface.read(window).tobytes()
+
+
+@functools.lru_cache(maxsize=16)
+def _digest(path: Path, _modified: int) -> bytes:
+    return receipts.digest(path).encode()

@@ -1,0 +1,84 @@
+"""Lay out the DGED tiles in which some sources have heights."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from esm_model.batch import Runner
+from esm_model.delivery.mosaics import Mosaic
+from esm_model.delivery.planning import MOST_TILES, Piece, recognised
+from esm_model.delivery.sources import Reading, Source, count_heights
+from esm_model.errors import UsageError
+from esm_model.findings import Finding
+from esm_model.geometry import dged
+from esm_model.geometry.extent import union
+from esm_model.model.collection import Scheme
+from esm_model.model.crs_names import WGS84
+from esm_model.model.grid import Bounds
+from esm_model.model.vertical import vertical_label
+from esm_model.regridding.footprints import target_crs
+from esm_model.regridding.mosaic import cell_size
+from esm_model.samples.access import Window
+
+_METRES_PER_DEGREE = 111_000
+
+
+def lay_out_dged(
+    sources: Sequence[Source], reading: Reading, runner: Runner, findings: list[Finding]
+) -> tuple[Scheme, list[Piece]]:
+    """Return the scheme and the tiles, each as a source whose mosaic has all that is near it."""
+    assert reading.dged
+    options, level = reading.write.regridding, reading.dged.level
+    whole = Mosaic.of(sources, options)
+    crs = target_crs(options.crs, union([layer.route.area for layer in whole.layers])) or WGS84
+    step = float(level.spacing(crs, 0)[1]) * (_METRES_PER_DEGREE if crs == WGS84 else 1)
+    findings += _doubts(whole, level, step)
+
+    def tiles_in(box: Bounds) -> Iterator[dged.Tile]:
+        count = (box.east - box.west) * (box.north - box.south) / level.tile_size(crs) ** 2
+        if count > MOST_TILES:
+            cause = f"makes about {count:,.0f} tiles, and a delivery has at most {MOST_TILES:,}"
+            raise UsageError(f"DGED level {level.name} {cause}")
+        return level.tiles(crs, box)
+
+    near: dict[dged.Tile, set[int]] = defaultdict(set)
+    touched: set[dged.Tile] = set()
+    for number in whole.sources:
+        touched.update(tiles_in(whole.footprint(number, crs)))
+        for tile in tiles_in(whole.reach(number, crs, step)):
+            near[tile].add(number)
+    tiles = sorted(touched, key=lambda tile: (tile.south, tile.west))
+    candidates = []
+    for tile in tiles:
+        mosaic = whole.only(near[tile])
+        candidates.append(replace(sources[min(near[tile])], grid=tile.grid, mosaic=mosaic))
+    # What cannot be read counts as full. It fails again as a tile, and takes no other with it.
+    outcomes = runner.map(functools.partial(_has_heights, reading), candidates, "Finding heights")
+    pieces = [
+        Piece(reading.dged.name(tile, source.mosaic.metadata(), reading.write.metadata), source)
+        for tile, source, outcome in zip(tiles, candidates, list(outcomes), strict=True)
+        if outcome.result and source.mosaic
+    ]
+    if not pieces:
+        raise UsageError(f"the sources have no height at any post of DGED level {level.name}")
+    return recognised(pieces, None)
+
+
+def _has_heights(reading: Reading, source: Source) -> bool:
+    """The posts on a tile's edges do not count, or each source tile would bring eight more."""
+    interior = Window(1, 1, source.grid.width - 2, source.grid.height - 2)
+    return count_heights(reading, source, interior, enough=1) > 0
+
+
+def _doubts(whole: Mosaic, level: dged.Level, step: float) -> Iterator[Finding]:
+    if others := [each for each in whole.sources[0].datums if each != dged.VERTICAL_CRS]:
+        message = f"DGED's heights are on EGM2008; these stay on {vertical_label(others[0])}"
+        fix = "Shift them with --to-vertical-crs 3855 (to_vertical_crs= in Python)"
+        yield Finding("dged/crs:vertical", "warning", message, fix=fix)
+    if (coarsest := min(cell_size(whole.layers[-1].grid))) > 2 * step:
+        message = (
+            f"a source's cells are about {coarsest:.3g} m apart, and those of DGED level "
+            f"{level.name} {step:.3g} m; resampling adds no detail"
+        )
+        yield Finding("regrid/coarse", "warning", message)

@@ -1,0 +1,162 @@
+"""Which sources a tile on a new grid draws its heights from."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from esm_model.contracts.options import WriteOptions
+from esm_model.contracts.regridding import Regridding
+from esm_model.conversion.products import raster_of, restated
+from esm_model.delivery.sources import Source
+from esm_model.errors import EsmError, UsageError
+from esm_model.findings import Finding
+from esm_model.geometry.alignment import tidied
+from esm_model.model.collection import metadata_of_all
+from esm_model.model.coverage import Coverage
+from esm_model.model.crs_names import WGS84
+from esm_model.model.fields import RangeField
+from esm_model.model.grid import Bounds, RectifiedGrid
+from esm_model.model.metadata import Metadata
+from esm_model.model.samples import Scaling
+from esm_model.reading.dataset import Dataset
+from esm_model.regridding import footprints
+from esm_model.regridding.mosaic import Layer, cell_size, layers_of
+from esm_model.regridding.routes import defined_crs
+from esm_model.regridding.surfaces import with_void
+
+
+@dataclass(frozen=True)
+class Part:
+    """What a mosaic knows of a source without opening it.
+
+    Attributes:
+        coverage: With all that the user states of it.
+        grid: Its grid, in a CRS that PROJ can use.
+        fields: Its fields, with the user's void.
+        scalings: Their scales and offsets.
+    """
+
+    coverage: Coverage
+    grid: RectifiedGrid
+    fields: tuple[RangeField, ...]
+    scalings: tuple[Scaling, ...]
+
+    @classmethod
+    def of(
+        cls, dataset: Dataset, index: int, options: WriteOptions, findings: list[Finding]
+    ) -> Self:
+        """Describe a coverage that is known to have a grid and values."""
+        original, samples = raster_of(dataset, index, options, findings)
+        coverage = restated(original, options, findings)
+        assert coverage.grid
+        assert samples
+        return cls(
+            coverage,
+            tidied(coverage.grid.replace(crs=defined_crs(coverage.grid.crs, samples.crs_wkt))),
+            tuple(with_void(field, samples, options.void) for field in coverage.fields),
+            tuple(map(samples.scaling, range(len(coverage.fields)))),
+        )
+
+
+@dataclass(frozen=True)
+class Mosaic:
+    """Some of a delivery's sources, by their numbers, and the layers that they lie in."""
+
+    sources: Mapping[int, Source]
+    layers: tuple[Layer, ...]
+
+    @classmethod
+    def of(cls, sources: Sequence[Source], options: Regridding) -> Self:
+        """Take all the sources."""
+        parts = [source.part for source in sources if source.part]
+        for source, part in zip(sources, parts, strict=True):
+            if len(part.fields) != len(parts[0].fields):
+                cause = f"this has {len(part.fields)} field(s), and {sources[0].path.name} has "
+                cause += f"{len(parts[0].fields)}, so they make no mosaic"
+                raise UsageError(cause, file=str(source.path))
+        placed = [(part.grid, [field.vertical_crs for field in part.fields]) for part in parts]
+        return cls(dict(enumerate(sources)), tuple(layers_of(placed, options)))
+
+    def only(self, wanted: set[int]) -> Self:
+        """Return the mosaic of fewer sources. Near them, it has the same heights as the whole."""
+        layers = (layer.only(wanted) for layer in self.layers)
+        sources = {number: self.sources[number] for number in sorted(wanted)}
+        return type(self)(sources, tuple(layer for layer in layers if layer.members))
+
+    def part(self, number: int) -> Part:
+        """Return what is known of a source."""
+        part = self.sources[number].part
+        assert part
+        return part
+
+    def layer(self, number: int) -> Layer:
+        """Return the layer that a source is in."""
+        return next(layer for layer in self.layers if number in layer.members)
+
+    @functools.cached_property
+    def _coarsest(self) -> float:
+        return max(max(cell_size(layer.grid)) for layer in self.layers)
+
+    def footprint(self, number: int, crs: int, margin: float = 0.5) -> Bounds:
+        """Return the box round a source's cells in a CRS."""
+        operation = self.layer(number).route.to(crs)
+        try:
+            return footprints.footprint(self.part(number).grid, operation, crs, margin)
+        except EsmError as error:
+            error.file = error.file or str(self.sources[number].path)
+            raise
+
+    def margin(self, number: int, step: float = 0) -> float:
+        """Return how many of its cells away a source can affect posts `step` metres apart."""
+        layer = self.layer(number)
+        resampling = layer.route.options.resampling
+        # A kernel's diagonal, in the coarsest layer, since that may be the one to bridge a gap.
+        metres = self._coarsest * (3 if resampling == "cubic" else 1.5)
+        return (metres + step * (resampling == "average")) / min(cell_size(layer.grid))
+
+    def reach(self, number: int, crs: int, step: float) -> Bounds:
+        """Return the box in which it can do so."""
+        return self.footprint(number, crs, self.margin(number, step))
+
+    def metadata(self) -> Metadata:
+        """Return what is true of the sources together, with each one's history."""
+        parts = [self.part(number).coverage.metadata for number in self.sources]
+        if len(parts) == 1:
+            return parts[0]
+        lineages = dict.fromkeys(part.lineage for part in parts if part.lineage)
+        steps = dict.fromkeys(step for part in parts for step in part.process_steps)
+        return metadata_of_all(parts).replace(
+            lineage="\n".join(lineages) or None, process_steps=list(steps)
+        )
+
+
+def on_new_grids(sources: Sequence[Source], options: Regridding) -> list[Source]:
+    """Give each source that is reprojected the mosaic of all that lies on its new grid.
+
+    Sources that abut have new grids that overlap, and so their tiles agree and leave no gap.
+    """
+    whole = Mosaic.of(sources, options)
+    # The sources of one layer get one spacing.
+    finest: dict[object, RectifiedGrid] = {}
+    for number, source in sorted(whole.sources.items(), key=lambda s: -s[1].grid.column_step.x):
+        finest[whole.layer(number).members, source.grid.crs] = source.grid
+    step = max(max(cell_size(grid)) for grid in finest.values())
+    west, south, east, north = np.array([whole.reach(n, WGS84, step) for n in whole.sources]).T
+    moved = list(sources)
+    for number, source in whole.sources.items():
+        if (grid := source.grid) == source.stored:
+            continue
+        assert isinstance(grid.crs, int)
+        if len(sources) > 1:
+            like = finest[whole.layer(number).members, grid.crs]
+            spacing = like.column_step.x, -like.row_step.y
+            grid = footprints.grid_over(whole.footprint(number, grid.crs), grid.crs, spacing, grid)
+        box = footprints.area_of(grid)
+        span = box.east - box.west + 360 * (box.east < box.west)
+        meets = ((west - box.west) % 360 <= span) | ((box.west - west) % 360 <= east - west)
+        near = np.flatnonzero(meets & (south <= box.north) & (box.south <= north))
+        moved[number] = replace(source, grid=grid, mosaic=whole.only({number, *near.tolist()}))
+    return moved

@@ -1,0 +1,130 @@
+"""Put one coverage on the grid and the vertical datum that the user asks for."""
+
+import math
+
+import numpy as np
+
+from esm_model.contracts.regridding import Regridding
+from esm_model.errors import UsageError
+from esm_model.findings import Finding
+from esm_model.geometry.alignment import placements, tidied
+from esm_model.model.coverage import Coverage
+from esm_model.model.points import Points
+from esm_model.model.samples import is_float
+from esm_model.regridding import descriptions, footprints
+from esm_model.regridding.blocks import BlockCache
+from esm_model.regridding.operations import horizontal, label
+from esm_model.regridding.routes import Route, defined_crs
+from esm_model.regridding.surfaces import Stored, SurfaceSamples, with_void
+from esm_model.samples.access import Samples, Window
+from esm_model.samples.heights import in_metres
+from esm_model.samples.inline import HeldSamples
+
+
+def regrid(
+    coverage: Coverage,
+    samples: Samples | None,
+    options: Regridding,
+    findings: list[Finding],
+    *,
+    void: float | None = None,
+) -> tuple[Coverage, Samples] | None:
+    """Return a coverage and its samples as moved, or None if they are there already.
+
+    No height of a grid is read here. Each window is warped and shifted when it is asked for.
+
+    Args:
+        coverage: The source, with all that the user states of it.
+        samples: Its values. They must stay open while the result is read.
+        options: Where they are to go.
+        findings: Receives the warnings.
+        void: The value of the voids in a source that declares none.
+
+    Raises:
+        UsageError: The source cannot be moved there, with the cause.
+        SetupError: A grid file is missing.
+    """
+    if options.resampling and not options.warps:
+        raise UsageError("--resampling goes with --to-crs or --spacing")
+    if samples is None:
+        raise UsageError(f"the source describes {coverage.id} but does not hold heights to move")
+    if isinstance(coverage.domain, Points):
+        return _points(coverage, coverage.domain, samples, options, findings, void)
+    if not coverage.grid:
+        raise UsageError(f"the source is a {coverage.domain.kind}, and has no regular grid to move")
+
+    own = coverage.grid.replace(crs=defined_crs(coverage.grid.crs, samples.crs_wkt))
+    route = Route.of(own, [field.vertical_crs for field in coverage.fields], options)
+    grid = route.target_grid(tidied(own))
+    is_warped = not placements(own, grid)
+    if not (is_warped or any(route.shifts)):
+        return None
+    own, grid = (tidied(own), grid) if is_warped else (own, own)
+    resampling = options.resampling or "bilinear"
+    stated = [with_void(field, samples, void) for field in coverage.fields]
+    surface = route.surface(own, [Stored(own, stated, samples, BlockCache())], grid, resampling)
+    fields = descriptions.new_fields(
+        coverage.fields,
+        [samples.scaling(index) for index in range(len(stated))],
+        route.shifts,
+        keeps_values=resampling == "nearest" or not is_warped,
+    )
+    findings += route.findings(grid.crs)
+    steps = route.steps(grid.crs, descriptions.method(resampling, grid) if is_warped else None)
+    may_have_voids = any(field.voids or is_float(field.sample_type) for field in stated)
+    return (
+        descriptions.moved(coverage, grid if is_warped else coverage.grid, fields, steps, findings),
+        SurfaceSamples(surface, fields, is_masked=is_warped or samples.is_masked or may_have_voids),
+    )
+
+
+def _points(
+    coverage: Coverage,
+    points: Points,
+    samples: Samples,
+    options: Regridding,
+    findings: list[Finding],
+    void: float | None,
+) -> tuple[Coverage, Samples] | None:
+    """Transform each point where it is. Nothing is interpolated."""
+    if options.spacing or options.resampling:
+        raise UsageError(
+            "--spacing and --resampling are for grids; interpolate one from the points, for "
+            "instance with `gdal_grid`"
+        )
+    if points.z is not None:
+        raise UsageError("the points have a third coordinate beside their values, and cannot move")
+    defined_crs(points.crs, None)
+    route = Route.of(points, [field.vertical_crs for field in coverage.fields], options)
+    crs = footprints.target_crs(options.crs, route.area) or points.crs
+    if crs == points.crs and not any(route.shifts):
+        return None
+    positions = points.x.array, points.y.array
+    x, y = route.to(crs).forward(*positions)
+    if not (finite := np.isfinite(x + y)).all():
+        raise UsageError(f"point {finite.argmin() + 1} cannot be transformed to {label(crs)}")
+    fields, values = list(coverage.fields), [each.array for each in coverage.values]
+    bands = samples.read(Window(0, 0, points.count, 1))
+    for index, shift in enumerate(route.shifts):
+        if shift:
+            field = with_void(fields[index], samples, void)
+            metres = in_metres(bands[index], field, samples.scaling(index))[0].astype(np.float64)
+            valid = ~np.isnan(metres)
+            to_base = horizontal(points.crs, shift.base, route.area, options.grids)
+            where = to_base.forward(*(each[valid] for each in positions))
+            # A tenth of a millimetre keeps the text short, and is far below any geoid's error.
+            metres[valid] = shift(where[0], where[1], metres[valid]).round(4)
+            values[index] = metres
+            fields[index] = descriptions.on_datum(field, shift).replace(
+                unit=field.unit and "m",
+                sample_type=None,
+                void=None if valid.all() else math.nan,
+                void_reason="missing",
+                other_voids=(),
+                minimum=None,
+                maximum=None,
+            )
+    findings += route.findings(crs)
+    domain = points.replace(crs=crs, x=x, y=y)
+    result = descriptions.moved(coverage, domain, fields, route.steps(crs, None), findings, values)
+    return result, HeldSamples(result)

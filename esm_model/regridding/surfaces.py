@@ -1,0 +1,171 @@
+"""Heights in metres on a grid, whatever stores them, and how several make one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from esm_model.errors import ConformanceError
+from esm_model.findings import Finding
+from esm_model.geometry.alignment import placements
+from esm_model.jp2.samples.pool import thread_count
+from esm_model.model.fields import RangeField
+from esm_model.model.grid import RectifiedGrid
+from esm_model.regridding.blocks import BlockCache
+from esm_model.regridding.operations import Floats
+from esm_model.samples.access import Band, Samples, Window
+from esm_model.samples.heights import blocks, in_metres, reduced
+from esm_model.samples.scaling import EARTH_METRES, unit_length
+
+_PART = 512
+
+
+class Surface(ABC):
+    """Heights that are computed on demand, safely from several threads.
+
+    A cell's height does not depend on the window that it is read in, down to the last bit.
+
+    Attributes:
+        grid: Where they lie.
+        count: The number of fields.
+    """
+
+    def __init__(self, grid: RectifiedGrid, count: int) -> None:
+        self.grid, self.count = grid, count
+
+    @abstractmethod
+    def read(self, window: Window) -> Floats:
+        """Return a new array of fields, rows and columns, with NaN for the voids."""
+
+    def voids(self, window: Window) -> Floats:
+        """Return what `read` does where there are no heights."""
+        return np.full((self.count, window.height, window.width), np.nan)
+
+
+def with_void(field: RangeField, samples: Samples, void: float | None) -> RangeField:
+    """Return a field with the user's void, if its source marks none, so that none is blended."""
+    if void is None or field.voids or (samples.is_masked and abs(void) <= EARTH_METRES):
+        return field
+    return field.replace(void=void)
+
+
+class Stored(Surface):
+    """A source's own samples."""
+
+    def __init__(
+        self, grid: RectifiedGrid, fields: Sequence[RangeField], samples: Samples, cache: BlockCache
+    ) -> None:
+        super().__init__(grid, len(fields))
+        self._fields, self._samples, self._cache = fields, samples, cache
+
+    def read(self, window: Window) -> Floats:
+        """Read a window inside the grid.
+
+        Raises:
+            ConformanceError: A value is no height. Blended with its neighbours, it could pass for
+                one.
+        """
+        heights = np.empty((self.count, window.height, window.width))
+        bands = self._cache.read(self._samples, window)
+        for index, (band, field) in enumerate(zip(bands, self._fields, strict=True)):
+            heights[index] = in_metres(band, field, self._samples.scaling(index))
+            if (wild := np.abs(heights[index]) > EARTH_METRES).any():
+                row, column = np.argwhere(wild)[0]
+                message = (
+                    f"{field.name} at row {window.row + row}, column {window.column + column} of "
+                    f"the source is {band.values[row, column]:.9g}, past any place on Earth"
+                )
+                fix = "If it marks voids, say so with --void (void= in Python); else check the unit"
+                raise ConformanceError(
+                    [Finding("esm-jp2/11:implausible", "error", message, fix=fix)]
+                )
+        return heights
+
+
+class Joined(Surface):
+    """Surfaces whose posts are all posts of one grid, copied on to it. The first height wins.
+
+    A window may reach past the grid, and round the Earth if the grid is geographic.
+    """
+
+    def __init__(self, grid: RectifiedGrid, parts: Sequence[Surface]) -> None:
+        super().__init__(grid, parts[0].count)
+        self._placed = [(part, at) for part in parts for at in placements(part.grid, grid)]
+
+    def read(self, window: Window) -> Floats:
+        """Read each part that the window meets."""
+        heights = None
+        for part, (column, row) in self._placed:
+            left, top = max(window.column, column), max(window.row, row)
+            right = min(window.column + window.width, column + part.grid.width)
+            bottom = min(window.row + window.height, row + part.grid.height)
+            if left >= right or top >= bottom:
+                continue
+            found = part.read(Window(left - column, top - row, right - left, bottom - top))
+            if heights is None and found.shape[1:] == (window.height, window.width):
+                heights = found
+            else:
+                heights = self.voids(window) if heights is None else heights
+                _fill(heights[:, top - window.row :, left - window.column :], found)
+        return self.voids(window) if heights is None else heights
+
+
+class Layered(Surface):
+    """Surfaces on one grid, of which each fills the voids that those before it leave."""
+
+    def __init__(self, layers: Sequence[Surface]) -> None:
+        super().__init__(layers[0].grid, layers[0].count)
+        self._layers = layers
+
+    def read(self, window: Window) -> Floats:
+        """Read each layer only where voids remain."""
+        heights = self._layers[0].read(window)
+        for layer in self._layers[1:]:
+            void = np.isnan(heights)
+            rows, columns = (np.flatnonzero(void.any((0, axis))).tolist() for axis in (2, 1))
+            if not rows:
+                break
+            size = columns[-1] - columns[0] + 1, rows[-1] - rows[0] + 1
+            found = layer.read(Window(window.column + columns[0], window.row + rows[0], *size))
+            _fill(heights[:, rows[0] :, columns[0] :], found)
+        return heights
+
+
+def _fill(heights: Floats, found: Floats) -> None:
+    """Fill the voids in the first rows and columns of an array."""
+    corner = heights[:, : found.shape[1], : found.shape[2]]
+    np.copyto(corner, found, where=np.isnan(corner))
+
+
+class SurfaceSamples(Samples):
+    """A surface as samples: doubles in each field's unit, with the voids masked.
+
+    They are not rounded. That happens once, when they take the target's encoding.
+    """
+
+    def __init__(self, surface: Surface, fields: Sequence[RangeField], *, is_masked: bool) -> None:
+        self.width, self.height, self.is_masked = surface.grid.width, surface.grid.height, is_masked
+        self._surface = surface
+        self._per_metre = np.array([[[float(1 / unit_length(field))]] for field in fields])
+        # One pool for all callers, so that memory does not grow with a writer's own threads.
+        self._pool = ThreadPoolExecutor(thread_count(None), thread_name_prefix="regrid")
+
+    def read(self, window: Window, reduce: int = 0) -> list[Band]:
+        """Compute a window, a part on each thread. A reduced one is thinned from that."""
+        heights = np.empty((self._surface.count, window.height, window.width))
+
+        def compute(part: Window) -> None:
+            column, row, width, height = part
+            found = self._surface.read(Window(window.column + column, window.row + row, *part[2:]))
+            heights[:, row : row + height, column : column + width] = found * self._per_metre
+
+        list(self._pool.map(compute, blocks(window.width, window.height, _PART, _PART)))
+        rows = reduced(window.row, window.height, reduce).start - window.row
+        columns = reduced(window.column, window.width, reduce).start - window.column
+        kept = heights[:, rows :: 1 << reduce, columns :: 1 << reduce]
+        return [Band(values, ~np.isnan(values) if self.is_masked else None) for values in kept]
+
+    def close(self) -> None:
+        """Wait for the threads, which may be reading the source. That stays open."""
+        self._pool.shutdown(cancel_futures=True)

@@ -31,7 +31,8 @@ def as_json(dataset: Dataset) -> dict[str, object]:
         "version": 1,
         "path": str(dataset.path),
         "format": dataset.format,
-        "classification": metadata.classification or metadata.unrecognised_marking,
+        "classification": (metadata.marking.rank <= 0 and metadata.unrecognised_marking)
+        or metadata.classification,
         "marking": metadata.marking.banner or None,
         "metadata": metadata.model_dump(mode="json", exclude={"carried"}),
         "coverages": [_coverage_json(coverage) for coverage in dataset.coverages],

@@ -55,6 +55,17 @@ def descriptions_beside(path: Path) -> list[Path]:
     return list(dict.fromkeys([*documents_beside(path), *others]))
 
 
+def descriptions_under_other_names(path: Path) -> list[Path]:
+    """Return those beside what a link leads to, and those named all in lower or in upper case."""
+    names = (*(path.stem + end for end in (".dmf.xml", ".gml", ".xml")), f"{path.name}.xml")
+    spellings = dict.fromkeys(each for name in names for each in (name.lower(), name.upper()))
+    found = list(filter(os.path.isfile, map(path.with_name, spellings)))
+    if os.path.islink(path):  # noqa: PTH114 - never raises
+        found += descriptions_beside(Path(os.path.realpath(path)))
+    own = list(filter(os.path.isfile, [path, *descriptions_beside(path)])) if found else []
+    return [side for side in found if not any(map(side.samefile, own))]
+
+
 def names_another_file(name: str | None, path: Path) -> bool:
     """Tell whether a record or a document is that of a namesake, as `a.tif` is of `a.jp2`."""
     if not name or name == path.name or not name.startswith(f"{path.stem}."):

@@ -1,19 +1,50 @@
 """The markings in GDAL's metadata of any raster, be they from its header or its `.aux.xml`."""
 
+import re
+import warnings
+from pathlib import Path
+
+import rasterio
+from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
 from esm_model.contracts.source import Source
+from esm_model.files.text import read_bytes
 from esm_model.formats.xml_layers import add_other_xml
+from esm_model.gdal.aux_xml import aux_beside
 from esm_model.gdal.headers import stated_marking
+from esm_model.gdal.tag_text import clean
+from esm_model.model.banners import read_bare_level
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
 
 # These hold only what GDAL works out itself. `xml:VRT` would be the whole VRT again.
 _DERIVED = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC", "xml:VRT")
+_FREE_TEXT = re.compile("(?:^|[#_])(?:description|comments?|title|warning|banner)$", re.IGNORECASE)
+_XML = re.compile(r"\s*<(?:\?xml|[^>]*\sxmlns)")
 
 
 def add_gdal_metadata(source: Source, dataset: DatasetReader) -> None:
     """Add the marking in each domain: items, and XML such as a BAG's own record or XMP."""
+    _add_domains(source, dataset)
+    if dataset.driver != "VRT" and add_aux_marking(source, Path(dataset.name)):
+        # An item in the side file hides the raster's own of the same name.
+        with (
+            rasterio.Env(GDAL_PAM_ENABLED="NO"),
+            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
+            DatasetReader(dataset.name, driver=[dataset.driver], sharing=False) as bare,
+        ):
+            _add_domains(source, bare)
+
+
+def add_aux_marking(source: Source, path: Path) -> bool:
+    """Add any marking in a file's `.aux.xml`, even where GDAL ignores it. Tell if there is one."""
+    for aux in (found := aux_beside(path)):
+        add_other_xml(source, read_bytes(aux), aux.name, "side file", Kind.GDAL)
+    return bool(found)
+
+
+def _add_domains(source: Source, dataset: DatasetReader) -> None:
     items = [dataset.tags(), *map(dataset.tags, dataset.indexes)]
     for domain in dataset.tag_namespaces():
         if domain.startswith("xml:") and domain not in _DERIVED:
@@ -21,5 +52,10 @@ def add_gdal_metadata(source: Source, dataset: DatasetReader) -> None:
                 add_other_xml(source, xml.encode(errors="replace"), domain, "metadata", Kind.GDAL)
         elif domain not in _DERIVED:
             items.append(dataset.tags(ns=domain))
-    marking = Marking.of_same(stated_marking(tags, source.findings) for tags in items if tags)
-    source.layers.append(Layer.marked(marking, Kind.GDAL, ""))
+    markings = [stated_marking(tags, source.findings) for tags in items if tags]
+    for name, text in dict.fromkeys(item for tags in items for item in tags.items()):
+        if _XML.match(text):
+            add_other_xml(source, text.encode(errors="replace"), name, "metadata", Kind.GDAL)
+        elif _FREE_TEXT.search(name):
+            markings += map(read_bare_level, (clean(text) or "").strip("{}").splitlines())
+    source.layers.append(Layer.marked(Marking.of_same(markings), Kind.GDAL, ""))

@@ -12,6 +12,7 @@ from esm_model.contracts.source import Source
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.files.text import read_json
 from esm_model.findings import Finding
+from esm_model.formats.xml_layers import add_other_xml
 from esm_model.model.base import broken_rules, explain
 from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage, PointCoverage
 from esm_model.model.layer import Kind, Layer
@@ -65,7 +66,11 @@ def read(path: Path, options: ReadOptions) -> Source:
     coverages = list(map(_coverage, items, places))
     layers = [Layer.of(one, Kind.GML, places[i], i) for i, one in enumerate(coverages)]
     general = {i for i, one in enumerate(coverages) if isinstance(one, Coverage)}
-    return Source(path, "json", layers, findings, general=general)
+    source = Source(path, "json", layers, findings, general=general)
+    for place, coverage in zip(places, coverages, strict=True):
+        for fragment in coverage.carried:
+            add_other_xml(source, fragment.xml.encode(errors="replace"), place, "carried XML")
+    return source
 
 
 def _coverage(item: object, place: str) -> AnyCoverage:

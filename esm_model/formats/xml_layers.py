@@ -1,6 +1,5 @@
 """The layers of XML, wherever a container has it: GML, records, and anything with a marking."""
 
-import re
 from dataclasses import replace
 
 from esm_model.contracts.documents import Instance, Record
@@ -8,18 +7,17 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.dmf.detect import is_record, is_wrapper, records_in
 from esm_model.dmf.layers import record_layer
-from esm_model.dmf.topics.foreign_markings import marking_in, may_be_metadata
+from esm_model.dmf.topics.foreign_markings import level_in_damaged, marking_in, may_be_metadata
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
 from esm_model.gdal.aux_xml import gdal_metadata
 from esm_model.gml.read.reader import Surroundings, read_gml
 from esm_model.gml.read.structure import document_format
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.marking import LEVELS, Marking
 from esm_model.xml import Document, parse
 from esm_model.xml.names import location
 
-_GDAL_ROOT = "GDALMultiDomainMetadata"
+_GDAL_ROOTS = ("GDALMultiDomainMetadata", "PAMDataset")
 
 
 def add_gml(source: Source, document: Document, kind: Kind, around: Surroundings) -> Instance:
@@ -79,7 +77,7 @@ def add_records(source: Source, xml: bytes, place: str, kind: Kind) -> None:
     except ReadError as error:
         cause = error.cause
         if is_damaged := may_be_metadata(xml):
-            source.layers += [Layer.unreadable("record", Kind.OTHER, place), _level_in(xml, place)]
+            add_damaged(source, xml, place, "record", Kind.OTHER)
     else:
         if add_document(source, document, kind):
             return
@@ -131,7 +129,7 @@ def add_record(source: Source, document: Document, kind: Kind, *, is_one_of_many
 
 def add_marking(source: Source, document: Document, kind: Kind) -> None:
     """Add a document's marking, in whatever vocabulary, and nothing else of it."""
-    if document.root.tag == _GDAL_ROOT:
+    if document.root.tag in _GDAL_ROOTS:
         metadata = gdal_metadata(document.root, source.findings)
         source.layers.append(Layer(Kind.GDAL, document.source, metadata=metadata))
     else:
@@ -142,22 +140,20 @@ def add_other_xml(
     source: Source, xml: bytes, place: str, what: str, kind: Kind = Kind.OTHER
 ) -> None:
     """Add the marking in XML that is otherwise not read. `what` names it, if it is damaged."""
-    if not (may_be_metadata(xml) or _GDAL_ROOT.encode() in xml):
+    if not (may_be_metadata(xml) or any(root.encode() in xml for root in _GDAL_ROOTS)):
         return
     try:
         add_marking(source, parse(xml, place), kind)
     except ReadError as error:
         message = f"the {what} is not read, nor any marking in it: {error.cause}"
         source.findings.append(Finding("xml/well-formed", "warning", message, place))
-        source.layers += [Layer.unreadable(what, kind, place), _level_in(xml, place)]
+        add_damaged(source, xml, place, what, kind)
 
 
-def _level_in(xml: bytes, place: str) -> Layer:
-    """Return the highest level that damaged XML spells out, below which it cannot be settled."""
-    text = xml.replace(b"\0", b"")
-    found = (each for each in LEVELS if re.search(f'[">]{each}["<]'.encode(), text, re.IGNORECASE))
-    marking = Marking.of_same(map(Marking, found))
-    return replace(Layer.marked(marking, Kind.OTHER, place), is_unreadable=True)
+def add_damaged(source: Source, xml: bytes, place: str, what: str, kind: Kind) -> None:
+    """Stand in for XML that cannot be parsed. It cannot be settled below a level that it names."""
+    level = replace(Layer.marked(level_in_damaged(xml), kind, place), is_unreadable=True)
+    source.layers += [Layer.unreadable(what, kind, place), level]
 
 
 def _other(kind: Kind) -> Kind:

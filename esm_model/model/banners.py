@@ -15,14 +15,19 @@ from esm_model.model.level_words import (
 )
 from esm_model.model.marking import LEVELS, NOT_RELEASABLE, Marking, parse_classification
 
-Kind = Literal["level", "maybe level", "release", "caveat"]
-"""What an item holds, to judge by its name. A `classification` may also be a lidar class."""
+Kind = Literal["level", "maybe level", "release", "caveat", "related"]
+"""What an item holds, to judge by its name.
+
+A `classification` may also be a lidar class. A `securityCategory` is only related to markings, and
+counts if it holds a level and nothing else.
+"""
 
 NAME_STEMS = (
     *("classif", "security", "marking", "confidentiality", "sensitivity", "secrecy", "secclass"),
     *("releasab", "releasib", "relto", "rel_to", "rel-to", "rel to", "caveat", "dissemination"),
     *("handling", "use_restriction", "geheimhaltung", "einstufung", "sekretess", "rubricering"),
-    "gradering",
+    *("gradering", "klassifi", "clasifica", "sicherheits", "klauzula", "sec_class", "sec_level"),
+    *("seclevel", "protectionlevel", "protection_level"),
 )
 """Every name that `kind_of` knows has one of these in it."""
 
@@ -35,6 +40,8 @@ _KINDS: dict[Kind, str] = {
     f"|securityinfo|securityconstraint|einstufung|sekretess|ipruserestriction){_SUFFIX}",
     "release": "(?:releas[ai]bility|releasableto|^relto)$",
     "caveat": "(?:caveat|disseminationcontrol|^(?:security)?handling(?:instruction)?)s?$",
+    "related": "^(?!original|previous|former|max|min).*(?:classif|klassifi|clasifica|security"
+    "|sicherheits|geheimhaltung|klauzula|secclass|seclevel|protectionlevel)",
 }
 _OTHER_SUBJECTS = re.compile(
     r"(?<![a-z])(?:declassif[a-z]*|downgrad[a-z]*|lidar|las|asprs|points?|land|landuse|landcover"
@@ -148,7 +155,7 @@ def kind_of(name: str) -> Kind | None:
         return None
     kind = next((k for k, pattern in _KINDS.items() if re.search(pattern, fold(name))), None)
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()
-    return None if kind == "maybe level" and _OTHER_SUBJECTS.search(spaced) else kind
+    return None if kind in ("maybe level", "related") and _OTHER_SUBJECTS.search(spaced) else kind
 
 
 def read_item(kind: Kind, text: str) -> Marking:
@@ -158,18 +165,32 @@ def read_item(kind: Kind, text: str) -> Marking:
         return Marking()
     if kind == "level":
         return read_level(text)
+    if kind == "related":
+        return read_bare_level(text)
     if kind != "maybe level":
         return read_release(text) if kind == "release" else read_caveats(text)
-    if text.isupper() and (abbreviated_rank(text) or 0) >= LEVELS.index("secret"):
+    # One letter may also be a class of soil or of road.
+    least = LEVELS.index("secret") if len(text) == 1 else 1
+    if text.isupper() and (abbreviated_rank(text, national=True) or 0) >= least:
         return Marking(unrecognised_marking=text)
     marking = read_clause(text) or Marking()
     if marking == Marking() and (words := list(level_words(text))):
-        # `Secret, national eyes only` is a marking, and `Secret Valley` is a place.
-        first = re.split(r"\s*[-,;:(/]", text)[0]
-        if len(words) > 1 or any(word.is_alone for word in (*words, *level_words(first))):
+        # `Secret, national eyes only` and `Agency Secret` are markings. `Secret Valley` is a place.
+        first, last = re.split(r"\s*[-,;:(/]", text)[0], text.split()[-1]
+        is_alone = any(word.is_alone for word in (*words, *level_words(first)))
+        if len(words) > 1 or is_alone or read_bare_level(last) != Marking():
             return Marking(unrecognised_marking=text)
     # Class 1 of a point cloud is also called unclassified.
     return Marking() if marking == Marking("unclassified") else marking
+
+
+def read_bare_level(text: str) -> Marking:
+    """Read text that is nothing but a classified banner, or a level in any nation's words."""
+    if (banner := read_banner(text)) and banner.rank > 0:
+        return banner
+    is_level = any(word.is_alone and not word.is_everyday for word in level_words(text))
+    is_level &= fold(text) != "classified"  # as points are
+    return Marking(unrecognised_marking=text.strip()) if is_level else Marking()
 
 
 def is_remark(marking: Marking) -> bool:
@@ -186,6 +207,7 @@ def read_items(items: Mapping[str, str]) -> list[Marking]:
 
 def read_clause(clause: str) -> Marking | None:
     """Read a clause of free text. None means that it is prose."""
+    clause = re.sub('["{}]', "", clause).strip()  # Some software writes JSON here.
     *before, words = _LABEL.split(clause, maxsplit=1)
     lead, label = before or ("", "")
     is_lidar = "security" not in label.lower() and bool(_LIDAR_CLASSES.search(clause))

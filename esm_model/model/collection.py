@@ -1,7 +1,6 @@
 """A collection of datasets, as its series record describes it."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
@@ -99,21 +98,6 @@ class Collection(Model):
     vertical_crss: Accepts[_Verticals, Sequence[VerticalCrsLike]] = default(())
 
 
-def marking_of_all(markings: Iterable[Marking]) -> Marking:
-    """Return the marking of a set of datasets, which may come under several nations' systems."""
-    distinct = list(dict.fromkeys(markings))
-    combined = Marking.of_whole(distinct)
-    # There is room for one classification system, so the others' markings become caveats.
-    foreign = (
-        f"Includes {Marking(each.classification, each.classification_country).banner}"
-        for each in distinct
-        if each.rank > 0
-        and each.classification_country not in (None, combined.classification_country)
-    )
-    handling = tuple(dict.fromkeys((*combined.handling, *foreign)))
-    return replace(combined, handling=handling)
-
-
 def metadata_of_all(parts: Sequence[Metadata]) -> Metadata:
     """Return what is true of some datasets together: shared facts, worst accuracy, every right."""
 
@@ -136,4 +120,4 @@ def metadata_of_all(parts: Sequence[Metadata]) -> Metadata:
     notices = dict.fromkeys(part.copyright for part in parts if part.copyright)
     limits = dict.fromkeys(limit for part in parts for limit in part.use_limitations)
     facts |= {"copyright": "\n".join(notices) or None, "use_limitations": list(limits)}
-    return Metadata.model_validate(facts).with_marking(marking_of_all(p.marking for p in parts))
+    return Metadata.model_validate(facts).with_marking(Marking.of_whole(p.marking for p in parts))

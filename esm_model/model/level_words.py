@@ -31,10 +31,15 @@ _WORDS = {
         "salainen",
         "erittäin salainen",
     ),
-    "French": ("diffusion restreinte|restreint|restreinte", "confidentiel", "", "très secret"),
+    "French": (
+        "diffusion restreinte|restreint|restreinte",
+        "confidentiel|confidentiel défense",
+        "secret défense",
+        "très secret|très secret défense",
+    ),
     "German": (
         "VS NfD|nur für den Dienstgebrauch|Verschlusssache|eingeschränkt",
-        "vertraulich|VS Vertr",
+        "vertraulich|VS vertraulich|VS Vertr",
         "geheim",
         "streng geheim",
     ),
@@ -60,6 +65,8 @@ _WORDS = {
     "Spanish": ("difusión limitada", "confidencial", "reservado", "secreto|alto secreto"),
     "Swedish": ("begränsat hemlig", "konfidentiell", "hemlig|hemligt", "kvalificerat hemlig"),
     "Turkish": ("hizmete özel", "özel", "gizli", "çok gizli"),
+    "NATO": ("NATO restricted", "NATO confidential", "NATO secret"),
+    "EU": ("EU restricted|restreint UE", "EU confidential|confidentiel UE", "EU secret|secret UE"),
     "Canada": ("protected|protected A|protégé A", "protected B|protégé B", "protected C|protégé C"),
     "United Kingdom": ("official|official sensitive|UK official",),
     # These limit who may have the data, though they are not levels.
@@ -77,6 +84,7 @@ _EVERYDAY = (
 )
 _UNCLASSIFIED = (
     "unclassified|unclas|unclass|not classified|non classified|no classification|unmarked"
+    "|not restricted"
     "|not protectively marked|public release|for public release|approved for public release"
     "|releasable to the public|non sensitive information releasable to the public"
     "|approved for public release distribution unlimited"
@@ -86,14 +94,14 @@ _UNCLASSIFIED = (
     "|oklassificerad|ej sekretess|neutajované|neklasificirano|nesecret|neclasificat|tasnif disi"
     "|αδιαβάθμητο|некласифицирано|i paklasifikuar"
 )
-_OPEN = "public|open|unrestricted|offen|öppen|julkinen|avalik|jawne|nyílt|javno"
+_OPEN = "public|public domain|open|unrestricted|offen|öppen|julkinen|avalik|jawne|nyílt|javno"
 _ABBREVIATIONS = ("U|NU", "R|NR", "C|NC", "S|NS", "T|TS|CTS")
 _NATIONAL_ABBREVIATIONS = (
     "",
     "DR|NfD|Dep V|BH|TL IV|R UE|EU R|R UE EU R|SBU",
-    "CD|VS V|TL III|C UE|EU C|C UE EU C|NCA",
-    "SD|TL II|S UE|EU S|S UE EU S|NSA|NSAT",
-    "TSD|Stg ZG|KH|TL I|TS UE|EU TS|TS UE EU TS|CTSA|CTS A|CTS B|SSID",
+    "CD|Stg C|VS V|TL III|C UE|EU C|C UE EU C|NCA",
+    "SD|Stg G|VS Geh|TL II|S UE|EU S|S UE EU S|NSA|NSAT",
+    "TSD|Stg ZG|Str Geh|KH|TL I|TS UE|EU TS|TS UE EU TS|CTSA|CTS A|CTS B|SSID",
 )
 
 
@@ -104,7 +112,7 @@ class LevelWord(NamedTuple):
         rank: The level that it stands for.
         is_alone: Whether the text holds nothing else.
         is_everyday: Whether it also has a common meaning.
-        is_capitals: Whether it is written in capitals, as markings are.
+        is_capitals: Whether it is written as markings are: in capitals, or like `Top Secret`.
     """
 
     rank: int
@@ -156,7 +164,8 @@ def level_words(text: str) -> Iterator[LevelWord]:
             start += 1
             continue
         phrase, spelt = "".join(folded[start:end]), "".join(words[start:end])
-        is_capitals = spelt[:2].isupper() and spelt[-1].isupper()
+        is_title = end - start > 1 and all(word[0].isupper() for word in words[start:end])
+        is_capitals = is_title or (spelt[:2].isupper() and spelt[-1].isupper())
         is_everyday = phrase in _folded(_EVERYDAY)
         yield LevelWord(ranks[phrase], end - start == len(words), is_everyday, is_capitals)
         start = end
@@ -166,7 +175,8 @@ def suggested_rank(text: str) -> int | None:
     """Return the highest rank that a marking's words suggest, or None if no table has them."""
     spaced = re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", text)  # as in `cosmicTopSecret`
     ranks = [word.rank for word in level_words(spaced)]
-    for part in re.split(r"//|[:=()]", text):
+    # An abbreviation may also stand among other words, as in `S NOFORN`, but not in `U.S.`.
+    capitals = re.findall(r"(?<!\b[A-Z]\.)\b[A-Z]+\b", text)
+    for part in (*re.split(r"//|[:=()]", text), *capitals):
         ranks += filter(None, [abbreviated_rank(part, national=True)])
-    ranks += [4] if re.search(r"\bC?TS\b", text) else []
     return max(ranks, default=None)

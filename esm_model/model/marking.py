@@ -76,10 +76,19 @@ class Marking:
         """Return the marking of data put together from parts.
 
         It goes only to those who may have every part, and a classified part without a list of
-        releasability goes to nobody else.
+        releasability goes to nobody else. There is room for one nation's system, so the others'
+        levels become caveats.
         """
-        markings = list(parts)
-        return cls.of_same(markings)._narrowed([m.releasable_to for m in markings if m.rank > 0])
+        markings = list(dict.fromkeys(parts))
+        classified = [each for each in markings if each.rank > 0 or each.unrecognised_marking]
+        whole = cls.of_same(markings)._narrowed([each.releasable_to for each in classified])
+        foreign = (
+            f"Includes {cls(each.classification, each.classification_country).banner}"
+            for each in markings
+            if each.rank > 0
+            and each.classification_country not in (None, whole.classification_country)
+        )
+        return replace(whole, handling=tuple(dict.fromkeys((*whole.handling, *foreign))))
 
     @classmethod
     def of_report(cls, files: Iterable["Marking"]) -> "Marking":

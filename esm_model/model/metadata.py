@@ -192,7 +192,7 @@ class Metadata(Model):
         if theirs.classification and theirs.unrecognised_marking == self.unrecognised_marking:
             theirs = replace(theirs, unrecognised_marking=None)
         marking = ours.combined_with(theirs)
-        if theirs.rank > self.marking.rank and not theirs.releasable_to:
+        if 0 <= self.marking.rank < theirs.rank and not theirs.releasable_to:
             marking = replace(marking, releasable_to=())
         findings += _marking_changes(self.marking, theirs, marking)
         if self.copyright and given.copyright not in (None, self.copyright):

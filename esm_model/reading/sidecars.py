@@ -1,5 +1,8 @@
 """The layers of what stands beside a file: records, its GML, any other XML, and its own name."""
 
+import os
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -7,10 +10,10 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.dmf.topics.foreign_markings import may_be_metadata
 from esm_model.errors import ReadError
-from esm_model.files.side_files import files_beside
-from esm_model.files.text import read_xml
+from esm_model.files.side_files import descriptions_under_other_names, files_beside
+from esm_model.files.text import read_bytes, read_xml
 from esm_model.findings import Finding
-from esm_model.formats.xml_layers import add_document, add_gml, add_marking
+from esm_model.formats.xml_layers import add_damaged, add_document, add_gml, add_marking
 from esm_model.gml.read.reader import Surroundings
 from esm_model.model.constraints import mismatch
 from esm_model.model.layer import Kind, Layer
@@ -18,6 +21,9 @@ from esm_model.model.marking import marking_of_name
 from esm_model.xml import Document
 
 _CHUNK, _OVERLAP = 16 << 20, 1 << 10
+BY_NAME = "file name"
+"""The place of each marking that a copy under another name would not have."""
+
 _IMAGES = ("jp2", "tiff")
 
 
@@ -44,7 +50,22 @@ def add_beside(source: Source, container: str, options: ReadOptions, path: Path)
             add_marking(source, document, Kind.OTHER_BESIDE)
         else:
             add_document(source, document, Kind.RECORD_BESIDE)
-    source.layers.append(Layer.marked(marking_of_name(path.name), Kind.OTHER_BESIDE, "file name"))
+    _add_names(source, path, options)
+
+
+def _add_names(source: Source, path: Path, options: ReadOptions) -> None:
+    """Add the marking in a file's name, and in what stands beside it under its other names."""
+    elsewhere = Source(source.path, source.format, findings=source.findings, inputs=source.inputs)
+    for side in descriptions_under_other_names(path):
+        try:
+            if _is_telling(side):
+                add_marking(elsewhere, read_xml(side), Kind.OTHER_BESIDE)
+                source.inputs.append(side)
+        except ReadError as error:
+            _add_unreadable(elsewhere, side, error, options, is_gml=False)
+    source.layers += (replace(layer, place=BY_NAME) for layer in elsewhere.layers)
+    for name in dict.fromkeys((path.name, Path(os.path.realpath(path)).name)):
+        source.layers.append(Layer.marked(marking_of_name(name), Kind.OTHER_BESIDE, BY_NAME))
 
 
 def _is_telling(path: Path) -> bool:
@@ -66,7 +87,10 @@ def _add_unreadable(
 ) -> None:
     what = "GML" if is_gml else "record"
     source.inputs.append(side)
-    source.layers.append(Layer.unreadable(what, Kind.OTHER_BESIDE, side.name))
+    start = b""
+    with suppress(ReadError):
+        start = read_bytes(side, _CHUNK)
+    add_damaged(source, start, side.name, what, Kind.OTHER_BESIDE)
     if options.beside:
         message = f"the {what} beside the file is not read, nor any marking in it: {error}"
         rule = "xml/well-formed" if is_gml else "esm-core/9:unreadable"

@@ -111,6 +111,15 @@ MARKED = [
     ("<Security><Level>Secret</Level><Date>2024</Date></Security>", SECRET),
     ('<Item name="SECURITY_CLASSIFICATION">SECRET</Item>', SECRET),
     ("<classification>HEMLIG</classification>", Marking(unrecognised_marking="HEMLIG")),
+    ("<securityClassificationOfData>Secret</securityClassificationOfData>", SECRET),
+    ("<sec_class>SECRET</sec_class>", SECRET),
+    ("<Klassifizierung>Geheim</Klassifizierung>", Marking(unrecognised_marking="Geheim")),
+    ("<entry><key>Classification</key><value>SECRET</value></entry>", SECRET),
+    ('<meta name="classification" content="SECRET"/>', SECRET),
+    *(
+        (f"<classification>{words}</classification>", Marking(unrecognised_marking=words))
+        for words in ("Nato Secret", "Secret Défense", "Agency Confidential", "DR")
+    ),
     ("<classification>TS</classification>", Marking(unrecognised_marking="TS")),
     (
         "<marking>SECRET</marking><releasableTo>SWE, FRA</releasableTo><caveat>By hand</caveat>",
@@ -125,6 +134,11 @@ UNMARKED = [
     '<soil classification="C"/>',
     "<airspaceClassification>Restricted</airspaceClassification>",
     "<classificationMethod>Automatic</classificationMethod>",
+    "<classificationStatus>Classified</classificationStatus>",
+    "<classification>Automatically classified</classification>",
+    "<classificationResults><site>Secret</site></classificationResults>",
+    "<previousClassificationNote>SECRET</previousClassificationNote>",
+    "<entry><key>Classification</key><value>ground</value></entry>",
     "<declassification>SECRET</declassification>",
     "<caveats>Not valid over ice</caveats>",
     "<securityClassification>N/A</securityClassification>",

@@ -81,6 +81,11 @@ def test_the_value_prevails_over_its_label_with_a_warning():
     assert marking(level("topSecret", "Top Secret")) == (Marking("topSecret"), [])
 
 
+def test_a_label_above_restricted_is_not_overruled_by_a_lower_value():
+    found, _ = marking(level("unclassified", "secret"))
+    assert found == Marking("unclassified", unrecognised_marking="secret")
+
+
 def test_caveats_notes_and_labels_are_kept():
     more = text("userNote", "Eyes only") + text("handlingDescription", "By hand")
     found, _ = marking(level("secret", "NATO SECRET", more))

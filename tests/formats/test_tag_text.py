@@ -47,6 +47,7 @@ def test_what_a_user_types_neither_makes_nor_hides_a_marking(metadata, title, ab
         ("NATO SECRET//ATOMAL", Marking("secret", handling=("NATO SECRET", "ATOMAL"))),
         ("U//FOUO", Marking("unclassified", handling=("FOUO",))),
         ("Classification: NS", Marking("secret", handling=("NATO SECRET",))),
+        ('{"shape": [3, 4], "classification": "secret"}', Marking("secret")),
         ("Public Release", Marking("unclassified")),
         ("Approved for public release; distribution is unlimited", Marking("unclassified")),
         (
@@ -83,6 +84,9 @@ def test_prose_is_the_abstract_and_a_doubtful_word_in_it_is_reported():
         "OFFICIAL-SENSITIVE",
         "UNCLASSIFIED//GEHEIM",
         "Not for public release",
+        "nato secret",
+        "Modèle Diffusion Restreinte",
+        "Höhenmodell VS-Vertraulich",
         "Classification: PURPLE",
     ],
 )
@@ -98,6 +102,7 @@ def test_other_words_for_a_level_wait_for_the_producer(text):
         "Classification: ground",
         "Point classification: 2, 8",
         "Raleigh, NC",
+        '{"shape": [3, 4], "classification": 2}',
         "(C) 2024 Survey of the coast",
         "OFFICIAL HEIGHTS OF THE PROTECTED AREA",
         "A protected bay with a sensitive shore",

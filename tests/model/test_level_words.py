@@ -6,9 +6,11 @@ from esm_model.model.metadata import Metadata
 # The ranks are those of the equivalence table in the EU Council's security rules, 2013/488/EU.
 WORDS = {
     "restricted": "VS-NUR FÜR DEN DIENSTGEBRAUCH|VS-NfD|RISERVATO|secret de serviciu|RESTREINT UE"
-    "|Zastrzeżone|TIL TJENESTEBRUG|DIFUSION LIMITADA|NR|A WORD THAT NO TABLE HAS|unreadable record",
+    "|Zastrzeżone|TIL TJENESTEBRUG|DIFUSION LIMITADA|NR|A WORD THAT NO TABLE HAS|unreadable record"
+    "|U.S. SENSITIVE",
     "confidential": "VS-VERTRAULICH|RISERVATISSIMO|Důvěrné|Stg. CONFIDENTIEEL|Bizalmas!|C-UE/EU-C",
-    "secret": "GEHEIM|SEGRETO|HEMMELIG|Секретно|SALAINEN|Slaptai|NATO SECRET|NS|S//NF",
+    "secret": "GEHEIM|SEGRETO|HEMMELIG|Секретно|SALAINEN|Slaptai|NATO SECRET|NS|S//NF"
+    "|S NOFORN|SWE S|H/S|NS ATOMAL|Stg. G",
     "topSecret": "SEGRETISSIMO|TS|CTS|Très Secret Défense|YDERST HEMMELIGT|cosmicTopSecret"
     "|ΑΚΡΩΣ ΑΠΟΡΡΗΤΟ|Strict secret de importanţă deosebită|SCISLE TAJNE|ERITTAEIN SALAINEN",
 }

@@ -17,12 +17,14 @@ from esm_model.errors import ReadError
 from esm_model.findings import Finding, Severity
 from esm_model.gml.names import local, namespace
 from esm_model.model.banners import read_banner
+from esm_model.model.level_words import suggested_rank
 from esm_model.model.marking import LEVELS, Marking
 from esm_model.model.metadata import Metadata
 from esm_model.xml import parse
 from esm_model.xml.names import location
 
 _LEVELS = "{*}identificationInfo/*/{*}resourceConstraints/*/{*}classification/*"
+_ANY_LEVELS = ".//{*}classification/{*}MD_ClassificationCode"
 _IPR_PATH = ["IPR_EXPLOITATION", "IPR"]
 
 covered("esm-jp2/8", "esm-jp2/9", when=has_jp2)
@@ -77,9 +79,9 @@ def _stated(subject: Subject) -> _Stated:
     return _Stated(marking, "the IPR box", place, notices, text, "the IPR box", place)
 
 
-def _level(record: Record) -> Marking:
+def _level(record: Record, path: str = _LEVELS) -> Marking:
     """Return the level of the data (RSSCST), which the record's own (MDSCST) cannot stand for."""
-    words = (code.get("codeListValue") or code.text or "" for code in record.root.iterfind(_LEVELS))
+    words = (code.get("codeListValue") or code.text or "" for code in record.root.iterfind(path))
     return Marking(Marking.of_same(map(Marking.read, words)).classification)
 
 
@@ -115,14 +117,15 @@ def classification(subject: Subject) -> Iterator[Finding | NotChecked]:
 
 
 def _higher_elsewhere(subject: Subject, stated: _Stated) -> Iterator[Finding]:
-    """The readers also heed a second record, a feature's marking and GDAL's side file."""
-    known = [stated.marking, *(record.facts.metadata.marking for record in subject.records)]
-    coverages = [*subject.coverages, *(entry.coverage for _, entry in subject.entries())]
-    heeded = (coverage.metadata.marking for coverage in coverages)
-    top = max(heeded, key=lambda each: each.rank, default=Marking())
-    if top.rank > max(0, *(each.rank for each in known)):
+    """The readers also heed other places, other vocabularies and the nations' own words."""
+    known = [stated.marking, *(_level(record, _ANY_LEVELS) for record in subject.records)]
+    words = subject.marking.unrecognised_marking or ""
+    # The data file's own words are a fault of their own, and a caveat is settled already.
+    is_new = not stated.marking.unrecognised_marking and words not in subject.marking.handling
+    rank = max(subject.marking.rank, (is_new and suggested_rank(words)) or 0)
+    if rank > max(0, *(each.rank for each in known)):
         what, found = f"the classification in {stated.holder}", stated.marking.classification
-        expected = f"{top.classification}, as in other metadata in or beside the file"
+        expected = f"{LEVELS[rank]}, as in other metadata in or beside the file"
         yield wrong("esm-core/17:data", stated.place, what, found, expected, "Mark all parts alike")
 
 
@@ -151,11 +154,12 @@ def _release(stated: _Stated, record: Record) -> Iterator[Finding]:
 
 @dataclass(frozen=True)
 class _Holder:
-    """A place that has room for a whole marking."""
+    """A place that has room for a whole marking. One that stands for more data may be stricter."""
 
     place: str
     metadata: Metadata
     is_record: bool = True
+    stands_for_more: bool = False
 
     @property
     def name(self) -> str:
@@ -175,7 +179,9 @@ def _alike(subject: Subject) -> list[list[_Holder]]:
     records = () if "delivery" in subject.extras else subject.records
     for record in (each for each in records if each.facts.scope != "series"):
         index = record.coverage if len(subject.coverages) > 1 else 0
-        holder = _Holder(record.place(), record.facts.metadata)
+        is_beside = not record.embedded and record.root.getparent() is None
+        for_all = is_beside and len(subject.coverages) > 1
+        holder = _Holder(record.place(), record.facts.metadata, stands_for_more=for_all)
         groups.setdefault(index, []).append(holder)
     if subject.tiff and 0 in groups:
         groups[0].append(_Holder("tag 270", _description(subject), is_record=False))
@@ -191,7 +197,8 @@ def caveats(subject: Subject) -> Iterator[Finding]:
     """Each place with the highest level has every caveat, and the records have the same list."""
     for group in _alike(subject):
         whole = Marking.of_same(holder.metadata.marking for holder in group)
-        stated = {text: each for each in reversed(group) for text in each.metadata.handling}
+        exact = [each for each in group if not each.stands_for_more]
+        stated = {text: each for each in reversed(exact) for text in each.metadata.handling}
         # A lower level is a fault of its own.
         peers = [each for each in group if each.metadata.marking.rank == whole.rank]
         for holder in peers:
@@ -210,8 +217,9 @@ def caveats(subject: Subject) -> Iterator[Finding]:
 def _same_lists(records: list[_Holder]) -> Iterator[Finding]:
     listed = [each for each in records if each.metadata.releasable_to]
     for other in listed[1:]:
+        is_within = set(other.metadata.releasable_to) <= set(listed[0].metadata.releasable_to)
         found, first = (", ".join(sorted(e.metadata.releasable_to)) for e in (other, listed[0]))
-        if found != first:
+        if found != first and not (other.stands_for_more and is_within):
             what, expected = "the releasability in the record", f"{first}, as at {listed[0].place}"
             fix = "Mark all parts alike"
             yield wrong("esm-core/17:release", other.place, what, found, expected, fix)

@@ -1,17 +1,22 @@
 """Security markings in XML that is not read as a DMF record, which count all the same."""
 
+import re
 from collections import defaultdict
 
 from lxml import etree
 
 from esm_model.dmf.detect import is_record
 from esm_model.dmf.topics.security_labels import ISO_RELEASE, ISO_TEXTS, STEMS, is_iso, labels_in
-from esm_model.model.banners import NAME_STEMS
-from esm_model.model.marking import Marking
+from esm_model.model.banners import NAME_STEMS, read_item
+from esm_model.model.level_words import suggested_rank
+from esm_model.model.marking import LEVELS, Marking
 
 _STEMS = [stem.encode() for stem in (*NAME_STEMS, *STEMS, "usernote")]
 # How the records of ISO, FGDC and ArcGIS, and their wrappers, begin.
 _RECORDS = (b"_Metadata", b"DS_DataSet", b"DS_Series", b"GetRecord", b"<idinfo", b"<Esri")
+_LEVEL_NAME = re.compile("classif|security|marking|secclass|metsc", re.IGNORECASE)
+_SHORT_VALUE = re.compile("""(?<=["'>])[^"'<>=]{1,60}(?=["'<])""")
+_REACH = 300  # A code list's address may stand between a name and its value.
 
 
 def may_hold_marking(xml: bytes) -> bool:
@@ -24,6 +29,16 @@ def may_be_metadata(xml: bytes) -> bool:
     """Likewise, but also for a record, which may have been cut short before its constraints."""
     text = xml.replace(b"\0", b"")
     return any(start in text for start in _RECORDS) or may_hold_marking(text)
+
+
+def level_in_damaged(xml: bytes) -> Marking:
+    """Return the highest level that XML spells out, though it cannot be parsed."""
+    text = xml.replace(b"\0", b"").decode(errors="replace")
+    names = (name.end() for name in _LEVEL_NAME.finditer(text))
+    values = {value for at in names for value in _SHORT_VALUE.findall(text, at, at + _REACH)}
+    found = (read_item("maybe level", value) for value in values)
+    ranks = (max(m.rank, suggested_rank(m.unrecognised_marking or "") or 0) for m in found)
+    return Marking(LEVELS[rank]) if (rank := max(ranks, default=0)) > 0 else Marking()
 
 
 def marking_in(root: etree._Element, *, skip_records: bool = False) -> Marking:

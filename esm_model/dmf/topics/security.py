@@ -196,7 +196,10 @@ def _level(holder: gmd.MD_ClassificationCode_PropertyType, log: Log) -> Marking:
     if not value or not label or squash(value) == squash(label) or Marking.read(label) == marking:
         return marking
     message = f"the classification has the value {value!r} but the text {label!r}; "
-    if parse_classification(label):
+    if stated := parse_classification(label):
+        # DGED's templates have the text `restricted` whatever their value.
+        if Marking(stated).rank > max(marking.rank, 1):
+            return marking.combined_with(Marking(unrecognised_marking=label))
         log.warn("RSSCST", f"{message}the value is used, so check it with the producer", level)
         return marking
     if marking.classification and (suggested_rank(label) or 0) > max(marking.rank, 1):

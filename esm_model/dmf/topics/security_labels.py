@@ -35,8 +35,8 @@ _NOT_IN_FORCE = (
     "declassificationCondition",
     "successorConfidentialityLabel",
 )
-_NAMING = ("name", "key", "Name", "Key")
-_VALUES = ("value", "level", "code", "codelistvalue", "label", "text")
+_NAMING = ("name", "key", "property", "Name", "Key")
+_VALUES = ("value", "level", "code", "codelistvalue", "label", "text", "content")
 _ISM_CONTROLS = {
     "SCIcontrols": "",
     "SARIdentifier": "SAR-",
@@ -138,6 +138,10 @@ def _of_element(element: Element) -> Iterator[Marking]:
         for each in (name, *(element.get(key, "") for key in _NAMING)):
             if kind := kind_of(each):
                 yield from _named(element, kind)
+        if name in _NAMING and (kind := kind_of((element.text or "").strip())):
+            for value in element.itersiblings("{*}value", "{*}Value"):
+                yield from _named(value, kind)
+                break
 
 
 def _named(element: Element, kind: Kind) -> Iterator[Marking]:
@@ -148,7 +152,8 @@ def _named(element: Element, kind: Kind) -> Iterator[Marking]:
             return  # a wrapper of what is read exactly
         values = [str(v) for name, v in each.items() if _local(name).lower() in _VALUES]
         is_value = each is element or _local(each.tag).lower() in (*_VALUES, "characterstring")
-        texts += [(text, is_value) for text in (*values, each.text or "") if text.strip()]
+        if is_value or kind != "related":
+            texts += [(text, is_value) for text in (*values, each.text or "") if text.strip()]
     if kind == "release":
         yield read_item(kind, " ".join(text for text, _ in texts))
         return

@@ -1,7 +1,9 @@
 """The tags of Table B.1 that hold producer facts, in both directions."""
 
 import datetime
+import html
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 
 from esm_model.findings import Finding
@@ -13,6 +15,7 @@ from esm_model.model.metadata import Metadata
 
 _OTHER_TEXTS = (269, 285)  # DocumentName and PageName
 _SECURITY_CLASSIFICATION = 37394  # of TIFF/EP: a letter as in NITF, or words
+_GDAL_ITEM = re.compile(r"""<Item\s+name=["']([^"']*)["']([^<>]*)>([^<]*)""")
 
 
 def producer_texts(metadata: Metadata) -> dict[Tag, str]:
@@ -47,6 +50,16 @@ def tag_layers(
     if level := tags.text(_SECURITY_CLASSIFICATION):
         marking = stated_marking({"NITF_FSCLAS": level}, findings)
         yield Layer.marked(marking, Kind.OTHER, f"tag {_SECURITY_CLASSIFICATION}")
+    for items in _gdal_items(tags):
+        yield Layer.marked(stated_marking(items, findings), Kind.GDAL, f"tag {Tag.GDAL_METADATA:d}")
+
+
+def _gdal_items(tags: GeoTiffTags) -> Iterator[dict[str, str]]:
+    """Yield the items of each domain and band. rasterio drops any that is not UTF-8."""
+    domains: dict[str, dict[str, str]] = defaultdict(dict)
+    for name, domain, text in _GDAL_ITEM.findall(tags.text(Tag.GDAL_METADATA)):
+        domains[domain][name] = html.unescape(html.unescape(text))  # as GDAL escapes it twice
+    yield from domains.values()
 
 
 def _day(text: str) -> datetime.date | None:

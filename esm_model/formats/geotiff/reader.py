@@ -9,7 +9,7 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
-from esm_model.formats.gdal_layers import add_gdal_metadata
+from esm_model.formats.gdal_layers import add_aux_marking, add_gdal_metadata
 from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, stated_vertical_crs
 from esm_model.formats.geotiff.producer import tag_layers
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag, TiffFile
@@ -38,6 +38,7 @@ def read(path: Path, options: ReadOptions) -> Source:
             raise
         source = Source(path, "geotiff")
         source.findings.append(Finding("esm-tiff/1:damaged", "error", error.cause, error.location))
+        add_aux_marking(source, path)
     source.parsed.append(TiffFile(path, tags))
     source.layers += tag_layers(tags, source.findings)
     for tag in tags.entries:

@@ -1,5 +1,6 @@
 """What other software puts in a JPEG 2000 file beside GMLJP2: GeoJP2 and XML of its own."""
 
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 GEOJP2 = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
 _XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+_XML = re.compile(rb"(?:\xef\xbb\xbf)?\s*<[?!A-Za-z][\t\r\n -~]{15}")
 
 
 def geojp2_tags(file: BinaryIO, summary: jp2.Summary) -> Iterator["GeoTiffTags"]:
@@ -57,13 +59,16 @@ def gdal_layers(file: BinaryIO, summary: jp2.Summary, coverage: int) -> Iterator
 
 
 def add_other_boxes(source: Source, file: BinaryIO, summary: jp2.Summary) -> None:
-    """Add the marking in each XML or XMP box but the root instance, and in GeoJP2's free text."""
+    """Add the marking in each box of XML but the root instance, and in GeoJP2's free text."""
     for box in summary.find_all("xml "):
         if box != summary.gml_root:
             add_other_xml(source, box.read(file), box.location, "XML box")
-    for found in summary.uuids:
-        if found.uuid == _XMP:
-            add_other_xml(source, found.box.read(file)[len(_XMP) :], found.box.location, "XMP box")
+    for box in summary.find_all("uuid"):
+        file.seek(box.start)
+        head = file.read(min(box.size, 128))
+        if (is_xmp := head.startswith(_XMP)) or _XML.match(head, len(_XMP)):
+            what = "XMP box" if is_xmp else "XML box"
+            add_other_xml(source, box.read(file)[len(_XMP) :], box.location, what)
     for tags in geojp2_tags(file, summary):
         from esm_model.formats.geotiff.producer import tag_layers
 

@@ -1,7 +1,10 @@
 """The IPR box: the security marking and the copyright (DGIWG 104 C.1.5; GMLJP2_8 and _9)."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
+
+from lxml import etree
 
 from esm_bindings import ipr
 from esm_model.errors import ReadError
@@ -9,7 +12,7 @@ from esm_model.findings import Finding
 from esm_model.gml.names import local, namespace
 from esm_model.gml.passthrough.carried import element_from, xml_text
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.marking import Marking
+from esm_model.model.marking import NOT_RELEASABLE, Marking
 from esm_model.model.metadata import Metadata
 from esm_model.xml import bind, parse, serialize
 
@@ -38,7 +41,9 @@ class Rights:
 
 def read_rights(boxes: Sequence[tuple[bytes, str]], findings: list[Finding]) -> Rights:
     """Read each box, given as its payload and its location."""
-    rights = Rights()
+    markings: list[Marking] = []
+    notices: list[str] = []
+    xml = None
     for payload, place in boxes:
         try:
             document = parse(payload, place)
@@ -46,34 +51,37 @@ def read_rights(boxes: Sequence[tuple[bytes, str]], findings: list[Finding]) -> 
             # It may hold a marking, so nothing is written until someone has looked.
             message = f"the IPR box cannot be read, so its marking is not known: {error.cause}"
             findings.append(Finding("dgiwg-104/A.2.12:unreadable", "warning", message, place))
-            unknown = Marking(unrecognised_marking="unreadable IPR box")
-            rights = replace(rights, marking=rights.marking.combined_with(unknown))
+            markings.append(Marking(unrecognised_marking="unreadable IPR box"))
             continue
         findings += document.findings
-        texts: dict[str, list[str]] = {name: [] for name in _FIELDS}
-        # Whatever the namespace or the nesting: a misplaced marking is still a marking.
-        for element in document.root.iter("*"):
-            if local(element) in texts:
-                text = bind(element, ipr.TextType, problems=[]).value.strip()
-                texts[local(element)] += [text] if text else []
-        is_ours = (namespace(document.root), local(document.root)) == (ipr.NAMESPACE, "IPR")
-        rights = Rights(
-            rights.marking.combined_with(_marking(texts)),
-            tuple(dict.fromkeys((*rights.notices, *texts["IPR_COPYRIGHT"]))),
-            rights.xml or (xml_text(document.root) if is_ours else None),
-        )
-    return rights
+        for texts in _statements(document.root):
+            markings.append(_marking(texts))
+            notices += filter(None, texts["IPR_COPYRIGHT"])
+        if (namespace(document.root), local(document.root)) == (ipr.NAMESPACE, "IPR"):
+            xml = xml or xml_text(document.root)
+    return Rights(Marking.of_same(markings), tuple(dict.fromkeys(notices)), xml)
+
+
+def _statements(root: etree._Element) -> Iterator[dict[str, list[str]]]:
+    """Yield the fields of each `IPR_EXPLOITATION`, and those outside any, by their names."""
+    groups: dict[object, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    # Whatever the namespace or the nesting: a misplaced marking is still a marking.
+    for element in root.iter(*(f"{{*}}{name}" for name in _FIELDS)):
+        group = groups[next(element.iterancestors("{*}IPR_EXPLOITATION"), None)]
+        group[local(element)].append(bind(element, ipr.TextType, problems=[]).value.strip())
+    yield from groups.values()
 
 
 def _marking(texts: dict[str, list[str]]) -> Marking:
-    marking = Marking()
-    for text in texts["IPR_USE_RESTRICTION"]:
-        marking = marking.combined_with(Marking.read(text))
-    countries = (part.strip() for text in texts["IPR_PROTECTION"] for part in text.split(";"))
+    level = Marking.of_same(map(Marking.read, texts["IPR_USE_RESTRICTION"]))
+    names = (part.strip() for text in texts["IPR_PROTECTION"] for part in text.split(";"))
+    countries = tuple(dict.fromkeys(filter(None, names)))
+    is_empty = level.rank > 0 and texts["IPR_PROTECTION"] and not countries
     return replace(
-        marking,
-        classification_country=next(iter(texts["IPR_MGMT_TYPE"]), None),
-        releasable_to=tuple(dict.fromkeys(filter(None, countries))),
+        level,
+        classification_country=next(filter(None, texts["IPR_MGMT_TYPE"]), None),
+        releasable_to=countries,
+        handling=(NOT_RELEASABLE,) if is_empty else (),
     )
 
 

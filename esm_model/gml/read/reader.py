@@ -133,13 +133,16 @@ def read_gml(document: Document, surroundings: Surroundings | None = None) -> Re
     format = document_format(document.root)
     entries: list[Entry] = []
     ids: set[str] = set()
+    unread = dict.fromkeys(records_in(document.root))
     for index, one in enumerate(found):
         reader = _CoverageReader(one, index, format, context, surroundings)
         try:
             entries.append(reader.read(shared, ids, is_alone=len(found) == 1))
         except ValidationError as error:
             raise ReadError(explain(error), context.place(one.element)) from error
-    return _reading(format, entries, context)
+        for record in reader.records:
+            unread.pop(record, None)
+    return _reading(format, entries, context, *unread)
 
 
 def _point_set(context: Context, overrides: Overrides) -> Reading:
@@ -152,9 +155,12 @@ def _point_set(context: Context, overrides: Overrides) -> Reading:
     return _reading(POINT_SET, [entry], context)
 
 
-def _reading(format: str, entries: list[Entry], context: Context) -> Reading:
-    """Give every coverage any marking that stands outside the records."""
-    if (marking := marking_in(context.document.root, skip_records=True)) != Marking():
+def _reading(
+    format: str, entries: list[Entry], context: Context, *unread: etree._Element
+) -> Reading:
+    """Give every coverage any marking outside its records, as in a record on a grid or a file."""
+    outside = marking_in(context.document.root, skip_records=True)
+    if (marking := Marking.of_same([outside, *map(marking_in, unread)])) != Marking():
         for index, entry in enumerate(entries):
             stray = Layer.marked(marking, Kind.OTHER, context.document.source, index)
             entries[index] = replace(entry, layers=(*entry.layers, stray))
@@ -172,11 +178,13 @@ class _CoverageReader:
         self.surroundings = surroundings
         self.parts = {local(part): part for part in reversed(children(found.element))}
         self.carried: list[Fragment] = []
+        self.records: list[etree._Element] = []
 
     def read(self, shared: list[etree._Element], ids: set[str], *, is_alone: bool) -> Entry:
         context, element = self.context, self.found.element
         own = [part for part in children(element) if self._is_carried(part)] + self.found.neighbours
         records = list(self._records(own + shared))
+        self.records = [held for _, held in records]
         # A record of the collection describes the coverage only if there is no other coverage.
         eligible = own + shared if is_alone else own
         record = next((held for prop, held in records if prop in eligible), None)

@@ -46,7 +46,7 @@ def merged_metadata(
         metadata = metadata.replace(
             abstract=next(filter(None, abstracts), None),
             copyright=_copyright(stated, metadata, conflicts),
-            **asdict(Marking.of_same(part.marking for part in parts)),
+            **asdict(_marking_of(stated)),
         )
     conflicts += _in_tags(stated)
     conflicts += _markings(stated, is_alone=is_alone)
@@ -54,6 +54,16 @@ def merged_metadata(
         if layer.kind is Kind.USER and layer.metadata != Metadata():
             metadata = metadata.updated(layer.metadata, remarks)
     return metadata
+
+
+def _marking_of(layers: list[Layer]) -> Marking:
+    """Combine all markings. Words that the producer has settled before are a caveat already."""
+    marking = Marking.of_same(layer.metadata.marking for layer in layers)
+    if marking.unrecognised_marking not in marking.handling or any(
+        layer.is_unreadable for layer in layers
+    ):
+        return marking
+    return Marking.of_same([marking.settled_by(Marking(marking.classification))])
 
 
 def _copyright(layers: list[Layer], filled: Metadata, conflicts: list[Conflict]) -> str | None:
@@ -85,13 +95,15 @@ def _in_tags(layers: list[Layer]) -> Iterator[Conflict]:
 
 def _markings(layers: list[Layer], *, is_alone: bool) -> Iterator[Conflict]:
     """Yield each layer whose marking is at odds with that of the layers before it."""
-    markings = [layer.metadata.marking for layer in layers]
-    for position, (layer, theirs) in enumerate(zip(layers, markings, strict=True)):
+    for position, layer in enumerate(layers):
         if not position or layer.is_unreadable:
             continue
-        ours = Marking.of_same(markings[:position])
-        both = Marking.of_same(markings[: position + 1])
+        ours, both = _marking_of(layers[:position]), _marking_of(layers[: position + 1])
+        theirs = layer.metadata.marking
         adds = not _is_same(both, ours) and both != Marking("unclassified")
+        # A marking has room for one country, so a second one would go unseen.
+        owner = theirs.classification_country
+        adds |= is_alone and theirs.rank > 0 and owner not in (None, both.classification_country)
         if layer.kind is Kind.RIGHTS:
             # The box holds no caveats, and stands for the most sensitive of several coverages.
             differs = 0 <= ours.rank != theirs.rank >= 0 and (is_alone or ours.rank > theirs.rank)

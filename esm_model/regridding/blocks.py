@@ -9,7 +9,7 @@ import numpy as np
 from esm_model.samples.access import Band, Samples, Window
 
 _SIDE = 1024  # that of our JPEG 2000 tiles, each of which is decoded whole
-_MOST_BYTES = 48 << 20
+_MOST_CELLS = 9 * _SIDE**2  # a tile of the target, turned any way, lies in no more
 
 
 class BlockCache:
@@ -55,12 +55,8 @@ class BlockCache:
             if key not in self._blocks:
                 size = min(_SIDE, samples.width - left), min(_SIDE, samples.height - top)
                 self._blocks[key] = samples.read(Window(left, top, *size))
-                self._size += _bytes(self._blocks[key])
+                self._size += self._blocks[key][0].values.size
             self._blocks.move_to_end(key)
-            while self._size > _MOST_BYTES and len(self._blocks) > 1:
-                self._size -= _bytes(self._blocks.popitem(last=False)[1])
+            while self._size > _MOST_CELLS and len(self._blocks) > 1:
+                self._size -= self._blocks.popitem(last=False)[1][0].values.size
             return self._blocks[key]
-
-
-def _bytes(bands: list[Band]) -> int:
-    return sum(band.values.nbytes + band.values.size * (band.valid is not None) for band in bands)

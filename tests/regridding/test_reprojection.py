@@ -124,7 +124,7 @@ def test_windows_change_nothing(tmp_path, monkeypatch, resampling):
     monkeypatch.setattr(surfaces, "_PART", 11)
     monkeypatch.setattr(warping, "_MOST_CELLS", 500)
     monkeypatch.setattr(blocks, "_SIDE", 13)
-    monkeypatch.setattr(blocks, "_MOST_BYTES", 2000)
+    monkeypatch.setattr(blocks, "_MOST_CELLS", 500)
     assert np.array_equal(heights_in(convert(source, **options)[0]).filled(), whole, equal_nan=True)
 
 

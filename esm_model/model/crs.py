@@ -1,6 +1,7 @@
 """What the EPSG register, through pyproj, says of a coordinate reference system."""
 
 import functools
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -170,9 +171,16 @@ HorizontalCrs = Annotated[int | Text | None, BeforeValidator(as_horizontal)]
 CrsField = Accepts[HorizontalCrs, CrsLike | None]
 
 
-@functools.lru_cache(maxsize=128)
 def transformer(source: int | str | None, target: int | str | None) -> "Transformer":
     """Return the transformation between two horizontal CRSs, with x east on both sides."""
+    # On another thread, pyproj would build it again, and with the network as the user set it.
+    return _transformer(source, target, threading.current_thread())
+
+
+@functools.lru_cache(maxsize=128)
+def _transformer(
+    source: int | str | None, target: int | str | None, _thread: threading.Thread
+) -> "Transformer":
     from pyproj import Transformer
 
     with offline():

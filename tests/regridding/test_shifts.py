@@ -27,6 +27,15 @@ from tests.regridding.support import (
     warnings_in,
 )
 
+ON_TWO_THREADS = """
+import concurrent.futures, functools, sys
+import esm_model as esm
+convert = functools.partial(esm.convert, *sys.argv[1:], to_crs="utm", vertical_crs=4979)
+convert()
+pool = concurrent.futures.ThreadPoolExecutor()
+pool.submit(convert, to_vertical_crs=3855, overwrite=True).result()
+"""
+
 
 @pytest.fixture
 def grids(tmp_path):
@@ -167,17 +176,18 @@ def test_a_missing_grid_is_named_and_never_fetched(tmp_path):
             "no_proxy": "127.0.0.1",
         }
         source = flat(tmp_path, 400_000, 300_000, crs=27700, step=50)
-        command = [sys.executable, "-m", "esm_model", "convert", source, tmp_path / "b.tif"]
-        command += ["--to-crs", "utm", "--vertical-crs", "4979"]
         try:
-            warped, shifted = (
-                subprocess.run(words, env=os.environ | online, capture_output=True, text=True)
-                for words in (command, [*command, "--overwrite", "--to-vertical-crs", "3855"])
+            done = subprocess.run(
+                [sys.executable, "-c", ON_TWO_THREADS, source, tmp_path / "b.tif"],
+                env=os.environ | online,
+                capture_output=True,
+                text=True,
             )
         finally:
             server.shutdown()
-    assert (warped.returncode, shifted.returncode, requests) == (0, 2, [])
-    assert "us_nga_egm08_25.tif (published at http" in shifted.stderr
+    assert requests == []
+    assert (tmp_path / "b.tif").exists()
+    assert "us_nga_egm08_25.tif (published at http" in done.stderr
 
 
 @needs_reference

@@ -80,17 +80,19 @@ def validate(
     bars = nullcontext() if typer.get_text_stream("stdout").isatty() else progress_bars()
     with bars as progress, Runner(jobs, scheduler, progress) as runner:
         reports = noted(validate_all(paths, chosen, runner, absolute=bool(scheduler)))
-        console.echo(_json(reports) if as_json else _lines(reports, tally), nl=not as_json)
+        console.echo(
+            _json(reports, deep=deep) if as_json else _lines(reports, tally), nl=not as_json
+        )
     if targets:
         report_files.write(kept, html, junit, deep=deep)
     console.raise_faults()
     raise typer.Exit(max(tally, default=0))
 
 
-def _json(reports: Iterable["Report"]) -> Iterator[str]:
+def _json(reports: Iterable["Report"], *, deep: bool) -> Iterator[str]:
     from esm_model.conformance.reports.as_json import pieces
 
-    return pieces(reports)
+    return pieces(reports, deep=deep)
 
 
 def _lines(reports: Iterable["Report"], tally: Counter[int]) -> Iterator[str]:

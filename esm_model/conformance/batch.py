@@ -136,6 +136,7 @@ def validate_folder(folder: str | os.PathLike[str], options: Options) -> Report:
         ),
         footprints=whole.footprints if whole else (),
         is_folder=True,
+        digests=dict(pair for report in reports for pair in _digests(report, root)),
         error="\n".join(errors) or None,
     )
 
@@ -143,6 +144,12 @@ def validate_folder(folder: str | os.PathLike[str], options: Options) -> Report:
 def marking_of(reports: Sequence[Report]) -> Marking:
     """Return the marking of something that tells of all these files."""
     return Marking.of_report(report.marking for report in reports)
+
+
+def _digests(report: Report, root: Path) -> Iterator[tuple[str, str]]:
+    path = Path(report.path).relative_to(root)
+    folder = path if report.is_folder else path.parent
+    return (((folder / name).as_posix(), digest) for name, digest in report.digests.items())
 
 
 def _located(report: Report, root: Path) -> Iterator[Fault]:

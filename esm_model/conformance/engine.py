@@ -1,7 +1,7 @@
 """Run the checks on a subject, and work out each rule's outcome."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from esm_model.conformance.loading import load
 from esm_model.conformance.registry import CHECKS, discover
 from esm_model.conformance.report import Fault, NotChecked, Outcome, Report
 from esm_model.conformance.subject import Options, Subject
+from esm_model.delivery.names import SERIES_GML
 from esm_model.errors import EsmError, ReadError, require_choice
 from esm_model.findings import Finding
 
@@ -97,7 +98,30 @@ def _judge(subject: Subject, name: str) -> Report:
         ),
         footprints=tuple(subject.footprints),
         is_folder=subject.path.is_dir(),
+        digests=dict(_digests(subject)) if options.deep else {},
     )
+
+
+def _digests(subject: Subject) -> Iterator[tuple[str, str]]:
+    """Yield the name and the SHA-256 of each file that was read. A tile has its own report."""
+    import hashlib
+
+    if subject.path.is_dir():
+        folder = subject.path
+        documents = (*(r.source for r in subject.records), str(folder / SERIES_GML))
+        paths = [Path(name) for name in documents]
+    else:
+        folder = subject.path.parent
+        paths = [subject.path, *(subject.source.inputs if subject.source else ())]
+        if subject.source and subject.source.archive:  # whose own digest covers its members
+            paths = [path for path in paths if path.parent == folder]
+    for path in filter(os.path.isfile, dict.fromkeys(paths)):
+        name = path.relative_to(folder) if path.is_relative_to(folder) else path
+        try:
+            with path.open("rb") as file:
+                yield name.as_posix(), hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError:
+            continue  # A side file that cannot be read has a finding.
 
 
 def _run(subject: Subject, wanted: set[str]) -> tuple[list[Finding], set[str], dict[str, str]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Literal
 
 from esm_model.findings import Finding, Severity
@@ -70,6 +71,8 @@ class Report:
         not_checked: The rules that could not be judged, with the reasons.
         footprints: The datasets of a delivery.
         is_folder: Whether it is about a delivery or another folder as a whole.
+        digests: With `deep`, the SHA-256 of the file and of each document beside it that was
+            judged, by name. For a folder, the names are relative to it.
         error: Why the file could not be read at all. Only a run over several files sets it.
     """
 
@@ -85,6 +88,12 @@ class Report:
     footprints: tuple[Footprint, ...] = field(default=(), repr=False)
     is_folder: bool = False
     error: str | None = None
+    digests: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+    @property
+    def sha256(self) -> str | None:
+        """The SHA-256 of the file, in hexadecimal, if it was validated with `deep`."""
+        return None if self.is_folder else self.digests.get(PurePath(self.path).name)
 
     @property
     def findings(self) -> tuple[Finding, ...]:

@@ -3,14 +3,13 @@
 import datetime
 import functools
 import operator
-import os
 import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from esm_model import clock
 from esm_model.dmf import values
 from esm_model.dmf.data_format import DataFormat
-from esm_model.errors import UsageError
 from esm_model.model.coverage import Domain
 from esm_model.model.crs_names import crs_uri
 from esm_model.model.fields import RangeField
@@ -131,11 +130,4 @@ class Resource:
     @property
     def today(self) -> datetime.date:
         """The day in UTC, or the one that a reproducible build asks for."""
-        epoch = os.environ.get("SOURCE_DATE_EPOCH", "").strip()
-        if not epoch:
-            return datetime.datetime.now(datetime.UTC).date()
-        try:
-            return datetime.date(1970, 1, 1) + datetime.timedelta(seconds=int(epoch))
-        except (ValueError, OverflowError) as error:
-            cause = f"SOURCE_DATE_EPOCH is {epoch!r}; expected a number of seconds since 1970"
-            raise UsageError(cause) from error
+        return clock.now().date()

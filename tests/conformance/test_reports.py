@@ -1,7 +1,9 @@
+import hashlib
 import json
 import os
 import shutil
 import subprocess
+from importlib.metadata import version
 from types import SimpleNamespace
 
 import jsonschema
@@ -141,3 +143,24 @@ def test_a_report_that_covers_a_file_with_no_known_marking_says_so(esm, tmp_path
     assert banner("good.jp2") == "UNCLASSIFIED"
     expected = "UNCLASSIFIED // INCLUDES FILES WITH NO KNOWN MARKING"
     assert banner("good.jp2", "other.jp2") == validate(tmp_path).marking.banner == expected
+
+
+def test_a_report_says_what_it_judged_and_when(esm, tmp_path, monkeypatch):
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "1700000000")
+    saved(tmp_path, "good.jp2.aux.xml", b"<PAMDataset/>")
+    digests = {
+        name: hashlib.sha256((tmp_path / name).read_bytes()).hexdigest()
+        for name in ("good.jp2", "good.jp2.aux.xml", "bad.jp2")
+    }
+    deep = json.loads(esm("validate", "good.jp2", "--deep", "--json", "--html", "r.html").out)
+    shallow = json.loads(esm("validate", "good.jp2", "--json").out)
+    (file,) = deep["files"]
+    assert (file["sha256"], shallow["files"][0]["sha256"]) == (digests["good.jp2"], None)
+    assert file["sha256_beside"] == {"good.jp2.aux.xml": digests["good.jp2.aux.xml"]}
+    assert (deep["date"], deep["product_version"]) == ("2023-11-14T22:13:20Z", version("esm-model"))
+    assert (deep["deep"], shallow["deep"]) == (True, False)
+    assert set(deep["not_checked"]) < set(shallow["not_checked"])
+    page = lxml.html.parse(tmp_path / "r.html").getroot().text_content()
+    for text in (file["sha256"], deep["date"], deep["product_version"], *deep["not_checked"]):
+        assert text in page
+    assert validate(tmp_path, deep=True).digests == digests

@@ -1,10 +1,46 @@
 """Reports as files: JSON, JUnit XML and HTML. The terminal's is in `cli`."""
 
-from typing import get_args
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Self, get_args
 
+from esm_model import clock
 from esm_model.conformance.report import Report
 from esm_model.findings import Severity
 from esm_model.model.base import NOT_XML
+
+_NEVER_CHECKED = (
+    "whether the heights, their datum and their position are true of the ground",
+    "whether the data has the marking that it ought to have",
+    "conformance to DGIWG 108, 114, 116-1, 116-2 and edition 2 of 104, and to all of ISO 15444",
+)
+_ONLY_DEEP = "the samples, with their range, voids and coding, and each file's SHA-256: use --deep"
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a report says of itself.
+
+    Attributes:
+        date: When it was made, in UTC, as ISO 8601 spells it.
+        product_version: The version of this package.
+        deep: Whether the samples were read.
+        not_checked: What it does not vouch for in any file.
+    """
+
+    date: str
+    product_version: str
+    deep: bool
+    not_checked: tuple[str, ...]
+
+    @classmethod
+    def now(cls, *, deep: bool) -> Self:
+        """Describe a run that starts now."""
+        from importlib.metadata import version
+
+        date = clock.now().isoformat().replace("+00:00", "Z")
+        left = _NEVER_CHECKED if deep else (_ONLY_DEEP, *_NEVER_CHECKED)
+        return cls(date, version("esm-model"), deep, left)
 
 
 def verdict(report: Report) -> str:
@@ -27,6 +63,12 @@ def reasons(report: Report) -> dict[str, list[str]]:
     for each in report.not_checked:
         grouped.setdefault(each.reason, []).append(each.rule)
     return grouped
+
+
+def digests_beside(report: Report) -> dict[str, str]:
+    """Return the SHA-256 of each file that was judged with the report's own, by name."""
+    own = None if report.is_folder else PurePath(report.path).name
+    return {name: digest for name, digest in report.digests.items() if name != own}
 
 
 def storable(text: object) -> str:

@@ -4,7 +4,6 @@ import base64
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from esm_model.conformance.batch import marking_of
 from esm_model.conformance.catalogue import Rule, rule_id, rules
 from esm_model.conformance.footprint_map import footprint_map
 from esm_model.conformance.report import Outcome, Report
-from esm_model.conformance.reports import counted, reasons, storable, verdict
+from esm_model.conformance.reports import Run, counted, reasons, storable, verdict
 from esm_model.errors import EsmError
 from esm_model.reading import opening
 
@@ -56,8 +55,7 @@ def render(reports: Sequence[Report], *, deep: bool = False) -> bytes:
         reports=ordered,
         marking=marking_of(reports),
         failures=sum(not report.conforms for report in reports),
-        deep=deep,
-        version=version("esm-model"),
+        run=Run.now(deep=deep),
         previews=previews,
         standards=lambda report: list(_standards(report)),
         map_of=lambda report: _map(report, reports),

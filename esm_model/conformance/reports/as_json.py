@@ -3,13 +3,14 @@
 import json
 import textwrap
 from collections.abc import Iterable, Iterator
+from dataclasses import asdict
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
 from esm_model.conformance.catalogue import rules
 from esm_model.conformance.report import Outcome, Report
-from esm_model.conformance.reports import storable
+from esm_model.conformance.reports import Run, digests_beside, storable
 from esm_model.findings import Severity
 
 
@@ -37,6 +38,10 @@ class File(BaseModel):
     """One file with the documents beside it, or a delivery as a whole."""
 
     path: str
+    sha256: str | None = Field(description="Of the file's bytes, with `--deep`.")
+    sha256_beside: dict[str, str] = Field(
+        description="With `--deep`, that of each other file that the verdict rests on, by name."
+    )
     conforms: bool
     format: str | None
     profile: str
@@ -51,6 +56,10 @@ class ValidationReport(BaseModel):
     """What `esm validate --json` prints. Keys may be added without a change of version."""
 
     version: Literal[1]
+    date: str = Field(description="When the report was made, in UTC.")
+    product_version: str = Field(description="The version of esm-model that made it.")
+    deep: bool = Field(description="Whether the samples were read.")
+    not_checked: list[str] = Field(description="What it does not vouch for in any file.")
     files: list[File]
 
 
@@ -78,6 +87,8 @@ def _file(report: Report) -> File:
     listed = [id for id, rule in rules().items() if report.profile in rule.profiles]
     return File(
         path=storable(report.path),
+        sha256=report.sha256,
+        sha256_beside={storable(name): digest for name, digest in digests_beside(report).items()},
         conforms=report.conforms,
         format=report.format,
         profile=report.profile,
@@ -91,9 +102,10 @@ def _file(report: Report) -> File:
     )
 
 
-def pieces(reports: Iterable[Report]) -> Iterator[str]:
+def pieces(reports: Iterable[Report], *, deep: bool = False) -> Iterator[str]:
     """Yield the document piece by piece, so that no report is kept."""
-    yield '{\n  "version": 1,\n  "files": ['
+    head = json.dumps({"version": 1, **asdict(Run.now(deep=deep))}, indent=2)
+    yield head.removesuffix("\n}") + ',\n  "files": ['
     for number, report in enumerate(reports):
         # ASCII, which survives any console's code page.
         text = json.dumps(_file(report).model_dump(), indent=2)

@@ -16,6 +16,7 @@ from esm_model.formats.gmljp2.reader import Jp2File
 from esm_model.model.layer import Kind
 from esm_model.model.merge import Merged, merge
 from esm_model.reading.dataset import dataset_of
+from esm_model.reading.linked_records import UNFOLLOWED
 from esm_model.reading.opening import container_of, read_source
 from esm_model.xml import Document, parse
 
@@ -70,6 +71,8 @@ def _findings(source: Source, merged: Merged) -> Iterator[Finding]:
         # A reader makes do with the only image there is, but the reference is wrong all the same.
         if finding.rule == "esm-core/6:reference":
             yield replace(finding, severity="error")
+        elif finding.rule == UNFOLLOWED:
+            yield replace(finding, rule="esm-core/9:link")
         elif finding not in spared:
             yield finding
     for conflict in merged.conflicts:

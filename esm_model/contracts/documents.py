@@ -57,6 +57,23 @@ class Instance:
 
 
 @dataclass(frozen=True)
+class RecordLink:
+    """A link to another file, where a record belongs.
+
+    Attributes:
+        element: The property that has the link.
+        href: The link.
+        place: Its location.
+        coverage: The index of the coverage whose property it is.
+    """
+
+    element: etree._Element
+    href: str
+    place: str
+    coverage: int | None
+
+
+@dataclass(frozen=True)
 class Record:
     """A DMF or other ISO 19139 record.
 

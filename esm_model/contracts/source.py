@@ -15,7 +15,7 @@ from esm_model.model.samples import Scaling
 from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
-    from esm_model.contracts.documents import Instance, Record
+    from esm_model.contracts.documents import Instance, Record, RecordLink
     from esm_model.files.archives import Unpacked
 
 T = TypeVar("T")
@@ -37,6 +37,7 @@ class Source:
         parsed: The boxes, tags and parts, for checks and for copying. See `find`.
         instances: The GML in the file, then that beside it.
         records: The records that describe it, in the same order.
+        links: The links in its documents to records in other files.
         unreadable: `gml` and `record`, if such a part is there and cannot be read.
         inputs: The other files that were read: side files, and the parts of a mosaic.
         general: The coverages that are to stay of the general type even if they conform.
@@ -53,6 +54,7 @@ class Source:
     parsed: list[object] = field(default_factory=list)
     instances: "list[Instance]" = field(default_factory=list)
     records: "list[Record]" = field(default_factory=list)
+    links: "list[RecordLink]" = field(default_factory=list)
     unreadable: set[str] = field(default_factory=set)
     inputs: list[Path] = field(default_factory=list)
     general: set[int] = field(default_factory=set)

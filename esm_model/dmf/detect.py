@@ -33,6 +33,18 @@ _ROOTS = {
 }
 
 
+def principal_records(root: etree._Element) -> list[etree._Element]:
+    """Return the records at or below an element, but not a series' own if it has datasets'."""
+    records = list(records_in(root))
+    return [record for record in records if not _is_of_a_series(record)] or records
+
+
+def _is_of_a_series(record: etree._Element) -> bool:
+    levels = record.iterfind("{*}hierarchyLevel/*")
+    is_held = next(record.iterancestors("{*}seriesMetadata"), None) is not None
+    return is_held or any(level.get("codeListValue") == "series" for level in levels)
+
+
 def is_record(element: etree._Element) -> bool:
     """Tell whether an element is the root of an ISO 19139 record, as those of DMF are."""
     return element.tag in _ROOTS

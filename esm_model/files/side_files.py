@@ -2,9 +2,12 @@
 
 import itertools
 import os
+import re
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+
+_FILE_NAME = re.compile(r"[^:?]+\.[A-Za-z][A-Za-z0-9]{1,4}")
 
 _MOST_LISTED = 500
 
@@ -31,6 +34,14 @@ def _spellings(base: Path, suffix: str) -> Iterable[str]:
             # The suffix itself, since macOS finds it under a stem in another case too.
             return [suffix, *sorted(each for each in others if each.lower() == suffix)]
     return map("".join, itertools.product(*(dict.fromkeys((c, c.upper())) for c in suffix)))
+
+
+def is_absent(folder: Path, name: str) -> bool:
+    """Tell whether a name is that of a file in a folder or below it, and there is none."""
+    path = PurePosixPath(name.replace("\\", "/"))
+    if not _FILE_NAME.fullmatch(name) or path.is_absolute() or ".." in path.parts:
+        return False
+    return not os.path.lexists(folder / path)
 
 
 def record_path(path: Path) -> Path:

@@ -1,16 +1,21 @@
 """The layers of XML, wherever a container has it: GML, records, and anything with a marking."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
-from esm_model.contracts.documents import Instance, Record
+from lxml import etree
+
+from esm_model.contracts.documents import Instance, Record, RecordLink
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
-from esm_model.dmf.detect import is_record, is_wrapper, records_in
+from esm_model.dmf.detect import is_record, is_wrapper, principal_records, records_in
 from esm_model.dmf.layers import record_layer
 from esm_model.dmf.topics.foreign_markings import level_in_damaged, marking_in, may_be_metadata
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
 from esm_model.gdal.aux_xml import gdal_metadata
+from esm_model.gml.names import HREF, gml_name
+from esm_model.gml.passthrough.links import Link
 from esm_model.gml.read.reader import Surroundings, read_gml
 from esm_model.gml.read.structure import document_format
 from esm_model.model.layer import Kind, Layer
@@ -18,6 +23,8 @@ from esm_model.xml import Document, parse
 from esm_model.xml.names import location
 
 _GDAL_ROOTS = ("GDALMultiDomainMetadata", "PAMDataset")
+_PROPERTIES = ("{*}metadata", "{*}metaDataProperty")
+_RECORD_HOLDERS = (*_PROPERTIES, "{*}isoMetadata", "{*}has", "{*}seriesMetadata")
 
 
 def add_gml(source: Source, document: Document, kind: Kind, around: Surroundings) -> Instance:
@@ -42,6 +49,7 @@ def add_gml(source: Source, document: Document, kind: Kind, around: Surroundings
     instance = Instance(document, format, reading, is_embedded, kind.is_beside)
     source.instances.append(instance)
     source.findings += reading.findings if reading else ()
+    owners: dict[etree._Element, int | None] = {}
     for position, entry in enumerate(instance.entries):
         index: int | None = position
         if is_own:
@@ -56,9 +64,34 @@ def add_gml(source: Source, document: Document, kind: Kind, around: Surroundings
                 if index is None
                 else Layer.of(entry.coverage, kind, place, index)
             )
+        owners[entry.element] = index
         if entry.record is not None and entry.facts:
             source.records.append(Record(entry.record, entry.source, entry.facts, describes, index))
+    if reading:
+        add_links(source, document, owners)
     return instance
+
+
+def add_links(
+    source: Source, document: Document, owners: Mapping[etree._Element, int | None]
+) -> None:
+    """Note each link to a record in another file. `owners` has the coverages' indices."""
+    for element in document.root.iter(*_RECORD_HOLDERS):
+        href = element.get(HREF, "").strip()
+        if not href or href.startswith("#") or Link.parse(href) or element.find("*") is not None:
+            continue
+        prop = next(element.iterancestors(*_PROPERTIES), element)
+        holder = prop if prop in owners else prop.getparent()
+        # A collection's record describes its only coverage. A feature's describes none.
+        if (
+            len(owners) == 1
+            and gml_name(prop)
+            and holder in list((only := next(iter(owners))).iterancestors())
+        ):
+            holder = only
+        index = None if holder is None else owners.get(holder)
+        place = location(document.source, element.sourceline)
+        source.links.append(RecordLink(element, href, place, index))
 
 
 def add_unparsed(source: Source, error: ReadError, options: ReadOptions, *parts: str) -> None:
@@ -88,37 +121,54 @@ def add_records(source: Source, xml: bytes, place: str, kind: Kind) -> None:
         source.unreadable.add("record")
 
 
-def add_document(source: Source, document: Document, kind: Kind) -> bool:
-    """Add a document that may be a record, or a wrapper round some, and tell whether it is."""
-    root = document.root
-    if is_record(root) or is_wrapper(root):
-        return _add_all(source, document, kind)
+def add_document(
+    source: Source, document: Document, kind: Kind, linked_by: int | None = None
+) -> bool:
+    """Add a document that may be a record, or a wrapper round some, and tell whether it is.
+
+    `linked_by` is the index of a coverage that names the document as its own.
+    """
+    if is_record(document.root) or is_wrapper(document.root):
+        return _add_all(source, document, kind, linked_by)
     add_marking(source, document, _other(kind))
     return False
 
 
-def _add_all(source: Source, document: Document, kind: Kind) -> bool:
-    roots = list(records_in(document.root))
+def _add_all(source: Source, document: Document, kind: Kind, linked_by: int | None = None) -> bool:
+    roots, principal = list(records_in(document.root)), principal_records(document.root)
     for root in roots:
-        add_record(source, replace(document, root=root), kind, is_one_of_many=len(roots) > 1)
+        part = replace(document, root=root)
+        if root in principal:
+            _add_record(source, part, kind, linked_by, is_one_of_many=len(principal) > 1)
+        else:
+            add_marking(source, part, _other(kind))
     if not is_record(document.root):
         marking = marking_in(document.root, skip_records=True)
         source.layers.append(Layer.marked(marking, _other(kind), document.source))
+        # Of several linked datasets, none is known to be this one.
+        parts = list(document.root.iter("{*}has"))
+        index = source.index_of(None) if linked_by is None else linked_by
+        add_links(source, document, {parts[0]: index} if len(parts) == 1 else {})
     return bool(roots)
 
 
-def add_record(source: Source, document: Document, kind: Kind, *, is_one_of_many: bool) -> None:
+def _add_record(
+    source: Source, document: Document, kind: Kind, linked_by: int | None, *, is_one_of_many: bool
+) -> None:
     """Add a record. Of one that describes other data, only the marking counts."""
     from esm_model.dmf.reader import read_facts
 
     noticed = list(document.findings)
     facts = read_facts(document.root, noticed, source=document.source)
     place, name = location(document.source, document.root.sourceline), facts.metadata.identifier
-    is_named = name == source.path.name
-    is_anothers = kind.is_beside and ((is_one_of_many and not is_named) or source.is_namesake(name))
-    index = None if is_anothers else source.index_of(facts.coverage_id)
+    is_named = name in (source.path.name, source.path.stem)
+    is_anothers = kind.is_beside and (
+        (is_one_of_many and not is_named) or (linked_by is None and source.is_namesake(name))
+    )
+    index = source.index_of(facts.coverage_id) if linked_by is None or is_one_of_many else linked_by
+    index = None if is_anothers else index
     source.layers.append(record_layer(facts, kind, place, index))
-    if index is not None and len(source.domains()) > 1:
+    if index is not None and len(source.domains()) > 1 and linked_by is None:
         # It describes one coverage, but stands for the whole file.
         source.layers.append(record_layer(facts, kind, place, None))
     if not is_anothers:

@@ -18,6 +18,7 @@ from esm_model.gdal.aux_xml import aux_beside
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.crs import CrsLike
 from esm_model.reading.dataset import Dataset, dataset_of
+from esm_model.reading.linked_records import add_linked
 from esm_model.reading.sidecars import add_beside
 
 # Each is imported only if it is needed: most bring large dependencies.
@@ -85,6 +86,7 @@ def read_source(path: Path, options: ReadOptions) -> Source:
     source = _reader(path, container, options)(path, options)
     try:
         add_beside(source, container, options, path)
+        add_linked(source, options)
     except BaseException:
         source.close()
         raise

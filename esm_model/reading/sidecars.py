@@ -10,9 +10,9 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.dmf.topics.foreign_markings import may_be_metadata
 from esm_model.errors import ReadError
-from esm_model.files.side_files import descriptions_under_other_names, files_beside
+from esm_model.files.side_files import descriptions_under_other_names, files_beside, is_absent
 from esm_model.files.text import read_bytes, read_xml
-from esm_model.findings import Finding
+from esm_model.findings import Finding, Severity
 from esm_model.formats.xml_layers import add_damaged, add_document, add_gml, add_marking
 from esm_model.gml.read.reader import Surroundings
 from esm_model.model.constraints import mismatch
@@ -41,7 +41,7 @@ def add_beside(source: Source, container: str, options: ReadOptions, path: Path)
                 continue
             document = read_xml(side)
         except ReadError as error:
-            _add_unreadable(source, side, error, options, is_gml=side in gml)
+            add_unreadable(source, side, error, options, is_gml=side in gml)
             continue
         source.inputs.append(side)
         if is_its_gml and options.beside:
@@ -62,7 +62,7 @@ def _add_names(source: Source, path: Path, options: ReadOptions) -> None:
                 add_marking(elsewhere, read_xml(side), Kind.OTHER_BESIDE)
                 source.inputs.append(side)
         except ReadError as error:
-            _add_unreadable(elsewhere, side, error, options, is_gml=False)
+            add_unreadable(elsewhere, side, error, options, is_gml=False)
     source.layers += (replace(layer, place=BY_NAME) for layer in elsewhere.layers)
     for name in dict.fromkeys((path.name, Path(os.path.realpath(path)).name)):
         source.layers.append(Layer.marked(marking_of_name(name), Kind.OTHER_BESIDE, BY_NAME))
@@ -82,9 +82,10 @@ def _is_telling(path: Path) -> bool:
     return False
 
 
-def _add_unreadable(
+def add_unreadable(
     source: Source, side: Path, error: ReadError, options: ReadOptions, *, is_gml: bool
 ) -> None:
+    """Note a document beside the file that cannot be read, and so may hide a marking."""
     what = "GML" if is_gml else "record"
     source.inputs.append(side)
     start = b""
@@ -111,5 +112,6 @@ def _add_gml(source: Source, document: Document, side: Path, options: ReadOption
     if options.tolerant and names and not any(is_anothers):
         found, fix = repr(names[0]), "If it is this file's document, correct its gml:File"
         what, expected = "the data file of the GML beside this one", repr(source.path.name)
-        finding = mismatch("esm-core/7:beside", what, found, expected, fix, "warning")
+        severity: Severity = "error" if is_absent(source.path.parent, names[0]) else "warning"
+        finding = mismatch("esm-core/7:beside", what, found, expected, fix, severity)
         source.findings.append(finding.at(side.name))

@@ -22,6 +22,7 @@ _LISTS = {
     "MD_CoverageContentTypeCode": """image thematicClassification physicalMeasurement
         auxillaryInformation qualityInformation referenceInformation modelResult coordinate""",
     "MD_DimensionNameTypeCode": "row column vertical track crossTrack line sample time",
+    "MD_GeometricObjectTypeCode": "complex composite curve point solid surface",
     "MD_KeywordTypeCode": """discipline place stratum temporal theme dataCentre featureType
         instrument platform process project service product subTopicCategory taxon""",
     "MD_MaintenanceFrequencyCode": " ".join(get_args(Maintenance)),
@@ -54,6 +55,7 @@ _RULES = {
     "MD_ClassificationCode": "RSSCST",
     "MD_CoverageContentTypeCode": "GRCINF",
     "MD_DimensionNameTypeCode": "GRSPREP",
+    "MD_GeometricObjectTypeCode": "RSRPTP",
     "MD_KeywordTypeCode": "RSKWDS",
     "MD_MaintenanceFrequencyCode": "RSMTNC",
     "MD_ProgressCode": "RSSTAT",

@@ -5,7 +5,14 @@
 
 from esm_model.findings import Severity
 
-OUTSIDE = ("convert/", "raster/", "text/", "dmf/left-out", "dmf/RSEXT:vertical")
+OUTSIDE = (
+    "convert/",
+    "raster/",
+    "text/",
+    "dmf/left-out",
+    "dmf/RSEXT:vertical",
+    "dmf/GRSPREP:spacing",
+)
 """Readers' remarks on what they do with a file, which say nothing about its conformance."""
 
 SUPERSEDED = (
@@ -27,7 +34,7 @@ _ERRORS = """
     esm-core/13:origin esm-core/13:spacing esm-core/13:bits esm-core/15:horizontal
     esm-core/15:vertical esm-core/16:unit esm-core/19:void
     esm-core/4:points esm-core/4:values esm-core/4:envelope esm-core/15:envelope esm-core/22:value
-    esm-jp2/4 esm-jp2/6 esm-jp2/10:key esm-jp2/11:number esm-jp2/11:only-in-record
+    esm-jp2/4 esm-jp2/6 esm-jp2/7:link esm-jp2/10:key esm-jp2/11:number esm-jp2/11:only-in-record
     esm-jp2/13:codestream esm-jp2/13:missing esm-jp2/B:components esm-jp2/B:interval
     esm-tiff/4:vertical esm-tiff/5:disagreement
     gmlcov-jp2/A.1.7:envelope gmlcov-jp2/A.1.7:mixed gmlcov-jp2/A.1.7:geojp2
@@ -99,7 +106,9 @@ ALSO = {
     "esm-jp2/B:interval": "gmljp2/2 gmlcov-jp2/A.1.11",
     "esm-tiff/3:sample-format": "esm-core/22",
     "esm-tiff/4:key": "esm-core/15",
+    "esm-tiff/4:part": "esm-core/15",
     "esm-tiff/4:name": "esm-core/15",
+    "esm-tiff/5:gdal": "esm-core/16",
     "esm-tiff/5:key": "esm-core/16",
     "esm-tiff/5:scale": "esm-core/16",
     "esm-tiff/8:missing": "esm-core/19",

@@ -39,11 +39,13 @@ class Survey:
         fields: Each field's figures.
         cells: The number of cells in the grid.
         opaque_voids: How many of them are void in every field, and are not masked.
+        hidden: How many values are masked, and are no declared void.
     """
 
     fields: list[FieldSurvey]
     cells: int
     opaque_voids: int = 0
+    hidden: int = 0
 
     @property
     def completeness_percent(self) -> float:
@@ -70,6 +72,7 @@ def survey(samples: Samples, fields: Sequence[RangeField]) -> Survey:
                     else values == np.float64(declared.value)
                 )
             if band.valid is not None:
+                result.hidden += int((~band.valid & ~void).sum())
                 all_void &= band.valid
                 void |= ~band.valid
             if void.shape == all_void.shape:

@@ -60,7 +60,8 @@ _COMMON: dict[int | str | None, HorizontalFacts | None] = {
 
 
 @functools.lru_cache(maxsize=256)
-def _registered(code: int) -> "CRS | None":
+def registered_crs(code: int) -> "CRS | None":
+    """Return pyproj's CRS for an EPSG code, if the register has it."""
     import pyproj
 
     try:
@@ -74,7 +75,7 @@ def horizontal_facts(crs: int | str | None) -> HorizontalFacts | None:
     """Describe a CRS, or return None unless it is the EPSG code of a two-dimensional one."""
     if crs in _COMMON:
         return _COMMON[crs]
-    found = _registered(crs) if isinstance(crs, int) else None
+    found = registered_crs(crs) if isinstance(crs, int) else None
     if not found or len(found.axis_info) != 2 or not (found.is_geographic or found.is_projected):
         return None
     first, second = found.axis_info
@@ -112,7 +113,7 @@ def _label(text: str) -> str:
 @functools.lru_cache(maxsize=256)
 def vertical_facts(code: int) -> VerticalFacts | None:
     """Describe a CRS, or return None unless it is vertical or geographic with a height."""
-    found = _registered(code)
+    found = registered_crs(code)
     if not found or found.is_compound or not found.axis_info:
         return None
     axis = found.axis_info[-1]
@@ -129,7 +130,7 @@ def vertical_facts(code: int) -> VerticalFacts | None:
 @functools.lru_cache(maxsize=256)
 def split_crs(code: int) -> tuple[int, int | None]:
     """Return the horizontal and the vertical part of a CRS. A 2D one has no vertical part."""
-    found = None if code == WGS84 or code in WGS84_UTM else _registered(code)
+    found = None if code == WGS84 or code in WGS84_UTM else registered_crs(code)
     if not found or len(found.axis_info) != 3:
         return code, None
     if found.is_compound:

@@ -7,6 +7,7 @@ from typing import Literal, get_args
 
 from esm_model.findings import Finding
 from esm_model.model.base import squash
+from esm_model.model.countries import is_country
 from esm_model.model.level_words import says_unclassified, suggested_rank
 
 Classification = Literal["unclassified", "restricted", "confidential", "secret", "topSecret"]
@@ -167,11 +168,11 @@ class Marking:
                 ),
             )
         for country in filter(None, (self.classification_country, *self.releasable_to)):
-            if not re.fullmatch("[A-Z]{3}", country):
+            if not is_country(country):
                 yield Finding(
                     "dgiwg-104/A.2.12:country",
                     "warning",
-                    f"the country {country!r} in the marking is not a three-letter code",
+                    f"the country {country!r} in the marking is not a trigram of ISO 3166",
                     found=country,
                     expected="a trigram",
                     fix="Use ISO 3166-1 alpha-3, or STANAG 1059 for a coalition",

@@ -1,5 +1,6 @@
 """Units of measure: their spellings, their codes and their lengths in metres."""
 
+import math
 import re
 from fractions import Fraction
 
@@ -30,6 +31,28 @@ METRES = {
 }
 """The exact length of each unit that heights come in."""
 
+DEGREES = {
+    "deg": Fraction(1),
+    "arcmin": Fraction(1, 60),
+    "arcsec": Fraction(1, 3600),
+    "mas": Fraction(1, 3_600_000),
+    "grad": Fraction(9, 10),
+    "rad": Fraction(180 / math.pi),
+}
+"""The size of each unit that angles come in."""
+
+METRES_PER_DEGREE = 111_200
+"""Along a meridian, to within a per cent."""
+
+_ANGLES = {
+    "arcmin": "' arcmin arcminute arcminutes minute minutes 9103",
+    "arcsec": "'' \" arcsec arcsecond arcseconds second seconds 9104",
+    "mas": "mas milliarcsecond milliarcseconds 1031",
+    "grad": "grad gon 9105 9106",
+    "rad": "rad radian radians 9101",
+}
+_ANGLE_CODES = {word: code for code, words in _ANGLES.items() for word in words.split()}
+
 _UCUM = {"ft": "[ft_i]", "ftUS": "[ft_us]", "fathom": "[fth_i]"}
 
 
@@ -41,6 +64,12 @@ def unit_code(text: str) -> str:
     if word == "Mm" or re.search(r"[./^*%]", word):
         return text
     return _CODES.get(squash(word), text)
+
+
+def angle_code(text: str) -> str:
+    """Return the key in `DEGREES` of a unit that is known to be an angle; else the text."""
+    word = re.split("[:/#]", text := unit_code(text))[-1]
+    return _ANGLE_CODES.get(squash(word) or word, text)
 
 
 def ucum(code: str) -> str:

@@ -56,7 +56,7 @@ in_gml("record_two_versions", "dmf/MDSTD", r"(Version>\s*<gco:CharacterString>)2
 in_gml("record_heights_reversed", "dmf/RSEXT", r"(minimumValue>\s*<gco:Real>)0", r"\g<1>9000")
 in_gml("v1_opacity_without_void", "esm-core/19", *without("gmi:rangeElementDescription"), sound=V1)
 likely("record_extent_datum", "esm-core/15", '(verticalCRS xlink:href=")[^"]*', rf"\1{EGM96}")
-likely("record_nominal_resolution", "esm-core/13", ">0.02</gco:Distance>", ">0.5</gco:Distance>")
+likely("record_nominal_resolution", "esm-core/13", ">0.02</gco:Distance>", ">0.03</gco:Distance>")
 likely("record_of_an_image", "dmf/GRCINF", '"physicalMeasurement">[^<]*', '"image">image')
 likely("record_of_a_tiff", "esm-core/13", ">GMLJP2<", ">GeoTIFF<")
 

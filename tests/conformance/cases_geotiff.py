@@ -35,6 +35,7 @@ for name, rules, tags, keys in [
     ("no_copyright", "esm-tiff/7 esm-core/18", {Tag.COPYRIGHT: None}, {}),
     ("no_void", "esm-tiff/8 esm-core/19", {Tag.GDAL_NODATA: None}, {}),
     ("other_void", "esm-core/19", {Tag.GDAL_NODATA: "-9999"}, {}),
+    ("impossible_void", "esm-core/19 esm-tiff/8", {Tag.GDAL_NODATA: "-99999"}, {}),
     ("day_first", "esm-tiff/3", {Tag.DATE_TIME: "17/05/2024"}, {}),
     ("ed50_datum", "esm-tiff/4", {}, {2050: 6230}),
     ("egm96_datum", "esm-tiff/4", {}, {Key.VERTICAL_DATUM: 5171}),

@@ -89,6 +89,8 @@ def with_tags(data, tags=(), keys=()):
     for tag, value in dict(tags).items():
         if value is None:
             del entries[tag]
+        elif isinstance(value, Entry):
+            entries[tag] = value
         elif isinstance(value, str):
             entries[tag] = Entry.text(value)
         else:

@@ -10,117 +10,28 @@ from dataclasses import replace
 from urllib.parse import unquote
 
 from esm_model.conformance.catalogue import rule_id
-from esm_model.conformance.conditions import has_coverage, has_data, has_gml, has_record, is_v1
-from esm_model.conformance.faults import DERIVE, quoted, wrong
+from esm_model.conformance.comparing import is_described
+from esm_model.conformance.conditions import has_data, has_gml, is_v1
+from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Instance, Record
+from esm_model.contracts.documents import Instance
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.geometry.extent import union, wgs84_extent
 from esm_model.gml.read.reader import Entry
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField
-from esm_model.model.grid import Bounds, RectifiedGrid
-from esm_model.model.samples import format_number
-from esm_model.model.units import unit_code
-from esm_model.model.vertical import vertical_label
+from esm_model.model.samples import format_number, is_float
+from esm_model.model.vertical import UserVerticalCrs, is_unnamed, vertical_label
 from esm_model.reading import opening
 
-# Catalogues commonly round a box to two decimals.
-_BOX_DEGREES = 0.01
 _CELLS = 0.1
 
 
-def _is_described(subject: Subject) -> Applies:
-    return has_coverage(subject) and has_record(subject)
-
-
-covered("esm-core/13", when=_is_described)
-covered("dgiwg-104/A.2.10", when=lambda s: (bool(s.jp2) or is_v1(s)) and _is_described(s))
-
-
-def _disagreements(record: Record, coverage: Coverage) -> Iterator[Finding]:
-    yield from _extent(record, coverage)
-    if coverage.grid:
-        yield from _steps(record, coverage.grid)
-
-
-@check(when=_is_described)
-def record_and_data(subject: Subject) -> Iterator[Finding]:
-    """The extent and the spacing."""
-    for record, coverage in subject.described():
-        for finding in _disagreements(record, coverage):
-            yield finding
-            if record.embedded and _has_own_record(subject):
-                yield replace(finding, rule="gmljp2/3")
-
-
-def _extent(record: Record, coverage: Coverage) -> Iterator[Finding]:
-    boxes, grid = record.facts.boxes, coverage.grid
-    if not boxes or not (true := wgs84_extent(coverage.domain)):
-        return
-    span = max(
-        (true.east - true.west) % 360 or 360 * (true.east != true.west), true.north - true.south
-    )
-    margin = max(_BOX_DEGREES, span / max(grid.width - 1, grid.height - 1, 1) if grid else 0)
-
-    def fits(box: Bounds) -> bool:
-        errors = (
-            abs((stated - edge + 180) % 360 - 180) for stated, edge in zip(box, true, strict=True)
-        )
-        return all(error <= margin * 1.001 for error in errors)
-
-    if not any(map(fits, boxes)) and not fits(union(boxes)):
-        found, expected = (", ".join(f"{edge:.9g}" for edge in box) for box in (boxes[0], true))
-        what = "the record's box (west, south, east, north)"
-        yield wrong(
-            "dgiwg-104/A.2.10", record.place(), what, found, f"{expected}, the data's", DERIVE
-        )
-
-
-def _steps(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
-    for axis in record.root.iterfind("{*}spatialRepresentationInfo/*/{*}axisDimensionProperties/*"):
-        name, measure = axis.find("{*}dimensionName/*"), axis.find("{*}resolution/*")
-        steps = {"column": grid.column_step, "row": grid.row_step}
-        step = None if name is None else steps.get(name.get("codeListValue", ""))
-        if (
-            step is None
-            or measure is None
-            or unit_code(measure.get("uom", "")) not in (grid.uom_labels or ())
-        ):
-            continue
-        length = math.hypot(step.x, step.y)
-        try:
-            agrees = math.isclose(float(measure.text or ""), length, rel_tol=0.01)
-        except ValueError:
-            continue  # Not valid, and reported as that.
-        if not agrees:
-            place, expected = record.place(measure), f"{length:.9g}, as in the data"
-            yield wrong(
-                "esm-core/13:spacing", place, "the resolution", measure.text, expected, DERIVE
-            )
-    corners = record.facts.corner_points
-    if len(corners) == 2 and not record.facts.grid and record.facts.horizontal_crs == grid.crs:
-        last = (grid.width - 1, grid.height - 1)
-        if (
-            math.hypot(*grid.index(*corners[0]))
-            <= _CELLS
-            < math.dist(grid.index(*corners[1]), last)
-        ):
-            found, expected = (
-                f"x {x:.12g}, y {y:.12g}" for x, y in (corners[1], grid.position(*last))
-            )
-            yield wrong(
-                "esm-core/13:corner",
-                record.place(),
-                "the last corner point",
-                found,
-                expected,
-                DERIVE,
-            )
+covered("esm-core/13", when=is_described)
+covered("dgiwg-104/A.2.10", when=lambda s: (bool(s.jp2) or is_v1(s)) and is_described(s))
 
 
 def _has_own_record(subject: Subject) -> Applies:
@@ -173,7 +84,10 @@ def gml_and_data(subject: Subject) -> Iterator[Finding | NotChecked]:
             yield wrong("esm-core/7", place, "the data file", None, "a reference in gml:File", fix)
         data = data or _opened(subject, name)
         if data and data.grid:
-            yield from (finding.at(place) for finding in _compared(entry.coverage, data))
+            # A TIFF's tags give a void no reason.
+            has_reasons = bool(subject.jp2) or any(record.embedded for record in subject.records)
+            found = _compared(entry.coverage, data, has_reasons=has_reasons)
+            yield from (finding.at(place) for finding in found)
         else:
             reason = f"the data file {quoted(name or '')} is not beside the GML, or cannot be read"
             yield NotChecked(reason, "esm-core/5")
@@ -193,7 +107,7 @@ def _opened(subject: Subject, name: str | None) -> Coverage | None:
         return None
 
 
-def _compared(gml: AnyCoverage, data: Coverage) -> Iterator[Finding]:
+def _compared(gml: AnyCoverage, data: Coverage, *, has_reasons: bool) -> Iterator[Finding]:
     ours, theirs = data.grid, gml.grid
     assert ours
     assert theirs
@@ -218,13 +132,36 @@ def _compared(gml: AnyCoverage, data: Coverage) -> Iterator[Finding]:
     yield from differs("esm-core/5:fields", "number of fields", len(gml.fields), len(data.fields))
     for stated, true in zip(gml.fields, data.fields, strict=False):
         yield from differs("esm-core/19:gml", "void", _voids(stated), _voids(true))
+        if stated.voids and true.voids and true.void_reason != stated.void_reason and has_reasons:
+            what, expected = (
+                "the GML's reason for the void",
+                f"{true.void_reason}, as in the data file",
+            )
+            fix = "Derive the GML from the data file, which prevails"
+            yield wrong(
+                "esm-core/19:reason", "", what, stated.void_reason, expected, fix, "warning"
+            )
         if stated.vertical_crs:
             labels = map(vertical_label, (stated.vertical_crs, true.vertical_crs))
             if isinstance(stated.vertical_crs, int) or isinstance(true.vertical_crs, int):
                 yield from differs("esm-core/15:gml", "vertical CRS", *labels)
+            elif isinstance(true.vertical_crs, UserVerticalCrs):
+                crss = (stated.vertical_crs, true.vertical_crs)
+                ways = ("down" if crs.is_depth else "up" for crs in crss)
+                yield from differs("esm-core/15:gml", "vertical direction", *ways)
+                if not any(map(is_unnamed, crss)):
+                    yield from differs("esm-core/15:gml", "vertical CRS", *labels)
         if stated.unit:
             yield from differs("esm-core/16:gml", "unit", stated.unit, true.unit)
-        if stated.sample_type and stated.precision != true.precision:
+        if (
+            stated.sample_type
+            and true.sample_type
+            and is_float(stated.sample_type) != is_float(true.sample_type)
+        ):
+            yield from differs(
+                "esm-core/5:type", "sample type", stated.sample_type, true.sample_type
+            )
+        elif stated.sample_type and stated.precision != true.precision:
             yield from differs(
                 "esm-core/5:precision", "precision", stated.precision, true.precision
             )

@@ -139,17 +139,17 @@ def jpx(subject: Subject) -> Iterator[Finding]:
 def header_values(subject: Subject) -> Iterator[Finding]:
     """The fields of `ihdr` that have only one or two legal values."""
     summary = _summary(subject)
-    header = summary.codestreams[0].image_header if summary.codestreams else None
-    if not header:
-        return
-    for name, value, allowed in (
-        ("compression type", header.compression, (7,)),
-        ("UnkC field", header.unknown_colourspace, (0, 1)),
-        ("IPR field", header.ipr, (0, 1)),
-    ):
-        if value not in allowed:
-            place, expected = _place(summary, "ihdr"), " or ".join(map(str, allowed))
-            yield wrong("jp2/box-content", place, f"ihdr's {name}", value, expected, "Correct it")
+    for header in filter(None, dict.fromkeys(each.image_header for each in summary.codestreams)):
+        for name, value, allowed in (
+            ("compression type", header.compression, (7,)),
+            ("UnkC field", header.unknown_colourspace, (0, 1)),
+            ("IPR field", header.ipr, (0, 1)),
+        ):
+            if value not in allowed:
+                place, expected = _place(summary, "ihdr"), " or ".join(map(str, allowed))
+                yield wrong(
+                    "jp2/box-content", place, f"ihdr's {name}", value, expected, "Correct it"
+                )
 
 
 @check(when=has_jp2)

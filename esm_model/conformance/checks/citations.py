@@ -1,48 +1,51 @@
 """A CRS's name, which people read, does not contradict its code, which software reads."""
 
-import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from esm_model.conformance.conditions import has_record, has_tiff
+from esm_model.conformance.crs_naming import horizontal_fault, vertical_fault
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
 from esm_model.gml.names import HREF
-from esm_model.model.crs import crs_label
+from esm_model.model.crs import crs_label, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.vertical import ESM_VERTICAL_CRS
 
-_GEOIDS = {"84": 5798, "96": 5773, "08": 3855}
-_GEOID = re.compile(r"EGM[ _-]?(?:19|20)?(84|96|08)(?!\d)", re.I)
-_ZONE = re.compile(r"UTM[ _]*(?:zone[ _]*)?(\d\d?)(?!\d)", re.I)
-_ZONES = {*range(32601, 32661), *range(32701, 32761)}
 _CODES = "{*}referenceSystemInfo/*/{*}referenceSystemIdentifier/*/{*}code/{*}Anchor"
+_BAND_S = (3.5e6, 4.5e6)  # northings
 
 
-def _contradicts(name: str, code: int | None) -> bool:
-    """A letter after a zone may be a hemisphere or a band of latitude, so it is not read."""
-    if code in ESM_VERTICAL_CRS:
-        named = {_GEOIDS[year] for year in _GEOID.findall(name)}
-        return bool(named) and code not in named
-    zones = {int(zone) for zone in _ZONE.findall(name)}
-    return bool(code and code in _ZONES and zones and code % 100 not in zones)
-
-
-def _compared(rule: str, place: str, name: str, code: int | None) -> Iterator[Finding]:
-    if _contradicts(name, code):
+def _compared(
+    subject: Subject, rule: str, place: str, name: str, code: int | None
+) -> Iterator[Finding]:
+    if not (code and name.strip()):
+        return
+    boxes = [coverage.grid.bounds for coverage in subject.coverages if coverage.grid]
+    in_band = not boxes or any(b.south < _BAND_S[1] and b.north > _BAND_S[0] for b in boxes)
+    parts = [code] if code in ESM_VERTICAL_CRS else filter(None, split_crs(code))
+    faults = (
+        horizontal_fault(name, part, may_be_band_s=in_band)
+        if horizontal_facts(part)
+        else vertical_fault(name, part)
+        for part in parts
+    )
+    if severity := min(filter(None, faults), default=None):
         expected, fix = f"that of {crs_label(code)}, its code", "Ask the producer which is true"
-        yield wrong(rule, place, "the name of the CRS", quoted(name), expected, fix)
+        yield wrong(rule, place, "the name of the CRS", quoted(name), expected, fix, severity)
 
 
 @check(when=has_record)
 def in_record(subject: Subject) -> Iterator[Finding]:
-    """The text of a link in RSRSYS."""
+    """The text and the title of a link to a CRS."""
     for record in subject.records:
-        for anchor in record.root.iterfind(_CODES):
-            if linked := parse_crs_name(anchor.get(HREF, "")):
-                place = record.place(anchor)
-                yield from _compared("esm-core/15:name", place, anchor.text or "", linked.code)
+        for link in (*record.root.iterfind(_CODES), *record.root.iter("{*}verticalCRS")):
+            linked, place = parse_crs_name(link.get(HREF, "")), record.place(link)
+            for name in (link.text, link.get(HREF.replace("href", "title"))) if linked else ():
+                for code in (linked.code, linked.vertical) if linked else ():
+                    yield from _compared(subject, "esm-core/15:name", place, name or "", code)
 
 
 @check(when=has_tiff)
@@ -52,9 +55,15 @@ def in_keys(subject: Subject) -> Iterator[Finding]:
 
     assert subject.tiff
     tags = subject.tiff.tags
-    for code, citation in (
-        (Key.PROJECTED_CS_TYPE, Key.PCS_CITATION),
-        (Key.VERTICAL_CS_TYPE, Key.VERTICAL_CITATION),
+    projected, vertical = tags.code(Key.PROJECTED_CS_TYPE), tags.code(Key.VERTICAL_CS_TYPE)
+    horizontal = projected or tags.code(Key.GEOGRAPHIC_TYPE)
+    for key, code in (
+        (Key.PCS_CITATION, projected),
+        (Key.GEOG_CITATION, horizontal),
+        (Key.VERTICAL_CITATION, vertical),
+        (Key.CITATION, horizontal),
     ):
-        place = f"GeoKey {citation:d}"
-        yield from _compared("esm-tiff/4:name", place, tags.citation(citation), tags.code(code))
+        name, place = tags.citation(key), f"GeoKey {key:d}"
+        for finding in _compared(subject, "esm-tiff/4:name", place, name, code):
+            # This one may cite a product's specification, with any name in its title.
+            yield replace(finding, severity="warning") if key == Key.CITATION else finding

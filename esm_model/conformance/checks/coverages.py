@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from esm_model.conformance.comparing import numbers_in
 from esm_model.conformance.conditions import (
     encoded,
     for_jp2,
     for_tiff,
     has_coverage,
     has_data,
+    has_gml,
     in_gml,
     is_v2,
     jp2_gml,
@@ -205,6 +207,17 @@ def intervals(subject: Subject) -> Iterator[Finding | NotChecked]:
                 yield wrong("esm-jp2/B:interval", *finding, fix)
             else:
                 yield wrong("esm-jp2/B:allowed", *finding, fix, "warning")
+
+
+@check(when=has_gml)
+def interval_order(subject: Subject) -> Iterator[Finding]:
+    """An interval that no codestream can be compared with is at least the right way round."""
+    for instance, entry in (pair for pair in subject.entries() if not pair[0].embedded):
+        for interval in entry.element.iterfind(f"{_QUANTITY}/{{*}}constraint/*/{{*}}interval"):
+            if (ends := numbers_in(interval)) != sorted(ends):
+                place, found = instance.place(interval), quoted(interval.text)
+                rule, fix = "esm-core/4:interval", "State the precision's range"
+                yield wrong(rule, place, "the interval", found, "the least first", fix)
 
 
 def _has_range_type(subject: Subject) -> Applies:

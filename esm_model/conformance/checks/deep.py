@@ -1,17 +1,22 @@
 """What only the samples can show. They are read block by block, so memory stays flat."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from esm_model.conformance import rounding
+from esm_model.conformance.checks.extents import untrue_heights
+from esm_model.conformance.comparing import numbers_in
 from esm_model.conformance.conditions import has_data, has_jp2
 from esm_model.conformance.faults import DERIVE, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Record
+from esm_model.contracts.documents import Instance, Record
 from esm_model.errors import LimitError, ReadError, SetupError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples
+from esm_model.gml.read.reader import Entry
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import USUAL_VOID, format_number
 from esm_model.model.units import METRES
@@ -21,8 +26,8 @@ from esm_model.samples.access import Samples
 if TYPE_CHECKING:
     from esm_model.conformance.survey import FieldSurvey, Survey
 
-# Producers round a percentage, and DMF gives heights in whole metres.
-_PERCENT, _METRE = 0.5, 1
+# Producers round a percentage.
+_PERCENT = 0.5
 
 
 @check("jp2/samples", when=has_jp2)
@@ -44,9 +49,14 @@ def _sources(subject: Subject) -> Iterator[tuple[int, Samples, str]]:
             samples = Jp2Samples(subject.jp2.path, number, stream, subject.coverages[index])
             subject.resources.callback(samples.close)
             yield index, samples, stream.box.location
+    for index, coverage in enumerate(subject.coverages):
+        if coverage.values:
+            from esm_model.samples.inline import HeldSamples
+
+            yield index, HeldSamples(coverage), subject.path.name
 
 
-@check(when=lambda subject: subject.options.deep and has_data(subject))
+@check(when=lambda subject: subject.options.deep and bool(subject.coverages))
 def samples(subject: Subject) -> Iterator[Finding | NotChecked]:
     """The samples decode, hold no undeclared void, and are what the record says."""
     from esm_model.conformance.survey import survey
@@ -66,13 +76,20 @@ def samples(subject: Subject) -> Iterator[Finding | NotChecked]:
             continue
         for field, found in zip(fields, seen.fields, strict=False):
             yield from _undeclared(field, found, place)
+        if seen.hidden and all(field.voids for field in fields) and has_data(subject):
+            what = "the number of transparent cells that hold no declared void"
+            fix = "Declare their value, as not all software reads the transparency"
+            yield wrong("esm-core/19:hidden", place, what, f"{seen.hidden:,}", "0", fix, "warning")
         if subject.jp2 and seen.opaque_voids and (source.is_masked or not _has_key(source)):
             what, fix = "the number of voids that are not transparent", "Run `esm convert`"
             yield wrong("esm-jp2/10:samples", place, what, f"{seen.opaque_voids:,}", "0", fix)
+        for instance in (
+            each for each in subject.instances if len(each.entries) == len(subject.coverages)
+        ):
+            yield from _allowed(instance, instance.entries[index], seen)
         for record in (record for record in subject.records if record.coverage == index):
-            yield from _completeness(record, seen)
-            for field, found, stated in zip(fields, seen.fields, record.facts.fields, strict=False):
-                yield from _range(record, field, found, stated)
+            yield from _completeness(record, seen, is_grid=bool(subject.coverages[index].grid))
+            yield from _ranges(record, fields, seen)
 
 
 def _has_key(source: Samples) -> bool:
@@ -93,52 +110,59 @@ def _undeclared(field: RangeField, found: "FieldSurvey", place: str) -> Iterator
         yield wrong("esm-core/19:undeclared", place, what, USUAL_VOID, expected, fix, "warning")
 
 
-def _completeness(record: Record, seen: "Survey") -> Iterator[Finding]:
+def _allowed(instance: Instance, entry: Entry, seen: "Survey") -> Iterator[Finding]:
+    """An interval that is a precision's range has been compared with the sample type."""
+    parts = entry.element.iterfind("{*}rangeType/*/{*}field")
+    for part, field, found in zip(parts, entry.range_type.fields, seen.fields, strict=False):
+        intervals = part.findall("*/{*}constraint/*/{*}interval")
+        ends = [end for interval in intervals for end in numbers_in(interval)]
+        if field.sample_type or not ends or found.minimum is None or found.maximum is None:
+            continue
+        low, high = found.minimum, found.maximum
+        if low + abs(low) * 1e-6 < min(ends) or high - abs(high) * 1e-6 > max(ends):
+            place, what = instance.place(intervals[0]), f"the range of {field.name}"
+            stated, true = f"{min(ends):.9g} to {max(ends):.9g}", f"{low:.9g} to {high:.9g}"
+            fix = "Correct the interval, or declare what lies outside it as a void"
+            yield wrong("esm-core/13:allowed", place, what, true, f"one within {stated}", fix)
+
+
+def _completeness(record: Record, seen: "Survey", *, is_grid: bool) -> Iterator[Finding]:
     stated, true = record.facts.metadata.completeness_percent, seen.completeness_percent
-    if stated is not None and (abs(stated - true) > _PERCENT or stated == 100 > true):
+    if stated is None:
+        return
+    # Points that a survey has missed are not among its points.
+    error = abs(stated - true) if is_grid else stated - true
+    if error > _PERCENT or stated == 100 > true:
         found, expected = f"{stated:g} %", f"{true:.6g} %, as in the samples"
         for rule in ("esm-core/13:completeness", "esm-core/20:completeness"):
             yield wrong(rule, record.place(), "the record's completeness", found, expected, DERIVE)
 
 
+def _ranges(record: Record, fields: Sequence[RangeField], seen: "Survey") -> Iterator[Finding]:
+    by_name = {band.name: band for band in record.facts.fields}
+    for field, found, band in zip(fields, seen.fields, record.facts.fields, strict=False):
+        yield from _range(record, field, found, by_name.get(field.name, band))
+    ranges = [
+        None if each.minimum is None or each.maximum is None else (each.minimum, each.maximum)
+        for each in seen.fields
+    ]
+    if not any(each.impossible for each in seen.fields):
+        yield from untrue_heights(record, fields, ranges, "the samples")
+
+
 def _range(
-    record: Record, field: RangeField, found: "FieldSurvey", stated: RangeField
+    record: Record, field: RangeField, found: "FieldSurvey", band: RangeField
 ) -> Iterator[Finding]:
-    if found.minimum is None or found.maximum is None or found.impossible:
+    values = [found.minimum, found.maximum, found.example if found.impossible else None]
+    if not (true := [value for value in values if value is not None and math.isfinite(value)]):
         return
-    metres = float(METRES.get(field.unit or "m", 1))
-    for name, ours, theirs in (
-        ("minimum", found.minimum, stated.minimum),
-        ("maximum", found.maximum, stated.maximum),
+    own, theirs = (float(METRES.get(each.unit or field.unit or "m", 1)) for each in (field, band))
+    low, high = (None if end is None else end * theirs for end in (band.minimum, band.maximum))
+    for name, ends, stated, value in (
+        ("minimum", (low, None), band.minimum, min(true)),
+        ("maximum", (None, high), band.maximum, max(true)),
     ):
-        if theirs is not None and abs(ours - theirs) * metres >= _METRE:
-            what, expected = (
-                f"the record's {name} of {field.name}",
-                f"{ours:.9g}, as in the samples",
-            )
-            yield wrong(
-                "esm-core/13:range", record.place(), what, f"{theirs:.9g}", expected, DERIVE
-            )
-    low, high = found.minimum * metres, found.maximum * metres
-    for extent in record.facts.vertical_extents:
-        is_ours = extent.label == field.name or len(record.facts.fields) == 1
-        if (
-            not is_ours
-            or extent.crs != field.vertical_crs
-            or extent.minimum is None
-            or extent.maximum is None
-        ):
-            continue
-        if low <= extent.minimum - _METRE or high >= extent.maximum + _METRE:
-            stated_range, expected = (
-                f"{extent.minimum:g} to {extent.maximum:g} m",
-                f"{low:.9g} to {high:.9g} m in it",
-            )
-            yield wrong(
-                "esm-core/13:extent",
-                record.place(),
-                "the vertical extent",
-                stated_range,
-                expected,
-                DERIVE,
-            )
+        if not rounding.holds_tightly(ends, (min(true) * own, max(true) * own), coarsest=1):
+            what = f"the record's {name} of {field.name}"
+            expected, rule = f"{value:.9g}, as in the samples", "esm-core/13:range"
+            yield wrong(rule, record.place(), what, f"{stated:.9g}", expected, DERIVE)

@@ -1,13 +1,14 @@
 """What a record says of the kind of data, and of its file, is true of them."""
 
-import math
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import combinations
 from pathlib import PurePosixPath
 
-from esm_model.conformance.conditions import has_coverage, has_data, has_record
+from lxml import etree
+
+from esm_model.conformance.comparing import compared, is_described, numbers_in
+from esm_model.conformance.conditions import has_data, has_record
 from esm_model.conformance.faults import DERIVE, quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
@@ -17,37 +18,36 @@ from esm_model.findings import Finding, Severity
 from esm_model.gml.names import HREF
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import crs_label
-from esm_model.model.grid import RectifiedGrid
-from esm_model.model.samples import is_float, is_signed
-from esm_model.model.units import unit_code
+from esm_model.model.fields import RangeField, reason_uri
+from esm_model.model.points import Points
+from esm_model.model.samples import is_float, type_bits
 from esm_model.model.vertical import vertical_label
 
 _ELLIPSOID = 4979
 _TYPE_NAME = "{*}sequenceIdentifier/*/{*}attributeType/*/{*}aName/*"
-_RESOLUTION = "{*}identificationInfo/*/{*}spatialResolution/*/{*}distance/*"
+_REASONS = "{*}contentInfo/*/{*}rangeElementDescription/*/{*}definition/{*}Anchor"
+_OBJECTS = "{*}spatialRepresentationInfo/*/{*}geometricObjects/*"
 # Producers round these.
 _FIGURES = {"horizontal_accuracy_m": 0.05, "vertical_accuracy_m": 0.05, "completeness_percent": 0.5}
 
 
-@check(when=lambda subject: has_coverage(subject) and has_record(subject))
+@check(when=is_described)
 def kind_of_data(subject: Subject) -> Iterator[Finding]:
-    """The reference systems, the type of the values, and the representation."""
-    own = {entry.record for instance, entry in subject.entries() if instance.is_v2}
-    for record, coverage in subject.described():
-        found = [*_systems(record, coverage), *_types(record, coverage)]
-        if coverage.grid:
-            found += _representation(record, coverage.grid)
-        yield from found
-        if record.root in own:
-            yield from (replace(finding, rule="gmljp2/3") for finding in found)
+    """The reference systems, the type of the values, the voids' reasons and the representation."""
+    return compared(subject, _systems, _types, _reasons, _representation)
 
 
 def _systems(record: Record, coverage: Coverage) -> Iterator[Finding]:
-    """The reader has compared the first horizontal code, and each band's vertical CRS."""
-    facts, place, grid = record.facts, record.place(), coverage.grid
-    if grid and isinstance(grid.crs, int) and isinstance(facts.horizontal_crs, str):
-        what, expected = "the record's horizontal CRS", f"{crs_label(grid.crs)}, as in the data"
-        found = quoted(facts.horizontal_crs)
+    """The reader has compared a grid's first horizontal code, and each band's vertical CRS."""
+    facts, place, own = record.facts, record.place(), coverage.domain.crs
+    stated = facts.horizontal_crs
+    if (
+        isinstance(own, int)
+        and stated not in (None, own)
+        and not (coverage.grid and isinstance(stated, int))
+    ):
+        what, expected = "the record's horizontal CRS", f"{crs_label(own)}, as in the data"
+        found = quoted(crs_label(stated))
         yield wrong("esm-core/15:horizontal", place, what, found, expected, DERIVE)
     true = {field.vertical_crs for field in coverage.fields}
     if not true or not all(isinstance(crs, int) for crs in true):
@@ -55,8 +55,8 @@ def _systems(record: Record, coverage: Coverage) -> Iterator[Finding]:
     expected = " or ".join(sorted(str(vertical_label(crs)) for crs in true)) + ", as in the data"
     # DMF's vertical extent is ellipsoidal by default, whatever the datum of the data.
     allowed = {*true, _ELLIPSOID, None}
-    compared = {field.vertical_crs for field in facts.fields} or set(facts.vertical_crss[:1])
-    for crs in (each for each in facts.vertical_crss if each not in allowed | compared):
+    judged = {field.vertical_crs for field in facts.fields} or set(facts.vertical_crss[:1])
+    for crs in (each for each in facts.vertical_crss if each not in allowed | judged):
         what = "a further vertical CRS in the record"
         yield wrong("esm-core/15:vertical", place, what, vertical_label(crs), expected, DERIVE)
     for extent in facts.vertical_extents:
@@ -71,39 +71,81 @@ def _types(record: Record, coverage: Coverage) -> Iterator[Finding]:
     by_name = {field.name: field for field in coverage.fields}
     for index, theirs in enumerate(record.facts.fields[: len(coverage.fields)]):
         ours = by_name.get(theirs.name, coverage.fields[index])
+        yield from _own_type(record, theirs, names[index] if index < len(names) else None)
         if not (ours.sample_type and theirs.sample_type):
             continue
-        # A bare "integer" has no sign. Only a link to a type of XML Schema gives it one.
+        # A bare "integer" has no sign or width. Only a link to a type of XML Schema gives them.
         name = names[index] if index < len(names) else None
-        has_sign = name is not None and bool(re.search("(short|int)$", name.get(HREF, ""), re.I))
+        has_sign = name is not None and bool(
+            re.search("(byte|short|int|long)$", name.get(HREF, ""), re.I)
+        )
         if is_float(ours.sample_type) != is_float(theirs.sample_type):
             # The reader has reported floats that lack only their marker.
             differs = (ours.sample_type, ours.precision) != ("uint32", 32)
         else:
-            differs = has_sign and is_signed(ours.sample_type) != is_signed(theirs.sample_type)
+            differs = has_sign and ours.sample_type != theirs.sample_type
         if differs:
             what, found = f"the record's type of {theirs.name}", theirs.sample_type
             expected = f"{ours.sample_type}, as in the data"
             yield wrong("esm-core/13:type", record.place(), what, found, expected, DERIVE)
 
 
-def _representation(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
+def _own_type(record: Record, band: RangeField, name: etree._Element | None) -> Iterator[Finding]:
+    """A band's word for its type, its link to one, and its number of bits."""
+    if not band.sample_type or name is None:
+        return
+    rule, place = "esm-core/13:type", record.place(name)
+    word = "real" if is_float(band.sample_type) else "integer"
+    if {(name.text or "").strip(), word} == {"real", "integer"}:
+        what, expected = f"the name of the type of {band.name}", f"{word}, as its link says"
+        yield wrong(rule, place, what, quoted(name.text), expected, DERIVE)
+    if (band.precision or 0) > (most := type_bits(band.sample_type)):
+        what, expected = f"the number of bits of {band.name}", f"at most {most}, as in its type"
+        yield wrong(rule, place, what, band.precision, expected, DERIVE)
+
+
+def _reasons(record: Record, coverage: Coverage) -> Iterator[Finding]:
+    """Only a link gives a void a reason."""
+    by_name = {field.name: field for field in coverage.fields}
+    linked = {anchor.get(HREF, "").strip() for anchor in record.root.iterfind(_REASONS)}
+    for own, band in zip(coverage.fields, record.facts.fields, strict=False):
+        true = {void.value: void.reason for void in by_name.get(band.name, own).voids}
+        for void in band.voids:
+            if (
+                true.get(void.value, void.reason) != void.reason
+                and reason_uri(void.reason) in linked
+            ):
+                rule, what = "esm-core/19:reason", f"the reason for the void of {band.name}"
+                expected = f"{true[void.value]}, as in the data"
+                yield wrong(rule, record.place(), what, void.reason, expected, DERIVE, "warning")
+
+
+def _representation(record: Record, coverage: Coverage) -> Iterator[Finding]:
+    domain, rule = coverage.domain, "esm-core/13:representation"
+    if not (coverage.grid or isinstance(domain, Points)):
+        return
+    allowed = ("grid",) if coverage.grid else ("vector", "textTable")
     kinds = record.texts("identificationInfo/*/spatialRepresentationType/*")
-    if kinds and all(kind != "grid" for kind, _ in kinds):
+    if kinds and all(kind not in allowed for kind, _ in kinds):
         (kind, place), what = kinds[0], "the record's representation type"
-        yield wrong("esm-core/13:representation", place, what, quoted(kind), "grid", DERIVE)
-    steps = [math.hypot(step.x, step.y) for step in (grid.column_step, grid.row_step)]
-    for distance in record.root.iterfind(_RESOLUTION):
-        try:
-            stated = float(distance.text or "")
-        except ValueError:
-            continue  # Not valid, and reported as that.
-        is_alike = unit_code(distance.get("uom", "")) in (grid.uom_labels or ())
-        # It may be nominal, or that of the source.
-        if is_alike and not min(steps) * 0.9 <= stated <= max(steps) * 1.1:
-            rule, place, what = "esm-core/13:resolution", record.place(distance), "the resolution"
-            expected = " or ".join(dict.fromkeys(f"{step:.9g}" for step in steps))
-            yield wrong(rule, place, what, distance.text, expected, DERIVE, "warning")
+        yield wrong(rule, place, what, quoted(kind), allowed[0], DERIVE)
+    for objects in record.root.iterfind(_OBJECTS) if isinstance(domain, Points) else ():
+        assert isinstance(domain, Points)
+        place, code = record.place(objects), objects.find("{*}geometricObjectType/*")
+        if code is not None and (kind := code.get("codeListValue", "")) not in (
+            "point",
+            "complex",
+            "composite",
+        ):
+            yield wrong(rule, place, "the type of the objects", quoted(kind), "point", DERIVE)
+        elif code is not None and kind == "point":
+            for count in numbers_in(objects.find("{*}geometricObjectCount/*")):
+                if count != domain.count:
+                    what, expected = (
+                        "the record's number of points",
+                        f"{domain.count:,}, as in the data",
+                    )
+                    yield wrong("esm-core/13:size", place, what, f"{count:,.0f}", expected, DERIVE)
 
 
 @check(when=lambda subject: has_data(subject) and has_record(subject))

@@ -1,29 +1,21 @@
-"""What an envelope shows about its grid, beyond what the reader needs to place that grid."""
+"""What an envelope shows about its domain, beyond what the reader needs to place that."""
 
-import re
 from collections.abc import Iterator
 
-from lxml import etree
-
+from esm_model.conformance import rounding
+from esm_model.conformance.comparing import numbers_in
 from esm_model.conformance.conditions import encoded, has_gml
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
-from esm_model.model.crs import horizontal_facts
+from esm_model.model.crs import horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
+from esm_model.model.grid import Bounds
+from esm_model.model.points import Points
 
 _CORNERS = ("{*}boundedBy/*/{*}lowerCorner", "{*}boundedBy/*/{*}upperCorner")
 _ORIGIN = "*/{*}RectifiedGrid/{*}origin/*/{*}pos"
-_EAST = re.compile("lon|long|longitude|e|east|easting", re.IGNORECASE)
-_NORTH = re.compile("lat|latitude|n|north|northing", re.IGNORECASE)
-
-
-def _numbers(element: etree._Element, path: str) -> list[float]:
-    try:
-        return [float(word) for word in (element.findtext(path) or "").split()]
-    except ValueError:
-        return []
 
 
 @check(when=has_gml)
@@ -33,7 +25,9 @@ def swapped_origin(subject: Subject) -> Iterator[Finding]:
         assert instance.reading
         if not any(finding.rule == "gmlcov-jp2/A.1.9" for finding in instance.reading.findings):
             continue
-        origin, lower, upper = (_numbers(entry.element, path)[:2] for path in (_ORIGIN, *_CORNERS))
+        origin, lower, upper = (
+            numbers_in(entry.element.find(path))[:2] for path in (_ORIGIN, *_CORNERS)
+        )
         if not len(origin) == len(lower) == len(upper) == 2:
             continue
         as_stated, reversed_ = (
@@ -76,28 +70,37 @@ def stated(subject: Subject) -> Iterator[Finding]:
 
 
 @check(when=has_gml)
-def attributes(subject: Subject) -> Iterator[Finding]:
-    """`srsDimension` fits the coordinates, and `axisLabels` the CRS."""
+def round_points(subject: Subject) -> Iterator[Finding]:
+    """An envelope is no larger than its points need. The reader has seen that it holds them."""
     for instance, entry in subject.entries():
-        assert instance.reading
-        is_known = any(f.rule.startswith("gmlcov-jp2/A.1.8") for f in instance.reading.findings)
-        paths = ("{*}boundedBy/*", "*/{*}RectifiedGrid", "*/{*}RectifiedGrid/{*}origin/*")
-        for element in (e for path in paths for e in entry.element.iterfind(path)):
-            place, dimension = instance.place(element), element.get("srsDimension", "").strip()
-            count = len(_numbers(element, "{*}lowerCorner") or _numbers(element, "{*}pos"))
-            if dimension and count and dimension != str(count):
-                rule, expected = "gmlcov-jp2/A.1.6:srsDimension", f"{count}, as the coordinates"
-                yield wrong(rule, place, "srsDimension", dimension, expected, "Correct it")
-            if not is_known and _has_labels_swapped(element):
-                found, expected = quoted(element.get("axisLabels")), "the CRS's order of axes"
-                fix = "Write the labels and the coordinates in that order"
-                yield wrong("gmlcov-jp2/A.1.8:labels", place, "axisLabels", found, expected, fix)
+        points, envelope = entry.coverage.domain, entry.element.find("{*}boundedBy/*")
+        lower, upper = (numbers_in(entry.element.find(path)) for path in _CORNERS)
+        if not isinstance(points, Points) or envelope is None or not 2 <= len(lower) == len(upper):
+            continue
+        place, found = instance.place(envelope), quoted(" ".join(envelope.itertext()))
+        fix = "Compute the envelope from the points"
+        if len(lower) == 3 and points.kind == "point-set" and entry.coverage.values:
+            heights = entry.coverage.values[0].array
+            low, high = float(heights.min()), float(heights.max())
+            if lower[2] > low + 0.01 or upper[2] < high - 0.01:
+                expected = f"one that holds the heights, {low:.9g} to {high:.9g}"
+                yield wrong("esm-core/4:envelope", place, "the envelope", found, expected, fix)
+        name, facts = parse_crs_name(envelope.get("srsName", "")), horizontal_facts(points.crs)
+        if not (name and facts) or split_crs(name.code)[0] != points.crs:
+            continue
+        order = -1 if facts.north_first and not name.east_first else 1
+        stated = Bounds(*lower[:2][::order], *upper[:2][::order])
+        if not _is_tight(stated, points.bounds, facts.unit):
+            expected = "the box round the points, or that rounded outwards"
+            yield wrong("esm-core/4:loose", place, "the envelope", found, expected, fix, "warning")
 
 
-def _has_labels_swapped(element: etree._Element) -> bool:
-    labels = element.get("axisLabels", "").split()
-    name = parse_crs_name(element.get("srsName", "")) if len(labels) > 1 else None
-    if not name or name.east_first or not (facts := horizontal_facts(name.code)):
-        return False
-    first, second = (_EAST, _NORTH) if facts.north_first else (_NORTH, _EAST)
-    return bool(first.fullmatch(labels[0]) and second.fullmatch(labels[1]))
+def _is_tight(stated: Bounds, true: Bounds, unit: str) -> bool:
+    steps, margin = (rounding.DEGREES, 0.01) if unit == "deg" else (rounding.METRES, 1000)
+    if true.east - true.west > 180 and unit == "deg":  # They may lie across the antimeridian.
+        true = true._replace(west=stated.west, east=stated.east)
+    excesses = (sign * (a - b) for sign, a, b in zip((-1, -1, 1, 1), stated, true, strict=True))
+    return (stated.west > stated.east) == (true.west > true.east) and all(
+        excess <= margin or rounding.is_rounded_outwards(edge, excess, steps)
+        for edge, excess in zip(stated, excesses, strict=True)
+    )

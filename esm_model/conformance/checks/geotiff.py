@@ -1,14 +1,17 @@
 """The tags and GeoKeys of an ESM GeoTIFF: Tables B.1 to B.3 of the core rules."""
 
 import datetime
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from esm_model.conformance.comparing import numbers_in
 from esm_model.conformance.conditions import has_tiff
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
+from esm_model.errors import ReadError
 from esm_model.findings import Finding, Severity
 from esm_model.formats.geotiff.tags import (
     GEOGRAPHIC,
@@ -18,8 +21,9 @@ from esm_model.formats.geotiff.tags import (
     Key,
     Tag,
 )
-from esm_model.model.units import unit_code
+from esm_model.model.units import METRES, unit_code
 from esm_model.reading.dataset import samples_of
+from esm_model.xml import parse
 
 if TYPE_CHECKING:
     from esm_model.formats.geotiff import GeoTiffTags
@@ -51,12 +55,6 @@ _LOSSLESS = (1, 5, 8, 32946, 32773, 34925, 50000)
 _LOSSY = {6: "JPEG", 7: "JPEG"}
 # The offsets and the lengths of strips, and of tiles.
 _BLOCKS = ((273, 279), (Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS))
-_GEODETIC_DATUM = 2050
-_DATUM_KEYS = (
-    (Key.GEOGRAPHIC_TYPE, _GEODETIC_DATUM),
-    (Key.PROJECTED_CS_TYPE, _GEODETIC_DATUM),
-    (Key.VERTICAL_CS_TYPE, Key.VERTICAL_DATUM),
-)
 _HORIZONTAL = {
     GEOGRAPHIC: (Key.GEOGRAPHIC_TYPE, Key.GEOG_CITATION, Key.GEOG_ANGULAR_UNITS, "deg"),
     PROJECTED: (Key.PROJECTED_CS_TYPE, Key.PCS_CITATION, Key.PROJ_LINEAR_UNITS, "m"),
@@ -145,28 +143,6 @@ def _is_date_time(text: str) -> bool:
     return len(text) == 19
 
 
-@check("esm-tiff/4", when=has_tiff)
-def datums(subject: Subject) -> Iterator[Finding]:
-    """A key that names a datum names that of the CRS beside it."""
-    tags = _tags(subject)
-    for crs_key, datum_key in _DATUM_KEYS:
-        code, stated = tags.code(crs_key), tags.code(datum_key)
-        if code and stated and (own := _datum_of(code)) not in (None, stated):
-            expected, place = f"{own}, that of EPSG:{code}", f"GeoKey {datum_key:d}"
-            yield wrong("esm-tiff/4:datum", place, "the datum", stated, expected, _REWRITE)
-
-
-def _datum_of(code: int) -> int | None:
-    import pyproj
-
-    try:
-        datum = pyproj.CRS.from_epsg(code).datum
-    except pyproj.exceptions.CRSError:
-        return None
-    found: int | None = datum.to_json_dict().get("id", {}).get("code") if datum else None
-    return found
-
-
 @check("esm-tiff/3", when=has_tiff)
 def georeferencing(subject: Subject) -> Iterator[Finding]:
     """Table B.2's tags and configuration keys."""
@@ -253,10 +229,44 @@ def scaling(subject: Subject) -> Iterator[Finding]:
         if scale != 1:
             what, expected = f"the scale of {field.name}", "1, in the vertical unit"
             yield wrong("esm-tiff/5:scale", place, what, f"{scale:g}", expected, fix)
-        if offset:
+        if offset := offset or next(iter(subject.tiff.tags.numbers(Tag.MODEL_TIEPOINT)[5:6]), 0):
             # Table B.2 lets the tie point have a Z.
             what, expected = f"the offset of {field.name}", "0, as not all software adds it"
             yield wrong("esm-tiff/5:offset", place, what, f"{offset:g}", expected, fix, "warning")
+
+
+@check(when=has_tiff)
+def unit_for_gdal(subject: Subject) -> Iterator[Finding]:
+    """GDAL's unit and scale for a band come to the unit in the key."""
+    tags = _tags(subject)
+    keyed = METRES.get(unit_code(str(tags.code(Key.VERTICAL_UNITS))))
+    if not keyed or not (data := tags.data(Tag.GDAL_METADATA)):
+        return
+    try:
+        items = parse(data, "").root.findall("Item[@role]")
+    except ReadError:
+        return  # GDAL makes nothing of it either.
+    stated = {(item.get("sample"), item.get("role", "").lower()): item for item in items}
+    for (band, role), item in stated.items():
+        if role == "unittype" and (unit := unit_code(item.text or "")) in METRES:
+            (scale, *_) = numbers_in(stated.get((band, "scale"))) or [1]
+            # The reader takes a scale of 0.01 for centimetres. Any other is reported as a scale.
+            is_scaled = METRES[unit] == keyed == 1 and scale not in (0.01, 0.001)
+            if not is_scaled and not math.isclose(scale * METRES[unit], keyed):
+                found, expected = f"{scale:g} {unit}", f"{float(keyed):g} m, as in GeoKey 4099"
+                what = "the unit that GDAL is given"
+                yield wrong("esm-tiff/5:gdal", "tag 42112", what, found, expected, _REWRITE)
+
+
+@check(when=lambda subject: has_tiff(subject) and bool(subject.records))
+def cell_geometry(subject: Subject) -> Iterator[Finding]:
+    """The raster type is the record's cell geometry. Either way the cells lie in the same place."""
+    keyed = "point" if _tags(subject).code(Key.RASTER_TYPE) == PIXEL_IS_POINT else "area"
+    for record, _ in subject.described():
+        if (stated := record.facts.cell_geometry) not in (None, keyed):
+            what, expected = "the record's cell geometry", f"{keyed}, as in GeoKey 1025"
+            rule, place = "esm-core/13:geometry", record.place()
+            yield wrong(rule, place, what, stated, expected, "Make them alike", "warning")
 
 
 @check("esm-core/23", when=has_tiff)

@@ -114,6 +114,22 @@ def classification(subject: Subject) -> Iterator[Finding | NotChecked]:
             yield wrong("esm-core/17:record", record.place(), what, found, expected, fix)
         elif stated.marking.rank == top.rank and len(subject.coverages) < 2:
             yield from _release(stated, record)
+    if is_shared and stated.marking.rank == top.rank:
+        yield from _shared_release(stated, [r.facts.metadata.marking for r in subject.records])
+
+
+def _shared_release(stated: _Stated, parts: list[Marking]) -> Iterator[Finding]:
+    """A file of several coverages has the owner of one, and goes only where each may go."""
+    ours, rule, fix = stated.marking, "esm-core/17:release", "Mark all parts alike"
+    owners = sorted({part.classification_country or "" for part in parts} - {""})
+    if owners and ours.classification_country not in (None, *owners):
+        what, expected = f"the classifying country in {stated.holder}", " or ".join(owners)
+        yield wrong(rule, stated.place, what, ours.classification_country, expected, fix)
+    for listed in dict.fromkeys(part.releasable_to for part in parts if part.releasable_to):
+        if not set(ours.releasable_to) <= set(listed):
+            what, found = f"the releasability in {stated.holder}", ", ".join(ours.releasable_to)
+            expected = f"at most {', '.join(listed)}, as in a record"
+            yield wrong(rule, stated.place, what, found, expected, fix)
 
 
 def _higher_elsewhere(subject: Subject, stated: _Stated) -> Iterator[Finding]:

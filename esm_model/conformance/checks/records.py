@@ -19,6 +19,7 @@ from esm_model.dmf.table import XPATH_NAMESPACES, Row
 from esm_model.findings import Finding
 from esm_model.gml.names import HREF, local
 from esm_model.model import constraints
+from esm_model.model.countries import is_country
 
 _DMF = "urn:dgiwg:metadata:dmf"
 # Judged below from the facts, or with the marking, since they need not be where we write them.
@@ -90,6 +91,7 @@ def content(subject: Subject) -> Iterator[Finding | NotChecked]:
     for record in subject.records:
         yield from _missing(record)
         yield from _codes(record)
+        yield from _countries(record)
         yield from _fixed_values(record)
         yield from _extent(record)
         yield from _dimensions(record)
@@ -123,6 +125,36 @@ def _codes(record: Record) -> Iterator[Finding]:
         if not is_known:
             rule, fix = f"dmf/{rule_of(element)}:code", "Use a value of the code list"
             yield wrong(rule, record.place(element), local(element), quoted(value), expected, fix)
+        elif _has_other_label(element, value):
+            rule, what = f"dmf/{rule_of(element)}:label", f"the text of {local(element)}"
+            found, expected = quoted(element.text), f"{value!r}, its value"
+            yield wrong(
+                rule, record.place(element), what, found, expected, "Make them alike", "warning"
+            )
+
+
+def _has_other_label(code: etree._Element, value: str) -> bool:
+    """A code's text may be a translation, but not another code. The reader has compared levels."""
+    label, allowed = (code.text or "").strip(), CODE_LISTS[local(code)]
+    is_code = isinstance(allowed, tuple) and label in allowed
+    return is_code and label != value and local(code) != "MD_ClassificationCode"
+
+
+def _countries(record: Record) -> Iterator[Finding]:
+    """An address may spell its country out. Those in a marking are judged with the marking."""
+    for element in record.root.iterfind(".//{*}country/*"):
+        code = element.get("codeListValue", element.text or "").strip()
+        if re.fullmatch("[A-Z]{3}", code) and not is_country(code):
+            place, fix = record.place(element), "Use ISO 3166-1 alpha-3"
+            yield wrong(
+                "dmf/RSRPTY:country",
+                place,
+                "the country",
+                repr(code),
+                "a code of ISO 3166",
+                fix,
+                "warning",
+            )
 
 
 def _fixed_values(record: Record) -> Iterator[Finding]:

@@ -1,5 +1,6 @@
 """Voids are declared in the data file, in the GML and in the record. The readers compare values."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 from esm_model.conformance.conditions import for_jp2, has_coverage, has_jp2, has_tiff, is_v1
@@ -7,6 +8,7 @@ from esm_model.conformance.faults import wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity
+from esm_model.model import constraints
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import format_number
@@ -77,7 +79,9 @@ def no_data(subject: Subject) -> Iterator[Finding]:
     assert subject.tiff
     dataset = subject.tiff.dataset
     samples = samples_of(dataset, 0) if dataset else None
-    if subject.tiff.tags.text(Tag.GDAL_NODATA) or (samples and samples.is_masked):
+    if text := subject.tiff.tags.text(Tag.GDAL_NODATA):
+        yield from _unfit_tag(subject, text)
+    if text or (samples and samples.is_masked):
         return
     for coverage in (*subject.coverages, *(entry.coverage for _, entry in subject.entries())):
         if voids := _listed(coverage.fields):
@@ -88,6 +92,14 @@ def no_data(subject: Subject) -> Iterator[Finding]:
                 "Write the tag",
             )
             yield wrong(rule, "tag 42113", "GDAL_NODATA", None, expected, fix, severity)
+
+
+def _unfit_tag(subject: Subject, text: str) -> Iterator[Finding]:
+    """GDAL passes over a void that no integer sample can have, so no layer has it."""
+    for field in (coverage.fields[0] for coverage in subject.coverages if coverage.fields):
+        if field.value_range and re.fullmatch("[-+]?[0-9]{1,30}", text):
+            whole = RangeField(name=field.name, sample_type=field.sample_type, void=float(text))
+            yield from (finding.at("tag 42113") for finding in constraints.voids(whole))
 
 
 @check("esm-core/19", when=_has_grid)

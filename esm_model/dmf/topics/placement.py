@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from pydantic import ValidationError
 
@@ -17,7 +18,7 @@ from esm_model.model.base import explain, squash
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.grid import XY, Bounds, CellGeometry, RectifiedGrid
-from esm_model.model.units import METRES, unit_code
+from esm_model.model.units import DEGREES, METRES, angle_code, unit_code
 
 Crs = int | str | None
 
@@ -179,16 +180,17 @@ def _from_corners(
         raise _UnplacedError("it does not say how many columns and rows it has")
     first, *others = stated.corners
     across, down = (_resolution(dimension, stated.crs) for dimension in dimensions)
+    doubts = [_rounding(dimension, stated.crs) for dimension in dimensions]
     if others:
         last = max(others, key=lambda corner: math.dist(corner, first))
         spacing = (
-            _spacing(first[0], last[0], stated.size[0], across, stated.crs),
-            _spacing(first[1], last[1], stated.size[1], down, stated.crs),
+            _spacing(first[0], last[0], stated.size[0], across, doubts[0]),
+            _spacing(first[1], last[1], stated.size[1], down, doubts[1]),
         )
         dx, dy = signed_steps(spacing, first, last)
         if spacing != (abs(across or 0), abs(down or 0)):
             message = "the spacing is taken from the corner points, assuming no rotation"
-            log.warn("GRSPREP", message, found.obj)
+            log.warn("GRSPREP:spacing", message, found.obj)
     elif across and down:
         # DMF allows one corner point only if the grid's axes run the same way as the CRS's.
         dx, dy = across, down
@@ -236,11 +238,20 @@ def _resolution(axis: Found, crs: Crs) -> float | None:
         return step
     if unit in METRES and facts.unit in METRES:
         return step * float(METRES[unit] / METRES[facts.unit])
-    is_seconds = facts.unit == "deg" and squash(unit).endswith(("arcsecond", "arcsec"))
-    return step / 3600 if is_seconds else None
+    size = DEGREES.get(angle_code(unit)) if facts.unit == "deg" else None
+    return float(Fraction(step) * size) if size else None
 
 
-def _spacing(first: float, last: float, size: int, resolution: float | None, crs: Crs) -> float:
+def _rounding(axis: Found, crs: Crs) -> float:
+    """Return the share by which a resolution may be rounded, if it is an angle or converted."""
+    step, facts = finite(axis["step"]), horizontal_facts(crs)
+    if not (step and facts) or facts.unit == unit_code(axis["unit"] or "") != "deg":
+        return 0
+    decimals = len(f"{step:.15f}".rstrip("0").partition(".")[2])
+    return min(0.5 * 10.0**-decimals / abs(step), 0.01)
+
+
+def _spacing(first: float, last: float, size: int, resolution: float | None, doubt: float) -> float:
     """Return the distance between cells along one axis, if the two statements of it agree."""
     span = abs(last - first)
     if resolution is None:
@@ -251,11 +262,10 @@ def _spacing(first: float, last: float, size: int, resolution: float | None, crs
     error = span - step * (size - 1)
     if abs(error) <= step * _TOLERANCE + 4 * math.ulp(max(abs(first), abs(last), span)):
         return step
-    # A fraction of a degree is often rounded. Corners on the cells' outer edges can look the same.
-    facts, decimals = horizontal_facts(crs), len(f"{step:.15f}".rstrip("0").partition(".")[2])
-    if facts and facts.unit == "deg" and size > 1 and abs(error - step) > step * _TOLERANCE:
+    # Corners on the cells' outer edges can look like a rounded resolution.
+    if size > 1 and abs(error - step) > step * _TOLERANCE:
         exact = span / (size - 1)
-        if round(exact, decimals) == step and math.isclose(exact, step, rel_tol=0.01):
+        if math.isclose(exact, step, rel_tol=doubt):
             return exact
     raise _UnplacedError(
         f"its corner points are {span} apart, but {size} cell centres at a resolution of {step} "

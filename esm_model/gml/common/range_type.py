@@ -19,7 +19,7 @@ from esm_model.model.samples import (
     nearest_float32,
     precision_of_range,
 )
-from esm_model.model.units import ucum, unit_code
+from esm_model.model.units import METRES, ucum, unit_code
 from esm_model.xml import Binding, element_of
 
 
@@ -82,8 +82,13 @@ class _FieldReader:
             voids = [void.replace(value=nearest_float32(void.value)) for void in voids]
         uom = component.uom if isinstance(component, swe20.Quantity) else None
         unit = unit_code(uom.code) if uom and uom.code else None
-        if uom and uom.href and not unit:
-            unit = dictionaries.unit(uom.href, self.context)
+        if uom and uom.href:
+            linked = dictionaries.unit(uom.href, self.context)
+            # A link to anything but a length or an EPSG code may be another name for the same.
+            if unit not in (None, linked) and (linked in METRES or "epsg" in linked.lower()):
+                message = f"{name} is in {unit} by its code, which wins, and {linked} by its link"
+                self.context.report("esm-jp2/7:link", message, _element(uom), "Keep the true one")
+            unit = unit or linked
         definition = (component.definition or "").strip() or None
         is_depth = definition == constraints.DEFINITIONS[True]
         crs = dictionaries.vertical_crs(component.reference_frame, self.context, is_depth=is_depth)

@@ -1,0 +1,109 @@
+"""A record's resolutions and corner points are those of the grid."""
+
+import math
+from collections.abc import Iterator
+
+from lxml import etree
+
+from esm_model.conformance.comparing import compared, is_described, numbers_in
+from esm_model.conformance.faults import DERIVE, quoted, wrong
+from esm_model.conformance.registry import check
+from esm_model.conformance.subject import Subject
+from esm_model.contracts.documents import Record
+from esm_model.findings import Finding, Severity
+from esm_model.model.coverage import Coverage
+from esm_model.model.crs import horizontal_facts
+from esm_model.model.grid import XY, RectifiedGrid
+from esm_model.model.units import DEGREES, METRES, METRES_PER_DEGREE, angle_code, unit_code
+
+_AXES = "{*}spatialRepresentationInfo/*/{*}axisDimensionProperties/*"
+_DISTANCES = "{*}identificationInfo/*/{*}spatialResolution/*/{*}distance/*"
+_CELLS = 0.1
+# An arc-second is nominally 30 m and three are 100 m, and an eighth of one is 5 m.
+_NOMINAL = 1.3
+
+
+def _lengths(grid: RectifiedGrid, step: XY, unit: str) -> tuple[float, float] | None:
+    """Return the least and the greatest that a step can be called in a unit, if that is known."""
+    own, length = grid.uom_labels[0], math.hypot(step.x, step.y)
+    for sizes, one, other in ((METRES, own, unit), (DEGREES, angle_code(own), angle_code(unit))):
+        if one in sizes and other in sizes:
+            return (exact := length * float(sizes[one] / sizes[other])), exact
+    if own == "deg" and unit in METRES:
+        latitude = min(max(abs(grid.bounds.south), abs(grid.bounds.north)), 90)
+        least = math.hypot(step.x * math.cos(math.radians(latitude)), step.y)
+        factor = METRES_PER_DEGREE / float(METRES[unit])
+    elif own in METRES and angle_code(unit) in DEGREES:
+        least = length
+        factor = float(METRES[own] / DEGREES[angle_code(unit)]) / METRES_PER_DEGREE
+    else:
+        return None
+    return least * factor / _NOMINAL, length * factor * _NOMINAL
+
+
+def _judged(
+    record: Record, grid: RectifiedGrid, measure: etree._Element, steps: list[XY], rule: str
+) -> Iterator[Finding]:
+    """Compare a measure with one step, or as a distance between cells with both."""
+    uom, place = measure.get("uom", ""), record.place(measure)
+    if len(numbers := numbers_in(measure)) != 1:
+        return
+    unit = unit_code(uom)
+    if not (spans := [span for step in steps if (span := _lengths(grid, step, unit))]):
+        what, expected = "the unit of the resolution", "a length or an angle, to compare it"
+        yield wrong(rule, place, what, quoted(uom), expected, DERIVE, "warning")
+        return
+    if numbers[0] < 0 and not (len(steps) == 1 and steps[0].x + steps[0].y < 0):
+        expected = "a positive one, unless its axis runs backwards"
+        yield wrong(rule, place, "the resolution", measure.text, expected, DERIVE, "warning")
+    least, most = min(low for low, _ in spans), max(high for _, high in spans)
+    ratio = max(least / abs(numbers[0]), abs(numbers[0]) / most) if numbers[0] else math.inf
+    # A distance may be nominal, or that of the source, but not half or twice the true one.
+    doubtful, untrue = (1.01, 1.01) if len(steps) == 1 else (1.11, 1.99)
+    if not ratio <= doubtful:
+        severity: Severity = "warning" if ratio <= untrue else "error"
+        name = unit if unit in METRES else angle_code(unit)
+        true = (
+            f"{high:.9g}" if low == high else f"about {high / _NOMINAL:.2g}" for low, high in spans
+        )
+        expected = f"{' or '.join(dict.fromkeys(true))} {name}, as in the data"
+        yield wrong(
+            rule, place, "the resolution", f"{numbers[0]:.9g} {name}", expected, DERIVE, severity
+        )
+
+
+def _resolutions(record: Record, coverage: Coverage) -> Iterator[Finding]:
+    if not (grid := coverage.grid) or not horizontal_facts(grid.crs):
+        return
+    across, down = grid.column_step, grid.row_step
+    steps = {"column": across, "sample": across, "row": down, "line": down}
+    for axis in record.root.iterfind(_AXES):
+        name, measure = axis.find("{*}dimensionName/*"), axis.find("{*}resolution/*")
+        step = None if name is None else steps.get(name.get("codeListValue", ""))
+        if step and measure is not None:
+            yield from _judged(record, grid, measure, [step], "esm-core/13:spacing")
+    for distance in record.root.iterfind(_DISTANCES):
+        yield from _judged(record, grid, distance, [across, down], "esm-core/13:resolution")
+
+
+def _corners(record: Record, coverage: Coverage) -> Iterator[Finding]:
+    """The reader has compared the first corner, and the grid that the record gives by it."""
+    grid, corners = coverage.grid, record.facts.corner_points
+    if not (grid and corners) or record.facts.horizontal_crs != grid.crs:
+        return
+    first, *others = corners
+    if math.hypot(*grid.index(*first)) > _CELLS:
+        return
+    last = (grid.width - 1, grid.height - 1)
+    cells = [last] if len(others) == 1 else [last, (last[0], 0), (0, last[1]), (0, 0)]
+    for corner in others:
+        if all(math.dist(grid.index(*corner), cell) > _CELLS for cell in cells):
+            found, expected = (f"x {x:.12g}, y {y:.12g}" for x, y in (corner, grid.position(*last)))
+            what = "the last corner point" if len(others) == 1 else "a corner point"
+            yield wrong("esm-core/13:corner", record.place(), what, found, expected, DERIVE)
+
+
+@check(when=is_described)
+def spacing(subject: Subject) -> Iterator[Finding]:
+    """A resolution may be in any unit of length or angle."""
+    return compared(subject, _resolutions, _corners)

@@ -34,6 +34,13 @@ likely(
 )
 likely("country_of_the_contact", "dmf/RSRPTY", "</gmd:organisationName>", rf"\g<0>{ADDRESS}")
 in_tiff("other_unit_for_gdal", "esm-tiff/5 esm-core/16", {Tag.GDAL_METADATA: CM})
+seeded(
+    "other_void_for_gdal",
+    "esm-core/19",
+    written,
+    lambda data: data.replace(b">-32767</MDI>", b">-32768</MDI>"),
+    severity="warning",
+)
 seeded("premultiplied", "esm-jp2/10", V1, at("cdef", 10, b"\0\2"))
 seeded(
     "cells_of_another_geometry",

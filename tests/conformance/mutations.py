@@ -73,7 +73,7 @@ def in_xml(xml, cell, wrap=bytes):
     def changed(element, attribute, true, new):
         put = partial(element.set, attribute) if attribute else partial(setattr, element, "text")
         put(new)
-        data = etree.tostring(root, xml_declaration=True, encoding="UTF-8")
+        data = etree.tostring(root, xml_declaration=xml.startswith(b"<?xml"), encoding="UTF-8")
         put(true)
         return wrap(data)
 

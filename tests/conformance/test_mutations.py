@@ -20,7 +20,8 @@ FREE = {
     "ids, schema locations and registers, which mean nothing by themselves": r"""
         @id$ @schemaLocation$ @codeList$ @codeSpace$ /codeSpace/ /identifier$ /axisName$
         RecordType(/@href)?$ Record/@type$ @nilReason$ doubleOrNilReasonTupleList$ @arcrole$
-        metadataStandardName/ Item.*@name$ Item.(OFFSET|UNITTYPE).*@ ^gml\s.*/fileStructure$""",
+        metadataStandardName/ @uuid$ /fileIdentifier/ MDI/@key$
+        Item.*@name$ Item.(OFFSET|UNITTYPE).*@ ^gml\s.*/fileStructure$""",
     "the name of the file, which may be renamed": "/identifier/RS_Identifier/code/",
     "who made the data, when, and in what language": r"""
         (contact|pointOfContact)/CI_ResponsibleParty/ /role/ /Date$ DateTypeCode LanguageCode
@@ -35,6 +36,7 @@ FREE = {
         ^(gmljp2-1|geotiff).*definition/Anchor/@href$ ^geotiff.*bitsPerValue ^gml\s.*/interval$
         ^point.*MD_LegalConstraints/""",
     "the data itself, within its stated extent": "/positions$ /tupleList$ ^point-set.*/pos$",
+    "whether a later codestream repeats that the file has an IPR box": r"^two\sihdr.13",
     "how a TIFF is laid out and printed": "tag.(28[23]|32[2-5])",
     "colour, which heights do not have": r"ihdr.12 cdef.(7|13)",
 }
@@ -103,11 +105,12 @@ def test_a_changed_value_draws_a_finding(tmp_path, kind):
     make(path)
     notes = faults(path)
     assert set(notes.values()) <= {"note"}, notes
-    seeded, silent = random.Random(kind), []
+    silent = []
     for value in values_of(target, cell):
         is_wanted = IS_THOROUGH or re.search(FOCUS.get(kind, ""), value.name)
         if is_free(f"{kind} {value.name}") or not is_wanted:
             continue
+        seeded = random.Random(f"{kind} {value.name} {value.wrong}")
         for wrong in value.wrong if IS_THOROUGH else [seeded.choice(value.wrong)]:
             target.write_bytes(value.changed(wrong))
             if faults(path).keys() <= notes.keys():

@@ -8,6 +8,7 @@ from esm_model.conformance.faults import wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity
+from esm_model.formats.gmljp2.gdal_box import gdal_voids
 from esm_model.model import constraints
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
@@ -69,6 +70,20 @@ def transparency(subject: Subject) -> Iterator[Finding]:
             place, fix = instance.place(entry.element), "List the void in swe:nilValues"
             expected = "the value of the cells that the file marks as transparent"
             yield wrong("esm-jp2/11:missing", place, "the void", None, expected, fix, severity)
+
+
+@check(when=has_jp2)
+def void_for_gdal(subject: Subject) -> Iterator[Finding]:
+    """What GDAL is told to mask in the first codestream is a void."""
+    assert subject.jp2
+    values, place = gdal_voids(subject.jp2.file, subject.jp2.summary)
+    streams = subject.jp2.streams
+    fields = subject.coverages[streams.index(0)].fields if 0 in streams else ()
+    for value, field in zip(values, fields, strict=False):
+        if field.voids and field.value_range and all(value != void.value for void in field.voids):
+            what, found = f"GDAL's nodata value for {field.name}", format_number(value)
+            expected, fix = f"{_listed([field])}, the void", "Run `esm convert`"
+            yield wrong("esm-core/19:gdal", place, what, found, expected, fix, "warning")
 
 
 @check("esm-tiff/8", when=has_tiff)

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from pathlib import Path
 
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning
@@ -27,7 +26,7 @@ _XML = re.compile(r"\s*<(?:\?xml|[^>]*\sxmlns)")
 def add_gdal_metadata(source: Source, dataset: DatasetReader) -> None:
     """Add the marking in each domain: items, and XML such as a BAG's own record or XMP."""
     _add_domains(source, dataset)
-    if dataset.driver != "VRT" and add_aux_marking(source, Path(dataset.name)):
+    if add_aux_marking(source) and dataset.driver != "VRT":
         # An item in the side file hides the raster's own of the same name.
         with (
             rasterio.Env(GDAL_PAM_ENABLED="NO"),
@@ -37,9 +36,9 @@ def add_gdal_metadata(source: Source, dataset: DatasetReader) -> None:
             _add_domains(source, bare)
 
 
-def add_aux_marking(source: Source, path: Path) -> bool:
+def add_aux_marking(source: Source) -> bool:
     """Add any marking in a file's `.aux.xml`, even where GDAL ignores it. Tell if there is one."""
-    for aux in (found := aux_beside(path)):
+    for aux in (found := aux_beside(source.path)):
         add_other_xml(source, read_bytes(aux), aux.name, "side file", Kind.GDAL)
     return bool(found)
 

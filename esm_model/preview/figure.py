@@ -122,7 +122,9 @@ def draw(dataset: Dataset, *, coverage: int = 0, size: int = 1000) -> Preview:
         write(_LEFT + 150 * index + 32, bottom - 56, label, size=9, color=_INK)
     write(_LEFT, band + 6 + 8 * len(notes), "\n".join(notes), size=8, color=_GREY)
     for y in (0, page - band) if banner else ():
-        colour = _BANNERS.get(marking.classification or "", _INK)
+        # Words that are not understood must not get the colour of a lower level.
+        level = None if marking.unrecognised_marking else marking.classification
+        colour = _BANNERS.get(level or "", _INK)
         strip = Rectangle((0, y / page), 1, band / page, color=colour, linewidth=0)
         figure.add_artist(strip)
         style = {"ha": "center", "size": 11, "weight": "bold", "color": "white"}

@@ -88,6 +88,13 @@ def test_the_marking_is_whole_at_top_and_bottom_and_text_stays_text():
     assert Image.open(io.BytesIO(png)).text["Warning"] == metadata.marking.banner
 
 
+@pytest.mark.parametrize("words", [None, "HEMMELIG"])
+def test_the_banner_is_green_only_if_all_of_it_is_understood(words):
+    metadata = Metadata(classification="unclassified", unrecognised_marking=words)
+    red, green, _ = pixels(render_png(dataset(RAMP, metadata=metadata), size=200))[1, 1]
+    assert (int(green) > 2 * int(red)) == (words is None)
+
+
 def test_a_large_grid_is_read_reduced():
     source = dataset(np.broadcast_to(np.int16(5), (3000, 3000)), (1e-4, 0), (0, -1e-4))
     assert max(draw(source, size=200).axes.images[0].get_array().shape) <= 2 * 200

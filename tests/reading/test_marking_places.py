@@ -241,6 +241,12 @@ def test_what_stands_beside_a_part_of_a_vrt(tmp_path):
     assert marking_of(vrt(tmp_path / "all.vrt", "a.tif")) == SECRET
 
 
+def test_the_aux_xml_of_a_vrt_which_gdal_ignores(tmp_path):
+    gdal_file(tmp_path / "a.tif")
+    saved(tmp_path, "all.vrt.aux.xml", aux(SECRET.banner).encode())
+    assert marking_of(vrt(tmp_path / "all.vrt", "a.tif")) == SECRET
+
+
 def test_xml_that_json_carries(tmp_path):
     coverage = SMALL.model_dump() | {"carried": [{"slot": "metadata", "xml": label(SECRET)}]}
     text = esm.GridCoverage.model_validate(coverage).model_dump_json()
@@ -361,6 +367,16 @@ def test_the_record_beside_several_coverages_may_be_stricter_than_the_first(tmp_
 @pytest.mark.parametrize("place", [place for place in BESIDE if place != "another case"])
 def test_an_edited_copy_keeps_what_stood_beside_the_original(tmp_path, place):
     BESIDE[place](file := Delivered("jp2"), SECRET)
+    (tmp_path / "out").mkdir()
+    annotations.add(file.saved(tmp_path), NOTE, output=tmp_path / "out/copy.jp2", findings=[])
+    assert marking_of(tmp_path / "out/copy.jp2") == SECRET
+
+
+@pytest.mark.parametrize("name", ["record.xml", "dem.iso.xml"])
+def test_a_copy_keeps_a_linked_record_under_its_own_name(tmp_path, name):
+    link = f'<gml:metaDataProperty xmlns:l="http://www.w3.org/1999/xlink" l:href="{name}"/>'
+    (file := Delivered("jp2")).beside(name, record(SECRET))
+    file.edit(with_gml, r"<gmljp2:GMLJP2RectifiedGridCoverage\b[^>]*>", lambda tag: tag[0] + link)
     (tmp_path / "out").mkdir()
     annotations.add(file.saved(tmp_path), NOTE, output=tmp_path / "out/copy.jp2", findings=[])
     assert marking_of(tmp_path / "out/copy.jp2") == SECRET

@@ -38,7 +38,7 @@ def read(path: Path, options: ReadOptions) -> Source:
             raise
         source = Source(path, "geotiff")
         source.findings.append(Finding("esm-tiff/1:damaged", "error", error.cause, error.location))
-        add_aux_marking(source, path)
+        add_aux_marking(source)
     source.parsed.append(TiffFile(path, tags))
     source.layers += tag_layers(tags, source.findings)
     for tag in tags.entries:

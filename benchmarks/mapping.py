@@ -33,7 +33,8 @@ def write_documents(folder: Path, count: int, metadata: esm.Metadata | None) -> 
             crs=4326, x=column - 150, y=60 - row % 120, spacing=1 / 3600, width=3601, height=3601
         )
         coverage = esm.GridCoverage(id=f"tile{number}", grid=grid, fields=[field])
-        document = esm.to_gml(coverage, metadata=metadata, findings=[])
+        facts = metadata and metadata.replace(title=f"Tile {number}")
+        document = esm.to_gml(coverage, metadata=facts, findings=[])
         (folder / f"{coverage.id}.gml").write_bytes(document)
 
 

@@ -61,10 +61,11 @@ class Product:
         """Whether the source's stored values are the product's too."""
         count = len(self.coverage.fields)
         scalings = [self.source.scaling(index) for index in range(count)] if self.source else []
+        originals = [f if f.unit else f.replace(unit="m") for f in self._original.fields]
         return all(scaling == (1, 0) for scaling in scalings) and all(
-            getattr(ours, key) == getattr(theirs.replace(unit=theirs.unit or "m"), key)
+            getattr(ours, key) == getattr(theirs, key)
             or (key == "void" and repr(ours.void) == repr(theirs.void))
-            for ours, theirs in zip(self.coverage.fields, self._original.fields, strict=True)
+            for ours, theirs in zip(self.coverage.fields, originals, strict=True)
             for key in _ENCODING
         )
 

@@ -146,6 +146,12 @@ def _planned(
         has_shared_title = metadata.title and (given.title or piece.window or reading.dged)
         named = metadata.replace(
             title=f"{metadata.title}, tile {piece.name}" if has_shared_title else metadata.title,
+            translations={
+                language: texts.replace(title=f"{texts.title}, {piece.name}")
+                if texts.title and has_shared_title
+                else texts
+                for language, texts in metadata.translations.items()
+            },
             identifier=order.target(piece.name).path.name,
             record_id=order.record_id(piece.name),
             parent_id=order.series_id,

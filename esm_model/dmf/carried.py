@@ -8,7 +8,7 @@ from lxml import etree
 from esm_bindings import gmd, ngmp
 from esm_model.dmf import mapping
 from esm_model.dmf.detect import ALIASES
-from esm_model.dmf.facts import Facts, locales_in
+from esm_model.dmf.facts import Facts, Read, locales_in
 from esm_model.dmf.log import Log
 from esm_model.dmf.open_values import check_open_values
 from esm_model.dmf.parts import PLACES, Place, local
@@ -49,7 +49,7 @@ class CarriedParts:
         """Bind the parts. Their ids get the `prefix`, and `findings` each part that is left out."""
         self._findings = findings
         self._parts = dict(_bound(metadata.carried, prefix, findings))
-        self._languages = locales_in({f: (f.slot, part) for f, part in self._parts.items()})
+        self._languages = locales_in({f: f.slot for f in self._parts}, _reader(self._parts))
         self.locales = {language: id for id, language in reversed(self._languages.items())}
         self._added: set[int] = set()
 
@@ -119,15 +119,19 @@ class CarriedParts:
         return keys
 
 
+def _reader(parts: Mapping[Fragment, Binding]) -> Read[Fragment]:
+    return lambda fragment, slot, locales: statements(parts[fragment], slot, Log(), locales)
+
+
 def with_later_facts(metadata: Metadata) -> Metadata:
     """Fill the fields that earlier versions lacked, from the parts that they carried instead."""
-    parts = {f: (f.slot, part) for f, part in _bound(metadata.carried, None, [])}
-    facts = Facts(parts, Log())
+    parts = dict(_bound(metadata.carried, None, []))
+    facts = Facts({fragment: fragment.slot for fragment in parts}, _reader(parts))
     found = facts.fields() | {"contacts": facts.contacts(metadata.organisation)}
     filled = metadata.replace(**{key: found[key] for key in LATER if key in found})
     held = set(facts.held_by(filled))
     rest = "".join(each.xml for each in metadata.carried if each not in held)
-    referred_to = {id for id in locales_in(parts) if f'"#{id}"' in rest}
+    referred_to = {id for id in facts.locales if f'"#{id}"' in rest}
     held -= {
         f
         for f in held

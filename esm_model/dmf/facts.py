@@ -1,25 +1,25 @@
 """Fills the fields of `Metadata` from the parts of a record, and finds those that say more."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Generic, TypeVar, get_args
 
 from esm_model.dmf import mapping
-from esm_model.dmf.log import Log
-from esm_model.dmf.statements import JOINED, LISTS, Statement, holds, statements
+from esm_model.dmf.statements import JOINED, LISTS, Statement, holds
 from esm_model.dmf.topics.contacts import without_producer
 from esm_model.model.codes import Surface
 from esm_model.model.contacts import Contact
 from esm_model.model.metadata import Metadata
-from esm_model.xml import Binding
 
 K = TypeVar("K", bound=Hashable)
+Read = Callable[[K, str, Mapping[str, str]], Sequence[Statement]]
+"""Gives the statements of a part, from the part, its slot and the record's locales."""
 
 
-def locales_in(parts: Mapping[K, tuple[str, Binding]]) -> dict[str, str]:
+def locales_in(slots: Mapping[K, str], read: Read[K]) -> dict[str, str]:
     """Return the language of each locale among some parts, by its id."""
     wanted = mapping.TABLE.slot(mapping.TABLE.by_id["MDTLOC"])
-    made = (statements(part, slot, Log(), {}) for slot, part in parts.values() if slot == wanted)
+    made = (read(part, slot, {}) for part, slot in slots.items() if slot == wanted)
     return dict(value for each in made for key, value in each if key == "locale")
 
 
@@ -27,16 +27,15 @@ class Facts(Generic[K]):
     """The statements of some parts.
 
     Attributes:
-        made: Those of each part.
+        locales: The language of each locale among them, by its id.
+        made: The statements of each part.
         stated: The values under each key, in the parts' order.
     """
 
-    def __init__(self, parts: Mapping[K, tuple[str, Binding]], log: Log) -> None:
+    def __init__(self, slots: Mapping[K, str], read: Read[K]) -> None:
         """Read parts, each of which is given with its slot."""
-        locales = locales_in(parts)
-        self.made: dict[K, list[Statement]] = {
-            name: statements(part, slot, log, locales) for name, (slot, part) in parts.items()
-        }
+        self.locales = locales_in(slots, read)
+        self.made = {part: read(part, slot, self.locales) for part, slot in slots.items()}
         self.stated: dict[str, list[Any]] = defaultdict(list)
         for key, value in (each for made in self.made.values() for each in made):
             self.stated[key] += [] if value is None else [value]

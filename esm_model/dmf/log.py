@@ -1,6 +1,6 @@
 """Binds the parts of one record leniently, and reports on them with their lines."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from lxml import etree
@@ -32,11 +32,18 @@ class Log:
         """Bind an element. What breaks the schema is a warning here: judging it is not reading."""
         problems: list[Finding] = []
         bound = bind(element, cls, source=self.source, problems=problems, aliases=self.aliases)
-        for problem in problems:
-            if problem not in self._problems:  # some parts are bound twice
-                self._problems.add(problem)
-                self.findings.append(replace(problem, severity="warning"))
+        self._report(replace(problem, severity="warning") for problem in problems)
         return bound
+
+    def take_over(self, other: "Log") -> None:
+        """Report what another log has about the same record."""
+        self._report(other.findings)
+
+    def _report(self, findings: Iterable[Finding]) -> None:
+        for finding in findings:
+            if finding not in self._problems:  # some parts are bound twice
+                self._problems.add(finding)
+                self.findings.append(finding)
 
     def warn(self, subject: str, message: str, at: At) -> None:
         """Report something assumed or left out, under the rule `dmf/<subject>`."""

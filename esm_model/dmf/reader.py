@@ -1,7 +1,11 @@
-"""Reads a DMF or other ISO 19139 record, however imperfect."""
+"""Reads a DMF or other ISO 19139 record, however imperfect.
+
+Values come through the rows of the table, from the bindings. lxml serves only to choose between the
+parts of a record, to name what is left out of one, and to keep one as text.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 
 from lxml import etree
@@ -15,6 +19,7 @@ from esm_model.dmf.log import Log
 from esm_model.dmf.parts import Place, beyond, name_of
 from esm_model.dmf.resource import Vertical
 from esm_model.dmf.row_reader import Found, find
+from esm_model.dmf.statements import Statement, statements
 from esm_model.dmf.topics import content, rights, security
 from esm_model.dmf.topics.extent import Extents, VerticalExtent
 from esm_model.dmf.topics.grid import Pair
@@ -52,6 +57,8 @@ _DETAILS = [
 ]
 _GRIDS = ("MD_Georectified", "MI_Georectified", "MD_GridSpatialRepresentation")
 _CONTENTS = ("MI_CoverageDescription", "MD_CoverageDescription")
+_MOST_REMEMBERED, _LONGEST_REMEMBERED = 256, 8192
+_remembered: dict[object, tuple[Statement, ...]] = {}
 
 
 @dataclass(frozen=True)
@@ -288,24 +295,37 @@ class _Reader:
 
     def metadata(self) -> tuple[Metadata, str | None]:
         """Fill the fields from the parts that remain, and carry those that say more."""
-        bound = {
-            part: (place.slot, self.bound(part))
-            for part, place in self.remaining.items()
-            if place.slot in mapping.TABLE.read_in
-        }
-        facts = Facts(bound, self.log)
+        table = mapping.TABLE
+        slots = {part: at.slot for part, at in self.remaining.items() if at.slot in table.read_in}
+        facts = Facts(slots, self.statements)
         metadata = Metadata(**facts.fields(), **asdict(security.read_marking(self.root, self.log)))
         if metadata.organisation and not facts.stated["originator"]:
             taken = f"the contact {metadata.organisation!r} is taken as one"
             message = f"no originator is named, so {taken}"
             self.log.note("RSRPTY", message, self.parts_of("MDRPTY")[0])
         held = set(facts.held_by(metadata))
-        held |= {p for p, (_, obj) in bound.items() if rights.is_marking(obj) and self.is_plain(p)}
+        held |= {p for p, made in facts.made.items() if rights.MARKING in made and self.is_plain(p)}
         changes: dict[str, object] = {"carried": self.carried(held)}
         coverage_id = next(iter(facts.stated["coverage_id"]), None)
         if coverage_id and metadata.record_id == parts.derived_id(self.root):
             changes["record_id"] = None
         return metadata.replace(**changes), coverage_id
+
+    def statements(
+        self, part: etree._Element, slot: str, locales: Mapping[str, str]
+    ) -> Sequence[Statement]:
+        """Read a part. Records of a batch share most of theirs, so sound ones are remembered."""
+        xml = etree.tostring(part, with_tail=False)
+        key = (mapping.TABLE, slot, xml, *locales.items())
+        if (made := _remembered.get(key)) is None:
+            log = Log([], self.log.source, self.log.aliases)
+            made = tuple(statements(log.bind(part, self.remaining[part].cls), slot, log, locales))
+            self.log.take_over(log)
+            if not log.findings and len(xml) <= _LONGEST_REMEMBERED:
+                if len(_remembered) >= _MOST_REMEMBERED:
+                    _remembered.clear()
+                _remembered[key] = made
+        return made
 
     def is_plain(self, marking: etree._Element) -> bool:
         """Tell whether a security constraint lacks NGMP's extensions, for which it is carried."""

@@ -61,6 +61,8 @@ class Resource:
         value = operator.attrgetter(model)(self)
         if model == "metadata.abstract":
             value = value or self.description
+        if not self.metadata.translations:
+            return value
         key = model.removeprefix("metadata.")
         texts = {
             self.locale_id(language): text

@@ -53,6 +53,8 @@ class Reading:
         trails = [trail]
         for step in steps:
             trails = [(*each, child) for each in trails for child in self._children(each[-1], step)]
+            if not trails:
+                break
         return [Found(self, row, steps, each) for each in trails]
 
     def _children(self, parent: Binding, step: Step) -> list[Any]:
@@ -132,12 +134,12 @@ def _is_blank(value: object) -> bool:
     return value is None or value == {} or (isinstance(value, str) and not value.strip())
 
 
-def _is_akin(found: type[Binding], named: type[Binding]) -> bool:
+def _is_akin(found: type, named: type) -> bool:
     one, other = plan_of(found).type_class, plan_of(named).type_class
     return issubclass(one, other) or issubclass(other, one)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Found:
     """What is at the end of a row's path. For a group, it gives its members by their `model`.
 
@@ -169,7 +171,7 @@ class Found:
 
     def each(self, key: str) -> list["Found"]:
         """Return all that a member finds."""
-        member = next(row for row in self.reading.table.members(self.row) if row.model == key)
+        member = self.reading.table.member(self.row, key)
         return self.reading.follow(member, member.steps, (self.obj,))
 
     def binding(self, key: str, cls: type[B]) -> B | None:

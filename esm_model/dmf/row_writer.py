@@ -68,7 +68,9 @@ class RowWriter:
         if row.fixed:
             value = row.fixed if value or not row.model else None
         if value is None or (value is False and row.group):
-            value = NOT_KNOWN if row.obligation == "M" else []
+            if row.obligation != "M":
+                return
+            value = NOT_KNOWN
         for item in value if type(value) in (list, tuple) else [value]:  # type: ignore[attr-defined]
             try:
                 if row.group and item is not NOT_KNOWN:

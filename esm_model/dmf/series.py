@@ -125,7 +125,7 @@ def read_series(root: etree._Element, findings: list[Finding], *, source: str = 
     members = []
     # The rest is read as any record is, which would carry each tile as text.
     rest = copy.deepcopy(root)
-    for part in rest.findall("{*}identificationInfo/*/{*}extent"):
+    for part in _parts(rest, "RSEXT.extent"):
         found = find("RSEXT.extent", log.bind(part, gmd.EX_Extent_PropertyType), log)
         if found and (tile := _read_tile(found[0])):
             tiles.append(tile)
@@ -151,6 +151,12 @@ def read_series(root: etree._Element, findings: list[Finding], *, source: str = 
     )
 
 
+def _parts(root: etree._Element, row_id: str) -> list[etree._Element]:
+    """Find the parts that a row starts in, as lxml, so that they can be taken out of the record."""
+    slot = mapping.TABLE.slot(mapping.TABLE.by_id[row_id])
+    return root.findall("{*}" + slot.replace("/", "/*/{*}"))
+
+
 def _remove(part: etree._Element) -> None:
     if (parent := part.getparent()) is not None:
         parent.remove(part)
@@ -159,7 +165,7 @@ def _remove(part: etree._Element) -> None:
 def _take_horizontal(root: etree._Element, log: Log) -> list[int]:
     """List the horizontal CRSs, and leave only the first: a dataset's record has but one."""
     codes: list[int] = []
-    for part in root.findall("{*}referenceSystemInfo"):
+    for part in _parts(root, "RSRSYS.horizontal"):
         entry = log.bind(part, gmd.MD_ReferenceSystem_PropertyType)
         found = read_systems([entry], [], Log())
         if isinstance(found.horizontal, int):

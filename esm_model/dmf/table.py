@@ -132,6 +132,7 @@ class Table:
         self._members: dict[str, list[Row]] = {}
         for row in self.by_id.values():
             self._members.setdefault(row.base, []).append(row)
+        self._by_key = {(row.base, row.model): row for row in self.rows}
         groups = {row.group for row in self.rows}
         if lost := self._members.keys() - groups - {"", *short_forms}:
             raise ValueError(f"no row is the group {lost.pop()}")
@@ -140,9 +141,17 @@ class Table:
         """Return the rows in a group."""
         return self._members[row.group] if row.group else []
 
+    def member(self, row: Row, key: str) -> Row:
+        """Return the row in a group that has a `model`."""
+        return self._by_key[row.group, key]
+
     def slot(self, row: Row) -> str:
         """Name the part of a record that a top row is in, as a `Fragment` does."""
-        return self.slot_prefix(row.base) + row.steps[0].name.rpartition("}")[2]
+        return self._slots[row]
+
+    @functools.cached_property
+    def _slots(self) -> dict[Row, str]:
+        return {r: self.slot_prefix(r.base) + r.steps[0].name.rpartition("}")[2] for r in self.top}
 
     def slot_prefix(self, short_form: str) -> str:
         """Return what the slots in one of a record's objects start with."""

@@ -1,25 +1,31 @@
 """The names of side files, which are found in any letter case, as on Windows and macOS."""
 
+import bisect
+import functools
 import itertools
 import os
 import re
+import time
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 _FILE_NAME = re.compile(r"[^:?]+\.[A-Za-z][A-Za-z0-9]{1,4}")
 
 _MOST_LISTED = 500
+_SEARCHES_BEFORE_LISTING = 100
+_COARSEST_TICK_S = 2  # that of FAT
 
 
 def files_beside(base: Path, suffix: str) -> list[Path]:
     """Return the files named `base` plus a suffix such as `.dmf.xml`, in lower case first."""
     found: list[Path] = []
     for spelling in _spellings(base, suffix):
-        path = base.with_name(base.name + spelling)
         # Unlike Path.is_file, this does not raise for a name that is too long.
-        if os.path.isfile(path) and not any(map(path.samefile, found)):  # noqa: PTH113
-            found.append(path)
+        if os.path.isfile(name := f"{base}{spelling}"):  # noqa: PTH113
+            path = Path(name)
+            found += [] if any(map(path.samefile, found)) else [path]
     return found
 
 
@@ -27,6 +33,9 @@ def _spellings(base: Path, suffix: str) -> Iterable[str]:
     """Look in a small folder. In one of a hundred thousand tiles it is quicker to try each."""
     if os.name == "nt":
         return [suffix]
+    if (capitalised := _capitalised_in(base.parent)) is not None:
+        names = capitalised.get((base.name + suffix).lower(), ())
+        return [suffix, *(name[-len(suffix) :] for name in names if name.startswith(base.name))]
     with suppress(OSError), os.scandir(base.parent) as entries:
         names = [entry.name for entry in itertools.islice(entries, _MOST_LISTED)]
         if len(names) < _MOST_LISTED:
@@ -34,6 +43,38 @@ def _spellings(base: Path, suffix: str) -> Iterable[str]:
             # The suffix itself, since macOS finds it under a stem in another case too.
             return [suffix, *sorted(each for each in others if each.lower() == suffix)]
     return map("".join, itertools.product(*(dict.fromkeys((c, c.upper())) for c in suffix)))
+
+
+@dataclass
+class _Folder:
+    """How often a folder was searched while it stayed as it is, and what a listing then showed."""
+
+    searches: int = 0
+    capitalised: dict[str, list[str]] | None = None
+
+
+@functools.lru_cache(maxsize=16)
+def _folder(*version: int) -> _Folder:
+    return _Folder()
+
+
+def _capitalised_in(parent: Path) -> dict[str, list[str]] | None:
+    """Return the names that have a capital in a suffix, if a batch keeps searching this folder."""
+    with suppress(OSError, ValueError):
+        status = parent.stat()
+        folder = _folder(status.st_dev, status.st_ino, status.st_mtime_ns, status.st_ctime_ns)
+        folder.searches += 1
+        # A further change within the same tick of the file system's clock would not show.
+        is_settled = status.st_ino and time.time() - status.st_mtime > _COARSEST_TICK_S
+        if folder.capitalised is None and folder.searches > _SEARCHES_BEFORE_LISTING and is_settled:
+            found: dict[str, list[str]] = {}
+            with os.scandir(parent) as entries:
+                for name in (entry.name for entry in entries):
+                    if (suffixes := name.partition(".")[2]) != suffixes.lower():
+                        bisect.insort(found.setdefault(name.lower(), []), name)
+            folder.capitalised = found
+        return folder.capitalised
+    return None
 
 
 def is_absent(folder: Path, name: str) -> bool:

@@ -41,13 +41,13 @@ class Model(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _suggest_spelling(cls, data: Any) -> Any:
-        if isinstance(data, dict) and (unknown := data.keys() - cls.model_fields.keys()):
+        if isinstance(data, dict) and (unknown := data.keys() - cls.__pydantic_fields__.keys()):
             raise ValueError("; ".join(_unknown_key(key, cls) for key in sorted(map(str, unknown))))
         return data
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed, validated like a new instance."""
-        return type(self)(**(dict(self) | changes))
+        return type(self)(**(self.__dict__ | changes))
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """Copy the model. Unlike pydantic's own method, this validates `update`."""

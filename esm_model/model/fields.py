@@ -1,5 +1,6 @@
 """The range of a coverage: what its values mean."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
@@ -70,6 +71,12 @@ class Void(Model):
     reason: Reason = "missing"
 
 
+@functools.lru_cache(maxsize=256)
+def _void(value: str, reason: str) -> Void:
+    """Every check asks for the voids. The value is in hexadecimal, to tell -0.0 from 0.0."""
+    return Void(value=float.fromhex(value), reason=reason)
+
+
 class RangeField(Model):
     """One band of any coverage. What its source does not state is None.
 
@@ -118,7 +125,10 @@ class RangeField(Model):
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed. A new type or unit brings its own precision."""
         derived: dict[str, Any] = {}
-        if any(changes.get(key, was) != was for key, was in self if key in ("sample_type", "unit")):
+        if any(
+            changes.get(key, was) != was
+            for key, was in (("sample_type", self.sample_type), ("unit", self.unit))
+        ):
             derived["precision"] = None
         if changes.get("void", self.void) is None:
             derived |= {"void_reason": "missing", "other_voids": ()}
@@ -129,7 +139,7 @@ class RangeField(Model):
         """Every void, the main one first."""
         if self.void is None:
             return ()
-        return (Void(value=self.void, reason=self.void_reason), *self.other_voids)
+        return (_void(self.void.hex(), self.void_reason), *self.other_voids)
 
     @property
     def is_depth(self) -> bool:

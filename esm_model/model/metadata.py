@@ -15,7 +15,7 @@ from esm_model.model.dates import DateField
 from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
 from esm_model.model.marking import Classification, Marking, parse_classification
 from esm_model.model.quality import QualityReport
-from esm_model.model.translations import Language, Translation, Translations
+from esm_model.model.translations import Frozen, Language, Translation, Translations
 
 
 def _level(value: object) -> object:
@@ -133,7 +133,7 @@ class Metadata(Model):
     instruments: _Tables[Instrument] = default(())
     links: _Tables[Link] = default(())
     translations: Accepts[Translations, Mapping[str, Translation | _Table]] = default(
-        Field(default={}, validate_default=True)
+        Field(default_factory=Frozen)
     )
 
     identifier: Text | None = None
@@ -177,7 +177,8 @@ class Metadata(Model):
 
     def filled_from(self, other: "Metadata") -> Self:
         """Return a copy with its gaps filled from another source, and the stricter marking."""
-        gaps = {key: value for key, value in other._stated().items() if key not in self._stated()}
+        own = self._stated()
+        gaps = {key: value for key, value in other._stated().items() if key not in own}
         return self.replace(**gaps | asdict(self.marking.combined_with(other.marking)))
 
     def updated(self, given: "Metadata | None", findings: list[Finding]) -> "Metadata":
@@ -205,8 +206,8 @@ class Metadata(Model):
         return self.replace(**given._stated() | asdict(marking) | merged)
 
     def _stated(self) -> dict[str, object]:
-        defaults = type(self).model_fields
-        return {key: value for key, value in self if value != defaults[key].default}
+        blank = vars(Metadata())
+        return {key: value for key, value in vars(self).items() if value != blank[key]}
 
 
 def _carried(own: Sequence[Fragment], given: Sequence[Fragment]) -> list[Fragment]:

@@ -27,7 +27,7 @@ class Translation(Model):
     lineage: Text | None = None
 
 
-class _Frozen(dict[str, Translation]):
+class Frozen(dict[str, Translation]):
     """A dictionary that cannot change, so that the model which holds it can be hashed."""
 
     def __hash__(self) -> int:  # type: ignore[override]
@@ -43,7 +43,7 @@ class _Frozen(dict[str, Translation]):
 
 
 def _frozen(given: Mapping[str, Translation]) -> Mapping[str, Translation]:
-    return _Frozen((key, texts) for key, texts in given.items() if any(dict(texts).values()))
+    return Frozen((key, texts) for key, texts in given.items() if any(dict(texts).values()))
 
 
 Translations = Annotated[Mapping[Language, Translation], AfterValidator(_frozen)]

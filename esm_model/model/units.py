@@ -1,5 +1,6 @@
 """Units of measure: their spellings, their codes and their lengths in metres."""
 
+import functools
 import math
 import re
 from fractions import Fraction
@@ -56,6 +57,7 @@ _ANGLE_CODES = {word: code for code, words in _ANGLES.items() for word in words.
 _UCUM = {"ft": "[ft_i]", "ftUS": "[ft_us]", "fathom": "[fth_i]"}
 
 
+@functools.lru_cache(maxsize=256)
 def unit_code(text: str) -> str:
     """Return our code for a unit given by name, UCUM code, EPSG code or link; else the text."""
     text = text.strip()

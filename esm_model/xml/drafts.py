@@ -137,12 +137,16 @@ class Drafter:
         self, element: etree._Element, content: list[Draft | str], margin: str
     ) -> None:
         inner = margin + "  "
-        children = [self._add(element, item, inner) for item in content if isinstance(item, Draft)]
-        if children:
-            element.text = inner
-            for child in children[:-1]:
-                child.tail = inner
-            children[-1].tail = margin
+        last = None
+        for item in content:
+            if isinstance(item, Draft):
+                if last is None:
+                    element.text = inner
+                else:
+                    last.tail = inner
+                last = self._add(element, item, inner)
+        if last is not None:
+            last.tail = margin
 
     def _add(self, parent: etree._Element, draft: Draft, margin: str) -> etree._Element:
         if not draft.tag:

@@ -1,5 +1,7 @@
 """Namespaces, their usual prefixes, and how messages spell names and places."""
 
+import functools
+
 from lxml import etree
 
 from esm_bindings import PREFIXES
@@ -20,6 +22,7 @@ USUAL_PREFIXES = {
 }
 
 
+@functools.lru_cache(maxsize=4096)
 def split(name: str) -> tuple[str, str]:
     """Split `{namespace}local` in two. The namespace is empty if there is none."""
     namespace, _, local = name.rpartition("}")

@@ -96,6 +96,7 @@ class Plan:
         self.mixed = kinds.get("mixed")
         self.other_attributes = kinds.get("attributes")
         self.attributes = {slot.tag: slot for slot in slots.values() if slot.kind == "attribute"}
+        self.attribute_fields = frozenset(slot.name for slot in self.attributes.values())
         self.required_attributes = [slot for slot in self.attributes.values() if slot.required]
         self.content = [s for s in slots.values() if s.is_open or s.kind in ("element", "choice")]
         self.wildcards = [slot for slot in self.content if slot.is_open]
@@ -133,12 +134,8 @@ def _is_own_type(cls: Any) -> bool:
 
 # Subclasses share their bases' fields, and so most of their slots.
 _slot = functools.cache(Slot)
-_plan = functools.cache(Plan)
-
-
-def plan_of(cls: type) -> Plan:
-    """Return the plan of a binding class."""
-    return _plan(cls)
+plan_of: Callable[[type], Plan] = functools.cache(Plan)
+"""Return the plan of a binding class."""
 
 
 @functools.cache

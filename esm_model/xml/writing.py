@@ -77,9 +77,10 @@ class _Writer(Drafter):
         state = obj.__dict__
         leftovers: Leftovers | None = state.get("_leftovers")
         attributes = dict(leftovers.attributes) if leftovers else {}
-        for name, slot in plan.attributes.items():
-            if (value := state.get(slot.name)) is not None:
-                attributes[name] = _text(value, slot, tag)
+        if not plan.attribute_fields.isdisjoint(state):
+            for name, slot in plan.attributes.items():
+                if (value := state.get(slot.name)) is not None:
+                    attributes[name] = _text(value, slot, tag)
         if plan.other_attributes:
             attributes.update(state[plan.other_attributes.name])
         content: list[Draft | str] = []
@@ -89,7 +90,7 @@ class _Writer(Drafter):
                 content.append(leftovers.text)
             elif value is not None and not (obj.xsi_nil and _is_blank(value)):
                 content.append(_text(value, plan.text, tag))
-        for slot, number, item in _children(state, plan, tag):
+        for slot, number, item in _children(state, plan, tag) if plan.content else ():
             child = self.draft_child(item, slot, tag)
             if leftovers and isinstance(child, Draft):
                 child.attributes.update(leftovers.simple_children.get((slot.name, number), {}))

@@ -358,3 +358,17 @@ def test_marked_polygons_go_into_a_delivery_that_is_marked_as_high(tmp_path, out
     (path := tmp_path / "p.json").write_text(json.dumps(SQUARE | {"marking": "RESTRICTED"}))
     made = deliver(dem(tmp_path / "dem.tif"), out, polygons=path, metadata=alps.SECRET)
     assert made.metadata.classification == "secret"
+
+
+def test_the_series_and_each_tile_have_the_producers_further_facts(out, tmp_path):
+    given = alps.PRODUCER.replace(
+        surface="DTM",
+        contacts=[{"organisation": "Sales", "role": "distributor"}],
+        translations={"deu": {"title": "Die Alpen"}},
+    )
+    collection = deliver([dem(tmp_path / "a.tif", terrain(4, 4))], out, metadata=given, jobs=1)
+    series, (tile,) = esm.read_collection(out).metadata, collection.tiles
+    assert (series.surface, series.contacts) == ("DTM", given.contacts)
+    assert series.translations == given.translations
+    assert esm.open(out / tile.file).metadata.translations["deu"].title == f"Die Alpen, {tile.id}"
+    assert errors(out) == set()

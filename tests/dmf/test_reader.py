@@ -220,3 +220,10 @@ def test_an_embedded_record_is_read_alone_and_left_unchanged():
     before = etree.tostring(document)
     assert read_facts(document[0], []).metadata == COMPLETE
     assert etree.tostring(document) == before
+
+
+def test_a_part_that_recurs_is_reported_each_time():
+    record = foreign(citation=dated("20201201") + text("title", "Alps"))
+    first, second = read(record), read(record)
+    assert first == second
+    assert (second[0].metadata.title, rules(second[1])) == ("Alps", ["dmf/RSDATE"])

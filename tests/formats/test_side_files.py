@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import esm_model as esm
+from esm_model.files.side_files import files_beside
 from tests import alps
 from tests.conformance.files import saved, written
 from tests.formats.rasters import HEIGHTS, gdal_file, keyed_tiff, vrt
@@ -237,3 +238,17 @@ def test_a_read_only_file_is_not_replaced(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "access", lambda *_: False)  # since root may write to any file
     with pytest.raises(esm.WriteError, match="read-only"):
         esm.convert(path, path, overwrite=True)
+
+
+def test_a_folder_that_is_searched_again_and_again_hides_no_side_file(tmp_path):
+    (tmp_path / "a.Dmf.XML").touch()
+    (tmp_path / "b.dmf.xml").touch()
+    os.utime(tmp_path, (0, 0))
+
+    def found(stem):
+        return [path.name for path in files_beside(tmp_path / stem, ".dmf.xml")]
+
+    for _ in range(60):
+        assert (found("a"), found("b"), found("c")) == (["a.Dmf.XML"], ["b.dmf.xml"], [])
+    (tmp_path / "c.DMF.xml").touch()
+    assert found("c") == ["c.DMF.xml"]

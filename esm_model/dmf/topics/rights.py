@@ -8,17 +8,12 @@ from esm_model.dmf.resource import Resource
 from esm_model.dmf.row_reader import Found
 from esm_model.dmf.statements import MORE, Statement
 from esm_model.dmf.topics import security
-from esm_model.dmf.values import held, text_of
-from esm_model.xml import Binding
+from esm_model.dmf.values import text_of
+
+MARKING: Statement = ("marking", None)
+"""Stated by a constraint that `security` reads and writes."""
 
 _COPYRIGHT = "copyright"
-
-
-def is_marking(part: Binding) -> bool:
-    """Tell whether a part is a constraint that `security` reads and writes."""
-    return bool(
-        held(part, gmd.MD_SecurityConstraints_Type) or held(part, ngmp.NGMP_Constraints_Type)
-    )
 
 
 def write_marking(resource: Resource) -> list[gmd.MD_Constraints_PropertyType]:
@@ -29,7 +24,9 @@ def write_marking(resource: Resource) -> list[gmd.MD_Constraints_PropertyType]:
 def read_marking(found: Found) -> Iterator[Statement]:
     """Read the limits on use in a marking. Its other parts count wherever they stand."""
     holder = found.as_a(gmd.MD_Constraints_PropertyType)
-    if holder and holder.md_constraints and is_marking(holder):
+    kinds = (gmd.MD_SecurityConstraints_Type, ngmp.NGMP_Constraints_Type)
+    if holder and isinstance(holder.md_constraints, kinds):
+        yield MARKING
         limits = filter(None, map(text_of, holder.md_constraints.use_limitation))
         yield from (("use_limitations", limit) for limit in limits)
     elif holder and holder.href and not holder.md_constraints:

@@ -3,6 +3,7 @@
 Behind them, any element or attribute that is named like a part of a marking counts too.
 """
 
+import functools
 import re
 from collections.abc import Callable, Iterator
 
@@ -87,10 +88,8 @@ def is_in_force(element: Element) -> bool:
 
 def labels_in(root: Element) -> list[tuple[Element, Marking]]:
     """Return each marking at or below an element that is not an ISO constraint, with its place."""
-    labels = [
-        (element, Marking.of_same((*_of_attributes(element), *_of_element(element))))
-        for element in filter(is_in_force, _candidates(root))
-    ]
+    stated = ((e, (*_of_attributes(e), *_of_element(e))) for e in _candidates(root))
+    labels = [(e, Marking.of_same(parts)) for e, parts in stated if parts and is_in_force(e)]
     if all(is_remark(marking) for _, marking in labels):
         return []
     return [(element, marking) for element, marking in labels if marking != Marking()]
@@ -98,18 +97,13 @@ def labels_in(root: Element) -> list[tuple[Element, Marking]]:
 
 def _candidates(root: Element) -> Iterator[Element]:
     """Pass quickly over a million points, by judging each name only once."""
-    plain: set[object] = set()
     for element in root.iter("*"):
         keys = element.keys()
-        if element.tag in plain and plain.issuperset(keys):
-            continue
-        names = [str(element.tag), *keys]
-        telling = [name for name in names if _is_telling(name)]
-        plain.update(set(names).difference(telling))
-        if telling:
+        if _is_telling(str(element.tag)) or (keys and any(map(_is_telling, keys))):
             yield element
 
 
+@functools.lru_cache(maxsize=4096)
 def _is_telling(name: str) -> bool:
     local = _local(name)
     return local in _READERS or local in _NAMING or "ic:ism" in name or bool(kind_of(local))
@@ -128,8 +122,8 @@ def _of_attributes(element: Element) -> Iterator[Marking]:
 
 
 def _of_element(element: Element) -> Iterator[Marking]:
-    family = [element, *element.iterancestors()]
-    if any(map(is_iso, family)) or any(_local(above.tag) in _READERS for above in family[1:]):
+    above = element.iterancestors()
+    if is_iso(element) or any(is_iso(each) or _local(each.tag) in _READERS for each in above):
         return
     name = _local(element.tag)
     if reader := _READERS.get(name):

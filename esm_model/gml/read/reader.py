@@ -8,6 +8,7 @@ then read through the bindings.
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from lxml import etree
@@ -237,7 +238,7 @@ class _CoverageReader:
     def _is_carried(self, part: etree._Element) -> bool:
         if local(part) == "rangeSet" or gml_name(part) in _READ or is_domain(part):
             return gml_name(part) == "description" and bool(part.get(HREF))
-        held = [e for e in part.iterdescendants("*") if local(e) != "Extension"][:1]
+        held = [*islice((e for e in part.iterdescendants("*") if local(e) != "Extension"), 1)]
         if gml_name(part) in ("metadata", "metaDataProperty") and not (held or part.attrib):
             return False
         if gml_name(part) == "metadata" and held and local(held[0]) == "VerticalCRS":

@@ -7,13 +7,14 @@ leave out. Without that list, all but the notes are issued as `EsmWarning`.
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
-from esm_model.errors import UsageError
+from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding, reporting
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 from esm_model.gml.names import GmlFormat
 from esm_model.model.coverage import AnyCoverage, BaseCoverage, strictest, with_metadata
 from esm_model.model.metadata import Metadata
 from esm_model.xml import Document, parse
+from esm_model.xml.other_documents import refusal_of
 
 if TYPE_CHECKING:
     from esm_model.dmf.reader import Record
@@ -121,6 +122,8 @@ def from_dmf(xml: bytes | str, *, findings: list[Finding] | None = None) -> "Rec
     from esm_model.dmf.wrappers import read_document
 
     document = _parsed(xml)
+    if refusal := refusal_of(document.root):
+        raise ReadError(refusal)
     with reporting(findings) as collected:
         collected += document.findings
         return read_document(document.root, collected)[1].record()

@@ -100,7 +100,7 @@ class Layer:
             return None, None, None
         import pyproj
 
-        from esm_model.gdal.describe import split_wkt
+        from esm_model.gdal.crs import split_wkt
 
         try:
             crs = pyproj.CRS.from_cf(mapping) if has_definition else pyproj.CRS(named)

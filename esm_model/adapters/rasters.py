@@ -53,9 +53,10 @@ class _Borrowed(GdalSamples):
 def _as_it_stands(dataset: DatasetReader) -> Source:
     path = Path(dataset.name)
     with calling(path):
-        source = Description.of(path, dataset).source(path, dataset.driver.lower(), dataset)
+        found = Description.of(path, dataset)
+        source = found.source(path, dataset.driver.lower(), dataset)
         source.resources.pop_all()
-        source.samples = lambda _, __, scalings: _Borrowed(path, dataset, scalings)
+        source.samples = lambda _, __, scalings: _Borrowed(path, dataset, found.bands, scalings)
         add_gdal_metadata(source, dataset)
     return source
 

@@ -31,6 +31,11 @@ def combine(
     transparency: Annotated[
         Literal["chroma-key", "opacity"] | None, Option(help="How voids are marked.")
     ] = None,
+    crs: options.Crs = None,
+    source_unit: options.SourceUnit = None,
+    source_scale: options.SourceScale = None,
+    source_void: options.SourceVoid = None,
+    band: options.Band = None,
     allow_outside: options.AllowOutside = False,
     member: options.Member = None,
     overwrite: options.Overwrite = False,

@@ -57,6 +57,10 @@ def dmf(
         int | None, Option(metavar="N", help="Which of several coverages, counted from 0.")
     ] = None,
     crs: options.Crs = None,
+    source_unit: options.SourceUnit = None,
+    source_scale: options.SourceScale = None,
+    source_void: options.SourceVoid = None,
+    band: options.Band = None,
     columns: options.Columns = None,
     decimal: options.Decimal = None,
     axis_order: options.AxisOrder = None,

@@ -21,6 +21,10 @@ def info(
     allow_outside: options.AllowOutside = False,
     member: options.Member = None,
     crs: options.Crs = None,
+    source_unit: options.SourceUnit = None,
+    source_scale: options.SourceScale = None,
+    source_void: options.SourceVoid = None,
+    band: options.Band = None,
     columns: options.Columns = None,
     decimal: options.Decimal = None,
 ) -> None:

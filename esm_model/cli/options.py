@@ -134,8 +134,28 @@ Crs = Annotated[
     Option(
         "--crs",
         metavar="EPSG",
-        help="The CRS of an XYZ or CSV file: 4326, 32632, or with the vertical one, 32632+5773.",
+        help="State the source's CRS: 4326, 32632, or with the vertical one, 32632+5773. "
+        "Nothing is transformed.",
     ),
+]
+SourceUnit = Annotated[
+    str | None,
+    Option(
+        metavar="UNIT",
+        help="State the source's unit: m, dm, cm, mm, km, ft, us-ft, in, yd or fathom.",
+    ),
+]
+SourceScale = Annotated[
+    float | None,
+    Option(metavar="FACTOR", help="State what the source's values are multiplied by, such as 0.1."),
+]
+SourceVoid = Annotated[
+    list[float] | None,
+    Option(metavar="VALUE", help="A fill value that the source does not declare. May be repeated."),
+]
+Band = Annotated[
+    str | None,
+    Option(metavar="N|NAME", help="The band, counted from 1, or netCDF variable with the heights."),
 ]
 Columns = Annotated[
     str | None,

@@ -1,7 +1,8 @@
 """The options of reading and of writing, each as one object."""
 
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal, Self, get_args
 
@@ -12,9 +13,11 @@ from esm_model.errors import UsageError, require_choice
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 from esm_model.gml.names import GML_FORMATS, POINT_SET
 from esm_model.model.base import explain
+from esm_model.model.crs import horizontal_facts, split_crs
+from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.metadata import Metadata
-from esm_model.model.samples import SAMPLE_TYPES
-from esm_model.model.units import unit_code
+from esm_model.model.samples import SAMPLE_TYPES, format_number
+from esm_model.model.units import METRES, unit_code
 from esm_model.model.vertical import ESM_VERTICAL_CRS, UserVerticalCrs, parse_vertical_crs
 
 Decimal = Literal["point", "comma"]
@@ -50,6 +53,10 @@ class ReadOptions(_Options):
     allow_outside: bool = False
     member: str | None = None
     crs: int | str | None = None
+    source_unit: str | None = None
+    source_scale: float | None = None
+    source_void: float | Sequence[float] | None = None
+    band: int | str | None = None
     columns: str | None = None
     decimal: Decimal | None = None
     tolerant: bool = False
@@ -60,6 +67,29 @@ class ReadOptions(_Options):
         require_choice("axis order", self.axis_order, get_args(AxisOrder))
         require_choice("origin", self.origin, get_args(Origin))
         require_choice("decimal mark", self.decimal, get_args(Decimal))
+        self._set("source_unit", self.source_unit and unit_code(self.source_unit))
+        require_choice("source's unit", self.source_unit, METRES)
+        if (scale := self.source_scale) is not None and not (scale and math.isfinite(scale)):
+            raise UsageError(f"the source's scale is {scale}, which gives no heights")
+        if isinstance(self.band, str) and self.band.strip().isdecimal():
+            self._set("band", int(self.band))
+
+    @property
+    def source_voids(self) -> list[float]:
+        """The values of `source_void`, each once."""
+        given = () if self.source_void is None else self.source_void
+        try:
+            values = list(
+                map(
+                    float,
+                    given
+                    if isinstance(given, Iterable) and not isinstance(given, str)
+                    else [given],
+                )
+            )
+        except (TypeError, ValueError):
+            raise UsageError(f"source_void is {given!r}; expected one or more numbers") from None
+        return list({format_number(value): value for value in values}.values())
 
     @property
     def overrides(self) -> Overrides:
@@ -69,7 +99,7 @@ class ReadOptions(_Options):
     @property
     def is_for_table(self) -> bool:
         """Whether they include any that only a table of points has."""
-        return (self.crs, self.columns, self.decimal) != (None, None, None)
+        return (self.columns, self.decimal) != (None, None)
 
 
 @dataclass(frozen=True)
@@ -156,3 +186,17 @@ def vertical_crs_named(text: str) -> int | UserVerticalCrs:
         names = ", ".join(f"{name} ({code})" for code, name in ESM_VERTICAL_CRS.items())
         raise UsageError(f"the vertical CRS is {text!r}; expected {names}, or user:NAME")
     return code
+
+
+def split_crs_option(given: int | str | None) -> tuple[int | None, int | None]:
+    """Return the horizontal and the vertical EPSG code in the option `crs`."""
+    if given is None:
+        return None, None
+    name = parse_crs_name(str(given))
+    horizontal, vertical = split_crs(name.code) if name else (None, None)
+    if not name or not horizontal_facts(horizontal):
+        raise UsageError(
+            f"the CRS is {given!r}; expected the EPSG code of a horizontal CRS, such as 4326 or "
+            "32632, or two codes, as in 32632+5773"
+        )
+    return horizontal, name.vertical or vertical

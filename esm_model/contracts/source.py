@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from esm_model.contracts.options import ReadOptions
 from esm_model.files.side_files import names_another_file
 from esm_model.findings import Finding
 from esm_model.model.coverage import Coverage, Domain
-from esm_model.model.layer import Layer
+from esm_model.model.layer import Kind, Layer
+from esm_model.model.merge import Merged
 from esm_model.model.samples import Scaling
 from esm_model.samples.access import Samples
 
@@ -22,6 +23,18 @@ T = TypeVar("T")
 
 SamplesOf = Callable[[int, Coverage, Sequence[Scaling]], Samples | None]
 """Returns the values of the coverage with an index, given what the layers add up to."""
+
+
+class Doubt(NamedTuple):
+    """Something that leaves the heights in doubt. Nothing is converted until an option settles it.
+
+    Attributes:
+        fact: `unit`, `sign` or `band`.
+        finding: What the user is told.
+    """
+
+    fact: str
+    finding: Finding
 
 
 @dataclass(eq=False)
@@ -40,6 +53,9 @@ class Source:
         links: The links in its documents to records in other files.
         unreadable: `gml` and `record`, if such a part is there and cannot be read.
         inputs: The other files that were read: side files, and the parts of a mosaic.
+        doubts: What a place leaves in doubt. Conflicts between places are added when they merge.
+        other_bands: For each coverage, what each field holds that is no surface, by position.
+        has_only_band: Whether the reader has opened only the variable that the user chose.
         general: The coverages that are to stay of the general type even if they conform.
         image_format: For a multipart message, the format of its image.
         archive: What the file was unpacked from. `path` is then a temporary one.
@@ -57,6 +73,9 @@ class Source:
     links: "list[RecordLink]" = field(default_factory=list)
     unreadable: set[str] = field(default_factory=set)
     inputs: list[Path] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    other_bands: dict[int, dict[int, str]] = field(default_factory=dict)
+    has_only_band: bool = False
     general: set[int] = field(default_factory=set)
     image_format: str | None = None
     archive: "Unpacked | None" = None
@@ -75,6 +94,14 @@ class Source:
     def find(self, kind: type[T]) -> T | None:
         """Return what was parsed of one kind, such as a `Jp2File`, if the source has that."""
         return next((each for each in self.parsed if isinstance(each, kind)), None)
+
+    def doubts_after(self, merged: Merged) -> list[Doubt]:
+        """Return the doubts that remain when the layers, with any of the user's, have merged."""
+        told = ((each.doubt, each.finding()) for each in merged.conflicts if each.doubt)
+        doubts = [*self.doubts, *(Doubt(fact, finding) for fact, finding in told if finding)]
+        given = (layer.every_field for layer in self.layers if layer.kind is Kind.USER)
+        has_unit = any(field and field.unit for field in given)
+        return [doubt for doubt in doubts if not (has_unit and doubt.fact == "unit")]
 
     def domains(self) -> list[Domain]:
         """Return the domain of each coverage that the layers have so far."""

@@ -185,6 +185,10 @@ def convert(
     allow_outside: bool = False,
     member: str | None = None,
     crs: CrsLike | None = None,
+    source_unit: str | None = None,
+    source_scale: float | None = None,
+    source_void: float | Sequence[float] | None = None,
+    band: int | str | None = None,
     columns: str | None = None,
     decimal: Decimal | None = None,
     inline: bool = False,
@@ -223,6 +227,10 @@ def convert(
         allow_outside: As for `open`.
         member: As for `open`.
         crs: As for `open`.
+        source_unit: As for `open`.
+        source_scale: As for `open`.
+        source_void: As for `open`.
+        band: As for `open`.
         columns: As for `open`.
         decimal: As for `open`.
         inline: Put a grid's heights in the GML or JSON. They are then all in memory.

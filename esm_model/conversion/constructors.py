@@ -4,8 +4,8 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from esm_model.contracts.options import WriteOptions
+from esm_model.conversion.doubts import refuse_doubts
 from esm_model.conversion.products import (
-    refuse_damage,
     require_mendable,
     restated,
     with_stated_void,
@@ -36,7 +36,7 @@ def from_rasterio(raster: "DatasetReader", findings: list[Finding], **given: Any
 
     with source_of_raster(raster) as source, dataset_of(source) as dataset:
         findings += dataset.findings
-        refuse_damage(dataset)
+        refuse_doubts(dataset, WriteOptions(vertical_crs=given.get("vertical_crs")))
         samples, coverage = samples_of(dataset, 0), with_stated_void(dataset, 0, None)
         if samples is None:
             raise UsageError("the file holds no heights", file=raster.name)

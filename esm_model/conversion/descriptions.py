@@ -5,7 +5,8 @@ from pathlib import Path
 
 from esm_model.contracts.options import WriteOptions
 from esm_model.contracts.plan import Product
-from esm_model.conversion.products import product_of, refuse_damage, restated, with_stated_void
+from esm_model.conversion.doubts import refuse_damage
+from esm_model.conversion.products import product_of, restated, with_stated_void
 from esm_model.dmf.data_format import GEOTIFF, GMLJP2, IN_GML, DataFormat, data_format, referred_to
 from esm_model.errors import ReadError, SetupError, UsageError
 from esm_model.findings import Finding

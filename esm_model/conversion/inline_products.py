@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from esm_model.contracts.options import WriteOptions
+from esm_model.conversion.doubts import refuse_doubts
 from esm_model.conversion.products import (
-    refuse_damage,
     regridded,
     require_mendable,
     restated,
@@ -49,7 +49,7 @@ def plan_inline(
     Raises:
         ConformanceError: With every reason why it cannot be one.
     """
-    refuse_damage(dataset)
+    refuse_doubts(dataset, options)
     samples, original = samples_of(dataset, index), with_stated_void(dataset, index, options.void)
     if samples is None:
         raise UsageError(f"the source describes {original.id} but does not hold its heights")

@@ -1,10 +1,12 @@
 """From what a source has and what a user asks for, to the ESM coverage that will be written."""
 
+import math
 import re
 from collections.abc import Sequence
 
 from esm_model.contracts.options import WriteOptions
 from esm_model.contracts.plan import Product
+from esm_model.conversion.doubts import called_depths, refuse_doubts
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.model import constraints
@@ -21,15 +23,16 @@ from esm_model.model.fields import RangeField
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge import merge
 from esm_model.model.metadata import Metadata
+from esm_model.model.samples import is_float
 from esm_model.model.vertical import (
     ESM_VERTICAL_CRS,
     UserVerticalCrs,
 )
-from esm_model.reading.dataset import Dataset, samples_of, source_of, unread_void
+from esm_model.reading.dataset import Dataset, given_voids, samples_of, source_of, unread_void
 from esm_model.samples.access import Samples
 from esm_model.samples.encoding import plan_field
 
-_DAMAGE = ("jp2/box", "esm-core/6:damaged")
+_TEXT_GRIDS = ("aaigrid", "grassasciigrid", "gxf")  # read as doubles, so that no digit is lost
 _UNMENDABLE = ("esm-core/4", "esm-core/14", "esm-core/15", "dgiwg-104/", "gmlcov-jp2/", "esm-jp2/5")
 
 
@@ -56,24 +59,31 @@ def product_of(
         ConformanceError: With every reason why it cannot.
     """
     original, samples = raster_of(dataset, index, options, findings)
-    is_esm = describe_only or (
-        isinstance(original, GridCoverage)
-        and (dataset.format.startswith("gmljp2") or original.metadata.identifier is not None)
+    is_product = isinstance(original, GridCoverage) and (
+        dataset.format.startswith("gmljp2") or original.metadata.identifier is not None
     )
     coverage = restated(original, options, findings)
+    if not is_product:
+        findings += called_depths(coverage.fields)
     if moved := regridded(coverage, samples, options, findings):
         coverage, samples = moved
         original = coverage
     is_v1 = format == "gmljp2-1"
     require_mendable(coverage, v1=is_v1)
 
+    if describe_only and samples and not is_product:
+        coverage = coverage.replace(fields=[_with_nan(field) for field in coverage.fields])
+    elif not describe_only and given_voids(dataset):
+        coverage = coverage.replace(fields=[_with_one_void(field) for field in coverage.fields])
+    is_esm = describe_only or is_product
     chosen = bool(options.sample_type or options.unit)
     if is_esm and is_v1 and not chosen:
         require(constraints.gmljp2_1([f for f in coverage.fields if f.sample_type == "float32"]))
     fields = []
     for number, field in enumerate(coverage.fields):
         # GeoTIFF holds floats natively, so there is no reason to round them.
-        native = format == "geotiff" and not chosen and field.sample_type == "float32"
+        is_text = field.sample_type == "float64" and dataset.format in _TEXT_GRIDS
+        native = format == "geotiff" and not chosen and (field.sample_type == "float32" or is_text)
         fields.append(
             plan_field(
                 field,
@@ -100,13 +110,13 @@ def raster_of(
     dataset: Dataset, index: int, options: WriteOptions, findings: list[Finding]
 ) -> tuple[AnyCoverage, Samples | None]:
     """Return one of a sound dataset's coverages as stored, with its values as an image's."""
-    refuse_damage(dataset)
+    refuse_doubts(dataset, options)
     samples = samples_of(dataset, index)
     original = with_stated_void(dataset, index, options.void)
-    if original.values:
+    if original.values and samples:
         from esm_model.samples.inline import as_raster
 
-        original, samples = as_raster(original, findings)
+        original, samples = as_raster(original, samples, findings)
     if not original.fields:
         original = original.replace(fields=[RangeField(name="Elevation")])
     return original, samples
@@ -123,12 +133,18 @@ def regridded(
     return regrid(coverage, samples, options.regridding, findings, void=options.void)
 
 
-def refuse_damage(dataset: Dataset) -> None:
-    """Raise ReadError if part of the file is missing or garbled."""
-    for finding in dataset.findings:
-        if finding.severity == "error" and finding.rule.startswith(_DAMAGE):
-            # What is missing may be the marking.
-            raise ReadError(f"the file is damaged: {finding.message}", finding.location)
+def _with_nan(field: RangeField) -> RangeField:
+    """Give floats the void NaN if they have none: any cell may hold it, whatever a file says."""
+    is_bare = field.void is None and is_float(field.sample_type)
+    return field.replace(void=math.nan) if is_bare else field
+
+
+def _with_one_void(field: RangeField) -> RangeField:
+    """Let further fills become the first void, which is the only one that most software knows."""
+    others = [
+        void for void in field.other_voids if void.reason not in ("missing", field.void_reason)
+    ]
+    return field.replace(other_voids=others)
 
 
 def with_stated_void(dataset: Dataset, index: int, void: float | None) -> AnyCoverage:
@@ -141,7 +157,7 @@ def with_stated_void(dataset: Dataset, index: int, void: float | None) -> AnyCov
     if not (fault := unread_void(dataset)):
         return coverage
     if void is None:
-        fix = "correct the file, or state the stored value with --void (void= in Python)"
+        fix = "correct the file, or state the value with --source-void (source_void= in Python)"
         raise ReadError(f"{fault.message}. Voids would become heights; {fix}", fault.location)
     given = Layer(Kind.USER, every_field=RangeField(name="Elevation", void=void))
     stated = merge([Layer.of(coverage, Kind.GML), given]).coverages[0]

@@ -1,7 +1,7 @@
 """`esm.write_collection`."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -60,6 +60,11 @@ def write_collection(
     axis_order: AxisOrder | None = None,
     origin: Origin | None = None,
     allow_outside: bool = False,
+    crs: CrsLike | None = None,
+    source_unit: str | None = None,
+    source_scale: float | None = None,
+    source_void: float | Sequence[float] | None = None,
+    band: int | str | None = None,
     member: str | None = None,
     overwrite: bool = False,
     jobs: int | None = 1,
@@ -102,6 +107,11 @@ def write_collection(
         axis_order: As for `open`.
         origin: As for `open`.
         allow_outside: As for `open`.
+        crs: As for `open`.
+        source_unit: As for `open`.
+        source_scale: As for `open`.
+        source_void: As for `open`.
+        band: As for `open`.
         member: As for `open`.
         overwrite: Replace files that differ from what this call writes, and remove the tiles of
             an earlier call that are not part of this one.

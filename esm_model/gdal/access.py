@@ -13,6 +13,7 @@ from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside
 from esm_model.files.signatures import is_tiff
 from esm_model.files.text import read_bytes
+from esm_model.gdal.bands import is_auxiliary
 from esm_model.gdal.calls import calling
 from esm_model.gdal.own_xml import vet_aux
 
@@ -71,6 +72,10 @@ def open_dataset(path: Path, *, allow_outside: bool = False, driver: str = "") -
                     f"their folder, and are opened only on request. {ALLOW}"
                 )
             raise ReadError(cause, file=str(path)) from error
+        if dataset.driver in ("AAIGrid", "GRASSASCIIGrid") and dataset.dtypes[0] == "float32":
+            # Text has more digits than GDAL keeps by default.
+            with dataset as first:
+                dataset = _open(path, [first.driver], DATATYPE="Float64")
         if any(key.upper() == "OVERVIEW_FILE" for key in dataset.tags(ns="OVERVIEWS")):
             dataset.close()
             cause = "its metadata names another file as its overviews, which we do not follow"
@@ -82,6 +87,23 @@ def open_vrt_text(xml: str, path: Path) -> DatasetReader:
     """Open the XML of a vetted VRT as if it were the file at a path."""
     with calling(path):
         return _open(xml, ["VRT"], ROOT_PATH=str(path.resolve().parent))
+
+
+def open_part(dataset: DatasetReader, path: Path, band: int | str | None) -> DatasetReader:
+    """Open one of the variables or tables of a file that has several, and close the file."""
+    with dataset:
+        listed = dataset.tags(ns="SUBDATASETS")
+        names = [name for key, name in listed.items() if key.endswith("_NAME")]
+        titles, driver = [name.rpartition(":")[2].strip('"/') for name in names], dataset.driver
+    wanted = [n for n, title in enumerate(titles) if not is_auxiliary(title)]
+    if band is not None:
+        wanted = [n for n, title in enumerate(titles) if band in (n + 1, title)]
+    if len(wanted) != 1:
+        choices = ", ".join(f"{n} ({title})" for n, title in enumerate(titles, start=1))
+        lacking = "" if band is None else f"there is no variable {band!r}; "
+        cause = f"{lacking}the file holds {choices}. Choose one with --band (band= in Python)"
+        raise ReadError(cause, file=str(path))
+    return _open(names[wanted[0]], [driver, "HDF5Image"] if driver == "HDF5" else [driver])
 
 
 def _open(path: Path | str, drivers: list[str], **options: str) -> DatasetReader:

@@ -16,6 +16,9 @@ from esm_model.errors import EsmError, ReadError
 # Each of these can also be set in the environment, where it would change what a file means.
 _OPTIONS = {
     "DTED_APPLY_PIXEL_IS_POINT": "NO",  # would shift by half a cell
+    "DTED_VERIFY_CHECKSUM": "YES",
+    "GDAL_ONE_BIG_READ": "NO",  # would read what a raw file lacks as zeros
+    "GXF_DATATYPE": "Float64",
     "GTIFF_POINT_GEO_IGNORE": "NO",  # likewise
     "GTIFF_IGNORE_READ_ERRORS": "NO",
     "GTIFF_REPORT_COMPD_CS": "NO",  # we read the vertical keys, and the Z scale, ourselves

@@ -1,35 +1,37 @@
 """What GDAL says of any dataset, in the model's terms."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self, get_args
 
-import pyproj
 from pydantic import ValidationError
 from rasterio.io import DatasetReader
 
-from esm_model.contracts.source import Source
+from esm_model.contracts.source import Doubt, Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.gdal import bands as band_facts
 from esm_model.gdal.calls import calling
-from esm_model.gdal.samples import GdalSamples, value_bands
-from esm_model.gdal.tag_text import clean
+from esm_model.gdal.crs import split_wkt
+from esm_model.gdal.samples import GdalSamples
 from esm_model.model.base import as_name, explain
+from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Coverage, Domain
-from esm_model.model.crs_names import WGS84, parse_crs_name
-from esm_model.model.fields import RangeField
+from esm_model.model.fields import RangeField, Void
 from esm_model.model.grid import OtherDomain, RectifiedGrid
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import (
     AnySampleType,
     Scaling,
+    is_float,
     nearest_float32,
 )
+from esm_model.model.units import unit_code
 from esm_model.model.vertical import UserVerticalCrs
 
 
@@ -42,13 +44,15 @@ class Description:
     fields: list[RangeField]
     scalings: list[Scaling]
     findings: list[Finding]
+    bands: list[int]
+    doubts: list[Doubt] = dataclasses.field(default_factory=list)
     metadata: Metadata = dataclasses.field(default_factory=Metadata)
 
     @classmethod
-    def of(cls, path: Path, dataset: DatasetReader) -> Self:
-        """Describe a dataset."""
+    def of(cls, path: Path, dataset: DatasetReader, band: int | str | None = None) -> Self:
+        """Describe a dataset. `band` is the user's choice, which may be one marked as alpha."""
         if not dataset.count:
-            cause = "the file holds no raster, or several; extract one with gdal_translate"
+            cause = "the file holds no raster"
             raise ReadError(cause, file=str(path))
         if unknown := set(dataset.dtypes) - set(get_args(AnySampleType)):
             raise ReadError(f"samples of type {min(unknown)} cannot be heights", file=str(path))
@@ -57,21 +61,50 @@ class Description:
             message = f"the file holds {len(dataset.subdatasets)} rasters; only the first is read"
             findings.append(Finding("raster/several", "warning", message))
         horizontal, vertical, unit = split_wkt(dataset.crs.to_wkt() if dataset.crs else "")
-        bands = value_bands(dataset)
-        scalings = [(dataset.scales[band - 1], dataset.offsets[band - 1]) for band in bands]
-        fields = [
-            RangeField(
-                name="Elevation" if len(bands) == 1 else f"band{band}",
-                description=clean(dataset.descriptions[band - 1]),
-                vertical_crs=vertical,
-                unit=clean(dataset.units[band - 1]) or unit,
-                sample_type=dataset.dtypes[band - 1],
-                void=_void(dataset, band, findings),
-            )
-            for band in bands
-        ]
+        bands = band_facts.value_bands(dataset, band)
+        scalings = [(dataset.scales[n - 1], dataset.offsets[n - 1]) for n in bands]
         domain = _domain(dataset, horizontal, findings)
-        return cls(as_name(path.stem), domain, fields, scalings, findings)
+        found = cls(as_name(path.stem), domain, [], scalings, findings, bands)
+        found.fields = [found._field(dataset, n, vertical) for n in bands]
+        if unit and unit_code(unit) != "m":
+            found.state_unit(unit_code(unit), "the vertical CRS")
+        elif unit:  # A code in metres is often used for its datum alone.
+            found.fields = [field.replace(unit=field.unit or "m") for field in found.fields]
+        return found
+
+    def _field(
+        self, dataset: DatasetReader, band: int, vertical: int | UserVerticalCrs | None
+    ) -> RangeField:
+        title = band_facts.title_of(dataset, band)
+        directions = band_facts.stated_directions(dataset, band)
+        if len(directions) > 1:
+            message = f"the attributes of {title or 'the band'} do not tell which way is positive"
+            self.doubt("sign", Finding("raster/sign", "warning", message))
+        voids = _voids(dataset, band, self.findings)
+        return RangeField(
+            name="Elevation" if len(self.bands) == 1 else f"band{band}",
+            description=title,
+            definition=DEFINITIONS[directions.pop()] if len(directions) == 1 else None,
+            vertical_crs=vertical,
+            unit=band_facts.unit_of(dataset, band),
+            sample_type=dataset.dtypes[band - 1],
+            void=voids[0] if voids else None,
+            other_voids=[Void(value=value) for value in voids[1:]],
+        )
+
+    def doubt(self, fact: str, finding: Finding) -> None:
+        """Report something that stops a conversion until an option settles it."""
+        self.findings.append(finding)
+        self.doubts.append(Doubt(fact, finding))
+
+    def state_unit(self, unit: str, place: str) -> None:
+        """Give the fields a unit that is stated apart from the bands, which must agree."""
+        for field in self.fields:
+            # Formats seldom tell the two feet apart.
+            if field.unit not in (None, unit) and {field.unit, unit} != {"ft", "ftUS"}:
+                message = f"{place} gives the unit as {unit}, but the band as {field.unit}"
+                self.doubt("unit", Finding("raster/unit", "warning", message))
+        self.fields = [field.replace(unit=field.unit or unit) for field in self.fields]
 
     def restate(self, **changes: object) -> None:
         """Change every field alike."""
@@ -95,27 +128,31 @@ class Description:
 
         def samples(_: int, __: Coverage, scalings: Sequence[Scaling]) -> GdalSamples:
             with calling(path):
-                return GdalSamples(path, dataset, scalings)
+                return GdalSamples(path, dataset, self.bands, scalings)
 
-        source = Source(path, format, [layer], self.findings)
+        source = Source(path, format, [layer], self.findings, doubts=self.doubts)
+        source.other_bands[0] = band_facts.other_than_surfaces(dataset, self.bands)
         source.samples = samples
         source.inputs += map(Path, dataset.files)
         source.resources.callback(dataset.close)
         return source
 
 
-def _void(dataset: DatasetReader, band: int, findings: list[Finding]) -> float | None:
-    void: float | None = dataset.nodatavals[band - 1]
-    sample_type = dataset.dtypes[band - 1]
-    if void is None or sample_type == "float64":
-        return void
-    if sample_type == "float32":
-        return nearest_float32(void)
-    if not float(void).is_integer():
-        message = f"no {sample_type} sample can be the void {void}, so it is ignored"
-        findings.append(Finding("esm-jp2/11:range", "warning", message))
-        return None
-    return void
+def _voids(dataset: DatasetReader, band: int, findings: list[Finding]) -> list[float]:
+    """Return the declared void, then any `missing_value` of netCDF that GDAL passes over."""
+    sample_type, missing = dataset.dtypes[band - 1], dataset.tags(band).get("missing_value", "")
+    stated = [] if (declared := dataset.nodatavals[band - 1]) is None else [declared]
+    with suppress(ValueError):
+        stated += [float(text) for text in missing.strip("{}").split(",") if text]
+    voids: dict[str, float] = {}
+    for value in stated:
+        void = nearest_float32(value) if sample_type == "float32" else float(value)
+        if is_float(sample_type) or void.is_integer():
+            voids.setdefault(f"{void:.7g}", void)  # An attribute's text has no more digits.
+        else:
+            message = f"no {sample_type} sample can be the void {void}, so it is ignored"
+            findings.append(Finding("esm-jp2/11:range", "warning", message))
+    return list(voids.values())
 
 
 def _domain(dataset: DatasetReader, crs: int | str | None, findings: list[Finding]) -> Domain:
@@ -131,46 +168,3 @@ def _domain(dataset: DatasetReader, crs: int | str | None, findings: list[Findin
             findings.append(Finding("raster/georeferencing", "warning", message))
     has_points = dataset.gcps[0] or dataset.tags(ns="RPC")
     return OtherDomain(kind="referenceable-grid" if has_points else "grid", crs=crs, **size)
-
-
-@functools.lru_cache(maxsize=64)
-def split_wkt(wkt: str) -> tuple[int | str | None, int | UserVerticalCrs | None, str | None]:
-    """Return the horizontal CRS, the vertical CRS and the latter's unit."""
-    try:
-        crs = _unbound(pyproj.CRS.from_wkt(wkt))
-    except pyproj.exceptions.CRSError:
-        return None, None, None
-    vertical: int | UserVerticalCrs | None = None
-    unit = crs.axis_info[2].unit_name if len(crs.axis_info) > 2 else None
-    if crs.is_compound:
-        crs, upright = map(_unbound, crs.sub_crs_list[:2])
-        vertical = _code(upright)
-        if vertical is None and (name := clean(upright.name)) and not _is_unknown(upright):
-            vertical = UserVerticalCrs(name=name, is_depth=upright.axis_info[0].direction == "down")
-    elif unit and not crs.is_geocentric:
-        vertical = _code(crs.geodetic_crs) if crs.geodetic_crs else None
-        crs = crs.to_2d()
-    name = clean(crs.name) or "unnamed"
-    # A name must not pass for the code that the definition does not match.
-    return _code(crs) or (f"{name}, altered" if parse_crs_name(name) else name), vertical, unit
-
-
-def _unbound(crs: pyproj.CRS) -> pyproj.CRS:
-    return crs.source_crs if crs.is_bound and crs.source_crs else crs
-
-
-def _is_unknown(crs: pyproj.CRS) -> bool:
-    name = crs.datum.name.lower().removeprefix("d_") if crs.datum else "unknown"
-    return name.startswith(("unknown", "unnamed", "not specified", "not_specified"))
-
-
-def _code(crs: pyproj.CRS) -> int | None:
-    """Return the EPSG code with the same definition. PROJ finds an unknown datum equal to any."""
-    if _is_unknown(crs):
-        return None
-    if crs.equals(pyproj.CRS.from_epsg(WGS84), ignore_axis_order=True):
-        return WGS84
-    for match in crs.list_authority("EPSG", min_confidence=25):
-        if crs.equals(pyproj.CRS.from_epsg(match.code), ignore_axis_order=True):
-            return int(match.code)
-    return None

@@ -23,6 +23,7 @@ _LEVELS = {
     "T": "topSecret",
     "TS": "topSecret",
 }
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _DTED_DATUMS = {"MSL": 5714, "E96": 5773}
 _USGS_DATUMS = {b"1": 5714, b"2": 5702, b"3": 5703}  # local mean sea level, NGVD 29, NAVD 88
 _USGS_DATUM_FIELD = slice(888, 890)
@@ -83,7 +84,11 @@ def header_facts(
         return _dted(path, tags, findings)
     if driver == "NITF":
         title = clean(tags.get("NITF_FTITLE")) or clean(tags.get("NITF_IID2"))
-        created = _date(tags.get("NITF_FDT", "")[:8], "%Y%m%d")
+        # Version 2.1 writes CCYYMMDDhhmmss, and 2.0 DDhhmmssZMONYY.
+        stamp = tags.get("NITF_FDT", "")
+        old = re.fullmatch(rf"(\d\d)\d{{6}}Z({'|'.join(_MONTHS)})(\d\d)", stamp.upper())
+        day = f"{old[3]} {_MONTHS.index(old[2]) + 1} {old[1]}" if old else stamp[:8]
+        created = _date(day, "%y %m %d" if old else "%Y%m%d")
         organisation = clean(tags.get("NITF_ONAME"))
         return Metadata(title=title, organisation=organisation, created=created), None
     if driver == "USGSDEM":

@@ -5,43 +5,51 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.enums import MaskFlags
 from rasterio.io import DatasetReader
 
 from esm_model.errors import UsageError
 from esm_model.gdal.calls import block_cache, calling
 from esm_model.samples.access import Band, Samples, Window
 from esm_model.samples.heights import blocks, reduced
+from esm_model.samples.scaling import FLOAT_END
 
 _MIB = 1 << 20
 _WINDOW_ROWS = 1024
-
-
-def value_bands(dataset: DatasetReader) -> list[int]:
-    """Return the numbers of the bands that hold values, which an alpha band does not."""
-    kinds = zip(dataset.indexes, dataset.colorinterp, strict=True)
-    return [band for band, kind in kinds if kind != ColorInterp.alpha] or list(dataset.indexes)
+_VOID_TOLERANCE = 4 * 2.0**-23  # within which GDAL masks a float, as a share of the void
 
 
 class GdalSamples(Samples):
     """Samples read through rasterio, one thread at a time. Closing it closes the dataset."""
 
     def __init__(
-        self, path: Path, dataset: DatasetReader, scalings: Sequence[tuple[float, float]]
+        self,
+        path: Path,
+        dataset: DatasetReader,
+        bands: Sequence[int],
+        scalings: Sequence[tuple[float, float]],
+        alphas: Sequence[int] | None = None,
     ) -> None:
         self.width, self.height = dataset.width, dataset.height
         self._path, self._dataset, self._scalings = path, dataset, scalings
         self.crs_wkt = dataset.crs.to_wkt() if dataset.crs else None
         self._lock = threading.Lock()
-        self._bands = value_bands(dataset)
+        self._bands = bands
         # GDAL makes a mask of alpha only if it is unsigned and the last of two or four bands.
-        self._alphas = [band for band in dataset.indexes if band not in self._bands]
-        self._with_mask = [
-            band
-            for band, flags in zip(dataset.indexes, dataset.mask_flag_enums, strict=True)
-            if flags != [MaskFlags.nodata] and not {MaskFlags.all_valid, MaskFlags.alpha} & {*flags}
-        ]
-        self.is_masked = bool(self._alphas or self._with_mask)
+        others = [band for band in dataset.indexes if band not in bands]
+        self._alphas = others if alphas is None else alphas
+        self._with_mask, self._near_voids = [], {}
+        for band in bands:
+            flags, void = dataset.mask_flag_enums[band - 1], dataset.nodatavals[band - 1]
+            is_float = dataset.dtypes[band - 1].startswith("float")
+            if flags != [MaskFlags.nodata]:
+                is_own = not {MaskFlags.all_valid, MaskFlags.alpha} & {*flags}
+                self._with_mask += [band] * is_own
+            elif not is_float and not float(void or 0).is_integer():
+                self._with_mask.append(band)
+            if is_float and void and abs(void) < FLOAT_END:
+                self._near_voids[band] = void
+        self.is_masked = bool(self._alphas or self._with_mask or self._near_voids)
         self._types = [dataset.dtypes[band - 1] for band in self._bands]
         self._block_rows, block_columns = dataset.block_shapes[0]
         # Writers ask for a row of tiles one by one. If the source has strips and the cache cannot
@@ -54,6 +62,15 @@ class GdalSamples(Samples):
     def scaling(self, index: int) -> tuple[float, float]:
         """Return the scale and offset that the file states."""
         return self._scalings[index]
+
+    def of_fields(self, positions: Sequence[int]) -> Samples:
+        """Return the values of only some bands, and do not read the others."""
+        bands, scalings = (
+            [self._bands[n] for n in positions],
+            [self._scalings[n] for n in positions],
+        )
+        with calling(self._path):
+            return type(self)(self._path, self._dataset, bands, scalings, self._alphas)
 
     def read(self, window: Window, reduce: int = 0) -> list[Band]:
         """Read a window. Overviews are not used: they may blend voids, or be out of date."""
@@ -73,6 +90,9 @@ class GdalSamples(Samples):
             if band in self._with_mask:
                 masks.append(self._dataset.read_masks(band, window=ranges) > 0)
             values = self._dataset.read(band, window=ranges)
+            if void := self._near_voids.get(band):
+                margin = abs(void) * _VOID_TOLERANCE
+                masks.append((values <= void - margin) | (values >= void + margin))
             if self.is_masked:
                 valid = np.logical_and.reduce(masks) if masks else np.ones(values.shape, bool)
             bands.append(Band(values, valid if self.is_masked else None))

@@ -234,7 +234,9 @@ def direction(field: "RangeField") -> Iterator[Finding]:
     """A field defined as height has a CRS that points up, and one defined as depth down."""
     if field.vertical_crs and field.definition == DEFINITIONS[not field.is_depth]:
         found, expected = ("height", "depth") if field.is_depth else ("depth", "height")
-        fix = "Heights are positive up, depths positive down: correct whichever is wrong"
+        fix = (
+            "Depths, positive down, need --vertical-crs 5715 or user-depth:NAME; heights any other"
+        )
         expected += ", as its vertical CRS says"
         yield mismatch("esm-jp2/5:direction", "the field's definition", found, expected, fix)
 

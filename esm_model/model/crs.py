@@ -1,6 +1,7 @@
 """What the EPSG register, through pyproj, says of a coordinate reference system."""
 
 import functools
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 WGS84_UTM = frozenset([*range(32601, 32661), *range(32701, 32761)])
 WGS84_UPS = frozenset([5041, 5042, 32661, 32761])
+# EPSG's codes for the origin, the scale and the false origin of a transverse Mercator.
+_TM = ("8801", "8802", "8805", "8806", "8807")
 
 
 @dataclass(frozen=True)
@@ -61,13 +64,19 @@ _COMMON: dict[int | str | None, HorizontalFacts | None] = {
 
 @functools.lru_cache(maxsize=256)
 def registered_crs(code: int) -> "CRS | None":
-    """Return pyproj's CRS for an EPSG code, if the register has it."""
+    """Look up an EPSG code. One that is too new for pyproj may be in GDAL's edition."""
     import pyproj
 
     try:
         return pyproj.CRS.from_epsg(code)
     except pyproj.exceptions.CRSError:
-        return None
+        import rasterio
+
+        try:
+            with rasterio.Env():
+                return pyproj.CRS(rasterio.CRS.from_epsg(code).to_wkt(version="WKT2_2019"))
+        except (ValueError, OverflowError, pyproj.exceptions.CRSError):
+            return None
 
 
 @functools.lru_cache(maxsize=256)
@@ -80,7 +89,7 @@ def horizontal_facts(crs: int | str | None) -> HorizontalFacts | None:
         return None
     first, second = found.axis_info
     kind: Literal["geographic", "utm", "ups", "other"] = "other"
-    zone = found.utm_zone
+    zone = _utm_hemisphere(found)
     if found.is_geographic:
         kind = "geographic"
     elif zone:
@@ -93,7 +102,7 @@ def horizontal_facts(crs: int | str | None) -> HorizontalFacts | None:
         north_first=is_north_first(found),
         axis_labels=(_label(first.abbrev), _label(second.abbrev)),
         unit=_label(unit_code(first.unit_name)),
-        southern=bool(zone and zone.endswith("S")),
+        southern=zone == "S",
     )
 
 
@@ -104,6 +113,21 @@ def is_north_first(crs: "CRS") -> bool:
     if first.direction == second.direction:
         return first.name.startswith("North")
     return first.direction == "north"
+
+
+def _utm_hemisphere(crs: "CRS") -> str | None:
+    """Tell UTM by its method and parameters, since nations give it names of their own."""
+    projection, meridian = crs.coordinate_operation, crs.prime_meridian
+    if not projection or projection.method_code != "9807" or not meridian or meridian.longitude:
+        return None
+    stated = {
+        each.code: float(each.value) * each.unit_conversion_factor for each in projection.params
+    }
+    latitude, longitude, scale, east, north = (stated.get(code, math.nan) for code in _TM)
+    is_zone = round(math.degrees(longitude), 7) % 6 == 3
+    if not is_zone or (latitude, round(scale, 9), round(east, 2)) != (0, 0.9996, 500_000):
+        return None
+    return {0.0: "N", 10_000_000.0: "S"}.get(round(north, 2))
 
 
 def _label(text: str) -> str:

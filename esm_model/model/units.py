@@ -14,7 +14,9 @@ _SPELLINGS = {
     "dm": "dm decimetre decimetres decimeter decimeters",
     "km": "km kilometre kilometres kilometer kilometers 9036",
     "ft": "ft fti foot feet internationalfoot 9002",
-    "ftUS": "ftus usft ussurveyfoot ussurveyfeet footus 9003",
+    "ftUS": "ftus usft ussurveyfoot ussurveyfeet footus usfoot usfeet surveyfoot surveyfeet 9003",
+    "in": "in inch inches ini",
+    "yd": "yd yard yards ydi 9096",
     "fathom": "fathom fathoms fthi 9014",
     "deg": "deg degree degrees decimaldegrees 9102 9122",
 }
@@ -28,6 +30,8 @@ METRES = {
     "km": Fraction(1000),
     "ft": Fraction(3048, 10_000),
     "ftUS": Fraction(1200, 3937),
+    "in": Fraction(254, 10_000),
+    "yd": Fraction(9144, 10_000),
     "fathom": Fraction(18_288, 10_000),
 }
 """The exact length of each unit that heights come in."""
@@ -54,7 +58,7 @@ _ANGLES = {
 }
 _ANGLE_CODES = {word: code for code, words in _ANGLES.items() for word in words.split()}
 
-_UCUM = {"ft": "[ft_i]", "ftUS": "[ft_us]", "fathom": "[fth_i]"}
+_UCUM = {"ft": "[ft_i]", "ftUS": "[ft_us]", "in": "[in_i]", "yd": "[yd_i]", "fathom": "[fth_i]"}
 
 
 @functools.lru_cache(maxsize=256)

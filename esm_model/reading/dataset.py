@@ -14,10 +14,12 @@ from esm_model.findings import Finding
 from esm_model.gml.passthrough.carried import COLLECTION
 from esm_model.model.base import explain
 from esm_model.model.coverage import AnyCoverage, strictest
+from esm_model.model.layer import Kind
 from esm_model.model.merge import Merged, merge
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
 from esm_model.model.samples import UNSCALED
+from esm_model.reading.bands import with_bands
 from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
@@ -94,7 +96,7 @@ class Dataset:
             domain, fields = self.coverages[coverage].domain, self.coverages[coverage].fields
             if not raw and not all(f.voids for f in fields) and (fault := unread_void(self)):
                 cause = f"{fault.message}. Voids would pass for heights; correct the file"
-                raise ReadError(f"{cause}, or convert it with --void", fault.location)
+                raise ReadError(f"{cause}, or state the void with --source-void", fault.location)
             if not isinstance(domain, Points):
                 return heights.read(samples, fields, raw=raw, window=window, reduce=reduce)
             if window is not None or reduce:
@@ -137,7 +139,14 @@ def samples_of(dataset: Dataset, coverage: int) -> Samples | None:
 
 def unread_void(dataset: Dataset) -> Finding | None:
     """Return the first finding that the file states a void which could not be read."""
-    return next((finding for finding in dataset.findings if finding.rule in _UNREAD_VOIDS), None)
+    unread = (finding for finding in dataset.findings if finding.rule in _UNREAD_VOIDS)
+    return None if given_voids(dataset) else next(unread, None)
+
+
+def given_voids(dataset: Dataset) -> bool:
+    """Tell whether the user has stated voids that the source does not."""
+    given = (layer.every_field for layer in dataset._source.layers if layer.kind is Kind.USER)
+    return any(field and field.voids for field in given)
 
 
 def only(dataset: Dataset, index: int) -> Dataset:
@@ -177,10 +186,18 @@ def name_members(dataset: Dataset, error: object) -> None:
         dataset._source.archive.rename(error)
 
 
-def dataset_of(source: Source, merged: Merged | None = None) -> Dataset:
-    """Merge a source's layers, unless that is done. The dataset takes over the source."""
+def dataset_of(
+    source: Source, merged: Merged | None = None, *, band: int | str | None = None
+) -> Dataset:
+    """Merge a source's layers and choose its bands, or take `merged` as it is.
+
+    The dataset takes over the source.
+    """
     try:
-        return _dataset(source, merged or merge(source.layers))
+        whole = merged or merge(source.layers)
+        return _dataset(
+            source, whole, *((whole, {}) if merged else with_bands(source, whole, band))
+        )
     except BaseException as error:
         source.close()
         if isinstance(error, ValidationError):
@@ -188,17 +205,23 @@ def dataset_of(source: Source, merged: Merged | None = None) -> Dataset:
         raise
 
 
-def _dataset(source: Source, merged: Merged) -> Dataset:
+def _dataset(source: Source, whole: Merged, merged: Merged, bands: dict[int, list[int]]) -> Dataset:
+    source.doubts = source.doubts_after(merged)
     coverages: list[AnyCoverage] = []
     samples = {}
     for index, (coverage, scalings) in enumerate(
         zip(merged.coverages, merged.scalings, strict=True)
     ):
         # An ESM type would promise that its stored values are in its unit.
-        is_general = index in source.general or set(scalings) - {UNSCALED}
+        is_scaled = bool(set(scalings) - {UNSCALED})
+        is_general = is_scaled or index in source.general
         coverages.append(coverage if is_general else strictest(coverage))
-        if values := source.samples(index, coverage, scalings):
-            samples[index] = values
+        if values := source.samples(index, whole.coverages[index], whole.scalings[index]):
+            samples[index] = values.of_fields(bands[index]) if index in bands else values
+        elif coverage.values and is_scaled:
+            from esm_model.samples.inline import HeldSamples
+
+            samples[index] = HeldSamples(coverage, scalings)
     return Dataset(
         source.given,
         source.format,

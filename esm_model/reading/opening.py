@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from esm_model.model.crs import CrsLike
 from esm_model.reading.dataset import Dataset, dataset_of
 from esm_model.reading.linked_records import add_linked
 from esm_model.reading.sidecars import add_beside
+from esm_model.reading.user_layer import user_layer
 
 # Each is imported only if it is needed: most bring large dependencies.
 _READERS = {
@@ -43,6 +45,10 @@ def open(
     allow_outside: bool = False,
     member: str | None = None,
     crs: CrsLike | None = None,
+    source_unit: str | None = None,
+    source_scale: float | None = None,
+    source_void: float | Sequence[float] | None = None,
+    band: int | str | None = None,
     columns: str | None = None,
     decimal: Decimal | None = None,
 ) -> Dataset:
@@ -57,7 +63,13 @@ def open(
         origin: For faulty GML: `corner` if its origin is the first cell's outer corner.
         allow_outside: Let a VRT draw on local files outside its own folder.
         member: For a zip or tar archive of several rasters: the name of one, or a pattern.
-        crs: For a table: the EPSG code of its coordinates, or two codes, as in `32632+5773`.
+        crs: The CRS of the coordinates, where the source states none or a wrong one: an EPSG code,
+            or two codes, as in `32632+5773`. Nothing is transformed.
+        source_unit: The unit of the stored values, such as `m`, `cm`, `mm`, `ft` or `us-ft`.
+        source_scale: What stored values are multiplied by to give that unit.
+        source_void: One or more stored values that mark voids, besides any declared one.
+        band: The band or netCDF variable that holds the heights, by its number from 1 or its name.
+            By default all that are surfaces, which colours and uncertainty are not.
         columns: For a table: what each column holds, as in `y,x,z`, `_,x,y,z` or `x=E,y=N,z=H`.
         decimal: For a table in which `1,234` could be read in two ways: `point` or `comma`.
 
@@ -70,7 +82,7 @@ def open(
 def open_dataset(path: str | os.PathLike[str], options: ReadOptions) -> Dataset:
     """Read a file's layers and merge them."""
     try:
-        return dataset_of(read_source(Path(path), options))
+        return dataset_of(read_source(Path(path), options), band=options.band)
     except EsmError as error:
         error.file = error.file or str(path)
         raise
@@ -91,6 +103,7 @@ def read_source(path: Path, options: ReadOptions) -> Source:
         source.close()
         raise
     source.inputs += aux_beside(path)
+    source.layers += filter(None, [user_layer(options)])
     if options.member:
         message = f"this is no archive, so --member {options.member} is not used"
         source.findings.append(Finding("archive/member", "warning", message))
@@ -117,13 +130,15 @@ def _text_of(head: bytes) -> str:
 
 
 def _reader(path: Path, container: str, options: ReadOptions) -> Reader:
-    is_expected = options.is_for_table
-    if container == "other" and is_table(read_bytes(path, _HEAD), is_expected=is_expected):
+    is_expected, has_crs = options.is_for_table, options.crs is not None
+    if container == "other" and is_table(
+        read_bytes(path, _HEAD), is_expected=is_expected, has_crs=has_crs
+    ):
         from esm_model.formats.points.reader import read as read_table
 
         return functools.partial(read_table, as_raster=lambda: _read_raster(path, options))
     if is_expected:
-        raise UsageError("--crs, --columns and --decimal are for XYZ and CSV files, not this one")
+        raise UsageError("--columns and --decimal are for XYZ and CSV files, not this one")
     if container == "other":
         return _read_raster
     reader: Reader = import_module(f"esm_model.formats.{_READERS[container]}").read

@@ -1,7 +1,7 @@
 """The one interface to a grid's stored values, whatever holds them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -69,5 +69,25 @@ class Samples(ABC):
         """Return a field's scale and offset."""
         return UNSCALED
 
+    def of_fields(self, positions: Sequence[int]) -> "Samples":
+        """Return the values of only some fields. Closing the result closes these."""
+        return _SomeFields(self, positions)
+
     def close(self) -> None:  # noqa: B027 - most samples hold nothing open
         """Release whatever is open."""
+
+
+class _SomeFields(Samples):
+    def __init__(self, whole: Samples, positions: Sequence[int]) -> None:
+        self.width, self.height, self.is_masked = whole.width, whole.height, whole.is_masked
+        self._whole, self._positions = whole, positions
+
+    def read(self, window: Window, reduce: int = 0) -> list[Band]:
+        bands = self._whole.read(window, reduce)
+        return [bands[position] for position in self._positions]
+
+    def scaling(self, index: int) -> Scaling:
+        return self._whole.scaling(self._positions[index])
+
+    def close(self) -> None:
+        self._whole.close()

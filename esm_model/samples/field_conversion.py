@@ -13,6 +13,7 @@ from esm_model.findings import Finding
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import USUAL_VOID, format_number, is_signed
 from esm_model.samples.access import Band
+from esm_model.samples.fills import likely_fills
 from esm_model.samples.scaling import (
     EARTH_METRES,
     Linear,
@@ -25,6 +26,7 @@ from esm_model.samples.statistics import FieldStatistics, Observation
 
 _CHUNK_CELLS = 1 << 16  # the arithmetic is in float64; this much stays in the processor's cache
 _VOID = "--void (void= in Python)"
+_SOURCE_VOID = "--source-void (source_void= in Python)"
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 
 
@@ -132,8 +134,20 @@ class Recoder:
                 for mask, _, new in marks:
                     if new != self._voids[0]:
                         stored[mask] = new
-        seen = Observation(extremes, void, undeclared, rounding)
+        seen = Observation(
+            extremes, void, undeclared, rounding, self._fills(values, valid, extremes)
+        )
         return Band(stored, valid if self._voids else None), seen
+
+    def _fills(
+        self, values: NDArray[Any], valid: Mask, extremes: tuple[float, ...]
+    ) -> frozenset[float]:
+        if not extremes:
+            return frozenset()
+        factor, offset = float(self._convert.factor), float(self._convert.offset)
+        # The extremes are rounded, so they are widened by one step of the target.
+        ends = (extremes[0] - 1, extremes[1] + 1)
+        return likely_fills(values, valid, *sorted((end - offset) / factor for end in ends))
 
     def _rounded(self, values: NDArray[Any], valid: Mask) -> tuple[NDArray[Any], float]:
         """Return the nearest values of the target's type, and the largest rounding in metres."""
@@ -182,8 +196,8 @@ class Recoder:
         )
         if abs(metres) > EARTH_METRES:
             fix = (
-                f"If {format_number(value)} marks voids, declare it in the source"
-                f"{'' if self._source.voids else f' or with {_VOID}'}; else check the source's unit"
+                f"If {format_number(value)} marks voids, state it with {_SOURCE_VOID}; "
+                "else check the source's unit"
             )
         elif metres < 0 and not is_signed(self._type.name):
             fix = "Choose a signed --sample-type (sample_type= in Python)"
@@ -212,12 +226,19 @@ class Recoder:
             if new is not None and format_number(old) != format_number(new):
                 message = f"the void {format_number(old)} of {name} becomes {format_number(new)}"
                 yield Finding("esm-jp2/11:remapped", "note", message)
+        for value in sorted(seen.fills):
+            message = (
+                f"{name} has cells of {format_number(value)} far from their neighbours; "
+                "that looks like a fill value, but they are taken as heights"
+            )
+            fix = f"If they are voids, state the value with {_SOURCE_VOID}, or mask an array's"
+            yield Finding("esm-jp2/11:fill", "warning", message, fix=fix)
         low, high = math.inf, -math.inf
         if seen.minimum is not None and seen.maximum is not None:
             low, high = (float(end * self._unit) for end in (seen.minimum, seen.maximum))
             if max(-low, high) > EARTH_METRES:
                 message = f"{name} runs from {low:.9g} to {high:.9g} m, past any place on Earth"
-                fix = f"Check the source's unit, and state any undeclared void with {_VOID}"
+                fix = f"Check the source's unit, and state any undeclared void with {_SOURCE_VOID}"
                 yield Finding("esm-jp2/11:implausible", "warning", message, fix=fix)
         if seen.undeclared_cells:
             kinds = [format_number(value) for value in self._implied]

@@ -1,5 +1,6 @@
 """Values that a coverage holds itself, as samples to read or to put in a data file."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from esm_model.geometry.lattice import find_lattice
 from esm_model.model import constraints
 from esm_model.model.coverage import AnyCoverage, Coverage, without_values
 from esm_model.model.points import Points, unfit_values
+from esm_model.model.samples import UNSCALED, Scaling
 from esm_model.samples.access import Band, Samples, Window
 from esm_model.samples.heights import reduced
 
@@ -18,7 +20,8 @@ from esm_model.samples.heights import reduced
 class HeldSamples(Samples):
     """A coverage's own values, each list in its field's sample type. Points are one row."""
 
-    def __init__(self, coverage: AnyCoverage) -> None:
+    def __init__(self, coverage: AnyCoverage, scalings: Sequence[Scaling] = ()) -> None:
+        self._scalings = scalings
         domain = coverage.domain
         self.height = domain.height or 1
         self.width = len(coverage.values[0]) // self.height
@@ -29,6 +32,10 @@ class HeldSamples(Samples):
             self._layers.append(layer.reshape(self.height, self.width))
         self.is_masked = any(np.isnan(layer).any() for layer in self._layers)
 
+    def scaling(self, index: int) -> Scaling:
+        """Return the scale and offset that the user states."""
+        return self._scalings[index] if self._scalings else UNSCALED
+
     def read(self, window: Window, reduce: int = 0) -> list[Band]:
         """Return copies, since the coverage's own numbers cannot be changed."""
         rows = reduced(window.row, window.height, reduce)
@@ -37,7 +44,9 @@ class HeldSamples(Samples):
         return [Band(part, ~np.isnan(part) if self.is_masked else None) for part in parts]
 
 
-def as_raster(coverage: AnyCoverage, findings: list[Finding]) -> tuple[Coverage, Samples]:
+def as_raster(
+    coverage: AnyCoverage, held: Samples, findings: list[Finding]
+) -> tuple[Coverage, Samples]:
     """Describe a coverage's own values as the samples of a data file.
 
     Raises:
@@ -51,7 +60,9 @@ def as_raster(coverage: AnyCoverage, findings: list[Finding]) -> tuple[Coverage,
         for field, values in zip(general.fields, general.values, strict=True)
     ]
     general = general.replace(fields=fields)
-    return without_values(general), HeldSamples(general)
+    return without_values(general), HeldSamples(
+        general, [held.scaling(n) for n in range(len(fields))]
+    )
 
 
 def _type_for(numbers: NDArray[Any]) -> str:

@@ -20,7 +20,7 @@ EARTH_METRES = 12_000
 """No height or depth on Earth is further from any datum than this."""
 
 # Producers spell the end of float32's range in many ways: -3.4e38, -3.402823e38, -FLT_MAX.
-_FLOAT_END = 3.39e38
+FLOAT_END = 3.39e38
 
 
 def equal_to(values: NDArray[Any], void: float) -> Mask:
@@ -37,7 +37,7 @@ def equal_to(values: NDArray[Any], void: float) -> Mask:
 
 def never_heights(values: NDArray[Any]) -> Mask:
     """Mark the floats that are voids whether declared or not: NaN, infinity and 3.4e38."""
-    return ~((values > -_FLOAT_END) & (values < _FLOAT_END))
+    return ~((values > -FLOAT_END) & (values < FLOAT_END))
 
 
 def unit_length(field: RangeField) -> Fraction:
@@ -48,7 +48,7 @@ def unit_length(field: RangeField) -> Fraction:
     """
     if (length := METRES.get(field.unit or "m")) is None:
         expected = f"a length: one of {', '.join(METRES)}"
-        fix = "These may not be heights; read(raw=True) gives the samples as stored"
+        fix = "If they are heights, state their unit with --source-unit. read(raw=True) needs none"
         subject = f"the unit of {field.name}"
         raise ConformanceError(
             [constraints.mismatch("esm-jp2/7:length", subject, repr(field.unit), expected, fix)]

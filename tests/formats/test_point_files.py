@@ -321,7 +321,7 @@ def test_without_options_a_whole_grid_and_text_rasters_are_rasters(tmp_path):
         with esm.open(path) as dataset:
             assert dataset.coverages[0].domain.kind == "rectified-grid"
     with pytest.raises(esm.UsageError, match="for XYZ and CSV files"):
-        esm.open(tmp_path / "a.asc", crs=32632)
+        esm.open(tmp_path / "a.asc", columns="x,y,z")
 
 
 AUX = "<PAMDataset><SRS>EPSG:32632</SRS></PAMDataset>"

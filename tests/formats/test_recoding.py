@@ -85,7 +85,7 @@ def test_reasons_stay_distinct_even_when_their_values_swap():
     [
         (32767.5, "float64", {}, "32767.5 m.*-32768 to 32767 m"),
         (40000, "uint16", {}, "40000 m"),
-        (2**32 + 5, "int64", {}, "--void"),
+        (2**32 + 5, "int64", {}, "--source-void"),
         (-1, "int16", {"sample_type": "uint16"}, "signed"),
         (2048, "int16", {"precision": 12}, "--precision"),
         (41943.04, "float64", CM, "23-bit"),

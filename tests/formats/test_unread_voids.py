@@ -31,7 +31,7 @@ IN_RECORD = {
 
 def assert_needs_the_void(source, target, **options):
     options |= {"findings": [], "vertical_crs": 3855}
-    with pytest.raises(esm.ReadError, match=rf"{source.name}.*--void \(void= in Python\)"):
+    with pytest.raises(esm.ReadError, match=rf"{source.name}.*--source-void"):
         esm.convert(source, target, **options)
     assert not target.exists()
     assert not esm.validate(source, xsd=False, strict=True).conforms

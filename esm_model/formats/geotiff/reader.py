@@ -18,7 +18,7 @@ from esm_model.gdal.access import open_dataset
 from esm_model.gdal.calls import calling
 from esm_model.gdal.describe import Description
 from esm_model.gdal.own_xml import ONE_NUMBER
-from esm_model.model.crs import crs_label
+from esm_model.model.crs import crs_label, vertical_facts
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind
@@ -26,13 +26,14 @@ from esm_model.model.samples import UNSCALED, Scaling
 from esm_model.model.units import METRES, unit_code
 
 _SCALING = re.compile(r"""role=["'](scale|offset)["'][^>]*+(?<!/)>(.*?)</Item""", re.I | re.S)
+_UNIT = re.compile(r"""role=["']unittype["']""", re.I)
 
 
 def read(path: Path, options: ReadOptions) -> Source:
     """Read any TIFF. Its tags are judged by the validator even if GDAL cannot open it."""
     tags = GeoTiffTags.read(path)
     try:
-        source = _read_image(path, tags)
+        source = _read_image(path, tags, options)
     except ReadError as error:
         if isinstance(error, LimitError) or not options.tolerant:
             raise
@@ -50,12 +51,12 @@ def read(path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def _read_image(path: Path, tags: GeoTiffTags) -> Source:
+def _read_image(path: Path, tags: GeoTiffTags, options: ReadOptions) -> Source:
     _vet_numbers(tags, path)
     with calling(path), ExitStack() as stack:
         dataset = open_dataset(path, driver="GTiff")
         stack.callback(dataset.close)
-        found = Description.of(path, dataset)
+        found = Description.of(path, dataset, options.band)
         if pages := len(dataset.subdatasets):
             message = f"the file holds {pages} images; only the first is read"
             found.findings.append(Finding("raster/several", "warning", message))
@@ -65,7 +66,7 @@ def _read_image(path: Path, tags: GeoTiffTags) -> Source:
         elif Key.VERTICAL_CS_TYPE in tags.keys:
             found.restate(vertical_crs=None)
         for index, field in enumerate(found.fields):
-            unit, scaling = _measure(field, found.scalings[index], tags, found.findings)
+            unit, scaling = _measure(field, found.scalings[index], tags, found)
             found.fields[index], found.scalings[index] = field.replace(unit=unit), scaling
         source = found.source(path, "geotiff", dataset)
         add_gdal_metadata(source, dataset)
@@ -102,32 +103,44 @@ def _place(found: Description, tags: GeoTiffTags) -> None:
             f"{crs_label(crs)}, which is used, as in GDAL"
         )
         found.findings.append(Finding("esm-tiff/4:overruled", "warning", message))
-    if is_same_place(stated, seen):
+    if is_same_place(stated, seen) or _is_same_to_rounding(stated, seen):
         found.domain = stated.replace(crs=crs)
     else:
         message = "a side file places the grid elsewhere than the tags do; as in GDAL, it prevails"
         found.findings.append(Finding("raster/side-file", "warning", message))
 
 
+def _is_same_to_rounding(one: RectifiedGrid, other: RectifiedGrid) -> bool:
+    """A cell may be smaller than the rounding of its coordinates."""
+    pairs = zip(one.geotransform, other.geotransform, strict=True)
+    return all(math.isclose(ours, theirs, rel_tol=1e-15) for ours, theirs in pairs)
+
+
 def _measure(
-    field: RangeField, scaling: Scaling, tags: GeoTiffTags, findings: list[Finding]
+    field: RangeField, scaling: Scaling, tags: GeoTiffTags, found: Description
 ) -> tuple[str | None, Scaling]:
     """Reconcile the band's unit and scale, as GDAL has them, with the GeoKeys and ScaleZ."""
     code = tags.code(Key.VERTICAL_UNITS)
     keyed = unit_code(f"EPSG:{code}") if code else None
-    if scaling != UNSCALED:
+    # GDAL gives a band without a unit that of the vertical CRS's code, which the key outranks.
+    facts = vertical_facts(field.vertical_crs) if isinstance(field.vertical_crs, int) else None
+    is_stated = _UNIT.search(tags.text(Tag.GDAL_METADATA))
+    is_implied = not is_stated and field.unit in ("m", facts and facts.unit)
+    own = None if keyed and is_implied else field.unit
+    if (
+        keyed not in (None, "m")
+        and own in (None, "m")
+        and scaling == (float(METRES.get(keyed or "", 0)), 0)
+    ):
         # Our own files say "centimetres" twice: in the key, and to GDAL as a scale of 0.01.
-        if keyed in ("cm", "mm") and scaling == (float(METRES[keyed]), 0.0):
-            return keyed, UNSCALED
-        if field.unit not in (None, "m"):
-            return field.unit, scaling
-        return "m" if field.unit and keyed in ("cm", "mm") else keyed or field.unit, scaling
-    # Metres are what GDAL reports and writes by default, so any other unit is the deliberate one.
-    unit = keyed if keyed and keyed != "m" else field.unit or keyed
-    if keyed and field.unit not in (None, "m", keyed):
-        message = f"VerticalUnitsGeoKey says {keyed} and the band {field.unit}; {unit} is used"
-        findings.append(Finding("esm-tiff/5:disagreement", "warning", message, "GeoKey 4099"))
-    return unit, _z_scaling(tags, findings)
+        return "m", scaling
+    if keyed and own and own != keyed and {own, keyed} != {"ft", "ftUS"}:
+        message = f"VerticalUnitsGeoKey says {keyed} and the band {own}"
+        found.doubt("unit", Finding("esm-tiff/5:disagreement", "warning", message, "GeoKey 4099"))
+    if scaling != UNSCALED:
+        return own or keyed, scaling
+    # Metres are what GDAL writes by default, so any other unit is more likely the deliberate one.
+    return keyed if keyed and keyed != "m" else own or keyed, _z_scaling(tags, found.findings)
 
 
 def _z_scaling(tags: GeoTiffTags, findings: list[Finding]) -> Scaling:

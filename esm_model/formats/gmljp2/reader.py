@@ -113,6 +113,8 @@ def _add_boxes(source: Source, boxes: Jp2File, file: BinaryIO, options: ReadOpti
             source.layers.append(Layer(Kind.CHROMA_KEY, "opct", index, fields=tuple(fields)))
         if described == 0:
             source.layers += gdal_layers(file, summary, index)
+        if described is not None:
+            source.other_bands[index] = _colours(summary.codestreams[described], source.format)
         if described == 0 and geojp2:
             source.layers.append(geojp2_layer(geojp2[0], index, source.findings))
     if summary.ipr:
@@ -146,6 +148,15 @@ def _add_root_instance(
         raise
     source.format, boxes.reading = instance.format, instance.reading
     boxes.streams += (entry.codestream for entry in instance.entries)
+
+
+def _colours(stream: jp2.Codestream, format: str) -> dict[int, str]:
+    """Say what each component holds, if the codestream is a picture."""
+    depths = [d for n, d in enumerate(stream.depths) if n not in stream.opacity_components]
+    # Several surfaces need GML to tell them from colours, and ESM has no samples of eight bits.
+    is_picture = len(depths) > 2 and (format == "jp2" or all(d.bits <= 8 for d in depths))
+    what = "a palette" if stream.has_palette else "colours" if is_picture else None
+    return dict.fromkeys(range(len(depths)), what) if what else {}
 
 
 def _image(stream: jp2.Codestream, geojp2: "list[GeoTiffTags]") -> Image | None:

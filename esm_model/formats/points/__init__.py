@@ -15,10 +15,10 @@ _TWO_NUMBERS = re.compile(r"\d\"?\s*[\s,;|]\s*\"?[-+\u2212]?[.,]?\d")
 _LONGEST_LINE = 1000  # A USGS DEM is numbers too, in records of 1024 characters.
 
 
-def is_table(head: bytes, *, is_expected: bool = False) -> bool:
+def is_table(head: bytes, *, is_expected: bool = False, has_crs: bool = False) -> bool:
     """Tell whether a file starts like a table of numbers or, if one is expected, could be one."""
     text = head.decode(marked_encoding(head) or "latin-1", "ignore")
     if _BINARY.search(text) or _RASTER.search(text) or "<VRTDataset" in text:
         return False
     is_in_lines = max(map(len, text.splitlines()), default=0) < _LONGEST_LINE
-    return is_expected or (is_in_lines and bool(_TWO_NUMBERS.search(text)))
+    return is_expected or (is_in_lines and (has_crs or bool(_TWO_NUMBERS.search(text))))

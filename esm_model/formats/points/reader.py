@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.options import ReadOptions, split_crs_option
 from esm_model.contracts.source import Source
-from esm_model.errors import ReadError, UsageError
+from esm_model.errors import ReadError
 from esm_model.files.text import decode_text, read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.points.agreement import says_the_same
@@ -25,8 +25,7 @@ from esm_model.geometry.lattice import find_lattice
 from esm_model.model import constraints
 from esm_model.model.base import as_name
 from esm_model.model.coverage import Coverage
-from esm_model.model.crs import horizontal_facts, split_crs
-from esm_model.model.crs_names import parse_crs_name
+from esm_model.model.crs import horizontal_facts
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
@@ -45,7 +44,7 @@ _CODED = re.compile(
 def read(path: Path, options: ReadOptions, as_raster: Callable[[], Source]) -> Source:
     """Read a table. Without options, one that is a whole grid may be left to GDAL's `as_raster`."""
     findings: list[Finding] = []
-    may_be_raster = not options.is_for_table and not options.axis_order
+    may_be_raster = not (options.is_for_table or options.axis_order)
     try:
         coverage = read_table(read_bytes(path), str(path), options, findings)
     except ReadError:
@@ -58,6 +57,7 @@ def read(path: Path, options: ReadOptions, as_raster: Callable[[], Source]) -> S
         raise
     points = coverage.domain
     assert isinstance(points, Points)
+    may_be_raster &= options.crs is None
     lattice = find_lattice(points) if may_be_raster else None
     auxes = aux_beside(path)  # which is where GDAL has a table's CRS
     is_whole = lattice and lattice[0].width * lattice[0].height == points.count
@@ -70,7 +70,7 @@ def read(path: Path, options: ReadOptions, as_raster: Callable[[], Source]) -> S
                 return raster
     for aux in auxes:
         message = "the table is read as points, without any CRS, void, scale or unit in this file"
-        fix = "State them with --crs, --void and --columns"
+        fix = "State them with --crs, --source-void, --source-scale and --source-unit"
         findings.append(Finding("convert/dropped:aux", "warning", message, aux.name, fix=fix))
     layers = [Layer.of(coverage, Kind.TAGS), *aux_layers(path, (), findings)]
     return Source(path, FORMAT, layers, findings)
@@ -83,7 +83,7 @@ def read_table(data: bytes, name: str, options: ReadOptions, findings: list[Find
         ReadError: It is no table of points, or it can be read in two ways.
         UsageError: An option does not fit it.
     """
-    crs, vertical = _crs(options.crs)
+    crs, vertical = split_crs_option(options.crs)
     table = Table.of(decode_text(data, name, findings))
     layout = find_layout(table, options.columns)
     x, y, *heights = table.columns(
@@ -123,19 +123,6 @@ def read_table(data: bytes, name: str, options: ReadOptions, findings: list[Find
         values=heights,
         metadata=_marking(remarks, table.separator, name, findings),
     )
-
-
-def _crs(given: int | str | None) -> tuple[int | None, int | None]:
-    if given is None:
-        return None, None
-    name = parse_crs_name(str(given))
-    horizontal, vertical = split_crs(name.code) if name else (None, None)
-    if not name or not horizontal_facts(horizontal):
-        raise UsageError(
-            f"the CRS is {given!r}; expected the EPSG code of a horizontal CRS, such as 4326 or "
-            "32632, or two codes, as in 32632+5773"
-        )
-    return horizontal, name.vertical or vertical
 
 
 def _is_swapped(

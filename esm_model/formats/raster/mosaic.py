@@ -5,11 +5,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Self, TypeVar
 
-from esm_model.contracts.source import Source
+from esm_model.contracts.source import Doubt, Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.raster.vrt import Mosaic
 from esm_model.gdal.describe import Description
+from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.fields import RangeField, Void
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind, Layer
@@ -20,6 +21,7 @@ from esm_model.model.samples import UNSCALED, Scaling, format_number
 from esm_model.model.vertical import vertical_label
 
 T = TypeVar("T")
+_IS_DEPTH: dict[str | None, bool] = {uri: is_depth for is_depth, uri in DEFINITIONS.items()}
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Part:
     is_jp2: bool
     inputs: list[Path]
     findings: list[Finding]
+    doubts: list[Doubt]
 
     @classmethod
     def of(cls, source: Source) -> Self:
@@ -50,6 +53,7 @@ class Part:
             "jp2" in source.format,
             [source.given, *source.inputs],
             [f.at(source.path.name) for f in findings if f.rule.startswith("esm-core/17")],
+            [Doubt(fact, f.at(source.path.name)) for fact, f in source.doubts_after(merged)],
         )
 
 
@@ -72,6 +76,8 @@ def inherit(found: Description, mosaic: Mosaic, sources: list[Part], *, has_geom
     """
     found.findings += (finding for source in sources for finding in source.findings)
     _check_voids_are_kept(mosaic, sources)
+    for doubt in (doubt for source in sources for doubt in source.doubts):
+        found.doubt(*doubt)
     are_points = all(source.grid and source.grid.cell_geometry == "point" for source in sources)
     if are_points and not has_geometry and isinstance(found.domain, RectifiedGrid):
         found.domain = found.domain.replace(cell_geometry="point")
@@ -100,6 +106,9 @@ def _inherit_storage(found: Description, sources: list[Part]) -> None:
     _the_one("units", (field.unit or "m" for field in fields))
     unit = next(filter(None, (field.unit for field in fields)), None)
     scaling = _the_one("scales or offsets", (s for source in sources for s in source.scalings))
+    directions = (f.is_depth if f.vertical_crs else _IS_DEPTH.get(f.definition) for f in fields)
+    signs = (f"positive {'down' if each else 'up'}" for each in directions if each is not None)
+    sign = _the_one("signs", signs)
     datums = {field.vertical_crs for field in fields}
     if len(labels := {vertical_label(datum) or "" for datum in datums if datum}) > 1:
         message = f"the VRT mixes sources in different vertical CRSs: {', '.join(sorted(labels))}"
@@ -111,6 +120,7 @@ def _inherit_storage(found: Description, sources: list[Part]) -> None:
         if found.scalings[index] == UNSCALED:
             found.scalings[index] = scaling or UNSCALED
         found.fields[index] = _with_voids(field, sources).replace(
+            definition=field.definition or (sign and DEFINITIONS[sign.endswith("down")]),
             unit=field.unit or ("m" if is_in_metres else unit),
             vertical_crs=field.vertical_crs or (next(iter(datums)) if len(datums) == 1 else None),
         )

@@ -8,8 +8,9 @@ from esm_model.contracts.source import Reader, Source
 from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.raster import vrt
 from esm_model.formats.raster.mosaic import Part, inherit, rights_of
+from esm_model.formats.raster.own_headers import refine
 from esm_model.formats.raster.text_grids import vet_text_grid
-from esm_model.gdal.access import open_dataset, open_vrt_text
+from esm_model.gdal.access import open_dataset, open_part, open_vrt_text
 from esm_model.gdal.calls import calling
 from esm_model.gdal.describe import Description
 from esm_model.gdal.headers import header_facts
@@ -34,12 +35,16 @@ def read(path: Path, options: ReadOptions, read_part: Reader) -> Source:
             open_dataset(part, allow_outside=allow_outside).close()
     with calling(path), ExitStack() as stack:
         dataset = open_dataset(path, allow_outside=allow_outside, driver="VRT" if mosaic else "")
+        band = options.band
+        if not dataset.count and dataset.subdatasets:
+            dataset, band = open_part(dataset, path, band), None
         stack.callback(dataset.close)
         if mosaic and mosaic.mended:
             dataset.close()
             stack.callback((dataset := open_vrt_text(mosaic.mended, path)).close)
         vet_text_grid(path, dataset)
-        found = Description.of(path, dataset)
+        found = Description.of(path, dataset, band)
+        refine(found, path, dataset)
         tags = dataset.tags()
         found.metadata, vertical = header_facts(path, dataset.driver, tags, found.findings)
         if vertical and not found.fields[0].vertical_crs:
@@ -48,6 +53,9 @@ def read(path: Path, options: ReadOptions, read_part: Reader) -> Source:
         if mosaic and parts:
             inherit(found, mosaic, parts, has_geometry="AREA_OR_POINT" in tags)
         source = found.source(path, dataset.driver.lower(), dataset)
+        if band != options.band:  # The variable is the user's choice.
+            source.other_bands.clear()
+            source.has_only_band = True
         add_gdal_metadata(source, dataset)
         if mosaic:
             source.layers.append(rights_of(parts))

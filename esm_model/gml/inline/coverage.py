@@ -16,7 +16,7 @@ from esm_model.gml.common.stated import AxisOrder, StatedEnvelope
 from esm_model.gml.common.write_context import Job
 from esm_model.gml.inline import points_writer
 from esm_model.gml.inline.points_reader import PointReader, check_envelope
-from esm_model.gml.inline.values import USUAL_ORDER, build_block, read_inline
+from esm_model.gml.inline.values import USUAL_ORDER, build_block, is_in_rows, read_inline
 from esm_model.gml.names import GML32, local, namespace
 from esm_model.gml.passthrough.carried import Cargo, element_from, keep
 from esm_model.model.coverage import AnyCoverage, Coverage
@@ -70,8 +70,17 @@ def with_values(coverage: Coverage, element: etree._Element, context: Context) -
     if isinstance(domain, OtherDomain):
         return coverage.replace(carried=with_wording())
     functions = [f for f in coverage.carried if f.slot == "coverageFunction"]
+    function = element_from(functions[0].xml) if functions else None
+    if function is not None and coverage.grid and is_in_rows(element, coverage.grid, function):
+        message = (
+            "axisOrder says that the values run column by column, but they are listed as "
+            "GeoServer lists them, row by row, and are read so"
+        )
+        context.report("esm-core/4:order", message, element, "Correct axisOrder to '+1 +2'")
+        coverage = coverage.replace(carried=[f for f in coverage.carried if f not in functions])
+        function = None
     try:
-        inline = read_inline(element, domain, element_from(functions[0].xml) if functions else None)
+        inline = read_inline(element, domain, function)
         fields = inline.described_by(coverage.fields)
     except UnreadableError as error:
         message = f"the values are carried, but cannot be read: {error}"

@@ -93,6 +93,18 @@ def read_inline(
     return Inline(tuple(map(Numbers, lists)), tuple(units), is_whole)
 
 
+def is_in_rows(range_set: etree._Element, grid: RectifiedGrid, function: etree._Element) -> bool:
+    """Tell whether values that are said to run in columns are plainly listed a row to a line."""
+    rule, listed = function.find("*/{*}sequenceRule"), range_set.find("*/{*}tupleList")
+    if rule is None or listed is None or rule.get("axisOrder", "").split() != ["+2", "+1"]:
+        return False
+    lengths = [len(line.split()) for line in (listed.text or "").splitlines() if line.strip()]
+    if lengths != [grid.width] * grid.height or 1 in (grid.width, grid.height):
+        return False
+    # In a square grid the lines prove nothing, but only GeoServer leaves out this namespace.
+    return grid.width != grid.height or listed.tag == "tupleList"
+
+
 def _block(block: etree._Element) -> tuple[NDArray[Any], bool]:
     parts = {local(part): part for part in children(block)}
     parameters = parts.get("rangeParameters")

@@ -70,6 +70,12 @@ def geometry_shown(
     return None
 
 
+def fits(envelope: StatedEnvelope, grid: RectifiedGrid) -> bool:
+    """Tell whether an envelope is a grid's, in either axis order and either cell geometry."""
+    boxes = [_box(envelope, north_first) for north_first in (False, True)]
+    return any(_fits(box, grid, grid.corners(each)) for box in boxes for each in _GEOMETRIES)
+
+
 def _box(envelope: StatedEnvelope, north_first: bool) -> Bounds:
     return Bounds(*as_xy(envelope.lower, north_first), *as_xy(envelope.upper, north_first))
 

@@ -9,12 +9,13 @@ from esm_model.errors import ConformanceError
 from esm_model.findings import Finding, Severity
 from esm_model.gml.common.axis_order import as_xy, reason_for_rows_first, reason_to_swap
 from esm_model.gml.common.stated import Evidence, Overrides, StatedGrid
-from esm_model.gml.read.envelope import geometry_shown
+from esm_model.gml.read.envelope import fits, geometry_shown
 from esm_model.model.base import broken_rules
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
 from esm_model.model.crs_names import CrsName, parse_crs_name
 from esm_model.model.grid import XY, RectifiedGrid
 
+_LIMITS = "Write low '0 0' and high 'width-1 height-1'"
 _ORDER = {True: "northing or latitude first", False: "easting or longitude first"}
 
 
@@ -87,6 +88,8 @@ class _Placer:
             faults = broken_rules(error, "gmlcov-jp2/A.1.6:degenerate")
             raise ConformanceError(fault.at(self.stated.location) for fault in faults) from error
 
+        if any(self.stated.low):
+            grid = self._from_low(grid, rows_first=bool(reason))
         declared, shown = self.evidence.cell_geometry, None
         if envelope := self.stated.envelope:
             shown = geometry_shown(
@@ -155,8 +158,7 @@ class _Placer:
     def _size(self, *, rows_first: bool) -> tuple[int, int]:
         stated, image = self.stated, self.evidence.size
         size = stated.size[::-1] if stated.size and rows_first else stated.size
-        limits = " to ".join(repr(" ".join(map(str, end))) for end in (stated.low, stated.high))
-        fix = "Write low '0 0' and high 'width-1 height-1'"
+        limits, fix = self._limits(), _LIMITS
         if image and size != image:
             message = (
                 f"the limits {limits} do not match the image, "
@@ -168,10 +170,23 @@ class _Placer:
             message = f"the limits {limits} give the grid no size"
             fault = Finding("dgiwg-104/A.2.5:empty", "error", message, stated.location, fix=fix)
             raise ConformanceError([fault])
-        if any(stated.low):
-            message = f"the limits {limits} do not start at 0; the origin is still the first cell"
-            self._report("dgiwg-104/A.2.5:low", message, fix)
         return size
+
+    def _from_low(self, grid: RectifiedGrid, *, rows_first: bool) -> RectifiedGrid:
+        """Place a grid whose limits start above 0. GeoServer's subsets keep the whole's origin."""
+        low, envelope = self.stated.low, self.stated.envelope
+        outcome = "the origin is still the first cell"
+        if envelope and len(low) == 2 and not fits(envelope, grid):
+            x, y = grid.position(*(low[::-1] if rows_first else low))
+            if fits(envelope, moved := grid.replace(origin=XY(x=x, y=y))):
+                grid, outcome = moved, "as the envelope shows, the origin is that of cell 0 0"
+        message = f"the limits {self._limits()} do not start at 0; {outcome}"
+        self._report("dgiwg-104/A.2.5:low", message, _LIMITS)
+        return grid
+
+    def _limits(self) -> str:
+        ends = (self.stated.low, self.stated.high)
+        return " to ".join(repr(" ".join(map(str, end))) for end in ends)
 
     def _compare_geojp2(self, grid: RectifiedGrid) -> None:
         other = self.evidence.geojp2

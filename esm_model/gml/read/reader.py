@@ -49,6 +49,7 @@ from esm_model.model.marking import Marking
 from esm_model.model.merge import Merged, merge
 from esm_model.model.metadata import Fragment
 from esm_model.xml import Document, bind
+from esm_model.xml.other_documents import refusal_of
 
 if TYPE_CHECKING:
     from esm_model.dmf.reader import RecordFacts
@@ -125,6 +126,8 @@ def read_gml(document: Document, surroundings: Surroundings | None = None) -> Re
     """
     surroundings = surroundings or Surroundings()
     context = Context(document, surroundings.attachments, list(document.findings))
+    if refusal := refusal_of(document.root):
+        raise ReadError(refusal, context.place(document.root))
     found, shared = find_coverages(document.root)
     if not found and not surroundings.images and is_point_set(document.root):
         return _point_set(context, surroundings.overrides)

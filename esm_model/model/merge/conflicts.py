@@ -27,6 +27,12 @@ class Conflict:
     other: str
     field: str = ""
 
+    @property
+    def doubt(self) -> str:
+        """`unit` or `sign` if this leaves the heights in doubt, and otherwise nothing."""
+        is_open = self.kept is not None and self.winner.kind is not Kind.USER
+        return self.fact if is_open and self.fact in ("unit", "sign") else ""
+
     def finding(self, *, exact: bool = False) -> Finding | None:
         """Return what to tell the user, or None if there is nothing wrong in it.
 
@@ -58,15 +64,16 @@ class Conflict:
             return _Report(f"{_IN_RANGE_TYPE[self.fact]}:only-in-record", *_ONLY_IN_RECORD)
         if self.winner.kind is Kind.USER:
             return _BY_USER.get(self.fact)
-        if special := _SPECIAL.get((kind, self.fact)):
+        fact = "vertical CRS" if self.fact == "sign" else self.fact
+        if special := _SPECIAL.get((kind, fact)):
             return special
         if kind.is_record:
             if self.fact == "float marker":
                 return _NO_MARKER
-            return _Report(_OF_RECORD[self.fact], *_RECORD_DIFFERS)
-        if kind in (Kind.PART_GML, Kind.GML_BESIDE) and self.fact in _OF_GML:
-            return _Report(f"esm-core/5:{_OF_GML[self.fact]}", *_GML_DIFFERS)
-        return None
+            return _Report(_OF_RECORD[fact], *_RECORD_DIFFERS)
+        if kind in (Kind.PART_GML, Kind.GML_BESIDE) and fact in _OF_GML:
+            return _Report(f"esm-core/5:{_OF_GML[fact]}", *_GML_DIFFERS)
+        return _OTHER_SIGN if self.fact == "sign" else None
 
 
 class _Report(NamedTuple):
@@ -117,6 +124,9 @@ _NO_MARKER = _Report(
     "so its samples are read as integers",
     "Add the marker",
 )
+_OTHER_SIGN = _Report(
+    "esm-core/15:vertical", "{field} is on {kept} in one place and on {other} in another"
+)
 _INTERVAL = ("{field} allows {other}, but its samples are {kept}", "State the precision's range")
 _SPECIAL = {
     (Kind.GML, "number of fields"): _Report(
@@ -155,7 +165,17 @@ _SPECIAL = {
 _RESTATED = "the source puts {field} on {other}; it is restated as {kept}, and the values are not"
 _BY_USER = {
     "vertical CRS": _Report("esm-jp2/5:restated", f"{_RESTATED} transformed"),
-    "sign": _Report("esm-jp2/5:restated", f"{_RESTATED} transformed, nor is their sign"),
+    "sign": _Report(
+        "esm-jp2/5:restated",
+        f"{_RESTATED} transformed, nor is their sign, so heights and depths change places",
+    ),
+    "unit": _Report(
+        "convert/restated:unit", "the source has {field} in {other}; it is read in {kept}"
+    ),
+    "horizontal CRS": _Report(
+        "convert/restated:crs",
+        "the source is in {other}; it is restated as {kept}, and no coordinate is transformed",
+    ),
 }
 
 

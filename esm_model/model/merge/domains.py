@@ -23,7 +23,7 @@ def merged_domain(layers: list[Layer], conflicts: list[Conflict]) -> Domain:
             if domain.crs not in (None, crs := layer.grid_facts.crs):
                 given, stated = crs_label(crs), str(crs_label(domain.crs))
                 conflicts.append(Conflict("horizontal CRS", layer, given, winner, stated))
-            winner, domain = layer, domain.replace(crs=crs)
+            domain = domain.replace(crs=crs)
     if not isinstance(domain, RectifiedGrid):
         return domain
     for layer in (layer for layer in layers if layer.kind > winner.kind):

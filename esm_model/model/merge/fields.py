@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -156,7 +157,8 @@ class _Field:
             other, stored = each.field, _storage_label(field)
             is_same_kind = is_float(other.sample_type) == is_float(field.sample_type)
             if (winner.layer.kind, each.layer.kind) == (Kind.TAGS, Kind.RECORD) and (
-                other.sample_type == field.sample_type and winner.scaling == UNSCALED
+                other.sample_type == field.sample_type
+                and _folded(winner.field.unit, winner.scaling)[1] == UNSCALED
             ):
                 field = other  # which knows how many of the bits are in use
             elif is_header and not is_same_kind and (is_bits or each.layer.kind is Kind.GML):
@@ -184,8 +186,7 @@ class _Field:
             if winner.layer.kind is not Kind.USER and _defines(other, crs, winner.layer):
                 crs = other
             elif not _is_same_datum(crs, other):
-                is_flipped = winner.layer.kind is Kind.USER and is_depth(crs) != is_depth(other)
-                fact = "sign" if is_flipped else "vertical CRS"
+                fact = "sign" if is_depth(crs) != is_depth(other) else "vertical CRS"
                 self._conflict(fact, winner, vertical_label(crs), each, vertical_label(other))
             if winner.layer.kind is Kind.USER:
                 break
@@ -194,14 +195,35 @@ class _Field:
     def _measure(self, sample_type: str | None) -> tuple[str | None, Scaling]:
         """Return the unit, and the scale and offset that turn stored values into it."""
         stating = self._stating("unit", lambda s: s.field.unit or s.scaling != UNSCALED)
-        if not stating:
-            return None, UNSCALED
-        winner, *others = stating
-        unit, scaling = winner.field.unit, winner.scaling
-        for each in others:
-            if not _is_same_measure(winner, each):
-                self._conflict("unit", winner, _measure_label(winner), each, _measure_label(each))
+        stating = [each for each in stating if each.layer.kind is not Kind.USER]
+        user = next((each for each in self.said if each.layer.kind is Kind.USER), None)
+        unit, scaling = (stating[0].field.unit, stating[0].scaling) if stating else (None, UNSCALED)
+        if not (user and user.field.unit):
+            self._compare_measures(stating)
+        if user and (user.field.unit or user.layer.scalings):
+            stated = _measure_label(unit, scaling)
+            if user.layer.scalings:
+                unit, scaling = user.field.unit or unit or "m", (user.scaling[0], scaling[1])
+            else:
+                # With a scale of 0.01, `cm` only repeats what the source says.
+                repeats = user.field.unit == _folded(unit or "m", scaling)[0]
+                unit = unit or "m" if repeats else user.field.unit
+            if stating and stated != (given := _measure_label(unit, scaling)):
+                self._conflict("unit", user, given, stating[0], stated)
         return (unit, scaling) if is_float(sample_type) else _folded(unit, scaling)
+
+    def _compare_measures(self, stating: list[_Said]) -> None:
+        labels = [_measure_label(each.field.unit, each.scaling) for each in stating]
+        for each, label in zip(stating[1:], labels[1:], strict=True):
+            if not _is_same_measure(stating[0], each):
+                self._conflict("unit", stating[0], labels[0], each, label)
+        if stating and labels[0] != "m":
+            # A record of other samples than these is no proof of their unit.
+            typed = (each for each in self.conflicts if each.fact == "sample type")
+            if found := next((each for each in typed if each.loser is stating[0].layer), None):
+                self.conflicts.append(
+                    replace(found, fact="unit", kept="not stated", other=labels[0])
+                )
 
     def _voids(self, sample_type: str | None) -> list[Void]:
         voids: list[Void] = []
@@ -222,6 +244,9 @@ class _Field:
 
     def _range(self) -> dict[str, Any]:
         """Take the least and the greatest value only from a layer that is true of the samples."""
+        given = (each for each in self.said if each.layer.kind is Kind.USER)
+        if any(each.field.voids for each in given):
+            return {}
         for each in self.said:
             limits = {"minimum": each.field.minimum, "maximum": each.field.maximum}
             is_stale = each.layer.kind > Kind.GML and self._is_doubted(each.layer)
@@ -301,10 +326,11 @@ def _is_same_measure(winner: _Said, other: _Said) -> bool:
     return ours == theirs or is_result
 
 
-def _measure_label(said: _Said) -> str:
-    unit, scaling = _folded(said.field.unit or "m", said.scaling)
+def _measure_label(unit: str | None, scaling: Scaling) -> str:
+    unit, scaling = _folded(unit or "m", scaling)
     scale, offset = map(format_number, scaling)
-    return f"{unit}" if scaling == UNSCALED else f"{unit} when multiplied by {scale}, plus {offset}"
+    added = f", plus {offset}" if scaling[1] else ""
+    return f"{unit}" if scaling == UNSCALED else f"{unit} when multiplied by {scale}{added}"
 
 
 def _as_stored(said: _Said, sample_type: str | None) -> Iterator[Void]:

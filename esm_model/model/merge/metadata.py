@@ -53,6 +53,8 @@ def merged_metadata(
     for layer in layers:
         if layer.kind is Kind.USER and layer.metadata != Metadata():
             metadata = metadata.updated(layer.metadata, remarks)
+        if layer.kind is Kind.USER and layer.every_field and layer.every_field.voids:
+            metadata = metadata.replace(completeness_percent=None)
     return metadata
 
 

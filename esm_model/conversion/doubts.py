@@ -1,0 +1,50 @@
+"""What must be settled before a source is converted, and the option that settles it."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from esm_model.contracts.options import WriteOptions
+from esm_model.errors import ReadError
+from esm_model.findings import Finding
+from esm_model.model.crs import horizontal_facts
+from esm_model.model.fields import RangeField
+from esm_model.reading.dataset import Dataset, source_of
+
+_DAMAGE = ("jp2/box", "esm-core/6:damaged")
+_SETTLED_BY = {
+    "unit": "State the unit of the stored values with --source-unit (source_unit= in Python)",
+    "sign": "State a height or a depth CRS with --vertical-crs (vertical_crs= in Python)",
+    "band": "If a band does hold heights, choose it with --band (band= in Python)",
+}
+_DEPTH = re.compile(r"(\w+[ _])?depths?(?![a-z])", re.IGNORECASE)
+
+
+def refuse_damage(dataset: Dataset) -> None:
+    """Raise ReadError if part of the file is missing or garbled."""
+    for finding in dataset.findings:
+        if finding.severity == "error" and finding.rule.startswith(_DAMAGE):
+            # What is missing may be the marking.
+            raise ReadError(f"the file is damaged: {finding.message}", finding.location)
+
+
+def refuse_doubts(dataset: Dataset, options: WriteOptions) -> None:
+    """Raise ReadError if the file is damaged, or what its values mean is in doubt."""
+    refuse_damage(dataset)
+    for fact, finding in source_of(dataset).doubts:
+        if not (fact == "sign" and options.vertical_crs):
+            raise ReadError(f"{finding.message}. {_SETTLED_BY[fact]}", finding.location)
+    for coverage in dataset.coverages:
+        facts = horizontal_facts(coverage.domain.crs)
+        is_metric = not facts or facts.kind == "geographic" or facts.unit == "m"
+        if facts and not is_metric and not all(field.unit for field in coverage.fields):
+            cause = f"the coordinates are in {facts.unit}, and the heights state no unit"
+            raise ReadError(f"{cause}. {_SETTLED_BY['unit']}")
+
+
+def called_depths(fields: Sequence[RangeField]) -> Iterator[Finding]:
+    """Warn of heights that the source calls depths. Such a name is used for either sign."""
+    for field in fields:
+        if not field.is_depth and _DEPTH.match(title := field.description or ""):
+            message = f"the source calls its values {title!r}, but they are taken as heights"
+            fix = "If they grow downwards, give --vertical-crs 5715 or user-depth:NAME"
+            yield Finding("raster/sign", "warning", message, fix=fix)

@@ -14,6 +14,7 @@ from esm_model.dmf.open_values import check_open_values
 from esm_model.dmf.parts import PLACES, Place, local
 from esm_model.dmf.resource import Resource
 from esm_model.dmf.statements import LISTS, MORE, Statement, holds, statements
+from esm_model.dmf.topics.outlines import drop_untrue
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.model.contacts import Contact
@@ -75,11 +76,23 @@ class CarriedParts:
                 continue
             seen.add(spelling)
             try:
+                self._fit_extent(part, fragment, resource)
                 stated |= self._add(part, place, containers[place.container], metadata)
                 self._added.add(id(part))
             except _UnfitError as error:
                 self._findings.append(_left_out(fragment, str(error)))
         return stated
+
+    def _fit_extent(self, part: Binding, fragment: Fragment, resource: Resource) -> None:
+        """The outline of a whole survey is not that of a tile that is cut from it."""
+        extent = part.ex_extent if isinstance(part, gmd.EX_Extent_PropertyType) else None
+        if not (extent and (box := resource.box) and (grid := resource.grid)):
+            return
+        if drop_untrue(extent, box, max(0.01, (box.north - box.south) / grid.height)):
+            if not (extent.geographic_element or extent.temporal_element or extent.description):
+                raise _UnfitError("its polygon reaches beyond this data")
+            message = f"a polygon in the source's {fragment.slot} reaches beyond this data"
+            self._findings.append(Finding("dmf/left-out", "warning", f"{message}, and is left out"))
 
     def _statements(self, part: Binding, place: Place) -> list[Statement]:
         return [s for s in statements(part, place.slot, Log(), self._languages) if s != MORE]

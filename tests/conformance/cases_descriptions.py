@@ -24,6 +24,13 @@ ADDRESS = (
 
 in_gml("datum_upturned_in_the_record", "esm-core/15", ">D<(.*?)>down<", r">H<\1>up<", sound=DEPTHS)
 in_gml("datum_in_feet", "esm-core/16", '(CoordinateSystemAxis [^>]*uom=")m', r"\1ft", sound=DEPTHS)
+in_gml(
+    "definition_of_another_datum",
+    "esm-core/15",
+    r"(<gml:VerticalCRS [^>]*>\s*<gml:identifier[^>]*>)32767",
+    r"\g<1>5715",
+    sound=DEPTHS,
+)
 in_gml("metre_called_foot", "esm-core/16", "<gmd:units ", r'\g<0>xlink:title="foot" ')
 in_gml("three_seconds_apart", "esm-core/13 gmljp2/3", ">0.02</gco:Dis", ">0.06</gco:Dis")
 likely(

@@ -138,6 +138,16 @@ def test_polygons(tmp_path, source, change, severity):
     assert edited(tmp_path, source, *change).get(BOX) == severity
 
 
+def test_tiles_do_not_keep_an_outline_that_reaches_beyond_them(tmp_path):
+    outlined = with_gml(written(), *polygon("46.6 7.2 46.6 7.4 46.9 7.4 46.6 7.2"))
+    source, findings = saved(tmp_path, "alps.jp2", outlined), []
+    esm.convert(source, tmp_path / "whole.jp2", findings=[])
+    assert b"EX_BoundingPolygon" in (tmp_path / "whole.jp2").read_bytes()
+    esm.write_collection([source], tmp_path / "tiles", tile_size=30, findings=findings)
+    assert any("polygon" in finding.message for finding in findings)
+    assert esm.validate(tmp_path / "tiles", xsd=False).faults == ()
+
+
 @pytest.mark.parametrize(("west", "east", "severity"), [(5, 11, None), (20, 21, "error")])
 def test_a_second_box(tmp_path, west, east, severity):
     def twice(match):

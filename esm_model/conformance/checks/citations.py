@@ -11,7 +11,7 @@ from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
 from esm_model.gml.names import HREF
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
-from esm_model.model.crs_names import parse_crs_name
+from esm_model.model.crs_names import USER_DEFINED, parse_crs_name
 from esm_model.model.vertical import ESM_VERTICAL_CRS
 
 _CODES = "{*}referenceSystemInfo/*/{*}referenceSystemIdentifier/*/{*}code/{*}Anchor"
@@ -21,7 +21,7 @@ _BAND_S = (3.5e6, 4.5e6)  # northings
 def _compared(
     subject: Subject, rule: str, place: str, name: str, code: int | None
 ) -> Iterator[Finding]:
-    if not (code and name.strip()):
+    if not (code and name.strip()) or code == USER_DEFINED:
         return
     boxes = [coverage.grid.bounds for coverage in subject.coverages if coverage.grid]
     in_band = not boxes or any(b.south < _BAND_S[1] and b.north > _BAND_S[0] for b in boxes)

@@ -15,8 +15,9 @@ from esm_model.findings import Finding
 from esm_model.gml.names import HREF, XLINK
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import vertical_facts
+from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.units import METRES, unit_code
-from esm_model.model.vertical import UserVerticalCrs, is_unnamed
+from esm_model.model.vertical import ESM_VERTICAL_CRS, UserVerticalCrs, is_unnamed
 from esm_model.xml.names import location
 
 _ASK = "Ask the producer which is true"
@@ -94,6 +95,21 @@ def vertical_crss(subject: Subject) -> Iterator[Finding]:
     for root, source in _roots(subject) if own else ():
         for axis in root.iterfind(".//{*}VerticalCS/*/{*}CoordinateSystemAxis"):
             yield from (f.at(location(source, axis.sourceline)) for f in _axis(axis, units))
+
+
+@check(when=lambda subject: bool(subject.instances or subject.records))
+def registered_crss(subject: Subject) -> Iterator[Finding]:
+    """A definition of one of ESM's own CRSs is read by its code alone, whatever else it says."""
+    for root, source in _roots(subject):
+        for crs in root.iter("{*}VerticalCRS"):
+            named = parse_crs_name(crs.findtext("{*}identifier") or "")
+            if not named or named.code not in ESM_VERTICAL_CRS:
+                continue
+            for name in crs.iterfind("{*}name"):
+                if severity := vertical_fault(name.text or "", named.code):
+                    place, what = location(source, name.sourceline), "the name of the vertical CRS"
+                    found, expected = quoted(name.text), f"that of EPSG:{named.code}, its code"
+                    yield wrong("esm-core/15:name", place, what, found, expected, _ASK, severity)
 
 
 def _axis(axis: etree._Element, units: set[str | None]) -> Iterator[Finding]:

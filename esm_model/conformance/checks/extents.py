@@ -54,10 +54,13 @@ class _Footprint:
     shift: float
 
     @classmethod
-    def of(cls, domain: Domain) -> Self | None:
+    def of(cls, domain: Domain, *, is_rough: bool = False) -> Self | None:
+        """Measure a domain. A rough `outer` leaves out the bulge of the edges, and is quick."""
         facts = horizontal_facts(domain.crs)
         if isinstance(domain, RectifiedGrid) and facts:
-            outer = outline_extent(domain.crs, domain.corners("area"))
+            outer = _round_points(domain.crs, domain.corners("area")) if is_rough else None
+            if not outer or _width(outer) > 90:
+                outer = outline_extent(domain.crs, domain.corners("area"))
             inner = _round_points(domain.crs, domain.corners("point"))
             across, down = domain.column_step, domain.row_step
             cell = (abs(across.x) + abs(down.x), abs(across.y) + abs(down.y))
@@ -132,9 +135,17 @@ def _spelt(box: Bounds) -> str:
     return ", ".join(f"{edge:.9g}" for edge in box)
 
 
+def _is_plainly_right(boxes: Sequence[Bounds], domain: Domain) -> bool:
+    is_utm = domain.crs in WGS84_UTM and isinstance(domain, RectifiedGrid)
+    rough = _Footprint.of(domain, is_rough=True) if boxes and is_utm else None
+    return not boxes or bool(rough and not any(map(rough.fault, boxes)))
+
+
 def _areas(record: Record, domain: Domain) -> Iterator[Finding]:
     polygons = list(_polygons(record, domain))
-    if not (record.facts.boxes or polygons) or not (true := _Footprint.of(domain)):
+    if not polygons and _is_plainly_right(record.facts.boxes, domain):
+        return
+    if not (true := _Footprint.of(domain)):
         return
 
     def report(what: str, box: Bounds, place: str, severity: Severity) -> Finding:
@@ -155,7 +166,8 @@ def _areas(record: Record, domain: Domain) -> Iterator[Finding]:
         if readings and all(faults):
             box, severity = readings[0], max(filter(None, faults))
             # A tile often keeps the outline of the larger survey that it was cut from.
-            if true.touches(box) and _width(box) > 1.5 * _width(true.outer):
+            is_larger = true.touches(box) and _width(box) > 1.5 * _width(true.outer)
+            if is_larger or record.facts.metadata.parent_id:
                 severity = "warning"
             yield report("the box round the polygon", box, record.place(element), severity)
 

@@ -1,11 +1,15 @@
 """A tile's boundary as GML polygons, in and out. Their vertices are in the CRS's axis order."""
 
+import math
 from collections.abc import Sequence
 
-from esm_bindings import gml32
+from esm_bindings import gmd, gml32
+from esm_model.dmf.values import held
+from esm_model.geometry.extent import outline_extent, union
 from esm_model.model.collection import Outline, Ring
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.crs_names import crs_uri, parse_crs_name
+from esm_model.model.grid import Bounds
 
 
 def _order(crs: int | str | None) -> int:
@@ -47,6 +51,30 @@ def read_polygons(polygons: Sequence[gml32.Polygon]) -> Outline | None:
         return Outline(crs=name.code, polygons=parts)
     except ValueError:
         return None
+
+
+def drop_untrue(extent: gmd.EX_Extent, box: Bounds, margin: float) -> bool:
+    """Remove the polygons that reach well beyond a WGS 84 box, and tell whether there were any."""
+
+    def is_untrue(holder: gmd.EX_GeographicExtent_PropertyType) -> bool:
+        area = holder.ex_geographic_extent
+        if not isinstance(area, gmd.EX_BoundingPolygon):
+            return False
+        is_hole = bool(area.extent_type_code and area.extent_type_code.boolean is False)
+        shapes = [shape for each in area.polygon if (shape := held(each, gml32.Polygon))]
+        outline = None if is_hole or not shapes else read_polygons(shapes)
+        if not outline or box.east - box.west >= 360:
+            return False
+        boxes = (outline_extent(outline.crs, outer[:-1]) for outer, *_ in outline.polygons)
+        whole = union([box, *filter(None, boxes)])
+        return any(
+            abs(math.remainder(a - b, 360)) > margin for a, b in zip(whole, box, strict=True)
+        )
+
+    kept = [holder for holder in extent.geographic_element if not is_untrue(holder)]
+    has_dropped = len(kept) < len(extent.geographic_element)
+    extent.geographic_element = kept
+    return has_dropped
 
 
 def _ring(ring: object, order: int) -> Ring:

@@ -8,9 +8,7 @@ from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
 from esm_model.contracts.source import Source
-from esm_model.files.text import read_bytes
-from esm_model.formats.xml_layers import add_other_xml
-from esm_model.gdal.aux_xml import aux_beside
+from esm_model.formats.xml_layers import HOLDS_XML, add_aux_marking, add_other_xml
 from esm_model.gdal.headers import stated_marking
 from esm_model.gdal.tag_text import clean
 from esm_model.model.banners import read_bare_level
@@ -20,7 +18,6 @@ from esm_model.model.marking import Marking
 # These hold only what GDAL works out itself. `xml:VRT` would be the whole VRT again.
 _DERIVED = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC", "xml:VRT")
 _FREE_TEXT = re.compile("(?:^|[#_])(?:description|comments?|title|warning|banner)$", re.IGNORECASE)
-_XML = re.compile(r"\s*<(?:\?xml|[^>]*\sxmlns)")
 
 
 def add_gdal_metadata(source: Source, dataset: DatasetReader) -> None:
@@ -36,13 +33,6 @@ def add_gdal_metadata(source: Source, dataset: DatasetReader) -> None:
             _add_domains(source, bare)
 
 
-def add_aux_marking(source: Source) -> bool:
-    """Add any marking in a file's `.aux.xml`, even where GDAL ignores it. Tell if there is one."""
-    for aux in (found := aux_beside(source.path)):
-        add_other_xml(source, read_bytes(aux), aux.name, "side file", Kind.GDAL)
-    return bool(found)
-
-
 def _add_domains(source: Source, dataset: DatasetReader) -> None:
     items = [dataset.tags(), *map(dataset.tags, dataset.indexes)]
     for domain in dataset.tag_namespaces():
@@ -53,7 +43,7 @@ def _add_domains(source: Source, dataset: DatasetReader) -> None:
             items.append(dataset.tags(ns=domain))
     markings = [stated_marking(tags, source.findings) for tags in items if tags]
     for name, text in dict.fromkeys(item for tags in items for item in tags.items()):
-        if _XML.match(text):
+        if HOLDS_XML.match(text):
             add_other_xml(source, text.encode(errors="replace"), name, "metadata", Kind.GDAL)
         elif _FREE_TEXT.search(name):
             markings += map(read_bare_level, (clean(text) or "").strip("{}").splitlines())

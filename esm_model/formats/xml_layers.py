@@ -1,5 +1,6 @@
 """The layers of XML, wherever a container has it: GML, records, and anything with a marking."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -12,8 +13,9 @@ from esm_model.dmf.detect import is_record, is_wrapper, principal_records, recor
 from esm_model.dmf.layers import record_layer
 from esm_model.dmf.topics.foreign_markings import level_in_damaged, marking_in, may_be_metadata
 from esm_model.errors import LimitError, ReadError
+from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
-from esm_model.gdal.aux_xml import gdal_metadata
+from esm_model.gdal.aux_xml import aux_beside, gdal_metadata
 from esm_model.gml.names import HREF, gml_name
 from esm_model.gml.passthrough.links import Link
 from esm_model.gml.read.reader import Surroundings, read_gml
@@ -22,6 +24,8 @@ from esm_model.model.layer import Kind, Layer
 from esm_model.xml import Document, parse
 from esm_model.xml.names import location
 
+HOLDS_XML = re.compile(r"\s*<(?:\?xml|[^>]*\sxmlns)")
+"""How an item of GDAL's metadata starts if its text is a document."""
 _GDAL_ROOTS = ("GDALMultiDomainMetadata", "PAMDataset")
 _PROPERTIES = ("{*}metadata", "{*}metaDataProperty")
 _RECORD_HOLDERS = (*_PROPERTIES, "{*}isoMetadata", "{*}has", "{*}seriesMetadata")
@@ -182,8 +186,18 @@ def add_marking(source: Source, document: Document, kind: Kind) -> None:
     if document.root.tag in _GDAL_ROOTS:
         metadata = gdal_metadata(document.root, source.findings)
         source.layers.append(Layer(Kind.GDAL, document.source, metadata=metadata))
+        for item in document.root.iter("MDI"):
+            if HOLDS_XML.match(text := item.text or ""):
+                add_other_xml(source, text.encode(), document.source, "metadata", Kind.GDAL)
     else:
         source.layers.append(Layer.marked(marking_in(document.root), kind, document.source))
+
+
+def add_aux_marking(source: Source) -> bool:
+    """Add any marking in a file's `.aux.xml`, even where GDAL ignores it. Tell if there is one."""
+    for aux in (found := aux_beside(source.path)):
+        add_other_xml(source, read_bytes(aux), aux.name, "side file", Kind.GDAL)
+    return bool(found)
 
 
 def add_other_xml(

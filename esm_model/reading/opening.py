@@ -153,7 +153,8 @@ def _read_raster(path: Path, options: ReadOptions) -> Source:
 
 def _read_part(path: Path, options: ReadOptions) -> Source:
     try:
-        return read_source(path, ReadOptions(allow_outside=options.allow_outside))
+        of_part = ReadOptions(allow_outside=options.allow_outside, with_parts=options.with_parts)
+        return read_source(path, of_part)
     except EsmError as error:
         error.file = error.file or str(path)
         raise

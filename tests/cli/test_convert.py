@@ -55,6 +55,10 @@ def test_every_real_dem_converts_or_breaks_a_stated_rule(cli, tmp_path, source, 
 def test_the_first_band_of_every_real_jp2(path):
     right = expected(path)
     with esm.open(path) as dataset:
+        if "split in sign" in right.get("note", ""):
+            with pytest.raises(esm.ReadError, match="floats split into a sign"):
+                dataset.read(raw=True)
+            return
         raw, domain = dataset.read(raw=True), dataset.coverages[0].domain
     first = raw[0] if raw.ndim == 3 else raw
     assert first.shape == (domain.height, domain.width)

@@ -1,6 +1,7 @@
 """A marking counts wherever it is, and `open`, `validate` and `convert` all see the same one."""
 
 import functools
+import html
 import os
 import random
 from dataclasses import asdict, dataclass, field
@@ -239,6 +240,26 @@ def test_what_stands_beside_a_part_of_a_vrt(tmp_path):
     gdal_file(tmp_path / "a.tif")
     saved(tmp_path, "a.xml", label(SECRET).encode())
     assert marking_of(vrt(tmp_path / "all.vrt", "a.tif")) == SECRET
+
+
+def test_what_stands_beside_a_vrt_inside_a_vrt(tmp_path):
+    gdal_file(tmp_path / "a.tif")
+    vrt(tmp_path / "inner.vrt", "a.tif")
+    saved(tmp_path, "inner.xml", label(SECRET).encode())
+    assert marking_of(vrt(tmp_path / "all.vrt", "inner.vrt")) == SECRET
+
+
+def test_a_record_as_text_in_the_aux_xml_of_a_jp2(tmp_path):
+    saved(tmp_path, "a.jp2.aux.xml", aux(html.escape(record(SECRET)), "ISO").encode())
+    assert marking_of(saved(tmp_path, "a.jp2", written())) == SECRET
+
+
+def test_a_netcdf_file_is_marked_whichever_variable_is_read(tmp_path):
+    source = gdal_file(tmp_path / "b.tif", np.ones((2, 3, 4), "int16"))
+    rasterio.shutil.copy(source, tmp_path / "a.nc", driver="netCDF")
+    saved(tmp_path, "a.nc.aux.xml", aux(SECRET.banner).encode())
+    with esm.open(tmp_path / "a.nc", band=2) as dataset:
+        assert dataset.metadata.marking == SECRET
 
 
 def test_the_aux_xml_of_a_vrt_which_gdal_ignores(tmp_path):

@@ -9,11 +9,11 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
-from esm_model.formats.gdal_layers import add_aux_marking, add_gdal_metadata
+from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, stated_vertical_crs
 from esm_model.formats.geotiff.producer import tag_layers
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag, TiffFile
-from esm_model.formats.xml_layers import add_other_xml, add_records
+from esm_model.formats.xml_layers import add_aux_marking, add_other_xml, add_records
 from esm_model.gdal.access import open_dataset
 from esm_model.gdal.calls import calling
 from esm_model.gdal.describe import Description

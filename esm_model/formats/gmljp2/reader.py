@@ -12,7 +12,7 @@ from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.foreign import add_other_boxes, gdal_layers, geojp2_layer, geojp2_tags
 from esm_model.formats.gmljp2.samples import Jp2Samples
-from esm_model.formats.xml_layers import add_gml, add_other_xml, add_unparsed
+from esm_model.formats.xml_layers import add_aux_marking, add_gml, add_other_xml, add_unparsed
 from esm_model.gdal.aux_xml import aux_layers
 from esm_model.gml.common.stated import Image
 from esm_model.gml.read.reader import Reading, Surroundings
@@ -88,6 +88,7 @@ def read(path: Path, options: ReadOptions) -> Source:
     seen = [each for each in headers if boxes.streams[each.coverage or 0] == 0]
     try:
         source.layers += aux_layers(path, seen, source.findings)
+        add_aux_marking(source)
     except ReadError as error:
         if not options.tolerant:
             raise

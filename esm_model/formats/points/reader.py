@@ -19,6 +19,7 @@ from esm_model.formats.points.columns import OPTION, Heading, Layout, find_layou
 from esm_model.formats.points.table import Table
 from esm_model.formats.points.totals import refuse_totals
 from esm_model.formats.points.units import height_unit, refuse_other_coordinates
+from esm_model.formats.xml_layers import add_aux_marking
 from esm_model.gdal.aux_xml import aux_beside, aux_layers
 from esm_model.gdal.tag_text import read_remark
 from esm_model.geometry.lattice import find_lattice
@@ -73,7 +74,8 @@ def read(path: Path, options: ReadOptions, as_raster: Callable[[], Source]) -> S
         fix = "State them with --crs, --source-void, --source-scale and --source-unit"
         findings.append(Finding("convert/dropped:aux", "warning", message, aux.name, fix=fix))
     layers = [Layer.of(coverage, Kind.TAGS), *aux_layers(path, (), findings)]
-    return Source(path, FORMAT, layers, findings)
+    add_aux_marking(source := Source(path, FORMAT, layers, findings))
+    return source
 
 
 def read_table(data: bytes, name: str, options: ReadOptions, findings: list[Finding]) -> Coverage:

@@ -1,6 +1,7 @@
 """Read any raster through GDAL."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from esm_model.contracts.options import ReadOptions
@@ -29,6 +30,8 @@ def read(path: Path, options: ReadOptions, read_part: Reader) -> Source:
     """
     allow_outside = options.allow_outside
     mosaic = vrt.vet(path, allow_outside=allow_outside) if vrt.is_vrt(path) else None
+    if mosaic and not options.with_parts:
+        mosaic = vrt.Mosaic()
     if mosaic:
         # Before the VRT itself: GDAL opens some sources at once, with whatever driver it likes.
         for part in mosaic.sources:
@@ -58,10 +61,10 @@ def read(path: Path, options: ReadOptions, read_part: Reader) -> Source:
             source.has_only_band = True
         add_gdal_metadata(source, dataset)
         if mosaic:
+            # Their own sources are among the parts already.
+            alone = replace(options, with_parts=False)
+            parts += (Part.of(read_part(inner, alone)) for inner in mosaic.nested)
             source.layers.append(rights_of(parts))
-            source.inputs += [*mosaic.nested, *(each for part in parts for each in part.inputs)]
-            for inner in mosaic.nested:
-                with open_dataset(inner, driver="VRT") as nested:
-                    add_gdal_metadata(source, nested)
+            source.inputs += (each for part in parts for each in part.inputs)
         stack.pop_all()
     return source

@@ -219,7 +219,8 @@ class _Field:
                 self._conflict("unit", stating[0], labels[0], each, label)
         if stating and labels[0] != "m":
             # A record of other samples than these is no proof of their unit.
-            typed = (each for each in self.conflicts if each.fact == "sample type")
+            facts = ("sample type", "size") if stating[0].layer.kind.is_beside else ("sample type",)
+            typed = (each for each in self.conflicts if each.fact in facts)
             if found := next((each for each in typed if each.loser is stating[0].layer), None):
                 self.conflicts.append(
                     replace(found, fact="unit", kept="not stated", other=labels[0])

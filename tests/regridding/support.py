@@ -1,5 +1,7 @@
 """Sources whose right height is known anywhere, and small grids for PROJ."""
 
+import functools
+
 import numpy as np
 import pyproj
 import rasterio
@@ -68,14 +70,18 @@ def warnings_in(findings):
     return {finding.rule: str(finding) for finding in findings if finding.severity != "note"}
 
 
-def heights_in(path):
+@functools.lru_cache(maxsize=8)
+def _opened(path, _content):
     with esm.open(path) as dataset:
-        return dataset.read()
+        return dataset.coverages[0], None if path.suffix == ".xml" else dataset.read()
+
+
+def heights_in(path):
+    return _opened(path, path.read_bytes())[1]
 
 
 def coverage_in(path):
-    with esm.open(path) as dataset:
-        return dataset.coverages[0]
+    return _opened(path, path.read_bytes())[0]
 
 
 def errors(path, heights=plane):

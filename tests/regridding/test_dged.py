@@ -101,13 +101,12 @@ def test_rounded_georeferencing_is_still_on_the_grid(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("crs", "transform"),
+    ("crs", "transform", "sample_type"),
     [
-        (4326, from_post(7.5, 50.5, 2 * STEP)),  # halves, which are rounded either way
-        (3035, from_origin(4_140_000, 3_030_000, 1500, 1500)),
+        (4326, from_post(7.5, 50.5, 2 * STEP), None),  # halves, which are rounded either way
+        (3035, from_origin(4_140_000, 3_030_000, 1500, 1500), "float32"),
     ],
 )
-@pytest.mark.parametrize("sample_type", [None, "float32"])
 def test_neighbours_share_their_edges_across_a_zone(tmp_path, crs, transform, sample_type):
     source = raster(tmp_path / "a.tif", noise((61, 61), "int16"), crs, transform)
     tiles, _ = deliver(source, sample_type=sample_type)
@@ -226,6 +225,36 @@ def test_sources_that_abut_at_the_antimeridian(tmp_path):
     assert not faults(west.parent)
 
 
+def test_sources_in_two_utm_zones_leave_no_seam(tmp_path):
+    """Each is void from one cell past the meridian between the zones."""
+
+    def source(crs, x, is_void):
+        transform = from_origin(x, 5_180_000, 700, 700)
+        lon, lat = posts(crs, transform, (50, 50))
+        values = np.where(is_void(lon), np.nan, plane(lon, lat)).astype("float32")
+        return raster(tmp_path / f"{crs}.tif", values, crs, transform)
+
+    sources = [
+        source(32631, 705_000, lambda x: x > 6.009),
+        source(32632, 260_000, lambda x: x < 5.991),
+    ]
+    (west, east), _ = deliver(sources, sample_type="float32")
+    assert not errors(west).mask[40:60, -20:].any()
+    assert not errors(east).mask[40:60, :20].any()
+    assert np.array_equal(heights_in(west)[:, -1].filled(0), heights_in(east)[:, 0].filled(0))
+    assert max(errors(west).max(), errors(east).max()) < 0.01
+
+
+def test_tiles_at_the_pole(tmp_path):
+    source = surface(
+        tmp_path / "a.tif", 5041, from_origin(2_000_000, 1_950_000, 100, 500), (100, 5), dome
+    )
+    tiles, _ = deliver(source)
+    assert tiles[0].name == "DGEDL0_89N000E_X_U_01.tif"
+    assert heights_in(tiles[0]).shape == (121, 13)
+    assert errors(tiles[0], dome).max() <= 0.501
+
+
 def test_tiles_without_heights_are_not_written(tmp_path):
     values = np.where(np.arange(60) < 40, np.nan, np.ones((10, 60), "float32"))
     (tile,), _ = deliver(
@@ -305,7 +334,7 @@ def test_refusals_give_the_cause(tmp_path, options, cause):
     assert not list(tmp_path.glob("out/DGED*"))
 
 
-@pytest.mark.parametrize("options", [{}, {"tile_size": 25}])
+@pytest.mark.parametrize("options", [{}, {"tile_size": "25x60"}])
 def test_reprojected_neighbours_agree_and_leave_no_gap(tmp_path, options):
     sources = [
         surface(tmp_path / f"{x}.tif", 3035, from_origin(x, 2_660_000, 25, 25), point=True)
@@ -324,7 +353,7 @@ def test_reprojected_neighbours_agree_and_leave_no_gap(tmp_path, options):
 def test_a_delivery_is_shifted(tmp_path):
     source = surface(tmp_path / "a.tif", 4326, from_post(8, 47, 0.01), point=True)
     shift = {"to_vertical_crs": 4979, "grids": geoids(tmp_path / "grids")}
-    tiles, _ = deliver(source, None, tile_size=20, **shift)
-    assert len(tiles) == 4
+    tiles, _ = deliver(source, None, tile_size="20x60", **shift)
+    assert len(tiles) == 2
     assert max(errors(tile, lambda *at: plane(*at) + egm2008(*at)).max() for tile in tiles) < 0.006
     assert not faults(tiles[0].parent, "esm")

@@ -33,7 +33,7 @@ _MOST_OPEN = 16
 # What names a tile of a source, and so stays true of it when its neighbours fill its corners.
 _OWN = ("title", "abstract", "purpose", "keywords", "organisation", "edition", "series")
 _DONE: dict[str, Any] = dict.fromkeys(
-    ("to_crs", "spacing", "resampling", "to_vertical_crs", "vertical_crs", "metadata")
+    ("to_crs", "spacing", "resampling", "to_vertical_crs", "metadata")
 )
 
 
@@ -43,14 +43,16 @@ class _Files:
     They are read through one `BlockCache`, and so by one thread at a time.
     """
 
-    def __init__(self, reading: Reading, whole: Mosaic, first: Dataset) -> None:
+    def __init__(
+        self, reading: Reading, whole: Mosaic, first: Dataset, findings: list[Finding]
+    ) -> None:
         self._reading, self._first, cache = reading, first, BlockCache()
         self._open: OrderedDict[tuple[Path, int], tuple[Dataset, Samples]] = OrderedDict()
         self.surfaces: dict[int, Surface] = {}
         for number, source in whole.sources.items():
             part = whole.part(number)
             samples = _Unopened(self, source, part.grid, part.scalings)
-            self.surfaces[number] = Stored(part.grid, part.fields, samples, cache)
+            self.surfaces[number] = Stored(part.grid, part.fields, samples, cache, findings)
 
     def read(self, source: Source, window: Window) -> list[Band]:
         key = source.path, source.index
@@ -111,8 +113,10 @@ def assembled(
     assert source.mosaic
     resampling = reading.write.resampling or "bilinear"
     coverage = _described(source, resampling, findings, is_own=not reading.dged)
-    options = replace(reading.write, **_DONE)
-    with closing(_Files(reading, source.mosaic, dataset)) as files:
+    # A stated datum also settles a doubt about the source's sign, so it stays stated, as shifted.
+    datum = reading.write.vertical_crs and coverage.fields[0].vertical_crs
+    options = replace(reading.write, vertical_crs=datum, **_DONE)
+    with closing(_Files(reading, source.mosaic, dataset, findings)) as files:
         surface = mosaic(source.mosaic.layers, files.surfaces, source.grid, resampling)
         with closing(SurfaceSamples(surface, coverage.fields, is_masked=True)) as samples:
             view = with_coverage(dataset, coverage, samples)
@@ -173,7 +177,7 @@ def ingredients(
     """Yield all that decides the heights of a source's mosaic on a grid, for a digest."""
     whole = source.mosaic
     assert whole
-    with closing(_Files(reading, whole, dataset)) as files:
+    with closing(_Files(reading, whole, dataset, [])) as files:
         for layer in whole.layers:
             for operation in layer.route.operations(grid.crs):
                 paths = (file.path for file in operation.grids if file.path)

@@ -57,6 +57,11 @@ def test_the_surface_stays_where_it_is(tmp_path, to_crs, code, point):
         (4807, from_origin(0, 52, 0.001, 0.001), 4326),  # in grads from Paris
         (5514, from_origin(-700_000, -1_050_000, 10, 10), 4326),
         ("+proj=aea +lat_1=43 +lat_2=50 +lon_0=8 +datum=WGS84", from_origin(0, 5e6, 9, 9), 4326),
+        (
+            "+proj=tmerc +lon_0=9.5 +ellps=bessel +towgs84=600,70,420",
+            from_origin(0, 5e6, 9, 9),
+            4326,
+        ),
         (32660, from_origin(830_000, 1_000_000, 250, 250), 4326),  # across the antimeridian
         (4326, from_origin(179.9, 10, 0.005, 0.005), "utm"),
         (4326, from_origin(350, 10, 0.005, 0.005), "utm"),
@@ -65,7 +70,8 @@ def test_the_surface_stays_where_it_is(tmp_path, to_crs, code, point):
     ],
 )
 def test_any_source_grid(tmp_path, crs, transform, to_crs):
-    out, _ = convert(surface(tmp_path / "a.tif", crs, transform, heights=dome), to_crs=to_crs)
+    source = surface(tmp_path / "a.tif", crs, transform, heights=dome, unit="m")
+    out, _ = convert(source, to_crs=to_crs)
     assert errors(out, dome).max() < 0.01
     assert 1300 < errors(out, dome).size < 20_000
     assert errors(out, dome).count() > errors(out, dome).size * 0.45
@@ -174,9 +180,13 @@ def test_an_undeclared_void_is_never_blended(tmp_path):
     values = np.full((9, 9), 500, "int16")
     values[4, 5] = -32768
     source = raster(tmp_path / "a.tif", values)
-    with pytest.raises(esm.ConformanceError, match=r"row 4, column 5.*--void"):
+    with pytest.raises(esm.ConformanceError, match=r"row 4, column 5.*--source-void"):
         convert(source, to_crs=4326)
     assert set(heights_in(convert(source, to_crs=4326, void=-32768)[0]).compressed()) == {500}
+    values[4, 5] = -9999
+    raster(source, values)
+    assert "-9999" in warnings_in(convert(source, to_crs=4326)[1])["esm-jp2/11:fill"]
+    assert set(heights_in(convert(source, to_crs=4326, source_void=-9999)[0]).compressed()) == {500}
 
 
 def test_a_compound_crs_keeps_its_datum(tmp_path):

@@ -10,7 +10,8 @@ import pytest
 import typer
 
 import esm_model as esm
-from esm_model.cli import app, run
+from esm_model.cli import run
+from esm_model.cli.commands import application
 from tests.reference import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -87,7 +88,7 @@ def commands(command, name="esm"):
 
 def test_the_manual_has_every_command_and_option():
     manual = "".join(map(text_of, PAGES))
-    for name, command in commands(typer.main.get_command(app)):
+    for name, command in commands(typer.main.get_command(application())):
         assert name in manual
         for option in command.params:
             flags = [flag for flag in option.opts if flag.startswith("-")]

@@ -82,11 +82,12 @@ class Runner:
         self, task: Callable[[Item], Value], items: Sequence[Item]
     ) -> Iterator[Outcome[Item, Value]]:
         remaining, left = iter(items), len(items)
-        spent = 0.0
-        while left and not self._needs_workers(len(items) - left, left, spent):
-            item, start = next(remaining), time.perf_counter()
+        spent = idle = 0.0
+        while left and not self._needs_workers(len(items) - left, left, spent, idle):
+            item, start, used = next(remaining), time.perf_counter(), time.process_time()
             result = attempt(task, item, usable_cores())
-            spent += time.perf_counter() - start
+            spent += (elapsed := time.perf_counter() - start)
+            idle += elapsed - (time.process_time() - used) / self._workers
             left -= 1
             yield Outcome(item, result)
         if left:
@@ -94,14 +95,15 @@ class Runner:
             cores = 1 if self._scheduler else max(1, usable_cores() // min(self._workers, left))
             yield from self._elsewhere(task, remaining, cores)
 
-    def _needs_workers(self, done: int, left: int, spent: float) -> bool:
+    def _needs_workers(self, done: int, left: int, spent: float, idle: float) -> bool:
+        """Workers save only the share of time in which the tasks' own threads leave cores idle."""
         if self._executor:
             return True
         if self._workers == 1 or done + left == 1:
             return False
         if not self._is_patient:
             return True
-        return left > 1 and spent > _START_S and spent / done * left > 2 * _START_S
+        return left > 1 and spent > _START_S and idle / done * left > 2 * _START_S
 
     def _elsewhere(
         self, task: Callable[[Item], Value], items: Iterator[Item], cores: int

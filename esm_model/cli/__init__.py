@@ -3,6 +3,7 @@
 Each imports the library only when it runs, which keeps `--help` quick.
 """
 
+import atexit
 import gc
 import io
 import os
@@ -11,62 +12,12 @@ import sys
 
 import typer
 
-from esm_model.cli import (
-    annotations,
-    bindings,
-    collection,
-    combine,
-    content,
-    convert,
-    dmf,
-    info,
-    schemas,
-    validate,
-)
+from esm_model.cli.commands import application
 from esm_model.cli.console import print_error
-from esm_model.cli.options import WithPaths
-from esm_model.cli.wildcards import expanded
 from esm_model.errors import ConformanceError, EsmError
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-)
-app.command()(info.info)
-app.command()(convert.convert)
-app.command(cls=WithPaths)(dmf.dmf)
-app.command(cls=WithPaths)(validate.validate)
-app.command()(validate.rules)
-app.command(cls=WithPaths)(collection.collection)
-app.command(cls=WithPaths)(combine.combine)
-app.command()(info.preview)
-app.command(cls=WithPaths)(bindings.bindings)
-app.add_typer(annotations.app, name="annotations")
-app.add_typer(content.app, name="content")
-app.add_typer(schemas.app, name="schemas")
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(f"esm-model {version('esm-model')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _esm(
-    version: bool = typer.Option(
-        False, "--version", callback=_print_version, is_eager=True, help="Show the version."
-    ),
-) -> None:
-    """Read, write and check DGIWG Elevation Surface Model (ESM) data.
-
-    Exit status: 0 success; 1 the data does not conform or cannot be made to; 2 the command could
-    not run.
-    """
+# Each of these would only lengthen start-up. A user's own setting still counts.
+_QUICK_START = {"OPENBLAS_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "__all__"}
 
 
 def run(arguments: list[str] | None = None) -> int:
@@ -74,9 +25,11 @@ def run(arguments: list[str] | None = None) -> int:
     if arguments is None:
         arguments = sys.argv[1:]
         if os.name == "nt":
-            arguments = list(expanded(arguments, typer.main.get_command(app)))
+            from esm_model.cli.wildcards import expanded
+
+            arguments = list(expanded(arguments, typer.main.get_command(application())))
     try:
-        app(arguments, prog_name="esm")
+        application(*arguments[:1])(arguments, prog_name="esm")
     except SystemExit as stop:
         return int(stop.code or 0)
     except EsmError as error:
@@ -102,6 +55,21 @@ def main() -> None:
     # Start-up makes a great many classes and no garbage. Searching them for cycles, then and at
     # exit, would take a fifth of a short command's time.
     gc.set_threshold(200_000)
-    status = run()
+    for name, value in _QUICK_START.items():
+        os.environ.setdefault(name, value)
+    statuses: list[int] = []
+    atexit.register(_leave, statuses)  # first, so that it runs after every library's own
+    statuses.append(run())
     gc.freeze()
-    sys.exit(status)
+    sys.exit(*statuses)
+
+
+def _leave(statuses: list[int]) -> None:
+    """End without taking each module apart. All files are closed and all threads done by now."""
+    if statuses:
+        try:
+            sys.stdout.flush()
+            sys.stderr.flush()
+        except OSError:
+            return  # Python reports that, as it always does.
+        os._exit(*statuses)

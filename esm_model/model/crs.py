@@ -58,6 +58,13 @@ class VerticalFacts:
 # What the register says of the codes in most files, which so open without loading it.
 _COMMON: dict[int | str | None, HorizontalFacts | None] = {
     WGS84: HorizontalFacts("WGS 84", "geographic", True, ("Lat", "Lon"), "deg"),
+    **{
+        first + zone: HorizontalFacts(
+            f"WGS 84 / UTM zone {zone}{half}", "utm", False, ("E", "N"), "m", half == "S"
+        )
+        for first, half in ((32600, "N"), (32700, "S"))
+        for zone in range(1, 61)
+    },
     **dict.fromkeys((4979, 5773, 3855, 5798, 5714, 5715)),
 }
 

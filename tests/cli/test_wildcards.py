@@ -4,7 +4,8 @@ from types import SimpleNamespace
 import pytest
 import typer
 
-from esm_model.cli import app, run
+from esm_model.cli import run
+from esm_model.cli.commands import application
 from esm_model.cli.wildcards import expanded
 
 
@@ -34,7 +35,7 @@ def test_paths_are_expanded_and_option_values_are_not(tmp_path, monkeypatch, typ
         monkeypatch.setenv(variable, "home")
     for name in ("a.tif", "b.tif", *["[a].tif"] * ("[" in typed)):
         Path(name).touch()
-    assert list(expanded(typed.split(), typer.main.get_command(app))) == meant.split()
+    assert list(expanded(typed.split(), typer.main.get_command(application()))) == meant.split()
 
 
 def test_the_command_expands_them_on_windows(cli, monkeypatch, capsys):

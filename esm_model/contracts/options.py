@@ -3,13 +3,14 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any, Literal, Self, get_args
 
 from pydantic import ValidationError
 
 from esm_model.contracts.regridding import Regridding, Resampling, Spacing
 from esm_model.errors import UsageError, require_choice
+from esm_model.frozen import frozen
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 from esm_model.gml.names import GML_FORMATS, POINT_SET
 from esm_model.model.base import explain
@@ -28,7 +29,7 @@ DATA_FORMATS = ("gmljp2-2.1", "gmljp2-2.0", "gmljp2-1", "geotiff")
 """The formats of files that hold an image, the default first."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Options:
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
@@ -39,7 +40,7 @@ class _Options:
         object.__setattr__(self, name, value)
 
 
-@dataclass(frozen=True)
+@frozen
 class ReadOptions(_Options):
     """How to read a source. `esm.open` describes each option.
 
@@ -104,7 +105,7 @@ class ReadOptions(_Options):
         return (self.columns, self.decimal) != (None, None)
 
 
-@dataclass(frozen=True)
+@frozen
 class WriteOptions(_Options):
     """What to make of a source, as people type it. `esm.convert` describes each option."""
 

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
@@ -10,6 +9,7 @@ from esm_model.contracts.options import WriteOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
+from esm_model.frozen import frozen
 from esm_model.model.coverage import AnyCoverage, GridCoverage
 from esm_model.model.marking import Marking
 from esm_model.samples.access import Progress, Samples
@@ -93,7 +93,7 @@ class Product:
         return self.samples.described(self.coverage, findings, progress)
 
 
-@dataclass(frozen=True)
+@frozen
 class Plan:
     """One data file.
 

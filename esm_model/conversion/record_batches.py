@@ -6,7 +6,6 @@ import os
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path, PurePath
 
 from esm_model.batch.listing import Listing, list_files
@@ -19,6 +18,7 @@ from esm_model.files.side_files import files_beside
 from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
+from esm_model.frozen import frozen
 from esm_model.reading.dataset import inputs_of
 from esm_model.reading.opening import open_dataset
 
@@ -26,7 +26,7 @@ _SUFFIX = ".dmf.xml"
 _HEAD = 1 << 14
 
 
-@dataclass(frozen=True)
+@frozen
 class Done:
     """What became of one coverage, or of a source that could not be read.
 
@@ -43,7 +43,7 @@ class Done:
     explanation: Sequence[str] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class _Made:
     """One source's records by the numbers of their coverages, as a worker returns them."""
 

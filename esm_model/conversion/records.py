@@ -1,6 +1,6 @@
 """The DMF record of each coverage in a source."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import TYPE_CHECKING
 
 from esm_model.contracts.options import ReadOptions, WriteOptions
@@ -8,6 +8,7 @@ from esm_model.conversion.descriptions import coverages_of, for_record
 from esm_model.dmf.detect import Root
 from esm_model.errors import EsmError, UsageError
 from esm_model.findings import Finding
+from esm_model.frozen import frozen
 from esm_model.reading.dataset import Dataset, only, source_of
 from esm_model.samples.access import Progress
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from esm_model.dmf.row_writer import Trace
 
 
-@dataclass(frozen=True)
+@frozen
 class Request:
     """What a user asks of records.
 
@@ -36,7 +37,7 @@ class Request:
             raise UsageError("--profile gmljp2 describes a coverage as it stands, not recoded")
 
 
-@dataclass(frozen=True)
+@frozen
 class Mapped:
     """One record.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from typing import Self, cast
@@ -17,6 +17,7 @@ from esm_model.files.side_files import documents_beside, files_beside, gml_path,
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.copied_boxes import boxes_lost
 from esm_model.formats.multipart.writer import wrap
+from esm_model.frozen import frozen
 from esm_model.gdal.aux_xml import aux_path, write_aux
 from esm_model.gml.names import POINT_SET
 from esm_model.gml.write.writer import write_gml
@@ -36,7 +37,7 @@ _BY_SUFFIX = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Target:
     """Where and how to write.
 

@@ -1,5 +1,7 @@
 """Puts the carried parts of another producer's record back into one of ours."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
 

@@ -1,11 +1,10 @@
 """The format of the file that a record describes."""
 
-from dataclasses import dataclass
-
+from esm_model.frozen import frozen
 from esm_model.model.coverage import AnyCoverage, DataFile
 
 
-@dataclass(frozen=True)
+@frozen
 class DataFormat:
     """What RSFMT and RSDFMT say. The default is JPEG 2000 in GMLJP2 2.1.
 

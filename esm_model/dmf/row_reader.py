@@ -5,6 +5,8 @@ path names, and of any class if it passes the path's test. Whatever is asked for
 `Reading.says_more` can tell whether a part holds anything else.
 """
 
+from __future__ import annotations
+
 import datetime
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -44,11 +46,11 @@ class Reading:
     _used_fields: set[tuple[int, str]] = field(default_factory=set)
     _is_richer: bool = False
 
-    def find(self, row: Row, part: Binding) -> list["Found"]:
+    def find(self, row: Row, part: Binding) -> list[Found]:
         """Follow a top row's path through a part, which is the first step of that path."""
         return self.follow(row, row.steps[1:], (part,))
 
-    def follow(self, row: Row, steps: tuple[Step, ...], trail: tuple[Any, ...]) -> list["Found"]:
+    def follow(self, row: Row, steps: tuple[Step, ...], trail: tuple[Any, ...]) -> list[Found]:
         """Follow some steps from the last object of a trail."""
         trails = [trail]
         for step in steps:
@@ -117,7 +119,7 @@ class Reading:
         return False
 
 
-def find(row_id: str, part: Binding, log: Log | None = None) -> list["Found"]:
+def find(row_id: str, part: Binding, log: Log | None = None) -> list[Found]:
     """Follow the path of a top row of the mapping through a part."""
     return Reading(mapping.TABLE, log or Log()).find(mapping.TABLE.by_id[row_id], part)
 
@@ -169,7 +171,7 @@ class Found:
         """Return the binding if it is of a class. That does not count as reading it."""
         return self.obj if isinstance(self.obj, cls) else None
 
-    def each(self, key: str) -> list["Found"]:
+    def each(self, key: str) -> list[Found]:
         """Return all that a member finds."""
         member = self.reading.table.member(self.row, key)
         return self.reading.follow(member, member.steps, (self.obj,))

@@ -5,6 +5,8 @@ elements: a keyword names the scheme, each tile is an extent with an identifier,
 record is cited as an aggregate. docs/collections.md has the table.
 """
 
+from __future__ import annotations
+
 import copy
 import re
 from collections.abc import Iterator

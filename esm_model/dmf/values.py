@@ -1,5 +1,7 @@
 """ISO 19139's simple values, each of which sits in a property element, in and out."""
 
+from __future__ import annotations
+
 import datetime
 import math
 import re

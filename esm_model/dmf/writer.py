@@ -1,5 +1,7 @@
 """Writes the DMF record of a coverage."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 from esm_bindings import gmd, gmi

@@ -9,7 +9,6 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import IO, Any, cast
@@ -17,6 +16,7 @@ from typing import IO, Any, cast
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.signatures import archive_format, without_archive_suffix
 from esm_model.files.text import read_bytes
+from esm_model.frozen import frozen
 
 CHUNK = 1 << 20
 
@@ -29,7 +29,7 @@ _DAMAGE = (OSError, EOFError, ValueError, zipfile.BadZipFile, tarfile.TarError, 
 _BLOCK = tarfile.BLOCKSIZE
 
 
-@dataclass(frozen=True)
+@frozen
 class Entry:
     """One thing in an archive.
 

@@ -4,12 +4,12 @@ import os
 import stat
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 from esm_model.errors import EsmError, UsageError, WriteError
 from esm_model.files.inputs import replacing, require_replaceable
+from esm_model.frozen import frozen
 from esm_model.staging import EARLIER, NEW, flush_folder, reserved, staging_folder
 
 StrPath = str | os.PathLike[str]
@@ -101,7 +101,7 @@ def check_targets(paths: Sequence[Path], *, overwrite: bool) -> None:
             raise WriteError("the file is read-only", file=str(path))
 
 
-@dataclass(frozen=True)
+@frozen
 class _Staged:
     """A target, its replacement, the place for its earlier content, and how that was at first."""
 

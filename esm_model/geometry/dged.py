@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import Self
 
 from esm_model.errors import UsageError, require_choice
+from esm_model.frozen import frozen
 from esm_model.model.crs_names import WGS84
 from esm_model.model.grid import Bounds, RectifiedGrid
 
@@ -31,7 +31,7 @@ _NAME = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Level:
     """One of DGED's resolutions.
 
@@ -117,7 +117,7 @@ LEVELS = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Tile:
     """A tile of a level, in EPSG:4326 or a WGS 84 UTM zone, by its south-west post."""
 
@@ -166,7 +166,7 @@ class Tile:
         return f"{zone}{self.south // 1000:04}_{self.west // 1000:03}"
 
 
-@dataclass(frozen=True)
+@frozen
 class Name:
     """What a DGED file's name says.
 

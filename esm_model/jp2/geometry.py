@@ -1,7 +1,8 @@
 """Sample depths, and the grid of components and tiles that a codestream declares."""
 
-from dataclasses import dataclass
 from typing import NamedTuple, Self
+
+from esm_model.frozen import frozen
 
 
 def ceil_div(a: int, b: int) -> int:
@@ -9,7 +10,7 @@ def ceil_div(a: int, b: int) -> int:
     return -(-a // b)
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class Depth:
     """The precision and sign of a component's samples."""
 
@@ -108,7 +109,7 @@ class Rect(NamedTuple):
         )
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class Component:
     """One component: its depth, and its sampling step on the reference grid."""
 
@@ -117,7 +118,7 @@ class Component:
     step_y: int = 1
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class Tiling:
     """How an image is cut into tiles, which are numbered row by row.
 

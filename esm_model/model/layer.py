@@ -1,9 +1,10 @@
 """What one place in or beside a file states. Readers make layers, and `merge` weighs them."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, field
 from enum import IntEnum, auto
 from typing import Self
 
+from esm_model.frozen import frozen
 from esm_model.model.coverage import AnyCoverage, DataFile, Domain
 from esm_model.model.fields import RangeField
 from esm_model.model.marking import Marking
@@ -56,7 +57,7 @@ class Kind(IntEnum):
         return self >= Kind.RECORD_BESIDE
 
 
-@dataclass(frozen=True)
+@frozen
 class GridFacts:
     """What a place says of a grid, which may be too little to place it.
 
@@ -73,7 +74,7 @@ class GridFacts:
     cell_geometry: str | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Layer:
     """What one place states. None, or nothing, means "not stated".
 

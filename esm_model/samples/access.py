@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from esm_model.frozen import frozen
 from esm_model.model.samples import UNSCALED, Scaling
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class Window(NamedTuple):
     height: int
 
 
-@dataclass(frozen=True)
+@frozen
 class Band:
     """One field's values in a window.
 

@@ -1,7 +1,6 @@
 """What stored values mean: which are voids, and how long the others are."""
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Self
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esm_model.errors import ConformanceError
+from esm_model.frozen import frozen
 from esm_model.model import constraints
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import nearest_float32
@@ -56,7 +56,7 @@ def unit_length(field: RangeField) -> Fraction:
     return length
 
 
-@dataclass(frozen=True)
+@frozen
 class Linear:
     """The exact map `value * factor + offset`."""
 

@@ -3,16 +3,16 @@
 import bisect
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from esm_model.frozen import frozen
 from esm_model.samples.access import Window
 from esm_model.samples.scaling import Mask
 
 
-@dataclass(frozen=True)
+@frozen
 class FieldStatistics:
     """What has been seen of one field.
 

@@ -1,5 +1,7 @@
 """A coverage's fields as bands, and their voids as special cells (GRCINF), in and out."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
 from typing import Any

@@ -1,5 +1,7 @@
 """The extents of a record (RSEXT), in and out: the WGS 84 box, the grid, the range of heights."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,6 +15,7 @@ from esm_model.dmf.row_writer import Item
 from esm_model.dmf.topics import vertical_crs
 from esm_model.dmf.topics.grid import write_geometry
 from esm_model.dmf.values import NOT_KNOWN, finite, held
+from esm_model.frozen import frozen
 from esm_model.model.crs_names import USER_DEFINED, crs_uri, parse_crs_name
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds
@@ -76,7 +79,7 @@ def metres_outwards(each: RangeField) -> tuple[float | None, float | None]:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class VerticalExtent:
     """A range of heights or depths in metres.
 

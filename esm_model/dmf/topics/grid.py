@@ -4,6 +4,8 @@ Two corner points and two resolutions hold a grid that runs along the CRS's axes
 also written whole, as the `gml:RectifiedGrid` that DGIWG 104 D.2.2.1.4 puts in the extent.
 """
 
+from __future__ import annotations
+
 import math
 
 from esm_bindings import gco, gml32

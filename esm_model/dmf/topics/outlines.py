@@ -1,5 +1,7 @@
 """A tile's boundary as GML polygons, in and out. Their vertices are in the CRS's axis order."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

@@ -1,8 +1,10 @@
 """Reads the grid of a record. Where its statements leave a doubt, there is no grid."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 from pydantic import ValidationError
@@ -13,6 +15,7 @@ from esm_model.dmf.row_reader import Found
 from esm_model.dmf.topics.extent import Extents
 from esm_model.dmf.topics.grid import Pair, signed_steps
 from esm_model.dmf.values import finite
+from esm_model.frozen import frozen
 from esm_model.geometry.extent import wgs84_extent
 from esm_model.model.base import explain, squash
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
@@ -36,7 +39,7 @@ _TOLERANCE = 1e-3  # of a cell
 _SLACK = 0.01  # degrees, to which bounding boxes are often rounded
 
 
-@dataclass(frozen=True)
+@frozen
 class Placement:
     """What a record says of its grid, which may be too little to place it.
 

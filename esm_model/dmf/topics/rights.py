@@ -1,5 +1,7 @@
 """The constraints on the data and the record, in and out. `security` has the marking itself."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
 

@@ -1,5 +1,7 @@
 """The security marking of the data (RSSCST, RSREL) and the record (MDSCST, MDREL), in and out."""
 
+from __future__ import annotations
+
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

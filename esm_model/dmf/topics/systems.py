@@ -1,5 +1,7 @@
 """The horizontal and vertical reference systems (RSRSYS), in and out."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 

@@ -1,5 +1,7 @@
 """A user-defined vertical CRS as a `gml:VerticalCRS`, in a record or in a CRS dictionary."""
 
+from __future__ import annotations
+
 import re
 
 from esm_bindings import gml32

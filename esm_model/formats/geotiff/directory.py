@@ -6,12 +6,12 @@ A JP2 file's GeoJP2 box is read through this too, so it must not cost the import
 import io
 import struct
 from collections.abc import Mapping
-from dataclasses import dataclass
 from enum import IntEnum
 from typing import BinaryIO, Self
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.signatures import is_tiff
+from esm_model.frozen import frozen
 
 MAX_TAG_BYTES = 256 << 20
 """The most that a directory's values may take together."""
@@ -40,7 +40,7 @@ _FORMATS = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Entry:
     """One tag's type and value: bytes for text, and else numbers, two for each rational."""
 
@@ -58,7 +58,7 @@ class Entry:
         return cls(Type.ASCII, text.encode() + b"\0")
 
 
-@dataclass(frozen=True)
+@frozen
 class Directory:
     """The entries by tag number, and whether the file is a BigTIFF."""
 

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Mapping
-from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self
@@ -10,6 +9,7 @@ from typing import BinaryIO, NamedTuple, Self
 from esm_model.errors import EsmError, ReadError
 from esm_model.files.text import marked_encoding
 from esm_model.formats.geotiff.directory import Entry, Type, read_directory
+from esm_model.frozen import frozen
 
 
 class Tag(IntEnum):
@@ -69,7 +69,7 @@ PROJECTED, GEOGRAPHIC = 1, 2
 _CITATION_LENGTH = 250
 
 
-@dataclass(frozen=True)
+@frozen
 class GeoTiffTags:
     """The first image's tags and GeoKeys, with nothing repaired or assumed.
 

@@ -2,7 +2,6 @@
 
 import tempfile
 from contextlib import ExitStack
-from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -13,6 +12,7 @@ from esm_model.contracts.plan import Plan, Product
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples
+from esm_model.frozen import frozen
 from esm_model.model import constraints
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import RangeField
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _GDAL_BITS = 29
 
 
-@dataclass(frozen=True)
+@frozen
 class Stream:
     """A codestream that is ready to be put in its box.
 

@@ -1,14 +1,17 @@
 """The IPR box: the security marking and the copyright (DGIWG 104 C.1.5; GMLJP2_8 and _9)."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, field, replace
 
 from lxml import etree
 
 from esm_bindings import ipr
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.frozen import frozen
 from esm_model.gml.names import local, namespace
 from esm_model.gml.passthrough.carried import element_from, xml_text
 from esm_model.model.layer import Kind, Layer
@@ -19,7 +22,7 @@ from esm_model.xml import bind, parse, serialize
 _FIELDS = ("IPR_USE_RESTRICTION", "IPR_MGMT_TYPE", "IPR_PROTECTION", "IPR_COPYRIGHT")
 
 
-@dataclass(frozen=True)
+@frozen
 class Rights:
     """What a file's IPR boxes say together.
 

@@ -17,6 +17,7 @@ from urllib.parse import unquote
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding, Severity
+from esm_model.frozen import frozen
 
 MAX_PARTS = 1000
 MAX_HEADER_BYTES = 64 << 10
@@ -32,7 +33,7 @@ _CONTENT_TYPE = re.compile(
 _PARAMETER = re.compile(r'(?<![\w-])([\w-]+)\s*=\s*(?:"([^"]*)"|([^\s;]+))')
 
 
-@dataclass(frozen=True)
+@frozen
 class Part:
     """One part: its number from 1, its headers, and where its body starts and ends."""
 

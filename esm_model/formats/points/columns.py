@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from esm_model.errors import ReadError, UsageError
 from esm_model.formats.points.table import Table
+from esm_model.frozen import frozen
 from esm_model.model.base import squash
 from esm_model.model.units import METRES, unit_code
 
@@ -33,7 +34,7 @@ _RUN_TOGETHER = re.compile(
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 
 
-@dataclass(frozen=True)
+@frozen
 class Heading:
     """A column's title, and what it gives away.
 

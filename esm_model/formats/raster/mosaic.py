@@ -1,7 +1,7 @@
 """What a VRT takes over from its sources, since gdalbuildvrt drops all that GDAL does not read."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Self, TypeVar
 
@@ -9,6 +9,7 @@ from esm_model.contracts.source import Doubt, Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.raster.vrt import Mosaic
+from esm_model.frozen import frozen
 from esm_model.gdal.describe import Description
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.fields import RangeField, Void
@@ -24,7 +25,7 @@ T = TypeVar("T")
 _IS_DEPTH: dict[str | None, bool] = {uri: is_depth for is_depth, uri in DEFINITIONS.items()}
 
 
-@dataclass(frozen=True)
+@frozen
 class Part:
     """What we read in one of the rasters that a VRT names."""
 

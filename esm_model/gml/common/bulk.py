@@ -4,6 +4,8 @@ An object for each number, or each point, would cost a hundred times the arrays.
 build the document with a token where the numbers go, and the numbers take its place in the output.
 """
 
+from __future__ import annotations
+
 import io
 import re
 import secrets
@@ -30,7 +32,7 @@ class UnreadableError(ValueError):
     """Why values or points cannot be evaluated, and so are only carried."""
 
 
-def read_numbers(text: str) -> "NDArray[Any]":
+def read_numbers(text: str) -> NDArray[Any]:
     """Read a list of `xs:double` as the bindings do.
 
     Raises:

@@ -4,6 +4,8 @@ A definition can be of dozens of types in either GML version. So its parts are f
 only their values are read through the bindings.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 

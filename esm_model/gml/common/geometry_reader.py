@@ -1,5 +1,7 @@
 """Read grids, envelopes and other domains from the bindings of either GML version."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Sequence
@@ -33,7 +35,8 @@ def read_envelope(bounded_by: etree._Element, context: Context) -> StatedEnvelop
         envelope = context.bind(element, gml32.EnvelopeType)
     stated = [p for p in (envelope.lower_corner, envelope.upper_corner, *envelope.pos) if p]
     corners = [position.value for position in stated] or _tuples(envelope.coordinates)
-    if isinstance(envelope, gml311.EnvelopeType):
+    # Testing for the later version spares its documents the earlier one's bindings.
+    if not isinstance(envelope, gml32.EnvelopeType):
         corners = corners or [_coord(coord) for coord in envelope.coord]
     pairs = [pair for corner in corners if (pair := _pair(corner))]
     if len(pairs) != 2:

@@ -1,16 +1,18 @@
 """Build grids and envelopes, in the CRS's axis order, from either GML version's bindings."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
 from typing import Self
 
 from esm_bindings import gml32, gml311
+from esm_model.frozen import frozen
 from esm_model.gml.common.axis_order import as_xy
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.crs_names import crs_uri, crs_urn
 from esm_model.model.grid import XY, Bounds, RectifiedGrid
 
 
-@dataclass(frozen=True)
+@frozen
 class Frame:
     """How coordinates in one CRS are written."""
 

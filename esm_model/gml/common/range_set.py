@@ -1,10 +1,11 @@
 """Where a coverage's values are: `gml:rangeSet` and `gml:coverageFunction`."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
 from lxml import etree
 
 from esm_bindings import gml32
+from esm_model.frozen import frozen
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import (
     GEOTIFF_ROLE,
@@ -25,7 +26,7 @@ from esm_model.xml import bind, unbind, verbatim
 _V1 = {GML311: GML32}
 
 
-@dataclass(frozen=True)
+@frozen
 class RangeSet:
     """A reference to a file with the parameters that are carried, or values in the document."""
 

@@ -1,9 +1,10 @@
 """A grid exactly as a document states it, and the evidence from outside the document."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal, get_args
 
 from esm_model.errors import require_choice
+from esm_model.frozen import frozen
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import CellGeometry, RectifiedGrid
 from esm_model.model.layer import Kind, Layer
@@ -14,7 +15,7 @@ Origin = Literal["centre", "corner"]
 Pair = tuple[float, float]
 
 
-@dataclass(frozen=True)
+@frozen
 class Overrides:
     """What a user knows better than a faulty document.
 
@@ -31,7 +32,7 @@ class Overrides:
         require_choice("origin", self.origin, get_args(Origin))
 
 
-@dataclass(frozen=True)
+@frozen
 class StatedEnvelope:
     """A `gml:Envelope`, in the document's own axis order."""
 
@@ -42,7 +43,7 @@ class StatedEnvelope:
     location: str
 
 
-@dataclass(frozen=True)
+@frozen
 class StatedGrid:
     """A `gml:RectifiedGrid`, in the document's own axis order.
 
@@ -77,7 +78,7 @@ class StatedGrid:
         return (first, second) if first > 0 and second > 0 else None
 
 
-@dataclass(frozen=True)
+@frozen
 class Image:
     """What a JPEG 2000 file's headers say of one codestream.
 
@@ -102,7 +103,7 @@ class Image:
         return Layer(Kind.HEADER, place, coverage, fields=tuple(fields))
 
 
-@dataclass(frozen=True)
+@frozen
 class Evidence:
     """What the rest of a file says about a grid.
 

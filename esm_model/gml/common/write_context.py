@@ -1,5 +1,7 @@
 """What the writers of all forms share while they build one document."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 

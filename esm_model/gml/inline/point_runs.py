@@ -14,12 +14,12 @@ import re
 import secrets
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, BinaryIO
 from urllib.parse import unquote
 
 from lxml import etree
 
+from esm_model.frozen import frozen
 from esm_model.gml.names import GML32
 from esm_model.xml import Document, parse, parsing
 
@@ -52,7 +52,7 @@ _WORD = re.compile(r"[\w.-]+", re.ASCII)
 _MULTI_POINT, _ID = f"{{{GML32}}}MultiPoint", f"{{{GML32}}}id"
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class StreamedDocument(Document):
     """A point set without most of its points.
 
@@ -82,7 +82,7 @@ def stream_point_set(file: BinaryIO, source: str) -> StreamedDocument | None:
     return found.document if found else None
 
 
-@dataclass(frozen=True)
+@frozen
 class _Lifted:
     """One reading of the file, and the hashes of the ids in its runs."""
 

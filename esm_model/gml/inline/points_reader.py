@@ -6,7 +6,6 @@ each of millions of points or numbers, and would read a bad `srsDimension` or `c
 
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl
 
@@ -15,6 +14,7 @@ from lxml import etree
 from numpy.typing import NDArray
 
 from esm_bindings import gml32
+from esm_model.frozen import frozen
 from esm_model.gml.common import dictionaries
 from esm_model.gml.common.bulk import UnreadableError, read_numbers
 from esm_model.gml.common.context import Context
@@ -34,7 +34,7 @@ _BATCH = 1 << 15
 _ORDER = {True: "northing or latitude first", False: "easting or longitude first"}
 
 
-@dataclass(frozen=True)
+@frozen
 class StatedCrs:
     """What an `srsName` says. `east_first` is true of the spellings that put east first."""
 

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from esm_model.errors import ConformanceError
 from esm_model.findings import Finding, Severity
+from esm_model.frozen import frozen
 from esm_model.gml.common.axis_order import as_xy, reason_for_rows_first, reason_to_swap
 from esm_model.gml.common.stated import Evidence, Overrides, StatedGrid
 from esm_model.gml.read.envelope import fits, geometry_shown
@@ -19,7 +20,7 @@ _LIMITS = "Write low '0 0' and high 'width-1 height-1'"
 _ORDER = {True: "northing or latitude first", False: "easting or longitude first"}
 
 
-@dataclass(frozen=True)
+@frozen
 class Placement:
     """A grid in the model's terms.
 

@@ -7,7 +7,7 @@ then read through the bindings.
 
 import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -20,6 +20,7 @@ from esm_model.dmf.layers import record_layer
 from esm_model.dmf.topics.foreign_markings import marking_in
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
+from esm_model.frozen import frozen
 from esm_model.gml.common import range_set
 from esm_model.gml.common.context import Attachments, Context
 from esm_model.gml.common.dictionaries import reference_frames
@@ -57,7 +58,7 @@ if TYPE_CHECKING:
 _READ = ("boundedBy", "description", "rangeSet", "rangeType", "coverageFunction")
 
 
-@dataclass(frozen=True)
+@frozen
 class Surroundings:
     """What the file round a document adds to it.
 
@@ -76,7 +77,7 @@ class Surroundings:
     size: tuple[int, int] | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Entry:
     """One coverage of a document.
 
@@ -109,7 +110,7 @@ class Entry:
         return self.merged.coverages[0]
 
 
-@dataclass(frozen=True)
+@frozen
 class Reading:
     """A document's form, its coverages, and all that was repaired or assumed in reading them."""
 

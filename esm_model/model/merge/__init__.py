@@ -6,9 +6,10 @@ count.
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 from esm_model.findings import Finding
+from esm_model.frozen import frozen
 from esm_model.model.coverage import Coverage
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
@@ -23,7 +24,7 @@ from esm_model.model.samples import Scaling
 __all__ = ["Conflict", "Merged", "merge"]
 
 
-@dataclass(frozen=True)
+@frozen
 class Merged:
     """What some layers add up to.
 

@@ -1,13 +1,13 @@
 """Two layers that disagree, and the rule and the sentence that report it."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from esm_model.findings import Finding, Severity
+from esm_model.frozen import frozen
 from esm_model.model.layer import Kind, Layer
 
 
-@dataclass(frozen=True)
+@frozen
 class Conflict:
     """A fact that two layers state differently.
 

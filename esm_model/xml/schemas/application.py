@@ -8,7 +8,6 @@ import os
 import re
 from collections import deque
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote, urlsplit
@@ -17,6 +16,7 @@ from urllib.request import url2pathname
 from lxml import etree
 
 from esm_model.errors import ReadError
+from esm_model.frozen import frozen
 from esm_model.xml.schemas.store import ENTRY_POINT, XS, Store, joined
 
 # No name in the lock has a colon, so none can be mistaken for one of these.
@@ -38,7 +38,7 @@ class Namespace(NamedTuple):
     roots: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Application(Store):
     """The official schemas and some application schemas, as one store.
 

@@ -4,13 +4,13 @@ import functools
 import os
 import posixpath
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
 from lxml import etree
 
 from esm_model.errors import SetupError
+from esm_model.frozen import frozen
 from esm_model.staging import flush_folder, staging_folder
 from esm_model.xml.schemas.lock import Pin, checksum, parse_lock
 
@@ -20,7 +20,7 @@ _HOW_TO_INSTALL = "Run `esm schemas install`, with `--from DIR` if you have no n
 _MAX_DOWNLOAD = 16 << 20
 
 
-@dataclass(frozen=True)
+@frozen
 class Store:
     """A set of schemas, each known by a name such as `www.w3.org/1999/xlink.xsd`.
 

@@ -10,6 +10,7 @@ OUTSIDE = (
     "raster/",
     "text/",
     "dmf/left-out",
+    "dmf/MDSID:twin",
     "dmf/RSEXT:vertical",
     "dmf/GRSPREP:spacing",
 )

@@ -13,8 +13,10 @@ from esm_model.formats.geotiff import GeoTiffTags, Tag
 from esm_model.formats.geotiff.directory import Entry, Type
 from tests import alps, survey
 from tests.conformance.files import (
+    box,
     saved,
     substituted,
+    with_box,
     with_gml,
     with_tags,
     written,
@@ -418,3 +420,15 @@ def test_each_codestream_marks_its_own_voids(tmp_path, to):
     for change in changes:
         found = judged(tmp_path, data[:at] + change + data[at + len(change) :])
         assert "error" in (found.get("esm-jp2/10"), found.get("jp2/box-content")), change
+
+
+def test_a_copyright_is_read_under_either_name(tmp_path):
+    data = with_box(
+        written(metadata=alps.SECRET),
+        "jp2i",
+        lambda xml: box("jp2i", xml.replace(b"IPR_COPYRIGHT", b"COPYRIGHT")),
+    )
+    assert judged(tmp_path, data) == {}
+    assert judged(tmp_path, data.replace(b"2024 Example", b"2019 Another", 1))["esm-core/18"]
+    with esm.open(tmp_path / "alps.jp2") as dataset:
+        assert "2019 Another" in dataset.metadata.copyright

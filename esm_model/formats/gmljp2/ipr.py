@@ -19,7 +19,9 @@ from esm_model.model.marking import NOT_RELEASABLE, Marking
 from esm_model.model.metadata import Metadata
 from esm_model.xml import bind, parse, serialize
 
-_FIELDS = ("IPR_USE_RESTRICTION", "IPR_MGMT_TYPE", "IPR_PROTECTION", "IPR_COPYRIGHT")
+# DGIWG 104 names no element for the copyright. The first is written, and both are read.
+_NOTICES = ("IPR_COPYRIGHT", "COPYRIGHT")
+_FIELDS = ("IPR_USE_RESTRICTION", "IPR_MGMT_TYPE", "IPR_PROTECTION", *_NOTICES)
 
 
 @frozen
@@ -59,7 +61,7 @@ def read_rights(boxes: Sequence[tuple[bytes, str]], findings: list[Finding]) -> 
         findings += document.findings
         for texts in _statements(document.root):
             markings.append(_marking(texts))
-            notices += filter(None, texts["IPR_COPYRIGHT"])
+            notices += (text for name in _NOTICES for text in texts[name] if text)
         if (namespace(document.root), local(document.root)) == (ipr.NAMESPACE, "IPR"):
             xml = xml or xml_text(document.root)
     return Rights(Marking.of_same(markings), tuple(dict.fromkeys(notices)), xml)

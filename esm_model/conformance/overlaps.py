@@ -10,7 +10,7 @@ OUTSIDE = (
     "raster/",
     "text/",
     "dmf/left-out",
-    "dmf/MDSID:twin",
+    "dmf/MDSID",
     "dmf/RSEXT:vertical",
     "dmf/GRSPREP:spacing",
 )

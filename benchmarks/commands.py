@@ -1,7 +1,9 @@
 """Time whole commands beside GDAL's, start-up included, and measure their peak memory."""
 
 import argparse
+import shutil
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -25,14 +27,16 @@ FACTS = ("--vertical-crs", 3855, "--metadata", PRODUCER)
 LOSSLESS = ("-of", "JP2OpenJPEG", "-co", "REVERSIBLE=YES", "-co", "QUALITY=100")
 LZW = ("-co", "COMPRESS=LZW", "-co", "TILED=YES")
 PATCH = 2000
+TILE = 3601
 
 
-def write_dem(path: Path, side: int) -> Path:
-    """Write mountains with a few voids as an uncompressed int16 GeoTIFF in strips."""
+def write_dem(path: Path, side: int, column: int = 0) -> Path:
+    """Write mountains with a few voids as an int16 GeoTIFF in strips, in a column of a mosaic."""
     patch = terrain(PATCH, 4000).astype("int16")
     patch[patch > 3950] = -32767
     band = np.tile(patch, (1, -(-side // PATCH)))[:, :side]
-    place = {"crs": "EPSG:32632", "transform": Affine(10, 0, 300_000, 0, -10, 5_200_000)}
+    west = 300_000 + column * side * 10
+    place = {"crs": "EPSG:32632", "transform": Affine(10, 0, west, 0, -10, 5_200_000)}
     with rasterio.open(
         path, "w", "GTiff", side, side, 1, dtype="int16", nodata=-32767, **place
     ) as file:
@@ -55,11 +59,38 @@ def start_up(folder: Path) -> None:
     run("gdal_translate", *LOSSLESS, source, theirs)
     for work, command, file, target in (
         ("`esm info`, a JP2 of GDAL's", ("info", theirs), theirs, 6),
-        ("`esm info`, a JP2 of ours, with DMF", ("info", ours), ours, 6),
+        ("`esm info`, a JP2 of ours, with DMF", ("info", ours), ours, 5),
         ("`esm --help`", ("--help",), theirs, 3),
     ):
         mine, peer = best_times(20, partial(run, ESM, *command), partial(run, "gdalinfo", file))
         print_row(work, "`gdalinfo`", mine, peer, target)
+
+
+def tiles(folder: Path, runs: int) -> None:
+    """Time one tile of 3,601 by 3,601 cells, and a delivery of eight."""
+    (sources := folder / "tiles").mkdir()
+    paths = [write_dem(sources / f"tile{n}.tif", TILE, column=n) for n in range(8)]
+
+    def translate(path: Path) -> None:
+        run("gdal_translate", *LOSSLESS, path, folder / f"gdal-{path.stem}.jp2")
+
+    def translate_all() -> None:
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(translate, paths))
+
+    def deliver() -> None:
+        shutil.rmtree(folder / "delivery", ignore_errors=True)
+        run(ESM, "collection", sources, folder / "delivery", *FACTS)
+
+    one = partial(convert, paths[0], folder / "tile.jp2", *FACTS)
+    one()  # The first large image on a machine compiles the encoder.
+    ours, theirs = best_times(runs * 2, one, partial(translate, paths[0]))
+    print_row(
+        f"One {TILE:,}² int16 tile to GMLJP2", "`gdal_translate`, lossless", ours, theirs, 1.3
+    )
+    ours, theirs = best_times(runs, deliver, translate_all)
+    peer = "Two `gdal_translate` at a time"
+    print_row("A delivery of eight such tiles, with records", peer, ours, theirs, 0.9)
 
 
 def conversions(folder: Path, side: int, runs: int) -> None:
@@ -70,7 +101,7 @@ def conversions(folder: Path, side: int, runs: int) -> None:
         partial(convert, source, jp2, *FACTS),
         partial(run, "gdal_translate", *LOSSLESS, source, folder / "gdal.jp2"),
     )
-    print_row(f"{side:,}² int16 to GMLJP2", "`gdal_translate`, lossless", ours, theirs, 1)
+    print_row(f"{side:,}² int16 to GMLJP2", "`gdal_translate`, lossless", ours, theirs, 0.9)
     ours, theirs = best_times(
         runs,
         partial(convert, jp2, folder / "back.tif"),
@@ -107,6 +138,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         print_heading()
         start_up(Path(name))
+        tiles(Path(name), args.runs)
         conversions(Path(name), args.side, args.runs)
         memory(Path(name), [args.side, round(args.side * 10**0.5)])
 

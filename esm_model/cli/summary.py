@@ -10,16 +10,17 @@ import typer
 from esm_model.cli import content
 from esm_model.cli.console import printable, styled
 from esm_model.geometry.extent import wgs84_extent
-from esm_model.model.coverage import AnyCoverage, Coverage, Domain
+from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.crs import crs_label, horizontal_facts
+from esm_model.model.crs_names import WGS84
 from esm_model.model.fields import RangeField
-from esm_model.model.grid import RectifiedGrid
+from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
 from esm_model.model.samples import format_number, type_bits
 from esm_model.model.units import METRES
 from esm_model.model.vertical import UserVerticalCrs, vertical_label, vertical_name
-from esm_model.reading.dataset import Dataset
+from esm_model.reading.dataset import Dataset, source_of
 
 Rows = Iterator[tuple[str, str | None]]
 
@@ -86,7 +87,9 @@ def as_lines(dataset: Dataset) -> Iterator[str]:
     yield from _section(f"{dataset.path}  ({dataset.format})", _metadata_rows(dataset.metadata))
     for coverage in dataset.coverages:
         yield ""
-        yield from _section(f"Coverage {coverage.id}", _coverage_rows(coverage))
+        yield from _section(
+            f"Coverage {coverage.id}", _coverage_rows(coverage, _recorded_box(dataset))
+        )
     yield from content.summary_lines(dataset)
     if dataset.findings:
         yield ""
@@ -119,7 +122,7 @@ def _metadata_rows(metadata: Metadata) -> Rows:
     yield "Limits on use", "; ".join(metadata.use_limitations)
 
 
-def _coverage_rows(coverage: AnyCoverage) -> Rows:
+def _coverage_rows(coverage: AnyCoverage, recorded: Bounds | None) -> Rows:
     domain = coverage.domain
     kind = domain.kind.replace("-", " ")
     if method := getattr(domain, "method", None):
@@ -136,7 +139,10 @@ def _coverage_rows(coverage: AnyCoverage) -> Rows:
     elif isinstance(domain, Points):
         west, south, east, north = (f"{side:.12g}" for side in domain.bounds)
         yield "Positions", f"x {west} to {east}, y {south} to {north}"
-    yield "Extent", _extent(domain)
+    if recorded:
+        yield "Extent", f"{_extent(recorded)}, as the record states"
+    elif box := wgs84_extent(domain):
+        yield "Extent", _extent(box)
     for field in coverage.fields:
         yield from _field_rows(field, general=isinstance(coverage, Coverage))
 
@@ -159,9 +165,20 @@ def _grid_rows(grid: RectifiedGrid) -> Rows:
     yield "First centre", f"x {grid.origin.x:.12g}, y {grid.origin.y:.12g}"
 
 
-def _extent(domain: Domain) -> str | None:
-    if not (box := wgs84_extent(domain)):
+def _recorded_box(dataset: Dataset) -> Bounds | None:
+    """Return the box in a projected grid's own record, if nothing in the file is in question.
+
+    Loading PROJ to work it out would add a quarter to the command's time.
+    """
+    records = [record.facts for record in source_of(dataset).records if record.embedded]
+    if len(records) != 1 or len(dataset.coverages) != 1 or dataset.findings:
         return None
+    grid, (facts,) = dataset.coverages[0].grid, records
+    is_its_own = grid and grid.crs != WGS84 and facts.grid and facts.grid.crs == grid.crs
+    return facts.boxes[0] if is_its_own and len(facts.boxes) == 1 else None
+
+
+def _extent(box: Bounds) -> str:
     sides = zip((box.west, box.east, box.south, box.north), ("WE", "WE", "SN", "SN"), strict=True)
     west, east, south, north = (f"{_short(round(abs(v), 6))}°{ends[v >= 0]}" for v, ends in sides)
     return f"{west} to {east}, {south} to {north}"

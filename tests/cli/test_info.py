@@ -94,3 +94,14 @@ def test_help_loads_none_of_the_heavy_dependencies():
     words = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "convert" in words
     assert not {"pydantic", "lxml", "pyproj", "numpy", "rich"} & set(words)
+
+
+@pytest.mark.parametrize("metadata", [alps.PRODUCER, None])
+def test_a_projected_grids_extent_is_the_records_or_else_computed(cli, tmp_path, metadata):
+    grid = esm.RectifiedGrid.from_origin(crs=32632, x=5e5, y=1e3, spacing=1e3, width=2, height=2)
+    coverage = alps.COVERAGE.replace(grid=grid, metadata=metadata or esm.Metadata())
+    (tmp_path / "a.gml").write_bytes(esm.to_gml(coverage, findings=[]))
+    (line,) = (line for line in cli("info", "a.gml").out.splitlines() if "Extent" in line)
+    # Zone 32's central meridian is 9°E, and a kilometre at the equator is 0.009°.
+    assert "9°E to 9.0089" in line
+    assert line.endswith("as the record states") == bool(metadata)

@@ -3,7 +3,7 @@ import pytest
 
 import esm_model as esm
 from esm_model.model import crs
-from esm_model.model.crs import horizontal_facts, split_crs, transformer
+from esm_model.model.crs import horizontal_facts, split_crs
 from esm_model.model.crs_names import CrsName, parse_crs_name
 from esm_model.model.units import unit_code
 
@@ -115,5 +115,5 @@ def test_a_transformation_is_chosen_with_the_network_off(monkeypatch):
     monkeypatch.setattr(pyproj.network, "is_network_enabled", lambda: True)
     monkeypatch.setattr(pyproj.network, "set_network_enabled", switches.append)
     monkeypatch.setattr(pyproj.Transformer, "from_crs", lambda *_, **__: list(switches))
-    assert transformer.__wrapped__(4267, 4326) == [False]
+    assert crs._transformer.__wrapped__(4267, 4326, None) == [False]
     assert switches == [False, True]

@@ -14,6 +14,7 @@ import re
 import secrets
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, BinaryIO
 from urllib.parse import unquote
 
@@ -52,7 +53,7 @@ _WORD = re.compile(r"[\w.-]+", re.ASCII)
 _MULTI_POINT, _ID = f"{{{GML32}}}MultiPoint", f"{{{GML32}}}id"
 
 
-@frozen
+@dataclass(frozen=True)
 class StreamedDocument(Document):
     """A point set without most of its points.
 

@@ -20,7 +20,6 @@ from urllib.parse import unquote
 
 from lxml import etree
 
-from esm_model.frozen import frozen
 from esm_model.gml.names import GML32
 from esm_model.xml import Document, parse, parsing
 
@@ -83,7 +82,7 @@ def stream_point_set(file: BinaryIO, source: str) -> StreamedDocument | None:
     return found.document if found else None
 
 
-@frozen
+@dataclass(frozen=True)
 class _Lifted:
     """One reading of the file, and the hashes of the ids in its runs."""
 

@@ -3,10 +3,12 @@
 import functools
 import itertools
 import os
+import time
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path, PurePath
+from typing import TypeVar
 
 from esm_model.batch.listing import Listing, list_files
 from esm_model.batch.running import Runner
@@ -22,8 +24,11 @@ from esm_model.frozen import frozen
 from esm_model.reading.dataset import inputs_of
 from esm_model.reading.opening import open_dataset
 
+T = TypeVar("T")
+
 _SUFFIX = ".dmf.xml"
 _HEAD = 1 << 14
+_BURST_S = 0.5
 
 
 @frozen
@@ -74,12 +79,24 @@ def write_records(
     sources = [path.absolute() for path in listing.files] if absolute else listing.files
     with folder_writer(folder) as writer, sparing(listing.files):
         outcomes = runner.map(functools.partial(_map, request), sources, "Mapping")
-        for source, outcome in zip(listing.files, outcomes, strict=True):
+        for source, outcome in zip(listing.files, _in_bursts(outcomes), strict=True):
             if isinstance(made := outcome.result, EsmError):
                 made.file = made.file or str(source)
                 yield Done(source, made)
             else:
                 yield from _write(source, made, names, writer, request.options.overwrite)
+
+
+def _in_bursts(items: Iterable[T]) -> Iterator[T]:
+    """Run ahead for a moment. A wait for the disk after each document leaves the caches cold."""
+    burst: list[T] = []
+    start = time.monotonic()
+    for item in items:
+        burst.append(item)
+        if time.monotonic() - start > _BURST_S:
+            yield from burst
+            burst, start = [], time.monotonic()
+    yield from burst
 
 
 def _is_wanted(path: Path) -> bool:

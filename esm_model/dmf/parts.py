@@ -96,35 +96,40 @@ def name_of(element: etree._Element) -> str:
 
 def walk(root: etree._Element, log: Log) -> Iterator[tuple[Place, etree._Element]]:
     """Yield each part of a record that says something, in the document's order."""
-    scope = scope_of(root, log)
-    identified = False
+    return _Walk(root, log).children(root, "")
 
-    def opens(place: Place, content: etree._Element) -> bool:
-        nonlocal identified
+
+class _Walk:
+    """A class and no closure, whose reference to itself would keep each document in memory."""
+
+    def __init__(self, root: etree._Element, log: Log) -> None:
+        self.root, self.log = root, log
+        self.scope = scope_of(root, log)
+        self.is_identified = False
+
+    def opens(self, place: Place, content: etree._Element) -> bool:
         if place.slot == "identificationInfo":
-            first, identified = not identified, True
-            return first
-        return place.slot != "dataQualityInfo" or _is_of_the_whole(content, scope, log)
+            is_first, self.is_identified = not self.is_identified, True
+            return is_first
+        return place.slot != "dataQualityInfo" or _is_of_the_whole(content, self.scope, self.log)
 
-    def children(parent: etree._Element, path: str) -> Iterator[tuple[Place, etree._Element]]:
+    def children(self, parent: etree._Element, path: str) -> Iterator[tuple[Place, etree._Element]]:
         for name, value in parent.items():
-            is_own_name = parent is root and value == derived_id(root)
+            is_own_name = parent is self.root and value == derived_id(parent)
             if local(name) not in _ROUTINE and local(name) != "isoType" and not is_own_name:
-                log.warn("left-out", f"{local(name)}={value!r} is left out", parent)
+                self.log.warn("left-out", f"{local(name)}={value!r} is left out", parent)
         for child in parent.iterchildren("*"):
             place = PLACES.get(path + name_of(child))
             if place is None:
-                place, child = _misplaced(child, parent, log)
+                place, child = _misplaced(child, parent, self.log)
             if place is None or _is_empty(child):
                 continue
             inner = f"{place.slot}/"
             content = next(child.iterchildren("*"), None) if inner in CONTAINERS else None
-            if content is not None and opens(place, content):
-                yield from children(content, inner)
+            if content is not None and self.opens(place, content):
+                yield from self.children(content, inner)
             else:
                 yield place, child
-
-    return children(root, "")
 
 
 def derived_id(root: etree._Element) -> str | None:

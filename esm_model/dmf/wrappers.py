@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 
 from lxml import etree
 
-from esm_model.dmf.detect import is_record, is_wrapper, records_in
+from esm_model.dmf.detect import is_record, is_wrapper, principal_records, records_in
 from esm_model.dmf.log import Log
 from esm_model.dmf.parts import name_of
 from esm_model.dmf.reader import RecordFacts, read_facts
@@ -19,7 +19,7 @@ def read_document(
 ) -> tuple[etree._Element, RecordFacts]:
     """Return a document's record and its facts, with the marking of all that the document holds.
 
-    Of several records, that of a series is the one that is read, or else the first.
+    Of several records, the first is read, but a dataset's before that of its series.
 
     Raises:
         ReadError: The document holds no record.
@@ -31,8 +31,7 @@ def read_document(
     records = [*records_in(root)]
     if not records:
         raise ReadError(f"the {name_of(root)} holds no ISO 19139 record")
-    of_series = root.findall("{*}seriesMetadata/*")
-    own = next((each for each in records if each in of_series), records[0])
+    own = principal_records(root)[0]
     facts = read_facts(own, findings, source=source)
     others = [read_facts(each, []).metadata.marking for each in records if each is not own]
     if others:

@@ -274,15 +274,15 @@ def test_a_record_in_a_wrapper_is_read(tmp_path, form):
     assert esm.open(path).coverages == (ALPS,)
 
 
-def test_of_several_records_the_series_is_read_and_every_marking_counts():
+def test_of_several_records_the_datasets_is_read_and_every_marking_counts():
     form = (
         '<DS_Series xmlns="{gmd}"><composedOf><DS_DataSet><has>{}</has></DS_DataSet></composedOf>'
         "<seriesMetadata>{}</seriesMetadata></DS_Series>"
     )
     findings = []
-    xml = wrapped(form, written(classification="secret"), written(title="Series"))
+    xml = wrapped(form, written(), written(title="Series", classification="secret"))
     metadata = esm.from_dmf(xml, findings=findings).metadata
-    assert (metadata.title, metadata.classification) == ("Series", "secret")
+    assert (metadata.title, metadata.classification) == ("Alps", "secret")
     assert rules(findings) == ["dmf/left-out"]
     with pytest.raises(esm.ReadError, match="holds no ISO 19139 record"):
         esm.from_dmf(b"<GetRecordsResponse/>")

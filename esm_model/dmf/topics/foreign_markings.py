@@ -2,11 +2,19 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 
 from lxml import etree
 
-from esm_model.dmf.detect import is_record
-from esm_model.dmf.topics.security_labels import ISO_RELEASE, ISO_TEXTS, STEMS, is_iso, labels_in
+from esm_model.dmf.detect import is_record, records_in
+from esm_model.dmf.topics.security_labels import (
+    ISO_RELEASE,
+    ISO_TEXTS,
+    STEMS,
+    has_label,
+    is_iso,
+    labels_in,
+)
 from esm_model.model.banners import NAME_STEMS, read_item
 from esm_model.model.level_words import suggested_rank
 from esm_model.model.marking import LEVELS, Marking
@@ -52,7 +60,8 @@ def marking_in(root: etree._Element, *, skip_records: bool = False) -> Marking:
     def counts(element: etree._Element) -> bool:
         return not (skip_records and any(map(is_record, (element, *element.iterancestors()))))
 
-    placed = [(element, marking) for element, marking in labels_in(root) if counts(element)]
+    labels = labels_in(root) if not skip_records or has_label(_outside_records(root)) else []
+    placed = [(element, marking) for element, marking in labels if counts(element)]
     names = (f"{{*}}{name}" for name in (*ISO_TEXTS, *ISO_RELEASE))
     if parts := [each for each in root.iter(*names) if is_iso(each) and counts(each)]:
         # Most documents have none, and need not wait for the ISO bindings.
@@ -64,6 +73,18 @@ def marking_in(root: etree._Element, *, skip_records: bool = False) -> Marking:
     for element, marking in placed:
         by_subject[_subject(element)].append(marking)
     return Marking.of_same(map(Marking.of_same, by_subject.values()))
+
+
+def _outside_records(root: etree._Element) -> Iterator[etree._Element]:
+    """Yield the elements that are in no record, without walking through the records."""
+    holders = {above for record in records_in(root) for above in record.iterancestors()}
+    pending = [root]
+    while pending:
+        if (element := pending.pop()) in holders and not is_record(element):
+            yield element
+            pending += element.iterchildren("*")
+        elif not is_record(element):
+            yield from element.iter("*")
 
 
 def _subject(element: etree._Element) -> object:

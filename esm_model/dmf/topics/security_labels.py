@@ -5,7 +5,7 @@ Behind them, any element or attribute that is named like a part of a marking cou
 
 import functools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from lxml import etree
 
@@ -88,16 +88,21 @@ def is_in_force(element: Element) -> bool:
 
 def labels_in(root: Element) -> list[tuple[Element, Marking]]:
     """Return each marking at or below an element that is not an ISO constraint, with its place."""
-    stated = ((e, (*_of_attributes(e), *_of_element(e))) for e in _candidates(root))
+    stated = ((e, (*_of_attributes(e), *_of_element(e))) for e in _candidates(root.iter("*")))
     labels = [(e, Marking.of_same(parts)) for e, parts in stated if parts and is_in_force(e)]
     if all(is_remark(marking) for _, marking in labels):
         return []
     return [(element, marking) for element, marking in labels if marking != Marking()]
 
 
-def _candidates(root: Element) -> Iterator[Element]:
+def has_label(elements: Iterable[Element]) -> bool:
+    """Tell whether `labels_in` could find a marking in any of these elements."""
+    return any((*_of_attributes(each), *_of_element(each)) for each in _candidates(elements))
+
+
+def _candidates(elements: Iterable[Element]) -> Iterator[Element]:
     """Pass quickly over a million points, by judging each name only once."""
-    for element in root.iter("*"):
+    for element in elements:
         keys = element.keys()
         if _is_telling(str(element.tag)) or (keys and any(map(_is_telling, keys))):
             yield element

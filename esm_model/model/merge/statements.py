@@ -1,0 +1,63 @@
+"""What each layer says of one field."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from esm_model.findings import Finding
+from esm_model.model.fields import RangeField
+from esm_model.model.layer import Layer
+from esm_model.model.merge.conflicts import Conflict
+from esm_model.model.merge.precedence import ranked
+from esm_model.model.samples import (
+    Scaling,
+)
+
+
+class Said(NamedTuple):
+    """What one layer says of one field."""
+
+    layer: Layer
+    field: RangeField
+    scaling: Scaling
+
+
+def is_naming(layer: Layer) -> bool:
+    """Tell whether a layer gives the fields real names."""
+    return bool(layer.fields) and (layer.has_range_type or layer.kind.is_record)
+
+
+class Statements:
+    """All that is said of one field, in order of rank, and where its conflicts go."""
+
+    def __init__(self, said: list[Said], conflicts: list[Conflict], remarks: list[Finding]) -> None:
+        self.said = said
+        self.conflicts = conflicts
+        self.remarks = remarks
+        names = (each.field.name for each in self.ranked("field name") if is_naming(each.layer))
+        listed = (each.field.name for each in said if each.layer.fields)
+        self.name = next(names, None) or next(listed, "Elevation")
+
+    def ranked(self, fact: str) -> list[Said]:
+        """Return those that may state a fact, the one that wins first."""
+        layers = ranked(fact, (each.layer for each in self.said))
+        return [next(each for each in self.said if each.layer is layer) for layer in layers]
+
+    def conflict(self, fact: str, winner: Said, kept: Any, loser: Said, other: Any) -> None:
+        """Record that two layers differ."""
+        conflict = Conflict(
+            fact, winner.layer, kept and str(kept), loser.layer, str(other), self.name
+        )
+        self.conflicts.append(conflict)
+
+    def stating(self, fact: str, label: Callable[[Said], object]) -> list[Said]:
+        """Return those that state a fact, and report a `rangeType` that leaves it to a record."""
+        stating = [each for each in self.said if label(each)]
+        if stating and stating[0].layer.kind.is_record:
+            for each in self.said:
+                if each.layer.has_range_type and each.layer.kind < stating[0].layer.kind:
+                    self.conflict(fact, each, None, stating[0], label(stating[0]))
+        return stating
+
+    def is_doubted(self, layer: Layer) -> bool:
+        """Tell whether a layer has been contradicted."""
+        return any(each.loser is layer and each.kept is not None for each in self.conflicts)

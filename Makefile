@@ -3,7 +3,7 @@ BIN := .venv/bin
 DEMO := build/demo
 ESM := $(BIN)/esm
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs bench clean
 
 # Turn an invented DEM into ESM GMLJP2, with its GML, its DMF record, a report and a picture.
 demo: .venv/has-preview
@@ -24,6 +24,12 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Rewrite what the manual takes from the code. One page needs the official schemas.
+docs: .venv/has-dev
+	$(BIN)/python docs/tools/api_reference.py > docs/api.md
+	$(BIN)/python -m esm_model.conformance.reference > docs/rules.md
+	$(BIN)/python docs/tools/page_examples.py --update README.md docs/*.md
 
 # Needs GDAL's command-line tools and Python samples. docs/performance.md has the method.
 bench: .venv/has-bench

@@ -1,7 +1,7 @@
 """DGIWG 104's annotations: add them to a GMLJP2 file, read them, and take them out again.
 
 Each function takes a list of `findings`, to which it adds what it assumed or had to leave out.
-Without that list, all but the notes are issued as `EsmWarning`.
+Without that list, warnings are issued as `EsmWarning`.
 """
 
 import os
@@ -66,7 +66,7 @@ def read(
     """Return the annotations of a file, an open dataset or a coverage.
 
     Args:
-        source: What has them.
+        source: A file, an open dataset or a coverage.
         coverage: Which of a file's coverages, counted from 0. By default all.
         findings: Receives each annotation that the model cannot hold, and what was assumed.
     """
@@ -105,7 +105,7 @@ def add(
     overwrite: bool = False,
     findings: list[Finding] | None = None,
 ) -> None:
-    """Add annotations to a GMLJP2 file of any version. All that it had stays, byte for byte.
+    """Add annotations to a GMLJP2 file of any version. The rest of it is kept byte for byte.
 
     Args:
         path: A JPEG 2000 file, or its GML on its own.
@@ -184,10 +184,16 @@ def extract(
     overwrite: bool = False,
     findings: list[Finding] | None = None,
 ) -> list[Path]:
-    """Write each coverage's annotations as GeoJSON, with the pictures, clips and symbols beside.
+    """Write each coverage's annotations as GeoJSON, with their pictures, clips and symbols.
 
-    The files are named after their labels, but nothing is ever written outside the folder, which
-    is made if need be. `add` takes the GeoJSON.
+    The files are named after their labels, and nothing is written outside the folder. `add` can
+    read the GeoJSON back.
+
+    Args:
+        source: A file or an open dataset.
+        folder: Where to write. It is created if it is missing.
+        overwrite: Replace files that exist.
+        findings: Receives everything that was assumed or left out.
 
     Returns:
         The files written.

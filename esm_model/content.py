@@ -1,7 +1,7 @@
 """The features, styles, extensions, metadata and XML boxes that a GMLJP2 file carries.
 
 Each function takes a list of `findings`, to which it adds what it assumed or had to leave out.
-Without that list, all but the notes are issued as `EsmWarning`.
+Without that list, warnings are issued as `EsmWarning`.
 """
 
 from collections.abc import Iterable, Iterator
@@ -70,9 +70,9 @@ def add(
     overwrite: bool = False,
     findings: list[Finding] | None = None,
 ) -> None:
-    """Add content to a GMLJP2 file. All that it had stays, byte for byte.
+    """Add content to a GMLJP2 file. The rest of it is kept byte for byte.
 
-    Content in the namespace of an embedded schema gets a `schemaLocation` that leads to it.
+    Content in the namespace of an embedded schema gets a `schemaLocation` that points to it.
 
     Args:
         path: A JPEG 2000 file, or its GML on its own.
@@ -121,6 +121,12 @@ def extract(
     findings: list[Finding] | None = None,
 ) -> list[Path]:
     """Write each piece of content as a file. Nothing is ever written outside the folder.
+
+    Args:
+        source: A file or an open dataset.
+        folder: Where to write. It is created if it is missing.
+        overwrite: Replace files that exist.
+        findings: Receives everything that was assumed or left out.
 
     Returns:
         The files written.

@@ -27,17 +27,18 @@ def to_gml(
     metadata: Metadata | None = None,
     findings: list[Finding] | None = None,
 ) -> bytes:
-    """Write one coverage, or several, as GML.
+    """Return one coverage, or several, as GML.
 
-    A DMF record is embedded whenever the GML alone would lose something: any metadata or marking,
-    and in version 1 the vertical CRS, the unit and the voids.
+    A DMF record is embedded if the GML alone would lose something. That is any metadata or marking,
+    and in version 1 also the vertical CRS, the unit and the nodata values.
 
     Args:
         coverage: What to write.
-        format: `gmljp2-1`, `gmljp2-2.0`, `gmljp2-2.1`, `gmlcov` or `point-set`. By default
-            `gmljp2-2.1`, but `point-set` for a point set, and `gmlcov` for any other coverage that
-            is no grid or that holds its own values.
-        metadata: Adds to the coverage's own, without ever lowering its marking.
+        format: `gmljp2-1`, `gmljp2-2.0`, `gmljp2-2.1`, `gmlcov` or `point-set`. The default is
+            `gmljp2-2.1` for a grid whose values are in a data file, `point-set` for a point set,
+            and `gmlcov` for anything else.
+        metadata: More producer facts, which are added to the coverage's own. The security marking
+            is never lowered.
         findings: Receives what the format cannot hold, and each missing producer fact.
 
     Raises:
@@ -66,8 +67,9 @@ def from_gml(
     Args:
         xml: The document.
         coverage: Which coverage, counted from 0. Needed only if there are several.
-        axis_order: For a faulty document: `xy` if east is its first coordinate, `yx` if north is.
-        origin: For a faulty document: `corner` if its origin is the first cell's outer corner.
+        axis_order: For GML with the wrong axis order: `xy` if its first coordinate is east, and
+            `yx` if it is north.
+        origin: For GML with a misplaced origin: `corner` if it is the first cell's outer corner.
         findings: Receives each thing that was repaired or assumed.
 
     Returns:
@@ -95,13 +97,14 @@ def to_dmf(
     root: Literal["MI_Metadata", "MD_Metadata"] = "MI_Metadata",
     findings: list[Finding] | None = None,
 ) -> bytes:
-    """Write a coverage's DMF 2.0 record.
+    """Return a coverage's DMF 2.0 metadata record, as XML.
 
     Args:
-        coverage: Gives the grid, the CRSs, the extent, the fields and the voids.
-        metadata: Adds to the coverage's own, without ever lowering its marking.
-        root: `gmi:MI_Metadata`, or `gmd:MD_Metadata`, which more catalogues load.
-        findings: Receives each producer fact that is missing, and so is written as unknown.
+        coverage: The source of the record's grid, CRSs, extent, bands and nodata values.
+        metadata: More producer facts, which are added to the coverage's own. The security marking
+            is never lowered.
+        root: The root element. More catalogues load `MD_Metadata` than `MI_Metadata`.
+        findings: Receives each missing producer fact, which is written as unknown.
     """
     from esm_model.dmf.data_format import format_of
     from esm_model.dmf.writer import write_record
@@ -112,9 +115,12 @@ def to_dmf(
 
 
 def from_dmf(xml: bytes | str, *, findings: list[Finding] | None = None) -> "Record":
-    """Read a DMF or ISO 19139 record: its `metadata`, and its `coverage` if it places a grid.
+    """Read a DMF or ISO 19139 metadata record.
 
-    The record may be inside a `DS_DataSet`, a `DS_Series` or a catalogue's response.
+    Args:
+        xml: The record, which may be inside a `DS_DataSet`, a `DS_Series` or a catalogue's
+            response.
+        findings: Receives everything that was repaired, assumed or left out.
 
     Raises:
         ReadError: The document is damaged, or is not such a record.

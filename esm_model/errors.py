@@ -11,7 +11,7 @@ class EsmError(Exception):
     Attributes:
         cause: What went wrong.
         location: The box, line or tag, where one is known.
-        file: The file, filled in by whichever layer knows it.
+        file: The file, where one is known.
     """
 
     def __init__(self, cause: str, location: str = "", file: str = "") -> None:
@@ -30,7 +30,7 @@ class ReadError(EsmError):
 
 
 class LimitError(ReadError):
-    """The input is past one of the stated limits on size, depth or count."""
+    """The input exceeds one of the documented limits on size, depth or count."""
 
 
 class WriteError(EsmError):
@@ -38,11 +38,11 @@ class WriteError(EsmError):
 
 
 class UsageError(EsmError, ValueError):
-    """An argument or an option makes no sense."""
+    """An argument or an option is not valid."""
 
 
 class SetupError(EsmError):
-    """An optional dependency or the schema cache is missing or altered."""
+    """An extra, the official schemas or a geoid grid is missing or damaged."""
 
 
 class ConformanceError(EsmError, ValueError):

@@ -15,7 +15,8 @@ class Finding:
 
     Attributes:
         rule: The rule's id, such as `esm-jp2/5`, with an optional `:slug`.
-        severity: `error` for a "shall", `warning` for a "should" or a likely mistake, else `note`.
+        severity: `error` for a broken requirement, `warning` for a broken recommendation or a
+            likely mistake, and otherwise `note`.
         message: A sentence that stands alone: what was found and what was expected.
         location: The box, line or tag, such as `gml.root-instance:61`. Empty for data in memory.
         found: The offending value, for programs.
@@ -42,7 +43,7 @@ class Finding:
 
 
 class EsmWarning(UserWarning):
-    """A finding that reached no `findings` list, and that should not pass unseen."""
+    """A warning that is issued through `warnings`, because no `findings` list was given."""
 
 
 @contextmanager

@@ -76,23 +76,32 @@ def _function(function: object, node: ast.FunctionDef, module: str) -> Iterator[
         *zip(positional, defaults, strict=True),
         *zip(node.args.kwonlyargs, node.args.kw_defaults, strict=True),
     ]
-    shown = [each.arg for each in positional] + ["*, ..."] * bool(node.args.kwonlyargs)
-    shown += [f"**{node.args.kwarg.arg}"] if node.args.kwarg else []
+    meanings = _entries(sections.get("Args", ""))
+    if meanings and (odd := meanings.keys() ^ {each.arg for each, _ in arguments}):
+        raise ValueError(f"the docstring of {node.name} and its signature differ in {odd}")
+    shown = [each.arg if meanings else _argument(each, value, module) for each, value in arguments]
+    if node.args.kwonlyargs:
+        shown[len(positional) :] = ["*", *(["..."] if meanings else shown[len(positional) :])]
+    if node.args.kwarg:
+        shown.append(f"**{node.args.kwarg.arg}")
     yield f"`{node.name}({', '.join(shown)}) -> {_type(node.returns, module)}`"
     yield summary
-    meanings = _entries(sections.get("Args", ""))
-    if unknown := meanings.keys() - {each.arg for each, _ in arguments}:
-        raise ValueError(f"the docstring of {node.name} has arguments that it lacks: {unknown}")
     rows = [
         (each.arg, _type(each.annotation, module), _default(value), meanings.get(each.arg, ""))
         for each, value in arguments
     ]
-    yield _table("Argument", rows)
+    if meanings:
+        yield _table("Argument", rows)
     if "Returns" in sections:
         yield f"**Returns:** {_line(sections['Returns'])}"
     if raised := _entries(sections.get("Raises", "")):
         yield "**Raises:**"
         yield "\n".join(f"- `{name}`: {cause}" for name, cause in raised.items())
+
+
+def _argument(argument: ast.arg, default: ast.expr | None, module: str) -> str:
+    value = f" = {ast.unparse(default)}" if default else ""
+    return f"{argument.arg}: {_type(argument.annotation, module)}{value}"
 
 
 def _class(kind: type) -> Iterator[str]:
@@ -106,7 +115,9 @@ def _class(kind: type) -> Iterator[str]:
     for name, node, module in _members(kind):
         if isinstance(node, ast.AnnAssign):
             annotation = _type(node.annotation, module)
-            rows[name] = (name, annotation, _default(node.value), meanings.get(name, ""))
+            is_tag = node.value is not None and annotation == ast.unparse(node.value)
+            meaning = meanings.get(name, "Names the class in JSON." if is_tag else "")
+            rows[name] = (name, annotation, _default(node.value), meaning)
         elif any("property" in ast.unparse(each) for each in node.decorator_list):
             meaning = _line(inspect.getdoc(getattr(kind, name)) or "")
             rows[name] = (name, _type(node.returns, module), "read-only", meaning)

@@ -25,11 +25,11 @@ class Outcome(Generic[Item, Value]):
 
 
 class BatchError(EsmError):
-    """Some of a batch failed. The rest of it is done.
+    """Some files of a batch failed. The others were completed.
 
     Attributes:
         failures: The error of each file that failed.
-        done: How many results there are.
+        done: How many succeeded.
     """
 
     def __init__(self, failures: Iterable[EsmError], done: int) -> None:

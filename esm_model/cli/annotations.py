@@ -19,12 +19,12 @@ if TYPE_CHECKING:
 app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
-    help="Add, list and extract DGIWG annotations.",
+    help="Add, list and extract annotations in a JP2.",
 )
 
 File = Annotated[Path, Argument(metavar="FILE", help="A GMLJP2 file, or its GML.")]
 Folder = Annotated[
-    Path, Argument(metavar="DIR", help="The folder to write in, which is made if need be.")
+    Path, Argument(metavar="DIR", help="The folder to write in, which is created if it is missing.")
 ]
 Output = Annotated[
     Path | None,

@@ -6,12 +6,18 @@ from typer import Option
 
 Jobs = Annotated[
     int | None,
-    Option("--jobs", "-j", metavar="N", min=1, help="Worker processes. Default: one a core."),
+    Option(
+        "--jobs",
+        "-j",
+        metavar="N",
+        min=1,
+        help="The number of worker processes. Default: one per core.",
+    ),
 ]
 Scheduler = Annotated[
     str | None,
     Option(
         metavar="ADDRESS",
-        help="Run on the Dask cluster at this address, whose workers see the same files.",
+        help="Run on the Dask cluster at this address. Its workers must see the same files.",
     ),
 ]

@@ -24,7 +24,10 @@ def bindings(
     ] = Path(),
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Make typed Python classes for your own XML schema, on top of those for GML and ISO 19139."""
+    """Make Python classes from your own XML schema.
+
+    They are typed, and extend esm-model's classes for GML and ISO 19139.
+    """
     if not all(map(find_spec, ("xsdata", "click", "toposort", "ruff"))):
         raise SetupError("making bindings needs xsdata and ruff: pip install 'esm-model[codegen]'")
     if TYPE_CHECKING:

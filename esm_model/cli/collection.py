@@ -21,12 +21,13 @@ def collection(
         str | None,
         Option(
             metavar="N|COLSxROWS",
-            help="Cut into tiles this many cells apart. Tiles of posts share their edges.",
+            help="Cut into tiles of this many cells. PixelIsPoint tiles get one more row and "
+            "column, which they share with their neighbours.",
         ),
     ] = None,
     scheme: Annotated[
         Literal["grid", "quadtree", "polygon"] | None,
-        Option(help="The tiling scheme. Default: the simplest that the tiles lie in."),
+        Option(help="The tiling scheme. Default: the simplest that fits the tiles."),
     ] = None,
     polygons: Annotated[
         Path | None, Option(metavar="GEOJSON", help="Cut one tile for each of these polygons.")
@@ -38,11 +39,14 @@ def collection(
     dged_source: Annotated[
         str | None,
         Option(
-            metavar="LETTER", help="The source letter in DGED names. Default: Y for a DTM, or X."
+            metavar="LETTER",
+            help="The letter for the sensor and surface in DGED file names. Default: Y for "
+            "a DTM, and otherwise X.",
         ),
     ] = None,
     dged_producer: Annotated[
-        str | None, Option(metavar="ABC", help="The producer's three letters in DGED names.")
+        str | None,
+        Option(metavar="ABC", help="The producer's three-letter code in DGED file names."),
     ] = None,
     to: Annotated[
         Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"] | None,
@@ -63,10 +67,14 @@ def collection(
     grids: options.Grids = None,
     metadata: options.Metadata = None,
     transparency: Annotated[
-        Literal["chroma-key", "opacity"] | None, Option(help="How JPEG 2000 marks voids.")
+        Literal["chroma-key", "opacity"] | None, Option(help="How a JP2 marks nodata cells.")
     ] = None,
     aux_xml: Annotated[
-        bool, Option("--aux-xml", help="Give each tile the .aux.xml that tells GDAL its unit.")
+        bool,
+        Option(
+            "--aux-xml",
+            help="Also write the .aux.xml that gives GDAL a tile's unit and nodata value.",
+        ),
     ] = False,
     axis_order: options.AxisOrder = None,
     origin: options.Origin = None,
@@ -81,7 +89,11 @@ def collection(
     jobs: batch_options.Jobs = None,
     scheduler: batch_options.Scheduler = None,
 ) -> None:
-    """Write a delivery: tiles, their records and the series record. Run it again to resume."""
+    """Write a delivery: a folder of tiles.
+
+    Each tile gets a metadata record, and a series record lists them all. Run the same command again
+    to resume.
+    """
     arguments = dict(locals())
     try:
         with reported() as findings, progress_bars() as progress:

@@ -29,7 +29,7 @@ def combine(
     grids: options.Grids = None,
     metadata: options.Metadata = None,
     transparency: Annotated[
-        Literal["chroma-key", "opacity"] | None, Option(help="How voids are marked.")
+        Literal["chroma-key", "opacity"] | None, Option(help="How the JP2 marks nodata cells.")
     ] = None,
     crs: options.Crs = None,
     source_unit: options.SourceUnit = None,
@@ -40,7 +40,10 @@ def combine(
     member: options.Member = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write several DEMs as one GMLJP2 file, each with its own codestream and coverage."""
+    """Put several DEMs in one GMLJP2 file.
+
+    Each keeps its own grid, datum and unit. This does not mosaic them.
+    """
     arguments = dict(locals())
     with reported() as findings, progress_bars() as progress:
         given = options.with_producer(arguments, findings)

@@ -55,8 +55,8 @@ def _esm(
         False, "--version", callback=_print_version, is_eager=True, help="Show the version."
     ),
 ) -> None:
-    """Read, write and check DGIWG Elevation Surface Model (ESM) data.
+    """Read, write and check elevation data in DGIWG's Elevation Surface Model (ESM).
 
-    Exit status: 0 success; 1 the data does not conform or cannot be made to; 2 the command could
-    not run.
+    The exit status is 0 for success, 1 if the data does not conform or cannot be made to, and 2 if
+    the command could not run.
     """

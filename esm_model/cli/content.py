@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
-    help="Add, list and extract features, styles, extensions, other metadata and XML boxes.",
+    help="Add, list and extract other XML in a JP2.\n\nThat is features, styles, extensions, "
+    "other metadata and XML boxes.",
 )
 
 
@@ -34,7 +35,7 @@ def add(
         Argument(
             metavar="KIND",
             help="What the documents are. ISO, Dublin Core and Earth Observation metadata are "
-            "told by their content.",
+            "recognised by their content.",
         ),
     ],
     documents: Annotated[
@@ -70,7 +71,7 @@ def add(
 
 @app.command("list")
 def list_(path: File, json_wanted: options.Json = False) -> None:
-    """List what a file carries beside its coverages."""
+    """List the features, styles and other XML in a file."""
     with reported(path) as findings, esm.open(path) as dataset:
         items = as_json(dataset, findings)
     banner = dataset.metadata.marking.banner

@@ -10,14 +10,29 @@ from esm_model.cli.console import progress_bars, reported
 
 
 def convert(
-    source: Annotated[Path, Argument(metavar="SRC", help="Any supported file.")],
-    target: Annotated[Path, Argument(metavar="DST", help="Its suffix chooses the format.")],
+    source: Annotated[
+        Path,
+        Argument(
+            metavar="SRC",
+            help="A raster that GDAL reads, an archive, a GML, DMF or JSON file, or XYZ or CSV "
+            "points.",
+        ),
+    ],
+    target: Annotated[
+        Path,
+        Argument(
+            metavar="DST",
+            help="The output. Its suffix chooses the format: .jp2, .jpf, .tif, .gml, .dmf.xml, "
+            ".mime or .json.",
+        ),
+    ],
     to: Annotated[
         options.FormatName | None,
         Option(
             metavar="FORMAT",
-            help="gmljp2-1, gmljp2-2.0, gmljp2-2.1, gmlcov, point-set, geotiff, multipart or "
-            "json. A DST ending in .gml or .xml gets the GML document alone, with any points.",
+            help="gmljp2-2.1 (default for .jp2), gmljp2-2.0, gmljp2-1, geotiff, gmlcov, "
+            "point-set, multipart or json. A DST that ends in .gml or .xml gets GML "
+            "without a raster.",
         ),
     ] = None,
     vertical_crs: options.VerticalCrs = None,
@@ -34,30 +49,38 @@ def convert(
     transparency: Annotated[
         Literal["chroma-key", "opacity"] | None,
         Option(
-            help="How JPEG 2000 marks voids. Default: opacity in a v1 .jp2, else chroma-key.",
+            help="How a JP2 marks nodata cells. Default: chroma-key, or opacity in a version 1 "
+            ".jp2.",
         ),
     ] = None,
     sidecars: Annotated[
         bool, Option("--sidecars", help="Also write NAME.dmf.xml and NAME.gml beside the file.")
     ] = False,
     aux_xml: Annotated[
-        bool, Option("--aux-xml", help="Also write the .aux.xml that tells GDAL the void and unit.")
+        bool,
+        Option(
+            "--aux-xml", help="Also write the .aux.xml that gives GDAL the unit and nodata value."
+        ),
     ] = False,
     profile: Annotated[
         Literal["esm", "gmljp2"],
         Option(
-            help="With gmljp2, a coverage that is not ESM is described as it stands.",
+            help="gmljp2 converts GML or JSON without applying ESM's rules.",
         ),
     ] = "esm",
     part: Annotated[
         Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"] | None,
-        Option(metavar="FORMAT", help="The image in a multipart message. Default: gmljp2-2.1."),
+        Option(
+            metavar="FORMAT",
+            help="The format of the image in a multipart message. Default: gmljp2-2.1.",
+        ),
     ] = None,
     inline: Annotated[
         bool, Option("--inline", help="Put a grid's heights in the GML or JSON itself.")
     ] = False,
     coverage: Annotated[
-        int | None, Option(metavar="N", help="Only this one of several coverages, counted from 0.")
+        int | None,
+        Option(metavar="N", help="Convert only this coverage of several, counted from 0."),
     ] = None,
     crs: options.Crs = None,
     source_unit: options.SourceUnit = None,
@@ -72,7 +95,10 @@ def convert(
     member: options.Member = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write an ESM product, or its description."""
+    """Convert a DEM to an ESM file.
+
+    Example: esm convert dem.tif dem.jp2 --vertical-crs EGM2008 --metadata producer.toml
+    """
     arguments = dict(locals())
     from esm_model.conversion.api import run
     from esm_model.conversion.targets import Target

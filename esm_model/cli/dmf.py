@@ -27,13 +27,13 @@ def dmf(
             "--output",
             "-o",
             metavar="FILE|DIR",
-            help="The record, or a folder for a NAME.dmf.xml of each source. Default: standard "
-            "output.",
+            help="The file to write, or a folder that gets NAME.dmf.xml for each source. "
+            "Default: standard output.",
         ),
     ] = None,
     profile: Annotated[
         Literal["esm", "gmljp2"],
-        Option(help="With gmljp2, a coverage that is not ESM is described as it stands."),
+        Option(help="gmljp2 describes any coverage, without applying ESM's rules."),
     ] = "esm",
     root: Annotated[
         Literal["MI_Metadata", "MD_Metadata"],
@@ -54,7 +54,8 @@ def dmf(
     grids: options.Grids = None,
     metadata: options.Metadata = None,
     coverage: Annotated[
-        int | None, Option(metavar="N", help="Which of several coverages, counted from 0.")
+        int | None,
+        Option(metavar="N", help="The coverage to describe if there are several, counted from 0."),
     ] = None,
     crs: options.Crs = None,
     source_unit: options.SourceUnit = None,
@@ -71,7 +72,10 @@ def dmf(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Write the DMF metadata record of each file."""
+    """Write a file's metadata record.
+
+    The record is ISO 19139 XML in DGIWG's profile, DMF. With -o DIR, each of many files gets one.
+    """
     arguments = dict(locals())
     from esm_model.batch.listing import is_one_file
     from esm_model.conversion.records import Request

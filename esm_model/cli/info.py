@@ -12,9 +12,7 @@ from esm_model.cli.console import reported
 
 
 def info(
-    path: Annotated[
-        Path, typer.Argument(metavar="FILE", help="Any supported file, conforming or not.")
-    ],
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="Any file that `convert` reads.")],
     as_json: options.Json = False,
     axis_order: options.AxisOrder = None,
     origin: options.Origin = None,
@@ -28,7 +26,7 @@ def info(
     columns: options.Columns = None,
     decimal: options.Decimal = None,
 ) -> None:
-    """Describe a file, conforming or not."""
+    """Describe a file, whether it conforms or not."""
     arguments = dict(locals())
     from esm_model.cli import summary
     from esm_model.contracts.options import ReadOptions
@@ -43,15 +41,24 @@ def info(
 
 def preview(
     path: Annotated[Path, typer.Argument(metavar="FILE", help="A file that holds heights.")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="PNG", help="The picture.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="PNG", help="The file to write.")
+    ],
     coverage: Annotated[
-        int, typer.Option(metavar="N", help="Which of several coverages, counted from 0.")
+        int,
+        typer.Option(
+            metavar="N", help="The coverage to draw if there are several, counted from 0."
+        ),
     ] = 0,
     annotations: Annotated[bool, typer.Option(help="Draw the annotations.")] = True,
     member: options.Member = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Draw a hillshade with a colour scale, the voids, the annotations and the marking."""
+    """Draw a DEM as a PNG picture.
+
+    It shows a hillshade with a colour scale, the nodata cells, the annotations and the security
+    marking.
+    """
     from esm_model.files.inputs import sparing
     from esm_model.files.output import write_bytes
     from esm_model.preview import render_png

@@ -55,13 +55,13 @@ VerticalCrs = Annotated[
     str | None,
     Option(
         metavar="CRS",
-        help="State the source's vertical datum: an EPSG code, a name such as EGM96, or user:NAME "
-        "or user-depth:NAME. It changes no height.",
+        help="The datum that the source's heights are on: EGM2008, EGM96, another name or EPSG "
+        "code, user:NAME or user-depth:NAME. The heights are not changed.",
     ),
 ]
 Unit = Annotated[
     str | None,
-    Option(metavar="m|cm|mm", help="Store heights in this unit, converting from the source's."),
+    Option(metavar="m|cm|mm", help="Convert the heights to this unit."),
 ]
 SampleType = Annotated[
     str | None,
@@ -71,9 +71,7 @@ Precision = Annotated[
     int | None,
     Option(metavar="BITS", help="Bits per sample. Default for int32: 23 in cm, 25 in mm."),
 ]
-Void = Annotated[
-    float | None, Option(metavar="VALUE", help="The stored value of cells without data.")
-]
+Void = Annotated[float | None, Option(metavar="VALUE", help="The nodata value of the output.")]
 ToCrs = Annotated[
     str | None,
     Option(metavar="EPSG|utm", help="Reproject to this CRS, or to the UTM zone of the centre."),
@@ -82,13 +80,16 @@ Spacing = Annotated[
     str | None,
     Option(
         metavar="N|XxY",
-        help="Resample to this spacing, in metres or degrees, or in arc-seconds as 1s. Default "
-        "with --to-crs: as fine as the source.",
+        help="Resample to this cell size, in metres or degrees, or in arc-seconds as 1s. "
+        "Default with --to-crs: as fine as the source.",
     ),
 ]
 Resampling = Annotated[
     Literal["bilinear", "cubic", "nearest", "average"] | None,
-    Option(metavar="METHOD", help="Resample by bilinear (default), cubic, nearest or average."),
+    Option(
+        metavar="METHOD",
+        help="The resampling method: bilinear (default), cubic, nearest or average.",
+    ),
 ]
 ToVerticalCrs = Annotated[
     str | None,
@@ -96,46 +97,50 @@ ToVerticalCrs = Annotated[
 ]
 Grids = Annotated[
     Path | None,
-    Option(metavar="DIR", help="A folder of PROJ's geoid and datum grids. None is downloaded."),
+    Option(
+        metavar="DIR",
+        help="A folder with PROJ's geoid and datum grids. Grids are never downloaded.",
+    ),
 ]
 Metadata = Annotated[
     Path | None,
     Option(
         metavar="FILE",
         callback=spared,
-        help="A producer's TOML file or a DMF record: title, lineage, accuracy, marking and so on.",
+        help="A producer file (TOML) or a DMF record, with the title, accuracy, security "
+        "marking and other facts.",
     ),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
 AxisOrder = Annotated[
     Literal["xy", "yx"] | None,
     Option(
-        help="Read faulty GML with east (xy) or north (yx) as the first coordinate.",
+        help="For GML with the wrong axis order: its first coordinate is east (xy) or north (yx).",
     ),
 ]
 Origin = Annotated[
     Literal["centre", "corner"] | None,
-    Option(help="Where faulty GML puts its origin in the first cell."),
+    Option(help="For GML with a misplaced origin: it is the first cell's centre or its corner."),
 ]
 AllowOutside = Annotated[
     bool,
     Option(
         "--allow-outside",
-        help="Let a VRT draw on local files outside its own folder, and open formats that can "
-        "link to other files, such as HDF5 and netCDF-4.",
+        help="Let a VRT use local files outside its own folder, and open formats that can link "
+        "to other files, such as HDF5 and netCDF-4.",
     ),
 ]
 Member = Annotated[
     str | None,
-    Option(metavar="NAME", help="Which of an archive's rasters: its name, or a pattern."),
+    Option(metavar="NAME", help="The raster to read from an archive, by name or pattern."),
 ]
 Crs = Annotated[
     str | None,
     Option(
         "--crs",
         metavar="EPSG",
-        help="State the source's CRS: 4326, 32632, or with the vertical one, 32632+5773. "
-        "Nothing is transformed.",
+        help="State the source's CRS: 4326, 32632, or with the vertical one, 32632+5773. This "
+        "does not reproject.",
     ),
 ]
 SourceUnit = Annotated[
@@ -147,15 +152,20 @@ SourceUnit = Annotated[
 ]
 SourceScale = Annotated[
     float | None,
-    Option(metavar="FACTOR", help="State what the source's values are multiplied by, such as 0.1."),
+    Option(metavar="FACTOR", help="State the scale factor of the source's values, such as 0.1."),
 ]
 SourceVoid = Annotated[
     list[float] | None,
-    Option(metavar="VALUE", help="A fill value that the source does not declare. May be repeated."),
+    Option(
+        metavar="VALUE", help="A nodata value that the source does not declare. Can be repeated."
+    ),
 ]
 Band = Annotated[
     str | None,
-    Option(metavar="N|NAME", help="The band, counted from 1, or netCDF variable with the heights."),
+    Option(
+        metavar="N|NAME",
+        help="The band with the heights, by number from 1 or by name, or a netCDF variable.",
+    ),
 ]
 Columns = Annotated[
     str | None,
@@ -167,6 +177,6 @@ Columns = Annotated[
 ]
 Decimal = Annotated[
     Literal["point", "comma"] | None,
-    Option(help="The decimal mark of an XYZ or CSV file, where 1,234 or 1.234 is in doubt."),
+    Option(help="The decimal mark of an XYZ or CSV file, if 1,234 or 1.234 is ambiguous."),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]

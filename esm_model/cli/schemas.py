@@ -8,7 +8,7 @@ import typer
 
 import esm_model as esm
 
-app = typer.Typer(no_args_is_help=True, help="The official XML schemas, and our JSON schemas.")
+app = typer.Typer(no_args_is_help=True, help="Install the XSDs, or print the JSON Schema.")
 
 
 @app.command()
@@ -18,7 +18,10 @@ def install(
         typer.Option("--from", metavar="DIR", help="Copy from a folder instead of downloading."),
     ] = None,
 ) -> None:
-    """Fill the cache of official XSDs, checking each against its pinned SHA-256."""
+    """Download the official XML schemas.
+
+    XSD validation and `esm bindings` need them. Each file is checked against a pinned SHA-256.
+    """
     from esm_model.xml import schemas
 
     typer.echo(f"The schemas are in {schemas.install(source)}")
@@ -26,5 +29,5 @@ def install(
 
 @app.command()
 def model() -> None:
-    """Print the JSON Schema of the model."""
+    """Print the JSON Schema of `convert --to json`."""
     typer.echo(json.dumps(esm.json_schema(), indent=2))

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 Profile = Annotated[
     Literal["esm", "gmljp2", "dged"],
-    typer.Option(help="gmljp2 leaves out the ESM, DGIWG and DMF rules; dged adds those of DGED."),
+    typer.Option(
+        help="Which rules apply. gmljp2 leaves out the ESM, DGIWG and DMF rules, as for "
+        "imagery. dged adds the rules for DGED tiles."
+    ),
 ]
 _MOST_IDS = 4
 
@@ -31,18 +34,23 @@ def validate(
     profile: Profile = "esm",
     as_json: options.Json = False,
     html: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write a self-contained page.")
+        Path | None, typer.Option(metavar="FILE", help="Also write the report as a web page.")
     ] = None,
     junit: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write JUnit XML.")
+        Path | None, typer.Option(metavar="FILE", help="Also write the report as JUnit XML.")
     ] = None,
-    strict: Annotated[bool, typer.Option("--strict", help="Let warnings fail too.")] = False,
-    deep: Annotated[bool, typer.Option("--deep", help="Decode and check the samples too.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Make a warning fail the file too.")
+    ] = False,
+    deep: Annotated[
+        bool, typer.Option("--deep", help="Also decode the heights and check them.")
+    ] = False,
     xsd: Annotated[
         bool | None,
         typer.Option(
             "--xsd/--no-xsd",
-            help="Insist on XSD validation, or skip it. Default: if the schemas are installed.",
+            help="Require XSD validation, or skip it. By default it runs if the official "
+            "schemas are installed.",
             show_default=False,
         ),
     ] = None,
@@ -53,7 +61,11 @@ def validate(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Check files against ESM, DGIWG 104, GMLJP2, OGC 12-108 and DMF."""
+    """Check files against the standards.
+
+    Those are ESM, DGIWG 104, GMLJP2, OGC 12-108 and DMF. The exit status is 0 if every file
+    conforms, 1 if one does not, and 2 if one cannot be read.
+    """
     from esm_model.batch import Runner
     from esm_model.conformance.batch import validate_all
     from esm_model.conformance.subject import Options

@@ -31,15 +31,18 @@ def validate(
     xsd: bool | None = None,
     schema: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None = None,
 ) -> Report:
-    """Check a JP2, a GeoTIFF, a GML document or a DMF record, with the documents beside it.
+    """Check a file and its sidecars, or a folder, against the standards.
 
     Args:
-        path: The file, whose format is told by its content. Or a folder, such as a delivery: its
-            one report then has the faults of all its files, each located by the file's name.
+        path: A JP2, a GeoTIFF, a multipart message, a GML document or a DMF record. It can also be
+            a folder, such as a delivery. The one report then has the faults of all its files, with
+            each file's name in the location.
         profile: `gmljp2` leaves out the ESM, DGIWG and DMF rules, and `dged` adds DGED's.
-        deep: Decode the samples too. Without it, time does not grow with the image.
-        strict: Let a warning count against `conforms`.
-        xsd: Whether to validate against the official schemas. By default, if they are installed.
+        deep: Also decode the heights and check them. Without it, a large raster takes no longer
+            than a small one.
+        strict: Make a warning fail the file too.
+        xsd: Require validation against the official schemas, or skip it. By default it runs if they
+            are installed.
         schema: An XSD of your own, or several, to validate against as well. It implies `xsd`.
 
     Raises:

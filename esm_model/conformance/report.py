@@ -32,8 +32,8 @@ class Fault:
     """One thing that is wrong, and every rule that it breaks.
 
     Attributes:
-        finding: What is wrong, under the rule that is most to the point.
-        rules: That rule's id, then the others'.
+        finding: What is wrong, under the most specific rule.
+        rules: The ids of all the rules that it breaks, that one first.
     """
 
     finding: Finding
@@ -57,7 +57,7 @@ class Footprint:
 
 @dataclass(frozen=True)
 class Report:
-    """The result of validating one file with the documents beside it.
+    """The result of validating one file with its sidecars, or a folder.
 
     Attributes:
         path: The file, as it was given.
@@ -65,11 +65,11 @@ class Report:
         profile: `esm`, `gmljp2` or `dged`.
         strict: Whether a warning counts against `conforms`.
         marking: The strictest security marking found.
-        title: That of the record.
+        title: The title in the metadata record.
         faults: Each thing that is wrong, once, errors first.
         outcomes: The outcome of each rule that applies. Any other rule is not applicable.
         not_checked: The rules that could not be judged, with the reasons.
-        footprints: The datasets of a delivery.
+        footprints: The outlines of a delivery's tiles.
         is_folder: Whether it is about a delivery or another folder as a whole.
         digests: With `deep`, the SHA-256 of the file and of each document beside it that was
             judged, by name. For a folder, the names are relative to it.

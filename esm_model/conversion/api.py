@@ -61,27 +61,30 @@ def write(
     findings: list[Finding] | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Write heights as an ESM product. The file appears whole or not at all.
+    """Write an array of heights as an ESM file. If it fails, no partial file is left.
 
     Args:
         path: The file. Its suffix chooses the format, unless `to` does.
-        coverage: What the heights are. A list of coverages makes one codestream of each.
-        heights: In metres, as (rows, columns) or (fields, rows, columns); for a list of coverages,
-            a list of those. Masked cells and NaN are voids. Each is rounded to its field's unit.
-            Not needed for a coverage that holds its own, as points do. A DataArray or a Dataset
-            is placed by its own coordinates, and brings its fill value, unit, scale and marking.
-        metadata: Adds to the coverage's own, without ever lowering its marking.
+        coverage: The grid and fields that describe the heights. A list of coverages gives a JP2
+            with a codestream for each.
+        heights: Metres, with the shape (rows, columns) or (fields, rows, columns). For a list of
+            coverages, give a list of arrays. Masked cells and NaN are nodata. Heights are rounded
+            to their field's unit. Leave this out if the coverage holds its own values, as a
+            `PointCoverage` does. An xarray DataArray or Dataset is placed by its own coordinates,
+            and its fill value, unit, scale and marking are applied.
+        metadata: More producer facts, which are added to the coverage's own. The security marking
+            is never lowered.
         to: The format. `gmlcov` puts a grid's heights in the GML itself.
         part: The format of a multipart message's image. By default `gmljp2-2.1`.
-        raw: The array holds the samples as they are to be stored, voids included.
-        transparency: How JPEG 2000 marks voids. By default a chroma key, or in a version 1 `.jp2`
-            an opacity channel.
+        raw: The array is not in metres, but holds the values to store, nodata values included.
+        transparency: How a JP2 marks nodata cells. The default is a chroma key, or an opacity
+            channel in a version 1 `.jp2`.
         sidecars: Also write the DMF record and the GMLCOV document beside the file.
-        aux_xml: Also write the `.aux.xml` that tells GDAL the void, scale and unit.
+        aux_xml: Also write the `.aux.xml` that gives GDAL the nodata value, scale and unit.
         overwrite: Replace files that exist.
         findings: Receives the largest rounding and each missing producer fact. Without a list,
-            all but the notes are issued as `EsmWarning`.
-        progress: Called with the stage, the steps done and their total.
+            warnings are issued as `EsmWarning`.
+        progress: Called with the name of a stage, the steps done and the total number of steps.
 
     Raises:
         ConformanceError: The format cannot hold the coverage, or a height overflows its sample
@@ -198,30 +201,34 @@ def convert(
     findings: list[Finding] | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Turn any supported file into an ESM product, in little memory whatever its size.
+    """Convert a DEM, or any other supported file, to an ESM file.
+
+    A raster is converted a few tiles at a time, so it need not fit in memory.
 
     Args:
         source: Anything that `open` reads.
-        target: A data file, or a `.gml`, `.xml` or `.json` file for the description alone.
-            A name that ends in `.dmf.xml` gets the DMF record.
-            Points, and values that the source's GML holds, go into such a file too.
-        to: The format, if not the suffix's default.
-        vertical_crs: States the source's datum. It changes no height.
-        unit: `m`, `cm` or `mm`. Values are converted from the source's, metres if it has none.
-        sample_type: `int16`, `uint16`, `int32`, `uint32` or `float32`.
-        precision: The bits to store.
-        void: The stored value of cells without data.
+        target: The file to write. A `.gml`, `.xml` or `.json` file gets the description without a
+            raster, though it does hold points and inline values. A name that ends in `.dmf.xml`
+            gets the metadata record.
+        to: The output format. By default the target's suffix chooses it.
+        vertical_crs: The datum that the source's heights are on. The heights are not changed.
+        unit: Convert the heights to `m`, `cm` or `mm`. A source that states no unit is taken to be
+            in metres.
+        sample_type: The data type to store: `int16`, `uint16`, `int32`, `uint32` or `float32`.
+        precision: The number of bits per sample.
+        void: The nodata value to store.
         to_crs: Reproject to this EPSG code, or with `utm` to the WGS 84 zone of the centre.
-        spacing: Of the new grid, in its CRS's unit: one number or (x, y), or arc-seconds as
-            `"1s"`. By default the source's detail is kept.
+        spacing: The cell size of the new grid, in its CRS's unit: one number or (x, y). Arc-seconds
+            are written as `"1s"`. By default it is as fine as the source.
         resampling: `bilinear` (the default), `cubic`, `nearest` or `average`.
         to_vertical_crs: Shift the heights to the WGS 84 ellipsoid (4979), EGM96 or EGM2008.
         grids: A folder of PROJ's grid files, which is searched before PROJ's own.
-        metadata: Adds to the source's own, without ever lowering its marking.
+        metadata: Producer facts, which are added to the source's own. The security marking is never
+            lowered.
         transparency: As for `write`.
         sidecars: As for `write`.
         aux_xml: As for `write`.
-        profile: With `gmljp2`, a coverage that is not ESM is described as it stands.
+        profile: `gmljp2` converts GML or JSON without applying ESM's rules.
         axis_order: As for `open`.
         origin: As for `open`.
         allow_outside: As for `open`.
@@ -234,12 +241,12 @@ def convert(
         columns: As for `open`.
         decimal: As for `open`.
         inline: Put a grid's heights in the GML or JSON. They are then all in memory.
-        coverage: Take only this one, counted from 0. It gets the whole file's marking.
+        coverage: Convert only this coverage, counted from 0. It gets the whole file's marking.
         part: As for `write`.
         overwrite: Replace files that exist.
-        findings: Receives all that was repaired, assumed, rounded or left out. Without a list,
-            all but the notes are issued as `EsmWarning`.
-        progress: Called with the stage, the steps done and their total.
+        findings: Receives everything that was repaired, assumed, rounded or left out. Without a
+            list, warnings are issued as `EsmWarning`.
+        progress: Called with the name of a stage, the steps done and the total number of steps.
 
     Raises:
         ConformanceError: The source cannot be made to conform, as when nothing states its datum.

@@ -55,8 +55,35 @@ def combine(
 ) -> None:
     """Write the coverages of several files as one GMLJP2 file, with a codestream for each.
 
-    Each keeps its own grid, datum, unit and voids. The file gets the strictest marking of all.
-    The options are those of `convert`, and apply to every source.
+    Each keeps its own grid, datum, unit and nodata values. The file gets the strictest of their
+    markings. The options apply to every source.
+
+    Args:
+        sources: Files that hold heights.
+        target: The `.jp2` or `.jpf` file to write.
+        to: The GMLJP2 version. The default is `gmljp2-2.1`.
+        vertical_crs: As for `convert`.
+        unit: As for `convert`.
+        sample_type: As for `convert`.
+        precision: As for `convert`.
+        void: As for `convert`.
+        to_crs: As for `convert`.
+        spacing: As for `convert`.
+        resampling: As for `convert`.
+        to_vertical_crs: As for `convert`.
+        grids: As for `convert`.
+        metadata: As for `convert`.
+        transparency: As for `write`.
+        allow_outside: As for `open`.
+        crs: As for `open`.
+        source_unit: As for `open`.
+        source_scale: As for `open`.
+        source_void: As for `open`.
+        band: As for `open`.
+        member: As for `open`.
+        overwrite: As for `convert`.
+        findings: As for `convert`.
+        progress: As for `convert`.
 
     Raises:
         ConformanceError: A source cannot be made to conform.

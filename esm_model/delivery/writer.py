@@ -72,23 +72,24 @@ def write_collection(
     findings: list[Finding] | None = None,
     progress: Progress | None = None,
 ) -> Collection:
-    """Write a delivery: tiles, their records and GML, the series record and the collection's GML.
+    """Write a delivery: a folder of tiles with their sidecars, and a series record that lists them.
 
-    Calling it again resumes: a tile is kept if its heights, its description and the options are
-    the same, and its files are as they were written.
+    Call it again to resume. A tile is kept if its heights, its description and the options are the
+    same as before, and its files have not changed.
 
     Args:
         sources: Files, folders and patterns. Each file is one tile, unless it is cut.
-        folder: The delivery, which is made if need be.
-        tile_size: Cut into tiles this many cells apart: one number, or columns and rows. Tiles of
-            posts have one more each way, which they share with their neighbours.
-        scheme: By default the simplest that the tiles lie in. With `tile_size`, `quadtree`
-            quarters one source until no tile has more heights than a full one of that size.
+        folder: Where to write the delivery. It is created if it is missing.
+        tile_size: Cut into tiles of this many cells: one number, or (columns, rows). PixelIsPoint
+            tiles get one more row and column, which they share with their neighbours.
+        scheme: The tiling scheme. The default is the simplest that fits the tiles. With
+            `tile_size`, `quadtree` quarters one source until no tile has more heights than a full
+            one of that size.
         polygons: Cut one source along the polygons of this GeoJSON file.
         dged: Mosaic the sources on to the tiles of this DGED level: 0 to 9, or `4b`.
-        dged_source: The letter for the sensor and the surface in their names. By default Y for a
-            DTM, and else X.
-        dged_producer: The producer's three letters in their names.
+        dged_source: The letter for the sensor and surface in DGED file names. The default is Y for
+            a DTM, and otherwise X.
+        dged_producer: The producer's three-letter code in DGED file names.
         to: The format of the tiles. By default `gmljp2-2.1`, or with `dged`, `geotiff`.
         vertical_crs: As for `convert`.
         unit: As for `convert`.
@@ -115,12 +116,12 @@ def write_collection(
         member: As for `open`.
         overwrite: Replace files that differ from what this call writes, and remove the tiles of
             an earlier call that are not part of this one.
-        jobs: The number of worker processes, or None for one a core. A script that uses them must
-            keep its own work under `if __name__ == "__main__":`.
+        jobs: The number of worker processes, or None for one per core. A script that uses workers
+            must keep its own work under `if __name__ == "__main__":`.
         scheduler: The address of a Dask scheduler whose workers see the same files.
-        findings: Receives all that was repaired, assumed, rounded or left out, each once. Without
-            a list, all but the notes are issued as `EsmWarning`.
-        progress: Called with the stage, the steps done and their total.
+        findings: Receives everything that was repaired, assumed, rounded or left out, once each.
+            Without a list, warnings are issued as `EsmWarning`.
+        progress: As for `convert`.
 
     Returns:
         What the series record says.

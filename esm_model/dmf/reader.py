@@ -66,7 +66,8 @@ class Record:
     """What a metadata record says.
 
     Attributes:
-        coverage: The coverage, with its metadata, if the record places a grid.
+        coverage: The coverage with its metadata, or None if the record does not georeference a
+            grid.
         metadata: The producer's facts and the security marking.
     """
 

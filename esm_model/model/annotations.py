@@ -57,28 +57,44 @@ class _HasGeoInterface(Protocol):
 
 
 class Point(Model):
-    """A position. The geometries have the shape that GeoJSON gives them."""
+    """A single position, in the form that GeoJSON gives it.
+
+    Attributes:
+        coordinates: (x, y).
+    """
 
     type: Literal["Point"] = "Point"
     coordinates: Accepts[Position, _PositionLike]
 
 
 class LineString(Model):
-    """A line through two or more positions."""
+    """A line through two or more positions.
+
+    Attributes:
+        coordinates: The (x, y) of each position.
+    """
 
     type: Literal["LineString"] = "LineString"
     coordinates: Accepts[Line, _LineLike]
 
 
 class Polygon(Model):
-    """An outline, then any holes. A ring that is open gets closed."""
+    """An area, which may have holes.
+
+    Attributes:
+        coordinates: The outer ring, then any holes. An open ring is closed for you.
+    """
 
     type: Literal["Polygon"] = "Polygon"
     coordinates: Accepts[Rings, Sequence[_LineLike]]
 
 
 class MultiPolygon(Model):
-    """Several polygons."""
+    """Several polygons.
+
+    Attributes:
+        coordinates: The rings of each polygon.
+    """
 
     type: Literal["MultiPolygon"] = "MultiPolygon"
     coordinates: Accepts[
@@ -90,7 +106,7 @@ Geometry = Point | LineString | Polygon | MultiPolygon
 
 
 class Resource(Model):
-    """Something outside the GML. Exactly one of the two is given.
+    """A picture, clip or symbol. Give either `file` or `uri`.
 
     Attributes:
         file: A file to embed.
@@ -200,19 +216,20 @@ class Annotation(Model):
         id: The `gml:id`. By default the first free one of `annotation1`, `annotation2` and so on.
         kind: By default the point, curve or region of interest that the geometry makes.
             `general` is for the rest, such as a serial number, and for multipolygons.
-        geometry: One of ours, a GeoJSON geometry, or an object such as Shapely's.
-        crs: That of all positions here. By default the coverage's.
+        geometry: A `Point`, `LineString`, `Polygon` or `MultiPolygon` of this module, of GeoJSON or
+            of Shapely.
+        crs: The CRS of all its positions. The default is the coverage's.
         labels: Each a `Label`, or just its text.
-        images: These and `videos` make the file class XA.
+        images: Pictures. These and `videos` put the file in DGIWG 104's class XA.
         videos: Clips, which a viewer plays on request.
         pointers: Arrows, each from its tail to its head.
-        style: That of the geometry.
-        pointer_style: That of the pointers.
+        style: How the geometry is drawn.
+        pointer_style: How the pointers are drawn.
         title: A name for lists.
         author: Who made the annotation.
-        date_time: When.
+        date_time: When it was made.
         certainty: How sure the author is.
-        rationale: Why. The schema allows it only beside a certainty.
+        rationale: Why it was made. The schema allows this only together with `certainty`.
     """
 
     id: Name | None = None

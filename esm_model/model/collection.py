@@ -27,7 +27,13 @@ _Verticals = Annotated[Sequence[VerticalCrs], FROZEN]
 
 
 class TileIndex(NamedTuple):
-    """A tile's place in a simple grid, whose level is 0, or in a quadtree, whose root's is."""
+    """A tile's place in its tiling scheme.
+
+    Attributes:
+        level: 0 in a simple grid. In a quadtree, the root is 0 and each split adds 1.
+        row: The tile's row, counted from 0.
+        column: The tile's column, counted from 0.
+    """
 
     level: int
     row: int
@@ -38,7 +44,7 @@ class Outline(Model):
     """The boundary of a tile.
 
     Attributes:
-        crs: That of the vertices.
+        crs: The CRS of the vertices.
         polygons: One, or several for a tile in separate parts.
     """
 
@@ -57,13 +63,13 @@ class Outline(Model):
 
 
 class Tile(Model):
-    """One dataset of a collection. What a series record does not state is None.
+    """One tile of a delivery. An attribute is None if the series record does not state it.
 
     Attributes:
         id: The tile identifier, which the tile's own record has as its sheet name.
-        file: The data file, as a URI reference from the series record.
-        record: Its DMF record, likewise.
-        record_id: What that record calls itself.
+        file: The data file, as a URI relative to the series record.
+        record: The tile's metadata record, as such a URI.
+        record_id: The identifier of that record.
         index: Its place in a simple grid or a quadtree.
         extent: Its box in WGS 84.
         outline: Its boundary.
@@ -84,10 +90,11 @@ class Collection(Model):
     Attributes:
         metadata: The producer's facts, and a marking at least as strict as any tile's.
         scheme: How the tiles divide the area.
-        tiles: In the record's order.
-        extent: The smallest WGS 84 box round the tiles.
-        horizontal_crss: Those of the tiles: several, if they lie in several UTM zones.
-        vertical_crss: Those of the tiles' fields.
+        tiles: The tiles, in the record's order.
+        extent: The smallest WGS 84 box around the tiles.
+        horizontal_crss: The tiles' horizontal CRSs. There are several if they lie in several UTM
+            zones.
+        vertical_crss: The tiles' vertical CRSs.
     """
 
     metadata: Metadata = Field(default_factory=Metadata)

@@ -52,12 +52,12 @@ class Contact(Model):
 
     @property
     def is_bare(self) -> bool:
-        """Whether it is an organisation in a role, and no more."""
+        """Whether it has only an organisation and a role."""
         return not any(value for key, value in self if key not in ("organisation", "role", "about"))
 
 
 class Link(Model):
-    """A place online that has the data, or tells of it. It is never fetched.
+    """A web address for the data, or for information about it. It is never fetched.
 
     Attributes:
         url: Its address.

@@ -23,9 +23,9 @@ class Content(Model):
     """One piece of XML that is carried and not interpreted, or a link to one.
 
     Attributes:
-        kind: Its part. The metadata is ISO 19139, Dublin Core, Earth Observation or any other.
-            A `box` is a document of its own in the JPEG 2000 file: a dictionary, a schema or a
-            symbol.
+        kind: What it is. The four kinds of metadata are ISO 19139, Dublin Core, Earth Observation
+            and any other. A `box` is a separate document in the JPEG 2000 file, such as a
+            dictionary, a schema or a symbol.
         xml: One element. Dublin Core is any element that holds the terms. Free metadata may be
             plain text instead.
         href: Where the content is, if it is not here. It is never fetched.

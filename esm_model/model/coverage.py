@@ -61,14 +61,15 @@ class BaseCoverage(Model):
     """What all coverages have.
 
     Attributes:
-        id: Unique in its document: the `gml:id`.
+        id: The coverage's name, which is its `gml:id` and must be unique in its document.
         description: Free text.
-        data: Where the values are. None means the usual place: in GMLJP2 the codestream with the
-            coverage's own index, and beside a GMLCOV document the file `<id>.jp2`.
-        metadata: Producer facts and the security marking, which so go wherever the coverage goes.
-        carried: Features, annotations, styles, extensions and foreign metadata, as read.
-        values: The values of a coverage that holds its own: one list for each field, as stored,
-            point by point or row by row. Empty if they are in a data file.
+        data: Where the values are stored. None means the usual place. In GMLJP2 that is the
+            codestream with the coverage's index, and for a GMLCOV document the file `<id>.jp2`.
+        metadata: The producer's facts and the security marking.
+        carried: XML that is kept but not interpreted: features, annotations, styles, extensions and
+            other metadata.
+        values: The stored values, if the coverage holds them itself: one list for each field, point
+            by point or row by row. Empty if they are in a data file.
     """
 
     id: Name
@@ -85,7 +86,7 @@ class BaseCoverage(Model):
 
 
 class GridCoverage(BaseCoverage):
-    """An ESM grid coverage. It cannot be constructed in a state that breaks ESM.
+    """The description of an ESM raster. Its constructor refuses anything that breaks ESM.
 
     Attributes:
         grid: Where the cells are.
@@ -114,16 +115,17 @@ class GridCoverage(BaseCoverage):
         metadata: Metadata | None = None,
         findings: list[Finding] | None = None,
     ) -> "GridCoverage":
-        """Describe an open rasterio dataset, with all that `open` finds in and beside its file.
+        """Describe an open rasterio dataset, using all that `open` finds in and beside its file.
 
-        Each field has the unit of the stored values, so `write` takes `dataset.read(masked=True)`
-        with `raw=True`, and heights in metres without.
+        Each field gets the unit of the stored values. So give `write` either
+        `dataset.read(masked=True)` with `raw=True`, or heights in metres without it.
 
         Args:
             dataset: What `rasterio.open` returns, or a `WarpedVRT` of that.
             id: The coverage's name. By default the file's.
             vertical_crs: The datum of the heights. Needed unless the file states it.
-            metadata: Adds to the file's own, without ever lowering its marking.
+            metadata: Producer facts, which are added to the source's own. The security marking is
+                never lowered.
             findings: Receives all that was repaired or assumed.
 
         Raises:
@@ -161,10 +163,11 @@ class GridCoverage(BaseCoverage):
             crs: The horizontal CRS. Needed unless the array has a CF grid mapping.
             vertical_crs: The datum of the heights. Needed unless the array states it.
             cell_geometry: By default the attribute `AREA_OR_POINT`, or else `point`.
-            unit: The unit to store. This and the next two default as they do for `convert`.
+            unit: The unit to store. It, `sample_type` and `void` have the defaults of `convert`.
             sample_type: The type to store.
-            void: The stored value of cells without data.
-            metadata: Adds to the array's own, without ever lowering its marking.
+            void: The nodata value to store.
+            metadata: Producer facts, which are added to the source's own. The security marking is
+                never lowered.
             findings: Receives all that was assumed.
 
         Raises:
@@ -190,7 +193,7 @@ class GridCoverage(BaseCoverage):
 
 
 class PointCoverage(BaseCoverage):
-    """ESM heights at scattered points. It cannot be constructed in a state that breaks ESM.
+    """Heights at scattered points. Its constructor refuses anything that breaks ESM.
 
     Attributes:
         points: Where the heights are.
@@ -226,9 +229,9 @@ class PointCoverage(BaseCoverage):
             id: The coverage's name in its document.
             x: Longitudes or eastings.
             y: Latitudes or northings.
-            heights: In metres. Masked items and NaN are voids.
+            heights: The heights in metres. Masked items and NaN are nodata.
             crs: The EPSG code of the horizontal CRS.
-            vertical_crs: That of the heights.
+            vertical_crs: The datum that the heights are on.
             kind: See `Points`.
         """
         values = Numbers(heights)
@@ -244,7 +247,7 @@ class PointCoverage(BaseCoverage):
 
     @property
     def grid(self) -> None:
-        """Points are no grid."""
+        """Always None."""
 
     def generalised(self) -> "Coverage":
         """Return the same coverage as the general type."""
@@ -253,7 +256,7 @@ class PointCoverage(BaseCoverage):
 
 
 class Coverage(BaseCoverage):
-    """Any GMLCOV coverage, as a file states it: imagery, a national CRS, no vertical datum.
+    """Any coverage that a file describes, even imagery or one with no vertical datum.
 
     Attributes:
         domain: Where the values are: a grid, points, or something that is only described.

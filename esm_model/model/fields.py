@@ -59,10 +59,10 @@ _UNIT = BeforeValidator(lambda unit: unit_code(unit) if isinstance(unit, str) el
 
 
 class Void(Model):
-    """A stored value that means "no height here".
+    """A nodata value, and the reason why its cells have no height.
 
     Attributes:
-        value: As stored, so in the field's unit.
+        value: The stored value, in the field's unit.
         reason: `missing`, `unknown`, `withheld`, `inapplicable`, `template`,
             `AboveDetectionRange`, `BelowDetectionRange`, or a URI.
     """
@@ -78,21 +78,21 @@ def _void(value: str, reason: str) -> Void:
 
 
 class RangeField(Model):
-    """One band of any coverage. What its source does not state is None.
+    """One band of any coverage. An attribute is None if the source does not state it.
 
     Attributes:
-        name: Unique in the coverage.
+        name: The band's name, which must be unique in the coverage.
         description: What was measured, such as `Bare earth height`.
         definition: A URI for the quantity.
         vertical_crs: An EPSG code, or a user-defined CRS.
         unit: The unit of the stored values.
         sample_type: The type of the stored values.
         precision: How many of the type's bits are in use.
-        void: The stored value of cells without data.
+        void: The nodata value, as it is stored.
         void_reason: Why those cells have none. See `Void`.
-        other_voids: Further such values, each with its reason.
-        minimum: The least stored value that is not a void.
-        maximum: The greatest.
+        other_voids: Any further nodata values, each with its reason.
+        minimum: The least stored value, apart from nodata.
+        maximum: The greatest stored value, apart from nodata.
     """
 
     name: Name
@@ -123,7 +123,7 @@ class RangeField(Model):
         return type_bits(sample_type)
 
     def replace(self, **changes: Any) -> Self:
-        """Return a copy with some fields changed. A new type or unit brings its own precision."""
+        """Return a changed copy. A new sample type or unit resets the precision."""
         derived: dict[str, Any] = {}
         if any(
             changes.get(key, was) != was
@@ -136,7 +136,7 @@ class RangeField(Model):
 
     @property
     def voids(self) -> tuple[Void, ...]:
-        """Every void, the main one first."""
+        """All the nodata values, the main one first."""
         if self.void is None:
             return ()
         return (_void(self.void.hex(), self.void_reason), *self.other_voids)
@@ -155,7 +155,7 @@ class RangeField(Model):
 
 
 class ElevationField(RangeField):
-    """One surface of an ESM coverage: heights, or depths if the vertical CRS says so.
+    """One band of an ESM coverage: heights, or depths if the vertical CRS says so.
 
     Attributes:
         vertical_crs: One of ESM's six, by EPSG code or by a name such as `EGM2008`, or a

@@ -21,14 +21,26 @@ GeoTransform = tuple[float, float, float, float, float, float]
 
 
 class XY(Model):
-    """A position or a step. `x` runs east and `y` north, whatever the CRS's axis order."""
+    """A position or a step, with east first whatever the CRS's axis order.
+
+    Attributes:
+        x: The longitude or easting.
+        y: The latitude or northing.
+    """
 
     x: Finite
     y: Finite
 
 
 class Bounds(NamedTuple):
-    """A box. In a WGS 84 extent that crosses the antimeridian, `west` is greater than `east`."""
+    """A bounding box.
+
+    Attributes:
+        west: The least x. In a WGS 84 box that crosses the antimeridian, it is greater than `east`.
+        south: The least y.
+        east: The greatest x.
+        north: The greatest y.
+    """
 
     west: float
     south: float
@@ -53,10 +65,11 @@ class RectifiedGrid(Model):
         width: The number of columns.
         height: The number of rows.
         origin: The centre of the first stored cell.
-        column_step: From one cell to the next in its row.
-        row_step: From one row to the next. In a north-up grid its `y` is negative.
-        cell_geometry: Whether a value holds at the cell's centre or over its area. It changes
-            `bounds` by half a cell, and never moves the origin.
+        column_step: The step from one cell to the next in the same row.
+        row_step: The step from one row to the next. In a north-up grid its `y` is negative.
+        cell_geometry: `point` if a value is that at the cell's centre (PixelIsPoint), and `area` if
+            it is that of the whole cell. It changes `bounds` by half a cell, but never moves the
+            origin.
         uom_labels: The unit of each axis. They come from the CRS, and must agree with it.
     """
 
@@ -79,7 +92,7 @@ class RectifiedGrid(Model):
         return self
 
     def replace(self, **changes: Any) -> Self:
-        """Return a copy with some fields changed. A new CRS brings its own `uom_labels`."""
+        """Return a changed copy. A new CRS resets `uom_labels`."""
         return super().replace(**({"uom_labels": ()} if "crs" in changes else {}) | changes)
 
     @classmethod
@@ -94,9 +107,16 @@ class RectifiedGrid(Model):
         height: int,
         cell_geometry: CellGeometry = "point",
     ) -> Self:
-        """Build a north-up grid whose north-west cell has its centre at `x`, `y`.
+        """Build a north-up grid from the centre of its north-west cell.
 
-        `spacing` is positive: one number, or the pair (x, y).
+        Args:
+            crs: The horizontal CRS.
+            x: The longitude or easting of that centre.
+            y: Its latitude or northing.
+            spacing: The cell size, as one positive number or the pair (x, y).
+            width: The number of columns.
+            height: The number of rows.
+            cell_geometry: `point` for PixelIsPoint, or `area` for PixelIsArea.
         """
         steps = spacing if isinstance(spacing, Sequence) else (spacing, spacing)
         if len(steps) != 2:
@@ -132,6 +152,16 @@ class RectifiedGrid(Model):
         With `point` the box runs through the outer cell centres, as a DTED tile's does. With
         `area` it runs along the outer cell edges, as rasterio's `bounds` do. The two differ by
         half a cell, so there is no default. A geographic box may cross the antimeridian.
+
+        Args:
+            crs: The horizontal CRS.
+            west: The box's least x.
+            south: Its least y.
+            east: Its greatest x.
+            north: Its greatest y.
+            width: The number of columns.
+            height: The number of rows.
+            cell_geometry: `point` for PixelIsPoint, or `area` for PixelIsArea.
         """
         facts = horizontal_facts(as_horizontal(crs))
         if east < west and facts and facts.kind == "geographic":
@@ -164,7 +194,15 @@ class RectifiedGrid(Model):
         height: int,
         cell_geometry: CellGeometry = "point",
     ) -> Self:
-        """Build a grid from GDAL's six numbers, which start at the first cell's outer corner."""
+        """Build a grid from a GDAL geotransform.
+
+        Args:
+            geotransform: GDAL's six numbers, which start at the first cell's outer corner.
+            crs: The horizontal CRS.
+            width: The number of columns.
+            height: The number of rows.
+            cell_geometry: `point` for PixelIsPoint, or `area` for PixelIsArea.
+        """
         if len(geotransform) != 6 or hasattr(geotransform, "to_gdal"):
             raise UsageError("a geotransform is six numbers; for an Affine use from_affine")
         x, column_x, row_x, y, column_y, row_y = geotransform
@@ -188,7 +226,15 @@ class RectifiedGrid(Model):
         height: int,
         cell_geometry: CellGeometry = "point",
     ) -> Self:
-        """Build a grid from rasterio's `Affine`, or its coefficients a to f."""
+        """Build a grid from a rasterio transform.
+
+        Args:
+            transform: An `Affine`, or its coefficients a to f.
+            crs: The horizontal CRS.
+            width: The number of columns.
+            height: The number of rows.
+            cell_geometry: `point` for PixelIsPoint, or `area` for PixelIsArea.
+        """
         numbers = tuple(transform)
         if len(numbers) not in (6, 9):
             raise UsageError(f"an affine transform has 6 or 9 coefficients, not {len(numbers)}")
@@ -198,7 +244,7 @@ class RectifiedGrid(Model):
         )
 
     def position(self, column: float, row: float) -> tuple[float, float]:
-        """Return (x, y) of a cell's centre. Halves give its edges."""
+        """Return (x, y) of a cell's centre. Add or subtract 0.5 to get its edges."""
         return (
             self.origin.x + (column * self.column_step.x + row * self.row_step.x),
             self.origin.y + (column * self.column_step.y + row * self.row_step.y),
@@ -212,7 +258,7 @@ class RectifiedGrid(Model):
         return (dx * down.y - dy * down.x) / area, (dy * across.x - dx * across.y) / area
 
     def corners(self, cell_geometry: CellGeometry | None = None) -> list[tuple[float, float]]:
-        """Return (x, y) of the four corners, from the first cell along the first row and round."""
+        """Return (x, y) of the four corners, starting at the first cell and along its row."""
         margin = 0.5 if (cell_geometry or self.cell_geometry) == "area" else 0.0
         right, bottom = self.width - 1 + margin, self.height - 1 + margin
         cells = [(-margin, -margin), (right, -margin), (right, bottom), (-margin, bottom)]
@@ -220,7 +266,7 @@ class RectifiedGrid(Model):
 
     @property
     def bounds(self) -> Bounds:
-        """The envelope: through the outer cell centres for `point`, half a cell wider else."""
+        """The box through the outer cells' centres, or for `area` cells along their edges."""
         return Bounds.around(self.corners())
 
     @property
@@ -238,7 +284,7 @@ def _centre(corner: float, half_cell: float) -> float:
 
 
 class OtherDomain(Model):
-    """A domain that ESM does not use. It is described and carried, not evaluated.
+    """A domain that is neither a regular grid nor points. It is kept, but not interpreted.
 
     Attributes:
         kind: Which kind of coverage has it.

@@ -31,7 +31,16 @@ def parse_classification(text: str) -> Classification | None:
 
 @dataclass(frozen=True)
 class Marking:
-    """The security fields of `Metadata`, under the same names. The default is no marking."""
+    """A security marking. It has the security fields of `Metadata`, and by default is empty.
+
+    Attributes:
+        classification: The security level.
+        classification_country: The country whose classification system it is, as a three-letter
+            code.
+        releasable_to: The countries that may receive the data.
+        handling: Caveats, such as `NOFORN`.
+        unrecognised_marking: The words of a marking that is not a known level.
+    """
 
     classification: Classification | None = None
     classification_country: str | None = None
@@ -41,7 +50,7 @@ class Marking:
 
     @classmethod
     def read(cls, text: str | None) -> "Marking":
-        """Take a classification as a file spells it. One that is not a known level is kept."""
+        """Parse a classification as a file spells it. Unknown words are kept as unrecognised."""
         text = (text or "").strip()
         is_open = says_unclassified(text, in_field=True)
         level = "unclassified" if is_open else parse_classification(text)
@@ -74,11 +83,11 @@ class Marking:
 
     @classmethod
     def of_whole(cls, parts: Iterable["Marking"]) -> "Marking":
-        """Return the marking of data put together from parts.
+        """Return the marking of data that is put together from parts, such as a mosaic.
 
-        It goes only to those who may have every part, and a classified part without a list of
-        releasability goes to nobody else. There is room for one nation's system, so the others'
-        levels become caveats.
+        It is releasable only to the countries on every classified part's list. If a classified part
+        has no list, the whole has none. A marking names only one country's system, so the levels of
+        other countries become caveats.
         """
         markings = list(dict.fromkeys(parts))
         classified = [each for each in markings if each.rank > 0 or each.unrecognised_marking]
@@ -127,7 +136,10 @@ class Marking:
         return " // ".join(filter(None, parts))
 
     def admits(self, banner: str) -> bool:
-        """Tell whether what has a banner may go in here. Only a bare level may go up."""
+        """Tell whether data with this banner may be added to data with this marking.
+
+        The two must be equal, unless the banner is only a level that is no higher.
+        """
         return banner == self.banner or 0 <= Marking.read(banner).rank <= max(self.rank, 0)
 
     def combined_with(self, other: "Marking") -> "Marking":

@@ -69,7 +69,7 @@ class Fragment(Model):
 
 
 class Metadata(Model):
-    """Producer facts, security marking and quality. The keys are those of a producer file.
+    """The producer's facts and the security marking. These are the keys of a producer file.
 
     Attributes:
         title: The dataset's name.
@@ -77,7 +77,7 @@ class Metadata(Model):
         purpose: What it is for.
         keywords: Themes, such as `DTM`.
         language: The ISO 639-2 code of the language of these texts.
-        organisation: The producer, who is the contact for the record unless `contacts` has one.
+        organisation: The producer. It is also the record's contact, unless `contacts` has one.
         created: When the dataset was made.
         published: When it was issued.
         revised: When it was last changed.
@@ -86,20 +86,21 @@ class Metadata(Model):
         surface: What the heights are of: `DTM`, `DSM` or `DBM`.
         status: How far the work has come, such as `completed`.
         maintenance: How often the dataset is updated, such as `asNeeded`.
-        contacts: Whom to ask. Those about the record come last.
+        contacts: Whom to ask about the data. Contacts for the record come last.
         sources: What it was made from.
         process_steps: What was done to it, in order.
         instruments: What measured it.
         links: Where to find it online.
         translations: The title, abstract, purpose and lineage in other languages, by their codes.
-        identifier: What names the data file. The coverage's id stands in for it.
-        record_id: What names the metadata record itself.
+        identifier: The dataset's identifier. If it is None, the file's name or the coverage's id is
+            used.
+        record_id: The record's own identifier, its `fileIdentifier`.
         parent_id: The `record_id` of the series that the dataset is part of.
         series: The name of that series.
         sheet: The dataset's name as a tile of it.
-        horizontal_accuracy_m: Absolute circular error at 90 %.
-        vertical_accuracy_m: Absolute linear error at 90 %.
-        completeness_percent: The share of cells that are not void.
+        horizontal_accuracy_m: CE90 in metres: the absolute circular error at 90 %.
+        vertical_accuracy_m: LE90 in metres: the absolute linear error at 90 %.
+        completeness_percent: The percentage of cells that are not nodata.
         quality_reports: Any other measures, and verdicts against specifications.
         classification: The security level.
         classification_country: Whose classification system it is, as a three-letter code.

@@ -66,11 +66,11 @@ class Points(Model):
 
     @property
     def width(self) -> None:
-        """Points have no columns."""
+        """Always None, because points have no columns."""
 
     @property
     def height(self) -> None:
-        """Nor have they rows."""
+        """Always None, because points have no rows."""
 
     @property
     def bounds(self) -> Bounds:

@@ -38,7 +38,8 @@ class UserVerticalCrs(Model):
     Attributes:
         name: What it is called, such as `Lowest Astronomical Tide`.
         description: How it is defined.
-        uri: Where a register defines it. Without one, the definition is embedded in the file.
+        uri: The address of its definition in a register. Without one, the definition is embedded in
+            the file.
         epsg: The EPSG code of the vertical CRS that it stands for, if there is one.
         is_depth: Whether values grow downwards. With `epsg`, the default is the register's.
     """

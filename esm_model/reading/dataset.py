@@ -32,13 +32,16 @@ _UNREAD_VOIDS = ("esm-jp2/11:number", "esm-jp2/11:unread", "dmf/GRCINF:void")
 
 
 class Dataset:
-    """What `esm.open` returns. Opening reads the description; `read` reads the values.
+    """An open file, as `esm.open` returns it. Use it in a `with` block, or call `close`.
+
+    Opening reads only the description. `read` reads the heights.
 
     Attributes:
         path: The file.
         format: Such as `gmljp2-2.1` or `geotiff`.
-        coverages: ESM types where the file conforms, and general ones where it does not.
-        metadata: That of the first coverage, with the strictest marking found in the file.
+        coverages: A `GridCoverage` or `PointCoverage` for each coverage that conforms, and a
+            `Coverage` for each that does not.
+        metadata: The first coverage's metadata, with the strictest marking found in the file.
         findings: Everything that was repaired or assumed in reading.
     """
 
@@ -79,10 +82,10 @@ class Dataset:
         Depths stay positive downwards.
 
         Args:
-            raw: Return the samples as stored instead: a plain array, voids included.
+            raw: Return the stored values instead, as a plain array with the nodata values in it.
             window: A `Window`, rasterio's `Window`, or ((first row, end), (first column, end)).
-            reduce: Halve the resolution this many times. From JPEG 2000 integers without voids
-                this gives weighted means, and otherwise it skips cells.
+            reduce: Halve the resolution this many times. For JPEG 2000 integers without nodata this
+                gives weighted means. Otherwise it skips cells.
             coverage: Which of `coverages` to read.
         """
         from esm_model.samples import heights

@@ -52,24 +52,27 @@ def open(
     columns: str | None = None,
     decimal: Decimal | None = None,
 ) -> Dataset:
-    """Open a JP2, a GeoTIFF, a multipart message, a document, a table of points or a raster.
+    """Open a file for reading, whether it conforms or not.
 
-    A document is GML, DMF or JSON, and a raster is any that GDAL reads. The file need not conform.
-    No sample of an image is read until `Dataset.read` is called.
+    It can be a JP2, a GeoTIFF, another raster that GDAL reads, an archive of one, a multipart
+    message, a GML, DMF or JSON document, or a table of points. A raster's heights are not read
+    until you call `Dataset.read`.
 
     Args:
-        path: The file. Its suffix does not matter.
-        axis_order: For faulty GML: `xy` if east is its first coordinate, `yx` if north is.
-        origin: For faulty GML: `corner` if its origin is the first cell's outer corner.
-        allow_outside: Let a VRT draw on local files outside its own folder.
-        member: For a zip or tar archive of several rasters: the name of one, or a pattern.
-        crs: The CRS of the coordinates, where the source states none or a wrong one: an EPSG code,
-            or two codes, as in `32632+5773`. Nothing is transformed.
+        path: The file. Its format is recognised by its content.
+        axis_order: For GML with the wrong axis order: `xy` if its first coordinate is east, and
+            `yx` if it is north.
+        origin: For GML with a misplaced origin: `corner` if it is the first cell's outer corner.
+        allow_outside: Let a VRT use local files outside its own folder, and open formats that can
+            link to other files, such as HDF5 and netCDF-4.
+        member: The raster to read from an archive of several, by name or pattern.
+        crs: The source's CRS, if it states none or a wrong one: an EPSG code, or with the vertical
+            CRS, `32632+5773`. This does not reproject.
         source_unit: The unit of the stored values, such as `m`, `cm`, `mm`, `ft` or `us-ft`.
-        source_scale: What stored values are multiplied by to give that unit.
-        source_void: One or more stored values that mark voids, besides any declared one.
+        source_scale: The factor by which stored values must be multiplied to give that unit.
+        source_void: One or more nodata values that the source does not declare.
         band: The band or netCDF variable that holds the heights, by its number from 1 or its name.
-            By default all that are surfaces, which colours and uncertainty are not.
+            By default every band is read, except those of colours or uncertainty.
         columns: For a table: what each column holds, as in `y,x,z`, `_,x,y,z` or `x=E,y=N,z=H`.
         decimal: For a table in which `1,234` could be read in two ways: `point` or `comma`.
 

@@ -40,7 +40,12 @@ _TEXTS = {
 def read_metadata(
     path: str | os.PathLike[str], *, findings: list[Finding] | None = None
 ) -> Metadata:
-    """Read a producer's facts: a TOML file with the attributes of `Metadata`, or a DMF record.
+    """Read a producer file, or the same facts from a DMF record.
+
+    Args:
+        path: A TOML file whose keys are the attributes of `Metadata`, or a DMF record.
+        findings: Receives everything that was repaired or assumed. Without a list, warnings are
+            issued as `EsmWarning`.
 
     Raises:
         ReadError: The file is missing, or has a key or a value that is not allowed.

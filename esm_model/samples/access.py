@@ -16,7 +16,14 @@ Progress = Callable[[str, int, int], None]
 
 
 class Window(NamedTuple):
-    """A rectangle of cells, counted from the first stored one."""
+    """A rectangle of cells to read.
+
+    Attributes:
+        column: Its first column, counted from 0.
+        row: Its first row, counted from 0.
+        width: The number of columns.
+        height: The number of rows.
+    """
 
     column: int
     row: int

@@ -61,8 +61,10 @@ def test_the_api_reference_is_current():
     assert text_of("docs/api.md") == api_reference.markdown() + "\n", REGENERATE
 
 
-def test_the_api_reference_has_every_public_name():
-    assert set(re.findall(r"^### `esm\.(\w+)`", text_of("docs/api.md"), re.M)) == set(esm.__all__)
+def test_the_api_reference_explains_every_public_name_and_attribute():
+    page = text_of("docs/api.md")
+    assert set(re.findall(r"^### `esm\.(\w+)`", page, re.M)) == set(esm.__all__)
+    assert re.findall(r"^\| (`\w+`) .*\|  \|$", page, re.M) == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -3,7 +3,7 @@
 from esm_model.findings import Finding, Severity
 from esm_model.model.constraints import mismatch
 
-DERIVE = "Derive the record from the data, as `esm dmf` does"
+DERIVE = "Write the record again from the data, as `esm dmf` does"
 
 
 def wrong(

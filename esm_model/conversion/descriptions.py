@@ -163,7 +163,9 @@ def stored_format(dataset: Dataset) -> str:
 def coverages_of(dataset: Dataset) -> tuple[AnyCoverage, ...]:
     """Return a dataset's coverages, of which there must be one."""
     if not dataset.coverages:
-        raise ReadError("the record does not place a grid, so there is no coverage to convert")
+        raise ReadError(
+            "the record does not georeference a grid, so there is no coverage to convert"
+        )
     return dataset.coverages
 
 

@@ -158,7 +158,9 @@ def with_stated_void(dataset: Dataset, index: int, void: float | None) -> AnyCov
         return coverage
     if void is None:
         fix = "correct the file, or state the value with --source-void (source_void= in Python)"
-        raise ReadError(f"{fault.message}. Voids would become heights; {fix}", fault.location)
+        raise ReadError(
+            f"{fault.message}. Nodata cells would become heights; {fix}", fault.location
+        )
     given = Layer(Kind.USER, every_field=RangeField(name="Elevation", void=void))
     stated = merge([Layer.of(coverage, Kind.GML), given]).coverages[0]
     return stated if isinstance(coverage, Coverage) else strictest(stated)

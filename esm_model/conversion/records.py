@@ -34,7 +34,10 @@ class Request:
 
     def __post_init__(self) -> None:
         if self.options.profile != "esm" and self.options.changes_values:
-            raise UsageError("--profile gmljp2 describes a coverage as it stands, not recoded")
+            raise UsageError(
+                "--profile gmljp2 describes a coverage as it stands, so it cannot change how "
+                "values are stored"
+            )
 
 
 @frozen

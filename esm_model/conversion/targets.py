@@ -73,7 +73,7 @@ class Target:
     def _refuse_misplaced_options(self) -> None:
         options, has_sides = self.options, self.options.sidecars or self.options.aux_xml
         if self.is_description and has_sides:
-            raise UsageError("--sidecars and --aux-xml go with a data file, not a description")
+            raise UsageError("--sidecars and --aux-xml apply only to a data file, such as a JP2")
         if options.part and self.format != "multipart":
             raise UsageError("--part goes with --to multipart")
         if self.format == "multipart" and has_sides:
@@ -82,12 +82,15 @@ class Target:
             )
         is_jp2 = not self.is_description and self.stored in _GMLJP2
         if (options.transparency or options.aux_xml) and not is_jp2:
-            raise UsageError("--transparency and --aux-xml go with a JPEG 2000 file")
+            raise UsageError("--transparency and --aux-xml apply only to a JPEG 2000 file")
         if options.inline and not (self.is_description and self.form in (None, "gmlcov", "json")):
-            raise UsageError("--inline goes with GMLCOV or JSON", file=str(self.path))
+            raise UsageError("--inline applies only to GMLCOV or JSON", file=str(self.path))
         recodes = options.inline or options.changes_values
         if options.profile != "esm" and (recodes or not self.is_description):
-            raise UsageError("--profile gmljp2 converts GML and JSON as they stand, not values")
+            raise UsageError(
+                "--profile gmljp2 converts only GML and JSON, and cannot change how values are "
+                "stored"
+            )
 
     @property
     def form(self) -> str | None:
@@ -134,7 +137,7 @@ class Target:
             return
         for side in documents_beside(self.path):
             message = f"{side.name} is left as it is, and may describe the file that was there"
-            fix = "Renew it with --sidecars, or remove it"
+            fix = "Rewrite it with --sidecars, or remove it"
             yield Finding("convert/outdated", "warning", message, fix=fix)
 
     def plan(self, products: Sequence[Product]) -> Plan:

@@ -35,7 +35,7 @@ class DgedOrder:
         """Take the options as people type them. `is_cut` says that another tiling is given."""
         if level is None:
             if source or producer:
-                raise UsageError("--dged-source and --dged-producer go with --dged")
+                raise UsageError("--dged-source and --dged-producer need --dged")
             return None
         if is_cut or regridding.spacing:
             raise UsageError(
@@ -67,8 +67,8 @@ class DgedOrder:
         """Name a tile that has some metadata. Only the user's own edition is the tile's version."""
         if not metadata.classification:
             raise UsageError(
-                "a DGED file's name has its classification, and none is stated; "
-                "give it with --metadata (metadata= in Python)"
+                "a DGED file's name includes its classification, and none is stated; give it "
+                "with --metadata (metadata= in Python)"
             )
         is_terrain = metadata.surface == "DTM" or (
             not metadata.surface and "DTM" in metadata.keywords

@@ -75,7 +75,7 @@ class Mosaic:
         for source, part in zip(sources, parts, strict=True):
             if len(part.fields) != len(parts[0].fields):
                 cause = f"this has {len(part.fields)} field(s), and {sources[0].path.name} has "
-                cause += f"{len(parts[0].fields)}, so they make no mosaic"
+                cause += f"{len(parts[0].fields)}, so they cannot be mosaicked"
                 raise UsageError(cause, file=str(source.path))
         placed = [(part.grid, [field.vertical_crs for field in part.fields]) for part in parts]
         return cls(dict(enumerate(sources)), tuple(layers_of(placed, options)))

@@ -49,7 +49,7 @@ class Tiling:
         """Take the options as people type them."""
         require_choice("tiling scheme", scheme, get_args(Scheme))
         if polygons and (tile_size is not None or scheme not in (None, "polygon")):
-            raise UsageError("--polygons goes with neither --tile-size nor another --scheme")
+            raise UsageError("--polygons cannot be used with --tile-size or another --scheme")
         step = None
         if tile_size is not None:
             text = (
@@ -214,7 +214,7 @@ def recognised(pieces: list[Piece], wanted: Scheme | None) -> tuple[Scheme, list
         if wanted in (None, scheme) and (indices := indices_in(scheme, grids)):
             return scheme, [replace(p, index=i) for p, i in zip(pieces, indices, strict=True)]
     if wanted in numbered:
-        message = f"the tiles do not lie as those of a {wanted} scheme do"
+        message = f"the tiles do not form a {wanted} scheme"
         fix = "Leave out --scheme, or cut a VRT of the sources with --tile-size"
         raise ConformanceError([Finding("esm-core/24", "error", message, fix=fix)])
     return "polygon", [replace(piece, index=None) for piece in pieces]

@@ -74,7 +74,7 @@ class Production:
         self._spare_inputs(order, pieces)
         done = self._inspect(order, pieces)
         if kept := len(done):
-            message = f"{kept:,} of the {len(pieces):,} tiles were finished already, and are kept"
+            message = f"{kept:,} of the {len(pieces):,} tiles were already finished, and are kept"
             self.findings.append(Finding("collection/kept", "note", message))
         superseded = self._superseded(order, pieces)
 

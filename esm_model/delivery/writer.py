@@ -182,7 +182,7 @@ def _listed(
     listing = list_files(arguments, is_raster, without=delivery)
     if unknown := sorted(passed - RASTER_SUFFIXES - _SIDE_FILES):
         kinds = ", ".join(suffix or "no suffix" for suffix in unknown)
-        message = f"files with these suffixes are passed over in folders: {kinds}"
+        message = f"files with these suffixes are skipped in folders: {kinds}"
         fix = "If they hold heights, name them or give a pattern"
         findings.append(Finding("collection/passed-over", "note", message, fix=fix))
     return listing.files, list(listing.problems)

@@ -354,7 +354,7 @@ def missing_facts(metadata: Metadata, stated: Collection[str] = ()) -> Iterator[
     for row in TABLE.top:
         is_needed = row.obligation == "M" and row.key and row.key not in given
         if is_needed and getattr(metadata, row.key) is None:
-            yield unknown(row.id, f"Give `{row.key}` in the producer's metadata")
+            yield unknown(row.id, f"Set `{row.key}` in the producer file (--metadata)")
 
 
 def unknown(row_id: str, fix: str) -> Finding:

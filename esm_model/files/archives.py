@@ -85,7 +85,7 @@ def unpacked(archive: Path, member: str | None = None) -> Iterator[Unpacked]:
             else:
                 raise LimitError(f"archives are nested more than {MAX_DEPTH} deep")
             if member:
-                raise ReadError(f"this is no archive, so it has no {member!r}")
+                raise ReadError(f"this is not an archive, so it has no {member!r}")
         except OSError as error:
             cause = f"cannot unpack into {tempfile.gettempdir()}: {error.strerror or error}"
             raise ReadError(cause, file=str(archive)) from error

@@ -118,5 +118,5 @@ def _vet_side_files(path: Path) -> None:
     """GDAL opens masks and overviews with any driver, so they must be what they always are."""
     for side in (*files_beside(path, ".msk"), *files_beside(path, ".ovr")):
         if not is_tiff(read_bytes(side, 4)):
-            raise ReadError(f"its side file {side.name} is not a TIFF", file=str(path))
+            raise ReadError(f"its sidecar {side.name} is not a TIFF", file=str(path))
         open_dataset(side, driver="GTiff").close()

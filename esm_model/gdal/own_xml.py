@@ -36,7 +36,7 @@ def read_for_gdal(path: Path) -> etree._Element:
     root = read_xml(path).root
     data = read_bytes(path)
     if b"\0" in data or data.decode(errors="ignore").encode() != data:
-        raise ReadError("GDAL reads XML only as UTF-8. Save the file so", file=str(path))
+        raise ReadError("GDAL reads XML only as UTF-8. Save the file as UTF-8", file=str(path))
     masked = _ASIDE.sub(lambda m: (b"\2" if m[1] else b"\1") + b"\n" * m[0].count(b"\n"), data)
     if split := _PIECES.search(masked):
         line = masked.count(b"\n", 0, split.start()) + 1
@@ -71,9 +71,12 @@ def vet_aux(path: Path) -> None:
         if not is_marked and next(root.iter(*(f"{{*}}{n}" for n in _TELLING)), None) is None:
             continue  # Statistics, as a rule.
         if aux != aux_path(path):
-            cause = f"GDAL ignores this file by this name. Rename it {aux_path(path).name}"
+            cause = f"GDAL ignores this file because of its name. Rename it {aux_path(path).name}"
             raise ReadError(cause, file=str(aux))
         read_for_gdal(aux)
         if not read_bytes(aux).removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"<PAMDataset"):
-            cause = "GDAL ignores this file unless it starts with <PAMDataset>. Make it do so"
+            cause = (
+                "GDAL ignores this file unless it starts with <PAMDataset>. Remove whatever "
+                "comes before that"
+            )
             raise ReadError(cause, "line 1", str(aux))

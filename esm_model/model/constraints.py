@@ -124,10 +124,16 @@ def vertical_crs(crs: int | UserVerticalCrs | None) -> Iterator[Finding]:
     """GMLJP2_5 and Annex D: the vertical CRS is one of six, or user-defined."""
     expected = f"one of {', '.join(map(str, ESM_VERTICAL_CRS))}, or a user-defined one"
     if crs is None:
-        fix = "A datum is never guessed: state it with --vertical-crs (vertical_crs in Python)"
+        fix = (
+            "State the datum that the heights are on, as in --vertical-crs EGM2008 or "
+            "--vertical-crs EGM96 (vertical_crs= in Python)"
+        )
         yield mismatch("esm-jp2/5:missing", "vertical CRS", None, expected, fix)
     elif isinstance(crs, int) and crs not in ESM_VERTICAL_CRS:
-        fix = "A national or local datum goes in as a UserVerticalCrs, with its name"
+        fix = (
+            "Give a national or local datum by name: --vertical-crs user:NAME, or a "
+            "UserVerticalCrs in Python"
+        )
         yield mismatch("esm-jp2/5", "vertical CRS", f"EPSG:{crs}", expected, fix)
     elif isinstance(crs, UserVerticalCrs):
         yield from _user_defined(crs)
@@ -235,7 +241,8 @@ def direction(field: "RangeField") -> Iterator[Finding]:
     if field.vertical_crs and field.definition == DEFINITIONS[not field.is_depth]:
         found, expected = ("height", "depth") if field.is_depth else ("depth", "height")
         fix = (
-            "Depths, positive down, need --vertical-crs 5715 or user-depth:NAME; heights any other"
+            "For depths, which are positive down, give --vertical-crs 5715 or user-depth:NAME. "
+            "For heights, give any other"
         )
         expected += ", as its vertical CRS says"
         yield mismatch("esm-jp2/5:direction", "the field's definition", found, expected, fix)

@@ -175,8 +175,9 @@ class Marking:
                 found=self.unrecognised_marking,
                 expected=", ".join(LEVELS),
                 fix=(
-                    f"State its level as `classification` in the metadata; for a level below "
-                    f"{least}, also repeat its words as `unrecognised_marking`"
+                    "Set `classification` to its level in the producer file (--metadata). "
+                    f"For a level below {least}, also set `unrecognised_marking` to its "
+                    "exact words"
                 ),
             )
         for country in filter(None, (self.classification_country, *self.releasable_to)):
@@ -184,7 +185,8 @@ class Marking:
                 yield Finding(
                     "dgiwg-104/A.2.12:country",
                     "warning",
-                    f"the country {country!r} in the marking is not a trigram of ISO 3166",
+                    f"the country {country!r} in the marking is not a three-letter code of ISO "
+                    "3166",
                     found=country,
                     expected="a trigram",
                     fix="Use ISO 3166-1 alpha-3, or STANAG 1059 for a coalition",

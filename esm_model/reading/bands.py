@@ -49,7 +49,7 @@ def _surfaces(source: Source, fields: Sequence[RangeField], others: dict[int, st
         return list(range(len(fields)))
     if others:
         listed = ", ".join(str(n + 1) for n in others)
-        message = f"band {listed} is left out, since it holds {what} and no surface"
+        message = f"band {listed} is left out, since it holds {what}, not heights"
         fix = f"To read it, choose it with {_OPTION}"
         source.findings.append(Finding("raster/bands", "note", message, fix=fix))
     return kept

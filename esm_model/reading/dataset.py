@@ -98,7 +98,7 @@ class Dataset:
                 raise UsageError("this file describes a coverage but does not hold its values")
             domain, fields = self.coverages[coverage].domain, self.coverages[coverage].fields
             if not raw and not all(f.voids for f in fields) and (fault := unread_void(self)):
-                cause = f"{fault.message}. Voids would pass for heights; correct the file"
+                cause = f"{fault.message}. Nodata cells would be read as heights; correct the file"
                 raise ReadError(f"{cause}, or state the void with --source-void", fault.location)
             if not isinstance(domain, Points):
                 return heights.read(samples, fields, raw=raw, window=window, reduce=reduce)

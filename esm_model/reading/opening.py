@@ -108,7 +108,7 @@ def read_source(path: Path, options: ReadOptions) -> Source:
     source.inputs += aux_beside(path)
     source.layers += filter(None, [user_layer(options)])
     if options.member:
-        message = f"this is no archive, so --member {options.member} is not used"
+        message = f"this is not an archive, so --member {options.member} is not used"
         source.findings.append(Finding("archive/member", "warning", message))
     return source
 

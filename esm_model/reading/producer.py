@@ -21,7 +21,7 @@ from esm_model.model.translations import Translation
 _HINTS = (
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point"),
     (r"=\s*\d+[-/.]\d+[-/.]\d+", "Write dates as 2024-05-17"),
-    (r"=\s*[\u201c\u201e\u2018\u00ab]", 'Use straight quotes (") round text'),
+    (r"=\s*[\u201c\u201e\u2018\u00ab]", 'Use straight quotes (") around text'),
     (r"=\s*\".*\\", "Double a backslash, or put the text in single quotes"),
     (r"=\s*(?:[^\W\d]|0\d)", "Put text in quotes"),
 )

@@ -181,7 +181,7 @@ def _at_hand(ranked: Sequence[Operation], purpose: str) -> Operation:
     # One that is meant for much less of the area is no substitute.
     usable = (each for each in ranked if not each.missing and each.share >= best.share / 2)
     if not (chosen := next(usable, None)):
-        raise SetupError(f"{purpose} needs a grid that is not at hand. {best.advice}")
+        raise SetupError(f"{purpose} needs a grid file that was not found. {best.advice}")
     _transformer(chosen.steps)  # a damaged grid is reported before anything is written
     if best.missing and all(grid.url for grid in best.missing):
         return replace(chosen, better=best)

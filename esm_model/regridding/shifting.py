@@ -62,8 +62,9 @@ class Shift:
         if code in _MEAN_SEA_LEVEL:
             # The register does offer EGM2008 for it, as an approximation.
             raise UsageError(
-                "the heights are on mean sea level, which is no geoid and has no grid, so they "
-                "cannot be shifted. If you know their true datum, state it with --vertical-crs"
+                "the heights are on mean sea level, which is not a geoid and has no grid, so "
+                "they cannot be shifted. If you know their true datum, state it with "
+                "--vertical-crs"
             )
         if code is None or not vertical_facts(code):
             raise UsageError(

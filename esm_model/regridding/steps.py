@@ -45,7 +45,7 @@ def regrid(
         SetupError: A grid file is missing.
     """
     if options.resampling and not options.warps:
-        raise UsageError("--resampling goes with --to-crs or --spacing")
+        raise UsageError("--resampling needs --to-crs or --spacing")
     if samples is None:
         raise UsageError(f"the source describes {coverage.id} but does not hold heights to move")
     if isinstance(coverage.domain, Points):

@@ -21,7 +21,7 @@ from esm_model.samples.heights import blocks, in_metres, reduced
 from esm_model.samples.scaling import EARTH_METRES, Linear, unit_length
 
 _PART = 512
-_IF_VOIDS = "If that marks voids, state it with --source-void (source_void= in Python)"
+_IF_VOIDS = "If that is nodata, give it with --source-void (source_void= in Python)"
 
 
 class Surface(ABC):
@@ -82,8 +82,9 @@ class Stored(Surface):
             if max(map(abs, ends)) > EARTH_METRES:
                 row, column = np.argwhere(np.abs(metres) > EARTH_METRES)[0]
                 message = (
-                    f"{field.name} at row {window.row + row}, column {window.column + column} of "
-                    f"the source is {band.values[row, column]:.9g}, past any place on Earth"
+                    f"{field.name} at row {window.row + row}, column {window.column + column} "
+                    f"of the source is {band.values[row, column]:.9g}, which no height on Earth "
+                    "can be"
                 )
                 fix = f"{_IF_VOIDS}; else check the unit"
                 raise ConformanceError(

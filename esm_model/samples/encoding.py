@@ -60,8 +60,8 @@ def plan_field(
     """
     unit_length(source)
     if source.unit is None:
-        message = f"the source states no unit for {source.name}, so it is taken as metres"
-        fix = "If it is another, state it with --source-unit"
+        message = f"the source states no unit for {source.name}, so metres are assumed"
+        fix = "If that is wrong, give --source-unit"
         findings.append(Finding("esm-jp2/7:assumed", "note", message, fix=fix))
     scaling = samples.scaling(index) if samples else (1.0, 0.0)
     is_scaled = scaling != (1.0, 0.0)

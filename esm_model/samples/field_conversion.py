@@ -181,9 +181,7 @@ class Recoder:
                     f"is {self._metres(values[_first(hits)])} m, which would be stored as "
                     f"{format_number(void)}, the field's void"
                 )
-                fix = (
-                    f"Choose a void that no height has with {_VOID}, or mask the cell if it is one"
-                )
+                fix = f"Choose another nodata value with {_VOID}, or mask the cell if it is nodata"
                 raise CellError("esm-jp2/11:collision", cause, fix, _first(hits))
 
     def _overflow(self, values: NDArray[Any], cell: tuple[int, int]) -> CellError:
@@ -196,8 +194,8 @@ class Recoder:
         )
         if abs(metres) > EARTH_METRES:
             fix = (
-                f"If {format_number(value)} marks voids, state it with {_SOURCE_VOID}; "
-                "else check the source's unit"
+                f"If {format_number(value)} is nodata, give it with {_SOURCE_VOID}; otherwise "
+                "check the source's unit"
             )
         elif metres < 0 and not is_signed(self._type.name):
             fix = "Choose a signed --sample-type (sample_type= in Python)"
@@ -224,21 +222,30 @@ class Recoder:
             yield Finding("esm-jp2/12:rounded", "warning" if is_coarse else "note", message)
         for old, new in self._declared:
             if new is not None and format_number(old) != format_number(new):
-                message = f"the void {format_number(old)} of {name} becomes {format_number(new)}"
+                message = (
+                    f"the nodata value {format_number(old)} of {name} becomes {format_number(new)}"
+                )
                 yield Finding("esm-jp2/11:remapped", "note", message)
         for value in sorted(seen.fills):
             message = (
                 f"{name} has cells of {format_number(value)} far from their neighbours; "
                 "that looks like a fill value, but they are taken as heights"
             )
-            fix = f"If they are voids, state the value with {_SOURCE_VOID}, or mask an array's"
+            fix = (
+                f"If they are nodata, give the value with {_SOURCE_VOID}, or mask them in the array"
+            )
             yield Finding("esm-jp2/11:fill", "warning", message, fix=fix)
         low, high = math.inf, -math.inf
         if seen.minimum is not None and seen.maximum is not None:
             low, high = (float(end * self._unit) for end in (seen.minimum, seen.maximum))
             if max(-low, high) > EARTH_METRES:
-                message = f"{name} runs from {low:.9g} to {high:.9g} m, past any place on Earth"
-                fix = f"Check the source's unit, and state any undeclared void with {_SOURCE_VOID}"
+                message = (
+                    f"{name} runs from {low:.9g} to {high:.9g} m, which no place on Earth does"
+                )
+                fix = (
+                    "Check the source's unit, and give any undeclared nodata value with "
+                    f"{_SOURCE_VOID}"
+                )
                 yield Finding("esm-jp2/11:implausible", "warning", message, fix=fix)
         if seen.undeclared_cells:
             kinds = [format_number(value) for value in self._implied]

@@ -11,7 +11,7 @@ def test_a_delivery_is_written_by_workers_and_validated(cli):
     assert (result.status, result.out) == (0, "out: 4 tiles, grid scheme\n")
     assert result.err.count("dmf/RSTITLE") == 1
     assert_mosaic_is(Path("out"), source)
-    assert "4 of the 4 tiles were finished already" in cli("collection", "in", "out", *options).err
+    assert "4 of the 4 tiles were already finished" in cli("collection", "in", "out", *options).err
 
     Path("out/dem_r1_c0.jp2").unlink()
     result = cli("validate", "out", "--json")

@@ -336,7 +336,7 @@ def test_bad_files_are_listed_and_the_rest_delivered(tmp_path, out):
         ({"tile_size": "1°"}, "expected cells"),
         ({"tile_size": 1}, "160,000 tiles"),
         ({"scheme": "hex"}, "grid, quadtree, polygon"),
-        ({"tile_size": 5, "polygons": "p.json"}, "--polygons goes with neither"),
+        ({"tile_size": 5, "polygons": "p.json"}, "--polygons cannot be used with"),
         ({"to": "gmlcov"}, "format of tiles"),
         ({"jobs": 0}, "at least 1"),
     ],

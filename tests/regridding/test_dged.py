@@ -322,7 +322,7 @@ def test_a_delivery_on_dask(tmp_path, capsys):
         ({"tile_size": 100}, "own spacing"),
         ({"dged_source": "Z"}, "source letter"),
         ({"dged_producer": "A_S"}, "three letters"),
-        ({"dged": None, "dged_source": "A"}, "go with --dged"),
+        ({"dged": None, "dged_source": "A"}, "need --dged"),
         ({"metadata": None}, "classification"),
         ({"dged": 9, "source": from_origin(0, 40, 1, 1)}, "at most 100,000"),
     ],

@@ -246,7 +246,7 @@ def test_a_rough_change_of_datum_states_its_accuracy(tmp_path):
         (3035, LAEA, {"to_crs": "utm", "spacing": "1s"}, "arc-seconds"),
         (3035, LAEA, {"to_crs": "utm", "spacing": -1}, "above zero"),
         (3035, LAEA, {"to_crs": "utm", "resampling": "best"}, "bilinear"),
-        (3035, LAEA, {"resampling": "cubic"}, "goes with --to-crs"),
+        (3035, LAEA, {"resampling": "cubic"}, "needs --to-crs"),
         (3035, LAEA, {}, "--to-crs"),
     ],
 )

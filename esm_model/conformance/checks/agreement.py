@@ -114,7 +114,7 @@ def _compared(gml: AnyCoverage, data: Coverage, *, has_reasons: bool) -> Iterato
 
     def differs(rule: str, what: str, found: object, expected: object) -> Iterator[Finding]:
         if found != expected and expected is not None:
-            fix = "Derive the GML from the data file, which prevails"
+            fix = "Write the GML again from the data file, as `esm convert` does"
             yield wrong(
                 rule, "", f"the GML's {what}", found, f"{expected}, as in the data file", fix
             )
@@ -137,7 +137,7 @@ def _compared(gml: AnyCoverage, data: Coverage, *, has_reasons: bool) -> Iterato
                 "the GML's reason for the void",
                 f"{true.void_reason}, as in the data file",
             )
-            fix = "Derive the GML from the data file, which prevails"
+            fix = "Write the GML again from the data file, as `esm convert` does"
             yield wrong(
                 "esm-core/19:reason", "", what, stated.void_reason, expected, fix, "warning"
             )

@@ -168,10 +168,10 @@ def samples(subject: Subject) -> Iterator[Finding | NotChecked]:
                 found += constraints.unit_for_type(field)
             if is_jp2 and field.precision not in (None, 8, 16, 32):
                 message = (
-                    f"the samples have {field.precision} bits, which is no fault: ESM 7.7 names "
-                    "16 and 32, but OpenJPEG cannot read 32"
+                    f"the samples have {field.precision} bits. ESM 7.7 names only 16 and 32, "
+                    "but GDAL cannot read 32, so this is accepted"
                 )
-                fix = "Only if a recipient insists on 32 bits, write --precision 32"
+                fix = "Use --precision 32 only if the recipient requires it"
                 bits = str(field.precision)
                 found.append(
                     Finding("esm-jp2/B:letter", "note", message, place, bits, "16 or 32", fix)

@@ -22,7 +22,7 @@ _LINKS = etree.XPath(
 )
 _IDS = etree.XPath("//@*[local-name() = 'id']")
 _NAMED = (".//{*}MD_BrowseGraphic/{*}fileName/*", ".//{*}linkage/{*}URL")
-_FIX = "Deliver it too, or correct the reference"
+_FIX = "Deliver that file too, or correct the reference"
 
 
 def _is_absent(subject: Subject, reference: str) -> bool:
@@ -48,7 +48,7 @@ def data_file(subject: Subject) -> Iterator[Finding]:
             # GML may travel ahead of its data. Beside data of its own name, it has not.
             base = subject.path.with_suffix("")
             beside = [path for suffix in IMAGE_SUFFIXES for path in files_beside(base, suffix)]
-            expected = repr(beside[0].name) if beside else "a file that is there"
+            expected = repr(beside[0].name) if beside else "a file that exists"
             severity: Severity = "error" if beside else "warning"
             yield wrong(
                 "esm-core/7:absent", place, "the data file", quoted(name), expected, _FIX, severity
@@ -81,7 +81,7 @@ def links(subject: Subject) -> Iterator[Finding]:
                 and local(element) != "rangeParameters"
                 and _is_absent(subject, text)
             ):
-                place, expected = location(source, element.sourceline), "a file that is there"
+                place, expected = location(source, element.sourceline), "a file that exists"
                 yield wrong(
                     f"{rule}:absent", place, "the link", quoted(text), expected, _FIX, "warning"
                 )

@@ -94,7 +94,7 @@ def classification(subject: Subject) -> Iterator[Finding | NotChecked]:
     yield from (finding.at(stated.place) for finding in stated.marking.findings())
     yield from _higher_elsewhere(subject, stated)
     if top.rank < 0 and not stated.marking.unrecognised_marking:
-        reason = "nothing states a classification; only the producer can tell that none is due"
+        reason = "the file has no classification, and only the producer knows whether it needs one"
         rules = ["esm-core/17", "esm-tiff/6"] if subject.tiff else ["esm-core/17", "esm-jp2/8"]
         yield from (NotChecked(reason, rule) for rule in rules)
     if top.rank <= 0:
@@ -258,7 +258,7 @@ def ipr_keyword(subject: Subject) -> Iterator[Finding]:
                 found, fix = quoted(space or None), "Correct it"
                 yield wrong(rule, place, what, found, ipr.NAMESPACE, fix, "warning")
             if level and level != text:
-                rule, fix = "dgiwg-104/A.2.12:keyword", "Use the keyword of Table C.7"
+                rule, fix = "dgiwg-104/A.2.12:keyword", "Use the keyword in DGIWG 104 Table C.7"
                 yield wrong(rule, place, "the classification", quoted(text), repr(level), fix)
             if (path := [local(above) for above in element.iterancestors()]) != _IPR_PATH:
                 found, expected = (
@@ -282,7 +282,7 @@ def level_is_recorded(subject: Subject) -> Iterator[Finding]:
         if _level(record).rank < 0 and not (subject.jp2 and _stated(subject).marking.rank > 0):
             severity: Severity = "error" if is_v1 else "warning"
             what, expected = "the classification in the record", f"one of {', '.join(LEVELS)}"
-            fix = "Give `classification` in the producer's metadata"
+            fix = "Set `classification` in the producer file (--metadata)"
             yield wrong("dgiwg-104/A.2.11", record.place(), what, None, expected, fix, severity)
 
 

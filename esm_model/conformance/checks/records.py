@@ -104,7 +104,7 @@ def _missing(record: Record) -> Iterator[Finding]:
     for row, path in _mandatory():
         found = path(record.root)
         if not any(map(_has_value, found)):
-            fix = f"Give `{row.key}` in the producer's metadata" if row.key else DERIVE
+            fix = f"Set `{row.key}` in the producer file (--metadata)" if row.key else DERIVE
             name = _NAMES.get(row.id, row.name)
             place, state = (
                 (record.place(found[0]), "unknown") if found else (record.place(), "missing")
@@ -234,8 +234,15 @@ def _quality(record: Record) -> Iterator[Finding]:
             what = (
                 f"the record's {key.removesuffix('_m').removesuffix('_percent').replace('_', ' ')}"
             )
-            fix = DERIVE if code == "missRate" else f"Give `{key}` in the producer's metadata"
-            yield wrong(f"dmf/RSRQR:{code}", record.place(), what, None, f"a report of {code}", fix)
+            fix = DERIVE if code == "missRate" else f"Set `{key}` in the producer file (--metadata)"
+            yield wrong(
+                f"dmf/RSRQR:{code}",
+                record.place(),
+                what,
+                None,
+                f"a quality report for the measure {code}",
+                fix,
+            )
 
 
 @check("esm-core/14", "esm-core/15", when=lambda subject: subject.container == "dmf")

@@ -99,14 +99,17 @@ def _place(found: Description, tags: GeoTiffTags) -> None:
     crs = stated.crs if seen.crs is None else seen.crs
     if isinstance(stated.crs, int) and crs != stated.crs:
         message = (
-            f"the GeoKeys name {crs_label(stated.crs)}, but other keys or a side file make it "
+            f"the GeoKeys name {crs_label(stated.crs)}, but other keys or a sidecar make it "
             f"{crs_label(crs)}, which is used, as in GDAL"
         )
         found.findings.append(Finding("esm-tiff/4:overruled", "warning", message))
     if is_same_place(stated, seen) or _is_same_to_rounding(stated, seen):
         found.domain = stated.replace(crs=crs)
     else:
-        message = "a side file places the grid elsewhere than the tags do; as in GDAL, it prevails"
+        message = (
+            "a sidecar and the tags georeference the grid differently; as in GDAL, the sidecar "
+            "is used"
+        )
         found.findings.append(Finding("raster/side-file", "warning", message))
 
 

@@ -66,7 +66,7 @@ def prepare(
     """Copy or encode. The files that the result reads from stay open until `files` closes."""
     transparency = _transparency(product.coverage, plan)
     if (bits := max(field.precision or 0 for field in product.coverage.fields)) > _GDAL_BITS:
-        message = f"GDAL, QGIS and all else built on OpenJPEG cannot read {bits}-bit samples"
+        message = f"GDAL, QGIS and other software that uses OpenJPEG cannot read {bits}-bit samples"
         fix = "For them, store centimetres or millimetres at the default precision"
         findings.append(Finding("convert/gdal", "warning", message, fix=fix))
     first, *others = map(_depth, product.coverage.fields)
@@ -137,7 +137,7 @@ def _copy(
     ):
         return None
     if header.tiling.image.x0 or header.tiling.image.y0:
-        message = "the samples are coded afresh, without loss, as GDAL misreads an image's offset"
+        message = "the samples are encoded again, without loss, as GDAL misreads an image's offset"
         findings.append(Finding("convert/recoded:offset", "note", message))
         return None
 
@@ -148,7 +148,7 @@ def _copy(
     coverage = product.described(findings, progress, reuse=True)
     if transparency == "opacity" and not stream.opacity_components:
         if coverage.metadata.completeness_percent != 100:
-            message = "the samples are coded afresh, without loss, to add an opacity channel"
+            message = "the samples are encoded again, without loss, to add an opacity channel"
             fix = None if plan.options.transparency else "A .jpf file can keep the codestream"
             findings.append(Finding("convert/recoded", "note", message, fix=fix))
             return None
@@ -167,11 +167,13 @@ def _loss(file: BinaryIO, header: jp2.MainHeader, tiles: jp2.TileIndex) -> Findi
 
         evidence, doubt = find_losses(file, header, tiles)
         if doubt:
-            message = f"the source is coded afresh, and may have been compressed with loss: {doubt}"
+            message = (
+                f"the source is encoded again, and may have been compressed with loss: {doubt}"
+            )
             return Finding("esm-core/23:doubt", "warning", message, fix="Ask its producer")
         if not evidence:
             return None
-    message = "the source was compressed with loss, which coding it without loss cannot undo"
+    message = "the source was compressed with loss, and encoding it losslessly now cannot undo that"
     return Finding("esm-core/23:source", "warning", message, fix="Use the original")
 
 

@@ -178,7 +178,7 @@ def _other_boxes(
     geojp2 = [found.box for found in summary.uuids if found.uuid == GEOJP2]
     if geojp2:
         # GDAL reads it before the GML, and its datum and unit may no longer be true.
-        message = "the GeoJP2 box is left out: the GML alone places the grid"
+        message = "the GeoJP2 box is left out: the GML alone georeferences the grid"
         findings.append(Finding("convert/dropped:geojp2", "note", message))
     in_header = (child for box in summary.boxes if box.type == "jp2h" for child in box.children)
     for box in in_header:

@@ -44,7 +44,7 @@ class Part:
         source.close()
         merged = merge(source.layers)
         if not merged.coverages:
-            raise ReadError("the VRT draws on this file, which is no raster", file=str(source.path))
+            raise ReadError("the VRT uses this file, which is not a raster", file=str(source.path))
         coverage, findings = merged.coverages[0], (*source.findings, *merged.findings)
         return cls(
             merged.metadata,
@@ -85,7 +85,10 @@ def inherit(found: Description, mosaic: Mosaic, sources: list[Part], *, has_geom
     if not mosaic.changes_values:
         _inherit_storage(found, sources)
     if _has_gaps(found, sources) and any(field.void is None for field in found.fields):
-        message = "the sources do not fill the VRT, which has no void, so its gaps are heights of 0"
+        message = (
+            "the sources do not fill the VRT, which has no nodata value, so its gaps are "
+            "heights of 0"
+        )
         fix = "Build it with gdalbuildvrt -vrtnodata"
         found.findings.append(Finding("raster/vrt:gaps", "warning", message, fix=fix))
 
@@ -149,7 +152,8 @@ def _the_one(kind: str, values: Iterable[T]) -> T | None:
     if len(distinct) > 1:
         listed = "; ".join(map(str, distinct))
         raise ReadError(
-            f"the VRT mixes sources with different {kind} ({listed}); convert them alike"
+            f"the VRT mixes sources with different {kind} ({listed}); convert them to one "
+            "encoding first"
         )
     return next(iter(distinct), None)
 

@@ -96,8 +96,8 @@ _OF_RECORD = {
     **dict.fromkeys(("organisation", "creation date", "copyright"), "esm-core/13"),
 }
 _RECORD_DIFFERS = (
-    "the metadata gives the {subject} as {other}, but the data, which wins, as {kept}",
-    "Derive the record from the data, as `esm dmf` does",
+    "the metadata gives the {subject} as {other}, but the data gives {kept}, which is used",
+    "Write the record again from the data, as `esm dmf` does",
 )
 _OF_GML = {
     "size": "place",
@@ -110,8 +110,8 @@ _OF_GML = {
     "void": "void",
 }
 _GML_DIFFERS = (
-    "the GML gives the {subject} as {other}, but the image, which wins, as {kept}",
-    "Derive the GML from the image",
+    "the GML gives the {subject} as {other}, but the image gives {kept}, which is used",
+    "Write the GML again from the image",
 )
 _IN_RANGE_TYPE = {"vertical CRS": "esm-jp2/5", "unit": "esm-jp2/7", "void": "esm-jp2/11"}
 _ONLY_IN_RECORD = (
@@ -159,10 +159,10 @@ _SPECIAL = {
     (Kind.GDAL, "unit"): _Report(
         "raster/side-file",
         "the file, which prevails, has {field} in {kept}, but for GDAL its values are in {other}",
-        "Correct or remove the side file",
+        "Correct or remove the sidecar",
     ),
 }
-_RESTATED = "the source puts {field} on {other}; it is restated as {kept}, and the values are not"
+_RESTATED = "the source has {field} on {other}; it is relabelled as {kept}, and the values are not"
 _BY_USER = {
     "vertical CRS": _Report("esm-jp2/5:restated", f"{_RESTATED} transformed"),
     "sign": _Report(
@@ -174,12 +174,12 @@ _BY_USER = {
     ),
     "horizontal CRS": _Report(
         "convert/restated:crs",
-        "the source is in {other}; it is restated as {kept}, and no coordinate is transformed",
+        "the source is in {other}; it is relabelled as {kept}, and is not reprojected",
     ),
 }
 
 
-def _marked(rule: str, first: str, second: str, fix: str = "Mark both alike") -> _Report:
+def _marked(rule: str, first: str, second: str, fix: str = "Give both the same marking") -> _Report:
     message = f"{first} is marked {{kept}} and {second} {{other}}; the stricter marking applies"
     return _Report(rule, message, fix)
 

@@ -7,10 +7,12 @@ from esm_model.conformance.catalogue import rules
 _HEAD = """\
 # Rules
 
-Every rule that [`esm validate`](validation.md) can name, and what it checks. `esm rules` prints
-the same list. A finding may add a `:slug` to the id, to tell one check of a rule from another.
+This page lists every rule that [`esm validate`](validation.md) checks, and `esm rules` prints the
+same list. The Test column is the test's number in the standard. A finding may add a word to the id,
+as in `esm-jp2/5:missing`, to say which of the rule's checks failed.
+[Concepts](concepts.md#how-the-standards-relate) introduces the standards.
 
-This page is generated from the catalogue: `python -m esm_model.conformance.reference`."""
+`make docs` generates this page from the catalogue of rules."""
 
 
 def markdown() -> str:

@@ -111,8 +111,9 @@ def lay_out(
         # The outlines and their names go into the delivery.
         if not (ours := sources[0].marking).admits(banner):
             raise UsageError(
-                f"the polygons are marked {banner}, and the delivery {ours.banner or 'not at all'}"
-                "; give it their marking with --metadata (metadata= in Python)",
+                f"the polygons are marked {banner}, but the delivery is "
+                f"{ours.banner or 'unmarked'}; give it their marking with --metadata (metadata= "
+                "in Python)",
                 file=file,
             )
     if tiling.polygons:

@@ -251,8 +251,8 @@ def _svg(path: Path) -> bytes:
 
 def _marked_otherwise(banner: str, ours: Marking) -> UsageError:
     return UsageError(
-        f"what is added is marked {banner}, and the file {ours.banner or 'not at all'}; "
-        "mark the file first, with `esm convert --metadata`"
+        f"what is added is marked {banner}, but the file is {ours.banner or 'unmarked'}; mark "
+        "the file first, with `esm convert --metadata`"
     )
 
 

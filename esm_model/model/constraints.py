@@ -242,7 +242,7 @@ def direction(field: "RangeField") -> Iterator[Finding]:
         found, expected = ("height", "depth") if field.is_depth else ("depth", "height")
         fix = (
             "For depths, which are positive down, give --vertical-crs 5715 or user-depth:NAME. "
-            "For heights, give any other"
+            "For heights, give another vertical CRS"
         )
         expected += ", as its vertical CRS says"
         yield mismatch("esm-jp2/5:direction", "the field's definition", found, expected, fix)

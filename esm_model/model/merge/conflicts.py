@@ -180,7 +180,9 @@ _BY_USER = {
 
 
 def _marked(rule: str, first: str, second: str, fix: str = "Give both the same marking") -> _Report:
-    message = f"{first} is marked {{kept}} and {second} {{other}}; the stricter marking applies"
+    message = (
+        f"the marking is {{kept}} in {first}, but {{other}} in {second}; the stricter one applies"
+    )
     return _Report(rule, message, fix)
 
 

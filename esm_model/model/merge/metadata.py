@@ -117,7 +117,7 @@ def _markings(layers: list[Layer], *, is_alone: bool) -> Iterator[Conflict]:
         else:
             differs = adds and (ours.rank >= 0 or layer.kind not in _FIRST_HAND)
         if differs:
-            kept, other = (marking.banner or "not at all" for marking in (ours, theirs))
+            kept, other = (marking.banner or "absent" for marking in (ours, theirs))
             yield Conflict("marking", layers[0], kept, layer, other)
 
 

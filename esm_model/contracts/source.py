@@ -29,7 +29,7 @@ class Doubt(NamedTuple):
     """Something that leaves the heights in doubt. Nothing is converted until an option settles it.
 
     Attributes:
-        fact: `unit`, `sign` or `band`.
+        fact: `unit`, `scale`, `sign` or `band`.
         finding: What the user is told.
     """
 
@@ -55,6 +55,8 @@ class Source:
         inputs: The other files that were read: side files, and the parts of a mosaic.
         doubts: What a place leaves in doubt. Conflicts between places are added when they merge.
         other_bands: For each coverage, what each field holds that is no surface, by position.
+        definition: That of a height or of a depth, if the format or an attribute fixes the sign.
+            A field forgets it once its vertical CRS says the same.
         has_only_band: Whether the reader has opened only the variable that the user chose.
         general: The coverages that are to stay of the general type even if they conform.
         image_format: For a multipart message, the format of its image.
@@ -75,6 +77,7 @@ class Source:
     inputs: list[Path] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
     other_bands: dict[int, dict[int, str]] = field(default_factory=dict)
+    definition: str | None = None
     has_only_band: bool = False
     general: set[int] = field(default_factory=set)
     image_format: str | None = None
@@ -99,9 +102,12 @@ class Source:
         """Return the doubts that remain when the layers, with any of the user's, have merged."""
         told = ((each.doubt, each.finding()) for each in merged.conflicts if each.doubt)
         doubts = [*self.doubts, *(Doubt(fact, finding) for fact, finding in told if finding)]
-        given = (layer.every_field for layer in self.layers if layer.kind is Kind.USER)
-        has_unit = any(field and field.unit for field in given)
-        return [doubt for doubt in doubts if not (has_unit and doubt.fact == "unit")]
+        given = [layer for layer in self.layers if layer.kind is Kind.USER]
+        settled = {
+            "unit": any(layer.every_field and layer.every_field.unit for layer in given),
+            "scale": any(layer.scalings for layer in given),
+        }
+        return [doubt for doubt in doubts if not settled.get(doubt.fact)]
 
     def domains(self) -> list[Domain]:
         """Return the domain of each coverage that the layers have so far."""

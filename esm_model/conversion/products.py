@@ -65,6 +65,8 @@ def product_of(
     coverage = restated(original, options, findings)
     if not is_product:
         findings += called_depths(coverage.fields)
+    if samples and not describe_only and (loss := samples.loss()):
+        findings.append(loss)
     if moved := regridded(coverage, samples, options, findings):
         coverage, samples = moved
         original = coverage

@@ -1,7 +1,7 @@
 """A file to be written: its format, the files beside it, and the writing of them all."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +12,7 @@ from esm_model.contracts.plan import Plan, Product, Writer
 from esm_model.conversion.descriptions import data_file, naming
 from esm_model.dmf.data_format import data_format
 from esm_model.errors import UsageError
+from esm_model.files.inputs import origin_of, sparing
 from esm_model.files.output import StrPath, atomic_together
 from esm_model.files.side_files import documents_beside, files_beside, gml_path, record_path
 from esm_model.findings import Finding
@@ -122,9 +123,15 @@ class Target:
             paths += [self.record, gml_path(self.path)]
         return paths + [aux_path(self.path)] * self.options.aux_xml
 
-    def staged(self) -> AbstractContextManager[list[Path]]:
+    @contextmanager
+    def staged(self) -> Iterator[list[Path]]:
         """Give a temporary path for each of `paths`. All appear at the end, or none."""
-        return atomic_together(self.paths, overwrite=self.options.overwrite, stale=self.stale())
+        overwrite = self.options.overwrite
+        with (
+            sparing(origin_of(self.options.metadata)),
+            atomic_together(self.paths, overwrite=overwrite, stale=self.stale()) as staged,
+        ):
+            yield staged
 
     def stale(self) -> Iterator[Path]:
         """Yield the side files that would give GDAL an earlier file's scale, voids or overviews."""

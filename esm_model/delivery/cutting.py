@@ -3,6 +3,7 @@
 import numpy as np
 
 from esm_model.delivery.polygons import Stencil
+from esm_model.findings import Finding
 from esm_model.samples.access import Band, Samples, Window
 from esm_model.samples.heights import reduced
 from esm_model.samples.scaling import equal_to
@@ -30,6 +31,10 @@ class Cut(Samples):
         self.width, self.height = window.width, window.height
         self.is_masked = source.is_masked or stencil is not None
         self._source, self._window, self._stencil, self._void = source, window, stencil, void
+
+    def loss(self) -> Finding | None:
+        """Return the source's."""
+        return self._source.loss()
 
     def scaling(self, index: int) -> tuple[float, float]:
         """Return the source's."""

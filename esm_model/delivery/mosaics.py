@@ -53,6 +53,7 @@ class Part:
         coverage = restated(original, options, findings)
         assert coverage.grid
         assert samples
+        findings += filter(None, [samples.loss()])
         return cls(
             coverage,
             tidied(coverage.grid.replace(crs=defined_crs(coverage.grid.crs, samples.crs_wkt))),

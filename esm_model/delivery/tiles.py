@@ -196,6 +196,7 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
     a change to some of them leaves the other tiles finished.
     """
     from esm_model.formats.gmljp2.reader import Jp2File
+    from esm_model.formats.gmljp2.samples import Jp2Samples
     from esm_model.samples.heights import blocks
 
     samples, pattern = product.source, order.pattern
@@ -215,7 +216,7 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
                     file.seek(box.start)
                     for left in range(box.size, 0, -_CHUNK):
                         summed.update(file.read(min(left, _CHUNK)))
-        if is_whole:
+        if is_whole and isinstance(samples, Jp2Samples):  # which a mask file would wrap
             return summed.hexdigest()
     if piece.source.mosaic:
         from esm_model.delivery.assembly import ingredients

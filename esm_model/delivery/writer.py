@@ -17,7 +17,7 @@ from esm_model.delivery.production import Production
 from esm_model.delivery.sources import Reading, release
 from esm_model.errors import EsmError, UsageError, WriteError, require_choice
 from esm_model.files.archives import is_still_packed
-from esm_model.files.inputs import sparing
+from esm_model.files.inputs import origin_of, sparing
 from esm_model.files.output import StrPath
 from esm_model.files.signatures import RASTER_SUFFIXES, is_archive_name
 from esm_model.findings import Finding, reporting
@@ -151,6 +151,7 @@ def write_collection(
         try:
             with (
                 sparing([Path(polygons)] if polygons else []),
+                sparing(origin_of(metadata)),
                 Runner(jobs, scheduler, progress) as runner,
             ):
                 given = metadata or Metadata()

@@ -5,6 +5,7 @@ a mosaic's parts are. So `sparing` and `replacing` nest in either order, and the
 """
 
 import os
+import weakref
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -17,6 +18,18 @@ _Files = Mapping[object, Path]
 
 _inputs: ContextVar[_Files] = ContextVar("inputs")
 _targets: ContextVar[_Files] = ContextVar("targets")
+_origins: dict[int, Path] = {}
+
+
+def remember(content: object, path: Path) -> None:
+    """Note the file that an object was read from, for as long as the object lives."""
+    _origins[id(content)] = path.absolute()
+    weakref.finalize(content, _origins.pop, id(content), None)
+
+
+def origin_of(content: object) -> list[Path]:
+    """Return that file, if there is one."""
+    return [_origins[id(content)]] if id(content) in _origins else []
 
 
 def spare(inputs: Iterable[Path]) -> None:

@@ -13,7 +13,7 @@ from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside
 from esm_model.files.signatures import is_tiff
 from esm_model.files.text import read_bytes
-from esm_model.gdal.bands import is_auxiliary
+from esm_model.gdal.band_metadata import is_auxiliary
 from esm_model.gdal.calls import calling
 from esm_model.gdal.own_xml import vet_aux
 
@@ -104,6 +104,14 @@ def open_part(dataset: DatasetReader, path: Path, band: int | str | None) -> Dat
         cause = f"{lacking}the file holds {choices}. Choose one with --band (band= in Python)"
         raise ReadError(cause, file=str(path))
     return _open(names[wanted[0]], [driver, "HDF5Image"] if driver == "HDF5" else [driver])
+
+
+def open_variable(path: Path, name: str) -> DatasetReader | None:
+    """Open another variable of a netCDF file that has been vetted, if it has one of that name."""
+    try:
+        return _open(f'NETCDF:"{path.absolute()}":{name}', ["netCDF"])
+    except RasterioIOError:
+        return None
 
 
 def _open(path: Path | str, drivers: list[str], **options: str) -> DatasetReader:

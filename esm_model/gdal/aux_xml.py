@@ -12,7 +12,10 @@ from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_xml
 from esm_model.findings import Finding
+from esm_model.gdal.band_metadata import directions_in, is_auxiliary, numbers_in, title_in, unit_in
+from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.fields import RangeField
+from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
@@ -77,17 +80,20 @@ def aux_layers(path: Path, headers: Sequence[Layer], findings: list[Finding]) ->
         root = read_xml(aux).root
         yield Layer(Kind.GDAL, aux.name, metadata=gdal_metadata(root, findings))
         for header in headers:
-            bands = [_band(root, number, aux) for number in range(1, len(header.fields) + 1)]
+            bands = [_band(root, n, aux, findings) for n in range(1, len(header.fields) + 1)]
             fields, scalings = tuple(f for f, _ in bands), tuple(s for _, s in bands)
             yield Layer(Kind.GDAL, aux.name, header.coverage, fields=fields, scalings=scalings)
-            if root.find("GeoTransform") is not None or root.find("SRS") is not None:
+            is_placing = root.find("GeoTransform") is not None or root.find("SRS") is not None
+            if is_placing and isinstance(header.domain, RectifiedGrid | None):
                 message = (
                     "GDAL takes georeferencing from this file; only that in the image is used here"
                 )
                 findings.append(Finding("raster/side-file", "warning", message, aux.name))
 
 
-def _band(root: etree._Element, index: int, aux: Path) -> tuple[RangeField, Scaling]:
+def _band(
+    root: etree._Element, index: int, aux: Path, findings: list[Finding]
+) -> tuple[RangeField, Scaling]:
     name = f"band{index}"
     if (band := root.find(f"PAMRasterBand[@band='{index}']")) is None:
         return RangeField(name=name), UNSCALED
@@ -104,5 +110,50 @@ def _band(root: etree._Element, index: int, aux: Path) -> tuple[RangeField, Scal
     scaling = (1.0 if scale is None else scale, offset or 0.0)
     if not scaling[0] or not all(map(math.isfinite, scaling)):
         raise ReadError(f"the scale {scale} and offset {offset} give no heights", file=str(aux))
-    unit = band.findtext("UnitType", "").strip() or (None if scaling == UNSCALED else "m")
-    return RangeField(name=name, unit=unit, void=number("NoDataValue")), scaling
+    tags = _items(band)
+    unit = unit_in(band.findtext("UnitType"), tags) or (None if scaling == UNSCALED else "m")
+    if len(directions := directions_in(tags)) > 1:
+        message = f"the attributes of band {index} do not tell which way is positive"
+        findings.append(Finding("raster/sign", "warning", message, aux.name))
+    field = RangeField(
+        name=name,
+        # Our own side file repeats the field's name there.
+        description=title_in(None, tags),
+        definition=DEFINITIONS[directions.pop()] if len(directions) == 1 else None,
+        unit=unit,
+        void=number("NoDataValue"),
+    )
+    return field, scaling
+
+
+def _items(band: etree._Element) -> dict[str, str]:
+    return {item.get("key", ""): item.text or "" for item in band.iterfind("Metadata/MDI")}
+
+
+def aux_non_surfaces(path: Path, *, by_name: bool) -> dict[int, str]:
+    """Return what each band holds that the `.aux.xml` shows to be no surface, by its position."""
+    others = {}
+    for aux in aux_beside(path):
+        for band in read_xml(aux).root.iterfind("PAMRasterBand"):
+            title = title_in(band.findtext("Description"), _items(band)) or ""
+            what = title if by_name and is_auxiliary(title) else ""
+            what = "a palette" if band.find("ColorTable") is not None else what
+            if what and band.get("band", "").isdecimal():
+                others[int(band.get("band", "")) - 1] = what
+    return others
+
+
+def aux_georeferencing(path: Path) -> tuple[Path | None, list[float], str]:
+    """Return a file's `.aux.xml`, with the geotransform and the WKT that it has.
+
+    Raises:
+        ReadError: The geotransform is not six numbers.
+    """
+    for aux in aux_beside(path):
+        root = read_xml(aux).root
+        text = root.findtext("GeoTransform")
+        numbers = numbers_in({"": text or ""}, "")
+        if text and len(numbers) != 6:
+            raise ReadError("the GeoTransform is not six numbers", file=str(aux))
+        return aux, numbers, root.findtext("SRS", "")
+    return None, [], ""

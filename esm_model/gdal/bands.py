@@ -1,26 +1,16 @@
 """Which of a raster's bands are surfaces, and what their own metadata says of the values."""
 
-import re
-from collections.abc import Mapping
+import math
 
 from rasterio.enums import ColorInterp
 from rasterio.io import DatasetReader
 
-from esm_model.gdal.tag_text import clean
+from esm_model.gdal.band_metadata import directions_in, is_auxiliary, numbers_in, title_in, unit_in
 
 _NO_COLOUR = (ColorInterp.undefined, ColorInterp.gray, ColorInterp.alpha)
-_AUXILIARY = re.compile(
-    r"(?<![a-z])(?:uncertaint\w*|errors?|err|rmse?|accuracy|precision|sigma|std|st_?dev\w*|variance"
-    r"|deviation|count|num|number|density|quality|confidence|flags?|mask|sid|tid|source|contributor"
-    r"|slope|aspect|hillshade|shaded?|intensity|coherence|amplitude|classification|bnds|bounds)"
-    r"(?![a-z])",
-    re.IGNORECASE,
-)
 # In these formats the first band is the surface, whatever the others are called.
 _FIRST_BAND = ("BAG", "S102", "LCP")
 _POSITIVE_DOWN = {"BAG": False, "S102": True}
-_NO_UNIT = ("unspecified", "unknown", "undefined", "none", "n/a", "na")
-_UNIT = re.compile(r"(?:(vertical|elevation|height|z)[ _]?)?units?(?:_name)?", re.IGNORECASE)
 
 
 def value_bands(dataset: DatasetReader, wanted: int | str | None = None) -> list[int]:
@@ -31,13 +21,8 @@ def value_bands(dataset: DatasetReader, wanted: int | str | None = None) -> list
 
 
 def title_of(dataset: DatasetReader, band: int) -> str | None:
-    """Return what a band is called: its description, or its variable's name in netCDF."""
-    return clean(dataset.descriptions[band - 1]) or clean(dataset.tags(band).get("NETCDF_VARNAME"))
-
-
-def is_auxiliary(title: str) -> bool:
-    """Tell whether a name is that of something about a surface, such as its uncertainty."""
-    return bool(_AUXILIARY.search(title))
+    """Return what a band is called."""
+    return title_in(dataset.descriptions[band - 1], dataset.tags(band))
 
 
 def other_than_surfaces(dataset: DatasetReader, bands: list[int]) -> dict[int, str]:
@@ -54,25 +39,26 @@ def other_than_surfaces(dataset: DatasetReader, bands: list[int]) -> dict[int, s
 
 
 def stated_directions(dataset: DatasetReader, band: int) -> set[bool]:
-    """Return True if a band is said to grow downwards, False if upwards, and both in doubt."""
+    """Return True if a band grows downwards, False if upwards, and both in doubt."""
     if dataset.driver in _POSITIVE_DOWN:
         return {_POSITIVE_DOWN[dataset.driver]}
-    tags = {key.lower(): text.strip().lower() for key, text in dataset.tags(band).items()}
-    positive, name = tags.get("positive"), tags.get("standard_name", "")
-    directions = {"down": {True}, "up": {False}, None: set()}.get(positive, {True, False})
-    if re.search("depth", name):
-        return directions | {True}
-    return directions | {False} if re.search("altitude|height", name) else directions
+    directions = directions_in(dataset.tags(band))
+    # This is about the file's vertical extent, and so is only a hint of a variable's sign.
+    extent = dataset.tags().get("NC_GLOBAL#geospatial_vertical_positive", "")
+    return directions or ({True, False} if extent.strip().lower() == "down" else set())
 
 
 def unit_of(dataset: DatasetReader, band: int) -> str | None:
-    """Return a band's unit, which GDAL may report only among its metadata or the file's."""
+    """Return a band's unit."""
+    whole = {key.removeprefix("NC_GLOBAL#"): text for key, text in dataset.tags().items()}
+    return unit_in(dataset.units[band - 1], dataset.tags(band), whole, dataset.tags(ns="ENVI"))
 
-    def stated(tags: Mapping[str, str], *, needs_axis: bool) -> str | None:
-        named = ((_UNIT.fullmatch(key), text) for key, text in tags.items())
-        units = (text for key, text in named if key and (key[1] or not needs_axis))
-        return next((text for text in units if not text.isdigit()), None)
 
-    own, whole = dataset.tags(band), dataset.tags()
-    texts = (dataset.units[band - 1], stated(own, needs_axis=False), stated(whole, needs_axis=True))
-    return next((unit for unit in map(clean, texts) if unit and unit.lower() not in _NO_UNIT), None)
+def lone_limit(dataset: DatasetReader, band: int) -> tuple[float, float] | None:
+    """Return the valid range of a netCDF variable that states one end. GDAL needs both."""
+    low, high = (numbers_in(dataset.tags(band), key) for key in ("valid_min", "valid_max"))
+    if dataset.driver != "netCDF" or len(low + high) != 1:
+        return None
+    if high and high[0] < 0 and dataset.dtypes[band - 1].startswith("uint"):
+        high[0] += 2 ** int(dataset.dtypes[band - 1].removeprefix("uint"))  # `_Unsigned`
+    return (low[0], math.inf) if low else (-math.inf, high[0])

@@ -17,6 +17,7 @@ from esm_model.errors import EsmError, ReadError
 _OPTIONS = {
     "DTED_APPLY_PIXEL_IS_POINT": "NO",  # would shift by half a cell
     "DTED_VERIFY_CHECKSUM": "YES",
+    "GDAL_NETCDF_IGNORE_XY_AXIS_NAME_CHECKS": "YES",  # or GMT's plain x and y place nothing
     "GDAL_ONE_BIG_READ": "NO",  # would read what a raw file lacks as zeros
     "GXF_DATATYPE": "Float64",
     "GTIFF_POINT_GEO_IGNORE": "NO",  # likewise

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self, get_args
@@ -15,6 +14,7 @@ from esm_model.contracts.source import Doubt, Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.gdal import bands as band_facts
+from esm_model.gdal.band_metadata import numbers_in
 from esm_model.gdal.calls import calling
 from esm_model.gdal.crs import split_wkt
 from esm_model.gdal.samples import GdalSamples
@@ -32,7 +32,6 @@ from esm_model.model.samples import (
     nearest_float32,
 )
 from esm_model.model.units import unit_code
-from esm_model.model.vertical import UserVerticalCrs
 
 
 @dataclass
@@ -45,6 +44,8 @@ class Description:
     scalings: list[Scaling]
     findings: list[Finding]
     bands: list[int]
+    other_bands: dict[int, str] = dataclasses.field(default_factory=dict)
+    definition: str | None = None
     doubts: list[Doubt] = dataclasses.field(default_factory=list)
     metadata: Metadata = dataclasses.field(default_factory=Metadata)
 
@@ -60,37 +61,51 @@ class Description:
         if dataset.driver != "GTiff" and len(dataset.subdatasets) > 1:
             message = f"the file holds {len(dataset.subdatasets)} rasters; only the first is read"
             findings.append(Finding("raster/several", "warning", message))
-        horizontal, vertical, unit = split_wkt(dataset.crs.to_wkt() if dataset.crs else "")
         bands = band_facts.value_bands(dataset, band)
         scalings = [(dataset.scales[n - 1], dataset.offsets[n - 1]) for n in bands]
-        domain = _domain(dataset, horizontal, findings)
-        found = cls(as_name(path.stem), domain, [], scalings, findings, bands)
-        found.fields = [found._field(dataset, n, vertical) for n in bands]
-        if unit and unit_code(unit) != "m":
-            found.state_unit(unit_code(unit), "the vertical CRS")
-        elif unit:  # A code in metres is often used for its datum alone.
-            found.fields = [field.replace(unit=field.unit or "m") for field in found.fields]
+        found = cls(as_name(path.stem), _domain(dataset, findings), [], scalings, findings, bands)
+        found.fields = [found._field(dataset, n) for n in bands]
+        found.other_bands = band_facts.other_than_surfaces(dataset, bands)
+        definitions = {field.definition for field in found.fields} - {None}
+        found.definition = definitions.pop() if len(definitions) == 1 else None
+        found.state_crs(dataset.crs.to_wkt() if dataset.crs else "")
         return found
 
-    def _field(
-        self, dataset: DatasetReader, band: int, vertical: int | UserVerticalCrs | None
-    ) -> RangeField:
+    def state_crs(self, wkt: str) -> None:
+        """Take the horizontal CRS, the vertical one and its unit from WKT that has them."""
+        horizontal, vertical, unit = split_wkt(wkt)
+        self.domain = self.domain.replace(crs=horizontal or self.domain.crs)
+        self.restate(vertical_crs=vertical)
+        if unit and unit_code(unit) != "m":
+            self.state_unit(unit_code(unit), "the vertical CRS")
+        elif unit:  # A code in metres is often used for its datum alone.
+            self.fields = [field.replace(unit=field.unit or "m") for field in self.fields]
+
+    def _field(self, dataset: DatasetReader, band: int) -> RangeField:
         title = band_facts.title_of(dataset, band)
         directions = band_facts.stated_directions(dataset, band)
         if len(directions) > 1:
             message = f"the attributes of {title or 'the band'} do not tell which way is positive"
             self.doubt("sign", Finding("raster/sign", "warning", message))
+        self._check_is_unpacked(dataset, band)
         voids = _voids(dataset, band, self.findings)
         return RangeField(
             name="Elevation" if len(self.bands) == 1 else f"band{band}",
             description=title,
             definition=DEFINITIONS[directions.pop()] if len(directions) == 1 else None,
-            vertical_crs=vertical,
             unit=band_facts.unit_of(dataset, band),
             sample_type=dataset.dtypes[band - 1],
             void=voids[0] if voids else None,
             other_voids=[Void(value=value) for value in voids[1:]],
         )
+
+    def _check_is_unpacked(self, dataset: DatasetReader, band: int) -> None:
+        """A copy of a netCDF variable may have its `scale_factor` as mere text, used or not."""
+        scales = numbers_in(dataset.tags(band), "scale_factor")
+        is_bare = dataset.scales[band - 1] == 1 and not is_float(dataset.dtypes[band - 1])
+        if is_bare and scales not in ([], [1]):
+            message = f"the band has no scale, but its metadata has a scale_factor of {scales[0]:g}"
+            self.doubt("scale", Finding("raster/scale", "warning", message))
 
     def doubt(self, fact: str, finding: Finding) -> None:
         """Report something that stops a conversion until an option settles it."""
@@ -131,7 +146,8 @@ class Description:
                 return GdalSamples(path, dataset, self.bands, scalings)
 
         source = Source(path, format, [layer], self.findings, doubts=self.doubts)
-        source.other_bands[0] = band_facts.other_than_surfaces(dataset, self.bands)
+        source.other_bands[0] = self.other_bands
+        source.definition = self.definition
         source.samples = samples
         source.inputs += map(Path, dataset.files)
         source.resources.callback(dataset.close)
@@ -140,10 +156,9 @@ class Description:
 
 def _voids(dataset: DatasetReader, band: int, findings: list[Finding]) -> list[float]:
     """Return the declared void, then any `missing_value` of netCDF that GDAL passes over."""
-    sample_type, missing = dataset.dtypes[band - 1], dataset.tags(band).get("missing_value", "")
-    stated = [] if (declared := dataset.nodatavals[band - 1]) is None else [declared]
-    with suppress(ValueError):
-        stated += [float(text) for text in missing.strip("{}").split(",") if text]
+    sample_type, declared = dataset.dtypes[band - 1], dataset.nodatavals[band - 1]
+    stated = numbers_in(dataset.tags(band), "_FillValue") if declared is None else [declared]
+    stated += numbers_in(dataset.tags(band), "missing_value")
     voids: dict[str, float] = {}
     for value in stated:
         void = nearest_float32(value) if sample_type == "float32" else float(value)
@@ -155,16 +170,16 @@ def _voids(dataset: DatasetReader, band: int, findings: list[Finding]) -> list[f
     return list(voids.values())
 
 
-def _domain(dataset: DatasetReader, crs: int | str | None, findings: list[Finding]) -> Domain:
+def _domain(dataset: DatasetReader, findings: list[Finding]) -> Domain:
     size = {"width": dataset.width, "height": dataset.height}
     if not dataset.transform.is_identity:  # which is how GDAL says that it has none
         is_point = dataset.tags().get("AREA_OR_POINT", "").lower() == "point"
         try:
             return RectifiedGrid.from_affine(
-                dataset.transform, crs=crs, cell_geometry="point" if is_point else "area", **size
+                dataset.transform, crs=None, cell_geometry="point" if is_point else "area", **size
             )
         except ValidationError as error:
             message = f"the georeferencing is unusable: {explain(error)}"
             findings.append(Finding("raster/georeferencing", "warning", message))
     has_points = dataset.gcps[0] or dataset.tags(ns="RPC")
-    return OtherDomain(kind="referenceable-grid" if has_points else "grid", crs=crs, **size)
+    return OtherDomain(kind="referenceable-grid" if has_points else "grid", **size)

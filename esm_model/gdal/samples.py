@@ -8,14 +8,17 @@ import numpy as np
 from rasterio.enums import MaskFlags
 from rasterio.io import DatasetReader
 
-from esm_model.errors import UsageError
+from esm_model.errors import ReadError, UsageError
+from esm_model.findings import Finding
+from esm_model.gdal.bands import lone_limit
 from esm_model.gdal.calls import block_cache, calling
-from esm_model.samples.access import Band, Samples, Window
+from esm_model.samples.access import LOSSY, Band, Samples, Window
 from esm_model.samples.heights import blocks, reduced
 from esm_model.samples.scaling import FLOAT_END
 
 _MIB = 1 << 20
 _WINDOW_ROWS = 1024
+_SMALLEST_FLOAT = 2.0**-126  # to which the HF2 driver raises every lower value
 _VOID_TOLERANCE = 4 * 2.0**-23  # within which GDAL masks a float, as a share of the void
 
 
@@ -49,7 +52,9 @@ class GdalSamples(Samples):
                 self._with_mask.append(band)
             if is_float and void and abs(void) < FLOAT_END:
                 self._near_voids[band] = void
-        self.is_masked = bool(self._alphas or self._with_mask or self._near_voids)
+        self._limits = {band: ends for band in bands if (ends := lone_limit(dataset, band))}
+        self.is_masked = bool(self._alphas or self._with_mask or self._near_voids or self._limits)
+        self._is_lossy = _is_lossy(dataset)
         self._types = [dataset.dtypes[band - 1] for band in self._bands]
         self._block_rows, block_columns = dataset.block_shapes[0]
         # Writers ask for a row of tiles one by one. If the source has strips and the cache cannot
@@ -62,6 +67,10 @@ class GdalSamples(Samples):
     def scaling(self, index: int) -> tuple[float, float]:
         """Return the scale and offset that the file states."""
         return self._scalings[index]
+
+    def loss(self) -> Finding | None:
+        """Go by the kind of compression."""
+        return LOSSY if self._is_lossy else None
 
     def of_fields(self, positions: Sequence[int]) -> Samples:
         """Return the values of only some bands, and do not read the others."""
@@ -90,9 +99,14 @@ class GdalSamples(Samples):
             if band in self._with_mask:
                 masks.append(self._dataset.read_masks(band, window=ranges) > 0)
             values = self._dataset.read(band, window=ranges)
+            if self._dataset.driver == "HF2" and (values == _SMALLEST_FLOAT).any():
+                cause = "GDAL cannot read HF2 heights of 0 or less. Export the grid as GeoTIFF"
+                raise ReadError(cause, file=str(self._path))
             if void := self._near_voids.get(band):
                 margin = abs(void) * _VOID_TOLERANCE
                 masks.append((values <= void - margin) | (values >= void + margin))
+            if ends := self._limits.get(band):
+                masks.append((values >= ends[0]) & (values <= ends[1]))
             if self.is_masked:
                 valid = np.logical_and.reduce(masks) if masks else np.ones(values.shape, bool)
             bands.append(Band(values, valid if self.is_masked else None))
@@ -123,3 +137,10 @@ class GdalSamples(Samples):
         """Close the dataset."""
         with self._lock, calling(self._path):
             self._dataset.close()
+
+
+def _is_lossy(dataset: DatasetReader) -> bool:
+    structure = dataset.tags(ns="IMAGE_STRUCTURE")
+    if stated := structure.get("COMPRESSION_REVERSIBILITY"):
+        return bool(stated.startswith("LOSSY"))
+    return "JPEG" in (dataset.driver, structure.get("COMPRESSION", "").removeprefix("YCbCr "))

@@ -60,7 +60,7 @@ def horizontal_crs(crs: int | str | None, *, v1: bool = False) -> Iterator[Findi
     warp = "Reproject the data with --to-crs 4326 or --to-crs utm (to_crs= in Python)"
     facts = horizontal_facts(crs)
     if not facts:
-        fix = warp if crs else "Georeference the data first"
+        fix = warp if crs else "State it with --crs (crs= in Python)"
         expected = f"the EPSG code of {allowed}"
         yield mismatch("esm-core/14:code", "horizontal CRS", crs_label(crs), expected, fix)
         return

@@ -19,6 +19,7 @@ from esm_model.gdal.aux_xml import aux_beside
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.crs import CrsLike
 from esm_model.reading.dataset import Dataset, dataset_of
+from esm_model.reading.gdal_side_files import add_mask_file, add_world_file
 from esm_model.reading.linked_records import add_linked
 from esm_model.reading.sidecars import add_beside
 from esm_model.reading.user_layer import user_layer
@@ -102,6 +103,9 @@ def read_source(path: Path, options: ReadOptions) -> Source:
     try:
         add_beside(source, container, options, path)
         add_linked(source, options)
+        if container in ("jp2", "tiff", "other") and not options.tolerant:
+            add_mask_file(source)
+            add_world_file(source)
     except BaseException:
         source.close()
         raise

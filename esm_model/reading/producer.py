@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from esm_model.errors import ReadError
+from esm_model.files.inputs import remember
 from esm_model.files.text import marked_encoding, read_bytes, read_text, read_xml
 from esm_model.findings import Finding, reporting
 from esm_model.model.base import Model, Text, explain
@@ -52,8 +53,11 @@ def read_metadata(
     """
     with reporting(findings) as collected:
         if _is_xml(Path(path)):
-            return _from_record(Path(path), collected)
-        return _from_toml(read_text(Path(path), collected), path)
+            metadata = _from_record(Path(path), collected)
+        else:
+            metadata = _from_toml(read_text(Path(path), collected), path)
+    remember(metadata, Path(path))
+    return metadata
 
 
 def _is_xml(path: Path) -> bool:

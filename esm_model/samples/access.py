@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from esm_model.findings import Finding
 from esm_model.frozen import frozen
 from esm_model.model.samples import UNSCALED, Scaling
 
@@ -13,6 +14,13 @@ if TYPE_CHECKING:
 
 Progress = Callable[[str, int, int], None]
 """Told what is being done, how many steps are finished and how many there are."""
+
+LOSSY = Finding(
+    "esm-core/23:source",
+    "warning",
+    "the source was compressed with loss, and encoding it losslessly now cannot undo that",
+    fix="Use the original",
+)
 
 
 class Window(NamedTuple):
@@ -72,6 +80,14 @@ class Samples(ABC):
                 value in it may be a blend of a height and a void.
         """
 
+    def read_unblended(self, window: Window, reduce: int = 0) -> list[Band]:
+        """Like `read`, but a reduced value is always one cell's: the caller knows of more voids."""
+        return self.read(window, reduce)
+
+    def loss(self) -> Finding | None:
+        """Return a warning if the values were compressed with loss."""
+        return None
+
     def scaling(self, index: int) -> Scaling:
         """Return a field's scale and offset."""
         return UNSCALED
@@ -95,6 +111,9 @@ class _SomeFields(Samples):
 
     def scaling(self, index: int) -> Scaling:
         return self._whole.scaling(self._positions[index])
+
+    def loss(self) -> Finding | None:
+        return self._whole.loss()
 
     def close(self) -> None:
         self._whole.close()

@@ -2,8 +2,12 @@
 
 import math
 import re
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
+
+from rasterio.enums import MaskFlags
+from rasterio.io import DatasetReader
 
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
@@ -25,6 +29,7 @@ from esm_model.model.layer import Kind
 from esm_model.model.samples import UNSCALED, Scaling
 from esm_model.model.units import METRES, unit_code
 
+_STRIP_BYTE_COUNTS = 279
 _SCALING = re.compile(r"""role=["'](scale|offset)["'][^>]*+(?<!/)>(.*?)</Item""", re.I | re.S)
 _UNIT = re.compile(r"""role=["']unittype["']""", re.I)
 
@@ -61,6 +66,8 @@ def _read_image(path: Path, tags: GeoTiffTags, options: ReadOptions) -> Source:
             message = f"the file holds {pages} images; only the first is read"
             found.findings.append(Finding("raster/several", "warning", message))
         _place(found, tags)
+        if not options.source_voids and not options.tolerant and dataset.nodata is None:
+            found.findings += _absent_blocks(tags, dataset)
         if vertical := stated_vertical_crs(tags, found.findings):
             found.restate(vertical_crs=vertical)
         elif Key.VERTICAL_CS_TYPE in tags.keys:
@@ -84,6 +91,15 @@ def _vet_numbers(tags: GeoTiffTags, path: Path) -> None:
         if text and not ONE_NUMBER.fullmatch(text):
             cause = f"the {name} is {text!r}; expected a number with a decimal point"
             raise ReadError(cause, f"tag {tag:d}", str(path))
+
+
+def _absent_blocks(tags: GeoTiffTags, dataset: DatasetReader) -> Iterator[Finding]:
+    """A sparse file leaves out blocks of zeros, and those that nothing was written to."""
+    sizes = tags.numbers(Tag.TILE_BYTE_COUNTS) or tags.numbers(_STRIP_BYTE_COUNTS)
+    if (absent := sizes.count(0)) and dataset.mask_flag_enums[0] == [MaskFlags.all_valid]:
+        message = f"the file has no void, so its {absent:,} absent blocks are heights of 0"
+        fix = "If they are voids, give --source-void 0 (source_void= in Python)"
+        yield Finding("esm-jp2/11:fill", "warning", message, fix=fix)
 
 
 def _place(found: Description, tags: GeoTiffTags) -> None:

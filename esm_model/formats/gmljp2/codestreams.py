@@ -4,12 +4,12 @@ import tempfile
 from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any
 
 from esm_model import jp2
 from esm_model.contracts.options import Transparency
 from esm_model.contracts.plan import Plan, Product
-from esm_model.errors import ConformanceError, ReadError
+from esm_model.errors import ConformanceError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.frozen import frozen
@@ -121,14 +121,9 @@ def _copy(
         return None
     stream, count = source.stream, len(coverage.fields)
     file = files.enter_context(source.path.open("rb"))
-    tiles = jp2.read_tile_index(file, stream.box, header)
-    if damage := next((f for f in tiles.findings if f.severity == "error"), None):
-        raise ReadError(damage.message, damage.location, str(source.path))
-    if loss := _loss(file, header, tiles):
-        findings.append(loss)
-        return None
     if (
-        not product.keeps_values
+        source.loss()
+        or not product.keeps_values
         or stream.has_palette
         or stream.other_numbers
         or stream.depths[:count] != tuple(map(_depth, coverage.fields))
@@ -156,25 +151,6 @@ def _copy(
     data = jp2.FileRange(file, stream.box.start, stream.box.size)
     is_profile_1 = header.profile in (0, 1) and not header.profile_breaches(1)
     return Stream(coverage, data, stream.depths, transparency, is_profile_1)
-
-
-def _loss(file: BinaryIO, header: jp2.MainHeader, tiles: jp2.TileIndex) -> Finding | None:
-    """Return a warning unless a codestream is sure to be lossless, and of Part 1."""
-    if header.reversible and tiles.reversible:
-        if tiles.is_ours and not jp2.features_beyond_part_1(header, tiles.codings.values()):
-            return None
-        from esm_model.jp2.samples import find_losses
-
-        evidence, doubt = find_losses(file, header, tiles)
-        if doubt:
-            message = (
-                f"the source is encoded again, and may have been compressed with loss: {doubt}"
-            )
-            return Finding("esm-core/23:doubt", "warning", message, fix="Ask its producer")
-        if not evidence:
-            return None
-    message = "the source was compressed with loss, and encoding it losslessly now cannot undo that"
-    return Finding("esm-core/23:source", "warning", message, fix="Use the original")
 
 
 def _encode(

@@ -13,7 +13,7 @@ from esm_model.findings import Finding
 from esm_model.formats.gmljp2.foreign import add_other_boxes, gdal_layers, geojp2_layer, geojp2_tags
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.xml_layers import add_aux_marking, add_gml, add_other_xml, add_unparsed
-from esm_model.gdal.aux_xml import aux_layers
+from esm_model.gdal.aux_xml import aux_layers, aux_non_surfaces
 from esm_model.gml.common.stated import Image
 from esm_model.gml.read.reader import Reading, Surroundings
 from esm_model.model.base import as_name
@@ -88,6 +88,11 @@ def read(path: Path, options: ReadOptions) -> Source:
     seen = [each for each in headers if boxes.streams[each.coverage or 0] == 0]
     try:
         source.layers += aux_layers(path, seen, source.findings)
+        is_named = any(layer.has_range_type for layer in source.layers)
+        for header in seen:
+            others = aux_non_surfaces(path, by_name=not is_named).items()
+            own = {n: what for n, what in others if 0 <= n < len(header.fields)}
+            source.other_bands.setdefault(header.coverage or 0, {}).update(own)
         add_aux_marking(source)
     except ReadError as error:
         if not options.tolerant:
@@ -182,7 +187,11 @@ def _image(stream: jp2.Codestream, geojp2: "list[GeoTiffTags]") -> Image | None:
 def _add_bare(source: Source, boxes: Jp2File, image: Image, number: int) -> None:
     """Add a codestream that no GML describes."""
     place, stem = boxes.summary.codestreams[number].box.location, source.path.stem
-    outcome = "it is placed by its GeoJP2 box" if image.geojp2 else "it has no georeferencing"
+    outcome = (
+        "it is placed by its GeoJP2 box"
+        if image.geojp2
+        else "the file has no georeferencing for it"
+    )
     rule = "gmljp2/13:undescribed" if boxes.summary.gml_root else "dgiwg-104/A.2.1:missing"
     if "gml" not in source.unreadable:
         message = f"no GML describes codestream {number}; {outcome}"

@@ -1,5 +1,6 @@
 """A codestream's samples, as the values of a coverage's fields."""
 
+import functools
 import threading
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from esm_model import jp2
 from esm_model.errors import ReadError
+from esm_model.findings import Finding
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.samples import UNSCALED, Scaling
-from esm_model.samples.access import Band, Samples, Window
+from esm_model.samples.access import LOSSY, Band, Samples, Window
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -48,13 +50,25 @@ class Jp2Samples(Samples):
 
     def read(self, window: Window, reduce: int = 0) -> list[Band]:
         """Decode the tiles that a window touches."""
+        return self._read(window, reduce, may_average=self._may_average)
+
+    def read_unblended(self, window: Window, reduce: int = 0) -> list[Band]:
+        """Do so without the codestream's lower resolutions."""
+        return self._read(window, reduce, may_average=False)
+
+    def loss(self) -> Finding | None:
+        """Look at the codestream's headers, and if they allow it at its packets' too."""
+        status = self.path.stat()
+        return _loss(self.path, self.number, (status.st_mtime_ns, status.st_size, status.st_ino))
+
+    def _read(self, window: Window, reduce: int, *, may_average: bool) -> list[Band]:
         import numpy as np
 
         decoder = self._open()
         if not reduce:
             arrays = decoder.read(jp2.Window(*window))
         else:
-            arrays = self._reduced(decoder, window, reduce)
+            arrays = self._reduced(decoder, window, reduce, may_average)
         opacity = self.stream.opacity_components
         valid = None
         for component in opacity:
@@ -71,12 +85,14 @@ class Jp2Samples(Samples):
         """Return the scale and offset that a side file gives."""
         return self._scalings[index] if self._scalings else UNSCALED
 
-    def _reduced(self, decoder: "Decoder", window: Window, reduce: int) -> "list[NDArray[Any]]":
+    def _reduced(
+        self, decoder: "Decoder", window: Window, reduce: int, may_average: bool
+    ) -> "list[NDArray[Any]]":
         """Use the codestream's own resolutions where that is safe, and skip cells for the rest."""
         import numpy as np
 
         area = decoder.header.tiling.image
-        is_aligned = self._may_average and not (area.x0 or area.y0)
+        is_aligned = may_average and not (area.x0 or area.y0)
         levels = min(reduce, decoder.levels) if is_aligned else 0
         step = 1 << (reduce - levels)
         column, row, right, bottom = (
@@ -118,3 +134,26 @@ class Jp2Samples(Samples):
             if self._decoder:
                 self._decoder.close()
             self._decoder = None
+
+
+@functools.lru_cache(maxsize=16)  # A delivery asks for each tile.
+def _loss(path: Path, number: int, _version: tuple[int, ...]) -> Finding | None:
+    """Return a warning unless a codestream is sure to be lossless, and of Part 1."""
+    with path.open("rb") as file:
+        stream = jp2.read_summary(file).codestreams[number]
+        if not (header := stream.header):
+            return None
+        tiles = jp2.read_tile_index(file, stream.box, header)
+        if damage := next((f for f in tiles.findings if f.severity == "error"), None):
+            raise ReadError(damage.message, damage.location, str(path))
+        if not (header.reversible and tiles.reversible):
+            return LOSSY
+        if tiles.is_ours and not jp2.features_beyond_part_1(header, tiles.codings.values()):
+            return None
+        from esm_model.jp2.samples import find_losses
+
+        evidence, doubt = find_losses(file, header, tiles)
+    if doubt:
+        message = f"the source is encoded again, and may have been compressed with loss: {doubt}"
+        return Finding("esm-core/23:doubt", "warning", message, fix="Ask its producer")
+    return LOSSY if evidence else None

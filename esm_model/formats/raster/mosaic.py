@@ -27,12 +27,17 @@ _IS_DEPTH: dict[str | None, bool] = {uri: is_depth for is_depth, uri in DEFINITI
 
 @frozen
 class Part:
-    """What we read in one of the rasters that a VRT names."""
+    """What we read in one of the rasters that a VRT names.
+
+    `fields` and `scalings` leave out its `other_bands`, unless it has no surface at all.
+    """
 
     metadata: Metadata
     grid: RectifiedGrid | None
     fields: list[RangeField]
     scalings: list[Scaling]
+    other_bands: dict[int, str]
+    definition: str | None
     is_jp2: bool
     inputs: list[Path]
     findings: list[Finding]
@@ -46,11 +51,15 @@ class Part:
         if not merged.coverages:
             raise ReadError("the VRT uses this file, which is not a raster", file=str(source.path))
         coverage, findings = merged.coverages[0], (*source.findings, *merged.findings)
+        others, positions = source.other_bands.get(0, {}), range(len(coverage.fields))
+        surfaces = [n for n in positions if n not in others] or positions
         return cls(
             merged.metadata,
             coverage.grid,
-            list(coverage.fields),
-            list(merged.scalings[0]),
+            [coverage.fields[n] for n in surfaces],
+            [merged.scalings[0][n] for n in surfaces],
+            others,
+            source.definition,
             "jp2" in source.format,
             [source.given, *source.inputs],
             [f.at(source.path.name) for f in findings if f.rule.startswith("esm-core/17")],
@@ -84,6 +93,10 @@ def inherit(found: Description, mosaic: Mosaic, sources: list[Part], *, has_geom
         found.domain = found.domain.replace(cell_geometry="point")
     if not mosaic.changes_values:
         _inherit_storage(found, sources)
+        if not mosaic.moves_bands:
+            for position, what in (each for part in sources for each in part.other_bands.items()):
+                if position < len(found.fields):
+                    found.other_bands.setdefault(position, what)
     if _has_gaps(found, sources) and any(field.void is None for field in found.fields):
         message = (
             "the sources do not fill the VRT, which has no nodata value, so its gaps are "
@@ -118,6 +131,13 @@ def _inherit_storage(found: Description, sources: list[Part]) -> None:
         message = f"the VRT mixes sources in different vertical CRSs: {', '.join(sorted(labels))}"
         found.findings.append(Finding("raster/vrt:mixed", "warning", message))
 
+    if fixed := next(filter(None, (source.definition for source in sources)), None):
+        found.definition = fixed
+        # GDAL copies the depth CRS that a BAG's record names for its elevations.
+        found.fields = [
+            field.replace(vertical_crs=None) if field.is_depth != _IS_DEPTH[fixed] else field
+            for field in found.fields
+        ]
     for index, field in enumerate(found.fields):
         # A VRT's own scale already turns a source's centimetres into metres.
         is_in_metres = found.scalings[index] != UNSCALED and unit in ("cm", "mm")

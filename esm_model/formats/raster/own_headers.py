@@ -1,6 +1,7 @@
 """What a format's own headers say of heights, where GDAL reads them wrongly or not at all."""
 
 import re
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,12 @@ from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
+from esm_model.formats.raster.netcdf import check_netcdf
+from esm_model.formats.raster.netcdf_header import declared_size
 from esm_model.gdal.describe import Description
 from esm_model.gdal.tag_text import clean
 from esm_model.model.crs import vertical_facts
-from esm_model.model.units import METRES, unit_code
+from esm_model.model.units import unit_code
 from esm_model.model.vertical import UserVerticalCrs, is_depth
 
 _HEAD = 1 << 16
@@ -24,9 +27,8 @@ def refine(found: Description, path: Path, dataset: DatasetReader) -> None:
     """Correct GDAL's description of a raster.
 
     Raises:
-        ReadError: The file is shorter than its header says.
+        ReadError: The file is shorter than its header says, or laid out as GDAL cannot read it.
     """
-    _z_units(found, path, dataset)
     match dataset.driver:
         case "BAG":
             _bag(found, dataset)
@@ -35,29 +37,29 @@ def refine(found: Description, path: Path, dataset: DatasetReader) -> None:
                 found.restate(vertical_crs=UserVerticalCrs(name=datum, is_depth=True))
         case "DTED":
             _dted_datum(found, clean(dataset.tags().get("DTED_HorizontalDatum")) or "")
+        case "netCDF":
+            _require_size(path, declared_size(path))
+            check_netcdf(found, path, dataset)
+        case "BT":
+            _bt_scale(found, read_bytes(path, 66))
+        case "EHdr":
+            for header in files_beside(path.with_suffix(""), ".hdr"):
+                _require_plain_rows(header, dataset)
+        case "GXF":
+            _gxf(found, path)
         case "ENVI":
-            _require_whole(path, dataset)
+            _require_whole_envi(path, dataset)
+        case "PCRaster":
+            _require_size(path, 256 + _bytes_of(dataset))
+        case "PCIDSK":
+            head = read_bytes(path, 368)
+            if head[360:].strip() in (b"BAND", b"PIXEL") and head[304:320].strip().isdigit():
+                _require_size(path, (int(head[304:320]) - 1) * 512 + _bytes_of(dataset))
         case "GRASSASCIIGrid":
             _multiplier(found, path, rb"(?im)^multiplier:\s*(\S+)")
         case "SAGA":
             for header in files_beside(path.with_suffix(""), ".sgrd"):
                 _multiplier(found, header, rb"(?im)^Z_FACTOR\s*=\s*(\S+)")
-
-
-def _z_units(found: Description, path: Path, dataset: DatasetReader) -> None:
-    """Read `Zunits` in an Arc/Info projection file: a name, or how many units make a metre."""
-    listed = (Path(name) for name in dataset.files if name.lower().endswith("prj.adf"))
-    for side in (*listed, *files_beside(path.with_suffix(""), ".prj")):
-        stated = re.search(rb"(?im)^\s*Zunits\s+(\S+)", read_bytes(side, _HEAD))
-        word = stated[1].decode("latin-1").upper() if stated else "NO"
-        if word in ("NO", "NONE", "UNKNOWN"):
-            continue
-        unit = "ftUS" if word == "FEET" else unit_code(word)  # as Arc/Info has it
-        if re.fullmatch(r"\d+\.?\d*", word):
-            errors = {name: abs(float(word) * length - 1) for name, length in METRES.items()}
-            nearest = min(errors, key=errors.__getitem__)
-            unit = nearest if errors[nearest] < 1e-4 else f"1/{word} m"
-        found.state_unit(unit, f"Zunits in {side.name}")
 
 
 def _bag(found: Description, dataset: DatasetReader) -> None:
@@ -86,18 +88,71 @@ def _dted_datum(found: Description, datum: str) -> None:
         found.domain = found.domain.replace(crs=f"{datum}, in the DTED header")
 
 
-def _require_whole(path: Path, dataset: DatasetReader) -> None:
-    """GDAL reads what an ENVI file lacks as zeros."""
-    header = {key.lower(): text for key, text in dataset.tags(ns="ENVI").items()}
-    offset = header.get("header_offset", "0").strip()
-    cell = sum(np.dtype(kind).itemsize for kind in dataset.dtypes)
-    needed = (int(offset) if offset.isdecimal() else 0) + dataset.width * dataset.height * cell
-    size = path.stat().st_size
-    if header.get("file_compression", "0").strip() != "0":
-        size = _unpacked_size(path)
-    if size < needed:
+def _bt_scale(found: Description, head: bytes) -> None:
+    """Version 1.3 states the metres in a stored unit. GDAL knows only the metre and the feet."""
+    if head.startswith(b"binterr1.3") and not found.fields[0].unit:
+        scale = float(f"{struct.unpack_from('<f', head, 62)[0]:.7g}")
+        found.scalings = [(scale or 1.0, 0.0)]
+
+
+def _require_plain_rows(header: Path, dataset: DatasetReader) -> None:
+    """GDAL takes a missing byte order for Motorola's, and reads padding as heights."""
+    text = read_bytes(header, _HEAD).decode("latin-1").upper()
+    stated = dict(re.findall(r"(?m)^\s*(\w+)[ \t]+(\S+)", text))
+    cell = np.dtype(dataset.dtypes[0]).itemsize
+    if cell > 1 and "BYTEORDER" not in stated:
+        cause = "the byte order is not stated. Add BYTEORDER I if little-endian, or BYTEORDER M"
+        raise ReadError(cause, file=str(header))
+    row = dataset.width * cell
+    most = {"BANDROWBYTES": row, "TOTALROWBYTES": row * dataset.count}
+    most |= {"BANDGAPBYTES": 0} if dataset.count > 1 else {}
+    for key, size in most.items():
+        if stated.get(key, "").isdecimal() and int(stated[key]) > size:
+            cause = f"{key} is {stated[key]}; expected {size}, since GDAL cannot read padded rows"
+            raise ReadError(cause, file=str(header))
+
+
+def _gxf(found: Description, path: Path) -> None:
+    """GDAL scales only compressed grids, and places only those whose rows run east, unrotated."""
+    text = read_bytes(path, _HEAD).decode("latin-1").upper().partition("#GRID")[0]
+    stated = {
+        key: re.split(r"[\s,]+", line.replace('"', "").strip())
+        for key, line in re.findall(r"(?m)^#(\w+).*\s+([^#\s].*)", text)
+    }
+
+    def number(key: str, default: float, position: int = 0) -> float:
+        try:
+            return float(stated[key][position]) if stated.get(key, [])[position:] else default
+        except ValueError:
+            raise ReadError(f"#{key} is not a number", file=str(path)) from None
+
+    if number("SENSE", 1) not in (1, -2) or number("ROTATION", 0):
+        cause = "GDAL misplaces this grid. Export it with no #ROTATION, and a #SENSE of 1 or -2"
+        raise ReadError(cause, file=str(path))
+    if not number("GTYPE", 0):
+        found.scalings = [(number("TRANSFORM", 1), number("TRANSFORM", 0, 1))]
+    if unit := " ".join(stated.get("TRANSFORM", [])[2:]).lower():
+        found.state_unit(unit_code(unit), "#TRANSFORM")
+
+
+def _require_size(path: Path, needed: int, size: int | None = None) -> None:
+    """Some drivers read what a file lacks as zeros, or as whatever was in memory."""
+    if (size := path.stat().st_size if size is None else size) < needed:
         cause = f"the file is cut short: it holds {size:,} bytes, and its header says {needed:,}"
         raise ReadError(cause, file=str(path))
+
+
+def _bytes_of(dataset: DatasetReader) -> int:
+    cell = sum(np.dtype(kind).itemsize for kind in dataset.dtypes)
+    return int(dataset.width * dataset.height * cell)
+
+
+def _require_whole_envi(path: Path, dataset: DatasetReader) -> None:
+    header = {key.lower(): text for key, text in dataset.tags(ns="ENVI").items()}
+    offset = header.get("header_offset", "0").strip()
+    needed = (int(offset) if offset.isdecimal() else 0) + _bytes_of(dataset)
+    is_packed = header.get("file_compression", "0").strip() != "0"
+    _require_size(path, needed, _unpacked_size(path) if is_packed else None)
 
 
 def _unpacked_size(path: Path) -> int:

@@ -6,10 +6,12 @@ from pathlib import Path
 
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Reader, Source
+from esm_model.findings import Finding
 from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.raster import vrt
 from esm_model.formats.raster.mosaic import Part, inherit, rights_of
 from esm_model.formats.raster.own_headers import refine
+from esm_model.formats.raster.projection_files import read_projection_files
 from esm_model.formats.raster.text_grids import vet_text_grid
 from esm_model.gdal.access import open_dataset, open_part, open_vrt_text
 from esm_model.gdal.calls import calling
@@ -42,11 +44,14 @@ def read(path: Path, options: ReadOptions, read_part: Reader) -> Source:
         if not dataset.count and dataset.subdatasets:
             dataset, band = open_part(dataset, path, band), None
         stack.callback(dataset.close)
+        if dataset.count and band and band == dataset.tags(1).get("NETCDF_VARNAME"):
+            band = None
         if mosaic and mosaic.mended:
             dataset.close()
             stack.callback((dataset := open_vrt_text(mosaic.mended, path)).close)
         vet_text_grid(path, dataset)
         found = Description.of(path, dataset, band)
+        projections = read_projection_files(found, path, dataset)
         refine(found, path, dataset)
         tags = dataset.tags()
         found.metadata, vertical = header_facts(path, dataset.driver, tags, found.findings)
@@ -56,6 +61,11 @@ def read(path: Path, options: ReadOptions, read_part: Reader) -> Source:
         if mosaic and parts:
             inherit(found, mosaic, parts, has_geometry="AREA_OR_POINT" in tags)
         source = found.source(path, dataset.driver.lower(), dataset)
+        source.inputs += projections
+        if dataset.driver == "netCDF" and dataset.count > 1 and not band:
+            message = f"the variable has {dataset.count} steps in time or level; each is a field"
+            fix = "Choose one with --band (band= in Python), if the file has no other variable"
+            source.findings.append(Finding("raster/several", "warning", message, fix=fix))
         if band != options.band:  # The variable is the user's choice.
             source.other_bands.clear()
             source.has_only_band = True

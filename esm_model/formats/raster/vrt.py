@@ -45,6 +45,7 @@ class Mosaic:
         sources: The rasters that it names, itself or through other VRTs.
         nested: Those other VRTs.
         changes_values: Whether it computes its values rather than copies them.
+        moves_bands: Whether any band draws on a source's band of another number.
         blanking: Each VRT in which the cells that a source masks become heights of 0. GDAL's tools
             make those from a JP2, whose voids are a mask to them, unless told a nodata value.
         mended: The VRT's XML without that fault, where it can simply be taken out.
@@ -53,6 +54,7 @@ class Mosaic:
     sources: dict[Path, None] = field(default_factory=dict)
     nested: dict[Path, None] = field(default_factory=dict)
     changes_values: bool = False
+    moves_bands: bool = False
     blanking: list[Path] = field(default_factory=list)
     mended: str | None = None
 
@@ -94,6 +96,9 @@ def _walk(path: Path, folder: Path | None, mosaic: Mosaic, levels: int) -> None:
     for element, name, text in items(root):
         place = f"line {element.sourceline}"
         mosaic.changes_values |= name in _ARITHMETIC
+        if name == "sourceband" and text.strip().isdecimal():
+            bands = (each.get("band") for each in element.iterancestors("VRTRasterBand"))
+            mosaic.moves_bands |= next(bands, None) != text.strip()
         if name in _UNVETTED or (name == "key" and text.lower() in _UNVETTED):
             feature = text if name == "key" else name
             cause = (

@@ -13,7 +13,7 @@ _NEAR, _ROUNDING = 0.1, 1e-7  # of a cell
 
 
 def merged_domain(layers: list[Layer], conflicts: list[Conflict]) -> Domain:
-    """Return the first domain, unless it is an image without a place and GML gives it one."""
+    """Return the first domain, unless it is an image that GML or a side file has to place."""
     winner, domain = next((layer, layer.domain) for layer in layers if layer.domain)
     for layer in layers:
         if layer.domain and _places(layer, domain):
@@ -45,7 +45,7 @@ def _as_areas(grid: RectifiedGrid, origin: tuple[float, float] | None) -> Rectif
 
 
 def _places(layer: Layer, image: Domain) -> bool:
-    if layer.kind not in (Kind.PART_GML, Kind.GML_BESIDE) or not layer.domain:
+    if layer.kind not in (Kind.PART_GML, Kind.GDAL, Kind.GML_BESIDE) or not layer.domain:
         return False
     if not isinstance(layer.domain, RectifiedGrid):
         return layer.kind is Kind.PART_GML and isinstance(image, OtherDomain)

@@ -9,7 +9,7 @@ from esm_model.model.fields import RangeField, Void
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge.conflicts import Conflict
 from esm_model.model.merge.datums import merged_datum, undefined_datum
-from esm_model.model.merge.measures import folded, merged_measure
+from esm_model.model.merge.measures import as_scaled, folded, merged_measure
 from esm_model.model.merge.statements import Said, Statements, is_naming
 from esm_model.model.points import unfit_values
 from esm_model.model.samples import (
@@ -63,10 +63,11 @@ def _merged(of: Statements, index: int) -> tuple[RangeField, Scaling]:
     unit, scaling = merged_measure(of, sample_type)
     voids = _voids(of, sample_type)
     descriptions = (each.field.description for each in of.ranked("field description"))
+    definitions = (each.field.definition for each in of.said)
     field = RangeField(
         name=of.name,
         description=next(filter(None, descriptions), None),
-        definition=next(filter(None, (each.field.definition for each in of.said)), None),
+        definition=as_scaled(next(filter(None, definitions), None), [s.layer for s in of.said]),
         vertical_crs=merged_datum(of),
         unit=unit,
         sample_type=sample_type,

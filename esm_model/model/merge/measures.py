@@ -1,9 +1,11 @@
 """The unit, scale and offset of a field, by the layers that state them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from esm_model.model.layer import Kind
+from esm_model.model.constraints import DEFINITIONS
+from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge.statements import Said, Statements
 from esm_model.model.samples import (
     UNSCALED,
@@ -46,6 +48,17 @@ def _compare_measures(of: Statements, stating: list[Said]) -> None:
         typed = (each for each in of.conflicts if each.fact in facts)
         if found := next((each for each in typed if each.loser is stating[0].layer), None):
             of.conflicts.append(replace(found, fact="unit", kept="not stated", other=labels[0]))
+
+
+def as_scaled(definition: str | None, layers: Sequence[Layer]) -> str | None:
+    """Return a field's definition. A user's negative scale makes heights of depths, and back."""
+    given = [scale for each in layers if each.kind is Kind.USER for scale, _ in each.scalings]
+    own = [scaling for each in layers if each.kind is not Kind.USER for scaling in each.scalings]
+    # The user's scale replaces the source's, but the offset stays as it is.
+    if given and given[0] < 0 and all(scale > 0 and not offset for scale, offset in own):
+        opposites = {uri: DEFINITIONS[not is_depth] for is_depth, uri in DEFINITIONS.items()}
+        return opposites.get(definition or "", definition)
+    return definition
 
 
 def folded(unit: str | None, scaling: Scaling) -> tuple[str | None, Scaling]:

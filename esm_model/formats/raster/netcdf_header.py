@@ -1,0 +1,69 @@
+"""How long a classic netCDF file should be, by its header."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from esm_model.errors import ReadError
+
+_TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
+
+
+def declared_size(path: Path) -> int:
+    """Return where the last variable ends, or 0 for netCDF-4, whose library checks that itself."""
+    with path.open("rb") as file:
+        magic = file.read(4)
+        try:
+            return _Header(file, magic[3]).end_of_data() if magic[:3] == b"CDF" else 0
+        except (LookupError, EOFError):
+            raise ReadError("the header is cut short or damaged", file=str(path)) from None
+
+
+class _Header:
+    """The header of versions 1, 2 and 5, which differ in the width of their numbers."""
+
+    def __init__(self, file: BinaryIO, version: int) -> None:
+        self._file = file
+        self._count_bytes, self._offset_bytes = 8 if version == 5 else 4, 4 if version == 1 else 8
+
+    def end_of_data(self) -> int:
+        records = self._number()
+        lengths = [self._number() for _ in self._entries()]
+        self._skip_attributes()
+        ends, in_records = [0], []
+        for _ in self._entries():
+            shape = [lengths[self._number()] for _ in range(self._number())]
+            self._skip_attributes()
+            size = _TYPE_BYTES[self._number(4)] * math.prod(filter(None, shape))
+            self._number()  # The same size, padded, and of no use above 4 GB.
+            end = self._number(self._offset_bytes) + size
+            if shape[:1] == [0]:
+                in_records.append((end, size))
+            else:
+                ends.append(end)
+        if 0 < records < (1 << 8 * self._count_bytes) - 1:  # All ones means "not counted".
+            is_padded = len(in_records) > 1
+            record = sum(size + -size % 4 * is_padded for _, size in in_records)
+            ends += (end + record * (records - 1) for end, _ in in_records)
+        return max(ends)
+
+    def _number(self, size: int = 0) -> int:
+        data = self._file.read(size := size or self._count_bytes)
+        if len(data) < size:
+            raise EOFError
+        return int.from_bytes(data)
+
+    def _skip(self, size: int) -> None:
+        self._file.seek(size + -size % 4, 1)
+
+    def _entries(self) -> Iterator[None]:
+        """Stop after the name of each entry in a list."""
+        self._number(4)
+        for _ in range(self._number()):
+            self._skip(self._number())
+            yield
+
+    def _skip_attributes(self) -> None:
+        for _ in self._entries():
+            self._skip(_TYPE_BYTES[self._number(4)] * self._number())

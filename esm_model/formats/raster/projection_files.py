@@ -1,0 +1,59 @@
+"""What GDAL passes over in an Esri projection file."""
+
+import re
+from pathlib import Path
+
+from rasterio.io import DatasetReader
+
+from esm_model.files.side_files import files_beside
+from esm_model.files.text import read_text
+from esm_model.findings import Finding
+from esm_model.gdal.describe import Description
+from esm_model.model.units import METRES, unit_code
+
+_USING_ONE = ("AAIGrid", "EHdr", "GRASSASCIIGrid", "ISG", "SAGA", "SIGDEM")
+_BEFORE_VERTCS = re.compile(r"\][\s,]*(?=VERTCS\s*\[)", re.IGNORECASE)
+_SHIFT = re.compile(r'"Vertical_Shift"\s*,\s*([-+.\d]*[1-9][-+.\de]*)', re.IGNORECASE)
+
+
+def read_projection_files(found: Description, path: Path, dataset: DatasetReader) -> list[Path]:
+    """Complete a raster's CRS and unit, and return the files that were read."""
+    listed = (Path(name) for name in dataset.files if name.lower().endswith("prj.adf"))
+    # Files that come from Windows may differ in the case of their stems too.
+    stems = (path.stem, path.stem.lower(), path.stem.upper())
+    beside = (files_beside(path.parent / stem, ".prj") for stem in stems)
+    sides = [*listed, *next(filter(None, beside), ())]
+    for side in sides:
+        text = read_text(side, []).strip()
+        if dataset.driver in _USING_ONE:
+            _wkt(found, text, side)
+        _z_units(found, text, side)
+    return sides
+
+
+def _wkt(found: Description, text: str, side: Path) -> None:
+    """GDAL needs plain ASCII, a suffix all in one case, and just a comma before `VERTCS`."""
+    text, has_vertical = _BEFORE_VERTCS.subn("],", text)
+    if found.domain.crs is None or (has_vertical and not found.fields[0].vertical_crs):
+        found.state_crs(text)
+    if has_vertical and not any(field.unit for field in found.fields):
+        message = f"the VERTCS in {side.name} cannot be read"
+        found.doubt("unit", Finding("raster/unit", "warning", message))
+    if shift := _SHIFT.search(text):
+        message = f"the Vertical_Shift of {shift[1]} in {side.name} is not applied to the heights"
+        fix = "Check that --vertical-crs names the datum that they are measured from"
+        found.findings.append(Finding("raster/side-file", "warning", message, fix=fix))
+
+
+def _z_units(found: Description, text: str, side: Path) -> None:
+    """Read Arc/Info's `Zunits`: a name, or how many units make a metre."""
+    stated = re.search(r"(?im)^\s*Zunits[ \t]+(\S+)", text)
+    word = stated[1].upper() if stated else "NO"
+    if word in ("NO", "NONE", "UNKNOWN"):
+        return
+    unit = "ftUS" if word == "FEET" else unit_code(word)  # as Arc/Info has it
+    if re.fullmatch(r"\d+\.?\d*", word):
+        errors = {name: abs(float(word) * length - 1) for name, length in METRES.items()}
+        nearest = min(errors, key=errors.__getitem__)
+        unit = nearest if errors[nearest] < 1e-4 else f"1/{word} m"
+    found.state_unit(unit, f"Zunits in {side.name}")

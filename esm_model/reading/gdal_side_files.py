@@ -1,0 +1,81 @@
+"""Mask and world files, where GDAL does not read an image for us or misses their names."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from esm_model.contracts.source import Source
+from esm_model.errors import ReadError
+from esm_model.files.side_files import files_beside
+from esm_model.files.text import read_text
+from esm_model.gdal.aux_xml import aux_georeferencing
+from esm_model.model.coverage import Coverage
+from esm_model.model.fields import RangeField
+from esm_model.model.grid import OtherDomain, RectifiedGrid
+from esm_model.model.layer import Kind, Layer
+from esm_model.model.samples import Scaling
+from esm_model.samples.access import Samples
+
+
+def add_mask_file(source: Source) -> None:
+    """Apply `NAME.EXT.msk` to the first coverage, unless GDAL has."""
+    used = {path.name for path in source.inputs}
+    masks = files_beside(source.path, ".msk")
+    if not masks or any(mask.name in used for mask in masks):
+        return
+    from esm_model.gdal.mask_file import MaskedByFile
+
+    unmasked = source.samples
+
+    def samples(index: int, coverage: Coverage, scalings: Sequence[Scaling]) -> Samples | None:
+        found = unmasked(index, coverage, scalings)
+        return MaskedByFile(found, masks[0], len(coverage.fields)) if found and not index else found
+
+    source.samples = samples
+    source.inputs += masks
+
+
+def add_world_file(source: Source) -> None:
+    """Place an image that has no place of its own by its `.aux.xml`, or else its world file."""
+    image = next(iter(source.domains()), None)
+    if not isinstance(image, OtherDomain) or image.kind != "grid":
+        return
+    side, numbers, wkt = aux_georeferencing(source.path)
+    if not numbers and (side := next(iter(_world_files(source.path)), None)):
+        numbers = _geotransform(side)
+        source.inputs.append(side)
+    if not (side and numbers and image.width and image.height):
+        return
+    from rasterio.transform import Affine
+
+    from esm_model.gdal.crs import split_wkt
+
+    horizontal, vertical, unit = split_wkt(wkt)
+    try:
+        grid = RectifiedGrid.from_affine(
+            Affine.from_gdal(*numbers),
+            crs=image.crs or horizontal,
+            width=image.width,
+            height=image.height,
+            cell_geometry="area",
+        )
+    except ValidationError:
+        raise ReadError("these six numbers place no grid", file=str(side)) from None
+    upright = RangeField(name="Elevation", vertical_crs=vertical, unit=unit) if unit else None
+    source.layers.append(Layer(Kind.GDAL, side.name, 0, domain=grid, every_field=upright))
+
+
+def _world_files(path: Path) -> list[Path]:
+    suffix = path.suffix.lower()
+    suffixes = (f"{suffix[:2]}{suffix[-1:]}w", f"{suffix}w", ".wld") if suffix else (".wld",)
+    return [side for each in suffixes for side in files_beside(path.with_suffix(""), each)]
+
+
+def _geotransform(path: Path) -> list[float]:
+    """A world file has the steps, and then the first cell's centre."""
+    try:
+        a, d, b, e, x, y = map(float, read_text(path, []).split())
+    except ValueError:
+        raise ReadError("expected six numbers with decimal points", file=str(path)) from None
+    return [x - (a + b) / 2, a, b, y - (d + e) / 2, d, e]

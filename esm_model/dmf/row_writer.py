@@ -6,16 +6,19 @@ the schema requires and no row has given is written as unknown.
 """
 
 import datetime
+import pickle
 from typing import Any
 
 from esm_bindings import gco, gmi
 from esm_model.dmf import values
 from esm_model.dmf.paths import Child, child_of, content_of, function
+from esm_model.dmf.recent import Recent
 from esm_model.dmf.resource import Resource
 from esm_model.dmf.table import Row, Step, Table, steps_of
 from esm_model.dmf.values import NOT_KNOWN, Anchor
 from esm_model.xml import Binding
 from esm_model.xml.plans import plan_named, plan_of
+from esm_model.xml.writing import reusable
 
 ELEMENT = "element"
 """The key under which an item gives the `{namespace}name` that `*` stands for in its path."""
@@ -25,6 +28,8 @@ Item = dict[str, object]
 
 Trace = list[tuple[tuple[Row, ...], object]]
 """Each value that was written, after its row and the groups which that is in."""
+
+_written: Recent[tuple[list[object], Trace]] = Recent()
 
 
 class RowWriter:
@@ -39,8 +44,11 @@ class RowWriter:
         self.trace: Trace = []
         self._made: list[Binding] = []
 
-    def record(self, resource: Resource) -> dict[str, Binding]:
-        """Write every row. Return the record and its main objects, by their short forms."""
+    def record(self, resource: Resource, *, reuse: bool = False) -> dict[str, Binding]:
+        """Write every row. Return the record and its main objects, by their short forms.
+
+        With `reuse`, parts are shared with earlier records, and can only be written as XML.
+        """
         objects: dict[str, Binding] = {"": self._new(gmi.MI_Metadata)}
         made: dict[tuple[Step, ...], Binding] = {(): objects[""]}
         for name, path in self.table.short_forms.items():
@@ -54,7 +62,8 @@ class RowWriter:
                 value = function(row.write)(resource)
             else:
                 value = resource.value(row.model) if row.model else None
-            self._write(objects[row.base], (row,), value)
+            if not (reuse and self._reuse(objects[row.base], row, value)):
+                self._write(objects[row.base], (row,), value)
         self._complete()
         return objects
 
@@ -62,6 +71,27 @@ class RowWriter:
         """Write the members of a group into an object that is made elsewhere."""
         self._write_members(obj, (row,), item)
         self._complete()
+
+    def _reuse(self, obj: Binding, row: Row, value: object) -> bool:
+        """Write a row's parts as they were made for the same value, if no other row adds to them."""
+        child = child_of(type(obj), row.steps[0].name, row.steps[0].is_attribute)
+        if not (child and child.cls and (child.slot.is_list or row in self.table.alone)):
+            return False
+        # Unlike a hash, a pickle can be had of lists and bindings, and tells 0.0 from -0.0.
+        key = (self.table, row, pickle.dumps(value))
+        if (written := _written.get(key)) is None:
+            writer, holder = RowWriter(self.table), object.__new__(type(obj))
+            vars(holder)[child.slot.name] = [] if child.slot.is_list else None
+            writer._write(holder, (row,), value)
+            writer._complete()
+            made = getattr(holder, child.slot.name)
+            parts = made if child.slot.is_list else filter(None, [made])
+            written = [reusable(part, child.slot) for part in parts], writer.trace
+            _written.keep(key, written, size=len(key[-1]))
+        for part in written[0]:
+            _set(obj, child, part)
+        self.trace += written[1]
+        return True
 
     def _write(self, obj: Binding, rows: tuple[Row, ...], value: object) -> None:
         row = rows[-1]

@@ -8,6 +8,7 @@ start with `NAME` are the members of each of its items, and the first of them is
 
 import functools
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -152,6 +153,12 @@ class Table:
     @functools.cached_property
     def _slots(self) -> dict[Row, str]:
         return {r: self.slot_prefix(r.base) + r.steps[0].name.rpartition("}")[2] for r in self.top}
+
+    @functools.cached_property
+    def alone(self) -> set[Row]:
+        """The top rows that share their slot with no other."""
+        counts = Counter(self._slots.values())
+        return {row for row, slot in self._slots.items() if counts[slot] == 1}
 
     def slot_prefix(self, short_form: str) -> str:
         """Return what the slots in one of a record's objects start with."""

@@ -111,7 +111,8 @@ def assemble(
     if carried.locales:
         resource = replace(resource, locales=carried.locales)
     writer = RowWriter(table)
-    objects = writer.record(resource)
+    # Carried parts are compared with ours, which must then be bindings.
+    objects = writer.record(resource, reuse=not metadata.carried)
     if trace is not None:
         trace += writer.trace
     stated = carried.put_back(resource, objects)

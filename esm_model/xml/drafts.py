@@ -1,12 +1,13 @@
-"""Builds lxml trees whose namespaces are declared once, on the root, under the usual prefixes.
+"""Spells XML whose namespaces are declared once, on the root, under the usual prefixes.
 
-lxml fixes an element's declarations when it is made, so the whole tree is first drafted in plain
-Python, and built when its namespaces are known.
+The whole tree is first drafted in plain Python, and spelt when its namespaces are known. The text is
+what lxml would give, in a third of the time that it takes to build lxml's elements one by one.
 """
 
+import functools
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from lxml import etree
@@ -20,7 +21,9 @@ _XML_SPACE = f"{{{XML}}}space"
 # What could be a prefix in a QName or an XPath. Longer text is data, and is not searched.
 _PREFIX_IN_TEXT = re.compile(r"(?<![\w.-])([^\W\d][\w.-]*):[^\W\d]")
 _LONGEST_SEARCHED = 1000
-_NOT_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_IN_TEXT = (("&", "&amp;"), ("<", "&lt;"), (">", "&gt;"), ("\r", "&#13;"))
+_IN_ATTRIBUTE = (*_IN_TEXT, ('"', "&quot;"), ("\n", "&#10;"), ("\t", "&#9;"))
 
 
 class Draft:
@@ -34,13 +37,34 @@ class Draft:
         self.content = content
 
 
+class Reusable(Draft):
+    """A draft that goes into many documents, and is spelt again only if its surroundings differ.
+
+    Attributes:
+        draft: What it stands for.
+        names: Those of the elements and attributes in it.
+        spelt: The margin and the namespace declarations that it was last spelt with, and its text.
+    """
+
+    __slots__ = ("draft", "names", "spelt")
+
+    def __init__(self, draft: Draft) -> None:
+        super().__init__("", {}, [])
+        self.draft = draft
+        self.names: dict[str, None] = {}
+        _collect_names(draft, self.names)
+        self.spelt: tuple[object, str] = (None, "")
+
+
 class Drafter:
     """Makes one tree."""
 
     def __init__(self) -> None:
         self._own_prefixes: dict[str, str] = {}
         self._prefixes_in_text: dict[str, str] = {}
-        self._prefixes: dict[str, str] = {}
+        self._prefixes = {XML: "xml"}
+        self._names: dict[str, str] = {}
+        self._declarations = ""
         self._introduced: set[str] = set()
 
     def introduce(self, tag: str, prefixes: Mapping[str, str]) -> None:
@@ -70,17 +94,19 @@ class Drafter:
             content += [self.copy(child), child.tail] if child.tail else [self.copy(child)]
         return Draft(tag, attributes, content)
 
-    def build(self, draft: Draft, *, indent: bool) -> etree._Element:
-        """Return the tree for a draft."""
+    def spell(self, draft: Draft, *, indent: bool) -> bytes:
+        """Return a draft's text in UTF-8."""
         names: dict[str, None] = {}
         _collect_names(draft, names)
-        declared = self._declare([split(name)[0] for name in names])
         try:
-            root = etree.Element(draft.tag, nsmap=declared)
+            declared = self._declare([split(name)[0] for name in names])
+            self._declarations = "".join(itertools.starmap(_declaration, declared.items()))
+            self._names = {name: _name(self._prefixes.get(split(name)[0]), name) for name in names}
         except ValueError as error:
             raise WriteError(f"XML cannot hold this: {error}", prefixed(draft.tag)) from error
-        self._fill(root, draft, "\n" if indent else "")
-        return root
+        pieces: list[str] = []
+        self._spell(draft, "\n" if indent else "", pieces.append, self._declarations)
+        return "".join(pieces).encode()
 
     def _declare(self, namespaces: list[str]) -> dict[str, str]:
         """Choose prefixes. The first version of a standard to occur gets the usual one."""
@@ -95,7 +121,6 @@ class Drafter:
                     and self._prefixes_in_text.get(prefix, namespace) == namespace
                 )
                 declared[prefix] = namespace
-        # Where a namespace has two prefixes, lxml uses the first.
         return dict(sorted(declared.items())) | self._prefixes_in_text
 
     def _candidates(self, namespace: str) -> Iterator[str | None]:
@@ -107,81 +132,96 @@ class Drafter:
             yield stem
         yield from (f"{stem}{number}" for number in itertools.count(2))
 
-    def _fill(self, element: etree._Element, draft: Draft, margin: str) -> None:
-        """Fill an element, indenting its children past `margin` unless that is empty."""
-        content = draft.content
-        try:
-            for name, text in draft.attributes.items():
-                if name == XSI_TYPE and text.startswith("{"):
-                    namespace, local = split(text)
-                    text = f"{self._prefixes.get(namespace, 'xml')}:{local}"
-                element.set(name, text)
-            if len(content) == 1 and isinstance(content[0], str):
-                element.text = content[0] or None
-                return
-            if margin and _may_indent(draft, self._introduced):
-                self._fill_indented(element, content, margin)
-                return
-            last = None
-            for item in content:
-                if isinstance(item, Draft):
-                    last = self._add(element, item, "")
-                elif last is None:
-                    element.text = (element.text or "") + item
-                else:
-                    last.tail = (last.tail or "") + item
-        except (ValueError, TypeError) as error:
-            raise WriteError(_explain(draft, error), prefixed(draft.tag)) from error
-
-    def _fill_indented(
-        self, element: etree._Element, content: list[Draft | str], margin: str
+    def _spell(
+        self, draft: Draft, margin: str, put: Callable[[str], None], attributes: str = ""
     ) -> None:
-        inner = margin + "  "
-        last = None
+        """Spell an element, indenting its children past `margin` unless that is empty."""
+        tag, content = draft.tag, draft.content
+        if not tag:
+            if isinstance(draft, Reusable):
+                return put(self._reused(draft, margin))
+            return put(f"<!--{content[0]}-->")
+        for key, text in draft.attributes.items():
+            if key == XSI_TYPE and text.startswith("{"):
+                namespace, local = split(text)
+                text = f"{self._prefixes[namespace]}:{local}"
+            attributes += f' {self._names[key]}="{_escaped(text, _IN_ATTRIBUTE, tag)}"'
+        name = self._names[tag]
+        if len(content) == 1 and isinstance(only := content[0], str) and only:
+            return put(f"<{name}{attributes}>{_escaped(only, _IN_TEXT, tag)}</{name}>")
+        children = self._to_indent(draft) if margin else None
+        if children == [] or not any(content):
+            return put(f"<{name}{attributes}/>")
+        put(f"<{name}{attributes}>")
+        if children:
+            inner = margin + "  "
+            for child in children:
+                put(inner)
+                self._spell(child, inner, put)
+            return put(f"{margin}</{name}>")
         for item in content:
             if isinstance(item, Draft):
-                if last is None:
-                    element.text = inner
-                else:
-                    last.tail = inner
-                last = self._add(element, item, inner)
-        if last is not None:
-            last.tail = margin
+                self._spell(item, "", put)
+            else:
+                put(_escaped(item, _IN_TEXT, tag))
+        return put(f"</{name}>")
 
-    def _add(self, parent: etree._Element, draft: Draft, margin: str) -> etree._Element:
-        if not draft.tag:
-            parent.append(comment := etree.Comment(str(draft.content[0])))
-            return comment
-        child = etree.SubElement(parent, draft.tag)
-        self._fill(child, draft, margin)
-        return child
+    def _reused(self, reusable: Reusable, margin: str) -> str:
+        surroundings, text = reusable.spelt
+        if surroundings != (margin, self._declarations):
+            pieces: list[str] = []
+            self._spell(reusable.draft, margin, pieces.append)
+            reusable.spelt = (margin, self._declarations), (text := "".join(pieces))
+        return text
+
+    def _to_indent(self, draft: Draft) -> list[Draft] | None:
+        """Return the children, if white space means nothing here. In SVG, say, it might."""
+        is_known = split(draft.tag)[0] in PREFIXES or draft.tag in self._introduced
+        if not is_known or _XML_SPACE in draft.attributes:
+            return None
+        children = []
+        for item in draft.content:
+            if isinstance(item, Draft):
+                children.append(item)
+            elif item.strip(WHITESPACE):
+                return None
+        return children
 
 
 def _collect_names(draft: Draft, names: dict[str, None]) -> None:
-    names[draft.tag] = None
+    if draft.tag:
+        names[draft.tag] = None
+    elif isinstance(draft, Reusable):
+        names.update(draft.names)
     for name, text in draft.attributes.items():
         names[name] = None
-        if name == XSI_TYPE:
-            names[text] = None
+        if name == XSI_TYPE and text.startswith("{"):
+            names[f"{{{split(text)[0]}}}type"] = None  # Only its namespace counts.
     for item in draft.content:
         if isinstance(item, Draft):
             _collect_names(item, names)
 
 
-def _may_indent(draft: Draft, introduced: set[str]) -> bool:
-    """Tell whether white space means nothing here. In a foreign schema, such as SVG, it might."""
-    is_known = split(draft.tag)[0] in PREFIXES or draft.tag in introduced
-    if not is_known or _XML_SPACE in draft.attributes:
-        return False
-    for item in draft.content:  # noqa: SIM110 (a generator would slow every element down)
-        if isinstance(item, str) and item.strip(WHITESPACE):
-            return False
-    return True
+@functools.lru_cache(maxsize=256)
+def _declaration(prefix: str, namespace: str) -> str:
+    etree.Element("a", nsmap={prefix: namespace})  # which raises if either is not allowed
+    return f' xmlns:{prefix}="{_escaped(namespace, _IN_ATTRIBUTE, "")}"'
 
 
-def _explain(draft: Draft, error: Exception) -> str:
-    for text in (*draft.attributes.values(), *draft.content):
-        if isinstance(text, str) and (found := re.search(_NOT_XML, text)):
-            context = text[max(found.start() - 20, 0) : found.end() + 20]
-            return f"XML cannot hold the character U+{ord(found[0]):04X}, in {context!r}"
-    return f"XML cannot hold this: {error}"
+@functools.lru_cache(maxsize=4096)
+def _name(prefix: str | None, name: str) -> str:
+    local = etree.QName(name).localname  # which raises if it is no name
+    return f"{prefix}:{local}" if prefix else local
+
+
+def _escaped(text: str, escapes: tuple[tuple[str, str], ...], tag: str) -> str:
+    if not isinstance(text, str):
+        raise WriteError(f"XML cannot hold this: {text!r} is not text", prefixed(tag))
+    if not text.isprintable() and (bad := _NOT_XML.search(text)):
+        context = text[max(bad.start() - 20, 0) : bad.end() + 20]
+        cause = f"XML cannot hold the character U+{ord(bad[0]):04X}, in {context!r}"
+        raise WriteError(cause, prefixed(tag))
+    for character, escape in escapes:
+        if character in text:
+            text = text.replace(character, escape)
+    return text

@@ -9,7 +9,7 @@ from lxml import etree
 from esm_bindings._core import Binding
 from esm_model.errors import WriteError
 from esm_model.xml.binding import Leftovers, element_of
-from esm_model.xml.drafts import Draft, Drafter
+from esm_model.xml.drafts import Draft, Drafter, Reusable
 from esm_model.xml.names import SCHEMA_LOCATION, XSI_TYPE, prefixed
 from esm_model.xml.plans import Plan, Slot, plan_named, plan_of
 from esm_model.xml.values import spell, spell_list
@@ -24,7 +24,8 @@ def unbind(obj: Binding) -> etree._Element:
         WriteError: A field holds something that its type, or XML, does not allow.
     """
     writer = _Writer()
-    return writer.build(writer.draft_item(obj), indent=False)
+    parser = etree.XMLParser(huge_tree=True, collect_ids=False)
+    return etree.fromstring(writer.spell(writer.draft_item(obj), indent=False), parser)
 
 
 def serialize(
@@ -45,8 +46,7 @@ def serialize(
         words = draft.attributes.get(SCHEMA_LOCATION, "").split()
         pairs = dict(zip(words[::2], words[1::2], strict=False)) | dict(schema_locations)
         draft.attributes[SCHEMA_LOCATION] = " ".join(map(" ".join, pairs.items()))
-    root = writer.build(draft, indent=True)
-    return _DECLARATION + etree.tostring(root, encoding="UTF-8", xml_declaration=False) + b"\n"
+    return _DECLARATION + writer.spell(draft, indent=True) + b"\n"
 
 
 def verbatim(element: etree._Element | Binding) -> Any:
@@ -55,6 +55,16 @@ def verbatim(element: etree._Element | Binding) -> Any:
     It may be an lxml element, or an object from `esm bindings` that substitutes for a standard one.
     """
     return element
+
+
+def reusable(obj: Binding, slot: Slot) -> Any:
+    """Return a stand-in for an object that goes into the same field of many documents.
+
+    It is quicker to write, and cannot be read. The object must hold standard bindings only.
+    """
+    draft = _Writer().draft_child(obj, slot, "")
+    assert isinstance(draft, Draft)
+    return Reusable(draft)
 
 
 class _Writer(Drafter):
@@ -116,6 +126,8 @@ class _Writer(Drafter):
                     draft = self.draft(item, plan, tag)
                     draft.attributes.setdefault(XSI_TYPE, derived)
                     return draft
+        elif isinstance(item, Reusable):
+            return item
         elif isinstance(item, etree._Element):
             return self.copy(item)
         elif slot.read:

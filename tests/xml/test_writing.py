@@ -149,3 +149,22 @@ def test_characters_that_xml_cannot_hold_are_refused(character, field):
 def test_what_a_field_cannot_hold_is_refused(obj, cause):
     with pytest.raises(WriteError, match=re.escape(cause)):
         serialize(obj)
+
+
+@given(
+    st.text(st.characters(exclude_categories=["Cs", "Cc", "Cn"]) | st.sampled_from("\r\n\t<>&\"'"))
+)
+def test_text_is_spelt_as_libxml2_spells_it(text):
+    element = etree.Element("a", b=text)
+    element.text = text or None
+    etree.SubElement(element, "c").tail = text or None
+    element.append(etree.Comment(" & "))
+    assert (
+        serialize(element).split(b"\n", 1)[1] == etree.tostring(element, encoding="utf-8") + b"\n"
+    )
+
+
+@pytest.mark.parametrize("attributes", [{'a="1" b': "2"}, {"{a b}c": "2"}, {"a": 2}], ids=repr)
+def test_what_is_no_attribute_is_refused(attributes):
+    with pytest.raises(WriteError, match="XML cannot hold this"):
+        serialize(_named(AnyType(attributes=attributes)))

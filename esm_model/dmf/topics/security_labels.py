@@ -59,6 +59,7 @@ _FIELDS = {
 }
 
 
+@functools.lru_cache(maxsize=4096)
 def _local(name: object) -> str:
     return str(name).rpartition("}")[2]
 
@@ -73,12 +74,14 @@ def _texts(parent: Element, *names: str) -> list[str]:
 
 def is_iso(element: Element) -> bool:
     """Tell whether an element is a part of an ISO constraint, which `security` reads."""
-    name, parent = _local(element.tag), element.getparent()
+    if (name := _local(element.tag)) not in ISO_TEXTS and name not in ISO_RELEASE:
+        return False
+    parent = element.getparent()
     holder = "" if parent is None else _local(parent.tag)
     if name in ISO_RELEASE:
         return holder.endswith("Constraints") or any("_Releas" in str(c.tag) for c in element)
     is_gmd = element.tag == f"{{{NAMESPACES['gmd']}}}{name}"
-    return name in ISO_TEXTS and (is_gmd or holder.endswith("SecurityConstraints"))
+    return is_gmd or holder.endswith("SecurityConstraints")
 
 
 def is_in_force(element: Element) -> bool:
@@ -115,7 +118,8 @@ def _is_telling(name: str) -> bool:
 
 
 def _of_attributes(element: Element) -> Iterator[Marking]:
-    values = {_local(name): str(value) for name, value in element.items()}
+    if not (values := {_local(name): str(value) for name, value in element.items()}):
+        return
     if "ownerProducer" in values or any("ic:ism" in str(name) for name in element.attrib):
         yield from _ism(values)
         values = {
@@ -127,8 +131,7 @@ def _of_attributes(element: Element) -> Iterator[Marking]:
 
 
 def _of_element(element: Element) -> Iterator[Marking]:
-    above = element.iterancestors()
-    if is_iso(element) or any(is_iso(each) or _local(each.tag) in _READERS for each in above):
+    if is_iso(element) or any(map(_is_read_whole, element.iterancestors())):
         return
     name = _local(element.tag)
     if reader := _READERS.get(name):
@@ -143,11 +146,15 @@ def _of_element(element: Element) -> Iterator[Marking]:
                 break
 
 
+def _is_read_whole(element: Element) -> bool:
+    return _local(element.tag) in _READERS or is_iso(element)
+
+
 def _named(element: Element, kind: Kind) -> Iterator[Marking]:
     """Read an element that is named like a part of a marking, however it holds its value."""
     texts = []
     for each in element.iter("*"):
-        if is_iso(each) or _local(each.tag) in _READERS:
+        if _is_read_whole(each):
             return  # a wrapper of what is read exactly
         values = [str(v) for name, v in each.items() if _local(name).lower() in _VALUES]
         is_value = each is element or _local(each.tag).lower() in (*_VALUES, "characterstring")

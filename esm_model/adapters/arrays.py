@@ -83,6 +83,12 @@ def _require_datum(layer: Layer, field: RangeField) -> None:
             f"{vertical_label(ours)}. If you have transformed its values, "
             "set its attribute vertical_crs"
         )
+    name = layer.attribute("standard_name")
+    if not theirs and isinstance(ours, int) and ours != 4979 and "ellipsoid" in str(name):
+        raise UsageError(
+            f"the array is a {name}, but {field.name} is on {vertical_label(ours)}. If you have "
+            "transformed its values, set its attribute vertical_crs"
+        )
 
 
 def require_direction(layer: Layer, field: RangeField) -> None:

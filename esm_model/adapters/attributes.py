@@ -1,7 +1,7 @@
 """The attributes that say what an array's heights are, written and read in one place."""
 
 import hashlib
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 from pydantic import ValidationError
@@ -9,8 +9,9 @@ from pydantic import ValidationError
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.gdal.headers import stated_marking
+from esm_model.gdal.tag_text import read_description
 from esm_model.model.banners import read_level
-from esm_model.model.base import explain
+from esm_model.model.base import explain, squash
 from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage
 from esm_model.model.fields import RangeField
 from esm_model.model.marking import Marking
@@ -19,7 +20,31 @@ from esm_model.model.vertical import vertical_label
 Attributes = Mapping[Hashable, Any]
 
 MARKING = "marking"
+FILLS = ("_FillValue", "missing_value", "nodata", "nodatavals")
 _COVERAGE = "esm_coverage"
+_REMARKS = ("comment", "description")
+# The names that are read, and what other software and ACDD call them, without case or punctuation.
+_SPELLINGS = {
+    "units": "units unit unittype zunits elevationunits verticalunits geospatialverticalunits",
+    "positive": "positive geospatialverticalpositive",
+    "nodata": "nodata nodatavalue fillvalue missingvalue",
+    "crs": "crs epsg projepsg projcode",
+    "vertical_crs": "verticalcrs",
+    "scale_factor": "scalefactor",
+    "add_offset": "addoffset",
+}
+
+
+def in_usual_words(attributes: Attributes) -> dict[str, Any]:
+    """Return what attributes say of the values and their CRS, under the names that are read."""
+    given = {squash(str(key)): value for key, value in attributes.items() if key not in FILLS}
+    usual = {}
+    for name, spellings in _SPELLINGS.items():
+        for value in (attributes.get(name), *map(given.get, spellings.split())):
+            if str(value).strip().lower() not in ("", "none"):
+                usual[name] = value
+                break
+    return usual
 
 
 def of_field(coverage: AnyCoverage, field: RangeField) -> dict[str, str]:
@@ -63,9 +88,24 @@ def origin_of(attributes: Attributes) -> Coverage | None:
 
 def marking_in(attributes: Attributes, known: Marking, findings: list[Finding]) -> Marking:
     """Return the marking in ours or in any other attributes. `known` is the array's exact one."""
-    tags = {str(key): str(value) for key, value in attributes.items() if key != _COVERAGE}
-    banner = read_banner(tags.pop(MARKING, ""), known)
-    return Marking.of_same([banner, stated_marking(tags, findings)])
+    markings = []
+    for tags in _as_text(attributes):
+        banner = read_banner(tags.pop(MARKING, ""), known)
+        remarks = (text for key, text in tags.items() if key.lower() in _REMARKS)
+        markings += [banner, stated_marking(tags, findings)]
+        markings += [read_description(text, findings).marking for text in remarks]
+    return Marking.of_same(markings)
+
+
+def _as_text(attributes: Attributes) -> Iterator[dict[str, str]]:
+    """Yield attributes as text, and then those of each dictionary among them, as Zarr allows."""
+    yield {
+        str(key): value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+        for key, value in attributes.items()
+        if key != _COVERAGE
+    }
+    for value in attributes.values():
+        yield from _as_text(value) if isinstance(value, Mapping) else ()
 
 
 def read_banner(banner: str, known: Marking) -> Marking:

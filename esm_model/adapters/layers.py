@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -30,7 +31,6 @@ _AXES = {
     "x": "x lon long longitude easting eastings projection_x_coordinate xc",
     "y": "y lat latitude northing northings projection_y_coordinate yc",
 }
-_FILLS = ("_FillValue", "missing_value", "nodata", "nodatavals")
 
 
 def axis_of(array: "DataArray", name: Hashable) -> str | None:
@@ -127,6 +127,13 @@ class Layer:
     def scaling(self) -> Scaling:
         """The scale and the offset that xarray has not applied yet."""
         is_applied = "scale_factor" in self.array.encoding
+        if not (is_applied or self.array.attrs.keys() & {"scale_factor", "add_offset", "scales"}):
+            for key, usual, plain in (("scale", "scale_factor", 1), ("offset", "add_offset", 0)):
+                if isinstance(value := self.array.attrs.get(key), Real) and value != plain:
+                    raise UsageError(
+                        f"the array has the attribute {key} = {value}. If that is yet to be "
+                        f"applied to its values, call it {usual}; if not, delete it"
+                    )
         scale = self.attribute("scale_factor", 1 if is_applied else self.attribute("scales", 1))
         offset = self.attribute("add_offset", 0 if is_applied else self.attribute("offsets", 0))
         # By way of text, so that a float32's 0.01 is a hundredth.
@@ -142,7 +149,7 @@ class Layer:
         if kind not in get_args(AnySampleType):
             raise UsageError(f"the heights are of type {kind}; expected integers or floats")
         void, *others = dict.fromkeys(self._fills()) or [None]
-        unit = self.attribute("units") or self.attribute("unit") or self.reference_systems[2]
+        unit = self.attribute("units") or self.reference_systems[2]
         return RangeField(
             name="Elevation",
             vertical_crs=self._vertical_crs(),
@@ -159,7 +166,7 @@ class Layer:
         return np.dtype(self.array.dtype.str.replace("i", "u")) if is_unsigned else self.array.dtype
 
     def _fills(self) -> Iterator[float]:
-        for key in _FILLS:
+        for key in attributes.FILLS:
             stated = self.attribute(key) if key == "nodatavals" else self.array.attrs.get(key)
             for fill in (each for each in np.ravel(np.array(stated, object)) if each is not None):
                 value = _number(fill, key)
@@ -216,17 +223,29 @@ def layers_of(data: "DataArray | Dataset") -> list[Layer]:
     import xarray
 
     if isinstance(data, xarray.DataArray):
-        return _bands(data)
+        return _bands(_described(data, {}))
     mappings = {_mapping_name(array) for array in data.data_vars.values()} | {"spatial_ref", "crs"}
     data = data.set_coords(mappings & data.data_vars.keys())
-    if "crs" in data.attrs:
-        shared = {"crs": data.attrs["crs"]}
-        data = data.assign({k: v.assign_attrs(shared | v.attrs) for k, v in data.data_vars.items()})
-    arrays = [array for array in data.data_vars.values() if array.ndim > 1]
+    arrays = [_described(each, data.attrs) for each in data.data_vars.values() if each.ndim > 1]
     placed = [a for a in arrays if {"x", "y"} <= {axis_of(a, dim) for dim in a.dims}]
     if not arrays:
         raise UsageError("the dataset has no variable of two dimensions")
     return [layer for array in placed or arrays for layer in _bands(array)]
+
+
+def _described(array: "DataArray", of_dataset: attributes.Attributes) -> "DataArray":
+    """Return an array with all that it says, or else its dataset, under the usual names."""
+    scaling = {"scale_factor", "add_offset"}
+    # A dataset's own scale factor is more likely that of its projection.
+    stated = {k: v for k, v in attributes.in_usual_words(of_dataset).items() if k not in scaling}
+    if "standard_name" in array.attrs:
+        stated.pop("positive", None)  # The dataset's may be that of another variable.
+    if "epsg" in array.coords and not array["epsg"].ndim:
+        stated["crs"] = array["epsg"].item()
+    stated |= attributes.in_usual_words(array.attrs)
+    if array.encoding.keys() & scaling:
+        stated = {key: value for key, value in stated.items() if key not in scaling}
+    return array.assign_attrs(stated)
 
 
 def _bands(array: "DataArray") -> list[Layer]:
@@ -256,9 +275,14 @@ def metadata_of(
     origins = [layer.origin.metadata for layer in layers if layer.origin]
     metadata = origins[0] if origins else Metadata()
     known = metadata.marking
+    labels = {
+        name: coordinate.item()
+        for name, coordinate in data.coords.items()
+        if coordinate.size == 1 and str(name).partition("_")[0] != attributes.MARKING
+    }
     stated = [
         attributes.marking_in(each, known, findings)
-        for each in (data.attrs, *(layer.array.attrs for layer in layers))
+        for each in (data.attrs, labels, *(layer.array.attrs for layer in layers))
     ]
     # Each of these is the marking of some data that went into the array.
     parts = [

@@ -26,6 +26,8 @@ class _Coordinates:
 
     def __init__(self, x: "DataArray", y: "DataArray") -> None:
         self.arrays = x, y
+        if any(each.dtype.kind not in "iuf" for each in self.arrays):
+            raise UsageError("the array's x and y coordinates are not numbers")
         self.x, self.y = (np.asarray(each, np.float64) for each in self.arrays)
         if not (self.x.size and self.y.size and np.isfinite(self.x.sum() + self.y.sum())):
             raise UsageError("the array's coordinates are empty, or are not all finite")

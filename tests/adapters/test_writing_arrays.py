@@ -189,3 +189,72 @@ def test_what_gdal_does_not_show_of_a_jp2_is_not_lost():
     assert (made.metadata.marking, made.fields[0].vertical_crs) == (SECRET.marking, 3855)
     with rioxarray.open_rasterio(written()) as array, pytest.raises(esm.EsmError, match="in cm"):
         built(array)
+
+
+@pytest.mark.parametrize("on_dataset", [False, True])
+@pytest.mark.parametrize(
+    ("attrs", "first_row"),
+    [
+        ({"UNITS": "km"}, [1000, 2000, 3000]),
+        ({"unit_type": "km"}, [1000, 2000, 3000]),
+        ({"geospatial_vertical_units": "km"}, [1000, 2000, 3000]),
+        ({"NODATA_VALUE": "2"}, [1, -32767, 3]),
+        ({"fill_value": 2}, [1, -32767, 3]),
+        ({"NoData": "None"}, [1, 2, 3]),
+    ],
+    ids=str,
+)
+def test_attributes_count_in_any_spelling(attrs, first_row, on_dataset):
+    data = labelled().to_dataset(name="z").assign_attrs(attrs) if on_dataset else labelled(**attrs)
+    assert stored(coverage(), data)[0] == first_row
+
+
+def test_a_variable_overrules_its_dataset_and_a_scale_is_applied_once():
+    array = labelled(Unit="m", SCALE_FACTOR=10)
+    assert stored(coverage(), array.assign_attrs(Add_Offset=5))[0] == [15, 25, 35]
+    projected = labelled().to_dataset(name="z").assign_attrs(scale_factor=0.5)
+    assert stored(coverage(), projected)[0] == [1, 2, 3]
+    array.encoding["scale_factor"] = 10
+    assert stored(coverage(), array.to_dataset(name="z").assign_attrs(units="ft"))[0] == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (labelled(scale=0.1), "call it scale_factor"),
+        (labelled(offset=100), "call it add_offset"),
+        (labelled(**{"proj:epsg": 4258}), "is in EPSG:4258"),
+        (labelled().assign_coords(epsg=4258), "is in EPSG:4258"),
+        (labelled().assign_coords(lat=["a", "b"]), "not numbers"),
+        (labelled(standard_name="height_above_reference_ellipsoid"), "is on EPSG:3855"),
+        (labelled().to_dataset(name="z").assign_attrs(vertical_crs="EGM96"), "is on EPSG:5773"),
+        (
+            labelled().to_dataset(name="z").assign_attrs(geospatial_vertical_positive="down"),
+            "depths",
+        ),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_what_other_conventions_say_against_the_coverage_is_refused(data, cause):
+    with pytest.raises(esm.UsageError, match=cause):
+        stored(coverage(), data)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        labelled().assign_coords(classification="SECRET"),
+        labelled(tags={"classification": "SECRET"}),
+        labelled(classification=b"SECRET"),
+        labelled(comment="SECRET//NOFORN"),
+    ],
+    ids=["coordinate", "nested", "bytes", "comment"],
+)
+def test_a_marking_counts_wherever_an_array_has_it(data):
+    stored(coverage(), data)
+    assert marking_of().classification == "secret"
+
+
+def test_an_ordinary_comment_is_no_marking():
+    stored(coverage(), labelled(comment="Secret Valley, use restricted to planning"))
+    assert not marking_of().banner

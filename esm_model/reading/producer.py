@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
@@ -12,7 +12,8 @@ from esm_model.errors import ReadError
 from esm_model.files.inputs import remember
 from esm_model.files.text import marked_encoding, read_bytes, read_text, read_xml
 from esm_model.findings import Finding, reporting
-from esm_model.model.base import Model, Text, explain
+from esm_model.model import codes
+from esm_model.model.base import Model, Text, explain, squash
 from esm_model.model.contacts import Contact, Link
 from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
 from esm_model.model.metadata import Metadata
@@ -36,6 +37,15 @@ _TEXTS = {
     for key, field in model.model_fields.items()
     if field.annotation in (str, Text | None)
 }
+_CODES = {
+    "surface": codes.Surface,
+    "status": codes.Status,
+    "maintenance": codes.Maintenance,
+    "role": codes.Role,
+    "function": codes.LinkFunction,
+    "kind": codes.QualityKind,
+}
+_TABLES = ("contacts", "sources", "process_steps", "instruments", "links", "quality_reports")
 
 
 def read_metadata(
@@ -99,10 +109,21 @@ def _from_toml(text: str, path: str | os.PathLike[str]) -> Metadata:
 
 
 def _as_meant(table: dict[str, Any], text: str, place: str = "") -> dict[str, Any]:
-    """Take a blank value as a form's way of saying "not known", and a whole number as text."""
+    """Take a blank value as a form's way of saying "not known", and a whole number as text.
+
+    A code may be spelt in any case, and with spaces.
+    """
     meant = {}
     for key, value in table.items():
-        if isinstance(value, dict) and place.count(".") < 2:
+        if not place and key in _TABLES and not _are_tables(value):
+            raise ValueError(f"{key}: write each as a table of its own, under a line [[{key}]]")
+        if place == "translations." and not re.fullmatch("[a-z]{3}", key):
+            cause = "name the language by its three small letters in ISO 639-2, such as fra"
+            raise ValueError(f"{place}{key}: {cause}")
+        if key in _CODES and isinstance(value, str):
+            word = squash(value.removeprefix("DQ_"))
+            value = next((code for code in get_args(_CODES[key]) if squash(code) == word), value)
+        elif isinstance(value, dict) and place.count(".") < 2:
             value = _as_meant(value, text, f"{place}{key}.")
         elif isinstance(value, list) and not place:
             value = [
@@ -119,6 +140,10 @@ def _as_meant(table: dict[str, Any], text: str, place: str = "") -> dict[str, An
         if not isinstance(value, str) or value.strip():
             meant[key] = value
     return meant
+
+
+def _are_tables(value: object) -> bool:
+    return value == "" or (isinstance(value, list) and all(isinstance(v, dict) for v in value))
 
 
 def _with_hint(cause: str, lines: list[str]) -> str:

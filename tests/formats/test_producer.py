@@ -80,3 +80,29 @@ def test_text_in_no_single_encoding_is_refused(tmp_path, data, cause):
 def test_whole_numbers_as_text_and_dates_without_zeros(tmp_path):
     meant = esm.Metadata(edition="2", sheet="1234", created="2026-01-05")
     assert read(tmp_path, b'edition=2\nsheet = 1234 # Bern\ncreated="2026-1-5"') == (meant, set())
+
+
+def test_a_code_may_be_spelt_as_people_write_it(tmp_path):
+    (path := tmp_path / "p.toml").write_text(
+        'surface = "dtm"\nstatus = "Ongoing"\nmaintenance = "as needed"\n'
+        '[[contacts]]\nperson = "A"\nrole = "Point of contact"\n'
+        '[[quality_reports]]\nkind = "DQ_FormatConsistency"\nspecification = "B"'
+    )
+    facts = esm.read_metadata(path)
+    assert (facts.surface, facts.status, facts.maintenance) == ("DTM", "onGoing", "asNeeded")
+    assert facts.contacts[0].role == "pointOfContact"
+    assert facts.quality_reports[0].kind == "FormatConsistency"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('[contacts]\nperson = "A"', r"line 2: contacts: .* under a line \[\[contacts\]\]"),
+        ('sources = ["A"]', r"line 2: sources: .* under a line \[\[sources\]\]"),
+        ('[translations.fr]\ntitle = "A"', "line 2: translations.fr: .* such as fra"),
+    ],
+)
+def test_a_table_in_the_wrong_form_is_told_the_right_one(tmp_path, text, cause):
+    (path := tmp_path / "p.toml").write_text(f'title = "T"\n{text}')
+    with pytest.raises(esm.ReadError, match=cause):
+        esm.read_metadata(path)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, get_args
 
 from lxml import etree
 
@@ -31,6 +31,7 @@ _ROOTS = {
     f"{{{NAMESPACES['gmi']}}}MI_Metadata",
     "{http://www.isotc211.org/2005/gmi}MI_Metadata",
 }
+_ISO_TYPE = f"{{{NAMESPACES['gco']}}}isoType"
 
 
 def principal_records(root: etree._Element) -> list[etree._Element]:
@@ -47,12 +48,20 @@ def _is_of_a_series(record: etree._Element) -> bool:
 
 def is_record(element: etree._Element) -> bool:
     """Tell whether an element is the root of an ISO 19139 record, as those of DMF are."""
-    return element.tag in _ROOTS
+    return element.tag in _ROOTS or _is_extended_record(element)
+
+
+def _is_extended_record(element: etree._Element) -> bool:
+    """A schema that extends ISO's root names it in `gco:isoType`. Only a document's root counts."""
+    named = element.get(_ISO_TYPE, "").rpartition(":")[2].removesuffix("_Type")
+    return named in get_args(Root) and element.getparent() is None and element.tag not in _ROOTS
 
 
 def records_in(root: etree._Element) -> Iterator[etree._Element]:
     """Yield the records at or below an element."""
-    return root.iter(*_ROOTS)
+    if _is_extended_record(root):
+        yield root
+    yield from root.iter(*_ROOTS)
 
 
 def is_wrapper(element: etree._Element) -> bool:

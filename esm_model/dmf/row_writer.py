@@ -73,7 +73,7 @@ class RowWriter:
         self._complete()
 
     def _reuse(self, obj: Binding, row: Row, value: object) -> bool:
-        """Write a row's parts as they were made for the same value, if no other row adds to them."""
+        """Write a row's parts as made before for the same value, if no other row adds to them."""
         child = child_of(type(obj), row.steps[0].name, row.steps[0].is_attribute)
         if not (child and child.cls and (child.slot.is_list or row in self.table.alone)):
             return False

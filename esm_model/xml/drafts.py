@@ -1,7 +1,7 @@
 """Spells XML whose namespaces are declared once, on the root, under the usual prefixes.
 
-The whole tree is first drafted in plain Python, and spelt when its namespaces are known. The text is
-what lxml would give, in a third of the time that it takes to build lxml's elements one by one.
+The whole tree is first drafted in plain Python, and spelt when its namespaces are known. The text
+is what lxml would give, without the time that it takes to build lxml's elements one by one.
 """
 
 import functools
@@ -82,17 +82,21 @@ class Drafter:
         if element.prefix:
             self._own_prefixes.setdefault(split(tag)[0], element.prefix)
         attributes = dict(element.items())
-        for name, text in (*attributes.items(), ("", element.text or "")):
-            if name == XSI_TYPE:
-                attributes[name] = expand(text, element) or text
-            elif ":" in text and len(text) <= _LONGEST_SEARCHED:
-                for prefix in _PREFIX_IN_TEXT.findall(text):
-                    if namespace := element.nsmap.get(prefix):
-                        self._prefixes_in_text.setdefault(prefix, namespace)
+        if (named := attributes.get(XSI_TYPE)) is not None:
+            attributes[XSI_TYPE] = expand(named, element) or named
+        self.keep_prefixes(element)
         content: list[Draft | str] = [element.text] if element.text else []
         for child in element:
             content += [self.copy(child), child.tail] if child.tail else [self.copy(child)]
         return Draft(tag, attributes, content)
+
+    def keep_prefixes(self, element: etree._Element) -> None:
+        """Note the prefixes that an element's text and attributes may use, to declare them too."""
+        for name, text in (*element.items(), ("", element.text or "")):
+            if name != XSI_TYPE and ":" in text and len(text) <= _LONGEST_SEARCHED:
+                for prefix in _PREFIX_IN_TEXT.findall(text):
+                    if namespace := element.nsmap.get(prefix):
+                        self._prefixes_in_text.setdefault(prefix, namespace)
 
     def spell(self, draft: Draft, *, indent: bool) -> bytes:
         """Return a draft's text in UTF-8."""

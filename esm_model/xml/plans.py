@@ -11,7 +11,7 @@ from typing import Any
 from esm_bindings._core import Binding, Declaration
 from esm_bindings._index import EXTENSIONS, Extension, Substitute, options, resolve
 from esm_model.xml import values
-from esm_model.xml.names import prefixed, split
+from esm_model.xml.names import XSI_TYPE, prefixed, split
 
 _FIELD_NAME = re.compile(r"\w+")
 
@@ -77,6 +77,7 @@ class Plan:
     Attributes:
         extension: The extension that it is from, unless it is one of the standard classes.
         type_class: The class of its XSD type: itself, unless it only gives a name to its base.
+        has_qnames: Whether a value of its own may have a prefix, which must stay declared.
         children: The slots that could take each known element, in order.
         blanks: What makes the empty value of each field that holds a list or a dictionary.
         nones: The other fields that have no default.
@@ -99,6 +100,7 @@ class Plan:
         self.attribute_fields = frozenset(slot.name for slot in self.attributes.values())
         self.required_attributes = [slot for slot in self.attributes.values() if slot.required]
         self.content = [s for s in slots.values() if s.is_open or s.kind in ("element", "choice")]
+        self.has_qnames = any("QName" in s.types and s.tag != XSI_TYPE for s in slots.values())
         self.wildcards = [slot for slot in self.content if slot.is_open]
         self.counted = [
             slot

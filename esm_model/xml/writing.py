@@ -85,6 +85,9 @@ class _Writer(Drafter):
         if plan.extension:
             self.introduce(tag, plan.extension.prefixes)
         state = obj.__dict__
+        if plan.has_qnames and (source := element_of(obj)) is not None:
+            for each in (source, *source.iterchildren("*")):
+                self.keep_prefixes(each)
         leftovers: Leftovers | None = state.get("_leftovers")
         attributes = dict(leftovers.attributes) if leftovers else {}
         if not plan.attribute_fields.isdisjoint(state):

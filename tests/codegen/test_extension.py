@@ -288,3 +288,13 @@ class TestTheCommand:
         monkeypatch.setitem(sys.modules, "xsdata", None)
         assert run(["bindings", "a.xsd", "--package", "mine"]) == 2
         assert "esm-model[codegen]" in capsys.readouterr().err
+
+
+def test_the_prefix_in_a_qname_stays_declared(folder, tmp_path):
+    content = '<sequence><element name="kind" type="QName"/></sequence>'
+    (xsd := tmp_path / "q.xsd").write_text(
+        schema(f'<element name="A"><complexType>{content}</complexType></element>', "urn:qnames")
+    )
+    package = generated(folder, xsd, "qnames", folder / "no-schemas")
+    root = parse(b'<a:A xmlns:a="urn:qnames" xmlns:q="urn:q"><kind>q:x</kind></a:A>').root
+    assert etree.XMLSchema(file=xsd).validate(etree.XML(serialize(bind(root, package.A))))

@@ -11,6 +11,7 @@ from lxml import etree
 from pydantic import ValidationError
 
 import esm_model as esm
+from esm_model.dmf.row_writer import RowWriter
 from esm_model.model.collection import metadata_of_all
 from esm_model.model.metadata import Metadata
 from tests import strategies
@@ -286,3 +287,27 @@ def test_of_several_records_the_datasets_is_read_and_every_marking_counts():
     assert rules(findings) == ["dmf/left-out"]
     with pytest.raises(esm.ReadError, match="holds no ISO 19139 record"):
         esm.from_dmf(b"<GetRecordsResponse/>")
+
+
+def test_a_root_that_extends_that_of_iso_is_a_record(tmp_path):
+    root = written(classification="secret")
+    root.tag = "{urn:example:agency}Metadata"
+    root.set("{http://www.isotc211.org/2005/gco}isoType", "gmd:MD_Metadata")
+    (path := tmp_path / "own.xml").write_bytes(etree.tostring(root))
+    with esm.open(path) as dataset:
+        assert dataset.coverages[0].grid == ALPS.grid
+        assert dataset.metadata.classification == "secret"
+
+
+def test_a_record_does_not_depend_on_those_written_before(monkeypatch):
+    variants = [FULL, COMPLETE.replace(classification="secret"), COMPLETE, FULL.replace(links=[])]
+    coverages = [ALPS.replace(metadata=each) for each in variants]
+
+    def records():
+        forms = (esm.to_dmf, esm.to_gml)
+        return [form(each, findings=[]) for each in coverages for form in forms]
+
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "0")
+    shared = records()
+    monkeypatch.setattr(RowWriter, "_reuse", lambda *_: False)
+    assert shared == records()

@@ -59,7 +59,6 @@ _FIELDS = {
 }
 
 
-@functools.lru_cache(maxsize=4096)
 def _local(name: object) -> str:
     return str(name).rpartition("}")[2]
 

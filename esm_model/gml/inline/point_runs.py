@@ -74,6 +74,8 @@ def stream_point_set(file: BinaryIO, source: str) -> StreamedDocument | None:
     Raises:
         ReadError: As `parse` does.
     """
+    if file.seek(0, io.SEEK_END) > parsing.MAX_BYTES:
+        return None
     found = _Lifted.from_file(file, source, frozenset())
     if found and (shared := found.shared_ids()):
         # The runs that hold them stay in the document, where they get the usual findings.
@@ -92,13 +94,12 @@ class _Lifted:
     @classmethod
     def from_file(cls, file: BinaryIO, source: str, staying: frozenset[int]) -> "_Lifted | None":
         marker = f"_{secrets.token_hex(16)}"  # which no element of a user's can be called
-        rest, rows, ids, size, elements = io.BytesIO(), [], [], 0, 0
+        rest, rows, ids, elements = io.BytesIO(), [], [], 0
         file.seek(0)
         # A point that straddles two blocks is in no run, so it stays.
         while block := file.read(BLOCK):
-            size += len(block)
             elements += block.count(b"<") - block.count(b"</")
-            if size > parsing.MAX_BYTES or elements > parsing.MAX_ELEMENTS:
+            if elements > parsing.MAX_ELEMENTS:
                 return None
             done = 0
             for (start, end), run_ids, run_rows in _runs(block, staying):

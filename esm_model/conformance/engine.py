@@ -1,5 +1,6 @@
 """Run the checks on a subject, and work out each rule's outcome."""
 
+import functools
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
@@ -10,7 +11,7 @@ from typing import TypeVar
 from esm_model.conformance import overlaps
 from esm_model.conformance.catalogue import PROFILES, Profile, rule_id, rules
 from esm_model.conformance.loading import load
-from esm_model.conformance.registry import CHECKS, discover
+from esm_model.conformance.registry import CHECKS, Applies, When, discover
 from esm_model.conformance.report import Fault, NotChecked, Outcome, Report
 from esm_model.conformance.subject import Options, Subject
 from esm_model.delivery.names import SERIES_GML
@@ -74,9 +75,14 @@ def validate_one(path: str | os.PathLike[str], options: Options) -> Report:
         raise
 
 
+@functools.cache
+def _rules_of(profile: str) -> frozenset[str]:
+    return frozenset(id for id, rule in rules().items() if profile in rule.profiles)
+
+
 def _judge(subject: Subject, name: str) -> Report:
     options = subject.options
-    wanted = {id for id, rule in rules().items() if options.profile in rule.profiles}
+    wanted = _rules_of(options.profile)
     findings, applied, skipped = _run(subject, wanted)
     faults = _faults(findings, wanted, applied | skipped.keys(), subject.path.name)
     failed = {rule_id(id) for f in faults if f.finding.severity == "error" for id in f.rules}
@@ -127,16 +133,21 @@ def _digests(subject: Subject) -> Iterator[tuple[str, str]]:
             continue  # A side file that cannot be read has a finding.
 
 
-def _run(subject: Subject, wanted: set[str]) -> tuple[list[Finding], set[str], dict[str, str]]:
+def _run(
+    subject: Subject, wanted: frozenset[str]
+) -> tuple[list[Finding], set[str], dict[str, str]]:
     """Return all findings, the rules that were applied, and why others could not be."""
     left_out = overlaps.OUTSIDE + overlaps.SUPERSEDED
     findings = [_promoted(f) for f in subject.findings if not f.rule.startswith(left_out)]
     applied: set[str] = set()
     skipped: dict[str, str] = {}
+    conditions: dict[When, Applies] = {}  # Most are shared by several checks.
     for check in CHECKS:
         if check.rules and wanted.isdisjoint(check.rules):
             continue
-        if (applies := check.when(subject)) is False:
+        if check.when not in conditions:
+            conditions[check.when] = check.when(subject)
+        if (applies := conditions[check.when]) is False:
             continue
         results: Iterable[Finding | NotChecked]
         if isinstance(applies, NotChecked):
@@ -169,7 +180,7 @@ def _promoted(finding: Finding) -> Finding:
 
 
 def _faults(
-    findings: Iterable[Finding], wanted: set[str], relevant: set[str], file: str
+    findings: Iterable[Finding], wanted: frozenset[str], relevant: set[str], file: str
 ) -> tuple[Fault, ...]:
     """Give each finding all its ids, and merge those that say the same thing at the same place."""
     merged: dict[tuple[str, str, str], tuple[Finding, dict[str, str]]] = {}

@@ -1,5 +1,6 @@
 """What a check sees: each layer of a file and of the documents beside it, as read."""
 
+import functools
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -16,6 +17,7 @@ from esm_model.findings import Finding
 from esm_model.gml.read.reader import Entry
 from esm_model.model.coverage import Coverage
 from esm_model.model.marking import Marking
+from esm_model.model.metadata import Metadata
 from esm_model.xml import Document
 from esm_model.xml.schemas import with_application
 
@@ -75,6 +77,14 @@ class Tiff:
     path: Path
     tags: "GeoTiffTags"
     dataset: "Dataset | None"
+
+    @functools.cached_property
+    def description(self) -> Metadata:
+        """What ImageDescription states."""
+        from esm_model.formats.geotiff.tags import Tag
+        from esm_model.gdal.tag_text import read_description
+
+        return read_description(self.tags.text(Tag.IMAGE_DESCRIPTION), [])
 
 
 @dataclass

@@ -21,11 +21,13 @@ class Log:
         findings: Where they go.
         source: The name of the document that the record is in.
         aliases: The older namespaces in the record, and those to read them as.
+        sound: Each element that was bound without a fault, and the class that it was bound as.
     """
 
     findings: list[Finding] = field(default_factory=list)
     source: str = ""
     aliases: Mapping[str, str] = field(default_factory=dict)
+    sound: dict[etree._Element, type[Binding]] = field(default_factory=dict)
     _problems: set[Finding] = field(default_factory=set)
 
     def bind(self, element: etree._Element, cls: type[B]) -> B:
@@ -33,6 +35,8 @@ class Log:
         problems: list[Finding] = []
         bound = bind(element, cls, source=self.source, problems=problems, aliases=self.aliases)
         self._report(replace(problem, severity="warning") for problem in problems)
+        if not problems:
+            self.sound[element] = cls
         return bound
 
     def take_over(self, other: "Log") -> None:

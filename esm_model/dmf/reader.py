@@ -6,7 +6,7 @@ parts of a record, to name what is left out of one, and to keep one as text.
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 
 from lxml import etree
 
@@ -32,6 +32,7 @@ from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, CellGeometry, RectifiedGrid
 from esm_model.model.metadata import Fragment, Metadata
 from esm_model.xml import Binding, element_of
+from esm_model.xml.binding import Sound
 
 # These rows are about the document, not the data, and every record that we write has its own.
 _REWRITTEN = (
@@ -97,6 +98,7 @@ class RecordFacts:
         distribution_formats: RSDFMT.
         lent_abstract: The abstract, if it is only a copy of the description, and so not a fact
             of `metadata`.
+        sound: The parts that were bound without a fault, which a validator need not bind again.
     """
 
     metadata: Metadata
@@ -115,6 +117,7 @@ class RecordFacts:
     resource_formats: tuple[DataFormat, ...]
     distribution_formats: tuple[DataFormat, ...]
     lent_abstract: str | None = None
+    sound: Sound = field(default_factory=dict, compare=False, repr=False)
 
     def record(self) -> Record:
         """Return the metadata, and the strictest type of coverage that the facts allow."""
@@ -199,6 +202,7 @@ class _Reader:
             resource_formats=resource_formats,
             distribution_formats=distribution_formats,
             lent_abstract=lent,
+            sound={} if self.log.aliases else self.log.sound,
         )
 
     def parts_of(self, row_id: str) -> list[etree._Element]:
@@ -299,7 +303,7 @@ class _Reader:
         table = mapping.TABLE
         slots = {part: at.slot for part, at in self.remaining.items() if at.slot in table.read_in}
         facts = Facts(slots, self.statements)
-        metadata = Metadata(**facts.fields(), **asdict(security.read_marking(self.root, self.log)))
+        metadata = Metadata(**facts.fields(), **vars(security.read_marking(self.root, self.log)))
         if metadata.organisation and not facts.stated["originator"]:
             taken = f"the contact {metadata.organisation!r} is taken as one"
             message = f"no originator is named, so {taken}"
@@ -322,10 +326,13 @@ class _Reader:
             log = Log([], self.log.source, self.log.aliases)
             made = tuple(statements(log.bind(part, self.remaining[part].cls), slot, log, locales))
             self.log.take_over(log)
-            if not log.findings and len(xml) <= _LONGEST_REMEMBERED:
+            if log.findings:
+                return made
+            if len(xml) <= _LONGEST_REMEMBERED:
                 if len(_remembered) >= _MOST_REMEMBERED:
                     _remembered.clear()
                 _remembered[key] = made
+        self.log.sound[part] = self.remaining[part].cls
         return made
 
     def is_plain(self, marking: etree._Element) -> bool:

@@ -2,14 +2,14 @@
 
 import json
 import re
-from dataclasses import asdict
+from typing import Any
 
 from esm_model.findings import Finding
 from esm_model.model.banners import is_doubtful, read_clause
 from esm_model.model.base import NOT_XML
 from esm_model.model.level_words import abbreviated_rank
 from esm_model.model.marking import Marking
-from esm_model.model.metadata import Metadata
+from esm_model.model.metadata import Metadata, no_metadata
 
 _PRODUCT = "Product: DGIWG ESM elevation grid"
 _LEVEL = "Classification"
@@ -58,10 +58,11 @@ def read_remark(text: str, findings: list[Finding]) -> Metadata:
     """Likewise for text from a table, in which an abbreviation alone is no marking."""
     lines = re.split("[\r\n\0]+", text)
     is_ours = _PRODUCT in lines
-    metadata, markings, prose = Metadata(), [], []
+    facts: dict[str, Any] = {}
+    markings, prose = [], []
     for line in filter(None, map(clean, lines)):
         if is_ours and (stated := _own_line(line)):
-            metadata = metadata.filled_from(stated)
+            facts = {key: value for key, value in vars(stated).items() if value} | facts
             markings.append(stated.marking)
             continue
         found = [_marking(c, findings) for c in filter(None, map(clean, _CLAUSES.split(line)))]
@@ -70,17 +71,17 @@ def read_remark(text: str, findings: list[Finding]) -> Metadata:
         markings += filter(None, found)
         if any(marking is None or marking.unrecognised_marking for marking in found):
             prose.append(line)
-    abstract = metadata.abstract or "\n".join(prose) or None
-    return metadata.replace(abstract=abstract, **asdict(Marking.of_same(markings)))
+    abstract = facts.get("abstract") or "\n".join(prose) or None
+    return Metadata(title=facts.get("title"), abstract=abstract, **vars(Marking.of_same(markings)))
 
 
 def _own_line(line: str) -> Metadata | None:
     label, _, value = line.partition(": ")
     try:
         if line == _PRODUCT:
-            return Metadata()
+            return no_metadata()
         if label == _LEVEL:
-            return Metadata(**asdict(Marking.read(value)))
+            return Metadata(**vars(Marking.read(value)))
         return Metadata.model_validate({_KEYS[label]: json.loads(value)})
     except (KeyError, ValueError, RecursionError):
         return None

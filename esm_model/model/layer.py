@@ -1,6 +1,6 @@
 """What one place in or beside a file states. Readers make layers, and `merge` weighs them."""
 
-from dataclasses import asdict, field
+from dataclasses import field
 from enum import IntEnum, auto
 from typing import Self
 
@@ -8,7 +8,7 @@ from esm_model.frozen import frozen
 from esm_model.model.coverage import AnyCoverage, DataFile, Domain
 from esm_model.model.fields import RangeField
 from esm_model.model.marking import Marking
-from esm_model.model.metadata import Fragment, Metadata
+from esm_model.model.metadata import Fragment, Metadata, no_metadata
 from esm_model.model.numbers import Numbers
 from esm_model.model.samples import Scaling
 
@@ -103,7 +103,7 @@ class Layer:
     every_field: RangeField | None = None
     scalings: tuple[Scaling, ...] = ()
     has_range_type: bool = False
-    metadata: Metadata = field(default_factory=Metadata)
+    metadata: Metadata = field(default_factory=no_metadata)
     data: DataFile | None = None
     carried: tuple[Fragment, ...] = ()
     values: tuple[Numbers, ...] = ()
@@ -130,7 +130,8 @@ class Layer:
     @classmethod
     def marked(cls, marking: Marking, kind: Kind, place: str, index: int | None = None) -> Self:
         """Return the layer of a place that states only a marking."""
-        return cls(kind, place, index, metadata=Metadata(**asdict(marking)))
+        metadata = no_metadata() if marking == Marking() else Metadata(**vars(marking))
+        return cls(kind, place, index, metadata=metadata)
 
     @classmethod
     def unreadable(cls, what: str, kind: Kind, place: str) -> Self:

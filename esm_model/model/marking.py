@@ -64,8 +64,11 @@ class Marking:
         but a lower level's list never gives a higher level one. Lists with no country in common
         leave the caveat `NOT RELEASABLE`, which no later list undoes.
         """
-        ranked = sorted(statements := list(statements), key=lambda each: -each.rank)
-        top = ranked[0] if ranked else cls()
+        statements = [each for each in statements if any(vars(each).values())]
+        if not statements:
+            return cls()
+        ranked = sorted(statements, key=lambda each: -each.rank)
+        top = ranked[0]
         # Unclassified data gives a secret no owner.
         owners = (m.classification_country for m in ranked if m.rank != 0 or top.rank == 0)
         lists = [each.releasable_to for each in ranked if each.releasable_to]

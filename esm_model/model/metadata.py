@@ -1,7 +1,8 @@
 """What only the producer knows about a coverage."""
 
+import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -174,13 +175,13 @@ class Metadata(Model):
     def with_marking(self, marking: Marking) -> Self:
         """Return a copy whose marking is at least as strict as its own and the given one."""
         combined = self.marking.combined_with(marking)
-        return self if combined == self.marking else self.replace(**asdict(combined))
+        return self if combined == self.marking else self.replace(**vars(combined))
 
     def filled_from(self, other: "Metadata") -> Self:
         """Return a copy with its gaps filled from another source, and the stricter marking."""
         own = self._stated()
         gaps = {key: value for key, value in other._stated().items() if key not in own}
-        return self.replace(**gaps | asdict(self.marking.combined_with(other.marking)))
+        return self.replace(**gaps | vars(self.marking.combined_with(other.marking)))
 
     def updated(self, given: "Metadata | None", findings: list[Finding]) -> "Metadata":
         """Return this metadata, as read from a source, with the facts that a user gives.
@@ -204,11 +205,17 @@ class Metadata(Model):
             "carried": _carried(self.carried, given.carried),
             "translations": _translations(self, given, findings),
         }
-        return self.replace(**given._stated() | asdict(marking) | merged)
+        return self.replace(**given._stated() | vars(marking) | merged)
 
     def _stated(self) -> dict[str, object]:
-        blank = vars(Metadata())
+        blank = vars(no_metadata())
         return {key: value for key, value in vars(self).items() if value != blank[key]}
+
+
+@functools.cache
+def no_metadata() -> Metadata:
+    """Return the metadata that states nothing. It is made once, since most layers have it."""
+    return Metadata()
 
 
 def _carried(own: Sequence[Fragment], given: Sequence[Fragment]) -> list[Fragment]:

@@ -20,6 +20,8 @@ from esm_model.xml.plans import Plan, Slot, plan_named, plan_of
 from esm_model.xml.values import quoted
 
 B = TypeVar("B", bound=Binding)
+Sound = Mapping[etree._Element, type[Binding]]
+"""Elements that are known to have no fault, if they are bound as these classes."""
 IsChecked = Callable[[etree._Element, etree._Element], bool]
 """Given an element and a child after its first, tells whether that child is known to be sound."""
 _NO_ALIASES: Mapping[str, str] = MappingProxyType({})
@@ -99,10 +101,17 @@ def _extension(package: ModuleType) -> Extension:
     return EXTENSIONS[name]
 
 
-def faults_of(element: etree._Element, source: str, is_checked: IsChecked) -> list[Finding]:
-    """Return what `bind` finds wrong, leaving out each child that the caller vouches for."""
+def faults_of(
+    element: etree._Element, source: str, is_checked: IsChecked | None, sound: Sound
+) -> list[Finding]:
+    """Return what `bind` finds wrong, leaving out each child that the caller vouches for.
+
+    Of an element in `sound`, the place among its siblings is still judged.
+    """
     problems: list[Finding] = []
-    _bind_root(_Binder(source, problems, _NO_ALIASES, is_checked), element, find(str(element.tag)))
+    binder = _Binder(source, problems, _NO_ALIASES, is_checked)
+    binder.sound = sound
+    _bind_root(binder, element, find(str(element.tag)))
     return problems
 
 
@@ -165,6 +174,7 @@ class _Binder:
         self.aliases = aliases
         self.extensions: list[Extension] = []
         self.names: dict[str, str] = {}
+        self.sound: Sound = {}
 
     def renamed(self, name: Any) -> str:
         if name not in self.names:
@@ -311,7 +321,9 @@ class _Binder:
             if substitute and slot.takes(substitute):
                 value = self.bind(child, plan_named(substitute.reference))
             elif slot.classes:
-                value = self.bind(child, plan_named(slot.classes[tag]))
+                inner = plan_named(slot.classes[tag])
+                if self.sound.get(child) is not inner.cls:
+                    value = self.bind(child, inner)
             elif slot.read and (value := self.read_simple(child, position, slot, state)) is None:
                 faulty += (slot,)
                 continue

@@ -58,7 +58,7 @@ def _separate(subject: Subject) -> Iterator[tuple[Instance, Entry]]:
     """Yield each grid coverage whose GML is a document of its own, and holds no values."""
     for instance, entry in subject.entries():
         is_inline = entry.element.find("{*}rangeSet/*") is not None and _file_name(entry) is None
-        if not (instance.is_v1 or instance.is_v2 or is_inline) and entry.coverage.grid:
+        if not (instance.is_v1 or instance.is_v2 or is_inline) and entry.grid:
             yield instance, entry
 
 

@@ -46,7 +46,7 @@ def cell_geometry(subject: Subject) -> Iterator[Finding]:
     for record in (each for each in subject.records if not each.embedded or subject.tiff):
         stated = record.facts.cell_geometry
         for instance, entry in subject.entries():
-            grid, envelope = entry.coverage.grid, entry.element.find("{*}boundedBy/*")
+            grid, envelope = entry.grid, entry.element.find("{*}boundedBy/*")
             if len(instance.entries) > 1 and entry.coverage.id != record.facts.coverage_id:
                 continue
             if grid and stated not in (None, grid.cell_geometry) and envelope is not None:
@@ -63,7 +63,7 @@ def stated(subject: Subject) -> Iterator[Finding]:
     """GMLJP2_1 finds the CRS on the envelope. GMLJP2 itself needs none, hence only a warning."""
     for instance, entry in encoded(subject, "jp2"):
         has_crs = entry.element.find("{*}boundedBy/*[@srsName]") is not None
-        if entry.coverage.grid and not (instance.is_v1 or has_crs):
+        if entry.grid and not (instance.is_v1 or has_crs):
             place, what = instance.place(entry.element), "the envelope's srsName"
             fix = "Write gml:boundedBy with an envelope in the grid's CRS"
             yield wrong("esm-jp2/1:envelope", place, what, None, "the grid's", fix, "warning")
@@ -73,7 +73,7 @@ def stated(subject: Subject) -> Iterator[Finding]:
 def round_points(subject: Subject) -> Iterator[Finding]:
     """An envelope is no larger than its points need. The reader has seen that it holds them."""
     for instance, entry in subject.entries():
-        points, envelope = entry.coverage.domain, entry.element.find("{*}boundedBy/*")
+        points, envelope = entry.domain, entry.element.find("{*}boundedBy/*")
         lower, upper = (numbers_in(entry.element.find(path)) for path in _CORNERS)
         if not isinstance(points, Points) or envelope is None or not 2 <= len(lower) == len(upper):
             continue

@@ -29,14 +29,14 @@ _GRID_PARTS = ("{*}boundedBy/*", "*/{*}RectifiedGrid", "*/{*}RectifiedGrid/{*}or
 
 def _labelled(entry: Entry) -> Iterator[tuple[etree._Element, HorizontalFacts, bool]]:
     """Yield each part of the domain that has labels, its CRS, and whether east may come first."""
-    parts = [entry.element] if entry.coverage.domain.kind == "point-set" else entry.element
+    parts = [entry.element] if entry.domain.kind == "point-set" else entry.element
     for part in parts:
         if part is not entry.element and not re.search("boundedBy|[dD]omain", str(part.tag)):
             continue
         for element in (each for each in _LABELLED(part) if local(each) in _SHAPES.split()):
             names = (each.get("srsName") for each in (element, *element.iterancestors()))
             name = parse_crs_name(next(filter(None, names), ""))
-            crs = split_crs(name.code)[0] if name else entry.coverage.domain.crs
+            crs = split_crs(name.code)[0] if name else entry.domain.crs
             if facts := horizontal_facts(crs):
                 yield element, facts, not name or name.east_first
 
@@ -74,7 +74,7 @@ def _axes(
     if is_repeated or (
         ways == true[::-1] and not is_open and not _has_said(instance, "gmlcov-jp2/A.1.8")
     ):
-        rule = "gmlcov-jp2/A.1.8:labels" if entry.coverage.grid else "esm-core/15:labels"
+        rule = "gmlcov-jp2/A.1.8:labels" if entry.grid else "esm-core/15:labels"
         fix = "Write the labels and the coordinates in that order"
         yield wrong(rule, "", "axisLabels", found, "the CRS's order of axes", fix)
     elif (
@@ -94,12 +94,12 @@ def _axes(
 def _units(
     instance: Instance, entry: Entry, element: etree._Element, facts: HorizontalFacts
 ) -> Iterator[Finding]:
-    words, coverage = element.get("uomLabels", "").split(), entry.coverage
+    words = element.get("uomLabels", "").split()
     true = [facts.unit, facts.unit]
-    if coverage.domain.kind == "point-set" and coverage.fields and coverage.fields[0].unit:
-        true.append(coverage.fields[0].unit)
+    if entry.domain.kind == "point-set":
+        true += (field.unit for field in entry.coverage.fields[:1] if field.unit)
     stated = [angle_code(unit_code(word)) for word in words[: len(true)]]
-    is_points = isinstance(coverage.domain, Points)
+    is_points = isinstance(entry.domain, Points)
     # The reader has judged a grid's labels, but not those of each of its parts.
     is_telling = is_points or all(unit in METRES or unit in DEGREES for unit in stated)
     if stated != true[: len(stated)] and is_telling and not _has_said(instance, "esm-jp2/6"):
@@ -126,11 +126,11 @@ def dimensions(subject: Subject) -> Iterator[Finding]:
                 fix = "Name the column axis and the row axis"
                 yield wrong(rule, place, "the list of the grid's axes", found, "two names", fix)
         stated = entry.element.get("srsDimension", "3").strip()
-        if stated != "3" and entry.coverage.domain.kind == "point-set" and entry.coverage.values:
+        if stated != "3" and entry.domain.kind == "point-set" and entry.coverage.values:
             place, expected = instance.place(entry.element), "3, as the coordinates"
             yield wrong(
                 "esm-core/8:srsDimension", place, "srsDimension", stated, expected, "Correct it"
             )
-        if (stated := entry.element.get("dimension", "2").strip()) != "2" and entry.coverage.grid:
+        if (stated := entry.element.get("dimension", "2").strip()) != "2" and entry.grid:
             place, fix = instance.place(entry.element), "Describe the two horizontal axes only"
             yield wrong("gmlcov-jp2/A.1.6", place, "the coverage's dimension", stated, "2", fix)

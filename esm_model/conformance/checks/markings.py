@@ -53,19 +53,11 @@ def _ipr_boxes(subject: Subject) -> Iterator[tuple[etree._Element, str]]:
             continue  # The reader has said why.
 
 
-def _description(subject: Subject) -> Metadata:
-    from esm_model.formats.geotiff import Tag
-    from esm_model.gdal.tag_text import read_description
-
-    assert subject.tiff
-    return read_description(subject.tiff.tags.text(Tag.IMAGE_DESCRIPTION), [])
-
-
 def _stated(subject: Subject) -> _Stated:
     if subject.tiff:
         from esm_model.formats.geotiff import Tag
 
-        marking, text = _description(subject).marking, subject.tiff.tags.text(Tag.COPYRIGHT)
+        marking, text = subject.tiff.description.marking, subject.tiff.tags.text(Tag.COPYRIGHT)
         lines = tuple(filter(None, text.splitlines()))
         return _Stated(
             marking, "ImageDescription", "tag 270", lines, text, "Copyright", "tag 33432"
@@ -200,7 +192,7 @@ def _alike(subject: Subject) -> list[list[_Holder]]:
         holder = _Holder(record.place(), record.facts.metadata, stands_for_more=for_all)
         groups.setdefault(index, []).append(holder)
     if subject.tiff and 0 in groups:
-        groups[0].append(_Holder("tag 270", _description(subject), is_record=False))
+        groups[0].append(_Holder("tag 270", subject.tiff.description, is_record=False))
     return [group for index, group in groups.items() if index is not None and len(group) > 1]
 
 

@@ -20,8 +20,8 @@ _COMPOUND = "a compound of a horizontal and a vertical CRS, or EPSG:4979"
 
 def _coverages(subject: Subject) -> Iterator[tuple[Instance, Entry, Points]]:
     for instance, entry in subject.entries():
-        if isinstance(entry.coverage.domain, Points):
-            yield instance, entry, entry.coverage.domain
+        if isinstance(entry.domain, Points):
+            yield instance, entry, entry.domain
 
 
 def _point_sets(subject: Subject) -> Iterator[Instance]:

@@ -162,7 +162,7 @@ covered("gmljp2/18", when=is_v2)
 def codestream_reference(subject: Subject) -> Iterator[Finding]:
     """Each coverage is a grid, and names a codestream that no other coverage names."""
     for instance, entry in encoded(subject, "jp2"):
-        if "grid" not in (kind := entry.coverage.domain.kind):
+        if "grid" not in (kind := entry.domain.kind):
             place, fix = instance.place(entry.element), "Keep other coverages in GML"
             yield wrong("gmlcov-jp2/A.1.5", place, "the domain", kind, "a grid", fix)
         if instance.is_v1 or instance.is_v2:
@@ -216,7 +216,7 @@ def domain(subject: Subject) -> Iterator[Finding]:
             fix = "Name the column axis and the row axis"
             yield wrong("gmlcov-jp2/A.1.6:labels", place, "axisLabels", found, "two names", fix)
     for instance, entry in subject.entries():
-        geometry, kind = geometry_of(entry), entry.coverage.domain.kind
+        geometry, kind = geometry_of(entry), entry.domain.kind
         # A rectified grid that cannot be placed has been reported as that.
         is_rectified = geometry is not None and local(geometry) == "RectifiedGrid"
         if is_rectified and local(entry.element).removeprefix("GMLJP2") in _UNRECTIFIED:

@@ -16,7 +16,7 @@ from esm_model.findings import Finding
 from esm_model.gml.names import GML32, WCS, namespace
 from esm_model.model.points import Points
 from esm_model.xml import schemas
-from esm_model.xml.binding import faults_of
+from esm_model.xml.binding import Sound, faults_of
 from esm_model.xml.names import SCHEMA_LOCATION
 
 _FOREIGN = re.compile(r"\{([^{}\s]+)\}")
@@ -47,7 +47,8 @@ def validity(subject: Subject) -> Iterator[Finding | NotChecked]:
     uses_xsd = schemas.available() if wanted is None else wanted
     given = {space.uri for space in application.namespaces} if application else set()
     is_v1 = any(instance.is_v1 for instance in subject.instances)
-    has_points = any(isinstance(entry.coverage.domain, Points) for _, entry in subject.entries())
+    has_points = any(isinstance(entry.domain, Points) for _, entry in subject.entries())
+    sound = {record.root: record.facts.sound for record in subject.records}
 
     def unchecked(reason: str) -> Iterator[NotChecked]:
         rules = ["xml/xsd", *["dgiwg-104/A.2.2"] * is_v1]
@@ -56,7 +57,7 @@ def validity(subject: Subject) -> Iterator[Finding | NotChecked]:
     def faults_in(element: etree._Element, source: str) -> list[Finding]:
         if uses_xsd:
             return schemas.xsd_findings(element, source, application)
-        return _unbound(element, source, has_points=has_points)
+        return _unbound(element, source, sound.get(element, {}), has_points=has_points)
 
     if not uses_xsd:
         absent = "the XML schemas are not installed; run `esm schemas install`"
@@ -109,9 +110,9 @@ def _application_schemas(root: etree._Element) -> set[str]:
     return named - PREFIXES.keys() - ALIASES.keys()
 
 
-def _unbound(root: etree._Element, source: str, *, has_points: bool) -> list[Finding]:
+def _unbound(root: etree._Element, source: str, sound: Sound, *, has_points: bool) -> list[Finding]:
     try:
-        return faults_of(root, source, _is_plain_point if has_points else lambda *_: False)
+        return faults_of(root, source, _is_plain_point if has_points else None, sound)
     except ReadError as error:
         return [Finding("xml/binding", "error", error.cause, error.location)]
 

@@ -7,7 +7,7 @@ from urllib.parse import quote, unquote
 
 from lxml import etree
 
-from esm_model.gml.names import GML32, GML311, HREF, local
+from esm_model.gml.names import GML32, GML311, HREF
 from esm_model.gml.passthrough.carried import element_from, xml_text
 from esm_model.model.coverage import C
 
@@ -16,7 +16,7 @@ GML_IDS = (f"{{{GML32}}}id", f"{{{GML311}}}id")
 
 # Without the slash it is a prefixed name, such as `gmljp2:feature`.
 _SCHEME = re.compile(r"(?:gmljp2|dgiwgjp2):/", re.IGNORECASE)
-_URI_TEXT = ("fileName", "fileReference", "fileURI", "href", "URL")
+_URI_TEXT = ("{*}fileName", "{*}fileReference", "{*}fileURI", "{*}href", "{*}URL")
 _NOT_URIS = ("codeSpace", "title")
 
 
@@ -52,9 +52,10 @@ class Link(NamedTuple):
 
 def _places(root: etree._Element) -> Iterator[tuple[etree._Element, str | None, str]]:
     """Yield each attribute, and each text that is a URI, that starts or lists a link."""
+    with_text = set(root.iter(*_URI_TEXT))
     for element in root.iter("*"):
         texts: list[tuple[str | None, str]] = list(element.items())
-        if local(element) in _URI_TEXT:
+        if element in with_text:
             texts.append((None, element.text or ""))
         for key, text in texts:
             if _SCHEME.search(text) and (key or "").rpartition("}")[2] not in _NOT_URIS:

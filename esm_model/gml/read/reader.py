@@ -44,10 +44,11 @@ from esm_model.gml.read.structure import Found, document_format, find_coverages,
 from esm_model.model.base import as_name, explain
 from esm_model.model.coverage import Coverage, DataFile, Domain
 from esm_model.model.fields import RangeField
-from esm_model.model.grid import OtherDomain
+from esm_model.model.grid import OtherDomain, RectifiedGrid
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
 from esm_model.model.merge import Merged, merge
+from esm_model.model.merge.domains import merged_domain
 from esm_model.model.metadata import Fragment
 from esm_model.xml import Document, bind
 from esm_model.xml.other_documents import refusal_of
@@ -103,6 +104,16 @@ class Entry:
     def merged(self) -> Merged:
         """What those layers alone add up to."""
         return merge(self.layers)
+
+    @functools.cached_property
+    def domain(self) -> Domain:
+        """The domain of `coverage`, for a caller that needs no more of it."""
+        return merged_domain(sorted(self.layers, key=lambda layer: layer.kind), [])
+
+    @property
+    def grid(self) -> RectifiedGrid | None:
+        """That domain, if it is a rectified grid."""
+        return self.domain if isinstance(self.domain, RectifiedGrid) else None
 
     @property
     def coverage(self) -> Coverage:

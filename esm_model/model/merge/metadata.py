@@ -2,14 +2,13 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import asdict
 
 from esm_model.findings import Finding
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
 from esm_model.model.merge.conflicts import Conflict
 from esm_model.model.merge.precedence import ranked
-from esm_model.model.metadata import Metadata
+from esm_model.model.metadata import Metadata, no_metadata
 
 _IN_TAGS = {"organisation": "organisation", "created": "creation date"}
 # These may well be the only place that has a marking.
@@ -38,7 +37,7 @@ def merged_metadata(
         else layer.metadata
         for layer in stated
     ]
-    parts = [part for part in parts if part != Metadata()] or [Metadata()]
+    parts = [part for part in parts if part != no_metadata()] or [no_metadata()]
     metadata = parts[0]
     if len(parts) > 1:
         abstracts = (layer.metadata.abstract for layer in ranked("abstract", stated))
@@ -46,12 +45,12 @@ def merged_metadata(
         metadata = metadata.replace(
             abstract=next(filter(None, abstracts), None),
             copyright=_copyright(stated, metadata, conflicts),
-            **asdict(_marking_of(stated)),
+            **vars(_marking_of(stated)),
         )
     conflicts += _in_tags(stated)
     conflicts += _markings(stated, is_alone=is_alone)
     for layer in layers:
-        if layer.kind is Kind.USER and layer.metadata != Metadata():
+        if layer.kind is Kind.USER and layer.metadata != no_metadata():
             metadata = metadata.updated(layer.metadata, remarks)
         if layer.kind is Kind.USER and layer.every_field and layer.every_field.voids:
             metadata = metadata.replace(completeness_percent=None)
@@ -100,8 +99,10 @@ def _markings(layers: list[Layer], *, is_alone: bool) -> Iterator[Conflict]:
     for position, layer in enumerate(layers):
         if not position or layer.is_unreadable:
             continue
-        ours, both = _marking_of(layers[:position]), _marking_of(layers[: position + 1])
         theirs = layer.metadata.marking
+        if theirs == Marking() and layer.kind not in (Kind.RECORD, *_REPEATING):
+            continue
+        ours, both = _marking_of(layers[:position]), _marking_of(layers[: position + 1])
         adds = not _is_same(both, ours) and both != Marking("unclassified")
         # A marking has room for one country, so a second one would go unseen.
         owner = theirs.classification_country
@@ -123,11 +124,11 @@ def _markings(layers: list[Layer], *, is_alone: bool) -> Iterator[Conflict]:
 
 def _has_record(layer: Layer) -> bool:
     """GML has no place for a marking but a record, which one beside a file may leave out."""
-    return layer.kind is not Kind.GML_BESIDE or layer.metadata != Metadata()
+    return layer.kind is not Kind.GML_BESIDE or layer.metadata != no_metadata()
 
 
 def _is_same(one: Marking, other: Marking) -> bool:
     def facts(marking: Marking) -> list[object]:
-        return [set(v) if isinstance(v, tuple) else v for v in asdict(marking).values()]
+        return [set(v) if isinstance(v, tuple) else v for v in vars(marking).values()]
 
     return facts(one) == facts(other)

@@ -8,12 +8,13 @@ from esm_model.conformance.subject import Jp2, Subject, Tiff
 from esm_model.contracts.documents import Record
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
+from esm_model.dmf.layers import record_layer
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.signatures import is_archive
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.embedded import below
 from esm_model.formats.gmljp2.reader import Jp2File
-from esm_model.model.layer import Kind
+from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge import Merged, merge
 from esm_model.reading.dataset import dataset_of
 from esm_model.reading.linked_records import UNFOLLOWED
@@ -42,7 +43,7 @@ def load(subject: Subject) -> None:
     options = ReadOptions(tolerant=not is_other, beside=subject.options.profile != "gmljp2")
     source = read_source(subject.path, options)
     subject.resources.callback(source.close)
-    merged = merge(source.layers)
+    merged = merge(_own_layers(source))
     subject.source, subject.format, subject.marking = source, source.format, merged.metadata.marking
     if is_other:
         return
@@ -60,6 +61,27 @@ def load(subject: Subject) -> None:
         assert tiff
         is_open = any(layer.kind is Kind.TAGS and layer.domain for layer in source.layers)
         subject.tiff = Tiff(*tiff, dataset_of(source, merged) if is_open else None)
+
+
+def _own_layers(source: Source) -> list[Layer]:
+    """A reader fills a data file's gaps from separate GML. Here that would hide them.
+
+    A record in such GML counts as one beside the file, if the coverage has no other.
+    """
+    if not any(layer.kind in (Kind.HEADER, Kind.TAGS) for layer in source.layers):
+        return source.layers
+    layers = [
+        Layer.marked(each.metadata.marking, each.kind, each.place, each.coverage)
+        if each.kind in _SEPARATE_GML
+        else each
+        for each in source.layers
+    ]
+    recorded = {layer.coverage for layer in layers if layer.kind.is_record}
+    return layers + [
+        record_layer(record.facts, Kind.RECORD_BESIDE, record.place(), record.coverage)
+        for record in source.records
+        if record.coverage is not None and record.coverage not in recorded
+    ]
 
 
 def _findings(source: Source, merged: Merged) -> Iterator[Finding]:

@@ -53,11 +53,11 @@ def fault(ids, *, severity="error", name=None):
     return register
 
 
-def edit(name, ids, file, *pairs):
+def edit(name, ids, file, *pairs, severity="error"):
     def damage(folder):
         (folder / file).write_bytes(substituted((folder / file).read_bytes(), *pairs))
 
-    fault(ids, name=name)(damage)
+    fault(ids, name=name, severity=severity)(damage)
 
 
 def swap(name, ids, severity="error", **options):
@@ -115,6 +115,15 @@ edit("other_record", "esm-core/10:record-id", f"{TILE}.dmf.xml", "urn:uuid:", "u
 edit("no_scheme", "esm-core/12:scheme", RECORD, "Tiling scheme: grid", "Tiles")
 edit("other_sheet", "esm-core/12:sheet", f"{TILE}.dmf.xml", f"(.*)>{TILE}<", r"\1>other<")
 edit("small_extent", "esm-core/13:series-extent", RECORD, r">7\.2<", ">7.1<")
+edit("wide_extent", "esm-core/13:series-extent", RECORD, r">7\.2<", ">9.37<", severity="warning")
+edit(
+    "wide_range",
+    "esm-core/13:series-heights",
+    RECORD,
+    r"(<gmd:maximumValue>\s*<gco:Real>)[^<]*",
+    r"\g<1>88480",
+    severity="warning",
+)
 edit("other_crs", "esm-core/15:series", RECORD, "EPSG/0/4326<", "EPSG/0/32632<")
 edit(
     "other_gml_datum",

@@ -22,6 +22,17 @@ ADDRESS = (
     "</gmd:country></gmd:CI_Address></gmd:address></gmd:CI_Contact></gmd:contactInfo>"
 )
 
+
+def centre(position, crs=4326):
+    name = f"http://www.opengis.net/def/crs/EPSG/0/{crs}"
+    point = f'<gml:Point gml:id="c" srsName="{name}"><gml:pos>{position}</gml:pos></gml:Point>'
+    return rf"<gmd:centerPoint>{point}</gmd:centerPoint>\g<0>"
+
+
+def band(name, value):
+    return rf"\g<0><gmd:{name}><gco:Real>{value}</gco:Real></gmd:{name}>"
+
+
 in_gml("datum_upturned_in_the_record", "esm-core/15", ">D<(.*?)>down<", r">H<\1>up<", sound=DEPTHS)
 in_gml("datum_in_feet", "esm-core/16", '(CoordinateSystemAxis [^>]*uom=")m', r"\1ft", sound=DEPTHS)
 in_gml(
@@ -32,6 +43,10 @@ in_gml(
     sound=DEPTHS,
 )
 in_gml("metre_called_foot", "esm-core/16", "<gmd:units ", r'\g<0>xlink:title="foot" ')
+in_gml("centre_elsewhere", "esm-core/13", "<gmd:pointInPixel>", centre("10 20"))
+in_gml("band_in_decimetres", "esm-core/16", "</gmd:bitsPerValue>", band("scaleFactor", 0.1))
+in_gml("band_with_an_offset", "esm-core/16", "</gmd:bitsPerValue>", band("offset", 100))
+likely("record_of_version_1", "esm-core/13", r"(<gmd:version>\s*<[^>]*>)2.1", r"\g<1>1.0")
 in_gml("three_seconds_apart", "esm-core/13 gmljp2/3", ">0.02</gco:Dis", ">0.06</gco:Dis")
 likely(
     "picture_not_delivered",
@@ -46,6 +61,13 @@ seeded(
     "esm-core/19",
     written,
     lambda data: data.replace(b">-32767</MDI>", b">-32768</MDI>"),
+    severity="warning",
+)
+seeded(
+    "other_opacity_for_gdal",
+    "esm-core/19",
+    V1,
+    lambda data: data.replace(b" 0</MDI>", b" 1</MDI>"),
     severity="warning",
 )
 seeded("premultiplied", "esm-jp2/10", V1, at("cdef", 10, b"\0\2"))
@@ -81,5 +103,12 @@ doubtful(
     "dmf/RSEXT",
     partial(esm.to_dmf, alps.COVERAGE, COMPLETE),
     *("<gco:Decimal>7<", "<gco:Decimal>7.2<"),
+    file="jura.dmf.xml",
+)
+doubtful(
+    "resolution_off_the_records_own_grid",
+    "dmf/GRSPREP",
+    partial(esm.to_dmf, alps.COVERAGE, COMPLETE),
+    *(">0.02</gco:Dis", ">0.06</gco:Dis"),
     file="jura.dmf.xml",
 )

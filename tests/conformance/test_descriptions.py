@@ -12,6 +12,7 @@ from esm_model.conformance.crs_naming import horizontal_fault, vertical_fault
 from esm_model.formats.geotiff import GeoTiffTags, Tag
 from esm_model.formats.geotiff.directory import Entry, Type
 from tests import alps, survey
+from tests.conformance.cases_descriptions import band, centre
 from tests.conformance.files import (
     box,
     saved,
@@ -19,6 +20,7 @@ from tests.conformance.files import (
     with_box,
     with_gml,
     with_tags,
+    without,
     written,
 )
 
@@ -432,3 +434,47 @@ def test_a_copyright_is_read_under_either_name(tmp_path):
     assert judged(tmp_path, data.replace(b"2024 Example", b"2019 Another", 1))["esm-core/18"]
     with esm.open(tmp_path / "alps.jp2") as dataset:
         assert "2019 Another" in dataset.metadata.copyright
+
+
+@pytest.mark.parametrize(
+    ("source", "position", "crs", "is_true"),
+    [
+        (UTM, "400040 5199970", 32632, True),
+        (UTM, "400041 5199969", 32632, True),
+        (UTM, "400044 5199970", 32632, False),
+        (UTM, "46.945725 7.686501", 4326, True),  # by gdaltransform
+        (UTM, "7.686501 46.945725", 4326, False),
+        (PLACES["antimeridian"], "-16.127428 -179.999583", 4326, True),
+    ],
+)
+def test_the_centre_point_is_compared_in_any_crs(tmp_path, source, position, crs, is_true):
+    found = edited(tmp_path, source, "<gmd:pointInPixel>", centre(position, crs))
+    assert found.get("esm-core/13") == (None if is_true else "error")
+
+
+@pytest.mark.parametrize(("scale", "verdict"), [(0.01, None), (0.001, "error")])
+def test_a_band_may_give_centimetres_as_scaled_metres(tmp_path, scale, verdict):
+    field = alps.FIELD.replace(unit="cm", sample_type="int32", void=-3276700)
+    metres = ("<gmd:units.*</gmd:units>", f'<gmd:units xlink:href="{UOM}9001"/>')
+    scaled = ("</gmd:bitsPerValue>", band("scaleFactor", scale))
+    found = edited(tmp_path, UTM.replace(fields=[field]), *metres, *scaled)
+    assert found.get("esm-core/16") == verdict
+
+
+@pytest.mark.parametrize(("has_record", "outcome"), [(False, "failed"), (True, "passed")])
+def test_gml_beside_a_file_states_the_datum_for_it_only_in_a_record(tmp_path, has_record, outcome):
+    data = with_gml(written("gmljp2-1"), *without("gml:metaDataProperty"))
+    gml = esm.to_gml(alps.COVERAGE, "gmlcov", metadata=alps.PRODUCER, findings=[])
+    saved(
+        tmp_path, "alps.gml", gml if has_record else substituted(gml, *without("gmlcov:metadata"))
+    )
+    report = esm.validate(saved(tmp_path, "alps.jp2", data), xsd=False)
+    assert report.outcome("esm-jp2/5") == outcome
+
+
+def test_a_file_that_ends_just_before_its_codestream(tmp_path):
+    data = written()
+    path = saved(tmp_path, "alps.jp2", data[: data.index(b"jp2c") - 4])
+    assert esm.validate(path, xsd=False).outcome("jp2/box-missing") == "failed"
+    with pytest.raises(esm.ReadError, match="jp2c"):
+        esm.open(path)

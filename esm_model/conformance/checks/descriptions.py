@@ -1,5 +1,6 @@
 """What a record says of the kind of data, and of its file, is true of them."""
 
+import math
 import re
 from collections.abc import Iterator
 from itertools import combinations
@@ -21,9 +22,11 @@ from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField, reason_uri
 from esm_model.model.points import Points
 from esm_model.model.samples import is_float, type_bits
+from esm_model.model.units import METRES, unit_code
 from esm_model.model.vertical import vertical_label
 
 _ELLIPSOID = 4979
+_BANDS = "{*}contentInfo/*/{*}dimension/*"
 _TYPE_NAME = "{*}sequenceIdentifier/*/{*}attributeType/*/{*}aName/*"
 _REASONS = "{*}contentInfo/*/{*}rangeElementDescription/*/{*}definition/{*}Anchor"
 _OBJECTS = "{*}spatialRepresentationInfo/*/{*}geometricObjects/*"
@@ -34,7 +37,7 @@ _FIGURES = {"horizontal_accuracy_m": 0.05, "vertical_accuracy_m": 0.05, "complet
 @check(when=is_described)
 def kind_of_data(subject: Subject) -> Iterator[Finding]:
     """The reference systems, the type of the values, the voids' reasons and the representation."""
-    return compared(subject, _systems, _types, _reasons, _representation)
+    return compared(subject, _systems, _types, _scales, _reasons, _representation)
 
 
 def _systems(record: Record, coverage: Coverage) -> Iterator[Finding]:
@@ -66,7 +69,7 @@ def _systems(record: Record, coverage: Coverage) -> Iterator[Finding]:
 
 
 def _types(record: Record, coverage: Coverage) -> Iterator[Finding]:
-    bands = record.root.iterfind("{*}contentInfo/*/{*}dimension/*")
+    bands = record.root.iterfind(_BANDS)
     names = [band.find(_TYPE_NAME) for band in bands]
     by_name = {field.name: field for field in coverage.fields}
     for index, theirs in enumerate(record.facts.fields[: len(coverage.fields)]):
@@ -102,6 +105,28 @@ def _own_type(record: Record, band: RangeField, name: etree._Element | None) -> 
     if (band.precision or 0) > (most := type_bits(band.sample_type)):
         what, expected = f"the number of bits of {band.name}", f"at most {most}, as in its type"
         yield wrong(rule, place, what, band.precision, expected, DERIVE)
+
+
+def _scales(record: Record, coverage: Coverage) -> Iterator[Finding]:
+    """A sample is a height. So a band's scale can only turn its unit into the field's own."""
+    by_name = {field.name: field for field in coverage.fields}
+    bands = record.root.iterfind(_BANDS)
+    for band, theirs, own in zip(bands, record.facts.fields, coverage.fields, strict=False):
+        (scale, *_), (offset, *_) = (
+            numbers_in(band.find(f"{{*}}{name}/*")) or [default]
+            for name, default in (("scaleFactor", 1), ("offset", 0))
+        )
+        field = by_name.get(theirs.name, own)
+        if (scale, offset) == (1, 0) or field.unit not in METRES:
+            continue
+        units = band.find("{*}units")
+        named = () if units is None else (units.get(HREF, ""), *map(str, units.itertext()))
+        unit = next((code for code in map(unit_code, named) if code in METRES), "m")
+        if offset or not math.isclose(scale * METRES[unit], METRES[field.unit], rel_tol=1e-6):
+            what, found = f"the record's scale of {field.name}", f"{scale:g} {unit}"
+            found += f" with an offset of {offset:g}" if offset else ""
+            expected = f"1 {field.unit} with no offset, as in the data"
+            yield wrong("esm-core/16:scale", record.place(band), what, found, expected, DERIVE)
 
 
 def _reasons(record: Record, coverage: Coverage) -> Iterator[Finding]:
@@ -157,6 +182,7 @@ def data_file(subject: Subject) -> Iterator[Finding]:
             if re.search(others, name, re.I):
                 rule, what = "esm-core/13:format", "the record's format"
                 yield wrong(rule, place, what, quoted(name), true, DERIVE, "warning")
+        yield from _version(subject, record)
         if record.embedded or subject.container not in ("jp2", "tiff"):
             continue
         named = PurePosixPath((record.facts.metadata.identifier or "").replace("\\", "/"))
@@ -168,6 +194,18 @@ def data_file(subject: Subject) -> Iterator[Finding]:
             what, found = "the data file that the record names", quoted(named.name)
             expected, fix = repr(subject.path.name), "If it is this file's record, correct RSID"
             yield wrong("esm-core/10:file", record.place(), what, found, expected, fix, severity)
+
+
+def _version(subject: Subject, record: Record) -> Iterator[Finding]:
+    """The two versions of GMLJP2 need different readers. A separate record may serve both."""
+    own = next((each for each in subject.instances if each.embedded), None)
+    if not (record.embedded and own and (own.is_v1 or own.is_v2)):
+        return
+    true, other = ("1", "2") if own.is_v1 else ("2", "1")
+    for format in record.facts.resource_formats:
+        if format.name == "GMLJP2" and (format.version or "").partition(".")[0] == other:
+            what, found = "the record's version of GMLJP2", quoted(format.version)
+            yield wrong("esm-core/13:format", record.place(), what, found, true, DERIVE, "warning")
 
 
 @check(when=lambda subject: len(subject.records) > 1)

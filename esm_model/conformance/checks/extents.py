@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Self
 from lxml import etree
 
 from esm_model.conformance import rounding
-from esm_model.conformance.comparing import compared, is_described, numbers_in
+from esm_model.conformance.comparing import compared, is_described
 from esm_model.conformance.faults import DERIVE, wrong
+from esm_model.conformance.positions import readings_of
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.contracts.documents import Record
 from esm_model.findings import Finding, Severity
 from esm_model.geometry.extent import outline_extent, union, wgs84_extent
 from esm_model.model.coverage import Coverage, Domain
-from esm_model.model.crs import WGS84_UPS, WGS84_UTM, horizontal_facts, split_crs, transformer
-from esm_model.model.crs_names import WGS84, parse_crs_name
+from esm_model.model.crs import WGS84_UPS, WGS84_UTM, horizontal_facts, transformer
+from esm_model.model.crs_names import WGS84
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.units import METRES, METRES_PER_DEGREE
@@ -178,39 +179,8 @@ def _polygons(record: Record, domain: Domain) -> Iterator[tuple[etree._Element, 
         if (polygon.findtext("{*}extentTypeCode/*") or "").strip() in ("false", "0"):
             continue
         for line in polygon.iter("{*}LinearRing", "{*}LineString", "{*}LineStringSegment"):
-            numbers = [number for part in line.iter("*") for number in numbers_in(part)]
-            name, dimension = (_inherited(line, each) for each in ("srsName", "srsDimension"))
-            frames = _frames(name, domain)
-            has_height = dimension == "3" or (not dimension and _has_third_axis(name))
-            pairs = list(zip(*(numbers[i :: 2 + has_height] for i in (0, 1)), strict=False))
-            boxes = (
-                _round_points(crs, [pair[::order] for pair in pairs])
-                for crs, order in (frames if pairs else ())
-            )
+            boxes = (_round_points(*reading) for reading in readings_of(line, domain.crs))
             yield line, [box for box in boxes if box]
-
-
-def _inherited(line: etree._Element, attribute: str) -> str:
-    values = (
-        each.get(attribute) for each in (*line.iterchildren("*"), line, *line.iterancestors())
-    )
-    return next(filter(None, values), "").strip()
-
-
-def _has_third_axis(srs_name: str) -> bool:
-    name = parse_crs_name(srs_name)
-    return bool(name and (name.vertical or split_crs(name.code)[1]))
-
-
-def _frames(srs_name: str, domain: Domain) -> list[tuple[int | str | None, int]]:
-    """Return each CRS that coordinates may be in, with -1 where they have north first."""
-    if not (name := parse_crs_name(srs_name)):
-        codes = dict.fromkeys((WGS84, domain.crs))
-        return [(crs, order) for crs in codes for order in (-1, 1) if horizontal_facts(crs)]
-    if not (facts := horizontal_facts(code := split_crs(name.code)[0])):
-        return []
-    orders = (1,) if not facts.north_first else (1, -1) if name.east_first else (-1,)
-    return [(code, order) for order in orders]
 
 
 def untrue_heights(

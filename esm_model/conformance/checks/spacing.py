@@ -1,23 +1,26 @@
-"""A record's resolutions and corner points are those of the grid."""
+"""A record's resolutions, corner points and centre are those of the grid."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from lxml import etree
 
 from esm_model.conformance.comparing import compared, is_described, numbers_in
 from esm_model.conformance.faults import DERIVE, quoted, wrong
+from esm_model.conformance.positions import readings_of
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.contracts.documents import Record
 from esm_model.findings import Finding, Severity
 from esm_model.model.coverage import Coverage
-from esm_model.model.crs import horizontal_facts
+from esm_model.model.crs import horizontal_facts, transformer
 from esm_model.model.grid import XY, RectifiedGrid
 from esm_model.model.units import DEGREES, METRES, METRES_PER_DEGREE, angle_code, unit_code
 
 _AXES = "{*}spatialRepresentationInfo/*/{*}axisDimensionProperties/*"
 _DISTANCES = "{*}identificationInfo/*/{*}spatialResolution/*/{*}distance/*"
+_CENTRE = "{*}spatialRepresentationInfo/*/{*}centerPoint/{*}Point"
 _CELLS = 0.1
 # An arc-second is nominally 30 m and three are 100 m, and an eighth of one is 5 m.
 _NOMINAL = 1.3
@@ -72,8 +75,8 @@ def _judged(
         )
 
 
-def _resolutions(record: Record, coverage: Coverage) -> Iterator[Finding]:
-    if not (grid := coverage.grid) or not horizontal_facts(grid.crs):
+def _resolutions(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
+    if not horizontal_facts(grid.crs):
         return
     across, down = grid.column_step, grid.row_step
     steps = {"column": across, "sample": across, "row": down, "line": down}
@@ -86,10 +89,10 @@ def _resolutions(record: Record, coverage: Coverage) -> Iterator[Finding]:
         yield from _judged(record, grid, distance, [across, down], "esm-core/13:resolution")
 
 
-def _corners(record: Record, coverage: Coverage) -> Iterator[Finding]:
+def _corners(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
     """The reader has compared the first corner, and the grid that the record gives by it."""
-    grid, corners = coverage.grid, record.facts.corner_points
-    if not (grid and corners) or record.facts.horizontal_crs != grid.crs:
+    corners = record.facts.corner_points
+    if not corners or record.facts.horizontal_crs != grid.crs:
         return
     first, *others = corners
     if math.hypot(*grid.index(*first)) > _CELLS:
@@ -103,7 +106,40 @@ def _corners(record: Record, coverage: Coverage) -> Iterator[Finding]:
             yield wrong("esm-core/13:corner", record.place(), what, found, expected, DERIVE)
 
 
+def _centre(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
+    """With an even number of cells, the cell on either side may be called the central one."""
+    middle = ((grid.width - 1) / 2, (grid.height - 1) / 2)
+    for point in record.root.iterfind(_CENTRE) if horizontal_facts(grid.crs) else ():
+        offsets = []
+        for crs, ((x, y), *_) in readings_of(point, grid.crs):
+            if crs != grid.crs:
+                x, y = transformer(crs, grid.crs).transform(x, y)
+            if grid.uom_labels[0] == "deg" and math.isfinite(x):
+                x = (east := grid.position(*middle)[0]) + math.remainder(x - east, 360)
+            offsets.append(math.dist(grid.index(x, y), middle))
+        if offsets and not any(offset <= 1 for offset in offsets):
+            found = quoted(" ".join(" ".join(map(str, point.itertext())).split()))
+            expected = "x {:.12g}, y {:.12g}, as in the data".format(*grid.position(*middle))
+            place = record.place(point)
+            yield wrong("esm-core/13:centre", place, "the centre point", found, expected, DERIVE)
+
+
+def _of_grid(record: Record, coverage: Coverage) -> Iterator[Finding]:
+    if grid := coverage.grid:
+        for compare in (_resolutions, _corners, _centre):
+            yield from compare(record, grid)
+
+
 @check(when=is_described)
 def spacing(subject: Subject) -> Iterator[Finding]:
     """A resolution may be in any unit of length or angle."""
-    return compared(subject, _resolutions, _corners)
+    return compared(subject, _of_grid)
+
+
+@check(when=lambda subject: subject.container == "dmf")
+def lone_record(subject: Subject) -> Iterator[Finding]:
+    """With no data at hand, they are compared with the record's own grid."""
+    for record in subject.records:
+        grid = record.facts.grid
+        for finding in (*_resolutions(record, grid), *_centre(record, grid)) if grid else ():
+            yield replace(finding, rule="dmf/GRSPREP:data", severity="warning")

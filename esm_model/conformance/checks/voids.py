@@ -8,7 +8,7 @@ from esm_model.conformance.faults import wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity
-from esm_model.formats.gmljp2.gdal_box import gdal_voids
+from esm_model.formats.gmljp2.gdal_box import gdal_values
 from esm_model.model import constraints
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
@@ -76,13 +76,20 @@ def transparency(subject: Subject) -> Iterator[Finding]:
 def void_for_gdal(subject: Subject) -> Iterator[Finding]:
     """What GDAL is told to mask in the first codestream is a void."""
     assert subject.jp2
-    values, place = gdal_voids(subject.jp2.file, subject.jp2.summary)
+    values, place = gdal_values(subject.jp2.file, subject.jp2.summary)
     streams = subject.jp2.streams
-    fields = subject.coverages[streams.index(0)].fields if 0 in streams else ()
-    for value, field in zip(values, fields, strict=False):
-        if field.voids and field.value_range and all(value != void.value for void in field.voids):
-            what, found = f"GDAL's nodata value for {field.name}", format_number(value)
-            expected, fix = f"{_listed([field])}, the void", "Run `esm convert`"
+    fields = iter(subject.coverages[streams.index(0)].fields if 0 in streams else ())
+    for component, value in enumerate(values):
+        if component in subject.jp2.summary.codestreams[0].opacity_components:
+            name, true, expected = "the opacity", [0.0], "0, that of a void"
+        elif (field := next(fields, None)) and field.voids and field.value_range:
+            name, true = field.name, [void.value for void in field.voids]
+            expected = f"{_listed([field])}, the void"
+        else:
+            continue
+        if value not in true:
+            what, found = f"GDAL's nodata value for {name}", format_number(value)
+            fix = "Run `esm convert`"
             yield wrong("esm-core/19:gdal", place, what, found, expected, fix, "warning")
 
 

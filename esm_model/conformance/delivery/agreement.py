@@ -4,10 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
+from esm_model.conformance import rounding
 from esm_model.conformance.delivery.contents import Contents
+from esm_model.conformance.faults import wrong
 from esm_model.conformance.subject import Subject
 from esm_model.contracts.documents import Record
 from esm_model.findings import Finding
+from esm_model.geometry.extent import union
 from esm_model.model.constraints import mismatch
 from esm_model.model.crs import crs_label
 from esm_model.model.datums import mixed_datums, some_of
@@ -17,37 +20,63 @@ from esm_model.model.vertical import vertical_label
 
 _FIX = "Make the series record again with `esm collection`"
 _SLACK = 1e-6  # degrees, or about 10 cm
+_PADDING = 0.01  # degrees
+_BOX = "west {:g}, south {:g}, east {:g}, north {:g}"
 
 
 def extent(contents: Contents) -> Iterator[Finding]:
-    """The series' box holds every tile."""
+    """The series' box holds every tile, and little else."""
     if not (whole := contents.series.extent):
         return
-    boxes = ((name, facts.extent) for name, facts in contents.datasets.items())
-    if outside := [name for name, box in boxes if box and not _holds(whole, box)]:
-        found = "west {:g}, south {:g}, east {:g}, north {:g}".format(*whole)
-        expected = f"a box that holds {some_of(outside)} too"
-        fault = mismatch("esm-core/13:series-extent", "the series' extent", found, expected, _FIX)
-        yield fault.at(contents.record_name or "")
+    boxes = {name: facts.extent for name, facts in contents.datasets.items() if facts.extent}
+    rule, place = "esm-core/13:series-extent", contents.record_name or ""
+    what, found = "the series' extent", _BOX.format(*whole)
+    if outside := [name for name, box in boxes.items() if not _holds(whole, box)]:
+        yield wrong(rule, place, what, found, f"a box that holds {some_of(outside)} too", _FIX)
+    elif boxes and _is_loose(whole, true := union(list(boxes.values()))):
+        expected = f"{_BOX.format(*true)}, that of the tiles"
+        yield wrong(rule, place, what, found, expected, _FIX, "warning")
+
+
+def _is_loose(stated: Bounds, true: Bounds) -> bool:
+    """Tell whether an edge lies further out than padding or rounding explains."""
+    margin = max(_PADDING, (true.north - true.south) / 10)
+    south, north = true.south - stated.south, stated.north - true.north
+    west, east = (
+        math.remainder(d, 360) for d in (true.west - stated.west, stated.east - true.east)
+    )
+    if true.east - true.west >= 360:
+        west = east = 0
+    return any(
+        excess > margin and not rounding.is_rounded_outwards(edge, excess, rounding.DEGREES)
+        for edge, excess in zip(stated, (west, south, east, north), strict=True)
+    )
 
 
 def heights(subject: Subject, contents: Contents) -> Iterator[Finding]:
-    """The series' range of heights holds that of every tile."""
+    """The series' range of heights holds that of every tile, and is no more than rounded."""
+    ranges_of_tiles = [facts.heights for facts in contents.datasets.values()]
+    every = [height for each in ranges_of_tiles for height in each] if all(ranges_of_tiles) else []
     for record in _of_series(subject):
         ranges = record.facts.vertical_extents
         lows, highs = [r.minimum for r in ranges], [r.maximum for r in ranges]
         low = min((h for h in lows if h is not None), default=-math.inf)
         high = max((h for h in highs if h is not None), default=math.inf)
+        rule, what = "esm-core/13:series-heights", "the series' range of heights"
+        found = f"{low:g} to {high:g} m"
         # Another producer need not round outwards to whole metres, as the tiles' are here.
         if outside := [
             name
             for name, facts in contents.datasets.items()
             if not all(low - 1 < height < high + 1 for height in facts.heights)
         ]:
-            what, found = "the series' range of heights", f"{low:g} to {high:g} m"
             expected = f"one that holds those of {some_of(outside)} too"
-            fault = mismatch("esm-core/13:series-heights", what, found, expected, _FIX)
-            yield fault.at(record.place())
+            yield wrong(rule, record.place(), what, found, expected, _FIX)
+        elif every and math.isfinite(high - low):
+            true = min(every), max(every)
+            if not rounding.holds_tightly((low, high), true, slack=1):
+                expected = "{:g} to {:g} m, that of the tiles".format(*true)
+                yield wrong(rule, record.place(), what, found, expected, _FIX, "warning")
 
 
 def _of_series(subject: Subject) -> list[Record]:

@@ -47,20 +47,25 @@ def gdal_boxes(file: BinaryIO, summary: jp2.Summary) -> Iterator[GdalBox]:
                 continue  # The search for markings reports it.
 
 
-def gdal_voids(file: BinaryIO, summary: jp2.Summary) -> tuple[tuple[float, ...], str]:
-    """Return what GDAL masks in each field of the first codestream, if anything, and its place."""
+def gdal_values(file: BinaryIO, summary: jp2.Summary) -> tuple[list[float], str]:
+    """Return what GDAL masks in each component of the first codestream, if any, and its place."""
     first = next(gdal_boxes(file, summary), None)
     if not first or not summary.codestreams or not (items := _void_items(first.root)):
-        return (), ""
-    stream = summary.codestreams[0]
+        return [], ""
     try:
         values = [float(word) for word in (items[-1].text or "").split()]
     except ValueError:
-        return (), ""
-    if len(values) != len(stream.depths):  # GDAL then ignores them.
-        return (), ""
-    voids = (value for index, value in enumerate(values) if index not in stream.opacity_components)
-    return tuple(voids), first.box.location
+        return [], ""
+    if len(values) != len(summary.codestreams[0].depths):  # GDAL then ignores them.
+        return [], ""
+    return values, first.box.location
+
+
+def gdal_voids(file: BinaryIO, summary: jp2.Summary) -> tuple[tuple[float, ...], str]:
+    """Likewise for each field, which leaves out the opacity."""
+    values, place = gdal_values(file, summary)
+    opacity = summary.codestreams[0].opacity_components if values else ()
+    return tuple(value for index, value in enumerate(values) if index not in opacity), place
 
 
 def build_gdal_boxes(voids: Sequence[int], copied: Sequence[etree._Element]) -> list[jp2.NewBox]:

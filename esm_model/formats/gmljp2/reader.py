@@ -80,7 +80,7 @@ def read(path: Path, options: ReadOptions) -> Source:
             _add_boxes(source, boxes, file, options)
     except OSError as error:
         raise ReadError(error.strerror or str(error)) from error
-    if not boxes.streams and not options.tolerant:
+    if not (boxes.streams and boxes.summary.codestreams) and not options.tolerant:
         fault = next(f for f in source.findings if f.severity == "error")
         raise ReadError(fault.message, fault.location)
     # GDAL sees only the first codestream.
@@ -153,7 +153,7 @@ def _add_root_instance(
         error.file = ""  # The parser knows only the box's name.
         raise
     source.format, boxes.reading = instance.format, instance.reading
-    boxes.streams += (entry.codestream for entry in instance.entries)
+    boxes.streams += (entry.codestream if images else None for entry in instance.entries)
 
 
 def _colours(stream: jp2.Codestream, format: str) -> dict[int, str]:

@@ -18,6 +18,7 @@ from esm_model.errors import ConformanceError, EsmError
 
 # Each of these would only lengthen start-up. A user's own setting still counts.
 _QUICK_START = {"OPENBLAS_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "__all__"}
+_M_ARENA_MAX = -8
 
 
 def run(arguments: list[str] | None = None) -> int:
@@ -57,11 +58,22 @@ def main() -> None:
     gc.set_threshold(200_000)
     for name, value in _QUICK_START.items():
         os.environ.setdefault(name, value)
+    _share_one_heap()
     statuses: list[int] = []
     atexit.register(_leave, statuses)  # first, so that it runs after every library's own
     statuses.append(run())
     gc.freeze()
     sys.exit(*statuses)
+
+
+def _share_one_heap() -> None:
+    """Stop glibc from keeping a heap for each thread, which doubles a warp's memory on 8 cores."""
+    if sys.platform == "linux" and "MALLOC_ARENA_MAX" not in os.environ:
+        import ctypes
+
+        os.environ["MALLOC_ARENA_MAX"] = "1"  # for worker processes
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(_M_ARENA_MAX, 1)
 
 
 def _leave(statuses: list[int]) -> None:

@@ -46,13 +46,13 @@ class _Files:
     def __init__(
         self, reading: Reading, whole: Mosaic, first: Dataset, findings: list[Finding]
     ) -> None:
-        self._reading, self._first, cache = reading, first, BlockCache()
+        self._reading, self._first, self._cache = reading, first, BlockCache()
         self._open: OrderedDict[tuple[Path, int], tuple[Dataset, Samples]] = OrderedDict()
         self.surfaces: dict[int, Surface] = {}
         for number, source in whole.sources.items():
             part = whole.part(number)
             samples = _Unopened(self, source, part.grid, part.scalings)
-            self.surfaces[number] = Stored(part.grid, part.fields, samples, cache, findings)
+            self.surfaces[number] = Stored(part.grid, part.fields, samples, self._cache, findings)
 
     def read(self, source: Source, window: Window) -> list[Band]:
         key = source.path, source.index
@@ -88,6 +88,8 @@ class _Files:
 
     def close(self) -> None:
         self._close_down_to(0)
+        # The surfaces refer back to this, so the blocks would wait for the garbage collector.
+        self._cache.clear()
 
 
 class _Unopened(Samples):

@@ -49,6 +49,12 @@ class BlockCache:
                     band.valid[ours] = part.valid[theirs]
         return result
 
+    def clear(self) -> None:
+        """Let go of all blocks."""
+        with self._lock:
+            self._blocks.clear()
+            self._size = 0
+
     def _block(self, samples: Samples, left: int, top: int) -> list[Band]:
         key = samples, left, top
         with self._lock:

@@ -23,7 +23,7 @@ _HIGHEST = 1e9
 # source's post then gives its neighbours no weight at all, and the same in every window.
 _BIAS = 2**30
 
-_MOST_CELLS = 3 << 18  # of the source or the target, in one call to GDAL
+_MOST_CELLS = 5 << 16  # of the source or the target in one call to GDAL, which copies them often
 _PROBES, _MOST_PROBES = 17, 1024
 _KERNEL = 3  # the cells that cubic convolution reaches, and one more
 

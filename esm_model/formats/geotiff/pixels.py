@@ -28,7 +28,7 @@ def write_tiles(file: BinaryIO, samples: Samples, progress: Progress | None) -> 
     GDAL compresses, in memory, and we write. Left to write the file itself, it could not set
     every tag, and rasterio would not report a disk that fills while the file is closed.
     """
-    windows = list(blocks(samples.width, samples.height, 8 * _TILE, 4 * _TILE))
+    windows = list(blocks(samples.width, samples.height, 4 * _TILE, 4 * _TILE))
     places: dict[tuple[int, int], tuple[int, int]] = {}
     threads = min(usable_cores(), _MOST_THREADS)
     with closing(map_ahead(partial(_compress, samples), windows, threads)) as compressed:

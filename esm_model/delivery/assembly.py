@@ -11,6 +11,7 @@ from typing import Any
 from esm_model.contracts.options import WriteOptions
 from esm_model.conversion.products import raster_of
 from esm_model.delivery import receipts
+from esm_model.delivery.dged_edges import own_edges
 from esm_model.delivery.mosaics import Mosaic
 from esm_model.delivery.sources import Reading, Source, require_unchanged
 from esm_model.errors import EsmError
@@ -25,7 +26,7 @@ from esm_model.reading.opening import open_dataset
 from esm_model.regridding import descriptions
 from esm_model.regridding.blocks import BlockCache
 from esm_model.regridding.mosaic import cells_under, mosaic
-from esm_model.regridding.surfaces import Stored, Surface, SurfaceSamples
+from esm_model.regridding.surfaces import Joined, Stored, Surface, SurfaceSamples
 from esm_model.samples.access import Band, Samples, Window
 from esm_model.samples.heights import blocks
 
@@ -120,6 +121,10 @@ def assembled(
     options = replace(reading.write, vertical_crs=datum, **_DONE)
     with closing(_Files(reading, source.mosaic, dataset, findings)) as files:
         surface = mosaic(source.mosaic.layers, files.surfaces, source.grid, resampling)
+        if reading.dged:
+            level = reading.dged.level
+            rows = own_edges(source.mosaic, files.surfaces, source.grid, level, resampling)
+            surface = Joined(source.grid, [*rows, surface])
         with closing(SurfaceSamples(surface, coverage.fields, is_masked=True)) as samples:
             view = with_coverage(dataset, coverage, samples)
             yield view, reading.dged.storing(options) if reading.dged else options
@@ -163,8 +168,10 @@ def _described(
     if not is_own and any(each.carried and each != own for each in others):
         message = "a mosaic keeps the annotations and other XML of its first source only"
         findings.append(Finding("regrid/features", "warning", message))
+    is_copy = all(placements(e.grid, grid) and not any(e.route.shifts) for e in whole.layers)
+    coverage = own.replace(metadata=metadata)
     return descriptions.moved(
-        own.replace(metadata=metadata), grid, fields, dict.fromkeys(steps), findings
+        coverage, grid, fields, dict.fromkeys(steps), findings, is_copy=is_copy
     )
 
 

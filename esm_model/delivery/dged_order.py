@@ -65,11 +65,7 @@ class DgedOrder:
 
     def name(self, tile: dged.Tile, metadata: Metadata, given: Metadata | None) -> str:
         """Name a tile that has some metadata. Only the user's own edition is the tile's version."""
-        if not metadata.classification:
-            raise UsageError(
-                "a DGED file's name includes its classification, and none is stated; give it "
-                "with --metadata (metadata= in Python)"
-            )
+        assert metadata.classification
         is_terrain = metadata.surface == "DTM" or (
             not metadata.surface and "DTM" in metadata.keywords
         )

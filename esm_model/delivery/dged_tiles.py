@@ -43,26 +43,54 @@ def lay_out_dged(
         return level.tiles(crs, box)
 
     near: dict[dged.Tile, set[int]] = defaultdict(set)
+    within: dict[dged.Tile, set[int]] = defaultdict(set)
     touched: set[dged.Tile] = set()
     for number in whole.sources:
         touched.update(tiles_in(whole.footprint(number, crs)))
+        for tile in tiles_in(whole.footprint(number, crs, margin=0)):
+            within[tile].add(number)
         for tile in tiles_in(whole.reach(number, crs, step)):
             near[tile].add(number)
-    tiles = sorted(touched, key=lambda tile: (tile.south, tile.west))
+    tiles = sorted(touched, key=lambda tile: (-tile.crs, tile.south, tile.west))
     candidates = []
     for tile in tiles:
         mosaic = whole.only(near[tile])
+        _require_classification([*mosaic.sources.values()])
         candidates.append(replace(sources[min(near[tile])], grid=tile.grid, mosaic=mosaic))
     # What cannot be read counts as full. It fails again as a tile, and takes no other with it.
     outcomes = runner.map(functools.partial(_has_heights, reading), candidates, "Finding heights")
-    pieces = [
-        Piece(reading.dged.name(tile, source.mosaic.metadata(), reading.write.metadata), source)
-        for tile, source, outcome in zip(tiles, candidates, list(outcomes), strict=True)
-        if outcome.result and source.mosaic
-    ]
+    pieces = []
+    for tile, source, outcome in zip(tiles, candidates, list(outcomes), strict=True):
+        if outcome.result and source.mosaic:
+            name = reading.dged.name(tile, source.mosaic.metadata(), reading.write.metadata)
+            pieces.append(Piece(name, source))
+            findings += _raised(name, source.mosaic, within[tile])
     if not pieces:
         raise UsageError(f"the sources have no height at any post of DGED level {level.name}")
     return recognised(pieces, None)
+
+
+def _require_classification(sources: Sequence[Source]) -> None:
+    """Refuse to call a tile unclassified unless each of its sources is known to be."""
+    lowest = min(sources, key=lambda source: source.marking.rank)
+    if lowest.marking.rank < 0 and all(source.marking.rank <= 0 for source in sources):
+        raise UsageError(
+            "a DGED file's name includes its classification, and this source states none; "
+            "give it with --metadata (metadata= in Python)",
+            file=str(lowest.path),
+        )
+
+
+def _raised(name: str, mosaic: Mosaic, within: set[int]) -> Iterator[Finding]:
+    """Say so if a tile owes its classification to a source that lies beside it."""
+    highest = max(mosaic.sources.values(), key=lambda source: source.marking.rank)
+    if within and all(mosaic.sources[n].marking.rank < highest.marking.rank for n in within):
+        message = (
+            f"{name} is {highest.marking.classification}, since the posts at its edge can draw on "
+            f"{highest.path.name}, which lies beside it"
+        )
+        fix = "To keep the lower classification, deliver its own sources apart"
+        yield Finding("regrid/marking", "warning", message, fix=fix)
 
 
 def _has_heights(reading: Reading, source: Source) -> bool:

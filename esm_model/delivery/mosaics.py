@@ -23,7 +23,7 @@ from esm_model.model.metadata import Metadata
 from esm_model.model.samples import Scaling
 from esm_model.reading.dataset import Dataset
 from esm_model.regridding import footprints
-from esm_model.regridding.mosaic import Layer, cell_size, layers_of
+from esm_model.regridding.mosaic import BRIDGE, Layer, cell_size, layers_of
 from esm_model.regridding.routes import defined_crs
 from esm_model.regridding.surfaces import with_void
 
@@ -114,9 +114,13 @@ class Mosaic:
         """Return how many of its cells away a source can affect posts `step` metres apart."""
         layer = self.layer(number)
         resampling = layer.route.options.resampling
-        # A kernel's diagonal, in the coarsest layer, since that may be the one to bridge a gap.
-        metres = self._coarsest * (3 if resampling == "cubic" else 1.5)
-        return (metres + step * (resampling == "average")) / min(cell_size(layer.grid))
+        kernel, sides = 2 if resampling == "cubic" else 1, cell_size(layer.grid)
+        metres = kernel * max(sides)
+        if len(self.layers) > 1:
+            # It may be carried across a gap, or the coarsest layer may take its height over one.
+            metres = max(metres + BRIDGE * max(sides), (kernel + 1) * self._coarsest)
+        diagonal = 1.5 * metres
+        return (diagonal + step * (resampling == "average")) / min(sides)
 
     def reach(self, number: int, crs: int, step: float) -> Bounds:
         """Return the box in which it can do so."""

@@ -263,7 +263,8 @@ class _Reader:
     def systems(self, extents: Extents) -> Systems:
         found = self.parts_of("RSRSYS.horizontal")
         entries = [self.log.bind(part, gmd.MD_ReferenceSystem_PropertyType) for part in found]
-        systems = read_systems(entries, extents.defined, self.log)
+        is_series = parts.scope_of(self.root, self.log) == "series"
+        systems = read_systems(entries, extents.defined, self.log, is_series=is_series)
         others = set(map(element_of, systems.others))
         for part in found:
             if part not in others:

@@ -21,6 +21,7 @@ CLASS_LETTERS = "URCST"
 _ZONES: dict[float, float] = {50: 1, 60: 1.5, 70: 2, 80: 3, 85: 5, math.inf: 10}
 _MINUTES = {"A": 60, "C": 15, "D": 6, "E": 3, "F": 1.5, "G": 1}
 _METRES = {"C": 25_000, "D": 10_000, "E": 5_000, "F": 2_500, "G": 1_250}
+_FALSE_NORTHING = 10_000_000  # of the southern zones: a whole number of tiles
 
 _NAME = re.compile(
     r"DGEDL(?P<level>4b|\d)(?:(?P<kind>[GU])t(?P<size>[A-G]))?_(?:(?P<producer>[A-Z]{3})_)?"
@@ -85,18 +86,25 @@ class Level:
         """Return the side of the tiles that we write, in degrees or metres."""
         if crs == WGS84:
             return Fraction(_MINUTES[self.geographic_size]) / 60
-        if not self.utm_size:
-            raise UsageError(f"DGED level {self.name} has no UTM grid; that starts at level 4b")
+        assert self.utm_size
         return Fraction(_METRES[self.utm_size])
 
     def tiles(self, crs: int, box: Bounds) -> Iterator["Tile"]:
-        """Yield the tiles whose interior a box meets. Its east may lie past 180 degrees."""
+        """Yield the tiles whose interior a box meets.
+
+        Its east may lie past 180 degrees. A UTM tile is in the hemisphere that it lies in.
+        """
         size = self.tile_size(crs)
         west, south, east, north = (edge / size for edge in box)
         for row in range(math.floor(south + 1e-9), math.ceil(north - 1e-9)):
             for column in range(math.floor(west + 1e-9), math.ceil(east - 1e-9)):
-                x = (column * size + 180) % 360 - 180 if crs == WGS84 else column * size
-                yield Tile(self, crs, x, row * size)
+                x, y = column * size, row * size
+                if crs == WGS84:
+                    yield Tile(self, crs, (x + 180) % 360 - 180, y)
+                elif 0 <= y < _FALSE_NORTHING:
+                    yield Tile(self, crs, x, y)
+                else:
+                    yield Tile(self, crs + (100 if y < 0 else -100), x, y % _FALSE_NORTHING)
 
 
 LEVELS = {
@@ -154,11 +162,10 @@ class Tile:
         parts = self.level.parts
         if self.crs == WGS84:
             return _angle(self.south, 2, parts, "NS") + _angle(self.west, 3, parts, "EW")
-        if not (0 <= self.west < 1_000_000 and 0 <= self.south < 10_000_000):
+        if not 0 <= self.west < 1_000_000:
             raise UsageError(
-                f"heights lie at easting {self.west}, northing {self.south} in EPSG:{self.crs}, "
-                "where DGED has no name for a tile. Cut the sources at the equator and near the "
-                "zone, or use the geographic grid"
+                f"heights lie at easting {self.west} in EPSG:{self.crs}, where DGED has no name "
+                "for a tile. Deliver each zone apart, or use the geographic grid"
             )
         zone = f"{self.crs % 100:02}{'N' if self.crs < 32700 else 'S'}"
         if parts == 3:

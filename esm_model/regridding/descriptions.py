@@ -76,10 +76,15 @@ def moved(
     steps: Iterable[str],
     findings: list[Finding],
     values: Sequence[object] = (),
+    *,
+    is_copy: bool = False,
 ) -> Coverage:
-    """Return a coverage with a new domain and new fields, and with the steps in its lineage."""
+    """Return a coverage with a new domain and new fields, and with the steps in its lineage.
+
+    `is_copy` says that each height is one of the source's, at its own place.
+    """
     metadata = coverage.metadata
-    if any(getattr(metadata, key) not in (None, ()) for key in _ACCURACIES):
+    if not is_copy and any(getattr(metadata, key) not in (None, ()) for key in _ACCURACIES):
         message = (
             "the stated accuracies describe the source, and are kept; resampling and changes of "
             "datum add errors that they do not include"

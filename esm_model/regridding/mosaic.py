@@ -1,22 +1,28 @@
 """Several sources as one surface, with no seam where they abut."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from esm_model.contracts.regridding import Regridding
 from esm_model.geometry.alignment import around, placements
 from esm_model.geometry.tiling import part_of
 from esm_model.model.grid import RectifiedGrid
-from esm_model.regridding.operations import definition
+from esm_model.regridding.operations import Floats, definition
 from esm_model.regridding.routes import Route
 from esm_model.regridding.shifting import Datum
-from esm_model.regridding.surfaces import Joined, Layered, Surface
+from esm_model.regridding.surfaces import Joined, Layered, Surface, fill
 from esm_model.regridding.warping import Warped
 from esm_model.samples.access import Window
 
 _EARTH_RADIUS_M = 6_371_000
+
+BRIDGE = 2
+"""How many posts past its own heights a layer is carried, to meet another."""
 
 
 @dataclass(frozen=True)
@@ -74,33 +80,62 @@ def mosaic(
 ) -> Surface:
     """Return the heights of some layers on a grid. Where they overlap, the first height wins."""
 
-    def stacked(order: Sequence[Layer], on: RectifiedGrid, how: str) -> list[Surface]:
-        return [
-            layer.route.surface(
-                layer.grid, [sources[each] for each in sorted(layer.members)], on, how
-            )
-            for layer in order
-        ]
+    def placed(layer: Layer, on: RectifiedGrid, how: str = "bilinear") -> Surface:
+        parts = [sources[number] for number in sorted(layer.members)]
+        return layer.route.surface(layer.grid, parts, on, how)
 
     def bridge(layer: Layer) -> Surface:
-        # No layer reaches past its outer posts, which leaves a gap between two that abut. So a
-        # layer gets one more ring of posts, with the heights that the others have there.
-        wider = part_of(layer.grid, (-1, -1, layer.grid.width + 2, layer.grid.height + 2))
-        order = [layer, *(other for other in layers if other is not layer)]
-        filled = Joined(wider, [Layered(stacked(order, wider, "bilinear"))])
-        return Warped(filled, layer.route.to(grid.crs), grid, resampling)
+        wider = _widened(layer.grid, BRIDGE)
+        others = Layered([placed(other, wider) for other in layers if other is not layer])
+        bridged = Joined(wider, [_Bridged(placed(layer, wider), others)])
+        return Warped(bridged, layer.route.to(grid.crs), grid, resampling)
 
     bridges = map(bridge, layers) if len(layers) > 1 else ()
-    return Layered([*stacked(layers, grid, resampling), *bridges])
+    return Layered([*(placed(layer, grid, resampling) for layer in layers), *bridges])
+
+
+class _Bridged(Surface):
+    """A layer with a rim of further posts, which have the heights of other layers.
+
+    No layer reaches past its outer posts, so two that abut leave a gap. A post that falls into
+    that gap gets the mean of the layer's post on one side and the others' height on the other.
+    """
+
+    def __init__(self, own: Surface, others: Surface) -> None:
+        super().__init__(own.grid, own.count)
+        self._own, self._others = own, others
+
+    def read(self, window: Window) -> Floats:
+        column, row, width, height = window
+        padded = Window(column - BRIDGE, row - BRIDGE, width + 2 * BRIDGE, height + 2 * BRIDGE)
+
+        def beside(posts: Floats, down: int = 0, across: int = 0) -> Floats:
+            return posts[:, BRIDGE + down :, BRIDGE + across :][:, :height, :width]
+
+        own = self._own.read(padded)
+        heights, void = beside(own).copy(), np.isnan(own)
+        if void.all() or not void.any():
+            return heights
+        theirs = np.where(void, self._others.read(padded), np.nan)
+        # Further out, this lattice would pass over the small voids of a finer layer.
+        is_rim = np.zeros(heights.shape, bool)
+        for step in itertools.product(range(-BRIDGE, BRIDGE + 1), repeat=2):
+            is_rim |= ~np.isnan(beside(own, *step))
+        fill(heights, np.where(is_rim, beside(theirs), np.nan))
+        for down, across in itertools.product((0, -1, 1), repeat=2):
+            fill(heights, (beside(own, down, across) + beside(theirs, -down, -across)) / 2)
+        return heights
+
+
+def _widened(grid: RectifiedGrid, rim: int) -> RectifiedGrid:
+    return part_of(grid, (-rim, -rim, grid.width + 2 * rim, grid.height + 2 * rim))
 
 
 def cells_under(grid: RectifiedGrid, source: Surface, route: Route, margin: float) -> Window | None:
     """Return the part of a source that lies under a grid, or within some of its cells of that."""
     rim = math.ceil(margin)
-    wider = part_of(
-        source.grid, (-rim, -rim, source.grid.width + 2 * rim, source.grid.height + 2 * rim)
-    )
-    warped = Warped(Joined(wider, [source]), route.to(grid.crs), grid, "average")
+    wider = Joined(_widened(source.grid, rim), [source])
+    warped = Warped(wider, route.to(grid.crs), grid, "average")
     if not (needed := warped.needed(Window(0, 0, grid.width, grid.height))):
         return None
     left, top = max(needed.column - 2 * rim, 0), max(needed.row - 2 * rim, 0)

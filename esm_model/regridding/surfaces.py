@@ -20,7 +20,7 @@ from esm_model.samples.fills import likely_fills
 from esm_model.samples.heights import blocks, in_metres, reduced
 from esm_model.samples.scaling import EARTH_METRES, Linear, unit_length
 
-_PART = 512
+_PART = 512, 256  # so that one JPEG 2000 tile keeps all eight threads busy
 _IF_VOIDS = "If that is nodata, give it with --source-void (source_void= in Python)"
 
 
@@ -130,7 +130,7 @@ class Joined(Surface):
                 heights = found
             else:
                 heights = self.voids(window) if heights is None else heights
-                _fill(heights[:, top - window.row :, left - window.column :], found)
+                fill(heights[:, top - window.row :, left - window.column :], found)
         return self.voids(window) if heights is None else heights
 
 
@@ -151,11 +151,11 @@ class Layered(Surface):
                 break
             size = columns[-1] - columns[0] + 1, rows[-1] - rows[0] + 1
             found = layer.read(Window(window.column + columns[0], window.row + rows[0], *size))
-            _fill(heights[:, rows[0] :, columns[0] :], found)
+            fill(heights[:, rows[0] :, columns[0] :], found)
         return heights
 
 
-def _fill(heights: Floats, found: Floats) -> None:
+def fill(heights: Floats, found: Floats) -> None:
     """Fill the voids in the first rows and columns of an array."""
     corner = heights[:, : found.shape[1], : found.shape[2]]
     np.copyto(corner, found, where=np.isnan(corner))
@@ -183,7 +183,7 @@ class SurfaceSamples(Samples):
             found = self._surface.read(Window(window.column + column, window.row + row, *part[2:]))
             heights[:, row : row + height, column : column + width] = found * self._per_metre
 
-        list(self._pool.map(compute, blocks(window.width, window.height, _PART, _PART)))
+        list(self._pool.map(compute, blocks(window.width, window.height, *_PART)))
         rows = reduced(window.row, window.height, reduce).start - window.row
         columns = reduced(window.column, window.width, reduce).start - window.column
         kept = heights[:, rows :: 1 << reduce, columns :: 1 << reduce]

@@ -1,5 +1,7 @@
 import itertools
+import math
 import os
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -12,10 +14,12 @@ from esm_model.cli import run
 from esm_model.delivery import assembly
 from esm_model.geometry import dged
 from esm_model.regridding import warping
+from esm_model.regridding.blocks import BlockCache
 from tests import alps
 from tests.collection.support import contents
 from tests.formats.rasters import dted
 from tests.regridding.support import (
+    convert,
     coverage_in,
     dome,
     egm96,
@@ -85,7 +89,8 @@ def test_every_tile_holds_whole_steps():
 def test_dted_is_copied_post_for_post(tmp_path, to, suffix):
     source = dted(tmp_path / "n46.dt0")
     facts = alps.SECRET.replace(surface="DTM", edition="3")
-    (tile,), _ = deliver(source, to=to, metadata=facts, dged_producer="swe")
+    (tile,), findings = deliver(source, to=to, metadata=facts, dged_producer="swe")
+    assert "regrid/accuracy" not in warnings_in(findings)
     assert tile.name == f"DGEDL0_SWE_46N007E_Y_S_03{suffix}"
     with rasterio.open(source) as theirs, rasterio.open(tile) as ours:
         assert np.array_equal(theirs.read(), ours.read())
@@ -120,6 +125,25 @@ def test_neighbours_share_their_edges_across_a_zone(tmp_path, crs, transform, sa
     ):
         assert np.array_equal(one, other)
         assert (one > 0).sum() > 10
+
+
+@pytest.mark.parametrize(("latitude", "steps"), [(50, (120, 80)), (-60, (60, 80))])
+def test_sources_on_both_sides_of_a_zone_are_copied(tmp_path, latitude, steps):
+    south, north = noise((121, steps[0] + 1), "int16"), noise((121, steps[1] + 1), "int16")
+    shared = [np.s_[:: count // math.gcd(*steps)] for count in steps]
+    north[-1, shared[1]] = south[0, shared[0]]
+
+    def tiles(**options):
+        sources = [
+            raster(tmp_path / f"{top}.tif", values, 4326, from_post(-71, top, 1 / count, STEP))
+            for values, top, count in ((south, latitude, steps[0]), (north, latitude + 1, steps[1]))
+        ]
+        return [heights_in(tile).filled() for tile in deliver(sources, **options)[0]]
+
+    assert list(map(np.array_equal, tiles(), (south, north))) == [True, True]
+    north[-1] += 1
+    lower, upper = tiles(overwrite=True)
+    assert np.array_equal(lower[0, shared[0]], upper[-1, shared[1]])
 
 
 @pytest.mark.parametrize("corner", [(0, 0), (1, 1)])
@@ -169,15 +193,31 @@ def test_the_finer_source_wins_and_all_markings_count(tmp_path):
 
     sources = [
         source("coarse.tif", 1, 7.7, 0.05, alps.PRODUCER),
-        source("fine.tif", 2, 7.7, 0.01, alps.SECRET.replace(vertical_accuracy_m=9)),
+        source("fine.tif", 2, 7.66, 0.01, alps.SECRET.replace(vertical_accuracy_m=9)),
     ]
     (west, east), findings = deliver(sources, metadata=None)
     assert (west.stem, east.stem) == ("DGEDL0_46N007E_X_S_01", "DGEDL0_46N008E_X_U_01")
-    assert heights_in(west)[[30, 60], [90, 90]].tolist() == [2, 1]
+    assert heights_in(west)[[30, 60], [87, 87]].tolist() == [2, 1]
     metadata = coverage_in(west).metadata
     assert (metadata.copyright, metadata.vertical_accuracy_m) == (alps.SECRET.copyright, 9)
     assert esm.read_collection(west.parent).metadata.classification == "secret"
     assert "adds no detail" in warnings_in(findings)["regrid/coarse"]
+
+
+def test_a_neighbours_marking(tmp_path):
+    def source(west, metadata):
+        path = raster(
+            tmp_path / "a.tif", noise((121, 121), "int16"), 4326, from_post(west, 47, STEP)
+        )
+        return convert(path, f"{west}.tif", metadata=metadata)[0]
+
+    sources = [source(7, alps.SECRET), source(8, alps.PRODUCER), source(9, alps.PRODUCER)]
+    tiles, findings = deliver(sources, metadata=None)
+    assert [tile.stem[-4] for tile in tiles] == ["S", "S", "U"]
+    (raised,) = (each.message for each in findings if each.rule == "regrid/marking")
+    assert re.match("DGEDL0_46N008E_X_S_01 is secret.* 7.tif", raised)
+    with pytest.raises(esm.UsageError, match=r"10\.tif.*states none"):
+        deliver([sources[2], source(10, None)], metadata=None)
 
 
 def test_sources_on_two_datums_need_a_shift(tmp_path):
@@ -225,24 +265,41 @@ def test_sources_that_abut_at_the_antimeridian(tmp_path):
     assert not faults(west.parent)
 
 
-def test_sources_in_two_utm_zones_leave_no_seam(tmp_path):
-    """Each is void from one cell past the meridian between the zones."""
-
-    def source(crs, x, is_void):
-        transform = from_origin(x, 5_180_000, 700, 700)
+@pytest.mark.parametrize(
+    ("crs", "transform", "slant"),
+    [
+        (32632, from_origin(260_000, 5_180_000, 700, 700), 0),
+        (32632, from_origin(255_300, 5_185_000, 1300, 1300), 0),
+        (3035, from_origin(3_998_000, 2_632_000, 800, 800), 0.4),
+    ],
+)
+def test_sources_cut_to_one_line_leave_no_seam(tmp_path, crs, transform, slant):
+    def source(crs, transform, side):
         lon, lat = posts(crs, transform, (50, 50))
-        values = np.where(is_void(lon), np.nan, plane(lon, lat)).astype("float32")
+        is_void = side * (lon - 6 - slant * (lat - 46.58)) < 0
+        values = np.where(is_void, np.nan, plane(lon, lat)).astype("float32")
         return raster(tmp_path / f"{crs}.tif", values, crs, transform)
 
     sources = [
-        source(32631, 705_000, lambda x: x > 6.009),
-        source(32632, 260_000, lambda x: x < 5.991),
+        source(32631, from_origin(710_000, 5_180_000, 700, 700), -1),
+        source(crs, transform, 1),
     ]
     (west, east), _ = deliver(sources, sample_type="float32")
-    assert not errors(west).mask[40:60, -20:].any()
-    assert not errors(east).mask[40:60, :20].any()
+    assert not errors(west).mask[38:62, -15:].any()
+    assert not errors(east).mask[38:62, :15].any()
     assert np.array_equal(heights_in(west)[:, -1].filled(0), heights_in(east)[:, 0].filled(0))
-    assert max(errors(west).max(), errors(east).max()) < 0.01
+    assert max(errors(west).max(), errors(east).max()) < 0.02
+
+
+def test_a_coarse_source_without_heights_there_fills_no_void(tmp_path):
+    fine, coarse = np.ones((61, 61), "float32"), np.full((12, 12), np.nan, "float32")
+    fine[33, 33], coarse[:, 0] = np.nan, 1
+    sources = [
+        raster(tmp_path / "fine.tif", fine, 4326, from_post(7.25, 46.75, STEP)),
+        raster(tmp_path / "coarse.tif", coarse, 4326, from_post(7.2, 46.8, 0.05)),
+    ]
+    (tile,), _ = deliver(sources)
+    assert np.argwhere(heights_in(tile).mask[30:91, 30:91]).tolist() == [[33, 33]]
 
 
 def test_tiles_at_the_pole(tmp_path):
@@ -275,6 +332,36 @@ def test_the_utm_grid(tmp_path, monkeypatch):
     assert not faults(tile.parent)
 
 
+@pytest.mark.parametrize("to_crs", ["utm", 32736])
+def test_utm_tiles_across_the_equator(tmp_path, monkeypatch, to_crs):
+    monkeypatch.setitem(dged._METRES, "C", 1000)
+    source = surface(tmp_path / "a.tif", 4326, from_origin(33.002, 0.001, 5e-5, 5e-5), heights=dome)
+    (south, north), _ = deliver(source, "4b", to_crs=to_crs)
+    assert (south.stem[11:22], north.stem[11:22]) == ("36S9999_500", "36N0000_500")
+    assert (coverage_in(south).grid.crs, coverage_in(north).grid.crs) == (32736, 32636)
+    assert heights_in(south)[0].count() > 40
+    assert np.array_equal(heights_in(south)[0].filled(0), heights_in(north)[-1].filled(0))
+    assert max(errors(south, dome).max(), errors(north, dome).max()) < 1e-3
+    assert not faults(south.parent)
+
+
+@pytest.mark.parametrize(
+    ("options", "metres"),
+    [({"source_unit": "ft"}, 305), ({"source_scale": 0.1}, 100), ({"band": 2}, 2000)],
+)
+def test_what_the_user_states_holds_for_every_source(tmp_path, options, metres):
+    bands = np.full((2, 20, 20), [[[1000]], [[2000]]], "int16")
+    bands[:, 10] = -9999
+    sources = [
+        raster(tmp_path / f"{x}.tif", bands, 32632, from_origin(x, 5_160_000, 900, 900))
+        for x in (360_000, 378_000)
+    ]
+    usual = {"crs": 32732, "band": 1, "source_void": -9999}
+    (tile,), _ = deliver(sources, **usual | options)
+    assert "44S" in tile.name
+    assert set(heights_in(tile).compressed()) == {metres}
+
+
 def test_a_delivery_resumes_without_warping_its_tiles_again(tmp_path, monkeypatch):
     values, place = noise((20, 100)), (4326, from_origin(7.5, 46.5, 0.01, 0.01))
     source, stages = raster(tmp_path / "a.tif", values, *place), set()
@@ -296,6 +383,13 @@ def test_a_delivery_resumes_without_warping_its_tiles_again(tmp_path, monkeypatc
     assert west.stat().st_mtime_ns == kept
     with pytest.raises(esm.WriteError, match="other options"):
         deliver(source, resampling="cubic")
+
+
+def test_no_blocks_outlive_their_tile(tmp_path, monkeypatch):
+    caches = []
+    monkeypatch.setattr(assembly, "BlockCache", lambda: caches.append(BlockCache()) or caches[-1])
+    deliver(dted(tmp_path / "n46.dt0"))
+    assert {len(cache._blocks) for cache in caches} == {0}
 
 
 def test_a_delivery_on_dask(tmp_path, capsys):

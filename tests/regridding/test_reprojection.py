@@ -127,7 +127,7 @@ def test_windows_change_nothing(tmp_path, monkeypatch, resampling):
     source = raster(tmp_path / "a.tif", np.where(NOISE > 990, np.nan, NOISE))
     options = {"to_crs": 4326, "spacing": "1.7s", "resampling": resampling}
     whole = heights_in(convert(source, **options)[0]).filled()
-    monkeypatch.setattr(surfaces, "_PART", 11)
+    monkeypatch.setattr(surfaces, "_PART", (11, 11))
     monkeypatch.setattr(warping, "_MOST_CELLS", 500)
     monkeypatch.setattr(blocks, "_SIDE", 13)
     monkeypatch.setattr(blocks, "_MOST_CELLS", 500)

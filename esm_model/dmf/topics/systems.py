@@ -52,6 +52,8 @@ def read_systems(
     entries: Sequence[gmd.MD_ReferenceSystem_PropertyType],
     defined: Sequence[UserVerticalCrs],
     log: Log,
+    *,
+    is_series: bool = False,
 ) -> Systems:
     """Sort a record's entries, given the vertical CRSs that its extents define."""
     found = Systems()
@@ -69,7 +71,9 @@ def read_systems(
         if not (horizontal or vertical):
             unknown.append((entry, link or label))
         elif horizontal and found.horizontal not in (None, horizontal):
-            log.warn("RSRSYS", f"{label!r} is a second horizontal CRS; the first is used", entry)
+            if not is_series:  # whose tiles may lie in several UTM zones
+                message = f"{label!r} is a second horizontal CRS; the first is used"
+                log.warn("RSRSYS", message, entry)
             found.others.append(entry)
         else:
             found.horizontal = found.horizontal or horizontal

@@ -18,6 +18,7 @@ from esm_model.errors import ConformanceError, EsmError
 
 # Each of these would only lengthen start-up. A user's own setting still counts.
 _QUICK_START = {"OPENBLAS_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "__all__"}
+_WARPING = ("convert", "collection", "combine", "dmf")
 _M_ARENA_MAX = -8
 
 
@@ -58,7 +59,8 @@ def main() -> None:
     gc.set_threshold(200_000)
     for name, value in _QUICK_START.items():
         os.environ.setdefault(name, value)
-    _share_one_heap()
+    if any(word in _WARPING for word in sys.argv[1:2]):
+        _share_one_heap()
     statuses: list[int] = []
     atexit.register(_leave, statuses)  # first, so that it runs after every library's own
     statuses.append(run())

@@ -1,8 +1,6 @@
-"""`esm content add`, `list` and `extract`, and what `esm info` says of the same things."""
+"""`esm content add`, `list` and `extract`."""
 
 import json
-from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -13,10 +11,9 @@ import esm_model as esm
 from esm_model.cli import options
 from esm_model.cli.annotations import File, Folder, Output, columns, print_paths
 from esm_model.cli.console import printable, reported
-from esm_model.errors import EsmError, UsageError
+from esm_model.errors import UsageError
 
 if TYPE_CHECKING:
-    from esm_model.findings import Finding
     from esm_model.reading.dataset import Dataset
 
 app = typer.Typer(
@@ -72,8 +69,10 @@ def add(
 @app.command("list")
 def list_(path: File, json_wanted: options.Json = False) -> None:
     """List the features, styles and other XML in a file."""
+    from esm_model.cli.summary import content_json
+
     with reported(path) as findings, esm.open(path) as dataset:
-        items = as_json(dataset, findings)
+        items = content_json(dataset, findings)
     banner = dataset.metadata.marking.banner
     if json_wanted:
         typer.echo(
@@ -93,32 +92,6 @@ def extract(path: File, folder: Folder, overwrite: options.Overwrite = False) ->
         print_paths(content.extract(path, folder, overwrite=overwrite, findings=findings))
 
 
-def as_json(
-    dataset: "Dataset", findings: "list[Finding] | None" = None
-) -> list[dict[str, str | int | None]]:
-    """Name each piece of a dataset's content. Its XML is for `extract`."""
-    from esm_model.formats.gmljp2.reader import Jp2File
-    from esm_model.reading.dataset import source_of
-
-    boxes = source_of(dataset).find(Jp2File)
-    has_boxes = boxes and boxes.summary.gml and len(boxes.summary.gml.children) > 1
-    if not (has_boxes or any(coverage.carried for coverage in dataset.coverages)):
-        return []  # without loading anything more, which keeps `esm info` quick
-    from esm_model import content
-    from esm_model.gml.passthrough.content import name_of
-
-    def name(item: content.Content) -> str:
-        try:
-            return name_of(item)
-        except EsmError:  # Only model JSON can hold XML that is not well-formed.
-            return "not well-formed"
-
-    return [
-        {"name": name(item), **item.model_dump(exclude={"xml"})}
-        for item in content.read(dataset, findings=[] if findings is None else findings)
-    ]
-
-
 def _table(dataset: "Dataset", items: list[dict[str, str | int | None]]) -> list[str]:
     def owner(item: dict[str, str | int | None]) -> str:
         index = item["coverage"]
@@ -127,11 +100,3 @@ def _table(dataset: "Dataset", items: list[dict[str, str | int | None]]) -> list
         )
 
     return columns([[str(item["kind"]), owner(item), str(item["name"])[:80]] for item in items])
-
-
-def summary_lines(dataset: "Dataset") -> Iterator[str]:
-    """Count a dataset's content by kind, for `esm info`."""
-    if counts := Counter(item["kind"] for item in as_json(dataset)):
-        yield ""
-        yield typer.style("Also holds", bold=True)
-        yield "  " + ", ".join(f"{kind} ({count})" for kind, count in counts.items())

@@ -2,13 +2,15 @@
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 
 import typer
 
-from esm_model.cli import content
 from esm_model.cli.console import printable, styled
+from esm_model.errors import EsmError
+from esm_model.findings import Finding
 from esm_model.geometry.extent import wgs84_extent
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.crs import crs_label, horizontal_facts
@@ -37,9 +39,34 @@ def as_json(dataset: Dataset) -> dict[str, object]:
         "marking": metadata.marking.banner or None,
         "metadata": metadata.model_dump(mode="json", exclude={"carried"}),
         "coverages": [_coverage_json(coverage) for coverage in dataset.coverages],
-        "content": content.as_json(dataset),
+        "content": content_json(dataset),
         "findings": [asdict(finding) for finding in dataset.findings],
     }
+
+
+def content_json(
+    dataset: Dataset, findings: list[Finding] | None = None
+) -> list[dict[str, str | int | None]]:
+    """Name each piece of a dataset's content. Its XML is for `extract`."""
+    from esm_model.formats.gmljp2.reader import Jp2File
+
+    boxes = source_of(dataset).find(Jp2File)
+    has_boxes = boxes and boxes.summary.gml and len(boxes.summary.gml.children) > 1
+    if not (has_boxes or any(coverage.carried for coverage in dataset.coverages)):
+        return []  # without loading anything more, which keeps `esm info` quick
+    from esm_model import content
+    from esm_model.gml.passthrough.content import name_of
+
+    def name(item: content.Content) -> str:
+        try:
+            return name_of(item)
+        except EsmError:  # Only model JSON can hold XML that is not well-formed.
+            return "not well-formed"
+
+    return [
+        {"name": name(item), **item.model_dump(exclude={"xml"})}
+        for item in content.read(dataset, findings=[] if findings is None else findings)
+    ]
 
 
 def _coverage_json(coverage: AnyCoverage) -> dict[str, object]:
@@ -90,7 +117,10 @@ def as_lines(dataset: Dataset) -> Iterator[str]:
         yield from _section(
             f"Coverage {coverage.id}", _coverage_rows(coverage, _recorded_box(dataset))
         )
-    yield from content.summary_lines(dataset)
+    if counts := Counter(item["kind"] for item in content_json(dataset)):
+        yield ""
+        yield typer.style("Also holds", bold=True)
+        yield "  " + ", ".join(f"{kind} ({count})" for kind, count in counts.items())
     if dataset.findings:
         yield ""
         yield typer.style("Repaired or assumed", bold=True)

@@ -145,15 +145,15 @@ def _run(
     for check in CHECKS:
         if check.rules and wanted.isdisjoint(check.rules):
             continue
-        if check.when not in conditions:
-            conditions[check.when] = check.when(subject)
-        if (applies := conditions[check.when]) is False:
+        if (applies := conditions.get(check.when)) is None:
+            applies = conditions[check.when] = check.when(subject)
+        if applies is False:
             continue
         results: Iterable[Finding | NotChecked]
         if isinstance(applies, NotChecked):
             results = [applies]
         else:
-            applied.update(wanted.intersection(check.rules))
+            applied.update(check.rules)
             results = check.run(subject)
         for result in results:
             if isinstance(result, Finding):
@@ -162,6 +162,7 @@ def _run(
                 for id in [result.rule] if result.rule else check.rules:
                     if id in wanted:
                         skipped.setdefault(id, result.reason)
+    applied &= wanted
     for umbrella, prefixes in overlaps.UMBRELLAS.items():
         # `jp2/samples` is open on every run but a deep one, and is reported once, as itself.
         parts = [id for id in skipped if id.startswith(prefixes) and id != "jp2/samples"]
@@ -212,9 +213,11 @@ def _ids(finding: Finding, relevant: set[str]) -> list[str]:
 
 def _completed(finding: Finding, id: str, file: str) -> Finding:
     """Fill in from the catalogue what a reader's finding leaves unsaid."""
-    return replace(
-        finding,
+    return Finding(
         rule=id,
+        severity=finding.severity,
+        message=finding.message,
+        found=finding.found,
         location=finding.location or file,
         expected=finding.expected or rules()[rule_id(id)].description,
         fix=finding.fix or overlaps.FIXES.get(id.partition("/")[0]),

@@ -111,7 +111,8 @@ def descriptions_under_other_names(path: Path) -> list[Path]:
     """Return those beside what a link leads to, and those named all in lower or in upper case."""
     names = (*(path.stem + end for end in (".dmf.xml", ".gml", ".xml")), f"{path.name}.xml")
     spellings = dict.fromkeys(each for name in names for each in (name.lower(), name.upper()))
-    found = list(filter(os.path.isfile, map(path.with_name, spellings)))
+    folder = os.fspath(path).removesuffix(path.name)
+    found = [path.with_name(name) for name in spellings if os.path.isfile(folder + name)]  # noqa: PTH113
     if os.path.islink(path):  # noqa: PTH114 - never raises
         found += descriptions_beside(Path(os.path.realpath(path)))
     own = list(filter(os.path.isfile, [path, *descriptions_beside(path)])) if found else []

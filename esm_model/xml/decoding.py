@@ -12,6 +12,7 @@ Report = Callable[[str, str, int], None]
 
 # UTF-32LE's mark begins with UTF-16LE's, so it comes first.
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+_STARTS = {each: tuple(start.encode(each) for start in "\ufeff< \t\r\n") for each in _WIDE}
 _DECLARED = re.compile(rb"""[\s\0]*<\?xml\s[^>]*?encoding\s*=\s*["']([^"'>]*)["']""")
 _LATIN = ("iso8859-1", "cp1252")
 # Python knows these as text encodings, but they would let markup hide from a reader of the file.
@@ -25,8 +26,7 @@ def to_utf8(data: bytes, source: str, report: Report) -> bytes:
     Raises:
         ReadError: The encoding is unknown, or cannot be told for certain.
     """
-    for encoding in _WIDE:
-        starts = tuple(start.encode(encoding) for start in "\ufeff< \t\r\n")
+    for encoding, starts in _STARTS.items():
         if data.startswith(starts):
             return _from_wide(data, encoding, source, report)
     marked = data.startswith(codecs.BOM_UTF8)

@@ -17,8 +17,9 @@ from esm_model.findings import Finding, Severity
 from esm_model.gml.names import FLOAT_VALUE_SPACE, HREF, XLINK, local
 from esm_model.xml.names import location
 
+_LINKING = ("xlink:href", "referenceFrame", "srsName", "src")
 _LINKS = etree.XPath(
-    ".//@xlink:href | .//@referenceFrame | .//@srsName | .//@src", namespaces={"xlink": XLINK}
+    " | ".join(f"descendant-or-self::*/@{name}" for name in _LINKING), namespaces={"xlink": XLINK}
 )
 _IDS = etree.XPath("//@*[local-name() = 'id']")
 _NAMED = (".//{*}MD_BrowseGraphic/{*}fileName/*", ".//{*}linkage/{*}URL")

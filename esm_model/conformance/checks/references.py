@@ -24,15 +24,18 @@ _URI = re.compile(r"(?:urn:|[a-z][a-z0-9+.-]*://)\S+", re.IGNORECASE)
 _NOT_IN_URI = re.compile(r'[\s<>"{}|\\^`]')
 _LOCAL_DISK = re.compile(r"file:|ftp:|[a-z]:[/\\]|/|\\\\", re.IGNORECASE)
 
+# `//` would visit every run of white space too.
 _NAMESPACES = {"xlink": XLINK, "xsi": XSI, "swe": "http://www.opengis.net/swe/2.0"}
-_CRS_NAMES = etree.XPath("//@srsName | //@referenceFrame")
-_UNITS = etree.XPath("//swe:uom/@code | //swe:uom/@xlink:href", namespaces=_NAMESPACES)
-_REASONS = etree.XPath("//swe:nilValue/@reason", namespaces=_NAMESPACES)
-_LINKS = etree.XPath("//@xlink:href", namespaces=_NAMESPACES)
-_LOCATIONS = etree.XPath("//*[@xsi:schemaLocation]", namespaces=_NAMESPACES)
+_CRS_NAMES = etree.XPath("/descendant::*/@srsName | /descendant::*/@referenceFrame")
+_UNITS = etree.XPath(
+    "/descendant::swe:uom/@code | /descendant::swe:uom/@xlink:href", namespaces=_NAMESPACES
+)
+_REASONS = etree.XPath("/descendant::swe:nilValue/@reason", namespaces=_NAMESPACES)
+_LINKS = etree.XPath("/descendant::*/@xlink:href", namespaces=_NAMESPACES)
+_LOCATIONS = etree.XPath("/descendant::*[@xsi:schemaLocation]", namespaces=_NAMESPACES)
 _INTERNAL = etree.XPath(
-    "//@*[contains(., 'gmljp2:')][local-name() != 'codeSpace']"
-    " | //*[local-name() = 'fileName' or local-name() = 'fileReference']/text()"
+    "/descendant::*/@*[contains(., 'gmljp2:')][local-name() != 'codeSpace']"
+    " | /descendant::*[local-name() = 'fileName' or local-name() = 'fileReference']/text()"
 )
 
 
@@ -182,7 +185,9 @@ class _Targets:
                 else None
             )
         if id and label not in self.ids:
-            self.ids[label] = set(self.boxes[label].root.xpath("//@*[local-name() = 'id']"))
+            self.ids[label] = set(
+                self.boxes[label].root.xpath("/descendant::*/@*[local-name() = 'id']")
+            )
         if id and id not in self.ids[label]:
             return wrong("gmljp2/29:box", place, "the URI", found, f"an id that is in {label}", fix)
         return None

@@ -58,7 +58,9 @@ def gdal_layers(file: BinaryIO, summary: jp2.Summary, coverage: int) -> Iterator
         yield Layer(Kind.GDAL, place, coverage, fields=tuple(fields))
 
 
-def add_other_boxes(source: Source, file: BinaryIO, summary: jp2.Summary) -> None:
+def add_other_boxes(
+    source: Source, file: BinaryIO, summary: jp2.Summary, geojp2: "list[GeoTiffTags]"
+) -> None:
     """Add the marking in each box of XML but the root instance, and in GeoJP2's free text."""
     for box in summary.find_all("xml "):
         if box != summary.gml_root:
@@ -69,7 +71,7 @@ def add_other_boxes(source: Source, file: BinaryIO, summary: jp2.Summary) -> Non
         if (is_xmp := head.startswith(_XMP)) or _XML.match(head, len(_XMP)):
             what = "XMP box" if is_xmp else "XML box"
             add_other_xml(source, box.read(file)[len(_XMP) :], box.location, what)
-    for tags in geojp2_tags(file, summary):
+    for tags in geojp2:
         from esm_model.formats.geotiff.producer import tag_layers
 
         source.layers += tag_layers(tags, source.findings, in_geojp2=True)

@@ -131,7 +131,7 @@ def _add_boxes(source: Source, boxes: Jp2File, file: BinaryIO, options: ReadOpti
         source.layers.append(boxes.rights.layer(summary.ipr[0].location))
         for payload, place in payloads:
             add_other_xml(source, payload, place, "IPR box")
-    add_other_boxes(source, file, summary)
+    add_other_boxes(source, file, summary, geojp2)
 
 
 def _add_root_instance(

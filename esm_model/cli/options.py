@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 
 def with_producer(arguments: dict[str, Any], findings: "list[Finding]") -> dict[str, Any]:
     """Return a command's arguments with the producer's file read, as the library takes them."""
-    from esm_model.reading.producer import read_metadata
+    from esm_model.reading.producer import facts_to_apply
 
     path = arguments.get("metadata")
-    return arguments | {"metadata": read_metadata(path, findings=findings) if path else None}
+    return arguments | {"metadata": facts_to_apply(path, findings) if path else None}
 
 
 def parsed(

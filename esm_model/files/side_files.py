@@ -33,7 +33,7 @@ def _spellings(base: Path, suffix: str) -> Iterable[str]:
     """Look in a small folder. In one of a hundred thousand tiles it is quicker to try each."""
     if os.name == "nt":
         return [suffix]
-    if (capitalised := _capitalised_in(base.parent)) is not None:
+    if (capitalised := _capitalised_in(str(base).removesuffix(base.name) or os.curdir)) is not None:
         names = capitalised.get((base.name + suffix).lower(), ())
         return [suffix, *(name[-len(suffix) :] for name in names if name.startswith(base.name))]
     with suppress(OSError), os.scandir(base.parent) as entries:
@@ -58,10 +58,10 @@ def _folder(*version: int) -> _Folder:
     return _Folder()
 
 
-def _capitalised_in(parent: Path) -> dict[str, list[str]] | None:
+def _capitalised_in(parent: str) -> dict[str, list[str]] | None:
     """Return the names that have a capital in a suffix, if a batch keeps searching this folder."""
     with suppress(OSError, ValueError):
-        status = parent.stat()
+        status = os.stat(parent)  # noqa: PTH116 - a Path takes longer to make than this
         folder = _folder(status.st_dev, status.st_ino, status.st_mtime_ns, status.st_ctime_ns)
         folder.searches += 1
         # A further change within the same tick of the file system's clock would not show.

@@ -47,7 +47,10 @@ class Model(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed, validated like a new instance."""
-        return type(self)(**(self.__dict__ | changes))
+        own = self.__dict__
+        if all(key in own and own[key] is value for key, value in changes.items()):
+            return self  # which is frozen
+        return type(self)(**(own | changes))
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """Copy the model. Unlike pydantic's own method, this validates `update`."""

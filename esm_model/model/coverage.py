@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, cast
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from esm_model.errors import UsageError
+from esm_model.errors import ConformanceError, UsageError
 from esm_model.findings import Finding, reporting
 from esm_model.model import constraints
 from esm_model.model.accepts import Accepts, default
@@ -359,9 +359,10 @@ def esm_findings(coverage: AnyCoverage, *, v1: bool = False) -> Iterator[Finding
 
 def strictest(coverage: Coverage) -> AnyCoverage:
     """Return the coverage as an ESM type if it conforms, else as it is."""
-    if any(finding.severity == "error" for finding in esm_findings(coverage)):
+    try:
+        return coverage.to_esm() if coverage.grid else coverage.to_points()
+    except ConformanceError:
         return coverage
-    return coverage.to_esm() if coverage.grid else coverage.to_points()
 
 
 def without_values(coverage: C) -> C:

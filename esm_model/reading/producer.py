@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from esm_model.errors import ReadError
 from esm_model.files.inputs import remember
+from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.files.text import marked_encoding, read_bytes, read_text, read_xml
 from esm_model.findings import Finding, reporting
 from esm_model.model import codes
@@ -67,6 +68,14 @@ def read_metadata(
         else:
             metadata = _from_toml(read_text(Path(path), collected), path)
     remember(metadata, Path(path))
+    return metadata
+
+
+def facts_to_apply(path: str | os.PathLike[str], findings: list[Finding]) -> Metadata:
+    """Read what `--metadata` names. A record's file name does not pass to other data."""
+    metadata = read_metadata(path, findings=findings)
+    if (metadata.identifier or "").lower().endswith(IMAGE_SUFFIXES) and _is_xml(Path(path)):
+        remember(metadata := metadata.replace(identifier=None), Path(path))
     return metadata
 
 

@@ -173,6 +173,15 @@ def test_an_edited_record_goes_back_into_the_file_and_lowers_no_marking(cli):
     assert ["Many thanks" in part.xml for part in after.carried] == [True]
 
 
+def test_a_record_does_not_give_other_data_the_name_of_its_file(cli):
+    for name in ("a.jp2", "b.jp2"):
+        esm.write(name, SMALL.replace(metadata=COMPLETE), [[1, 2]], findings=[])
+    cli("dmf", "a.jp2", "-o", "r.xml")
+    assert cli("convert", "b.jp2", "c.jp2", "--metadata", "r.xml").status == 0
+    with esm.open("c.jp2") as dataset:
+        assert dataset.metadata.identifier == "c.jp2"
+
+
 @pytest.mark.parametrize(("xml", "cause"), [("<cut", "p.xml"), ("<a/>", "expected MI_Metadata")])
 def test_a_producers_xml_that_is_no_record_is_refused(cli, xml, cause):
     Path("p.xml").write_text(xml)

@@ -94,17 +94,16 @@ def name_of(element: etree._Element) -> str:
     return local(str(element.tag))
 
 
-def walk(root: etree._Element, log: Log) -> Iterator[tuple[Place, etree._Element]]:
+def walk(root: etree._Element, scope: str, log: Log) -> Iterator[tuple[Place, etree._Element]]:
     """Yield each part of a record that says something, in the document's order."""
-    return _Walk(root, log).children(root, "")
+    return _Walk(root, scope, log).children(root, "")
 
 
 class _Walk:
     """A class and no closure, whose reference to itself would keep each document in memory."""
 
-    def __init__(self, root: etree._Element, log: Log) -> None:
-        self.root, self.log = root, log
-        self.scope = scope_of(root, log)
+    def __init__(self, root: etree._Element, scope: str, log: Log) -> None:
+        self.root, self.scope, self.log = root, scope, log
         self.is_identified = False
 
     def opens(self, place: Place, content: etree._Element) -> bool:

@@ -5,18 +5,19 @@ parts of a record, to name what is left out of one, and to keep one as text.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 from lxml import etree
 
-from esm_bindings import gmd
 from esm_model.dmf import mapping, parts
 from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import ALIASES
 from esm_model.dmf.facts import Facts
 from esm_model.dmf.log import Log
 from esm_model.dmf.parts import Place, beyond, name_of
+from esm_model.dmf.recent import Recent
 from esm_model.dmf.resource import Vertical
 from esm_model.dmf.row_reader import Found, find
 from esm_model.dmf.statements import Statement, statements
@@ -31,6 +32,7 @@ from esm_model.model.coverage import AnyCoverage, Coverage, strictest
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, CellGeometry, RectifiedGrid
 from esm_model.model.metadata import Fragment, Metadata
+from esm_model.model.vertical import UserVerticalCrs
 from esm_model.xml import Binding, element_of
 from esm_model.xml.binding import Sound
 
@@ -58,8 +60,11 @@ _DETAILS = [
 ]
 _GRIDS = ("MD_Georectified", "MI_Georectified", "MD_GridSpatialRepresentation")
 _CONTENTS = ("MI_CoverageDescription", "MD_CoverageDescription")
-_MOST_REMEMBERED, _LONGEST_REMEMBERED = 256, 8192
-_remembered: dict[object, tuple[Statement, ...]] = {}
+_read: Recent[Any] = Recent()
+
+T = TypeVar("T")
+_Content = tuple[list[content.Attributes], str | None, str | None]
+"""The bands, the description, and the abstract if that is only lent by it."""
 
 
 @dataclass(frozen=True)
@@ -135,11 +140,6 @@ class RecordFacts:
         return Record(strictest(coverage), self.metadata)
 
 
-def read_record(element: etree._Element, findings: list[Finding], *, source: str = "") -> Record:
-    """Read a record. The arguments are those of `read_facts`."""
-    return read_facts(element, findings, source=source).record()
-
-
 def read_facts(
     element: etree._Element, findings: list[Finding], *, source: str = ""
 ) -> RecordFacts:
@@ -164,32 +164,31 @@ class _Reader:
         self.remaining: dict[etree._Element, Place] = {}
         self.by_slot: dict[str, list[etree._Element]] = defaultdict(list)
         self.cut: set[etree._Element] = set()
+        self.scope = parts.scope_of(root, log)
         rewritten = set(map(_slot, _REWRITTEN))
-        for place, part in parts.walk(root, log):
+        for place, part in parts.walk(root, self.scope, log):
             if place.slot not in rewritten:
                 self.remaining[part] = place
                 self.by_slot[place.slot].append(part)
 
     def facts(self) -> RecordFacts:
-        described = self.take_first("GRCINF", _CONTENTS)
-        bands = content.read_fields(described) if described else []
+        bands, description, lent = self.described()
         extents = self.extents([band["name"] for band in bands])
         systems = self.systems(extents)
         placement = read_placement(self.grid(), extents, systems.horizontal, self.log)
         for part in self.parts_of("RSSRES"):
-            if self.find("RSSRES", part):
+            if self.remembered(_has_spacing, [part]):
                 self.take(part)
         resource_formats = self.formats("RSFMT.format")
         distribution_formats = self.formats("RSDFMT.format")
         metadata, coverage_id = self.metadata()
-        lent = content.lent_abstract(described) if described else None
         if lent := lent if lent == metadata.abstract else None:
             metadata = metadata.replace(abstract=None)
         return RecordFacts(
             metadata=metadata,
-            scope=parts.scope_of(self.root, self.log),
+            scope=self.scope,
             coverage_id=coverage_id,
-            description=described["description"] if described else None,
+            description=description,
             horizontal_crs=systems.horizontal,
             vertical_crss=tuple(systems.vertical),
             size=placement.size,
@@ -209,11 +208,28 @@ class _Reader:
         """Return the parts that a top row's path starts in."""
         return self.by_slot[_slot(row_id)]
 
-    def bound(self, part: etree._Element) -> Binding:
-        return self.log.bind(part, self.remaining[part].cls)
-
     def find(self, row_id: str, part: etree._Element) -> list[Found]:
-        return find(row_id, self.bound(part), self.log)
+        return find(row_id, self.log.bind(part, self.remaining[part].cls), self.log)
+
+    def remembered(
+        self, read: Callable[..., T], chosen: list[etree._Element], *more: Hashable
+    ) -> T:
+        """Bind parts, and return `read(bound, log, *more)`, which nobody may change.
+
+        The records of a batch share most of their parts, so what gave no finding is remembered.
+        """
+        classes = [self.remaining[part].cls for part in chosen]
+        xml = b"".join([etree.tostring(part, with_tail=False) for part in chosen])
+        key = (mapping.TABLE, read, xml, *[self.remaining[part].slot for part in chosen], *more)
+        if (made := _read.get(key)) is None:
+            log = Log([], self.log.source, self.log.aliases)
+            made = read(list(map(log.bind, chosen, classes)), log, *more)
+            self.log.take_over(log)
+            if log.findings:
+                return made
+            _read.keep(key, made, size=len(xml))
+        self.log.sound.update(zip(chosen, classes, strict=True))
+        return made
 
     def take(self, part: etree._Element) -> None:
         """Take a part that is written anew from a coverage, and report what that leaves out."""
@@ -224,19 +240,25 @@ class _Reader:
         if listed := ", ".join(dict.fromkeys(names)):
             self.log.warn("left-out", f"this is left out of {name_of(part)}: {listed}", part)
 
-    def take_first(self, row_id: str, kinds: tuple[str, ...]) -> Found | None:
-        """Take the first part of the best kind in a row's slot, and return what the row finds."""
-        for kind in kinds:
-            for part in self.parts_of(row_id):
-                if part.find(f"{{*}}{kind}") is not None:
-                    found = self.find(row_id, part)
-                    self.take(part)
-                    return next(iter(found), None)
-        return None
+    def first(self, row_id: str, kinds: tuple[str, ...]) -> etree._Element | None:
+        """Return the first part of the best kind in a row's slot."""
+        found = (p for k in kinds for p in self.parts_of(row_id) if p.find(f"{{*}}{k}") is not None)
+        return next(found, None)
+
+    def described(self) -> _Content:
+        """Take the description of the values."""
+        if (part := self.first("GRCINF", _CONTENTS)) is None:
+            return [], None, None
+        found = self.remembered(_content, [part])
+        self.take(part)
+        return found
 
     def grid(self) -> Found | None:
         """Take the representation of the coverage's domain, and return it if it is a grid's."""
-        found = self.take_first("GRSPREP", (*_GRIDS, "MD_VectorSpatialRepresentation"))
+        found = None
+        if (best := self.first("GRSPREP", (*_GRIDS, "MD_VectorSpatialRepresentation"))) is not None:
+            found = next(iter(self.find("GRSPREP", best)), None)
+            self.take(best)
         for part in self.parts_of("GRSPREP"):
             # Carried, a second grid could contradict the coverage that it is written with.
             names = [name_of(child) for child in part.iterchildren("*")]
@@ -254,7 +276,7 @@ class _Reader:
                 if self.cut.issuperset(part.iterfind("*/*")):
                     self.take(part)
         # A series has no bands, and its range of heights is nobody's to carry.
-        is_series = parts.scope_of(self.root, self.log) == "series"
+        is_series = self.scope == "series"
         if not is_series and any(each.label not in field_names for each in extents.vertical):
             message = "the vertical extent is not carried: it is worked out again from the heights"
             self.log.note("RSEXT:vertical", message, found[0])
@@ -262,19 +284,16 @@ class _Reader:
 
     def systems(self, extents: Extents) -> Systems:
         found = self.parts_of("RSRSYS.horizontal")
-        entries = [self.log.bind(part, gmd.MD_ReferenceSystem_PropertyType) for part in found]
-        is_series = parts.scope_of(self.root, self.log) == "series"
-        systems = read_systems(entries, extents.defined, self.log, is_series=is_series)
-        others = set(map(element_of, systems.others))
-        for part in found:
-            if part not in others:
+        systems, others = self.remembered(_systems, found, tuple(extents.defined), self.scope)
+        for index, part in enumerate(found):
+            if index not in others:
                 self.take(part)
         return systems
 
     def formats(self, row_id: str) -> tuple[DataFormat, ...]:
         formats = []
         for part in self.parts_of(row_id):
-            formats += [DataFormat(**dict(each.members())) for each in self.find(row_id, part)]
+            formats += self.remembered(_formats, [part], row_id)
             self.take(part)
         return tuple(formats)
 
@@ -320,21 +339,7 @@ class _Reader:
     def statements(
         self, part: etree._Element, slot: str, locales: Mapping[str, str]
     ) -> Sequence[Statement]:
-        """Read a part. Records of a batch share most of theirs, so sound ones are remembered."""
-        xml = etree.tostring(part, with_tail=False)
-        key = (mapping.TABLE, slot, xml, *locales.items())
-        if (made := _remembered.get(key)) is None:
-            log = Log([], self.log.source, self.log.aliases)
-            made = tuple(statements(log.bind(part, self.remaining[part].cls), slot, log, locales))
-            self.log.take_over(log)
-            if log.findings:
-                return made
-            if len(xml) <= _LONGEST_REMEMBERED:
-                if len(_remembered) >= _MOST_REMEMBERED:
-                    _remembered.clear()
-                _remembered[key] = made
-        self.log.sound[part] = self.remaining[part].cls
-        return made
+        return self.remembered(_statements, [part], slot, tuple(locales.items()))
 
     def is_plain(self, marking: etree._Element) -> bool:
         """Tell whether a security constraint lacks NGMP's extensions, for which it is carried."""
@@ -356,6 +361,35 @@ class _Reader:
             for part, place in self.remaining.items()
             if part in kept
         ]
+
+
+def _statements(
+    bound: list[Binding], log: Log, slot: str, locales: Iterable[tuple[str, str]]
+) -> list[Statement]:
+    return statements(bound[0], slot, log, dict(locales))
+
+
+def _content(bound: list[Binding], log: Log) -> _Content:
+    for found in find("GRCINF", bound[0], log):
+        return content.read_fields(found), found["description"], content.lent_abstract(found)
+    return [], None, None
+
+
+def _systems(
+    bound: list[Any], log: Log, defined: Sequence[UserVerticalCrs], scope: str
+) -> tuple[Systems, list[int]]:
+    """Give the other entries by their places, so as to keep no document in memory."""
+    found = read_systems(bound, defined, log, is_series=scope == "series")
+    others = [n for n, entry in enumerate(bound) if any(entry is each for each in found.others)]
+    return replace(found, others=[]), others
+
+
+def _formats(bound: list[Binding], log: Log, row_id: str) -> list[DataFormat]:
+    return [DataFormat(**dict(each.members())) for each in find(row_id, bound[0], log)]
+
+
+def _has_spacing(bound: list[Binding], log: Log) -> bool:
+    return bool(find("RSSRES", bound[0], log))
 
 
 def _slot(row_id: str) -> str:

@@ -227,3 +227,10 @@ def test_a_part_that_recurs_is_reported_each_time():
     first, second = read(record), read(record)
     assert first == second
     assert (second[0].metadata.title, rules(second[1])) == ("Alps", ["dmf/RSDATE"])
+
+
+def test_a_part_that_was_read_before_has_its_findings_again():
+    record = foreign(root=system("EPSG:4326") + system("EPSG:32632") + system("No such CRS"))
+    (first, reported), (second, again) = read(record), read(record)
+    assert [finding.rule for finding in reported].count("dmf/RSRSYS") == 2
+    assert (second, again) == (first, reported)

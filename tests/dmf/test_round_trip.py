@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from lxml import etree
 
-from esm_model.dmf.reader import read_record
+from esm_model.dmf.reader import read_facts
 from esm_model.dmf.writer import write_record
 from esm_model.model.coverage import Coverage, strictest
 from esm_model.model.fields import ElevationField, RangeField, Void
@@ -18,7 +18,7 @@ from tests.reference import xsd_errors
 
 def assert_exact(coverage):
     findings = []
-    record = read_record(parse(write_record(coverage, [])).root, findings)
+    record = read_facts(parse(write_record(coverage, [])).root, findings).record()
     assert record.coverage == coverage
     assert record.coverage.model_dump_json() == coverage.model_dump_json()
     assert record.metadata == coverage.metadata

@@ -25,6 +25,15 @@ def test_a_fault_is_reported_as_itself_and_nothing_else(tmp_path, name):
     assert {f.rule for f in faults(tmp_path, deep="edge" in name)} == expected
 
 
+def test_the_series_is_not_called_too_large_because_tiles_are_missing(tmp_path):
+    _, *others = sorted(delivery(tmp_path).glob("*.jp2"))
+    for path in others:
+        path.unlink()
+    rules = {f.rule for f in faults(tmp_path)}
+    assert "esm-core/3:missing-tile" in rules
+    assert not rules & {"esm-core/13:series-extent", "esm-core/13:series-heights"}
+
+
 def test_a_step_at_an_edge_is_placed_and_needs_deep(tmp_path):
     delivery(delivery(tmp_path), TILE, post=1600)
     assert esm.validate(tmp_path).outcome("esm-core/24") == "not-checked"

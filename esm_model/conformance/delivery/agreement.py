@@ -33,7 +33,9 @@ def extent(contents: Contents) -> Iterator[Finding]:
     what, found = "the series' extent", _BOX.format(*whole)
     if outside := [name for name, box in boxes.items() if not _holds(whole, box)]:
         yield wrong(rule, place, what, found, f"a box that holds {some_of(outside)} too", _FIX)
-    elif boxes and _is_loose(whole, true := union(list(boxes.values()))):
+    elif (
+        boxes and contents.has_every_tile and _is_loose(whole, true := union(list(boxes.values())))
+    ):
         expected = f"{_BOX.format(*true)}, that of the tiles"
         yield wrong(rule, place, what, found, expected, _FIX, "warning")
 
@@ -72,7 +74,7 @@ def heights(subject: Subject, contents: Contents) -> Iterator[Finding]:
         ]:
             expected = f"one that holds those of {some_of(outside)} too"
             yield wrong(rule, record.place(), what, found, expected, _FIX)
-        elif every and math.isfinite(high - low):
+        elif every and contents.has_every_tile and math.isfinite(high - low):
             true = min(every), max(every)
             if not rounding.holds_tightly((low, high), true, slack=1):
                 expected = "{:g} to {:g} m, that of the tiles".format(*true)

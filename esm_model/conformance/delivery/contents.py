@@ -97,6 +97,11 @@ class Contents:
         """Whether the series record follows our convention for a tiling scheme."""
         return bool(self.series.scheme or any(tile.file for tile in self.series.tiles))
 
+    @property
+    def has_every_tile(self) -> bool:
+        """Whether each tile of the series record is there, and can be read."""
+        return len(list(self.placed())) == len(self.series.tiles)
+
     def placed(self) -> Iterator[tuple[str, Tile, DatasetFacts]]:
         """Yield each tile of the series record whose data file can be read."""
         return ((n, t, self.datasets[n]) for n, t in self.tiles.items() if n in self.datasets)

@@ -86,7 +86,7 @@ def record_of(
     except EsmError as error:
         error.file = error.file or str(dataset.path)
         raise
-    id = next(str(value) for rows, value in trace if rows[-1].id == "MDSID")
+    id = next(str(value) for rows, value in reversed(trace) if rows[-1].id == "MDSID")
     mapped = Mapped(xml, id, is_id_derived=not coverage.metadata.record_id)
     if not request.explain:
         return mapped

@@ -62,6 +62,8 @@ class RowWriter:
                 value = function(row.write)(resource)
             else:
                 value = resource.value(row.model) if row.model else None
+            if value is None and row.obligation != "M" and not row.fixed:
+                continue
             if not (reuse and self._reuse(objects[row.base], row, value)):
                 self._write(objects[row.base], (row,), value)
         self._complete()

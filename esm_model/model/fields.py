@@ -108,8 +108,8 @@ class RangeField(Model):
     minimum: Finite | None = None
     maximum: Finite | None = None
 
-    @model_validator(mode="after")
-    def _settle(self) -> Self:
+    def model_post_init(self, context: Any, /) -> None:
+        """Complete a new field. A validator would run again for each model that is given it."""
         if self.void is None and (self.other_voids or self.void_reason != "missing"):
             raise ValueError("void_reason and other_voids need a void")
         if self.precision is None and self.sample_type:
@@ -117,7 +117,6 @@ class RangeField(Model):
         # The standard definition follows from the CRS, so one spelling serves for both.
         if self.vertical_crs and self.definition == constraints.DEFINITIONS[self.is_depth]:
             self.__dict__["definition"] = None
-        return self
 
     def _default_precision(self, sample_type: str) -> int:
         return type_bits(sample_type)
@@ -187,10 +186,10 @@ class ElevationField(RangeField):
             )
         return data
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def model_post_init(self, context: Any, /) -> None:
+        """Complete a new field, and check it against ESM."""
+        super().model_post_init(context)
         require(constraints.field(self))
-        return self
 
     def _default_precision(self, sample_type: str) -> int:
         if sample_type not in ("int32", "uint32") or self.unit not in _DEFAULT_PRECISION:

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import model_validator
-
 from esm_model.errors import UsageError
 from esm_model.model import constraints
 from esm_model.model.accepts import Accepts, default
@@ -83,13 +81,12 @@ class RectifiedGrid(Model):
     cell_geometry: CellGeometry = "point"
     uom_labels: Annotated[Sequence[Text], FROZEN] = ()
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def model_post_init(self, context: Any, /) -> None:
+        """Check a new grid. A validator would run again for each model that is given it."""
         require(constraints.grid_steps(self))
         require(constraints.uom_labels(self.crs, self.uom_labels))
         if facts := horizontal_facts(self.crs):
             self.__dict__["uom_labels"] = (facts.unit, facts.unit)
-        return self
 
     def replace(self, **changes: Any) -> Self:
         """Return a changed copy. A new CRS resets `uom_labels`."""

@@ -4,6 +4,7 @@ Behind them, any element or attribute that is named like a part of a marking cou
 """
 
 import functools
+import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
 
@@ -105,12 +106,15 @@ def has_label(elements: Iterable[Element]) -> bool:
 def _candidates(elements: Iterable[Element]) -> Iterator[Element]:
     """Pass quickly over a million points, by judging each name only once."""
     for element in elements:
-        keys = element.keys()
-        if _is_telling(str(element.tag)) or (keys and any(map(_is_telling, keys))):
+        if _has_telling(str(element.tag), *element.keys()):
             yield element
 
 
 @functools.lru_cache(maxsize=4096)
+def _has_telling(*names: str) -> bool:
+    return any(map(_is_telling, names))
+
+
 def _is_telling(name: str) -> bool:
     local = _local(name)
     return local in _READERS or local in _NAMING or "ic:ism" in name or bool(kind_of(local))
@@ -130,19 +134,21 @@ def _of_attributes(element: Element) -> Iterator[Marking]:
 
 
 def _of_element(element: Element) -> Iterator[Marking]:
-    if is_iso(element) or any(map(_is_read_whole, element.iterancestors())):
-        return
     name = _local(element.tag)
-    if reader := _READERS.get(name):
+    reader = _READERS.get(name)
+    if name.endswith("_SecurityConstraints") or is_iso(element):
+        return
+    names = (name, *filter(None, map(element.get, _NAMING)))
+    named = [(element, kind) for kind in map(kind_of, names) if kind]
+    if name in _NAMING and (kind := kind_of((element.text or "").strip())):
+        values = element.itersiblings("{*}value", "{*}Value")
+        named += [(value, kind) for value in itertools.islice(values, 1)]
+    if not (reader or named) or any(map(_is_read_whole, element.iterancestors())):
+        return
+    if reader:
         yield from reader(element)
-    elif not name.endswith("_SecurityConstraints"):
-        for each in (name, *(element.get(key, "") for key in _NAMING)):
-            if kind := kind_of(each):
-                yield from _named(element, kind)
-        if name in _NAMING and (kind := kind_of((element.text or "").strip())):
-            for value in element.itersiblings("{*}value", "{*}Value"):
-                yield from _named(value, kind)
-                break
+    else:
+        yield from (marking for each in named for marking in _named(*each))
 
 
 def _is_read_whole(element: Element) -> bool:

@@ -3,12 +3,14 @@ import hashlib
 import select
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pyproj
 import pytest
 import rasterio
 import rasterio.shutil
+from rasterio._env import del_gdal_config
 from rasterio.enums import ColorInterp
 from rasterio.env import get_gdal_config
 from rasterio.vrt import WarpedVRT
@@ -72,9 +74,11 @@ def test_an_unknown_code_is_kept_even_through_gdal_s_own_conversion(tmp_path):
     assert described(tmp_path / "b.tif")[0].metadata.unrecognised_marking == "X"
 
 
-def test_the_environment_cannot_shift_or_guess(tmp_path, monkeypatch):
-    monkeypatch.setenv("DTED_APPLY_PIXEL_IS_POINT", "YES")
-    monkeypatch.setenv("REPORT_COMPD_CS", "YES")
+def test_the_environment_cannot_shift_or_guess(tmp_path, monkeypatch, request):
+    for name in ("DTED_APPLY_PIXEL_IS_POINT", "REPORT_COMPD_CS"):
+        monkeypatch.setenv(name, "YES")
+        # rasterio copies a variable that it overrode into GDAL's settings, where it stays.
+        request.addfinalizer(partial(del_gdal_config, name))
     assert described(dted(tmp_path / "a.dt0"))[0].grid.position(0, 0) == (7, 47)
     np.zeros((1201, 1201), ">i2").tofile(tmp_path / "N46E007.hgt")
     coverage, _ = described(tmp_path / "N46E007.hgt")

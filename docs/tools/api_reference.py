@@ -22,7 +22,10 @@ This page lists every public name. [Using the library](python.md) introduces the
 `make docs` generates the page from the code, so `help()` on a name gives the same text.
 
 Most classes are frozen pydantic models, which take their attributes as keyword arguments. The
-Type column shows what the constructor accepts. `replace(**changes)` returns a changed copy."""
+Type column shows what the constructor accepts. `replace(**changes)` returns a changed copy.
+
+In the types, `CrsObject` is a CRS of pyproj or rasterio, and `HasGeoInterface` is any object with
+`__geo_interface__`, such as a Shapely geometry."""
 
 _SECTION = re.compile(r"^(Args|Attributes|Returns|Raises):\n", re.M)
 _ENTRY = re.compile(r"^ {4}(\w+): (.*(?:\n {8}.*)*)", re.M)
@@ -177,6 +180,9 @@ def _choices(node: ast.AST, module: str) -> list[str]:
             found = _names(module).get(name)
             if isinstance(found, ast.ImportFrom):
                 return _choices(node, str(found.module))
+            if isinstance(found, ast.Call):  # a TypeVar, which stands for any of its choices
+                bounds = found.args[1:] or [each.value for each in found.keywords[:1]]
+                return [choice for each in bounds for choice in _choices(each, module)] or [name]
             if isinstance(found, ast.BinOp | ast.Subscript | ast.Constant | ast.Name):
                 return _choices(found, module)
         case ast.List(elts=items):
@@ -199,7 +205,7 @@ def _choices(node: ast.AST, module: str) -> list[str]:
                     )
                 ]
             return [f"{name}[{', '.join(_type(item, module) for item in items)}]"]
-    return [ast.unparse(node)]
+    return [ast.unparse(node).lstrip("_")]
 
 
 def _default(node: ast.expr | None) -> str:

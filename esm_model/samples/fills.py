@@ -33,8 +33,21 @@ def likely_fills(values: NDArray[Any], valid: Mask, low: float, high: float) -> 
     return frozenset(v for v, cells in held if cells.any() and _stands_out(values, valid, cells, v))
 
 
+def _on_a_slope(values: NDArray[Any], others: Mask, value: float) -> Mask:
+    """Return the cells with a neighbour below the value on one side, and above it on the other.
+
+    In centimetres, a steep hillside passes through 32767 in steps that look like cliffs.
+    """
+    below, above = others & (values < value), others & (values > value)
+    between = np.zeros_like(others)
+    between[1:-1] |= (below[:-2] & above[2:]) | (above[:-2] & below[2:])
+    between[:, 1:-1] |= (below[:, :-2] & above[:, 2:]) | (above[:, :-2] & below[:, 2:])
+    return between
+
+
 def _stands_out(values: NDArray[Any], valid: Mask, cells: Mask, value: float) -> bool:
     others = valid & ~cells
+    cells = cells & ~_on_a_slope(values, others, value)
     beside = np.zeros_like(cells)
     beside[1:] |= cells[:-1]
     beside[:-1] |= cells[1:]

@@ -263,6 +263,13 @@ def test_a_likely_fill_is_named_and_can_be_stated(fill, dtype):
     assert (heights.count(), field.void, field.other_voids, list(warned)) == (5, -32767, (), [])
 
 
+def test_a_hillside_that_passes_through_a_usual_fill_is_no_fill():
+    centimetres = np.zeros((9, 40), "int32")
+    centimetres[:, 30:] = 32767 + 900 * np.arange(-5, 5) + 900 * np.arange(-4, 5)[:, np.newaxis]
+    centimetres[[0, -1], 30:] += 1
+    assert "esm-jp2/11:fill" not in converted(raster(values=centimetres), source_unit="cm")[2]
+
+
 def test_write_names_it_too():
     heights, findings = alps.heights().filled(1500), []
     heights[1, 1] = -999

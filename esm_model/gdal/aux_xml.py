@@ -12,7 +12,14 @@ from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_xml
 from esm_model.findings import Finding
-from esm_model.gdal.band_metadata import directions_in, is_auxiliary, numbers_in, title_in, unit_in
+from esm_model.gdal.band_metadata import (
+    directions_in,
+    is_auxiliary,
+    numbers_in,
+    other_unit_in,
+    title_in,
+    unit_in,
+)
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
@@ -112,6 +119,9 @@ def _band(
         raise ReadError(f"the scale {scale} and offset {offset} give no heights", file=str(aux))
     tags = _items(band)
     unit = unit_in(band.findtext("UnitType"), tags) or (None if scaling == UNSCALED else "m")
+    if other := other_unit_in(unit, scaling[0], tags):
+        message = f"the metadata gives the unit of band {index} as {other}, but the band as {unit}"
+        findings.append(Finding("raster/unit", "warning", message, aux.name))
     if len(directions := directions_in(tags)) > 1:
         message = f"the attributes of band {index} do not tell which way is positive"
         findings.append(Finding("raster/sign", "warning", message, aux.name))

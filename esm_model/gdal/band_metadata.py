@@ -1,10 +1,12 @@
 """What a band's name and metadata items say of its values, wherever GDAL keeps them."""
 
+import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 
 from esm_model.gdal.tag_text import clean
+from esm_model.model.units import METRES, unit_code
 
 Tags = Mapping[str, str]
 
@@ -66,6 +68,18 @@ def unit_in(unit: str | None, tags: Tags, *of_file: Tags) -> str | None:
     texts += (stated(each, needs_axis=True) for each in of_file)
     units = (text for text in map(clean, texts) if text and text.lower() not in _NO_UNIT)
     return next((_ABOVE.sub("", text) for text in units), None)
+
+
+def other_unit_in(unit: str | None, scale: float, tags: Tags, *of_file: Tags) -> str | None:
+    """Return a length among the metadata that contradicts a band's unit, scaled or not."""
+    if not (size := METRES.get(unit_code(unit or ""))):
+        return None
+    for text in (unit_in(None, tags), *(unit_in(None, {}, each) for each in of_file)):
+        other = METRES.get(unit_code(text or ""), size)
+        # The two feet count as one, since formats seldom tell them apart.
+        if not any(math.isclose(other / size, ratio, rel_tol=1e-5) for ratio in (1, abs(scale))):
+            return text
+    return None
 
 
 def numbers_in(tags: Tags, *keys: str) -> list[float]:

@@ -5,7 +5,14 @@ import math
 from rasterio.enums import ColorInterp
 from rasterio.io import DatasetReader
 
-from esm_model.gdal.band_metadata import directions_in, is_auxiliary, numbers_in, title_in, unit_in
+from esm_model.gdal.band_metadata import (
+    directions_in,
+    is_auxiliary,
+    numbers_in,
+    other_unit_in,
+    title_in,
+    unit_in,
+)
 
 _NO_COLOUR = (ColorInterp.undefined, ColorInterp.gray, ColorInterp.alpha)
 # In these formats the first band is the surface, whatever the others are called.
@@ -52,6 +59,14 @@ def unit_of(dataset: DatasetReader, band: int) -> str | None:
     """Return a band's unit."""
     whole = {key.removeprefix("NC_GLOBAL#"): text for key, text in dataset.tags().items()}
     return unit_in(dataset.units[band - 1], dataset.tags(band), whole, dataset.tags(ns="ENVI"))
+
+
+def other_unit_of(dataset: DatasetReader, band: int) -> str | None:
+    """Return a unit that contradicts a band's. The file's own items count for a lone band."""
+    whole = dataset.tags() if dataset.count == 1 else {}
+    return other_unit_in(
+        unit_of(dataset, band), dataset.scales[band - 1], dataset.tags(band), whole
+    )
 
 
 def lone_limit(dataset: DatasetReader, band: int) -> tuple[float, float] | None:

@@ -88,12 +88,16 @@ class Description:
             message = f"the attributes of {title or 'the band'} do not tell which way is positive"
             self.doubt("sign", Finding("raster/sign", "warning", message))
         self._check_is_unpacked(dataset, band)
+        unit = band_facts.unit_of(dataset, band)
+        if other := band_facts.other_unit_of(dataset, band):
+            message = f"the metadata gives the unit as {other}, but the band as {unit}"
+            self.doubt("unit", Finding("raster/unit", "warning", message))
         voids = _voids(dataset, band, self.findings)
         return RangeField(
             name="Elevation" if len(self.bands) == 1 else f"band{band}",
             description=title,
             definition=DEFINITIONS[directions.pop()] if len(directions) == 1 else None,
-            unit=band_facts.unit_of(dataset, band),
+            unit=unit,
             sample_type=dataset.dtypes[band - 1],
             void=voids[0] if voids else None,
             other_voids=[Void(value=value) for value in voids[1:]],

@@ -168,6 +168,45 @@ def test_two_layers_that_disagree_on_the_unit_stop_the_conversion():
     assert converted("copy.tif", source_unit="cm")[0].tolist() == LAND.tolist()
 
 
+def in_metres(band=0, scale=1, **tags):
+    def edit(dataset):
+        dataset.scales, dataset.units = [scale], ["m"]
+        dataset.update_tags(band, **tags)
+
+    return raster(edit=edit)
+
+
+@pytest.mark.parametrize("tags", [{"band": 1, "units": "ft"}, {"VERTICAL_UNITS": "feet"}])
+def test_a_unit_in_the_metadata_that_contradicts_the_band_stops(tags):
+    with pytest.raises(esm.ReadError, match=r"as f\w+, but the band as m.*--source-unit"):
+        converted(in_metres(**tags))
+    assert converted("a.tif", source_unit="ft")[0][0, 0] == pytest.approx(30.48)
+    assert converted("out.tif", "again.tif")[0][0, 0] == pytest.approx(30.48)
+
+
+@pytest.mark.parametrize(
+    ("tags", "metres"),
+    [
+        ({"band": 1, "units": "Meters"}, 100),
+        ({"band": 1, "units": "cm", "scale": 0.01}, 1),
+        ({"band": 1, "units": "degrees"}, 100),
+        ({"units": "feet"}, 100),  # which may be those of the coordinates
+    ],
+)
+def test_one_that_agrees_or_is_about_something_else_does_not(tags, metres):
+    heights, _, warned = converted(in_metres(**tags))
+    assert (heights[0, 0], "raster/unit" in warned) == (metres, False)
+
+
+def test_a_side_file_that_contradicts_its_own_unit_is_reported():
+    source = copied(raster(), "a.jp2", "JP2OpenJPEG", REVERSIBLE="YES", QUALITY=100)
+    band = '<UnitType>m</UnitType><Metadata><MDI key="units">ft</MDI></Metadata>'
+    text(
+        "a.jp2.aux.xml", f'<PAMDataset><PAMRasterBand band="1">{band}</PAMRasterBand></PAMDataset>'
+    )
+    assert "raster/unit" in converted(source)[2]
+
+
 def test_a_record_of_other_samples_does_not_give_its_unit():
     source = raster(values=LAND.astype("float32"))
     esm.convert(source, "a.jp2", vertical_crs=3855, sidecars=True, findings=[])

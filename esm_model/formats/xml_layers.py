@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from lxml import etree
 
@@ -18,11 +19,12 @@ from esm_model.findings import Finding
 from esm_model.gdal.aux_xml import aux_beside, gdal_metadata
 from esm_model.gml.names import HREF, gml_name
 from esm_model.gml.passthrough.links import Link
-from esm_model.gml.read.reader import Surroundings, read_gml
-from esm_model.gml.read.structure import document_format
 from esm_model.model.layer import Kind, Layer
 from esm_model.xml import Document, parse
 from esm_model.xml.names import location
+
+if TYPE_CHECKING:
+    from esm_model.gml.read.reader import Surroundings
 
 HOLDS_XML = re.compile(r"\s*<(?:\?xml|[^>]*\sxmlns)")
 """How an item of GDAL's metadata starts if its text is a document."""
@@ -31,12 +33,16 @@ _PROPERTIES = ("{*}metadata", "{*}metaDataProperty")
 _RECORD_HOLDERS = (*_PROPERTIES, "{*}isoMetadata", "{*}has", "{*}seriesMetadata")
 
 
-def add_gml(source: Source, document: Document, kind: Kind, around: Surroundings) -> Instance:
+def add_gml(source: Source, document: Document, kind: Kind, around: "Surroundings") -> Instance:
     """Add a GML document: the file's own, that of a message, or one beside the file.
 
     Raises:
         ReadError: It has no coverage that can be read, and the reading is not tolerant.
     """
+    # Most rasters have no GML, and need not wait for its reader to load.
+    from esm_model.gml.read.reader import read_gml
+    from esm_model.gml.read.structure import document_format
+
     is_own, is_embedded = kind is Kind.GML, bool(around.attachments)
     describes = is_own or not source.domains()
     try:

@@ -14,7 +14,6 @@ from esm_model.files.side_files import descriptions_under_other_names, files_bes
 from esm_model.files.text import read_bytes, read_xml
 from esm_model.findings import Finding, Severity
 from esm_model.formats.xml_layers import add_damaged, add_document, add_gml, add_marking
-from esm_model.gml.read.reader import Surroundings
 from esm_model.model.constraints import mismatch
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import marking_of_name
@@ -105,6 +104,8 @@ def _add_gml(source: Source, document: Document, side: Path, options: ReadOption
     references = document.root.iter("{*}fileReference", "{*}fileName")
     names = [unquote((reference.text or "").strip()).removeprefix("./") for reference in references]
     if source.path.name in names:
+        from esm_model.gml.read.reader import Surroundings
+
         add_gml(source, document, Kind.GML_BESIDE, Surroundings(tolerant=True))
         return
     add_marking(source, document, Kind.OTHER_BESIDE)

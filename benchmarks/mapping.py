@@ -9,18 +9,9 @@ import tempfile
 from pathlib import Path
 
 import esm_model as esm
-from benchmarks.measure import PRODUCER, run
+from benchmarks.measure import PRODUCER, usage
 
 TARGET_MS = 10
-
-# Linux starts a child's peak memory at its parent's, so a small process stands between us.
-_WATCHER = """
-import resource, subprocess, sys
-status = subprocess.call(sys.argv[1:], stderr=subprocess.DEVNULL)
-used = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
-sys.exit(status)
-"""
 
 
 def write_documents(folder: Path, count: int, metadata: esm.Metadata | None) -> None:
@@ -41,8 +32,8 @@ def write_documents(folder: Path, count: int, metadata: esm.Metadata | None) -> 
 def cost(sources: Path, target: Path, *options: object) -> tuple[float, float]:
     """Return the CPU seconds and the peak MiB of one run in one process."""
     command = (sys.executable, "-m", "esm_model", "dmf", sources, "-o", target, "-j", 1, *options)
-    seconds, peak = run(sys.executable, "-c", _WATCHER, *command).split()
-    return float(seconds), float(peak)
+    _, cpu_seconds, peak = usage(*command)
+    return cpu_seconds, peak
 
 
 def main(count: int = 10_000) -> None:

@@ -20,7 +20,8 @@ _WATCHER = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
 status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
 sys.exit(status)
 """
 
@@ -48,10 +49,16 @@ def run(*command: object, worst_status: int = 0) -> str:
     return done.stdout
 
 
+def usage(*command: object, worst_status: int = 0) -> tuple[float, ...]:
+    """Return a command's seconds, its CPU seconds, and the peak MiB of its largest process."""
+    printed = run(sys.executable, "-c", _WATCHER, *command, worst_status=worst_status)
+    return tuple(map(float, printed.split()))
+
+
 def cost(*command: object, worst_status: int = 0) -> tuple[float, float]:
     """Return the seconds that a command takes, and the peak MiB of its largest process."""
-    seconds, peak = run(sys.executable, "-c", _WATCHER, *command, worst_status=worst_status).split()
-    return float(seconds), float(peak)
+    seconds, _, peak = usage(*command, worst_status=worst_status)
+    return seconds, peak
 
 
 def print_heading() -> None:

@@ -31,7 +31,7 @@ from esm_model.model.samples import (
     is_float,
     nearest_float32,
 )
-from esm_model.model.units import unit_code
+from esm_model.model.units import contradict, unit_code
 
 
 @dataclass
@@ -119,8 +119,7 @@ class Description:
     def state_unit(self, unit: str, place: str) -> None:
         """Give the fields a unit that is stated apart from the bands, which must agree."""
         for field in self.fields:
-            # Formats seldom tell the two feet apart.
-            if field.unit not in (None, unit) and {field.unit, unit} != {"ft", "ftUS"}:
+            if contradict(field.unit, unit):
                 message = f"{place} gives the unit as {unit}, but the band as {field.unit}"
                 self.doubt("unit", Finding("raster/unit", "warning", message))
         self.fields = [field.replace(unit=field.unit or unit) for field in self.fields]

@@ -72,6 +72,11 @@ def unit_code(text: str) -> str:
     return _CODES.get(squash(word), text)
 
 
+def contradict(one: str | None, other: str | None) -> bool:
+    """Tell whether two codes are both stated and differ. Formats seldom tell the two feet apart."""
+    return None not in (one, other) and one != other and {one, other} != {"ft", "ftUS"}
+
+
 def angle_code(text: str) -> str:
     """Return the key in `DEGREES` of a unit that is known to be an angle; else the text."""
     word = re.split("[:/#]", text := unit_code(text))[-1]

@@ -27,7 +27,7 @@ from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind
 from esm_model.model.samples import UNSCALED, Scaling
-from esm_model.model.units import METRES, unit_code
+from esm_model.model.units import METRES, contradict, unit_code
 
 _STRIP_BYTE_COUNTS = 279
 _SCALING = re.compile(r"""role=["'](scale|offset)["'][^>]*+(?<!/)>(.*?)</Item""", re.I | re.S)
@@ -153,7 +153,7 @@ def _measure(
     ):
         # Our own files say "centimetres" twice: in the key, and to GDAL as a scale of 0.01.
         return "m", scaling
-    if keyed and own and own != keyed and {own, keyed} != {"ft", "ftUS"}:
+    if contradict(own, keyed):
         message = f"VerticalUnitsGeoKey says {keyed} and the band {own}"
         found.doubt("unit", Finding("esm-tiff/5:disagreement", "warning", message, "GeoKey 4099"))
     if scaling != UNSCALED:

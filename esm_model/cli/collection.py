@@ -69,13 +69,7 @@ def collection(
     transparency: Annotated[
         Literal["chroma-key", "opacity"] | None, Option(help="How a JP2 marks nodata cells.")
     ] = None,
-    aux_xml: Annotated[
-        bool,
-        Option(
-            "--aux-xml",
-            help="Also write the .aux.xml that gives GDAL a tile's unit and nodata value.",
-        ),
-    ] = False,
+    aux_xml: options.AuxXml = None,
     axis_order: options.AxisOrder = None,
     origin: options.Origin = None,
     crs: options.Crs = None,

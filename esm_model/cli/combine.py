@@ -31,6 +31,7 @@ def combine(
     transparency: Annotated[
         Literal["chroma-key", "opacity"] | None, Option(help="How the JP2 marks nodata cells.")
     ] = None,
+    aux_xml: options.AuxXml = None,
     crs: options.Crs = None,
     source_unit: options.SourceUnit = None,
     source_scale: options.SourceScale = None,

@@ -56,12 +56,7 @@ def convert(
     sidecars: Annotated[
         bool, Option("--sidecars", help="Also write NAME.dmf.xml and NAME.gml beside the file.")
     ] = False,
-    aux_xml: Annotated[
-        bool,
-        Option(
-            "--aux-xml", help="Also write the .aux.xml that gives GDAL the unit and nodata value."
-        ),
-    ] = False,
+    aux_xml: options.AuxXml = None,
     profile: Annotated[
         Literal["esm", "gmljp2"],
         Option(

@@ -111,6 +111,14 @@ Metadata = Annotated[
         "marking and other facts.",
     ),
 ]
+AuxXml = Annotated[
+    bool | None,
+    Option(
+        "--aux-xml/--no-aux-xml",
+        help="Write the .aux.xml that gives GDAL a JP2's unit and nodata value. Default: if it "
+        "has voids, or is not in metres.",
+    ),
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
 AxisOrder = Annotated[
     Literal["xy", "yx"] | None,

@@ -125,7 +125,7 @@ class WriteOptions(_Options):
     grids: str | os.PathLike[str] | None = None
     transparency: Transparency | None = None
     sidecars: bool = False
-    aux_xml: bool = False
+    aux_xml: bool | None = None
     inline: bool = False
     coverage: int | None = None
     overwrite: bool = False

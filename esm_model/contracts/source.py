@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from esm_model.contracts.options import ReadOptions
 from esm_model.files.side_files import names_another_file
 from esm_model.findings import Finding
 from esm_model.model.coverage import Coverage, Domain
+from esm_model.model.doubts import Doubt
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge import Merged
 from esm_model.model.samples import Scaling
@@ -23,18 +24,6 @@ T = TypeVar("T")
 
 SamplesOf = Callable[[int, Coverage, Sequence[Scaling]], Samples | None]
 """Returns the values of the coverage with an index, given what the layers add up to."""
-
-
-class Doubt(NamedTuple):
-    """Something that leaves the heights in doubt. Nothing is converted until an option settles it.
-
-    Attributes:
-        fact: `unit`, `scale`, `sign` or `band`.
-        finding: What the user is told.
-    """
-
-    fact: str
-    finding: Finding
 
 
 @dataclass(eq=False)
@@ -101,11 +90,16 @@ class Source:
     def doubts_after(self, merged: Merged) -> list[Doubt]:
         """Return the doubts that remain when the layers, with any of the user's, have merged."""
         told = ((each.doubt, each.finding()) for each in merged.conflicts if each.doubt)
-        doubts = [*self.doubts, *(Doubt(fact, finding) for fact, finding in told if finding)]
+        doubts = [*self.doubts, *(doubt for layer in self.layers for doubt in layer.doubts)]
+        doubts += (
+            Doubt("unit" if n == "unit" else "sign", f.message, f.location) for n, f in told if f
+        )
         given = [layer for layer in self.layers if layer.kind is Kind.USER]
         settled = {
             "unit": any(layer.every_field and layer.every_field.unit for layer in given),
             "scale": any(layer.scalings for layer in given),
+            "void": any(layer.every_field and layer.every_field.voids for layer in given),
+            "horizontal CRS": any(layer.grid_facts.crs for layer in given),
         }
         return [doubt for doubt in doubts if not settled.get(doubt.fact)]
 

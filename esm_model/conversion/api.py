@@ -56,7 +56,7 @@ def write(
     raw: bool = False,
     transparency: Transparency | None = None,
     sidecars: bool = False,
-    aux_xml: bool = False,
+    aux_xml: bool | None = None,
     overwrite: bool = False,
     findings: list[Finding] | None = None,
     progress: Progress | None = None,
@@ -80,7 +80,8 @@ def write(
         transparency: How a JP2 marks nodata cells. The default is a chroma key, or an opacity
             channel in a version 1 `.jp2`.
         sidecars: Also write the DMF record and the GMLCOV document beside the file.
-        aux_xml: Also write the `.aux.xml` that gives GDAL the nodata value, scale and unit.
+        aux_xml: Whether to write the `.aux.xml` that gives GDAL the nodata value, scale and unit.
+            By default a JP2 gets one if it has voids, or is not in metres.
         overwrite: Replace files that exist.
         findings: Receives the largest rounding and each missing producer fact. Without a list,
             warnings are issued as `EsmWarning`.
@@ -181,7 +182,7 @@ def convert(
     metadata: Metadata | None = None,
     transparency: Transparency | None = None,
     sidecars: bool = False,
-    aux_xml: bool = False,
+    aux_xml: bool | None = None,
     profile: Literal["esm", "gmljp2"] = "esm",
     axis_order: AxisOrder | None = None,
     origin: Origin | None = None,

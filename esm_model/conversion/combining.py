@@ -42,6 +42,7 @@ def combine(
     grids: StrPath | None = None,
     metadata: Metadata | None = None,
     transparency: Transparency | None = None,
+    aux_xml: bool | None = None,
     allow_outside: bool = False,
     crs: CrsLike | None = None,
     source_unit: str | None = None,
@@ -74,6 +75,7 @@ def combine(
         grids: As for `convert`.
         metadata: As for `convert`.
         transparency: As for `write`.
+        aux_xml: As for `write`.
         allow_outside: As for `open`.
         crs: As for `open`.
         source_unit: As for `open`.

@@ -33,9 +33,9 @@ def refuse_damage(dataset: Dataset) -> None:
 def refuse_doubts(dataset: Dataset, options: WriteOptions) -> None:
     """Raise ReadError if the file is damaged, or what its values mean is in doubt."""
     refuse_damage(dataset)
-    for fact, finding in source_of(dataset).doubts:
-        if not (fact == "sign" and options.vertical_crs):
-            raise ReadError(f"{finding.message}. {_SETTLED_BY[fact]}", finding.location)
+    for doubt in source_of(dataset).doubts:
+        if not (doubt.fact in ("sign", "vertical CRS") and options.vertical_crs):
+            raise ReadError(f"{doubt.message}. {doubt.finding().fix}", doubt.place)
     _require_its_sign(dataset, options)
     for coverage in dataset.coverages:
         facts = horizontal_facts(coverage.domain.crs)

@@ -121,7 +121,7 @@ class Target:
         paths = [self.path]
         if self.options.sidecars:
             paths += [self.record, gml_path(self.path)]
-        return paths + [aux_path(self.path)] * self.options.aux_xml
+        return paths + [aux_path(self.path)] * bool(self.options.aux_xml)
 
     @contextmanager
     def staged(self) -> Iterator[list[Path]]:

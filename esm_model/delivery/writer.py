@@ -56,7 +56,7 @@ def write_collection(
     grids: StrPath | None = None,
     metadata: Metadata | None = None,
     transparency: Transparency | None = None,
-    aux_xml: bool = False,
+    aux_xml: bool | None = None,
     axis_order: AxisOrder | None = None,
     origin: Origin | None = None,
     allow_outside: bool = False,

@@ -10,7 +10,7 @@ from typing import Self, get_args
 from pydantic import ValidationError
 from rasterio.io import DatasetReader
 
-from esm_model.contracts.source import Doubt, Source
+from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.gdal import bands as band_facts
@@ -21,6 +21,7 @@ from esm_model.gdal.samples import GdalSamples
 from esm_model.model.base import as_name, explain
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Coverage, Domain
+from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField, Void
 from esm_model.model.grid import OtherDomain, RectifiedGrid
 from esm_model.model.layer import Kind, Layer
@@ -86,12 +87,12 @@ class Description:
         directions = band_facts.stated_directions(dataset, band)
         if len(directions) > 1:
             message = f"the attributes of {title or 'the band'} do not tell which way is positive"
-            self.doubt("sign", Finding("raster/sign", "warning", message))
+            self.doubts.append(Doubt("sign", message))
         self._check_is_unpacked(dataset, band)
         unit = band_facts.unit_of(dataset, band)
         if other := band_facts.other_unit_of(dataset, band):
             message = f"the metadata gives the unit as {other}, but the band as {unit}"
-            self.doubt("unit", Finding("raster/unit", "warning", message))
+            self.doubts.append(Doubt("unit", message))
         voids = _voids(dataset, band, self.findings)
         return RangeField(
             name="Elevation" if len(self.bands) == 1 else f"band{band}",
@@ -109,19 +110,14 @@ class Description:
         is_bare = dataset.scales[band - 1] == 1 and not is_float(dataset.dtypes[band - 1])
         if is_bare and scales not in ([], [1]):
             message = f"the band has no scale, but its metadata has a scale_factor of {scales[0]:g}"
-            self.doubt("scale", Finding("raster/scale", "warning", message))
-
-    def doubt(self, fact: str, finding: Finding) -> None:
-        """Report something that stops a conversion until an option settles it."""
-        self.findings.append(finding)
-        self.doubts.append(Doubt(fact, finding))
+            self.doubts.append(Doubt("scale", message))
 
     def state_unit(self, unit: str, place: str) -> None:
         """Give the fields a unit that is stated apart from the bands, which must agree."""
         for field in self.fields:
             if contradict(field.unit, unit):
                 message = f"{place} gives the unit as {unit}, but the band as {field.unit}"
-                self.doubt("unit", Finding("raster/unit", "warning", message))
+                self.doubts.append(Doubt("unit", message))
         self.fields = [field.replace(unit=field.unit or unit) for field in self.fields]
 
     def restate(self, **changes: object) -> None:
@@ -142,13 +138,15 @@ class Description:
             fields=tuple(self.fields),
             scalings=tuple(self.scalings),
             metadata=self.metadata,
+            doubts=tuple(self.doubts),
         )
 
         def samples(_: int, __: Coverage, scalings: Sequence[Scaling]) -> GdalSamples:
             with calling(path):
                 return GdalSamples(path, dataset, self.bands, scalings)
 
-        source = Source(path, format, [layer], self.findings, doubts=self.doubts)
+        source = Source(path, format, [layer], self.findings)
+        source.findings += (doubt.finding() for doubt in self.doubts)
         source.other_bands[0] = self.other_bands
         source.definition = self.definition
         source.samples = samples

@@ -6,6 +6,7 @@ from typing import Self
 
 from esm_model.frozen import frozen
 from esm_model.model.coverage import AnyCoverage, DataFile, Domain
+from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Fragment, Metadata, no_metadata
@@ -87,6 +88,7 @@ class Layer:
         every_field: What it says of all fields alike, however many there are.
         scalings: The scale and offset of each of `fields`, or of `every_field`.
         has_range_type: Whether the fields are a `rangeType`, which should say all about them.
+        doubts: What it leaves in doubt by itself. `merge` adds the conflicts between places.
         is_unreadable: Whether the place could not be read. Its marking then says so.
 
     The other attributes are those of a coverage.
@@ -107,6 +109,7 @@ class Layer:
     data: DataFile | None = None
     carried: tuple[Fragment, ...] = ()
     values: tuple[Numbers, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
     is_unreadable: bool = False
 
     @classmethod

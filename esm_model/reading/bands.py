@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from esm_model.contracts.source import Doubt, Source
+from esm_model.contracts.source import Source
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
+from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField
 from esm_model.model.merge import Merged
 
@@ -45,7 +46,7 @@ def _surfaces(source: Source, fields: Sequence[RangeField], others: dict[int, st
             "raster/no-surface", "warning", f"the bands hold {what}, not heights", fix=fix
         )
         source.findings.append(fault)
-        source.doubts.append(Doubt("band", fault))
+        source.doubts.append(Doubt("band", fault.message, fix=fix))
         return list(range(len(fields)))
     if others:
         listed = ", ".join(str(n + 1) for n in others)

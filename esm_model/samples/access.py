@@ -62,12 +62,14 @@ class Samples(ABC):
         is_masked: Whether bands come with a `valid` array.
         crs_wkt: The CRS in full, where the container has it. A grid has only the name
             of one without an EPSG code, and that is not enough to reproject it.
+        epoch: The coordinate epoch as a decimal year, where the container states one.
     """
 
     width: int
     height: int
     is_masked: bool = False
     crs_wkt: str | None = None
+    epoch: float | None = None
 
     @abstractmethod
     def read(self, window: Window, reduce: int = 0) -> list[Band]:
@@ -103,6 +105,7 @@ class Samples(ABC):
 class _SomeFields(Samples):
     def __init__(self, whole: Samples, positions: Sequence[int]) -> None:
         self.width, self.height, self.is_masked = whole.width, whole.height, whole.is_masked
+        self.crs_wkt, self.epoch = whole.crs_wkt, whole.epoch
         self._whole, self._positions = whole, positions
 
     def read(self, window: Window, reduce: int = 0) -> list[Band]:

@@ -23,6 +23,7 @@ from esm_model.gdal.calls import calling
 from esm_model.gdal.describe import Description
 from esm_model.gdal.own_xml import ONE_NUMBER
 from esm_model.model.crs import crs_label, vertical_facts
+from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind
@@ -155,7 +156,7 @@ def _measure(
         return "m", scaling
     if contradict(own, keyed):
         message = f"VerticalUnitsGeoKey says {keyed} and the band {own}"
-        found.doubt("unit", Finding("esm-tiff/5:disagreement", "warning", message, "GeoKey 4099"))
+        found.doubts.append(Doubt("unit", message, "GeoKey 4099", rule="esm-tiff/5:disagreement"))
     if scaling != UNSCALED:
         return own or keyed, scaling
     # Metres are what GDAL writes by default, so any other unit is more likely the deliberate one.

@@ -5,13 +5,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Self, TypeVar
 
-from esm_model.contracts.source import Doubt, Source
+from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.raster.vrt import Mosaic
 from esm_model.frozen import frozen
 from esm_model.gdal.describe import Description
 from esm_model.model.constraints import DEFINITIONS
+from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField, Void
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind, Layer
@@ -63,7 +64,7 @@ class Part:
             "jp2" in source.format,
             [source.given, *source.inputs],
             [f.at(source.path.name) for f in findings if f.rule.startswith("esm-core/17")],
-            [Doubt(fact, f.at(source.path.name)) for fact, f in source.doubts_after(merged)],
+            [doubt.at(source.path.name) for doubt in source.doubts_after(merged)],
         )
 
 
@@ -86,8 +87,7 @@ def inherit(found: Description, mosaic: Mosaic, sources: list[Part], *, has_geom
     """
     found.findings += (finding for source in sources for finding in source.findings)
     _check_voids_are_kept(mosaic, sources)
-    for doubt in (doubt for source in sources for doubt in source.doubts):
-        found.doubt(*doubt)
+    found.doubts += (doubt for source in sources for doubt in source.doubts)
     are_points = all(source.grid and source.grid.cell_geometry == "point" for source in sources)
     if are_points and not has_geometry and isinstance(found.domain, RectifiedGrid):
         found.domain = found.domain.replace(cell_geometry="point")

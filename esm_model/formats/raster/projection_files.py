@@ -9,6 +9,7 @@ from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_text
 from esm_model.findings import Finding
 from esm_model.gdal.describe import Description
+from esm_model.model.doubts import Doubt
 from esm_model.model.units import METRES, unit_code
 
 _USING_ONE = ("AAIGrid", "EHdr", "GRASSASCIIGrid", "ISG", "SAGA", "SIGDEM")
@@ -38,7 +39,7 @@ def _wkt(found: Description, text: str, side: Path) -> None:
         found.state_crs(text)
     if has_vertical and not any(field.unit for field in found.fields):
         message = f"the VERTCS in {side.name} cannot be read"
-        found.doubt("unit", Finding("raster/unit", "warning", message))
+        found.doubts.append(Doubt("unit", message))
     if shift := _SHIFT.search(text):
         message = f"the Vertical_Shift of {shift[1]} in {side.name} is not applied to the heights"
         fix = "Check that --vertical-crs names the datum that they are measured from"

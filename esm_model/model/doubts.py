@@ -1,0 +1,71 @@
+"""Facts that heights depend on, and that a source contradicts or does not make plain.
+
+While a doubt is open, nothing gives or writes metres. `merge` lists the doubts, and
+`reading/gate.py` stops at them.
+"""
+
+from dataclasses import replace
+from typing import Literal, NamedTuple, Self
+
+from esm_model.findings import Finding
+from esm_model.frozen import frozen
+
+Fact = Literal[
+    "unit", "scale", "sign", "void", "band", "vertical CRS", "horizontal CRS", "position"
+]
+
+
+class _Row(NamedTuple):
+    rule: str
+    option: str
+    advice: str
+
+
+_TABLE: dict[Fact, _Row] = {
+    "unit": _Row("raster/unit", "source-unit", "State the unit of the stored values"),
+    "scale": _Row("raster/scale", "source-scale", "State the scale, or 1 if it is applied,"),
+    "sign": _Row("raster/sign", "vertical-crs", "State a height or a depth CRS"),
+    "void": _Row("raster/void", "source-void", "State the nodata value"),
+    "band": _Row("raster/band", "band", "Choose the heights"),
+    "vertical CRS": _Row("raster/datum", "vertical-crs", "State the right datum"),
+    "horizontal CRS": _Row("raster/crs", "crs", "State the right CRS"),
+    "position": _Row("raster/position", "placed-by", "Say which of them places the grid"),
+}
+
+
+def spelt(option: str) -> str:
+    """Name an option for users of the commands and of Python alike."""
+    return f"--{option} ({option.replace('-', '_')}= in Python)"
+
+
+@frozen
+class Doubt:
+    """One such fact. The user settles it by stating that fact.
+
+    Attributes:
+        fact: What is in doubt.
+        message: What the source says, as a sentence that stands alone.
+        place: The box, tag, line or file that says so.
+        needs_relabel: Whether every answer overrules something that the source plainly states, as
+            one datum does for a mosaic of two.
+        fix: What to do, in place of the table's advice.
+        rule: The id of the rule that is broken, where a standard has one.
+    """
+
+    fact: Fact
+    message: str
+    place: str = ""
+    needs_relabel: bool = False
+    fix: str = ""
+    rule: str = ""
+
+    def at(self, place: str) -> Self:
+        """Return this doubt with a place, unless it has one."""
+        return self if self.place else replace(self, place=place)
+
+    def finding(self) -> Finding:
+        """Return it as `info` and `validate` show it."""
+        row = _TABLE[self.fact]
+        relabel = f" and {spelt('relabel')}" if self.needs_relabel else ""
+        fix = self.fix or f"{row.advice} with {spelt(row.option)}{relabel}"
+        return Finding(self.rule or row.rule, "warning", self.message, self.place, fix=fix)

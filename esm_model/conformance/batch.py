@@ -28,6 +28,8 @@ def is_wanted(path: Path) -> bool:
     name = path.name.lower()
     if name.endswith(IMAGE_SUFFIXES):
         return True
+    if name.endswith(".aux.xml"):  # GDAL copies a JP2's GML into it.
+        return False
     try:
         if not name.endswith((".gml", ".xml")):
             return container_of(path) == "multipart"

@@ -1,6 +1,7 @@
 """GDAL's `.aux.xml`, where it keeps what it cannot put in a JPEG 2000 file."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -10,7 +11,7 @@ from lxml import etree
 from esm_model.dmf.topics.foreign_markings import marking_in
 from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside
-from esm_model.files.text import read_xml
+from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.gdal.band_metadata import (
     directions_in,
@@ -28,6 +29,9 @@ from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import UNSCALED, Scaling, format_number
 from esm_model.model.units import METRES
+from esm_model.xml.parsing import MAX_BYTES, parse
+
+_INNER_PROLOG = re.compile(rb"(?<=>)(\s*)<(?:\?xml|!DOCTYPE)\s[^>\[]*>")
 
 
 def aux_path(path: Path) -> Path:
@@ -38,6 +42,23 @@ def aux_path(path: Path) -> Path:
 def aux_beside(path: Path) -> list[Path]:
     """Return that file if it exists, and any whose suffix differs only in case."""
     return files_beside(path, ".aux.xml")
+
+
+def read_aux(path: Path) -> etree._Element:
+    """Parse an `.aux.xml`, given its own path.
+
+    Raises:
+        ReadError: It is damaged.
+    """
+    return parse(well_formed(read_bytes(path, MAX_BYTES + 1)), str(path)).root
+
+
+def well_formed(xml: bytes) -> bytes:
+    """Drop the XML declarations that GDAL leaves in the middle of its own documents.
+
+    When it saves statistics it copies in each of a JP2's XML boxes, whole.
+    """
+    return _INNER_PROLOG.sub(rb"\1", xml)
 
 
 def write_aux(fields: Sequence[RangeField]) -> bytes:
@@ -84,7 +105,7 @@ def aux_layers(path: Path, headers: Sequence[Layer], findings: list[Finding]) ->
     if len(found) > 1 and headers:
         raise ReadError(f"{found[1].name} is there too. Keep one of the two", file=str(found[0]))
     for aux in found:
-        root = read_xml(aux).root
+        root = read_aux(aux)
         yield Layer(Kind.GDAL, aux.name, metadata=gdal_metadata(root, findings))
         for header in headers:
             bands = [_band(root, n, aux, findings) for n in range(1, len(header.fields) + 1)]
@@ -144,7 +165,7 @@ def aux_non_surfaces(path: Path, *, by_name: bool) -> dict[int, str]:
     """Return what each band holds that the `.aux.xml` shows to be no surface, by its position."""
     others = {}
     for aux in aux_beside(path):
-        for band in read_xml(aux).root.iterfind("PAMRasterBand"):
+        for band in read_aux(aux).iterfind("PAMRasterBand"):
             title = title_in(band.findtext("Description"), _items(band)) or ""
             what = title if by_name and is_auxiliary(title) else ""
             what = "a palette" if band.find("ColorTable") is not None else what
@@ -160,7 +181,7 @@ def aux_georeferencing(path: Path) -> tuple[Path | None, list[float], str]:
         ReadError: The geotransform is not six numbers.
     """
     for aux in aux_beside(path):
-        root = read_xml(aux).root
+        root = read_aux(aux)
         text = root.findtext("GeoTransform")
         numbers = numbers_in({"": text or ""}, "")
         if text and len(numbers) != 6:

@@ -8,8 +8,8 @@ from pathlib import Path
 from lxml import etree
 
 from esm_model.errors import ReadError
-from esm_model.files.text import read_bytes, read_xml
-from esm_model.gdal.aux_xml import aux_beside, aux_path, gdal_metadata
+from esm_model.files.text import read_bytes
+from esm_model.gdal.aux_xml import aux_beside, aux_path, gdal_metadata, read_aux
 from esm_model.model.metadata import Metadata
 
 ONE_NUMBER = re.compile(
@@ -33,7 +33,7 @@ _PIECES = re.compile(rb"[^\s>\1]\s*[\1\2]|[\1\2]\s*[^\s<\1]")
 
 def read_for_gdal(path: Path) -> etree._Element:
     """Parse a document, and check that GDAL will find the same values in it."""
-    root = read_xml(path).root
+    root = read_aux(path)  # A VRT holds metadata domains in the same way.
     data = read_bytes(path)
     if b"\0" in data or data.decode(errors="ignore").encode() != data:
         raise ReadError("GDAL reads XML only as UTF-8. Save the file as UTF-8", file=str(path))
@@ -66,7 +66,7 @@ def _is_foreign(element: etree._Element) -> bool:
 def vet_aux(path: Path) -> None:
     """Check that GDAL will take from a raster's `.aux.xml` all that bears on heights or marking."""
     for aux in aux_beside(path):
-        root = read_xml(aux).root
+        root = read_aux(aux)
         is_marked = gdal_metadata(root, []) != Metadata()
         if not is_marked and next(root.iter(*(f"{{*}}{n}" for n in _TELLING)), None) is None:
             continue  # Statistics, as a rule.

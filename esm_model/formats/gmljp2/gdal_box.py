@@ -47,6 +47,12 @@ def gdal_boxes(file: BinaryIO, summary: jp2.Summary) -> Iterator[GdalBox]:
                 continue  # The search for markings reports it.
 
 
+def gdal_items(file: BinaryIO, summary: jp2.Summary) -> dict[str, str]:
+    """Return the items that GDAL shows in a file's default metadata domain, if any."""
+    first = next(gdal_boxes(file, summary), None)
+    return {item.get("key", ""): item.text or "" for item in _items(first.root)} if first else {}
+
+
 def gdal_values(file: BinaryIO, summary: jp2.Summary) -> tuple[list[float], str]:
     """Return what GDAL masks in each component of the first codestream, if any, and its place."""
     first = next(gdal_boxes(file, summary), None)
@@ -81,6 +87,9 @@ def _default_domains(root: etree._Element) -> list[etree._Element]:
     return [domain for domain in root.iterfind("Metadata") if not domain.get("domain")]
 
 
+def _items(root: etree._Element) -> list[etree._Element]:
+    return [item for domain in _default_domains(root) for item in domain.iterfind("MDI")]
+
+
 def _void_items(root: etree._Element) -> list[etree._Element]:
-    items = (item for domain in _default_domains(root) for item in domain.iterfind("MDI"))
-    return [item for item in items if item.get("key", "").upper() == _KEY]
+    return [item for item in _items(root) if item.get("key", "").upper() == _KEY]

@@ -18,7 +18,7 @@ class MaskedByFile(Samples):
 
     def __init__(self, samples: Samples, path: Path, count: int) -> None:
         self.width, self.height, self.crs_wkt = samples.width, samples.height, samples.crs_wkt
-        self._samples = samples
+        self.epoch, self._samples = samples.epoch, samples
         with calling(path):
             mask = open_dataset(path, driver="GTiff")
             if mask.shape != (self.height, self.width) or mask.count not in (1, count):

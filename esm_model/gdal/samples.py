@@ -1,12 +1,15 @@
 """The values of a dataset that GDAL has open."""
 
+import os
+import re
 import threading
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import rasterio.shutil
 from rasterio.enums import MaskFlags
-from rasterio.io import DatasetReader
+from rasterio.io import DatasetReader, MemoryFile
 
 from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding
@@ -20,6 +23,7 @@ _MIB = 1 << 20
 _WINDOW_ROWS = 1024
 _SMALLEST_FLOAT = 2.0**-126  # to which the HF2 driver raises every lower value
 _VOID_TOLERANCE = 4 * 2.0**-23  # within which GDAL masks a float, as a share of the void
+_EPOCH = re.compile(rb'(?:\bcoordinateEpoch="|\bEPOCH\[ *)(\d+\.?\d*)')
 
 
 class GdalSamples(Samples):
@@ -36,6 +40,7 @@ class GdalSamples(Samples):
         self.width, self.height = dataset.width, dataset.height
         self._path, self._dataset, self._scalings = path, dataset, scalings
         self.crs_wkt = dataset.crs.to_wkt() if dataset.crs else None
+        self.epoch = coordinate_epoch(dataset)
         self._lock = threading.Lock()
         self._bands = bands
         # GDAL makes a mask of alpha only if it is unsigned and the last of two or four bands.
@@ -137,6 +142,22 @@ class GdalSamples(Samples):
         """Close the dataset."""
         with self._lock, calling(self._path):
             self._dataset.close()
+
+
+def coordinate_epoch(dataset: DatasetReader) -> float | None:
+    """Return the year at which a dataset's coordinates hold, if it states one."""
+    if not dataset.crs:
+        return None
+    # rasterio has no call for it, but GDAL writes it into a VRT.
+    with MemoryFile(ext="vrt") as copy:
+        rasterio.shutil.copy(dataset, copy.name, driver="VRT")
+        texts = re.findall(rb"<SRS[^>]*>", copy.read())
+    # GDAL drops an EPOCH that stands in the WKT itself.
+    sides = (Path(name) for name in dataset.files if name.lower().endswith((".aux.xml", ".prj")))
+    texts += (side.read_bytes() for side in sides if side.is_file())
+    if dataset.driver == "VRT" and os.path.isfile(dataset.name):  # noqa: PTH113 - it may be XML
+        texts += re.findall(rb"<SRS[^>]*>[^<]*", Path(dataset.name).read_bytes())
+    return next((float(stated[1]) for text in texts if (stated := _EPOCH.search(text))), None)
 
 
 def _is_lossy(dataset: DatasetReader) -> bool:

@@ -14,13 +14,13 @@ from esm_model.errors import ReadError, UsageError
 from esm_model.files.inputs import sparing
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
+from esm_model.formats.gmljp2.xml_boxes import parse_box
 from esm_model.gml.names import local
 from esm_model.gml.passthrough.content import content_fragment, content_of, root_of
 from esm_model.gml.passthrough.links import XML
 from esm_model.model.content import Content
 from esm_model.model.coverage import AnyCoverage, BaseCoverage, C
 from esm_model.reading.dataset import Dataset, inputs_of
-from esm_model.xml import parse
 
 __all__ = ["Content", "add", "attach", "extract", "read"]
 
@@ -41,7 +41,7 @@ def read(
 def _boxes(attachments: Attachments, findings: list[Finding]) -> Iterator[Content]:
     for one in (one for one in attachments.files if one.link.base == XML):
         try:
-            root = parse(attachments.read(one), one.link.name).root
+            root = parse_box(attachments.read(one), one.link.name).root
         except ReadError as error:
             findings.append(Finding("xml/well-formed", "warning", error.cause, error.location))
             continue

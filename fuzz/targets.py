@@ -109,7 +109,7 @@ def _points(data: bytes) -> object:
 def _tables() -> Iterator[bytes]:
     yield b"400000.5 5100000 12.25\n400010 5100010 13\n"
     yield b'# SECRET\r\n"Easting";"Northing";"Height (m)"\r\n400000,5;5100000;12,25\r\n'
-    yield "x\ty\tz\n400000\t5100000\t1e2\n400001\t5100001\t\n".encode("utf-16")
+    yield "x\ty\tz\n400000\t5100000\t1e2\n400001\t5100001\t\n".encode("utf-8-sig")
 
 
 TARGETS: dict[str, tuple[Callable[[bytes], object], Callable[[], Iterator[bytes]]]] = {

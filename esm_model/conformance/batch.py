@@ -15,7 +15,7 @@ from esm_model.errors import EsmError, ReadError, SetupError
 from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.files.text import read_bytes
 from esm_model.model.marking import Marking
-from esm_model.reading.opening import container_of
+from esm_model.reading.recognition import container_of
 from esm_model.xml import schemas
 
 _OWNERS = (*IMAGE_SUFFIXES, *(suffix.upper() for suffix in IMAGE_SUFFIXES), ".gml", ".GML")

@@ -14,12 +14,14 @@ from esm_model.files.signatures import is_archive
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.embedded import below
 from esm_model.formats.gmljp2.reader import Jp2File
+from esm_model.formats.gmljp2.xml_boxes import parse_box
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge import Merged, merge
 from esm_model.reading.dataset import dataset_of
 from esm_model.reading.linked_records import UNFOLLOWED
-from esm_model.reading.opening import container_of, read_source
-from esm_model.xml import Document, parse
+from esm_model.reading.opening import read_source
+from esm_model.reading.recognition import container_of
+from esm_model.xml import Document
 
 # `esm-core/5` compares these with the data, and `esm-core/17` a record's marking, more exactly.
 _SEPARATE_GML = (Kind.PART_GML, Kind.GML_BESIDE)
@@ -111,7 +113,7 @@ def _jp2(subject: Subject, boxes: Jp2File) -> Jp2:
     for tree in below(boxes.summary.gml):
         if tree.xml and tree.xml is not boxes.summary.gml_root:
             try:
-                documents[tree.label] = parse(tree.xml.read(file), tree.label)
+                documents[tree.label] = parse_box(tree.xml.read(file), tree.label)
                 subject.findings += documents[tree.label].findings
             except LimitError:
                 raise

@@ -9,7 +9,7 @@ from esm_model.errors import ReadError
 from esm_model.files.inputs import is_same_name
 from esm_model.files.text import read_xml
 from esm_model.reading.dataset import Dataset, source_of
-from esm_model.reading.opening import container_of
+from esm_model.reading.recognition import container_of
 
 _GML = "{http://www.opengis.net/gml"  # as the namespaces of GMLCOV and GMLJP2 also begin
 

@@ -44,7 +44,6 @@ class Tiling:
         scheme: str | None,
         tile_size: int | tuple[int, int] | str | None,
         polygons: Path | None,
-        findings: list[Finding],
     ) -> Self:
         """Take the options as people type them."""
         require_choice("tiling scheme", scheme, get_args(Scheme))
@@ -61,7 +60,7 @@ class Tiling:
                     f"the tile size is {tile_size!r}; expected cells, as 1200 or 600x1200"
                 )
             step = int(match[1]), int(match[2] or match[1])
-        outlines, banners = read_polygons(polygons, findings) if polygons else (None, [])
+        outlines, banners = read_polygons(polygons) if polygons else (None, [])
         marked = dict.fromkeys(banners, str(polygons))
         return cls(cast(Scheme | None, scheme), step, outlines, marked)
 

@@ -11,7 +11,6 @@ from pydantic import ValidationError
 
 from esm_model.errors import ReadError
 from esm_model.files.text import read_json
-from esm_model.findings import Finding
 from esm_model.formats.geojson import banners_in, without_height
 from esm_model.model.base import explain
 from esm_model.model.collection import Outline, Ring
@@ -29,9 +28,9 @@ _LONGEST_EDGE = {"deg": 0.01, "m": 1000.0}
 _MOST_PIECES = 10_000
 
 
-def read_polygons(path: Path, findings: list[Finding]) -> tuple[dict[str, Outline], list[str]]:
+def read_polygons(path: Path) -> tuple[dict[str, Outline], list[str]]:
     """Read GeoJSON's features, each under its `name`, `id` or number, and its markings."""
-    document = read_json(path, findings)
+    document = read_json(path)
     features = document.get("features", [document]) if isinstance(document, dict) else None
     if not features or not isinstance(features, list):
         raise ReadError("there is no feature; expected a FeatureCollection", file=str(path))

@@ -146,7 +146,7 @@ def write_collection(
     pattern = replace(pattern, record_suffix=".xml") if order else pattern
     reading = Reading(read, write, format, order)
     with reporting(findings) as collected:
-        tiling = Tiling.parse(scheme, tile_size, Path(polygons) if polygons else None, collected)
+        tiling = Tiling.parse(scheme, tile_size, Path(polygons) if polygons else None)
         paths, failures = _listed(sources, delivery.path, collected)
         try:
             with (

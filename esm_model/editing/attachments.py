@@ -9,10 +9,11 @@ from esm_model.errors import ReadError
 from esm_model.files.output import StrPath
 from esm_model.formats.gmljp2.embedded import Embedded, embedded_files
 from esm_model.formats.gmljp2.reader import Jp2File
+from esm_model.formats.gmljp2.xml_boxes import parse_box
 from esm_model.gml.passthrough.links import XML, Link
 from esm_model.reading import opening
 from esm_model.reading.dataset import Dataset, source_of
-from esm_model.xml import Document, parse
+from esm_model.xml import Document
 
 
 class Attachments:
@@ -54,7 +55,7 @@ class Attachments:
         """Return an XML box, if it is there and well-formed."""
         try:
             one = self._by_link.get(Link(XML, label))
-            return parse(self.read(one), label) if one else None
+            return parse_box(self.read(one), label) if one else None
         except ReadError:
             return None
 

@@ -40,7 +40,8 @@ from esm_model.model.layer import Kind
 from esm_model.model.marking import Marking
 from esm_model.model.merge import Merged, merge
 from esm_model.model.metadata import Fragment
-from esm_model.reading.opening import container_of, read_source
+from esm_model.reading.opening import read_source
+from esm_model.reading.recognition import container_of
 from esm_model.xml import Document, parse
 
 _NOT_GMLJP2 = "only GMLJP2 can hold this; convert the file first"

@@ -37,6 +37,11 @@ def rasters_among(names: Collection[Name]) -> list[Name]:
     ]
 
 
+def is_prose(name: str) -> bool:
+    """Tell whether a file's name is that of a README, a licence or the like."""
+    return bool(_PROSE.match(name))
+
+
 def choose(names: Collection[Name], member: str | None) -> tuple[Name, str | None]:
     """Return the file to read, and the member to take from it if it is an archive itself.
 
@@ -45,9 +50,7 @@ def choose(names: Collection[Name], member: str | None) -> tuple[Name, str | Non
         UsageError: There are several, and `member` does not settle which.
     """
     candidates = rasters_among(names) or [
-        name
-        for name in names
-        if name.suffix.lower() not in _NO_RASTERS and not _PROSE.match(name.name)
+        name for name in names if name.suffix.lower() not in _NO_RASTERS and not is_prose(name.name)
     ]
     if not (candidates or member):
         found = f"; it has {_listed(names)}" if names else ""

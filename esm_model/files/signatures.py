@@ -1,8 +1,9 @@
-"""The first bytes and the suffixes of images, other rasters and archives."""
+"""The first bytes and the suffixes of images, other rasters, archives and text."""
 
 import re
 from pathlib import Path
 
+from esm_model.files.raw_rasters import raw_drivers
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_bytes
 
@@ -22,6 +23,28 @@ _ARCHIVES = {
 }
 _JP2 = b"\x00\x00\x00\x0cjP  "
 _TIFF = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
+_XML = re.compile(rb"<[?!A-Za-z_\xc2-\xf4]")
+_JSON = re.compile(rb"{|\[(?![A-Za-z_\x80-\xff])")  # `[x],[y],[z]` heads a table
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+
+
+def is_xml(head: bytes) -> bool:
+    """Tell whether bytes start as XML does. Their encoding is the parser's business."""
+    return bool(_XML.match(_first_characters(head)))
+
+
+def is_json(head: bytes) -> bool:
+    """Likewise for a JSON object or array."""
+    return bool(_JSON.match(_first_characters(head)))
+
+
+def is_text(head: bytes) -> bool:
+    """Tell text, even such as we cannot decode, from samples and pictures."""
+    return head.startswith((b"\xff\xfe", b"\xfe\xff")) or not _CONTROL.search(head)
+
+
+def _first_characters(head: bytes) -> bytes:
+    return head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:8].replace(b"\0", b"")
 
 
 def image_container(head: bytes) -> str | None:
@@ -37,8 +60,10 @@ def archive_format(head: bytes) -> str | None:
 def is_archive(path: Path) -> bool:
     """Tell by its content whether a file has to be unpacked."""
     format = archive_format(read_bytes(path, 512))
+    if not format or raw_drivers(path):
+        return False
     if format != "gzip" or is_archive_name(path.name):
-        return bool(format)
+        return True
     # HF2, R and ENVI rasters can be gzip streams, which GDAL reads as they are.
     has_header = files_beside(path.with_suffix(""), ".hdr") or files_beside(path, ".hdr")
     return not has_header and path.suffix.lower() not in (".hfz", ".rda")

@@ -47,7 +47,7 @@ def read_geojson(path: Path, findings: list[Finding]) -> tuple[list[Annotation],
     Raises:
         ReadError: A feature is no annotation, or names a file outside the GeoJSON's folder.
     """
-    document = read_json(path, findings)
+    document = read_json(path)
     match document:
         case {"type": "FeatureCollection", "features": list(features)}:
             pass

@@ -11,7 +11,6 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.files.text import read_json
-from esm_model.findings import Finding
 from esm_model.formats.xml_layers import add_other_xml
 from esm_model.model.base import broken_rules, explain
 from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage, PointCoverage
@@ -57,8 +56,7 @@ def write_json(coverages: Sequence[AnyCoverage]) -> bytes:
 
 def read(path: Path, options: ReadOptions) -> Source:
     """Read what `write_json` or a coverage's `model_dump_json` wrote."""
-    findings: list[Finding] = []
-    data = read_json(path, findings)
+    data = read_json(path)
     items = data if isinstance(data, list) else [data]
     if not items:
         raise ReadError("the array holds no coverage")
@@ -66,7 +64,7 @@ def read(path: Path, options: ReadOptions) -> Source:
     coverages = list(map(_coverage, items, places))
     layers = [Layer.of(one, Kind.GML, places[i], i) for i, one in enumerate(coverages)]
     general = {i for i, one in enumerate(coverages) if isinstance(one, Coverage)}
-    source = Source(path, "json", layers, findings, general=general)
+    source = Source(path, "json", layers, general=general)
     for place, coverage in zip(places, coverages, strict=True):
         for fragment in coverage.carried:
             add_other_xml(source, fragment.xml.encode(errors="replace"), place, "carried XML")

@@ -1,23 +1,29 @@
 """Open a file with GDAL so that nothing in it leads to the network or out of its folder."""
 
-import codecs
 import re
 import threading
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.io import DatasetReader
 
 from esm_model.errors import ReadError
+from esm_model.files.raw_rasters import raw_drivers, unfit_drivers
 from esm_model.files.side_files import files_beside
-from esm_model.files.signatures import is_tiff
+from esm_model.files.signatures import is_text, is_tiff
 from esm_model.files.text import read_bytes
 from esm_model.gdal.band_metadata import is_auxiliary
 from esm_model.gdal.calls import calling
+from esm_model.gdal.hdf5 import is_hdf5, outside_link
 from esm_model.gdal.own_xml import vet_aux
 
 ALLOW = "If you trust the file, pass --allow-outside (allow_outside=True in Python)"
+_NEVER_FOLLOWED = (
+    "this is not a raster that we read: it holds XML or JSON, "
+    "and descriptions of web services and tile indexes are never followed"
+)
 
 _SELF_CONTAINED = """
     AAIGrid ACE2 AIG BLX BMP BT BYN DTED EHdr ELAS ENVI FIT GIF GPKG GRASSASCIIGrid GRIB GS7BG GSAG
@@ -27,51 +33,101 @@ _SELF_CONTAINED = """
 """
 """Drivers that read one file, and side files whose names follow from its name."""
 
-_LINKING = "BAG ERS HDF5 HDF5Image ILWIS ISIS2 ISIS3 MRF PCIDSK PDS PDS4 S102 SDTS VICAR netCDF"
+_OF_HDF5 = "BAG HDF5 HDF5Image S102 netCDF"
+"""Drivers of HDF5, whose links to other files we can look for."""
+
+_LINKING = "ERS ILWIS ISIS2 ISIS3 MRF PCIDSK PDS PDS4 SDTS VICAR"
 """Drivers of formats that can keep their values in any local file, where we cannot vet them."""
 
 _MARKUP = re.compile(rb'<[A-Za-z_][\w:]{3,}[\s/>]|{\s*"\w{3,}"')
+_END_OF_MARKUP = re.compile(rb'<\s*/|/\s*>|"\s*:[^}]*}')
+_LINKING_HEADER = re.compile(rb"<VRT|DatasetHeader|_VERSION_ID|IsisCube|\^QUBE|LBLSIZE|PCIDSK")
 _LINKING_MARKUP = re.compile(rb"<MRF_META|<Product_Observational")
 _HEAD_BYTES = 32_768  # the most that a driver looks at to recognise a file
 _OPENING = threading.Lock()  # warnings.catch_warnings is not thread-safe
 
 
-def leading_text(path: Path) -> bytes:
-    """Return a file's start up to the first NUL, where drivers look for their XML or JSON."""
-    return read_bytes(path, _HEAD_BYTES).partition(b"\0")[0]
+def is_vrt(path: Path) -> bool:
+    """Tell whether a file is a VRT, by the sign that GDAL looks for."""
+    return b"<VRTDataset" in _leading_text(path) and not raw_drivers(path)
+
+
+def vet_part(path: Path, *, allow_outside: bool) -> None:
+    """Check a VRT's source, for which GDAL chooses the driver, trying web services' early."""
+    text, raw = _leading_text(path), raw_drivers(path)
+    if _MARKUP.search(text) and not (allow_outside and _LINKING_MARKUP.search(text)):
+        # Heights may start as markup does. No driver takes markup that never ends for a document.
+        is_open = len(text) < _HEAD_BYTES and not _END_OF_MARKUP.search(text)
+        if not (raw and is_open):
+            raise ReadError(_NEVER_FOLLOWED, file=str(path))
+    open_dataset(path, allow_outside=allow_outside).close()
+    if raw and (_LINKING_HEADER.search(text) or _chosen_driver(path) not in raw):
+        cause = (
+            "in a VRT, GDAL would take this for another format by its first bytes. "
+            "Convert it by itself, and put the result in the VRT"
+        )
+        raise ReadError(cause, file=str(path))
+
+
+def _chosen_driver(path: Path) -> str | None:
+    """Return the driver that GDAL opens a vetted file with when it may choose, if any."""
+    with calling(path), suppress(RasterioIOError, UnicodeError), _open(path, None) as dataset:
+        return str(dataset.driver)
+    return None
 
 
 def open_dataset(path: Path, *, allow_outside: bool = False, driver: str = "") -> DatasetReader:
     """Open a local file with one driver, or with any that is safe. A VRT must be vetted first."""
-    head = read_bytes(path, 4)
-    # GDAL chooses the driver for a VRT's source itself, and tries those of web services early.
-    text = b"" if driver else leading_text(path)
-    if _MARKUP.search(text) and not (allow_outside and _LINKING_MARKUP.search(text)):
-        cause = (
-            "this is not a raster that we read: it holds XML or JSON, "
-            "and descriptions of web services and tile indexes are never followed"
+    if driver:
+        return _vetted(path, [driver])
+    return _vetted(path, list(raw_drivers(path)) or _drivers(path, allow_outside=allow_outside))
+
+
+def _leading_text(path: Path) -> bytes:
+    """Return a file's start up to the first NUL, where drivers look for their XML or JSON."""
+    return read_bytes(path, _HEAD_BYTES).partition(b"\0")[0]
+
+
+def _drivers(path: Path, *, allow_outside: bool) -> list[str]:
+    """Return the drivers that may try a file. None of them follows a web service."""
+    names = _SELF_CONTAINED
+    if allow_outside:
+        names += f"{_OF_HDF5} {_LINKING}"
+    elif is_hdf5(path):
+        if link := outside_link(path):
+            raise ReadError(f"{link}. {ALLOW}", file=str(path))
+        names += _OF_HDF5
+    elif read_bytes(path, 3) == b"CDF":  # classic netCDF has no links
+        names += "netCDF"
+    unfit = unfit_drivers(path)
+    return [name for name in names.split() if name not in unfit]
+
+
+def _unrecognised(path: Path, drivers: list[str]) -> ReadError:
+    head, cause = read_bytes(path, 4096), "this is not a raster in a format that we read"
+    if _MARKUP.search(head.partition(b"\0")[0]) and not _LINKING_MARKUP.search(head):
+        return ReadError(_NEVER_FOLLOWED, file=str(path))
+    if is_text(head) and (b"\0" in head or not head.isascii()):
+        cause += ". If it is a table or a text grid, save it as UTF-8 with no byte-order mark"
+    elif "AAIGrid" in drivers and "ERS" not in drivers:
+        cause += (
+            f". Some formats ({', '.join(_LINKING.split())}) can point to files outside "
+            f"their folder, and are opened only on request. {ALLOW}"
         )
-        raise ReadError(cause, file=str(path))
+    return ReadError(cause, file=str(path))
+
+
+def _vetted(path: Path, drivers: list[str]) -> DatasetReader:
+    """Open a file with some drivers, if all that GDAL reads along with it is sound."""
     _vet_side_files(path)
     vet_aux(path)
-    drivers = (driver or _SELF_CONTAINED + (_LINKING if allow_outside else "")).split()
-    if not driver and head[:3] == b"CDF":  # classic netCDF, which unlike HDF5 has no links
-        drivers.append("netCDF")
     with calling(path):
         try:
             dataset = _open(path, drivers)
         except RasterioIOError as error:
             if "not recognized as" not in str(error):
                 raise
-            cause = "this is not a raster in a format that we read"
-            if head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-                cause += ". If it is a text grid or a VRT, save it as UTF-8 with no byte-order mark"
-            elif not allow_outside and not driver:
-                cause += (
-                    f". Some formats ({', '.join(_LINKING.split())}) can point to files outside "
-                    f"their folder, and are opened only on request. {ALLOW}"
-                )
-            raise ReadError(cause, file=str(path)) from error
+            raise _unrecognised(path, drivers) from error
         if dataset.driver in ("AAIGrid", "GRASSASCIIGrid") and dataset.dtypes[0] == "float32":
             # Text has more digits than GDAL keeps by default.
             with dataset as first:
@@ -114,7 +170,7 @@ def open_variable(path: Path, name: str) -> DatasetReader | None:
         return None
 
 
-def _open(path: Path | str, drivers: list[str], **options: str) -> DatasetReader:
+def _open(path: Path | str, drivers: list[str] | None, **options: str) -> DatasetReader:
     with _OPENING, warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         # Not rasterio.open, which takes one driver only.

@@ -9,8 +9,9 @@ from lxml import etree
 
 from esm_model.errors import ReadError
 from esm_model.files.text import read_bytes
-from esm_model.gdal.aux_xml import aux_beside, aux_path, gdal_metadata, read_aux
+from esm_model.gdal.aux_xml import aux_beside, aux_path, gdal_metadata, read_aux, well_formed
 from esm_model.model.metadata import Metadata
+from esm_model.xml.parsing import MAX_BYTES, parse
 
 ONE_NUMBER = re.compile(
     r"\s*[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?|1\.#[a-z]+)\s*",
@@ -33,10 +34,11 @@ _PIECES = re.compile(rb"[^\s>\1]\s*[\1\2]|[\1\2]\s*[^\s<\1]")
 
 def read_for_gdal(path: Path) -> etree._Element:
     """Parse a document, and check that GDAL will find the same values in it."""
-    root = read_aux(path)  # A VRT holds metadata domains in the same way.
-    data = read_bytes(path)
+    data = read_bytes(path, MAX_BYTES + 1)
     if b"\0" in data or data.decode(errors="ignore").encode() != data:
         raise ReadError("GDAL reads XML only as UTF-8. Save the file as UTF-8", file=str(path))
+    # A VRT holds metadata domains as an `.aux.xml` does.
+    root = parse(well_formed(data), str(path), as_utf8=True).root
     masked = _ASIDE.sub(lambda m: (b"\2" if m[1] else b"\1") + b"\n" * m[0].count(b"\n"), data)
     if split := _PIECES.search(masked):
         line = masked.count(b"\n", 0, split.start()) + 1

@@ -77,16 +77,17 @@ def _unique(trees: tuple[Labelled, ...], findings: list[Finding]) -> tuple[Label
 
 
 def _read_label(file: BinaryIO, box: Box, findings: list[Finding]) -> str:
-    data, nul, _ = box.read(file, MAX_LABEL).partition(b"\0")
-    try:
-        label = data.decode("utf-8")
-    except UnicodeDecodeError:
-        label = data.decode("latin-1")
-        message = f"the label {label!r} is not UTF-8; it was read as Latin-1"
+    data, nul, rest = box.read(file, MAX_LABEL).partition(b"\0")
+    label = data.decode(errors="replace")
+    if label.encode() != data:
+        message = f"the label {label!r} is not UTF-8"
         findings.append(Finding("jp2/label-encoding", "warning", message, box.location))
-    if nul:
-        message = f"the label {label!r} ends with a NUL byte, which was ignored"
+    if rest.strip(b"\0"):
+        message = f"the label {label!r} goes on after a NUL byte, and the rest was ignored"
         findings.append(Finding("jp2/label-nul", "warning", message, box.location))
+    elif nul:  # as GDAL writes every label
+        message = f"the label {label!r} ends with a NUL byte, which was ignored"
+        findings.append(Finding("jp2/label-nul", "note", message, box.location))
     return label
 
 

@@ -1,6 +1,5 @@
 """Read the raster in an archive. Every marking in and beside the archive counts for it."""
 
-import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -9,14 +8,15 @@ from pathlib import Path
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Reader, Source
 from esm_model.errors import EsmError
-from esm_model.files.archive_members import GDAL_SIDE_SUFFIXES
+from esm_model.files.archive_members import GDAL_SIDE_SUFFIXES, is_prose
 from esm_model.files.archives import Unpacked, unpacked
+from esm_model.files.raw_rasters import raw_drivers
 from esm_model.files.side_files import descriptions_beside, files_beside
-from esm_model.files.signatures import is_archive, without_archive_suffix
-from esm_model.files.text import marked_encoding, read_bytes
+from esm_model.files.signatures import is_archive, is_text, is_xml, without_archive_suffix
+from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
+from esm_model.formats.free_text import add_text
 from esm_model.formats.xml_layers import add_other_xml
-from esm_model.gdal.tag_text import read_remark
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import marking_of_name
 from esm_model.reading.sidecars import add_beside
@@ -24,11 +24,6 @@ from esm_model.reading.sidecars import add_beside
 _HEAD = 4096
 _MOST_XML, _MOST_TEXT = 64 << 20, 4 << 20
 _PAPERS = (".pdf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".ods")
-_LICENCE = re.compile("licen[cs]e|eula|copying|terms", re.IGNORECASE)
-_WORDS = re.compile(r"[^\W\d_]{2}|//")
-# What stands round the words in JSON, YAML and HTML.
-_PUNCTUATION = re.compile(r"""["'](?=\s*:)|(?<=:)\s*["']""")
-_BREAKS = re.compile(r'<[^<>]*>|["{}]')
 
 
 def read(path: Path, options: ReadOptions, read_member: Reader) -> Source:
@@ -89,29 +84,20 @@ def _named_after(archive: Path, bare: str) -> Iterator[Path]:
 def _add_marking(source: Source, path: Path, place: str) -> None:
     """Add the marking in a file of XML or text, or say that it could not be searched."""
     head = read_bytes(path, _HEAD)
-    encoding = marked_encoding(head) or "utf-8"
-    start = head.decode(encoding, "replace").lstrip("\ufeff \t\r\n")
-    is_html = path.suffix.lower() in (".htm", ".html")
-    is_xml = not is_html and (start.startswith("<") or path.suffix.lower() == ".xml")
+    suffix = path.suffix.lower()
+    is_document = suffix == ".xml" or (is_xml(head) and suffix not in (".htm", ".html"))
+    if raw_drivers(path):
+        return
     if is_archive(path):
         _warn(source, place, "is an archive too")
-    elif not is_xml and re.search(r"[\x00-\x08]", start):
+    elif not (is_document or is_text(head) or suffix == ".txt" or is_prose(path.name)):
         return  # samples, pictures and the like
-    elif path.stat().st_size > (_MOST_XML if is_xml else _MOST_TEXT):
+    elif path.stat().st_size > (_MOST_XML if is_document else _MOST_TEXT):
         _warn(source, place, "is too large")
-    elif is_xml:
+    elif is_document:
         add_other_xml(source, read_bytes(path), place, "document", Kind.OTHER_BESIDE)
     else:
-        _add_text(source, read_bytes(path).decode(encoding, "replace"), place)
-
-
-def _add_text(source: Source, text: str, place: str) -> None:
-    lines = _BREAKS.sub("\n", _PUNCTUATION.sub(" ", text.lstrip("\ufeff"))).splitlines()
-    doubts: list[Finding] = []
-    marking = read_remark("\n".join(filter(_WORDS.search, lines)), doubts).marking
-    source.layers.append(Layer.marked(marking, Kind.OTHER_BESIDE, place))
-    if not _LICENCE.search(Path(place).name):  # whose prose is full of such words
-        source.findings += (replace(doubt, location=place) for doubt in doubts[:1])
+        add_text(source, read_bytes(path), place, Kind.OTHER_BESIDE)
 
 
 def _warn(source: Source, place: str, why: str) -> None:

@@ -75,7 +75,7 @@ def _world_files(path: Path) -> list[Path]:
 def _geotransform(path: Path) -> list[float]:
     """A world file has the steps, and then the first cell's centre."""
     try:
-        a, d, b, e, x, y = map(float, read_text(path, []).split())
+        a, d, b, e, x, y = map(float, read_text(path).split())
     except ValueError:
         raise ReadError("expected six numbers with decimal points", file=str(path)) from None
     return [x - (a + b) / 2, a, b, y - (d + e) / 2, d, e]

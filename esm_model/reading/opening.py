@@ -1,41 +1,23 @@
 """Open any supported file, told by its content."""
 
-import functools
 import os
-import re
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
 
 from esm_model.contracts.options import Decimal, ReadOptions
-from esm_model.contracts.source import Reader, Source
-from esm_model.errors import EsmError, ReadError, UsageError
-from esm_model.files.signatures import image_container, is_archive
-from esm_model.files.text import marked_encoding, read_bytes
+from esm_model.contracts.source import Source
+from esm_model.errors import EsmError
+from esm_model.files.signatures import is_archive
 from esm_model.findings import Finding
-from esm_model.formats.multipart import is_multipart
-from esm_model.formats.points import is_table
 from esm_model.gdal.aux_xml import aux_beside
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.crs import CrsLike
 from esm_model.reading.dataset import Dataset, dataset_of
 from esm_model.reading.gdal_side_files import add_mask_file, add_world_file
 from esm_model.reading.linked_records import add_linked
+from esm_model.reading.recognition import container_of, reader_for
 from esm_model.reading.sidecars import add_beside
 from esm_model.reading.user_layer import user_layer
-
-# Each is imported only if it is needed: most bring large dependencies.
-_READERS = {
-    "jp2": "gmljp2.reader",
-    "tiff": "geotiff.reader",
-    "multipart": "multipart.reader",
-    "xml": "xml_documents",
-    "json": "model_json",
-}
-_HEAD = 4096
-_MOST_BLANKS = 1 << 20
-_COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
-_JSON = re.compile(r"{|\[(?![^\W\d])")  # `[x],[y],[z]` heads a table
 
 
 def open(
@@ -64,8 +46,8 @@ def open(
         axis_order: For GML with the wrong axis order: `xy` if its first coordinate is east, and
             `yx` if it is north.
         origin: For GML with a misplaced origin: `corner` if it is the first cell's outer corner.
-        allow_outside: Let a VRT use local files outside its own folder, and open formats that can
-            link to other files, such as HDF5 and netCDF-4.
+        allow_outside: Let a VRT use local files outside its own folder, and open a file that links
+            to others, as HDF5 and netCDF-4 can, or an ERS, PDS or similar header.
         member: The raster to read from an archive of several, by name or pattern.
         crs: The source's CRS, if it states none or a wrong one: an EPSG code, or with the vertical
             CRS, `32632+5773`. This does not reproject.
@@ -99,7 +81,7 @@ def read_source(path: Path, options: ReadOptions) -> Source:
 
         return archives.read(path, options, read_source)
     container = container_of(path)
-    source = _reader(path, container, options)(path, options)
+    source = reader_for(path, container, options, read_source)(path, options)
     try:
         add_beside(source, container, options, path)
         add_linked(source, options)
@@ -115,53 +97,3 @@ def read_source(path: Path, options: ReadOptions) -> Source:
         message = f"this is not an archive, so --member {options.member} is not used"
         source.findings.append(Finding("archive/member", "warning", message))
     return source
-
-
-def container_of(path: Path) -> str:
-    """Tell by its first bytes: `jp2`, `tiff`, `multipart`, `xml`, `json` or `other`."""
-    head = read_bytes(path, _HEAD)
-    if not head:
-        raise ReadError("the file is empty", file=str(path))
-    if image := image_container(head):
-        return image
-    if is_multipart(head):
-        return "multipart"
-    text = _text_of(head) or _text_of(read_bytes(path, _MOST_BLANKS))
-    if text.startswith("<"):
-        return "other" if "<VRTDataset" in _COMMENT.sub("", text) else "xml"
-    return "json" if _JSON.match(text) else "other"
-
-
-def _text_of(head: bytes) -> str:
-    return head.decode(marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n\x00")
-
-
-def _reader(path: Path, container: str, options: ReadOptions) -> Reader:
-    is_expected, has_crs = options.is_for_table, options.crs is not None
-    if container == "other" and is_table(
-        read_bytes(path, _HEAD), is_expected=is_expected, has_crs=has_crs
-    ):
-        from esm_model.formats.points.reader import read as read_table
-
-        return functools.partial(read_table, as_raster=lambda: _read_raster(path, options))
-    if is_expected:
-        raise UsageError("--columns and --decimal are for XYZ and CSV files, not this one")
-    if container == "other":
-        return _read_raster
-    reader: Reader = import_module(f"esm_model.formats.{_READERS[container]}").read
-    return reader
-
-
-def _read_raster(path: Path, options: ReadOptions) -> Source:
-    from esm_model.formats.raster.reader import read
-
-    return read(path, options, _read_part)
-
-
-def _read_part(path: Path, options: ReadOptions) -> Source:
-    try:
-        of_part = ReadOptions(allow_outside=options.allow_outside, with_parts=options.with_parts)
-        return read_source(path, of_part)
-    except EsmError as error:
-        error.file = error.file or str(path)
-        raise

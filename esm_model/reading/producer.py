@@ -10,8 +10,8 @@ from pydantic import ValidationError
 
 from esm_model.errors import ReadError
 from esm_model.files.inputs import remember
-from esm_model.files.signatures import IMAGE_SUFFIXES
-from esm_model.files.text import marked_encoding, read_bytes, read_text, read_xml
+from esm_model.files.signatures import IMAGE_SUFFIXES, is_xml
+from esm_model.files.text import read_bytes, read_text, read_xml
 from esm_model.findings import Finding, reporting
 from esm_model.model import codes
 from esm_model.model.base import Model, Text, explain, squash
@@ -63,10 +63,10 @@ def read_metadata(
         ReadError: The file is missing, or has a key or a value that is not allowed.
     """
     with reporting(findings) as collected:
-        if _is_xml(Path(path)):
+        if _is_record(Path(path)):
             metadata = _from_record(Path(path), collected)
         else:
-            metadata = _from_toml(read_text(Path(path), collected), path)
+            metadata = _from_toml(read_text(Path(path)), path)
     remember(metadata, Path(path))
     return metadata
 
@@ -74,16 +74,14 @@ def read_metadata(
 def facts_to_apply(path: str | os.PathLike[str], findings: list[Finding]) -> Metadata:
     """Read what `--metadata` names. A record's file name does not pass to other data."""
     metadata = read_metadata(path, findings=findings)
-    if (metadata.identifier or "").lower().endswith(IMAGE_SUFFIXES) and _is_xml(Path(path)):
+    if (metadata.identifier or "").lower().endswith(IMAGE_SUFFIXES) and _is_record(Path(path)):
         remember(metadata := metadata.replace(identifier=None), Path(path))
     return metadata
 
 
-def _is_xml(path: Path) -> bool:
+def _is_record(path: Path) -> bool:
     # A pipe can be read only once.
-    head = read_bytes(path, 4096) if path.is_file() else b""
-    text = head.decode(marked_encoding(head) or "utf-8", "replace")
-    return text.lstrip("\ufeff \t\r\n").startswith("<")
+    return path.is_file() and is_xml(read_bytes(path, 4096))
 
 
 def _from_record(path: Path, findings: list[Finding]) -> Metadata:

@@ -1,13 +1,13 @@
 """The one place where XML enters. Nothing in a document can make it read anything else."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from lxml import etree
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
-from esm_model.xml.decoding import Report, to_utf8
 from esm_model.xml.names import location
 
 MAX_BYTES = 512 << 20
@@ -17,12 +17,18 @@ MAX_ELEMENTS = 10_000_000
 MAX_DEPTH = 128
 """The deepest nesting of elements. A coverage with its metadata needs about 25."""
 
+_START = 256 << 10
+"""A document up to this size is harmless whatever it holds. A larger one is vetted by its start."""
+_LEAST_ELEMENT = len("<a/>")
+_COUNTABLE = ("UTF-8", "UTF8", "US-ASCII", "ISO-8859-1", "WINDOWS-1252")
+_SAVE = "Save the file as UTF-8, and declare no other encoding"
+_UNDECODED = re.compile("ENCODING|XMLDECL_NOT_FINISHED|Char 0x0 ")
+
+_Report = Callable[[str, str, int], None]
+"""Takes a repair's slug, its message and its line."""
+
 _SPACE = b" \t\r\n"
-_DECLARATION = re.compile(rb"([ \t\r\n]*+)(<\?xml[ \t\r\n][^>]*\?>)")
-_MISC = rb"(?:[^<]++|<\?.*?\?>|<!--.*?-->)*+"
-_DOCTYPE = re.compile(
-    _MISC + rb"""(<!DOCTYPE(?:[^"'\[>]++|"[^"]*+"|'[^']*+')*+([\[>]))""", re.DOTALL
-)
+_DECLARATION = re.compile(rb"((?:\xef\xbb\xbf)?)([ \t\r\n]++)(<\?xml[ \t\r\n][^>]*\?>)")
 # Comments and CDATA are matched so as to be skipped, and start tags whole, so that text is too.
 _MARKUP = (
     rb"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)"
@@ -46,19 +52,19 @@ class Document:
     findings: tuple[Finding, ...]
 
 
-def parse(data: bytes, source: str = "") -> Document:
+def parse(data: bytes, source: str = "", *, as_utf8: bool = False) -> Document:
     """Parse XML strictly, repairing only what can be repaired without a guess.
 
-    The repairs are `xml/nul`, `xml/encoding`, `xml/declaration` and `xml/namespace`. They keep the
-    line numbers.
+    The repairs are `xml/encoding`, `xml/declaration` and `xml/namespace`. They keep line numbers.
 
     Args:
-        data: The document, in any encoding.
+        data: The document, in the encoding that its byte-order mark or its declaration names.
         source: Its name in messages: a file, or the label of a box.
+        as_utf8: Ignore the encoding that it declares, as GDAL does.
 
     Raises:
         LimitError: It is past `MAX_BYTES`, `MAX_ELEMENTS` or `MAX_DEPTH`.
-        ReadError: It is not well-formed, has a DTD of its own, or its encoding is in doubt.
+        ReadError: It is not well-formed, is not in that encoding, or defines entities.
     """
     _check_size(data, source)
     findings: list[Finding] = []
@@ -66,19 +72,18 @@ def parse(data: bytes, source: str = "") -> Document:
     def report(slug: str, message: str, line: int) -> None:
         findings.append(Finding(f"xml/{slug}", "warning", message, location(source, line)))
 
-    data = to_utf8(bytes(data), source, report)
-    data = _strip_nuls(data, source, report)
-    data = _lift_declaration(data, report)
-    data = _drop_doctype(data, source)
-    root, faults = _read(data)
+    data = _lift_declaration(bytes(data), report)
+    if len(data) > min(_START, _LEAST_ELEMENT * MAX_ELEMENTS):
+        _vet_large(data, source, as_utf8=as_utf8)
+    root, faults = _read(data, as_utf8=as_utf8)
     if any(fault.type_name == "WAR_NS_URI" for fault in faults):
-        root, faults = _read(_trim_namespaces(data, report))
+        root, faults = _read(_trim_namespaces(data, report), as_utf8=as_utf8)
+    _refuse_entities(_start(data, as_utf8=as_utf8) if root is None else root, source)
     for fault in faults:
-        if fault.level >= etree.ErrorLevels.ERROR:
-            if "Excessive depth" in fault.message:
-                raise _too_deep(source, fault.line)
-            cause = f"the XML is not well-formed: {fault.message.strip()}"
-            raise ReadError(cause, location(source, fault.line), source)
+        if fault.level >= etree.ErrorLevels.ERROR or fault.type_name == "WAR_UNDECLARED_ENTITY":
+            raise _refusal(fault, faults, source)
+        if fault.type_name == "WAR_ENCODING_MISMATCH":
+            report("encoding", "the declaration contradicts the byte-order mark, and is ignored", 1)
     if root is None:
         raise ReadError("there is no XML: the document is empty", file=source)
     if deep := root.xpath("/*" * (MAX_DEPTH + 1)):
@@ -86,13 +91,17 @@ def parse(data: bytes, source: str = "") -> Document:
     return Document(root, source, tuple(findings))
 
 
-def _read(data: bytes) -> tuple[etree._Element | None, list[etree._LogEntry]]:
+def _read(
+    data: bytes, *, as_utf8: bool, recover: bool = False
+) -> tuple[etree._Element | None, list[etree._LogEntry]]:
     parser = etree.XMLParser(
-        encoding="UTF-8",
+        encoding="UTF-8" if as_utf8 else None,
         resolve_entities=False,
         load_dtd=False,
         no_network=True,
-        huge_tree=True,  # our limits apply instead: libxml2's refuse a list of a million points
+        # Our limits apply instead: libxml2's refuse a list of a million points.
+        huge_tree=len(data) > _START,
+        recover=recover,
         remove_comments=True,
         remove_pis=True,
     )
@@ -103,61 +112,54 @@ def _read(data: bytes) -> tuple[etree._Element | None, list[etree._LogEntry]]:
     return root, list(parser.error_log)
 
 
-def _line(data: bytes, offset: int) -> int:
-    return data.count(b"\n", 0, offset) + 1
+def _start(data: bytes, *, as_utf8: bool) -> etree._Element | None:
+    """Return the root of what can be made of a document's start, for its DTD and its encoding."""
+    return _read(data[:_START], as_utf8=as_utf8, recover=True)[0]
 
 
-def _strip_nuls(data: bytes, source: str, report: Report) -> bytes:
-    """Drop NULs that end a string, pad a box or stand for white space between pieces of markup.
-
-    In a value a NUL may have overwritten a digit, so there it is refused.
-    """
-    if (first := data.find(b"\0")) < 0:
-        return data
-    report("nul", "the XML has NUL bytes, which were ignored", _line(data, first))
-    data = data.rstrip(_SPACE + b"\0").lstrip(b"\0")
-    if b"\0" in data:
-        data = re.sub(rb">[\0 \t\r\n]++(?=<)", lambda gap: gap[0].replace(b"\0", b""), data)
-        data = re.sub(_MARKUP, _blank_nuls_outside_quotes, data, flags=re.DOTALL)
-    if (left := data.find(b"\0")) >= 0:
-        cause = "there is a NUL byte inside a value: the data is damaged or is not XML"
-        raise ReadError(cause, location(source, _line(data, left)), source)
-    return data
-
-
-def _blank_nuls_outside_quotes(tag: re.Match[bytes]) -> bytes:
-    if b"\0" not in tag[0] or tag[0].startswith(b"<!["):
-        return tag[0]
-    return re.sub(rb"""("[^"]*+"|'[^']*+')|\0""", lambda part: part[1] or b" ", tag[0])
+def _vet_large(data: bytes, source: str, *, as_utf8: bool) -> None:
+    """Refuse what would fill the memory. A small element takes thirty times its size there."""
+    if (root := _start(data, as_utf8=as_utf8)) is None:
+        cause = f"no XML element can be read in the first {_START:,} bytes. {_SAVE}"
+        raise ReadError(cause, file=source)
+    _refuse_entities(root, source)
+    if len(data) <= (most := _LEAST_ELEMENT * MAX_ELEMENTS):
+        return
+    # In these every `<` is that byte. UTF-7, say, can spell it in other ways.
+    encoding = (root.getroottree().docinfo.encoding or "").upper()
+    if b"\0" in data[:4] or encoding not in _COUNTABLE:
+        cause = f"the XML has {len(data):,} bytes; the limit is {most:,} in this encoding. {_SAVE}"
+        raise LimitError(cause, file=source)
+    if data.count(b"<") - data.count(b"</") > MAX_ELEMENTS:
+        cause = f"the XML has more than {MAX_ELEMENTS:,} elements, which is the limit"
+        raise LimitError(cause, file=source)
 
 
-def _lift_declaration(data: bytes, report: Report) -> bytes:
-    match = _DECLARATION.match(data)
-    if not (match and match[1]):
+def _refuse_entities(root: etree._Element | None, source: str) -> None:
+    dtd = None if root is None else root.getroottree().docinfo.internalDTD
+    if dtd is not None and dtd.entities():
+        cause = "the XML has a DTD of its own that defines entities, which are not supported"
+        raise ReadError(cause, location(source, 1), source)
+
+
+def _refusal(fault: etree._LogEntry, faults: list[etree._LogEntry], source: str) -> ReadError:
+    if "Excessive depth" in fault.message:
+        return _too_deep(source, fault.line)
+    cause = f"the XML is not well-formed: {fault.message.strip()}"
+    if any(_UNDECODED.search(f"{each.type_name} {each.message}") for each in faults[:2]):
+        cause += f". {_SAVE}"
+    return ReadError(cause, location(source, fault.line), source)
+
+
+def _lift_declaration(data: bytes, report: _Report) -> bytes:
+    if not (match := _DECLARATION.match(data)):
         return data
     message = "there is white space before the XML declaration, which was ignored"
     report("declaration", message, 1)
-    return match[2] + match[1] + data[match.end() :]
+    return match[1] + match[3] + match[2] + data[match.end() :]
 
 
-def _drop_doctype(data: bytes, source: str) -> bytes:
-    """Refuse an internal DTD, and keep libxml2 from ever seeing the address of an external one."""
-    match = _DOCTYPE.match(data)
-    if not match:
-        return data
-    if match[2] == b"[":
-        cause = "the XML has a DTD of its own, which could define entities and is not supported"
-        raise ReadError(cause, location(source, _line(data, match.start(1))), source)
-    # A comment, so that neither lines are lost nor can the text on both sides join up.
-    blank = b"<!--" + b"\n" * match[1].count(b"\n") + b"-->"
-    data = data[: match.start(1)] + blank + data[match.end() :]
-    if second := _DOCTYPE.match(data):
-        cause = "the XML is not well-formed: it has a second DOCTYPE"
-        raise ReadError(cause, location(source, _line(data, second.start(1))), source)
-    return data
-
-
-def _trim_namespaces(data: bytes, report: Report) -> bytes:
+def _trim_namespaces(data: bytes, report: _Report) -> bytes:
     line, counted = 1, 0
 
     def trim_tag(tag: re.Match[bytes]) -> bytes:
@@ -172,7 +174,9 @@ def _trim_namespaces(data: bytes, report: Report) -> bytes:
         uri = value[1:-1].strip(_SPACE)
         if name.partition(b":")[0] != b"xmlns" or uri == value[1:-1]:
             return attribute[0]
-        message = f"the namespace {value.decode()} has stray spaces, which were ignored"
+        message = (
+            f"the namespace {value.decode(errors='replace')} has stray spaces, which were ignored"
+        )
         report("namespace", message, line + attribute.string.count(b"\n", 0, attribute.start()))
         return name + equals + value[:1] + uri + value[:1] + b"\n" * value.count(b"\n")
 
@@ -182,10 +186,6 @@ def _trim_namespaces(data: bytes, report: Report) -> bytes:
 def _check_size(data: bytes, source: str) -> None:
     if len(data) > MAX_BYTES:
         cause = f"the XML has {len(data):,} bytes; the limit is {MAX_BYTES:,}"
-        raise LimitError(cause, file=source)
-    # A small element takes thirty times its size in memory, so count before parsing.
-    if len(data) > MAX_ELEMENTS and data.count(b"<") - data.count(b"</") > MAX_ELEMENTS:
-        cause = f"the XML has more than {MAX_ELEMENTS:,} elements, which is the limit"
         raise LimitError(cause, file=source)
 
 

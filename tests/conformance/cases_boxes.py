@@ -176,8 +176,8 @@ for name, rules, sound, change, *options in [
 
 for name, rules, change, severity in [
     ("label_twice", "jp2/label-repeated", in_gml_data(*[labelled("a", NOTE)] * 2), "warning"),
-    ("label_nul", "jp2/label-nul", in_gml_data(labelled("a\0", NOTE)), "warning"),
-    ("xml_nul", "xml/nul", edited("xml ", lambda xml: xml + b"\0"), "warning"),
+    ("label_nul", "jp2/label-nul", in_gml_data(labelled("a\0", NOTE)), "note"),
+    ("xml_nul", "xml/nul", edited("xml ", lambda xml: xml + b"\0"), "note"),
     ("trailing", "jp2/codestream-trailing", edited("jp2c", lambda old: old + bytes(2)), "note"),
     ("profile", "jp2/profile", edited("jp2c", with_wide_blocks), "warning"),
     ("tlm", "jp2/tlm", edited("jp2c", with_wrong_tlm), "warning"),

@@ -154,7 +154,7 @@ def test_a_formats_own_unit_and_scale(case):
     make, metres = STORED[case]
     heights, _, warned = converted(make(), crs=32632 if "GXF" in case else 4326)
     assert heights[0, 0] == pytest.approx(metres, abs=0.005)
-    assert not [rule for rule in warned if not rule.endswith("nul")]  # as GDAL writes its JP2
+    assert not warned
 
 
 REFUSED = {
@@ -226,11 +226,11 @@ def test_a_raster_without_a_crs_names_the_option():
     [
         ("DEM.prj", f"{UTM},{VERTCS}".encode()),
         ("DEM.prj", f"{UTM}\r\n{VERTCS}\r\n".encode()),
-        ("DEM.prj", f"{UTM},{VERTCS}".encode("utf-16")),
+        ("DEM.prj", f"{UTM},{VERTCS}".encode("utf-8-sig")),
         ("DEM.Prj", f"{UTM},{VERTCS}".encode()),
         ("dem.prj", f"{UTM},{VERTCS}".encode()),
     ],
-    ids=["plain", "two lines", "UTF-16", "suffix", "stem"],
+    ids=["plain", "two lines", "byte-order mark", "suffix", "stem"],
 )
 def test_feet_in_a_vertcs(name, content):
     Path(name).write_bytes(content)

@@ -284,11 +284,10 @@ def test_ogcs_examples_are_described_and_their_damaged_images_are_not_read(path)
             dataset.read(raw=True)
 
 
-@pytest.mark.parametrize("declaration", ["", '<?xml version="1.0" encoding="UTF-8"?>'])
-@pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
-def test_a_parts_charset_counts_unless_the_text_is_utf_8(tmp_path, declaration, encoding):
-    gml = gml_for(alps.COVERAGE.replace(description="Höhen")).decode().partition("?>")[2]
-    data = packed((declaration + gml).encode(encoding), written())
+@pytest.mark.parametrize("encoding", ["ISO-8859-1", "UTF-8"])
+def test_a_parts_xml_declares_its_own_encoding(tmp_path, encoding):
+    gml = gml_for(alps.COVERAGE.replace(description="Höhen")).decode().replace("UTF-8", encoding)
+    data = packed(gml.encode(encoding), written())
     data = data.replace(b"text/xml", b"text/xml; charset=ISO-8859-1", 1)
     with esm.open(saved(tmp_path, "a.mime", data)) as dataset:
         assert dataset.coverages[0].description == "Höhen"
@@ -297,7 +296,5 @@ def test_a_parts_charset_counts_unless_the_text_is_utf_8(tmp_path, declaration, 
 def test_a_further_part_that_cannot_be_read_blocks_writing(tmp_path):
     record = b"Content-Type: text/xml\r\n\r\n<MD_Metadata>H\xf6hen</MD_Metadata>"
     with esm.open(saved(tmp_path, "a.mime", packed(gml_for(), written(), record))) as dataset:
-        assert any(
-            "the byte 0xF6" in f.message and f.location == "part 3" for f in dataset.findings
-        )
+        assert any("as UTF-8" in f.message and f.location == "part 3" for f in dataset.findings)
         assert dataset.metadata.unrecognised_marking == "unreadable record"

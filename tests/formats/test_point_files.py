@@ -61,8 +61,6 @@ FORMS = {
     "separator-at-the-end": "x;y;z;\n" + GERMAN.replace("\n", ";\n"),
     "windows": (CSV.replace("\n", "\r\n") + "\x1a").encode("utf-8-sig"),
     "old-mac": CSV.replace("\n", "\r"),
-    "utf-16": ("Ost\tNord\tHöhe\n" + PLAIN.replace(" ", "\t")).encode("utf-16"),
-    "code-page": ("Ost;Nord;Höhe\n" + GERMAN).encode("cp1252"),
     "names": each_line("P7 {} {} {} old wall").replace("old wall", "kerb", 1),
     "more-columns": "id,z error,z,e,n,note\n" + each_line('7,0.1,{2},{0},{1},"a, b\nc"'),
 }
@@ -76,6 +74,14 @@ def test_each_way_of_saving_gives_the_same_points(tmp_path, form):
         with esm.open(tmp_path / "a", crs=crs) as dataset:
             assert rows(dataset.coverages[0]) == ROWS
             assert dataset.read().tolist() == [812.5, 1234.5, -3]
+
+
+@pytest.mark.parametrize("options", [{}, {"crs": 32632}, {"columns": "x,y,z"}])
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "cp1252"])
+def test_a_table_that_is_not_utf_8_is_refused_with_advice(tmp_path, encoding, options):
+    (tmp_path / "a.csv").write_bytes(("Ost;Nord;Höhe\n" + GERMAN).encode(encoding))
+    with pytest.raises(esm.ReadError, match=r"a\.csv: line 1: .*Save the file as UTF-8"):
+        esm.open(tmp_path / "a.csv", **options)
 
 
 @pytest.mark.parametrize(

@@ -15,17 +15,16 @@ def read(tmp_path, data):
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]
-)
-def test_any_unicode_encoding_and_line_end(tmp_path, encoding, line_end):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_utf_8_with_any_line_end(tmp_path, encoding, line_end):
     assert read(tmp_path, TOML.replace("\n", line_end).encode(encoding)) == (MEANT, set())
 
 
-def test_a_code_page_is_reported_only_where_it_matters(tmp_path):
-    assert read(tmp_path, TOML.encode("cp1252")) == (MEANT, {"text/encoding"})
-    notice = esm.Metadata(copyright="© 2024")
-    assert read(tmp_path, 'copyright = "© 2024"'.encode("cp1252")) == (notice, set())
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-16-le", "utf-32"])
+@pytest.mark.parametrize("text", [TOML, 'title = "©"'])
+def test_another_encoding_is_refused_with_advice(tmp_path, encoding, text):
+    with pytest.raises(esm.ReadError, match=r"producer\.toml: line 1: .*Save the file as UTF-8"):
+        read(tmp_path, text.encode(encoding))
 
 
 @pytest.mark.parametrize(
@@ -50,11 +49,17 @@ def test_a_mistake_is_named_with_its_line(tmp_path, line, cause):
         read(tmp_path, f'title = "a"\n{line}\n'.encode())
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_model_json_in_other_encodings(tmp_path, encoding):
     coverage = alps.COVERAGE.replace(metadata=alps.SECRET)
     (tmp_path / "a.json").write_bytes(coverage.model_dump_json().encode(encoding))
     assert esm.open(tmp_path / "a.json").coverages == (coverage,)
+
+
+def test_model_json_in_a_code_page_is_refused_with_advice(tmp_path):
+    (tmp_path / "a.json").write_bytes('{\n"id": "Höhe"}'.encode("cp1252"))
+    with pytest.raises(esm.ReadError, match=r"a\.json: line 2: .*Save the file as UTF-8"):
+        esm.open(tmp_path / "a.json")
 
 
 def test_a_repeated_key_cannot_hide_a_marking(tmp_path):
@@ -62,19 +67,6 @@ def test_a_repeated_key_cannot_hide_a_marking(tmp_path):
     (tmp_path / "a.json").write_text(text[:-1] + ', "metadata": {}}', encoding="utf-8")
     with pytest.raises(esm.ReadError, match="'metadata' appears twice"):
         esm.open(tmp_path / "a.json")
-
-
-@pytest.mark.parametrize(
-    ("data", "cause"),
-    [
-        (b'title = "\xd9 \x8f"', "line 1: .* neither UTF-8 nor Windows-1252"),
-        (b'title = "F\xe4g"\nabstract = "F\xc3\xa4g"', "line 2: .*Fäg.* is UTF-8, and other text"),
-    ],
-)
-def test_text_in_no_single_encoding_is_refused(tmp_path, data, cause):
-    (tmp_path / "p.toml").write_bytes(data)
-    with pytest.raises(esm.ReadError, match=cause):
-        esm.read_metadata(tmp_path / "p.toml")
 
 
 def test_whole_numbers_as_text_and_dates_without_zeros(tmp_path):

@@ -73,7 +73,6 @@ STREAMED = {
     "no finite number": point(250, lambda p: re.sub(r"\S+</gml:pos", "1e999</gml:pos", p)),
     "two coordinates": point(250, lambda p: re.sub(r" \S+</gml:pos", "</gml:pos", p)),
     "a stray element": point(250, lambda p: p + "<gml:nonsense/>"),
-    "a NUL": point(250, lambda p: p + "\0"),
 }
 WHOLE = {
     "a run in a comment": lambda text: text.replace(

@@ -77,7 +77,7 @@ def test_each_codestream_has_its_own_header_boxes(stream):
 
 @pytest.mark.parametrize(
     ("label", "text", "rule"),
-    [(b"gml.data\0", "gml.data", "jp2/label-nul"), (b"h\xf6he", "höhe", "jp2/label-encoding")],
+    [(b"gml.data\0", "gml.data", "jp2/label-nul"), (b"h\xf6he", "h\ufffdhe", "jp2/label-encoding")],
 )
 def test_odd_labels_are_read_and_reported(stream, label, text, rule):
     data = wrap(stream, NewBox("asoc", NewBox("lbl ", label)))

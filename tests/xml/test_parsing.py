@@ -47,18 +47,10 @@ def test_legal_forms_need_no_repair(data, text):
 @pytest.mark.parametrize(
     ("data", "text", "rule"),
     [
-        (declared("UTF-16").encode(), "Zürich", "xml/encoding"),
         (declared("UTF-8").encode("utf-16"), "Zürich", "xml/encoding"),
-        (declared("ISO-8859-1").encode(), "Zürich", "xml/encoding"),
-        (declared("US-ASCII").encode(), "Zürich", "xml/encoding"),
         (declared("windows-1251").encode("utf-8-sig"), "Zürich", "xml/encoding"),
-        (declared("ISO-8859-1", "5 €").encode("cp1252"), "5 €", "xml/encoding"),
-        (declared("ANSI", "plain").encode(), "plain", "xml/encoding"),
-        (declared("UTF-7", "+ADw-").encode(), "+ADw-", "xml/encoding"),
         (b"\r\n \n" + declared("ISO-8859-1").encode("latin-1"), "Zürich", "xml/declaration"),
-        (b"<a>x</a>\n\0\0", "x", "xml/nul"),
-        (b"<a\0b='1'>x<b/>\0<c/></a>", "x", "xml/nul"),
-        ("<a>x</a>".encode("utf-16") + b"\0", "x", "xml/nul"),
+        (("\n" + declared("UTF-8")).encode("utf-8-sig"), "Zürich", "xml/declaration"),
     ],
 )
 def test_repairs_are_reported(data, text, rule):
@@ -71,21 +63,20 @@ def test_repairs_are_reported(data, text, rule):
 @pytest.mark.parametrize(
     ("data", "line", "cause"),
     [
-        (declared("UTF-8").encode("latin-1"), 2, "0xFC is not valid UTF-8"),
-        ("<a>\n\nZürich</a>".encode("latin-1"), 3, "0xFC is not valid UTF-8"),
-        (declared("windows-1251", "Высота").encode(), 2, "Высота.* in UTF-8"),
-        (declared("ANSI").encode("latin-1"), 1, "'ANSI' is unknown"),
-        (declared("base64").encode("latin-1"), 1, "'base64' is unknown"),
-        (b"<a>\n12\0 34</a>", 2, "NUL byte inside a value"),
-        (b"<a b='1\0'/>", 1, "NUL byte inside a value"),
+        (declared("UTF-8").encode("latin-1"), 2, "Save the file as UTF-8"),
+        ("<a>\n\nZürich</a>".encode("latin-1"), 3, "Save the file as UTF-8"),
+        (declared("UTF-16").encode(), 1, "Save the file as UTF-8"),
+        (declared("ANSI").encode("latin-1"), 1, "ANSI. Save the file as UTF-8"),
+        ("<a/>".encode("utf-16-le"), 1, "Save the file as UTF-8"),
+        (b"<a>\n12\0 34</a>", 2, "not well-formed"),
         (b"<a>\n<b>\n</a>", 3, "not well-formed"),
         (b"<a>\n<b>1</b>", 2, "not well-formed"),
         (b"<a>\n<x:b/></a>", 2, "prefix x"),
         (b"<a/>\n<a/>", 2, "not well-formed"),
-        (b"\n<!DOCTYPE a [<!ENTITY e 'x'>]><a>&e;</a>", 2, "DTD of its own"),
+        (b"\n<!DOCTYPE a [<!ENTITY e 'x'>]><a>&e;</a>", 1, "DTD of its own"),
         (b"<!DOCTYPE a SYSTEM 'a>' [<!ENTITY e 'x'>]><a b='&e;'/>", 1, "DTD of its own"),
         ("<!DOCTYPE a [<!ENTITY e 'x'>]><a b='&e;'/>".encode("utf-16"), 1, "DTD of its own"),
-        (b"<!DOCTYPE a>\n<!DOCTYPE a [<!ENTITY e 'x'>]><a b='&e;'/>", 2, "second DOCTYPE"),
+        (b"<!DOCTYPE a>\n<!DOCTYPE a [<!ENTITY e 'x'>]><a b='&e;'/>", 2, "not well-formed"),
     ],
 )
 def test_refusals_name_the_line_and_the_cause(data, line, cause):
@@ -93,7 +84,7 @@ def test_refusals_name_the_line_and_the_cause(data, line, cause):
         parse(data, "a.xml")
 
 
-@pytest.mark.parametrize("data", [b"", b" \n", b"\0\0\0", codecs.BOM_UTF8])
+@pytest.mark.parametrize("data", [b"", b" \n"])
 def test_an_empty_document_is_refused(data):
     with pytest.raises(ReadError, match="empty"):
         parse(data)
@@ -142,6 +133,47 @@ def test_depth_up_to_the_limit_is_read():
 def test_depth_past_the_limit_is_refused(depth):
     with pytest.raises(LimitError, match="more than 128 deep"):
         parse(b"<a>" * depth + b"</a>" * depth)
+
+
+def spelt(text, encoding):
+    """A document in which, for the last two encodings, no `<` after the first is that byte."""
+    start = f'<?xml version="1.0" encoding="{encoding}"?>'
+    if escape := {"UTF-7": "+ADw-", "JAVA": "\\u003c"}.get(encoding):
+        return (start + text.replace("<", escape)).encode()
+    return (start + text).encode(encoding)
+
+
+ENCODINGS = ["UTF-8", "ISO-8859-1", "UTF-16", "UTF-16BE", "UTF-32", "Shift_JIS", "UTF-7", "JAVA"]
+
+
+@pytest.fixture(params=[0, parsing._START], ids=["small", "large"])
+def padding(request):
+    return " " * request.param
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_the_guards_hold_in_any_encoding(tmp_path, encoding, padding):
+    assert len(parse(spelt(f"<a><b/>{padding}</a>", encoding)).root) == 1
+    (tmp_path / "private").write_text("private")
+    bomb = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(12))
+    for entities in (f'<!ENTITY e0 "x">{bomb}', f'<!ENTITY e12 SYSTEM "{tmp_path}/private">'):
+        with pytest.raises(ReadError, match="DTD of its own"):
+            parse(spelt(f"<!DOCTYPE a [{entities}]><a>&e12;{padding}</a>", encoding))
+    for depth in (129, 5000):
+        with pytest.raises(LimitError, match="128 deep"):
+            parse(spelt("<a>" * depth + padding + "</a>" * depth, encoding))
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_too_many_elements_are_refused_in_any_encoding(monkeypatch, encoding):
+    monkeypatch.setattr(parsing, "MAX_ELEMENTS", 100)
+    with pytest.raises(LimitError, match=r"^a\.xml: .*limit"):
+        parse(spelt(f"<a>{'<b/>' * 100}</a>", encoding), "a.xml")
+
+
+def test_a_large_document_cannot_put_off_its_dtd():
+    with pytest.raises(ReadError, match="no XML element can be read in the first"):
+        parse(b" " * parsing._START + b"<!DOCTYPE a [<!ENTITY e 'x'>]><a>&e;</a>")
 
 
 @pytest.mark.parametrize(("limit", "most"), [("MAX_BYTES", 19), ("MAX_ELEMENTS", 4)])

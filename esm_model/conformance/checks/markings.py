@@ -15,12 +15,12 @@ from esm_model.conformance.subject import Subject
 from esm_model.contracts.documents import Record
 from esm_model.errors import ReadError
 from esm_model.findings import Finding, Severity
+from esm_model.formats.gmljp2.xml_boxes import parse_box
 from esm_model.gml.names import local, namespace
 from esm_model.model.banners import read_banner
 from esm_model.model.level_words import suggested_rank
 from esm_model.model.marking import LEVELS, Marking
 from esm_model.model.metadata import Metadata
-from esm_model.xml import parse
 from esm_model.xml.names import location
 
 _LEVELS = "{*}identificationInfo/*/{*}resourceConstraints/*/{*}classification/*"
@@ -48,7 +48,7 @@ def _ipr_boxes(subject: Subject) -> Iterator[tuple[etree._Element, str]]:
     for box in subject.jp2.summary.ipr if subject.jp2 else ():
         assert subject.jp2
         try:
-            yield parse(box.read(subject.jp2.file), box.location).root, box.location
+            yield parse_box(box.read(subject.jp2.file), box.location).root, box.location
         except ReadError:
             continue  # The reader has said why.
 

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from esm_model.findings import Finding
+from esm_model.formats.free_text import LOST, is_searchable
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
 from esm_model.gdal.headers import stated_marking
 from esm_model.gdal.tag_text import clean, read_description, write_description
@@ -15,6 +16,8 @@ from esm_model.model.metadata import Metadata
 
 _OTHER_TEXTS = (269, 285)  # DocumentName and PageName
 _SECURITY_CLASSIFICATION = 37394  # of TIFF/EP: a letter as in NITF, or words
+_KEPT = {Tag.IMAGE_DESCRIPTION: "abstract", Tag.ARTIST: "organisation", Tag.COPYRIGHT: "copyright"}
+_SEARCHED = (Tag.IMAGE_DESCRIPTION, *_OTHER_TEXTS, _SECURITY_CLASSIFICATION, Tag.GDAL_METADATA)
 _GDAL_ITEM = re.compile(r"""<Item\s+name=["']([^"']*)["']([^<>]*)>([^<]*)""")
 
 
@@ -35,6 +38,7 @@ def tag_layers(
     tags: GeoTiffTags, findings: list[Finding], *, in_geojp2: bool = False
 ) -> Iterator[Layer]:
     """Yield what the text tags say. Of the TIFF in a GeoJP2 box, only the marking counts."""
+    yield from _undecoded(tags, findings, kept={} if in_geojp2 else _KEPT)
     for tag in (Tag.IMAGE_DESCRIPTION, *_OTHER_TEXTS):
         text, place = tags.text(tag), "GeoJP2" if in_geojp2 else f"tag {tag:d}"
         stated = read_description(text, findings) if text else Metadata()
@@ -52,6 +56,18 @@ def tag_layers(
         yield Layer.marked(marking, Kind.OTHER, f"tag {_SECURITY_CLASSIFICATION}")
     for items in _gdal_items(tags):
         yield Layer.marked(stated_marking(items, findings), Kind.GDAL, f"tag {Tag.GDAL_METADATA:d}")
+
+
+def _undecoded(tags: GeoTiffTags, findings: list[Finding], kept: dict[Tag, str]) -> Iterator[Layer]:
+    """Report the letters that a kept tag loses, and stand in for a tag that cannot be searched."""
+    for tag, key in kept.items():
+        if LOST in tags.text(tag):
+            message = f"the text is not UTF-8, so {LOST} stands for some of its characters"
+            fix = f"Save the tag as UTF-8, or state `{key}` in the producer file"
+            findings.append(Finding("text/encoding", "warning", message, f"tag {tag:d}", fix=fix))
+    for tag in _SEARCHED:
+        if not is_searchable(tags.data(tag)):
+            yield Layer.unreadable(f"tag {tag:d}, which is not UTF-8", Kind.OTHER, f"tag {tag:d}")
 
 
 def _gdal_items(tags: GeoTiffTags) -> Iterator[dict[str, str]]:

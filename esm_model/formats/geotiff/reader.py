@@ -12,6 +12,7 @@ from rasterio.io import DatasetReader
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import LimitError, ReadError
+from esm_model.files.signatures import is_xml
 from esm_model.findings import Finding
 from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, stated_vertical_crs
@@ -52,7 +53,7 @@ def read(path: Path, options: ReadOptions) -> Source:
         data, place = tags.data(tag), f"tag {tag:d}"
         if tag == Tag.GEO_METADATA and data.strip(b"\0 \r\n"):
             add_records(source, data, place, Kind.RECORD)
-        elif tag != Tag.GDAL_METADATA and data.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] == b"<":
+        elif tag != Tag.GDAL_METADATA and is_xml(data):
             add_other_xml(source, data, place, "XML tag")
     return source
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self
 
 from esm_model.errors import EsmError, ReadError
-from esm_model.files.text import marked_encoding
+from esm_model.files.signatures import is_xml
+from esm_model.formats.free_text import text_in
 from esm_model.formats.geotiff.directory import Entry, Type, read_directory
 from esm_model.frozen import frozen
 
@@ -109,17 +110,17 @@ class GeoTiffTags:
         return () if isinstance(value, bytes) else value
 
     def data(self, tag: int) -> bytes:
-        """Return a text tag's bytes, without the closing NUL."""
+        """Return a text tag's bytes, without the closing NULs."""
         value = self.entries[tag].value if tag in self.entries else b""
         if not isinstance(value, bytes):
             return b""
-        # In UTF-16 with no terminator, the last byte is half of a character.
-        is_wide = marked_encoding(value) not in (None, "utf-8-sig") and len(value) % 2 == 0
-        return value if is_wide and len(value) > 2 else value.removesuffix(b"\0")
+        data = value.rstrip(b"\0")
+        # The last NUL of XML in UTF-16 may be half of its `>`.
+        return data + b"\0" * (len(data) % 2) if is_xml(data) and b"\0" in data[:4] else data
 
     def text(self, tag: int) -> str:
         """Return a text tag. Where it holds several strings, each is a line."""
-        return _decode(self.data(tag)).replace("\0", "\n").strip()
+        return text_in(self.data(tag)).strip()
 
     def code(self, key: int) -> int | None:
         """Return a GeoKey's code, unless it is absent, or 0 for "undefined"."""
@@ -139,13 +140,6 @@ class TiffFile(NamedTuple):
     tags: GeoTiffTags
 
 
-def _decode(data: bytes) -> str:
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")  # what Windows software calls ASCII
-
-
 def _read_keys(entries: Mapping[int, Entry]) -> dict[int, KeyValue]:
     entry = entries.get(Tag.GEO_KEY_DIRECTORY)
     if not entry or entry.type not in (Type.SHORT, Type.LONG) or len(entry.value) < 4:
@@ -158,7 +152,7 @@ def _read_keys(entries: Mapping[int, Entry]) -> dict[int, KeyValue]:
             keys[key] = start
         elif tag in entries and count < 4096:
             value = entries[tag].value[start : start + count]
-            keys[key] = _decode(value).removesuffix("|") if isinstance(value, bytes) else value
+            keys[key] = text_in(value).removesuffix("|") if isinstance(value, bytes) else value
     return keys
 
 

@@ -1,14 +1,15 @@
 """What other software puts in a JPEG 2000 file beside GMLJP2: GeoJP2 and XML of its own."""
 
-import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, BinaryIO
 
 from esm_model import jp2
 from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
+from esm_model.files.signatures import is_xml
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.gdal_box import gdal_voids
+from esm_model.formats.gmljp2.xml_boxes import without_nuls
 from esm_model.formats.xml_layers import add_other_xml
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import Kind, Layer
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
 GEOJP2 = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
 _XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
-_XML = re.compile(rb"(?:\xef\xbb\xbf)?\s*<[?!A-Za-z][\t\r\n -~]{15}")
 
 
 def geojp2_tags(file: BinaryIO, summary: jp2.Summary) -> Iterator["GeoTiffTags"]:
@@ -64,13 +64,13 @@ def add_other_boxes(
     """Add the marking in each box of XML but the root instance, and in GeoJP2's free text."""
     for box in summary.find_all("xml "):
         if box != summary.gml_root:
-            add_other_xml(source, box.read(file), box.location, "XML box")
+            add_other_xml(source, without_nuls(box.read(file)), box.location, "XML box")
     for box in summary.find_all("uuid"):
         file.seek(box.start)
         head = file.read(min(box.size, 128))
-        if (is_xmp := head.startswith(_XMP)) or _XML.match(head, len(_XMP)):
+        if (is_xmp := head.startswith(_XMP)) or is_xml(head[len(_XMP) :]):
             what = "XMP box" if is_xmp else "XML box"
-            add_other_xml(source, box.read(file)[len(_XMP) :], box.location, what)
+            add_other_xml(source, without_nuls(box.read(file)[len(_XMP) :]), box.location, what)
     for tags in geojp2:
         from esm_model.formats.geotiff.producer import tag_layers
 

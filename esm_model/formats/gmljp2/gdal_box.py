@@ -10,7 +10,7 @@ from lxml import etree
 
 from esm_model import jp2
 from esm_model.errors import ReadError
-from esm_model.xml import parse
+from esm_model.formats.gmljp2.xml_boxes import parse_box
 
 _ROOT = "GDALMultiDomainMetadata"
 _START = f"<{_ROOT}>".encode()  # GDAL looks for exactly this, with no XML declaration.
@@ -42,7 +42,7 @@ def gdal_boxes(file: BinaryIO, summary: jp2.Summary) -> Iterator[GdalBox]:
     for box in summary.boxes:
         if box.type == "xml " and (xml := box.read(file)).startswith(_START):
             try:
-                yield GdalBox(box, parse(xml, box.location).root)
+                yield GdalBox(box, parse_box(xml, box.location).root)
             except ReadError:
                 continue  # The search for markings reports it.
 

@@ -11,13 +11,14 @@ from lxml import etree
 from esm_bindings import ipr
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.formats.gmljp2.xml_boxes import parse_box
 from esm_model.frozen import frozen
 from esm_model.gml.names import local, namespace
 from esm_model.gml.passthrough.carried import element_from, xml_text
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import NOT_RELEASABLE, Marking
 from esm_model.model.metadata import Metadata
-from esm_model.xml import bind, parse, serialize
+from esm_model.xml import bind, serialize
 
 # DGIWG 104 names no element for the copyright. The first is written, and both are read.
 _NOTICES = ("IPR_COPYRIGHT", "COPYRIGHT")
@@ -51,7 +52,7 @@ def read_rights(boxes: Sequence[tuple[bytes, str]], findings: list[Finding]) -> 
     xml = None
     for payload, place in boxes:
         try:
-            document = parse(payload, place)
+            document = parse_box(payload, place)
         except ReadError as error:
             # It may hold a marking, so nothing is written until someone has looked.
             message = f"the IPR box cannot be read, so its marking is not known: {error.cause}"

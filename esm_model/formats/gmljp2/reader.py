@@ -12,6 +12,7 @@ from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.foreign import add_other_boxes, gdal_layers, geojp2_layer, geojp2_tags
 from esm_model.formats.gmljp2.samples import Jp2Samples
+from esm_model.formats.gmljp2.xml_boxes import parse_box, without_nuls
 from esm_model.formats.xml_layers import add_aux_marking, add_gml, add_other_xml, add_unparsed
 from esm_model.gdal.aux_xml import aux_layers, aux_non_surfaces
 from esm_model.gml.common.stated import Image
@@ -22,7 +23,7 @@ from esm_model.model.fields import RangeField
 from esm_model.model.grid import OtherDomain
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.samples import Scaling
-from esm_model.xml import Document, parse
+from esm_model.xml import Document
 
 if TYPE_CHECKING:
     from esm_model.formats.geotiff.tags import GeoTiffTags
@@ -55,7 +56,7 @@ class Jp2File:
         if not found or not found.xml:
             return None
         try:
-            document = parse(found.xml.read(file), label)
+            document = parse_box(found.xml.read(file), label)
         except ReadError as error:
             findings.append(Finding("xml/well-formed", "warning", error.cause, error.location))
             return None
@@ -130,7 +131,7 @@ def _add_boxes(source: Source, boxes: Jp2File, file: BinaryIO, options: ReadOpti
         boxes.rights = read_rights(payloads, source.findings)
         source.layers.append(boxes.rights.layer(summary.ipr[0].location))
         for payload, place in payloads:
-            add_other_xml(source, payload, place, "IPR box")
+            add_other_xml(source, without_nuls(payload), place, "IPR box")
     add_other_boxes(source, file, summary, geojp2)
 
 
@@ -143,7 +144,7 @@ def _add_root_instance(
     assert boxes.summary.gml_root
     try:
         try:
-            boxes.document = parse(boxes.summary.gml_root.read(file), jp2.GML_ROOT)
+            boxes.document = parse_box(boxes.summary.gml_root.read(file), jp2.GML_ROOT)
         except ReadError as error:
             add_unparsed(source, error, options, "gml")
             return

@@ -1,14 +1,12 @@
 """What a message's parts are to its coverage: the GML, the image, and any others."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 from esm_bindings import gml32
 from esm_model.errors import ReadError, WriteError
-from esm_model.files.signatures import image_container
-from esm_model.files.text import marked_encoding
+from esm_model.files.signatures import image_container, is_xml
 from esm_model.formats.multipart.message import Message, Part, read_message
 from esm_model.gml.names import GML32, GML311
 from esm_model.xml import Document, bind, parse
@@ -54,32 +52,12 @@ class Contents:
         return path
 
 
-def is_xml(part: Part, file: BinaryIO) -> bool:
-    """Tell by its first character whether a part is XML, in any encoding."""
-    return part.read(file, 0).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
-
-
 def _parsed(part: Part, file: BinaryIO) -> Document:
     try:
-        return parse(xml_of(part, file), part.location)
+        return parse(part.read(file, MAX_BYTES), part.location)
     except ReadError as error:
         error.file = ""  # The parser knows only the part's name.
         raise
-
-
-def xml_of(part: Part, file: BinaryIO) -> bytes:
-    """Let a part's charset prevail over its declaration (RFC 7303), unless the text is Unicode."""
-    xml, charset = part.read(file, MAX_BYTES), part.headers.get_content_charset("")
-    if not re.fullmatch(r"(?!utf|us-ascii)[\w.:-]+", charset) or marked_encoding(xml):
-        return xml
-    try:
-        xml.decode()
-    except UnicodeDecodeError:
-        head = re.match(rb"(?:\s*<\?xml\s[^>]*\?>)?", xml)
-        assert head
-        lines = "\n" * head[0].count(b"\n")  # so that messages keep their line numbers
-        return f'<?xml version="1.0" encoding="{charset}"?>{lines}'.encode() + xml[head.end() :]
-    return xml
 
 
 def read_contents(file: BinaryIO) -> Contents:
@@ -90,7 +68,7 @@ def read_contents(file: BinaryIO) -> Contents:
     """
     message = read_message(file)
     root = message.root
-    if not is_xml(root, file):
+    if not is_xml(root.read(file, 0)):
         cause = f"this is {root.content_type or 'not XML'}; the first part must be the GML"
         raise ReadError(cause, root.location)
     contents = Contents(message, _parsed(root, file))

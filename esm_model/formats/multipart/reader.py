@@ -8,8 +8,9 @@ from typing import BinaryIO
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import EsmError, LimitError, ReadError
+from esm_model.files.signatures import is_xml
 from esm_model.findings import Finding
-from esm_model.formats.multipart.contents import Contents, is_xml, read_contents, xml_of
+from esm_model.formats.multipart.contents import Contents, read_contents
 from esm_model.formats.multipart.message import DAMAGED
 from esm_model.formats.xml_layers import add_gml, add_records
 from esm_model.gml.read.reader import Surroundings
@@ -17,6 +18,7 @@ from esm_model.model.coverage import Coverage
 from esm_model.model.layer import Kind, Layer
 from esm_model.samples.access import Band, Samples, Window
 from esm_model.staging import temporary_folder
+from esm_model.xml.parsing import MAX_BYTES
 
 # What an image is told for having no GML or georeferencing of its own, which here it need not.
 _NOT_NEEDED = ("dgiwg-104/A.2.1:missing",)
@@ -106,8 +108,8 @@ def _add_other_parts(source: Source, contents: Contents, file: BinaryIO) -> None
     """A metadata record among the other parts fills gaps, and the marking in any XML counts."""
     for part in contents.others:
         before = len(source.records)
-        if is_xml(part, file):
-            add_records(source, xml_of(part, file), part.location, Kind.PART_RECORD)
+        if is_xml(part.read(file, 0)):
+            add_records(source, part.read(file, MAX_BYTES), part.location, Kind.PART_RECORD)
         if len(source.records) == before:
             name = f" {part.content_id!r}" if part.content_id else ""
             message = f"the part{name} ({part.content_type}) is not the coverage's, and is not read"

@@ -86,7 +86,7 @@ def read_table(data: bytes, name: str, options: ReadOptions, findings: list[Find
         UsageError: An option does not fit it.
     """
     crs, vertical = split_crs_option(options.crs)
-    table = Table.of(decode_text(data, name, findings))
+    table = Table.of(decode_text(data, name))
     layout = find_layout(table, options.columns)
     x, y, *heights = table.columns(
         [layout.x, layout.y, *layout.heights], [layout.x, layout.y], _MARKS[options.decimal]

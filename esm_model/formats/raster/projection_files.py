@@ -25,7 +25,7 @@ def read_projection_files(found: Description, path: Path, dataset: DatasetReader
     beside = (files_beside(path.parent / stem, ".prj") for stem in stems)
     sides = [*listed, *next(filter(None, beside), ())]
     for side in sides:
-        text = read_text(side, []).strip()
+        text = read_text(side).strip()
         if dataset.driver in _USING_ONE:
             _wkt(found, text, side)
         _z_units(found, text, side)

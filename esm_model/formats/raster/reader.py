@@ -13,7 +13,7 @@ from esm_model.formats.raster.mosaic import Part, inherit, rights_of
 from esm_model.formats.raster.own_headers import refine
 from esm_model.formats.raster.projection_files import read_projection_files
 from esm_model.formats.raster.text_grids import vet_text_grid
-from esm_model.gdal.access import open_dataset, open_part, open_vrt_text
+from esm_model.gdal.access import is_vrt, open_dataset, open_part, open_vrt_text, vet_part
 from esm_model.gdal.calls import calling
 from esm_model.gdal.describe import Description
 from esm_model.gdal.headers import header_facts
@@ -31,13 +31,13 @@ def read(path: Path, options: ReadOptions, read_part: Reader) -> Source:
         ReadError: The file is not a raster, is damaged, or points to what we may not read.
     """
     allow_outside = options.allow_outside
-    mosaic = vrt.vet(path, allow_outside=allow_outside) if vrt.is_vrt(path) else None
+    mosaic = vrt.vet(path, allow_outside=allow_outside) if is_vrt(path) else None
     if mosaic and not options.with_parts:
         mosaic = vrt.Mosaic()
     if mosaic:
         # Before the VRT itself: GDAL opens some sources at once, with whatever driver it likes.
         for part in mosaic.sources:
-            open_dataset(part, allow_outside=allow_outside).close()
+            vet_part(part, allow_outside=allow_outside)
     with calling(path), ExitStack() as stack:
         dataset = open_dataset(path, allow_outside=allow_outside, driver="VRT" if mosaic else "")
         band = options.band

@@ -9,7 +9,7 @@ from lxml import etree
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.text import read_bytes
-from esm_model.gdal.access import ALLOW, leading_text
+from esm_model.gdal.access import ALLOW, is_vrt
 from esm_model.gdal.own_xml import items, read_for_gdal
 from esm_model.jp2 import SIGNATURE
 
@@ -57,11 +57,6 @@ class Mosaic:
     moves_bands: bool = False
     blanking: list[Path] = field(default_factory=list)
     mended: str | None = None
-
-
-def is_vrt(path: Path) -> bool:
-    """Tell whether GDAL would take a file for a VRT."""
-    return b"<VRTDataset" in leading_text(path)
 
 
 def vet(path: Path, *, allow_outside: bool) -> Mosaic:

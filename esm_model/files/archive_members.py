@@ -14,6 +14,9 @@ GDAL_SIDE_SUFFIXES = (
 )
 """What GDAL looks for beside a raster to learn its place, its unit or its voids."""
 
+PAPERS = (".pdf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".ods")
+"""Documents that are not searched for a marking."""
+
 _RASTERS = RASTER_SUFFIXES | {".vrt", ".xyz", ".bag", ".ers", ".hf2", ".mime", ".multipart"}
 _NO_RASTERS = {
     *GDAL_SIDE_SUFFIXES,

@@ -13,6 +13,7 @@ from esm_model.errors import EsmError, LimitError, ReadError
 from esm_model.files.archive_formats import Entry, entries
 from esm_model.files.archive_members import (
     GDAL_SIDE_SUFFIXES,
+    PAPERS,
     Name,
     choose,
     of_other_rasters,
@@ -42,7 +43,8 @@ class Unpacked:
 
     Attributes:
         path: The raster, among its side files.
-        others: Every other file, but for those of other rasters. Any may hold a marking.
+        others: Every other file, also in inner archives, but for those of other rasters. Any may
+            hold a marking.
         inputs: The archive, and the files beside it that were taken too.
         folders: Each temporary folder, with the path that the user knows its files under.
     """
@@ -86,6 +88,7 @@ def unpacked(archive: Path, member: str | None = None) -> Iterator[Unpacked]:
                 raise LimitError(f"archives are nested more than {MAX_DEPTH} deep")
             if member:
                 raise ReadError(f"this is not an archive, so it has no {member!r}")
+            _unpack_documents(result, root, allowance)
         except OSError as error:
             cause = f"cannot unpack into {tempfile.gettempdir()}: {error.strerror or error}"
             raise ReadError(cause, file=str(archive)) from error
@@ -147,6 +150,34 @@ def _unpack(
     result.folders[folder], result.path = str(archive), folder / chosen
     _take_side_files(archive, result, allowance)
     return member
+
+
+def _unpack_documents(result: Unpacked, root: Path, allowance: _Allowance) -> None:
+    """Replace each archive among the other files by what it holds besides rasters."""
+    for depth in range(MAX_DEPTH):
+        inner = [p for p in result.others if p.suffix.lower() not in PAPERS and is_archive(p)]
+        for archive in inner:
+            folder = root / f"inner{len(result.folders)}.d"
+            result.folders[folder] = str(archive)
+            result.others.remove(archive)
+            try:
+                if depth == MAX_DEPTH - 1:
+                    raise LimitError(f"archives are nested more than {MAX_DEPTH} deep")
+                result.others += _documents_of(archive, folder, allowance)
+            except EsmError as error:
+                error.file = str(archive)
+                raise
+
+
+def _documents_of(archive: Path, folder: Path, allowance: _Allowance) -> list[Path]:
+    with ExitStack() as files:
+        listed = _listed(archive, files, allowance)
+        rasters = set(rasters_among(listed))
+        taken = {name: entry for name, entry in listed.items() if name not in rasters}
+        _require_room(folder.parent, taken.values())
+        for name, entry in taken.items():
+            _write(entry, folder / name, allowance)
+    return [folder / name for name in taken]
 
 
 def _listed(archive: Path, files: ExitStack, allowance: _Allowance) -> dict[Name, Entry]:

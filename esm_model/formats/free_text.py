@@ -75,7 +75,7 @@ def add_text(source: Source, data: bytes, place: str, kind: Kind) -> None:
     """
     if not is_searchable(data):
         cause = "this text is not UTF-8, and cannot be searched for a security marking"
-        raise ReadError(f"{cause}. {SAVE_AS_UTF8}", file=place)
+        raise ReadError(f"{cause}. {SAVE_AS_UTF8}", place)
     text = text_in(data).replace(LOST, " ")
     lines = _BREAKS.sub("\n", _PUNCTUATION.sub(" ", text)).splitlines()
     doubts: list[Finding] = []

@@ -1,5 +1,6 @@
 """Read the raster in an archive. Every marking in and beside the archive counts for it."""
 
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -8,11 +9,11 @@ from pathlib import Path
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Reader, Source
 from esm_model.errors import EsmError
-from esm_model.files.archive_members import GDAL_SIDE_SUFFIXES, is_prose
+from esm_model.files.archive_members import GDAL_SIDE_SUFFIXES, PAPERS, is_prose
 from esm_model.files.archives import Unpacked, unpacked
 from esm_model.files.raw_rasters import raw_drivers
 from esm_model.files.side_files import descriptions_beside, files_beside
-from esm_model.files.signatures import is_archive, is_text, is_xml, without_archive_suffix
+from esm_model.files.signatures import is_text, is_xml, without_archive_suffix
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.free_text import add_text
@@ -21,9 +22,8 @@ from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import marking_of_name
 from esm_model.reading.sidecars import add_beside
 
-_HEAD = 4096
+_HEAD, _END = 4096, 64 << 10
 _MOST_XML, _MOST_TEXT = 64 << 20, 4 << 20
-_PAPERS = (".pdf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".ods")
 
 
 def read(path: Path, options: ReadOptions, read_member: Reader) -> Source:
@@ -51,7 +51,7 @@ def _add_inside(source: Source, archive: Unpacked) -> None:
     done = descriptions_beside(source.path) + files_beside(source.path, ".aux.xml")
     papers = []
     for path in (path for path in archive.others if path not in done):
-        if path.suffix.lower() in _PAPERS:
+        if path.suffix.lower() in PAPERS:
             papers.append(path.name)
         elif path.suffix.lower() not in GDAL_SIDE_SUFFIXES:
             _add_marking(source, path, archive.shown(path))
@@ -82,25 +82,30 @@ def _named_after(archive: Path, bare: str) -> Iterator[Path]:
 
 
 def _add_marking(source: Source, path: Path, place: str) -> None:
-    """Add the marking in a file of XML or text, or say that it could not be searched."""
+    """Add the marking in a file of XML or text, and say if part of it is not searched."""
     head = read_bytes(path, _HEAD)
     suffix = path.suffix.lower()
     is_document = suffix == ".xml" or (is_xml(head) and suffix not in (".htm", ".html"))
-    if raw_drivers(path):
-        return
-    if is_archive(path):
-        _warn(source, place, "is an archive too")
-    elif not (is_document or is_text(head) or suffix == ".txt" or is_prose(path.name)):
+    is_prose_or_text = is_text(head) or suffix == ".txt" or is_prose(path.name)
+    if not (is_document or is_prose_or_text) or raw_drivers(path):
         return  # samples, pictures and the like
-    elif path.stat().st_size > (_MOST_XML if is_document else _MOST_TEXT):
-        _warn(source, place, "is too large")
-    elif is_document:
-        add_other_xml(source, read_bytes(path), place, "document", Kind.OTHER_BESIDE)
+    size, most = path.stat().st_size, _MOST_XML if is_document else _MOST_TEXT
+    if is_document:
+        # What is cut off counts as damage, so a record that is too large stops the work.
+        add_other_xml(source, read_bytes(path, most), place, "document", Kind.OTHER_BESIDE)
     else:
-        add_text(source, read_bytes(path), place, Kind.OTHER_BESIDE)
+        add_text(source, _ends(path, size, most), place, Kind.OTHER_BESIDE)
+    if size > most:
+        message = "this file is too large for all of it to be searched for a security marking"
+        fix = "If it has one, state `classification` in the metadata"
+        source.findings.append(Finding("archive/not-searched", "warning", message, place, fix=fix))
 
 
-def _warn(source: Source, place: str, why: str) -> None:
-    message = f"this file {why}, and is not searched for a security marking"
-    fix = "If it has one, state `classification` in the metadata"
-    source.findings.append(Finding("archive/not-searched", "warning", message, place, fix=fix))
+def _ends(path: Path, size: int, most: int) -> bytes:
+    """Return a file, or of a larger one the head and the foot, where a banner stands."""
+    if size <= most:
+        return read_bytes(path)
+    with path.open("rb") as file:
+        head = file.read(_END)
+        file.seek(-_END, os.SEEK_END)
+        return head.rpartition(b"\n")[0] + b"\n" + file.read().partition(b"\n")[2]

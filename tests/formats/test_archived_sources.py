@@ -154,10 +154,20 @@ def test_ordinary_company_raises_no_alarm(tiff):
     assert [(f.rule, f.severity) for f in dataset.findings] == [("archive/not-searched", "note")]
 
 
-def test_an_inner_archive_that_is_not_searched_draws_a_warning(tiff):
-    inner = Path(pack("meta.zip", {"a.xml": ISO})).read_bytes()
-    (finding,) = opened(pack("a.zip", {"dem.tif": tiff, "meta.zip": inner}))[1].findings
-    assert (finding.severity, Path(finding.location)) == ("warning", Path("a.zip/meta.zip"))
+def test_a_marking_in_an_inner_archive_counts(tiff):
+    inner = Path(pack("meta.tar.gz", {"a.xml": ISO.encode()})).read_bytes()
+    inner = Path(pack("meta.zip", {"meta.tar.gz": inner})).read_bytes()
+    dataset = opened(pack("a.zip", {"dem.tif": tiff, "meta.zip": inner}))[1]
+    assert dataset.metadata.classification == "secret"
+    with pytest.raises(esm.ReadError, match=r"b\.zip.meta\.zip: the archive is damaged"):
+        opened(pack("b.zip", {"dem.tif": tiff, "meta.zip": inner[:-30]}))
+
+
+@pytest.mark.parametrize("form", ["SECRET\n{}", "{}SECRET\n"])
+def test_a_banner_at_either_end_of_a_large_text_counts(tiff, form):
+    dataset = opened(pack("a.zip", {"dem.tif": tiff, "a.csv": form.format("1,2,3\n" * 800_000)}))[1]
+    assert dataset.metadata.classification == "secret"
+    assert "archive/not-searched" in {finding.rule for finding in dataset.findings}
 
 
 def test_a_gmljp2_file_keeps_its_codestream_and_gets_its_new_name():

@@ -4,6 +4,7 @@ import base64
 import email
 import email.policy
 import io
+import re
 import tempfile
 import tracemalloc
 
@@ -20,6 +21,7 @@ from esm_model.formats.multipart.message import read_message
 from tests import alps
 from tests.alps import edited, rules
 from tests.conformance.files import box, saved, with_box, written
+from tests.formats.test_geotiff import keyed_tiff
 from tests.gdal import gdal_open, jp2_with
 from tests.reference import corpus, expected, xsd_errors
 
@@ -291,6 +293,21 @@ def test_a_parts_xml_declares_its_own_encoding(tmp_path, encoding):
     data = data.replace(b"text/xml", b"text/xml; charset=ISO-8859-1", 1)
     with esm.open(saved(tmp_path, "a.mime", data)) as dataset:
         assert dataset.coverages[0].description == "Höhen"
+
+
+def test_a_banner_in_a_part_of_text_counts(tmp_path):
+    note = b"Content-Type: text/plain\r\n\r\nTOP SECRET"
+    with esm.open(saved(tmp_path, "a.mime", packed(gml_for(), written(), note))) as dataset:
+        assert dataset.metadata.classification == "topSecret"
+
+
+def test_gdals_file_among_the_parts_counts_as_it_does_beside_the_image(tmp_path):
+    aux = b'<PAMDataset><PAMRasterBand band="1"><Scale>0.5</Scale></PAMRasterBand></PAMDataset>'
+    image = keyed_tiff(tmp_path / "a.tif", {}).read_bytes()
+    gml = re.sub(rb"(?s)<gmlcov:(metadata|rangeType)>.*</gmlcov:\1>", b"", gml_for())
+    part = b"Content-Type: application/octet-stream\r\n\r\n" + aux
+    with esm.open(saved(tmp_path, "a.mime", packed(gml, image, part))) as dataset:
+        assert dataset.read().max() == dataset.read(raw=True).max() / 2
 
 
 def test_a_further_part_that_cannot_be_read_blocks_writing(tmp_path):

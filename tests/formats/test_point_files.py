@@ -2,6 +2,7 @@
 
 import math
 
+import pyproj
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -349,7 +350,63 @@ def test_a_whole_grid_is_not_left_to_gdal_to_misread(tmp_path, aux, head, form, 
     with esm.open(tmp_path / "a.xyz") as dataset:
         assert dataset.coverages[0].fields[0].name == name
         assert dataset.read().max() == pytest.approx(highest)
-        assert ("convert/dropped:aux" in rules(dataset.findings)) == aux
+        assert dataset.coverages[0].domain.crs == (32632 if aux else None)
+
+
+def beside(folder, name, content, table="400000 5200000 100\n400010 5200003 7\n400021 5200017 3\n"):
+    (folder / "a.xyz").write_text(table)
+    (folder / name).write_text(content)
+    return folder / "a.xyz"
+
+
+def band(content):
+    return f'<PAMDataset><PAMRasterBand band="1">{content}</PAMRasterBand></PAMDataset>'
+
+
+@pytest.mark.parametrize(
+    ("content", "metres"),
+    [
+        ("<UnitType>ft</UnitType>", [30.48, 2.1336, 0.9144]),
+        ("<Scale>0.5</Scale><Offset>10</Offset>", [60, 13.5, 11.5]),
+        ("<NoDataValue>7</NoDataValue>", [100, math.nan, 3]),
+    ],
+)
+def test_what_gdals_file_says_of_the_heights_is_applied(tmp_path, content, metres):
+    source = beside(tmp_path, "a.xyz.aux.xml", band(content))
+    esm.convert(source, tmp_path / "b.gml", crs="32632+5773", findings=[])
+    with esm.open(tmp_path / "b.gml") as dataset:
+        heights = dataset.read().filled(math.nan)
+    assert list(heights) == pytest.approx(metres, abs=0.005, nan_ok=True)
+
+
+def test_blanks_and_gdals_nodata_value_are_both_voids(tmp_path):
+    table = "x,y,z\n400000,5200000,100\n400010,5200003,7\n400021,5200017,\n"
+    source = beside(tmp_path, "a.xyz.aux.xml", band("<NoDataValue>7</NoDataValue>"), table)
+    with esm.open(source, crs=32632) as dataset:
+        assert dataset.read().tolist() == [100, None, None]
+
+
+def test_a_title_and_gdals_file_that_differ_on_the_unit_stop_the_work(tmp_path):
+    source = beside(tmp_path, "a.xyz.aux.xml", band("<UnitType>ft</UnitType>"), "x,y,z_cm\n" + CSV)
+    with pytest.raises(esm.EsmError, match="--source-unit"):
+        esm.convert(source, tmp_path / "b.gml", crs="32632+5773", findings=[])
+
+
+@pytest.mark.parametrize("name", ["a.prj", "a.xyz.aux.xml"])
+def test_the_crs_beside_a_table_counts(tmp_path, name):
+    wkt = pyproj.CRS("EPSG:32632+8228").to_wkt("WKT1_ESRI" if name == "a.prj" else "WKT1_GDAL")
+    source = beside(tmp_path, name, wkt if name == "a.prj" else AUX.replace("EPSG:32632", wkt))
+    for crs in (None, 32632):
+        with esm.open(source, crs=crs) as dataset:
+            assert dataset.coverages[0].domain.crs == 32632
+            assert dataset.read()[0] == pytest.approx(30.48)
+
+
+def test_x_is_not_taken_for_east_where_the_crs_calls_north_so():
+    assert rows(read("X,Y,Z\n3500000,5400000,1\n", 31467)) == [(3500000, 5400000, 1)]
+    for text, crs in (("5400000,3500000,1", 31467), ("480000,630000,1", 2180)):
+        with pytest.raises(esm.ReadError, match=r"ambiguous.*--columns"):
+            read(f"X,Y,Z\n{text}\n", crs)
 
 
 def test_a_grid_gets_its_crs_from_gdals_file_beside_it(tmp_path):

@@ -1,5 +1,6 @@
 """What a message's parts are to its coverage: the GML, the image, and any others."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -8,10 +9,12 @@ from esm_bindings import gml32
 from esm_model.errors import ReadError, WriteError
 from esm_model.files.signatures import image_container, is_xml
 from esm_model.formats.multipart.message import Message, Part, read_message
+from esm_model.gdal.aux_xml import aux_path
 from esm_model.gml.names import GML32, GML311
 from esm_model.xml import Document, bind, parse
 from esm_model.xml.parsing import MAX_BYTES
 
+_AUX = re.compile(rb"[^<]{0,99}(?:<\?xml[^>]*>\s*)?<PAMDataset")
 _SUFFIXES = {"jp2": ".jp2", "tiff": ".tif"}
 
 
@@ -38,14 +41,23 @@ class Contents:
         """The parts that are neither the GML nor the values."""
         return [p for p in self.message.parts if p is not self.message.root and p is not self.data]
 
+    def aux_part(self, file: BinaryIO) -> Part | None:
+        """Return the part in which a server sends GDAL's `.aux.xml` of the image."""
+        found = [part for part in self.others if _AUX.match(part.read(file, 0))]
+        if found[1:]:
+            raise ReadError("this is a second .aux.xml for the one image", found[1].location)
+        return next(iter(found), None)
+
     def extract(self, file: BinaryIO, folder: Path) -> Path:
-        """Copy the image into a folder, since the codecs read files. It names nothing there."""
+        """Copy the image and its `.aux.xml` into a folder, since the codecs read files."""
         assert self.data
         assert self.container
         path = folder / f"part{self.data.number}{_SUFFIXES[self.container]}"
         try:
             with path.open("wb") as out:
                 out.writelines(self.data.chunks(file))
+            if aux := self.aux_part(file):
+                aux_path(path).write_bytes(aux.read(file, MAX_BYTES))
         except OSError as error:
             cause = f"cannot unpack it into {folder.parent}: {error.strerror}; TMPDIR names another"
             raise WriteError(cause, self.data.location) from error

@@ -8,8 +8,9 @@ from typing import BinaryIO
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import EsmError, LimitError, ReadError
-from esm_model.files.signatures import is_xml
+from esm_model.files.signatures import is_text, is_xml
 from esm_model.findings import Finding
+from esm_model.formats.free_text import add_text
 from esm_model.formats.multipart.contents import Contents, read_contents
 from esm_model.formats.multipart.message import DAMAGED
 from esm_model.formats.xml_layers import add_gml, add_records
@@ -105,11 +106,14 @@ def _read_image(contents: Contents, file: BinaryIO, options: ReadOptions) -> Sou
 
 
 def _add_other_parts(source: Source, contents: Contents, file: BinaryIO) -> None:
-    """A metadata record among the other parts fills gaps, and the marking in any XML counts."""
-    for part in contents.others:
-        before = len(source.records)
-        if is_xml(part.read(file, 0)):
+    """A metadata record among the other parts fills gaps, and the marking in any text counts."""
+    aux = contents.aux_part(file) if source.image_format else None
+    for part in (part for part in contents.others if part is not aux):
+        before, head = len(source.records), part.read(file, 0)[:4096]
+        if is_xml(head):
             add_records(source, part.read(file, MAX_BYTES), part.location, Kind.PART_RECORD)
+        elif is_text(head):
+            add_text(source, part.read(file, MAX_BYTES), part.location, Kind.OTHER)
         if len(source.records) == before:
             name = f" {part.content_id!r}" if part.content_id else ""
             message = f"the part{name} ({part.content_type}) is not the coverage's, and is not read"

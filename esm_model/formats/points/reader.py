@@ -16,6 +16,7 @@ from esm_model.files.text import decode_text, read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.points.agreement import says_the_same
 from esm_model.formats.points.columns import OPTION, Heading, Layout, find_layout
+from esm_model.formats.points.side_files import crs_layers, projection_files
 from esm_model.formats.points.table import Table
 from esm_model.formats.points.totals import refuse_totals
 from esm_model.formats.points.units import height_unit, refuse_other_coordinates
@@ -26,8 +27,10 @@ from esm_model.geometry.lattice import find_lattice
 from esm_model.model import constraints
 from esm_model.model.base import as_name
 from esm_model.model.coverage import Coverage
-from esm_model.model.crs import horizontal_facts
-from esm_model.model.fields import RangeField
+from esm_model.model.crs import horizontal_facts, registered_crs, transformer
+from esm_model.model.crs_names import WGS84
+from esm_model.model.doubts import Doubt
+from esm_model.model.fields import RangeField, Void
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
@@ -69,13 +72,34 @@ def read(path: Path, options: ReadOptions, as_raster: Callable[[], Source]) -> S
                 files.pop_all()
                 raster.layers.append(Layer(Kind.TAGS, metadata=coverage.metadata))
                 return raster
-    for aux in auxes:
-        message = "the table is read as points, without any CRS, void, scale or unit in this file"
-        fix = "State them with --crs, --source-void, --source-scale and --source-unit"
-        findings.append(Finding("convert/dropped:aux", "warning", message, aux.name, fix=fix))
-    layers = [Layer.of(coverage, Kind.TAGS), *aux_layers(path, (), findings)]
-    add_aux_marking(source := Source(path, FORMAT, layers, findings))
+    stated = list(crs_layers(path))
+    codes = [crs for layer in stated if isinstance(crs := layer.grid_facts.crs, int)]
+    if len(set(codes)) > 1:
+        message = f"{stated[0].place} says EPSG:{codes[0]}, and {stated[-1].place} EPSG:{codes[-1]}"
+        stated.append(Layer(Kind.GDAL, doubts=(Doubt("horizontal CRS", message),)))
+    if codes and options.crs is None:
+        # Only now can the order of the columns be checked.
+        findings.clear()
+        coverage = read_table(read_bytes(path), str(path), replace(options, crs=codes[0]), findings)
+    elif codes:  # for `merge` to compare with the user's
+        coverage = coverage.replace(domain=points.replace(crs=codes[0]))
+    table = Layer.of(coverage, Kind.TAGS)
+    of_gdal = list(aux_layers(path, [table], findings))
+    layers = [_with_voids_of(of_gdal, table), *of_gdal, *stated]
+    source = Source(path, FORMAT, layers, findings, inputs=projection_files(path))
+    add_aux_marking(source)
     return source
+
+
+def _with_voids_of(layers: list[Layer], table: Layer) -> Layer:
+    """A table's blanks are voids beside any nodata value that is stated for it, and no rival."""
+    fields = list(table.fields)
+    for layer in layers:
+        for index, stated in enumerate(layer.fields):
+            if fields[index].voids and stated.void is not None and not math.isnan(stated.void):
+                blanks = [Void(value=math.nan)]
+                fields[index] = fields[index].replace(void=stated.void, other_voids=blanks)
+    return replace(table, fields=tuple(fields))
 
 
 def read_table(data: bytes, name: str, options: ReadOptions, findings: list[Finding]) -> Coverage:
@@ -147,7 +171,7 @@ def _is_swapped(
         fix = f"State the order with {OPTION}"
         findings.append(Finding("text/column-order", "warning", message, place, fix=fix))
         return True
-    if layout.evidence == "letters" or not (as_read and swapped):
+    if not (as_read and swapped) or (layout.evidence == "letters" and _is_x_east(points)):
         return False
     roles = {layout.x: "{0}", layout.y: "{1}"} | dict.fromkeys(layout.heights, "z")
     order = ",".join(roles.get(index, "_") for index in range(max(roles) + 1))
@@ -166,6 +190,25 @@ def _is_swapped(
         Finding("text/column-order", "warning", f"{doubt}; x is the first", place, fix=fix)
     )
     return False
+
+
+def _is_x_east(points: Points) -> bool:
+    """A GIS calls east X. If the CRS's X is north, the points must fit its area only so."""
+    facts = horizontal_facts(points.crs)
+    if not facts or facts.axis_labels[not facts.north_first].upper() != "X":
+        return True
+    assert isinstance(points.crs, int)
+    crs = registered_crs(points.crs)
+    if not (area := crs and crs.area_of_use):
+        return False
+    west, south, east, north = points.bounds
+    x, y = (west + east) / 2, (south + north) / 2
+    places = zip(*transformer(points.crs, WGS84).transform([x, y], [y, x]), strict=True)
+    as_read, swapped = (
+        area.west - 1 <= lon <= area.east + 1 and area.south - 1 <= lat <= area.north + 1
+        for lon, lat in places
+    )
+    return as_read and not swapped
 
 
 def _refuse_degrees(points: Points) -> None:

@@ -86,6 +86,9 @@ def parse(data: bytes, source: str = "", *, as_utf8: bool = False) -> Document:
             report("encoding", "the declaration contradicts the byte-order mark, and is ignored", 1)
     if root is None:
         raise ReadError("there is no XML: the document is empty", file=source)
+    declared = _encoding_of(root)
+    if "UTF" not in declared and not data.isascii() and _is_utf8(data):
+        report("encoding", f"the text is read as the declared {declared}, but looks like UTF-8", 1)
     if deep := root.xpath("/*" * (MAX_DEPTH + 1)):
         raise _too_deep(source, deep[0].sourceline)
     return Document(root, source, tuple(findings))
@@ -117,6 +120,14 @@ def _start(data: bytes, *, as_utf8: bool) -> etree._Element | None:
     return _read(data[:_START], as_utf8=as_utf8, recover=True)[0]
 
 
+def _is_utf8(data: bytes) -> bool:
+    return data.decode(errors="ignore").encode() == data
+
+
+def _encoding_of(root: etree._Element) -> str:
+    return (root.getroottree().docinfo.encoding or "").upper()
+
+
 def _vet_large(data: bytes, source: str, *, as_utf8: bool) -> None:
     """Refuse what would fill the memory. A small element takes thirty times its size there."""
     if (root := _start(data, as_utf8=as_utf8)) is None:
@@ -126,8 +137,7 @@ def _vet_large(data: bytes, source: str, *, as_utf8: bool) -> None:
     if len(data) <= (most := _LEAST_ELEMENT * MAX_ELEMENTS):
         return
     # In these every `<` is that byte. UTF-7, say, can spell it in other ways.
-    encoding = (root.getroottree().docinfo.encoding or "").upper()
-    if b"\0" in data[:4] or encoding not in _COUNTABLE:
+    if b"\0" in data[:4] or _encoding_of(root) not in _COUNTABLE:
         cause = f"the XML has {len(data):,} bytes; the limit is {most:,} in this encoding. {_SAVE}"
         raise LimitError(cause, file=source)
     if data.count(b"<") - data.count(b"</") > MAX_ELEMENTS:

@@ -149,13 +149,7 @@ for name, rules, sound, pairs, *options in [
     ("schema_not_located", "gmljp2/25", with_schema, ("urn:example:a gmljp2://xml/a.xsd ", "")),
     ("schema_namespace", "gmljp2/26", with_schema, ("urn:example:a", "urn:example:b")),
     ("odd_schema_location", "gmljp2/26", V2, ('xsi:schemaLocation="', r"\g<0>urn:example:a ")),
-    (
-        "wrong_encoding",
-        "xml/encoding",
-        V2,
-        ("UTF-8", "ISO-8859-1", "^", "\ufeff"),
-        WARNING,
-    ),
+    ("wrong_encoding", "xml/encoding", V2, ("UTF-8", "ISO-8859-1", "Bare", "Bäre"), WARNING),
     ("namespace_space", "xml/namespace", V2, ('xmlns:swe="', r"\g<0> "), WARNING),
 ]:
     change = partial(lambda pairs, data: with_gml(data, *pairs), pairs)

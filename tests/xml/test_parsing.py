@@ -48,6 +48,7 @@ def test_legal_forms_need_no_repair(data, text):
     ("data", "text", "rule"),
     [
         (declared("UTF-8").encode("utf-16"), "Zürich", "xml/encoding"),
+        (declared("ISO-8859-1").encode(), "ZÃ¼rich", "xml/encoding"),
         (declared("windows-1251").encode("utf-8-sig"), "Zürich", "xml/encoding"),
         (b"\r\n \n" + declared("ISO-8859-1").encode("latin-1"), "Zürich", "xml/declaration"),
         (("\n" + declared("UTF-8")).encode("utf-8-sig"), "Zürich", "xml/declaration"),

@@ -65,9 +65,10 @@ def _undecoded(tags: GeoTiffTags, findings: list[Finding], kept: dict[Tag, str])
             message = f"the text is not UTF-8, so {LOST} stands for some of its characters"
             fix = f"Save the tag as UTF-8, or state `{key}` in the producer file"
             findings.append(Finding("text/encoding", "warning", message, f"tag {tag:d}", fix=fix))
-    for tag in _SEARCHED:
-        if not is_searchable(tags.data(tag)):
-            yield Layer.unreadable(f"tag {tag:d}, which is not UTF-8", Kind.OTHER, f"tag {tag:d}")
+    for number in _SEARCHED:
+        if not is_searchable(tags.data(number)):
+            place = f"tag {number:d}"
+            yield Layer.unreadable(f"{place}, which is not UTF-8", Kind.OTHER, place)
 
 
 def _gdal_items(tags: GeoTiffTags) -> Iterator[dict[str, str]]:

@@ -94,7 +94,7 @@ def test_copies_never_change_or_rescale_samples(tmp_path, bits):
     noise = np.random.default_rng(1).integers(0, 2**bits, (40, 50), "uint16")
     lossless = {"REVERSIBLE": "YES", "QUALITY": 100, "NBITS": bits}
     gdal_file(tmp_path / "a.jp2", noise, driver="JP2OpenJPEG", **lossless)
-    convert("a.jp2", "b.jp2", vertical_crs=5773)
+    convert("a.jp2", "b.jp2", vertical_crs=5773, real_height=noise.max())
     convert("b.jp2", "c.jp2", precision=16, to="gmljp2-1")
     for name in ("b.jp2", "c.jp2"):
         with esm.open(name) as dataset, gdal_open(tmp_path / name) as gdal:

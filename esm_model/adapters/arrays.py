@@ -1,25 +1,38 @@
 """What `write` and `from_xarray` make of a DataArray or a Dataset."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from esm_model.adapters.attributes import HORIZONTAL, VERTICAL, lasting_texts
 from esm_model.adapters.layers import Layer, layers_of, metadata_of
 from esm_model.adapters.placement import arranged, grid_of
+from esm_model.contracts.options import ReadOptions, split_crs_option
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.model.base import as_name
 from esm_model.model.coverage import AnyCoverage, Coverage
-from esm_model.model.crs import CrsLike, as_horizontal
-from esm_model.model.fields import RangeField
+from esm_model.model.crs import as_horizontal, horizontal_facts
+from esm_model.model.doubts import Doubt
+from esm_model.model.fields import RangeField, hints_of
 from esm_model.model.grid import CellGeometry, RectifiedGrid
+from esm_model.model.layer import GridFacts
+from esm_model.model.merge import merge
 from esm_model.model.metadata import Metadata
-from esm_model.model.vertical import UserVerticalCrs, vertical_label
+from esm_model.reading.gate import depths_as_land, states_sign
+from esm_model.reading.user_layer import user_layer
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
     from xarray import DataArray, Dataset
 
+_ATTRIBUTES = {
+    "unit": "attribute units, and delete any other that names a unit",
+    "sign": "attributes positive and standard_name",
+    "vertical CRS": "attribute vertical_crs if you have transformed its values",
+    "horizontal CRS": "CRS",
+}
 _OF_ONE_DATASET = ("identifier", "record_id", "sheet")
 
 
@@ -49,8 +62,11 @@ def heights_for(
     layers = _one_for_each(coverage.fields, layers_of(data))
     heights = []
     for field, layer in zip(coverage.fields, layers, strict=True):
-        _require_datum(layer, field)
-        require_direction(layer, field)
+        relabel = hints_of(field).relabels
+        crs = grid.crs if isinstance(grid.crs, int) else None
+        _settled(
+            layer, grid, ReadOptions(crs=crs, vertical_crs=field.vertical_crs, relabel=relabel)
+        )
         heights.append(layer.values(arranged(layer, grid), field.unit if raw else "m"))
     given, stated = coverage.metadata, metadata_of(data, layers, findings).marking
     # The coverage is the user's word, so it settles a marking that is not understood.
@@ -72,48 +88,59 @@ def _one_for_each(fields: Sequence[RangeField], layers: list[Layer]) -> list[Lay
     raise UsageError(f"the array has {names}, but the coverage's fields are {wanted}")
 
 
-def _require_datum(layer: Layer, field: RangeField) -> None:
-    def key(crs: int | UserVerticalCrs) -> int | str:
-        return crs if isinstance(crs, int) else crs.epsg or crs.name
+def _settled(layer: Layer, grid: RectifiedGrid, options: ReadOptions) -> Coverage:
+    """Return what an array and the user say of one field together.
 
-    ours, theirs = field.vertical_crs, layer.field.vertical_crs
-    if ours and theirs and key(ours) != key(theirs):
-        raise UsageError(
-            f"the array is on {vertical_label(theirs)}, but {field.name} on "
-            f"{vertical_label(ours)}. If you have transformed its values, "
-            "set its attribute vertical_crs"
-        )
-    name = layer.attribute("standard_name")
-    if not theirs and isinstance(ours, int) and ours != 4979 and "ellipsoid" in str(name):
-        raise UsageError(
-            f"the array is a {name}, but {field.name} is on {vertical_label(ours)}. If you have "
-            "transformed its values, set its attribute vertical_crs"
-        )
+    Raises:
+        UsageError: That leaves a doubt, as in a file.
+    """
+    own = layer.reference_systems[0]
+    stated = replace(
+        layer.stated,
+        domain=grid.replace(crs=own),
+        grid_facts=GridFacts(wkt=layer.wkt),
+        doubts=(*layer.stated.doubts, *_of_several_sources(layer)),
+    )
+    merged = merge([stated, user_layer(options)])
+    coverage, doubts = merged.coverages[0], list(merged.doubts)
+    if not (options.relabel or layer.origin or states_sign([stated])):
+        doubts += depths_as_land(coverage.fields, lambda _: layer.values(layer.array, "m"))
+    for doubt in doubts:
+        fix = f"Correct the array's {_ATTRIBUTES.get(doubt.fact, 'attributes')}"
+        if doubt.fact in ("sign", "vertical CRS", "horizontal CRS"):
+            fix += ", or give from_xarray the right CRS and relabel=True"
+        raise UsageError(f"{doubt.message}. {fix}")
+    return coverage
 
 
-def require_direction(layer: Layer, field: RangeField) -> None:
-    """Raise UsageError if a layer holds depths and its field heights, or the reverse."""
-    if field.vertical_crs and layer.is_depth not in (None, field.is_depth):
-        kinds, datum = ("heights", "depths"), vertical_label(field.vertical_crs)
-        raise UsageError(
-            f"the array holds {kinds[not field.is_depth]}, but {datum} "
-            f"is for {kinds[field.is_depth]}. Choose another vertical CRS, or negate the values "
-            f"and set the attribute positive to {'down' if field.is_depth else 'up'!r}"
-        )
+def _of_several_sources(layer: Layer) -> Iterator[Doubt]:
+    """Xarray keeps the attributes of the first of the arrays that it joins, and no other's."""
+    datums = lasting_texts(layer.array, VERTICAL)
+    # An attribute that names yet another datum is the user's word.
+    if len(datums) > 1 and layer.attribute("vertical_crs") in (None, *datums):
+        message = f"the array is made from heights on {' and '.join(datums)}"
+        yield Doubt("vertical CRS", message, needs_relabel=True)
+    crss = lasting_texts(layer.array, HORIZONTAL)
+    # Degrees and metres cannot have been joined without reprojecting.
+    units = [facts.unit if (facts := horizontal_facts(as_horizontal(crs))) else "" for crs in crss]
+    if len(set(units)) < len(units):
+        message = f"the array is made from grids in {' and '.join(crss)}"
+        yield Doubt("horizontal CRS", message, needs_relabel=True)
 
 
 def coverage_of(
     data: "DataArray | Dataset",
     layers: list[Layer],
-    crs: CrsLike | None,
+    options: ReadOptions,
     cell_geometry: CellGeometry | None,
     findings: list[Finding],
 ) -> Coverage:
     """Return what an array says of itself. `layers` are its own."""
     first, origin = layers[0], layers[0].origin
-    grid = _grid(first, crs, cell_geometry)
+    grid = _grid(first, options.crs, cell_geometry)
     for layer in layers[1:]:
         arranged(layer, grid)
+    settled = [_settled(layer, grid, options).fields[0] for layer in layers]
     metadata = metadata_of(data, layers, findings).replace(completeness_percent=None)
     if origin and origin.grid != grid:
         metadata = metadata.replace(**dict.fromkeys(_OF_ONE_DATASET))
@@ -121,14 +148,14 @@ def coverage_of(
         id=origin.id if origin else as_name(first.name or "coverage"),
         description=origin.description if origin else None,
         domain=grid,
-        fields=[_field(layer, len(layers)) for layer in layers],
+        fields=[_field(*each, len(layers)) for each in zip(layers, settled, strict=True)],
         metadata=metadata,
     )
 
 
-def _grid(layer: Layer, given: CrsLike | None, geometry: CellGeometry | None) -> RectifiedGrid:
+def _grid(layer: Layer, given: int | str | None, geometry: CellGeometry | None) -> RectifiedGrid:
     known = layer.origin.grid if layer.origin else None
-    crs = as_horizontal(given) or layer.reference_systems[0] or (known.crs if known else None)
+    crs = split_crs_option(given)[0] or layer.reference_systems[0] or (known.crs if known else None)
     if crs is None:
         raise UsageError("the array has no CRS; state it with crs=")
     stated = str(layer.attribute("AREA_OR_POINT")).lower()
@@ -141,9 +168,8 @@ def _grid(layer: Layer, given: CrsLike | None, geometry: CellGeometry | None) ->
     return grid_of(layer, crs, geometry)
 
 
-def _field(layer: Layer, count: int) -> RangeField:
+def _field(layer: Layer, own: RangeField, count: int) -> RangeField:
     """Return how the values were stored, if they came from an ESM file, or else how they are."""
-    own = layer.field
     if layer.stored:
         own = layer.stored.replace(vertical_crs=own.vertical_crs)
     if count > 1:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
@@ -13,19 +13,24 @@ from esm_model.gdal.tag_text import read_description
 from esm_model.model.banners import read_level
 from esm_model.model.base import explain, squash
 from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage
+from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField
 from esm_model.model.marking import Marking
 from esm_model.model.vertical import vertical_label
 
 Attributes = Mapping[Hashable, Any]
 
-MARKING = "marking"
+if TYPE_CHECKING:
+    from xarray import DataArray, Dataset
+
+MARKING, HORIZONTAL, VERTICAL = "marking", "sourcecrs", "sourcedatum"
 FILLS = ("_FillValue", "missing_value", "nodata", "nodatavals")
 _COVERAGE = "esm_coverage"
 _REMARKS = ("comment", "description")
 # The names that are read, and what other software and ACDD call them, without case or punctuation.
 _SPELLINGS = {
-    "units": "units unit unittype zunits elevationunits verticalunits geospatialverticalunits",
+    "units": "units unit unittype",
+    "vertical_units": "verticalunits zunits elevationunits geospatialverticalunits",
     "positive": "positive geospatialverticalpositive",
     "nodata": "nodata nodatavalue fillvalue missingvalue",
     "crs": "crs epsg projepsg projcode",
@@ -72,8 +77,30 @@ def marking_coordinate(marking: Marking) -> dict[str, str]:
     Some operations drop attributes, and arithmetic drops whatever its operands disagree on.
     A coordinate outlives the first, and one whose name follows from its value never disagrees.
     """
-    digest = hashlib.sha256(marking.banner.encode()).hexdigest()[:8]
-    return {f"{MARKING}_{digest}": marking.banner} if marking.banner else {}
+    return _lasting(MARKING, marking.banner)
+
+
+def crs_coordinates(coverage: AnyCoverage) -> dict[str, str]:
+    """Return such coordinates for the CRSs, by which arrays that were joined show each one."""
+    datums = {vertical_label(field.vertical_crs) for field in coverage.fields}
+    datum = datums.pop() if len(datums) == 1 else None
+    return _lasting(HORIZONTAL, crs_label(coverage.domain.crs)) | _lasting(VERTICAL, datum)
+
+
+def _lasting(kind: str, text: str | None) -> dict[str, str]:
+    return {f"{kind}_{hashlib.sha256(text.encode()).hexdigest()[:8]}": text} if text else {}
+
+
+def is_lasting(name: Hashable, *kinds: str) -> bool:
+    """Tell whether a coordinate is one of those, of one of some kinds."""
+    return str(name).partition("_")[0] in kinds
+
+
+def lasting_texts(data: "DataArray | Dataset", kind: str) -> list[str]:
+    """Return all that the coordinates of one kind say, each once."""
+    coordinates = (each for name, each in data.coords.items() if is_lasting(name, kind))
+    values = (value for each in coordinates for value in each.values.ravel().tolist())
+    return list(dict.fromkeys(value for value in values if isinstance(value, str)))
 
 
 def origin_of(attributes: Attributes) -> Coverage | None:
@@ -95,6 +122,13 @@ def marking_in(attributes: Attributes, known: Marking, findings: list[Finding]) 
         markings += [banner, stated_marking(tags, findings)]
         markings += [read_description(text, findings).marking for text in remarks]
     return Marking.of_same(markings)
+
+
+def as_items(attributes: Attributes) -> tuple[dict[str, str], dict[str, str]]:
+    """Return attributes as text: those that GDAL has on a band, and those of a whole file."""
+    items, keys = next(_as_text(attributes)), _SPELLINGS["vertical_units"].split()
+    of_file = {key: text for key, text in items.items() if squash(key) in keys}
+    return {key: text for key, text in items.items() if key not in of_file}, of_file
 
 
 def _as_text(attributes: Attributes) -> Iterator[dict[str, str]]:

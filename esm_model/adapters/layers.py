@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
@@ -14,11 +14,17 @@ from numpy.typing import NDArray
 from esm_model.adapters import attributes, is_labelled
 from esm_model.errors import EsmError, UsageError
 from esm_model.findings import Finding
+from esm_model.gdal.band_metadata import BandAttributes, band_layer
+from esm_model.gdal.band_names import is_called_depth
+from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Coverage
-from esm_model.model.fields import RangeField, Void
+from esm_model.model.doubts import Doubt
+from esm_model.model.fields import RangeField
+from esm_model.model.layer import Layer as FactLayer
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
-from esm_model.model.samples import UNSCALED, AnySampleType, Scaling
+from esm_model.model.samples import UNSCALED, AnySampleType, Scaling, is_float
+from esm_model.model.units import contradict, unit_code
 from esm_model.model.vertical import UserVerticalCrs, parse_vertical_crs, vertical_label
 from esm_model.reading import opening
 from esm_model.reading.dataset import Dataset as OpenedFile
@@ -27,6 +33,10 @@ from esm_model.samples.scaling import Linear, equal_to, never_heights, unit_leng
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
 
+_LASTING = (attributes.MARKING, attributes.HORIZONTAL, attributes.VERTICAL)
+_OF_A_BAND = ("units", "positive", "standard_name", "long_name")
+_APPLIED = (*attributes.FILLS, "scale_factor", "add_offset")
+_IN_BOX = "VERTICAL_UNITS"
 _AXES = {
     "x": "x lon long longitude easting eastings projection_x_coordinate xc",
     "y": "y lat latitude northing northings projection_y_coordinate yc",
@@ -93,35 +103,31 @@ class Layer:
 
     @cached_property
     def reference_systems(self) -> tuple[Any, Any, str | None]:
-        """The horizontal CRS, the vertical CRS and its unit, in the CF grid mapping or `crs`."""
+        """The horizontal CRS, the vertical CRS and its unit."""
+        from esm_model.gdal.crs import split_wkt
+
+        return split_wkt(self.wkt) if self.wkt else (None, None, None)
+
+    @cached_property
+    def wkt(self) -> str:
+        """The CRS in the CF grid mapping or in `crs`, if there is one."""
         mapping, named = self.grid_mapping, self.array.attrs.get("crs")
         has_definition = mapping.keys() & {"crs_wkt", "spatial_ref", "grid_mapping_name"}
         if not has_definition and named is None:
-            return None, None, None
+            return ""
         import pyproj
-
-        from esm_model.gdal.crs import split_wkt
 
         try:
             crs = pyproj.CRS.from_cf(mapping) if has_definition else pyproj.CRS(named)
         except pyproj.exceptions.CRSError as error:
             raise UsageError(f"the array's CRS cannot be read: {error}") from error
-        return split_wkt(crs.to_wkt())
+        return crs.to_wkt()
 
     @property
     def grid_mapping(self) -> dict[Any, Any]:
         """The attributes of the coordinate that holds the CRS."""
         names = (_mapping_name(self.array), "spatial_ref", "crs")
         return next((self.array.coords[n].attrs for n in names if n in self.array.coords), {})
-
-    @property
-    def is_depth(self) -> bool | None:
-        """Whether the CF attributes say that values grow downwards. None if they say nothing."""
-        if positive := self.attribute("positive"):
-            if (word := str(positive).strip().lower()) not in ("up", "down"):
-                raise UsageError(f"the attribute positive is {positive!r}; expected up or down")
-            return word == "down"
-        return "depth" in str(self.attribute("standard_name")).split("_") or None
 
     @property
     def scaling(self) -> Scaling:
@@ -143,21 +149,38 @@ class Layer:
         return scaling
 
     @cached_property
-    def field(self) -> RangeField:
-        """The values as the array holds them."""
+    def stated(self) -> FactLayer:
+        """What its attributes say, read as those of a band in any file."""
         kind = "float32" if self._type.name == "float16" else self._type.name
         if kind not in get_args(AnySampleType):
             raise UsageError(f"the heights are of type {kind}; expected integers or floats")
-        void, *others = dict.fromkeys(self._fills()) or [None]
-        unit = self.attribute("units") or self.reference_systems[2]
-        return RangeField(
-            name="Elevation",
-            vertical_crs=self._vertical_crs(),
-            unit=str(unit) if unit else None,
+        own = {key: self.attribute(key) for key in self.array.attrs.keys() & _OF_A_BAND}
+        items, of_file = attributes.as_items(self.array.attrs | own)
+        is_scaled = is_float(kind) and "scale_factor" not in items and "units" in items
+        if is_scaled and of_file.get(_IN_BOX) in ("cm", "mm"):
+            of_file = {}  # rioxarray has applied the scale, or it would still be there.
+        fills = {"missing_value": ",".join(map(repr, dict.fromkeys(self._fills())))}
+        band = BandAttributes(
+            description=self.name if is_called_depth(self.name) else None,
+            unit=items.get("units") or self.reference_systems[2],
+            scaling=self.scaling,
             sample_type=kind,
-            void=void,
-            other_voids=[Void(value=value) for value in others],
+            items={key: text for key, text in items.items() if key not in _APPLIED} | fills,
+            of_file=of_file,
         )
+        layer = band_layer([band], [], place="the array")
+        doubts = list(layer.doubts)
+        unit, of_crs = layer.fields[0].unit, unit_code(self.reference_systems[2] or "m")
+        if of_crs != "m" and contradict(unit, of_crs):
+            message = f"the CRS gives the unit as {of_crs}, but the array as {unit}"
+            doubts.append(Doubt("unit", message))
+        field = layer.fields[0].replace(vertical_crs=self._vertical_crs(layer.fields[0]))
+        return replace(layer, fields=(field,), doubts=tuple(doubts))
+
+    @property
+    def field(self) -> RangeField:
+        """The values as the array holds them."""
+        return self.stated.fields[0]
 
     @property
     def _type(self) -> np.dtype[Any]:
@@ -175,13 +198,15 @@ class Layer:
                 if not math.isnan(value):
                     yield value
 
-    def _vertical_crs(self) -> int | UserVerticalCrs | None:
+    def _vertical_crs(self, field: RangeField) -> int | UserVerticalCrs | None:
         label = self.attribute("vertical_crs")
         known = self.origin.fields[0].vertical_crs if self.origin else None
         if not label or label == vertical_label(known):
             return known or self.reference_systems[1] or self._datum_of_file()
         code = parse_vertical_crs(str(label))
-        return code or UserVerticalCrs(name=str(label), is_depth=bool(self.is_depth))
+        return code or UserVerticalCrs(
+            name=str(label), is_depth=field.definition == DEFINITIONS[True]
+        )
 
     def _datum_of_file(self) -> int | UserVerticalCrs | None:
         coverages = self.file.coverages if isinstance(self.file, OpenedFile) else ()
@@ -197,12 +222,40 @@ class Layer:
         """
         values = np.asarray(arranged).view(self._type)
         voids = [equal_to(values, void.value) for void in self.field.voids]
+        voids += self._outside_valid_range(values)
         if self.field.unit or self.scaling != UNSCALED:
             wanted = unit_length(self.field.replace(unit=unit))
             if not (convert := Linear.of(self.field, self.scaling, wanted)).is_identity:
                 voids += [never_heights(values)] if values.dtype.kind == "f" else []
                 values = convert(values)
         return np.ma.masked_array(values, np.any(voids, axis=0)) if voids else values
+
+    def _outside_valid_range(self, values: NDArray[Any]) -> list[NDArray[np.bool_]]:
+        """Mark the cells outside CF's valid range, which is packed if its type is (CF 8.1)."""
+        stated, encoding = self.array.attrs, self.array.encoding
+        limits = stated.get("valid_range", (stated.get("valid_min"), stated.get("valid_max")))
+        if not (given := [end for end in limits if end is not None]):
+            return []
+        low, high = (
+            default if end is None else _number(end, "valid range")
+            for end, default in zip(limits, (-math.inf, math.inf), strict=True)
+        )
+        is_whole = np.asarray(given).dtype.kind in "iu"
+        is_decoded = values.dtype.kind == "f"
+        if not (is_decoded or is_whole):
+            values = values * self.scaling[0] + self.scaling[1]
+        elif is_whole and np.dtype(encoding.get("dtype", float)).kind in "iu":
+            scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+            values = np.rint((values - offset) / scale)
+        outside = (values < low) | (values > high)
+        if not outside.any():
+            return []
+        if "dtype" not in encoding and is_decoded:
+            raise UsageError(
+                f"the array has values outside its valid range of {low:g} to {high:g}, which may "
+                "be that of its file. Mask them if they are nodata, and delete the attribute"
+            )
+        return [outside]
 
 
 def _number(value: Any, what: str) -> float:
@@ -261,11 +314,19 @@ def _bands(array: "DataArray") -> list[Layer]:
         raise UsageError(
             f"the array's dimensions are {array.dims}; expected y, x and at most a band"
         )
-    labels = array[array.dims[0]].values.tolist()
+    third = array[array.dims[0]]
+    if _is_time_or_level(third):
+        raise UsageError(f"the array has {third.size} steps of {third.name}; choose one with isel")
+    labels = third.values.tolist()
     return [
         Layer(array[index], label if isinstance(label, str) else None, (index, len(labels)))
         for index, label in enumerate(labels)
     ]
+
+
+def _is_time_or_level(coordinate: "DataArray") -> bool:
+    is_named = str(coordinate.name).lower() in ("time", "t", "level", "lev", "year")
+    return is_named or coordinate.attrs.get("axis") in ("T", "Z") or coordinate.dtype.kind in "mM"
 
 
 def metadata_of(
@@ -278,7 +339,7 @@ def metadata_of(
     labels = {
         name: coordinate.item()
         for name, coordinate in data.coords.items()
-        if coordinate.size == 1 and str(name).partition("_")[0] != attributes.MARKING
+        if coordinate.size == 1 and not attributes.is_lasting(name, *_LASTING)
     }
     stated = [
         attributes.marking_in(each, known, findings)
@@ -289,10 +350,7 @@ def metadata_of(
         *(origin.marking for origin in origins),
         *(
             attributes.read_banner(banner, known)
-            for name, coordinate in data.coords.items()
-            if str(name).partition("_")[0] == attributes.MARKING
-            for banner in coordinate.values.ravel().tolist()
-            if isinstance(banner, str)
+            for banner in attributes.lasting_texts(data, attributes.MARKING)
         ),
     ]
     for layer in layers:

@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 
 from esm_model.adapters.layers import Layer, axis_of
 from esm_model.errors import UsageError
-from esm_model.model.crs import crs_label, horizontal_facts
+from esm_model.model.crs import horizontal_facts
 from esm_model.model.grid import XY, CellGeometry, RectifiedGrid
 from esm_model.model.units import METRES, unit_code
 
 if TYPE_CHECKING:
     from xarray import DataArray
 
+_ANGLES = ("lon", "long", "longitude", "lat", "latitude")
 _NEAR = 0.01
 """How many cells a coordinate may be off, as it is when it was written with few decimals."""
 _NEAR_IN_FLOAT32 = 0.2
@@ -35,6 +36,18 @@ class _Coordinates:
             float(np.spacing(np.abs(each.values).max())) if each.dtype.kind == "f" else 0.0
             for each in self.arrays
         )
+
+    def require_unit_of(self, crs: int | str | None) -> None:
+        """Raise UsageError if they are in another unit than a CRS, by CF's attributes or names."""
+        facts = horizontal_facts(crs)
+        for each in self.arrays if facts else ():
+            unit = unit_code(str(each.attrs.get("units", "")))
+            is_angle = unit.startswith("deg") or (not unit and str(each.name).lower() in _ANGLES)
+            unit = "deg" if is_angle else unit
+            if facts and (is_angle or unit in METRES) and unit != facts.unit:
+                raise UsageError(
+                    f"the coordinate {each.name} is in {unit}, but its CRS in {facts.unit}"
+                )
 
     @classmethod
     def of(cls, layer: Layer) -> "_Coordinates | None":
@@ -63,11 +76,7 @@ def arranged(layer: Layer, grid: RectifiedGrid) -> "DataArray":
     Raises:
         UsageError: Its cells are not the grid's.
     """
-    array, crs = layer.array, layer.reference_systems[0]
-    if crs not in (None, grid.crs):
-        raise UsageError(
-            f"the array is in {crs_label(crs)}, but the coverage is in {crs_label(grid.crs)}"
-        )
+    array = layer.array
     if array.shape != (grid.height, grid.width):
         raise UsageError(
             f"the array has {array.shape[0]} rows and {array.shape[1]} columns, "
@@ -76,6 +85,7 @@ def arranged(layer: Layer, grid: RectifiedGrid) -> "DataArray":
     found = _Coordinates.of(layer) or _implied(layer, grid.crs)
     if found is None:
         return array
+    found.require_unit_of(grid.crs)
     cell = min(math.hypot(step.x, step.y) for step in (grid.column_step, grid.row_step))
     near = min(max(_NEAR, 2 * found.noise / cell), _NEAR_IN_FLOAT32)
     x: Any = _on_the_same_turn(found.x, grid)
@@ -154,13 +164,7 @@ def grid_of(layer: Layer, crs: int | str, cell_geometry: CellGeometry) -> Rectif
     found = _Coordinates.of(layer) or _implied(layer, crs)
     if found is None:
         raise UsageError("the array has no x and y coordinates, so nothing says where it is")
-    facts = horizontal_facts(crs)
-    for each in found.arrays:
-        unit = unit_code(str(each.attrs.get("units", "")))
-        if facts and unit in METRES and unit != facts.unit:
-            raise UsageError(
-                f"the coordinate {each.name} is in {unit}, but its CRS in {facts.unit}"
-            )
+    found.require_unit_of(crs)
     x, y = found.x, found.y
     if _is_geographic(crs):
         x = np.unwrap(x, period=360)

@@ -20,12 +20,13 @@ from esm_model.gdal.samples import GdalSamples
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import GridFacts, Kind, Layer
 from esm_model.reading.opening import read_source
+from esm_model.reading.user_layer import user_layer
 
 _DATASETS = (DatasetReader, DatasetWriter, BufferedDatasetWriter, WarpedVRT)
 
 
 @contextmanager
-def source_of_raster(dataset: DatasetReader) -> Iterator[Source]:
+def source_of_raster(dataset: DatasetReader, options: ReadOptions) -> Iterator[Source]:
     """Yield the layers that describe a dataset, which stays open.
 
     Raises:
@@ -36,9 +37,12 @@ def source_of_raster(dataset: DatasetReader) -> Iterator[Source]:
         raise UsageError(f"expected an open rasterio dataset, not {kind}")
     is_view = isinstance(dataset, WarpedVRT)
     if not is_view and (dataset.mode.startswith("w") or dataset.driver == "MEM"):
-        yield _as_it_stands(dataset)
+        source = _as_it_stands(dataset)
+        source.layers.append(user_layer(options))
+        yield source
         return
-    with source_of_raster(dataset.src_dataset) if is_view else _from_file(dataset) as source:
+    of_file = source_of_raster if is_view else _from_file
+    with of_file(dataset.src_dataset if is_view else dataset, options) as source:
         sizes = {(each.domain.width, each.domain.height) for each in source.layers if each.domain}
         if is_view or dataset.mode == "r+" or (dataset.width, dataset.height) not in sizes:
             _overlay(source, dataset, is_view=is_view)
@@ -63,7 +67,9 @@ def _as_it_stands(dataset: DatasetReader) -> Source:
 
 def _overlay(source: Source, dataset: DatasetReader, *, is_view: bool) -> None:
     """Put first what makes a dataset differ from its file: a warp, an overview or an edit."""
-    own, *markings = _as_it_stands(dataset).layers
+    as_it_stands = _as_it_stands(dataset)
+    own, *markings = as_it_stands.layers
+    source.samples = as_it_stands.samples
     source.layers[:] = [
         replace(layer, domain=None, grid_facts=GridFacts()) for layer in source.layers
     ]
@@ -77,9 +83,9 @@ def _overlay(source: Source, dataset: DatasetReader, *, is_view: bool) -> None:
 
 
 @contextmanager
-def _from_file(dataset: DatasetReader) -> Iterator[Source]:
+def _from_file(dataset: DatasetReader, options: ReadOptions) -> Iterator[Source]:
     # GDAL has followed the file's links already, since the caller opened it.
-    options, path = ReadOptions(allow_outside=True), Path(dataset.name)
+    options, path = replace(options, allow_outside=True), Path(dataset.name)
     with ExitStack() as stack:
         if dataset.name.startswith("/vsimem/"):
             path = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.name)

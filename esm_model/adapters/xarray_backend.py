@@ -78,11 +78,11 @@ def _opened(opener: Callable[..., "Dataset"], path: Path, mode: str, **options: 
 def _as_xarray(dataset: "Dataset", index: int, file: "CachingFileManager[Any]") -> xr.Dataset:
     from esm_model.adapters import attributes
     from esm_model.model.points import Points
-    from esm_model.reading.dataset import samples_of
+    from esm_model.reading.dataset import through_gate
     from esm_model.samples.heights import metres_type
     from esm_model.samples.scaling import Linear
 
-    if (samples := samples_of(dataset, index)) is None:
+    if (samples := through_gate(dataset, index)) is None:
         dataset.read(coverage=index)  # which says why there are no heights
     assert samples is not None
     # One coverage of a file goes by the whole file's marking.
@@ -117,6 +117,7 @@ def _as_xarray(dataset: "Dataset", index: int, file: "CachingFileManager[Any]") 
             listed = np.atleast_2d(np.asarray(dataset.read(coverage=index)))[number]
             variables[field.name] = xr.Variable("point", listed, stated, encoding)
     scalars = {_MAPPING: xr.Variable((), 0, mapping), **attributes.marking_coordinate(marking)}
+    scalars |= attributes.crs_coordinates(coverage)
     shared = {"title": coverage.metadata.title, attributes.MARKING: marking.banner}
     if taken := variables.keys() & {*coordinates, *scalars}:
         raise UsageError(f"its field {taken.pop()} has a coordinate's name", file=str(dataset.path))

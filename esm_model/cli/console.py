@@ -50,6 +50,10 @@ def reported(file: object = "") -> Iterator[list[Finding]]:
     findings: list[Finding] = []
     try:
         yield findings
+    except EsmError as error:
+        # A doubt is a finding of the source, and then the reason for stopping.
+        findings[:] = (finding for finding in findings if finding.message not in error.cause)
+        raise
     finally:
         print_findings(findings, file)
 

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-import esm_model as esm
 from esm_model.cli import options
 from esm_model.cli.console import reported
 
@@ -19,9 +18,13 @@ def info(
     allow_outside: options.AllowOutside = False,
     member: options.Member = None,
     crs: options.Crs = None,
+    vertical_crs: options.VerticalCrs = None,
     source_unit: options.SourceUnit = None,
     source_scale: options.SourceScale = None,
+    source_offset: options.SourceOffset = None,
     source_void: options.SourceVoid = None,
+    placed_by: options.PlacedBy = None,
+    relabel: options.Relabel = False,
     band: options.Band = None,
     columns: options.Columns = None,
     decimal: options.Decimal = None,
@@ -51,7 +54,20 @@ def preview(
         ),
     ] = 0,
     annotations: Annotated[bool, typer.Option(help="Draw the annotations.")] = True,
+    axis_order: options.AxisOrder = None,
+    origin: options.Origin = None,
+    allow_outside: options.AllowOutside = False,
     member: options.Member = None,
+    crs: options.Crs = None,
+    vertical_crs: options.VerticalCrs = None,
+    source_unit: options.SourceUnit = None,
+    source_scale: options.SourceScale = None,
+    source_offset: options.SourceOffset = None,
+    source_void: options.SourceVoid = None,
+    real_height: options.RealHeight = None,
+    placed_by: options.PlacedBy = None,
+    relabel: options.Relabel = False,
+    band: options.Band = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Draw a DEM as a PNG picture.
@@ -59,14 +75,17 @@ def preview(
     It shows a hillshade with a colour scale, the nodata cells, the annotations and the security
     marking.
     """
+    arguments = dict(locals())
+    from esm_model.contracts.options import ReadOptions
     from esm_model.files.inputs import sparing
     from esm_model.files.output import write_bytes
     from esm_model.preview import render_png
     from esm_model.reading.dataset import inputs_of
+    from esm_model.reading.opening import open_dataset
 
     with (
         reported(path) as findings,
-        esm.open(path, member=member) as dataset,
+        open_dataset(path, ReadOptions.among(arguments)) as dataset,
         sparing(inputs_of(dataset)),
     ):
         findings += dataset.findings

@@ -134,8 +134,8 @@ AllowOutside = Annotated[
     bool,
     Option(
         "--allow-outside",
-        help="Let a VRT use local files outside its own folder, and open formats that can link "
-        "to other files, such as HDF5 and netCDF-4.",
+        help="Let a VRT use local files outside its own folder, and open a file that links to "
+        "others, as HDF5 can, and ERS or PDS headers.",
     ),
 ]
 Member = Annotated[
@@ -161,6 +161,33 @@ SourceUnit = Annotated[
 SourceScale = Annotated[
     float | None,
     Option(metavar="FACTOR", help="State the scale factor of the source's values, such as 0.1."),
+]
+SourceOffset = Annotated[
+    float | None,
+    Option(metavar="VALUE", help="State what to add to the source's values, once they are scaled."),
+]
+RealHeight = Annotated[
+    list[float] | None,
+    Option(
+        metavar="VALUE",
+        help="A stored value that is a height, although it looks like a fill or lies beyond the "
+        "Earth's. Can be repeated.",
+    ),
+]
+PlacedBy = Annotated[
+    Literal["header", "gml", "geojp2", "record", "aux-xml"] | None,
+    Option(
+        metavar="PLACE",
+        help="Where to take the grid from, if the source has two that disagree: header, gml, "
+        "geojp2, record or aux-xml.",
+    ),
+]
+Relabel = Annotated[
+    bool,
+    Option(
+        "--relabel",
+        help="Let the options overrule a CRS, datum, unit or scale that the source plainly states.",
+    ),
 ]
 SourceVoid = Annotated[
     list[float] | None,

@@ -104,6 +104,13 @@ def _findings(source: Source, merged: Merged) -> Iterator[Finding]:
         is_checked = kind in _SEPARATE_GML or (is_marking and kind is Kind.RECORD_BESIDE)
         if not is_checked and (exact := conflict.finding(exact=True)):
             yield exact
+    of_conflicts = {doubt.message for each in merged.conflicts if (doubt := each.doubt())}
+    for doubt in merged.doubts:
+        # A conflict that breaks a rule has been reported by that.
+        if (finding := doubt.finding()).rule.startswith("raster/"):
+            yield replace(finding, rule=doubt.requirement, fix="Make the file say one thing")
+        elif doubt.message not in of_conflicts:
+            yield finding
     yield from merged.remarks
 
 

@@ -16,6 +16,7 @@ from esm_model.gml.names import GML_FORMATS, POINT_SET
 from esm_model.model.base import explain
 from esm_model.model.crs import horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
+from esm_model.model.layer import PlacedBy
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import SAMPLE_TYPES, format_number
 from esm_model.model.units import METRES, unit_code
@@ -55,9 +56,14 @@ class ReadOptions(_Options):
     allow_outside: bool = False
     member: str | None = None
     crs: int | str | None = None
+    vertical_crs: int | str | UserVerticalCrs | None = None
+    placed_by: PlacedBy | None = None
+    relabel: bool = False
     source_unit: str | None = None
     source_scale: float | None = None
+    source_offset: float | None = None
     source_void: float | Sequence[float] | None = None
+    real_height: float | Sequence[float] | None = None
     band: int | str | None = None
     columns: str | None = None
     decimal: Decimal | None = None
@@ -67,6 +73,10 @@ class ReadOptions(_Options):
 
     def __post_init__(self) -> None:
         self._set("crs", _spelt(self.crs))
+        self._set("vertical_crs", _spelt(self.vertical_crs))
+        if isinstance(self.vertical_crs, str):
+            self._set("vertical_crs", vertical_crs_named(self.vertical_crs))
+        require_choice("place", self.placed_by, get_args(PlacedBy))
         require_choice("axis order", self.axis_order, get_args(AxisOrder))
         require_choice("origin", self.origin, get_args(Origin))
         require_choice("decimal mark", self.decimal, get_args(Decimal))
@@ -74,25 +84,22 @@ class ReadOptions(_Options):
         require_choice("source's unit", self.source_unit, METRES)
         if (scale := self.source_scale) is not None and not (scale and math.isfinite(scale)):
             raise UsageError(f"the source's scale is {scale}, which gives no heights")
+        if not math.isfinite(self.source_offset or 0):
+            raise UsageError(f"the source's offset is {self.source_offset}, which gives no heights")
+        if both := set(self.source_voids) & set(self.real_heights):
+            raise UsageError(f"{format_number(both.pop())} cannot be both a void and a height")
         if isinstance(self.band, str) and self.band.strip().isdecimal():
             self._set("band", int(self.band))
 
     @property
     def source_voids(self) -> list[float]:
         """The values of `source_void`, each once."""
-        given = () if self.source_void is None else self.source_void
-        try:
-            values = list(
-                map(
-                    float,
-                    given
-                    if isinstance(given, Iterable) and not isinstance(given, str)
-                    else [given],
-                )
-            )
-        except (TypeError, ValueError):
-            raise UsageError(f"source_void is {given!r}; expected one or more numbers") from None
-        return list({format_number(value): value for value in values}.values())
+        return numbers_of("source_void", self.source_void)
+
+    @property
+    def real_heights(self) -> list[float]:
+        """The values of `real_height`, each once."""
+        return numbers_of("real_height", self.real_height)
 
     @property
     def overrides(self) -> Overrides:
@@ -107,7 +114,11 @@ class ReadOptions(_Options):
 
 @frozen
 class WriteOptions(_Options):
-    """What to make of a source, as people type it. `esm.convert` describes each option."""
+    """What to make of a source, as people type it. `esm.convert` describes each option.
+
+    Attributes:
+        whole_metres: Whether no height has decimals, if that is known of a whole delivery.
+    """
 
     to: str | None = None
     part: str | None = None
@@ -129,6 +140,7 @@ class WriteOptions(_Options):
     inline: bool = False
     coverage: int | None = None
     overwrite: bool = False
+    whole_metres: bool | None = None
 
     def __post_init__(self) -> None:
         self._set("to", self.to and self.to.lower())
@@ -158,10 +170,25 @@ class WriteOptions(_Options):
         )
 
     @property
+    def chooses_storage(self) -> bool:
+        """Whether they say how to store the heights."""
+        return (self.unit, self.sample_type, self.precision) != (None,) * 3
+
+    @property
     def changes_values(self) -> bool:
         """Whether they ask for the values to be moved, or stored in another way."""
-        storage = (self.unit, self.sample_type, self.precision, self.void)
-        return storage != (None,) * 4 or bool(self.regridding)
+        return self.chooses_storage or self.void is not None or bool(self.regridding)
+
+
+def numbers_of(name: str, given: float | Iterable[float] | None) -> list[float]:
+    """Return the values of an option that takes one number or several, each once."""
+    is_several = isinstance(given, Iterable) and not isinstance(given, str)
+    listed: Any = given if is_several else [] if given is None else [given]
+    try:
+        values = [float(value) for value in listed]
+    except (TypeError, ValueError):
+        raise UsageError(f"{name} is {given!r}; expected one or more numbers") from None
+    return list({format_number(value): value for value in values}.values())
 
 
 def _spelt(crs: Any) -> Any:

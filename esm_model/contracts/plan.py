@@ -25,7 +25,7 @@ class Product:
 
     Attributes:
         coverage: As it will be stored. Its statistics come with `described`.
-        source: The values as their source stores them.
+        source: The values as their source stores them, for copying. `samples` also checks them.
         origin: The file that it comes from, whose other content goes along where it can.
     """
 
@@ -38,7 +38,8 @@ class Product:
         origin: Source | None = None,
     ) -> None:
         self.coverage = coverage
-        self.source = source
+        self.source = source and source.unscreened
+        self._screened = source
         self.origin = origin
         self._original = original
         if samples:
@@ -49,12 +50,12 @@ class Product:
         """The values as the product stores them."""
         from esm_model.samples.converted import Recoded
 
-        if self.source is None:
+        if self._screened is None:
             raise UsageError(
                 f"the source describes {self.coverage.id} but does not hold its heights, "
                 "so it converts only to GML, DMF or JSON"
             )
-        return Recoded(self.source, self._original.fields, self.coverage.fields)
+        return Recoded(self._screened, self._original.fields, self.coverage.fields)
 
     @property
     def keeps_values(self) -> bool:

@@ -10,9 +10,7 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.files.side_files import names_another_file
 from esm_model.findings import Finding
 from esm_model.model.coverage import Coverage, Domain
-from esm_model.model.doubts import Doubt
-from esm_model.model.layer import Kind, Layer
-from esm_model.model.merge import Merged
+from esm_model.model.layer import Layer
 from esm_model.model.samples import Scaling
 from esm_model.samples.access import Samples
 
@@ -42,7 +40,6 @@ class Source:
         links: The links in its documents to records in other files.
         unreadable: `gml` and `record`, if such a part is there and cannot be read.
         inputs: The other files that were read: side files, and the parts of a mosaic.
-        doubts: What a place leaves in doubt. Conflicts between places are added when they merge.
         other_bands: For each coverage, what each field holds that is no surface, by position.
         definition: That of a height or of a depth, if the format or an attribute fixes the sign.
             A field forgets it once its vertical CRS says the same.
@@ -64,7 +61,6 @@ class Source:
     links: "list[RecordLink]" = field(default_factory=list)
     unreadable: set[str] = field(default_factory=set)
     inputs: list[Path] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
     other_bands: dict[int, dict[int, str]] = field(default_factory=dict)
     definition: str | None = None
     has_only_band: bool = False
@@ -86,22 +82,6 @@ class Source:
     def find(self, kind: type[T]) -> T | None:
         """Return what was parsed of one kind, such as a `Jp2File`, if the source has that."""
         return next((each for each in self.parsed if isinstance(each, kind)), None)
-
-    def doubts_after(self, merged: Merged) -> list[Doubt]:
-        """Return the doubts that remain when the layers, with any of the user's, have merged."""
-        told = ((each.doubt, each.finding()) for each in merged.conflicts if each.doubt)
-        doubts = [*self.doubts, *(doubt for layer in self.layers for doubt in layer.doubts)]
-        doubts += (
-            Doubt("unit" if n == "unit" else "sign", f.message, f.location) for n, f in told if f
-        )
-        given = [layer for layer in self.layers if layer.kind is Kind.USER]
-        settled = {
-            "unit": any(layer.every_field and layer.every_field.unit for layer in given),
-            "scale": any(layer.scalings for layer in given),
-            "void": any(layer.every_field and layer.every_field.voids for layer in given),
-            "horizontal CRS": any(layer.grid_facts.crs for layer in given),
-        }
-        return [doubt for doubt in doubts if not settled.get(doubt.fact)]
 
     def domains(self) -> list[Domain]:
         """Return the domain of each coverage that the layers have so far."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from esm_model.adapters import is_labelled
-from esm_model.contracts.options import Decimal, ReadOptions, Transparency, WriteOptions
+from esm_model.contracts.options import Decimal, ReadOptions, Transparency, WriteOptions, numbers_of
 from esm_model.contracts.plan import Product
 from esm_model.contracts.regridding import Resampling, Spacing
 from esm_model.conversion.descriptions import description_of, document_of, naming
@@ -29,6 +29,7 @@ from esm_model.model.coverage import (
     without_values,
 )
 from esm_model.model.crs import CrsLike
+from esm_model.model.layer import PlacedBy
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import VerticalCrsLike
 from esm_model.reading.dataset import only, source_of
@@ -54,6 +55,7 @@ def write(
     to: FormatName | None = None,
     part: DataFormatName | None = None,
     raw: bool = False,
+    real_height: float | Sequence[float] | None = None,
     transparency: Transparency | None = None,
     sidecars: bool = False,
     aux_xml: bool | None = None,
@@ -77,6 +79,8 @@ def write(
         to: The format. `gmlcov` puts a grid's heights in the GML itself.
         part: The format of a multipart message's image. By default `gmljp2-2.1`.
         raw: The array is not in metres, but holds the values to store, nodata values included.
+        real_height: One or more values in the array that are heights, although they look like a
+            fill or no place on Earth has them.
         transparency: How a JP2 marks nodata cells. The default is a chroma key, or an opacity
             channel in a version 1 `.jp2`.
         sidecars: Also write the DMF record and the GMLCOV document beside the file.
@@ -89,11 +93,12 @@ def write(
 
     Raises:
         ConformanceError: The format cannot hold the coverage, or a height overflows its sample
-            type or collides with a void.
+            type, collides with a void, looks like a fill or lies beyond the Earth's.
         WriteError: The file exists, or cannot be written.
     """
     # `coverage` is the data here, and not an index as in `convert`.
     target = Target.parse(path, WriteOptions.among(locals() | {"coverage": None}))
+    real = numbers_of("real_height", real_height)
     is_one = isinstance(coverage, BaseCoverage)
     coverages: Any = [coverage] if is_one else coverage
     arrays: Any = [heights] * len(coverages) if is_one or heights is None else heights
@@ -103,16 +108,16 @@ def write(
         collected += target.outdated()
         coverages = [with_metadata(given, metadata, collected) for given in coverages]
         pairs = [
-            _arranged(one, array, collected, raw=raw)
+            _fitted(*_arranged(one, array, collected, raw=raw), target, collected, raw=raw)
             for one, array in zip(coverages, arrays, strict=True)
         ]
         if target.format == "dmf":
-            staged[0].write_bytes(_record(pairs, target, collected, raw=raw))
+            staged[0].write_bytes(_record(pairs, target, collected, raw=raw, real=real))
             return
         if lacking := [one.id for one, array in pairs if array is None and not one.values]:
             raise UsageError(f"{lacking[0]} holds no heights, and none are given; see also to_gml")
         if not target.is_description:
-            products = [_product(one, array, target, raw=raw) for one, array in pairs]
+            products = [_product(one, array, target, raw=raw, real=real) for one, array in pairs]
             target.write(staged, products, collected, progress)
             return
         if heights is not None and target.format.startswith("gmljp2"):
@@ -120,7 +125,10 @@ def write(
             raise UsageError(f"{cause}; for GML alone see to_gml", file=str(path))
         from esm_model.conversion.inline_products import with_heights
 
-        held = [naming(with_heights(*pair, collected, raw=raw), target.path) for pair in pairs]
+        held = [
+            naming(with_heights(*pair, collected, raw=raw, real=real), target.path)
+            for pair in pairs
+        ]
         staged[0].write_bytes(document_of(held, target.form, collected))
 
 
@@ -135,8 +143,24 @@ def _arranged(
     return heights_for(coverage, array, findings, raw=raw)
 
 
+def _fitted(
+    coverage: AnyCoverage, array: Any, target: Target, findings: list[Finding], *, raw: bool
+) -> tuple[AnyCoverage, Any]:
+    if array is None or not isinstance(coverage, GridCoverage):
+        return coverage, array
+    from esm_model.conversion.arrays import fitted
+
+    format = "gmlcov" if target.is_description and target.format != "dmf" else target.stored
+    return fitted(coverage, array, format, findings, raw=raw)
+
+
 def _record(
-    pairs: Sequence[tuple[AnyCoverage, Any]], target: Target, findings: list[Finding], *, raw: bool
+    pairs: Sequence[tuple[AnyCoverage, Any]],
+    target: Target,
+    findings: list[Finding],
+    *,
+    raw: bool,
+    real: list[float],
 ) -> bytes:
     """Return the record of a coverage, with the range and the completeness of any heights."""
     from esm_model.dmf.writer import write_record
@@ -145,22 +169,24 @@ def _record(
         raise UsageError(f"a record describes one coverage, not {len(pairs)}")
     coverage, array = pairs[0]
     if array is not None:
-        coverage = _product(coverage, array, target, raw=raw).described(findings, None)
+        coverage = _product(coverage, array, target, raw=raw, real=real).described(findings, None)
     return write_record(coverage, findings, data_format=format_of(coverage))
 
 
-def _product(coverage: AnyCoverage, array: Any, target: Target, *, raw: bool) -> Product:
+def _product(
+    coverage: AnyCoverage, array: Any, target: Target, *, raw: bool, real: list[float]
+) -> Product:
     from esm_model.samples.converted import Recoded
-    from esm_model.samples.inline import HeldSamples
+    from esm_model.samples.inline import screened_values
 
     one = coverage if isinstance(coverage, GridCoverage) else coverage.generalised().to_esm()
     require(esm_findings(one, v1=target.stored == "gmljp2-1"))
     if any(field.sample_type is None for field in one.fields):
         raise UsageError("a field's sample_type is None; state how to store its heights")
     if array is None:
-        samples = Recoded(HeldSamples(one), one.fields, one.fields)
+        samples = Recoded(screened_values(one, real), one.fields, one.fields)
     else:
-        samples = Recoded.from_array(array, one, raw=raw)
+        samples = Recoded.from_array(array, one, raw=raw, real=real)
     return Product(without_values(one), None, one, samples)
 
 
@@ -191,7 +217,11 @@ def convert(
     crs: CrsLike | None = None,
     source_unit: str | None = None,
     source_scale: float | None = None,
+    source_offset: float | None = None,
     source_void: float | Sequence[float] | None = None,
+    real_height: float | Sequence[float] | None = None,
+    placed_by: PlacedBy | None = None,
+    relabel: bool = False,
     band: int | str | None = None,
     columns: str | None = None,
     decimal: Decimal | None = None,
@@ -212,7 +242,7 @@ def convert(
             raster, though it does hold points and inline values. A name that ends in `.dmf.xml`
             gets the metadata record.
         to: The output format. By default the target's suffix chooses it.
-        vertical_crs: The datum that the source's heights are on. The heights are not changed.
+        vertical_crs: As for `open`.
         unit: Convert the heights to `m`, `cm` or `mm`. A source that states no unit is taken to be
             in metres.
         sample_type: The data type to store: `int16`, `uint16`, `int32`, `uint32` or `float32`.
@@ -237,7 +267,11 @@ def convert(
         crs: As for `open`.
         source_unit: As for `open`.
         source_scale: As for `open`.
+        source_offset: As for `open`.
         source_void: As for `open`.
+        real_height: As for `open`.
+        placed_by: As for `open`.
+        relabel: As for `open`.
         band: As for `open`.
         columns: As for `open`.
         decimal: As for `open`.

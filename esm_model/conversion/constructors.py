@@ -1,26 +1,27 @@
 """`GridCoverage.from_rasterio` and `from_xarray`: what `convert` would make of such a source."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from esm_model.contracts.options import WriteOptions
-from esm_model.conversion.doubts import refuse_doubts
+from esm_model.contracts.options import ReadOptions, WriteOptions
 from esm_model.conversion.products import (
     require_mendable,
     restated,
-    with_stated_void,
+    with_any_loss,
 )
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.model.coverage import Coverage, GridCoverage
-from esm_model.model.crs import CrsLike
-from esm_model.model.fields import RangeField
+from esm_model.model.fields import Hints, RangeField, hinted
 from esm_model.model.grid import CellGeometry
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import UNSCALED, Scaling, format_number, is_float
 from esm_model.model.units import METRES
-from esm_model.reading.dataset import dataset_of, samples_of
+from esm_model.reading.dataset import dataset_of, is_product, through_gate
+from esm_model.samples.access import Samples
 from esm_model.samples.encoding import plan_field
+from esm_model.samples.heights import overview
 from esm_model.samples.scaling import Linear
 
 if TYPE_CHECKING:
@@ -34,13 +35,21 @@ def from_rasterio(raster: "DatasetReader", findings: list[Finding], **given: Any
     """Describe a raster so that its stored values can be written as they are."""
     from esm_model.adapters.rasters import source_of_raster
 
-    with source_of_raster(raster) as source, dataset_of(source) as dataset:
+    with (
+        source_of_raster(raster, ReadOptions.among(given)) as source,
+        dataset_of(source) as dataset,
+    ):
         findings += dataset.findings
-        refuse_doubts(dataset, WriteOptions(vertical_crs=given.get("vertical_crs")))
-        samples, coverage = samples_of(dataset, 0), with_stated_void(dataset, 0, None)
+        samples, coverage = through_gate(dataset, 0), dataset.coverages[0]
         if samples is None:
             raise UsageError("the file holds no heights", file=raster.name)
         scalings = [samples.scaling(index) for index in range(len(coverage.fields))]
+        is_esm = is_product(dataset, 0)
+        coverage = with_any_loss(coverage, samples)
+        sizes = [
+            0 if raster.mode == "w" else _stored_size(samples, field, index)
+            for index, field in enumerate(coverage.fields)
+        ]
     fields = []
     for field, scaling in zip(coverage.fields, scalings, strict=True):
         if not (unit := _unit_of(field, scaling)):
@@ -50,23 +59,19 @@ def from_rasterio(raster: "DatasetReader", findings: list[Finding], **given: Any
                 f"offset {offset}, which no ESM field can state"
             )
             raise UsageError(f"{cause}; use convert, or xarray's engine 'esm'", file=raster.name)
-        if unit != "m":
-            message = f"rasterio reads {field.name} in {unit}, and `write` takes metres"
-            fix = "Give it those values with raw=True"
-            findings.append(Finding("raster/scaled", "warning", message, fix=fix))
         field = field if scaling == UNSCALED else field.replace(unit=unit)
         # A mask needs a void value to stand for it, as NaN does.
         fields.append(
             field.replace(void=math.nan) if samples.is_masked and not field.voids else field
         )
-    is_esm = dataset.format.startswith("gmljp2") or dataset.metadata.identifier is not None
-    stated = coverage.generalised().replace(fields=fields, metadata=dataset.metadata)
-    return _stored(stated, given, findings, is_esm=is_esm, keeps_unit=True)
+    stated = coverage.generalised().replace(
+        fields=fields, metadata=coverage.metadata.with_marking(dataset.metadata.marking)
+    )
+    return _stored(stated, given, findings, is_esm=is_esm, stored_sizes=sizes)
 
 
 def from_xarray(
     data: "xarray.DataArray | xarray.Dataset",
-    crs: CrsLike | None,
     cell_geometry: CellGeometry | None,
     findings: list[Finding],
     **given: Any,
@@ -76,16 +81,20 @@ def from_xarray(
     from esm_model.adapters.layers import layers_of
 
     layers = layers_of(data)
-    stated = arrays.coverage_of(data, layers, crs, cell_geometry, findings)
+    stated = arrays.coverage_of(data, layers, ReadOptions.among(given), cell_geometry, findings)
     is_esm = all(layer.stored for layer in layers)
     fields = [
         field if layer.stored else _unscaled(field, layer.scaling)
         for field, layer in zip(stated.fields, layers, strict=True)
     ]
-    coverage = _stored(stated.replace(fields=fields), given, findings, is_esm=is_esm)
-    for layer, field in zip(layers, coverage.fields, strict=True):
-        arrays.require_direction(layer, field)
-    return coverage
+    return _stored(stated.replace(fields=fields), given, findings, is_esm=is_esm)
+
+
+def _stored_size(samples: Samples, field: RangeField, index: int) -> float:
+    """Return how large a field's stored values are, if they are not metres."""
+    if (step := Linear.of(field, samples.scaling(index)).factor) == 1:
+        return 0
+    return float(abs(overview(samples, field, index)).max(initial=0) / step)
 
 
 def _unit_of(field: RangeField, scaling: Scaling) -> str | None:
@@ -109,7 +118,7 @@ def _stored(
     findings: list[Finding],
     *,
     is_esm: bool,
-    keeps_unit: bool = False,
+    stored_sizes: Sequence[float] = (),
 ) -> GridCoverage:
     """Apply the user's arguments, and choose how to store each field."""
     options = WriteOptions.among(given)
@@ -121,7 +130,7 @@ def _stored(
             field,
             None,
             index,
-            unit=(field.unit or "m") if keeps_unit else options.unit,
+            unit=(field.unit or "m") if stored_sizes else options.unit,
             sample_type=options.sample_type,
             void=options.void,
             allow_float=True,
@@ -131,4 +140,11 @@ def _stored(
         ).replace(minimum=None, maximum=None)
         for index, field in enumerate(coverage.fields)
     ]
-    return coverage.replace(id=given["id"] or coverage.id, fields=fields).to_esm()
+    result = coverage.replace(id=given["id"] or coverage.id, fields=fields).to_esm()
+    is_chosen = options.chooses_storage or options.void is not None
+    hints = (
+        # Floats in an ESM product were its producer's choice.
+        Hints(is_chosen or (is_esm and is_float(field.sample_type)), size, given["relabel"])
+        for field, size in zip(fields, stored_sizes or [0] * len(fields), strict=True)
+    )
+    return result.replace(fields=list(map(hinted, result.fields, hints)))

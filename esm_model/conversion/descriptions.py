@@ -5,8 +5,7 @@ from pathlib import Path
 
 from esm_model.contracts.options import WriteOptions
 from esm_model.contracts.plan import Product
-from esm_model.conversion.doubts import refuse_damage
-from esm_model.conversion.products import product_of, restated, with_stated_void
+from esm_model.conversion.products import product_of, restated
 from esm_model.dmf.data_format import GEOTIFF, GMLJP2, IN_GML, DataFormat, data_format, referred_to
 from esm_model.errors import ReadError, SetupError, UsageError
 from esm_model.findings import Finding
@@ -14,7 +13,8 @@ from esm_model.gml.names import JPX
 from esm_model.model.coverage import AnyCoverage, C, DataFile
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import format_number
-from esm_model.reading.dataset import Dataset, samples_of, source_of
+from esm_model.reading.dataset import Dataset, doubts_of, samples_of, source_of
+from esm_model.reading.gate import refuse_damage, refuse_doubts
 from esm_model.samples.access import Progress
 
 _MIME_TYPES = {"geotiff": "image/tiff", "multipart": "multipart/related"}
@@ -60,9 +60,7 @@ def description_of(
     described: AnyCoverage
     for index, coverage in enumerate(coverages_of(dataset)):
         if options.profile != "esm":
-            if coverage.values:
-                coverage = with_stated_void(dataset, index, options.void)
-            described = restated(coverage, options, findings)
+            described = _as_it_stands(dataset, index, options, findings)
         elif options.inline or coverage.values:
             from esm_model.conversion.inline_products import plan_inline
 
@@ -121,8 +119,7 @@ def for_record(
     is_inline = coverage.values and dataset.format != "xyz"
     stored = IN_GML if is_inline else data_format(stored_format(dataset))
     if options.profile != "esm":
-        refuse_damage(dataset)
-        coverage = restated(coverage, options, findings)
+        coverage = _as_it_stands(dataset, 0, options, findings)
         if not (has_values or dataset.format.startswith("gmljp2")):
             stored = _named_format(coverage.data, findings)
     elif coverage.values:
@@ -139,6 +136,16 @@ def for_record(
             message = f"the range and completeness are not computed: {error.cause}"
             findings.append(Finding("esm-core/20:not-computed", "warning", message))
     return naming(coverage, path) if has_values else coverage, stored
+
+
+def _as_it_stands(
+    dataset: Dataset, index: int, options: WriteOptions, findings: list[Finding]
+) -> AnyCoverage:
+    """Return any coverage. Unless it holds values, only the user's own overruling stops this."""
+    coverage = dataset.coverages[index]
+    refuse_damage(dataset.findings)
+    refuse_doubts([d for d in doubts_of(dataset, index) if coverage.values or d.needs_relabel])
+    return restated(coverage, options, findings)
 
 
 def _named_format(data: DataFile | None, findings: list[Finding]) -> DataFormat:

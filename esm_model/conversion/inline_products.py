@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from esm_model.contracts.options import WriteOptions
-from esm_model.conversion.doubts import refuse_doubts
 from esm_model.conversion.products import (
     regridded,
     require_mendable,
     restated,
-    with_stated_void,
+    with_any_loss,
     with_usual_names,
 )
+from esm_model.conversion.storage import with_rounding
 from esm_model.errors import ConformanceError, UsageError
 from esm_model.findings import Finding
 from esm_model.model.base import require
@@ -30,11 +30,11 @@ from esm_model.model.coverage import (
 )
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import is_float
-from esm_model.reading.dataset import Dataset, samples_of
+from esm_model.reading.dataset import Dataset, through_gate
 from esm_model.samples.access import Progress, Window
 from esm_model.samples.converted import Recoded
 from esm_model.samples.encoding import plan_field
-from esm_model.samples.inline import HeldSamples
+from esm_model.samples.inline import screened_values
 
 
 def plan_inline(
@@ -49,11 +49,10 @@ def plan_inline(
     Raises:
         ConformanceError: With every reason why it cannot be one.
     """
-    refuse_doubts(dataset, options)
-    samples, original = samples_of(dataset, index), with_stated_void(dataset, index, options.void)
+    samples, original = through_gate(dataset, index, options.void), dataset.coverages[index]
     if samples is None:
         raise UsageError(f"the source describes {original.id} but does not hold its heights")
-    coverage = restated(original, options, findings)
+    coverage = restated(with_any_loss(original, samples), options, findings)
     if moved := regridded(coverage, samples, options, findings):
         coverage, samples = moved
         original = coverage
@@ -78,24 +77,32 @@ def plan_inline(
     planned = coverage.replace(
         fields=with_usual_names([_with_nan(f, coverage) for f in fields]), data=None
     )
+    metadata = with_rounding(planned.metadata, original.fields, samples, planned.fields, findings)
+    planned = planned.replace(metadata=metadata)
     recoded = Recoded(samples, original.fields, _as_stored(planned.fields))
     return _holding(planned, recoded, findings, progress)
 
 
 def with_heights(
-    coverage: AnyCoverage, heights: ArrayLike | None, findings: list[Finding], *, raw: bool
+    coverage: AnyCoverage,
+    heights: ArrayLike | None,
+    findings: list[Finding],
+    *,
+    raw: bool,
+    real: Sequence[float],
 ) -> GridCoverage | PointCoverage:
     """Return a coverage with an array as its values, or its own, and with their statistics."""
     general = coverage.generalised()
     require(esm_findings(general))
     fields = _as_stored(general.fields)
     if heights is None:
-        return _holding(general, Recoded(HeldSamples(general), general.fields, fields), findings)
+        held = screened_values(general, real)
+        return _holding(general, Recoded(held, general.fields, fields), findings)
     if not general.grid:
         raise UsageError("a point coverage holds its heights; see PointCoverage.from_arrays")
     # Only the grid and the fields are looked at, and those need not be of ESM's types.
     layout = cast(GridCoverage, general.replace(fields=fields))
-    return _holding(general, Recoded.from_array(heights, layout, raw=raw), findings)
+    return _holding(general, Recoded.from_array(heights, layout, raw=raw, real=real), findings)
 
 
 def _with_nan(field: RangeField, source: Coverage) -> RangeField:

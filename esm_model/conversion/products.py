@@ -6,21 +6,20 @@ from collections.abc import Sequence
 
 from esm_model.contracts.options import WriteOptions
 from esm_model.contracts.plan import Product
-from esm_model.conversion.doubts import called_depths, refuse_doubts
-from esm_model.errors import ReadError
+from esm_model.conversion.storage import with_default_storage, with_rounding
 from esm_model.findings import Finding
 from esm_model.model import constraints
 from esm_model.model.base import require
 from esm_model.model.coverage import (
     AnyCoverage,
+    C,
     Coverage,
-    GridCoverage,
     esm_findings,
-    strictest,
 )
 from esm_model.model.crs import vertical_facts
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import Kind, Layer
+from esm_model.model.lineage import ProcessStep
 from esm_model.model.merge import merge
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import is_float
@@ -28,11 +27,11 @@ from esm_model.model.vertical import (
     ESM_VERTICAL_CRS,
     UserVerticalCrs,
 )
-from esm_model.reading.dataset import Dataset, given_voids, samples_of, source_of, unread_void
-from esm_model.samples.access import Samples
+from esm_model.reading.dataset import Dataset, given_voids, is_product, source_of, through_gate
+from esm_model.samples.access import LOSSY, Samples
 from esm_model.samples.encoding import plan_field
 
-_TEXT_GRIDS = ("aaigrid", "grassasciigrid", "gxf")  # read as doubles, so that no digit is lost
+_LOSSY_STEP = ProcessStep(description="The source had been compressed with loss.")
 _UNMENDABLE = ("esm-core/4", "esm-core/14", "esm-core/15", "dgiwg-104/", "gmlcov-jp2/", "esm-jp2/5")
 
 
@@ -59,12 +58,8 @@ def product_of(
         ConformanceError: With every reason why it cannot.
     """
     original, samples = raster_of(dataset, index, options, findings)
-    is_product = isinstance(original, GridCoverage) and (
-        dataset.format.startswith("gmljp2") or original.metadata.identifier is not None
-    )
+    is_esm = is_product(dataset, index)
     coverage = restated(original, options, findings)
-    if not is_product:
-        findings += called_depths(coverage.fields)
     if samples and not describe_only and (loss := samples.loss()):
         findings.append(loss)
     if moved := regridded(coverage, samples, options, findings):
@@ -73,35 +68,34 @@ def product_of(
     is_v1 = format == "gmljp2-1"
     require_mendable(coverage, v1=is_v1)
 
-    if describe_only and samples and not is_product:
+    if describe_only and samples and not is_esm:
         coverage = coverage.replace(fields=[_with_nan(field) for field in coverage.fields])
     elif not describe_only and given_voids(dataset):
         coverage = coverage.replace(fields=[_with_one_void(field) for field in coverage.fields])
-    is_esm = describe_only or is_product
-    chosen = bool(options.sample_type or options.unit)
-    if is_esm and is_v1 and not chosen:
+    if (is_esm or describe_only) and is_v1 and not (options.sample_type or options.unit):
         require(constraints.gmljp2_1([f for f in coverage.fields if f.sample_type == "float32"]))
-    fields = []
-    for number, field in enumerate(coverage.fields):
-        # GeoTIFF holds floats natively, so there is no reason to round them.
-        is_text = field.sample_type == "float64" and dataset.format in _TEXT_GRIDS
-        native = format == "geotiff" and not chosen and (field.sample_type == "float32" or is_text)
-        fields.append(
-            plan_field(
-                field,
-                samples,
-                number,
-                unit=options.unit,
-                sample_type="float32" if native else options.sample_type,
-                void=options.void,
-                precision=options.precision,
-                allow_float=not is_v1,
-                allow_unsigned=format != "geotiff",
-                findings=findings,
-                from_esm=is_esm,
-            )
+    if not describe_only:
+        options = with_default_storage(options, original.fields, samples, format, is_product=is_esm)
+    fields = [
+        plan_field(
+            field,
+            samples,
+            number,
+            unit=options.unit,
+            sample_type=options.sample_type,
+            void=options.void,
+            precision=options.precision,
+            allow_float=not is_v1,
+            allow_unsigned=format != "geotiff",
+            findings=findings,
+            from_esm=is_esm or describe_only,
         )
+        for number, field in enumerate(coverage.fields)
+    ]
     planned = coverage.replace(fields=with_usual_names(fields))
+    if samples:
+        metadata = with_rounding(planned.metadata, original.fields, samples, fields, findings)
+        planned = planned.replace(metadata=metadata)
     checks = list(esm_findings(planned, v1=is_v1))
     require(checks)
     findings += checks
@@ -111,17 +105,27 @@ def product_of(
 def raster_of(
     dataset: Dataset, index: int, options: WriteOptions, findings: list[Finding]
 ) -> tuple[AnyCoverage, Samples | None]:
-    """Return one of a sound dataset's coverages as stored, with its values as an image's."""
-    refuse_doubts(dataset, options)
-    samples = samples_of(dataset, index)
-    original = with_stated_void(dataset, index, options.void)
+    """Return one of a dataset's coverages as stored, with its values as an image's.
+
+    Raises:
+        ReadError: What the values mean is in doubt.
+    """
+    samples, original = through_gate(dataset, index, options.void), dataset.coverages[index]
     if original.values and samples:
         from esm_model.samples.inline import as_raster
 
         original, samples = as_raster(original, samples, findings)
     if not original.fields:
         original = original.replace(fields=[RangeField(name="Elevation")])
-    return original, samples
+    return with_any_loss(original, samples), samples
+
+
+def with_any_loss(coverage: C, samples: Samples | None) -> C:
+    """Name a lossy source in the lineage, since what is made from it looks lossless."""
+    steps = coverage.metadata.process_steps
+    if not samples or samples.loss() != LOSSY or _LOSSY_STEP in steps:
+        return coverage
+    return coverage.replace(metadata=coverage.metadata.replace(process_steps=[*steps, _LOSSY_STEP]))
 
 
 def regridded(
@@ -149,25 +153,6 @@ def _with_one_void(field: RangeField) -> RangeField:
     return field.replace(other_voids=others)
 
 
-def with_stated_void(dataset: Dataset, index: int, void: float | None) -> AnyCoverage:
-    """Return a coverage, with the user's void in place of one that could not be read.
-
-    Raises:
-        ReadError: There is such a void, and the user states none.
-    """
-    coverage = dataset.coverages[index]
-    if not (fault := unread_void(dataset)):
-        return coverage
-    if void is None:
-        fix = "correct the file, or state the value with --source-void (source_void= in Python)"
-        raise ReadError(
-            f"{fault.message}. Nodata cells would become heights; {fix}", fault.location
-        )
-    given = Layer(Kind.USER, every_field=RangeField(name="Elevation", void=void))
-    stated = merge([Layer.of(coverage, Kind.GML), given]).coverages[0]
-    return stated if isinstance(coverage, Coverage) else strictest(stated)
-
-
 def require_mendable(coverage: Coverage, *, v1: bool) -> None:
     """Raise ConformanceError with everything that no choice of encoding can mend."""
     faults = [f for f in esm_findings(coverage, v1=v1) if f.rule.startswith(_UNMENDABLE)]
@@ -175,15 +160,10 @@ def require_mendable(coverage: Coverage, *, v1: bool) -> None:
 
 
 def restated(coverage: AnyCoverage, options: WriteOptions, findings: list[Finding]) -> Coverage:
-    """Lay the user's layer over a coverage: the metadata and the vertical CRS. Values stay."""
-    datum = RangeField(name="Elevation", vertical_crs=options.vertical_crs)
-    given = Layer(
-        Kind.USER,
-        every_field=datum if options.vertical_crs else None,
-        metadata=options.metadata or Metadata(),
-    )
+    """Lay the user's metadata over a coverage, and describe a datum that ESM does not list."""
+    given = Layer(Kind.USER, metadata=options.metadata or Metadata())
     merged = merge([Layer.of(coverage, Kind.GML), given])
-    findings += (finding for finding in merged.findings if finding.rule != "esm-jp2/5:undefined")
+    findings += (finding for finding in merged.remarks if finding.rule != "esm-jp2/5:undefined")
     general = merged.coverages[0]
     # A datum that the heights are shifted from is not written.
     noticed = [] if options.to_vertical_crs else findings

@@ -69,6 +69,7 @@ class Production:
     def _produce(self, tiling: Tiling) -> Collection | None:
         if not (sources := self._survey()):
             return None
+        self.reading = self.reading.storing_alike(sources)
         scheme, pieces = self._lay_out(sources, tiling)
         order = Order(self.reading, self.pattern, self._series_id(sources))
         self._spare_inputs(order, pieces)

@@ -3,11 +3,11 @@
 import math
 import secrets
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from esm_model.contracts.options import ReadOptions, WriteOptions
 from esm_model.conversion.products import product_of
@@ -17,6 +17,7 @@ from esm_model.findings import Finding
 from esm_model.model.crs_names import WGS84
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.marking import Marking
+from esm_model.model.units import METRES
 from esm_model.model.vertical import UserVerticalCrs
 from esm_model.reading.dataset import Dataset, inputs_of, name_members, samples_of
 from esm_model.reading.opening import open_dataset
@@ -45,6 +46,17 @@ class Reading:
     format: str
     dged: DgedOrder | None = None
     run: str = field(default_factory=secrets.token_hex)
+
+    def storing_alike(self, sources: "Sequence[Source]") -> Self:
+        """Return these options with one unit for every tile, since GDAL mosaics stored values."""
+        units = {unit for source in sources for unit in source.units}
+        if self.write.chooses_storage or self.dged:
+            return self
+        if len(units) > 1:
+            finest = min(units, key=METRES.__getitem__)
+            return replace(self, write=replace(self.write, unit=finest))
+        is_whole = all(source.is_whole for source in sources)
+        return replace(self, write=replace(self.write, whole_metres=is_whole))
 
     @contextmanager
     def opened(self, path: Path, *, keep: bool = False) -> Iterator[Dataset]:
@@ -98,6 +110,8 @@ class Source:
         datums: The vertical CRSs that its tiles will have.
         marking: The marking that they will have.
         stored: Where it lies in its file. That is not `grid` if it is reprojected.
+        units: Those that its heights would be stored in, if it were alone.
+        is_whole: Whether they would be whole metres.
         part: What a mosaic needs to know of it, if there is to be one.
         mosaic: All that the heights on `grid` are drawn from, if that is a new grid.
     """
@@ -108,6 +122,8 @@ class Source:
     datums: tuple[int | UserVerticalCrs, ...]
     marking: Marking
     stored: RectifiedGrid | None
+    units: tuple[str, ...] = ()
+    is_whole: bool = False
     part: "Part | None" = None
     mosaic: "Mosaic | None" = None
 
@@ -139,7 +155,21 @@ def survey(reading: Reading, path: Path) -> tuple[list[Source], list[Finding], l
                 from esm_model.delivery.mosaics import Part
 
                 part = Part.of(dataset, index, options, findings)
-            sources.append(Source(path, index, coverage.grid, tuple(datums), marking, stored, part))
+            units = tuple(field.unit for field in coverage.fields)
+            is_whole = all(field.unit == "m" and field.value_range for field in coverage.fields)
+            sources.append(
+                Source(
+                    path,
+                    index,
+                    coverage.grid,
+                    tuple(datums),
+                    marking,
+                    stored,
+                    units,
+                    is_whole,
+                    part,
+                )
+            )
         return sources, [*dataset.findings, *findings], inputs_of(dataset)
 
 

@@ -21,7 +21,7 @@ from esm_model.model.base import as_name
 from esm_model.model.fields import RangeField
 from esm_model.model.metadata import Metadata
 from esm_model.reading import opening
-from esm_model.reading.dataset import Dataset, samples_of, source_of, with_coverage
+from esm_model.reading.dataset import Dataset, source_of, through_gate, with_coverage
 
 _VERSION = version("esm-model")
 _CHUNK = 1 << 20
@@ -169,7 +169,7 @@ def _part(
     from esm_model.delivery.cutting import Cut
 
     whole = dataset.coverages[index].generalised()
-    samples = samples_of(dataset, index)
+    samples = through_gate(dataset, index, reading.write.void)
     assert samples
     assert piece.window
     if any(fragment.slot.endswith(("annotation", "feature")) for fragment in whole.carried):

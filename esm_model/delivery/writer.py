@@ -24,6 +24,7 @@ from esm_model.findings import Finding, reporting
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.collection import Collection, Scheme
 from esm_model.model.crs import CrsLike
+from esm_model.model.layer import PlacedBy
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import VerticalCrsLike
 from esm_model.samples.access import Progress
@@ -63,7 +64,11 @@ def write_collection(
     crs: CrsLike | None = None,
     source_unit: str | None = None,
     source_scale: float | None = None,
+    source_offset: float | None = None,
     source_void: float | Sequence[float] | None = None,
+    real_height: float | Sequence[float] | None = None,
+    placed_by: PlacedBy | None = None,
+    relabel: bool = False,
     band: int | str | None = None,
     member: str | None = None,
     overwrite: bool = False,
@@ -111,7 +116,11 @@ def write_collection(
         crs: As for `open`.
         source_unit: As for `open`.
         source_scale: As for `open`.
+        source_offset: As for `open`.
         source_void: As for `open`.
+        real_height: As for `open`.
+        placed_by: As for `open`.
+        relabel: As for `open`.
         band: As for `open`.
         member: As for `open`.
         overwrite: Replace files that differ from what this call writes, and remove the tiles of

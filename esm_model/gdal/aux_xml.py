@@ -1,8 +1,7 @@
 """GDAL's `.aux.xml`, where it keeps what it cannot put in a JPEG 2000 file."""
 
-import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -13,21 +12,11 @@ from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
-from esm_model.gdal.band_metadata import (
-    directions_in,
-    is_auxiliary,
-    numbers_in,
-    other_unit_in,
-    title_in,
-    unit_in,
-)
-from esm_model.model.constraints import DEFINITIONS
+from esm_model.gdal.band_metadata import numbers_in
 from esm_model.model.fields import RangeField
-from esm_model.model.grid import RectifiedGrid
-from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
-from esm_model.model.samples import UNSCALED, Scaling, format_number
+from esm_model.model.samples import format_number
 from esm_model.model.units import METRES
 from esm_model.xml.parsing import MAX_BYTES, parse
 
@@ -93,85 +82,6 @@ def gdal_metadata(root: etree._Element, findings: list[Finding]) -> Metadata:
     return Metadata(
         copyright=next(filter(None, notices), None), **asdict(Marking.of_same(markings))
     )
-
-
-def aux_layers(path: Path, headers: Sequence[Layer], findings: list[Finding]) -> Iterator[Layer]:
-    """Yield what a file's `.aux.xml` says of the whole, and of the image that has those headers.
-
-    Raises:
-        ReadError: That file is damaged. It may hold a scale or a marking.
-    """
-    found = aux_beside(path)
-    if len(found) > 1 and headers:
-        raise ReadError(f"{found[1].name} is there too. Keep one of the two", file=str(found[0]))
-    for aux in found:
-        root = read_aux(aux)
-        yield Layer(Kind.GDAL, aux.name, metadata=gdal_metadata(root, findings))
-        for header in headers:
-            bands = [_band(root, n, aux, findings) for n in range(1, len(header.fields) + 1)]
-            fields, scalings = tuple(f for f, _ in bands), tuple(s for _, s in bands)
-            yield Layer(Kind.GDAL, aux.name, header.coverage, fields=fields, scalings=scalings)
-            is_placing = root.find("GeoTransform") is not None or root.find("SRS") is not None
-            if is_placing and isinstance(header.domain, RectifiedGrid | None):
-                message = (
-                    "GDAL takes georeferencing from this file; only that in the image is used here"
-                )
-                findings.append(Finding("raster/side-file", "warning", message, aux.name))
-
-
-def _band(
-    root: etree._Element, index: int, aux: Path, findings: list[Finding]
-) -> tuple[RangeField, Scaling]:
-    name = f"band{index}"
-    if (band := root.find(f"PAMRasterBand[@band='{index}']")) is None:
-        return RangeField(name=name), UNSCALED
-
-    def number(tag: str) -> float | None:
-        text = band.findtext(tag)
-        try:
-            return None if text is None else float(text)
-        except ValueError:
-            cause = f"{tag} is {text!r}, which is not a number"
-            raise ReadError(cause, f"line {band.sourceline}", str(aux)) from None
-
-    scale, offset = number("Scale"), number("Offset")
-    scaling = (1.0 if scale is None else scale, offset or 0.0)
-    if not scaling[0] or not all(map(math.isfinite, scaling)):
-        raise ReadError(f"the scale {scale} and offset {offset} give no heights", file=str(aux))
-    tags = _items(band)
-    unit = unit_in(band.findtext("UnitType"), tags) or (None if scaling == UNSCALED else "m")
-    if other := other_unit_in(unit, scaling[0], tags):
-        message = f"the metadata gives the unit of band {index} as {other}, but the band as {unit}"
-        findings.append(Finding("raster/unit", "warning", message, aux.name))
-    if len(directions := directions_in(tags)) > 1:
-        message = f"the attributes of band {index} do not tell which way is positive"
-        findings.append(Finding("raster/sign", "warning", message, aux.name))
-    field = RangeField(
-        name=name,
-        # Our own side file repeats the field's name there.
-        description=title_in(None, tags),
-        definition=DEFINITIONS[directions.pop()] if len(directions) == 1 else None,
-        unit=unit,
-        void=number("NoDataValue"),
-    )
-    return field, scaling
-
-
-def _items(band: etree._Element) -> dict[str, str]:
-    return {item.get("key", ""): item.text or "" for item in band.iterfind("Metadata/MDI")}
-
-
-def aux_non_surfaces(path: Path, *, by_name: bool) -> dict[int, str]:
-    """Return what each band holds that the `.aux.xml` shows to be no surface, by its position."""
-    others = {}
-    for aux in aux_beside(path):
-        for band in read_aux(aux).iterfind("PAMRasterBand"):
-            title = title_in(band.findtext("Description"), _items(band)) or ""
-            what = title if by_name and is_auxiliary(title) else ""
-            what = "a palette" if band.find("ColorTable") is not None else what
-            if what and band.get("band", "").isdecimal():
-                others[int(band.get("band", "")) - 1] = what
-    return others
 
 
 def aux_georeferencing(path: Path) -> tuple[Path | None, list[float], str]:

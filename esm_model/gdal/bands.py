@@ -1,22 +1,15 @@
-"""Which of a raster's bands are surfaces, and what their own metadata says of the values."""
+"""The attributes of the bands of a dataset that GDAL has open."""
 
 import math
 
 from rasterio.enums import ColorInterp
 from rasterio.io import DatasetReader
 
-from esm_model.gdal.band_metadata import (
-    directions_in,
-    is_auxiliary,
-    numbers_in,
-    other_unit_in,
-    title_in,
-    unit_in,
-)
+from esm_model.gdal.band_metadata import BandAttributes, numbers_in
 
 _NO_COLOUR = (ColorInterp.undefined, ColorInterp.gray, ColorInterp.alpha)
-# In these formats the first band is the surface, whatever the others are called.
-_FIRST_BAND = ("BAG", "S102", "LCP")
+FIRST_BAND = ("BAG", "S102", "LCP")
+"""In these formats the first band is the surface, whatever else they hold."""
 _POSITIVE_DOWN = {"BAG": False, "S102": True}
 
 
@@ -27,46 +20,33 @@ def value_bands(dataset: DatasetReader, wanted: int | str | None = None) -> list
     return bands or list(dataset.indexes)
 
 
-def title_of(dataset: DatasetReader, band: int) -> str | None:
-    """Return what a band is called."""
-    return title_in(dataset.descriptions[band - 1], dataset.tags(band))
-
-
-def other_than_surfaces(dataset: DatasetReader, bands: list[int]) -> dict[int, str]:
-    """Return what each band holds that is no surface, by its position in `bands`."""
+def attributes_of(dataset: DatasetReader, bands: list[int]) -> list[BandAttributes]:
+    """Return those of some bands, by their numbers."""
+    items = {key.removeprefix("NC_GLOBAL#"): text for key, text in dataset.tags().items()}
     is_picture = len(bands) > 2 and {dataset.dtypes[band - 1] for band in bands} == {"uint8"}
-    others = {}
-    for position, band in enumerate(bands):
-        kind, title = dataset.colorinterp[band - 1], title_of(dataset, band) or ""
+
+    def holds(band: int) -> str:
+        kind = dataset.colorinterp[band - 1]
         if kind not in _NO_COLOUR or is_picture:
-            others[position] = "a palette" if kind == ColorInterp.palette else "colours"
-        elif is_auxiliary(title) or (position and dataset.driver in _FIRST_BAND):
-            others[position] = title or "other values"
-    return others
+            return "a palette" if kind == ColorInterp.palette else "colours"
+        is_further = band != bands[0] and dataset.driver in FIRST_BAND
+        return (dataset.descriptions[band - 1] or "other values") if is_further else ""
 
-
-def stated_directions(dataset: DatasetReader, band: int) -> set[bool]:
-    """Return True if a band grows downwards, False if upwards, and both in doubt."""
-    if dataset.driver in _POSITIVE_DOWN:
-        return {_POSITIVE_DOWN[dataset.driver]}
-    directions = directions_in(dataset.tags(band))
-    # This is about the file's vertical extent, and so is only a hint of a variable's sign.
-    extent = dataset.tags().get("NC_GLOBAL#geospatial_vertical_positive", "")
-    return directions or ({True, False} if extent.strip().lower() == "down" else set())
-
-
-def unit_of(dataset: DatasetReader, band: int) -> str | None:
-    """Return a band's unit."""
-    whole = {key.removeprefix("NC_GLOBAL#"): text for key, text in dataset.tags().items()}
-    return unit_in(dataset.units[band - 1], dataset.tags(band), whole, dataset.tags(ns="ENVI"))
-
-
-def other_unit_of(dataset: DatasetReader, band: int) -> str | None:
-    """Return a unit that contradicts a band's. The file's own items count for a lone band."""
-    whole = dataset.tags() if dataset.count == 1 else {}
-    return other_unit_in(
-        unit_of(dataset, band), dataset.scales[band - 1], dataset.tags(band), whole
-    )
+    return [
+        BandAttributes(
+            description=dataset.descriptions[band - 1],
+            unit=dataset.units[band - 1],
+            scaling=(dataset.scales[band - 1], dataset.offsets[band - 1]),
+            nodata=dataset.nodatavals[band - 1],
+            sample_type=dataset.dtypes[band - 1],
+            items=dataset.tags(band),
+            of_file=items | dataset.tags(ns="ENVI"),
+            is_alone=dataset.count == 1,
+            is_depth=_POSITIVE_DOWN.get(dataset.driver),
+            holds=holds(band),
+        )
+        for band in bands
+    ]
 
 
 def lone_limit(dataset: DatasetReader, band: int) -> tuple[float, float] | None:

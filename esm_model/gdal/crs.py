@@ -1,7 +1,6 @@
 """Recognise the CRS that GDAL reports. GDAL and pyproj each have an edition of EPSG's register."""
 
 import functools
-import math
 import warnings
 
 import pyproj
@@ -9,6 +8,7 @@ import rasterio.crs
 
 from esm_model.gdal.tag_text import clean
 from esm_model.model.crs import registered_crs
+from esm_model.model.crs_matching import has_same_ellipsoid, has_unknown_datum
 from esm_model.model.crs_names import WGS84, parse_crs_name
 from esm_model.model.vertical import UserVerticalCrs
 
@@ -25,7 +25,7 @@ def split_wkt(wkt: str) -> tuple[int | str | None, int | UserVerticalCrs | None,
     if crs.is_compound:
         crs, upright = map(_unbound, crs.sub_crs_list[:2])
         vertical = _code(upright)
-        if vertical is None and (name := clean(upright.name)) and not _is_unknown(upright):
+        if vertical is None and (name := clean(upright.name)) and not has_unknown_datum(upright):
             vertical = UserVerticalCrs(name=name, is_depth=upright.axis_info[0].direction == "down")
     elif unit and not crs.is_geocentric:
         vertical = _code(crs.geodetic_crs) if crs.geodetic_crs else None
@@ -41,7 +41,7 @@ def _unbound(crs: pyproj.CRS) -> pyproj.CRS:
         return crs
     shift = crs.coordinate_operation.towgs84 if crs.coordinate_operation else None
     is_wgs84 = source.ellipsoid == pyproj.CRS.from_epsg(WGS84).ellipsoid
-    if shift and not any(shift) and is_wgs84 and _is_unknown(source):
+    if shift and not any(shift) and is_wgs84 and has_unknown_datum(source):
         return pyproj.CRS.from_dict(_parameters(source) | {"datum": "WGS84"})
     return source
 
@@ -55,14 +55,9 @@ def _parameters(crs: pyproj.CRS) -> dict[str, object]:
     return {key: value for key, value in stated.items() if key not in of_datum}
 
 
-def _is_unknown(crs: pyproj.CRS) -> bool:
-    name = crs.datum.name.lower().removeprefix("d_") if crs.datum else "unknown"
-    return name.startswith(("unknown", "unnamed", "not specified", "not_specified"))
-
-
 def _code(crs: pyproj.CRS) -> int | None:
-    """Return the EPSG code with the same definition. PROJ finds an unknown datum equal to any."""
-    if _is_unknown(crs):
+    """Return the EPSG code with the same definition."""
+    if has_unknown_datum(crs):
         return None
     if crs.equals(pyproj.CRS.from_epsg(WGS84), ignore_axis_order=True):
         return WGS84
@@ -82,7 +77,4 @@ def _is_alike(crs: pyproj.CRS, known: pyproj.CRS) -> bool:
         ours, theirs = (each.axis_info[-1] for each in (crs, known))
         is_same_axis = (ours.direction, ours.unit_name) == (theirs.direction, theirs.unit_name)
         return crs.is_vertical and known.is_vertical and is_same_axis
-    return _parameters(crs) == _parameters(known) and all(
-        math.isclose(getattr(crs.ellipsoid, axis), getattr(known.ellipsoid, axis), abs_tol=1e-3)
-        for axis in ("semi_major_metre", "semi_minor_metre")
-    )
+    return _parameters(crs) == _parameters(known) and has_same_ellipsoid(crs, known)

@@ -112,6 +112,7 @@ class GridCoverage(BaseCoverage):
         *,
         id: str | None = None,
         vertical_crs: VerticalCrsLike | None = None,
+        relabel: bool = False,
         metadata: Metadata | None = None,
         findings: list[Finding] | None = None,
     ) -> "GridCoverage":
@@ -124,19 +125,26 @@ class GridCoverage(BaseCoverage):
             dataset: What `rasterio.open` returns, or a `WarpedVRT` of that.
             id: The coverage's name. By default the file's.
             vertical_crs: The datum of the heights. Needed unless the file states it.
+            relabel: Let that overrule a datum which the file plainly states.
             metadata: Producer facts, which are added to the source's own. The security marking is
                 never lowered.
             findings: Receives all that was repaired or assumed.
 
         Raises:
             ConformanceError: It is no ESM grid, as when nothing states its datum.
+            ReadError: What its values mean is in doubt.
             UsageError: ESM has no unit for the stored values, such as feet. `convert` takes those.
         """
         from esm_model.conversion import constructors
 
         with reporting(findings) as collected:
             return constructors.from_rasterio(
-                dataset, collected, id=id, vertical_crs=vertical_crs, metadata=metadata
+                dataset,
+                collected,
+                id=id,
+                vertical_crs=vertical_crs,
+                relabel=relabel,
+                metadata=metadata,
             )
 
     @classmethod
@@ -147,6 +155,7 @@ class GridCoverage(BaseCoverage):
         id: str | None = None,
         crs: CrsLike | None = None,
         vertical_crs: VerticalCrsLike | None = None,
+        relabel: bool = False,
         cell_geometry: CellGeometry | None = None,
         unit: UnitLike | None = None,
         sample_type: SampleType | None = None,
@@ -162,6 +171,7 @@ class GridCoverage(BaseCoverage):
             id: The coverage's name. By default that of the array, or of its source.
             crs: The horizontal CRS. Needed unless the array has a CF grid mapping.
             vertical_crs: The datum of the heights. Needed unless the array states it.
+            relabel: Let those two overrule what the array plainly states.
             cell_geometry: By default the attribute `AREA_OR_POINT`, or else `point`.
             unit: The unit to store. It, `sample_type` and `void` have the defaults of `convert`.
             sample_type: The type to store.
@@ -177,9 +187,12 @@ class GridCoverage(BaseCoverage):
         from esm_model.conversion import constructors
 
         with reporting(findings) as collected:
-            given = {"id": id, "vertical_crs": vertical_crs, "metadata": metadata}
+            given = {"id": id, "metadata": metadata}
+            stated = {"crs": crs, "vertical_crs": vertical_crs, "relabel": relabel}
             storage = {"unit": unit, "sample_type": sample_type, "void": void}
-            return constructors.from_xarray(data, crs, cell_geometry, collected, **given, **storage)
+            return constructors.from_xarray(
+                data, cell_geometry, collected, **given, **stated, **storage
+            )
 
     @property
     def domain(self) -> RectifiedGrid:

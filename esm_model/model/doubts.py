@@ -11,25 +11,27 @@ from esm_model.findings import Finding
 from esm_model.frozen import frozen
 
 Fact = Literal[
-    "unit", "scale", "sign", "void", "band", "vertical CRS", "horizontal CRS", "position"
+    "unit", "scale", "offset", "sign", "void", "band", "vertical CRS", "horizontal CRS", "position"
 ]
 
 
 class _Row(NamedTuple):
-    rule: str
+    slug: str
+    requirement: int  # of the core rules, under which the validator reports it
     option: str
     advice: str
 
 
 _TABLE: dict[Fact, _Row] = {
-    "unit": _Row("raster/unit", "source-unit", "State the unit of the stored values"),
-    "scale": _Row("raster/scale", "source-scale", "State the scale, or 1 if it is applied,"),
-    "sign": _Row("raster/sign", "vertical-crs", "State a height or a depth CRS"),
-    "void": _Row("raster/void", "source-void", "State the nodata value"),
-    "band": _Row("raster/band", "band", "Choose the heights"),
-    "vertical CRS": _Row("raster/datum", "vertical-crs", "State the right datum"),
-    "horizontal CRS": _Row("raster/crs", "crs", "State the right CRS"),
-    "position": _Row("raster/position", "placed-by", "Say which of them places the grid"),
+    "unit": _Row("unit", 16, "source-unit", "State the unit of the stored values"),
+    "scale": _Row("scale", 16, "source-scale", "State the scale, or 1 if it is applied,"),
+    "offset": _Row("offset", 16, "source-offset", "State what to add to the values, or 0,"),
+    "sign": _Row("sign", 15, "vertical-crs", "State a height or a depth CRS"),
+    "void": _Row("void", 19, "source-void", "State the nodata value"),
+    "band": _Row("band", 4, "band", "Choose the heights"),
+    "vertical CRS": _Row("datum", 15, "vertical-crs", "State the right datum"),
+    "horizontal CRS": _Row("crs", 15, "crs", "State the right CRS"),
+    "position": _Row("position", 4, "placed-by", "Say which of them places the grid"),
 }
 
 
@@ -50,6 +52,8 @@ class Doubt:
             one datum does for a mosaic of two.
         fix: What to do, in place of the table's advice.
         rule: The id of the rule that is broken, where a standard has one.
+        band: The position of the field that it is about, or None for all.
+        coverage: The index of the coverage that it is about. `merge` fills this in.
     """
 
     fact: Fact
@@ -58,14 +62,23 @@ class Doubt:
     needs_relabel: bool = False
     fix: str = ""
     rule: str = ""
+    band: int | None = None
+    coverage: int = 0
+
+    @property
+    def requirement(self) -> str:
+        """The id of the requirement that asks for this fact to be stated."""
+        row = _TABLE[self.fact]
+        return f"esm-core/{row.requirement}:{row.slug}-in-doubt"
 
     def at(self, place: str) -> Self:
         """Return this doubt with a place, unless it has one."""
         return self if self.place else replace(self, place=place)
 
     def finding(self) -> Finding:
-        """Return it as `info` and `validate` show it."""
+        """Return it as `info` shows it."""
         row = _TABLE[self.fact]
         relabel = f" and {spelt('relabel')}" if self.needs_relabel else ""
         fix = self.fix or f"{row.advice} with {spelt(row.option)}{relabel}"
-        return Finding(self.rule or row.rule, "warning", self.message, self.place, fix=fix)
+        rule = self.rule or f"raster/{row.slug}"
+        return Finding(rule, "warning", self.message, self.place, fix=fix)

@@ -1,9 +1,12 @@
 """The range of a coverage: what its values mean."""
 
+import copy
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -75,6 +78,21 @@ class Void(Model):
 def _void(value: str, reason: str) -> Void:
     """Every check asks for the voids. The value is in hexadecimal, to tell -0.0 from 0.0."""
     return Void(value=float.fromhex(value), reason=reason)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What `write` should know of how a field came about. It is no part of the field's value.
+
+    Attributes:
+        is_chosen: Whether the user has chosen how to store its heights.
+        stored_size: For a raster in centimetres or millimetres, how large its stored values are.
+        relabels: Whether the user has overruled the CRSs of the array that it describes.
+    """
+
+    is_chosen: bool = dataclasses.field(default=True, compare=False)
+    stored_size: float = dataclasses.field(default=0, compare=False)
+    relabels: bool = dataclasses.field(default=False, compare=False)
 
 
 class RangeField(Model):
@@ -161,7 +179,8 @@ class ElevationField(RangeField):
             `UserVerticalCrs`.
         unit: The unit of the stored values: `m`, `cm` or `mm`.
         sample_type: `int16`, `uint16`, `int32`, `uint32` or `float32`. None describes data whose
-            type is not known.
+            type is not known. If you leave it out, `write` stores whole metres as `int16`, and
+            takes a type that keeps any decimals.
         precision: How many of the type's bits are in use. Four-byte integers default to 23 in
             centimetres and 25 in millimetres, or more if a void needs it.
     """
@@ -170,6 +189,7 @@ class ElevationField(RangeField):
     vertical_crs: Accepts[VerticalCrs, VerticalCrsLike]
     unit: Accepts[Annotated[Unit, _UNIT], UnitLike] = default("m")
     sample_type: SampleType | None = "int16"
+    _hints: Hints = Hints()
 
     @model_validator(mode="before")
     @classmethod
@@ -190,6 +210,15 @@ class ElevationField(RangeField):
         """Complete a new field, and check it against ESM."""
         super().model_post_init(context)
         require(constraints.field(self))
+        if not self.model_fields_set & {"sample_type", "precision"} and self.unit == "m":
+            self._hints = Hints(is_chosen=False)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a changed copy. A new sample type or unit resets the precision."""
+        changed = super().replace(**changes)
+        if changes.keys() & {"sample_type", "precision", "unit"}:
+            return hinted(changed, dataclasses.replace(self._hints, is_chosen=True))
+        return hinted(changed, self._hints)
 
     def _default_precision(self, sample_type: str) -> int:
         if sample_type not in ("int32", "uint32") or self.unit not in _DEFAULT_PRECISION:
@@ -198,3 +227,18 @@ class ElevationField(RangeField):
         signed = is_signed(sample_type)
         needed = [bits_needed(int(v), signed=signed) for v in stated if math.isfinite(v)]
         return min(max(_DEFAULT_PRECISION[self.unit], *needed), 32)
+
+
+F = TypeVar("F", bound=ElevationField)
+
+
+def hinted(field: F, hints: Hints) -> F:
+    """Return an equal field that has some hints."""
+    twin = copy.copy(field)
+    twin._hints = hints
+    return twin
+
+
+def hints_of(field: RangeField) -> Hints:
+    """Return what is known of how a field came about."""
+    return field._hints if isinstance(field, ElevationField) else Hints()

@@ -1,12 +1,13 @@
 """What one place in or beside a file states. Readers make layers, and `merge` weighs them."""
 
+from collections.abc import Iterable
 from dataclasses import field
 from enum import IntEnum, auto
-from typing import Self
+from typing import Literal, Self
 
 from esm_model.frozen import frozen
 from esm_model.model.coverage import AnyCoverage, DataFile, Domain
-from esm_model.model.doubts import Doubt
+from esm_model.model.doubts import Doubt, Fact
 from esm_model.model.fields import RangeField
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Fragment, Metadata, no_metadata
@@ -40,6 +41,8 @@ class Kind(IntEnum):
     PART_RECORD = auto()
     GDAL = auto()
     """What GDAL keeps in an `.aux.xml`, or copies from one format to the next."""
+    HIDDEN = auto()
+    """What a raster's own header says, where GDAL shows its `.aux.xml` instead."""
     OTHER = auto()
     """Any other XML or text in the file, of which only the marking counts."""
     RECORD_BESIDE = auto()
@@ -58,6 +61,17 @@ class Kind(IntEnum):
         return self >= Kind.RECORD_BESIDE
 
 
+PlacedBy = Literal["header", "gml", "geojp2", "record", "aux-xml"]
+PLACED_BY: dict[PlacedBy, tuple[Kind, ...]] = {
+    "header": (Kind.HIDDEN, Kind.TAGS),
+    "gml": (Kind.GML, Kind.PART_GML, Kind.GML_BESIDE),
+    "geojp2": (Kind.GEOJP2,),
+    "record": (Kind.RECORD, Kind.PART_RECORD, Kind.RECORD_BESIDE),
+    "aux-xml": (Kind.GDAL, Kind.TAGS),
+}
+"""The kinds of layer that each value of the option stands for, the first choice first."""
+
+
 @frozen
 class GridFacts:
     """What a place says of a grid, which may be too little to place it.
@@ -67,12 +81,17 @@ class GridFacts:
         crs: The horizontal CRS.
         origin: The first cell's centre, as (x, y).
         cell_geometry: `point` or `area`.
+        wkt: The definition of a CRS that has no EPSG code.
     """
 
     size: tuple[int, int] | None = None
     crs: int | str | None = None
     origin: tuple[float, float] | None = None
     cell_geometry: str | None = None
+    wkt: str = ""
+
+
+Reference = Literal["ellipsoid", "geoid"]
 
 
 @frozen
@@ -87,6 +106,7 @@ class Layer:
         fields: One for each band, in order.
         every_field: What it says of all fields alike, however many there are.
         scalings: The scale and offset of each of `fields`, or of `every_field`.
+        reference: What the heights are measured from, by a place that does not say which one.
         has_range_type: Whether the fields are a `rangeType`, which should say all about them.
         doubts: What it leaves in doubt by itself. `merge` adds the conflicts between places.
         is_unreadable: Whether the place could not be read. Its marking then says so.
@@ -104,6 +124,7 @@ class Layer:
     fields: tuple[RangeField, ...] = ()
     every_field: RangeField | None = None
     scalings: tuple[Scaling, ...] = ()
+    reference: Reference | None = None
     has_range_type: bool = False
     metadata: Metadata = field(default_factory=no_metadata)
     data: DataFile | None = None
@@ -141,3 +162,32 @@ class Layer:
         """Stand in for a place that may hold a marking. Nothing is written until someone looks."""
         metadata = Metadata(unrecognised_marking=f"unreadable {what}")
         return cls(kind, place, metadata=metadata, is_unreadable=True)
+
+
+@frozen
+class UserLayer(Layer):
+    """What the user's options say of a source. Its datum and voids are in `every_field`.
+
+    Attributes:
+        unit: That of the stored values.
+        scale: The factor that turns them into that unit.
+        offset: What is then added.
+        placed_by: The kinds of layer to take the grid from, the first choice first.
+        real_heights: Stored values that are heights, however unlikely.
+        settles: The facts that the options state, and so settle doubts about.
+        relabels: Whether they may overrule what the source plainly states.
+    """
+
+    kind: Kind = Kind.USER
+    unit: str | None = None
+    scale: float | None = None
+    offset: float | None = None
+    placed_by: tuple[Kind, ...] = ()
+    real_heights: tuple[float, ...] = ()
+    settles: frozenset[Fact] = frozenset()
+    relabels: bool = False
+
+
+def user_of(layers: Iterable[Layer]) -> UserLayer:
+    """Return the layer of the user's options, which is empty if there are none."""
+    return next((layer for layer in layers if isinstance(layer, UserLayer)), None) or UserLayer()

@@ -1,5 +1,6 @@
 """Quality reports beyond the three that ESM asks for."""
 
+import math
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, StrictBool, model_validator
@@ -71,3 +72,9 @@ class QualityReport(Model):
         if self.specification is None and (any(verdict) or self.passed is not None):
             raise ValueError("give the specification that the data was tested against")
         return self
+
+
+def widened(accuracy_m: float, added_m: float) -> float:
+    """Return an accuracy with an independent error added, if that shows in its first two digits."""
+    both, alone = (float(f"{each:.2g}") for each in (math.hypot(accuracy_m, added_m), accuracy_m))
+    return both if both > alone else accuracy_m

@@ -17,6 +17,9 @@ Scaling = tuple[float, float]
 """The scale and the offset that turn a field's stored values into its unit."""
 UNSCALED: Scaling = (1.0, 0.0)
 
+DEEPEST_M, HIGHEST_M = -11_100, 9_000
+"""The Challenger Deep and Everest, with room for any datum. No height on Earth lies outside."""
+
 USUAL_VOID = -9999
 """A depth that exists, but far more often a void."""
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 from esm_model.contracts.source import Source
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
-from esm_model.model.doubts import Doubt
+from esm_model.model.doubts import Doubt, spelt
 from esm_model.model.fields import RangeField
 from esm_model.model.merge import Merged
 
-_OPTION = "--band (band= in Python)"
+_IF_HEIGHTS = f"If a band does hold heights, choose it with {spelt('band')}"
 
 
 def with_bands(
@@ -18,12 +18,18 @@ def with_bands(
 ) -> tuple[Merged, dict[int, list[int]]]:
     """Return the coverages with only those fields, and each one's positions if any is left out."""
     coverages, scalings, chosen = list(merged.coverages), list(merged.scalings), {}
+    doubts = []
     for index, coverage in enumerate(merged.coverages):
-        fields = coverage.fields
-        if band is None or source.has_only_band:
-            kept = _surfaces(source, fields, source.other_bands.get(index, {}))
-        else:
+        fields, others = coverage.fields, source.other_bands.get(index, {})
+        if band is not None and not source.has_only_band:
             kept = [_position(band, fields)]
+        elif others and all(n in others for n in range(len(fields))):
+            kept = list(range(len(fields)))  # The file can still be described.
+            message, fix = f"the bands hold {_kinds(others)}, not heights", _IF_HEIGHTS
+            doubts.append(Doubt("band", message, fix=fix, rule="raster/no-surface", coverage=index))
+        else:
+            kept = _surfaces(source, fields, others)
+        doubts += (d for d in merged.doubts if d.coverage == index and d.band in (None, *kept))
         if len(kept) < len(fields):
             chosen[index] = kept
             scalings[index] = tuple(scalings[index][n] for n in kept)
@@ -33,25 +39,20 @@ def with_bands(
                 carried=[f for f in coverage.carried if f.slot not in ("rangeType", "rangeSet")],
                 metadata=coverage.metadata.replace(completeness_percent=None),
             )
-    return replace(merged, coverages=tuple(coverages), scalings=tuple(scalings)), chosen
+    merged = replace(merged, coverages=tuple(coverages), scalings=tuple(scalings))
+    return replace(merged, doubts=tuple(doubts)), chosen
+
+
+def _kinds(others: dict[int, str]) -> str:
+    return " and ".join(dict.fromkeys(others.values()))
 
 
 def _surfaces(source: Source, fields: Sequence[RangeField], others: dict[int, str]) -> list[int]:
     kept = [n for n in range(len(fields)) if n not in others]
-    what = " and ".join(dict.fromkeys(others.values()))
-    if others and not kept:
-        # The file can still be described. Only its conversion has to stop.
-        fix = f"If a band does hold heights, choose it with {_OPTION}"
-        fault = Finding(
-            "raster/no-surface", "warning", f"the bands hold {what}, not heights", fix=fix
-        )
-        source.findings.append(fault)
-        source.doubts.append(Doubt("band", fault.message, fix=fix))
-        return list(range(len(fields)))
     if others:
         listed = ", ".join(str(n + 1) for n in others)
-        message = f"band {listed} is left out, since it holds {what}, not heights"
-        fix = f"To read it, choose it with {_OPTION}"
+        message = f"band {listed} is left out, since it holds {_kinds(others)}, not heights"
+        fix = f"To read it, choose it with {spelt('band')}"
         source.findings.append(Finding("raster/bands", "note", message, fix=fix))
     return kept
 

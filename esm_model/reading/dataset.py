@@ -1,7 +1,7 @@
 """An open file of any supported format."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self
@@ -13,13 +13,16 @@ from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.findings import Finding
 from esm_model.gml.passthrough.carried import COLLECTION
 from esm_model.model.base import explain
-from esm_model.model.coverage import AnyCoverage, strictest
-from esm_model.model.layer import Kind
+from esm_model.model.coverage import AnyCoverage, GridCoverage, PointCoverage, strictest
+from esm_model.model.doubts import Doubt
+from esm_model.model.layer import user_of
 from esm_model.model.merge import Merged, merge
+from esm_model.model.merge.statements import is_naming
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
 from esm_model.model.samples import UNSCALED
 from esm_model.reading.bands import with_bands
+from esm_model.reading.gate import refuse_damage, refuse_doubts, screened
 from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
@@ -28,7 +31,6 @@ if TYPE_CHECKING:
     from esm_model.samples.heights import AnyWindow
 
 _UNREAD = ("esm-core/4:points", "esm-core/4:values")
-_UNREAD_VOIDS = ("esm-jp2/11:number", "esm-jp2/11:unread", "dmf/GRCINF:void")
 
 
 class Dataset:
@@ -58,6 +60,8 @@ class Dataset:
         metadata: Metadata | None = None,
         samples: Mapping[int, Samples] | None = None,
         source: Source | None = None,
+        doubts: Iterable[Doubt] = (),
+        has_passed: bool = False,
     ) -> None:
         self.path = path
         self.format = format
@@ -66,6 +70,9 @@ class Dataset:
         self.metadata = metadata or (self.coverages[0].metadata if self.coverages else Metadata())
         self._samples = dict(samples or {})
         self._source = source or Source(path, format)
+        self._doubts = tuple(doubts)
+        self._has_passed = has_passed
+        self._screened: dict[int, Samples | None] = {}
 
     def read(
         self,
@@ -87,19 +94,24 @@ class Dataset:
             reduce: Halve the resolution this many times. For JPEG 2000 integers without nodata this
                 gives weighted means. Otherwise it skips cells.
             coverage: Which of `coverages` to read.
+
+        Raises:
+            ReadError: What the values mean is in doubt. The message names the argument of `open`
+                that settles it. `raw` needs none.
+            ConformanceError: A value looks like a fill, or no place on Earth has it.
         """
         from esm_model.samples import heights
 
         try:
-            samples = samples_of(self, coverage)
+            if (samples := samples_of(self, coverage)) and not raw:
+                if coverage not in self._screened:
+                    self._screened[coverage] = through_gate(self, coverage)
+                samples = self._screened[coverage]
             if samples is None:
                 for finding in (f for f in self.findings if f.rule in _UNREAD):
                     raise ReadError(finding.message, finding.location)
                 raise UsageError("this file describes a coverage but does not hold its values")
             domain, fields = self.coverages[coverage].domain, self.coverages[coverage].fields
-            if not raw and not all(f.voids for f in fields) and (fault := unread_void(self)):
-                cause = f"{fault.message}. Nodata cells would be read as heights; correct the file"
-                raise ReadError(f"{cause}, or state the void with --source-void", fault.location)
             if not isinstance(domain, Points):
                 return heights.read(samples, fields, raw=raw, window=window, reduce=reduce)
             if window is not None or reduce:
@@ -140,16 +152,42 @@ def samples_of(dataset: Dataset, coverage: int) -> Samples | None:
     return dataset._samples.get(coverage)
 
 
-def unread_void(dataset: Dataset) -> Finding | None:
-    """Return the first finding that the file states a void which could not be read."""
-    unread = (finding for finding in dataset.findings if finding.rule in _UNREAD_VOIDS)
-    return None if given_voids(dataset) else next(unread, None)
+def through_gate(dataset: Dataset, coverage: int, void: float | None = None) -> Samples | None:
+    """Return a coverage's stored values for making metres of. See `gate.screened` for `void`.
+
+    Raises:
+        ReadError: The file is damaged, or what its values mean is in doubt.
+    """
+    samples = samples_of(dataset, coverage)
+    if dataset._has_passed:
+        return samples
+    refuse_damage(dataset.findings)
+    refuse_doubts(doubts_of(dataset, coverage))
+    layers, own = dataset._source.layers, dataset.coverages[coverage]
+    user = user_of(layers)
+    # Its stated range is that of the values as its producer meant them.
+    is_trusted = is_product(dataset, coverage) and not user.relabels and not user.scale
+    return samples and screened(samples, own, layers, is_product=is_trusted, void=void)
+
+
+def doubts_of(dataset: Dataset, coverage: int) -> list[Doubt]:
+    """Return the doubts that are open about a coverage."""
+    return [doubt for doubt in dataset._doubts if doubt.coverage == coverage]
+
+
+def is_product(dataset: Dataset, coverage: int) -> bool:
+    """Tell whether a coverage was written as ESM, and does not merely fit its constraints."""
+    own = dataset.coverages[coverage]
+    is_named = dataset.format.startswith("gmljp2") or own.metadata.identifier is not None
+    # A datum that only the user or a header states does not make it one.
+    layers = (layer for layer in dataset._source.layers if is_naming(layer))
+    has_datum = any(field.vertical_crs for layer in layers for field in layer.fields)
+    return isinstance(own, GridCoverage | PointCoverage) and is_named and has_datum
 
 
 def given_voids(dataset: Dataset) -> bool:
     """Tell whether the user has stated voids that the source does not."""
-    given = (layer.every_field for layer in dataset._source.layers if layer.kind is Kind.USER)
-    return any(field and field.voids for field in given)
+    return "void" in user_of(dataset._source.layers).settles
 
 
 def only(dataset: Dataset, index: int) -> Dataset:
@@ -162,15 +200,20 @@ def only(dataset: Dataset, index: int) -> Dataset:
         data=None if samples else chosen.data,
         metadata=chosen.metadata.replace(**asdict(dataset.metadata.marking)),
     )
-    return with_coverage(dataset, chosen, samples)
+    doubts = (replace(doubt, coverage=0) for doubt in doubts_of(dataset, index))
+    return _view(dataset, chosen, samples, doubts=doubts)
 
 
-def with_coverage(dataset: Dataset, coverage: AnyCoverage, samples: Samples | None) -> Dataset:
-    """Return a view of the same file that has one other coverage. It need not be closed."""
+def with_coverage(dataset: Dataset, coverage: AnyCoverage, samples: Samples) -> Dataset:
+    """Return a view of the same file, with values made from those that have passed the gate."""
+    return _view(dataset, coverage, samples, has_passed=True)
+
+
+def _view(dataset: Dataset, coverage: AnyCoverage, samples: Samples | None, **gate: Any) -> Dataset:
+    """A view need not be closed."""
     values, source = {0: samples} if samples else {}, dataset._source
-    return Dataset(
-        dataset.path, dataset.format, [coverage], dataset.findings, samples=values, source=source
-    )
+    own = dataset.path, dataset.format, [coverage], dataset.findings
+    return Dataset(*own, samples=values, source=source, **gate)
 
 
 def source_of(dataset: Dataset) -> Source:
@@ -209,7 +252,6 @@ def dataset_of(
 
 
 def _dataset(source: Source, whole: Merged, merged: Merged, bands: dict[int, list[int]]) -> Dataset:
-    source.doubts = source.doubts_after(merged)
     coverages: list[AnyCoverage] = []
     samples = {}
     for index, (coverage, scalings) in enumerate(
@@ -233,4 +275,5 @@ def _dataset(source: Source, whole: Merged, merged: Merged, bands: dict[int, lis
         metadata=merged.metadata,
         samples=samples,
         source=source,
+        doubts=merged.doubts,
     )

@@ -13,7 +13,7 @@ from esm_model.gdal.aux_xml import aux_georeferencing
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import OtherDomain, RectifiedGrid
-from esm_model.model.layer import Kind, Layer
+from esm_model.model.layer import GridFacts, Kind, Layer
 from esm_model.model.samples import Scaling
 from esm_model.samples.access import Samples
 
@@ -37,12 +37,17 @@ def add_mask_file(source: Source) -> None:
 
 
 def add_world_file(source: Source) -> None:
-    """Place an image that has no place of its own by its `.aux.xml`, or else its world file."""
+    """Add the place in an image's `.aux.xml`, or in the world file of an image that has none."""
     image = next(iter(source.domains()), None)
-    if not isinstance(image, OtherDomain) or image.kind != "grid":
+    is_placed = isinstance(image, RectifiedGrid)
+    is_bare = isinstance(image, OtherDomain) and image.kind == "grid"
+    # Where GDAL reads the image for us, it has read the `.aux.xml` too.
+    if not (image and (is_bare or (is_placed and "jp2" in source.format))):
         return
     side, numbers, wkt = aux_georeferencing(source.path)
-    if not numbers and (side := next(iter(_world_files(source.path)), None)):
+    if isinstance(image, RectifiedGrid):
+        numbers = numbers or (list(image.geotransform) if wkt else [])
+    elif not numbers and (side := next(iter(_world_files(source.path)), None)):
         numbers = _geotransform(side)
         source.inputs.append(side)
     if not (side and numbers and image.width and image.height):
@@ -55,15 +60,18 @@ def add_world_file(source: Source) -> None:
     try:
         grid = RectifiedGrid.from_affine(
             Affine.from_gdal(*numbers),
-            crs=image.crs or horizontal,
+            crs=horizontal or image.crs,
             width=image.width,
             height=image.height,
-            cell_geometry="area",
+            cell_geometry=image.cell_geometry if isinstance(image, RectifiedGrid) else "area",
         )
     except ValidationError:
         raise ReadError("these six numbers place no grid", file=str(side)) from None
     upright = RangeField(name="Elevation", vertical_crs=vertical, unit=unit) if unit else None
-    source.layers.append(Layer(Kind.GDAL, side.name, 0, domain=grid, every_field=upright))
+    facts = GridFacts(wkt=wkt if horizontal else "")
+    source.layers.append(
+        Layer(Kind.GDAL, side.name, 0, domain=grid, grid_facts=facts, every_field=upright)
+    )
 
 
 def _world_files(path: Path) -> list[Path]:

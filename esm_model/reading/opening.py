@@ -12,6 +12,8 @@ from esm_model.findings import Finding
 from esm_model.gdal.aux_xml import aux_beside
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.crs import CrsLike
+from esm_model.model.layer import PlacedBy
+from esm_model.model.vertical import VerticalCrsLike
 from esm_model.reading.dataset import Dataset, dataset_of
 from esm_model.reading.gdal_side_files import add_mask_file, add_world_file
 from esm_model.reading.linked_records import add_linked
@@ -28,9 +30,14 @@ def open(
     allow_outside: bool = False,
     member: str | None = None,
     crs: CrsLike | None = None,
+    vertical_crs: VerticalCrsLike | None = None,
     source_unit: str | None = None,
     source_scale: float | None = None,
+    source_offset: float | None = None,
     source_void: float | Sequence[float] | None = None,
+    real_height: float | Sequence[float] | None = None,
+    placed_by: PlacedBy | None = None,
+    relabel: bool = False,
     band: int | str | None = None,
     columns: str | None = None,
     decimal: Decimal | None = None,
@@ -49,11 +56,18 @@ def open(
         allow_outside: Let a VRT use local files outside its own folder, and open a file that links
             to others, as HDF5 and netCDF-4 can, or an ERS, PDS or similar header.
         member: The raster to read from an archive of several, by name or pattern.
-        crs: The source's CRS, if it states none or a wrong one: an EPSG code, or with the vertical
+        crs: The source's CRS, if it does not state one plainly: an EPSG code, or with the vertical
             CRS, `32632+5773`. This does not reproject.
+        vertical_crs: The datum that the heights are on. They are not changed.
         source_unit: The unit of the stored values, such as `m`, `cm`, `mm`, `ft` or `us-ft`.
         source_scale: The factor by which stored values must be multiplied to give that unit.
+        source_offset: What must then be added, in that unit.
         source_void: One or more nodata values that the source does not declare.
+        real_height: One or more stored values that are heights, although they look like a fill. One
+            that no place on Earth has lifts that limit too.
+        placed_by: Where to take the grid from, if the source has two that disagree.
+        relabel: Let these options overrule what the source plainly states. Without it they only
+            fill gaps and settle doubts.
         band: The band or netCDF variable that holds the heights, by its number from 1 or its name.
             By default every band is read, except those of colours or uncertainty.
         columns: For a table: what each column holds, as in `y,x,z`, `_,x,y,z` or `x=E,y=N,z=H`.
@@ -92,7 +106,7 @@ def read_source(path: Path, options: ReadOptions) -> Source:
         source.close()
         raise
     source.inputs += aux_beside(path)
-    source.layers += filter(None, [user_layer(options)])
+    source.layers.append(user_layer(options))
     if options.member:
         message = f"this is not an archive, so --member {options.member} is not used"
         source.findings.append(Finding("archive/member", "warning", message))

@@ -1,26 +1,50 @@
 """The layer of what a user says of a source, where the source does not or is wrong."""
 
 from esm_model.contracts.options import ReadOptions, split_crs_option
+from esm_model.errors import UsageError
+from esm_model.model.doubts import Fact
 from esm_model.model.fields import RangeField, Void
-from esm_model.model.layer import GridFacts, Kind, Layer
+from esm_model.model.layer import PLACED_BY, GridFacts, UserLayer
+from esm_model.model.vertical import vertical_label
 
 
-def user_layer(options: ReadOptions) -> Layer | None:
-    """Return what the options state, if they state anything."""
-    unit, scale, voids = options.source_unit, options.source_scale, options.source_voids
+def user_layer(options: ReadOptions) -> UserLayer:
+    """Return what the options state.
+
+    Raises:
+        UsageError: They name two datums.
+    """
     crs, vertical = split_crs_option(options.crs)
-    if not (crs or unit or scale or voids):
-        return None
+    voids = options.source_voids
     field = RangeField(
         name="Elevation",
-        vertical_crs=vertical,
-        unit=unit,
+        vertical_crs=options.vertical_crs or vertical,
         void=voids[0] if voids else None,
         other_voids=[Void(value=value) for value in voids[1:]],
     )
-    return Layer(
-        Kind.USER,
+    if vertical not in (None, datum := field.vertical_crs):
+        raise UsageError(f"--crs names EPSG:{vertical}, but --vertical-crs {vertical_label(datum)}")
+    stated: dict[Fact, object] = {
+        "unit": options.source_unit,
+        "scale": options.source_scale,
+        "offset": options.source_offset is not None,
+        "sign": datum,
+        "void": voids,
+        "band": options.band,
+        "vertical CRS": datum,
+        "horizontal CRS": crs,
+        "position": options.placed_by or options.axis_order or options.origin,
+    }
+    return UserLayer(
         grid_facts=GridFacts(crs=crs),
-        every_field=field if vertical or unit or scale or voids else None,
-        scalings=((scale, 0.0),) if scale else (),
+        every_field=field
+        if datum or voids or options.source_unit or options.source_scale
+        else None,
+        unit=options.source_unit,
+        scale=options.source_scale,
+        offset=options.source_offset,
+        placed_by=PLACED_BY[options.placed_by] if options.placed_by else (),
+        real_heights=tuple(options.real_heights),
+        settles=frozenset(fact for fact, value in stated.items() if value),
+        relabels=options.relabel,
     )

@@ -6,22 +6,18 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from esm_model.errors import ConformanceError
 from esm_model.findings import Finding
 from esm_model.geometry.alignment import placements
 from esm_model.jp2.samples.pool import thread_count
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
-from esm_model.model.samples import format_number
 from esm_model.regridding.blocks import BlockCache
 from esm_model.regridding.operations import Floats
 from esm_model.samples.access import Band, Samples, Window
-from esm_model.samples.fills import likely_fills
 from esm_model.samples.heights import blocks, in_metres, reduced
-from esm_model.samples.scaling import EARTH_METRES, Linear, unit_length
+from esm_model.samples.scaling import EARTH_METRES, unit_length
 
 _PART = 512, 256  # so that one JPEG 2000 tile keeps all eight threads busy
-_IF_VOIDS = "If that is nodata, give it with --source-void (source_void= in Python)"
 
 
 class Surface(ABC):
@@ -54,7 +50,7 @@ def with_void(field: RangeField, samples: Samples, void: float | None) -> RangeF
 
 
 class Stored(Surface):
-    """A source's own samples. Undeclared voids are looked for here, before they can be blended."""
+    """A source's own samples, as they have passed the gate."""
 
     def __init__(
         self,
@@ -68,42 +64,12 @@ class Stored(Surface):
         self._fields, self._samples, self._cache, self._findings = fields, samples, cache, findings
 
     def read(self, window: Window) -> Floats:
-        """Read a window inside the grid.
-
-        Raises:
-            ConformanceError: A value is no height.
-        """
+        """Read a window inside the grid."""
         heights = np.empty((self.count, window.height, window.width))
         bands = self._cache.read(self._samples, window)
         for index, (band, field) in enumerate(zip(bands, self._fields, strict=True)):
-            scaling = self._samples.scaling(index)
-            heights[index] = metres = in_metres(band, field, scaling)
-            ends = [float(extreme.reduce(metres, axis=None)) for extreme in (np.fmin, np.fmax)]
-            if max(map(abs, ends)) > EARTH_METRES:
-                row, column = np.argwhere(np.abs(metres) > EARTH_METRES)[0]
-                message = (
-                    f"{field.name} at row {window.row + row}, column {window.column + column} "
-                    f"of the source is {band.values[row, column]:.9g}, which no height on Earth "
-                    "can be"
-                )
-                fix = f"{_IF_VOIDS}; else check the unit"
-                raise ConformanceError(
-                    [Finding("esm-jp2/11:implausible", "error", message, fix=fix)]
-                )
-            to_metres = Linear.of(field, scaling)
-            stored = sorted((end - to_metres.offset) / to_metres.factor for end in ends)
-            for value in likely_fills(band.values, ~np.isnan(metres), *stored):
-                self._warn(field, value)
+            heights[index] = in_metres(band, field, self._samples.scaling(index))
         return heights
-
-    def _warn(self, field: RangeField, value: float) -> None:
-        message = (
-            f"the source's {field.name} has cells of {format_number(value)} far from their "
-            "neighbours; that looks like a fill value, but they are resampled or shifted as heights"
-        )
-        finding = Finding("esm-jp2/11:fill", "warning", message, fix=_IF_VOIDS)
-        if finding not in self._findings:
-            self._findings.append(finding)
 
 
 class Joined(Surface):

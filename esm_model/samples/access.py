@@ -98,6 +98,11 @@ class Samples(ABC):
         """Return the values of only some fields. Closing the result closes these."""
         return _SomeFields(self, positions)
 
+    @property
+    def unscreened(self) -> "Samples":
+        """The same values, without the search for fills and impossible heights."""
+        return self
+
     def close(self) -> None:  # noqa: B027 - most samples hold nothing open
         """Release whatever is open."""
 

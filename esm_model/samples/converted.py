@@ -1,18 +1,20 @@
 """A source's samples as a target stores them, converted on demand."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Self, TypeVar
 
 from numpy.typing import ArrayLike
 
 from esm_model.errors import ConformanceError, UsageError
 from esm_model.findings import Finding
+from esm_model.model.base import require
 from esm_model.model.coverage import Coverage, GridCoverage
 from esm_model.model.fields import RangeField
 from esm_model.samples.access import Band, Progress, Samples, Window
 from esm_model.samples.field_conversion import CellError, Recoder
 from esm_model.samples.heights import ArraySamples, blocks, reduced
+from esm_model.samples.screening import Screened
 from esm_model.samples.statistics import FieldStatistics, Tally
 
 _AnyCoverage = TypeVar("_AnyCoverage", GridCoverage, Coverage)
@@ -54,7 +56,14 @@ class Recoded(Samples):
         self._tally = Tally(self.width, self.height, len(self.fields))
 
     @classmethod
-    def from_array(cls, array: ArrayLike, coverage: GridCoverage, *, raw: bool = False) -> Self:
+    def from_array(
+        cls,
+        array: ArrayLike,
+        coverage: GridCoverage,
+        *,
+        raw: bool = False,
+        real: Collection[float] = (),
+    ) -> Self:
         """Take a user's heights in metres or, if `raw`, samples as the coverage stores them.
 
         Masked cells and NaN are voids. So are cells that hold the field's void value, if `raw`,
@@ -73,12 +82,19 @@ class Recoded(Samples):
         sources = [
             RangeField(
                 name=field.name,
+                vertical_crs=field.vertical_crs,
                 sample_type=samples.sample_type,
                 **(field.model_dump(include=_STORAGE) if raw else {}),
             )
             for field in fields
         ]
-        return cls(samples, sources, fields, is_array=True)
+        # A cell that holds a void's value is a void or a collision, and `Recoder` tells which.
+        known = [
+            source.replace(**field.model_dump(include=_STORAGE - {"unit"}))
+            for source, field in zip(sources, fields, strict=True)
+        ]
+        checked = Screened(samples, known, real, if_void="mask those cells, or make them NaN")
+        return cls(checked, sources, fields, is_array=True)
 
     def read(self, window: Window, reduce: int = 0) -> list[Band]:
         """Convert a window. Only the full resolution adds to the statistics.
@@ -145,7 +161,8 @@ class Recoded(Samples):
         """
         self.scan(progress)
         for recoder, seen in zip(self._recoders, self.statistics, strict=True):
-            findings += [finding for finding in recoder.findings(seen) if finding not in findings]
+            require(found := list(recoder.findings(seen)))
+            findings += [finding for finding in found if finding not in findings]
         stated, measured = coverage.metadata.completeness_percent, self.completeness_percent
         if stated is not None and not math.isclose(stated, measured or 0, abs_tol=0.5):
             message = (

@@ -150,9 +150,9 @@ def _encoding(
         return sample_type, own if sample_type == kept else "m"
     if unit in (None, own) and (kept or (not source.sample_type and own in ("m", *_SUBMETRIC))):
         return kept, own
-    if unit == "m":
-        is_whole = own == "m" and not is_scaled and not is_float(source.sample_type)
-        return "float32" if allow_float and not is_whole else "int16", unit
+    is_whole = own == "m" and not is_scaled and not is_float(source.sample_type)
+    if unit == "m" or (unit is None and is_whole):
+        return "float32" if allow_float and not is_whole else "int16", "m"
     return "int32", unit or "cm"
 
 

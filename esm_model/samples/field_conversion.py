@@ -13,7 +13,6 @@ from esm_model.findings import Finding
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import USUAL_VOID, format_number, is_signed
 from esm_model.samples.access import Band
-from esm_model.samples.fills import likely_fills
 from esm_model.samples.scaling import (
     EARTH_METRES,
     Linear,
@@ -134,20 +133,8 @@ class Recoder:
                 for mask, _, new in marks:
                     if new != self._voids[0]:
                         stored[mask] = new
-        seen = Observation(
-            extremes, void, undeclared, rounding, self._fills(values, valid, extremes)
-        )
+        seen = Observation(extremes, void, undeclared, rounding)
         return Band(stored, valid if self._voids else None), seen
-
-    def _fills(
-        self, values: NDArray[Any], valid: Mask, extremes: tuple[float, ...]
-    ) -> frozenset[float]:
-        if not extremes:
-            return frozenset()
-        factor, offset = float(self._convert.factor), float(self._convert.offset)
-        # The extremes are rounded, so they are widened by one step of the target.
-        ends = (extremes[0] - 1, extremes[1] + 1)
-        return likely_fills(values, valid, *sorted((end - offset) / factor for end in ends))
 
     def _rounded(self, values: NDArray[Any], valid: Mask) -> tuple[NDArray[Any], float]:
         """Return the nearest values of the target's type, and the largest rounding in metres."""
@@ -192,12 +179,7 @@ class Recoder:
             f"is {self._metres(values[cell])} m, but {target.precision}-bit {target.sample_type} "
             f"in {target.unit} holds {low} to {high} m"
         )
-        if abs(metres) > EARTH_METRES:
-            fix = (
-                f"If {format_number(value)} is nodata, give it with {_SOURCE_VOID}; otherwise "
-                "check the source's unit"
-            )
-        elif metres < 0 and not is_signed(self._type.name):
+        if metres < 0 and not is_signed(self._type.name):
             fix = "Choose a signed --sample-type (sample_type= in Python)"
         else:
             fix = (
@@ -210,7 +192,7 @@ class Recoder:
         return f"{self._to_metres(np.array([value]))[0]:.9g}"
 
     def findings(self, seen: FieldStatistics) -> Iterator[Finding]:
-        """Say what the conversion changed, and what looks wrong in the heights."""
+        """Say what the conversion changed. An error is a void that may have been a height."""
         name, target = self._target.name, self._target
         if seen.rounding_m:
             # Whole metres discard what a survey measured. Centimetres seldom do.
@@ -226,27 +208,6 @@ class Recoder:
                     f"the nodata value {format_number(old)} of {name} becomes {format_number(new)}"
                 )
                 yield Finding("esm-jp2/11:remapped", "note", message)
-        for value in sorted(seen.fills):
-            message = (
-                f"{name} has cells of {format_number(value)} far from their neighbours; "
-                "that looks like a fill value, but they are taken as heights"
-            )
-            fix = (
-                f"If they are nodata, give the value with {_SOURCE_VOID}, or mask them in the array"
-            )
-            yield Finding("esm-jp2/11:fill", "warning", message, fix=fix)
-        low, high = math.inf, -math.inf
-        if seen.minimum is not None and seen.maximum is not None:
-            low, high = (float(end * self._unit) for end in (seen.minimum, seen.maximum))
-            if max(-low, high) > EARTH_METRES:
-                message = (
-                    f"{name} runs from {low:.9g} to {high:.9g} m, which no place on Earth does"
-                )
-                fix = (
-                    "Check the source's unit, and give any undeclared nodata value with "
-                    f"{_SOURCE_VOID}"
-                )
-                yield Finding("esm-jp2/11:implausible", "warning", message, fix=fix)
         if seen.undeclared_cells:
             kinds = [format_number(value) for value in self._implied]
             if self._source.sample_type in ("float32", "float64"):
@@ -255,10 +216,16 @@ class Recoder:
                 f"{seen.undeclared_cells:,} of the {seen.cells:,} cells of {name} are taken as "
                 f"voids, because they hold {' or '.join(kinds)}"
             )
-            is_doubtful = any(low < self._to_metres.exact(value) < high for value in self._implied)
-            if is_doubtful:
+            ends = (seen.minimum, seen.maximum)
+            low, high = (math.nan if end is None else float(end * self._unit) for end in ends)
+            if any(low < self._to_metres.exact(value) < high for value in self._implied):
                 message += ", although there are heights on both sides of that value"
-            yield Finding("esm-jp2/11:undeclared", "warning" if is_doubtful else "note", message)
+                fix = (
+                    f"If they are voids, say so with {_SOURCE_VOID}, or else choose another {_VOID}"
+                )
+                yield Finding("esm-jp2/11:undeclared", "error", message, fix=fix)
+            else:
+                yield Finding("esm-jp2/11:undeclared", "note", message)
 
 
 def _union(masks: list[Mask | None] | list[Mask]) -> Mask | None:

@@ -12,25 +12,46 @@ _USUAL = (
     *(-99999, -999999, 9999, 9999.9, 9999.99, 32767, 65535, 99999),
 )
 _LEAST_CLIFF = 250  # in stored units
+_LEAST_CLIFF_OF_A_LONE_CELL_M = 50  # which a tree or a mast seldom has
 _TIMES_THE_USUAL_STEP = 10
 _LEAST_FLAT = 16  # cells
 _ROWS_SAMPLED = 64
 
 
-def likely_fills(values: NDArray[Any], valid: Mask, low: float, high: float) -> frozenset[float]:
-    """Return the usual fill values that stand out from their neighbours in one window.
+def usual_fills(low: float, high: float) -> list[float]:
+    """Return the values that producers fill with, and that may lie in a range of stored ones."""
+    return [float(value) for value in _USUAL if low - 1 <= value <= high + 1]
 
-    A trench at -9999 m has neighbours near that depth, and so is none.
+
+def stands_out(values: NDArray[Any], valid: Mask, value: float, step_m: float) -> bool:
+    """Tell whether the cells that hold a value are far from their neighbours.
+
+    A trench at -9999 m has neighbours near that depth, and so does not stand out.
 
     Args:
-        values: As the source stores them.
+        values: A window, as the source stores it.
         valid: The cells that are not known to be voids.
-        low: No valid value is much below this.
-        high: Nor much above this.
+        value: The one in question.
+        step_m: How many metres one stored unit is.
     """
-    within = (float(value) for value in _USUAL if low - 1 <= value <= high + 1)
-    held = ((value, equal_to(values, value) & valid) for value in within)
-    return frozenset(v for v, cells in held if cells.any() and _stands_out(values, valid, cells, v))
+    cells = equal_to(values, value) & valid
+    others = valid & ~cells
+    cells &= ~_on_a_slope(values, others, value)
+    beside = np.zeros_like(cells)
+    beside[1:] |= cells[:-1]
+    beside[:-1] |= cells[1:]
+    beside[:, 1:] |= cells[:, :-1]
+    beside[:, :-1] |= cells[:, 1:]
+    if not (neighbours := values[beside & others]).size:
+        return int(cells.sum()) >= _LEAST_FLAT and not others.any()
+    cliff = np.percentile(np.abs(neighbours.astype(np.float64) - value), 25)
+    is_lone = not (beside & cells).any()
+    if cliff <= _LEAST_CLIFF or (is_lone and cliff * step_m <= _LEAST_CLIFF_OF_A_LONE_CELL_M):
+        return False
+    rows = slice(None, None, len(values) // _ROWS_SAMPLED + 1)
+    pairs = others[rows, 1:] & others[rows, :-1]
+    steps = values[rows, 1:][pairs].astype(np.float64) - values[rows, :-1][pairs]
+    return not steps.size or bool(cliff > _TIMES_THE_USUAL_STEP * np.median(np.abs(steps)))
 
 
 def _on_a_slope(values: NDArray[Any], others: Mask, value: float) -> Mask:
@@ -43,22 +64,3 @@ def _on_a_slope(values: NDArray[Any], others: Mask, value: float) -> Mask:
     between[1:-1] |= (below[:-2] & above[2:]) | (above[:-2] & below[2:])
     between[:, 1:-1] |= (below[:, :-2] & above[:, 2:]) | (above[:, :-2] & below[:, 2:])
     return between
-
-
-def _stands_out(values: NDArray[Any], valid: Mask, cells: Mask, value: float) -> bool:
-    others = valid & ~cells
-    cells = cells & ~_on_a_slope(values, others, value)
-    beside = np.zeros_like(cells)
-    beside[1:] |= cells[:-1]
-    beside[:-1] |= cells[1:]
-    beside[:, 1:] |= cells[:, :-1]
-    beside[:, :-1] |= cells[:, 1:]
-    if not (neighbours := values[beside & others]).size:
-        return int(cells.sum()) >= _LEAST_FLAT and not others.any()
-    cliff = np.percentile(np.abs(neighbours.astype(np.float64) - value), 25)
-    if cliff <= _LEAST_CLIFF:
-        return False
-    rows = slice(None, None, len(values) // _ROWS_SAMPLED + 1)
-    pairs = others[rows, 1:] & others[rows, :-1]
-    steps = values[rows, 1:][pairs].astype(np.float64) - values[rows, :-1][pairs]
-    return not steps.size or bool(cliff > _TIMES_THE_USUAL_STEP * np.median(np.abs(steps)))

@@ -12,7 +12,7 @@ from esm_model.errors import UsageError
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import AnySampleType
 from esm_model.samples.access import Band, Samples, Window
-from esm_model.samples.scaling import Linear, equal_to, never_heights
+from esm_model.samples.scaling import Linear, has_height
 
 
 class _RasterioWindow(Protocol):
@@ -23,6 +23,7 @@ AnyWindow = Window | _RasterioWindow | tuple[tuple[int, int], tuple[int, int]]
 """A `Window`, rasterio's `Window`, or ((first row, end), (first column, end))."""
 
 _MOST_REDUCTIONS = 32
+_OVERVIEW_SIDE_BITS = 8
 
 
 def read(
@@ -64,13 +65,29 @@ def in_metres(band: Band, field: RangeField, scaling: tuple[float, float]) -> ND
     values, to_metres = band.values, Linear.of(field, scaling)
     is_exact = metres_type(values.dtype, to_metres) == np.float32
     heights = values.astype(np.float32) if is_exact else to_metres(values)
-    for void in field.voids:
-        heights[equal_to(values, void.value)] = np.nan
-    if values.dtype.kind == "f":
-        heights[never_heights(values)] = np.nan
-    if band.valid is not None:
-        heights[~band.valid] = np.nan
+    heights[~has_height(band, field)] = np.nan
     return heights
+
+
+def overview(samples: Samples, field: RangeField, index: int) -> NDArray[Any]:
+    """Return some of a field's heights in metres, from all over its grid."""
+    reduce = max(0, (samples.width * samples.height).bit_length() // 2 - _OVERVIEW_SIDE_BITS)
+    band = samples.read_unblended(Window(0, 0, samples.width, samples.height), reduce)[index]
+    metres = in_metres(band, field, samples.scaling(index))
+    return np.asarray(metres[~np.isnan(metres)])
+
+
+def are_whole_metres(samples: Samples, fields: Sequence[RangeField], void: float | None) -> bool:
+    """Tell whether `int16` metres hold every height. `void` marks them where no other does."""
+    known = [f if f.voids or void is None else f.replace(void=void) for f in fields]
+    # A small window first, in which most other grids already show decimals.
+    middle = Window(samples.width // 2, samples.height // 2, 1, 1)
+    for window in (middle, *blocks(samples.width, samples.height)):
+        for index, (band, field) in enumerate(zip(samples.read(window), known, strict=True)):
+            metres = in_metres(band, field, samples.scaling(index))
+            if (np.abs(metres - np.rint(metres)) > 0).any() or (np.abs(metres) > 32_000).any():
+                return False
+    return True
 
 
 def as_window(window: AnyWindow | None, width: int, height: int) -> Window:

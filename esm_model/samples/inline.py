@@ -15,6 +15,7 @@ from esm_model.model.points import Points, unfit_values
 from esm_model.model.samples import UNSCALED, Scaling
 from esm_model.samples.access import Band, Samples, Window
 from esm_model.samples.heights import reduced
+from esm_model.samples.screening import Screened
 
 
 class HeldSamples(Samples):
@@ -44,6 +45,12 @@ class HeldSamples(Samples):
         return [Band(part, ~np.isnan(part) if self.is_masked else None) for part in parts]
 
 
+def screened_values(coverage: AnyCoverage, real: Sequence[float]) -> Samples:
+    """Return the values of a coverage that was built in code, to be checked as they are read."""
+    held, if_void = HeldSamples(coverage), "make it the field's void"
+    return Screened(held, coverage.fields, real, if_void=if_void, is_list=not coverage.grid)
+
+
 def as_raster(
     coverage: AnyCoverage, held: Samples, findings: list[Finding]
 ) -> tuple[Coverage, Samples]:
@@ -53,6 +60,7 @@ def as_raster(
         ConformanceError: They are at points that do not lie on a regular grid.
     """
     general = coverage.generalised()
+    held.read(Window(0, 0, held.width, held.height))  # which stops at a value that is no height
     if isinstance(general.domain, Points):
         general = _gridded(general, general.domain, findings)
     fields = [

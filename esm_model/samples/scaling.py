@@ -13,6 +13,7 @@ from esm_model.model import constraints
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import nearest_float32
 from esm_model.model.units import METRES
+from esm_model.samples.access import Band
 
 Mask = NDArray[np.bool_]
 
@@ -38,6 +39,17 @@ def equal_to(values: NDArray[Any], void: float) -> Mask:
 def never_heights(values: NDArray[Any]) -> Mask:
     """Mark the floats that are voids whether declared or not: NaN, infinity and 3.4e38."""
     return ~((values > -FLOAT_END) & (values < FLOAT_END))
+
+
+def has_height(band: Band, field: RangeField) -> Mask:
+    """Mark the cells that are not voids."""
+    values = band.values
+    valid = np.ones(values.shape, bool) if band.valid is None else band.valid.copy()
+    for void in field.voids:
+        valid &= ~equal_to(values, void.value)
+    if values.dtype.kind == "f":
+        valid &= ~never_heights(values)
+    return valid
 
 
 def unit_length(field: RangeField) -> Fraction:

@@ -23,7 +23,6 @@ class FieldStatistics:
         void_cells: How many of them are voids.
         undeclared_cells: How many of those are voids although the source does not say so.
         rounding_m: The furthest that rounding has moved a height, in metres.
-        fills: The source's values that look like voids, although it does not declare them.
     """
 
     minimum: float | None = None
@@ -32,7 +31,6 @@ class FieldStatistics:
     void_cells: int = 0
     undeclared_cells: int = 0
     rounding_m: float = 0.0
-    fills: frozenset[float] = frozenset()
 
 
 class Observation(NamedTuple):
@@ -42,7 +40,6 @@ class Observation(NamedTuple):
     void: Mask | None
     undeclared: Mask | None
     rounding_m: float
-    fills: frozenset[float] = frozenset()
 
 
 class Tally:
@@ -112,5 +109,4 @@ def _added(
         void_cells=so_far.void_cells + count(seen.void),
         undeclared_cells=so_far.undeclared_cells + count(seen.undeclared),
         rounding_m=max(so_far.rounding_m, seen.rounding_m),
-        fills=so_far.fills | seen.fills,
     )

@@ -42,10 +42,10 @@ def labelled(values=((1.0, 2, 3), (4, 5, 6)), **attrs):
     return xr.DataArray(np.array(values), places, ("lat", "lon"), attrs=attrs)
 
 
-def stored(target, data, **options):
-    """Write a GeoTIFF, and return its samples as GDAL reads them."""
-    esm.write("out.tif", target, data, overwrite=True, findings=[], **options)
-    with rasterio.open("out.tif") as dataset:
+def stored(target, data, name="out.tif", **options):
+    """Write a file, and return its samples as GDAL reads them."""
+    esm.write(name, target, data, overwrite=True, findings=[], **options)
+    with rasterio.open(name) as dataset:
         return dataset.read().squeeze().tolist()
 
 

@@ -25,7 +25,7 @@ def test_the_grid_is_gdals(geometry):
         assert made.grid.geotransform == dataset.transform.to_gdal()
         assert (made.id, made.grid.cell_geometry) == ("dem", geometry.lower())
         assert made.fields == (esm.ElevationField(vertical_crs=3855, void=10),)
-        assert stored(made, dataset.read(), raw=True) == HEIGHTS.tolist()
+        assert stored(made, dataset.read(), "out.jp2", raw=True) == HEIGHTS.tolist()
 
 
 @pytest.mark.parametrize("name", ["cm.jp2", "cm.tif"])
@@ -33,13 +33,16 @@ def test_an_esm_file_keeps_its_unit_datum_and_marking(name):
     data = Path(written(name)).read_bytes()
     with rasterio.MemoryFile(data, filename=name) as memory:
         for dataset in (rasterio.open(name), memory.open()):
-            findings = []
             with dataset:
-                made = built(dataset, vertical_crs=None, findings=findings)
-                assert stored(made, dataset.read(), raw=True)[0] == [12345, -4_000_000, 300]
+                made, values = built(dataset, vertical_crs=None), dataset.read(masked=True)
+            assert stored(made, values, "out.jp2", raw=True)[0] == [12345, -4_000_000, 300]
+            assert stored(made, values / 100, "out.jp2")[0] == [12345, -4_000_000, 300]
+            assert stored(made, values, raw=True)[0] == pytest.approx([123.45, -32767, 3])
+            for as_stored in (values, values.astype("float32").filled(np.nan) + 0.5):
+                with pytest.raises(esm.UsageError, match="raw=True"):
+                    stored(made, as_stored)
             assert (made.grid, made.fields) == (GRID, (CENTIMETRES,))
             assert made.metadata.marking == SECRET.marking
-            assert any("raw=True" in str(finding) for finding in findings)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +63,7 @@ def test_a_field_is_in_the_unit_of_the_stored_values(dtype, scale, unit, kept):
     with rasterio.open(gdal_file(Path("a.tif"), HEIGHTS.astype(dtype), edit=edit)) as dataset:
         made = built(dataset)
         assert (made.fields[0].sample_type, made.fields[0].unit) == kept
-        assert stored(made, dataset.read(), raw=True) == HEIGHTS.tolist()
+        assert stored(made, dataset.read(), "out.jp2", raw=True) == HEIGHTS.tolist()
 
 
 @pytest.mark.parametrize(

@@ -68,8 +68,8 @@ ELSEWHERE = {
     "uneven": (lambda a: a.assign_coords(lon=[7, 7.6, 8]), "0.2 cells"),
     "another CRS": (lambda a: a.rio.write_crs(4258), "EPSG:4258"),
     "another datum": (lambda a: a.rio.write_crs("EPSG:4326+5773"), "EPSG:5773"),
-    "depths": (lambda a: a.assign_attrs(positive="down"), "holds depths"),
-    "depths by name": (lambda a: a.assign_attrs(standard_name="sea_floor_depth"), "holds depths"),
+    "depths": (lambda a: a.assign_attrs(positive="down"), "as depths"),
+    "depths by name": (lambda a: a.assign_attrs(standard_name="sea_floor_depth"), "as depths"),
     "no length": (lambda a: a.assign_attrs(units="K"), "a length"),
     "unknown axes": (lambda a: a.rename(lat="p", lon="q"), "name them y and x"),
     "too small": (lambda a: a[:, :2], "2 columns"),
@@ -88,7 +88,7 @@ def test_an_array_that_is_not_the_coverages_is_refused(change, cause, tmp_path):
 def test_a_fill_value_is_a_void(key):
     array = labelled([[1, -99, 3], [4, 5, 6]], **{key: -99})
     assert stored(coverage(), array) == [[1, -32767, 3], [4, 5, 6]]
-    assert stored(built(array, void=-1), array) == [[100, -1, 300], [400, 500, 600]]
+    assert stored(built(array, void=-1), array) == [[1, -1, 3], [4, 5, 6]]
 
 
 @pytest.mark.parametrize(
@@ -104,8 +104,7 @@ def test_a_fill_value_is_a_void(key):
 def test_a_scale_and_a_unit_are_applied(stated, first, raw):
     array = labelled(np.array([[1250, -99, 0], [0, 0, 0]], "int16"), _FillValue=-99, **stated)
     assert stored(coverage(fields=[CENTIMETRES]), array, raw=raw)[0][:2] == [first, -4_000_000]
-    assert built(array).fields[0].unit == "cm"
-    assert stored(built(array), array)[0][0] == first
+    assert stored(built(array), array)[0][0] == pytest.approx(first / 100)
 
 
 def test_a_scale_of_a_thousandth_is_stored_as_millimetres():
@@ -162,7 +161,7 @@ def test_arc_seconds_in_float32_give_the_exact_grid():
         ({}, lambda a: a[:1], "one row or column"),
         ({}, lambda a: a.drop_vars(["lat", "lon"]), "no x and y"),
         ({}, lambda a: a.rio.write_crs(4258), "EPSG:4258"),
-        ({}, lambda a: a.assign_attrs(positive="down"), "holds depths"),
+        ({}, lambda a: a.assign_attrs(positive="down"), "as depths"),
         ({}, lambda a: a.values, "expected a DataArray"),
         ({"crs": 32632}, lambda a: a.assign_coords(lon=a.lon.assign_attrs(units="km")), "in km"),
     ],
@@ -223,11 +222,14 @@ def test_a_variable_overrules_its_dataset_and_a_scale_is_applied_once():
     [
         (labelled(scale=0.1), "call it scale_factor"),
         (labelled(offset=100), "call it add_offset"),
-        (labelled(**{"proj:epsg": 4258}), "is in EPSG:4258"),
-        (labelled().assign_coords(epsg=4258), "is in EPSG:4258"),
+        (labelled(**{"proj:epsg": 4258}), "as EPSG:4258"),
+        (labelled().assign_coords(epsg=4258), "as EPSG:4258"),
         (labelled().assign_coords(lat=["a", "b"]), "not numbers"),
-        (labelled(standard_name="height_above_reference_ellipsoid"), "is on EPSG:3855"),
-        (labelled().to_dataset(name="z").assign_attrs(vertical_crs="EGM96"), "is on EPSG:5773"),
+        (
+            labelled(standard_name="height_above_reference_ellipsoid"),
+            "the ellipsoid, not EPSG:3855",
+        ),
+        (labelled().to_dataset(name="z").assign_attrs(vertical_crs="EGM96"), "as EPSG:5773"),
         (
             labelled().to_dataset(name="z").assign_attrs(geospatial_vertical_positive="down"),
             "depths",

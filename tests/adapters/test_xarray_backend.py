@@ -62,7 +62,7 @@ def test_a_scaled_raster_in_feet_opens_as_metres(opened):
     data = opened(gdal_file(Path("a.tif"), nodata=0, edit=scaled))
     np.testing.assert_array_equal(data["Elevation"][0, :3], [np.nan, 1.524, 3.048])
     made = esm.GridCoverage.from_xarray(data, vertical_crs=3855, metadata=FACTS)
-    assert stored(made, data)[0][1:3] == [152, 305]
+    assert stored(made, data, "out.jp2")[0][1:3] == [152, 305]
 
 
 def test_only_the_window_that_is_asked_for_is_read(opened, monkeypatch):

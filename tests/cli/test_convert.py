@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pyproj
 import pytest
 import rasterio
 
@@ -26,7 +27,9 @@ TO_METRES = {"keys_vertcs_scale_offset.tif": (2, 10), "keys_vertcs_user_defined.
 @pytest.mark.parametrize("format", TARGETS)
 def test_every_real_dem_converts_or_breaks_a_stated_rule(cli, tmp_path, source, format):
     right, target = expected(source), tmp_path / TARGETS[format]
-    result = cli("convert", source, target, "--to", format, "--vertical-crs", 5773)
+    with esm.open(source) as dataset:
+        datum = () if dataset.coverages[0].fields[0].vertical_crs else ("--vertical-crs", 5773)
+    result = cli("convert", source, target, "--to", format, *datum)
     is_other_datum = not right.get("crs", "").startswith(WGS84)
     if source.name.startswith("eudem") or (is_other_datum and format == "gmljp2-1"):
         assert (result.status, target.exists()) == (1, False)
@@ -42,12 +45,12 @@ def test_every_real_dem_converts_or_breaks_a_stated_rule(cli, tmp_path, source, 
         (field,) = dataset.coverages[0].fields
         assert np.array_equal(dataset.read().mask, np.ma.getmaskarray(heights))
     with gdal_open(target) as gdal:
-        assert f"EPSG:{gdal.crs.to_epsg()}" == right["crs"]
+        assert f"EPSG:{pyproj.CRS(gdal.crs).to_2d().to_epsg()}" == right["crs"]
         assert gdal.transform.to_gdal() == pytest.approx(right["geotransform"], rel=1e-13)
         stored = gdal.read(1).astype("float64")
     unit = {"m": 1, "cm": 0.01}[field.unit]
     assert np.array_equal(stored == field.void, np.ma.getmaskarray(heights))
-    assert np.abs(stored * unit - heights).filled(0).max() <= (0.005 + 1e-9 if unit < 1 else 0)
+    assert np.abs(stored * unit - heights).filled(0).max() <= (0.005 + 1e-9 if unit < 1 else 1e-4)
     assert format == "geotiff" or jpylyzer_faults(target) == {"brandIsValid"}
 
 

@@ -86,7 +86,8 @@ def test_a_vertical_datum_is_never_guessed(cli, tmp_path, command):
     ],
 )
 def test_restating_the_datum_is_reported(cli, source, typed, meant):
-    result = cli("convert", source, "out.gml", "--vertical-crs", typed)
+    assert "--relabel" in cli("convert", source, "out.gml", "--vertical-crs", typed).err
+    result = cli("convert", source, "out.gml", "--vertical-crs", typed, "--relabel")
     assert first("out.gml").fields[0].vertical_crs == meant
     assert "values are not transformed" in result.err
 
@@ -106,7 +107,7 @@ def test_a_description_in_another_unit_says_that_the_values_stayed(cli, source):
         (["no/such/folder/out.gml"], 2, "folder"),
         (["out.gml", "--unit", "furlong"], 2, "expected one of m, cm, mm"),
         (["out.gml", "--vertical-crs", "sea"], 2, "EGM96 (5773)"),
-        (["out.gml", "--vertical-crs", "4326"], 1, "esm-jp2/5"),
+        (["out.gml", "--vertical-crs", "4326", "--relabel"], 1, "esm-jp2/5"),
         (["out.gml", "--void", "70000"], 1, "esm-jp2/11"),
         (["out.gml", "--sample-type", "int32", "--unit", "m"], 1, "esm-jp2/12"),
         (["out.gml", "--sample-type", "float32", "--to", "gmljp2-1"], 1, "esm-jp2/13"),

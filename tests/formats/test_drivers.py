@@ -65,7 +65,6 @@ def place_of(name):
         "HFA.img",
         "NITF.ntf",
         "PCRaster.map",
-        "GTX.gtx",
         "PCIDSK.pix",
         "ILWIS.mpr",
         "ISCE.isce",
@@ -207,7 +206,7 @@ def test_absent_blocks_without_a_void_draw_a_warning():
 @pytest.mark.parametrize("wrap", [str, mosaic])
 @pytest.mark.parametrize("options", [{"vertical_crs": 5715}, {"crs": "32632+5715"}])
 def test_no_crs_makes_depths_of_a_bag(wrap, options):
-    with pytest.raises(esm.ConformanceError, match="is height"):
+    with pytest.raises(esm.ReadError, match="as heights"):
         converted(wrap(bag("MLLW")), allow_outside=True, **{"vertical_crs": None} | options)
 
 
@@ -287,7 +286,7 @@ def test_a_jp2s_side_file_tells_palettes_uncertainty_and_depths():
     with pytest.raises(esm.ReadError, match=r"palette.*--band"):
         converted(source)
     describe('<Metadata><MDI key="positive">down</MDI></Metadata>')
-    with pytest.raises(esm.ConformanceError, match="is depth"):
+    with pytest.raises(esm.ReadError, match="as depths"):
         converted(source)
 
 

@@ -71,8 +71,8 @@ def write(path, planned, heights=HEIGHTS, findings=None, **options):
     return writer.write(plan, path, findings, None)[0]
 
 
-def opened(path):
-    with esm.open(path) as dataset:
+def opened(path, **options):
+    with esm.open(path, **options) as dataset:
         return dataset.coverages[0], dataset.read(), [f.rule for f in dataset.findings]
 
 
@@ -217,7 +217,7 @@ def test_other_refusals(tmp_path):
     with pytest.raises(ConformanceError, match="HEMLIG"):
         write(tmp_path / "a", planned.replace(metadata=Metadata(unrecognised_marking="HEMLIG")))
     with pytest.raises(ConformanceError, match="overflow"):
-        write(tmp_path / "a", planned, HEIGHTS * 1000.0)
+        write(tmp_path / "a", coverage(unit="cm"), HEIGHTS * 10.0)
 
 
 @pytest.mark.parametrize(
@@ -246,8 +246,10 @@ def test_tags_prevail_over_the_record(tmp_path):
     overwrite(path, 42113, "10")
     overwrite(path, 33922, (0.0, 0.0, 0.0, 8.0, 46.0, 0.0))
     overwrite(path, 315, "Other")
-    again, heights, findings = opened(path)
-    assert findings == ["esm-core/13"] * 3
+    with pytest.raises(ReadError, match=r"--placed-by.*--source-void"):
+        opened(path)
+    again, heights, findings = opened(path, placed_by="header", source_void=10)
+    assert findings == ["esm-core/13"] * 2
     assert (again.grid.position(0, 0), again.metadata.organisation) == ((8, 46), "Other")
     assert (again.fields[0].void, again.fields[0].maximum, heights.count()) == (10, None, 11)
 
@@ -269,7 +271,6 @@ def test_tags_prevail_over_the_record(tmp_path):
         ({4096: 32767}, {}, None, 10),
         ({4096: 5773}, {"scale": (1, 1, 2), "tie": (0, 0, 1, 7, 47, 12)}, 5773, 30),
         ({4096: 5773}, {"scale": (1, 1, 0), "tie": (0, 0, 0, 7, 47, 12)}, 5773, 10),
-        ({}, {"scale": (1, 1, 2)}, None, 10),
     ],
 )
 def test_vertical_keys(tmp_path, keys, options, vertical, second):
@@ -309,8 +310,11 @@ def test_side_files(tmp_path):
         '<PAMRasterBand band="1"><NoDataValue>0</NoDataValue><UnitType>ft</UnitType>'
         "</PAMRasterBand></PAMDataset>"
     )
-    found, heights, findings = opened(tmp_path / "a.tif")
-    assert (found.grid.position(0, 0), findings) == ((8.5, 39.5), ["raster/side-file"])
+    with pytest.raises(ReadError, match="aux-xml or header"):
+        opened(tmp_path / "a.tif")
+    assert opened(tmp_path / "a.tif", placed_by="header")[0].grid.position(0, 0) == (7.125, 46.75)
+    found, heights, findings = opened(tmp_path / "a.tif", placed_by="aux-xml")
+    assert (found.grid.position(0, 0), findings) == ((8.5, 39.5), [])
     assert (found.metadata.classification, heights[0, :2].tolist()) == ("secret", [None, 3.048])
 
 

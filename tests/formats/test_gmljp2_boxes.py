@@ -126,7 +126,7 @@ def test_a_change_of_version_or_metadata_copies_the_codestream(
 
 
 def by_gdal(tmp_path, **options):
-    source = written(tmp_path / "plain.tif", heights=alps.heights().data * 4)
+    source = written(tmp_path / "plain.tif", heights=alps.heights().filled(0) * 1.5 // 1)
     with rasterio.Env(GDAL_PAM_ENABLED="NO"):
         rasterio.shutil.copy(source, tmp_path / "gdal.jp2", driver="JP2OpenJPEG", **options)
     return tmp_path / "gdal.jp2"

@@ -88,9 +88,10 @@ def test_the_range_and_completeness_come_from_the_samples(tmp_path):
 def test_a_height_that_cannot_be_stored_leaves_the_target_as_it_was(tmp_path, height, rule):
     (tmp_path / "a.jp2").write_bytes(b"old")
     heights = np.ma.array([[1, height, 2]], mask=[[0, 0, 1]]) / 1
-    field = alps.FIELD.replace(void=-32767 if height > 0 else 1)
+    field = alps.FIELD.replace(sample_type="int16", void=-32767 if height > 0 else 1)
+    options = {"real_height": height, "overwrite": True}
     with pytest.raises(esm.ConformanceError, match=rule):
-        round_trip(tmp_path / "a.jp2", coverage_of((1, 3), field), heights, overwrite=True)
+        round_trip(tmp_path / "a.jp2", coverage_of((1, 3), field), heights, **options)
     assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == {"a.jp2": b"old"}
 
 

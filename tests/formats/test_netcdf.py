@@ -71,8 +71,6 @@ def test_attributes_that_bear_on_heights(attributes, first, last):
     ("attributes", "rule"),
     [
         ({"valid_range": np.float32([0, 120]), "scale_factor": 0.5}, "raster/valid-range"),
-        ({"long_name": "Sea floor depth"}, "raster/sign"),
-        ({"whole": {"geospatial_vertical_positive": "down"}}, "raster/sign"),
         ({"values": np.stack([LAND, LAND])}, "raster/several"),
     ],
 )
@@ -87,15 +85,15 @@ def test_a_step_in_time_can_be_chosen():
 
 def test_a_sign_in_words_counts_and_a_negative_scale_turns_it():
     source = netcdf(long_name="Depth (positive down)")
-    with pytest.raises(esm.ConformanceError, match="is depth"):
+    with pytest.raises(esm.ReadError, match="as depths"):
         converted(source, crs=4326)
     assert converted(source, crs=4326, source_scale=-1, band="z")[0][0, 0] == -100
-    with pytest.raises(esm.ConformanceError, match="is height"):
+    with pytest.raises(esm.ReadError, match="as heights"):
         converted(source, crs=4326, source_scale=-1, vertical_crs=5715)
 
 
 def test_a_scale_that_repeats_the_files_turns_nothing():
-    with pytest.raises(esm.ConformanceError, match="is depth"):
+    with pytest.raises(esm.ReadError, match="as depths"):
         converted(netcdf(positive="down", scale_factor=-1.0), crs=4326, source_scale=-1)
 
 

@@ -44,9 +44,9 @@ def gdal_jp2(folder, *, edit=None, tags=None, nodata=None, **options):
     return folder / "gdal.jp2"
 
 
-def converted(source, target="out.tif", **options):
+def converted(source, target="out.tif", vertical_crs=3855, **options):
     findings = []
-    esm.convert(source, target, vertical_crs=5773, findings=findings, **options)
+    esm.convert(source, target, vertical_crs=vertical_crs, findings=findings, **options)
     with esm.open(target) as dataset:
         return dataset.read(), dataset.metadata, findings
 
@@ -84,8 +84,9 @@ def test_our_own_aux_xml_scales_nothing_twice_and_a_wrong_one_is_named(tmp_path)
     for scale, noticed in (("0.01", False), ("0.5", True)):
         aux.write_bytes(edited(aux.read_bytes(), "0.01", scale))
         with esm.open("a.jp2") as dataset:
-            assert np.ma.allequal(dataset.read(), alps.heights())
             assert ("raster/side-file" in rules(dataset.findings)) == noticed
+        with esm.open("a.jp2", source_unit="cm" if noticed else None) as dataset:
+            assert np.ma.allequal(dataset.read(), alps.heights())
     aux.write_bytes(edited(aux.read_bytes(), "0.5", "0,5"))
     with pytest.raises(esm.ReadError, match=r"aux\.xml.*Scale is '0,5'"):
         esm.open("a.jp2")
@@ -100,7 +101,9 @@ def test_feet_in_a_geojp2_box_are_converted(tmp_path, keys):
     )
     with esm.open(source) as dataset:
         assert dataset.coverages[0].fields[0].vertical_crs == keys[4096]
-    assert np.allclose(converted(source)[0], HEIGHTS * 0.3048, atol=0.005, rtol=0)
+    assert np.allclose(
+        converted(source, vertical_crs=None)[0], HEIGHTS * 0.3048, atol=0.005, rtol=0
+    )
 
 
 @pytest.mark.parametrize("xml", SECRET_XML.values(), ids=SECRET_XML)

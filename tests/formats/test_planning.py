@@ -31,7 +31,7 @@ def plan(stored, options=None, *, scaling=(1.0, 0.0), masked=False, findings=Non
         ("float32 m", {}, "int32 cm 23"),
         ("float64 m", {"from_esm": True}, "int32 cm 23"),
         ("int16 ft", {}, "int32 cm 23"),
-        ("int32 m", {}, "int32 cm 23"),
+        ("int32 m", {}, "int16 m 16"),
         ("int32 mm", {}, "int32 mm 25"),
         ("int32 mm", {"from_esm": True}, "int32 mm 32"),
         ("int16 cm", {}, "int16 cm 16"),

@@ -233,14 +233,14 @@ def test_the_user_or_the_vertical_crs_gives_the_unit(tmp_path, title, options, m
 )
 def test_nothing_is_turned_upside_down(tmp_path, title, columns, wrong, right):
     (source := tmp_path / "a.csv").write_text(f"x,y,{title}\n{CSV}")
-    with pytest.raises(esm.ConformanceError, match="esm-jp2/5:direction"):
+    with pytest.raises(esm.ReadError, match=r"positive (up|down)"):
         esm.convert(source, tmp_path / "a.gml", crs=f"32632+{wrong}", columns=columns)
     esm.convert(source, tmp_path / "a.gml", crs=f"32632+{right}", columns=columns, findings=[])
 
 
 def test_depths_are_not_put_on_a_datum_for_heights(tmp_path):
     (tmp_path / "a.csv").write_text("x,y,depth\n" + CSV)
-    with pytest.raises(esm.ConformanceError, match="esm-jp2/5:direction"):
+    with pytest.raises(esm.ReadError, match=r"positive (up|down)"):
         esm.convert(tmp_path / "a.csv", tmp_path / "a.gml", crs=32632, vertical_crs=5773)
     esm.convert(tmp_path / "a.csv", tmp_path / "a.gml", crs="32632+5715", findings=[])
     assert esm.from_gml((tmp_path / "a.gml").read_bytes()).fields[0].is_depth

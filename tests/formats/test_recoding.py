@@ -22,11 +22,11 @@ def coverage(array, **field):
     return GridCoverage(id="a", grid=grid, fields=[ElevationField(vertical_crs=5773, **field)])
 
 
-def recode(array, source=None, **target):
+def recode(array, source=None, real=(), **target):
     """Return the stored values, the described coverage and the findings by slug."""
     planned = coverage(array, **target)
     if source is None:
-        recoded = Recoded.from_array(array, planned)
+        recoded = Recoded.from_array(array, planned, real=real)
     else:
         samples = ArraySamples(array)
         field = RangeField(name="z", sample_type=samples.sample_type, **source)
@@ -85,7 +85,7 @@ def test_reasons_stay_distinct_even_when_their_values_swap():
     [
         (32767.5, "float64", {}, "32767.5 m.*-32768 to 32767 m"),
         (40000, "uint16", {}, "40000 m"),
-        (2**32 + 5, "int64", {}, "--source-void"),
+        (2**32 + 5, "int64", {}, "4.29"),
         (-1, "int16", {"sample_type": "uint16"}, "signed"),
         (2048, "int16", {"precision": 12}, "--precision"),
         (41943.04, "float64", CM, "23-bit"),
@@ -96,7 +96,7 @@ def test_overflow_is_an_error_that_names_the_cell(value, stored, target, words):
     array = np.zeros((300, 300), stored)
     array[290, 7] = value
     with pytest.raises(ConformanceError, match=f"overflow.*row 290, column 7 .*{words}"):
-        recode(array, **target)
+        recode(array, real=[value], **target)
 
 
 def test_a_height_that_rounds_onto_the_void_is_an_error():
@@ -114,17 +114,14 @@ def test_in_a_plain_array_the_void_value_is_a_void():
     band, _, findings = recode([[5, -9999]], void=-9999, **CM)
     assert band.values.tolist() == [[500, -9999]]
     assert findings["undeclared"].severity == "note"
-    assert recode([[-5, 0, 5]], source={}, void=0)[2]["undeclared"].severity == "warning"
+    with pytest.raises(ConformanceError, match="both sides"):
+        recode([[-5, 0, 5]], source={}, void=0)
     assert recode(np.ma.array([[5, -32767]]), void=-32767)[1].metadata.completeness_percent == 50
 
 
 def test_a_void_needs_a_value():
     with pytest.raises(ConformanceError, match="column 1 is a void"):
         recode([[0, np.nan]])
-
-
-def test_an_undeclared_void_is_suspected():
-    assert "-32767" in recode(np.array([[5, -32767]], "int16"))[2]["implausible"].message
 
 
 def test_all_void_has_no_range():

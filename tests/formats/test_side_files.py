@@ -85,7 +85,7 @@ def test_an_upper_case_aux_xml_is_not_missed(tmp_path):
     table = saved(tmp_path, "A.XYZ", b"7 46 1\n7.3 46.1 2\n")
     for source in (jp2, tiff, table):
         saved(tmp_path, f"{source.name}.AUX.XML", AUX.encode())
-    assert read(jp2)[1] == "secret"
+    assert esm.open(jp2).metadata.classification == "secret"
     assert esm.open(table, crs=4326, columns="x,y,z").metadata.classification == "secret"
     if (tmp_path / "A.TIF.aux.xml").exists():  # on a disk that ignores case
         assert read(tiff)[1] == "secret"
@@ -125,7 +125,7 @@ def test_a_vrts_own_fault_is_named(tmp_path):
 def test_a_record_beside_is_found_by_any_usual_name(tmp_path, name, comment):
     source = gdal_file(tmp_path / "A.TIF")
     saved(tmp_path, name, RECORD.replace("?>", f"?><!--{' ' * comment}-->", 1).encode())
-    assert converted(source).marking == alps.SECRET.marking
+    assert esm.open(source).metadata.marking == alps.SECRET.marking
 
 
 DAMAGED = [RECORD.encode()[:300], RECORD.replace("</gco:Ch", "ö</gco:Ch", 1).encode("cp1252")]

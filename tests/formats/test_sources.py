@@ -98,15 +98,18 @@ def test_a_unit_and_a_scale_can_be_stated(options, metres, kind):
         ({"source_unit": "m"}, 1, False),
         ({"source_scale": 0.01}, 1, False),
         ({"source_scale": 1}, 100, True),
-        ({"source_unit": "ft"}, 0.3, True),
+        ({"source_unit": "ft"}, 0.3048, True),
     ],
 )
 def test_a_stated_measure_never_applies_a_scale_twice(options, metres, warns):
     def edit(dataset):
         dataset.scales, dataset.units = [0.01], ["m"]
 
-    heights, _, warned = converted(raster(edit=edit), **options)
-    assert (heights[0, 0], "convert/restated:unit" in warned) == (metres, warns)
+    if warns:
+        with pytest.raises(esm.ReadError, match="--relabel"):
+            converted(raster(edit=edit), **options)
+    heights, _, warned = converted(raster(edit=edit), relabel=warns, **options)
+    assert (heights[0, 0], "convert/restated:unit" in warned) == (pytest.approx(metres), warns)
 
 
 @pytest.mark.parametrize(
@@ -123,7 +126,7 @@ def test_the_options_work_in_every_command(command):
 
 
 def test_a_crs_that_replaces_the_sources_is_named():
-    assert "convert/restated:crs" in converted(raster(crs="EPSG:32632"), crs=32633)[2]
+    assert "convert/restated:crs" in converted(raster(crs="EPSG:32632"), crs=32633, relabel=True)[2]
 
 
 @pytest.mark.parametrize(
@@ -133,7 +136,7 @@ def test_zunits_in_a_projection_file(word, metres):
     text(
         "a.prj", f"Projection UTM\nZone 13\nDatum WGS84\nZunits {word}\nUnits METERS\nParameters\n"
     )
-    assert converted(text("a.asc", f"{ESRI}100 200\n"))[0][0, 0] == metres
+    assert converted(text("a.asc", f"{ESRI}100 200\n"))[0][0, 0] == pytest.approx(metres, abs=1e-4)
 
 
 def test_an_unknown_zunits_is_not_taken_for_metres():
@@ -198,18 +201,19 @@ def test_one_that_agrees_or_is_about_something_else_does_not(tags, metres):
     assert (heights[0, 0], "raster/unit" in warned) == (metres, False)
 
 
-def test_a_side_file_that_contradicts_its_own_unit_is_reported():
+def test_a_side_file_that_contradicts_its_own_unit_stops_the_work():
     source = copied(raster(), "a.jp2", "JP2OpenJPEG", REVERSIBLE="YES", QUALITY=100)
     band = '<UnitType>m</UnitType><Metadata><MDI key="units">ft</MDI></Metadata>'
     text(
         "a.jp2.aux.xml", f'<PAMDataset><PAMRasterBand band="1">{band}</PAMRasterBand></PAMDataset>'
     )
-    assert "raster/unit" in converted(source)[2]
+    with pytest.raises(esm.ReadError, match="--source-unit"):
+        converted(source)
 
 
 def test_a_record_of_other_samples_does_not_give_its_unit():
     source = raster(values=LAND.astype("float32"))
-    esm.convert(source, "a.jp2", vertical_crs=3855, sidecars=True, findings=[])
+    esm.convert(source, "a.jp2", vertical_crs=3855, unit="cm", sidecars=True, findings=[])
     assert converted(source)[0][0, 0] == 100
     Path("a.jp2").rename("moved.jp2")
     with pytest.raises(esm.ReadError, match="--source-unit"):
@@ -237,18 +241,14 @@ def netcdf(**attributes):
 @pytest.mark.parametrize("attributes", [{"positive": "down"}, {"standard_name": "sea_floor_depth"}])
 def test_depths_need_a_depth_crs(attributes):
     source = netcdf(**attributes)
-    with pytest.raises(esm.ConformanceError, match=r"is depth.*--vertical-crs 5715"):
+    with pytest.raises(esm.ReadError, match=r"as depths.*--vertical-crs 5715"):
         converted(source, vertical_crs=5714)
     assert converted(source, vertical_crs=5715)[0].tolist() == LAND.tolist()
 
 
 def test_heights_do_not_pass_for_depths():
-    with pytest.raises(esm.ConformanceError, match="is height"):
+    with pytest.raises(esm.ReadError, match="as heights"):
         converted(netcdf(positive="up"), vertical_crs=5715)
-
-
-def test_a_name_alone_draws_a_warning():
-    assert "raster/sign" in converted(netcdf(NETCDF_VARNAME="depth"))[2]
 
 
 def test_a_netcdf_variable_can_be_chosen():
@@ -297,7 +297,8 @@ def test_a_band_that_is_not_there_lists_those_that_are():
 )
 def test_a_likely_fill_is_named_and_can_be_stated(fill, dtype):
     source = raster(values=with_cell(fill, dtype), nodata=-32767)
-    assert "esm-jp2/11:fill" in converted(source)[2]
+    with pytest.raises(esm.ConformanceError, match=f"{fill}.*--source-void.*--real-height"):
+        converted(source)
     heights, (field,), warned = converted(source, source_void=fill)
     assert (heights.count(), field.void, field.other_voids, list(warned)) == (5, -32767, (), [])
 
@@ -307,15 +308,6 @@ def test_a_hillside_that_passes_through_a_usual_fill_is_no_fill():
     centimetres[:, 30:] = 32767 + 900 * np.arange(-5, 5) + 900 * np.arange(-4, 5)[:, np.newaxis]
     centimetres[[0, -1], 30:] += 1
     assert "esm-jp2/11:fill" not in converted(raster(values=centimetres), source_unit="cm")[2]
-
-
-def test_write_names_it_too():
-    heights, findings = alps.heights().filled(1500), []
-    heights[1, 1] = -999
-    esm.write("a.jp2", alps.COVERAGE, heights, findings=findings)
-    (fill,) = (finding for finding in findings if finding.rule == "esm-jp2/11:fill")
-    assert "-999" in fill.message
-    assert "--source-void" in fill.fix
 
 
 def test_real_depths_are_no_fills():

@@ -2,11 +2,12 @@
 
 import math
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from rasterio.enums import MaskFlags
+from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
 from esm_model.contracts.options import ReadOptions
@@ -20,18 +21,20 @@ from esm_model.formats.geotiff.producer import tag_layers
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag, TiffFile
 from esm_model.formats.xml_layers import add_aux_marking, add_other_xml, add_records
 from esm_model.gdal.access import open_dataset
+from esm_model.gdal.aux_xml import aux_beside
 from esm_model.gdal.calls import calling
-from esm_model.gdal.describe import Description
+from esm_model.gdal.describe import Description, several_images
 from esm_model.gdal.own_xml import ONE_NUMBER
 from esm_model.model.crs import crs_label, vertical_facts
-from esm_model.model.doubts import Doubt
+from esm_model.model.crs_matching import fits_definition
+from esm_model.model.doubts import Doubt, Fact, spelt
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind
 from esm_model.model.samples import UNSCALED, Scaling
 from esm_model.model.units import METRES, contradict, unit_code
 
-_STRIP_BYTE_COUNTS = 279
+_MOST_PAGES = 100
 _SCALING = re.compile(r"""role=["'](scale|offset)["'][^>]*+(?<!/)>(.*?)</Item""", re.I | re.S)
 _UNIT = re.compile(r"""role=["']unittype["']""", re.I)
 
@@ -64,12 +67,9 @@ def _read_image(path: Path, tags: GeoTiffTags, options: ReadOptions) -> Source:
         dataset = open_dataset(path, driver="GTiff")
         stack.callback(dataset.close)
         found = Description.of(path, dataset, options.band)
-        if pages := len(dataset.subdatasets):
-            message = f"the file holds {pages} images; only the first is read"
-            found.findings.append(Finding("raster/several", "warning", message))
-        _place(found, tags)
-        if not options.source_voids and not options.tolerant and dataset.nodata is None:
-            found.findings += _absent_blocks(tags, dataset)
+        if (count := _images_of_heights(dataset)) > 1:
+            found.doubts.append(several_images(count))
+        _place(found, tags, has_aux=bool(aux_beside(path)))
         if vertical := stated_vertical_crs(tags, found.findings):
             found.restate(vertical_crs=vertical)
         elif Key.VERTICAL_CS_TYPE in tags.keys:
@@ -95,40 +95,42 @@ def _vet_numbers(tags: GeoTiffTags, path: Path) -> None:
             raise ReadError(cause, f"tag {tag:d}", str(path))
 
 
-def _absent_blocks(tags: GeoTiffTags, dataset: DatasetReader) -> Iterator[Finding]:
-    """A sparse file leaves out blocks of zeros, and those that nothing was written to."""
-    sizes = tags.numbers(Tag.TILE_BYTE_COUNTS) or tags.numbers(_STRIP_BYTE_COUNTS)
-    if (absent := sizes.count(0)) and dataset.mask_flag_enums[0] == [MaskFlags.all_valid]:
-        message = f"the file has no void, so its {absent:,} absent blocks are heights of 0"
-        fix = "If they are voids, give --source-void 0 (source_void= in Python)"
-        yield Finding("esm-jp2/11:fill", "warning", message, fix=fix)
+def _images_of_heights(dataset: DatasetReader) -> int:
+    """Count the first image, and each other that is no picture. Overviews are not listed."""
+    others = 0
+    for name in dataset.subdatasets[1:_MOST_PAGES]:
+        with (
+            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
+            DatasetReader(name, driver=["GTiff"], sharing=False) as page,
+        ):
+            others += page.dtypes[0] != "uint8" or dataset.dtypes[0] == "uint8"
+    return 1 + others
 
 
-def _place(found: Description, tags: GeoTiffTags) -> None:
-    """Take the tags' own numbers, which GDAL shifts and so rounds, unless a side file overrules."""
+def _place(found: Description, tags: GeoTiffTags, *, has_aux: bool) -> None:
+    """Take the tags' own numbers, which GDAL shifts and so rounds, unless a sidecar overrules."""
     seen = found.domain
     if not isinstance(seen, RectifiedGrid):
         return
     if not (stated := stated_grid(tags, seen.width, seen.height)):
         return
     if any(step < 0 for step in tags.numbers(Tag.MODEL_PIXEL_SCALE)[1:2]):
-        message = "ScaleY is negative; as in GDAL, rows are taken to run southwards all the same"
-        found.findings.append(Finding("esm-tiff/3:scale", "warning", message, "tag 33550"))
-    crs = stated.crs if seen.crs is None else seen.crs
-    if isinstance(stated.crs, int) and crs != stated.crs:
-        message = (
-            f"the GeoKeys name {crs_label(stated.crs)}, but other keys or a sidecar make it "
-            f"{crs_label(crs)}, which is used, as in GDAL"
+        message = "ScaleY is negative, so the rows run northwards, but GDAL takes them southwards"
+        fix = f"If GDAL shows it rightly, give {spelt('placed-by')} header"
+        found.doubts.append(
+            Doubt("position", message, "tag 33550", fix=fix, rule="esm-tiff/3:scale")
         )
-        found.findings.append(Finding("esm-tiff/4:overruled", "warning", message))
+    crs = stated.crs if seen.crs is None else seen.crs
+    if isinstance(stated.crs, int) and crs != stated.crs and not has_aux:
+        if isinstance(crs, str) and fits_definition(stated.crs, found.wkt):
+            crs = stated.crs
+        else:
+            message = (
+                f"the GeoKeys name {crs_label(stated.crs)}, but others make it {crs_label(crs)}"
+            )
+            found.doubts.append(Doubt("horizontal CRS", message, rule="esm-tiff/4:overruled"))
     if is_same_place(stated, seen) or _is_same_to_rounding(stated, seen):
         found.domain = stated.replace(crs=crs)
-    else:
-        message = (
-            "a sidecar and the tags georeference the grid differently; as in GDAL, the sidecar "
-            "is used"
-        )
-        found.findings.append(Finding("raster/side-file", "warning", message))
 
 
 def _is_same_to_rounding(one: RectifiedGrid, other: RectifiedGrid) -> bool:
@@ -158,26 +160,36 @@ def _measure(
     if contradict(own, keyed):
         message = f"VerticalUnitsGeoKey says {keyed} and the band {own}"
         found.doubts.append(Doubt("unit", message, "GeoKey 4099", rule="esm-tiff/5:disagreement"))
+    of_z = _z_scaling(tags)
     if scaling != UNSCALED:
+        if of_z not in (UNSCALED, scaling):
+            message = "the band's scale and offset are {:g} and {:g}, but those of Z {:g} and {:g}"
+            fact: Fact = "scale" if scaling[0] != of_z[0] else "offset"
+            found.doubts.append(Doubt(fact, message.format(*scaling, *of_z), "tag 33550"))
         return own or keyed, scaling
+    if not (tags.code(Key.VERTICAL_CS_TYPE) or code):
+        found.doubts += _unkeyed(of_z)
     # Metres are what GDAL writes by default, so any other unit is more likely the deliberate one.
-    return keyed if keyed and keyed != "m" else own or keyed, _z_scaling(tags, found.findings)
+    return keyed if keyed and keyed != "m" else own or keyed, of_z
 
 
-def _z_scaling(tags: GeoTiffTags, findings: list[Finding]) -> Scaling:
+def _z_scaling(tags: GeoTiffTags) -> Scaling:
     scales, tie = tags.numbers(Tag.MODEL_PIXEL_SCALE), tags.numbers(Tag.MODEL_TIEPOINT)
     matrix = tags.numbers(Tag.MODEL_TRANSFORMATION)
     if len(scales) >= 3 and len(tie) >= 6:
         scaling = scales[2], tie[5] - tie[2] * scales[2]
     else:
         scaling = (matrix[10], matrix[11]) if len(matrix) == 16 else UNSCALED
-    if not scaling[0] or scaling == UNSCALED or not all(map(math.isfinite, scaling)):
-        return UNSCALED  # a ScaleZ of 0 marks a two-dimensional model
-    if tags.code(Key.VERTICAL_CS_TYPE) or tags.code(Key.VERTICAL_UNITS):
-        return scaling
-    message = (
-        f"ScaleZ {scaling[0]:g} and the Z offset {scaling[1]:g} are ignored, as in GDAL, "
-        "because there are no vertical GeoKeys"
-    )
-    findings.append(Finding("esm-tiff/3:scale-z", "warning", message, "tag 33550"))
-    return UNSCALED
+    # A ScaleZ of 0 marks a two-dimensional model.
+    return scaling if scaling[0] and all(map(math.isfinite, scaling)) else UNSCALED
+
+
+def _unkeyed(scaling: Scaling) -> Iterator[Doubt]:
+    """Without vertical GeoKeys GDAL ignores Z, and some writers put the cell size there."""
+    ignored = "which GDAL ignores because there are no vertical GeoKeys"
+    if scaling[0] != 1:
+        message = f"ScaleZ is {scaling[0]:g}, {ignored}"
+        yield Doubt("scale", message, "tag 33550", rule="esm-tiff/3:scale-z")
+    if scaling[1]:
+        message = f"the tie point adds {scaling[1]:g} to the heights, {ignored}"
+        yield Doubt("offset", message, "tag 33922", rule="esm-tiff/3:scale-z")

@@ -12,6 +12,7 @@ from esm_model.formats.gmljp2.gdal_box import gdal_voids
 from esm_model.formats.gmljp2.xml_boxes import without_nuls
 from esm_model.formats.xml_layers import add_other_xml
 from esm_model.model.fields import RangeField
+from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.units import unit_code
 
@@ -34,8 +35,10 @@ def geojp2_tags(file: BinaryIO, summary: jp2.Summary) -> Iterator["GeoTiffTags"]
             continue
 
 
-def geojp2_layer(tags: "GeoTiffTags", coverage: int, findings: list[Finding]) -> Layer:
-    """Return the datum and the unit in GeoJP2's keys."""
+def geojp2_layer(
+    tags: "GeoTiffTags", grid: RectifiedGrid | None, coverage: int, findings: list[Finding]
+) -> Layer:
+    """Return the place, the datum and the unit in GeoJP2's keys."""
     from esm_model.formats.geotiff.georeference import stated_vertical_crs
     from esm_model.formats.geotiff.tags import Key
     from esm_model.model.crs import vertical_facts
@@ -44,7 +47,7 @@ def geojp2_layer(tags: "GeoTiffTags", coverage: int, findings: list[Finding]) ->
     facts = vertical_facts(crs) if isinstance(crs, int) else None
     unit = unit_code(f"EPSG:{code}") if code else facts.unit if facts else None
     field = RangeField(name="Elevation", vertical_crs=crs, unit=unit)
-    return Layer(Kind.GEOJP2, "GeoJP2", coverage, every_field=field)
+    return Layer(Kind.GEOJP2, "GeoJP2", coverage, domain=grid, every_field=field)
 
 
 def gdal_layers(file: BinaryIO, summary: jp2.Summary, coverage: int) -> Iterator[Layer]:

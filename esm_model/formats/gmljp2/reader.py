@@ -11,10 +11,11 @@ from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.foreign import add_other_boxes, gdal_layers, geojp2_layer, geojp2_tags
+from esm_model.formats.gmljp2.gdal_box import gdal_items
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.gmljp2.xml_boxes import parse_box, without_nuls
 from esm_model.formats.xml_layers import add_aux_marking, add_gml, add_other_xml, add_unparsed
-from esm_model.gdal.aux_xml import aux_layers, aux_non_surfaces
+from esm_model.gdal.aux_bands import aux_layers, aux_non_surfaces
 from esm_model.gml.common.stated import Image
 from esm_model.gml.read.reader import Reading, Surroundings
 from esm_model.model.base import as_name
@@ -79,6 +80,7 @@ def read(path: Path, options: ReadOptions) -> Source:
             boxes = Jp2File(path, jp2.read_summary(file))
             source = Source(path, "jp2", samples=boxes.samples, parsed=[boxes])
             _add_boxes(source, boxes, file, options)
+            items = gdal_items(file, boxes.summary)
     except OSError as error:
         raise ReadError(error.strerror or str(error)) from error
     if not (boxes.streams and boxes.summary.codestreams) and not options.tolerant:
@@ -88,11 +90,10 @@ def read(path: Path, options: ReadOptions) -> Source:
     headers = (layer for layer in source.layers if layer.kind is Kind.HEADER)
     seen = [each for each in headers if boxes.streams[each.coverage or 0] == 0]
     try:
-        source.layers += aux_layers(path, seen, source.findings)
+        source.layers += aux_layers(path, seen, source.findings, items)
         is_named = any(layer.has_range_type for layer in source.layers)
         for header in seen:
-            others = aux_non_surfaces(path, by_name=not is_named).items()
-            own = {n: what for n, what in others if 0 <= n < len(header.fields)}
+            own = aux_non_surfaces(path, header, by_name=not is_named)
             source.other_bands.setdefault(header.coverage or 0, {}).update(own)
         add_aux_marking(source)
     except ReadError as error:
@@ -123,7 +124,8 @@ def _add_boxes(source: Source, boxes: Jp2File, file: BinaryIO, options: ReadOpti
         if described is not None:
             source.other_bands[index] = _colours(summary.codestreams[described], source.format)
         if described == 0 and geojp2:
-            source.layers.append(geojp2_layer(geojp2[0], index, source.findings))
+            grid = images[0].geojp2 if images[0] else None
+            source.layers.append(geojp2_layer(geojp2[0], grid, index, source.findings))
     if summary.ipr:
         from esm_model.formats.gmljp2.ipr import read_rights
 

@@ -21,7 +21,8 @@ from esm_model.formats.points.table import Table
 from esm_model.formats.points.totals import refuse_totals
 from esm_model.formats.points.units import height_unit, refuse_other_coordinates
 from esm_model.formats.xml_layers import add_aux_marking
-from esm_model.gdal.aux_xml import aux_beside, aux_layers
+from esm_model.gdal.aux_bands import aux_layers
+from esm_model.gdal.aux_xml import aux_beside
 from esm_model.gdal.tag_text import read_remark
 from esm_model.geometry.lattice import find_lattice
 from esm_model.model import constraints

@@ -64,7 +64,7 @@ class Part:
             "jp2" in source.format,
             [source.given, *source.inputs],
             [f.at(source.path.name) for f in findings if f.rule.startswith("esm-core/17")],
-            [doubt.at(source.path.name) for doubt in source.doubts_after(merged)],
+            [doubt.at(source.path.name) for doubt in merged.doubts],
         )
 
 

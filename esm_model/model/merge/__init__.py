@@ -11,10 +11,12 @@ from dataclasses import asdict
 from esm_model.findings import Finding
 from esm_model.frozen import frozen
 from esm_model.model.coverage import Coverage
-from esm_model.model.layer import Kind, Layer
+from esm_model.model.doubts import Doubt
+from esm_model.model.layer import Kind, Layer, user_of
 from esm_model.model.marking import Marking
 from esm_model.model.merge.conflicts import Conflict
 from esm_model.model.merge.domains import merged_domain
+from esm_model.model.merge.doubts import open_doubts
 from esm_model.model.merge.fields import merged_fields
 from esm_model.model.merge.metadata import merged_metadata
 from esm_model.model.merge.precedence import first
@@ -33,6 +35,7 @@ class Merged:
         scalings: The scale and offset of each field of each coverage.
         metadata: That of the first coverage, with the marking of them all.
         conflicts: Each disagreement.
+        doubts: What keeps the heights from being known, and the user has not settled.
         remarks: What else the user should know of the result.
     """
 
@@ -40,12 +43,14 @@ class Merged:
     scalings: tuple[tuple[Scaling, ...], ...]
     metadata: Metadata
     conflicts: tuple[Conflict, ...]
+    doubts: tuple[Doubt, ...]
     remarks: tuple[Finding, ...]
 
     @property
     def findings(self) -> list[Finding]:
-        """The conflicts and the remarks, as they are told to the user."""
-        return [*filter(None, (conflict.finding() for conflict in self.conflicts)), *self.remarks]
+        """The doubts, the other conflicts and the remarks, as they are told to the user."""
+        others = (conflict.finding() for conflict in self.conflicts if not conflict.doubt())
+        return [*(doubt.finding() for doubt in self.doubts), *filter(None, others), *self.remarks]
 
 
 def merge(layers: Sequence[Layer]) -> Merged:
@@ -58,9 +63,9 @@ def merge(layers: Sequence[Layer]) -> Merged:
     remarks: list[Finding] = []
     if not indices:
         metadata = merged_metadata(ranked, conflicts, remarks, is_alone=True)
-        return Merged((), (), metadata, tuple(conflicts), tuple(remarks))
+        return Merged((), (), metadata, tuple(conflicts), (), tuple(remarks))
 
-    coverages, scalings = [], []
+    coverages, scalings, doubts = [], [], list[Doubt]()
     for index in indices:
         own = [layer for layer in ranked if _speaks_of(layer, index, indices)]
         found: list[Conflict] = []
@@ -82,11 +87,14 @@ def merge(layers: Sequence[Layer]) -> Merged:
                 values=first("values", own) or (),
             )
         )
+        doubts += open_doubts(coverages[-1], own, found, len(coverages) - 1)
     metadata = coverages[0].metadata
     if len(coverages) > 1:
         whole = Marking.of_whole(coverage.metadata.marking for coverage in coverages)
         metadata = metadata.replace(**asdict(whole))
-    return Merged(tuple(coverages), tuple(scalings), metadata, tuple(conflicts), tuple(remarks))
+    return Merged(
+        tuple(coverages), tuple(scalings), metadata, tuple(conflicts), tuple(doubts), tuple(remarks)
+    )
 
 
 def _speaks_of(layer: Layer, index: int, indices: list[int]) -> bool:
@@ -98,4 +106,7 @@ def _carried(layers: list[Layer]) -> list[Fragment]:
     """A message's GML often repeats what its image carries."""
     own = [each for layer in layers if layer.kind is not Kind.PART_GML for each in layer.carried]
     outer = (each for layer in layers if layer.kind is Kind.PART_GML for each in layer.carried)
-    return [*own, *(fragment for fragment in outer if fragment not in own)]
+    # The GML's own envelope would outlive a place that the user has rejected.
+    stale = ("boundedBy", "domainSet") if user_of(layers).placed_by else ()
+    both = [*own, *(fragment for fragment in outer if fragment not in own)]
+    return [fragment for fragment in both if fragment.slot.split(".")[-1] not in stale]

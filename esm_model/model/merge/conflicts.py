@@ -1,10 +1,11 @@
 """Two layers that disagree, and the rule and the sentence that report it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from esm_model.findings import Finding, Severity
 from esm_model.frozen import frozen
-from esm_model.model.layer import Kind, Layer
+from esm_model.model.doubts import Doubt, Fact, spelt
+from esm_model.model.layer import PLACED_BY, Kind, Layer, UserLayer
 
 
 @frozen
@@ -18,6 +19,8 @@ class Conflict:
         loser: The other layer.
         other: What that says.
         field: The name of the field that it is about.
+        band: That field's position.
+        harms: False if the heights come out right whichever of the two is.
     """
 
     fact: str
@@ -26,12 +29,35 @@ class Conflict:
     loser: Layer
     other: str
     field: str = ""
+    band: int | None = None
+    harms: bool = True
+
+    def doubt(self) -> Doubt | None:
+        """Return the doubt that this leaves, unless it is of no matter or the user relabels."""
+        fact, user = _IN_DOUBT.get(self.fact), self.winner
+        if not fact or self.kept is None or not self.harms:
+            return None
+        report, subject = self._report(), self._subject
+        rule = report.rule if report else ""
+        if isinstance(user, UserLayer):
+            message = f"{_place(self.loser)} gives the {subject} as {self.other}, not {self.kept}"
+            fix = f"{_INSTEAD.get(fact, '')}If the source is wrong, add {spelt('relabel')}"
+            doubt = Doubt(fact, message, needs_relabel=True, fix=fix, rule=rule, band=self.band)
+            return None if user.relabels else doubt
+        is_hidden = self.loser.kind is Kind.HIDDEN
+        first, second = "the .aux.xml" if is_hidden else _place(self.winner), _place(self.loser)
+        message = f"{first} gives the {subject} as {self.kept}, but {second} as {self.other}"
+        fix = ""
+        if fact == "position":
+            choices = " or ".join(filter(None, map(_choice_for, (self.winner, self.loser))))
+            choices = "aux-xml or header" if is_hidden else choices
+            fix = f"Say which is right with {spelt('placed-by')}: {choices}"
+        return Doubt(fact, message, self.loser.place, fix=fix, rule=rule, band=self.band)
 
     @property
-    def doubt(self) -> str:
-        """`unit` or `sign` if this leaves the heights in doubt, and otherwise nothing."""
-        is_open = self.kept is not None and self.winner.kind is not Kind.USER
-        return self.fact if is_open and self.fact in ("unit", "sign") else ""
+    def _subject(self) -> str:
+        fact = {"sign": "values", "scale": "unit", "offset": "unit"}.get(self.fact, self.fact)
+        return f"{fact} of {self.field}" if self.field else fact
 
     def finding(self, *, exact: bool = False) -> Finding | None:
         """Return what to tell the user, or None if there is nothing wrong in it.
@@ -47,7 +73,7 @@ class Conflict:
             rule = rule if self.fact == "marking" else "esm-core/13"
         message = report.message.format(
             fact=self.fact,
-            subject=f"{self.fact} of {self.field}" if self.field else self.fact,
+            subject=self._subject,
             field=self.field,
             kept=self.kept,
             other=self.other,
@@ -64,7 +90,7 @@ class Conflict:
             return _Report(f"{_IN_RANGE_TYPE[self.fact]}:only-in-record", *_ONLY_IN_RECORD)
         if self.winner.kind is Kind.USER:
             return _BY_USER.get(self.fact)
-        fact = "vertical CRS" if self.fact == "sign" else self.fact
+        fact = {"sign": "vertical CRS", "scale": "unit", "offset": "unit"}.get(self.fact, self.fact)
         if special := _SPECIAL.get((kind, fact)):
             return special
         if kind.is_record:
@@ -74,6 +100,41 @@ class Conflict:
         if kind in (Kind.PART_GML, Kind.GML_BESIDE) and fact in _OF_GML:
             return _Report(f"esm-core/5:{_OF_GML[fact]}", *_GML_DIFFERS)
         return _OTHER_SIGN if self.fact == "sign" else None
+
+
+_IN_DOUBT: dict[str, Fact] = {
+    **{fact: fact for fact in get_args(Fact)},
+    "first cell's centre": "position",
+    "steps": "position",
+}
+_INSTEAD = {
+    "vertical CRS": f"To shift the heights, use {spelt('to-vertical-crs')} instead. ",
+    "horizontal CRS": f"To reproject, use {spelt('to-crs')} instead. ",
+    "sign": "Depths need a depth CRS, such as --vertical-crs 5715, and heights another. ",
+}
+_PLACES = {
+    Kind.HEADER: "the image",
+    Kind.GML: "the GML",
+    Kind.GML_CRS: "the grid's CRS",
+    Kind.RECORD: "the metadata record",
+    Kind.GEOJP2: "the GeoJP2 box",
+    Kind.PART_GML: "the message's GML",
+    Kind.PART_RECORD: "the message's record",
+    Kind.GDAL: "GDAL's metadata",
+    Kind.RECORD_BESIDE: "the record beside it",
+    Kind.GML_BESIDE: "the GML beside it",
+    Kind.HIDDEN: "the file itself",
+}
+
+
+def _place(layer: Layer) -> str:
+    return _PLACES.get(layer.kind) or layer.place or "the file"
+
+
+def _choice_for(layer: Layer) -> str | None:
+    """Return the value of `placed_by` that takes the grid from a layer, if it has one."""
+    choices = (choice for choice, kinds in PLACED_BY.items() if layer.kind in kinds)
+    return next(choices, None) if layer.domain else None
 
 
 class _Report(NamedTuple):
@@ -125,7 +186,7 @@ _NO_MARKER = _Report(
     "Add the marker",
 )
 _OTHER_SIGN = _Report(
-    "esm-core/15:vertical", "{field} is on {kept} in one place and on {other} in another"
+    "esm-core/15:vertical", "{field} is {kept} in one place and {other} in another"
 )
 _INTERVAL = ("{field} allows {other}, but its samples are {kept}", "State the precision's range")
 _SPECIAL = {
@@ -162,15 +223,18 @@ _SPECIAL = {
         "Correct or remove the sidecar",
     ),
 }
-_RESTATED = "the source has {field} on {other}; it is relabelled as {kept}, and the values are not"
+_RESTATED = (
+    "the source gives {field} as {other}; it is relabelled as {kept}, and the values are not"
+)
 _BY_USER = {
     "vertical CRS": _Report("esm-jp2/5:restated", f"{_RESTATED} transformed"),
     "sign": _Report(
         "esm-jp2/5:restated",
         f"{_RESTATED} transformed, nor is their sign, so heights and depths change places",
     ),
-    "unit": _Report(
-        "convert/restated:unit", "the source has {field} in {other}; it is read in {kept}"
+    **dict.fromkeys(
+        ("unit", "scale", "offset"),
+        _Report("convert/restated:unit", "the source has {field} in {other}; it is read in {kept}"),
     ),
     "horizontal CRS": _Report(
         "convert/restated:crs",

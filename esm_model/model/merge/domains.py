@@ -5,34 +5,59 @@ from collections.abc import Iterator
 
 from esm_model.model.coverage import Domain
 from esm_model.model.crs import crs_label
+from esm_model.model.crs_matching import fits_definition
 from esm_model.model.grid import XY, OtherDomain, RectifiedGrid
-from esm_model.model.layer import GridFacts, Kind, Layer
+from esm_model.model.layer import GridFacts, Kind, Layer, user_of
 from esm_model.model.merge.conflicts import Conflict
 
 _NEAR, _ROUNDING = 0.1, 1e-7  # of a cell
 
 
 def merged_domain(layers: list[Layer], conflicts: list[Conflict]) -> Domain:
-    """Return the first domain, unless it is an image that GML or a side file has to place."""
+    """Return the first domain, unless another layer has to place the image, or the user says so."""
     winner, domain = next((layer, layer.domain) for layer in layers if layer.domain)
     for layer in layers:
         if layer.domain and _places(layer, domain):
             winner, domain = layer, layer.domain
-    for layer in layers:
-        if layer.kind is Kind.USER and layer.grid_facts.crs:
-            if domain.crs not in (None, crs := layer.grid_facts.crs):
-                given, stated = crs_label(crs), str(crs_label(domain.crs))
-                conflicts.append(Conflict("horizontal CRS", layer, given, winner, stated))
-            domain = domain.replace(crs=crs)
+    user = user_of(layers)
+    choices = (layer for kind in user.placed_by for layer in layers if layer.kind is kind)
+    chosen = next((layer for layer in choices if _is_grid_for(layer, domain)), None)
+    if chosen and chosen.domain:
+        winner, domain = chosen, chosen.domain.replace(crs=chosen.domain.crs or domain.crs)
+    others = [] if chosen else [layer for layer in layers if layer.kind > winner.kind]
+    if isinstance(given := user.grid_facts.crs, int):
+        voices = [(layer, crs) for layer in (winner, *others) if (crs := _crs_of(layer))]
+        voices = [
+            (each, crs) for each, crs in voices if isinstance(crs, int) or each.grid_facts.wkt
+        ]
+        in_doubt = any(d.fact == "horizontal CRS" for layer in layers for d in layer.doubts)
+        if voices and not in_doubt and not any(_is_in(layer, given) for layer, _ in voices):
+            labels = crs_label(given), voices[0][0], str(crs_label(voices[0][1]))
+            conflicts.append(Conflict("horizontal CRS", user, *labels))
+        domain = domain.replace(crs=given)
     if not isinstance(domain, RectifiedGrid):
         return domain
-    for layer in (layer for layer in layers if layer.kind > winner.kind):
-        differences = list(_differences(domain, layer))
-        conflicts += (Conflict(fact, winner, a, layer, b) for fact, a, b in differences)
+    for layer in others:
+        differences = list(_differences(domain, winner, layer, is_crs_settled=bool(given)))
+        conflicts += differences
         is_area = layer.kind is Kind.RECORD and layer.grid_facts.cell_geometry == "area"
         if is_area and not differences and any(each.kind is Kind.TAGS for each in layers):
             domain = _as_areas(domain, layer.grid_facts.origin)
     return domain
+
+
+def _is_grid_for(layer: Layer, image: Domain) -> bool:
+    return isinstance(layer.domain, RectifiedGrid) and _size(image) == _size(layer.domain)
+
+
+def _crs_of(layer: Layer) -> int | str | None:
+    return layer.grid_facts.crs or (layer.domain.crs if layer.domain else None)
+
+
+def _is_in(layer: Layer, code: int) -> bool:
+    """Tell whether a layer's CRS may be the one with a code. A mere name may be that of any."""
+    crs, wkt = _crs_of(layer), layer.grid_facts.wkt
+    return crs == code if isinstance(crs, int) else not wkt or fits_definition(code, wkt)
 
 
 def _as_areas(grid: RectifiedGrid, origin: tuple[float, float] | None) -> RectifiedGrid:
@@ -50,28 +75,49 @@ def _places(layer: Layer, image: Domain) -> bool:
     if not isinstance(layer.domain, RectifiedGrid):
         return layer.kind is Kind.PART_GML and isinstance(image, OtherDomain)
     is_placed = isinstance(image, RectifiedGrid) and image.crs is not None
-    return not is_placed and _size(image) == _size(layer.domain)
+    return not is_placed and _is_grid_for(layer, image)
 
 
 def _size(domain: Domain) -> tuple[int | None, int | None]:
     return domain.width, domain.height
 
 
-def _differences(grid: RectifiedGrid, layer: Layer) -> Iterator[tuple[str, str, str]]:
-    """Yield each fact that a layer gives otherwise, with the grid's value and the layer's."""
+def _differences(
+    grid: RectifiedGrid, winner: Layer, layer: Layer, *, is_crs_settled: bool
+) -> Iterator[Conflict]:
+    """Yield each fact that a layer gives otherwise than the grid."""
     other = layer.domain if isinstance(layer.domain, RectifiedGrid) else None
     facts = layer.grid_facts
     if other and not layer.kind.is_record:
         facts = GridFacts((other.width, other.height), other.crs, other.position(0, 0))
     if facts.size and facts.size != _size(grid):
-        yield "size", "{} by {}".format(*_size(grid)), "{} by {}".format(*facts.size)
-    if isinstance(facts.crs, int) and facts.crs != grid.crs:
-        yield "horizontal CRS", crs_label(grid.crs) or "none", f"EPSG:{facts.crs}"
+        ours, theirs = ("{} by {}".format(*size) for size in (_size(grid), facts.size))
+        yield Conflict("size", winner, ours, layer, theirs)
+    own = _crs_of(winner) or grid.crs
+    is_apart = isinstance(own, int) and not _is_in(layer, own)
+    if is_apart or (isinstance(facts.crs, int) and facts.crs != own):
+        harms = is_apart or (isinstance(facts.crs, int) and not _is_in(winner, facts.crs))
+        labels = crs_label(own) or "none", layer, str(crs_label(facts.crs))
+        if not is_crs_settled:
+            yield Conflict("horizontal CRS", winner, *labels, harms=harms)
     elif facts.origin and math.hypot(*grid.index(*facts.origin)) > _NEAR:
         ours, theirs = (f"x {x:.12g}, y {y:.12g}" for x, y in (grid.position(0, 0), facts.origin))
-        yield "first cell's centre", ours, theirs
+        harms = not (layer.kind.is_record and _is_a_corner(grid, facts.origin, other))
+        yield Conflict("first cell's centre", winner, ours, layer, theirs, harms=harms)
     elif other:
         far = (grid.width - 1 or 1, grid.height - 1 or 1)
         if math.dist(far, grid.index(*other.position(*far))) > _NEAR:
             ours, theirs = (f"({g.column_step}) and ({g.row_step})" for g in (grid, other))
-            yield "steps", ours, theirs
+            yield Conflict("steps", winner, ours, layer, theirs)
+
+
+def _is_a_corner(
+    grid: RectifiedGrid, point: tuple[float, float], own: RectifiedGrid | None
+) -> bool:
+    """Tell whether a record has the same cells, and only begins at another corner of them."""
+    points = own.corners("point") if own else [point]
+    corners = [*grid.corners("point"), *([] if own else grid.corners("area"))]
+    return all(
+        any(math.dist(grid.index(*each), grid.index(*corner)) <= _NEAR for corner in corners)
+        for each in points
+    )

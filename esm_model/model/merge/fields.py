@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from esm_model.findings import Finding
@@ -9,10 +10,11 @@ from esm_model.model.fields import RangeField, Void
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge.conflicts import Conflict
 from esm_model.model.merge.datums import merged_datum, undefined_datum
-from esm_model.model.merge.measures import as_scaled, folded, merged_measure
+from esm_model.model.merge.measures import Measure, folded, merged_measure
 from esm_model.model.merge.statements import Said, Statements, is_naming
 from esm_model.model.points import unfit_values
 from esm_model.model.samples import (
+    DEEPEST_M,
     UNSCALED,
     Scaling,
     format_number,
@@ -20,6 +22,7 @@ from esm_model.model.samples import (
     is_signed,
     nearest_float32,
 )
+from esm_model.model.units import METRES
 
 _FLOAT_BITS = ("uint32", 32)  # how a codestream holds floats (ESM 7.7.2)
 _ANY_GML = (Kind.GML, Kind.PART_GML, Kind.GML_BESIDE)
@@ -41,7 +44,9 @@ def merged_fields(
         scalings = layer.scalings * (count if layer.every_field else 1) or (UNSCALED,) * count
         for of_field, field, scaling in zip(said, fields, scalings, strict=False):
             of_field += [Said(layer, field, scaling)] if field else []
-    merged = [_merged(Statements(each, conflicts, remarks), n) for n, each in enumerate(said)]
+    merged = [
+        _merged(Statements(each, n, layers, conflicts, remarks)) for n, each in enumerate(said)
+    ]
     return [field for field, _ in merged], tuple(scaling for _, scaling in merged)
 
 
@@ -58,17 +63,17 @@ def _in_order(
     return [by_name[name] for name in names]
 
 
-def _merged(of: Statements, index: int) -> tuple[RangeField, Scaling]:
+def _merged(of: Statements) -> tuple[RangeField, Scaling]:
     sample_type, precision = _storage(of)
-    unit, scaling = merged_measure(of, sample_type)
-    voids = _voids(of, sample_type)
+    datum, definition = merged_datum(of)
+    unit, scaling = measure = merged_measure(of, sample_type, datum)
+    voids = _voids(of, sample_type, measure)
     descriptions = (each.field.description for each in of.ranked("field description"))
-    definitions = (each.field.definition for each in of.said)
     field = RangeField(
         name=of.name,
         description=next(filter(None, descriptions), None),
-        definition=as_scaled(next(filter(None, definitions), None), [s.layer for s in of.said]),
-        vertical_crs=merged_datum(of),
+        definition=definition,
+        vertical_crs=datum,
         unit=unit,
         sample_type=sample_type,
         precision=precision,
@@ -84,7 +89,7 @@ def _merged(of: Statements, index: int) -> tuple[RangeField, Scaling]:
     for each in of.said:
         if each.layer.kind is Kind.GML:
             of.remarks += (f.at(each.layer.place) for f in undefined_datum(field.vertical_crs))
-    return _fitted(of, field, index), scaling
+    return _fitted(of, field), scaling
 
 
 def _storage(of: Statements) -> tuple[Any, int | None]:
@@ -118,22 +123,48 @@ def _storage(of: Statements) -> tuple[Any, int | None]:
     return field.sample_type, field.precision
 
 
-def _voids(of: Statements, sample_type: str | None) -> list[Void]:
-    voids: list[Void] = []
+def _voids(of: Statements, sample_type: str | None, measure: Measure) -> list[Void]:
+    """Return the voids of the first layer that has any, a chroma key's, and the user's."""
     stating = of.stating("void", lambda each: _void_label(each.field.voids))
-    winner = next((each for each in stating if each.layer.kind is not Kind.USER), None)
-    for each in sorted(stating, key=lambda each: each.layer.kind is Kind.USER):
+    users = (each for each in stating if each.layer.kind is Kind.USER)
+    given = [void for each in users for void in _as_stored(each, sample_type)]
+    voices = [each for each in stating if each.layer.kind is not Kind.USER]
+    is_settled = "void" in of.user.settles
+
+    def may_be_heights(voids: Sequence[Void]) -> list[Void]:
+        """Any other value stops the work when it is met as a height, and is not lost as a void."""
+        (scale, offset), length = measure.scaling, METRES.get(measure.unit or "m", 1)
+        return [void for void in voids if abs(void.value * scale + offset) * length <= -DEEPEST_M]
+
+    voids = list(_as_stored(voices[0], sample_type)) if voices else []
+    disputed: list[Void] = []
+    for each in voices[1:]:
         kind, theirs = each.layer.kind, list(_as_stored(each, sample_type))
-        known = {format_number(void.value) for void in voids}
-        new = [void for void in theirs if format_number(void.value) not in known]
-        if not winner or not voids or kind is Kind.USER:
-            voids += new
-        elif winner.layer.kind is Kind.TAGS and kind is Kind.RECORD and theirs[0] not in new:
+        new = _besides(theirs, voids)
+        if voices[0].layer.kind is Kind.TAGS and kind is Kind.RECORD and theirs[0] not in new:
             voids = theirs  # The tag has room for one, and none for its reason.
         elif new or (kind is not Kind.CHROMA_KEY and len(theirs) < len(voids)):
-            of.conflict("void", winner, _void_label(voids), each, _void_label(theirs))
+            ours = _besides(voids, theirs)
+            # An `.aux.xml` is there to change the void, so only the one that it hides is in doubt.
+            at_stake = may_be_heights(new if kind is Kind.HIDDEN else [*new, *ours])
+            at_stake = at_stake if new and kind is not Kind.CHROMA_KEY else []
+            labels = _void_label(voids), each, _void_label(theirs)
+            of.conflict("void", voices[0], *labels, harms=bool(at_stake) and not is_settled)
             voids += new if kind is Kind.CHROMA_KEY else []
-    return voids
+            disputed += may_be_heights(ours) if at_stake else []
+    if may_be_heights(voids) and (found := of.about_other_samples(voices[0].layer)):
+        # A record of other samples than these is no proof of their void.
+        stale = replace(found, fact="void", kept="not stated", other=_void_label(voids))
+        of.conflicts.append(replace(stale, band=of.index, harms=not is_settled))
+        disputed += voids
+    if is_settled:
+        voids = _besides(voids, _besides(disputed, given))
+    return [*voids, *_besides(given, voids)]
+
+
+def _besides(voids: Sequence[Void], others: Sequence[Void]) -> list[Void]:
+    known = {format_number(void.value) for void in others}
+    return [void for void in voids if format_number(void.value) not in known]
 
 
 def _range(of: Statements) -> dict[str, Any]:
@@ -149,10 +180,10 @@ def _range(of: Statements) -> dict[str, Any]:
     return {}
 
 
-def _fitted(of: Statements, field: RangeField, index: int) -> RangeField:
+def _fitted(of: Statements, field: RangeField) -> RangeField:
     """Values in the document itself outrank the type that it gives them."""
     for layer in (each.layer for each in of.said if each.layer.values):
-        for fault in unfit_values(field, layer.values[index]):
+        for fault in unfit_values(field, layer.values[of.index]):
             message = f"{fault.message}, so the field's sample type is left open"
             fix = "Correct the field's constraint"
             of.remarks.append(Finding(fault.rule, "warning", message, layer.place, fix=fix))

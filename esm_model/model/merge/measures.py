@@ -1,64 +1,58 @@
 """The unit, scale and offset of a field, by the layers that state them."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
-from esm_model.model.constraints import DEFINITIONS
-from esm_model.model.layer import Kind, Layer
+from esm_model.model.crs import vertical_facts
+from esm_model.model.doubts import Fact
+from esm_model.model.layer import Kind
 from esm_model.model.merge.statements import Said, Statements
-from esm_model.model.samples import (
-    UNSCALED,
-    Scaling,
-    format_number,
-    is_float,
-)
-from esm_model.model.units import METRES
+from esm_model.model.samples import UNSCALED, Scaling, format_number, is_float
+from esm_model.model.units import METRES, contradict
+from esm_model.model.vertical import ESM_VERTICAL_CRS, UserVerticalCrs
 
 
-def merged_measure(of: Statements, sample_type: str | None) -> tuple[str | None, Scaling]:
-    """Return the unit, and the scale and offset that turn stored values into it."""
+class Measure(NamedTuple):
+    """A unit, and the scale and offset that turn stored values into it."""
+
+    unit: str | None
+    scaling: Scaling = UNSCALED
+
+    @property
+    def plain(self) -> "Measure":
+        """The same in the fewest words, with metres for a unit that is not stated."""
+        return Measure(*folded(self.unit or "m", self.scaling))
+
+    def __str__(self) -> str:
+        unit, scaling = self.plain
+        scale, offset = map(format_number, scaling)
+        added = f", plus {offset}" if scaling[1] else ""
+        return f"{unit}" if scaling == UNSCALED else f"{unit} when multiplied by {scale}{added}"
+
+
+def merged_measure(
+    of: Statements, sample_type: str | None, datum: int | UserVerticalCrs | None
+) -> Measure:
+    """Return the first measure that the user does not contradict, with all that the user adds."""
     stating = of.stating("unit", lambda s: s.field.unit or s.scaling != UNSCALED)
-    stating = [each for each in stating if each.layer.kind is not Kind.USER]
-    user = next((each for each in of.said if each.layer.kind is Kind.USER), None)
-    unit, scaling = (stating[0].field.unit, stating[0].scaling) if stating else (None, UNSCALED)
-    if not (user and user.field.unit):
-        _compare_measures(of, stating)
-    if user and (user.field.unit or user.layer.scalings):
-        stated = _measure_label(unit, scaling)
-        if user.layer.scalings:
-            unit, scaling = user.field.unit or unit or "m", (user.scaling[0], scaling[1])
-        else:
-            # With a scale of 0.01, `cm` only repeats what the source says.
-            repeats = user.field.unit == folded(unit or "m", scaling)[0]
-            unit = unit or "m" if repeats else user.field.unit
-        if stating and stated != (given := _measure_label(unit, scaling)):
-            of.conflict("unit", user, given, stating[0], stated)
-    return (unit, scaling) if is_float(sample_type) else folded(unit, scaling)
-
-
-def _compare_measures(of: Statements, stating: list[Said]) -> None:
-    labels = [_measure_label(each.field.unit, each.scaling) for each in stating]
-    for each, label in zip(stating[1:], labels[1:], strict=True):
-        if not _is_same_measure(stating[0], each):
-            of.conflict("unit", stating[0], labels[0], each, label)
-    if stating and labels[0] != "m":
-        # A record of other samples than these is no proof of their unit.
-        facts = ("sample type", "size") if stating[0].layer.kind.is_beside else ("sample type",)
-        typed = (each for each in of.conflicts if each.fact in facts)
-        if found := next((each for each in typed if each.loser is stating[0].layer), None):
-            of.conflicts.append(replace(found, fact="unit", kept="not stated", other=labels[0]))
-
-
-def as_scaled(definition: str | None, layers: Sequence[Layer]) -> str | None:
-    """Return a field's definition. A user's negative scale makes heights of depths, and back."""
-    given = [scale for each in layers if each.kind is Kind.USER for scale, _ in each.scalings]
-    own = [scaling for each in layers if each.kind is not Kind.USER for scaling in each.scalings]
-    # The user's scale replaces the source's, but the offset stays as it is.
-    if given and given[0] < 0 and all(scale > 0 and not offset for scale, offset in own):
-        opposites = {uri: DEFINITIONS[not is_depth] for is_depth, uri in DEFINITIONS.items()}
-        return opposites.get(definition or "", definition)
-    return definition
+    voices = _distinct([each for each in stating if each.layer.kind is not Kind.USER])
+    agreeing = [each for each in voices if not _overruled(of, _of(each))]
+    # A user who names the unit of the stored values has chosen the place that says just that.
+    chosen = [each for each in agreeing if _of(each).plain == Measure(of.user.unit)] or agreeing
+    stated = _of((chosen or voices)[0]) if voices else Measure(None)
+    measure = _with_users(of, stated)
+    for each in chosen[1:]:
+        if _with_users(of, _of(each)).plain != measure.plain:
+            of.conflict(_difference(stated, _of(each)), chosen[0], stated, each, _of(each))
+    if voices and not chosen:
+        of.overrule(_overruled(of, stated) or "unit", measure, voices[0], stated)
+    elif chosen and not of.user.unit:
+        _check_its_samples(of, chosen[0])
+    unit = measure.unit or _unit_of(datum)
+    return Measure(
+        *((unit, measure.scaling) if is_float(sample_type) else folded(unit, measure[1]))
+    )
 
 
 def folded(unit: str | None, scaling: Scaling) -> tuple[str | None, Scaling]:
@@ -72,17 +66,65 @@ def folded(unit: str | None, scaling: Scaling) -> tuple[str | None, Scaling]:
     return unit, scaling
 
 
-def _is_same_measure(winner: Said, other: Said) -> bool:
-    ours, theirs = (folded(each.field.unit or "m", each.scaling) for each in (winner, other))
-    if other.layer.kind is Kind.GEOJP2 and theirs[0] == "m":
+def _of(said: Said) -> Measure:
+    return Measure(said.field.unit, said.scaling)
+
+
+def _distinct(stating: list[Said]) -> list[Said]:
+    """Return the first statement, and those that contradict it."""
+    return stating[:1] + [each for each in stating[1:] if not _repeats(stating[0], each)]
+
+
+def _repeats(winner: Said, other: Said) -> bool:
+    ours, theirs = _of(winner).plain, _of(other).plain
+    if other.layer.kind is Kind.GEOJP2 and theirs.unit == "m":
         return True  # which is what GDAL writes when it knows nothing
-    # A record cannot state a scale, so it may name the unit of the scaled values.
-    is_result = other.layer.kind is not Kind.GDAL and theirs[0] == (winner.field.unit or "m")
-    return ours == theirs or is_result
+    # A place that cannot state a scale may name the unit of the scaled values.
+    is_result = other.layer.kind is not Kind.GDAL and theirs == Measure(winner.field.unit or "m")
+    return is_result or (ours.scaling == theirs.scaling and not contradict(ours.unit, theirs.unit))
 
 
-def _measure_label(unit: str | None, scaling: Scaling) -> str:
-    unit, scaling = folded(unit or "m", scaling)
-    scale, offset = map(format_number, scaling)
-    added = f", plus {offset}" if scaling[1] else ""
-    return f"{unit}" if scaling == UNSCALED else f"{unit} when multiplied by {scale}{added}"
+def _difference(one: Measure, other: Measure) -> Fact:
+    """Name the fact that tells two measures apart."""
+    if UNSCALED == one.plain.scaling == other.plain.scaling or contradict(one.unit, other.unit):
+        return "unit"
+    return "scale" if one.scaling[0] != other.scaling[0] else "offset"
+
+
+def _overruled(of: Statements, stated: Measure) -> Fact | None:
+    """Name the first fact in a statement that the user contradicts."""
+    user, (scale, offset) = of.user, stated.scaling
+    is_understood = stated.unit in METRES
+    if is_understood and contradict(user.unit, stated.unit) and user.unit != stated.plain.unit:
+        return "unit"
+    size = abs(user.scale or scale)
+    # With `--source-unit cm`, a scale of 1 only repeats one of 0.01 to metres.
+    repeats = Measure(user.unit or stated.unit, (size, offset)).plain == stated.plain
+    if scale != 1 and size != abs(scale) and not repeats:
+        return "scale"
+    return "offset" if offset and user.offset not in (None, offset) else None
+
+
+def _with_users(of: Statements, stated: Measure) -> Measure:
+    user, (scale, offset) = of.user, stated.scaling
+    # With a scale of 0.01, `cm` only repeats what the source says.
+    if user.unit and not user.scale and stated.plain == Measure(user.unit):
+        stated, scale = stated.plain, 1.0
+    scaling = (user.scale or scale, offset if user.offset is None else user.offset)
+    return Measure(user.unit or stated.unit or ("m" if user.scale else None), scaling)
+
+
+def _check_its_samples(of: Statements, said: Said) -> None:
+    """A record of other samples than these is no proof of their unit."""
+    if _of(said).plain != Measure("m") and (found := of.about_other_samples(said.layer)):
+        stated = str(_of(said))
+        of.conflicts.append(
+            replace(found, fact="unit", kept="not stated", other=stated, band=of.index)
+        )
+
+
+def _unit_of(datum: int | UserVerticalCrs | None) -> str | None:
+    """Return the unit of a vertical CRS that is not in metres, such as NAVD88 in feet."""
+    code = datum.epsg if isinstance(datum, UserVerticalCrs) else datum
+    facts = vertical_facts(code) if code and code not in ESM_VERTICAL_CRS else None
+    return facts.unit if facts and facts.unit != "m" else None

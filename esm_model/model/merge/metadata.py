@@ -39,7 +39,7 @@ def merged_metadata(
     ]
     parts = [part for part in parts if part != no_metadata()] or [no_metadata()]
     metadata = parts[0]
-    if len(parts) > 1:
+    if len(parts) > 1 or metadata.handling:
         abstracts = (layer.metadata.abstract for layer in ranked("abstract", stated))
         metadata = functools.reduce(Metadata.filled_from, parts)
         metadata = metadata.replace(

@@ -5,12 +5,10 @@ from typing import Any, NamedTuple
 
 from esm_model.findings import Finding
 from esm_model.model.fields import RangeField
-from esm_model.model.layer import Layer
+from esm_model.model.layer import Layer, user_of
 from esm_model.model.merge.conflicts import Conflict
 from esm_model.model.merge.precedence import ranked
-from esm_model.model.samples import (
-    Scaling,
-)
+from esm_model.model.samples import Scaling
 
 
 class Said(NamedTuple):
@@ -29,8 +27,15 @@ def is_naming(layer: Layer) -> bool:
 class Statements:
     """All that is said of one field, in order of rank, and where its conflicts go."""
 
-    def __init__(self, said: list[Said], conflicts: list[Conflict], remarks: list[Finding]) -> None:
-        self.said = said
+    def __init__(
+        self,
+        said: list[Said],
+        index: int,
+        layers: list[Layer],
+        conflicts: list[Conflict],
+        remarks: list[Finding],
+    ) -> None:
+        self.said, self.index, self.layers, self.user = said, index, layers, user_of(layers)
         self.conflicts = conflicts
         self.remarks = remarks
         names = (each.field.name for each in self.ranked("field name") if is_naming(each.layer))
@@ -42,12 +47,23 @@ class Statements:
         layers = ranked(fact, (each.layer for each in self.said))
         return [next(each for each in self.said if each.layer is layer) for layer in layers]
 
-    def conflict(self, fact: str, winner: Said, kept: Any, loser: Said, other: Any) -> None:
-        """Record that two layers differ."""
-        conflict = Conflict(
-            fact, winner.layer, kept and str(kept), loser.layer, str(other), self.name
-        )
-        self.conflicts.append(conflict)
+    def conflict(
+        self, fact: str, winner: Said, kept: Any, loser: Said, other: Any, *, harms: bool = True
+    ) -> None:
+        """Record that two layers differ. One that `harms` nothing leaves no doubt."""
+        values = winner.layer, kept and str(kept), loser.layer, str(other)
+        self.conflicts.append(Conflict(fact, *values, self.name, self.index, harms))
+
+    def overrule(self, fact: str, given: Any, loser: Said, stated: Any) -> None:
+        """Record that the user contradicts the source, unless that is in doubt by its own word."""
+        doubts = (doubt for layer in self.layers for doubt in layer.doubts)
+        if not any(d.fact == fact and d.band in (None, self.index) for d in doubts):
+            self.conflict(fact, loser._replace(layer=self.user), given, loser, stated)
+
+    def about_other_samples(self, layer: Layer) -> Conflict | None:
+        """Return the conflict which shows that a layer describes other samples than these."""
+        facts = ("sample type", "size") if layer.kind.is_beside else ("sample type",)
+        return next((c for c in self.conflicts if c.fact in facts and c.loser is layer), None)
 
     def stating(self, fact: str, label: Callable[[Said], object]) -> list[Said]:
         """Return those that state a fact, and report a `rangeType` that leaves it to a record."""

@@ -1,0 +1,91 @@
+"""How to store heights where the user has not said, and what rounding does to their accuracy."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from esm_model.contracts.options import WriteOptions
+from esm_model.findings import Finding
+from esm_model.model.fields import RangeField
+from esm_model.model.lineage import ProcessStep
+from esm_model.model.metadata import Metadata
+from esm_model.model.quality import widened
+from esm_model.model.samples import UNSCALED, is_float, type_bits
+from esm_model.samples.access import Samples
+
+_INT16 = range(-32768, 32768)
+
+
+def with_default_storage(
+    options: WriteOptions,
+    fields: Sequence[RangeField],
+    samples: Samples | None,
+    format: str,
+    *,
+    is_product: bool,
+) -> WriteOptions:
+    """Return the options with metres chosen, if the format or the values call for them.
+
+    Much software ignores a band's scale, and GDAL finds a JP2's only in a sidecar. So a GeoTIFF
+    always holds metres, and any other file does if no height has decimals.
+
+    Args:
+        options: The user's. A choice of theirs stands.
+        fields: The source's.
+        samples: Their values. They are read until a height with decimals is met.
+        format: The target's.
+        is_product: Whether the source is an ESM product, whose own storage a JP2 keeps.
+    """
+    is_geotiff = format == "geotiff"
+    if options.chooses_storage or not samples or (is_product and not is_geotiff):
+        return options
+    is_plain = all(
+        field.unit in (None, "m") and samples.scaling(index) == UNSCALED
+        for index, field in enumerate(fields)
+    )
+    types = {field.sample_type or "float64" for field in fields}
+    if is_plain and all(type_bits(kind) <= 16 for kind in types):
+        return options
+    as_floats = replace(options, unit="m", sample_type="float32") if is_geotiff else options
+    if is_geotiff and (not is_plain or any(map(is_float, types))):
+        return as_floats
+    holds_void = options.void is None or options.void in _INT16
+    if options.whole_metres is False or not holds_void:
+        return as_floats
+    from esm_model.samples.heights import are_whole_metres
+
+    if options.whole_metres or are_whole_metres(samples, fields, options.void):
+        return replace(options, unit="m", sample_type="int16")
+    return as_floats
+
+
+def with_rounding(
+    metadata: Metadata,
+    sources: Sequence[RangeField],
+    samples: Samples,
+    targets: Sequence[RangeField],
+    findings: list[Finding],
+) -> Metadata:
+    """Return metadata whose vertical accuracy includes the rounding, where that shows in it."""
+    from esm_model.samples.heights import are_whole_metres
+    from esm_model.samples.scaling import Linear, unit_length
+
+    step = Fraction(0)
+    for index, (source, target) in enumerate(zip(sources, targets, strict=True)):
+        to_target = Linear.of(source, samples.scaling(index), unit_length(target))
+        is_exact = source.value_range and to_target.factor % 1 == 0 == to_target.offset % 1
+        if target.value_range and not is_exact:
+            step = max(step, unit_length(target))
+    # Rounding errors are spread evenly over half a step each way.
+    stated = metadata.vertical_accuracy_m
+    if stated is None or (wider := widened(stated, 0.9 * float(step) / 2)) == stated:
+        return metadata
+    if are_whole_metres(samples, sources, targets[0].void):
+        return metadata
+    text = (
+        f"The heights were rounded to steps of {float(step):g} m, which widens the vertical "
+        f"accuracy from {stated:g} to {wider:g} m"
+    )
+    findings.append(Finding("esm-core/20:widened", "note", text[0].lower() + text[1:]))
+    steps = [*metadata.process_steps, ProcessStep(description=f"{text}.")]
+    return metadata.replace(vertical_accuracy_m=wider, process_steps=steps)

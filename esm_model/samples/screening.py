@@ -1,0 +1,143 @@
+"""Stop at what only the samples reveal: a fill that is not declared, or an impossible height."""
+
+from collections.abc import Collection, Sequence
+
+from esm_model.errors import ConformanceError
+from esm_model.findings import Finding
+from esm_model.model.doubts import spelt
+from esm_model.model.fields import RangeField
+from esm_model.model.samples import DEEPEST_M, HIGHEST_M, Scaling, format_number, nearest_float32
+from esm_model.samples.access import Band, Samples, Window
+from esm_model.samples.fills import stands_out, usual_fills
+from esm_model.samples.heights import reduced
+from esm_model.samples.scaling import Linear, equal_to, has_height
+
+_MARGIN = 32  # cells round a small window, by which a value in it is judged
+
+
+class Screened(Samples):
+    """The same samples, of which no window is given that holds such a value."""
+
+    def __init__(
+        self,
+        samples: Samples,
+        fields: Sequence[RangeField],
+        real: Collection[float] = (),
+        *,
+        if_void: str = "",
+        is_list: bool = False,
+    ) -> None:
+        """Look through some samples.
+
+        Args:
+            samples: The stored values.
+            fields: What they mean. A range that a field states vouches for the values in it.
+            real: Stored values that the user says are heights.
+            if_void: How the user can say that a value is a void, if not by the usual option.
+            is_list: Whether they are the values of points, in one row.
+        """
+        self._samples, self._fields, self._real = samples, fields, real
+        self.width, self.height, self.is_masked = samples.width, samples.height, samples.is_masked
+        self.crs_wkt, self.epoch = samples.crs_wkt, samples.epoch
+        self._if_void = if_void or f"give it with {spelt('source-void')}"
+        self._is_list = is_list
+
+    @property
+    def unscreened(self) -> Samples:
+        """The samples that are looked through."""
+        return self._samples
+
+    def scaling(self, index: int) -> Scaling:
+        """Return that of the samples."""
+        return self._samples.scaling(index)
+
+    def loss(self) -> Finding | None:
+        """Return that of the samples."""
+        return self._samples.loss()
+
+    def read_unblended(self, window: Window, reduce: int = 0) -> list[Band]:
+        """Pass over the screen, for a caller that only takes a look."""
+        return self._samples.read_unblended(window, reduce)
+
+    def read(self, window: Window, reduce: int = 0) -> list[Band]:
+        """Read a window.
+
+        Raises:
+            ConformanceError: It holds a value that is unlikely to be a height.
+        """
+        bands = self._samples.read(window, reduce)
+        for index, (band, field) in enumerate(zip(bands, self._fields, strict=False)):
+            valid = has_height(band, field)
+            heights = band.values if valid.all() else band.values[valid]
+            if not heights.size:
+                continue
+            ends = heights.min().item(), heights.max().item()
+            fills = (v for v in usual_fills(*ends) if self._is_fill(v, index, band, window, reduce))
+            for value in fills:
+                cause = "far from its neighbours, so it looks like a fill value"
+                raise self._fault("fill", value, cause, index, band, window, reduce)
+            for value in (end for end in ends if self._is_impossible(end, index)):
+                metres = float(self._to_metres(index).exact(value))
+                cause = f"and no place on Earth is at {metres:.9g} m"
+                raise self._fault("implausible", value, cause, index, band, window, reduce)
+        return bands
+
+    def _to_metres(self, index: int) -> Linear:
+        return Linear.of(self._fields[index], self.scaling(index))
+
+    def _is_vouched(self, value: float, index: int) -> bool:
+        low, high = self._fields[index].minimum, self._fields[index].maximum
+        if low is not None and high is not None and low <= value <= high:
+            return True
+        return nearest_float32(value) in map(nearest_float32, self._real)
+
+    def _is_on_earth(self, value: float, index: int) -> bool:
+        field, metres = self._fields[index], self._to_metres(index).exact(value)
+        if not field.vertical_crs:
+            return abs(metres) <= -DEEPEST_M
+        return DEEPEST_M <= (-metres if field.is_depth else metres) <= HIGHEST_M
+
+    def _is_impossible(self, value: float, index: int) -> bool:
+        """One real height beyond the Earth's shows that its limits do not hold."""
+        if self._is_on_earth(value, index) or self._is_vouched(value, index):
+            return False
+        return all(self._is_on_earth(each, index) for each in self._real)
+
+    def _is_fill(self, value: float, index: int, band: Band, window: Window, reduce: int) -> bool:
+        if self._is_vouched(value, index) or not equal_to(band.values, value).any():
+            return False
+        if not reduce and min(window.width, window.height) < _MARGIN:
+            band = self._samples.read(self._around(window))[index]
+        step_m = abs(float(self._to_metres(index).factor))
+        return stands_out(band.values, has_height(band, self._fields[index]), value, step_m)
+
+    def _around(self, window: Window) -> Window:
+        left, top = max(window.column - _MARGIN, 0), max(window.row - _MARGIN, 0)
+        right = min(window.column + window.width + _MARGIN, self.width)
+        bottom = min(window.row + window.height + _MARGIN, self.height)
+        return Window(left, top, right - left, bottom - top)
+
+    def _fault(
+        self,
+        slug: str,
+        value: float,
+        cause: str,
+        index: int,
+        band: Band,
+        window: Window,
+        reduce: int,
+    ) -> ConformanceError:
+        down, across = divmod(
+            int(equal_to(band.values, float(value)).argmax()), band.values.shape[1]
+        )
+        row = reduced(window.row, window.height, reduce).start + (down << reduce)
+        column = reduced(window.column, window.width, reduce).start + (across << reduce)
+        place = f"point {column + 1}" if self._is_list else f"row {row}, column {column}"
+        shown = format_number(float(str(band.values[down, across])))
+        message = f"{self._fields[index].name} at {place} is {shown}, {cause}"
+        unit = f"If the unit is wrong, state it with {spelt('source-unit')}. "
+        fix = (
+            f"If {shown} is nodata, {self._if_void}. {unit if slug == 'implausible' else ''}"
+            f"If it is a height, give it with {spelt('real-height')}"
+        )
+        return ConformanceError([Finding(f"esm-jp2/11:{slug}", "error", message, fix=fix)])

@@ -10,6 +10,7 @@ from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
+from esm_model.formats.gmljp2.codestreams import profile_breaches
 
 _WALK = "codestream-truncated codestream-end codestream-trailing tile-part tile-missing tlm"
 _RULES = (
@@ -80,7 +81,8 @@ def declared_profile(subject: Subject) -> Iterator[Finding]:
     assert subject.jp2
     for stream in subject.jp2.summary.codestreams:
         if (header := stream.header) and header.profile in (0, 1):
-            for breach in header.profile_breaches(header.profile):
+            tiles = jp2.read_tile_index(subject.jp2.file, stream.box, header)
+            for breach in profile_breaches(header, tiles, header.profile):
                 message = f"the codestream declares Profile {header.profile}, but {breach}"
                 fix = "Encode it again, or declare no profile"
                 yield Finding("jp2/profile", "warning", message, stream.box.location, fix=fix)

@@ -1,10 +1,12 @@
 """Get a coverage's codestream: copy the source's if it will do, and else encode one."""
 
 import tempfile
+from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from esm_model import jp2
 from esm_model.contracts.options import Transparency
@@ -14,9 +16,10 @@ from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.frozen import frozen
 from esm_model.model import constraints
+from esm_model.model.base import require
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import RangeField
-from esm_model.model.samples import is_float, is_signed, type_bits
+from esm_model.model.samples import format_number, is_float, is_signed, type_bits
 from esm_model.samples.access import Progress, Window
 
 if TYPE_CHECKING:
@@ -24,6 +27,8 @@ if TYPE_CHECKING:
 
 # The widest samples that OpenJPEG, and so GDAL, decodes.
 _GDAL_BITS = 29
+# The longest side of an image of which GDAL offers no overview.
+_GDAL_SMALLEST = 128
 
 
 @frozen
@@ -39,7 +44,7 @@ class Stream:
     """
 
     coverage: GridCoverage
-    data: jp2.FileRange
+    data: tuple[bytes | jp2.FileRange, ...]
     depths: tuple[jp2.Depth, ...]
     transparency: Transparency | None
     is_profile_1: bool = True
@@ -69,13 +74,58 @@ def prepare(
         message = f"GDAL, QGIS and other software that uses OpenJPEG cannot read {bits}-bit samples"
         fix = "For them, store centimetres or millimetres at the default precision"
         findings.append(Finding("convert/gdal", "warning", message, fix=fix))
-    first, *others = map(_depth, product.coverage.fields)
-    if any(other.minimum < first.minimum or other.maximum > first.maximum for other in others):
-        message = "GDAL reads all fields as the first one's type, and may misread the wider ones"
-        fix = "Give the fields one sample type and precision, or put the widest first"
-        findings.append(Finding("convert/gdal:fields", "warning", message, fix=fix))
     copied = _copy(product, plan, transparency, files, findings, progress)
-    return copied or _encode(product, transparency, folder, files, findings, progress)
+    stream = copied or _encode(product, transparency, folder, files, findings, progress)
+    if bits <= _GDAL_BITS:
+        require(_clipped_by_gdal(stream.coverage))
+    return stream
+
+
+def _clipped_by_gdal(coverage: GridCoverage) -> Iterator[Finding]:
+    """GDAL gives every component the first one's data type, and clips what does not fit it."""
+    first, *others = coverage.fields
+    assert first.sample_type
+    room = jp2.Depth(16 if _depth(first).bits <= 16 else 32, is_signed(first.sample_type))
+    for field in others:
+        voids = [void.value for void in field.voids] if _has_void_cells(coverage) else []
+        values = [value for value in (field.minimum, field.maximum, *voids) if value is not None]
+        if beyond := [value for value in values if not room.minimum <= value <= room.maximum]:
+            message = (
+                f"GDAL and QGIS read every field as {first.name}'s type, {room.dtype}, and so "
+                f"would clip the value {format_number(beyond[0])} of {field.name}"
+            )
+            fix = "Give the fields one type, as --sample-type int32 does, or put the widest first"
+            yield Finding("convert/gdal:fields", "error", message, fix=fix)
+
+
+def _has_void_cells(coverage: GridCoverage) -> bool:
+    return coverage.metadata.completeness_percent != 100
+
+
+def _blends_voids(header: jp2.MainHeader, coverage: GridCoverage) -> bool:
+    """Tell whether GDAL would take overviews from the wavelet, whose means include the voids."""
+    is_large = max(header.width, header.height) > _GDAL_SMALLEST
+    return _has_void_cells(coverage) and is_large and header.coding.style(0).levels > 0
+
+
+def _pieces(
+    file: BinaryIO, box: jp2.Box, coverage: GridCoverage
+) -> tuple[bytes | jp2.FileRange, ...]:
+    """Return a codestream as it is or, if GDAL would blend its voids, without overviews."""
+    header = jp2.read_main_header(file, box)
+    if not _blends_voids(header, coverage):
+        return (jp2.FileRange(file, box.start, box.size),)
+    from esm_model.jp2.samples.overviews import without_overviews
+
+    return tuple(without_overviews(file, header, jp2.read_tile_index(file, box, header)))
+
+
+def profile_breaches(header: jp2.MainHeader, tiles: jp2.TileIndex, profile: int) -> list[str]:
+    """Return how a codestream breaks Profile 0 or 1, with the parameters in force in its tiles."""
+    headers = (replace(header, coding=each) for each in tiles.codings.values() or [header.coding])
+    return list(
+        dict.fromkeys(breach for each in headers for breach in each.profile_breaches(profile))
+    )
 
 
 def _transparency(coverage: GridCoverage, plan: Plan) -> Transparency | None:
@@ -142,14 +192,19 @@ def _copy(
         transparency = "opacity"
     coverage = product.described(findings, progress, reuse=True)
     if transparency == "opacity" and not stream.opacity_components:
-        if coverage.metadata.completeness_percent != 100:
+        if _has_void_cells(coverage):
             message = "the samples are encoded again, without loss, to add an opacity channel"
             fix = None if plan.options.transparency else "A .jpf file can keep the codestream"
             findings.append(Finding("convert/recoded", "note", message, fix=fix))
             return None
         transparency = None  # GMLJP2_10 asks for it only where there are voids.
-    data = jp2.FileRange(file, stream.box.start, stream.box.size)
-    is_profile_1 = header.profile in (0, 1) and not header.profile_breaches(1)
+    tiles = jp2.read_tile_index(file, stream.box, header)
+    if _blends_voids(header, coverage) and not tiles.is_ours:
+        message = "the samples are encoded again, without loss, as GDAL would blend voids into them"
+        findings.append(Finding("convert/recoded:overviews", "note", message))
+        return None
+    data = _pieces(file, stream.box, coverage)
+    is_profile_1 = header.profile in (0, 1) and not profile_breaches(header, tiles, 1)
     return Stream(coverage, data, stream.depths, transparency, is_profile_1)
 
 
@@ -192,5 +247,6 @@ def _encode(
     # The record comes next. The coders hold no GIL, so its bindings can load while they work.
     encode(file, layout, read, advance, meanwhile=lambda: import_module("esm_model.dmf.writer"))
     file.flush()
-    data = jp2.FileRange(file, 0, file.seek(0, 2))
-    return Stream(product.described(findings, progress), data, layout.depths, transparency)
+    coverage = product.described(findings, progress)
+    data = _pieces(file, jp2.Box("jp2c", "", 0, 0, file.seek(0, 2)), coverage)
+    return Stream(coverage, data, layout.depths, transparency)

@@ -52,7 +52,7 @@ def write(
                     jp2.gml_box(gml.xml, *inner, *kept.inner),
                     *build_gdal_boxes(_voids_for_gdal(streams[0]), kept.gdal_metadata),
                     *kept.outer,
-                    *(jp2.NewBox("jp2c", stream.data) for stream in streams),
+                    *(jp2.NewBox("jp2c", *stream.data) for stream in streams),
                 ],
             )
     return coverages

@@ -32,9 +32,6 @@ _TILE = 1024
 _STYLE = Style(levels=5, block=(6, 6))
 
 _LARGEST_EXPONENT = 31
-_TLM_ENTRY = struct.Struct(">HI")
-_TLM_ENTRY_SIZES = 0x60  # Stlm for that layout.
-_TLM_ENTRIES = (0xFFFF - 4) // _TLM_ENTRY.size
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,7 +121,7 @@ def encode(
     out.write(Marker.SOC.code + siz_segment(RSIZ_PROFILE_1, tiling, layout.depths))
     out.write(b"".join(coding))
     tlm_offset, lengths = out.tell(), [0] * tiling.count
-    out.write(_tlm_segments(lengths))
+    out.write(tiles.tlm_segments(lengths))
     parts = map_ahead(encode_tile, read_tiles(), thread_count(threads), meanwhile)
     with closing(parts):
         for index, part in enumerate(parts):
@@ -135,7 +132,7 @@ def encode(
     out.write(Marker.EOC.code)
     end = out.tell()
     out.seek(tlm_offset)
-    out.write(_tlm_segments(lengths))
+    out.write(tiles.tlm_segments(lengths))
     out.seek(end)
 
 
@@ -187,16 +184,6 @@ def _coding_segments(quantizations: Sequence[Quantization]) -> list[bytes]:
             if quantization != quantizations[0]
         ),
     ]
-
-
-def _tlm_segments(lengths: Sequence[int]) -> bytes:
-    entries = [_TLM_ENTRY.pack(*entry) for entry in enumerate(lengths)]
-    return b"".join(
-        Marker.TLM.segment(
-            bytes([number, _TLM_ENTRY_SIZES]) + b"".join(entries[first : first + _TLM_ENTRIES])
-        )
-        for number, first in enumerate(range(0, len(entries), _TLM_ENTRIES))
-    )
 
 
 def _plt_segment(packets: Sequence[bytes]) -> bytes:

@@ -21,6 +21,9 @@ Codec = Literal["openjpeg", "wide"]
 
 # These index the whole codestream or say nothing about samples.
 _UNNEEDED_MARKERS = (Marker.SIZ, Marker.TLM, Marker.PLM, Marker.COM)
+_TLM_ENTRY = struct.Struct(">HI")
+_TLM_ENTRY_SIZES = 0x60  # Stlm for that layout.
+_TLM_ENTRIES = (0xFFFF - 4) // _TLM_ENTRY.size
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +88,7 @@ class TileReader:
             verified &= checked
             bodies.append(body)
         area = self._header.tiling.tile(parts[0].tile)
+        restated = first_component_segment(self._header.coding.default_style)
         return Tile(
             header=self._header,
             coding=coding,
@@ -92,7 +96,7 @@ class TileReader:
             main_segments=self._main_segments,
             own_segments=b"".join(own),
             packets=b"".join(bodies),
-            verified=verified and not own,
+            verified=verified and own == [restated] * bool(self._header.coding.styles),
         )
 
     def _segments(self, part: TilePart) -> list[tuple[int, bytes]]:
@@ -112,8 +116,28 @@ class TileReader:
 def tile_part_header(index: int, segments: bytes, body_size: int) -> bytes:
     """Return what precedes the packets of a tile that has a single part."""
     size = SOT_SIZE + len(segments) + 2 + body_size
-    sot = struct.pack(">HIBB", index, size if size < 1 << 32 else 0, 0, 1)
-    return Marker.SOT.segment(sot) + segments + Marker.SOD.code
+    return sot_segment(index, size) + segments + Marker.SOD.code
+
+
+def sot_segment(index: int, size: int) -> bytes:
+    """Return the start of a tile's only part, which has that size with its header."""
+    return Marker.SOT.segment(struct.pack(">HIBB", index, size if size < 1 << 32 else 0, 0, 1))
+
+
+def first_component_segment(style: Style) -> bytes:
+    """Return the COC segment that gives the first component a style without precincts."""
+    return Marker.COC.segment(bytes([0, 0]) + style.payload())
+
+
+def tlm_segments(lengths: Sequence[int]) -> bytes:
+    """Return the list of the tiles' lengths, for the main header."""
+    entries = [_TLM_ENTRY.pack(*entry) for entry in enumerate(lengths)]
+    return b"".join(
+        Marker.TLM.segment(
+            bytes([number, _TLM_ENTRY_SIZES]) + b"".join(entries[first : first + _TLM_ENTRIES])
+        )
+        for number, first in enumerate(range(0, len(entries), _TLM_ENTRIES))
+    )
 
 
 def _segment(marker: int, payload: bytes) -> bytes:

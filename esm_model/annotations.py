@@ -102,6 +102,7 @@ def add(
     *,
     coverage: int | None = None,
     output: StrPath | None = None,
+    aux_xml: bool | None = None,
     overwrite: bool = False,
     findings: list[Finding] | None = None,
 ) -> None:
@@ -113,6 +114,7 @@ def add(
             their positions transformed to the coverage's CRS.
         coverage: Which coverage they are about, counted from 0. Needed only if there are several.
         output: Where to write the result. By default it replaces the file, whole or not at all.
+        aux_xml: As for `write`. A file that lacks its `.aux.xml` gets one.
         overwrite: Replace an `output` that exists.
         findings: Receives each annotation that lies outside the grid.
 
@@ -126,7 +128,7 @@ def add(
 
     with (
         reporting(findings) as collected,
-        editing(path, output, overwrite=overwrite, findings=collected) as edit,
+        editing(path, output, aux_xml=aux_xml, overwrite=overwrite, findings=collected) as edit,
     ):
         index, target = edit.coverage(coverage)
         if isinstance(annotations, str | os.PathLike):

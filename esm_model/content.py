@@ -67,6 +67,7 @@ def add(
     content: Content | Iterable[Content],
     *,
     output: StrPath | None = None,
+    aux_xml: bool | None = None,
     overwrite: bool = False,
     findings: list[Finding] | None = None,
 ) -> None:
@@ -78,6 +79,7 @@ def add(
         path: A JPEG 2000 file, or its GML on its own.
         content: One piece or several.
         output: Where to write the result. By default it replaces the file, whole or not at all.
+        aux_xml: As for `write`. A file that lacks its `.aux.xml` gets one.
         overwrite: Replace an `output` that exists.
         findings: Receives a note if the GML had to be rewritten.
 
@@ -90,7 +92,7 @@ def add(
     items = _listed(content)
     with (
         reporting(findings) as collected,
-        editing(path, output, overwrite=overwrite, findings=collected) as edit,
+        editing(path, output, aux_xml=aux_xml, overwrite=overwrite, findings=collected) as edit,
     ):
         for box in (item for item in items if item.label):
             edit.embed_xml(box.label or "", _document(box))

@@ -83,6 +83,7 @@ def add(
     author: Annotated[str | None, _text("NAME", "Who made the annotation.")] = None,
     coverage: Annotated[int | None, _text("N", "Which of several coverages, from 0.")] = None,
     output: Output = None,
+    aux_xml: options.AuxXml = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Add an annotation, or a GeoJSON file of them. The rest of the file stays as it is."""
@@ -133,7 +134,13 @@ def add(
             raise UsageError(explain(error)) from error
     with reported(path) as findings:
         annotations.add(
-            path, added, coverage=coverage, output=output, overwrite=overwrite, findings=findings
+            path,
+            added,
+            coverage=coverage,
+            output=output,
+            aux_xml=aux_xml,
+            overwrite=overwrite,
+            findings=findings,
         )
 
 

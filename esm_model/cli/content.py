@@ -44,6 +44,7 @@ def add(
         Option(metavar="N", help="The coverage that it is about, from 0. Default: the whole file."),
     ] = None,
     output: Output = None,
+    aux_xml: options.AuxXml = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Add XML documents to a file. The rest of it stays as it is."""
@@ -63,7 +64,9 @@ def add(
             xml = etree.tostring(document.root, encoding="unicode")
             label = source.name if kind == "box" else None
             items.append(content.Content(kind=kind, xml=xml, label=label, coverage=coverage))
-        content.add(path, items, output=output, overwrite=overwrite, findings=findings)
+        content.add(
+            path, items, output=output, aux_xml=aux_xml, overwrite=overwrite, findings=findings
+        )
 
 
 @app.command("list")

@@ -14,6 +14,7 @@ from esm_model.delivery.reader import find_series, is_collection_gml, is_deliver
 from esm_model.errors import EsmError, ReadError, SetupError
 from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.files.text import read_bytes
+from esm_model.gdal.aux_xml import owner_of
 from esm_model.model.marking import Marking
 from esm_model.reading.recognition import container_of
 from esm_model.xml import schemas
@@ -74,7 +75,7 @@ def validate_all(
     series = {find_series(folder) for folder in deliveries}
     files = [
         path
-        for path in listing.files
+        for path in dict.fromkeys(map(owner_of, listing.files))  # `*` matches an .aux.xml too
         if path not in series and not (path.parent in deliveries and is_collection_gml(path))
     ]
 

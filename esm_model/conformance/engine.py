@@ -17,6 +17,7 @@ from esm_model.conformance.subject import Options, Subject
 from esm_model.delivery.names import SERIES_GML
 from esm_model.errors import EsmError, ReadError, require_choice
 from esm_model.findings import Finding
+from esm_model.gdal.aux_xml import owner_of
 
 T = TypeVar("T")
 
@@ -65,7 +66,7 @@ def validate_one(path: str | os.PathLike[str], options: Options) -> Report:
     discover()
     try:
         with ExitStack() as resources:
-            subject = Subject(Path(path), options, resources)
+            subject = Subject(owner_of(Path(path)), options, resources)
             load(subject)
             return _judge(subject, os.fspath(path))
     except OSError as error:

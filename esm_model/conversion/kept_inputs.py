@@ -2,23 +2,19 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from urllib.parse import unquote
 
 from esm_model.conversion.targets import Target
-from esm_model.errors import ReadError
 from esm_model.files.inputs import is_same_name
-from esm_model.files.text import read_xml
 from esm_model.reading.dataset import Dataset, source_of
+from esm_model.reading.earlier_sidecars import is_gml, names_in
 from esm_model.reading.recognition import container_of
-
-_GML = "{http://www.opengis.net/gml"  # as the namespaces of GMLCOV and GMLJP2 also begin
 
 
 def kept_inputs(dataset: Dataset, target: Target) -> list[Path]:
     """Return a source's files, but for those that the target is meant to renew."""
     source = source_of(dataset)
     if is_same_name(dataset.path, target.path) and _can_take_its_place(dataset, target):
-        own = [*target.paths, *target.stale()]
+        own = [*target.paths, *target.renewed(), *target.stale()]
         return [path for path in source.inputs if not any(is_same_name(path, o) for o in own)]
     renewed = list(_of_an_earlier_run(dataset, target))
     others = (path for path in source.inputs if not any(is_same_name(path, r) for r in renewed))
@@ -38,27 +34,11 @@ def _of_an_earlier_run(dataset: Dataset, target: Target) -> Iterator[Path]:
     Their markings have been read with the rest, and so go into the new ones.
     """
     if target.is_description:
-        if target.format != "json" and target.path.is_file() and _is_gml(target.path):
+        if target.format != "json" and target.path.is_file() and is_gml(target.path):
             yield target.path
         return
-    named = {side: _names_in(side) for side in target.paths[1:] if side.is_file()}
+    sides = [*target.paths[1:], *target.renewed()]
+    named = {side: names_in(side) for side in sides if side.is_file()}
     if any(target.path.name in names for names in named.values()):
         own = {dataset.path.name, source_of(dataset).path.name} - {target.path.name}
         yield from (side for side, names in named.items() if own.isdisjoint(names))
-
-
-def _is_gml(path: Path) -> bool:
-    try:
-        root = read_xml(path).root
-    except ReadError:
-        return False
-    return any(str(name).startswith(_GML) for name in (root.tag, *root.attrib))
-
-
-def _names_in(path: Path) -> set[str]:
-    """Return the texts by which a record or GML names its data file, among others."""
-    try:
-        elements = read_xml(path).root.iter("{*}code", "{*}fileReference", "{*}fileName")
-    except ReadError:
-        return set()
-    return {unquote("".join(map(str, each.itertext())).strip()) for each in elements}

@@ -14,16 +14,23 @@ from esm_model.dmf.data_format import data_format
 from esm_model.errors import UsageError
 from esm_model.files.inputs import origin_of, sparing
 from esm_model.files.output import StrPath, atomic_together
-from esm_model.files.side_files import documents_beside, files_beside, gml_path, record_path
+from esm_model.files.side_files import files_beside, gml_path, names_another_file, record_path
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.copied_boxes import boxes_lost
 from esm_model.formats.multipart.writer import wrap
 from esm_model.frozen import frozen
-from esm_model.gdal.aux_xml import aux_path, write_aux
+from esm_model.gdal.aux_xml import aux_path, needs_aux, write_aux
 from esm_model.gml.names import POINT_SET
 from esm_model.gml.write.writer import write_gml
 from esm_model.model.base import require
 from esm_model.model.coverage import GridCoverage
+from esm_model.reading.earlier_sidecars import (
+    gdal_sidecars,
+    in_the_way,
+    names_in,
+    own_documents,
+    refuse_others,
+)
 from esm_model.samples.access import Progress
 
 _GMLJP2 = ("gmljp2-2.1", "gmljp2-2.0", "gmljp2-1")
@@ -117,35 +124,57 @@ class Target:
 
     @property
     def paths(self) -> list[Path]:
-        """The main file, then those beside it."""
-        paths = [self.path]
-        if self.options.sidecars:
-            paths += [self.record, gml_path(self.path)]
-        return paths + [aux_path(self.path)] * bool(self.options.aux_xml)
+        """The main file, then the documents that the user has asked for beside it."""
+        return [self.path, *[self.record, gml_path(self.path)] * self.options.sidecars]
+
+    @property
+    def aux(self) -> list[Path]:
+        """Its `.aux.xml`, if it may get one."""
+        may_have = self.format in _GMLJP2 and not self.is_description
+        return [aux_path(self.path)] * (may_have and self.options.aux_xml is not False)
+
+    def gets_aux(self, coverages: Sequence[GridCoverage]) -> bool:
+        """Tell whether it does, with these coverages."""
+        fields = (field for coverage in coverages for field in coverage.fields)
+        return bool(self.aux) and (bool(self.options.aux_xml) or needs_aux(fields))
+
+    def renewed(self) -> list[Path]:
+        """Return our documents of an earlier file of this name, which are written again unasked."""
+        return [] if self.is_description else own_documents(self.path, besides=self.paths)
+
+    def stale(self) -> Iterator[Path]:
+        """Yield the side files that GDAL would apply to the new file, and which go with the old."""
+        yield from () if self.is_description else gdal_sidecars(self.path)
 
     @contextmanager
     def staged(self) -> Iterator[list[Path]]:
-        """Give a temporary path for each of `paths`. All appear at the end, or none."""
-        overwrite = self.options.overwrite
+        """Give a temporary path for each of `paths`, `renewed` and `aux`. All appear, or none."""
+        overwrite, optional = self.options.overwrite, [*self.renewed(), *self.aux]
         with (
             sparing(origin_of(self.options.metadata)),
-            atomic_together(self.paths, overwrite=overwrite, stale=self.stale()) as staged,
+            atomic_together(
+                self.paths, overwrite=overwrite, stale=self.stale(), optional=optional
+            ) as staged,
         ):
             yield staged
 
-    def stale(self) -> Iterator[Path]:
-        """Yield the side files that would give GDAL an earlier file's scale, voids or overviews."""
-        for suffix in () if self.is_description else (".aux.xml", ".msk", ".ovr"):
-            yield from files_beside(self.path, suffix)
+    def outdated(self) -> list[Finding]:
+        """Name the documents that are written again unasked.
 
-    def outdated(self) -> Iterator[Finding]:
-        """Name the documents of a file about to be replaced. They may be the user's own work."""
-        if self.is_description or self.options.sidecars or not self.path.exists():
-            return
-        for side in documents_beside(self.path):
-            message = f"{side.name} is left as it is, and may describe the file that was there"
-            fix = "Rewrite it with --sidecars, or remove it"
-            yield Finding("convert/outdated", "warning", message, fix=fix)
+        Raises:
+            WriteError: A record would outlive the GML that it is about, or a namesake would lose
+                its documents to this file's.
+        """
+        if self.is_description and self.format not in ("json", "dmf"):
+            for side in files_beside(self.path.with_suffix(""), ".dmf.xml"):
+                if self.path.name in names_in(side):
+                    raise in_the_way(side, self.path, "only a data file's record is rewritten")
+        for side in filter(Path.is_file, self.paths[1:]):
+            for name in (name for name in names_in(side) if names_another_file(name, self.path)):
+                raise in_the_way(side, self.path, f"it describes {name}")
+        names = ", ".join(side.name for side in self.renewed())
+        message = f"the earlier file's sidecars are written again: {names}"
+        return [Finding("convert/outdated", "note", message)] if names else []
 
     def plan(self, products: Sequence[Product]) -> Plan:
         """Return the plan of the data file, which in a multipart message is its image."""
@@ -168,6 +197,9 @@ class Target:
         progress: Progress | None,
     ) -> list[GridCoverage]:
         """Write the data file and those beside it, and return the coverages as written."""
+        origins = dict.fromkeys(product.origin for product in products if product.origin)
+        read = [path for origin in origins for path in (origin.path, *origin.inputs)]
+        refuse_others(self.path, written=self.paths, read=read)
         plan = self.plan(products)
         package = "geotiff" if plan.format == "geotiff" else "gmljp2"
         writer = cast(Writer, import_module(f"esm_model.formats.{package}.writer"))
@@ -180,23 +212,23 @@ class Target:
         written = writer.write(plan, image, findings, progress)
         if self.format == "multipart":
             wrap(staged[0], written[0], image, data_format(plan.format))
-        for path, content in zip(staged[1:], self._side_files(plan, written), strict=True):
-            path.write_bytes(content)
+        # The temporary file for a link has the name of what that leads to.
+        names = [path.name for path in (*self.paths[1:], *staged[len(self.paths) :])]
+        for name, temporary in zip(names, staged[1:], strict=True):
+            if content := self._side_file(name, plan, written):
+                temporary.write_bytes(content)
         return written
 
-    def _side_files(self, plan: Plan, coverages: Sequence[GridCoverage]) -> list[bytes]:
-        """Their findings would repeat those of the main file, and are not kept."""
+    def _side_file(self, name: str, plan: Plan, coverages: Sequence[GridCoverage]) -> bytes | None:
+        """Its findings would repeat those of the main file, and are not kept."""
         from esm_model.dmf.writer import write_record
 
-        contents = []
-        if self.options.sidecars:
-            stored, data = data_format(self.format), data_file(self.path, self.format)
-            linked = [coverage.replace(data=data) for coverage in coverages]
-            # The record is of the first coverage, but stands for the whole file.
-            whole = coverages[0].metadata.replace(**asdict(plan.marking))
-            first = coverages[0].replace(metadata=whole)
-            contents.append(write_record(first, [], data_format=stored))
-            contents.append(write_gml(linked, "gmlcov", [], data_format=stored).xml)
-        if self.options.aux_xml:
-            contents.append(write_aux(coverages[0].fields))
-        return contents
+        if name == aux_path(self.path).name:
+            return write_aux(coverages[0].fields) if self.gets_aux(coverages) else None
+        stored = data_format(self.stored)
+        if name.lower().endswith(".gml"):
+            linked = [each.replace(data=data_file(self.path, self.format)) for each in coverages]
+            return write_gml(linked, "gmlcov", [], data_format=stored).xml
+        # The record is of the first coverage, but stands for the whole file.
+        whole = coverages[0].metadata.replace(**asdict(plan.marking))
+        return write_record(coverages[0].replace(metadata=whole), [], data_format=stored)

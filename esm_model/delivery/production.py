@@ -17,10 +17,10 @@ from esm_model.delivery.tiles import Finished, Order
 from esm_model.errors import ConformanceError, EsmError, WriteError
 from esm_model.files.inputs import require_replaceable, sparing
 from esm_model.findings import Finding
-from esm_model.gdal.aux_xml import aux_path
 from esm_model.model.collection import Collection, Scheme
 from esm_model.model.datums import mixed_datums
 from esm_model.model.metadata import Metadata
+from esm_model.reading.earlier_sidecars import refuse_others
 
 _MOST_NAMED = 60
 
@@ -157,7 +157,7 @@ class Production:
         """Find the finished tiles, and refuse now if anything in the way may not be replaced."""
         done: dict[str, Finished] = {}
         obstacles = [(path.name, "exists") for path in self.folder.edited_series()]
-        begun = [p for p in pieces if any(path.exists() for path in order.target(p.name).paths)]
+        begun = [p for p in pieces if any(path.exists() for path in _files(order, [p]))]
         task = functools.partial(tiles.inspect, order)
         for outcome in self.runner.map(task, begun, "Checking earlier tiles"):
             piece, state = outcome.item, outcome.result
@@ -168,11 +168,9 @@ class Production:
                 obstacles.append((name, f"cannot be compared with its source ({state.cause})"))
             elif state.obstacle:
                 obstacles.append(state.obstacle)
-        if not order.pattern.options.aux_xml:
-            # Writing a tile removes any that is beside it, since it may no longer be true.
-            beside = (aux_path(order.target(p.name).path) for p in pieces if p.name not in done)
-            obstacles += [(path.name, "exists") for path in beside if path.exists()]
         self._refuse(obstacles)
+        for target in (order.target(piece.name) for piece in begun if piece.name not in done):
+            refuse_others(target.path, written=target.paths, read=())
         return done
 
     def _superseded(self, order: Order, pieces: Sequence[Piece]) -> list[Path]:
@@ -231,7 +229,9 @@ class Production:
 
 
 def _files(order: Order, pieces: Sequence[Piece]) -> list[Path]:
-    return [path for piece in pieces for path in order.target(piece.name).paths]
+    """Return all that the tiles may have. Whether one gets an `.aux.xml` depends on its fields."""
+    targets = (order.target(piece.name) for piece in pieces)
+    return [path for target in targets for path in (*target.paths, *target.aux)]
 
 
 def _rename(error: EsmError, path: Path, shown: str) -> None:

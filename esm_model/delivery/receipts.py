@@ -38,11 +38,13 @@ class Receipt(BaseModel):
             series, its identifier.
         files: The SHA-256 of each, by name.
         summary: For a tile.
+        release: For a tile, the version of esm-model that made it. Older receipts have none.
     """
 
     made_from: str
     files: dict[str, str] = {}
     summary: Summary = Summary()
+    release: str = ""
 
     def altered(self, paths: Iterable[Path]) -> list[Path]:
         """Return those of some files that exist, and are not as they were written."""

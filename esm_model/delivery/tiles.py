@@ -17,14 +17,18 @@ from esm_model.delivery.receipts import Receipt, Summary
 from esm_model.delivery.sources import Reading
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.gdal.aux_xml import is_replaceable, says_the_same
 from esm_model.model.base import as_name
+from esm_model.model.coverage import AnyCoverage
 from esm_model.model.fields import RangeField
 from esm_model.model.metadata import Metadata
+from esm_model.model.units import METRES
 from esm_model.reading import opening
 from esm_model.reading.dataset import Dataset, source_of, through_gate, with_coverage
 
 _VERSION = version("esm-model")
 _CHUNK = 1 << 20
+_ROUNDING_M = 0.011  # as between centimetres and floats
 
 
 @dataclass(frozen=True)
@@ -83,18 +87,28 @@ class Unfinished:
 
 def inspect(order: Order, piece: Piece) -> Finished | Unfinished:
     """Compare the files that a tile has with what this run would write."""
-    paths = order.target(piece.name).paths
-    present = [path for path in paths if path.exists()]
+    target = order.target(piece.name)
     receipt = receipts.load(order.folder, piece.name)
     if not receipt:
+        present = [path for path in (*target.paths, *target.aux) if path.exists()]
         return Unfinished((present[0].name, "exists") if present else None)
     with _planned(order, piece, []) as (dataset, product, metadata):
-        if receipt.made_from != _made_from(order, piece, dataset, product):
+        paths = target.paths + target.aux * target.gets_aux([product.coverage])
+        present = [path for path in paths if path.exists()]
+        is_alike = receipt.made_from == _made_from(order, piece, dataset, product)
+        # Another release describes and stores the same heights in its own way.
+        if not is_alike and (receipt.release == _VERSION or _differs(target.path, product)):
             why = "was made from other heights or with other options"
             return Unfinished((present[0].name, why) if present else None)
-    altered = receipt.altered(present)
-    if not altered and present == paths:
+    # GDAL rewrites the `.aux.xml` for whoever looks at a tile, or makes one.
+    altered = [
+        path
+        for path in receipt.altered(present)
+        if not (path in target.aux and says_the_same(path, product.coverage.fields))
+    ]
+    if is_alike and not altered and present == paths:
         return _finished(metadata, product, receipt.summary)
+    altered = [path for path in altered if not (path in target.aux and is_replaceable(path))]
     # Somebody's edit is worth keeping. A data file that no longer opens is not.
     edited = [path for path in altered if path != paths[0] or _is_sound(path)]
     return Unfinished((edited[0].name, "has been changed since it was made") if edited else None)
@@ -115,8 +129,8 @@ def make(order: Order, piece: Piece) -> Finished:
             ranges=[(each.minimum, each.maximum) for each in written.fields],
             findings=list(dict.fromkeys(findings)),
         )
-        files = {path.name: receipts.digest(path) for path in staged}
-        receipt = Receipt(made_from=made_from, files=files, summary=summary)
+        files = {path.name: receipts.digest(path) for path in staged if path.exists()}
+        receipt = Receipt(made_from=made_from, files=files, summary=summary, release=_VERSION)
         receipts.save(order.folder, piece.name, receipt)
     return _finished(metadata, product, summary)
 
@@ -202,7 +216,12 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
     samples, pattern = product.source, order.pattern
     assert samples
     stated = dataset.coverages[piece.source.index].fields
-    options = (_VERSION, pattern.format, pattern.options.transparency, pattern.options.aux_xml)
+    options = (
+        _VERSION,
+        pattern.format,
+        pattern.options.transparency,
+        bool(pattern.options.aux_xml),
+    )
     scalings = [samples.scaling(index) for index in range(len(product.coverage.fields))]
     summed = hashlib.sha256(ascii((options, scalings)).encode())
     for model in (product.coverage, *(f.replace(minimum=None, maximum=None) for f in stated)):
@@ -231,6 +250,38 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
             summed.update(band.values.tobytes())
             summed.update(b"" if band.valid is None else band.valid.tobytes())
     return summed.hexdigest()
+
+
+def _differs(path: Path, product: Product) -> bool:
+    """Tell whether there is a tile with another place, datum or marking, or with other heights."""
+    import numpy as np
+
+    from esm_model.samples.heights import blocks
+
+    def facts(coverage: AnyCoverage) -> object:
+        return coverage.grid, coverage.metadata.marking, [f.vertical_crs for f in coverage.fields]
+
+    if not _is_sound(path):
+        return False
+    with opening.open(path) as tile:
+        if list(map(facts, tile.coverages)) != [facts(product.coverage)]:
+            return True
+        units = [float(METRES[field.unit]) for field in product.coverage.fields]
+        for window in blocks(product.samples.width, product.samples.height):
+            earlier = tile.read(window=window).reshape(-1, window.height, window.width)
+            for old, band, unit in zip(earlier, product.samples.read(window), units, strict=True):
+                new = np.where(
+                    True if band.valid is None else band.valid, band.values * unit, np.nan
+                )
+                if not np.allclose(
+                    np.ma.filled(old.astype(float), np.nan),
+                    new,
+                    rtol=0,
+                    atol=_ROUNDING_M,
+                    equal_nan=True,
+                ):
+                    return True
+    return False
 
 
 def _is_sound(path: Path) -> bool:

@@ -11,7 +11,7 @@ from lxml import etree
 from esm_model import jp2
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
-from esm_model.editing.copies import side_files_for
+from esm_model.editing.copies import is_same_file, side_files_for, stale_beside
 from esm_model.editing.splicing import Addition, spliced
 from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.files.inputs import is_same_name, spare
@@ -271,22 +271,31 @@ def _require_same(old: AnyCoverage, new: AnyCoverage) -> None:
 
 @contextmanager
 def editing(
-    path: StrPath, output: StrPath | None, *, overwrite: bool, findings: list[Finding]
+    path: StrPath,
+    output: StrPath | None,
+    *,
+    aux_xml: bool | None,
+    overwrite: bool,
+    findings: list[Finding],
 ) -> Iterator[Edit]:
     """Give a file to add to. The result replaces it, or becomes `output`, whole or not at all."""
     try:
         if container_of(Path(path)) not in ("jp2", "xml"):
             raise UsageError(_NOT_GMLJP2)
         target = Path(output or path)
-        sides = side_files_for(Path(path), target)
+        sides = side_files_for(Path(path), target, aux_xml=aux_xml)
+        stale = stale_beside(Path(path), target, sides)
+        overwrite = overwrite or output is None
         # The source is closed before it is replaced, as Windows demands.
         with (
-            atomic_together([target, *sides], overwrite=overwrite or output is None) as staged,
+            atomic_together([target, *sides], overwrite=overwrite, stale=stale) as staged,
             ExitStack() as files,
         ):
             source = read_source(Path(path), ReadOptions())
             edit = Edit(source, files)
-            spare([*source.inputs, *[source.path] * (not is_same_name(source.path, target))])
+            renewed = [target, *sides] if is_same_file(source.path, target) else []
+            inputs = (source.path, *source.inputs)
+            spare(each for each in inputs if not any(is_same_name(each, r) for r in renewed))
             yield edit
             edit.write(staged[0], findings)
             for temporary, content in zip(staged[1:], sides.values(), strict=True):

@@ -33,7 +33,11 @@ def atomic(path: StrPath, *, overwrite: bool) -> Iterator[Path]:
 
 @contextmanager
 def atomic_together(
-    paths: Sequence[StrPath], *, overwrite: bool, stale: Iterable[StrPath] = ()
+    paths: Sequence[StrPath],
+    *,
+    overwrite: bool,
+    stale: Iterable[StrPath] = (),
+    optional: Sequence[Path] = (),
 ) -> Iterator[list[Path]]:
     """Like `atomic`, for files that belong together: all of them appear, or none.
 
@@ -44,6 +48,8 @@ def atomic_together(
         overwrite: Whether existing files may be replaced. If not, this refuses at once.
         stale: Files that would misdescribe the new one, such as an earlier `.aux.xml`. They
             count as targets, and are removed. It is iterated once the main file is locked.
+        optional: Further side files, whose temporary paths come last and have their names. One
+            that the block does not write is stale. A link among them is replaced, not followed.
     """
     names = [Path(path) for path in paths]
     try:
@@ -61,16 +67,20 @@ def atomic_together(
 
             # Writing through a link keeps the link, as an ordinary `open` does.
             new = [staged(name.resolve()) for name in names]
-            leftovers = [p for p in map(Path, stale) if p not in names and os.path.lexists(p)]
+            extra = [staged(path.parent.resolve() / path.name) for path in optional]
+            sides = dict.fromkeys([*optional, *map(Path, stale)])
+            leftovers = [path for path in sides if path not in names and os.path.lexists(path)]
             check_targets([*names, *leftovers], overwrite=overwrite)
             old = [staged(path.parent.resolve() / path.name) for path in leftovers]
             try:
                 with replacing([*names, *leftovers]):
-                    yield [file.temporary for file in new]
+                    yield [file.temporary for file in (*new, *extra)]
             except EsmError as error:
                 shown = {str(f.temporary): str(name) for f, name in zip(new, names, strict=True)}
                 error.file = shown.get(error.file, error.file)
                 raise
+            new += (file for file in extra if os.path.lexists(file.temporary))
+            old = [file for file in old if not os.path.lexists(file.temporary)]
             for file in new:
                 file.flush()
             check_targets(names, overwrite=overwrite)
@@ -136,7 +146,7 @@ def _version(path: Path) -> tuple[int, ...]:
     """Return what changes when a file does. Locks bind only our own runs, and not everywhere."""
     try:
         status = path.stat()
-    except FileNotFoundError:
+    except OSError:
         return ()
     return status.st_size, status.st_mtime_ns
 

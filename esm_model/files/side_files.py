@@ -95,6 +95,13 @@ def gml_path(path: Path) -> Path:
     return path.with_suffix(".gml")
 
 
+def world_files(path: Path) -> list[Path]:
+    """Return those of an image, such as `NAME.tfw`, `NAME.tifw` and `NAME.wld`, in that order."""
+    suffix = path.suffix.lower()
+    suffixes = (f"{suffix[:2]}{suffix[-1:]}w", f"{suffix}w", ".wld") if suffix else (".wld",)
+    return [side for each in suffixes for side in files_beside(path.with_suffix(""), each)]
+
+
 def documents_beside(path: Path) -> list[Path]:
     """Return the files at `record_path` and `gml_path`, in any case."""
     base = path.with_suffix("")

@@ -16,7 +16,7 @@ from esm_model.dmf.topics.foreign_markings import level_in_damaged, marking_in, 
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
-from esm_model.gdal.aux_xml import aux_beside, gdal_metadata, well_formed
+from esm_model.gdal.aux_xml import aux_beside, gdal_metadata, read_aux, well_formed
 from esm_model.gml.names import HREF, gml_name
 from esm_model.gml.passthrough.links import Link
 from esm_model.model.layer import Kind, Layer
@@ -202,7 +202,10 @@ def add_marking(source: Source, document: Document, kind: Kind) -> None:
 def add_aux_marking(source: Source) -> bool:
     """Add any marking in a file's `.aux.xml`, even where GDAL ignores it. Tell if there is one."""
     for aux in (found := aux_beside(source.path)):
-        add_other_xml(source, well_formed(read_bytes(aux)), aux.name, "side file", Kind.GDAL)
+        try:
+            add_marking(source, Document(read_aux(aux), aux.name, ()), Kind.GDAL)
+        except ReadError:
+            add_other_xml(source, well_formed(read_bytes(aux)), aux.name, "side file", Kind.GDAL)
     return bool(found)
 
 

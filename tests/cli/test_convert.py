@@ -154,5 +154,5 @@ def test_a_failure_midway_leaves_the_target_intact(tmp_path, target, fault, stat
     )
     assert result.returncode == status, result.stderr
     assert b"Traceback" not in result.stderr
-    assert sorted(file.name for file in tmp_path.iterdir()) == ["a.jp2", target]
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["a.jp2", "a.jp2.aux.xml", target]
     assert (tmp_path / target).read_bytes() == b"old"

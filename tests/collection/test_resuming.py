@@ -1,6 +1,7 @@
 import os
 
 import pytest
+import rasterio
 
 import esm_model as esm
 from tests import alps
@@ -148,3 +149,41 @@ def test_a_source_can_be_added_and_the_findings_are_given_again(tmp_path, source
     assert esm.validate(out).conforms
     (assumed,) = (f for f in findings if f.rule == "esm-jp2/7:assumed")
     assert assumed.location == f"{source} and 1 more"
+
+
+def test_a_tile_is_kept_when_gdal_has_saved_its_statistics(source, out):
+    before = identities(out)
+    with rasterio.open(out / "dem_r0_c0.jp2") as tile:
+        tile.stats()
+    deliver(source, out, tile_size=10)
+    assert remade(out, before) == []
+    assert esm.validate(out, strict=True).conforms
+
+
+def test_a_tile_gets_its_aux_xml_back_but_nobodys_edit_is_lost(source, out):
+    aux, whole = out / "dem_r0_c0.jp2.aux.xml", contents(out)
+    aux.unlink()
+    deliver(source, out, tile_size=10)
+    assert contents(out) == whole
+    aux.write_bytes(alps.edited(aux.read_bytes(), "<UnitType>m", "<UnitType>ft"))
+    for overwrite in (False, True):
+        with pytest.raises(esm.WriteError, match=r"aux\.xml"):
+            deliver(source, out, tile_size=10, overwrite=overwrite)
+    assert (out / "collection.dmf.xml").exists()
+
+
+def test_another_releases_tiles_are_made_again_if_their_heights_are_the_same(
+    tmp_path, source, out, monkeypatch
+):
+    old = tmp_path / "old"
+    with monkeypatch.context() as patch:
+        patch.setattr("esm_model.delivery.tiles._VERSION", "0.1.0")
+        deliver(source, old, tile_size=10, unit="cm", aux_xml=False)
+    (old / "dem_r0_c1.jp2").unlink()
+    (tmp_path / "other").mkdir()
+    other = dem(tmp_path / "other" / "dem.tif", terrain(21, 11) + 1)
+    for changed, options in ((other, {}), (source, {"metadata": alps.SECRET})):
+        with pytest.raises(esm.WriteError, match="other heights or with other options"):
+            deliver(changed, old, tile_size=10, **options)
+    deliver(source, old, tile_size=10)
+    assert contents(old) == contents(out)

@@ -16,9 +16,8 @@ VOIDS = alps.heights().mask
 
 
 def masked_by_gdal(path):
-    assert not list(path.parent.glob("*.aux.xml"))
     assert path.read_bytes().count(b"NODATA_VALUES") <= 1
-    with rasterio.open(path) as gdal:
+    with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.open(path) as gdal:
         return gdal.read_masks(1) == 0
 
 
@@ -90,9 +89,10 @@ def by_tool(folder, command):
         "gdal_translate -b 1 -of VRT a.jp2 m.vrt",
     ],
 )
-def test_voids_survive_a_vrt(tmp_path, version, command):
+@pytest.mark.parametrize("aux_xml", [None, False])
+def test_voids_survive_a_vrt(tmp_path, version, command, aux_xml):
     (folder := tmp_path / "höjd #1?").mkdir()
-    written(folder / "a.jp2", to=version)
+    written(folder / "a.jp2", to=version, aux_xml=aux_xml)
     by_tool(folder, command)
     with esm.open(folder / "m.vrt") as dataset:
         assert np.array_equal(dataset.read().mask, VOIDS)
@@ -106,7 +106,7 @@ def test_voids_survive_a_vrt(tmp_path, version, command):
     ],
 )
 def test_a_vrt_that_has_made_zeros_of_voids_is_refused(tmp_path, commands):
-    written(tmp_path / "a.jp2")
+    written(tmp_path / "a.jp2", aux_xml=False)
     for command in commands:
         by_tool(tmp_path, command)
     with rasterio.open(tmp_path / "m.vrt") as gdal:

@@ -224,7 +224,7 @@ def test_a_marking_that_cannot_be_read_stops_a_conversion(tmp_path, old, new):
 
 
 def test_a_file_cut_short_is_not_converted(tmp_path):
-    path = written(tmp_path / "a.jp2")
+    path = written(tmp_path / "a.jp2", aux_xml=False)
     path.write_bytes(path.read_bytes()[:-40])
     with pytest.raises(esm.ReadError, match=r"a\.jp2.*damaged"):
         converted(path, tmp_path / "b.jp2")
@@ -249,5 +249,5 @@ def test_aux_xml_gives_gdal_the_void_scale_and_unit(tmp_path):
         metres = gdal.read(1, masked=True) * gdal.scales[0]
     assert np.array_equal(metres.mask, alps.heights().mask)
     assert np.ma.allclose(metres, alps.heights())
-    written(path, overwrite=True)
+    written(path, overwrite=True, aux_xml=False)
     assert not (tmp_path / "a.jp2.aux.xml").exists()

@@ -67,12 +67,12 @@ def test_users_are_told_that_gdal_cannot_open_32_bits(tmp_path):
 @pytest.mark.parametrize("version", ["gmljp2-1", "gmljp2-2.1"])
 def test_several_fields_keep_their_own_type_unit_and_voids(tmp_path, version):
     canopy = MILLIMETRES.replace(name="Canopy", vertical_crs=4979)
-    coverage = alps.COVERAGE.replace(fields=[alps.FIELD, canopy])
-    heights = np.ma.stack([alps.heights(), alps.heights()[::-1] + 0.125])
+    coverage = alps.COVERAGE.replace(fields=[canopy, alps.FIELD])
+    heights = np.ma.stack([alps.heights()[::-1] + 0.125, alps.heights()])
     with round_trip(tmp_path / "a.jp2", coverage, heights, to=version) as dataset:
         assert np.array_equal(dataset.read().filled(-1), heights.filled(-1))
         fields = [f.replace(minimum=None, maximum=None) for f in dataset.coverages[0].fields]
-    assert fields == [alps.FIELD, canopy]
+    assert fields == [canopy, alps.FIELD]
 
 
 def test_the_range_and_completeness_come_from_the_samples(tmp_path):

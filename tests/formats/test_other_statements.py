@@ -150,22 +150,3 @@ def test_the_record_beside_several_coverages_has_the_marking_of_them_all(tmp_pat
     esm.write("a.jp2", coverages, [alps.heights()] * 2, sidecars=True, findings=[])
     record = esm.from_dmf((tmp_path / "a.dmf.xml").read_bytes())
     assert record.metadata.marking == alps.SECRET.marking
-
-
-def test_overwriting_removes_an_old_mask_and_names_an_old_record(tmp_path):
-    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False):
-        gdal_file(tmp_path / "a.tif", edit=lambda dataset: dataset.write_mask(HEIGHTS > 50))
-    assert (tmp_path / "a.tif.msk").exists()
-    (tmp_path / "a.dmf.xml").write_text("<mine/>")
-    heights, _, findings = converted(gdal_file(tmp_path / "b.tif"), "a.tif", overwrite=True)
-    assert heights.tolist() == HEIGHTS.tolist()
-    assert "convert/outdated" in rules(findings)
-    assert (tmp_path / "a.dmf.xml").read_text() == "<mine/>"
-
-
-@pytest.mark.parametrize(("order", "warned"), [(1, True), (-1, False)])
-def test_a_wider_field_after_the_first_draws_a_warning_about_gdal(order, warned):
-    wide = alps.FIELD.replace(name="Canopy", sample_type="int32", unit="cm")
-    coverage, findings = alps.COVERAGE.replace(fields=[alps.FIELD, wide][::order]), []
-    esm.write("a.jp2", coverage, np.ma.stack([alps.heights(low=0)] * 2), findings=findings)
-    assert ("convert/gdal:fields" in rules(findings)) == warned

@@ -92,8 +92,8 @@ def test_an_upper_case_aux_xml_is_not_missed(tmp_path):
     else:
         with pytest.raises(esm.ReadError, match=r"Rename it A\.TIF\.aux\.xml"):
             esm.open(tiff)
-    esm.convert(saved(tmp_path, "b.jp2", written()), jp2, overwrite=True, findings=[])
-    assert not (tmp_path / "A.JP2.AUX.XML").exists()
+    with pytest.raises(esm.WriteError, match=r"(?i)A\.JP2\.AUX\.XML"):
+        esm.convert(saved(tmp_path, "b.jp2", written()), jp2, overwrite=True, findings=[])
 
 
 @pytest.mark.parametrize(

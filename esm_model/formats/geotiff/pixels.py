@@ -1,5 +1,6 @@
 """Write a TIFF's LZW tiles."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
 from typing import BinaryIO
@@ -14,6 +15,7 @@ from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
 from esm_model.gdal.calls import calling
 from esm_model.jp2.samples.pool import map_ahead
 from esm_model.jp2.threads import usable_cores
+from esm_model.model.fields import RangeField
 from esm_model.samples.access import Progress, Samples, Window
 from esm_model.samples.heights import blocks
 
@@ -22,7 +24,9 @@ _LZW = 5
 _MOST_THREADS = 4  # each holds a window several times over
 
 
-def write_tiles(file: BinaryIO, samples: Samples, progress: Progress | None) -> dict[int, Entry]:
+def write_tiles(
+    file: BinaryIO, samples: Samples, fields: Sequence[RangeField], progress: Progress | None
+) -> dict[int, Entry]:
     """Append the tiles to a file, and return the tags that find them.
 
     GDAL compresses, in memory, and we write. Left to write the file itself, it could not set
@@ -31,7 +35,7 @@ def write_tiles(file: BinaryIO, samples: Samples, progress: Progress | None) -> 
     windows = list(blocks(samples.width, samples.height, 4 * _TILE, 4 * _TILE))
     places: dict[tuple[int, int], tuple[int, int]] = {}
     threads = min(usable_cores(), _MOST_THREADS)
-    with closing(map_ahead(partial(_compress, samples), windows, threads)) as compressed:
+    with closing(map_ahead(partial(_compress, samples, fields), windows, threads)) as compressed:
         for done, (window, tiles) in enumerate(zip(windows, compressed, strict=True), 1):
             parts = blocks(window.width, window.height, _TILE, _TILE)
             for part, tile in zip(parts, tiles, strict=True):
@@ -49,8 +53,12 @@ def write_tiles(file: BinaryIO, samples: Samples, progress: Progress | None) -> 
     }
 
 
-def _compress(samples: Samples, window: Window) -> list[bytes]:
-    values = np.stack([band.values for band in samples.read(window)])
+def _compress(samples: Samples, fields: Sequence[RangeField], window: Window) -> list[bytes]:
+    bands = samples.read(window)
+    values = np.stack([band.values for band in bands])
+    for plane, band, field in zip(values, bands, fields, strict=True):
+        if field.other_voids and band.valid is not None:
+            plane[~band.valid] = field.void  # Other software would take them for heights.
     with calling(None, WriteError), MemoryFile() as memory:
         with memory.open(
             driver="GTiff",

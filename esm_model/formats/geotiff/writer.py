@@ -58,7 +58,7 @@ def write(
     """Write the file. The tiles wait in another, as the tags before them need the statistics."""
     coverage, samples = plan.products[0].coverage, plan.products[0].samples
     with tempfile.TemporaryFile(dir=path.parent) as tiles:
-        entries = write_tiles(tiles, samples, progress)
+        entries = write_tiles(tiles, samples, coverage.fields, progress)
         coverage = samples.described(coverage, findings)
         texts = producer_texts(coverage.metadata)
         entries |= {tag: Entry.text(text) for tag, text in texts.items()}
@@ -95,7 +95,7 @@ def limits_of(coverage: GridCoverage) -> Iterator[Finding]:
         )
         yield Finding("esm-tiff/3:samples-per-pixel", "warning", message)
     if any(field.other_voids for field in coverage.fields):
-        message = "GDAL_NODATA holds one void: other software will take the rest for heights"
+        message = "GDAL_NODATA holds one void, so cells with another get that one, and its reason"
         yield Finding("esm-tiff/8:several", "warning", message, fix=_USE_JP2)
     if first.unit != "m":
         message = (

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 from esm_model import jp2
 from esm_model.contracts.options import Transparency
 from esm_model.contracts.plan import Plan, Product
-from esm_model.errors import ConformanceError
+from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.frozen import frozen
@@ -78,6 +78,10 @@ def prepare(
     stream = copied or _encode(product, transparency, folder, files, findings, progress)
     if bits <= _GDAL_BITS:
         require(_clipped_by_gdal(stream.coverage))
+        if _has_void_cells(stream.coverage) and any(f.other_voids for f in stream.coverage.fields):
+            message = "GDAL and QGIS know one nodata value, and show the others as heights"
+            fix = "For them write a GeoTIFF, in which all become the first"
+            findings.append(Finding("convert/gdal:voids", "warning", message, fix=fix))
     return stream
 
 
@@ -203,9 +207,26 @@ def _copy(
         message = "the samples are encoded again, without loss, as GDAL would blend voids into them"
         findings.append(Finding("convert/recoded:overviews", "note", message))
         return None
+    if tiles.is_ours:
+        _check_sums(source, file, header, tiles)
     data = _pieces(file, stream.box, coverage)
     is_profile_1 = header.profile in (0, 1) and not profile_breaches(header, tiles, 1)
     return Stream(coverage, data, stream.depths, transparency, is_profile_1)
+
+
+def _check_sums(
+    source: Jp2Samples, file: BinaryIO, header: jp2.MainHeader, tiles: jp2.TileIndex
+) -> None:
+    """Refuse to copy damage, which other software would decode as heights."""
+    from esm_model.jp2.samples.tiles import TileReader
+
+    reader = TileReader(file, header)
+    for part in tiles.parts:
+        try:
+            reader.read([part], tiles.codings[part.tile])
+        except ReadError as error:
+            cause = f"tile {part.tile}: {error.cause}"
+            raise ReadError(cause, source.stream.box.location, str(source.path)) from error
 
 
 def _encode(

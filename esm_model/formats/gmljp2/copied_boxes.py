@@ -34,6 +34,7 @@ BY_OFFSET = ("ftbl", "iptr", "fidx", "cidx", "phix", "moov")
 
 # What the writer makes afresh. Any other top-level box of a source is copied.
 _REBUILT = ("jP  ", "ftyp", "rreq", "jp2h", "jpch", "jplh", "jp2i", "jp2c", "ftbl", "free")
+_WORLD_FILE = bytes.fromhex("96a9f1f1dc98402da7aed68e34451809")  # MapInfo's MSIG box
 
 
 class CopiedBoxes:
@@ -42,7 +43,7 @@ class CopiedBoxes:
     Attributes:
         inner: Those that go in `gml.data`: dictionaries, schemas and symbols.
         coverages: The new file's, with links that lead where they led.
-        gdal_metadata: The XML of GDAL's own boxes, without their voids.
+        gdal_metadata: The XML of GDAL's own boxes, without their voids and units.
         rights: The first IPR box among the sources.
     """
 
@@ -117,7 +118,9 @@ class CopiedBoxes:
             target = self.inner if holder is holders[0] and summary.gml else self._media
             target += (jp2.NewBox.copy(file, box) for box in strays)
         of_gdal = list(gdal_boxes(file, summary))
-        self.gdal_metadata += (each.without_voids() for each in of_gdal if not each.has_only_voids)
+        self.gdal_metadata += (
+            each.without_storage() for each in of_gdal if not each.has_only_storage
+        )
         others = _other_boxes(summary, [each.box for each in of_gdal], findings)
         self._others += (jp2.NewBox.copy(file, box) for box in others)
 
@@ -175,10 +178,10 @@ def _without_nul(file: BinaryIO, box: jp2.Box) -> jp2.NewBox:
 def _other_boxes(
     summary: jp2.Summary, rebuilt: list[jp2.Box], findings: list[Finding]
 ) -> Iterator[jp2.Box]:
-    geojp2 = [found.box for found in summary.uuids if found.uuid == GEOJP2]
+    geojp2 = [found.box for found in summary.uuids if found.uuid in (GEOJP2, _WORLD_FILE)]
     if geojp2:
-        # GDAL reads it before the GML, and its datum and unit may no longer be true.
-        message = "the GeoJP2 box is left out: the GML alone georeferences the grid"
+        # Other software reads these before the GML, and they may no longer be true.
+        message = "the GeoJP2 or world file box is left out: the GML alone georeferences the grid"
         findings.append(Finding("convert/dropped:geojp2", "note", message))
     in_header = (child for box in summary.boxes if box.type == "jp2h" for child in box.children)
     for box in in_header:
@@ -203,9 +206,9 @@ def boxes_lost(origin: Source | None, format: str) -> Iterator[Finding]:
     summary = source.summary
     with source.path.open("rb") as file:
         names = [tree.label for tree in _documents(file, source)]
-        only_voids = [each.box for each in gdal_boxes(file, summary) if each.has_only_voids]
+        restated = [each.box for each in gdal_boxes(file, summary) if each.has_only_storage]
     names += (tree.label for outer in _media_trees(summary) for tree in outer.children)
-    if count := len(list(_other_boxes(summary, only_voids, []))):
+    if count := len(list(_other_boxes(summary, restated, []))):
         names.append(f"{count} other boxes")
     if names:
         listed = ", ".join(names)

@@ -1,8 +1,10 @@
 """GDAL's own metadata box, the one place inside a JP2 file from which it takes a void.
 
 `NODATA_VALUES` has one value for each component. GDAL masks the cells that have them all.
+`VERTICAL_UNITS` means nothing to GDAL, but it goes into GDAL's copies, which lose the GML.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import BinaryIO, NamedTuple
 
@@ -14,7 +16,13 @@ from esm_model.formats.gmljp2.xml_boxes import parse_box
 
 _ROOT = "GDALMultiDomainMetadata"
 _START = f"<{_ROOT}>".encode()  # GDAL looks for exactly this, with no XML declaration.
-_KEY = "NODATA_VALUES"
+_VOIDS, _UNIT = "NODATA_VALUES", "VERTICAL_UNITS"
+# The items that say how heights are stored, which a conversion may change and the GML restates.
+_OF_STORAGE = re.compile(
+    r"(?:(?:geospatial_)?(?:vertical|elevation|height|z|data)[ _]?)?"
+    r"(?:units?(?:_name|_?type)?|positive)|nodata_values",
+    re.IGNORECASE,
+)
 
 
 class GdalBox(NamedTuple):
@@ -24,14 +32,14 @@ class GdalBox(NamedTuple):
     root: etree._Element
 
     @property
-    def has_only_voids(self) -> bool:
-        """Whether nothing is lost with it, since the voids are also the coverage's."""
+    def has_only_storage(self) -> bool:
+        """Whether nothing is lost with it, since the voids and the unit are also the coverage's."""
         items = (item for domain in self.root for item in domain)
-        return all(item in _void_items(self.root) for item in items)
+        return all(item in _storage_items(self.root) for item in items)
 
-    def without_voids(self) -> etree._Element:
-        """Remove the voids, which a conversion may change, and return the rest."""
-        for item in _void_items(self.root):
+    def without_storage(self) -> etree._Element:
+        """Remove those, which a conversion may change, and return the rest."""
+        for item in _storage_items(self.root):
             if (domain := item.getparent()) is not None:
                 domain.remove(item)
         return self.root
@@ -50,7 +58,10 @@ def gdal_boxes(file: BinaryIO, summary: jp2.Summary) -> Iterator[GdalBox]:
 def gdal_items(file: BinaryIO, summary: jp2.Summary) -> dict[str, str]:
     """Return the items that GDAL shows in a file's default metadata domain, if any."""
     first = next(gdal_boxes(file, summary), None)
-    return {item.get("key", ""): item.text or "" for item in _items(first.root)} if first else {}
+    items = {item.get("key", ""): item.text or "" for item in _items(first.root)} if first else {}
+    if "," in items.get(_UNIT, "") and summary.gml_root:
+        del items[_UNIT]  # Our list of different units is for copies. The GML has each field's.
+    return items
 
 
 def gdal_values(file: BinaryIO, summary: jp2.Summary) -> tuple[list[float], str]:
@@ -74,12 +85,20 @@ def gdal_voids(file: BinaryIO, summary: jp2.Summary) -> tuple[tuple[float, ...],
     return tuple(value for index, value in enumerate(values) if index not in opacity), place
 
 
-def build_gdal_boxes(voids: Sequence[int], copied: Sequence[etree._Element]) -> list[jp2.NewBox]:
-    """Build the sources' boxes anew, with each component's void, if any, in the first of them."""
-    roots = list(copied) or ([etree.Element(_ROOT)] if voids else [])
-    if voids:
+def build_gdal_boxes(
+    voids: Sequence[int], units: Sequence[str], copied: Sequence[etree._Element]
+) -> list[jp2.NewBox]:
+    """Build the sources' boxes anew. The first gets any voids, and the fields' units unless metres.
+
+    Units that differ are all listed, so that no one of them is taken for every band of a copy.
+    """
+    items = {_VOIDS: " ".join(map(str, voids))} if voids else {}
+    if set(units) != {"m"}:
+        items[_UNIT] = units[0] if len(set(units)) == 1 else ", ".join(units)
+    roots = list(copied) or ([etree.Element(_ROOT)] if items else [])
+    for key, text in items.items():
         domains = _default_domains(roots[0]) or [etree.SubElement(roots[0], "Metadata")]
-        etree.SubElement(domains[-1], "MDI", key=_KEY).text = " ".join(map(str, voids))
+        etree.SubElement(domains[-1], "MDI", key=key).text = text
     return [jp2.NewBox("xml ", etree.tostring(root, encoding="utf-8")) for root in roots]
 
 
@@ -92,4 +111,8 @@ def _items(root: etree._Element) -> list[etree._Element]:
 
 
 def _void_items(root: etree._Element) -> list[etree._Element]:
-    return [item for item in _items(root) if item.get("key", "").upper() == _KEY]
+    return [item for item in _items(root) if item.get("key", "").upper() == _VOIDS]
+
+
+def _storage_items(root: etree._Element) -> list[etree._Element]:
+    return [item for item in _items(root) if _OF_STORAGE.fullmatch(item.get("key", ""))]

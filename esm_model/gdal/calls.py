@@ -1,17 +1,18 @@
 """How we call GDAL: with fixed options, a small cache, and its errors as ours."""
 
+import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import rasterio
 from rasterio._err import CPLE_BaseError
-from rasterio.env import get_gdal_config, set_gdal_config
+from rasterio.env import PROJDataFinder, get_gdal_config, set_gdal_config, set_proj_data_search_path
 from rasterio.errors import CRSError, RasterioError
 from rasterio.session import DummySession
 
-from esm_model.errors import EsmError, ReadError
+from esm_model.errors import EsmError, ReadError, SetupError
 
 # Each of these can also be set in the environment, where it would change what a file means.
 _OPTIONS = {
@@ -31,6 +32,7 @@ _OPTIONS = {
     # A second line of defence: no URL equals this, so /vsicurl and its kin open nothing.
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
 }
+_TRIES = 10
 
 
 @contextmanager
@@ -38,12 +40,34 @@ def calling(path: Path | None, failure: type[EsmError] = ReadError) -> Iterator[
     """Surround calls to GDAL. Its warnings go to rasterio's logger, and not to the terminal."""
     try:
         with rasterio.Env(session=DummySession(), **_OPTIONS):
+            if variable := next(filter(os.environ.__contains__, ("PROJ_DATA", "PROJ_LIB")), None):
+                _open_register(variable)
             yield
     except (RasterioError, CPLE_BaseError, CRSError, UnicodeError) as error:
         root: BaseException = error
         while root.__cause__:
             root = root.__cause__
         raise failure(f"GDAL reports: {str(root).strip()}", file=str(path or "")) from error
+
+
+def _open_register(variable: str) -> None:
+    """Have GDAL open its own EPSG register on this thread, whatever folder a variable names.
+
+    rasterio looks for `proj.db` only in that folder, which may hold just grids, or the register of
+    another PROJ. GDAL then drops a vertical CRS with its unit, and raises no error. rasterio sets
+    the folder again whenever any thread enters an `Env`, but a register that is open stays open.
+    """
+    if not (folder := PROJDataFinder().search_wheel()):
+        import pyproj
+
+        listed = pyproj.datadir.get_data_dir().split(os.pathsep)
+        folder = next(each for each in listed if Path(each, "proj.db").exists())
+    for _ in range(_TRIES):
+        set_proj_data_search_path(folder)
+        with suppress(CRSError):
+            rasterio.CRS.from_epsg(4979)
+            return
+    raise SetupError(f"GDAL cannot read the EPSG register in {folder}; try without {variable}")
 
 
 class _BlockCache:

@@ -2,12 +2,12 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, ValidationError, model_validator
 
 from esm_model.errors import UsageError
-from esm_model.model.base import Model, Text, squash
+from esm_model.model.base import Model, Text, explain, squash
 from esm_model.model.crs import CrsLike, vertical_facts
-from esm_model.model.crs_names import parse_crs_name
+from esm_model.model.crs_names import USER_DEFINED, parse_crs_name
 
 ESM_VERTICAL_CRS = {
     4979: "WGS84 Ellipsoid",
@@ -41,7 +41,8 @@ class UserVerticalCrs(Model):
         uri: The address of its definition in a register. Without one, the definition is embedded in
             the file.
         epsg: The EPSG code of the vertical CRS that it stands for, if there is one.
-        is_depth: Whether values grow downwards. With `epsg`, the default is the register's.
+        is_depth: Whether values grow downwards. If `epsg` or `uri` gives an EPSG code, the default
+            is the register's. An `ElevationField` refuses a datum in which the three disagree.
     """
 
     name: Text
@@ -53,8 +54,10 @@ class UserVerticalCrs(Model):
     @model_validator(mode="before")
     @classmethod
     def _direction_from_the_register(cls, data: Any) -> Any:
-        if isinstance(data, dict) and "is_depth" not in data and type(data.get("epsg")) is int:
-            return data | {"is_depth": is_depth(data["epsg"])}
+        if isinstance(data, dict) and "is_depth" not in data:
+            epsg, uri = data.get("epsg"), data.get("uri")
+            code = epsg if type(epsg) is int else _code_at(uri) if isinstance(uri, str) else None
+            return data | {"is_depth": is_depth(code)} if code else data
         return data
 
     @classmethod
@@ -76,6 +79,50 @@ def parse_vertical_crs(text: str) -> int | None:
     if name := parse_crs_name(text):
         return name.vertical or name.code
     return _BY_NAME.get(squash(text))
+
+
+def vertical_crs_named(text: str, subject: str = "the vertical CRS") -> int | UserVerticalCrs:
+    """Read a code, a name such as `EGM96`, `user:NAME` or `user-depth:NAME`.
+
+    Raises:
+        UsageError: It is none of these.
+    """
+    kind, _, name = text.partition(":")
+    if kind in ("user", "user-depth"):
+        try:
+            return UserVerticalCrs(name=name, is_depth=kind == "user-depth")
+        except ValidationError as error:
+            raise UsageError(f"{subject}'s {explain(error)}") from error
+    if (code := parse_vertical_crs(text)) is None:
+        names = ", ".join(f"{name} ({code})" for code, name in ESM_VERTICAL_CRS.items())
+        raise UsageError(f"{subject} is {text!r}; expected {names}, or user:NAME")
+    return code
+
+
+def _code_at(uri: str | None) -> int | None:
+    code = parse_vertical_crs(uri or "")
+    return None if code == USER_DEFINED else code
+
+
+def vertical_code(crs: int | UserVerticalCrs | None) -> int | None:
+    """Return the EPSG code of a vertical CRS, which a user-defined one may give in its URI."""
+    if isinstance(crs, UserVerticalCrs):
+        return _code_at(crs.uri) if crs.epsg is None else crs.epsg
+    return crs
+
+
+def contradiction(crs: UserVerticalCrs) -> tuple[str, object, str] | None:
+    """Return a part of a datum that its code or URI denies, what it is, and what was expected."""
+    if (code := vertical_code(crs)) is None:
+        return None
+    if _code_at(crs.uri) not in (None, code):
+        return "URI", crs.uri, f"that of EPSG:{code}, its code"
+    if not (facts := vertical_facts(code)):
+        return "code", code, "that of a vertical CRS"
+    if facts.is_depth != crs.is_depth:
+        found, expected = ("down", "up") if crs.is_depth else ("up", "down")
+        return "direction", found, f"{expected}, as in EPSG:{code}"
+    return None
 
 
 def _vertical(value: object) -> object:

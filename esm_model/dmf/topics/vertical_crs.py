@@ -7,8 +7,8 @@ import re
 from esm_bindings import gml32
 from esm_model.findings import Finding
 from esm_model.model.crs import vertical_facts
-from esm_model.model.crs_names import USER_DEFINED, parse_crs_name
-from esm_model.model.vertical import UserVerticalCrs
+from esm_model.model.crs_names import USER_DEFINED, crs_uri, parse_crs_name
+from esm_model.model.vertical import UserVerticalCrs, parse_vertical_crs
 from esm_model.xml import line_of
 from esm_model.xml.names import location
 
@@ -71,8 +71,11 @@ def from_binding(
     codes = [_epsg(name) for name in crs.name]
     if crs.identifier and (code := _epsg(crs.identifier)) != USER_DEFINED:
         codes.append(code)
-    epsg = next((code for code in codes if code is not None), None)
-    facts = vertical_facts(epsg) if epsg else None
+    epsg, *others = [code for code in dict.fromkeys(codes) if code is not None] or [None]
+    # A second code is kept as the address, so that the contradiction can be seen.
+    uri = _uri(crs.identifier) or next((crs_uri(code) for code in others if code), None)
+    known = epsg or parse_vertical_crs(uri or "")
+    facts = vertical_facts(known) if known else None
     names = [label.value for label in labels if _epsg(label) is None]
     name = (names[0] if names else facts.name if facts else crs.id) or "User-defined"
     is_depth = _is_depth(crs)
@@ -84,7 +87,7 @@ def from_binding(
     return UserVerticalCrs(
         name=name,
         description=description.strip() or None,
-        uri=_uri(crs.identifier),
+        uri=uri,
         epsg=epsg,
         is_depth=bool(facts and facts.is_depth) if is_depth is None else is_depth,
     )

@@ -21,6 +21,7 @@ from esm_model.model.units import METRES, unit_code
 from esm_model.model.vertical import (
     ESM_VERTICAL_CRS,
     UserVerticalCrs,
+    contradiction,
     parse_vertical_crs,
 )
 from esm_model.xml import bind
@@ -65,10 +66,12 @@ def vertical_crs(
     if definition is None:
         return unnamed
     code = _epsg(definition)
-    if gml_name(definition) == "VerticalCRS" and code not in ESM_VERTICAL_CRS:
+    if gml_name(definition) == "VerticalCRS":
         from esm_model.dmf.topics.vertical_crs import from_binding
 
-        return from_binding(bind(definition, gml32.VerticalCRS, problems=[], aliases=_V1))
+        defined = from_binding(bind(definition, gml32.VerticalCRS, problems=[], aliases=_V1))
+        if code not in ESM_VERTICAL_CRS or contradiction(defined):
+            return defined
     return code if code and vertical_facts(code) else unnamed
 
 

@@ -11,12 +11,10 @@ from esm_model.frozen import frozen
 from esm_model.model import constraints
 from esm_model.model.crs import horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
-from esm_model.model.vertical import ESM_VERTICAL_CRS, parse_vertical_crs
+from esm_model.model.vertical import UserVerticalCrs, vertical_crs_named
 
 Resampling = Literal["nearest", "bilinear", "cubic", "average"]
 Spacing = float | tuple[float, float] | str
-
-SHIFT_TARGETS = (4979, 5773, 3855)
 
 
 @frozen
@@ -28,7 +26,7 @@ class Regridding:
         spacing: From one column and one row to the next, in that CRS's unit.
         in_arc_seconds: Whether the user gave that as an angle. It is in degrees here.
         resampling: How heights between the source's posts are found. By default `bilinear`.
-        vertical_crs: The target's vertical CRS.
+        vertical_crs: The target's vertical CRS: one that heights can be shifted to, or their own.
         grids: A folder that is searched for geoid and datum grids before PROJ's own.
     """
 
@@ -36,7 +34,7 @@ class Regridding:
     spacing: tuple[float, float] | None = None
     in_arc_seconds: bool = False
     resampling: Resampling | None = None
-    vertical_crs: int | None = None
+    vertical_crs: int | UserVerticalCrs | None = None
     grids: Path | None = None
 
     @classmethod
@@ -45,7 +43,7 @@ class Regridding:
         to_crs: int | str | None = None,
         spacing: Spacing | None = None,
         resampling: str | None = None,
-        to_vertical_crs: int | str | None = None,
+        to_vertical_crs: int | str | UserVerticalCrs | None = None,
         grids: str | os.PathLike[str] | None = None,
     ) -> Self:
         """Take the options as people type them."""
@@ -59,7 +57,7 @@ class Regridding:
             steps,
             in_arc_seconds,
             cast(Resampling | None, resampling),
-            None if to_vertical_crs is None else _vertical_crs(str(to_vertical_crs)),
+            None if to_vertical_crs is None else _vertical_crs(to_vertical_crs),
             None if grids is None else Path(grids).absolute(),
         )
 
@@ -103,8 +101,7 @@ def _spacing(given: Spacing) -> tuple[tuple[float, float], bool]:
     )
 
 
-def _vertical_crs(text: str) -> int:
-    if (code := parse_vertical_crs(text)) is None or code not in SHIFT_TARGETS:
-        names = ", ".join(f"{ESM_VERTICAL_CRS[code]} ({code})" for code in SHIFT_TARGETS)
-        raise UsageError(f"--to-vertical-crs is {text!r}; expected one of {names}")
-    return code
+def _vertical_crs(given: int | str | UserVerticalCrs) -> int | UserVerticalCrs:
+    if isinstance(given, UserVerticalCrs):
+        return given
+    return vertical_crs_named(str(given), "--to-vertical-crs")

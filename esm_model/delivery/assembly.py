@@ -12,7 +12,7 @@ from esm_model.contracts.options import WriteOptions
 from esm_model.conversion.products import raster_of
 from esm_model.delivery import receipts
 from esm_model.delivery.dged_edges import own_edges
-from esm_model.delivery.mosaics import Mosaic
+from esm_model.delivery.mosaics import Mosaic, together
 from esm_model.delivery.sources import Reading, Source, require_unchanged
 from esm_model.errors import EsmError
 from esm_model.findings import Finding
@@ -33,6 +33,7 @@ from esm_model.samples.heights import blocks
 _MOST_OPEN = 16
 # What names a tile of a source, and so stays true of it when its neighbours fill its corners.
 _OWN = ("title", "abstract", "purpose", "keywords", "organisation", "edition", "series")
+_MOVED = ("process_steps", "horizontal_accuracy_m", "vertical_accuracy_m", "completeness_percent")
 _DONE: dict[str, Any] = dict.fromkeys(
     ("to_crs", "spacing", "resampling", "to_vertical_crs", "metadata")
 )
@@ -137,13 +138,21 @@ def _described(
     whole, grid = source.mosaic, source.grid
     assert whole
     assert source.part
-    steps: list[str] = []
+    histories = []
     storage: list[list[RangeField]] = []
     for layer in whole.layers:
         is_copied = bool(placements(layer.grid, grid))
-        findings += layer.route.findings(grid.crs)
-        steps += layer.route.steps(
-            grid.crs, descriptions.method(None if is_copied else resampling, grid)
+        how = None if is_copied else resampling
+        histories.append(
+            descriptions.with_history(
+                whole.only(set(layer.members)).metadata(),
+                layer.route,
+                grid.crs,
+                descriptions.method(how, grid),
+                findings,
+                displaced_m=descriptions.displacement(how, layer.grid, grid),
+                is_copy=is_copied and not any(layer.route.shifts),
+            )
         )
         keeps_values = len(whole.layers) == 1 and (is_copied or resampling == "nearest")
         for part in map(whole.part, sorted(layer.members)):
@@ -161,18 +170,15 @@ def _described(
         else descriptions.as_doubles(first)
         for first, *others in zip(*storage, strict=True)
     ]
-    own, metadata = source.part.coverage, whole.metadata()
+    own, moved = source.part.coverage, together(histories)
+    metadata = whole.metadata().replace(**{key: getattr(moved, key) for key in _MOVED})
     if is_own:
         metadata = metadata.replace(**{key: getattr(own.metadata, key) for key in _OWN})
     others = (whole.part(number).coverage for number in whole.sources)
     if not is_own and any(each.carried and each != own for each in others):
         message = "a mosaic keeps the annotations and other XML of its first source only"
         findings.append(Finding("regrid/features", "warning", message))
-    is_copy = all(placements(e.grid, grid) and not any(e.route.shifts) for e in whole.layers)
-    coverage = own.replace(metadata=metadata)
-    return descriptions.moved(
-        coverage, grid, fields, dict.fromkeys(steps), findings, is_copy=is_copy
-    )
+    return descriptions.moved(own, grid, fields, metadata, findings)
 
 
 def _is_alike(one: RangeField, other: RangeField) -> bool:

@@ -16,7 +16,7 @@ from esm_model.geometry.extent import union
 from esm_model.model.collection import Scheme
 from esm_model.model.crs_names import WGS84
 from esm_model.model.grid import Bounds
-from esm_model.model.vertical import vertical_label
+from esm_model.model.vertical import UserVerticalCrs, vertical_code, vertical_name
 from esm_model.regridding.footprints import target_crs
 from esm_model.regridding.mosaic import cell_size
 from esm_model.samples.access import Window
@@ -30,10 +30,13 @@ def lay_out_dged(
     """Return the scheme and the tiles, each as a source whose mosaic has all that is near it."""
     assert reading.dged
     options, level = reading.write.regridding, reading.dged.level
+    if not options.vertical_crs:
+        _require_egm2008(sources)
     whole = Mosaic.of(sources, options)
-    crs = target_crs(options.crs, union([layer.route.area for layer in whole.layers])) or WGS84
+    area = union([layer.route.setting.area for layer in whole.layers])
+    crs = target_crs(options.crs, area) or WGS84
     step = float(level.spacing(crs, 0)[1]) * (_METRES_PER_DEGREE if crs == WGS84 else 1)
-    findings += _doubts(whole, level, step)
+    findings += _coarse(whole, level, step)
 
     def tiles_in(box: Bounds) -> Iterator[dged.Tile]:
         count = (box.east - box.west) * (box.north - box.south) / level.tile_size(crs) ** 2
@@ -70,6 +73,22 @@ def lay_out_dged(
     return recognised(pieces, None)
 
 
+def _require_egm2008(sources: Sequence[Source]) -> None:
+    """A recipient takes a DGED tile to be on EGM2008, whatever its label says."""
+    for source in sources:
+        for datum in source.datums:
+            if (code := vertical_code(datum)) == dged.VERTICAL_CRS:
+                continue
+            is_depth = isinstance(datum, UserVerticalCrs) and datum.is_depth
+            own = code or f"'user{'-depth' * is_depth}:{vertical_name(datum)}'"
+            raise UsageError(
+                f"DGED's heights are on EGM2008, and these are on {vertical_name(datum)}. Shift "
+                f"them with --to-vertical-crs 3855, or keep their datum with --to-vertical-crs "
+                f"{own} (to_vertical_crs= in Python)",
+                file=str(source.path),
+            )
+
+
 def _require_classification(sources: Sequence[Source]) -> None:
     """Refuse to call a tile unclassified unless each of its sources is known to be."""
     lowest = min(sources, key=lambda source: source.marking.rank)
@@ -99,11 +118,7 @@ def _has_heights(reading: Reading, source: Source) -> bool:
     return count_heights(reading, source, interior, enough=1) > 0
 
 
-def _doubts(whole: Mosaic, level: dged.Level, step: float) -> Iterator[Finding]:
-    if others := [each for each in whole.sources[0].datums if each != dged.VERTICAL_CRS]:
-        message = f"DGED's heights are on EGM2008; these stay on {vertical_label(others[0])}"
-        fix = "Shift them with --to-vertical-crs 3855 (to_vertical_crs= in Python)"
-        yield Finding("dged/crs:vertical", "warning", message, fix=fix)
+def _coarse(whole: Mosaic, level: dged.Level, step: float) -> Iterator[Finding]:
     if (coarsest := min(cell_size(whole.layers[-1].grid))) > 2 * step:
         message = (
             f"a source's cells are about {coarsest:.3g} m apart, and those of DGED level "

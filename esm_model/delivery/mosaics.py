@@ -23,7 +23,7 @@ from esm_model.model.metadata import Metadata
 from esm_model.model.samples import Scaling
 from esm_model.reading.dataset import Dataset
 from esm_model.regridding import footprints
-from esm_model.regridding.mosaic import BRIDGE, Layer, cell_size, layers_of
+from esm_model.regridding.mosaic import BRIDGE, Layer, Placement, cell_size, layers_of
 from esm_model.regridding.routes import defined_crs
 from esm_model.regridding.surfaces import with_void
 
@@ -37,12 +37,14 @@ class Part:
         grid: Its grid, in a CRS that PROJ can use.
         fields: Its fields, with the user's void.
         scalings: Their scales and offsets.
+        epoch: That of its coordinates.
     """
 
     coverage: Coverage
     grid: RectifiedGrid
     fields: tuple[RangeField, ...]
     scalings: tuple[Scaling, ...]
+    epoch: float | None
 
     @classmethod
     def of(
@@ -59,6 +61,7 @@ class Part:
             tidied(coverage.grid.replace(crs=defined_crs(coverage.grid.crs, samples.crs_wkt))),
             tuple(with_void(field, samples, options.void) for field in coverage.fields),
             tuple(map(samples.scaling, range(len(coverage.fields)))),
+            samples.epoch,
         )
 
 
@@ -78,7 +81,7 @@ class Mosaic:
                 cause = f"this has {len(part.fields)} field(s), and {sources[0].path.name} has "
                 cause += f"{len(parts[0].fields)}, so they cannot be mosaicked"
                 raise UsageError(cause, file=str(source.path))
-        placed = [(part.grid, [field.vertical_crs for field in part.fields]) for part in parts]
+        placed = [Placement(p.grid, [f.vertical_crs for f in p.fields], p.epoch) for p in parts]
         return cls(dict(enumerate(sources)), tuple(layers_of(placed, options)))
 
     def only(self, wanted: set[int]) -> Self:
@@ -127,15 +130,19 @@ class Mosaic:
         return self.footprint(number, crs, self.margin(number, step))
 
     def metadata(self) -> Metadata:
-        """Return what is true of the sources together, with each one's history."""
-        parts = [self.part(number).coverage.metadata for number in self.sources]
-        if len(parts) == 1:
-            return parts[0]
-        lineages = dict.fromkeys(part.lineage for part in parts if part.lineage)
-        steps = dict.fromkeys(step for part in parts for step in part.process_steps)
-        return metadata_of_all(parts).replace(
-            lineage="\n".join(lineages) or None, process_steps=list(steps)
-        )
+        """Return what is true of the sources together."""
+        return together([self.part(number).coverage.metadata for number in self.sources])
+
+
+def together(parts: Sequence[Metadata]) -> Metadata:
+    """Return what is true of a mosaic of some parts, with each one's history."""
+    if len(parts) == 1:
+        return parts[0]
+    lineages = dict.fromkeys(part.lineage for part in parts if part.lineage)
+    steps = dict.fromkeys(step for part in parts for step in part.process_steps)
+    return metadata_of_all(parts).replace(
+        lineage="\n".join(lineages) or None, process_steps=list(steps)
+    )
 
 
 def on_new_grids(sources: Sequence[Source], options: Regridding) -> list[Source]:

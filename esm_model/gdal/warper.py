@@ -13,12 +13,7 @@ from rasterio.transform import Affine
 from esm_model.errors import WriteError
 from esm_model.gdal.calls import calling
 
-_ALGORITHMS = {
-    "nearest": "NearestNeighbour",
-    "bilinear": "Bilinear",
-    "cubic": "Cubic",
-    "average": "Average",
-}
+_ALGORITHMS = {"nearest": "NearestNeighbour", "bilinear": "Bilinear", "cubic": "Cubic"}
 _ANYWHERE = Affine.scale(2, -2)  # without a transform, rasterio warns
 
 
@@ -41,13 +36,14 @@ def warp(
         pipeline: From the coordinates of `source` to those of `target`. It is run backwards.
         target: The geotransform of the result.
         shape: Its rows and columns. Those that lie outside the array are NaN.
-        resampling: `nearest`, `bilinear`, `cubic` or `average`.
+        resampling: `nearest`, `bilinear` or `cubic`.
     """
     count, height, width = values.shape
     options = {
         "INIT_DEST": "nan",
         "NUM_THREADS": 1,  # its own would print to the terminal, so the caller brings them
         "ERROR_OUT_IF_EMPTY_SOURCE_WINDOW": "FALSE",
+        "SAMPLE_GRID": "YES",  # round a pole, the result's edges alone can all miss the source
         "SOURCE_EXTRA": max(height, width),  # the caller has chosen the cells to read
         # GDAL would widen the kernel for a coarser target, by a factor that it guesses anew for
         # each window. A post is the height at its place.

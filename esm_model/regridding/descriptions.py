@@ -1,19 +1,25 @@
 """What a coverage says of itself once its heights have been moved."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Sequence
 
 from esm_model.findings import Finding
-from esm_model.geometry.alignment import in_degrees
+from esm_model.geometry.alignment import NEAR, in_degrees
 from esm_model.model.coverage import Coverage, Domain
 from esm_model.model.fields import ElevationField, RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.lineage import ProcessStep
+from esm_model.model.metadata import Metadata
+from esm_model.model.quality import widened
 from esm_model.model.samples import UNSCALED, Scaling, is_float
+from esm_model.regridding.features import with_own_crs
+from esm_model.regridding.mosaic import cell_size
+from esm_model.regridding.operations import Crs
+from esm_model.regridding.routes import Route
 from esm_model.regridding.shifting import Shift
 
 # What a source's GML says of its own cells and values, beyond the model.
 _OF_THE_CELLS = ("domainSet", "boundedBy", "rangeSet", "coverageFunction")
-_ACCURACIES = ("horizontal_accuracy_m", "vertical_accuracy_m", "quality_reports")
 
 
 def method(resampling: str | None, grid: RectifiedGrid) -> str:
@@ -22,6 +28,67 @@ def method(resampling: str | None, grid: RectifiedGrid) -> str:
     dx, dy = grid.column_step.x * per_unit, -grid.row_step.y * per_unit
     how = f"{resampling} resampling" if resampling else "posts copied unchanged"
     return f"{how}, at a spacing of {dx:.9g} by {dy:.9g} {unit}"
+
+
+def displacement(resampling: str | None, own: RectifiedGrid, grid: RectifiedGrid) -> float:
+    """Return the CE90, in metres, by which resampling moves a source's heights sideways."""
+    if resampling != "nearest":
+        return 0
+    cells = (0, 0), (1, 0), (0, 1), (grid.width - 1, grid.height - 1)
+    places = (n for cell in cells for n in own.index(*grid.position(*cell)))
+    if own.crs == grid.crs and all(abs(n - round(n)) < NEAR for n in places):
+        return 0
+    # Nine tenths of a square lie within 0.4 of its diagonal from its centre.
+    return 0.4 * math.hypot(*cell_size(own))
+
+
+def with_history(
+    metadata: Metadata,
+    route: Route,
+    crs: Crs,
+    resampled: str | None,
+    findings: list[Finding],
+    *,
+    displaced_m: float = 0,
+    is_copy: bool = False,
+) -> Metadata:
+    """Return metadata with a route's steps in its lineage, and their errors in its accuracies.
+
+    Args:
+        metadata: The source's.
+        route: Its way to the target.
+        crs: The target's horizontal CRS.
+        resampled: The method and the spacing, if the grid is a new one.
+        findings: Receives what there is to say of the route and the accuracies.
+        displaced_m: See `displacement`.
+        is_copy: Whether each height is one of the source's, at its own place.
+    """
+    findings += route.findings(crs)
+    steps = list(route.steps(crs, resampled))
+    errors = {
+        "horizontal": math.hypot(route.to(crs).error_m, displaced_m),
+        "vertical": max((shift.error_m for shift in route.shifts if shift), default=0),
+    }
+    for kind, error in errors.items():
+        if (stated := getattr(metadata, key := f"{kind}_accuracy_m")) is None:
+            continue
+        accuracy = widened(stated, error) if math.isfinite(error) else None
+        if accuracy == stated:
+            continue
+        change = f"source's {kind} accuracy of {stated:g} m becomes "
+        if accuracy is None:
+            change += "unknown, since that of the change of datum is not known"
+            fix = "If you know the result's accuracy, convert that again with --metadata"
+            findings.append(Finding("regrid/accuracy", "warning", f"the {change}", fix=fix))
+        else:
+            change += f"{accuracy:g} m, since moving the heights adds {error:.2g} m"
+            findings.append(Finding("regrid/accuracy", "note", f"the {change}"))
+        steps.append(f"The {change}.")
+        metadata = metadata.replace(**{key: accuracy})
+    if metadata.quality_reports and not is_copy:
+        steps.append("The other quality reports describe the heights before they were moved.")
+    done = [*metadata.process_steps, *(ProcessStep(description=step) for step in steps)]
+    return metadata.replace(completeness_percent=None, process_steps=done)
 
 
 def on_datum(field: RangeField, shift: Shift | None) -> RangeField:
@@ -73,23 +140,11 @@ def moved(
     coverage: Coverage,
     domain: Domain,
     fields: Sequence[RangeField],
-    steps: Iterable[str],
+    metadata: Metadata,
     findings: list[Finding],
     values: Sequence[object] = (),
-    *,
-    is_copy: bool = False,
 ) -> Coverage:
-    """Return a coverage with a new domain and new fields, and with the steps in its lineage.
-
-    `is_copy` says that each height is one of the source's, at its own place.
-    """
-    metadata = coverage.metadata
-    if not is_copy and any(getattr(metadata, key) not in (None, ()) for key in _ACCURACIES):
-        message = (
-            "the stated accuracies describe the source, and are kept; resampling and changes of "
-            "datum add errors that they do not include"
-        )
-        findings.append(Finding("regrid/accuracy", "warning", message))
+    """Return a coverage with a new domain, new fields and the metadata of `with_history`."""
     for old, new in zip(coverage.fields, fields, strict=True):
         reasons = dict.fromkeys(void.reason for void in old.voids)
         if reasons.keys() - {"missing", *(void.reason for void in new.voids)}:
@@ -98,15 +153,8 @@ def moved(
     carried = coverage.carried
     if domain != coverage.domain:
         carried = [each for each in carried if each.slot.split(".")[-1] not in _OF_THE_CELLS]
-        if any(each.slot.endswith(("annotation", "feature")) for each in carried):
-            message = "the source's features and annotations are not reprojected, but kept as is"
-            findings.append(Finding("regrid/features", "warning", message))
-    done = [*metadata.process_steps, *(ProcessStep(description=step) for step in steps)]
+    if domain.crs != coverage.domain.crs:
+        carried = with_own_crs(carried, coverage.domain.crs, findings)
     return coverage.replace(
-        domain=domain,
-        fields=fields,
-        values=values,
-        data=None,
-        carried=carried,
-        metadata=metadata.replace(completeness_percent=None, process_steps=done),
+        domain=domain, fields=fields, values=values, data=None, carried=carried, metadata=metadata
     )

@@ -4,15 +4,16 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from esm_model.contracts.regridding import Regridding
+from esm_model.errors import UsageError
 from esm_model.geometry.alignment import around, placements
 from esm_model.geometry.tiling import part_of
 from esm_model.model.grid import RectifiedGrid
-from esm_model.regridding.operations import Floats, definition
+from esm_model.regridding.operations import Floats, definition, is_plate_fixed
 from esm_model.regridding.routes import Route
 from esm_model.regridding.shifting import Datum
 from esm_model.regridding.surfaces import Joined, Layered, Surface, fill
@@ -20,6 +21,7 @@ from esm_model.regridding.warping import Warped
 from esm_model.samples.access import Window
 
 _EARTH_RADIUS_M = 6_371_000
+_FASTEST_PLATE_M = 0.1  # in a year
 
 BRIDGE = 2
 """How many posts past its own heights a layer is carried, to meet another."""
@@ -27,7 +29,7 @@ BRIDGE = 2
 
 @dataclass(frozen=True)
 class Layer:
-    """The sources that share a lattice and a datum. They are joined before they are warped.
+    """The sources that share a lattice, a datum and an epoch, and are joined before a warp.
 
     Attributes:
         grid: The smallest that has all their posts.
@@ -44,24 +46,53 @@ class Layer:
         return replace(self, members=self.members & wanted)
 
 
-def layers_of(
-    sources: Sequence[tuple[RectifiedGrid, Sequence[Datum]]], options: Regridding
-) -> list[Layer]:
-    """Sort sources, given by their grids and their fields' datums, into layers: finest first."""
+class Placement(NamedTuple):
+    """A source's grid, its fields' vertical datums, and its coordinate epoch."""
+
+    grid: RectifiedGrid
+    datums: Sequence[Datum]
+    epoch: float | None
+
+
+def layers_of(sources: Sequence[Placement], options: Regridding) -> list[Layer]:
+    """Sort sources into layers: finest first.
+
+    Raises:
+        UsageError: Their epochs differ by enough to show, and the target does not undo that.
+    """
+    if not (isinstance(options.crs, int) and is_plate_fixed(options.crs)):
+        _require_one_epoch(sources)
     groups: list[list[int]] = []
-    for number, (grid, datums) in enumerate(sources):
+    for number, source in enumerate(sources):
         for group in groups:
-            first, theirs = sources[group[0]]
-            if datums == theirs and placements(grid, first):
+            first = sources[group[0]]
+            is_alike = (source.datums, source.epoch) == (first.datums, first.epoch)
+            if is_alike and placements(source.grid, first.grid):
                 group.append(number)
                 break
         else:
             groups.append([number])
     layers = []
     for group in groups:
-        grid = around([sources[number][0] for number in group])
-        layers.append(Layer(grid, Route.of(grid, sources[group[0]][1], options), frozenset(group)))
+        grid, first = around([sources[number].grid for number in group]), sources[group[0]]
+        route = Route.of(grid, first.datums, first.epoch, options)
+        layers.append(Layer(grid, route, frozenset(group)))
     return sorted(layers, key=lambda layer: float(f"{math.prod(cell_size(layer.grid)):.2g}"))
+
+
+def _require_one_epoch(sources: Sequence[Placement]) -> None:
+    """Refuse sources between whose epochs the ground can have moved by a tenth of a cell."""
+    dated = [(s.epoch, s.grid) for s in sources if s.epoch and not is_plate_fixed(s.grid.crs)]
+    if not dated:
+        return
+    first, last = (extreme(epoch for epoch, _ in dated) for extreme in (min, max))
+    drift = (last - first) * _FASTEST_PLATE_M
+    if drift > min(min(cell_size(grid)) for _, grid in dated) / 10:
+        raise UsageError(
+            f"the sources' coordinate epochs run from {first} to {last}, in which the ground can "
+            f"move by {drift:.2g} m in the target's CRS. Choose a CRS that is fixed to their "
+            "tectonic plate with --to-crs, or deliver each epoch apart"
+        )
 
 
 def cell_size(grid: RectifiedGrid) -> tuple[float, float]:

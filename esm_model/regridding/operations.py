@@ -6,6 +6,7 @@ by its path. A point outside a grid then becomes infinite, and nothing is ever d
 """
 
 import functools
+import math
 import os
 import re
 import warnings
@@ -17,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyproj
 from numpy.typing import NDArray
-from pyproj.crs import CompoundCRS, CoordinateOperation  # type: ignore[attr-defined]
+from pyproj.crs import CoordinateOperation  # type: ignore[attr-defined]
 from pyproj.transformer import AreaOfInterest, TransformerGroup
 
 from esm_model.errors import SetupError, UsageError
@@ -31,9 +32,29 @@ Crs = int | str | None
 
 _Known = pyproj.Transformer | CoordinateOperation
 
+TO_RADIANS = "+proj=unitconvert +xy_in=deg +xy_out=rad"
+
 _SWAP = "+proj=axisswap +order=2,1"
 _FILES = re.compile(r"\+(\w*grids|file|model)=(\S+)")
 _GRIDS = "--grids (grids= in Python)"
+_TIMED = re.compile(r"proj=(helmert.* \+d(r?[xyz]|s)=|defmodel|deformation(?!.* \+dt=))")
+_YEARS = 1990, 2030  # between which coordinates of no stated epoch were measured
+_OPEN_SEA = Bounds(-30, -40, -29, -39)
+_LEAST_SHARE = 0.75  # a box overstates a source's area, so an operation need not cover all of it
+
+
+class Setting(NamedTuple):
+    """What an operation is chosen for.
+
+    Attributes:
+        area: Where the source lies, in WGS 84.
+        epoch: That of its coordinates, as a decimal year, if it states one.
+        grids: The user's folder of grids.
+    """
+
+    area: Bounds
+    epoch: float | None = None
+    grids: Path | None = None
 
 
 class GridFile(NamedTuple):
@@ -51,10 +72,13 @@ class Operation:
     Attributes:
         name: PROJ's name for it.
         steps: Those of its pipeline.
-        accuracy_m: As the register states it: 0 for a change of projection, None if unknown.
+        accuracy_m: The register's, plus `drift_m`: 0 for a change of projection, None if unknown.
         grids: The files that it reads.
         share: How much of the area that it was chosen for lies in its area of use.
         better: A more accurate operation, whose grids are not at hand.
+        epoch: The one that it is applied at, if it changes with time.
+        drift_m: How far it can be off because it changes with time and no epoch is stated.
+        base: For a shift of heights, the geographic CRS in which it takes their positions.
     """
 
     name: str
@@ -63,6 +87,9 @@ class Operation:
     grids: tuple[GridFile, ...] = ()
     share: float = 1
     better: "Operation | None" = None
+    epoch: float | None = None
+    drift_m: float = 0
+    base: Crs = None
 
     def forward(self, *coordinates: Any) -> tuple[Floats, ...]:
         """Transform arrays of x, y and perhaps z. What cannot be transformed is infinite."""
@@ -71,6 +98,16 @@ class Operation:
     def backward(self, x: Any, y: Any) -> tuple[Floats, ...]:
         """Do the inverse."""
         return tuple(_transformer(self.steps).transform(x, y, direction="INVERSE"))
+
+    @property
+    def is_out_of_area(self) -> bool:
+        """Whether it changes the datum, and much of the source lies where it is not meant to."""
+        return self.share < _LEAST_SHARE and self.accuracy_m != 0
+
+    @property
+    def error_m(self) -> float:
+        """The error that it adds, which is infinite if that is not known."""
+        return math.inf if self.accuracy_m is None or self.is_out_of_area else self.accuracy_m
 
     @property
     def missing(self) -> list[GridFile]:
@@ -92,6 +129,8 @@ class Operation:
         grids = " and ".join(grid.name for grid in self.grids)
         accuracy = "unknown" if self.accuracy_m is None else f"{self.accuracy_m:.3g} m"
         facts = [f"grid {grids}"] * bool(grids) + [f"accuracy {accuracy}"] * (self.accuracy_m != 0)
+        facts += [f"at epoch {self.epoch}"] * bool(self.epoch)
+        facts += ["at its reference epoch"] * bool(self.drift_m)
         return f"{self.name} ({'; '.join(facts)})" if facts else self.name
 
 
@@ -130,53 +169,60 @@ def label(crs: Crs) -> str:
     return f"EPSG:{crs} ({name})" if isinstance(crs, int) else f"{name}, which has no EPSG code"
 
 
+def is_dynamic(crs: pyproj.CRS) -> bool:
+    """Tell whether a CRS is on a frame such as ITRF2014, in which the ground moves."""
+    datum = crs.geodetic_crs.datum if crs.geodetic_crs else None
+    return bool(datum and datum.type_name.startswith("Dynamic"))
+
+
+def is_plate_fixed(crs: Crs) -> bool:
+    """Tell whether the ground stands still in a CRS. WGS 84 is an ensemble of dynamic frames."""
+    return not is_dynamic(definition(crs)) and geographic_base(crs) != WGS84
+
+
 @functools.lru_cache(maxsize=256)
-def horizontal(source: Crs, target: Crs, area: Bounds, grids: Path | None) -> Operation:
+def horizontal(source: Crs, target: Crs, setting: Setting) -> Operation:
     """Return the best operation at hand between two two-dimensional CRSs.
 
     Raises:
-        UsageError: PROJ knows none, or only a ballpark one, which ignores the change of datum.
+        UsageError: PROJ knows none, or only one that ignores the change of datum or the epoch.
         SetupError: Each needs a grid that is not at hand.
     """
     if source == target:
         return Operation("no change of CRS", ())
-    if not (known := _ranked(definition(source), definition(target), area, grids)):
+    way = f"transformation from {label(source)} to {label(target)}"
+    known = candidates(definition(source), definition(target), setting)
+    if setting.epoch and is_dynamic(definition(source)) and is_plate_fixed(target):
+        known = [each for each in known if each.epoch]
+        if not known:
+            raise UsageError(
+                f"the source's coordinates are at epoch {setting.epoch}, and PROJ knows no {way} "
+                "that takes an epoch. Choose WGS 84, with --to-crs 4326 or utm"
+            )
+    if not known:
         raise UsageError(
-            f"PROJ knows no transformation from {label(source)} to {label(target)} for this area, "
-            "and to ignore the change of datum could move the heights by hundreds of metres. "
-            "Check the source's CRS, and that it names its datum"
+            f"PROJ knows no {way} for this area, and to ignore the change of datum could move the "
+            "heights by hundreds of metres. If the source's CRS is wrong or lacks its datum, state "
+            "the right one with --crs and --relabel"
         )
-    return _at_hand(known, f"the transformation from {label(source)} to {label(target)}")
+    return best_at_hand(known, f"the {way}")
 
 
-@functools.lru_cache(maxsize=256)
-def vertical(base: Crs, source: int, target: int, area: Bounds, grids: Path | None) -> Operation:
-    """Return the best operation at hand between two vertical CRSs.
-
-    Args:
-        base: The geographic CRS of the positions that it will be given.
-        source: A vertical CRS, or a geographic one with ellipsoidal heights.
-        target: Likewise, on WGS 84.
-        area: Where the heights are.
-        grids: The user's folder of grids.
+def best_at_hand(known: Sequence[Operation], purpose: str) -> Operation:
+    """Choose among operations: those that anyone can get first, then by area, then by accuracy.
 
     Raises:
-        UsageError: PROJ knows none.
         SetupError: Each needs a grid that is not at hand.
     """
-    shift = f"from {label(source)} to {label(target)}"
-    if not (known := _ranked(_with_height(base, source), _with_height(WGS84, target), area, grids)):
-        raise UsageError(f"PROJ knows no way to shift heights {shift} in this area")
-    return _at_hand(known, f"the shift {shift}")
-
-
-def _with_height(base: Crs, vertical: int) -> pyproj.CRS:
-    # From a CRS of two dimensions, PROJ never shifts a height.
-    upright = definition(vertical)
-    return CompoundCRS("", [definition(base), upright]) if upright.is_vertical else upright
-
-
-def _at_hand(ranked: Sequence[Operation], purpose: str) -> Operation:
+    ranked = sorted(
+        known,
+        key=lambda each: (
+            not all(grid.url for grid in each.missing),
+            -round(each.share, 2),
+            each.accuracy_m is None,
+            each.accuracy_m,
+        ),
+    )
     best = ranked[0]
     # One that is meant for much less of the area is no substitute.
     usable = (each for each in ranked if not each.missing and each.share >= best.share / 2)
@@ -188,43 +234,38 @@ def _at_hand(ranked: Sequence[Operation], purpose: str) -> Operation:
     return chosen
 
 
-def _ranked(
-    source: pyproj.CRS, target: pyproj.CRS, area: Bounds, folder: Path | None
-) -> list[Operation]:
-    """List the operations: those that anyone can get first, then by area, then by accuracy."""
+def candidates(source: pyproj.CRS, target: pyproj.CRS, setting: Setting) -> list[Operation]:
+    """List the operations that PROJ knows, whether or not their grids are at hand."""
+    # On land, PROJ may take a global frame to WGS 84 only by way of the national datum's grids.
+    areas = (setting.area, _OPEN_SEA) if is_dynamic(source) else (setting.area,)
     with offline(), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of missing grids, which may be in the user's folder
+        found = [
+            _in_time(_described(each, text, (source, target), setting), setting)
+            for area in areas
+            for each in _registered(source, target, area)
+            if (text := each.to_proj4())
+        ]
+    return [each for each in found if each and (each.share or len(areas) == 1)]
+
+
+def _registered(source: pyproj.CRS, target: pyproj.CRS, area: Bounds) -> list[_Known]:
+    try:
         group = TransformerGroup(
             source, target, area_of_interest=AreaOfInterest(*area), allow_ballpark=False
         )
-        known: list[_Known] = [*group.transformers, *group.unavailable_operations]
-        found = [
-            _described(each, text, (source, target), area, folder)
-            for each in known
-            if (text := each.to_proj4())
-        ]
-    return sorted(
-        found,
-        key=lambda each: (
-            not all(grid.url for grid in each.missing),
-            -round(each.share, 2),
-            each.accuracy_m is None,
-            each.accuracy_m,
-        ),
-    )
+    except IndexError:  # pyproj's, if the best is by a method that PROJ lacks and has no grid
+        return []
+    return [*group.transformers, *group.unavailable_operations]
 
 
 def _described(
-    operation: _Known,
-    text: str,
-    ends: tuple[pyproj.CRS, pyproj.CRS],
-    area: Bounds,
-    folder: Path | None,
+    operation: _Known, text: str, ends: tuple[pyproj.CRS, pyproj.CRS], setting: Setting
 ) -> Operation:
     # An @ would make a grid optional.
     text = re.sub("(?<=[=,])@", "", text)
     names = [name for _, listed in _FILES.findall(text) for name in listed.split(",")]
-    files = {name: _grid_file(name, operation, folder) for name in names if name != "null"}
+    files = {name: _grid_file(name, operation, setting.grids) for name in names if name != "null"}
 
     def located(match: re.Match[str]) -> str:
         paths = (files[name].path if name in files else name for name in match[2].split(","))
@@ -243,8 +284,31 @@ def _described(
         tuple(steps),
         operation.accuracy if operation.accuracy >= 0 else None,
         tuple(files.values()),
-        _share(area, Bounds(*use.bounds)) if use else 1,
+        _share(setting.area, Bounds(*use.bounds)) if use else 1,
     )
+
+
+def _in_time(operation: Operation, setting: Setting) -> Operation | None:
+    """Fix an operation that changes with time at the source's epoch, or allow for the lack of one.
+
+    Without an epoch, PROJ applies a Helmert transformation at its reference epoch, and a
+    deformation model not at all.
+    """
+    if not (timed := [step for step in operation.steps if _TIMED.search(step)]):
+        return operation
+    if setting.epoch:
+        dated = f"+proj=set +v_4={setting.epoch!r}"  # at both ends, since a warp runs backwards
+        return replace(operation, steps=(dated, *operation.steps, dated), epoch=setting.epoch)
+    if not all("proj=helmert" in step for step in timed):
+        return None
+    helmerts = Operation("", (TO_RADIANS, "+proj=cart +ellps=WGS84", *timed))
+    usual, *others = (
+        helmerts.forward(setting.area.west, setting.area.north, 0, year)[:3]
+        for year in (math.inf, *_YEARS)
+    )
+    drift = max(math.dist(map(float, usual), map(float, other)) for other in others)
+    accuracy = None if operation.accuracy_m is None else operation.accuracy_m + drift
+    return replace(operation, accuracy_m=accuracy, drift_m=drift)
 
 
 def _grid_file(name: str, operation: _Known, folder: Path | None) -> GridFile:
@@ -267,7 +331,8 @@ def _folders(given: Path | None) -> Iterator[Path]:
         yield given
     lists = (
         pyproj.datadir.get_user_data_dir(),  # type: ignore[attr-defined]
-        os.environ.get("PROJ_DATA") or os.environ.get("PROJ_LIB", ""),
+        os.environ.get("PROJ_DATA", ""),
+        os.environ.get("PROJ_LIB", ""),
         pyproj.datadir.get_data_dir(),
     )
     yield from (Path(each) for listed in lists for each in listed.split(os.pathsep) if each)

@@ -1,6 +1,5 @@
 """The way from a source's CRSs to the target's, and what there is to say about it."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -10,10 +9,18 @@ from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.geometry.alignment import is_north_up, placements
 from esm_model.model.crs import horizontal_facts
-from esm_model.model.grid import Bounds, RectifiedGrid
+from esm_model.model.grid import RectifiedGrid
 from esm_model.model.points import Points
 from esm_model.regridding import footprints
-from esm_model.regridding.operations import Crs, Operation, definition, horizontal, label
+from esm_model.regridding.operations import (
+    Crs,
+    Operation,
+    Setting,
+    definition,
+    horizontal,
+    is_dynamic,
+    label,
+)
 from esm_model.regridding.shifting import Datum, Shift, Shifted
 from esm_model.regridding.surfaces import Joined, Surface
 from esm_model.regridding.warping import Warped
@@ -41,35 +48,37 @@ class Route:
 
     Attributes:
         crs: The source's horizontal CRS.
-        area: Where it lies, in WGS 84.
+        setting: Where and when it lies, and where to look for grids.
         shifts: For each field, its change of vertical datum.
         options: The user's.
     """
 
     crs: Crs
-    area: Bounds
+    setting: Setting
     shifts: tuple[Shift | None, ...]
     options: Regridding
 
     @classmethod
     def of(
-        cls, domain: RectifiedGrid | Points, datums: Sequence[Datum], options: Regridding
+        cls,
+        domain: RectifiedGrid | Points,
+        datums: Sequence[Datum],
+        epoch: float | None,
+        options: Regridding,
     ) -> Self:
         """Find the route of a domain whose CRS PROJ knows, and whose fields have these datums."""
-        area = footprints.area_of(domain)
-        shifts = (
-            Shift.between(datum, options.vertical_crs, domain.crs, area, options.grids)
-            for datum in datums
-        )
-        return cls(domain.crs, area, tuple(shifts), options)
+        setting = Setting(footprints.area_of(domain), epoch, options.grids)
+        shifts = (Shift.between(each, options.vertical_crs, domain.crs, setting) for each in datums)
+        return cls(domain.crs, setting, tuple(shifts), options)
 
     def to(self, crs: Crs) -> Operation:
         """Return the operation from the source's horizontal CRS to another."""
-        return horizontal(self.crs, crs, self.area, self.options.grids)
+        return horizontal(self.crs, crs, self.setting)
 
     def operations(self, crs: Crs) -> list[Operation]:
         """Return all that are used on the way to a horizontal CRS."""
-        return [self.to(crs), *(shift.operation for shift in self.shifts if shift)]
+        shifts = filter(None, self.shifts)
+        return [self.to(crs), *(each for shift in shifts for each in shift.operations)]
 
     def target_grid(self, own: RectifiedGrid) -> RectifiedGrid:
         """Return the grid that the options give a source."""
@@ -95,15 +104,15 @@ class Route:
         else:
             surface = Warped(Joined(own, parts), self.to(grid.crs), grid, resampling)
         ways = [
-            (horizontal(grid.crs, shift.base, self.area, self.options.grids), shift)
-            if shift
-            else None
+            (horizontal(grid.crs, shift.base, self.setting), shift) if shift else None
             for shift in self.shifts
         ]
         return Shifted(surface, ways) if any(ways) else surface
 
     def steps(self, crs: Crs, resampled: str | None) -> Iterator[str]:
         """Describe what is done on the way to a CRS. `resampled` is the method and the spacing."""
+        if self.setting.epoch:
+            yield f"The source's coordinates are at epoch {self.setting.epoch}."
         if crs != self.crs:
             how = f", with {resampled}" if resampled else ""
             yield (
@@ -115,7 +124,7 @@ class Route:
         for shift in dict.fromkeys(filter(None, self.shifts)):
             yield (
                 f"Heights shifted from {label(shift.source)} to {label(shift.target)}. "
-                f"Transformation: {shift.operation}."
+                f"Transformation: {', then '.join(map(str, shift.operations))}."
             )
 
     def findings(self, crs: Crs) -> Iterator[Finding]:
@@ -123,13 +132,15 @@ class Route:
         for operation in self.operations(crs):
             fix = None
             doubts = []
-            if operation.share < 0.75 and operation.accuracy_m != 0:
+            if operation.is_out_of_area:
                 doubts.append(f"is meant for only {operation.share:.0%} of the source's area")
+            if operation.drift_m and is_dynamic(definition(self.crs)):
+                doubts.append("changes with time, while the source states no coordinate epoch")
+                fix = "Give the source its epoch, as with `gdal_edit -a_coord_epoch`"
             if operation.better:
                 doubts.append(f"stands in for {operation.better}")
                 fix = operation.better.advice
-            accuracy = math.inf if operation.accuracy_m is None else operation.accuracy_m
-            if doubts or accuracy > _USUAL_ACCURACY_M:
+            if doubts or operation.error_m > _USUAL_ACCURACY_M:
                 message = f"the change of datum is by {operation}"
                 message += f", which {' and '.join(doubts)}" if doubts else ""
                 yield Finding("regrid/datum", "warning", message, fix=fix)

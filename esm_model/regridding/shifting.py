@@ -1,11 +1,19 @@
-"""Heights on another vertical datum."""
+"""Heights on another vertical datum.
 
+Every shift goes by way of the WGS 84 ellipsoid, in two operations that are chosen apart. Asked for
+both at once, PROJ joins them with Helmert steps that are tens of metres off.
+"""
+
+import functools
+import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pyproj
+from pyproj.crs import CompoundCRS
 
 from esm_model.errors import UsageError
 from esm_model.geometry.alignment import Ticks
@@ -13,17 +21,38 @@ from esm_model.model import constraints
 from esm_model.model.base import require
 from esm_model.model.crs import vertical_facts
 from esm_model.model.crs_names import WGS84
-from esm_model.model.grid import Bounds
-from esm_model.model.vertical import ESM_VERTICAL_CRS, UserVerticalCrs, vertical_name
-from esm_model.regridding import operations
-from esm_model.regridding.operations import Crs, Floats, Operation, definition, geographic_base
+from esm_model.model.vertical import (
+    ESM_VERTICAL_CRS,
+    UserVerticalCrs,
+    vertical_code,
+    vertical_name,
+)
+from esm_model.regridding.operations import (
+    TO_RADIANS,
+    Crs,
+    Floats,
+    Operation,
+    Setting,
+    best_at_hand,
+    candidates,
+    definition,
+    geographic_base,
+    label,
+)
 from esm_model.regridding.surfaces import Surface
 from esm_model.samples.access import Window
 from esm_model.samples.heights import blocks
 
 Datum = int | UserVerticalCrs | None
 
+LOCAL_GEOIDS = ("at_bev_GEOID_BESSEL_Oesterreich.tif",)
+"""The register's geoid models that lie over another ellipsoid than GRS 80 or WGS 84."""
+
+_ELLIPSOID = 4979
+_TARGETS = (_ELLIPSOID, 5773, 3855)
 _MEAN_SEA_LEVEL = (5714, 5715)
+_CHANGE_OF_FRAME = re.compile(r"proj=(cart|helmert|molobadekas|molodensky|push|pop)\b")
+_GEOCENTRIC_M = 5  # no two frames that are centred on the Earth differ by this in height
 
 
 @dataclass(frozen=True)
@@ -33,33 +62,33 @@ class Shift:
     Attributes:
         source: The EPSG code of the first, which may be one of depths, or in feet.
         target: That of the second.
-        base: The geographic CRS in which the operation takes its positions.
-        operation: PROJ's.
+        operations: PROJ's, to the WGS 84 ellipsoid and from there, where each is needed.
     """
 
     source: int
     target: int
-    base: Crs
-    operation: Operation
+    operations: tuple[Operation, ...]
 
     @classmethod
-    def between(
-        cls, datum: Datum, target: int | None, crs: Crs, area: Bounds, grids: Path | None
-    ) -> Self | None:
-        """Find the shift for a source in a horizontal CRS and an area, if it needs one.
+    def between(cls, datum: Datum, target: Datum, crs: Crs, setting: Setting) -> Self | None:
+        """Find the shift for a source in a horizontal CRS, if it needs one.
 
         Raises:
             UsageError: Nothing relates the source's datum to the target.
             SetupError: A grid is missing.
         """
-        code = datum.epsg if isinstance(datum, UserVerticalCrs) else datum
-        if target in (None, code):
+        if target is None or _names(target, datum):
             return None
-        if datum is None or isinstance(datum, UserVerticalCrs):
+        if not isinstance(datum, int):
             require(constraints.vertical_crs(datum))
         assert datum
-        assert target
-        if code in _MEAN_SEA_LEVEL:
+        if not isinstance(target, int) or target not in _TARGETS:
+            names = ", ".join(f"{ESM_VERTICAL_CRS[code]} ({code})" for code in _TARGETS)
+            raise UsageError(
+                f"--to-vertical-crs is {vertical_name(target)}; expected one of {names}, or the "
+                f"source's own datum, {vertical_name(datum)}"
+            )
+        if (code := vertical_code(datum)) in _MEAN_SEA_LEVEL:
             # The register does offer EGM2008 for it, as an approximation.
             raise UsageError(
                 "the heights are on mean sea level, which is not a geoid and has no grid, so "
@@ -75,7 +104,18 @@ class Shift:
         base = (
             geographic_base(crs if definition(code).is_vertical else code) if is_national else WGS84
         )
-        return cls(code, target, base, operations.vertical(base, code, target, area, grids))
+        legs = [(base, code, _ELLIPSOID), (WGS84, _ELLIPSOID, target)]
+        return cls(code, target, tuple(_best(*leg, setting) for leg in legs if leg[1] != leg[2]))
+
+    @property
+    def base(self) -> Crs:
+        """The geographic CRS in which it takes its positions."""
+        return self.operations[0].base
+
+    @property
+    def error_m(self) -> float:
+        """The error that it adds, which is infinite if that is not known."""
+        return math.hypot(*(each.error_m for each in self.operations))
 
     def __call__(self, x: Floats, y: Floats, metres: Floats) -> Floats:
         """Shift heights, or depths, at positions in `base`.
@@ -85,15 +125,68 @@ class Shift:
         """
         # The values are in metres already, and the operation would convert them again.
         own_unit = definition(self.source).axis_info[-1].unit_conversion_factor
-        shifted = self.operation.forward(x, y, metres / own_unit)[2]
-        if not (finite := np.isfinite(shifted)).all():
-            at = int(finite.argmin())
-            grids = " or ".join(str(grid.path) for grid in self.operation.grids)
-            raise UsageError(
-                f"the height at longitude {x[at]:.6f}, latitude {y[at]:.6f} cannot be shifted to "
-                f"{vertical_name(self.target)}: it lies outside the grid {grids}"
-            )
-        return shifted
+        places: Sequence[Floats] = x, y, metres / own_unit
+        for operation in self.operations:
+            places = operation.forward(*places)
+            if not (finite := np.isfinite(places[2])).all():
+                at = int(finite.argmin())
+                grids = " or ".join(str(grid.path) for grid in operation.grids)
+                raise UsageError(
+                    f"the height at longitude {x[at]:.6f}, latitude {y[at]:.6f} cannot be shifted "
+                    f"to {vertical_name(self.target)}: it lies outside the grid {grids}"
+                )
+        return places[2]
+
+
+def _names(target: int | UserVerticalCrs, datum: Datum) -> bool:
+    """Tell whether the user's target is the datum that the heights are on already."""
+    if isinstance(target, UserVerticalCrs) and isinstance(datum, UserVerticalCrs):
+        return (target.name.casefold(), target.is_depth) == (datum.name.casefold(), datum.is_depth)
+    return datum is not None and vertical_code(target) == vertical_code(datum)
+
+
+@functools.lru_cache(maxsize=256)
+def _best(base: Crs, source: int, target: int, setting: Setting) -> Operation:
+    """Return the best sound operation at hand to or from the WGS 84 ellipsoid.
+
+    PROJ finds some geoid models only from the source's own geographic CRS, `base`, and others only
+    from WGS 84. Either places a height well enough, since a geoid is smooth.
+    """
+    upright = definition(source)
+    known = [
+        replace(operation, base=each)
+        for each in dict.fromkeys((base, WGS84 if upright.is_vertical else base))
+        for operation in candidates(
+            _with_height(each, source), _with_height(WGS84, target), setting
+        )
+        if _is_sound(operation, upright, setting)
+    ]
+    way = f"from {label(source)} to {label(target)}"
+    if not known:
+        raise UsageError(f"PROJ knows no way to shift heights {way} in this area")
+    return best_at_hand(known, f"the shift {way}")
+
+
+def _with_height(base: Crs, vertical: int) -> pyproj.CRS:
+    # From a CRS of two dimensions, PROJ never shifts a height.
+    upright = definition(vertical)
+    return CompoundCRS("", [definition(base), upright]) if upright.is_vertical else upright
+
+
+def _is_sound(operation: Operation, source: pyproj.CRS, setting: Setting) -> bool:
+    """Tell whether an operation's Helmert steps treat a height as over its true ellipsoid.
+
+    PROJ may go by way of a national datum, reach it by a step that leaves the height alone, and
+    come back by one that does not. So those steps are run alone. They must move a height over a
+    local ellipsoid, and must hardly move one that is over GRS 80 already.
+    """
+    steps = (TO_RADIANS, *filter(_CHANGE_OF_FRAME.search, operation.steps))
+    moved = abs(Operation("", steps).forward(setting.area.west, setting.area.north, 0)[2])
+    if source.ellipsoid:
+        is_local = abs(source.ellipsoid.semi_major_metre - 6_378_137) > 1
+    else:
+        is_local = any(grid.name in LOCAL_GEOIDS for grid in operation.grids)
+    return bool(moved > 0 if is_local else moved < _GEOCENTRIC_M)
 
 
 class Shifted(Surface):

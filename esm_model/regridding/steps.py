@@ -54,7 +54,7 @@ def regrid(
         raise UsageError(f"the source is a {coverage.domain.kind}, and has no regular grid to move")
 
     own = coverage.grid.replace(crs=defined_crs(coverage.grid.crs, samples.crs_wkt))
-    route = Route.of(own, [field.vertical_crs for field in coverage.fields], options)
+    route = Route.of(own, [f.vertical_crs for f in coverage.fields], samples.epoch, options)
     grid = route.target_grid(tidied(own))
     is_warped = not placements(own, grid)
     if not (is_warped or any(route.shifts)):
@@ -71,11 +71,18 @@ def regrid(
         route.shifts,
         keeps_values=resampling == "nearest" or not is_warped,
     )
-    findings += route.findings(grid.crs)
-    steps = route.steps(grid.crs, descriptions.method(resampling, grid) if is_warped else None)
+    metadata = descriptions.with_history(
+        coverage.metadata,
+        route,
+        grid.crs,
+        descriptions.method(resampling, grid) if is_warped else None,
+        findings,
+        displaced_m=descriptions.displacement(resampling, own, grid),
+    )
+    domain = grid if is_warped else coverage.grid
     may_have_voids = any(field.voids or is_float(field.sample_type) for field in stated)
     return (
-        descriptions.moved(coverage, grid if is_warped else coverage.grid, fields, steps, findings),
+        descriptions.moved(coverage, domain, fields, metadata, findings),
         SurfaceSamples(surface, fields, is_masked=is_warped or samples.is_masked or may_have_voids),
     )
 
@@ -97,8 +104,8 @@ def _points(
     if points.z is not None:
         raise UsageError("the points have a third coordinate beside their values, and cannot move")
     defined_crs(points.crs, None)
-    route = Route.of(points, [field.vertical_crs for field in coverage.fields], options)
-    crs = footprints.target_crs(options.crs, route.area) or points.crs
+    route = Route.of(points, [f.vertical_crs for f in coverage.fields], samples.epoch, options)
+    crs = footprints.target_crs(options.crs, route.setting.area) or points.crs
     if crs == points.crs and not any(route.shifts):
         return None
     positions = points.x.array, points.y.array
@@ -112,7 +119,7 @@ def _points(
             field = with_void(fields[index], samples, void)
             metres = in_metres(bands[index], field, samples.scaling(index))[0].astype(np.float64)
             valid = ~np.isnan(metres)
-            to_base = horizontal(points.crs, shift.base, route.area, options.grids)
+            to_base = horizontal(points.crs, shift.base, route.setting)
             where = to_base.forward(*(each[valid] for each in positions))
             # A tenth of a millimetre keeps the text short, and is far below any geoid's error.
             metres[valid] = shift(where[0], where[1], metres[valid]).round(4)
@@ -126,7 +133,7 @@ def _points(
                 minimum=None,
                 maximum=None,
             )
-    findings += route.findings(crs)
+    metadata = descriptions.with_history(coverage.metadata, route, crs, None, findings)
     domain = points.replace(crs=crs, x=x, y=y)
-    result = descriptions.moved(coverage, domain, fields, route.steps(crs, None), findings, values)
+    result = descriptions.moved(coverage, domain, fields, metadata, findings, values)
     return result, HeldSamples(result)

@@ -1,8 +1,8 @@
-"""A surface on another grid, by GDAL's warper."""
+"""A surface on another grid."""
 
+import functools
 import math
-from collections.abc import Iterator
-from typing import Any
+import re
 
 import numpy as np
 from rasterio.transform import Affine
@@ -10,6 +10,7 @@ from rasterio.transform import Affine
 from esm_model.gdal.warper import warp
 from esm_model.geometry.alignment import Ticks
 from esm_model.model.grid import RectifiedGrid
+from esm_model.regridding.averaging import cell_means
 from esm_model.regridding.operations import Floats, Operation, definition, pipeline
 from esm_model.regridding.surfaces import Joined, Surface
 from esm_model.samples.access import Window
@@ -25,6 +26,8 @@ _BIAS = 2**30
 
 _MOST_CELLS = 5 << 16  # of the source or the target in one call to GDAL, which copies them often
 _PROBES, _MOST_PROBES = 17, 1024
+# The projections whose maps go on past their edges, round the Earth again.
+_CYLINDRICAL = re.compile(r"\+inv \+proj=(merc|webmerc|eqc|cea|mill|gall|cc|comill|patterson)\b")
 _KERNEL = 3  # the cells that cubic convolution reaches, and one more
 
 
@@ -32,7 +35,7 @@ class Warped(Surface):
     """A surface resampled at the posts of another grid.
 
     Whatever the method, a post has a height if the source's posts round it all have one. Where
-    the wider reach of `cubic` or `average` meets a void, the height is the bilinear one.
+    the wider reach of `cubic` meets a void, the height is the bilinear one.
     """
 
     def __init__(
@@ -46,8 +49,7 @@ class Warped(Surface):
         steps = (
             f"+proj=affine +xoff={-_BIAS} +yoff={-_BIAS}",
             _affine(to_crs),
-            *_wrapping(source.grid),
-            *operation.steps,
+            *_wrapping(source.grid, operation.steps),
             f"+inv {_affine(Affine(*self._ticks.to_crs))}",
         )
         self._cells_to_ticks = Operation(operation.name, steps)
@@ -84,17 +86,15 @@ class Warped(Surface):
         """Return the source's cells that a window may draw on, with a rim of voids round them."""
         # `average` reaches to the edges of the cells.
         rim = 0.5 if self._resampling == "average" else 0
-        columns, rows = (np.linspace(-rim, n - 1 + rim, _PROBES) for n in window[2:])
-        found = self._positions(window, columns, rows)
+        probes = (np.linspace(-rim, n - 1 + rim, _PROBES) for n in window[2:])
+        found = self._positions(window, *np.meshgrid(*probes))
         if np.isfinite(found).all():
             # Between the probes, positions stray no further than the lines through them bend.
             margins = sum(np.abs(np.diff(found, 2, axis)).max(axis=(1, 2)) for axis in (1, 2))
         else:
             # The transformation ends somewhere in the window, so every post is tried.
-            columns, rows = (
-                np.linspace(-rim, n - 1 + rim, min(n, _MOST_PROBES)) for n in window[2:]
-            )
-            found, margins = self._positions(window, columns, rows), 0
+            probes = (np.linspace(-rim, n - 1 + rim, min(n, _MOST_PROBES)) for n in window[2:])
+            found, margins = self._positions(window, *np.meshgrid(*probes)), 0
         if not (found := found[:, np.isfinite(found).all(axis=0)]).size:
             return None
         size = np.array([self._source.grid.width, self._source.grid.height])
@@ -104,10 +104,10 @@ class Warped(Surface):
             return None
         return Window(*map(int, first), *map(int, end - first))
 
-    def _positions(self, window: Window, columns: Any, rows: Any) -> Floats:
+    def _positions(self, window: Window, columns: Floats, rows: Floats) -> Floats:
         """Return the source's columns and rows, from its corner, at some of a window's."""
         x, y = self._first(window)
-        ticks = np.meshgrid(x + columns * self._ticks.dx, y + rows * self._ticks.dy)
+        ticks = x + columns * self._ticks.dx, y + rows * self._ticks.dy
         return np.array(self._cells_to_ticks.backward(*ticks)) - _BIAS
 
     def _warp(self, needed: Window, window: Window) -> Floats:
@@ -129,6 +129,9 @@ class Warped(Surface):
             result[np.abs(result) > _HIGHEST] = np.nan
             return result
 
+        if self._resampling == "average":
+            positions = functools.partial(self._positions, window)
+            return cell_means(self._source, positions, by("bilinear"))
         result = by(self._resampling)
         if self._resampling != "bilinear" and (void.any() or np.isnan(result).any()):
             bilinear = by("bilinear")
@@ -141,15 +144,28 @@ def _affine(map: Affine) -> str:
     return "+proj=affine " + " ".join(f"+{n}={v!r}" for n, v in zip(names, map[:6], strict=True))
 
 
-def _wrapping(grid: RectifiedGrid) -> Iterator[str]:
-    """Yield steps that bring a longitude to the turn of the Earth that a source is counted in."""
+def _wrapping(grid: RectifiedGrid, steps: tuple[str, ...]) -> tuple[str, ...]:
+    """Return steps from a source's CRS, which backwards end on the source's turn of the Earth."""
+    west, south, east, north = grid.bounds
     if (crs := definition(grid.crs)).is_geographic:
         radians = crs.axis_info[0].unit_conversion_factor
         unit = "grad" if math.isclose(radians, math.pi / 200) else "deg"
-        middle = math.degrees(radians * sum(grid.bounds[::2]) / 2)
-        yield f"+proj=unitconvert +xy_in={unit} +xy_out=rad"
-        yield f"+inv +proj=longlat +ellps=WGS84 +lon_wrap={middle!r}"
-        yield f"+proj=unitconvert +xy_in=rad +xy_out={unit}"
+        return (
+            f"+proj=unitconvert +xy_in={unit} +xy_out=rad",
+            _around(math.degrees(radians * (west + east) / 2)),
+            f"+proj=unitconvert +xy_in=rad +xy_out={unit}",
+            *steps,
+        )
+    for number, step in enumerate(steps):
+        if _CYLINDRICAL.match(step):
+            unwrapped = (*steps[:number], f"{step} +over")
+            middle = Operation("", unwrapped).forward((west + east) / 2, (south + north) / 2)[0]
+            return (*unwrapped, _around(float(middle)), *steps[number + 1 :])
+    return steps
+
+
+def _around(longitude: float) -> str:
+    return f"+inv +proj=longlat +ellps=WGS84 +lon_wrap={longitude!r}"
 
 
 def _halves(window: Window) -> list[Window]:

@@ -13,6 +13,7 @@ import esm_model as esm
 from esm_model.cli import run
 from esm_model.delivery import assembly
 from esm_model.geometry import dged
+from esm_model.model.vertical import vertical_label
 from esm_model.regridding import warping
 from esm_model.regridding.blocks import BlockCache
 from tests import alps
@@ -90,7 +91,7 @@ def test_dted_is_copied_post_for_post(tmp_path, to, suffix):
     source = dted(tmp_path / "n46.dt0")
     facts = alps.SECRET.replace(surface="DTM", edition="3")
     (tile,), findings = deliver(source, to=to, metadata=facts, dged_producer="swe")
-    assert "regrid/accuracy" not in warnings_in(findings)
+    assert not any(each.rule == "regrid/accuracy" for each in findings)
     assert tile.name == f"DGEDL0_SWE_46N007E_Y_S_03{suffix}"
     with rasterio.open(source) as theirs, rasterio.open(tile) as ours:
         assert np.array_equal(theirs.read(), ours.read())
@@ -238,10 +239,23 @@ def test_sources_on_two_datums_need_a_shift(tmp_path):
     assert wrong.max() < 0.006
 
 
-def test_another_datum_keeps_its_label(tmp_path):
-    (tile,), findings = deliver(dted(tmp_path / "n46.dt0"), vertical_crs=5773)
-    assert coverage_in(tile).fields[0].vertical_crs == 5773
-    assert "--to-vertical-crs" in warnings_in(findings)["dged/crs:vertical"]
+@pytest.mark.parametrize(
+    ("datum", "typed", "name"),
+    [
+        (5773, "5773", "EPSG:5773"),
+        (5714, "5714", "EPSG:5714"),
+        (5703, "5703", "NAVD88 height"),
+        ("user:Port", "'user:Port'", "Port"),
+    ],
+)
+def test_another_datum_must_be_asked_for(tmp_path, datum, typed, name):
+    source = raster(tmp_path / "a.tif", noise((9, 9), "int16"), 4326, from_post(7.5, 46.5, STEP))
+    with pytest.raises(esm.UsageError, match=f"--to-vertical-crs 3855.*--to-vertical-crs {typed} "):
+        deliver(source, vertical_crs=datum)
+    assert not list(tmp_path.glob("out/DGED*"))
+    (tile,), _ = deliver(source, vertical_crs=datum, to_vertical_crs=typed.strip("'"))
+    assert vertical_label(coverage_in(tile).fields[0].vertical_crs) == name
+    assert np.array_equal(heights_in(tile)[60:69, 60:69], heights_in(source))
 
 
 def test_across_the_antimeridian(tmp_path):

@@ -44,7 +44,7 @@ def test_the_surface_stays_where_it_is(tmp_path, to_crs, code, point):
     assert (grid.crs, grid.cell_geometry) == (code, "point" if point else "area")
     assert errors(out).max() < 0.0052
     assert errors(out).count() >= 39 * 39 * 0.99  # no detail is lost
-    assert set(warnings_in(findings)) == {"regrid/accuracy"}
+    assert not warnings_in(findings)
 
 
 @pytest.mark.parametrize(
@@ -216,7 +216,7 @@ def test_the_record_is_made_anew(tmp_path):
         assert fact in step.description
     assert coverage.metadata.marking == alps.SECRET.marking
     assert coverage.metadata.vertical_accuracy_m == alps.SECRET.vertical_accuracy_m
-    assert "describe the source" in warnings_in(findings)["regrid/accuracy"]
+    assert not warnings_in(findings)
     share = 100 * heights.count() / heights.size
     assert coverage.metadata.completeness_percent == pytest.approx(share, abs=1e-3)
     assert coverage.fields[0].maximum == round(heights.max() * 100)

@@ -64,7 +64,7 @@ def test_whole_metres_are_shifted_and_gain_decimals(tmp_path, grids, source, tar
     assert errors(out, right).max() < 1e-4
     assert "us_nga_egm" in coverage_in(out).metadata.process_steps[0].description
     assert str(tmp_path) not in coverage_in(out).metadata.process_steps[0].description
-    assert set(warnings_in(findings)) == {"regrid/accuracy"}
+    assert not warnings_in(findings)
     out, _ = convert(flat(tmp_path), sample_type="int16", **options)
     assert errors(out, right).max() <= 0.5
 

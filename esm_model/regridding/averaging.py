@@ -6,6 +6,7 @@ that is turned by 45 degrees, and a whole parallel for one on the seam of a glob
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,12 +84,12 @@ def _outlines(
     of that. A cell whose corners do not stand for its outline has NaN.
     """
 
-    def lattice(across: Floats, down: Floats) -> Floats:
+    def lattice(across: NDArray[Any], down: NDArray[Any]) -> Floats:
         x, y = np.meshgrid(across / parts - 0.5, down / parts - 0.5)
         return positions(np.add.outer(columns, x), np.add.outer(rows, y))
 
     centres = lattice(np.arange(width) + 0.5, np.arange(height) + 0.5).reshape(2, 1, -1)
-    nodes = lattice(np.arange(width + 1.0), np.arange(height + 1.0))
+    nodes = lattice(np.arange(width + 1), np.arange(height + 1))
     round_each = nodes[..., :-1, :-1], nodes[..., :-1, 1:], nodes[..., 1:, 1:], nodes[..., 1:, :-1]
     corners = np.stack([each.reshape(2, -1) for each in round_each], axis=1)
     with np.errstate(invalid="ignore"):

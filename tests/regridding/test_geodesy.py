@@ -12,13 +12,13 @@ import numpy as np
 import pyproj
 import pytest
 import rasterio
+import tifffile
 from rasterio.transform import Affine, from_origin
 
 import esm_model as esm
 from esm_model.model.metadata import Fragment
 from esm_model.regridding import shifting
 from esm_model.regridding.features import with_own_crs
-from esm_model.samples.access import Samples
 from tests import alps
 from tests.regridding.support import (
     convert,
@@ -200,24 +200,24 @@ def test_a_cylindrical_map_goes_on_past_its_edge(tmp_path, crs, x, to_crs):
     assert wrong.max() < 0.01
 
 
-@pytest.fixture
-def epochs(monkeypatch):
-    """Give a source the epoch that its file is named after."""
+def dated(path, year):
+    """Give a GeoTIFF a CoordinateEpochGeoKey."""
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        tags = tiff.pages[0].tags
+        keys, doubles = tags[34735].value, tags[34736].value
+        tags[34735].overwrite([*keys[:3], keys[3] + 1, *keys[4:], 5120, 34736, 1, len(doubles)])
+        tags[34736].overwrite([*doubles, year])
+    return path
 
-    def epoch(samples):
-        stem = getattr(samples, "_path", Path()).stem
-        return float(stem) if stem.isdigit() else None
 
-    monkeypatch.setattr(Samples, "epoch", property(epoch, lambda *_: None))
-
-
-def eastings(folder, year, west=-122, name=None):
+def eastings(folder, year, west=-122, *, is_dated=True):
     """A source in ITRF2014 whose heights are its posts' eastings in NAD83(2011), in that year."""
     transform = from_origin(west, 37.5, 1e-5, 1e-5)
     lon, lat = transform * (np.indices((30, 30))[::-1] + 0.5)
     to_utm = pyproj.Transformer.from_crs(9000, 6339, always_xy=True)
     east = to_utm.transform(lon, lat, 0 * lon, year + 0 * lon)[0] - 588_000
-    return raster(folder / f"{name or year}.tif", east.astype("float32"), 9000, transform)
+    path = raster(folder / f"{year}.tif", east.astype("float32"), 9000, transform)
+    return dated(path, year) if is_dated else path
 
 
 def off_east(path):
@@ -225,7 +225,6 @@ def off_east(path):
     return np.abs(heights_in(path) - (grid.origin.x + np.arange(grid.width) - 588_000))
 
 
-@pytest.mark.usefixtures("epochs")
 @pytest.mark.parametrize("resampling", ["bilinear", "cubic"])
 def test_an_epoch_is_applied(tmp_path, resampling):
     out, _ = convert(eastings(tmp_path, 2025), to_crs=6339, spacing=1, resampling=resampling)
@@ -233,7 +232,6 @@ def test_an_epoch_is_applied(tmp_path, resampling):
     assert "at epoch 2025.0" in history(out)
 
 
-@pytest.mark.usefixtures("epochs")
 def test_each_source_of_a_mosaic_has_its_own_epoch(tmp_path):
     sources = [eastings(tmp_path, 2000), eastings(tmp_path, 2025, -122 + 30e-5)]
     options = {"vertical_crs": 3855, "to": "geotiff", "spacing": 1, "findings": []}
@@ -245,11 +243,11 @@ def test_each_source_of_a_mosaic_has_its_own_epoch(tmp_path):
         esm.write_collection(sources, tmp_path / "utm", to_crs="utm", **options)
 
 
-@pytest.mark.usefixtures("epochs")
 def test_an_epoch_that_cannot_be_applied_stops_the_work(tmp_path):
     source = raster(
         tmp_path / "2025.tif", np.ones((5, 5), "int16"), 8997, from_post(-50, -15, 1e-4)
     )
+    dated(source, 2025)
     with pytest.raises(esm.UsageError, match=r"at epoch 2025.0.*--to-crs 4326"):
         convert(source, to_crs=31982)  # SIRGAS 2000 is ITRF2000 as it was in 2000
     assert "at epoch 2025.0" in history(convert(source, to_crs="utm")[0])
@@ -257,7 +255,7 @@ def test_an_epoch_that_cannot_be_applied_stops_the_work(tmp_path):
 
 def test_without_an_epoch_the_accuracy_allows_for_any(tmp_path):
     facts = alps.PRODUCER.replace(horizontal_accuracy_m=0.05)
-    source = eastings(tmp_path, 2025, name="undated")
+    source = eastings(tmp_path, 2025, is_dated=False)
     out, findings = convert(source, to_crs=6339, spacing=1, metadata=facts)
     assert 0.1 < off_east(out).max() < coverage_in(out).metadata.horizontal_accuracy_m < 0.6
     assert "no coordinate epoch" in warnings_in(findings)["regrid/datum"]

@@ -71,9 +71,9 @@ def from_binding(
     codes = [_epsg(name) for name in crs.name]
     if crs.identifier and (code := _epsg(crs.identifier)) != USER_DEFINED:
         codes.append(code)
-    epsg, *others = [code for code in dict.fromkeys(codes) if code is not None] or [None]
+    epsg = next((code for code in codes if code is not None), None)
     # A second code is kept as the address, so that the contradiction can be seen.
-    uri = _uri(crs.identifier) or next((crs_uri(code) for code in others if code), None)
+    uri = _uri(crs.identifier) or next((crs_uri(c) for c in codes if c and c != epsg), None)
     known = epsg or parse_vertical_crs(uri or "")
     facts = vertical_facts(known) if known else None
     names = [label.value for label in labels if _epsg(label) is None]

@@ -370,7 +370,7 @@ def test_what_the_user_states_holds_for_every_source(tmp_path, options, metres):
         raster(tmp_path / f"{x}.tif", bands, 32632, from_origin(x, 5_160_000, 900, 900))
         for x in (360_000, 378_000)
     ]
-    usual = {"crs": 32732, "band": 1, "source_void": -9999}
+    usual = {"crs": 32732, "relabel": True, "band": 1, "source_void": -9999}
     (tile,), _ = deliver(sources, **usual | options)
     assert "44S" in tile.name
     assert set(heights_in(tile).compressed()) == {metres}

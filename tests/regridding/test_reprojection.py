@@ -151,9 +151,9 @@ def test_a_real_dem_agrees_with_gdal(tmp_path):
     ("stored", "how", "options", "metres", "becomes"),
     [
         (np.int16(1000), {"unit": "ft"}, {}, 304.8, ("int32", "cm")),
-        (np.uint16(1000), {"scale": (0.25, -100)}, {}, 150, ("int32", "cm")),
+        (np.uint16(1000), {"scale": (0.25, -100)}, {}, 150, ("int16", "m")),
         (np.int32(123_456), {"unit": "mm"}, {}, 123.456, ("int32", "mm")),
-        (np.int16(700), {}, {}, 700, ("int32", "cm")),
+        (np.int16(700), {}, {}, 700, ("int16", "m")),
         (np.int16(700), {}, {"resampling": "nearest"}, 700, ("int16", "m")),
         (np.int16(700), {}, {"sample_type": "int16"}, 700, ("int16", "m")),
         (np.float32(1.125), {}, {}, 1.125, ("float32", "m")),
@@ -161,7 +161,9 @@ def test_a_real_dem_agrees_with_gdal(tmp_path):
 )
 def test_units_are_converted_once(tmp_path, stored, how, options, metres, becomes):
     source = raster(tmp_path / "a.tif", np.full((9, 9), stored), **how)
-    out, _ = convert(source, to_crs=4326, **options)
+    out, _ = convert(
+        source, "b.tif" if becomes[0] == "float32" else "b.jp2", to_crs=4326, **options
+    )
     (field,) = coverage_in(out).fields
     assert (field.sample_type, field.unit) == becomes
     assert np.allclose(heights_in(out).compressed(), metres, rtol=0, atol=1e-9)
@@ -185,7 +187,8 @@ def test_an_undeclared_void_is_never_blended(tmp_path):
     assert set(heights_in(convert(source, to_crs=4326, void=-32768)[0]).compressed()) == {500}
     values[4, 5] = -9999
     raster(source, values)
-    assert "-9999" in warnings_in(convert(source, to_crs=4326)[1])["esm-jp2/11:fill"]
+    with pytest.raises(esm.ConformanceError, match=r"-9999.*--source-void"):
+        convert(source, to_crs=4326)
     assert set(heights_in(convert(source, to_crs=4326, source_void=-9999)[0]).compressed()) == {500}
 
 

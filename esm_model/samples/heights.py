@@ -78,14 +78,14 @@ def overview(samples: Samples, field: RangeField, index: int) -> NDArray[Any]:
 
 
 def are_whole_metres(samples: Samples, fields: Sequence[RangeField], void: float | None) -> bool:
-    """Tell whether `int16` metres hold every height. `void` marks them where no other does."""
+    """Tell whether no height has decimals. `void` marks the voids of a field that has none."""
     known = [f if f.voids or void is None else f.replace(void=void) for f in fields]
     # A small window first, in which most other grids already show decimals.
     middle = Window(samples.width // 2, samples.height // 2, 1, 1)
     for window in (middle, *blocks(samples.width, samples.height)):
         for index, (band, field) in enumerate(zip(samples.read(window), known, strict=True)):
             metres = in_metres(band, field, samples.scaling(index))
-            if (np.abs(metres - np.rint(metres)) > 0).any() or (np.abs(metres) > 32_000).any():
+            if (np.abs(metres - np.rint(metres)) > 0).any():
                 return False
     return True
 

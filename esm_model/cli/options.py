@@ -93,7 +93,11 @@ Resampling = Annotated[
 ]
 ToVerticalCrs = Annotated[
     str | None,
-    Option(metavar="CRS", help="Shift the heights to EGM2008, EGM96 or the ellipsoid (4979)."),
+    Option(
+        metavar="CRS",
+        help="Shift the heights to EGM2008, EGM96 or the ellipsoid (4979). With --dged, it can "
+        "also name the sources' own datum, to keep that.",
+    ),
 ]
 Grids = Annotated[
     Path | None,

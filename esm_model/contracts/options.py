@@ -6,21 +6,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any, Literal, Self, get_args
 
-from pydantic import ValidationError
-
 from esm_model.contracts.regridding import Regridding, Resampling, Spacing
 from esm_model.errors import UsageError, require_choice
 from esm_model.frozen import frozen
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 from esm_model.gml.names import GML_FORMATS, POINT_SET
-from esm_model.model.base import explain
 from esm_model.model.crs import horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.layer import PlacedBy
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import SAMPLE_TYPES, format_number
 from esm_model.model.units import METRES, unit_code
-from esm_model.model.vertical import ESM_VERTICAL_CRS, UserVerticalCrs, parse_vertical_crs
+from esm_model.model.vertical import UserVerticalCrs, vertical_crs_named
 
 Decimal = Literal["point", "comma"]
 Transparency = Literal["chroma-key", "opacity"]
@@ -124,7 +121,6 @@ class WriteOptions(_Options):
     part: str | None = None
     profile: Literal["esm", "gmljp2"] = "esm"
     metadata: Metadata | None = None
-    vertical_crs: int | str | UserVerticalCrs | None = None
     unit: str | None = None
     sample_type: str | None = None
     precision: int | None = None
@@ -146,10 +142,8 @@ class WriteOptions(_Options):
         self._set("to", self.to and self.to.lower())
         self._set("unit", self.unit and unit_code(self.unit))
         self._set("sample_type", self.sample_type and self.sample_type.lower())
-        for name in ("vertical_crs", "to_crs", "to_vertical_crs"):
+        for name in ("to_crs", "to_vertical_crs"):
             self._set(name, _spelt(getattr(self, name)))
-        if isinstance(self.vertical_crs, str):
-            self._set("vertical_crs", vertical_crs_named(self.vertical_crs))
         require_choice("format", self.to, FORMATS)
         require_choice("part's format", self.part, DATA_FORMATS)
         require_choice("profile", self.profile, ("esm", "gmljp2"))
@@ -202,20 +196,6 @@ def _spelt(crs: Any) -> Any:
     if None in codes:
         raise UsageError(f"the CRS {whole.name!r} has no EPSG code")
     return "+".join(map(str, codes))
-
-
-def vertical_crs_named(text: str) -> int | UserVerticalCrs:
-    """Read a code, a name such as `EGM96`, `user:NAME` or `user-depth:NAME`."""
-    kind, _, name = text.partition(":")
-    if kind in ("user", "user-depth"):
-        try:
-            return UserVerticalCrs(name=name, is_depth=kind == "user-depth")
-        except ValidationError as error:
-            raise UsageError(f"the vertical CRS's {explain(error)}") from error
-    if (code := parse_vertical_crs(text)) is None:
-        names = ", ".join(f"{name} ({code})" for code, name in ESM_VERTICAL_CRS.items())
-        raise UsageError(f"the vertical CRS is {text!r}; expected {names}, or user:NAME")
-    return code
 
 
 def split_crs_option(given: int | str | None) -> tuple[int | None, int | None]:

@@ -252,7 +252,8 @@ def convert(
         spacing: The cell size of the new grid, in its CRS's unit: one number or (x, y). Arc-seconds
             are written as `"1s"`. By default it is as fine as the source.
         resampling: `bilinear` (the default), `cubic`, `nearest` or `average`.
-        to_vertical_crs: Shift the heights to the WGS 84 ellipsoid (4979), EGM96 or EGM2008.
+        to_vertical_crs: Shift the heights to the WGS 84 ellipsoid (4979), EGM96 or EGM2008. For
+            DGED tiles, it can also name the sources' own datum, to keep that.
         grids: A folder of PROJ's grid files, which is searched before PROJ's own.
         metadata: Producer facts, which are added to the source's own. The security marking is never
             lowered.

@@ -117,7 +117,7 @@ def raster_of(
         original, samples = as_raster(original, samples, findings)
     if not original.fields:
         original = original.replace(fields=[RangeField(name="Elevation")])
-    return with_any_loss(original, samples), samples
+    return _with_any_epoch(with_any_loss(original, samples), samples), samples
 
 
 def with_any_loss(coverage: C, samples: Samples | None) -> C:
@@ -126,6 +126,15 @@ def with_any_loss(coverage: C, samples: Samples | None) -> C:
     if not samples or samples.loss() != LOSSY or _LOSSY_STEP in steps:
         return coverage
     return coverage.replace(metadata=coverage.metadata.replace(process_steps=[*steps, _LOSSY_STEP]))
+
+
+def _with_any_epoch(coverage: C, samples: Samples | None) -> C:
+    """Name a coordinate epoch in the lineage, since ESM has no other place for one."""
+    if not samples or not samples.epoch:
+        return coverage
+    step = ProcessStep(description=f"The source's coordinates are at epoch {samples.epoch}.")
+    steps = dict.fromkeys([*coverage.metadata.process_steps, step])
+    return coverage.replace(metadata=coverage.metadata.replace(process_steps=list(steps)))
 
 
 def regridded(

@@ -45,16 +45,14 @@ class _Files:
     They are read through one `BlockCache`, and so by one thread at a time.
     """
 
-    def __init__(
-        self, reading: Reading, whole: Mosaic, first: Dataset, findings: list[Finding]
-    ) -> None:
+    def __init__(self, reading: Reading, whole: Mosaic, first: Dataset) -> None:
         self._reading, self._first, self._cache = reading, first, BlockCache()
         self._open: OrderedDict[tuple[Path, int], tuple[Dataset, Samples]] = OrderedDict()
         self.surfaces: dict[int, Surface] = {}
         for number, source in whole.sources.items():
             part = whole.part(number)
             samples = _Unopened(self, source, part.grid, part.scalings)
-            self.surfaces[number] = Stored(part.grid, part.fields, samples, self._cache, findings)
+            self.surfaces[number] = Stored(part.grid, part.fields, samples, self._cache)
 
     def read(self, source: Source, window: Window) -> list[Band]:
         key = source.path, source.index
@@ -117,10 +115,8 @@ def assembled(
     assert source.mosaic
     resampling = reading.write.resampling or "bilinear"
     coverage = _described(source, resampling, findings, is_own=not reading.dged)
-    # A stated datum also settles a doubt about the source's sign, so it stays stated, as shifted.
-    datum = reading.write.vertical_crs and coverage.fields[0].vertical_crs
-    options = replace(reading.write, vertical_crs=datum, **_DONE)
-    with closing(_Files(reading, source.mosaic, dataset, findings)) as files:
+    options = replace(reading.write, **_DONE)
+    with closing(_Files(reading, source.mosaic, dataset)) as files:
         surface = mosaic(source.mosaic.layers, files.surfaces, source.grid, resampling)
         if reading.dged:
             level = reading.dged.level

@@ -29,6 +29,7 @@ class Cut(Samples):
                 a mask are taken to mask all their voids, so with a stencil these must be too.
         """
         self.width, self.height = window.width, window.height
+        self.crs_wkt, self.epoch = source.crs_wkt, source.epoch
         self.is_masked = source.is_masked or stencil is not None
         self._source, self._window, self._stencil, self._void = source, window, stencil, void
 

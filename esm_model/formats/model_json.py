@@ -76,6 +76,11 @@ def _coverage(item: object, place: str) -> AnyCoverage:
         return _up_to_date(_adapter().validate_python(item))
     except ValidationError as error:
         faults = broken_rules(error, otherwise="")
+        if isinstance(item, dict) and {f.rule for f in faults} == {"esm-jp2/5:definition"}:
+            # Earlier versions let a datum contradict its own URI.
+            kept = {key: value for key, value in item.items() if key not in ("grid", "points")}
+            domain = item.get("grid") or item.get("points")
+            return _coverage(kept | {"type": "Coverage", "domain": domain}, place)
         if faults[0].rule:
             raise ConformanceError(fault.at(place) for fault in faults) from error
         raise ReadError(f"not a coverage: {explain(error)}", place) from error

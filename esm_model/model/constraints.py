@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from esm_model.findings import Finding, Severity
-from esm_model.model.crs import WGS84_UTM, crs_label, horizontal_facts, vertical_facts
+from esm_model.model.crs import WGS84_UTM, crs_label, horizontal_facts
 from esm_model.model.crs_names import WGS84
 from esm_model.model.samples import (
     SAMPLE_TYPES,
@@ -17,7 +17,7 @@ from esm_model.model.samples import (
     type_bits,
 )
 from esm_model.model.units import unit_code
-from esm_model.model.vertical import ESM_VERTICAL_CRS, NO_NAMES, UserVerticalCrs
+from esm_model.model.vertical import ESM_VERTICAL_CRS, NO_NAMES, UserVerticalCrs, contradiction
 
 if TYPE_CHECKING:
     from esm_model.model.fields import RangeField
@@ -144,16 +144,13 @@ def _user_defined(crs: UserVerticalCrs) -> Iterator[Finding]:
     if crs.name.lower() in NO_NAMES:
         fix = "State the datum with --vertical-crs (vertical_crs in Python)"
         yield mismatch(rule, "the vertical CRS's name", repr(crs.name), "that of a datum", fix)
-    if crs.epsg is None:
-        return
-    if not (facts := vertical_facts(crs.epsg)):
-        fix = "Correct the code, or leave it out"
-        yield mismatch(rule, f"the code of {crs.name}", crs.epsg, "that of a vertical CRS", fix)
-    elif facts.is_depth != crs.is_depth:
-        found, expected = ("down", "up") if crs.is_depth else ("up", "down")
-        fix = "Correct is_depth or the code"
-        subject = f"the direction of {crs.name}"
-        yield mismatch(rule, subject, found, f"{expected}, as in EPSG:{crs.epsg}", fix)
+    if fault := contradiction(crs):
+        part, found, expected = fault
+        fix = (
+            "Make its code, URI and direction agree, or state the datum with --vertical-crs and "
+            "--relabel (vertical_crs= and relabel= in Python)"
+        )
+        yield mismatch(rule, f"the {part} of {crs.name}", found, expected, fix)
 
 
 def unit(unit: str | None) -> Iterator[Finding]:

@@ -76,5 +76,6 @@ class QualityReport(Model):
 
 def widened(accuracy_m: float, added_m: float) -> float:
     """Return an accuracy with an independent error added, if that shows in its first two digits."""
-    both, alone = (float(f"{each:.2g}") for each in (math.hypot(accuracy_m, added_m), accuracy_m))
-    return both if both > alone else accuracy_m
+    both = math.hypot(accuracy_m, added_m)
+    last_digit = 10 ** (math.floor(math.log10(both)) - 1) if both else 1
+    return float(f"{both:.2g}") if both - accuracy_m >= last_digit / 2 else accuracy_m

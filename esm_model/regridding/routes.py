@@ -111,8 +111,6 @@ class Route:
 
     def steps(self, crs: Crs, resampled: str | None) -> Iterator[str]:
         """Describe what is done on the way to a CRS. `resampled` is the method and the spacing."""
-        if self.setting.epoch:
-            yield f"The source's coordinates are at epoch {self.setting.epoch}."
         if crs != self.crs:
             how = f", with {resampled}" if resampled else ""
             yield (

@@ -62,9 +62,7 @@ def regrid(
     own, grid = (tidied(own), grid) if is_warped else (own, own)
     resampling = options.resampling or "bilinear"
     stated = [with_void(field, samples, void) for field in coverage.fields]
-    surface = route.surface(
-        own, [Stored(own, stated, samples, BlockCache(), findings)], grid, resampling
-    )
+    surface = route.surface(own, [Stored(own, stated, samples, BlockCache())], grid, resampling)
     fields = descriptions.new_fields(
         coverage.fields,
         [samples.scaling(index) for index in range(len(stated))],

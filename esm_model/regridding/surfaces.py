@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from esm_model.findings import Finding
 from esm_model.geometry.alignment import placements
 from esm_model.jp2.samples.pool import thread_count
 from esm_model.model.fields import RangeField
@@ -53,15 +52,10 @@ class Stored(Surface):
     """A source's own samples, as they have passed the gate."""
 
     def __init__(
-        self,
-        grid: RectifiedGrid,
-        fields: Sequence[RangeField],
-        samples: Samples,
-        cache: BlockCache,
-        findings: list[Finding],
+        self, grid: RectifiedGrid, fields: Sequence[RangeField], samples: Samples, cache: BlockCache
     ) -> None:
         super().__init__(grid, len(fields))
-        self._fields, self._samples, self._cache, self._findings = fields, samples, cache, findings
+        self._fields, self._samples, self._cache = fields, samples, cache
 
     def read(self, window: Window) -> Floats:
         """Read a window inside the grid."""

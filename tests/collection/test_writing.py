@@ -57,7 +57,15 @@ def test_sixteen_tiles_of_dted_validate_and_mosaic_to_the_source(out, tmp_path):
         assert mosaic.transform.almost_equals(source.transform, 1e-12)
     assert box_of(out / "collection.dmf.xml") == [6, 0, 7, 1]
 
-    esm.convert(tiles[5], tiles[5], vertical_crs=3855, relabel=True, sidecars=True, overwrite=True, findings=[])
+    esm.convert(
+        tiles[5],
+        tiles[5],
+        vertical_crs=3855,
+        relabel=True,
+        sidecars=True,
+        overwrite=True,
+        findings=[],
+    )
     assert errors(out) == {"esm-core/15:mixed-datums"}
     tiles[5].unlink()
     assert errors(out) == {"esm-core/1:missing-tile", "esm-core/3:missing-tile"}

@@ -169,5 +169,13 @@ def undeclared_void(folder, broken):
     coverage = alps.COVERAGE.replace(fields=[alps.FIELD.replace(void=None)])
     samples = alps.heights().data.astype(np.int16)
     samples[3, 4] = -32768 if broken else 0
-    esm.write(folder / "a.jp2", coverage, samples, metadata=alps.PRODUCER, raw=True, real_height=-32768, findings=[])
+    esm.write(
+        folder / "a.jp2",
+        coverage,
+        samples,
+        metadata=alps.PRODUCER,
+        raw=True,
+        real_height=-32768,
+        findings=[],
+    )
     return folder / "a.jp2"

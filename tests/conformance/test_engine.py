@@ -114,7 +114,13 @@ def test_what_only_a_person_can_judge_is_not_passed(tmp_path):
 
 
 def test_strict_fails_on_a_warning(tmp_path):
-    path = saved(tmp_path, "a.jp2", edited("xml ", lambda xml: xml + b"\0")(written()))
+    path = saved(
+        tmp_path,
+        "a.jp2",
+        edited("xml ", lambda xml: xml.replace(b"UTF-8", b"latin1", 1) + "<!--é-->".encode())(
+            written()
+        ),
+    )
     assert validate(path).conforms
     assert not validate(path, strict=True).conforms
 

@@ -38,7 +38,13 @@ def esm(capsys, tmp_path, monkeypatch):
 
 
 def test_exit_status(esm, tmp_path):
-    saved(tmp_path, "odd.jp2", edited("xml ", lambda xml: xml + b"\0")(written()))
+    saved(
+        tmp_path,
+        "odd.jp2",
+        edited("xml ", lambda xml: xml.replace(b"UTF-8", b"latin1", 1) + "<!--é-->".encode())(
+            written()
+        ),
+    )
     assert esm("validate", "good.jp2", "odd.jp2").status == 0
     assert esm("validate", "odd.jp2", "--strict").status == 1
     assert esm("validate", "good.jp2", "bad.jp2").status == 1

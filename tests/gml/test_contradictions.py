@@ -47,11 +47,24 @@ def test_a_compound_crs_is_compared_with_the_reference_frame(code, differs):
         ({"name": "Unknown"}, "that of a datum"),
         ({"name": "NAVD88", "epsg": 4326}, "that of a vertical CRS"),
         ({"name": "NAVD88", "epsg": 5703, "is_depth": True}, "up, as in EPSG:5703"),
+        ({"name": "NAVD88", "epsg": 5703, "uri": "urn:ogc:def:crs:EPSG::5701"}, "EPSG:5703, its"),
+        ({"name": "Port", "uri": "urn:ogc:def:crs:EPSG::4326"}, "that of a vertical CRS"),
+        ({"name": "Port", "uri": "urn:ogc:def:crs:EPSG::5715", "is_depth": False}, "down, as in"),
     ],
 )
 def test_a_user_defined_datum_must_make_sense(stated, cause):
     with pytest.raises(ValidationError, match=cause):
         esm.ElevationField(vertical_crs=esm.UserVerticalCrs(**stated))
+
+
+def test_stored_json_whose_datum_contradicts_its_uri_opens_and_does_not_convert(tmp_path):
+    crs = esm.UserVerticalCrs(name="Port", uri="urn:ogc:def:crs:EPSG::5714")
+    text = alps.COVERAGE.replace(fields=[alps.FIELD.replace(vertical_crs=crs)]).model_dump_json()
+    (path := tmp_path / "a.json").write_text(text.replace("EPSG::5714", "EPSG::5715"))
+    with esm.open(path) as dataset:
+        assert dataset.coverages[0].fields[0].vertical_crs.uri.endswith("5715")
+    with pytest.raises(esm.ConformanceError, match="direction of Port"):
+        esm.convert(path, tmp_path / "a.gml")
 
 
 @pytest.mark.parametrize("form", alps.FORMS)

@@ -232,6 +232,10 @@ def test_an_epoch_is_applied(tmp_path, resampling):
     assert "at epoch 2025.0" in history(out)
 
 
+def test_an_epoch_is_on_record_where_nothing_moves(tmp_path):
+    assert "at epoch 2025.0" in history(convert(eastings(tmp_path, 2025))[0])
+
+
 def test_each_source_of_a_mosaic_has_its_own_epoch(tmp_path):
     sources = [eastings(tmp_path, 2000), eastings(tmp_path, 2025, -122 + 30e-5)]
     options = {"vertical_crs": 3855, "to": "geotiff", "spacing": 1, "findings": []}

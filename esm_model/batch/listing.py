@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from esm_model.errors import ReadError
+from esm_model.files.side_files import owner_of
 
 
 @dataclass
@@ -60,6 +61,8 @@ def list_files(
                 if (key := _key(path)) not in seen:
                     seen.add(key)
                     listing.files.append(path)
+    # A shell's `*` matches a file's .aux.xml too.
+    listing.files = [p for p in listing.files if owner_of(p) == p or _key(owner_of(p)) not in seen]
     return listing
 
 

@@ -12,9 +12,9 @@ from esm_model.conformance.report import Fault, NotChecked, Outcome, Report
 from esm_model.conformance.subject import Options
 from esm_model.delivery.reader import find_series, is_collection_gml, is_delivery
 from esm_model.errors import EsmError, ReadError, SetupError
+from esm_model.files.side_files import owner_of
 from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.files.text import read_bytes
-from esm_model.gdal.aux_xml import owner_of
 from esm_model.model.marking import Marking
 from esm_model.reading.recognition import container_of
 from esm_model.xml import schemas

@@ -16,8 +16,8 @@ from esm_model.conformance.report import Fault, NotChecked, Outcome, Report
 from esm_model.conformance.subject import Options, Subject
 from esm_model.delivery.names import SERIES_GML
 from esm_model.errors import EsmError, ReadError, require_choice
+from esm_model.files.side_files import owner_of
 from esm_model.findings import Finding
-from esm_model.gdal.aux_xml import owner_of
 
 T = TypeVar("T")
 

@@ -142,9 +142,5 @@ def _stored(
     ]
     result = coverage.replace(id=given["id"] or coverage.id, fields=fields).to_esm()
     is_chosen = options.chooses_storage or options.void is not None
-    hints = (
-        # Floats in an ESM product were its producer's choice.
-        Hints(is_chosen or (is_esm and is_float(field.sample_type)), size, given["relabel"])
-        for field, size in zip(fields, stored_sizes or [0] * len(fields), strict=True)
-    )
+    hints = (Hints(is_chosen, size, given["relabel"]) for size in stored_sizes or [0] * len(fields))
     return result.replace(fields=list(map(hinted, result.fields, hints)))

@@ -27,7 +27,14 @@ from esm_model.model.vertical import (
     ESM_VERTICAL_CRS,
     UserVerticalCrs,
 )
-from esm_model.reading.dataset import Dataset, given_voids, is_product, source_of, through_gate
+from esm_model.reading.dataset import (
+    Dataset,
+    given_voids,
+    is_jpeg_2000,
+    is_product,
+    source_of,
+    through_gate,
+)
 from esm_model.samples.access import LOSSY, Samples
 from esm_model.samples.encoding import plan_field
 
@@ -70,12 +77,17 @@ def product_of(
 
     if describe_only and samples and not is_esm:
         coverage = coverage.replace(fields=[_with_nan(field) for field in coverage.fields])
-    elif not describe_only and given_voids(dataset):
+    elif not describe_only and (given_voids(dataset) or not is_esm):
         coverage = coverage.replace(fields=[_with_one_void(field) for field in coverage.fields])
-    if (is_esm or describe_only) and is_v1 and not (options.sample_type or options.unit):
+    # GDAL cannot open a JP2 of floats, so only one that has them already keeps them.
+    has_floats = any(is_float(field.sample_type) for field in coverage.fields)
+    keeps_storage = is_esm and not (has_floats and not is_jpeg_2000(dataset))
+    if (keeps_storage or describe_only) and is_v1 and not (options.sample_type or options.unit):
         require(constraints.gmljp2_1([f for f in coverage.fields if f.sample_type == "float32"]))
     if not describe_only:
-        options = with_default_storage(options, original.fields, samples, format, is_product=is_esm)
+        options = with_default_storage(
+            options, original.fields, samples, format, is_product=keeps_storage
+        )
     fields = [
         plan_field(
             field,
@@ -88,7 +100,7 @@ def product_of(
             allow_float=not is_v1,
             allow_unsigned=format != "geotiff",
             findings=findings,
-            from_esm=is_esm or describe_only,
+            from_esm=describe_only or keeps_storage or (is_esm and format == "geotiff"),
         )
         for number, field in enumerate(coverage.fields)
     ]

@@ -188,7 +188,7 @@ def ingredients(
     """Yield all that decides the heights of a source's mosaic on a grid, for a digest."""
     whole = source.mosaic
     assert whole
-    with closing(_Files(reading, whole, dataset, [])) as files:
+    with closing(_Files(reading, whole, dataset)) as files:
         for layer in whole.layers:
             for operation in layer.route.operations(grid.crs):
                 paths = (file.path for file in operation.grids if file.path)

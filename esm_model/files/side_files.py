@@ -95,6 +95,12 @@ def gml_path(path: Path) -> Path:
     return path.with_suffix(".gml")
 
 
+def owner_of(path: Path) -> Path:
+    """Return the file that an `.aux.xml` belongs to. Any other path is returned as it is."""
+    is_aux = path.name.lower().endswith(".aux.xml")
+    return path.with_suffix("").with_suffix("") if is_aux else path
+
+
 def world_files(path: Path) -> list[Path]:
     """Return those of an image, such as `NAME.tfw`, `NAME.tifw` and `NAME.wld`, in that order."""
     suffix = path.suffix.lower()

@@ -15,7 +15,7 @@ from esm_model.files.text import SAVE_AS_UTF8
 from esm_model.findings import Finding
 from esm_model.gdal.tag_text import read_remark
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.level_words import _WORDS as LEVEL_WORDS
+from esm_model.model.level_words import LEVEL_WORDS
 
 LOST = "\ufffd"
 

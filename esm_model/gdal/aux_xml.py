@@ -12,7 +12,7 @@ from lxml.builder import E
 from esm_model import jp2
 from esm_model.dmf.topics.foreign_markings import marking_in
 from esm_model.errors import ReadError
-from esm_model.files.side_files import files_beside
+from esm_model.files.side_files import files_beside, owner_of
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.gdal.band_metadata import numbers_in
@@ -37,12 +37,6 @@ def aux_path(path: Path) -> Path:
 def aux_beside(path: Path) -> list[Path]:
     """Return that file if it exists, and any whose suffix differs only in case."""
     return files_beside(path, ".aux.xml")
-
-
-def owner_of(path: Path) -> Path:
-    """Return the file that an `.aux.xml` belongs to. Any other path is returned as it is."""
-    is_aux = path.name.lower().endswith(".aux.xml")
-    return path.with_suffix("").with_suffix("") if is_aux else path
 
 
 def read_aux(path: Path) -> etree._Element:

@@ -181,7 +181,9 @@ def _other_unit(band: BandAttributes, unit: str | None) -> str | None:
     """Return a length among the metadata that contradicts a band's unit, scaled or not."""
     if not (size := METRES.get(unit_code(unit or ""))):
         return None
-    of_file = _units(band.of_file, needs_axis=True) if band.is_alone else []
+    # Among several bands, a scale or another quantity explains a unit that is not the file's.
+    is_plain = band.scaling == UNSCALED and not is_auxiliary(band.title or "")
+    of_file = _units(band.of_file, needs_axis=True) if band.is_alone or is_plain else []
     for text in (*_units(band.items, needs_axis=False), *of_file):
         ratio = METRES.get(unit_code(text), size) / size
         # The two feet count as one, since formats seldom tell them apart.
@@ -193,6 +195,8 @@ def _other_unit(band: BandAttributes, unit: str | None) -> str | None:
 def _voids(band: BandAttributes, findings: list[Finding]) -> list[float]:
     """Return the declared void, then any `missing_value` of netCDF that GDAL passes over."""
     stated = numbers_in(band.items, "_FillValue") if band.nodata is None else [band.nodata]
+    if not stated and band.is_alone:
+        stated = numbers_in(band.of_file, "NODATA_VALUES")  # which a copy of a JP2 may have
     voids: dict[str, float] = {}
     for value in stated + numbers_in(band.items, "missing_value"):
         void = nearest_float32(value) if band.sample_type == "float32" else float(value)

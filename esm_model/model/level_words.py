@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 # Restricted, confidential, secret and top secret. A bar separates the words for one level.
-_WORDS = {
+LEVEL_WORDS = {
     "English": ("restricted", "confidential|atomal", "secret", "top secret|most secret|cosmic"),
     "Albanian": ("i kufizuar|kufizuar", "konfidencial", "sekret", "tepër sekret"),
     "Bulgarian": ("за служебно ползване", "поверително", "секретно", "строго секретно"),
@@ -136,7 +136,7 @@ def _folded(words: str) -> frozenset[str]:
 
 @functools.cache
 def _ranks() -> dict[str, int]:
-    ranked = [(rank, words) for row in _WORDS.values() for rank, words in enumerate(row, 1)]
+    ranked = [(rank, words) for row in LEVEL_WORDS.values() for rank, words in enumerate(row, 1)]
     return {word: rank for rank, words in sorted(ranked) for word in _folded(words)}
 
 

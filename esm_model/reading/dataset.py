@@ -185,6 +185,11 @@ def is_product(dataset: Dataset, coverage: int) -> bool:
     return isinstance(own, GridCoverage | PointCoverage) and is_named and has_datum
 
 
+def is_jpeg_2000(dataset: Dataset) -> bool:
+    """Tell whether a dataset's values are in a codestream, be it in a multipart message."""
+    return "jp2" in (dataset._source.image_format or dataset.format)
+
+
 def given_voids(dataset: Dataset) -> bool:
     """Tell whether the user has stated voids that the source does not."""
     return "void" in user_of(dataset._source.layers).settles

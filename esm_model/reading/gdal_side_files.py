@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
-from esm_model.files.side_files import files_beside
+from esm_model.files.side_files import files_beside, world_files
 from esm_model.files.text import read_text
 from esm_model.gdal.aux_xml import aux_georeferencing
 from esm_model.model.coverage import Coverage
@@ -47,7 +47,7 @@ def add_world_file(source: Source) -> None:
     side, numbers, wkt = aux_georeferencing(source.path)
     if isinstance(image, RectifiedGrid):
         numbers = numbers or (list(image.geotransform) if wkt else [])
-    elif not numbers and (side := next(iter(_world_files(source.path)), None)):
+    elif not numbers and (side := next(iter(world_files(source.path)), None)):
         numbers = _geotransform(side)
         source.inputs.append(side)
     if not (side and numbers and image.width and image.height):
@@ -72,12 +72,6 @@ def add_world_file(source: Source) -> None:
     source.layers.append(
         Layer(Kind.GDAL, side.name, 0, domain=grid, grid_facts=facts, every_field=upright)
     )
-
-
-def _world_files(path: Path) -> list[Path]:
-    suffix = path.suffix.lower()
-    suffixes = (f"{suffix[:2]}{suffix[-1:]}w", f"{suffix}w", ".wld") if suffix else (".wld",)
-    return [side for each in suffixes for side in files_beside(path.with_suffix(""), each)]
 
 
 def _geotransform(path: Path) -> list[float]:

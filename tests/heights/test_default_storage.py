@@ -18,6 +18,17 @@ def test_whole_metres_are_stored_as_metres(dtype):
     assert as_gdal_reads(path) == ("int16", [[100, 110, 120], [130, 140, None]])
 
 
+def test_the_floats_of_our_own_geotiff_give_a_jp2_that_gdal_opens():
+    path = convert(convert(raster(values=LAND + np.float32(0.25)), "floats.tif"))
+    assert as_gdal_reads(path) == ("int32", (LAND * 100 + 25).tolist())
+    assert coverage_in(path).fields[0].description is None
+
+
+def test_a_second_fill_becomes_the_one_void_that_gdal_knows():
+    path = raster(nodata=150, edit=lambda dataset: dataset.update_tags(1, missing_value="140"))
+    assert as_gdal_reads(convert(path))[1][1] == [130, None, None]
+
+
 def test_one_decimal_anywhere_is_kept():
     values = np.zeros((1100, 40), "float32")
     values[-1, -1] = 0.25

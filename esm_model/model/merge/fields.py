@@ -68,7 +68,12 @@ def _merged(of: Statements) -> tuple[RangeField, Scaling]:
     datum, definition = merged_datum(of)
     unit, scaling = measure = merged_measure(of, sample_type, datum)
     voids = _voids(of, sample_type, measure)
-    descriptions = (each.field.description for each in of.ranked("field description"))
+    descriptions = (
+        each.field.description
+        for each in of.ranked("field description")
+        # Our own `.aux.xml` repeats the field's name as the band's description.
+        if (each.layer.kind, each.field.description) != (Kind.GDAL, of.name)
+    )
     field = RangeField(
         name=of.name,
         description=next(filter(None, descriptions), None),

@@ -7,10 +7,17 @@ from lxml import etree
 
 from esm_model.dmf.values import B
 from esm_model.findings import Finding, Severity
+from esm_model.model.doubts import Doubt, Fact
 from esm_model.xml import Binding, bind, line_of
 from esm_model.xml.names import location
 
 At = Binding | etree._Element | None
+
+_IN_DOUBT: dict[str, Fact] = {
+    "dmf/GRCINF:void": "void",
+    "dmf/GRCINF:scale": "scale",
+    "dmf/RSRSYS:direction": "sign",
+}
 
 
 @dataclass
@@ -29,6 +36,10 @@ class Log:
     aliases: Mapping[str, str] = field(default_factory=dict)
     sound: dict[etree._Element, type[Binding]] = field(default_factory=dict)
     _problems: set[Finding] = field(default_factory=set)
+
+    def doubts(self, start: int) -> tuple[Doubt, ...]:
+        """Return the doubts that the findings from one on leave about the heights."""
+        return tuple(_doubt(each) for each in self.findings[start:] if each.rule in _IN_DOUBT)
 
     def bind(self, element: etree._Element, cls: type[B]) -> B:
         """Bind an element. What breaks the schema is a warning here: judging it is not reading."""
@@ -60,4 +71,9 @@ class Log:
     def _add(self, subject: str, severity: Severity, message: str, at: At) -> None:
         line = at.sourceline if isinstance(at, etree._Element) else line_of(at) if at else None
         place = location(self.source, line)
-        self.findings.append(Finding(f"dmf/{subject}", severity, message, place))
+        finding = Finding(f"dmf/{subject}", severity, message, place)
+        self.findings.append(_doubt(finding).finding() if finding.rule in _IN_DOUBT else finding)
+
+
+def _doubt(finding: Finding) -> Doubt:
+    return Doubt(_IN_DOUBT[finding.rule], finding.message, finding.location, rule=finding.rule)

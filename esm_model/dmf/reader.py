@@ -29,6 +29,7 @@ from esm_model.dmf.topics.systems import Systems, read_systems
 from esm_model.findings import Finding
 from esm_model.model.base import as_name
 from esm_model.model.coverage import AnyCoverage, Coverage, strictest
+from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, CellGeometry, RectifiedGrid
 from esm_model.model.metadata import Fragment, Metadata
@@ -103,6 +104,7 @@ class RecordFacts:
         distribution_formats: RSDFMT.
         lent_abstract: The abstract, if it is only a copy of the description, and so not a fact
             of `metadata`.
+        doubts: What it states about the heights, but cannot be applied.
         sound: The parts that were bound without a fault, which a validator need not bind again.
     """
 
@@ -122,6 +124,7 @@ class RecordFacts:
     resource_formats: tuple[DataFormat, ...]
     distribution_formats: tuple[DataFormat, ...]
     lent_abstract: str | None = None
+    doubts: tuple[Doubt, ...] = ()
     sound: Sound = field(default_factory=dict, compare=False, repr=False)
 
     def record(self) -> Record:
@@ -172,6 +175,7 @@ class _Reader:
                 self.by_slot[place.slot].append(part)
 
     def facts(self) -> RecordFacts:
+        start = len(self.log.findings)
         bands, description, lent = self.described()
         extents = self.extents([band["name"] for band in bands])
         systems = self.systems(extents)
@@ -201,6 +205,7 @@ class _Reader:
             resource_formats=resource_formats,
             distribution_formats=distribution_formats,
             lent_abstract=lent,
+            doubts=self.log.doubts(start),
             sound={} if self.log.aliases else self.log.sound,
         )
 

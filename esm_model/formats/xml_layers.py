@@ -17,8 +17,10 @@ from esm_model.errors import LimitError, ReadError
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.gdal.aux_xml import aux_beside, gdal_metadata, read_aux, well_formed
+from esm_model.gml.inspire import direction_layers
 from esm_model.gml.names import HREF, gml_name
 from esm_model.gml.passthrough.links import Link
+from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind, Layer
 from esm_model.xml import Document, parse
 from esm_model.xml.names import location
@@ -45,6 +47,7 @@ def add_gml(source: Source, document: Document, kind: Kind, around: "Surrounding
 
     is_own, is_embedded = kind is Kind.GML, bool(around.attachments)
     describes = is_own or not source.domains()
+    is_placed = any(isinstance(each, RectifiedGrid) and each.crs for each in source.domains())
     try:
         reading = read_gml(document, around)
     except ReadError as error:
@@ -68,12 +71,18 @@ def add_gml(source: Source, document: Document, kind: Kind, around: "Surrounding
             # GML that is a document of its own speaks with one voice, that of `merge`.
             index = position if describes else source.index_of(entry.coverage.id)
             place = instance.place(entry.element)
-            source.findings += entry.merged.findings
-            source.layers.append(
-                Layer.marked(entry.coverage.metadata.marking, _other(kind), place)
-                if index is None
-                else Layer.of(entry.coverage, kind, place, index)
-            )
+            told = {doubt.finding() for doubt in entry.merged.doubts}  # unless they are settled
+            source.findings += (each for each in entry.merged.findings if each not in told)
+            if index is None:
+                marking = entry.coverage.metadata.marking
+                source.layers.append(Layer.marked(marking, _other(kind), place))
+            else:
+                # An image that places itself is the better witness, and is compared with the GML.
+                moot = ("position", "horizontal CRS") if is_placed else ()
+                doubts = tuple(each for each in entry.merged.doubts if each.fact not in moot)
+                stated = Layer.of(entry.coverage, kind, place, index)
+                source.layers.append(replace(stated, doubts=doubts))
+                source.layers += direction_layers(entry.element, Kind.GML_CRS, place, index)
         owners[entry.element] = index
         if entry.record is not None and entry.facts:
             source.records.append(Record(entry.record, entry.source, entry.facts, describes, index))
@@ -177,7 +186,7 @@ def _add_record(
     )
     index = source.index_of(facts.coverage_id) if linked_by is None or is_one_of_many else linked_by
     index = None if is_anothers else index
-    source.layers.append(record_layer(facts, kind, place, index))
+    source.layers.append(record_layer(facts, kind, place, index, source.layers))
     if index is not None and len(source.domains()) > 1 and linked_by is None:
         # It describes one coverage, but stands for the whole file.
         source.layers.append(record_layer(facts, kind, place, None))

@@ -6,14 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
-from esm_model.contracts.options import ReadOptions
+from esm_model.contracts.options import ReadOptions, split_crs_option
 from esm_model.contracts.source import Source
 from esm_model.dmf.topics.foreign_markings import may_be_metadata
 from esm_model.errors import ReadError
 from esm_model.files.side_files import descriptions_under_other_names, files_beside, is_absent
 from esm_model.files.text import read_bytes, read_xml
 from esm_model.findings import Finding, Severity
+from esm_model.formats.fgdc import fgdc_layers
 from esm_model.formats.xml_layers import add_damaged, add_document, add_gml, add_marking
+from esm_model.gml.inspire import inspire_layers
 from esm_model.model.constraints import mismatch
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import marking_of_name
@@ -24,6 +26,7 @@ BY_NAME = "file name"
 """The place of each marking that a copy under another name would not have."""
 
 _IMAGES = ("jp2", "tiff")
+_OF_HEIGHTS = (b"vertdef", b"propertyType")  # in FGDC and in INSPIRE
 
 
 def add_beside(source: Source, container: str, options: ReadOptions, path: Path) -> None:
@@ -49,7 +52,28 @@ def add_beside(source: Source, container: str, options: ReadOptions, path: Path)
             add_marking(source, document, Kind.OTHER_BESIDE)
         else:
             add_document(source, document, Kind.RECORD_BESIDE)
+        if options.beside and _is_about(source, document, side, path):
+            is_given = bool(options.vertical_crs or split_crs_option(options.crs)[1])
+            source.layers += fgdc_layers(document.root, side.name, is_datum_given=is_given)
+            source.layers += inspire_layers(document.root, side.name)
     _add_names(source, path, options)
+
+
+def _is_about(source: Source, document: Document, side: Path, path: Path) -> bool:
+    """Tell whether another standard's document is about a file's values, and is not read yet."""
+    if len(source.domains()) != 1 or any(each.document is document for each in source.instances):
+        return False
+    names = [Path(name).name for name in _files_named(document)]
+    if path.name in names or side.stem.lower() == path.name.lower():
+        return True
+    # `dem.xml` is about the `dem.tif` that a `dem.jp2` with a record of its own was made from.
+    return not any(map(source.is_namesake, names)) and not any(r.embedded for r in source.records)
+
+
+def _files_named(document: Document) -> list[str]:
+    # Not through the bindings: this may be any XML, and need not hold a coverage that can be read.
+    references = document.root.iter("{*}fileReference", "{*}fileName")
+    return [unquote((reference.text or "").strip()).removeprefix("./") for reference in references]
 
 
 def _add_names(source: Source, path: Path, options: ReadOptions) -> None:
@@ -74,7 +98,7 @@ def _is_telling(path: Path) -> bool:
             text = b""
             while chunk := file.read(_CHUNK):
                 text = text[-_OVERLAP:] + chunk
-                if may_be_metadata(text):
+                if may_be_metadata(text) or any(sign in text for sign in _OF_HEIGHTS):
                     return True
     except OSError as error:
         raise ReadError(error.strerror or str(error), file=str(path)) from error
@@ -100,9 +124,7 @@ def add_unreadable(
 
 def _add_gml(source: Source, document: Document, side: Path, options: ReadOptions) -> None:
     """GML that names the image describes it. Of any other, only the marking counts."""
-    # Not through the bindings: this may be any XML, and need not hold a coverage that can be read.
-    references = document.root.iter("{*}fileReference", "{*}fileName")
-    names = [unquote((reference.text or "").strip()).removeprefix("./") for reference in references]
+    names = _files_named(document)
     if source.path.name in names:
         from esm_model.gml.read.reader import Surroundings
 

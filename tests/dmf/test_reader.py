@@ -86,7 +86,7 @@ def test_reference_systems(entries, horizontal, vertical, warnings):
     facts, findings = read(foreign(entries + content()))
     assert (facts.horizontal_crs, list(facts.vertical_crss)) == (horizontal, vertical)
     assert facts.fields[0].vertical_crs == next(iter(vertical), None)
-    assert rules(findings) == ["dmf/RSRSYS"] * warnings
+    assert [rule.partition(":")[0] for rule in rules(findings)] == ["dmf/RSRSYS"] * warnings
 
 
 def test_a_datum_is_not_guessed_from_several_or_from_the_vertical_extent():
@@ -132,7 +132,8 @@ def test_a_scaled_band_does_not_lend_its_unit_to_the_samples():
     band = '<units xlink:href="urn:x:metre"/><scaleFactor><gco:Real>0.1</gco:Real></scaleFactor>'
     facts, findings = read(foreign(content(cell(quantity(0)), band)))
     assert facts.fields[0].unit is None
-    assert "dmf/GRCINF" in rules(findings)
+    assert "dmf/GRCINF:scale" in rules(findings)
+    assert [doubt.fact for doubt in facts.doubts] == ["scale"]
 
 
 @pytest.mark.parametrize(

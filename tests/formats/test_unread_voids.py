@@ -35,7 +35,7 @@ def assert_needs_the_void(source, target, **options):
         esm.convert(source, target, **options)
     assert not target.exists()
     assert not esm.validate(source, xsd=False, strict=True).conforms
-    esm.convert(source, target, void=-32767, **options)
+    esm.convert(source, target, source_void=-32767, **options)
     with esm.open(target) as dataset:
         assert dataset.read().tolist() == ROWS
 

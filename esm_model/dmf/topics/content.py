@@ -125,7 +125,7 @@ def _read_band(found: Found, default_name: str) -> Attributes:
     if (band := found.as_a(gmd.MD_Band_Type)) and _is_scaled(band):
         # The unit is that of the scaled values, so it would mislabel the stored ones.
         message = f"the band {field['name']} is scaled, so the unit of its samples is not known"
-        found.log.warn("GRCINF", message, band)
+        found.log.warn("GRCINF:scale", message, band)
         field.update(minimum=None, maximum=None, unit=None, is_scaled=True)
     field["sample_type"] = _sample_type(found, bits)
     return field

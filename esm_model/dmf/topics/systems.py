@@ -119,6 +119,6 @@ def _identify(label: str, link: str | None, at: At, log: Log) -> tuple[int | Non
     if name or "dgiwg.org" in (link or ""):
         # Annex D: 32767, or a sounding datum in DGIWG's registry.
         message = f"the vertical CRS {label!r} has no definition; its axis is assumed to point up"
-        log.warn("RSRSYS", message, at)
+        log.warn("RSRSYS:direction", message, at)
         return None, UserVerticalCrs(name=label, uri=None if name else link)
     return None, None

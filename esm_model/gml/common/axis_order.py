@@ -9,6 +9,9 @@ import re
 
 from esm_model.gml.common.stated import Evidence, Pair, StatedGrid
 from esm_model.model.crs import HorizontalFacts
+from esm_model.model.doubts import spelt
+
+STATE_THE_ORDER = f"State it with {spelt('axis-order')}: xy if east comes first, or else yx"
 
 _EAST = re.compile(r"e$|east|lon", re.IGNORECASE)
 _NORTH = re.compile(r"n$|north|lat", re.IGNORECASE)

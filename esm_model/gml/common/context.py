@@ -11,6 +11,7 @@ from lxml import etree
 from esm_model.findings import Finding, Severity
 from esm_model.gml.names import HREF, children
 from esm_model.gml.passthrough.links import XML, Link
+from esm_model.model.doubts import Doubt, Fact
 from esm_model.xml import Binding, Document, bind
 from esm_model.xml.names import location
 
@@ -30,6 +31,7 @@ class Context:
     document: Document
     attachments: Attachments | None = None
     findings: list[Finding] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
     _boxes: dict[str, Document | None] = field(default_factory=dict)
     _ids: dict[etree._Element, dict[str, etree._Element]] = field(default_factory=dict)
 
@@ -53,6 +55,11 @@ class Context:
     ) -> None:
         """Record something that was repaired or assumed."""
         self.findings.append(Finding(rule, severity, message, self.place(element), fix=fix))
+
+    def doubt(self, fact: Fact, rule: str, message: str, element: etree._Element, fix: str) -> None:
+        """Report something that leaves the heights or their place unknown."""
+        self.doubts.append(Doubt(fact, message, self.place(element), fix=fix, rule=rule))
+        self.report(rule, message, element, fix)
 
     def bind(self, element: etree._Element, cls: type[B]) -> B:
         """Bind what can be bound. Each fault is a warning here, and its part is left empty."""

@@ -18,6 +18,7 @@ from esm_model.gml.common.stated import Pair, StatedEnvelope, StatedGrid
 from esm_model.gml.names import GML311, children, local, namespace
 from esm_model.model import constraints
 from esm_model.model.crs_names import parse_crs_name
+from esm_model.model.doubts import spelt
 from esm_model.xml import Binding, element_of
 
 _UNUSABLE = "dgiwg-104/A.2.6:coordinates"
@@ -44,7 +45,8 @@ def read_envelope(bounded_by: etree._Element, context: Context) -> StatedEnvelop
         context.report("gmlcov-jp2/A.1.9:blank", message, element, "Compute it from the grid")
         return None
     name = envelope.srs_name and dictionaries.horizontal_name(envelope.srs_name, context)
-    _check_labels(name, envelope.uom_labels, element, context)
+    for fault in _label_faults(name, envelope.uom_labels):
+        context.report(fault.rule, fault.message, element, fault.fix)
     labels = tuple(envelope.axis_labels or ())
     return StatedEnvelope(pairs[0], pairs[1], name, labels, context.place(element))
 
@@ -88,8 +90,9 @@ def read_grid(
         raise ConformanceError(faults)
 
     if any(value for v in (position, *(v.value for v in grid.offset_vector)) for value in v[2:]):
-        message = "the third coordinate of the origin and offset vectors is ignored"
-        context.report("gmlcov-jp2/A.1.6:third", message, element, "Add it to the values")
+        message = "the origin or an offset vector has a third coordinate, which may be a height"
+        fix = f"Add it to the values, or state what to add, or 0, with {spelt('source-offset')}"
+        context.doubt("offset", "gmlcov-jp2/A.1.6:third", message, element, fix)
     named: dict[str, Any] = {"grid": grid, "origin": point, "origin's position": point.pos}
     named |= {f"offset vector {i}": v for i, v in enumerate(grid.offset_vector, start=1)}
     names = {
@@ -99,7 +102,9 @@ def read_grid(
     }
     name = next(iter(names.values()), envelope.srs_name if envelope else None)
     for part in (grid, point):
-        _check_labels(name, part.uom_labels, element, context)
+        for fault in _label_faults(name, part.uom_labels):
+            fix = f"{fault.fix}, or state the right CRS with {spelt('crs')}"
+            context.doubt("horizontal CRS", fault.rule, fault.message, element, fix)
     return StatedGrid(
         low=tuple(low),
         high=tuple(high),
@@ -173,9 +178,6 @@ def _unusable(subject: str, part: Binding, context: Context, *names: str) -> Fin
     return constraints.mismatch(_UNUSABLE, subject, found, "two numbers").at(place)
 
 
-def _check_labels(
-    srs_name: str | None, labels: list[str] | None, element: etree._Element, context: Context
-) -> None:
-    if labels and (name := parse_crs_name(srs_name or "")):
-        for finding in constraints.uom_labels(name.code, labels):
-            context.report(finding.rule, finding.message, element, finding.fix)
+def _label_faults(srs_name: str | None, labels: list[str] | None) -> list[Finding]:
+    name = parse_crs_name(srs_name or "")
+    return list(constraints.uom_labels(name.code, labels)) if labels and name else []

@@ -14,6 +14,7 @@ from esm_model.gml.common.context import Context
 from esm_model.gml.names import FLOAT_VALUE_SPACE, HREF
 from esm_model.model import constraints
 from esm_model.model.base import as_name
+from esm_model.model.doubts import spelt
 from esm_model.model.fields import RangeField, Void, reason_uri
 from esm_model.model.samples import (
     AnySampleType,
@@ -53,7 +54,8 @@ def read_range_type(element: etree._Element, context: Context) -> RangeType:
 
 def _report_unread(cause: str, element: etree._Element, context: Context) -> None:
     message = f"{cause}, so the voids are not known"
-    context.report("esm-jp2/11:unread", message, element, "Write each void as a swe:nilValue here")
+    fix = f"Write each void as a swe:nilValue here, or state it with {spelt('source-void')}"
+    context.doubt("void", "esm-jp2/11:unread", message, element, fix)
 
 
 def _says_more(component: swe20.AbstractDataComponentType) -> bool:
@@ -89,8 +91,9 @@ class _FieldReader:
             linked = dictionaries.unit(uom.href, self.context)
             # A link to anything but a length or an EPSG code may be another name for the same.
             if unit not in (None, linked) and (linked in METRES or "epsg" in linked.lower()):
-                message = f"{name} is in {unit} by its code, which wins, and {linked} by its link"
-                self.context.report("esm-jp2/7:link", message, _element(uom), "Keep the true one")
+                message = f"{name} is in {unit} by its code, and {linked} by its link"
+                fix = f"Keep the true one, or state it with {spelt('source-unit')}"
+                self.context.doubt("unit", "esm-jp2/7:link", message, _element(uom), fix)
             unit = unit or linked
         definition = (component.definition or "").strip() or None
         is_depth = definition == constraints.DEFINITIONS[True]
@@ -123,7 +126,8 @@ class _FieldReader:
                 value = float(nil.value.replace("_", "?"))  # Python allows 1_000; XML does not
             except ValueError:
                 message = f"the nil value {nil.value!r} is not a number, so that void is not known"
-                self.context.report("esm-jp2/11:number", message, _element(nil), "Write the number")
+                fix = f"Write the number, or state it with {spelt('source-void')}"
+                self.context.doubt("void", "esm-jp2/11:number", message, _element(nil), fix)
                 self.is_whole = False
                 continue
             if not (reason := (nil.reason or "").strip()):

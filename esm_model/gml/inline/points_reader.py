@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from esm_bindings import gml32
 from esm_model.frozen import frozen
 from esm_model.gml.common import dictionaries
+from esm_model.gml.common.axis_order import STATE_THE_ORDER
 from esm_model.gml.common.bulk import UnreadableError, read_numbers
 from esm_model.gml.common.context import Context
 from esm_model.gml.common.geometry_reader import position_of
@@ -25,6 +26,7 @@ from esm_model.gml.names import GML32, GML311, local
 from esm_model.model import constraints
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
 from esm_model.model.crs_names import USER_DEFINED, crs_uri, parse_crs_name
+from esm_model.model.doubts import spelt
 from esm_model.model.points import Points
 from esm_model.model.vertical import UserVerticalCrs
 from esm_model.xml import bind
@@ -174,9 +176,9 @@ class PointReader:
         facts, label = horizontal_facts(crs.horizontal), crs_label(crs.horizontal)
         fix = "If that is wrong, state the order with --axis-order"
         if not facts:
-            if label:
-                message = f"the axis order of {label} is not known; taken as {_ORDER[False]}"
-                self._context.report("gmlcov-jp2/A.1.8:unknown", message, element, fix)
+            message = f"the axis order of {label or 'points without a CRS'} is not known"
+            rule = "gmlcov-jp2/A.1.8:unknown"
+            self._context.doubt("position", rule, message, element, STATE_THE_ORDER)
             return False
         ends = [rows[:, :2].min(axis=0).tolist(), rows[:, :2].max(axis=0).tolist()]
 
@@ -219,4 +221,8 @@ def check_envelope(
     inside = join(x >= west - margin, x <= east + margin) & (y >= south - margin)
     if outside := points.count - np.count_nonzero(inside & (y <= north + margin)):
         message = f"{outside:,} of the {points.count:,} points lie outside the envelope"
-        context.report("esm-core/4:envelope", message, element, fix)
+        if outside < points.count:
+            context.report("esm-core/4:envelope", message, element, fix)
+        else:
+            fix += f", or if the points are right, give {spelt('placed-by')} gml"
+            context.doubt("position", "esm-core/4:envelope", message, element, fix)

@@ -1,4 +1,4 @@
-"""Compare a stated envelope with its grid. The grid always wins; the envelope is a witness."""
+"""Compare a stated envelope with its grid. The envelope is only a witness."""
 
 from dataclasses import replace
 
@@ -8,12 +8,26 @@ from esm_model.gml.common.stated import StatedEnvelope
 from esm_model.model.constraints import mismatch
 from esm_model.model.crs import horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
+from esm_model.model.doubts import Doubt, spelt
 from esm_model.model.grid import Bounds, CellGeometry, RectifiedGrid
 from esm_model.model.samples import format_number
 
 # In cells. Well below the half cell between the two geometries, and above the usual rounding.
 _TOLERANCE = 0.1
 _GEOMETRIES: tuple[CellGeometry, ...] = ("point", "area")
+
+CORNER = Doubt(
+    "position",
+    "the origin lies on the corner of an envelope that spans whole cells, so it may be a cell's "
+    "corner, and not its centre as GML defines it",
+    fix=f"Say which it is with {spelt('origin')}: centre, or corner to move it half a cell",
+    rule="gmlcov-jp2/A.1.9:corner",
+)
+_ELSEWHERE = Doubt(
+    "position",
+    "the envelope lies elsewhere than the origin and the offset vectors put the grid",
+    fix=f"Correct them, or if only the envelope is wrong, give {spelt('placed-by')} gml",
+)
 
 
 def geometry_shown(
@@ -30,7 +44,7 @@ def geometry_shown(
         findings.append(Finding(rule, "warning", message, envelope.location, fix=fix))
 
     name = parse_crs_name(envelope.srs_name or "")
-    if name and isinstance(grid.crs, int) and split_crs(name.code)[0] != grid.crs:
+    if name and _is_in_another_crs(envelope, grid):
         message = (
             f"the envelope is in EPSG:{name.code} and the grid, which wins, in EPSG:{grid.crs}"
         )
@@ -55,12 +69,7 @@ def geometry_shown(
 
     box = _box(envelope, north_first)
     if _starts_at_corner(box, grid):
-        message = (
-            "the origin lies on the corner of an envelope that spans whole cells, so it may be a "
-            "cell's corner; it is taken as the centre, as GML defines it"
-        )
-        fix = "If it is the corner, read with --origin corner, which moves the grid half a cell"
-        report("gmlcov-jp2/A.1.9:corner", message, fix)
+        report(CORNER.rule, CORNER.message, CORNER.fix)
         return "area"
     right = Bounds.around(grid.corners(declared or "point"))
     found, expected = _spell(box), f"{_spell(right)}, from the grid, which wins"
@@ -74,6 +83,45 @@ def fits(envelope: StatedEnvelope, grid: RectifiedGrid) -> bool:
     """Tell whether an envelope is a grid's, in either axis order and either cell geometry."""
     boxes = [_box(envelope, north_first) for north_first in (False, True)]
     return any(_fits(box, grid, grid.corners(each)) for box in boxes for each in _GEOMETRIES)
+
+
+def doubt_by(envelope: StatedEnvelope, grid: RectifiedGrid) -> Doubt | None:
+    """Return the doubt that an envelope casts. One that is only loose or rounded casts none."""
+    if _is_in_another_crs(envelope, grid) or fits(envelope, grid):
+        return None
+    boxes = [_box(envelope, north_first) for north_first in (False, True)]
+    if any(_starts_at_corner(box, grid) for box in boxes):
+        return CORNER.at(envelope.location)
+    is_near = any(_is_near(box, grid) for box in boxes)
+    return None if is_near else _ELSEWHERE.at(envelope.location)
+
+
+def _is_in_another_crs(envelope: StatedEnvelope, grid: RectifiedGrid) -> bool:
+    name = parse_crs_name(envelope.srs_name or "")
+    return bool(name and isinstance(grid.crs, int) and split_crs(name.code)[0] != grid.crs)
+
+
+def _is_near(box: Bounds, grid: RectifiedGrid) -> bool:
+    """Tell whether a box holds a grid's middle, and is not its outline moved by over a cell."""
+    own = Bounds.around(grid.corners("area"))
+    facts = horizontal_facts(grid.crs)
+    if facts and facts.kind == "geographic":
+        east = box.east + 360 * (box.east < 0 < box.west)
+        turns = 360 * round((own.west + own.east - box.west - east) / 720)
+        box = Bounds(box.west + turns, box.south, east + turns, box.north)
+    is_alike, is_moved = True, False
+    for axis, cell in enumerate(_cell(grid)):
+        (low, high), (first, last) = sorted(box[axis::2]), own[axis::2]
+        if not low - cell <= (first + last) / 2 <= high + cell:
+            return False
+        is_alike &= abs((high - low) - (last - first)) < 1.1 * cell
+        is_moved |= abs((high + low) - (last + first)) / 2 > 0.9 * cell
+    return not (is_alike and is_moved)
+
+
+def _cell(grid: RectifiedGrid) -> tuple[float, float]:
+    across, down = grid.column_step, grid.row_step
+    return abs(across.x) + abs(down.x), abs(across.y) + abs(down.y)
 
 
 def _box(envelope: StatedEnvelope, north_first: bool) -> Bounds:
@@ -95,9 +143,7 @@ def _fits(
         overhang = (box.south == -90 and errors[1] > 0, box.north == 90 and errors[3] < 0)
         for side, clipped in zip((1, 3), overhang, strict=True):
             errors[side] *= not clipped
-    cell_x = abs(grid.column_step.x) + abs(grid.row_step.x)
-    cell_y = abs(grid.column_step.y) + abs(grid.row_step.y)
-    cells = (cell_x, cell_y, cell_x, cell_y)
+    cells = _cell(grid) * 2
     return all(abs(error) <= tolerance * cell for error, cell in zip(errors, cells, strict=True))
 
 

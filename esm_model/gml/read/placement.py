@@ -1,19 +1,25 @@
 """Turn a stated grid into a placed one, reporting each thing that had to be assumed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pydantic import ValidationError
 
 from esm_model.errors import ConformanceError
 from esm_model.findings import Finding, Severity
 from esm_model.frozen import frozen
-from esm_model.gml.common.axis_order import as_xy, reason_for_rows_first, reason_to_swap
-from esm_model.gml.common.stated import Evidence, Overrides, StatedGrid
-from esm_model.gml.read.envelope import fits, geometry_shown
+from esm_model.gml.common.axis_order import (
+    STATE_THE_ORDER,
+    as_xy,
+    reason_for_rows_first,
+    reason_to_swap,
+)
+from esm_model.gml.common.stated import Evidence, Overrides, StatedEnvelope, StatedGrid
+from esm_model.gml.read.envelope import doubt_by, fits, geometry_shown
 from esm_model.model.base import broken_rules
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
 from esm_model.model.crs_names import CrsName, parse_crs_name
+from esm_model.model.doubts import Doubt, Fact, spelt
 from esm_model.model.grid import XY, RectifiedGrid
 
 _LIMITS = "Write low '0 0' and high 'width-1 height-1'"
@@ -28,11 +34,13 @@ class Placement:
         grid: The grid.
         vertical_crs: The vertical part of its CRS, if that is compound or three-dimensional.
         rows_first: Whether the document's first grid axis is the model's row axis.
+        doubts: Why the grid may lie elsewhere.
     """
 
     grid: RectifiedGrid
     vertical_crs: int | None
     rows_first: bool
+    doubts: tuple[Doubt, ...]
 
 
 def place(
@@ -52,6 +60,7 @@ class _Placer:
     evidence: Evidence
     overrides: Overrides
     findings: list[Finding]
+    doubts: list[Doubt] = field(default_factory=list)
 
     def place(self) -> Placement:
         text, name = self._crs_name()
@@ -72,8 +81,16 @@ class _Placer:
         if self.overrides.origin == "corner":
             x, y = x + (across[0] + down[0]) / 2, y + (across[1] + down[1]) / 2
 
+        is_known = bool(name and horizontal_facts(crs))
         if north_first and across[0] == down[1] == 0 and across[1] > 0 > down[0]:
-            self._doubt_order()
+            self._doubt_order(
+                "as the document has it, columns run north and rows west, "
+                "which is how swapped coordinates look"
+            )
+        elif not is_known and not across[0] > 0 > down[1]:
+            self._doubt_order(
+                "the axis order is not known, and with east first the grid is not north up"
+            )
 
         width, height = self._size(rows_first=bool(reason))
         try:
@@ -96,13 +113,23 @@ class _Placer:
             shown = geometry_shown(
                 envelope, grid, declared, self.findings, grid_north_first=north_first
             )
+            self._doubt_by(envelope, grid)
         self._compare_geojp2(grid)
         if (declared or shown) == "area":
             grid = grid.replace(cell_geometry="area")
-        return Placement(grid, vertical, bool(reason))
+        return Placement(grid, vertical, bool(reason), tuple(self.doubts))
 
     def _report(self, rule: str, message: str, fix: str, severity: Severity = "warning") -> None:
         self.findings.append(Finding(rule, severity, message, self.stated.location, fix=fix))
+
+    def _doubt(self, fact: Fact, rule: str, message: str, fix: str) -> None:
+        self.doubts.append(Doubt(fact, message, self.stated.location, fix=fix, rule=rule))
+        self._report(rule, message, fix)
+
+    def _doubt_by(self, envelope: StatedEnvelope, grid: RectifiedGrid) -> None:
+        """A GeoJP2 box is a better witness, and `merge` compares it with the grid."""
+        if not self.evidence.geojp2 and (doubt := doubt_by(envelope, grid)):
+            self.doubts.append(doubt)
 
     def _crs_name(self) -> tuple[str | None, CrsName | None]:
         names = dict(self.stated.srs_names)
@@ -119,8 +146,9 @@ class _Placer:
             self._report("esm-jp2/4:elsewhere", message, fix, "note")
         for place, other in others:
             if _horizontal_part(other) != _horizontal_part(text):
-                message = f"the {place} is in {other} and the {source}, which wins, in {text}"
-                self._report("gmlcov-jp2/A.1.7:mixed", message, "Use one CRS throughout")
+                message = f"the {place} is in {other} and the {source} in {text}"
+                fix = f"Use one CRS throughout, or state the right one with {spelt('crs')}"
+                self._doubt("horizontal CRS", "gmlcov-jp2/A.1.7:mixed", message, fix)
         return text, name
 
     def _north_first(self, crs: int | str | None, name: CrsName | None) -> bool:
@@ -147,14 +175,9 @@ class _Placer:
             self._report(f"gmlcov-jp2/A.1.8:{slug}", message, override)
         return north_first
 
-    def _doubt_order(self) -> None:
+    def _doubt_order(self, message: str) -> None:
         if not self.overrides.axis_order:
-            message = (
-                "as the document has it, columns run north and rows west, "
-                "which is how swapped coordinates look"
-            )
-            fix = "If east is its first coordinate, read it with --axis-order xy"
-            self._report("gmlcov-jp2/A.1.8:doubtful", message, fix)
+            self._doubt("position", "gmlcov-jp2/A.1.8:doubtful", message, STATE_THE_ORDER)
 
     def _size(self, *, rows_first: bool) -> tuple[int, int]:
         stated, image = self.stated, self.evidence.size
@@ -181,8 +204,15 @@ class _Placer:
             x, y = grid.position(*(low[::-1] if rows_first else low))
             if fits(envelope, moved := grid.replace(origin=XY(x=x, y=y))):
                 grid, outcome = moved, "as the envelope shows, the origin is that of cell 0 0"
-        message = f"the limits {self._limits()} do not start at 0; {outcome}"
-        self._report("dgiwg-104/A.2.5:low", message, _LIMITS)
+        message = f"the limits {self._limits()} do not start at 0"
+        self._report("dgiwg-104/A.2.5:low", f"{message}; {outcome}", _LIMITS)
+        # Many producers count cells from 1.
+        if max(map(abs, low)) > 1 and not (
+            self.evidence.geojp2 or (envelope and fits(envelope, grid))
+        ):
+            message += ", and no envelope shows whether the origin is that of a larger grid"
+            fix = f"Correct it, or if it is the first cell's, give {spelt('origin')} centre"
+            self.doubts.append(Doubt("position", message, self.stated.location, fix=fix))
         return grid
 
     def _limits(self) -> str:
@@ -195,19 +225,14 @@ class _Placer:
             return
         fix = "Remove the GeoJP2 box, or correct whichever is wrong"
         if isinstance(other.crs, int) and other.crs != grid.crs:
-            message = (
-                f"the GeoJP2 box is in EPSG:{other.crs} and the GML, which wins, "
-                f"in {crs_label(grid.crs)}"
-            )
+            message = f"the GeoJP2 box is in EPSG:{other.crs} and the GML in {crs_label(grid.crs)}"
             self._report("gmlcov-jp2/A.1.7:geojp2", message, fix)
         cells = max(
             math.dist(grid.index(*ours), grid.index(*theirs))
             for ours, theirs in zip(grid.corners("area"), other.corners("area"), strict=True)
         )
         if cells > 0.1:
-            message = (
-                f"the GeoJP2 box puts the grid up to {cells:,.1f} cells from the GML, which wins"
-            )
+            message = f"the GeoJP2 box puts the grid up to {cells:,.1f} cells from the GML"
             self._report("gmlcov-jp2/A.1.7:geojp2-place", message, fix)
 
 

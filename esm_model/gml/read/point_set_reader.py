@@ -100,7 +100,8 @@ def read_point_set(
         values=[points.z] if points.z else [],
         carried=[keep(prop) for prop in props if not _holds_only(prop, own)],
     )
-    layers = [replace(Layer.of(coverage, Kind.GML, context.place(root)), has_range_type=False)]
+    own_layer = Layer.of(coverage, Kind.GML, context.place(root))
+    layers = [replace(own_layer, has_range_type=False, doubts=tuple(context.doubts))]
     for record in records:
         stated = facts if facts and record is own else read_facts(record, [], source=source)
         index = 0 if record is own else None

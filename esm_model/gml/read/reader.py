@@ -27,6 +27,7 @@ from esm_model.gml.common.dictionaries import reference_frames
 from esm_model.gml.common.geometry_reader import read_envelope, read_grid
 from esm_model.gml.common.range_type import RangeType, read_range_type
 from esm_model.gml.common.stated import Evidence, Image, Overrides, StatedEnvelope
+from esm_model.gml.inspire import contradictions, direction_layers
 from esm_model.gml.names import (
     HREF,
     POINT_SET,
@@ -198,6 +199,7 @@ class _CoverageReader:
 
     def read(self, shared: list[etree._Element], ids: set[str], *, is_alone: bool) -> Entry:
         context, element = self.context, self.found.element
+        context.doubts.clear()  # of the coverage before
         own = [part for part in children(element) if self._is_carried(part)] + self.found.neighbours
         records = list(self._records(own + shared))
         self.records = [held for _, held in records]
@@ -236,14 +238,17 @@ class _CoverageReader:
             coverage = with_values(coverage, self.parts["rangeSet"], context)
         place, index = context.place(element), self.index
         stated = Layer.of(coverage, Kind.GML, place, index)
-        layers = [replace(stated, has_range_type=bool(range_type.fields))]
+        directions = direction_layers(element, Kind.GML_CRS, place, index)
+        doubts = (*context.doubts, *contradictions(directions, coverage.fields))
+        layers = [replace(stated, has_range_type=bool(range_type.fields), doubts=doubts)]
+        layers += directions
         layers += [image.layer(place, index)] if image else []
         if vertical:
             datum = RangeField(name="Elevation", vertical_crs=vertical)
             layers.append(Layer(Kind.GML_CRS, place, index, every_field=datum))
         for _, other in records:
             if other is record and facts:
-                layers.append(record_layer(facts, Kind.RECORD, context.place(other), index))
+                layers.append(record_layer(facts, Kind.RECORD, context.place(other), index, layers))
             elif more := self._facts(other, quietly=True):
                 marking = more.metadata.marking
                 layers.append(Layer.marked(marking, Kind.OTHER, context.place(other), index))
@@ -342,6 +347,7 @@ class _CoverageReader:
             self.context.findings += error.findings
             width, height = size or (None, None)
             return OtherDomain(kind="grid", width=width, height=height), None
+        self.context.doubts += placed.doubts
         if values.is_inline:
             self.carried.append(
                 range_set.scan_order(function, stated.low, rows_first=placed.rows_first)

@@ -1,4 +1,4 @@
-"""Markings and producer facts in the headers of DTED, NITF and USGS DEM files."""
+"""Markings and producer facts in the headers of DTED and NITF files."""
 
 import datetime
 import re
@@ -24,9 +24,6 @@ _LEVELS = {
     "TS": "topSecret",
 }
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_DTED_DATUMS = {"MSL": 5714, "E96": 5773}
-_USGS_DATUMS = {b"1": 5714, b"2": 5702, b"3": 5703}  # local mean sea level, NGVD 29, NAVD 88
-_USGS_DATUM_FIELD = slice(888, 890)
 
 
 def stated_marking(tags: Tags, findings: list[Finding]) -> Marking:
@@ -76,10 +73,8 @@ def _nitf_marking(tags: Tags, prefix: str) -> Marking:
     )
 
 
-def header_facts(
-    path: Path, driver: str, tags: Tags, findings: list[Finding]
-) -> tuple[Metadata, int | None]:
-    """Return the producer facts and the vertical CRS that a format's own header states."""
+def header_facts(path: Path, driver: str, tags: Tags, findings: list[Finding]) -> Metadata:
+    """Return the producer facts that a format's own header states."""
     if driver == "DTED":
         return _dted(path, tags, findings)
     if driver == "NITF":
@@ -90,13 +85,11 @@ def header_facts(
         day = f"{old[3]} {_MONTHS.index(old[2]) + 1} {old[1]}" if old else stamp[:8]
         created = _date(day, "%y %m %d" if old else "%Y%m%d")
         organisation = clean(tags.get("NITF_ONAME"))
-        return Metadata(title=title, organisation=organisation, created=created), None
-    if driver == "USGSDEM":
-        return Metadata(), _USGS_DATUMS.get(read_bytes(path, 1024)[_USGS_DATUM_FIELD].strip())
-    return Metadata(), None
+        return Metadata(title=title, organisation=organisation, created=created)
+    return Metadata()
 
 
-def _dted(path: Path, tags: Tags, findings: list[Finding]) -> tuple[Metadata, int | None]:
+def _dted(path: Path, tags: Tags, findings: list[Finding]) -> Metadata:
     def text(name: str) -> str:
         return clean(tags.get(f"DTED_{name}")) or ""
 
@@ -108,9 +101,6 @@ def _dted(path: Path, tags: Tags, findings: list[Finding]) -> tuple[Metadata, in
     if created or revised:
         message = "DTED dates give the year and month only; the first of the month is used"
         findings.append(Finding("raster/dted:date", "note", message))
-    if (datum := text("VerticalDatum")) and datum.upper() not in _DTED_DATUMS:
-        message = f"the DTED header's vertical datum {datum!r} is neither MSL nor E96"
-        findings.append(Finding("raster/dted:datum", "warning", message))
     metadata = Metadata(
         organisation=text("Producer") or None,
         created=created,
@@ -120,7 +110,7 @@ def _dted(path: Path, tags: Tags, findings: list[Finding]) -> tuple[Metadata, in
         vertical_accuracy_m=metres("VerticalAccuracy_ACC") or metres("VerticalAccuracy_UHL"),
     )
     marking = Marking.of_same(_dted_markings(_dted_security(path)))
-    return metadata.with_marking(marking), _DTED_DATUMS.get(datum.upper())
+    return metadata.with_marking(marking)
 
 
 def _dted_security(path: Path) -> Tags:

@@ -3,17 +3,18 @@
 import os
 import re
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio.shutil
+from numpy.typing import NDArray
 from rasterio.enums import MaskFlags
 from rasterio.io import DatasetReader, MemoryFile
 
 from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding
-from esm_model.gdal.bands import lone_limit
 from esm_model.gdal.calls import block_cache, calling
 from esm_model.samples.access import LOSSY, Band, Samples, Window
 from esm_model.samples.heights import blocks, reduced
@@ -24,6 +25,10 @@ _WINDOW_ROWS = 1024
 _SMALLEST_FLOAT = 2.0**-126  # to which the HF2 driver raises every lower value
 _VOID_TOLERANCE = 4 * 2.0**-23  # within which GDAL masks a float, as a share of the void
 _EPOCH = re.compile(rb'(?:\bcoordinateEpoch="|\bEPOCH\[ *)(\d+\.?\d*)')
+
+Ranges = tuple[tuple[int, int], tuple[int, int]]
+Validity = Callable[[int, Ranges, NDArray[Any]], NDArray[np.bool_]]
+"""Tells which values are no voids, given their band's number and their rows and columns."""
 
 
 class GdalSamples(Samples):
@@ -36,11 +41,14 @@ class GdalSamples(Samples):
         bands: Sequence[int],
         scalings: Sequence[tuple[float, float]],
         alphas: Sequence[int] | None = None,
+        *,
+        validity: Validity | None = None,
+        epoch: float | None = None,
     ) -> None:
         self.width, self.height = dataset.width, dataset.height
         self._path, self._dataset, self._scalings = path, dataset, scalings
         self.crs_wkt = dataset.crs.to_wkt() if dataset.crs else None
-        self.epoch = coordinate_epoch(dataset)
+        self.epoch = epoch or coordinate_epoch(dataset)
         self._lock = threading.Lock()
         self._bands = bands
         # GDAL makes a mask of alpha only if it is unsigned and the last of two or four bands.
@@ -57,8 +65,8 @@ class GdalSamples(Samples):
                 self._with_mask.append(band)
             if is_float and void and abs(void) < FLOAT_END:
                 self._near_voids[band] = void
-        self._limits = {band: ends for band in bands if (ends := lone_limit(dataset, band))}
-        self.is_masked = bool(self._alphas or self._with_mask or self._near_voids or self._limits)
+        self._validity = validity
+        self.is_masked = bool(self._alphas or self._with_mask or self._near_voids or validity)
         self._is_lossy = _is_lossy(dataset)
         self._types = [dataset.dtypes[band - 1] for band in self._bands]
         self._block_rows, block_columns = dataset.block_shapes[0]
@@ -84,7 +92,15 @@ class GdalSamples(Samples):
             [self._scalings[n] for n in positions],
         )
         with calling(self._path):
-            return type(self)(self._path, self._dataset, bands, scalings, self._alphas)
+            return type(self)(
+                self._path,
+                self._dataset,
+                bands,
+                scalings,
+                self._alphas,
+                validity=self._validity,
+                epoch=self.epoch,
+            )
 
     def read(self, window: Window, reduce: int = 0) -> list[Band]:
         """Read a window. Overviews are not used: they may blend voids, or be out of date."""
@@ -110,8 +126,8 @@ class GdalSamples(Samples):
             if void := self._near_voids.get(band):
                 margin = abs(void) * _VOID_TOLERANCE
                 masks.append((values <= void - margin) | (values >= void + margin))
-            if ends := self._limits.get(band):
-                masks.append((values >= ends[0]) & (values <= ends[1]))
+            if self._validity:
+                masks.append(self._validity(band, ranges, values))
             if self.is_masked:
                 valid = np.logical_and.reduce(masks) if masks else np.ones(values.shape, bool)
             bands.append(Band(values, valid if self.is_masked else None))

@@ -195,14 +195,6 @@ def test_a_bad_checksum_names_its_column(tmp_path):
         converted(path)
 
 
-def test_absent_blocks_without_a_void_draw_a_warning():
-    values = np.hstack([np.full((16, 16), 500, "int16"), np.zeros((16, 16), "int16")])
-    source = raster(values=values, tiled=True, blockxsize=16, blockysize=16, sparse_ok=True)
-    assert list(converted(source)[2]) == ["esm-jp2/11:fill"]
-    heights, _, warned = converted(source, source_void=0)
-    assert (heights.count(), list(warned)) == (256, [])
-
-
 @pytest.mark.parametrize("wrap", [str, mosaic])
 @pytest.mark.parametrize("options", [{"vertical_crs": 5715}, {"crs": "32632+5715"}])
 def test_no_crs_makes_depths_of_a_bag(wrap, options):
@@ -235,11 +227,6 @@ def test_feet_in_a_vertcs(name, content):
     Path(name).write_bytes(content)
     heights, (field,), _ = converted(text("DEM.asc", f"{ESRI}100 200\n"), vertical_crs=None)
     assert (heights[0, 0], field.vertical_crs.name) == (pytest.approx(30.48), "NAVD88 height")
-
-
-def test_a_vertical_shift_is_named():
-    text("a.prj", f"{UTM},{VERTCS.replace('0.0', '10.0')}")
-    assert "raster/side-file" in converted(text("a.asc", f"{ESRI}100 200\n"))[2]
 
 
 def mask_file(name, shown):

@@ -102,14 +102,14 @@ def test_voids_survive_a_vrt(tmp_path, version, command, aux_xml):
     "commands",
     [
         ["gdalbuildvrt inner.vrt a.jp2", "gdalbuildvrt m.vrt inner.vrt"],
-        ["gdalwarp -of VRT -ts 51 41 a.jp2 m.vrt"],
+        ["gdalwarp -of VRT -te 6.99 46.49375 8.01 47.00625 -ts 51 41 a.jp2 m.vrt"],
     ],
 )
-def test_a_vrt_that_has_made_zeros_of_voids_is_refused(tmp_path, commands):
+def test_the_voids_that_a_vrt_has_made_zeros_of_are_found(tmp_path, commands):
     written(tmp_path / "a.jp2", aux_xml=False)
     for command in commands:
         by_tool(tmp_path, command)
     with rasterio.open(tmp_path / "m.vrt") as gdal:
         assert gdal.read(1)[VOIDS][0] == 0
-    with pytest.raises(esm.ReadError, match="-vrtnodata -32767"):
-        esm.open(tmp_path / "m.vrt")
+    with esm.open(tmp_path / "m.vrt") as dataset:
+        assert np.array_equal(dataset.read().mask, VOIDS)

@@ -5,10 +5,12 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pyproj
 import pytest
+from rasterio.transform import Affine
 
 import esm_model as esm
-from tests.formats.test_sources import LAND, _in_an_empty_folder, converted  # noqa: F401
+from tests.formats.test_sources import LAND, _in_an_empty_folder, converted, copied, raster  # noqa: F401
 
 with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of numpy's version
     import netCDF4
@@ -19,9 +21,20 @@ AXES = {"lon": {"units": "degrees_east"}, "lat": {"units": "degrees_north"}}
 KM = {"x": {"units": "km"}, "y": {"units": "km"}}
 
 
-def netcdf(values=LAND, x=LON, y=LAT, *, axes=AXES, order=-1, form="CLASSIC", whole=(), **own):
+def netcdf(
+    values=LAND,
+    x=LON,
+    y=LAT,
+    *,
+    axes=AXES,
+    order=-1,
+    form="NETCDF3_CLASSIC",
+    whole=(),
+    mapping=(),
+    **own,
+):
     """Write `z`. If it has three dimensions, the first is time, of unlimited length."""
-    with netCDF4.Dataset("a.nc", "w", format=f"NETCDF3_{form}") as file:
+    with netCDF4.Dataset("a.nc", "w", format=form) as file:
         file.setncatts(dict(whole))
         for (name, attributes), numbers in zip(axes.items(), map(np.asarray, (x, y)), strict=True):
             file.createDimension(name, len(numbers))
@@ -35,6 +48,9 @@ def netcdf(values=LAND, x=LON, y=LAT, *, axes=AXES, order=-1, form="CLASSIC", wh
         z.set_auto_maskandscale(False)
         z.setncatts(own)
         z[:] = values
+        if mapping:
+            z.grid_mapping = "crs"
+            file.createVariable("crs", "i4").setncatts(mapping)
     return "a.nc"
 
 
@@ -57,7 +73,7 @@ def netcdf(values=LAND, x=LON, y=LAT, *, axes=AXES, order=-1, form="CLASSIC", wh
             600,
         ),
         ({"values": LAND[None]}, 100, 150),
-        ({"form": "64BIT_OFFSET"}, 100, 150),
+        ({"form": "NETCDF3_64BIT_OFFSET"}, 100, 150),
     ],
     ids=lambda value: "+".join(value) if isinstance(value, dict) else None,
 )
@@ -65,17 +81,6 @@ def test_attributes_that_bear_on_heights(attributes, first, last):
     heights, _, warned = converted(netcdf(**attributes), crs=4326)
     assert heights.ravel().tolist()[::5] == pytest.approx([first, last], abs=0.005)
     assert not warned
-
-
-@pytest.mark.parametrize(
-    ("attributes", "rule"),
-    [
-        ({"valid_range": np.float32([0, 120]), "scale_factor": 0.5}, "raster/valid-range"),
-        ({"values": np.stack([LAND, LAND])}, "raster/several"),
-    ],
-)
-def test_attributes_that_leave_a_doubt(attributes, rule):
-    assert list(converted(netcdf(**attributes), "out.jp2", crs=4326)[2]) == [rule]
 
 
 def test_a_step_in_time_can_be_chosen():
@@ -142,7 +147,7 @@ def test_uneven_coordinates_are_no_grid(layout):
         converted("a.nc", crs=4326)
 
 
-@pytest.mark.parametrize("form", ["CLASSIC", "64BIT_OFFSET"])
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET"])
 @pytest.mark.parametrize("shape", [(30, 40), (3, 30, 40)])
 def test_a_file_that_is_cut_short_is_refused(form, shape):
     source = netcdf(np.ones(shape, "i2"), np.arange(40.0), np.arange(30.0), form=form)
@@ -150,3 +155,152 @@ def test_a_file_that_is_cut_short_is_refused(form, shape):
     os.truncate(source, len(Path(source).read_bytes().rstrip(b"\0")) - 1)
     with pytest.raises(esm.ReadError, match="cut short"):
         esm.open(source)
+
+
+def placed(source, **options):
+    with esm.open(source, **options) as dataset:
+        return dataset.coverages[0].grid, dataset.read()
+
+
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF4"])
+@pytest.mark.parametrize(
+    ("attributes", "kept"),
+    [
+        ({"valid_range": np.float32([11, 14])}, [110, 120, 130, 140]),
+        ({"valid_range": np.int16([110, 125])}, [110, 120]),
+        ({"valid_min": 1013.0, "add_offset": 1000.0}, [130, 140, 150]),
+        ({"valid_min": -11.0, "scale_factor": -0.1}, [100, 110]),
+        ({"valid_max": np.float32(125), "values": LAND.astype("f4")}, [100, 110, 120]),
+    ],
+    ids=["real", "packed", "offset", "negative scale", "packed floats"],
+)
+def test_a_valid_ranges_type_tells_whether_it_is_packed(form, attributes, kept):
+    """CF 8.1."""
+    source = netcdf(form=form, **{"scale_factor": np.float32(0.1)} | attributes)
+    assert LAND[~placed(source, crs=4326)[1].mask].tolist() == kept
+
+
+def test_a_vrt_cannot_apply_a_valid_range_in_metres():
+    source = netcdf(scale_factor=0.1, valid_range=[0.0, 20.0])
+    with pytest.raises(esm.ReadError, match=r"a\.nc.*valid range"):
+        esm.open(copied(source, "a.vrt", "VRT"))
+
+
+def test_steps_in_time_stop_the_work_until_one_is_chosen():
+    source = netcdf(np.stack([LAND, LAND + 5]))
+    for options in ({}, {"band": "z"}):
+        with pytest.raises(esm.ReadError, match=r"2 steps.*--band.*z:1 to z:2"):
+            converted(source, crs=4326, **options)
+    with pytest.raises(esm.ReadError, match="2 steps"):
+        converted(copied(source, "a.vrt", "VRT"), crs=4326)
+    with netCDF4.Dataset(source, "a") as file:
+        file.createVariable("ice", "i2", ["lat", "lon"])[:] = LAND + 9
+    assert converted(source, crs=4326, band="z:2")[0].tolist() == (LAND + 5).tolist()
+    assert converted(source, crs=4326, band="ice")[0][0, 0] == 109
+    with pytest.raises(esm.ReadError, match="no step 3"):
+        converted(source, crs=4326, band="z:3")
+
+
+def test_a_latitude_is_no_level():
+    with netCDF4.Dataset(netcdf(LAND[None]), "a") as file:
+        file.createDimension("member", 2)
+        file.createVariable("odd", "i2", ["lat", "lon", "member"])[:] = 1
+    with pytest.raises(esm.ReadError, match="takes lat for a level"):
+        converted("a.nc", crs=4326, band="odd:1")
+
+
+@pytest.mark.parametrize(
+    ("unit", "crs", "size"),
+    [("ft", 32632, 0.3048), ("100 km", 32632, 1e5), ("m", 2222, 1 / 0.3048), ("feet", 2263, 1)],
+)
+@pytest.mark.parametrize("is_given", [False, True])
+def test_coordinates_are_put_in_the_unit_of_the_crs(unit, crs, size, is_given):
+    mapping, options = ((), {"crs": crs}) if is_given else (pyproj.CRS(crs).to_cf(), {})
+    axes = {"x": {"units": unit}, "y": {"units": unit}}
+    source = netcdf(x=(4.0, 5, 6), y=(51.0, 50), axes=axes, mapping=mapping, units="m")
+    grid, _ = placed(source, **options)
+    assert grid.position(2, 1) == pytest.approx((6 * size, 50 * size), rel=1e-9)
+
+
+def test_radians_become_degrees():
+    axes = {"lon": {"units": "radians"}, "lat": {"units": "radians"}}
+    grid, _ = placed(netcdf(x=np.radians(LON), y=np.radians(LAT), axes=axes), crs=4326)
+    assert grid.geotransform == pytest.approx(PLACE)
+
+
+ROTATED = {
+    "grid_mapping_name": "rotated_latitude_longitude",
+    "grid_north_pole_latitude": 39.25,
+    "grid_north_pole_longitude": -162.0,
+}
+IN_KM = pyproj.CRS(32632).to_cf() | {"false_easting": 500.0}
+del IN_KM["crs_wkt"], IN_KM["projected_crs_name"]
+
+
+@pytest.mark.parametrize(
+    ("layout", "crs", "cause"),
+    [
+        ({}, 32632, "lon is in deg"),
+        ({"mapping": pyproj.CRS(32632).to_cf()}, None, "lon is in deg"),
+        ({"axes": {"x": {"units": "m"}, "y": {"units": "m"}}}, 4326, "x is in m"),
+        ({"axes": KM, "mapping": IN_KM}, None, "false easting"),
+        ({"mapping": ROTATED}, 4326, "rotated pole"),
+        ({"axes": {"rlon": {}, "rlat": {}}}, 4326, "rotated pole"),
+    ],
+)
+def test_coordinates_that_are_not_in_the_crs_stop_the_work(layout, crs, cause):
+    with pytest.raises(esm.ReadError, match=cause):
+        placed(netcdf(**layout), crs=crs)
+
+
+def test_row_and_column_numbers_are_no_degrees():
+    netcdf(x=(0.0, 1, 2), y=(0.0, 1), axes={"x": {}, "y": {}}, coordinates="lon lat")
+    with netCDF4.Dataset("a.nc", "a") as file:
+        for name, attributes in AXES.items():
+            file.createVariable(name, "f8", ["y", "x"]).setncatts(attributes)
+            file[name][:] = LAND / 10
+    with pytest.raises(esm.ConformanceError, match="rectified grid"):
+        converted("a.nc", crs=4326)
+
+
+@pytest.mark.parametrize("degrees", [20, 120, -100])
+def test_gdals_copy_of_a_turned_grid(degrees):
+    turned = Affine(2, 0, 500_000, 0, -2, 5_200_000) * Affine.rotation(degrees)
+    grid, heights = placed(copied(raster(crs="EPSG:32632", transform=turned), "a.nc", "netCDF"))
+    for (row, column), height in np.ndenumerate(LAND):
+        across, down = grid.index(*turned * (column + 0.5, row + 0.5))
+        assert (across, down) == pytest.approx((round(across), round(down)), abs=1e-6)
+        assert heights[round(down), round(across)] == height
+
+
+def test_a_rotation_that_the_coordinates_do_not_fit():
+    mapping = pyproj.CRS(4326).to_cf() | {"GeoTransform": "7 0.013 0.002 47 0.002 -0.013"}
+    with pytest.raises(esm.ReadError, match=r"rotation.*--placed-by"):
+        placed(netcdf(mapping=mapping))
+    assert placed("a.nc", placed_by="header")[0].geotransform == pytest.approx(PLACE)
+
+
+WGS84 = pyproj.CRS(4326).to_cf()
+COMPOUND = pyproj.CRS("EPSG:4326+5773")
+
+
+@pytest.mark.parametrize(
+    ("mapping", "datum"),
+    [
+        (WGS84 | {"geoid_name": "EGM96"}, 5773),
+        (WGS84 | {"geopotential_datum_name": "NAVD88", "geoid_name": "GEOID12B"}, 5703),
+        (WGS84 | {"geopotential_datum_name": "Pier 4"}, esm.UserVerticalCrs(name="Pier 4")),
+        (COMPOUND.to_cf(), 5773),
+        ({"spatial_ref": WGS84["crs_wkt"], "crs_wkt": COMPOUND.to_wkt()}, 5773),
+    ],
+)
+def test_the_datum_in_a_grid_mapping(mapping, datum):
+    with esm.open(netcdf(mapping=mapping)) as dataset:
+        assert dataset.coverages[0].fields[0].vertical_crs == datum
+    with pytest.raises(esm.ReadError, match="--relabel"):
+        converted("a.nc", vertical_crs=3855)
+
+
+def test_two_datums_in_a_grid_mapping():
+    with pytest.raises(esm.ReadError, match=r"5773.*3855"):
+        placed(netcdf(mapping=COMPOUND.to_cf() | {"geoid_name": "EGM2008"}))

@@ -66,7 +66,8 @@ def test_dted_header(tmp_path):
 
 @pytest.mark.parametrize(("datum", "code"), [(b"MSL", 5714), (b"E08", None), (b"   ", None)])
 def test_dted_datum_is_never_guessed(tmp_path, datum, code):
-    assert described(dted(tmp_path / "a.dt0", at221=datum))[0].fields[0].vertical_crs == code
+    with esm.open(dted(tmp_path / "a.dt0", at221=datum)) as dataset:
+        assert dataset.coverages[0].fields[0].vertical_crs == code
 
 
 def test_an_unknown_code_is_kept_even_through_gdal_s_own_conversion(tmp_path):
@@ -231,10 +232,9 @@ def test_a_vrt_of_our_own_tiles_keeps_their_voids_and_rights(tmp_path):
         assert dataset.metadata.use_limitations == ("Not for navigation",)
 
 
-def test_gaps_in_a_vrt_without_a_void_are_reported(tmp_path):
+def test_gaps_in_a_vrt_without_a_void_are_voids(tmp_path):
     gdal_file(tmp_path / "a.tif", HEIGHTS[:, :2])
-    with esm.open(vrt(tmp_path / "a.vrt", "a.tif")) as dataset:
-        assert alps.rules(dataset.findings) == {"raster/vrt:gaps"}
+    assert described(vrt(tmp_path / "a.vrt", "a.tif"))[1][0].tolist() == [0, 10, None, None]
 
 
 def test_a_warped_vrt(tmp_path):

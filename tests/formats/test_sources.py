@@ -467,7 +467,7 @@ def test_a_grass_grids_multiplier_counts():
 
 @pytest.mark.parametrize("stamp", ["19970312101500", "12101500ZMAR97"])
 def test_nitf_dates_of_both_versions(tmp_path, stamp):
-    metadata, _ = header_facts(tmp_path, "NITF", {"NITF_FDT": stamp}, [])
+    metadata = header_facts(tmp_path, "NITF", {"NITF_FDT": stamp}, [])
     assert metadata.created.isoformat() == "1997-03-12"
 
 

@@ -1,29 +1,43 @@
 """What a VRT takes over from its sources, since gdalbuildvrt drops all that GDAL does not read."""
 
-from collections.abc import Iterable
-from dataclasses import asdict
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Self, TypeVar
 
+import pyproj
+
+from esm_model.contracts.options import ReadOptions, split_crs_option
 from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.formats.raster.vrt import Mosaic
+from esm_model.formats.geotiff.sparse import unsettled
+from esm_model.formats.raster.valid_range import UNPACKED
+from esm_model.formats.raster.vrt import Mosaic, Use, children
 from esm_model.frozen import frozen
 from esm_model.gdal.describe import Description
 from esm_model.model.constraints import DEFINITIONS
-from esm_model.model.doubts import Doubt
+from esm_model.model.coverage import Domain
+from esm_model.model.crs import crs_label, horizontal_facts
+from esm_model.model.crs_matching import fits_definition
+from esm_model.model.datums import some_of
+from esm_model.model.doubts import Doubt, Fact, spelt
 from esm_model.model.fields import RangeField, Void
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
 from esm_model.model.merge import merge
+from esm_model.model.merge.datums import refines
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import UNSCALED, Scaling, format_number
-from esm_model.model.vertical import vertical_label
+from esm_model.model.vertical import UserVerticalCrs, vertical_label
 
 T = TypeVar("T")
 _IS_DEPTH: dict[str | None, bool] = {uri: is_depth for is_depth, uri in DEFINITIONS.items()}
+_ONLY_SOME = "raster/datum:some"
+_NEAR = 0.55  # of a cell, since some tools put each source on whole cells
 
 
 @frozen
@@ -33,38 +47,58 @@ class Part:
     `fields` and `scalings` leave out its `other_bands`, unless it has no surface at all.
     """
 
+    name: str
     metadata: Metadata
-    grid: RectifiedGrid | None
+    domain: Domain
+    wkt: str
+    epoch: float | None
     fields: list[RangeField]
     scalings: list[Scaling]
     other_bands: dict[int, str]
     definition: str | None
-    is_jp2: bool
     inputs: list[Path]
     findings: list[Finding]
     doubts: list[Doubt]
 
+    @property
+    def size(self) -> tuple[int, int]:
+        """Its width and height."""
+        return self.domain.width or 0, self.domain.height or 0
+
     @classmethod
     def of(cls, source: Source) -> Self:
         """Take what is needed of a source, and close it."""
-        source.close()
-        merged = merge(source.layers)
+        with closing(source):
+            merged, epoch = merge(source.layers), None
+            for coverage, scalings in zip(merged.coverages[:1], merged.scalings, strict=False):
+                if samples := source.samples(0, coverage, scalings):
+                    with closing(samples):
+                        epoch = samples.epoch
         if not merged.coverages:
             raise ReadError("the VRT uses this file, which is not a raster", file=str(source.path))
+        if any(finding.rule == UNPACKED for finding in source.findings):
+            cause = "in a VRT, GDAL misreads this file's valid range. Convert it by itself first"
+            raise ReadError(cause, file=str(source.path))
         coverage, findings = merged.coverages[0], (*source.findings, *merged.findings)
         others, positions = source.other_bands.get(0, {}), range(len(coverage.fields))
         surfaces = [n for n in positions if n not in others] or positions
         return cls(
+            source.path.name,
             merged.metadata,
-            coverage.grid,
+            coverage.domain,
+            next(filter(None, (layer.grid_facts.wkt for layer in source.layers)), ""),
+            epoch,
             [coverage.fields[n] for n in surfaces],
             [merged.scalings[0][n] for n in surfaces],
             others,
             source.definition,
-            "jp2" in source.format,
             [source.given, *source.inputs],
             [f.at(source.path.name) for f in findings if f.rule.startswith("esm-core/17")],
-            [doubt.at(source.path.name) for doubt in merged.doubts],
+            [
+                replace(doubt, place=source.path.name, band=None)
+                for doubt in merged.doubts
+                if doubt.band in (None, *surfaces)
+            ],
         )
 
 
@@ -79,57 +113,166 @@ def rights_of(parts: list[Part]) -> Layer:
     return Layer(Kind.PARTS, metadata=metadata)
 
 
-def inherit(found: Description, mosaic: Mosaic, sources: list[Part], *, has_geometry: bool) -> None:
-    """Complete a VRT's cell geometry, unit, scale, voids and datum.
+def inherit(
+    found: Description, mosaic: Mosaic, parts: dict[Path, Part], options: ReadOptions
+) -> list[Layer]:
+    """Complete a VRT's description, and return what its sources state, for `merge` to compare.
 
     Raises:
         ReadError: The sources store heights in different ways, so no reading of the VRT is right.
     """
-    found.findings += (finding for source in sources for finding in source.findings)
-    _check_voids_are_kept(mosaic, sources)
-    found.doubts += (doubt for source in sources for doubt in source.doubts)
-    are_points = all(source.grid and source.grid.cell_geometry == "point" for source in sources)
+    found.findings += (finding for part in parts.values() for finding in part.findings)
+    uses = [(use, parts[use.path]) for use in mosaic.uses if use.path in parts and use.gives_values]
+    if not (sources := list({use.path: part for use, part in uses}.values())):
+        return []
+    chosen = ("band",) if len(found.fields) == 1 else ()  # by the VRT itself
+    found.doubts += (d for source in sources for d in source.doubts if d.fact not in chosen)
+    grids = [source.domain for source in sources if isinstance(source.domain, RectifiedGrid)]
+    are_points = [grid.cell_geometry for grid in grids] == ["point"] * len(sources)
+    items = (item for each in children(mosaic.root, "metadata") for item in each.iter("*"))
+    has_geometry = any(item.get("key") == "AREA_OR_POINT" for item in items)
     if are_points and not has_geometry and isinstance(found.domain, RectifiedGrid):
         found.domain = found.domain.replace(cell_geometry="point")
-    if not mosaic.changes_values:
-        _inherit_storage(found, sources)
-        if not mosaic.moves_bands:
-            for position, what in (each for part in sources for each in part.other_bands.items()):
-                if position < len(found.fields):
-                    found.other_bands.setdefault(position, what)
-    if _has_gaps(found, sources) and any(field.void is None for field in found.fields):
-        message = (
-            "the sources do not fill the VRT, which has no nodata value, so its gaps are "
-            "heights of 0"
-        )
-        fix = "Build it with gdalbuildvrt -vrtnodata"
-        found.findings.append(Finding("raster/vrt:gaps", "warning", message, fix=fix))
+    if mosaic.warp is None:
+        _inherit_crs(found, sources)
+        found.doubts += _misplaced(found.domain, uses)
+    datum = _the_datum(found, sources)
+    found.doubts = unsettled(found.doubts, options)
+    if (
+        options.vertical_crs or split_crs_option(options.crs)[1]
+    ):  # `merge` then checks it against those that state one.
+        found.doubts = [doubt for doubt in found.doubts if doubt.rule != _ONLY_SOME]
+    epochs = {source.epoch: source.name for source in sources if source.epoch}
+    if len(epochs) > 1:
+        found.doubts.append(_mixed("horizontal CRS", "coordinate epochs", epochs.items()))
+    if mosaic.changes_values:
+        _doubt_computed(found, uses)
+        # It may have changed the datum too, but only its own word can be checked.
+        stated = RangeField(name="Elevation", vertical_crs=found.fields[0].vertical_crs and datum)
+        return [Layer(Kind.PARTS, coverage=0, every_field=stated)]
+    found.fields = [_with_voids(field, uses) for field in found.fields]
+    if not mosaic.moves_bands:
+        for position, what in (each for part in sources for each in part.other_bands.items()):
+            if position < len(found.fields):
+                found.other_bands.setdefault(position, what)
+    unit, scaling = _inherit_storage(found, sources)
+    stated = RangeField(name="Elevation", vertical_crs=datum, unit=unit)
+    return [Layer(Kind.PARTS, coverage=0, every_field=stated, scalings=(scaling,))]
 
 
-def _check_voids_are_kept(mosaic: Mosaic, sources: list[Part]) -> None:
-    with_voids = (s for s in sources if s.is_jp2 and s.metadata.completeness_percent != 100)
-    voids = [field.void for source in with_voids for field in source.fields if field.voids]
-    if mosaic.blanking and voids:
-        void = format_number(voids[0] or 0)
-        raise ReadError(
-            f"{mosaic.blanking[0].name} has no nodata value, so GDAL turns its sources' voids into "
-            f"heights of 0. Build it with gdalbuildvrt -vrtnodata {void}, "
-            f"or gdalwarp -novshift -dstnodata {void}"
-        )
+def _mixed(fact: Fact, what: str, labels: Iterable[tuple[object, str]]) -> Doubt:
+    """Return the doubt about sources that differ, given what each states and its name."""
+    names: dict[object, dict[str, None]] = {}
+    for label, name in labels:
+        names.setdefault(label, {})[name] = None
+    listed = ", but ".join(f"{label} in {some_of(list(each))}" for label, each in names.items())
+    option = spelt("vertical-crs" if fact == "vertical CRS" else "crs")
+    fix = (
+        "Transform the sources to one of them first. "
+        f"If only a label is wrong, give {option} and {spelt('relabel')}"
+    )
+    message = f"the VRT mixes {what}: {listed}"
+    return Doubt(fact, message, needs_relabel=True, fix=fix, rule="raster/vrt:mixed")
 
 
-def _inherit_storage(found: Description, sources: list[Part]) -> None:
+def _the_datum(found: Description, sources: list[Part]) -> int | UserVerticalCrs | None:
+    """Return the datum that holds for all the sources that state one."""
+    stated = [(crs, s.name) for s in sources for field in s.fields if (crs := field.vertical_crs)]
+    datums = list({vertical_label(crs): crs for crs, _ in stated}.values())
+    datum = next((one for one in datums if all(refines(one, other) for other in datums)), None)
+    if datums and not datum:
+        labels = ((vertical_label(crs), name) for crs, name in stated)
+        found.doubts.append(_mixed("vertical CRS", "vertical datums", labels))
+    elif datum and not found.fields[0].vertical_crs:
+        crss = ((field.vertical_crs, s.name) for s in sources for field in s.fields)
+        if others := [name for crs, name in crss if not (crs and refines(crs, datum))]:
+            label, names = vertical_label(datum), some_of(list(dict.fromkeys(others)))
+            message = f"some of the VRT's sources state the datum {label}, but not {names}"
+            found.doubts.append(Doubt("vertical CRS", message, rule=_ONLY_SOME))
+    return datum
+
+
+def _inherit_crs(found: Description, sources: list[Part]) -> None:
+    placed = [source for source in sources if source.domain.crs]
+    if not placed:
+        return
+    first = next((each for each in placed if isinstance(each.domain.crs, int)), placed[0])
+    crs = first.domain.crs
+    if not all(_is_same_crs(crs, first.wkt, each.domain.crs, each.wkt) for each in placed):
+        labels = ((crs_label(each.domain.crs), each.name) for each in placed)
+        found.doubts.append(_mixed("horizontal CRS", "horizontal CRSs", labels))
+    elif not found.domain.crs and isinstance(crs, int) and len(placed) == len(sources):
+        found.domain = found.domain.replace(crs=crs)
+    elif found.domain.crs and not _is_same_crs(found.domain.crs, found.wkt, crs, first.wkt):
+        ours, theirs = crs_label(found.domain.crs), crs_label(crs)
+        message = f"the VRT is in {ours}, but its source {first.name} in {theirs}"
+        found.doubts.append(Doubt("horizontal CRS", message))
+
+
+def _is_same_crs(one: int | str | None, its_wkt: str, other: int | str | None, wkt: str) -> bool:
+    if isinstance(one, int) and isinstance(other, str):
+        return bool(wkt) and fits_definition(one, wkt)
+    if isinstance(one, str) and isinstance(other, int):
+        return _is_same_crs(other, wkt, one, its_wkt)
+    if isinstance(one, str) and its_wkt and wkt and its_wkt != wkt:
+        ours, theirs = (pyproj.CRS.from_wkt(text).to_2d() for text in (its_wkt, wkt))
+        return ours.equals(theirs, ignore_axis_order=True)
+    return one == other
+
+
+def _misplaced(whole: Domain, uses: list[tuple[Use, Part]]) -> Iterator[Doubt]:
+    """Yield a doubt if the VRT puts a source elsewhere than that source puts itself."""
+    if not isinstance(whole, RectifiedGrid):
+        return
+    facts = horizontal_facts(whole.crs)
+    for use, part in uses:
+        own, taken, put = part.domain, use.rectangle("srcrect"), use.rectangle("dstrect")
+        if not (isinstance(own, RectifiedGrid) and own.crs == whole.crs and taken and put):
+            continue
+        steps = (step for grid in (own, whole) for step in (grid.column_step, grid.row_step))
+        near = _NEAR * max(math.hypot(step.x, step.y) for step in steps)
+        for across, down in ((0, 1), (2, 1), (2, 3)):
+            x, y = own.position(taken[across] - 0.5, taken[down] - 0.5)
+            there = whole.position(put[across] - 0.5, put[down] - 0.5)
+            east = math.remainder(there[0] - x, 360 if facts and facts.unit == "deg" else math.inf)
+            if max(abs(east), abs(there[1] - y)) > near:
+                message = f"the VRT puts {part.name} elsewhere than its own georeferencing does"
+                fix = f"If the VRT is right, give {spelt('placed-by')} header"
+                yield Doubt("position", message, fix=fix)
+                return
+
+
+def _doubt_computed(found: Description, uses: list[tuple[Use, Part]]) -> None:
+    """Note what cannot be known of values that a VRT computes from its sources'."""
+    for name in [
+        part.name for use, part in uses if _copied_voids(use, part) and not use.skips_masked
+    ][:1]:
+        message = f"the VRT computes with the nodata value of {name} as with a height"
+        fix = f"Give it a NODATA element, or state the result with {spelt('source-void')}"
+        found.doubts.append(Doubt("void", message, fix=fix))
+    units = {field.unit for _, part in uses for field in part.fields} - {None, "m"}
+    is_scaled = any(scaling != UNSCALED for _, part in uses for scaling in part.scalings)
+    # GDAL copies a source's unit, even where it has turned feet into metres.
+    if (
+        (units or is_scaled)
+        and found.fields[0].unit in (None, *units)
+        and found.scalings[0] == UNSCALED
+    ):
+        found.restate(unit=None)
+        message = "the VRT computes with values that are not metres, so its own unit is not known"
+        found.doubts.append(Doubt("unit", message))
+
+
+def _inherit_storage(found: Description, sources: list[Part]) -> tuple[str | None, Scaling]:
+    """Complete the sign, the unit and the scale, and return the sources' own unit and scale."""
     fields = [field for source in sources for field in source.fields]
     _the_one("units", (field.unit or "m" for field in fields))
     unit = next(filter(None, (field.unit for field in fields)), None)
-    scaling = _the_one("scales or offsets", (s for source in sources for s in source.scalings))
+    scalings = (scaling for source in sources for scaling in source.scalings)
+    scaling = _the_one("scales or offsets", scalings) or UNSCALED
     directions = (f.is_depth if f.vertical_crs else _IS_DEPTH.get(f.definition) for f in fields)
     signs = (f"positive {'down' if each else 'up'}" for each in directions if each is not None)
     sign = _the_one("signs", signs)
-    datums = {field.vertical_crs for field in fields}
-    if len(labels := {vertical_label(datum) or "" for datum in datums if datum}) > 1:
-        message = f"the VRT mixes sources in different vertical CRSs: {', '.join(sorted(labels))}"
-        found.findings.append(Finding("raster/vrt:mixed", "warning", message))
 
     if fixed := next(filter(None, (source.definition for source in sources)), None):
         found.definition = fixed
@@ -139,28 +282,31 @@ def _inherit_storage(found: Description, sources: list[Part]) -> None:
             for field in found.fields
         ]
     for index, field in enumerate(found.fields):
-        # A VRT's own scale already turns a source's centimetres into metres.
-        is_in_metres = found.scalings[index] != UNSCALED and unit in ("cm", "mm")
+        # A scale that only the VRT has turns its sources' unit into metres.
+        is_in_metres = found.scalings[index] not in (UNSCALED, scaling)
         if found.scalings[index] == UNSCALED:
-            found.scalings[index] = scaling or UNSCALED
-        found.fields[index] = _with_voids(field, sources).replace(
+            found.scalings[index] = scaling
+        found.fields[index] = field.replace(
             definition=field.definition or (sign and DEFINITIONS[sign.endswith("down")]),
-            unit=field.unit or ("m" if is_in_metres else unit),
-            vertical_crs=field.vertical_crs or (next(iter(datums)) if len(datums) == 1 else None),
+            unit=field.unit or (unit and ("m" if is_in_metres else unit)),
         )
+    return unit, scaling
 
 
-def _with_voids(field: RangeField, sources: list[Part]) -> RangeField:
-    """Add the voids that GDAL passes on as heights: those of a JP2, or all if the VRT has none."""
-    unseen = {
-        ", ".join(format_number(void.value) for void in theirs.voids): theirs.voids
-        for source in sources
-        for theirs in source.fields
-        if theirs.voids and (source.is_jp2 or field.void is None)
-    }
-    voids: dict[str, Void] = {}
-    for void in (*field.voids, *unseen.get(_the_one("voids", unseen) or "", ())):
-        voids.setdefault(format_number(void.value), void)
+def _copied_voids(use: Use, part: Part) -> list[Void]:
+    """Return the voids of a source that the VRT does not name, and so may take for heights."""
+    voids = (void for field in part.fields for void in field.voids if math.isfinite(void.value))
+    skipped = math.nan if use.skipped is None else use.skipped
+    return [void for void in voids if not math.isclose(void.value, skipped, rel_tol=1e-6)]
+
+
+def _with_voids(field: RangeField, uses: list[tuple[Use, Part]]) -> RangeField:
+    """Add the voids that GDAL passes on as heights."""
+    copied = ({format_number(v.value): v for v in _copied_voids(use, part)} for use, part in uses)
+    unseen = {", ".join(theirs): theirs for theirs in copied if theirs}
+    voids = {format_number(void.value): void for void in field.voids}
+    for label, void in unseen.get(_the_one("voids", unseen) or "", {}).items():
+        voids.setdefault(label, void)
     if not voids:
         return field
     main, *others = voids.values()
@@ -176,14 +322,3 @@ def _the_one(kind: str, values: Iterable[T]) -> T | None:
             "encoding first"
         )
     return next(iter(distinct), None)
-
-
-def _has_gaps(found: Description, sources: list[Part]) -> bool:
-    def area(grid: RectifiedGrid) -> float:
-        across, down = grid.column_step, grid.row_step
-        return abs(across.x * down.y - across.y * down.x) * grid.width * grid.height
-
-    whole, grids = found.domain, [source.grid for source in sources if source.grid]
-    if not isinstance(whole, RectifiedGrid) or {grid.crs for grid in grids} != {whole.crs}:
-        return False
-    return sum(map(area, grids)) < area(whole) * 0.999

@@ -1,4 +1,4 @@
-"""How long a classic netCDF file should be, by its header."""
+"""What GDAL does not tell of a classic netCDF file's header: its length, and attributes' types."""
 
 import math
 from collections.abc import Iterator
@@ -8,6 +8,8 @@ from typing import BinaryIO
 from esm_model.errors import ReadError
 
 _TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
+_FLOAT_TYPES = (5, 6)
+_LONGEST_NAME = 1024
 
 
 def declared_size(path: Path) -> int:
@@ -20,21 +22,31 @@ def declared_size(path: Path) -> int:
             raise ReadError("the header is cut short or damaged", file=str(path)) from None
 
 
+def float_attributes(path: Path, variable: str) -> set[str]:
+    """Return the names of a variable's attributes that are floating point."""
+    with path.open("rb") as file:
+        header = _Header(file, file.read(4)[3])
+        header.end_of_data()
+    types = header.attribute_types.get(variable, {})
+    return {name for name, kind in types.items() if kind in _FLOAT_TYPES}
+
+
 class _Header:
     """The header of versions 1, 2 and 5, which differ in the width of their numbers."""
 
     def __init__(self, file: BinaryIO, version: int) -> None:
         self._file = file
+        self.attribute_types: dict[str, dict[str, int]] = {}
         self._count_bytes, self._offset_bytes = 8 if version == 5 else 4, 4 if version == 1 else 8
 
     def end_of_data(self) -> int:
         records = self._number()
         lengths = [self._number() for _ in self._entries()]
-        self._skip_attributes()
+        self._attributes()
         ends, in_records = [0], []
-        for _ in self._entries():
+        for name in self._entries():
             shape = [lengths[self._number()] for _ in range(self._number())]
-            self._skip_attributes()
+            self.attribute_types[name] = self._attributes()
             size = _TYPE_BYTES[self._number(4)] * math.prod(filter(None, shape))
             self._number()  # The same size, padded, and of no use above 4 GB.
             end = self._number(self._offset_bytes) + size
@@ -57,13 +69,17 @@ class _Header:
     def _skip(self, size: int) -> None:
         self._file.seek(size + -size % 4, 1)
 
-    def _entries(self) -> Iterator[None]:
-        """Stop after the name of each entry in a list."""
+    def _entries(self) -> Iterator[str]:
+        """Yield the name of each entry in a list, and stop after it."""
         self._number(4)
         for _ in range(self._number()):
-            self._skip(self._number())
-            yield
+            if (size := self._number()) > _LONGEST_NAME:
+                raise EOFError
+            yield self._file.read(size + -size % 4)[:size].decode(errors="replace")
 
-    def _skip_attributes(self) -> None:
-        for _ in self._entries():
-            self._skip(_TYPE_BYTES[self._number(4)] * self._number())
+    def _attributes(self) -> dict[str, int]:
+        types = {}
+        for name in self._entries():
+            types[name] = self._number(4)
+            self._skip(_TYPE_BYTES[types[name]] * self._number())
+        return types

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,35 +12,52 @@ from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
-from esm_model.formats.raster.netcdf import check_netcdf
+from esm_model.formats.raster.netcdf import datums_of, place_netcdf
 from esm_model.formats.raster.netcdf_header import declared_size
 from esm_model.gdal.describe import Description
 from esm_model.gdal.tag_text import clean
 from esm_model.model.crs import vertical_facts
+from esm_model.model.datum_names import datum_named, is_no_name
+from esm_model.model.doubts import Doubt
+from esm_model.model.fields import RangeField
+from esm_model.model.layer import Kind, Layer
 from esm_model.model.units import unit_code
 from esm_model.model.vertical import UserVerticalCrs, is_depth
+from esm_model.xml import parse
 
 _HEAD = 1 << 16
 _MSL_HEIGHT, _MSL_DEPTH = 5714, 5715
+_DTED_DATUMS = {"MSL": 5714, "E96": 5773}
+_USGS_DATUMS = {b"1": 5714, b"2": 5702, b"3": 5703}  # local mean sea level, NGVD 29, NAVD 88
+_USGS_DATUM_FIELD = slice(888, 890)
 
 
-def refine(found: Description, path: Path, dataset: DatasetReader) -> None:
-    """Correct GDAL's description of a raster.
+def refine(found: Description, path: Path, dataset: DatasetReader, crs: int | None) -> list[Layer]:
+    """Correct GDAL's description of a raster, and return a layer for each datum that it omits.
+
+    `crs` is the horizontal CRS that the user states.
 
     Raises:
         ReadError: The file is shorter than its header says, or laid out as GDAL cannot read it.
     """
+    datums: list[int | UserVerticalCrs] = []
     match dataset.driver:
         case "BAG":
             _bag(found, dataset)
+            datums = _older_bags_datums(found, dataset)
         case "S102":
             if datum := clean(dataset.tags().get("VERTICAL_DATUM_MEANING")):
                 found.restate(vertical_crs=UserVerticalCrs(name=datum, is_depth=True))
         case "DTED":
             _dted_datum(found, clean(dataset.tags().get("DTED_HorizontalDatum")) or "")
+            datums = _dted_heights(found, clean(dataset.tags().get("DTED_VerticalDatum")) or "")
+        case "USGSDEM":
+            code = _USGS_DATUMS.get(read_bytes(path, 1024)[_USGS_DATUM_FIELD].strip())
+            datums = [code] if code else []
         case "netCDF":
             _require_size(path, declared_size(path))
-            check_netcdf(found, path, dataset)
+            place_netcdf(found, path, dataset, crs)
+            datums = datums_of(found, dataset)
         case "BT":
             _bt_scale(found, read_bytes(path, 66))
         case "EHdr":
@@ -60,6 +78,10 @@ def refine(found: Description, path: Path, dataset: DatasetReader) -> None:
         case "SAGA":
             for header in files_beside(path.with_suffix(""), ".sgrd"):
                 _multiplier(found, header, rb"(?im)^Z_FACTOR\s*=\s*(\S+)")
+    fields = (RangeField(name="Elevation", vertical_crs=datum) for datum in datums)
+    # Where GDAL itself has no datum for a format, only an `.aux.xml` can state another.
+    kind = Kind.HIDDEN if dataset.driver in ("DTED", "USGSDEM") else Kind.GML_CRS
+    return [Layer(kind, coverage=0, every_field=field) for field in fields]
 
 
 def _bag(found: Description, dataset: DatasetReader) -> None:
@@ -79,11 +101,34 @@ def _bag(found: Description, dataset: DatasetReader) -> None:
         found.findings.append(Finding("raster/several", "warning", message, fix=fix))
 
 
+def _older_bags_datums(found: Description, dataset: DatasetReader) -> list[int | UserVerticalCrs]:
+    """Before version 1.5 a BAG's record has no WKT, and names the datum in `verticalDatum`."""
+    names = []
+    for xml in dataset.tags(ns="xml:BAG").values():
+        with suppress(ReadError):  # which is reported where its marking is looked for
+            root = parse(xml.removeprefix("xml:BAG=").encode(errors="replace"), "xml:BAG").root
+            for stated in root.iter("{*}verticalDatum"):
+                code = next(stated.iter("{*}code"), stated)
+                names.append(" ".join("".join(code.itertext()).split()))
+    known = ((name, datum_named(name, is_depth=False)) for name in names if not is_no_name(name))
+    has_one = found.fields[0].vertical_crs
+    return [datum or UserVerticalCrs(name=name) for name, datum in known if datum or not has_one]
+
+
+def _dted_heights(found: Description, datum: str) -> list[int | UserVerticalCrs]:
+    if code := _DTED_DATUMS.get(datum.upper()):
+        return [code]
+    if datum:
+        message = f"the DTED header's vertical datum {datum!r} is neither MSL nor E96"
+        found.doubts.append(Doubt("vertical CRS", message, rule="raster/dted:datum"))
+    return []
+
+
 def _dted_datum(found: Description, datum: str) -> None:
     """GDAL calls every datum but WGS 72 WGS 84."""
     if not datum:
-        message = "the DTED header names no horizontal datum, so it is taken as WGS 84"
-        found.findings.append(Finding("raster/dted:datum", "warning", message, fix="See --crs"))
+        message = "the DTED header names no horizontal datum"
+        found.doubts.append(Doubt("horizontal CRS", message, rule="raster/dted:datum"))
     elif datum.upper().replace(" ", "") not in ("WGS84", "WGS72"):
         found.domain = found.domain.replace(crs=f"{datum}, in the DTED header")
 

@@ -1,20 +1,20 @@
 """What GDAL passes over in an Esri projection file."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from rasterio.io import DatasetReader
 
 from esm_model.files.side_files import files_beside
-from esm_model.files.text import read_text
-from esm_model.findings import Finding
+from esm_model.files.text import read_bytes, read_text
 from esm_model.gdal.describe import Description
 from esm_model.model.doubts import Doubt
 from esm_model.model.units import METRES, unit_code
 
 _USING_ONE = ("AAIGrid", "EHdr", "GRASSASCIIGrid", "ISG", "SAGA", "SIGDEM")
 _BEFORE_VERTCS = re.compile(r"\][\s,]*(?=VERTCS\s*\[)", re.IGNORECASE)
-_SHIFT = re.compile(r'"Vertical_Shift"\s*,\s*([-+.\d]*[1-9][-+.\de]*)', re.IGNORECASE)
+_SHIFT = re.compile(r'Vertical_Shift(?:"|&quot;)\s*,\s*([-+.\d]*[1-9][-+.\de]*)', re.IGNORECASE)
 
 
 def read_projection_files(found: Description, path: Path, dataset: DatasetReader) -> list[Path]:
@@ -29,6 +29,8 @@ def read_projection_files(found: Description, path: Path, dataset: DatasetReader
         if dataset.driver in _USING_ONE:
             _wkt(found, text, side)
         _z_units(found, text, side)
+        _false_origin(found, text, side)
+    found.doubts += vertical_shifts(dataset, *sides)
     return sides
 
 
@@ -40,10 +42,24 @@ def _wkt(found: Description, text: str, side: Path) -> None:
     if has_vertical and not any(field.unit for field in found.fields):
         message = f"the VERTCS in {side.name} cannot be read"
         found.doubts.append(Doubt("unit", message))
-    if shift := _SHIFT.search(text):
-        message = f"the Vertical_Shift of {shift[1]} in {side.name} is not applied to the heights"
-        fix = "Check that --vertical-crs names the datum that they are measured from"
-        found.findings.append(Finding("raster/side-file", "warning", message, fix=fix))
+
+
+def vertical_shifts(dataset: DatasetReader, *sides: Path) -> Iterator[Doubt]:
+    """Yield a doubt for each `Vertical_Shift` in Esri's WKT, in files that GDAL reads or others.
+
+    Writers differ on whether the values have it already.
+    """
+    own = (Path(name) for name in dataset.files if name.lower().endswith((".aux.xml", ".hdr")))
+    for side in (*sides, *filter(Path.is_file, own)):
+        if shift := _SHIFT.search(read_bytes(side).decode("latin-1")):
+            yield Doubt("offset", f"{side.name} has a Vertical_Shift of {shift[1]}")
+
+
+def _false_origin(found: Description, text: str, side: Path) -> None:
+    """GDAL passes over Arc/Info's `Xshift` and `Yshift`, so its CRS is not the file's."""
+    if shift := re.search(r"(?im)^\s*([XY]shift)[ \t]+([-+.\d]*[1-9]\S*)", text):
+        message = f"the {shift[1]} of {shift[2]} in {side.name} is not applied to the coordinates"
+        found.doubts.append(Doubt("horizontal CRS", message))
 
 
 def _z_units(found: Description, text: str, side: Path) -> None:

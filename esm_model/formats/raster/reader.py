@@ -1,22 +1,30 @@
 """Read any raster through GDAL."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from esm_model.contracts.options import ReadOptions
+from rasterio.io import DatasetReader
+
+from esm_model.contracts.options import ReadOptions, split_crs_option
 from esm_model.contracts.source import Reader, Source
-from esm_model.findings import Finding
 from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.raster import vrt
+from esm_model.formats.raster.gaps import filled_cells
 from esm_model.formats.raster.mosaic import Part, inherit, rights_of
 from esm_model.formats.raster.own_headers import refine
 from esm_model.formats.raster.projection_files import read_projection_files
+from esm_model.formats.raster.steps import choose_step, doubts_of_steps, split_step
 from esm_model.formats.raster.text_grids import vet_text_grid
-from esm_model.gdal.access import is_vrt, open_dataset, open_part, open_vrt_text, vet_part
+from esm_model.formats.raster.valid_range import has_valid_range, within_range, without_valid_range
+from esm_model.gdal.access import is_vrt, open_dataset, open_part, vet_part
 from esm_model.gdal.calls import calling
 from esm_model.gdal.describe import Description
 from esm_model.gdal.headers import header_facts
+from esm_model.gdal.samples import GdalSamples, coordinate_epoch
+from esm_model.model.coverage import Coverage
+from esm_model.model.samples import Scaling
 
 
 def read(path: Path, options: ReadOptions, read_part: Reader) -> Source:
@@ -32,49 +40,67 @@ def read(path: Path, options: ReadOptions, read_part: Reader) -> Source:
     """
     allow_outside = options.allow_outside
     mosaic = vrt.vet(path, allow_outside=allow_outside) if is_vrt(path) else None
-    if mosaic and not options.with_parts:
-        mosaic = vrt.Mosaic()
-    if mosaic:
-        # Before the VRT itself: GDAL opens some sources at once, with whatever driver it likes.
-        for part in mosaic.sources:
-            vet_part(part, allow_outside=allow_outside)
+    # Before the VRT itself: GDAL opens some sources at once, with whatever driver it likes.
+    for raster in mosaic.rasters if mosaic else ():
+        vet_part(raster, allow_outside=allow_outside)
     with calling(path), ExitStack() as stack:
         dataset = open_dataset(path, allow_outside=allow_outside, driver="VRT" if mosaic else "")
-        band = options.band
-        if not dataset.count and dataset.subdatasets:
-            dataset, band = open_part(dataset, path, band), None
+        dataset, has_only_band = _chosen(dataset, path, options.band)
         stack.callback(dataset.close)
-        if dataset.count and band and band == dataset.tags(1).get("NETCDF_VARNAME"):
-            band = None
-        if mosaic and mosaic.mended:
-            dataset.close()
-            stack.callback((dataset := open_vrt_text(mosaic.mended, path)).close)
         vet_text_grid(path, dataset)
-        found = Description.of(path, dataset, band)
+        found = Description.of(path, dataset, None if has_only_band else options.band)
         projections = read_projection_files(found, path, dataset)
-        refine(found, path, dataset)
-        tags = dataset.tags()
-        found.metadata, vertical = header_facts(path, dataset.driver, tags, found.findings)
-        if vertical and not found.fields[0].vertical_crs:
-            found.restate(vertical_crs=vertical)
-        parts = [Part.of(read_part(part, options)) for part in mosaic.sources] if mosaic else []
-        if mosaic and parts:
-            inherit(found, mosaic, parts, has_geometry="AREA_OR_POINT" in tags)
-        source = found.source(path, dataset.driver.lower(), dataset)
-        source.inputs += projections
-        if dataset.driver == "netCDF" and dataset.count > 1 and not band:
-            message = f"the variable has {dataset.count} steps in time or level; each is a field"
-            fix = "Choose one with --band (band= in Python), if the file has no other variable"
-            source.findings.append(Finding("raster/several", "warning", message, fix=fix))
-        if band != options.band:  # The variable is the user's choice.
-            source.other_bands.clear()
-            source.has_only_band = True
-        add_gdal_metadata(source, dataset)
+        layers = refine(found, path, dataset, split_crs_option(options.crs)[0])
+        if has_only_band:
+            found.other_bands.clear()
+            choose_step(found, dataset, split_step(options.band)[1])
+        else:
+            found.doubts += doubts_of_steps(dataset)
+        found.metadata = header_facts(path, dataset.driver, dataset.tags(), found.findings)
+        validity = within_range(path, dataset, found.findings) if has_valid_range(dataset) else None
+        parts = _parts(mosaic, options, read_part) if mosaic else {}
         if mosaic:
-            # Their own sources are among the parts already.
-            alone = replace(options, with_parts=False)
-            parts += (Part.of(read_part(inner, alone)) for inner in mosaic.nested)
-            source.layers.append(rights_of(parts))
-            source.inputs += (each for part in parts for each in part.inputs)
-        stack.pop_all()
+            layers += inherit(found, mosaic, parts, options)
+            layers.append(rights_of(list(parts.values())))
+            validity = filled_cells(mosaic, {p: each.size for p, each in parts.items()}, stack)
+        epochs = {part.epoch for part in parts.values() if part.epoch}
+        epoch = coordinate_epoch(dataset) or (min(epochs) if len(epochs) == 1 else None)
+
+        def samples(_: int, __: Coverage, scalings: Sequence[Scaling]) -> GdalSamples:
+            with calling(path):
+                return GdalSamples(
+                    path, dataset, found.bands, scalings, validity=validity, epoch=epoch
+                )
+
+        source = found.source(path, dataset.driver.lower(), dataset)
+        source.samples, source.has_only_band = samples, has_only_band
+        source.layers += layers
+        source.inputs += [*projections, *(each for part in parts.values() for each in part.inputs)]
+        add_gdal_metadata(source, dataset)
+        source.resources.push(stack.pop_all())
     return source
+
+
+def _chosen(
+    dataset: DatasetReader, path: Path, band: int | str | None
+) -> tuple[DatasetReader, bool]:
+    """Return the variable to read, and whether the user has chosen it. It replaces `dataset`."""
+    variable, _ = split_step(band)
+    if not dataset.count and dataset.subdatasets:
+        dataset, is_chosen = open_part(dataset, path, variable), band is not None
+    else:
+        name = dataset.tags(1).get("NETCDF_VARNAME") if dataset.count else None
+        is_chosen = band is not None and variable == name
+    if has_valid_range(dataset):
+        with dataset as first:
+            dataset = without_valid_range(first)
+    return dataset, is_chosen
+
+
+def _parts(mosaic: vrt.Mosaic, options: ReadOptions, read_part: Reader) -> dict[Path, Part]:
+    # A nested VRT may use any file in the outer one's folder, and all have been vetted for that.
+    vetted = replace(options, allow_outside=True)
+    return {
+        path: Part.of(read_part(path, vetted if path in mosaic.nested else options))
+        for path in mosaic.sources
+    }

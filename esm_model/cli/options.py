@@ -203,7 +203,8 @@ Band = Annotated[
     str | None,
     Option(
         metavar="N|NAME",
-        help="The band with the heights, by number from 1 or by name, or a netCDF variable.",
+        help="The band with the heights, by number from 1 or by name. In netCDF, a variable "
+        "or one step of it, as in z:2.",
     ),
 ]
 Columns = Annotated[

@@ -45,7 +45,6 @@ class ReadOptions(_Options):
     Attributes:
         tolerant: Make a part that cannot be read a finding and go on, as the validator must.
         beside: Whether the documents beside the file describe it. Their markings always count.
-        with_parts: Whether to read the files that a VRT draws on too.
     """
 
     axis_order: AxisOrder | None = None
@@ -66,7 +65,6 @@ class ReadOptions(_Options):
     decimal: Decimal | None = None
     tolerant: bool = False
     beside: bool = True
-    with_parts: bool = True
 
     def __post_init__(self) -> None:
         self._set("crs", _spelt(self.crs))

@@ -1,11 +1,9 @@
 """The attributes of the bands of a dataset that GDAL has open."""
 
-import math
-
 from rasterio.enums import ColorInterp
 from rasterio.io import DatasetReader
 
-from esm_model.gdal.band_metadata import BandAttributes, numbers_in
+from esm_model.gdal.band_metadata import BandAttributes
 
 _NO_COLOUR = (ColorInterp.undefined, ColorInterp.gray, ColorInterp.alpha)
 FIRST_BAND = ("BAG", "S102", "LCP")
@@ -47,13 +45,3 @@ def attributes_of(dataset: DatasetReader, bands: list[int]) -> list[BandAttribut
         )
         for band in bands
     ]
-
-
-def lone_limit(dataset: DatasetReader, band: int) -> tuple[float, float] | None:
-    """Return the valid range of a netCDF variable that states one end. GDAL needs both."""
-    low, high = (numbers_in(dataset.tags(band), key) for key in ("valid_min", "valid_max"))
-    if dataset.driver != "netCDF" or len(low + high) != 1:
-        return None
-    if high and high[0] < 0 and dataset.dtypes[band - 1].startswith("uint"):
-        high[0] += 2 ** int(dataset.dtypes[band - 1].removeprefix("uint"))  # `_Unsigned`
-    return (low[0], math.inf) if low else (-math.inf, high[0])

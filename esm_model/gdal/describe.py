@@ -65,7 +65,8 @@ class Description:
         found = cls(as_name(path.stem), domain, fields, list(stated.scalings), findings, bands)
         found.other_bands, found.reference = non_surfaces(attributes), stated.reference
         found.doubts += stated.doubts
-        if dataset.driver not in ("GTiff", *FIRST_BAND) and len(dataset.subdatasets) > 1:
+        # In these formats the others are pictures, coordinates or about the surface.
+        if dataset.driver not in ("GTiff", "netCDF", *FIRST_BAND) and len(dataset.subdatasets) > 1:
             found.doubts.append(several_images(len(dataset.subdatasets)))
         definitions = {field.definition for field in found.fields} - {None}
         found.definition = definitions.pop() if len(definitions) == 1 else None

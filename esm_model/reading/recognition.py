@@ -52,7 +52,7 @@ def reader_for(path: Path, container: str, options: ReadOptions, read_source: Re
     """Return the reader of a file in a container. `read_source` reads the parts of a mosaic."""
 
     def read_part(part: Path, options: ReadOptions) -> Source:
-        of_part = ReadOptions(allow_outside=options.allow_outside, with_parts=options.with_parts)
+        of_part = ReadOptions(allow_outside=options.allow_outside)
         try:
             return read_source(part, of_part)
         except EsmError as error:

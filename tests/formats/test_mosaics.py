@@ -171,3 +171,15 @@ def test_vrts_that_multiply_each_other_are_refused():
         names = [vrt(Path(f"{level}{n}.vrt"), *names).name for n in "ab"]
     with pytest.raises(esm.LimitError, match="the same VRTs"):
         esm.open(names[0])
+
+
+@pytest.mark.parametrize("is_in_vrt", [False, True])
+def test_absent_blocks_may_be_gaps_or_zeros(is_in_vrt):
+    values = np.hstack([np.full((16, 16), 500, "int16"), np.zeros((16, 16), "int16")])
+    source = raster(values=values, tiled=True, blockxsize=16, blockysize=16, sparse_ok=True)
+    source = gdal(f"gdalbuildvrt m.vrt {source}") if is_in_vrt else source
+    for options in ({}, {"source_void": -9999}):
+        with pytest.raises(esm.ReadError, match=r"absent blocks.*--source-void.*--real-height"):
+            read(source, **options)
+    assert read(source, source_void=0)[0][-1] is None
+    assert read(source, real_height=0)[0][-1] == 0

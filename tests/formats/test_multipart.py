@@ -306,7 +306,9 @@ def test_gdals_file_among_the_parts_counts_as_it_does_beside_the_image(tmp_path)
     image = keyed_tiff(tmp_path / "a.tif", {}).read_bytes()
     gml = re.sub(rb"(?s)<gmlcov:(metadata|rangeType)>.*</gmlcov:\1>", b"", gml_for())
     part = b"Content-Type: application/octet-stream\r\n\r\n" + aux
-    with esm.open(saved(tmp_path, "a.mime", packed(gml, image, part))) as dataset:
+    with esm.open(
+        saved(tmp_path, "a.mime", packed(gml, image, part)), placed_by="header"
+    ) as dataset:
         assert dataset.read().max() == dataset.read(raw=True).max() / 2
 
 

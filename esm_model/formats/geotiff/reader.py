@@ -18,7 +18,10 @@ from esm_model.findings import Finding
 from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, stated_vertical_crs
 from esm_model.formats.geotiff.producer import tag_layers
+from esm_model.formats.geotiff.sparse import absent_blocks
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag, TiffFile
+from esm_model.formats.raster.projection_files import vertical_shifts
+from esm_model.formats.raster.steps import doubts_of_steps
 from esm_model.formats.xml_layers import add_aux_marking, add_other_xml, add_records
 from esm_model.gdal.access import open_dataset
 from esm_model.gdal.aux_xml import aux_beside
@@ -69,6 +72,8 @@ def _read_image(path: Path, tags: GeoTiffTags, options: ReadOptions) -> Source:
         found = Description.of(path, dataset, options.band)
         if (count := _images_of_heights(dataset)) > 1:
             found.doubts.append(several_images(count))
+        found.doubts += absent_blocks(tags, dataset, options)
+        found.doubts += (*doubts_of_steps(dataset), *vertical_shifts(dataset))
         _place(found, tags, has_aux=bool(aux_beside(path)))
         if vertical := stated_vertical_crs(tags, found.findings):
             found.restate(vertical_crs=vertical)

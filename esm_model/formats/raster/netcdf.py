@@ -71,7 +71,6 @@ def place_netcdf(found: Description, path: Path, dataset: DatasetReader, given: 
     crs = registered_crs(given) if given else own
     _require_x_and_y_last(dataset)
     # Where GDAL opens one variable unasked, the others that it lists are its coordinates.
-    found.doubts = [doubt for doubt in found.doubts if doubt.rule != "raster/several"]
     axes = _axes(path, dataset, crs)
     # GDAL lets latitudes stray by 0.1 degrees.
     if uneven := [axis.name for axis in axes or () if not axis.is_regular]:

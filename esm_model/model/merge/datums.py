@@ -60,7 +60,7 @@ def _users(
     named = [(each, crs) for each, crs in voices if not is_unnamed(crs) or crs == given]
     # A place that says which way is positive outranks the direction of a CRS.
     has_its_sign = any(uri == DEFINITIONS[is_down] for _, uri in defined)
-    either_way = has_its_sign or _is_flipped(of)
+    either_way = has_its_sign or _is_flipped(of) or of.is_in_doubt("sign")
     if named and not any(refines(given, crs, either_way=either_way) for _, crs in named):
         each, crs = named[0]
         of.overrule(*_contrast(given, each, crs))
@@ -68,7 +68,7 @@ def _users(
         for each in _on_another_reference(of, given):
             of.overrule("vertical CRS", label, each, f"the {each.layer.reference}")
     opposed = [each for each, uri in defined if uri == DEFINITIONS[not is_down]]
-    if opposed and not has_its_sign:
+    if opposed and not (has_its_sign or of.is_in_doubt("sign")):
         of.overrule("sign", _with_direction(given), opposed[0], _direction(not is_down))
     # The source's own description of a datum is the fuller one.
     own = (crs for _, crs in named if isinstance(crs, UserVerticalCrs) and not is_unnamed(crs))

@@ -46,7 +46,8 @@ def merged_measure(
         if _with_users(of, _of(each)).plain != measure.plain:
             of.conflict(_difference(stated, _of(each)), chosen[0], stated, each, _of(each))
     if voices and not chosen:
-        of.overrule(_overruled(of, stated) or "unit", measure, voices[0], stated)
+        if not of.is_in_doubt(fact := _overruled(of, stated) or "unit"):
+            of.overrule(fact, measure, voices[0], stated)
     elif chosen and not of.user.unit:
         _check_its_samples(of, chosen[0])
     unit = measure.unit or _unit_of(datum)

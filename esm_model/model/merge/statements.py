@@ -55,10 +55,13 @@ class Statements:
         self.conflicts.append(Conflict(fact, *values, self.name, self.index, harms))
 
     def overrule(self, fact: str, given: Any, loser: Said, stated: Any) -> None:
-        """Record that the user contradicts the source, unless that is in doubt by its own word."""
+        """Record that the user contradicts the source."""
+        self.conflict(fact, loser._replace(layer=self.user), given, loser, stated)
+
+    def is_in_doubt(self, fact: str) -> bool:
+        """Tell whether a layer leaves a fact in doubt, so that the source states none plainly."""
         doubts = (doubt for layer in self.layers for doubt in layer.doubts)
-        if not any(d.fact == fact and d.band in (None, self.index) for d in doubts):
-            self.conflict(fact, loser._replace(layer=self.user), given, loser, stated)
+        return any(doubt.fact == fact and doubt.band in (None, self.index) for doubt in doubts)
 
     def about_other_samples(self, layer: Layer) -> Conflict | None:
         """Return the conflict which shows that a layer describes other samples than these."""

@@ -15,7 +15,7 @@ from tests.boxes import boxes
 from tests.formats.test_gdal_box import by_tool
 from tests.formats.test_gmljp2_boxes import converted, written
 
-RELEASED = Path(__file__).parents[1] / "released" / "files"
+RELEASED = Path(__file__).parents[1] / "released" / "0.1.0"
 CM = alps.FIELD.replace(sample_type="int32", unit="cm")
 IN_CM = alps.COVERAGE.replace(fields=[CM])
 HEIGHTS = alps.heights(low=1, high=60) + 0.25

@@ -7,10 +7,15 @@ import pytest
 
 import esm_model as esm
 from tests.released import inputs
-from tests.released.inputs import DESCRIPTIONS, FILES, GRIDS, HEIGHTS, POINT_FILES
+from tests.released.inputs import DELIVERY, DESCRIPTIONS, GRIDS, HEIGHTS, POINT_FILES, RELEASES
 
 NAMES = [*GRIDS, *DESCRIPTIONS, *POINT_FILES]
-FACTS = tomllib.loads((FILES / "producer.toml").read_text("utf-8"))
+FACTS = tomllib.loads((RELEASES[0] / "producer.toml").read_text("utf-8"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def files(request):
+    return request.param
 
 
 def facts_in(metadata):
@@ -18,17 +23,17 @@ def facts_in(metadata):
     return {key: list(v) if isinstance(v, tuple) else v for key, v in values.items()}
 
 
-def test_no_file_goes_untested():
-    assert {path.name for path in FILES.iterdir()} == {*NAMES, "producer.toml"}
+def test_no_file_goes_untested(files):
+    assert {path.name for path in files.iterdir()} - {DELIVERY} == {*NAMES, "producer.toml"}
 
 
-def test_the_producer_file():
-    assert facts_in(esm.read_metadata(FILES / "producer.toml")) == FACTS
+def test_the_producer_file(files):
+    assert facts_in(esm.read_metadata(files / "producer.toml")) == FACTS
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_the_facts_and_the_place(name):
-    with esm.open(FILES / name) as dataset:
+def test_the_facts_and_the_place(files, name):
+    with esm.open(files / name) as dataset:
         assert [str(each) for each in dataset.findings if each.severity != "note"] == []
         assert facts_in(dataset.metadata) == FACTS
         coverage = dataset.coverages[0]
@@ -45,8 +50,8 @@ def test_the_facts_and_the_place(name):
 
 
 @pytest.mark.parametrize("name", GRIDS)
-def test_the_heights(name):
-    with esm.open(FILES / name) as dataset:
+def test_the_heights(files, name):
+    with esm.open(files / name) as dataset:
         assert dataset.coverages[0].fields[0].unit == GRIDS[name][1]
         heights = dataset.read()
     assert np.array_equal(heights.mask, HEIGHTS.mask)
@@ -54,8 +59,22 @@ def test_the_heights(name):
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if not name.endswith(".json")])
-def test_it_conforms(name):
-    report = esm.validate(FILES / name, deep=True, xsd=False)
+def test_it_conforms(files, name):
+    report = esm.validate(files / name, deep=True, xsd=False)
     assert [str(each) for each in report.findings if each.severity == "error"] == []
     assert report.conforms
     assert report.marking.banner == "SWE RESTRICTED // REL TO SWE, FRA // INVENTED // By hand only"
+
+
+def test_the_delivery():
+    folder = RELEASES[1] / DELIVERY
+    assert esm.validate(folder, deep=True, xsd=False).conforms
+    collection = esm.read_collection(folder)
+    assert collection.metadata.marking.releasable_to == ("SWE", "FRA")
+    tiles = []
+    for path in sorted(folder.glob("*.jp2")):
+        assert esm.validate(path, deep=True, xsd=False).conforms
+        with esm.open(path) as dataset:
+            tiles.append(dataset.read().tolist())
+    # The tiles of a grid of points share their edges.
+    assert tiles == [HEIGHTS[:, :3].tolist(), HEIGHTS[:, 2:].tolist()]

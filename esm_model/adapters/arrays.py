@@ -1,5 +1,6 @@
 """What `write` and `from_xarray` make of a DataArray or a Dataset."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,8 +13,10 @@ from esm_model.contracts.options import ReadOptions, split_crs_option
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.model.base import as_name
+from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.crs import as_horizontal, horizontal_facts
+from esm_model.model.datum_names import datums_named
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField, hints_of
 from esm_model.model.grid import CellGeometry, RectifiedGrid
@@ -33,6 +36,7 @@ _ATTRIBUTES = {
     "vertical CRS": "attribute vertical_crs if you have transformed its values",
     "horizontal CRS": "CRS",
 }
+_VALID_RANGE = ("valid_range", "valid_min", "valid_max")
 _OF_ONE_DATASET = ("identifier", "record_id", "sheet")
 
 
@@ -97,6 +101,7 @@ def _settled(layer: Layer, grid: RectifiedGrid, options: ReadOptions) -> Coverag
     own = layer.reference_systems[0]
     stated = replace(
         layer.stated,
+        fields=(_with_mapped_datum(layer),),
         domain=grid.replace(crs=own),
         grid_facts=GridFacts(wkt=layer.wkt),
         doubts=(*layer.stated.doubts, *_of_several_sources(layer)),
@@ -111,6 +116,16 @@ def _settled(layer: Layer, grid: RectifiedGrid, options: ReadOptions) -> Coverag
             fix += ", or give from_xarray the right CRS and relabel=True"
         raise UsageError(f"{doubt.message}. {fix}")
     return coverage
+
+
+def _with_mapped_datum(layer: Layer) -> RangeField:
+    """Return a layer's field, with the datum that its grid mapping names if it has no other."""
+    field, mapping = layer.field, layer.grid_mapping
+    if field.vertical_crs:
+        return field
+    names = [str(mapping.get(key, "")) for key in ("geopotential_datum_name", "geoid_name")]
+    datums = datums_named(names, is_depth=field.definition == DEFINITIONS[True])
+    return field.replace(vertical_crs=datums[0]) if datums else field
 
 
 def _of_several_sources(layer: Layer) -> Iterator[Doubt]:
@@ -172,6 +187,8 @@ def _field(layer: Layer, own: RangeField, count: int) -> RangeField:
     """Return how the values were stored, if they came from an ESM file, or else how they are."""
     if layer.stored:
         own = layer.stored.replace(vertical_crs=own.vertical_crs)
+    if not own.voids and layer.array.attrs.keys() & _VALID_RANGE:
+        own = own.replace(void=math.nan)  # The cells outside it need a value to stand for them.
     if count > 1:
         return own.replace(name=as_name(layer.name or f"band{layer.band[0] + 1}"))
     return own

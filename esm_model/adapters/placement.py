@@ -10,7 +10,7 @@ from esm_model.adapters.layers import Layer, axis_of
 from esm_model.errors import UsageError
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.grid import XY, CellGeometry, RectifiedGrid
-from esm_model.model.units import METRES, unit_code
+from esm_model.model.units import DEGREES, METRES, angle_code
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -41,10 +41,10 @@ class _Coordinates:
         """Raise UsageError if they are in another unit than a CRS, by CF's attributes or names."""
         facts = horizontal_facts(crs)
         for each in self.arrays if facts else ():
-            unit = unit_code(str(each.attrs.get("units", "")))
+            unit = angle_code(str(each.attrs.get("units", "")))
             is_angle = unit.startswith("deg") or (not unit and str(each.name).lower() in _ANGLES)
             unit = "deg" if is_angle else unit
-            if facts and (is_angle or unit in METRES) and unit != facts.unit:
+            if facts and unit in METRES | DEGREES and unit != facts.unit:
                 raise UsageError(
                     f"the coordinate {each.name} is in {unit}, but its CRS in {facts.unit}"
                 )

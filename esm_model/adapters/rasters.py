@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import rasterio.shutil
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.io import BufferedDatasetWriter, DatasetReader, DatasetWriter
 from rasterio.vrt import WarpedVRT
 
@@ -21,8 +22,12 @@ from esm_model.model.fields import RangeField
 from esm_model.model.layer import GridFacts, Kind, Layer
 from esm_model.reading.opening import read_source
 from esm_model.reading.user_layer import user_layer
+from esm_model.samples.access import Samples
+from esm_model.samples.heights import blocks
 
 _DATASETS = (DatasetReader, DatasetWriter, BufferedDatasetWriter, WarpedVRT)
+_OF_A_WARP = ("src_crs", "src_transform", "crs", "transform", "width", "height")
+_BLOCK = 1024
 
 
 @contextmanager
@@ -47,6 +52,23 @@ def source_of_raster(dataset: DatasetReader, options: ReadOptions) -> Iterator[S
         if is_view or dataset.mode == "r+" or (dataset.width, dataset.height) not in sizes:
             _overlay(source, dataset, is_view=is_view)
         yield source
+
+
+def hides_gaps(dataset: DatasetReader, samples: Samples) -> bool:
+    """Tell whether a VRT has cells that no source fills, and that rasterio does not mask."""
+    if dataset.driver != "VRT" or dataset.mask_flag_enums[0] != [MaskFlags.all_valid]:
+        return False
+    if not isinstance(dataset, WarpedVRT):
+        windows = blocks(samples.width, samples.height, _BLOCK, _BLOCK) if samples.is_masked else ()
+        bands = (band for window in windows for band in samples.read_unblended(window))
+        return any(band.valid is not None and not band.valid.all() for band in bands)
+    same = {name: getattr(dataset, name) for name in _OF_A_WARP}
+    has_alpha = ColorInterp.alpha in dataset.src_dataset.colorinterp
+    with (
+        calling(Path(dataset.name)),
+        WarpedVRT(dataset.src_dataset, add_alpha=not has_alpha, **same) as twin,
+    ):
+        return not all(twin.read(twin.count, window=w).all() for _, w in twin.block_windows(1))
 
 
 class _Borrowed(GdalSamples):

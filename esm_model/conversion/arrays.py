@@ -26,7 +26,8 @@ def fitted(
         The coverage, and the array with a mask for its voids if their value has changed.
 
     Raises:
-        UsageError: The array holds a raster's centimetres or millimetres, where metres are due.
+        UsageError: The array holds a raster's centimetres or millimetres, where metres are due,
+            or 0 for its gaps.
     """
     samples, fields = ArraySamples(array), coverage.fields
     if samples.count != len(fields):
@@ -35,6 +36,8 @@ def fitted(
     for index, field in enumerate(fields):
         if hints_of(field).stored_size and not raw:
             _refuse_stored_values(field, overview(samples, given[index], index))
+        if hints_of(field).hides_gaps:
+            _refuse_filled_gaps(samples, given[index], index)
     # The reasons of several voids would be lost if they were masked.
     is_open = [not hints_of(field).is_chosen and not field.other_voids for field in fields]
     if any(is_open):
@@ -70,6 +73,15 @@ def _refuse_stored_values(field: ElevationField, values: Any) -> None:
         raise UsageError(
             f"the array seems to hold {field.name} as the raster stores it, in centimetres or "
             "millimetres, but `write` takes metres. Pass raw=True, or apply the raster's scale"
+        )
+
+
+def _refuse_filled_gaps(samples: ArraySamples, field: RangeField, index: int) -> None:
+    band = samples.read(Window(0, 0, samples.width, samples.height))[index]
+    if has_height(band, field).all() and not band.values.all():
+        raise UsageError(
+            f"{field.name} is from a VRT with gaps and no nodata value, so rasterio reads the gaps "
+            "as 0. Give the VRT a nodata value, or mask those cells"
         )
 
 

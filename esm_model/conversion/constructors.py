@@ -33,7 +33,7 @@ _UNITS = {METRES[unit]: unit for unit in ("m", "cm", "mm")}
 
 def from_rasterio(raster: "DatasetReader", findings: list[Finding], **given: Any) -> GridCoverage:
     """Describe a raster so that its stored values can be written as they are."""
-    from esm_model.adapters.rasters import source_of_raster
+    from esm_model.adapters.rasters import hides_gaps, source_of_raster
 
     with (
         source_of_raster(raster, ReadOptions.among(given)) as source,
@@ -46,6 +46,7 @@ def from_rasterio(raster: "DatasetReader", findings: list[Finding], **given: Any
         scalings = [samples.scaling(index) for index in range(len(coverage.fields))]
         is_esm = is_product(dataset, 0)
         coverage = with_any_loss(coverage, samples)
+        gaps = hides_gaps(raster, samples)
         sizes = [
             0 if raster.mode == "w" else _stored_size(samples, field, index)
             for index, field in enumerate(coverage.fields)
@@ -61,13 +62,12 @@ def from_rasterio(raster: "DatasetReader", findings: list[Finding], **given: Any
             raise UsageError(f"{cause}; use convert, or xarray's engine 'esm'", file=raster.name)
         field = field if scaling == UNSCALED else field.replace(unit=unit)
         # A mask needs a void value to stand for it, as NaN does.
-        fields.append(
-            field.replace(void=math.nan) if samples.is_masked and not field.voids else field
-        )
+        is_masked = samples.is_masked or gaps
+        fields.append(field.replace(void=math.nan) if is_masked and not field.voids else field)
     stated = coverage.generalised().replace(
         fields=fields, metadata=coverage.metadata.with_marking(dataset.metadata.marking)
     )
-    return _stored(stated, given, findings, is_esm=is_esm, stored_sizes=sizes)
+    return _stored(stated, given, findings, is_esm=is_esm, stored_sizes=sizes, hides_gaps=gaps)
 
 
 def from_xarray(
@@ -119,6 +119,7 @@ def _stored(
     *,
     is_esm: bool,
     stored_sizes: Sequence[float] = (),
+    hides_gaps: bool = False,
 ) -> GridCoverage:
     """Apply the user's arguments, and choose how to store each field."""
     options = WriteOptions.among(given)
@@ -142,5 +143,6 @@ def _stored(
     ]
     result = coverage.replace(id=given["id"] or coverage.id, fields=fields).to_esm()
     is_chosen = options.chooses_storage or options.void is not None
-    hints = (Hints(is_chosen, size, given["relabel"]) for size in stored_sizes or [0] * len(fields))
+    sizes = stored_sizes or [0] * len(fields)
+    hints = (Hints(is_chosen, size, given["relabel"], hides_gaps) for size in sizes)
     return result.replace(fields=list(map(hinted, result.fields, hints)))

@@ -9,7 +9,7 @@ from dataclasses import field, replace
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.frozen import frozen
-from esm_model.gdal.band_names import is_auxiliary, is_called_depth
+from esm_model.gdal.band_names import is_auxiliary, is_called_depth, unit_in
 from esm_model.gdal.tag_text import clean
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.doubts import Doubt
@@ -120,6 +120,10 @@ def _doubts(band: BandAttributes, unit: str | None, directions: set[bool]) -> It
         yield Doubt("sign", f"the attributes of {name} do not tell which way is positive")
     if other := _other_unit(band, unit):
         yield Doubt("unit", f"the metadata gives the unit as {other}, but the band as {unit}")
+    # A name outlives a change of unit, so it proves none.
+    for title in (band.title, band.items.get("long_name")):
+        if not unit and band.scaling == UNSCALED and unit_in(title) not in (None, "m"):
+            yield Doubt("unit", f"the band is called {title!r}, and states no unit")
     # A copy of a netCDF variable may have its packing as mere text, applied or not.
     if band.scaling == UNSCALED and not is_float(band.sample_type):
         if (scales := numbers_in(band.items, "scale_factor")) not in ([], [1]):

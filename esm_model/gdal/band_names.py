@@ -2,6 +2,8 @@
 
 import re
 
+from esm_model.model.units import METRES, unit_code
+
 
 def _any_of(words: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])(?:{'|'.join(words.split())})(?![a-z])")
@@ -20,7 +22,10 @@ _SELDOM_HEIGHTS = _any_of("""
 _PLACE = re.compile(r"(?:(?:north|south|east|west)(?:ern)?|continental)[ _]slope")
 _ASIDE = re.compile(r"[(\[,;:]")
 _MEANS = _any_of("from with without by after at")
-_DEPTH = re.compile(r"(\w+[ _]){0,2}depths?(?![a-z])", re.IGNORECASE)
+_DEPTH = _any_of("depths? soundings? bathymetry")
+_UPWARD = _any_of(r"elev\w* heights? altitudes? topo\w* dem dtm dsm terrain")
+_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_LAST_WORD = re.compile(r"[ _(\[]([a-z]+)[)\]]?$")
 
 
 def is_auxiliary(title: str) -> bool:
@@ -47,4 +52,17 @@ def _is_a_kind(aside: str) -> bool:
 
 def is_called_depth(title: str | None) -> bool:
     """Tell whether a name is such as `depth` or `Water depth`, which is used for either sign."""
-    return bool(_DEPTH.match(title or ""))
+    name = _MEANS.split(_ASIDE.split(_CAMEL.sub(" ", title or "").lower())[0])[0]
+    if not (depth := _DEPTH.search(name)):
+        return False
+    # `Topography and bathymetry` is not, nor is `Bathymetry elevation`. `Depth of terrain` is.
+    return not _UPWARD.search(name[: depth.start()] if depth[0].startswith("depth") else name)
+
+
+def unit_in(title: str | None) -> str | None:
+    """Return the length that ends a name, as in `Elevation (ft)` or `height_cm`."""
+    last = _LAST_WORD.search((title or "").strip().lower())
+    unit = unit_code(last[1]) if last else None
+    # `DEM 1 km` gives the size of its cells, and `dem_in` is an input.
+    is_size = last and re.search(r"\d[ _]?$", last.string[: last.start() + 1])
+    return unit if unit in METRES and unit not in ("in", "km") and not is_size else None

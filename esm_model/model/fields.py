@@ -88,11 +88,13 @@ class Hints:
         is_chosen: Whether the user has chosen how to store its heights.
         stored_size: For a raster in centimetres or millimetres, how large its stored values are.
         relabels: Whether the user has overruled the CRSs of the array that it describes.
+        hides_gaps: Whether it describes a raster whose gaps rasterio reads as heights of 0.
     """
 
     is_chosen: bool = dataclasses.field(default=True, compare=False)
     stored_size: float = dataclasses.field(default=0, compare=False)
     relabels: bool = dataclasses.field(default=False, compare=False)
+    hides_gaps: bool = dataclasses.field(default=False, compare=False)
 
 
 class RangeField(Model):

@@ -1,5 +1,6 @@
 """Notice a fill value that a source does not declare, by the cliffs round its cells."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ _USUAL = (
     *(-999, -999.9, -999.99, -8888, -9998, -9999, -9999.9, -9999.99, -32000, -32767, -32768),
     *(-99999, -999999, 9999, 9999.9, 9999.99, 32767, 65535, 99999),
 )
+# Such as -99, -7777, -9990, -500 and 8888. A real height may have one, so only an extreme counts.
+_MADE_UP = re.compile(r"-99(\.9+)?|-?(\d)\2{3,}|-999\d|-\d*[05]00|-?3276\d|6553\d")
 _LEAST_CLIFF = 250  # in stored units
 _LEAST_CLIFF_OF_A_LONE_CELL_M = 50  # which a tree or a mast seldom has
 _TIMES_THE_USUAL_STEP = 10
@@ -20,7 +23,9 @@ _ROWS_SAMPLED = 64
 
 def usual_fills(low: float, high: float) -> list[float]:
     """Return the values that producers fill with, and that may lie in a range of stored ones."""
-    return [float(value) for value in _USUAL if low - 1 <= value <= high + 1]
+    usual = [float(value) for value in _USUAL if low - 1 <= value <= high + 1]
+    ends = [float(text) for end in (low, high) if _MADE_UP.fullmatch(text := f"{end:.7g}")]
+    return list(dict.fromkeys(usual + ends))
 
 
 def stands_out(values: NDArray[Any], valid: Mask, value: float, step_m: float) -> bool:

@@ -79,3 +79,16 @@ def test_write_stops_too():
         esm.write("a.jp2", coverage, with_cell(-999))
     esm.write("a.jp2", coverage, with_cell(-999), real_height=-999)
     assert metres("a.jp2")[1, 2] == -999
+
+
+@pytest.mark.parametrize("value", [-500, -1000, -7777, -9000, -9990, -10_000, 8888])
+@pytest.mark.parametrize("dtype", ["int16", "float32"])
+def test_a_fill_of_the_producers_own_choosing_stops_it_too(value, dtype):
+    path = raster(values=with_cell(value, dtype))
+    with pytest.raises(esm.ConformanceError, match=f"is {value}.*fill value"):
+        metres(path)
+    assert metres(path, source_void=value).count() == 5
+
+
+def test_a_sea_floor_that_ends_at_a_round_depth_is_no_fill():
+    assert metres(raster(values=LAND - 1100)).min() == -1000

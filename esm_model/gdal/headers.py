@@ -28,10 +28,12 @@ _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT",
 
 def stated_marking(tags: Tags, findings: list[Finding]) -> Marking:
     """Return the strictest marking in GDAL's metadata, which it copies from format to format."""
+    nitf = [_nitf_marking(tags, "NITF_FS"), _nitf_marking(tags, "NITF_IS")]
+    # The file's list is for every image in it, and the image's list is for the heights.
+    has_list = any(each.releasable_to for each in nitf)
     markings = [
         *_dted_markings(tags),
-        _nitf_marking(tags, "NITF_FS"),
-        _nitf_marking(tags, "NITF_IS"),
+        *(each.as_level_only() if has_list else each for each in nitf),
         read_description(tags.get("TIFFTAG_IMAGEDESCRIPTION", ""), findings).marking,
         *read_items({key: clean(text) or "" for key, text in tags.items()}),
     ]
@@ -53,8 +55,9 @@ def _dted_markings(tags: Tags) -> Iterator[Marking]:
         control and f"Control and release: {control}",
         clean(tags.get("DTED_SecurityHandling")),
     )
-    yield replace(_level(tags.get("DTED_SecurityCode_DSI")), handling=tuple(filter(None, caveats)))
-    yield _level(tags.get("DTED_SecurityCode_UHL"))
+    level = _level(tags.get("DTED_SecurityCode_DSI")).as_level_only()
+    yield replace(level, handling=tuple(filter(None, caveats)))
+    yield _level(tags.get("DTED_SecurityCode_UHL")).as_level_only()
 
 
 def _nitf_marking(tags: Tags, prefix: str) -> Marking:

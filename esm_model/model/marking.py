@@ -1,21 +1,20 @@
-"""Security markings, and how two of them combine without either being lowered."""
+"""Security markings, and how two of them combine without either being lowered or widened."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 from esm_model.findings import Finding
 from esm_model.model.base import squash
 from esm_model.model.countries import is_country
 from esm_model.model.level_words import says_unclassified, suggested_rank
+from esm_model.model.release import NOT_RELEASABLE as NOT_RELEASABLE
+from esm_model.model.release import bars_release, countries_in
 
 Classification = Literal["unclassified", "restricted", "confidential", "secret", "topSecret"]
 LEVELS: tuple[Classification, ...] = get_args(Classification)
 """From lowest to highest."""
-
-NOT_RELEASABLE = "NOT RELEASABLE"
-"""The caveat that says "releasable to nobody", where an empty list says only "not stated"."""
 
 _BY_SPELLING = {squash(level): level for level in LEVELS}
 # DGED 12.1 ends a name with the source, the class and the version. Some producers put the class
@@ -33,6 +32,17 @@ def parse_classification(text: str) -> Classification | None:
 class Marking:
     """A security marking. It has the security fields of `Metadata`, and by default is empty.
 
+    A classified marking with no list of countries means national only, and no other statement
+    about the same data makes it releasable. So does a caveat such as `NOFORN`, at any level.
+
+    A place that has room for a level and not for a list says nothing of lists. Its reader says so
+    with `as_level_only`. Such places are a DGED name, DTED's security code, TIFF's
+    SecurityClassification, FGDC's `secclass`, and a word for a level in prose. A banner, a record,
+    the IPR box, a NITF header and the producer's file could each hold a list.
+
+    A lineage may quote a banner that the producer replaced. That one is not in force, so text is
+    searched for a marking only after `release.without_replacements`.
+
     Attributes:
         classification: The security level.
         classification_country: The country whose classification system it is, as a three-letter
@@ -40,6 +50,8 @@ class Marking:
         releasable_to: The countries that may receive the data.
         handling: Caveats, such as `NOFORN`.
         unrecognised_marking: The words of a marking that is not a known level.
+        level_only: Whether it is classified, and says nothing of lists. It is never written, and
+            `==` ignores it, so combine markings rather than drop those that are equal.
     """
 
     classification: Classification | None = None
@@ -47,6 +59,7 @@ class Marking:
     releasable_to: tuple[str, ...] = ()
     handling: tuple[str, ...] = ()
     unrecognised_marking: str | None = None
+    level_only: bool = field(default=False, compare=False)
 
     @classmethod
     def read(cls, text: str | None) -> "Marking":
@@ -57,44 +70,61 @@ class Marking:
         return cls(level, unrecognised_marking=None if level else text or None)
 
     @classmethod
-    def of_same(cls, statements: Iterable["Marking"]) -> "Marking":
-        """Return a marking at least as strict as all that were given to the same data.
+    def of_places(cls, statements: Iterable["Marking"]) -> "Marking":
+        """Return a marking at least as strict as each that a place gives to the same data.
 
-        The highest level wins, and every caveat stays. Only the countries on every list remain,
-        but a lower level's list never gives a higher level one. Lists with no country in common
-        leave the caveat `NOT RELEASABLE`, which no later list undoes.
+        The highest level wins, and every caveat stays. Only the countries that every statement
+        allows remain, and a lower level's list never gives a higher level one. Lists with no
+        country in common leave the caveat `NOT RELEASABLE`. The caveat `REL TO SWE` is a list.
         """
-        statements = [each for each in statements if any(vars(each).values())]
+        whole = [each._with_lists_of_caveats() for each in statements]
+        combined = cls.of_same(whole)
+        is_national = any(each.is_national for each in whole)
+        return replace(combined, releasable_to=()) if is_national else combined
+
+    @classmethod
+    def of_same(cls, statements: Iterable["Marking"]) -> "Marking":
+        """Likewise for the statements of one place, which may have its list apart from its level.
+
+        A statement that has a list and no level gives that list to the others.
+        """
+        statements = [each for each in statements if each != cls()]
         if not statements:
             return cls()
         ranked = sorted(statements, key=lambda each: -each.rank)
         top = ranked[0]
         # Unclassified data gives a secret no owner.
         owners = (m.classification_country for m in ranked if m.rank != 0 or top.rank == 0)
-        lists = [each.releasable_to for each in ranked if each.releasable_to]
-        has_list = any(each.releasable_to and each.rank in (top.rank, -1) for each in ranked)
+        listed = [each for each in ranked if each.releasable_to]
+        has_list = any(each.rank in (top.rank, -1) for each in listed)
         words = (each.unrecognised_marking or "" for each in statements)
         unrecognised = dict.fromkeys(part for text in words for part in text.split(" // ") if part)
         combined = cls(
             classification=top.classification,
             classification_country=next(filter(None, owners), None),
-            releasable_to=tuple(dict.fromkeys(lists[0])) if has_list else (),
+            releasable_to=tuple(dict.fromkeys(listed[0].releasable_to)) if has_list else (),
             handling=tuple(dict.fromkeys(text for each in statements for text in each.handling)),
             unrecognised_marking=" // ".join(unrecognised) or None,
-        )
-        return combined._narrowed(lists)
+        )._narrowed([each.releasable_to for each in listed])
+        if not any(each.is_national for each in statements):
+            return combined if listed else combined.as_level_only()
+        is_apart = any(each.rank < 0 and not each.is_classified for each in listed)
+        if is_apart and not any(map(bars_release, combined.handling)):
+            return combined
+        return replace(combined, releasable_to=())
 
     @classmethod
     def of_whole(cls, parts: Iterable["Marking"]) -> "Marking":
         """Return the marking of data that is put together from parts, such as a mosaic.
 
         It is releasable only to the countries on every classified part's list. If a classified part
-        has no list, the whole has none. A marking names only one country's system, so the levels of
-        other countries become caveats.
+        has no list, even one that is `level_only`, the whole has none. A marking names only one
+        country's system, so the levels of other countries become caveats.
         """
-        markings = list(dict.fromkeys(parts))
-        classified = [each for each in markings if each.rank > 0 or each.unrecognised_marking]
-        whole = cls.of_same(markings)._narrowed([each.releasable_to for each in classified])
+        markings = [each._with_lists_of_caveats() for each in parts]
+        lists = [each.releasable_to for each in markings if each.is_classified]
+        whole = cls.of_same(each.as_level_only() for each in markings)._narrowed(lists)
+        whole = replace(whole, level_only=cls.of_places(markings).level_only)
         foreign = (
             f"Includes {cls(each.classification, each.classification_country).banner}"
             for each in markings
@@ -121,6 +151,30 @@ class Marking:
         handling = tuple(dict.fromkeys((*self.handling, NOT_RELEASABLE)))
         return replace(self, releasable_to=(), handling=handling)
 
+    def _with_lists_of_caveats(self) -> "Marking":
+        """Some places have their list among the caveats, where it would outlive a narrower one."""
+        lists = list(filter(None, map(countries_in, self.handling)))
+        if not lists:
+            return self
+        others = tuple(caveat for caveat in self.handling if not countries_in(caveat))
+        listed = replace(self, releasable_to=self.releasable_to or lists[0], handling=others)
+        return listed._narrowed(lists)
+
+    def as_level_only(self) -> "Marking":
+        """Return this marking as stated by a place that has no room for a list of countries."""
+        return replace(self, level_only=self.is_classified and not self.releasable_to)
+
+    @property
+    def is_classified(self) -> bool:
+        """Whether it is above unclassified, or has words that may be."""
+        return self.rank > 0 or bool(self.unrecognised_marking)
+
+    @property
+    def is_national(self) -> bool:
+        """Whether it keeps the data from every other country."""
+        has_no_list = self.is_classified and not (self.releasable_to or self.level_only)
+        return has_no_list or any(map(bars_release, self.handling))
+
     @property
     def rank(self) -> int:
         """0 for unclassified up to 4 for top secret, and -1 without a level."""
@@ -146,8 +200,8 @@ class Marking:
         return banner == self.banner or 0 <= Marking.read(banner).rank <= max(self.rank, 0)
 
     def combined_with(self, other: "Marking") -> "Marking":
-        """Return `of_same` for this marking and another."""
-        return self.of_same((self, other))
+        """Return `of_places` for this marking and another."""
+        return self.of_places((self, other))
 
     def settled_by(self, given: "Marking") -> "Marking":
         """Give an unrecognised marking the level that a user states. Its words become a caveat.
@@ -160,12 +214,13 @@ class Marking:
             return self
         if given.rank < (suggested_rank(words) or 1) and given.unrecognised_marking != words:
             return self
-        return replace(
+        settled = replace(
             self,
             classification=LEVELS[max(self.rank, given.rank)],
             handling=(*self.handling, words),
             unrecognised_marking=None,
         )
+        return settled.as_level_only() if self.level_only else settled
 
     def findings(self) -> Iterator[Finding]:
         """Check the level (Core requirement 17) and the country codes (DGIWG 104 C.1.5.4)."""
@@ -199,4 +254,5 @@ class Marking:
 def marking_of_name(file_name: str) -> Marking:
     """Return the level in a DGED file name, such as the S of `DGEDL0_46N007E_A_S_01.tif`."""
     letters = _DGED_CLASS.findall(file_name) if _DGED_NAME.search(file_name) else []
-    return Marking.of_same(Marking(LEVELS["URCST".index(each.upper())]) for each in letters)
+    levels = (Marking(LEVELS["URCST".index(each.upper())]) for each in letters)
+    return Marking.of_same(levels).as_level_only()

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic.json_schema import SkipJsonSchema
 
 from esm_model.findings import Finding
 from esm_model.model.accepts import Accepts, default
@@ -13,9 +14,11 @@ from esm_model.model.base import FROZEN, Finite, Model, Text
 from esm_model.model.codes import Maintenance, Status, Surface
 from esm_model.model.contacts import Contact, Link
 from esm_model.model.dates import DateField
+from esm_model.model.given_marking import CHANGED, changes, is_named, released, require_no_wider
 from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
 from esm_model.model.marking import Classification, Marking, parse_classification
 from esm_model.model.quality import QualityReport
+from esm_model.model.release import replacement_sentence, replacements_in
 from esm_model.model.translations import Frozen, Language, Translation, Translations
 
 
@@ -105,10 +108,15 @@ class Metadata(Model):
         quality_reports: Any other measures, and verdicts against specifications.
         classification: The security level.
         classification_country: Whose classification system it is, as a three-letter code.
-        releasable_to: Who may receive the data, as three-letter codes.
+        releasable_to: Who may receive the data, as three-letter codes. Classified data with no list
+            is national only.
         handling: Caveats that go with the classification.
         unrecognised_marking: A marking that was read and is not a known level. Nothing is
             written until `classification` is stated.
+        level_only: Set by a reader if the source states a level in a place that has no room for a
+            list. It is never written, and is no key of a producer file.
+        replaces_marking: The banner of a source, or of several, that `releasable_to` may make more
+            widely releasable. It is never written.
         copyright: The complete copyright statement.
         use_limitations: Other limits on use.
         carried: Parts of another producer's record that have no field here.
@@ -156,6 +164,8 @@ class Metadata(Model):
     ] = ()
     handling: Texts = ()
     unrecognised_marking: Text | None = None
+    level_only: SkipJsonSchema[bool] = Field(default=False, exclude=True)
+    replaces_marking: SkipJsonSchema[Texts] = Field(default=(), exclude=True)
     copyright: Text | None = None
     use_limitations: Texts = ()
 
@@ -170,12 +180,13 @@ class Metadata(Model):
             tuple(self.releasable_to),
             tuple(self.handling),
             self.unrecognised_marking,
+            self.level_only,
         )
 
     def with_marking(self, marking: Marking) -> Self:
         """Return a copy whose marking is at least as strict as its own and the given one."""
-        combined = self.marking.combined_with(marking)
-        return self if combined == self.marking else self.replace(**vars(combined))
+        combined = vars(self.marking.combined_with(marking))
+        return self if combined == vars(self.marking) else self.replace(**combined)
 
     def filled_from(self, other: "Metadata") -> Self:
         """Return a copy with its gaps filled from another source, and the stricter marking."""
@@ -186,22 +197,45 @@ class Metadata(Model):
     def updated(self, given: "Metadata | None", findings: list[Finding]) -> "Metadata":
         """Return this metadata, as read from a source, with the facts that a user gives.
 
-        Given facts win, except that the marking is never lowered. A given classification settles
-        an unrecognised marking, whose words become a handling caveat.
+        Given facts win, but the source's copyright and limits on use are kept beside them. The
+        marking is never lowered, and is widened only if `replaces_marking` repeats its banner. A
+        given classification settles an unrecognised marking, whose words become a handling caveat.
+
+        Raises:
+            UsageError: The given list has a country that the source is not releasable to.
         """
         if given is None:
             return self
+        old, theirs = self.marking, given.marking
+        ours = old.settled_by(theirs)
+        if not is_named(old, given.replaces_marking):
+            # Words that are still not understood stop the work with a message of their own.
+            if not ours.unrecognised_marking:
+                require_no_wider(ours, theirs, old.banner)
+            return self.followed_by(given, findings)
+        noticed: list[Finding] = []
+        opened = self.replace(**vars(released(old, theirs)))
+        result = opened.followed_by(given.replace(unrecognised_marking=None), noticed)
+        findings += (each for each in noticed if each.rule != CHANGED)
+        if result.marking == old:
+            return result
+        sentence = replacement_sentence(old.banner, result.marking.banner)
+        message = f"the marking {old.banner} is replaced by {result.marking.banner}, as asked"
+        findings.append(Finding(CHANGED, "warning", message))
+        return result.replace(lineage="\n".join(filter(None, (result.lineage, sentence))))
+
+    def followed_by(self, given: "Metadata", findings: list[Finding]) -> "Metadata":
+        """Like `updated`, for two sets of given facts: the stricter marking always holds."""
         ours, theirs = self.marking.settled_by(given.marking), given.marking
         if theirs.classification and theirs.unrecognised_marking == self.unrecognised_marking:
             theirs = replace(theirs, unrecognised_marking=None)
         marking = ours.combined_with(theirs)
-        if 0 <= self.marking.rank < theirs.rank and not theirs.releasable_to:
-            marking = replace(marking, releasable_to=())
-        findings += _marking_changes(self.marking, theirs, marking)
-        if self.copyright and given.copyright not in (None, self.copyright):
-            message = f"the source's copyright {self.copyright!r} is replaced by the given one"
-            findings.append(Finding("esm-core/18:replaced", "warning", message))
+        findings += changes(self.marking, theirs, marking)
         merged = {
+            "copyright": joined_notices(self.copyright, given.copyright),
+            "use_limitations": _each_once(self.use_limitations, given.use_limitations),
+            "replaces_marking": _each_once(self.replaces_marking, given.replaces_marking),
+            "lineage": _lineage(self.lineage, given.lineage),
             "carried": _carried(self.carried, given.carried),
             "translations": _translations(self, given, findings),
         }
@@ -216,6 +250,25 @@ class Metadata(Model):
 def no_metadata() -> Metadata:
     """Return the metadata that states nothing. It is made once, since most layers have it."""
     return Metadata()
+
+
+def joined_notices(*notices: str | None) -> str | None:
+    """Put copyright statements together, leaving out any that another already holds whole."""
+    texts = list(dict.fromkeys(filter(None, notices)))
+    lines = [set(text.splitlines()) for text in texts]
+    kept = (text for text, own in zip(texts, lines, strict=True) if not any(own < o for o in lines))
+    return "\n".join(kept) or None
+
+
+def _each_once(own: Sequence[str], given: Sequence[str]) -> list[str]:
+    return [*own, *(text for text in given if text not in own)]
+
+
+def _lineage(own: str | None, given: str | None) -> str | None:
+    """A given lineage replaces the source's, but for what that says of a replaced marking."""
+    if not (own and given):
+        return own or given
+    return "\n".join([given, *(each for each in replacements_in(own) if each not in given)])
 
 
 def _carried(own: Sequence[Fragment], given: Sequence[Fragment]) -> list[Fragment]:
@@ -246,21 +299,3 @@ def _translations(
             elif text := new or old:
                 texts[key] = text
     return merged
-
-
-def _marking_changes(source: Marking, given: Marking, result: Marking) -> list[Finding]:
-    """Tell the user whenever a marked source meets a marking that says something else."""
-    overruled = (
-        0 <= given.rank < result.rank
-        or not set(given.releasable_to) <= set(result.releasable_to)
-        or given.classification_country not in (None, result.classification_country)
-    )
-    if not overruled and (source.rank <= 0 and not source.unrecognised_marking):
-        return []
-    if not overruled and result == source:
-        return []
-    message = (
-        f"the source is marked {source.banner} and the given metadata {given.banner}; "
-        f"a marking is never lowered, so the result is {result.banner}"
-    )
-    return [Finding("esm-core/17:changed", "warning", message)]

@@ -122,6 +122,8 @@ def _as_meant(table: dict[str, Any], text: str, place: str = "") -> dict[str, An
     """
     meant = {}
     for key, value in table.items():
+        if not place and key == "level_only":
+            raise ValueError(f"unknown key {key!r}: did you mean 'releasable_to'?")
         if not place and key in _TABLES and not _are_tables(value):
             raise ValueError(f"{key}: write each as a table of its own, under a line [[{key}]]")
         if place == "translations." and not re.fullmatch("[a-z]{3}", key):

@@ -208,6 +208,7 @@ def test_every_mandatory_element_is_there_without_metadata():
 
 def test_the_table_covers_the_producers_facts():
     in_the_marking = {"classification_country", "releasable_to", "handling", "unrecognised_marking"}
+    in_the_marking |= {"level_only", "replaces_marking"}
     named = {row.key for row in TABLE.rows} - {""}
     assert named == Metadata.model_fields.keys() - in_the_marking - {"carried"}
 

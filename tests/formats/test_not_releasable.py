@@ -21,5 +21,6 @@ def test_releasable_to_nobody_survives_writing_and_a_new_list(tmp_path, name, to
     path = tmp_path / name
     esm.write(path, alps.COVERAGE, alps.heights(low=0), metadata=NOBODY, to=to, findings=[])
     with esm.open(path) as dataset:
-        marking = dataset.metadata.updated(alps.SECRET, []).marking
-    assert marking.banner == "SWE SECRET // NOT RELEASABLE"
+        assert dataset.metadata.marking.banner == "SWE SECRET // NOT RELEASABLE"
+        with pytest.raises(esm.UsageError, match="replaces_marking"):
+            dataset.metadata.updated(alps.SECRET, [])

@@ -41,7 +41,7 @@ def test_a_users_list_does_not_undo_releasable_to_nobody(level):
     source = Metadata(classification="secret", handling=[NOT_RELEASABLE])
     given = Metadata(classification=level, releasable_to=["USA"], handling=["By hand"])
     findings = []
-    result = source.updated(given, findings)
+    result = source.followed_by(given, findings)
     assert (result.releasable_to, result.handling) == ((), (NOT_RELEASABLE, "By hand"))
     assert [finding.rule for finding in findings] == ["esm-core/17:changed"]
 

@@ -1,5 +1,7 @@
 """The one merge, on layers made by hand: who prevails, and that every marking counts."""
 
+import functools
+import itertools
 import random
 
 import pytest
@@ -191,31 +193,72 @@ def test_words_that_were_settled_stay_so_unless_the_level_is_too_low(level):
     assert bool(result.conflicts) == bool(words)
 
 
-@pytest.mark.parametrize(("words", "level"), [("HEMMELIG", "secret"), (None, "unclassified")])
-def test_a_list_without_a_level_stays_when_the_user_states_one(words, level):
-    source = Layer.marked(Marking(None, None, ("NOR",), (), words), Kind.RECORD, "")
+@pytest.mark.parametrize(("level", "kept"), [("secret", ()), ("unclassified", ("NOR",))])
+def test_a_classified_level_from_the_user_with_no_list_means_national_only(level, kept):
+    source = Layer.marked(Marking(None, None, ("NOR",)), Kind.RECORD, "")
     result = merged(source, Layer.marked(Marking(level), Kind.USER, ""))
-    assert (result.metadata.classification, result.metadata.releasable_to) == (level, ("NOR",))
+    assert (result.metadata.classification, result.metadata.releasable_to) == (level, kept)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        Marking("secret", None, ("USA",)),
+        Marking(releasable_to=("USA",)),
+        Marking("secret", handling=("REL TO USA",)),
+    ],
+    ids=lambda marking: marking.banner,
+)
+def test_only_a_level_from_a_place_with_no_room_for_a_list_takes_another_places(other):
+    def banner(own):
+        layers = Layer.marked(own, Kind.TAGS, ""), Layer.marked(other, Kind.RECORD_BESIDE, "")
+        return merged(*layers).metadata.marking.banner
+
+    assert banner(Marking("secret")) == "SECRET"
+    assert banner(Marking("secret").as_level_only()) == "SECRET // REL TO USA"
+    assert banner(Marking("secret", handling=("NOFORN",)).as_level_only()) == "SECRET // NOFORN"
+
+
+def test_an_ipr_box_does_not_undo_a_list_that_the_record_has_as_a_caveat():
+    record = Layer.marked(Marking("secret", handling=("REL TO USA",)), Kind.RECORD, "")
+    result = merged(record, Layer.marked(Marking("secret"), Kind.RIGHTS, ""))
+    assert (result.metadata.marking.banner, result.conflicts) == ("SECRET // REL TO USA", ())
+
+
+COUNTRIES = {"SWE", "FRA", "NOR"}
+BARS = {"NOFORN", NOT_RELEASABLE}
 
 
 def any_marking(rng, *, words=(None,)):
-    return Marking(
+    marking = Marking(
         rng.choice([None, *LEVELS]),
         rng.choice([None, None, "SWE", "FRA"]),
-        tuple(rng.sample(["SWE", "FRA", "NOR"], rng.choice([0, 0, 1, 2, 3]))),
-        tuple(rng.sample(["ORCON", "By hand", "ATOMAL", NOT_RELEASABLE], rng.choice([0, 0, 1]))),
+        tuple(rng.sample(sorted(COUNTRIES), rng.choice([0, 1, 2, 3, 3]))),
+        tuple(rng.sample(["ORCON", "By hand", "ATOMAL", *sorted(BARS)], rng.choice([0, 0, 1]))),
         rng.choice(words),
     )
+    return marking.as_level_only() if rng.random() < 0.4 else marking
+
+
+def allowed(marking):
+    """The countries that a statement does not keep out, by the rule in docs/markings.md."""
+    is_classified = marking.rank > 0 or marking.unrecognised_marking
+    if BARS & set(marking.handling):
+        return set()
+    if marking.releasable_to or (is_classified and not marking.level_only):
+        return set(marking.releasable_to)
+    return COUNTRIES
 
 
 def restrictions(marking):
     words = set(filter(None, (marking.unrecognised_marking or "").split(" // ")))
-    return marking.rank, set(marking.releasable_to), set(marking.handling), words
+    return marking.rank, set(marking.releasable_to), set(marking.handling), words, allowed(marking)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_merge_lowers_a_level_drops_a_caveat_or_widens_a_list(seed):
     rng = random.Random(seed)
+    releasable = 0
     for _ in range(100):
         words = (None, None, None, None, "HEMMELIG", "PURPLE")
         markings = [any_marking(rng, words=words) for _ in range(rng.randint(1, 5))]
@@ -225,25 +268,36 @@ def test_no_merge_lowers_a_level_drops_a_caveat_or_widens_a_list(seed):
         ]
         grids = [layer(Kind.GML, domain=GRID, coverage=n) for n in range(rng.choice([0, 1, 1, 2]))]
         result = merge([*grids, *layers]).metadata.marking
-        rank, countries, caveats, unknown = restrictions(result)
+        rank, countries, caveats, unknown, open_to = restrictions(result)
         assert rank == max(each.rank for each in markings)
         for each in markings:
             assert set(each.handling) <= caveats
             assert each.unrecognised_marking in (None, *unknown)
             # An unclassified coverage's list does not bind the file's other coverage.
-            if each.releasable_to and len(grids) < 2:
-                assert countries <= set(each.releasable_to)
-                # "Not stated" can be given a list later, so it is wider than any.
-                assert countries or NOT_RELEASABLE in caveats or 0 <= each.rank < rank
-            elif each.releasable_to and each.rank == rank:
-                assert countries <= set(each.releasable_to)
-        assert not (countries and NOT_RELEASABLE in caveats)
+            if len(grids) < 2 or each.is_classified:
+                assert countries <= allowed(each)
+            if each.is_classified:
+                assert open_to <= allowed(each)  # so no later list widens it either
+        assert not (countries and BARS & caveats)
+        releasable += bool(countries) and len(markings) > 1
 
         if len(grids) < 2:
             kinds = [rng.choice(PLACES) for _ in markings]
             elsewhere = map(Layer.marked, rng.sample(markings, len(markings)), kinds, "abcde")
             again = merge([*elsewhere, *grids]).metadata.marking
             assert restrictions(again) == restrictions(result)
+    assert releasable > 5
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_nor_does_a_chain_of_conversions_in_any_order(seed):
+    rng = random.Random(seed)
+    for _ in range(100):
+        markings = [any_marking(rng) for _ in range(3)]
+        for order in itertools.permutations(markings):
+            result = functools.reduce(Marking.combined_with, order)
+            for each in filter(lambda each: each.is_classified, markings):
+                assert allowed(result) <= allowed(each)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -253,13 +307,15 @@ def test_nor_does_anything_that_a_user_states(seed):
         source = Marking.of_same([any_marking(rng, words=(None, None, "HEMMELIG"))])
         given = any_marking(rng)
         layers = [Layer.marked(source, rng.choice(PLACES), ""), Layer.marked(given, Kind.USER, "")]
-        result = merged(*layers).metadata.marking
+        try:
+            result = merged(*layers).metadata.marking
+        except esm.UsageError as error:
+            assert f'replaces_marking = "{source.banner}"' in str(error)  # noqa: PT017
+            assert not set(given.releasable_to) <= allowed(source)
+            continue
         assert result.rank == max(source.rank, given.rank)
         assert {*source.handling, *given.handling} <= set(result.handling)
-        if source.releasable_to:
-            assert set(result.releasable_to) <= set(source.releasable_to)
-            is_limited = result.releasable_to or NOT_RELEASABLE in result.handling
-            assert is_limited or 0 <= source.rank < result.rank
+        assert set(result.releasable_to) <= allowed(source) & allowed(given)
         if source.unrecognised_marking:
             is_settled = given.classification in ("secret", "topSecret")
             assert ("HEMMELIG" in result.handling) == is_settled

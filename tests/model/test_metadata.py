@@ -60,8 +60,8 @@ def test_given_facts_win_and_the_rest_stay():
     "given",
     [
         {"classification": "unclassified"},
-        {"releasable_to": ["SWE", "FRA", "USA"]},
-        {"classification": "secret", "classification_country": "USA"},
+        {"classification": "restricted", "releasable_to": ["SWE", "FRA", "USA"]},
+        {"classification_country": "USA"},
     ],
 )
 def test_a_marking_is_not_lowered_or_widened_and_the_user_is_told(given):
@@ -100,7 +100,7 @@ def test_a_whole_goes_only_to_those_who_may_have_each_part():
 
 @given(metadata(), metadata())
 def test_no_merge_is_laxer_than_either_side(first, second):
-    for merged in (first.filled_from(second), first.updated(second, [])):
+    for merged in (first.filled_from(second), first.followed_by(second, [])):
         for side in (first, second):
             assert merged.marking.rank >= side.marking.rank
             assert set(side.handling) <= set(merged.handling)

@@ -69,7 +69,7 @@ def read_marking(root: etree._Element, log: Log) -> Marking:
     data, record = _of_all(of_data, log), _of_all(of_record, log)
     if data == record or record == Marking():
         return data
-    combined = Marking.of_same((data, record))
+    combined = data.combined_with(record)
     message = (
         f"the data is marked {_banner(data)} and the record {_banner(record)}; "
         f"both are taken as {_banner(combined)}"
@@ -89,7 +89,7 @@ def read_stray_constraints(parts: list[etree._Element]) -> Placed:
         # ISO 19115-3 is never read as a record, so the limits beside the constraint count too.
         if marking.rank > 0 and "/19115/-3/" in str(holder.tag):
             limits += holder.xpath("../../*/*/*[local-name() = 'useLimitation']")
-        placed[holder] = marking.combined_with(read_caveats(*map(_plain, limits)))
+        placed[holder] = Marking.of_same([marking, read_caveats(*map(_plain, limits))])
     return placed
 
 

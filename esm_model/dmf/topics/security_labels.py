@@ -149,6 +149,15 @@ def _of_element(element: Element) -> Iterator[Marking]:
         yield from reader(element)
     else:
         yield from (marking for each in named for marking in _named(*each))
+    if name == "IPR_USE_RESTRICTION":
+        yield from _ipr_lists(element)
+
+
+def _ipr_lists(level: Element) -> Iterator[Marking]:
+    """The XML of an IPR box, which GDAL copies, has its list of countries beside its level."""
+    for holder in level.iterancestors("{*}IPR_EXPLOITATION"):
+        names = (name.strip() for t in _texts(holder, "IPR_PROTECTION") for name in t.split(";"))
+        yield Marking(releasable_to=tuple(filter(None, names)))
 
 
 def _is_read_whole(element: Element) -> bool:
@@ -211,12 +220,17 @@ def _stanag_4774(label: Element) -> Iterator[Marking]:
             yield read_caveats(*values or [title])
 
 
+def _bare_level(text: str) -> Marking:
+    """FGDC and ArcGIS have no field for a list of countries."""
+    return read_level(text).as_level_only()
+
+
 def _block(block: Element) -> Iterator[Marking]:
     """Read a security block of FGDC's or Esri's."""
     system, field, caveats = _FIELDS[_local(block.tag)]
     codes = list(block.iter("{*}ClasscationCd"))
     levels = [m for code in codes for m in _esri_code(code)]
-    level = Marking.of_same([*levels, *map(read_level, _texts(block, field))])
+    level = Marking.of_same([*levels, *map(_bare_level, _texts(block, field))])
     owner = " ".join(_texts(block, system))
     # For open data the system is mostly a remark, which is no caveat.
     yield owned_by(owner, level) if level.rank > 0 or re.fullmatch("[A-Z]{3}", owner) else level
@@ -226,16 +240,16 @@ def _block(block: Element) -> Iterator[Marking]:
 def _esri_code(code: Element) -> Iterator[Marking]:
     value = code.get("value", "").strip()
     if re.fullmatch("0*[1-5]", value):
-        yield Marking(LEVELS[int(value[-1]) - 1])
+        yield Marking(LEVELS[int(value[-1]) - 1]).as_level_only()
     elif value.isdecimal():
-        yield Marking(unrecognised_marking=f"ArcGIS classification {value}")
+        yield Marking(unrecognised_marking=f"ArcGIS classification {value}").as_level_only()
     else:
-        yield read_level(value)
+        yield _bare_level(value)
 
 
 _READERS: dict[str, Callable[[Element], Iterator[Marking]]] = {
     "ConfidentialityInformation": _stanag_4774,
     "ClasscationCd": _esri_code,
-    "metsc": lambda element: iter([read_level(_text(element))]),
+    "metsc": lambda element: iter([_bare_level(_text(element))]),
     **dict.fromkeys(_FIELDS, _block),
 }

@@ -9,6 +9,7 @@ from esm_model.model.marking import Marking
 from esm_model.model.merge.conflicts import Conflict
 from esm_model.model.merge.precedence import ranked
 from esm_model.model.metadata import Metadata, no_metadata
+from esm_model.model.release import countries_in
 
 _IN_TAGS = {"organisation": "organisation", "created": "creation date"}
 # These may well be the only place that has a marking.
@@ -59,12 +60,31 @@ def merged_metadata(
 
 def _marking_of(layers: list[Layer]) -> Marking:
     """Combine all markings. Words that the producer has settled before are a caveat already."""
-    marking = Marking.of_same(layer.metadata.marking for layer in layers)
+    marking = Marking.of_places(_statement(layer, layers) for layer in layers)
     if marking.unrecognised_marking not in marking.handling or any(
         layer.is_unreadable for layer in layers
     ):
         return marking
-    return Marking.of_same([marking.settled_by(Marking(marking.classification))])
+    return Marking.of_places([marking.settled_by(Marking(marking.classification))])
+
+
+def _statement(layer: Layer, layers: list[Layer]) -> Marking:
+    """Return a layer's marking. Two kinds have no list, and yet do not mean national only."""
+    marking = layer.metadata.marking
+    records = (each.metadata for each in layers if each.kind is Kind.RECORD)
+    caveats = [caveat for record in records for caveat in record.handling]
+    # Words that the producer has settled, and the IPR box where the list is a record's caveat.
+    is_settled = marking.rank < 0 and marking.unrecognised_marking in caveats
+    has_no_room = _is_ipr_box(layer, layers) and any(map(countries_in, caveats))
+    if has_no_room or (is_settled and not layer.is_unreadable):
+        return marking.as_level_only()
+    return marking
+
+
+def _is_ipr_box(layer: Layer, layers: list[Layer]) -> bool:
+    """The box gives two layers, since it is also searched as any other XML is."""
+    places = [each.place for each in layers if each.kind is Kind.RIGHTS and each.place]
+    return layer.kind is Kind.RIGHTS or (layer.kind is Kind.OTHER and layer.place in places)
 
 
 def _copyright(layers: list[Layer], filled: Metadata, conflicts: list[Conflict]) -> str | None:
@@ -99,7 +119,7 @@ def _markings(layers: list[Layer], *, is_alone: bool) -> Iterator[Conflict]:
     for position, layer in enumerate(layers):
         if not position or layer.is_unreadable:
             continue
-        theirs = layer.metadata.marking
+        theirs = Marking.of_places([layer.metadata.marking])
         if theirs == Marking() and layer.kind not in (Kind.RECORD, *_REPEATING):
             continue
         ours, both = _marking_of(layers[:position]), _marking_of(layers[: position + 1])
@@ -129,6 +149,7 @@ def _has_record(layer: Layer) -> bool:
 
 def _is_same(one: Marking, other: Marking) -> bool:
     def facts(marking: Marking) -> list[object]:
-        return [set(v) if isinstance(v, tuple) else v for v in vars(marking).values()]
+        stated = vars(marking.as_level_only()).values()
+        return [set(each) if isinstance(each, tuple) else each for each in stated]
 
     return facts(one) == facts(other)

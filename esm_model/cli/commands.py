@@ -1,10 +1,14 @@
 """The list of commands. Only the one that is run is loaded, which keeps start-up short."""
 
+import copy
+import re
 from importlib import import_module
+from typing import Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
-from esm_model.cli.options import WithPaths
+from esm_model.errors import UsageError
 
 # Each command with its module. A module that has an `app` of its own is a group.
 _MODULES = {
@@ -21,7 +25,34 @@ _MODULES = {
     "content": "content",
     "schemas": "schemas",
 }
-_TAKING_PATHS = ("dmf", "validate", "collection", "combine", "bindings")
+
+
+class _Command(TyperCommand):
+    """What every command does otherwise than Typer's."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse two values for an option that takes one. Typer would silently use the last."""
+        single = [p for p in self.params if isinstance(p, TyperOption) and not p.multiple]
+        parser = self.make_parser(ctx)
+        for collecting in map(copy.copy, single):
+            collecting.multiple = True
+            collecting.add_to_parser(parser, ctx)
+        given = parser.parse_args(list(args))[0]
+        for option in single:
+            if len(values := list(dict.fromkeys(given.get(str(option.name), ())))) < 2:
+                continue
+            name = option.opts[0]
+            if option.secondary_opts:
+                raise UsageError(f"give {name} or {option.secondary_opts[0]}, not both")
+            raise UsageError(
+                f"{name} takes one value, but is given {' and '.join(map(repr, values))}"
+            )
+        return super().parse_args(ctx, args)
+
+    def get_help(self, ctx: Any) -> str:
+        """Call several paths by that name and not by their Python type, with the columns in line."""
+        text = super().get_help(ctx)
+        return re.sub(r"<list\[\w+\]>", lambda type: "<path>...".ljust(len(type[0])), text)
 
 
 def application(first_word: str = "") -> typer.Typer:
@@ -36,9 +67,11 @@ def application(first_word: str = "") -> typer.Typer:
     for name in [first_word] if first_word in _MODULES else _MODULES:
         module = import_module(f"esm_model.cli.{_MODULES[name]}")
         if group := getattr(module, "app", None):
+            for command in group.registered_commands:
+                command.cls = _Command
             app.add_typer(group, name=name)
         else:
-            app.command(cls=WithPaths if name in _TAKING_PATHS else None)(getattr(module, name))
+            app.command(cls=_Command)(getattr(module, name))
     return app
 
 

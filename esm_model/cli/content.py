@@ -24,7 +24,7 @@ app = typer.Typer(
 )
 
 
-@app.command(cls=options.WithPaths)
+@app.command()
 def add(
     path: File,
     kind: Annotated[

@@ -1,11 +1,9 @@
 """Options that several commands share."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Context, Option
-from typer.core import TyperCommand
 
 from esm_model.files.inputs import sparing
 
@@ -15,11 +13,11 @@ if TYPE_CHECKING:
 
 
 def with_producer(arguments: dict[str, Any], findings: "list[Finding]") -> dict[str, Any]:
-    """Return a command's arguments with the producer's file read, as the library takes them."""
+    """Return a command's arguments with the producer's files read, as the library takes them."""
     from esm_model.reading.producer import facts_to_apply
 
-    path = arguments.get("metadata")
-    return arguments | {"metadata": facts_to_apply(path, findings) if path else None}
+    paths = arguments.get("metadata")
+    return arguments | {"metadata": facts_to_apply(paths, findings) if paths else None}
 
 
 def parsed(
@@ -31,20 +29,11 @@ def parsed(
     return ReadOptions.among(arguments), WriteOptions.among(with_producer(arguments, findings))
 
 
-class WithPaths(TyperCommand):
-    """A command that takes several paths, whose Python type Typer would show in its help."""
-
-    def get_help(self, ctx: Any) -> str:
-        """Call them paths, and keep the columns in line."""
-        text = super().get_help(ctx)
-        return re.sub(r"<list\[\w+\]>", lambda type: "<path>...".ljust(len(type[0])), text)
-
-
-def spared(ctx: Context, path: Path | None) -> Path | None:
-    """The callback of an option that names an input, which no output may then replace."""
-    if path:
-        ctx.with_resource(sparing([path]))
-    return path
+def spared(ctx: Context, given: list[Path] | Path | None) -> list[Path] | Path | None:
+    """The callback of an option that names inputs, which no output may then replace."""
+    if given:
+        ctx.with_resource(sparing([given] if isinstance(given, Path) else given))
+    return given
 
 
 FormatName = Literal[
@@ -107,12 +96,12 @@ Grids = Annotated[
     ),
 ]
 Metadata = Annotated[
-    Path | None,
+    list[Path] | None,
     Option(
         metavar="FILE",
         callback=spared,
         help="A producer file (TOML) or a DMF record, with the title, accuracy, security "
-        "marking and other facts.",
+        "marking and other facts. Can be repeated: later facts win, and the strictest marking.",
     ),
 ]
 AuxXml = Annotated[

@@ -63,14 +63,20 @@ def require_no_wider(source: Marking, given: Marking, banner: str) -> None:
         )
 
 
-def changes(source: Marking, given: Marking, result: Marking) -> list[Finding]:
-    """Tell the user whenever a marked source meets a marking that says something else."""
-    overruled = (
+def is_overruled(given: Marking, result: Marking) -> bool:
+    """Tell whether a given level, list or country is not that of the result."""
+    return (
         0 <= given.rank < result.rank
         or not set(given.releasable_to) <= set(result.releasable_to)
         or given.classification_country not in (None, result.classification_country)
     )
-    if not overruled and (not source.is_classified or result == source):
+
+
+def changes(source: Marking, given: Marking, result: Marking) -> list[Finding]:
+    """Tell the user whenever a marked source meets a marking that says something else."""
+    is_narrowed = not set(source.releasable_to) <= set(result.releasable_to)
+    is_changed = is_narrowed or (source.is_classified and result != source)
+    if not (is_changed or is_overruled(given, result)):
         return []
     message = (
         f"the source is marked {source.banner} and the given metadata {given.banner}"

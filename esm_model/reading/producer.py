@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, get_args
 
@@ -16,6 +17,7 @@ from esm_model.findings import Finding, reporting
 from esm_model.model import codes
 from esm_model.model.base import Model, Text, explain, squash
 from esm_model.model.contacts import Contact, Link
+from esm_model.model.given_marking import CHANGED, is_overruled
 from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
 from esm_model.model.metadata import Metadata
 from esm_model.model.quality import QualityReport
@@ -71,11 +73,29 @@ def read_metadata(
     return metadata
 
 
-def facts_to_apply(path: str | os.PathLike[str], findings: list[Finding]) -> Metadata:
-    """Read what `--metadata` names. A record's file name does not pass to other data."""
+def facts_to_apply(paths: Sequence[Path], findings: list[Finding]) -> Metadata:
+    """Read what `--metadata` names, and merge it in order. The strictest marking holds."""
+    facts = _facts_for_other_data(paths[0], findings)
+    for path in paths[1:]:
+        noticed: list[Finding] = []
+        earlier, later = facts, _facts_for_other_data(path, findings)
+        facts = earlier.followed_by(later, noticed)
+        findings += (each for each in noticed if each.rule != CHANGED)
+        ours, theirs, both = earlier.marking, later.marking, facts.marking
+        if is_overruled(theirs, both) or not set(ours.releasable_to) <= set(both.releasable_to):
+            message = (
+                f"this file has the marking {theirs.banner}, and the metadata before it "
+                f"{ours.banner or 'none'}; the strictest holds, which is {both.banner}"
+            )
+            findings.append(Finding(CHANGED, "warning", message, str(path)))
+    return facts
+
+
+def _facts_for_other_data(path: Path, findings: list[Finding]) -> Metadata:
+    """A record's file name does not pass to other data."""
     metadata = read_metadata(path, findings=findings)
-    if (metadata.identifier or "").lower().endswith(IMAGE_SUFFIXES) and _is_record(Path(path)):
-        remember(metadata := metadata.replace(identifier=None), Path(path))
+    if (metadata.identifier or "").lower().endswith(IMAGE_SUFFIXES) and _is_record(path):
+        return metadata.replace(identifier=None)
     return metadata
 
 

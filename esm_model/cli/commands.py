@@ -50,7 +50,7 @@ class _Command(TyperCommand):
         return super().parse_args(ctx, args)
 
     def get_help(self, ctx: Any) -> str:
-        """Call several paths by that name and not by their Python type, with the columns in line."""
+        """Show several paths as such, not as a Python type, and keep the columns in line."""
         text = super().get_help(ctx)
         return re.sub(r"<list\[\w+\]>", lambda type: "<path>...".ljust(len(type[0])), text)
 

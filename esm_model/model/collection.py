@@ -10,7 +10,8 @@ from esm_model.model.base import FROZEN, Finite, Model, Text
 from esm_model.model.crs import CrsField, CrsLike, HorizontalCrs
 from esm_model.model.grid import BoundsField
 from esm_model.model.marking import Marking
-from esm_model.model.metadata import Metadata
+from esm_model.model.metadata import Metadata, joined_notices
+from esm_model.model.release import with_replacements
 from esm_model.model.vertical import VerticalCrs, VerticalCrsLike
 
 Scheme = Literal["grid", "quadtree", "polygon"]
@@ -112,7 +113,7 @@ def metadata_of_all(parts: Sequence[Metadata]) -> Metadata:
         return list(dict.fromkeys(getattr(part, key) for part in parts))
 
     shared = ["title", "abstract", "purpose", "keywords", "language", "organisation", "edition"]
-    shared += ["lineage", "surface", "status", "maintenance", "translations"]
+    shared += ["surface", "status", "maintenance", "translations"]
     facts = {key: each(key)[0] for key in shared if len(each(key)) == 1}
     # Whoever and whatever had a part in one dataset had a part in the whole. What was done to one,
     # found in it or links to it is true of the whole only if it is true of each.
@@ -124,7 +125,10 @@ def metadata_of_all(parts: Sequence[Metadata]) -> Metadata:
     for key in ("created", "published", "revised", "horizontal_accuracy_m", "vertical_accuracy_m"):
         if None not in each(key):
             facts[key] = max(getattr(part, key) for part in parts)
-    notices = dict.fromkeys(part.copyright for part in parts if part.copyright)
+    # A release of any part is part of the whole's history.
+    lineages = list(dict.fromkeys(part.lineage for part in parts))
+    facts["lineage"] = with_replacements(lineages[0] if len(lineages) == 1 else None, *lineages)
+    notices = joined_notices(*(part.copyright for part in parts))
     limits = dict.fromkeys(limit for part in parts for limit in part.use_limitations)
-    facts |= {"copyright": "\n".join(notices) or None, "use_limitations": list(limits)}
+    facts |= {"copyright": notices, "use_limitations": list(limits)}
     return Metadata.model_validate(facts).with_marking(Marking.of_whole(p.marking for p in parts))

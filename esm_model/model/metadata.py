@@ -18,7 +18,7 @@ from esm_model.model.given_marking import CHANGED, changes, is_named, released, 
 from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
 from esm_model.model.marking import Classification, Marking, parse_classification
 from esm_model.model.quality import QualityReport
-from esm_model.model.release import replacement_sentence, replacements_in
+from esm_model.model.release import replacement_sentence, with_replacements, without_replacements
 from esm_model.model.translations import Frozen, Language, Translation, Translations
 
 
@@ -222,7 +222,7 @@ class Metadata(Model):
         sentence = replacement_sentence(old.banner, result.marking.banner)
         message = f"the marking {old.banner} is replaced by {result.marking.banner}, as asked"
         findings.append(Finding(CHANGED, "warning", message))
-        return result.replace(lineage="\n".join(filter(None, (result.lineage, sentence))))
+        return result.replace(lineage=with_replacements(result.lineage, sentence))
 
     def followed_by(self, given: "Metadata", findings: list[Finding]) -> "Metadata":
         """Like `updated`, for two sets of given facts: the stricter marking always holds."""
@@ -265,10 +265,9 @@ def _each_once(own: Sequence[str], given: Sequence[str]) -> list[str]:
 
 
 def _lineage(own: str | None, given: str | None) -> str | None:
-    """A given lineage replaces the source's, but for what that says of a replaced marking."""
-    if not (own and given):
-        return own or given
-    return "\n".join([given, *(each for each in replacements_in(own) if each not in given)])
+    """A given lineage replaces the source's, but what either says of a replaced marking stays."""
+    lineage = given if without_replacements(given or "").strip() else own
+    return with_replacements(lineage, own, given)
 
 
 def _carried(own: Sequence[Fragment], given: Sequence[Fragment]) -> list[Fragment]:

@@ -39,9 +39,11 @@ def replacement_sentence(old: str, new: str) -> str:
     return f'The producer replaced the marking "{old}" with "{new}".'
 
 
-def replacements_in(text: str) -> list[str]:
-    """Return each such sentence."""
-    return _RECORDED.findall(text)
+def with_replacements(lineage: str | None, *others: str | None) -> str | None:
+    """Add to a lineage each such sentence that other texts have and it lacks."""
+    sentences = dict.fromkeys(each for text in others for each in _RECORDED.findall(text or ""))
+    missing = (each for each in sentences if each not in (lineage or ""))
+    return "\n".join(filter(None, (lineage, *missing))) or None
 
 
 def without_replacements(text: str) -> str:

@@ -17,7 +17,7 @@ from esm_model.findings import Finding, reporting
 from esm_model.model import codes
 from esm_model.model.base import Model, Text, explain, squash
 from esm_model.model.contacts import Contact, Link
-from esm_model.model.given_marking import CHANGED, is_overruled
+from esm_model.model.given_marking import CHANGED, is_named, is_overruled
 from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
 from esm_model.model.metadata import Metadata
 from esm_model.model.quality import QualityReport
@@ -79,6 +79,9 @@ def facts_to_apply(paths: Sequence[Path], findings: list[Finding]) -> Metadata:
     for path in paths[1:]:
         noticed: list[Finding] = []
         earlier, later = facts, _facts_for_other_data(path, findings)
+        if is_named(earlier.marking, later.replaces_marking):
+            facts = earlier.updated(later, findings)
+            continue
         facts = earlier.followed_by(later, noticed)
         findings += (each for each in noticed if each.rule != CHANGED)
         ours, theirs, both = earlier.marking, later.marking, facts.marking

@@ -49,11 +49,15 @@ def datum_named(text: str, *, is_depth: bool) -> int | UserVerticalCrs | None:
     return UserVerticalCrs(name=_bare(facts.name), is_depth=is_depth) if facts else None
 
 
-def datums_named(texts: Iterable[str], *, is_depth: bool) -> list[int | UserVerticalCrs]:
+def datums_named(
+    texts: Iterable[str], *, is_depth: bool, known_only: bool = False
+) -> list[int | UserVerticalCrs]:
     """Return EPSG's datums among some names of one, or else a user-defined one of the first."""
     names = [text for text in texts if not is_no_name(text)]
     known = [datum for name in names if (datum := datum_named(name, is_depth=is_depth))]
-    return known or [UserVerticalCrs(name=name, is_depth=is_depth) for name in names[:1]]
+    if known or known_only:
+        return known
+    return [UserVerticalCrs(name=name, is_depth=is_depth) for name in names[:1]]
 
 
 def _key(name: str) -> str:

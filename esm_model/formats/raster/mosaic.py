@@ -17,6 +17,7 @@ from esm_model.formats.geotiff.sparse import unsettled
 from esm_model.formats.raster.valid_range import UNPACKED
 from esm_model.formats.raster.vrt import Mosaic, Use, children
 from esm_model.frozen import frozen
+from esm_model.gdal.band_names import is_called_depth
 from esm_model.gdal.describe import Description
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Domain
@@ -281,12 +282,16 @@ def _inherit_storage(found: Description, sources: list[Part]) -> tuple[str | Non
             field.replace(vertical_crs=None) if field.is_depth != _IS_DEPTH[fixed] else field
             for field in found.fields
         ]
+    # The name of a depth is all that keeps it from becoming land.
+    names = (field.description for field in fields if is_called_depth(field.description))
+    depth = next(names, None) if len(found.fields) == 1 else None
     for index, field in enumerate(found.fields):
         # A scale that only the VRT has turns its sources' unit into metres.
         is_in_metres = found.scalings[index] not in (UNSCALED, scaling)
         if found.scalings[index] == UNSCALED:
             found.scalings[index] = scaling
         found.fields[index] = field.replace(
+            description=field.description or depth,
             definition=field.definition or (sign and DEFINITIONS[sign.endswith("down")]),
             unit=field.unit or (unit and ("m" if is_in_metres else unit)),
         )

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyproj
+import rasterio
 from numpy.typing import NDArray
 from rasterio.io import DatasetReader
 from rasterio.transform import Affine
@@ -19,7 +20,7 @@ from esm_model.gdal.band_metadata import numbers_in
 from esm_model.gdal.describe import Description
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.crs import registered_crs
-from esm_model.model.datum_names import datum_named, is_no_name
+from esm_model.model.datum_names import datums_named
 from esm_model.model.doubts import Doubt, spelt
 from esm_model.model.grid import OtherDomain, RectifiedGrid
 from esm_model.model.units import DEGREES, METRES, angle_code, contradict
@@ -71,7 +72,9 @@ def place_netcdf(found: Description, path: Path, dataset: DatasetReader, given: 
     crs = registered_crs(given) if given else own
     _require_x_and_y_last(dataset)
     # Where GDAL opens one variable unasked, the others that it lists are its coordinates.
-    axes = _axes(path, dataset, crs)
+    # It would take 360 from an x over 180, in nearly any unit, as if that were a longitude.
+    with rasterio.Env(GDAL_NETCDF_CENTERLONG_180="NO"):
+        axes = _axes(path, dataset, crs)
     # GDAL lets latitudes stray by 0.1 degrees.
     if uneven := [axis.name for axis in axes or () if not axis.is_regular]:
         _unplace(found, f"the values of {' and '.join(uneven)} are not evenly spaced")
@@ -79,7 +82,8 @@ def place_netcdf(found: Description, path: Path, dataset: DatasetReader, given: 
         _unplace(found, "only a longitude and a latitude for each cell place the variable")
     elif isinstance(found.domain, RectifiedGrid):
         if axes:
-            _place(found, found.domain, dataset.transform, *axes)
+            is_length = axes[0].unit in METRES or bool(crs and crs.is_projected)
+            _place(found, found.domain, dataset.transform, *axes, is_angle=not is_length)
         if dataset.transform.is_rectilinear:
             _turn(found, found.domain, _mapping(dataset, "GeoTransform"))
     found.doubts += _doubts_of_crs(
@@ -91,14 +95,10 @@ def datums_of(found: Description, dataset: DatasetReader) -> list[int | UserVert
     """Return the vertical datums that the grid mapping names (CF 5.6)."""
     if not found.fields[0].vertical_crs and "VERT" in (wkt := _mapping(dataset, "crs_wkt")):
         found.state_crs(wkt)  # GDAL prefers its own `spatial_ref`.
-    stated = (_mapping(dataset, key) for key in ("geopotential_datum_name", "geoid_name"))
-    names = [name for name in stated if not is_no_name(name)]
+    names = [_mapping(dataset, key) for key in ("geopotential_datum_name", "geoid_name")]
     own = found.fields[0]
     is_depth = own.is_depth or own.definition == DEFINITIONS[True]
-    known = [datum for name in names if (datum := datum_named(name, is_depth=is_depth))]
-    if known or own.vertical_crs:
-        return known
-    return [UserVerticalCrs(name=name, is_depth=is_depth) for name in names[:1]]
+    return datums_named(names, is_depth=is_depth, known_only=bool(own.vertical_crs))
 
 
 def _mapping(dataset: DatasetReader, name: str) -> str:
@@ -235,7 +235,9 @@ def _wraps(values: NDArray[np.float64]) -> bool:
     return bool(np.abs(values).max() <= 360 and steps.min() < 0 < steps.max())
 
 
-def _place(found: Description, grid: RectifiedGrid, seen: Affine, x: _Axis, y: _Axis) -> None:
+def _place(
+    found: Description, grid: RectifiedGrid, seen: Affine, x: _Axis, y: _Axis, *, is_angle: bool
+) -> None:
     """GDAL takes the last dimension for x, trusts `actual_range`, and may ignore their units."""
     middle = seen * (grid.width / 2, grid.height / 2)
     means = x.values.mean(), y.values.mean()
@@ -250,7 +252,8 @@ def _place(found: Description, grid: RectifiedGrid, seen: Affine, x: _Axis, y: _
     if is_transposed:
         stated = Affine(0, down, top, across, 0, left)
     else:
-        is_turned = abs(means[0] - middle[0] - 360) < x.step  # as GDAL does with 180 to 360
+        # GDAL moves longitudes of 180 to 360 west by a turn.
+        is_turned = is_angle and abs(means[0] - middle[0] - 360) < x.step
         stated = Affine(across, 0, left - 360 * is_turned, 0, down, top)
     corners = (0, 0), (grid.width, grid.height)
     near = _NEAR * min(x.step, y.step) + max(x.rounding, y.rounding)

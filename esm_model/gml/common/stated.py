@@ -6,7 +6,7 @@ from typing import Literal, get_args
 from esm_model.errors import require_choice
 from esm_model.frozen import frozen
 from esm_model.model.fields import RangeField
-from esm_model.model.grid import CellGeometry, RectifiedGrid
+from esm_model.model.grid import Bounds, CellGeometry, RectifiedGrid
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.samples import integer_type
 
@@ -111,8 +111,10 @@ class Evidence:
         size: The width and height in the image header, which prevail.
         geojp2: The grid in a GeoJP2 box.
         cell_geometry: That in the DMF record.
+        boxes: The record's extents, which name their longitudes and latitudes.
     """
 
     size: tuple[int, int] | None = None
     geojp2: RectifiedGrid | None = None
     cell_geometry: CellGeometry | None = None
+    boxes: tuple[Bounds, ...] = ()

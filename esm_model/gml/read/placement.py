@@ -82,7 +82,9 @@ class _Placer:
             x, y = x + (across[0] + down[0]) / 2, y + (across[1] + down[1]) / 2
 
         is_known = bool(name and horizontal_facts(crs))
-        if north_first and across[0] == down[1] == 0 and across[1] > 0 > down[0]:
+        is_turned = across[0] == down[1] == 0 and across[1] > 0 > down[0]
+        inside = x + down[0] / 2, y + across[1] / 2  # The first cell may lie on the extent's edge.
+        if north_first and is_turned and not self._has_extent_at(*inside):
             self._doubt_order(
                 "as the document has it, columns run north and rows west, "
                 "which is how swapped coordinates look"
@@ -174,6 +176,15 @@ class _Placer:
             slug = "order" if north_first != facts.north_first else "short-name"
             self._report(f"gmlcov-jp2/A.1.8:{slug}", message, override)
         return north_first
+
+    def _has_extent_at(self, x: float, y: float) -> bool:
+        """Tell whether the record's extent holds a longitude and a latitude in this order only."""
+        return any(
+            west <= x <= east
+            and south <= y <= north
+            and not (west <= y <= east and south <= x <= north)
+            for west, south, east, north in self.evidence.boxes
+        )
 
     def _doubt_order(self, message: str) -> None:
         if not self.overrides.axis_order:

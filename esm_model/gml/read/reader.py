@@ -339,7 +339,9 @@ class _CoverageReader:
         try:
             stated = read_grid(geometry, envelope, self.context, has_image=bool(size))
             geojp2 = image.geojp2 if image else None
-            evidence = Evidence(size, geojp2, facts.cell_geometry if facts else None)
+            evidence = Evidence(size, geojp2)
+            if facts:
+                evidence = Evidence(size, geojp2, facts.cell_geometry, facts.boxes)
             placed = place(stated, evidence, self.surroundings.overrides, self.context.findings)
         except ConformanceError as error:
             if not self.surroundings.tolerant:

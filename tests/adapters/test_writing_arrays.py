@@ -186,8 +186,8 @@ def test_what_gdal_does_not_show_of_a_jp2_is_not_lost():
     with rioxarray.open_rasterio("m.jp2") as array:
         made = built(array, vertical_crs=None)
     assert (made.metadata.marking, made.fields[0].vertical_crs) == (SECRET.marking, 3855)
-    with rioxarray.open_rasterio(written()) as array, pytest.raises(esm.EsmError, match="in cm"):
-        built(array)
+    with rioxarray.open_rasterio(written()) as array:
+        assert stored(built(array), array)[0][0] == pytest.approx(123.45)
 
 
 @pytest.mark.parametrize("on_dataset", [False, True])

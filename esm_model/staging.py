@@ -94,6 +94,11 @@ def sweep(folder: Path) -> None:
                 _clear(folder / match[0], match[1])
 
 
+def is_staged(path: str) -> bool:
+    """Tell whether a file is in a staging folder, where nothing but its own run changes it."""
+    return bool(_OURS.search(path))
+
+
 def flush_folder(folder: Path) -> None:
     """Make renames and removals outlast a power cut. Windows and some shares cannot."""
     with suppress(OSError):

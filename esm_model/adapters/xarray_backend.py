@@ -78,7 +78,7 @@ def _opened(opener: Callable[..., "Dataset"], path: Path, mode: str, **options: 
 def _as_xarray(dataset: "Dataset", index: int, file: "CachingFileManager[Any]") -> xr.Dataset:
     from esm_model.adapters import attributes
     from esm_model.model.points import Points
-    from esm_model.reading.dataset import through_gate
+    from esm_model.reading.dataset import through_gate, watch_of
     from esm_model.samples.heights import metres_type
     from esm_model.samples.scaling import Linear
 
@@ -109,7 +109,8 @@ def _as_xarray(dataset: "Dataset", index: int, file: "CachingFileManager[Any]") 
         if grid:
             to_metres = Linear.of(field, samples.scaling(number))
             kind = metres_type(field.sample_type or "float64", to_metres)
-            heights = _lazy(grid, kind, functools.partial(_heights, file, index, number))
+            read = functools.partial(_heights, file, watch_of(dataset).version, index, number)
+            heights = _lazy(grid, kind, read)
             if max(grid.width, grid.height) > _CHUNK:
                 encoding["preferred_chunks"] = {"y": _CHUNK, "x": _CHUNK}
             variables[field.name] = xr.Variable(("y", "x"), heights, stated, encoding)
@@ -162,8 +163,14 @@ def _centres(grid: "RectifiedGrid", axis: int, window: Ranges) -> NDArray[Any]:
     return np.asarray(grid.position(columns, rows)[axis])
 
 
-def _heights(file: "CachingFileManager[Any]", coverage: int, field: int, window: Ranges) -> Any:
+def _heights(
+    file: "CachingFileManager[Any]", version: str, coverage: int, field: int, window: Ranges
+) -> Any:
+    from esm_model.reading.dataset import watch_of
+
     with file.acquire_context() as dataset:
+        # The file may have been opened again since the array got its marking.
+        watch_of(dataset).require_version(version)
         # Under the mask lies NaN.
         heights = np.asarray(dataset.read(window=window, coverage=coverage))
     return heights if heights.ndim == 2 else heights[field]

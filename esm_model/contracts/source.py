@@ -9,19 +9,32 @@ from typing import TYPE_CHECKING, TypeVar
 from esm_model.contracts.options import ReadOptions
 from esm_model.files.side_files import names_another_file
 from esm_model.findings import Finding
+from esm_model.frozen import frozen
 from esm_model.model.coverage import Coverage, Domain
+from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Layer
+from esm_model.model.marking import Marking
 from esm_model.model.samples import Scaling
 from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
     from esm_model.contracts.documents import Instance, Record, RecordLink
     from esm_model.files.archives import Unpacked
+    from esm_model.files.versions import Watch
 
 T = TypeVar("T")
 
 SamplesOf = Callable[[int, Coverage, Sequence[Scaling]], Samples | None]
 """Returns the values of the coverage with an index, given what the layers add up to."""
+
+
+@frozen
+class Sheet:
+    """One file of a mosaic: its name, its own marking, and where it places itself."""
+
+    name: str
+    marking: Marking
+    grid: RectifiedGrid | None
 
 
 @dataclass(eq=False)
@@ -47,6 +60,8 @@ class Source:
         general: The coverages that are to stay of the general type even if they conform.
         image_format: For a multipart message, the format of its image.
         archive: What the file was unpacked from. `path` is then a temporary one.
+        sheets: For a VRT, the rasters that it draws on.
+        watch: How its files were when it was read, if the loader has read it.
         resources: What to release at the end.
     """
 
@@ -67,6 +82,8 @@ class Source:
     general: set[int] = field(default_factory=set)
     image_format: str | None = None
     archive: "Unpacked | None" = None
+    sheets: list[Sheet] = field(default_factory=list)
+    watch: "Watch | None" = None
     resources: ExitStack = field(default_factory=ExitStack)
 
     @property

@@ -32,7 +32,7 @@ from esm_model.model.crs import CrsLike
 from esm_model.model.layer import PlacedBy
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import VerticalCrsLike
-from esm_model.reading.dataset import only, source_of
+from esm_model.reading.dataset import classify, only, source_of
 from esm_model.reading.opening import open_dataset
 from esm_model.samples.access import Progress
 
@@ -307,6 +307,7 @@ def run(
     try:
         with target.staged() as staged, open_dataset(source, reading) as whole:
             spare(kept_inputs(whole, target))
+            classify(whole, options.metadata)
             dataset = whole if options.coverage is None else only(whole, options.coverage)
             findings += [*dataset.findings, *target.outdated()]
             if target.format == "dmf":

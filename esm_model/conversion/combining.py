@@ -21,7 +21,7 @@ from esm_model.model.crs import CrsLike
 from esm_model.model.layer import PlacedBy
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import VerticalCrsLike
-from esm_model.reading.dataset import Dataset, inputs_of
+from esm_model.reading.dataset import Dataset, classify, inputs_of
 from esm_model.reading.opening import open_dataset
 from esm_model.samples.access import Progress
 
@@ -113,6 +113,7 @@ def combine(
         for source in sources:
             dataset = files.enter_context(open_dataset(source, reading))
             spare(inputs_of(dataset))
+            classify(dataset, options.metadata)
             planned = _planned(dataset, options, output.format, collected)
             _give_free_ids(planned, ids, dataset.path, collected)
             products += planned

@@ -14,14 +14,15 @@ from esm_model.batch.listing import Listing, list_files
 from esm_model.batch.running import Runner
 from esm_model.conversion.records import Mapped, Request, record_of
 from esm_model.errors import EsmError, ReadError, UsageError, WriteError
-from esm_model.files.inputs import sparing
+from esm_model.files.access import Access
+from esm_model.files.inputs import depending, sparing
 from esm_model.files.output import FolderWriter, folder_writer
 from esm_model.files.side_files import files_beside
 from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.frozen import frozen
-from esm_model.reading.dataset import inputs_of
+from esm_model.reading.dataset import inputs_of, watch_of
 from esm_model.reading.opening import open_dataset
 
 T = TypeVar("T")
@@ -53,6 +54,7 @@ class _Made:
     """One source's records by the numbers of their coverages, as a worker returns them."""
 
     inputs: list[Path]
+    access: Access
     records: dict[int, tuple[Mapped | EsmError, list[Finding]]]
 
 
@@ -131,7 +133,8 @@ def _map(request: Request, source: Path) -> _Made:
             except EsmError as error:
                 records[index] = error.with_traceback(None), findings
             findings = []
-        return _Made([path for path in inputs_of(dataset) if path != source], records)
+        others = [path for path in inputs_of(dataset) if path != source]
+        return _Made(others, watch_of(dataset).access, records)
 
 
 def _write(
@@ -144,7 +147,7 @@ def _write(
         name = names.of(source, index if len(made.records) > 1 else None)
         try:
             xml = names.with_own_id(mapped, name, findings)
-            with sparing(made.inputs):
+            with sparing(made.inputs), depending(limit=made.access):
                 path = writer.write(name, xml, overwrite=overwrite)
         except EsmError as error:
             error.file = error.file or str(source)

@@ -9,7 +9,7 @@ from esm_model.dmf.detect import Root
 from esm_model.errors import EsmError, UsageError
 from esm_model.findings import Finding
 from esm_model.frozen import frozen
-from esm_model.reading.dataset import Dataset, only, source_of
+from esm_model.reading.dataset import Dataset, classify, only, require_unchanged, source_of
 from esm_model.samples.access import Progress
 
 if TYPE_CHECKING:
@@ -79,6 +79,7 @@ def record_of(
     from esm_model.dmf.writer import write_record
 
     trace: Trace = []
+    classify(dataset, request.options.metadata)
     try:
         chosen = only(dataset, index) if index or len(coverages_of(dataset)) > 1 else dataset
         coverage, stored = for_record(chosen, request.options, findings, progress)
@@ -86,6 +87,8 @@ def record_of(
     except EsmError as error:
         error.file = error.file or str(dataset.path)
         raise
+    finally:
+        require_unchanged(dataset)
     id = next(str(value) for rows, value in reversed(trace) if rows[-1].id == "MDSID")
     mapped = Mapped(xml, id, is_id_derived=not coverage.metadata.record_id)
     if not request.explain:

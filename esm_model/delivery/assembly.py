@@ -13,15 +13,16 @@ from esm_model.conversion.products import raster_of
 from esm_model.delivery import receipts
 from esm_model.delivery.dged_edges import own_edges
 from esm_model.delivery.mosaics import Mosaic, together
-from esm_model.delivery.sources import Reading, Source, require_unchanged
+from esm_model.delivery.sources import Reading, Source
 from esm_model.errors import EsmError
+from esm_model.files.inputs import current_sources
 from esm_model.findings import Finding
 from esm_model.geometry.alignment import placements
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.samples import Scaling
-from esm_model.reading.dataset import Dataset, with_coverage
+from esm_model.reading.dataset import Dataset, watch_of, with_coverage
 from esm_model.reading.opening import open_dataset
 from esm_model.regridding import descriptions
 from esm_model.regridding.blocks import BlockCache
@@ -47,6 +48,7 @@ class _Files:
 
     def __init__(self, reading: Reading, whole: Mosaic, first: Dataset) -> None:
         self._reading, self._first, self._cache = reading, first, BlockCache()
+        self._sources = current_sources()  # which an encoder's threads would not find
         self._open: OrderedDict[tuple[Path, int], tuple[Dataset, Samples]] = OrderedDict()
         self.surfaces: dict[int, Surface] = {}
         for number, source in whole.sources.items():
@@ -70,7 +72,8 @@ class _Files:
         is_first = source.path == self._first.path
         dataset = self._first if is_first else open_dataset(source.path, self._reading.read)
         try:
-            require_unchanged(dataset, source)
+            watch_of(dataset).require_version(source.version)
+            self._sources.add(watch_of(dataset))
             samples = raster_of(dataset, source.index, self._reading.write, [])[1]
             assert samples
         except BaseException:

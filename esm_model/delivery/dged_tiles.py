@@ -46,12 +46,9 @@ def lay_out_dged(
         return level.tiles(crs, box)
 
     near: dict[dged.Tile, set[int]] = defaultdict(set)
-    within: dict[dged.Tile, set[int]] = defaultdict(set)
     touched: set[dged.Tile] = set()
     for number in whole.sources:
         touched.update(tiles_in(whole.footprint(number, crs)))
-        for tile in tiles_in(whole.footprint(number, crs, margin=0)):
-            within[tile].add(number)
         for tile in tiles_in(whole.reach(number, crs, step)):
             near[tile].add(number)
     tiles = sorted(touched, key=lambda tile: (-tile.crs, tile.south, tile.west))
@@ -67,7 +64,6 @@ def lay_out_dged(
         if outcome.result and source.mosaic:
             name = reading.dged.name(tile, source.mosaic.metadata(), reading.write.metadata)
             pieces.append(Piece(name, source))
-            findings += _raised(name, source.mosaic, within[tile])
     if not pieces:
         raise UsageError(f"the sources have no height at any post of DGED level {level.name}")
     return recognised(pieces, None)
@@ -98,18 +94,6 @@ def _require_classification(sources: Sequence[Source]) -> None:
             "give it with --metadata (metadata= in Python)",
             file=str(lowest.path),
         )
-
-
-def _raised(name: str, mosaic: Mosaic, within: set[int]) -> Iterator[Finding]:
-    """Say so if a tile owes its classification to a source that lies beside it."""
-    highest = max(mosaic.sources.values(), key=lambda source: source.marking.rank)
-    if within and all(mosaic.sources[n].marking.rank < highest.marking.rank for n in within):
-        message = (
-            f"{name} is {highest.marking.classification}, since the posts at its edge can draw on "
-            f"{highest.path.name}, which lies beside it"
-        )
-        fix = "To keep the lower classification, deliver its own sources apart"
-        yield Finding("regrid/marking", "warning", message, fix=fix)
 
 
 def _has_heights(reading: Reading, source: Source) -> bool:

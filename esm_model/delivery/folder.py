@@ -9,6 +9,8 @@ from esm_model.delivery import receipts
 from esm_model.delivery.names import RECEIPTS, SERIES_GML, SERIES_RECORD
 from esm_model.delivery.receipts import Receipt
 from esm_model.errors import UsageError, WriteError
+from esm_model.files.access import Access
+from esm_model.files.inputs import depending
 from esm_model.files.output import atomic_together, output_folder
 from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.staging import flush_folder, sweep
@@ -27,12 +29,13 @@ class Folder:
         self.path, self.shown = path, shown
         self.series_files = [path / SERIES_RECORD, path / SERIES_GML]
         self._series: Receipt | None = None
+        self._made: list[Path] = []
         self._earlier: dict[str, Collection[str]] = {}
 
     @contextmanager
     def held(self) -> Iterator[None]:
         """Keep other runs out, and learn what earlier ones made."""
-        with output_folder(self.shown):
+        with output_folder(self.shown) as self._made:
             self._series = receipts.load(self.path, _SERIES)
             self._earlier = {
                 name: receipt.files.keys()
@@ -74,17 +77,23 @@ class Folder:
         names = sorted(path.name for path in self.path.iterdir())
         return [n for n in names if n.casefold().endswith(_OF_TILES) and n.casefold() not in kept]
 
-    def begin(self, series_id: str) -> None:
-        """Take away the series record, so that a delivery in the making never passes as whole."""
+    def begin(self, series_id: str, access: Access) -> None:
+        """Take away the series record, so that a delivery in the making never passes as whole.
+
+        The folders that this run has made get no more than `access`.
+        """
         (self.path / RECEIPTS).mkdir(parents=True, exist_ok=True)
+        for folder in (*self._made, self.path / RECEIPTS):
+            access.impose(folder)
         for path in self.series_files:
             path.unlink(missing_ok=True)
         flush_folder(self.path)
-        receipts.save(self.path, _SERIES, Receipt(made_from=series_id))
+        with depending(limit=access):
+            receipts.save(self.path, _SERIES, Receipt(made_from=series_id))
 
-    def finish(self, series_id: str, documents: Sequence[bytes]) -> None:
+    def finish(self, series_id: str, documents: Sequence[bytes], access: Access) -> None:
         """Write the series record and the collection's GML."""
-        with atomic_together(self.series_files, overwrite=True) as staged:
+        with depending(limit=access), atomic_together(self.series_files, overwrite=True) as staged:
             for path, content in zip(staged, documents, strict=True):
                 path.write_bytes(content)
             files = {path.name: receipts.digest(path) for path in staged}

@@ -12,6 +12,7 @@ from esm_model.delivery import names
 from esm_model.delivery.polygons import Stencil, read_polygons
 from esm_model.delivery.sources import Reading, Source, count_heights
 from esm_model.errors import ConformanceError, EsmError, UsageError, require_choice
+from esm_model.files.access import Access
 from esm_model.findings import Finding
 from esm_model.geometry.tiling import Lattice, indices_in, part_of
 from esm_model.model.collection import Outline, Scheme, TileIndex
@@ -89,6 +90,11 @@ class Piece:
     def grid(self) -> RectifiedGrid:
         """Where its cells lie."""
         return part_of(self.source.grid, self.window) if self.window else self.source.grid
+
+    @property
+    def access(self) -> Access:
+        """Who may use its files."""
+        return Access.strictest({source.access for source in self.source.drawn_on})
 
 
 def lay_out(

@@ -8,13 +8,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from esm_model.batch import BatchError, Runner
+from esm_model.contracts.source import Sheet
 from esm_model.conversion.targets import Target
-from esm_model.delivery import names, series, tiles
+from esm_model.delivery import names, receipts, series, tiles
 from esm_model.delivery.folder import Folder
 from esm_model.delivery.planning import Piece, Tiling, lay_out
 from esm_model.delivery.sources import Reading, Source, survey
 from esm_model.delivery.tiles import Finished, Order
 from esm_model.errors import ConformanceError, EsmError, WriteError
+from esm_model.files.access import Access
 from esm_model.files.inputs import require_replaceable, sparing
 from esm_model.findings import Finding
 from esm_model.model.collection import Collection, Scheme
@@ -50,6 +52,7 @@ class Production:
     failures: list[EsmError]
     _shown: dict[Path, str] = field(default_factory=dict)
     _inputs: list[Path] = field(default_factory=list)
+    _sheets: dict[Path, list[Sheet]] = field(default_factory=dict)
     _noticed: dict[Finding, list[str]] = field(default_factory=lambda: defaultdict(list))
 
     def run(self, paths: Sequence[Path], tiling: Tiling) -> Collection:
@@ -71,6 +74,7 @@ class Production:
             return None
         self.reading = self.reading.storing_alike(sources)
         scheme, pieces = self._lay_out(sources, tiling)
+        self._name_raised(sources, pieces)
         order = Order(self.reading, self.pattern, self._series_id(sources))
         self._spare_inputs(order, pieces)
         done = self._inspect(order, pieces)
@@ -79,7 +83,9 @@ class Production:
             self.findings.append(Finding("collection/kept", "note", message))
         superseded = self._superseded(order, pieces)
 
-        self.folder.begin(order.series_id)
+        access = Access.strictest({source.access for source in sources})
+        self.folder.begin(order.series_id, access)
+        _close(order, [piece for piece in pieces if piece.name in done])
         remaining = [piece for piece in pieces if piece.name not in done]
         task = functools.partial(tiles.make, order)
         for outcome in self.runner.map(task, remaining, "Writing tiles"):
@@ -101,9 +107,8 @@ class Production:
             self._notice(each.summary.findings, piece.source.path)
         collection = series.describe(order, scheme, finished, self.given)
         of_series: list[Finding] = []
-        self.folder.finish(
-            order.series_id, series.documents(order, collection, finished, of_series)
-        )
+        documents = series.documents(order, collection, finished, of_series)
+        self.folder.finish(order.series_id, documents, access)
         self.findings += [f.at(names.SERIES_RECORD) for f in of_series if f not in self._noticed]
         return collection
 
@@ -119,6 +124,13 @@ class Production:
         stems = dict(zip(self._shown, names.source_names(list(self._shown)), strict=True))
         return lay_out(sources, stems, tiling, self.reading, self.runner, self.findings)
 
+    def _name_raised(self, sources: Sequence[Source], pieces: Sequence[Piece]) -> None:
+        markings = {sheet.marking for sheets in self._sheets.values() for sheet in sheets}
+        if len(markings | {source.marking for source in sources}) > 1:
+            from esm_model.delivery.neighbours import raised_tiles
+
+            self.findings += raised_tiles(pieces, self._sheets, is_dged=bool(self.reading.dged))
+
     def _survey(self) -> list[Source]:
         sources: list[Source] = []
         task = functools.partial(survey, self.reading)
@@ -127,9 +139,10 @@ class Production:
                 _rename(outcome.result, outcome.item, self._shown[outcome.item])
                 self.failures.append(outcome.result)
             else:
-                sources += outcome.result[0]
-                self._inputs += outcome.result[2]
-                self._notice(outcome.result[1], outcome.item)
+                sources += outcome.result.sources
+                self._inputs += outcome.result.inputs
+                self._sheets[outcome.item] = outcome.result.sheets
+                self._notice(outcome.result.findings, outcome.item)
         if faults := list(
             mixed_datums((self._shown[s.path], s.grid.crs, s.datums) for s in sources)
         ):
@@ -232,6 +245,15 @@ def _files(order: Order, pieces: Sequence[Piece]) -> list[Path]:
     """Return all that the tiles may have. Whether one gets an `.aux.xml` depends on its fields."""
     targets = (order.target(piece.name) for piece in pieces)
     return [path for target in targets for path in (*target.paths, *target.aux)]
+
+
+def _close(order: Order, kept: Sequence[Piece]) -> None:
+    """A tile that is kept may be from a time when its source was open to more people."""
+    for piece in kept:
+        if (access := piece.access) != Access():
+            paths = (*_files(order, [piece]), receipts.path_of(order.folder, piece.name))
+            for path in filter(Path.exists, paths):
+                access.impose(path)
 
 
 def _rename(error: EsmError, path: Path, shown: str) -> None:

@@ -10,16 +10,27 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from esm_model.contracts.options import ReadOptions, WriteOptions
+from esm_model.contracts.source import Sheet
 from esm_model.conversion.products import product_of
 from esm_model.delivery.dged_order import DgedOrder
 from esm_model.errors import EsmError, ReadError
+from esm_model.files.access import Access
+from esm_model.files.inputs import current_sources, depending
 from esm_model.findings import Finding
 from esm_model.model.crs_names import WGS84
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.marking import Marking
 from esm_model.model.units import METRES
 from esm_model.model.vertical import UserVerticalCrs
-from esm_model.reading.dataset import Dataset, inputs_of, name_members, samples_of
+from esm_model.reading.dataset import (
+    Dataset,
+    classify,
+    inputs_of,
+    name_members,
+    samples_of,
+    source_of,
+    watch_of,
+)
 from esm_model.reading.opening import open_dataset
 from esm_model.samples.access import Window
 
@@ -63,13 +74,15 @@ class Reading:
         """Open a source, and `keep` it open for this thread's next task if that may want it.
 
         Opening a VRT opens all that it draws on, which must not happen again for every tile.
+        Whatever is written in the block depends on the source.
         """
         if getattr(_kept, "key", None) != (self.run, path):
             release()
             _kept.dataset = open_dataset(path, self.read)
             _kept.key = self.run, path
         try:
-            yield _kept.dataset
+            with depending(watch_of(_kept.dataset)):
+                yield _kept.dataset
         except EsmError as error:
             name_members(_kept.dataset, error)
             raise
@@ -82,7 +95,7 @@ class Reading:
         self, source: "Source", dataset: Dataset, findings: list[Finding]
     ) -> Iterator[tuple[Dataset, int, WriteOptions]]:
         """Give the coverage that an open source stands for, and the options still to apply."""
-        require_unchanged(dataset, source)
+        watch_of(dataset).require_version(source.version)
         if not source.mosaic:
             yield dataset, source.index, self.write
             return
@@ -110,6 +123,8 @@ class Source:
         datums: The vertical CRSs that its tiles will have.
         marking: The marking that they will have.
         stored: Where it lies in its file. That is not `grid` if it is reprojected.
+        version: That of its file when the run began, which each later reading must find.
+        access: Who may use what is made from it.
         units: Those that its heights would be stored in, if it were alone.
         is_whole: Whether they would be whole metres.
         part: What a mosaic needs to know of it, if there is to be one.
@@ -122,24 +137,44 @@ class Source:
     datums: tuple[int | UserVerticalCrs, ...]
     marking: Marking
     stored: RectifiedGrid | None
+    version: str
+    access: Access
     units: tuple[str, ...] = ()
     is_whole: bool = False
     part: "Part | None" = None
     mosaic: "Mosaic | None" = None
 
+    @property
+    def drawn_on(self) -> "Sequence[Source]":
+        """All the sources that its tiles take their heights and their marking from."""
+        return [*self.mosaic.sources.values()] if self.mosaic else [self]
 
-def require_unchanged(dataset: Dataset, source: Source) -> None:
-    """Raise ReadError unless a source that is opened again lies where it did."""
-    if [each.grid for each in dataset.coverages[source.index :][:1]] != [source.stored]:
-        raise ReadError("the source has changed during the run", file=str(source.path))
+
+@dataclass(frozen=True)
+class Surveyed:
+    """What the first reading of a file shows.
+
+    Attributes:
+        sources: Its coverages.
+        findings: What was repaired or assumed.
+        inputs: Every file that was read.
+        sheets: For a VRT its parts, each with the marking that it would get alone.
+    """
+
+    sources: list[Source]
+    findings: list[Finding]
+    inputs: list[Path]
+    sheets: list[Sheet]
 
 
-def survey(reading: Reading, path: Path) -> tuple[list[Source], list[Finding], list[Path]]:
-    """Find a file's coverages, findings and inputs. Refuse it now if it cannot become ESM."""
+def survey(reading: Reading, path: Path) -> Surveyed:
+    """Learn what a file holds. Refuse it now if it cannot become ESM."""
     sources, findings, options = [], list[Finding](), reading.write
     if reading.dged:
         options = replace(options, to_crs=options.to_crs or WGS84)
     with reading.opened(path) as dataset:
+        classify(dataset, options.metadata)
+        watch = watch_of(dataset)
         for index in range(max(len(dataset.coverages), 1)):
             if dataset.coverages and not dataset.coverages[index].grid:
                 kind = dataset.coverages[index].domain.kind
@@ -165,12 +200,19 @@ def survey(reading: Reading, path: Path) -> tuple[list[Source], list[Finding], l
                     tuple(datums),
                     marking,
                     stored,
+                    watch.version,
+                    watch.access,
                     units,
                     is_whole,
                     part,
                 )
             )
-        return sources, [*dataset.findings, *findings], inputs_of(dataset)
+        given = options.metadata.marking if options.metadata else Marking()
+        sheets = [
+            replace(sheet, marking=sheet.marking.combined_with(given))
+            for sheet in source_of(dataset).sheets
+        ]
+        return Surveyed(sources, [*dataset.findings, *findings], [*inputs_of(dataset)], sheets)
 
 
 def count_heights(
@@ -194,4 +236,5 @@ def count_heights(
             masks = [band.valid for band in bands if band.valid is not None]
             is_full = len(masks) < len(bands)
             count += width * height if is_full else int(np.logical_or.reduce(masks).sum())
+        current_sources().require_unchanged()
     return count

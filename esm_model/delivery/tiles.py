@@ -16,6 +16,7 @@ from esm_model.delivery.planning import Piece
 from esm_model.delivery.receipts import Receipt, Summary
 from esm_model.delivery.sources import Reading
 from esm_model.errors import ReadError
+from esm_model.files.inputs import depending
 from esm_model.findings import Finding
 from esm_model.gdal.aux_xml import is_replaceable, says_the_same
 from esm_model.model.base import as_name
@@ -119,6 +120,7 @@ def make(order: Order, piece: Piece) -> Finished:
     target = order.target(piece.name)
     findings: list[Finding] = []
     with (
+        depending(limit=piece.access),
         _planned(order, piece, findings) as (dataset, product, metadata),
         target.staged() as staged,
     ):

@@ -2,16 +2,26 @@
 
 An input may be known before the output is begun, as a producer's file is, or only afterwards, as
 a mosaic's parts are. So `sparing` and `replacing` nest in either order, and the inner one refuses.
+
+An output also depends on its sources: on each that is opened while it is being made, and on each
+whose `Inputs` are being spared. It appears only if they are unchanged, and is no more open than
+the classified ones.
 """
 
 import os
 import weakref
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from esm_model.errors import UsageError
+from esm_model.files.access import Access
+from esm_model.frozen import frozen
+
+if TYPE_CHECKING:
+    from esm_model.files.versions import Watch
 
 _Files = Mapping[object, Path]
 """Files that exist, by what all the names of one file have in common."""
@@ -19,6 +29,63 @@ _Files = Mapping[object, Path]
 _inputs: ContextVar[_Files] = ContextVar("inputs")
 _targets: ContextVar[_Files] = ContextVar("targets")
 _origins: dict[int, Path] = {}
+_sources: ContextVar["Sources"] = ContextVar("sources")
+
+
+@frozen
+class Inputs:
+    """Every file that an open source was read from. Iterate it for their paths."""
+
+    paths: list[Path]
+    watch: "Watch | None"
+
+    def __iter__(self) -> Iterator[Path]:
+        return iter(self.paths)
+
+
+class Sources:
+    """What the output that is being made depends on."""
+
+    def __init__(self, watches: Iterable["Watch"] = (), limit: Access | None = None) -> None:
+        self._watches, self._limit = set(watches), limit or Access()
+
+    def add(self, watch: "Watch | None") -> None:
+        """Add an open source."""
+        if watch:
+            self._watches.add(watch)
+
+    @property
+    def access(self) -> Access:
+        """Who may use the output."""
+        return self._limit & Access.strictest(watch.access for watch in self._watches)
+
+    def require_unchanged(self) -> None:
+        """Raise ReadError if one of them has changed since it was opened."""
+        for watch in self._watches:
+            watch.require_unchanged()
+
+
+def current_sources() -> Sources:
+    """Return those of the output that is being made. Outside `depending` nobody keeps them."""
+    return _sources.get(None) or Sources()
+
+
+@contextmanager
+def depending(watch: "Watch | None" = None, limit: Access | None = None) -> Iterator[Sources]:
+    """Make any output of the block depend on each source that is opened in it.
+
+    Args:
+        watch: A source that is open already.
+        limit: Who may use the sources that were read elsewhere, as by a worker.
+    """
+    outer = current_sources()
+    sources = Sources(outer._watches, outer._limit & (limit or Access()))
+    sources.add(watch)
+    token = _sources.set(sources)
+    try:
+        yield sources
+    finally:
+        _sources.reset(token)
 
 
 def remember(content: object, path: Path) -> None:
@@ -42,7 +109,10 @@ def sparing(inputs: Iterable[Path]) -> Iterator[None]:
     """Like `spare`, and also for any output that is begun during the block."""
     files = _identified(inputs)
     _require_apart(_targets.get({}), files)
-    with _extended(_inputs, files):
+    with (
+        _extended(_inputs, files),
+        depending(inputs.watch) if isinstance(inputs, Inputs) else nullcontext(),
+    ):
         yield
 
 

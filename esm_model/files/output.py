@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Self
 
 from esm_model.errors import EsmError, UsageError, WriteError
-from esm_model.files.inputs import replacing, require_replaceable
+from esm_model.files.access import Access
+from esm_model.files.inputs import current_sources, depending, replacing, require_replaceable
 from esm_model.frozen import frozen
 from esm_model.staging import EARLIER, NEW, flush_folder, reserved, staging_folder
 
@@ -42,6 +43,8 @@ def atomic_together(
     """Like `atomic`, for files that belong together: all of them appear, or none.
 
     No other run can write the main file during the block. So to change a file, read it inside.
+    Nothing appears if a source has changed, and nothing is more open than a classified one: see
+    `files/inputs.py`.
 
     Args:
         paths: The main file, then its side files. The main file appears last.
@@ -73,20 +76,24 @@ def atomic_together(
             check_targets([*names, *leftovers], overwrite=overwrite)
             old = [staged(path.parent.resolve() / path.name) for path in leftovers]
             try:
-                with replacing([*names, *leftovers]):
+                with replacing([*names, *leftovers]), depending() as sources:
                     yield [file.temporary for file in (*new, *extra)]
             except EsmError as error:
+                # A file that is being rewritten looks damaged, and is not.
+                sources.require_unchanged()
                 shown = {str(f.temporary): str(name) for f, name in zip(new, names, strict=True)}
                 error.file = shown.get(error.file, error.file)
                 raise
             new += (file for file in extra if os.path.lexists(file.temporary))
             old = [file for file in old if not os.path.lexists(file.temporary)]
+            access = sources.access
             for file in new:
-                file.flush()
+                file.flush(access)
             check_targets(names, overwrite=overwrite)
             if new[0].version != _version(new[0].target):
                 cause = "another program has changed the file meanwhile, so it is not replaced"
                 raise WriteError(cause, file=str(names[0]))
+            sources.require_unchanged()
             _publish(new, old)
             for parent in folders:
                 flush_folder(parent)
@@ -125,10 +132,11 @@ class _Staged:
         name = target.name
         return cls(target, folder / NEW / name, folder / EARLIER / name, _version(target))
 
-    def flush(self) -> None:
+    def flush(self, access: Access) -> None:
         with self.temporary.open("r+b") as file:
             with suppress(OSError):  # The target may be new, and FAT and shares have no modes.
                 _copy_access(self.target, self.temporary)
+            access.impose(self.temporary)
             os.fsync(file.fileno())
 
     def set_aside(self) -> None:
@@ -192,27 +200,40 @@ def write_bytes(path: StrPath, content: bytes, *, overwrite: bool) -> None:
 
 
 @contextmanager
-def output_folder(folder: Path) -> Iterator[None]:
+def output_folder(folder: Path) -> Iterator[list[Path]]:
     """Keep other runs out of a folder. If it is new and the work leaves it empty, remove it.
+
+    It gives the folders that it has made, for whoever learns later who may use them.
 
     Raises:
         WriteError: It cannot be made, or another run has it.
     """
-    made = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    made = _missing(folder)
     try:
         with ExitStack() as stack:
             try:
                 folder.mkdir(parents=True, exist_ok=True)
+                _close_folders(made)
                 stack.enter_context(reserved(folder / ".esm-folder"))
             except OSError as error:
                 what = "write" if os.path.isdir(folder) else "make a folder"  # noqa: PTH112
                 raise WriteError(f"cannot {what}: {error.strerror}", file=str(folder)) from error
-            yield
+            yield made
     finally:
         for path in made:
             with suppress(OSError):
                 path.rmdir()
             flush_folder(path.parent)
+
+
+def _missing(folder: Path) -> list[Path]:
+    return [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+
+
+def _close_folders(folders: Iterable[Path]) -> None:
+    access = current_sources().access
+    for folder in folders:
+        access.impose(folder)
 
 
 class FolderWriter:
@@ -221,15 +242,17 @@ class FolderWriter:
     They share one lock and one staging folder, which `write_bytes` would make for each.
     """
 
-    def __init__(self, folder: Path, staging: Path) -> None:
-        self._folder, self._temporary = folder, staging / "next"
+    def __init__(self, folder: Path, staging: Path, made: Iterable[Path]) -> None:
+        self._folder, self._temporary, self._made = folder, staging / "next", set(made)
 
     def write(self, name: str, content: bytes, *, overwrite: bool) -> Path:
         """Write a file at a path within the folder, and return where it is."""
         path = self._folder / name
         try:
             if "/" in name:
+                self._made.update(_missing(path.parent))
                 path.parent.mkdir(parents=True, exist_ok=True)
+            _close_folders(self._made.intersection(path.parents))
             if os.path.lexists(path):  # It may be an input or a link, and has an access list.
                 write_bytes(path, content, overwrite=overwrite)
                 return path
@@ -237,6 +260,7 @@ class FolderWriter:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
+            current_sources().access.impose(self._temporary)
             self._temporary.replace(path)
         except OSError as error:
             raise WriteError(f"cannot write: {error.strerror or error}", file=str(path)) from error
@@ -246,6 +270,6 @@ class FolderWriter:
 @contextmanager
 def folder_writer(folder: Path) -> Iterator[FolderWriter]:
     """Give the writer of an `output_folder`."""
-    with output_folder(folder), staging_folder(folder) as staging:
-        yield FolderWriter(folder, staging)
+    with output_folder(folder) as made, staging_folder(folder) as staging:
+        yield FolderWriter(folder, staging, made)
         flush_folder(folder)

@@ -10,6 +10,8 @@ from pydantic import ValidationError
 
 from esm_model.contracts.source import Source
 from esm_model.errors import EsmError, ReadError, UsageError
+from esm_model.files.inputs import Inputs
+from esm_model.files.versions import Watch
 from esm_model.findings import Finding
 from esm_model.gml.passthrough.carried import COLLECTION
 from esm_model.model.base import explain
@@ -97,7 +99,7 @@ class Dataset:
 
         Raises:
             ReadError: What the values mean is in doubt. The message names the argument of `open`
-                that settles it. `raw` needs none.
+                that settles it. `raw` needs none. Or the file has changed since it was opened.
             ConformanceError: A value looks like a fill, or no place on Earth has it.
         """
         from esm_model.samples import heights
@@ -121,6 +123,10 @@ class Dataset:
             error.file = error.file or str(self.path)
             name_members(self, error)
             raise
+        finally:
+            # Values that came with the description are in memory, and cannot be another version's.
+            if not all(each.values for each in self.coverages):
+                require_unchanged(self)
 
     def close(self) -> None:
         """Release the file."""
@@ -226,9 +232,27 @@ def source_of(dataset: Dataset) -> Source:
     return dataset._source
 
 
-def inputs_of(dataset: Dataset) -> list[Path]:
+def inputs_of(dataset: Dataset) -> Inputs:
     """Return every file that a dataset was read from."""
-    return [dataset.path, *dataset._source.inputs]
+    return Inputs([dataset.path, *dataset._source.inputs], dataset._source.watch)
+
+
+def watch_of(dataset: Dataset) -> Watch:
+    """Return how the files were that the loader opened a dataset from."""
+    assert dataset._source.watch
+    return dataset._source.watch
+
+
+def require_unchanged(dataset: Dataset) -> None:
+    """Raise ReadError if the heights read so far may not be those that the marking is about."""
+    if dataset._source.watch:
+        dataset._source.watch.require_unchanged()
+
+
+def classify(dataset: Dataset, given: Metadata | None) -> None:
+    """Treat a source that the user's metadata classifies as one that says so itself."""
+    if given and dataset._source.watch:
+        dataset._source.watch.mark(given.marking)
 
 
 def name_members(dataset: Dataset, error: object) -> None:

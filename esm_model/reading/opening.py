@@ -1,18 +1,24 @@
 """Open any supported file, told by its content."""
 
+import functools
 import os
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
 from esm_model.contracts.options import Decimal, ReadOptions
-from esm_model.contracts.source import Source
+from esm_model.contracts.source import Sheet, Source
 from esm_model.errors import EsmError
+from esm_model.files.inputs import current_sources
 from esm_model.files.signatures import is_archive
+from esm_model.files.versions import Watch
 from esm_model.findings import Finding
 from esm_model.gdal.aux_xml import aux_beside
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.crs import CrsLike
+from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import PlacedBy
+from esm_model.model.marking import Marking
 from esm_model.model.vertical import VerticalCrsLike
 from esm_model.reading.dataset import Dataset, dataset_of
 from esm_model.reading.gdal_side_files import add_mask_file, add_world_file
@@ -89,13 +95,52 @@ def open_dataset(path: str | os.PathLike[str], options: ReadOptions) -> Dataset:
 
 
 def read_source(path: Path, options: ReadOptions) -> Source:
-    """Return the layers in a file and beside it. Every command reads through here."""
+    """Return the layers in a file and beside it. Every command reads through here.
+
+    Any output that is being made now depends on the source.
+    """
+    source = _watched(path, options)
+    current_sources().add(source.watch)
+    return source
+
+
+def _watched(path: Path, options: ReadOptions) -> Source:
+    watch = Watch(path, functools.partial(_read_again, path.absolute(), options))
+    source = _read(path, options, watch)
+    source.watch = watch
+    try:
+        watch.finish(source.inputs, source.layers)
+    except BaseException:
+        source.close()
+        raise
+    return source
+
+
+def _read_again(path: Path, options: ReadOptions) -> Watch:
+    with closing(_watched(path, options)) as source:
+        assert source.watch
+        return source.watch
+
+
+def _read(path: Path, options: ReadOptions, watch: Watch) -> Source:
+    """Read a source, or one of its parts or members."""
+    watch.begin(path)
     if is_archive(path):
         from esm_model.reading import archives
 
-        return archives.read(path, options, read_source)
+        source = archives.read(path, options, functools.partial(_read, watch=watch))
+        watch.expect_beside(path.with_name(source.path.name))
+        return source
+    sheets: list[Sheet] = []
+
+    def read_part(part: Path, options: ReadOptions) -> Source:
+        source = _read(part, options, watch)
+        sheets.extend(source.sheets or [_as_sheet(source)])
+        return source
+
     container = container_of(path)
-    source = reader_for(path, container, options, read_source)(path, options)
+    source = reader_for(path, container, options, read_part)(path, options)
+    source.sheets = sheets
     try:
         add_beside(source, container, options, path)
         add_linked(source, options)
@@ -111,3 +156,9 @@ def read_source(path: Path, options: ReadOptions) -> Source:
         message = f"this is not an archive, so --member {options.member} is not used"
         source.findings.append(Finding("archive/member", "warning", message))
     return source
+
+
+def _as_sheet(part: Source) -> Sheet:
+    marking = Marking.of_same(layer.metadata.marking for layer in part.layers)
+    grids = (each for each in part.domains() if isinstance(each, RectifiedGrid))
+    return Sheet(part.given.name, marking, next(grids, None))

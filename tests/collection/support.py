@@ -93,3 +93,19 @@ def contents(folder):
 def identities(folder):
     """What changes when a tile is written again."""
     return {p.name: (p.stat().st_ino, p.stat().st_mtime_ns) for p in Path(folder).glob("*.jp2")}
+
+
+def side_by_side(path, *names):
+    """A VRT of files that `marked` has put at 7, 7.1 and so on, with their shared posts."""
+    size = 'yOff="0" xSize="11" ySize="11"'
+    parts = "".join(
+        f'<SimpleSource><SourceFilename relativeToVRT="1">{name}</SourceFilename>'
+        f'<SrcRect xOff="0" {size}/><DstRect xOff="{10 * number}" {size}/></SimpleSource>'
+        for number, name in enumerate(names)
+    )
+    path.write_text(
+        f'<VRTDataset rasterXSize="{10 * len(names) + 1}" rasterYSize="11"><SRS>EPSG:4326</SRS>'
+        "<GeoTransform>6.995, 0.01, 0, 47.005, 0, -0.01</GeoTransform>"
+        f'<VRTRasterBand dataType="Float32" band="1">{parts}</VRTRasterBand></VRTDataset>'
+    )
+    return path

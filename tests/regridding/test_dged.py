@@ -216,7 +216,7 @@ def test_a_neighbours_marking(tmp_path):
     tiles, findings = deliver(sources, metadata=None)
     assert [tile.stem[-4] for tile in tiles] == ["S", "S", "U"]
     (raised,) = (each.message for each in findings if each.rule == "regrid/marking")
-    assert re.match("DGEDL0_46N008E_X_S_01 is secret.* 7.tif", raised)
+    assert re.match("DGEDL0_46N008E_X_S_01 is .*SECRET.* than 8.tif.* has 7.tif$", raised)
     with pytest.raises(esm.UsageError, match=r"10\.tif.*states none"):
         deliver([sources[2], source(10, None)], metadata=None)
 

@@ -37,7 +37,7 @@ class _Sheets:
             (west - self._west) % 360 < self._east - self._west
         )
         meets &= (self._south < north) & (south < self._north)
-        return [self.all[index] for index in np.flatnonzero(meets)]
+        return [self.all[index] for index in np.flatnonzero(meets).tolist()]
 
 
 def raised_tiles(

@@ -19,7 +19,7 @@ from esm_model.files.signatures import without_archive_suffix
 from esm_model.model.layer import Layer
 from esm_model.model.marking import Marking
 from esm_model.model.merge import merge
-from esm_model.model.restrictions import is_classified, restrictions
+from esm_model.model.restrictions import restrictions
 from esm_model.staging import is_staged
 
 _Stamp = tuple[int, int, int] | None
@@ -78,7 +78,7 @@ class Watch:
 
     def mark(self, marking: Marking) -> None:
         """Note a marking that the source has, or that the user gives it."""
-        self._is_classified |= is_classified(marking)
+        self._is_classified |= marking.is_classified
 
     @property
     def access(self) -> Access:

@@ -5,14 +5,9 @@ from dataclasses import replace
 from esm_model.model.marking import Marking
 
 
-def is_classified(marking: Marking) -> bool:
-    """Tell whether a marking is above unclassified, or may be since it is not understood."""
-    return marking.rank > 0 or bool(marking.unrecognised_marking)
-
-
 def restrictions(marking: Marking) -> str:
     """Return a text that two markings share if they allow the same. UNCLASSIFIED has none."""
-    if not is_classified(marking):
+    if not marking.is_classified:
         marking = replace(marking, classification=None, classification_country=None)
     countries, caveats = tuple(sorted(marking.releasable_to)), tuple(sorted(marking.handling))
     return replace(marking, releasable_to=countries, handling=caveats).banner

@@ -159,6 +159,6 @@ def _read(path: Path, options: ReadOptions, watch: Watch) -> Source:
 
 
 def _as_sheet(part: Source) -> Sheet:
-    marking = Marking.of_same(layer.metadata.marking for layer in part.layers)
+    marking = Marking.of_places(layer.metadata.marking for layer in part.layers)
     grids = (each for each in part.domains() if isinstance(each, RectifiedGrid))
     return Sheet(part.given.name, marking, next(grids, None))

@@ -11,7 +11,7 @@ import esm_model as esm
 from esm_model.batch import Runner, list_files
 from esm_model.jp2.samples.pool import thread_count
 from esm_model.jp2.threads import usable_cores
-from tests.collection.support import contents, deliver
+from tests.collection.support import contents, deliver, dem, terrain
 from tests.reference import CORPUS, needs_reference
 
 DTED = CORPUS / "dem" / "dted1_n00_e006_srtm.dt1"
@@ -120,6 +120,18 @@ def test_a_cluster_makes_the_same_delivery(cluster, local, tmp_path, monkeypatch
     deliver(DTED, "out", tile_size=300, scheduler=cluster.scheduler_address)
     assert len(local) == 16 * 4 + 2
     assert contents("out") == local
+
+
+def test_a_cluster_makes_no_tile_of_a_source_that_changes(cluster, tmp_path):
+    source = dem(tmp_path / "a.tif")
+
+    def revise(stage, done, _):
+        if (stage, done) == ("Writing tiles", 0):
+            dem(source, terrain() + 1)
+
+    with pytest.raises(esm.BatchError, match="has changed since"):
+        deliver(source, tmp_path / "out", scheduler=cluster.scheduler_address, progress=revise)
+    assert not contents(tmp_path / "out")
 
 
 @needs_reference

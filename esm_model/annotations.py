@@ -9,9 +9,9 @@ import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar, cast
 
 from esm_model.editing.attachments import Attachments, attachments_of
+from esm_model.editing.provenance import markings_of, taken_from, with_fragments
 from esm_model.errors import ReadError, UsageError
 from esm_model.files.inputs import spare, sparing
 from esm_model.files.output import StrPath
@@ -33,7 +33,7 @@ from esm_model.model.annotations import (
     Symbol,
     Video,
 )
-from esm_model.model.coverage import AnyCoverage, BaseCoverage
+from esm_model.model.coverage import AnyCoverage, BaseCoverage, C
 from esm_model.reading.dataset import Dataset, inputs_of
 
 __all__ = [
@@ -54,8 +54,6 @@ __all__ = [
     "read",
 ]
 
-_C = TypeVar("_C", bound=AnyCoverage)
-
 
 def read(
     source: StrPath | Dataset | AnyCoverage,
@@ -72,28 +70,35 @@ def read(
     """
     with reporting(findings) as collected:
         if isinstance(source, BaseCoverage):
-            return read_annotations(source, collected)
+            return taken_from(source.metadata.marking, read_annotations(source, collected))
         with attachments_of(source) as attachments:
             coverages = attachments.dataset.coverages
             if coverage is not None and not 0 <= coverage < len(coverages):
                 raise UsageError(f"there is no coverage {coverage}; the file has {len(coverages)}")
             chosen = coverages if coverage is None else [coverages[coverage]]
-            return [a for c in chosen for a in read_annotations(c, collected, attachments.document)]
+            found = (
+                a for c in chosen for a in read_annotations(c, collected, attachments.document)
+            )
+            return taken_from(attachments.dataset.metadata.marking, found)
 
 
 def attach(
-    coverage: _C,
+    coverage: C,
     annotations: Annotation | Iterable[Annotation],
     *,
     findings: list[Finding] | None = None,
-) -> _C:
-    """Return a coverage with more annotations, for `write` or `to_gml`. Only `add` embeds files."""
+) -> C:
+    """Return a coverage with more annotations, for `write` or `to_gml`. Only `add` embeds files.
+
+    The coverage's marking is raised to that of the file that they were read from.
+    """
     from esm_model.gml.annotations.writer import annotation_fragments
 
     ids = {coverage.id, *(id for f in coverage.carried for id in gml_ids(element_from(f.xml)))}
+    given = _listed(annotations)
     with reporting(findings) as collected:
-        fragments = annotation_fragments(_listed(annotations), coverage, ids, collected)
-    return cast(_C, coverage.replace(carried=[*coverage.carried, *fragments]))
+        fragments = annotation_fragments(given, coverage, ids, collected)
+    return with_fragments(coverage, fragments, markings_of(given))
 
 
 def add(
@@ -120,7 +125,8 @@ def add(
 
     Raises:
         ReadError: A file is missing or damaged.
-        UsageError: An annotation does not fit the file, as when its x and y are exchanged.
+        UsageError: An annotation does not fit the file, as when its x and y are exchanged,
+            or it has a stricter marking than the file.
     """
     from esm_model.editing.edit import editing
     from esm_model.formats.geojson import read_geojson
@@ -134,10 +140,10 @@ def add(
         if isinstance(annotations, str | os.PathLike):
             spare([Path(annotations)])
             given, banners = read_geojson(Path(annotations), collected)
-            for banner in banners:
-                edit.require_marking(banner)
+            edit.require_admitted(Path(annotations), banners)
         else:
             given = _listed(annotations)
+            edit.require_covered(markings_of(given))
 
         def embedded(resource: Resource) -> Resource:
             if not resource.file:

@@ -10,8 +10,9 @@ from pathlib import Path
 from lxml import etree
 
 from esm_model.editing.attachments import Attachments, attachments_of
+from esm_model.editing.provenance import markings_of, taken_from, with_fragments
 from esm_model.errors import ReadError, UsageError
-from esm_model.files.inputs import sparing
+from esm_model.files.inputs import origin_of, sparing
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
 from esm_model.formats.gmljp2.xml_boxes import parse_box
@@ -33,9 +34,11 @@ def read(
     A coverage's own DMF record is not among it: that is `coverage.metadata`.
     """
     if isinstance(source, BaseCoverage):
-        return content_of([source])
+        return taken_from(source.metadata.marking, content_of([source]))
     with reporting(findings) as collected, attachments_of(source) as attachments:
-        return [*content_of(attachments.dataset.coverages), *_boxes(attachments, collected)]
+        dataset = attachments.dataset
+        items = [*content_of(dataset.coverages), *_boxes(attachments, collected)]
+        return taken_from(dataset.metadata.marking, items)
 
 
 def _boxes(attachments: Attachments, findings: list[Finding]) -> Iterator[Content]:
@@ -54,12 +57,13 @@ def attach(coverage: C, content: Content | Iterable[Content]) -> C:
     """Return a coverage with more content, for `write` or `to_gml`. Only `add` embeds a box.
 
     Content whose `coverage` is None is written for the whole file, and any other for this one.
+    The coverage's marking is raised to that of the content, or of the file that it was read from.
     """
     items = _listed(content)
     if any(item.kind == "box" for item in items):
         raise UsageError("a box goes in a JPEG 2000 file; write that, and then add it")
     fragments = [content_fragment(item, {}) for item in items]
-    return coverage.replace(carried=[*coverage.carried, *fragments])
+    return with_fragments(coverage, fragments, markings_of(items))
 
 
 def add(
@@ -85,7 +89,7 @@ def add(
 
     Raises:
         UsageError: The file's version has no place for the content, an id or a label is taken,
-            or the content is marked higher than the file.
+            or the content has a stricter marking than the file.
     """
     from esm_model.editing.edit import editing
 
@@ -94,6 +98,9 @@ def add(
         reporting(findings) as collected,
         editing(path, output, aux_xml=aux_xml, overwrite=overwrite, findings=collected) as edit,
     ):
+        edit.require_covered(markings_of(items))
+        for origin in (origin for item in items for origin in origin_of(item)):
+            edit.require_admitted(origin)
         for box in (item for item in items if item.label):
             edit.embed_xml(box.label or "", _document(box))
         for item in (item for item in items if not item.label):

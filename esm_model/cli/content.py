@@ -51,7 +51,7 @@ def add(
     from lxml import etree
 
     from esm_model import content
-    from esm_model.files.inputs import sparing
+    from esm_model.files.inputs import remember, sparing
     from esm_model.files.text import read_xml
 
     if kind == "box" and coverage is not None:
@@ -64,6 +64,7 @@ def add(
             xml = etree.tostring(document.root, encoding="unicode")
             label = source.name if kind == "box" else None
             items.append(content.Content(kind=kind, xml=xml, label=label, coverage=coverage))
+            remember(items[-1], source)
         content.add(
             path, items, output=output, aux_xml=aux_xml, overwrite=overwrite, findings=findings
         )

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import ValidationError
 
 from esm_model.errors import ReadError
+from esm_model.files.extraction import banners_beside
 from esm_model.files.text import read_json
 from esm_model.formats.geojson import banners_in, without_height
 from esm_model.model.base import explain
@@ -49,7 +50,7 @@ def read_polygons(path: Path) -> tuple[dict[str, Outline], list[str]]:
     name, times = Counter(name for name, _ in named).most_common(1)[0]
     if times > 1:
         raise ReadError(f"{times} polygons are named {name!r}; each needs its own", file=str(path))
-    return dict(named), banners_in(document)
+    return dict(named), [*banners_in(document), *banners_beside(path)]
 
 
 def _crs(document: dict[str, Any], path: Path) -> int:

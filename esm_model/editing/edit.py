@@ -1,7 +1,7 @@
 """Add to a GMLJP2 file, or to its GML alone, and leave all that it had byte for byte."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -14,6 +14,7 @@ from esm_model.contracts.source import Source
 from esm_model.editing.copies import is_same_file, side_files_for, stale_beside
 from esm_model.editing.splicing import Addition, spliced
 from esm_model.errors import EsmError, ReadError, UsageError
+from esm_model.files.extraction import MARKING_FILE, banners_beside
 from esm_model.files.inputs import is_same_name, spare
 from esm_model.files.output import StrPath, atomic_together
 from esm_model.files.text import read_bytes
@@ -101,11 +102,22 @@ class Edit:
             raise UsageError(f"there is no coverage {index}; the GML has {count}")
         return index or 0, self._merged.coverages[index or 0]
 
-    def require_marking(self, banner: str | None) -> None:
-        """Refuse what was taken from a file with a marking, unless this file has the same."""
+    def require_covered(self, markings: Iterable[Marking], origin: Path | None = None) -> None:
+        """Refuse to add what has a marking that this file's does not cover."""
         ours = self._merged.metadata.marking
-        if banner and not ours.admits(banner):
-            raise _marked_otherwise(banner, ours)
+        for marking in markings:
+            if not ours.covers(marking):
+                raise _marked_otherwise(marking.banner, ours, origin)
+
+    def require_admitted(self, origin: Path, banners: Iterable[str] = ()) -> None:
+        """Likewise for a file, by the banners in it and by those that were extracted with it."""
+        ours = self._merged.metadata.marking
+        for banner in banners:
+            if not ours.admits(banner):
+                raise _marked_otherwise(banner, ours, origin)
+        for banner in banners_beside(origin):
+            if not ours.admits(banner):
+                raise _marked_otherwise(f"{banner} by the {MARKING_FILE} beside it", ours, origin)
 
     def add(self, index: int, fragments: list[Fragment]) -> None:
         """Give fragments to a coverage, or to the collection if their slots say so."""
@@ -126,7 +138,7 @@ class Edit:
             raise UsageError(f"the file has a box labelled {label!r} already")
         self._documents[label] = document = parse(xml, label)
         add_marking(added := Source(Path(label), "xml"), document, Kind.OTHER)
-        self.require_marking(merge(added.layers).metadata.marking.banner)
+        self.require_covered([merge(added.layers).metadata.marking])
         self._labels.add((XML, label))
         self._boxes[XML].append(jp2.labelled_box(label, jp2.NewBox("xml ", xml)))
 
@@ -135,6 +147,7 @@ class Edit:
         self._require_boxes(path)
         if link := self._links.get((kind, path)):
             return link
+        self.require_admitted(path)
         base = XML if kind == "symbol" else MEDIA
         label = free_name(as_name(path.name), lambda name: (base, name) in self._labels)
         try:
@@ -250,10 +263,10 @@ def _svg(path: Path) -> bytes:
     return etree.tostring(root, encoding="UTF-8", xml_declaration=True)
 
 
-def _marked_otherwise(banner: str, ours: Marking) -> UsageError:
+def _marked_otherwise(banner: str, ours: Marking, origin: Path | None = None) -> UsageError:
     return UsageError(
-        f"what is added is marked {banner}, but the file is {ours.banner or 'unmarked'}; mark "
-        "the file first, with `esm convert --metadata`"
+        f"{origin or 'what is added'} is marked {banner}, but the file is "
+        f"{ours.banner or 'unmarked'}; mark the file first, with `esm convert --metadata`"
     )
 
 

@@ -75,14 +75,13 @@ def is_overruled(given: Marking, result: Marking) -> bool:
 def changes(source: Marking, given: Marking, result: Marking) -> list[Finding]:
     """Tell the user whenever a marked source meets a marking that says something else."""
     is_narrowed = not set(source.releasable_to) <= set(result.releasable_to)
-    is_changed = is_narrowed or (source.is_classified and result != source)
-    if not (is_changed or is_overruled(given, result)):
+    is_changed = source.is_classified and result != Marking.of_places([source])
+    if not (is_narrowed or is_changed or is_overruled(given, result)):
         return []
-    message = (
-        f"the source is marked {source.banner} and the given metadata {given.banner}"
-        if source.banner
-        else f"the given metadata is marked {given.banner}"
-    )
+    if source.banner and given.banner:
+        message = f"the source is marked {source.banner} and the given metadata {given.banner}"
+    else:
+        message = f"the marking {source.banner or given.banner} contradicts itself"
     message += f"; a marking is never lowered, so the result is {result.banner}"
     loses_list = source.releasable_to and given.rank > 0 and not given.releasable_to
     fix = "A level with no `releasable_to` means national only" if loses_list else None

@@ -192,12 +192,33 @@ class Marking:
         ]
         return " // ".join(filter(None, parts))
 
-    def admits(self, banner: str) -> bool:
-        """Tell whether data with this banner may be added to data with this marking.
+    def covers(self, added: "Marking") -> bool:
+        """Tell whether data with another marking can go into data with this one, as it stands.
 
-        The two must be equal, unless the banner is only a level that is no higher.
+        This one must be as high, have every caveat and be releasable to no further country.
         """
-        return banner == self.banner or 0 <= Marking.read(banner).rank <= max(self.rank, 0)
+        ours, added = self.of_places([self]), self.of_places([added])
+        if ours.releasable_to:
+            allowed = added.releasable_to or (() if added.is_national else ours.releasable_to)
+            is_narrow = set(ours.releasable_to) <= set(allowed)
+        else:
+            is_open = not (ours.is_classified or ours.is_national)
+            is_narrow = not (is_open and (added.releasable_to or added.is_national))
+        said = {NOT_RELEASABLE, "", *ours.handling, *ours.banner.split(" // ")}
+        owned = f"Includes {Marking(added.classification, added.classification_country).banner}"
+        is_ours = added.classification_country in (None, ours.classification_country)
+        return (
+            is_narrow
+            and added.rank <= max(ours.rank, 0)
+            and said >= {*added.handling, *(added.unrecognised_marking or "").split(" // ")}
+            and (is_ours or added.rank <= 0 or owned in said)
+        )
+
+    def admits(self, banner: str) -> bool:
+        """Like `covers`, for data that has a banner."""
+        from esm_model.model.banners import read_level  # which imports this module
+
+        return banner == self.banner or self.covers(read_level(banner))
 
     def combined_with(self, other: "Marking") -> "Marking":
         """Return `of_places` for this marking and another."""

@@ -205,7 +205,8 @@ class Metadata(Model):
             UsageError: The given list has a country that the source is not releasable to.
         """
         if given is None:
-            return self
+            is_contradictory = self.releasable_to and self.marking.is_national
+            return self.followed_by(no_metadata(), findings) if is_contradictory else self
         old, theirs = self.marking, given.marking
         ours = old.settled_by(theirs)
         if not is_named(old, given.replaces_marking):

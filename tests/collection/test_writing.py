@@ -364,7 +364,8 @@ def test_the_delivery_does_not_go_among_its_sources(tmp_path):
 
 def test_marked_polygons_go_into_a_delivery_that_is_marked_as_high(tmp_path, out):
     (path := tmp_path / "p.json").write_text(json.dumps(SQUARE | {"marking": "RESTRICTED"}))
-    made = deliver(dem(tmp_path / "dem.tif"), out, polygons=path, metadata=alps.SECRET)
+    national = alps.SECRET.replace(releasable_to=[])
+    made = deliver(dem(tmp_path / "dem.tif"), out, polygons=path, metadata=national)
     assert made.metadata.classification == "secret"
 
 

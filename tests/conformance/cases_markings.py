@@ -40,6 +40,8 @@ def beside(name, inside, outside, **options):
 beside("no_caveat_beside", ORCON, alps.SECRET)
 beside("caveat_only_beside", alps.SECRET, ORCON)
 beside("other_list_beside", alps.SECRET, alps.SECRET.replace(releasable_to=["SWE"]))
+beside("national_only_beside", alps.SECRET, alps.SECRET.replace(releasable_to=[]))
+beside("list_only_beside", alps.SECRET.replace(releasable_to=[]), alps.SECRET)
 beside(
     "caveat_of_open_data_only_beside",
     alps.PRODUCER,

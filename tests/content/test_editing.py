@@ -341,7 +341,7 @@ def test_a_marking_anywhere_in_geojson_bars_a_lower_file(tmp_path, place, key):
     source = saved(tmp_path / "a.geojson", json.dumps(whole).encode())
     with pytest.raises(esm.UsageError, match="marked SECRET"):
         annotations.add(tile(tmp_path, name="open.jp2"), source)
-    annotations.add(path := tile(tmp_path, metadata=alps.SECRET), source)
+    annotations.add(path := tile(tmp_path, metadata=alps.SECRET.replace(releasable_to=[])), source)
     assert len(annotations.read(path)) == 1
 
 

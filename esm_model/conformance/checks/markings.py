@@ -1,5 +1,6 @@
 """Security markings and rights: the data file and the record must each have them, alike."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -85,6 +86,7 @@ def classification(subject: Subject) -> Iterator[Finding | NotChecked]:
     top = max((stated.marking, *(level for _, level in levels)), key=lambda each: each.rank)
     yield from (finding.at(stated.place) for finding in stated.marking.findings())
     yield from _higher_elsewhere(subject, stated)
+    yield from _narrower_elsewhere(subject, stated)
     if top.rank < 0 and not stated.marking.unrecognised_marking:
         reason = "the file has no classification, and only the producer knows whether it needs one"
         rules = ["esm-core/17", "esm-tiff/6"] if subject.tiff else ["esm-core/17", "esm-jp2/8"]
@@ -107,21 +109,33 @@ def classification(subject: Subject) -> Iterator[Finding | NotChecked]:
         elif stated.marking.rank == top.rank and len(subject.coverages) < 2:
             yield from _release(stated, record)
     if is_shared and stated.marking.rank == top.rank:
-        yield from _shared_release(stated, [r.facts.metadata.marking for r in subject.records])
+        yield from _shared_owner(stated, [r.facts.metadata.marking for r in subject.records])
 
 
-def _shared_release(stated: _Stated, parts: list[Marking]) -> Iterator[Finding]:
-    """A file of several coverages has the owner of one, and goes only where each may go."""
+def _shared_owner(stated: _Stated, parts: list[Marking]) -> Iterator[Finding]:
+    """A file of several coverages has the owner of one."""
     ours, rule, fix = stated.marking, "esm-core/17:release", "Mark all parts alike"
     owners = sorted({part.classification_country or "" for part in parts} - {""})
     if owners and ours.classification_country not in (None, *owners):
         what, expected = f"the classifying country in {stated.holder}", " or ".join(owners)
         yield wrong(rule, stated.place, what, ours.classification_country, expected, fix)
-    for listed in dict.fromkeys(part.releasable_to for part in parts if part.releasable_to):
-        if not set(ours.releasable_to) <= set(listed):
-            what, found = f"the releasability in {stated.holder}", ", ".join(ours.releasable_to)
-            expected = f"at most {', '.join(listed)}, as in a record"
-            yield wrong(rule, stated.place, what, found, expected, fix)
+
+
+def _countries(marking: Marking) -> str:
+    """Return a marking's list, which may be one of its caveats."""
+    return ", ".join(sorted(Marking.of_places([marking]).releasable_to))
+
+
+def _narrower_elsewhere(subject: Subject, stated: _Stated) -> Iterator[Finding]:
+    """The data file names no country that another place, or another coverage, keeps out."""
+    ours, whole = Marking.of_places([stated.marking]), subject.marking
+    # A lower level is a fault of its own.
+    if ours.rank == whole.rank > 0 and not set(ours.releasable_to) <= set(whole.releasable_to):
+        allowed = f"at most {_countries(whole)}" if whole.releasable_to else "none"
+        what = f"the releasability in {stated.holder}"
+        expected = f"{allowed}, since all the metadata together is {whole.banner}"
+        fix = "Mark all parts alike"
+        yield wrong("esm-core/17:release", stated.place, what, _countries(ours), expected, fix)
 
 
 def _higher_elsewhere(subject: Subject, stated: _Stated) -> Iterator[Finding]:
@@ -138,16 +152,15 @@ def _higher_elsewhere(subject: Subject, stated: _Stated) -> Iterator[Finding]:
 
 
 def _release(stated: _Stated, record: Record) -> Iterator[Finding]:
-    ours, theirs = stated.marking, record.facts.metadata.marking
+    ours, theirs = (Marking.of_places([m]) for m in (stated.marking, record.facts.metadata.marking))
+    listed = set(theirs.releasable_to)
     for name, here, there in (
         ("classifying country", ours.classification_country, theirs.classification_country),
-        (
-            "releasability",
-            ", ".join(sorted(ours.releasable_to)),
-            ", ".join(sorted(theirs.releasable_to)),
-        ),
+        ("releasability", _countries(ours), _countries(theirs)),
     ):
-        if (here or None) != (there or None):
+        # A list that is wider than the record's is a fault of its own.
+        is_wider = name == "releasability" and not set(ours.releasable_to) <= listed
+        if (here or None) != (there or None) and not is_wider:
             # Both are optional in the data file, so only a contradiction breaks a rule.
             severity: Severity = "error" if here and there else "warning"
             what, expected = (
@@ -223,12 +236,14 @@ def caveats(subject: Subject) -> Iterator[Finding]:
 
 
 def _same_lists(records: list[_Holder]) -> Iterator[Finding]:
-    listed = [each for each in records if each.metadata.releasable_to]
-    for other in listed[1:]:
-        is_within = set(other.metadata.releasable_to) <= set(listed[0].metadata.releasable_to)
-        found, first = (", ".join(sorted(e.metadata.releasable_to)) for e in (other, listed[0]))
-        if found != first and not (other.stands_for_more and is_within):
-            what, expected = "the releasability in the record", f"{first}, as at {listed[0].place}"
+    """A classified record with no list says national only, and so differs from one with a list."""
+    markings = ((each, Marking.of_places([each.metadata.marking])) for each in records)
+    bound = [(each, m) for each, m in markings if m.releasable_to or m.is_national]
+    for (first, ours), (other, theirs) in itertools.product(bound[:1], bound[1:]):
+        is_within = set(theirs.releasable_to) <= set(ours.releasable_to)
+        if _countries(theirs) != _countries(ours) and not (other.stands_for_more and is_within):
+            what, found = "the releasability in the record", _countries(theirs) or None
+            expected = f"{_countries(ours) or 'none'}, as at {first.place}"
             fix = "Mark all parts alike"
             yield wrong("esm-core/17:release", other.place, what, found, expected, fix)
 

@@ -137,12 +137,12 @@ def units(contents: Contents) -> Iterator[Finding]:
 
 
 def marking(subject: Subject, contents: Contents) -> Iterator[Finding]:
-    """No record of the series is marked lower than any of its tiles."""
+    """No record of the series is marked lower than any of its tiles, or more releasable."""
     users: dict[Marking, list[str]] = defaultdict(list)
     for name, facts in contents.datasets.items():
         users[facts.marking].append(name)
     for record in _of_series(subject):
-        whole = record.facts.metadata.marking
+        whole = Marking.of_places([record.facts.metadata.marking])
         for part, names in users.items():
             if _is_lower(whole, part):
                 expected = f"at least {part.banner}, the marking of {some_of(names)}"
@@ -157,7 +157,7 @@ def marking(subject: Subject, contents: Contents) -> Iterator[Finding]:
 
 
 def _is_lower(whole: Marking, part: Marking) -> bool:
-    if part.rank <= 0 and not part.unrecognised_marking:
+    if not part.is_classified:
         return False
     return (
         whole.rank < part.rank

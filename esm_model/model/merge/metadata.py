@@ -8,10 +8,11 @@ from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
 from esm_model.model.merge.conflicts import Conflict
 from esm_model.model.merge.precedence import ranked
-from esm_model.model.metadata import Metadata, no_metadata
+from esm_model.model.metadata import Metadata, joined_notices, no_metadata
 from esm_model.model.release import countries_in
 
 _IN_TAGS = {"organisation": "organisation", "created": "creation date"}
+_MIXING_RIGHTS = (Kind.TAGS, Kind.RIGHTS, Kind.GDAL)
 # These may well be the only place that has a marking.
 _FIRST_HAND = (Kind.TAGS, Kind.PARTS, Kind.GDAL)
 # These should each repeat the whole marking. Any other place is named only if it adds to it.
@@ -43,6 +44,8 @@ def merged_metadata(
     if len(parts) > 1 or metadata.handling:
         abstracts = (layer.metadata.abstract for layer in ranked("abstract", stated))
         metadata = functools.reduce(Metadata.filled_from, parts)
+        limits = dict.fromkeys(limit for part in parts for limit in part.use_limitations)
+        metadata = metadata.replace(use_limitations=list(limits))
         metadata = metadata.replace(
             abstract=next(filter(None, abstracts), None),
             copyright=_copyright(stated, metadata, conflicts),
@@ -88,18 +91,17 @@ def _is_ipr_box(layer: Layer, layers: list[Layer]) -> bool:
 
 
 def _copyright(layers: list[Layer], filled: Metadata, conflicts: list[Conflict]) -> str | None:
-    """An IPR box and a TIFF tag hold the limits on use too, which a record tells apart."""
-    mixed = [layer for layer in layers if layer.kind in (Kind.TAGS, Kind.RIGHTS)]
-    exact = [layer for layer in layers if layer.kind not in (Kind.TAGS, Kind.RIGHTS)]
-    record = next((layer for layer in exact if layer.metadata.copyright), None)
-    own = record.metadata.copyright if record else None
+    """Keep every notice. A box or a tag holds the limits on use too, which a record tells apart."""
+    mixed = [layer for layer in layers if layer.kind in _MIXING_RIGHTS]
+    exact = [e for e in layers if e.kind not in _MIXING_RIGHTS and e.metadata.copyright]
+    own = joined_notices(*(layer.metadata.copyright for layer in exact))
     known = "\n".join([own or "", *filled.use_limitations]).splitlines()
     notices: list[str] = []
     for layer in mixed:
         text = layer.metadata.copyright or ""
         notices += (new := [line for line in text.splitlines() if line not in known + notices])
-        if new and own and record and (layer.kind, record.kind) == (Kind.TAGS, Kind.RECORD):
-            conflicts.append(Conflict("copyright", layer, text, record, own))
+        if new and own and (layer.kind, exact[0].kind) == (Kind.TAGS, Kind.RECORD):
+            conflicts.append(Conflict("copyright", layer, text, exact[0], own))
     if own and own not in "\n".join(notices):
         notices.append(own)
     return "\n".join(notices).strip() or None

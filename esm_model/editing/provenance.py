@@ -1,0 +1,40 @@
+"""Content and annotations that are read from a marked file keep its marking while they live."""
+
+import weakref
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+from esm_model.gml.passthrough.carried import element_from
+from esm_model.model.coverage import C
+from esm_model.model.marking import Marking
+from esm_model.model.metadata import Fragment
+
+_Item = TypeVar("_Item")
+
+# By identity, since the same words may also be in an open file.
+_markings: dict[int, Marking] = {}
+
+
+def taken_from(marking: Marking, items: Iterable[_Item]) -> list[_Item]:
+    """Return some items, and note the marking of the data that they come from."""
+    listed = list(items)
+    for item in listed:
+        _markings[id(item)] = marking
+        weakref.finalize(item, _markings.pop, id(item), None)
+    return listed
+
+
+def markings_of(items: Iterable[object]) -> list[Marking]:
+    """Return what was noted for any of some items."""
+    return [_markings[id(item)] for item in items if id(item) in _markings]
+
+
+def with_fragments(coverage: C, fragments: Sequence[Fragment], markings: Sequence[Marking]) -> C:
+    """Return a coverage that carries more, with a marking that covers theirs and any in them."""
+    from esm_model.dmf.topics.foreign_markings import marking_in
+
+    inside = [marking_in(element_from(each.xml)) for each in fragments]
+    metadata, own = coverage.metadata, coverage.metadata.marking
+    if stricter := [each for each in (*markings, *inside) if not own.covers(each)]:
+        metadata = metadata.replace(**vars(Marking.of_whole([own, *stricter])))
+    return coverage.replace(carried=[*coverage.carried, *fragments], metadata=metadata)

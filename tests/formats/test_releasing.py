@@ -1,0 +1,144 @@
+"""What a producer's file does to a source's list of countries, its copyright and its limits."""
+
+import json
+
+import pytest
+
+import esm_model as esm
+from esm_model.gdal.headers import stated_marking
+from esm_model.model.marking import Marking, marking_of_name
+from tests import alps
+from tests.content.support import tile
+
+NATIONAL = alps.PRODUCER.replace(classification="secret", handling=["NOFORN/ORCON", "By hand"])
+OLD = "SECRET // NOFORN/ORCON // By hand"
+NEW = "SECRET // REL TO SWE, FRA // ORCON // By hand"
+SHARED = esm.Metadata(classification="secret", releasable_to=["SWE", "FRA"])
+RELEASE = SHARED.replace(replaces_marking=OLD)
+SENTENCE = f'The producer replaced the marking "{OLD}" with "{NEW}".'
+
+
+def facts_of(path):
+    with esm.open(path) as dataset:
+        return dataset.metadata
+
+
+@pytest.mark.parametrize("name", ["b.jp2", "b.tif", "b.gml", "b.dmf.xml", "b.mime", "b.json"])
+def test_a_release_needs_the_old_banner_and_is_in_the_lineage(tmp_path, name):
+    source, target = tile(tmp_path, metadata=NATIONAL), tmp_path / name
+    with pytest.raises(esm.UsageError, match=f'`replaces_marking = "{OLD}"`'):
+        esm.convert(source, target, metadata=SHARED, findings=[])
+    assert not target.exists()
+    esm.convert(source, target, metadata=RELEASE, findings=[])
+    facts = facts_of(target)
+    assert (facts.marking.banner, facts.lineage) == (NEW, f"{NATIONAL.lineage}\n{SENTENCE}")
+    assert b"replaces_marking" not in target.read_bytes()
+    if name != "b.json":
+        report = esm.validate(target, xsd=False)
+        assert [str(each) for each in report.findings if "/17" in each.rule] == []
+
+
+def test_the_sentence_outlives_another_lineage_and_is_not_repeated():
+    released = NATIONAL.updated(RELEASE, [])
+    again = released.updated(RELEASE.replace(lineage="Resampled."), [])
+    assert (again.marking.banner, again.lineage) == (NEW, f"Resampled.\n{SENTENCE}")
+
+
+@pytest.mark.parametrize("typed", ["secret//By hand//NOFORN/ORCON", ["RESTRICTED", OLD]])
+def test_the_banner_may_be_spaced_otherwise_or_be_one_of_several(typed):
+    assert NATIONAL.updated(SHARED.replace(replaces_marking=typed), []).marking.banner == NEW
+
+
+@pytest.mark.parametrize(
+    "other",
+    [{"handling": []}, {"handling": ["NOFORN/ORCON"]}, {"classification_country": "FRA"}],
+    ids=str,
+)
+def test_it_does_not_act_on_another_banner(other):
+    source = NATIONAL.replace(**other)
+    with pytest.raises(esm.UsageError, match=json.dumps(source.marking.banner)):
+        source.updated(RELEASE, [])
+
+
+def test_nor_on_a_higher_level_and_it_never_lowers_one():
+    higher = NATIONAL.replace(classification="topSecret")
+    assert higher.updated(RELEASE, []).marking == higher.marking
+    with pytest.raises(esm.UsageError, match="never lowers its level"):
+        NATIONAL.updated(RELEASE.replace(classification="restricted"), [])
+
+
+def test_in_a_delivery_each_source_needs_its_own_banner(tmp_path):
+    east = alps.COVERAGE.grid.replace(origin=(alps.COVERAGE.grid.origin.x + 5, 47))
+    plain = NATIONAL.replace(handling=[])
+    sources = [
+        tile(tmp_path, metadata=NATIONAL),
+        tile(tmp_path, metadata=plain, coverage=alps.COVERAGE.replace(grid=east), name="b.jp2"),
+    ]
+    options = {"jobs": 1, "findings": []}
+    with pytest.raises(esm.EsmError, match='replaces_marking = "SECRET"'):
+        esm.write_collection(sources, tmp_path / "d", metadata=RELEASE, **options)
+    both = RELEASE.replace(replaces_marking=[OLD, "SECRET"])
+    series = esm.write_collection(sources, tmp_path / "e", metadata=both, **options).metadata
+    assert (series.marking.banner, series.lineage.count("replaced the marking")) == (NEW, 2)
+    assert facts_of(tmp_path / "e/b.jp2").marking.banner == "SECRET // REL TO SWE, FRA"
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        marking_of_name("DGEDL0_46N007E_A_S_01.tif"),
+        stated_marking({"DTED_SecurityCode_DSI": "S", "DTED_SecurityCode_UHL": "S"}, []),
+    ],
+    ids=["DGED", "DTED"],
+)
+def test_a_source_with_no_room_for_a_list_takes_the_producers(stated):
+    source = esm.Metadata().with_marking(stated)
+    assert source.updated(SHARED, []).marking == SHARED.marking
+
+
+def test_fgdc_has_no_room_for_a_list_and_nitf_has(tmp_path):
+    source = tile(tmp_path, metadata=alps.PRODUCER.with_marking(SHARED.marking))
+    block = "<secinfo><secclass>Secret</secclass></secinfo>"
+    (tmp_path / "a.jp2.xml").write_text(f"<metadata><idinfo>{block}</idinfo></metadata>")
+    assert facts_of(source).marking == SHARED.marking
+    nitf = stated_marking({"NITF_FHDR": "NITF02.10", "NITF_FSCLAS": "S", "NITF_FSREL": ""}, [])
+    assert nitf.combined_with(SHARED.marking) == Marking("secret")
+
+
+def test_a_level_with_no_list_takes_the_sources_away_and_says_so():
+    result = SHARED.updated(esm.Metadata(classification="secret"), findings := [])
+    assert result.marking.banner == "SECRET"
+    assert "no `releasable_to` means national only" in str(findings[0])
+
+
+@pytest.mark.parametrize(
+    ("caveat", "bars"),
+    [
+        *((each, True) for each in ("NOFORN", "Noforn", "ORCON, NF", "UK EYES ONLY")),
+        *((each, True) for each in ("Not releasable to foreign nationals", "SPÉCIAL FRANCE")),
+        *((each, False) for each in ("NOT RELEASABLE TO CONTRACTORS", "SWE/FRA EYES ONLY")),
+        *((each, False) for each in ("FIVE EYES ONLY", "VS-NfD", "ORCON")),
+    ],
+)
+def test_noforn_and_the_like_never_stand_beside_a_list(caveat, bars):
+    result = esm.Metadata().updated(SHARED.replace(handling=[caveat]), findings := [])
+    assert (bool(result.releasable_to), bool(findings)) == (not bars, bars)
+    assert result.handling == (caveat,)
+    own = alps.COVERAGE.replace(metadata=SHARED.replace(handling=[caveat]))
+    assert esm.from_dmf(xml := esm.to_dmf(own, findings=[])).metadata.marking == result.marking
+    assert (b"addressee" in xml) != bars
+
+
+@pytest.mark.parametrize("name", ["b.jp2", "b.tif"])
+def test_the_sources_rights_are_kept_beside_the_producers(tmp_path, name):
+    theirs = alps.PRODUCER.replace(copyright="© A", use_limitations=["NOT FOR NAVIGATION"])
+    ours = esm.Metadata(copyright="© B", use_limitations=["Credit B"])
+    source = tile(tmp_path, metadata=theirs)
+    beside = alps.COVERAGE.replace(metadata=theirs.replace(use_limitations=["No resale"]))
+    (tmp_path / "a.xml").write_bytes(esm.to_dmf(beside, findings=[]))
+    for target in (tmp_path / name, tmp_path / f"again.{name}"):
+        esm.convert(source, source := target, metadata=ours, findings=[])
+        facts = facts_of(target)
+        assert facts.copyright == "© A\n© B"
+        assert facts.use_limitations == ("NOT FOR NAVIGATION", "No resale", "Credit B")
+    assert not [each for each in esm.validate(target, xsd=False).findings if "/18" in each.rule]

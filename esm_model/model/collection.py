@@ -10,7 +10,7 @@ from esm_model.model.base import FROZEN, Finite, Model, Text
 from esm_model.model.crs import CrsField, CrsLike, HorizontalCrs
 from esm_model.model.grid import BoundsField
 from esm_model.model.marking import Marking
-from esm_model.model.metadata import Metadata, joined_notices
+from esm_model.model.metadata import Metadata, rights_of_all
 from esm_model.model.release import with_replacements
 from esm_model.model.vertical import VerticalCrs, VerticalCrsLike
 
@@ -128,7 +128,4 @@ def metadata_of_all(parts: Sequence[Metadata]) -> Metadata:
     # A release of any part is part of the whole's history.
     lineages = list(dict.fromkeys(part.lineage for part in parts))
     facts["lineage"] = with_replacements(lineages[0] if len(lineages) == 1 else None, *lineages)
-    notices = joined_notices(*(part.copyright for part in parts))
-    limits = dict.fromkeys(limit for part in parts for limit in part.use_limitations)
-    facts |= {"copyright": notices, "use_limitations": list(limits)}
-    return Metadata.model_validate(facts).with_marking(Marking.of_whole(p.marking for p in parts))
+    return rights_of_all(parts).replace(**facts, **vars(Marking.of_whole(p.marking for p in parts)))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
-from esm_model.findings import Finding
+from esm_model.findings import Finding, Severity
 from esm_model.model.base import squash
 from esm_model.model.countries import is_country
 from esm_model.model.level_words import says_unclassified, suggested_rank
@@ -243,6 +243,13 @@ class Marking:
         )
         return settled.as_level_only() if self.level_only else settled
 
+    def contradiction(self, severity: Severity) -> Iterator[Finding]:
+        """Report a list beside a caveat such as `NOFORN`. Any combination drops that list."""
+        if self.releasable_to and self.is_national:
+            message = f"the marking {self.banner} has a list of countries, and forbids any release"
+            fix = "It counts as national only. Remove the list or the caveat"
+            yield Finding("esm-core/17:release", severity, message, fix=fix)
+
     def findings(self) -> Iterator[Finding]:
         """Check the level (Core requirement 17) and the country codes (DGIWG 104 C.1.5.4)."""
         if words := self.unrecognised_marking:
@@ -259,6 +266,7 @@ class Marking:
                     "exact words"
                 ),
             )
+        yield from self.contradiction("error")
         for country in filter(None, (self.classification_country, *self.releasable_to)):
             if not is_country(country):
                 yield Finding(

@@ -1,6 +1,7 @@
 """What only the producer knows about a coverage."""
 
 import functools
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Literal, Self, TypeVar
@@ -205,8 +206,7 @@ class Metadata(Model):
             UsageError: The given list has a country that the source is not releasable to.
         """
         if given is None:
-            is_contradictory = self.releasable_to and self.marking.is_national
-            return self.followed_by(no_metadata(), findings) if is_contradictory else self
+            return self
         old, theirs = self.marking, given.marking
         ours = old.settled_by(theirs)
         if not is_named(old, given.replaces_marking):
@@ -259,6 +259,20 @@ def joined_notices(*notices: str | None) -> str | None:
     lines = [set(text.splitlines()) for text in texts]
     kept = (text for text, own in zip(texts, lines, strict=True) if not any(own < o for o in lines))
     return "\n".join(kept) or None
+
+
+def rights_of_all(parts: Sequence[Metadata]) -> Metadata:
+    """Return each copyright, limit on use and carried constraint that some metadata has, once."""
+    constraints: dict[tuple[str, ...], Fragment] = {}
+    for each in (each for part in parts for each in part.carried):
+        if each.slot.endswith("Constraints"):
+            # Two copies of a record differ in their prefixes and ids, but not in their words.
+            constraints.setdefault((each.slot, *re.sub("<[^>]*>", " ", each.xml).split()), each)
+    return Metadata(
+        copyright=joined_notices(*(part.copyright for part in parts)),
+        use_limitations=list(dict.fromkeys(t for part in parts for t in part.use_limitations)),
+        carried=list(constraints.values()),
+    )
 
 
 def _each_once(own: Sequence[str], given: Sequence[str]) -> list[str]:

@@ -6,6 +6,7 @@ import pytest
 
 import esm_model as esm
 from esm_model.gdal.headers import stated_marking
+from esm_model.model.collection import metadata_of_all
 from esm_model.model.marking import Marking, marking_of_name
 from tests import alps
 from tests.content.support import tile
@@ -124,9 +125,26 @@ def test_noforn_and_the_like_never_stand_beside_a_list(caveat, bars):
     result = esm.Metadata().updated(SHARED.replace(handling=[caveat]), findings := [])
     assert (bool(result.releasable_to), bool(findings)) == (not bars, bars)
     assert result.handling == (caveat,)
-    own = alps.COVERAGE.replace(metadata=SHARED.replace(handling=[caveat]))
-    assert esm.from_dmf(xml := esm.to_dmf(own, findings=[])).metadata.marking == result.marking
-    assert (b"addressee" in xml) != bars
+
+
+def test_nor_are_both_written_for_a_coverage_that_has_them(tmp_path):
+    own = alps.COVERAGE.replace(metadata=SHARED.replace(handling=["NOFORN"]))
+    with pytest.raises(esm.ConformanceError, match="forbids any release"):
+        esm.to_dmf(own, findings=[])
+    esm.write(tmp_path / "a.jp2", own, alps.heights(low=0), findings=(findings := []))
+    assert any("forbids any release" in each.message for each in findings)
+    assert b"FRA" not in (tmp_path / "a.jp2").read_bytes()
+
+
+def test_a_mosaic_keeps_the_legal_constraints_that_only_one_part_carries():
+    text = "<gco:CharacterString>NOT FOR NAVIGATION</gco:CharacterString>"
+    legal = f"<gmd:MD_LegalConstraints><gmd:otherConstraints>{text}</gmd:otherConstraints>"
+    held = f"<gmd:resourceConstraints>{legal}</gmd:MD_LegalConstraints></gmd:resourceConstraints>"
+    start = "<gmd:resourceConstraints>"
+    record = esm.to_dmf(alps.COVERAGE, alps.PRODUCER, findings=[]).decode()
+    limited = esm.from_dmf(record.replace(start, held + start, 1), findings=[]).metadata
+    whole = metadata_of_all([alps.PRODUCER, limited])
+    assert esm.to_dmf(alps.COVERAGE, whole, findings=[]).count(b"NOT FOR NAVIGATION") == 1
 
 
 @pytest.mark.parametrize("name", ["b.jp2", "b.tif"])

@@ -8,7 +8,7 @@ from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
 from esm_model.model.merge.conflicts import Conflict
 from esm_model.model.merge.precedence import ranked
-from esm_model.model.metadata import Metadata, joined_notices, no_metadata
+from esm_model.model.metadata import Metadata, joined_notices, no_metadata, rights_of_all
 from esm_model.model.release import countries_in
 
 _IN_TAGS = {"organisation": "organisation", "created": "creation date"}
@@ -44,13 +44,17 @@ def merged_metadata(
     if len(parts) > 1 or metadata.handling:
         abstracts = (layer.metadata.abstract for layer in ranked("abstract", stated))
         metadata = functools.reduce(Metadata.filled_from, parts)
-        limits = dict.fromkeys(limit for part in parts for limit in part.use_limitations)
-        metadata = metadata.replace(use_limitations=list(limits))
+        rights = rights_of_all(parts)
+        # A later layer's constraints are added to those of the one that gave the carried parts.
+        more = (each for each in rights.carried if each not in metadata.carried)
         metadata = metadata.replace(
             abstract=next(filter(None, abstracts), None),
-            copyright=_copyright(stated, metadata, conflicts),
+            copyright=_copyright(stated, rights, conflicts),
+            use_limitations=rights.use_limitations,
+            carried=[*metadata.carried, *more],
             **vars(_marking_of(stated)),
         )
+    remarks += (each for part in parts for each in part.marking.contradiction("warning"))
     conflicts += _in_tags(stated)
     conflicts += _markings(stated, is_alone=is_alone)
     for layer in layers:

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 from esm_model.editing.attachments import Attachments, attachments_of
 from esm_model.editing.provenance import markings_of, taken_from, with_fragments
@@ -33,7 +34,7 @@ from esm_model.model.annotations import (
     Symbol,
     Video,
 )
-from esm_model.model.coverage import AnyCoverage, BaseCoverage, C
+from esm_model.model.coverage import AnyCoverage, BaseCoverage
 from esm_model.reading.dataset import Dataset, inputs_of
 
 __all__ = [
@@ -53,6 +54,8 @@ __all__ = [
     "extract",
     "read",
 ]
+
+_C = TypeVar("_C", bound=AnyCoverage)
 
 
 def read(
@@ -83,11 +86,11 @@ def read(
 
 
 def attach(
-    coverage: C,
+    coverage: _C,
     annotations: Annotation | Iterable[Annotation],
     *,
     findings: list[Finding] | None = None,
-) -> C:
+) -> _C:
     """Return a coverage with more annotations, for `write` or `to_gml`. Only `add` embeds files.
 
     The coverage's marking is raised to that of the file that they were read from.

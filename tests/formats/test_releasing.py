@@ -69,7 +69,7 @@ def test_nor_on_a_higher_level_and_it_never_lowers_one():
 
 
 def test_in_a_delivery_each_source_needs_its_own_banner(tmp_path):
-    east = alps.COVERAGE.grid.replace(origin=(alps.COVERAGE.grid.origin.x + 5, 47))
+    east = alps.COVERAGE.grid.replace(origin={"x": 12, "y": 47})
     plain = NATIONAL.replace(handling=[])
     sources = [
         tile(tmp_path, metadata=NATIONAL),
@@ -131,9 +131,12 @@ def test_nor_are_both_written_for_a_coverage_that_has_them(tmp_path):
     own = alps.COVERAGE.replace(metadata=SHARED.replace(handling=["NOFORN"]))
     with pytest.raises(esm.ConformanceError, match="forbids any release"):
         esm.to_dmf(own, findings=[])
-    esm.write(tmp_path / "a.jp2", own, alps.heights(low=0), findings=(findings := []))
-    assert any("forbids any release" in each.message for each in findings)
-    assert b"FRA" not in (tmp_path / "a.jp2").read_bytes()
+    with pytest.raises(esm.ConformanceError, match="forbids any release"):
+        esm.write(tmp_path / "a.jp2", own, alps.heights(low=0), findings=[])
+    (stored := tmp_path / "a.json").write_text(own.model_dump_json())
+    with esm.open(stored) as dataset:
+        assert dataset.metadata.marking.banner == "SECRET // NOFORN"
+        assert any("forbids any release" in each.message for each in dataset.findings)
 
 
 def test_a_mosaic_keeps_the_legal_constraints_that_only_one_part_carries():

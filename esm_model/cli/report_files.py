@@ -40,8 +40,10 @@ def write(
     reports: Sequence["Report"], html: Path | None, junit: Path | None, *, deep: bool
 ) -> None:
     """Write the reports that were asked for: both, or neither."""
-    from esm_model.files.inputs import spare
+    from esm_model.files.access import Access
+    from esm_model.files.inputs import depending, spare
     from esm_model.files.output import atomic_together
+    from esm_model.files.side_files import descriptions_beside
 
     contents = {}
     if junit:
@@ -52,7 +54,10 @@ def write(
         from esm_model.conformance.reports import as_html
 
         contents[html] = as_html.render(reports, deep=deep)
-    with atomic_together(list(contents), overwrite=True) as staged:
+    classified = [Path(report.path) for report in reports if report.marking.is_classified]
+    sides = (side for path in classified if path.is_file() for side in descriptions_beside(path))
+    access = Access.of([*classified, *sides])
+    with depending(limit=access), atomic_together(list(contents), overwrite=True) as staged:
         check_targets(list(contents))
         spare(Path(report.path) for report in reports)
         for path, content in zip(staged, contents.values(), strict=True):

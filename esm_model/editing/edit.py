@@ -307,6 +307,8 @@ def editing(
             source = read_source(Path(path), ReadOptions())
             edit = Edit(source, files)
             renewed = [target, *sides] if is_same_file(source.path, target) else []
+            if not renewed and side_files_for(source.path, target, aux_xml=aux_xml) != sides:
+                raise ReadError("a sidecar has changed since the source was opened; start again")
             inputs = (source.path, *source.inputs)
             spare(each for each in inputs if not any(is_same_name(each, r) for r in renewed))
             yield edit

@@ -13,8 +13,9 @@ import rasterio.shutil
 import esm_model as esm
 from esm_model import content
 from esm_model.cli import run
+from esm_model.conformance.reports import as_html
 from esm_model.conversion.targets import Target
-from esm_model.editing.edit import Edit
+from esm_model.editing import edit
 from esm_model.files import versions
 from tests import alps
 from tests.collection.support import deliver, dem, marked, side_by_side, terrain
@@ -156,12 +157,27 @@ def test_an_edited_copy_and_an_extract_are_not_written(monkeypatch):
     note = content.Content(kind="box", label="note.xml", xml="<note/>")
     content.add(marked(Path("a.jp2"), alps.PRODUCER), note)
     with esm.open("a.jp2") as dataset:
-        before(monkeypatch, Edit, "write", gets_a_record)
+        before(monkeypatch, edit.Edit, "write", gets_a_record)
         with pytest.raises(esm.ReadError, match=CHANGED):
             content.add("a.jp2", note.replace(label="other.xml"), output="b.jp2")
         with pytest.raises(esm.ReadError, match=CHANGED):
             content.extract(dataset, "b.d")
     assert not [*Path().glob("b.*")]
+
+
+def test_an_edited_copy_does_not_get_the_sidecars_of_an_earlier_version(monkeypatch):
+    esm.convert("a.tif", "a.jp2", **FACTS)
+    before(monkeypatch, edit, "stale_beside", gets_a_record)
+    with pytest.raises(esm.ReadError, match=CHANGED):
+        content.add("a.jp2", content.Content(kind="box", label="n", xml="<n/>"), output="b.jp2")
+
+
+def test_a_report_does_not_picture_a_revision_that_is_marked_higher():
+    pytest.importorskip("matplotlib")
+    report = esm.validate(marked(Path("b.tif"), alps.PRODUCER), xsd=False)
+    assert b"data:image/png" in as_html.render([report], deep=False)
+    marked(Path("c.tif"), alps.SECRET).replace("b.tif")
+    assert b"data:image/png" not in as_html.render([report], deep=False)
 
 
 @pytest.mark.parametrize("change", CHANGES)

@@ -63,6 +63,7 @@ def convert(name, target="b.tif", **options):
         "preview a.jp2 -o out.png",
         "collection a.jp2 out/tiles --tile-size 10",
         "content add a.jp2 box note.xml -o out.jp2",
+        "validate a.jp2 --html out.html --junit out.xml",
         "content extract a.jp2 out/content",
     ],
 )

@@ -16,6 +16,8 @@ from esm_model.conformance.footprint_map import footprint_map
 from esm_model.conformance.report import Outcome, Report
 from esm_model.conformance.reports import Run, counted, reasons, storable, verdict
 from esm_model.errors import EsmError
+from esm_model.model.marking import Marking
+from esm_model.model.restrictions import restrictions
 from esm_model.reading import opening
 
 # Past these, a delivery's page would take minutes to make and to open. Failed files come first.
@@ -50,7 +52,7 @@ def render(reports: Sequence[Report], *, deep: bool = False) -> bytes:
     }
     ordered = sorted(reports, key=lambda report: (not report.is_folder, report.conforms))
     pictured = [r for r in ordered if not (r.error or r.is_folder)][:MAX_PREVIEWS]
-    previews = {report.path: _preview(report.path) for report in pictured}
+    previews = {report.path: _preview(report) for report in pictured}
     page = environment.get_template("report.html.jinja2").render(
         reports=ordered,
         marking=marking_of(reports),
@@ -98,12 +100,16 @@ def _map(delivery: Report, reports: Sequence[Report]) -> Markup:
     return footprint_map(delivery.footprints, names)
 
 
-def _preview(path: str) -> str | None:
+def _preview(report: Report) -> str | None:
     """Return a PNG in base64, if the file has heights that can be drawn and matplotlib is there."""
     from esm_model.preview import render_png
 
     try:
-        with opening.open(path) as dataset:
+        with opening.open(report.path) as dataset:
+            # The file may have been replaced since the report got its marking.
+            both = Marking.of_whole([report.marking, dataset.metadata.marking])
+            if restrictions(both) != restrictions(report.marking):
+                return None
             png = render_png(dataset, size=_PREVIEW_WIDTH, findings=[])
     except EsmError:
         return None

@@ -8,8 +8,7 @@ from pydantic import ValidationError
 
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
-from esm_model.gdal.headers import stated_marking
-from esm_model.gdal.tag_text import read_description
+from esm_model.formats.any_text import Text, marking_of, values_in
 from esm_model.model.banners import read_level
 from esm_model.model.base import explain, squash
 from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
 MARKING, HORIZONTAL, VERTICAL = "marking", "sourcecrs", "sourcedatum"
 FILLS = ("_FillValue", "missing_value", "nodata", "nodatavals")
 _COVERAGE = "esm_coverage"
-_REMARKS = ("comment", "description")
 # The names that are read, and what other software and ACDD call them, without case or punctuation.
 _SPELLINGS = {
     "units": "units unit unittype",
@@ -113,15 +111,21 @@ def origin_of(attributes: Attributes) -> Coverage | None:
         raise UsageError(f"the attribute {_COVERAGE} is damaged: {explain(error)}") from error
 
 
-def marking_in(attributes: Attributes, known: Marking, findings: list[Finding]) -> Marking:
-    """Return the marking in ours or in any other attributes. `known` is the array's exact one."""
-    markings = []
-    for tags in _as_text(attributes):
-        banner = read_banner(tags.pop(MARKING, ""), known)
-        remarks = (text for key, text in tags.items() if key.lower() in _REMARKS)
-        markings += [banner, stated_marking(tags, findings)]
-        markings += [read_description(text, findings).marking for text in remarks]
-    return Marking.of_same(markings)
+def marking_in(
+    attributes: list[Attributes], known: list[Marking], findings: list[Finding]
+) -> Marking:
+    """Return what attributes add to the markings that an array is known to have."""
+    texts = []
+    for items in (items for each in attributes for items in _as_text(each)):
+        # Ours is meant for a banner, so any words in it count.
+        texts += [
+            Text("the array", {"security marking": items.pop(MARKING, "")}),
+            Text("the array", items),
+        ]
+    for each in attributes:
+        lists = {k: v for k, v in each.items() if isinstance(v, list | tuple)}
+        texts += values_in(lists, "the array")
+    return marking_of(texts, known, findings)
 
 
 def as_items(attributes: Attributes) -> tuple[dict[str, str], dict[str, str]]:

@@ -341,10 +341,10 @@ def metadata_of(
         for name, coordinate in data.coords.items()
         if coordinate.size == 1 and not attributes.is_lasting(name, *_LASTING)
     }
-    stated = [
-        attributes.marking_in(each, known, findings)
-        for each in (data.attrs, labels, *(layer.array.attrs for layer in layers))
-    ]
+    held = [data.attrs, labels, *(layer.array.attrs for layer in layers)]
+    held += (
+        each.attrs for each in (*data.coords.values(), *getattr(data, "data_vars", {}).values())
+    )
     # Each of these is the marking of some data that went into the array.
     parts = [
         *(origin.marking for origin in origins),
@@ -353,10 +353,10 @@ def metadata_of(
             for banner in attributes.lasting_texts(data, attributes.MARKING)
         ),
     ]
-    for layer in layers:
-        stated += _source_marking(layer, findings)
-    whole = Marking.of_whole(dict.fromkeys(parts))
-    return metadata.with_marking(Marking.of_same([whole, *stated]))
+    whole = Marking.of_whole(parts)
+    stated = [whole, *(each for layer in layers for each in _source_marking(layer, findings))]
+    added = attributes.marking_in(held, [*stated, *parts], findings)
+    return metadata.with_marking(Marking.of_places([*stated, added]))
 
 
 def _source_marking(layer: Layer, findings: list[Finding]) -> Iterator[Marking]:

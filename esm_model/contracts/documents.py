@@ -65,12 +65,14 @@ class RecordLink:
         href: The link.
         place: Its location.
         coverage: The index of the coverage whose property it is.
+        source: The name of the file, box or part that holds it.
     """
 
     element: etree._Element
     href: str
     place: str
     coverage: int | None
+    source: str
 
 
 @frozen

@@ -27,6 +27,8 @@ _DECOMPRESSORS: dict[str, Callable[[Path], Any]] = {
 }
 _DAMAGE = (OSError, EOFError, ValueError, zipfile.BadZipFile, tarfile.TarError, zlib.error)
 _BLOCK = tarfile.BLOCKSIZE
+_FEXTRA, _FNAME, _FCOMMENT = 4, 8, 16
+_MOST_GZIP_HEADER = 1 << 17
 
 
 @frozen
@@ -58,7 +60,7 @@ def entries(path: Path, files: ExitStack) -> Iterator[Entry]:
         if format == "zip":
             yield from _of_zip(files.enter_context(zipfile.ZipFile(path)))
             return
-        opener = partial(_DECOMPRESSORS.get(format or "", partial(Path.open, mode="rb")), path)
+        opener = _opener(path, format)
         stream = files.enter_context(opener())
         is_tar = archive_format(stream.read(_BLOCK)) == "tar"
         stream.seek(0)
@@ -67,6 +69,32 @@ def entries(path: Path, files: ExitStack) -> Iterator[Entry]:
         else:
             # gzip's own count is of no use: it wraps at 4 GiB, and is noise in a cut download.
             yield Entry(without_archive_suffix(path.name), 0, "file", opener)
+
+
+def comments(path: Path) -> Iterator[tuple[str, bytes]]:
+    """Yield each comment with the name of its entry, which is empty for the archive's own."""
+    head = read_bytes(path, _MOST_GZIP_HEADER)
+    format = archive_format(head[:_BLOCK])
+    with _reading():
+        if format == "zip":
+            with zipfile.ZipFile(path) as archive:
+                yield "", archive.comment
+                yield from ((info.filename, info.comment) for info in archive.infolist())
+            return
+        if format == "gzip" and head[3] & _FCOMMENT:  # RFC 1952
+            start = 12 + int.from_bytes(head[10:12], "little") if head[3] & _FEXTRA else 10
+            fields = head[start:].split(b"\0", 2)
+            yield from (("", each) for each in fields[bool(head[3] & _FNAME) :][:1])
+        with _opener(path, format)() as stream:
+            if archive_format(stream.read(_BLOCK)) == "tar":
+                stream.seek(0)
+                for info in tarfile.TarFile(fileobj=cast(IO[bytes], _SmallReads(stream))):
+                    texts = (v for k, v in info.pax_headers.items() if not k.endswith("path"))
+                    yield info.name, "\n".join(texts).encode(errors="surrogateescape")
+
+
+def _opener(path: Path, format: str | None) -> Callable[[], Any]:
+    return partial(_DECOMPRESSORS.get(format or "", partial(Path.open, mode="rb")), path)
 
 
 def _of_zip(archive: zipfile.ZipFile) -> Iterator[Entry]:

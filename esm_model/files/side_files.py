@@ -120,16 +120,39 @@ def descriptions_beside(path: Path) -> list[Path]:
     return list(dict.fromkeys([*documents_beside(path), *others]))
 
 
-def descriptions_under_other_names(path: Path) -> list[Path]:
-    """Return those beside what a link leads to, and those named all in lower or in upper case."""
+def leads_out(side: Path, path: Path) -> bool:
+    """Tell whether a file's sidecar is a symbolic link to something outside that file's folder.
+
+    A link to a file may have links beside it to that file's own sidecars.
+    """
+    if not os.path.islink(side):  # noqa: PTH114 - never raises
+        return False
+    target, real = Path(os.path.realpath(side)), Path(os.path.realpath(path))
+    is_its_own = target.parent == real.parent and target.name.startswith(f"{real.stem}.")
+    return not (is_its_own or target.is_relative_to(os.path.realpath(path.parent)))
+
+
+def marking_files(path: Path) -> list[Path]:
+    """Return the `MARKING.txt` that gives the marking of all the files in a file's folder."""
+    return [side for side in files_beside(path.with_name("MARKING"), ".txt") if side != path]
+
+
+def descriptions_under_other_names(path: Path, beside: list[Path] | None = None) -> list[Path]:
+    """Return the documents of which only the marking counts, and that no copy is given.
+
+    They are beside what a link leads to, named all in lower or in upper case, or links that lead
+    out of the folder. `beside` saves looking for `descriptions_beside` again.
+    """
     names = (*(path.stem + end for end in (".dmf.xml", ".gml", ".xml")), f"{path.name}.xml")
     spellings = dict.fromkeys(each for name in names for each in (name.lower(), name.upper()))
     folder = os.fspath(path).removesuffix(path.name)
     found = [path.with_name(name) for name in spellings if os.path.isfile(folder + name)]  # noqa: PTH113
     if os.path.islink(path):  # noqa: PTH114 - never raises
         found += descriptions_beside(Path(os.path.realpath(path)))
-    own = list(filter(os.path.isfile, [path, *descriptions_beside(path)])) if found else []
-    return [side for side in found if not any(map(side.samefile, own))]
+    beside = descriptions_beside(path) if beside is None else beside
+    own = list(filter(os.path.isfile, [path, *beside])) if found else []
+    others = (side for side in found if not any(map(side.samefile, own)))
+    return [*others, *(side for side in beside if leads_out(side, path))]
 
 
 def names_another_file(name: str | None, path: Path) -> bool:

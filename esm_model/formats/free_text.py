@@ -1,34 +1,24 @@
 """Text that is only searched for a security marking, or shown: a README, or a TIFF's tag.
 
-It is read as UTF-8, with U+FFFD for each byte that is not. A file is not refused for that, unless
-so much is lost that a marking could be.
+It is read as UTF-8, with U+FFFD for each byte that is not. That does no harm, unless a word for a
+level is lost.
 """
 
 import functools
 import re
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Iterator
 
-from esm_model.contracts.source import Source
-from esm_model.errors import ReadError
-from esm_model.files.text import SAVE_AS_UTF8
-from esm_model.findings import Finding
-from esm_model.gdal.tag_text import read_remark
-from esm_model.model.layer import Kind, Layer
-from esm_model.model.level_words import LEVEL_WORDS
+from esm_model.model.level_words import LEVEL_WORDS, level_words, may_have_level_word
 
 LOST = "\ufffd"
 
 # A NUL that starts no further string ends one, or stands between the letters of UTF-16.
 _FILLING = re.compile(rb"\0(?![^\0]{2})")
-_RULE = re.compile(rb"([\x80-\xff])\1{2,}")  # a row of dashes or dots
-# What is left of another script: a run of lost bytes, or the high bytes of UTF-16.
-_LOST_WORD = re.compile(f"{LOST}{{4}}|[\x01-\x05]")
-_LICENCE = re.compile("licen[cs]e|eula|copying|terms", re.IGNORECASE)
-_WORDS = re.compile(r"[^\W\d_]{2}|//")
-# What stands round the words in JSON, YAML and HTML.
-_PUNCTUATION = re.compile(r"""["'](?=\s*:)|(?<=:)\s*["']""")
-_BREAKS = re.compile(r'<[^<>]*>|["{}]')
+# The words for levels in Cyrillic and Greek letters are lost whole in any of these.
+_OTHER_ENCODINGS = ("cp1251", "cp1253", "cp866", "koi8-r", "iso8859-5", "utf-16-le", "utf-16-be")
+_CONTROLS_TO_LINE_ENDS = bytes(10 if byte < 32 or byte == 127 else byte for byte in range(256))
+# Heights spell shorter words by chance.
+_WORDY = re.compile(rb"[A-Za-z](?:[A-Za-z]{5}|//(?:NF|REL|SI))")
 
 
 def text_in(data: bytes) -> str:
@@ -46,10 +36,20 @@ def text_in(data: bytes) -> str:
 
 
 def is_searchable(data: bytes) -> bool:
-    """Tell whether `text_in` shows any marking that there is."""
-    if LOST not in _decoded(data):
+    """Tell whether `text_in` shows any word for a level that there is."""
+    if not re.search(f"{LOST}|[\x03\x04]", _decoded(data)):  # the high bytes of UTF-16
         return True
-    return not _LOST_WORD.search(_decoded(_RULE.sub(b" ", data)))
+    readings = (re.sub("[\0-\u036f]+", " ", data.decode(e, "replace")) for e in _OTHER_ENCODINGS)
+    words = (word for text in filter(may_have_level_word, readings) for word in level_words(text))
+    return all(word.is_everyday for word in words)
+
+
+def strings_in(data: bytes) -> Iterator[str]:
+    """Yield the fields that have words in them, from among binary data."""
+    lines, end = data.translate(_CONTROLS_TO_LINE_ENDS) + b"\n", 0
+    while word := _WORDY.search(lines, end):
+        start, end = lines.rfind(b"\n", 0, word.start()) + 1, lines.index(b"\n", word.end())
+        yield re.sub(" {3,}", "\n", text_in(lines[start:end]))
 
 
 def _decoded(data: bytes) -> str:
@@ -65,21 +65,3 @@ def _damaged_words() -> tuple[re.Pattern[str], dict[str, str]]:
     words = {key: word for key, word in damaged.items() if LOST in key and key.strip(LOST)}
     either = "|".join(sorted(words, key=len, reverse=True))
     return re.compile(f"(?<![a-z])(?:{either})(?![a-z])", re.IGNORECASE | re.ASCII), words
-
-
-def add_text(source: Source, data: bytes, place: str, kind: Kind) -> None:
-    """Add the marking in a file of text, and nothing else of it.
-
-    Raises:
-        ReadError: It cannot be searched.
-    """
-    if not is_searchable(data):
-        cause = "this text is not UTF-8, and cannot be searched for a security marking"
-        raise ReadError(f"{cause}. {SAVE_AS_UTF8}", place)
-    text = text_in(data).replace(LOST, " ")
-    lines = _BREAKS.sub("\n", _PUNCTUATION.sub(" ", text)).splitlines()
-    doubts: list[Finding] = []
-    marking = read_remark("\n".join(filter(_WORDS.search, lines)), doubts).marking
-    source.layers.append(Layer.marked(marking, kind, place))
-    if not _LICENCE.search(Path(place).name):  # whose prose is full of such words
-        source.findings += (replace(doubt, location=place) for doubt in doubts[:1])

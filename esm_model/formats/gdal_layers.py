@@ -1,34 +1,34 @@
 """GDAL's metadata of any raster: its markings, and what an `.aux.xml` hides."""
 
-import re
+import os
 import warnings
+from collections.abc import Iterator
+from pathlib import Path
 
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
 from esm_model.contracts.source import Source
-from esm_model.formats.xml_layers import HOLDS_XML, add_aux_marking, add_other_xml
+from esm_model.files.side_files import owner_of
+from esm_model.formats.any_text import Text, add_texts
+from esm_model.formats.file_texts import header_texts
+from esm_model.formats.xml_layers import add_aux_marking
 from esm_model.gdal.band_metadata import band_layer
 from esm_model.gdal.bands import attributes_of, value_bands
 from esm_model.gdal.crs import split_wkt
 from esm_model.gdal.describe import domain_of
-from esm_model.gdal.headers import stated_marking
-from esm_model.gdal.tag_text import clean
-from esm_model.model.banners import read_bare_level
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import GridFacts, Kind, Layer
-from esm_model.model.marking import Marking
 from esm_model.model.samples import UNSCALED
 
 # These hold only what GDAL works out itself. `xml:VRT` would be the whole VRT again.
-_DERIVED = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC", "xml:VRT")
-_FREE_TEXT = re.compile("(?:^|[#_])(?:description|comments?|title|warning|banner)$", re.IGNORECASE)
+_DERIVED = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "xml:VRT")
 
 
 def add_gdal_metadata(source: Source, dataset: DatasetReader) -> None:
-    """Add the marking in each domain: items, and XML such as a BAG's own record or XMP."""
-    _add_domains(source, dataset)
+    """Add the marking in all the text that GDAL shows, and in the files that it reads."""
+    add_texts(source, _shown(dataset), Kind.GDAL)
     if add_aux_marking(source) and dataset.driver != "VRT":
         # An item in the side file hides the raster's own of the same name.
         with (
@@ -36,8 +36,9 @@ def add_gdal_metadata(source: Source, dataset: DatasetReader) -> None:
             warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
             DatasetReader(dataset.name, driver=[dataset.driver], sharing=False) as bare,
         ):
-            _add_domains(source, bare)
+            add_texts(source, _shown(bare), Kind.GDAL)
             _add_hidden(source, dataset, bare)
+    add_texts(source, _in_files(source, dataset), Kind.GDAL)
 
 
 def _add_hidden(source: Source, seen: DatasetReader, bare: DatasetReader) -> None:
@@ -69,18 +70,30 @@ def _add_hidden(source: Source, seen: DatasetReader, bare: DatasetReader) -> Non
     )
 
 
-def _add_domains(source: Source, dataset: DatasetReader) -> None:
-    items = [dataset.tags(), *map(dataset.tags, dataset.indexes)]
-    for domain in dataset.tag_namespaces():
-        if domain.startswith("xml:") and domain not in _DERIVED:
-            for xml in dataset.tags(ns=domain).values():
-                add_other_xml(source, xml.encode(errors="replace"), domain, "metadata", Kind.GDAL)
-        elif domain not in _DERIVED:
-            items.append(dataset.tags(ns=domain))
-    markings = [stated_marking(tags, source.findings) for tags in items if tags]
-    for name, text in dict.fromkeys(item for tags in items for item in tags.items()):
-        if HOLDS_XML.match(text):
-            add_other_xml(source, text.encode(errors="replace"), name, "metadata", Kind.GDAL)
-        elif _FREE_TEXT.search(name):
-            markings += map(read_bare_level, (clean(text) or "").strip("{}").splitlines())
-    source.layers.append(Layer.marked(Marking.of_same(markings), Kind.GDAL, ""))
+def _shown(dataset: DatasetReader) -> Iterator[Text]:
+    """Yield the items and the XML of each domain, of the dataset and of each band."""
+    for band in (0, *dataset.indexes):
+        for domain in dict.fromkeys(("", *dataset.tag_namespaces(band))):
+            items = {} if domain in _DERIVED else dataset.tags(band, domain or None)
+            if domain.startswith("xml:"):
+                documents = (xml.encode(errors="replace") for xml in items.values())
+                yield from (Text(domain, xml, what="metadata") for xml in documents)
+            elif items:
+                yield Text(domain, items, what="metadata")
+    for band, description, unit in zip(
+        dataset.indexes, dataset.descriptions, dataset.units, strict=True
+    ):
+        yield Text(f"band {band}", description or "", "description")
+        yield Text(f"band {band}", unit or "", "unit")
+
+
+def _in_files(source: Source, dataset: DatasetReader) -> Iterator[Text]:
+    """GDAL passes over comments, and any field that it does not know or that is not UTF-8."""
+    # A VRT's sources are read as sources, and a TIFF's tags by its own reader.
+    files = (
+        [source.path] if dataset.driver == "VRT" else [*map(Path, dataset.files), *source.inputs]
+    )
+    for path in dict.fromkeys(files):
+        is_read = owner_of(path) != path or (dataset.driver == "GTiff" and path == source.path)
+        if not is_read and os.path.isfile(path):  # noqa: PTH113 - never raises
+            yield from header_texts(path)

@@ -11,7 +11,7 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.files.text import read_json
-from esm_model.formats.xml_layers import add_other_xml
+from esm_model.formats.any_text import add_texts, values_in
 from esm_model.model.base import broken_rules, explain
 from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage, PointCoverage
 from esm_model.model.layer import Kind, Layer
@@ -65,9 +65,8 @@ def read(path: Path, options: ReadOptions) -> Source:
     layers = [Layer.of(one, Kind.GML, places[i], i) for i, one in enumerate(coverages)]
     general = {i for i, one in enumerate(coverages) if isinstance(one, Coverage)}
     source = Source(path, "json", layers, general=general)
-    for place, coverage in zip(places, coverages, strict=True):
-        for fragment in coverage.carried:
-            add_other_xml(source, fragment.xml.encode(errors="replace"), place, "carried XML")
+    for place, item in zip(places, items, strict=True):
+        add_texts(source, values_in(item, place, what="carried XML"), Kind.OTHER)
     return source
 
 

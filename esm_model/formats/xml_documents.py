@@ -9,7 +9,7 @@ from esm_model.contracts.source import Source
 from esm_model.dmf.detect import is_record, is_wrapper
 from esm_model.errors import ReadError
 from esm_model.files.text import read_xml
-from esm_model.formats.xml_layers import add_gml, add_links, add_unparsed
+from esm_model.formats.xml_layers import add_gml, add_links, add_text_of, add_unparsed
 from esm_model.gml.inline import point_runs
 from esm_model.gml.read.reader import Surroundings
 from esm_model.model.layer import Kind, Layer
@@ -27,6 +27,7 @@ def read(path: Path, options: ReadOptions) -> Source:
     if is_record(document.root) or is_wrapper(document.root):
         _add_record(source, document)
         add_links(source, document, {})
+        add_text_of(source, document, Kind.RECORD)
     else:
         around = Surroundings(overrides=options.overrides, tolerant=options.tolerant)
         source.format = add_gml(source, document, Kind.GML, around).format

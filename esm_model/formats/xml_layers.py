@@ -1,6 +1,5 @@
 """The layers of XML, wherever a container has it: GML, records, and anything with a marking."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -12,11 +11,13 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.dmf.detect import is_record, is_wrapper, principal_records, records_in
 from esm_model.dmf.layers import record_layer
-from esm_model.dmf.topics.foreign_markings import level_in_damaged, marking_in, may_be_metadata
+from esm_model.dmf.topics.foreign_markings import marking_in, may_be_metadata, passages_in
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
-from esm_model.gdal.aux_xml import aux_beside, gdal_metadata, read_aux, well_formed
+from esm_model.formats.any_text import Text, add_texts, damaged_layers
+from esm_model.formats.free_text import text_in
+from esm_model.gdal.aux_xml import aux_beside, read_aux, well_formed
 from esm_model.gml.inspire import direction_layers
 from esm_model.gml.names import HREF, gml_name
 from esm_model.gml.passthrough.links import Link
@@ -28,9 +29,6 @@ from esm_model.xml.names import location
 if TYPE_CHECKING:
     from esm_model.gml.read.reader import Surroundings
 
-HOLDS_XML = re.compile(r"\s*<(?:\?xml|[^>]*\sxmlns)")
-"""How an item of GDAL's metadata starts if its text is a document."""
-_GDAL_ROOTS = ("GDALMultiDomainMetadata", "PAMDataset")
 _PROPERTIES = ("{*}metadata", "{*}metaDataProperty")
 _RECORD_HOLDERS = (*_PROPERTIES, "{*}isoMetadata", "{*}has", "{*}seriesMetadata")
 
@@ -86,8 +84,9 @@ def add_gml(source: Source, document: Document, kind: Kind, around: "Surrounding
         owners[entry.element] = index
         if entry.record is not None and entry.facts:
             source.records.append(Record(entry.record, entry.source, entry.facts, describes, index))
-    if reading:
+    if reading:  # Otherwise `_add_all` has.
         add_links(source, document, owners)
+    add_text_of(source, document, kind)
     return instance
 
 
@@ -110,7 +109,7 @@ def add_links(
             holder = only
         index = None if holder is None else owners.get(holder)
         place = location(document.source, element.sourceline)
-        source.links.append(RecordLink(element, href, place, index))
+        source.links.append(RecordLink(element, href, place, index, document.source))
 
 
 def add_unparsed(source: Source, error: ReadError, options: ReadOptions, *parts: str) -> None:
@@ -129,7 +128,8 @@ def add_records(source: Source, xml: bytes, place: str, kind: Kind) -> None:
     except ReadError as error:
         cause = error.cause
         if is_damaged := may_be_metadata(xml):
-            add_damaged(source, xml, place, "record", Kind.OTHER)
+            source.layers += damaged_layers(xml, place, "record", Kind.OTHER)
+        add_texts(source, [Text(place, text_in(xml))], Kind.OTHER)
     else:
         if add_document(source, document, kind):
             return
@@ -148,8 +148,11 @@ def add_document(
     `linked_by` is the index of a coverage that names the document as its own.
     """
     if is_record(document.root) or is_wrapper(document.root):
-        return _add_all(source, document, kind, linked_by)
+        has_record = _add_all(source, document, kind, linked_by)
+        add_text_of(source, document, kind)
+        return has_record
     add_marking(source, document, _other(kind))
+    add_links(source, document, {})
     return False
 
 
@@ -197,45 +200,26 @@ def _add_record(
 
 
 def add_marking(source: Source, document: Document, kind: Kind) -> None:
-    """Add a document's marking, in whatever vocabulary, and nothing else of it."""
-    if document.root.tag in _GDAL_ROOTS:
-        metadata = gdal_metadata(document.root, source.findings)
-        source.layers.append(Layer(Kind.GDAL, document.source, metadata=metadata))
-        for item in document.root.iter("MDI"):
-            if HOLDS_XML.match(text := item.text or ""):
-                add_other_xml(source, text.encode(), document.source, "metadata", Kind.GDAL)
-    else:
-        source.layers.append(Layer.marked(marking_in(document.root), kind, document.source))
+    """Add a document's marking, in whatever vocabulary or text, and nothing else of it."""
+    add_texts(source, [Text(document.source, document)], kind)
+
+
+def add_text_of(source: Source, document: Document, kind: Kind) -> None:
+    """Add any marking in the text of a document whose vocabularies have been read."""
+    add_texts(source, passages_in(document.root, document.source), _other(kind))
 
 
 def add_aux_marking(source: Source) -> bool:
     """Add any marking in a file's `.aux.xml`, even where GDAL ignores it. Tell if there is one."""
     for aux in (found := aux_beside(source.path)):
+        whole = well_formed(read_bytes(aux))
         try:
             add_marking(source, Document(read_aux(aux), aux.name, ()), Kind.GDAL)
+            # That lacks what GDAL has copied from a JP2, which may have gained a text since.
+            add_texts(source, passages_in(parse(whole).root, aux.name), Kind.GDAL)
         except ReadError:
-            add_other_xml(source, well_formed(read_bytes(aux)), aux.name, "side file", Kind.GDAL)
+            add_texts(source, [Text(aux.name, whole, what="side file")], Kind.GDAL)
     return bool(found)
-
-
-def add_other_xml(
-    source: Source, xml: bytes, place: str, what: str, kind: Kind = Kind.OTHER
-) -> None:
-    """Add the marking in XML that is otherwise not read. `what` names it, if it is damaged."""
-    if not (may_be_metadata(xml) or any(root.encode() in xml for root in _GDAL_ROOTS)):
-        return
-    try:
-        add_marking(source, parse(xml, place), kind)
-    except ReadError as error:
-        message = f"the {what} is not read, nor any marking in it: {error.cause}"
-        source.findings.append(Finding("xml/well-formed", "warning", message, place))
-        add_damaged(source, xml, place, what, kind)
-
-
-def add_damaged(source: Source, xml: bytes, place: str, what: str, kind: Kind) -> None:
-    """Stand in for XML that cannot be parsed. It cannot be settled below a level that it names."""
-    level = replace(Layer.marked(level_in_damaged(xml), kind, place), is_unreadable=True)
-    source.layers += [Layer.unreadable(what, kind, place), level]
 
 
 def _other(kind: Kind) -> Kind:

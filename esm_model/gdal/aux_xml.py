@@ -16,12 +16,16 @@ from esm_model.files.side_files import files_beside, owner_of
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.gdal.band_metadata import numbers_in
+from esm_model.model.banners import NAME_STEMS
 from esm_model.model.fields import RangeField
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import format_number
 from esm_model.model.units import METRES
 from esm_model.xml.parsing import MAX_BYTES, parse
+
+BANNER_ITEM = "SECURITY_CLASSIFICATION"
+"""The item of GDAL's metadata in which we give a JP2's banner."""
 
 _INNER_PROLOG = re.compile(rb"(?<=>)(\s*)<(?:\?xml|!DOCTYPE)\s[^>\[]*>")
 _OURS = ("Description", "NoDataValue", "UnitType", "Scale")
@@ -42,8 +46,8 @@ def aux_beside(path: Path) -> list[Path]:
 def read_aux(path: Path) -> etree._Element:
     """Parse an `.aux.xml`, given its own path.
 
-    GDAL's copies of a JP2's XML are left out while they are marked as the JP2's own is. There each
-    coverage has its own marking, and here the highest would be taken for them all.
+    GDAL's copies of a JP2's XML and banner are left out while they are marked as the JP2's own are.
+    There each coverage has its own marking, and here the highest would be taken for them all.
 
     Raises:
         ReadError: It is damaged.
@@ -51,13 +55,19 @@ def read_aux(path: Path) -> etree._Element:
     root = parse(well_formed(read_bytes(path, MAX_BYTES + 1)), str(path)).root
     if copies := _copies_in(root):
         known = _markings_in_boxes(owner_of(path))
-        for copy in (copy for copy in copies if marking_in(copy) in known):
-            root.remove(copy)
+        _remove(copy for copy in copies if marking_in(copy) in known)
     return root
 
 
 def _copies_in(root: etree._Element) -> list[etree._Element]:
-    return [each for each in root.iterfind("Metadata") if each.get("domain") in _COPIED_DOMAINS]
+    domains = (each for each in root.iterfind("Metadata") if each.get("domain") in _COPIED_DOMAINS)
+    return [*domains, *root.iterfind(f"Metadata/MDI[@key='{BANNER_ITEM}']")]
+
+
+def _remove(elements: Iterable[etree._Element]) -> None:
+    for element in elements:
+        if (parent := element.getparent()) is not None:
+            parent.remove(element)
 
 
 def _markings_in_boxes(path: Path) -> list[Marking]:
@@ -112,13 +122,21 @@ def is_replaceable(path: Path) -> bool:
         root = read_aux(path)
     except ReadError:
         return False
-    for copy in _copies_in(root):
-        root.remove(copy)
+    _remove(copy for copy in _copies_in(root) if copy.tag == "Metadata")
     return (
         all(child.tag in ("Metadata", "PAMRasterBand") for child in root)
         and gdal_metadata(root, []) == Metadata()
         and all(map(_is_plain, root.iterfind("PAMRasterBand")))
     )
+
+
+def has_only_marking(path: Path) -> bool:
+    """Tell whether an `.aux.xml` states nothing but statistics and items of a marking."""
+    root = read_aux(path)
+    keys = (item.get("key", "").lower() for item in root.iter("MDI"))
+    return all(
+        each.tag in ("PAMDataset", "PAMRasterBand", "Metadata", "MDI") for each in root.iter("*")
+    ) and all(any(stem in key for stem in (*NAME_STEMS, "statistics_")) for key in keys)
 
 
 def _is_plain(band: etree._Element) -> bool:

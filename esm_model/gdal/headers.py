@@ -34,7 +34,7 @@ def stated_marking(tags: Tags, findings: list[Finding]) -> Marking:
     markings = [
         *_dted_markings(tags),
         *(each.as_level_only() if has_list else each for each in nitf),
-        read_description(tags.get("TIFFTAG_IMAGEDESCRIPTION", ""), findings).marking,
+        read_description(tags.get("TIFFTAG_IMAGEDESCRIPTION", ""), []).marking,
         *read_items({key: clean(text) or "" for key, text in tags.items()}),
     ]
     result = Marking.of_same(markings)

@@ -2,14 +2,15 @@
 
 import json
 import re
-from typing import Any
+from collections.abc import Iterator
 
 from esm_model.findings import Finding
-from esm_model.model.banners import is_doubtful, read_clause
 from esm_model.model.base import NOT_XML
-from esm_model.model.level_words import abbreviated_rank
+from esm_model.model.level_words import abbreviated_rank, fold, level_words, says_unclassified
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata, no_metadata
+from esm_model.model.text_search import Passage, is_only_marking, search
+from esm_model.model.wording import is_doubtful
 
 _PRODUCT = "Product: DGIWG ESM elevation grid"
 _LEVEL = "Classification"
@@ -22,10 +23,7 @@ _QUOTED = {
     "abstract": "Abstract",
 }
 _KEYS = {label: key for key, label in _QUOTED.items()}
-
-_CLAUSES = re.compile(r"[;|()\[\]]|\s-+\s|\.\s|,\s*(?![A-Z]{3,4}\b|\s)")
-# A portion mark opens its line. (C) is left out, since it mostly means copyright.
-_PORTION = re.compile(r"\((S|TS|NR|NC|NS|CTS)\)\s")
+_LINE_ENDS = re.compile("[\r\n\0]+")
 
 
 def clean(text: str | None) -> str | None:
@@ -47,32 +45,49 @@ def write_description(metadata: Metadata) -> str:
 
 def read_description(text: str, findings: list[Finding]) -> Metadata:
     """Read our own lines exactly, and look for a marking in any other text, the abstract."""
-    words = clean(text) or ""
-    # In a table's cell or among other words, TS may be a total station and NC a state.
-    if len(words) > 1 and words.isupper() and abbreviated_rank(words, national=True):
-        return Metadata(unrecognised_marking=words)
-    return read_remark(text, findings)
+    own, others = _sorted(text)
+    words = "\n".join(others)
+    # This tag is meant for the marking. Elsewhere TS may be a total station, and NC a state.
+    is_short = len(words) > 1 and words.isupper() and abbreviated_rank(words, national=True)
+    if is_short or fold(words) == "classified":
+        found = Marking(unrecognised_marking=words)
+    elif len(others) == 1 and says_unclassified(words, in_field=False):
+        found = Marking("unclassified")
+    else:
+        found, _ = search([Passage("", words)], [Marking.of_same(each.marking for each in own)])
+    if found == Marking() and not own and any(is_doubtful(w, words) for w in level_words(words)):
+        message = f"the description says {words[:200]!r}, which is not taken as a security marking"
+        fix = "If it is one, state `classification` in the metadata"
+        findings.append(Finding("esm-core/17:possible", "warning", message, "tag 270", fix=fix))
+    prose = "\n".join(line for line in others if not is_only_marking(line))
+    return Metadata(
+        title=next(filter(None, (each.title for each in own)), None),
+        abstract=next(filter(None, (each.abstract for each in own)), prose or None),
+        **vars(Marking.of_same([*(each.marking for each in own), found])),
+    )
 
 
-def read_remark(text: str, findings: list[Finding]) -> Metadata:
-    """Likewise for text from a table, in which an abbreviation alone is no marking."""
-    lines = re.split("[\r\n\0]+", text)
+def passages_of(passage: Passage) -> Iterator[Passage]:
+    """Yield a passage, or if it is a description of ours each of its parts under its name."""
+    if _PRODUCT not in passage.text:
+        yield passage
+        return
+    own, others = _sorted(passage.text)
+    yield passage._replace(text="\n".join(others))
+    level = Marking(Marking.of_same(each.marking for each in own).classification)
+    yield Passage(passage.place, level.banner, repeats=True)
+    for each in own:
+        yield Passage(passage.place, each.title or "", "title")
+        yield Passage(passage.place, each.abstract or "", "abstract")
+        yield from (Passage(passage.place, caveat, "handling") for caveat in each.handling)
+
+
+def _sorted(text: str) -> tuple[list[Metadata], list[str]]:
+    """Return what each line of ours states, and the other lines."""
+    lines = list(filter(None, map(clean, _LINE_ENDS.split(text))))
     is_ours = _PRODUCT in lines
-    facts: dict[str, Any] = {}
-    markings, prose = [], []
-    for line in filter(None, map(clean, lines)):
-        if is_ours and (stated := _own_line(line)):
-            facts = {key: value for key, value in vars(stated).items() if value} | facts
-            markings.append(stated.marking)
-            continue
-        found = [_marking(c, findings) for c in filter(None, map(clean, _CLAUSES.split(line)))]
-        if portion := _PORTION.match(line):
-            found.append(Marking(unrecognised_marking=portion[1]))
-        markings += filter(None, found)
-        if any(marking is None or marking.unrecognised_marking for marking in found):
-            prose.append(line)
-    abstract = facts.get("abstract") or "\n".join(prose) or None
-    return Metadata(title=facts.get("title"), abstract=abstract, **vars(Marking.of_same(markings)))
+    read = [(line, _own_line(line) if is_ours else None) for line in lines]
+    return [own for _, own in read if own], [line for line, own in read if not own]
 
 
 def _own_line(line: str) -> Metadata | None:
@@ -85,12 +100,3 @@ def _own_line(line: str) -> Metadata | None:
         return Metadata.model_validate({_KEYS[label]: json.loads(value)})
     except (KeyError, ValueError, RecursionError):
         return None
-
-
-def _marking(clause: str, findings: list[Finding]) -> Marking | None:
-    marking = read_clause(clause)
-    if marking is None and is_doubtful(clause):
-        message = f"the description says {clause!r}, which is not taken as a security marking"
-        fix = "If it is one, state `classification` in the metadata"
-        findings.append(Finding("esm-core/17:possible", "warning", message, "tag 270", fix=fix))
-    return marking

@@ -222,6 +222,29 @@ def read_tile_index(file: BinaryIO, box: Box, header: MainHeader) -> TileIndex:
     return TileIndex(tuple(walk.parts), walk.codings, reversible, findings)
 
 
+def read_comments(file: BinaryIO, box: Box, header: MainHeader) -> Iterator[bytes]:
+    """Yield each comment in the main header and in the tile-part headers, but for our checksums.
+
+    Damage ends the search, and is for `read_tile_index` to report.
+    """
+    segments, offset, size = list(header.segments), header.end, 0
+    for _ in range(MAX_TILE_PARTS + 1):
+        comments = (each.read(file) for each in segments if each.marker == Marker.COM)
+        yield from (each[2:] for each in comments if stated_checksum(each, size) is None)
+        try:
+            marker, _, _, length = struct.unpack(">HHHI", read_range(file, offset, 10))
+            end = min(offset + length if length else box.end, box.end)
+            if marker != Marker.SOT or end < offset + SOT_SIZE:
+                return
+            is_empty = length == SOT_SIZE
+            segments, sod = (
+                ([], 0) if is_empty else scan_header(file, offset + SOT_SIZE, end, Marker.SOD)
+            )
+        except ReadError:
+            return
+        offset, size = end, end - sod - 2
+
+
 _SEVERITIES: dict[str, Severity] = {"codestream-trailing": "note", "tlm": "warning"}
 
 

@@ -1,4 +1,4 @@
-"""Reads security markings from text: a banner, a named item, a list of countries or prose."""
+"""Reads security markings from text: a banner, a named item or a list of countries."""
 
 import functools
 import re
@@ -47,7 +47,7 @@ _OTHER_SUBJECTS = re.compile(
     r"(?<![a-z])(?:declassif[a-z]*|downgrad[a-z]*|lidar|las|asprs|points?|land|landuse|landcover"
     r"|soil|road|terrain|surface|vegetation|airspace|zone|pixel)(?![a-z])"
 )
-_LIDAR_CLASSES = re.compile(
+LIDAR_CLASSES = re.compile(
     r"\b(?:lidar|las|asprs|points?|returns?|ground|bare.earth|vegetation|buildings?|water|noise"
     r"|land.?(?:cover|use)|class(?:es)? \d+|automatic|manual|(?:un)?supervised)\b|[:=][\d\s,]+$",
     re.IGNORECASE,
@@ -56,13 +56,17 @@ _FILLER = re.compile(
     "|no|none|na|nil|null|false|unknown|notapplicable|no(?:ne|t)(?:required|specified)"
     "|no(?:special)?(?:handling|restrictions?)(?:required)?"
 )
-_LABEL = re.compile(
-    r"\b(security[ _]?(?:classification|marking|level|constraints?)?|classification|marking)"
-    r"\s*[:=]\s*",
+_OWNER = re.compile(r"(?!TOP\b|NOT\b|NON\b|THE\b)([A-Z]{3}|NATO|COSMIC|EU|UK|US)\s+(.*)")
+_RELEASE = re.compile(
+    r"(?i:REL(?:EASABLE)?\s+TO|REL):?\s+([A-Z]{3,4}(?:[\s,/]+(?:[A-Z]{3,4}|and))*)"
+)
+# Where a caveat starts in a banner that has no `//`.
+_BEFORE_CAVEAT = re.compile(
+    r"(?<![\s,;:/\u2013\u2014-])(?<!\bNOT)(?<!\bNON)[\s,;:/\u2013\u2014-]++"
+    r"(?=(?:(?:NOT )?REL(?:EASABLE)?|NO ?FORN|NF|ORCON|PROPIN|IMCON|RELIDO|FOUO|LIMDIS|ATOMAL"
+    r"|BOHEMIA|CRYPTO|FOR OFFICIAL USE ONLY|LIMITED DISTRIBUTION|(?:\w{2,8} )?EYES ONLY)\b)",
     re.IGNORECASE,
 )
-_OWNER = re.compile(r"(?!TOP\b|NOT\b|NON\b|THE\b)([A-Z]{3}|NATO|COSMIC|EU|UK|US)\s+(.*)")
-_RELEASE = re.compile(r"(?i:REL(?:EASABLE)?\s+TO):?\s+([A-Z]{3,4}(?:[\s,]+(?:[A-Z]{3,4}|and))*)")
 
 
 def is_filler(text: str) -> bool:
@@ -73,10 +77,14 @@ def is_filler(text: str) -> bool:
 def read_banner(words: str, *, in_field: bool = False) -> Marking | None:
     """Read words such as `SWE SECRET // REL TO SWE, FRA`, or return None if they are no banner.
 
-    An abbreviation counts before `//`, as in `S//NF`, and in a field that is meant for the level.
+    The usual caveats need no slashes, as in `SECRET NOFORN`. An abbreviation counts beside `//`, as
+    in `S//NF`, and in a field that is meant for the level.
     """
     head, *caveats = [part.strip(" .*") for part in words.strip("/ ").split("//")]
-    marking = _head(head, in_field=in_field or (bool(caveats) and head.isupper()))
+    in_field |= head.isupper() and (bool(caveats) or words.startswith(f"//{head}"))
+    if (marking := _head(head, in_field=in_field)) is None:
+        head, *unslashed = _BEFORE_CAVEAT.split(head)
+        marking, caveats = _head(head, in_field=in_field), unslashed + caveats
     if marking is None:
         return Marking(releasable_to=release) if (release := _release(words)) else None
     markings = [marking]
@@ -99,7 +107,10 @@ def _head(words: str, *, in_field: bool) -> Marking | None:
     if in_field and (rank := abbreviated_rank(words)) is not None:
         is_nato = fold(words) in ("nu", "nr", "nc", "ns", "cts")
         return owned_by("NATO" if is_nato else "", Marking(LEVELS[rank]))
-    if (owned := _OWNER.fullmatch(words)) and (level := parse_classification(owned[2])):
+    if not (owned := _OWNER.fullmatch(words)):
+        return None
+    rank = abbreviated_rank(owned[2]) if in_field else None
+    if level := parse_classification(owned[2]) if rank is None else LEVELS[rank]:
         is_country = len(owned[1]) == 3
         return Marking(level, owned[1]) if is_country else Marking(level, handling=(words,))
     return None
@@ -173,7 +184,7 @@ def read_item(kind: Kind, text: str) -> Marking:
     least = LEVELS.index("secret") if len(text) == 1 else 1
     if text.isupper() and (abbreviated_rank(text, national=True) or 0) >= least:
         return Marking(unrecognised_marking=text)
-    marking = read_clause(text) or Marking()
+    marking = read_banner(text.strip('"{}')) or _in_capitals(text)
     if marking == Marking() and (words := list(level_words(text))):
         # `Secret, national eyes only` and `Agency Secret` are markings. `Secret Valley` is a place.
         first, last = re.split(r"\s*[-,;:(/]", text)[0], text.split()[-1]
@@ -205,29 +216,14 @@ def read_items(items: Mapping[str, str]) -> list[Marking]:
     return [] if all(map(is_remark, markings)) else markings
 
 
-def read_clause(clause: str) -> Marking | None:
-    """Read a clause of free text. None means that it is prose."""
-    clause = re.sub('["{}]', "", clause).strip()  # Some software writes JSON here.
-    *before, words = _LABEL.split(clause, maxsplit=1)
-    lead, label = before or ("", "")
-    is_lidar = "security" not in label.lower() and bool(_LIDAR_CLASSES.search(clause))
-    is_field = bool(label and words) and not is_lidar
-    if not any(level_words(lead)) and (marking := read_banner(words, in_field=is_field)):
-        return marking
-    if is_field:
-        return None if is_filler(words) and not any(level_words(lead)) else Marking.read(clause)
-    # Only a person can tell whether SECRET VALLEY is a place, so nothing is written until one has.
-    text = re.sub(r"(?i)\bclassified\b", "", clause) if is_lidar else clause
-    for word in level_words(text):
-        signs = word.is_alone, word.is_capitals
-        if all(signs) if word.is_everyday else any(signs):
-            return Marking(unrecognised_marking=clause)
-    head, slashes, _ = clause.partition("//")
+def _in_capitals(text: str) -> Marking:
+    """Keep the words of an item that has a level among them, or a nation's abbreviation of one."""
+    searched = re.sub(r"(?i)\bclassified\b", "", text) if LIDAR_CLASSES.search(text) else text
+    signs = (
+        (word.is_everyday, (word.is_alone, word.is_capitals)) for word in level_words(searched)
+    )
+    head, slashes, _ = text.partition("//")
     is_banner = slashes and head.isupper() and abbreviated_rank(head, national=True)
-    return Marking(unrecognised_marking=clause) if is_banner else None
-
-
-def is_doubtful(prose: str) -> bool:
-    """Tell whether prose has a word for a level, such as the one in `Secret Valley`."""
-    text = re.sub(r"(?i)\bclassified\b", "", prose) if _LIDAR_CLASSES.search(prose) else prose
-    return any(word.is_alone or not word.is_everyday for word in level_words(text))
+    if is_banner or any(all(both) if is_everyday else any(both) for is_everyday, both in signs):
+        return Marking(unrecognised_marking=text)
+    return Marking()

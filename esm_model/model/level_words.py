@@ -73,7 +73,8 @@ LEVEL_WORDS = {
     "Controls": (
         "classified|sensitive|NOFORN|ORCON|FOUO|CUI|LIMDIS|limited distribution|official use"
         "|controlled unclassified|sensitive but unclassified|eyes only|not releasable|REL TO"
-        "|releasable to|not for public release|not approved for public release",
+        "|releasable to|not for public release|not approved for public release"
+        "|for official use only|no foreign dissemination",
     ),
 }
 # These also have a common meaning or name a place, so they count only where they stand alone.
@@ -103,26 +104,39 @@ _NATIONAL_ABBREVIATIONS = (
     "SD|Stg G|VS Geh|TL II|S UE|EU S|S UE EU S|NSA|NSAT",
     "TSD|Stg ZG|Str Geh|KH|TL I|TS UE|EU TS|TS UE EU TS|CTSA|CTS A|CTS B|SSID",
 )
+_MOST_WORDS = 20  # since the letters may be spaced out
+_WORD, _LETTERS = re.compile(r"[^\W_]+"), re.compile(r"[^\W\d_]{3,}")
 
 
 class LevelWord(NamedTuple):
     """A word for a level, as found in a text.
 
     Attributes:
+        phrase: Its letters, folded.
+        span: Where it stands in the text's composed form (NFC).
         rank: The level that it stands for.
         is_alone: Whether the text holds nothing else.
         is_everyday: Whether it also has a common meaning.
         is_capitals: Whether it is written as markings are: in capitals, or like `Top Secret`.
     """
 
+    phrase: str
+    span: tuple[int, int]
     rank: int
     is_alone: bool
     is_everyday: bool
     is_capitals: bool
 
+    @property
+    def is_control(self) -> bool:
+        """Whether it limits who may have the data in a way that no level implies."""
+        return self.phrase != "classified" and self.phrase in _folded(LEVEL_WORDS["Controls"][0])
+
 
 def fold(text: str) -> str:
     """Reduce text to its letters and digits, without case or accents."""
+    if text.isascii() and text.isalnum():
+        return text.lower()
     plain = unicodedata.normalize("NFKD", text.upper().casefold())
     return "".join(filter(str.isalnum, plain))
 
@@ -140,6 +154,24 @@ def _ranks() -> dict[str, int]:
     return {word: rank for rank, words in sorted(ranked) for word in _folded(words)}
 
 
+@functools.cache
+def _beginnings() -> frozenset[str]:
+    return frozenset(phrase[:end] for phrase in _ranks() for end in range(1, len(phrase) + 1))
+
+
+@functools.cache
+def _key_words() -> frozenset[str]:
+    """Return each phrase written as one word, and its longest word."""
+    phrases = "|".join(words for row in LEVEL_WORDS.values() for words in row if words).split("|")
+    return _folded("|".join(max(each.split(), key=len) for each in phrases)).union(_ranks())
+
+
+def may_have_level_word(text: str) -> bool:
+    """Tell quickly whether a text of any length is worth giving to `level_words`."""
+    words = set(_LETTERS.findall(unicodedata.normalize("NFC", text)))
+    return not _key_words().isdisjoint(map(fold, words))
+
+
 def says_unclassified(text: str, *, in_field: bool) -> bool:
     """Tell whether text means unclassified. `Open` does so only in a field for the level."""
     return fold(text) in _folded(f"{_UNCLASSIFIED}|{_OPEN}" if in_field else _UNCLASSIFIED)
@@ -154,20 +186,23 @@ def abbreviated_rank(text: str, *, national: bool = False) -> int | None:
 
 def level_words(text: str) -> Iterator[LevelWord]:
     """Yield the words above unclassified in a text. The longest phrase counts: `TOP SECRET`."""
-    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", text))
-    folded, ranks = list(map(fold, words)), _ranks()
+    words = list(_WORD.finditer(unicodedata.normalize("NFC", text)))
+    folded, ranks, beginnings = [fold(word[0]) for word in words], _ranks(), _beginnings()
     start = 0
     while start < len(words):
-        ends = range(min(start + 6, len(words)), start, -1)
-        end = next((end for end in ends if "".join(folded[start:end]) in ranks), None)
-        if end is None:
-            start += 1
-            continue
-        phrase, spelt = "".join(folded[start:end]), "".join(words[start:end])
-        is_title = end - start > 1 and all(word[0].isupper() for word in words[start:end])
-        is_capitals = is_title or (spelt[:2].isupper() and spelt[-1].isupper())
-        is_everyday = phrase in _folded(_EVERYDAY)
-        yield LevelWord(ranks[phrase], end - start == len(words), is_everyday, is_capitals)
+        letters, phrase, end = "", "", start + 1
+        for last in range(start, min(start + _MOST_WORDS, len(words))):
+            if (letters := letters + folded[last]) not in beginnings:
+                break
+            if letters in ranks:
+                phrase, end = letters, last + 1
+        if phrase:
+            parts = [word[0] for word in words[start:end]]
+            spelt, span = "".join(parts), (words[start].start(), words[end - 1].end())
+            is_title = len(parts) > 1 and all(part[0].isupper() for part in parts)
+            is_capitals = is_title or (spelt[:2].isupper() and spelt[-1].isupper())
+            is_alone, is_everyday = len(parts) == len(words), phrase in _folded(_EVERYDAY)
+            yield LevelWord(phrase, span, ranks[phrase], is_alone, is_everyday, is_capitals)
         start = end
 
 

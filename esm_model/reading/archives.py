@@ -1,5 +1,6 @@
 """Read the raster in an archive. Every marking in and beside the archive counts for it."""
 
+import itertools
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -9,21 +10,17 @@ from pathlib import Path
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Reader, Source
 from esm_model.errors import EsmError
-from esm_model.files.archive_members import GDAL_SIDE_SUFFIXES, PAPERS, is_prose
+from esm_model.files.archive_formats import comments
 from esm_model.files.archives import Unpacked, unpacked
-from esm_model.files.raw_rasters import raw_drivers
 from esm_model.files.side_files import descriptions_beside, files_beside
-from esm_model.files.signatures import is_text, is_xml, without_archive_suffix
-from esm_model.files.text import read_bytes
+from esm_model.files.signatures import without_archive_suffix
 from esm_model.findings import Finding
-from esm_model.formats.free_text import add_text
-from esm_model.formats.xml_layers import add_other_xml
+from esm_model.formats.any_text import Text, add_texts
+from esm_model.formats.file_texts import NOT_SEARCHED, file_texts, is_paper
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import marking_of_name
-from esm_model.reading.sidecars import add_beside
-
-_HEAD, _END = 4096, 64 << 10
-_MOST_XML, _MOST_TEXT = 64 << 20, 4 << 20
+from esm_model.reading.linked_records import add_linked
+from esm_model.reading.sidecars import add_beside, add_marking_files
 
 
 def read(path: Path, options: ReadOptions, read_member: Reader) -> Source:
@@ -48,18 +45,28 @@ def read(path: Path, options: ReadOptions, read_member: Reader) -> Source:
 
 
 def _add_inside(source: Source, archive: Unpacked) -> None:
-    done = descriptions_beside(source.path) + files_beside(source.path, ".aux.xml")
-    papers = []
-    for path in (path for path in archive.others if path not in done):
-        if path.suffix.lower() in PAPERS:
-            papers.append(path.name)
-        elif path.suffix.lower() not in GDAL_SIDE_SUFFIXES:
-            _add_marking(source, path, archive.shown(path))
-    if papers:
+    done = {*descriptions_beside(source.path), *source.inputs}
+    others = [path for path in archive.others if path not in done]
+    if papers := [path.name for path in others if is_paper(path)]:
         message = f"these documents are not searched for a security marking: {', '.join(papers)}"
-        source.findings.append(Finding("archive/not-searched", "note", message))
+        source.findings.append(Finding(NOT_SEARCHED, "note", message))
+    # A shapefile's table is about the features that it has, such as other tiles.
+    read = (path for path in others if not is_paper(path) and path.suffix.lower() != ".dbf")
+    texts = (
+        text for path in read for text in file_texts(path, archive.shown(path), source.findings)
+    )
+    add_texts(source, itertools.chain(texts, _comments(archive)), Kind.OTHER_BESIDE)
     for name in Path(archive.shown(source.path)).parts[len(archive.inputs[0].parts) - 1 : -1]:
         source.layers.append(Layer.marked(marking_of_name(name), Kind.OTHER_BESIDE, "file name"))
+
+
+def _comments(archive: Unpacked) -> Iterator[Text]:
+    """Yield the comments in the archive and in those inside it, but for those on other rasters."""
+    for folder, packed in archive.folders.items():
+        for name, comment in comments(Path(packed)) if Path(packed).is_file() else ():
+            member = name.replace("\\", "/").lstrip("/")
+            if comment and (member.endswith("/") or os.path.lexists(folder / member)):
+                yield Text(f"{archive.shown(folder / member)}, comment", comment)
 
 
 def _add_outside(source: Source, archive: Path, options: ReadOptions) -> None:
@@ -67,45 +74,19 @@ def _add_outside(source: Source, archive: Path, options: ReadOptions) -> None:
     raster, bare = source.path, without_archive_suffix(archive.name)
     done = []
     if bare in (raster.name, raster.stem):
+        source.links.clear()  # which have been followed in the archive
         add_beside(source, "archive", options, archive.with_name(raster.name))
+        add_linked(source, options, archive)
         done = descriptions_beside(archive.with_name(raster.name))
+    else:
+        add_marking_files(source, archive)
     for side in dict.fromkeys(_named_after(archive, bare)):
         if side not in done:
             source.inputs.append(side)
-            _add_marking(source, side, side.name)
+            add_texts(source, file_texts(side, side.name, source.findings), Kind.OTHER_BESIDE)
 
 
 def _named_after(archive: Path, bare: str) -> Iterator[Path]:
     for base in (archive, archive.with_name(bare)):
         for suffix in (".xml", ".dmf.xml", ".gml"):
             yield from files_beside(base, suffix)
-
-
-def _add_marking(source: Source, path: Path, place: str) -> None:
-    """Add the marking in a file of XML or text, and say if part of it is not searched."""
-    head = read_bytes(path, _HEAD)
-    suffix = path.suffix.lower()
-    is_document = suffix == ".xml" or (is_xml(head) and suffix not in (".htm", ".html"))
-    is_prose_or_text = is_text(head) or suffix == ".txt" or is_prose(path.name)
-    if not (is_document or is_prose_or_text) or raw_drivers(path):
-        return  # samples, pictures and the like
-    size, most = path.stat().st_size, _MOST_XML if is_document else _MOST_TEXT
-    if is_document:
-        # What is cut off counts as damage, so a record that is too large stops the work.
-        add_other_xml(source, read_bytes(path, most), place, "document", Kind.OTHER_BESIDE)
-    else:
-        add_text(source, _ends(path, size, most), place, Kind.OTHER_BESIDE)
-    if size > most:
-        message = "this file is too large for all of it to be searched for a security marking"
-        fix = "If it has one, state `classification` in the metadata"
-        source.findings.append(Finding("archive/not-searched", "warning", message, place, fix=fix))
-
-
-def _ends(path: Path, size: int, most: int) -> bytes:
-    """Return a file, or of a larger one the head and the foot, where a banner stands."""
-    if size <= most:
-        return read_bytes(path)
-    with path.open("rb") as file:
-        head = file.read(_END)
-        file.seek(-_END, os.SEEK_END)
-        return head.rpartition(b"\n")[0] + b"\n" + file.read().partition(b"\n")[2]

@@ -1,6 +1,9 @@
 """The layers of what stands beside a file: records, its GML, any other XML, and its own name."""
 
+import html
 import os
+import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,23 +13,38 @@ from esm_model.contracts.options import ReadOptions, split_crs_option
 from esm_model.contracts.source import Source
 from esm_model.dmf.topics.foreign_markings import may_be_metadata
 from esm_model.errors import ReadError
-from esm_model.files.side_files import descriptions_under_other_names, files_beside, is_absent
+from esm_model.files.side_files import (
+    descriptions_under_other_names,
+    files_beside,
+    is_absent,
+    leads_out,
+    marking_files,
+)
 from esm_model.files.text import read_bytes, read_xml
 from esm_model.findings import Finding, Severity
+from esm_model.formats.any_text import Text, add_texts, damaged_layers
 from esm_model.formats.fgdc import fgdc_layers
-from esm_model.formats.xml_layers import add_damaged, add_document, add_gml, add_marking
+from esm_model.formats.file_texts import file_texts, opened
+from esm_model.formats.free_text import is_searchable, text_in
+from esm_model.formats.xml_layers import add_document, add_gml, add_links, add_marking
+from esm_model.gdal.aux_xml import aux_beside, has_only_marking
 from esm_model.gml.inspire import inspire_layers
 from esm_model.model.constraints import mismatch
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import marking_of_name
+from esm_model.model.text_search import Passage, is_worth_searching
 from esm_model.xml import Document
 
 _CHUNK, _OVERLAP = 16 << 20, 1 << 10
+_MOST_BANNERS = 64 << 10
 BY_NAME = "file name"
 """The place of each marking that a copy under another name would not have."""
 
+LINKS_OUT = "convert/linked-sidecar"
+
 _IMAGES = ("jp2", "tiff")
 _OF_HEIGHTS = (b"vertdef", b"propertyType")  # in FGDC and in INSPIRE
+_LINK = re.compile(r"[mM]eta[dD]ata\w{0,9}\s[^<>]{0,999}href")
 
 
 def add_beside(source: Source, container: str, options: ReadOptions, path: Path) -> None:
@@ -34,7 +52,13 @@ def add_beside(source: Source, container: str, options: ReadOptions, path: Path)
     base = path.with_suffix("")
     gml, records = files_beside(base, ".gml"), files_beside(base, ".dmf.xml")
     others = [*files_beside(base, ".xml"), *files_beside(path, ".xml")]
-    for side in dict.fromkeys([*gml, *records, *others]):
+    beside = list(dict.fromkeys([*gml, *records, *others]))
+    for side in beside:
+        if leads_out(side, path):
+            message = "this is a link that leads out of the folder, so only its marking is read"
+            fix = "If it describes the file, put a copy in its place"
+            source.findings.append(Finding(LINKS_OUT, "warning", message, side.name, fix=fix))
+            continue
         is_its_gml = side in gml and container in _IMAGES
         try:
             if side.samefile(source.path) or not (
@@ -43,20 +67,41 @@ def add_beside(source: Source, container: str, options: ReadOptions, path: Path)
                 continue
             document = read_xml(side)
         except ReadError as error:
-            add_unreadable(source, side, error, options, is_gml=side in gml)
+            if side in records or is_its_gml or _may_be_record(side):
+                add_unreadable(source, side, error, options, is_gml=side in gml)
+            else:
+                source.inputs.append(side)
+                add_texts(source, file_texts(side, side.name, source.findings), Kind.OTHER_BESIDE)
             continue
         source.inputs.append(side)
         if is_its_gml and options.beside:
             _add_gml(source, document, side, options)
         elif source.format in ("json", "dmf") or side in gml or not options.beside:
-            add_marking(source, document, Kind.OTHER_BESIDE)
+            add_only_marking(source, document)
         else:
             add_document(source, document, Kind.RECORD_BESIDE)
         if options.beside and _is_about(source, document, side, path):
             is_given = bool(options.vertical_crs or split_crs_option(options.crs)[1])
             source.layers += fgdc_layers(document.root, side.name, is_datum_given=is_given)
             source.layers += inspire_layers(document.root, side.name)
-    _add_names(source, path, options)
+    _add_names(source, path, beside, options)
+    if not (options.allow_outside or options.tolerant):
+        _refuse_linked_aux(path)
+
+
+def add_only_marking(source: Source, document: Document) -> None:
+    """Add the marking in a document that does not describe the file, and in those it links to."""
+    add_marking(source, document, Kind.OTHER_BESIDE)
+    add_links(source, document, {})
+
+
+def _refuse_linked_aux(path: Path) -> None:
+    """An `.aux.xml` cannot give its marking alone, since the heights may depend on the rest."""
+    for aux in aux_beside(path):
+        if leads_out(aux, path) and not has_only_marking(aux):
+            cause = "this is a link that leads out of the folder"
+            fix = "Put a copy in its place, or give --allow-outside (allow_outside=True in Python)"
+            raise ReadError(f"{cause}. {fix}", file=str(aux))
 
 
 def _is_about(source: Source, document: Document, side: Path, path: Path) -> bool:
@@ -76,33 +121,65 @@ def _files_named(document: Document) -> list[str]:
     return [unquote((reference.text or "").strip()).removeprefix("./") for reference in references]
 
 
-def _add_names(source: Source, path: Path, options: ReadOptions) -> None:
-    """Add the marking in a file's name, and in what stands beside it under its other names."""
-    elsewhere = Source(source.path, source.format, findings=source.findings, inputs=source.inputs)
-    for side in descriptions_under_other_names(path):
+def _add_names(source: Source, path: Path, beside: list[Path], options: ReadOptions) -> None:
+    """Add the marking in a file's name, and in what stands beside it under other names."""
+    first = len(source.layers)
+    for side in descriptions_under_other_names(path, beside):
         try:
             if _is_telling(side):
-                add_marking(elsewhere, read_xml(side), Kind.OTHER_BESIDE)
+                add_marking(source, read_xml(side), Kind.OTHER_BESIDE)
                 source.inputs.append(side)
         except ReadError as error:
-            add_unreadable(elsewhere, side, error, options, is_gml=False)
-    source.layers += (replace(layer, place=BY_NAME) for layer in elsewhere.layers)
+            add_unreadable(source, side, error, options, is_gml=False)
+    source.layers[first:] = (replace(layer, place=BY_NAME) for layer in source.layers[first:])
     for name in dict.fromkeys((path.name, Path(os.path.realpath(path)).name)):
         source.layers.append(Layer.marked(marking_of_name(name), Kind.OTHER_BESIDE, BY_NAME))
+    add_marking_files(source, path)
+
+
+def add_marking_files(source: Source, path: Path) -> None:
+    """Add the `MARKING.txt` in a file's folder, and that beside what a link leads to."""
+    real = marking_files(Path(os.path.realpath(path))) if path.is_symlink() else []
+    for side in marking_files(path) + real:
+        source.inputs.append(side)
+        add_texts(source, _banners_in(side), Kind.OTHER_BESIDE)
+
+
+def _banners_in(path: Path) -> Iterator[Text]:
+    """Each line of a `MARKING.txt` is meant for a banner, so any words in it count."""
+    data = read_bytes(path, _MOST_BANNERS)
+    yield Text(path.name, b"" if is_searchable(data) else data)
+    for line in dict.fromkeys(filter(str.strip, text_in(data).splitlines())):
+        yield Text(path.name, {"security marking": line})
 
 
 def _is_telling(path: Path) -> bool:
-    """Tell whether a file may hold metadata. A large document of points is not worth parsing."""
-    try:
-        with path.open("rb") as file:
-            text = b""
-            while chunk := file.read(_CHUNK):
-                text = text[-_OVERLAP:] + chunk
-                if may_be_metadata(text) or any(sign in text for sign in _OF_HEIGHTS):
-                    return True
-    except OSError as error:
-        raise ReadError(error.strerror or str(error), file=str(path)) from error
+    """Tell whether a file is worth parsing, as a large document of points is not."""
+    for chunk in _chunks(path):
+        if _has_metadata(chunk) or not is_searchable(chunk):
+            return True
+        text = html.unescape(text_in(chunk))
+        if _LINK.search(text) or is_worth_searching(text):
+            return True
     return False
+
+
+def _may_be_record(path: Path) -> bool:
+    """Tell whether XML that cannot be parsed may hide a marking. One that is not read may."""
+    with suppress(ReadError):
+        return any(map(_has_metadata, _chunks(path)))
+    return True
+
+
+def _has_metadata(xml: bytes) -> bool:
+    return may_be_metadata(xml) or any(sign in xml for sign in _OF_HEIGHTS)
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
+    with opened(path) as file:
+        text = b""
+        while chunk := file.read(_CHUNK):
+            yield (text := text[-_OVERLAP:] + chunk)
 
 
 def add_unreadable(
@@ -114,7 +191,8 @@ def add_unreadable(
     start = b""
     with suppress(ReadError):
         start = read_bytes(side, _CHUNK)
-    add_damaged(source, start, side.name, what, Kind.OTHER_BESIDE)
+    source.layers += damaged_layers(start, side.name, what, Kind.OTHER_BESIDE)
+    add_texts(source, [Passage(side.name, text_in(start), "XML", repeats=True)], Kind.OTHER_BESIDE)
     if options.beside:
         message = f"the {what} beside the file is not read, nor any marking in it: {error}"
         rule = "xml/well-formed" if is_gml else "esm-core/9:unreadable"
@@ -130,7 +208,7 @@ def _add_gml(source: Source, document: Document, side: Path, options: ReadOption
 
         add_gml(source, document, Kind.GML_BESIDE, Surroundings(tolerant=True))
         return
-    add_marking(source, document, Kind.OTHER_BESIDE)
+    add_only_marking(source, document)
     is_anothers = (n.startswith("gmljp2:") or source.is_namesake(n) for n in names)
     if options.tolerant and names and not any(is_anothers):
         found, fix = repr(names[0]), "If it is this file's document, correct its gml:File"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from lxml import etree
 
@@ -34,6 +35,7 @@ _MARKUP = (
     rb"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)"
     rb"""|<[^!?/<](?:[^<>"']++|"[^"<]*+"|'[^'<]*+')*+>"""
 )
+_ASIDE = re.compile(rb"<\0*+(?:!\0*+-|\?(?!xml\s))")
 _ATTRIBUTE = rb"""(?<=\s)([^\s=]++)(\s*+=\s*+)("[^"]*+"|'[^']*+')"""
 
 
@@ -42,7 +44,8 @@ class Document:
     """A well-formed XML document.
 
     Attributes:
-        root: Its root element. Comments and processing instructions are gone, and CDATA is text.
+        root: Its root element, in which CDATA is text. Comments and processing instructions are
+            taken out of it. See `asides_of`.
         source: Its name in messages.
         findings: What had to be repaired.
     """
@@ -77,7 +80,7 @@ def parse(data: bytes, source: str = "", *, as_utf8: bool = False) -> Document:
         _vet_large(data, source, as_utf8=as_utf8)
     root, faults = _read(data, as_utf8=as_utf8)
     if any(fault.type_name == "WAR_NS_URI" for fault in faults):
-        root, faults = _read(_trim_namespaces(data, report), as_utf8=as_utf8)
+        root, faults = _read(data := _trim_namespaces(data, report), as_utf8=as_utf8)
     _refuse_entities(_start(data, as_utf8=as_utf8) if root is None else root, source)
     for fault in faults:
         if fault.level >= etree.ErrorLevels.ERROR or fault.type_name == "WAR_UNDECLARED_ENTITY":
@@ -91,23 +94,48 @@ def parse(data: bytes, source: str = "", *, as_utf8: bool = False) -> Document:
         report("encoding", f"the text is read as the declared {declared}, but looks like UTF-8", 1)
     if deep := root.xpath("/*" * (MAX_DEPTH + 1)):
         raise _too_deep(source, deep[0].sourceline)
+    if _ASIDE.search(data):
+        etree.fromstring(data, _parser(data, as_utf8=as_utf8, target=_Asides(root)))
     return Document(root, source, tuple(findings))
 
 
-def _read(
-    data: bytes, *, as_utf8: bool, recover: bool = False
-) -> tuple[etree._Element | None, list[etree._LogEntry]]:
-    parser = etree.XMLParser(
+def asides_of(root: etree._Element) -> list[str]:
+    """Return the text of each comment and processing instruction that a parsed document had."""
+    return [each.text or "" for each in root.itersiblings(etree.Comment, etree.PI)]
+
+
+class _Asides:
+    """A parser's target that puts them after a root, where they split no value."""
+
+    def __init__(self, root: etree._Element) -> None:
+        self._root = root
+
+    def comment(self, text: str) -> None:
+        self._root.addnext(etree.Comment(text))
+
+    def pi(self, target: str, text: str | None) -> None:
+        self._root.addnext(etree.PI("pi", f"{target}\n{text or ''}"))
+
+    def close(self) -> None:
+        """Do nothing, as the parser asks."""
+
+
+def _parser(data: bytes, *, as_utf8: bool, **options: Any) -> etree.XMLParser:
+    return etree.XMLParser(
         encoding="UTF-8" if as_utf8 else None,
         resolve_entities=False,
         load_dtd=False,
         no_network=True,
         # Our limits apply instead: libxml2's refuse a list of a million points.
         huge_tree=len(data) > _START,
-        recover=recover,
-        remove_comments=True,
-        remove_pis=True,
+        **options,
     )
+
+
+def _read(
+    data: bytes, *, as_utf8: bool, recover: bool = False
+) -> tuple[etree._Element | None, list[etree._LogEntry]]:
+    parser = _parser(data, as_utf8=as_utf8, recover=recover, remove_comments=True, remove_pis=True)
     try:
         root = etree.fromstring(data, parser) if data.strip(_SPACE) else None
     except etree.XMLSyntaxError:

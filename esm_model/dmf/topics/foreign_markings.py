@@ -1,5 +1,6 @@
-"""Security markings in XML that is not read as a DMF record, which count all the same."""
+"""Security markings in XML outside a DMF record's constraints, which count all the same."""
 
+import functools
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -18,12 +19,17 @@ from esm_model.dmf.topics.security_labels import (
 from esm_model.model.banners import NAME_STEMS, read_item
 from esm_model.model.level_words import suggested_rank
 from esm_model.model.marking import LEVELS, Marking
+from esm_model.model.text_search import NOT_IN_FORCE, Passage, is_worth_searching
+from esm_model.xml.names import location
+from esm_model.xml.parsing import asides_of
 
 _STEMS = [stem.encode() for stem in (*NAME_STEMS, *STEMS, "usernote")]
 # How the records of ISO, FGDC and ArcGIS, and their wrappers, begin.
 _RECORDS = (b"_Metadata", b"DS_DataSet", b"DS_Series", b"GetRecord", b"<idinfo", b"<Esri")
 _LEVEL_NAME = re.compile("classif|security|marking|secclass|metsc", re.IGNORECASE)
 _SHORT_VALUE = re.compile("""(?<=["'>])[^"'<>=]{1,60}(?=["'<])""")
+_ITEM_NAMES = ("key", "name", "Key", "Name")
+_OF_LABEL = re.compile("|".join((*NAME_STEMS, *STEMS)), re.IGNORECASE)
 _REACH = 300  # A code list's address may stand between a name and its value.
 
 
@@ -73,6 +79,54 @@ def marking_in(root: etree._Element, *, skip_records: bool = False) -> Marking:
     for element, marking in placed:
         by_subject[_subject(element)].append(marking)
     return Marking.of_same(map(Marking.of_same, by_subject.values()))
+
+
+def passages_in(root: etree._Element, source: str) -> Iterator[Passage]:
+    """Yield whatever text, attributes and comments of a parsed document could hold a marking."""
+    yield from (Passage(source, text) for text in asides_of(root))
+    texts = {*root.itertext(), *root.xpath(".//@*", smart_strings=False)}
+    # Most of a record's short texts are those of the record before.
+    telling = {t for t in texts if (_is_telling_again if len(t) < _REACH else _is_telling)(t)}
+    if not telling:
+        return
+    for element in root.iter("*"):
+        own = [element.text, *(child.tail for child in element)]
+        if telling.isdisjoint(own) and telling.isdisjoint(element.values()):
+            continue
+        path = [_name(each) for each in (element, *element.iterancestors())]
+        of_label = [name for name in path if _OF_LABEL.search(name)]
+        if any(map(NOT_IN_FORCE.search, of_label)):
+            continue
+        # ISO wraps each text in an element that tells only its type.
+        is_wrapped = path[0].endswith(("CharacterString", "Anchor")) and len(path) > 1
+        place, name = location(source, element.sourceline), path[is_wrapped]
+        for key, value in element.items():
+            if value in telling:
+                label = f"{name} {str(key).rpartition('}')[2]}"
+                yield Passage(place, value, label, repeats=bool(of_label))
+        if not telling.isdisjoint(own):
+            yield Passage(place, "\n".join(filter(None, own)), name, repeats=bool(of_label))
+            if (before := _text_before(element)).strip():  # as in `TOP <b>SECRET</b>`
+                yield Passage(place, before + (element.text or ""), name, repeats=True)
+
+
+def _name(element: etree._Element) -> str:
+    """Return an element's name, with that of the item which it holds, if it is such a one."""
+    names = (str(element.tag).rpartition("}")[2], *map(element.get, _ITEM_NAMES))
+    return " ".join(name[:60] for name in names if name)
+
+
+def _text_before(element: etree._Element) -> str:
+    before, parent = element.getprevious(), element.getparent()
+    return "" if parent is None else (parent.text if before is None else before.tail) or ""
+
+
+def _is_telling(text: str) -> bool:
+    """XML may be held as text, and is then read by its own vocabulary."""
+    return text.lstrip().startswith("<") or is_worth_searching(text)
+
+
+_is_telling_again = functools.lru_cache(maxsize=4096)(_is_telling)
 
 
 def _outside_records(root: etree._Element) -> Iterator[etree._Element]:

@@ -1,11 +1,11 @@
-"""TIFF's first image file directory, as bytes in and out.
+"""TIFF's image file directories, as bytes in and out.
 
 A JP2 file's GeoJP2 box is read through this too, so it must not cost the import of numpy.
 """
 
 import io
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from enum import IntEnum
 from typing import BinaryIO, Self
 
@@ -17,6 +17,9 @@ MAX_TAG_BYTES = 256 << 20
 """The most that a directory's values may take together."""
 
 _CLASSIC_END = 1 << 32
+_IPTC = 33723  # which is text, though its type is mostly LONG
+_IFD_TYPES = (13, 18)
+_POINTERS = {330: "SubIFD", 400: "global", 34665: "EXIF", 34853: "GPS", 40965: "interoperability"}
 
 
 class Type(IntEnum):
@@ -72,40 +75,79 @@ def read_directory(file: BinaryIO) -> Directory:
     Raises:
         ReadError: It is not a TIFF, or a tag lies past its end. That tag could be the marking.
     """
-    size = file.seek(0, io.SEEK_END)
-
-    def read(offset: int, length: int, place: str) -> bytes:
-        if offset + length > size:
-            raise ReadError("the TIFF is cut short or damaged: this lies past its end", place)
-        file.seek(offset)
-        return file.read(length)
-
-    magic = read(0, 4, "header")
-    if not is_tiff(magic):
-        raise ReadError("this is not a TIFF file")
-    order, is_big = "<" if magic[:2] == b"II" else ">", b"+" in magic
-    offset, counter, layout = _layouts(order, is_big)
-    (start,) = offset.unpack(read(offset.size, offset.size, "header"))
-    (count,) = counter.unpack(read(start, counter.size, "directory"))
-    if count > 0xFFFF:
-        raise ReadError(f"the TIFF is damaged: it claims {count:,} tags", "directory")
-    table = read(start + counter.size, count * layout.size + offset.size, "directory")
+    reader = _Reader(file)
     entries: dict[int, Entry] = {}
-    budget = MAX_TAG_BYTES
-    for tag, kind, values, inline in layout.iter_unpack(table[: -offset.size]):
-        if kind not in _FORMATS or tag in entries:  # as libtiff does
+    for tag, kind, values, inline in reader.table(reader.first)[0]:
+        if tag not in entries:  # as libtiff does
+            entries[tag] = Entry(kind, reader.value(tag, kind, values, inline))
+    return Directory(entries, reader.is_big)
+
+
+def text_tags(file: BinaryIO) -> Iterator[tuple[str, int, Entry]]:
+    """Yield the place, the number and the entry of each tag of text or bytes, in every directory.
+
+    Raises:
+        ReadError: As `read_directory` does.
+    """
+    reader = _Reader(file)
+    pending, seen, images = [(reader.first, "", True)], {0}, 1
+    for start, name, is_image in pending:  # which grows
+        if start in seen:
             continue
+        seen.add(start)
+        table, following = reader.table(start)
+        for tag, kind, values, inline in table:
+            if (tag in _POINTERS and kind in (Type.LONG, Type.LONG8)) or kind in _IFD_TYPES:
+                offsets = reader.value(tag, kind, values, inline)
+                inner = f"{name}{_POINTERS.get(tag, f'tag {tag}')} directory, "
+                pending += ((at, inner, False) for at in offsets if isinstance(at, int))
+            elif _FORMATS[kind][0] == "s" or tag == _IPTC:
+                entry = Entry(kind, reader.data(tag, kind, values, inline))
+                yield f"{name}tag {tag}", tag, entry
+        images += is_image
+        pending.append((following, f"image {images}, " if is_image else name, is_image))
+
+
+class _Reader:
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._size, self._budget = file, file.seek(0, io.SEEK_END), MAX_TAG_BYTES
+        magic = self._read(0, 4, "header")
+        if not is_tiff(magic):
+            raise ReadError("this is not a TIFF file")
+        self._order, self.is_big = "<" if magic[:2] == b"II" else ">", b"+" in magic
+        self._offset, self._counter, self._layout = _layouts(self._order, self.is_big)
+        size = self._offset.size
+        self.first: int = self._offset.unpack(self._read(size, size, "header"))[0]
+
+    def table(self, start: int) -> tuple[list[tuple[int, int, int, bytes]], int]:
+        """Return a directory's rows of a known type, and where the next directory starts."""
+        (count,) = self._counter.unpack(self._read(start, self._counter.size, "directory"))
+        if count > 0xFFFF:
+            raise ReadError(f"the TIFF is damaged: it claims {count:,} tags", "directory")
+        end = count * self._layout.size
+        table = self._read(start + self._counter.size, end + self._offset.size, "directory")
+        rows = [row for row in self._layout.iter_unpack(table[:end]) if row[1] in _FORMATS]
+        return rows, self._offset.unpack(table[end:])[0]
+
+    def data(self, tag: int, kind: int, values: int, inline: bytes) -> bytes:
         code, parts = _FORMATS[kind]
-        length = values * parts * struct.calcsize(order + code)
-        if length <= size and (budget := budget - length) < 0:
-            raise LimitError(f"the tags take more than {MAX_TAG_BYTES:,} bytes", f"tag {tag}")
-        is_inline = length <= offset.size
-        data = (
-            inline[:length] if is_inline else read(offset.unpack(inline)[0], length, f"tag {tag}")
-        )
-        value = data if code == "s" else struct.unpack(f"{order}{values * parts}{code}", data)
-        entries[tag] = Entry(kind, value)
-    return Directory(entries, is_big)
+        length = values * parts * struct.calcsize(self._order + code)
+        if length <= self._offset.size:
+            return inline[:length]
+        return self._read(self._offset.unpack(inline)[0], length, f"tag {tag}")
+
+    def value(self, tag: int, kind: int, values: int, inline: bytes) -> bytes | tuple[float, ...]:
+        data, (code, parts) = self.data(tag, kind, values, inline), _FORMATS[kind]
+        return data if code == "s" else struct.unpack(f"{self._order}{values * parts}{code}", data)
+
+    def _read(self, offset: int, length: int, place: str) -> bytes:
+        if not 0 <= offset <= self._size - length:
+            raise ReadError("the TIFF is cut short or damaged: this lies past its end", place)
+        self._budget -= length
+        if self._budget < 0:
+            raise LimitError(f"the tags take more than {MAX_TAG_BYTES:,} bytes", place)
+        self._file.seek(offset)
+        return self._file.read(length)
 
 
 def build_head(entries: Mapping[int, Entry], offsets_tag: int, data_size: int) -> bytes:

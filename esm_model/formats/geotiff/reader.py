@@ -13,16 +13,17 @@ from rasterio.io import DatasetReader
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import LimitError, ReadError
-from esm_model.files.signatures import is_xml
 from esm_model.findings import Finding
+from esm_model.formats.any_text import add_texts
+from esm_model.formats.file_texts import opened, tiff_texts
 from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, stated_vertical_crs
-from esm_model.formats.geotiff.producer import tag_layers
+from esm_model.formats.geotiff.producer import tag_layer
 from esm_model.formats.geotiff.sparse import absent_blocks
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag, TiffFile
 from esm_model.formats.raster.projection_files import vertical_shifts
 from esm_model.formats.raster.steps import doubts_of_steps
-from esm_model.formats.xml_layers import add_aux_marking, add_other_xml, add_records
+from esm_model.formats.xml_layers import add_aux_marking, add_records
 from esm_model.gdal.access import open_dataset
 from esm_model.gdal.aux_xml import aux_beside
 from esm_model.gdal.calls import calling
@@ -52,16 +53,18 @@ def read(path: Path, options: ReadOptions) -> Source:
             raise
         source = Source(path, "geotiff")
         source.findings.append(Finding("esm-tiff/1:damaged", "error", error.cause, error.location))
+        _add_tags(source, tags)
         add_aux_marking(source)
-    source.parsed.append(TiffFile(path, tags))
-    source.layers += tag_layers(tags, source.findings)
-    for tag in tags.entries:
-        data, place = tags.data(tag), f"tag {tag:d}"
-        if tag == Tag.GEO_METADATA and data.strip(b"\0 \r\n"):
-            add_records(source, data, place, Kind.RECORD)
-        elif tag != Tag.GDAL_METADATA and is_xml(data):
-            add_other_xml(source, data, place, "XML tag")
     return source
+
+
+def _add_tags(source: Source, tags: GeoTiffTags) -> None:
+    source.parsed.append(TiffFile(source.path, tags))
+    source.layers.append(tag_layer(tags, source.findings))
+    if (record := tags.data(Tag.GEO_METADATA)).strip(b"\0 \r\n"):
+        add_records(source, record, f"tag {Tag.GEO_METADATA:d}", Kind.RECORD)
+    with opened(source.path) as file:
+        add_texts(source, tiff_texts(file, besides=record), Kind.OTHER)
 
 
 def _read_image(path: Path, tags: GeoTiffTags, options: ReadOptions) -> Source:
@@ -83,6 +86,7 @@ def _read_image(path: Path, tags: GeoTiffTags, options: ReadOptions) -> Source:
             unit, scaling = _measure(field, found.scalings[index], tags, found)
             found.fields[index], found.scalings[index] = field.replace(unit=unit), scaling
         source = found.source(path, "geotiff", dataset)
+        _add_tags(source, tags)
         add_gdal_metadata(source, dataset)
         stack.pop_all()
     return source

@@ -112,11 +112,7 @@ class GeoTiffTags:
     def data(self, tag: int) -> bytes:
         """Return a text tag's bytes, without the closing NULs."""
         value = self.entries[tag].value if tag in self.entries else b""
-        if not isinstance(value, bytes):
-            return b""
-        data = value.rstrip(b"\0")
-        # The last NUL of XML in UTF-16 may be half of its `>`.
-        return data + b"\0" * (len(data) % 2) if is_xml(data) and b"\0" in data[:4] else data
+        return without_end(value) if isinstance(value, bytes) else b""
 
     def text(self, tag: int) -> str:
         """Return a text tag. Where it holds several strings, each is a line."""
@@ -138,6 +134,13 @@ class TiffFile(NamedTuple):
 
     path: Path
     tags: GeoTiffTags
+
+
+def without_end(value: bytes) -> bytes:
+    """Drop the NULs that close a text."""
+    data = value.rstrip(b"\0")
+    # The last NUL of XML in UTF-16 may be half of its `>`.
+    return data + b"\0" * (len(data) % 2) if is_xml(data) and b"\0" in data[:4] else data
 
 
 def _read_keys(entries: Mapping[int, Entry]) -> dict[int, KeyValue]:

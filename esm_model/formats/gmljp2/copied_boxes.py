@@ -43,7 +43,7 @@ class CopiedBoxes:
     Attributes:
         inner: Those that go in `gml.data`: dictionaries, schemas and symbols.
         coverages: The new file's, with links that lead where they led.
-        gdal_metadata: The XML of GDAL's own boxes, without their voids and units.
+        gdal_metadata: The XML of GDAL's own boxes, without their voids, units and banners.
         rights: The first IPR box among the sources.
     """
 
@@ -119,7 +119,7 @@ class CopiedBoxes:
             target += (jp2.NewBox.copy(file, box) for box in strays)
         of_gdal = list(gdal_boxes(file, summary))
         self.gdal_metadata += (
-            each.without_storage() for each in of_gdal if not each.has_only_storage
+            each.without_restated() for each in of_gdal if not each.is_all_restated
         )
         others = _other_boxes(summary, [each.box for each in of_gdal], findings)
         self._others += (jp2.NewBox.copy(file, box) for box in others)
@@ -206,7 +206,7 @@ def boxes_lost(origin: Source | None, format: str) -> Iterator[Finding]:
     summary = source.summary
     with source.path.open("rb") as file:
         names = [tree.label for tree in _documents(file, source)]
-        restated = [each.box for each in gdal_boxes(file, summary) if each.has_only_storage]
+        restated = [each.box for each in gdal_boxes(file, summary) if each.is_all_restated]
     names += (tree.label for outer in _media_trees(summary) for tree in outer.children)
     if count := len(list(_other_boxes(summary, restated, []))):
         names.append(f"{count} other boxes")

@@ -1,16 +1,17 @@
-"""What other software puts in a JPEG 2000 file beside GMLJP2: GeoJP2 and XML of its own."""
+"""What other software puts in a JPEG 2000 file beside GMLJP2: GeoJP2, and text of its own."""
 
+import io
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, BinaryIO
 
 from esm_model import jp2
-from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
-from esm_model.files.signatures import is_xml
 from esm_model.findings import Finding
+from esm_model.formats.any_text import Text
+from esm_model.formats.file_texts import part_of, texts_in
 from esm_model.formats.gmljp2.gdal_box import gdal_voids
 from esm_model.formats.gmljp2.xml_boxes import without_nuls
-from esm_model.formats.xml_layers import add_other_xml
+from esm_model.jp2.codestream import read_comments
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind, Layer
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
     from esm_model.formats.geotiff.tags import GeoTiffTags
 
 GEOJP2 = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
-_XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+_UUID = len(GEOJP2)
+_WITHOUT_TEXT = ("jP  ", "ftyp", "rreq", "ihdr", "jp2c", "xml ")
 
 
 def geojp2_tags(file: BinaryIO, summary: jp2.Summary) -> Iterator["GeoTiffTags"]:
@@ -61,20 +63,17 @@ def gdal_layers(file: BinaryIO, summary: jp2.Summary, coverage: int) -> Iterator
         yield Layer(Kind.GDAL, place, coverage, fields=tuple(fields))
 
 
-def add_other_boxes(
-    source: Source, file: BinaryIO, summary: jp2.Summary, geojp2: "list[GeoTiffTags]"
-) -> None:
-    """Add the marking in each box of XML but the root instance, and in GeoJP2's free text."""
-    for box in summary.find_all("xml "):
-        if box != summary.gml_root:
-            add_other_xml(source, without_nuls(box.read(file)), box.location, "XML box")
-    for box in summary.find_all("uuid"):
-        file.seek(box.start)
-        head = file.read(min(box.size, 128))
-        if (is_xmp := head.startswith(_XMP)) or is_xml(head[len(_XMP) :]):
-            what = "XMP box" if is_xmp else "XML box"
-            add_other_xml(source, without_nuls(box.read(file)[len(_XMP) :]), box.location, what)
-    for tags in geojp2:
-        from esm_model.formats.geotiff.producer import tag_layers
-
-        source.layers += tag_layers(tags, source.findings, in_geojp2=True)
+def box_texts(file: BinaryIO, summary: jp2.Summary) -> Iterator[Text]:
+    """Yield the text of every box but the root instance, and the comments of every codestream."""
+    for box in (box for top in summary.boxes for box in top.walk() if not box.children):
+        if box.type in ("xml ", "jp2i") and box != summary.gml_root:
+            what = "XML box" if box.type == "xml " else "IPR box"
+            yield Text(box.location, without_nuls(box.read(file)), what=what)
+        elif box.type not in _WITHOUT_TEXT:
+            skipped = min(_UUID, box.size) if box.type == "uuid" else 0
+            part = part_of(file, box.start + skipped, box.end)
+            yield from texts_in(part, box.location, what="XML box")
+    for stream in summary.codestreams:
+        comments = read_comments(file, stream.box, stream.header) if stream.header else ()
+        for comment in dict.fromkeys(comments):
+            yield from texts_in(io.BytesIO(comment), f"{stream.box.location}, comment")

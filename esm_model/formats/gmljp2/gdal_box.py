@@ -1,7 +1,8 @@
 """GDAL's own metadata box, the one place inside a JP2 file from which it takes a void.
 
 `NODATA_VALUES` has one value for each component. GDAL masks the cells that have them all.
-`VERTICAL_UNITS` means nothing to GDAL, but it goes into GDAL's copies, which lose the GML.
+`VERTICAL_UNITS` and `SECURITY_CLASSIFICATION`, which holds the banner, mean nothing to GDAL. But
+they go into GDAL's copies, which lose the GML and the IPR box.
 """
 
 import re
@@ -13,14 +14,15 @@ from lxml import etree
 from esm_model import jp2
 from esm_model.errors import ReadError
 from esm_model.formats.gmljp2.xml_boxes import parse_box
+from esm_model.gdal.aux_xml import BANNER_ITEM
 
 _ROOT = "GDALMultiDomainMetadata"
 _START = f"<{_ROOT}>".encode()  # GDAL looks for exactly this, with no XML declaration.
 _VOIDS, _UNIT = "NODATA_VALUES", "VERTICAL_UNITS"
-# The items that say how heights are stored, which a conversion may change and the GML restates.
-_OF_STORAGE = re.compile(
+# The items that a conversion may change, and the GML restates.
+_RESTATED = re.compile(
     r"(?:(?:geospatial_)?(?:vertical|elevation|height|z|data)[ _]?)?"
-    r"(?:units?(?:_name|_?type)?|positive)|nodata_values",
+    r"(?:units?(?:_name|_?type)?|positive)|nodata_values|security_classification",
     re.IGNORECASE,
 )
 
@@ -32,14 +34,14 @@ class GdalBox(NamedTuple):
     root: etree._Element
 
     @property
-    def has_only_storage(self) -> bool:
-        """Whether nothing is lost with it, since the voids and the unit are also the coverage's."""
+    def is_all_restated(self) -> bool:
+        """Whether nothing is lost with it, since its voids, unit and marking are the coverage's."""
         items = (item for domain in self.root for item in domain)
-        return all(item in _storage_items(self.root) for item in items)
+        return all(item in _restated_items(self.root) for item in items)
 
-    def without_storage(self) -> etree._Element:
+    def without_restated(self) -> etree._Element:
         """Remove those, which a conversion may change, and return the rest."""
-        for item in _storage_items(self.root):
+        for item in _restated_items(self.root):
             if (domain := item.getparent()) is not None:
                 domain.remove(item)
         return self.root
@@ -86,15 +88,17 @@ def gdal_voids(file: BinaryIO, summary: jp2.Summary) -> tuple[tuple[float, ...],
 
 
 def build_gdal_boxes(
-    voids: Sequence[int], units: Sequence[str], copied: Sequence[etree._Element]
+    voids: Sequence[int], units: Sequence[str], banner: str, copied: Sequence[etree._Element]
 ) -> list[jp2.NewBox]:
-    """Build the sources' boxes anew. The first gets any voids, and the fields' units unless metres.
+    """Build the sources' boxes anew. The first gets any voids and banner, and units but metres.
 
     Units that differ are all listed, so that no one of them is taken for every band of a copy.
     """
     items = {_VOIDS: " ".join(map(str, voids))} if voids else {}
     if set(units) != {"m"}:
         items[_UNIT] = units[0] if len(set(units)) == 1 else ", ".join(units)
+    if banner:
+        items[BANNER_ITEM] = banner
     roots = list(copied) or ([etree.Element(_ROOT)] if items else [])
     for key, text in items.items():
         domains = _default_domains(roots[0]) or [etree.SubElement(roots[0], "Metadata")]
@@ -114,5 +118,5 @@ def _void_items(root: etree._Element) -> list[etree._Element]:
     return [item for item in _items(root) if item.get("key", "").upper() == _VOIDS]
 
 
-def _storage_items(root: etree._Element) -> list[etree._Element]:
-    return [item for item in _items(root) if _OF_STORAGE.fullmatch(item.get("key", ""))]
+def _restated_items(root: etree._Element) -> list[etree._Element]:
+    return [item for item in _items(root) if _RESTATED.fullmatch(item.get("key", ""))]

@@ -10,11 +10,12 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.formats.gmljp2.foreign import add_other_boxes, gdal_layers, geojp2_layer, geojp2_tags
+from esm_model.formats.any_text import add_texts
+from esm_model.formats.gmljp2.foreign import box_texts, gdal_layers, geojp2_layer, geojp2_tags
 from esm_model.formats.gmljp2.gdal_box import gdal_items
 from esm_model.formats.gmljp2.samples import Jp2Samples
-from esm_model.formats.gmljp2.xml_boxes import parse_box, without_nuls
-from esm_model.formats.xml_layers import add_aux_marking, add_gml, add_other_xml, add_unparsed
+from esm_model.formats.gmljp2.xml_boxes import parse_box
+from esm_model.formats.xml_layers import add_aux_marking, add_gml, add_unparsed
 from esm_model.gdal.aux_bands import aux_layers, aux_non_surfaces
 from esm_model.gml.common.stated import Image
 from esm_model.gml.read.reader import Reading, Surroundings
@@ -109,6 +110,12 @@ def _add_boxes(source: Source, boxes: Jp2File, file: BinaryIO, options: ReadOpti
     source.findings += summary.findings
     geojp2 = list(geojp2_tags(file, summary))
     images = [_image(stream, [] if n else geojp2) for n, stream in enumerate(summary.codestreams)]
+    if summary.ipr:
+        from esm_model.formats.gmljp2.ipr import read_rights
+
+        payloads = [(box.read(file), box.location) for box in summary.ipr]
+        boxes.rights = read_rights(payloads, source.findings)
+        source.layers.append(boxes.rights.layer(summary.ipr[0].location))
     if summary.gml_root:
         _add_root_instance(source, boxes, file, images, options)
     for number, image in enumerate(images):
@@ -126,15 +133,7 @@ def _add_boxes(source: Source, boxes: Jp2File, file: BinaryIO, options: ReadOpti
         if described == 0 and geojp2:
             grid = images[0].geojp2 if images[0] else None
             source.layers.append(geojp2_layer(geojp2[0], grid, index, source.findings))
-    if summary.ipr:
-        from esm_model.formats.gmljp2.ipr import read_rights
-
-        payloads = [(box.read(file), box.location) for box in summary.ipr]
-        boxes.rights = read_rights(payloads, source.findings)
-        source.layers.append(boxes.rights.layer(summary.ipr[0].location))
-        for payload, place in payloads:
-            add_other_xml(source, without_nuls(payload), place, "IPR box")
-    add_other_boxes(source, file, summary, geojp2)
+    add_texts(source, box_texts(file, summary), Kind.OTHER)
 
 
 def _add_root_instance(

@@ -43,6 +43,7 @@ def write(
         inner = [
             jp2.labelled_box(label, jp2.NewBox("xml ", xml)) for label, xml in gml.boxes.items()
         ]
+        voids = _voids_for_gdal(streams[0])
         units = [field.unit for field in coverages[0].fields]
         with path.open("wb") as out:
             jp2.write_boxes(
@@ -51,7 +52,7 @@ def write(
                     *_header_boxes(streams, plan, has_ipr=rights is not None),
                     *([jp2.NewBox("jp2i", rights)] if rights else []),
                     jp2.gml_box(gml.xml, *inner, *kept.inner),
-                    *build_gdal_boxes(_voids_for_gdal(streams[0]), units, kept.gdal_metadata),
+                    *build_gdal_boxes(voids, units, plan.marking.banner, kept.gdal_metadata),
                     *kept.outer,
                     *(jp2.NewBox("jp2c", *stream.data) for stream in streams),
                 ],

@@ -10,6 +10,8 @@ import quopri
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from email.errors import HeaderParseError
+from email.header import decode_header, make_header
 from email.message import Message as Headers
 from email.parser import HeaderParser
 from typing import BinaryIO
@@ -18,6 +20,7 @@ from urllib.parse import unquote
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding, Severity
 from esm_model.frozen import frozen
+from esm_model.xml.parsing import MAX_BYTES
 
 MAX_PARTS = 1000
 MAX_HEADER_BYTES = 64 << 10
@@ -29,6 +32,7 @@ _AS_IT_IS = ("binary", "8bit", "7bit")
 _CONTENT_TYPE = re.compile(
     r"^content-type:\s*(multipart/[\w.+-]*)(.*?)(?=^[\w-]+:|\Z)", re.I | re.M | re.S
 )
+_ENCODED_WORD = re.compile(rb"(=\?[\w*-]++\?[BbQq]\?[^?\s]*+\?=)(?:[ \t]++(?==\?))?")  # RFC 2047
 # Not the library's: OGC's own examples leave out the semicolon between two parameters.
 _PARAMETER = re.compile(r'(?<![\w-])([\w-]+)\s*=\s*(?:"([^"]*)"|([^\s;]+))')
 
@@ -132,9 +136,26 @@ class Message:
         start = self.parameters.get("start", "")
         return next((part for part in self.parts if part.is_called(start)), self.parts[0])
 
+    def text_around_bodies(self, file: BinaryIO) -> Iterator[tuple[str, bytes]]:
+        """Yield the headers, the preamble and the epilogue, unfolded and decoded, with places."""
+        starts = [0, *(part.end for part in self.parts)]
+        ends = [*(part.start for part in self.parts), file.seek(0, io.SEEK_END)]
+        places = ["header", *(f"{part.location}, header" for part in self.parts[1:]), "epilogue"]
+        for start, end, place in zip(starts, ends, places, strict=True):
+            file.seek(start)
+            unfolded = re.sub(rb"\r?\n(?=[ \t])", b"", file.read(min(end - start, MAX_BYTES)))
+            yield place, _ENCODED_WORD.sub(_decoded_word, unfolded)
+
     def report(self, slug: str, severity: Severity, message: str, place: str, fix: str) -> None:
         """Record a departure from Core requirement 6."""
         self.findings.append(Finding(f"esm-core/6:{slug}", severity, message, place, fix=fix))
+
+
+def _decoded_word(word: re.Match[bytes]) -> bytes:
+    try:
+        return str(make_header(decode_header(word[1].decode()))).encode()
+    except (ValueError, LookupError, HeaderParseError):
+        return word[0]
 
 
 def read_message(file: BinaryIO) -> Message:

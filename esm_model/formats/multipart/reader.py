@@ -1,5 +1,6 @@
 """Read a multipart message. Its image is unpacked into a private folder until it is closed."""
 
+import io
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -8,9 +9,10 @@ from typing import BinaryIO
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import EsmError, LimitError, ReadError
-from esm_model.files.signatures import is_text, is_xml
+from esm_model.files.signatures import is_xml
 from esm_model.findings import Finding
-from esm_model.formats.free_text import add_text
+from esm_model.formats.any_text import Text, add_texts
+from esm_model.formats.file_texts import texts_in
 from esm_model.formats.multipart.contents import Contents, read_contents
 from esm_model.formats.multipart.message import DAMAGED
 from esm_model.formats.xml_layers import add_gml, add_records
@@ -77,6 +79,8 @@ def _read(file: BinaryIO, path: Path, options: ReadOptions) -> Source:
         if has_image:
             source.layers = [replace(layer, data=None) for layer in source.layers]
         _add_other_parts(source, contents, file)
+        around = contents.message.text_around_bodies(file)
+        add_texts(source, (Text(place, text) for place, text in around), Kind.OTHER)
         failing.pop_all()
     return source
 
@@ -112,8 +116,9 @@ def _add_other_parts(source: Source, contents: Contents, file: BinaryIO) -> None
         before, head = len(source.records), part.read(file, 0)[:4096]
         if is_xml(head):
             add_records(source, part.read(file, MAX_BYTES), part.location, Kind.PART_RECORD)
-        elif is_text(head):
-            add_text(source, part.read(file, MAX_BYTES), part.location, Kind.OTHER)
+        else:
+            body = io.BytesIO(part.read(file, MAX_BYTES))
+            add_texts(source, texts_in(body, part.location), Kind.OTHER)
         if len(source.records) == before:
             name = f" {part.content_id!r}" if part.content_id else ""
             message = f"the part{name} ({part.content_type}) is not the coverage's, and is not read"

@@ -14,6 +14,8 @@ from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.files.text import decode_text, read_bytes
 from esm_model.findings import Finding
+from esm_model.formats.any_text import add_texts
+from esm_model.formats.file_texts import header_texts
 from esm_model.formats.points.agreement import says_the_same
 from esm_model.formats.points.columns import OPTION, Heading, Layout, find_layout
 from esm_model.formats.points.side_files import crs_layers, projection_files
@@ -23,7 +25,6 @@ from esm_model.formats.points.units import height_unit, refuse_other_coordinates
 from esm_model.formats.xml_layers import add_aux_marking
 from esm_model.gdal.aux_bands import aux_layers
 from esm_model.gdal.aux_xml import aux_beside
-from esm_model.gdal.tag_text import read_remark
 from esm_model.geometry.lattice import find_lattice
 from esm_model.model import constraints
 from esm_model.model.base import as_name
@@ -33,9 +34,9 @@ from esm_model.model.crs_names import WGS84
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField, Void
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
+from esm_model.model.text_search import Passage, search
 
 FORMAT = "xyz"
 
@@ -89,6 +90,7 @@ def read(path: Path, options: ReadOptions, as_raster: Callable[[], Source]) -> S
     layers = [_with_voids_of(of_gdal, table), *of_gdal, *stated]
     source = Source(path, FORMAT, layers, findings, inputs=projection_files(path))
     add_aux_marking(source)
+    add_texts(source, (text for side in source.inputs for text in header_texts(side)), Kind.GDAL)
     return source
 
 
@@ -148,7 +150,7 @@ def read_table(data: bytes, name: str, options: ReadOptions, findings: list[Find
         domain=points,
         fields=fields,
         values=heights,
-        metadata=_marking(remarks, table.separator, name, findings),
+        metadata=_marking(remarks, table.separator, name),
     )
 
 
@@ -242,14 +244,10 @@ def _field(
     )
 
 
-def _marking(
-    remarks: dict[str, int], separator: str, name: str, findings: list[Finding]
-) -> Metadata:
+def _marking(remarks: dict[str, int], separator: str, name: str) -> Metadata:
     """Look for a security marking in the title, the comments and the columns of text."""
-    markings = []
-    for remark, line in remarks.items():
-        noticed: list[Finding] = []
-        text = remark if separator in " ," else remark.replace(separator, "\n")
-        markings.append(read_remark(text, noticed).marking)
-        findings += (replace(finding, location=f"{name}:{line}") for finding in noticed)
-    return Metadata(**asdict(Marking.of_same(markings)))
+    cells = (
+        Passage(f"{name}:{line}", remark if separator in " ," else remark.replace(separator, "\n"))
+        for remark, line in remarks.items()
+    )
+    return Metadata(**asdict(search(cells)[0]))

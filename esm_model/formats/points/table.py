@@ -27,7 +27,8 @@ _COMMENT = ("#", "//", "%", "!")
 # Most error values have one of these. The others, such as #YOK, could be a name in a comment.
 _PLAINLY_ERROR = re.compile(r"[!?/:]|##|^#NV$")
 _HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
-_WORD = re.compile(r"(?<!\w)[^\W\d]{3,}(?!\w)")  # and not a point's name, such as P1042
+# A word or a banner, and not a point's name, such as P1042.
+_WORD = re.compile(r"(?<!\w)[^\W\d]{3,}(?!\w)|[A-Z]//|\([A-Z]{1,2}\)")
 _DIGITS = re.compile("[0-9]+")
 _TAIL = 8
 _SAMPLE = 400
@@ -294,7 +295,8 @@ class Table:
         """Note the columns that are not read, and their words, among which a marking could be."""
         self.filled.update(index for index in others if "".join(table[index]).strip())
         runs: list[list[int]] = []
-        for index in (index for index in others if index not in self.numeric):
+        worded = (n for n in others if n not in self.numeric or _WORD.search(" ".join(table[n])))
+        for index in worded:
             # White space splits TOP SECRET in two, and the second half alone is a lower marking.
             if self.separator != " " or not runs or runs[-1][-1] != index - 1:
                 runs.append([])

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from esm_model.errors import LimitError, ReadError
-from esm_model.files.archive_members import PAPERS
+from esm_model.files.archive_members import PAPERS, is_prose
 from esm_model.files.raw_rasters import raw_drivers
 from esm_model.files.signatures import is_text, is_tiff, is_xml
 from esm_model.findings import Finding
@@ -48,21 +48,24 @@ def file_texts(path: Path, place: str, findings: list[Finding]) -> Texts:
     if is_paper(path):
         message = f"this document is not searched for a security marking: {path.name}"
         findings.append(Finding(NOT_SEARCHED, "note", message, place))
-    elif not raw_drivers(path):
-        with opened(path) as file:
-            head = file.read(_HEAD)
-            is_page = path.suffix.lower() in (".htm", ".html")
-            if is_text(head) and file.seek(0, os.SEEK_END) > _most(head):
-                message = (
-                    "this file is too large for all of it to be searched for a security marking"
-                )
-                fix = "If it has one, state `classification` in the metadata"
-                findings.append(Finding(NOT_SEARCHED, "warning", message, place, fix=fix))
-            for text in texts_in(file, place):
-                if is_page and isinstance(text, Text) and isinstance(text.content, bytes):
-                    yield text._replace(content=b"<html>" + text.content)  # which it may leave out
-                else:
-                    yield text
+        return
+    if raw_drivers(path):
+        return
+    suffix = path.suffix.lower()
+    with opened(path) as file:
+        head, size = file.read(_HEAD), file.seek(0, os.SEEK_END)
+        is_page = suffix in (".htm", ".html")
+        most = _MOST_XML if is_xml(head) and not is_page else _MOST_TEXT
+        # By its name, since text in UTF-16 can look like binary data.
+        is_named = is_page or suffix == ".txt" or is_prose(path.name)
+        if size > most and (is_text(head) or is_named):
+            message = "this file is too large for all of it to be searched for a security marking"
+            fix = "If it has one, state `classification` in the metadata"
+            findings.append(Finding(NOT_SEARCHED, "warning", message, place, fix=fix))
+        if size <= most and (is_page or (is_named and b"\0" in head[:4])):
+            yield Text(place, b"<html>" * is_page + _read(file, 0, size))  # which it may leave out
+        else:
+            yield from texts_in(file, place)
 
 
 def is_paper(path: Path) -> bool:
@@ -144,7 +147,7 @@ def _gdal_items(xml: str, place: str) -> Texts:
 
 def _png_texts(file: BinaryIO, place: str) -> Texts:
     """Yield the text chunks. A preview of ours has its banner in the one called `Warning`."""
-    offset, items = len(_PNG), dict[str, str]()
+    offset, items = len(_PNG), defaultdict[str, str](str)
     while len(head := _read(file, offset, 8)) == 8:
         length, kind = struct.unpack(">I4s", head)
         if kind in (b"tEXt", b"zTXt", b"iTXt"):
@@ -153,8 +156,7 @@ def _png_texts(file: BinaryIO, place: str) -> Texts:
             data = data[2:].split(b"\0", 2)[-1] if kind == b"iTXt" else data[is_packed:]
             with suppress(zlib.error):
                 data = zlib.decompressobj().decompress(data, _MOST_TEXT) if is_packed else data
-            name = key.decode("latin-1")
-            yield Text(place, items.setdefault(name, text_in(data)) and text_in(data), name)
+            items[key.decode("latin-1")] += f"{text_in(data)}\n"
         elif kind == b"eXIf":
             yield from texts_in(part_of(file, offset + 8, offset + 8 + length), place)
         offset += length + 12
@@ -169,10 +171,6 @@ def _of_bytes(data: bytes, place: str) -> Texts:
     yield Passage(place, "\n\n".join(strings_in(data)), "header", repeats=True)
     if (start := data.find(b"<x:xmpmeta")) >= 0 and (xmp := _XMP.match(data, start)):
         yield Text(place, xmp[0], what="XMP")
-
-
-def _most(head: bytes) -> int:
-    return _MOST_XML if is_xml(head) else _MOST_TEXT
 
 
 def _read(file: BinaryIO, offset: int, most: int) -> bytes:

@@ -64,7 +64,7 @@ _RELEASE = re.compile(
 _BEFORE_CAVEAT = re.compile(
     r"(?<![\s,;:/\u2013\u2014-])(?<!\bNOT)(?<!\bNON)[\s,;:/\u2013\u2014-]++"
     r"(?=(?:(?:NOT )?REL(?:EASABLE)?|NO ?FORN|NF|ORCON|PROPIN|IMCON|RELIDO|FOUO|LIMDIS|ATOMAL"
-    r"|BOHEMIA|CRYPTO|FOR OFFICIAL USE ONLY|LIMITED DISTRIBUTION|(?:\w{2,8} )?EYES ONLY)\b)",
+    r"|BOHEMIA|CRYPTO|FOR OFFICIAL USE ONLY|LIMITED DISTRIBUTION|\w{2,8} EYES ONLY)\b)",
     re.IGNORECASE,
 )
 
@@ -81,7 +81,9 @@ def read_banner(words: str, *, in_field: bool = False) -> Marking | None:
     in `S//NF`, and in a field that is meant for the level.
     """
     head, *caveats = [part.strip(" .*") for part in words.strip("/ ").split("//")]
-    in_field |= head.isupper() and (bool(caveats) or words.startswith(f"//{head}"))
+    in_field |= (
+        head.isupper() and head[-1].isalpha() and (bool(caveats) or words.startswith(f"//{head}"))
+    )
     if (marking := _head(head, in_field=in_field)) is None:
         head, *unslashed = _BEFORE_CAVEAT.split(head)
         marking, caveats = _head(head, in_field=in_field), unslashed + caveats

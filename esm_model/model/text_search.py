@@ -192,7 +192,7 @@ def _found_in(text: str, name: str) -> Iterator[_Found]:
 
 def _among_words(line: str, before: str, after: str) -> Iterator[_Found]:
     """Yield the words for levels that mark the data. A sentence may run over several lines."""
-    lead = f"{before[-REACH:]} " if before.count(" ") > 2 else ""
+    lead = f"{before[-REACH:]} " if before.count(" ") > 2 or line[:1].islower() else ""
     text = f"{lead}{line} {after[:REACH] if after.lstrip()[:1].islower() else ''}"
     for word in level_words(line):
         start, end = word.span
@@ -256,6 +256,8 @@ def _read_labelled(key: str, value: str, *, is_free: bool) -> Marking:
     is_field = is_free and fold(key) == "classification" and len(value.split()) < 5
     is_field &= not (LIDAR_CLASSES.search(f": {value}") or re.match(r"D[ETS]M\b", value))
     marking = read_item("level" if is_field else kind, value)
+    if marking == Marking():  # as in `Company-Confidential`
+        marking = read_item(kind, value.replace("-", " "))
     return Marking() if is_remark(marking) and kind != "level" else marking
 
 
@@ -289,7 +291,12 @@ def _as_banner(words: str) -> Marking | None:
     if slashes and not (tail.lstrip()[:1].isupper() or any(level_words(tail))):
         return None
     if not (banner := read_banner(words)):
-        is_national = slashes and head.isupper() and abbreviated_rank(head, national=True)
+        is_national = (
+            slashes
+            and head.strip()[-1:].isupper()
+            and head.isupper()
+            and abbreviated_rank(head, national=True)
+        )
         return Marking(unrecognised_marking=words) if is_national else None
     if banner.classification_country and not is_country(banner.classification_country):
         return None

@@ -84,31 +84,47 @@ def test_links_in_a_wrapper_are_followed_once(tmp_path):
     assert outcome(linking(tmp_path, "all.xml")) == ("unclassified", set())
 
 
+@pytest.mark.parametrize("href", ["below/MD.xml", "./below%5CMD.xml", "below/all.xml"])
+def test_a_record_linked_in_a_subfolder_is_sound(tmp_path, href):
+    (below := tmp_path / "below").mkdir()
+    saved(below, "MD.xml", record().encode())
+    wrapper = f'<gmd:DS_DataSet {ISO}><gmd:has xlink:href="MD.xml"/></gmd:DS_DataSet>'
+    saved(below, "all.xml", wrapper.encode())
+    assert outcome(linking(tmp_path, href)) == ("unclassified", set())
+
+
 @pytest.mark.parametrize(
-    "href",
-    [
-        "../MD.xml",
-        "..%2FMD.xml",
-        "..%5CMD.xml",
-        "below/MD.xml",
-        "{}",
-        "file://{}",
-        "absent.xml",
-        "out.xml",
-    ],
+    "href", ["../MD.xml", "..%2FMD.xml", "..%5CMD.xml", "{}", "file://{}", "absent.xml", "a%00"]
 )
-def test_no_link_leads_out_of_the_folder(tmp_path, href):
+def test_a_local_record_that_is_not_read_stops_a_conversion(tmp_path, href):
     folder, outside = tmp_path / "data", saved(tmp_path, "MD.xml", record(alps.SECRET).encode())
-    (folder / "below").mkdir(parents=True)
-    saved(folder / "below", "MD.xml", outside.read_bytes())
-    if href == "out.xml" and os.name != "nt":
-        (folder / href).symlink_to(outside)
+    folder.mkdir()
     path = linking(folder, href.format(outside.as_posix()))
     level, rules = outcome(path)
     assert level in (None, "unclassified")
     assert {"esm-core/9", "esm-core/9:link"} <= rules
-    with esm.open(path) as dataset:
-        assert [f.rule for f in dataset.findings].count("convert/linked-metadata") == 1
+    with pytest.raises(esm.ConformanceError, match="unreadable linked record"):
+        esm.convert(path, tmp_path / "out.jp2", findings=[])
+    esm.convert(path, tmp_path / "out.jp2", metadata=alps.SECRET, findings=[])
+    esm.convert(tmp_path / "out.jp2", tmp_path / "again.jp2", findings=[])
+
+
+@pytest.mark.parametrize("href", ["https://example.org/csw?id=1", "urn:uuid:1234"])
+def test_an_address_is_not_followed_and_draws_one_warning(tmp_path, href):
+    esm.convert(linking(tmp_path, href), tmp_path / "out.jp2", findings=(findings := []))
+    assert [f.rule for f in findings].count("convert/linked-metadata") == 1
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs links")
+@pytest.mark.parametrize("name", ["MD.xml", "alps.dmf.xml", "alps.xml"])
+def test_a_symbolic_link_out_of_the_folder_gives_its_marking_alone(tmp_path, name):
+    outside = saved(tmp_path, "a.xml", record(alps.SECRET.replace(title="Other work")).encode())
+    (folder := tmp_path / "data").mkdir()
+    (folder / name).symlink_to(outside)
+    path = linking(folder, name if name == "MD.xml" else "urn:none")
+    esm.convert(path, tmp_path / "out.jp2", findings=[])
+    assert outcome(path)[0] == outcome(tmp_path / "out.jp2")[0] == "secret"
+    assert b"Other work" not in (tmp_path / "out.jp2").read_bytes()
 
 
 def test_a_damaged_linked_record_stops_a_conversion(tmp_path):

@@ -55,7 +55,7 @@ def test_a_level_with_lost_letters_stops_the_work(holder, text, encoding):
 
 @pytest.mark.parametrize("encoding", ["cp1251", "utf-16"])
 def test_text_that_cannot_be_searched_stops_the_work(encoding):
-    with pytest.raises(esm.ReadError, match=r"a\.zip.README: .*Save the file as UTF-8"):
+    with pytest.raises(esm.ConformanceError, match="README, which is not UTF-8"):
         convert(in_archive("ПОВЕРИТЕЛНО".encode(encoding)))
     with pytest.raises(esm.ConformanceError, match="tag 270, which is not UTF-8"):
         convert(in_tag("ПОВЕРИТЕЛНО".encode(encoding)))
@@ -66,6 +66,11 @@ def test_a_licence_is_not_refused_for_its_encoding(encoding):
     with esm.open(in_archive(HARMLESS.encode(encoding), "LICENCE.txt")) as dataset:
         assert not dataset.metadata.marking.banner
         assert not dataset.findings
+
+
+@pytest.mark.parametrize(("text", "encoding"), [("Иванов", "cp1251"), ("国土地理院", "shift-jis")])
+def test_a_name_in_another_script_is_not_refused(text, encoding):
+    convert(in_tag(text.encode(encoding), 305), metadata=OPEN)
 
 
 def test_a_copyright_sign_that_is_not_utf_8_is_reported_and_not_refused():

@@ -40,7 +40,8 @@ def test_what_a_user_types_neither_makes_nor_hides_a_marking(metadata, title, ab
         ("SWE SECRET // REL TO SWE, FRA", Marking("secret", "SWE", ("SWE", "FRA"))),
         ("SECRET\nUNCLASSIFIED\nProduct: DGIWG ESM elevation grid", Marking("secret")),
         ("Classification: HEMLIG", Marking(unrecognised_marking="Classification: HEMLIG")),
-        ("SECRET VALLEY DEM", Marking(unrecognised_marking="SECRET VALLEY DEM")),
+        ("SECRET RANGE DEM", Marking(unrecognised_marking="SECRET RANGE DEM")),
+        ("SECRET VALLEY DEM", Marking()),
         ("VS-NfD", Marking(unrecognised_marking="VS-NfD")),
         ("Survey for the SECRETARIAT", Marking()),
         ("TS//SI//REL TO USA, GBR", Marking("topSecret", None, ("USA", "GBR"), ("SI",))),
@@ -62,8 +63,8 @@ def test_other_producers_markings(text, marking):
 
 def test_prose_is_the_abstract_and_a_doubtful_word_in_it_is_reported():
     findings = []
-    metadata = read_description("Heights of Secret Valley", findings)
-    assert (metadata.abstract, metadata.marking) == ("Heights of Secret Valley", Marking())
+    metadata = read_description("Heights of the secret range", findings)
+    assert (metadata.abstract, metadata.marking) == ("Heights of the secret range", Marking())
     assert [finding.rule for finding in findings] == ["esm-core/17:possible"]
 
 
@@ -102,6 +103,7 @@ def test_other_words_for_a_level_wait_for_the_producer(text):
         "Classification: ground",
         "Point classification: 2, 8",
         "Raleigh, NC",
+        "Heights of Secret Valley, restricted to the dry season",
         '{"shape": [3, 4], "classification": 2}',
         "(C) 2024 Survey of the coast",
         "OFFICIAL HEIGHTS OF THE PROTECTED AREA",

@@ -1,7 +1,7 @@
 """The attributes that say what an array's heights are, written and read in one place."""
 
 import hashlib
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
@@ -112,7 +112,7 @@ def origin_of(attributes: Attributes) -> Coverage | None:
 
 
 def marking_in(
-    attributes: list[Attributes], known: list[Marking], findings: list[Finding]
+    attributes: Sequence[Attributes], known: list[Marking], findings: list[Finding]
 ) -> Marking:
     """Return what attributes add to the markings that an array is known to have."""
     texts = []

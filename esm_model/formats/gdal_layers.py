@@ -12,7 +12,7 @@ from rasterio.io import DatasetReader
 from esm_model.contracts.source import Source
 from esm_model.files.side_files import owner_of
 from esm_model.formats.any_text import Text, add_texts
-from esm_model.formats.file_texts import header_texts
+from esm_model.formats.file_texts import Texts, header_texts
 from esm_model.formats.xml_layers import add_aux_marking
 from esm_model.gdal.band_metadata import band_layer
 from esm_model.gdal.bands import attributes_of, value_bands
@@ -87,7 +87,7 @@ def _shown(dataset: DatasetReader) -> Iterator[Text]:
         yield Text(f"band {band}", unit or "", "unit")
 
 
-def _in_files(source: Source, dataset: DatasetReader) -> Iterator[Text]:
+def _in_files(source: Source, dataset: DatasetReader) -> Texts:
     """GDAL passes over comments, and any field that it does not know or that is not UTF-8."""
     # A VRT's sources are read as sources, and a TIFF's tags by its own reader.
     files = (

@@ -174,6 +174,8 @@ def kind_of(name: str) -> Kind | None:
 def read_item(kind: Kind, text: str) -> Marking:
     """Read the text of an item whose name is of this kind."""
     text = " ".join(text.split())
+    if kind == "level" and text == "*":  # which gdalwarp writes where its sources differ
+        return Marking(unrecognised_marking="mosaic of differently marked sources")
     if is_filler(text) and not (kind == "release" and fold(text) == "none"):
         return Marking()
     if kind == "level":

@@ -210,7 +210,7 @@ def _read_clauses(line: str, name: str) -> tuple[list[_Found], str]:
     is_whole = (" // " in line or "//" not in line) and not line.endswith(".")
     if is_whole and (whole := _read_value(line, name, is_set_off=True)):
         return [whole], ""
-    pieces, found = _BETWEEN_CLAUSES.split(line), []
+    pieces, found = _BETWEEN_CLAUSES.split(line), list[_Found]()
     worded = [n for n in range(0, len(pieces), 2) if _WORDS.search(pieces[n][:_LONGEST])]
     for n in worded:
         # A word that ends a sentence may have been wrapped onto a line of its own.

@@ -121,7 +121,7 @@ class _Asides:
 
 
 def _parser(data: bytes, *, as_utf8: bool, **options: Any) -> etree.XMLParser:
-    return etree.XMLParser(
+    parser: etree.XMLParser = etree.XMLParser(
         encoding="UTF-8" if as_utf8 else None,
         resolve_entities=False,
         load_dtd=False,
@@ -130,6 +130,7 @@ def _parser(data: bytes, *, as_utf8: bool, **options: Any) -> etree.XMLParser:
         huge_tree=len(data) > _START,
         **options,
     )
+    return parser
 
 
 def _read(

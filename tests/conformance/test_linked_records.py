@@ -105,7 +105,8 @@ def test_a_local_record_that_is_not_read_stops_a_conversion(tmp_path, href):
     assert {"esm-core/9", "esm-core/9:link"} <= rules
     with pytest.raises(esm.ConformanceError, match="unreadable linked record"):
         esm.convert(path, tmp_path / "out.jp2", findings=[])
-    esm.convert(path, tmp_path / "out.jp2", metadata=alps.SECRET, findings=[])
+    secret = esm.Metadata(classification="secret")
+    esm.convert(path, tmp_path / "out.jp2", metadata=secret, findings=[])
     esm.convert(tmp_path / "out.jp2", tmp_path / "again.jp2", findings=[])
 
 

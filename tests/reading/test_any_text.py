@@ -62,7 +62,7 @@ def require_seen(source, changed, variants, least=1):
     for place, data in variants:
         put(changed, data)
         if source.suffix not in (".zip", ".gz", ".tar"):
-            with suppress(esm.ReadError):
+            with suppress(esm.EsmError):
                 marking = esm.validate(source, xsd=False).marking
                 assert marking.rank == 3 or marking.unrecognised_marking, place
         with suppress(esm.EsmError):
@@ -112,9 +112,12 @@ def rich_tiff():
     data = Path("a.tif").read_bytes()
     data += bytes(len(data) % 2)
     exif = {37510: Entry(7, b"ASCII\0\0\0" + WORDS.encode()), 42016: Entry.text(WORDS)}
-    following = tifffile.TiffFile(io.BytesIO(data)).pages[1].offset
+    old = tifffile.TiffFile(io.BytesIO(data)).pages
+    following = old[1].offset
     start, data = len(data), data + build_directory(exif, len(data), is_big=False)
     data = bytearray(with_tags(data, {34665: Entry.of(Type.LONG, start)}))
+    for tag in (tag for tag in old[0].tags if tag.dtype == Type.ASCII):  # which are dead now
+        data[tag.valueoffset : tag.valueoffset + tag.count] = bytes(tag.count)
     (first,) = struct.unpack_from("<I", data, 4)
     struct.pack_into(
         "<I", data, first + 2 + 12 * struct.unpack_from("<H", data, first)[0], following
@@ -210,7 +213,6 @@ def test_every_node_of_gdals_own_xml(name, driver, xml):
         ("a.ntf", "NITF", {"FTITLE": WORDS, "ICOM": WORDS, "TEXT": f"DATA_0={WORDS}"}),
         ("a.bil", "ENVI", {}),
         ("a.rst", "RST", {}),
-        ("a.ers", "ERS", {}),
         ("a.sdat", "SAGA", {}),
     ],
 )

@@ -116,7 +116,7 @@ IN_WORDS = {
         "Diese Daten sind als geheim eingestuft.",
         "Ces données sont classées Secret Défense.",
         "Denna information är hemlig.",
-        "СЕКРЕТНО",
+        "СЕКРЕТНО",  # noqa: RUF001
         "SD//SF",
     ],
     "topSecret": [

@@ -8,7 +8,7 @@ from esm_model import jp2
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text
-from esm_model.formats.file_texts import part_of, texts_in
+from esm_model.formats.file_texts import Texts, part_of, texts_in
 from esm_model.formats.gmljp2.gdal_box import gdal_voids
 from esm_model.formats.gmljp2.xml_boxes import without_nuls
 from esm_model.jp2.codestream import read_comments
@@ -63,7 +63,7 @@ def gdal_layers(file: BinaryIO, summary: jp2.Summary, coverage: int) -> Iterator
         yield Layer(Kind.GDAL, place, coverage, fields=tuple(fields))
 
 
-def box_texts(file: BinaryIO, summary: jp2.Summary) -> Iterator[Text]:
+def box_texts(file: BinaryIO, summary: jp2.Summary) -> Texts:
     """Yield the text of every box but the root instance, and the comments of every codestream."""
     for box in (box for top in summary.boxes for box in top.walk() if not box.children):
         if box.type in ("xml ", "jp2i") and box != summary.gml_root:

@@ -12,7 +12,7 @@ from esm_model.errors import EsmError, LimitError, ReadError
 from esm_model.files.signatures import is_xml
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, add_texts
-from esm_model.formats.file_texts import texts_in
+from esm_model.formats.file_texts import part_of, texts_in
 from esm_model.formats.multipart.contents import Contents, read_contents
 from esm_model.formats.multipart.message import DAMAGED
 from esm_model.formats.xml_layers import add_gml, add_records
@@ -79,6 +79,9 @@ def _read(file: BinaryIO, path: Path, options: ReadOptions) -> Source:
         if has_image:
             source.layers = [replace(layer, data=None) for layer in source.layers]
         _add_other_parts(source, contents, file)
+        if contents.data and not has_image:
+            values = part_of(file, contents.data.start, contents.data.end)
+            add_texts(source, texts_in(values, contents.data.location), Kind.OTHER)
         around = contents.message.text_around_bodies(file)
         add_texts(source, (Text(place, text) for place, text in around), Kind.OTHER)
         failing.pop_all()

@@ -12,7 +12,10 @@ from pydantic import ValidationError
 from esm_model.errors import ReadError
 from esm_model.files.extraction import banners_beside
 from esm_model.files.text import read_json
+from esm_model.formats.any_text import marking_of
+from esm_model.formats.file_texts import file_texts
 from esm_model.formats.geojson import banners_in, without_height
+from esm_model.model.banners import read_level
 from esm_model.model.base import explain
 from esm_model.model.collection import Outline, Ring
 from esm_model.model.crs import horizontal_facts, transformer
@@ -50,7 +53,9 @@ def read_polygons(path: Path) -> tuple[dict[str, Outline], list[str]]:
     name, times = Counter(name for name, _ in named).most_common(1)[0]
     if times > 1:
         raise ReadError(f"{times} polygons are named {name!r}; each needs its own", file=str(path))
-    return dict(named), [*banners_in(document), *banners_beside(path)]
+    banners = [*banners_in(document), *banners_beside(path)]
+    in_text = marking_of(file_texts(path, str(path), []), map(read_level, banners), []).banner
+    return dict(named), list(filter(None, [*banners, in_text]))
 
 
 def _crs(document: dict[str, Any], path: Path) -> int:

@@ -19,10 +19,11 @@ from esm_model.files.inputs import is_same_name, spare
 from esm_model.files.output import StrPath, atomic_together
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
+from esm_model.formats.any_text import Text, marking_of
+from esm_model.formats.file_texts import file_texts
 from esm_model.formats.gmljp2.copied_boxes import BY_OFFSET
 from esm_model.formats.gmljp2.embedded import as_it_is, below, embedded_files, media_box
 from esm_model.formats.gmljp2.reader import Jp2File
-from esm_model.formats.xml_layers import add_marking
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import local
 from esm_model.gml.passthrough.carried import element_from
@@ -55,7 +56,8 @@ class Edit:
         ids: Those that its root instance has.
     """
 
-    def __init__(self, source: Source, files: ExitStack) -> None:
+    def __init__(self, source: Source, files: ExitStack, findings: list[Finding]) -> None:
+        self._findings = findings
         self._layers = source.find(Jp2File)
         self._merged = _inside(source)
         self._fragments: dict[int, list[Fragment]] = defaultdict(list)
@@ -110,7 +112,7 @@ class Edit:
                 raise _marked_otherwise(marking.banner, ours, origin)
 
     def require_admitted(self, origin: Path, banners: Iterable[str] = ()) -> None:
-        """Likewise for a file, by the banners in it and by those that were extracted with it."""
+        """Likewise for a file, by its banners, those extracted with it, and any of its text."""
         ours = self._merged.metadata.marking
         for banner in banners:
             if not ours.admits(banner):
@@ -118,6 +120,8 @@ class Edit:
         for banner in banners_beside(origin):
             if not ours.admits(banner):
                 raise _marked_otherwise(f"{banner} by the {MARKING_FILE} beside it", ours, origin)
+        texts = file_texts(origin, str(origin), self._findings)
+        self.require_covered([marking_of(texts, [ours], self._findings)], origin)
 
     def add(self, index: int, fragments: list[Fragment]) -> None:
         """Give fragments to a coverage, or to the collection if their slots say so."""
@@ -137,8 +141,8 @@ class Edit:
         if (XML, label) in self._labels:
             raise UsageError(f"the file has a box labelled {label!r} already")
         self._documents[label] = document = parse(xml, label)
-        add_marking(added := Source(Path(label), "xml"), document, Kind.OTHER)
-        self.require_covered([merge(added.layers).metadata.marking])
+        ours = self._merged.metadata.marking
+        self.require_covered([marking_of([Text(label, document)], [ours], self._findings)])
         self._labels.add((XML, label))
         self._boxes[XML].append(jp2.labelled_box(label, jp2.NewBox("xml ", xml)))
 
@@ -147,9 +151,9 @@ class Edit:
         self._require_boxes(path)
         if link := self._links.get((kind, path)):
             return link
-        self.require_admitted(path)
         base = XML if kind == "symbol" else MEDIA
         label = free_name(as_name(path.name), lambda name: (base, name) in self._labels)
+        self.require_admitted(path)
         try:
             if kind == "symbol":
                 self.embed_xml(label, _svg(path))
@@ -305,7 +309,7 @@ def editing(
             ExitStack() as files,
         ):
             source = read_source(Path(path), ReadOptions())
-            edit = Edit(source, files)
+            edit = Edit(source, files, findings)
             renewed = [target, *sides] if is_same_file(source.path, target) else []
             if not renewed and side_files_for(source.path, target, aux_xml=aux_xml) != sides:
                 raise ReadError("a sidecar has changed since the source was opened; start again")

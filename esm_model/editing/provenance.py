@@ -4,7 +4,6 @@ import weakref
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
-from esm_model.gml.passthrough.carried import element_from
 from esm_model.model.coverage import C
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import Fragment
@@ -31,10 +30,10 @@ def markings_of(items: Iterable[object]) -> list[Marking]:
 
 def with_fragments(coverage: C, fragments: Sequence[Fragment], markings: Sequence[Marking]) -> C:
     """Return a coverage that carries more, with a marking that covers theirs and any in them."""
-    from esm_model.dmf.topics.foreign_markings import marking_in
+    from esm_model.formats.any_text import Text, marking_of
 
-    inside = [marking_in(element_from(each.xml)) for each in fragments]
     metadata, own = coverage.metadata, coverage.metadata.marking
-    if stricter := [each for each in (*markings, *inside) if not own.covers(each)]:
+    inside = marking_of((Text(each.slot, each.xml.encode()) for each in fragments), [own], [])
+    if stricter := [each for each in (*markings, inside) if not own.covers(each)]:
         metadata = metadata.replace(**vars(Marking.of_whole([own, *stricter])))
     return coverage.replace(carried=[*coverage.carried, *fragments], metadata=metadata)

@@ -19,7 +19,12 @@ from esm_model.model.given_marking import CHANGED, changes, is_named, released, 
 from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
 from esm_model.model.marking import Classification, Marking, parse_classification
 from esm_model.model.quality import QualityReport
-from esm_model.model.release import replacement_sentence, with_replacements, without_replacements
+from esm_model.model.release import (
+    replacement_sentence,
+    with_new_banner,
+    with_replacements,
+    without_replacements,
+)
 from esm_model.model.translations import Frozen, Language, Translation, Translations
 
 
@@ -45,6 +50,8 @@ def _records_last(contacts: Sequence[Contact]) -> tuple[Contact, ...]:
     # A record keeps the two kinds apart, so their order among each other would not come back.
     return tuple(sorted(contacts, key=lambda contact: contact.about == "record"))
 
+
+_PROSE = ("title", "abstract", "purpose", "copyright")
 
 Texts = Annotated[Sequence[Text], BeforeValidator(_one_or_many), FROZEN]
 Metres = Annotated[Finite, Field(ge=0)]
@@ -214,15 +221,24 @@ class Metadata(Model):
             if not ours.unrecognised_marking:
                 require_no_wider(ours, theirs, old.banner)
             return self.followed_by(given, findings)
-        noticed: list[Finding] = []
-        opened = self.replace(**vars(released(old, theirs)))
-        result = opened.followed_by(given.replace(unrecognised_marking=None), noticed)
+        return self._released(given, findings)
+
+    def _released(self, given: "Metadata", findings: list[Finding]) -> "Metadata":
+        old, noticed = self.marking, list[Finding]()
+        opened = self.replace(**vars(released(old, given.marking)))
+        given = given.replace(unrecognised_marking=None)  # which has done its work
+        new = opened.followed_by(given, []).marking
+        if new == old:
+            return self.followed_by(given, findings)
+        # A text that repeats the old banner would bring it back.
+        texts = {key: text for key in _PROSE if (text := getattr(self, key))}
+        texts = {key: with_new_banner(text, old.banner, new.banner) for key, text in texts.items()}
+        limits = [with_new_banner(text, old.banner, new.banner) for text in self.use_limitations]
+        result = opened.replace(**texts, use_limitations=limits).followed_by(given, noticed)
         findings += (each for each in noticed if each.rule != CHANGED)
-        if result.marking == old:
-            return result
-        sentence = replacement_sentence(old.banner, result.marking.banner)
-        message = f"the marking {old.banner} is replaced by {result.marking.banner}, as asked"
+        message = f"the marking {old.banner} is replaced by {new.banner}, as asked"
         findings.append(Finding(CHANGED, "warning", message))
+        sentence = replacement_sentence(old.banner, new.banner)
         return result.replace(lineage=with_replacements(result.lineage, sentence))
 
     def followed_by(self, given: "Metadata", findings: list[Finding]) -> "Metadata":

@@ -39,6 +39,13 @@ def replacement_sentence(old: str, new: str) -> str:
     return f'The producer replaced the marking "{old}" with "{new}".'
 
 
+def with_new_banner(text: str, old: str, new: str) -> str:
+    """Return a text with a new banner wherever it has the old one, however that is spaced."""
+    parts = (re.escape(part.strip()) for part in old.split("//"))
+    banner = r"(?<![\w/])(?<![A-Z/] )" + " ?// ?".join(parts) + r"(?![\w/]| [A-Z/]{2})"
+    return re.sub(banner, lambda _: new, text)
+
+
 def with_replacements(lineage: str | None, *others: str | None) -> str | None:
     """Add to a lineage each such sentence that other texts have and it lacks."""
     sentences = dict.fromkeys(each for text in others for each in _RECORDED.findall(text or ""))

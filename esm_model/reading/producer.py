@@ -1,5 +1,6 @@
 """Producer files: the keys of `Metadata`, in TOML. A DMF record serves as one too."""
 
+import functools
 import os
 import re
 import tomllib
@@ -10,15 +11,18 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from esm_model.errors import ReadError
+from esm_model.files.extraction import banners_beside
 from esm_model.files.inputs import remember
 from esm_model.files.signatures import IMAGE_SUFFIXES, is_xml
 from esm_model.files.text import read_bytes, read_text, read_xml
 from esm_model.findings import Finding, reporting
 from esm_model.model import codes
+from esm_model.model.banners import read_level
 from esm_model.model.base import Model, Text, explain, squash
 from esm_model.model.contacts import Contact, Link
 from esm_model.model.given_marking import CHANGED, is_named, is_overruled
 from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
+from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.quality import QualityReport
 from esm_model.model.translations import Translation
@@ -108,15 +112,23 @@ def _is_record(path: Path) -> bool:
 
 
 def _from_record(path: Path, findings: list[Finding]) -> Metadata:
+    """Its marking is also in any of its text, and beside it if it was extracted."""
+    from esm_model.dmf.topics.foreign_markings import passages_in
     from esm_model.dmf.wrappers import read_document
+    from esm_model.formats.any_text import marking_of
 
     try:
         document = read_xml(path)
         findings += document.findings
-        return read_document(document.root, findings, source=document.source)[1].metadata
+        metadata = read_document(document.root, findings, source=document.source)[1].metadata
     except ReadError as error:
         error.file = error.file or str(path)
         raise
+    own = metadata.marking
+    others = [read_level(banner) for banner in banners_beside(path) if not own.admits(banner)]
+    others.append(marking_of(passages_in(document.root, document.source), [own], findings))
+    stated = (each for each in others if each != Marking())
+    return functools.reduce(Metadata.with_marking, stated, metadata)
 
 
 def _from_toml(text: str, path: str | os.PathLike[str]) -> Metadata:

@@ -105,3 +105,25 @@ def test_attached_content_raises_the_coverage_to_its_own_marking():
     xml = '<n:note xmlns:n="urn:example:n" securityClassification="SECRET">Site</n:note>'
     coverage = content.attach(alps.COVERAGE, Content(kind="extension", xml=xml))
     assert coverage.metadata.marking.banner == "SECRET"
+
+
+def test_a_banner_in_any_text_of_an_addition_counts(cli, tmp_path):
+    assert cli("preview", tile(tmp_path, metadata=NATIONAL), "-o", "a.png").status == 0
+    saved(tmp_path / "a.xml", f"<!-- SECRET//NOFORN -->{SUBJECT}".encode())
+    noted = FEATURE | {"properties": {"label": "Site", "remark": "SECRET//NOFORN"}}
+    saved(tmp_path / "a.geojson", json.dumps(noted).encode())
+    square = noted | {"geometry": {"type": "Polygon", "coordinates": SQUARE}}
+    saved(tmp_path / "b.geojson", json.dumps(square).encode())
+    tile(tmp_path, metadata=alps.SECRET, name="b.jp2")
+    for words in (
+        "annotations add b.jp2 --point 7.5,46.75 --image a.png",
+        "annotations add b.jp2 --point 7.5,46.75 --label SECRET//NOFORN",
+        "annotations add b.jp2 --from a.geojson",
+        "content add b.jp2 metadata a.xml",
+        "collection b.jp2 out --polygons b.geojson -j 1",
+    ):
+        result = cli(*words.split())
+        assert (result.status, "marked" in result.err, "SECRET" in result.err) == (2, True, True)
+    assert (
+        cli("annotations", "add", "a.jp2", "--point", "7.5,46.75", "--image", "a.png").status == 0
+    )

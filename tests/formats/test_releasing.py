@@ -8,6 +8,7 @@ import esm_model as esm
 from esm_model.gdal.headers import stated_marking
 from esm_model.model.collection import metadata_of_all
 from esm_model.model.marking import Marking, marking_of_name
+from esm_model.model.release import with_new_banner
 from tests import alps
 from tests.content.support import tile
 
@@ -163,3 +164,22 @@ def test_the_sources_rights_are_kept_beside_the_producers(tmp_path, name):
         assert facts.copyright == "© A\n© B"
         assert facts.use_limitations == ("NOT FOR NAVIGATION", "No resale", "Credit B")
     assert not [each for each in esm.validate(target, xsd=False).findings if "/18" in each.rule]
+
+
+def test_the_old_banner_does_not_come_back_through_the_sources_texts(tmp_path):
+    texts = {"abstract": "Heights.\nSECRET//NOFORN", "copyright": "© A. SECRET // NOFORN"}
+    source = tile(tmp_path, metadata=NATIONAL.replace(handling=["NOFORN"], **texts))
+    given = SHARED.replace(replaces_marking="SECRET//NOFORN")
+    esm.convert(source, tmp_path / "b.tif", metadata=given, findings=[])
+    facts = facts_of(tmp_path / "b.tif")
+    assert (facts.marking, facts.copyright) == (SHARED.marking, f"© A. {SHARED.marking.banner}")
+    kept = "TOP SECRET, SECRET // ORCON, SECRET VALLEY"
+    assert with_new_banner(f"{kept} (SECRET)", "SECRET", "new") == f"{kept} (new)"
+
+
+def test_a_record_that_is_given_as_metadata_is_marked_by_its_text_and_its_folder(tmp_path):
+    record, path = esm.to_dmf(alps.COVERAGE, alps.PRODUCER, findings=[]), tmp_path / "a.xml"
+    path.write_bytes(record + b"<!-- RESTRICTED//NOFORN -->")
+    assert esm.read_metadata(path).marking.banner == "RESTRICTED // NOFORN"
+    (tmp_path / "MARKING.txt").write_text("SECRET\n")
+    assert esm.read_metadata(path).marking.banner == "SECRET // NOFORN"

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, cast
 
+from esm_model.dmf.topics.foreign_markings import may_be_metadata
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.archive_members import PAPERS, is_prose
 from esm_model.files.raw_rasters import raw_drivers
@@ -90,10 +91,8 @@ def texts_in(
         yield from tiff_texts(file, f"{place}, ")
     elif head.startswith(_PNG):
         yield from _png_texts(file, place)
-    elif is_xml(head) and is_text(head):
-        # What is cut off counts as damage, so a record that is too large stops the work.
-        xml = _read(file, 0, _MOST_XML)
-        yield Text(place, xml if b"\0" in xml[:4] else xml.rstrip(b"\0"), what=what)
+    elif xml := _xml_in(file, head, size):
+        yield Text(place, xml, what=what)
     elif size <= most_text and is_text(head):
         yield from _of_bytes(_read(file, 0, size), place)
     else:
@@ -101,6 +100,14 @@ def texts_in(
         if size > _END:
             foot = _read(file, max(size - _END, _END), _END)
             yield from _of_bytes(foot, place)
+
+
+def _xml_in(file: BinaryIO, head: bytes, size: int) -> bytes:
+    """What is cut off counts as damage, so a record that is too large stops the work."""
+    xml = _read(file, 0, _MOST_XML) if is_xml(head) and is_text(head) else b""
+    if size > _MOST_XML and not may_be_metadata(xml):
+        return b""
+    return xml if b"\0" in xml[:4] else xml.rstrip(b"\0")
 
 
 def tiff_texts(file: BinaryIO, prefix: str = "", besides: bytes = b"") -> Texts:

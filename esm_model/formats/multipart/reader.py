@@ -9,7 +9,7 @@ from typing import BinaryIO
 from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import EsmError, LimitError, ReadError
-from esm_model.files.signatures import is_xml
+from esm_model.files.signatures import is_text, is_xml
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, add_texts
 from esm_model.formats.file_texts import part_of, texts_in
@@ -120,7 +120,7 @@ def _add_other_parts(source: Source, contents: Contents, file: BinaryIO) -> None
         if is_xml(head):
             add_records(source, part.read(file, MAX_BYTES), part.location, Kind.PART_RECORD)
         else:
-            body = io.BytesIO(part.read(file, MAX_BYTES))
+            body = io.BytesIO(part.read(file, MAX_BYTES if is_text(head) else 0))
             add_texts(source, texts_in(body, part.location), Kind.OTHER)
         if len(source.records) == before:
             name = f" {part.content_id!r}" if part.content_id else ""

@@ -150,7 +150,7 @@ def read_table(data: bytes, name: str, options: ReadOptions, findings: list[Find
         domain=points,
         fields=fields,
         values=heights,
-        metadata=_marking(remarks, table.separator, name),
+        metadata=_marking(remarks, table.separator),
     )
 
 
@@ -244,10 +244,8 @@ def _field(
     )
 
 
-def _marking(remarks: dict[str, int], separator: str, name: str) -> Metadata:
+def _marking(remarks: dict[str, int], separator: str) -> Metadata:
     """Look for a security marking in the title, the comments and the columns of text."""
-    cells = (
-        Passage(f"{name}:{line}", remark if separator in " ," else remark.replace(separator, "\n"))
-        for remark, line in remarks.items()
-    )
-    return Metadata(**asdict(search(cells)[0]))
+    text = "\n".join(remarks)
+    cells = text if separator in " ," else text.replace(separator, "\n")
+    return Metadata(**asdict(search([Passage("", cells)])[0]))

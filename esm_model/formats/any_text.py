@@ -30,7 +30,7 @@ from esm_model.model.banners import kind_of
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
 from esm_model.model.metadata import no_metadata
-from esm_model.model.text_search import Passage, banners_of, search
+from esm_model.model.text_search import Passage, is_banner_of, search
 from esm_model.xml import Document, parse
 
 _HOLDS_XML = re.compile(r"\s*+<(?:\?xml|[^>]{0,999}\sxmlns)")
@@ -202,7 +202,7 @@ class _Sorter:
 
     def _is_known(self, banner: str) -> bool:
         """A banner's words do not always tell each part, so the marking that it repeats is kept."""
-        return clean(banner) in banners_of(self._known)
+        return is_banner_of(clean(banner) or "", self._known)
 
     def _mark(self, marking: Marking, place: str) -> None:
         if marking != Marking():

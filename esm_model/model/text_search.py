@@ -4,6 +4,7 @@ A banner is read. Whatever else counts is kept as an unrecognised marking, so th
 written until a person has judged it.
 """
 
+import functools
 import itertools
 import re
 import unicodedata
@@ -124,17 +125,19 @@ def is_only_marking(line: str) -> bool:
     )
 
 
-def banners_of(markings: list[Marking]) -> set[str]:
-    """Return the banners that we write for a file whose places have these markings."""
-    whole = Marking.of_whole(markings), Marking.of_places(markings)
-    return {each.banner for each in (*markings, *whole) if not each.level_only} - {""}
+def is_banner_of(text: str, markings: list[Marking]) -> bool:
+    """Tell whether text is a banner that we write for a file whose places have these markings."""
+    if any(text == each.banner and not each.level_only for each in markings):
+        return bool(text)
+    wholes = (Marking.of_whole(markings), Marking.of_places(markings)) if " // " in text else ()
+    return any(text == each.banner and not each.level_only for each in wholes)
 
 
 class _Known:
     """What a source is known to say, which grows with each word that is found."""
 
     def __init__(self, markings: list[Marking]) -> None:
-        self._banners = banners_of(markings)
+        self._markings = markings
         self._rank = max((each.rank for each in markings), default=-1)
         caveats = {caveat for each in markings for caveat in each.handling}
         self._caveats = {part for caveat in caveats for part in caveat.split(" // ")}
@@ -143,7 +146,7 @@ class _Known:
         self._phrases = {word.phrase for word in words if word}
 
     def added_by(self, passage: Passage) -> Marking:
-        if passage.text.strip() in self._banners:
+        if is_banner_of(passage.text.strip(), self._markings):
             return Marking()
         repeats = passage.repeats or _is_of_marking(passage.name)
         found = _found_in(passage.text, passage.name)
@@ -172,7 +175,17 @@ def _is_of_marking(name: str) -> bool:
     return any(map(name.lower().__contains__, NAME_STEMS))
 
 
-def _found_in(text: str, name: str) -> Iterator[_Found]:
+def _found_in(text: str, name: str) -> Iterable[_Found]:
+    return _found_in_short(text, name) if len(text) < _LONGEST else _look_through(text, name)
+
+
+@functools.lru_cache(maxsize=1024)
+def _found_in_short(text: str, name: str) -> tuple[_Found, ...]:
+    """The files of a batch mostly have the same caveats and codes."""
+    return tuple(_look_through(text, name))
+
+
+def _look_through(text: str, name: str) -> Iterator[_Found]:
     if _is_of_marking(name) and NOT_IN_FORCE.search(name):
         return
     text = _BROKEN.sub(" ", unicodedata.normalize("NFC", without_replacements(text)))

@@ -5,6 +5,7 @@ leave out. Without that list, all but the notes are issued as `EsmWarning`.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 from esm_model.errors import ReadError, UsageError
@@ -80,14 +81,18 @@ def from_gml(
     """
     from esm_model.gml.read.reader import Surroundings, read_gml
 
-    reading = read_gml(_parsed(xml), Surroundings(overrides=Overrides(axis_order, origin)))
+    reading = read_gml(
+        document := _parsed(xml), Surroundings(overrides=Overrides(axis_order, origin))
+    )
     count = len(reading.entries)
     if (coverage is None and count > 1) or not 0 <= (coverage or 0) < count:
         raise UsageError(f"the document has {count} coverages; pass coverage=0 to {count - 1}")
     with reporting(findings) as collected:
         entry = reading.entries[coverage or 0]
         collected += [*reading.findings, *entry.merged.findings]
-        return strictest(entry.coverage)
+        known = [each.coverage.metadata for each in reading.entries]
+        metadata = _with_text(entry.coverage.metadata, document, known, collected)
+        return strictest(entry.coverage.replace(metadata=metadata))
 
 
 def to_dmf(
@@ -132,7 +137,20 @@ def from_dmf(xml: bytes | str, *, findings: list[Finding] | None = None) -> "Rec
         raise ReadError(refusal)
     with reporting(findings) as collected:
         collected += document.findings
-        return read_document(document.root, collected)[1].record()
+        facts = read_document(document.root, collected)[1]
+        metadata = _with_text(facts.metadata, document, [facts.metadata], collected)
+        return replace(facts, metadata=metadata).record()
+
+
+def _with_text(
+    metadata: Metadata, document: Document, known: list[Metadata], findings: list[Finding]
+) -> Metadata:
+    """Add any marking that a document has in its text or its comments."""
+    from esm_model.dmf.topics.foreign_markings import passages_in
+    from esm_model.formats.any_text import marking_of
+
+    passages = passages_in(document.root, document.source)
+    return metadata.with_marking(marking_of(passages, (m.marking for m in known), findings))
 
 
 def _parsed(xml: bytes | str) -> Document:

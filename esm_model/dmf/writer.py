@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from esm_bindings import gmd, gmi
@@ -17,6 +18,8 @@ from esm_model.findings import Finding
 from esm_model.geometry.extent import wgs84_extent
 from esm_model.model.base import require
 from esm_model.model.coverage import AnyCoverage
+from esm_model.model.metadata import Metadata
+from esm_model.model.text_search import Passage, search
 from esm_model.xml import serialize
 from esm_model.xml.binding import as_element
 
@@ -99,12 +102,35 @@ def _describe(coverage: AnyCoverage, data_format: DataFormat, prefix: str) -> Re
     )
 
 
+def _stricter_texts(metadata: Metadata) -> list[Finding]:
+    """Any text counts when a file is read, so none may say more than its marking does."""
+    marking = metadata.marking
+    facts = metadata.model_dump(exclude={"carried", *vars(marking)}, exclude_defaults=True)
+    found, key = search((each for key in facts for each in _texts(key, facts[key])), [marking])
+    is_telling = found.is_classified or found.handling
+    if marking.unrecognised_marking or not is_telling or marking.combined_with(found) == marking:
+        return []
+    message = f"`{key}` says {found.banner}, but the marking is {marking.banner or 'absent'}"
+    fix = f"In the producer file, state that marking or another `{key}`"
+    if found.unrecognised_marking:
+        fix += ". If those words are no marking, repeat them in `handling`"
+    return [Finding("esm-core/17:text", "error", message, fix=fix)]
+
+
+def _texts(key: str, value: object) -> Iterator[Passage]:
+    if isinstance(value, str):
+        yield Passage(key, value, key)
+    elif isinstance(value, dict | list | tuple):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _texts(key, each)
+
+
 def assemble(
     resource: Resource, findings: list[Finding], trace: Trace | None = None
 ) -> gmi.MI_Metadata:
     """Write each row of the table, and put back the parts that are carried."""
     metadata, table = resource.metadata, mapping.TABLE
-    doubts = list(metadata.marking.findings())
+    doubts = [*metadata.marking.findings(), *_stricter_texts(metadata)]
     require(doubts)
     findings += doubts
     carried = CarriedParts(metadata, resource.prefix, findings)

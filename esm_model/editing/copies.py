@@ -57,6 +57,8 @@ def side_files_for(original: Path, copy: Path, *, aux_xml: bool | None) -> dict[
         old, new = (original.name, copy.name) if is_whole_name else (original.stem, copy.stem)
         # A record that the file links to is known by its own name.
         target = copy.with_name(new + side.name.removeprefix(old) if side in named else side.name)
+        if side.parent != original.parent and side.is_relative_to(original.parent):
+            target = copy.parent / side.relative_to(original.parent)
         if target == copy:
             raise UsageError(f"the copy of {side.name} needs this name too; choose another suffix")
         if not is_same_file(target, side):

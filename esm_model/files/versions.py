@@ -154,7 +154,7 @@ def _error(source: Path, file: str | None = None) -> ReadError:
 
 def _sidecar_names(name: str) -> set[str]:
     """Return the names under which a sidecar could bring a marking, or voids."""
-    names = set()
+    names = {"MARKING.txt"}
     for owner in {name, without_archive_suffix(name)}:
         for base, suffixes in ((Path(owner).stem, _AFTER_STEM), (owner, _AFTER_NAME)):
             for suffix in suffixes:

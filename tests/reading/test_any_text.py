@@ -21,14 +21,16 @@ import tifffile
 from lxml import etree
 
 import esm_model as esm
+from esm_model import annotations
 from esm_model.formats.file_texts import marking_of_file
 from esm_model.formats.geotiff.directory import Entry, Type, build_directory
 from esm_model.model.marking import Marking
 from tests import alps
 from tests.conformance.files import box, labelled, with_box, with_tags, written
+from tests.conformance.test_linked_records import linking
 from tests.formats.packing import pack
 from tests.formats.rasters import HEIGHTS, dted, gdal_file, keyed_tiff
-from tests.reading.test_marking_places import SMALL, facts, marking_of, record
+from tests.reading.test_marking_places import NOTE, SMALL, facts, marking_of, record
 
 BANNER = "SECRET//NOFORN"
 WORDS = "Some ordinary words of the producer"
@@ -437,3 +439,27 @@ def test_an_aux_xml_that_links_out_gives_its_marking_or_is_refused(item):
         with pytest.raises(esm.ReadError, match="leads out of the folder"):
             marking_of(source)
     assert marking_of(source, allow_outside=item == "TIFFTAG_COPYRIGHT") == Marking("secret")
+
+
+def test_a_document_that_is_given_as_bytes():
+    comment = f"<!-- {BANNER} -->"
+    gml = esm.to_gml(SMALL, "gmlcov", metadata=alps.PRODUCER, findings=[]).decode()
+    read = esm.from_gml(gml + comment, findings=[]), esm.from_dmf(record(OURS[0]) + comment)
+    assert {each.metadata.marking.banner for each in read} == {"SECRET // NOFORN"}
+
+
+@pytest.mark.parametrize("title", [BANNER, "Tile 12 SECRET"])
+def test_no_file_is_written_whose_text_says_more_than_its_marking(title):
+    with pytest.raises(esm.ConformanceError, match="`title` says"):
+        esm.write("a.jp2", SMALL, np.ones((2, 3)), metadata=facts(OURS[0], title=title))
+    secret = facts(Marking("secret", handling=("NOFORN",)), title=title)
+    esm.write("a.jp2", SMALL, np.ones((2, 3)), metadata=secret, findings=[])
+    assert marking_of("a.jp2") == secret.marking
+
+
+def test_an_edited_copy_keeps_a_record_in_a_subfolder():
+    for folder in ("records", "out/records"):
+        Path(folder).mkdir(parents=True)
+    put("records/a.xml", record(OURS[0]))
+    annotations.add(linking(Path(), "records/a.xml"), NOTE, output="out/a.jp2", findings=[])
+    assert marking_of("out/a.jp2") == OURS[0]

@@ -60,6 +60,7 @@ def description_of(
     described: AnyCoverage
     for index, coverage in enumerate(coverages_of(dataset)):
         if options.profile != "esm":
+            refuse_doubts(doubts_of(dataset, index) if coverage.values else ())
             described = _as_it_stands(dataset, index, options, findings)
         elif options.inline or coverage.values:
             from esm_model.conversion.inline_products import plan_inline
@@ -141,10 +142,10 @@ def for_record(
 def _as_it_stands(
     dataset: Dataset, index: int, options: WriteOptions, findings: list[Finding]
 ) -> AnyCoverage:
-    """Return any coverage. Unless it holds values, only the user's own overruling stops this."""
+    """Describe any coverage. That gives no metres, so only the user's own overruling stops it."""
     coverage = dataset.coverages[index]
     refuse_damage(dataset.findings)
-    refuse_doubts([d for d in doubts_of(dataset, index) if coverage.values or d.needs_relabel])
+    refuse_doubts([d for d in doubts_of(dataset, index) if d.needs_relabel])
     return restated(coverage, options, findings)
 
 

@@ -37,7 +37,7 @@ class Marking:
 
     A place that has room for a level and not for a list says nothing of lists. Its reader says so
     with `as_level_only`. Such places are a DGED name, DTED's security code, TIFF's
-    SecurityClassification, FGDC's `secclass`, and a word for a level in prose. A banner, a record,
+    SecurityClassification and FGDC's `secclass`. A banner, any other text, a record,
     the IPR box, a NITF header and the producer's file could each hold a list.
 
     A lineage may quote a banner that the producer replaced. That one is not in force, so text is

@@ -15,7 +15,7 @@ _USUAL = (
 # Such as -99, -7777, -9990, -500 and 8888. A real height may have one, so only an extreme counts.
 _MADE_UP = re.compile(r"-99(\.9+)?|-?(\d)\2{3,}|-999\d|-\d*[05]00|-?3276\d|6553\d")
 _LEAST_CLIFF = 250  # in stored units
-_LEAST_CLIFF_OF_A_LONE_CELL_M = 50  # which a tree or a mast seldom has
+_LONE_CLIFF_M = 50  # which a tree or a mast seldom has
 _TIMES_THE_USUAL_STEP = 10
 _LEAST_FLAT = 16  # cells
 _ROWS_SAMPLED = 64
@@ -48,10 +48,12 @@ def stands_out(values: NDArray[Any], valid: Mask, value: float, step_m: float) -
     beside[:, 1:] |= cells[:, :-1]
     beside[:, :-1] |= cells[:, 1:]
     if not (neighbours := values[beside & others]).size:
-        return int(cells.sum()) >= _LEAST_FLAT and not others.any()
+        return value in _USUAL and int(cells.sum()) >= _LEAST_FLAT and not others.any()
     cliff = np.percentile(np.abs(neighbours.astype(np.float64) - value), 25)
     is_lone = not (beside & cells).any()
-    if cliff <= _LEAST_CLIFF or (is_lone and cliff * step_m <= _LEAST_CLIFF_OF_A_LONE_CELL_M):
+    # A round number is often a real sounding, so it takes a patch of them.
+    may_be_real = value % 100 == 0 and value not in _USUAL
+    if cliff <= _LEAST_CLIFF or (is_lone and (may_be_real or cliff * step_m <= _LONE_CLIFF_M)):
         return False
     rows = slice(None, None, len(values) // _ROWS_SAMPLED + 1)
     pairs = others[rows, 1:] & others[rows, :-1]

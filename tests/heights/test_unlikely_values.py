@@ -84,11 +84,14 @@ def test_write_stops_too():
 @pytest.mark.parametrize("value", [-500, -1000, -7777, -9000, -9990, -10_000, 8888])
 @pytest.mark.parametrize("dtype", ["int16", "float32"])
 def test_a_fill_of_the_producers_own_choosing_stops_it_too(value, dtype):
-    path = raster(values=with_cell(value, dtype))
+    values = with_cell(value, dtype)
+    values[0, 2] = value
     with pytest.raises(esm.ConformanceError, match=f"is {value}.*fill value"):
-        metres(path)
-    assert metres(path, source_void=value).count() == 5
+        metres(path := raster(values=values))
+    assert metres(path, source_void=value).count() == 4
 
 
 def test_a_sea_floor_that_ends_at_a_round_depth_is_no_fill():
     assert metres(raster(values=LAND - 1100)).min() == -1000
+    assert metres(raster(values=np.full((9, 9), -500, "int16"))).count() == 81
+    assert metres(raster(values=with_cell(-500))).min() == -500

@@ -74,8 +74,9 @@ def heights_for(
         heights.append(layer.values(arranged(layer, grid), field.unit if raw else "m"))
     given, stated = coverage.metadata, metadata_of(data, layers, findings).marking
     # The coverage is the user's word, so it settles a marking that is not understood.
-    marking = Metadata().with_marking(stated).updated(given, findings).marking
-    return coverage.replace(metadata=given.with_marking(marking)), heights
+    settled = Metadata().with_marking(stated).updated(given, findings)
+    given = given.with_marking(settled.marking).replace(lineage=settled.lineage)
+    return coverage.replace(metadata=given), heights
 
 
 def _one_for_each(fields: Sequence[RangeField], layers: list[Layer]) -> list[Layer]:

@@ -1,13 +1,13 @@
 """A file to be written: its format, the files beside it, and the writing of them all."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from typing import Self, cast
 
-from esm_model.contracts.options import DATA_FORMATS, WriteOptions
+from esm_model.contracts.options import DATA_FORMATS, ReadOptions, WriteOptions
 from esm_model.contracts.plan import Plan, Product, Writer
 from esm_model.conversion.descriptions import data_file, naming
 from esm_model.dmf.data_format import data_format
@@ -24,6 +24,7 @@ from esm_model.gml.names import POINT_SET
 from esm_model.gml.write.writer import write_gml
 from esm_model.model.base import require
 from esm_model.model.coverage import GridCoverage
+from esm_model.model.merge import merge
 from esm_model.reading.earlier_sidecars import (
     gdal_sidecars,
     in_the_way,
@@ -31,6 +32,7 @@ from esm_model.reading.earlier_sidecars import (
     own_documents,
     refuse_others,
 )
+from esm_model.reading.opening import read_source
 from esm_model.samples.access import Progress
 
 _GMLJP2 = ("gmljp2-2.1", "gmljp2-2.0", "gmljp2-1")
@@ -210,6 +212,8 @@ class Target:
         # A message's image waits in the staging folder, which is removed afterwards.
         image = staged[0].with_name(plan.path.name) if self.format == "multipart" else staged[0]
         written = writer.write(plan, image, findings, progress)
+        if any(each.metadata.replaces_marking for each in written):
+            _require_released(image, plan)
         if self.format == "multipart":
             wrap(staged[0], written[0], image, data_format(plan.format))
         # The temporary file for a link has the name of what that leads to.
@@ -232,3 +236,16 @@ class Target:
         # The record is of the first coverage, but stands for the whole file.
         whole = coverages[0].metadata.replace(**asdict(plan.marking))
         return write_record(coverages[0].replace(metadata=whole), [], data_format=stored)
+
+
+def _require_released(image: Path, plan: Plan) -> None:
+    """Refuse a file in which a copied box, comment or text still has the replaced marking."""
+    with closing(read_source(image, ReadOptions(beside=False))) as source:
+        merged = merge(source.layers)
+    if not set(plan.marking.releasable_to) <= set((found := merged.metadata.marking).releasable_to):
+        places = ", ".join(each.loser.place for each in merged.conflicts if each.fact == "marking")
+        raise UsageError(
+            f"content that is copied from the source is still marked {found.banner} ({places}); "
+            "state any such text anew in the producer file, or write a GeoTIFF, which leaves out "
+            "a JP2's boxes and comments"
+        )

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import rasterio
@@ -10,9 +11,11 @@ from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
 from esm_model.contracts.source import Source
+from esm_model.errors import ReadError
 from esm_model.files.side_files import owner_of
 from esm_model.formats.any_text import Text, add_texts
 from esm_model.formats.file_texts import Texts, header_texts
+from esm_model.formats.foreign_limits import limits_layers
 from esm_model.formats.xml_layers import add_aux_marking
 from esm_model.gdal.band_metadata import band_layer
 from esm_model.gdal.bands import attributes_of, value_bands
@@ -21,6 +24,7 @@ from esm_model.gdal.describe import domain_of
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import GridFacts, Kind, Layer
 from esm_model.model.samples import UNSCALED
+from esm_model.xml import parse
 
 # These hold only what GDAL works out itself. `xml:VRT` would be the whole VRT again.
 _DERIVED = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "xml:VRT")
@@ -29,6 +33,10 @@ _DERIVED = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "xml:VRT")
 def add_gdal_metadata(source: Source, dataset: DatasetReader) -> None:
     """Add the marking in all the text that GDAL shows, and in the files that it reads."""
     add_texts(source, _shown(dataset), Kind.GDAL)
+    for xml in dataset.tags(ns="xml:BAG").values() if dataset.driver == "BAG" else ():
+        with suppress(ReadError):  # The search for a marking has reported that.
+            record = parse(xml.encode(errors="replace"), as_utf8=True).root
+            source.layers += limits_layers(record, "xml:BAG", Kind.GDAL)
     if add_aux_marking(source) and dataset.driver != "VRT":
         # An item in the side file hides the raster's own of the same name.
         with (

@@ -11,6 +11,7 @@ from urllib.parse import unquote
 
 from esm_model.contracts.options import ReadOptions, split_crs_option
 from esm_model.contracts.source import Source
+from esm_model.dmf.detect import records_in
 from esm_model.dmf.topics.foreign_markings import may_be_metadata
 from esm_model.errors import ReadError
 from esm_model.files.side_files import (
@@ -25,6 +26,7 @@ from esm_model.findings import Finding, Severity
 from esm_model.formats.any_text import Text, add_texts, damaged_layers
 from esm_model.formats.fgdc import fgdc_layers
 from esm_model.formats.file_texts import file_texts, opened
+from esm_model.formats.foreign_limits import limits_layers
 from esm_model.formats.free_text import is_searchable, text_in
 from esm_model.formats.xml_layers import add_document, add_gml, add_links, add_marking
 from esm_model.gdal.aux_xml import aux_beside, has_only_marking
@@ -84,6 +86,8 @@ def add_beside(source: Source, container: str, options: ReadOptions, path: Path)
             is_given = bool(options.vertical_crs or split_crs_option(options.crs)[1])
             source.layers += fgdc_layers(document.root, side.name, is_datum_given=is_given)
             source.layers += inspire_layers(document.root, side.name)
+            if next(records_in(document.root), None) is None:
+                source.layers += limits_layers(document.root, side.name, Kind.OTHER_BESIDE)
     _add_names(source, path, beside, options)
     if not (options.allow_outside or options.tolerant):
         _refuse_linked_aux(path)

@@ -2,9 +2,14 @@
 
 import json
 
+import numpy as np
 import pytest
+import rasterio
+import rasterio.shutil
+import xarray
 
 import esm_model as esm
+from esm_model import content
 from esm_model.gdal.headers import stated_marking
 from esm_model.model.collection import metadata_of_all
 from esm_model.model.marking import Marking, marking_of_name
@@ -183,3 +188,43 @@ def test_a_record_that_is_given_as_metadata_is_marked_by_its_text_and_its_folder
     assert esm.read_metadata(path).marking.banner == "RESTRICTED // NOFORN"
     (tmp_path / "MARKING.txt").write_text("SECRET\n")
     assert esm.read_metadata(path).marking.banner == "SECRET // NOFORN"
+
+
+def test_a_release_stops_if_copied_content_has_the_old_marking(tmp_path):
+    source = tile(tmp_path, metadata=NATIONAL.replace(handling=[]))
+    xml = '<n:note xmlns:n="urn:example:n" securityClassification="SECRET"/>'
+    content.add(source, content.Content(kind="box", label="note.xml", xml=xml))
+    given = SHARED.replace(replaces_marking="SECRET")
+    with pytest.raises(esm.UsageError, match="still marked SECRET"):
+        esm.convert(source, tmp_path / "b.jp2", metadata=given, findings=[])
+    assert not (tmp_path / "b.jp2").exists()
+
+
+def test_the_release_of_an_array_is_in_the_lineage(tmp_path):
+    with xarray.open_dataarray(tile(tmp_path, metadata=NATIONAL), engine="esm") as array:
+        esm.write(tmp_path / "b.jp2", alps.COVERAGE, array, metadata=RELEASE, findings=[])
+    assert SENTENCE in facts_of(tmp_path / "b.jp2").lineage
+
+
+def test_a_coverage_keeps_its_list_beside_a_national_one(tmp_path):
+    parts = {"a": SHARED, "b": SHARED.replace(releasable_to=[])}
+    coverages = [alps.COVERAGE.replace(id=id, metadata=facts) for id, facts in parts.items()]
+    esm.write(tmp_path / "a.jp2", coverages, [alps.heights()] * 2, findings=[])
+    with esm.open(tmp_path / "a.jp2") as dataset:
+        assert [each.metadata.releasable_to for each in dataset.coverages] == [("SWE", "FRA"), ()]
+        assert dataset.metadata.marking.banner == "SECRET // NOT RELEASABLE"
+
+
+def test_the_limits_on_use_of_fgdc_and_of_a_bag_are_read(tmp_path):
+    place = {"crs": "EPSG:32632", "transform": rasterio.Affine(2, 0, 4e5, 0, -2, 5.2e6)}
+    size = {"width": 4, "height": 3, "count": 2, "dtype": "float32"}
+    with rasterio.open(raster := tmp_path / "a.tif", "w", **place, **size) as out:
+        out.write(np.ones((2, 3, 4), "float32"))
+    limit = "NOT FOR NAVIGATION"
+    legal = {"VAR_RESTRICTION_OTHER_CONSTRAINTS": limit}
+    rasterio.shutil.copy(raster, tmp_path / "b.bag", driver="BAG", **legal)
+    fgdc = f"<metadata><idinfo><useconst>{limit}</useconst></idinfo></metadata>"
+    (tmp_path / "a.tif.xml").write_text(fgdc)
+    for path in (raster, tmp_path / "b.bag"):
+        with esm.open(path, allow_outside=True) as dataset:
+            assert dataset.metadata.use_limitations == (limit,)

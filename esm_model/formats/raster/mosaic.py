@@ -31,7 +31,7 @@ from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import Marking
 from esm_model.model.merge import merge
 from esm_model.model.merge.datums import refines
-from esm_model.model.metadata import Metadata
+from esm_model.model.metadata import Metadata, rights_of_all
 from esm_model.model.samples import UNSCALED, Scaling, format_number
 from esm_model.model.vertical import UserVerticalCrs, vertical_label
 
@@ -106,12 +106,8 @@ class Part:
 def rights_of(parts: list[Part]) -> Layer:
     """Return the marking of the parts together, and each notice that any of them has."""
     stated = [part.metadata for part in parts]
-    metadata = Metadata(
-        copyright="\n".join(dict.fromkeys(filter(None, (m.copyright for m in stated)))) or None,
-        use_limitations=list(dict.fromkeys(text for m in stated for text in m.use_limitations)),
-        **asdict(Marking.of_whole(each.marking for each in stated)),
-    )
-    return Layer(Kind.PARTS, metadata=metadata)
+    marking = Marking.of_whole(each.marking for each in stated)
+    return Layer(Kind.PARTS, metadata=rights_of_all(stated).replace(**asdict(marking)))
 
 
 def inherit(

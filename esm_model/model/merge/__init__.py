@@ -18,7 +18,7 @@ from esm_model.model.merge.conflicts import Conflict
 from esm_model.model.merge.domains import merged_domain
 from esm_model.model.merge.doubts import open_doubts
 from esm_model.model.merge.fields import merged_fields
-from esm_model.model.merge.metadata import merged_metadata
+from esm_model.model.merge.metadata import merged_metadata, with_shared_box
 from esm_model.model.merge.precedence import first
 from esm_model.model.metadata import Fragment, Metadata
 from esm_model.model.samples import Scaling
@@ -65,6 +65,8 @@ def merge(layers: Sequence[Layer]) -> Merged:
         metadata = merged_metadata(ranked, conflicts, remarks, is_alone=True)
         return Merged((), (), metadata, tuple(conflicts), (), tuple(remarks))
 
+    if len(indices) > 1:
+        ranked = with_shared_box(ranked)
     coverages, scalings, doubts = [], [], list[Doubt]()
     for index in indices:
         own = [layer for layer in ranked if _speaks_of(layer, index, indices)]

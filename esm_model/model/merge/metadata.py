@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from dataclasses import replace
 
 from esm_model.findings import Finding
 from esm_model.model.layer import Kind, Layer
@@ -86,6 +87,19 @@ def _statement(layer: Layer, layers: list[Layer]) -> Marking:
     if has_no_room or (is_settled and not layer.is_unreadable):
         return marking.as_level_only()
     return marking
+
+
+def with_shared_box(layers: list[Layer]) -> list[Layer]:
+    """Let coverages keep their lists, if the IPR box lacks one because the records together do."""
+    records = (each.metadata.marking for each in layers if each.kind is Kind.RECORD)
+    if not Marking.of_whole(records).is_national:
+        return layers
+    return [
+        replace(each, metadata=each.metadata.replace(**vars(each.metadata.marking.as_level_only())))
+        if _is_ipr_box(each, layers)
+        else each
+        for each in layers
+    ]
 
 
 def _is_ipr_box(layer: Layer, layers: list[Layer]) -> bool:

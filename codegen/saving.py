@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-from esm_model.staging import staging_folder
+from esm_model.files.staging import staging_folder
 
 from .config import CodegenError
 

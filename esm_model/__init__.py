@@ -7,7 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from esm_model.batch.tasks import BatchError
     from esm_model.conformance.engine import validate
     from esm_model.conformance.report import Fault, Footprint, NotChecked, Report
     from esm_model.conversion.api import convert, write
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
         UsageError,
         WriteError,
     )
+    from esm_model.files.batch.tasks import BatchError
     from esm_model.findings import EsmWarning, Finding
     from esm_model.formats.model_json import json_schema
     from esm_model.model.collection import Collection, Outline, Tile, TileIndex
@@ -123,7 +123,7 @@ _MODULES = {
     "documents": "from_dmf from_gml to_dmf to_gml",
     "errors": "ConformanceError EsmError LimitError ReadError SetupError UsageError WriteError",
     "findings": "EsmWarning Finding",
-    "batch.tasks": "BatchError",
+    "files.batch.tasks": "BatchError",
     "delivery.reader": "read_collection",
     "delivery.writer": "write_collection",
     "conversion.api": "convert write",

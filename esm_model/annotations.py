@@ -209,7 +209,7 @@ def extract(
     Returns:
         The files written.
     """
-    from esm_model.files.extraction import Extraction
+    from esm_model.conversion.extraction import Extraction
     from esm_model.formats.geojson import write_geojson
 
     extraction = Extraction()

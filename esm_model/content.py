@@ -140,7 +140,7 @@ def extract(
     Returns:
         The files written.
     """
-    from esm_model.files.extraction import Extraction
+    from esm_model.conversion.extraction import Extraction
 
     extraction = Extraction()
     with reporting(findings) as collected, attachments_of(source) as attachments:

@@ -12,7 +12,7 @@ from esm_model.errors import ConformanceError, EsmError
 from esm_model.findings import Finding
 
 if TYPE_CHECKING:
-    from esm_model.samples.access import Progress
+    from esm_model.files.threads import Progress
 
 COLOURS = {"error": "red", "warning": "yellow", "note": "cyan"}
 

@@ -52,7 +52,7 @@ def add(
 
     from esm_model import content
     from esm_model.files.inputs import remember, sparing
-    from esm_model.files.text import read_xml
+    from esm_model.xml.parsing import read_xml
 
     if kind == "box" and coverage is not None:
         raise UsageError("a box belongs to the whole file; leave out --coverage")

@@ -81,8 +81,8 @@ def dmf(
     The record is ISO 19139 XML in DGIWG's profile, DMF. With -o DIR, each of many files gets one.
     """
     arguments = dict(locals())
-    from esm_model.batch.listing import is_one_file
     from esm_model.conversion.records import Request
+    from esm_model.files.batch.listing import is_one_file
 
     is_single = len(sources) == 1 and is_one_file(sources[0])
     with reported(sources[0] if is_single else "") as findings:
@@ -122,8 +122,8 @@ def _many(
     sources: list[str], folder: Path, request: "Request", jobs: int | None, scheduler: str | None
 ) -> int:
     """Write every record that can be written, and return the worst exit status."""
-    from esm_model.batch import Runner
     from esm_model.conversion.record_batches import write_records
+    from esm_model.files.batch import Runner
 
     tally: Counter[int] = Counter()
     with progress_bars() as progress, Runner(jobs, scheduler, progress) as runner:

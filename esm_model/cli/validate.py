@@ -66,9 +66,9 @@ def validate(
     Those are ESM, DGIWG 104, GMLJP2, OGC 12-108 and DMF. The exit status is 0 if every file
     conforms, 1 if one does not, and 2 if one cannot be read.
     """
-    from esm_model.batch import Runner
     from esm_model.conformance.batch import validate_all
     from esm_model.conformance.subject import Options
+    from esm_model.files.batch import Runner
 
     targets = [target for target in (html, junit) if target]
     report_files.check_targets(targets)

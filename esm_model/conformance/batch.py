@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from esm_model.batch import Listing, Runner, list_files
 from esm_model.conformance.engine import validate_one
 from esm_model.conformance.report import Fault, NotChecked, Outcome, Report
 from esm_model.conformance.subject import Options
 from esm_model.delivery.reader import find_series, is_collection_gml, is_delivery
 from esm_model.errors import EsmError, ReadError, SetupError
+from esm_model.files.batch import Listing, Runner, list_files
 from esm_model.files.side_files import owner_of
 from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.files.text import read_bytes

@@ -22,7 +22,7 @@ from esm_model.xml import Document
 from esm_model.xml.schemas import with_application
 
 if TYPE_CHECKING:
-    from esm_model.batch import Runner
+    from esm_model.files.batch import Runner
     from esm_model.formats.geotiff import GeoTiffTags
     from esm_model.formats.gmljp2.ipr import Rights
     from esm_model.reading.dataset import Dataset

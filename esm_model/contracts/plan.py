@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Protocol
 from esm_model.contracts.options import WriteOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import UsageError
+from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.frozen import frozen
 from esm_model.model.coverage import AnyCoverage, GridCoverage
 from esm_model.model.marking import Marking
-from esm_model.samples.access import Progress, Samples
+from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
     from esm_model.samples.converted import Recoded

@@ -20,7 +20,7 @@ from esm_model.samples.access import Samples
 if TYPE_CHECKING:
     from esm_model.contracts.documents import Instance, Record, RecordLink
     from esm_model.files.archives import Unpacked
-    from esm_model.files.versions import Watch
+    from esm_model.reading.versions import Watch
 
 T = TypeVar("T")
 

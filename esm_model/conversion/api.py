@@ -16,6 +16,7 @@ from esm_model.conversion.targets import Target
 from esm_model.dmf.data_format import format_of
 from esm_model.errors import EsmError, UsageError
 from esm_model.files.inputs import spare
+from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
 from esm_model.formats.gmljp2.copied_boxes import boxes_lost
 from esm_model.gml.common.stated import AxisOrder, Origin
@@ -34,7 +35,6 @@ from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import VerticalCrsLike
 from esm_model.reading.dataset import classify, only, source_of
 from esm_model.reading.opening import open_dataset
-from esm_model.samples.access import Progress
 
 if TYPE_CHECKING:
     import xarray

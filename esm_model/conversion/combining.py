@@ -14,6 +14,7 @@ from esm_model.conversion.targets import Target
 from esm_model.errors import EsmError, UsageError
 from esm_model.files.inputs import spare
 from esm_model.files.output import StrPath
+from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
 from esm_model.gml.passthrough.carried import element_from
 from esm_model.gml.passthrough.links import free_name, gml_ids, relinked
@@ -23,7 +24,6 @@ from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import VerticalCrsLike
 from esm_model.reading.dataset import Dataset, classify, inputs_of
 from esm_model.reading.opening import open_dataset
-from esm_model.samples.access import Progress
 
 
 def combine(

@@ -19,6 +19,7 @@ from esm_model.conversion.products import (
 )
 from esm_model.conversion.storage import with_rounding
 from esm_model.errors import ConformanceError, UsageError
+from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.model.base import require
 from esm_model.model.coverage import (
@@ -31,7 +32,7 @@ from esm_model.model.coverage import (
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import is_float
 from esm_model.reading.dataset import Dataset, through_gate
-from esm_model.samples.access import Progress, Window
+from esm_model.samples.access import Window
 from esm_model.samples.converted import Recoded
 from esm_model.samples.encoding import plan_field
 from esm_model.samples.inline import screened_values

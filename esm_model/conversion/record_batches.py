@@ -10,11 +10,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import TypeVar
 
-from esm_model.batch.listing import Listing, list_files
-from esm_model.batch.running import Runner
 from esm_model.conversion.records import Mapped, Request, record_of
 from esm_model.errors import EsmError, ReadError, UsageError, WriteError
 from esm_model.files.access import Access
+from esm_model.files.batch.listing import Listing, list_files
+from esm_model.files.batch.running import Runner
 from esm_model.files.inputs import depending, sparing
 from esm_model.files.output import FolderWriter, folder_writer
 from esm_model.files.side_files import files_beside

@@ -15,6 +15,7 @@ from esm_model.errors import UsageError
 from esm_model.files.inputs import origin_of, sparing
 from esm_model.files.output import StrPath, atomic_together
 from esm_model.files.side_files import files_beside, gml_path, names_another_file, record_path
+from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.copied_boxes import boxes_lost
 from esm_model.formats.multipart.writer import wrap
@@ -33,7 +34,6 @@ from esm_model.reading.earlier_sidecars import (
     refuse_others,
 )
 from esm_model.reading.opening import read_source
-from esm_model.samples.access import Progress
 
 _GMLJP2 = ("gmljp2-2.1", "gmljp2-2.0", "gmljp2-1")
 # The formats that each suffix can stand for, with its default first.

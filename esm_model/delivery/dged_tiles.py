@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from esm_model.batch import Runner
 from esm_model.delivery.mosaics import Mosaic
 from esm_model.delivery.planning import MOST_TILES, Piece, recognised
 from esm_model.delivery.sources import Reading, Source, count_heights
 from esm_model.errors import UsageError
+from esm_model.files.batch import Runner
 from esm_model.findings import Finding
 from esm_model.geometry import dged
 from esm_model.geometry.extent import union

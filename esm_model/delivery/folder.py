@@ -13,7 +13,7 @@ from esm_model.files.access import Access
 from esm_model.files.inputs import depending
 from esm_model.files.output import atomic_together, output_folder
 from esm_model.files.signatures import IMAGE_SUFFIXES
-from esm_model.staging import flush_folder, sweep
+from esm_model.files.staging import flush_folder, sweep
 
 _SERIES = "collection"
 _OF_TILES = (*IMAGE_SUFFIXES, ".dmf.xml", ".gml")

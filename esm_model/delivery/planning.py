@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self, cast, get_args
 
-from esm_model.batch import Runner
 from esm_model.delivery import names
 from esm_model.delivery.polygons import Stencil, read_polygons
 from esm_model.delivery.sources import Reading, Source, count_heights
 from esm_model.errors import ConformanceError, EsmError, UsageError, require_choice
 from esm_model.files.access import Access
+from esm_model.files.batch import Runner
 from esm_model.findings import Finding
 from esm_model.geometry.tiling import Lattice, indices_in, part_of
 from esm_model.model.collection import Outline, Scheme, TileIndex

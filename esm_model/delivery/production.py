@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from esm_model.batch import BatchError, Runner
 from esm_model.contracts.source import Sheet
 from esm_model.conversion.targets import Target
 from esm_model.delivery import names, receipts, series, tiles
@@ -17,6 +16,7 @@ from esm_model.delivery.sources import Reading, Source, survey
 from esm_model.delivery.tiles import Finished, Order
 from esm_model.errors import ConformanceError, EsmError, WriteError
 from esm_model.files.access import Access
+from esm_model.files.batch import BatchError, Runner
 from esm_model.files.inputs import require_replaceable, sparing
 from esm_model.findings import Finding
 from esm_model.model.collection import Collection, Scheme

@@ -7,10 +7,11 @@ from esm_model.delivery.names import RECEIPTS, SERIES_GML, SERIES_RECORD
 from esm_model.dmf.detect import is_record
 from esm_model.errors import ReadError
 from esm_model.files.output import StrPath
-from esm_model.files.text import read_bytes, read_xml
+from esm_model.files.text import read_bytes
 from esm_model.findings import Finding, reporting
 from esm_model.model.collection import Collection
 from esm_model.xml import Document
+from esm_model.xml.parsing import read_xml
 
 _HEAD = 1 << 14
 

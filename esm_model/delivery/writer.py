@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from esm_model.batch import Runner, list_files
 from esm_model.contracts.options import ReadOptions, Transparency, WriteOptions
 from esm_model.contracts.regridding import Resampling, Spacing
 from esm_model.conversion.targets import Target
@@ -17,9 +16,11 @@ from esm_model.delivery.production import Production
 from esm_model.delivery.sources import Reading, release
 from esm_model.errors import EsmError, UsageError, WriteError, require_choice
 from esm_model.files.archives import is_still_packed
+from esm_model.files.batch import Runner, list_files
 from esm_model.files.inputs import origin_of, sparing
 from esm_model.files.output import StrPath
 from esm_model.files.signatures import RASTER_SUFFIXES, is_archive_name
+from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.collection import Collection, Scheme
@@ -27,7 +28,6 @@ from esm_model.model.crs import CrsLike
 from esm_model.model.layer import PlacedBy
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import VerticalCrsLike
-from esm_model.samples.access import Progress
 
 _SUFFIXES = {"gmljp2-2.1": ".jp2", "gmljp2-2.0": ".jp2", "gmljp2-1": ".jp2", "geotiff": ".tif"}
 # What goes with rasters, and so is no surprise in a folder of them.

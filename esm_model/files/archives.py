@@ -21,7 +21,7 @@ from esm_model.files.archive_members import (
 )
 from esm_model.files.side_files import files_beside
 from esm_model.files.signatures import is_archive, without_archive_suffix
-from esm_model.staging import temporary_folder
+from esm_model.files.staging import temporary_folder
 
 MAX_BYTES = 32 << 30
 MAX_RATIO = 100

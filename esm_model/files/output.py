@@ -10,8 +10,8 @@ from typing import Self
 from esm_model.errors import EsmError, UsageError, WriteError
 from esm_model.files.access import Access
 from esm_model.files.inputs import current_sources, depending, replacing, require_replaceable
+from esm_model.files.staging import EARLIER, NEW, flush_folder, reserved, staging_folder
 from esm_model.frozen import frozen
-from esm_model.staging import EARLIER, NEW, flush_folder, reserved, staging_folder
 
 StrPath = str | os.PathLike[str]
 

@@ -3,12 +3,9 @@
 import json
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from esm_model.errors import LimitError, ReadError
-
-if TYPE_CHECKING:
-    from esm_model.xml import Document
 
 SAVE_AS_UTF8 = "Save the file as UTF-8"
 
@@ -24,15 +21,6 @@ def read_bytes(path: Path, limit: int = -1) -> bytes:
         is_folder = os.path.isdir(path)  # noqa: PTH112 - never raises
         cause = "this is a folder, not a file" if is_folder else error.strerror or str(error)
         raise ReadError(cause, file=str(path)) from error
-
-
-def read_xml(path: Path) -> "Document":
-    """Read and parse an XML file. One that the parser would refuse for its size is not read."""
-    from esm_model.xml.parsing import MAX_BYTES, parse
-
-    if os.path.isfile(path) and (size := path.stat().st_size) > MAX_BYTES:  # noqa: PTH113
-        raise LimitError(f"the XML has {size:,} bytes; the limit is {MAX_BYTES:,}", file=str(path))
-    return parse(read_bytes(path, MAX_BYTES + 1), str(path))
 
 
 def read_json(path: Path) -> Any:

@@ -8,12 +8,12 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.dmf.detect import is_record, is_wrapper
 from esm_model.errors import ReadError
-from esm_model.files.text import read_xml
 from esm_model.formats.xml_layers import add_gml, add_links, add_text_of, add_unparsed
 from esm_model.gml.inline import point_runs
 from esm_model.gml.read.reader import Surroundings
 from esm_model.model.layer import Kind, Layer
 from esm_model.xml import Document
+from esm_model.xml.parsing import read_xml
 
 
 def read(path: Path, options: ReadOptions) -> Source:

@@ -11,7 +11,6 @@ from pydantic import ValidationError
 from esm_model.contracts.source import Source
 from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.files.inputs import Inputs
-from esm_model.files.versions import Watch
 from esm_model.findings import Finding
 from esm_model.gml.passthrough.carried import COLLECTION
 from esm_model.model.base import explain
@@ -25,6 +24,7 @@ from esm_model.model.points import Points
 from esm_model.model.samples import UNSCALED
 from esm_model.reading.bands import with_bands
 from esm_model.reading.gate import refuse_damage, refuse_doubts, screened
+from esm_model.reading.versions import Watch
 from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:

@@ -20,10 +20,11 @@ from esm_model.errors import ReadError, WriteError
 from esm_model.files.inputs import is_same_name
 from esm_model.files.side_files import descriptions_beside, files_beside, world_files
 from esm_model.files.signatures import RASTER_SUFFIXES
-from esm_model.files.text import read_bytes, read_xml
+from esm_model.files.text import read_bytes
 from esm_model.gdal.aux_xml import aux_beside, is_replaceable
 from esm_model.model.marking import Marking
 from esm_model.reading.opening import read_source
+from esm_model.xml.parsing import read_xml
 
 _GML = "{http://www.opengis.net/gml"  # as the namespaces of GMLCOV and GMLJP2 also begin
 

@@ -11,7 +11,6 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.dmf.detect import records_in
 from esm_model.errors import ReadError
-from esm_model.files.text import read_xml
 from esm_model.findings import Finding
 from esm_model.formats.xml_layers import add_document, add_marking
 from esm_model.gml.names import gml_name
@@ -19,6 +18,7 @@ from esm_model.gml.passthrough.carried import keep
 from esm_model.model.layer import Kind, Layer
 from esm_model.reading.sidecars import BY_NAME, add_only_marking, add_unreadable
 from esm_model.xml import Document
+from esm_model.xml.parsing import read_xml
 
 UNFOLLOWED = "convert/linked-metadata"
 _FIX = "Embed the record, or put it in or below the file's folder"

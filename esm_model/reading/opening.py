@@ -11,7 +11,6 @@ from esm_model.contracts.source import Sheet, Source
 from esm_model.errors import EsmError
 from esm_model.files.inputs import current_sources
 from esm_model.files.signatures import is_archive
-from esm_model.files.versions import Watch
 from esm_model.findings import Finding
 from esm_model.gdal.aux_xml import aux_beside
 from esm_model.gml.common.stated import AxisOrder, Origin
@@ -26,6 +25,7 @@ from esm_model.reading.linked_records import add_linked
 from esm_model.reading.recognition import container_of, reader_for
 from esm_model.reading.sidecars import add_beside
 from esm_model.reading.user_layer import user_layer
+from esm_model.reading.versions import Watch
 
 
 def open(

@@ -10,11 +10,11 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from esm_model.conversion.extraction import banners_beside
 from esm_model.errors import ReadError
-from esm_model.files.extraction import banners_beside
 from esm_model.files.inputs import remember
 from esm_model.files.signatures import IMAGE_SUFFIXES, is_xml
-from esm_model.files.text import read_bytes, read_text, read_xml
+from esm_model.files.text import read_bytes, read_text
 from esm_model.findings import Finding, reporting
 from esm_model.model import codes
 from esm_model.model.banners import read_level
@@ -26,6 +26,7 @@ from esm_model.model.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.quality import QualityReport
 from esm_model.model.translations import Translation
+from esm_model.xml.parsing import read_xml
 
 _HINTS = (
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point"),

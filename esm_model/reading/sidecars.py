@@ -21,7 +21,7 @@ from esm_model.files.side_files import (
     leads_out,
     marking_files,
 )
-from esm_model.files.text import read_bytes, read_xml
+from esm_model.files.text import read_bytes
 from esm_model.findings import Finding, Severity
 from esm_model.formats.any_text import Text, add_texts, damaged_layers
 from esm_model.formats.fgdc import fgdc_layers
@@ -36,6 +36,7 @@ from esm_model.model.layer import Kind, Layer
 from esm_model.model.marking import marking_of_name
 from esm_model.model.text_search import Passage, is_worth_searching
 from esm_model.xml import Document
+from esm_model.xml.parsing import read_xml
 
 _CHUNK, _OVERLAP = 16 << 20, 1 << 10
 _MOST_BANNERS = 64 << 10

@@ -1,7 +1,7 @@
 """The one interface to a grid's stored values, whatever holds them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from esm_model.findings import Finding
@@ -11,9 +11,6 @@ from esm_model.model.samples import UNSCALED, Scaling
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
-
-Progress = Callable[[str, int, int], None]
-"""Told what is being done, how many steps are finished and how many there are."""
 
 LOSSY = Finding(
     "esm-core/23:source",

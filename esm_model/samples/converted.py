@@ -7,11 +7,12 @@ from typing import Self, TypeVar
 from numpy.typing import ArrayLike
 
 from esm_model.errors import ConformanceError, UsageError
+from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.model.base import require
 from esm_model.model.coverage import Coverage, GridCoverage
 from esm_model.model.fields import RangeField
-from esm_model.samples.access import Band, Progress, Samples, Window
+from esm_model.samples.access import Band, Samples, Window
 from esm_model.samples.field_conversion import CellError, Recoder
 from esm_model.samples.heights import ArraySamples, blocks, reduced
 from esm_model.samples.screening import Screened

@@ -1,13 +1,16 @@
 """The one place where XML enters. Nothing in a document can make it read anything else."""
 
+import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from lxml import etree
 
 from esm_model.errors import LimitError, ReadError
+from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.xml.names import location
 
@@ -231,3 +234,10 @@ def _check_size(data: bytes, source: str) -> None:
 def _too_deep(source: str, line: int | None) -> LimitError:
     cause = f"the XML nests elements more than {MAX_DEPTH} deep, which is the limit"
     return LimitError(cause, location(source, line), source)
+
+
+def read_xml(path: Path) -> Document:
+    """Read and parse an XML file. One that the parser would refuse for its size is not read."""
+    if os.path.isfile(path) and (size := path.stat().st_size) > MAX_BYTES:  # noqa: PTH113
+        raise LimitError(f"the XML has {size:,} bytes; the limit is {MAX_BYTES:,}", file=str(path))
+    return parse(read_bytes(path, MAX_BYTES + 1), str(path))

@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 import esm_model as esm
-from esm_model import annotations, staging
+from esm_model import annotations
+from esm_model.files import staging
 from tests import alps
 from tests.collection.support import deliver, dem, marked
 from tests.formats.packing import pack

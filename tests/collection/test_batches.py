@@ -8,9 +8,8 @@ from pathlib import Path
 import pytest
 
 import esm_model as esm
-from esm_model.batch import Runner, list_files
-from esm_model.jp2.samples.pool import thread_count
-from esm_model.jp2.threads import usable_cores
+from esm_model.files.batch import Runner, list_files
+from esm_model.files.threads import thread_count, usable_cores
 from tests.collection.support import contents, deliver, dem, terrain
 from tests.reference import CORPUS, needs_reference
 

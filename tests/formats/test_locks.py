@@ -11,8 +11,8 @@ from pathlib import Path
 import filelock
 import pytest
 
-from esm_model import staging
 from esm_model.errors import WriteError
+from esm_model.files import staging
 from esm_model.files.output import atomic, atomic_together, output_folder, write_bytes
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs owners and modes")

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from esm_model.batch import Runner
 from esm_model.conformance.registry import Applies, check, container
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.delivery.reader import is_collection_gml, is_delivery
+from esm_model.files.batch import Runner
 from esm_model.findings import Finding
 from esm_model.model.marking import Marking
 

@@ -9,8 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import unquote, urlsplit
 
-from esm_model.batch import Runner
-from esm_model.batch.listing import walk
 from esm_model.conformance.delivery.datasets import DatasetFacts, read_dataset
 from esm_model.conformance.loading import add_series_record
 from esm_model.conformance.subject import Subject
@@ -20,13 +18,15 @@ from esm_model.delivery.reader import find_series
 from esm_model.dmf.detect import is_record, records_in
 from esm_model.dmf.series import read_series
 from esm_model.errors import EsmError, LimitError, ReadError
+from esm_model.files.batch import Runner
+from esm_model.files.batch.listing import walk
 from esm_model.files.signatures import IMAGE_SUFFIXES
-from esm_model.files.text import read_xml
 from esm_model.findings import Finding
 from esm_model.gml.names import GML32
 from esm_model.gml.write.collection import CollectionGml, read_collection_gml
 from esm_model.model.collection import Collection, Tile
 from esm_model.xml import Document
+from esm_model.xml.parsing import read_xml
 
 if TYPE_CHECKING:
     from lxml import etree

@@ -10,13 +10,12 @@ from rasterio.io import MemoryFile
 from rasterio.transform import Affine
 
 from esm_model.errors import WriteError
+from esm_model.files.threads import Progress, map_ahead, usable_cores
 from esm_model.formats.geotiff.directory import Entry, Type
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
 from esm_model.gdal.calls import calling
-from esm_model.jp2.samples.pool import map_ahead
-from esm_model.jp2.threads import usable_cores
 from esm_model.model.fields import RangeField
-from esm_model.samples.access import Progress, Samples, Window
+from esm_model.samples.access import Samples, Window
 from esm_model.samples.heights import blocks
 
 _TILE = 256

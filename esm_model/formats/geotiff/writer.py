@@ -11,6 +11,7 @@ from lxml.etree import tostring
 from esm_model.contracts.plan import Plan
 from esm_model.dmf.data_format import GEOTIFF
 from esm_model.dmf.writer import write_record
+from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.geotiff.directory import Entry, Type, build_head
 from esm_model.formats.geotiff.pixels import write_tiles
@@ -34,7 +35,6 @@ from esm_model.model.grid import RectifiedGrid
 from esm_model.model.samples import format_number, is_float, type_bits
 from esm_model.model.units import METRES
 from esm_model.model.vertical import vertical_name
-from esm_model.samples.access import Progress
 from esm_model.samples.encoding import signed_type
 
 _UNITS = {"m": 9001, "cm": 1033, "mm": 1025}

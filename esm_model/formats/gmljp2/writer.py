@@ -7,6 +7,7 @@ from pathlib import Path
 
 from esm_model import jp2
 from esm_model.contracts.plan import Plan
+from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.codestreams import Stream, prepare
 from esm_model.formats.gmljp2.copied_boxes import CopiedBoxes
@@ -14,7 +15,6 @@ from esm_model.formats.gmljp2.gdal_box import build_gdal_boxes
 from esm_model.formats.gmljp2.ipr import build_rights
 from esm_model.gml.write.writer import box_labels, faults_of, write_gml
 from esm_model.model.coverage import GridCoverage
-from esm_model.samples.access import Progress
 
 
 def check(plan: Plan) -> Iterator[Finding]:

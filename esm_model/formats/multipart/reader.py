@@ -10,6 +10,7 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.contracts.source import Source
 from esm_model.errors import EsmError, LimitError, ReadError
 from esm_model.files.signatures import is_text, is_xml
+from esm_model.files.staging import temporary_folder
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, add_texts
 from esm_model.formats.file_texts import part_of, texts_in
@@ -20,7 +21,6 @@ from esm_model.gml.read.reader import Surroundings
 from esm_model.model.coverage import Coverage
 from esm_model.model.layer import Kind, Layer
 from esm_model.samples.access import Band, Samples, Window
-from esm_model.staging import temporary_folder
 from esm_model.xml.parsing import MAX_BYTES
 
 # What an image is told for having no GML or georeferencing of its own, which here it need not.

@@ -11,11 +11,11 @@ from typing import BinaryIO, NamedTuple, Self
 import numpy as np
 
 from esm_model.errors import EsmError, LimitError, ReadError, UsageError
+from esm_model.files.threads import map_ahead, thread_count
 from esm_model.jp2.codestream import TilePart, read_main_header, read_tile_index
 from esm_model.jp2.extensions import part_2_features
 from esm_model.jp2.geometry import Rect, Tiling, Window
 from esm_model.jp2.samples import codecs
-from esm_model.jp2.samples.pool import map_ahead, thread_count
 from esm_model.jp2.samples.tiles import Codec, Samples, Tile, TileDecoder, TileReader
 from esm_model.jp2.summary import read_summary
 

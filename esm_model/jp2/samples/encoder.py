@@ -9,6 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from esm_model.errors import UsageError
+from esm_model.files.threads import map_ahead, thread_count
 from esm_model.jp2.checksums import checksum_seed, checksum_segment
 from esm_model.jp2.codestream import (
     MAX_COMPONENTS,
@@ -20,7 +21,6 @@ from esm_model.jp2.codestream import (
 from esm_model.jp2.geometry import Depth, Rect, Tiling, Window
 from esm_model.jp2.markers import Marker, Quantization, Style
 from esm_model.jp2.samples import codecs, tiles
-from esm_model.jp2.samples.pool import map_ahead, thread_count
 from esm_model.jp2.samples.tiles import Codec, Samples
 
 OPACITY = Depth(8)

@@ -10,8 +10,8 @@ from urllib.parse import unquote
 from lxml import etree
 
 from esm_model.errors import SetupError
+from esm_model.files.staging import flush_folder, staging_folder
 from esm_model.frozen import frozen
-from esm_model.staging import flush_folder, staging_folder
 from esm_model.xml.schemas.lock import Pin, checksum, parse_lock
 
 XS = "{http://www.w3.org/2001/XMLSchema}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from esm_model.errors import EsmError
-from esm_model.jp2.threads import share_of_cores
+from esm_model.files.threads import share_of_cores
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")

@@ -16,11 +16,11 @@ from pathlib import Path
 from esm_model.errors import ReadError
 from esm_model.files.access import Access
 from esm_model.files.signatures import without_archive_suffix
+from esm_model.files.staging import is_staged
 from esm_model.model.layer import Layer
 from esm_model.model.marking import Marking
 from esm_model.model.merge import merge
 from esm_model.model.restrictions import restrictions
-from esm_model.staging import is_staged
 
 _Stamp = tuple[int, int, int] | None
 

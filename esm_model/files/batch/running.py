@@ -9,10 +9,9 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import ExitStack
 from typing import Self
 
-from esm_model.batch.tasks import Item, Outcome, Value, attempt
 from esm_model.errors import EsmError, SetupError, UsageError
-from esm_model.jp2.threads import usable_cores
-from esm_model.samples.access import Progress
+from esm_model.files.batch.tasks import Item, Outcome, Value, attempt
+from esm_model.files.threads import Progress, usable_cores
 
 # About what it takes to start workers and load the libraries in them.
 _START_S = 1.0
@@ -48,7 +47,7 @@ class Runner:
 
     def __enter__(self) -> Self:
         if self._scheduler:
-            from esm_model.batch.cluster import connected
+            from esm_model.files.batch.cluster import connected
 
             self._executor, slots = self._resources.enter_context(connected(self._scheduler))
             self._workers = max(slots, 1)
@@ -132,7 +131,7 @@ class Runner:
     def _submit(
         self, task: Callable[[Item], Value], item: Item, cores: int
     ) -> Future[Value | EsmError]:
-        from esm_model.batch.processes import attempt_in_worker, start_pool
+        from esm_model.files.batch.processes import attempt_in_worker, start_pool
 
         if self._executor is None:
             self._executor = start_pool(self._workers)

@@ -1,13 +1,18 @@
-"""Run jobs on threads, in order and in bounded memory."""
+"""Run jobs on threads, in order, in bounded memory and within a task's share of the cores."""
 
+import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from typing import TypeVar
 
 from esm_model.errors import UsageError
-from esm_model.jp2.threads import usable_cores
+
+Progress = Callable[[str, int, int], None]
+"""Told what is being done, how many steps are finished and how many there are."""
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -15,6 +20,24 @@ Result = TypeVar("Result")
 # Each thread holds a tile and its working copies, so memory would grow with the machine.
 _MOST_THREADS = 8
 _HEAD_START = 8
+
+_SHARE: ContextVar[int | None] = ContextVar("share_of_cores", default=None)
+
+
+def usable_cores() -> int:
+    """Return the number of cores that the caller may keep busy."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return _SHARE.get() or (len(affinity(0)) if affinity else os.cpu_count() or 1)
+
+
+@contextmanager
+def share_of_cores(count: int) -> Iterator[None]:
+    """Make `usable_cores` answer `count` on this thread."""
+    token = _SHARE.set(count)
+    try:
+        yield
+    finally:
+        _SHARE.reset(token)
 
 
 def thread_count(requested: int | None) -> int:

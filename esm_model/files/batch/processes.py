@@ -7,8 +7,8 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
-from esm_model.batch.tasks import Item, Value, attempt
 from esm_model.errors import EsmError
+from esm_model.files.batch.tasks import Item, Value, attempt
 
 _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor's limit there
 _is_interrupted = False

@@ -1,7 +1,0 @@
-"""Work on many files: find them, and run a task for each on the cores or on a Dask cluster."""
-
-from esm_model.batch.listing import Listing, list_files
-from esm_model.batch.running import Runner
-from esm_model.batch.tasks import BatchError, Outcome
-
-__all__ = ["BatchError", "Listing", "Outcome", "Runner", "list_files"]

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from esm_model.model.fields import ElevationField, RangeField, Void
     from esm_model.model.grid import XY, Bounds, OtherDomain, RectifiedGrid
     from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
-    from esm_model.model.marking import Marking
+    from esm_model.model.markings.marking import Marking
     from esm_model.model.metadata import Fragment, Metadata
     from esm_model.model.numbers import Numbers
     from esm_model.model.points import Points
@@ -137,7 +137,7 @@ _MODULES = {
     "model.coverage": "AnyCoverage Coverage DataFile GridCoverage PointCoverage",
     "model.fields": "ElevationField RangeField Void",
     "model.grid": "XY Bounds OtherDomain RectifiedGrid",
-    "model.marking": "Marking",
+    "model.markings.marking": "Marking",
     "model.metadata": "Fragment Metadata",
     "model.numbers": "Numbers",
     "model.contacts": "Contact Link",

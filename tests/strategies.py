@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import ElevationField, Void
 from esm_model.model.grid import XY, RectifiedGrid
-from esm_model.model.marking import LEVELS
+from esm_model.model.markings.marking import LEVELS
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import format_number, integer_range
 from esm_model.model.vertical import ESM_VERTICAL_CRS, NO_NAMES, UserVerticalCrs

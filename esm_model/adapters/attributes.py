@@ -9,12 +9,12 @@ from pydantic import ValidationError
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, marking_of, values_in
-from esm_model.model.banners import read_level
 from esm_model.model.base import explain, squash
 from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage
 from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField
-from esm_model.model.marking import Marking
+from esm_model.model.markings.banners import read_level
+from esm_model.model.markings.marking import Marking
 from esm_model.model.vertical import vertical_label
 
 Attributes = Mapping[Hashable, Any]

@@ -21,7 +21,7 @@ from esm_model.model.coverage import Coverage
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import Layer as FactLayer
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import UNSCALED, AnySampleType, Scaling, is_float
 from esm_model.model.units import contradict, unit_code

@@ -11,11 +11,11 @@ import typer
 from esm_model.cli.console import printable, styled
 from esm_model.errors import EsmError
 from esm_model.findings import Finding
-from esm_model.geometry.extent import wgs84_extent
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.crs import crs_label, horizontal_facts
 from esm_model.model.crs_names import WGS84
 from esm_model.model.fields import RangeField
+from esm_model.model.geometry.extent import wgs84_extent
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points

@@ -15,7 +15,7 @@ from esm_model.files.batch import Listing, Runner, list_files
 from esm_model.files.side_files import owner_of
 from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.files.text import read_bytes
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.reading.recognition import container_of
 from esm_model.xml import schemas
 

@@ -7,7 +7,7 @@ from lxml import etree
 
 from esm_model.gml.names import local
 from esm_model.model.codes import Maintenance, Role, Status
-from esm_model.model.marking import LEVELS
+from esm_model.model.markings.marking import LEVELS
 
 _LISTS = {
     "CI_DateTypeCode": """creation publication revision adopted deprecated distribution expiry

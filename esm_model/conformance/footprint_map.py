@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from esm_model.conformance import pages
 from esm_model.conformance.report import Footprint
-from esm_model.geometry.extent import union
+from esm_model.model.geometry.extent import union
 from esm_model.model.grid import Bounds
 
 _WIDTH, _HEIGHT = 720, 460  # the most that the tiles take, in pixels

@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import Literal
 
 from esm_model.findings import Finding, Severity
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 
 Outcome = Literal["passed", "failed", "not-applicable", "not-checked"]
 

@@ -16,7 +16,7 @@ from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.gml.read.reader import Entry
 from esm_model.model.coverage import Coverage
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.xml import Document
 from esm_model.xml.schemas import with_application
@@ -82,7 +82,7 @@ class Tiff:
     def description(self) -> Metadata:
         """What ImageDescription states."""
         from esm_model.formats.geotiff.tags import Tag
-        from esm_model.gdal.tag_text import read_description
+        from esm_model.model.markings.tag_text import read_description
 
         return read_description(self.tags.text(Tag.IMAGE_DESCRIPTION), [])
 

@@ -12,7 +12,7 @@ from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.frozen import frozen
 from esm_model.model.coverage import AnyCoverage, GridCoverage
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from esm_model.frozen import frozen
 from esm_model.model.coverage import Coverage, Domain
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Layer
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.samples import Scaling
 from esm_model.samples.access import Samples
 

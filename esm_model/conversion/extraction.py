@@ -12,7 +12,7 @@ from esm_model.files.output import StrPath, atomic_together, output_folder
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_text
 from esm_model.findings import Finding
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 
 MARKING_FILE = "MARKING.txt"
 

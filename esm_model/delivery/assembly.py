@@ -17,9 +17,9 @@ from esm_model.delivery.sources import Reading, Source
 from esm_model.errors import EsmError
 from esm_model.files.inputs import current_sources
 from esm_model.findings import Finding
-from esm_model.geometry.alignment import placements
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
+from esm_model.model.geometry.alignment import placements
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.samples import Scaling
 from esm_model.reading.dataset import Dataset, watch_of, with_coverage

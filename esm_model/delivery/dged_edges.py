@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from esm_model.delivery.mosaics import Mosaic
-from esm_model.geometry import dged
-from esm_model.geometry.tiling import part_of
 from esm_model.model.crs_names import WGS84
+from esm_model.model.geometry import dged
+from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import RectifiedGrid
 from esm_model.regridding.mosaic import mosaic
 from esm_model.regridding.operations import Floats

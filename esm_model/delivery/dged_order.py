@@ -7,10 +7,10 @@ from typing import Self
 from esm_model.contracts.options import WriteOptions
 from esm_model.contracts.regridding import Regridding
 from esm_model.errors import UsageError, require_choice
-from esm_model.geometry import dged
 from esm_model.model.crs import WGS84_UTM
 from esm_model.model.crs_names import WGS84
-from esm_model.model.marking import LEVELS
+from esm_model.model.geometry import dged
+from esm_model.model.markings.marking import LEVELS
 from esm_model.model.metadata import Metadata
 
 

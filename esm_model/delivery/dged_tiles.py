@@ -11,10 +11,10 @@ from esm_model.delivery.sources import Reading, Source, count_heights
 from esm_model.errors import UsageError
 from esm_model.files.batch import Runner
 from esm_model.findings import Finding
-from esm_model.geometry import dged
-from esm_model.geometry.extent import union
 from esm_model.model.collection import Scheme
 from esm_model.model.crs_names import WGS84
+from esm_model.model.geometry import dged
+from esm_model.model.geometry.extent import union
 from esm_model.model.grid import Bounds
 from esm_model.model.vertical import UserVerticalCrs, vertical_code, vertical_name
 from esm_model.regridding.footprints import target_crs

@@ -13,11 +13,11 @@ from esm_model.conversion.products import raster_of, restated
 from esm_model.delivery.sources import Source
 from esm_model.errors import EsmError, UsageError
 from esm_model.findings import Finding
-from esm_model.geometry.alignment import tidied
 from esm_model.model.collection import metadata_of_all
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs_names import WGS84
 from esm_model.model.fields import RangeField
+from esm_model.model.geometry.alignment import tidied
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import Scaling

@@ -10,11 +10,11 @@ from esm_model.contracts.source import Sheet
 from esm_model.delivery.planning import Piece
 from esm_model.delivery.sources import Source
 from esm_model.findings import Finding
-from esm_model.geometry.extent import outline_extent
 from esm_model.model.datums import some_of
+from esm_model.model.geometry.extent import outline_extent
 from esm_model.model.grid import RectifiedGrid
-from esm_model.model.marking import Marking
-from esm_model.model.restrictions import restrictions
+from esm_model.model.markings.marking import Marking
+from esm_model.model.markings.restrictions import restrictions
 
 _ANYWHERE = (-180, -90, 180, 90)
 _INSET = 0.25  # of a cell, so that grids which share their outer posts do not meet

@@ -14,8 +14,8 @@ from esm_model.errors import ConformanceError, EsmError, UsageError, require_cho
 from esm_model.files.access import Access
 from esm_model.files.batch import Runner
 from esm_model.findings import Finding
-from esm_model.geometry.tiling import Lattice, indices_in, part_of
 from esm_model.model.collection import Outline, Scheme, TileIndex
+from esm_model.model.geometry.tiling import Lattice, indices_in, part_of
 from esm_model.model.grid import RectifiedGrid
 from esm_model.samples.access import Window
 

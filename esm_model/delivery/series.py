@@ -13,10 +13,10 @@ from esm_model.dmf.series import build_series
 from esm_model.dmf.topics.extent import metres_outwards
 from esm_model.files import side_files
 from esm_model.findings import Finding
-from esm_model.geometry.extent import union, wgs84_extent
 from esm_model.gml.write.collection import write_collection_gml
 from esm_model.model.collection import Collection, Outline, Scheme, Tile, metadata_of_all
 from esm_model.model.fields import RangeField
+from esm_model.model.geometry.extent import union, wgs84_extent
 from esm_model.model.metadata import Metadata
 from esm_model.xml import serialize
 

@@ -19,7 +19,7 @@ from esm_model.files.inputs import current_sources, depending
 from esm_model.findings import Finding
 from esm_model.model.crs_names import WGS84
 from esm_model.model.grid import RectifiedGrid
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.units import METRES
 from esm_model.model.vertical import UserVerticalCrs
 from esm_model.reading.dataset import (

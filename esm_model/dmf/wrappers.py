@@ -11,7 +11,7 @@ from esm_model.dmf.reader import RecordFacts, read_facts
 from esm_model.dmf.topics.foreign_markings import marking_in
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 
 
 def read_document(

@@ -15,11 +15,11 @@ from esm_model.dmf.row_writer import RowWriter, Trace
 from esm_model.dmf.topics import grid
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
-from esm_model.geometry.extent import wgs84_extent
 from esm_model.model.base import require
 from esm_model.model.coverage import AnyCoverage
+from esm_model.model.geometry.extent import wgs84_extent
+from esm_model.model.markings.text_search import Passage, search
 from esm_model.model.metadata import Metadata
-from esm_model.model.text_search import Passage, search
 from esm_model.xml import serialize
 from esm_model.xml.binding import as_element
 

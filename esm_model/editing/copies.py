@@ -21,7 +21,7 @@ from esm_model.gdal.aux_xml import (
     write_aux,
 )
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.marking import marking_of_name
+from esm_model.model.markings.marking import marking_of_name
 from esm_model.model.merge import merge
 from esm_model.reading.earlier_sidecars import gdal_sidecars, own_documents, refuse_others
 from esm_model.reading.opening import read_source

@@ -39,7 +39,7 @@ from esm_model.gml.passthrough.links import (
 from esm_model.model.base import as_name
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.layer import Kind
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.merge import Merged, merge
 from esm_model.model.metadata import Fragment
 from esm_model.reading.opening import read_source

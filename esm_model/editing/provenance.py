@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from esm_model.model.coverage import C
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Fragment
 
 _Item = TypeVar("_Item")

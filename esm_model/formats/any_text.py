@@ -25,12 +25,12 @@ from esm_model.findings import Finding
 from esm_model.formats.free_text import is_searchable, text_in
 from esm_model.gdal.aux_xml import BANNER_ITEM, gdal_metadata, well_formed
 from esm_model.gdal.headers import stated_marking
-from esm_model.gdal.tag_text import clean, passages_of
-from esm_model.model.banners import kind_of
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.marking import Marking
+from esm_model.model.markings.banners import kind_of
+from esm_model.model.markings.marking import Marking
+from esm_model.model.markings.tag_text import clean, passages_of
+from esm_model.model.markings.text_search import Passage, is_banner_of, search
 from esm_model.model.metadata import no_metadata
-from esm_model.model.text_search import Passage, is_banner_of, search
 from esm_model.xml import Document, parse
 
 _HOLDS_XML = re.compile(r"\s*+<(?:\?xml|[^>]{0,999}\sxmlns)")

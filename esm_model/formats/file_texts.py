@@ -21,8 +21,8 @@ from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, marking_of
 from esm_model.formats.free_text import strings_in, text_in
 from esm_model.gdal.headers import stated_marking
-from esm_model.model.marking import Marking
-from esm_model.model.text_search import Passage
+from esm_model.model.markings.marking import Marking
+from esm_model.model.markings.text_search import Passage
 
 NOT_SEARCHED = "archive/not-searched"
 

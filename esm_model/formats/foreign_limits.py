@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from lxml import etree
 
-from esm_model.model.banners import is_filler
 from esm_model.model.layer import Kind, Layer
+from esm_model.model.markings.banners import is_filler
 from esm_model.model.metadata import Metadata
 
 _NAMES = ("useLimitation", "otherConstraints", "useconst", "useLimit", "othConsts")

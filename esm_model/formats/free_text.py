@@ -8,7 +8,7 @@ import functools
 import re
 from collections.abc import Iterator
 
-from esm_model.model.level_words import LEVEL_WORDS, level_words, may_have_level_word
+from esm_model.model.markings.level_words import LEVEL_WORDS, level_words, may_have_level_word
 
 LOST = "\ufffd"
 

@@ -13,7 +13,7 @@ from esm_model.findings import Finding
 from esm_model.model.annotations import Annotation, Label, Resource
 from esm_model.model.base import as_name, explain, squash
 from esm_model.model.crs_names import WGS84, crs_urn
-from esm_model.model.marking import Marking, parse_classification
+from esm_model.model.markings.marking import Marking, parse_classification
 
 
 def write_geojson(

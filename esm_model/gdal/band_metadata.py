@@ -10,11 +10,11 @@ from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.frozen import frozen
 from esm_model.gdal.band_names import is_auxiliary, is_called_depth, unit_in
-from esm_model.gdal.tag_text import clean
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField, Void
 from esm_model.model.layer import Kind, Layer, Reference
+from esm_model.model.markings.tag_text import clean
 from esm_model.model.samples import UNSCALED, Scaling, is_float, nearest_float32
 from esm_model.model.units import METRES, unit_code
 

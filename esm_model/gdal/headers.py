@@ -8,9 +8,9 @@ from pathlib import Path
 
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
-from esm_model.gdal.tag_text import clean, read_description
-from esm_model.model.banners import read_items
-from esm_model.model.marking import Marking
+from esm_model.model.markings.banners import read_items
+from esm_model.model.markings.marking import Marking
+from esm_model.model.markings.tag_text import clean, read_description
 from esm_model.model.metadata import Metadata
 
 Tags = Mapping[str, str]

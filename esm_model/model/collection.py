@@ -9,9 +9,9 @@ from esm_model.model.accepts import Accepts, default
 from esm_model.model.base import FROZEN, Finite, Model, Text
 from esm_model.model.crs import CrsField, CrsLike, HorizontalCrs
 from esm_model.model.grid import BoundsField
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
+from esm_model.model.markings.release import with_replacements
 from esm_model.model.metadata import Metadata, rights_of_all
-from esm_model.model.release import with_replacements
 from esm_model.model.vertical import VerticalCrs, VerticalCrsLike
 
 Scheme = Literal["grid", "quadtree", "polygon"]

@@ -9,7 +9,7 @@ from esm_model.frozen import frozen
 from esm_model.model.coverage import AnyCoverage, DataFile, Domain
 from esm_model.model.doubts import Doubt, Fact
 from esm_model.model.fields import RangeField
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Fragment, Metadata, no_metadata
 from esm_model.model.numbers import Numbers
 from esm_model.model.samples import Scaling

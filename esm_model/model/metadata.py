@@ -15,16 +15,22 @@ from esm_model.model.base import FROZEN, Finite, Model, Text
 from esm_model.model.codes import Maintenance, Status, Surface
 from esm_model.model.contacts import Contact, Link
 from esm_model.model.dates import DateField
-from esm_model.model.given_marking import CHANGED, changes, is_named, released, require_no_wider
 from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
-from esm_model.model.marking import Classification, Marking, parse_classification
-from esm_model.model.quality import QualityReport
-from esm_model.model.release import (
+from esm_model.model.markings.given_marking import (
+    CHANGED,
+    changes,
+    is_named,
+    released,
+    require_no_wider,
+)
+from esm_model.model.markings.marking import Classification, Marking, parse_classification
+from esm_model.model.markings.release import (
     replacement_sentence,
     with_new_banner,
     with_replacements,
     without_replacements,
 )
+from esm_model.model.quality import QualityReport
 from esm_model.model.translations import Frozen, Language, Translation, Translations
 
 

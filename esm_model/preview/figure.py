@@ -22,7 +22,7 @@ from esm_model.errors import UsageError
 from esm_model.model.crs import crs_label, horizontal_facts
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, RectifiedGrid
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.units import METRES
 from esm_model.model.vertical import vertical_name
 from esm_model.preview import relief

@@ -18,7 +18,7 @@ from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, add_texts
 from esm_model.formats.file_texts import NOT_SEARCHED, file_texts, is_paper
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.marking import marking_of_name
+from esm_model.model.markings.marking import marking_of_name
 from esm_model.reading.linked_records import add_linked
 from esm_model.reading.sidecars import add_beside, add_marking_files
 

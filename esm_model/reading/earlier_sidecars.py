@@ -22,7 +22,7 @@ from esm_model.files.side_files import descriptions_beside, files_beside, world_
 from esm_model.files.signatures import RASTER_SUFFIXES
 from esm_model.files.text import read_bytes
 from esm_model.gdal.aux_xml import aux_beside, is_replaceable
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.reading.opening import read_source
 from esm_model.xml.parsing import read_xml
 

@@ -17,7 +17,7 @@ from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.crs import CrsLike
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import PlacedBy
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.vertical import VerticalCrsLike
 from esm_model.reading.dataset import Dataset, dataset_of
 from esm_model.reading.gdal_side_files import add_mask_file, add_world_file

@@ -17,12 +17,12 @@ from esm_model.files.signatures import IMAGE_SUFFIXES, is_xml
 from esm_model.files.text import read_bytes, read_text
 from esm_model.findings import Finding, reporting
 from esm_model.model import codes
-from esm_model.model.banners import read_level
 from esm_model.model.base import Model, Text, explain, squash
 from esm_model.model.contacts import Contact, Link
-from esm_model.model.given_marking import CHANGED, is_named, is_overruled
 from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
-from esm_model.model.marking import Marking
+from esm_model.model.markings.banners import read_level
+from esm_model.model.markings.given_marking import CHANGED, is_named, is_overruled
+from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.quality import QualityReport
 from esm_model.model.translations import Translation

@@ -33,8 +33,8 @@ from esm_model.gdal.aux_xml import aux_beside, has_only_marking
 from esm_model.gml.inspire import inspire_layers
 from esm_model.model.constraints import mismatch
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.marking import marking_of_name
-from esm_model.model.text_search import Passage, is_worth_searching
+from esm_model.model.markings.marking import marking_of_name
+from esm_model.model.markings.text_search import Passage, is_worth_searching
 from esm_model.xml import Document
 from esm_model.xml.parsing import read_xml
 

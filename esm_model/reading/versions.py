@@ -18,9 +18,9 @@ from esm_model.files.access import Access
 from esm_model.files.signatures import without_archive_suffix
 from esm_model.files.staging import is_staged
 from esm_model.model.layer import Layer
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
+from esm_model.model.markings.restrictions import restrictions
 from esm_model.model.merge import merge
-from esm_model.model.restrictions import restrictions
 
 _Stamp = tuple[int, int, int] | None
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 from esm_model.findings import Finding
-from esm_model.geometry.alignment import NEAR, in_degrees
 from esm_model.model.coverage import Coverage, Domain
 from esm_model.model.fields import ElevationField, RangeField
+from esm_model.model.geometry.alignment import NEAR, in_degrees
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.lineage import ProcessStep
 from esm_model.model.metadata import Metadata

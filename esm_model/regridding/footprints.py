@@ -7,11 +7,11 @@ import pyproj
 
 from esm_model.contracts.regridding import Regridding
 from esm_model.errors import UsageError
-from esm_model.geometry.alignment import NEAR, in_degrees, ticks_per_unit
-from esm_model.geometry.extent import wgs84_extent
 from esm_model.model import constraints
 from esm_model.model.crs import transformer
 from esm_model.model.crs_names import WGS84
+from esm_model.model.geometry.alignment import NEAR, in_degrees, ticks_per_unit
+from esm_model.model.geometry.extent import wgs84_extent
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.points import Points
 from esm_model.regridding.operations import Floats, Operation, definition, geographic_base, label

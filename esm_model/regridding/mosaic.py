@@ -10,8 +10,8 @@ import numpy as np
 
 from esm_model.contracts.regridding import Regridding
 from esm_model.errors import UsageError
-from esm_model.geometry.alignment import around, placements
-from esm_model.geometry.tiling import part_of
+from esm_model.model.geometry.alignment import around, placements
+from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import RectifiedGrid
 from esm_model.regridding.operations import Floats, definition, is_plate_fixed
 from esm_model.regridding.routes import Route

@@ -7,8 +7,8 @@ from typing import Self
 from esm_model.contracts.regridding import Regridding
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
-from esm_model.geometry.alignment import is_north_up, placements
 from esm_model.model.crs import horizontal_facts
+from esm_model.model.geometry.alignment import is_north_up, placements
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.points import Points
 from esm_model.regridding import footprints

@@ -16,11 +16,11 @@ import pyproj
 from pyproj.crs import CompoundCRS
 
 from esm_model.errors import UsageError
-from esm_model.geometry.alignment import Ticks
 from esm_model.model import constraints
 from esm_model.model.base import require
 from esm_model.model.crs import vertical_facts
 from esm_model.model.crs_names import WGS84
+from esm_model.model.geometry.alignment import Ticks
 from esm_model.model.vertical import (
     ESM_VERTICAL_CRS,
     UserVerticalCrs,

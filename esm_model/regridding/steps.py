@@ -7,8 +7,8 @@ import numpy as np
 from esm_model.contracts.regridding import Regridding
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
-from esm_model.geometry.alignment import placements, tidied
 from esm_model.model.coverage import Coverage
+from esm_model.model.geometry.alignment import placements, tidied
 from esm_model.model.points import Points
 from esm_model.model.samples import is_float
 from esm_model.regridding import descriptions, footprints

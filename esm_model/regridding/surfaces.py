@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from esm_model.files.threads import thread_count
-from esm_model.geometry.alignment import placements
 from esm_model.model.fields import RangeField
+from esm_model.model.geometry.alignment import placements
 from esm_model.model.grid import RectifiedGrid
 from esm_model.regridding.blocks import BlockCache
 from esm_model.regridding.operations import Floats

@@ -8,7 +8,7 @@ import numpy as np
 from rasterio.transform import Affine
 
 from esm_model.gdal.warper import warp
-from esm_model.geometry.alignment import Ticks
+from esm_model.model.geometry.alignment import Ticks
 from esm_model.model.grid import RectifiedGrid
 from esm_model.regridding.averaging import cell_means
 from esm_model.regridding.operations import Floats, Operation, definition, pipeline

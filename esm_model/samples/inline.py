@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from esm_model.errors import ConformanceError
 from esm_model.findings import Finding
-from esm_model.geometry.lattice import find_lattice
 from esm_model.model import constraints
 from esm_model.model.coverage import AnyCoverage, Coverage, without_values
+from esm_model.model.geometry.lattice import find_lattice
 from esm_model.model.points import Points, unfit_values
 from esm_model.model.samples import UNSCALED, Scaling
 from esm_model.samples.access import Band, Samples, Window

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import esm_model as esm
-from esm_model.geometry.tiling import Lattice, indices_in, part_of
+from esm_model.model.geometry.tiling import Lattice, indices_in, part_of
 
 sizes = st.integers(1, 40)
 steps = st.tuples(st.integers(1, 12), st.integers(1, 12))

@@ -4,7 +4,7 @@ from functools import partial
 
 import esm_model as esm
 from esm_model.formats.geotiff import Tag
-from esm_model.gdal.tag_text import write_description
+from esm_model.model.markings.tag_text import write_description
 from tests import alps
 from tests.conformance.cases import case, seeded
 from tests.conformance.files import saved, with_tags, with_tiff_record, without, written

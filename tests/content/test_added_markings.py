@@ -8,7 +8,7 @@ import esm_model as esm
 from esm_model import annotations, content
 from esm_model.annotations import Annotation
 from esm_model.content import Content
-from esm_model.model.banners import read_level
+from esm_model.model.markings.banners import read_level
 from tests import alps
 from tests.content.support import MP4, SUMMIT, SVG, picture, saved, tile
 

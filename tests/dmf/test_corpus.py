@@ -8,7 +8,7 @@ from lxml import etree
 
 from esm_model.dmf.reader import read_facts
 from esm_model.model.fields import RangeField
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.xml import parse
 from tests.dmf.support import ALPS, read, written

@@ -1,7 +1,7 @@
 import pytest
 from lxml import etree
 
-from esm_model.model.marking import NOT_RELEASABLE, Marking
+from esm_model.model.markings.marking import NOT_RELEASABLE, Marking
 from esm_model.model.metadata import Metadata
 from tests.dmf.support import (
     COMPLETE,

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from esm_model.gdal.tag_text import read_description, write_description
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
+from esm_model.model.markings.tag_text import read_description, write_description
 from tests import strategies
 
 LOOKALIKES = st.sampled_from(

@@ -3,7 +3,7 @@ import pytest
 from rasterio.warp import transform
 
 import esm_model as esm
-from esm_model.geometry.extent import outline_extent, union, wgs84_extent
+from esm_model.model.geometry.extent import outline_extent, union, wgs84_extent
 from esm_model.model.grid import Bounds
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from esm_model.model.marking import LEVELS, NOT_RELEASABLE, Marking, marking_of_name
+from esm_model.model.markings.marking import LEVELS, NOT_RELEASABLE, Marking, marking_of_name
 from esm_model.model.metadata import Metadata
 
 # The ranks are those of the equivalence table in the EU Council's security rules, 2013/488/EU.

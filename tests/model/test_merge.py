@@ -9,7 +9,7 @@ import pytest
 import esm_model as esm
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import GridFacts, Kind, Layer
-from esm_model.model.marking import LEVELS, NOT_RELEASABLE, Marking
+from esm_model.model.markings.marking import LEVELS, NOT_RELEASABLE, Marking
 from esm_model.model.merge import merge
 
 GRID = esm.RectifiedGrid.from_origin(crs=4326, x=7, y=47, spacing=0.5, width=3, height=2)

@@ -5,7 +5,7 @@ from hypothesis import given
 from pydantic import ValidationError
 
 import esm_model as esm
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from tests.strategies import metadata
 
 SECRET = esm.Metadata(

@@ -24,7 +24,7 @@ import esm_model as esm
 from esm_model import annotations
 from esm_model.formats.file_texts import marking_of_file
 from esm_model.formats.geotiff.directory import Entry, Type, build_directory
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from tests import alps
 from tests.conformance.files import box, labelled, with_box, with_tags, written
 from tests.conformance.test_linked_records import linking

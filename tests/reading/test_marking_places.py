@@ -16,7 +16,7 @@ from esm_model import annotations
 from esm_model.dmf import writer as dmf_writer
 from esm_model.formats.gmljp2 import writer as jp2_writer
 from esm_model.formats.gmljp2.foreign import GEOJP2
-from esm_model.model.marking import NOT_RELEASABLE, Marking
+from esm_model.model.markings.marking import NOT_RELEASABLE, Marking
 from tests import alps
 from tests.conformance.files import box, saved, with_gml, with_tags, with_xml_box, written
 from tests.formats.rasters import gdal_file, keyed_tiff, vrt

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from esm_model.model.level_words import suggested_rank
-from esm_model.model.marking import LEVELS, Marking
-from esm_model.model.release import replacement_sentence
-from esm_model.model.text_search import Passage, search
+from esm_model.model.markings.level_words import suggested_rank
+from esm_model.model.markings.marking import LEVELS, Marking
+from esm_model.model.markings.release import replacement_sentence
+from esm_model.model.markings.text_search import Passage, search
 
 BANNERS = {
     "SECRET": "SECRET",

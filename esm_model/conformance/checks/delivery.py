@@ -9,7 +9,7 @@ from esm_model.conformance.subject import Subject
 from esm_model.delivery.reader import is_collection_gml, is_delivery
 from esm_model.files.batch import Runner
 from esm_model.findings import Finding
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 
 if TYPE_CHECKING:
     from esm_model.conformance.delivery.contents import Contents

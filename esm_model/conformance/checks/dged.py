@@ -12,13 +12,13 @@ from esm_model.conformance.registry import Applies, check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity
-from esm_model.geometry import dged
-from esm_model.geometry.alignment import NEAR, is_north_up
 from esm_model.model.constraints import mismatch
 from esm_model.model.crs import WGS84_UPS, WGS84_UTM, crs_label
 from esm_model.model.crs_names import WGS84
+from esm_model.model.geometry import dged
+from esm_model.model.geometry.alignment import NEAR, is_north_up
 from esm_model.model.grid import RectifiedGrid
-from esm_model.model.marking import LEVELS
+from esm_model.model.markings.marking import LEVELS
 from esm_model.model.samples import format_number
 from esm_model.model.vertical import vertical_label
 

@@ -15,11 +15,11 @@ from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.contracts.documents import Record
 from esm_model.findings import Finding, Severity
-from esm_model.geometry.extent import outline_extent, union, wgs84_extent
 from esm_model.model.coverage import Coverage, Domain
 from esm_model.model.crs import WGS84_UPS, WGS84_UTM, horizontal_facts, transformer
 from esm_model.model.crs_names import WGS84
 from esm_model.model.fields import RangeField
+from esm_model.model.geometry.extent import outline_extent, union, wgs84_extent
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.units import METRES, METRES_PER_DEGREE
 from esm_model.model.vertical import UserVerticalCrs, is_depth

@@ -18,9 +18,9 @@ from esm_model.errors import ReadError
 from esm_model.findings import Finding, Severity
 from esm_model.formats.gmljp2.xml_boxes import parse_box
 from esm_model.gml.names import local, namespace
-from esm_model.model.banners import read_banner
-from esm_model.model.level_words import suggested_rank
-from esm_model.model.marking import LEVELS, Marking
+from esm_model.model.markings.banners import read_banner
+from esm_model.model.markings.level_words import suggested_rank
+from esm_model.model.markings.marking import LEVELS, Marking
 from esm_model.model.metadata import Metadata
 from esm_model.xml.names import location
 

@@ -19,7 +19,7 @@ from esm_model.dmf.table import XPATH_NAMESPACES, Row
 from esm_model.findings import Finding
 from esm_model.gml.names import HREF, local
 from esm_model.model import constraints
-from esm_model.model.countries import is_country
+from esm_model.model.markings.countries import is_country
 
 _DMF = "urn:dgiwg:metadata:dmf"
 # Judged below from the facts, or with the marking, since they need not be where we write them.

@@ -9,9 +9,9 @@ from esm_model.conformance.registry import discover
 from esm_model.conformance.subject import Options, Subject
 from esm_model.dmf.topics.extent import metres_outwards
 from esm_model.errors import ReadError
-from esm_model.geometry.extent import wgs84_extent
+from esm_model.model.geometry.extent import wgs84_extent
 from esm_model.model.grid import Bounds, RectifiedGrid
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.vertical import UserVerticalCrs
 
 

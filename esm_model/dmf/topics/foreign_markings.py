@@ -16,10 +16,10 @@ from esm_model.dmf.topics.security_labels import (
     is_iso,
     labels_in,
 )
-from esm_model.model.banners import NAME_STEMS, read_item
-from esm_model.model.level_words import suggested_rank
-from esm_model.model.marking import LEVELS, Marking
-from esm_model.model.text_search import NOT_IN_FORCE, Passage, is_worth_searching
+from esm_model.model.markings.banners import NAME_STEMS, read_item
+from esm_model.model.markings.level_words import suggested_rank
+from esm_model.model.markings.marking import LEVELS, Marking
+from esm_model.model.markings.text_search import NOT_IN_FORCE, Passage, is_worth_searching
 from esm_model.xml.names import location
 from esm_model.xml.parsing import asides_of
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 from esm_bindings import gmd, gml32
 from esm_model.dmf.values import held
-from esm_model.geometry.extent import outline_extent, union
 from esm_model.model.collection import Outline, Ring
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.crs_names import crs_uri, parse_crs_name
+from esm_model.model.geometry.extent import outline_extent, union
 from esm_model.model.grid import Bounds
 
 

@@ -16,10 +16,10 @@ from esm_model.dmf.topics.extent import Extents
 from esm_model.dmf.topics.grid import Pair, signed_steps
 from esm_model.dmf.values import finite
 from esm_model.frozen import frozen
-from esm_model.geometry.extent import wgs84_extent
 from esm_model.model.base import explain, squash
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
+from esm_model.model.geometry.extent import wgs84_extent
 from esm_model.model.grid import XY, Bounds, CellGeometry, RectifiedGrid
 from esm_model.model.units import DEGREES, METRES, angle_code, unit_code
 

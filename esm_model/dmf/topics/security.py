@@ -22,10 +22,10 @@ from esm_model.dmf.topics.security_labels import (
     labels_in,
 )
 from esm_model.dmf.values import code, text_of
-from esm_model.model.banners import is_filler, read_caveats, read_release
 from esm_model.model.base import squash
-from esm_model.model.level_words import suggested_rank
-from esm_model.model.marking import NOT_RELEASABLE, Marking, parse_classification
+from esm_model.model.markings.banners import is_filler, read_caveats, read_release
+from esm_model.model.markings.level_words import suggested_rank
+from esm_model.model.markings.marking import NOT_RELEASABLE, Marking, parse_classification
 from esm_model.xml import Binding, element_of
 
 Placed = dict[etree._Element, Marking]

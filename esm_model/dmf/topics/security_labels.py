@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from lxml import etree
 
 from esm_bindings import NAMESPACES
-from esm_model.model.banners import (
+from esm_model.model.markings.banners import (
     Kind,
     is_remark,
     kind_of,
@@ -21,8 +21,8 @@ from esm_model.model.banners import (
     read_level,
     read_release,
 )
-from esm_model.model.level_words import fold
-from esm_model.model.marking import LEVELS, Marking
+from esm_model.model.markings.level_words import fold
+from esm_model.model.markings.marking import LEVELS, Marking
 
 Element = etree._Element
 

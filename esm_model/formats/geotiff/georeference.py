@@ -7,10 +7,10 @@ from pydantic import ValidationError
 
 from esm_model.findings import Finding
 from esm_model.formats.geotiff.tags import PIXEL_IS_POINT, PROJECTED, GeoTiffTags, Key, Tag
-from esm_model.gdal.tag_text import clean
 from esm_model.model.crs import horizontal_facts, split_crs, vertical_facts
 from esm_model.model.crs_names import USER_DEFINED, parse_crs_name
 from esm_model.model.grid import XY, RectifiedGrid
+from esm_model.model.markings.tag_text import clean
 from esm_model.model.units import unit_code
 from esm_model.model.vertical import ESM_VERTICAL_CRS, NO_NAMES, UserVerticalCrs
 

@@ -6,10 +6,10 @@ import re
 from esm_model.findings import Finding
 from esm_model.formats.free_text import LOST
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
-from esm_model.gdal.tag_text import clean, read_description, write_description
 from esm_model.model.layer import Kind, Layer
+from esm_model.model.markings.tag_text import clean, read_description, write_description
+from esm_model.model.markings.text_search import is_only_marking
 from esm_model.model.metadata import Metadata
-from esm_model.model.text_search import is_only_marking
 
 _KEPT = {Tag.IMAGE_DESCRIPTION: "abstract", Tag.ARTIST: "organisation", Tag.COPYRIGHT: "copyright"}
 

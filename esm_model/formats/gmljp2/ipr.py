@@ -16,7 +16,7 @@ from esm_model.frozen import frozen
 from esm_model.gml.names import local, namespace
 from esm_model.gml.passthrough.carried import element_from, xml_text
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.marking import NOT_RELEASABLE, Marking
+from esm_model.model.markings.marking import NOT_RELEASABLE, Marking
 from esm_model.model.metadata import Metadata
 from esm_model.xml import bind, serialize
 

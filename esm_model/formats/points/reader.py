@@ -25,7 +25,6 @@ from esm_model.formats.points.units import height_unit, refuse_other_coordinates
 from esm_model.formats.xml_layers import add_aux_marking
 from esm_model.gdal.aux_bands import aux_layers
 from esm_model.gdal.aux_xml import aux_beside
-from esm_model.geometry.lattice import find_lattice
 from esm_model.model import constraints
 from esm_model.model.base import as_name
 from esm_model.model.coverage import Coverage
@@ -33,10 +32,11 @@ from esm_model.model.crs import horizontal_facts, registered_crs, transformer
 from esm_model.model.crs_names import WGS84
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField, Void
+from esm_model.model.geometry.lattice import find_lattice
 from esm_model.model.layer import Kind, Layer
+from esm_model.model.markings.text_search import Passage, search
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
-from esm_model.model.text_search import Passage, search
 
 FORMAT = "xyz"
 

@@ -28,7 +28,7 @@ from esm_model.model.doubts import Doubt, Fact, spelt
 from esm_model.model.fields import RangeField, Void
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.merge import merge
 from esm_model.model.merge.datums import refines
 from esm_model.model.metadata import Metadata, rights_of_all

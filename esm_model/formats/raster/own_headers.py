@@ -15,12 +15,12 @@ from esm_model.findings import Finding
 from esm_model.formats.raster.netcdf import datums_of, place_netcdf
 from esm_model.formats.raster.netcdf_header import declared_size
 from esm_model.gdal.describe import Description
-from esm_model.gdal.tag_text import clean
 from esm_model.model.crs import vertical_facts
 from esm_model.model.datum_names import datum_named, is_no_name
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import Kind, Layer
+from esm_model.model.markings.tag_text import clean
 from esm_model.model.units import unit_code
 from esm_model.model.vertical import UserVerticalCrs, is_depth
 from esm_model.xml import parse

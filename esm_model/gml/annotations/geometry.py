@@ -4,7 +4,6 @@ from typing import Any
 
 from esm_bindings import gml311
 from esm_model.errors import ReadError
-from esm_model.geometry.annotation_placement import reason_to_swap, transformed
 from esm_model.gml.common.axis_order import as_xy
 from esm_model.gml.common.context import Context
 from esm_model.gml.common.dictionaries import horizontal_name
@@ -12,6 +11,7 @@ from esm_model.gml.names import GML32, GML311
 from esm_model.model.annotations import Position
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
+from esm_model.model.geometry.annotation_placement import reason_to_swap, transformed
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.xml import Binding, bind
 

@@ -6,7 +6,6 @@ from typing import Any
 from esm_bindings import gml311, xima
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
-from esm_model.geometry.annotation_placement import in_crs_of, in_degrees, reason_to_swap, touches
 from esm_model.gml.annotations.styles import geometry_style, label_styles
 from esm_model.gml.common.geometry_writer import Frame
 from esm_model.gml.passthrough.carried import keep
@@ -15,6 +14,12 @@ from esm_model.model import annotations as model
 from esm_model.model.annotations import Annotation, Position
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.crs import crs_label
+from esm_model.model.geometry.annotation_placement import (
+    in_crs_of,
+    in_degrees,
+    reason_to_swap,
+    touches,
+)
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.metadata import Fragment
 from esm_model.xml import Binding, unbind

@@ -47,7 +47,7 @@ from esm_model.model.coverage import Coverage, DataFile, Domain
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import OtherDomain, RectifiedGrid
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.merge import Merged, merge
 from esm_model.model.merge.domains import merged_domain
 from esm_model.model.metadata import Fragment

@@ -13,7 +13,7 @@ from esm_model.frozen import frozen
 from esm_model.model.coverage import Coverage
 from esm_model.model.doubts import Doubt
 from esm_model.model.layer import Kind, Layer, user_of
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 from esm_model.model.merge.conflicts import Conflict
 from esm_model.model.merge.domains import merged_domain
 from esm_model.model.merge.doubts import open_doubts

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from esm_model.findings import Finding
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
+from esm_model.model.markings.release import countries_in
 from esm_model.model.merge.conflicts import Conflict
 from esm_model.model.merge.precedence import ranked
 from esm_model.model.metadata import Metadata, joined_notices, no_metadata, rights_of_all
-from esm_model.model.release import countries_in
 
 _IN_TAGS = {"organisation": "organisation", "created": "creation date"}
 _MIXING_RIGHTS = (Kind.TAGS, Kind.RIGHTS, Kind.GDAL)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from esm_model.model.marking import Marking
+from esm_model.model.markings.marking import Marking
 
 
 def restrictions(marking: Marking) -> str:

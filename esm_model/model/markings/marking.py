@@ -7,10 +7,10 @@ from typing import Literal, get_args
 
 from esm_model.findings import Finding, Severity
 from esm_model.model.base import squash
-from esm_model.model.countries import is_country
-from esm_model.model.level_words import says_unclassified, suggested_rank
-from esm_model.model.release import NOT_RELEASABLE as NOT_RELEASABLE
-from esm_model.model.release import bars_release, countries_in
+from esm_model.model.markings.countries import is_country
+from esm_model.model.markings.level_words import says_unclassified, suggested_rank
+from esm_model.model.markings.release import NOT_RELEASABLE as NOT_RELEASABLE
+from esm_model.model.markings.release import bars_release, countries_in
 
 Classification = Literal["unclassified", "restricted", "confidential", "secret", "topSecret"]
 LEVELS: tuple[Classification, ...] = get_args(Classification)
@@ -216,7 +216,7 @@ class Marking:
 
     def admits(self, banner: str) -> bool:
         """Like `covers`, for data that has a banner."""
-        from esm_model.model.banners import read_level  # which imports this module
+        from esm_model.model.markings.banners import read_level  # which imports this module
 
         return banner == self.banner or self.covers(read_level(banner))
 

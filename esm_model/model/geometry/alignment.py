@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from esm_model.geometry.tiling import part_of
 from esm_model.model.crs import horizontal_facts
+from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import XY, RectifiedGrid
 
 NEAR = 1e-3

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
 
-from esm_model.model.level_words import (
+from esm_model.model.markings.level_words import (
     abbreviated_rank,
     fold,
     level_words,
     says_unclassified,
     suggested_rank,
 )
-from esm_model.model.marking import LEVELS, NOT_RELEASABLE, Marking, parse_classification
+from esm_model.model.markings.marking import LEVELS, NOT_RELEASABLE, Marking, parse_classification
 
 Kind = Literal["level", "maybe level", "release", "caveat", "related"]
 """What an item holds, to judge by its name.

@@ -6,11 +6,16 @@ from collections.abc import Iterator
 
 from esm_model.findings import Finding
 from esm_model.model.base import NOT_XML
-from esm_model.model.level_words import abbreviated_rank, fold, level_words, says_unclassified
-from esm_model.model.marking import Marking
+from esm_model.model.markings.level_words import (
+    abbreviated_rank,
+    fold,
+    level_words,
+    says_unclassified,
+)
+from esm_model.model.markings.marking import Marking
+from esm_model.model.markings.text_search import Passage, is_only_marking, search
+from esm_model.model.markings.wording import is_doubtful
 from esm_model.model.metadata import Metadata, no_metadata
-from esm_model.model.text_search import Passage, is_only_marking, search
-from esm_model.model.wording import is_doubtful
 
 _PRODUCT = "Product: DGIWG ESM elevation grid"
 _LEVEL = "Classification"

@@ -7,8 +7,8 @@ from dataclasses import replace
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.model.base import squash
-from esm_model.model.marking import Marking
-from esm_model.model.release import without_bar
+from esm_model.model.markings.marking import Marking
+from esm_model.model.markings.release import without_bar
 
 CHANGED = "esm-core/17:changed"
 

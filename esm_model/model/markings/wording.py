@@ -2,9 +2,9 @@
 
 import re
 
-from esm_model.model.banners import LIDAR_CLASSES
-from esm_model.model.countries import is_country
-from esm_model.model.level_words import LevelWord, fold
+from esm_model.model.markings.banners import LIDAR_CLASSES
+from esm_model.model.markings.countries import is_country
+from esm_model.model.markings.level_words import LevelWord, fold
 
 REACH = 160
 """How many characters count on either side of the word."""

@@ -11,7 +11,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from esm_model.model.banners import (
+from esm_model.model.markings.banners import (
     LIDAR_CLASSES,
     NAME_STEMS,
     is_filler,
@@ -20,8 +20,8 @@ from esm_model.model.banners import (
     read_banner,
     read_item,
 )
-from esm_model.model.countries import is_country
-from esm_model.model.level_words import (
+from esm_model.model.markings.countries import is_country
+from esm_model.model.markings.level_words import (
     LevelWord,
     abbreviated_rank,
     fold,
@@ -29,9 +29,9 @@ from esm_model.model.level_words import (
     may_have_level_word,
     suggested_rank,
 )
-from esm_model.model.marking import Marking
-from esm_model.model.release import without_replacements
-from esm_model.model.wording import REACH, is_denied, is_recipient, marks_the_data
+from esm_model.model.markings.marking import Marking
+from esm_model.model.markings.release import without_replacements
+from esm_model.model.markings.wording import REACH, is_denied, is_recipient, marks_the_data
 
 
 class Passage(NamedTuple):

@@ -1,0 +1,1 @@
+"""Security markings: what they are, how they combine, and how they are found in text."""

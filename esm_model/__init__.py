@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from esm_model.files.batch.tasks import BatchError
     from esm_model.findings import EsmWarning, Finding
     from esm_model.formats.model_json import json_schema
+    from esm_model.heights.access import Window
     from esm_model.model.collection import Collection, Outline, Tile, TileIndex
     from esm_model.model.contacts import Contact, Link
     from esm_model.model.coverage import (
@@ -49,7 +50,6 @@ if TYPE_CHECKING:
     from esm_model.reading.dataset import Dataset
     from esm_model.reading.opening import open
     from esm_model.reading.producer import read_metadata
-    from esm_model.samples.access import Window
 
     __version__: str
 
@@ -132,7 +132,7 @@ _MODULES = {
     "formats.model_json": "json_schema",
     "reading.opening": "open",
     "reading.producer": "read_metadata",
-    "samples.access": "Window",
+    "heights.access": "Window",
     "model.collection": "Collection Outline Tile TileIndex",
     "model.coverage": "AnyCoverage Coverage DataFile GridCoverage PointCoverage",
     "model.fields": "ElevationField RangeField Void",

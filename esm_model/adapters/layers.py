@@ -16,6 +16,7 @@ from esm_model.errors import EsmError, UsageError
 from esm_model.findings import Finding
 from esm_model.gdal.band_metadata import BandAttributes, band_layer
 from esm_model.gdal.band_names import is_called_depth
+from esm_model.heights.scaling import Linear, equal_to, never_heights, unit_length
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Coverage
 from esm_model.model.doubts import Doubt
@@ -28,7 +29,6 @@ from esm_model.model.units import contradict, unit_code
 from esm_model.model.vertical import UserVerticalCrs, parse_vertical_crs, vertical_label
 from esm_model.reading import opening
 from esm_model.reading.dataset import Dataset as OpenedFile
-from esm_model.samples.scaling import Linear, equal_to, never_heights, unit_length
 
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset

@@ -77,10 +77,10 @@ def _opened(opener: Callable[..., "Dataset"], path: Path, mode: str, **options: 
 
 def _as_xarray(dataset: "Dataset", index: int, file: "CachingFileManager[Any]") -> xr.Dataset:
     from esm_model.adapters import attributes
+    from esm_model.heights.heights import metres_type
+    from esm_model.heights.scaling import Linear
     from esm_model.model.points import Points
     from esm_model.reading.dataset import through_gate, watch_of
-    from esm_model.samples.heights import metres_type
-    from esm_model.samples.scaling import Linear
 
     if (samples := through_gate(dataset, index)) is None:
         dataset.read(coverage=index)  # which says why there are no heights

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from esm_model.heights.access import Samples
+from esm_model.heights.heights import blocks
+from esm_model.heights.scaling import EARTH_METRES
 from esm_model.model.fields import RangeField
 from esm_model.model.units import METRES
-from esm_model.samples.access import Samples
-from esm_model.samples.heights import blocks
-from esm_model.samples.scaling import EARTH_METRES
 
 
 @dataclass

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any, Literal, Self, get_args
 
-from esm_model.contracts.regridding import Regridding, Resampling, Spacing
 from esm_model.errors import UsageError, require_choice
 from esm_model.frozen import frozen
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 from esm_model.gml.names import GML_FORMATS, POINT_SET
+from esm_model.heights.regridding.options import Regridding, Resampling, Spacing
 from esm_model.model.crs import horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.layer import PlacedBy

@@ -11,12 +11,12 @@ from esm_model.errors import UsageError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.frozen import frozen
+from esm_model.heights.access import Samples
 from esm_model.model.coverage import AnyCoverage, GridCoverage
 from esm_model.model.markings.marking import Marking
-from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
-    from esm_model.samples.converted import Recoded
+    from esm_model.heights.converted import Recoded
 
 _ENCODING = ("sample_type", "precision", "unit", "void", "other_voids")
 
@@ -49,7 +49,7 @@ class Product:
     @functools.cached_property
     def samples(self) -> "Recoded":
         """The values as the product stores them."""
-        from esm_model.samples.converted import Recoded
+        from esm_model.heights.converted import Recoded
 
         if self._screened is None:
             raise UsageError(

@@ -10,12 +10,12 @@ from esm_model.contracts.options import ReadOptions
 from esm_model.files.side_files import names_another_file
 from esm_model.findings import Finding
 from esm_model.frozen import frozen
+from esm_model.heights.access import Samples
 from esm_model.model.coverage import Coverage, Domain
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Layer
 from esm_model.model.markings.marking import Marking
 from esm_model.model.samples import Scaling
-from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
     from esm_model.contracts.documents import Instance, Record, RecordLink

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 from esm_model.adapters import is_labelled
 from esm_model.contracts.options import Decimal, ReadOptions, Transparency, WriteOptions, numbers_of
 from esm_model.contracts.plan import Product
-from esm_model.contracts.regridding import Resampling, Spacing
 from esm_model.conversion.descriptions import description_of, document_of, naming
 from esm_model.conversion.kept_inputs import kept_inputs
 from esm_model.conversion.products import product_of
@@ -20,6 +19,7 @@ from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
 from esm_model.formats.gmljp2.copied_boxes import boxes_lost
 from esm_model.gml.common.stated import AxisOrder, Origin
+from esm_model.heights.regridding.options import Resampling, Spacing
 from esm_model.model.base import require
 from esm_model.model.coverage import (
     AnyCoverage,
@@ -176,8 +176,8 @@ def _record(
 def _product(
     coverage: AnyCoverage, array: Any, target: Target, *, raw: bool, real: list[float]
 ) -> Product:
-    from esm_model.samples.converted import Recoded
-    from esm_model.samples.inline import screened_values
+    from esm_model.heights.converted import Recoded
+    from esm_model.heights.inline import screened_values
 
     one = coverage if isinstance(coverage, GridCoverage) else coverage.generalised().to_esm()
     require(esm_findings(one, v1=target.stored == "gmljp2-1"))

@@ -8,13 +8,13 @@ import numpy as np
 from esm_model.conversion.storage import with_rounding
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
+from esm_model.heights.access import Window
+from esm_model.heights.encoding import plan_field
+from esm_model.heights.heights import ArraySamples, are_whole_metres, overview
+from esm_model.heights.scaling import EARTH_METRES, Linear, has_height, unit_length
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import ElevationField, RangeField, hints_of
 from esm_model.model.samples import UNSCALED, USUAL_VOID
-from esm_model.samples.access import Window
-from esm_model.samples.encoding import plan_field
-from esm_model.samples.heights import ArraySamples, are_whole_metres, overview
-from esm_model.samples.scaling import EARTH_METRES, Linear, has_height, unit_length
 
 
 def fitted(

@@ -8,7 +8,6 @@ from typing import Literal
 
 from esm_model.contracts.options import ReadOptions, Transparency, WriteOptions
 from esm_model.contracts.plan import Product
-from esm_model.contracts.regridding import Resampling, Spacing
 from esm_model.conversion.products import product_of
 from esm_model.conversion.targets import Target
 from esm_model.errors import EsmError, UsageError
@@ -18,6 +17,7 @@ from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
 from esm_model.gml.passthrough.carried import element_from
 from esm_model.gml.passthrough.links import free_name, gml_ids, relinked
+from esm_model.heights.regridding.options import Resampling, Spacing
 from esm_model.model.crs import CrsLike
 from esm_model.model.layer import PlacedBy
 from esm_model.model.metadata import Metadata

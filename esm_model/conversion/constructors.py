@@ -12,6 +12,10 @@ from esm_model.conversion.products import (
 )
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
+from esm_model.heights.access import Samples
+from esm_model.heights.encoding import plan_field
+from esm_model.heights.heights import overview
+from esm_model.heights.scaling import Linear
 from esm_model.model.coverage import Coverage, GridCoverage
 from esm_model.model.fields import Hints, RangeField, hinted
 from esm_model.model.grid import CellGeometry
@@ -19,10 +23,6 @@ from esm_model.model.metadata import Metadata
 from esm_model.model.samples import UNSCALED, Scaling, format_number, is_float
 from esm_model.model.units import METRES
 from esm_model.reading.dataset import dataset_of, is_product, through_gate
-from esm_model.samples.access import Samples
-from esm_model.samples.encoding import plan_field
-from esm_model.samples.heights import overview
-from esm_model.samples.scaling import Linear
 
 if TYPE_CHECKING:
     import xarray

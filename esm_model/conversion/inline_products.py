@@ -21,6 +21,10 @@ from esm_model.conversion.storage import with_rounding
 from esm_model.errors import ConformanceError, UsageError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
+from esm_model.heights.access import Window
+from esm_model.heights.converted import Recoded
+from esm_model.heights.encoding import plan_field
+from esm_model.heights.inline import screened_values
 from esm_model.model.base import require
 from esm_model.model.coverage import (
     AnyCoverage,
@@ -32,10 +36,6 @@ from esm_model.model.coverage import (
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import is_float
 from esm_model.reading.dataset import Dataset, through_gate
-from esm_model.samples.access import Window
-from esm_model.samples.converted import Recoded
-from esm_model.samples.encoding import plan_field
-from esm_model.samples.inline import screened_values
 
 
 def plan_inline(

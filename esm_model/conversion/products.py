@@ -8,6 +8,8 @@ from esm_model.contracts.options import WriteOptions
 from esm_model.contracts.plan import Product
 from esm_model.conversion.storage import with_default_storage, with_rounding
 from esm_model.findings import Finding
+from esm_model.heights.access import LOSSY, Samples
+from esm_model.heights.encoding import plan_field
 from esm_model.model import constraints
 from esm_model.model.base import require
 from esm_model.model.coverage import (
@@ -35,8 +37,6 @@ from esm_model.reading.dataset import (
     source_of,
     through_gate,
 )
-from esm_model.samples.access import LOSSY, Samples
-from esm_model.samples.encoding import plan_field
 
 _LOSSY_STEP = ProcessStep(description="The source had been compressed with loss.")
 _UNMENDABLE = ("esm-core/4", "esm-core/14", "esm-core/15", "dgiwg-104/", "gmlcov-jp2/", "esm-jp2/5")
@@ -124,7 +124,7 @@ def raster_of(
     """
     samples, original = through_gate(dataset, index, options.void), dataset.coverages[index]
     if original.values and samples:
-        from esm_model.samples.inline import as_raster
+        from esm_model.heights.inline import as_raster
 
         original, samples = as_raster(original, samples, findings)
     if not original.fields:
@@ -155,7 +155,7 @@ def regridded(
     """Reproject and shift a coverage as the user asks, or return None if that changes nothing."""
     if not options.regridding:
         return None
-    from esm_model.regridding.steps import regrid
+    from esm_model.heights.regridding.steps import regrid
 
     return regrid(coverage, samples, options.regridding, findings, void=options.void)
 

@@ -6,12 +6,12 @@ from fractions import Fraction
 
 from esm_model.contracts.options import WriteOptions
 from esm_model.findings import Finding
+from esm_model.heights.access import Samples
 from esm_model.model.fields import RangeField
 from esm_model.model.lineage import ProcessStep
 from esm_model.model.metadata import Metadata
 from esm_model.model.quality import widened
 from esm_model.model.samples import UNSCALED, is_float, type_bits
-from esm_model.samples.access import Samples
 
 _INT16 = range(-32768, 32768)
 
@@ -52,7 +52,7 @@ def with_default_storage(
     holds_void = options.void is None or options.void in _INT16
     if options.whole_metres is False or not holds_void:
         return as_floats
-    from esm_model.samples.heights import are_whole_metres
+    from esm_model.heights.heights import are_whole_metres
 
     if options.whole_metres or are_whole_metres(samples, fields, options.void):
         return replace(options, unit="m", sample_type="int16")
@@ -67,8 +67,8 @@ def with_rounding(
     findings: list[Finding],
 ) -> Metadata:
     """Return metadata whose vertical accuracy includes the rounding, where that shows in it."""
-    from esm_model.samples.heights import are_whole_metres
-    from esm_model.samples.scaling import Linear, unit_length
+    from esm_model.heights.heights import are_whole_metres
+    from esm_model.heights.scaling import Linear, unit_length
 
     step = Fraction(0)
     for index, (source, target) in enumerate(zip(sources, targets, strict=True)):

@@ -17,6 +17,12 @@ from esm_model.delivery.sources import Reading, Source
 from esm_model.errors import EsmError
 from esm_model.files.inputs import current_sources
 from esm_model.findings import Finding
+from esm_model.heights.access import Band, Samples, Window
+from esm_model.heights.heights import blocks
+from esm_model.heights.regridding import descriptions
+from esm_model.heights.regridding.blocks import BlockCache
+from esm_model.heights.regridding.mosaic import cells_under, mosaic
+from esm_model.heights.regridding.surfaces import Joined, Stored, Surface, SurfaceSamples
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.geometry.alignment import placements
@@ -24,12 +30,6 @@ from esm_model.model.grid import RectifiedGrid
 from esm_model.model.samples import Scaling
 from esm_model.reading.dataset import Dataset, watch_of, with_coverage
 from esm_model.reading.opening import open_dataset
-from esm_model.regridding import descriptions
-from esm_model.regridding.blocks import BlockCache
-from esm_model.regridding.mosaic import cells_under, mosaic
-from esm_model.regridding.surfaces import Joined, Stored, Surface, SurfaceSamples
-from esm_model.samples.access import Band, Samples, Window
-from esm_model.samples.heights import blocks
 
 _MOST_OPEN = 16
 # What names a tile of a source, and so stays true of it when its neighbours fill its corners.

@@ -4,9 +4,9 @@ import numpy as np
 
 from esm_model.delivery.polygons import Stencil
 from esm_model.findings import Finding
-from esm_model.samples.access import Band, Samples, Window
-from esm_model.samples.heights import reduced
-from esm_model.samples.scaling import equal_to
+from esm_model.heights.access import Band, Samples, Window
+from esm_model.heights.heights import reduced
+from esm_model.heights.scaling import equal_to
 
 
 class Cut(Samples):

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from esm_model.delivery.mosaics import Mosaic
+from esm_model.heights.access import Window
+from esm_model.heights.regridding.mosaic import mosaic
+from esm_model.heights.regridding.operations import Floats
+from esm_model.heights.regridding.surfaces import Surface
 from esm_model.model.crs_names import WGS84
 from esm_model.model.geometry import dged
 from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import RectifiedGrid
-from esm_model.regridding.mosaic import mosaic
-from esm_model.regridding.operations import Floats
-from esm_model.regridding.surfaces import Surface
-from esm_model.samples.access import Window
 
 _HAIR = 1e-7  # in degrees
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from esm_model.contracts.options import WriteOptions
-from esm_model.contracts.regridding import Regridding
 from esm_model.errors import UsageError, require_choice
+from esm_model.heights.regridding.options import Regridding
 from esm_model.model.crs import WGS84_UTM
 from esm_model.model.crs_names import WGS84
 from esm_model.model.geometry import dged

@@ -11,15 +11,15 @@ from esm_model.delivery.sources import Reading, Source, count_heights
 from esm_model.errors import UsageError
 from esm_model.files.batch import Runner
 from esm_model.findings import Finding
+from esm_model.heights.access import Window
+from esm_model.heights.regridding.footprints import target_crs
+from esm_model.heights.regridding.mosaic import cell_size
 from esm_model.model.collection import Scheme
 from esm_model.model.crs_names import WGS84
 from esm_model.model.geometry import dged
 from esm_model.model.geometry.extent import union
 from esm_model.model.grid import Bounds
 from esm_model.model.vertical import UserVerticalCrs, vertical_code, vertical_name
-from esm_model.regridding.footprints import target_crs
-from esm_model.regridding.mosaic import cell_size
-from esm_model.samples.access import Window
 
 _METRES_PER_DEGREE = 111_000
 

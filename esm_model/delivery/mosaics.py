@@ -8,11 +8,15 @@ from typing import Self
 import numpy as np
 
 from esm_model.contracts.options import WriteOptions
-from esm_model.contracts.regridding import Regridding
 from esm_model.conversion.products import raster_of, restated
 from esm_model.delivery.sources import Source
 from esm_model.errors import EsmError, UsageError
 from esm_model.findings import Finding
+from esm_model.heights.regridding import footprints
+from esm_model.heights.regridding.mosaic import BRIDGE, Layer, Placement, cell_size, layers_of
+from esm_model.heights.regridding.options import Regridding
+from esm_model.heights.regridding.routes import defined_crs
+from esm_model.heights.regridding.surfaces import with_void
 from esm_model.model.collection import metadata_of_all
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs_names import WGS84
@@ -22,10 +26,6 @@ from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import Scaling
 from esm_model.reading.dataset import Dataset
-from esm_model.regridding import footprints
-from esm_model.regridding.mosaic import BRIDGE, Layer, Placement, cell_size, layers_of
-from esm_model.regridding.routes import defined_crs
-from esm_model.regridding.surfaces import with_void
 
 
 @dataclass(frozen=True)

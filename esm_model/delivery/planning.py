@@ -14,10 +14,10 @@ from esm_model.errors import ConformanceError, EsmError, UsageError, require_cho
 from esm_model.files.access import Access
 from esm_model.files.batch import Runner
 from esm_model.findings import Finding
+from esm_model.heights.access import Window
 from esm_model.model.collection import Outline, Scheme, TileIndex
 from esm_model.model.geometry.tiling import Lattice, indices_in, part_of
 from esm_model.model.grid import RectifiedGrid
-from esm_model.samples.access import Window
 
 MOST_TILES = 100_000
 """Past this, the series record would be too large to read back."""
@@ -192,7 +192,7 @@ def _along(whole: Piece, polygons: Mapping[str, Outline], findings: list[Finding
 def _uncovered(grid: RectifiedGrid, pieces: Sequence[Piece]) -> int:
     import numpy as np
 
-    from esm_model.samples.heights import blocks
+    from esm_model.heights.heights import blocks
 
     count = 0
     for block in blocks(grid.width, grid.height, 4096, 4096):

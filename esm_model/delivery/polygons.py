@@ -15,13 +15,13 @@ from esm_model.files.text import read_json
 from esm_model.formats.any_text import marking_of
 from esm_model.formats.file_texts import file_texts
 from esm_model.formats.geojson import banners_in, without_height
+from esm_model.heights.access import Window
 from esm_model.model.base import explain
 from esm_model.model.collection import Outline, Ring
 from esm_model.model.crs import horizontal_facts, transformer
 from esm_model.model.crs_names import WGS84, parse_crs_name
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.markings.banners import read_level
-from esm_model.samples.access import Window
 
 if TYPE_CHECKING:
     import numpy as np

@@ -17,6 +17,7 @@ from esm_model.errors import EsmError, ReadError
 from esm_model.files.access import Access
 from esm_model.files.inputs import current_sources, depending
 from esm_model.findings import Finding
+from esm_model.heights.access import Window
 from esm_model.model.crs_names import WGS84
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.markings.marking import Marking
@@ -32,7 +33,6 @@ from esm_model.reading.dataset import (
     watch_of,
 )
 from esm_model.reading.opening import open_dataset
-from esm_model.samples.access import Window
 
 if TYPE_CHECKING:
     from esm_model.delivery.mosaics import Mosaic, Part
@@ -221,7 +221,7 @@ def count_heights(
     """Count the cells of a window in which any field has a height, until there are enough."""
     import numpy as np
 
-    from esm_model.samples.heights import blocks
+    from esm_model.heights.heights import blocks
 
     count = 0
     with (

@@ -213,7 +213,7 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
     """
     from esm_model.formats.gmljp2.reader import Jp2File
     from esm_model.formats.gmljp2.samples import Jp2Samples
-    from esm_model.samples.heights import blocks
+    from esm_model.heights.heights import blocks
 
     samples, pattern = product.source, order.pattern
     assert samples
@@ -258,7 +258,7 @@ def _differs(path: Path, product: Product) -> bool:
     """Tell whether there is a tile with another place, datum or marking, or with other heights."""
     import numpy as np
 
-    from esm_model.samples.heights import blocks
+    from esm_model.heights.heights import blocks
 
     def facts(coverage: AnyCoverage) -> object:
         return coverage.grid, coverage.metadata.marking, [f.vertical_crs for f in coverage.fields]

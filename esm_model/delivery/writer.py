@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Literal
 
 from esm_model.contracts.options import ReadOptions, Transparency, WriteOptions
-from esm_model.contracts.regridding import Resampling, Spacing
 from esm_model.conversion.targets import Target
 from esm_model.delivery.dged_order import DgedOrder
 from esm_model.delivery.folder import Folder
@@ -23,6 +22,7 @@ from esm_model.files.signatures import RASTER_SUFFIXES, is_archive_name
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
 from esm_model.gml.common.stated import AxisOrder, Origin
+from esm_model.heights.regridding.options import Resampling, Spacing
 from esm_model.model.collection import Collection, Scheme
 from esm_model.model.crs import CrsLike
 from esm_model.model.layer import PlacedBy

@@ -5,10 +5,10 @@ from pathlib import Path
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.gdal.access import open_dataset
-from esm_model.gdal.calls import calling
 from esm_model.gdal.samples import GdalSamples
+from esm_model.heights.access import Band, Samples, Window
+from esm_model.heights.gdal_calls import calling
 from esm_model.model.samples import Scaling
-from esm_model.samples.access import Band, Samples, Window
 
 
 class MaskedByFile(Samples):

@@ -15,10 +15,10 @@ from rasterio.io import DatasetReader, MemoryFile
 
 from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding
-from esm_model.gdal.calls import block_cache, calling
-from esm_model.samples.access import LOSSY, Band, Samples, Window
-from esm_model.samples.heights import blocks, reduced
-from esm_model.samples.scaling import FLOAT_END
+from esm_model.heights.access import LOSSY, Band, Samples, Window
+from esm_model.heights.gdal_calls import block_cache, calling
+from esm_model.heights.heights import blocks, reduced
+from esm_model.heights.scaling import FLOAT_END
 
 _MIB = 1 << 20
 _WINDOW_ROWS = 1024

@@ -13,6 +13,7 @@ from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.files.inputs import Inputs
 from esm_model.findings import Finding
 from esm_model.gml.passthrough.carried import COLLECTION
+from esm_model.heights.access import Samples
 from esm_model.model.base import explain
 from esm_model.model.coverage import AnyCoverage, GridCoverage, PointCoverage, strictest
 from esm_model.model.doubts import Doubt
@@ -25,12 +26,11 @@ from esm_model.model.samples import UNSCALED
 from esm_model.reading.bands import with_bands
 from esm_model.reading.gate import refuse_damage, refuse_doubts, screened
 from esm_model.reading.versions import Watch
-from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from esm_model.samples.heights import AnyWindow
+    from esm_model.heights.heights import AnyWindow
 
 _UNREAD = ("esm-core/4:points", "esm-core/4:values")
 
@@ -102,7 +102,7 @@ class Dataset:
                 that settles it. `raw` needs none. Or the file has changed since it was opened.
             ConformanceError: A value looks like a fill, or no place on Earth has it.
         """
-        from esm_model.samples import heights
+        from esm_model.heights import heights
 
         try:
             if (samples := samples_of(self, coverage)) and not raw:
@@ -152,7 +152,7 @@ def samples_of(dataset: Dataset, coverage: int) -> Samples | None:
     if not 0 <= coverage < len(dataset.coverages):
         raise UsageError(f"there is no coverage {coverage}; the file has {len(dataset.coverages)}")
     if coverage not in dataset._samples and dataset.coverages[coverage].values:
-        from esm_model.samples.inline import HeldSamples
+        from esm_model.heights.inline import HeldSamples
 
         return HeldSamples(dataset.coverages[coverage])
     return dataset._samples.get(coverage)
@@ -293,7 +293,7 @@ def _dataset(source: Source, whole: Merged, merged: Merged, bands: dict[int, lis
         if values := source.samples(index, whole.coverages[index], whole.scalings[index]):
             samples[index] = values.of_fields(bands[index]) if index in bands else values
         elif coverage.values and is_scaled:
-            from esm_model.samples.inline import HeldSamples
+            from esm_model.heights.inline import HeldSamples
 
             samples[index] = HeldSamples(coverage, scalings)
     return Dataset(

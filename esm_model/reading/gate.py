@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.gdal.band_names import is_called_depth
+from esm_model.heights.access import Samples
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.doubts import Doubt, spelt
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import Layer, user_of
-from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -54,8 +54,8 @@ def screened(
     Raises:
         ReadError: A field is named like a depth, and would become land.
     """
-    from esm_model.samples.heights import overview
-    from esm_model.samples.screening import Screened
+    from esm_model.heights.heights import overview
+    from esm_model.heights.screening import Screened
 
     user = user_of(layers)
     fields = [_as_known(field, void, is_product=is_product) for field in coverage.fields]

@@ -10,12 +10,12 @@ from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside, world_files
 from esm_model.files.text import read_text
 from esm_model.gdal.aux_xml import aux_georeferencing
+from esm_model.heights.access import Samples
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import OtherDomain, RectifiedGrid
 from esm_model.model.layer import GridFacts, Kind, Layer
 from esm_model.model.samples import Scaling
-from esm_model.samples.access import Samples
 
 
 def add_mask_file(source: Source) -> None:

@@ -145,7 +145,7 @@ def test_a_failure_midway_leaves_the_target_intact(tmp_path, target, fault, stat
     (tmp_path / target).write_bytes(b"old")
     script = (
         "import resource, signal; from esm_model.cli import main; "
-        "from esm_model.samples.converted import Recoded; "
+        "from esm_model.heights.converted import Recoded; "
         f"signal.signal({signal.SIGINT:d}, signal.default_int_handler); {fault}; main()"
     )
     arguments = ["convert", "a.jp2", target, "--unit", "cm", "--overwrite"]

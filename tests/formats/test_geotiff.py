@@ -23,13 +23,13 @@ from esm_model.formats.geotiff import (
     writer,
 )
 from esm_model.formats.geotiff.georeference import stated_grid
+from esm_model.heights.converted import Recoded
 from esm_model.model.base import require
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import ElevationField
 from esm_model.model.grid import XY, RectifiedGrid
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import UserVerticalCrs
-from esm_model.samples.converted import Recoded
 from tests import strategies
 from tests.formats.rasters import HEIGHTS, TRANSFORM, gdal_file, keyed_tiff
 from tests.reference import xsd_errors

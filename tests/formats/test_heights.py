@@ -5,9 +5,9 @@ import pytest
 import rasterio.windows
 
 from esm_model.errors import EsmError, UsageError
+from esm_model.heights.access import Window
+from esm_model.heights.heights import ArraySamples, read
 from esm_model.model.fields import RangeField, Void
-from esm_model.samples.access import Window
-from esm_model.samples.heights import ArraySamples, read
 
 GRID = np.arange(35, dtype="int16").reshape(5, 7)
 

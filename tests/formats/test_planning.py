@@ -3,10 +3,10 @@ import itertools
 import pytest
 
 from esm_model.errors import ConformanceError
+from esm_model.heights.encoding import plan_field
+from esm_model.heights.heights import ArraySamples
 from esm_model.model import constraints
 from esm_model.model.fields import RangeField, Void
-from esm_model.samples.encoding import plan_field
-from esm_model.samples.heights import ArraySamples
 
 ANY = {"allow_float": True, "allow_unsigned": True}
 

@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 
 from esm_model.errors import SetupError, UsageError
+from esm_model.heights.heights import ArraySamples
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import XY, OtherDomain, RectifiedGrid
@@ -15,7 +16,6 @@ from esm_model.preview import render_png
 from esm_model.preview.figure import draw, to_png
 from esm_model.preview.relief import illumination
 from esm_model.reading.dataset import Dataset
-from esm_model.samples.heights import ArraySamples
 
 RAMP = np.add.outer(np.arange(40.0), np.arange(40.0)) + 100
 

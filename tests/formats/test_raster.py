@@ -17,7 +17,7 @@ from rasterio.vrt import WarpedVRT
 
 import esm_model as esm
 from esm_model.errors import LimitError, ReadError, UsageError
-from esm_model.gdal.calls import block_cache
+from esm_model.heights.gdal_calls import block_cache
 from esm_model.model.markings.marking import Marking
 from tests import alps
 from tests.formats.rasters import HEIGHTS, TRANSFORM, dted, gdal_file, keyed_tiff, vrt

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from esm_model.errors import ConformanceError, UsageError
+from esm_model.heights.access import Window
+from esm_model.heights.converted import Recoded
+from esm_model.heights.heights import ArraySamples, blocks
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import ElevationField, RangeField, Void
 from esm_model.model.grid import RectifiedGrid
-from esm_model.samples.access import Window
-from esm_model.samples.converted import Recoded
-from esm_model.samples.heights import ArraySamples, blocks
 
 CM = {"sample_type": "int32", "unit": "cm"}
 

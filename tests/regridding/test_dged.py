@@ -12,10 +12,10 @@ from rasterio.transform import from_origin
 import esm_model as esm
 from esm_model.cli import run
 from esm_model.delivery import assembly
+from esm_model.heights.regridding import warping
+from esm_model.heights.regridding.blocks import BlockCache
 from esm_model.model.geometry import dged
 from esm_model.model.vertical import vertical_label
-from esm_model.regridding import warping
-from esm_model.regridding.blocks import BlockCache
 from tests import alps
 from tests.collection.support import contents
 from tests.formats.rasters import dted

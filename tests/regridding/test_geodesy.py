@@ -16,9 +16,9 @@ import tifffile
 from rasterio.transform import Affine, from_origin
 
 import esm_model as esm
+from esm_model.heights.regridding import shifting
+from esm_model.heights.regridding.features import with_own_crs
 from esm_model.model.metadata import Fragment
-from esm_model.regridding import shifting
-from esm_model.regridding.features import with_own_crs
 from tests import alps
 from tests.regridding.support import (
     convert,

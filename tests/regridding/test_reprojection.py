@@ -7,7 +7,7 @@ from rasterio.vrt import WarpedVRT
 
 import esm_model as esm
 from esm_model.cli import run
-from esm_model.regridding import blocks, surfaces, warping
+from esm_model.heights.regridding import blocks, surfaces, warping
 from tests import alps
 from tests.reference import CORPUS, needs_reference
 from tests.regridding.support import (

@@ -9,7 +9,7 @@ import pytest
 from rasterio.transform import from_origin
 
 import esm_model as esm
-from esm_model.regridding import operations
+from esm_model.heights.regridding import operations
 from tests.reference import SHARED, needs_reference
 from tests.regridding.support import (
     convert,

@@ -17,11 +17,11 @@ from esm_model.errors import LimitError, ReadError, SetupError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.gml.read.reader import Entry
+from esm_model.heights.access import Samples
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import USUAL_VOID, format_number
 from esm_model.model.units import METRES
 from esm_model.reading.dataset import samples_of
-from esm_model.samples.access import Samples
 
 if TYPE_CHECKING:
     from esm_model.conformance.survey import FieldSurvey, Survey
@@ -51,7 +51,7 @@ def _sources(subject: Subject) -> Iterator[tuple[int, Samples, str]]:
             yield index, samples, stream.box.location
     for index, coverage in enumerate(subject.coverages):
         if coverage.values:
-            from esm_model.samples.inline import HeldSamples
+            from esm_model.heights.inline import HeldSamples
 
             yield index, HeldSamples(coverage), subject.path.name
 

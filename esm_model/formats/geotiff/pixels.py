@@ -13,10 +13,10 @@ from esm_model.errors import WriteError
 from esm_model.files.threads import Progress, map_ahead, usable_cores
 from esm_model.formats.geotiff.directory import Entry, Type
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
-from esm_model.gdal.calls import calling
+from esm_model.heights.access import Samples, Window
+from esm_model.heights.gdal_calls import calling
+from esm_model.heights.heights import blocks
 from esm_model.model.fields import RangeField
-from esm_model.samples.access import Samples, Window
-from esm_model.samples.heights import blocks
 
 _TILE = 256
 _LZW = 5

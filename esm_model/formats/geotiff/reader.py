@@ -26,9 +26,9 @@ from esm_model.formats.raster.steps import doubts_of_steps
 from esm_model.formats.xml_layers import add_aux_marking, add_records
 from esm_model.gdal.access import open_dataset
 from esm_model.gdal.aux_xml import aux_beside
-from esm_model.gdal.calls import calling
 from esm_model.gdal.describe import Description, several_images
 from esm_model.gdal.own_xml import ONE_NUMBER
+from esm_model.heights.gdal_calls import calling
 from esm_model.model.crs import crs_label, vertical_facts
 from esm_model.model.crs_matching import fits_definition
 from esm_model.model.doubts import Doubt, Fact, spelt

@@ -26,6 +26,7 @@ from esm_model.formats.geotiff.tags import (
     citation,
     key_entries,
 )
+from esm_model.heights.encoding import signed_type
 from esm_model.model import constraints
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.crs import horizontal_facts
@@ -35,7 +36,6 @@ from esm_model.model.grid import RectifiedGrid
 from esm_model.model.samples import format_number, is_float, type_bits
 from esm_model.model.units import METRES
 from esm_model.model.vertical import vertical_name
-from esm_model.samples.encoding import signed_type
 
 _UNITS = {"m": 9001, "cm": 1033, "mm": 1025}
 _DEGREE = 9102

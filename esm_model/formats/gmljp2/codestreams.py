@@ -16,12 +16,12 @@ from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.frozen import frozen
+from esm_model.heights.access import Window
 from esm_model.model import constraints
 from esm_model.model.base import require
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import format_number, is_float, is_signed, type_bits
-from esm_model.samples.access import Window
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

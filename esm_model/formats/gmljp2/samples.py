@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 from esm_model import jp2
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.heights.access import LOSSY, Band, Samples, Window
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.samples import UNSCALED, Scaling
-from esm_model.samples.access import LOSSY, Band, Samples, Window
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

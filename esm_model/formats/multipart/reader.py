@@ -18,9 +18,9 @@ from esm_model.formats.multipart.contents import Contents, read_contents
 from esm_model.formats.multipart.message import DAMAGED
 from esm_model.formats.xml_layers import add_gml, add_records
 from esm_model.gml.read.reader import Surroundings
+from esm_model.heights.access import Band, Samples, Window
 from esm_model.model.coverage import Coverage
 from esm_model.model.layer import Kind, Layer
-from esm_model.samples.access import Band, Samples, Window
 from esm_model.xml.parsing import MAX_BYTES
 
 # What an image is told for having no GML or georeferencing of its own, which here it need not.

@@ -3,10 +3,10 @@
 import numpy as np
 
 from esm_model.contracts.source import Source
+from esm_model.heights.access import Window
 from esm_model.model.coverage import Coverage
 from esm_model.model.merge import merge
 from esm_model.model.points import Points
-from esm_model.samples.access import Window
 
 _NEAR = 0.05  # of a cell
 

@@ -19,10 +19,10 @@ from esm_model.formats.raster.steps import choose_step, doubts_of_steps, split_s
 from esm_model.formats.raster.text_grids import vet_text_grid
 from esm_model.formats.raster.valid_range import has_valid_range, within_range, without_valid_range
 from esm_model.gdal.access import is_vrt, open_dataset, open_part, vet_part
-from esm_model.gdal.calls import calling
 from esm_model.gdal.describe import Description
 from esm_model.gdal.headers import header_facts
 from esm_model.gdal.samples import GdalSamples, coordinate_epoch
+from esm_model.heights.gdal_calls import calling
 from esm_model.model.coverage import Coverage
 from esm_model.model.samples import Scaling
 

@@ -4,6 +4,11 @@ import math
 from collections.abc import Sequence
 
 from esm_model.findings import Finding
+from esm_model.heights.regridding.features import with_own_crs
+from esm_model.heights.regridding.mosaic import cell_size
+from esm_model.heights.regridding.operations import Crs
+from esm_model.heights.regridding.routes import Route
+from esm_model.heights.regridding.shifting import Shift
 from esm_model.model.coverage import Coverage, Domain
 from esm_model.model.fields import ElevationField, RangeField
 from esm_model.model.geometry.alignment import NEAR, in_degrees
@@ -12,11 +17,6 @@ from esm_model.model.lineage import ProcessStep
 from esm_model.model.metadata import Metadata
 from esm_model.model.quality import widened
 from esm_model.model.samples import UNSCALED, Scaling, is_float
-from esm_model.regridding.features import with_own_crs
-from esm_model.regridding.mosaic import cell_size
-from esm_model.regridding.operations import Crs
-from esm_model.regridding.routes import Route
-from esm_model.regridding.shifting import Shift
 
 # What a source's GML says of its own cells and values, beyond the model.
 _OF_THE_CELLS = ("domainSet", "boundedBy", "rangeSet", "coverageFunction")

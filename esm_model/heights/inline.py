@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from esm_model.errors import ConformanceError
 from esm_model.findings import Finding
+from esm_model.heights.access import Band, Samples, Window
+from esm_model.heights.heights import reduced
+from esm_model.heights.screening import Screened
 from esm_model.model import constraints
 from esm_model.model.coverage import AnyCoverage, Coverage, without_values
 from esm_model.model.geometry.lattice import find_lattice
 from esm_model.model.points import Points, unfit_values
 from esm_model.model.samples import UNSCALED, Scaling
-from esm_model.samples.access import Band, Samples, Window
-from esm_model.samples.heights import reduced
-from esm_model.samples.screening import Screened
 
 
 class HeldSamples(Samples):

@@ -6,7 +6,7 @@ from collections import OrderedDict
 
 import numpy as np
 
-from esm_model.samples.access import Band, Samples, Window
+from esm_model.heights.access import Band, Samples, Window
 
 _SIDE = 1024  # that of our JPEG 2000 tiles, each of which is decoded whole
 _MOST_CELLS = 9 * _SIDE**2  # a tile of the target, turned any way, lies in no more

@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterator
 
 from esm_model.findings import Finding
+from esm_model.heights.access import Samples
+from esm_model.heights.scaling import Linear, unit_length
 from esm_model.model import constraints
 from esm_model.model.base import require
 from esm_model.model.fields import ElevationField, RangeField, Void
@@ -17,8 +19,6 @@ from esm_model.model.samples import (
     type_bits,
 )
 from esm_model.model.units import METRES, unit_code
-from esm_model.samples.access import Samples
-from esm_model.samples.scaling import Linear, unit_length
 
 _SUBMETRIC = ("cm", "mm")
 _FLOAT_VOID = -32767.0  # DTED's, which every tool prints and compares exactly

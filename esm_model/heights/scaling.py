@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from esm_model.errors import ConformanceError
 from esm_model.frozen import frozen
+from esm_model.heights.access import Band
 from esm_model.model import constraints
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import nearest_float32
 from esm_model.model.units import METRES
-from esm_model.samples.access import Band
 
 Mask = NDArray[np.bool_]
 

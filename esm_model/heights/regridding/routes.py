@@ -4,15 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from esm_model.contracts.regridding import Regridding
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
-from esm_model.model.crs import horizontal_facts
-from esm_model.model.geometry.alignment import is_north_up, placements
-from esm_model.model.grid import RectifiedGrid
-from esm_model.model.points import Points
-from esm_model.regridding import footprints
-from esm_model.regridding.operations import (
+from esm_model.heights.regridding import footprints
+from esm_model.heights.regridding.operations import (
     Crs,
     Operation,
     Setting,
@@ -21,9 +16,14 @@ from esm_model.regridding.operations import (
     is_dynamic,
     label,
 )
-from esm_model.regridding.shifting import Datum, Shift, Shifted
-from esm_model.regridding.surfaces import Joined, Surface
-from esm_model.regridding.warping import Warped
+from esm_model.heights.regridding.options import Regridding
+from esm_model.heights.regridding.shifting import Datum, Shift, Shifted
+from esm_model.heights.regridding.surfaces import Joined, Surface
+from esm_model.heights.regridding.warping import Warped
+from esm_model.model.crs import horizontal_facts
+from esm_model.model.geometry.alignment import is_north_up, placements
+from esm_model.model.grid import RectifiedGrid
+from esm_model.model.points import Points
 
 # WGS 84 itself is defined no better than this, so a null transformation to it is no news.
 _USUAL_ACCURACY_M = 2

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from esm_model.errors import ConformanceError, UsageError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
+from esm_model.heights.access import Band, Samples, Window
+from esm_model.heights.field_conversion import CellError, Recoder
+from esm_model.heights.heights import ArraySamples, blocks, reduced
+from esm_model.heights.screening import Screened
+from esm_model.heights.statistics import FieldStatistics, Tally
 from esm_model.model.base import require
 from esm_model.model.coverage import Coverage, GridCoverage
 from esm_model.model.fields import RangeField
-from esm_model.samples.access import Band, Samples, Window
-from esm_model.samples.field_conversion import CellError, Recoder
-from esm_model.samples.heights import ArraySamples, blocks, reduced
-from esm_model.samples.screening import Screened
-from esm_model.samples.statistics import FieldStatistics, Tally
 
 _AnyCoverage = TypeVar("_AnyCoverage", GridCoverage, Coverage)
 _STORAGE = {"unit", "void", "void_reason", "other_voids"}

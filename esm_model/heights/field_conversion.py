@@ -10,10 +10,8 @@ from numpy.typing import NDArray
 
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
-from esm_model.model.fields import RangeField
-from esm_model.model.samples import USUAL_VOID, format_number, is_signed
-from esm_model.samples.access import Band
-from esm_model.samples.scaling import (
+from esm_model.heights.access import Band
+from esm_model.heights.scaling import (
     EARTH_METRES,
     Linear,
     Mask,
@@ -21,7 +19,9 @@ from esm_model.samples.scaling import (
     never_heights,
     unit_length,
 )
-from esm_model.samples.statistics import FieldStatistics, Observation
+from esm_model.heights.statistics import FieldStatistics, Observation
+from esm_model.model.fields import RangeField
+from esm_model.model.samples import USUAL_VOID, format_number, is_signed
 
 _CHUNK_CELLS = 1 << 16  # the arithmetic is in float64; this much stays in the processor's cache
 _VOID = "--void (void= in Python)"

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from esm_model.heights.access import Window
+from esm_model.heights.regridding.operations import Floats, definition
+from esm_model.heights.regridding.surfaces import Surface
 from esm_model.model.grid import RectifiedGrid
-from esm_model.regridding.operations import Floats, definition
-from esm_model.regridding.surfaces import Surface
-from esm_model.samples.access import Window
 
 Positions = Callable[[Floats, Floats], Floats]
 """From columns and rows of posts to the source's, which are counted from its corner."""

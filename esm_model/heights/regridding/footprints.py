@@ -5,8 +5,15 @@ import math
 import numpy as np
 import pyproj
 
-from esm_model.contracts.regridding import Regridding
 from esm_model.errors import UsageError
+from esm_model.heights.regridding.operations import (
+    Floats,
+    Operation,
+    definition,
+    geographic_base,
+    label,
+)
+from esm_model.heights.regridding.options import Regridding
 from esm_model.model import constraints
 from esm_model.model.crs import transformer
 from esm_model.model.crs_names import WGS84
@@ -14,7 +21,6 @@ from esm_model.model.geometry.alignment import NEAR, in_degrees, ticks_per_unit
 from esm_model.model.geometry.extent import wgs84_extent
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.points import Points
-from esm_model.regridding.operations import Floats, Operation, definition, geographic_base, label
 
 _EDGE_PROBES = 513
 _MOST_CELLS = 1 << 36

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esm_model.samples.scaling import Mask, equal_to
+from esm_model.heights.scaling import Mask, equal_to
 
 _USUAL = (
     *(-999, -999.9, -999.99, -8888, -9998, -9999, -9999.9, -9999.99, -32000, -32767, -32768),

@@ -4,21 +4,21 @@ import math
 
 import numpy as np
 
-from esm_model.contracts.regridding import Regridding
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
+from esm_model.heights.access import Samples, Window
+from esm_model.heights.heights import in_metres
+from esm_model.heights.inline import HeldSamples
+from esm_model.heights.regridding import descriptions, footprints
+from esm_model.heights.regridding.blocks import BlockCache
+from esm_model.heights.regridding.operations import horizontal, label
+from esm_model.heights.regridding.options import Regridding
+from esm_model.heights.regridding.routes import Route, defined_crs
+from esm_model.heights.regridding.surfaces import Stored, SurfaceSamples, with_void
 from esm_model.model.coverage import Coverage
 from esm_model.model.geometry.alignment import placements, tidied
 from esm_model.model.points import Points
 from esm_model.model.samples import is_float
-from esm_model.regridding import descriptions, footprints
-from esm_model.regridding.blocks import BlockCache
-from esm_model.regridding.operations import horizontal, label
-from esm_model.regridding.routes import Route, defined_crs
-from esm_model.regridding.surfaces import Stored, SurfaceSamples, with_void
-from esm_model.samples.access import Samples, Window
-from esm_model.samples.heights import in_metres
-from esm_model.samples.inline import HeldSamples
 
 
 def regrid(

@@ -8,17 +8,17 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from esm_model.contracts.regridding import Regridding
 from esm_model.errors import UsageError
+from esm_model.heights.access import Window
+from esm_model.heights.regridding.operations import Floats, definition, is_plate_fixed
+from esm_model.heights.regridding.options import Regridding
+from esm_model.heights.regridding.routes import Route
+from esm_model.heights.regridding.shifting import Datum
+from esm_model.heights.regridding.surfaces import Joined, Layered, Surface, fill
+from esm_model.heights.regridding.warping import Warped
 from esm_model.model.geometry.alignment import around, placements
 from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import RectifiedGrid
-from esm_model.regridding.operations import Floats, definition, is_plate_fixed
-from esm_model.regridding.routes import Route
-from esm_model.regridding.shifting import Datum
-from esm_model.regridding.surfaces import Joined, Layered, Surface, fill
-from esm_model.regridding.warping import Warped
-from esm_model.samples.access import Window
 
 _EARTH_RADIUS_M = 6_371_000
 _FASTEST_PLATE_M = 0.1  # in a year

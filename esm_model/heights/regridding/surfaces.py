@@ -7,14 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from esm_model.files.threads import thread_count
+from esm_model.heights.access import Band, Samples, Window
+from esm_model.heights.heights import blocks, in_metres, reduced
+from esm_model.heights.regridding.blocks import BlockCache
+from esm_model.heights.regridding.operations import Floats
+from esm_model.heights.scaling import EARTH_METRES, unit_length
 from esm_model.model.fields import RangeField
 from esm_model.model.geometry.alignment import placements
 from esm_model.model.grid import RectifiedGrid
-from esm_model.regridding.blocks import BlockCache
-from esm_model.regridding.operations import Floats
-from esm_model.samples.access import Band, Samples, Window
-from esm_model.samples.heights import blocks, in_metres, reduced
-from esm_model.samples.scaling import EARTH_METRES, unit_length
 
 _PART = 512, 256  # so that one JPEG 2000 tile keeps all eight threads busy
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from esm_model.frozen import frozen
-from esm_model.samples.access import Window
-from esm_model.samples.scaling import Mask
+from esm_model.heights.access import Window
+from esm_model.heights.scaling import Mask
 
 
 @frozen

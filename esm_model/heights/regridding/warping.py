@@ -7,13 +7,13 @@ import re
 import numpy as np
 from rasterio.transform import Affine
 
-from esm_model.gdal.warper import warp
+from esm_model.heights.access import Window
+from esm_model.heights.regridding.averaging import cell_means
+from esm_model.heights.regridding.operations import Floats, Operation, definition, pipeline
+from esm_model.heights.regridding.surfaces import Joined, Surface
+from esm_model.heights.regridding.warper import warp
 from esm_model.model.geometry.alignment import Ticks
 from esm_model.model.grid import RectifiedGrid
-from esm_model.regridding.averaging import cell_means
-from esm_model.regridding.operations import Floats, Operation, definition, pipeline
-from esm_model.regridding.surfaces import Joined, Surface
-from esm_model.samples.access import Window
 
 # GDAL interpolates round a nodata cell and past the outer posts, from whatever posts are left.
 # So it gets this in their place, which no weight above zero can bring down to a height.

@@ -4,13 +4,13 @@ from collections.abc import Collection, Sequence
 
 from esm_model.errors import ConformanceError
 from esm_model.findings import Finding
+from esm_model.heights.access import Band, Samples, Window
+from esm_model.heights.fills import stands_out, usual_fills
+from esm_model.heights.heights import reduced
+from esm_model.heights.scaling import Linear, equal_to, has_height
 from esm_model.model.doubts import spelt
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import DEEPEST_M, HIGHEST_M, Scaling, format_number, nearest_float32
-from esm_model.samples.access import Band, Samples, Window
-from esm_model.samples.fills import stands_out, usual_fills
-from esm_model.samples.heights import reduced
-from esm_model.samples.scaling import Linear, equal_to, has_height
 
 _MARGIN = 32  # cells round a small window, by which a value in it is judged
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from esm_model.errors import UsageError
+from esm_model.heights.access import Band, Samples, Window
+from esm_model.heights.scaling import Linear, has_height
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import AnySampleType
-from esm_model.samples.access import Band, Samples, Window
-from esm_model.samples.scaling import Linear, has_height
 
 
 class _RasterioWindow(Protocol):

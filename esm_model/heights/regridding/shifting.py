@@ -16,18 +16,9 @@ import pyproj
 from pyproj.crs import CompoundCRS
 
 from esm_model.errors import UsageError
-from esm_model.model import constraints
-from esm_model.model.base import require
-from esm_model.model.crs import vertical_facts
-from esm_model.model.crs_names import WGS84
-from esm_model.model.geometry.alignment import Ticks
-from esm_model.model.vertical import (
-    ESM_VERTICAL_CRS,
-    UserVerticalCrs,
-    vertical_code,
-    vertical_name,
-)
-from esm_model.regridding.operations import (
+from esm_model.heights.access import Window
+from esm_model.heights.heights import blocks
+from esm_model.heights.regridding.operations import (
     TO_RADIANS,
     Crs,
     Floats,
@@ -39,9 +30,18 @@ from esm_model.regridding.operations import (
     geographic_base,
     label,
 )
-from esm_model.regridding.surfaces import Surface
-from esm_model.samples.access import Window
-from esm_model.samples.heights import blocks
+from esm_model.heights.regridding.surfaces import Surface
+from esm_model.model import constraints
+from esm_model.model.base import require
+from esm_model.model.crs import vertical_facts
+from esm_model.model.crs_names import WGS84
+from esm_model.model.geometry.alignment import Ticks
+from esm_model.model.vertical import (
+    ESM_VERTICAL_CRS,
+    UserVerticalCrs,
+    vertical_code,
+    vertical_name,
+)
 
 Datum = int | UserVerticalCrs | None
 

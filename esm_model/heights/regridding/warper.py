@@ -11,7 +11,7 @@ from rasterio.io import MemoryFile
 from rasterio.transform import Affine
 
 from esm_model.errors import WriteError
-from esm_model.gdal.calls import calling
+from esm_model.heights.gdal_calls import calling
 
 _ALGORITHMS = {"nearest": "NearestNeighbour", "bilinear": "Bilinear", "cubic": "Cubic"}
 _ANYWHERE = Affine.scale(2, -2)  # without a transform, rasterio warns

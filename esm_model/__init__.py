@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     )
     from esm_model.files.batch.tasks import BatchError
     from esm_model.findings import EsmWarning, Finding
+    from esm_model.formats.loading.dataset import Dataset
+    from esm_model.formats.loading.opening import open
+    from esm_model.formats.loading.producer import read_metadata
     from esm_model.formats.model_json import json_schema
     from esm_model.heights.access import Window
     from esm_model.model.collection import Collection, Outline, Tile, TileIndex
@@ -47,9 +50,6 @@ if TYPE_CHECKING:
     from esm_model.model.quality import QualityReport
     from esm_model.model.translations import Translation
     from esm_model.model.vertical import UserVerticalCrs
-    from esm_model.reading.dataset import Dataset
-    from esm_model.reading.opening import open
-    from esm_model.reading.producer import read_metadata
 
     __version__: str
 
@@ -127,11 +127,11 @@ _MODULES = {
     "delivery.reader": "read_collection",
     "delivery.writer": "write_collection",
     "conversion.api": "convert write",
-    "reading.dataset": "Dataset",
+    "formats.loading.dataset": "Dataset",
     "conversion.combining": "combine",
     "formats.model_json": "json_schema",
-    "reading.opening": "open",
-    "reading.producer": "read_metadata",
+    "formats.loading.opening": "open",
+    "formats.loading.producer": "read_metadata",
     "heights.access": "Window",
     "model.collection": "Collection Outline Tile TileIndex",
     "model.coverage": "AnyCoverage Coverage DataFile GridCoverage PointCoverage",

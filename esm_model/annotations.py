@@ -17,6 +17,7 @@ from esm_model.errors import ReadError, UsageError
 from esm_model.files.inputs import spare, sparing
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
+from esm_model.formats.loading.dataset import Dataset, inputs_of
 from esm_model.gml.annotations.reader import read_annotations
 from esm_model.gml.passthrough.carried import element_from
 from esm_model.gml.passthrough.links import MEDIA, XML, Link, gml_ids
@@ -35,7 +36,6 @@ from esm_model.model.annotations import (
 )
 from esm_model.model.coverage import AnyCoverage, BaseCoverage
 from esm_model.model.geometry.annotation_placement import in_crs_of, with_boundaries
-from esm_model.reading.dataset import Dataset, inputs_of
 
 __all__ = [
     "Annotation",

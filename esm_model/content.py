@@ -16,12 +16,12 @@ from esm_model.files.inputs import origin_of, sparing
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
 from esm_model.formats.gmljp2.xml_boxes import parse_box
+from esm_model.formats.loading.dataset import Dataset, inputs_of
 from esm_model.gml.names import local
 from esm_model.gml.passthrough.content import content_fragment, content_of, root_of
 from esm_model.gml.passthrough.links import XML
 from esm_model.model.content import Content
 from esm_model.model.coverage import AnyCoverage, BaseCoverage, C
-from esm_model.reading.dataset import Dataset, inputs_of
 
 __all__ = ["Content", "add", "attach", "extract", "read"]
 

@@ -9,8 +9,8 @@ import numpy as np
 
 import esm_model as esm
 from esm_model import jp2
-from esm_model.contracts.options import ReadOptions
 from esm_model.formats.multipart.contents import read_contents
+from esm_model.formats.options import ReadOptions
 from esm_model.formats.points.reader import read_table
 from esm_model.jp2.samples import Decoder, Layout, encode
 from esm_model.model.crs_names import parse_crs_name

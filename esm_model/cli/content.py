@@ -14,7 +14,7 @@ from esm_model.cli.console import printable, reported
 from esm_model.errors import UsageError
 
 if TYPE_CHECKING:
-    from esm_model.reading.dataset import Dataset
+    from esm_model.formats.loading.dataset import Dataset
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -98,8 +98,8 @@ def _one(source: Path, output: Path | None, request: "Request") -> None:
     from esm_model.conversion.records import only_record
     from esm_model.files.inputs import sparing
     from esm_model.files.output import write_bytes
-    from esm_model.reading.dataset import inputs_of
-    from esm_model.reading.opening import open_dataset
+    from esm_model.formats.loading.dataset import inputs_of
+    from esm_model.formats.loading.opening import open_dataset
 
     with (
         reported(source) as findings,

@@ -32,8 +32,8 @@ def info(
     """Describe a file, whether it conforms or not."""
     arguments = dict(locals())
     from esm_model.cli import summary
-    from esm_model.contracts.options import ReadOptions
-    from esm_model.reading.opening import open_dataset
+    from esm_model.formats.loading.opening import open_dataset
+    from esm_model.formats.options import ReadOptions
 
     with open_dataset(path, ReadOptions.among(arguments)) as dataset:
         if as_json:
@@ -76,12 +76,12 @@ def preview(
     marking.
     """
     arguments = dict(locals())
-    from esm_model.contracts.options import ReadOptions
     from esm_model.files.inputs import sparing
     from esm_model.files.output import write_bytes
+    from esm_model.formats.loading.dataset import inputs_of
+    from esm_model.formats.loading.opening import open_dataset
+    from esm_model.formats.options import ReadOptions
     from esm_model.preview import render_png
-    from esm_model.reading.dataset import inputs_of
-    from esm_model.reading.opening import open_dataset
 
     with (
         reported(path) as findings,

@@ -8,13 +8,13 @@ from typer import Context, Option
 from esm_model.files.inputs import sparing
 
 if TYPE_CHECKING:
-    from esm_model.contracts.options import ReadOptions, WriteOptions
     from esm_model.findings import Finding
+    from esm_model.formats.options import ReadOptions, WriteOptions
 
 
 def with_producer(arguments: dict[str, Any], findings: "list[Finding]") -> dict[str, Any]:
     """Return a command's arguments with the producer's files read, as the library takes them."""
-    from esm_model.reading.producer import facts_to_apply
+    from esm_model.formats.loading.producer import facts_to_apply
 
     paths = arguments.get("metadata")
     return arguments | {"metadata": facts_to_apply(paths, findings) if paths else None}
@@ -24,7 +24,7 @@ def parsed(
     arguments: dict[str, Any], findings: "list[Finding]"
 ) -> "tuple[ReadOptions, WriteOptions]":
     """Return the options among a command's arguments, which have the library's names."""
-    from esm_model.contracts.options import ReadOptions, WriteOptions
+    from esm_model.formats.options import ReadOptions, WriteOptions
 
     return ReadOptions.among(arguments), WriteOptions.among(with_producer(arguments, findings))
 

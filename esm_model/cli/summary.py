@@ -11,6 +11,7 @@ import typer
 from esm_model.cli.console import printable, styled
 from esm_model.errors import EsmError
 from esm_model.findings import Finding
+from esm_model.formats.loading.dataset import Dataset, source_of
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.crs import crs_label, horizontal_facts
 from esm_model.model.crs_names import WGS84
@@ -22,7 +23,6 @@ from esm_model.model.points import Points
 from esm_model.model.samples import format_number, type_bits
 from esm_model.model.units import METRES
 from esm_model.model.vertical import UserVerticalCrs, vertical_label, vertical_name
-from esm_model.reading.dataset import Dataset, source_of
 
 Rows = Iterator[tuple[str, str | None]]
 

@@ -15,8 +15,8 @@ from esm_model.files.batch import Listing, Runner, list_files
 from esm_model.files.side_files import owner_of
 from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.files.text import read_bytes
+from esm_model.formats.loading.recognition import container_of
 from esm_model.model.markings.marking import Marking
-from esm_model.reading.recognition import container_of
 from esm_model.xml import schemas
 
 _OWNERS = (*IMAGE_SUFFIXES, *(suffix.upper() for suffix in IMAGE_SUFFIXES), ".gml", ".GML")

@@ -8,8 +8,8 @@ from lxml import etree
 from esm_model.conformance.conditions import has_coverage, has_record
 from esm_model.conformance.registry import Applies
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Record
 from esm_model.findings import Finding
+from esm_model.formats.documents import Record
 from esm_model.model.coverage import Coverage
 
 Comparison = Callable[[Record, Coverage], Iterable[Finding]]

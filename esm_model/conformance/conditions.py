@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from esm_model.conformance.registry import Applies
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Instance
+from esm_model.formats.documents import Instance
 from esm_model.gml.read.reader import Entry
 
 _NO_GML = NotChecked("the GML cannot be read")

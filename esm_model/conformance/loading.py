@@ -5,22 +5,22 @@ from dataclasses import replace
 
 from esm_model.conformance.registry import CONTAINERS
 from esm_model.conformance.subject import Jp2, Subject, Tiff
-from esm_model.contracts.documents import Record
-from esm_model.contracts.options import ReadOptions
-from esm_model.contracts.source import Source
 from esm_model.dmf.layers import record_layer
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.signatures import is_archive
 from esm_model.findings import Finding
+from esm_model.formats.documents import Record
 from esm_model.formats.gmljp2.embedded import below
 from esm_model.formats.gmljp2.reader import Jp2File
 from esm_model.formats.gmljp2.xml_boxes import parse_box
+from esm_model.formats.loading.dataset import dataset_of
+from esm_model.formats.loading.linked_records import UNFOLLOWED
+from esm_model.formats.loading.opening import read_source
+from esm_model.formats.loading.recognition import container_of
+from esm_model.formats.options import ReadOptions
+from esm_model.formats.source import Source
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge import Merged, merge
-from esm_model.reading.dataset import dataset_of
-from esm_model.reading.linked_records import UNFOLLOWED
-from esm_model.reading.opening import read_source
-from esm_model.reading.recognition import container_of
 from esm_model.xml import Document
 
 # `esm-core/5` compares these with the data, and `esm-core/17` a record's marking, more exactly.

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 from esm_model import jp2
 from esm_model.conformance.report import Footprint
-from esm_model.contracts.documents import Instance, Record
-from esm_model.contracts.source import Source
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
+from esm_model.formats.documents import Instance, Record
+from esm_model.formats.source import Source
 from esm_model.gml.read.reader import Entry
 from esm_model.model.coverage import Coverage
 from esm_model.model.markings.marking import Marking
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from esm_model.files.batch import Runner
     from esm_model.formats.geotiff import GeoTiffTags
     from esm_model.formats.gmljp2.ipr import Rights
-    from esm_model.reading.dataset import Dataset
+    from esm_model.formats.loading.dataset import Dataset
     from esm_model.xml.schemas.application import Application
 
 

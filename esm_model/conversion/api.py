@@ -4,9 +4,6 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from esm_model.adapters import is_labelled
-from esm_model.contracts.options import Decimal, ReadOptions, Transparency, WriteOptions, numbers_of
-from esm_model.contracts.plan import Product
 from esm_model.conversion.descriptions import description_of, document_of, naming
 from esm_model.conversion.kept_inputs import kept_inputs
 from esm_model.conversion.products import product_of
@@ -17,7 +14,12 @@ from esm_model.errors import EsmError, UsageError
 from esm_model.files.inputs import spare
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
+from esm_model.formats.arrays import is_labelled
 from esm_model.formats.gmljp2.copied_boxes import boxes_lost
+from esm_model.formats.loading.dataset import classify, only, source_of
+from esm_model.formats.loading.opening import open_dataset
+from esm_model.formats.options import Decimal, ReadOptions, Transparency, WriteOptions, numbers_of
+from esm_model.formats.plan import Product
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.heights.regridding.options import Resampling, Spacing
 from esm_model.model.base import require
@@ -33,8 +35,6 @@ from esm_model.model.crs import CrsLike
 from esm_model.model.layer import PlacedBy
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import VerticalCrsLike
-from esm_model.reading.dataset import classify, only, source_of
-from esm_model.reading.opening import open_dataset
 
 if TYPE_CHECKING:
     import xarray
@@ -138,7 +138,7 @@ def _arranged(
     """Go by what an array of xarray's says of itself. Any other array is in the grid's order."""
     if not any(map(is_labelled, array if isinstance(array, list | tuple) else [array])):
         return coverage, array
-    from esm_model.adapters.arrays import heights_for
+    from esm_model.formats.arrays.arrays import heights_for
 
     return heights_for(coverage, array, findings, raw=raw)
 

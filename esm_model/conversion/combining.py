@@ -6,8 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from esm_model.contracts.options import ReadOptions, Transparency, WriteOptions
-from esm_model.contracts.plan import Product
 from esm_model.conversion.products import product_of
 from esm_model.conversion.targets import Target
 from esm_model.errors import EsmError, UsageError
@@ -15,6 +13,10 @@ from esm_model.files.inputs import spare
 from esm_model.files.output import StrPath
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
+from esm_model.formats.loading.dataset import Dataset, classify, inputs_of
+from esm_model.formats.loading.opening import open_dataset
+from esm_model.formats.options import ReadOptions, Transparency, WriteOptions
+from esm_model.formats.plan import Product
 from esm_model.gml.passthrough.carried import element_from
 from esm_model.gml.passthrough.links import free_name, gml_ids, relinked
 from esm_model.heights.regridding.options import Resampling, Spacing
@@ -22,8 +24,6 @@ from esm_model.model.crs import CrsLike
 from esm_model.model.layer import PlacedBy
 from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import VerticalCrsLike
-from esm_model.reading.dataset import Dataset, classify, inputs_of
-from esm_model.reading.opening import open_dataset
 
 
 def combine(

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from esm_model.contracts.options import ReadOptions, WriteOptions
 from esm_model.conversion.products import (
     require_mendable,
     restated,
@@ -12,6 +11,8 @@ from esm_model.conversion.products import (
 )
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
+from esm_model.formats.loading.dataset import dataset_of, is_product, through_gate
+from esm_model.formats.options import ReadOptions, WriteOptions
 from esm_model.heights.access import Samples
 from esm_model.heights.encoding import plan_field
 from esm_model.heights.heights import overview
@@ -22,7 +23,6 @@ from esm_model.model.grid import CellGeometry
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import UNSCALED, Scaling, format_number, is_float
 from esm_model.model.units import METRES
-from esm_model.reading.dataset import dataset_of, is_product, through_gate
 
 if TYPE_CHECKING:
     import xarray
@@ -33,7 +33,7 @@ _UNITS = {METRES[unit]: unit for unit in ("m", "cm", "mm")}
 
 def from_rasterio(raster: "DatasetReader", findings: list[Finding], **given: Any) -> GridCoverage:
     """Describe a raster so that its stored values can be written as they are."""
-    from esm_model.adapters.rasters import hides_gaps, source_of_raster
+    from esm_model.formats.arrays.rasters import hides_gaps, source_of_raster
 
     with (
         source_of_raster(raster, ReadOptions.among(given)) as source,
@@ -77,8 +77,8 @@ def from_xarray(
     **given: Any,
 ) -> GridCoverage:
     """Describe an array. `write` applies its scale and unit, so any encoding will do."""
-    from esm_model.adapters import arrays
-    from esm_model.adapters.layers import layers_of
+    from esm_model.formats.arrays import arrays
+    from esm_model.formats.arrays.layers import layers_of
 
     layers = layers_of(data)
     stated = arrays.coverage_of(data, layers, ReadOptions.among(given), cell_geometry, findings)

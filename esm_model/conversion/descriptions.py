@@ -3,19 +3,19 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from esm_model.contracts.options import WriteOptions
-from esm_model.contracts.plan import Product
 from esm_model.conversion.products import product_of, restated
 from esm_model.dmf.data_format import GEOTIFF, GMLJP2, IN_GML, DataFormat, data_format, referred_to
 from esm_model.errors import ReadError, SetupError, UsageError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
+from esm_model.formats.loading.dataset import Dataset, doubts_of, samples_of, source_of
+from esm_model.formats.loading.gate import refuse_damage, refuse_doubts
+from esm_model.formats.options import WriteOptions
+from esm_model.formats.plan import Product
 from esm_model.gml.names import JPX
 from esm_model.model.coverage import AnyCoverage, C, DataFile
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import format_number
-from esm_model.reading.dataset import Dataset, doubts_of, samples_of, source_of
-from esm_model.reading.gate import refuse_damage, refuse_doubts
 
 _MIME_TYPES = {"geotiff": "image/tiff", "multipart": "multipart/related"}
 

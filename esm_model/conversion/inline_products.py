@@ -9,7 +9,6 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from esm_model.contracts.options import WriteOptions
 from esm_model.conversion.products import (
     regridded,
     require_mendable,
@@ -21,6 +20,8 @@ from esm_model.conversion.storage import with_rounding
 from esm_model.errors import ConformanceError, UsageError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
+from esm_model.formats.loading.dataset import Dataset, through_gate
+from esm_model.formats.options import WriteOptions
 from esm_model.heights.access import Window
 from esm_model.heights.converted import Recoded
 from esm_model.heights.encoding import plan_field
@@ -35,7 +36,6 @@ from esm_model.model.coverage import (
 )
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import is_float
-from esm_model.reading.dataset import Dataset, through_gate
 
 
 def plan_inline(

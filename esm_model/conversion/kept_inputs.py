@@ -5,9 +5,9 @@ from pathlib import Path
 
 from esm_model.conversion.targets import Target
 from esm_model.files.inputs import is_same_name
-from esm_model.reading.dataset import Dataset, source_of
-from esm_model.reading.earlier_sidecars import is_gml, names_in
-from esm_model.reading.recognition import container_of
+from esm_model.formats.loading.dataset import Dataset, source_of
+from esm_model.formats.loading.earlier_sidecars import is_gml, names_in
+from esm_model.formats.loading.recognition import container_of
 
 
 def kept_inputs(dataset: Dataset, target: Target) -> list[Path]:

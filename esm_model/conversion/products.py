@@ -4,10 +4,18 @@ import math
 import re
 from collections.abc import Sequence
 
-from esm_model.contracts.options import WriteOptions
-from esm_model.contracts.plan import Product
 from esm_model.conversion.storage import with_default_storage, with_rounding
 from esm_model.findings import Finding
+from esm_model.formats.loading.dataset import (
+    Dataset,
+    given_voids,
+    is_jpeg_2000,
+    is_product,
+    source_of,
+    through_gate,
+)
+from esm_model.formats.options import WriteOptions
+from esm_model.formats.plan import Product
 from esm_model.heights.access import LOSSY, Samples
 from esm_model.heights.encoding import plan_field
 from esm_model.model import constraints
@@ -28,14 +36,6 @@ from esm_model.model.samples import is_float
 from esm_model.model.vertical import (
     ESM_VERTICAL_CRS,
     UserVerticalCrs,
-)
-from esm_model.reading.dataset import (
-    Dataset,
-    given_voids,
-    is_jpeg_2000,
-    is_product,
-    source_of,
-    through_gate,
 )
 
 _LOSSY_STEP = ProcessStep(description="The source had been compressed with loss.")

@@ -21,9 +21,9 @@ from esm_model.files.side_files import files_beside
 from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
+from esm_model.formats.loading.dataset import inputs_of, watch_of
+from esm_model.formats.loading.opening import open_dataset
 from esm_model.frozen import frozen
-from esm_model.reading.dataset import inputs_of, watch_of
-from esm_model.reading.opening import open_dataset
 
 T = TypeVar("T")
 

@@ -3,14 +3,14 @@
 from dataclasses import field, replace
 from typing import TYPE_CHECKING
 
-from esm_model.contracts.options import ReadOptions, WriteOptions
 from esm_model.conversion.descriptions import coverages_of, for_record
 from esm_model.dmf.detect import Root
 from esm_model.errors import EsmError, UsageError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
+from esm_model.formats.loading.dataset import Dataset, classify, only, require_unchanged, source_of
+from esm_model.formats.options import ReadOptions, WriteOptions
 from esm_model.frozen import frozen
-from esm_model.reading.dataset import Dataset, classify, only, require_unchanged, source_of
 
 if TYPE_CHECKING:
     from esm_model.dmf.row_writer import Trace

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from esm_model.contracts.options import WriteOptions
 from esm_model.findings import Finding
+from esm_model.formats.options import WriteOptions
 from esm_model.heights.access import Samples
 from esm_model.model.fields import RangeField
 from esm_model.model.lineage import ProcessStep

@@ -7,8 +7,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import Self, cast
 
-from esm_model.contracts.options import DATA_FORMATS, ReadOptions, WriteOptions
-from esm_model.contracts.plan import Plan, Product, Writer
 from esm_model.conversion.descriptions import data_file, naming
 from esm_model.dmf.data_format import data_format
 from esm_model.errors import UsageError
@@ -17,23 +15,25 @@ from esm_model.files.output import StrPath, atomic_together
 from esm_model.files.side_files import files_beside, gml_path, names_another_file, record_path
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
+from esm_model.formats.gdal.aux_xml import aux_path, needs_aux, write_aux
 from esm_model.formats.gmljp2.copied_boxes import boxes_lost
-from esm_model.formats.multipart.writer import wrap
-from esm_model.frozen import frozen
-from esm_model.gdal.aux_xml import aux_path, needs_aux, write_aux
-from esm_model.gml.names import POINT_SET
-from esm_model.gml.write.writer import write_gml
-from esm_model.model.base import require
-from esm_model.model.coverage import GridCoverage
-from esm_model.model.merge import merge
-from esm_model.reading.earlier_sidecars import (
+from esm_model.formats.loading.earlier_sidecars import (
     gdal_sidecars,
     in_the_way,
     names_in,
     own_documents,
     refuse_others,
 )
-from esm_model.reading.opening import read_source
+from esm_model.formats.loading.opening import read_source
+from esm_model.formats.multipart.writer import wrap
+from esm_model.formats.options import DATA_FORMATS, ReadOptions, WriteOptions
+from esm_model.formats.plan import Plan, Product, Writer
+from esm_model.frozen import frozen
+from esm_model.gml.names import POINT_SET
+from esm_model.gml.write.writer import write_gml
+from esm_model.model.base import require
+from esm_model.model.coverage import GridCoverage
+from esm_model.model.merge import merge
 
 _GMLJP2 = ("gmljp2-2.1", "gmljp2-2.0", "gmljp2-1")
 # The formats that each suffix can stand for, with its default first.

@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from esm_model.contracts.options import WriteOptions
 from esm_model.conversion.products import raster_of
 from esm_model.delivery import receipts
 from esm_model.delivery.dged_edges import own_edges
@@ -17,6 +16,9 @@ from esm_model.delivery.sources import Reading, Source
 from esm_model.errors import EsmError
 from esm_model.files.inputs import current_sources
 from esm_model.findings import Finding
+from esm_model.formats.loading.dataset import Dataset, watch_of, with_coverage
+from esm_model.formats.loading.opening import open_dataset
+from esm_model.formats.options import WriteOptions
 from esm_model.heights.access import Band, Samples, Window
 from esm_model.heights.heights import blocks
 from esm_model.heights.regridding import descriptions
@@ -28,8 +30,6 @@ from esm_model.model.fields import RangeField
 from esm_model.model.geometry.alignment import placements
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.samples import Scaling
-from esm_model.reading.dataset import Dataset, watch_of, with_coverage
-from esm_model.reading.opening import open_dataset
 
 _MOST_OPEN = 16
 # What names a tile of a source, and so stays true of it when its neighbours fill its corners.

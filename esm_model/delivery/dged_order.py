@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, replace
 from typing import Self
 
-from esm_model.contracts.options import WriteOptions
 from esm_model.errors import UsageError, require_choice
+from esm_model.formats.options import WriteOptions
 from esm_model.heights.regridding.options import Regridding
 from esm_model.model.crs import WGS84_UTM
 from esm_model.model.crs_names import WGS84

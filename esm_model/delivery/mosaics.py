@@ -7,11 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from esm_model.contracts.options import WriteOptions
 from esm_model.conversion.products import raster_of, restated
 from esm_model.delivery.sources import Source
 from esm_model.errors import EsmError, UsageError
 from esm_model.findings import Finding
+from esm_model.formats.loading.dataset import Dataset
+from esm_model.formats.options import WriteOptions
 from esm_model.heights.regridding import footprints
 from esm_model.heights.regridding.mosaic import BRIDGE, Layer, Placement, cell_size, layers_of
 from esm_model.heights.regridding.options import Regridding
@@ -25,7 +26,6 @@ from esm_model.model.geometry.alignment import tidied
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import Scaling
-from esm_model.reading.dataset import Dataset
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from esm_model.contracts.source import Sheet
 from esm_model.delivery.planning import Piece
 from esm_model.delivery.sources import Source
 from esm_model.findings import Finding
+from esm_model.formats.source import Sheet
 from esm_model.model.datums import some_of
 from esm_model.model.geometry.extent import outline_extent
 from esm_model.model.grid import RectifiedGrid

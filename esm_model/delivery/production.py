@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from esm_model.contracts.source import Sheet
 from esm_model.conversion.targets import Target
 from esm_model.delivery import names, receipts, series, tiles
 from esm_model.delivery.folder import Folder
@@ -19,10 +18,11 @@ from esm_model.files.access import Access
 from esm_model.files.batch import BatchError, Runner
 from esm_model.files.inputs import require_replaceable, sparing
 from esm_model.findings import Finding
+from esm_model.formats.loading.earlier_sidecars import refuse_others
+from esm_model.formats.source import Sheet
 from esm_model.model.collection import Collection, Scheme
 from esm_model.model.datums import mixed_datums
 from esm_model.model.metadata import Metadata
-from esm_model.reading.earlier_sidecars import refuse_others
 
 _MOST_NAMED = 60
 

@@ -9,21 +9,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from esm_model.contracts.options import ReadOptions, WriteOptions
-from esm_model.contracts.source import Sheet
 from esm_model.conversion.products import product_of
 from esm_model.delivery.dged_order import DgedOrder
 from esm_model.errors import EsmError, ReadError
 from esm_model.files.access import Access
 from esm_model.files.inputs import current_sources, depending
 from esm_model.findings import Finding
-from esm_model.heights.access import Window
-from esm_model.model.crs_names import WGS84
-from esm_model.model.grid import RectifiedGrid
-from esm_model.model.markings.marking import Marking
-from esm_model.model.units import METRES
-from esm_model.model.vertical import UserVerticalCrs
-from esm_model.reading.dataset import (
+from esm_model.formats.loading.dataset import (
     Dataset,
     classify,
     inputs_of,
@@ -32,7 +24,15 @@ from esm_model.reading.dataset import (
     source_of,
     watch_of,
 )
-from esm_model.reading.opening import open_dataset
+from esm_model.formats.loading.opening import open_dataset
+from esm_model.formats.options import ReadOptions, WriteOptions
+from esm_model.formats.source import Sheet
+from esm_model.heights.access import Window
+from esm_model.model.crs_names import WGS84
+from esm_model.model.grid import RectifiedGrid
+from esm_model.model.markings.marking import Marking
+from esm_model.model.units import METRES
+from esm_model.model.vertical import UserVerticalCrs
 
 if TYPE_CHECKING:
     from esm_model.delivery.mosaics import Mosaic, Part

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
-from esm_model.contracts.plan import Product
 from esm_model.conversion.products import product_of
 from esm_model.conversion.targets import Target
 from esm_model.delivery import receipts
@@ -18,14 +17,15 @@ from esm_model.delivery.sources import Reading
 from esm_model.errors import ReadError
 from esm_model.files.inputs import depending
 from esm_model.findings import Finding
-from esm_model.gdal.aux_xml import is_replaceable, says_the_same
+from esm_model.formats.gdal.aux_xml import is_replaceable, says_the_same
+from esm_model.formats.loading import opening
+from esm_model.formats.loading.dataset import Dataset, source_of, through_gate, with_coverage
+from esm_model.formats.plan import Product
 from esm_model.model.base import as_name
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.fields import RangeField
 from esm_model.model.metadata import Metadata
 from esm_model.model.units import METRES
-from esm_model.reading import opening
-from esm_model.reading.dataset import Dataset, source_of, through_gate, with_coverage
 
 _VERSION = version("esm-model")
 _CHUNK = 1 << 20

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from esm_model.contracts.options import ReadOptions, Transparency, WriteOptions
 from esm_model.conversion.targets import Target
 from esm_model.delivery.dged_order import DgedOrder
 from esm_model.delivery.folder import Folder
@@ -21,6 +20,7 @@ from esm_model.files.output import StrPath
 from esm_model.files.signatures import RASTER_SUFFIXES, is_archive_name
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
+from esm_model.formats.options import ReadOptions, Transparency, WriteOptions
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.heights.regridding.options import Resampling, Spacing
 from esm_model.model.collection import Collection, Scheme

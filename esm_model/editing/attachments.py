@@ -10,9 +10,9 @@ from esm_model.files.output import StrPath
 from esm_model.formats.gmljp2.embedded import Embedded, embedded_files
 from esm_model.formats.gmljp2.reader import Jp2File
 from esm_model.formats.gmljp2.xml_boxes import parse_box
+from esm_model.formats.loading import opening
+from esm_model.formats.loading.dataset import Dataset, source_of
 from esm_model.gml.passthrough.links import XML, Link
-from esm_model.reading import opening
-from esm_model.reading.dataset import Dataset, source_of
 from esm_model.xml import Document
 
 

@@ -6,13 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote
 
-from esm_model.contracts.options import ReadOptions
-from esm_model.contracts.source import Source
 from esm_model.errors import UsageError
 from esm_model.files.side_files import descriptions_beside, descriptions_under_other_names
 from esm_model.files.text import read_bytes
-from esm_model.formats.gmljp2.reader import Jp2File
-from esm_model.gdal.aux_xml import (
+from esm_model.formats.gdal.aux_xml import (
     aux_beside,
     aux_path,
     completed_aux,
@@ -20,13 +17,16 @@ from esm_model.gdal.aux_xml import (
     needs_aux,
     write_aux,
 )
+from esm_model.formats.gmljp2.reader import Jp2File
+from esm_model.formats.loading.earlier_sidecars import gdal_sidecars, own_documents, refuse_others
+from esm_model.formats.loading.opening import read_source
+from esm_model.formats.loading.recognition import container_of
+from esm_model.formats.loading.sidecars import BY_NAME
+from esm_model.formats.options import ReadOptions
+from esm_model.formats.source import Source
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.markings.marking import marking_of_name
 from esm_model.model.merge import merge
-from esm_model.reading.earlier_sidecars import gdal_sidecars, own_documents, refuse_others
-from esm_model.reading.opening import read_source
-from esm_model.reading.recognition import container_of
-from esm_model.reading.sidecars import BY_NAME
 
 
 def side_files_for(original: Path, copy: Path, *, aux_xml: bool | None) -> dict[Path, bytes]:

@@ -9,8 +9,6 @@ from typing import BinaryIO, cast
 from lxml import etree
 
 from esm_model import jp2
-from esm_model.contracts.options import ReadOptions
-from esm_model.contracts.source import Source
 from esm_model.conversion.extraction import MARKING_FILE, banners_beside
 from esm_model.editing.copies import is_same_file, side_files_for, stale_beside
 from esm_model.editing.splicing import Addition, spliced
@@ -24,6 +22,10 @@ from esm_model.formats.file_texts import file_texts
 from esm_model.formats.gmljp2.copied_boxes import BY_OFFSET
 from esm_model.formats.gmljp2.embedded import as_it_is, below, embedded_files, media_box
 from esm_model.formats.gmljp2.reader import Jp2File
+from esm_model.formats.loading.opening import read_source
+from esm_model.formats.loading.recognition import container_of
+from esm_model.formats.options import ReadOptions
+from esm_model.formats.source import Source
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import local
 from esm_model.gml.passthrough.carried import element_from
@@ -42,8 +44,6 @@ from esm_model.model.layer import Kind
 from esm_model.model.markings.marking import Marking
 from esm_model.model.merge import Merged, merge
 from esm_model.model.metadata import Fragment
-from esm_model.reading.opening import read_source
-from esm_model.reading.recognition import container_of
 from esm_model.xml import Document, parse
 
 _NOT_GMLJP2 = "only GMLJP2 can hold this; convert the file first"

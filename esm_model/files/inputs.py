@@ -21,7 +21,7 @@ from esm_model.files.access import Access
 from esm_model.frozen import frozen
 
 if TYPE_CHECKING:
-    from esm_model.reading.versions import Watch
+    from esm_model.formats.loading.versions import Watch
 
 _Files = Mapping[object, Path]
 """Files that exist, by what all the names of one file have in common."""

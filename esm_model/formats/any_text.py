@@ -12,7 +12,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from esm_model.contracts.source import Source
 from esm_model.dmf.topics.foreign_markings import (
     level_in_damaged,
     marking_in,
@@ -23,8 +22,9 @@ from esm_model.errors import ReadError
 from esm_model.files.signatures import is_xml
 from esm_model.findings import Finding
 from esm_model.formats.free_text import is_searchable, text_in
-from esm_model.gdal.aux_xml import BANNER_ITEM, gdal_metadata, well_formed
-from esm_model.gdal.headers import stated_marking
+from esm_model.formats.gdal.aux_xml import BANNER_ITEM, gdal_metadata, well_formed
+from esm_model.formats.gdal.headers import stated_marking
+from esm_model.formats.source import Source
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.markings.banners import kind_of
 from esm_model.model.markings.marking import Marking

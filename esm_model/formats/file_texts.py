@@ -20,7 +20,7 @@ from esm_model.files.signatures import is_text, is_tiff, is_xml
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, marking_of
 from esm_model.formats.free_text import strings_in, text_in
-from esm_model.gdal.headers import stated_marking
+from esm_model.formats.gdal.headers import stated_marking
 from esm_model.model.markings.marking import Marking
 from esm_model.model.markings.text_search import Passage
 

@@ -10,17 +10,17 @@ import rasterio
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
-from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.files.side_files import owner_of
 from esm_model.formats.any_text import Text, add_texts
 from esm_model.formats.file_texts import Texts, header_texts
 from esm_model.formats.foreign_limits import limits_layers
+from esm_model.formats.gdal.band_metadata import band_layer
+from esm_model.formats.gdal.bands import attributes_of, value_bands
+from esm_model.formats.gdal.crs import split_wkt
+from esm_model.formats.gdal.describe import domain_of
+from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_aux_marking
-from esm_model.gdal.band_metadata import band_layer
-from esm_model.gdal.bands import attributes_of, value_bands
-from esm_model.gdal.crs import split_wkt
-from esm_model.gdal.describe import domain_of
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import GridFacts, Kind, Layer
 from esm_model.model.samples import UNSCALED

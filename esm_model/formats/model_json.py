@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Tag, TypeAdapter, ValidationError
 
-from esm_model.contracts.options import ReadOptions
-from esm_model.contracts.source import Source
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.files.text import read_json
 from esm_model.formats.any_text import add_texts, values_in
+from esm_model.formats.options import ReadOptions
+from esm_model.formats.source import Source
 from esm_model.model.base import broken_rules, explain
 from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage, PointCoverage
 from esm_model.model.layer import Kind, Layer

@@ -3,11 +3,11 @@
 from contextlib import suppress
 from pathlib import Path
 
-from esm_model.contracts.documents import Record
-from esm_model.contracts.options import ReadOptions
-from esm_model.contracts.source import Source
 from esm_model.dmf.detect import is_record, is_wrapper
 from esm_model.errors import ReadError
+from esm_model.formats.documents import Record
+from esm_model.formats.options import ReadOptions
+from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_gml, add_links, add_text_of, add_unparsed
 from esm_model.gml.inline import point_runs
 from esm_model.gml.read.reader import Surroundings

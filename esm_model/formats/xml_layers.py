@@ -6,9 +6,6 @@ from typing import TYPE_CHECKING
 
 from lxml import etree
 
-from esm_model.contracts.documents import Instance, Record, RecordLink
-from esm_model.contracts.options import ReadOptions
-from esm_model.contracts.source import Source
 from esm_model.dmf.detect import is_record, is_wrapper, principal_records, records_in
 from esm_model.dmf.layers import record_layer
 from esm_model.dmf.topics.foreign_markings import marking_in, may_be_metadata, passages_in
@@ -16,8 +13,11 @@ from esm_model.errors import LimitError, ReadError
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, add_texts, damaged_layers
+from esm_model.formats.documents import Instance, Record, RecordLink
 from esm_model.formats.free_text import text_in
-from esm_model.gdal.aux_xml import aux_beside, read_aux, well_formed
+from esm_model.formats.gdal.aux_xml import aux_beside, read_aux, well_formed
+from esm_model.formats.options import ReadOptions
+from esm_model.formats.source import Source
 from esm_model.gml.inspire import direction_layers
 from esm_model.gml.names import HREF, gml_name
 from esm_model.gml.passthrough.links import Link

@@ -1,7 +1,7 @@
 """Facts that heights depend on, and that a source contradicts or does not make plain.
 
 While a doubt is open, nothing gives or writes metres. `merge` lists the doubts, and
-`reading/gate.py` stops at them.
+`formats/loading/gate.py` stops at them.
 """
 
 from dataclasses import replace

@@ -4,7 +4,7 @@ import importlib.util
 
 from esm_model.errors import SetupError
 from esm_model.findings import Finding, reporting
-from esm_model.reading.dataset import Dataset
+from esm_model.formats.loading.dataset import Dataset
 
 __all__ = ["render_png"]
 

@@ -19,6 +19,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Affine2D
 
 from esm_model.errors import UsageError
+from esm_model.formats.loading.dataset import Dataset, samples_of
 from esm_model.model.crs import crs_label, horizontal_facts
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, RectifiedGrid
@@ -26,7 +27,6 @@ from esm_model.model.markings.marking import Marking
 from esm_model.model.units import METRES
 from esm_model.model.vertical import vertical_name
 from esm_model.preview import relief
-from esm_model.reading.dataset import Dataset, samples_of
 
 SIZES = range(200, 4001)
 """The widths in pixels that a picture can have."""

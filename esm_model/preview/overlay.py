@@ -18,10 +18,10 @@ from PIL import Image as Pillow
 from esm_model.editing.attachments import Attachments, attachments_of
 from esm_model.errors import EsmError, UsageError
 from esm_model.findings import Finding
+from esm_model.formats.loading.dataset import Dataset
 from esm_model.gml.annotations.reader import read_annotations
 from esm_model.model.annotations import Annotation, Image, Label, Position, Style
 from esm_model.model.geometry.annotation_placement import in_crs_of, touches
-from esm_model.reading.dataset import Dataset
 
 _COLOUR = "#b3123a"
 _POINTS = 0.72  # to a pixel, on the page that is 1000 wide

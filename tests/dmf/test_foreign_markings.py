@@ -5,7 +5,7 @@ import pytest
 from lxml import etree
 
 from esm_model.dmf.topics.foreign_markings import marking_in, may_be_metadata, may_hold_marking
-from esm_model.gdal.headers import stated_marking
+from esm_model.formats.gdal.headers import stated_marking
 from esm_model.model.markings.marking import NOT_RELEASABLE, Marking
 from tests.dmf.support import foreign, read
 

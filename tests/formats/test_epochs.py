@@ -5,7 +5,7 @@ import pytest
 import rasterio.shutil
 
 import esm_model as esm
-from esm_model.reading.dataset import samples_of
+from esm_model.formats.loading.dataset import samples_of
 from tests.formats.rasters import gdal_file
 
 ITRF2014 = pyproj.CRS(9000).to_wkt()

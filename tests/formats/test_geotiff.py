@@ -14,8 +14,6 @@ from hypothesis import given, settings
 from rasterio.transform import Affine
 
 import esm_model as esm
-from esm_model.contracts.options import WriteOptions
-from esm_model.contracts.plan import Plan, Product
 from esm_model.errors import ConformanceError, EsmError, ReadError
 from esm_model.formats.geotiff import (
     GeoTiffTags,
@@ -23,6 +21,8 @@ from esm_model.formats.geotiff import (
     writer,
 )
 from esm_model.formats.geotiff.georeference import stated_grid
+from esm_model.formats.options import WriteOptions
+from esm_model.formats.plan import Plan, Product
 from esm_model.heights.converted import Recoded
 from esm_model.model.base import require
 from esm_model.model.coverage import GridCoverage

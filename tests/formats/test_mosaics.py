@@ -9,7 +9,7 @@ import pytest
 from rasterio.transform import Affine
 
 import esm_model as esm
-from esm_model.reading.dataset import samples_of
+from esm_model.formats.loading.dataset import samples_of
 from tests.formats.rasters import keyed_tiff, vrt
 from tests.formats.test_sources import METRES, _in_an_empty_folder, converted, raster  # noqa: F401
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import esm_model as esm
-from esm_model.contracts.options import ReadOptions
+from esm_model.formats.options import ReadOptions
 from esm_model.formats.points import table
 from esm_model.formats.points.reader import read_table
 from tests.alps import rules

@@ -10,7 +10,7 @@ import xarray
 
 import esm_model as esm
 from esm_model import content
-from esm_model.gdal.headers import stated_marking
+from esm_model.formats.gdal.headers import stated_marking
 from esm_model.model.collection import metadata_of_all
 from esm_model.model.markings.marking import Marking, marking_of_name
 from esm_model.model.markings.release import with_new_banner

@@ -14,7 +14,7 @@ from rasterio.transform import Affine
 
 import esm_model as esm
 from esm_model.cli import run
-from esm_model.gdal.headers import header_facts
+from esm_model.formats.gdal.headers import header_facts
 from tests import alps
 from tests.alps import rules
 from tests.formats.rasters import dted, keyed_tiff, vrt

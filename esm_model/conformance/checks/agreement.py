@@ -16,16 +16,16 @@ from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Instance
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.formats.documents import Instance
+from esm_model.formats.loading import opening
 from esm_model.gml.read.reader import Entry
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import format_number, is_float
 from esm_model.model.vertical import UserVerticalCrs, is_unnamed, vertical_label
-from esm_model.reading import opening
 
 _CELLS = 0.1
 

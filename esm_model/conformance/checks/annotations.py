@@ -8,8 +8,8 @@ from esm_model.conformance.conditions import in_gml
 from esm_model.conformance.registry import Applies, check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Instance
 from esm_model.findings import Finding
+from esm_model.formats.documents import Instance
 from esm_model.formats.gmljp2.embedded import UNKNOWN, embedded_files, type_of
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import GML311, HREF, XIMA, local, namespace

@@ -19,8 +19,8 @@ from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, When, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Instance
 from esm_model.findings import Finding
+from esm_model.formats.documents import Instance
 from esm_model.gml.read.reader import Entry
 from esm_model.model import constraints
 from esm_model.model.coverage import Coverage

@@ -12,16 +12,16 @@ from esm_model.conformance.faults import DERIVE, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Instance, Record
 from esm_model.errors import LimitError, ReadError, SetupError
 from esm_model.findings import Finding
+from esm_model.formats.documents import Instance, Record
 from esm_model.formats.gmljp2.samples import Jp2Samples
+from esm_model.formats.loading.dataset import samples_of
 from esm_model.gml.read.reader import Entry
 from esm_model.heights.access import Samples
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import USUAL_VOID, format_number
 from esm_model.model.units import METRES
-from esm_model.reading.dataset import samples_of
 
 if TYPE_CHECKING:
     from esm_model.conformance.survey import FieldSurvey, Survey

@@ -10,8 +10,8 @@ from esm_model.conformance.crs_naming import points_otherwise, vertical_fault
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Record
 from esm_model.findings import Finding
+from esm_model.formats.documents import Record
 from esm_model.gml.names import HREF, XLINK
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import vertical_facts

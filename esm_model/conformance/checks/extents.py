@@ -13,8 +13,8 @@ from esm_model.conformance.faults import DERIVE, wrong
 from esm_model.conformance.positions import readings_of
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Record
 from esm_model.findings import Finding, Severity
+from esm_model.formats.documents import Record
 from esm_model.model.coverage import Coverage, Domain
 from esm_model.model.crs import WGS84_UPS, WGS84_UTM, horizontal_facts, transformer
 from esm_model.model.crs_names import WGS84

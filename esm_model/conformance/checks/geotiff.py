@@ -21,8 +21,8 @@ from esm_model.formats.geotiff.tags import (
     Key,
     Tag,
 )
+from esm_model.formats.loading.dataset import samples_of
 from esm_model.model.units import METRES, unit_code
-from esm_model.reading.dataset import samples_of
 from esm_model.xml import parse
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from esm_model.conformance.conditions import has_gml
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Instance
 from esm_model.findings import Finding
+from esm_model.formats.documents import Instance
 from esm_model.gml.names import local
 from esm_model.gml.read.reader import Entry
 from esm_model.model.crs import HorizontalFacts, horizontal_facts, split_crs

@@ -13,9 +13,9 @@ from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Record
 from esm_model.errors import ReadError
 from esm_model.findings import Finding, Severity
+from esm_model.formats.documents import Record
 from esm_model.formats.gmljp2.xml_boxes import parse_box
 from esm_model.gml.names import local, namespace
 from esm_model.model.markings.banners import read_banner

@@ -7,8 +7,8 @@ from lxml import etree
 from esm_model.conformance.conditions import in_gml
 from esm_model.conformance.registry import When, check
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Instance
 from esm_model.findings import Finding
+from esm_model.formats.documents import Instance
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import GML32, GML311, GMLCOVRGRID, GMLJP2, children, local, namespace
 from esm_model.gml.passthrough.carried import annotations_in, is_annotation

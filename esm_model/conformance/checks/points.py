@@ -6,8 +6,8 @@ from dataclasses import replace
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Instance
 from esm_model.findings import Finding
+from esm_model.formats.documents import Instance
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import POINT_SET, gml_name, local
 from esm_model.gml.read.point_set_reader import is_point_set

@@ -13,10 +13,10 @@ from esm_model.conformance.faults import DERIVE, quoted, wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Record
 from esm_model.dmf.mapping import TABLE
 from esm_model.dmf.table import XPATH_NAMESPACES, Row
 from esm_model.findings import Finding
+from esm_model.formats.documents import Record
 from esm_model.gml.names import HREF, local
 from esm_model.model import constraints
 from esm_model.model.markings.countries import is_country

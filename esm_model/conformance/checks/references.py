@@ -12,8 +12,8 @@ from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Instance
 from esm_model.findings import Finding
+from esm_model.formats.documents import Instance
 from esm_model.gml.names import HREF, XLINK, codestream_index, local
 from esm_model.xml import Document
 from esm_model.xml.names import SCHEMA_LOCATION, XSI, location

@@ -11,8 +11,8 @@ from esm_model.conformance.faults import DERIVE, quoted, wrong
 from esm_model.conformance.positions import readings_of
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Record
 from esm_model.findings import Finding, Severity
+from esm_model.formats.documents import Record
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import horizontal_facts, transformer
 from esm_model.model.grid import XY, RectifiedGrid

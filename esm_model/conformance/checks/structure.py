@@ -18,9 +18,9 @@ from esm_model.conformance.conditions import (
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Instance
 from esm_model.dmf.detect import is_record
 from esm_model.findings import Finding, Severity
+from esm_model.formats.documents import Instance
 from esm_model.gml.names import GEOTIFF_ROLE, JPEG2000_ROLE, XLINK, children, gml_name, local
 from esm_model.gml.read.reader import Entry
 from esm_model.gml.read.structure import is_domain

@@ -9,11 +9,11 @@ from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity
 from esm_model.formats.gmljp2.gdal_box import gdal_values
+from esm_model.formats.loading.dataset import samples_of
 from esm_model.model import constraints
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import format_number
-from esm_model.reading.dataset import samples_of
 
 
 def _has_grid(subject: Subject) -> Applies:

@@ -8,8 +8,8 @@ from esm_model.conformance import rounding
 from esm_model.conformance.delivery.contents import Contents
 from esm_model.conformance.faults import wrong
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Record
 from esm_model.findings import Finding
+from esm_model.formats.documents import Record
 from esm_model.model.constraints import mismatch
 from esm_model.model.crs import crs_label
 from esm_model.model.datums import mixed_datums, some_of

@@ -12,7 +12,6 @@ from urllib.parse import unquote, urlsplit
 from esm_model.conformance.delivery.datasets import DatasetFacts, read_dataset
 from esm_model.conformance.loading import add_series_record
 from esm_model.conformance.subject import Subject
-from esm_model.contracts.documents import Instance
 from esm_model.delivery.names import SERIES_GML
 from esm_model.delivery.reader import find_series
 from esm_model.dmf.detect import is_record, records_in
@@ -22,6 +21,7 @@ from esm_model.files.batch import Runner
 from esm_model.files.batch.listing import walk
 from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.findings import Finding
+from esm_model.formats.documents import Instance
 from esm_model.gml.names import GML32
 from esm_model.gml.write.collection import CollectionGml, read_collection_gml
 from esm_model.model.collection import Collection, Tile

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from esm_model.formats.loading import opening
+from esm_model.formats.loading.dataset import Dataset
 from esm_model.heights.access import Window
 from esm_model.heights.heights import blocks
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.units import METRES
-from esm_model.reading import opening
-from esm_model.reading.dataset import Dataset
 
 # Two posts are the same if they are within this share of a cell.
 _NEAR = 1e-3

@@ -16,9 +16,9 @@ from esm_model.conformance.footprint_map import footprint_map
 from esm_model.conformance.report import Outcome, Report
 from esm_model.conformance.reports import Run, counted, reasons, storable, verdict
 from esm_model.errors import EsmError
+from esm_model.formats.loading import opening
 from esm_model.model.markings.marking import Marking
 from esm_model.model.markings.restrictions import restrictions
-from esm_model.reading import opening
 
 # Past these, a delivery's page would take minutes to make and to open. Failed files come first.
 MAX_PREVIEWS = 12

@@ -10,24 +10,24 @@ from pathlib import Path
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
-from esm_model.contracts.options import ReadOptions
-from esm_model.contracts.source import Source
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
 from esm_model.formats.any_text import add_texts
 from esm_model.formats.file_texts import opened, tiff_texts
+from esm_model.formats.gdal.access import open_dataset
+from esm_model.formats.gdal.aux_xml import aux_beside
+from esm_model.formats.gdal.describe import Description, several_images
+from esm_model.formats.gdal.own_xml import ONE_NUMBER
 from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, stated_vertical_crs
 from esm_model.formats.geotiff.producer import tag_layer
 from esm_model.formats.geotiff.sparse import absent_blocks
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag, TiffFile
+from esm_model.formats.options import ReadOptions
 from esm_model.formats.raster.projection_files import vertical_shifts
 from esm_model.formats.raster.steps import doubts_of_steps
+from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_aux_marking, add_records
-from esm_model.gdal.access import open_dataset
-from esm_model.gdal.aux_xml import aux_beside
-from esm_model.gdal.describe import Description, several_images
-from esm_model.gdal.own_xml import ONE_NUMBER
 from esm_model.heights.gdal_calls import calling
 from esm_model.model.crs import crs_label, vertical_facts
 from esm_model.model.crs_matching import fits_definition

@@ -3,9 +3,9 @@
 from rasterio.enums import MaskFlags
 from rasterio.io import DatasetReader
 
-from esm_model.contracts.options import ReadOptions
 from esm_model.errors import ReadError
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
+from esm_model.formats.options import ReadOptions
 from esm_model.model.doubts import Doubt, spelt
 
 _STRIP_BYTE_COUNTS = 279

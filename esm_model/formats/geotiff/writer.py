@@ -8,7 +8,6 @@ from pathlib import Path
 from lxml.builder import E
 from lxml.etree import tostring
 
-from esm_model.contracts.plan import Plan
 from esm_model.dmf.data_format import GEOTIFF
 from esm_model.dmf.writer import write_record
 from esm_model.files.threads import Progress
@@ -26,6 +25,7 @@ from esm_model.formats.geotiff.tags import (
     citation,
     key_entries,
 )
+from esm_model.formats.plan import Plan
 from esm_model.heights.encoding import signed_type
 from esm_model.model import constraints
 from esm_model.model.coverage import GridCoverage

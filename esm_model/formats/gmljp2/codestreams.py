@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from esm_model import jp2
-from esm_model.contracts.options import Transparency
-from esm_model.contracts.plan import Plan, Product
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples
+from esm_model.formats.options import Transparency
+from esm_model.formats.plan import Plan, Product
 from esm_model.frozen import frozen
 from esm_model.heights.access import Window
 from esm_model.model import constraints

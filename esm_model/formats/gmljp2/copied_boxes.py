@@ -7,14 +7,14 @@ from typing import BinaryIO
 from lxml import etree
 
 from esm_model import jp2
-from esm_model.contracts.plan import Product
-from esm_model.contracts.source import Source
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.embedded import below
 from esm_model.formats.gmljp2.foreign import GEOJP2
 from esm_model.formats.gmljp2.gdal_box import gdal_boxes
 from esm_model.formats.gmljp2.reader import Jp2File
 from esm_model.formats.gmljp2.samples import Jp2Samples
+from esm_model.formats.plan import Product
+from esm_model.formats.source import Source
 from esm_model.gml.common.dictionaries import reference_frames
 from esm_model.gml.names import CRS_DICTIONARY, children, gml_name
 from esm_model.gml.passthrough.carried import element_from

@@ -13,8 +13,8 @@ from lxml import etree
 
 from esm_model import jp2
 from esm_model.errors import ReadError
+from esm_model.formats.gdal.aux_xml import BANNER_ITEM
 from esm_model.formats.gmljp2.xml_boxes import parse_box
-from esm_model.gdal.aux_xml import BANNER_ITEM
 
 _ROOT = "GDALMultiDomainMetadata"
 _START = f"<{_ROOT}>".encode()  # GDAL looks for exactly this, with no XML declaration.

@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from esm_model import jp2
-from esm_model.contracts.options import ReadOptions
-from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.any_text import add_texts
+from esm_model.formats.gdal.aux_bands import aux_layers, aux_non_surfaces
 from esm_model.formats.gmljp2.foreign import box_texts, gdal_layers, geojp2_layer, geojp2_tags
 from esm_model.formats.gmljp2.gdal_box import gdal_items
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.gmljp2.xml_boxes import parse_box
+from esm_model.formats.options import ReadOptions
+from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_aux_marking, add_gml, add_unparsed
-from esm_model.gdal.aux_bands import aux_layers, aux_non_surfaces
 from esm_model.gml.common.stated import Image
 from esm_model.gml.read.reader import Reading, Surroundings
 from esm_model.model.base import as_name

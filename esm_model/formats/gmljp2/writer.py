@@ -6,13 +6,13 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from esm_model import jp2
-from esm_model.contracts.plan import Plan
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.codestreams import Stream, prepare
 from esm_model.formats.gmljp2.copied_boxes import CopiedBoxes
 from esm_model.formats.gmljp2.gdal_box import build_gdal_boxes
 from esm_model.formats.gmljp2.ipr import build_rights
+from esm_model.formats.plan import Plan
 from esm_model.gml.write.writer import box_labels, faults_of, write_gml
 from esm_model.model.coverage import GridCoverage
 

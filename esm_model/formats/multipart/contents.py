@@ -8,8 +8,8 @@ from typing import BinaryIO
 from esm_bindings import gml32
 from esm_model.errors import ReadError, WriteError
 from esm_model.files.signatures import image_container, is_xml
+from esm_model.formats.gdal.aux_xml import aux_path
 from esm_model.formats.multipart.message import Message, Part, read_message
-from esm_model.gdal.aux_xml import aux_path
 from esm_model.gml.names import GML32, GML311
 from esm_model.xml import Document, bind, parse
 from esm_model.xml.parsing import MAX_BYTES

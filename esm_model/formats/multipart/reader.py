@@ -6,8 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from esm_model.contracts.options import ReadOptions
-from esm_model.contracts.source import Source
 from esm_model.errors import EsmError, LimitError, ReadError
 from esm_model.files.signatures import is_text, is_xml
 from esm_model.files.staging import temporary_folder
@@ -16,6 +14,8 @@ from esm_model.formats.any_text import Text, add_texts
 from esm_model.formats.file_texts import part_of, texts_in
 from esm_model.formats.multipart.contents import Contents, read_contents
 from esm_model.formats.multipart.message import DAMAGED
+from esm_model.formats.options import ReadOptions
+from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_gml, add_records
 from esm_model.gml.read.reader import Surroundings
 from esm_model.heights.access import Band, Samples, Window

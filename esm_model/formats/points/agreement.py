@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esm_model.contracts.source import Source
+from esm_model.formats.source import Source
 from esm_model.heights.access import Window
 from esm_model.model.coverage import Coverage
 from esm_model.model.merge import merge

@@ -9,22 +9,22 @@ from pathlib import Path
 
 import numpy as np
 
-from esm_model.contracts.options import ReadOptions, split_crs_option
-from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.files.text import decode_text, read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.any_text import add_texts
 from esm_model.formats.file_texts import header_texts
+from esm_model.formats.gdal.aux_bands import aux_layers
+from esm_model.formats.gdal.aux_xml import aux_beside
+from esm_model.formats.options import ReadOptions, split_crs_option
 from esm_model.formats.points.agreement import says_the_same
 from esm_model.formats.points.columns import OPTION, Heading, Layout, find_layout
 from esm_model.formats.points.side_files import crs_layers, projection_files
 from esm_model.formats.points.table import Table
 from esm_model.formats.points.totals import refuse_totals
 from esm_model.formats.points.units import height_unit, refuse_other_coordinates
+from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_aux_marking
-from esm_model.gdal.aux_bands import aux_layers
-from esm_model.gdal.aux_xml import aux_beside
 from esm_model.model import constraints
 from esm_model.model.base import as_name
 from esm_model.model.coverage import Coverage

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_text
-from esm_model.gdal.aux_xml import aux_georeferencing
+from esm_model.formats.gdal.aux_xml import aux_georeferencing
 from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField
@@ -31,7 +31,7 @@ def crs_layers(path: Path) -> Iterator[Layer]:
 
 
 def _layer(text: str, place: str) -> Layer:
-    from esm_model.gdal.crs import split_wkt
+    from esm_model.formats.gdal.crs import split_wkt
 
     name = parse_crs_name(text)
     crs, vertical, unit = (name.code, None, None) if name else split_wkt(text)

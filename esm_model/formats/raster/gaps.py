@@ -13,9 +13,9 @@ from lxml import etree
 from numpy.typing import NDArray
 from rasterio.io import MemoryFile
 
+from esm_model.formats.gdal.access import open_vrt_text
+from esm_model.formats.gdal.samples import Ranges, Validity
 from esm_model.formats.raster.vrt import Mosaic, Use, children, value_of
-from esm_model.gdal.access import open_vrt_text
-from esm_model.gdal.samples import Ranges, Validity
 
 _FIT_FLOAT32 = ("byte", "int8", "int16", "uint16", "float32")
 _MOST_EDGES = 4096

@@ -9,16 +9,16 @@ from typing import Self, TypeVar
 
 import pyproj
 
-from esm_model.contracts.options import ReadOptions, split_crs_option
-from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.formats.gdal.band_names import is_called_depth
+from esm_model.formats.gdal.describe import Description
 from esm_model.formats.geotiff.sparse import unsettled
+from esm_model.formats.options import ReadOptions, split_crs_option
 from esm_model.formats.raster.valid_range import UNPACKED
 from esm_model.formats.raster.vrt import Mosaic, Use, children
+from esm_model.formats.source import Source
 from esm_model.frozen import frozen
-from esm_model.gdal.band_names import is_called_depth
-from esm_model.gdal.describe import Description
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Domain
 from esm_model.model.crs import crs_label, horizontal_facts

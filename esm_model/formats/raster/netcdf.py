@@ -15,9 +15,9 @@ from rasterio.transform import Affine
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.gdal.access import open_variable
-from esm_model.gdal.band_metadata import numbers_in
-from esm_model.gdal.describe import Description
+from esm_model.formats.gdal.access import open_variable
+from esm_model.formats.gdal.band_metadata import numbers_in
+from esm_model.formats.gdal.describe import Description
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.crs import registered_crs
 from esm_model.model.datum_names import datums_named

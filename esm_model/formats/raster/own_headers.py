@@ -12,9 +12,9 @@ from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
+from esm_model.formats.gdal.describe import Description
 from esm_model.formats.raster.netcdf import datums_of, place_netcdf
 from esm_model.formats.raster.netcdf_header import declared_size
-from esm_model.gdal.describe import Description
 from esm_model.model.crs import vertical_facts
 from esm_model.model.datum_names import datum_named, is_no_name
 from esm_model.model.doubts import Doubt

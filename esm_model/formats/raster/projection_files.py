@@ -8,7 +8,7 @@ from rasterio.io import DatasetReader
 
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_bytes, read_text
-from esm_model.gdal.describe import Description
+from esm_model.formats.gdal.describe import Description
 from esm_model.model.doubts import Doubt
 from esm_model.model.units import METRES, unit_code
 

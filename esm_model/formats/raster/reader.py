@@ -7,9 +7,12 @@ from pathlib import Path
 
 from rasterio.io import DatasetReader
 
-from esm_model.contracts.options import ReadOptions, split_crs_option
-from esm_model.contracts.source import Reader, Source
+from esm_model.formats.gdal.access import is_vrt, open_dataset, open_part, vet_part
+from esm_model.formats.gdal.describe import Description
+from esm_model.formats.gdal.headers import header_facts
+from esm_model.formats.gdal.samples import GdalSamples, coordinate_epoch
 from esm_model.formats.gdal_layers import add_gdal_metadata
+from esm_model.formats.options import ReadOptions, split_crs_option
 from esm_model.formats.raster import vrt
 from esm_model.formats.raster.gaps import filled_cells
 from esm_model.formats.raster.mosaic import Part, inherit, rights_of
@@ -18,10 +21,7 @@ from esm_model.formats.raster.projection_files import read_projection_files
 from esm_model.formats.raster.steps import choose_step, doubts_of_steps, split_step
 from esm_model.formats.raster.text_grids import vet_text_grid
 from esm_model.formats.raster.valid_range import has_valid_range, within_range, without_valid_range
-from esm_model.gdal.access import is_vrt, open_dataset, open_part, vet_part
-from esm_model.gdal.describe import Description
-from esm_model.gdal.headers import header_facts
-from esm_model.gdal.samples import GdalSamples, coordinate_epoch
+from esm_model.formats.source import Reader, Source
 from esm_model.heights.gdal_calls import calling
 from esm_model.model.coverage import Coverage
 from esm_model.model.samples import Scaling

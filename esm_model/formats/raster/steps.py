@@ -6,7 +6,7 @@ from dataclasses import replace
 from rasterio.io import DatasetReader
 
 from esm_model.errors import ReadError
-from esm_model.gdal.describe import Description
+from esm_model.formats.gdal.describe import Description
 from esm_model.model.doubts import Doubt, spelt
 
 

@@ -10,9 +10,9 @@ from rasterio.io import DatasetReader
 
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
+from esm_model.formats.gdal.band_metadata import numbers_in
+from esm_model.formats.gdal.samples import Validity
 from esm_model.formats.raster.netcdf_header import float_attributes
-from esm_model.gdal.band_metadata import numbers_in
-from esm_model.gdal.samples import Validity
 
 UNPACKED = "raster/valid-range"
 _NAMES = ("valid_range", "valid_min", "valid_max")

@@ -9,8 +9,8 @@ from pathlib import Path
 from lxml import etree
 
 from esm_model.errors import LimitError, ReadError
-from esm_model.gdal.access import ALLOW, is_vrt
-from esm_model.gdal.own_xml import items, read_for_gdal
+from esm_model.formats.gdal.access import ALLOW, is_vrt
+from esm_model.formats.gdal.own_xml import items, read_for_gdal
 
 MAX_NESTING = 16
 """How many VRTs deep a VRT may go."""

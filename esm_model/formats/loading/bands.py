@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from esm_model.contracts.source import Source
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
+from esm_model.formats.source import Source
 from esm_model.model.doubts import Doubt, spelt
 from esm_model.model.fields import RangeField
 from esm_model.model.merge import Merged

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.gdal.access import open_dataset
-from esm_model.gdal.samples import GdalSamples
+from esm_model.formats.gdal.access import open_dataset
+from esm_model.formats.gdal.samples import GdalSamples
 from esm_model.heights.access import Band, Samples, Window
 from esm_model.heights.gdal_calls import calling
 from esm_model.model.samples import Scaling

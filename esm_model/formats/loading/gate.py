@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.gdal.band_names import is_called_depth
+from esm_model.formats.gdal.band_names import is_called_depth
 from esm_model.heights.access import Samples
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import AnyCoverage

@@ -9,8 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
-from esm_model.contracts.options import ReadOptions, split_crs_option
-from esm_model.contracts.source import Source
 from esm_model.dmf.detect import records_in
 from esm_model.dmf.topics.foreign_markings import may_be_metadata
 from esm_model.errors import ReadError
@@ -28,8 +26,10 @@ from esm_model.formats.fgdc import fgdc_layers
 from esm_model.formats.file_texts import file_texts, opened
 from esm_model.formats.foreign_limits import limits_layers
 from esm_model.formats.free_text import is_searchable, text_in
+from esm_model.formats.gdal.aux_xml import aux_beside, has_only_marking
+from esm_model.formats.options import ReadOptions, split_crs_option
+from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_document, add_gml, add_links, add_marking
-from esm_model.gdal.aux_xml import aux_beside, has_only_marking
 from esm_model.gml.inspire import inspire_layers
 from esm_model.model.constraints import mismatch
 from esm_model.model.layer import Kind, Layer

@@ -7,8 +7,8 @@ from lxml import etree
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.gdal.aux_xml import aux_beside, gdal_metadata, read_aux
-from esm_model.gdal.band_metadata import BandAttributes, band_layer, non_surfaces
+from esm_model.formats.gdal.aux_xml import aux_beside, gdal_metadata, read_aux
+from esm_model.formats.gdal.band_metadata import BandAttributes, band_layer, non_surfaces
 from esm_model.model.layer import Kind, Layer
 
 

@@ -1,7 +1,7 @@
 """The layer of what a user says of a source, where the source does not or is wrong."""
 
-from esm_model.contracts.options import ReadOptions, split_crs_option
 from esm_model.errors import UsageError
+from esm_model.formats.options import ReadOptions, split_crs_option
 from esm_model.model.doubts import Fact
 from esm_model.model.fields import RangeField, Void
 from esm_model.model.layer import PLACED_BY, GridFacts, UserLayer

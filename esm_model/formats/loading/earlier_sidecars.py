@@ -13,7 +13,6 @@ from urllib.parse import unquote
 
 from lxml import etree
 
-from esm_model.contracts.options import ReadOptions
 from esm_model.dmf.detect import is_record, records_in
 from esm_model.dmf.topics.foreign_markings import may_be_metadata
 from esm_model.errors import ReadError, WriteError
@@ -21,9 +20,10 @@ from esm_model.files.inputs import is_same_name
 from esm_model.files.side_files import descriptions_beside, files_beside, world_files
 from esm_model.files.signatures import RASTER_SUFFIXES
 from esm_model.files.text import read_bytes
-from esm_model.gdal.aux_xml import aux_beside, is_replaceable
+from esm_model.formats.gdal.aux_xml import aux_beside, is_replaceable
+from esm_model.formats.loading.opening import read_source
+from esm_model.formats.options import ReadOptions
 from esm_model.model.markings.marking import Marking
-from esm_model.reading.opening import read_source
 from esm_model.xml.parsing import read_xml
 
 _GML = "{http://www.opengis.net/gml"  # as the namespaces of GMLCOV and GMLJP2 also begin

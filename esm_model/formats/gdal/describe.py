@@ -10,13 +10,13 @@ from typing import Self, get_args
 from pydantic import ValidationError
 from rasterio.io import DatasetReader
 
-from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.gdal.band_metadata import band_layer, non_surfaces
-from esm_model.gdal.bands import FIRST_BAND, attributes_of, value_bands
-from esm_model.gdal.crs import split_wkt
-from esm_model.gdal.samples import GdalSamples
+from esm_model.formats.gdal.band_metadata import band_layer, non_surfaces
+from esm_model.formats.gdal.bands import FIRST_BAND, attributes_of, value_bands
+from esm_model.formats.gdal.crs import split_wkt
+from esm_model.formats.gdal.samples import GdalSamples
+from esm_model.formats.source import Source
 from esm_model.heights.gdal_calls import calling
 from esm_model.model.base import as_name, explain
 from esm_model.model.coverage import Coverage, Domain

@@ -5,14 +5,14 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-from esm_model.contracts.options import ReadOptions
-from esm_model.contracts.source import Reader, Source
 from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.files.raw_rasters import raw_drivers
 from esm_model.files.signatures import image_container, is_json, is_text, is_xml
 from esm_model.files.text import read_bytes
 from esm_model.formats.multipart import is_multipart
+from esm_model.formats.options import ReadOptions
 from esm_model.formats.points import is_table
+from esm_model.formats.source import Reader, Source
 
 # Each is imported only if it is needed: most bring large dependencies.
 _READERS = {

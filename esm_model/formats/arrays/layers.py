@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from esm_model.adapters import attributes, is_labelled
 from esm_model.errors import EsmError, UsageError
 from esm_model.findings import Finding
-from esm_model.gdal.band_metadata import BandAttributes, band_layer
-from esm_model.gdal.band_names import is_called_depth
+from esm_model.formats.arrays import attributes, is_labelled
+from esm_model.formats.gdal.band_metadata import BandAttributes, band_layer
+from esm_model.formats.gdal.band_names import is_called_depth
+from esm_model.formats.loading import opening
+from esm_model.formats.loading.dataset import Dataset as OpenedFile
 from esm_model.heights.scaling import Linear, equal_to, never_heights, unit_length
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Coverage
@@ -27,8 +29,6 @@ from esm_model.model.metadata import Metadata
 from esm_model.model.samples import UNSCALED, AnySampleType, Scaling, is_float
 from esm_model.model.units import contradict, unit_code
 from esm_model.model.vertical import UserVerticalCrs, parse_vertical_crs, vertical_label
-from esm_model.reading import opening
-from esm_model.reading.dataset import Dataset as OpenedFile
 
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
@@ -104,7 +104,7 @@ class Layer:
     @cached_property
     def reference_systems(self) -> tuple[Any, Any, str | None]:
         """The horizontal CRS, the vertical CRS and its unit."""
-        from esm_model.gdal.crs import split_wkt
+        from esm_model.formats.gdal.crs import split_wkt
 
         return split_wkt(self.wkt) if self.wkt else (None, None, None)
 

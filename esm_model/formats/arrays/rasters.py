@@ -11,19 +11,19 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.io import BufferedDatasetWriter, DatasetReader, DatasetWriter
 from rasterio.vrt import WarpedVRT
 
-from esm_model.contracts.options import ReadOptions
-from esm_model.contracts.source import Source
 from esm_model.errors import UsageError
+from esm_model.formats.gdal.describe import Description
+from esm_model.formats.gdal.samples import GdalSamples
 from esm_model.formats.gdal_layers import add_gdal_metadata
-from esm_model.gdal.describe import Description
-from esm_model.gdal.samples import GdalSamples
+from esm_model.formats.loading.opening import read_source
+from esm_model.formats.loading.user_layer import user_layer
+from esm_model.formats.options import ReadOptions
+from esm_model.formats.source import Source
 from esm_model.heights.access import Samples
 from esm_model.heights.gdal_calls import calling
 from esm_model.heights.heights import blocks
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import GridFacts, Kind, Layer
-from esm_model.reading.opening import read_source
-from esm_model.reading.user_layer import user_layer
 
 _DATASETS = (DatasetReader, DatasetWriter, BufferedDatasetWriter, WarpedVRT)
 _OF_A_WARP = ("src_crs", "src_transform", "crs", "transform", "width", "height")

@@ -6,12 +6,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from esm_model.adapters.attributes import HORIZONTAL, VERTICAL, lasting_texts
-from esm_model.adapters.layers import Layer, layers_of, metadata_of
-from esm_model.adapters.placement import arranged, grid_of
-from esm_model.contracts.options import ReadOptions, split_crs_option
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
+from esm_model.formats.arrays.attributes import HORIZONTAL, VERTICAL, lasting_texts
+from esm_model.formats.arrays.layers import Layer, layers_of, metadata_of
+from esm_model.formats.arrays.placement import arranged, grid_of
+from esm_model.formats.loading.gate import depths_as_land, states_sign
+from esm_model.formats.loading.user_layer import user_layer
+from esm_model.formats.options import ReadOptions, split_crs_option
 from esm_model.model.base import as_name
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import AnyCoverage, Coverage
@@ -23,8 +25,6 @@ from esm_model.model.grid import CellGeometry, RectifiedGrid
 from esm_model.model.layer import GridFacts
 from esm_model.model.merge import merge
 from esm_model.model.metadata import Metadata
-from esm_model.reading.gate import depths_as_land, states_sign
-from esm_model.reading.user_layer import user_layer
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import ValidationError
 
-from esm_model.contracts.source import Source
 from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.files.inputs import Inputs
 from esm_model.findings import Finding
+from esm_model.formats.loading.bands import with_bands
+from esm_model.formats.loading.gate import refuse_damage, refuse_doubts, screened
+from esm_model.formats.loading.versions import Watch
+from esm_model.formats.source import Source
 from esm_model.gml.passthrough.carried import COLLECTION
 from esm_model.heights.access import Samples
 from esm_model.model.base import explain
@@ -23,9 +26,6 @@ from esm_model.model.merge.statements import is_naming
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
 from esm_model.model.samples import UNSCALED
-from esm_model.reading.bands import with_bands
-from esm_model.reading.gate import refuse_damage, refuse_doubts, screened
-from esm_model.reading.versions import Watch
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -7,8 +7,6 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from esm_model.contracts.options import ReadOptions
-from esm_model.contracts.source import Reader, Source
 from esm_model.errors import EsmError
 from esm_model.files.archive_formats import comments
 from esm_model.files.archives import Unpacked, unpacked
@@ -17,10 +15,12 @@ from esm_model.files.signatures import without_archive_suffix
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, add_texts
 from esm_model.formats.file_texts import NOT_SEARCHED, file_texts, is_paper
+from esm_model.formats.loading.linked_records import add_linked
+from esm_model.formats.loading.sidecars import add_beside, add_marking_files
+from esm_model.formats.options import ReadOptions
+from esm_model.formats.source import Reader, Source
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.markings.marking import marking_of_name
-from esm_model.reading.linked_records import add_linked
-from esm_model.reading.sidecars import add_beside, add_marking_files
 
 
 def read(path: Path, options: ReadOptions, read_member: Reader) -> Source:

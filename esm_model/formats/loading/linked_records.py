@@ -6,17 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
-from esm_model.contracts.documents import RecordLink
-from esm_model.contracts.options import ReadOptions
-from esm_model.contracts.source import Source
 from esm_model.dmf.detect import records_in
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.formats.documents import RecordLink
+from esm_model.formats.loading.sidecars import BY_NAME, add_only_marking, add_unreadable
+from esm_model.formats.options import ReadOptions
+from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_document, add_marking
 from esm_model.gml.names import gml_name
 from esm_model.gml.passthrough.carried import keep
 from esm_model.model.layer import Kind, Layer
-from esm_model.reading.sidecars import BY_NAME, add_only_marking, add_unreadable
 from esm_model.xml import Document
 from esm_model.xml.parsing import read_xml
 

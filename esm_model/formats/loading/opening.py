@@ -6,26 +6,26 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from esm_model.contracts.options import Decimal, ReadOptions
-from esm_model.contracts.source import Sheet, Source
 from esm_model.errors import EsmError
 from esm_model.files.inputs import current_sources
 from esm_model.files.signatures import is_archive
 from esm_model.findings import Finding
-from esm_model.gdal.aux_xml import aux_beside
+from esm_model.formats.gdal.aux_xml import aux_beside
+from esm_model.formats.loading.dataset import Dataset, dataset_of
+from esm_model.formats.loading.gdal_side_files import add_mask_file, add_world_file
+from esm_model.formats.loading.linked_records import add_linked
+from esm_model.formats.loading.recognition import container_of, reader_for
+from esm_model.formats.loading.sidecars import add_beside
+from esm_model.formats.loading.user_layer import user_layer
+from esm_model.formats.loading.versions import Watch
+from esm_model.formats.options import Decimal, ReadOptions
+from esm_model.formats.source import Sheet, Source
 from esm_model.gml.common.stated import AxisOrder, Origin
 from esm_model.model.crs import CrsLike
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import PlacedBy
 from esm_model.model.markings.marking import Marking
 from esm_model.model.vertical import VerticalCrsLike
-from esm_model.reading.dataset import Dataset, dataset_of
-from esm_model.reading.gdal_side_files import add_mask_file, add_world_file
-from esm_model.reading.linked_records import add_linked
-from esm_model.reading.recognition import container_of, reader_for
-from esm_model.reading.sidecars import add_beside
-from esm_model.reading.user_layer import user_layer
-from esm_model.reading.versions import Watch
 
 
 def open(
@@ -126,7 +126,7 @@ def _read(path: Path, options: ReadOptions, watch: Watch) -> Source:
     """Read a source, or one of its parts or members."""
     watch.begin(path)
     if is_archive(path):
-        from esm_model.reading import archives
+        from esm_model.formats.loading import archives
 
         source = archives.read(path, options, functools.partial(_read, watch=watch))
         watch.expect_beside(path.with_name(source.path.name))

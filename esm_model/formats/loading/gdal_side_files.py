@@ -5,11 +5,11 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from esm_model.contracts.source import Source
 from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside, world_files
 from esm_model.files.text import read_text
-from esm_model.gdal.aux_xml import aux_georeferencing
+from esm_model.formats.gdal.aux_xml import aux_georeferencing
+from esm_model.formats.source import Source
 from esm_model.heights.access import Samples
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
@@ -24,7 +24,7 @@ def add_mask_file(source: Source) -> None:
     masks = files_beside(source.path, ".msk")
     if not masks or any(mask.name in used for mask in masks):
         return
-    from esm_model.gdal.mask_file import MaskedByFile
+    from esm_model.formats.gdal.mask_file import MaskedByFile
 
     unmasked = source.samples
 
@@ -54,7 +54,7 @@ def add_world_file(source: Source) -> None:
         return
     from rasterio.transform import Affine
 
-    from esm_model.gdal.crs import split_wkt
+    from esm_model.formats.gdal.crs import split_wkt
 
     horizontal, vertical, unit = split_wkt(wkt)
     try:

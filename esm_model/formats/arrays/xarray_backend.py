@@ -19,8 +19,8 @@ from esm_model.errors import UsageError
 from esm_model.findings import reporting
 
 if TYPE_CHECKING:
+    from esm_model.formats.loading.dataset import Dataset
     from esm_model.model.grid import RectifiedGrid
-    from esm_model.reading.dataset import Dataset
 
 _MAPPING = "spatial_ref"
 _CHUNK = 1024  # the side of the JPEG 2000 tiles that we write
@@ -52,7 +52,7 @@ class EsmBackend(BackendEntrypoint):
             coverage: Which of the file's coverages, counted from 0.
             options: Those of `esm_model.open`.
         """
-        from esm_model.reading.opening import open as open_file
+        from esm_model.formats.loading.opening import open as open_file
 
         if not isinstance(filename_or_obj, str | os.PathLike):
             raise UsageError(f"expected the path of a file, not {type(filename_or_obj).__name__}")
@@ -76,11 +76,11 @@ def _opened(opener: Callable[..., "Dataset"], path: Path, mode: str, **options: 
 
 
 def _as_xarray(dataset: "Dataset", index: int, file: "CachingFileManager[Any]") -> xr.Dataset:
-    from esm_model.adapters import attributes
+    from esm_model.formats.arrays import attributes
+    from esm_model.formats.loading.dataset import through_gate, watch_of
     from esm_model.heights.heights import metres_type
     from esm_model.heights.scaling import Linear
     from esm_model.model.points import Points
-    from esm_model.reading.dataset import through_gate, watch_of
 
     if (samples := through_gate(dataset, index)) is None:
         dataset.read(coverage=index)  # which says why there are no heights
@@ -166,7 +166,7 @@ def _centres(grid: "RectifiedGrid", axis: int, window: Ranges) -> NDArray[Any]:
 def _heights(
     file: "CachingFileManager[Any]", version: str, coverage: int, field: int, window: Ranges
 ) -> Any:
-    from esm_model.reading.dataset import watch_of
+    from esm_model.formats.loading.dataset import watch_of
 
     with file.acquire_context() as dataset:
         # The file may have been opened again since the array got its marking.

@@ -3,7 +3,7 @@
 from rasterio.enums import ColorInterp
 from rasterio.io import DatasetReader
 
-from esm_model.gdal.band_metadata import BandAttributes
+from esm_model.formats.gdal.band_metadata import BandAttributes
 
 _NO_COLOUR = (ColorInterp.undefined, ColorInterp.gray, ColorInterp.alpha)
 FIRST_BAND = ("BAG", "S102", "LCP")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from esm_model.adapters.layers import Layer, axis_of
 from esm_model.errors import UsageError
+from esm_model.formats.arrays.layers import Layer, axis_of
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.grid import XY, CellGeometry, RectifiedGrid
 from esm_model.model.units import DEGREES, METRES, angle_code

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from esm_model.contracts.options import ReadOptions
 from esm_model.files.side_files import names_another_file
 from esm_model.findings import Finding
+from esm_model.formats.options import ReadOptions
 from esm_model.frozen import frozen
 from esm_model.heights.access import Samples
 from esm_model.model.coverage import Coverage, Domain
@@ -18,9 +18,9 @@ from esm_model.model.markings.marking import Marking
 from esm_model.model.samples import Scaling
 
 if TYPE_CHECKING:
-    from esm_model.contracts.documents import Instance, Record, RecordLink
     from esm_model.files.archives import Unpacked
-    from esm_model.reading.versions import Watch
+    from esm_model.formats.documents import Instance, Record, RecordLink
+    from esm_model.formats.loading.versions import Watch
 
 T = TypeVar("T")
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
-from esm_model.contracts.options import WriteOptions
-from esm_model.contracts.source import Source
 from esm_model.errors import UsageError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
+from esm_model.formats.options import WriteOptions
+from esm_model.formats.source import Source
 from esm_model.frozen import frozen
 from esm_model.heights.access import Samples
 from esm_model.model.coverage import AnyCoverage, GridCoverage

@@ -9,7 +9,13 @@ from lxml import etree
 
 from esm_model.errors import ReadError
 from esm_model.files.text import read_bytes
-from esm_model.gdal.aux_xml import aux_beside, aux_path, gdal_metadata, read_aux, well_formed
+from esm_model.formats.gdal.aux_xml import (
+    aux_beside,
+    aux_path,
+    gdal_metadata,
+    read_aux,
+    well_formed,
+)
 from esm_model.model.metadata import Metadata
 from esm_model.xml.parsing import MAX_BYTES, parse
 

@@ -14,9 +14,9 @@ from esm_model.files.raw_rasters import raw_drivers, unfit_drivers
 from esm_model.files.side_files import files_beside
 from esm_model.files.signatures import is_text, is_tiff
 from esm_model.files.text import read_bytes
-from esm_model.gdal.band_names import is_auxiliary
-from esm_model.gdal.hdf5 import is_hdf5, outside_link
-from esm_model.gdal.own_xml import vet_aux
+from esm_model.formats.gdal.band_names import is_auxiliary
+from esm_model.formats.gdal.hdf5 import is_hdf5, outside_link
+from esm_model.formats.gdal.own_xml import vet_aux
 from esm_model.heights.gdal_calls import calling
 
 ALLOW = "If you trust the file, pass --allow-outside (allow_outside=True in Python)"

@@ -8,8 +8,8 @@ from dataclasses import field, replace
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.formats.gdal.band_names import is_auxiliary, is_called_depth, unit_in
 from esm_model.frozen import frozen
-from esm_model.gdal.band_names import is_auxiliary, is_called_depth, unit_in
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField, Void

@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from esm_model.conformance.report import Fault, Footprint, NotChecked, Report
     from esm_model.conversion.api import convert, write
     from esm_model.conversion.combining import combine
+    from esm_model.conversion.documents import from_dmf, from_gml, to_dmf, to_gml
     from esm_model.delivery.reader import read_collection
     from esm_model.delivery.writer import write_collection
     from esm_model.dmf.reader import Record
-    from esm_model.documents import from_dmf, from_gml, to_dmf, to_gml
     from esm_model.errors import (
         ConformanceError,
         EsmError,
@@ -120,7 +120,7 @@ _MODULES = {
     "conformance.engine": "validate",
     "conformance.report": "Fault Footprint NotChecked Report",
     "dmf.reader": "Record",
-    "documents": "from_dmf from_gml to_dmf to_gml",
+    "conversion.documents": "from_dmf from_gml to_dmf to_gml",
     "errors": "ConformanceError EsmError LimitError ReadError SetupError UsageError WriteError",
     "findings": "EsmWarning Finding",
     "files.batch.tasks": "BatchError",

@@ -11,8 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from esm_model.editing.attachments import Attachments, attachments_of
-from esm_model.editing.provenance import markings_of, taken_from, with_fragments
+from esm_model.conversion.editing.attachments import Attachments, attachments_of
+from esm_model.conversion.editing.provenance import markings_of, taken_from, with_fragments
 from esm_model.errors import ReadError, UsageError
 from esm_model.files.inputs import spare, sparing
 from esm_model.files.output import StrPath
@@ -131,7 +131,7 @@ def add(
         UsageError: An annotation does not fit the file, as when its x and y are exchanged,
             or it has a stricter marking than the file.
     """
-    from esm_model.editing.edit import editing
+    from esm_model.conversion.editing.edit import editing
     from esm_model.formats.geojson import read_geojson
     from esm_model.gml.annotations.writer import annotation_fragments
 

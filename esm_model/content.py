@@ -9,8 +9,8 @@ from pathlib import Path
 
 from lxml import etree
 
-from esm_model.editing.attachments import Attachments, attachments_of
-from esm_model.editing.provenance import markings_of, taken_from, with_fragments
+from esm_model.conversion.editing.attachments import Attachments, attachments_of
+from esm_model.conversion.editing.provenance import markings_of, taken_from, with_fragments
 from esm_model.errors import ReadError, UsageError
 from esm_model.files.inputs import origin_of, sparing
 from esm_model.files.output import StrPath
@@ -91,7 +91,7 @@ def add(
         UsageError: The file's version has no place for the content, an id or a label is taken,
             or the content has a stricter marking than the file.
     """
-    from esm_model.editing.edit import editing
+    from esm_model.conversion.editing.edit import editing
 
     items = _listed(content)
     with (

@@ -176,7 +176,7 @@ def _box(text: str) -> tuple[float, ...]:
 def list_(path: File, as_json: options.Json = False) -> None:
     """List a file's annotations, and the pictures and clips embedded in it."""
     from esm_model import annotations
-    from esm_model.editing.attachments import attachments_of
+    from esm_model.conversion.editing.attachments import attachments_of
     from esm_model.gml.passthrough.links import MEDIA
 
     with reported(path) as findings, esm.open(path) as dataset, attachments_of(dataset) as opened:

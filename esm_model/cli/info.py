@@ -76,12 +76,12 @@ def preview(
     marking.
     """
     arguments = dict(locals())
+    from esm_model.conversion.preview import render_png
     from esm_model.files.inputs import sparing
     from esm_model.files.output import write_bytes
     from esm_model.formats.loading.dataset import inputs_of
     from esm_model.formats.loading.opening import open_dataset
     from esm_model.formats.options import ReadOptions
-    from esm_model.preview import render_png
 
     with (
         reported(path) as findings,

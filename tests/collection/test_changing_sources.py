@@ -14,8 +14,8 @@ import esm_model as esm
 from esm_model import content
 from esm_model.cli import run
 from esm_model.conformance.reports import as_html
+from esm_model.conversion.editing import edit
 from esm_model.conversion.targets import Target
-from esm_model.editing import edit
 from esm_model.formats.loading import versions
 from tests import alps
 from tests.collection.support import deliver, dem, marked, side_by_side, terrain

@@ -9,8 +9,8 @@ from PIL import Image as Pillow
 import esm_model as esm
 from esm_model import annotations
 from esm_model.annotations import Annotation, Image, Label, Style
-from esm_model.preview import render_png
-from esm_model.preview.figure import draw
+from esm_model.conversion.preview import render_png
+from esm_model.conversion.preview.figure import draw
 from tests import alps
 from tests.alps import rules
 from tests.content.support import SUMMIT, picture, saved, tile

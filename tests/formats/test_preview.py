@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from esm_model.conversion.preview import render_png
+from esm_model.conversion.preview.figure import draw, to_png
+from esm_model.conversion.preview.relief import illumination
 from esm_model.errors import SetupError, UsageError
 from esm_model.formats.loading.dataset import Dataset
 from esm_model.heights.heights import ArraySamples
@@ -13,9 +16,6 @@ from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import XY, OtherDomain, RectifiedGrid
 from esm_model.model.metadata import Metadata
-from esm_model.preview import render_png
-from esm_model.preview.figure import draw, to_png
-from esm_model.preview.relief import illumination
 
 RAMP = np.add.outer(np.arange(40.0), np.arange(40.0)) + 100
 

@@ -10,7 +10,7 @@ import xarray as xr
 from rasterio.transform import from_origin
 
 import esm_model as esm
-from esm_model.preview import render_png
+from esm_model.conversion.preview import render_png
 from tests.formats.rasters import HEIGHTS, dted, keyed_tiff
 from tests.heights.support import LAND, LOSSLESS, convert, coverage_in, metres, named, raster
 

@@ -391,7 +391,7 @@ def test_the_banner_that_gdal_saves_with_its_statistics_is_not_in_the_way():
 
 def test_a_preview_keeps_its_marking():
     pytest.importorskip("matplotlib")
-    from esm_model.preview import render_png
+    from esm_model.conversion.preview import render_png
 
     with esm.open(ours(OURS[1])) as dataset:
         preview = put("preview.png", render_png(dataset, size=200))

@@ -102,7 +102,7 @@ def _map(delivery: Report, reports: Sequence[Report]) -> Markup:
 
 def _preview(report: Report) -> str | None:
     """Return a PNG in base64, if the file has heights that can be drawn and matplotlib is there."""
-    from esm_model.preview import render_png
+    from esm_model.conversion.preview import render_png
 
     try:
         with opening.open(report.path) as dataset:

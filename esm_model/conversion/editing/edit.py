@@ -9,9 +9,9 @@ from typing import BinaryIO, cast
 from lxml import etree
 
 from esm_model import jp2
+from esm_model.conversion.editing.copies import is_same_file, side_files_for, stale_beside
+from esm_model.conversion.editing.splicing import Addition, spliced
 from esm_model.conversion.extraction import MARKING_FILE, banners_beside
-from esm_model.editing.copies import is_same_file, side_files_for, stale_beside
-from esm_model.editing.splicing import Addition, spliced
 from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.files.inputs import is_same_name, spare
 from esm_model.files.output import StrPath, atomic_together

@@ -15,7 +15,7 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from PIL import Image as Pillow
 
-from esm_model.editing.attachments import Attachments, attachments_of
+from esm_model.conversion.editing.attachments import Attachments, attachments_of
 from esm_model.errors import EsmError, UsageError
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset

@@ -33,12 +33,12 @@ def render_png(
     """
     if importlib.util.find_spec("matplotlib") is None:
         raise SetupError("a preview needs matplotlib: pip install 'esm-model[preview]'")
-    from esm_model.preview.figure import draw, to_png
+    from esm_model.conversion.preview.figure import draw, to_png
 
     preview = draw(dataset, coverage=coverage, size=size)
     with reporting(findings) as collected:
         if annotations and dataset.coverages[coverage].carried:
-            from esm_model.preview.overlay import draw_annotations
+            from esm_model.conversion.preview.overlay import draw_annotations
 
             draw_annotations(preview.axes, dataset, coverage, collected)
     return to_png(preview)

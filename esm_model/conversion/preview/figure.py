@@ -18,6 +18,7 @@ from matplotlib.patches import Polygon, Rectangle
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Affine2D
 
+from esm_model.conversion.preview import relief
 from esm_model.errors import UsageError
 from esm_model.formats.loading.dataset import Dataset, samples_of
 from esm_model.model.crs import crs_label, horizontal_facts
@@ -26,7 +27,6 @@ from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.markings.marking import Marking
 from esm_model.model.units import METRES
 from esm_model.model.vertical import vertical_name
-from esm_model.preview import relief
 
 SIZES = range(200, 4001)
 """The widths in pixels that a picture can have."""

@@ -1,7 +1,7 @@
 import json
 from pathlib import Path
 
-from tests.collection.support import assert_mosaic_is, dem
+from tests.delivery.support import assert_mosaic_is, dem
 
 
 def test_a_delivery_is_written_by_workers_and_validated(cli):

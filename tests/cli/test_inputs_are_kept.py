@@ -14,7 +14,7 @@ import esm_model as esm
 from esm_model import annotations
 from esm_model.files import staging
 from tests import alps
-from tests.collection.support import deliver, dem, marked
+from tests.delivery.support import deliver, dem, marked
 from tests.formats.packing import pack
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs links and pipes")

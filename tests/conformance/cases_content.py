@@ -4,7 +4,7 @@ from esm_model import annotations, content
 from esm_model.annotations import Annotation, Image, Label, Style, Symbol
 from tests.conformance.cases import case
 from tests.conformance.files import box, saved, with_box, with_gml, written
-from tests.content.support import MP4, SUMMIT, SVG, picture
+from tests.conversion.editing.support import MP4, SUMMIT, SVG, picture
 
 GML = 'xmlns:gml="http://www.opengis.net/gml/3.2"'
 FEATURE = f'<gml:FeatureCollection {GML} gml:id="huts"/>'

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import esm_model as esm
 from tests import alps
-from tests.collection.support import VOID, contents, deliver, dem, terrain
 from tests.conformance.cases import case
 from tests.conformance.files import substituted
+from tests.delivery.support import VOID, contents, deliver, dem, terrain
 
 RECORD, GML, TILE = "collection.dmf.xml", "collection.gml", "dem_r1_c1"
 SERIES = alps.SECRET.replace(record_id="ALPS")

@@ -1,9 +1,9 @@
 """Files in the wrong format, or in the wrong place altogether."""
 
 from tests import alps
-from tests.collection.support import deliver, dem, terrain
 from tests.conformance.cases import case, seeded
 from tests.conformance.files import saved, with_gml, written
+from tests.delivery.support import deliver, dem, terrain
 
 ASCII_GRID = b"ncols 2\nnrows 2\nxllcorner 7\nyllcorner 46\ncellsize 0.5\n1 2\n3 4\n"
 

@@ -14,7 +14,7 @@ import esm_model as esm
 from esm_model.cli import run
 from esm_model.files.side_files import files_beside
 from tests import alps
-from tests.collection.support import deliver, dem, marked, terrain
+from tests.delivery.support import deliver, dem, marked, terrain
 from tests.formats.packing import pack
 
 ISO = (

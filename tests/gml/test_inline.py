@@ -10,7 +10,7 @@ import esm_model as esm
 from tests import alps
 from tests.alps import edited, rules
 from tests.conformance.files import substituted
-from tests.content.support import xsd_errors_as_declared
+from tests.conversion.editing.support import xsd_errors_as_declared
 from tests.gdal import gdal_open
 from tests.reference import corpus, xsd_errors
 

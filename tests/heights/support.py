@@ -8,7 +8,7 @@ import rasterio.shutil
 from rasterio.transform import from_origin
 
 import esm_model as esm
-from tests.adapters import support
+from tests.formats.arrays import support
 from tests.formats.rasters import gdal_file
 
 FACTS = support.FACTS.replace(classification="unclassified")

@@ -8,7 +8,7 @@ import pytest
 from rasterio.transform import from_origin
 
 import esm_model as esm
-from tests.adapters.support import GRID
+from tests.formats.arrays.support import GRID
 from tests.heights.support import FACTS, LAND, as_gdal_reads, convert, coverage_in, metres, raster
 
 

@@ -10,8 +10,8 @@ import rasterio
 import esm_model as esm
 from esm_model import content
 from tests import alps
+from tests.conversion.test_in_gdal import RELEASED, TERMS, ours, with_statistics
 from tests.formats.test_gmljp2_boxes import converted, written
-from tests.formats.test_in_gdal import RELEASED, TERMS, ours, with_statistics
 
 ZERO_IS_VOID = alps.COVERAGE.replace(fields=[alps.FIELD.replace(void=0)])
 NO_VOID = alps.COVERAGE.replace(fields=[alps.FIELD.replace(void=None)])

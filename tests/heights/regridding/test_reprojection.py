@@ -9,8 +9,7 @@ import esm_model as esm
 from esm_model.cli import run
 from esm_model.heights.regridding import blocks, surfaces, warping
 from tests import alps
-from tests.reference import CORPUS, needs_reference
-from tests.regridding.support import (
+from tests.heights.regridding.support import (
     LAEA,
     convert,
     coverage_in,
@@ -24,6 +23,7 @@ from tests.regridding.support import (
     surface,
     warnings_in,
 )
+from tests.reference import CORPUS, needs_reference
 
 NOISE = np.random.default_rng(1).uniform(0, 1000, (40, 40)).astype("float32")
 

@@ -4,7 +4,7 @@ import pytest
 
 import esm_model as esm
 from tests import alps
-from tests.collection.support import deliver, marked, side_by_side
+from tests.delivery.support import deliver, marked, side_by_side
 
 OPEN, SECRET = alps.PRODUCER, alps.SECRET
 RAISES = [

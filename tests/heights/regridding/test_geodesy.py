@@ -20,7 +20,7 @@ from esm_model.heights.regridding import shifting
 from esm_model.heights.regridding.features import with_own_crs
 from esm_model.model.metadata import Fragment
 from tests import alps
-from tests.regridding.support import (
+from tests.heights.regridding.support import (
     convert,
     coverage_in,
     dome,

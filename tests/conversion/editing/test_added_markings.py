@@ -10,7 +10,7 @@ from esm_model.annotations import Annotation
 from esm_model.content import Content
 from esm_model.model.markings.banners import read_level
 from tests import alps
-from tests.content.support import MP4, SUMMIT, SVG, picture, saved, tile
+from tests.conversion.editing.support import MP4, SUMMIT, SVG, picture, saved, tile
 
 NATIONAL = alps.SECRET.replace(releasable_to=[])
 SUBJECT = '<dc:subject xmlns:dc="http://purl.org/dc/elements/1.1/">Landing site</dc:subject>'

@@ -10,7 +10,7 @@ from owslib.iso import MD_Metadata
 
 import esm_model as esm
 from tests import alps
-from tests.collection.support import (
+from tests.delivery.support import (
     VOID,
     assert_mosaic_is,
     deliver,

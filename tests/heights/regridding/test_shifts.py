@@ -10,8 +10,7 @@ from rasterio.transform import from_origin
 
 import esm_model as esm
 from esm_model.heights.regridding import operations
-from tests.reference import SHARED, needs_reference
-from tests.regridding.support import (
+from tests.heights.regridding.support import (
     convert,
     coverage_in,
     egm96,
@@ -26,6 +25,7 @@ from tests.regridding.support import (
     surface,
     warnings_in,
 )
+from tests.reference import SHARED, needs_reference
 
 ON_TWO_THREADS = """
 import concurrent.futures, functools, sys

@@ -13,7 +13,7 @@ from esm_model.conversion.preview import render_png
 from esm_model.conversion.preview.figure import draw
 from tests import alps
 from tests.alps import rules
-from tests.content.support import SUMMIT, picture, saved, tile
+from tests.conversion.editing.support import SUMMIT, picture, saved, tile
 
 BLUE, GREEN, MAGENTA = (0, 0, 255), (0, 255, 0), (255, 0, 255)
 

@@ -13,7 +13,7 @@ from esm_model import annotations
 from esm_model.annotations import Annotation, Image, Label, Style, Symbol, Video
 from tests import alps
 from tests.alps import edited, rules
-from tests.content.support import SUMMIT, VERSIONS, shapes, xsd_errors
+from tests.conversion.editing.support import SUMMIT, VERSIONS, shapes, xsd_errors
 from tests.reference import CORPUS, needs_reference
 
 RING = [(7.1, 46.6), (7.4, 46.6), (7.4, 46.9), (7.1, 46.6)]

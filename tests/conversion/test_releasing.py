@@ -15,7 +15,7 @@ from esm_model.model.collection import metadata_of_all
 from esm_model.model.markings.marking import Marking, marking_of_name
 from esm_model.model.markings.release import with_new_banner
 from tests import alps
-from tests.content.support import tile
+from tests.conversion.editing.support import tile
 
 NATIONAL = alps.PRODUCER.replace(classification="secret", handling=["NOFORN/ORCON", "By hand"])
 OLD = "SECRET // NOFORN/ORCON // By hand"

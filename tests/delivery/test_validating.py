@@ -9,8 +9,8 @@ import esm_model as esm
 from esm_model.conformance.footprint_map import footprint_map
 from esm_model.conformance.report import Footprint
 from esm_model.delivery.reader import is_delivery
-from tests.collection.support import deliver, dem, terrain
 from tests.conformance.cases_delivery import FAULTS, RECORD, TILE, delivery
+from tests.delivery.support import deliver, dem, terrain
 
 
 def faults(folder, **options):

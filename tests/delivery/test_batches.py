@@ -10,7 +10,7 @@ import pytest
 import esm_model as esm
 from esm_model.files.batch import Runner, list_files
 from esm_model.files.threads import thread_count, usable_cores
-from tests.collection.support import contents, deliver, dem, terrain
+from tests.delivery.support import contents, deliver, dem, terrain
 from tests.reference import CORPUS, needs_reference
 
 DTED = CORPUS / "dem" / "dted1_n00_e006_srtm.dt1"

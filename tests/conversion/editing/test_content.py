@@ -10,7 +10,7 @@ from esm_model import content
 from esm_model.content import Content
 from tests import alps
 from tests.alps import edited
-from tests.content.support import gml, saved, shape, shapes, tile, xsd_errors
+from tests.conversion.editing.support import gml, saved, shape, shapes, tile, xsd_errors
 
 GML = 'xmlns:gml="http://www.opengis.net/gml/3.2"'
 OAI = 'xmlns:oai_dc="http://www.openarchives.org/OAI/2.0/oai_dc/"'

@@ -7,7 +7,7 @@ import rioxarray
 import xarray as xr
 
 import esm_model as esm
-from tests.adapters.support import (
+from tests.formats.arrays.support import (
     CENTIMETRES,
     FACTS,
     GRID,

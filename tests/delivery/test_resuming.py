@@ -5,7 +5,7 @@ import rasterio
 
 import esm_model as esm
 from tests import alps
-from tests.collection.support import assert_mosaic_is, contents, deliver, dem, identities, terrain
+from tests.delivery.support import assert_mosaic_is, contents, deliver, dem, identities, terrain
 
 
 @pytest.fixture(autouse=True)

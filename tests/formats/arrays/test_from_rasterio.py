@@ -8,7 +8,7 @@ import rasterio
 from rasterio.vrt import WarpedVRT
 
 import esm_model as esm
-from tests.adapters.support import CENTIMETRES, FACTS, GRID, SECRET, stored, written
+from tests.formats.arrays.support import CENTIMETRES, FACTS, GRID, SECRET, stored, written
 from tests.formats.rasters import HEIGHTS, TRANSFORM, gdal_file
 
 

@@ -13,7 +13,16 @@ from esm_model.content import Content
 from tests import alps
 from tests.boxes import jpylyzer_faults, walk
 from tests.conformance.files import with_gml
-from tests.content.support import SUMMIT, VERSIONS, gml, payloads, picture, saved, tile, xsd_errors
+from tests.conversion.editing.support import (
+    SUMMIT,
+    VERSIONS,
+    gml,
+    payloads,
+    picture,
+    saved,
+    tile,
+    xsd_errors,
+)
 from tests.gdal import gdal_open
 
 UTM = esm.RectifiedGrid.from_origin(crs=32632, x=4e5, y=52e5, spacing=30, width=17, height=29)

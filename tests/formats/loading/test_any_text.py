@@ -28,9 +28,9 @@ from esm_model.model.markings.marking import Marking
 from tests import alps
 from tests.conformance.files import box, labelled, with_box, with_tags, written
 from tests.conformance.test_linked_records import linking
+from tests.formats.loading.test_marking_places import NOTE, SMALL, facts, marking_of, record
 from tests.formats.packing import pack
 from tests.formats.rasters import HEIGHTS, dted, gdal_file, keyed_tiff
-from tests.reading.test_marking_places import NOTE, SMALL, facts, marking_of, record
 
 BANNER = "SECRET//NOFORN"
 WORDS = "Some ordinary words of the producer"

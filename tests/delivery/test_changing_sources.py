@@ -18,7 +18,7 @@ from esm_model.conversion.editing import edit
 from esm_model.conversion.targets import Target
 from esm_model.formats.loading import versions
 from tests import alps
-from tests.collection.support import deliver, dem, marked, side_by_side, terrain
+from tests.delivery.support import deliver, dem, marked, side_by_side, terrain
 from tests.formats.packing import pack
 
 CHANGED = "has changed since the source was opened"

@@ -11,7 +11,7 @@ import esm_model as esm
 from esm_model import content
 from esm_model.cli import run
 from tests import alps
-from tests.collection.support import deliver, dem, marked, side_by_side
+from tests.delivery.support import deliver, dem, marked, side_by_side
 from tests.formats.packing import pack
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs modes")

@@ -11,7 +11,7 @@ import rioxarray  # noqa: F401 - gives arrays their `rio`
 import xarray as xr
 
 import esm_model as esm
-from tests.adapters.support import (
+from tests.formats.arrays.support import (
     CENTIMETRES,
     FACTS,
     GRID,

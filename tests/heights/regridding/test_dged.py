@@ -17,9 +17,9 @@ from esm_model.heights.regridding.blocks import BlockCache
 from esm_model.model.geometry import dged
 from esm_model.model.vertical import vertical_label
 from tests import alps
-from tests.collection.support import contents
+from tests.delivery.support import contents
 from tests.formats.rasters import dted
-from tests.regridding.support import (
+from tests.heights.regridding.support import (
     convert,
     coverage_in,
     dome,

@@ -12,7 +12,7 @@ from esm_model.annotations import Annotation, Image, Style, Symbol, Video
 from tests import alps
 from tests.alps import edited, rules
 from tests.boxes import box, jpylyzer_faults, walk
-from tests.content.support import (
+from tests.conversion.editing.support import (
     MP4,
     MPEG2,
     SUMMIT,

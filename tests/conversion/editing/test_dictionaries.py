@@ -8,7 +8,7 @@ from esm_model import content, jp2
 from esm_model.gml.passthrough.links import Link
 from tests import alps
 from tests.alps import edited, rules
-from tests.content.support import payloads
+from tests.conversion.editing.support import payloads
 from tests.gdal import jp2_with
 
 EPSG = "http://www.opengis.net/def/crs/EPSG/0/"

@@ -1,6 +1,5 @@
 """Write things whose names come from a file into one folder, and nowhere else."""
 
-import os
 import re
 import unicodedata
 from collections import Counter
@@ -9,12 +8,9 @@ from pathlib import Path
 from esm_model import jp2
 from esm_model.errors import WriteError
 from esm_model.files.output import StrPath, atomic_together, output_folder
-from esm_model.files.side_files import files_beside
-from esm_model.files.text import read_text
+from esm_model.files.side_files import MARKING_FILE
 from esm_model.findings import Finding
 from esm_model.model.markings.marking import Marking
-
-MARKING_FILE = "MARKING.txt"
 
 _DEVICE = re.compile(r"(con|prn|aux|nul|com.|lpt.)(\.|$)", re.IGNORECASE)
 _LONGEST_STEM = 48  # Even at four bytes a character, well within any file system's 255.
@@ -75,16 +71,3 @@ class Extraction:
                 Finding("convert/marking", "warning", message, fix="Keep them together")
             )
         return [Path(folder, name) for name in names]
-
-
-def banners_beside(path: Path) -> list[str]:
-    """Return the markings of the extractions into a file's folder. It may be from any of them."""
-    folders = dict.fromkeys([path.parent, Path(os.path.realpath(path)).parent])
-    bases = (folder / stem for folder in folders for stem in ("MARKING", "Marking", "marking"))
-    files = (file for base in bases for file in files_beside(base, ".txt"))
-    return list(dict.fromkeys(banner for file in files for banner in _banners(file)))
-
-
-def _banners(path: Path) -> list[str]:
-    lines = read_text(path).splitlines() if path.is_file() else []
-    return list(filter(None, map(str.strip, lines)))

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
-from esm_model.conversion.extraction import banners_beside
 from esm_model.errors import ReadError
+from esm_model.files.side_files import banners_beside
 from esm_model.files.text import read_json
 from esm_model.formats.any_text import marking_of
 from esm_model.formats.file_texts import file_texts

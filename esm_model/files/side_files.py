@@ -17,6 +17,8 @@ _MOST_LISTED = 500
 _SEARCHES_BEFORE_LISTING = 100
 _COARSEST_TICK_S = 2  # that of FAT
 
+MARKING_FILE = "MARKING.txt"
+
 
 def files_beside(base: Path, suffix: str) -> list[Path]:
     """Return the files named `base` plus a suffix such as `.dmf.xml`, in lower case first."""
@@ -160,3 +162,16 @@ def names_another_file(name: str | None, path: Path) -> bool:
     if not name or name == path.name or not name.startswith(f"{path.stem}."):
         return False
     return name in os.listdir(path.parent)  # noqa: PTH208 - the name is not trusted as a path
+
+
+def banners_beside(path: Path) -> list[str]:
+    """Return the markings of the extractions into a file's folder. It may be from any of them."""
+    folders = dict.fromkeys([path.parent, Path(os.path.realpath(path)).parent])
+    bases = (folder / stem for folder in folders for stem in ("MARKING", "Marking", "marking"))
+    files = (file for base in bases for file in files_beside(base, ".txt"))
+    return list(dict.fromkeys(banner for file in files for banner in _banners(file)))
+
+
+def _banners(path: Path) -> list[str]:
+    lines = read_text(path).splitlines() if path.is_file() else []
+    return list(filter(None, map(str.strip, lines)))

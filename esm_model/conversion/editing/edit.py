@@ -11,10 +11,10 @@ from lxml import etree
 from esm_model import jp2
 from esm_model.conversion.editing.copies import is_same_file, side_files_for, stale_beside
 from esm_model.conversion.editing.splicing import Addition, spliced
-from esm_model.conversion.extraction import MARKING_FILE, banners_beside
 from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.files.inputs import is_same_name, spare
 from esm_model.files.output import StrPath, atomic_together
+from esm_model.files.side_files import MARKING_FILE, banners_beside
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, marking_of

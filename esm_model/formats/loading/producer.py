@@ -10,9 +10,9 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from esm_model.conversion.extraction import banners_beside
 from esm_model.errors import ReadError
 from esm_model.files.inputs import remember
+from esm_model.files.side_files import banners_beside
 from esm_model.files.signatures import IMAGE_SUFFIXES, is_xml
 from esm_model.files.text import read_bytes, read_text
 from esm_model.findings import Finding, reporting

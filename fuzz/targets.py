@@ -10,7 +10,7 @@ import numpy as np
 import esm_model as esm
 from esm_model import jp2
 from esm_model.formats.multipart.contents import read_contents
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.formats.points.reader import read_table
 from esm_model.jp2.samples import Decoder, Layout, encode
 from esm_model.model.crs_names import parse_crs_name
@@ -103,7 +103,7 @@ def _messages() -> Iterator[bytes]:
 
 
 def _points(data: bytes) -> object:
-    return read_table(data, "a.csv", ReadOptions(crs=32632), [])
+    return read_table(data, "a.csv", Options(crs=32632), [])
 
 
 def _tables() -> Iterator[bytes]:

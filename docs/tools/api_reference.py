@@ -79,13 +79,15 @@ def _function(function: object, node: ast.FunctionDef, module: str) -> Iterator[
         *zip(positional, defaults, strict=True),
         *zip(node.args.kwonlyargs, node.args.kw_defaults, strict=True),
     ]
+    keywords = _keywords(node.args.kwarg, module)
     meanings = _entries(sections.get("Args", ""))
+    meanings = {name: text for name, text in meanings.items() if name not in keywords}
     if meanings and (odd := meanings.keys() ^ {each.arg for each, _ in arguments}):
         raise ValueError(f"the docstring of {node.name} and its signature differ in {odd}")
     shown = [each.arg if meanings else _argument(each, value, module) for each, value in arguments]
-    if node.args.kwonlyargs:
+    if node.args.kwonlyargs or keywords:
         shown[len(positional) :] = ["*", *(["..."] if meanings else shown[len(positional) :])]
-    if node.args.kwarg:
+    if node.args.kwarg and not keywords:
         shown.append(f"**{node.args.kwarg.arg}")
     yield f"`{node.name}({', '.join(shown)}) -> {_type(node.returns, module)}`"
     yield summary
@@ -93,6 +95,11 @@ def _function(function: object, node: ast.FunctionDef, module: str) -> Iterator[
         (each.arg, _type(each.annotation, module), _default(value), meanings.get(each.arg, ""))
         for each, value in arguments
     ]
+    described = _entries(sections.get("Args", ""))
+    rows += (
+        (name, hint, "`False`" if hint == "bool" else "`None`", described[name])
+        for name, hint in keywords.items()
+    )
     if meanings:
         yield _table("Argument", rows)
     if "Returns" in sections:
@@ -100,6 +107,22 @@ def _function(function: object, node: ast.FunctionDef, module: str) -> Iterator[
     if raised := _entries(sections.get("Raises", "")):
         yield "**Raises:**"
         yield "\n".join(f"- `{name}`: {cause}" for name, cause in raised.items())
+
+
+def _keywords(rest: ast.arg | None, module: str) -> dict[str, str]:
+    """Return the name and the type of each keyword that `**options: Unpack[...]` stands for."""
+    match rest and rest.annotation:
+        case ast.Subscript(value=ast.Name(id="Unpack"), slice=ast.Name(id=name)):
+            kind = getattr(importlib.import_module(module), name)
+        case _:
+            return {}
+    classes = (each for each in _names(kind.__module__).values() if isinstance(each, ast.ClassDef))
+    return {
+        ast.unparse(node.target): _type(node.annotation, kind.__module__)
+        for definition in classes
+        for node in definition.body
+        if isinstance(node, ast.AnnAssign) and ast.unparse(node.target) in kind.__annotations__
+    }
 
 
 def _argument(argument: ast.arg, default: ast.expr | None, module: str) -> str:

@@ -1,17 +1,18 @@
 """`esm collection`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 from typer import Argument, Option
 
 import esm_model as esm
-from esm_model.cli import batch_options, options
+from esm_model.cli import options
 from esm_model.cli.console import print_error, printable, progress_bars, reported
 from esm_model.errors import ConformanceError
 
 
+@options.taking(options.SourceOptions, options.OutputOptions, options.Jp2Options)
 def collection(
     sources: Annotated[
         list[str], Argument(metavar="SRC", help="DEMs, folders of them, or patterns.")
@@ -55,48 +56,24 @@ def collection(
             help="gmljp2-1, gmljp2-2.0, gmljp2-2.1 (default) or geotiff (default for DGED).",
         ),
     ] = None,
-    vertical_crs: options.VerticalCrs = None,
-    unit: options.Unit = None,
-    sample_type: options.SampleType = None,
-    precision: options.Precision = None,
-    void: options.Void = None,
-    to_crs: options.ToCrs = None,
-    spacing: options.Spacing = None,
-    resampling: options.Resampling = None,
-    to_vertical_crs: options.ToVerticalCrs = None,
-    grids: options.Grids = None,
-    metadata: options.Metadata = None,
-    transparency: Annotated[
-        Literal["chroma-key", "opacity"] | None, Option(help="How a JP2 marks nodata cells.")
-    ] = None,
-    aux_xml: options.AuxXml = None,
-    axis_order: options.AxisOrder = None,
-    origin: options.Origin = None,
-    crs: options.Crs = None,
-    source_unit: options.SourceUnit = None,
-    source_scale: options.SourceScale = None,
-    source_offset: options.SourceOffset = None,
-    source_void: options.SourceVoid = None,
-    real_height: options.RealHeight = None,
-    placed_by: options.PlacedBy = None,
-    relabel: options.Relabel = False,
-    band: options.Band = None,
-    allow_outside: options.AllowOutside = False,
-    member: options.Member = None,
-    overwrite: options.Overwrite = False,
-    jobs: batch_options.Jobs = None,
-    scheduler: batch_options.Scheduler = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    **given: Any,
 ) -> None:
     """Write a delivery: a folder of tiles.
 
     Each tile gets a metadata record, and a series record lists them all. Run the same command again
     to resume.
     """
-    arguments = dict(locals())
+    given |= {"tile_size": tile_size, "scheme": scheme, "polygons": polygons, "to": to}
+    given |= {"dged": dged, "dged_source": dged_source, "dged_producer": dged_producer}
+    given |= {"jobs": jobs, "scheduler": scheduler}
     try:
         with reported() as findings, progress_bars() as progress:
-            given = options.with_producer(arguments, findings)
-            written = esm.write_collection(**given, findings=findings, progress=progress)
+            given = options.with_producer(given, findings)
+            written = esm.write_collection(
+                sources, folder, **given, findings=findings, progress=progress
+            )
     except esm.BatchError as error:
         for failure in error.failures:
             print_error(failure)

@@ -3,20 +3,21 @@
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from typer import Argument, Option
 
 from esm_model.cli import options
-from esm_model.cli.batch_options import Jobs, Scheduler
 from esm_model.cli.console import print_error, print_findings, printable, progress_bars, reported
+from esm_model.cli.options import Jobs, Scheduler
 from esm_model.errors import ConformanceError, EsmError, UsageError
 
 if TYPE_CHECKING:
     from esm_model.conversion.records import Request
 
 
+@options.taking(options.SourceOptions, options.OutputOptions)
 def dmf(
     sources: Annotated[
         list[str], Argument(metavar="SRC", help="Any supported files, folders or patterns.")
@@ -42,51 +43,26 @@ def dmf(
     explain: Annotated[
         bool, Option("--explain", help="Show which GML value became which DMF element.")
     ] = False,
-    vertical_crs: options.VerticalCrs = None,
-    unit: options.Unit = None,
-    sample_type: options.SampleType = None,
-    precision: options.Precision = None,
-    void: options.Void = None,
-    to_crs: options.ToCrs = None,
-    spacing: options.Spacing = None,
-    resampling: options.Resampling = None,
-    to_vertical_crs: options.ToVerticalCrs = None,
-    grids: options.Grids = None,
-    metadata: options.Metadata = None,
     coverage: Annotated[
         int | None,
         Option(metavar="N", help="The coverage to describe if there are several, counted from 0."),
     ] = None,
-    crs: options.Crs = None,
-    source_unit: options.SourceUnit = None,
-    source_scale: options.SourceScale = None,
-    source_offset: options.SourceOffset = None,
-    source_void: options.SourceVoid = None,
-    real_height: options.RealHeight = None,
-    placed_by: options.PlacedBy = None,
-    relabel: options.Relabel = False,
-    band: options.Band = None,
-    columns: options.Columns = None,
-    decimal: options.Decimal = None,
-    axis_order: options.AxisOrder = None,
-    origin: options.Origin = None,
-    allow_outside: options.AllowOutside = False,
-    member: options.Member = None,
-    overwrite: options.Overwrite = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    **given: Any,
 ) -> None:
     """Write a file's metadata record.
 
     The record is ISO 19139 XML in DGIWG's profile, DMF. With -o DIR, each of many files gets one.
     """
-    arguments = dict(locals())
     from esm_model.conversion.records import Request
     from esm_model.files.batch.listing import is_one_file
+    from esm_model.formats.options import checked
 
     is_single = len(sources) == 1 and is_one_file(sources[0])
     with reported(sources[0] if is_single else "") as findings:
-        request = Request(*options.parsed(arguments, findings), root=root, explain=explain)
+        given = options.with_producer(given, findings) | {"profile": profile, "coverage": coverage}
+        request = Request(checked(given), root=root, explain=explain)
     if output and (not is_single or output.endswith(("/", "\\")) or Path(output).is_dir()):
         raise typer.Exit(_many(sources, Path(output), request, jobs, scheduler))
     if not is_single:
@@ -104,13 +80,13 @@ def _one(source: Path, output: Path | None, request: "Request") -> None:
     with (
         reported(source) as findings,
         progress_bars() as progress,
-        open_dataset(source, request.reading) as dataset,
+        open_dataset(source, request.options) as dataset,
     ):
         findings += dataset.findings
         record = only_record(dataset, request, findings, progress)
     if output:
         with sparing(inputs_of(dataset)):
-            write_bytes(output, record.xml, overwrite=request.options.overwrite)
+            write_bytes(output, record.xml, overwrite=request.options.get("overwrite", False))
     else:
         sys.stdout.buffer.write(record.xml)
         sys.stdout.buffer.flush()

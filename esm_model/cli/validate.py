@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from esm_model.cli import options, report_files
-from esm_model.cli.batch_options import Jobs, Scheduler
 from esm_model.cli.console import printable, progress_bars, styled
+from esm_model.cli.options import Jobs, Scheduler
 
 if TYPE_CHECKING:
     from esm_model.conformance.report import Report

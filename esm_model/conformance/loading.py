@@ -17,7 +17,7 @@ from esm_model.formats.loading.dataset import dataset_of
 from esm_model.formats.loading.linked_records import UNFOLLOWED
 from esm_model.formats.loading.opening import read_source
 from esm_model.formats.loading.recognition import container_of
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.formats.source import Source
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge import Merged, merge
@@ -42,7 +42,7 @@ def load(subject: Subject) -> None:
         raise ReadError("this is an archive; unpack it, and validate its files")
     kind = container_of(subject.path)
     is_other = kind in ("json", "other")
-    options = ReadOptions(tolerant=not is_other, beside=subject.options.profile != "gmljp2")
+    options = Options(tolerant=not is_other, without_sidecars=subject.options.profile == "gmljp2")
     source = read_source(subject.path, options)
     subject.resources.callback(source.close)
     merged = merge(_own_layers(source))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 from esm_model.conversion.descriptions import description_of, document_of, naming
 from esm_model.conversion.kept_inputs import kept_inputs
@@ -18,10 +18,15 @@ from esm_model.formats.arrays import is_labelled
 from esm_model.formats.gmljp2.copied_boxes import boxes_lost
 from esm_model.formats.loading.dataset import classify, only, source_of
 from esm_model.formats.loading.opening import open_dataset
-from esm_model.formats.options import Decimal, ReadOptions, Transparency, WriteOptions, numbers_of
+from esm_model.formats.options import (
+    ConvertKeywords,
+    DataFormatName,
+    FormatName,
+    Transparency,
+    checked,
+    real_heights,
+)
 from esm_model.formats.plan import Product
-from esm_model.gml.common.stated import AxisOrder, Origin
-from esm_model.heights.regridding.options import Resampling, Spacing
 from esm_model.model.base import require
 from esm_model.model.coverage import (
     AnyCoverage,
@@ -31,19 +36,14 @@ from esm_model.model.coverage import (
     with_metadata,
     without_values,
 )
-from esm_model.model.crs import CrsLike
-from esm_model.model.layer import PlacedBy
+from esm_model.model.help_text import listing_keywords
 from esm_model.model.metadata import Metadata
-from esm_model.model.vertical import VerticalCrsLike
 
 if TYPE_CHECKING:
     import xarray
     from numpy.typing import ArrayLike
 
     Heights: TypeAlias = ArrayLike | xarray.Dataset
-
-DataFormatName = Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"]
-FormatName = DataFormatName | Literal["gmlcov", "point-set", "multipart", "json"]
 
 
 def write(
@@ -96,9 +96,10 @@ def write(
             type, collides with a void, looks like a fill or lies beyond the Earth's.
         WriteError: The file exists, or cannot be written.
     """
-    # `coverage` is the data here, and not an index as in `convert`.
-    target = Target.parse(path, WriteOptions.among(locals() | {"coverage": None}))
-    real = numbers_of("real_height", real_height)
+    sides = {"transparency": transparency, "sidecars": sidecars, "aux_xml": aux_xml}
+    stated = {"metadata": metadata, "real_height": real_height}
+    options = checked({"to": to, "part": part, "overwrite": overwrite, **sides, **stated})
+    target, real = Target.parse(path, options), real_heights(options)
     is_one = isinstance(coverage, BaseCoverage)
     coverages: Any = [coverage] if is_one else coverage
     arrays: Any = [heights] * len(coverages) if is_one or heights is None else heights
@@ -190,47 +191,14 @@ def _product(
     return Product(without_values(one), None, one, samples)
 
 
+@listing_keywords
 def convert(
     source: str | os.PathLike[str],
     target: str | os.PathLike[str],
     *,
-    to: FormatName | None = None,
-    vertical_crs: VerticalCrsLike | None = None,
-    unit: str | None = None,
-    sample_type: str | None = None,
-    precision: int | None = None,
-    void: float | None = None,
-    to_crs: CrsLike | None = None,
-    spacing: Spacing | None = None,
-    resampling: Resampling | None = None,
-    to_vertical_crs: CrsLike | None = None,
-    grids: str | os.PathLike[str] | None = None,
-    metadata: Metadata | None = None,
-    transparency: Transparency | None = None,
-    sidecars: bool = False,
-    aux_xml: bool | None = None,
-    profile: Literal["esm", "gmljp2"] = "esm",
-    axis_order: AxisOrder | None = None,
-    origin: Origin | None = None,
-    allow_outside: bool = False,
-    member: str | None = None,
-    crs: CrsLike | None = None,
-    source_unit: str | None = None,
-    source_scale: float | None = None,
-    source_offset: float | None = None,
-    source_void: float | Sequence[float] | None = None,
-    real_height: float | Sequence[float] | None = None,
-    placed_by: PlacedBy | None = None,
-    relabel: bool = False,
-    band: int | str | None = None,
-    columns: str | None = None,
-    decimal: Decimal | None = None,
-    inline: bool = False,
-    coverage: int | None = None,
-    part: DataFormatName | None = None,
-    overwrite: bool = False,
     findings: list[Finding] | None = None,
     progress: Progress | None = None,
+    **options: Unpack[ConvertKeywords],
 ) -> None:
     """Convert a DEM, or any other supported file, to an ESM file.
 
@@ -241,48 +209,10 @@ def convert(
         target: The file to write. A `.gml`, `.xml` or `.json` file gets the description without a
             raster, though it does hold points and inline values. A name that ends in `.dmf.xml`
             gets the metadata record.
-        to: The output format. By default the target's suffix chooses it.
-        vertical_crs: As for `open`.
-        unit: Convert the heights to `m`, `cm` or `mm`. A source that states no unit is taken to be
-            in metres.
-        sample_type: The data type to store: `int16`, `uint16`, `int32`, `uint32` or `float32`.
-        precision: The number of bits per sample.
-        void: The nodata value to store.
-        to_crs: Reproject to this EPSG code, or with `utm` to the WGS 84 zone of the centre.
-        spacing: The cell size of the new grid, in its CRS's unit: one number or (x, y). Arc-seconds
-            are written as `"1s"`. By default it is as fine as the source.
-        resampling: `bilinear` (the default), `cubic`, `nearest` or `average`.
-        to_vertical_crs: Shift the heights to the WGS 84 ellipsoid (4979), EGM96 or EGM2008. For
-            DGED tiles, it can also name the sources' own datum, to keep that.
-        grids: A folder of PROJ's grid files, which is searched before PROJ's own.
-        metadata: Producer facts, which are added to the source's own. The security marking is never
-            lowered.
-        transparency: As for `write`.
-        sidecars: As for `write`.
-        aux_xml: As for `write`.
-        profile: `gmljp2` converts GML or JSON without applying ESM's rules.
-        axis_order: As for `open`.
-        origin: As for `open`.
-        allow_outside: As for `open`.
-        member: As for `open`.
-        crs: As for `open`.
-        source_unit: As for `open`.
-        source_scale: As for `open`.
-        source_offset: As for `open`.
-        source_void: As for `open`.
-        real_height: As for `open`.
-        placed_by: As for `open`.
-        relabel: As for `open`.
-        band: As for `open`.
-        columns: As for `open`.
-        decimal: As for `open`.
-        inline: Put a grid's heights in the GML or JSON. They are then all in memory.
-        coverage: Convert only this coverage, counted from 0. It gets the whole file's marking.
-        part: As for `write`.
-        overwrite: Replace files that exist.
         findings: Receives everything that was repaired, assumed, rounded or left out. Without a
             list, warnings are issued as `EsmWarning`.
         progress: Called with the name of a stage, the steps done and the total number of steps.
+        **options: See `ConvertKeywords`.
 
     Raises:
         ConformanceError: The source cannot be made to conform, as when nothing states its datum.
@@ -290,28 +220,26 @@ def convert(
         SetupError: A grid file that a shift needs is missing.
         WriteError: The target exists, or cannot be written.
     """
-    reading, options = ReadOptions.among(locals()), WriteOptions.among(locals())
     with reporting(findings) as collected:
-        run(source, reading, Target.parse(target, options), collected, progress)
+        _convert(source, Target.parse(target, checked(options)), collected, progress)
 
 
-def run(
+def _convert(
     source: str | os.PathLike[str],
-    reading: ReadOptions,
     target: Target,
     findings: list[Finding],
     progress: Progress | None,
 ) -> None:
-    """Do the work of `convert`."""
     options = target.options
     try:
-        with target.staged() as staged, open_dataset(source, reading) as whole:
+        with target.staged() as staged, open_dataset(source, options) as whole:
             spare(kept_inputs(whole, target))
-            classify(whole, options.metadata)
-            dataset = whole if options.coverage is None else only(whole, options.coverage)
+            classify(whole, options.get("metadata"))
+            index = options.get("coverage")
+            dataset = whole if index is None else only(whole, index)
             findings += [*dataset.findings, *target.outdated()]
             if target.format == "dmf":
-                request = Request(reading, options)
+                request = Request(options)
                 staged[0].write_bytes(only_record(whole, request, findings, progress).xml)
             elif target.is_description:
                 text = description_of(dataset, options, target.form, findings, target.path)

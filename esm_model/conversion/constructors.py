@@ -12,7 +12,7 @@ from esm_model.conversion.products import (
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import dataset_of, is_product, through_gate
-from esm_model.formats.options import ReadOptions, WriteOptions
+from esm_model.formats.options import Options, checked, chooses_storage
 from esm_model.heights.access import Samples
 from esm_model.heights.encoding import plan_field
 from esm_model.heights.heights import overview
@@ -31,12 +31,15 @@ if TYPE_CHECKING:
 _UNITS = {METRES[unit]: unit for unit in ("m", "cm", "mm")}
 
 
-def from_rasterio(raster: "DatasetReader", findings: list[Finding], **given: Any) -> GridCoverage:
+def from_rasterio(
+    raster: "DatasetReader", id: str | None, findings: list[Finding], **given: Any
+) -> GridCoverage:
     """Describe a raster so that its stored values can be written as they are."""
     from esm_model.formats.arrays.rasters import hides_gaps, source_of_raster
 
+    options = checked(given)
     with (
-        source_of_raster(raster, ReadOptions.among(given)) as source,
+        source_of_raster(raster, options) as source,
         dataset_of(source) as dataset,
     ):
         findings += dataset.findings
@@ -67,12 +70,15 @@ def from_rasterio(raster: "DatasetReader", findings: list[Finding], **given: Any
     stated = coverage.generalised().replace(
         fields=fields, metadata=coverage.metadata.with_marking(dataset.metadata.marking)
     )
-    return _stored(stated, given, findings, is_esm=is_esm, stored_sizes=sizes, hides_gaps=gaps)
+    return _stored(
+        stated, id, options, findings, is_esm=is_esm, stored_sizes=sizes, hides_gaps=gaps
+    )
 
 
 def from_xarray(
     data: "xarray.DataArray | xarray.Dataset",
     cell_geometry: CellGeometry | None,
+    id: str | None,
     findings: list[Finding],
     **given: Any,
 ) -> GridCoverage:
@@ -80,14 +86,14 @@ def from_xarray(
     from esm_model.formats.arrays import arrays
     from esm_model.formats.arrays.layers import layers_of
 
-    layers = layers_of(data)
-    stated = arrays.coverage_of(data, layers, ReadOptions.among(given), cell_geometry, findings)
+    layers, options = layers_of(data), checked(given)
+    stated = arrays.coverage_of(data, layers, options, cell_geometry, findings)
     is_esm = all(layer.stored for layer in layers)
     fields = [
         field if layer.stored else _unscaled(field, layer.scaling)
         for field, layer in zip(stated.fields, layers, strict=True)
     ]
-    return _stored(stated.replace(fields=fields), given, findings, is_esm=is_esm)
+    return _stored(stated.replace(fields=fields), id, options, findings, is_esm=is_esm)
 
 
 def _stored_size(samples: Samples, field: RangeField, index: int) -> float:
@@ -114,7 +120,8 @@ def _unscaled(field: RangeField, scaling: Scaling) -> RangeField:
 
 def _stored(
     stated: Coverage,
-    given: dict[str, Any],
+    id: str | None,
+    options: Options,
     findings: list[Finding],
     *,
     is_esm: bool,
@@ -122,7 +129,6 @@ def _stored(
     hides_gaps: bool = False,
 ) -> GridCoverage:
     """Apply the user's arguments, and choose how to store each field."""
-    options = WriteOptions.among(given)
     coverage = restated(stated, options, findings)
     # Unlike a conversion, this may hand on a marking that is not understood: `write` stops at it.
     require_mendable(coverage.replace(metadata=Metadata()), v1=False)
@@ -131,9 +137,9 @@ def _stored(
             field,
             None,
             index,
-            unit=(field.unit or "m") if stored_sizes else options.unit,
-            sample_type=options.sample_type,
-            void=options.void,
+            unit=(field.unit or "m") if stored_sizes else options.get("unit"),
+            sample_type=options.get("sample_type"),
+            void=options.get("void"),
             allow_float=True,
             allow_unsigned=True,
             findings=findings,
@@ -141,8 +147,8 @@ def _stored(
         ).replace(minimum=None, maximum=None)
         for index, field in enumerate(coverage.fields)
     ]
-    result = coverage.replace(id=given["id"] or coverage.id, fields=fields).to_esm()
-    is_chosen = options.chooses_storage or options.void is not None
+    result = coverage.replace(id=id or coverage.id, fields=fields).to_esm()
+    is_chosen = chooses_storage(options) or options.get("void") is not None
     sizes = stored_sizes or [0] * len(fields)
-    hints = (Hints(is_chosen, size, given["relabel"], hides_gaps) for size in sizes)
+    hints = (Hints(is_chosen, size, options.get("relabel", False), hides_gaps) for size in sizes)
     return result.replace(fields=list(map(hinted, result.fields, hints)))

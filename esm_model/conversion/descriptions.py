@@ -10,7 +10,7 @@ from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, doubts_of, samples_of, source_of
 from esm_model.formats.loading.gate import refuse_damage, refuse_doubts
-from esm_model.formats.options import WriteOptions
+from esm_model.formats.options import Options, regridding_of
 from esm_model.formats.plan import Product
 from esm_model.gml.names import JPX
 from esm_model.model.coverage import AnyCoverage, C, DataFile
@@ -42,7 +42,7 @@ def naming(coverage: C, path: Path, *, was: Path | None = None) -> C:
 
 def description_of(
     dataset: Dataset,
-    options: WriteOptions,
+    options: Options,
     format: str | None,
     findings: list[Finding],
     path: Path | None = None,
@@ -59,10 +59,10 @@ def description_of(
     coverages: list[AnyCoverage] = []
     described: AnyCoverage
     for index, coverage in enumerate(coverages_of(dataset)):
-        if options.profile != "esm":
+        if options.get("profile") == "gmljp2":
             refuse_doubts(doubts_of(dataset, index) if coverage.values else ())
             described = _as_it_stands(dataset, index, options, findings)
-        elif options.inline or coverage.values:
+        elif options.get("inline") or coverage.values:
             from esm_model.conversion.inline_products import plan_inline
 
             described = plan_inline(dataset, index, options, findings)
@@ -71,7 +71,7 @@ def description_of(
             product = _planned(dataset, index, options, format or "gmljp2-2.1", findings)
             described = product.as_stated()
             if format == "gmlcov" and product.source:
-                if options.regridding:
+                if regridding_of(options):
                     raise UsageError(
                         "the GMLCOV document would refer to heights that have not been moved; "
                         "add --inline, or write a data file with --sidecars"
@@ -109,7 +109,7 @@ def document_of(
 
 
 def for_record(
-    dataset: Dataset, options: WriteOptions, findings: list[Finding], progress: Progress | None
+    dataset: Dataset, options: Options, findings: list[Finding], progress: Progress | None
 ) -> tuple[AnyCoverage, DataFormat]:
     """Return a dataset's one coverage as its record describes it, and the format of its values.
 
@@ -119,7 +119,7 @@ def for_record(
     has_values = samples_of(dataset, 0) is not None
     is_inline = coverage.values and dataset.format != "xyz"
     stored = IN_GML if is_inline else data_format(stored_format(dataset))
-    if options.profile != "esm":
+    if options.get("profile") == "gmljp2":
         coverage = _as_it_stands(dataset, 0, options, findings)
         if not (has_values or dataset.format.startswith("gmljp2")):
             stored = _named_format(coverage.data, findings)
@@ -140,7 +140,7 @@ def for_record(
 
 
 def _as_it_stands(
-    dataset: Dataset, index: int, options: WriteOptions, findings: list[Finding]
+    dataset: Dataset, index: int, options: Options, findings: list[Finding]
 ) -> AnyCoverage:
     """Describe any coverage. That gives no metres, so only the user's own overruling stops it."""
     coverage = dataset.coverages[index]
@@ -178,7 +178,7 @@ def coverages_of(dataset: Dataset) -> tuple[AnyCoverage, ...]:
 
 
 def _planned(
-    dataset: Dataset, index: int, options: WriteOptions, format: str, findings: list[Finding]
+    dataset: Dataset, index: int, options: Options, format: str, findings: list[Finding]
 ) -> Product:
     product = product_of(dataset, index, options, format, findings, describe_only=True)
     findings += _not_converted(product.coverage, dataset.coverages[index], options)
@@ -186,10 +186,10 @@ def _planned(
 
 
 def _not_converted(
-    described: AnyCoverage, source: AnyCoverage, options: WriteOptions
+    described: AnyCoverage, source: AnyCoverage, options: Options
 ) -> Iterator[Finding]:
     fix = "Convert the data file with the same options"
-    if options.regridding:
+    if regridding_of(options):
         message = "this describes the heights as the options move them, but the source is unchanged"
         yield Finding("convert/description-only", "warning", message, fix=fix)
         return

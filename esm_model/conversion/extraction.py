@@ -8,7 +8,7 @@ from pathlib import Path
 from esm_model import jp2
 from esm_model.errors import WriteError
 from esm_model.files.output import StrPath, atomic_together, output_folder
-from esm_model.files.side_files import MARKING_FILE
+from esm_model.files.side_files import MARKING_FILE, banners_in
 from esm_model.findings import Finding
 from esm_model.model.markings.marking import Marking
 
@@ -53,7 +53,7 @@ class Extraction:
             raise WriteError("this is a link, which may lead out of the folder", file=str(link))
         with output_folder(Path(folder)):
             # What an earlier extraction left in the folder must not lose its marking.
-            earlier = _banners(Path(folder, MARKING_FILE)) if marking.banner else []
+            earlier = banners_in(Path(folder, MARKING_FILE)) if marking.banner else []
             if marking.banner and marking.banner not in earlier:
                 lines = (*earlier, marking.banner)
                 files[MARKING_FILE] = "".join(f"{line}\n" for line in lines).encode()

@@ -21,7 +21,7 @@ from esm_model.errors import ConformanceError, UsageError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, through_gate
-from esm_model.formats.options import WriteOptions
+from esm_model.formats.options import Options
 from esm_model.heights.access import Window
 from esm_model.heights.converted import Recoded
 from esm_model.heights.encoding import plan_field
@@ -41,7 +41,7 @@ from esm_model.model.samples import is_float
 def plan_inline(
     dataset: Dataset,
     index: int,
-    options: WriteOptions,
+    options: Options,
     findings: list[Finding],
     progress: Progress | None = None,
 ) -> GridCoverage | PointCoverage:
@@ -50,7 +50,7 @@ def plan_inline(
     Raises:
         ConformanceError: With every reason why it cannot be one.
     """
-    samples, original = through_gate(dataset, index, options.void), dataset.coverages[index]
+    samples, original = through_gate(dataset, index, options.get("void")), dataset.coverages[index]
     if samples is None:
         raise UsageError(f"the source describes {original.id} but does not hold its heights")
     coverage = restated(with_any_loss(original, samples), options, findings)
@@ -64,10 +64,10 @@ def plan_inline(
             field.replace(sample_type=None) if field.sample_type == "float64" else field,
             samples,
             number,
-            unit=options.unit,
-            sample_type=options.sample_type,
-            void=options.void,
-            precision=options.precision,
+            unit=options.get("unit"),
+            sample_type=options.get("sample_type"),
+            void=options.get("void"),
+            precision=options.get("precision"),
             allow_float=True,
             allow_unsigned=False,
             findings=findings,

@@ -14,7 +14,7 @@ from esm_model.formats.loading.dataset import (
     source_of,
     through_gate,
 )
-from esm_model.formats.options import WriteOptions
+from esm_model.formats.options import Options, regridding_of
 from esm_model.formats.plan import Product
 from esm_model.heights.access import LOSSY, Samples
 from esm_model.heights.encoding import plan_field
@@ -45,7 +45,7 @@ _UNMENDABLE = ("esm-core/4", "esm-core/14", "esm-core/15", "dgiwg-104/", "gmlcov
 def product_of(
     dataset: Dataset,
     index: int,
-    options: WriteOptions,
+    options: Options,
     format: str,
     findings: list[Finding],
     *,
@@ -82,7 +82,11 @@ def product_of(
     # GDAL cannot open a JP2 of floats, so only one that has them already keeps them.
     has_floats = any(is_float(field.sample_type) for field in coverage.fields)
     keeps_storage = is_esm and not (has_floats and not is_jpeg_2000(dataset))
-    if (keeps_storage or describe_only) and is_v1 and not (options.sample_type or options.unit):
+    if (
+        (keeps_storage or describe_only)
+        and is_v1
+        and not (options.get("sample_type") or options.get("unit"))
+    ):
         require(constraints.gmljp2_1([f for f in coverage.fields if f.sample_type == "float32"]))
     if not describe_only:
         options = with_default_storage(
@@ -93,10 +97,10 @@ def product_of(
             field,
             samples,
             number,
-            unit=options.unit,
-            sample_type=options.sample_type,
-            void=options.void,
-            precision=options.precision,
+            unit=options.get("unit"),
+            sample_type=options.get("sample_type"),
+            void=options.get("void"),
+            precision=options.get("precision"),
             allow_float=not is_v1,
             allow_unsigned=format != "geotiff",
             findings=findings,
@@ -115,14 +119,14 @@ def product_of(
 
 
 def raster_of(
-    dataset: Dataset, index: int, options: WriteOptions, findings: list[Finding]
+    dataset: Dataset, index: int, options: Options, findings: list[Finding]
 ) -> tuple[AnyCoverage, Samples | None]:
     """Return one of a dataset's coverages as stored, with its values as an image's.
 
     Raises:
         ReadError: What the values mean is in doubt.
     """
-    samples, original = through_gate(dataset, index, options.void), dataset.coverages[index]
+    samples, original = through_gate(dataset, index, options.get("void")), dataset.coverages[index]
     if original.values and samples:
         from esm_model.heights.inline import as_raster
 
@@ -150,14 +154,14 @@ def _with_any_epoch(coverage: C, samples: Samples | None) -> C:
 
 
 def regridded(
-    coverage: Coverage, samples: Samples | None, options: WriteOptions, findings: list[Finding]
+    coverage: Coverage, samples: Samples | None, options: Options, findings: list[Finding]
 ) -> tuple[Coverage, Samples] | None:
     """Reproject and shift a coverage as the user asks, or return None if that changes nothing."""
-    if not options.regridding:
+    if not regridding_of(options):
         return None
     from esm_model.heights.regridding.steps import regrid
 
-    return regrid(coverage, samples, options.regridding, findings, void=options.void)
+    return regrid(coverage, samples, regridding_of(options), findings, void=options.get("void"))
 
 
 def _with_nan(field: RangeField) -> RangeField:
@@ -180,14 +184,14 @@ def require_mendable(coverage: Coverage, *, v1: bool) -> None:
     require([*faults, *coverage.metadata.marking.findings()])
 
 
-def restated(coverage: AnyCoverage, options: WriteOptions, findings: list[Finding]) -> Coverage:
+def restated(coverage: AnyCoverage, options: Options, findings: list[Finding]) -> Coverage:
     """Lay the user's metadata over a coverage, and describe a datum that ESM does not list."""
-    given = Layer(Kind.USER, metadata=options.metadata or Metadata())
+    given = Layer(Kind.USER, metadata=options.get("metadata") or Metadata())
     merged = merge([Layer.of(coverage, Kind.GML), given])
     findings += (finding for finding in merged.remarks if finding.rule != "esm-jp2/5:undefined")
     general = merged.coverages[0]
     # A datum that the heights are shifted from is not written.
-    noticed = [] if options.to_vertical_crs else findings
+    noticed = [] if options.get("to_vertical_crs") else findings
     return general.replace(fields=[_with_listed_datum(f, noticed) for f in general.fields])
 
 

@@ -71,7 +71,7 @@ def write_records(
         absolute: Whether workers need absolute paths.
     """
     listing = list_files(arguments, _is_wanted, without=folder)
-    given = request.options.metadata
+    given = request.options.get("metadata")
     if given and given.record_id and len(listing.files) > 1:
         raise UsageError("the producer's record_id would name every record; leave it out")
     yield from (Done(problem.file, problem) for problem in listing.problems)
@@ -86,7 +86,9 @@ def write_records(
                 made.file = made.file or str(source)
                 yield Done(source, made)
             else:
-                yield from _write(source, made, names, writer, request.options.overwrite)
+                yield from _write(
+                    source, made, names, writer, request.options.get("overwrite", False)
+                )
 
 
 def _in_bursts(items: Iterable[T]) -> Iterator[T]:
@@ -125,8 +127,8 @@ def _is_record(head: bytes) -> bool:
 
 def _map(request: Request, source: Path) -> _Made:
     records: dict[int, tuple[Mapped | EsmError, list[Finding]]] = {}
-    with open_dataset(source, request.reading) as dataset:
-        asked, findings = request.options.coverage, [*dataset.findings]
+    with open_dataset(source, request.options) as dataset:
+        asked, findings = request.options.get("coverage"), [*dataset.findings]
         for index in range(max(len(dataset.coverages), 1)) if asked is None else [asked]:
             try:
                 records[index] = record_of(dataset, index, request, findings), findings

@@ -1,6 +1,6 @@
 """The DMF record of each coverage in a source."""
 
-from dataclasses import field, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from esm_model.conversion.descriptions import coverages_of, for_record
@@ -9,7 +9,7 @@ from esm_model.errors import EsmError, UsageError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, classify, only, require_unchanged, source_of
-from esm_model.formats.options import ReadOptions, WriteOptions
+from esm_model.formats.options import Options, changes_values
 from esm_model.frozen import frozen
 
 if TYPE_CHECKING:
@@ -21,19 +21,17 @@ class Request:
     """What a user asks of records.
 
     Attributes:
-        reading: How to read each source.
-        options: What to make of it.
+        options: How to read each source, and what to make of it.
         root: The records' root element.
         explain: Whether to say where each value came from.
     """
 
-    reading: ReadOptions = field(default_factory=ReadOptions)
-    options: WriteOptions = field(default_factory=WriteOptions)
+    options: Options
     root: Root = "MI_Metadata"
     explain: bool = False
 
     def __post_init__(self) -> None:
-        if self.options.profile != "esm" and self.options.changes_values:
+        if self.options.get("profile") == "gmljp2" and changes_values(self.options):
             raise UsageError(
                 "--profile gmljp2 describes a coverage as it stands, so it cannot change how "
                 "values are stored"
@@ -61,7 +59,7 @@ def only_record(
     dataset: Dataset, request: Request, findings: list[Finding], progress: Progress | None = None
 ) -> Mapped:
     """Return the record of a dataset's one coverage, or of the one that is asked for."""
-    index, count = request.options.coverage, len(dataset.coverages)
+    index, count = request.options.get("coverage"), len(dataset.coverages)
     if index is None and count > 1:
         cause = f"the file has {count} coverages; choose one with --coverage"
         raise UsageError(f"{cause}, or map all with `esm dmf -o DIR/`", file=str(dataset.path))
@@ -79,7 +77,7 @@ def record_of(
     from esm_model.dmf.writer import write_record
 
     trace: Trace = []
-    classify(dataset, request.options.metadata)
+    classify(dataset, request.options.get("metadata"))
     try:
         chosen = only(dataset, index) if index or len(coverages_of(dataset)) > 1 else dataset
         coverage, stored = for_record(chosen, request.options, findings, progress)

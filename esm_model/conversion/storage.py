@@ -1,11 +1,10 @@
 """How to store heights where the user has not said, and what rounding does to their accuracy."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
 
 from esm_model.findings import Finding
-from esm_model.formats.options import WriteOptions
+from esm_model.formats.options import Options, chooses_storage
 from esm_model.heights.access import Samples
 from esm_model.model.fields import RangeField
 from esm_model.model.lineage import ProcessStep
@@ -17,13 +16,13 @@ _INT16 = range(-32768, 32768)
 
 
 def with_default_storage(
-    options: WriteOptions,
+    options: Options,
     fields: Sequence[RangeField],
     samples: Samples | None,
     format: str,
     *,
     is_product: bool,
-) -> WriteOptions:
+) -> Options:
     """Return the options with metres chosen, if the format or the values call for them.
 
     Much software ignores a band's scale, and GDAL finds a JP2's only in a sidecar. So a GeoTIFF
@@ -37,7 +36,7 @@ def with_default_storage(
         is_product: Whether the source is an ESM product, whose own storage a JP2 keeps.
     """
     is_geotiff = format == "geotiff"
-    if options.chooses_storage or not samples or (is_product and not is_geotiff):
+    if chooses_storage(options) or not samples or (is_product and not is_geotiff):
         return options
     is_plain = all(
         field.unit in (None, "m") and samples.scaling(index) == UNSCALED
@@ -46,16 +45,16 @@ def with_default_storage(
     types = {field.sample_type or "float64" for field in fields}
     if is_plain and all(type_bits(kind) <= 16 for kind in types):
         return options
-    as_floats = replace(options, unit="m", sample_type="float32") if is_geotiff else options
+    as_floats = options | {"unit": "m", "sample_type": "float32"} if is_geotiff else options
     if is_geotiff and (not is_plain or any(map(is_float, types))):
         return as_floats
-    holds_void = options.void is None or options.void in _INT16
-    if options.whole_metres is False or not holds_void:
+    holds_void = options.get("void") is None or options.get("void") in _INT16
+    if options.get("whole_metres") is False or not holds_void:
         return as_floats
     from esm_model.heights.heights import are_whole_metres
 
-    if options.whole_metres or are_whole_metres(samples, fields, options.void):
-        return replace(options, unit="m", sample_type="int16")
+    if options.get("whole_metres") or are_whole_metres(samples, fields, options.get("void")):
+        return options | {"unit": "m", "sample_type": "int16"}
     return as_floats
 
 

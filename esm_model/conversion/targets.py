@@ -26,7 +26,7 @@ from esm_model.formats.loading.earlier_sidecars import (
 )
 from esm_model.formats.loading.opening import read_source
 from esm_model.formats.multipart.writer import wrap
-from esm_model.formats.options import DATA_FORMATS, ReadOptions, WriteOptions
+from esm_model.formats.options import DATA_FORMATS, Options, changes_values
 from esm_model.formats.plan import Plan, Product, Writer
 from esm_model.frozen import frozen
 from esm_model.gml.names import POINT_SET
@@ -60,13 +60,13 @@ class Target:
 
     path: Path
     format: str
-    options: WriteOptions
+    options: Options
     record_suffix: str | None = None
 
     @classmethod
-    def parse(cls, path: StrPath, options: WriteOptions) -> Self:
+    def parse(cls, path: StrPath, options: Options) -> Self:
         """Take the format from `to` or the suffix, and refuse options that do not go together."""
-        path, to = Path(path), options.to
+        path, to = Path(path), options.get("to")
         suffix = ".dmf.xml" if path.name.lower().endswith(".dmf.xml") else path.suffix
         suited = _BY_SUFFIX.get(suffix.lower())
         if not (format := to or (suited and suited[0])):
@@ -81,22 +81,27 @@ class Target:
         return target
 
     def _refuse_misplaced_options(self) -> None:
-        options, has_sides = self.options, self.options.sidecars or self.options.aux_xml
+        options, has_sides = (
+            self.options,
+            self.options.get("sidecars") or self.options.get("aux_xml"),
+        )
         if self.is_description and has_sides:
             raise UsageError("--sidecars and --aux-xml apply only to a data file, such as a JP2")
-        if options.part and self.format != "multipart":
+        if options.get("part") and self.format != "multipart":
             raise UsageError("--part goes with --to multipart")
         if self.format == "multipart" and has_sides:
             raise UsageError(
                 "a multipart message holds its GML and its record, and has no sidecars"
             )
         is_jp2 = not self.is_description and self.stored in _GMLJP2
-        if (options.transparency or options.aux_xml) and not is_jp2:
+        if (options.get("transparency") or options.get("aux_xml")) and not is_jp2:
             raise UsageError("--transparency and --aux-xml apply only to a JPEG 2000 file")
-        if options.inline and not (self.is_description and self.form in (None, "gmlcov", "json")):
+        if options.get("inline") and not (
+            self.is_description and self.form in (None, "gmlcov", "json")
+        ):
             raise UsageError("--inline applies only to GMLCOV or JSON", file=str(self.path))
-        recodes = options.inline or options.changes_values
-        if options.profile != "esm" and (recodes or not self.is_description):
+        recodes = options.get("inline") or changes_values(options)
+        if options.get("profile") == "gmljp2" and (recodes or not self.is_description):
             raise UsageError(
                 "--profile gmljp2 converts only GML and JSON, and cannot change how values are "
                 "stored"
@@ -105,7 +110,7 @@ class Target:
     @property
     def form(self) -> str | None:
         """A document's format. A `.gml` suffix leaves it to the coverage, which may be points."""
-        return self.format if self.options.to or self.format in ("json", "dmf") else None
+        return self.format if self.options.get("to") or self.format in ("json", "dmf") else None
 
     @property
     def is_description(self) -> bool:
@@ -116,7 +121,11 @@ class Target:
     @property
     def stored(self) -> str:
         """The format of the values, which in a multipart message is that of its image."""
-        return self.options.part or DATA_FORMATS[0] if self.format == "multipart" else self.format
+        return (
+            self.options.get("part") or DATA_FORMATS[0]
+            if self.format == "multipart"
+            else self.format
+        )
 
     @property
     def record(self) -> Path:
@@ -127,18 +136,21 @@ class Target:
     @property
     def paths(self) -> list[Path]:
         """The main file, then the documents that the user has asked for beside it."""
-        return [self.path, *[self.record, gml_path(self.path)] * self.options.sidecars]
+        return [
+            self.path,
+            *[self.record, gml_path(self.path)] * self.options.get("sidecars", False),
+        ]
 
     @property
     def aux(self) -> list[Path]:
         """Its `.aux.xml`, if it may get one."""
         may_have = self.format in _GMLJP2 and not self.is_description
-        return [aux_path(self.path)] * (may_have and self.options.aux_xml is not False)
+        return [aux_path(self.path)] * (may_have and self.options.get("aux_xml") is not False)
 
     def gets_aux(self, coverages: Sequence[GridCoverage]) -> bool:
         """Tell whether it does, with these coverages."""
         fields = (field for coverage in coverages for field in coverage.fields)
-        return bool(self.aux) and (bool(self.options.aux_xml) or needs_aux(fields))
+        return bool(self.aux) and (bool(self.options.get("aux_xml")) or needs_aux(fields))
 
     def renewed(self) -> list[Path]:
         """Return our documents of an earlier file of this name, which are written again unasked."""
@@ -151,9 +163,9 @@ class Target:
     @contextmanager
     def staged(self) -> Iterator[list[Path]]:
         """Give a temporary path for each of `paths`, `renewed` and `aux`. All appear, or none."""
-        overwrite, optional = self.options.overwrite, [*self.renewed(), *self.aux]
+        overwrite, optional = self.options.get("overwrite", False), [*self.renewed(), *self.aux]
         with (
-            sparing(origin_of(self.options.metadata)),
+            sparing(origin_of(self.options.get("metadata"))),
             atomic_together(
                 self.paths, overwrite=overwrite, stale=self.stale(), optional=optional
             ) as staged,
@@ -240,7 +252,7 @@ class Target:
 
 def _require_released(image: Path, plan: Plan) -> None:
     """Refuse a file in which a copied box, comment or text still has the replaced marking."""
-    with closing(read_source(image, ReadOptions(beside=False))) as source:
+    with closing(read_source(image, Options(without_sidecars=True))) as source:
         merged = merge(source.layers)
     if not set(plan.marking.releasable_to) <= set((found := merged.metadata.marking).releasable_to):
         places = ", ".join(each.loser.place for each in merged.conflicts if each.fact == "marking")

@@ -4,9 +4,7 @@ import functools
 from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from esm_model.conversion.products import raster_of
 from esm_model.delivery import receipts
@@ -18,7 +16,7 @@ from esm_model.files.inputs import current_sources
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, watch_of, with_coverage
 from esm_model.formats.loading.opening import open_dataset
-from esm_model.formats.options import WriteOptions
+from esm_model.formats.options import Options
 from esm_model.heights.access import Band, Samples, Window
 from esm_model.heights.heights import blocks
 from esm_model.heights.regridding import descriptions
@@ -35,9 +33,7 @@ _MOST_OPEN = 16
 # What names a tile of a source, and so stays true of it when its neighbours fill its corners.
 _OWN = ("title", "abstract", "purpose", "keywords", "organisation", "edition", "series")
 _MOVED = ("process_steps", "horizontal_accuracy_m", "vertical_accuracy_m", "completeness_percent")
-_DONE: dict[str, Any] = dict.fromkeys(
-    ("to_crs", "spacing", "resampling", "to_vertical_crs", "metadata")
-)
+_DONE = Options(to_crs=None, spacing=None, resampling=None, to_vertical_crs=None, metadata=None)
 
 
 class _Files:
@@ -70,11 +66,11 @@ class _Files:
 
     def _opened(self, source: Source) -> tuple[Dataset, Samples]:
         is_first = source.path == self._first.path
-        dataset = self._first if is_first else open_dataset(source.path, self._reading.read)
+        dataset = self._first if is_first else open_dataset(source.path, self._reading.options)
         try:
             watch_of(dataset).require_version(source.version)
             self._sources.add(watch_of(dataset))
-            samples = raster_of(dataset, source.index, self._reading.write, [])[1]
+            samples = raster_of(dataset, source.index, self._reading.options, [])[1]
             assert samples
         except BaseException:
             self._release(dataset)
@@ -113,12 +109,12 @@ class _Unopened(Samples):
 @contextmanager
 def assembled(
     reading: Reading, source: Source, dataset: Dataset, findings: list[Finding]
-) -> Iterator[tuple[Dataset, WriteOptions]]:
+) -> Iterator[tuple[Dataset, Options]]:
     """Give a source's mosaic as a view of its open file, and the options still to apply."""
     assert source.mosaic
-    resampling = reading.write.resampling or "bilinear"
+    resampling = reading.options.get("resampling") or "bilinear"
     coverage = _described(source, resampling, findings, is_own=not reading.dged)
-    options = replace(reading.write, **_DONE)
+    options = reading.options | _DONE
     with closing(_Files(reading, source.mosaic, dataset)) as files:
         surface = mosaic(source.mosaic.layers, files.surfaces, source.grid, resampling)
         if reading.dged:

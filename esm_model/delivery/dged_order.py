@@ -1,11 +1,11 @@
 """What a user asks of a delivery of DGED tiles."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 from esm_model.errors import UsageError, require_choice
-from esm_model.formats.options import WriteOptions
+from esm_model.formats.options import Options
 from esm_model.heights.regridding.options import Regridding
 from esm_model.model.crs import WGS84_UTM
 from esm_model.model.crs_names import WGS84
@@ -57,11 +57,11 @@ class DgedOrder:
                 )
         return order
 
-    def storing(self, options: WriteOptions) -> WriteOptions:
+    def storing(self, options: Options) -> Options:
         """Return the options with the level's void and, unless the user chose, its sample type."""
-        if not (options.sample_type or options.unit):
-            options = replace(options, sample_type=self.level.sample_types[0], unit="m")
-        return replace(options, void=dged.VOID)
+        if not (options.get("sample_type") or options.get("unit")):
+            options = options | {"sample_type": self.level.sample_types[0], "unit": "m"}
+        return options | {"void": dged.VOID}
 
     def name(self, tile: dged.Tile, metadata: Metadata, given: Metadata | None) -> str:
         """Name a tile that has some metadata. Only the user's own edition is the tile's version."""

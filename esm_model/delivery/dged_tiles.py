@@ -11,6 +11,7 @@ from esm_model.delivery.sources import Reading, Source, count_heights
 from esm_model.errors import UsageError
 from esm_model.files.batch import Runner
 from esm_model.findings import Finding
+from esm_model.formats.options import regridding_of
 from esm_model.heights.access import Window
 from esm_model.heights.regridding.footprints import target_crs
 from esm_model.heights.regridding.mosaic import cell_size
@@ -29,7 +30,7 @@ def lay_out_dged(
 ) -> tuple[Scheme, list[Piece]]:
     """Return the scheme and the tiles, each as a source whose mosaic has all that is near it."""
     assert reading.dged
-    options, level = reading.write.regridding, reading.dged.level
+    options, level = regridding_of(reading.options), reading.dged.level
     if not options.vertical_crs:
         _require_egm2008(sources)
     whole = Mosaic.of(sources, options)
@@ -62,7 +63,9 @@ def lay_out_dged(
     pieces = []
     for tile, source, outcome in zip(tiles, candidates, list(outcomes), strict=True):
         if outcome.result and source.mosaic:
-            name = reading.dged.name(tile, source.mosaic.metadata(), reading.write.metadata)
+            name = reading.dged.name(
+                tile, source.mosaic.metadata(), reading.options.get("metadata")
+            )
             pieces.append(Piece(name, source))
     if not pieces:
         raise UsageError(f"the sources have no height at any post of DGED level {level.name}")

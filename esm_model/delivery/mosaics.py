@@ -12,7 +12,7 @@ from esm_model.delivery.sources import Source
 from esm_model.errors import EsmError, UsageError
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset
-from esm_model.formats.options import WriteOptions
+from esm_model.formats.options import Options
 from esm_model.heights.regridding import footprints
 from esm_model.heights.regridding.mosaic import BRIDGE, Layer, Placement, cell_size, layers_of
 from esm_model.heights.regridding.options import Regridding
@@ -47,9 +47,7 @@ class Part:
     epoch: float | None
 
     @classmethod
-    def of(
-        cls, dataset: Dataset, index: int, options: WriteOptions, findings: list[Finding]
-    ) -> Self:
+    def of(cls, dataset: Dataset, index: int, options: Options, findings: list[Finding]) -> Self:
         """Describe a coverage that is known to have a grid and values."""
         original, samples = raster_of(dataset, index, options, findings)
         coverage = restated(original, options, findings)
@@ -59,7 +57,7 @@ class Part:
         return cls(
             coverage,
             tidied(coverage.grid.replace(crs=defined_crs(coverage.grid.crs, samples.crs_wkt))),
-            tuple(with_void(field, samples, options.void) for field in coverage.fields),
+            tuple(with_void(field, samples, options.get("void")) for field in coverage.fields),
             tuple(map(samples.scaling, range(len(coverage.fields)))),
             samples.epoch,
         )

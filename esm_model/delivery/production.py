@@ -19,6 +19,7 @@ from esm_model.files.batch import BatchError, Runner
 from esm_model.files.inputs import require_replaceable, sparing
 from esm_model.findings import Finding
 from esm_model.formats.loading.earlier_sidecars import refuse_others
+from esm_model.formats.options import regridding_of
 from esm_model.formats.source import Sheet
 from esm_model.model.collection import Collection, Scheme
 from esm_model.model.datums import mixed_datums
@@ -117,10 +118,10 @@ class Production:
             from esm_model.delivery.dged_tiles import lay_out_dged
 
             return lay_out_dged(sources, self.reading, self.runner, self.findings)
-        if self.reading.write.regridding.warps:
+        if regridding_of(self.reading.options).warps:
             from esm_model.delivery.mosaics import on_new_grids
 
-            sources = on_new_grids(sources, self.reading.write.regridding)
+            sources = on_new_grids(sources, regridding_of(self.reading.options))
         stems = dict(zip(self._shown, names.source_names(list(self._shown)), strict=True))
         return lay_out(sources, stems, tiling, self.reading, self.runner, self.findings)
 

@@ -25,12 +25,13 @@ from esm_model.formats.loading.dataset import (
     watch_of,
 )
 from esm_model.formats.loading.opening import open_dataset
-from esm_model.formats.options import ReadOptions, WriteOptions
+from esm_model.formats.options import Options, chooses_storage, regridding_of
 from esm_model.formats.source import Sheet
 from esm_model.heights.access import Window
 from esm_model.model.crs_names import WGS84
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.markings.marking import Marking
+from esm_model.model.metadata import Metadata
 from esm_model.model.units import METRES
 from esm_model.model.vertical import UserVerticalCrs
 
@@ -45,15 +46,13 @@ class Reading:
     """How to read the sources of one run, and what to make of them.
 
     Attributes:
-        read: How to read them.
-        write: The options that `convert` has.
+        options: Those that `convert` has.
         format: That of the tiles.
         dged: The DGED tiles that they are to become, if any.
         run: Tells this run from others on a worker that outlives it.
     """
 
-    read: ReadOptions
-    write: WriteOptions
+    options: Options
     format: str
     dged: DgedOrder | None = None
     run: str = field(default_factory=secrets.token_hex)
@@ -61,13 +60,13 @@ class Reading:
     def storing_alike(self, sources: "Sequence[Source]") -> Self:
         """Return these options with one unit for every tile, since GDAL mosaics stored values."""
         units = {unit for source in sources for unit in source.units}
-        if self.write.chooses_storage or self.dged:
+        if chooses_storage(self.options) or self.dged:
             return self
         if len(units) > 1:
             finest = min(units, key=METRES.__getitem__)
-            return replace(self, write=replace(self.write, unit=finest))
+            return replace(self, options=self.options | {"unit": finest})
         is_whole = all(source.is_whole for source in sources)
-        return replace(self, write=replace(self.write, whole_metres=is_whole))
+        return replace(self, options=self.options | {"whole_metres": is_whole})
 
     @contextmanager
     def opened(self, path: Path, *, keep: bool = False) -> Iterator[Dataset]:
@@ -78,7 +77,7 @@ class Reading:
         """
         if getattr(_kept, "key", None) != (self.run, path):
             release()
-            _kept.dataset = open_dataset(path, self.read)
+            _kept.dataset = open_dataset(path, self.options)
             _kept.key = self.run, path
         try:
             with depending(watch_of(_kept.dataset)):
@@ -93,11 +92,11 @@ class Reading:
     @contextmanager
     def presented(
         self, source: "Source", dataset: Dataset, findings: list[Finding]
-    ) -> Iterator[tuple[Dataset, int, WriteOptions]]:
+    ) -> Iterator[tuple[Dataset, int, Options]]:
         """Give the coverage that an open source stands for, and the options still to apply."""
         watch_of(dataset).require_version(source.version)
         if not source.mosaic:
-            yield dataset, source.index, self.write
+            yield dataset, source.index, self.options
             return
         from esm_model.delivery.assembly import assembled
 
@@ -169,11 +168,11 @@ class Surveyed:
 
 def survey(reading: Reading, path: Path) -> Surveyed:
     """Learn what a file holds. Refuse it now if it cannot become ESM."""
-    sources, findings, options = [], list[Finding](), reading.write
+    sources, findings, options = [], list[Finding](), reading.options
     if reading.dged:
-        options = replace(options, to_crs=options.to_crs or WGS84)
+        options = options | {"to_crs": options.get("to_crs") or WGS84}
     with reading.opened(path) as dataset:
-        classify(dataset, options.metadata)
+        classify(dataset, options.get("metadata"))
         watch = watch_of(dataset)
         for index in range(max(len(dataset.coverages), 1)):
             if dataset.coverages and not dataset.coverages[index].grid:
@@ -186,7 +185,7 @@ def survey(reading: Reading, path: Path) -> Surveyed:
             datums = dict.fromkeys(each.vertical_crs for each in coverage.fields)
             marking = coverage.metadata.marking
             stored, part = dataset.coverages[index].grid, None
-            if options.regridding.warps:
+            if regridding_of(options).warps:
                 from esm_model.delivery.mosaics import Part
 
                 part = Part.of(dataset, index, options, findings)
@@ -207,7 +206,7 @@ def survey(reading: Reading, path: Path) -> Surveyed:
                     part,
                 )
             )
-        given = options.metadata.marking if options.metadata else Marking()
+        given = (options.get("metadata") or Metadata()).marking
         sheets = [
             replace(sheet, marking=sheet.marking.combined_with(given))
             for sheet in source_of(dataset).sheets

@@ -20,6 +20,7 @@ from esm_model.findings import Finding
 from esm_model.formats.gdal.aux_xml import is_replaceable, says_the_same
 from esm_model.formats.loading import opening
 from esm_model.formats.loading.dataset import Dataset, source_of, through_gate, with_coverage
+from esm_model.formats.options import regridding_of
 from esm_model.formats.plan import Product
 from esm_model.model.base import as_name
 from esm_model.model.coverage import AnyCoverage
@@ -158,7 +159,7 @@ def _planned(
             view, index = _part(view, index, piece, reading, findings), 0
         product = product_of(view, index, options, reading.format, findings)
         metadata = product.coverage.metadata
-        given = reading.write.metadata or Metadata()
+        given = reading.options.get("metadata") or Metadata()
         has_shared_title = metadata.title and (given.title or piece.window or reading.dged)
         named = metadata.replace(
             title=f"{metadata.title}, tile {piece.name}" if has_shared_title else metadata.title,
@@ -185,7 +186,7 @@ def _part(
     from esm_model.delivery.cutting import Cut
 
     whole = dataset.coverages[index].generalised()
-    samples = through_gate(dataset, index, reading.write.void)
+    samples = through_gate(dataset, index, reading.options.get("void"))
     assert samples
     assert piece.window
     if any(fragment.slot.endswith(("annotation", "feature")) for fragment in whole.carried):
@@ -200,7 +201,7 @@ def _part(
             each for each in whole.carried if each.slot not in ("rangeSet", "coverageFunction")
         ],
     )
-    undeclared = None if any(field.voids for field in whole.fields) else reading.write.void
+    undeclared = None if any(field.voids for field in whole.fields) else reading.options.get("void")
     cut = Cut(samples, piece.window, piece.stencil, undeclared)
     return with_coverage(dataset, coverage, cut)
 
@@ -221,14 +222,14 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
     options = (
         _VERSION,
         pattern.format,
-        pattern.options.transparency,
-        bool(pattern.options.aux_xml),
+        pattern.options.get("transparency"),
+        bool(pattern.options.get("aux_xml")),
     )
     scalings = [samples.scaling(index) for index in range(len(product.coverage.fields))]
     summed = hashlib.sha256(ascii((options, scalings)).encode())
     for model in (product.coverage, *(f.replace(minimum=None, maximum=None) for f in stated)):
         summed.update(model.model_dump_json().encode())
-    is_whole = not (piece.window or order.reading.dged or pattern.options.regridding)
+    is_whole = not (piece.window or order.reading.dged or regridding_of(pattern.options))
     if boxes := source_of(dataset).find(Jp2File):
         # Its boxes go into the tile too. If the codestream does, that need not be decoded.
         with boxes.path.open("rb") as file:

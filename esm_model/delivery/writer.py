@@ -1,10 +1,10 @@
 """`esm.write_collection`."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Unpack
 
 from esm_model.conversion.targets import Target
 from esm_model.delivery.dged_order import DgedOrder
@@ -20,20 +20,17 @@ from esm_model.files.output import StrPath
 from esm_model.files.signatures import RASTER_SUFFIXES, is_archive_name
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
-from esm_model.formats.options import ReadOptions, Transparency, WriteOptions
-from esm_model.gml.common.stated import AxisOrder, Origin
-from esm_model.heights.regridding.options import Resampling, Spacing
+from esm_model.formats.options import OutputKeywords, checked, regridding_of
 from esm_model.model.collection import Collection, Scheme
-from esm_model.model.crs import CrsLike
-from esm_model.model.layer import PlacedBy
+from esm_model.model.help_text import listing_keywords
 from esm_model.model.metadata import Metadata
-from esm_model.model.vertical import VerticalCrsLike
 
 _SUFFIXES = {"gmljp2-2.1": ".jp2", "gmljp2-2.0": ".jp2", "gmljp2-1": ".jp2", "geotiff": ".tif"}
 # What goes with rasters, and so is no surprise in a folder of them.
 _SIDE_FILES = {".xml", ".gml", ".prj", ".hdr", ".tfw", ".j2w", ".ovr", ".msk", ".stx", ".toml"}
 
 
+@listing_keywords
 def write_collection(
     sources: StrPath | Iterable[StrPath],
     folder: StrPath,
@@ -45,42 +42,19 @@ def write_collection(
     dged_source: str | None = None,
     dged_producer: str | None = None,
     to: Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"] | None = None,
-    vertical_crs: VerticalCrsLike | None = None,
-    unit: str | None = None,
-    sample_type: str | None = None,
-    precision: int | None = None,
-    void: float | None = None,
-    to_crs: CrsLike | None = None,
-    spacing: Spacing | None = None,
-    resampling: Resampling | None = None,
-    to_vertical_crs: CrsLike | None = None,
-    grids: StrPath | None = None,
-    metadata: Metadata | None = None,
-    transparency: Transparency | None = None,
-    aux_xml: bool | None = None,
-    axis_order: AxisOrder | None = None,
-    origin: Origin | None = None,
-    allow_outside: bool = False,
-    crs: CrsLike | None = None,
-    source_unit: str | None = None,
-    source_scale: float | None = None,
-    source_offset: float | None = None,
-    source_void: float | Sequence[float] | None = None,
-    real_height: float | Sequence[float] | None = None,
-    placed_by: PlacedBy | None = None,
-    relabel: bool = False,
-    band: int | str | None = None,
-    member: str | None = None,
-    overwrite: bool = False,
     jobs: int | None = 1,
     scheduler: str | None = None,
     findings: list[Finding] | None = None,
     progress: Progress | None = None,
+    **options: Unpack[OutputKeywords],
 ) -> Collection:
     """Write a delivery: a folder of tiles with their sidecars, and a series record that lists them.
 
     Call it again to resume. A tile is kept if its heights, its description and the options are the
     same as before, and its files have not changed.
+
+    `metadata` is for the series and every tile. Its `record_id`, `parent_id` and `identifier` are
+    those of the series.
 
     Args:
         sources: Files, folders and patterns. Each file is one tile, unless it is cut.
@@ -96,41 +70,13 @@ def write_collection(
             a DTM, and otherwise X.
         dged_producer: The producer's three-letter code in DGED file names.
         to: The format of the tiles. By default `gmljp2-2.1`, or with `dged`, `geotiff`.
-        vertical_crs: As for `convert`.
-        unit: As for `convert`.
-        sample_type: As for `convert`.
-        precision: As for `convert`.
-        void: As for `convert`.
-        to_crs: As for `convert`.
-        spacing: As for `convert`.
-        resampling: As for `convert`.
-        to_vertical_crs: As for `convert`.
-        grids: As for `convert`.
-        metadata: For the series and every tile. Its `record_id`, `parent_id` and `identifier` are
-            those of the series.
-        transparency: As for `convert`.
-        aux_xml: As for `convert`.
-        axis_order: As for `open`.
-        origin: As for `open`.
-        allow_outside: As for `open`.
-        crs: As for `open`.
-        source_unit: As for `open`.
-        source_scale: As for `open`.
-        source_offset: As for `open`.
-        source_void: As for `open`.
-        real_height: As for `open`.
-        placed_by: As for `open`.
-        relabel: As for `open`.
-        band: As for `open`.
-        member: As for `open`.
-        overwrite: Replace files that differ from what this call writes, and remove the tiles of
-            an earlier call that are not part of this one.
         jobs: The number of worker processes, or None for one per core. A script that uses workers
             must keep its own work under `if __name__ == "__main__":`.
         scheduler: The address of a Dask scheduler whose workers see the same files.
         findings: Receives everything that was repaired, assumed, rounded or left out, once each.
             Without a list, warnings are issued as `EsmWarning`.
         progress: As for `convert`.
+        **options: See `OutputKeywords`.
 
     Returns:
         What the series record says.
@@ -140,20 +86,22 @@ def write_collection(
         ConformanceError: The sources are on different datums, or do not lie in the given scheme.
         WriteError: Files are in the way. Nothing has been changed.
     """
-    read, write = ReadOptions.among(locals()), WriteOptions.among(locals() | {"to": None})
+    write = checked(options)
+    metadata, overwrite = write.get("metadata"), write.get("overwrite", False)
     is_cut = (tile_size, scheme, polygons) != (None, None, None)
-    order = DgedOrder.parse(dged, dged_source, dged_producer, write.regridding, is_cut=is_cut)
+    order = DgedOrder.parse(dged, dged_source, dged_producer, regridding_of(write), is_cut=is_cut)
     format = (to or ("geotiff" if order else "gmljp2-2.1")).lower()
     require_choice("format of tiles", format, _SUFFIXES)
     # DGIWG 104 A.2.18 gives a version 1 file with a chroma key another suffix.
-    suffix = ".jpf" if (format, transparency) == ("gmljp2-1", "chroma-key") else _SUFFIXES[format]
+    is_keyed_v1 = (format, write.get("transparency")) == ("gmljp2-1", "chroma-key")
+    suffix = ".jpf" if is_keyed_v1 else _SUFFIXES[format]
     delivery = Folder(Path(folder).absolute(), Path(folder))
     of_tiles = metadata and metadata.replace(completeness_percent=None)
     # What may be replaced is decided for the whole delivery, before any tile is written.
-    write = replace(write, to=format, metadata=of_tiles, sidecars=True, overwrite=True)
+    write |= checked({"to": format, "metadata": of_tiles, "sidecars": True, "overwrite": True})
     pattern = Target.parse(delivery.path / f"tile{suffix}", write)
     pattern = replace(pattern, record_suffix=".xml") if order else pattern
-    reading = Reading(read, write, format, order)
+    reading = Reading(write, format, order)
     with reporting(findings) as collected:
         tiling = Tiling.parse(scheme, tile_size, Path(polygons) if polygons else None)
         paths, failures = _listed(sources, delivery.path, collected)

@@ -11,6 +11,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from esm_model.files.text import read_text
+
 _FILE_NAME = re.compile(r"[^:?]+\.[A-Za-z][A-Za-z0-9]{1,4}")
 
 _MOST_LISTED = 500
@@ -169,9 +171,10 @@ def banners_beside(path: Path) -> list[str]:
     folders = dict.fromkeys([path.parent, Path(os.path.realpath(path)).parent])
     bases = (folder / stem for folder in folders for stem in ("MARKING", "Marking", "marking"))
     files = (file for base in bases for file in files_beside(base, ".txt"))
-    return list(dict.fromkeys(banner for file in files for banner in _banners(file)))
+    return list(dict.fromkeys(banner for file in files for banner in banners_in(file)))
 
 
-def _banners(path: Path) -> list[str]:
+def banners_in(path: Path) -> list[str]:
+    """Return the lines of a `MARKING.txt`, if it is there."""
     lines = read_text(path).splitlines() if path.is_file() else []
     return list(filter(None, map(str.strip, lines)))

@@ -10,7 +10,7 @@ from pydantic import Discriminator, Tag, TypeAdapter, ValidationError
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.files.text import read_json
 from esm_model.formats.any_text import add_texts, values_in
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.formats.source import Source
 from esm_model.model.base import broken_rules, explain
 from esm_model.model.coverage import AnyCoverage, Coverage, GridCoverage, PointCoverage
@@ -54,7 +54,7 @@ def write_json(coverages: Sequence[AnyCoverage]) -> bytes:
     return ((texts[0] if len(texts) == 1 else "[" + ",\n".join(texts) + "]") + "\n").encode()
 
 
-def read(path: Path, options: ReadOptions) -> Source:
+def read(path: Path, options: Options) -> Source:
     """Read what `write_json` or a coverage's `model_dump_json` wrote."""
     data = read_json(path)
     items = data if isinstance(data, list) else [data]

@@ -1,178 +1,233 @@
-"""The options of reading and of writing, each as one object."""
+"""Each option of reading and of writing, declared once for Python.
+
+An option travels under its own name, in one dictionary, from the function that takes it to the
+place that uses it. `cli/options.py` has the same names for the commands.
+"""
 
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
-from typing import Any, Literal, Self, get_args
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Literal, TypedDict, cast, get_args
 
 from esm_model.errors import UsageError, require_choice
-from esm_model.frozen import frozen
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
-from esm_model.gml.names import GML_FORMATS, POINT_SET
 from esm_model.heights.regridding.options import Regridding, Resampling, Spacing
-from esm_model.model.crs import horizontal_facts, split_crs
+from esm_model.model.crs import CrsLike, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.layer import PlacedBy
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import SAMPLE_TYPES, format_number
 from esm_model.model.units import METRES, unit_code
-from esm_model.model.vertical import UserVerticalCrs, vertical_crs_named
+from esm_model.model.vertical import VerticalCrsLike, vertical_crs_named
 
 Decimal = Literal["point", "comma"]
 Transparency = Literal["chroma-key", "opacity"]
+DataFormatName = Literal["gmljp2-2.1", "gmljp2-2.0", "gmljp2-1", "geotiff"]
+FormatName = Literal[DataFormatName, "gmlcov", "point-set", "multipart", "json"]
 
-FORMATS = (*GML_FORMATS, POINT_SET, "geotiff", "multipart", "json")
-DATA_FORMATS = ("gmljp2-2.1", "gmljp2-2.0", "gmljp2-1", "geotiff")
+DATA_FORMATS = get_args(DataFormatName)
 """The formats of files that hold an image, the default first."""
 
 
-@frozen
-class _Options:
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> Self:
-        """Pick the options out of a function's or a command's arguments, by their names."""
-        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
+class SourceKeywords(TypedDict, total=False):
+    """How to read a source.
 
-    def _set(self, name: str, value: object) -> None:
-        object.__setattr__(self, name, value)
+    Attributes:
+        crs: The source's CRS, if it does not state one plainly: an EPSG code, or with the vertical
+            CRS, `32632+5773`. This does not reproject.
+        vertical_crs: The datum that the heights are on. They are not changed.
+        source_unit: The unit of the stored values, such as `m`, `cm`, `mm`, `ft` or `us-ft`.
+        source_scale: The factor by which stored values must be multiplied to give that unit.
+        source_offset: What must then be added, in that unit.
+        source_void: One or more nodata values that the source does not declare.
+        real_height: One or more stored values that are heights, although they look like a fill. One
+            that no place on Earth has lifts that limit too.
+        placed_by: Where to take the grid from, if the source has two that disagree.
+        relabel: Let these options overrule what the source plainly states. Without it they only
+            fill gaps and settle doubts.
+        band: The band or netCDF variable that holds the heights, by its number from 1 or its name.
+            By default every band is read, except those of colours or uncertainty.
+        member: The raster to read from an archive of several, by name or pattern.
+        allow_outside: Let a VRT use local files outside its own folder, and open a file that links
+            to others, as HDF5 and netCDF-4 can, or an ERS, PDS or similar header.
+        axis_order: For GML with the wrong axis order: `xy` if its first coordinate is east, and
+            `yx` if it is north.
+        origin: For GML with a misplaced origin: `corner` if it is the first cell's outer corner.
+        columns: For a table: what each column holds, as in `y,x,z`, `_,x,y,z` or `x=E,y=N,z=H`.
+        decimal: For a table in which `1,234` could be read in two ways: `point` or `comma`.
+    """
+
+    crs: CrsLike | None
+    vertical_crs: VerticalCrsLike | None
+    source_unit: str | None
+    source_scale: float | None
+    source_offset: float | None
+    source_void: float | Sequence[float] | None
+    real_height: float | Sequence[float] | None
+    placed_by: PlacedBy | None
+    relabel: bool
+    band: int | str | None
+    member: str | None
+    allow_outside: bool
+    axis_order: AxisOrder | None
+    origin: Origin | None
+    columns: str | None
+    decimal: Decimal | None
 
 
-@frozen
-class ReadOptions(_Options):
-    """How to read a source. `esm.open` describes each option.
+class OutputKeywords(SourceKeywords, total=False):
+    """Those, and what to make of the heights.
+
+    Attributes:
+        metadata: Producer facts, which are added to the source's own. The security marking is never
+            lowered.
+        unit: Convert the heights to `m`, `cm` or `mm`.
+        sample_type: The data type to store: `int16`, `uint16`, `int32`, `uint32` or `float32`.
+        precision: The number of bits per sample.
+        void: The nodata value to store.
+        to_crs: Reproject to this EPSG code, or with `utm` to the WGS 84 zone of the centre.
+        spacing: The cell size of the new grid, in its CRS's unit: one number or (x, y). Arc-seconds
+            are written as `"1s"`. By default it is as fine as the source.
+        resampling: `bilinear` (the default), `cubic`, `nearest` or `average`.
+        to_vertical_crs: Shift the heights to the WGS 84 ellipsoid (4979), EGM96 or EGM2008. For
+            DGED tiles, it can also name the sources' own datum, to keep that.
+        grids: A folder of PROJ's grid files, which is searched before PROJ's own.
+        transparency: How a JP2 marks nodata cells. The default is a chroma key, or an opacity
+            channel in a version 1 `.jp2`.
+        aux_xml: Whether to write the `.aux.xml` that gives GDAL the nodata value, scale and unit.
+            By default a JP2 gets one if it has voids, or is not in metres.
+        overwrite: Replace files that exist. In a delivery, also remove the tiles of an earlier call
+            that are not part of this one.
+    """
+
+    metadata: Metadata | None
+    unit: str | None
+    sample_type: str | None
+    precision: int | None
+    void: float | None
+    to_crs: CrsLike | None
+    spacing: Spacing | None
+    resampling: Resampling | None
+    to_vertical_crs: VerticalCrsLike | None
+    grids: str | os.PathLike[str] | None
+    transparency: Transparency | None
+    aux_xml: bool | None
+    overwrite: bool
+
+
+class ConvertKeywords(OutputKeywords, total=False):
+    """Those, and the form of one output file.
+
+    Attributes:
+        to: The output format. By default the target's suffix chooses it.
+        part: The format of a multipart message's image. By default `gmljp2-2.1`.
+        sidecars: Also write the DMF record and the GMLCOV document beside the file.
+        inline: Put a grid's heights in the GML or JSON. They are then all in memory.
+        profile: `gmljp2` converts GML or JSON without applying ESM's rules. By default `esm`.
+        coverage: Convert only this coverage, counted from 0. It gets the whole file's marking.
+    """
+
+    to: FormatName | None
+    part: DataFormatName | None
+    sidecars: bool
+    inline: bool
+    profile: Literal["esm", "gmljp2"] | None
+    coverage: int | None
+
+
+class Options(ConvertKeywords, total=False):
+    """All of those once they are checked, and a few that only our own code sets.
 
     Attributes:
         tolerant: Make a part that cannot be read a finding and go on, as the validator must.
-        beside: Whether the documents beside the file describe it. Their markings always count.
-    """
-
-    axis_order: AxisOrder | None = None
-    origin: Origin | None = None
-    allow_outside: bool = False
-    member: str | None = None
-    crs: int | str | None = None
-    vertical_crs: int | str | UserVerticalCrs | None = None
-    placed_by: PlacedBy | None = None
-    relabel: bool = False
-    source_unit: str | None = None
-    source_scale: float | None = None
-    source_offset: float | None = None
-    source_void: float | Sequence[float] | None = None
-    real_height: float | Sequence[float] | None = None
-    band: int | str | None = None
-    columns: str | None = None
-    decimal: Decimal | None = None
-    tolerant: bool = False
-    beside: bool = True
-
-    def __post_init__(self) -> None:
-        self._set("crs", _spelt(self.crs))
-        self._set("vertical_crs", _spelt(self.vertical_crs))
-        if isinstance(self.vertical_crs, str):
-            self._set("vertical_crs", vertical_crs_named(self.vertical_crs))
-        require_choice("place", self.placed_by, get_args(PlacedBy))
-        require_choice("axis order", self.axis_order, get_args(AxisOrder))
-        require_choice("origin", self.origin, get_args(Origin))
-        require_choice("decimal mark", self.decimal, get_args(Decimal))
-        self._set("source_unit", self.source_unit and unit_code(self.source_unit))
-        require_choice("source's unit", self.source_unit, METRES)
-        if (scale := self.source_scale) is not None and not (scale and math.isfinite(scale)):
-            raise UsageError(f"the source's scale is {scale}, which gives no heights")
-        if not math.isfinite(self.source_offset or 0):
-            raise UsageError(f"the source's offset is {self.source_offset}, which gives no heights")
-        if both := set(self.source_voids) & set(self.real_heights):
-            raise UsageError(f"{format_number(both.pop())} cannot be both a void and a height")
-        if isinstance(self.band, str) and self.band.strip().isdecimal():
-            self._set("band", int(self.band))
-
-    @property
-    def source_voids(self) -> list[float]:
-        """The values of `source_void`, each once."""
-        return numbers_of("source_void", self.source_void)
-
-    @property
-    def real_heights(self) -> list[float]:
-        """The values of `real_height`, each once."""
-        return numbers_of("real_height", self.real_height)
-
-    @property
-    def overrides(self) -> Overrides:
-        """The corrections for faulty GML."""
-        return Overrides(self.axis_order, self.origin)
-
-    @property
-    def is_for_table(self) -> bool:
-        """Whether they include any that only a table of points has."""
-        return (self.columns, self.decimal) != (None, None)
-
-
-@frozen
-class WriteOptions(_Options):
-    """What to make of a source, as people type it. `esm.convert` describes each option.
-
-    Attributes:
+        without_sidecars: Take only their markings from the documents beside the file.
         whole_metres: Whether no height has decimals, if that is known of a whole delivery.
     """
 
-    to: str | None = None
-    part: str | None = None
-    profile: Literal["esm", "gmljp2"] = "esm"
-    metadata: Metadata | None = None
-    unit: str | None = None
-    sample_type: str | None = None
-    precision: int | None = None
-    void: float | None = None
-    to_crs: int | str | None = None
-    spacing: Spacing | None = None
-    resampling: Resampling | None = None
-    to_vertical_crs: int | str | None = None
-    grids: str | os.PathLike[str] | None = None
-    transparency: Transparency | None = None
-    sidecars: bool = False
-    aux_xml: bool | None = None
-    inline: bool = False
-    coverage: int | None = None
-    overwrite: bool = False
-    whole_metres: bool | None = None
-
-    def __post_init__(self) -> None:
-        self._set("to", self.to and self.to.lower())
-        self._set("unit", self.unit and unit_code(self.unit))
-        self._set("sample_type", self.sample_type and self.sample_type.lower())
-        for name in ("to_crs", "to_vertical_crs"):
-            self._set(name, _spelt(getattr(self, name)))
-        require_choice("format", self.to, FORMATS)
-        require_choice("part's format", self.part, DATA_FORMATS)
-        require_choice("profile", self.profile, ("esm", "gmljp2"))
-        require_choice("unit", self.unit, ("m", "cm", "mm"))
-        require_choice("sample type", self.sample_type, SAMPLE_TYPES)
-        require_choice("transparency", self.transparency, get_args(Transparency))
-        if not isinstance(self.metadata, Metadata | None):
-            kind = type(self.metadata).__name__
-            raise UsageError(f"metadata is a {kind}; see Metadata and read_metadata")
-        # Workers on a cluster have another working folder.
-        self._set("grids", self.regridding.grids)
-
-    @property
-    def regridding(self) -> Regridding:
-        """Those that move heights. It is false if none does."""
-        return Regridding.parse(
-            self.to_crs, self.spacing, self.resampling, self.to_vertical_crs, self.grids
-        )
-
-    @property
-    def chooses_storage(self) -> bool:
-        """Whether they say how to store the heights."""
-        return (self.unit, self.sample_type, self.precision) != (None,) * 3
-
-    @property
-    def changes_values(self) -> bool:
-        """Whether they ask for the values to be moved, or stored in another way."""
-        return self.chooses_storage or self.void is not None or bool(self.regridding)
+    tolerant: bool
+    without_sidecars: bool
+    whole_metres: bool
 
 
-def numbers_of(name: str, given: float | Iterable[float] | None) -> list[float]:
+_CHOICES = {
+    "placed_by": ("place", get_args(PlacedBy)),
+    "axis_order": ("axis order", get_args(AxisOrder)),
+    "origin": ("origin", get_args(Origin)),
+    "decimal": ("decimal mark", get_args(Decimal)),
+    "source_unit": ("source's unit", tuple(METRES)),
+    "to": ("format", get_args(FormatName)),
+    "part": ("part's format", DATA_FORMATS),
+    "profile": ("profile", ("esm", "gmljp2")),
+    "unit": ("unit", ("m", "cm", "mm")),
+    "sample_type": ("sample type", SAMPLE_TYPES),
+    "transparency": ("transparency", get_args(Transparency)),
+}
+
+
+def checked(keywords: Mapping[str, Any]) -> Options:
+    """Return keywords as people type them in one spelling each, without those that are None.
+
+    Raises:
+        UsageError: A value is not one that its option takes.
+    """
+    given = {name: value for name, value in keywords.items() if value is not None}
+    for name, value in given.items():
+        given[name] = _SPELLINGS[name](value) if name in _SPELLINGS else value
+        if name in _CHOICES:
+            require_choice(_CHOICES[name][0], given[name], _CHOICES[name][1])
+    options = cast(Options, given)
+    if (scale := options.get("source_scale")) is not None and not (scale and math.isfinite(scale)):
+        raise UsageError(f"the source's scale is {scale}, which gives no heights")
+    if not math.isfinite(offset := options.get("source_offset") or 0):
+        raise UsageError(f"the source's offset is {offset}, which gives no heights")
+    if both := set(source_voids(options)) & set(real_heights(options)):
+        raise UsageError(f"{format_number(both.pop())} cannot be both a void and a height")
+    if not isinstance(metadata := options.get("metadata"), Metadata | None):
+        raise UsageError(f"metadata is a {type(metadata).__name__}; see Metadata and read_metadata")
+    # Workers on a cluster have another working folder.
+    return options | {"grids": grids} if (grids := regridding_of(options).grids) else options
+
+
+def source_voids(options: Options) -> list[float]:
+    """Return the values of `source_void`, each once."""
+    return _numbers("source_void", options.get("source_void"))
+
+
+def real_heights(options: Options) -> list[float]:
+    """Return the values of `real_height`, each once."""
+    return _numbers("real_height", options.get("real_height"))
+
+
+def overrides_of(options: Options) -> Overrides:
+    """Return the corrections for faulty GML."""
+    return Overrides(options.get("axis_order"), options.get("origin"))
+
+
+def regridding_of(options: Options) -> Regridding:
+    """Return the options that move heights. The result is false if none does."""
+    return Regridding.parse(
+        options.get("to_crs"),
+        options.get("spacing"),
+        options.get("resampling"),
+        options.get("to_vertical_crs"),
+        options.get("grids"),
+    )
+
+
+def chooses_storage(options: Options) -> bool:
+    """Tell whether options say how to store the heights."""
+    return (options.get("unit"), options.get("sample_type"), options.get("precision")) != (
+        None,
+    ) * 3
+
+
+def changes_values(options: Options) -> bool:
+    """Tell whether options ask for the values to be moved, or stored in another way."""
+    is_stored_otherwise = chooses_storage(options) or options.get("void") is not None
+    return is_stored_otherwise or bool(regridding_of(options))
+
+
+def _numbers(name: str, given: float | Iterable[float] | None) -> list[float]:
     """Return the values of an option that takes one number or several, each once."""
     is_several = isinstance(given, Iterable) and not isinstance(given, str)
     listed: Any = given if is_several else [] if given is None else [given]
@@ -196,7 +251,24 @@ def _spelt(crs: Any) -> Any:
     return "+".join(map(str, codes))
 
 
-def split_crs_option(given: int | str | None) -> tuple[int | None, int | None]:
+def _datum(crs: Any) -> Any:
+    return vertical_crs_named(crs) if isinstance(crs := _spelt(crs), str) else crs
+
+
+def _band(band: Any) -> Any:
+    return int(band) if isinstance(band, str) and band.strip().isdecimal() else band
+
+
+_SPELLINGS: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(("crs", "to_crs", "to_vertical_crs"), _spelt),
+    **dict.fromkeys(("unit", "source_unit"), unit_code),
+    **dict.fromkeys(("to", "sample_type"), str.lower),
+    "vertical_crs": _datum,
+    "band": _band,
+}
+
+
+def split_crs_option(given: CrsLike | None) -> tuple[int | None, int | None]:
     """Return the horizontal and the vertical EPSG code in the option `crs`."""
     if given is None:
         return None, None

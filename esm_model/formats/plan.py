@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 from esm_model.errors import UsageError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
-from esm_model.formats.options import WriteOptions
+from esm_model.formats.options import Options
 from esm_model.formats.source import Source
 from esm_model.frozen import frozen
 from esm_model.heights.access import Samples
@@ -108,7 +108,7 @@ class Plan:
 
     path: Path
     format: str
-    options: WriteOptions
+    options: Options
     products: tuple[Product, ...]
 
     @property

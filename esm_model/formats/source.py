@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from esm_model.files.side_files import names_another_file
 from esm_model.findings import Finding
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.frozen import frozen
 from esm_model.heights.access import Samples
 from esm_model.model.coverage import Coverage, Domain
@@ -118,5 +118,5 @@ class Source:
         self.resources.close()
 
 
-Reader = Callable[[Path, ReadOptions], Source]
+Reader = Callable[[Path, Options], Source]
 """What each format provides, as `read`."""

@@ -6,7 +6,7 @@ from pathlib import Path
 from esm_model.dmf.detect import is_record, is_wrapper
 from esm_model.errors import ReadError
 from esm_model.formats.documents import Record
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options, overrides_of
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_gml, add_links, add_text_of, add_unparsed
 from esm_model.gml.inline import point_runs
@@ -16,7 +16,7 @@ from esm_model.xml import Document
 from esm_model.xml.parsing import read_xml
 
 
-def read(path: Path, options: ReadOptions) -> Source:
+def read(path: Path, options: Options) -> Source:
     """Read a document. A record that places no grid gives a source without coverages."""
     source = Source(path, "xml")
     try:
@@ -29,7 +29,9 @@ def read(path: Path, options: ReadOptions) -> Source:
         add_links(source, document, {})
         add_text_of(source, document, Kind.RECORD)
     else:
-        around = Surroundings(overrides=options.overrides, tolerant=options.tolerant)
+        around = Surroundings(
+            overrides=overrides_of(options), tolerant=options.get("tolerant", False)
+        )
         source.format = add_gml(source, document, Kind.GML, around).format
     return source
 

@@ -16,7 +16,7 @@ from esm_model.formats.any_text import Text, add_texts, damaged_layers
 from esm_model.formats.documents import Instance, Record, RecordLink
 from esm_model.formats.free_text import text_in
 from esm_model.formats.gdal.aux_xml import aux_beside, read_aux, well_formed
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.formats.source import Source
 from esm_model.gml.inspire import direction_layers
 from esm_model.gml.names import HREF, gml_name
@@ -112,9 +112,9 @@ def add_links(
         source.links.append(RecordLink(element, href, place, index, document.source))
 
 
-def add_unparsed(source: Source, error: ReadError, options: ReadOptions, *parts: str) -> None:
+def add_unparsed(source: Source, error: ReadError, options: Options, *parts: str) -> None:
     """Note that a file's own XML is not well-formed, or raise unless the reading is tolerant."""
-    if isinstance(error, LimitError) or not options.tolerant:
+    if isinstance(error, LimitError) or not options.get("tolerant"):
         raise error
     source.findings.append(Finding("xml/well-formed", "error", error.cause, error.location))
     source.layers.append(Layer.unreadable("XML", Kind.OTHER, error.location))

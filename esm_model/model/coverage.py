@@ -140,8 +140,8 @@ class GridCoverage(BaseCoverage):
         with reporting(findings) as collected:
             return constructors.from_rasterio(
                 dataset,
+                id,
                 collected,
-                id=id,
                 vertical_crs=vertical_crs,
                 relabel=relabel,
                 metadata=metadata,
@@ -187,11 +187,10 @@ class GridCoverage(BaseCoverage):
         from esm_model.conversion import constructors
 
         with reporting(findings) as collected:
-            given = {"id": id, "metadata": metadata}
             stated = {"crs": crs, "vertical_crs": vertical_crs, "relabel": relabel}
             storage = {"unit": unit, "sample_type": sample_type, "void": void}
             return constructors.from_xarray(
-                data, cell_geometry, collected, **given, **stated, **storage
+                data, cell_geometry, id, collected, metadata=metadata, **stated, **storage
             )
 
     @property

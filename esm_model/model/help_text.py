@@ -1,9 +1,15 @@
-"""What `help()` says of a model: its fields first, inherited ones too."""
+"""What `help()` says: a model's fields, inherited ones too, and each keyword of a function."""
 
+import functools
 import inspect
 import re
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar, get_args, is_typeddict
 
 from pydantic import BaseModel
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 _SECTION = "\n\nAttributes:\n"
 _ENTRY = re.compile(r"^    (\w+): .*(?:\n {8}.*)*", re.MULTILINE)
@@ -55,3 +61,34 @@ def _entries(model: type) -> dict[str, str]:
 
 def _docstring(model: type) -> str:
     return inspect.cleandoc(model.__doc__ or "")
+
+
+def listing_keywords(function: Callable[P, R]) -> Callable[P, R]:
+    """Make `help()` list each keyword of a function's `**options: Unpack[...]`, and refuse others.
+
+    Their meanings are in the `Attributes` of the `TypedDict`s in the same module.
+    """
+    signature = inspect.signature(function)
+    *own, rest = signature.parameters.values()
+    (keywords,) = get_args(rest.annotation)
+    kind = inspect.Parameter.KEYWORD_ONLY
+    listed = [
+        inspect.Parameter(name, kind, default=False if hint is bool else None, annotation=hint)
+        for name, hint in keywords.__annotations__.items()
+    ]
+    whole = signature.replace(parameters=[*own, *listed])
+
+    @functools.wraps(function)
+    def checking(*arguments: P.args, **given: P.kwargs) -> R:
+        if unknown := given.keys() - whole.parameters.keys():
+            name = function.__name__
+            raise TypeError(f"{name}() got an unexpected keyword argument {min(unknown)!r}")
+        return function(*arguments, **given)
+
+    known = filter(is_typeddict, vars(inspect.getmodule(keywords)).values())
+    entries = {name: text for each in known for name, text in _entries(each).items()}
+    meanings = "\n".join(entries[each.name] for each in listed)
+    text = inspect.cleandoc(function.__doc__ or "")
+    checking.__doc__ = re.sub(r" +\*\*options:.*", lambda _: meanings, text)
+    checking.__signature__ = whole  # type: ignore[attr-defined]
+    return checking

@@ -21,7 +21,7 @@ from esm_model.formats.geotiff import (
     writer,
 )
 from esm_model.formats.geotiff.georeference import stated_grid
-from esm_model.formats.options import WriteOptions
+from esm_model.formats.options import Options
 from esm_model.formats.plan import Plan, Product
 from esm_model.heights.converted import Recoded
 from esm_model.model.base import require
@@ -65,7 +65,7 @@ def coverage(shape=HEIGHTS.shape, crs=4326, **field):
 def write(path, planned, heights=HEIGHTS, findings=None, **options):
     samples = Recoded.from_array(heights, planned, **options)
     findings = [] if findings is None else findings
-    plan = Plan(path, "geotiff", WriteOptions(), (Product(planned, None, planned, samples),))
+    plan = Plan(path, "geotiff", Options(), (Product(planned, None, planned, samples),))
     require(limits := list(writer.check(plan)))
     findings += limits
     return writer.write(plan, path, findings, None)[0]

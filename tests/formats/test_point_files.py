@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import esm_model as esm
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.formats.points import table
 from esm_model.formats.points.reader import read_table
 from tests.alps import rules
@@ -23,7 +23,7 @@ GERMAN = PLAIN.replace(" ", ";").replace(".", ",")
 def read(text, crs=32632, findings=None, **options):
     data = text if isinstance(text, bytes) else text.encode()
     found = [] if findings is None else findings
-    return read_table(data, "survey.csv", ReadOptions(crs=crs, **options), found)
+    return read_table(data, "survey.csv", Options(crs=crs, **options), found)
 
 
 def rows(coverage):

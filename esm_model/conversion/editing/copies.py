@@ -22,7 +22,7 @@ from esm_model.formats.loading.earlier_sidecars import gdal_sidecars, own_docume
 from esm_model.formats.loading.opening import read_source
 from esm_model.formats.loading.recognition import container_of
 from esm_model.formats.loading.sidecars import BY_NAME
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.formats.source import Source
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.markings.marking import marking_of_name
@@ -37,7 +37,7 @@ def side_files_for(original: Path, copy: Path, *, aux_xml: bool | None) -> dict[
     Raises:
         UsageError: The copy would be marked less strictly, or has the name of a side file.
     """
-    source = read_source(original, ReadOptions())
+    source = read_source(original, Options())
     source.close()
     if aux_xml and not source.find(Jp2File):
         raise UsageError("--aux-xml applies only to a JPEG 2000 file")

@@ -24,7 +24,7 @@ from esm_model.formats.gmljp2.embedded import as_it_is, below, embedded_files, m
 from esm_model.formats.gmljp2.reader import Jp2File
 from esm_model.formats.loading.opening import read_source
 from esm_model.formats.loading.recognition import container_of
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.formats.source import Source
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import local
@@ -182,7 +182,7 @@ class Edit:
                     box.write(out)
             else:
                 out.write(xml)
-        after = _inside(read_source(path, ReadOptions()))
+        after = _inside(read_source(path, Options()))
         for old, new in zip(self._merged.coverages, after.coverages, strict=True):
             _require_same(old, new)
 
@@ -308,7 +308,7 @@ def editing(
             atomic_together([target, *sides], overwrite=overwrite, stale=stale) as staged,
             ExitStack() as files,
         ):
-            source = read_source(Path(path), ReadOptions())
+            source = read_source(Path(path), Options())
             edit = Edit(source, files, findings)
             renewed = [target, *sides] if is_same_file(source.path, target) else []
             if not renewed and side_files_for(source.path, target, aux_xml=aux_xml) != sides:

@@ -13,11 +13,11 @@ from esm_model.formats.arrays.layers import Layer, layers_of, metadata_of
 from esm_model.formats.arrays.placement import arranged, grid_of
 from esm_model.formats.loading.gate import depths_as_land, states_sign
 from esm_model.formats.loading.user_layer import user_layer
-from esm_model.formats.options import ReadOptions, split_crs_option
+from esm_model.formats.options import Options, split_crs_option
 from esm_model.model.base import as_name
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import AnyCoverage, Coverage
-from esm_model.model.crs import as_horizontal, horizontal_facts
+from esm_model.model.crs import CrsLike, as_horizontal, horizontal_facts
 from esm_model.model.datum_names import datums_named
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField, hints_of
@@ -68,9 +68,7 @@ def heights_for(
     for field, layer in zip(coverage.fields, layers, strict=True):
         relabel = hints_of(field).relabels
         crs = grid.crs if isinstance(grid.crs, int) else None
-        _settled(
-            layer, grid, ReadOptions(crs=crs, vertical_crs=field.vertical_crs, relabel=relabel)
-        )
+        _settled(layer, grid, Options(crs=crs, vertical_crs=field.vertical_crs, relabel=relabel))
         heights.append(layer.values(arranged(layer, grid), field.unit if raw else "m"))
     given, stated = coverage.metadata, metadata_of(data, layers, findings).marking
     # The coverage is the user's word, so it settles a marking that is not understood.
@@ -93,7 +91,7 @@ def _one_for_each(fields: Sequence[RangeField], layers: list[Layer]) -> list[Lay
     raise UsageError(f"the array has {names}, but the coverage's fields are {wanted}")
 
 
-def _settled(layer: Layer, grid: RectifiedGrid, options: ReadOptions) -> Coverage:
+def _settled(layer: Layer, grid: RectifiedGrid, options: Options) -> Coverage:
     """Return what an array and the user say of one field together.
 
     Raises:
@@ -109,7 +107,7 @@ def _settled(layer: Layer, grid: RectifiedGrid, options: ReadOptions) -> Coverag
     )
     merged = merge([stated, user_layer(options)])
     coverage, doubts = merged.coverages[0], list(merged.doubts)
-    if not (options.relabel or layer.origin or states_sign([stated])):
+    if not (options.get("relabel") or layer.origin or states_sign([stated])):
         doubts += depths_as_land(coverage.fields, lambda _: layer.values(layer.array, "m"))
     for doubt in doubts:
         fix = f"Correct the array's {_ATTRIBUTES.get(doubt.fact, 'attributes')}"
@@ -147,13 +145,13 @@ def _of_several_sources(layer: Layer) -> Iterator[Doubt]:
 def coverage_of(
     data: "DataArray | Dataset",
     layers: list[Layer],
-    options: ReadOptions,
+    options: Options,
     cell_geometry: CellGeometry | None,
     findings: list[Finding],
 ) -> Coverage:
     """Return what an array says of itself. `layers` are its own."""
     first, origin = layers[0], layers[0].origin
-    grid = _grid(first, options.crs, cell_geometry)
+    grid = _grid(first, options.get("crs"), cell_geometry)
     for layer in layers[1:]:
         arranged(layer, grid)
     settled = [_settled(layer, grid, options).fields[0] for layer in layers]
@@ -169,7 +167,7 @@ def coverage_of(
     )
 
 
-def _grid(layer: Layer, given: int | str | None, geometry: CellGeometry | None) -> RectifiedGrid:
+def _grid(layer: Layer, given: CrsLike | None, geometry: CellGeometry | None) -> RectifiedGrid:
     known = layer.origin.grid if layer.origin else None
     crs = split_crs_option(given)[0] or layer.reference_systems[0] or (known.crs if known else None)
     if crs is None:

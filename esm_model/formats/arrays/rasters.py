@@ -17,7 +17,7 @@ from esm_model.formats.gdal.samples import GdalSamples
 from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.loading.opening import read_source
 from esm_model.formats.loading.user_layer import user_layer
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.formats.source import Source
 from esm_model.heights.access import Samples
 from esm_model.heights.gdal_calls import calling
@@ -31,7 +31,7 @@ _BLOCK = 1024
 
 
 @contextmanager
-def source_of_raster(dataset: DatasetReader, options: ReadOptions) -> Iterator[Source]:
+def source_of_raster(dataset: DatasetReader, options: Options) -> Iterator[Source]:
     """Yield the layers that describe a dataset, which stays open.
 
     Raises:
@@ -105,9 +105,9 @@ def _overlay(source: Source, dataset: DatasetReader, *, is_view: bool) -> None:
 
 
 @contextmanager
-def _from_file(dataset: DatasetReader, options: ReadOptions) -> Iterator[Source]:
+def _from_file(dataset: DatasetReader, options: Options) -> Iterator[Source]:
     # GDAL has followed the file's links already, since the caller opened it.
-    options, path = replace(options, allow_outside=True), Path(dataset.name)
+    options, path = options | {"allow_outside": True}, Path(dataset.name)
     with ExitStack() as stack:
         if dataset.name.startswith("/vsimem/"):
             path = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.name)

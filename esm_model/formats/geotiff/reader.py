@@ -23,7 +23,7 @@ from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, s
 from esm_model.formats.geotiff.producer import tag_layer
 from esm_model.formats.geotiff.sparse import absent_blocks
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag, TiffFile
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.formats.raster.projection_files import vertical_shifts
 from esm_model.formats.raster.steps import doubts_of_steps
 from esm_model.formats.source import Source
@@ -43,13 +43,13 @@ _SCALING = re.compile(r"""role=["'](scale|offset)["'][^>]*+(?<!/)>(.*?)</Item"""
 _UNIT = re.compile(r"""role=["']unittype["']""", re.I)
 
 
-def read(path: Path, options: ReadOptions) -> Source:
+def read(path: Path, options: Options) -> Source:
     """Read any TIFF. Its tags are judged by the validator even if GDAL cannot open it."""
     tags = GeoTiffTags.read(path)
     try:
         source = _read_image(path, tags, options)
     except ReadError as error:
-        if isinstance(error, LimitError) or not options.tolerant:
+        if isinstance(error, LimitError) or not options.get("tolerant"):
             raise
         source = Source(path, "geotiff")
         source.findings.append(Finding("esm-tiff/1:damaged", "error", error.cause, error.location))
@@ -67,12 +67,12 @@ def _add_tags(source: Source, tags: GeoTiffTags) -> None:
         add_texts(source, tiff_texts(file, besides=record), Kind.OTHER)
 
 
-def _read_image(path: Path, tags: GeoTiffTags, options: ReadOptions) -> Source:
+def _read_image(path: Path, tags: GeoTiffTags, options: Options) -> Source:
     _vet_numbers(tags, path)
     with calling(path), ExitStack() as stack:
         dataset = open_dataset(path, driver="GTiff")
         stack.callback(dataset.close)
-        found = Description.of(path, dataset, options.band)
+        found = Description.of(path, dataset, options.get("band"))
         if (count := _images_of_heights(dataset)) > 1:
             found.doubts.append(several_images(count))
         found.doubts += absent_blocks(tags, dataset, options)

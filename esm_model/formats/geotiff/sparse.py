@@ -5,14 +5,14 @@ from rasterio.io import DatasetReader
 
 from esm_model.errors import ReadError
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options, real_heights, source_voids
 from esm_model.model.doubts import Doubt, spelt
 
 _STRIP_BYTE_COUNTS = 279
 _RULE = "raster/void:sparse"
 
 
-def absent_blocks(tags: GeoTiffTags, dataset: DatasetReader, options: ReadOptions) -> list[Doubt]:
+def absent_blocks(tags: GeoTiffTags, dataset: DatasetReader, options: Options) -> list[Doubt]:
     """Return the doubt about such blocks, unless the file has a nodata value or a mask for them."""
     sizes = tags.numbers(Tag.TILE_BYTE_COUNTS) or tags.numbers(_STRIP_BYTE_COUNTS)
     if not (absent := sizes.count(0)) or dataset.mask_flag_enums[0] != [MaskFlags.all_valid]:
@@ -22,15 +22,15 @@ def absent_blocks(tags: GeoTiffTags, dataset: DatasetReader, options: ReadOption
     return unsettled([Doubt("void", message, fix=fix, rule=_RULE)], options)
 
 
-def unsettled(doubts: list[Doubt], options: ReadOptions) -> list[Doubt]:
+def unsettled(doubts: list[Doubt], options: Options) -> list[Doubt]:
     """Leave out the doubts about absent blocks if the user has said what 0 is.
 
     Raises:
         ReadError: The user has stated only other voids, which must not pass for an answer.
     """
-    if 0 in (*options.source_voids, *options.real_heights):
+    if 0 in (*source_voids(options), *real_heights(options)):
         return [doubt for doubt in doubts if doubt.rule != _RULE]
     for doubt in doubts:
-        if doubt.rule == _RULE and options.source_voids:
+        if doubt.rule == _RULE and source_voids(options):
             raise ReadError(f"{doubt.message}. {doubt.fix}", doubt.place)
     return doubts

@@ -139,7 +139,7 @@ def _transparency(coverage: GridCoverage, plan: Plan) -> Transparency | None:
     if not any(have_voids):
         return None
     needs_part_1 = plan.format == "gmljp2-1" and plan.path.suffix.lower() != ".jpf"
-    if plan.options.transparency == "chroma-key" and needs_part_1:
+    if plan.options.get("transparency") == "chroma-key" and needs_part_1:
         subject, fix = (
             "the suffix of a GMLJP2 1 file with a chroma key",
             "Rename it, or use opacity",
@@ -147,11 +147,11 @@ def _transparency(coverage: GridCoverage, plan: Plan) -> Transparency | None:
         raise ConformanceError(
             [constraints.mismatch("dgiwg-104/A.2.18", subject, plan.path.suffix, ".jpf", fix)]
         )
-    if plan.options.transparency == "chroma-key" and not all(have_voids):
+    if plan.options.get("transparency") == "chroma-key" and not all(have_voids):
         subject, fix = "the number of fields with a void", "Give each a void, or use opacity"
         fault = constraints.mismatch("esm-jp2/10", subject, sum(have_voids), "all, for a key", fix)
         raise ConformanceError([fault])
-    return plan.options.transparency or (
+    return plan.options.get("transparency") or (
         "opacity" if needs_part_1 or not all(have_voids) else "chroma-key"
     )
 
@@ -192,14 +192,16 @@ def _copy(
         return None
 
     if stream.opacity_components:
-        if plan.options.transparency == "chroma-key":
+        if plan.options.get("transparency") == "chroma-key":
             return None
         transparency = "opacity"
     coverage = product.described(findings, progress, reuse=True)
     if transparency == "opacity" and not stream.opacity_components:
         if _has_void_cells(coverage):
             message = "the samples are encoded again, without loss, to add an opacity channel"
-            fix = None if plan.options.transparency else "A .jpf file can keep the codestream"
+            fix = (
+                None if plan.options.get("transparency") else "A .jpf file can keep the codestream"
+            )
             findings.append(Finding("convert/recoded", "note", message, fix=fix))
             return None
         transparency = None  # GMLJP2_10 asks for it only where there are voids.

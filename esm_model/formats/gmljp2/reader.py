@@ -14,7 +14,7 @@ from esm_model.formats.gmljp2.foreign import box_texts, gdal_layers, geojp2_laye
 from esm_model.formats.gmljp2.gdal_box import gdal_items
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.gmljp2.xml_boxes import parse_box
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options, overrides_of
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_aux_marking, add_gml, add_unparsed
 from esm_model.gml.common.stated import Image
@@ -74,7 +74,7 @@ class Jp2File:
         return Jp2Samples(self.path, number, self.summary.codestreams[number], coverage, scalings)
 
 
-def read(path: Path, options: ReadOptions) -> Source:
+def read(path: Path, options: Options) -> Source:
     """Read a JPEG 2000 file, with or without GML."""
     try:
         with path.open("rb") as file:
@@ -84,7 +84,7 @@ def read(path: Path, options: ReadOptions) -> Source:
             items = gdal_items(file, boxes.summary)
     except OSError as error:
         raise ReadError(error.strerror or str(error)) from error
-    if not (boxes.streams and boxes.summary.codestreams) and not options.tolerant:
+    if not (boxes.streams and boxes.summary.codestreams) and not options.get("tolerant"):
         fault = next(f for f in source.findings if f.severity == "error")
         raise ReadError(fault.message, fault.location)
     # GDAL sees only the first codestream.
@@ -98,14 +98,14 @@ def read(path: Path, options: ReadOptions) -> Source:
             source.other_bands.setdefault(header.coverage or 0, {}).update(own)
         add_aux_marking(source)
     except ReadError as error:
-        if not options.tolerant:
+        if not options.get("tolerant"):
             raise
         source.findings.append(Finding("esm-core/17:elsewhere", "warning", str(error)))
         source.layers.append(Layer.unreadable("side file", Kind.GDAL, error.file))
     return source
 
 
-def _add_boxes(source: Source, boxes: Jp2File, file: BinaryIO, options: ReadOptions) -> None:
+def _add_boxes(source: Source, boxes: Jp2File, file: BinaryIO, options: Options) -> None:
     summary = boxes.summary
     source.findings += summary.findings
     geojp2 = list(geojp2_tags(file, summary))
@@ -137,7 +137,7 @@ def _add_boxes(source: Source, boxes: Jp2File, file: BinaryIO, options: ReadOpti
 
 
 def _add_root_instance(
-    source: Source, boxes: Jp2File, file: BinaryIO, images: list[Image | None], options: ReadOptions
+    source: Source, boxes: Jp2File, file: BinaryIO, images: list[Image | None], options: Options
 ) -> None:
     def attachment(label: str) -> Document | None:
         return boxes.box(file, label, source.findings)
@@ -149,7 +149,9 @@ def _add_root_instance(
         except ReadError as error:
             add_unparsed(source, error, options, "gml")
             return
-        surroundings = Surroundings(images, attachment, options.overrides, options.tolerant)
+        surroundings = Surroundings(
+            images, attachment, overrides_of(options), options.get("tolerant", False)
+        )
         instance = add_gml(source, boxes.document, Kind.GML, surroundings)
     except ReadError as error:
         error.file = ""  # The parser knows only the box's name.

@@ -17,18 +17,18 @@ from esm_model.formats.any_text import Text, add_texts
 from esm_model.formats.file_texts import NOT_SEARCHED, file_texts, is_paper
 from esm_model.formats.loading.linked_records import add_linked
 from esm_model.formats.loading.sidecars import add_beside, add_marking_files
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.formats.source import Reader, Source
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.markings.marking import marking_of_name
 
 
-def read(path: Path, options: ReadOptions, read_member: Reader) -> Source:
+def read(path: Path, options: Options, read_member: Reader) -> Source:
     """Unpack and read. The source's `path` is the unpacked raster, which goes when it is closed."""
     with ExitStack() as failing:
-        archive = failing.enter_context(unpacked(path, options.member))
+        archive = failing.enter_context(unpacked(path, options.get("member")))
         try:
-            source = read_member(archive.path, replace(options, member=None))
+            source = read_member(archive.path, options | {"member": None})
             failing.push(source.resources)
             source.archive, source.inputs = archive, [*source.inputs, *archive.inputs]
             _add_inside(source, archive)
@@ -69,7 +69,7 @@ def _comments(archive: Unpacked) -> Iterator[Text]:
                 yield Text(f"{archive.shown(folder / member)}, comment", comment)
 
 
-def _add_outside(source: Source, archive: Path, options: ReadOptions) -> None:
+def _add_outside(source: Source, archive: Path, options: Options) -> None:
     """Documents named after the raster describe it. Of the archive's own, the marking counts."""
     raster, bare = source.path, without_archive_suffix(archive.name)
     done = []

@@ -22,7 +22,7 @@ from esm_model.files.signatures import RASTER_SUFFIXES
 from esm_model.files.text import read_bytes
 from esm_model.formats.gdal.aux_xml import aux_beside, is_replaceable
 from esm_model.formats.loading.opening import read_source
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.model.markings.marking import Marking
 from esm_model.xml.parsing import read_xml
 
@@ -142,7 +142,7 @@ def _is_ours(document: Path) -> bool:
 def _says_more(document: Path, path: Path) -> bool:
     """Tell whether a document of ours was edited, or has facts that the file itself never had."""
     try:
-        source = read_source(path, ReadOptions(tolerant=True))
+        source = read_source(path, Options(tolerant=True))
     except ReadError:
         return False  # The file is gone or damaged, and with it what the document was about.
     with closing(source):

@@ -11,7 +11,7 @@ from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.documents import RecordLink
 from esm_model.formats.loading.sidecars import BY_NAME, add_only_marking, add_unreadable
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_document, add_marking
 from esm_model.gml.names import gml_name
@@ -26,7 +26,7 @@ _ADDRESS = re.compile(r"(?!file:)[a-z][a-z\d+.-]+:|www\.", re.IGNORECASE)
 _PROPERTIES = ("metadata", "metaDataProperty")
 
 
-def add_linked(source: Source, options: ReadOptions, packed: Path | None = None) -> None:
+def add_linked(source: Source, options: Options, packed: Path | None = None) -> None:
     """Add the record behind each of a source's links, and report those that are not followed.
 
     `packed` is its archive, if the links are those of the documents beside that.
@@ -76,7 +76,7 @@ def _in_folder(folder: Path, start: Path, name: str) -> Path | str:
     return folder / below if os.path.isfile(folder / below) else "there is no such file"  # noqa: PTH113
 
 
-def _add_from_outside(source: Source, link: RecordLink, path: Path, options: ReadOptions) -> None:
+def _add_from_outside(source: Source, link: RecordLink, path: Path, options: Options) -> None:
     """Add the marking behind a symbolic link, which no copy of the file is given."""
     message = f"{link.href!r} leads out of the folder by a link, so only its marking is read"
     source.findings.append(Finding(UNFOLLOWED, "warning", message, link.place, fix=_FIX))
@@ -88,7 +88,7 @@ def _add_from_outside(source: Source, link: RecordLink, path: Path, options: Rea
     _stop_carrying(source, link)
 
 
-def _read(source: Source, path: Path, options: ReadOptions) -> Document | None:
+def _read(source: Source, path: Path, options: Options) -> Document | None:
     if path not in source.inputs:
         source.inputs.append(path)
     try:
@@ -98,11 +98,11 @@ def _read(source: Source, path: Path, options: ReadOptions) -> Document | None:
         return None
 
 
-def _add(source: Source, link: RecordLink, path: Path, id: str, options: ReadOptions) -> bool:
+def _add(source: Source, link: RecordLink, path: Path, id: str, options: Options) -> bool:
     """Add a linked document, and tell whether it has a record."""
     if not (document := _read(source, path, options)):
         return False
-    if not options.beside or link.coverage is None:
+    if options.get("without_sidecars") or link.coverage is None:
         add_only_marking(source, document)
         return False
     if named := [each for each in records_in(document.root) if id and each.get("id") == id]:

@@ -2,9 +2,9 @@
 
 import functools
 import os
-from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Unpack
 
 from esm_model.errors import EsmError
 from esm_model.files.inputs import current_sources
@@ -18,35 +18,17 @@ from esm_model.formats.loading.recognition import container_of, reader_for
 from esm_model.formats.loading.sidecars import add_beside
 from esm_model.formats.loading.user_layer import user_layer
 from esm_model.formats.loading.versions import Watch
-from esm_model.formats.options import Decimal, ReadOptions
+from esm_model.formats.options import Options, SourceKeywords, checked
 from esm_model.formats.source import Sheet, Source
-from esm_model.gml.common.stated import AxisOrder, Origin
-from esm_model.model.crs import CrsLike
 from esm_model.model.grid import RectifiedGrid
-from esm_model.model.layer import PlacedBy
+from esm_model.model.help_text import listing_keywords
 from esm_model.model.markings.marking import Marking
-from esm_model.model.vertical import VerticalCrsLike
 
 
+@listing_keywords
 def open(
     path: str | os.PathLike[str],
-    *,
-    axis_order: AxisOrder | None = None,
-    origin: Origin | None = None,
-    allow_outside: bool = False,
-    member: str | None = None,
-    crs: CrsLike | None = None,
-    vertical_crs: VerticalCrsLike | None = None,
-    source_unit: str | None = None,
-    source_scale: float | None = None,
-    source_offset: float | None = None,
-    source_void: float | Sequence[float] | None = None,
-    real_height: float | Sequence[float] | None = None,
-    placed_by: PlacedBy | None = None,
-    relabel: bool = False,
-    band: int | str | None = None,
-    columns: str | None = None,
-    decimal: Decimal | None = None,
+    **options: Unpack[SourceKeywords],
 ) -> Dataset:
     """Open a file for reading, whether it conforms or not.
 
@@ -56,45 +38,24 @@ def open(
 
     Args:
         path: The file. Its format is recognised by its content.
-        axis_order: For GML with the wrong axis order: `xy` if its first coordinate is east, and
-            `yx` if it is north.
-        origin: For GML with a misplaced origin: `corner` if it is the first cell's outer corner.
-        allow_outside: Let a VRT use local files outside its own folder, and open a file that links
-            to others, as HDF5 and netCDF-4 can, or an ERS, PDS or similar header.
-        member: The raster to read from an archive of several, by name or pattern.
-        crs: The source's CRS, if it does not state one plainly: an EPSG code, or with the vertical
-            CRS, `32632+5773`. This does not reproject.
-        vertical_crs: The datum that the heights are on. They are not changed.
-        source_unit: The unit of the stored values, such as `m`, `cm`, `mm`, `ft` or `us-ft`.
-        source_scale: The factor by which stored values must be multiplied to give that unit.
-        source_offset: What must then be added, in that unit.
-        source_void: One or more nodata values that the source does not declare.
-        real_height: One or more stored values that are heights, although they look like a fill. One
-            that no place on Earth has lifts that limit too.
-        placed_by: Where to take the grid from, if the source has two that disagree.
-        relabel: Let these options overrule what the source plainly states. Without it they only
-            fill gaps and settle doubts.
-        band: The band or netCDF variable that holds the heights, by its number from 1 or its name.
-            By default every band is read, except those of colours or uncertainty.
-        columns: For a table: what each column holds, as in `y,x,z`, `_,x,y,z` or `x=E,y=N,z=H`.
-        decimal: For a table in which `1,234` could be read in two ways: `point` or `comma`.
+        **options: See `SourceKeywords`.
 
     Raises:
         ReadError: The file is missing, damaged or of no supported format.
     """
-    return open_dataset(path, ReadOptions.among(locals()))
+    return open_dataset(path, checked(options))
 
 
-def open_dataset(path: str | os.PathLike[str], options: ReadOptions) -> Dataset:
+def open_dataset(path: str | os.PathLike[str], options: Options) -> Dataset:
     """Read a file's layers and merge them."""
     try:
-        return dataset_of(read_source(Path(path), options), band=options.band)
+        return dataset_of(read_source(Path(path), options), band=options.get("band"))
     except EsmError as error:
         error.file = error.file or str(path)
         raise
 
 
-def read_source(path: Path, options: ReadOptions) -> Source:
+def read_source(path: Path, options: Options) -> Source:
     """Return the layers in a file and beside it. Every command reads through here.
 
     Any output that is being made now depends on the source.
@@ -104,7 +65,7 @@ def read_source(path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def _watched(path: Path, options: ReadOptions) -> Source:
+def _watched(path: Path, options: Options) -> Source:
     watch = Watch(path, functools.partial(_read_again, path.absolute(), options))
     source = _read(path, options, watch)
     source.watch = watch
@@ -116,13 +77,13 @@ def _watched(path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def _read_again(path: Path, options: ReadOptions) -> Watch:
+def _read_again(path: Path, options: Options) -> Watch:
     with closing(_watched(path, options)) as source:
         assert source.watch
         return source.watch
 
 
-def _read(path: Path, options: ReadOptions, watch: Watch) -> Source:
+def _read(path: Path, options: Options, watch: Watch) -> Source:
     """Read a source, or one of its parts or members."""
     watch.begin(path)
     if is_archive(path):
@@ -133,7 +94,7 @@ def _read(path: Path, options: ReadOptions, watch: Watch) -> Source:
         return source
     sheets: list[Sheet] = []
 
-    def read_part(part: Path, options: ReadOptions) -> Source:
+    def read_part(part: Path, options: Options) -> Source:
         source = _read(part, options, watch)
         sheets.extend(source.sheets or [_as_sheet(source)])
         return source
@@ -144,7 +105,7 @@ def _read(path: Path, options: ReadOptions, watch: Watch) -> Source:
     try:
         add_beside(source, container, options, path)
         add_linked(source, options)
-        if container in ("jp2", "tiff", "other") and not options.tolerant:
+        if container in ("jp2", "tiff", "other") and not options.get("tolerant"):
             add_mask_file(source)
             add_world_file(source)
     except BaseException:
@@ -152,8 +113,8 @@ def _read(path: Path, options: ReadOptions, watch: Watch) -> Source:
         raise
     source.inputs += aux_beside(path)
     source.layers.append(user_layer(options))
-    if options.member:
-        message = f"this is not an archive, so --member {options.member} is not used"
+    if member := options.get("member"):
+        message = f"this is not an archive, so --member {member} is not used"
         source.findings.append(Finding("archive/member", "warning", message))
     return source
 

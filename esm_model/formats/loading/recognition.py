@@ -10,7 +10,7 @@ from esm_model.files.raw_rasters import raw_drivers
 from esm_model.files.signatures import image_container, is_json, is_text, is_xml
 from esm_model.files.text import read_bytes
 from esm_model.formats.multipart import is_multipart
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options
 from esm_model.formats.points import is_table
 from esm_model.formats.source import Reader, Source
 
@@ -48,23 +48,26 @@ def container_of(path: Path) -> str:
     return "json" if is_json(head) else "other"
 
 
-def reader_for(path: Path, container: str, options: ReadOptions, read_source: Reader) -> Reader:
+def reader_for(path: Path, container: str, options: Options, read_source: Reader) -> Reader:
     """Return the reader of a file in a container. `read_source` reads the parts of a mosaic."""
 
-    def read_part(part: Path, options: ReadOptions) -> Source:
-        of_part = ReadOptions(allow_outside=options.allow_outside)
+    def read_part(part: Path, options: Options) -> Source:
+        of_part = Options(allow_outside=options.get("allow_outside", False))
         try:
             return read_source(part, of_part)
         except EsmError as error:
             error.file = error.file or str(part)
             raise
 
-    def read_raster(path: Path, options: ReadOptions) -> Source:
+    def read_raster(path: Path, options: Options) -> Source:
         from esm_model.formats.raster.reader import read
 
         return read(path, options, read_part)
 
-    is_expected, has_crs = options.is_for_table, options.crs is not None
+    is_expected, has_crs = (
+        bool(options.get("columns") or options.get("decimal")),
+        options.get("crs") is not None,
+    )
     may_be_table = container == "other" and not raw_drivers(path)
     if may_be_table and is_table(read_bytes(path, _HEAD), is_expected=is_expected, has_crs=has_crs):
         from esm_model.formats.points.reader import read as read_table

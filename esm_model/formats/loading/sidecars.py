@@ -27,7 +27,7 @@ from esm_model.formats.file_texts import file_texts, opened
 from esm_model.formats.foreign_limits import limits_layers
 from esm_model.formats.free_text import is_searchable, text_in
 from esm_model.formats.gdal.aux_xml import aux_beside, has_only_marking
-from esm_model.formats.options import ReadOptions, split_crs_option
+from esm_model.formats.options import Options, split_crs_option
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_document, add_gml, add_links, add_marking
 from esm_model.gml.inspire import inspire_layers
@@ -50,7 +50,7 @@ _OF_HEIGHTS = (b"vertdef", b"propertyType")  # in FGDC and in INSPIRE
 _LINK = re.compile(r"[mM]eta[dD]ata\w{0,9}\s[^<>]{0,999}href")
 
 
-def add_beside(source: Source, container: str, options: ReadOptions, path: Path) -> None:
+def add_beside(source: Source, container: str, options: Options, path: Path) -> None:
     """Add `NAME.gml`, `NAME.dmf.xml`, `NAME.xml` and `NAME.EXT.xml` from beside a path."""
     base = path.with_suffix("")
     gml, records = files_beside(base, ".gml"), files_beside(base, ".dmf.xml")
@@ -77,20 +77,20 @@ def add_beside(source: Source, container: str, options: ReadOptions, path: Path)
                 add_texts(source, file_texts(side, side.name, source.findings), Kind.OTHER_BESIDE)
             continue
         source.inputs.append(side)
-        if is_its_gml and options.beside:
+        if is_its_gml and not options.get("without_sidecars"):
             _add_gml(source, document, side, options)
-        elif source.format in ("json", "dmf") or side in gml or not options.beside:
+        elif source.format in ("json", "dmf") or side in gml or options.get("without_sidecars"):
             add_only_marking(source, document)
         else:
             add_document(source, document, Kind.RECORD_BESIDE)
-        if options.beside and _is_about(source, document, side, path):
-            is_given = bool(options.vertical_crs or split_crs_option(options.crs)[1])
+        if not options.get("without_sidecars") and _is_about(source, document, side, path):
+            is_given = bool(options.get("vertical_crs") or split_crs_option(options.get("crs"))[1])
             source.layers += fgdc_layers(document.root, side.name, is_datum_given=is_given)
             source.layers += inspire_layers(document.root, side.name)
             if next(records_in(document.root), None) is None:
                 source.layers += limits_layers(document.root, side.name, Kind.OTHER_BESIDE)
     _add_names(source, path, beside, options)
-    if not (options.allow_outside or options.tolerant):
+    if not (options.get("allow_outside") or options.get("tolerant")):
         _refuse_linked_aux(path)
 
 
@@ -126,7 +126,7 @@ def _files_named(document: Document) -> list[str]:
     return [unquote((reference.text or "").strip()).removeprefix("./") for reference in references]
 
 
-def _add_names(source: Source, path: Path, beside: list[Path], options: ReadOptions) -> None:
+def _add_names(source: Source, path: Path, beside: list[Path], options: Options) -> None:
     """Add the marking in a file's name, and in what stands beside it under other names."""
     first = len(source.layers)
     for side in descriptions_under_other_names(path, beside):
@@ -188,7 +188,7 @@ def _chunks(path: Path) -> Iterator[bytes]:
 
 
 def add_unreadable(
-    source: Source, side: Path, error: ReadError, options: ReadOptions, *, is_gml: bool
+    source: Source, side: Path, error: ReadError, options: Options, *, is_gml: bool
 ) -> None:
     """Note a document beside the file that cannot be read, and so may hide a marking."""
     what = "GML" if is_gml else "record"
@@ -198,14 +198,14 @@ def add_unreadable(
         start = read_bytes(side, _CHUNK)
     source.layers += damaged_layers(start, side.name, what, Kind.OTHER_BESIDE)
     add_texts(source, [Passage(side.name, text_in(start), "XML", repeats=True)], Kind.OTHER_BESIDE)
-    if options.beside:
+    if not options.get("without_sidecars"):
         message = f"the {what} beside the file is not read, nor any marking in it: {error}"
         rule = "xml/well-formed" if is_gml else "esm-core/9:unreadable"
         source.findings.append(Finding(rule, "warning", message, side.name))
         source.unreadable.update(() if is_gml else ["record"])
 
 
-def _add_gml(source: Source, document: Document, side: Path, options: ReadOptions) -> None:
+def _add_gml(source: Source, document: Document, side: Path, options: Options) -> None:
     """GML that names the image describes it. Of any other, only the marking counts."""
     names = _files_named(document)
     if source.path.name in names:
@@ -215,7 +215,7 @@ def _add_gml(source: Source, document: Document, side: Path, options: ReadOption
         return
     add_only_marking(source, document)
     is_anothers = (n.startswith("gmljp2:") or source.is_namesake(n) for n in names)
-    if options.tolerant and names and not any(is_anothers):
+    if options.get("tolerant") and names and not any(is_anothers):
         found, fix = repr(names[0]), "If it is this file's document, correct its gml:File"
         what, expected = "the data file of the GML beside this one", repr(source.path.name)
         severity: Severity = "error" if is_absent(source.path.parent, names[0]) else "warning"

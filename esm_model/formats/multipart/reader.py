@@ -14,7 +14,7 @@ from esm_model.formats.any_text import Text, add_texts
 from esm_model.formats.file_texts import part_of, texts_in
 from esm_model.formats.multipart.contents import Contents, read_contents
 from esm_model.formats.multipart.message import DAMAGED
-from esm_model.formats.options import ReadOptions
+from esm_model.formats.options import Options, overrides_of
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_gml, add_records
 from esm_model.gml.read.reader import Surroundings
@@ -38,7 +38,7 @@ class _Unreadable(Samples):
         raise ReadError(self._fault.message, self._fault.location)
 
 
-def read(path: Path, options: ReadOptions) -> Source:
+def read(path: Path, options: Options) -> Source:
     """Read a message. One whose image is missing or damaged is still described."""
     try:
         with path.open("rb") as file:
@@ -47,11 +47,11 @@ def read(path: Path, options: ReadOptions) -> Source:
         raise ReadError(error.strerror or str(error)) from error
 
 
-def _read(file: BinaryIO, path: Path, options: ReadOptions) -> Source:
+def _read(file: BinaryIO, path: Path, options: Options) -> Source:
     try:
         contents = read_contents(file)
     except ReadError as error:
-        if isinstance(error, LimitError) or not options.tolerant:
+        if isinstance(error, LimitError) or not options.get("tolerant"):
             raise
         rule, fix = "esm-core/6:unreadable", "Fetch the message again"
         fault = Finding(rule, "error", error.cause, error.location, fix=fix)
@@ -71,10 +71,12 @@ def _read(file: BinaryIO, path: Path, options: ReadOptions) -> Source:
         images = source.domains()
         first = images[0] if images else None
         size = (first.width, first.height) if first and first.width and first.height else None
-        surroundings = Surroundings((), None, options.overrides, options.tolerant, size)
+        surroundings = Surroundings(
+            (), None, overrides_of(options), options.get("tolerant", False), size
+        )
         instance = add_gml(source, contents.document, Kind.PART_GML, surroundings)
         count = max(len(instance.entries), len(images))
-        if has_image and count > 1 and not options.tolerant:
+        if has_image and count > 1 and not options.get("tolerant"):
             raise ReadError(f"the message has {count} coverages; GMLCOV allows one")
         if has_image:
             source.layers = [replace(layer, data=None) for layer in source.layers]
@@ -88,7 +90,7 @@ def _read(file: BinaryIO, path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def _read_image(contents: Contents, file: BinaryIO, options: ReadOptions) -> Source:
+def _read_image(contents: Contents, file: BinaryIO, options: Options) -> Source:
     assert contents.data
     place, resources = contents.data.location, ExitStack()
     folder = resources.enter_context(temporary_folder())
@@ -106,7 +108,7 @@ def _read_image(contents: Contents, file: BinaryIO, options: ReadOptions) -> Sou
             raise
         resources.push(image.resources)
         image.resources = resources.pop_all()
-    if not options.tolerant:
+    if not options.get("tolerant"):
         image.findings = [f.at(place) for f in image.findings if f.rule not in _NOT_NEEDED]
     image.image_format = image.format
     return image

@@ -16,7 +16,7 @@ from esm_model.formats.any_text import add_texts
 from esm_model.formats.file_texts import header_texts
 from esm_model.formats.gdal.aux_bands import aux_layers
 from esm_model.formats.gdal.aux_xml import aux_beside
-from esm_model.formats.options import ReadOptions, split_crs_option
+from esm_model.formats.options import Options, split_crs_option
 from esm_model.formats.points.agreement import says_the_same
 from esm_model.formats.points.columns import OPTION, Heading, Layout, find_layout
 from esm_model.formats.points.side_files import crs_layers, projection_files
@@ -47,10 +47,10 @@ _CODED = re.compile(
 )
 
 
-def read(path: Path, options: ReadOptions, as_raster: Callable[[], Source]) -> Source:
+def read(path: Path, options: Options, as_raster: Callable[[], Source]) -> Source:
     """Read a table. Without options, one that is a whole grid may be left to GDAL's `as_raster`."""
     findings: list[Finding] = []
-    may_be_raster = not (options.is_for_table or options.axis_order)
+    may_be_raster = not any(map(options.get, ("columns", "decimal", "axis_order")))
     try:
         coverage = read_table(read_bytes(path), str(path), options, findings)
     except ReadError:
@@ -63,7 +63,7 @@ def read(path: Path, options: ReadOptions, as_raster: Callable[[], Source]) -> S
         raise
     points = coverage.domain
     assert isinstance(points, Points)
-    may_be_raster &= options.crs is None
+    may_be_raster &= options.get("crs") is None
     lattice = find_lattice(points) if may_be_raster else None
     auxes = aux_beside(path)  # which is where GDAL has a table's CRS
     is_whole = lattice and lattice[0].width * lattice[0].height == points.count
@@ -79,10 +79,10 @@ def read(path: Path, options: ReadOptions, as_raster: Callable[[], Source]) -> S
     if len(set(codes)) > 1:
         message = f"{stated[0].place} says EPSG:{codes[0]}, and {stated[-1].place} EPSG:{codes[-1]}"
         stated.append(Layer(Kind.GDAL, doubts=(Doubt("horizontal CRS", message),)))
-    if codes and options.crs is None:
+    if codes and options.get("crs") is None:
         # Only now can the order of the columns be checked.
         findings.clear()
-        coverage = read_table(read_bytes(path), str(path), replace(options, crs=codes[0]), findings)
+        coverage = read_table(read_bytes(path), str(path), options | {"crs": codes[0]}, findings)
     elif codes:  # for `merge` to compare with the user's
         coverage = coverage.replace(domain=points.replace(crs=codes[0]))
     table = Layer.of(coverage, Kind.TAGS)
@@ -105,25 +105,25 @@ def _with_voids_of(layers: list[Layer], table: Layer) -> Layer:
     return replace(table, fields=tuple(fields))
 
 
-def read_table(data: bytes, name: str, options: ReadOptions, findings: list[Finding]) -> Coverage:
+def read_table(data: bytes, name: str, options: Options, findings: list[Finding]) -> Coverage:
     """Read a table's bytes. `name` is the file's, and gives the coverage its id.
 
     Raises:
         ReadError: It is no table of points, or it can be read in two ways.
         UsageError: An option does not fit it.
     """
-    crs, vertical = split_crs_option(options.crs)
+    crs, vertical = split_crs_option(options.get("crs"))
     table = Table.of(decode_text(data, name))
-    layout = find_layout(table, options.columns)
+    layout = find_layout(table, options.get("columns"))
     x, y, *heights = table.columns(
-        [layout.x, layout.y, *layout.heights], [layout.x, layout.y], _MARKS[options.decimal]
+        [layout.x, layout.y, *layout.heights], [layout.x, layout.y], _MARKS[options.get("decimal")]
     )
     refuse_totals(table.tail, x, y)
     findings += table.findings(name)
     refuse_other_coordinates(layout, crs)
     points, place = Points(crs=crs, x=x, y=y), f"{name}:{table.first_line}"
-    if options.axis_order and layout.evidence != "user":
-        is_swapped = (options.axis_order == "xy") != (layout.x < layout.y)
+    if options.get("axis_order") and layout.evidence != "user":
+        is_swapped = (options.get("axis_order") == "xy") != (layout.x < layout.y)
     else:
         is_swapped = _is_swapped(points, layout, table, findings, place)
     if is_swapped:

@@ -14,7 +14,7 @@ from esm_model.findings import Finding
 from esm_model.formats.gdal.band_names import is_called_depth
 from esm_model.formats.gdal.describe import Description
 from esm_model.formats.geotiff.sparse import unsettled
-from esm_model.formats.options import ReadOptions, split_crs_option
+from esm_model.formats.options import Options, split_crs_option
 from esm_model.formats.raster.valid_range import UNPACKED
 from esm_model.formats.raster.vrt import Mosaic, Use, children
 from esm_model.formats.source import Source
@@ -111,7 +111,7 @@ def rights_of(parts: list[Part]) -> Layer:
 
 
 def inherit(
-    found: Description, mosaic: Mosaic, parts: dict[Path, Part], options: ReadOptions
+    found: Description, mosaic: Mosaic, parts: dict[Path, Part], options: Options
 ) -> list[Layer]:
     """Complete a VRT's description, and return what its sources state, for `merge` to compare.
 
@@ -136,7 +136,7 @@ def inherit(
     datum = _the_datum(found, sources)
     found.doubts = unsettled(found.doubts, options)
     if (
-        options.vertical_crs or split_crs_option(options.crs)[1]
+        options.get("vertical_crs") or split_crs_option(options.get("crs"))[1]
     ):  # `merge` then checks it against those that state one.
         found.doubts = [doubt for doubt in found.doubts if doubt.rule != _ONLY_SOME]
     epochs = {source.epoch: source.name for source in sources if source.epoch}

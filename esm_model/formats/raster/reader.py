@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 
 from rasterio.io import DatasetReader
@@ -12,7 +11,7 @@ from esm_model.formats.gdal.describe import Description
 from esm_model.formats.gdal.headers import header_facts
 from esm_model.formats.gdal.samples import GdalSamples, coordinate_epoch
 from esm_model.formats.gdal_layers import add_gdal_metadata
-from esm_model.formats.options import ReadOptions, split_crs_option
+from esm_model.formats.options import Options, split_crs_option
 from esm_model.formats.raster import vrt
 from esm_model.formats.raster.gaps import filled_cells
 from esm_model.formats.raster.mosaic import Part, inherit, rights_of
@@ -27,7 +26,7 @@ from esm_model.model.coverage import Coverage
 from esm_model.model.samples import Scaling
 
 
-def read(path: Path, options: ReadOptions, read_part: Reader) -> Source:
+def read(path: Path, options: Options, read_part: Reader) -> Source:
     """Read a raster. The source's format is the name of GDAL's driver, in lower case.
 
     Args:
@@ -38,22 +37,22 @@ def read(path: Path, options: ReadOptions, read_part: Reader) -> Source:
     Raises:
         ReadError: The file is not a raster, is damaged, or points to what we may not read.
     """
-    allow_outside = options.allow_outside
+    allow_outside = options.get("allow_outside", False)
     mosaic = vrt.vet(path, allow_outside=allow_outside) if is_vrt(path) else None
     # Before the VRT itself: GDAL opens some sources at once, with whatever driver it likes.
     for raster in mosaic.rasters if mosaic else ():
         vet_part(raster, allow_outside=allow_outside)
     with calling(path), ExitStack() as stack:
         dataset = open_dataset(path, allow_outside=allow_outside, driver="VRT" if mosaic else "")
-        dataset, has_only_band = _chosen(dataset, path, options.band)
+        dataset, has_only_band = _chosen(dataset, path, options.get("band"))
         stack.callback(dataset.close)
         vet_text_grid(path, dataset)
-        found = Description.of(path, dataset, None if has_only_band else options.band)
+        found = Description.of(path, dataset, None if has_only_band else options.get("band"))
         projections = read_projection_files(found, path, dataset)
-        layers = refine(found, path, dataset, split_crs_option(options.crs)[0])
+        layers = refine(found, path, dataset, split_crs_option(options.get("crs"))[0])
         if has_only_band:
             found.other_bands.clear()
-            choose_step(found, dataset, split_step(options.band)[1])
+            choose_step(found, dataset, split_step(options.get("band"))[1])
         else:
             found.doubts += doubts_of_steps(dataset)
         found.metadata = header_facts(path, dataset.driver, dataset.tags(), found.findings)
@@ -97,9 +96,9 @@ def _chosen(
     return dataset, is_chosen
 
 
-def _parts(mosaic: vrt.Mosaic, options: ReadOptions, read_part: Reader) -> dict[Path, Part]:
+def _parts(mosaic: vrt.Mosaic, options: Options, read_part: Reader) -> dict[Path, Part]:
     # A nested VRT may use any file in the outer one's folder, and all have been vetted for that.
-    vetted = replace(options, allow_outside=True)
+    vetted = options | {"allow_outside": True}
     return {
         path: Part.of(read_part(path, vetted if path in mosaic.nested else options))
         for path in mosaic.sources

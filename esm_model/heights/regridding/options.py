@@ -9,9 +9,9 @@ from typing import Literal, Self, cast, get_args
 from esm_model.errors import UsageError, require_choice
 from esm_model.frozen import frozen
 from esm_model.model import constraints
-from esm_model.model.crs import horizontal_facts, split_crs
+from esm_model.model.crs import CrsLike, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
-from esm_model.model.vertical import UserVerticalCrs, vertical_crs_named
+from esm_model.model.vertical import UserVerticalCrs, VerticalCrsLike, vertical_crs_named
 
 Resampling = Literal["nearest", "bilinear", "cubic", "average"]
 Spacing = float | tuple[float, float] | str
@@ -40,10 +40,10 @@ class Regridding:
     @classmethod
     def parse(
         cls,
-        to_crs: int | str | None = None,
+        to_crs: CrsLike | None = None,
         spacing: Spacing | None = None,
         resampling: str | None = None,
-        to_vertical_crs: int | str | UserVerticalCrs | None = None,
+        to_vertical_crs: VerticalCrsLike | None = None,
         grids: str | os.PathLike[str] | None = None,
     ) -> Self:
         """Take the options as people type them."""
@@ -101,7 +101,7 @@ def _spacing(given: Spacing) -> tuple[tuple[float, float], bool]:
     )
 
 
-def _vertical_crs(given: int | str | UserVerticalCrs) -> int | UserVerticalCrs:
+def _vertical_crs(given: VerticalCrsLike) -> int | UserVerticalCrs:
     if isinstance(given, UserVerticalCrs):
         return given
     return vertical_crs_named(str(given), "--to-vertical-crs")

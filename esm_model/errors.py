@@ -1,6 +1,7 @@
 """The package's exceptions. Each message names the file, the place and the cause."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 
 from esm_model.findings import Finding
 
@@ -64,3 +65,20 @@ def require_choice(subject: str, value: object, choices: Collection[str]) -> Non
     """Raise UsageError unless an option is one of its choices, or None."""
     if value is not None and value not in choices:
         raise UsageError(f"the {subject} is {value!r}; expected one of {', '.join(choices)}")
+
+
+def cause_of(error: OSError) -> str:
+    """Return what the system says went wrong, without its number and the file's name."""
+    return error.strerror or str(error)
+
+
+@contextmanager
+def in_file(file: object) -> Iterator[None]:
+    """Make an error of the block name a file, unless it names one. The system's is a ReadError."""
+    try:
+        yield
+    except OSError as error:
+        raise ReadError(cause_of(error), file=str(error.filename or file)) from error
+    except EsmError as error:
+        error.file = error.file or str(file)
+        raise

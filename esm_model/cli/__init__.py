@@ -3,7 +3,6 @@
 Each imports the library only when it runs, which keeps `--help` quick.
 """
 
-import atexit
 import gc
 import io
 import os
@@ -14,7 +13,7 @@ import typer
 
 from esm_model.cli.commands import application
 from esm_model.cli.console import print_error
-from esm_model.errors import ConformanceError, EsmError
+from esm_model.errors import ConformanceError, EsmError, cause_of
 
 # Each of these would only lengthen start-up. A user's own setting still counts.
 _QUICK_START = {"OPENBLAS_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "__all__"}
@@ -38,7 +37,7 @@ def run(arguments: list[str] | None = None) -> int:
         print_error(error)
         return 1 if isinstance(error, ConformanceError) else 2
     except OSError as error:
-        print_error(EsmError(error.strerror or str(error), file=str(error.filename or "")))
+        print_error(EsmError(cause_of(error), file=str(error.filename or "")))
         return 2
     except MemoryError:
         print_error(EsmError("out of memory"))
@@ -54,18 +53,14 @@ def main() -> None:
             signal.signal(polite, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Start-up makes a great many classes and no garbage. Searching them for cycles, then and at
-    # exit, would take a fifth of a short command's time.
+    # Start-up makes a great many classes and no garbage. Searching them for cycles would take
+    # a tenth of a short command's time.
     gc.set_threshold(200_000)
     for name, value in _QUICK_START.items():
         os.environ.setdefault(name, value)
     if any(word in _WARPING for word in sys.argv[1:2]):
         _share_one_heap()
-    statuses: list[int] = []
-    atexit.register(_leave, statuses)  # first, so that it runs after every library's own
-    statuses.append(run())
-    gc.freeze()
-    sys.exit(*statuses)
+    sys.exit(run())
 
 
 def _share_one_heap() -> None:
@@ -76,14 +71,3 @@ def _share_one_heap() -> None:
         os.environ["MALLOC_ARENA_MAX"] = "1"  # for worker processes
         if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
             mallopt(_M_ARENA_MAX, 1)
-
-
-def _leave(statuses: list[int]) -> None:
-    """End without taking each module apart. All files are closed and all threads done by now."""
-    if statuses:
-        try:
-            sys.stdout.flush()
-            sys.stderr.flush()
-        except OSError:
-            return  # Python reports that, as it always does.
-        os._exit(*statuses)

@@ -15,7 +15,7 @@ from esm_model.conformance.registry import CHECKS, Applies, When, discover
 from esm_model.conformance.report import Fault, NotChecked, Outcome, Report
 from esm_model.conformance.subject import Options, Subject
 from esm_model.delivery.names import SERIES_GML
-from esm_model.errors import EsmError, ReadError, require_choice
+from esm_model.errors import in_file, require_choice
 from esm_model.files.side_files import owner_of
 from esm_model.findings import Finding
 
@@ -64,16 +64,10 @@ def validate(
 def validate_one(path: str | os.PathLike[str], options: Options) -> Report:
     """Check one file, or a delivery as a whole without its tiles' own faults."""
     discover()
-    try:
-        with ExitStack() as resources:
-            subject = Subject(owner_of(Path(path)), options, resources)
-            load(subject)
-            return _judge(subject, os.fspath(path))
-    except OSError as error:
-        raise ReadError(error.strerror or str(error), file=os.fspath(path)) from error
-    except EsmError as error:
-        error.file = error.file or os.fspath(path)
-        raise
+    with in_file(path), ExitStack() as resources:
+        subject = Subject(owner_of(Path(path)), options, resources)
+        load(subject)
+        return _judge(subject, os.fspath(path))
 
 
 @functools.cache

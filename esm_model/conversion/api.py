@@ -10,7 +10,7 @@ from esm_model.conversion.products import product_of
 from esm_model.conversion.records import Request, only_record
 from esm_model.conversion.targets import Target
 from esm_model.dmf.data_format import format_of
-from esm_model.errors import EsmError, UsageError
+from esm_model.errors import UsageError, in_file
 from esm_model.files.inputs import spare
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
@@ -231,26 +231,20 @@ def _convert(
     progress: Progress | None,
 ) -> None:
     options = target.options
-    try:
-        with target.staged() as staged, open_dataset(source, options) as whole:
-            spare(kept_inputs(whole, target))
-            classify(whole, options.get("metadata"))
-            index = options.get("coverage")
-            dataset = whole if index is None else only(whole, index)
-            findings += [*dataset.findings, *target.outdated()]
-            if target.format == "dmf":
-                request = Request(options)
-                staged[0].write_bytes(only_record(whole, request, findings, progress).xml)
-            elif target.is_description:
-                text = description_of(dataset, options, target.form, findings, target.path)
-                findings += boxes_lost(source_of(dataset), "a document on its own")
-                staged[0].write_bytes(text)
-            else:
-                indices = range(max(len(dataset.coverages), 1))
-                products = [
-                    product_of(dataset, i, options, target.stored, findings) for i in indices
-                ]
-                target.write(staged, products, findings, progress)
-    except EsmError as error:
-        error.file = error.file or str(source)
-        raise
+    with in_file(source), target.staged() as staged, open_dataset(source, options) as whole:
+        spare(kept_inputs(whole, target))
+        classify(whole, options.get("metadata"))
+        index = options.get("coverage")
+        dataset = whole if index is None else only(whole, index)
+        findings += [*dataset.findings, *target.outdated()]
+        if target.format == "dmf":
+            request = Request(options)
+            staged[0].write_bytes(only_record(whole, request, findings, progress).xml)
+        elif target.is_description:
+            text = description_of(dataset, options, target.form, findings, target.path)
+            findings += boxes_lost(source_of(dataset), "a document on its own")
+            staged[0].write_bytes(text)
+        else:
+            indices = range(max(len(dataset.coverages), 1))
+            products = [product_of(dataset, i, options, target.stored, findings) for i in indices]
+            target.write(staged, products, findings, progress)

@@ -7,6 +7,7 @@ import time
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import TypeVar
 
@@ -23,7 +24,6 @@ from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import inputs_of, watch_of
 from esm_model.formats.loading.opening import open_dataset
-from esm_model.frozen import frozen
 
 T = TypeVar("T")
 
@@ -32,7 +32,7 @@ _HEAD = 1 << 14
 _BURST_S = 0.5
 
 
-@frozen
+@dataclass(frozen=True)
 class Done:
     """What became of one coverage, or of a source that could not be read.
 
@@ -49,7 +49,7 @@ class Done:
     explanation: Sequence[str] = ()
 
 
-@frozen
+@dataclass(frozen=True)
 class _Made:
     """One source's records by the numbers of their coverages, as a worker returns them."""
 

@@ -1,6 +1,6 @@
 """The DMF record of each coverage in a source."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from esm_model.conversion.descriptions import coverages_of, for_record
@@ -10,13 +10,12 @@ from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, classify, only, require_unchanged, source_of
 from esm_model.formats.options import Options, changes_values
-from esm_model.frozen import frozen
 
 if TYPE_CHECKING:
     from esm_model.dmf.row_writer import Trace
 
 
-@frozen
+@dataclass(frozen=True)
 class Request:
     """What a user asks of records.
 
@@ -38,7 +37,7 @@ class Request:
             )
 
 
-@frozen
+@dataclass(frozen=True)
 class Mapped:
     """One record.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Self, cast
@@ -28,7 +28,6 @@ from esm_model.formats.loading.opening import read_source
 from esm_model.formats.multipart.writer import wrap
 from esm_model.formats.options import DATA_FORMATS, Options, changes_values
 from esm_model.formats.plan import Plan, Product, Writer
-from esm_model.frozen import frozen
 from esm_model.gml.names import POINT_SET
 from esm_model.gml.write.writer import write_gml
 from esm_model.model.base import require
@@ -47,7 +46,7 @@ _BY_SUFFIX = {
 }
 
 
-@frozen
+@dataclass(frozen=True)
 class Target:
     """Where and how to write.
 

@@ -11,7 +11,7 @@ from esm_model.delivery import receipts
 from esm_model.delivery.dged_edges import own_edges
 from esm_model.delivery.mosaics import Mosaic, together
 from esm_model.delivery.sources import Reading, Source
-from esm_model.errors import EsmError
+from esm_model.errors import in_file
 from esm_model.files.inputs import current_sources
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, watch_of, with_coverage
@@ -54,15 +54,12 @@ class _Files:
 
     def read(self, source: Source, window: Window) -> list[Band]:
         key = source.path, source.index
-        try:
+        with in_file(source.path):
             if key not in self._open:
                 self._close_down_to(_MOST_OPEN - 1)
                 self._open[key] = self._opened(source)
             self._open.move_to_end(key)
             return self._open[key][1].read(window)
-        except EsmError as error:
-            error.file = error.file or str(source.path)
-            raise
 
     def _opened(self, source: Source) -> tuple[Dataset, Samples]:
         is_first = source.path == self._first.path

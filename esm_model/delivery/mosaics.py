@@ -9,7 +9,7 @@ import numpy as np
 
 from esm_model.conversion.products import raster_of, restated
 from esm_model.delivery.sources import Source
-from esm_model.errors import EsmError, UsageError
+from esm_model.errors import UsageError, in_file
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset
 from esm_model.formats.options import Options
@@ -105,11 +105,8 @@ class Mosaic:
     def footprint(self, number: int, crs: int, margin: float = 0.5) -> Bounds:
         """Return the box round a source's cells in a CRS."""
         operation = self.layer(number).route.to(crs)
-        try:
+        with in_file(self.sources[number].path):
             return footprints.footprint(self.part(number).grid, operation, crs, margin)
-        except EsmError as error:
-            error.file = error.file or str(self.sources[number].path)
-            raise
 
     def margin(self, number: int, step: float = 0) -> float:
         """Return how many of its cells away a source can affect posts `step` metres apart."""

@@ -12,7 +12,7 @@ from esm_model.delivery.folder import Folder
 from esm_model.delivery.planning import Tiling
 from esm_model.delivery.production import Production
 from esm_model.delivery.sources import Reading, release
-from esm_model.errors import EsmError, UsageError, WriteError, require_choice
+from esm_model.errors import EsmError, UsageError, WriteError, cause_of, require_choice
 from esm_model.files.archives import is_still_packed
 from esm_model.files.batch import Runner, list_files
 from esm_model.files.inputs import origin_of, sparing
@@ -116,7 +116,7 @@ def write_collection(
                     reading, pattern, given, delivery, overwrite, runner, collected, failures
                 ).run(paths, tiling)
         except OSError as error:
-            cause = f"cannot write: {error.strerror or error}"
+            cause = f"cannot write: {cause_of(error)}"
             raise WriteError(cause, file=str(error.filename or folder)) from error
         finally:
             release()

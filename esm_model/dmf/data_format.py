@@ -1,10 +1,11 @@
 """The format of the file that a record describes."""
 
-from esm_model.frozen import frozen
+from dataclasses import dataclass
+
 from esm_model.model.coverage import AnyCoverage, DataFile
 
 
-@frozen
+@dataclass(frozen=True)
 class DataFormat:
     """What RSFMT and RSDFMT say. The default is JPEG 2000 in GMLJP2 2.1.
 

@@ -11,6 +11,7 @@ import copy
 import functools
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 
 from lxml import etree
 
@@ -20,7 +21,6 @@ from esm_model.dmf.log import Log
 from esm_model.dmf.paths import child_of
 from esm_model.dmf.table import steps_of
 from esm_model.dmf.values import code_of, held
-from esm_model.frozen import frozen
 from esm_model.model.metadata import Fragment
 from esm_model.xml import Binding
 from esm_model.xml.names import XSI_TYPE
@@ -50,7 +50,7 @@ _PARSER = etree.XMLParser(huge_tree=True, resolve_entities=False)
 _INDENTATION = re.compile(r">[ \t]*\n[ \t\n]*<")
 
 
-@frozen
+@dataclass(frozen=True)
 class Place:
     """Where parts of one kind go.
 

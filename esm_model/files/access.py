@@ -6,14 +6,13 @@ import os
 import stat
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-
-from esm_model.frozen import frozen
 
 _ALL = 0o6  # to read and to write
 
 
-@frozen
+@dataclass(frozen=True)
 class Access:
     """The most that people other than a file's owner may do with it. `a & b` is what both allow.
 

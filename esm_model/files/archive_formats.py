@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import IO, Any, cast
@@ -16,7 +17,6 @@ from typing import IO, Any, cast
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.signatures import archive_format, without_archive_suffix
 from esm_model.files.text import read_bytes
-from esm_model.frozen import frozen
 
 CHUNK = 1 << 20
 
@@ -31,7 +31,7 @@ _FEXTRA, _FNAME, _FCOMMENT = 4, 8, 16
 _MOST_GZIP_HEADER = 1 << 17
 
 
-@frozen
+@dataclass(frozen=True)
 class Entry:
     """One thing in an archive.
 

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 
-from esm_model.errors import EsmError, LimitError, ReadError
+from esm_model.errors import EsmError, LimitError, ReadError, cause_of, in_file
 from esm_model.files.archive_formats import Entry, entries
 from esm_model.files.archive_members import (
     GDAL_SIDE_SUFFIXES,
@@ -90,7 +90,7 @@ def unpacked(archive: Path, member: str | None = None) -> Iterator[Unpacked]:
                 raise ReadError(f"this is not an archive, so it has no {member!r}")
             _unpack_documents(result, root, allowance)
         except OSError as error:
-            cause = f"cannot unpack into {tempfile.gettempdir()}: {error.strerror or error}"
+            cause = f"cannot unpack into {tempfile.gettempdir()}: {cause_of(error)}"
             raise ReadError(cause, file=str(archive)) from error
         except EsmError as error:
             result.rename(error)
@@ -160,13 +160,10 @@ def _unpack_documents(result: Unpacked, root: Path, allowance: _Allowance) -> No
             folder = root / f"inner{len(result.folders)}.d"
             result.folders[folder] = str(archive)
             result.others.remove(archive)
-            try:
+            with in_file(archive):
                 if depth == MAX_DEPTH - 1:
                     raise LimitError(f"archives are nested more than {MAX_DEPTH} deep")
                 result.others += _documents_of(archive, folder, allowance)
-            except EsmError as error:
-                error.file = str(archive)
-                raise
 
 
 def _documents_of(archive: Path, folder: Path, allowance: _Allowance) -> list[Path]:

@@ -13,12 +13,12 @@ import weakref
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from esm_model.errors import UsageError
 from esm_model.files.access import Access
-from esm_model.frozen import frozen
 
 if TYPE_CHECKING:
     from esm_model.formats.loading.versions import Watch
@@ -32,7 +32,7 @@ _origins: dict[int, Path] = {}
 _sources: ContextVar["Sources"] = ContextVar("sources")
 
 
-@frozen
+@dataclass(frozen=True)
 class Inputs:
     """Every file that an open source was read from. Iterate it for their paths."""
 

@@ -4,14 +4,14 @@ import os
 import stat
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from esm_model.errors import EsmError, UsageError, WriteError
+from esm_model.errors import EsmError, UsageError, WriteError, cause_of
 from esm_model.files.access import Access
 from esm_model.files.inputs import current_sources, depending, replacing, require_replaceable
 from esm_model.files.staging import EARLIER, NEW, flush_folder, reserved, staging_folder
-from esm_model.frozen import frozen
 
 StrPath = str | os.PathLike[str]
 
@@ -98,7 +98,7 @@ def atomic_together(
             for parent in folders:
                 flush_folder(parent)
     except OSError as error:
-        raise WriteError(f"cannot write: {error.strerror or error}", file=str(names[0])) from error
+        raise WriteError(f"cannot write: {cause_of(error)}", file=str(names[0])) from error
 
 
 def check_targets(paths: Sequence[Path], *, overwrite: bool) -> None:
@@ -118,7 +118,7 @@ def check_targets(paths: Sequence[Path], *, overwrite: bool) -> None:
             raise WriteError("the file is read-only", file=str(path))
 
 
-@frozen
+@dataclass(frozen=True)
 class _Staged:
     """A target, its replacement, the place for its earlier content, and how that was at first."""
 
@@ -217,7 +217,7 @@ def output_folder(folder: Path) -> Iterator[list[Path]]:
                 stack.enter_context(reserved(folder / ".esm-folder"))
             except OSError as error:
                 what = "write" if os.path.isdir(folder) else "make a folder"  # noqa: PTH112
-                raise WriteError(f"cannot {what}: {error.strerror}", file=str(folder)) from error
+                raise WriteError(f"cannot {what}: {cause_of(error)}", file=str(folder)) from error
             yield made
     finally:
         for path in made:
@@ -263,7 +263,7 @@ class FolderWriter:
             current_sources().access.impose(self._temporary)
             self._temporary.replace(path)
         except OSError as error:
-            raise WriteError(f"cannot write: {error.strerror or error}", file=str(path)) from error
+            raise WriteError(f"cannot write: {cause_of(error)}", file=str(path)) from error
         return path
 
 

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from esm_model.errors import LimitError, ReadError
+from esm_model.errors import LimitError, ReadError, cause_of
 
 SAVE_AS_UTF8 = "Save the file as UTF-8"
 
@@ -19,7 +19,7 @@ def read_bytes(path: Path, limit: int = -1) -> bytes:
             return file.read(limit if size > limit or not size else -1)
     except OSError as error:
         is_folder = os.path.isdir(path)  # noqa: PTH112 - never raises
-        cause = "this is a folder, not a file" if is_folder else error.strerror or str(error)
+        cause = "this is a folder, not a file" if is_folder else cause_of(error)
         raise ReadError(cause, file=str(path)) from error
 
 

@@ -1,10 +1,10 @@
 """The GML documents and the records that a source has, as they were parsed."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from lxml import etree
 
-from esm_model.frozen import frozen
 from esm_model.xml import Document
 from esm_model.xml.names import location
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from esm_model.gml.read.reader import Entry, Reading
 
 
-@frozen
+@dataclass(frozen=True)
 class Instance:
     """A well-formed GML document.
 
@@ -56,7 +56,7 @@ class Instance:
         return location(self.document.source, element.sourceline)
 
 
-@frozen
+@dataclass(frozen=True)
 class RecordLink:
     """A link to another file, where a record belongs.
 
@@ -75,7 +75,7 @@ class RecordLink:
     source: str
 
 
-@frozen
+@dataclass(frozen=True)
 class Record:
     """A DMF or other ISO 19139 record.
 

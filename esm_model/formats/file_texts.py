@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from esm_model.dmf.topics.foreign_markings import may_be_metadata
-from esm_model.errors import LimitError, ReadError
+from esm_model.errors import LimitError, ReadError, in_file
 from esm_model.files.archive_members import PAPERS, is_prose
 from esm_model.files.raw_rasters import raw_drivers
 from esm_model.files.signatures import is_text, is_tiff, is_xml
@@ -189,11 +189,8 @@ def _read(file: BinaryIO, offset: int, most: int) -> bytes:
 @contextmanager
 def opened(path: Path) -> Iterator[BinaryIO]:
     """Open a file for reading, and give any fault of the system's as a ReadError."""
-    try:
-        with path.open("rb") as file:
-            yield file
-    except OSError as error:
-        raise ReadError(error.strerror or str(error), file=str(path)) from error
+    with in_file(path), path.open("rb") as file:
+        yield file
 
 
 class _Slice(io.RawIOBase):

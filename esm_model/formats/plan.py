@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
@@ -10,7 +11,6 @@ from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.options import Options
 from esm_model.formats.source import Source
-from esm_model.frozen import frozen
 from esm_model.heights.access import Samples
 from esm_model.model.coverage import AnyCoverage, GridCoverage
 from esm_model.model.markings.marking import Marking
@@ -95,7 +95,7 @@ class Product:
         return self.samples.described(self.coverage, findings, progress)
 
 
-@frozen
+@dataclass(frozen=True)
 class Plan:
     """One data file.
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, TypeVar
 from esm_model.files.side_files import names_another_file
 from esm_model.findings import Finding
 from esm_model.formats.options import Options
-from esm_model.frozen import frozen
 from esm_model.heights.access import Samples
 from esm_model.model.coverage import Coverage, Domain
 from esm_model.model.grid import RectifiedGrid
@@ -28,7 +27,7 @@ SamplesOf = Callable[[int, Coverage, Sequence[Scaling]], Samples | None]
 """Returns the values of the coverage with an index, given what the layers add up to."""
 
 
-@frozen
+@dataclass(frozen=True)
 class Sheet:
     """One file of a mosaic: its name, its own marking, and where it places itself."""
 

@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from esm_model.findings import Finding
-from esm_model.frozen import frozen
 from esm_model.model.samples import UNSCALED, Scaling
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class Window(NamedTuple):
     height: int
 
 
-@frozen
+@dataclass(frozen=True)
 class Band:
     """One field's values in a window.
 

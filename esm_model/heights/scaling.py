@@ -1,6 +1,7 @@
 """What stored values mean: which are voids, and how long the others are."""
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Self
 
@@ -8,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esm_model.errors import ConformanceError
-from esm_model.frozen import frozen
 from esm_model.heights.access import Band
 from esm_model.model import constraints
 from esm_model.model.fields import RangeField
@@ -68,7 +68,7 @@ def unit_length(field: RangeField) -> Fraction:
     return length
 
 
-@frozen
+@dataclass(frozen=True)
 class Linear:
     """The exact map `value * factor + offset`."""
 

@@ -3,16 +3,16 @@
 import bisect
 import threading
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from esm_model.frozen import frozen
 from esm_model.heights.access import Window
 from esm_model.heights.scaling import Mask
 
 
-@frozen
+@dataclass(frozen=True)
 class FieldStatistics:
     """What has been seen of one field.
 

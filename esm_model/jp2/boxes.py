@@ -3,11 +3,11 @@
 import os
 import struct
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import BinaryIO
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
-from esm_model.frozen import frozen
 
 SIGNATURE = b"\0\0\0\x0cjP  \r\n\x87\n"
 
@@ -22,7 +22,7 @@ _SUPERBOXES = frozenset(
 )
 
 
-@frozen
+@dataclass(frozen=True)
 class Box:
     """Where one box lies in its file.
 

@@ -3,11 +3,11 @@
 import struct
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import BinaryIO
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding, Severity
-from esm_model.frozen import frozen
 from esm_model.jp2._fields import Fields
 from esm_model.jp2.boxes import Box, read_range
 from esm_model.jp2.checksums import stated_checksum
@@ -25,7 +25,7 @@ RSIZ_PROFILE_1 = 2
 SOT_SIZE = 12
 
 
-@frozen
+@dataclass(frozen=True)
 class MainHeader:
     """What a codestream says before its first tile.
 
@@ -154,7 +154,7 @@ def _parse_siz(payload: bytes) -> tuple[int, Tiling, tuple[Component, ...]]:
     return capabilities, tiling, components
 
 
-@frozen
+@dataclass(frozen=True)
 class TilePart:
     """Where one tile-part lies: its SOT marker at `offset`, its packets from `start` to `end`.
 
@@ -170,7 +170,7 @@ class TilePart:
     is_ours: bool
 
 
-@frozen
+@dataclass(frozen=True)
 class TileIndex:
     """What the tile-part headers say.
 

@@ -1,8 +1,7 @@
 """Sample depths, and the grid of components and tiles that a codestream declares."""
 
+from dataclasses import dataclass
 from typing import NamedTuple, Self
-
-from esm_model.frozen import frozen
 
 
 def ceil_div(a: int, b: int) -> int:
@@ -10,7 +9,7 @@ def ceil_div(a: int, b: int) -> int:
     return -(-a // b)
 
 
-@frozen
+@dataclass(frozen=True)
 class Depth:
     """The precision and sign of a component's samples."""
 
@@ -109,7 +108,7 @@ class Rect(NamedTuple):
         )
 
 
-@frozen
+@dataclass(frozen=True)
 class Component:
     """One component: its depth, and its sampling step on the reference grid."""
 
@@ -118,7 +117,7 @@ class Component:
     step_y: int = 1
 
 
-@frozen
+@dataclass(frozen=True)
 class Tiling:
     """How an image is cut into tiles, which are numbered row by row.
 

@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import BinaryIO, Self
 
 from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding
-from esm_model.frozen import frozen
 from esm_model.jp2.boxes import Box, read_range
 from esm_model.jp2.writer import FileRange, NewBox
 
@@ -17,7 +17,7 @@ ANNOTATIONS = "annotations"
 MAX_LABEL = 1 << 16
 
 
-@frozen
+@dataclass(frozen=True)
 class Labelled:
     """An `asoc` box that starts with a label.
 
@@ -103,7 +103,7 @@ def gml_box(root: bytes, *others: NewBox) -> NewBox:
     return labelled_box(GML_DATA, labelled_box(GML_ROOT, NewBox("xml ", root)), *others)
 
 
-@frozen
+@dataclass(frozen=True)
 class UuidBox:
     """A `uuid` box: 16 bytes that say what the rest is."""
 

@@ -2,12 +2,11 @@
 
 import struct
 from collections.abc import Iterable, Mapping
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import BinaryIO, NamedTuple, Self, TypeVar
 
 from esm_model.errors import LimitError, ReadError
-from esm_model.frozen import frozen
 from esm_model.jp2._fields import Fields
 from esm_model.jp2.boxes import read_range
 
@@ -99,7 +98,7 @@ def scan_header(file: BinaryIO, offset: int, end: int, stop: Marker) -> tuple[li
     raise ReadError(f"a header breaks off at byte {offset}, before its {stop.name} marker")
 
 
-@frozen
+@dataclass(frozen=True)
 class Style:
     """How one component is coded, from COD or COC.
 
@@ -143,7 +142,7 @@ class Style:
         return self.precincts[resolution] if self.precincts else WHOLE_PRECINCT
 
 
-@frozen
+@dataclass(frozen=True)
 class Quantization:
     """How one component is quantized, from QCD or QCC.
 
@@ -174,7 +173,7 @@ class Quantization:
         return bytes([self.guard_bits << 5, *(exponent << 3 for exponent in self.exponents)])
 
 
-@frozen
+@dataclass(frozen=True)
 class Coding:
     """The coding parameters in force, in the main header or in one tile.
 

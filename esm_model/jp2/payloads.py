@@ -6,11 +6,11 @@ Each class has `parse`, which takes a payload and raises `ReadError` if its layo
 
 import struct
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Self
 
 from esm_model.errors import ReadError, UsageError
-from esm_model.frozen import frozen
 from esm_model.jp2._fields import Fields
 from esm_model.jp2.boxes import SIGNATURE
 from esm_model.jp2.geometry import Depth
@@ -23,7 +23,7 @@ _DEPTHS_DIFFER = 0xFF
 _UNSPECIFIED = 0xFFFF
 
 
-@frozen
+@dataclass(frozen=True)
 class FileType:
     """`ftyp`: the brand, and the standards and profiles that the file is compatible with."""
 
@@ -57,7 +57,7 @@ class Feature(IntEnum):
     GML = 67
 
 
-@frozen
+@dataclass(frozen=True)
 class ReaderRequirements:
     """`rreq`: the features that the file uses.
 
@@ -115,7 +115,7 @@ class ReaderRequirements:
         )
 
 
-@frozen
+@dataclass(frozen=True)
 class ImageHeader:
     """`ihdr`: the image's size. `depth` is None where the components differ and `bpcc` tells."""
 
@@ -144,7 +144,7 @@ class ImageHeader:
         return NewBox("ihdr", size, flags)
 
 
-@frozen
+@dataclass(frozen=True)
 class BitsPerComponent:
     """`bpcc`: the depth of each component, where they differ."""
 
@@ -162,7 +162,7 @@ class BitsPerComponent:
         return NewBox("bpcc", bytes(depth.byte for depth in self.depths))
 
 
-@frozen
+@dataclass(frozen=True)
 class Colour:
     """`colr`: an enumerated colourspace (method 1) or a profile. The default is greyscale."""
 
@@ -187,7 +187,7 @@ class Colour:
         return NewBox("colr", head, colourspace, self.profile)
 
 
-@frozen
+@dataclass(frozen=True)
 class Channel:
     """One entry of `cdef`.
 
@@ -202,7 +202,7 @@ class Channel:
     association: int
 
 
-@frozen
+@dataclass(frozen=True)
 class ChannelDefinition:
     """`cdef`: what each channel means."""
 
@@ -231,7 +231,7 @@ class ChannelDefinition:
         return NewBox("cdef", len(self.channels).to_bytes(2), *entries)
 
 
-@frozen
+@dataclass(frozen=True)
 class Opacity:
     """`opct`, which belongs in a `jplh` box and never beside a `cdef`.
 
@@ -282,7 +282,7 @@ class Opacity:
         return NewBox("opct", bytes([self.type, len(keys)]), *keys)
 
 
-@frozen
+@dataclass(frozen=True)
 class PixelFormat:
     """`pxfm`, which we only read: each listed channel's kind of number. 0 is an integer."""
 

@@ -1,12 +1,12 @@
 """One description of a whole JP2 or JPX file, from its headers alone."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, BinaryIO, TypeVar
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
-from esm_model.frozen import frozen
 from esm_model.jp2.boxes import SIGNATURE, Box, read_boxes
 from esm_model.jp2.codestream import MainHeader, read_main_header
 from esm_model.jp2.geometry import Depth
@@ -36,7 +36,7 @@ MAX_HEADER_BOX = 16 << 20
 MAX_CODESTREAMS = 4096
 
 
-@frozen
+@dataclass(frozen=True)
 class Codestream:
     """One codestream, with the header boxes that apply to it. None means absent or damaged.
 
@@ -91,7 +91,7 @@ class Codestream:
         return self.opacity.key if self.opacity and self.opacity.key else None
 
 
-@frozen
+@dataclass(frozen=True)
 class Summary:
     """What a file's boxes and main headers say. XML and other payloads are left unread.
 

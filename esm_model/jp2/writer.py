@@ -3,17 +3,17 @@
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import BinaryIO, Self
 
 from esm_model.errors import ReadError, UsageError, WriteError
-from esm_model.frozen import frozen
 from esm_model.jp2.boxes import Box, read_range
 
 _LONGEST_PLAIN_BOX = 0xFFFF_FFFF
 _CHUNK = 1 << 20
 
 
-@frozen
+@dataclass(frozen=True)
 class FileRange:
     """Bytes of an open file, to be copied when they are written."""
 

@@ -5,11 +5,11 @@ import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol
 
 from pydantic import BeforeValidator
 
-from esm_model.frozen import frozen
 from esm_model.model.accepts import Accepts
 from esm_model.model.base import Text
 from esm_model.model.crs_names import WGS84, parse_crs_name
@@ -24,7 +24,7 @@ WGS84_UPS = frozenset([5041, 5042, 32661, 32761])
 _TM = ("8801", "8802", "8805", "8806", "8807")
 
 
-@frozen
+@dataclass(frozen=True)
 class HorizontalFacts:
     """A two-dimensional CRS.
 
@@ -45,7 +45,7 @@ class HorizontalFacts:
     southern: bool = False
 
 
-@frozen
+@dataclass(frozen=True)
 class VerticalFacts:
     """A vertical CRS, or the height axis of a three-dimensional one."""
 

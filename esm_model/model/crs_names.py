@@ -1,9 +1,8 @@
 """The many spellings of a CRS's name. They are parsed, never fetched."""
 
 import re
+from dataclasses import dataclass
 from urllib.parse import unquote
-
-from esm_model.frozen import frozen
 
 WGS84 = 4326
 USER_DEFINED = 32767
@@ -26,7 +25,7 @@ _CRS84 = re.compile(r"(?:.*[:/])?crs:?84", re.IGNORECASE)
 _ELLIPSOID = re.compile(r".*ellipsoid[:/]epsg[:/][0-9.]*[:/]7030", re.IGNORECASE)
 
 
-@frozen
+@dataclass(frozen=True)
 class CrsName:
     """What a name says.
 

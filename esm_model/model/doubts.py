@@ -4,11 +4,10 @@ While a doubt is open, nothing gives or writes metres. `merge` lists the doubts,
 `formats/loading/gate.py` stops at them.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
 from esm_model.findings import Finding
-from esm_model.frozen import frozen
 
 Fact = Literal[
     "unit", "scale", "offset", "sign", "void", "band", "vertical CRS", "horizontal CRS", "position"
@@ -40,7 +39,7 @@ def spelt(option: str) -> str:
     return f"--{option} ({option.replace('-', '_')}= in Python)"
 
 
-@frozen
+@dataclass(frozen=True)
 class Doubt:
     """One such fact. The user settles it by stating that fact.
 

@@ -1,11 +1,10 @@
 """What one place in or beside a file states. Readers make layers, and `merge` weighs them."""
 
 from collections.abc import Iterable
-from dataclasses import field
+from dataclasses import dataclass, field
 from enum import IntEnum, auto
 from typing import Literal, Self
 
-from esm_model.frozen import frozen
 from esm_model.model.coverage import AnyCoverage, DataFile, Domain
 from esm_model.model.doubts import Doubt, Fact
 from esm_model.model.fields import RangeField
@@ -72,7 +71,7 @@ PLACED_BY: dict[PlacedBy, tuple[Kind, ...]] = {
 """The kinds of layer that each value of the option stands for, the first choice first."""
 
 
-@frozen
+@dataclass(frozen=True)
 class GridFacts:
     """What a place says of a grid, which may be too little to place it.
 
@@ -94,7 +93,7 @@ class GridFacts:
 Reference = Literal["ellipsoid", "geoid"]
 
 
-@frozen
+@dataclass(frozen=True)
 class Layer:
     """What one place states. None, or nothing, means "not stated".
 
@@ -164,7 +163,7 @@ class Layer:
         return cls(kind, place, metadata=metadata, is_unreadable=True)
 
 
-@frozen
+@dataclass(frozen=True)
 class UserLayer(Layer):
     """What the user's options say of a source. Its datum and voids are in `every_field`.
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from typing import BinaryIO
 
 from esm_model import jp2
-from esm_model.errors import ReadError
+from esm_model.errors import ReadError, in_file
 from esm_model.files.output import StrPath
 from esm_model.formats.gmljp2.embedded import Embedded, embedded_files
 from esm_model.formats.gmljp2.reader import Jp2File
@@ -67,9 +67,7 @@ def attachments_of(source: Dataset | StrPath) -> Iterator[Attachments]:
         dataset = (
             source if isinstance(source, Dataset) else files.enter_context(opening.open(source))
         )
-        try:
+        with in_file(dataset.path):
             boxes = source_of(dataset).find(Jp2File)
             file = files.enter_context(boxes.path.open("rb")) if boxes else None
-        except OSError as error:
-            raise ReadError(error.strerror or str(error), file=str(dataset.path)) from error
         yield Attachments(dataset, file)

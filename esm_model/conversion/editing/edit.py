@@ -11,7 +11,7 @@ from lxml import etree
 from esm_model import jp2
 from esm_model.conversion.editing.copies import is_same_file, side_files_for, stale_beside
 from esm_model.conversion.editing.splicing import Addition, spliced
-from esm_model.errors import EsmError, ReadError, UsageError
+from esm_model.errors import ReadError, UsageError, in_file
 from esm_model.files.inputs import is_same_name, spare
 from esm_model.files.output import StrPath, atomic_together
 from esm_model.files.side_files import MARKING_FILE, banners_beside
@@ -154,15 +154,12 @@ class Edit:
         base = XML if kind == "symbol" else MEDIA
         label = free_name(as_name(path.name), lambda name: (base, name) in self._labels)
         self.require_admitted(path)
-        try:
+        with in_file(path):
             if kind == "symbol":
                 self.embed_xml(label, _svg(path))
             else:
                 file = cast(BinaryIO, _Reopened(path))
                 self._boxes[MEDIA].append(media_box(label, file, is_video=kind == "video"))
-        except EsmError as error:
-            error.file = str(path)
-            raise
         self._labels.add((base, label))
         return self._links.setdefault((kind, path), Link(base, label))
 
@@ -233,10 +230,8 @@ def _inside(source: Source) -> Merged:
 
 
 def _opened(path: Path) -> BinaryIO:
-    try:
+    with in_file(path):
         return path.open("rb")
-    except OSError as error:
-        raise ReadError(error.strerror or str(error), file=str(path)) from error
 
 
 class _Reopened:
@@ -296,7 +291,7 @@ def editing(
     findings: list[Finding],
 ) -> Iterator[Edit]:
     """Give a file to add to. The result replaces it, or becomes `output`, whole or not at all."""
-    try:
+    with in_file(path):
         if container_of(Path(path)) not in ("jp2", "xml"):
             raise UsageError(_NOT_GMLJP2)
         target = Path(output or path)
@@ -319,6 +314,3 @@ def editing(
             edit.write(staged[0], findings)
             for temporary, content in zip(staged[1:], sides.values(), strict=True):
                 temporary.write_bytes(content)
-    except EsmError as error:
-        error.file = error.file or str(path)
-        raise

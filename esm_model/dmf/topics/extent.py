@@ -15,7 +15,6 @@ from esm_model.dmf.row_writer import Item
 from esm_model.dmf.topics import vertical_crs
 from esm_model.dmf.topics.grid import write_geometry
 from esm_model.dmf.values import NOT_KNOWN, finite, held
-from esm_model.frozen import frozen
 from esm_model.model.crs_names import USER_DEFINED, crs_uri, parse_crs_name
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds
@@ -79,7 +78,7 @@ def metres_outwards(each: RangeField) -> tuple[float | None, float | None]:
     )
 
 
-@frozen
+@dataclass(frozen=True)
 class VerticalExtent:
     """A range of heights or depths in metres.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from pydantic import ValidationError
@@ -15,7 +15,6 @@ from esm_model.dmf.row_reader import Found
 from esm_model.dmf.topics.extent import Extents
 from esm_model.dmf.topics.grid import Pair, signed_steps
 from esm_model.dmf.values import finite
-from esm_model.frozen import frozen
 from esm_model.model.base import explain, squash
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
@@ -39,7 +38,7 @@ _TOLERANCE = 1e-3  # of a cell
 _SLACK = 0.01  # degrees, to which bounding boxes are often rounded
 
 
-@frozen
+@dataclass(frozen=True)
 class Placement:
     """What a record says of its grid, which may be too little to place it.
 

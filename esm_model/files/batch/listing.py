@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from esm_model.errors import ReadError
+from esm_model.errors import ReadError, cause_of
 from esm_model.files.side_files import owner_of
 
 
@@ -75,7 +75,7 @@ def walk(folder: Path, problems: list[ReadError], skipped: str | None = None) ->
     """Yield the files in and below a folder. Hidden names and links to folders are passed over."""
 
     def unreadable(error: OSError) -> None:
-        cause = f"the folder cannot be read: {error.strerror}"
+        cause = f"the folder cannot be read: {cause_of(error)}"
         problems.append(ReadError(cause, file=str(error.filename)))
 
     for parent, folders, names in os.walk(folder, onerror=unreadable):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from esm_model.errors import EsmError
+from esm_model.errors import EsmError, cause_of
 from esm_model.files.threads import share_of_cores
 
 Item = TypeVar("Item")
@@ -52,7 +52,7 @@ def attempt(task: Callable[[Item], Value], item: Item, cores: int) -> Value | Es
         error.__cause__ = error.__context__ = None
         return error.with_traceback(None)
     except OSError as error:
-        return EsmError(error.strerror or str(error), file=str(error.filename or ""))
+        return EsmError(cause_of(error), file=str(error.filename or ""))
     except MemoryError:
         return EsmError("out of memory")
     except Exception as error:

@@ -4,12 +4,11 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.gdal.band_names import is_auxiliary, is_called_depth, unit_in
-from esm_model.frozen import frozen
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField, Void
@@ -29,7 +28,7 @@ _UNIT = re.compile(
 _ABOVE = re.compile(r"(?<=\w)[ _]+\(?(?:above[ _].*|a?msl|a\.?s\.?l\.?)\)?$", re.IGNORECASE)
 
 
-@frozen
+@dataclass(frozen=True)
 class BandAttributes:
     """What GDAL's data model has of one band. Each container only fills this in.
 

@@ -6,12 +6,12 @@ A JP2 file's GeoJP2 box is read through this too, so it must not cost the import
 import io
 import struct
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import BinaryIO, Self
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.signatures import is_tiff
-from esm_model.frozen import frozen
 
 MAX_TAG_BYTES = 256 << 20
 """The most that a directory's values may take together."""
@@ -43,7 +43,7 @@ _FORMATS = {
 }
 
 
-@frozen
+@dataclass(frozen=True)
 class Entry:
     """One tag's type and value: bytes for text, and else numbers, two for each rational."""
 
@@ -61,7 +61,7 @@ class Entry:
         return cls(Type.ASCII, text.encode() + b"\0")
 
 
-@frozen
+@dataclass(frozen=True)
 class Directory:
     """The entries by tag number, and whether the file is a BigTIFF."""
 

@@ -2,15 +2,15 @@
 
 import io
 from collections.abc import Mapping
+from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self
 
-from esm_model.errors import EsmError, ReadError
+from esm_model.errors import in_file
 from esm_model.files.signatures import is_xml
 from esm_model.formats.free_text import text_in
 from esm_model.formats.geotiff.directory import Entry, Type, read_directory
-from esm_model.frozen import frozen
 
 
 class Tag(IntEnum):
@@ -70,7 +70,7 @@ PROJECTED, GEOGRAPHIC = 1, 2
 _CITATION_LENGTH = 250
 
 
-@frozen
+@dataclass(frozen=True)
 class GeoTiffTags:
     """The first image's tags and GeoKeys, with nothing repaired or assumed.
 
@@ -89,14 +89,8 @@ class GeoTiffTags:
         """Read them from a file or from its bytes."""
         if isinstance(source, bytes):
             return cls._from(io.BytesIO(source))
-        try:
-            with source.open("rb") as file:
-                return cls._from(file)
-        except OSError as error:
-            raise ReadError(error.strerror or str(error), file=str(source)) from error
-        except EsmError as error:
-            error.file = str(source)
-            raise
+        with in_file(source), source.open("rb") as file:
+            return cls._from(file)
 
     @classmethod
     def _from(cls, file: BinaryIO) -> Self:

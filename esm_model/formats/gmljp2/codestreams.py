@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -15,7 +15,6 @@ from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.options import Transparency
 from esm_model.formats.plan import Plan, Product
-from esm_model.frozen import frozen
 from esm_model.heights.access import Window
 from esm_model.model import constraints
 from esm_model.model.base import require
@@ -32,7 +31,7 @@ _GDAL_BITS = 29
 _GDAL_SMALLEST = 128
 
 
-@frozen
+@dataclass(frozen=True)
 class Stream:
     """A codestream that is ready to be put in its box.
 

@@ -6,16 +6,16 @@ So all the clip's boxes follow the label, in their own order, and come out as th
 
 import struct
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import BinaryIO
 
 from esm_model import jp2
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
-from esm_model.frozen import frozen
 from esm_model.gml.passthrough.links import MEDIA, XML, Link
 
 
-@frozen
+@dataclass(frozen=True)
 class MediaType:
     """A type of file.
 
@@ -54,7 +54,7 @@ _IN_UUID = (
 _PACKET, _SYNC = 188, b"G"
 
 
-@frozen
+@dataclass(frozen=True)
 class Embedded:
     """One labelled file.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, field, replace
+from dataclasses import asdict, dataclass, field, replace
 
 from lxml import etree
 
@@ -12,7 +12,6 @@ from esm_bindings import ipr
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.xml_boxes import parse_box
-from esm_model.frozen import frozen
 from esm_model.gml.names import local, namespace
 from esm_model.gml.passthrough.carried import element_from, xml_text
 from esm_model.model.layer import Kind, Layer
@@ -25,7 +24,7 @@ _NOTICES = ("IPR_COPYRIGHT", "COPYRIGHT")
 _FIELDS = ("IPR_USE_RESTRICTION", "IPR_MGMT_TYPE", "IPR_PROTECTION", *_NOTICES)
 
 
-@frozen
+@dataclass(frozen=True)
 class Rights:
     """What a file's IPR boxes say together.
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from esm_model import jp2
-from esm_model.errors import ReadError
+from esm_model.errors import ReadError, in_file
 from esm_model.findings import Finding
 from esm_model.formats.any_text import add_texts
 from esm_model.formats.gdal.aux_bands import aux_layers, aux_non_surfaces
@@ -76,14 +76,11 @@ class Jp2File:
 
 def read(path: Path, options: Options) -> Source:
     """Read a JPEG 2000 file, with or without GML."""
-    try:
-        with path.open("rb") as file:
-            boxes = Jp2File(path, jp2.read_summary(file))
-            source = Source(path, "jp2", samples=boxes.samples, parsed=[boxes])
-            _add_boxes(source, boxes, file, options)
-            items = gdal_items(file, boxes.summary)
-    except OSError as error:
-        raise ReadError(error.strerror or str(error)) from error
+    with in_file(path), path.open("rb") as file:
+        boxes = Jp2File(path, jp2.read_summary(file))
+        source = Source(path, "jp2", samples=boxes.samples, parsed=[boxes])
+        _add_boxes(source, boxes, file, options)
+        items = gdal_items(file, boxes.summary)
     if not (boxes.streams and boxes.summary.codestreams) and not options.get("tolerant"):
         fault = next(f for f in source.findings if f.severity == "error")
         raise ReadError(fault.message, fault.location)

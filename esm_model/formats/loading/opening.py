@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Unpack
 
-from esm_model.errors import EsmError
+from esm_model.errors import in_file
 from esm_model.files.inputs import current_sources
 from esm_model.files.signatures import is_archive
 from esm_model.findings import Finding
@@ -48,11 +48,8 @@ def open(
 
 def open_dataset(path: str | os.PathLike[str], options: Options) -> Dataset:
     """Read a file's layers and merge them."""
-    try:
+    with in_file(path):
         return dataset_of(read_source(Path(path), options), band=options.get("band"))
-    except EsmError as error:
-        error.file = error.file or str(path)
-        raise
 
 
 def read_source(path: Path, options: Options) -> Source:

@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from esm_model.errors import ReadError
+from esm_model.errors import ReadError, in_file
 from esm_model.files.inputs import remember
 from esm_model.files.side_files import banners_beside
 from esm_model.files.signatures import IMAGE_SUFFIXES, is_xml
@@ -118,13 +118,10 @@ def _from_record(path: Path, findings: list[Finding]) -> Metadata:
     from esm_model.dmf.wrappers import read_document
     from esm_model.formats.any_text import marking_of
 
-    try:
+    with in_file(path):
         document = read_xml(path)
         findings += document.findings
         metadata = read_document(document.root, findings, source=document.source)[1].metadata
-    except ReadError as error:
-        error.file = error.file or str(path)
-        raise
     own = metadata.marking
     others = [read_level(banner) for banner in banners_beside(path) if not own.admits(banner)]
     others.append(marking_of(passages_in(document.root, document.source), [own], findings))

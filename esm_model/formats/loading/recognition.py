@@ -5,7 +5,7 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-from esm_model.errors import EsmError, ReadError, UsageError
+from esm_model.errors import ReadError, UsageError, in_file
 from esm_model.files.raw_rasters import raw_drivers
 from esm_model.files.signatures import image_container, is_json, is_text, is_xml
 from esm_model.files.text import read_bytes
@@ -53,11 +53,8 @@ def reader_for(path: Path, container: str, options: Options, read_source: Reader
 
     def read_part(part: Path, options: Options) -> Source:
         of_part = Options(allow_outside=options.get("allow_outside", False))
-        try:
+        with in_file(part):
             return read_source(part, of_part)
-        except EsmError as error:
-            error.file = error.file or str(part)
-            raise
 
     def read_raster(path: Path, options: Options) -> Source:
         from esm_model.formats.raster.reader import read

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from esm_bindings import gml32
-from esm_model.errors import ReadError, WriteError
+from esm_model.errors import ReadError, WriteError, cause_of
 from esm_model.files.signatures import image_container, is_xml
 from esm_model.formats.gdal.aux_xml import aux_path
 from esm_model.formats.multipart.message import Message, Part, read_message
@@ -59,7 +59,9 @@ class Contents:
             if aux := self.aux_part(file):
                 aux_path(path).write_bytes(aux.read(file, MAX_BYTES))
         except OSError as error:
-            cause = f"cannot unpack it into {folder.parent}: {error.strerror}; TMPDIR names another"
+            cause = (
+                f"cannot unpack it into {folder.parent}: {cause_of(error)}; TMPDIR names another"
+            )
             raise WriteError(cause, self.data.location) from error
         return path
 

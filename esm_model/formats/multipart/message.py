@@ -19,7 +19,6 @@ from urllib.parse import unquote
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding, Severity
-from esm_model.frozen import frozen
 from esm_model.xml.parsing import MAX_BYTES
 
 MAX_PARTS = 1000
@@ -37,7 +36,7 @@ _ENCODED_WORD = re.compile(rb"(=\?[\w*-]++\?[BbQq]\?[^?\s]*+\?=)(?:[ \t]++(?==\?
 _PARAMETER = re.compile(r'(?<![\w-])([\w-]+)\s*=\s*(?:"([^"]*)"|([^\s;]+))')
 
 
-@frozen
+@dataclass(frozen=True)
 class Part:
     """One part: its number from 1, its headers, and where its body starts and ends."""
 

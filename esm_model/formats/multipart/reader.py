@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from esm_model.errors import EsmError, LimitError, ReadError
+from esm_model.errors import EsmError, LimitError, ReadError, in_file
 from esm_model.files.signatures import is_text, is_xml
 from esm_model.files.staging import temporary_folder
 from esm_model.findings import Finding
@@ -40,11 +40,8 @@ class _Unreadable(Samples):
 
 def read(path: Path, options: Options) -> Source:
     """Read a message. One whose image is missing or damaged is still described."""
-    try:
-        with path.open("rb") as file:
-            return _read(file, path, options)
-    except OSError as error:
-        raise ReadError(error.strerror or str(error)) from error
+    with in_file(path), path.open("rb") as file:
+        return _read(file, path, options)
 
 
 def _read(file: BinaryIO, path: Path, options: Options) -> Source:

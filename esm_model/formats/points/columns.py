@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 from esm_model.errors import ReadError, UsageError
 from esm_model.formats.points.table import Table
-from esm_model.frozen import frozen
 from esm_model.model.base import squash
 from esm_model.model.units import METRES, unit_code
 
@@ -34,7 +33,7 @@ _RUN_TOGETHER = re.compile(
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 
 
-@frozen
+@dataclass(frozen=True)
 class Heading:
     """A column's title, and what it gives away.
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Self, TypeVar
 
@@ -18,7 +18,6 @@ from esm_model.formats.options import Options, split_crs_option
 from esm_model.formats.raster.valid_range import UNPACKED
 from esm_model.formats.raster.vrt import Mosaic, Use, children
 from esm_model.formats.source import Source
-from esm_model.frozen import frozen
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Domain
 from esm_model.model.crs import crs_label, horizontal_facts
@@ -41,7 +40,7 @@ _ONLY_SOME = "raster/datum:some"
 _NEAR = 0.55  # of a cell, since some tools put each source on whole cells
 
 
-@frozen
+@dataclass(frozen=True)
 class Part:
     """What we read in one of the rasters that a VRT names.
 

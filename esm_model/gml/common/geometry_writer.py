@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Self
 
 from esm_bindings import gml32, gml311
-from esm_model.frozen import frozen
 from esm_model.gml.common.axis_order import as_xy
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.crs_names import crs_uri, crs_urn
 from esm_model.model.grid import XY, Bounds, RectifiedGrid
 
 
-@frozen
+@dataclass(frozen=True)
 class Frame:
     """How coordinates in one CRS are written."""
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 from lxml import etree
 
 from esm_bindings import gml32
-from esm_model.frozen import frozen
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import (
     GEOTIFF_ROLE,
@@ -26,7 +27,7 @@ from esm_model.xml import bind, unbind, verbatim
 _V1 = {GML311: GML32}
 
 
-@frozen
+@dataclass(frozen=True)
 class RangeSet:
     """A reference to a file with the parameters that are carried, or values in the document."""
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from lxml import etree
 
 from esm_bindings import gmlcov, swe20
-from esm_model.frozen import frozen
 from esm_model.gml.common import dictionaries
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import FLOAT_VALUE_SPACE, HREF
@@ -27,7 +26,7 @@ from esm_model.model.units import METRES, ucum, unit_code
 from esm_model.xml import Binding, element_of
 
 
-@frozen
+@dataclass(frozen=True)
 class RangeType:
     """The fields that a document states.
 

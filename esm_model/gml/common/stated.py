@@ -1,10 +1,9 @@
 """A grid exactly as a document states it, and the evidence from outside the document."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from esm_model.errors import require_choice
-from esm_model.frozen import frozen
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, CellGeometry, RectifiedGrid
 from esm_model.model.layer import Kind, Layer
@@ -15,7 +14,7 @@ Origin = Literal["centre", "corner"]
 Pair = tuple[float, float]
 
 
-@frozen
+@dataclass(frozen=True)
 class Overrides:
     """What a user knows better than a faulty document.
 
@@ -32,7 +31,7 @@ class Overrides:
         require_choice("origin", self.origin, get_args(Origin))
 
 
-@frozen
+@dataclass(frozen=True)
 class StatedEnvelope:
     """A `gml:Envelope`, in the document's own axis order."""
 
@@ -43,7 +42,7 @@ class StatedEnvelope:
     location: str
 
 
-@frozen
+@dataclass(frozen=True)
 class StatedGrid:
     """A `gml:RectifiedGrid`, in the document's own axis order.
 
@@ -78,7 +77,7 @@ class StatedGrid:
         return (first, second) if first > 0 and second > 0 else None
 
 
-@frozen
+@dataclass(frozen=True)
 class Image:
     """What a JPEG 2000 file's headers say of one codestream.
 
@@ -103,7 +102,7 @@ class Image:
         return Layer(Kind.HEADER, place, coverage, fields=tuple(fields))
 
 
-@frozen
+@dataclass(frozen=True)
 class Evidence:
     """What the rest of a file says about a grid.
 

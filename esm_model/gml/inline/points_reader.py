@@ -6,6 +6,7 @@ each of millions of points or numbers, and would read a bad `srsDimension` or `c
 
 import itertools
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl
 
@@ -14,7 +15,6 @@ from lxml import etree
 from numpy.typing import NDArray
 
 from esm_bindings import gml32
-from esm_model.frozen import frozen
 from esm_model.gml.common import dictionaries
 from esm_model.gml.common.axis_order import STATE_THE_ORDER
 from esm_model.gml.common.bulk import UnreadableError, read_numbers
@@ -36,7 +36,7 @@ _BATCH = 1 << 15
 _ORDER = {True: "northing or latitude first", False: "easting or longitude first"}
 
 
-@frozen
+@dataclass(frozen=True)
 class StatedCrs:
     """What an `srsName` says. `east_first` is true of the spellings that put east first."""
 

@@ -6,6 +6,7 @@ millions of values.
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from lxml import etree
 from numpy.typing import NDArray
 
 from esm_bindings import gml32
-from esm_model.frozen import frozen
 from esm_model.gml.common.bulk import Bulk, UnreadableError, read_numbers
 from esm_model.gml.common.range_set import garbled_order
 from esm_model.gml.names import GML32, GML311, children, local
@@ -31,7 +31,7 @@ _V1 = {GML311: GML32}
 _NIL = re.compile(r"inapplicable|missing|template|unknown|withheld|other:\w\w+")
 
 
-@frozen
+@dataclass(frozen=True)
 class Inline:
     """A range set's values.
 
@@ -134,7 +134,7 @@ def _list(element: etree._Element) -> tuple[NDArray[Any], str | None]:
     return read_numbers(_NIL.sub("NaN", text)), next(iter(units), None) or None
 
 
-@frozen
+@dataclass(frozen=True)
 class _Scan:
     """A path through a grid. The first of its axes is the one that changes fastest."""
 

@@ -7,7 +7,6 @@ from pydantic import ValidationError
 
 from esm_model.errors import ConformanceError
 from esm_model.findings import Finding, Severity
-from esm_model.frozen import frozen
 from esm_model.gml.common.axis_order import (
     STATE_THE_ORDER,
     as_xy,
@@ -26,7 +25,7 @@ _LIMITS = "Write low '0 0' and high 'width-1 height-1'"
 _ORDER = {True: "northing or latitude first", False: "easting or longitude first"}
 
 
-@frozen
+@dataclass(frozen=True)
 class Placement:
     """A grid in the model's terms.
 

@@ -7,7 +7,7 @@ then read through the bindings.
 
 import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -20,7 +20,6 @@ from esm_model.dmf.layers import record_layer
 from esm_model.dmf.topics.foreign_markings import marking_in
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
-from esm_model.frozen import frozen
 from esm_model.gml.common import range_set
 from esm_model.gml.common.context import Attachments, Context
 from esm_model.gml.common.dictionaries import reference_frames
@@ -60,7 +59,7 @@ if TYPE_CHECKING:
 _READ = ("boundedBy", "description", "rangeSet", "rangeType", "coverageFunction")
 
 
-@frozen
+@dataclass(frozen=True)
 class Surroundings:
     """What the file round a document adds to it.
 
@@ -79,7 +78,7 @@ class Surroundings:
     size: tuple[int, int] | None = None
 
 
-@frozen
+@dataclass(frozen=True)
 class Entry:
     """One coverage of a document.
 
@@ -122,7 +121,7 @@ class Entry:
         return self.merged.coverages[0]
 
 
-@frozen
+@dataclass(frozen=True)
 class Reading:
     """A document's form, its coverages, and all that was repaired or assumed in reading them."""
 

@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from esm_bindings import gml32, gmlcov, swe20
 from esm_model.dmf.detect import SCHEMA_LOCATIONS
 from esm_model.dmf.topics.outlines import read_polygons, write_polygons
 from esm_model.dmf.values import held
 from esm_model.findings import Finding
-from esm_model.frozen import frozen
 from esm_model.gml.common.geometry_writer import Frame, bounded_by_32
 from esm_model.gml.names import GMLCOV, SCHEMAS
 from esm_model.model.collection import Collection, Outline
@@ -74,7 +74,7 @@ def _tiling(collection: Collection, summary: Binding) -> gmlcov.MultiSurfaceCove
     )
 
 
-@frozen
+@dataclass(frozen=True)
 class CollectionGml:
     """What a collection's GML says.
 

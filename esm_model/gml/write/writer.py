@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 
 from lxml import etree
 
@@ -10,7 +10,6 @@ from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import SCHEMA_LOCATIONS, records_in
 from esm_model.errors import UsageError, require_choice
 from esm_model.findings import Finding
-from esm_model.frozen import frozen
 from esm_model.gml.common.write_context import Job
 from esm_model.gml.names import (
     CRS_DICTIONARY,
@@ -33,7 +32,7 @@ from esm_model.model.vertical import UserVerticalCrs
 from esm_model.xml import Binding, serialize, unbind
 
 
-@frozen
+@dataclass(frozen=True)
 class Written:
     """A document, and the XML boxes that its `gmljp2://xml/` links lead to, by label."""
 

@@ -3,11 +3,11 @@
 import math
 import os
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Self, cast, get_args
 
 from esm_model.errors import UsageError, require_choice
-from esm_model.frozen import frozen
 from esm_model.model import constraints
 from esm_model.model.crs import CrsLike, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
@@ -17,7 +17,7 @@ Resampling = Literal["nearest", "bilinear", "cubic", "average"]
 Spacing = float | tuple[float, float] | str
 
 
-@frozen
+@dataclass(frozen=True)
 class Regridding:
     """The options that move heights. None leaves a thing as it is.
 

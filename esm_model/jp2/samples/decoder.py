@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple, Self
 
 import numpy as np
 
-from esm_model.errors import EsmError, LimitError, ReadError, UsageError
+from esm_model.errors import EsmError, LimitError, ReadError, UsageError, cause_of
 from esm_model.files.threads import map_ahead, thread_count
 from esm_model.jp2.codestream import TilePart, read_main_header, read_tile_index
 from esm_model.jp2.extensions import part_2_features
@@ -225,7 +225,7 @@ class Decoder:
             error.file, error.location = self._name, error.location or self._location
             raise
         except OSError as error:
-            raise ReadError(error.strerror or str(error), self._location, self._name) from error
+            raise ReadError(cause_of(error), self._location, self._name) from error
         except MemoryError as error:
             cause = "there is not enough memory; read smaller windows"
             raise LimitError(cause, self._location, self._name) from error

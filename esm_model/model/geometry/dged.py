@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Self
 
 from esm_model.errors import UsageError, require_choice
-from esm_model.frozen import frozen
 from esm_model.model.crs_names import WGS84
 from esm_model.model.grid import Bounds, RectifiedGrid
 
@@ -32,7 +32,7 @@ _NAME = re.compile(
 )
 
 
-@frozen
+@dataclass(frozen=True)
 class Level:
     """One of DGED's resolutions.
 
@@ -125,7 +125,7 @@ LEVELS = {
 }
 
 
-@frozen
+@dataclass(frozen=True)
 class Tile:
     """A tile of a level, in EPSG:4326 or a WGS 84 UTM zone, by its south-west post."""
 
@@ -173,7 +173,7 @@ class Tile:
         return f"{zone}{self.south // 1000:04}_{self.west // 1000:03}"
 
 
-@frozen
+@dataclass(frozen=True)
 class Name:
     """What a DGED file's name says.
 

@@ -4,8 +4,8 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
-from esm_model.frozen import frozen
 from esm_model.model.collection import Scheme, TileIndex
 from esm_model.model.grid import XY, Bounds, RectifiedGrid
 
@@ -16,7 +16,7 @@ Cells = tuple[int, int, int, int]
 _TOLERANCE = 1e-6
 
 
-@frozen
+@dataclass(frozen=True)
 class Lattice:
     """A simple grid of tiles laid over a grid of cells, from its first cell.
 

@@ -6,10 +6,9 @@ count.
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 from esm_model.findings import Finding
-from esm_model.frozen import frozen
 from esm_model.model.coverage import Coverage
 from esm_model.model.doubts import Doubt
 from esm_model.model.layer import Kind, Layer, user_of
@@ -26,7 +25,7 @@ from esm_model.model.samples import Scaling
 __all__ = ["Conflict", "Merged", "merge"]
 
 
-@frozen
+@dataclass(frozen=True)
 class Merged:
     """What some layers add up to.
 

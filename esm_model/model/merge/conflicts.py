@@ -1,14 +1,14 @@
 """Two layers that disagree, and the rule and the sentence that report it."""
 
+from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
 from esm_model.findings import Finding, Severity
-from esm_model.frozen import frozen
 from esm_model.model.doubts import Doubt, Fact, spelt
 from esm_model.model.layer import PLACED_BY, Kind, Layer, UserLayer
 
 
-@frozen
+@dataclass(frozen=True)
 class Conflict:
     """A fact that two layers state differently.
 

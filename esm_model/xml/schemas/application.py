@@ -8,6 +8,7 @@ import os
 import re
 from collections import deque
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote, urlsplit
@@ -15,8 +16,7 @@ from urllib.request import url2pathname
 
 from lxml import etree
 
-from esm_model.errors import ReadError
-from esm_model.frozen import frozen
+from esm_model.errors import ReadError, cause_of
 from esm_model.xml.schemas.store import ENTRY_POINT, XS, Store, joined
 
 # No name in the lock has a colon, so none can be mistaken for one of these.
@@ -38,7 +38,7 @@ class Namespace(NamedTuple):
     roots: tuple[str, ...]
 
 
-@frozen
+@dataclass(frozen=True)
 class Application(Store):
     """The official schemas and some application schemas, as one store.
 
@@ -183,7 +183,7 @@ class _Gatherer:
             try:
                 data = path_of(name).read_bytes() if is_own(name) else self.store.read(name)
             except OSError as error:
-                cause = f"cannot read this schema: {error.strerror}"
+                cause = f"cannot read this schema: {cause_of(error)}"
                 raise ReadError(cause, file=_shown(name)) from error
             self.files[name], self.schemas[name] = data, _schema(data, name)
             self.waiting.append(name)

@@ -4,14 +4,14 @@ import functools
 import os
 import posixpath
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
 from lxml import etree
 
-from esm_model.errors import SetupError
+from esm_model.errors import SetupError, cause_of
 from esm_model.files.staging import flush_folder, staging_folder
-from esm_model.frozen import frozen
 from esm_model.xml.schemas.lock import Pin, checksum, parse_lock
 
 XS = "{http://www.w3.org/2001/XMLSchema}"
@@ -20,7 +20,7 @@ _HOW_TO_INSTALL = "Run `esm schemas install`, with `--from DIR` if you have no n
 _MAX_DOWNLOAD = 16 << 20
 
 
-@frozen
+@dataclass(frozen=True)
 class Store:
     """A set of schemas, each known by a name such as `www.w3.org/1999/xlink.xsd`.
 
@@ -114,7 +114,7 @@ class Store:
             for folder in {(self.cache / name).parent for name in files}:
                 flush_folder(folder)
         except OSError as error:
-            cause = f"cannot write the schema cache: {error.strerror}"
+            cause = f"cannot write the schema cache: {cause_of(error)}"
             raise SetupError(cause, file=str(self.cache)) from error
 
     def _holds(self, name: str) -> bool:

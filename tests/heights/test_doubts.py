@@ -240,3 +240,9 @@ def test_an_array_of_several_times_or_in_other_units_than_its_crs_is_refused():
 @pytest.mark.parametrize("limits", [np.int16([105, 200]), np.float32([10.5, 20])])
 def test_an_arrays_valid_range_is_packed_if_its_type_is(limits):
     assert written(array(scale_factor=0.1, valid_range=limits))[0] == [None, 11, 12]
+
+
+@pytest.mark.parametrize("options", [{}, {"inline": True}, {"to": "gmljp2-1"}], ids=str)
+def test_gml_that_was_made_from_a_source_does_not_describe_it(options):
+    convert(path := raster(), "a.gml", unit="cm", **options)
+    assert metres(convert(path, vertical_crs=5773))[0, 0] == 100

@@ -113,7 +113,12 @@ def _is_about(source: Source, document: Document, side: Path, path: Path) -> boo
     """Tell whether another standard's document is about a file's values, and is not read yet."""
     if len(source.domains()) != 1 or any(each.document is document for each in source.instances):
         return False
-    names = [Path(name).name for name in _files_named(document)]
+    named = _files_named(document)
+    # Such GML was made from the file, and has values of its own that may be in another unit.
+    holds_values = next(document.root.iter("{*}DataBlock", "{*}MultiPoint"), None) is not None
+    if holds_values or any(name.startswith("gmljp2:") for name in named):
+        return False
+    names = [Path(name).name for name in named]
     if path.name in names or side.stem.lower() == path.name.lower():
         return True
     # `dem.xml` is about the `dem.tif` that a `dem.jp2` with a record of its own was made from.

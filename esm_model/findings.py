@@ -1,9 +1,12 @@
 """What a reader, a writer or the validator has to say about some data."""
 
+import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import takewhile
+from traceback import walk_stack
 from typing import Literal, Self
 
 Severity = Literal["error", "warning", "note"]
@@ -58,5 +61,13 @@ def reporting(findings: list[Finding] | None) -> Iterator[list[Finding]]:
     if findings is None:
         for finding in collected:
             if finding.severity != "note":
-                # Past this frame, contextlib's and the public function's, to the user's line.
-                warnings.warn(str(finding), EsmWarning, stacklevel=4)
+                warnings.warn(str(finding), EsmWarning, stacklevel=_users_level())
+
+
+def _users_level() -> int:
+    """Count the frames of this package and of contextlib that lie below the user's own line."""
+    modules = (
+        frame.f_globals.get("__name__", "") for frame, _ in walk_stack(inspect.currentframe())
+    )
+    packages = (name.partition(".")[0] for name in modules)
+    return len(list(takewhile(("esm_model", "contextlib").__contains__, packages)))

@@ -18,6 +18,7 @@ from lxml import html
 import esm_model as esm
 from esm_model import annotations, content
 from esm_model.model.base import Model
+from tests.formats.rasters import gdal_file
 from tests.reference import ROOT
 
 # A name may be added here, and never taken away.
@@ -249,3 +250,19 @@ def test_mypy_sees_each_misuse_and_nothing_else(tmp_path):
     first = SOUND.count("\n") + 1
     assert faulted == set(range(first, first + len(MISUSES))), lines
     assert (ROOT / "esm_model" / "py.typed").exists()
+
+
+def test_a_warning_points_at_the_callers_line(tmp_path):
+    source = gdal_file(tmp_path / "a.tif")
+    with pytest.warns(esm.EsmWarning) as caught:
+        esm.convert(source, tmp_path / "a.jp2", vertical_crs=3855)
+    assert {warning.filename for warning in caught} == {__file__}
+
+
+@pytest.mark.parametrize("function", [esm.open, esm.convert, esm.combine, esm.write_collection])
+def test_help_shows_each_keyword_and_no_other_is_taken(function):
+    names = inspect.signature(function).parameters
+    assert "source_unit" in names
+    assert all(f"\n    {name}: " in function.__doc__ for name in names)
+    with pytest.raises(TypeError, match="tolerant"):
+        function("a.tif", tolerant=True)

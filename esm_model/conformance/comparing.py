@@ -9,10 +9,10 @@ from esm_model.conformance.conditions import has_coverage, has_record
 from esm_model.conformance.registry import Applies
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
-from esm_model.formats.documents import Record
+from esm_model.formats.documents import ParsedRecord
 from esm_model.model.coverage import Coverage
 
-Comparison = Callable[[Record, Coverage], Iterable[Finding]]
+Comparison = Callable[[ParsedRecord, Coverage], Iterable[Finding]]
 
 
 def is_described(subject: Subject) -> Applies:

@@ -9,7 +9,7 @@ from esm_model.dmf.layers import record_layer
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.signatures import is_archive
 from esm_model.findings import Finding
-from esm_model.formats.documents import Record
+from esm_model.formats.documents import ParsedRecord
 from esm_model.formats.gmljp2.embedded import below
 from esm_model.formats.gmljp2.reader import Jp2File
 from esm_model.formats.gmljp2.xml_boxes import parse_box
@@ -136,5 +136,5 @@ def add_series_record(subject: Subject, document: Document, *, embedded: bool = 
 
     subject.findings += document.findings
     facts = read_facts(document.root, subject.findings, source=document.source)
-    subject.records.append(Record(document.root, document.source, facts, embedded))
+    subject.records.append(ParsedRecord(document.root, document.source, facts, embedded))
     subject.marking = subject.marking.combined_with(facts.metadata.marking)

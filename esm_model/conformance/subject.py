@@ -12,7 +12,7 @@ from esm_model import jp2
 from esm_model.conformance.report import Footprint
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
-from esm_model.formats.documents import Instance, Record
+from esm_model.formats.documents import Instance, ParsedRecord
 from esm_model.formats.source import Source
 from esm_model.gml.read.reader import Entry
 from esm_model.model.coverage import Coverage
@@ -119,7 +119,7 @@ class Subject:
     jp2: Jp2 | None = None
     tiff: Tiff | None = None
     instances: list[Instance] = field(default_factory=list)
-    records: list[Record] = field(default_factory=list)
+    records: list[ParsedRecord] = field(default_factory=list)
     coverages: list[Coverage] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     unreadable: set[str] = field(default_factory=set)
@@ -131,6 +131,6 @@ class Subject:
         """Yield each coverage of each GML document."""
         return ((instance, entry) for instance in self.instances for entry in instance.entries)
 
-    def described(self) -> Iterator[tuple[Record, Coverage]]:
+    def described(self) -> Iterator[tuple[ParsedRecord, Coverage]]:
         """Yield each record that describes a coverage, with that coverage."""
         return ((r, self.coverages[r.coverage]) for r in self.records if r.coverage is not None)

@@ -139,7 +139,7 @@ def _arranged(
     """Go by what an array of xarray's says of itself. Any other array is in the grid's order."""
     if not any(map(is_labelled, array if isinstance(array, list | tuple) else [array])):
         return coverage, array
-    from esm_model.formats.arrays.arrays import heights_for
+    from esm_model.formats.arrays.from_xarray import heights_for
 
     return heights_for(coverage, array, findings, raw=raw)
 

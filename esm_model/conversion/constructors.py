@@ -35,7 +35,7 @@ def from_rasterio(
     raster: "DatasetReader", id: str | None, findings: list[Finding], **given: Any
 ) -> GridCoverage:
     """Describe a raster so that its stored values can be written as they are."""
-    from esm_model.formats.arrays.rasters import hides_gaps, source_of_raster
+    from esm_model.formats.arrays.from_rasterio import hides_gaps, source_of_raster
 
     options = checked(given)
     with (
@@ -83,15 +83,15 @@ def from_xarray(
     **given: Any,
 ) -> GridCoverage:
     """Describe an array. `write` applies its scale and unit, so any encoding will do."""
-    from esm_model.formats.arrays import arrays
-    from esm_model.formats.arrays.layers import layers_of
+    from esm_model.formats.arrays.from_xarray import coverage_of
+    from esm_model.formats.arrays.planes import planes_of
 
-    layers, options = layers_of(data), checked(given)
-    stated = arrays.coverage_of(data, layers, options, cell_geometry, findings)
-    is_esm = all(layer.stored for layer in layers)
+    planes, options = planes_of(data), checked(given)
+    stated = coverage_of(data, planes, options, cell_geometry, findings)
+    is_esm = all(plane.stored for plane in planes)
     fields = [
-        field if layer.stored else _unscaled(field, layer.scaling)
-        for field, layer in zip(stated.fields, layers, strict=True)
+        field if plane.stored else _unscaled(field, plane.scaling)
+        for field, plane in zip(stated.fields, planes, strict=True)
     ]
     return _stored(stated.replace(fields=fields), id, options, findings, is_esm=is_esm)
 

@@ -32,7 +32,7 @@ _MOST_GZIP_HEADER = 1 << 17
 
 
 @dataclass(frozen=True)
-class Entry:
+class Member:
     """One thing in an archive.
 
     Attributes:
@@ -53,7 +53,7 @@ class Entry:
             yield from iter(partial(stream.read, CHUNK), b"")
 
 
-def entries(path: Path, files: ExitStack) -> Iterator[Entry]:
+def entries(path: Path, files: ExitStack) -> Iterator[Member]:
     """Yield an archive's entries, each before its content is decompressed to find the next."""
     format = archive_format(read_bytes(path, _BLOCK))
     with _reading():
@@ -68,7 +68,7 @@ def entries(path: Path, files: ExitStack) -> Iterator[Entry]:
             yield from _of_tar(stream)
         else:
             # gzip's own count is of no use: it wraps at 4 GiB, and is noise in a cut download.
-            yield Entry(without_archive_suffix(path.name), 0, "file", opener)
+            yield Member(without_archive_suffix(path.name), 0, "file", opener)
 
 
 def comments(path: Path) -> Iterator[tuple[str, bytes]]:
@@ -97,11 +97,11 @@ def _opener(path: Path, format: str | None) -> Callable[[], Any]:
     return partial(_DECOMPRESSORS.get(format or "", partial(Path.open, mode="rb")), path)
 
 
-def _of_zip(archive: zipfile.ZipFile) -> Iterator[Entry]:
+def _of_zip(archive: zipfile.ZipFile) -> Iterator[Member]:
     for info in archive.infolist():
         is_link = stat.S_ISLNK(info.external_attr >> 16)
         kind = "folder" if info.filename.endswith(("/", "\\")) else "link" if is_link else "file"
-        yield Entry(info.filename, info.file_size, kind, partial(_open_in_zip, archive, info))
+        yield Member(info.filename, info.file_size, kind, partial(_open_in_zip, archive, info))
 
 
 def _open_in_zip(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> IO[bytes]:
@@ -114,12 +114,12 @@ def _open_in_zip(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> IO[bytes]:
     return archive.open(info)
 
 
-def _of_tar(stream: IO[bytes]) -> Iterator[Entry]:
+def _of_tar(stream: IO[bytes]) -> Iterator[Member]:
     archive = tarfile.TarFile(fileobj=cast(IO[bytes], _SmallReads(stream)))
     for info in archive:
         kind = "file" if info.isfile() else "folder" if info.isdir() else "link"
         opener = cast(Callable[[], IO[bytes]], partial(archive.extractfile, info))
-        yield Entry(info.name, info.size, kind, opener)
+        yield Member(info.name, info.size, kind, opener)
     # tarfile takes a cut or a damaged header for the end, and what is lost may be the marking.
     # Reading to the end also makes the decompressor compare its checksum.
     stream.seek(archive.offset)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 
 from esm_model.errors import EsmError, LimitError, ReadError, cause_of, in_file
-from esm_model.files.archive_formats import Entry, entries
+from esm_model.files.archive_formats import Member, entries
 from esm_model.files.archive_members import (
     GDAL_SIDE_SUFFIXES,
     PAPERS,
@@ -117,7 +117,7 @@ class _Allowance:
         self._limit = min(MAX_BYTES, max(ANY_RATIO_BYTES, MAX_RATIO * self._packed))
         self._entries = self._bytes = 0
 
-    def count(self, entry: Entry) -> None:
+    def count(self, entry: Member) -> None:
         self._entries += 1
         if self._entries > MAX_ENTRIES:
             raise LimitError(f"the archive is past the limit of {MAX_ENTRIES:,} files. {_UNPACK}")
@@ -177,8 +177,8 @@ def _documents_of(archive: Path, folder: Path, allowance: _Allowance) -> list[Pa
     return [folder / name for name in taken]
 
 
-def _listed(archive: Path, files: ExitStack, allowance: _Allowance) -> dict[Name, Entry]:
-    listed: dict[Name, Entry] = {}
+def _listed(archive: Path, files: ExitStack, allowance: _Allowance) -> dict[Name, Member]:
+    listed: dict[Name, Member] = {}
     for entry in entries(archive, files):
         allowance.count(entry)
         name = Name(entry.name.replace("\\", "/").lstrip("/"))
@@ -198,7 +198,7 @@ def _leads_out(part: str) -> bool:
     return not part.strip(". ") or "\0" in part
 
 
-def _require_room(folder: Path, taken: Iterable[Entry]) -> None:
+def _require_room(folder: Path, taken: Iterable[Member]) -> None:
     size, free = sum(entry.size for entry in taken), shutil.disk_usage(folder).free
     if size > free:
         raise LimitError(
@@ -207,7 +207,7 @@ def _require_room(folder: Path, taken: Iterable[Entry]) -> None:
         )
 
 
-def _write(entry: Entry, path: Path, allowance: _Allowance) -> None:
+def _write(entry: Member, path: Path, allowance: _Allowance) -> None:
     if entry.kind == "link":
         raise ReadError(f"this is a link or a device, which is not followed. {_UNPACK}", entry.name)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -238,5 +238,5 @@ def _take_side_files(archive: Path, result: Unpacked, allowance: _Allowance) -> 
 
 def _copy(side: Path, path: Path, allowance: _Allowance) -> None:
     with ExitStack() as files:
-        plain = Entry(side.name, 0, "file", lambda: side.open("rb"))
+        plain = Member(side.name, 0, "file", lambda: side.open("rb"))
         _write(next(entries(side, files), plain) if is_archive(side) else plain, path, allowance)

@@ -76,7 +76,7 @@ class RecordLink:
 
 
 @dataclass(frozen=True)
-class Record:
+class ParsedRecord:
     """A DMF or other ISO 19139 record.
 
     Attributes:

@@ -18,7 +18,7 @@ from esm_model.model.samples import Scaling
 
 if TYPE_CHECKING:
     from esm_model.files.archives import Unpacked
-    from esm_model.formats.documents import Instance, Record, RecordLink
+    from esm_model.formats.documents import Instance, ParsedRecord, RecordLink
     from esm_model.formats.loading.versions import Watch
 
 T = TypeVar("T")
@@ -71,7 +71,7 @@ class Source:
     samples: SamplesOf = field(default_factory=lambda: lambda *_: None)
     parsed: list[object] = field(default_factory=list)
     instances: "list[Instance]" = field(default_factory=list)
-    records: "list[Record]" = field(default_factory=list)
+    records: "list[ParsedRecord]" = field(default_factory=list)
     links: "list[RecordLink]" = field(default_factory=list)
     unreadable: set[str] = field(default_factory=set)
     inputs: list[Path] = field(default_factory=list)

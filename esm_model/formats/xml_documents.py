@@ -5,7 +5,7 @@ from pathlib import Path
 
 from esm_model.dmf.detect import is_record, is_wrapper
 from esm_model.errors import ReadError
-from esm_model.formats.documents import Record
+from esm_model.formats.documents import ParsedRecord
 from esm_model.formats.options import Options, overrides_of
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_gml, add_links, add_text_of, add_unparsed
@@ -51,7 +51,7 @@ def _add_record(source: Source, document: Document) -> None:
     source.format = "dmf"
     source.findings += document.findings
     root, facts = read_document(document.root, source.findings, source=document.source)
-    source.records.append(Record(root, document.source, facts))
+    source.records.append(ParsedRecord(root, document.source, facts))
     stated = facts.record()
     source.layers.append(
         Layer.of(stated.coverage, Kind.RECORD)

@@ -13,7 +13,7 @@ from esm_model.errors import LimitError, ReadError
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, add_texts, damaged_layers
-from esm_model.formats.documents import Instance, Record, RecordLink
+from esm_model.formats.documents import Instance, ParsedRecord, RecordLink
 from esm_model.formats.free_text import text_in
 from esm_model.formats.gdal.aux_xml import aux_beside, read_aux, well_formed
 from esm_model.formats.options import Options
@@ -83,7 +83,9 @@ def add_gml(source: Source, document: Document, kind: Kind, around: "Surrounding
                 source.layers += direction_layers(entry.element, Kind.GML_CRS, place, index)
         owners[entry.element] = index
         if entry.record is not None and entry.facts:
-            source.records.append(Record(entry.record, entry.source, entry.facts, describes, index))
+            source.records.append(
+                ParsedRecord(entry.record, entry.source, entry.facts, describes, index)
+            )
     if reading:  # Otherwise `_add_all` has.
         add_links(source, document, owners)
     add_text_of(source, document, kind)
@@ -196,7 +198,9 @@ def _add_record(
     if not is_anothers:
         source.findings += noticed
         is_embedded = kind is Kind.RECORD
-        source.records.append(Record(document.root, document.source, facts, is_embedded, index))
+        source.records.append(
+            ParsedRecord(document.root, document.source, facts, is_embedded, index)
+        )
 
 
 def add_marking(source: Source, document: Document, kind: Kind) -> None:

@@ -4,7 +4,7 @@ from functools import partial
 
 import esm_model as esm
 from esm_model.formats.geotiff import GeoTiffTags, Key, Tag
-from esm_model.formats.geotiff.directory import Entry, Type
+from esm_model.formats.geotiff.directory import TagValue, Type
 from tests import alps
 from tests.conformance.cases import case, seeded
 from tests.conformance.cases_boxes import at, edited, ipr
@@ -171,7 +171,7 @@ likely("void_counted_as_a_height", "esm-core/19", r"(minValue>\s*<gco:Real>)0", 
 def with_matrix(data):
     entries = dict(GeoTiffTags.read(data).entries)
     matrix = (0.02, 0, 0, 9, 0, -0.0125, 0, 47, 0, 0, 1, 0, 0, 0, 0, 1)
-    return with_directory(data, entries | {Tag.MODEL_TRANSFORMATION: Entry(Type.DOUBLE, matrix)})
+    return with_directory(data, entries | {Tag.MODEL_TRANSFORMATION: TagValue(Type.DOUBLE, matrix)})
 
 
 seeded("placed_twice", "esm-tiff/3", TIFF, with_matrix, "alps.tif")

@@ -10,7 +10,7 @@ from pathlib import Path
 import esm_model as esm
 from esm_model import jp2
 from esm_model.formats.geotiff import GeoTiffTags, Tag
-from esm_model.formats.geotiff.directory import Entry, Type, build_directory
+from esm_model.formats.geotiff.directory import TagValue, Type, build_directory
 from esm_model.formats.geotiff.tags import key_entries
 from tests import alps
 
@@ -89,12 +89,12 @@ def with_tags(data, tags=(), keys=()):
     for tag, value in dict(tags).items():
         if value is None:
             del entries[tag]
-        elif isinstance(value, Entry):
+        elif isinstance(value, TagValue):
             entries[tag] = value
         elif isinstance(value, str):
-            entries[tag] = Entry.text(value)
+            entries[tag] = TagValue.text(value)
         else:
-            entries[tag] = Entry(entries[tag].type if tag in entries else Type.SHORT, value)
+            entries[tag] = TagValue(entries[tag].type if tag in entries else Type.SHORT, value)
     return with_directory(data, entries)
 
 

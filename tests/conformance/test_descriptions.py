@@ -10,7 +10,7 @@ import rasterio
 import esm_model as esm
 from esm_model.conformance.crs_naming import horizontal_fault, vertical_fault
 from esm_model.formats.geotiff import GeoTiffTags, Tag
-from esm_model.formats.geotiff.directory import Entry, Type
+from esm_model.formats.geotiff.directory import TagValue, Type
 from tests import alps, survey
 from tests.conformance.cases_descriptions import band, centre
 from tests.conformance.files import (
@@ -294,8 +294,8 @@ def with_number_key(data, key, number):
     at = shorts.index(12345)
     shorts[at - 2 : at + 1] = [Tag.GEO_DOUBLE_PARAMS, 1, 0]
     more = {
-        Tag.GEO_KEY_DIRECTORY: Entry.of(Type.SHORT, *shorts),
-        Tag.GEO_DOUBLE_PARAMS: Entry.of(Type.DOUBLE, number),
+        Tag.GEO_KEY_DIRECTORY: TagValue.of(Type.SHORT, *shorts),
+        Tag.GEO_DOUBLE_PARAMS: TagValue.of(Type.DOUBLE, number),
     }
     return with_tags(data, more)
 

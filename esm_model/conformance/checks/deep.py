@@ -14,7 +14,7 @@ from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.errors import LimitError, ReadError, SetupError
 from esm_model.findings import Finding
-from esm_model.formats.documents import Instance, Record
+from esm_model.formats.documents import Instance, ParsedRecord
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.loading.dataset import samples_of
 from esm_model.gml.read.reader import Entry
@@ -126,7 +126,7 @@ def _allowed(instance: Instance, entry: Entry, seen: "Survey") -> Iterator[Findi
             yield wrong("esm-core/13:allowed", place, what, true, f"one within {stated}", fix)
 
 
-def _completeness(record: Record, seen: "Survey", *, is_grid: bool) -> Iterator[Finding]:
+def _completeness(record: ParsedRecord, seen: "Survey", *, is_grid: bool) -> Iterator[Finding]:
     stated, true = record.facts.metadata.completeness_percent, seen.completeness_percent
     if stated is None:
         return
@@ -138,7 +138,9 @@ def _completeness(record: Record, seen: "Survey", *, is_grid: bool) -> Iterator[
             yield wrong(rule, record.place(), "the record's completeness", found, expected, DERIVE)
 
 
-def _ranges(record: Record, fields: Sequence[RangeField], seen: "Survey") -> Iterator[Finding]:
+def _ranges(
+    record: ParsedRecord, fields: Sequence[RangeField], seen: "Survey"
+) -> Iterator[Finding]:
     by_name = {band.name: band for band in record.facts.fields}
     for field, found, band in zip(fields, seen.fields, record.facts.fields, strict=False):
         yield from _range(record, field, found, by_name.get(field.name, band))
@@ -151,7 +153,7 @@ def _ranges(record: Record, fields: Sequence[RangeField], seen: "Survey") -> Ite
 
 
 def _range(
-    record: Record, field: RangeField, found: "FieldSurvey", band: RangeField
+    record: ParsedRecord, field: RangeField, found: "FieldSurvey", band: RangeField
 ) -> Iterator[Finding]:
     values = [found.minimum, found.maximum, found.example if found.impossible else None]
     if not (true := [value for value in values if value is not None and math.isfinite(value)]):

@@ -11,7 +11,7 @@ from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
-from esm_model.formats.documents import Record
+from esm_model.formats.documents import ParsedRecord
 from esm_model.gml.names import HREF, XLINK
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import vertical_facts
@@ -29,7 +29,7 @@ def _way(crs: UserVerticalCrs) -> str:
     return "down" if crs.is_depth else "up"
 
 
-def _twice_defined(record: Record, coverage: Coverage) -> Iterator[Finding]:
+def _twice_defined(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding]:
     """The reader has compared the names."""
     own = (field.vertical_crs for field in coverage.fields)
     named = {crs.name: crs for crs in own if isinstance(crs, UserVerticalCrs)}

@@ -15,7 +15,7 @@ from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.findings import Finding, Severity
-from esm_model.formats.documents import Record
+from esm_model.formats.documents import ParsedRecord
 from esm_model.gml.names import HREF
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import crs_label
@@ -40,7 +40,7 @@ def kind_of_data(subject: Subject) -> Iterator[Finding]:
     return compared(subject, _systems, _types, _scales, _reasons, _representation)
 
 
-def _systems(record: Record, coverage: Coverage) -> Iterator[Finding]:
+def _systems(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding]:
     """The reader has compared a grid's first horizontal code, and each band's vertical CRS."""
     facts, place, own = record.facts, record.place(), coverage.domain.crs
     stated = facts.horizontal_crs
@@ -68,7 +68,7 @@ def _systems(record: Record, coverage: Coverage) -> Iterator[Finding]:
             yield wrong("esm-core/15:extent", place, what, found, expected, DERIVE, "warning")
 
 
-def _types(record: Record, coverage: Coverage) -> Iterator[Finding]:
+def _types(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding]:
     bands = record.root.iterfind(_BANDS)
     names = [band.find(_TYPE_NAME) for band in bands]
     by_name = {field.name: field for field in coverage.fields}
@@ -93,7 +93,9 @@ def _types(record: Record, coverage: Coverage) -> Iterator[Finding]:
             yield wrong("esm-core/13:type", record.place(), what, found, expected, DERIVE)
 
 
-def _own_type(record: Record, band: RangeField, name: etree._Element | None) -> Iterator[Finding]:
+def _own_type(
+    record: ParsedRecord, band: RangeField, name: etree._Element | None
+) -> Iterator[Finding]:
     """A band's word for its type, its link to one, and its number of bits."""
     if not band.sample_type or name is None:
         return
@@ -107,7 +109,7 @@ def _own_type(record: Record, band: RangeField, name: etree._Element | None) -> 
         yield wrong(rule, place, what, band.precision, expected, DERIVE)
 
 
-def _scales(record: Record, coverage: Coverage) -> Iterator[Finding]:
+def _scales(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding]:
     """A sample is a height. So a band's scale can only turn its unit into the field's own."""
     by_name = {field.name: field for field in coverage.fields}
     bands = record.root.iterfind(_BANDS)
@@ -129,7 +131,7 @@ def _scales(record: Record, coverage: Coverage) -> Iterator[Finding]:
             yield wrong("esm-core/16:scale", record.place(band), what, found, expected, DERIVE)
 
 
-def _reasons(record: Record, coverage: Coverage) -> Iterator[Finding]:
+def _reasons(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding]:
     """Only a link gives a void a reason."""
     by_name = {field.name: field for field in coverage.fields}
     linked = {anchor.get(HREF, "").strip() for anchor in record.root.iterfind(_REASONS)}
@@ -145,7 +147,7 @@ def _reasons(record: Record, coverage: Coverage) -> Iterator[Finding]:
                 yield wrong(rule, record.place(), what, void.reason, expected, DERIVE, "warning")
 
 
-def _representation(record: Record, coverage: Coverage) -> Iterator[Finding]:
+def _representation(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding]:
     domain, rule = coverage.domain, "esm-core/13:representation"
     if not (coverage.grid or isinstance(domain, Points)):
         return
@@ -196,7 +198,7 @@ def data_file(subject: Subject) -> Iterator[Finding]:
             yield wrong("esm-core/10:file", record.place(), what, found, expected, fix, severity)
 
 
-def _version(subject: Subject, record: Record) -> Iterator[Finding]:
+def _version(subject: Subject, record: ParsedRecord) -> Iterator[Finding]:
     """The two versions of GMLJP2 need different readers. A separate record may serve both."""
     own = next((each for each in subject.instances if each.embedded), None)
     if not (record.embedded and own and (own.is_v1 or own.is_v2)):

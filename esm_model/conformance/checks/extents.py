@@ -14,7 +14,7 @@ from esm_model.conformance.positions import readings_of
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity
-from esm_model.formats.documents import Record
+from esm_model.formats.documents import ParsedRecord
 from esm_model.model.coverage import Coverage, Domain
 from esm_model.model.crs import WGS84_UPS, WGS84_UTM, horizontal_facts, transformer
 from esm_model.model.crs_names import WGS84
@@ -142,7 +142,7 @@ def _is_plainly_right(boxes: Sequence[Bounds], domain: Domain) -> bool:
     return not boxes or bool(rough and not any(map(rough.fault, boxes)))
 
 
-def _areas(record: Record, domain: Domain) -> Iterator[Finding]:
+def _areas(record: ParsedRecord, domain: Domain) -> Iterator[Finding]:
     polygons = list(_polygons(record, domain))
     if not polygons and _is_plainly_right(record.facts.boxes, domain):
         return
@@ -173,7 +173,9 @@ def _areas(record: Record, domain: Domain) -> Iterator[Finding]:
             yield report("the box round the polygon", box, record.place(element), severity)
 
 
-def _polygons(record: Record, domain: Domain) -> Iterator[tuple[etree._Element, list[Bounds]]]:
+def _polygons(
+    record: ParsedRecord, domain: Domain
+) -> Iterator[tuple[etree._Element, list[Bounds]]]:
     """Yield each list of vertices, with its box under each way of reading it that is open."""
     for polygon in record.root.iterfind(_POLYGONS):
         if (polygon.findtext("{*}extentTypeCode/*") or "").strip() in ("false", "0"):
@@ -184,7 +186,7 @@ def _polygons(record: Record, domain: Domain) -> Iterator[tuple[etree._Element, 
 
 
 def untrue_heights(
-    record: Record, fields: Sequence[RangeField], ranges: Sequence[Range | None], source: str
+    record: ParsedRecord, fields: Sequence[RangeField], ranges: Sequence[Range | None], source: str
 ) -> Iterator[Finding]:
     """Compare the vertical extents with each field's range of stored values, from some source."""
     names = {field.name for field in fields}
@@ -236,7 +238,7 @@ def _in_metres(
     return low, high
 
 
-def _heights(record: Record, _: object = None) -> Iterator[Finding]:
+def _heights(record: ParsedRecord, _: object = None) -> Iterator[Finding]:
     fields = record.facts.fields
     return untrue_heights(record, fields, [*map(_range_of, fields)], "the record's bands")
 
@@ -249,7 +251,7 @@ def _range_of(band: RangeField) -> Range | None:
     return None if any(void.value in ends for void in band.voids) else ends
 
 
-def _horizontal(record: Record, coverage: Coverage) -> Iterator[Finding]:
+def _horizontal(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding]:
     return _areas(record, coverage.domain)
 
 

@@ -15,7 +15,7 @@ from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.errors import ReadError
 from esm_model.findings import Finding, Severity
-from esm_model.formats.documents import Record
+from esm_model.formats.documents import ParsedRecord
 from esm_model.formats.gmljp2.xml_boxes import parse_box
 from esm_model.gml.names import local, namespace
 from esm_model.model.markings.banners import read_banner
@@ -72,7 +72,7 @@ def _stated(subject: Subject) -> _Stated:
     return _Stated(marking, "the IPR box", place, notices, text, "the IPR box", place)
 
 
-def _level(record: Record, path: str = _LEVELS) -> Marking:
+def _level(record: ParsedRecord, path: str = _LEVELS) -> Marking:
     """Return the level of the data (RSSCST), which the record's own (MDSCST) cannot stand for."""
     words = (code.get("codeListValue") or code.text or "" for code in record.root.iterfind(path))
     return Marking(Marking.of_same(map(Marking.read, words)).classification)
@@ -151,7 +151,7 @@ def _higher_elsewhere(subject: Subject, stated: _Stated) -> Iterator[Finding]:
         yield wrong("esm-core/17:data", stated.place, what, found, expected, "Mark all parts alike")
 
 
-def _release(stated: _Stated, record: Record) -> Iterator[Finding]:
+def _release(stated: _Stated, record: ParsedRecord) -> Iterator[Finding]:
     ours, theirs = (Marking.of_places([m]) for m in (stated.marking, record.facts.metadata.marking))
     listed = set(theirs.releasable_to)
     for name, here, there in (

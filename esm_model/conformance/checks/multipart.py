@@ -11,17 +11,17 @@ from esm_model.findings import Finding
 from esm_model.gml.names import JPEG2000_ROLE
 
 if TYPE_CHECKING:
-    from esm_model.formats.multipart.contents import Contents
+    pass
 
 _NAME = "multipart"
 _TYPES = {"jp2": ("image/jp2", "image/jpx"), "tiff": ("image/tiff",)}
 _GML_TYPES = ("application/gml+xml", "application/xml", "text/xml")
 
 
-def _contents(subject: Subject) -> "Contents | None":
-    from esm_model.formats.multipart.contents import Contents
+def _contents(subject: Subject) -> "SortedMessage | None":
+    from esm_model.formats.multipart.contents import SortedMessage
 
-    return subject.source.find(Contents) if subject.source else None
+    return subject.source.find(SortedMessage) if subject.source else None
 
 
 @check("esm-core/6", when=lambda subject: subject.container == _NAME)
@@ -36,7 +36,7 @@ def message(subject: Subject) -> Iterator[Finding]:
             yield wrong("esm-core/6:coverages", place, "the number of coverages", count, "1", fix)
 
 
-def _structure(contents: "Contents") -> Iterator[Finding]:
+def _structure(contents: "SortedMessage") -> Iterator[Finding]:
     whole, root = contents.message, contents.message.root
     if whole.content_type != "multipart/related":
         what, fix = "the message's Content-Type", "Keep that header with the body"
@@ -61,7 +61,7 @@ def _structure(contents: "Contents") -> Iterator[Finding]:
         yield wrong("esm-core/6:parts", place, "the number of parts", count, "2", fix, "warning")
 
 
-def _reference(contents: "Contents") -> Iterator[Finding]:
+def _reference(contents: "SortedMessage") -> Iterator[Finding]:
     place, file, data = contents.message.root.location, contents.reference, contents.data
     if not file:
         fix = "Refer to the second part, or send the GML as a document of its own"
@@ -84,7 +84,7 @@ def _reference(contents: "Contents") -> Iterator[Finding]:
         yield from _content_type(contents, "esm-core/6:content-type")
 
 
-def _content_type(contents: "Contents", rule: str) -> Iterator[Finding]:
+def _content_type(contents: "SortedMessage", rule: str) -> Iterator[Finding]:
     data, allowed = contents.data, _TYPES[contents.container or ""]
     if data and data.content_type not in allowed:
         what, found = "the image's Content-Type", quoted(data.content_type)

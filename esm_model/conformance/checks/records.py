@@ -16,7 +16,7 @@ from esm_model.conformance.subject import Subject
 from esm_model.dmf.mapping import TABLE
 from esm_model.dmf.table import XPATH_NAMESPACES, Row
 from esm_model.findings import Finding
-from esm_model.formats.documents import Record
+from esm_model.formats.documents import ParsedRecord
 from esm_model.gml.names import HREF, local
 from esm_model.model import constraints
 from esm_model.model.markings.countries import is_country
@@ -100,7 +100,7 @@ def content(subject: Subject) -> Iterator[Finding | NotChecked]:
             yield from _quality(record)
 
 
-def _missing(record: Record) -> Iterator[Finding]:
+def _missing(record: ParsedRecord) -> Iterator[Finding]:
     for row, path in _mandatory():
         found = path(record.root)
         if not any(map(_has_value, found)):
@@ -112,7 +112,7 @@ def _missing(record: Record) -> Iterator[Finding]:
             yield wrong(row.rule, place, f"the record's {name}", state, "a value", fix)
 
 
-def _codes(record: Record) -> Iterator[Finding]:
+def _codes(record: ParsedRecord) -> Iterator[Finding]:
     for element in record.root.iter(*_CODES):
         value, allowed = (
             element.get("codeListValue", element.text or "").strip(),
@@ -140,7 +140,7 @@ def _has_other_label(code: etree._Element, value: str) -> bool:
     return is_code and label != value and local(code) != "MD_ClassificationCode"
 
 
-def _countries(record: Record) -> Iterator[Finding]:
+def _countries(record: ParsedRecord) -> Iterator[Finding]:
     """An address may spell its country out. Those in a marking are judged with the marking."""
     for element in record.root.iterfind(".//{*}country/*"):
         code = element.get("codeListValue", element.text or "").strip()
@@ -157,7 +157,7 @@ def _countries(record: Record) -> Iterator[Finding]:
             )
 
 
-def _fixed_values(record: Record) -> Iterator[Finding]:
+def _fixed_values(record: ParsedRecord) -> Iterator[Finding]:
     for name, place in record.texts("metadataStandardName/*"):
         if name and not name.startswith(_DMF):
             expected, fix = f"{_DMF}:2.0:profile:all", "Write the record to DMF 2.0"
@@ -191,7 +191,7 @@ def _fixed_values(record: Record) -> Iterator[Finding]:
         yield wrong("dmf/RSTYPE:scope", place, what, quoted(scope), expected, "Make them alike")
 
 
-def _extent(record: Record) -> Iterator[Finding]:
+def _extent(record: ParsedRecord) -> Iterator[Finding]:
     identifier = record.root.find("{*}identificationInfo/*/{*}extent//{*}geographicIdentifier")
     if not record.facts.boxes and identifier is None:
         expected = "a bounding box or a geographic identifier"
@@ -211,7 +211,7 @@ def _extent(record: Record) -> Iterator[Finding]:
             yield wrong("dmf/RSEXT:box", record.place(), what, found, expected, DERIVE)
 
 
-def _dimensions(record: Record) -> Iterator[Finding]:
+def _dimensions(record: ParsedRecord) -> Iterator[Finding]:
     for grid in record.root.iterfind("{*}spatialRepresentationInfo/*"):
         stated = (grid.findtext("{*}numberOfDimensions/*") or "").strip()
         count = len(grid.findall("{*}axisDimensionProperties"))
@@ -220,7 +220,7 @@ def _dimensions(record: Record) -> Iterator[Finding]:
             yield wrong("dmf/GRSPREP:axes", record.place(grid), what, stated, expected, DERIVE)
 
 
-def _systems(record: Record) -> Iterator[Finding]:
+def _systems(record: ParsedRecord) -> Iterator[Finding]:
     facts, place = record.facts, record.place()
     for kind, stated in (("horizontal", facts.horizontal_crs), ("vertical", facts.vertical_crss)):
         if not stated:
@@ -228,7 +228,7 @@ def _systems(record: Record) -> Iterator[Finding]:
             yield wrong(f"dmf/RSRSYS:{kind}", place, what, None, "its URI", fix)
 
 
-def _quality(record: Record) -> Iterator[Finding]:
+def _quality(record: ParsedRecord) -> Iterator[Finding]:
     for code, key in _QUALITY.items():
         if getattr(record.facts.metadata, key) is None:
             what = (

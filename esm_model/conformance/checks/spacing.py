@@ -12,7 +12,7 @@ from esm_model.conformance.positions import readings_of
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity
-from esm_model.formats.documents import Record
+from esm_model.formats.documents import ParsedRecord
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import horizontal_facts, transformer
 from esm_model.model.grid import XY, RectifiedGrid
@@ -45,7 +45,7 @@ def _lengths(grid: RectifiedGrid, step: XY, unit: str) -> tuple[float, float] | 
 
 
 def _judged(
-    record: Record, grid: RectifiedGrid, measure: etree._Element, steps: list[XY], rule: str
+    record: ParsedRecord, grid: RectifiedGrid, measure: etree._Element, steps: list[XY], rule: str
 ) -> Iterator[Finding]:
     """Compare a measure with one step, or as a distance between cells with both."""
     uom, place = measure.get("uom", ""), record.place(measure)
@@ -75,7 +75,7 @@ def _judged(
         )
 
 
-def _resolutions(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
+def _resolutions(record: ParsedRecord, grid: RectifiedGrid) -> Iterator[Finding]:
     if not horizontal_facts(grid.crs):
         return
     across, down = grid.column_step, grid.row_step
@@ -89,7 +89,7 @@ def _resolutions(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
         yield from _judged(record, grid, distance, [across, down], "esm-core/13:resolution")
 
 
-def _corners(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
+def _corners(record: ParsedRecord, grid: RectifiedGrid) -> Iterator[Finding]:
     """The reader has compared the first corner, and the grid that the record gives by it."""
     corners = record.facts.corner_points
     if not corners or record.facts.horizontal_crs != grid.crs:
@@ -106,7 +106,7 @@ def _corners(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
             yield wrong("esm-core/13:corner", record.place(), what, found, expected, DERIVE)
 
 
-def _centre(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
+def _centre(record: ParsedRecord, grid: RectifiedGrid) -> Iterator[Finding]:
     """With an even number of cells, the cell on either side may be called the central one."""
     middle = ((grid.width - 1) / 2, (grid.height - 1) / 2)
     for point in record.root.iterfind(_CENTRE) if horizontal_facts(grid.crs) else ():
@@ -124,7 +124,7 @@ def _centre(record: Record, grid: RectifiedGrid) -> Iterator[Finding]:
             yield wrong("esm-core/13:centre", place, "the centre point", found, expected, DERIVE)
 
 
-def _of_grid(record: Record, coverage: Coverage) -> Iterator[Finding]:
+def _of_grid(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding]:
     if grid := coverage.grid:
         for compare in (_resolutions, _corners, _centre):
             yield from compare(record, grid)

@@ -9,7 +9,7 @@ from esm_model.conformance.delivery.contents import Contents
 from esm_model.conformance.faults import wrong
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
-from esm_model.formats.documents import Record
+from esm_model.formats.documents import ParsedRecord
 from esm_model.model.constraints import mismatch
 from esm_model.model.crs import crs_label
 from esm_model.model.datums import mixed_datums, some_of
@@ -81,7 +81,7 @@ def heights(subject: Subject, contents: Contents) -> Iterator[Finding]:
                 yield wrong(rule, record.place(), what, found, expected, _FIX, "warning")
 
 
-def _of_series(subject: Subject) -> list[Record]:
+def _of_series(subject: Subject) -> list[ParsedRecord]:
     """Return the series record, and the short one in the collection's GML."""
     return [r for r in subject.records if not r.embedded or r.facts.scope == "series"]
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esm_model.errors import UsageError
-from esm_model.formats.arrays.layers import Layer, axis_of
+from esm_model.formats.arrays.planes import Plane, axis_of
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.grid import XY, CellGeometry, RectifiedGrid
 from esm_model.model.units import DEGREES, METRES, angle_code
@@ -23,7 +23,7 @@ _NEAR_IN_FLOAT32 = 0.2
 
 
 class _Coordinates:
-    """The x and the y of a layer's cells: two vectors or, for a rotated grid, two matrices."""
+    """The x and the y of a plane's cells: two vectors or, for a rotated grid, two matrices."""
 
     def __init__(self, x: "DataArray", y: "DataArray") -> None:
         self.arrays = x, y
@@ -50,8 +50,8 @@ class _Coordinates:
                 )
 
     @classmethod
-    def of(cls, layer: Layer) -> "_Coordinates | None":
-        array = layer.array
+    def of(cls, plane: Plane) -> "_Coordinates | None":
+        array = plane.array
         rows, columns = array.dims
         vectors = [dim for dim in array.dims if dim in array.coords]
         if len(vectors) == 2 and axis_of(array, columns) == "x":
@@ -70,19 +70,19 @@ class _Coordinates:
         return None
 
 
-def arranged(layer: Layer, grid: RectifiedGrid) -> "DataArray":
-    """Return a layer with its rows and columns in a grid's order.
+def arranged(plane: Plane, grid: RectifiedGrid) -> "DataArray":
+    """Return a plane with its rows and columns in a grid's order.
 
     Raises:
         UsageError: Its cells are not the grid's.
     """
-    array = layer.array
+    array = plane.array
     if array.shape != (grid.height, grid.width):
         raise UsageError(
             f"the array has {array.shape[0]} rows and {array.shape[1]} columns, "
             f"but the coverage has {grid.height} rows and {grid.width} columns"
         )
-    found = _Coordinates.of(layer) or _implied(layer, grid.crs)
+    found = _Coordinates.of(plane) or _implied(plane, grid.crs)
     if found is None:
         return array
     found.require_unit_of(grid.crs)
@@ -131,11 +131,11 @@ def _on_the_same_turn(x: NDArray[Any], grid: RectifiedGrid) -> NDArray[Any]:
     return np.where(np.abs(away) > 180.001, x - 360 * np.round(away / 360), x)
 
 
-def _stated_grid(layer: Layer, crs: int | str | None) -> RectifiedGrid | None:
+def _stated_grid(plane: Plane, crs: int | str | None) -> RectifiedGrid | None:
     """Return the grid of rioxarray's GeoTransform. Slicing moves coordinates, and not that."""
-    if not (text := layer.grid_mapping.get("GeoTransform")):
+    if not (text := plane.grid_mapping.get("GeoTransform")):
         return None
-    height, width = layer.array.shape
+    height, width = plane.array.shape
     try:
         numbers = [float(word) for word in str(text).split()]
         return RectifiedGrid.from_geotransform(numbers, crs=crs, width=width, height=height)
@@ -143,11 +143,11 @@ def _stated_grid(layer: Layer, crs: int | str | None) -> RectifiedGrid | None:
         raise UsageError(f"the array's GeoTransform {text!r} places no grid") from error
 
 
-def _implied(layer: Layer, crs: int | str | None) -> _Coordinates | None:
+def _implied(plane: Plane, crs: int | str | None) -> _Coordinates | None:
     """Return the coordinates that the GeoTransform gives an array that has none."""
-    if not (grid := _stated_grid(layer, crs)):
+    if not (grid := _stated_grid(plane, crs)):
         return None
-    make = type(layer.array)
+    make = type(plane.array)
     columns: Any = np.arange(grid.width)
     rows: Any = np.arange(grid.height)
     if grid.column_step.y or grid.row_step.x:
@@ -155,13 +155,13 @@ def _implied(layer: Layer, crs: int | str | None) -> _Coordinates | None:
     return _Coordinates(make(grid.position(columns, 0)[0]), make(grid.position(0, rows)[1]))
 
 
-def grid_of(layer: Layer, crs: int | str, cell_geometry: CellGeometry) -> RectifiedGrid:
-    """Return the grid whose cell centres are a layer's coordinates. It is north-up if it can be.
+def grid_of(plane: Plane, crs: int | str, cell_geometry: CellGeometry) -> RectifiedGrid:
+    """Return the grid whose cell centres are a plane's coordinates. It is north-up if it can be.
 
     Raises:
         UsageError: There are no coordinates, or they are not evenly spaced.
     """
-    found = _Coordinates.of(layer) or _implied(layer, crs)
+    found = _Coordinates.of(plane) or _implied(plane, crs)
     if found is None:
         raise UsageError("the array has no x and y coordinates, so nothing says where it is")
     found.require_unit_of(crs)
@@ -169,12 +169,12 @@ def grid_of(layer: Layer, crs: int | str, cell_geometry: CellGeometry) -> Rectif
     if _is_geographic(crs):
         x = np.unwrap(x, period=360)
         x = x - 360 if x.min() >= 180 else x
-    height, width = layer.array.shape
+    height, width = plane.array.shape
 
     def step(first: float, last: float, count: int, axis: int) -> float:
         if count > 1:
             return _tidy((last - first) / (count - 1), found.noise / (count - 1))
-        if not (stated := _stated_grid(layer, crs)):
+        if not (stated := _stated_grid(plane, crs)):
             raise UsageError("the array has one row or column, which does not tell its spacing")
         return stated.geotransform[axis]
 
@@ -197,7 +197,7 @@ def grid_of(layer: Layer, crs: int | str, cell_geometry: CellGeometry) -> Rectif
         row_step=down,
         cell_geometry=cell_geometry,
     )
-    arranged(layer, grid)
+    arranged(plane, grid)
     return grid
 
 

@@ -44,7 +44,7 @@ _FORMATS = {
 
 
 @dataclass(frozen=True)
-class Entry:
+class TagValue:
     """One tag's type and value: bytes for text, and else numbers, two for each rational."""
 
     type: int
@@ -65,7 +65,7 @@ class Entry:
 class Directory:
     """The entries by tag number, and whether the file is a BigTIFF."""
 
-    entries: Mapping[int, Entry]
+    entries: Mapping[int, TagValue]
     is_bigtiff: bool
 
 
@@ -75,21 +75,21 @@ def read_directory(file: BinaryIO) -> Directory:
     Raises:
         ReadError: It is not a TIFF, or a tag lies past its end. That tag could be the marking.
     """
-    reader = _Reader(file)
-    entries: dict[int, Entry] = {}
+    reader = _TiffReader(file)
+    entries: dict[int, TagValue] = {}
     for tag, kind, values, inline in reader.table(reader.first)[0]:
         if tag not in entries:  # as libtiff does
-            entries[tag] = Entry(kind, reader.value(tag, kind, values, inline))
+            entries[tag] = TagValue(kind, reader.value(tag, kind, values, inline))
     return Directory(entries, reader.is_big)
 
 
-def text_tags(file: BinaryIO) -> Iterator[tuple[str, int, Entry]]:
+def text_tags(file: BinaryIO) -> Iterator[tuple[str, int, TagValue]]:
     """Yield the place, the number and the entry of each tag of text or bytes, in every directory.
 
     Raises:
         ReadError: As `read_directory` does.
     """
-    reader = _Reader(file)
+    reader = _TiffReader(file)
     pending, seen, images = [(reader.first, "", True)], {0}, 1
     for start, name, is_image in pending:  # which grows
         if start in seen:
@@ -102,13 +102,13 @@ def text_tags(file: BinaryIO) -> Iterator[tuple[str, int, Entry]]:
                 inner = f"{name}{_POINTERS.get(tag, f'tag {tag}')} directory, "
                 pending += ((at, inner, False) for at in offsets if isinstance(at, int))
             elif _FORMATS[kind][0] == "s" or tag == _IPTC:
-                entry = Entry(kind, reader.data(tag, kind, values, inline))
+                entry = TagValue(kind, reader.data(tag, kind, values, inline))
                 yield f"{name}tag {tag}", tag, entry
         images += is_image
         pending.append((following, f"image {images}, " if is_image else name, is_image))
 
 
-class _Reader:
+class _TiffReader:
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._size, self._budget = file, file.seek(0, io.SEEK_END), MAX_TAG_BYTES
         magic = self._read(0, 4, "header")
@@ -150,7 +150,7 @@ class _Reader:
         return self._file.read(length)
 
 
-def build_head(entries: Mapping[int, Entry], offsets_tag: int, data_size: int) -> bytes:
+def build_head(entries: Mapping[int, TagValue], offsets_tag: int, data_size: int) -> bytes:
     """Return all that precedes the image data of a little-endian file.
 
     With the directory first, a reader on a network or a pipe need not seek to the end. The file
@@ -166,12 +166,12 @@ def build_head(entries: Mapping[int, Entry], offsets_tag: int, data_size: int) -
     magic, offset = b"II+\0\x08\0\0\0" if is_big else b"II*\0", _layouts("<", is_big)[0]
     start = len(magic) + offset.size
     end = start + len(build_directory(entries, start, is_big=is_big))
-    offsets = Entry.of(Type.LONG8, *(end + place for place in entries[offsets_tag].value))
+    offsets = TagValue.of(Type.LONG8, *(end + place for place in entries[offsets_tag].value))
     directory = build_directory({**entries, offsets_tag: offsets}, start, is_big=is_big)
     return magic + offset.pack(start) + directory
 
 
-def build_directory(entries: Mapping[int, Entry], start: int, *, is_big: bool) -> bytes:
+def build_directory(entries: Mapping[int, TagValue], start: int, *, is_big: bool) -> bytes:
     """Return a directory and its values, to lie at `start`. Only a BigTIFF keeps `LONG8`."""
     offset, counter, layout = _layouts("<", is_big)
     table, heap = bytearray(counter.pack(len(entries))), bytearray()

@@ -11,7 +11,7 @@ from rasterio.transform import Affine
 
 from esm_model.errors import WriteError
 from esm_model.files.threads import Progress, map_ahead, usable_cores
-from esm_model.formats.geotiff.directory import Entry, Type
+from esm_model.formats.geotiff.directory import TagValue, Type
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
 from esm_model.heights.access import Samples, Window
 from esm_model.heights.gdal_calls import calling
@@ -25,7 +25,7 @@ _MOST_THREADS = 4  # each holds a window several times over
 
 def write_tiles(
     file: BinaryIO, samples: Samples, fields: Sequence[RangeField], progress: Progress | None
-) -> dict[int, Entry]:
+) -> dict[int, TagValue]:
     """Append the tiles to a file, and return the tags that find them.
 
     GDAL compresses, in memory, and we write. Left to write the file itself, it could not set
@@ -44,11 +44,11 @@ def write_tiles(
                 progress("Writing GeoTIFF", done, len(windows))
     offsets, lengths = zip(*(places[corner] for corner in sorted(places)), strict=True)
     return {
-        Tag.COMPRESSION: Entry.of(Type.SHORT, _LZW),
-        Tag.TILE_WIDTH: Entry.of(Type.SHORT, _TILE),
-        Tag.TILE_LENGTH: Entry.of(Type.SHORT, _TILE),
-        Tag.TILE_OFFSETS: Entry.of(Type.LONG8, *offsets),
-        Tag.TILE_BYTE_COUNTS: Entry.of(Type.LONG, *lengths),
+        Tag.COMPRESSION: TagValue.of(Type.SHORT, _LZW),
+        Tag.TILE_WIDTH: TagValue.of(Type.SHORT, _TILE),
+        Tag.TILE_LENGTH: TagValue.of(Type.SHORT, _TILE),
+        Tag.TILE_OFFSETS: TagValue.of(Type.LONG8, *offsets),
+        Tag.TILE_BYTE_COUNTS: TagValue.of(Type.LONG, *lengths),
     }
 
 

@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple, Self
 from esm_model.errors import in_file
 from esm_model.files.signatures import is_xml
 from esm_model.formats.free_text import text_in
-from esm_model.formats.geotiff.directory import Entry, Type, read_directory
+from esm_model.formats.geotiff.directory import TagValue, Type, read_directory
 
 
 class Tag(IntEnum):
@@ -80,7 +80,7 @@ class GeoTiffTags:
         is_bigtiff: Whether offsets have 64 bits.
     """
 
-    entries: Mapping[int, Entry]
+    entries: Mapping[int, TagValue]
     keys: Mapping[int, KeyValue]
     is_bigtiff: bool
 
@@ -137,7 +137,7 @@ def without_end(value: bytes) -> bytes:
     return data + b"\0" * (len(data) % 2) if is_xml(data) and b"\0" in data[:4] else data
 
 
-def _read_keys(entries: Mapping[int, Entry]) -> dict[int, KeyValue]:
+def _read_keys(entries: Mapping[int, TagValue]) -> dict[int, KeyValue]:
     entry = entries.get(Tag.GEO_KEY_DIRECTORY)
     if not entry or entry.type not in (Type.SHORT, Type.LONG) or len(entry.value) < 4:
         return {}
@@ -158,7 +158,7 @@ def citation(name: str) -> str:
     return " ".join(name.replace("|", "/").split())[:_CITATION_LENGTH].strip()
 
 
-def key_entries(keys: Mapping[Key, int | str]) -> dict[int, Entry]:
+def key_entries(keys: Mapping[Key, int | str]) -> dict[int, TagValue]:
     """Return the tags that hold some GeoKeys, in GeoTIFF revision 1.0 as Table B.2 asks."""
     shorts, texts = [1, 1, 0, len(keys)], b""
     for key, value in sorted(keys.items()):
@@ -169,6 +169,6 @@ def key_entries(keys: Mapping[Key, int | str]) -> dict[int, Entry]:
         else:
             shorts += [key, 0, 1, value]
     return {
-        Tag.GEO_KEY_DIRECTORY: Entry.of(Type.SHORT, *shorts),
-        Tag.GEO_ASCII_PARAMS: Entry(Type.ASCII, texts + b"\0"),
+        Tag.GEO_KEY_DIRECTORY: TagValue.of(Type.SHORT, *shorts),
+        Tag.GEO_ASCII_PARAMS: TagValue(Type.ASCII, texts + b"\0"),
     }

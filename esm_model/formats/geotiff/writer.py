@@ -12,7 +12,7 @@ from esm_model.dmf.data_format import GEOTIFF
 from esm_model.dmf.writer import write_record
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
-from esm_model.formats.geotiff.directory import Entry, Type, build_head
+from esm_model.formats.geotiff.directory import TagValue, Type, build_head
 from esm_model.formats.geotiff.pixels import write_tiles
 from esm_model.formats.geotiff.producer import producer_texts
 from esm_model.formats.geotiff.tags import (
@@ -61,10 +61,10 @@ def write(
         entries = write_tiles(tiles, samples, coverage.fields, progress)
         coverage = samples.described(coverage, findings)
         texts = producer_texts(coverage.metadata)
-        entries |= {tag: Entry.text(text) for tag, text in texts.items()}
+        entries |= {tag: TagValue.text(text) for tag, text in texts.items()}
         entries |= _image(coverage) | _georeferencing(coverage.grid, coverage.fields[0])
         record = write_record(coverage, findings, data_format=GEOTIFF)
-        entries[Tag.GEO_METADATA] = Entry(Type.ASCII, record + b"\0")
+        entries[Tag.GEO_METADATA] = TagValue(Type.ASCII, record + b"\0")
         with path.open("wb") as file:
             file.write(build_head(entries, Tag.TILE_OFFSETS, tiles.tell()))
             tiles.seek(0)
@@ -115,27 +115,27 @@ def _storage(field: ElevationField) -> object:
     return field.sample_type, field.unit, field.vertical_crs, void
 
 
-def _image(coverage: GridCoverage) -> dict[int, Entry]:
+def _image(coverage: GridCoverage) -> dict[int, TagValue]:
     """Table B.1."""
     field, count = coverage.fields[0], len(coverage.fields)
     assert field.sample_type
-    entries: dict[int, Entry] = {
-        Tag.IMAGE_WIDTH: Entry.of(Type.LONG, coverage.grid.width),
-        Tag.IMAGE_LENGTH: Entry.of(Type.LONG, coverage.grid.height),
-        Tag.BITS_PER_SAMPLE: Entry.of(Type.SHORT, *[type_bits(field.sample_type)] * count),
-        Tag.SAMPLE_FORMAT: Entry.of(
+    entries: dict[int, TagValue] = {
+        Tag.IMAGE_WIDTH: TagValue.of(Type.LONG, coverage.grid.width),
+        Tag.IMAGE_LENGTH: TagValue.of(Type.LONG, coverage.grid.height),
+        Tag.BITS_PER_SAMPLE: TagValue.of(Type.SHORT, *[type_bits(field.sample_type)] * count),
+        Tag.SAMPLE_FORMAT: TagValue.of(
             Type.SHORT, *[_FLOAT if is_float(field.sample_type) else _SIGNED] * count
         ),
-        Tag.SAMPLES_PER_PIXEL: Entry.of(Type.SHORT, count),
-        Tag.PHOTOMETRIC_INTERPRETATION: Entry.of(Type.SHORT, _GREYSCALE),
-        Tag.X_RESOLUTION: Entry.of(Type.RATIONAL, _DOTS_PER_INCH, 1),
-        Tag.Y_RESOLUTION: Entry.of(Type.RATIONAL, _DOTS_PER_INCH, 1),
-        Tag.RESOLUTION_UNIT: Entry.of(Type.SHORT, _INCH),
+        Tag.SAMPLES_PER_PIXEL: TagValue.of(Type.SHORT, count),
+        Tag.PHOTOMETRIC_INTERPRETATION: TagValue.of(Type.SHORT, _GREYSCALE),
+        Tag.X_RESOLUTION: TagValue.of(Type.RATIONAL, _DOTS_PER_INCH, 1),
+        Tag.Y_RESOLUTION: TagValue.of(Type.RATIONAL, _DOTS_PER_INCH, 1),
+        Tag.RESOLUTION_UNIT: TagValue.of(Type.SHORT, _INCH),
     }
     if count > 1:
-        entries[Tag.EXTRA_SAMPLES] = Entry.of(Type.SHORT, *[0] * (count - 1))
+        entries[Tag.EXTRA_SAMPLES] = TagValue.of(Type.SHORT, *[0] * (count - 1))
     if field.void is not None:
-        entries[Tag.GDAL_NODATA] = Entry.text(format_number(field.void).lower())
+        entries[Tag.GDAL_NODATA] = TagValue.text(format_number(field.void).lower())
     if field.unit != "m":
         # GDAL reports any VerticalUnitsGeoKey beside an EPSG vertical CRS as metres.
         roles = {"scale": str(float(METRES[field.unit])), "offset": "0", "unittype": "m"}
@@ -144,11 +144,11 @@ def _image(coverage: GridCoverage) -> dict[int, Entry]:
             for band in range(count)
             for role, value in roles.items()
         )
-        entries[Tag.GDAL_METADATA] = Entry.text(tostring(E.GDALMetadata(*items), encoding=str))
+        entries[Tag.GDAL_METADATA] = TagValue.text(tostring(E.GDALMetadata(*items), encoding=str))
     return entries
 
 
-def _georeferencing(grid: RectifiedGrid, field: ElevationField) -> dict[int, Entry]:
+def _georeferencing(grid: RectifiedGrid, field: ElevationField) -> dict[int, TagValue]:
     """Tables B.2 and B.3."""
     facts = horizontal_facts(grid.crs)
     assert facts
@@ -177,6 +177,6 @@ def _georeferencing(grid: RectifiedGrid, field: ElevationField) -> dict[int, Ent
             Key.PROJ_LINEAR_UNITS: _UNITS["m"],
         }
     return key_entries(keys) | {
-        Tag.MODEL_PIXEL_SCALE: Entry.of(Type.DOUBLE, grid.column_step.x, -grid.row_step.y, 1),
-        Tag.MODEL_TIEPOINT: Entry.of(Type.DOUBLE, 0, 0, 0, x, y, 0),
+        Tag.MODEL_PIXEL_SCALE: TagValue.of(Type.DOUBLE, grid.column_step.x, -grid.row_step.y, 1),
+        Tag.MODEL_TIEPOINT: TagValue.of(Type.DOUBLE, 0, 0, 0, x, y, 0),
     }

@@ -19,7 +19,7 @@ _SUFFIXES = {"jp2": ".jp2", "tiff": ".tif"}
 
 
 @dataclass(eq=False)
-class Contents:
+class SortedMessage:
     """A message, sorted out.
 
     Attributes:
@@ -74,7 +74,7 @@ def _parsed(part: Part, file: BinaryIO) -> Document:
         raise
 
 
-def read_contents(file: BinaryIO) -> Contents:
+def read_contents(file: BinaryIO) -> SortedMessage:
     """Parse a message's GML, and find the image that it refers to.
 
     Raises:
@@ -85,7 +85,7 @@ def read_contents(file: BinaryIO) -> Contents:
     if not is_xml(root.read(file, 0)):
         cause = f"this is {root.content_type or 'not XML'}; the first part must be the GML"
         raise ReadError(cause, root.location)
-    contents = Contents(message, _parsed(root, file))
+    contents = SortedMessage(message, _parsed(root, file))
     element = contents.document.root.find(".//{*}rangeSet/{*}File")
     if element is not None:
         contents.reference = bind(element, gml32.FileType, problems=[], aliases={GML311: GML32})
@@ -103,7 +103,7 @@ def read_contents(file: BinaryIO) -> Contents:
     return contents
 
 
-def _referred(contents: Contents, reference: gml32.FileType, file: BinaryIO) -> Part | None:
+def _referred(contents: SortedMessage, reference: gml32.FileType, file: BinaryIO) -> Part | None:
     link = reference.range_parameters.href if reference.range_parameters else None
     names = [name for name in (reference.file_reference, reference.file_name, link) if name]
     for name in names:

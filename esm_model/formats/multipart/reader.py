@@ -12,7 +12,7 @@ from esm_model.files.staging import temporary_folder
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, add_texts
 from esm_model.formats.file_texts import part_of, texts_in
-from esm_model.formats.multipart.contents import Contents, read_contents
+from esm_model.formats.multipart.contents import SortedMessage, read_contents
 from esm_model.formats.multipart.message import DAMAGED
 from esm_model.formats.options import Options, overrides_of
 from esm_model.formats.source import Source
@@ -87,7 +87,7 @@ def _read(file: BinaryIO, path: Path, options: Options) -> Source:
     return source
 
 
-def _read_image(contents: Contents, file: BinaryIO, options: Options) -> Source:
+def _read_image(contents: SortedMessage, file: BinaryIO, options: Options) -> Source:
     assert contents.data
     place, resources = contents.data.location, ExitStack()
     folder = resources.enter_context(temporary_folder())
@@ -111,7 +111,7 @@ def _read_image(contents: Contents, file: BinaryIO, options: Options) -> Source:
     return image
 
 
-def _add_other_parts(source: Source, contents: Contents, file: BinaryIO) -> None:
+def _add_other_parts(source: Source, contents: SortedMessage, file: BinaryIO) -> None:
     """A metadata record among the other parts fills gaps, and the marking in any text counts."""
     aux = contents.aux_part(file) if source.image_format else None
     for part in (part for part in contents.others if part is not aux):

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass, field, replace
 
 from esm_model.errors import ReadError, UsageError
-from esm_model.formats.points.table import Table
+from esm_model.formats.points.table import TextTable
 from esm_model.model.base import squash
 from esm_model.model.units import METRES, unit_code
 
@@ -77,7 +77,7 @@ def _is_qualifier(word: str) -> bool:
 
 
 @dataclass
-class Layout:
+class ColumnLayout:
     """The columns to read, by index.
 
     Attributes:
@@ -96,7 +96,7 @@ class Layout:
     evidence: str = "user"
 
 
-def find_layout(table: Table, columns: str | None) -> Layout:
+def find_layout(table: TextTable, columns: str | None) -> ColumnLayout:
     """Choose the columns: as the user says, as the header says, or the only three there are.
 
     Raises:
@@ -119,13 +119,13 @@ def find_layout(table: Table, columns: str | None) -> Layout:
         ((evidence, (x, y)),) = named.items()
         heights = heights or [index for index in table.numeric if index not in (x, y)]
         if len(heights) == 1:
-            return Layout(x, y, heights, headings, evidence)
+            return ColumnLayout(x, y, heights, headings, evidence)
     elif len(table.numeric) == 3 and len(heights) <= 1 and not named:
         heights = heights or table.numeric[2:]
         rest = [index for index in table.numeric if index not in heights]
         # Three words such as `Elevation of Rigi` may be a title, and no header.
         if len(rest) == 2 and (table.separator != " " or heights == table.numeric[2:]):
-            return Layout(rest[0], rest[1], heights, headings, "nothing")
+            return ColumnLayout(rest[0], rest[1], heights, headings, "nothing")
     titles = ", ".join(repr(heading.text) for heading in headings if heading.text)
     raise ReadError(
         f"it is not clear which of the {table.width} columns{f' ({titles})' * bool(titles)} are "
@@ -134,7 +134,7 @@ def find_layout(table: Table, columns: str | None) -> Layout:
     )
 
 
-def _header(table: Table) -> list[Heading]:
+def _header(table: TextTable) -> list[Heading]:
     """Return the last line above the data that names columns, with a line of units under it."""
     rows = []
     for line, cells in table.preamble:
@@ -165,14 +165,14 @@ def _header(table: Table) -> list[Heading]:
     ]
 
 
-def _resplit(cells: list[str], table: Table) -> list[str] | None:
+def _resplit(cells: list[str], table: TextTable) -> list[str] | None:
     """A header in a comment often has another separator than the data: `# lat, lon, h`."""
     words = re.split(r"\s*[,;|\t]\s*|\s+(?![(\[\s])", table.separator.join(cells).strip())
     is_header = len(words) == table.width and sum(bool(Heading.read(w).role) for w in words) >= 2
     return words if is_header else None
 
 
-def _stated(columns: str, headings: list[Heading]) -> Layout:
+def _stated(columns: str, headings: list[Heading]) -> ColumnLayout:
     """Read `y,x,z`, `yxz`, `_,lat,lon,h_ft` or `x=Rechts,y=Hoch,z=5`."""
     text = columns.strip()
     items = list(text) if re.fullmatch("(?i)[xyzenh_]{3,}", text) else text.split(",")
@@ -200,7 +200,7 @@ def _stated(columns: str, headings: list[Heading]) -> Layout:
             f"{OPTION} is {columns!r}; expected one x (east), one y (north) and a z (height), "
             "each in a column of its own"
         )
-    return Layout(chosen["x"][0], chosen["y"][0], chosen["z"], restated)
+    return ColumnLayout(chosen["x"][0], chosen["y"][0], chosen["z"], restated)
 
 
 def _index(name: str, headings: list[Heading]) -> int:

@@ -18,9 +18,9 @@ from esm_model.formats.gdal.aux_bands import aux_layers
 from esm_model.formats.gdal.aux_xml import aux_beside
 from esm_model.formats.options import Options, split_crs_option
 from esm_model.formats.points.agreement import says_the_same
-from esm_model.formats.points.columns import OPTION, Heading, Layout, find_layout
+from esm_model.formats.points.columns import OPTION, ColumnLayout, Heading, find_layout
 from esm_model.formats.points.side_files import crs_layers, projection_files
-from esm_model.formats.points.table import Table
+from esm_model.formats.points.table import TextTable
 from esm_model.formats.points.totals import refuse_totals
 from esm_model.formats.points.units import height_unit, refuse_other_coordinates
 from esm_model.formats.source import Source
@@ -113,7 +113,7 @@ def read_table(data: bytes, name: str, options: Options, findings: list[Finding]
         UsageError: An option does not fit it.
     """
     crs, vertical = split_crs_option(options.get("crs"))
-    table = Table.of(decode_text(data, name))
+    table = TextTable.of(decode_text(data, name))
     layout = find_layout(table, options.get("columns"))
     x, y, *heights = table.columns(
         [layout.x, layout.y, *layout.heights], [layout.x, layout.y], _MARKS[options.get("decimal")]
@@ -155,7 +155,7 @@ def read_table(data: bytes, name: str, options: Options, findings: list[Finding]
 
 
 def _is_swapped(
-    points: Points, layout: Layout, table: Table, findings: list[Finding], place: str
+    points: Points, layout: ColumnLayout, table: TextTable, findings: list[Finding], place: str
 ) -> bool:
     """Tell whether the column taken for east is north. Where both could be, the user must say."""
     if layout.evidence in ("user", "names"):
@@ -225,7 +225,12 @@ def _refuse_degrees(points: Points) -> None:
 
 
 def _field(
-    layout: Layout, index: int, vertical: int | None, remarks: dict[str, int], *, has_blanks: bool
+    layout: ColumnLayout,
+    index: int,
+    vertical: int | None,
+    remarks: dict[str, int],
+    *,
+    has_blanks: bool,
 ) -> RangeField:
     heading: Heading = layout.headings[index]
     is_depth = heading.is_depth

@@ -37,7 +37,7 @@ _CHARACTERS = 1 << 18
 
 
 @dataclass
-class Table:
+class TextTable:
     """A table whose layout is known.
 
     Attributes:
@@ -67,7 +67,7 @@ class Table:
     _wordings: set[str] = field(default_factory=set)
 
     @classmethod
-    def of(cls, text: str) -> "Table":
+    def of(cls, text: str) -> "TextTable":
         """Find the separator, and where the data starts.
 
         Raises:

@@ -3,7 +3,7 @@
 import re
 
 from esm_model.errors import ReadError
-from esm_model.formats.points.columns import OPTION, Heading, Layout
+from esm_model.formats.points.columns import OPTION, ColumnLayout, Heading
 from esm_model.model.crs import horizontal_facts, vertical_facts
 from esm_model.model.units import METRES, unit_code
 
@@ -38,7 +38,7 @@ def height_unit(heading: Heading, vertical: int | None, remarks: dict[str, int])
     return None
 
 
-def refuse_other_coordinates(layout: Layout, crs: int | None) -> None:
+def refuse_other_coordinates(layout: ColumnLayout, crs: int | None) -> None:
     """Refuse coordinates whose titles give another length than the CRS has."""
     facts = horizontal_facts(crs)
     for heading in (layout.headings[layout.x], layout.headings[layout.y]):

@@ -15,14 +15,14 @@ from rasterio.io import MemoryFile
 
 from esm_model.formats.gdal.access import open_vrt_text
 from esm_model.formats.gdal.samples import Ranges, Validity
-from esm_model.formats.raster.vrt import Mosaic, Use, children, value_of
+from esm_model.formats.raster.vrt import Use, Vrt, children, value_of
 
 _FIT_FLOAT32 = ("byte", "int8", "int16", "uint16", "float32")
 _MOST_EDGES = 4096
 
 
 def filled_cells(
-    mosaic: Mosaic, sizes: dict[Path, tuple[int, int]], stack: ExitStack
+    mosaic: Vrt, sizes: dict[Path, tuple[int, int]], stack: ExitStack
 ) -> Validity | None:
     """Return the test for the cells that a source fills, unless there can be no hidden gaps.
 
@@ -48,7 +48,7 @@ def filled_cells(
     return is_filled
 
 
-def _hides_gaps(mosaic: Mosaic) -> bool:
+def _hides_gaps(mosaic: Vrt) -> bool:
     if mosaic.warp is not None and mosaic.warp_option("INIT_DEST").upper() != "NO_DATA":
         return True
     return any(map(_lacks_nodata, mosaic.bands)) or any(map(_hides_gaps, mosaic.nested.values()))
@@ -62,7 +62,7 @@ def _lacks_nodata(band: etree._Element) -> bool:
     return not value_of(band, "nodatavalue") or _hides_nodata(band)
 
 
-def _is_full(band: etree._Element, mosaic: Mosaic, sizes: dict[Path, tuple[int, int]]) -> bool:
+def _is_full(band: etree._Element, mosaic: Vrt, sizes: dict[Path, tuple[int, int]]) -> bool:
     """Tell whether sources that are copied whole cover a band. Its output then needs no void."""
     uses = (use for use in mosaic.uses if use.band is band and not use.skips_cells)
     boxes = [box for use in uses if (box := _filled_by(use, sizes.get(use.path, (0, 0))))]
@@ -86,7 +86,7 @@ def _filled_by(use: Use, size: tuple[int, int]) -> tuple[float, ...] | None:
     return tuple(round(edge, 3) for edge in put) if is_inside else None
 
 
-def _twin(mosaic: Mosaic, made: dict[Path, str], stack: ExitStack) -> str:
+def _twin(mosaic: Vrt, made: dict[Path, str], stack: ExitStack) -> str:
     """Return the twin's XML. Those of nested VRTs are files in memory, which `made` names."""
     for use in mosaic.uses:
         name = str(use.path.absolute())

@@ -16,7 +16,7 @@ from esm_model.formats.gdal.describe import Description
 from esm_model.formats.geotiff.sparse import unsettled
 from esm_model.formats.options import Options, split_crs_option
 from esm_model.formats.raster.valid_range import UNPACKED
-from esm_model.formats.raster.vrt import Mosaic, Use, children
+from esm_model.formats.raster.vrt import Use, Vrt, children
 from esm_model.formats.source import Source
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Domain
@@ -41,7 +41,7 @@ _NEAR = 0.55  # of a cell, since some tools put each source on whole cells
 
 
 @dataclass(frozen=True)
-class Part:
+class SourceRaster:
     """What we read in one of the rasters that a VRT names.
 
     `fields` and `scalings` leave out its `other_bands`, unless it has no surface at all.
@@ -102,7 +102,7 @@ class Part:
         )
 
 
-def rights_of(parts: list[Part]) -> Layer:
+def rights_of(parts: list[SourceRaster]) -> Layer:
     """Return the marking of the parts together, and each notice that any of them has."""
     stated = [part.metadata for part in parts]
     marking = Marking.of_whole(each.marking for each in stated)
@@ -110,7 +110,7 @@ def rights_of(parts: list[Part]) -> Layer:
 
 
 def inherit(
-    found: Description, mosaic: Mosaic, parts: dict[Path, Part], options: Options
+    found: Description, mosaic: Vrt, parts: dict[Path, SourceRaster], options: Options
 ) -> list[Layer]:
     """Complete a VRT's description, and return what its sources state, for `merge` to compare.
 
@@ -171,7 +171,7 @@ def _mixed(fact: Fact, what: str, labels: Iterable[tuple[object, str]]) -> Doubt
     return Doubt(fact, message, needs_relabel=True, fix=fix, rule="raster/vrt:mixed")
 
 
-def _the_datum(found: Description, sources: list[Part]) -> int | UserVerticalCrs | None:
+def _the_datum(found: Description, sources: list[SourceRaster]) -> int | UserVerticalCrs | None:
     """Return the datum that holds for all the sources that state one."""
     stated = [(crs, s.name) for s in sources for field in s.fields if (crs := field.vertical_crs)]
     datums = list({vertical_label(crs): crs for crs, _ in stated}.values())
@@ -188,7 +188,7 @@ def _the_datum(found: Description, sources: list[Part]) -> int | UserVerticalCrs
     return datum
 
 
-def _inherit_crs(found: Description, sources: list[Part]) -> None:
+def _inherit_crs(found: Description, sources: list[SourceRaster]) -> None:
     placed = [source for source in sources if source.domain.crs]
     if not placed:
         return
@@ -216,7 +216,7 @@ def _is_same_crs(one: int | str | None, its_wkt: str, other: int | str | None, w
     return one == other
 
 
-def _misplaced(whole: Domain, uses: list[tuple[Use, Part]]) -> Iterator[Doubt]:
+def _misplaced(whole: Domain, uses: list[tuple[Use, SourceRaster]]) -> Iterator[Doubt]:
     """Yield a doubt if the VRT puts a source elsewhere than that source puts itself."""
     if not isinstance(whole, RectifiedGrid):
         return
@@ -238,7 +238,7 @@ def _misplaced(whole: Domain, uses: list[tuple[Use, Part]]) -> Iterator[Doubt]:
                 return
 
 
-def _doubt_computed(found: Description, uses: list[tuple[Use, Part]]) -> None:
+def _doubt_computed(found: Description, uses: list[tuple[Use, SourceRaster]]) -> None:
     """Note what cannot be known of values that a VRT computes from its sources'."""
     for name in [
         part.name for use, part in uses if _copied_voids(use, part) and not use.skips_masked
@@ -259,7 +259,7 @@ def _doubt_computed(found: Description, uses: list[tuple[Use, Part]]) -> None:
         found.doubts.append(Doubt("unit", message))
 
 
-def _inherit_storage(found: Description, sources: list[Part]) -> tuple[str | None, Scaling]:
+def _inherit_storage(found: Description, sources: list[SourceRaster]) -> tuple[str | None, Scaling]:
     """Complete the sign, the unit and the scale, and return the sources' own unit and scale."""
     fields = [field for source in sources for field in source.fields]
     _the_one("units", (field.unit or "m" for field in fields))
@@ -293,14 +293,14 @@ def _inherit_storage(found: Description, sources: list[Part]) -> tuple[str | Non
     return unit, scaling
 
 
-def _copied_voids(use: Use, part: Part) -> list[Void]:
+def _copied_voids(use: Use, part: SourceRaster) -> list[Void]:
     """Return the voids of a source that the VRT does not name, and so may take for heights."""
     voids = (void for field in part.fields for void in field.voids if math.isfinite(void.value))
     skipped = math.nan if use.skipped is None else use.skipped
     return [void for void in voids if not math.isclose(void.value, skipped, rel_tol=1e-6)]
 
 
-def _with_voids(field: RangeField, uses: list[tuple[Use, Part]]) -> RangeField:
+def _with_voids(field: RangeField, uses: list[tuple[Use, SourceRaster]]) -> RangeField:
     """Add the voids that GDAL passes on as heights."""
     copied = ({format_number(v.value): v for v in _copied_voids(use, part)} for use, part in uses)
     unseen = {", ".join(theirs): theirs for theirs in copied if theirs}

@@ -14,7 +14,7 @@ from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.options import Options, split_crs_option
 from esm_model.formats.raster import vrt
 from esm_model.formats.raster.gaps import filled_cells
-from esm_model.formats.raster.mosaic import Part, inherit, rights_of
+from esm_model.formats.raster.mosaic import SourceRaster, inherit, rights_of
 from esm_model.formats.raster.own_headers import refine
 from esm_model.formats.raster.projection_files import read_projection_files
 from esm_model.formats.raster.steps import choose_step, doubts_of_steps, split_step
@@ -96,10 +96,10 @@ def _chosen(
     return dataset, is_chosen
 
 
-def _parts(mosaic: vrt.Mosaic, options: Options, read_part: Reader) -> dict[Path, Part]:
+def _parts(mosaic: vrt.Vrt, options: Options, read_part: Reader) -> dict[Path, SourceRaster]:
     # A nested VRT may use any file in the outer one's folder, and all have been vetted for that.
     vetted = options | {"allow_outside": True}
     return {
-        path: Part.of(read_part(path, vetted if path in mosaic.nested else options))
+        path: SourceRaster.of(read_part(path, vetted if path in mosaic.nested else options))
         for path in mosaic.sources
     }

@@ -91,7 +91,7 @@ class Use:
 
 
 @dataclass
-class Mosaic:
+class Vrt:
     """What a VRT is made of.
 
     Attributes:
@@ -107,7 +107,7 @@ class Mosaic:
     path: Path
     root: etree._Element
     uses: list[Use] = field(default_factory=list)
-    nested: "dict[Path, Mosaic]" = field(default_factory=dict)
+    nested: "dict[Path, Vrt]" = field(default_factory=dict)
     changes_values: bool = False
     moves_bands: bool = False
     count: int = 1
@@ -157,19 +157,19 @@ def _name(element: etree._Element) -> str:
     return etree.QName(element).localname.lower()
 
 
-def vet(path: Path, *, allow_outside: bool) -> Mosaic:
+def vet(path: Path, *, allow_outside: bool) -> Vrt:
     """Check that a VRT names only local files, in or below its folder unless allowed otherwise."""
-    path, seen = path.resolve(), dict[Path, Mosaic]()
+    path, seen = path.resolve(), dict[Path, Vrt]()
     mosaic = _walk(path, None if allow_outside else path.parent, seen, MAX_NESTING)
     if mosaic.count - len(seen) > _MOST_REPEATS:
         raise LimitError(f"it uses the same VRTs over {_MOST_REPEATS:,} times", file=str(path))
     return mosaic
 
 
-def _walk(path: Path, folder: Path | None, seen: dict[Path, Mosaic], levels: int) -> Mosaic:
+def _walk(path: Path, folder: Path | None, seen: dict[Path, Vrt], levels: int) -> Vrt:
     if not levels:
         raise LimitError(f"VRTs are nested in a loop or over {MAX_NESTING} deep", file=str(path))
-    mosaic = Mosaic(path, root := read_for_gdal(path))
+    mosaic = Vrt(path, root := read_for_gdal(path))
     mosaic.changes_values = mosaic.warp_option("APPLY_VERTICAL_SHIFT").upper() == "YES"
     for element, name, text in items(root):
         place = f"line {element.sourceline}"

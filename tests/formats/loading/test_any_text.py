@@ -23,7 +23,7 @@ from lxml import etree
 import esm_model as esm
 from esm_model import annotations
 from esm_model.formats.file_texts import marking_of_file
-from esm_model.formats.geotiff.directory import Entry, Type, build_directory
+from esm_model.formats.geotiff.directory import TagValue, Type, build_directory
 from esm_model.model.markings.marking import Marking
 from tests import alps
 from tests.conformance.files import box, labelled, with_box, with_tags, written
@@ -113,11 +113,11 @@ def rich_tiff():
         tiff.write(**picture, subfiletype=1, extratags=[(65001, "B", 35, WORDS.encode())])
     data = Path("a.tif").read_bytes()
     data += bytes(len(data) % 2)
-    exif = {37510: Entry(7, b"ASCII\0\0\0" + WORDS.encode()), 42016: Entry.text(WORDS)}
+    exif = {37510: TagValue(7, b"ASCII\0\0\0" + WORDS.encode()), 42016: TagValue.text(WORDS)}
     old = tifffile.TiffFile(io.BytesIO(data)).pages
     following = old[1].offset
     start, data = len(data), data + build_directory(exif, len(data), is_big=False)
-    data = bytearray(with_tags(data, {34665: Entry.of(Type.LONG, start)}))
+    data = bytearray(with_tags(data, {34665: TagValue.of(Type.LONG, start)}))
     for tag in (tag for tag in old[0].tags if tag.dtype == Type.ASCII):  # which are dead now
         data[tag.valueoffset : tag.valueoffset + tag.count] = bytes(tag.count)
     (first,) = struct.unpack_from("<I", data, 4)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.formats.arrays.attributes import HORIZONTAL, VERTICAL, lasting_texts
-from esm_model.formats.arrays.layers import Layer, layers_of, metadata_of
 from esm_model.formats.arrays.placement import arranged, grid_of
+from esm_model.formats.arrays.planes import Plane, metadata_of, planes_of
 from esm_model.formats.loading.gate import depths_as_land, states_sign
 from esm_model.formats.loading.user_layer import user_layer
 from esm_model.formats.options import Options, split_crs_option
@@ -63,52 +63,52 @@ def heights_for(
             coverage = coverage.replace(metadata=marked.metadata)
             heights.append(values)
         return coverage, heights
-    layers = _one_for_each(coverage.fields, layers_of(data))
+    planes = _one_for_each(coverage.fields, planes_of(data))
     heights = []
-    for field, layer in zip(coverage.fields, layers, strict=True):
+    for field, plane in zip(coverage.fields, planes, strict=True):
         relabel = hints_of(field).relabels
         crs = grid.crs if isinstance(grid.crs, int) else None
-        _settled(layer, grid, Options(crs=crs, vertical_crs=field.vertical_crs, relabel=relabel))
-        heights.append(layer.values(arranged(layer, grid), field.unit if raw else "m"))
-    given, stated = coverage.metadata, metadata_of(data, layers, findings).marking
+        _settled(plane, grid, Options(crs=crs, vertical_crs=field.vertical_crs, relabel=relabel))
+        heights.append(plane.values(arranged(plane, grid), field.unit if raw else "m"))
+    given, stated = coverage.metadata, metadata_of(data, planes, findings).marking
     # The coverage is the user's word, so it settles a marking that is not understood.
     settled = Metadata().with_marking(stated).updated(given, findings)
     given = given.with_marking(settled.marking).replace(lineage=settled.lineage)
     return coverage.replace(metadata=given), heights
 
 
-def _one_for_each(fields: Sequence[RangeField], layers: list[Layer]) -> list[Layer]:
-    by_name = {layer.name and as_name(layer.name): layer for layer in layers}
-    if len(by_name) == len(layers) and all(field.name in by_name for field in fields):
+def _one_for_each(fields: Sequence[RangeField], planes: list[Plane]) -> list[Plane]:
+    by_name = {plane.name and as_name(plane.name): plane for plane in planes}
+    if len(by_name) == len(planes) and all(field.name in by_name for field in fields):
         return [by_name[field.name] for field in fields]
     # Bands have an order that means something. The variables of a dataset do not.
-    if len(layers) == len(fields) == layers[0].band[1] and (
-        len(layers) == 1 or by_name.keys().isdisjoint(field.name for field in fields)
+    if len(planes) == len(fields) == planes[0].band[1] and (
+        len(planes) == 1 or by_name.keys().isdisjoint(field.name for field in fields)
     ):
-        return layers
-    names = ", ".join(layer.name or "a band" for layer in layers)
+        return planes
+    names = ", ".join(plane.name or "a band" for plane in planes)
     wanted = ", ".join(field.name for field in fields)
     raise UsageError(f"the array has {names}, but the coverage's fields are {wanted}")
 
 
-def _settled(layer: Layer, grid: RectifiedGrid, options: Options) -> Coverage:
+def _settled(plane: Plane, grid: RectifiedGrid, options: Options) -> Coverage:
     """Return what an array and the user say of one field together.
 
     Raises:
         UsageError: That leaves a doubt, as in a file.
     """
-    own = layer.reference_systems[0]
+    own = plane.reference_systems[0]
     stated = replace(
-        layer.stated,
-        fields=(_with_mapped_datum(layer),),
+        plane.stated,
+        fields=(_with_mapped_datum(plane),),
         domain=grid.replace(crs=own),
-        grid_facts=GridFacts(wkt=layer.wkt),
-        doubts=(*layer.stated.doubts, *_of_several_sources(layer)),
+        grid_facts=GridFacts(wkt=plane.wkt),
+        doubts=(*plane.stated.doubts, *_of_several_sources(plane)),
     )
     merged = merge([stated, user_layer(options)])
     coverage, doubts = merged.coverages[0], list(merged.doubts)
-    if not (options.get("relabel") or layer.origin or states_sign([stated])):
-        doubts += depths_as_land(coverage.fields, lambda _: layer.values(layer.array, "m"))
+    if not (options.get("relabel") or plane.origin or states_sign([stated])):
+        doubts += depths_as_land(coverage.fields, lambda _: plane.values(plane.array, "m"))
     for doubt in doubts:
         fix = f"Correct the array's {_ATTRIBUTES.get(doubt.fact, 'attributes')}"
         if doubt.fact in ("sign", "vertical CRS", "horizontal CRS"):
@@ -117,9 +117,9 @@ def _settled(layer: Layer, grid: RectifiedGrid, options: Options) -> Coverage:
     return coverage
 
 
-def _with_mapped_datum(layer: Layer) -> RangeField:
-    """Return a layer's field, with the datum that its grid mapping names if it has no other."""
-    field, mapping = layer.field, layer.grid_mapping
+def _with_mapped_datum(plane: Plane) -> RangeField:
+    """Return a plane's field, with the datum that its grid mapping names if it has no other."""
+    field, mapping = plane.field, plane.grid_mapping
     if field.vertical_crs:
         return field
     names = [str(mapping.get(key, "")) for key in ("geopotential_datum_name", "geoid_name")]
@@ -127,14 +127,14 @@ def _with_mapped_datum(layer: Layer) -> RangeField:
     return field.replace(vertical_crs=datums[0]) if datums else field
 
 
-def _of_several_sources(layer: Layer) -> Iterator[Doubt]:
+def _of_several_sources(plane: Plane) -> Iterator[Doubt]:
     """Xarray keeps the attributes of the first of the arrays that it joins, and no other's."""
-    datums = lasting_texts(layer.array, VERTICAL)
+    datums = lasting_texts(plane.array, VERTICAL)
     # An attribute that names yet another datum is the user's word.
-    if len(datums) > 1 and layer.attribute("vertical_crs") in (None, *datums):
+    if len(datums) > 1 and plane.attribute("vertical_crs") in (None, *datums):
         message = f"the array is made from heights on {' and '.join(datums)}"
         yield Doubt("vertical CRS", message, needs_relabel=True)
-    crss = lasting_texts(layer.array, HORIZONTAL)
+    crss = lasting_texts(plane.array, HORIZONTAL)
     # Degrees and metres cannot have been joined without reprojecting.
     units = [facts.unit if (facts := horizontal_facts(as_horizontal(crs))) else "" for crs in crss]
     if len(set(units)) < len(units):
@@ -144,50 +144,50 @@ def _of_several_sources(layer: Layer) -> Iterator[Doubt]:
 
 def coverage_of(
     data: "DataArray | Dataset",
-    layers: list[Layer],
+    planes: list[Plane],
     options: Options,
     cell_geometry: CellGeometry | None,
     findings: list[Finding],
 ) -> Coverage:
-    """Return what an array says of itself. `layers` are its own."""
-    first, origin = layers[0], layers[0].origin
+    """Return what an array says of itself. `planes` are its own."""
+    first, origin = planes[0], planes[0].origin
     grid = _grid(first, options.get("crs"), cell_geometry)
-    for layer in layers[1:]:
-        arranged(layer, grid)
-    settled = [_settled(layer, grid, options).fields[0] for layer in layers]
-    metadata = metadata_of(data, layers, findings).replace(completeness_percent=None)
+    for plane in planes[1:]:
+        arranged(plane, grid)
+    settled = [_settled(plane, grid, options).fields[0] for plane in planes]
+    metadata = metadata_of(data, planes, findings).replace(completeness_percent=None)
     if origin and origin.grid != grid:
         metadata = metadata.replace(**dict.fromkeys(_OF_ONE_DATASET))
     return Coverage(
         id=origin.id if origin else as_name(first.name or "coverage"),
         description=origin.description if origin else None,
         domain=grid,
-        fields=[_field(*each, len(layers)) for each in zip(layers, settled, strict=True)],
+        fields=[_field(*each, len(planes)) for each in zip(planes, settled, strict=True)],
         metadata=metadata,
     )
 
 
-def _grid(layer: Layer, given: CrsLike | None, geometry: CellGeometry | None) -> RectifiedGrid:
-    known = layer.origin.grid if layer.origin else None
-    crs = split_crs_option(given)[0] or layer.reference_systems[0] or (known.crs if known else None)
+def _grid(plane: Plane, given: CrsLike | None, geometry: CellGeometry | None) -> RectifiedGrid:
+    known = plane.origin.grid if plane.origin else None
+    crs = split_crs_option(given)[0] or plane.reference_systems[0] or (known.crs if known else None)
     if crs is None:
         raise UsageError("the array has no CRS; state it with crs=")
-    stated = str(layer.attribute("AREA_OR_POINT")).lower()
+    stated = str(plane.attribute("AREA_OR_POINT")).lower()
     geometry = geometry or ("area" if stated == "area" else "point")
     if known and known.crs == crs:
         # Coordinates give a grid back only to within rounding, and not which way it ran.
         with suppress(UsageError):
-            arranged(layer, known)
+            arranged(plane, known)
             return known.replace(cell_geometry=geometry)
-    return grid_of(layer, crs, geometry)
+    return grid_of(plane, crs, geometry)
 
 
-def _field(layer: Layer, own: RangeField, count: int) -> RangeField:
+def _field(plane: Plane, own: RangeField, count: int) -> RangeField:
     """Return how the values were stored, if they came from an ESM file, or else how they are."""
-    if layer.stored:
-        own = layer.stored.replace(vertical_crs=own.vertical_crs)
-    if not own.voids and layer.array.attrs.keys() & _VALID_RANGE:
+    if plane.stored:
+        own = plane.stored.replace(vertical_crs=own.vertical_crs)
+    if not own.voids and plane.array.attrs.keys() & _VALID_RANGE:
         own = own.replace(void=math.nan)  # The cells outside it need a value to stand for them.
     if count > 1:
-        return own.replace(name=as_name(layer.name or f"band{layer.band[0] + 1}"))
+        return own.replace(name=as_name(plane.name or f"band{plane.band[0] + 1}"))
     return own

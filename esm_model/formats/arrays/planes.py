@@ -1,4 +1,4 @@
-"""A DataArray or a Dataset as layers of two dimensions, and what each says of its values."""
+"""A DataArray or a Dataset as planes of two dimensions, and what each says of its values."""
 
 import math
 from collections.abc import Hashable, Iterator
@@ -23,7 +23,7 @@ from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Coverage
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField
-from esm_model.model.layer import Layer as FactLayer
+from esm_model.model.layer import Layer
 from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import UNSCALED, AnySampleType, Scaling, is_float
@@ -54,7 +54,7 @@ def axis_of(array: "DataArray", name: Hashable) -> str | None:
 
 
 @dataclass(frozen=True)
-class Layer:
+class Plane:
     """One field's values.
 
     Attributes:
@@ -149,7 +149,7 @@ class Layer:
         return scaling
 
     @cached_property
-    def stated(self) -> FactLayer:
+    def stated(self) -> Layer:
         """What its attributes say, read as those of a band in any file."""
         kind = "float32" if self._type.name == "float16" else self._type.name
         if kind not in get_args(AnySampleType):
@@ -214,7 +214,7 @@ class Layer:
         return datums.pop() if len(datums) == 1 else None
 
     def values(self, arranged: "DataArray", unit: str | None) -> NDArray[Any]:
-        """Return this layer, as it was arranged, with its fill values masked.
+        """Return this plane, as it was arranged, with its fill values masked.
 
         Args:
             arranged: The array in the order that is wanted.
@@ -269,8 +269,8 @@ def _mapping_name(array: "DataArray") -> Hashable:
     return array.encoding.get("grid_mapping") or array.attrs.get("grid_mapping")
 
 
-def layers_of(data: "DataArray | Dataset") -> list[Layer]:
-    """Return a layer for each band of an array, or of each gridded variable of a dataset."""
+def planes_of(data: "DataArray | Dataset") -> list[Plane]:
+    """Return a plane for each band of an array, or of each gridded variable of a dataset."""
     if not is_labelled(data):
         raise UsageError(f"expected a DataArray or a Dataset, not {type(data).__name__}")
     import xarray
@@ -283,7 +283,7 @@ def layers_of(data: "DataArray | Dataset") -> list[Layer]:
     placed = [a for a in arrays if {"x", "y"} <= {axis_of(a, dim) for dim in a.dims}]
     if not arrays:
         raise UsageError("the dataset has no variable of two dimensions")
-    return [layer for array in placed or arrays for layer in _bands(array)]
+    return [plane for array in placed or arrays for plane in _bands(array)]
 
 
 def _described(array: "DataArray", of_dataset: attributes.Attributes) -> "DataArray":
@@ -301,7 +301,7 @@ def _described(array: "DataArray", of_dataset: attributes.Attributes) -> "DataAr
     return array.assign_attrs(stated)
 
 
-def _bands(array: "DataArray") -> list[Layer]:
+def _bands(array: "DataArray") -> list[Plane]:
     by_axis = {axis_of(array, dim): dim for dim in array.dims}
     if "x" in by_axis and "y" in by_axis:
         array = array.transpose(..., by_axis["y"], by_axis["x"])
@@ -309,7 +309,7 @@ def _bands(array: "DataArray") -> list[Layer]:
         raise UsageError(f"the array's dimensions are {array.dims}; expected both y and x")
     array = array.isel({dim: 0 for dim in array.dims[:-2] if array.sizes[dim] == 1})
     if array.ndim == 2:
-        return [Layer(array, None if array.name is None else str(array.name))]
+        return [Plane(array, None if array.name is None else str(array.name))]
     if array.ndim != 3:
         raise UsageError(
             f"the array's dimensions are {array.dims}; expected y, x and at most a band"
@@ -319,7 +319,7 @@ def _bands(array: "DataArray") -> list[Layer]:
         raise UsageError(f"the array has {third.size} steps of {third.name}; choose one with isel")
     labels = third.values.tolist()
     return [
-        Layer(array[index], label if isinstance(label, str) else None, (index, len(labels)))
+        Plane(array[index], label if isinstance(label, str) else None, (index, len(labels)))
         for index, label in enumerate(labels)
     ]
 
@@ -330,10 +330,10 @@ def _is_time_or_level(coordinate: "DataArray") -> bool:
 
 
 def metadata_of(
-    data: "DataArray | Dataset", layers: list[Layer], findings: list[Finding]
+    data: "DataArray | Dataset", planes: list[Plane], findings: list[Finding]
 ) -> Metadata:
-    """Return the facts that the layers were read with, and every marking that they carry."""
-    origins = [layer.origin.metadata for layer in layers if layer.origin]
+    """Return the facts that the planes were read with, and every marking that they carry."""
+    origins = [plane.origin.metadata for plane in planes if plane.origin]
     metadata = origins[0] if origins else Metadata()
     known = metadata.marking
     labels = {
@@ -341,7 +341,7 @@ def metadata_of(
         for name, coordinate in data.coords.items()
         if coordinate.size == 1 and not attributes.is_lasting(name, *_LASTING)
     }
-    held = [data.attrs, labels, *(layer.array.attrs for layer in layers)]
+    held = [data.attrs, labels, *(plane.array.attrs for plane in planes)]
     held += (
         each.attrs for each in (*data.coords.values(), *getattr(data, "data_vars", {}).values())
     )
@@ -354,23 +354,23 @@ def metadata_of(
         ),
     ]
     whole = Marking.of_whole(parts)
-    stated = [whole, *(each for layer in layers for each in _source_marking(layer, findings))]
+    stated = [whole, *(each for plane in planes for each in _source_marking(plane, findings))]
     added = attributes.marking_in(held, [*stated, *parts], findings)
     return metadata.with_marking(Marking.of_places([*stated, added]))
 
 
-def _source_marking(layer: Layer, findings: list[Finding]) -> Iterator[Marking]:
+def _source_marking(plane: Plane, findings: list[Finding]) -> Iterator[Marking]:
     """Yield the marking of the file that rioxarray read, and refuse a unit that it missed."""
-    if isinstance(file := layer.file, EsmError):
+    if isinstance(file := plane.file, EsmError):
         message = f"the array's source was not searched for a security marking: {file}"
         fix = "If it has one, state `classification` in the metadata"
         findings.append(Finding("esm-core/17:possible", "warning", message, fix=fix))
     elif file:
         yield file.metadata.marking
         units = {field.unit for coverage in file.coverages for field in coverage.fields}
-        is_scaled = layer.scaling != UNSCALED or layer.array.encoding.get("scale_factor", 1) != 1
+        is_scaled = plane.scaling != UNSCALED or plane.array.encoding.get("scale_factor", 1) != 1
         if (other := units - {None, "m"}) and not (
-            is_scaled or layer.field.unit not in (None, "m")
+            is_scaled or plane.field.unit not in (None, "m")
         ):
             cause = f"its heights are in {other.pop()}, and rioxarray's array does not say so"
             fix = "open it with engine='esm', or set the attribute units"

@@ -11,7 +11,7 @@ from esm_model.findings import Finding
 from esm_model.gml.names import JPEG2000_ROLE
 
 if TYPE_CHECKING:
-    pass
+    from esm_model.formats.multipart.contents import SortedMessage
 
 _NAME = "multipart"
 _TYPES = {"jp2": ("image/jp2", "image/jpx"), "tiff": ("image/tiff",)}

@@ -19,7 +19,7 @@ from rasterio.transform import Affine
 
 from benchmarks.measure import best_times, terrain
 from esm_model import jp2
-from esm_model.jp2.samples import Decoder, Layout, encode
+from esm_model.jp2.samples import Decoder, ImageLayout, encode
 
 SURFACES = (
     ("mountains, m", 4000, jp2.Depth(16, signed=True)),
@@ -31,9 +31,9 @@ Heights = NDArray[np.integer]
 
 def wide_encode(heights: Heights, depth: jp2.Depth) -> bytes:
     """Return a JP2 file from our codec."""
-    layout = Layout(heights.shape[1], heights.shape[0], (depth,))
+    layout = ImageLayout(heights.shape[1], heights.shape[0], (depth,))
 
-    def read_window(w: jp2.Window) -> list[Heights]:
+    def read_window(w: jp2.SampleWindow) -> list[Heights]:
         return [heights[w.row : w.row + w.height, w.column : w.column + w.width]]
 
     out = io.BytesIO()

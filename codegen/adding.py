@@ -9,8 +9,7 @@ from urllib.parse import quote, urljoin
 from xml.sax.saxutils import quoteattr
 
 from esm_model.xml.schemas.application import Application, including, is_own, read_application
-from esm_model.xml.schemas.lock import Pin, checksum
-from esm_model.xml.schemas.store import ENTRY_POINT, joined
+from esm_model.xml.schemas.store import ENTRY_POINT, Pin, checksum, joined
 
 from .config import CodegenError, Config, Package
 from .packages import check_name, packages_for

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from esm_model.xml.schemas import Store
-from esm_model.xml.schemas.lock import Pin, format_lock, parse_lock
+from esm_model.xml.schemas.store import Pin, format_lock, parse_lock
 
 from .config import read_config
 from .generating import generate

@@ -7,7 +7,7 @@ from pathlib import Path
 from lxml import etree
 
 from esm_model.xml.schemas import Store
-from esm_model.xml.schemas.lock import Pin, checksum
+from esm_model.xml.schemas.store import Pin, checksum
 
 from .config import CodegenError
 from .project import Change

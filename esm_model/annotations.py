@@ -20,7 +20,7 @@ from esm_model.findings import Finding, reporting
 from esm_model.formats.loading.dataset import Dataset, inputs_of
 from esm_model.gml.annotations.reader import read_annotations
 from esm_model.gml.passthrough.carried import element_from
-from esm_model.gml.passthrough.links import MEDIA, XML, Link, gml_ids
+from esm_model.gml.passthrough.links import MEDIA, XML, BoxLink, gml_ids
 from esm_model.model.annotations import (
     Annotation,
     Image,
@@ -215,7 +215,7 @@ def extract(
     extraction = Extraction()
     with reporting(findings) as collected, attachments_of(source) as attachments:
         dataset = attachments.dataset
-        names: dict[Link, str] = {}
+        names: dict[BoxLink, str] = {}
         for one in attachments.files:
             if suffix := one.type.suffix if one.link.base == MEDIA else _svg(attachments, one.link):
                 name = extraction.add(one.link.name, suffix, attachments.data(one))
@@ -223,7 +223,7 @@ def extract(
                 collected += one.doubts()
 
         def extracted(resource: Resource) -> Resource:
-            name = names.get(link) if (link := Link.parse(resource.uri or "")) else None
+            name = names.get(link) if (link := BoxLink.parse(resource.uri or "")) else None
             return resource.replace(uri=None, file=name) if name else resource
 
         for coverage in dataset.coverages:
@@ -237,7 +237,7 @@ def extract(
             return extraction.write(folder, marking, overwrite=overwrite, findings=collected)
 
 
-def _svg(attachments: Attachments, link: Link) -> str | None:
+def _svg(attachments: Attachments, link: BoxLink) -> str | None:
     document = attachments.document(link.name) if link.base == XML else None
     return ".svg" if document and str(document.root.tag).rpartition("}")[2] == "svg" else None
 

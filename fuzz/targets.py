@@ -12,7 +12,7 @@ from esm_model import jp2
 from esm_model.formats.multipart.contents import read_contents
 from esm_model.formats.options import Options
 from esm_model.formats.points.reader import read_table
-from esm_model.jp2.samples import Decoder, Layout, encode
+from esm_model.jp2.samples import Decoder, ImageLayout, encode
 from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.vertical import parse_vertical_crs
 
@@ -25,7 +25,7 @@ def _stream(side: int, *depths: jp2.Depth) -> bytes:
     """Return a codestream without its checksum, which would stop every mutant at the door."""
     rng, out = np.random.default_rng(side), io.BytesIO()
     arrays = [rng.integers(d.minimum, d.maximum, (side, side), d.dtype) for d in depths]
-    encode(out, Layout(side, side, depths), lambda _: arrays)
+    encode(out, ImageLayout(side, side, depths), lambda _: arrays)
     return out.getvalue().replace(b"CRC-32", b"CRC-00")
 
 
@@ -68,7 +68,7 @@ def _streams() -> Iterator[bytes]:
 def _wide(data: bytes) -> object:
     with Decoder(io.BytesIO(_file(data)), codec="wide", threads=1) as decoder:
         rows, columns = decoder.shape()
-        return decoder.read(jp2.Window(0, 0, min(columns, 64), min(rows, 64)))
+        return decoder.read(jp2.SampleWindow(0, 0, min(columns, 64), min(rows, 64)))
 
 
 def _crs_names(data: bytes) -> object:

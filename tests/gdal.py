@@ -7,7 +7,7 @@ import numpy as np
 import rasterio
 
 from esm_model import jp2
-from esm_model.jp2.samples import Layout, encode
+from esm_model.jp2.samples import ImageLayout, encode
 
 
 def gdal_open(path):
@@ -22,7 +22,7 @@ def jp2_with(path, xml, width, height, *boxes, bits=16, signed=True, beside=()):
     """Put any GML, and any other boxes, round an image of zeros."""
     depth = jp2.Depth(bits, signed)
     stream = io.BytesIO()
-    layout = Layout(width, height, (depth,))
+    layout = ImageLayout(width, height, (depth,))
     encode(stream, layout, lambda part: [np.zeros((part.height, part.width), depth.dtype)])
     head = [jp2.SIGNATURE_BOX, jp2.FileType().box(), jp2.header_box(width, height, [depth])]
     gml = [jp2.gml_box(xml, *beside)] if xml else []

@@ -7,7 +7,7 @@ from esm_model.conformance.registry import Applies
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.formats.documents import Instance
-from esm_model.gml.read.reader import Entry
+from esm_model.gml.read.reader import GmlCoverage
 
 _NO_GML = NotChecked("the GML cannot be read")
 _NO_RECORD = NotChecked("there is no metadata record that can be read, in the file or beside it")
@@ -69,7 +69,7 @@ def has_coverage(subject: Subject) -> Applies:
     return bool(subject.coverages)
 
 
-def encoding_of(subject: Subject, instance: Instance, entry: Entry) -> str | None:
+def encoding_of(subject: Subject, instance: Instance, entry: GmlCoverage) -> str | None:
     """Tell whether a GML coverage's values are in a `jp2` or a `tiff` file."""
     if instance.embedded or instance.is_v1 or instance.is_v2 or subject.jp2:
         return "jp2"
@@ -80,7 +80,7 @@ def encoding_of(subject: Subject, instance: Instance, entry: Entry) -> str | Non
     return next((kind for kind, signs in _SIGNS.items() if re.search(signs, said)), None)
 
 
-def encoded(subject: Subject, *encodings: str) -> Iterator[tuple[Instance, Entry]]:
+def encoded(subject: Subject, *encodings: str) -> Iterator[tuple[Instance, GmlCoverage]]:
     """Yield each GML coverage whose values are in one of some encodings."""
     return (pair for pair in subject.entries() if encoding_of(subject, *pair) in encodings)
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from esm_model.conformance.registry import CONTAINERS
 from esm_model.conformance.subject import Jp2, Subject, Tiff
-from esm_model.dmf.layers import record_layer
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.signatures import is_archive
 from esm_model.findings import Finding
@@ -80,7 +79,7 @@ def _own_layers(source: Source) -> list[Layer]:
     ]
     recorded = {layer.coverage for layer in layers if layer.kind.is_record}
     return layers + [
-        record_layer(record.facts, Kind.RECORD_BESIDE, record.place(), record.coverage)
+        record.facts.layer(Kind.RECORD_BESIDE, record.place(), record.coverage)
         for record in source.records
         if record.coverage is not None and record.coverage not in recorded
     ]

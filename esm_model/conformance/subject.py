@@ -14,7 +14,7 @@ from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.formats.documents import Instance, ParsedRecord
 from esm_model.formats.source import Source
-from esm_model.gml.read.reader import Entry
+from esm_model.gml.read.reader import GmlCoverage
 from esm_model.model.coverage import Coverage
 from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Metadata
@@ -127,7 +127,7 @@ class Subject:
     footprints: list[Footprint] = field(default_factory=list)
     extras: dict[str, Any] = field(default_factory=dict)
 
-    def entries(self) -> Iterator[tuple[Instance, Entry]]:
+    def entries(self) -> Iterator[tuple[Instance, GmlCoverage]]:
         """Yield each coverage of each GML document."""
         return ((instance, entry) for instance in self.instances for entry in instance.entries)
 

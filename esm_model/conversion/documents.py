@@ -12,10 +12,10 @@ from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding, reporting
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 from esm_model.gml.names import GmlFormat
+from esm_model.gml.read.structure import refusal_of
 from esm_model.model.coverage import AnyCoverage, BaseCoverage, strictest, with_metadata
 from esm_model.model.metadata import Metadata
 from esm_model.xml import Document, parse
-from esm_model.xml.other_documents import refusal_of
 
 if TYPE_CHECKING:
     from esm_model.dmf.reader import Record
@@ -130,7 +130,7 @@ def from_dmf(xml: bytes | str, *, findings: list[Finding] | None = None) -> "Rec
     Raises:
         ReadError: The document is damaged, or is not such a record.
     """
-    from esm_model.dmf.wrappers import read_document
+    from esm_model.dmf.reader import read_document
 
     document = _parsed(xml)
     if refusal := refusal_of(document.root):

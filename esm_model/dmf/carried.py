@@ -7,21 +7,25 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from lxml import etree
 
-from esm_bindings import gmd, ngmp
+from esm_bindings import gco, gmd, ngmp
+from esm_bindings._index import find
 from esm_model.dmf import mapping
 from esm_model.dmf.detect import ALIASES
 from esm_model.dmf.facts import Facts, Read, locales_in
 from esm_model.dmf.log import Log
-from esm_model.dmf.open_values import check_open_values
-from esm_model.dmf.parts import PLACES, Place, local
-from esm_model.dmf.resource import Resource
+from esm_model.dmf.parts import PLACES, Place, local, name_of
+from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.statements import LISTS, MORE, Statement, holds, statements
 from esm_model.dmf.topics.outlines import drop_untrue
+from esm_model.dmf.values import XS
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.model.contacts import Contact
 from esm_model.model.metadata import Fragment, Metadata
+from esm_model.model.uris import is_uri
 from esm_model.xml import Binding, bind, parse
+from esm_model.xml.names import XSI_TYPE, expand, split
+from esm_model.xml.values import reader
 
 LATER = (
     *("status", "maintenance", "contacts", "sources", "process_steps", "instruments", "links"),
@@ -35,6 +39,9 @@ _MAY_DIFFER = {"identifier", "published", "revised"}
 # We only fill these in for want of the producer's own word.
 _DEFAULTS = {"data_language", "DGITYP.keyword"}
 _LINKS = ("href", "locale")
+
+_URIS = {"URL", "codeList", "codeListValue", "codeSpace", "href", "locale", "nilReason", "uom"}
+_RECORD = f"{{{gco.NAMESPACE}}}Record"
 
 
 class _UnfitError(Exception):
@@ -56,7 +63,7 @@ class CarriedParts:
         self.locales = {language: id for id, language in reversed(self._languages.items())}
         self._added: set[int] = set()
 
-    def put_back(self, resource: Resource, objects: Mapping[str, Binding]) -> set[str]:
+    def put_back(self, resource: DmfResource, objects: Mapping[str, Binding]) -> set[str]:
         """Add the parts to a record, in place of those of ours that they repeat.
 
         Args:
@@ -85,7 +92,7 @@ class CarriedParts:
                 self._findings.append(_left_out(fragment, str(error)))
         return stated
 
-    def _fit_extent(self, part: Binding, fragment: Fragment, resource: Resource) -> None:
+    def _fit_extent(self, part: Binding, fragment: Fragment, resource: DmfResource) -> None:
         """The outline of a whole survey is not that of a tile that is cut from it."""
         extent = part.ex_extent if isinstance(part, gmd.EX_Extent_PropertyType) else None
         if not (extent and (box := resource.box) and (grid := resource.grid)):
@@ -195,7 +202,7 @@ def _bound(
         _rename_ids([each for root in elements.values() for each in root.iter("*")], prefix)
     for fragment, element in elements.items():
         try:
-            check_open_values(element)
+            _check_open_values(element)
             yield fragment, bind(element, PLACES[fragment.slot].cls, aliases=ALIASES)
         except ReadError as error:
             findings.append(_left_out(fragment, error.cause))
@@ -246,3 +253,52 @@ def _add_marking(
     else:
         present.append(part)
     return True
+
+
+def _check_open_values(part: etree._Element) -> None:
+    """Raise ReadError for a bad URI, unit or `xsi:type`, or a bad value in open content.
+
+    A strict binding takes these on trust, and no carried part may make a record invalid.
+    """
+    for element in part.iter("*"):
+        texts = [(local(name), value) for name, value in element.items()]
+        if name_of(element) == "URL":
+            texts.append(("URL", element.text or ""))
+        for name, value in texts:
+            if (name in _URIS and not is_uri(value)) or (name == "uom" and not _is_unit(value)):
+                raise ReadError(f"{value!r} is not a valid {name}")
+        type_name = element.get(XSI_TYPE)
+        if element.tag == _RECORD:
+            _check_record(element, type_name)
+        elif type_name is not None and not _class(expand(type_name, element) or "", is_type=True):
+            raise ReadError(f"xsi:type {type_name!r} is not a type of DMF's schemas")
+
+
+def _is_unit(uom: str) -> bool:
+    return ":" in uom or len(uom.split()) == 1
+
+
+def _check_record(record: etree._Element, type_name: str | None) -> None:
+    """Check a `gco:Record`, which may hold anything, against the types that it uses."""
+    if type_name is None:
+        for child in record.iterchildren("*"):
+            if cls := _class(str(child.tag)):
+                bind(child, cls, aliases=ALIASES)
+        return
+    name = expand(type_name, record) or ""
+    if cls := _class(name, is_type=True):
+        bind(record, cls, aliases=ALIASES)
+    elif split(name)[0] != XS or len(record):
+        raise ReadError(f"a gco:Record is not of its xsi:type {type_name!r}")
+    else:
+        try:
+            reader([local(name)], {})(record.text or "")
+        except ValueError as error:
+            raise ReadError(str(error)) from error
+
+
+def _class(name: str, *, is_type: bool = False) -> type[Binding] | None:
+    namespace, rest = split(name)
+    name = f"{{{ALIASES.get(namespace, namespace)}}}{rest}"
+    found: type[Binding] | None = find(name, is_type=is_type)
+    return found

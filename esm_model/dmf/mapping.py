@@ -7,7 +7,7 @@ manual. `table` says how a row is spelt.
 
 from collections.abc import Collection, Iterator
 
-from esm_model.dmf.table import Row, Table
+from esm_model.dmf.table import Row, RowTable
 from esm_model.findings import Finding
 from esm_model.model.metadata import Metadata
 
@@ -341,7 +341,7 @@ SECTIONS = {
     ),
 }
 # fmt: on
-TABLE = Table((row for rows in SECTIONS.values() for row in rows), SHORT_FORMS)
+TABLE = RowTable((row for rows in SECTIONS.values() for row in rows), SHORT_FORMS)
 
 # RSID falls back on the coverage's id, and the language has a default.
 _NEVER_MISSING = ("identifier", "language")

@@ -96,10 +96,10 @@ def name_of(element: etree._Element) -> str:
 
 def walk(root: etree._Element, scope: str, log: Log) -> Iterator[tuple[Place, etree._Element]]:
     """Yield each part of a record that says something, in the document's order."""
-    return _Walk(root, scope, log).children(root, "")
+    return _PartWalk(root, scope, log).children(root, "")
 
 
-class _Walk:
+class _PartWalk:
     """A class and no closure, whose reference to itself would keep each document in memory."""
 
     def __init__(self, root: etree._Element, scope: str, log: Log) -> None:

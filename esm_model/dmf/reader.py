@@ -6,14 +6,14 @@ parts of a record, to name what is left out of one, and to keep one as text.
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeVar
 
 from lxml import etree
 
 from esm_model.dmf import mapping, parts
 from esm_model.dmf.data_format import DataFormat
-from esm_model.dmf.detect import ALIASES
+from esm_model.dmf.detect import ALIASES, is_record, is_wrapper, principal_records, records_in
 from esm_model.dmf.facts import Facts
 from esm_model.dmf.log import Log
 from esm_model.dmf.parts import Place, beyond, name_of
@@ -23,16 +23,22 @@ from esm_model.dmf.row_reader import Found, find
 from esm_model.dmf.statements import Statement, statements
 from esm_model.dmf.topics import content, rights, security
 from esm_model.dmf.topics.extent import Extents, VerticalExtent
+from esm_model.dmf.topics.foreign_markings import marking_in
 from esm_model.dmf.topics.grid import Pair
 from esm_model.dmf.topics.placement import read_placement
 from esm_model.dmf.topics.systems import Systems, read_systems
+from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.model.base import as_name
+from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import AnyCoverage, Coverage, strictest
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, CellGeometry, RectifiedGrid
+from esm_model.model.layer import GridFacts, Kind, Layer
+from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Fragment, Metadata
+from esm_model.model.samples import UNSCALED
 from esm_model.model.vertical import UserVerticalCrs
 from esm_model.xml import Binding, element_of
 from esm_model.xml.binding import Sound
@@ -142,6 +148,41 @@ class RecordFacts:
         )
         return Record(strictest(coverage), self.metadata)
 
+    def layer(
+        self, kind: Kind, place: str, coverage: int | None, data: Sequence[Layer] = ()
+    ) -> Layer:
+        """Return what it says of a coverage. If it describes none, only its marking counts.
+
+        `data` are the layers of the data itself, which may state what the record leaves in doubt.
+        """
+        if coverage is None:
+            other = Kind.OTHER_BESIDE if kind.is_beside else Kind.OTHER
+            return Layer.marked(self.metadata.marking, other, place)
+        datum = None
+        if not self.fields and len(self.vertical_crss) == 1:
+            datum = RangeField(name="Elevation", vertical_crs=self.vertical_crss[0])
+        origin = self.corner_points[0] if self.corner_points else None
+        fields = [*self.fields, *(field for layer in data for field in layer.fields)]
+        is_stated = {
+            "scale": any(scaling != UNSCALED for layer in data for scaling in layer.scalings),
+            "sign": any(
+                field.is_depth or field.definition in DEFINITIONS.values() for field in fields
+            ),
+        }
+        return Layer(
+            kind,
+            place,
+            coverage,
+            id=self.coverage_id and as_name(self.coverage_id),
+            description=self.description,
+            domain=self.grid,
+            grid_facts=GridFacts(self.size, self.horizontal_crs, origin, self.cell_geometry),
+            fields=self.fields,
+            every_field=datum,
+            metadata=self.metadata,
+            doubts=tuple(doubt for doubt in self.doubts if not is_stated.get(doubt.fact)),
+        )
+
 
 def read_facts(
     element: etree._Element, findings: list[Finding], *, source: str = ""
@@ -155,10 +196,41 @@ def read_facts(
     """
     # Binding is quicker with no namespaces to look up.
     is_older = next(element.iter(*(f"{{{old}}}*" for old in ALIASES)), None) is not None
-    return _Reader(element, Log(findings, source, ALIASES if is_older else {})).facts()
+    return _RecordReader(element, Log(findings, source, ALIASES if is_older else {})).facts()
 
 
-class _Reader:
+def read_document(
+    root: etree._Element, findings: list[Finding], *, source: str = ""
+) -> tuple[etree._Element, RecordFacts]:
+    """Return a document's record and its facts, with the marking of all that the document holds.
+
+    The record may be inside an ISO aggregate or a catalogue's reply. Of several, the first is read,
+    but a dataset's before that of its series.
+
+    Raises:
+        ReadError: The document holds no record.
+    """
+    if is_record(root):
+        return root, read_facts(root, findings, source=source)
+    if not is_wrapper(root):
+        raise ReadError(f"the root is {name_of(root)}; expected MI_Metadata or MD_Metadata")
+    records = [*records_in(root)]
+    if not records:
+        raise ReadError(f"the {name_of(root)} holds no ISO 19139 record")
+    own = principal_records(root)[0]
+    facts = read_facts(own, findings, source=source)
+    others = [read_facts(each, []).metadata.marking for each in records if each is not own]
+    if others:
+        message = f"of {len(records)} records only this one is read, but the markings of all count"
+        Log(findings, source).warn("left-out", message, own)
+    marking = (
+        Marking.of_whole([facts.metadata.marking, *others]) if others else facts.metadata.marking
+    )
+    marking = Marking.of_same([marking, marking_in(root, skip_records=True)])
+    return own, replace(facts, metadata=facts.metadata.replace(**asdict(marking)))
+
+
+class _RecordReader:
     """Takes the parts of one record that it understands. Those that remain are carried."""
 
     def __init__(self, root: etree._Element, log: Log) -> None:

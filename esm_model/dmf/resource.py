@@ -25,7 +25,7 @@ _IDENTITY = ("identifier", "title", "organisation", "edition", "series", "sheet"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Resource:
+class DmfResource:
     """One dataset or series.
 
     Attributes:

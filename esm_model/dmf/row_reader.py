@@ -2,7 +2,7 @@
 
 Reading is more lenient than writing: an object may be of a class above or below the one that its
 path names, and of any class if it passes the path's test. Whatever is asked for is noted, so that
-`Reading.says_more` can tell whether a part holds anything else.
+`RowReader.says_more` can tell whether a part holds anything else.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from esm_bindings import gco
 from esm_model.dmf import mapping, values
 from esm_model.dmf.log import Log
 from esm_model.dmf.paths import child_of, content_of
-from esm_model.dmf.table import Row, Step, Table
+from esm_model.dmf.table import Row, RowTable, Step
 from esm_model.dmf.values import B
 from esm_model.model.quality import registered_name
 from esm_model.xml import Binding
@@ -30,7 +30,7 @@ _PLAIN = {"CharacterString", "MD_Identifier", "RS_Identifier", "NGMP_GeospatialI
 
 
 @dataclass
-class Reading:
+class RowReader:
     """What has been read from one part of a record.
 
     Attributes:
@@ -39,7 +39,7 @@ class Reading:
         locales: The language of each locale that the record declares, by its id.
     """
 
-    table: Table
+    table: RowTable
     log: Log
     locales: Mapping[str, str] = field(default_factory=dict)
     _used: set[int] = field(default_factory=set)
@@ -78,7 +78,7 @@ class Reading:
         return found
 
     def _passes(self, obj: Binding, steps: tuple[Step, ...], wanted: str) -> bool:
-        trial = Reading(self.table, self.log)
+        trial = RowReader(self.table, self.log)
         for found in trial.follow(_TEST, steps, (obj,)):
             link = values.target_of(found.as_a(gco.CharacterString_PropertyType))
             text = link if link and "/" in wanted else found.value
@@ -121,7 +121,7 @@ class Reading:
 
 def find(row_id: str, part: Binding, log: Log | None = None) -> list[Found]:
     """Follow the path of a top row of the mapping through a part."""
-    return Reading(mapping.TABLE, log or Log()).find(mapping.TABLE.by_id[row_id], part)
+    return RowReader(mapping.TABLE, log or Log()).find(mapping.TABLE.by_id[row_id], part)
 
 
 _TEST = Row("", "", "", "O")
@@ -146,13 +146,13 @@ class Found:
     """What is at the end of a row's path. For a group, it gives its members by their `model`.
 
     Attributes:
-        reading: Notes what is asked for.
+        reader: Notes what is asked for.
         row: The row.
         steps: The steps that were followed.
         trail: The object that they started from, and then the one at each step.
     """
 
-    reading: Reading
+    reader: RowReader
     row: Row
     steps: tuple[Step, ...]
     trail: tuple[Any, ...]
@@ -160,7 +160,7 @@ class Found:
     @property
     def log(self) -> Log:
         """Where the findings go."""
-        return self.reading.log
+        return self.reader.log
 
     @property
     def obj(self) -> Any:
@@ -173,8 +173,8 @@ class Found:
 
     def each(self, key: str) -> list[Found]:
         """Return all that a member finds."""
-        member = self.reading.table.member(self.row, key)
-        return self.reading.follow(member, member.steps, (self.obj,))
+        member = self.reader.table.member(self.row, key)
+        return self.reader.follow(member, member.steps, (self.obj,))
 
     def binding(self, key: str, cls: type[B]) -> B | None:
         """Return the first object of a class that a member finds, or that is in what it finds."""
@@ -192,7 +192,7 @@ class Found:
     def members(self) -> Iterator[tuple[str, Any]]:
         """Read the first value of each member that is neither fixed nor a group."""
         self.enter()
-        for row in self.reading.table.members(self.row):
+        for row in self.reader.table.members(self.row):
             if not (row.group or row.fixed):
                 yield row.model, self[row.model]
 
@@ -201,18 +201,18 @@ class Found:
         for step, parent, obj in zip(self.steps, self.trail, self.trail[1:], strict=False):
             if child := child_of(type(parent), step.name, step.is_attribute):
                 if child.cls is None:
-                    self.reading.use(parent, child.slot.name)
+                    self.reader.use(parent, child.slot.name)
                 elif step.is_object:
-                    self.reading.pass_through(obj, child.cls)
-        for row in self.reading.table.members(self.row):
-            for found in self.reading.follow(row, row.steps, (self.obj,)) if row.fixed else ():
+                    self.reader.pass_through(obj, child.cls)
+        for row in self.reader.table.members(self.row):
+            for found in self.reader.follow(row, row.steps, (self.obj,)) if row.fixed else ():
                 found.take()
 
     def take(self) -> Any:
         """Return the binding, and count all that it holds as read."""
         self.enter()
         if isinstance(self.obj, Binding):
-            self.reading.use(self.obj)
+            self.reader.use(self.obj)
         return self.obj
 
     @property
@@ -225,18 +225,18 @@ class Found:
         if not isinstance(obj, Binding):
             return (obj.strip() or None) if isinstance(obj, str) else obj
         if isinstance(obj, gco.CodeListValue_Type):
-            self.reading.use(obj)
+            self.reader.use(obj)
             return (obj.code_list_value or "").strip() or obj.value.strip() or None
         if isinstance(obj, gco.Date_PropertyType | gco.DateTime_PropertyType):
             return self._day(obj)
         if text := plan_of(type(obj)).text:
-            self.reading.use(obj, text.name)
+            self.reader.use(obj, text.name)
             return self._value_of(getattr(obj, text.name))
         inner = content_of(type(obj))
         content = getattr(obj, inner.slot.name)
         if isinstance(content, Binding):
-            self.reading.pass_through(content, inner.cls)
-        self.reading.use(obj, inner.slot.name)
+            self.reader.pass_through(content, inner.cls)
+        self.reader.use(obj, inner.slot.name)
         value = self._value_of(content)
         is_text = isinstance(obj, gco.CharacterString_PropertyType)
         return values.target_of(obj) if value is None and is_text else value  # type: ignore[arg-type]
@@ -245,5 +245,5 @@ class Found:
         text = values.date_text(holder) or ""
         day: datetime.date | None = values.day_in(text)
         if day and text in (day.isoformat(), day.isoformat() + values.MIDNIGHT):
-            self.reading.use(holder)
+            self.reader.use(holder)
         return day

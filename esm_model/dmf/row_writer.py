@@ -13,8 +13,8 @@ from esm_bindings import gco, gmi
 from esm_model.dmf import values
 from esm_model.dmf.paths import Child, child_of, content_of, function
 from esm_model.dmf.recent import Recent
-from esm_model.dmf.resource import Resource
-from esm_model.dmf.table import Row, Step, Table, steps_of
+from esm_model.dmf.resource import DmfResource
+from esm_model.dmf.table import Row, RowTable, Step, steps_of
 from esm_model.dmf.values import NOT_KNOWN, Anchor
 from esm_model.xml import Binding
 from esm_model.xml.plans import plan_named, plan_of
@@ -39,12 +39,12 @@ class RowWriter:
         trace: What it has written.
     """
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: RowTable) -> None:
         self.table = table
         self.trace: Trace = []
         self._made: list[Binding] = []
 
-    def record(self, resource: Resource, *, reuse: bool = False) -> dict[str, Binding]:
+    def record(self, resource: DmfResource, *, reuse: bool = False) -> dict[str, Binding]:
         """Write every row. Return the record and its main objects, by their short forms.
 
         With `reuse`, parts are shared with earlier records, and can only be written as XML.

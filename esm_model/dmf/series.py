@@ -20,7 +20,7 @@ from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import ALIASES
 from esm_model.dmf.log import Log
 from esm_model.dmf.reader import read_facts
-from esm_model.dmf.resource import Resource
+from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_reader import Found, find
 from esm_model.dmf.row_writer import RowWriter
 from esm_model.dmf.topics import extent
@@ -56,7 +56,7 @@ def build_series(
         representation_type: RSRPTP.
     """
     prefix = "collection_dmf"
-    resource = Resource(
+    resource = DmfResource(
         id="collection",
         prefix=prefix,
         metadata=collection.metadata,

@@ -15,7 +15,7 @@ from esm_bindings import gmd
 from esm_model.dmf import mapping
 from esm_model.dmf.log import Log
 from esm_model.dmf.paths import function
-from esm_model.dmf.row_reader import Found, Reading
+from esm_model.dmf.row_reader import Found, RowReader
 from esm_model.model.contacts import Contact
 from esm_model.model.metadata import Metadata
 from esm_model.model.translations import Translation
@@ -48,9 +48,9 @@ def statements(part: Binding, slot: str, log: Log, locales: Mapping[str, str]) -
     """
     table = mapping.TABLE
     for row in table.read_in.get(slot, ()):
-        reading, read = Reading(table, log, locales), function(row.read) if row.read else _plainly
-        if made := [statement for found in reading.find(row, part) for statement in read(found)]:
-            return [*made, MORE] if reading.says_more(part) else made
+        reader, read = RowReader(table, log, locales), function(row.read) if row.read else _plainly
+        if made := [statement for found in reader.find(row, part) for statement in read(found)]:
+            return [*made, MORE] if reader.says_more(part) else made
     return [MORE]
 
 
@@ -91,9 +91,9 @@ def _translations(found: Found) -> Iterator[Statement]:
     holder = found.as_a(gmd.PT_FreeText_PropertyType)
     for group in holder.pt_free_text.text_group if holder and holder.pt_free_text else ():
         if text := group.localised_character_string:
-            language = found.reading.locales.get((text.locale or "").removeprefix("#"))
+            language = found.reader.locales.get((text.locale or "").removeprefix("#"))
             if language and (words := (text.value or "").strip()):
-                found.reading.use(text)
+                found.reader.use(text)
                 yield "translations", (language, found.row.key, words)
 
 

@@ -115,7 +115,7 @@ class Row:
         return steps_of(path.lstrip("/"))
 
 
-class Table:
+class RowTable:
     """Some rows, arranged for writing and reading.
 
     Attributes:

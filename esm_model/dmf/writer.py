@@ -5,22 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from esm_bindings import gmd, gmi
-from esm_model.dmf import gml_names, mapping
+from esm_bindings import gmd, gmi, gml32
+from esm_model.dmf import mapping
 from esm_model.dmf.carried import CarriedParts
 from esm_model.dmf.data_format import GMLJP2, DataFormat
 from esm_model.dmf.detect import SCHEMA_LOCATIONS, Root
-from esm_model.dmf.resource import Resource
+from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_writer import RowWriter, Trace
 from esm_model.dmf.topics import grid
-from esm_model.errors import UsageError
+from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding
 from esm_model.model.base import require
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.geometry.extent import wgs84_extent
 from esm_model.model.markings.text_search import Passage, search
 from esm_model.model.metadata import Metadata
-from esm_model.xml import serialize
+from esm_model.xml import bind, parse, serialize
 from esm_model.xml.binding import as_element
 
 
@@ -81,13 +81,13 @@ def build_record(
     return record if root == "MI_Metadata" else _as_md_metadata(record)
 
 
-def _describe(coverage: AnyCoverage, data_format: DataFormat, prefix: str) -> Resource:
+def _describe(coverage: AnyCoverage, data_format: DataFormat, prefix: str) -> DmfResource:
     metadata, code_space = coverage.metadata, None
-    if not metadata.title and (name := gml_names.label(coverage, "name")):
-        metadata = metadata.replace(title=name.text)
-    if not metadata.identifier and (identifier := gml_names.label(coverage, "identifier")):
-        metadata, code_space = metadata.replace(identifier=identifier.text), identifier.code_space
-    return Resource(
+    if not metadata.title and (name := _gml_name(coverage, "name")):
+        metadata = metadata.replace(title=name[0])
+    if not metadata.identifier and (identifier := _gml_name(coverage, "identifier")):
+        metadata, code_space = metadata.replace(identifier=identifier[0]), identifier[1]
+    return DmfResource(
         id=coverage.id,
         prefix=prefix,
         metadata=metadata,
@@ -100,6 +100,20 @@ def _describe(coverage: AnyCoverage, data_format: DataFormat, prefix: str) -> Re
         description=coverage.description,
         code_space=code_space,
     )
+
+
+def _gml_name(coverage: AnyCoverage, slot: str) -> tuple[str, str | None] | None:
+    """Return the first carried `name` or `identifier` that is not blank, and its code space."""
+    for fragment in coverage.carried:
+        if fragment.slot == slot:
+            try:
+                element = parse(fragment.xml.encode(errors="replace")).root
+            except ReadError:  # which the writer of the GML reports
+                continue
+            code = bind(element, gml32.CodeType, problems=[])
+            if text := " ".join((code.value or "").split()):
+                return text, (code.code_space or "").strip() or None
+    return None
 
 
 def _stricter_texts(metadata: Metadata) -> list[Finding]:
@@ -126,7 +140,7 @@ def _texts(key: str, value: object) -> Iterator[Passage]:
 
 
 def assemble(
-    resource: Resource, findings: list[Finding], trace: Trace | None = None
+    resource: DmfResource, findings: list[Finding], trace: Trace | None = None
 ) -> gmi.MI_Metadata:
     """Write each row of the table, and put back the parts that are carried."""
     metadata, table = resource.metadata, mapping.TABLE

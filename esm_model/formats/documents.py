@@ -10,7 +10,7 @@ from esm_model.xml.names import location
 
 if TYPE_CHECKING:
     from esm_model.dmf.reader import RecordFacts
-    from esm_model.gml.read.reader import Entry, Reading
+    from esm_model.gml.read.reader import GmlCoverage, GmlDocument
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Instance:
 
     document: Document
     format: str
-    reading: "Reading | None"
+    reading: "GmlDocument | None"
     embedded: bool = False
     is_beside: bool = False
 
@@ -37,7 +37,7 @@ class Instance:
         return self.document.root
 
     @property
-    def entries(self) -> "tuple[Entry, ...]":
+    def entries(self) -> "tuple[GmlCoverage, ...]":
         """Its coverages."""
         return self.reading.entries if self.reading else ()
 

@@ -46,7 +46,7 @@ def _streamed(path: Path) -> Document | None:
 
 
 def _add_record(source: Source, document: Document) -> None:
-    from esm_model.dmf.wrappers import read_document
+    from esm_model.dmf.reader import read_document
 
     source.format = "dmf"
     source.findings += document.findings

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from lxml import etree
 
 from esm_model.dmf.detect import is_record, is_wrapper, principal_records, records_in
-from esm_model.dmf.layers import record_layer
 from esm_model.dmf.topics.foreign_markings import marking_in, may_be_metadata, passages_in
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.text import read_bytes
@@ -20,7 +19,7 @@ from esm_model.formats.options import Options
 from esm_model.formats.source import Source
 from esm_model.gml.inspire import direction_layers
 from esm_model.gml.names import HREF, gml_name
-from esm_model.gml.passthrough.links import Link
+from esm_model.gml.passthrough.links import BoxLink
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind, Layer
 from esm_model.xml import Document, parse
@@ -98,7 +97,7 @@ def add_links(
     """Note each link to a record in another file. `owners` has the coverages' indices."""
     for element in document.root.iter(*_RECORD_HOLDERS):
         href = element.get(HREF, "").strip()
-        if not href or href.startswith("#") or Link.parse(href) or element.find("*") is not None:
+        if not href or href.startswith("#") or BoxLink.parse(href) or element.find("*") is not None:
             continue
         prop = next(element.iterancestors(*_PROPERTIES), element)
         holder = prop if prop in owners else prop.getparent()
@@ -191,10 +190,10 @@ def _add_record(
     )
     index = source.index_of(facts.coverage_id) if linked_by is None or is_one_of_many else linked_by
     index = None if is_anothers else index
-    source.layers.append(record_layer(facts, kind, place, index, source.layers))
+    source.layers.append(facts.layer(kind, place, index, source.layers))
     if index is not None and len(source.domains()) > 1 and linked_by is None:
         # It describes one coverage, but stands for the whole file.
-        source.layers.append(record_layer(facts, kind, place, None))
+        source.layers.append(facts.layer(kind, place, None))
     if not is_anothers:
         source.findings += noticed
         is_embedded = kind is Kind.RECORD

@@ -28,7 +28,7 @@ Samples are in `esm_model.jp2.samples`, which loads numpy::
 
     layout = Layout(width, height, (Depth(16, signed=True),))
     with open_box(out, "jp2c", at_most=layout.size_bound):
-        encode(out, layout, read_window, progress)    # read_window(Window) -> one array a component
+        encode(out, layout, read_window, progress)    # read_window(window) -> one array a component
 
     with Decoder(path, codestream=0) as decoder:
         decoder.read(Window(column, row, width, height), reduce=0, components=[0])
@@ -36,9 +36,14 @@ Samples are in `esm_model.jp2.samples`, which loads numpy::
 """
 
 from esm_model.jp2.boxes import SIGNATURE, Box, read_boxes
-from esm_model.jp2.codestream import MainHeader, TileIndex, read_main_header, read_tile_index
-from esm_model.jp2.extensions import features_beyond_part_1
-from esm_model.jp2.geometry import Depth, Window
+from esm_model.jp2.codestream import (
+    MainHeader,
+    TileParts,
+    features_beyond_part_1,
+    read_main_header,
+    read_tile_index,
+)
+from esm_model.jp2.geometry import Depth, SampleWindow
 from esm_model.jp2.labels import (
     ANNOTATIONS,
     GML_DATA,
@@ -88,10 +93,10 @@ __all__ = [
     "NewBox",
     "Opacity",
     "ReaderRequirements",
+    "SampleWindow",
     "Summary",
-    "TileIndex",
+    "TileParts",
     "UuidBox",
-    "Window",
     "chroma_key_boxes",
     "features_beyond_part_1",
     "gml_box",

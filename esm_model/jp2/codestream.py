@@ -2,17 +2,15 @@
 
 import struct
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import BinaryIO
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding, Severity
-from esm_model.jp2._fields import Fields
-from esm_model.jp2.boxes import Box, read_range
-from esm_model.jp2.checksums import stated_checksum
-from esm_model.jp2.geometry import Component, Depth, Rect, Tiling
-from esm_model.jp2.markers import Coding, Marker, Segment, scan_header
+from esm_model.jp2.boxes import Box, Fields, read_range
+from esm_model.jp2.geometry import Component, Depth, Rect, TileGrid
+from esm_model.jp2.markers import BlockOption, Coding, Marker, Segment, scan_header, stated_checksum
 
 MAX_SIDE = (1 << 31) - 1
 MAX_SAMPLES = 1 << 40
@@ -23,6 +21,24 @@ MAX_TILE_PARTS = 1_000_000
 MAX_TILES = 65_535  # The standard's own limit.
 RSIZ_PROFILE_1 = 2
 SOT_SIZE = 12
+
+HIGH_THROUGHPUT = "high-throughput coding (Part 15)"
+
+_RSIZ_PART_2 = 0x8000
+_RSIZ_HAS_CAP = 0x4000
+
+# Each extension of Part 2, with its bits in Rsiz and its markers. A file may show only one of them.
+_PART_2 = (
+    ("a variable DC offset", 0x001, (0xFF70,)),
+    ("variable or trellis quantization", 0x806, (0xFF5A, 0xFF5B)),
+    ("visual masking", 0x008, (0xFF71,)),
+    ("overlapping tiles", 0x010, ()),
+    ("an arbitrary decomposition", 0x020, (0xFF72, 0xFF73)),
+    ("an arbitrary wavelet", 0x0C0, (0xFF79,)),
+    ("an arbitrary component transform", 0x100, (0xFF74, 0xFF75, 0xFF77, 0xFF78)),
+    ("a non-linear transform", 0x200, (0xFF76,)),
+    ("arbitrary regions of interest", 0x400, ()),
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +55,7 @@ class MainHeader:
     """
 
     capabilities: int
-    tiling: Tiling
+    tiling: TileGrid
     components: tuple[Component, ...]
     coding: Coding
     segments: tuple[Segment, ...]
@@ -119,7 +135,40 @@ def read_main_header(file: BinaryIO, box: Box) -> MainHeader:
     return MainHeader(capabilities, tiling, components, coding, tuple(segments), end)
 
 
-def siz_segment(capabilities: int, tiling: Tiling, depths: Sequence[Depth]) -> bytes:
+def part_2_features(header: MainHeader, codings: Iterable[Coding]) -> list[str]:
+    """Name the extensions of Part 2 in some tiles. A decoder that skips one gets other values.
+
+    Args:
+        header: The main header.
+        codings: The parameters in force in those tiles.
+    """
+    bits = header.capabilities if header.capabilities & _RSIZ_PART_2 else 0
+    distinct = _distinct(header, codings)
+    markers = set().union(*(coding.markers for coding in distinct))
+    names = [name for name, mask, codes in _PART_2 if bits & mask or markers.intersection(codes)]
+    if not names and any(coding.has_part_2_values for coding in distinct):
+        names.append("extended coding parameters")
+    return [f"{name} (Part 2)" for name in names]
+
+
+def features_beyond_part_1(header: MainHeader, codings: Iterable[Coding]) -> list[str]:
+    """Name all that a Part 1 decoder need not read. The arguments are `part_2_features`'s."""
+    distinct = _distinct(header, codings)
+    names = part_2_features(header, distinct)
+    if any(s.block_options >= BlockOption.HIGH_THROUGHPUT for c in distinct for s in c.all_styles):
+        names.append(HIGH_THROUGHPUT)
+    is_declared = header.capabilities & (_RSIZ_PART_2 | _RSIZ_HAS_CAP)
+    if not names and (is_declared or Marker.CAP in header.coding.markers):
+        names.append(f"extended capabilities (Rsiz 0x{header.capabilities:04X})")
+    return names
+
+
+def _distinct(header: MainHeader, codings: Iterable[Coding]) -> list[Coding]:
+    """Most tiles share the main header's parameters."""
+    return list({id(coding): coding for coding in (header.coding, *codings)}.values())
+
+
+def siz_segment(capabilities: int, tiling: TileGrid, depths: Sequence[Depth]) -> bytes:
     """Build the SIZ segment of components that are not subsampled."""
     image, tile = tiling.image, tiling.first
     grid = (image.x1, image.y1, image.x0, image.y0, tile.width, tile.height, tile.x0, tile.y0)
@@ -127,14 +176,14 @@ def siz_segment(capabilities: int, tiling: Tiling, depths: Sequence[Depth]) -> b
     return Marker.SIZ.segment(struct.pack(">H8IH", capabilities, *grid, len(depths)) + components)
 
 
-def _parse_siz(payload: bytes) -> tuple[int, Tiling, tuple[Component, ...]]:
+def _parse_siz(payload: bytes) -> tuple[int, TileGrid, tuple[Component, ...]]:
     fields = Fields(payload, "the SIZ segment")
     capabilities, x1, y1, x0, y0, width, height, tile_x0, tile_y0, count = fields.numbers("H8IH")
     entries = [fields.numbers("3B") for _ in range(count)]
     fields.finish()
     components = tuple(Component(Depth.from_byte(byte), *steps) for byte, *steps in entries)
     image = Rect(x0, y0, x1, y1)
-    tiling = Tiling(image, Rect(tile_x0, tile_y0, tile_x0 + width, tile_y0 + height))
+    tiling = TileGrid(image, Rect(tile_x0, tile_y0, tile_x0 + width, tile_y0 + height))
 
     if image.empty or not components:
         raise ReadError("the SIZ segment declares an image with no samples")
@@ -171,7 +220,7 @@ class TilePart:
 
 
 @dataclass(frozen=True)
-class TileIndex:
+class TileParts:
     """What the tile-part headers say.
 
     Attributes:
@@ -198,13 +247,13 @@ class TileIndex:
         return bool(self.parts) and all(part.is_ours for part in self.parts)
 
 
-def read_tile_index(file: BinaryIO, box: Box, header: MainHeader) -> TileIndex:
+def read_tile_index(file: BinaryIO, box: Box, header: MainHeader) -> TileParts:
     """Step from one tile-part header to the next. Time grows with their number alone.
 
     Raises:
         LimitError: There are too many tile-parts. Damage is returned as findings.
     """
-    walk = _Walk(file, box, header)
+    walk = _TilePartWalk(file, box, header)
     try:
         faults = list(walk.run())
     except LimitError as error:
@@ -219,7 +268,7 @@ def read_tile_index(file: BinaryIO, box: Box, header: MainHeader) -> TileIndex:
     distinct = {id(coding): coding for coding in walk.codings.values()}.values()
     reversible = all(coding.reversible(len(header.components)) for coding in distinct)
     reversible = reversible if distinct else header.reversible
-    return TileIndex(tuple(walk.parts), walk.codings, reversible, findings)
+    return TileParts(tuple(walk.parts), walk.codings, reversible, findings)
 
 
 def read_comments(file: BinaryIO, box: Box, header: MainHeader) -> Iterator[bytes]:
@@ -248,7 +297,7 @@ def read_comments(file: BinaryIO, box: Box, header: MainHeader) -> Iterator[byte
 _SEVERITIES: dict[str, Severity] = {"codestream-trailing": "note", "tlm": "warning"}
 
 
-class _Walk:
+class _TilePartWalk:
     def __init__(self, file: BinaryIO, box: Box, header: MainHeader) -> None:
         self.file, self.box, self.header = file, box, header
         self.parts: list[TilePart] = []

@@ -51,7 +51,7 @@ class Depth:
         return f"{self.bits}-bit {'signed' if self.signed else 'unsigned'}"
 
 
-class Window(NamedTuple):
+class SampleWindow(NamedTuple):
     """A rectangle of cells, counted from the image's first cell."""
 
     column: int
@@ -118,7 +118,7 @@ class Component:
 
 
 @dataclass(frozen=True)
-class Tiling:
+class TileGrid:
     """How an image is cut into tiles, which are numbered row by row.
 
     Attributes:

@@ -1,14 +1,15 @@
 """Marker segments, and the coding parameters that they carry (ISO 15444-1 Annex A)."""
 
+import re
 import struct
+import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import BinaryIO, NamedTuple, Self, TypeVar
 
 from esm_model.errors import LimitError, ReadError
-from esm_model.jp2._fields import Fields
-from esm_model.jp2.boxes import read_range
+from esm_model.jp2.boxes import Fields, read_range
 
 T = TypeVar("T")
 
@@ -17,6 +18,12 @@ MAX_SEGMENTS = 20_000
 
 PROGRESSIONS = ("LRCP", "RLCP", "RPCL", "PCRL", "CPRL")
 WHOLE_PRECINCT = (15, 15)
+
+
+_CHECKSUM = b"\0\1CRC-32 of coding parameters and %d bytes: %08x"
+_CHECKSUM_FORM = re.compile(
+    rb"\x00\x01CRC-32 of coding parameters and (\d{1,10}) bytes: ([0-9a-f]{8})"
+)
 
 
 class Marker(IntEnum):
@@ -51,6 +58,9 @@ class Marker(IntEnum):
     def segment(self, payload: bytes) -> bytes:
         """Return the marker with a length and a payload."""
         return struct.pack(">HH", self, len(payload) + 2) + payload
+
+
+CHECKED_MARKERS = (Marker.COD, Marker.QCD, Marker.QCC)
 
 
 class BlockOption(IntEnum):
@@ -98,8 +108,29 @@ def scan_header(file: BinaryIO, offset: int, end: int, stop: Marker) -> tuple[li
     raise ReadError(f"a header breaks off at byte {offset}, before its {stop.name} marker")
 
 
+def checksum_seed(segments: Iterable[bytes]) -> int:
+    """Start the tiles' checksums from the main header's COD, QCD and QCC segments."""
+    return zlib.crc32(b"".join(segments))
+
+
+def checksum_segment(body: bytes, seed: int) -> bytes:
+    """Return the comment that vouches for a tile-part's body.
+
+    JPEG 2000 has no checksum, and most damage to coded data decodes as other heights. Other
+    software ignores the comment.
+    """
+    return Marker.COM.segment(_CHECKSUM % (len(body), zlib.crc32(body, seed)))
+
+
+def stated_checksum(comment: bytes, body_size: int) -> int | None:
+    """Return the checksum in a comment, if it has one for a body of this size."""
+    match = _CHECKSUM_FORM.fullmatch(comment)
+    # With another size, a transcoder has kept the comment and rewritten the packets.
+    return int(match[2], 16) if match and int(match[1]) == body_size else None
+
+
 @dataclass(frozen=True)
-class Style:
+class CodingStyle:
     """How one component is coded, from COD or COC.
 
     Attributes:
@@ -193,7 +224,7 @@ class Coding:
         markers: The code of every marker in the headers.
     """
 
-    default_style: Style = Style(0)
+    default_style: CodingStyle = CodingStyle(0)
     default_quantization: Quantization = Quantization(0, 0, ())
     progression: str = "LRCP"
     layers: int = 1
@@ -203,12 +234,12 @@ class Coding:
     extended: bool = False
     main_changes: bytes = b""
     tile_changes: bytes = b""
-    styles: Mapping[int, Style] = field(default_factory=dict)
+    styles: Mapping[int, CodingStyle] = field(default_factory=dict)
     quantizations: Mapping[int, Quantization] = field(default_factory=dict)
     markers: frozenset[int] = frozenset()
 
     @property
-    def all_styles(self) -> tuple[Style, ...]:
+    def all_styles(self) -> tuple[CodingStyle, ...]:
         """The default style, and those of single components."""
         return (self.default_style, *self.styles.values())
 
@@ -217,7 +248,7 @@ class Coding:
         """Whether COD or COC has a value that only Part 2 defines."""
         return self.extended or any(style.wavelet > 1 for style in self.all_styles)
 
-    def style(self, component: int) -> Style:
+    def style(self, component: int) -> CodingStyle:
         """Return how a component is coded."""
         return self.styles.get(component, self.default_style)
 
@@ -236,7 +267,7 @@ class Coding:
         """Apply one header. Its COD and QCD replace all before; its COC and QCC replace those."""
         coding, markers = self, set(self.markers)
         inherited_styles, inherited_quantizations = self.styles, self.quantizations
-        styles: dict[int, Style] = {}
+        styles: dict[int, CodingStyle] = {}
         quantizations: dict[int, Quantization] = {}
         for segment in segments:
             markers.add(segment.marker)
@@ -254,7 +285,7 @@ class Coding:
                 inherited_quantizations = {}
             elif segment.marker == Marker.COC:
                 index = _component(fields, components)
-                styles[index] = Style.parse(fields, partitioned=bool(fields.number(1) & 1))
+                styles[index] = CodingStyle.parse(fields, partitioned=bool(fields.number(1) & 1))
             else:
                 index = _component(fields, components)
                 quantizations[index] = Quantization.parse(fields)
@@ -273,7 +304,7 @@ class Coding:
             raise ReadError("no quality layer is declared")
         return replace(
             self,
-            default_style=Style.parse(fields, partitioned=bool(flags & 1)),
+            default_style=CodingStyle.parse(fields, partitioned=bool(flags & 1)),
             progression=PROGRESSIONS[progression],
             layers=layers,
             component_transform=bool(transform),

@@ -11,8 +11,7 @@ from enum import IntEnum
 from typing import Self
 
 from esm_model.errors import ReadError, UsageError
-from esm_model.jp2._fields import Fields
-from esm_model.jp2.boxes import SIGNATURE
+from esm_model.jp2.boxes import SIGNATURE, Fields
 from esm_model.jp2.geometry import Depth
 from esm_model.jp2.writer import NewBox, four_bytes
 

@@ -151,10 +151,10 @@ def read_summary(file: BinaryIO) -> Summary:
     file.seek(0)
     if file.read(len(SIGNATURE)) != SIGNATURE:
         raise ReadError("the file does not start with the JPEG 2000 signature box")
-    return _Reader(file).summary()
+    return _SummaryReader(file).summary()
 
 
-class _Reader:
+class _SummaryReader:
     def __init__(self, file: BinaryIO) -> None:
         self.file = file
         self.boxes, findings = read_boxes(file)

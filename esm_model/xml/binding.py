@@ -16,7 +16,7 @@ from esm_bindings._index import EXTENSIONS, Extension, Substitute, find
 from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding
 from esm_model.xml.names import WHITESPACE, XSI, XSI_TYPE, expand, location, prefixed, split
-from esm_model.xml.plans import Plan, Slot, plan_named, plan_of
+from esm_model.xml.plans import ClassPlan, Slot, plan_named, plan_of
 from esm_model.xml.values import quoted
 
 B = TypeVar("B", bound=Binding)
@@ -190,7 +190,7 @@ class _Binder:
             raise ReadError(message, place, self.source)
         self.problems.append(Finding("xml/binding", "error", message, place))
 
-    def bind(self, element: etree._Element, plan: Plan) -> Binding:
+    def bind(self, element: etree._Element, plan: ClassPlan) -> Binding:
         state: dict[str, Any] = {"_element": element}
         attributes = element.items()
         nillable = plan.nillable
@@ -222,7 +222,9 @@ class _Binder:
             self.fault(element, f"has xsi:type {element.get(XSI_TYPE)!r}, with an unknown prefix")
         return name and self.renamed(name)
 
-    def follow_xsi_type(self, element: etree._Element, plan: Plan, state: dict[str, Any]) -> Plan:
+    def follow_xsi_type(
+        self, element: etree._Element, plan: ClassPlan, state: dict[str, Any]
+    ) -> ClassPlan:
         name = state["xsi_type"] = self.type_name(element)
         if not name or plan.mixed:
             return plan
@@ -237,7 +239,7 @@ class _Binder:
         self,
         element: etree._Element,
         attributes: list[tuple[str, str]],
-        plan: Plan,
+        plan: ClassPlan,
         state: dict[str, Any],
     ) -> None:
         for name, text in attributes:
@@ -260,7 +262,7 @@ class _Binder:
             if slot.name not in state:
                 self.fault(element, f"lacks the attribute {slot}")
 
-    def read_nil(self, element: etree._Element, plan: Plan, state: dict[str, Any]) -> None:
+    def read_nil(self, element: etree._Element, plan: ClassPlan, state: dict[str, Any]) -> None:
         if len(element) or (element.text or "").strip(WHITESPACE):
             self.fault(element, "is nil, yet has content")
             if plan.text:
@@ -286,7 +288,9 @@ class _Binder:
         self.fault(child, why)
         _leftovers(state).children.append((position, child))
 
-    def read_children(self, element: etree._Element, plan: Plan, state: dict[str, Any]) -> None:
+    def read_children(
+        self, element: etree._Element, plan: ClassPlan, state: dict[str, Any]
+    ) -> None:
         stray = (element.text or "").strip(WHITESPACE)
         reached = 0
         faulty: tuple[Slot, ...] = ()
@@ -364,7 +368,11 @@ class _Binder:
         return value
 
     def check_counts(
-        self, element: etree._Element, plan: Plan, state: dict[str, Any], faulty: tuple[Slot, ...]
+        self,
+        element: etree._Element,
+        plan: ClassPlan,
+        state: dict[str, Any],
+        faulty: tuple[Slot, ...],
     ) -> None:
         for slot in plan.counted:
             count = len(state[slot.name]) if slot.is_list else slot.name in state

@@ -61,7 +61,7 @@ class Slot:
         return " or ".join(tags if len(tags) <= 3 else [*tags[:2], "the like"])
 
 
-class Rule:
+class ContentRule:
     """Which of some fields may be present together."""
 
     def __init__(self, text: str, slots: dict[str, Slot]) -> None:
@@ -71,7 +71,7 @@ class Rule:
         self.allows = re.compile(_FIELD_NAME.sub(r"(?:\g<0>,)", text).replace(" ", "")).fullmatch
 
 
-class Plan:
+class ClassPlan:
     """One class.
 
     Attributes:
@@ -107,7 +107,7 @@ class Plan:
             for slot in self.content
             if slot.required or (slot.is_list and (slot.fewest > 1 or slot.most))
         ]
-        self.rules = [Rule(rule, slots) for rule in rules]
+        self.rules = [ContentRule(rule, slots) for rule in rules]
         self.children: dict[str, list[Slot]] = {}
         for slot in self.content:
             for tag in () if slot.is_open else slot.classes or [slot.tag]:
@@ -136,11 +136,11 @@ def _is_own_type(cls: Any) -> bool:
 
 # Subclasses share their bases' fields, and so most of their slots.
 _slot = functools.cache(Slot)
-plan_of: Callable[[type], Plan] = functools.cache(Plan)
+plan_of: Callable[[type], ClassPlan] = functools.cache(ClassPlan)
 """Return the plan of a binding class."""
 
 
 @functools.cache
-def plan_named(reference: str) -> Plan:
+def plan_named(reference: str) -> ClassPlan:
     """Return the plan of the class that a slot refers to, loading it if need be."""
     return plan_of(resolve(reference))

@@ -11,7 +11,7 @@ from esm_model.errors import WriteError
 from esm_model.xml.binding import Leftovers, element_of
 from esm_model.xml.drafts import Draft, Drafter, Reusable
 from esm_model.xml.names import SCHEMA_LOCATION, XSI_TYPE, prefixed
-from esm_model.xml.plans import Plan, Slot, plan_named, plan_of
+from esm_model.xml.plans import ClassPlan, Slot, plan_named, plan_of
 from esm_model.xml.values import spell, spell_list
 
 _DECLARATION = b'<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -81,7 +81,7 @@ class _Writer(Drafter):
             raise WriteError(f"{_kind(item)} is a type, which has no name; use an element class")
         return self.draft(item, plan, tag)
 
-    def draft(self, obj: Binding, plan: Plan, tag: str) -> Draft:
+    def draft(self, obj: Binding, plan: ClassPlan, tag: str) -> Draft:
         if plan.extension:
             self.introduce(tag, plan.extension.prefixes)
         state = obj.__dict__
@@ -141,7 +141,7 @@ class _Writer(Drafter):
         raise WriteError(f"{slot.name} takes {expected}, not {_kind(item)}", prefixed(parent))
 
 
-def _children(state: dict[str, Any], plan: Plan, tag: str) -> list[tuple[Slot, int, Any]]:
+def _children(state: dict[str, Any], plan: ClassPlan, tag: str) -> list[tuple[Slot, int, Any]]:
     """Return each child with its field and its number in that field, in document order."""
     children: list[tuple[Slot, int, Any]] = []
     for slot in plan.content:

@@ -7,7 +7,7 @@ from lxml import etree
 from esm_model.dmf import mapping
 from esm_model.dmf.manual import markdown
 from esm_model.dmf.mapping import TABLE
-from esm_model.dmf.table import Table
+from esm_model.dmf.table import RowTable
 from esm_model.dmf.writer import write_record
 from esm_model.model.coverage import Coverage, GridCoverage
 from esm_model.model.fields import ElevationField
@@ -157,7 +157,7 @@ def test_every_row_is_written_but_those_that_are_only_read():
 def change(monkeypatch):
     def change(row_id, **changes):
         rows = [replace(row, **changes) if row.id == row_id else row for row in TABLE.rows]
-        monkeypatch.setattr(mapping, "TABLE", Table(rows, TABLE.short_forms))
+        monkeypatch.setattr(mapping, "TABLE", RowTable(rows, TABLE.short_forms))
 
     return change
 

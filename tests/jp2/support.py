@@ -11,7 +11,7 @@ from rasterio.io import MemoryFile
 from rasterio.transform import Affine
 
 from esm_model import jp2
-from esm_model.jp2.samples import Decoder, Layout, encode
+from esm_model.jp2.samples import Decoder, ImageLayout, encode
 
 
 def to_bytes(*boxes):
@@ -28,7 +28,7 @@ def codestream(arrays, depths, **options):
         return [a[w.row : w.row + w.height, w.column : w.column + w.width] for a in arrays]
 
     out = io.BytesIO()
-    encode(out, Layout(width, height, tuple(depths)), read_window, **options)
+    encode(out, ImageLayout(width, height, tuple(depths)), read_window, **options)
     return out.getvalue()
 
 

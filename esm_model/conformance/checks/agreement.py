@@ -20,7 +20,7 @@ from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.documents import Instance
 from esm_model.formats.loading import opening
-from esm_model.gml.read.reader import Entry
+from esm_model.gml.read.reader import GmlCoverage
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.crs import crs_label
 from esm_model.model.fields import RangeField
@@ -54,7 +54,7 @@ def embedded_metadata(subject: Subject) -> Iterator[Finding]:
                 yield replace(finding, rule="gmlcov-jp2/A.1.11", severity="error")
 
 
-def _separate(subject: Subject) -> Iterator[tuple[Instance, Entry]]:
+def _separate(subject: Subject) -> Iterator[tuple[Instance, GmlCoverage]]:
     """Yield each grid coverage whose GML is a document of its own, and holds no values."""
     for instance, entry in subject.entries():
         is_inline = entry.element.find("{*}rangeSet/*") is not None and _file_name(entry) is None
@@ -62,7 +62,7 @@ def _separate(subject: Subject) -> Iterator[tuple[Instance, Entry]]:
             yield instance, entry
 
 
-def _file_name(entry: Entry) -> str | None:
+def _file_name(entry: GmlCoverage) -> str | None:
     if (file := entry.element.find("{*}rangeSet/{*}File")) is None:
         return None
     return unquote(

@@ -14,7 +14,7 @@ from esm_model.formats.gmljp2.embedded import UNKNOWN, embedded_files, type_of
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import GML311, HREF, XIMA, local, namespace
 from esm_model.gml.passthrough.carried import ANNOTATION_TYPES, annotations_in
-from esm_model.gml.passthrough.links import MEDIA, XML, Link, links_in
+from esm_model.gml.passthrough.links import MEDIA, XML, BoxLink, links_in
 from esm_model.model.constraints import mismatch
 
 _NO_FILE = "the GML is not inside a JPEG 2000 file"
@@ -57,7 +57,7 @@ def symbol_references(subject: Subject) -> Iterator[Finding | NotChecked]:
     for instance, symbol in _symbols(subject):
         if (uri := symbol.get(HREF)) is None:
             continue
-        link, cause = Link.parse(uri), None
+        link, cause = BoxLink.parse(uri), None
         if not link or link.base != XML:
             cause = f"is not of the form {XML}LABEL"
         elif not (instance.embedded and subject.jp2):
@@ -87,7 +87,7 @@ def media_references(subject: Subject) -> Iterator[Finding | NotChecked]:
         one.link: one for one in reversed(embedded_files(jp2.file, jp2.summary) if jp2 else [])
     }
     for instance, element, uri in _media_links(subject):
-        link, owner, cause = Link.parse(uri), element.getparent(), None
+        link, owner, cause = BoxLink.parse(uri), element.getparent(), None
         wanted = local(owner) if owner is not None and namespace(owner) == XIMA else None
         if not link or link.base != MEDIA:
             cause = f"is not of the form {MEDIA}LABEL"

@@ -42,7 +42,7 @@ def headers(subject: Subject) -> Iterator[Finding | NotChecked]:
 
 
 def _coding(
-    subject: Subject, stream: jp2.Codestream, tiles: jp2.TileIndex
+    subject: Subject, stream: jp2.Codestream, tiles: jp2.TileParts
 ) -> Iterator[Finding | NotChecked]:
     assert subject.jp2
     assert stream.header

@@ -21,7 +21,7 @@ from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
 from esm_model.formats.documents import Instance
-from esm_model.gml.read.reader import Entry
+from esm_model.gml.read.reader import GmlCoverage
 from esm_model.model import constraints
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
@@ -39,7 +39,7 @@ class _Described:
     coverage: Coverage
     place: str
     instance: Instance | None = None
-    entry: Entry | None = None
+    entry: GmlCoverage | None = None
 
     def fields(self) -> Iterator[tuple[RangeField, RangeField | None, str]]:
         """Yield each field as all layers make it, as the GML alone states it, and its place."""

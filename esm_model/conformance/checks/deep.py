@@ -17,7 +17,7 @@ from esm_model.findings import Finding
 from esm_model.formats.documents import Instance, ParsedRecord
 from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.loading.dataset import samples_of
-from esm_model.gml.read.reader import Entry
+from esm_model.gml.read.reader import GmlCoverage
 from esm_model.heights.access import Samples
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import USUAL_VOID, format_number
@@ -110,7 +110,7 @@ def _undeclared(field: RangeField, found: "FieldSurvey", place: str) -> Iterator
         yield wrong("esm-core/19:undeclared", place, what, USUAL_VOID, expected, fix, "warning")
 
 
-def _allowed(instance: Instance, entry: Entry, seen: "Survey") -> Iterator[Finding]:
+def _allowed(instance: Instance, entry: GmlCoverage, seen: "Survey") -> Iterator[Finding]:
     """An interval that is a precision's range has been compared with the sample type."""
     parts = entry.element.iterfind("{*}rangeType/*/{*}field")
     for part, field, found in zip(parts, entry.range_type.fields, seen.fields, strict=False):

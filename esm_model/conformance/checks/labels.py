@@ -13,7 +13,7 @@ from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
 from esm_model.formats.documents import Instance
 from esm_model.gml.names import local
-from esm_model.gml.read.reader import Entry
+from esm_model.gml.read.reader import GmlCoverage
 from esm_model.model.crs import HorizontalFacts, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.points import Points
@@ -27,7 +27,7 @@ _LABELLED = etree.XPath("descendant-or-self::*[@axisLabels or @uomLabels]")
 _GRID_PARTS = ("{*}boundedBy/*", "*/{*}RectifiedGrid", "*/{*}RectifiedGrid/{*}origin/*")
 
 
-def _labelled(entry: Entry) -> Iterator[tuple[etree._Element, HorizontalFacts, bool]]:
+def _labelled(entry: GmlCoverage) -> Iterator[tuple[etree._Element, HorizontalFacts, bool]]:
     """Yield each part of the domain that has labels, its CRS, and whether east may come first."""
     parts = [entry.element] if entry.domain.kind == "point-set" else entry.element
     for part in parts:
@@ -65,7 +65,11 @@ def _has_said(instance: Instance, rule: str) -> bool:
 
 
 def _axes(
-    instance: Instance, entry: Entry, element: etree._Element, facts: HorizontalFacts, is_open: bool
+    instance: Instance,
+    entry: GmlCoverage,
+    element: etree._Element,
+    facts: HorizontalFacts,
+    is_open: bool,
 ) -> Iterator[Finding]:
     words, found = element.get("axisLabels", "").split(), quoted(element.get("axisLabels"))
     ways = ["east" if _EAST.fullmatch(w) else _NORTH.fullmatch(w) and "north" for w in words[:2]]
@@ -92,7 +96,7 @@ def _axes(
 
 
 def _units(
-    instance: Instance, entry: Entry, element: etree._Element, facts: HorizontalFacts
+    instance: Instance, entry: GmlCoverage, element: etree._Element, facts: HorizontalFacts
 ) -> Iterator[Finding]:
     words = element.get("uomLabels", "").split()
     true = [facts.unit, facts.unit]

@@ -11,14 +11,14 @@ from esm_model.formats.documents import Instance
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import POINT_SET, gml_name, local
 from esm_model.gml.read.point_set_reader import is_point_set
-from esm_model.gml.read.reader import Entry
+from esm_model.gml.read.reader import GmlCoverage
 from esm_model.model import constraints
 from esm_model.model.points import Points, point_findings
 
 _COMPOUND = "a compound of a horizontal and a vertical CRS, or EPSG:4979"
 
 
-def _coverages(subject: Subject) -> Iterator[tuple[Instance, Entry, Points]]:
+def _coverages(subject: Subject) -> Iterator[tuple[Instance, GmlCoverage, Points]]:
     for instance, entry in subject.entries():
         if isinstance(entry.domain, Points):
             yield instance, entry, entry.domain
@@ -44,7 +44,7 @@ def points(subject: Subject) -> Iterator[Finding]:
             yield finding.at(instance.place(entry.element))
 
 
-def _range(entry: Entry) -> Iterator[Finding]:
+def _range(entry: GmlCoverage) -> Iterator[Finding]:
     if gml_name(entry.element) and (name := local(entry.element)) != "MultiPointCoverage":
         fix = "Use the element that suits its domain"
         yield wrong("esm-core/4:type", "", "the coverage", name, "MultiPointCoverage", fix)

@@ -22,7 +22,7 @@ from esm_model.dmf.detect import is_record
 from esm_model.findings import Finding, Severity
 from esm_model.formats.documents import Instance
 from esm_model.gml.names import GEOTIFF_ROLE, JPEG2000_ROLE, XLINK, children, gml_name, local
-from esm_model.gml.read.reader import Entry
+from esm_model.gml.read.reader import GmlCoverage
 from esm_model.gml.read.structure import is_domain
 
 _COVERAGES = [f"GMLJP2{kind}GridCoverage" for kind in ("", "Rectified", "Referenceable")]
@@ -30,7 +30,7 @@ _UNRECTIFIED = ("GridCoverage", "ReferenceableGridCoverage")
 _JP2_TYPES = ("image/jp2", "image/jpx")
 
 
-def geometry_of(entry: Entry) -> etree._Element | None:
+def geometry_of(entry: GmlCoverage) -> etree._Element | None:
     """Return the element of a coverage's domain, unless it is only linked to."""
     domain = next(filter(is_domain, children(entry.element)), None)
     return None if domain is None else domain.find("*")
@@ -143,7 +143,7 @@ def members(subject: Subject) -> Iterator[Finding]:
                     yield wrong(rule, instance.place(part), what, local(part), expected, fix)
 
 
-def _member(instance: Instance, entry: Entry) -> Iterator[Finding]:
+def _member(instance: Instance, entry: GmlCoverage) -> Iterator[Finding]:
     element, place = entry.element, instance.place(entry.element)
     if gml_name(element) and local(element) not in _COVERAGES:
         expected, fix = f"one of {', '.join(_COVERAGES)}", "Use GMLJP2's own element"
@@ -177,7 +177,7 @@ def codestream_reference(subject: Subject) -> Iterator[Finding]:
                 yield wrong("gmljp2/13:repeated", place, what, count, "1", "Correct their fileName")
 
 
-def _file(instance: Instance, entry: Entry) -> Iterator[Finding]:
+def _file(instance: Instance, entry: GmlCoverage) -> Iterator[Finding]:
     file = entry.element.find("{*}rangeSet/{*}File")
     place = instance.place(entry.element if file is None else file)
     name = None if file is None else file.findtext("{*}fileName")
@@ -228,7 +228,7 @@ def domain(subject: Subject) -> Iterator[Finding]:
             yield wrong("esm-core/4", place, "the domain", kind, "a rectified grid or points", fix)
 
 
-def _of_files(subject: Subject, *encodings: str) -> Iterator[tuple[Instance, Entry]]:
+def _of_files(subject: Subject, *encodings: str) -> Iterator[tuple[Instance, GmlCoverage]]:
     """Version 1 has neither a coverage function nor a MIME type."""
     return ((i, entry) for i, entry in encoded(subject, *encodings) if not i.is_v1)
 

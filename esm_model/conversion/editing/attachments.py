@@ -12,7 +12,7 @@ from esm_model.formats.gmljp2.reader import Jp2File
 from esm_model.formats.gmljp2.xml_boxes import parse_box
 from esm_model.formats.loading import opening
 from esm_model.formats.loading.dataset import Dataset, source_of
-from esm_model.gml.passthrough.links import XML, Link
+from esm_model.gml.passthrough.links import XML, BoxLink
 from esm_model.xml import Document
 
 
@@ -34,7 +34,7 @@ class Attachments:
 
     def find(self, uri: str | None) -> Embedded | None:
         """Return the file that a link leads into."""
-        link = Link.parse(uri or "")
+        link = BoxLink.parse(uri or "")
         return self._by_link.get(link._replace(fragment="")) if link else None
 
     def data(self, one: Embedded) -> jp2.FileRange:
@@ -54,7 +54,7 @@ class Attachments:
     def document(self, label: str) -> Document | None:
         """Return an XML box, if it is there and well-formed."""
         try:
-            one = self._by_link.get(Link(XML, label))
+            one = self._by_link.get(BoxLink(XML, label))
             return parse_box(self.read(one), label) if one else None
         except ReadError:
             return None

@@ -33,7 +33,7 @@ from esm_model.gml.passthrough.links import (
     CODESTREAM,
     MEDIA,
     XML,
-    Link,
+    BoxLink,
     free_name,
     gml_ids,
     links_in,
@@ -62,7 +62,7 @@ class Edit:
         self._merged = _inside(source)
         self._fragments: dict[int, list[Fragment]] = defaultdict(list)
         self._boxes: dict[str, list[jp2.NewBox]] = {XML: [], MEDIA: []}
-        self._links: dict[tuple[str, Path], Link] = {}
+        self._links: dict[tuple[str, Path], BoxLink] = {}
         self._documents: dict[str, Document] = {}
         self._labels: set[tuple[str, str]] = set()
         self._file = files.enter_context(_opened(source.path))
@@ -130,7 +130,7 @@ class Edit:
     def schemas(self) -> dict[str, str]:
         """Return the link to each embedded XML schema, by its namespace."""
         return {
-            document.root.get("targetNamespace", ""): str(Link(XML, label))
+            document.root.get("targetNamespace", ""): str(BoxLink(XML, label))
             for label, document in self._documents.items()
             if local(document.root) == "schema" and document.root.get("targetNamespace")
         }
@@ -146,7 +146,7 @@ class Edit:
         self._labels.add((XML, label))
         self._boxes[XML].append(jp2.labelled_box(label, jp2.NewBox("xml ", xml)))
 
-    def embed(self, path: Path, kind: str) -> Link:
+    def embed(self, path: Path, kind: str) -> BoxLink:
         """Add a `symbol`, an `image` or a `video`, once however often it is asked for."""
         self._require_boxes(path)
         if link := self._links.get((kind, path)):
@@ -161,7 +161,7 @@ class Edit:
                 file = cast(BinaryIO, _Reopened(path))
                 self._boxes[MEDIA].append(media_box(label, file, is_video=kind == "video"))
         self._labels.add((base, label))
-        return self._links.setdefault((kind, path), Link(base, label))
+        return self._links.setdefault((kind, path), BoxLink(base, label))
 
     def _require_boxes(self, what: object) -> None:
         if not self._layers:
@@ -192,7 +192,7 @@ class Edit:
                     raise UsageError(f"the id {id!r} is taken; each gml:id must be unique")
                 ids.add(id)
             for _, uri in links_in(root) if self._layers else ():
-                link = Link.parse(uri)
+                link = BoxLink.parse(uri)
                 is_there = link and link[:2] in self._labels
                 if not is_there or (link and link.base == XML and context.resolve(uri) is None):
                     raise UsageError(f"the link {uri!r} leads to nothing in this file")

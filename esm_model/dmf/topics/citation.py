@@ -6,18 +6,18 @@ from collections.abc import Iterator
 
 from esm_bindings import gco
 from esm_model.dmf import values
-from esm_model.dmf.resource import Resource
+from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_reader import Found
 from esm_model.dmf.statements import MORE, Statement
 from esm_model.xml import element_of
 
 
-def write_record_id(resource: Resource) -> str | None:
+def write_record_id(resource: DmfResource) -> str | None:
     """Give the producer's name for the record, or else a derived one: catalogues need it."""
     return resource.metadata.record_id or resource.derived_id
 
 
-def write_identifier(resource: Resource) -> list[dict[str, str | None]]:
+def write_identifier(resource: DmfResource) -> list[dict[str, str | None]]:
     """Give the producer's identifier. Without one, the coverage's id comes first and is RSID."""
     code = resource.metadata.identifier
     return [{"code": code, "code_space": resource.code_space}] if code else []
@@ -37,7 +37,7 @@ def read_coverage_id(found: Found) -> Iterator[Statement]:
     yield "coverage_id", found.value
 
 
-def write_creation(resource: Resource) -> datetime.date | list[datetime.date] | None:
+def write_creation(resource: DmfResource) -> datetime.date | list[datetime.date] | None:
     """Give the date of creation. DMF needs one date, so it is unknown only if there is no other."""
     metadata = resource.metadata
     return metadata.created or ([] if metadata.published or metadata.revised else None)

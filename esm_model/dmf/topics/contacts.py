@@ -6,7 +6,7 @@ unless one of `Metadata.contacts` already stands for it.
 
 from collections.abc import Iterator, Sequence
 
-from esm_model.dmf.resource import Resource
+from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_reader import Found
 from esm_model.dmf.statements import MORE, Statement, item_of
 from esm_model.dmf.values import NOT_KNOWN
@@ -16,12 +16,12 @@ from esm_model.model.metadata import Metadata
 _ROLES = {"data": "originator", "record": "pointOfContact"}
 
 
-def write_about_record(resource: Resource) -> list[object]:
+def write_about_record(resource: DmfResource) -> list[object]:
     """Give the contacts for the record."""
     return _parties(resource.metadata, "record")
 
 
-def write_about_data(resource: Resource) -> list[object]:
+def write_about_data(resource: DmfResource) -> list[object]:
     """Give the producer, and the other contacts for the data."""
     return _parties(resource.metadata, "data")
 

@@ -11,7 +11,7 @@ from lxml import etree
 from esm_bindings import egco, gco, gmd, gmi, gml32
 from esm_model.dmf import values
 from esm_model.dmf.log import Log
-from esm_model.dmf.resource import Resource
+from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_reader import Found
 from esm_model.dmf.row_writer import Item
 from esm_model.dmf.values import NOT_KNOWN, Anchor, finite, target_of
@@ -41,7 +41,7 @@ _XS_TYPES: dict[AnySampleType, str] = {
 _SAMPLE_TYPES = {f"{values.XS}#{name}": sample_type for sample_type, name in _XS_TYPES.items()}
 
 
-def write_content(resource: Resource) -> Item | None:
+def write_content(resource: DmfResource) -> Item | None:
     """Describe the fields. The coverage's description is the title of their record type."""
     if resource.domain is None:
         return None

@@ -9,7 +9,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from fractions import Fraction
 
 from esm_bindings import gmd, gml32, gsr
-from esm_model.dmf.resource import Resource, Vertical
+from esm_model.dmf.resource import DmfResource, Vertical
 from esm_model.dmf.row_reader import Found
 from esm_model.dmf.row_writer import Item
 from esm_model.dmf.topics import vertical_crs
@@ -25,7 +25,7 @@ from esm_model.xml import Binding
 _NANODEGREE = Decimal("1e-9")
 
 
-def write_extents(resource: Resource) -> list[Item]:
+def write_extents(resource: DmfResource) -> list[Item]:
     """Give the WGS 84 box, with the grid if that needs to be there, and then the heights."""
     geometry = write_geometry(resource.grid, resource.prefix) if resource.grid else None
     return [area(resource.box) | {"grid": geometry}, *_heights(resource)]
@@ -45,7 +45,7 @@ def _degrees(value: float, rounding: str) -> Decimal:
     return Decimal(f"{value:.12f}").quantize(_NANODEGREE, rounding).normalize() or Decimal(0)
 
 
-def _heights(resource: Resource) -> list[Item]:
+def _heights(resource: DmfResource) -> list[Item]:
     """Give an extent for each field, under its name, which ties the field to its vertical CRS.
 
     There are none if they would add nothing to RSRSYS.

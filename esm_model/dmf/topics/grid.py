@@ -10,7 +10,7 @@ import math
 
 from esm_bindings import gco, gml32
 from esm_model.dmf import values
-from esm_model.dmf.resource import Resource
+from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_writer import Item
 from esm_model.model.coverage import Domain
 from esm_model.model.crs import horizontal_facts
@@ -28,7 +28,7 @@ _GEOMETRIES = {"multi-point": "point", "point-set": "point", "multi-curve": "cur
 _GEOMETRIES |= {"multi-surface": "surface", "multi-solid": "solid"}
 
 
-def write_rectified(resource: Resource) -> Item | None:
+def write_rectified(resource: DmfResource) -> Item | None:
     """Describe a rectified grid."""
     if not (grid := resource.grid):
         return None
@@ -48,7 +48,7 @@ def write_rectified(resource: Resource) -> Item | None:
     }
 
 
-def write_unplaced(resource: Resource) -> Item | None:
+def write_unplaced(resource: DmfResource) -> Item | None:
     """Describe a grid that has no origin and offset vectors."""
     domain = resource.domain
     if not isinstance(domain, OtherDomain) or domain.kind in _GEOMETRIES:
@@ -59,7 +59,7 @@ def write_unplaced(resource: Resource) -> Item | None:
     }
 
 
-def write_objects(resource: Resource) -> Item | None:
+def write_objects(resource: DmfResource) -> Item | None:
     """Describe a domain that is no grid."""
     domain = resource.domain
     if domain is None or isinstance(domain, RectifiedGrid) or domain.kind not in _GEOMETRIES:
@@ -72,7 +72,7 @@ def representation_type(domain: Domain) -> str:
     return "vector" if domain.kind in _GEOMETRIES else "grid"
 
 
-def write_resolutions(resource: Resource) -> list[gco.Distance]:
+def write_resolutions(resource: DmfResource) -> list[gco.Distance]:
     """Give the distances between cells (RSSRES): one, or two if they differ."""
     if not (grid := resource.grid):
         return []

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from esm_bindings import gco, gmd
-from esm_model.dmf.resource import Resource
+from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_reader import Found
 from esm_model.dmf.statements import Statement
 from esm_model.dmf.values import target_of
@@ -11,7 +11,7 @@ from esm_model.dmf.values import target_of
 _THEME = "theme"
 
 
-def write_themes(resource: Resource) -> dict[str, object] | None:
+def write_themes(resource: DmfResource) -> dict[str, object] | None:
     """Give the keywords as one group."""
     words = resource.metadata.keywords
     return {"words": words, "type": _THEME} if words else None
@@ -30,8 +30,8 @@ def read_themes(found: Found) -> Iterator[Statement]:
 
 def read_information_type(found: Found) -> Iterator[Statement]:
     """Read each code. The table has ours."""
-    keyword = found.reading.table.members(found.row)[0]
-    for each in found.reading.follow(keyword, keyword.steps, (found.obj,)):
+    keyword = found.reader.table.members(found.row)[0]
+    for each in found.reader.follow(keyword, keyword.steps, (found.obj,)):
         yield keyword.id, each.value
     found.enter()
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from esm_model.dmf.resource import Resource
+from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_reader import Found
 from esm_model.dmf.statements import Statement
 
@@ -30,7 +30,7 @@ def read_data_language(found: Found) -> Iterator[Statement]:
     yield "data_language", _code(found.value)
 
 
-def write_locales(resource: Resource) -> list[dict[str, str]]:
+def write_locales(resource: DmfResource) -> list[dict[str, str]]:
     """Declare the language of each translation, unless a carried locale does."""
     return [
         {"language": language, "id": resource.locale_id(language)}

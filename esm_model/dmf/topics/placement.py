@@ -39,7 +39,7 @@ _SLACK = 0.01  # degrees, to which bounding boxes are often rounded
 
 
 @dataclass(frozen=True)
-class Placement:
+class RecordGrid:
     """What a record says of its grid, which may be too little to place it.
 
     Attributes:
@@ -66,7 +66,7 @@ def read_placement(
     extents: Extents,
     crs: Crs,
     log: Log,
-) -> Placement:
+) -> RecordGrid:
     """Read a grid from its representation, and from its GML in the extent if there is any."""
     geometry, dimensions = extents.geometry, _dimensions(stated_grid)
     found = stated_grid.obj if stated_grid else None
@@ -75,7 +75,7 @@ def read_placement(
     names = [_srs_name(origin), geometry.srs_name if geometry else None, *map(_srs_name, points)]
     used, north_first = _frame(next(filter(None, names), None), crs, log, geometry or found)
     positions = [_position(point, north_first) for point in points]
-    stated = Placement(
+    stated = RecordGrid(
         crs=used,
         size=_size(dimensions),
         corners=tuple(filter(None, positions)),
@@ -155,7 +155,7 @@ def _position(point: gml32.Point | None, north_first: bool) -> Pair | None:
 
 
 def _from_geometry(
-    geometry: gml32.RectifiedGrid, stated: Placement, north_first: bool
+    geometry: gml32.RectifiedGrid, stated: RecordGrid, north_first: bool
 ) -> RectifiedGrid:
     limits = geometry.limits.grid_envelope if geometry.limits else None
     low, high = (limits.low or [], limits.high or []) if limits else ([], [])
@@ -175,7 +175,7 @@ def _from_geometry(
 def _from_corners(
     found: Found,
     dimensions: Sequence[Found],
-    stated: Placement,
+    stated: RecordGrid,
     log: Log,
 ) -> RectifiedGrid:
     if not stated.size:
@@ -276,7 +276,7 @@ def _spacing(first: float, last: float, size: int, resolution: float | None, dou
 
 
 def _grid(
-    stated: Placement, size: tuple[int, int], origin: Pair, across: Pair, down: Pair
+    stated: RecordGrid, size: tuple[int, int], origin: Pair, across: Pair, down: Pair
 ) -> RectifiedGrid:
     return RectifiedGrid(
         crs=stated.crs,

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from esm_bindings import egco, gco, gmd, gml32
 from esm_model.dmf import values
-from esm_model.dmf.resource import Resource
+from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_reader import Found
 from esm_model.dmf.row_writer import ELEMENT, Item
 from esm_model.dmf.statements import MORE, Statement, item_of
@@ -21,23 +21,23 @@ _UNITS = {"m": values.UNIT_URIS["m"], "percent": "http://dgiwg.org/def/uom/perce
 _EXACT = decimal.Context(prec=400, traps=[decimal.InvalidOperation])
 
 
-def write_horizontal(resource: Resource) -> Item:
+def write_horizontal(resource: DmfResource) -> Item:
     """Give the horizontal accuracy, or that it is unknown."""
     return _quantity(_spelt(resource.metadata.horizontal_accuracy_m), "m")
 
 
-def write_vertical(resource: Resource) -> Item:
+def write_vertical(resource: DmfResource) -> Item:
     """Give the vertical accuracy, or that it is unknown."""
     return _quantity(_spelt(resource.metadata.vertical_accuracy_m), "m")
 
 
-def write_miss_rate(resource: Resource) -> Item:
+def write_miss_rate(resource: DmfResource) -> Item:
     """Give the share of cells that are missing, or that it is unknown."""
     text = _spelt(resource.metadata.completeness_percent)
     return _quantity(text and format(_EXACT.subtract(100, Decimal(text)), "f"), "percent")
 
 
-def write_reports(resource: Resource) -> list[Item]:
+def write_reports(resource: DmfResource) -> list[Item]:
     """Give the producer's further reports."""
     items = []
     for number, report in enumerate(resource.metadata.quality_reports, 1):

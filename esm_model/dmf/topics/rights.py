@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from esm_bindings import gmd, ngmp
-from esm_model.dmf.resource import Resource
+from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_reader import Found
 from esm_model.dmf.statements import MORE, Statement
 from esm_model.dmf.topics import security
@@ -18,7 +18,7 @@ MARKING: Statement = ("marking", None)
 _COPYRIGHT = "copyright"
 
 
-def write_marking(resource: Resource) -> list[gmd.MD_Constraints_PropertyType]:
+def write_marking(resource: DmfResource) -> list[gmd.MD_Constraints_PropertyType]:
     """Give the marking, which is the same for the data and for the record."""
     return security.write_constraints(resource.metadata.marking)
 
@@ -36,7 +36,7 @@ def read_marking(found: Found) -> Iterator[Statement]:
         found.log.warn("RSSCST", message, holder)
 
 
-def write_copyright(resource: Resource) -> dict[str, str] | None:
+def write_copyright(resource: DmfResource) -> dict[str, str] | None:
     """Give the copyright statement."""
     notice = resource.metadata.copyright
     return {"statements": notice, "use": _COPYRIGHT} if notice else None

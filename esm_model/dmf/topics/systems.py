@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from esm_bindings import gco, gmd
 from esm_model.dmf.log import At, Log
-from esm_model.dmf.resource import Resource, Vertical
+from esm_model.dmf.resource import DmfResource, Vertical
 from esm_model.dmf.row_reader import find
 from esm_model.dmf.row_writer import Item
 from esm_model.dmf.values import Anchor, target_of
@@ -21,13 +21,13 @@ from esm_model.model.vertical import (
 )
 
 
-def write_horizontal(resource: Resource) -> list[Item]:
+def write_horizontal(resource: DmfResource) -> list[Item]:
     """Name each horizontal CRS."""
     codes = (crs_uri(crs) if isinstance(crs, int) else crs for crs in resource.horizontal_crss)
     return [{"code": code} for code in codes]
 
 
-def write_vertical(resource: Resource) -> list[Item]:
+def write_vertical(resource: DmfResource) -> list[Item]:
     """Name each vertical CRS, with its link."""
     links = resource.vertical_crss.items()
     return [{"code": Anchor(vertical_name(crs), link)} for crs, link in links]

@@ -119,12 +119,12 @@ def _pieces(
     header = jp2.read_main_header(file, box)
     if not _blends_voids(header, coverage):
         return (jp2.FileRange(file, box.start, box.size),)
-    from esm_model.jp2.samples.overviews import without_overviews
+    from esm_model.jp2.samples.encoder import without_overviews
 
     return tuple(without_overviews(file, header, jp2.read_tile_index(file, box, header)))
 
 
-def profile_breaches(header: jp2.MainHeader, tiles: jp2.TileIndex, profile: int) -> list[str]:
+def profile_breaches(header: jp2.MainHeader, tiles: jp2.TileParts, profile: int) -> list[str]:
     """Return how a codestream breaks Profile 0 or 1, with the parameters in force in its tiles."""
     headers = (replace(header, coding=each) for each in tiles.codings.values() or [header.coding])
     return list(
@@ -217,7 +217,7 @@ def _copy(
 
 
 def _check_sums(
-    source: Jp2Samples, file: BinaryIO, header: jp2.MainHeader, tiles: jp2.TileIndex
+    source: Jp2Samples, file: BinaryIO, header: jp2.MainHeader, tiles: jp2.TileParts
 ) -> None:
     """Refuse to copy damage, which other software would decode as heights."""
     from esm_model.jp2.samples.tiles import TileReader
@@ -242,13 +242,13 @@ def _encode(
     """Encode to a temporary file: the record in front needs the samples' statistics."""
     import numpy as np
 
-    from esm_model.jp2.samples import OPACITY, Layout, encode
+    from esm_model.jp2.samples import OPACITY, ImageLayout, encode
 
     coverage, samples = product.coverage, product.samples
     depths = tuple(map(_depth, coverage.fields))
     opacity = OPACITY if transparency == "opacity" else None
 
-    def read(window: jp2.Window) -> "list[NDArray[Any]]":
+    def read(window: jp2.SampleWindow) -> "list[NDArray[Any]]":
         bands = samples.read(Window(window.column, window.row, window.width, window.height))
         arrays = [
             b.values.view(np.uint32) if b.values.dtype.kind == "f" else b.values for b in bands
@@ -265,7 +265,7 @@ def _encode(
         if progress:
             progress(f"Encoding {coverage.id}", done, total)
 
-    layout = Layout(samples.width, samples.height, (*depths, opacity) if opacity else depths)
+    layout = ImageLayout(samples.width, samples.height, (*depths, opacity) if opacity else depths)
     file = files.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
     # The record comes next. The coders hold no GIL, so its bindings can load while they work.
     encode(file, layout, read, advance, meanwhile=lambda: import_module("esm_model.dmf.writer"))

@@ -22,7 +22,7 @@ from esm_model.gml.passthrough.links import (
     CODESTREAM,
     MEDIA,
     XML,
-    Link,
+    BoxLink,
     free_name,
     links_in,
     relinked,
@@ -75,7 +75,11 @@ class CopiedBoxes:
             self._take(file, source, names, findings)
             moved = {key: name for key, name in names.items() if key[1] != name}
             for uri in dict.fromkeys(_links([coverages[index] for index in numbers])):
-                if (link := Link.parse(uri)) and link.base == CODESTREAM and link[:2] not in names:
+                if (
+                    (link := BoxLink.parse(uri))
+                    and link.base == CODESTREAM
+                    and link[:2] not in names
+                ):
                     # Its number may now be another's, so it is given one that none has.
                     moved[link[:2]] = str(len(coverages) + int(link.name))
             for index in numbers:
@@ -126,7 +130,7 @@ class CopiedBoxes:
 
     def _dangling(self) -> Iterator[Finding]:
         for uri in dict.fromkeys(_links(self.coverages)):
-            if not (link := Link.parse(uri)) or link[:2] not in self._labels:
+            if not (link := BoxLink.parse(uri)) or link[:2] not in self._labels:
                 message = f"the link {uri!r} leads to nothing in the new file"
                 fix = "Convert the JPEG 2000 file that holds its target"
                 yield Finding("convert/dangling-link", "warning", message, fix=fix)
@@ -157,10 +161,10 @@ def _is_read(file: BinaryIO, source: Jp2File) -> bool:
     if not (document := source.box(file, CRS_DICTIONARY, [])) or not source.document:
         return False
     frames = reference_frames(source.document.root)
-    used = {link.fragment for link in map(Link.parse, frames) if link}
+    used = {link.fragment for link in map(BoxLink.parse, frames) if link}
     entries = [e for prop in children(document.root) for e in children(prop)]
     described = source.reading.entries if source.reading else ()
-    links = map(Link.parse, _links([entry.coverage for entry in described]))
+    links = map(BoxLink.parse, _links([entry.coverage for entry in described]))
     return (
         bool(entries)
         and all(gml_name(e) == "VerticalCRS" and used & set(e.values()) for e in entries)

@@ -12,7 +12,7 @@ from typing import BinaryIO
 from esm_model import jp2
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
-from esm_model.gml.passthrough.links import MEDIA, XML, Link
+from esm_model.gml.passthrough.links import MEDIA, XML, BoxLink
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Embedded:
         box: The labelled association that holds it.
     """
 
-    link: Link
+    link: BoxLink
     type: MediaType
     offset: int
     size: int
@@ -90,7 +90,7 @@ class Embedded:
 def embedded_files(file: BinaryIO, summary: jp2.Summary) -> list[Embedded]:
     """List a file's XML boxes, but for the root instance, and then its pictures and clips."""
     found = [
-        Embedded(Link(XML, tree.label), XML_DOCUMENT, tree.xml.start, tree.xml.size, tree.box)
+        Embedded(BoxLink(XML, tree.label), XML_DOCUMENT, tree.xml.start, tree.xml.size, tree.box)
         for tree in below(summary.gml)
         if tree.xml and tree.label != jp2.GML_ROOT
     ]
@@ -112,7 +112,7 @@ def _is_leaf(tree: jp2.Labelled) -> bool:
 
 
 def _media(file: BinaryIO, tree: jp2.Labelled) -> Embedded:
-    link, first = Link(MEDIA, tree.label), tree.content[0]
+    link, first = BoxLink(MEDIA, tree.label), tree.content[0]
     file.seek(first.start)
     head = file.read(min(first.size, 16))
     if first.type == "moov" and head[4:8] == b"ftyp":  # C.2.2 can be read so too.

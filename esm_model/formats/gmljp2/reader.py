@@ -17,8 +17,8 @@ from esm_model.formats.gmljp2.xml_boxes import parse_box
 from esm_model.formats.options import Options, overrides_of
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_aux_marking, add_gml, add_unparsed
-from esm_model.gml.common.stated import Image
-from esm_model.gml.read.reader import Reading, Surroundings
+from esm_model.gml.common.stated import ImageFacts
+from esm_model.gml.read.reader import GmlDocument, Surroundings
 from esm_model.model.base import as_name
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
@@ -48,7 +48,7 @@ class Jp2File:
     path: Path
     summary: jp2.Summary
     document: Document | None = None
-    reading: Reading | None = None
+    reading: GmlDocument | None = None
     rights: "Rights | None" = None
     streams: list[int | None] = field(default_factory=list)
 
@@ -134,7 +134,11 @@ def _add_boxes(source: Source, boxes: Jp2File, file: BinaryIO, options: Options)
 
 
 def _add_root_instance(
-    source: Source, boxes: Jp2File, file: BinaryIO, images: list[Image | None], options: Options
+    source: Source,
+    boxes: Jp2File,
+    file: BinaryIO,
+    images: list[ImageFacts | None],
+    options: Options,
 ) -> None:
     def attachment(label: str) -> Document | None:
         return boxes.box(file, label, source.findings)
@@ -166,7 +170,7 @@ def _colours(stream: jp2.Codestream, format: str) -> dict[int, str]:
     return dict.fromkeys(range(len(depths)), what) if what else {}
 
 
-def _image(stream: jp2.Codestream, geojp2: "list[GeoTiffTags]") -> Image | None:
+def _image(stream: jp2.Codestream, geojp2: "list[GeoTiffTags]") -> ImageFacts | None:
     header = stream.header or stream.image_header
     if not header or not (header.width and header.height):
         return None
@@ -181,11 +185,11 @@ def _image(stream: jp2.Codestream, geojp2: "list[GeoTiffTags]") -> Image | None:
         from esm_model.formats.geotiff.georeference import stated_grid
 
         if grid := stated_grid(tags, *size):
-            return Image(size, depths, grid)
-    return Image(size, depths)
+            return ImageFacts(size, depths, grid)
+    return ImageFacts(size, depths)
 
 
-def _add_bare(source: Source, boxes: Jp2File, image: Image, number: int) -> None:
+def _add_bare(source: Source, boxes: Jp2File, image: ImageFacts, number: int) -> None:
     """Add a codestream that no GML describes."""
     place, stem = boxes.summary.codestreams[number].box.location, source.path.stem
     outcome = (

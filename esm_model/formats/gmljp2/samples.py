@@ -66,7 +66,7 @@ class Jp2Samples(Samples):
 
         decoder = self._open()
         if not reduce:
-            arrays = decoder.read(jp2.Window(*window))
+            arrays = decoder.read(jp2.SampleWindow(*window))
         else:
             arrays = self._reduced(decoder, window, reduce, may_average)
         opacity = self.stream.opacity_components
@@ -104,7 +104,7 @@ class Jp2Samples(Samples):
         rows = max(_STRIP // step, 1)
         corners = [(r, c) for r in range(0, shape[0], rows) for c in range(0, shape[1], rows)]
         windows = (
-            jp2.Window(
+            jp2.SampleWindow(
                 column + c * step,
                 row + r * step,
                 (min(rows, shape[1] - c) - 1) * step + 1,

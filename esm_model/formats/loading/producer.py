@@ -114,8 +114,8 @@ def _is_record(path: Path) -> bool:
 
 def _from_record(path: Path, findings: list[Finding]) -> Metadata:
     """Its marking is also in any of its text, and beside it if it was extracted."""
+    from esm_model.dmf.reader import read_document
     from esm_model.dmf.topics.foreign_markings import passages_in
-    from esm_model.dmf.wrappers import read_document
     from esm_model.formats.any_text import marking_of
 
     with in_file(path):

@@ -9,7 +9,7 @@ from esm_model.findings import Finding
 from esm_model.gml.annotations.styles import geometry_style, label_styles
 from esm_model.gml.common.geometry_writer import Frame
 from esm_model.gml.passthrough.carried import keep
-from esm_model.gml.passthrough.links import XML, Link
+from esm_model.gml.passthrough.links import XML, BoxLink
 from esm_model.model import annotations as model
 from esm_model.model.annotations import Annotation, Position
 from esm_model.model.coverage import AnyCoverage
@@ -64,7 +64,7 @@ def _placed(annotation: Annotation, grid: RectifiedGrid, findings: list[Finding]
     if file := next((r.file for r in annotation.resources() if r.file), None):
         raise UsageError(f"{id} has the file {file}, which only a JPEG 2000 file can embed")
     for symbol in (r for r in annotation.resources() if isinstance(r, model.Symbol)):
-        if not (link := Link.parse(symbol.uri or "")) or link.base != XML:
+        if not (link := BoxLink.parse(symbol.uri or "")) or link.base != XML:
             raise UsageError(f"the symbol of {id} must be embedded, and linked to as {XML}LABEL")
     placed = in_crs_of(annotation, grid)
     positions = placed.positions()

@@ -10,7 +10,7 @@ from lxml import etree
 
 from esm_model.findings import Finding, Severity
 from esm_model.gml.names import HREF, children
-from esm_model.gml.passthrough.links import XML, Link
+from esm_model.gml.passthrough.links import XML, BoxLink
 from esm_model.model.doubts import Doubt, Fact
 from esm_model.xml import Binding, Document, bind
 from esm_model.xml.names import location
@@ -78,7 +78,7 @@ class Context:
             beside: An element of the box in which the link stands, if not the root instance.
         """
         address, _, id = (uri or "").strip().partition("#")
-        if link := Link.parse(uri or ""):
+        if link := BoxLink.parse(uri or ""):
             if link.base != XML or not self.attachments:
                 return None
             if link.name not in self._boxes:

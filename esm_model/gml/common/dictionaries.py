@@ -14,7 +14,7 @@ from lxml import etree
 from esm_bindings import gml32, swe20
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import GML32, GML311, children, gml_name
-from esm_model.gml.passthrough.links import Link
+from esm_model.gml.passthrough.links import BoxLink
 from esm_model.model.crs import vertical_facts
 from esm_model.model.crs_names import USER_DEFINED, compound_uri, crs_urn, parse_crs_name
 from esm_model.model.units import METRES, unit_code
@@ -126,7 +126,7 @@ def _conversion(definition: etree._Element) -> etree._Element | None:
 
 
 def _is_internal(text: str) -> bool:
-    return text.strip().startswith("#") or Link.parse(text) is not None
+    return text.strip().startswith("#") or BoxLink.parse(text) is not None
 
 
 def _definition(

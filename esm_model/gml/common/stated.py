@@ -78,7 +78,7 @@ class StatedGrid:
 
 
 @dataclass(frozen=True)
-class Image:
+class ImageFacts:
     """What a JPEG 2000 file's headers say of one codestream.
 
     Attributes:

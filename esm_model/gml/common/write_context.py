@@ -21,7 +21,7 @@ from esm_model.xml import Binding
 
 
 @dataclass
-class Job:
+class WriteContext:
     """One document in the making.
 
     Attributes:

@@ -13,12 +13,12 @@ from esm_model.gml.common import range_set
 from esm_model.gml.common.bulk import UnreadableError
 from esm_model.gml.common.context import Context
 from esm_model.gml.common.stated import AxisOrder, StatedEnvelope
-from esm_model.gml.common.write_context import Job
+from esm_model.gml.common.write_context import WriteContext
 from esm_model.gml.inline import points_writer
 from esm_model.gml.inline.points_reader import PointReader, check_envelope
 from esm_model.gml.inline.values import USUAL_ORDER, build_block, is_in_rows, read_inline
 from esm_model.gml.names import GML32, local, namespace
-from esm_model.gml.passthrough.carried import Cargo, element_from, keep
+from esm_model.gml.passthrough.carried import PendingFragments, element_from, keep
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.grid import OtherDomain
 from esm_model.model.metadata import Fragment
@@ -97,11 +97,15 @@ def with_values(coverage: Coverage, element: etree._Element, context: Context) -
 
 
 def add_points(
-    built: gmlcov.AbstractCoverageType, points: Points, id: str, cargo: Cargo, job: Job
+    built: gmlcov.AbstractCoverageType,
+    points: Points,
+    id: str,
+    pending: PendingFragments,
+    context: WriteContext,
 ) -> None:
     """Give a coverage's binding its domain and envelope."""
-    geometry = next(iter(cargo.take("domainSet", where=_is_current, most=1)), None)
-    envelope = next(iter(cargo.take("boundedBy", most=1)), None)
+    geometry = next(iter(pending.take("domainSet", where=_is_current, most=1)), None)
+    envelope = next(iter(pending.take("boundedBy", most=1)), None)
     built.bounded_by = points_writer.bounded_by(points)
     if geometry is not None and _states(geometry, points):
         built.domain_set = gml32.DomainSet(geometry=verbatim(geometry))
@@ -110,8 +114,8 @@ def add_points(
         return
     if geometry is not None:
         message = "the points have changed, and are written without the source's ids or names"
-        job.findings.append(Finding("convert/dropped:ids", "warning", message))
-    listed = points_writer.simple_multi_point(points, id, job.bulk)
+        context.findings.append(Finding("convert/dropped:ids", "warning", message))
+    listed = points_writer.simple_multi_point(points, id, context.bulk)
     built.domain_set = gml32.DomainSet(geometry=listed)
 
 
@@ -129,15 +133,18 @@ def _states(geometry: etree._Element, points: Points) -> bool:
 
 
 def add_values(
-    built: gmlcov.AbstractCoverageType, coverage: AnyCoverage, cargo: Cargo, job: Job
+    built: gmlcov.AbstractCoverageType,
+    coverage: AnyCoverage,
+    pending: PendingFragments,
+    context: WriteContext,
 ) -> None:
     """Give a coverage's binding its values, and their order."""
     domain = coverage.domain
     assert not isinstance(domain, OtherDomain)
-    function = next(iter(cargo.take("coverageFunction")), None)
+    function = next(iter(pending.take("coverageFunction")), None)
     if isinstance(domain, Points) and function is not None and _is_current(function):
         built.coverage_function = verbatim(function)
-    for stated in cargo.take("rangeSet"):
+    for stated in pending.take("rangeSet"):
         try:
             inline = read_inline(stated, domain, function)
             is_true = inline.values == coverage.values and inline.described_by(coverage.fields)
@@ -148,7 +155,7 @@ def add_values(
             built.coverage_function = None if function is None else verbatim(function)
             return
         message = "the values are written afresh, without the source's parameters or nil reasons"
-        job.findings.append(Finding("convert/dropped:values", "note", message))
-    built.range_set = build_block(coverage.values, job.bulk)
+        context.findings.append(Finding("convert/dropped:values", "note", message))
+    built.range_set = build_block(coverage.values, context.bulk)
     if coverage.grid:
         built.coverage_function = range_set.grid_function(USUAL_ORDER)

@@ -13,9 +13,9 @@ from esm_model.errors import ConformanceError, UsageError
 from esm_model.findings import Finding
 from esm_model.gml.common.bulk import Bulk, with_text
 from esm_model.gml.common.geometry_writer import Frame
-from esm_model.gml.common.write_context import Job, link_of
+from esm_model.gml.common.write_context import WriteContext, link_of
 from esm_model.gml.names import GML32, children, gml_name, namespace
-from esm_model.gml.passthrough.carried import Cargo
+from esm_model.gml.passthrough.carried import PendingFragments
 from esm_model.model import constraints
 from esm_model.model.base import require
 from esm_model.model.coverage import AnyCoverage, Coverage
@@ -91,28 +91,28 @@ def simple_multi_point(points: Points, id: str, bulk: Bulk) -> Any:
     return with_text(unbind(geometry), bulk.tuples(columns))
 
 
-def build_point_set(coverage: AnyCoverage, job: Job) -> gml32.MultiPoint:
+def build_point_set(coverage: AnyCoverage, context: WriteContext) -> gml32.MultiPoint:
     """Build a point set: a `gml:MultiPoint` in a compound CRS, with its record."""
-    coverage, points = _as_point_set(coverage.generalised(), job.findings)
+    coverage, points = _as_point_set(coverage.generalised(), context.findings)
     attributes, columns = _framed(points)
     root = gml32.MultiPoint(
-        id=coverage.id, point_members=job.bulk.points(columns, f"{coverage.id}_"), **attributes
+        id=coverage.id, point_members=context.bulk.points(columns, f"{coverage.id}_"), **attributes
     )
     if coverage.description:
         root.description = gml32.Description(value=coverage.description)
     (field,) = coverage.fields
     plain = RangeField(name="Elevation", vertical_crs=field.vertical_crs, unit=field.unit)
-    job.always_record |= field != plain  # Only the record can say more of the heights.
-    if record := job.record(coverage):
+    context.always_record |= field != plain  # Only the record can say more of the heights.
+    if record := context.record(coverage):
         root.meta_data_property.append(_metadata([record]))
 
-    cargo = Cargo(coverage.carried)
-    cargo.take("rangeSet", "boundedBy")  # The same numbers, in a coverage's wording.
-    root.meta_data_property += map(_carried_metadata, cargo.take("metadata"))
-    root.name += map(verbatim, cargo.take("name", where=_is_gml32))
-    root.identifier = next(map(verbatim, cargo.take("identifier", where=_is_gml32, most=1)), None)
-    job.findings += cargo.losses("a point set")
-    job.findings += Cargo(coverage.carried, collection=True).losses("a point set")
+    pending = PendingFragments(coverage.carried)
+    pending.take("rangeSet", "boundedBy")  # The same numbers, in a coverage's wording.
+    root.meta_data_property += map(_carried_metadata, pending.take("metadata"))
+    root.name += map(verbatim, pending.take("name", where=_is_gml32))
+    root.identifier = next(map(verbatim, pending.take("identifier", where=_is_gml32, most=1)), None)
+    context.findings += pending.losses("a point set")
+    context.findings += PendingFragments(coverage.carried, collection=True).losses("a point set")
     return root
 
 

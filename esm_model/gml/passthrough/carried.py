@@ -191,7 +191,7 @@ def _unpacked(fragment: Fragment) -> etree._Element:
     return yielding_prefix(element)
 
 
-class Cargo:
+class PendingFragments:
     """The fragments of one coverage or collection, waiting to be written."""
 
     def __init__(self, fragments: Iterable[Fragment], *, collection: bool = False) -> None:

@@ -20,7 +20,7 @@ _URI_TEXT = ("{*}fileName", "{*}fileReference", "{*}fileURI", "{*}href", "{*}URL
 _NOT_URIS = ("codeSpace", "title")
 
 
-class Link(NamedTuple):
+class BoxLink(NamedTuple):
     """A well-formed link.
 
     Attributes:
@@ -114,7 +114,7 @@ def relinked(coverage: C, names: Mapping[tuple[str, str], str], ids: Mapping[str
 
 
 def _moved(uri: str, names: Mapping[tuple[str, str], str]) -> str:
-    link = Link.parse(uri)
+    link = BoxLink.parse(uri)
     return str(link._replace(name=names[link[:2]])) if link and link[:2] in names else uri
 
 

@@ -26,7 +26,7 @@ _ORDER = {True: "northing or latitude first", False: "easting or longitude first
 
 
 @dataclass(frozen=True)
-class Placement:
+class PlacedGrid:
     """A grid in the model's terms.
 
     Attributes:
@@ -44,7 +44,7 @@ class Placement:
 
 def place(
     stated: StatedGrid, evidence: Evidence, overrides: Overrides, findings: list[Finding]
-) -> Placement:
+) -> PlacedGrid:
     """Place a grid.
 
     Raises:
@@ -61,7 +61,7 @@ class _Placer:
     findings: list[Finding]
     doubts: list[Doubt] = field(default_factory=list)
 
-    def place(self) -> Placement:
+    def place(self) -> PlacedGrid:
         text, name = self._crs_name()
         crs: int | str | None = text
         vertical = None
@@ -118,7 +118,7 @@ class _Placer:
         self._compare_geojp2(grid)
         if (declared or shown) == "area":
             grid = grid.replace(cell_geometry="area")
-        return Placement(grid, vertical, bool(reason), tuple(self.doubts))
+        return PlacedGrid(grid, vertical, bool(reason), tuple(self.doubts))
 
     def _report(self, rule: str, message: str, fix: str, severity: Severity = "warning") -> None:
         self.findings.append(Finding(rule, severity, message, self.stated.location, fix=fix))

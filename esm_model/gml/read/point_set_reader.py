@@ -13,7 +13,6 @@ from lxml import etree
 
 from esm_bindings import gml32
 from esm_model.dmf.detect import records_in
-from esm_model.dmf.layers import record_layer
 from esm_model.errors import ReadError
 from esm_model.gml.common.bulk import UnreadableError
 from esm_model.gml.common.context import Context
@@ -105,7 +104,7 @@ def read_point_set(
     for record in records:
         stated = facts if facts and record is own else read_facts(record, [], source=source)
         index = 0 if record is own else None
-        layers.append(record_layer(stated, Kind.RECORD, context.place(record), index))
+        layers.append(stated.layer(Kind.RECORD, context.place(record), index))
     return tuple(layers), own, facts
 
 

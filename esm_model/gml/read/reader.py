@@ -16,16 +16,15 @@ from pydantic import ValidationError
 
 from esm_bindings import gml32
 from esm_model.dmf.detect import records_in
-from esm_model.dmf.layers import record_layer
 from esm_model.dmf.topics.foreign_markings import marking_in
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.gml.common import range_set
 from esm_model.gml.common.context import Attachments, Context
 from esm_model.gml.common.dictionaries import reference_frames
-from esm_model.gml.common.geometry_reader import read_envelope, read_grid
+from esm_model.gml.common.geometry_reader import read_envelope, read_grid, read_other_domain
 from esm_model.gml.common.range_type import RangeType, read_range_type
-from esm_model.gml.common.stated import Evidence, Image, Overrides, StatedEnvelope
+from esm_model.gml.common.stated import Evidence, ImageFacts, Overrides, StatedEnvelope
 from esm_model.gml.inspire import contradictions, direction_layers
 from esm_model.gml.names import (
     HREF,
@@ -40,7 +39,13 @@ from esm_model.gml.names import (
 from esm_model.gml.passthrough.carried import COLLECTION, keep
 from esm_model.gml.read.placement import place
 from esm_model.gml.read.point_set_reader import is_point_set, read_point_set
-from esm_model.gml.read.structure import Found, document_format, find_coverages, is_domain
+from esm_model.gml.read.structure import (
+    CoverageElement,
+    document_format,
+    find_coverages,
+    is_domain,
+    refusal_of,
+)
 from esm_model.model.base import as_name, explain
 from esm_model.model.coverage import Coverage, DataFile, Domain
 from esm_model.model.fields import RangeField
@@ -51,7 +56,6 @@ from esm_model.model.merge import Merged, merge
 from esm_model.model.merge.domains import merged_domain
 from esm_model.model.metadata import Fragment
 from esm_model.xml import Document, bind
-from esm_model.xml.other_documents import refusal_of
 
 if TYPE_CHECKING:
     from esm_model.dmf.reader import RecordFacts
@@ -71,7 +75,7 @@ class Surroundings:
         size: The width and height of the image that a multipart message holds beside the GML.
     """
 
-    images: Sequence[Image | None] = ()
+    images: Sequence[ImageFacts | None] = ()
     attachments: Attachments | None = None
     overrides: Overrides = field(default_factory=Overrides)
     tolerant: bool = False
@@ -79,7 +83,7 @@ class Surroundings:
 
 
 @dataclass(frozen=True)
-class Entry:
+class GmlCoverage:
     """One coverage of a document.
 
     Attributes:
@@ -122,15 +126,15 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Reading:
+class GmlDocument:
     """A document's form, its coverages, and all that was repaired or assumed in reading them."""
 
     format: str
-    entries: tuple[Entry, ...]
+    entries: tuple[GmlCoverage, ...]
     findings: tuple[Finding, ...]
 
 
-def read_gml(document: Document, surroundings: Surroundings | None = None) -> Reading:
+def read_gml(document: Document, surroundings: Surroundings | None = None) -> GmlDocument:
     """Read a parsed document.
 
     Raises:
@@ -147,7 +151,7 @@ def read_gml(document: Document, surroundings: Surroundings | None = None) -> Re
         cause = f"there is no coverage in this document, whose root is {local(document.root)}"
         raise ReadError(cause, context.place(document.root))
     format = document_format(document.root)
-    entries: list[Entry] = []
+    entries: list[GmlCoverage] = []
     ids: set[str] = set()
     unread = dict.fromkeys(records_in(document.root))
     for index, one in enumerate(found):
@@ -161,31 +165,36 @@ def read_gml(document: Document, surroundings: Surroundings | None = None) -> Re
     return _reading(format, entries, context, *unread)
 
 
-def _point_set(context: Context, overrides: Overrides) -> Reading:
+def _point_set(context: Context, overrides: Overrides) -> GmlDocument:
     root = context.document.root
     try:
         layers, record, facts = read_point_set(context, overrides.axis_order)
     except ValidationError as error:
         raise ReadError(explain(error), context.place(root)) from error
-    entry = Entry(layers, root, None, RangeType(), record, facts, context.document.source)
+    entry = GmlCoverage(layers, root, None, RangeType(), record, facts, context.document.source)
     return _reading(POINT_SET, [entry], context)
 
 
 def _reading(
-    format: str, entries: list[Entry], context: Context, *unread: etree._Element
-) -> Reading:
+    format: str, entries: list[GmlCoverage], context: Context, *unread: etree._Element
+) -> GmlDocument:
     """Give every coverage any marking outside its records, as in a record on a grid or a file."""
     outside = marking_in(context.document.root, skip_records=True)
     if (marking := Marking.of_same([outside, *map(marking_in, unread)])) != Marking():
         for index, entry in enumerate(entries):
             stray = Layer.marked(marking, Kind.OTHER, context.document.source, index)
             entries[index] = replace(entry, layers=(*entry.layers, stray))
-    return Reading(format, tuple(entries), tuple(dict.fromkeys(context.findings)))
+    return GmlDocument(format, tuple(entries), tuple(dict.fromkeys(context.findings)))
 
 
 class _CoverageReader:
     def __init__(
-        self, found: Found, index: int, format: str, context: Context, surroundings: Surroundings
+        self,
+        found: CoverageElement,
+        index: int,
+        format: str,
+        context: Context,
+        surroundings: Surroundings,
     ) -> None:
         self.found = found
         self.index = index
@@ -196,7 +205,7 @@ class _CoverageReader:
         self.carried: list[Fragment] = []
         self.records: list[etree._Element] = []
 
-    def read(self, shared: list[etree._Element], ids: set[str], *, is_alone: bool) -> Entry:
+    def read(self, shared: list[etree._Element], ids: set[str], *, is_alone: bool) -> GmlCoverage:
         context, element = self.context, self.found.element
         context.doubts.clear()  # of the coverage before
         own = [part for part in children(element) if self._is_carried(part)] + self.found.neighbours
@@ -247,12 +256,12 @@ class _CoverageReader:
             layers.append(Layer(Kind.GML_CRS, place, index, every_field=datum))
         for _, other in records:
             if other is record and facts:
-                layers.append(record_layer(facts, Kind.RECORD, context.place(other), index, layers))
+                layers.append(facts.layer(Kind.RECORD, context.place(other), index, layers))
             elif more := self._facts(other, quietly=True):
                 marking = more.metadata.marking
                 layers.append(Layer.marked(marking, Kind.OTHER, context.place(other), index))
         source = context.source(element if record is None else record)
-        return Entry(tuple(layers), element, codestream, range_type, record, facts, source)
+        return GmlCoverage(tuple(layers), element, codestream, range_type, record, facts, source)
 
     def _is_carried(self, part: etree._Element) -> bool:
         if local(part) == "rangeSet" or gml_name(part) in _READ or is_domain(part):
@@ -294,7 +303,7 @@ class _CoverageReader:
         findings = [] if quietly else self.context.findings
         return read_facts(record, findings, source=self.context.source(record))
 
-    def _image(self, values: range_set.RangeSet) -> tuple[int | None, Image | None]:
+    def _image(self, values: range_set.RangeSet) -> tuple[int | None, ImageFacts | None]:
         images = self.surroundings.images
         href = values.data.href if values.data else ""
         number = codestream_index(href)
@@ -312,7 +321,7 @@ class _CoverageReader:
         return number, None if number is None else images[number]
 
     def _domain(
-        self, values: range_set.RangeSet, image: Image | None, facts: "RecordFacts | None"
+        self, values: range_set.RangeSet, image: ImageFacts | None, facts: "RecordFacts | None"
     ) -> tuple[Domain, int | None]:
         """Return the domain, and the vertical CRS that its own CRS implies."""
         prop = next(filter(is_domain, children(self.found.element)))
@@ -330,11 +339,9 @@ class _CoverageReader:
                 self.carried += [] if function is None else [keep(function, "coverageFunction")]
                 return read[0], None
         if local(geometry) != "RectifiedGrid":
-            from esm_model.gml.read.other_domains import describe
-
             kept = (name for name in ("boundedBy", "coverageFunction") if name in self.parts)
             self.carried += (keep(self.parts[name], name) for name in kept)
-            return describe(geometry, envelope, size, self.context), None
+            return read_other_domain(geometry, envelope, size, self.context), None
         try:
             stated = read_grid(geometry, envelope, self.context, has_image=bool(size))
             geojp2 = image.geojp2 if image else None

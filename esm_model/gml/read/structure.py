@@ -24,9 +24,20 @@ from esm_model.gml.passthrough.carried import MEMBERS, slot_of
 # What GMLJP2 requirement 12 makes a collection say in place of values.
 _PLACEHOLDERS = ("boundedBy", "domainSet", "rangeSet", "rangeType", "coverageFunction")
 
+# Documents of this field that we know by sight and do not map.
+_BY_NAMESPACE = {
+    "standards.iso.org/iso/19115/-3/": "an ISO 19115-3 record",
+    "schemas.isotc211.org/19115/-": "an ISO 19115-3 record",
+    "www.opengis.net/cis/1.1": "a CIS 1.1 coverage",
+}
+_ADVICE = {
+    "record": "Only ISO 19139 records are mapped, though its marking counts beside a data file",
+    "coverage": "Ask the server for GMLCOV (CIS 1.0) or a GeoTIFF",
+}
+
 
 @dataclass
-class Found:
+class CoverageElement:
     """A coverage's element, and what stands beside it.
 
     Attributes:
@@ -49,6 +60,17 @@ def document_format(root: etree._Element) -> str:
     return known.get(space) or ("gmlcov" if root.find(f".//{{{GML311}}}*") is None else "gmljp2-1")
 
 
+def refusal_of(root: etree._Element) -> str | None:
+    """Return why a document is not read, if it is of a kind that we can name."""
+    address = (etree.QName(root).namespace or "").partition("://")[2]
+    name = next((name for start, name in _BY_NAMESPACE.items() if address.startswith(start)), None)
+    if root.tag == "metadata" and root.find("idinfo") is not None:
+        name = "an FGDC record"
+    elif root.tag == "metadata" and root.find("Esri") is not None:
+        name = "an ArcGIS record"
+    return name and f"this is {name}, which is not read. {_ADVICE[name.split()[-1]]}"
+
+
 def is_domain(prop: etree._Element) -> bool:
     """Tell whether a property is `gml:domainSet`, or one of the older names for it."""
     name = gml_name(prop) or ""
@@ -61,7 +83,7 @@ def _is_coverage(element: etree._Element) -> bool:
     return any(is_domain(p) and (len(p) or p.get(HREF)) for p in element.iterchildren("*"))
 
 
-def find_coverages(root: etree._Element) -> tuple[list[Found], list[etree._Element]]:
+def find_coverages(root: etree._Element) -> tuple[list[CoverageElement], list[etree._Element]]:
     """Return the coverages in document order, and the properties that they all share."""
     shared: list[etree._Element] = []
     found = _search(root, shared, is_root=True)
@@ -75,10 +97,10 @@ def find_coverages(root: etree._Element) -> tuple[list[Found], list[etree._Eleme
 
 def _search(
     element: etree._Element, shared: list[etree._Element], *, is_root: bool = False
-) -> list[Found]:
+) -> list[CoverageElement]:
     if _is_coverage(element):
-        return [Found(element)]
-    found: list[Found] = []
+        return [CoverageElement(element)]
+    found: list[CoverageElement] = []
     rest = []
     for prop, member in _properties(element):
         inside = _search(member, shared) if member is not None else []

@@ -10,7 +10,7 @@ from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import SCHEMA_LOCATIONS, records_in
 from esm_model.errors import UsageError, require_choice
 from esm_model.findings import Finding
-from esm_model.gml.common.write_context import Job
+from esm_model.gml.common.write_context import WriteContext
 from esm_model.gml.names import (
     CRS_DICTIONARY,
     GML32,
@@ -61,14 +61,14 @@ def write_gml(
     require_choice("GML format", format or "", (*GML_FORMATS, POINT_SET))
     require(faults := faults_of(coverages, format))
     findings += faults
-    job = Job(format, findings, always_record, data_format)
-    root = unbind(_build(coverages, job))
+    context = WriteContext(format, findings, always_record, data_format)
+    root = unbind(_build(coverages, context))
     _check_ids(root, coverages)
     carried = schema_locations(f for coverage in coverages for f in coverage.carried)
     xml = serialize(root, schema_locations=_schema_locations(root, format, carried))
-    dictionary = job.dictionary()
+    dictionary = context.dictionary()
     boxes = {CRS_DICTIONARY: serialize(dictionary)} if dictionary else {}
-    return Written(job.bulk.filled(xml), boxes)
+    return Written(context.bulk.filled(xml), boxes)
 
 
 def box_labels(coverages: Sequence[AnyCoverage], format: str) -> set[str]:
@@ -87,23 +87,23 @@ def usual_format(coverages: Sequence[AnyCoverage]) -> str:
     return "gmljp2-2.1" if is_for_images and not any(c.values for c in coverages) else "gmlcov"
 
 
-def _build(coverages: Sequence[AnyCoverage], job: Job) -> Binding:
-    if job.format == POINT_SET:
+def _build(coverages: Sequence[AnyCoverage], context: WriteContext) -> Binding:
+    if context.format == POINT_SET:
         from esm_model.gml.inline.points_writer import build_point_set
 
         if len(coverages) > 1:
             raise UsageError(f"a point set holds one coverage, not {len(coverages)}")
-        return build_point_set(coverages[0], job)
-    if job.format != "gmljp2-1":
+        return build_point_set(coverages[0], context)
+    if context.format != "gmljp2-1":
         from esm_model.gml.write import writer_v2
 
-        return writer_v2.build_document(coverages, job)
+        return writer_v2.build_document(coverages, context)
     from esm_model.gml.write import writer_v1
 
     for coverage in (coverage for coverage in coverages if coverage.values):
         message = f"gmljp2-1 has no place for the values of {coverage.id}, which are left out"
-        job.findings.append(Finding("convert/dropped", "warning", message, fix="Write GMLCOV"))
-    return writer_v1.build_document([without_values(c) for c in coverages], job)
+        context.findings.append(Finding("convert/dropped", "warning", message, fix="Write GMLCOV"))
+    return writer_v1.build_document([without_values(c) for c in coverages], context)
 
 
 def faults_of(coverages: Sequence[AnyCoverage], format: str) -> list[Finding]:

@@ -8,7 +8,7 @@ from lxml import etree
 from esm_bindings import gml311
 from esm_model.errors import ConformanceError
 from esm_model.gml.common.geometry_writer import bounded_by_311, rectified_grid_311
-from esm_model.gml.common.write_context import Job, link_of
+from esm_model.gml.common.write_context import WriteContext, link_of
 from esm_model.gml.names import (
     GML32,
     GML311,
@@ -18,33 +18,37 @@ from esm_model.gml.names import (
     gml_name,
     namespace,
 )
-from esm_model.gml.passthrough.carried import Cargo, is_gml311, renamed
+from esm_model.gml.passthrough.carried import PendingFragments, is_gml311, renamed
 from esm_model.model import constraints
 from esm_model.model.coverage import AnyCoverage
 from esm_model.xml import Binding, bind, verbatim
 
 
-def build_document(coverages: Sequence[AnyCoverage], job: Job) -> Binding:
+def build_document(coverages: Sequence[AnyCoverage], context: WriteContext) -> Binding:
     """Build the root instance, nested as DGIWG 104 D.2.1 has it."""
     root = gml311.FeatureCollection(
         feature_member=[
-            gml311.FeatureMember(feature=_codestream_collection(coverage, index, job))
+            gml311.FeatureMember(feature=_codestream_collection(coverage, index, context))
             for index, coverage in enumerate(coverages)
         ]
     )
-    cargo = Cargo((f for coverage in coverages for f in coverage.carried), collection=True)
-    _add_common(root, cargo)
-    root.feature_member += _members(cargo)
-    job.findings += cargo.losses(job.format)
+    pending = PendingFragments(
+        (f for coverage in coverages for f in coverage.carried), collection=True
+    )
+    _add_common(root, pending)
+    root.feature_member += _members(pending)
+    context.findings += pending.losses(context.format)
     return root
 
 
-def _codestream_collection(coverage: AnyCoverage, index: int, job: Job) -> gml311.FeatureCollection:
+def _codestream_collection(
+    coverage: AnyCoverage, index: int, context: WriteContext
+) -> gml311.FeatureCollection:
     if not coverage.grid:
         kind, fix = coverage.domain.kind, "Write GMLJP2 2.1 or GMLCOV"
         fault = constraints.mismatch("dgiwg-104/A.2.3", "the domain", kind, "a rectified grid", fix)
         raise ConformanceError([fault])
-    cargo = Cargo(coverage.carried)
+    pending = PendingFragments(coverage.carried)
     built = gml311.RectifiedGridCoverage(
         id=coverage.id,
         dimension=2,
@@ -55,20 +59,20 @@ def _codestream_collection(coverage: AnyCoverage, index: int, job: Job) -> gml31
         rectified_grid_domain=gml311.RectifiedGridDomain(
             rectified_grid=rectified_grid_311(coverage.grid)
         ),
-        range_set=_range_set(coverage, index, cargo),
+        range_set=_range_set(coverage, index, pending),
     )
-    if record := job.record(coverage):
+    if record := context.record(coverage):
         built.meta_data_property.append(gml311.MetaDataProperty(content=[record]))
-    _add_common(built, cargo)
-    members = [gml311.FeatureMember(feature=built), *_members(cargo)]
-    cargo.take("coverageFunction")  # It orders values in the document, and has gone with them.
-    job.findings += cargo.losses(job.format)
+    _add_common(built, pending)
+    members = [gml311.FeatureMember(feature=built), *_members(pending)]
+    pending.take("coverageFunction")  # It orders values in the document, and has gone with them.
+    context.findings += pending.losses(context.format)
     return gml311.FeatureCollection(feature_member=members)
 
 
-def _range_set(coverage: AnyCoverage, index: int, cargo: Cargo) -> gml311.RangeSet:
+def _range_set(coverage: AnyCoverage, index: int, pending: PendingFragments) -> gml311.RangeSet:
     href = coverage.data.href if coverage.data else ""
-    parameters = cargo.take("rangeParameters", where=_holds_gml311)
+    parameters = pending.take("rangeParameters", where=_holds_gml311)
     file = gml311.File(
         range_parameters=_moved(parameters[0]) if parameters else gml311.RangeParameters(),
         file_name=codestream_uri(index) if codestream_index(href) is None else href,
@@ -77,13 +81,13 @@ def _range_set(coverage: AnyCoverage, index: int, cargo: Cargo) -> gml311.RangeS
     return gml311.RangeSet(file=file)
 
 
-def _add_common(feature: gml311.AbstractGMLType, cargo: Cargo) -> None:
-    feature.name += (_moved(name) for name in cargo.take("name"))
-    identifiers = (bind(each, gml311.CodeType, problems=[]) for each in cargo.take("identifier"))
+def _add_common(feature: gml311.AbstractGMLType, pending: PendingFragments) -> None:
+    feature.name += (_moved(name) for name in pending.take("name"))
+    identifiers = (bind(each, gml311.CodeType, problems=[]) for each in pending.take("identifier"))
     feature.name += (gml311.Name(value=i.value, code_space=i.code_space) for i in identifiers)
     if not feature.description:
-        feature.description = next(map(_moved, cargo.take("description", most=1)), None)
-    for prop in cargo.take("metadata"):
+        feature.description = next(map(_moved, pending.take("description", most=1)), None)
+    for prop in pending.take("metadata"):
         if prop.tag == f"{{{GML311}}}metaDataProperty":
             feature.meta_data_property.append(verbatim(prop))
         else:
@@ -93,10 +97,10 @@ def _add_common(feature: gml311.AbstractGMLType, cargo: Cargo) -> None:
             )
 
 
-def _members(cargo: Cargo) -> list[gml311.FeatureMember]:
+def _members(pending: PendingFragments) -> list[gml311.FeatureMember]:
     """Features and annotations in GML 3.1.1, also those that waited in a version 2 file."""
     members = []
-    for prop in cargo.take("feature", "annotation", "extension", where=_holds_gml311):
+    for prop in pending.take("feature", "annotation", "extension", where=_holds_gml311):
         if prop.tag == f"{{{GML311}}}featureMember":
             members.append(verbatim(prop))
         else:

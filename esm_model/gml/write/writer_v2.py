@@ -18,7 +18,7 @@ from esm_model.gml.common.geometry_writer import (
     rectified_grid_32,
 )
 from esm_model.gml.common.range_type import build_range_type, read_range_type
-from esm_model.gml.common.write_context import Job, link_of
+from esm_model.gml.common.write_context import WriteContext, link_of
 from esm_model.gml.names import (
     GML32,
     GML311,
@@ -30,7 +30,7 @@ from esm_model.gml.names import (
     local,
     namespace,
 )
-from esm_model.gml.passthrough.carried import Cargo, element_from, is_gml311, renamed
+from esm_model.gml.passthrough.carried import PendingFragments, element_from, is_gml311, renamed
 from esm_model.model import constraints
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.grid import RectifiedGrid
@@ -53,86 +53,94 @@ _ELEMENTS = {
 _FILLED_LATER = dict.fromkeys(("domain_set", "range_set", "range_type"))
 
 
-def build_document(coverages: Sequence[AnyCoverage], job: Job) -> Binding:
+def build_document(coverages: Sequence[AnyCoverage], context: WriteContext) -> Binding:
     """Build a GMLJP2 2 root instance, or a GMLCOV coverage or a collection of them."""
-    cargo = Cargo((f for coverage in coverages for f in coverage.carried), collection=True)
-    builder = _Gmlcov(job) if job.format == "gmlcov" else _Gmljp2(job)
-    root = builder.document(coverages, cargo)
-    job.findings += cargo.losses(job.format)
+    pending = PendingFragments(
+        (f for coverage in coverages for f in coverage.carried), collection=True
+    )
+    builder = _Gmlcov(context) if context.format == "gmlcov" else _Gmljp2(context)
+    root = builder.document(coverages, pending)
+    context.findings += pending.losses(context.format)
     return root
 
 
 class _Gmlcov:
     embedded = False
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, context: WriteContext) -> None:
+        self.context = context
 
-    def document(self, coverages: Sequence[AnyCoverage], cargo: Cargo) -> Binding:
+    def document(self, coverages: Sequence[AnyCoverage], pending: PendingFragments) -> Binding:
         built = [self.coverage(coverage, index) for index, coverage in enumerate(coverages)]
         first: gmlcov.AbstractCoverageType = built[0]
-        first.metadata += map(self.metadata, cargo.take("metadata"))
+        first.metadata += map(self.metadata, pending.take("metadata"))
         if len(built) == 1:
             return first
         members = [gml32.FeatureMember(feature=coverage) for coverage in built]
         collection = gml32.FeatureCollection(
             id=f"{coverages[0].id}_collection", feature_member=members
         )
-        _add_common(collection, cargo)
+        _add_common(collection, pending)
         return collection
 
-    def new_coverage(self, kind: str, cargo: Cargo) -> Any:
+    def new_coverage(self, kind: str, pending: PendingFragments) -> Any:
         return getattr(gmlcov, _ELEMENTS[kind])(**_FILLED_LATER)
 
     def coverage(self, coverage: AnyCoverage, index: int) -> Any:
-        cargo = Cargo(coverage.carried)
-        built: gmlcov.AbstractCoverageType = self.new_coverage(coverage.domain.kind, cargo)
+        pending = PendingFragments(coverage.carried)
+        built: gmlcov.AbstractCoverageType = self.new_coverage(coverage.domain.kind, pending)
         built.id = coverage.id
         if coverage.description:
             built.description = gml32.Description(value=coverage.description)
-        _add_common(built, cargo)
-        _add_domain(built, coverage, cargo, self.job)
-        self.add_range_set(built, coverage, index, cargo)
-        built.range_type = self.range_type(coverage, cargo)
-        if record := self.job.record(coverage):
+        _add_common(built, pending)
+        _add_domain(built, coverage, pending, self.context)
+        self.add_range_set(built, coverage, index, pending)
+        built.range_type = self.range_type(coverage, pending)
+        if record := self.context.record(coverage):
             built.metadata.append(gmlcov.Metadata(extension=self.record_holder(record)))
         if not self.embedded:
-            holders = (gmlcov.Extension(content=[crs]) for crs in self.job.take_definitions())
+            holders = (gmlcov.Extension(content=[crs]) for crs in self.context.take_definitions())
             built.metadata += (gmlcov.Metadata(extension=holder) for holder in holders)
-        built.metadata += map(self.metadata, cargo.take("metadata"))
-        self.job.findings += cargo.losses(self.job.format)
+        built.metadata += map(self.metadata, pending.take("metadata"))
+        self.context.findings += pending.losses(self.context.format)
         return built
 
     def add_range_set(
-        self, built: gmlcov.AbstractCoverageType, coverage: AnyCoverage, index: int, cargo: Cargo
+        self,
+        built: gmlcov.AbstractCoverageType,
+        coverage: AnyCoverage,
+        index: int,
+        pending: PendingFragments,
     ) -> None:
         if coverage.values:
             from esm_model.gml.inline.coverage import add_values
 
-            add_values(built, coverage, cargo, self.job)
+            add_values(built, coverage, pending, self.context)
             return
-        functions = [_moved(function) for function in cargo.take("coverageFunction")]
+        functions = [_moved(function) for function in pending.take("coverageFunction")]
         built.coverage_function = next(iter(functions), None)
-        if values := cargo.take("rangeSet", most=1):
+        if values := pending.take("rangeSet", most=1):
             built.range_set = _moved(values[0])
             return
         data = coverage.data
         if not data or (self.embedded and codestream_index(data.href) is None):
             data = range_set.usual_data(coverage.id, index, embedded=self.embedded)
-        parameters = cargo.take("rangeParameters", most=1)
+        parameters = pending.take("rangeParameters", most=1)
         built.range_set = range_set.build_file(data, parameters, embedded=self.embedded)
         if coverage.grid:
             built.coverage_function = range_set.grid_function(["+2", "+1"])  # GMLJP2_2
 
-    def range_type(self, coverage: AnyCoverage, cargo: Cargo) -> gmlcov.RangeType:
+    def range_type(self, coverage: AnyCoverage, pending: PendingFragments) -> gmlcov.RangeType:
         """Use the source's own for a general coverage whose fields it still describes."""
-        for stated in cargo.take("rangeType"):
+        for stated in pending.take("rangeType"):
             fields = read_range_type(stated, Context(Document(stated, "", ()))).fields
             if isinstance(coverage, Coverage) and fields == coverage.fields:
                 return verbatim(stated)  # type: ignore[no-any-return]
             message = "the fields are described afresh, without their labels or other constraints"
-            self.job.findings.append(Finding("convert/dropped:fields", "note", message))
-        frames = [self.job.reference_frame(f.vertical_crs, coverage.id) for f in coverage.fields]
+            self.context.findings.append(Finding("convert/dropped:fields", "note", message))
+        frames = [
+            self.context.reference_frame(f.vertical_crs, coverage.id) for f in coverage.fields
+        ]
         return build_range_type(coverage.fields, frames)
 
     def record_holder(self, record: Binding) -> Any:
@@ -152,13 +160,14 @@ class _Gmlcov:
 class _Gmljp2(_Gmlcov):
     embedded = True
 
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
+    def __init__(self, context: WriteContext) -> None:
+        super().__init__(context)
         # The two versions differ in their namespace alone, so one's types stand for both.
-        self.jp2: Any = import_module(f"esm_bindings.gmljp2_{job.format[-3]}{job.format[-1]}")
-        self.to_version = dict.fromkeys(GMLJP2.values(), GMLJP2[job.format])
+        version = context.format.removeprefix("gmljp2-").replace(".", "")
+        self.jp2: Any = import_module(f"esm_bindings.gmljp2_{version}")
+        self.to_version = dict.fromkeys(GMLJP2.values(), GMLJP2[context.format])
 
-    def document(self, coverages: Sequence[AnyCoverage], cargo: Cargo) -> Binding:
+    def document(self, coverages: Sequence[AnyCoverage], pending: PendingFragments) -> Binding:
         """Build the collection, which says of itself what GMLJP2 requirement 12 prescribes."""
         nothing = gml32.DataBlock(
             range_parameters=gml32.RangeParameters(nil_reason="inapplicable"),
@@ -171,17 +180,17 @@ class _Gmljp2(_Gmlcov):
             range_type=gmlcov.RangeType(
                 data_record=swe20.DataRecord(field=[swe20.DataRecordField(name="Collection")])
             ),
-            metadata=[self.metadata(prop) for prop in cargo.take("metadata")],
+            metadata=[self.metadata(prop) for prop in pending.take("metadata")],
             feature_member=[
                 self.jp2.GMLJP2CoverageCollectionFeatureMember(members=[self.coverage(c, index)])
                 for index, c in enumerate(coverages)
             ],
         )
-        _add_common(root, cargo)
-        own = cargo.take("feature", where=lambda prop: namespace(prop) in self.to_version)
+        _add_common(root, pending)
+        own = pending.take("feature", where=lambda prop: namespace(prop) in self.to_version)
         root.feature_member += (self.features(prop) for prop in own)
-        root.style += map(self.container, cargo.take("style"))
-        root.extension += map(self.container, cargo.take("extension", "feature", "annotation"))
+        root.style += map(self.container, pending.take("style"))
+        root.extension += map(self.container, pending.take("extension", "feature", "annotation"))
         return root
 
     def features(self, prop: etree._Element) -> Any:
@@ -190,21 +199,21 @@ class _Gmljp2(_Gmlcov):
             return element
         return self.jp2.GMLJP2CoverageCollectionFeatureMember(members=[element])
 
-    def new_coverage(self, kind: str, cargo: Cargo) -> Any:
+    def new_coverage(self, kind: str, pending: PendingFragments) -> Any:
         if not kind.endswith("grid"):
             fault = constraints.mismatch("gmljp2/13", "the domain", kind, "a grid", "Write GMLCOV")
             raise ConformanceError([fault])
         # Requirement 15 wants features in GML 3.2, so those of version 1 wait in an extension.
-        features = cargo.take("feature", where=lambda prop: not is_gml311(prop))
+        features = pending.take("feature", where=lambda prop: not is_gml311(prop))
         return getattr(self.jp2, f"GMLJP2{_ELEMENTS[kind]}")(
             **_FILLED_LATER,
             feature=[
                 gml32.FeaturePropertyType(feature=verbatim(_held(prop)), **link_of(prop))
                 for prop in features
             ],
-            annotation=[self.container(prop) for prop in cargo.take("annotation")],
-            style=[self.container(prop) for prop in cargo.take("style")],
-            extension=[self.container(prop) for prop in cargo.take("extension", "feature")],
+            annotation=[self.container(prop) for prop in pending.take("annotation")],
+            style=[self.container(prop) for prop in pending.take("style")],
+            extension=[self.container(prop) for prop in pending.take("extension", "feature")],
         )
 
     def container(self, prop: etree._Element) -> Any:
@@ -220,33 +229,36 @@ class _Gmljp2(_Gmlcov):
         return super().holder(held)
 
 
-def _add_common(feature: gml32.AbstractFeatureType, cargo: Cargo) -> None:
+def _add_common(feature: gml32.AbstractFeatureType, pending: PendingFragments) -> None:
     def one(slot: str) -> Any:
-        return next(map(_moved, cargo.take(slot, most=1)), None)
+        return next(map(_moved, pending.take(slot, most=1)), None)
 
     feature.description = feature.description or one("description")
     feature.description_reference = one("descriptionReference")
     feature.identifier = one("identifier")
-    feature.name += map(_moved, cargo.take("name"))
-    located = cargo.take("location", where=lambda prop: namespace(prop) == GML32, most=1)
+    feature.name += map(_moved, pending.take("name"))
+    located = pending.take("location", where=lambda prop: namespace(prop) == GML32, most=1)
     feature.location = next(map(verbatim, located), None)
 
 
 def _add_domain(
-    built: gmlcov.AbstractCoverageType, coverage: AnyCoverage, cargo: Cargo, job: Job
+    built: gmlcov.AbstractCoverageType,
+    coverage: AnyCoverage,
+    pending: PendingFragments,
+    context: WriteContext,
 ) -> None:
     domain = coverage.domain
     if isinstance(domain, Points):
         from esm_model.gml.inline.coverage import add_points
 
-        add_points(built, domain, coverage.id, cargo, job)
+        add_points(built, domain, coverage.id, pending, context)
         return
     geometry: Any
     if isinstance(domain, RectifiedGrid):
         built.bounded_by = bounded_by_32(domain.bounds, Frame.of(domain.crs))
         geometry = rectified_grid_32(domain, coverage.id)
     elif domain.xml:
-        built.bounded_by = next(map(_moved, cargo.take("boundedBy", most=1)), None)
+        built.bounded_by = next(map(_moved, pending.take("boundedBy", most=1)), None)
         geometry = _moved(element_from(domain.xml))
     elif domain.kind == "grid" and domain.width and domain.height:
         geometry = plain_grid_32(domain.width, domain.height, coverage.id)

@@ -5,8 +5,8 @@ rasterio, or to our own codec where that is quicker or the samples are too wide 
 """
 
 from esm_model.jp2.samples.decoder import Decoder
-from esm_model.jp2.samples.encoder import OPACITY, Layout, encode
+from esm_model.jp2.samples.encoder import OPACITY, ImageLayout, encode
 from esm_model.jp2.samples.losses import Losses, find_losses
 from esm_model.jp2.samples.tiles import Codec
 
-__all__ = ["OPACITY", "Codec", "Decoder", "Layout", "Losses", "encode", "find_losses"]
+__all__ = ["OPACITY", "Codec", "Decoder", "ImageLayout", "Losses", "encode", "find_losses"]

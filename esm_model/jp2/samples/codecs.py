@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 
 from esm_model.errors import LimitError, ReadError, SetupError, UsageError
 from esm_model.jp2.geometry import Depth
-from esm_model.jp2.markers import BlockOption, Quantization, Style
+from esm_model.jp2.markers import BlockOption, CodingStyle, Quantization
 from esm_model.jp2.samples.packets import MAX_BLOCKS, read_packets, unreadable_feature
 from esm_model.jp2.samples.partition import estimate_blocks
-from esm_model.jp2.samples.tiles import Codec, Samples, Tile, TileDecoder
+from esm_model.jp2.samples.tiles import Codec, CodedTile, Samples, TileDecoder
 from esm_model.jp2.samples.wide import machine_code
 
 MAX_BITS = 32
@@ -28,7 +28,7 @@ _OPTIONS_BEYOND_WIDE = {
     BlockOption.VERTICALLY_CAUSAL: "vertically causal contexts",
 }
 
-ComponentEncoder = Callable[[Samples, Depth, Style, Quantization], list[bytes]]
+ComponentEncoder = Callable[[Samples, Depth, CodingStyle, Quantization], list[bytes]]
 
 
 def component_encoder(depth: Depth, codec: Codec | None, samples: int) -> ComponentEncoder:
@@ -60,7 +60,7 @@ def _wide_encoder() -> ComponentEncoder:
     return tile_encoder.encode_component
 
 
-def open_tile(tile: Tile, codec: Codec | None, threads: int) -> TileDecoder:
+def open_tile(tile: CodedTile, codec: Codec | None, threads: int) -> TileDecoder:
     """Open a tile in OpenJPEG if that is sure to be exact, and else in our own codec."""
     # OpenJPEG would allocate for every code-block, however little data there is.
     if sum(estimate_blocks(tile.area, style) for style in tile.styles) > MAX_BLOCKS:
@@ -87,7 +87,7 @@ def open_tile(tile: Tile, codec: Codec | None, threads: int) -> TileDecoder:
     return WideTile(tile)
 
 
-def _unsupported_by_openjpeg(tile: Tile, codec: Codec | None) -> str | None:
+def _unsupported_by_openjpeg(tile: CodedTile, codec: Codec | None) -> str | None:
     bits = max(depth.bits for depth in tile.header.depths)
     # One bit more works unless the data is extreme, so it is worth a try if nothing else will do.
     last_resort = codec == "openjpeg" or _unsupported_by_wide(tile) is not None
@@ -98,7 +98,7 @@ def _unsupported_by_openjpeg(tile: Tile, codec: Codec | None) -> str | None:
     return openjpeg.unsupported_feature(tile)
 
 
-def _unsupported_by_wide(tile: Tile) -> str | None:
+def _unsupported_by_wide(tile: CodedTile) -> str | None:
     if not tile.coding.reversible(len(tile.styles)):
         return "irreversible coding"
     if tile.coding.component_transform:

@@ -12,11 +12,10 @@ import numpy as np
 
 from esm_model.errors import EsmError, LimitError, ReadError, UsageError, cause_of
 from esm_model.files.threads import map_ahead, thread_count
-from esm_model.jp2.codestream import TilePart, read_main_header, read_tile_index
-from esm_model.jp2.extensions import part_2_features
-from esm_model.jp2.geometry import Rect, Tiling, Window
+from esm_model.jp2.codestream import TilePart, part_2_features, read_main_header, read_tile_index
+from esm_model.jp2.geometry import Rect, SampleWindow, TileGrid
 from esm_model.jp2.samples import codecs
-from esm_model.jp2.samples.tiles import Codec, Samples, Tile, TileDecoder, TileReader
+from esm_model.jp2.samples.tiles import Codec, CodedTile, Samples, TileDecoder, TileReader
 from esm_model.jp2.summary import read_summary
 
 MAX_READ = 1 << 32
@@ -111,7 +110,7 @@ class Decoder:
 
     def read(
         self,
-        window: Window | None = None,
+        window: SampleWindow | None = None,
         reduce: int = 0,
         components: Sequence[int] | None = None,
     ) -> list[Samples]:
@@ -128,11 +127,16 @@ class Decoder:
             SetupError: Samples wider than OpenJPEG can read need the `wide` extra.
         """
         rows, columns = self.shape(reduce)
-        (arrays,) = self.read_each([window or Window(0, 0, columns, rows)], reduce, components)
+        (arrays,) = self.read_each(
+            [window or SampleWindow(0, 0, columns, rows)], reduce, components
+        )
         return arrays
 
     def read_each(
-        self, windows: Iterable[Window], reduce: int = 0, components: Sequence[int] | None = None
+        self,
+        windows: Iterable[SampleWindow],
+        reduce: int = 0,
+        components: Sequence[int] | None = None,
     ) -> Generator[list[Samples], None, None]:
         """Yield what `read` returns for each window, while threads decode the next few."""
         count = len(self.header.components)
@@ -171,7 +175,7 @@ class Decoder:
             raise UsageError(f"reduce is {reduce}; this codestream allows 0 to {self.levels}")
         return self.header.tiling.image.reduced(reduce)
 
-    def _pieces(self, window: Window, reduce: int, components: list[int]) -> Iterator[_Piece]:
+    def _pieces(self, window: SampleWindow, reduce: int, components: list[int]) -> Iterator[_Piece]:
         image, tiling = self._image(reduce), self.header.tiling
         column, row, width, height = map(int, window)
         x0, y0 = image.x0 + column, image.y0 + row
@@ -184,7 +188,7 @@ class Decoder:
         for index in tiling.touching(Rect(*(edge << reduce for edge in area)).clip(tiling.image)):
             part = tiling.tile(index).reduced(reduce).clip(area)
             if not part.empty:
-                grid = Tiling(part, _PIECE if self._is_large(index) else part)
+                grid = TileGrid(part, _PIECE if self._is_large(index) else part)
                 for cell in grid.touching(part):
                     yield _Piece(index, grid.tile(cell), area, arrays, is_last=False)
         yield _Piece(0, Rect(0, 0, 0, 0), area, arrays, is_last=True)
@@ -211,7 +215,7 @@ class Decoder:
                 self._kept[index] = codecs.open_tile(self._fetch(index), self._codec, self._threads)
             return self._kept[index]
 
-    def _fetch(self, index: int) -> Tile:
+    def _fetch(self, index: int) -> CodedTile:
         with self._file_lock:
             return self._reader.read(self._parts[index], self._codings[index])
 

@@ -3,25 +3,35 @@
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 import numpy as np
 
 from esm_model.errors import UsageError
 from esm_model.files.threads import map_ahead, thread_count
-from esm_model.jp2.checksums import checksum_seed, checksum_segment
 from esm_model.jp2.codestream import (
     MAX_COMPONENTS,
     MAX_SAMPLES,
     MAX_TILES,
     RSIZ_PROFILE_1,
+    SOT_SIZE,
+    MainHeader,
+    TileParts,
     siz_segment,
 )
-from esm_model.jp2.geometry import Depth, Rect, Tiling, Window
-from esm_model.jp2.markers import Marker, Quantization, Style
-from esm_model.jp2.samples import codecs, tiles
-from esm_model.jp2.samples.tiles import Codec, Samples
+from esm_model.jp2.geometry import Depth, Rect, SampleWindow, TileGrid
+from esm_model.jp2.markers import CodingStyle, Marker, Quantization, checksum_seed, checksum_segment
+from esm_model.jp2.samples import codecs
+from esm_model.jp2.samples.tiles import (
+    Codec,
+    Samples,
+    first_component_segment,
+    sot_segment,
+    tile_part_header,
+    tlm_segments,
+)
+from esm_model.jp2.writer import FileRange
 
 OPACITY = Depth(8)
 """The depth for an opacity component: 0 where there is no height, and 255 elsewhere."""
@@ -29,13 +39,13 @@ OPACITY = Depth(8)
 # A tile's coding depends on where the grids of code-blocks and precincts cut its subbands. With
 # these sizes they cut every tile as they cut the first, so each is coded as if at the origin.
 _TILE = 1024
-_STYLE = Style(levels=5, block=(6, 6))
+_STYLE = CodingStyle(levels=5, block=(6, 6))
 
 _LARGEST_EXPONENT = 31
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class ImageLayout:
     """The size of an image to encode, and the depth of each component."""
 
     width: int
@@ -58,9 +68,9 @@ class Layout:
             )
 
     @property
-    def tiling(self) -> Tiling:
+    def tiling(self) -> TileGrid:
         """The tiles that `encode` writes."""
-        return Tiling(Rect(0, 0, self.width, self.height), Rect(0, 0, _TILE, _TILE))
+        return TileGrid(Rect(0, 0, self.width, self.height), Rect(0, 0, _TILE, _TILE))
 
     @property
     def size_bound(self) -> int:
@@ -71,8 +81,8 @@ class Layout:
 
 def encode(
     out: BinaryIO,
-    layout: Layout,
-    read_window: Callable[[Window], Sequence[Samples] | Samples],
+    layout: ImageLayout,
+    read_window: Callable[[SampleWindow], Sequence[Samples] | Samples],
     progress: Callable[[int, int], None] | None = None,
     *,
     threads: int | None = None,
@@ -104,7 +114,7 @@ def encode(
     def read_tiles() -> Iterator[tuple[int, list[Samples]]]:
         for index in range(tiling.count):
             area = tiling.tile(index)
-            window = Window(area.x0, area.y0, area.width, area.height)
+            window = SampleWindow(area.x0, area.y0, area.width, area.height)
             yield index, _checked(read_window(window), window, layout.depths)
 
     def encode_tile(job: tuple[int, list[Samples]]) -> bytes:
@@ -116,12 +126,12 @@ def encode(
         packets = [packet for resolution in zip(*coded, strict=True) for packet in resolution]
         body = b"".join(packets)
         segments = _plt_segment(packets) + checksum_segment(body, seed)
-        return tiles.tile_part_header(index, segments, len(body)) + body
+        return tile_part_header(index, segments, len(body)) + body
 
     out.write(Marker.SOC.code + siz_segment(RSIZ_PROFILE_1, tiling, layout.depths))
     out.write(b"".join(coding))
     tlm_offset, lengths = out.tell(), [0] * tiling.count
-    out.write(tiles.tlm_segments(lengths))
+    out.write(tlm_segments(lengths))
     parts = map_ahead(encode_tile, read_tiles(), thread_count(threads), meanwhile)
     with closing(parts):
         for index, part in enumerate(parts):
@@ -132,12 +142,37 @@ def encode(
     out.write(Marker.EOC.code)
     end = out.tell()
     out.seek(tlm_offset)
-    out.write(tiles.tlm_segments(lengths))
+    out.write(tlm_segments(lengths))
     out.seek(end)
 
 
+def without_overviews(
+    file: BinaryIO, header: MainHeader, index: TileParts
+) -> Iterator[bytes | FileRange]:
+    """Yield the pieces of a copy of a codestream from `encode`, for which GDAL offers no overviews.
+
+    In the lower resolutions, voids blend into heights. GDAL offers as many overviews as the main
+    header gives the first component wavelet levels. A tile's own header takes precedence over that
+    one (ISO 15444-1 A.6.2), also in Profile 1. So a COC segment in the main header declares no
+    levels, and one in each tile's header restores them. The packets stay as they are, and every
+    decoder finds the same samples.
+    """
+    style = header.coding.default_style
+    restoring = first_component_segment(style)
+    lengths = [part.end - part.offset + len(restoring) for part in index.parts]
+    yield Marker.SOC.code
+    for segment in header.segments:
+        if segment.marker != Marker.TLM:
+            yield FileRange(file, segment.start - 4, segment.size + 4)
+    yield first_component_segment(replace(style, levels=0)) + tlm_segments(lengths)
+    for part, length in zip(index.parts, lengths, strict=True):
+        yield sot_segment(part.tile, length) + restoring
+        yield FileRange(file, part.offset + SOT_SIZE, part.end - part.offset - SOT_SIZE)
+    yield Marker.EOC.code
+
+
 def _checked(
-    components: Sequence[Samples] | Samples, window: Window, depths: Sequence[Depth]
+    components: Sequence[Samples] | Samples, window: SampleWindow, depths: Sequence[Depth]
 ) -> list[Samples]:
     """Return copies, since the caller may reuse its arrays while these wait for a thread."""
     if len(components) != len(depths):

@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple
 
 from esm_model.errors import ReadError
 from esm_model.jp2.boxes import read_range
-from esm_model.jp2.codestream import MainHeader, TileIndex, TilePart
+from esm_model.jp2.codestream import MainHeader, TilePart, TileParts
 from esm_model.jp2.samples.packets import read_headers, unreadable_feature
 
 
@@ -26,7 +26,7 @@ class Losses(NamedTuple):
     doubt: str | None = None
 
 
-def find_losses(file: BinaryIO, header: MainHeader, index: TileIndex) -> Losses:
+def find_losses(file: BinaryIO, header: MainHeader, index: TileParts) -> Losses:
     """Read every packet header of a codestream, and skip the data between them."""
     tiles: defaultdict[int, list[TilePart]] = defaultdict(list)
     for part in index.parts:

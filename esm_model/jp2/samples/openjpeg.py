@@ -23,10 +23,10 @@ from rasterio.transform import Affine
 from esm_model.errors import EsmError, ReadError, SetupError, WriteError
 from esm_model.jp2.boxes import Box
 from esm_model.jp2.codestream import SOT_SIZE, read_main_header, siz_segment
-from esm_model.jp2.geometry import Depth, Rect, Tiling
-from esm_model.jp2.markers import Marker, Quantization, Style, scan_header
+from esm_model.jp2.geometry import Depth, Rect, TileGrid
+from esm_model.jp2.markers import CodingStyle, Marker, Quantization, scan_header
 from esm_model.jp2.samples import wavelet
-from esm_model.jp2.samples.tiles import Samples, Tile, tile_part_header
+from esm_model.jp2.samples.tiles import CodedTile, Samples, tile_part_header
 
 _DRIVER = "JP2OpenJPEG"
 _GUARD_BITS = 2  # OpenJPEG's, which GDAL cannot change.
@@ -36,7 +36,7 @@ _ANY_WORLD_FILE = b"2\n0\n0\n-2\n1\n-1\n"
 
 
 def encode_component(
-    samples: Samples, depth: Depth, style: Style, quantization: Quantization
+    samples: Samples, depth: Depth, style: CodingStyle, quantization: Quantization
 ) -> list[bytes]:
     """Return the packets of one component of a tile at the origin, lowest resolution first."""
     # Only the centred samples and the number of bit planes reach the packets. So further guard
@@ -67,7 +67,7 @@ def encode_component(
         return _packets(bytes(target.getbuffer()), style, quantization)
 
 
-def _packets(codestream: bytes, style: Style, quantization: Quantization) -> list[bytes]:
+def _packets(codestream: bytes, style: CodingStyle, quantization: Quantization) -> list[bytes]:
     """Cut a codestream into packets, after checking that it was coded as asked."""
     file, end = io.BytesIO(codestream), len(codestream)
     header = read_main_header(file, Box("jp2c", "", 0, 0, end))
@@ -90,7 +90,7 @@ def _packets(codestream: bytes, style: Style, quantization: Quantization) -> lis
     return [codestream[start:stop] for start, stop in pairwise(edges)]
 
 
-def unsupported_feature(tile: Tile) -> str | None:
+def unsupported_feature(tile: CodedTile) -> str | None:
     """Name a feature of a tile that cannot be decoded exactly here."""
     # PPM holds the packet headers of all tiles, and a tile alone would be given the first one's.
     if Marker.PPM in tile.coding.markers and tile.header.tiling.count > 1:
@@ -100,7 +100,7 @@ def unsupported_feature(tile: Tile) -> str | None:
     return None
 
 
-def _declared_depths(tile: Tile) -> list[Depth] | None:
+def _declared_depths(tile: CodedTile) -> list[Depth] | None:
     """Choose depths under which GDAL, which gives all bands the first one's type, clips nothing.
 
     The sign only shifts the samples. Without quantization, the same goes for the precision.
@@ -118,7 +118,7 @@ def _declared_depths(tile: Tile) -> list[Depth] | None:
 class OpenJpegTile:
     """A tile that is open in GDAL until the last reference to it goes."""
 
-    def __init__(self, tile: Tile, threads: int) -> None:
+    def __init__(self, tile: CodedTile, threads: int) -> None:
         self._area, self._depths = tile.area, tile.header.depths
         self._declared = _declared_depths(tile) or self._depths
         self._threads = threads
@@ -129,7 +129,7 @@ class OpenJpegTile:
 
         codestream = [
             Marker.SOC.code,
-            siz_segment(tile.header.capabilities, Tiling(tile.area, tile.area), self._declared),
+            siz_segment(tile.header.capabilities, TileGrid(tile.area, tile.area), self._declared),
             tile.main_segments,
             tile_part_header(0, tile.own_segments, len(tile.packets)),
             tile.packets,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from esm_model.jp2.geometry import Rect
-from esm_model.jp2.markers import Quantization, Style
+from esm_model.jp2.markers import CodingStyle, Quantization
 from esm_model.jp2.samples.wavelet import HH, HL, LH, LL, subband_area
 
 
@@ -30,7 +30,7 @@ class Block:
 
 
 @dataclass(slots=True)
-class Band:
+class PrecinctBand:
     """The part of one subband that is in one precinct.
 
     Attributes:
@@ -81,11 +81,11 @@ class Precinct:
     component: int
     resolution: int
     position: tuple[int, int]
-    bands: tuple[Band, ...]
+    bands: tuple[PrecinctBand, ...]
 
 
 def precincts(
-    tile: Rect, component: int, style: Style, quantization: Quantization
+    tile: Rect, component: int, style: CodingStyle, quantization: Quantization
 ) -> Iterator[Precinct]:
     """Yield the precincts of one component of a tile, lowest resolution first, then by row."""
     all_planes = quantization.planes
@@ -102,12 +102,12 @@ def precincts(
                 for orientation, part in _subbands(cell.clip(area), resolution):
                     if not part.empty:
                         planes = all_planes[3 * (resolution - halved) + orientation]
-                        bands.append(Band(orientation, part, block_size, planes))
+                        bands.append(PrecinctBand(orientation, part, block_size, planes))
                 position = (max(tile.y0, cell.y0 << scale), max(tile.x0, cell.x0 << scale))
                 yield Precinct(component, resolution, position, tuple(bands))
 
 
-def estimate_blocks(tile: Rect, style: Style) -> int:
+def estimate_blocks(tile: Rect, style: CodingStyle) -> int:
     """Estimate the code-blocks in one component of a tile, without listing them."""
     halved = int(style.levels > 0)
     precinct = style.precinct(style.levels)

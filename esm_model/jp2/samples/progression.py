@@ -6,7 +6,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from esm_model.errors import LimitError, ReadError
-from esm_model.jp2._fields import Fields
+from esm_model.jp2.boxes import Fields
 from esm_model.jp2.markers import PROGRESSIONS, Coding
 from esm_model.jp2.samples.partition import Precinct
 

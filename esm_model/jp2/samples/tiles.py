@@ -11,10 +11,17 @@ from numpy.typing import NDArray
 
 from esm_model.errors import ReadError
 from esm_model.jp2.boxes import read_range
-from esm_model.jp2.checksums import CHECKED_MARKERS, checksum_seed, stated_checksum
 from esm_model.jp2.codestream import SOT_SIZE, MainHeader, TilePart
 from esm_model.jp2.geometry import Rect
-from esm_model.jp2.markers import Coding, Marker, Style, scan_header
+from esm_model.jp2.markers import (
+    CHECKED_MARKERS,
+    Coding,
+    CodingStyle,
+    Marker,
+    checksum_seed,
+    scan_header,
+    stated_checksum,
+)
 
 Samples = NDArray[np.integer[Any]]
 Codec = Literal["openjpeg", "wide"]
@@ -27,7 +34,7 @@ _TLM_ENTRIES = (0xFFFF - 4) // _TLM_ENTRY.size
 
 
 @dataclass(frozen=True, slots=True)
-class Tile:
+class CodedTile:
     """Everything that is needed to decode one tile.
 
     Attributes:
@@ -49,7 +56,7 @@ class Tile:
     verified: bool
 
     @property
-    def styles(self) -> list[Style]:
+    def styles(self) -> list[CodingStyle]:
         """How each component is coded."""
         return [self.coding.style(index) for index in range(len(self.header.components))]
 
@@ -74,7 +81,7 @@ class TileReader:
         self._main_segments = b"".join(_segment(*segment) for segment in segments)
         self._seed = checksum_seed(_segment(*s) for s in segments if s[0] in CHECKED_MARKERS)
 
-    def read(self, parts: Sequence[TilePart], coding: Coding) -> Tile:
+    def read(self, parts: Sequence[TilePart], coding: Coding) -> CodedTile:
         """Return the tile that has these parts, after checking any checksums in them."""
         own, bodies, verified = [], [], True
         for part in parts:
@@ -89,7 +96,7 @@ class TileReader:
             bodies.append(body)
         area = self._header.tiling.tile(parts[0].tile)
         restated = first_component_segment(self._header.coding.default_style)
-        return Tile(
+        return CodedTile(
             header=self._header,
             coding=coding,
             area=area,
@@ -124,7 +131,7 @@ def sot_segment(index: int, size: int) -> bytes:
     return Marker.SOT.segment(struct.pack(">HIBB", index, size if size < 1 << 32 else 0, 0, 1))
 
 
-def first_component_segment(style: Style) -> bytes:
+def first_component_segment(style: CodingStyle) -> bytes:
     """Return the COC segment that gives the first component a style without precincts."""
     return Marker.COC.segment(bytes([0, 0]) + style.payload())
 

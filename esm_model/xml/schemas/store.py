@@ -1,23 +1,71 @@
-"""Finds, checks and installs schema files."""
+"""Finds, checks and installs schema files. A lock file pins each to an address and a checksum."""
 
 import functools
+import hashlib
 import os
 import posixpath
+import re
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from lxml import etree
 
 from esm_model.errors import SetupError, cause_of
 from esm_model.files.staging import flush_folder, staging_folder
-from esm_model.xml.schemas.lock import Pin, checksum, parse_lock
 
 XS = "{http://www.w3.org/2001/XMLSchema}"
 ENTRY_POINT = "project/all.xsd"
 _HOW_TO_INSTALL = "Run `esm schemas install`, with `--from DIR` if you have no network"
 _MAX_DOWNLOAD = 16 << 20
+
+_LOCK_HEADER = (
+    "# The upstream schemas: name, pinned address and SHA-256, separated by tabs.\n"
+    "# Change it with `python -m codegen --update`.\n"
+)
+# A name becomes a path under the cache, so none may climb out of it.
+_LOCK_LINE = re.compile(r"([\w-][\w.-]*(?:/[\w-][\w.-]*)*)\t(\S*)\t([0-9a-f]{64})")
+
+
+class Pin(NamedTuple):
+    """One upstream file.
+
+    Attributes:
+        name: Its path in the cache: as a rule, its official address without the scheme.
+        address: Where exactly these bytes can be downloaded. Empty if nowhere.
+        sha256: Their checksum.
+    """
+
+    name: str
+    address: str
+    sha256: str
+
+
+def checksum(data: bytes) -> str:
+    """Return the checksum as the lock spells it."""
+    return hashlib.sha256(data).hexdigest()
+
+
+def parse_lock(text: str, path: Path) -> dict[str, Pin]:
+    """Return the pins by name."""
+    pins = {}
+    for number, line in enumerate(text.splitlines(), 1):
+        if match := _LOCK_LINE.fullmatch(line):
+            pins[match[1]] = Pin(*match.groups())
+        elif line.strip() and not line.startswith("#"):
+            raise SetupError(
+                f"expected a relative name, an address and a SHA-256, found {line!r}",
+                f"{path}:{number}",
+            )
+    return pins
+
+
+def format_lock(pins: Iterable[Pin]) -> str:
+    """Return the text of a lock file."""
+    return _LOCK_HEADER + "".join("\t".join(pin) + "\n" for pin in sorted(pins))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import rasterio
 
 import esm_model as esm
 from esm_model import content, jp2
-from esm_model.gml.passthrough.links import Link
+from esm_model.gml.passthrough.links import BoxLink
 from tests import alps
 from tests.alps import edited, rules
 from tests.conversion.editing.support import payloads
@@ -119,4 +119,4 @@ def test_gdals_dictionary_for_a_crs_without_a_code_is_listed_and_not_guessed(tmp
     "uri", ["gmljp2://xml/", "gmljp2://codestream/-1", "gmljp2://box/a", "file:///a", "a.xml#b"]
 )
 def test_what_is_not_a_link_into_the_file(uri):
-    assert Link.parse(uri) is None
+    assert BoxLink.parse(uri) is None

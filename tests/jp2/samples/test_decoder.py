@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from esm_model import jp2
 from esm_model.errors import LimitError, ReadError, UsageError
-from esm_model.jp2 import Depth, Window
+from esm_model.jp2 import Depth, SampleWindow
 from esm_model.jp2.samples import Decoder
 from esm_model.jp2.samples.wide import tile_decoder
 from tests.jp2.support import (
@@ -40,7 +40,7 @@ def random_windows(shape, count):
     rng = np.random.default_rng(0)
     for _ in range(count):
         (top, bottom), (left, right) = (sorted(rng.integers(0, size, 2)) for size in shape)
-        yield Window(left, top, right - left + 1, bottom - top + 1)
+        yield SampleWindow(left, top, right - left + 1, bottom - top + 1)
 
 
 @pytest.fixture(scope="module")
@@ -98,17 +98,19 @@ def test_one_large_tile_is_read_in_pieces(codec):
     samples = np.add.outer(np.arange(1100), np.arange(4200)).astype(np.int16)
     data = wrap(gdal_encode([samples], BLOCKXSIZE=4200, BLOCKYSIZE=1100))
     with Decoder(io.BytesIO(data), codec=codec) as decoder:
-        for window in (Window(2000, 1000, 2200, 50), Window(3, 5, 7, 9)):
+        for window in (SampleWindow(2000, 1000, 2200, 50), SampleWindow(3, 5, 7, 9)):
             assert np.array_equal(decoder.read(window)[0], cut(samples, window))
         # The low-pass filter leaves a plane as it is, away from the edges.
-        assert np.array_equal(decoder.read(Window(0, 0, 2090, 9), 1)[0], samples[:18:2, :4180:2])
+        assert np.array_equal(
+            decoder.read(SampleWindow(0, 0, 2090, 9), 1)[0], samples[:18:2, :4180:2]
+        )
 
 
 def test_a_small_window_decodes_few_code_blocks(file, monkeypatch):
     calls, real = [], tile_decoder.decode_block
     monkeypatch.setattr(tile_decoder, "decode_block", lambda *args: calls.append(1) or real(*args))
     with Decoder(io.BytesIO(file), codec="wide") as decoder:
-        decoder.read(Window(40, 40, 4, 4))
+        decoder.read(SampleWindow(40, 40, 4, 4))
     assert 0 < len(calls) <= 16  # One in each subband.
 
 
@@ -151,9 +153,9 @@ def test_any_codestream_of_a_file_with_an_awkward_name(tmp_path):
 @pytest.mark.parametrize(
     "arguments",
     [
-        {"window": Window(2099, 0, 2, 1)},
-        {"window": Window(-1, 0, 2, 1)},
-        {"window": Window(0, 0, 0, 1)},
+        {"window": SampleWindow(2099, 0, 2, 1)},
+        {"window": SampleWindow(-1, 0, 2, 1)},
+        {"window": SampleWindow(0, 0, 0, 1)},
         {"reduce": 6},
         {"components": [1]},
         {"components": []},
@@ -168,7 +170,7 @@ def test_requests_outside_the_image_are_refused(file, arguments):
 def test_damage_names_its_file_and_tile_and_spares_other_tiles(file, heights, tmp_path):
     (path := tmp_path / "dem.jp2").write_bytes(file[:-50] + bytes([file[-50] ^ 1]) + file[-49:])
     with Decoder(path) as decoder:
-        assert np.array_equal(decoder.read(Window(0, 0, 9, 9))[0], heights[:9, :9])
+        assert np.array_equal(decoder.read(SampleWindow(0, 0, 9, 9))[0], heights[:9, :9])
         with pytest.raises(ReadError, match=re.escape("dem.jp2: jp2c@77: tile 2: ") + ".*checksum"):
             decoder.read()
 
@@ -219,8 +221,8 @@ def test_damaged_packets_from_other_software_are_an_error(change, message, codec
     ("side", "window", "error", "message"),
     [
         (1 << 19, None, LimitError, "use windows"),
-        (1 << 19, Window(0, 0, 1, 1), LimitError, "more code-blocks than the limit"),
-        (1 << 16, Window(0, 0, 1, 1), ReadError, "fewer bytes than packets"),
+        (1 << 19, SampleWindow(0, 0, 1, 1), LimitError, "more code-blocks than the limit"),
+        (1 << 16, SampleWindow(0, 0, 1, 1), ReadError, "fewer bytes than packets"),
     ],
 )
 def test_a_tiny_file_that_declares_a_huge_tile_is_refused(side, window, error, message):
@@ -246,11 +248,13 @@ def test_damage_gives_a_read_error_or_samples_and_spares_other_tiles(layered, ch
     for position, byte in changes:
         data[packets[position % len(packets)]] = byte
     with Decoder(io.BytesIO(data), codec="wide") as decoder:
-        assert np.array_equal(decoder.read(Window(0, 0, 32, 12))[0], hills((12, 40), INT16)[:, :32])
+        assert np.array_equal(
+            decoder.read(SampleWindow(0, 0, 32, 12))[0], hills((12, 40), INT16)[:, :32]
+        )
 
     data = bytearray(layered)
     for position, byte in changes:
         data[position % len(data)] = byte
     with contextlib.suppress(ReadError), Decoder(io.BytesIO(data), codec="wide") as decoder:
         rows, columns = (min(size, 50) for size in decoder.shape())
-        assert decoder.read(Window(0, 0, columns, rows))[0].shape == (rows, columns)
+        assert decoder.read(SampleWindow(0, 0, columns, rows))[0].shape == (rows, columns)

@@ -8,7 +8,7 @@ from jpylyzer import jpylyzer
 from esm_model import jp2
 from esm_model.errors import SetupError, UsageError
 from esm_model.jp2 import Depth
-from esm_model.jp2.samples import OPACITY, Layout, encode
+from esm_model.jp2.samples import OPACITY, ImageLayout, encode
 from tests.jp2.support import codestream, decode, gdal_decode, hills, main_header, noise, wrap
 
 INT16 = Depth(16, signed=True)
@@ -46,7 +46,7 @@ def test_noise_is_exact_at_every_depth_and_within_the_size_bound(bits, signed):
     (read,) = decode(stream)
     assert read.dtype == samples.dtype
     assert np.array_equal(read, samples)
-    assert len(stream) < Layout(70, 37, (depth,)).size_bound
+    assert len(stream) < ImageLayout(70, 37, (depth,)).size_bound
 
 
 @pytest.mark.parametrize("height", [INT16, Depth(16), Depth(23, True), Depth(25, True)])
@@ -81,7 +81,7 @@ def test_the_source_is_read_once_in_order_on_the_callers_thread_and_not_far_ahea
         events.append(("done", (done, total), threading.current_thread()))
 
     out = io.BytesIO()
-    encode(out, Layout(12 * 1024, 1, (INT16,)), read_window, progress, threads=2)
+    encode(out, ImageLayout(12 * 1024, 1, (INT16,)), read_window, progress, threads=2)
     assert [e[1] for e in events if e[0] == "read"] == list(range(12))
     assert [e[1] for e in events if e[0] == "done"] == [(n + 1, 12) for n in range(12)]
     assert {e[2] for e in events} == {threading.current_thread()}
@@ -122,7 +122,7 @@ def test_a_sample_out_of_range_is_an_error_that_says_where(depth, value):
 )
 def test_wrong_arrays_are_refused(arrays, message):
     with pytest.raises(UsageError, match=message):
-        encode(io.BytesIO(), Layout(3, 2, (INT16,)), lambda _: arrays)
+        encode(io.BytesIO(), ImageLayout(3, 2, (INT16,)), lambda _: arrays)
 
 
 @pytest.mark.parametrize(
@@ -136,7 +136,7 @@ def test_wrong_arrays_are_refused(arrays, message):
 )
 def test_impossible_layouts_are_refused(layout, message):
     with pytest.raises(UsageError, match=message):
-        Layout(*layout)
+        ImageLayout(*layout)
 
 
 def test_openjpeg_never_encodes_above_23_bits():

@@ -10,7 +10,7 @@ import pytest
 
 from esm_model.errors import ReadError, WriteError
 from esm_model.jp2 import Depth
-from esm_model.jp2.markers import Quantization, Style
+from esm_model.jp2.markers import CodingStyle, Quantization
 from esm_model.jp2.samples import codecs, openjpeg
 from esm_model.jp2.samples.wide import machine_code, tile_encoder
 from tests.jp2.support import codestream, decode, gdal_decode, gdal_encode, hills, noise
@@ -51,7 +51,7 @@ def test_both_codecs_write_the_same_bytes_for_any_shape_and_sparseness(seed):
     # What the last tile left in the workspace must not matter.
     memory = tile_encoder._THREAD.memory.view(np.uint8)
     memory[:] = rng.integers(256)
-    how = (INT16, Style(5), Quantization(0, 2, (16, *(17, 17, 18) * 5)))
+    how = (INT16, CodingStyle(5), Quantization(0, 2, (16, *(17, 17, 18) * 5)))
     assert tile_encoder.encode_component(samples, *how) == openjpeg.encode_component(samples, *how)
 
 
@@ -209,4 +209,4 @@ def test_without_the_extra_a_large_image_goes_to_openjpeg(absent, without):
 def test_more_bit_planes_than_the_header_allows_are_an_error():
     too_few = Quantization(0, 1, (4,) * 16)
     with pytest.raises(WriteError, match="more bit planes"):
-        tile_encoder.encode_component(noise((9, 9), INT16), INT16, Style(5), too_few)
+        tile_encoder.encode_component(noise((9, 9), INT16), INT16, CodingStyle(5), too_few)

@@ -10,8 +10,8 @@ from esm_model.jp2.geometry import Rect
 from esm_model.jp2.markers import BlockOption
 from esm_model.jp2.samples import wavelet
 from esm_model.jp2.samples.packets import read_packets
-from esm_model.jp2.samples.partition import Band
-from esm_model.jp2.samples.tiles import Samples, Tile
+from esm_model.jp2.samples.partition import PrecinctBand
+from esm_model.jp2.samples.tiles import CodedTile, Samples
 from esm_model.jp2.samples.wavelet import HH, HL, LH, LL, Coefficients
 from esm_model.jp2.samples.wide.block_decoder import decode_block
 
@@ -19,9 +19,9 @@ from esm_model.jp2.samples.wide.block_decoder import decode_block
 class WideTile:
     """A tile whose packets are read, and whose code-blocks are decoded as windows need them."""
 
-    def __init__(self, tile: Tile) -> None:
+    def __init__(self, tile: CodedTile) -> None:
         self._area, self._depths, self._styles = tile.area, tile.header.depths, tile.styles
-        self._bands: defaultdict[tuple[int, int, int], list[Band]] = defaultdict(list)
+        self._bands: defaultdict[tuple[int, int, int], list[PrecinctBand]] = defaultdict(list)
         self._packets = tile.packets
         self._maybe_lossy: set[int] = set()
         for precinct in read_packets(tile):

@@ -7,12 +7,12 @@ import numpy as np
 
 from esm_model.errors import WriteError
 from esm_model.jp2.geometry import Depth
-from esm_model.jp2.markers import Quantization, Style
+from esm_model.jp2.markers import CodingStyle, Quantization
 from esm_model.jp2.samples.tiles import Samples
 from esm_model.jp2.samples.wide import machine_code
 from esm_model.jp2.samples.wide.workspace import BLOCK, LEVELS, WORKSPACE
 
-_STYLE = Style(LEVELS, block=(BLOCK.bit_length() - 1,) * 2)
+_STYLE = CodingStyle(LEVELS, block=(BLOCK.bit_length() - 1,) * 2)
 
 
 class _Thread(threading.local):
@@ -26,7 +26,7 @@ _THREAD = _Thread()
 
 
 def encode_component(
-    samples: Samples, depth: Depth, style: Style, quantization: Quantization
+    samples: Samples, depth: Depth, style: CodingStyle, quantization: Quantization
 ) -> list[bytes]:
     """Return the packets of one component of a tile at the origin, lowest resolution first."""
     assert style == _STYLE

@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from esm_model.formats.model_json import json_schema
     from esm_model.heights.access import Window
     from esm_model.model.collection import Collection, Outline, Tile, TileIndex
-    from esm_model.model.contacts import Contact, Link
     from esm_model.model.coverage import (
         AnyCoverage,
         Coverage,
@@ -42,13 +41,19 @@ if TYPE_CHECKING:
     )
     from esm_model.model.fields import ElevationField, RangeField, Void
     from esm_model.model.grid import XY, Bounds, OtherDomain, RectifiedGrid
-    from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
     from esm_model.model.markings.marking import Marking
     from esm_model.model.metadata import Fragment, Metadata
+    from esm_model.model.metadata_parts import (
+        Contact,
+        Instrument,
+        LineageSource,
+        Link,
+        ProcessStep,
+        Translation,
+    )
     from esm_model.model.numbers import Numbers
     from esm_model.model.points import Points
     from esm_model.model.quality import QualityReport
-    from esm_model.model.translations import Translation
     from esm_model.model.vertical import UserVerticalCrs
 
     __version__: str
@@ -140,10 +145,8 @@ _MODULES = {
     "model.markings.marking": "Marking",
     "model.metadata": "Fragment Metadata",
     "model.numbers": "Numbers",
-    "model.contacts": "Contact Link",
-    "model.lineage": "Instrument LineageSource ProcessStep",
+    "model.metadata_parts": "Contact Instrument LineageSource Link ProcessStep Translation",
     "model.quality": "QualityReport",
-    "model.translations": "Translation",
     "model.points": "Points",
     "model.vertical": "UserVerticalCrs",
 }

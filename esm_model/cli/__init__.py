@@ -11,7 +11,7 @@ import sys
 
 import typer
 
-from esm_model.cli.commands import application
+from esm_model.cli.commands import application, expanded
 from esm_model.cli.console import print_error
 from esm_model.errors import ConformanceError, EsmError, cause_of
 
@@ -26,8 +26,6 @@ def run(arguments: list[str] | None = None) -> int:
     if arguments is None:
         arguments = sys.argv[1:]
         if os.name == "nt":
-            from esm_model.cli.wildcards import expanded
-
             arguments = list(expanded(arguments, typer.main.get_command(application())))
     try:
         application(*arguments[:1])(arguments, prog_name="esm")

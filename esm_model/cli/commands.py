@@ -1,7 +1,14 @@
-"""The list of commands. Only the one that is run is loaded, which keeps start-up short."""
+"""The list of commands, and how their words are read.
+
+Only the one that is run is loaded, which keeps start-up short.
+"""
 
 import copy
+import glob
+import itertools
+import os
 import re
+from collections.abc import Iterable, Iterator
 from importlib import import_module
 from typing import Any
 
@@ -18,7 +25,7 @@ _MODULES = {
     "validate": "validate",
     "rules": "validate",
     "collection": "collection",
-    "combine": "combine",
+    "combine": "convert",
     "preview": "info",
     "bindings": "bindings",
     "annotations": "annotations",
@@ -93,3 +100,35 @@ def _esm(
     The exit status is 0 for success, 1 if the data does not conform or cannot be made to, and 2 if
     the command could not run.
     """
+
+
+def expanded(words: Iterable[str], command: Any) -> Iterator[str]:
+    """Yield the words of a command line, with patterns expanded in arguments but not in options.
+
+    The shells of Windows leave `*`, `?` and `~` to the program. Typer would expand every word, so
+    that `--label "*"` became the names of the folder's files.
+
+    Args:
+        words: What follows the program's name.
+        command: Typer's command or group, which knows the options that take a value.
+    """
+    remaining, has_options = iter(words), True
+    for word in remaining:
+        if has_options and word.startswith("-"):
+            has_options = word != "--"
+            yield word
+            option = next((each for each in command.params if word in each.opts), None)
+            if option and not option.is_flag:
+                yield from map(_at_home, itertools.islice(remaining, 1))
+        elif word in getattr(command, "commands", ()):
+            command = command.commands[word]
+            yield word
+        elif os.path.lexists(path := _at_home(word)):
+            yield path
+        else:
+            yield from sorted(glob.glob(path, recursive=True)) or [path]  # noqa: PTH207
+
+
+def _at_home(path: str) -> str:
+    is_at_home = path.startswith(("~/", "~\\"))
+    return os.path.expanduser(path) if is_at_home else path  # noqa: PTH111 - Path would respell it

@@ -6,8 +6,8 @@ from typing import get_args
 from lxml import etree
 
 from esm_model.gml.names import local
-from esm_model.model.codes import Maintenance, Role, Status
 from esm_model.model.markings.marking import LEVELS
+from esm_model.model.metadata_parts import Maintenance, Role, Status
 
 _LISTS = {
     "CI_DateTypeCode": """creation publication revision adopted deprecated distribution expiry

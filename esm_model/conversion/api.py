@@ -1,23 +1,25 @@
 """`esm.write` and `esm.convert`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 from esm_model.conversion.descriptions import description_of, document_of, naming
-from esm_model.conversion.kept_inputs import kept_inputs
 from esm_model.conversion.products import product_of
 from esm_model.conversion.records import Request, only_record
 from esm_model.conversion.targets import Target
 from esm_model.dmf.data_format import format_of
 from esm_model.errors import UsageError, in_file
-from esm_model.files.inputs import spare
+from esm_model.files.inputs import is_same_name, spare
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
 from esm_model.formats.arrays import is_labelled
 from esm_model.formats.gmljp2.copied_boxes import boxes_lost
-from esm_model.formats.loading.dataset import classify, only, source_of
+from esm_model.formats.loading.dataset import Dataset, classify, only, source_of
+from esm_model.formats.loading.earlier_sidecars import is_gml, names_in
 from esm_model.formats.loading.opening import open_dataset
+from esm_model.formats.loading.recognition import container_of
 from esm_model.formats.options import (
     ConvertKeywords,
     DataFormatName,
@@ -177,7 +179,7 @@ def _record(
 def _product(
     coverage: AnyCoverage, array: Any, target: Target, *, raw: bool, real: list[float]
 ) -> Product:
-    from esm_model.heights.converted import Recoded
+    from esm_model.heights.converted import ConvertedSamples
     from esm_model.heights.inline import screened_values
 
     one = coverage if isinstance(coverage, GridCoverage) else coverage.generalised().to_esm()
@@ -185,9 +187,9 @@ def _product(
     if any(field.sample_type is None for field in one.fields):
         raise UsageError("a field's sample_type is None; state how to store its heights")
     if array is None:
-        samples = Recoded(screened_values(one, real), one.fields, one.fields)
+        samples = ConvertedSamples(screened_values(one, real), one.fields, one.fields)
     else:
-        samples = Recoded.from_array(array, one, raw=raw, real=real)
+        samples = ConvertedSamples.from_array(array, one, raw=raw, real=real)
     return Product(without_values(one), None, one, samples)
 
 
@@ -232,7 +234,7 @@ def _convert(
 ) -> None:
     options = target.options
     with in_file(source), target.staged() as staged, open_dataset(source, options) as whole:
-        spare(kept_inputs(whole, target))
+        spare(_kept_inputs(whole, target))
         classify(whole, options.get("metadata"))
         index = options.get("coverage")
         dataset = whole if index is None else only(whole, index)
@@ -248,3 +250,37 @@ def _convert(
             indices = range(max(len(dataset.coverages), 1))
             products = [product_of(dataset, i, options, target.stored, findings) for i in indices]
             target.write(staged, products, findings, progress)
+
+
+def _kept_inputs(dataset: Dataset, target: Target) -> list[Path]:
+    """Return a source's files, but for those that the target is meant to renew."""
+    source = source_of(dataset)
+    if is_same_name(dataset.path, target.path) and _can_take_its_place(dataset, target):
+        own = [*target.paths, *target.renewed(), *target.stale()]
+        return [path for path in source.inputs if not any(is_same_name(path, o) for o in own)]
+    renewed = list(_of_an_earlier_run(dataset, target))
+    others = (path for path in source.inputs if not any(is_same_name(path, r) for r in renewed))
+    return [dataset.path, *others]
+
+
+def _can_take_its_place(dataset: Dataset, target: Target) -> bool:
+    """An archive holds more than its raster, and a description less than an image."""
+    if source_of(dataset).archive:
+        return False
+    return not target.is_description or container_of(dataset.path) in ("xml", "json")
+
+
+def _of_an_earlier_run(dataset: Dataset, target: Target) -> Iterator[Path]:
+    """Yield the documents that were read only because the target has the source's stem.
+
+    Their markings have been read with the rest, and so go into the new ones.
+    """
+    if target.is_description:
+        if target.format != "json" and target.path.is_file() and is_gml(target.path):
+            yield target.path
+        return
+    sides = [*target.paths[1:], *target.renewed()]
+    named = {side: names_in(side) for side in sides if side.is_file()}
+    if any(target.path.name in names for names in named.values()):
+        own = {dataset.path.name, source_of(dataset).path.name} - {target.path.name}
+        yield from (side for side, names in named.items() if own.isdisjoint(names))

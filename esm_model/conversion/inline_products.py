@@ -23,7 +23,7 @@ from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, through_gate
 from esm_model.formats.options import Options
 from esm_model.heights.access import Window
-from esm_model.heights.converted import Recoded
+from esm_model.heights.converted import ConvertedSamples
 from esm_model.heights.encoding import plan_field
 from esm_model.heights.inline import screened_values
 from esm_model.model.base import require
@@ -80,7 +80,7 @@ def plan_inline(
     )
     metadata = with_rounding(planned.metadata, original.fields, samples, planned.fields, findings)
     planned = planned.replace(metadata=metadata)
-    recoded = Recoded(samples, original.fields, _as_stored(planned.fields))
+    recoded = ConvertedSamples(samples, original.fields, _as_stored(planned.fields))
     return _holding(planned, recoded, findings, progress)
 
 
@@ -98,12 +98,14 @@ def with_heights(
     fields = _as_stored(general.fields)
     if heights is None:
         held = screened_values(general, real)
-        return _holding(general, Recoded(held, general.fields, fields), findings)
+        return _holding(general, ConvertedSamples(held, general.fields, fields), findings)
     if not general.grid:
         raise UsageError("a point coverage holds its heights; see PointCoverage.from_arrays")
     # Only the grid and the fields are looked at, and those need not be of ESM's types.
     layout = cast(GridCoverage, general.replace(fields=fields))
-    return _holding(general, Recoded.from_array(heights, layout, raw=raw, real=real), findings)
+    return _holding(
+        general, ConvertedSamples.from_array(heights, layout, raw=raw, real=real), findings
+    )
 
 
 def _with_nan(field: RangeField, source: Coverage) -> RangeField:
@@ -119,7 +121,10 @@ def _as_stored(fields: Sequence[RangeField]) -> list[RangeField]:
 
 
 def _holding(
-    coverage: Coverage, samples: Recoded, findings: list[Finding], progress: Progress | None = None
+    coverage: Coverage,
+    samples: ConvertedSamples,
+    findings: list[Finding],
+    progress: Progress | None = None,
 ) -> GridCoverage | PointCoverage:
     """Return a coverage with the samples as its own values, and with their statistics."""
     try:

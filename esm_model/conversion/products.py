@@ -29,9 +29,9 @@ from esm_model.model.coverage import (
 from esm_model.model.crs import vertical_facts
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.lineage import ProcessStep
 from esm_model.model.merge import merge
 from esm_model.model.metadata import Metadata
+from esm_model.model.metadata_parts import ProcessStep
 from esm_model.model.samples import is_float
 from esm_model.model.vertical import (
     ESM_VERTICAL_CRS,

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import TypeVar
 
-from esm_model.conversion.records import Mapped, Request, record_of
+from esm_model.conversion.records import MappedRecord, Request, record_of
 from esm_model.errors import EsmError, ReadError, UsageError, WriteError
 from esm_model.files.access import Access
 from esm_model.files.batch.listing import Listing, list_files
@@ -33,7 +33,7 @@ _BURST_S = 0.5
 
 
 @dataclass(frozen=True)
-class Done:
+class RecordOutcome:
     """What became of one coverage, or of a source that could not be read.
 
     Attributes:
@@ -50,17 +50,17 @@ class Done:
 
 
 @dataclass(frozen=True)
-class _Made:
+class _SourceRecords:
     """One source's records by the numbers of their coverages, as a worker returns them."""
 
     inputs: list[Path]
     access: Access
-    records: dict[int, tuple[Mapped | EsmError, list[Finding]]]
+    records: dict[int, tuple[MappedRecord | EsmError, list[Finding]]]
 
 
 def write_records(
     arguments: Iterable[str], folder: Path, request: Request, runner: Runner, *, absolute: bool
-) -> Iterator[Done]:
+) -> Iterator[RecordOutcome]:
     """Map each coverage of some files, folders and patterns. No failure stops the rest.
 
     Args:
@@ -74,7 +74,7 @@ def write_records(
     given = request.options.get("metadata")
     if given and given.record_id and len(listing.files) > 1:
         raise UsageError("the producer's record_id would name every record; leave it out")
-    yield from (Done(problem.file, problem) for problem in listing.problems)
+    yield from (RecordOutcome(problem.file, problem) for problem in listing.problems)
     if not listing.files:
         return
     names = _Names(listing)
@@ -84,7 +84,7 @@ def write_records(
         for source, outcome in zip(listing.files, _in_bursts(outcomes), strict=True):
             if isinstance(made := outcome.result, EsmError):
                 made.file = made.file or str(source)
-                yield Done(source, made)
+                yield RecordOutcome(source, made)
             else:
                 yield from _write(
                     source, made, names, writer, request.options.get("overwrite", False)
@@ -125,8 +125,8 @@ def _is_record(head: bytes) -> bool:
     return next(tags, b"").partition(b">")[0].endswith(b"_Metadata")
 
 
-def _map(request: Request, source: Path) -> _Made:
-    records: dict[int, tuple[Mapped | EsmError, list[Finding]]] = {}
+def _map(request: Request, source: Path) -> _SourceRecords:
+    records: dict[int, tuple[MappedRecord | EsmError, list[Finding]]] = {}
     with open_dataset(source, request.options) as dataset:
         asked, findings = request.options.get("coverage"), [*dataset.findings]
         for index in range(max(len(dataset.coverages), 1)) if asked is None else [asked]:
@@ -136,15 +136,15 @@ def _map(request: Request, source: Path) -> _Made:
                 records[index] = error.with_traceback(None), findings
             findings = []
         others = [path for path in inputs_of(dataset) if path != source]
-        return _Made(others, watch_of(dataset).access, records)
+        return _SourceRecords(others, watch_of(dataset).access, records)
 
 
 def _write(
-    source: Path, made: _Made, names: "_Names", writer: FolderWriter, overwrite: bool
-) -> Iterator[Done]:
+    source: Path, made: _SourceRecords, names: "_Names", writer: FolderWriter, overwrite: bool
+) -> Iterator[RecordOutcome]:
     for index, (mapped, findings) in made.records.items():
         if isinstance(mapped, EsmError):
-            yield Done(source, mapped, findings)
+            yield RecordOutcome(source, mapped, findings)
             continue
         name = names.of(source, index if len(made.records) > 1 else None)
         try:
@@ -153,9 +153,9 @@ def _write(
                 path = writer.write(name, xml, overwrite=overwrite)
         except EsmError as error:
             error.file = error.file or str(source)
-            yield Done(source, error, findings)
+            yield RecordOutcome(source, error, findings)
         else:
-            yield Done(source, path, findings, mapped.explanation)
+            yield RecordOutcome(source, path, findings, mapped.explanation)
 
 
 class _Names:
@@ -185,7 +185,7 @@ class _Names:
         stem = self._stems[str(source)]
         return (stem if index is None else self._free(f"{stem}.{index}")) + _SUFFIX
 
-    def with_own_id(self, mapped: Mapped, name: str, findings: list[Finding]) -> bytes:
+    def with_own_id(self, mapped: MappedRecord, name: str, findings: list[Finding]) -> bytes:
         """Return a record, whose identifier must not displace another's in a catalogue."""
         earlier = self._ids.setdefault(mapped.id, name)
         if earlier == name:

@@ -38,7 +38,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Mapped:
+class MappedRecord:
     """One record.
 
     Attributes:
@@ -56,7 +56,7 @@ class Mapped:
 
 def only_record(
     dataset: Dataset, request: Request, findings: list[Finding], progress: Progress | None = None
-) -> Mapped:
+) -> MappedRecord:
     """Return the record of a dataset's one coverage, or of the one that is asked for."""
     index, count = request.options.get("coverage"), len(dataset.coverages)
     if index is None and count > 1:
@@ -71,7 +71,7 @@ def record_of(
     request: Request,
     findings: list[Finding],
     progress: Progress | None = None,
-) -> Mapped:
+) -> MappedRecord:
     """Return one coverage's record. Of several, each has the marking of the whole file."""
     from esm_model.dmf.writer import write_record
 
@@ -87,7 +87,7 @@ def record_of(
     finally:
         require_unchanged(dataset)
     id = next(str(value) for rows, value in reversed(trace) if rows[-1].id == "MDSID")
-    mapped = Mapped(xml, id, is_id_derived=not coverage.metadata.record_id)
+    mapped = MappedRecord(xml, id, is_id_derived=not coverage.metadata.record_id)
     if not request.explain:
         return mapped
     from esm_model.dmf.explanation import explanation

@@ -7,8 +7,8 @@ from esm_model.findings import Finding
 from esm_model.formats.options import Options, chooses_storage
 from esm_model.heights.access import Samples
 from esm_model.model.fields import RangeField
-from esm_model.model.lineage import ProcessStep
 from esm_model.model.metadata import Metadata
+from esm_model.model.metadata_parts import ProcessStep
 from esm_model.model.quality import widened
 from esm_model.model.samples import UNSCALED, is_float, type_bits
 

@@ -2,15 +2,16 @@
 
 import functools
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from esm_model.conversion.products import raster_of
 from esm_model.delivery import receipts
-from esm_model.delivery.dged_edges import own_edges
-from esm_model.delivery.mosaics import Mosaic, together
-from esm_model.delivery.sources import Reading, Source
+from esm_model.delivery.mosaics import SourceMosaic, together
+from esm_model.delivery.sources import RunSettings, SourceCoverage
 from esm_model.errors import in_file
 from esm_model.files.inputs import current_sources
 from esm_model.findings import Finding
@@ -20,12 +21,21 @@ from esm_model.formats.options import Options
 from esm_model.heights.access import Band, Samples, Window
 from esm_model.heights.heights import blocks
 from esm_model.heights.regridding import descriptions
-from esm_model.heights.regridding.blocks import BlockCache
 from esm_model.heights.regridding.mosaic import cells_under, mosaic
-from esm_model.heights.regridding.surfaces import Joined, Stored, Surface, SurfaceSamples
+from esm_model.heights.regridding.operations import Floats
+from esm_model.heights.regridding.surfaces import (
+    BlockCache,
+    Joined,
+    Stored,
+    Surface,
+    SurfaceSamples,
+)
 from esm_model.model.coverage import Coverage
+from esm_model.model.crs_names import WGS84
 from esm_model.model.fields import RangeField
+from esm_model.model.geometry import dged
 from esm_model.model.geometry.alignment import placements
+from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.samples import Scaling
 
@@ -34,6 +44,7 @@ _MOST_OPEN = 16
 _OWN = ("title", "abstract", "purpose", "keywords", "organisation", "edition", "series")
 _MOVED = ("process_steps", "horizontal_accuracy_m", "vertical_accuracy_m", "completeness_percent")
 _DONE = Options(to_crs=None, spacing=None, resampling=None, to_vertical_crs=None, metadata=None)
+_HAIR = 1e-7  # in degrees
 
 
 class _Files:
@@ -42,8 +53,8 @@ class _Files:
     They are read through one `BlockCache`, and so by one thread at a time.
     """
 
-    def __init__(self, reading: Reading, whole: Mosaic, first: Dataset) -> None:
-        self._reading, self._first, self._cache = reading, first, BlockCache()
+    def __init__(self, settings: RunSettings, whole: SourceMosaic, first: Dataset) -> None:
+        self._settings, self._first, self._cache = settings, first, BlockCache()
         self._sources = current_sources()  # which an encoder's threads would not find
         self._open: OrderedDict[tuple[Path, int], tuple[Dataset, Samples]] = OrderedDict()
         self.surfaces: dict[int, Surface] = {}
@@ -52,7 +63,7 @@ class _Files:
             samples = _Unopened(self, source, part.grid, part.scalings)
             self.surfaces[number] = Stored(part.grid, part.fields, samples, self._cache)
 
-    def read(self, source: Source, window: Window) -> list[Band]:
+    def read(self, source: SourceCoverage, window: Window) -> list[Band]:
         key = source.path, source.index
         with in_file(source.path):
             if key not in self._open:
@@ -61,13 +72,13 @@ class _Files:
             self._open.move_to_end(key)
             return self._open[key][1].read(window)
 
-    def _opened(self, source: Source) -> tuple[Dataset, Samples]:
+    def _opened(self, source: SourceCoverage) -> tuple[Dataset, Samples]:
         is_first = source.path == self._first.path
-        dataset = self._first if is_first else open_dataset(source.path, self._reading.options)
+        dataset = self._first if is_first else open_dataset(source.path, self._settings.options)
         try:
             watch_of(dataset).require_version(source.version)
             self._sources.add(watch_of(dataset))
-            samples = raster_of(dataset, source.index, self._reading.options, [])[1]
+            samples = raster_of(dataset, source.index, self._settings.options, [])[1]
             assert samples
         except BaseException:
             self._release(dataset)
@@ -90,7 +101,11 @@ class _Files:
 
 class _Unopened(Samples):
     def __init__(
-        self, files: _Files, source: Source, grid: RectifiedGrid, scalings: tuple[Scaling, ...]
+        self,
+        files: _Files,
+        source: SourceCoverage,
+        grid: RectifiedGrid,
+        scalings: tuple[Scaling, ...],
     ) -> None:
         self.width, self.height = grid.width, grid.height
         self._files, self._source, self._scalings = files, source, scalings
@@ -105,26 +120,26 @@ class _Unopened(Samples):
 
 @contextmanager
 def assembled(
-    reading: Reading, source: Source, dataset: Dataset, findings: list[Finding]
+    settings: RunSettings, source: SourceCoverage, dataset: Dataset, findings: list[Finding]
 ) -> Iterator[tuple[Dataset, Options]]:
     """Give a source's mosaic as a view of its open file, and the options still to apply."""
     assert source.mosaic
-    resampling = reading.options.get("resampling") or "bilinear"
-    coverage = _described(source, resampling, findings, is_own=not reading.dged)
-    options = reading.options | _DONE
-    with closing(_Files(reading, source.mosaic, dataset)) as files:
+    resampling = settings.options.get("resampling") or "bilinear"
+    coverage = _described(source, resampling, findings, is_own=not settings.dged)
+    options = settings.options | _DONE
+    with closing(_Files(settings, source.mosaic, dataset)) as files:
         surface = mosaic(source.mosaic.layers, files.surfaces, source.grid, resampling)
-        if reading.dged:
-            level = reading.dged.level
-            rows = own_edges(source.mosaic, files.surfaces, source.grid, level, resampling)
+        if settings.dged:
+            level = settings.dged.level
+            rows = _own_edges(source.mosaic, files.surfaces, source.grid, level, resampling)
             surface = Joined(source.grid, [*rows, surface])
         with closing(SurfaceSamples(surface, coverage.fields, is_masked=True)) as samples:
             view = with_coverage(dataset, coverage, samples)
-            yield view, reading.dged.storing(options) if reading.dged else options
+            yield view, settings.dged.storing(options) if settings.dged else options
 
 
 def _described(
-    source: Source, resampling: str, findings: list[Finding], *, is_own: bool
+    source: SourceCoverage, resampling: str, findings: list[Finding], *, is_own: bool
 ) -> Coverage:
     """Describe a mosaic. `is_own` says that it stands for its first source."""
     whole, grid = source.mosaic, source.grid
@@ -179,12 +194,12 @@ def _is_alike(one: RangeField, other: RangeField) -> bool:
 
 
 def ingredients(
-    reading: Reading, source: Source, dataset: Dataset, grid: RectifiedGrid
+    settings: RunSettings, source: SourceCoverage, dataset: Dataset, grid: RectifiedGrid
 ) -> Iterator[bytes]:
     """Yield all that decides the heights of a source's mosaic on a grid, for a digest."""
     whole = source.mosaic
     assert whole
-    with closing(_Files(reading, whole, dataset)) as files:
+    with closing(_Files(settings, whole, dataset)) as files:
         for layer in whole.layers:
             for operation in layer.route.operations(grid.crs):
                 paths = (file.path for file in operation.grids if file.path)
@@ -201,3 +216,42 @@ def ingredients(
 @functools.lru_cache(maxsize=16)
 def _digest(path: Path, _modified: int) -> bytes:
     return receipts.digest(path).encode()
+
+
+def _own_edges(
+    whole: SourceMosaic,
+    surfaces: Mapping[int, Surface],
+    grid: RectifiedGrid,
+    level: dged.Level,
+    resampling: str,
+) -> Iterator[Surface]:
+    """Yield the posts on a zone's boundary that only this tile has, from the sources on its side.
+
+    A source beyond the boundary is often the finer one. It decides the posts that both tiles have,
+    so that they are equal, but must not replace those between them by interpolation.
+    """
+    if grid.crs != WGS84 or len(whole.layers) == 1:
+        return
+    _, south, _, north = grid.bounds
+    for row, latitude in ((0, north), (grid.height - 1, south)):
+        inwards = _HAIR if row else -_HAIR
+        ours, theirs = (level.spacing(WGS84, latitude + step)[0] for step in (inwards, -inwards))
+        if (period := (theirs / ours).numerator) == 1:
+            continue
+        boxes = {number: whole.footprint(number, WGS84, margin=0) for number in whole.sources}
+        if inside := {n for n, box in boxes.items() if box.south < latitude + inwards < box.north}:
+            edge = part_of(grid, (0, row, grid.width, 1))
+            yield _Unshared(mosaic(whole.only(inside).layers, surfaces, edge, resampling), period)
+
+
+class _Unshared(Surface):
+    """A row without the posts that the neighbour has too: one in each `period`, from the first."""
+
+    def __init__(self, row: Surface, period: int) -> None:
+        super().__init__(row.grid, row.count)
+        self._row, self._period = row, period
+
+    def read(self, window: Window) -> Floats:
+        heights = self._row.read(window)
+        heights[:, :, -window.column % self._period :: self._period] = np.nan
+        return heights

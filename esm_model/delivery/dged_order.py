@@ -63,7 +63,7 @@ class DgedOrder:
             options = options | {"sample_type": self.level.sample_types[0], "unit": "m"}
         return options | {"void": dged.VOID}
 
-    def name(self, tile: dged.Tile, metadata: Metadata, given: Metadata | None) -> str:
+    def name(self, tile: dged.DgedTile, metadata: Metadata, given: Metadata | None) -> str:
         """Name a tile that has some metadata. Only the user's own edition is the tile's version."""
         assert metadata.classification
         is_terrain = metadata.surface == "DTM" or (

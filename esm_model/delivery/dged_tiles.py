@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from esm_model.delivery.mosaics import Mosaic
+from esm_model.delivery.mosaics import SourceMosaic
 from esm_model.delivery.planning import MOST_TILES, Piece, recognised
-from esm_model.delivery.sources import Reading, Source, count_heights
+from esm_model.delivery.sources import RunSettings, SourceCoverage, count_heights
 from esm_model.errors import UsageError
 from esm_model.files.batch import Runner
 from esm_model.findings import Finding
@@ -26,28 +26,31 @@ _METRES_PER_DEGREE = 111_000
 
 
 def lay_out_dged(
-    sources: Sequence[Source], reading: Reading, runner: Runner, findings: list[Finding]
+    sources: Sequence[SourceCoverage],
+    settings: RunSettings,
+    runner: Runner,
+    findings: list[Finding],
 ) -> tuple[Scheme, list[Piece]]:
     """Return the scheme and the tiles, each as a source whose mosaic has all that is near it."""
-    assert reading.dged
-    options, level = regridding_of(reading.options), reading.dged.level
+    assert settings.dged
+    options, level = regridding_of(settings.options), settings.dged.level
     if not options.vertical_crs:
         _require_egm2008(sources)
-    whole = Mosaic.of(sources, options)
+    whole = SourceMosaic.of(sources, options)
     area = union([layer.route.setting.area for layer in whole.layers])
     crs = target_crs(options.crs, area) or WGS84
     step = float(level.spacing(crs, 0)[1]) * (_METRES_PER_DEGREE if crs == WGS84 else 1)
     findings += _coarse(whole, level, step)
 
-    def tiles_in(box: Bounds) -> Iterator[dged.Tile]:
+    def tiles_in(box: Bounds) -> Iterator[dged.DgedTile]:
         count = (box.east - box.west) * (box.north - box.south) / level.tile_size(crs) ** 2
         if count > MOST_TILES:
             cause = f"makes about {count:,.0f} tiles, and a delivery has at most {MOST_TILES:,}"
             raise UsageError(f"DGED level {level.name} {cause}")
         return level.tiles(crs, box)
 
-    near: dict[dged.Tile, set[int]] = defaultdict(set)
-    touched: set[dged.Tile] = set()
+    near: dict[dged.DgedTile, set[int]] = defaultdict(set)
+    touched: set[dged.DgedTile] = set()
     for number in whole.sources:
         touched.update(tiles_in(whole.footprint(number, crs)))
         for tile in tiles_in(whole.reach(number, crs, step)):
@@ -59,12 +62,12 @@ def lay_out_dged(
         _require_classification([*mosaic.sources.values()])
         candidates.append(replace(sources[min(near[tile])], grid=tile.grid, mosaic=mosaic))
     # What cannot be read counts as full. It fails again as a tile, and takes no other with it.
-    outcomes = runner.map(functools.partial(_has_heights, reading), candidates, "Finding heights")
+    outcomes = runner.map(functools.partial(_has_heights, settings), candidates, "Finding heights")
     pieces = []
     for tile, source, outcome in zip(tiles, candidates, list(outcomes), strict=True):
         if outcome.result and source.mosaic:
-            name = reading.dged.name(
-                tile, source.mosaic.metadata(), reading.options.get("metadata")
+            name = settings.dged.name(
+                tile, source.mosaic.metadata(), settings.options.get("metadata")
             )
             pieces.append(Piece(name, source))
     if not pieces:
@@ -72,7 +75,7 @@ def lay_out_dged(
     return recognised(pieces, None)
 
 
-def _require_egm2008(sources: Sequence[Source]) -> None:
+def _require_egm2008(sources: Sequence[SourceCoverage]) -> None:
     """A recipient takes a DGED tile to be on EGM2008, whatever its label says."""
     for source in sources:
         for datum in source.datums:
@@ -88,7 +91,7 @@ def _require_egm2008(sources: Sequence[Source]) -> None:
             )
 
 
-def _require_classification(sources: Sequence[Source]) -> None:
+def _require_classification(sources: Sequence[SourceCoverage]) -> None:
     """Refuse to call a tile unclassified unless each of its sources is known to be."""
     lowest = min(sources, key=lambda source: source.marking.rank)
     if lowest.marking.rank < 0 and all(source.marking.rank <= 0 for source in sources):
@@ -99,13 +102,13 @@ def _require_classification(sources: Sequence[Source]) -> None:
         )
 
 
-def _has_heights(reading: Reading, source: Source) -> bool:
+def _has_heights(settings: RunSettings, source: SourceCoverage) -> bool:
     """The posts on a tile's edges do not count, or each source tile would bring eight more."""
     interior = Window(1, 1, source.grid.width - 2, source.grid.height - 2)
-    return count_heights(reading, source, interior, enough=1) > 0
+    return count_heights(settings, source, interior, enough=1) > 0
 
 
-def _coarse(whole: Mosaic, level: dged.Level, step: float) -> Iterator[Finding]:
+def _coarse(whole: SourceMosaic, level: dged.Level, step: float) -> Iterator[Finding]:
     if (coarsest := min(cell_size(whole.layers[-1].grid))) > 2 * step:
         message = (
             f"a source's cells are about {coarsest:.3g} m apart, and those of DGED level "

@@ -8,13 +8,19 @@ from typing import Self
 import numpy as np
 
 from esm_model.conversion.products import raster_of, restated
-from esm_model.delivery.sources import Source
+from esm_model.delivery.sources import SourceCoverage
 from esm_model.errors import UsageError, in_file
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset
 from esm_model.formats.options import Options
 from esm_model.heights.regridding import footprints
-from esm_model.heights.regridding.mosaic import BRIDGE, Layer, Placement, cell_size, layers_of
+from esm_model.heights.regridding.mosaic import (
+    BRIDGE,
+    MosaicLayer,
+    PlacedGrid,
+    cell_size,
+    layers_of,
+)
 from esm_model.heights.regridding.options import Regridding
 from esm_model.heights.regridding.routes import defined_crs
 from esm_model.heights.regridding.surfaces import with_void
@@ -29,7 +35,7 @@ from esm_model.model.samples import Scaling
 
 
 @dataclass(frozen=True)
-class Part:
+class MosaicMember:
     """What a mosaic knows of a source without opening it.
 
     Attributes:
@@ -64,14 +70,14 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Mosaic:
+class SourceMosaic:
     """Some of a delivery's sources, by their numbers, and the layers that they lie in."""
 
-    sources: Mapping[int, Source]
-    layers: tuple[Layer, ...]
+    sources: Mapping[int, SourceCoverage]
+    layers: tuple[MosaicLayer, ...]
 
     @classmethod
-    def of(cls, sources: Sequence[Source], options: Regridding) -> Self:
+    def of(cls, sources: Sequence[SourceCoverage], options: Regridding) -> Self:
         """Take all the sources."""
         parts = [source.part for source in sources if source.part]
         for source, part in zip(sources, parts, strict=True):
@@ -79,7 +85,7 @@ class Mosaic:
                 cause = f"this has {len(part.fields)} field(s), and {sources[0].path.name} has "
                 cause += f"{len(parts[0].fields)}, so they cannot be mosaicked"
                 raise UsageError(cause, file=str(source.path))
-        placed = [Placement(p.grid, [f.vertical_crs for f in p.fields], p.epoch) for p in parts]
+        placed = [PlacedGrid(p.grid, [f.vertical_crs for f in p.fields], p.epoch) for p in parts]
         return cls(dict(enumerate(sources)), tuple(layers_of(placed, options)))
 
     def only(self, wanted: set[int]) -> Self:
@@ -88,13 +94,13 @@ class Mosaic:
         sources = {number: self.sources[number] for number in sorted(wanted)}
         return type(self)(sources, tuple(layer for layer in layers if layer.members))
 
-    def part(self, number: int) -> Part:
+    def part(self, number: int) -> MosaicMember:
         """Return what is known of a source."""
         part = self.sources[number].part
         assert part
         return part
 
-    def layer(self, number: int) -> Layer:
+    def layer(self, number: int) -> MosaicLayer:
         """Return the layer that a source is in."""
         return next(layer for layer in self.layers if number in layer.members)
 
@@ -140,12 +146,12 @@ def together(parts: Sequence[Metadata]) -> Metadata:
     )
 
 
-def on_new_grids(sources: Sequence[Source], options: Regridding) -> list[Source]:
+def on_new_grids(sources: Sequence[SourceCoverage], options: Regridding) -> list[SourceCoverage]:
     """Give each source that is reprojected the mosaic of all that lies on its new grid.
 
     Sources that abut have new grids that overlap, and so their tiles agree and leave no gap.
     """
-    whole = Mosaic.of(sources, options)
+    whole = SourceMosaic.of(sources, options)
     # The sources of one layer get one spacing.
     finest: dict[object, RectifiedGrid] = {}
     for number, source in sorted(whole.sources.items(), key=lambda s: -s[1].grid.column_step.x):

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from esm_model.delivery.planning import Piece
-from esm_model.delivery.sources import Source
+from esm_model.delivery.sources import SourceCoverage
 from esm_model.findings import Finding
 from esm_model.formats.source import Sheet
-from esm_model.model.datums import some_of
+from esm_model.model.collection import some_of
 from esm_model.model.geometry.extent import outline_extent
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.markings.marking import Marking
@@ -23,7 +23,7 @@ _INSET = 0.25  # of a cell, so that grids which share their outer posts do not m
 class _Sheets:
     """The files that one source has its heights from: itself, or the parts of a VRT."""
 
-    def __init__(self, source: Source, parts: Sequence[Sheet]) -> None:
+    def __init__(self, source: SourceCoverage, parts: Sequence[Sheet]) -> None:
         self.all = parts or [Sheet(source.path.name, source.marking, source.stored)]
         boxes = np.array([_box(sheet.grid) for sheet in self.all])
         self._west, self._south, self._east, self._north = boxes.T
@@ -52,7 +52,7 @@ def raised_tiles(
     """
     known: dict[tuple[Path, int], _Sheets] = {}
 
-    def sheets_of(source: Source) -> _Sheets:
+    def sheets_of(source: SourceCoverage) -> _Sheets:
         if (key := (source.path, source.index)) not in known:
             known[key] = _Sheets(source, parts.get(source.path, ()))
         return known[key]

@@ -9,7 +9,7 @@ from typing import Self, cast, get_args
 
 from esm_model.delivery import names
 from esm_model.delivery.polygons import Stencil, read_polygons
-from esm_model.delivery.sources import Reading, Source, count_heights
+from esm_model.delivery.sources import RunSettings, SourceCoverage, count_heights
 from esm_model.errors import ConformanceError, EsmError, UsageError, require_choice
 from esm_model.files.access import Access
 from esm_model.files.batch import Runner
@@ -24,7 +24,7 @@ MOST_TILES = 100_000
 
 
 @dataclass(frozen=True)
-class Tiling:
+class TilingOptions:
     """How the user wants the sources divided.
 
     Attributes:
@@ -80,7 +80,7 @@ class Piece:
     """
 
     name: str
-    source: Source
+    source: SourceCoverage
     window: Window | None = None
     index: TileIndex | None = None
     outline: Outline | None = None
@@ -98,10 +98,10 @@ class Piece:
 
 
 def lay_out(
-    sources: Sequence[Source],
+    sources: Sequence[SourceCoverage],
     stems: Mapping[Path, str],
-    tiling: Tiling,
-    reading: Reading,
+    tiling: TilingOptions,
+    settings: RunSettings,
     runner: Runner,
     findings: list[Finding],
 ) -> tuple[Scheme, list[Piece]]:
@@ -124,7 +124,7 @@ def lay_out(
     if tiling.polygons:
         scheme, pieces = "polygon", list(_along(wholes[0], tiling.polygons, findings))
     elif tiling.step and scheme == "quadtree":
-        pieces = list(_quartered(wholes[0], _lattice(wholes[0], tiling.step), reading, runner))
+        pieces = list(_quartered(wholes[0], _lattice(wholes[0], tiling.step), settings, runner))
     elif tiling.step:
         pieces = [each for whole in wholes for each in _cut(whole, _lattice(whole, tiling.step))]
     else:
@@ -152,10 +152,12 @@ def _cut(whole: Piece, lattice: Lattice) -> Iterator[Piece]:
         yield Piece(name, whole.source, window, TileIndex(0, row, column))
 
 
-def _quartered(whole: Piece, lattice: Lattice, reading: Reading, runner: Runner) -> Iterator[Piece]:
+def _quartered(
+    whole: Piece, lattice: Lattice, settings: RunSettings, runner: Runner
+) -> Iterator[Piece]:
     places = list(lattice.places())
     windows = [Window(*lattice.own_cells(*place)) for place in places]
-    count = functools.partial(count_heights, reading, whole.source)
+    count = functools.partial(count_heights, settings, whole.source)
     outcomes = runner.map(count, windows, "Counting heights")
     # What cannot be read counts as full. It fails again as a tile, and takes no other with it.
     heights = {

@@ -10,8 +10,8 @@ from pathlib import Path
 from esm_model.conversion.targets import Target
 from esm_model.delivery import names, receipts, series, tiles
 from esm_model.delivery.folder import Folder
-from esm_model.delivery.planning import Piece, Tiling, lay_out
-from esm_model.delivery.sources import Reading, Source, survey
+from esm_model.delivery.planning import Piece, TilingOptions, lay_out
+from esm_model.delivery.sources import RunSettings, SourceCoverage, survey
 from esm_model.delivery.tiles import Finished, Order
 from esm_model.errors import ConformanceError, EsmError, WriteError
 from esm_model.files.access import Access
@@ -21,8 +21,7 @@ from esm_model.findings import Finding
 from esm_model.formats.loading.earlier_sidecars import refuse_others
 from esm_model.formats.options import regridding_of
 from esm_model.formats.source import Sheet
-from esm_model.model.collection import Collection, Scheme
-from esm_model.model.datums import mixed_datums
+from esm_model.model.collection import Collection, Scheme, mixed_datums
 from esm_model.model.metadata import Metadata
 
 _MOST_NAMED = 60
@@ -33,7 +32,7 @@ class Production:
     """A delivery in the making.
 
     Attributes:
-        reading: How the sources are read and converted.
+        settings: How the sources are read and converted.
         pattern: How the tiles are written.
         given: The user's metadata, with what is only about the series.
         folder: Where it goes.
@@ -43,7 +42,7 @@ class Production:
         failures: The sources and tiles that failed so far.
     """
 
-    reading: Reading
+    settings: RunSettings
     pattern: Target
     given: Metadata
     folder: Folder
@@ -56,7 +55,7 @@ class Production:
     _sheets: dict[Path, list[Sheet]] = field(default_factory=dict)
     _noticed: dict[Finding, list[str]] = field(default_factory=lambda: defaultdict(list))
 
-    def run(self, paths: Sequence[Path], tiling: Tiling) -> Collection:
+    def run(self, paths: Sequence[Path], tiling: TilingOptions) -> Collection:
         """Make all that can be made, and then raise `BatchError` if anything could not."""
         # Workers on a cluster have another working folder.
         self._shown = {path.absolute(): str(path) for path in paths}
@@ -70,13 +69,13 @@ class Production:
             raise BatchError(self.failures, len(collection.tiles) if collection else 0)
         return collection
 
-    def _produce(self, tiling: Tiling) -> Collection | None:
+    def _produce(self, tiling: TilingOptions) -> Collection | None:
         if not (sources := self._survey()):
             return None
-        self.reading = self.reading.storing_alike(sources)
+        self.settings = self.settings.storing_alike(sources)
         scheme, pieces = self._lay_out(sources, tiling)
         self._name_raised(sources, pieces)
-        order = Order(self.reading, self.pattern, self._series_id(sources))
+        order = Order(self.settings, self.pattern, self._series_id(sources))
         self._spare_inputs(order, pieces)
         done = self._inspect(order, pieces)
         if kept := len(done):
@@ -113,28 +112,30 @@ class Production:
         self.findings += [f.at(names.SERIES_RECORD) for f in of_series if f not in self._noticed]
         return collection
 
-    def _lay_out(self, sources: Sequence[Source], tiling: Tiling) -> tuple[Scheme, list[Piece]]:
-        if self.reading.dged:
+    def _lay_out(
+        self, sources: Sequence[SourceCoverage], tiling: TilingOptions
+    ) -> tuple[Scheme, list[Piece]]:
+        if self.settings.dged:
             from esm_model.delivery.dged_tiles import lay_out_dged
 
-            return lay_out_dged(sources, self.reading, self.runner, self.findings)
-        if regridding_of(self.reading.options).warps:
+            return lay_out_dged(sources, self.settings, self.runner, self.findings)
+        if regridding_of(self.settings.options).warps:
             from esm_model.delivery.mosaics import on_new_grids
 
-            sources = on_new_grids(sources, regridding_of(self.reading.options))
+            sources = on_new_grids(sources, regridding_of(self.settings.options))
         stems = dict(zip(self._shown, names.source_names(list(self._shown)), strict=True))
-        return lay_out(sources, stems, tiling, self.reading, self.runner, self.findings)
+        return lay_out(sources, stems, tiling, self.settings, self.runner, self.findings)
 
-    def _name_raised(self, sources: Sequence[Source], pieces: Sequence[Piece]) -> None:
+    def _name_raised(self, sources: Sequence[SourceCoverage], pieces: Sequence[Piece]) -> None:
         markings = {sheet.marking for sheets in self._sheets.values() for sheet in sheets}
         if len(markings | {source.marking for source in sources}) > 1:
             from esm_model.delivery.neighbours import raised_tiles
 
-            self.findings += raised_tiles(pieces, self._sheets, is_dged=bool(self.reading.dged))
+            self.findings += raised_tiles(pieces, self._sheets, is_dged=bool(self.settings.dged))
 
-    def _survey(self) -> list[Source]:
-        sources: list[Source] = []
-        task = functools.partial(survey, self.reading)
+    def _survey(self) -> list[SourceCoverage]:
+        sources: list[SourceCoverage] = []
+        task = functools.partial(survey, self.settings)
         for outcome in self.runner.map(task, list(self._shown), "Reading sources"):
             if isinstance(outcome.result, EsmError):
                 _rename(outcome.result, outcome.item, self._shown[outcome.item])
@@ -150,7 +151,7 @@ class Production:
             raise ConformanceError(faults)
         return sources
 
-    def _series_id(self, sources: Sequence[Source]) -> str:
+    def _series_id(self, sources: Sequence[SourceCoverage]) -> str:
         """Without the producer's, derive one that the same job would get anywhere."""
         if known := self.given.record_id or self.folder.series_id:
             return known
@@ -225,7 +226,7 @@ class Production:
             self.findings.append(Finding("collection/left-over", "warning", message, fix=fix))
 
     def _fail(self, piece: Piece, error: EsmError) -> None:
-        tile = f", tile {piece.name}" if piece.window or self.reading.dged else ""
+        tile = f", tile {piece.name}" if piece.window or self.settings.dged else ""
         _rename(error, piece.source.path, self._shown[piece.source.path] + tile)
         self.failures.append(error)
 

@@ -16,7 +16,7 @@ from esm_model.files.output import write_bytes
 from esm_model.findings import Finding
 
 
-class Summary(BaseModel):
+class TileSummary(BaseModel):
     """What making a tile showed.
 
     Attributes:
@@ -43,7 +43,7 @@ class Receipt(BaseModel):
 
     made_from: str
     files: dict[str, str] = {}
-    summary: Summary = Summary()
+    summary: TileSummary = TileSummary()
     release: str = ""
 
     def altered(self, paths: Iterable[Path]) -> list[Path]:

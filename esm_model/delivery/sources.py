@@ -36,13 +36,13 @@ from esm_model.model.units import METRES
 from esm_model.model.vertical import UserVerticalCrs
 
 if TYPE_CHECKING:
-    from esm_model.delivery.mosaics import Mosaic, Part
+    from esm_model.delivery.mosaics import MosaicMember, SourceMosaic
 
 _kept = threading.local()
 
 
 @dataclass(frozen=True)
-class Reading:
+class RunSettings:
     """How to read the sources of one run, and what to make of them.
 
     Attributes:
@@ -57,7 +57,7 @@ class Reading:
     dged: DgedOrder | None = None
     run: str = field(default_factory=secrets.token_hex)
 
-    def storing_alike(self, sources: "Sequence[Source]") -> Self:
+    def storing_alike(self, sources: "Sequence[SourceCoverage]") -> Self:
         """Return these options with one unit for every tile, since GDAL mosaics stored values."""
         units = {unit for source in sources for unit in source.units}
         if chooses_storage(self.options) or self.dged:
@@ -91,7 +91,7 @@ class Reading:
 
     @contextmanager
     def presented(
-        self, source: "Source", dataset: Dataset, findings: list[Finding]
+        self, source: "SourceCoverage", dataset: Dataset, findings: list[Finding]
     ) -> Iterator[tuple[Dataset, int, Options]]:
         """Give the coverage that an open source stands for, and the options still to apply."""
         watch_of(dataset).require_version(source.version)
@@ -112,7 +112,7 @@ def release() -> None:
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceCoverage:
     """One coverage of a source file.
 
     Attributes:
@@ -140,11 +140,11 @@ class Source:
     access: Access
     units: tuple[str, ...] = ()
     is_whole: bool = False
-    part: "Part | None" = None
-    mosaic: "Mosaic | None" = None
+    part: "MosaicMember | None" = None
+    mosaic: "SourceMosaic | None" = None
 
     @property
-    def drawn_on(self) -> "Sequence[Source]":
+    def drawn_on(self) -> "Sequence[SourceCoverage]":
         """All the sources that its tiles take their heights and their marking from."""
         return [*self.mosaic.sources.values()] if self.mosaic else [self]
 
@@ -160,18 +160,18 @@ class Surveyed:
         sheets: For a VRT its parts, each with the marking that it would get alone.
     """
 
-    sources: list[Source]
+    sources: list[SourceCoverage]
     findings: list[Finding]
     inputs: list[Path]
     sheets: list[Sheet]
 
 
-def survey(reading: Reading, path: Path) -> Surveyed:
+def survey(settings: RunSettings, path: Path) -> Surveyed:
     """Learn what a file holds. Refuse it now if it cannot become ESM."""
-    sources, findings, options = [], list[Finding](), reading.options
-    if reading.dged:
+    sources, findings, options = [], list[Finding](), settings.options
+    if settings.dged:
         options = options | {"to_crs": options.get("to_crs") or WGS84}
-    with reading.opened(path) as dataset:
+    with settings.opened(path) as dataset:
         classify(dataset, options.get("metadata"))
         watch = watch_of(dataset)
         for index in range(max(len(dataset.coverages), 1)):
@@ -181,18 +181,18 @@ def survey(reading: Reading, path: Path) -> Surveyed:
                     raise ReadError(f"this is a {kind} coverage; only grids become tiles")
             if not dataset.coverages or samples_of(dataset, index) is None:
                 raise ReadError("this file describes data but does not hold its heights")
-            coverage = product_of(dataset, index, options, reading.format, []).coverage
+            coverage = product_of(dataset, index, options, settings.format, []).coverage
             datums = dict.fromkeys(each.vertical_crs for each in coverage.fields)
             marking = coverage.metadata.marking
             stored, part = dataset.coverages[index].grid, None
             if regridding_of(options).warps:
-                from esm_model.delivery.mosaics import Part
+                from esm_model.delivery.mosaics import MosaicMember
 
-                part = Part.of(dataset, index, options, findings)
+                part = MosaicMember.of(dataset, index, options, findings)
             units = tuple(field.unit for field in coverage.fields)
             is_whole = all(field.unit == "m" and field.value_range for field in coverage.fields)
             sources.append(
-                Source(
+                SourceCoverage(
                     path,
                     index,
                     coverage.grid,
@@ -215,7 +215,7 @@ def survey(reading: Reading, path: Path) -> Surveyed:
 
 
 def count_heights(
-    reading: Reading, source: Source, window: Window, enough: float = math.inf
+    settings: RunSettings, source: SourceCoverage, window: Window, enough: float = math.inf
 ) -> int:
     """Count the cells of a window in which any field has a height, until there are enough."""
     import numpy as np
@@ -224,10 +224,10 @@ def count_heights(
 
     count = 0
     with (
-        reading.opened(source.path, keep=True) as dataset,
-        reading.presented(source, dataset, []) as (view, index, options),
+        settings.opened(source.path, keep=True) as dataset,
+        settings.presented(source, dataset, []) as (view, index, options),
     ):
-        samples = product_of(view, index, options, reading.format, []).samples
+        samples = product_of(view, index, options, settings.format, []).samples
         for column, row, width, height in blocks(window.width, window.height):
             if count >= enough:
                 break

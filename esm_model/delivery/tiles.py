@@ -8,12 +8,15 @@ from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+
 from esm_model.conversion.products import product_of
 from esm_model.conversion.targets import Target
 from esm_model.delivery import receipts
 from esm_model.delivery.planning import Piece
-from esm_model.delivery.receipts import Receipt, Summary
-from esm_model.delivery.sources import Reading
+from esm_model.delivery.polygons import Stencil
+from esm_model.delivery.receipts import Receipt, TileSummary
+from esm_model.delivery.sources import RunSettings
 from esm_model.errors import ReadError
 from esm_model.files.inputs import depending
 from esm_model.findings import Finding
@@ -22,6 +25,9 @@ from esm_model.formats.loading import opening
 from esm_model.formats.loading.dataset import Dataset, source_of, through_gate, with_coverage
 from esm_model.formats.options import regridding_of
 from esm_model.formats.plan import Product
+from esm_model.heights.access import Band, Samples, Window
+from esm_model.heights.heights import reduced
+from esm_model.heights.scaling import equal_to
 from esm_model.model.base import as_name
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.fields import RangeField
@@ -38,12 +44,12 @@ class Order:
     """What all the tiles of one run have in common.
 
     Attributes:
-        reading: How the sources are read and converted.
+        settings: How the sources are read and converted.
         pattern: How the tiles are written. Its path has their folder and their suffix.
         series_id: What the series record calls itself.
     """
 
-    reading: Reading
+    settings: RunSettings
     pattern: Target
     series_id: str
 
@@ -73,7 +79,7 @@ class Finished:
 
     metadata: Metadata
     fields: tuple[RangeField, ...]
-    summary: Summary
+    summary: TileSummary
 
 
 @dataclass(frozen=True)
@@ -127,7 +133,7 @@ def make(order: Order, piece: Piece) -> Finished:
     ):
         made_from = _made_from(order, piece, dataset, product)
         (written,) = target.write(staged, [product], findings, None)
-        summary = Summary(
+        summary = TileSummary(
             completeness_percent=written.metadata.completeness_percent,
             ranges=[(each.minimum, each.maximum) for each in written.fields],
             findings=list(dict.fromkeys(findings)),
@@ -138,7 +144,7 @@ def make(order: Order, piece: Piece) -> Finished:
     return _finished(metadata, product, summary)
 
 
-def _finished(metadata: Metadata, product: Product, summary: Summary) -> Finished:
+def _finished(metadata: Metadata, product: Product, summary: TileSummary) -> Finished:
     fields = (
         field.replace(minimum=low, maximum=high)
         for field, (low, high) in zip(product.coverage.fields, summary.ranges, strict=True)
@@ -150,17 +156,17 @@ def _finished(metadata: Metadata, product: Product, summary: Summary) -> Finishe
 def _planned(
     order: Order, piece: Piece, findings: list[Finding]
 ) -> Iterator[tuple[Dataset, Product, Metadata]]:
-    reading, source = order.reading, piece.source
+    settings, source = order.settings, piece.source
     with (
-        reading.opened(source.path, keep=bool(piece.window or reading.dged)) as dataset,
-        reading.presented(source, dataset, findings) as (view, index, options),
+        settings.opened(source.path, keep=bool(piece.window or settings.dged)) as dataset,
+        settings.presented(source, dataset, findings) as (view, index, options),
     ):
         if piece.window:
-            view, index = _part(view, index, piece, reading, findings), 0
-        product = product_of(view, index, options, reading.format, findings)
+            view, index = _part(view, index, piece, settings, findings), 0
+        product = product_of(view, index, options, settings.format, findings)
         metadata = product.coverage.metadata
-        given = reading.options.get("metadata") or Metadata()
-        has_shared_title = metadata.title and (given.title or piece.window or reading.dged)
+        given = settings.options.get("metadata") or Metadata()
+        has_shared_title = metadata.title and (given.title or piece.window or settings.dged)
         named = metadata.replace(
             title=f"{metadata.title}, tile {piece.name}" if has_shared_title else metadata.title,
             translations={
@@ -180,13 +186,11 @@ def _planned(
 
 
 def _part(
-    dataset: Dataset, index: int, piece: Piece, reading: Reading, findings: list[Finding]
+    dataset: Dataset, index: int, piece: Piece, settings: RunSettings, findings: list[Finding]
 ) -> Dataset:
     """Present a tile's cells as a source of their own, without the statistics of the whole."""
-    from esm_model.delivery.cutting import Cut
-
     whole = dataset.coverages[index].generalised()
-    samples = through_gate(dataset, index, reading.options.get("void"))
+    samples = through_gate(dataset, index, settings.options.get("void"))
     assert samples
     assert piece.window
     if any(fragment.slot.endswith(("annotation", "feature")) for fragment in whole.carried):
@@ -201,7 +205,9 @@ def _part(
             each for each in whole.carried if each.slot not in ("rangeSet", "coverageFunction")
         ],
     )
-    undeclared = None if any(field.voids for field in whole.fields) else reading.options.get("void")
+    undeclared = (
+        None if any(field.voids for field in whole.fields) else settings.options.get("void")
+    )
     cut = Cut(samples, piece.window, piece.stencil, undeclared)
     return with_coverage(dataset, coverage, cut)
 
@@ -229,7 +235,7 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
     summed = hashlib.sha256(ascii((options, scalings)).encode())
     for model in (product.coverage, *(f.replace(minimum=None, maximum=None) for f in stated)):
         summed.update(model.model_dump_json().encode())
-    is_whole = not (piece.window or order.reading.dged or regridding_of(pattern.options))
+    is_whole = not (piece.window or order.settings.dged or regridding_of(pattern.options))
     if boxes := source_of(dataset).find(Jp2File):
         # Its boxes go into the tile too. If the codestream does, that need not be decoded.
         with boxes.path.open("rb") as file:
@@ -245,7 +251,7 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
 
         # Reading these is much quicker than warping them.
         summed.update(ascii(piece.stencil and piece.outline).encode())
-        for content in ingredients(order.reading, piece.source, dataset, piece.grid):
+        for content in ingredients(order.settings, piece.source, dataset, piece.grid):
             summed.update(content)
         return summed.hexdigest()
     for window in blocks(samples.width, samples.height):
@@ -293,3 +299,57 @@ def _is_sound(path: Path) -> bool:
             return all(finding.severity != "error" for finding in dataset.findings)
     except ReadError:
         return False
+
+
+class Cut(Samples):
+    """A window on other samples. Closing it leaves them open."""
+
+    def __init__(
+        self,
+        source: Samples,
+        window: Window,
+        stencil: Stencil | None = None,
+        void: float | None = None,
+    ) -> None:
+        """Choose the part.
+
+        Args:
+            source: The whole.
+            window: The cells of the tile.
+            stencil: Voids the cells outside a polygon.
+            void: A value that marks voids although the source does not say so. Samples that have
+                a mask are taken to mask all their voids, so with a stencil these must be too.
+        """
+        self.width, self.height = window.width, window.height
+        self.crs_wkt, self.epoch = source.crs_wkt, source.epoch
+        self.is_masked = source.is_masked or stencil is not None
+        self._source, self._window, self._stencil, self._void = source, window, stencil, void
+
+    def loss(self) -> Finding | None:
+        """Return the source's."""
+        return self._source.loss()
+
+    def scaling(self, index: int) -> tuple[float, float]:
+        """Return the source's."""
+        return self._source.scaling(index)
+
+    def read(self, window: Window, reduce: int = 0) -> list[Band]:
+        """Read at full resolution and thin that: the source's reduced grid starts elsewhere."""
+        moved = window._replace(
+            column=window.column + self._window.column, row=window.row + self._window.row
+        )
+        bands = self._source.read(moved)
+        if self._stencil:
+            inside = self._stencil.covers(moved)
+            bands = [Band(band.values, inside & self._valid(band)) for band in bands]
+        if not reduce:
+            return bands
+        rows = np.arange(self.height)[reduced(window.row, window.height, reduce)] - window.row
+        columns = np.arange(self.width)[reduced(window.column, window.width, reduce)]
+        kept = np.ix_(rows, columns - window.column)
+        return [Band(b.values[kept], None if b.valid is None else b.valid[kept]) for b in bands]
+
+    def _valid(self, band: Band) -> "np.typing.NDArray[np.bool_] | bool":
+        if band.valid is not None:
+            return band.valid
+        return self._void is None or ~equal_to(band.values, float(self._void))

@@ -9,9 +9,9 @@ from typing import Literal, Unpack
 from esm_model.conversion.targets import Target
 from esm_model.delivery.dged_order import DgedOrder
 from esm_model.delivery.folder import Folder
-from esm_model.delivery.planning import Tiling
+from esm_model.delivery.planning import TilingOptions
 from esm_model.delivery.production import Production
-from esm_model.delivery.sources import Reading, release
+from esm_model.delivery.sources import RunSettings, release
 from esm_model.errors import EsmError, UsageError, WriteError, cause_of, require_choice
 from esm_model.files.archives import is_still_packed
 from esm_model.files.batch import Runner, list_files
@@ -101,9 +101,9 @@ def write_collection(
     write |= checked({"to": format, "metadata": of_tiles, "sidecars": True, "overwrite": True})
     pattern = Target.parse(delivery.path / f"tile{suffix}", write)
     pattern = replace(pattern, record_suffix=".xml") if order else pattern
-    reading = Reading(write, format, order)
+    settings = RunSettings(write, format, order)
     with reporting(findings) as collected:
-        tiling = Tiling.parse(scheme, tile_size, Path(polygons) if polygons else None)
+        tiling = TilingOptions.parse(scheme, tile_size, Path(polygons) if polygons else None)
         paths, failures = _listed(sources, delivery.path, collected)
         try:
             with (
@@ -113,7 +113,7 @@ def write_collection(
             ):
                 given = metadata or Metadata()
                 return Production(
-                    reading, pattern, given, delivery, overwrite, runner, collected, failures
+                    settings, pattern, given, delivery, overwrite, runner, collected, failures
                 ).run(paths, tiling)
         except OSError as error:
             cause = f"cannot write: {cause_of(error)}"

@@ -20,9 +20,9 @@ from esm_model.dmf.topics.outlines import drop_untrue
 from esm_model.dmf.values import XS
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.model.contacts import Contact
+from esm_model.model.base import is_uri
 from esm_model.model.metadata import Fragment, Metadata
-from esm_model.model.uris import is_uri
+from esm_model.model.metadata_parts import Contact
 from esm_model.xml import Binding, bind, parse
 from esm_model.xml.names import XSI_TYPE, expand, split
 from esm_model.xml.values import reader

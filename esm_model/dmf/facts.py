@@ -7,9 +7,8 @@ from typing import Any, Generic, TypeVar, get_args
 from esm_model.dmf import mapping
 from esm_model.dmf.statements import JOINED, LISTS, Statement, holds
 from esm_model.dmf.topics.contacts import without_producer
-from esm_model.model.codes import Surface
-from esm_model.model.contacts import Contact
 from esm_model.model.metadata import Metadata
+from esm_model.model.metadata_parts import Contact, Surface
 
 K = TypeVar("K", bound=Hashable)
 Read = Callable[[K, str, Mapping[str, str]], Sequence[Statement]]

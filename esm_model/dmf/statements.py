@@ -16,9 +16,8 @@ from esm_model.dmf import mapping
 from esm_model.dmf.log import Log
 from esm_model.dmf.paths import function
 from esm_model.dmf.row_reader import Found, RowReader
-from esm_model.model.contacts import Contact
 from esm_model.model.metadata import Metadata
-from esm_model.model.translations import Translation
+from esm_model.model.metadata_parts import Contact, Translation
 from esm_model.xml import Binding
 
 Statement = tuple[str, Any]

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from esm_bindings import gco, gmd, gmx
-from esm_model.model.uris import is_uri
+from esm_model.model.base import is_uri
 from esm_model.xml import Binding
 
 B = TypeVar("B", bound=Binding)

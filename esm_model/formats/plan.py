@@ -16,7 +16,7 @@ from esm_model.model.coverage import AnyCoverage, GridCoverage
 from esm_model.model.markings.marking import Marking
 
 if TYPE_CHECKING:
-    from esm_model.heights.converted import Recoded
+    from esm_model.heights.converted import ConvertedSamples
 
 _ENCODING = ("sample_type", "precision", "unit", "void", "other_voids")
 
@@ -35,7 +35,7 @@ class Product:
         coverage: GridCoverage,
         source: Samples | None,
         original: AnyCoverage,
-        samples: "Recoded | None" = None,
+        samples: "ConvertedSamples | None" = None,
         origin: Source | None = None,
     ) -> None:
         self.coverage = coverage
@@ -47,16 +47,16 @@ class Product:
             self.samples = samples
 
     @functools.cached_property
-    def samples(self) -> "Recoded":
+    def samples(self) -> "ConvertedSamples":
         """The values as the product stores them."""
-        from esm_model.heights.converted import Recoded
+        from esm_model.heights.converted import ConvertedSamples
 
         if self._screened is None:
             raise UsageError(
                 f"the source describes {self.coverage.id} but does not hold its heights, "
                 "so it converts only to GML, DMF or JSON"
             )
-        return Recoded(self._screened, self._original.fields, self.coverage.fields)
+        return ConvertedSamples(self._screened, self._original.fields, self.coverage.fields)
 
     @property
     def keeps_values(self) -> bool:

@@ -10,7 +10,7 @@ from esm_model.errors import ConformanceError, UsageError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.heights.access import Band, Samples, Window
-from esm_model.heights.field_conversion import CellError, Recoder
+from esm_model.heights.field_conversion import FieldConverter, UnfitCellError
 from esm_model.heights.heights import ArraySamples, blocks, reduced
 from esm_model.heights.screening import Screened
 from esm_model.heights.statistics import FieldStatistics, Tally
@@ -23,7 +23,7 @@ _STORAGE = {"unit", "void", "void_reason", "other_voids"}
 _PERCENT_STEPS = 10_000
 
 
-class Recoded(Samples):
+class ConvertedSamples(Samples):
     """Samples in the encoding of the target's fields. Closing it leaves the source open.
 
     Bands have `valid` when their field has a void, and may be views of the source's arrays.
@@ -44,8 +44,8 @@ class Recoded(Samples):
         self.fields = tuple(target_fields)
         self.is_masked = any(field.voids for field in self.fields)
         self._samples = samples
-        self._recoders = [
-            Recoder(
+        self._converters = [
+            FieldConverter(
                 source,
                 target,
                 samples.scaling(index),
@@ -89,7 +89,7 @@ class Recoded(Samples):
             )
             for field in fields
         ]
-        # A cell that holds a void's value is a void or a collision, and `Recoder` tells which.
+        # A cell that holds a void's value is a void or a collision. The converter tells which.
         known = [
             source.replace(**field.model_dump(include=_STORAGE - {"unit"}))
             for source, field in zip(sources, fields, strict=True)
@@ -107,10 +107,10 @@ class Recoded(Samples):
         if len(bands) != len(self.fields):
             raise UsageError(f"{len(self.fields)} field(s) describe {len(bands)} band(s) of values")
         results = []
-        for band, field, recode in zip(bands, self.fields, self._recoders, strict=True):
+        for band, field, convert in zip(bands, self.fields, self._converters, strict=True):
             try:
-                results.append(recode(band))
-            except CellError as error:
+                results.append(convert(band))
+            except UnfitCellError as error:
                 raise ConformanceError([_placed(error, field, window, reduce)]) from None
         if not reduce:
             self._tally.add(window, [seen for _, seen in results])
@@ -133,7 +133,7 @@ class Recoded(Samples):
         The source's samples are then the target's, except under the source's mask and in the
         `undeclared_cells` of a float source.
         """
-        return all(recoder.keeps_values for recoder in self._recoders)
+        return all(converter.keeps_values for converter in self._converters)
 
     @property
     def statistics(self) -> tuple[FieldStatistics, ...]:
@@ -161,8 +161,8 @@ class Recoded(Samples):
             progress: Told of the scan.
         """
         self.scan(progress)
-        for recoder, seen in zip(self._recoders, self.statistics, strict=True):
-            require(found := list(recoder.findings(seen)))
+        for converter, seen in zip(self._converters, self.statistics, strict=True):
+            require(found := list(converter.findings(seen)))
             findings += [finding for finding in found if finding not in findings]
         stated, measured = coverage.metadata.completeness_percent, self.completeness_percent
         if stated is not None and not math.isclose(stated, measured or 0, abs_tol=0.5):
@@ -179,7 +179,7 @@ class Recoded(Samples):
         )
 
 
-def _placed(error: CellError, field: RangeField, window: Window, reduce: int) -> Finding:
+def _placed(error: UnfitCellError, field: RangeField, window: Window, reduce: int) -> Finding:
     row = reduced(window.row, window.height, reduce).start + (error.cell[0] << reduce)
     column = reduced(window.column, window.width, reduce).start + (error.cell[1] << reduce)
     message = f"{field.name} at row {row}, column {column} {error.cause}"

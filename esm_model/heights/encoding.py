@@ -38,7 +38,7 @@ def plan_field(
     findings: list[Finding],
     from_esm: bool = False,
 ) -> RangeField:
-    """Return the field as the target will store it. `Recoded` converts the samples to match.
+    """Return the field as the target will store it. `ConvertedSamples` gives the values to match.
 
     Args:
         source: The field as its file states it.

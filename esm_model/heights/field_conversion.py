@@ -29,7 +29,7 @@ _SOURCE_VOID = "--source-void (source_void= in Python)"
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 
 
-class CellError(Exception):
+class UnfitCellError(Exception):
     """A cell of a band that the target cannot hold. The caller knows where the band lies."""
 
     def __init__(self, rule: str, cause: str, fix: str, cell: tuple[int, int]) -> None:
@@ -37,7 +37,7 @@ class CellError(Exception):
         self.rule, self.cause, self.fix, self.cell = rule, cause, fix, cell
 
 
-class Recoder:
+class FieldConverter:
     """The conversion of one field. It has no state, so threads can share it."""
 
     def __init__(
@@ -96,7 +96,7 @@ class Recoder:
         """Convert a band, which is left as it is.
 
         Raises:
-            CellError: A height overflows or becomes a void, or a void has no value to take.
+            UnfitCellError: A height overflows or becomes a void, or a void has no value to take.
         """
         values = band.values
         declared = [(equal_to(values, old), old, new) for old, new in self._declared]
@@ -124,7 +124,7 @@ class Recoder:
             if not self._voids:
                 fix = f"Give the field a void value with {_VOID}"
                 cause = "is a void, but the field has no void value"
-                raise CellError("esm-jp2/11:missing", cause, fix, _first(void))
+                raise UnfitCellError("esm-jp2/11:missing", cause, fix, _first(void))
             marks = [*declared, *implied]
             is_in_place = stored is values and all(old == new for _, old, new in marks)
             if masked or stray or not is_in_place:
@@ -169,9 +169,9 @@ class Recoder:
                     f"{format_number(void)}, the field's void"
                 )
                 fix = f"Choose another nodata value with {_VOID}, or mask the cell if it is nodata"
-                raise CellError("esm-jp2/11:collision", cause, fix, _first(hits))
+                raise UnfitCellError("esm-jp2/11:collision", cause, fix, _first(hits))
 
-    def _overflow(self, values: NDArray[Any], cell: tuple[int, int]) -> CellError:
+    def _overflow(self, values: NDArray[Any], cell: tuple[int, int]) -> UnfitCellError:
         target, value = self._target, values[cell].item()
         metres = self._to_metres.exact(value)
         low, high = (format_number(float(end * self._unit)) for end in (self._low, self._high))
@@ -186,7 +186,7 @@ class Recoder:
                 "Choose a wider --sample-type, a higher --precision or a coarser --unit "
                 "(sample_type=, precision= and unit= in Python)"
             )
-        return CellError("esm-core/22:overflow", cause, fix, cell)
+        return UnfitCellError("esm-core/22:overflow", cause, fix, cell)
 
     def _metres(self, value: Any) -> str:
         return f"{self._to_metres(np.array([value]))[0]:.9g}"

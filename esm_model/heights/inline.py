@@ -18,7 +18,7 @@ from esm_model.model.points import Points, unfit_values
 from esm_model.model.samples import UNSCALED, Scaling
 
 
-class HeldSamples(Samples):
+class InlineSamples(Samples):
     """A coverage's own values, each list in its field's sample type. Points are one row."""
 
     def __init__(self, coverage: AnyCoverage, scalings: Sequence[Scaling] = ()) -> None:
@@ -47,7 +47,7 @@ class HeldSamples(Samples):
 
 def screened_values(coverage: AnyCoverage, real: Sequence[float]) -> Samples:
     """Return the values of a coverage that was built in code, to be checked as they are read."""
-    held, if_void = HeldSamples(coverage), "make it the field's void"
+    held, if_void = InlineSamples(coverage), "make it the field's void"
     return Screened(held, coverage.fields, real, if_void=if_void, is_list=not coverage.grid)
 
 
@@ -68,7 +68,7 @@ def as_raster(
         for field, values in zip(general.fields, general.values, strict=True)
     ]
     general = general.replace(fields=fields)
-    return without_values(general), HeldSamples(
+    return without_values(general), InlineSamples(
         general, [held.scaling(n) for n in range(len(fields))]
     )
 

@@ -9,8 +9,7 @@ from typing import Annotated, Any, Literal, Protocol, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from esm_model.model.accepts import Accepts, default
-from esm_model.model.base import FROZEN, Finite, Model, Name, Text
+from esm_model.model.base import FROZEN, Accepts, Finite, Model, Name, Text, default
 from esm_model.model.crs import CrsField
 from esm_model.model.grid import Bounds, BoundsField
 

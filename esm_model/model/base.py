@@ -1,10 +1,11 @@
 """The base of every model, and the annotated types that they share."""
 
+import datetime
 import difflib
 import math
 import re
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Generic, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -19,6 +20,15 @@ from pydantic import (
 from esm_model.errors import ConformanceError
 from esm_model.findings import Finding
 from esm_model.model.help_text import FieldSignature, with_inherited_fields
+
+Kept_co = TypeVar("Kept_co", covariant=True)
+Given = TypeVar("Given")
+# RFC 3986 as xs:anyURI applies it: any character will do, but the delimiters must be in place.
+_URI = (
+    r"(?s)(?!.*%(?![0-9A-Fa-f]{2}))(?:[A-Za-z][A-Za-z0-9+.-]*:|(?![^/?#]*:))"
+    r"(?://(?:[^/?#@\[\]]*@)?(?:\[[0-9A-Fa-f:.]+\]|[^/?#:@\[\]]*)(?::[0-9]{1,9})?(?=[/?#]|$)|(?!//))"
+    r"[^#\[\]]*(?:#[^#]*)?"
+)
 
 
 class Model(BaseModel):
@@ -159,3 +169,68 @@ Sample = Annotated[float, BeforeValidator(_not_bool), AfterValidator(_sample)]
 
 FROZEN = AfterValidator(tuple)
 """Marks a `Sequence` field: it accepts a list, and keeps a tuple."""
+
+
+if TYPE_CHECKING:
+
+    class Accepts(Generic[Kept_co, Given]):
+        """A field of type `Kept_co`, whose validators also take anything of type `Given`.
+
+        A checker reads one annotation as both the constructor's argument and the attribute. It
+        tells the two apart for a descriptor, so this is one to the checker, and nothing at all at
+        run time:
+
+            created: Accepts[Date, datetime.date | str | None] = default(None)
+
+        A subclass repeats such a field: pydantic's mypy plugin gives an inherited one the wide
+        type.
+        """
+
+        def __get__(self, model: object, owner: object = None) -> Kept_co: ...
+        def __set__(self, model: object, value: Given) -> None: ...
+
+else:
+
+    class Accepts:
+        """Stands for its first argument, which is all that pydantic sees."""
+
+        def __class_getitem__(cls, types):
+            return types[0]
+
+
+def default(value: object) -> Any:
+    """Return the default of an `Accepts` field, where a checker would expect a descriptor."""
+    return value
+
+
+def _date(value: object) -> object:
+    if isinstance(value, datetime.datetime):
+        return value.date()
+    if value is None or isinstance(value, datetime.date):
+        return value
+    text = str(value).strip().replace("/", "-")
+    if short := re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)", text):
+        text = "-".join(part.zfill(2) for part in short.groups())
+    try:
+        # Only the year-first order: 01/02/2024 is two different days.
+        return datetime.datetime.fromisoformat(text).date()
+    except ValueError:
+        raise ValueError(f"{value!r} is not a date in the form 2024-05-17") from None
+
+
+Date = Annotated[datetime.date | None, BeforeValidator(_date)]
+DateField = Accepts[Date, datetime.date | str | None]
+
+
+def is_uri(text: str) -> bool:
+    """Tell whether text is a valid `xs:anyURI`."""
+    return bool(re.fullmatch(_URI, text.strip()))
+
+
+def _uri(text: str) -> str:
+    if not is_uri(text) or len(text.split()) > 1:
+        raise ValueError(f"{text!r} is not a URL; write a space as %20 and a per cent sign as %25")
+    return text
+
+
+Uri = Annotated[Text, AfterValidator(_uri)]

@@ -8,8 +8,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from esm_model.errors import ConformanceError, UsageError
 from esm_model.findings import Finding, reporting
 from esm_model.model import constraints
-from esm_model.model.accepts import Accepts, default
-from esm_model.model.base import FROZEN, Model, Name, Text, require
+from esm_model.model.base import FROZEN, Accepts, Model, Name, Text, default, require
 from esm_model.model.crs import CrsLike
 from esm_model.model.fields import ElevationField, RangeField, UnitLike
 from esm_model.model.grid import CellGeometry, OtherDomain, RectifiedGrid

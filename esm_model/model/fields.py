@@ -11,8 +11,17 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from esm_model.model import constraints
-from esm_model.model.accepts import Accepts, default
-from esm_model.model.base import FROZEN, Finite, Model, Name, Sample, Text, require
+from esm_model.model.base import (
+    FROZEN,
+    Accepts,
+    Finite,
+    Model,
+    Name,
+    Sample,
+    Text,
+    default,
+    require,
+)
 from esm_model.model.samples import (
     AnySampleType,
     SampleType,

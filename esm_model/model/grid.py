@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from esm_model.errors import UsageError
 from esm_model.model import constraints
-from esm_model.model.accepts import Accepts, default
-from esm_model.model.base import FROZEN, Count, Finite, Model, Text, require
+from esm_model.model.base import FROZEN, Accepts, Count, Finite, Model, Text, default, require
 from esm_model.model.crs import CrsField, CrsLike, as_horizontal, horizontal_facts
 
 CellGeometry = Literal["point", "area"]

@@ -33,10 +33,10 @@ def _default(model: type[BaseModel], name: str) -> object:
     field = model.model_fields[name]
     if field.is_required():
         return inspect.Parameter.empty
-    return _Made(field.default_factory) if field.default_factory else field.default
+    return _FactoryCall(field.default_factory) if field.default_factory else field.default
 
 
-class _Made:
+class _FactoryCall:
     """Shows a default that a factory makes as the call, such as `Metadata()`."""
 
     def __init__(self, factory: object) -> None:

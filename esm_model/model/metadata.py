@@ -10,12 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic.json_schema import SkipJsonSchema
 
 from esm_model.findings import Finding
-from esm_model.model.accepts import Accepts, default
-from esm_model.model.base import FROZEN, Finite, Model, Text
-from esm_model.model.codes import Maintenance, Status, Surface
-from esm_model.model.contacts import Contact, Link
-from esm_model.model.dates import DateField
-from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
+from esm_model.model.base import FROZEN, Accepts, DateField, Finite, Model, Text, default
 from esm_model.model.markings.given_marking import (
     CHANGED,
     changes,
@@ -30,8 +25,21 @@ from esm_model.model.markings.release import (
     with_replacements,
     without_replacements,
 )
+from esm_model.model.metadata_parts import (
+    Contact,
+    Frozen,
+    Instrument,
+    Language,
+    LineageSource,
+    Link,
+    Maintenance,
+    ProcessStep,
+    Status,
+    Surface,
+    Translation,
+    Translations,
+)
 from esm_model.model.quality import QualityReport
-from esm_model.model.translations import Frozen, Language, Translation, Translations
 
 
 def _level(value: object) -> object:

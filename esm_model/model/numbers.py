@@ -9,7 +9,7 @@ from pydantic import GetJsonSchemaHandler
 from pydantic_core import core_schema
 
 from esm_model.errors import UsageError
-from esm_model.model.accepts import Accepts
+from esm_model.model.base import Accepts
 
 if TYPE_CHECKING:
     import numpy as np

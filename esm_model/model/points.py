@@ -7,8 +7,7 @@ from pydantic import model_validator
 
 from esm_model.findings import Finding
 from esm_model.model import constraints
-from esm_model.model.accepts import Accepts, default
-from esm_model.model.base import Model
+from esm_model.model.base import Accepts, Model, default
 from esm_model.model.crs import CrsField
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds

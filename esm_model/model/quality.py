@@ -5,10 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, StrictBool, model_validator
 
-from esm_model.model.accepts import default
-from esm_model.model.base import Finite, Model, Text
-from esm_model.model.codes import QualityKind
-from esm_model.model.dates import DateField
+from esm_model.model.base import DateField, Finite, Model, Text, default
+from esm_model.model.metadata_parts import QualityKind
 from esm_model.model.units import unit_code
 
 MEASURES = {

@@ -136,8 +136,8 @@ def test_a_mask_band_becomes_voids(cli, tmp_path):
     ("fault", "status"),
     [
         ("resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))", 2),
-        ("Recoded.described = lambda *_, **__: signal.raise_signal(signal.SIGINT)", 130),
-        ("Recoded.described = lambda *_, **__: signal.raise_signal(signal.SIGTERM)", 143),
+        ("ConvertedSamples.described = lambda *_, **__: signal.raise_signal(signal.SIGINT)", 130),
+        ("ConvertedSamples.described = lambda *_, **__: signal.raise_signal(signal.SIGTERM)", 143),
     ],
     ids=["no room", "interrupted", "terminated"],
 )
@@ -145,7 +145,7 @@ def test_a_failure_midway_leaves_the_target_intact(tmp_path, target, fault, stat
     (tmp_path / target).write_bytes(b"old")
     script = (
         "import resource, signal; from esm_model.cli import main; "
-        "from esm_model.heights.converted import Recoded; "
+        "from esm_model.heights.converted import ConvertedSamples; "
         f"signal.signal({signal.SIGINT:d}, signal.default_int_handler); {fault}; main()"
     )
     arguments = ["convert", "a.jp2", target, "--unit", "cm", "--overwrite"]

@@ -5,8 +5,7 @@ import pytest
 import typer
 
 from esm_model.cli import run
-from esm_model.cli.commands import application
-from esm_model.cli.wildcards import expanded
+from esm_model.cli.commands import application, expanded
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ from esm_model.formats.geotiff import (
 from esm_model.formats.geotiff.georeference import stated_grid
 from esm_model.formats.options import Options
 from esm_model.formats.plan import Plan, Product
-from esm_model.heights.converted import Recoded
+from esm_model.heights.converted import ConvertedSamples
 from esm_model.model.base import require
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import ElevationField
@@ -63,7 +63,7 @@ def coverage(shape=HEIGHTS.shape, crs=4326, **field):
 
 
 def write(path, planned, heights=HEIGHTS, findings=None, **options):
-    samples = Recoded.from_array(heights, planned, **options)
+    samples = ConvertedSamples.from_array(heights, planned, **options)
     findings = [] if findings is None else findings
     plan = Plan(path, "geotiff", Options(), (Product(planned, None, planned, samples),))
     require(limits := list(writer.check(plan)))

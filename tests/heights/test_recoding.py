@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from esm_model.errors import ConformanceError, UsageError
 from esm_model.heights.access import Window
-from esm_model.heights.converted import Recoded
+from esm_model.heights.converted import ConvertedSamples
 from esm_model.heights.heights import ArraySamples, blocks
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import ElevationField, RangeField, Void
@@ -26,11 +26,11 @@ def recode(array, source=None, real=(), **target):
     """Return the stored values, the described coverage and the findings by slug."""
     planned = coverage(array, **target)
     if source is None:
-        recoded = Recoded.from_array(array, planned, real=real)
+        recoded = ConvertedSamples.from_array(array, planned, real=real)
     else:
         samples = ArraySamples(array)
         field = RangeField(name="z", sample_type=samples.sample_type, **source)
-        recoded = Recoded(samples, [field], planned.fields)
+        recoded = ConvertedSamples(samples, [field], planned.fields)
     (band,) = recoded.read(Window(0, 0, recoded.width, recoded.height))
     findings = []
     described = recoded.described(planned, findings)
@@ -131,10 +131,10 @@ def test_all_void_has_no_range():
 
 def test_raw_samples_and_shapes():
     planned = coverage([[0, 0]], void=-7, **CM)
-    (band,) = Recoded.from_array([[150, -7]], planned, raw=True).read(Window(0, 0, 2, 1))
+    (band,) = ConvertedSamples.from_array([[150, -7]], planned, raw=True).read(Window(0, 0, 2, 1))
     assert (band.values.tolist(), band.valid.tolist()) == ([[150, -7]], [[True, False]])
     with pytest.raises(UsageError, match="2 rows and 1 columns"):
-        Recoded.from_array([[1], [2]], planned)
+        ConvertedSamples.from_array([[1], [2]], planned)
 
 
 SPANS = st.lists(st.integers(0, 12), min_size=2, max_size=2, unique=True).map(sorted)
@@ -143,7 +143,7 @@ SPANS = st.lists(st.integers(0, 12), min_size=2, max_size=2, unique=True).map(so
 @given(st.lists(st.tuples(SPANS, SPANS), max_size=8))
 def test_overlapping_windows_count_each_cell_once(spans):
     array = np.ma.masked_less(np.random.default_rng(1).integers(0, 99, (12, 12)), 30)
-    recoded = Recoded.from_array(array, coverage(array, void=-1))
+    recoded = ConvertedSamples.from_array(array, coverage(array, void=-1))
     seen = np.zeros(array.shape, bool)
     for (top, bottom), (left, right) in spans:
         recoded.read(Window(left, top, right - left, bottom - top))
@@ -157,7 +157,7 @@ def test_overlapping_windows_count_each_cell_once(spans):
 
 def test_threads_share_one_tally():
     array = np.ma.masked_less(np.random.default_rng(2).normal(0, 900, (200, 200)), -500)
-    recoded = Recoded.from_array(array, coverage(array, void=-(2**22), **CM))
+    recoded = ConvertedSamples.from_array(array, coverage(array, void=-(2**22), **CM))
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(recoded.read, [*blocks(200, 200, 17, 23), *blocks(200, 200, 31, 9)]))
     (statistics,) = recoded.statistics

@@ -51,9 +51,9 @@ def _sources(subject: Subject) -> Iterator[tuple[int, Samples, str]]:
             yield index, samples, stream.box.location
     for index, coverage in enumerate(subject.coverages):
         if coverage.values:
-            from esm_model.heights.inline import HeldSamples
+            from esm_model.heights.inline import InlineSamples
 
-            yield index, HeldSamples(coverage), subject.path.name
+            yield index, InlineSamples(coverage), subject.path.name
 
 
 @check(when=lambda subject: subject.options.deep and bool(subject.coverages))

@@ -36,7 +36,7 @@ def _name(subject: Subject) -> dged.Name | None:
     return dged.Name.parse(subject.path.stem)
 
 
-def _place(subject: Subject) -> tuple[RectifiedGrid, dged.Tile] | None:
+def _place(subject: Subject) -> tuple[RectifiedGrid, dged.DgedTile] | None:
     """Return the grid and the tile that it should be: its name's, or the nearest in spacing."""
     grid = subject.coverages[0].grid
     if not grid or not isinstance(grid.crs, int):
@@ -50,7 +50,7 @@ def _place(subject: Subject) -> tuple[RectifiedGrid, dged.Tile] | None:
     level = min(levels, key=lambda each: abs(abs(grid.row_step.y) / each.spacing(crs, 0)[1] - 1))
     size = level.tile_size(crs)
     west, south = (round(Fraction(edge) / size) * size for edge in box[:2])
-    return grid, dged.Tile(level, crs, west, south)
+    return grid, dged.DgedTile(level, crs, west, south)
 
 
 def _is_placed(subject: Subject) -> Applies:
@@ -58,7 +58,7 @@ def _is_placed(subject: Subject) -> Applies:
     return _is_tile(subject) and (_place(subject) is not None or NotChecked(reason))
 
 
-def _placed(subject: Subject) -> tuple[RectifiedGrid, dged.Tile]:
+def _placed(subject: Subject) -> tuple[RectifiedGrid, dged.DgedTile]:
     place = _place(subject)
     assert place
     return place

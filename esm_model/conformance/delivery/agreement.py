@@ -10,9 +10,9 @@ from esm_model.conformance.faults import wrong
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
 from esm_model.formats.documents import ParsedRecord
+from esm_model.model.collection import mixed_datums, some_of
 from esm_model.model.constraints import mismatch
 from esm_model.model.crs import crs_label
-from esm_model.model.datums import mixed_datums, some_of
 from esm_model.model.geometry.extent import union
 from esm_model.model.grid import Bounds
 from esm_model.model.markings.marking import Marking

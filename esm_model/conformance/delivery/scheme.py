@@ -10,10 +10,9 @@ from esm_model.conformance.delivery.datasets import DatasetFacts
 from esm_model.conformance.report import NotChecked
 from esm_model.errors import EsmError
 from esm_model.findings import Finding
-from esm_model.model.collection import Outline, Tile, TileIndex
+from esm_model.model.collection import Outline, Tile, TileIndex, some_of
 from esm_model.model.constraints import mismatch
 from esm_model.model.crs import crs_label
-from esm_model.model.datums import some_of
 from esm_model.model.geometry.tiling import ancestors
 from esm_model.model.grid import Bounds, RectifiedGrid
 

@@ -10,8 +10,8 @@ from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_reader import Found
 from esm_model.dmf.statements import MORE, Statement, item_of
 from esm_model.dmf.values import NOT_KNOWN
-from esm_model.model.contacts import Contact
 from esm_model.model.metadata import Metadata
+from esm_model.model.metadata_parts import Contact
 
 _ROLES = {"data": "originator", "record": "pointOfContact"}
 

@@ -12,11 +12,11 @@ from esm_bindings import gco, gml32
 from esm_model.dmf import values
 from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_writer import Item
+from esm_model.model.base import is_uri
 from esm_model.model.coverage import Domain
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.crs_names import crs_uri
 from esm_model.model.grid import OtherDomain, RectifiedGrid
-from esm_model.model.uris import is_uri
 
 Pair = tuple[float, float]
 

@@ -6,8 +6,7 @@ import warnings
 import pyproj
 import rasterio.crs
 
-from esm_model.model.crs import registered_crs
-from esm_model.model.crs_matching import has_same_ellipsoid, has_unknown_datum
+from esm_model.model.crs import has_same_ellipsoid, has_unknown_datum, registered_crs
 from esm_model.model.crs_names import WGS84, parse_crs_name
 from esm_model.model.markings.tag_text import clean
 from esm_model.model.vertical import UserVerticalCrs

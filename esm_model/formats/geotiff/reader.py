@@ -29,8 +29,7 @@ from esm_model.formats.raster.steps import doubts_of_steps
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_aux_marking, add_records
 from esm_model.heights.gdal_calls import calling
-from esm_model.model.crs import crs_label, vertical_facts
-from esm_model.model.crs_matching import fits_definition
+from esm_model.model.crs import crs_label, fits_definition, vertical_facts
 from esm_model.model.doubts import Doubt, Fact, spelt
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid

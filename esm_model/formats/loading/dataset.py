@@ -152,9 +152,9 @@ def samples_of(dataset: Dataset, coverage: int) -> Samples | None:
     if not 0 <= coverage < len(dataset.coverages):
         raise UsageError(f"there is no coverage {coverage}; the file has {len(dataset.coverages)}")
     if coverage not in dataset._samples and dataset.coverages[coverage].values:
-        from esm_model.heights.inline import HeldSamples
+        from esm_model.heights.inline import InlineSamples
 
-        return HeldSamples(dataset.coverages[coverage])
+        return InlineSamples(dataset.coverages[coverage])
     return dataset._samples.get(coverage)
 
 
@@ -293,9 +293,9 @@ def _dataset(source: Source, whole: Merged, merged: Merged, bands: dict[int, lis
         if values := source.samples(index, whole.coverages[index], whole.scalings[index]):
             samples[index] = values.of_fields(bands[index]) if index in bands else values
         elif coverage.values and is_scaled:
-            from esm_model.heights.inline import HeldSamples
+            from esm_model.heights.inline import InlineSamples
 
-            samples[index] = HeldSamples(coverage, scalings)
+            samples[index] = InlineSamples(coverage, scalings)
     return Dataset(
         source.given,
         source.format,

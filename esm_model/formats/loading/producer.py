@@ -16,16 +16,21 @@ from esm_model.files.side_files import banners_beside
 from esm_model.files.signatures import IMAGE_SUFFIXES, is_xml
 from esm_model.files.text import read_bytes, read_text
 from esm_model.findings import Finding, reporting
-from esm_model.model import codes
+from esm_model.model import metadata_parts
 from esm_model.model.base import Model, Text, explain, squash
-from esm_model.model.contacts import Contact, Link
-from esm_model.model.lineage import Instrument, LineageSource, ProcessStep
 from esm_model.model.markings.banners import read_level
 from esm_model.model.markings.given_marking import CHANGED, is_named, is_overruled
 from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Metadata
+from esm_model.model.metadata_parts import (
+    Contact,
+    Instrument,
+    LineageSource,
+    Link,
+    ProcessStep,
+    Translation,
+)
 from esm_model.model.quality import QualityReport
-from esm_model.model.translations import Translation
 from esm_model.xml.parsing import read_xml
 
 _HINTS = (
@@ -46,12 +51,12 @@ _TEXTS = {
     if field.annotation in (str, Text | None)
 }
 _CODES = {
-    "surface": codes.Surface,
-    "status": codes.Status,
-    "maintenance": codes.Maintenance,
-    "role": codes.Role,
-    "function": codes.LinkFunction,
-    "kind": codes.QualityKind,
+    "surface": metadata_parts.Surface,
+    "status": metadata_parts.Status,
+    "maintenance": metadata_parts.Maintenance,
+    "role": metadata_parts.Role,
+    "function": metadata_parts.LinkFunction,
+    "kind": metadata_parts.QualityKind,
 }
 _TABLES = ("contacts", "sources", "process_steps", "instruments", "links", "quality_reports")
 

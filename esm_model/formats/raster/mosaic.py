@@ -18,11 +18,10 @@ from esm_model.formats.options import Options, split_crs_option
 from esm_model.formats.raster.valid_range import UNPACKED
 from esm_model.formats.raster.vrt import Use, Vrt, children
 from esm_model.formats.source import Source
+from esm_model.model.collection import some_of
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Domain
-from esm_model.model.crs import crs_label, horizontal_facts
-from esm_model.model.crs_matching import fits_definition
-from esm_model.model.datums import some_of
+from esm_model.model.crs import crs_label, fits_definition, horizontal_facts
 from esm_model.model.doubts import Doubt, Fact, spelt
 from esm_model.model.fields import RangeField, Void
 from esm_model.model.grid import RectifiedGrid

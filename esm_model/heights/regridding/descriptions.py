@@ -2,24 +2,35 @@
 
 import math
 from collections.abc import Sequence
+from urllib.parse import quote
+
+from lxml import etree
 
 from esm_model.findings import Finding
-from esm_model.heights.regridding.features import with_own_crs
+from esm_model.gml.names import gml_name
 from esm_model.heights.regridding.mosaic import cell_size
 from esm_model.heights.regridding.operations import Crs
 from esm_model.heights.regridding.routes import Route
 from esm_model.heights.regridding.shifting import Shift
 from esm_model.model.coverage import Coverage, Domain
+from esm_model.model.crs_names import crs_urn
 from esm_model.model.fields import ElevationField, RangeField
 from esm_model.model.geometry.alignment import NEAR, in_degrees
 from esm_model.model.grid import RectifiedGrid
-from esm_model.model.lineage import ProcessStep
-from esm_model.model.metadata import Metadata
+from esm_model.model.metadata import Fragment, Metadata
+from esm_model.model.metadata_parts import ProcessStep
 from esm_model.model.quality import widened
 from esm_model.model.samples import UNSCALED, Scaling, is_float
+from esm_model.xml import parse
 
 # What a source's GML says of its own cells and values, beyond the model.
 _OF_THE_CELLS = ("domainSet", "boundedBy", "rangeSet", "coverageFunction")
+_COORDINATES = ("pos", "posList", "coordinates", "coord", "lowerCorner", "upperCorner")
+_GEOMETRIES = """
+    Point LineString Curve OrientableCurve CompositeCurve Polygon Surface OrientableSurface Tin
+    CompositeSurface PolyhedralSurface TriangulatedSurface Solid CompositeSolid Envelope MultiPoint
+    MultiLineString MultiCurve MultiPolygon MultiSurface MultiSolid MultiGeometry
+"""
 
 
 def method(resampling: str | None, grid: RectifiedGrid) -> str:
@@ -157,4 +168,33 @@ def moved(
         carried = with_own_crs(carried, coverage.domain.crs, findings)
     return coverage.replace(
         domain=domain, fields=fields, values=values, data=None, carried=carried, metadata=metadata
+    )
+
+
+def with_own_crs(
+    carried: Sequence[Fragment], crs: int | str | None, findings: list[Finding]
+) -> list[Fragment]:
+    """Name the old CRS on each geometry that names none, and would be read in the new one."""
+    name = crs_urn(crs) if isinstance(crs, int) else quote(crs or "unknown")
+    features = [each for each in carried if each.slot.endswith(("annotation", "feature"))]
+    if features:
+        message = "the source's features and annotations keep their coordinates and their CRS"
+        findings.append(Finding("regrid/features", "warning", message))
+    return [_named(each, name) if each in features else each for each in carried]
+
+
+def _named(fragment: Fragment, name: str) -> Fragment:
+    root, geometries = parse(fragment.xml.encode(), fragment.slot).root, _GEOMETRIES.split()
+    bare = [e for e in root.iter(etree.Element) if gml_name(e) in _COORDINATES and not _is_named(e)]
+    for element in bare:
+        holders = [each for each in element.iterancestors() if gml_name(each) in geometries]
+        (holders[-1] if holders else element).set("srsName", name)
+    return fragment.replace(xml=etree.tostring(root, encoding="unicode")) if bare else fragment
+
+
+def _is_named(element: etree._Element) -> bool:
+    """A CRS holds for all that is inside its geometry, or inside the feature that it bounds."""
+    return any(
+        each.get("srsName") or each.find("{*}boundedBy/*[@srsName]") is not None
+        for each in (element, *element.iterancestors())
     )

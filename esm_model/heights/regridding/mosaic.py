@@ -28,7 +28,7 @@ BRIDGE = 2
 
 
 @dataclass(frozen=True)
-class Layer:
+class MosaicLayer:
     """The sources that share a lattice, a datum and an epoch, and are joined before a warp.
 
     Attributes:
@@ -46,7 +46,7 @@ class Layer:
         return replace(self, members=self.members & wanted)
 
 
-class Placement(NamedTuple):
+class PlacedGrid(NamedTuple):
     """A source's grid, its fields' vertical datums, and its coordinate epoch."""
 
     grid: RectifiedGrid
@@ -54,7 +54,7 @@ class Placement(NamedTuple):
     epoch: float | None
 
 
-def layers_of(sources: Sequence[Placement], options: Regridding) -> list[Layer]:
+def layers_of(sources: Sequence[PlacedGrid], options: Regridding) -> list[MosaicLayer]:
     """Sort sources into layers: finest first.
 
     Raises:
@@ -76,11 +76,11 @@ def layers_of(sources: Sequence[Placement], options: Regridding) -> list[Layer]:
     for group in groups:
         grid, first = around([sources[number].grid for number in group]), sources[group[0]]
         route = Route.of(grid, first.datums, first.epoch, options)
-        layers.append(Layer(grid, route, frozenset(group)))
+        layers.append(MosaicLayer(grid, route, frozenset(group)))
     return sorted(layers, key=lambda layer: float(f"{math.prod(cell_size(layer.grid)):.2g}"))
 
 
-def _require_one_epoch(sources: Sequence[Placement]) -> None:
+def _require_one_epoch(sources: Sequence[PlacedGrid]) -> None:
     """Refuse sources between whose epochs the ground can have moved by a tenth of a cell."""
     dated = [(s.epoch, s.grid) for s in sources if s.epoch and not is_plate_fixed(s.grid.crs)]
     if not dated:
@@ -107,15 +107,18 @@ def cell_size(grid: RectifiedGrid) -> tuple[float, float]:
 
 
 def mosaic(
-    layers: Sequence[Layer], sources: Mapping[int, Surface], grid: RectifiedGrid, resampling: str
+    layers: Sequence[MosaicLayer],
+    sources: Mapping[int, Surface],
+    grid: RectifiedGrid,
+    resampling: str,
 ) -> Surface:
     """Return the heights of some layers on a grid. Where they overlap, the first height wins."""
 
-    def placed(layer: Layer, on: RectifiedGrid, how: str = "bilinear") -> Surface:
+    def placed(layer: MosaicLayer, on: RectifiedGrid, how: str = "bilinear") -> Surface:
         parts = [sources[number] for number in sorted(layer.members)]
         return layer.route.surface(layer.grid, parts, on, how)
 
-    def bridge(layer: Layer) -> Surface:
+    def bridge(layer: MosaicLayer) -> Surface:
         wider = _widened(layer.grid, BRIDGE)
         others = Layered([placed(other, wider) for other in layers if other is not layer])
         bridged = Joined(wider, [_Bridged(placed(layer, wider), others)])

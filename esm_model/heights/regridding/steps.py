@@ -8,13 +8,12 @@ from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.heights.access import Samples, Window
 from esm_model.heights.heights import in_metres
-from esm_model.heights.inline import HeldSamples
+from esm_model.heights.inline import InlineSamples
 from esm_model.heights.regridding import descriptions, footprints
-from esm_model.heights.regridding.blocks import BlockCache
 from esm_model.heights.regridding.operations import horizontal, label
 from esm_model.heights.regridding.options import Regridding
 from esm_model.heights.regridding.routes import Route, defined_crs
-from esm_model.heights.regridding.surfaces import Stored, SurfaceSamples, with_void
+from esm_model.heights.regridding.surfaces import BlockCache, Stored, SurfaceSamples, with_void
 from esm_model.model.coverage import Coverage
 from esm_model.model.geometry.alignment import placements, tidied
 from esm_model.model.points import Points
@@ -134,4 +133,4 @@ def _points(
     metadata = descriptions.with_history(coverage.metadata, route, crs, None, findings)
     domain = points.replace(crs=crs, x=x, y=y)
     result = descriptions.moved(coverage, domain, fields, metadata, findings, values)
-    return result, HeldSamples(result)
+    return result, InlineSamples(result)

@@ -89,7 +89,7 @@ class Level:
         assert self.utm_size
         return Fraction(_METRES[self.utm_size])
 
-    def tiles(self, crs: int, box: Bounds) -> Iterator["Tile"]:
+    def tiles(self, crs: int, box: Bounds) -> Iterator["DgedTile"]:
         """Yield the tiles whose interior a box meets.
 
         Its east may lie past 180 degrees. A UTM tile is in the hemisphere that it lies in.
@@ -100,11 +100,11 @@ class Level:
             for column in range(math.floor(west + 1e-9), math.ceil(east - 1e-9)):
                 x, y = column * size, row * size
                 if crs == WGS84:
-                    yield Tile(self, crs, (x + 180) % 360 - 180, y)
+                    yield DgedTile(self, crs, (x + 180) % 360 - 180, y)
                 elif 0 <= y < _FALSE_NORTHING:
-                    yield Tile(self, crs, x, y)
+                    yield DgedTile(self, crs, x, y)
                 else:
-                    yield Tile(self, crs + (100 if y < 0 else -100), x, y % _FALSE_NORTHING)
+                    yield DgedTile(self, crs + (100 if y < 0 else -100), x, y % _FALSE_NORTHING)
 
 
 LEVELS = {
@@ -126,7 +126,7 @@ LEVELS = {
 
 
 @dataclass(frozen=True)
-class Tile:
+class DgedTile:
     """A tile of a level, in EPSG:4326 or a WGS 84 UTM zone, by its south-west post."""
 
     level: Level
@@ -186,7 +186,7 @@ class Name:
         size: The letter for the tile's size, if it is not that of the tiles that we write.
     """
 
-    tile: Tile
+    tile: DgedTile
     source: str
     classification: str
     version: int = 1
@@ -215,7 +215,7 @@ class Name:
                 return None
         usual = level.geographic_size if crs == WGS84 else level.utm_size
         return cls(
-            Tile(level, crs, west, south),
+            DgedTile(level, crs, west, south),
             match["source"],
             match["classification"],
             int(match["version"]),

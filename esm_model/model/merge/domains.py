@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator
 
 from esm_model.model.coverage import Domain
-from esm_model.model.crs import crs_label
-from esm_model.model.crs_matching import fits_definition
+from esm_model.model.crs import crs_label, fits_definition
 from esm_model.model.grid import XY, OtherDomain, RectifiedGrid
 from esm_model.model.layer import GridFacts, Kind, Layer, user_of
 from esm_model.model.merge.conflicts import Conflict

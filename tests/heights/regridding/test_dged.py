@@ -13,7 +13,7 @@ import esm_model as esm
 from esm_model.cli import run
 from esm_model.delivery import assembly
 from esm_model.heights.regridding import warping
-from esm_model.heights.regridding.blocks import BlockCache
+from esm_model.heights.regridding.surfaces import BlockCache
 from esm_model.model.geometry import dged
 from esm_model.model.vertical import vertical_label
 from tests import alps
@@ -82,7 +82,7 @@ def test_names_and_grids(name, crs, west, south, posts):
 
 def test_every_tile_holds_whole_steps():
     for level, latitude in itertools.product(dged.LEVELS.values(), (0, 50, 60, 70, 80, 85)):
-        tile = dged.Tile(level, 4326, Fraction(0), Fraction(latitude))
+        tile = dged.DgedTile(level, 4326, Fraction(0), Fraction(latitude))
         assert [level.tile_size(4326) % step for step in tile.spacing] == [0, 0]
 
 

@@ -17,7 +17,7 @@ from rasterio.transform import Affine, from_origin
 
 import esm_model as esm
 from esm_model.heights.regridding import shifting
-from esm_model.heights.regridding.features import with_own_crs
+from esm_model.heights.regridding.descriptions import with_own_crs
 from esm_model.model.metadata import Fragment
 from tests import alps
 from tests.heights.regridding.support import (

@@ -12,7 +12,7 @@ from markupsafe import Markup
 from esm_model.conformance import pages
 from esm_model.conformance.report import Footprint
 from esm_model.model.geometry.extent import union
-from esm_model.model.grid import Bounds
+from esm_model.model.grid import Bounds, wrapped_longitude
 
 _WIDTH, _HEIGHT = 720, 460  # the most that the tiles take, in pixels
 _LEFT, _MARGIN, _BOTTOM = 64, 16, 28
@@ -31,8 +31,7 @@ class _Frame:
     @classmethod
     def around(cls, rings: Sequence[Sequence[tuple[float, float]]]) -> "_Frame":
         boxes = [Bounds.around(ring) for ring in rings]
-        west, south, east, north = union([_wrapped(box) for box in boxes])
-        east += 360 * (east < west)
+        west, south, east, north = union([_wrapped(box) for box in boxes]).unwrapped()
         pad = max(east - west, north - south, 1e-6) * 0.04
         box = Bounds(west - pad, south - pad, east + pad, north + pad)
         squeeze = max(math.cos(math.radians((south + north) / 2)), 0.2)
@@ -89,7 +88,7 @@ def footprint_map(footprints: Sequence[Footprint], failed: Collection[str] = ())
         width=frame.x(box.east) + 2 * _MARGIN,
         height=frame.y(box.south) + _BOTTOM,
         meridians=[
-            (frame.x(lon), _degrees((lon + 180) % 360 - 180, "EW"))
+            (frame.x(lon), _degrees(wrapped_longitude(lon), "EW"))
             for lon in _ticks(box.west, box.east, 90 / frame.scale_x)
         ],
         parallels=[
@@ -115,7 +114,7 @@ def _unbroken(ring: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
 
 
 def _wrapped(box: Bounds) -> Bounds:
-    west = (box.west + 180) % 360 - 180
+    west = wrapped_longitude(box.west)
     east = west + min(box.east - box.west, 360)
     return box._replace(west=west, east=east - 360 * (180 < east < west + 360))
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from esm_model.heights.access import Samples
 from esm_model.heights.heights import blocks
-from esm_model.heights.scaling import EARTH_METRES
 from esm_model.model.fields import RangeField
+from esm_model.model.samples import FURTHEST_M
 from esm_model.model.units import METRES
 
 
@@ -83,7 +83,7 @@ def survey(samples: Samples, fields: Sequence[RangeField]) -> Survey:
             metres = (heights.astype(np.float64) * scale + offset) * float(
                 METRES.get(field.unit or "", 0)
             )
-            possible = np.abs(metres) <= EARTH_METRES
+            possible = np.abs(metres) <= FURTHEST_M
             if not possible.all():
                 seen.impossible += int((~possible).sum())
                 seen.example = float(heights[~possible][0])

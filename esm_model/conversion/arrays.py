@@ -11,10 +11,10 @@ from esm_model.findings import Finding
 from esm_model.heights.access import Window
 from esm_model.heights.encoding import plan_field
 from esm_model.heights.heights import ArraySamples, are_whole_metres, overview
-from esm_model.heights.scaling import EARTH_METRES, Linear, has_height, unit_length
+from esm_model.heights.scaling import Linear, has_height, unit_length
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import ElevationField, RangeField, hints_of
-from esm_model.model.samples import UNSCALED, USUAL_VOID
+from esm_model.model.samples import FURTHEST_M, UNSCALED, USUAL_VOID
 
 
 def fitted(
@@ -58,7 +58,7 @@ def _in_array(field: ElevationField, samples: ArraySamples, *, raw: bool) -> Ran
     """Describe the array's own values. A void's value marks one only if no height can be meant."""
     void = field.void
     is_usual = void == USUAL_VOID and not samples.is_masked
-    is_void = raw or is_usual or abs(void or 0) > EARTH_METRES
+    is_void = raw or is_usual or abs(void or 0) > FURTHEST_M
     return RangeField(
         name=field.name,
         unit=field.unit if raw else "m",

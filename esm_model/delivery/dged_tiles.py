@@ -20,7 +20,7 @@ from esm_model.model.crs_names import WGS84
 from esm_model.model.geometry import dged
 from esm_model.model.geometry.extent import union
 from esm_model.model.grid import Bounds
-from esm_model.model.vertical import UserVerticalCrs, vertical_code, vertical_name
+from esm_model.model.vertical import UserVerticalCrs, is_same_datum, vertical_code, vertical_name
 
 _METRES_PER_DEGREE = 111_000
 
@@ -79,10 +79,10 @@ def _require_egm2008(sources: Sequence[SourceCoverage]) -> None:
     """A recipient takes a DGED tile to be on EGM2008, whatever its label says."""
     for source in sources:
         for datum in source.datums:
-            if (code := vertical_code(datum)) == dged.VERTICAL_CRS:
+            if is_same_datum(datum, dged.VERTICAL_CRS):
                 continue
             is_depth = isinstance(datum, UserVerticalCrs) and datum.is_depth
-            own = code or f"'user{'-depth' * is_depth}:{vertical_name(datum)}'"
+            own = vertical_code(datum) or f"'user{'-depth' * is_depth}:{vertical_name(datum)}'"
             raise UsageError(
                 f"DGED's heights are on EGM2008, and these are on {vertical_name(datum)}. Shift "
                 f"them with --to-vertical-crs 3855, or keep their datum with --to-vertical-crs "

@@ -168,8 +168,7 @@ def on_new_grids(sources: Sequence[SourceCoverage], options: Regridding) -> list
             spacing = like.column_step.x, -like.row_step.y
             grid = footprints.grid_over(whole.footprint(number, grid.crs), grid.crs, spacing, grid)
         box = footprints.area_of(grid)
-        span = box.east - box.west + 360 * (box.east < box.west)
-        meets = ((west - box.west) % 360 <= span) | ((box.west - west) % 360 <= east - west)
+        meets = ((west - box.west) % 360 <= box.span) | ((box.west - west) % 360 <= east - west)
         near = np.flatnonzero(meets & (south <= box.north) & (box.south <= north))
         moved[number] = replace(source, grid=grid, mosaic=whole.only({number, *near.tolist()}))
     return moved

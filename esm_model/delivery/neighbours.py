@@ -12,11 +12,11 @@ from esm_model.findings import Finding
 from esm_model.formats.source import Sheet
 from esm_model.model.collection import some_of
 from esm_model.model.geometry.extent import outline_extent
-from esm_model.model.grid import RectifiedGrid
+from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.markings.marking import Marking
 from esm_model.model.markings.restrictions import restrictions
 
-_ANYWHERE = (-180, -90, 180, 90)
+_ANYWHERE = Bounds(-180, -90, 180, 90)
 _INSET = 0.25  # of a cell, so that grids which share their outer posts do not meet
 
 
@@ -31,7 +31,7 @@ class _Sheets:
         for sheet in self.all:
             self.names[sheet.marking].append(sheet.name)
 
-    def within(self, box: Sequence[float]) -> list[Sheet]:
+    def within(self, box: Bounds) -> list[Sheet]:
         west, south, east, north = box
         meets = ((self._west - west) % 360 < east - west) | (
             (west - self._west) % 360 < self._east - self._west
@@ -92,7 +92,7 @@ def _adds_to(other: Marking, own: Marking) -> bool:
     return restrictions(Marking.of_whole([own, other])) != restrictions(own)
 
 
-def _box(grid: RectifiedGrid | None) -> tuple[float, float, float, float]:
+def _box(grid: RectifiedGrid | None) -> Bounds:
     """Return the box in WGS 84 of a grid, with east beyond 180 across the antimeridian."""
     if grid is None:
         return _ANYWHERE
@@ -100,4 +100,4 @@ def _box(grid: RectifiedGrid | None) -> tuple[float, float, float, float]:
     corners = [grid.position(columns[i], rows[j]) for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))]
     if not (box := outline_extent(grid.crs, corners)):
         return _ANYWHERE
-    return box.west, box.south, box.east + 360 * (box.east < box.west), box.north
+    return box.unwrapped()

@@ -11,17 +11,10 @@ from numpy.typing import NDArray
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.heights.access import Band
-from esm_model.heights.scaling import (
-    EARTH_METRES,
-    Linear,
-    Mask,
-    equal_to,
-    never_heights,
-    unit_length,
-)
+from esm_model.heights.scaling import Linear, Mask, equal_to, never_heights, unit_length
 from esm_model.heights.statistics import FieldStatistics, Observation
 from esm_model.model.fields import RangeField
-from esm_model.model.samples import USUAL_VOID, format_number, is_signed
+from esm_model.model.samples import FURTHEST_M, USUAL_VOID, format_number, is_signed
 
 _CHUNK_CELLS = 1 << 16  # the arithmetic is in float64; this much stays in the processor's cache
 _VOID = "--void (void= in Python)"
@@ -67,7 +60,7 @@ class FieldConverter:
             for value in ([] if source.voids else self._voids)
             if math.isfinite(value)
             and (
-                abs(self._to_metres.exact(value)) > EARTH_METRES
+                abs(self._to_metres.exact(value)) > FURTHEST_M
                 or not (is_masked or (is_array and value != USUAL_VOID))
             )
         ]

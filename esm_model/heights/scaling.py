@@ -17,9 +17,6 @@ from esm_model.model.units import METRES
 
 Mask = NDArray[np.bool_]
 
-EARTH_METRES = 12_000
-"""No height or depth on Earth is further from any datum than this."""
-
 # Producers spell the end of float32's range in many ways: -3.4e38, -3.402823e38, -FLT_MAX.
 FLOAT_END = 3.39e38
 

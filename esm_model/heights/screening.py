@@ -14,7 +14,14 @@ from esm_model.heights.heights import reduced
 from esm_model.heights.scaling import Linear, Mask, equal_to, has_height
 from esm_model.model.doubts import spelt
 from esm_model.model.fields import RangeField
-from esm_model.model.samples import DEEPEST_M, HIGHEST_M, Scaling, format_number, nearest_float32
+from esm_model.model.samples import (
+    DEEPEST_M,
+    FURTHEST_M,
+    HIGHEST_M,
+    Scaling,
+    format_number,
+    nearest_float32,
+)
 
 _MARGIN = 32  # cells round a small window, by which a value in it is judged
 _USUAL = (
@@ -109,7 +116,7 @@ class Screened(Samples):
     def _is_on_earth(self, value: float, index: int) -> bool:
         field, metres = self._fields[index], self._to_metres(index).exact(value)
         if not field.vertical_crs:
-            return abs(metres) <= -DEEPEST_M
+            return abs(metres) <= FURTHEST_M
         return DEEPEST_M <= (-metres if field.is_depth else metres) <= HIGHEST_M
 
     def _is_impossible(self, value: float, index: int) -> bool:

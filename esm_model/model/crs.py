@@ -112,6 +112,16 @@ def horizontal_facts(crs: int | str | None) -> HorizontalFacts | None:
     )
 
 
+def is_geographic(crs: int | str | None) -> bool:
+    """Tell whether positions in a CRS are longitude and latitude."""
+    return bool((facts := horizontal_facts(crs)) and facts.kind == "geographic")
+
+
+def in_degrees(crs: int | str | None) -> bool:
+    """Tell whether they are that, and in degrees."""
+    return bool((facts := horizontal_facts(crs)) and facts.unit == "deg")
+
+
 def is_north_first(crs: "CRS") -> bool:
     """Tell whether latitude or northing is a CRS's first axis."""
     first, second = crs.axis_info[:2]

@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from fractions import Fraction
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
 from esm_model.errors import UsageError
 from esm_model.model import constraints
 from esm_model.model.base import FROZEN, Accepts, Count, Finite, Model, Text, default, require
-from esm_model.model.crs import CrsField, CrsLike, as_horizontal, horizontal_facts
+from esm_model.model.crs import CrsField, CrsLike, as_horizontal, horizontal_facts, is_geographic
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 CellGeometry = Literal["point", "area"]
 DomainKind = Literal[
@@ -15,6 +19,7 @@ DomainKind = Literal[
 ]
 Referencing = Literal["vectors", "array", "transformation", "sensor-model"]
 GeoTransform = tuple[float, float, float, float, float, float]
+_Degrees = TypeVar("_Degrees", float, Fraction, "NDArray[Any]")
 
 
 class XY(Model):
@@ -49,6 +54,39 @@ class Bounds(NamedTuple):
         """Return the smallest box that holds the (x, y) points."""
         xs, ys = zip(*points, strict=True)
         return cls(min(xs), min(ys), max(xs), max(ys))
+
+    @property
+    def span(self) -> float:
+        """The degrees from west to east of a geographic box, which may cross the antimeridian."""
+        return self.east - self.west + 360 * (self.east < self.west)
+
+    def unwrapped(self) -> "Bounds":
+        """Return a geographic box with its east counted on past 180, if it crosses there."""
+        return self._replace(east=self.east + 360 * (self.east < self.west))
+
+    def wrapped(self) -> "Bounds":
+        """Return a geographic box with its edges within 180 degrees, and not beyond the poles."""
+        south, north = (min(max(latitude, -90), 90) for latitude in (self.south, self.north))
+        if self.east - self.west >= 360 - 1e-9:
+            return Bounds(-180, south, 180, north)
+        # Rounding can carry an edge that lies on the antimeridian a hair beyond it.
+        west, east = (round(e) if abs(abs(e) - 180) < 1e-9 else e for e in (self.west, self.east))
+        if not -180 <= west < 180:
+            west = wrapped_longitude(west)
+        if not -180 < east <= 180:
+            east = west if self.west == self.east else 180 - (180 - east) % 360
+        return Bounds(west, south, east, north)
+
+
+def wrapped_longitude(longitude: _Degrees) -> _Degrees:
+    """Return the same meridian, or an array of them, from -180 up to but not including 180."""
+    wrapped: _Degrees = (longitude + 180) % 360 - 180
+    return wrapped
+
+
+def nearest_longitude(longitude: float, reference: float) -> float:
+    """Return the same meridian, on the turn of the Earth that is nearest to another."""
+    return longitude + 360 * round((reference - longitude) / 360)
 
 
 BoundsField = Accepts[Bounds | None, Sequence[float] | None]
@@ -159,8 +197,7 @@ class RectifiedGrid(Model):
             height: The number of rows.
             cell_geometry: `point` for PixelIsPoint, or `area` for PixelIsArea.
         """
-        facts = horizontal_facts(as_horizontal(crs))
-        if east < west and facts and facts.kind == "geographic":
+        if east < west and is_geographic(as_horizontal(crs)):
             east += 360
         is_area = cell_geometry == "area"
         columns, rows = (width, height) if is_area else (width - 1, height - 1)

@@ -20,6 +20,9 @@ UNSCALED: Scaling = (1.0, 0.0)
 DEEPEST_M, HIGHEST_M = -11_100, 9_000
 """The Challenger Deep and Everest, with room for any datum. No height on Earth lies outside."""
 
+FURTHEST_M = -DEEPEST_M
+"""The limit for a value that may be a height or a depth."""
+
 USUAL_VOID = -9999
 """A depth that exists, but far more often a void."""
 

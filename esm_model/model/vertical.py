@@ -111,6 +111,18 @@ def vertical_code(crs: int | UserVerticalCrs | None) -> int | None:
     return crs
 
 
+def comparable_name(crs: UserVerticalCrs) -> str:
+    """Return what counts of a name. A GeoKey holds only its start, and not every character."""
+    return squash(crs.name)[:100]
+
+
+def is_same_datum(one: int | UserVerticalCrs, other: int | UserVerticalCrs) -> bool:
+    """Tell whether two are the same: user-defined ones by name and direction, others by code."""
+    if isinstance(one, UserVerticalCrs) and isinstance(other, UserVerticalCrs):
+        return comparable_name(one) == comparable_name(other) and one.is_depth == other.is_depth
+    return vertical_code(one) == vertical_code(other)
+
+
 def contradiction(crs: UserVerticalCrs) -> tuple[str, object, str] | None:
     """Return a part of a datum that its code or URI denies, what it is, and what was expected."""
     if (code := vertical_code(crs)) is None:

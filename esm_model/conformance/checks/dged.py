@@ -17,7 +17,7 @@ from esm_model.model.crs import WGS84_UPS, WGS84_UTM, crs_label
 from esm_model.model.crs_names import WGS84
 from esm_model.model.geometry import dged
 from esm_model.model.geometry.alignment import NEAR, is_north_up
-from esm_model.model.grid import RectifiedGrid
+from esm_model.model.grid import RectifiedGrid, wrapped_longitude
 from esm_model.model.markings.marking import LEVELS
 from esm_model.model.samples import format_number
 from esm_model.model.vertical import vertical_label
@@ -138,7 +138,7 @@ def _registration(subject: Subject) -> Findings:
     grid, tile = _placed(subject)
     x, y = map(min, zip(*grid.corners("point"), strict=True))
     (dx, dy), what = tile.spacing, "the south-west post"
-    east = (x - tile.west + 180) % 360 - 180 if tile.crs == WGS84 else x - tile.west
+    east = wrapped_longitude(x - tile.west) if tile.crs == WGS84 else x - tile.west
     if max(abs(east / dx), abs((y - tile.south) / dy)) > NEAR:
         found, expected = f"x {x:.10g}, y {y:.10g}", f"x {float(tile.west):.10g}"
         expected += f", y {float(tile.south):.10g}, the tile's corner"

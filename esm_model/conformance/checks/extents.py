@@ -60,7 +60,7 @@ class _Footprint:
         facts = horizontal_facts(domain.crs)
         if isinstance(domain, RectifiedGrid) and facts:
             outer = _round_points(domain.crs, domain.corners("area")) if is_rough else None
-            if not outer or _width(outer) > 90:
+            if not outer or outer.span > 90:
                 outer = outline_extent(domain.crs, domain.corners("area"))
             inner = _round_points(domain.crs, domain.corners("point"))
             across, down = domain.column_step, domain.row_step
@@ -74,7 +74,7 @@ class _Footprint:
             x, y = (side * float(METRES[facts.unit]) / METRES_PER_DEGREE for side in cell)
             latitude = min(max(abs(outer.south), abs(outer.north)), 89.99)
             cell = (x / math.cos(math.radians(latitude)), y)
-        if isinstance(domain, RectifiedGrid) and _width(outer) >= 180:
+        if isinstance(domain, RectifiedGrid) and outer.span >= 180:
             # Corners alone do not tell which way round the Earth, or a pole, a grid goes.
             inner = wgs84_extent(domain.replace(cell_geometry="point")) or outer
         is_wgs84 = domain.crs == WGS84 or domain.crs in WGS84_UTM or domain.crs in WGS84_UPS
@@ -102,23 +102,19 @@ class _Footprint:
     def touches(self, box: Bounds) -> bool:
         """Tell whether a box has any of the data in it."""
         both, own = union([box, self.outer]), self.outer
-        return _width(both) <= _width(box) + _width(own) + 1e-9 and (
+        return both.span <= box.span + own.span + 1e-9 and (
             box.south <= own.north and own.south <= box.north
         )
-
-
-def _width(box: Bounds) -> float:
-    return box.east - box.west + 360 * (box.east < box.west)
 
 
 def _beyond(box: Bounds, other: Bounds) -> list[float]:
     """Return how far each edge of a box lies outside that of another."""
     south, north = other.south - box.south, box.north - other.north
-    if max(_width(box), _width(other)) >= 360:  # A full circle starts anywhere.
-        each = (_width(box) - _width(other)) / 2
+    if max(box.span, other.span) >= 360:  # A full circle starts anywhere.
+        each = (box.span - other.span) / 2
         return [each, south, each, north]
     west = math.remainder(other.west - box.west, 360)
-    return [west, south, _width(box) - _width(other) - west, north]
+    return [west, south, box.span - other.span - west, north]
 
 
 def _round_points(crs: int | str | None, points: Sequence[tuple[float, float]]) -> Bounds | None:
@@ -167,7 +163,7 @@ def _areas(record: ParsedRecord, domain: Domain) -> Iterator[Finding]:
         if readings and all(faults):
             box, severity = readings[0], max(filter(None, faults))
             # A tile often keeps the outline of the larger survey that it was cut from.
-            is_larger = true.touches(box) and _width(box) > 1.5 * _width(true.outer)
+            is_larger = true.touches(box) and box.span > 1.5 * true.outer.span
             if is_larger or record.facts.metadata.parent_id:
                 severity = "warning"
             yield report("the box round the polygon", box, record.place(element), severity)

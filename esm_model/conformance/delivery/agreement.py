@@ -87,7 +87,7 @@ def _of_series(subject: Subject) -> list[ParsedRecord]:
 
 
 def _holds(outer: Bounds, inner: Bounds) -> bool:
-    room, needed = (b.east - b.west + 360 * (b.east < b.west) for b in (outer, inner))
+    room, needed = outer.span, inner.span
     start = (inner.west - outer.west + _SLACK) % 360
     return (
         (room >= 360 or start + needed <= room + 2 * _SLACK)

@@ -36,7 +36,7 @@ def _rings(outline: Outline | None, box: Bounds | None) -> list[Ring]:
             return rings
     if not box:
         return []
-    west, south, east, north = box._replace(east=box.east + 360 * (box.east < box.west))
+    west, south, east, north = box.unwrapped()
     return [((west, south), (east, south), (east, north), (west, north), (west, south))]
 
 

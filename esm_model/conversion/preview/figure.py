@@ -21,7 +21,7 @@ from matplotlib.transforms import Affine2D
 from esm_model.conversion.preview import relief
 from esm_model.errors import UsageError
 from esm_model.formats.loading.dataset import Dataset, samples_of
-from esm_model.model.crs import crs_label, horizontal_facts
+from esm_model.model.crs import crs_label, horizontal_facts, is_geographic
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.markings.marking import Marking
@@ -142,15 +142,10 @@ def to_png(preview: Preview) -> bytes:
     return file.getvalue()
 
 
-def _is_geographic(grid: RectifiedGrid) -> bool:
-    facts = horizontal_facts(grid.crs)
-    return bool(facts and facts.kind == "geographic")
-
-
 def _narrowing(grid: RectifiedGrid) -> float:
     """Return the ground length of a unit of x, in units of y, at the grid's middle."""
     latitude = (grid.bounds.south + grid.bounds.north) / 2
-    return max(math.cos(math.radians(latitude)), 0.02) if _is_geographic(grid) else 1.0
+    return max(math.cos(math.radians(latitude)), 0.02) if is_geographic(grid.crs) else 1.0
 
 
 def _map_size(grid: RectifiedGrid) -> tuple[float, float]:
@@ -225,7 +220,7 @@ def _frame(axes: Axes, grid: RectifiedGrid, size: tuple[float, float]) -> None:
         axis.set_major_locator(
             MaxNLocator(max(1, int(length / 100)), steps=[1, 2, 5, 10], min_n_ticks=1)
         )
-        axis.set_major_formatter(_degrees(sides) if _is_geographic(grid) else _plain())
+        axis.set_major_formatter(_degrees(sides) if is_geographic(grid.crs) else _plain())
     _style(axes)
 
 

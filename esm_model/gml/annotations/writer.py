@@ -13,13 +13,8 @@ from esm_model.gml.passthrough.links import XML, BoxLink
 from esm_model.model import annotations as model
 from esm_model.model.annotations import Annotation, Position
 from esm_model.model.coverage import AnyCoverage
-from esm_model.model.crs import crs_label
-from esm_model.model.geometry.annotation_placement import (
-    in_crs_of,
-    in_degrees,
-    reason_to_swap,
-    touches,
-)
+from esm_model.model.crs import crs_label, in_degrees
+from esm_model.model.geometry.annotation_placement import in_crs_of, reason_to_swap, touches
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.metadata import Fragment
 from esm_model.xml import Binding, unbind

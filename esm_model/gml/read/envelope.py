@@ -9,7 +9,7 @@ from esm_model.model.constraints import mismatch
 from esm_model.model.crs import horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.doubts import Doubt, spelt
-from esm_model.model.grid import Bounds, CellGeometry, RectifiedGrid
+from esm_model.model.grid import Bounds, CellGeometry, RectifiedGrid, nearest_longitude
 from esm_model.model.samples import format_number
 
 # In cells. Well below the half cell between the two geometries, and above the usual rounding.
@@ -139,7 +139,7 @@ def _fits(
     if facts and facts.kind == "geographic":
         # An envelope may wrap at the antimeridian, and stop at a pole that cells overhang.
         for side in (0, 2):
-            errors[side] -= 360 * round(errors[side] / 360)
+            errors[side] = nearest_longitude(errors[side], 0)
         overhang = (box.south == -90 and errors[1] > 0, box.north == 90 and errors[3] < 0)
         for side, clipped in zip((1, 3), overhang, strict=True):
             errors[side] *= not clipped

@@ -13,9 +13,10 @@ from esm_model.heights.regridding.operations import Crs
 from esm_model.heights.regridding.routes import Route
 from esm_model.heights.regridding.shifting import Shift
 from esm_model.model.coverage import Coverage, Domain
+from esm_model.model.crs import in_degrees
 from esm_model.model.crs_names import crs_urn
 from esm_model.model.fields import ElevationField, RangeField
-from esm_model.model.geometry.alignment import NEAR, in_degrees
+from esm_model.model.geometry.alignment import NEAR
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.metadata import Fragment, Metadata
 from esm_model.model.metadata_parts import ProcessStep

@@ -15,11 +15,11 @@ from esm_model.heights.regridding.operations import (
 )
 from esm_model.heights.regridding.options import Regridding
 from esm_model.model import constraints
-from esm_model.model.crs import transformer
+from esm_model.model.crs import in_degrees, transformer
 from esm_model.model.crs_names import WGS84
-from esm_model.model.geometry.alignment import NEAR, in_degrees, ticks_per_unit
+from esm_model.model.geometry.alignment import NEAR, ticks_per_unit
 from esm_model.model.geometry.extent import wgs84_extent
-from esm_model.model.grid import Bounds, RectifiedGrid
+from esm_model.model.grid import Bounds, RectifiedGrid, wrapped_longitude
 from esm_model.model.points import Points
 
 _EDGE_PROBES = 513
@@ -43,7 +43,7 @@ def target_crs(wanted: int | str | None, area: Bounds) -> int | None:
     """Return the CRS that the user asked for, with `utm` as the zone of an area's centre."""
     if not isinstance(wanted, str):
         return wanted
-    longitude = (area.west + area.east + 360 * (area.east < area.west)) / 2
+    longitude = (area.west + area.unwrapped().east) / 2
     latitude = (area.south + area.north) / 2
     if not -80 <= latitude <= 84:
         raise UsageError(
@@ -89,7 +89,7 @@ def footprint(grid: RectifiedGrid, operation: Operation, crs: int, margin: float
     poles = [pole for pole in (-90.0, 90.0) if _holds(grid, operation, pole, margin)]
     south, north = min([float(y.min()), *poles]), max([float(y.max()), *poles])
     # The box is the complement of the widest gap in longitude, if that is more than probes leave.
-    x = np.sort((x + 180) % 360 - 180)
+    x = np.sort(wrapped_longitude(x))
     gaps = np.diff(x, prepend=x[-1] - 360)
     if poles or gaps.max() < 1.5 * 360 / _EDGE_PROBES:
         return Bounds(-180, south, 180, north)

@@ -340,11 +340,7 @@ def _folders(given: Path | None) -> Iterator[Path]:
 
 def _share(area: Bounds, use: Bounds) -> float:
     """Return how much of one box lies in another. Either may cross the antimeridian."""
-
-    def span(box: Bounds) -> float:
-        return box.east - box.west + 360 * (box.east < box.west)
-
-    longitudes = np.linspace(area.west, area.west + span(area), 101)
+    longitudes = np.linspace(area.west, area.west + area.span, 101)
     latitudes = np.linspace(area.south, area.north, 101)
-    across = (longitudes - use.west) % 360 <= span(use)
+    across = (longitudes - use.west) % 360 <= use.span
     return float(across.mean() * ((use.south <= latitudes) & (latitudes <= use.north)).mean())

@@ -39,6 +39,7 @@ from esm_model.model.geometry.alignment import Ticks
 from esm_model.model.vertical import (
     ESM_VERTICAL_CRS,
     UserVerticalCrs,
+    is_same_datum,
     vertical_code,
     vertical_name,
 )
@@ -77,7 +78,7 @@ class Shift:
             UsageError: Nothing relates the source's datum to the target.
             SetupError: A grid is missing.
         """
-        if target is None or _names(target, datum):
+        if target is None or (datum is not None and is_same_datum(target, datum)):
             return None
         if not isinstance(datum, int):
             require(constraints.vertical_crs(datum))
@@ -136,13 +137,6 @@ class Shift:
                     f"to {vertical_name(self.target)}: it lies outside the grid {grids}"
                 )
         return places[2]
-
-
-def _names(target: int | UserVerticalCrs, datum: Datum) -> bool:
-    """Tell whether the user's target is the datum that the heights are on already."""
-    if isinstance(target, UserVerticalCrs) and isinstance(datum, UserVerticalCrs):
-        return (target.name.casefold(), target.is_depth) == (datum.name.casefold(), datum.is_depth)
-    return datum is not None and vertical_code(target) == vertical_code(datum)
 
 
 @functools.lru_cache(maxsize=256)

@@ -13,10 +13,11 @@ from esm_model.files.threads import thread_count
 from esm_model.heights.access import Band, Samples, Window
 from esm_model.heights.heights import blocks, in_metres, reduced
 from esm_model.heights.regridding.operations import Floats
-from esm_model.heights.scaling import EARTH_METRES, unit_length
+from esm_model.heights.scaling import unit_length
 from esm_model.model.fields import RangeField
 from esm_model.model.geometry.alignment import placements
 from esm_model.model.grid import RectifiedGrid
+from esm_model.model.samples import FURTHEST_M
 
 _SIDE = 1024  # that of our JPEG 2000 tiles, each of which is decoded whole
 _CACHED_CELLS = 9 * _SIDE**2  # a tile of the target, turned any way, lies in no more
@@ -103,7 +104,7 @@ class Surface(ABC):
 
 def with_void(field: RangeField, samples: Samples, void: float | None) -> RangeField:
     """Return a field with the user's void, if its source marks none, so that none is blended."""
-    if void is None or field.voids or (samples.is_masked and abs(void) <= EARTH_METRES):
+    if void is None or field.voids or (samples.is_masked and abs(void) <= FURTHEST_M):
         return field
     return field.replace(void=void)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from esm_model.model.crs import horizontal_facts
+from esm_model.model.crs import in_degrees
 from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import XY, RectifiedGrid
 
@@ -13,11 +13,6 @@ NEAR = 1e-3
 
 _MICROSECONDS = 3_600_000_000
 _MICROMETRES = 1_000_000
-
-
-def in_degrees(crs: int | str | None) -> bool:
-    """Tell whether a CRS is geographic, in degrees."""
-    return bool((facts := horizontal_facts(crs)) and facts.unit == "deg")
 
 
 def is_north_up(grid: RectifiedGrid) -> bool:

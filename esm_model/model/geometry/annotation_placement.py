@@ -4,7 +4,7 @@ import math
 
 from esm_model.errors import UsageError
 from esm_model.model.annotations import Annotation, Position
-from esm_model.model.crs import crs_label, horizontal_facts, transformer
+from esm_model.model.crs import crs_label, horizontal_facts, in_degrees, transformer
 from esm_model.model.grid import Bounds, RectifiedGrid
 
 
@@ -64,12 +64,6 @@ def with_boundaries(annotation: Annotation, shapes: list[float], grid: Rectified
             x = far[0]
         images.append(image)
     return annotation.replace(images=images)
-
-
-def in_degrees(crs: int | str | None) -> bool:
-    """Tell whether positions in a CRS are longitude and latitude."""
-    facts = horizontal_facts(crs)
-    return bool(facts and facts.kind == "geographic" and facts.unit == "deg")
 
 
 def touches(positions: list[Position], grid: RectifiedGrid) -> bool:

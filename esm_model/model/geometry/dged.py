@@ -9,7 +9,7 @@ from typing import Self
 
 from esm_model.errors import UsageError, require_choice
 from esm_model.model.crs_names import WGS84
-from esm_model.model.grid import Bounds, RectifiedGrid
+from esm_model.model.grid import Bounds, RectifiedGrid, wrapped_longitude
 
 VOID = -32767
 VERTICAL_CRS = 3855
@@ -100,7 +100,7 @@ class Level:
             for column in range(math.floor(west + 1e-9), math.ceil(east - 1e-9)):
                 x, y = column * size, row * size
                 if crs == WGS84:
-                    yield DgedTile(self, crs, (x + 180) % 360 - 180, y)
+                    yield DgedTile(self, crs, wrapped_longitude(x), y)
                 elif 0 <= y < _FALSE_NORTHING:
                     yield DgedTile(self, crs, x, y)
                 else:

@@ -4,9 +4,15 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 
-from esm_model.model.crs import horizontal_facts, transformer
+from esm_model.model.crs import horizontal_facts, in_degrees, transformer
 from esm_model.model.crs_names import WGS84
-from esm_model.model.grid import Bounds, OtherDomain, RectifiedGrid
+from esm_model.model.grid import (
+    Bounds,
+    OtherDomain,
+    RectifiedGrid,
+    nearest_longitude,
+    wrapped_longitude,
+)
 from esm_model.model.points import Points
 
 Outline = Sequence[tuple[float, float]]
@@ -35,10 +41,10 @@ def _points_extent(points: Points) -> Bounds | None:
     west, east = float(lons.min()), float(lons.max())
     if east - west > 180:
         # The box is the complement of the widest gap, which need not be at the antimeridian.
-        lons = np.sort(np.where(np.abs(lons) > 180, (lons + 180) % 360 - 180, lons))
+        lons = np.sort(np.where(np.abs(lons) > 180, wrapped_longitude(lons), lons))
         after = int(np.diff(lons, prepend=lons[-1] - 360).argmax())
         west, east = float(lons[after]), float(lons[after - 1])
-    return _wrapped(Bounds(west, float(lats.min()), east, float(lats.max())))
+    return Bounds(west, float(lats.min()), east, float(lats.max())).wrapped()
 
 
 def outline_extent(crs: int | str | None, outline: Outline) -> Bounds | None:
@@ -48,11 +54,11 @@ def outline_extent(crs: int | str | None, outline: Outline) -> Bounds | None:
     An outline round a pole spans all longitudes. Across the antimeridian, west exceeds east.
     """
     if crs == WGS84:
-        return _wrapped(Bounds.around(outline))
+        return Bounds.around(outline).wrapped()
     facts = horizontal_facts(crs)
     if not facts or not isinstance(crs, int):
         return None
-    if facts.kind == "geographic" and facts.unit == "deg":
+    if in_degrees(crs):
         # Half of an area cell may lie beyond the pole, where PROJ has no answer.
         outline = [(x, min(max(y, -90), 90)) for x, y in outline]
     to_wgs84 = transformer(crs, WGS84)
@@ -65,8 +71,8 @@ def outline_extent(crs: int | str | None, outline: Outline) -> Bounds | None:
             box = outline_extent(crs, inner) if _side(inner, *position) < 0 else None
             if box:
                 west, east = round(box.west, 5), round(box.east, 5)
-                east += 360 * (east < west)
-                return _wrapped(Bounds(west, min(box.south, pole), east, max(box.north, pole)))
+                to_pole = Bounds(west, min(box.south, pole), east, max(box.north, pole))
+                return to_pole.unwrapped().wrapped()
 
     def trace(positions: Sequence[float]) -> tuple[list[float], list[float]]:
         xs, ys = zip(*(_along(outline, position) for position in positions), strict=True)
@@ -77,7 +83,7 @@ def outline_extent(crs: int | str | None, outline: Outline) -> Bounds | None:
     if not all(map(math.isfinite, lons + lats)):
         return None
     for i in range(1, len(lons)):
-        lons[i] = _near(lons[i], lons[i - 1])
+        lons[i] = nearest_longitude(lons[i], lons[i - 1])
 
     def extreme(axis: int, pick: Callable[..., tuple[float, float]]) -> float:
         value, at = pick(zip((lons, lats)[axis], positions, strict=True))
@@ -85,7 +91,7 @@ def outline_extent(crs: int | str | None, outline: Outline) -> Bounds | None:
             nearby = [at + step / _STEPS ** (level + 1) for step in range(-_STEPS, _STEPS + 1)]
             found = trace(nearby)[axis]
             if axis == 0:
-                found = [_near(lon, value) for lon in found]
+                found = [nearest_longitude(lon, value) for lon in found]
             value, at = pick(zip(found, nearby, strict=True))
         return value
 
@@ -93,12 +99,12 @@ def outline_extent(crs: int | str | None, outline: Outline) -> Bounds | None:
     for pole, position in poles.items():
         if _side(outline, *position) > 0:
             return Bounds(-180, min(south, pole), 180, max(north, pole))
-    return _wrapped(Bounds(extreme(0, min), south, extreme(0, max), north))
+    return Bounds(extreme(0, min), south, extreme(0, max), north).wrapped()
 
 
 def union(extents: Sequence[Bounds]) -> Bounds:
     """Return the smallest WGS 84 box round several, which may be one across the antimeridian."""
-    spans = sorted((e.west, e.east + 360 * (e.east < e.west)) for e in extents)
+    spans = sorted((e.west, e.east) for e in map(Bounds.unwrapped, extents))
     # The box is the complement of the widest gap in longitude.
     reach = max(east for _, east in spans) - 360
     gaps = []
@@ -107,7 +113,7 @@ def union(extents: Sequence[Bounds]) -> Bounds:
         reach = max(reach, east)
     _, west, end = max(gaps, key=lambda gap: gap[0])
     # Take the eastern edge as it was given, free of the rounding that adding 360 brings.
-    east = min((e.east for e in extents), key=lambda edge: abs(_near(edge, end) - end))
+    east = min((e.east for e in extents), key=lambda edge: abs(nearest_longitude(edge, end) - end))
     south, north = min(e.south for e in extents), max(e.north for e in extents)
     return (
         Bounds(-180, south, 180, north) if end - west >= 360 else Bounds(west, south, east, north)
@@ -130,10 +136,6 @@ def _along(outline: Outline, position: float) -> tuple[float, float]:
     return x0 + part * (x1 - x0), y0 + part * (y1 - y0)
 
 
-def _near(longitude: float, reference: float) -> float:
-    return longitude + 360 * round((reference - longitude) / 360)
-
-
 def _side(outline: Outline, x: float, y: float) -> int:
     """Return 1 for a point inside a convex outline, 0 for one on it and -1 for one outside."""
     sides = [
@@ -143,16 +145,3 @@ def _side(outline: Outline, x: float, y: float) -> int:
     if min(sides) > 0 or max(sides) < 0:
         return 1
     return 0 if any(sides) and (min(sides) == 0 or max(sides) == 0) else -1
-
-
-def _wrapped(box: Bounds) -> Bounds:
-    south, north = (min(max(latitude, -90), 90) for latitude in (box.south, box.north))
-    if box.east - box.west >= 360 - 1e-9:
-        return Bounds(-180, south, 180, north)
-    # Rounding can carry an edge that lies on the antimeridian a hair beyond it.
-    west, east = (round(e) if abs(abs(e) - 180) < 1e-9 else e for e in (box.west, box.east))
-    if not -180 <= west < 180:
-        west = (west + 180) % 360 - 180
-    if not -180 < east <= 180:
-        east = west if box.west == box.east else 180 - (180 - east) % 360
-    return Bounds(west, south, east, north)

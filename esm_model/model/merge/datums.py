@@ -12,7 +12,9 @@ from esm_model.model.merge.statements import Said, Statements
 from esm_model.model.vertical import (
     ESM_VERTICAL_CRS,
     UserVerticalCrs,
+    comparable_name,
     is_depth,
+    is_same_datum,
     is_unnamed,
     parse_vertical_crs,
     vertical_label,
@@ -133,7 +135,8 @@ def refines(given: Datum, stated: Datum, *, either_way: bool = False) -> bool:
     ours, theirs = _code_of(given), _code_of(stated)
     if not (ours and theirs):
         names = [
-            _name_of(crs) if isinstance(crs, UserVerticalCrs) else "" for crs in (given, stated)
+            comparable_name(crs) if isinstance(crs, UserVerticalCrs) else ""
+            for crs in (given, stated)
         ]
         return names[0] == names[1]
     if ours == theirs or (theirs in _MEAN_SEA_LEVEL and ours in (*_MEAN_SEA_LEVEL, *_GEOIDS)):
@@ -152,19 +155,6 @@ def _code_of(crs: Datum) -> int | None:
     return crs.epsg or (None if name.isdigit() else parse_vertical_crs(name))
 
 
-def _name_of(crs: UserVerticalCrs) -> str:
-    """A GeoKey holds only the start of a long name, and not every character."""
-    return squash(crs.name)[:100]
-
-
-def is_same_datum(one: Datum, other: Datum) -> bool:
-    """Tell whether two are the same by their codes or, lacking those, by their names."""
-    if isinstance(one, UserVerticalCrs) and isinstance(other, UserVerticalCrs):
-        return _name_of(one) == _name_of(other) and one.is_depth == other.is_depth
-    codes = {crs.epsg if isinstance(crs, UserVerticalCrs) else crs for crs in (one, other)}
-    return len(codes) == 1
-
-
 def _defines(other: Datum, referenced: Datum, layer: Layer) -> bool:
     """Tell whether a record defines the user-defined CRS that a layer only refers to."""
     if not isinstance(other, UserVerticalCrs):
@@ -172,7 +162,7 @@ def _defines(other: Datum, referenced: Datum, layer: Layer) -> bool:
     if isinstance(referenced, int):
         return parse_vertical_crs(other.uri or "") == referenced
     if layer.kind is Kind.TAGS:
-        return _name_of(other) == _name_of(referenced)
+        return comparable_name(other) == comparable_name(referenced)
     return is_unnamed(referenced) and other.uri in (None, referenced.uri)
 
 

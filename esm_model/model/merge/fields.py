@@ -14,7 +14,7 @@ from esm_model.model.merge.measures import Measure, folded, merged_measure
 from esm_model.model.merge.statements import Said, Statements, is_naming
 from esm_model.model.points import unfit_values
 from esm_model.model.samples import (
-    DEEPEST_M,
+    FURTHEST_M,
     UNSCALED,
     Scaling,
     format_number,
@@ -139,7 +139,7 @@ def _voids(of: Statements, sample_type: str | None, measure: Measure) -> list[Vo
     def may_be_heights(voids: Sequence[Void]) -> list[Void]:
         """Any other value stops the work when it is met as a height, and is not lost as a void."""
         (scale, offset), length = measure.scaling, METRES.get(measure.unit or "m", 1)
-        return [void for void in voids if abs(void.value * scale + offset) * length <= -DEEPEST_M]
+        return [void for void in voids if abs(void.value * scale + offset) * length <= FURTHEST_M]
 
     voids = list(_as_stored(voices[0], sample_type)) if voices else []
     disputed: list[Void] = []

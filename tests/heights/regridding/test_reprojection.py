@@ -7,7 +7,7 @@ from rasterio.vrt import WarpedVRT
 
 import esm_model as esm
 from esm_model.cli import run
-from esm_model.heights.regridding import blocks, surfaces, warping
+from esm_model.heights.regridding import surfaces, warping
 from tests import alps
 from tests.heights.regridding.support import (
     LAEA,
@@ -129,8 +129,8 @@ def test_windows_change_nothing(tmp_path, monkeypatch, resampling):
     whole = heights_in(convert(source, **options)[0]).filled()
     monkeypatch.setattr(surfaces, "_PART", (11, 11))
     monkeypatch.setattr(warping, "_MOST_CELLS", 500)
-    monkeypatch.setattr(blocks, "_SIDE", 13)
-    monkeypatch.setattr(blocks, "_MOST_CELLS", 500)
+    monkeypatch.setattr(surfaces, "_SIDE", 13)
+    monkeypatch.setattr(surfaces, "_CACHED_CELLS", 500)
     assert np.array_equal(heights_in(convert(source, **options)[0]).filled(), whole, equal_nan=True)
 
 

@@ -10,6 +10,7 @@ import esm_model as esm
 from esm_model.cli import options
 from esm_model.cli.console import print_error, printable, progress_bars, reported
 from esm_model.errors import ConformanceError
+from esm_model.formats.table import DATA_FORMATS, DataFormatName
 
 
 @options.taking(options.SourceOptions, options.OutputOptions, options.Jp2Options)
@@ -50,10 +51,10 @@ def collection(
         Option(metavar="ABC", help="The producer's three-letter code in DGED file names."),
     ] = None,
     to: Annotated[
-        Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"] | None,
+        DataFormatName | None,
         Option(
             metavar="FORMAT",
-            help="gmljp2-1, gmljp2-2.0, gmljp2-2.1 (default) or geotiff (default for DGED).",
+            help=f"{options.either(DATA_FORMATS)}. Default: gmljp2-2.1, or geotiff for DGED.",
         ),
     ] = None,
     jobs: options.Jobs = None,

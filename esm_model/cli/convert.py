@@ -8,6 +8,7 @@ from typer import Argument, Option
 import esm_model as esm
 from esm_model.cli import options
 from esm_model.cli.console import progress_bars, reported
+from esm_model.formats import table
 
 
 @options.taking(options.SourceOptions, options.OutputOptions, options.Jp2Options)
@@ -24,27 +25,15 @@ def convert(
         Path,
         Argument(
             metavar="DST",
-            help="The output. Its suffix chooses the format: .jp2, .jpf, .tif, .gml, .dmf.xml, "
-            ".mime or .json.",
+            help=f"The output. Its suffix chooses the format: {options.either(table.SUFFIXES)}.",
         ),
     ],
     to: Annotated[
-        Literal[
-            "gmljp2-1",
-            "gmljp2-2.0",
-            "gmljp2-2.1",
-            "gmlcov",
-            "point-set",
-            "geotiff",
-            "multipart",
-            "json",
-        ]
-        | None,
+        table.FormatName | None,
         Option(
             metavar="FORMAT",
-            help="gmljp2-2.1 (default for .jp2), gmljp2-2.0, gmljp2-1, geotiff, gmlcov, "
-            "point-set, multipart or json. A DST that ends in .gml or .xml gets GML "
-            "without a raster.",
+            help=f"{options.either(table.NAMES)}. The default for .jp2 is gmljp2-2.1. A DST that "
+            "ends in .gml or .xml gets GML without a raster.",
         ),
     ] = None,
     sidecars: Annotated[
@@ -57,7 +46,7 @@ def convert(
         ),
     ] = "esm",
     part: Annotated[
-        Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"] | None,
+        table.DataFormatName | None,
         Option(
             metavar="FORMAT",
             help="The format of the image in a multipart message. Default: gmljp2-2.1.",
@@ -88,7 +77,7 @@ def combine(
     sources: Annotated[list[Path], Argument(metavar="SRC", help="Files that hold heights.")],
     target: Annotated[Path, Argument(metavar="DST", help="A .jp2 or .jpf file.")],
     to: Annotated[
-        Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1"] | None,
+        table.Gmljp2Name | None,
         Option(help="The format. Default: gmljp2-2.1."),
     ] = None,
     **given: Any,

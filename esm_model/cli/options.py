@@ -4,7 +4,7 @@ They have the names that `formats/options.py` gives them for Python.
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     from esm_model.findings import Finding
 
 Command = TypeVar("Command", bound=Callable[..., None])
+
+
+def either(words: Sequence[str]) -> str:
+    """Return `a, b or c`, for an option's help."""
+    return f"{', '.join(words[:-1])} or {words[-1]}"
 
 
 def taking(*groups: type) -> Callable[[Command], Command]:

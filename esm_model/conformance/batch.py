@@ -13,9 +13,8 @@ from esm_model.delivery.reader import find_series, is_collection_gml, is_deliver
 from esm_model.errors import EsmError, ReadError, SetupError
 from esm_model.files.batch import Listing, Runner, list_files
 from esm_model.files.side_files import owner_of
-from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.files.text import read_bytes
-from esm_model.formats.loading.recognition import container_of
+from esm_model.formats.table import IMAGE_SUFFIXES, container_of
 from esm_model.model.markings.marking import Marking
 from esm_model.xml import schemas
 

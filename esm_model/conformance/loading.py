@@ -15,9 +15,9 @@ from esm_model.formats.gmljp2.xml_boxes import parse_box
 from esm_model.formats.loading.dataset import dataset_of
 from esm_model.formats.loading.linked_records import UNFOLLOWED
 from esm_model.formats.loading.opening import read_source
-from esm_model.formats.loading.recognition import container_of
 from esm_model.formats.options import Options
 from esm_model.formats.source import Source
+from esm_model.formats.table import container_of
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge import Merged, merge
 from esm_model.xml import Document

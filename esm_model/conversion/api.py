@@ -19,16 +19,9 @@ from esm_model.formats.gmljp2.copied_boxes import boxes_lost
 from esm_model.formats.loading.dataset import Dataset, classify, only, source_of
 from esm_model.formats.loading.earlier_sidecars import is_gml, names_in
 from esm_model.formats.loading.opening import open_dataset
-from esm_model.formats.loading.recognition import container_of
-from esm_model.formats.options import (
-    ConvertKeywords,
-    DataFormatName,
-    FormatName,
-    Transparency,
-    checked,
-    real_heights,
-)
+from esm_model.formats.options import ConvertKeywords, Transparency, checked, real_heights
 from esm_model.formats.plan import Product
+from esm_model.formats.table import DataFormatName, FormatName, container_of
 from esm_model.model.base import require
 from esm_model.model.coverage import (
     AnyCoverage,

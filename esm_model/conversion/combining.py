@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, Unpack
+from typing import Unpack
 
 from esm_model.conversion.products import product_of
 from esm_model.conversion.targets import Target
@@ -17,6 +17,7 @@ from esm_model.formats.loading.dataset import Dataset, classify, inputs_of
 from esm_model.formats.loading.opening import open_dataset
 from esm_model.formats.options import Options, OutputKeywords, checked
 from esm_model.formats.plan import Product
+from esm_model.formats.table import Gmljp2Name
 from esm_model.gml.passthrough.carried import element_from
 from esm_model.gml.passthrough.links import free_name, gml_ids, relinked
 from esm_model.model.help_text import listing_keywords
@@ -27,7 +28,7 @@ def combine(
     sources: Sequence[StrPath],
     target: StrPath,
     *,
-    to: Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1"] | None = None,
+    to: Gmljp2Name | None = None,
     findings: list[Finding] | None = None,
     progress: Progress | None = None,
     **options: Unpack[OutputKeywords],

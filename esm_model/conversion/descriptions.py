@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from urllib.parse import quote
 
 from esm_model.conversion.products import product_of, restated
-from esm_model.dmf.data_format import GEOTIFF, GMLJP2, IN_GML, DataFormat, data_format, referred_to
+from esm_model.dmf.data_format import GEOTIFF, GMLJP2, IN_GML, DataFormat, referred_to
 from esm_model.errors import ReadError, SetupError, UsageError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
@@ -12,20 +13,16 @@ from esm_model.formats.loading.dataset import Dataset, doubts_of, samples_of, so
 from esm_model.formats.loading.gate import refuse_damage, refuse_doubts
 from esm_model.formats.options import Options, regridding_of
 from esm_model.formats.plan import Product
-from esm_model.gml.names import JPX
+from esm_model.formats.table import FORMATS, data_format, media_type
+from esm_model.gml.write.writer import usual_format
 from esm_model.model.coverage import AnyCoverage, C, DataFile
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import format_number
 
-_MIME_TYPES = {"geotiff": "image/tiff", "multipart": "multipart/related"}
-
 
 def data_file(path: Path, format: str) -> DataFile:
     """Return the reference to a data file from a document beside it."""
-    from urllib.parse import quote
-
-    mime_type = JPX if "jp2" in format else _MIME_TYPES.get(format)
-    return DataFile(href=quote(path.name), mime_type=mime_type)
+    return DataFile(href=quote(path.name), mime_type=media_type(format))
 
 
 def naming(coverage: C, path: Path, *, was: Path | None = None) -> C:
@@ -94,18 +91,14 @@ def document_of(
     coverages: Sequence[AnyCoverage],
     format: str | None,
     findings: list[Finding],
-    stored: str = "gml",
+    stored: str = "gmlcov",
 ) -> bytes:
-    """Return GML or JSON. `stored` is the format of the data file that GMLCOV refers to."""
-    if format == "json":
-        from esm_model.formats.model_json import write_json
-
-        return write_json(coverages)
-    from esm_model.gml.write.writer import usual_format, write_gml
-
+    """Return a document. `stored` is the format of the data file that GMLCOV refers to."""
     format = format or usual_format(coverages)
+    # The GML of an image is written as any other GML is.
+    row = FORMATS[format if FORMATS[format].kind == "document" else "gmlcov"]
     named = data_format(stored if format == "gmlcov" else format)
-    return write_gml(coverages, format, findings, data_format=named).xml
+    return row.document_writer.write(coverages, format, findings, named)
 
 
 def for_record(

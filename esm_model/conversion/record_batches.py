@@ -19,11 +19,11 @@ from esm_model.files.batch.running import Runner
 from esm_model.files.inputs import depending, sparing
 from esm_model.files.output import FolderWriter, folder_writer
 from esm_model.files.side_files import files_beside
-from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import inputs_of, watch_of
 from esm_model.formats.loading.opening import open_dataset
+from esm_model.formats.table import IMAGE_SUFFIXES
 
 T = TypeVar("T")
 

@@ -3,12 +3,10 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass
-from importlib import import_module
 from pathlib import Path
-from typing import Self, cast
+from typing import Self
 
 from esm_model.conversion.descriptions import data_file, naming
-from esm_model.dmf.data_format import data_format
 from esm_model.errors import UsageError
 from esm_model.files.inputs import origin_of, sparing
 from esm_model.files.output import StrPath, atomic_together
@@ -26,24 +24,14 @@ from esm_model.formats.loading.earlier_sidecars import (
 )
 from esm_model.formats.loading.opening import read_source
 from esm_model.formats.multipart.writer import wrap
-from esm_model.formats.options import DATA_FORMATS, Options, changes_values
-from esm_model.formats.plan import Plan, Product, Writer
-from esm_model.gml.names import POINT_SET
+from esm_model.formats.options import Options, changes_values
+from esm_model.formats.plan import Plan, Product
+from esm_model.formats.table import DATA_FORMATS, FORMATS, SUFFIXES, XML_SUFFIXES, data_format
+from esm_model.gml.names import GML_FORMATS, POINT_SET
 from esm_model.gml.write.writer import write_gml
 from esm_model.model.base import require
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.merge import merge
-
-_GMLJP2 = ("gmljp2-2.1", "gmljp2-2.0", "gmljp2-1")
-# The formats that each suffix can stand for, with its default first.
-_BY_SUFFIX = {
-    **dict.fromkeys((".jp2", ".jpf", ".jpx"), _GMLJP2),
-    **dict.fromkeys((".gml", ".xml"), (*_GMLJP2, "gmlcov", POINT_SET)),
-    **dict.fromkeys((".tif", ".tiff"), ("geotiff",)),
-    **dict.fromkeys((".mime", ".multipart"), ("multipart",)),
-    ".json": ("json",),
-    ".dmf.xml": ("dmf",),
-}
 
 
 @dataclass(frozen=True)
@@ -67,9 +55,9 @@ class Target:
         """Take the format from `to` or the suffix, and refuse options that do not go together."""
         path, to = Path(path), options.get("to")
         suffix = ".dmf.xml" if path.name.lower().endswith(".dmf.xml") else path.suffix
-        suited = _BY_SUFFIX.get(suffix.lower())
-        if not (format := to or (suited and suited[0])):
-            known = ", ".join(_BY_SUFFIX)
+        suited = [name for name, row in FORMATS.items() if suffix.lower() in row.suffixes]
+        if not (format := to or (suited[0] if suited else None)):
+            known = ", ".join(SUFFIXES)
             raise UsageError(
                 f"the suffix is not one of {known}; name a format with --to", file=str(path)
             )
@@ -80,24 +68,22 @@ class Target:
         return target
 
     def _refuse_misplaced_options(self) -> None:
-        options, has_sides = (
-            self.options,
-            self.options.get("sidecars") or self.options.get("aux_xml"),
-        )
+        options = self.options
+        has_sides = options.get("sidecars") or options.get("aux_xml")
         if self.is_description and has_sides:
             raise UsageError("--sidecars and --aux-xml apply only to a data file, such as a JP2")
-        if options.get("part") and self.format != "multipart":
+        if options.get("part") and not self._is_message:
             raise UsageError("--part goes with --to multipart")
-        if self.format == "multipart" and has_sides:
+        if self._is_message and has_sides:
             raise UsageError(
                 "a multipart message holds its GML and its record, and has no sidecars"
             )
-        is_jp2 = not self.is_description and self.stored in _GMLJP2
-        if (options.get("transparency") or options.get("aux_xml")) and not is_jp2:
+        if (options.get("transparency") or options.get("aux_xml")) and not self._has_jp2:
             raise UsageError("--transparency and --aux-xml apply only to a JPEG 2000 file")
-        if options.get("inline") and not (
-            self.is_description and self.form in (None, "gmlcov", "json")
-        ):
+        holds_grids = self.form is None or (
+            FORMATS[self.form].kind == "document" and self.form != POINT_SET
+        )
+        if options.get("inline") and not (self.is_description and holds_grids):
             raise UsageError("--inline applies only to GMLCOV or JSON", file=str(self.path))
         recodes = options.get("inline") or changes_values(options)
         if options.get("profile") == "gmljp2" and (recodes or not self.is_description):
@@ -109,22 +95,27 @@ class Target:
     @property
     def form(self) -> str | None:
         """A document's format. A `.gml` suffix leaves it to the coverage, which may be points."""
-        return self.format if self.options.get("to") or self.format in ("json", "dmf") else None
+        is_chosen = self.options.get("to") or FORMATS[self.format].kind in ("document", "record")
+        return self.format if is_chosen else None
 
     @property
     def is_description(self) -> bool:
         """Whether the file is a document, with no image."""
-        is_xml = self.path.suffix.lower() in (".gml", ".xml")
-        return is_xml or self.format in ("gmlcov", POINT_SET, "json")
+        is_xml = self.path.suffix.lower() in XML_SUFFIXES
+        return is_xml or FORMATS[self.format].kind == "document"
+
+    @property
+    def _is_message(self) -> bool:
+        return FORMATS[self.format].kind == "message"
+
+    @property
+    def _has_jp2(self) -> bool:
+        return not self.is_description and FORMATS[self.stored].container == "jp2"
 
     @property
     def stored(self) -> str:
         """The format of the values, which in a multipart message is that of its image."""
-        return (
-            self.options.get("part") or DATA_FORMATS[0]
-            if self.format == "multipart"
-            else self.format
-        )
+        return self.options.get("part") or DATA_FORMATS[0] if self._is_message else self.format
 
     @property
     def record(self) -> Path:
@@ -143,7 +134,7 @@ class Target:
     @property
     def aux(self) -> list[Path]:
         """Its `.aux.xml`, if it may get one."""
-        may_have = self.format in _GMLJP2 and not self.is_description
+        may_have = self._has_jp2 and not self._is_message
         return [aux_path(self.path)] * (may_have and self.options.get("aux_xml") is not False)
 
     def gets_aux(self, coverages: Sequence[GridCoverage]) -> bool:
@@ -178,7 +169,7 @@ class Target:
             WriteError: A record would outlive the GML that it is about, or a namesake would lose
                 its documents to this file's.
         """
-        if self.is_description and self.format not in ("json", "dmf"):
+        if self.is_description and self.format in (*GML_FORMATS, POINT_SET):
             for side in files_beside(self.path.with_suffix(""), ".dmf.xml"):
                 if self.path.name in names_in(side):
                     raise in_the_way(side, self.path, "only a data file's record is rewritten")
@@ -194,10 +185,10 @@ class Target:
         for product in products:
             was = product.origin.path if product.origin else None
             product.coverage = naming(product.coverage, self.path, was=was)
-        if self.format != "multipart":
+        if not self._is_message:
             return Plan(self.path, self.format, self.options, tuple(products))
         name = "other" if self.path.stem == "part" else "part"
-        image = Path(name).with_suffix(".tif" if self.stored == "geotiff" else ".jp2")
+        image = Path(name).with_suffix(FORMATS[self.stored].suffixes[0])
         plan = Plan(image, self.stored, self.options, tuple(products))
         plan.only_product("a multipart message")
         return plan
@@ -214,19 +205,18 @@ class Target:
         read = [path for origin in origins for path in (origin.path, *origin.inputs)]
         refuse_others(self.path, written=self.paths, read=read)
         plan = self.plan(products)
-        package = "geotiff" if plan.format == "geotiff" else "gmljp2"
-        writer = cast(Writer, import_module(f"esm_model.formats.{package}.writer"))
+        writer = FORMATS[plan.format].image_writer
         require(limits := list(writer.check(plan)))
         findings += limits
-        if package != "gmljp2":
+        if not self._has_jp2:
             findings += boxes_lost(products[0].origin, plan.format)
         # A message's image waits in the staging folder, which is removed afterwards.
-        image = staged[0].with_name(plan.path.name) if self.format == "multipart" else staged[0]
+        image = staged[0].with_name(plan.path.name) if self._is_message else staged[0]
         written = writer.write(plan, image, findings, progress)
         if any(each.metadata.replaces_marking for each in written):
             _require_released(image, plan)
-        if self.format == "multipart":
-            wrap(staged[0], written[0], image, data_format(plan.format))
+        if self._is_message:
+            wrap(staged[0], written[0], image, FORMATS[plan.format])
         # The temporary file for a link has the name of what that leads to.
         names = [path.name for path in (*self.paths[1:], *staged[len(self.paths) :])]
         for name, temporary in zip(names, staged[1:], strict=True):

@@ -12,8 +12,8 @@ from esm_model.errors import UsageError, WriteError
 from esm_model.files.access import Access
 from esm_model.files.inputs import depending
 from esm_model.files.output import atomic_together, output_folder
-from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.files.staging import flush_folder, sweep
+from esm_model.formats.table import IMAGE_SUFFIXES
 
 _SERIES = "collection"
 _OF_TILES = (*IMAGE_SUFFIXES, ".dmf.xml", ".gml")

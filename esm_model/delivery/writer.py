@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, Unpack
+from typing import Unpack
 
 from esm_model.conversion.targets import Target
 from esm_model.delivery.dged_order import DgedOrder
@@ -21,11 +21,11 @@ from esm_model.files.signatures import RASTER_SUFFIXES, is_archive_name
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
 from esm_model.formats.options import OutputKeywords, checked, regridding_of
+from esm_model.formats.table import DATA_FORMATS, FORMATS, DataFormatName
 from esm_model.model.collection import Collection, Scheme
 from esm_model.model.help_text import listing_keywords
 from esm_model.model.metadata import Metadata
 
-_SUFFIXES = {"gmljp2-2.1": ".jp2", "gmljp2-2.0": ".jp2", "gmljp2-1": ".jp2", "geotiff": ".tif"}
 # What goes with rasters, and so is no surprise in a folder of them.
 _SIDE_FILES = {".xml", ".gml", ".prj", ".hdr", ".tfw", ".j2w", ".ovr", ".msk", ".stx", ".toml"}
 
@@ -41,7 +41,7 @@ def write_collection(
     dged: int | str | None = None,
     dged_source: str | None = None,
     dged_producer: str | None = None,
-    to: Literal["gmljp2-1", "gmljp2-2.0", "gmljp2-2.1", "geotiff"] | None = None,
+    to: DataFormatName | None = None,
     jobs: int | None = 1,
     scheduler: str | None = None,
     findings: list[Finding] | None = None,
@@ -91,10 +91,10 @@ def write_collection(
     is_cut = (tile_size, scheme, polygons) != (None, None, None)
     order = DgedOrder.parse(dged, dged_source, dged_producer, regridding_of(write), is_cut=is_cut)
     format = (to or ("geotiff" if order else "gmljp2-2.1")).lower()
-    require_choice("format of tiles", format, _SUFFIXES)
+    require_choice("format of tiles", format, DATA_FORMATS)
     # DGIWG 104 A.2.18 gives a version 1 file with a chroma key another suffix.
     is_keyed_v1 = (format, write.get("transparency")) == ("gmljp2-1", "chroma-key")
-    suffix = ".jpf" if is_keyed_v1 else _SUFFIXES[format]
+    suffix = ".jpf" if is_keyed_v1 else FORMATS[format].suffixes[0]
     delivery = Folder(Path(folder).absolute(), Path(folder))
     of_tiles = metadata and metadata.replace(completeness_percent=None)
     # What may be replaced is decided for the whole delivery, before any tile is written.

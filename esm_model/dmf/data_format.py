@@ -1,8 +1,10 @@
 """The format of the file that a record describes."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from esm_model.model.coverage import AnyCoverage, DataFile
+if TYPE_CHECKING:
+    from esm_model.model.coverage import AnyCoverage, DataFile
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ IN_GML = DataFormat("GML", "3.2.1", None)
 """What RSFMT says of values that a document holds itself."""
 
 
-def referred_to(data: DataFile | None) -> DataFormat | None:
+def referred_to(data: "DataFile | None") -> DataFormat | None:
     """Return the format of a file that a coverage refers to, unless that is JPEG 2000."""
     mime_type = (data.mime_type or "").partition(";")[0].strip().lower() if data else ""
     if not mime_type or mime_type in ("image/jp2", "image/jpx"):
@@ -34,16 +36,11 @@ def referred_to(data: DataFile | None) -> DataFormat | None:
     return GEOTIFF if mime_type == "image/tiff" else DataFormat(mime_type, None, None)
 
 
-def format_of(coverage: AnyCoverage) -> DataFormat:
+def format_of(coverage: "AnyCoverage") -> DataFormat:
     """Return the format of a coverage's values, as far as the coverage itself tells."""
     return IN_GML if coverage.values else referred_to(coverage.data) or GMLJP2
 
 
-def data_format(format: str) -> DataFormat:
-    """Return what RSFMT says of data in one of our formats, or in one of GDAL's."""
-    if format == "geotiff":
-        return GEOTIFF
-    if format.startswith(("gml", "wcs", "jp2", "json", "dmf")):
-        versions = {"gmljp2-1": "1.0", "gmljp2-2.0": "2.0"}
-        return DataFormat(version=versions.get(format, "2.1"))
-    return DataFormat(format.upper(), None, None)
+def gmljp2_format(form: str) -> DataFormat:
+    """Return the GMLJP2 that goes with a form of GML. A stand-alone one goes with the latest."""
+    return DataFormat(version={"gmljp2-1": "1.0", "gmljp2-2.0": "2.0"}.get(form, "2.1"))

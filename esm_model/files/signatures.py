@@ -7,7 +7,6 @@ from esm_model.files.raw_rasters import raw_drivers
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_bytes
 
-IMAGE_SUFFIXES = (".jp2", ".jpf", ".jpx", ".tif", ".tiff")
 RASTER_SUFFIXES = frozenset(
     """.tif .tiff .jp2 .jpf .jpx .dt0 .dt1 .dt2 .dt3 .hgt .dem .asc .bil .flt .bt .img .ntf .nitf
     .nsif .nc .grd .sdat""".split()  # noqa: SIM905
@@ -25,6 +24,12 @@ _JP2 = b"\x00\x00\x00\x0cjP  "
 _TIFF = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 _XML = re.compile(rb"<[?!A-Za-z_\xc2-\xf4]")
 _JSON = re.compile(rb"{|\[(?![A-Za-z_\x80-\xff])")  # `[x],[y],[z]` heads a table
+_MULTIPART = re.compile(
+    rb"^content-type:\s*multipart/|^--\S[^\r\n]*\r?\n(?:[\w-]+:.*\n)*?content-[\w-]+:",
+    re.IGNORECASE | re.MULTILINE,
+)
+_COMMENT = re.compile(rb"<!--.*?(?:-->|\Z)", re.DOTALL)
+_SIGNATURE = 8  # bytes, of which some are control characters in any binary format's
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -47,9 +52,31 @@ def _first_characters(head: bytes) -> bytes:
     return head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:8].replace(b"\0", b"")
 
 
-def image_container(head: bytes) -> str | None:
-    """Return `jp2` or `tiff` for the start of such a file, and None for any other."""
-    return "jp2" if head.startswith(_JP2) else "tiff" if head.startswith(_TIFF) else None
+def is_xml_document(head: bytes) -> bool:
+    """Tell whether a file starts as XML does, and is no VRT."""
+    is_markup = is_text(head[:_SIGNATURE]) and is_xml(head)
+    return is_markup and b"<VRTDataset" not in _COMMENT.sub(b"", head.replace(b"\0", b""))
+
+
+def is_json_document(head: bytes) -> bool:
+    """Tell whether a file starts as JSON does."""
+    return is_text(head[:_SIGNATURE]) and is_json(head)
+
+
+def is_multipart(head: bytes) -> bool:
+    """Tell whether a file starts like a multipart message, with or without its outer header."""
+    text = head.removeprefix(b"\xef\xbb\xbf").partition(b"\0")[0]
+    return not (is_xml(text) or is_json(text)) and bool(_MULTIPART.search(text))
+
+
+def is_jp2(head: bytes) -> bool:
+    """Tell whether a file starts with JPEG 2000's signature box."""
+    return head.startswith(_JP2)
+
+
+def is_tiff(head: bytes) -> bool:
+    """Tell whether a file's first four bytes are those of a TIFF or a BigTIFF."""
+    return head.startswith(_TIFF)
 
 
 def archive_format(head: bytes) -> str | None:
@@ -77,8 +104,3 @@ def is_archive_name(name: str) -> bool:
 def without_archive_suffix(name: str) -> str:
     """Make `N46E007.hgt` of `N46E007.hgt.zip`, and `tiles` of `tiles.tar.gz`."""
     return _ARCHIVE_SUFFIX.sub("", name)
-
-
-def is_tiff(head: bytes) -> bool:
-    """Tell whether a file's first four bytes are those of a TIFF or a BigTIFF."""
-    return image_container(head) == "tiff"

@@ -48,14 +48,14 @@ def json_schema() -> dict[str, Any]:
     return {"$schema": dialect, "title": "esm-model coverages", **schema}
 
 
-def write_json(coverages: Sequence[AnyCoverage]) -> bytes:
+def write(coverages: Sequence[AnyCoverage], *_: object) -> bytes:
     """Return the JSON of one coverage, or an array of several."""
     texts = [coverage.model_dump_json(indent=2) for coverage in coverages]
     return ((texts[0] if len(texts) == 1 else "[" + ",\n".join(texts) + "]") + "\n").encode()
 
 
 def read(path: Path, options: Options) -> Source:
-    """Read what `write_json` or a coverage's `model_dump_json` wrote."""
+    """Read what `write` or a coverage's `model_dump_json` wrote."""
     data = read_json(path)
     items = data if isinstance(data, list) else [data]
     if not items:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, TypedDict, cast, get_args
 
 from esm_model.errors import UsageError, require_choice
+from esm_model.formats.table import DATA_FORMATS, NAMES, DataFormatName, FormatName
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 from esm_model.heights.regridding.options import Regridding, Resampling, Spacing
 from esm_model.model.crs import CrsLike, horizontal_facts, split_crs
@@ -22,11 +23,6 @@ from esm_model.model.vertical import VerticalCrsLike, vertical_crs_named
 
 Decimal = Literal["point", "comma"]
 Transparency = Literal["chroma-key", "opacity"]
-DataFormatName = Literal["gmljp2-2.1", "gmljp2-2.0", "gmljp2-1", "geotiff"]
-FormatName = Literal[DataFormatName, "gmlcov", "point-set", "multipart", "json"]
-
-DATA_FORMATS = get_args(DataFormatName)
-"""The formats of files that hold an image, the default first."""
 
 
 class SourceKeywords(TypedDict, total=False):
@@ -155,7 +151,7 @@ _CHOICES = {
     "origin": ("origin", get_args(Origin)),
     "decimal": ("decimal mark", get_args(Decimal)),
     "source_unit": ("source's unit", tuple(METRES)),
-    "to": ("format", get_args(FormatName)),
+    "to": ("format", NAMES),
     "part": ("part's format", DATA_FORMATS),
     "profile": ("profile", ("esm", "gmljp2")),
     "unit": ("unit", ("m", "cm", "mm")),

@@ -1,11 +1,12 @@
 """What will be written. It holds no XML: the statistics in that are known only afterwards."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
+from esm_model.dmf.data_format import DataFormat
 from esm_model.errors import UsageError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
@@ -128,8 +129,8 @@ class Plan:
         return self.products[0]
 
 
-class Writer(Protocol):
-    """What the `writer` module of each format of data file provides."""
+class ImageWriter(Protocol):
+    """What the writer's module of each format of image provides."""
 
     def check(self, plan: Plan) -> Iterable[Finding]:
         """Say what the format cannot hold, before any time is spent on encoding."""
@@ -138,3 +139,16 @@ class Writer(Protocol):
         self, plan: Plan, staged: Path, findings: list[Finding], progress: Progress | None
     ) -> list[GridCoverage]:
         """Write the file at a temporary path, and return its coverages with their statistics."""
+
+
+class DocumentWriter(Protocol):
+    """What that of each format of document provides."""
+
+    def write(
+        self,
+        coverages: Sequence[AnyCoverage],
+        format: str,
+        findings: list[Finding],
+        stored: DataFormat,
+    ) -> bytes:
+        """Return the document. `stored` is the format of the values that it describes."""

@@ -1,16 +1,21 @@
 """Stand-alone XML: a GML document or a DMF record."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import is_record, is_wrapper
 from esm_model.errors import ReadError
+from esm_model.findings import Finding
 from esm_model.formats.documents import ParsedRecord
 from esm_model.formats.options import Options, overrides_of
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_gml, add_links, add_text_of, add_unparsed
 from esm_model.gml.inline import point_runs
 from esm_model.gml.read.reader import Surroundings
+from esm_model.gml.write.writer import write_gml
+from esm_model.model.coverage import AnyCoverage
 from esm_model.model.layer import Kind, Layer
 from esm_model.xml import Document
 from esm_model.xml.parsing import read_xml
@@ -34,6 +39,13 @@ def read(path: Path, options: Options) -> Source:
         )
         source.format = add_gml(source, document, Kind.GML, around).format
     return source
+
+
+def write(
+    coverages: Sequence[AnyCoverage], format: str, findings: list[Finding], stored: DataFormat
+) -> bytes:
+    """Return GML in one of its forms."""
+    return write_gml(coverages, format, findings, data_format=stored).xml
 
 
 def _streamed(path: Path) -> Document | None:

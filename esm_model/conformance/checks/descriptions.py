@@ -13,9 +13,9 @@ from esm_model.conformance.conditions import has_data, has_record
 from esm_model.conformance.faults import DERIVE, quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
-from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.findings import Finding, Severity
 from esm_model.formats.documents import ParsedRecord
+from esm_model.formats.table import IMAGE_SUFFIXES
 from esm_model.gml.names import HREF
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import crs_label

@@ -12,8 +12,8 @@ from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import check, covered
 from esm_model.conformance.subject import Subject
 from esm_model.files.side_files import files_beside, is_absent
-from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.findings import Finding, Severity
+from esm_model.formats.table import IMAGE_SUFFIXES
 from esm_model.gml.names import FLOAT_VALUE_SPACE, HREF, XLINK, local
 from esm_model.xml.names import location
 

@@ -19,9 +19,9 @@ from esm_model.dmf.series import read_series
 from esm_model.errors import EsmError, LimitError, ReadError
 from esm_model.files.batch import Runner
 from esm_model.files.batch.listing import walk
-from esm_model.files.signatures import IMAGE_SUFFIXES
 from esm_model.findings import Finding
 from esm_model.formats.documents import Instance
+from esm_model.formats.table import IMAGE_SUFFIXES
 from esm_model.gml.names import GML32
 from esm_model.gml.write.collection import CollectionGml, read_collection_gml
 from esm_model.model.collection import Collection, Tile

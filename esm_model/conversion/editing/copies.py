@@ -20,10 +20,10 @@ from esm_model.formats.gdal.aux_xml import (
 from esm_model.formats.gmljp2.reader import Jp2File
 from esm_model.formats.loading.earlier_sidecars import gdal_sidecars, own_documents, refuse_others
 from esm_model.formats.loading.opening import read_source
-from esm_model.formats.loading.recognition import container_of
 from esm_model.formats.loading.sidecars import BY_NAME
 from esm_model.formats.options import Options
 from esm_model.formats.source import Source
+from esm_model.formats.table import container_of
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.markings.marking import marking_of_name
 from esm_model.model.merge import merge

@@ -23,9 +23,9 @@ from esm_model.formats.gmljp2.copied_boxes import BY_OFFSET
 from esm_model.formats.gmljp2.embedded import as_it_is, below, embedded_files, media_box
 from esm_model.formats.gmljp2.reader import Jp2File
 from esm_model.formats.loading.opening import read_source
-from esm_model.formats.loading.recognition import container_of
 from esm_model.formats.options import Options
 from esm_model.formats.source import Source
+from esm_model.formats.table import container_of
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import local
 from esm_model.gml.passthrough.carried import element_from

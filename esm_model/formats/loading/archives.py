@@ -75,7 +75,7 @@ def _add_outside(source: Source, archive: Path, options: Options) -> None:
     done = []
     if bare in (raster.name, raster.stem):
         source.links.clear()  # which have been followed in the archive
-        add_beside(source, "archive", options, archive.with_name(raster.name))
+        add_beside(source, options, archive.with_name(raster.name))
         add_linked(source, options, archive)
         done = descriptions_beside(archive.with_name(raster.name))
     else:

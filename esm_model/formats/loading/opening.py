@@ -6,23 +6,28 @@ from contextlib import closing
 from pathlib import Path
 from typing import Unpack
 
-from esm_model.errors import in_file
+from esm_model.errors import UsageError, in_file
 from esm_model.files.inputs import current_sources
+from esm_model.files.raw_rasters import raw_drivers
 from esm_model.files.signatures import is_archive
+from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.gdal.aux_xml import aux_beside
 from esm_model.formats.loading.dataset import Dataset, dataset_of
 from esm_model.formats.loading.gdal_side_files import add_mask_file, add_world_file
 from esm_model.formats.loading.linked_records import add_linked
-from esm_model.formats.loading.recognition import container_of, reader_for
 from esm_model.formats.loading.sidecars import add_beside
 from esm_model.formats.loading.user_layer import user_layer
 from esm_model.formats.loading.versions import Watch
 from esm_model.formats.options import Options, SourceKeywords, checked
-from esm_model.formats.source import Sheet, Source
+from esm_model.formats.points import is_table
+from esm_model.formats.source import Reader, Sheet, Source
+from esm_model.formats.table import Format, recognised
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.help_text import listing_keywords
 from esm_model.model.markings.marking import Marking
+
+_HEAD = 4096
 
 
 @listing_keywords
@@ -92,17 +97,19 @@ def _read(path: Path, options: Options, watch: Watch) -> Source:
     sheets: list[Sheet] = []
 
     def read_part(part: Path, options: Options) -> Source:
-        source = _read(part, options, watch)
+        with in_file(part):
+            source = _read(part, Options(allow_outside=options.get("allow_outside", False)), watch)
         sheets.extend(source.sheets or [_as_sheet(source)])
         return source
 
-    container = container_of(path)
-    source = reader_for(path, container, options, read_part)(path, options)
+    format = recognised(path)
+    is_image = format is not None and format.kind == "image"
+    source = _read_alone(path, format, options, read_part)
     source.sheets = sheets
     try:
-        add_beside(source, container, options, path)
+        add_beside(source, options, path, is_image=is_image)
         add_linked(source, options)
-        if container in ("jp2", "tiff", "other") and not options.get("tolerant"):
+        if (is_image or not format) and not options.get("tolerant"):
             add_mask_file(source)
             add_world_file(source)
     except BaseException:
@@ -114,6 +121,26 @@ def _read(path: Path, options: Options, watch: Watch) -> Source:
         message = f"this is not an archive, so --member {member} is not used"
         source.findings.append(Finding("archive/member", "warning", message))
     return source
+
+
+def _read_alone(path: Path, format: Format | None, options: Options, read_part: Reader) -> Source:
+    """Call a format's reader, or else that of tables or GDAL's. `read_part` is for a mosaic."""
+
+    def as_raster() -> Source:
+        from esm_model.formats.raster.reader import read
+
+        return read(path, options, read_part)
+
+    is_expected = bool(options.get("columns") or options.get("decimal"))
+    if not (format or raw_drivers(path)) and is_table(
+        read_bytes(path, _HEAD), is_expected=is_expected, has_crs=options.get("crs") is not None
+    ):
+        from esm_model.formats.points.reader import read
+
+        return read(path, options, as_raster)
+    if is_expected:
+        raise UsageError("--columns and --decimal are for XYZ and CSV files, not this one")
+    return format.read(path, options) if format else as_raster()
 
 
 def _as_sheet(part: Source) -> Sheet:

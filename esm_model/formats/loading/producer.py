@@ -13,9 +13,10 @@ from pydantic import ValidationError
 from esm_model.errors import ReadError, in_file
 from esm_model.files.inputs import remember
 from esm_model.files.side_files import banners_beside
-from esm_model.files.signatures import IMAGE_SUFFIXES, is_xml
+from esm_model.files.signatures import is_xml
 from esm_model.files.text import read_bytes, read_text
 from esm_model.findings import Finding, reporting
+from esm_model.formats.table import IMAGE_SUFFIXES
 from esm_model.model import metadata_parts
 from esm_model.model.base import Model, Text, explain, squash
 from esm_model.model.markings.banners import read_level

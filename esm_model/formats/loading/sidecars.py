@@ -45,12 +45,11 @@ BY_NAME = "file name"
 
 LINKS_OUT = "convert/linked-sidecar"
 
-_IMAGES = ("jp2", "tiff")
 _OF_HEIGHTS = (b"vertdef", b"propertyType")  # in FGDC and in INSPIRE
 _LINK = re.compile(r"[mM]eta[dD]ata\w{0,9}\s[^<>]{0,999}href")
 
 
-def add_beside(source: Source, container: str, options: Options, path: Path) -> None:
+def add_beside(source: Source, options: Options, path: Path, *, is_image: bool = False) -> None:
     """Add `NAME.gml`, `NAME.dmf.xml`, `NAME.xml` and `NAME.EXT.xml` from beside a path."""
     base = path.with_suffix("")
     gml, records = files_beside(base, ".gml"), files_beside(base, ".dmf.xml")
@@ -62,7 +61,7 @@ def add_beside(source: Source, container: str, options: Options, path: Path) -> 
             fix = "If it describes the file, put a copy in its place"
             source.findings.append(Finding(LINKS_OUT, "warning", message, side.name, fix=fix))
             continue
-        is_its_gml = side in gml and container in _IMAGES
+        is_its_gml = side in gml and is_image
         try:
             if side.samefile(source.path) or not (
                 side in records or is_its_gml or _is_telling(side)

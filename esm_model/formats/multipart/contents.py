@@ -7,15 +7,15 @@ from typing import BinaryIO
 
 from esm_bindings import gml32
 from esm_model.errors import ReadError, WriteError, cause_of
-from esm_model.files.signatures import image_container, is_xml
+from esm_model.files.signatures import is_xml
 from esm_model.formats.gdal.aux_xml import aux_path
 from esm_model.formats.multipart.message import Message, Part, read_message
+from esm_model.formats.table import Format, image_format
 from esm_model.gml.names import GML32, GML311
 from esm_model.xml import Document, bind, parse
 from esm_model.xml.parsing import MAX_BYTES
 
 _AUX = re.compile(rb"[^<]{0,99}(?:<\?xml[^>]*>\s*)?<PAMDataset")
-_SUFFIXES = {"jp2": ".jp2", "tiff": ".tif"}
 
 
 @dataclass(eq=False)
@@ -27,14 +27,19 @@ class SortedMessage:
         document: Its GML.
         reference: The `gml:File` in that, if it has one.
         data: The part that holds the values.
-        container: `jp2` or `tiff`, if that part is a sound one.
+        format: That part's, if it is a sound image.
     """
 
     message: Message
     document: Document
     reference: gml32.FileType | None = None
     data: Part | None = None
-    container: str | None = None
+    format: Format | None = None
+
+    @property
+    def container(self) -> str | None:
+        """That format's, such as `jp2` or `tiff`."""
+        return self.format.container if self.format else None
 
     @property
     def others(self) -> list[Part]:
@@ -51,8 +56,8 @@ class SortedMessage:
     def extract(self, file: BinaryIO, folder: Path) -> Path:
         """Copy the image and its `.aux.xml` into a folder, since the codecs read files."""
         assert self.data
-        assert self.container
-        path = folder / f"part{self.data.number}{_SUFFIXES[self.container]}"
+        assert self.format
+        path = folder / f"part{self.data.number}{self.format.suffixes[0]}"
         try:
             with path.open("wb") as out:
                 out.writelines(self.data.chunks(file))
@@ -91,15 +96,15 @@ def read_contents(file: BinaryIO) -> SortedMessage:
         contents.reference = bind(element, gml32.FileType, problems=[], aliases={GML311: GML32})
         contents.data = _referred(contents, contents.reference, file)
     if data := contents.data:
-        container = image_container(data.read(file, 0))
-        if not container:
+        format = image_format(data.read(file, 0))
+        if not format:
             cause = f"the values ({data.content_type}) are neither JPEG 2000 nor TIFF"
             message.report("data", "error", cause, data.location, "Ask for image/jp2 or image/tiff")
         elif data.was_recoded_as_text(file):
             cause = "the image has been re-encoded as UTF-8 text, which has changed its bytes"
             message.report("damaged", "error", cause, data.location, "Save it in binary mode")
         else:
-            contents.container = container
+            contents.format = format
     return contents
 
 
@@ -111,7 +116,7 @@ def _referred(contents: SortedMessage, reference: gml32.FileType, file: BinaryIO
             if len(named) > 1:
                 raise ReadError(f"{len(named)} parts are called {name!r}", named[1].location)
             return named[0]
-    images = [part for part in contents.others if image_container(part.read(file, 0))]
+    images = [part for part in contents.others if image_format(part.read(file, 0))]
     only = images[0] if len(images) == 1 else None
     outcome = f"{only.location}, the only image, is used" if only else "it has no values"
     stated = f"refers to {names[0].strip()!r}, which is" if names else "names"

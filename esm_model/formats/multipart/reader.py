@@ -57,7 +57,7 @@ def _read(file: BinaryIO, path: Path, options: Options) -> Source:
     faults = list(contents.message.findings)
     with ExitStack() as failing:
         source = Source(path, "multipart")
-        if has_image := contents.container and not any(f.rule == DAMAGED for f in faults):
+        if has_image := contents.format and not any(f.rule == DAMAGED for f in faults):
             source = _read_image(contents, file, options)
             source.path, source.format = path, "multipart"
             failing.callback(source.close)
@@ -89,16 +89,13 @@ def _read(file: BinaryIO, path: Path, options: Options) -> Source:
 
 def _read_image(contents: SortedMessage, file: BinaryIO, options: Options) -> Source:
     assert contents.data
+    assert contents.format
     place, resources = contents.data.location, ExitStack()
     folder = resources.enter_context(temporary_folder())
     with resources:
         path = contents.extract(file, folder)
-        if contents.container == "jp2":
-            from esm_model.formats.gmljp2.reader import read as read_image
-        else:
-            from esm_model.formats.geotiff.reader import read as read_image
         try:
-            image = read_image(path, options)
+            image = contents.format.read(path, options)
         except EsmError as error:
             error.file = ""
             error.location = ", ".join(filter(None, (place, error.location)))

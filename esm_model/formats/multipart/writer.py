@@ -5,27 +5,25 @@ import re
 import shutil
 from pathlib import Path
 
-from esm_model.dmf.data_format import DataFormat
-from esm_model.gml.names import JPX
+from esm_model.formats.table import FORMATS, Format, data_format
 from esm_model.gml.write.writer import write_gml
 from esm_model.model.coverage import DataFile, GridCoverage
 
-GML_TYPE = "application/gml+xml"
+GML_TYPE = FORMATS["gmlcov"].media_type
 _ROOT = "GML-Part"
 
 
-def wrap(path: Path, coverage: GridCoverage, image: Path, stored: DataFormat) -> None:
+def wrap(path: Path, coverage: GridCoverage, image: Path, format: Format) -> None:
     """Write the message. Both parts carry the DMF record, and so the marking.
 
     What GMLCOV has no place for, such as annotations, is in a JP2 part already, and its loss from
     a GeoTIFF has been reported. So this has no findings of its own.
     """
-    is_tiff = image.suffix == ".tif"
     # Nothing but these characters gets from a user's text into a header.
-    name = re.sub("[^A-Za-z0-9_.-]", "_", coverage.id)[:60] + (".tif" if is_tiff else ".jp2")
+    name = re.sub("[^A-Za-z0-9_.-]", "_", coverage.id)[:60] + image.suffix
     # A JP2 part has the media type that the GML inside it gives.
-    data = DataFile(href=f"cid:{name}", mime_type="image/tiff" if is_tiff else JPX)
-    linked = coverage.replace(data=data)
+    data = DataFile(href=f"cid:{name}", mime_type=format.media_type)
+    linked, stored = coverage.replace(data=data), data_format(format.name)
     gml = write_gml([linked], "gmlcov", [], always_record=True, data_format=stored).xml
     with image.open("rb") as source, path.open("wb") as out:
         # The same parts give the same boundary, and no part can be made to contain its own hash.
@@ -37,7 +35,7 @@ def wrap(path: Path, coverage: GridCoverage, image: Path, stored: DataFormat) ->
         out.write(gml + b"\r\n")
         disposition = f'Content-Disposition: inline; filename="{name}"'
         description = "Content-Description: coverage data"
-        out.write(_header(boundary, str(data.mime_type), name, description, disposition))
+        out.write(_header(boundary, format.media_type, name, description, disposition))
         source.seek(0)
         shutil.copyfileobj(source, out)
         out.write(_lines("", f"--{boundary}--"))

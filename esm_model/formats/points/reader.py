@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from esm_model.errors import ReadError
+from esm_model.errors import ReadError, UsageError
 from esm_model.files.text import decode_text, read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.any_text import add_texts
@@ -49,8 +49,10 @@ _CODED = re.compile(
 
 def read(path: Path, options: Options, as_raster: Callable[[], Source]) -> Source:
     """Read a table. Without options, one that is a whole grid may be left to GDAL's `as_raster`."""
+    if options.get("axis_order"):
+        raise UsageError(f"--axis-order is for GML; state a table's order with {OPTION}")
     findings: list[Finding] = []
-    may_be_raster = not any(map(options.get, ("columns", "decimal", "axis_order")))
+    may_be_raster = not (options.get("columns") or options.get("decimal"))
     try:
         coverage = read_table(read_bytes(path), str(path), options, findings)
     except ReadError:
@@ -122,11 +124,7 @@ def read_table(data: bytes, name: str, options: Options, findings: list[Finding]
     findings += table.findings(name)
     refuse_other_coordinates(layout, crs)
     points, place = Points(crs=crs, x=x, y=y), f"{name}:{table.first_line}"
-    if options.get("axis_order") and layout.evidence != "user":
-        is_swapped = (options.get("axis_order") == "xy") != (layout.x < layout.y)
-    else:
-        is_swapped = _is_swapped(points, layout, table, findings, place)
-    if is_swapped:
+    if _is_swapped(points, layout, table, findings, place):
         points = points.replace(x=points.y, y=points.x)
     _refuse_degrees(points)
 

@@ -8,7 +8,7 @@ from typing import Any
 from lxml import etree
 
 from esm_bindings import gml32
-from esm_model.dmf.data_format import IN_GML, DataFormat, data_format, referred_to
+from esm_model.dmf.data_format import IN_GML, DataFormat, gmljp2_format, referred_to
 from esm_model.dmf.detect import Root
 from esm_model.findings import Finding
 from esm_model.gml.common.bulk import Bulk
@@ -48,7 +48,7 @@ class WriteContext:
 
         # RSFMT names the data file's format. A stand-alone document goes with the latest.
         linked = referred_to(coverage.data) if self.format == "gmlcov" else None
-        stored = self.data_format or linked or data_format(self.format)
+        stored = self.data_format or linked or gmljp2_format(self.format)
         # The XPaths of DGIWG 104 name gmd's root.
         root: Root = "MD_Metadata" if self.format == "gmljp2-1" else "MI_Metadata"
         return build_record(

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from esm_model.conformance.engine import validate
+    from esm_model.conformance.batch import validate
     from esm_model.conformance.report import Fault, Footprint, NotChecked, Report
     from esm_model.conversion.api import convert, write
     from esm_model.conversion.combining import combine
@@ -122,7 +122,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "conformance.engine": "validate",
+    "conformance.batch": "validate",
     "conformance.report": "Fault Footprint NotChecked Report",
     "dmf.reader": "Record",
     "conversion.documents": "from_dmf from_gml to_dmf to_gml",

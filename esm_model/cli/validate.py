@@ -67,12 +67,12 @@ def validate(
     conforms, 1 if one does not, and 2 if one cannot be read.
     """
     from esm_model.conformance.batch import validate_all
-    from esm_model.conformance.subject import Options
+    from esm_model.conformance.subject import Settings
     from esm_model.files.batch import Runner
 
     targets = [target for target in (html, junit) if target]
     report_files.check_targets(targets)
-    chosen = Options(profile, deep, strict, xsd).with_schemas(schema or ())
+    settings = Settings(profile, deep, strict, xsd).with_schemas(schema or ())
     console = report_files.Console(must_go_on=bool(targets))
     tally: Counter[int] = Counter()
     kept: list[Report] = []
@@ -91,7 +91,7 @@ def validate(
     # Where the results go to the terminal too, they are the progress.
     bars = nullcontext() if typer.get_text_stream("stdout").isatty() else progress_bars()
     with bars as progress, Runner(jobs, scheduler, progress) as runner:
-        reports = noted(validate_all(paths, chosen, runner, absolute=bool(scheduler)))
+        reports = noted(validate_all(paths, settings, runner, absolute=bool(scheduler)))
         console.echo(
             _json(reports, deep=deep) if as_json else _lines(reports, tally), nl=not as_json
         )

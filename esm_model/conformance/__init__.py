@@ -1,4 +1,4 @@
-"""The validator. `engine` runs the `checks` on a `subject` and returns a `Report`.
+"""The validator. `batch` finds the files, and `engine` runs the `checks` on each `subject`.
 
 Importing this package loads none of the readers, so that the catalogue and reports are cheap.
 """

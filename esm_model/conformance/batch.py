@@ -1,4 +1,4 @@
-"""Many files at once: which of a folder's files to validate, and one report after another."""
+"""Validate a file, a folder or many: which files need a report, and one report after another."""
 
 import functools
 import os
@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from esm_model.conformance.catalogue import PROFILES, Profile
 from esm_model.conformance.engine import validate_one
 from esm_model.conformance.report import Fault, NotChecked, Outcome, Report
-from esm_model.conformance.subject import Options
+from esm_model.conformance.subject import Settings
 from esm_model.delivery.reader import find_series, is_collection_gml, is_delivery
-from esm_model.errors import EsmError, ReadError, SetupError
+from esm_model.errors import EsmError, ReadError, SetupError, require_choice
 from esm_model.files.batch import Listing, Runner, list_files
 from esm_model.files.side_files import owner_of
 from esm_model.files.text import read_bytes
@@ -21,6 +22,41 @@ from esm_model.xml import schemas
 _OWNERS = (*IMAGE_SUFFIXES, *(suffix.upper() for suffix in IMAGE_SUFFIXES), ".gml", ".GML")
 _HEAD = 1 << 14
 _PRECEDENCE: tuple[Outcome, ...] = ("failed", "not-checked", "passed", "not-applicable")
+
+
+def validate(
+    path: str | os.PathLike[str],
+    *,
+    profile: Profile = "esm",
+    deep: bool = False,
+    strict: bool = False,
+    xsd: bool | None = None,
+    schema: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None = None,
+) -> Report:
+    """Check a file and its sidecars, or a folder, against the standards.
+
+    Args:
+        path: A JP2, a GeoTIFF, a multipart message, a GML document or a DMF record. It can also be
+            a folder, such as a delivery. The one report then has the faults of all its files, with
+            each file's name in the location.
+        profile: `gmljp2` leaves out the ESM, DGIWG and DMF rules, and `dged` adds DGED's.
+        deep: Also decode the heights and check them. Without it, a large raster takes no longer
+            than a small one.
+        strict: Make a warning fail the file too.
+        xsd: Require validation against the official schemas, or skip it. By default it runs if they
+            are installed.
+        schema: An XSD of your own, or several, to validate against as well. It implies `xsd`.
+
+    Raises:
+        ReadError: The file is missing, past a limit, or of no supported format.
+        SetupError: `xsd` is true and the schemas are not installed, or `schema` is not valid.
+    """
+    require_choice("profile", profile, PROFILES)
+    own = [schema] if isinstance(schema, str | os.PathLike) else [*(schema or ())]
+    settings = Settings(profile, deep, strict, xsd).with_schemas(own)
+    if os.path.isdir(path):  # noqa: PTH112 - never raises
+        return _validate_folder(path, settings)
+    return validate_one(path, settings)
 
 
 def is_wanted(path: Path) -> bool:
@@ -54,7 +90,7 @@ def _deliveries(listing: Listing) -> list[Path]:
 
 def validate_all(
     paths: Iterable[str | os.PathLike[str]],
-    options: Options,
+    settings: Settings,
     runner: Runner,
     *,
     absolute: bool = False,
@@ -63,11 +99,11 @@ def validate_all(
 
     Args:
         paths: Files, folders and patterns.
-        options: How to validate.
+        settings: How to validate.
         runner: Where.
         absolute: Whether the workers have another working directory.
     """
-    if options.xsd and not absolute and not schemas.available():
+    if settings.xsd and not absolute and not schemas.available():
         raise SetupError("the XML schemas are not installed; run `esm schemas install`")
     listing = list_files(paths, is_wanted)
     deliveries = _deliveries(listing)
@@ -82,14 +118,13 @@ def validate_all(
         # What is wrong with the installation is no fault of the file that showed it.
         culprit = error.file if isinstance(error, SetupError) and error.file != str(path) else ""
         cause = ": ".join(filter(None, (culprit, error.location, error.cause)))
-        return Report(str(path), profile=options.profile, strict=options.strict, error=cause)
+        return Report(str(path), profile=settings.profile, strict=settings.strict, error=cause)
 
-    if options.xsd is None and not absolute:
-        options = replace(
-            options, xsd=schemas.available() or None
-        )  # Asked once, not for each file.
+    if settings.xsd is None and not absolute:
+        # Asked once, not for each file.
+        settings = replace(settings, xsd=schemas.available() or None)
     yield from (failure(problem.file, problem) for problem in listing.problems)
-    task = functools.partial(validate_one, options=options)
+    task = functools.partial(validate_one, settings=settings)
     items = [path.absolute() for path in files] if absolute else files
     for path, outcome in zip(files, runner.map(task, items, "Validating"), strict=True):
         result = outcome.result
@@ -98,21 +133,21 @@ def validate_all(
             if isinstance(result, EsmError)
             else replace(result, path=str(path))
         )
-    for folder in deliveries if options.profile != "gmljp2" else ():
+    for folder in deliveries if settings.profile != "gmljp2" else ():
         try:
-            yield validate_one(folder, replace(options, runner=runner))
+            yield validate_one(folder, replace(settings, runner=runner))
         except EsmError as error:
             yield failure(folder, error)
 
 
-def validate_folder(folder: str | os.PathLike[str], options: Options) -> Report:
+def _validate_folder(folder: str | os.PathLike[str], settings: Settings) -> Report:
     """Return one report for all that is in a folder.
 
     Raises:
         ReadError: It holds nothing to validate.
     """
     with Runner(1) as runner:
-        reports = list(validate_all([folder], options, runner))
+        reports = list(validate_all([folder], settings, runner))
     root = Path(folder)
     if len(reports) == 1 and reports[0].error and Path(reports[0].path) == root:
         raise ReadError(reports[0].error, file=os.fspath(folder))
@@ -127,8 +162,8 @@ def validate_folder(folder: str | os.PathLike[str], options: Options) -> Report:
     return Report(
         path=os.fspath(folder),
         format=whole.format if whole and whole.format else "folder",
-        profile=options.profile,
-        strict=options.strict,
+        profile=settings.profile,
+        strict=settings.strict,
         marking=marking_of(reports),
         title=whole.title if whole else None,
         faults=tuple(fault for report in reports for fault in _located(report, root)),

@@ -11,12 +11,13 @@ from esm_model.gml.read.reader import GmlCoverage
 
 _NO_GML = NotChecked("the GML cannot be read")
 _NO_RECORD = NotChecked("there is no metadata record that can be read, in the file or beside it")
+_NO_SERIES = NotChecked("the series record cannot be read")
 _SIGNS = {"jp2": r"[./]jp[2xf]\b", "tiff": r"[./]tiff?\b"}
 
 
 def in_gml(subject: Subject, matches: Iterable[object]) -> Applies:
     """Apply if any match is true. If none is and some GML is unreadable, it cannot be told."""
-    return any(matches) or (_NO_GML if "gml" in subject.unreadable else False)
+    return any(matches) or (_NO_GML if "gml" in subject.source.unreadable else False)
 
 
 def has_jp2(subject: Subject) -> Applies:
@@ -62,11 +63,26 @@ def has_record(subject: Subject) -> Applies:
 
 def has_coverage(subject: Subject) -> Applies:
     """There is a coverage, and it is more than what is left where the GML cannot be read."""
-    if "gml" in subject.unreadable and not subject.tiff:
+    if "gml" in subject.source.unreadable and not subject.tiff:
         return in_gml(
             subject, (i.entries for i in subject.instances if i.embedded == bool(subject.jp2))
         )
     return bool(subject.coverages)
+
+
+def is_described(subject: Subject) -> Applies:
+    """There is a coverage and a record."""
+    return has_coverage(subject) and has_record(subject)
+
+
+def is_folder(subject: Subject) -> Applies:
+    """The subject is a delivery's folder."""
+    return subject.container == "delivery"
+
+
+def has_series(subject: Subject) -> Applies:
+    """It is, and its series record can be read."""
+    return is_folder(subject) and (subject.delivery.record is not None or _NO_SERIES)
 
 
 def encoding_of(subject: Subject, instance: Instance, entry: GmlCoverage) -> str | None:

@@ -1,21 +1,23 @@
 """Run the checks on a subject, and work out each rule's outcome."""
 
 import functools
+import hashlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from esm_model.conformance import overlaps
-from esm_model.conformance.catalogue import PROFILES, Profile, rule_id, rules
+from esm_model.conformance.catalogue import rule_id, rules
 from esm_model.conformance.loading import load
 from esm_model.conformance.registry import CHECKS, Applies, When, discover
 from esm_model.conformance.report import Fault, NotChecked, Outcome, Report
-from esm_model.conformance.subject import Options, Subject
+from esm_model.conformance.subject import Settings, Subject
 from esm_model.delivery.names import SERIES_GML
-from esm_model.errors import in_file, require_choice
+from esm_model.delivery.reader import is_collection_gml, is_delivery
+from esm_model.errors import in_file
 from esm_model.files.side_files import owner_of
 from esm_model.findings import Finding
 
@@ -24,50 +26,21 @@ T = TypeVar("T")
 _GRAVITY = {"error": 0, "warning": 1, "note": 2}
 
 
-def validate(
-    path: str | os.PathLike[str],
-    *,
-    profile: Profile = "esm",
-    deep: bool = False,
-    strict: bool = False,
-    xsd: bool | None = None,
-    schema: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None = None,
-) -> Report:
-    """Check a file and its sidecars, or a folder, against the standards.
-
-    Args:
-        path: A JP2, a GeoTIFF, a multipart message, a GML document or a DMF record. It can also be
-            a folder, such as a delivery. The one report then has the faults of all its files, with
-            each file's name in the location.
-        profile: `gmljp2` leaves out the ESM, DGIWG and DMF rules, and `dged` adds DGED's.
-        deep: Also decode the heights and check them. Without it, a large raster takes no longer
-            than a small one.
-        strict: Make a warning fail the file too.
-        xsd: Require validation against the official schemas, or skip it. By default it runs if they
-            are installed.
-        schema: An XSD of your own, or several, to validate against as well. It implies `xsd`.
-
-    Raises:
-        ReadError: The file is missing, past a limit, or of no supported format.
-        SetupError: `xsd` is true and the schemas are not installed, or `schema` is not valid.
-    """
-    require_choice("profile", profile, PROFILES)
-    own = [schema] if isinstance(schema, str | os.PathLike) else [*(schema or ())]
-    options = Options(profile, deep, strict, xsd).with_schemas(own)
-    if os.path.isdir(path):  # noqa: PTH112 - never raises
-        from esm_model.conformance.batch import validate_folder
-
-        return validate_folder(path, options)
-    return validate_one(path, options)
-
-
-def validate_one(path: str | os.PathLike[str], options: Options) -> Report:
+def validate_one(path: str | os.PathLike[str], settings: Settings) -> Report:
     """Check one file, or a delivery as a whole without its tiles' own faults."""
     discover()
-    with in_file(path), ExitStack() as resources:
-        subject = Subject(owner_of(Path(path)), options, resources)
-        load(subject)
-        return _judge(subject, os.fspath(path))
+    with in_file(path):
+        subject = _subject(owner_of(Path(path)), settings)
+        with closing(subject.source):
+            return _judge(subject, os.fspath(path))
+
+
+def _subject(path: Path, settings: Settings) -> Subject:
+    if not (is_delivery(path) or is_collection_gml(path)):
+        return load(path, settings)
+    from esm_model.conformance.delivery.reading import load_collection, load_delivery
+
+    return load_delivery(path, settings) if path.is_dir() else load_collection(path, settings)
 
 
 @functools.cache
@@ -76,8 +49,8 @@ def _rules_of(profile: str) -> frozenset[str]:
 
 
 def _judge(subject: Subject, name: str) -> Report:
-    options = subject.options
-    wanted = _rules_of(options.profile)
+    settings = subject.settings
+    wanted = _rules_of(settings.profile)
     findings, applied, skipped = _run(subject, wanted)
     faults = _faults(findings, wanted, applied | skipped.keys(), subject.path.name)
     failed = {rule_id(id) for f in faults if f.finding.severity == "error" for id in f.rules}
@@ -90,9 +63,9 @@ def _judge(subject: Subject, name: str) -> Report:
     titles = (record.facts.metadata.title for record in subject.records)
     return Report(
         path=name,
-        format=subject.format,
-        profile=options.profile,
-        strict=options.strict,
+        format=subject.source.format,
+        profile=settings.profile,
+        strict=settings.strict,
         marking=subject.marking,
         title=next(filter(None, titles), None),
         faults=faults,
@@ -100,25 +73,21 @@ def _judge(subject: Subject, name: str) -> Report:
         not_checked=tuple(
             NotChecked(skipped[id], id) for id, end in outcomes.items() if end == "not-checked"
         ),
-        footprints=tuple(subject.footprints),
+        footprints=subject.delivery.footprints,
         is_folder=subject.path.is_dir(),
-        digests=dict(_digests(subject)) if options.deep else {},
+        digests=dict(_digests(subject)) if settings.deep else {},
     )
 
 
 def _digests(subject: Subject) -> Iterator[tuple[str, str]]:
     """Yield the name and the SHA-256 of each file that was read. A tile has its own report."""
-    import hashlib
-
     if subject.path.is_dir():
         folder = subject.path
         documents = (*(r.source for r in subject.records), str(folder / SERIES_GML))
         paths = [Path(name) for name in documents]
     else:
         folder = subject.path.parent
-        paths = [subject.path, *(subject.source.inputs if subject.source else ())]
-        if subject.source and subject.source.archive:  # whose own digest covers its members
-            paths = [path for path in paths if path.parent == folder]
+        paths = [subject.path, *subject.source.inputs]
     for path in filter(os.path.isfile, dict.fromkeys(paths)):
         name = path.relative_to(folder) if path.is_relative_to(folder) else path
         try:

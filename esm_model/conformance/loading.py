@@ -1,18 +1,17 @@
 """Give a subject the layers that the one loader reads. A broken one hides no other."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 
-from esm_model.conformance.registry import CONTAINERS
-from esm_model.conformance.subject import Jp2, Subject, Tiff
+from esm_model import jp2
+from esm_model.conformance.subject import Settings, Subject
 from esm_model.errors import LimitError, ReadError
 from esm_model.files.signatures import is_archive
 from esm_model.findings import Finding
-from esm_model.formats.documents import ParsedRecord
 from esm_model.formats.gmljp2.embedded import below
-from esm_model.formats.gmljp2.reader import Jp2File
 from esm_model.formats.gmljp2.xml_boxes import parse_box
-from esm_model.formats.loading.dataset import dataset_of
 from esm_model.formats.loading.linked_records import UNFOLLOWED
 from esm_model.formats.loading.opening import read_source
 from esm_model.formats.options import Options
@@ -20,48 +19,40 @@ from esm_model.formats.source import Source
 from esm_model.formats.table import container_of
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge import Merged, merge
-from esm_model.xml import Document
 
 # `esm-core/5` compares these with the data, and `esm-core/17` a record's marking, more exactly.
 _SEPARATE_GML = (Kind.PART_GML, Kind.GML_BESIDE)
 
 
-def load(subject: Subject) -> None:
-    """Fill in a subject from its path.
+def load(path: Path, settings: Settings) -> Subject:
+    """Read a file with the documents beside it.
 
     Raises:
         ReadError: The file is missing, past a limit, or of no supported format.
     """
-    for container in CONTAINERS:
-        if container.recognises(subject.path):
-            subject.container = subject.format = container.name
-            container.load(subject)
-            return
-    if is_archive(subject.path):
+    if is_archive(path):
         raise ReadError("this is an archive; unpack it, and validate its files")
-    kind = container_of(subject.path)
+    kind = container_of(path)
     is_other = kind in ("json", "other")
-    options = Options(tolerant=not is_other, without_sidecars=subject.options.profile == "gmljp2")
-    source = read_source(subject.path, options)
-    subject.resources.callback(source.close)
-    merged = merge(_own_layers(source))
-    subject.source, subject.format, subject.marking = source, source.format, merged.metadata.marking
-    if is_other:
-        return
-    subject.container = "dmf" if source.format == "dmf" else "gml" if kind == "xml" else kind
-    subject.coverages = [] if source.format == "dmf" else list(merged.coverages)
-    subject.instances, subject.records = source.instances, source.records
-    subject.unreadable = source.unreadable
-    subject.findings += _findings(source, merged)
-    if boxes := source.find(Jp2File):
-        subject.jp2 = _jp2(subject, boxes)
-    elif "geotiff" in (source.format, source.image_format):
-        from esm_model.formats.geotiff.tags import TiffFile
-
-        tiff = source.find(TiffFile)
-        assert tiff
-        is_open = any(layer.kind is Kind.TAGS and layer.domain for layer in source.layers)
-        subject.tiff = Tiff(*tiff, dataset_of(source, merged) if is_open else None)
+    options = Options(tolerant=not is_other, without_sidecars=settings.profile == "gmljp2")
+    source = read_source(path, options)
+    with ExitStack() as releasing:
+        releasing.callback(source.close)
+        merged = merge(_own_layers(source))
+        marking = merged.metadata.marking
+        if is_other:  # Nothing in it is judged but its format.
+            bare = Source(path, source.format, inputs=source.inputs)
+            return Subject(bare, settings, "other", marking=marking)
+        container = "dmf" if source.format == "dmf" else "gml" if kind == "xml" else kind
+        coverages = () if container == "dmf" else merged.coverages
+        findings = list(_findings(source, merged))
+        subject = Subject(source, settings, container, coverages, marking, findings)
+        if subject.jp2:
+            _add_xml_boxes(subject, subject.jp2.summary)
+        elif subject.tiff and any(each.kind is Kind.TAGS and each.domain for each in source.layers):
+            subject.tiff_samples = source.samples(0, coverages[0], merged.scalings[0])
+        releasing.pop_all()
+    return subject
 
 
 def _own_layers(source: Source) -> list[Layer]:
@@ -113,27 +104,20 @@ def _findings(source: Source, merged: Merged) -> Iterator[Finding]:
     yield from merged.remarks
 
 
-def _jp2(subject: Subject, boxes: Jp2File) -> Jp2:
-    file = subject.resources.enter_context(boxes.path.open("rb"))
-    documents = {}
-    for tree in below(boxes.summary.gml):
-        if tree.xml and tree.xml is not boxes.summary.gml_root:
+def _add_xml_boxes(subject: Subject, summary: jp2.Summary) -> None:
+    for tree in below(summary.gml):
+        if tree.xml and tree.xml is not summary.gml_root:
             try:
-                documents[tree.label] = parse_box(tree.xml.read(file), tree.label)
-                subject.findings += documents[tree.label].findings
-            except LimitError:
-                raise
+                document = parse_box(tree.xml.read(subject.file), tree.label)
             except ReadError as error:
-                fault = Finding("xml/well-formed", "error", error.cause, error.location)
-                subject.findings.append(fault)
-    return Jp2(boxes.path, file, boxes.summary, boxes.rights, tuple(boxes.streams), documents)
+                subject.findings.append(not_well_formed(error))
+            else:
+                subject.xml_boxes[tree.label] = document
+                subject.findings += document.findings
 
 
-def add_series_record(subject: Subject, document: Document, *, embedded: bool = False) -> None:
-    """Add a record of a whole delivery, which describes no coverage."""
-    from esm_model.dmf.reader import read_facts
-
-    subject.findings += document.findings
-    facts = read_facts(document.root, subject.findings, source=document.source)
-    subject.records.append(ParsedRecord(document.root, document.source, facts, embedded))
-    subject.marking = subject.marking.combined_with(facts.metadata.marking)
+def not_well_formed(error: ReadError) -> Finding:
+    """Return the fault of XML that cannot be parsed. XML that is past a limit stops the run."""
+    if isinstance(error, LimitError):
+        raise error
+    return Finding("xml/well-formed", "error", error.cause, error.location)

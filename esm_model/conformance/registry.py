@@ -1,25 +1,21 @@
-"""How the modules in `checks` add checks and containers."""
+"""How the modules in `checks` add their checks."""
 
 import functools
 import importlib
 import pkgutil
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING
 
+from esm_model.conformance import checks
 from esm_model.conformance.report import NotChecked
+from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
-
-if TYPE_CHECKING:
-    from esm_model.conformance.subject import Subject
 
 Applies = bool | NotChecked
 """Whether a check applies, or why that cannot be told. `NotChecked` is false, so `and` keeps it."""
 
-When = Callable[["Subject"], Applies]
-Run = Callable[["Subject"], Iterable[Finding | NotChecked]]
-Load = Callable[["Subject"], None]
+When = Callable[[Subject], Applies]
+Run = Callable[[Subject], Iterable[Finding | NotChecked]]
 
 
 @dataclass(frozen=True)
@@ -31,17 +27,7 @@ class Check:
     run: Run
 
 
-@dataclass(frozen=True)
-class Container:
-    """A kind of file or folder, and the function that reads its layers into a subject."""
-
-    name: str
-    recognises: Callable[[Path], bool]
-    load: Load
-
-
 CHECKS: list[Check] = []
-CONTAINERS: list[Container] = []
 
 
 def check(*rules: str, when: When) -> Callable[[Run], Run]:
@@ -63,20 +49,8 @@ def covered(*rules: str, when: When) -> None:
     CHECKS.append(Check(rules, when, lambda _: ()))
 
 
-def container(name: str, *, recognises: Callable[[Path], bool]) -> Callable[[Load], Load]:
-    """Register a container. It is tried before JP2, TIFF and XML."""
-
-    def register(load: Load) -> Load:
-        CONTAINERS.append(Container(name, recognises, load))
-        return load
-
-    return register
-
-
 @functools.cache
 def discover() -> None:
     """Import every module in `checks`, which registers what is in it."""
-    from esm_model.conformance import checks
-
     for module in pkgutil.iter_modules(checks.__path__, f"{checks.__name__}."):
         importlib.import_module(module.name)

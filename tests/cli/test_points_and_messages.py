@@ -9,7 +9,7 @@ import pytest
 from lxml import etree
 
 import esm_model as esm
-from esm_model.conformance.engine import validate
+from esm_model.conformance.batch import validate
 from tests import alps
 from tests.conformance.files import written
 from tests.reference import ROOT

@@ -6,8 +6,8 @@ import pytest
 
 import esm_model as esm
 from esm_model.conformance import overlaps, reference
+from esm_model.conformance.batch import validate
 from esm_model.conformance.catalogue import rule_id, rules
-from esm_model.conformance.engine import validate
 from esm_model.xml import schemas
 from tests import alps
 from tests.conformance.cases_boxes import COD, LOSSY, NO_FLAG, edited, replaced

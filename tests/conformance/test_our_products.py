@@ -9,7 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import esm_model as esm
-from esm_model.conformance.engine import validate
+from esm_model.conformance.batch import validate
 from tests import alps
 
 STORAGE = [

@@ -9,7 +9,7 @@ import pytest
 
 import esm_model as esm
 from esm_model.cli import run
-from esm_model.conformance.subject import Options
+from esm_model.conformance.subject import Settings
 from tests import alps
 from tests.conformance.files import with_gml, with_xml_box, written
 from tests.reference import ROOT
@@ -106,7 +106,7 @@ def test_a_folder_with_jp2_files_and_two_schemas(capsys):
 
 
 def test_workers_can_be_sent_the_schema():
-    options = Options().with_schemas(["agency.xsd"])
+    options = Settings().with_schemas(["agency.xsd"])
     assert pickle.loads(pickle.dumps(options)) == options
 
 

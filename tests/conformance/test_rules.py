@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 
 from esm_model.conformance import engine
+from esm_model.conformance.batch import validate
 from esm_model.conformance.catalogue import rule_id, rules
 from esm_model.conformance.registry import CHECKS, discover
 from esm_model.conformance.report import NotChecked
@@ -32,7 +33,7 @@ def _watched_checks(monkeypatch):
 
 def report_on(case, folder, *, broken):
     folder.mkdir()
-    report = engine.validate(case.make(folder, broken), **{"xsd": False} | case.options)
+    report = validate(case.make(folder, broken), **{"xsd": False} | case.options)
     if broken:
         CASES_RUN.add(case.name)
     return report

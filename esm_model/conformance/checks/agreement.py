@@ -10,8 +10,7 @@ from dataclasses import replace
 from urllib.parse import unquote
 
 from esm_model.conformance.catalogue import rule_id
-from esm_model.conformance.comparing import is_described
-from esm_model.conformance.conditions import has_data, has_gml, is_v1
+from esm_model.conformance.conditions import has_data, has_gml, is_described, is_v1
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked

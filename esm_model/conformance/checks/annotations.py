@@ -30,7 +30,7 @@ def _is_annotated(subject: Subject) -> Applies:
 def style_elements(subject: Subject) -> Iterator[Finding]:
     """A label has a `labelStyle`, and all else a `geometryStyle`."""
     for instance in subject.instances:
-        context = Context(instance.document, subject.jp2.xml_boxes.get if subject.jp2 else None)
+        context = Context(instance.document, subject.xml_boxes.get if subject.jp2 else None)
         for default in instance.root.iter(f"{{{GML311}}}defaultStyle"):
             owner = default.getparent()
             if owner is None or local(owner) not in _STYLED:
@@ -62,7 +62,7 @@ def symbol_references(subject: Subject) -> Iterator[Finding | NotChecked]:
             cause = f"is not of the form {XML}LABEL"
         elif not (instance.embedded and subject.jp2):
             yield NotChecked(_NO_FILE)
-        elif (target := Context(instance.document, subject.jp2.xml_boxes.get).resolve(uri)) is None:
+        elif (target := Context(instance.document, subject.xml_boxes.get).resolve(uri)) is None:
             cause = "leads to nothing in this file"
         elif "svg" not in map(local, (target, *target.iterancestors())):
             cause = f"leads to {local(target)}, which is not SVG"
@@ -84,7 +84,7 @@ def media_references(subject: Subject) -> Iterator[Finding | NotChecked]:
     """Each `dgiwgjp2://` URI leads to a picture or a clip, of the type that is stated for it."""
     jp2 = subject.jp2
     files = {
-        one.link: one for one in reversed(embedded_files(jp2.file, jp2.summary) if jp2 else [])
+        one.link: one for one in reversed(embedded_files(subject.file, jp2.summary) if jp2 else [])
     }
     for instance, element, uri in _media_links(subject):
         link, owner, cause = BoxLink.parse(uri), element.getparent(), None
@@ -100,8 +100,8 @@ def media_references(subject: Subject) -> Iterator[Finding | NotChecked]:
         elif wanted == ("Image" if target.type.is_video else "Video"):
             cause = f"is that of xima:{wanted}, and leads to {target.type.name}"
         elif target.type.uuid and not target.type.is_video:
-            jp2.file.seek(target.offset)
-            if type_of(jp2.file.read(min(target.size, 16))) is not target.type:
+            subject.file.seek(target.offset)
+            if type_of(subject.file.read(min(target.size, 16))) is not target.type:
                 cause = f"leads to a box whose UUID says {target.type.name}, which it does not hold"
         if cause:
             message, place = f"the link {uri!r} {cause}", instance.place(element)

@@ -177,7 +177,7 @@ def channels(subject: Subject) -> Iterator[Finding]:
 def voids_for_gdal(subject: Subject) -> Iterator[Finding]:
     """What GDAL is told to mask is a void."""
     assert subject.jp2
-    masked, place = gdal_voids(subject.jp2.file, subject.jp2.summary)
+    masked, place = gdal_voids(subject.file, subject.jp2.summary)
     for coverage, number in zip(subject.coverages, subject.jp2.streams, strict=False):
         for field, value in zip(coverage.fields, masked if number == 0 else (), strict=False):
             if field.voids and all(void.value != value for void in field.voids):

@@ -9,6 +9,7 @@ from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
+from esm_model.formats.geotiff.tags import Key
 from esm_model.gml.names import HREF
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
 from esm_model.model.crs_names import USER_DEFINED, parse_crs_name
@@ -51,8 +52,6 @@ def in_record(subject: Subject) -> Iterator[Finding]:
 @check(when=has_tiff)
 def in_keys(subject: Subject) -> Iterator[Finding]:
     """The citation keys of Tables B.2 and B.3."""
-    from esm_model.formats.geotiff import Key
-
     assert subject.tiff
     tags = subject.tiff.tags
     projected, vertical = tags.code(Key.PROJECTED_CS_TYPE), tags.code(Key.VERTICAL_CS_TYPE)

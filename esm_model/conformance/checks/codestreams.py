@@ -33,7 +33,7 @@ def headers(subject: Subject) -> Iterator[Finding | NotChecked]:
         if not stream.header:
             yield NotChecked("a codestream's main header cannot be read")
             continue
-        tiles = jp2.read_tile_index(subject.jp2.file, stream.box, stream.header)
+        tiles = jp2.read_tile_index(subject.file, stream.box, stream.header)
         damage += tiles.findings
         yield from tiles.findings
         yield from _coding(subject, stream, tiles)
@@ -60,10 +60,10 @@ def _coding(
         yield wrong("esm-core/23", place, what, "lossy", expected, fix)
     elif any(finding.severity == "error" for finding in tiles.findings):
         yield NotChecked("the headers of some tiles cannot be read", "esm-core/23")
-    elif subject.options.deep:
+    elif subject.settings.deep:
         from esm_model.jp2.samples import find_losses
 
-        losses = find_losses(subject.jp2.file, header, tiles)
+        losses = find_losses(subject.file, header, tiles)
         if losses.evidence:
             message = f"the wavelet is reversible, but the coding is lossy: {losses.evidence}"
             fix += " (in GDAL, with REVERSIBLE=YES and QUALITY=100)"
@@ -81,7 +81,7 @@ def declared_profile(subject: Subject) -> Iterator[Finding]:
     assert subject.jp2
     for stream in subject.jp2.summary.codestreams:
         if (header := stream.header) and header.profile in (0, 1):
-            tiles = jp2.read_tile_index(subject.jp2.file, stream.box, header)
+            tiles = jp2.read_tile_index(subject.file, stream.box, header)
             for breach in profile_breaches(header, tiles, header.profile):
                 message = f"the codestream declares Profile {header.profile}, but {breach}"
                 fix = "Encode it again, or declare no profile"

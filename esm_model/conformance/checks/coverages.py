@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from esm_model.conformance.comparing import numbers_in
 from esm_model.conformance.conditions import (
     encoded,
     for_jp2,
@@ -15,6 +14,7 @@ from esm_model.conformance.conditions import (
     is_v2,
     jp2_gml,
 )
+from esm_model.conformance.coordinates import numbers_in
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, When, check, covered
 from esm_model.conformance.report import NotChecked
@@ -240,21 +240,29 @@ covered("gmlcov-jp2/A.1.11", when=lambda subject: bool(subject.jp2) and _has_ran
 
 def _is_foreign(subject: Subject) -> Applies:
     holds_data = subject.container in ("other", "multipart") or bool(subject.tiff)
-    return subject.options.profile == "gmljp2" and holds_data and not subject.jp2
+    return subject.settings.profile == "gmljp2" and holds_data and not subject.jp2
 
 
 @check("esm-core/21", when=lambda subject: subject.container == "other")
 def esm_format(subject: Subject) -> Iterator[Finding]:
     """The annexes for NSIF and DTED were never written."""
     expected, fix = "GMLJP2 or GeoTIFF", "Run `esm convert`"
-    yield wrong("esm-core/21", subject.path.name, "the format", subject.format, expected, fix)
+    yield wrong(
+        "esm-core/21", subject.path.name, "the format", subject.source.format, expected, fix
+    )
 
 
 @check("gmlcov-jp2/A.1.1", when=_is_foreign)
 def jpeg_2000(subject: Subject) -> Iterator[Finding]:
     """Under the OGC profile, a raster in any other format has no rule that it could pass."""
     place, fix = subject.path.name, "Run `esm convert`"
-    found = "geotiff" if subject.tiff else subject.format if subject.container == "other" else None
+    found = (
+        "geotiff"
+        if subject.tiff
+        else subject.source.format
+        if subject.container == "other"
+        else None
+    )
     yield wrong(
         "gmlcov-jp2/A.1.1", place, "the data's format", found or "unknown", "JPEG 2000", fix
     )

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from esm_model.conformance import rounding
 from esm_model.conformance.checks.extents import untrue_heights
-from esm_model.conformance.comparing import numbers_in
 from esm_model.conformance.conditions import has_data, has_jp2
+from esm_model.conformance.coordinates import numbers_in
 from esm_model.conformance.faults import DERIVE, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
@@ -16,7 +16,6 @@ from esm_model.errors import LimitError, ReadError, SetupError
 from esm_model.findings import Finding
 from esm_model.formats.documents import Instance, ParsedRecord
 from esm_model.formats.gmljp2.samples import Jp2Samples
-from esm_model.formats.loading.dataset import samples_of
 from esm_model.gml.read.reader import GmlCoverage
 from esm_model.heights.access import Samples
 from esm_model.model.fields import RangeField
@@ -33,21 +32,21 @@ _PERCENT = 0.5
 @check("jp2/samples", when=has_jp2)
 def decoded(subject: Subject) -> Iterator[NotChecked]:
     """Say that a shallow run has not looked."""
-    if not subject.options.deep:
+    if not subject.settings.deep:
         yield NotChecked("the samples are decoded only with --deep")
     elif subject.jp2 and not all(stream.header for stream in subject.jp2.summary.codestreams):
         yield NotChecked("a codestream's main header cannot be read")
 
 
 def _sources(subject: Subject) -> Iterator[tuple[int, Samples, str]]:
-    if subject.tiff and subject.tiff.dataset and (samples := samples_of(subject.tiff.dataset, 0)):
-        yield 0, samples, subject.path.name
+    if subject.tiff_samples:
+        yield 0, subject.tiff_samples, subject.path.name
     for index, number in enumerate(subject.jp2.streams if subject.jp2 else ()):
         assert subject.jp2
         stream = None if number is None else subject.jp2.summary.codestreams[number]
         if number is not None and stream and stream.header and not stream.other_numbers:
             samples = Jp2Samples(subject.jp2.path, number, stream, subject.coverages[index])
-            subject.resources.callback(samples.close)
+            subject.source.resources.callback(samples.close)
             yield index, samples, stream.box.location
     for index, coverage in enumerate(subject.coverages):
         if coverage.values:
@@ -56,7 +55,7 @@ def _sources(subject: Subject) -> Iterator[tuple[int, Samples, str]]:
             yield index, InlineSamples(coverage), subject.path.name
 
 
-@check(when=lambda subject: subject.options.deep and bool(subject.coverages))
+@check(when=lambda subject: subject.settings.deep and bool(subject.coverages))
 def samples(subject: Subject) -> Iterator[Finding | NotChecked]:
     """The samples decode, hold no undeclared void, and are what the record says."""
     from esm_model.conformance.survey import survey
@@ -72,7 +71,7 @@ def samples(subject: Subject) -> Iterator[Finding | NotChecked]:
             rule = "jp2/samples" if subject.jp2 else "esm-tiff/1:samples"
             yield Finding(rule, "error", error.cause, place, fix="Get the file again")
             continue
-        if subject.options.profile == "gmljp2":
+        if subject.settings.profile == "gmljp2":
             continue
         for field, found in zip(fields, seen.fields, strict=False):
             yield from _undeclared(field, found, place)

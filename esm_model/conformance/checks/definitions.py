@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 from lxml import etree
 
-from esm_model.conformance.comparing import compared, is_described
-from esm_model.conformance.conditions import has_record
+from esm_model.conformance.conditions import has_record, is_described
 from esm_model.conformance.crs_naming import points_otherwise, vertical_fault
-from esm_model.conformance.faults import quoted, wrong
+from esm_model.conformance.faults import compared, quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
@@ -70,7 +69,7 @@ def in_record_and_data(subject: Subject) -> Iterator[Finding]:
 
 
 def _roots(subject: Subject) -> Iterator[tuple[etree._Element, str]]:
-    boxes = subject.jp2.xml_boxes.values() if subject.jp2 else ()
+    boxes = subject.xml_boxes.values()
     documents = (*(instance.document for instance in subject.instances), *boxes)
     yield from ((document.root, document.source) for document in documents)
     yield from ((r.root, r.source) for r in subject.records if not r.embedded or subject.tiff)

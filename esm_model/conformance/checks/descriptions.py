@@ -8,9 +8,9 @@ from pathlib import PurePosixPath
 
 from lxml import etree
 
-from esm_model.conformance.comparing import compared, is_described, numbers_in
-from esm_model.conformance.conditions import has_data, has_record
-from esm_model.conformance.faults import DERIVE, quoted, wrong
+from esm_model.conformance.conditions import has_data, has_record, is_described
+from esm_model.conformance.coordinates import numbers_in
+from esm_model.conformance.faults import DERIVE, compared, quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity

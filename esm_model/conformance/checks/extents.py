@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Self
 from lxml import etree
 
 from esm_model.conformance import rounding
-from esm_model.conformance.comparing import compared, is_described
-from esm_model.conformance.faults import DERIVE, wrong
-from esm_model.conformance.positions import readings_of
+from esm_model.conformance.conditions import is_described
+from esm_model.conformance.coordinates import readings_of
+from esm_model.conformance.faults import DERIVE, compared, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity

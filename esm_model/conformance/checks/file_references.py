@@ -27,8 +27,6 @@ _FIX = "Deliver that file too, or correct the reference"
 
 
 def _is_absent(subject: Subject, reference: str) -> bool:
-    if subject.source and subject.source.archive:
-        return False  # Only a part of it is unpacked.
     return is_absent(subject.path.parent, unquote(reference.strip().partition("#")[0]))
 
 
@@ -61,7 +59,7 @@ def data_file(subject: Subject) -> Iterator[Finding]:
                 yield wrong("esm-core/7:link", place, what, quoted(link), expected, "Name one file")
 
 
-@check(when=lambda subject: subject.source is not None)
+@check(when=lambda subject: subject.container not in ("delivery", "collection"))
 def links(subject: Subject) -> Iterator[Finding]:
     """Definitions, pictures and other documents. Nothing is opened.
 
@@ -72,7 +70,7 @@ def links(subject: Subject) -> Iterator[Finding]:
         (r.root, r.source, "esm-core/11") for r in subject.records if not r.embedded or subject.tiff
     )
     # The loader has reported a record that is linked to and is not there.
-    followed = {link.element for link in subject.source.links} if subject.source else set()
+    followed = {link.element for link in subject.source.links}
     for root, source, rule in roots:
         found = {str(value).strip(): value.getparent() for value in _LINKS(root)}
         found |= {(e.text or "").strip(): e for path in _NAMED for e in root.iterfind(path)}

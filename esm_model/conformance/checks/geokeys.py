@@ -9,16 +9,14 @@ from esm_model.conformance.faults import wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
-from esm_model.formats.geotiff.tags import GEOGRAPHIC, Key
+from esm_model.formats.geotiff.tags import GEOGRAPHIC, GeoTiffTags, Key
 from esm_model.model.crs import registered_crs
 from esm_model.model.crs_names import USER_DEFINED, WGS84
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
-    from esm_model.formats.geotiff import GeoTiffTags
-
-Part = tuple[int, str, float | None]
+_KeyFact = tuple[int, str, float | None]
 """A key, what it holds, and what the register gives for it."""
 
 _FIX = "Ask the producer which is true, and remove the other"
@@ -41,7 +39,7 @@ def _code(part: Any) -> int | None:
     return code
 
 
-def _geodetic(crs: "CRS") -> Iterator[Part]:
+def _geodetic(crs: "CRS") -> Iterator[_KeyFact]:
     if (base := crs.geodetic_crs) and (ellipsoid := crs.ellipsoid):
         yield 2050, "the datum", _code(crs.datum)
         yield 2056, "the ellipsoid", _code(ellipsoid)
@@ -55,7 +53,7 @@ def _geodetic(crs: "CRS") -> Iterator[Part]:
         yield 2055, "the size of the angular unit", base.axis_info[0].unit_conversion_factor
 
 
-def _projected(crs: "CRS") -> Iterator[Part]:
+def _projected(crs: "CRS") -> Iterator[_KeyFact]:
     if not (crs.is_projected and (projection := crs.coordinate_operation)):
         return
     yield Key.GEOGRAPHIC_TYPE, "the geographic CRS", _code(crs.geodetic_crs)
@@ -67,7 +65,7 @@ def _projected(crs: "CRS") -> Iterator[Part]:
             yield key, f"the {parameter.name.lower()}", float(parameter.value)
 
 
-def _compared(tags: "GeoTiffTags", code: int, parts: Iterable[Part]) -> Iterator[Finding]:
+def _compared(tags: GeoTiffTags, code: int, parts: Iterable[_KeyFact]) -> Iterator[Finding]:
     for key, what, true in parts:
         value = tags.keys.get(key)
         stated = value[0] if isinstance(value, tuple) and value else tags.code(key)

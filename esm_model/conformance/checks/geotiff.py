@@ -3,10 +3,9 @@
 import datetime
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
-from esm_model.conformance.comparing import numbers_in
 from esm_model.conformance.conditions import has_tiff
+from esm_model.conformance.coordinates import numbers_in
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
@@ -18,15 +17,12 @@ from esm_model.formats.geotiff.tags import (
     PIXEL_IS_AREA,
     PIXEL_IS_POINT,
     PROJECTED,
+    GeoTiffTags,
     Key,
     Tag,
 )
-from esm_model.formats.loading.dataset import samples_of
 from esm_model.model.units import METRES, unit_code
 from esm_model.xml import parse
-
-if TYPE_CHECKING:
-    from esm_model.formats.geotiff import GeoTiffTags
 
 _REWRITE = "Write the file again with `esm convert`"
 
@@ -61,7 +57,7 @@ _HORIZONTAL = {
 }
 
 
-def _tags(subject: Subject) -> "GeoTiffTags":
+def _tags(subject: Subject) -> GeoTiffTags:
     assert subject.tiff
     return subject.tiff.tags
 
@@ -220,11 +216,10 @@ def keys(subject: Subject) -> Iterator[Finding]:
 def scaling(subject: Subject) -> Iterator[Finding]:
     """A sample is a height in the vertical unit. Software that applies a scale gets another."""
     assert subject.tiff
-    dataset = subject.tiff.dataset
-    if not dataset or not (samples := samples_of(dataset, 0)):
+    if not (samples := subject.tiff_samples):
         return
     place, fix = subject.tiff.path.name, "Store the heights themselves, as `esm convert` does"
-    for index, field in enumerate(dataset.coverages[0].fields):
+    for index, field in enumerate(subject.coverages[0].fields):
         scale, offset = samples.scaling(index)
         if scale != 1:
             what, expected = f"the scale of {field.name}", "1, in the vertical unit"

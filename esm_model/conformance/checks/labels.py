@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from lxml import etree
 
-from esm_model.conformance.comparing import numbers_in
 from esm_model.conformance.conditions import has_gml
+from esm_model.conformance.coordinates import numbers_in
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject

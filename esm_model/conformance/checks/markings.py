@@ -16,11 +16,13 @@ from esm_model.conformance.subject import Subject
 from esm_model.errors import ReadError
 from esm_model.findings import Finding, Severity
 from esm_model.formats.documents import ParsedRecord
+from esm_model.formats.geotiff.tags import Tag, TiffFile
 from esm_model.formats.gmljp2.xml_boxes import parse_box
 from esm_model.gml.names import local, namespace
 from esm_model.model.markings.banners import read_banner
 from esm_model.model.markings.level_words import suggested_rank
 from esm_model.model.markings.marking import LEVELS, Marking
+from esm_model.model.markings.tag_text import read_description
 from esm_model.model.metadata import Metadata
 from esm_model.xml.names import location
 
@@ -47,18 +49,19 @@ class _Stated:
 
 def _ipr_boxes(subject: Subject) -> Iterator[tuple[etree._Element, str]]:
     for box in subject.jp2.summary.ipr if subject.jp2 else ():
-        assert subject.jp2
         try:
-            yield parse_box(box.read(subject.jp2.file), box.location).root, box.location
+            yield parse_box(box.read(subject.file), box.location).root, box.location
         except ReadError:
             continue  # The reader has said why.
 
 
+def _description(tiff: TiffFile) -> Metadata:
+    return read_description(tiff.tags.text(Tag.IMAGE_DESCRIPTION), [])
+
+
 def _stated(subject: Subject) -> _Stated:
     if subject.tiff:
-        from esm_model.formats.geotiff import Tag
-
-        marking, text = subject.tiff.description.marking, subject.tiff.tags.text(Tag.COPYRIGHT)
+        marking, text = _description(subject.tiff).marking, subject.tiff.tags.text(Tag.COPYRIGHT)
         lines = tuple(filter(None, text.splitlines()))
         return _Stated(
             marking, "ImageDescription", "tag 270", lines, text, "Copyright", "tag 33432"
@@ -97,7 +100,7 @@ def classification(subject: Subject) -> Iterator[Finding | NotChecked]:
     if stated.marking.rank < top.rank:
         what, found = f"the classification in {stated.holder}", stated.marking.classification
         yield wrong("esm-core/17:data", stated.place, what, found, expected, fix)
-    if not levels and not subject.unreadable:
+    if not levels and not subject.source.unreadable:
         what = "the classification in the metadata"
         yield wrong("esm-core/17:record", subject.path.name, what, None, expected, "Add a record")
     # A file's marking is that of its most sensitive coverage, and the others may be lower.
@@ -197,7 +200,7 @@ def _alike(subject: Subject) -> list[list[_Holder]]:
     """Group the places that mark the same data. The IPR box has no room for caveats."""
     groups: dict[int | None, list[_Holder]] = {}
     # A series is marked for all its tiles, so it has a rule of its own.
-    records = () if "delivery" in subject.extras else subject.records
+    records = () if subject.container in ("delivery", "collection") else subject.records
     for record in (each for each in records if each.facts.scope != "series"):
         index = record.coverage if len(subject.coverages) > 1 else 0
         is_beside = not record.embedded and record.root.getparent() is None
@@ -205,7 +208,7 @@ def _alike(subject: Subject) -> list[list[_Holder]]:
         holder = _Holder(record.place(), record.facts.metadata, stands_for_more=for_all)
         groups.setdefault(index, []).append(holder)
     if subject.tiff and 0 in groups:
-        groups[0].append(_Holder("tag 270", subject.tiff.description, is_record=False))
+        groups[0].append(_Holder("tag 270", _description(subject.tiff), is_record=False))
     return [group for index, group in groups.items() if index is not None and len(group) > 1]
 
 
@@ -318,7 +321,9 @@ def rights(subject: Subject) -> Iterator[Finding]:
                 yield wrong(
                     "esm-core/18:data", stated.rights_place, what, found, expected, fix, severity
                 )
-    if "record" in subject.unreadable or ("gml" in subject.unreadable and not subject.records):
+    if "record" in subject.source.unreadable or (
+        "gml" in subject.source.unreadable and not subject.records
+    ):
         return
     known = _plain(" ".join(recorded))
     for notice in "\n".join(stated.notices).splitlines():

@@ -21,7 +21,7 @@ _GML_TYPES = ("application/gml+xml", "application/xml", "text/xml")
 def _contents(subject: Subject) -> "SortedMessage | None":
     from esm_model.formats.multipart.contents import SortedMessage
 
-    return subject.source.find(SortedMessage) if subject.source else None
+    return subject.source.find(SortedMessage)
 
 
 @check("esm-core/6", when=lambda subject: subject.container == _NAME)

@@ -58,7 +58,7 @@ def _has_value(element: etree._Element) -> bool:
 
 
 def _needs_record(subject: Subject) -> Applies:
-    if subject.records or (has_data(subject) and "gml" not in subject.unreadable):
+    if subject.records or (has_data(subject) and "gml" not in subject.source.unreadable):
         return True
     return has_record(subject)
 
@@ -67,7 +67,7 @@ def _needs_record(subject: Subject) -> Applies:
 def association(subject: Subject) -> Iterator[Finding]:
     """Each coverage of a data file has a record, in the file or beside it, of the right type."""
     described = {record.coverage for record in subject.records}
-    if has_data(subject) and not subject.unreadable and None not in described:
+    if has_data(subject) and not subject.source.unreadable and None not in described:
         for index, coverage in enumerate(subject.coverages):
             if index not in described:
                 what, expected = (

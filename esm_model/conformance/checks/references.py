@@ -92,7 +92,7 @@ def _schema_locations(instance: Instance) -> Iterator[tuple[str, str, str]]:
 @check("gmljp2/25", "gmljp2/26", when=is_v2)
 def schemas(subject: Subject) -> Iterator[Finding]:
     """A processor can find each embedded schema by `xsi:schemaLocation`."""
-    boxes = subject.jp2.xml_boxes if subject.jp2 else {}
+    boxes = subject.xml_boxes
     embedded = {
         label: box.root for label, box in boxes.items() if box.root.tag == f"{{{_XS}}}schema"
     }
@@ -127,7 +127,7 @@ def _is_gmljp2(subject: Subject) -> Applies:
 def internal(subject: Subject) -> Iterator[Finding | NotChecked]:
     """Every `gmljp2:` URI is well made and, in a file, leads to a part of it."""
     for instance in (each for each in subject.instances if each.is_v1 or each.is_v2):
-        boxes = subject.jp2.xml_boxes if subject.jp2 and instance.embedded else {}
+        boxes = subject.xml_boxes if instance.embedded else {}
         targets = _Targets(subject, instance)
         for document in (instance.document, *boxes.values()):
             faults: dict[str, Finding | None] = {}
@@ -156,7 +156,7 @@ class _Targets:
 
     def __init__(self, subject: Subject, instance: Instance) -> None:
         self.file = subject.jp2 if instance.embedded else None
-        self.boxes: dict[str, Document] = dict(self.file.xml_boxes) if self.file else {}
+        self.boxes: dict[str, Document] = dict(subject.xml_boxes) if self.file else {}
         self.boxes["gml.root-instance"] = instance.document
         self.ids: dict[str, set[str]] = {}
         self.is_open = False

@@ -26,13 +26,13 @@ _OF_GML, _OF_V1, _OF_A_RECORD = ("esm-core/4",), ("dgiwg-104/A.2.2", "esm-core/4
 
 
 def _has_xml(subject: Subject) -> Applies:
-    return bool(subject.instances or subject.records or subject.unreadable)
+    return bool(subject.instances or subject.records or subject.source.unreadable)
 
 
 def _has_document(subject: Subject) -> Applies:
     if subject.instances or subject.records:
         return True
-    return bool(subject.unreadable) and NotChecked("the XML is not well-formed")
+    return bool(subject.source.unreadable) and NotChecked("the XML is not well-formed")
 
 
 covered("xml/well-formed", when=lambda s: _has_xml(s) or bool(s.jp2 and s.jp2.summary.ipr))
@@ -43,7 +43,7 @@ covered("dgiwg-104/A.2.2", when=lambda subject: any(each.is_v1 for each in subje
 @check("xml/xsd", "xml/binding", when=_has_document)
 def validity(subject: Subject) -> Iterator[Finding | NotChecked]:
     """Validate each document, and lay each fault at the door of the GML or of the record."""
-    wanted, application = subject.options.xsd, subject.options.application
+    wanted, application = subject.settings.xsd, subject.settings.application
     uses_xsd = schemas.available() if wanted is None else wanted
     given = {space.uri for space in application.namespaces} if application else set()
     is_v1 = any(instance.is_v1 for instance in subject.instances)
@@ -93,7 +93,7 @@ def _documents(subject: Subject, given: set[str]) -> Iterator[tuple[etree._Eleme
     for record in subject.records:
         if record.root.getroottree().getroot() not in roots:
             yield record.root, record.source, _OF_A_RECORD
-    for box in subject.jp2.xml_boxes.values() if subject.jp2 else ():
+    for box in subject.xml_boxes.values():
         if namespace(box.root) in given:
             yield box.root, box.source, ()
 

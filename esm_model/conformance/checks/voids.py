@@ -8,8 +8,8 @@ from esm_model.conformance.faults import wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding, Severity
+from esm_model.formats.geotiff.tags import Tag
 from esm_model.formats.gmljp2.gdal_box import gdal_values
-from esm_model.formats.loading.dataset import samples_of
 from esm_model.model import constraints
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
@@ -76,7 +76,7 @@ def transparency(subject: Subject) -> Iterator[Finding]:
 def void_for_gdal(subject: Subject) -> Iterator[Finding]:
     """What GDAL is told to mask in the first codestream is a void."""
     assert subject.jp2
-    values, place = gdal_values(subject.jp2.file, subject.jp2.summary)
+    values, place = gdal_values(subject.file, subject.jp2.summary)
     streams = subject.jp2.streams
     fields = iter(subject.coverages[streams.index(0)].fields if 0 in streams else ())
     for component, value in enumerate(values):
@@ -96,14 +96,10 @@ def void_for_gdal(subject: Subject) -> Iterator[Finding]:
 @check("esm-tiff/8", when=has_tiff)
 def no_data(subject: Subject) -> Iterator[Finding]:
     """A void goes with `GDAL_NODATA` or a mask."""
-    from esm_model.formats.geotiff import Tag
-
     assert subject.tiff
-    dataset = subject.tiff.dataset
-    samples = samples_of(dataset, 0) if dataset else None
     if text := subject.tiff.tags.text(Tag.GDAL_NODATA):
         yield from _unfit_tag(subject, text)
-    if text or (samples and samples.is_masked):
+    if text or (subject.tiff_samples and subject.tiff_samples.is_masked):
         return
     for coverage in (*subject.coverages, *(entry.coverage for _, entry in subject.entries())):
         if voids := _listed(coverage.fields):

@@ -1,4 +1,4 @@
-"""Read a delivery's folder: its files, its datasets, and the links between them."""
+"""What a delivery holds: its files, its datasets, and the links between them."""
 
 import functools
 import posixpath
@@ -9,30 +9,69 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import unquote, urlsplit
 
-from esm_model.conformance.delivery.datasets import DatasetFacts, read_dataset
-from esm_model.conformance.loading import add_series_record
-from esm_model.conformance.subject import Subject
-from esm_model.delivery.names import SERIES_GML
-from esm_model.delivery.reader import find_series
-from esm_model.dmf.detect import is_record, records_in
-from esm_model.dmf.series import read_series
-from esm_model.errors import EsmError, LimitError, ReadError
-from esm_model.files.batch import Runner
-from esm_model.files.batch.listing import walk
+from lxml import etree
+
+from esm_model.conformance.report import Footprint
 from esm_model.findings import Finding
-from esm_model.formats.documents import Instance
-from esm_model.formats.table import IMAGE_SUFFIXES
-from esm_model.gml.names import GML32
-from esm_model.gml.write.collection import CollectionGml, read_collection_gml
 from esm_model.model.collection import Collection, Tile
-from esm_model.xml import Document
-from esm_model.xml.parsing import read_xml
+from esm_model.model.grid import Bounds, RectifiedGrid
+from esm_model.model.markings.marking import Marking
+from esm_model.model.vertical import UserVerticalCrs
 
 if TYPE_CHECKING:
-    from lxml import etree
+    from esm_model.gml.write.collection import CollectionGml
 
 _RECORD = ".dmf.xml"
 _BESIDE = (_RECORD, ".xml", ".gml")
+
+
+@dataclass(frozen=True, slots=True)
+class Names:
+    """How one of a dataset's records ties it to its series.
+
+    Attributes:
+        record_id: MDSID.
+        parent_id: MDPTMD.
+        sheet: RSSHNA.
+    """
+
+    record_id: str | None
+    parent_id: str | None
+    sheet: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class DatasetFacts:
+    """A data file with the documents beside it.
+
+    Attributes:
+        kind: That of its domain, such as `rectified-grid`.
+        has_values: False for a GML document that only describes them.
+        crs: The horizontal CRS.
+        grid: Its first coverage's, if that has one.
+        extent: Its box in WGS 84.
+        datums: The vertical CRSs of its fields.
+        units: Their units.
+        heights: The least and the greatest that it states, in whole metres that hold them.
+        marking: The strictest in any of its layers.
+        names: What each of its records calls it.
+    """
+
+    kind: str
+    has_values: bool
+    crs: int | str | None
+    grid: RectifiedGrid | None
+    extent: Bounds | None
+    datums: tuple[int | UserVerticalCrs, ...]
+    units: tuple[str, ...]
+    heights: tuple[float, ...]
+    marking: Marking
+    names: tuple[Names, ...]
+
+    def other_than(self, expected: str, key: str) -> list[str | None]:
+        """Return what its records state in place of a name, or None if they all lack it."""
+        stated = dict.fromkeys(filter(None, (getattr(each, key) for each in self.names)))
+        return [name for name in stated if name != expected] if stated or not self.names else [None]
 
 
 @dataclass
@@ -40,7 +79,6 @@ class Contents:
     """A delivery. Files are named by their paths from its folder, with forward slashes.
 
     Attributes:
-        runner: Where to read them.
         record_name: That of the series record, if there is one.
         record: Its root, if it can be read.
         series: What it says.
@@ -50,18 +88,19 @@ class Contents:
         files: All that are not hidden.
         datasets: Those that can be read.
         unreadable: Why each other data file, or folder, cannot.
+        footprints: Where each tile lies, for the report's map.
     """
 
-    runner: Runner
     record_name: str | None = None
-    record: "etree._Element | None" = None
+    record: etree._Element | None = None
     series: Collection = field(default_factory=Collection)
     gml_name: str | None = None
-    gml: CollectionGml | None = None
+    gml: "CollectionGml | None" = None
     gml_faults: list[Finding] = field(default_factory=list)
     files: dict[str, Path] = field(default_factory=dict)
     datasets: dict[str, DatasetFacts] = field(default_factory=dict)
     unreadable: dict[str, str] = field(default_factory=dict)
+    footprints: tuple[Footprint, ...] = ()
 
     @functools.cached_property
     def tiles(self) -> dict[str, Tile]:
@@ -115,7 +154,7 @@ def target(href: str | None) -> str | None:
         return None
     name = posixpath.normpath(unquote(parts.path).replace("\\", "/"))
     is_outside = parts.scheme or parts.netloc or name.split("/")[0] in ("", ".", "..")
-    return None if is_outside else _composed(name)
+    return None if is_outside else composed(name)
 
 
 def split_suffix(name: str) -> tuple[str, str]:
@@ -126,71 +165,6 @@ def split_suffix(name: str) -> tuple[str, str]:
     return stem, suffix.lower()
 
 
-def _composed(name: str) -> str:
-    # macOS may give back a name with its accents as characters of their own.
+def composed(name: str) -> str:
+    """Spell a name one way. macOS may give back its accents as characters of their own."""
     return unicodedata.normalize("NFC", name)
-
-
-def read_folder(subject: Subject, runner: Runner) -> Contents:
-    """Read a delivery, and add the documents of the whole to the subject."""
-    folder, contents = subject.path, Contents(runner)
-    problems: list[ReadError] = []
-    for path in walk(folder, problems):
-        contents.files[_composed(path.relative_to(folder).as_posix())] = path.absolute()
-    contents.unreadable |= {problem.file: problem.cause for problem in problems}
-    stem, _ = split_suffix(SERIES_GML)
-    if record := find_series(folder):
-        contents.record_name = _composed(record.name)
-        stem, _ = split_suffix(contents.record_name)
-        _read_record(subject, contents, record)
-    gml_name = contents.named(stem, ".gml")[0]
-    if gml_name in contents.files:
-        read_gml(subject, contents, folder / gml_name)
-
-    names = [name for name in contents.files if name.lower().endswith(IMAGE_SUFFIXES)]
-    paired = {gml_name, *(side for name in names for side in contents.beside(name))}
-    # A GML document on its own may hold its values, as a point set does.
-    names += (n for n in contents.files if n.lower().endswith(".gml") and n not in paired)
-    outcomes = runner.map(read_dataset, [contents.files[n] for n in names], "Reading tiles")
-    for outcome, name in zip(outcomes, names, strict=True):
-        if not isinstance(outcome.result, EsmError):
-            if outcome.result.has_values:
-                contents.datasets[name] = outcome.result
-        elif name.lower().endswith(IMAGE_SUFFIXES):
-            contents.unreadable[name] = outcome.result.cause
-    return contents
-
-
-def _read_record(subject: Subject, contents: Contents, path: Path) -> None:
-    document = _parsed(path, subject.findings)
-    if document and is_record(document.root):
-        add_series_record(subject, document)
-        contents.record = document.root
-        contents.series = read_series(document.root, [])
-    else:
-        subject.unreadable.add("record")
-
-
-def read_gml(subject: Subject, contents: Contents, path: Path) -> None:
-    """Add a collection's GML, and the records in it, to the subject."""
-    contents.gml_name = _composed(path.name)
-    if not (document := _parsed(path, contents.gml_faults)):
-        return
-    subject.findings += document.findings
-    subject.instances.append(Instance(document, "gmlcov", None))
-    if document.root.tag == f"{{{GML32}}}FeatureCollection":
-        contents.gml = read_collection_gml(document, contents.gml_faults)
-    for root in records_in(document.root):
-        add_series_record(subject, Document(root, document.source, ()), embedded=True)
-
-
-def _parsed(path: Path, findings: list[Finding]) -> Document | None:
-    try:
-        return read_xml(path)
-    except LimitError:
-        raise
-    except ReadError as error:
-        findings.append(
-            Finding("xml/well-formed", "error", error.cause, error.location or path.name)
-        )
-        return None

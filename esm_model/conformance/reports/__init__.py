@@ -1,13 +1,17 @@
 """Reports as files: JSON, JUnit XML and HTML. The terminal's is in `cli`."""
 
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import PurePath
-from typing import Self, get_args
+from typing import TYPE_CHECKING, Self, get_args
 
 from esm_model import clock
 from esm_model.conformance.report import Report
 from esm_model.findings import Severity
 from esm_model.model.base import NOT_XML
+
+if TYPE_CHECKING:
+    import jinja2
 
 _NEVER_CHECKED = (
     "whether the heights, their datum and their position are true of the ground",
@@ -36,8 +40,6 @@ class Run:
     @classmethod
     def now(cls, *, deep: bool) -> Self:
         """Describe a run that starts now."""
-        from importlib.metadata import version
-
         date = clock.now().isoformat().replace("+00:00", "Z")
         left = _NEVER_CHECKED if deep else (_ONLY_DEEP, *_NEVER_CHECKED)
         return cls(date, version("esm-model"), deep, left)
@@ -74,3 +76,16 @@ def digests_beside(report: Report) -> dict[str, str]:
 def storable(text: object) -> str:
     """Spell out what XML and UTF-8 cannot hold: control characters, and a name's stray bytes."""
     return NOT_XML.sub(lambda c: ascii(c[0])[1:-1], str(text))
+
+
+def templates() -> "jinja2.Environment":
+    """Return the HTML templates, which escape whatever goes into them."""
+    import jinja2  # Only the HTML report waits for it.
+
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("esm_model.conformance"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )

@@ -9,12 +9,11 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from esm_model.conformance import pages
 from esm_model.conformance.batch import marking_of
 from esm_model.conformance.catalogue import Rule, rule_id, rules
-from esm_model.conformance.footprint_map import footprint_map
 from esm_model.conformance.report import Outcome, Report
-from esm_model.conformance.reports import Run, counted, reasons, storable, verdict
+from esm_model.conformance.reports import Run, counted, reasons, storable, templates, verdict
+from esm_model.conformance.reports.footprint_map import footprint_map
 from esm_model.errors import EsmError
 from esm_model.formats.loading import opening
 from esm_model.model.markings.marking import Marking
@@ -27,7 +26,7 @@ _PREVIEW_WIDTH = 640
 
 
 @dataclass(frozen=True)
-class _Row:
+class _RuleRow:
     rule: Rule
     outcome: Outcome
     reason: str | None
@@ -38,12 +37,12 @@ class _Row:
 class _Standard:
     title: str
     counts: Counter[Outcome]
-    tests: list[tuple[str, list[_Row]]]
+    tests: list[tuple[str, list[_RuleRow]]]
 
 
 def render(reports: Sequence[Report], *, deep: bool = False) -> bytes:
     """Return the page."""
-    environment = pages.environment()
+    environment = templates()
     environment.filters |= {
         "verdict": verdict,
         "counted": counted,
@@ -73,7 +72,7 @@ def _code(text: str) -> Markup:
     return Markup().join(forms[index % 2].format(part) for index, part in enumerate(parts))
 
 
-def _test_order(row: _Row) -> list[str]:
+def _test_order(row: _RuleRow) -> list[str]:
     return [part.zfill(2) for part in row.rule.test.split(".")] if "." in row.rule.test else ["~"]
 
 
@@ -86,7 +85,8 @@ def _standards(report: Report) -> Iterator[_Standard]:
     listed = (rule for rule in rules().values() if report.profile in rule.profiles)
     for title, group in groupby(listed, key=lambda rule: rule.standard):
         rows = [
-            _Row(r, report.outcome(r.id), unchecked.get(r.id), faults.get(r.id, [])) for r in group
+            _RuleRow(r, report.outcome(r.id), unchecked.get(r.id), faults.get(r.id, []))
+            for r in group
         ]
         rows.sort(key=_test_order)
         tests = [(test, list(held)) for test, held in groupby(rows, key=lambda row: row.rule.test)]

@@ -14,7 +14,7 @@ from esm_model.conformance.reports import Run, digests_beside, storable
 from esm_model.findings import Severity
 
 
-class Finding(BaseModel):
+class FindingEntry(BaseModel):
     """One fault under one rule."""
 
     rule: str = Field(description="An id that `esm rules` lists, with an optional `:slug`.")
@@ -27,7 +27,7 @@ class Finding(BaseModel):
     fault: int = Field(description="The same number on each finding of one fault, in one file.")
 
 
-class NotChecked(BaseModel):
+class NotCheckedEntry(BaseModel):
     """A rule that may apply, and that could not be judged."""
 
     rule: str
@@ -47,8 +47,8 @@ class File(BaseModel):
     profile: str
     marking: str | None = Field(description="The strictest security marking found.")
     error: str | None = Field(description="Why the file could not be read at all.")
-    findings: list[Finding]
-    not_checked: list[NotChecked]
+    findings: list[FindingEntry]
+    not_checked: list[NotCheckedEntry]
     rules: dict[str, Outcome] = Field(description="The outcome of every rule of the profile.")
 
 
@@ -71,7 +71,7 @@ def json_schema() -> dict[str, Any]:
 
 def _file(report: Report) -> File:
     findings = [
-        Finding(
+        FindingEntry(
             rule=rule,
             severity=fault.finding.severity,
             location=storable(fault.finding.location),
@@ -96,7 +96,7 @@ def _file(report: Report) -> File:
         error=report.error and storable(report.error),
         findings=findings,
         not_checked=[
-            NotChecked(rule=n.rule, reason=storable(n.reason)) for n in report.not_checked
+            NotCheckedEntry(rule=n.rule, reason=storable(n.reason)) for n in report.not_checked
         ],
         rules={} if report.error else {id: report.outcome(id) for id in listed},
     )

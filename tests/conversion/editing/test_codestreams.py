@@ -94,7 +94,7 @@ def test_each_keeps_its_own_size_type_and_voids(tmp_path, to, suffix, coverages)
 
 @pytest.mark.parametrize("to", ["gmljp2-1", "gmljp2-2.1"])
 def test_the_validator_agrees(tmp_path, to):
-    from esm_model.conformance.engine import validate
+    from esm_model.conformance.batch import validate
 
     path = three(tmp_path / "a.jp2", to)
     annotations.add(

@@ -5,10 +5,13 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from esm_model.conformance.delivery.contents import Contents
-from esm_model.conformance.delivery.datasets import DatasetFacts
+from esm_model.conformance.conditions import has_series, is_folder
+from esm_model.conformance.delivery.contents import Contents, DatasetFacts
+from esm_model.conformance.registry import Applies, check
 from esm_model.conformance.report import NotChecked
+from esm_model.conformance.subject import Subject
 from esm_model.errors import EsmError
+from esm_model.files.batch import Runner
 from esm_model.findings import Finding
 from esm_model.model.collection import Outline, Tile, TileIndex, some_of
 from esm_model.model.constraints import mismatch
@@ -20,16 +23,26 @@ _FIX = "Make the delivery again with `esm collection`"
 _NEAR = 1e-3  # of a cell
 
 
-def identifiers(contents: Contents) -> Iterator[Finding]:
+def _has_scheme(subject: Subject) -> Applies:
+    reason = (
+        "the series record does not document a tiling scheme as we do, and DGIWG 116-1, which "
+        "says how to, is not available: a person must judge it"
+    )
+    return has_series(subject) and (subject.delivery.is_ours or NotChecked(reason))
+
+
+@check("esm-core/12", when=_has_scheme)
+def identifiers(subject: Subject) -> Iterator[Finding]:
     """The record names its scheme, and each tile by an identifier that the tile has too."""
+    contents = subject.delivery
     series, place = contents.series, contents.record_name or ""
     if not series.scheme:
         expected = "a keyword such as 'Tiling scheme: grid'"
         yield mismatch("esm-core/12:scheme", "the tiling scheme", None, expected, _FIX).at(place)
     for id, times in Counter(tile.id for tile in series.tiles).items():
         if times > 1:
-            subject = f"the number of tiles with the identifier {id}"
-            yield mismatch("esm-core/12:repeated", subject, times, "1", _FIX).at(place)
+            what = f"the number of tiles with the identifier {id}"
+            yield mismatch("esm-core/12:repeated", what, times, "1", _FIX).at(place)
     for name, facts in contents.datasets.items():
         if not ((tile := contents.tiles.get(name)) and tile.file):
             message = "the tiling scheme has no tile for this dataset"
@@ -42,14 +55,16 @@ def identifiers(contents: Contents) -> Iterator[Finding]:
             )
 
 
-def geometry(contents: Contents) -> Iterator[Finding]:
+@check("esm-core/24", when=_has_scheme)
+def geometry(subject: Subject) -> Iterator[Finding]:
     """Each tile has its place in the scheme, and lies there."""
+    contents = subject.delivery
     series, place = contents.series, contents.record_name or ""
     tiles = [tile for tile in series.tiles if tile.file]
     for tile in tiles:
         if not tile.outline:
-            subject, expected = f"the boundary of tile {tile.id}", "a closed list of vertices"
-            yield mismatch("esm-core/24:boundary", subject, None, expected, _FIX).at(place)
+            what, expected = f"the boundary of tile {tile.id}", "a closed list of vertices"
+            yield mismatch("esm-core/24:boundary", what, None, expected, _FIX).at(place)
         elif contents.gml and contents.gml.outlines.get(tile.id) != tile.outline:
             message = f"the boundary of tile {tile.id} is not the one in the series record"
             yield Finding("esm-core/24:gml", "error", message, contents.gml_name or "", fix=_FIX)
@@ -67,16 +82,16 @@ def _indices(tiles: list[Tile], scheme: str) -> Iterator[Finding]:
     for tile in tiles:
         owners.setdefault(tile.index, tile.id)
     for tile in tiles:
-        index, subject = tile.index, f"the index of tile {tile.id}"
+        index, what = tile.index, f"the index of tile {tile.id}"
         text = index and "/".join(map(str, index))
         if not index or (index.level if scheme == "grid" else max(index[1:]) >> index.level):
             expected = f"level/row/column in a {scheme}"
-            yield mismatch("esm-core/24:index", subject, text, expected, _FIX)
+            yield mismatch("esm-core/24:index", what, text, expected, _FIX)
             continue
         others = (owners.get(each, tile.id) for each in (index, *ancestors(index)))
         if other := next((id for id in others if id != tile.id), None):
             expected = f"a place that tile {other} does not take"
-            yield mismatch("esm-core/24:index", subject, text, expected, _FIX)
+            yield mismatch("esm-core/24:index", what, text, expected, _FIX)
 
 
 def _rows_and_columns(contents: Contents) -> Iterator[Finding]:
@@ -124,11 +139,13 @@ def _box(box: Bounds, crs: int | str | None) -> str:
     return "({:.10g}, {:.10g}) to ({:.10g}, {:.10g})".format(*box) + f" in {crs_label(crs)}"
 
 
-def alignment(contents: Contents) -> Iterator[Finding]:
+@check("esm-core/24", when=is_folder)
+def alignment(subject: Subject) -> Iterator[Finding]:
     """Tiles of one CRS and spacing have their cells on one lattice, or one of them has slipped.
 
     A simple grid's rows and columns show that already. Any tiles pass as polygons.
     """
+    contents = subject.delivery
     if contents.series.scheme == "grid":
         return
     groups: dict[object, dict[str, RectifiedGrid]] = defaultdict(dict)
@@ -154,12 +171,14 @@ def alignment(contents: Contents) -> Iterator[Finding]:
             yield Finding("esm-core/24:off-lattice", "warning", message, name, fix=fix)
 
 
-def edge_posts(contents: Contents, *, deep: bool) -> Iterator[Finding | NotChecked]:
+@check("esm-core/24", when=is_folder)
+def edge_posts(subject: Subject) -> Iterator[Finding | NotChecked]:
     """Neighbours have the same heights at the posts that they share."""
     from esm_model.conformance.delivery import edges
 
+    contents, runner = subject.delivery, subject.settings.runner or Runner(1)
     pairs = edges.neighbours({n: f.grid for n, f in contents.datasets.items() if f.grid})
-    if pairs and not deep:
+    if pairs and not subject.settings.deep:
         yield NotChecked("the heights on the edges between tiles are compared only with --deep")
         return
     files = contents.files
@@ -169,9 +188,7 @@ def edge_posts(contents: Contents, *, deep: bool) -> Iterator[Finding | NotCheck
         for _, tile, facts in contents.placed()
     )
     task = functools.partial(edges.compare, not is_cut_out)
-    for outcome, name in zip(
-        contents.runner.map(task, jobs, "Comparing edges"), pairs, strict=True
-    ):
+    for outcome, name in zip(runner.map(task, jobs, "Comparing edges"), pairs, strict=True):
         if isinstance(outcome.result, EsmError):
             yield NotChecked(f"the edges of {name} cannot be compared: {outcome.result}")
             continue

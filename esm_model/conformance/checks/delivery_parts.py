@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from esm_model.conformance.conditions import has_series, is_folder
 from esm_model.conformance.delivery.contents import Contents, split_suffix, target
+from esm_model.conformance.registry import Applies, check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.delivery.names import SERIES_RECORD
@@ -17,8 +19,10 @@ def _errors(rules: str, message: str, place: str, fix: str) -> Iterator[Finding]
     return (Finding(rule, "error", message, place, fix=fix) for rule in rules.split())
 
 
-def parts(subject: Subject, contents: Contents) -> Iterator[Finding]:
+@check("esm-core/1", "esm-core/9", when=is_folder)
+def parts(subject: Subject) -> Iterator[Finding]:
     """The series has a record of the right type, and each dataset its data and a record."""
+    contents = subject.delivery
     name = contents.record_name or SERIES_RECORD
     if contents.record is None:
         state = "cannot be read as one" if contents.record_name else "is missing"
@@ -42,8 +46,10 @@ def parts(subject: Subject, contents: Contents) -> Iterator[Finding]:
         yield from _errors("esm-core/1:empty", message, str(subject.path), _REMAKE)
 
 
-def instance(contents: Contents) -> Iterator[Finding | NotChecked]:
+@check("esm-core/2", when=lambda subject: subject.delivery.gml_name is not None)
+def instance(subject: Subject) -> Iterator[Finding | NotChecked]:
     """The collection's GML is sound, and it is a collection of one kind of data."""
+    contents = subject.delivery
     place = contents.gml_name or ""
     for fault in contents.gml_faults:
         fault = replace(fault, severity="error", fix=fault.fix or "Correct it, or write it again")
@@ -58,8 +64,14 @@ def instance(contents: Contents) -> Iterator[Finding | NotChecked]:
         yield from _errors("esm-core/2:mixed", message, place, "Deliver them apart")
 
 
-def references(contents: Contents) -> Iterator[Finding | NotChecked]:
+def _has_references(subject: Subject) -> Applies:
+    return is_folder(subject) and (bool(subject.delivery.gml) or has_series(subject))
+
+
+@check("esm-core/3", when=_has_references)
+def references(subject: Subject) -> Iterator[Finding | NotChecked]:
     """Every link leads to a file, and every dataset is referred to."""
+    contents = subject.delivery
     record = contents.record_name or ""
     links = [(href, record) for tile in contents.series.tiles for href in (tile.file, tile.record)]
     links += (
@@ -128,8 +140,10 @@ def _strays(contents: Contents, linked: set[str | None]) -> Iterator[Finding]:
             yield Finding("esm-core/3:orphan", "warning", message, name, fix="Remove it")
 
 
-def parents(contents: Contents) -> Iterator[Finding]:
+@check("esm-core/10", when=has_series)
+def parents(subject: Subject) -> Iterator[Finding]:
     """Each tile's records name the series, and are those that the series cites."""
+    contents = subject.delivery
     series_id = contents.series.metadata.record_id
     if not series_id:
         message = "the series record has no fileIdentifier, so no tile can name it as its parent"
@@ -138,10 +152,10 @@ def parents(contents: Contents) -> Iterator[Finding]:
     for name, tile, facts in contents.placed():
         fix = "Make the tile again as part of this delivery"
         for parent in facts.other_than(series_id, "parent_id"):
-            subject = f"the parent record of tile {tile.id}"
-            yield mismatch("esm-core/10:parent", subject, parent, series_id, fix).at(name)
+            what = f"the parent record of tile {tile.id}"
+            yield mismatch("esm-core/10:parent", what, parent, series_id, fix).at(name)
         cited = tile.file and tile.record_id
         for id in facts.other_than(cited, "record_id") if cited else ():
-            subject = f"the identifier of the record of tile {tile.id}"
+            what = f"the identifier of the record of tile {tile.id}"
             expected = f"{tile.record_id}, as the series record has it"
-            yield mismatch("esm-core/10:record-id", subject, id, expected, fix).at(name)
+            yield mismatch("esm-core/10:record-id", what, id, expected, fix).at(name)

@@ -1,14 +1,22 @@
-"""The positions of a point or a line in a record, whose CRS and axis order may be left open."""
+"""The numbers in an element, and the positions in a record whose CRS and axes may be left open."""
 
 from collections.abc import Iterator
 
 from lxml import etree
 
-from esm_model.conformance.comparing import numbers_in
 from esm_model.model.crs import horizontal_facts, split_crs
 from esm_model.model.crs_names import WGS84, parse_crs_name
 
 Crs = int | str | None
+
+
+def numbers_in(element: etree._Element | None) -> list[float]:
+    """Return an element's numbers. There are none if it is not valid, which is reported as that."""
+    text = "" if element is None else element.text or ""
+    try:
+        return [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        return []
 
 
 def readings_of(shape: etree._Element, own: Crs) -> Iterator[tuple[Crs, list[tuple[float, float]]]]:

@@ -9,8 +9,8 @@ from posixpath import commonprefix
 
 from markupsafe import Markup
 
-from esm_model.conformance import pages
 from esm_model.conformance.report import Footprint
+from esm_model.conformance.reports import templates
 from esm_model.model.geometry.extent import union
 from esm_model.model.grid import Bounds, wrapped_longitude
 
@@ -78,7 +78,7 @@ def footprint_map(footprints: Sequence[Footprint], failed: Collection[str] = ())
             }
         )
     box, counts = frame.box, Counter(states.values())
-    template = pages.environment().get_template("footprints.html.jinja2")
+    template = templates().get_template("footprints.html.jinja2")
     page = template.render(
         # Faults are drawn last, so that no neighbour's border hides theirs.
         shapes=sorted(shapes, key=lambda shape: shape["state"] != "sound"),

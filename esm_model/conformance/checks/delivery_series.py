@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from esm_model.conformance import rounding
-from esm_model.conformance.delivery.contents import Contents
+from esm_model.conformance.conditions import has_series, is_folder
 from esm_model.conformance.faults import wrong
+from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
 from esm_model.formats.documents import ParsedRecord
@@ -24,8 +25,10 @@ _PADDING = 0.01  # degrees
 _BOX = "west {:g}, south {:g}, east {:g}, north {:g}"
 
 
-def extent(contents: Contents) -> Iterator[Finding]:
+@check("esm-core/13", when=has_series)
+def extent(subject: Subject) -> Iterator[Finding]:
     """The series' box holds every tile, and little else."""
+    contents = subject.delivery
     if not (whole := contents.series.extent):
         return
     boxes = {name: facts.extent for name, facts in contents.datasets.items() if facts.extent}
@@ -55,8 +58,10 @@ def _is_loose(stated: Bounds, true: Bounds) -> bool:
     )
 
 
-def heights(subject: Subject, contents: Contents) -> Iterator[Finding]:
+@check("esm-core/13", when=has_series)
+def heights(subject: Subject) -> Iterator[Finding]:
     """The series' range of heights holds that of every tile, and is no more than rounded."""
+    contents = subject.delivery
     ranges_of_tiles = [facts.heights for facts in contents.datasets.values()]
     every = [height for each in ranges_of_tiles for height in each] if all(ranges_of_tiles) else []
     for record in _of_series(subject):
@@ -96,8 +101,10 @@ def _holds(outer: Bounds, inner: Bounds) -> bool:
     )
 
 
-def systems(subject: Subject, contents: Contents) -> Iterator[Finding]:
+@check("esm-core/15", when=is_folder)
+def systems(subject: Subject) -> Iterator[Finding]:
     """The tiles share their datums, and the series names their CRSs."""
+    contents = subject.delivery
     datasets, series = contents.datasets, contents.series
     mixed = list(mixed_datums((name, each.crs, each.datums) for name, each in datasets.items()))
     yield from mixed
@@ -122,8 +129,10 @@ def systems(subject: Subject, contents: Contents) -> Iterator[Finding]:
             yield Finding("esm-core/15:series", "error", message, record.place(), fix=_FIX)
 
 
-def units(contents: Contents) -> Iterator[Finding]:
+@check("esm-core/16", when=is_folder)
+def units(subject: Subject) -> Iterator[Finding]:
     """Tiles in different units conform, but GDAL would mosaic their values as they are stored."""
+    contents = subject.delivery
     users: dict[str, list[str]] = defaultdict(list)
     for name, facts in contents.datasets.items():
         if facts.units:
@@ -136,8 +145,10 @@ def units(contents: Contents) -> Iterator[Finding]:
         yield Finding("esm-core/16:mixed-units", "warning", message, names[0], unit, usual, fix)
 
 
-def marking(subject: Subject, contents: Contents) -> Iterator[Finding]:
+@check("esm-core/17", when=has_series)
+def marking(subject: Subject) -> Iterator[Finding]:
     """No record of the series is marked lower than any of its tiles, or more releasable."""
+    contents = subject.delivery
     users: dict[Marking, list[str]] = defaultdict(list)
     for name, facts in contents.datasets.items():
         users[facts.marking].append(name)

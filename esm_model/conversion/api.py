@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
+from esm_model.conversion.arrays import fitted, with_heights
 from esm_model.conversion.descriptions import description_of, document_of, naming
 from esm_model.conversion.products import product_of
 from esm_model.conversion.records import Request, only_record
@@ -22,6 +23,8 @@ from esm_model.formats.loading.opening import open_dataset
 from esm_model.formats.options import ConvertKeywords, Transparency, checked, real_heights
 from esm_model.formats.plan import Product
 from esm_model.formats.table import DataFormatName, FormatName, container_of
+from esm_model.heights.converted import ConvertedSamples
+from esm_model.heights.inline import screened_values
 from esm_model.model.base import require
 from esm_model.model.coverage import (
     AnyCoverage,
@@ -119,8 +122,6 @@ def write(
         if heights is not None and target.format.startswith("gmljp2"):
             cause = "heights go in a JP2, a GeoTIFF or, with to='gmlcov', the GML itself"
             raise UsageError(f"{cause}; for GML alone see to_gml", file=str(path))
-        from esm_model.conversion.inline_products import with_heights
-
         held = [
             naming(with_heights(*pair, collected, raw=raw, real=real), target.path)
             for pair in pairs
@@ -144,8 +145,6 @@ def _fitted(
 ) -> tuple[AnyCoverage, Any]:
     if array is None or not isinstance(coverage, GridCoverage):
         return coverage, array
-    from esm_model.conversion.arrays import fitted
-
     format = "gmlcov" if target.is_description and target.format != "dmf" else target.stored
     return fitted(coverage, array, format, findings, raw=raw)
 
@@ -172,9 +171,6 @@ def _record(
 def _product(
     coverage: AnyCoverage, array: Any, target: Target, *, raw: bool, real: list[float]
 ) -> Product:
-    from esm_model.heights.converted import ConvertedSamples
-    from esm_model.heights.inline import screened_values
-
     one = coverage if isinstance(coverage, GridCoverage) else coverage.generalised().to_esm()
     require(esm_findings(one, v1=target.stored == "gmljp2-1"))
     if any(field.sample_type is None for field in one.fields):

@@ -1,18 +1,22 @@
 """Fit a coverage that was built in code to the array that is written with it."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from esm_model.conversion.storage import with_rounding
+from esm_model.conversion.storage import stored_field, with_rounding
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
+from esm_model.formats.options import Options
 from esm_model.heights.access import Window
-from esm_model.heights.encoding import plan_field
+from esm_model.heights.converted import ConvertedSamples
 from esm_model.heights.heights import ArraySamples, are_whole_metres, overview
+from esm_model.heights.inline import as_numbers, holding, screened_values
 from esm_model.heights.scaling import Linear, has_height, unit_length
-from esm_model.model.coverage import GridCoverage
+from esm_model.model.base import require
+from esm_model.model.coverage import AnyCoverage, GridCoverage, PointCoverage, esm_findings
 from esm_model.model.fields import ElevationField, RangeField, hints_of
 from esm_model.model.samples import FURTHEST_M, UNSCALED, USUAL_VOID
 
@@ -99,18 +103,9 @@ def _stored(
     unit, sample_type = ("m", "int16") if is_whole else with_decimals
     # Its voids keep their reasons, and their values too where the unit stays.
     general = RangeField(**dict(field)).replace(minimum=None, maximum=None)
-    planned = plan_field(
-        general,
-        samples,
-        0,
-        unit=unit,
-        sample_type=sample_type,
-        void=field.void if unit == field.unit and sample_type == "float32" else None,
-        allow_float=True,
-        allow_unsigned=True,
-        findings=[],
-    )
-    return ElevationField(**dict(planned))
+    void = field.void if unit == field.unit and sample_type == "float32" else None
+    chosen = Options(unit=unit, sample_type=sample_type, void=void)
+    return ElevationField(**dict(stored_field(general, samples, 0, chosen, format, [])))
 
 
 def _restated(
@@ -124,3 +119,27 @@ def _restated(
         is_masked = samples.is_masked or field.voids
         layers.append(np.ma.masked_array(values, ~has_height(band, field)) if is_masked else values)
     return layers
+
+
+def with_heights(
+    coverage: AnyCoverage,
+    heights: ArrayLike | None,
+    findings: list[Finding],
+    *,
+    raw: bool,
+    real: Sequence[float],
+) -> GridCoverage | PointCoverage:
+    """Return a coverage with an array as its values, or its own, and with their statistics."""
+    general = coverage.generalised()
+    require(esm_findings(general))
+    fields = as_numbers(general.fields)
+    if heights is None:
+        held = screened_values(general, real)
+        return holding(general, ConvertedSamples(held, general.fields, fields), findings)
+    if not general.grid:
+        raise UsageError("a point coverage holds its heights; see PointCoverage.from_arrays")
+    # Only the grid and the fields are looked at, and those need not be of ESM's types.
+    layout = cast(GridCoverage, general.replace(fields=fields))
+    return holding(
+        general, ConvertedSamples.from_array(heights, layout, raw=raw, real=real), findings
+    )

@@ -9,12 +9,12 @@ from esm_model.conversion.products import (
     restated,
     with_any_loss,
 )
+from esm_model.conversion.storage import stored_field
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import dataset_of, is_product, through_gate
 from esm_model.formats.options import Options, checked, chooses_storage
 from esm_model.heights.access import Samples
-from esm_model.heights.encoding import plan_field
 from esm_model.heights.heights import overview
 from esm_model.heights.scaling import Linear
 from esm_model.model.coverage import Coverage, GridCoverage
@@ -132,21 +132,11 @@ def _stored(
     coverage = restated(stated, options, findings)
     # Unlike a conversion, this may hand on a marking that is not understood: `write` stops at it.
     require_mendable(coverage.replace(metadata=Metadata()), v1=False)
-    fields = [
-        plan_field(
-            field,
-            None,
-            index,
-            unit=(field.unit or "m") if stored_sizes else options.get("unit"),
-            sample_type=options.get("sample_type"),
-            void=options.get("void"),
-            allow_float=True,
-            allow_unsigned=True,
-            findings=findings,
-            from_esm=is_esm,
-        ).replace(minimum=None, maximum=None)
-        for index, field in enumerate(coverage.fields)
-    ]
+    fields = []
+    for index, field in enumerate(coverage.fields):
+        chosen = options | {"unit": field.unit or "m"} if stored_sizes else options
+        stored = stored_field(field, None, index, chosen, "gmljp2-2.1", findings, from_esm=is_esm)
+        fields.append(stored.replace(minimum=None, maximum=None))
     result = coverage.replace(id=id or coverage.id, fields=fields).to_esm()
     is_chosen = chooses_storage(options) or options.get("void") is not None
     sizes = stored_sizes or [0] * len(fields)

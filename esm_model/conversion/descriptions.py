@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from esm_model.conversion.products import product_of, restated
+from esm_model.conversion.products import plan_inline, product_of, restated
 from esm_model.dmf.data_format import GEOTIFF, GMLJP2, IN_GML, DataFormat, referred_to
 from esm_model.errors import ReadError, SetupError, UsageError
 from esm_model.files.threads import Progress
@@ -60,8 +60,6 @@ def description_of(
             refuse_doubts(doubts_of(dataset, index) if coverage.values else ())
             described = _as_it_stands(dataset, index, options, findings)
         elif options.get("inline") or coverage.values:
-            from esm_model.conversion.inline_products import plan_inline
-
             described = plan_inline(dataset, index, options, findings)
             described = naming(described, path, was=source_of(dataset).path) if path else described
         else:
@@ -117,8 +115,6 @@ def for_record(
         if not (has_values or dataset.format.startswith("gmljp2")):
             stored = _named_format(coverage.data, findings)
     elif coverage.values:
-        from esm_model.conversion.inline_products import plan_inline
-
         coverage = plan_inline(dataset, 0, options, findings)
         findings += _not_converted(coverage, dataset.coverages[0], options)
     else:

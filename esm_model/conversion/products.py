@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Sequence
 
-from esm_model.conversion.storage import with_default_storage, with_rounding
+from esm_model.conversion.storage import INLINE, stored_field, with_default_storage, with_rounding
+from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import (
     Dataset,
@@ -17,13 +17,16 @@ from esm_model.formats.loading.dataset import (
 from esm_model.formats.options import Options, regridding_of
 from esm_model.formats.plan import Product
 from esm_model.heights.access import LOSSY, Samples
-from esm_model.heights.encoding import plan_field
+from esm_model.heights.converted import ConvertedSamples
+from esm_model.heights.inline import as_numbers, as_raster, holding
 from esm_model.model import constraints
 from esm_model.model.base import require
 from esm_model.model.coverage import (
     AnyCoverage,
     C,
     Coverage,
+    GridCoverage,
+    PointCoverage,
     esm_findings,
 )
 from esm_model.model.crs import vertical_facts
@@ -65,16 +68,10 @@ def product_of(
         ConformanceError: With every reason why it cannot.
     """
     original, samples = raster_of(dataset, index, options, findings)
-    is_esm = is_product(dataset, index)
-    coverage = restated(original, options, findings)
     if samples and not describe_only and (loss := samples.loss()):
         findings.append(loss)
-    if moved := regridded(coverage, samples, options, findings):
-        coverage, samples = moved
-        original = coverage
-    is_v1 = format == "gmljp2-1"
-    require_mendable(coverage, v1=is_v1)
-
+    is_esm, is_v1 = is_product(dataset, index), format == "gmljp2-1"
+    original, coverage, samples = _as_asked(original, samples, options, findings, v1=is_v1)
     if describe_only and samples and not is_esm:
         coverage = coverage.replace(fields=[_with_nan(field) for field in coverage.fields])
     elif not describe_only and (given_voids(dataset) or not is_esm):
@@ -92,30 +89,86 @@ def product_of(
         options = with_default_storage(
             options, original.fields, samples, format, is_product=keeps_storage
         )
-    fields = [
-        plan_field(
-            field,
-            samples,
-            number,
-            unit=options.get("unit"),
-            sample_type=options.get("sample_type"),
-            void=options.get("void"),
-            precision=options.get("precision"),
-            allow_float=not is_v1,
-            allow_unsigned=format != "geotiff",
-            findings=findings,
-            from_esm=describe_only or keeps_storage or (is_esm and format == "geotiff"),
-        )
-        for number, field in enumerate(coverage.fields)
-    ]
-    planned = coverage.replace(fields=with_usual_names(fields))
-    if samples:
-        metadata = with_rounding(planned.metadata, original.fields, samples, fields, findings)
-        planned = planned.replace(metadata=metadata)
+    from_esm = describe_only or keeps_storage or (is_esm and format == "geotiff")
+    planned = _encoded(coverage, original, samples, options, format, findings, from_esm=from_esm)
     checks = list(esm_findings(planned, v1=is_v1))
     require(checks)
     findings += checks
     return Product(planned.to_esm(), samples, original, origin=source_of(dataset))
+
+
+def plan_inline(
+    dataset: Dataset, index: int, options: Options, findings: list[Finding]
+) -> GridCoverage | PointCoverage:
+    """Like `product_of`, for a coverage that holds its own values: points, or a grid in the GML."""
+    samples, original = through_gate(dataset, index, options.get("void")), dataset.coverages[index]
+    if samples is None:
+        raise UsageError(f"the source describes {original.id} but does not hold its heights")
+    original = with_any_loss(original, samples)
+    original, coverage, samples = _as_asked(original, samples, options, findings, v1=False)
+    assert samples
+    has_floats = not coverage.values and any(is_float(f.sample_type) for f in coverage.fields)
+    # Text holds a double as it is, so there is no need to round it to one of ESM's types.
+    fields = [
+        f.replace(sample_type=None) if f.sample_type == "float64" else f for f in coverage.fields
+    ]
+    coverage = coverage.replace(fields=fields, data=None)
+    planned = _encoded(coverage, original, samples, options, INLINE, findings, from_esm=True)
+    if has_floats:  # An image of floats may have NaN anywhere, whether or not it says so.
+        fields = [
+            f if f.voids or f.value_range else f.replace(void=math.nan) for f in planned.fields
+        ]
+        planned = planned.replace(fields=fields)
+    converted = ConvertedSamples(samples, original.fields, as_numbers(planned.fields))
+    return holding(planned, converted, findings)
+
+
+def _as_asked(
+    original: AnyCoverage,
+    samples: Samples | None,
+    options: Options,
+    findings: list[Finding],
+    *,
+    v1: bool,
+) -> tuple[AnyCoverage, Coverage, Samples | None]:
+    """Add the user's metadata, and reproject and shift as the user asks.
+
+    Returns:
+        What describes the samples, what is to be written, and the samples.
+    """
+    coverage = restated(original, options, findings)
+    if regridding := regridding_of(options):
+        from esm_model.heights.regridding.steps import regrid
+
+        if moved := regrid(coverage, samples, regridding, findings, void=options.get("void")):
+            coverage, samples = moved
+            original = coverage
+    require_mendable(coverage, v1=v1)
+    return original, coverage, samples
+
+
+def _encoded(
+    coverage: Coverage,
+    original: AnyCoverage,
+    samples: Samples | None,
+    options: Options,
+    format: str,
+    findings: list[Finding],
+    *,
+    from_esm: bool,
+) -> Coverage:
+    """Return a coverage with its fields as they will be stored, and the accuracy that leaves."""
+    fields = [
+        stored_field(field, samples, index, options, format, findings, from_esm=from_esm)
+        for index, field in enumerate(coverage.fields)
+    ]
+    # A lone band that has only a reader's name for it gets the usual one.
+    if len(fields) == 1 and re.fullmatch(r"band\d+", fields[0].name):
+        fields = [fields[0].replace(name="Elevation")]
+    metadata = coverage.metadata
+    if samples:
+        metadata = with_rounding(metadata, original.fields, samples, fields, findings)
+    return coverage.replace(fields=fields, metadata=metadata)
 
 
 def raster_of(
@@ -128,8 +181,6 @@ def raster_of(
     """
     samples, original = through_gate(dataset, index, options.get("void")), dataset.coverages[index]
     if original.values and samples:
-        from esm_model.heights.inline import as_raster
-
         original, samples = as_raster(original, samples, findings)
     if not original.fields:
         original = original.replace(fields=[RangeField(name="Elevation")])
@@ -151,17 +202,6 @@ def _with_any_epoch(coverage: C, samples: Samples | None) -> C:
     step = ProcessStep(description=f"The source's coordinates are at epoch {samples.epoch}.")
     steps = dict.fromkeys([*coverage.metadata.process_steps, step])
     return coverage.replace(metadata=coverage.metadata.replace(process_steps=list(steps)))
-
-
-def regridded(
-    coverage: Coverage, samples: Samples | None, options: Options, findings: list[Finding]
-) -> tuple[Coverage, Samples] | None:
-    """Reproject and shift a coverage as the user asks, or return None if that changes nothing."""
-    if not regridding_of(options):
-        return None
-    from esm_model.heights.regridding.steps import regrid
-
-    return regrid(coverage, samples, regridding_of(options), findings, void=options.get("void"))
 
 
 def _with_nan(field: RangeField) -> RangeField:
@@ -202,10 +242,3 @@ def _with_listed_datum(field: RangeField, findings: list[Finding]) -> RangeField
         message = f"EPSG:{crs.epsg} is not in ESM's list, so {crs.name} is written as user-defined"
         findings.append(Finding("esm-jp2/5:user-defined", "warning", message))
     return field.replace(vertical_crs=crs)
-
-
-def with_usual_names(fields: Sequence[RangeField]) -> list[RangeField]:
-    """Give a lone band that has only a reader's name for it the usual one."""
-    if len(fields) == 1 and re.fullmatch(r"band\d+", fields[0].name):
-        return [fields[0].replace(name="Elevation")]
-    return list(fields)

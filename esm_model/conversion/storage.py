@@ -6,11 +6,17 @@ from fractions import Fraction
 from esm_model.findings import Finding
 from esm_model.formats.options import Options, chooses_storage
 from esm_model.heights.access import Samples
+from esm_model.heights.encoding import plan_field
+from esm_model.heights.heights import are_whole_metres
+from esm_model.heights.scaling import Linear, unit_length
 from esm_model.model.fields import RangeField
 from esm_model.model.metadata import Metadata
 from esm_model.model.metadata_parts import ProcessStep
 from esm_model.model.quality import widened
 from esm_model.model.samples import UNSCALED, is_float, type_bits
+
+INLINE = "inline"
+"""Stands for the format where the heights go into the document itself."""
 
 _INT16 = range(-32768, 32768)
 
@@ -51,11 +57,35 @@ def with_default_storage(
     holds_void = options.get("void") is None or options.get("void") in _INT16
     if options.get("whole_metres") is False or not holds_void:
         return as_floats
-    from esm_model.heights.heights import are_whole_metres
-
     if options.get("whole_metres") or are_whole_metres(samples, fields, options.get("void")):
         return options | {"unit": "m", "sample_type": "int16"}
     return as_floats
+
+
+def stored_field(
+    field: RangeField,
+    samples: Samples | None,
+    index: int,
+    options: Options,
+    format: str,
+    findings: list[Finding],
+    *,
+    from_esm: bool = False,
+) -> RangeField:
+    """Return a field as the options choose and the format allows. See `plan_field`."""
+    return plan_field(
+        field,
+        samples,
+        index,
+        unit=options.get("unit"),
+        sample_type=options.get("sample_type"),
+        void=options.get("void"),
+        precision=options.get("precision"),
+        allow_float=format != "gmljp2-1",
+        allow_unsigned=format not in ("geotiff", INLINE),
+        findings=findings,
+        from_esm=from_esm,
+    )
 
 
 def with_rounding(
@@ -66,9 +96,6 @@ def with_rounding(
     findings: list[Finding],
 ) -> Metadata:
     """Return metadata whose vertical accuracy includes the rounding, where that shows in it."""
-    from esm_model.heights.heights import are_whole_metres
-    from esm_model.heights.scaling import Linear, unit_length
-
     step = Fraction(0)
     for index, (source, target) in enumerate(zip(sources, targets, strict=True)):
         to_target = Linear.of(source, samples.scaling(index), unit_length(target))

@@ -1,6 +1,7 @@
-"""Open the sources of a mosaic, and present it as one source that needs no more regridding."""
+"""Present a source's heights to a task: a mosaic as one source that needs no more regridding."""
 
 import functools
+import math
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -8,17 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from esm_model.conversion.products import raster_of
+from esm_model.conversion.products import product_of, raster_of
 from esm_model.delivery import receipts
-from esm_model.delivery.mosaics import SourceMosaic, together
-from esm_model.delivery.sources import RunSettings, SourceCoverage
+from esm_model.delivery.sources import SourceCoverage, SourceMosaic, together
+from esm_model.delivery.surveying import RunSettings
 from esm_model.errors import in_file
 from esm_model.files.inputs import current_sources
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, watch_of, with_coverage
 from esm_model.formats.loading.opening import open_dataset
 from esm_model.formats.options import Options
-from esm_model.heights.access import Band, Samples, Window
+from esm_model.heights.access import Band, Samples, Window, moved_by
 from esm_model.heights.heights import blocks
 from esm_model.heights.regridding import descriptions
 from esm_model.heights.regridding.mosaic import cells_under, mosaic
@@ -119,11 +120,17 @@ class _Unopened(Samples):
 
 
 @contextmanager
-def assembled(
+def presented(
     settings: RunSettings, source: SourceCoverage, dataset: Dataset, findings: list[Finding]
-) -> Iterator[tuple[Dataset, Options]]:
-    """Give a source's mosaic as a view of its open file, and the options still to apply."""
-    assert source.mosaic
+) -> Iterator[tuple[Dataset, int, Options]]:
+    """Give the coverage that an open source stands for, and the options still to apply.
+
+    For a mosaic, that is the one coverage of a view of the source's file.
+    """
+    watch_of(dataset).require_version(source.version)
+    if not source.mosaic:
+        yield dataset, source.index, settings.options
+        return
     resampling = settings.options.get("resampling") or "bilinear"
     coverage = _described(source, resampling, findings, is_own=not settings.dged)
     options = settings.options | _DONE
@@ -135,7 +142,7 @@ def assembled(
             surface = Joined(source.grid, [*rows, surface])
         with closing(SurfaceSamples(surface, coverage.fields, is_masked=True)) as samples:
             view = with_coverage(dataset, coverage, samples)
-            yield view, settings.dged.storing(options) if settings.dged else options
+            yield view, 0, settings.dged.storing(options) if settings.dged else options
 
 
 def _described(
@@ -208,9 +215,8 @@ def ingredients(
                 surface = files.surfaces[number]
                 if part := cells_under(grid, surface, layer.route, whole.margin(number)):
                     yield surface.grid.model_dump_json().encode()
-                    for column, row, *size in blocks(part.width, part.height, 1024, 1024):
-                        window = Window(part.column + column, part.row + row, *size)
-                        yield surface.read(window).tobytes()
+                    for block in blocks(part.width, part.height, 1024, 1024):
+                        yield surface.read(moved_by(block, part.column, part.row)).tobytes()
 
 
 @functools.lru_cache(maxsize=16)
@@ -255,3 +261,24 @@ class _Unshared(Surface):
         heights = self._row.read(window)
         heights[:, :, -window.column % self._period :: self._period] = np.nan
         return heights
+
+
+def count_heights(
+    settings: RunSettings, source: SourceCoverage, window: Window, enough: float = math.inf
+) -> int:
+    """Count the cells of a window in which any field has a height, until there are enough."""
+    count = 0
+    with (
+        settings.opened(source.path, keep=True) as dataset,
+        presented(settings, source, dataset, []) as (view, index, options),
+    ):
+        samples = product_of(view, index, options, settings.format, []).samples
+        for block in blocks(window.width, window.height):
+            if count >= enough:
+                break
+            bands = samples.read(moved_by(block, window.column, window.row))
+            masks = [band.valid for band in bands if band.valid is not None]
+            is_full = len(masks) < len(bands)
+            count += bands[0].values.size if is_full else int(np.logical_or.reduce(masks).sum())
+        current_sources().require_unchanged()
+    return count

@@ -5,9 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from esm_model.delivery.mosaics import SourceMosaic
+from esm_model.delivery.assembly import count_heights
 from esm_model.delivery.planning import MOST_TILES, Piece, recognised
-from esm_model.delivery.sources import RunSettings, SourceCoverage, count_heights
+from esm_model.delivery.sources import SourceCoverage, SourceMosaic
+from esm_model.delivery.surveying import RunSettings
 from esm_model.errors import UsageError
 from esm_model.files.batch import Runner
 from esm_model.findings import Finding

@@ -7,14 +7,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self, cast, get_args
 
+import numpy as np
+
 from esm_model.delivery import names
+from esm_model.delivery.assembly import count_heights
 from esm_model.delivery.polygons import Stencil, read_polygons
-from esm_model.delivery.sources import RunSettings, SourceCoverage, count_heights
+from esm_model.delivery.sources import SourceCoverage
+from esm_model.delivery.surveying import RunSettings
 from esm_model.errors import ConformanceError, EsmError, UsageError, require_choice
 from esm_model.files.access import Access
 from esm_model.files.batch import Runner
 from esm_model.findings import Finding
-from esm_model.heights.access import Window
+from esm_model.heights.access import Window, moved_by, overlap
+from esm_model.heights.heights import blocks
 from esm_model.model.collection import Outline, Scheme, TileIndex
 from esm_model.model.geometry.tiling import Lattice, indices_in, part_of
 from esm_model.model.grid import RectifiedGrid
@@ -192,24 +197,15 @@ def _along(whole: Piece, polygons: Mapping[str, Outline], findings: list[Finding
 
 
 def _uncovered(grid: RectifiedGrid, pieces: Sequence[Piece]) -> int:
-    import numpy as np
-
-    from esm_model.heights.heights import blocks
-
     count = 0
     for block in blocks(grid.width, grid.height, 4096, 4096):
         covered = np.zeros((block.height, block.width), bool)
         for piece in pieces:
             assert piece.window
             assert piece.stencil
-            column, row, width, height = piece.window
-            left, top = max(column, block.column), max(row, block.row)
-            right = min(column + width, block.column + block.width)
-            bottom = min(row + height, block.row + block.height)
-            if left < right and top < bottom:
-                part = covered[top - block.row : bottom - block.row]
-                part = part[:, left - block.column : right - block.column]
-                part |= piece.stencil.covers(Window(left, top, right - left, bottom - top))
+            if met := overlap(piece.window, block):
+                column, row, width, height = moved_by(met, -block.column, -block.row)
+                covered[row : row + height, column : column + width] |= piece.stencil.covers(met)
         count += covered.size - int(np.count_nonzero(covered))
     return count
 

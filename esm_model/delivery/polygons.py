@@ -15,7 +15,7 @@ from esm_model.files.text import read_json
 from esm_model.formats.any_text import marking_of
 from esm_model.formats.file_texts import file_texts
 from esm_model.formats.geojson import banners_in, without_height
-from esm_model.heights.access import Window
+from esm_model.heights.access import Window, overlap
 from esm_model.model.base import explain
 from esm_model.model.collection import Outline, Ring
 from esm_model.model.crs import horizontal_facts, transformer
@@ -134,11 +134,9 @@ class Stencil:
         if not self.polygons:
             return None
         box = Bounds.around(vertex for part in self.polygons for vertex in part[0])
-        left, top = max(math.floor(box[0]), 0), max(math.floor(box[1]), 0)
-        right, bottom = min(math.ceil(box[2]), grid.width), min(math.ceil(box[3]), grid.height)
-        return (
-            Window(left, top, right - left, bottom - top) if left < right and top < bottom else None
-        )
+        left, top = math.floor(box.west), math.floor(box.south)
+        around = Window(left, top, math.ceil(box.east) - left, math.ceil(box.north) - top)
+        return overlap(around, Window(0, 0, grid.width, grid.height))
 
     def covers(self, window: Window) -> "NDArray[np.bool_]":
         """Tell which cells of a window are inside."""

@@ -9,9 +9,12 @@ from pathlib import Path
 
 from esm_model.conversion.targets import Target
 from esm_model.delivery import names, receipts, series, tiles
+from esm_model.delivery.dged_tiles import lay_out_dged
 from esm_model.delivery.folder import Folder
+from esm_model.delivery.neighbours import raised_tiles
 from esm_model.delivery.planning import Piece, TilingOptions, lay_out
-from esm_model.delivery.sources import RunSettings, SourceCoverage, survey
+from esm_model.delivery.sources import SourceCoverage, on_new_grids
+from esm_model.delivery.surveying import RunSettings, survey
 from esm_model.delivery.tiles import Finished, Order
 from esm_model.errors import ConformanceError, EsmError, WriteError
 from esm_model.files.access import Access
@@ -116,12 +119,8 @@ class Production:
         self, sources: Sequence[SourceCoverage], tiling: TilingOptions
     ) -> tuple[Scheme, list[Piece]]:
         if self.settings.dged:
-            from esm_model.delivery.dged_tiles import lay_out_dged
-
             return lay_out_dged(sources, self.settings, self.runner, self.findings)
         if regridding_of(self.settings.options).warps:
-            from esm_model.delivery.mosaics import on_new_grids
-
             sources = on_new_grids(sources, regridding_of(self.settings.options))
         stems = dict(zip(self._shown, names.source_names(list(self._shown)), strict=True))
         return lay_out(sources, stems, tiling, self.settings, self.runner, self.findings)
@@ -129,8 +128,6 @@ class Production:
     def _name_raised(self, sources: Sequence[SourceCoverage], pieces: Sequence[Piece]) -> None:
         markings = {sheet.marking for sheets in self._sheets.values() for sheet in sheets}
         if len(markings | {source.marking for source in sources}) > 1:
-            from esm_model.delivery.neighbours import raised_tiles
-
             self.findings += raised_tiles(pieces, self._sheets, is_dged=bool(self.settings.dged))
 
     def _survey(self) -> list[SourceCoverage]:

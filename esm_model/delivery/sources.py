@@ -1,114 +1,75 @@
-"""Open a delivery's sources, and learn from each what laying out the tiles needs."""
+"""What is known of a delivery's sources, and which of them a tile draws its heights from."""
 
-import math
-import secrets
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
-from esm_model.conversion.products import product_of
-from esm_model.delivery.dged_order import DgedOrder
-from esm_model.errors import EsmError, ReadError
+import numpy as np
+
+from esm_model.conversion.products import raster_of, restated
+from esm_model.errors import UsageError, in_file
 from esm_model.files.access import Access
-from esm_model.files.inputs import current_sources, depending
 from esm_model.findings import Finding
-from esm_model.formats.loading.dataset import (
-    Dataset,
-    classify,
-    inputs_of,
-    name_members,
-    samples_of,
-    source_of,
-    watch_of,
+from esm_model.formats.loading.dataset import Dataset
+from esm_model.formats.options import Options
+from esm_model.heights.regridding import footprints
+from esm_model.heights.regridding.mosaic import (
+    BRIDGE,
+    MosaicLayer,
+    PlacedGrid,
+    cell_size,
+    layers_of,
 )
-from esm_model.formats.loading.opening import open_dataset
-from esm_model.formats.options import Options, chooses_storage, regridding_of
-from esm_model.formats.source import Sheet
-from esm_model.heights.access import Window
+from esm_model.heights.regridding.options import Regridding
+from esm_model.heights.regridding.routes import defined_crs
+from esm_model.heights.regridding.surfaces import with_void
+from esm_model.model.collection import metadata_of_all
+from esm_model.model.coverage import Coverage
 from esm_model.model.crs_names import WGS84
-from esm_model.model.grid import RectifiedGrid
+from esm_model.model.fields import RangeField
+from esm_model.model.geometry.alignment import tidied
+from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Metadata
-from esm_model.model.units import METRES
+from esm_model.model.samples import Scaling
 from esm_model.model.vertical import UserVerticalCrs
-
-if TYPE_CHECKING:
-    from esm_model.delivery.mosaics import MosaicMember, SourceMosaic
-
-_kept = threading.local()
 
 
 @dataclass(frozen=True)
-class RunSettings:
-    """How to read the sources of one run, and what to make of them.
+class MosaicMember:
+    """What a mosaic knows of a source without opening it.
 
     Attributes:
-        options: Those that `convert` has.
-        format: That of the tiles.
-        dged: The DGED tiles that they are to become, if any.
-        run: Tells this run from others on a worker that outlives it.
+        coverage: With all that the user states of it.
+        grid: Its grid, in a CRS that PROJ can use.
+        fields: Its fields, with the user's void.
+        scalings: Their scales and offsets.
+        epoch: That of its coordinates.
     """
 
-    options: Options
-    format: str
-    dged: DgedOrder | None = None
-    run: str = field(default_factory=secrets.token_hex)
+    coverage: Coverage
+    grid: RectifiedGrid
+    fields: tuple[RangeField, ...]
+    scalings: tuple[Scaling, ...]
+    epoch: float | None
 
-    def storing_alike(self, sources: "Sequence[SourceCoverage]") -> Self:
-        """Return these options with one unit for every tile, since GDAL mosaics stored values."""
-        units = {unit for source in sources for unit in source.units}
-        if chooses_storage(self.options) or self.dged:
-            return self
-        if len(units) > 1:
-            finest = min(units, key=METRES.__getitem__)
-            return replace(self, options=self.options | {"unit": finest})
-        is_whole = all(source.is_whole for source in sources)
-        return replace(self, options=self.options | {"whole_metres": is_whole})
-
-    @contextmanager
-    def opened(self, path: Path, *, keep: bool = False) -> Iterator[Dataset]:
-        """Open a source, and `keep` it open for this thread's next task if that may want it.
-
-        Opening a VRT opens all that it draws on, which must not happen again for every tile.
-        Whatever is written in the block depends on the source.
-        """
-        if getattr(_kept, "key", None) != (self.run, path):
-            release()
-            _kept.dataset = open_dataset(path, self.options)
-            _kept.key = self.run, path
-        try:
-            with depending(watch_of(_kept.dataset)):
-                yield _kept.dataset
-        except EsmError as error:
-            name_members(_kept.dataset, error)
-            raise
-        finally:
-            if not keep:
-                release()
-
-    @contextmanager
-    def presented(
-        self, source: "SourceCoverage", dataset: Dataset, findings: list[Finding]
-    ) -> Iterator[tuple[Dataset, int, Options]]:
-        """Give the coverage that an open source stands for, and the options still to apply."""
-        watch_of(dataset).require_version(source.version)
-        if not source.mosaic:
-            yield dataset, source.index, self.options
-            return
-        from esm_model.delivery.assembly import assembled
-
-        with assembled(self, source, dataset, findings) as (view, options):
-            yield view, 0, options
-
-
-def release() -> None:
-    """Close the source that this thread has kept open."""
-    _kept.key = None
-    if dataset := vars(_kept).pop("dataset", None):
-        dataset.close()
+    @classmethod
+    def of(cls, dataset: Dataset, index: int, options: Options, findings: list[Finding]) -> Self:
+        """Describe a coverage that is known to have a grid and values."""
+        original, samples = raster_of(dataset, index, options, findings)
+        coverage = restated(original, options, findings)
+        assert coverage.grid
+        assert samples
+        findings += filter(None, [samples.loss()])
+        return cls(
+            coverage,
+            tidied(coverage.grid.replace(crs=defined_crs(coverage.grid.crs, samples.crs_wkt))),
+            tuple(with_void(field, samples, options.get("void")) for field in coverage.fields),
+            tuple(map(samples.scaling, range(len(coverage.fields)))),
+            samples.epoch,
+        )
 
 
 @dataclass(frozen=True)
@@ -140,7 +101,7 @@ class SourceCoverage:
     access: Access
     units: tuple[str, ...] = ()
     is_whole: bool = False
-    part: "MosaicMember | None" = None
+    part: MosaicMember | None = None
     mosaic: "SourceMosaic | None" = None
 
     @property
@@ -150,90 +111,105 @@ class SourceCoverage:
 
 
 @dataclass(frozen=True)
-class Surveyed:
-    """What the first reading of a file shows.
+class SourceMosaic:
+    """Some of a delivery's sources, by their numbers, and the layers that they lie in."""
 
-    Attributes:
-        sources: Its coverages.
-        findings: What was repaired or assumed.
-        inputs: Every file that was read.
-        sheets: For a VRT its parts, each with the marking that it would get alone.
+    sources: Mapping[int, SourceCoverage]
+    layers: tuple[MosaicLayer, ...]
+
+    @classmethod
+    def of(cls, sources: Sequence[SourceCoverage], options: Regridding) -> Self:
+        """Take all the sources."""
+        parts = [source.part for source in sources if source.part]
+        for source, part in zip(sources, parts, strict=True):
+            if len(part.fields) != len(parts[0].fields):
+                cause = f"this has {len(part.fields)} field(s), and {sources[0].path.name} has "
+                cause += f"{len(parts[0].fields)}, so they cannot be mosaicked"
+                raise UsageError(cause, file=str(source.path))
+        placed = [PlacedGrid(p.grid, [f.vertical_crs for f in p.fields], p.epoch) for p in parts]
+        return cls(dict(enumerate(sources)), tuple(layers_of(placed, options)))
+
+    def only(self, wanted: set[int]) -> Self:
+        """Return the mosaic of fewer sources. Near them, it has the same heights as the whole."""
+        layers = (layer.only(wanted) for layer in self.layers)
+        sources = {number: self.sources[number] for number in sorted(wanted)}
+        return type(self)(sources, tuple(layer for layer in layers if layer.members))
+
+    def part(self, number: int) -> MosaicMember:
+        """Return what is known of a source."""
+        part = self.sources[number].part
+        assert part
+        return part
+
+    def layer(self, number: int) -> MosaicLayer:
+        """Return the layer that a source is in."""
+        return next(layer for layer in self.layers if number in layer.members)
+
+    @functools.cached_property
+    def _coarsest(self) -> float:
+        return max(max(cell_size(layer.grid)) for layer in self.layers)
+
+    def footprint(self, number: int, crs: int, margin: float = 0.5) -> Bounds:
+        """Return the box round a source's cells in a CRS."""
+        operation = self.layer(number).route.to(crs)
+        with in_file(self.sources[number].path):
+            return footprints.footprint(self.part(number).grid, operation, crs, margin)
+
+    def margin(self, number: int, step: float = 0) -> float:
+        """Return how many of its cells away a source can affect posts `step` metres apart."""
+        layer = self.layer(number)
+        resampling = layer.route.options.resampling
+        kernel, sides = 2 if resampling == "cubic" else 1, cell_size(layer.grid)
+        metres = kernel * max(sides)
+        if len(self.layers) > 1:
+            # It may be carried across a gap, or the coarsest layer may take its height over one.
+            metres = max(metres + BRIDGE * max(sides), (kernel + 1) * self._coarsest)
+        diagonal = 1.5 * metres
+        return (diagonal + step * (resampling == "average")) / min(sides)
+
+    def reach(self, number: int, crs: int, step: float) -> Bounds:
+        """Return the box in which it can do so."""
+        return self.footprint(number, crs, self.margin(number, step))
+
+    def metadata(self) -> Metadata:
+        """Return what is true of the sources together."""
+        return together([self.part(number).coverage.metadata for number in self.sources])
+
+
+def together(parts: Sequence[Metadata]) -> Metadata:
+    """Return what is true of a mosaic of some parts, with each one's history."""
+    if len(parts) == 1:
+        return parts[0]
+    lineages = dict.fromkeys(part.lineage for part in parts if part.lineage)
+    steps = dict.fromkeys(step for part in parts for step in part.process_steps)
+    return metadata_of_all(parts).replace(
+        lineage="\n".join(lineages) or None, process_steps=list(steps)
+    )
+
+
+def on_new_grids(sources: Sequence[SourceCoverage], options: Regridding) -> list[SourceCoverage]:
+    """Give each source that is reprojected the mosaic of all that lies on its new grid.
+
+    Sources that abut have new grids that overlap, and so their tiles agree and leave no gap.
     """
-
-    sources: list[SourceCoverage]
-    findings: list[Finding]
-    inputs: list[Path]
-    sheets: list[Sheet]
-
-
-def survey(settings: RunSettings, path: Path) -> Surveyed:
-    """Learn what a file holds. Refuse it now if it cannot become ESM."""
-    sources, findings, options = [], list[Finding](), settings.options
-    if settings.dged:
-        options = options | {"to_crs": options.get("to_crs") or WGS84}
-    with settings.opened(path) as dataset:
-        classify(dataset, options.get("metadata"))
-        watch = watch_of(dataset)
-        for index in range(max(len(dataset.coverages), 1)):
-            if dataset.coverages and not dataset.coverages[index].grid:
-                kind = dataset.coverages[index].domain.kind
-                if kind != "grid":  # an image without a place, of which `product_of` says more
-                    raise ReadError(f"this is a {kind} coverage; only grids become tiles")
-            if not dataset.coverages or samples_of(dataset, index) is None:
-                raise ReadError("this file describes data but does not hold its heights")
-            coverage = product_of(dataset, index, options, settings.format, []).coverage
-            datums = dict.fromkeys(each.vertical_crs for each in coverage.fields)
-            marking = coverage.metadata.marking
-            stored, part = dataset.coverages[index].grid, None
-            if regridding_of(options).warps:
-                from esm_model.delivery.mosaics import MosaicMember
-
-                part = MosaicMember.of(dataset, index, options, findings)
-            units = tuple(field.unit for field in coverage.fields)
-            is_whole = all(field.unit == "m" and field.value_range for field in coverage.fields)
-            sources.append(
-                SourceCoverage(
-                    path,
-                    index,
-                    coverage.grid,
-                    tuple(datums),
-                    marking,
-                    stored,
-                    watch.version,
-                    watch.access,
-                    units,
-                    is_whole,
-                    part,
-                )
-            )
-        given = (options.get("metadata") or Metadata()).marking
-        sheets = [
-            replace(sheet, marking=sheet.marking.combined_with(given))
-            for sheet in source_of(dataset).sheets
-        ]
-        return Surveyed(sources, [*dataset.findings, *findings], [*inputs_of(dataset)], sheets)
-
-
-def count_heights(
-    settings: RunSettings, source: SourceCoverage, window: Window, enough: float = math.inf
-) -> int:
-    """Count the cells of a window in which any field has a height, until there are enough."""
-    import numpy as np
-
-    from esm_model.heights.heights import blocks
-
-    count = 0
-    with (
-        settings.opened(source.path, keep=True) as dataset,
-        settings.presented(source, dataset, []) as (view, index, options),
-    ):
-        samples = product_of(view, index, options, settings.format, []).samples
-        for column, row, width, height in blocks(window.width, window.height):
-            if count >= enough:
-                break
-            bands = samples.read(Window(window.column + column, window.row + row, width, height))
-            masks = [band.valid for band in bands if band.valid is not None]
-            is_full = len(masks) < len(bands)
-            count += width * height if is_full else int(np.logical_or.reduce(masks).sum())
-        current_sources().require_unchanged()
-    return count
+    whole = SourceMosaic.of(sources, options)
+    # The sources of one layer get one spacing.
+    finest: dict[object, RectifiedGrid] = {}
+    for number, source in sorted(whole.sources.items(), key=lambda s: -s[1].grid.column_step.x):
+        finest[whole.layer(number).members, source.grid.crs] = source.grid
+    step = max(max(cell_size(grid)) for grid in finest.values())
+    west, south, east, north = np.array([whole.reach(n, WGS84, step) for n in whole.sources]).T
+    moved = list(sources)
+    for number, source in whole.sources.items():
+        if (grid := source.grid) == source.stored:
+            continue
+        assert isinstance(grid.crs, int)
+        if len(sources) > 1:
+            like = finest[whole.layer(number).members, grid.crs]
+            spacing = like.column_step.x, -like.row_step.y
+            grid = footprints.grid_over(whole.footprint(number, grid.crs), grid.crs, spacing, grid)
+        box = footprints.area_of(grid)
+        meets = ((west - box.west) % 360 <= box.span) | ((box.west - west) % 360 <= east - west)
+        near = np.flatnonzero(meets & (south <= box.north) & (box.south <= north))
+        moved[number] = replace(source, grid=grid, mosaic=whole.only({number, *near.tolist()}))
+    return moved

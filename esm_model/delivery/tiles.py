@@ -1,5 +1,6 @@
 """The tasks for one tile: see whether it is finished, and make it. They can run anywhere."""
 
+import functools
 import hashlib
 import uuid
 from collections.abc import Iterator
@@ -13,20 +14,23 @@ import numpy as np
 from esm_model.conversion.products import product_of
 from esm_model.conversion.targets import Target
 from esm_model.delivery import receipts
+from esm_model.delivery.assembly import ingredients, presented
 from esm_model.delivery.planning import Piece
 from esm_model.delivery.polygons import Stencil
 from esm_model.delivery.receipts import Receipt, TileSummary
-from esm_model.delivery.sources import RunSettings
+from esm_model.delivery.surveying import RunSettings
 from esm_model.errors import ReadError
 from esm_model.files.inputs import depending
 from esm_model.findings import Finding
 from esm_model.formats.gdal.aux_xml import is_replaceable, says_the_same
+from esm_model.formats.gmljp2.reader import Jp2File
+from esm_model.formats.gmljp2.samples import Jp2Samples
 from esm_model.formats.loading import opening
 from esm_model.formats.loading.dataset import Dataset, source_of, through_gate, with_coverage
 from esm_model.formats.options import regridding_of
 from esm_model.formats.plan import Product
-from esm_model.heights.access import Band, Samples, Window
-from esm_model.heights.heights import reduced
+from esm_model.heights.access import Band, DerivedSamples, Samples, Window, moved_by
+from esm_model.heights.heights import blocks, thinned
 from esm_model.heights.scaling import equal_to
 from esm_model.model.base import as_name
 from esm_model.model.coverage import AnyCoverage
@@ -159,7 +163,7 @@ def _planned(
     settings, source = order.settings, piece.source
     with (
         settings.opened(source.path, keep=bool(piece.window or settings.dged)) as dataset,
-        settings.presented(source, dataset, findings) as (view, index, options),
+        presented(settings, source, dataset, findings) as (view, index, options),
     ):
         if piece.window:
             view, index = _part(view, index, piece, settings, findings), 0
@@ -208,7 +212,7 @@ def _part(
     undeclared = (
         None if any(field.voids for field in whole.fields) else settings.options.get("void")
     )
-    cut = Cut(samples, piece.window, piece.stencil, undeclared)
+    cut = _Cut(samples, piece.window, piece.stencil, undeclared)
     return with_coverage(dataset, coverage, cut)
 
 
@@ -218,10 +222,6 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
     It takes the values themselves, not a file's date: they may lie in any file behind a VRT, and
     a change to some of them leaves the other tiles finished.
     """
-    from esm_model.formats.gmljp2.reader import Jp2File
-    from esm_model.formats.gmljp2.samples import Jp2Samples
-    from esm_model.heights.heights import blocks
-
     samples, pattern = product.source, order.pattern
     assert samples
     stated = dataset.coverages[piece.source.index].fields
@@ -247,8 +247,6 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
         if is_whole and isinstance(samples, Jp2Samples):  # which a mask file would wrap
             return summed.hexdigest()
     if piece.source.mosaic:
-        from esm_model.delivery.assembly import ingredients
-
         # Reading these is much quicker than warping them.
         summed.update(ascii(piece.stencil and piece.outline).encode())
         for content in ingredients(order.settings, piece.source, dataset, piece.grid):
@@ -263,9 +261,6 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
 
 def _differs(path: Path, product: Product) -> bool:
     """Tell whether there is a tile with another place, datum or marking, or with other heights."""
-    import numpy as np
-
-    from esm_model.heights.heights import blocks
 
     def facts(coverage: AnyCoverage) -> object:
         return coverage.grid, coverage.metadata.marking, [f.vertical_crs for f in coverage.fields]
@@ -301,7 +296,7 @@ def _is_sound(path: Path) -> bool:
         return False
 
 
-class Cut(Samples):
+class _Cut(DerivedSamples):
     """A window on other samples. Closing it leaves them open."""
 
     def __init__(
@@ -320,34 +315,20 @@ class Cut(Samples):
             void: A value that marks voids although the source does not say so. Samples that have
                 a mask are taken to mask all their voids, so with a stencil these must be too.
         """
+        super().__init__(source)
         self.width, self.height = window.width, window.height
-        self.crs_wkt, self.epoch = source.crs_wkt, source.epoch
         self.is_masked = source.is_masked or stencil is not None
-        self._source, self._window, self._stencil, self._void = source, window, stencil, void
-
-    def loss(self) -> Finding | None:
-        """Return the source's."""
-        return self._source.loss()
-
-    def scaling(self, index: int) -> tuple[float, float]:
-        """Return the source's."""
-        return self._source.scaling(index)
+        self._window, self._stencil, self._void = window, stencil, void
 
     def read(self, window: Window, reduce: int = 0) -> list[Band]:
         """Read at full resolution and thin that: the source's reduced grid starts elsewhere."""
-        moved = window._replace(
-            column=window.column + self._window.column, row=window.row + self._window.row
-        )
-        bands = self._source.read(moved)
+        moved = moved_by(window, self._window.column, self._window.row)
+        bands = self._samples.read(moved)
         if self._stencil:
             inside = self._stencil.covers(moved)
             bands = [Band(band.values, inside & self._valid(band)) for band in bands]
-        if not reduce:
-            return bands
-        rows = np.arange(self.height)[reduced(window.row, window.height, reduce)] - window.row
-        columns = np.arange(self.width)[reduced(window.column, window.width, reduce)]
-        kept = np.ix_(rows, columns - window.column)
-        return [Band(b.values[kept], None if b.valid is None else b.valid[kept]) for b in bands]
+        thin = functools.partial(thinned, window=window, reduce=reduce)
+        return [Band(thin(b.values), None if b.valid is None else thin(b.valid)) for b in bands]
 
     def _valid(self, band: Band) -> "np.typing.NDArray[np.bool_] | bool":
         if band.valid is not None:

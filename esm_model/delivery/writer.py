@@ -11,7 +11,7 @@ from esm_model.delivery.dged_order import DgedOrder
 from esm_model.delivery.folder import Folder
 from esm_model.delivery.planning import TilingOptions
 from esm_model.delivery.production import Production
-from esm_model.delivery.sources import RunSettings, release
+from esm_model.delivery.surveying import RunSettings, release
 from esm_model.errors import EsmError, UsageError, WriteError, cause_of, require_choice
 from esm_model.files.archives import is_still_packed
 from esm_model.files.batch import Runner, list_files

@@ -36,6 +36,19 @@ class Window(NamedTuple):
     height: int
 
 
+def overlap(one: Window, other: Window) -> Window | None:
+    """Return the cells that two windows share, if they share any."""
+    left, top = max(one.column, other.column), max(one.row, other.row)
+    right = min(one.column + one.width, other.column + other.width)
+    bottom = min(one.row + one.height, other.row + other.height)
+    return Window(left, top, right - left, bottom - top) if left < right and top < bottom else None
+
+
+def moved_by(window: Window, columns: int, rows: int) -> Window:
+    """Return a window that starts some columns and rows further on."""
+    return Window(window.column + columns, window.row + rows, window.width, window.height)
+
+
 @dataclass(frozen=True)
 class Band:
     """One field's values in a window.
@@ -104,21 +117,34 @@ class Samples(ABC):
         """Release whatever is open."""
 
 
-class _SomeFields(Samples):
-    def __init__(self, whole: Samples, positions: Sequence[int]) -> None:
-        self.width, self.height, self.is_masked = whole.width, whole.height, whole.is_masked
-        self.crs_wkt, self.epoch = whole.crs_wkt, whole.epoch
-        self._whole, self._positions = whole, positions
+class DerivedSamples(Samples):
+    """Samples that are read from others. Unless a subclass says otherwise, they are like those."""
+
+    def __init__(self, samples: Samples) -> None:
+        self._samples = samples
+        self.width, self.height, self.is_masked = samples.width, samples.height, samples.is_masked
+        self.crs_wkt, self.epoch = samples.crs_wkt, samples.epoch
+
+    def loss(self) -> Finding | None:
+        """Return that of the others."""
+        return self._samples.loss()
+
+    def scaling(self, index: int) -> Scaling:
+        """Return that of the others."""
+        return self._samples.scaling(index)
+
+
+class _SomeFields(DerivedSamples):
+    def __init__(self, samples: Samples, positions: Sequence[int]) -> None:
+        super().__init__(samples)
+        self._positions = positions
 
     def read(self, window: Window, reduce: int = 0) -> list[Band]:
-        bands = self._whole.read(window, reduce)
+        bands = self._samples.read(window, reduce)
         return [bands[position] for position in self._positions]
 
     def scaling(self, index: int) -> Scaling:
-        return self._whole.scaling(self._positions[index])
-
-    def loss(self) -> Finding | None:
-        return self._whole.loss()
+        return self._samples.scaling(self._positions[index])
 
     def close(self) -> None:
-        self._whole.close()
+        self._samples.close()

@@ -11,7 +11,7 @@ from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.heights.access import Band, Samples, Window
 from esm_model.heights.field_conversion import FieldConverter, UnfitCellError
-from esm_model.heights.heights import ArraySamples, blocks, reduced
+from esm_model.heights.heights import ArraySamples, blocks, cell_of
 from esm_model.heights.screening import Screened
 from esm_model.heights.statistics import FieldStatistics, Tally
 from esm_model.model.base import require
@@ -180,7 +180,6 @@ class ConvertedSamples(Samples):
 
 
 def _placed(error: UnfitCellError, field: RangeField, window: Window, reduce: int) -> Finding:
-    row = reduced(window.row, window.height, reduce).start + (error.cell[0] << reduce)
-    column = reduced(window.column, window.width, reduce).start + (error.cell[1] << reduce)
+    row, column = cell_of(window, reduce, *error.cell)
     message = f"{field.name} at row {row}, column {column} {error.cause}"
     return Finding(error.rule, "error", message, fix=error.fix)

@@ -131,6 +131,18 @@ def reduced(start: int, size: int, reduce: int) -> slice:
     return slice(-(-start // step) * step, start + size, step)
 
 
+def cell_of(window: Window, reduce: int, down: int, across: int) -> tuple[int, int]:
+    """Return the grid's row and column of a value that was read from a window."""
+    row = reduced(window.row, window.height, reduce).start + (down << reduce)
+    return row, reduced(window.column, window.width, reduce).start + (across << reduce)
+
+
+def thinned(values: NDArray[Any], window: Window, reduce: int) -> NDArray[Any]:
+    """Return what a reduced resolution keeps of a window that was read in full."""
+    row, column = cell_of(window, reduce, 0, 0)
+    return values[..., row - window.row :: 1 << reduce, column - window.column :: 1 << reduce]
+
+
 def blocks(width: int, height: int, columns: int = 2048, rows: int = 1024) -> Iterator[Window]:
     """Cover a grid with windows, row by row."""
     for row, column in itertools.product(range(0, height, rows), range(0, width, columns)):

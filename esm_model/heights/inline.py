@@ -1,6 +1,8 @@
-"""Values that a coverage holds itself, as samples to read or to put in a data file."""
+"""Values that a coverage holds itself, to and from samples."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,20 @@ from numpy.typing import NDArray
 from esm_model.errors import ConformanceError
 from esm_model.findings import Finding
 from esm_model.heights.access import Band, Samples, Window
+from esm_model.heights.converted import ConvertedSamples
 from esm_model.heights.heights import reduced
 from esm_model.heights.screening import Screened
 from esm_model.model import constraints
-from esm_model.model.coverage import AnyCoverage, Coverage, without_values
+from esm_model.model.base import require
+from esm_model.model.coverage import (
+    AnyCoverage,
+    Coverage,
+    GridCoverage,
+    PointCoverage,
+    esm_findings,
+    without_values,
+)
+from esm_model.model.fields import RangeField
 from esm_model.model.geometry.lattice import find_lattice
 from esm_model.model.points import Points, unfit_values
 from esm_model.model.samples import UNSCALED, Scaling
@@ -97,3 +109,39 @@ def _gridded(coverage: Coverage, points: Points, findings: list[Finding]) -> Cov
         fields = [field.replace(sample_type=None) for field in fields]
     carried = [f for f in coverage.carried if f.slot not in ("domainSet", "boundedBy")]
     return coverage.replace(domain=grid, fields=fields, values=list(layers), carried=carried)
+
+
+def as_numbers(fields: Sequence[RangeField]) -> list[RangeField]:
+    """Return the fields to convert to. Text without a sample type is as exact as a double."""
+    return [RangeField(**dict(f)).replace(sample_type=f.sample_type or "float64") for f in fields]
+
+
+def holding(
+    coverage: Coverage, samples: ConvertedSamples, findings: list[Finding]
+) -> GridCoverage | PointCoverage:
+    """Return a coverage with the samples as its own values, and with their statistics."""
+    try:
+        bands = samples.read(Window(0, 0, samples.width, samples.height))
+    except ConformanceError as error:
+        if coverage.grid:
+            raise
+        raise ConformanceError(map(_at_point, error.findings)) from None
+    values = [_shortest(band.values.ravel()) for band in bands]
+    coverage = samples.described(coverage, findings).replace(values=values)
+    checks = list(esm_findings(coverage))
+    require(checks)
+    findings += checks
+    return coverage.to_esm() if coverage.grid else coverage.to_points()
+
+
+def _at_point(finding: Finding) -> Finding:
+    message = re.sub(r"row 0, column (\d+)", lambda at: f"point {int(at[1]) + 1}", finding.message)
+    return replace(finding, message=message)
+
+
+def _shortest(values: NDArray[Any]) -> NDArray[Any]:
+    """Write a float32 as 12.3, which reads back the same, and not as 12.300000190734863."""
+    if values.dtype != np.float32:
+        return values
+    parts = np.array_split(values, len(values) // 65_536 + 1)
+    return np.concatenate([part.astype(str).astype(np.float64) for part in parts])

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from esm_model.errors import ConformanceError
 from esm_model.findings import Finding
-from esm_model.heights.access import Band, Samples, Window
-from esm_model.heights.heights import reduced
+from esm_model.heights.access import Band, DerivedSamples, Samples, Window
+from esm_model.heights.heights import cell_of
 from esm_model.heights.scaling import Linear, Mask, equal_to, has_height
 from esm_model.model.doubts import spelt
 from esm_model.model.fields import RangeField
@@ -18,7 +18,6 @@ from esm_model.model.samples import (
     DEEPEST_M,
     FURTHEST_M,
     HIGHEST_M,
-    Scaling,
     format_number,
     nearest_float32,
 )
@@ -37,7 +36,7 @@ _LEAST_FLAT = 16  # cells
 _ROWS_SAMPLED = 64
 
 
-class Screened(Samples):
+class Screened(DerivedSamples):
     """The same samples, of which no window is given that holds such a value."""
 
     def __init__(
@@ -58,9 +57,8 @@ class Screened(Samples):
             if_void: How the user can say that a value is a void, if not by the usual option.
             is_list: Whether they are the values of points, in one row.
         """
-        self._samples, self._fields, self._real = samples, fields, real
-        self.width, self.height, self.is_masked = samples.width, samples.height, samples.is_masked
-        self.crs_wkt, self.epoch = samples.crs_wkt, samples.epoch
+        super().__init__(samples)
+        self._fields, self._real = fields, real
         self._if_void = if_void or f"give it with {spelt('source-void')}"
         self._is_list = is_list
 
@@ -68,14 +66,6 @@ class Screened(Samples):
     def unscreened(self) -> Samples:
         """The samples that are looked through."""
         return self._samples
-
-    def scaling(self, index: int) -> Scaling:
-        """Return that of the samples."""
-        return self._samples.scaling(index)
-
-    def loss(self) -> Finding | None:
-        """Return that of the samples."""
-        return self._samples.loss()
 
     def read_unblended(self, window: Window, reduce: int = 0) -> list[Band]:
         """Pass over the screen, for a caller that only takes a look."""
@@ -152,8 +142,7 @@ class Screened(Samples):
         down, across = divmod(
             int(equal_to(band.values, float(value)).argmax()), band.values.shape[1]
         )
-        row = reduced(window.row, window.height, reduce).start + (down << reduce)
-        column = reduced(window.column, window.width, reduce).start + (across << reduce)
+        row, column = cell_of(window, reduce, down, across)
         place = f"point {column + 1}" if self._is_list else f"row {row}, column {column}"
         shown = format_number(float(str(band.values[down, across])))
         message = f"{self._fields[index].name} at {place} is {shown}, {cause}"

@@ -3,22 +3,18 @@
 from pathlib import Path
 
 from esm_model.errors import ReadError
-from esm_model.findings import Finding
 from esm_model.formats.gdal.access import open_dataset
 from esm_model.formats.gdal.samples import GdalSamples
-from esm_model.heights.access import Band, Samples, Window
+from esm_model.heights.access import Band, DerivedSamples, Samples, Window
 from esm_model.heights.gdal_calls import calling
-from esm_model.model.samples import Scaling
 
 
-class MaskedByFile(Samples):
+class MaskedByFile(DerivedSamples):
     """Samples that are voids where a mask file has 0. It has one band, or one for each field."""
 
-    is_masked = True
-
     def __init__(self, samples: Samples, path: Path, count: int) -> None:
-        self.width, self.height, self.crs_wkt = samples.width, samples.height, samples.crs_wkt
-        self.epoch, self._samples = samples.epoch, samples
+        super().__init__(samples)
+        self.is_masked = True
         with calling(path):
             mask = open_dataset(path, driver="GTiff")
             if mask.shape != (self.height, self.width) or mask.count not in (1, count):
@@ -38,14 +34,6 @@ class MaskedByFile(Samples):
             Band(band.values, valid if band.valid is None else valid & band.valid)
             for band, valid in zip(bands, shown, strict=True)
         ]
-
-    def scaling(self, index: int) -> Scaling:
-        """Return that of the samples."""
-        return self._samples.scaling(index)
-
-    def loss(self) -> Finding | None:
-        """Return that of the samples."""
-        return self._samples.loss()
 
     def close(self) -> None:
         """Close the mask and the samples."""

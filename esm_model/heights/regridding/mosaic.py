@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from esm_model.errors import UsageError
-from esm_model.heights.access import Window
+from esm_model.heights.access import Window, overlap
 from esm_model.heights.regridding.operations import Floats, definition, is_plate_fixed
 from esm_model.heights.regridding.options import Regridding
 from esm_model.heights.regridding.routes import Route
@@ -172,7 +172,6 @@ def cells_under(grid: RectifiedGrid, source: Surface, route: Route, margin: floa
     warped = Warped(wider, route.to(grid.crs), grid, "average")
     if not (needed := warped.needed(Window(0, 0, grid.width, grid.height))):
         return None
-    left, top = max(needed.column - 2 * rim, 0), max(needed.row - 2 * rim, 0)
-    right = min(needed.column + needed.width, source.grid.width)
-    bottom = min(needed.row + needed.height, source.grid.height)
-    return Window(left, top, right - left, bottom - top) if left < right and top < bottom else None
+    column, row, width, height = needed
+    reached = Window(column - 2 * rim, row - 2 * rim, width + 2 * rim, height + 2 * rim)
+    return overlap(reached, Window(0, 0, source.grid.width, source.grid.height))

@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from esm_model.files.threads import thread_count
-from esm_model.heights.access import Band, Samples, Window
-from esm_model.heights.heights import blocks, in_metres, reduced
+from esm_model.heights.access import Band, Samples, Window, moved_by, overlap
+from esm_model.heights.heights import blocks, in_metres, thinned
 from esm_model.heights.regridding.operations import Floats
 from esm_model.heights.scaling import unit_length
 from esm_model.model.fields import RangeField
@@ -141,17 +141,14 @@ class Joined(Surface):
         """Read each part that the window meets."""
         heights = None
         for part, (column, row) in self._placed:
-            left, top = max(window.column, column), max(window.row, row)
-            right = min(window.column + window.width, column + part.grid.width)
-            bottom = min(window.row + window.height, row + part.grid.height)
-            if left >= right or top >= bottom:
+            if not (met := overlap(window, Window(column, row, part.grid.width, part.grid.height))):
                 continue
-            found = part.read(Window(left - column, top - row, right - left, bottom - top))
+            found = part.read(moved_by(met, -column, -row))
             if heights is None and found.shape[1:] == (window.height, window.width):
                 heights = found
             else:
                 heights = self.voids(window) if heights is None else heights
-                fill(heights[:, top - window.row :, left - window.column :], found)
+                fill(heights[:, met.row - window.row :, met.column - window.column :], found)
         return self.voids(window) if heights is None else heights
 
 
@@ -201,13 +198,11 @@ class SurfaceSamples(Samples):
 
         def compute(part: Window) -> None:
             column, row, width, height = part
-            found = self._surface.read(Window(window.column + column, window.row + row, *part[2:]))
+            found = self._surface.read(moved_by(part, window.column, window.row))
             heights[:, row : row + height, column : column + width] = found * self._per_metre
 
         list(self._pool.map(compute, blocks(window.width, window.height, *_PART)))
-        rows = reduced(window.row, window.height, reduce).start - window.row
-        columns = reduced(window.column, window.width, reduce).start - window.column
-        kept = heights[:, rows :: 1 << reduce, columns :: 1 << reduce]
+        kept = thinned(heights, window, reduce)
         return [Band(values, ~np.isnan(values) if self.is_masked else None) for values in kept]
 
     def close(self) -> None:

@@ -30,7 +30,8 @@ from esm_model.model.markings.banners import kind_of
 from esm_model.model.markings.marking import Marking
 from esm_model.model.markings.tag_text import clean, passages_of
 from esm_model.model.markings.text_search import Passage, is_banner_of, search
-from esm_model.model.metadata import no_metadata
+from esm_model.model.markings.wording import NOT_FOR_NAVIGATION, bars_navigation
+from esm_model.model.metadata import Metadata, no_metadata
 from esm_model.xml import Document, parse
 
 _HOLDS_XML = re.compile(r"\s*+<(?:\?xml|[^>]{0,999}\sxmlns)")
@@ -57,15 +58,22 @@ class Text(NamedTuple):
 
 
 def add_texts(source: Source, texts: Iterable[Text | Passage], kind: Kind) -> None:
-    """Add the marking in some texts, and nothing else of them.
+    """Add the marking in some texts, and any warning against navigation, but nothing else.
 
     Call this once the source has the layers of its own marking. Text that repeats those, as our
     banner and our caveats do, then adds nothing.
     """
-    known = [
-        layer.metadata.marking for layer in source.layers if layer.metadata is not no_metadata()
-    ]
-    source.layers += _Sorter(kind, known, source.findings).layers_of(texts)
+    stated = [layer.metadata for layer in source.layers if layer.metadata is not no_metadata()]
+    sorter = _Sorter(kind, [each.marking for each in stated], source.findings)
+    source.layers += sorter.layers_of(texts)
+    warning = next((each for each in sorter.passages if bars_navigation(each.text)), None)
+    if warning and not any(bars_navigation(_words_of(each)) for each in stated):
+        limit = Metadata(use_limitations=[NOT_FOR_NAVIGATION])
+        source.layers.append(Layer(kind, warning.place, metadata=limit))
+
+
+def _words_of(metadata: Metadata) -> str:
+    return "\n".join(str(text.content) for text in values_in(metadata.model_dump(), ""))
 
 
 def marking_of(
@@ -101,13 +109,13 @@ class _Sorter:
     def __init__(self, kind: Kind, known: list[Marking], findings: list[Finding]) -> None:
         self._kind, self._known, self._findings = kind, known, findings
         self._layers: list[Layer] = []
-        self._passages: list[Passage] = []
+        self.passages: list[Passage] = []
 
     def layers_of(self, texts: Iterable[Text | Passage]) -> list[Layer]:
         for text in texts:
             self._add(text, _MOST_NESTED)
         stated = (layer.metadata.marking for layer in self._layers)
-        marking, place = search(dict.fromkeys(self._passages), [*self._known, *stated])
+        marking, place = search(dict.fromkeys(self.passages), [*self._known, *stated])
         self._mark(marking, place)
         return self._layers
 
@@ -135,7 +143,7 @@ class _Sorter:
         elif not (
             depth and text.lstrip().startswith(("{", "[")) and self._add_json(passage, depth)
         ):
-            self._passages += passages_of(passage)
+            self.passages += passages_of(passage)
 
     def _add_bytes(self, text: Text, data: bytes, depth: int) -> None:
         if is_xml(data) and not _HTML.search(data, 0, 1024):
@@ -159,7 +167,7 @@ class _Sorter:
                 message = f"the {what} is not read, nor any marking in it: {error.cause}"
                 self._findings.append(Finding("xml/well-formed", "warning", message, place))
                 self._layers += damaged_layers(xml, place, what, self._kind)
-            self._passages.append(Passage(place, _as_lines(text_in(xml)), repeats=is_damaged))
+            self.passages.append(Passage(place, _as_lines(text_in(xml)), repeats=is_damaged))
 
     def _add_document(self, document: Document, depth: int) -> None:
         root, place = document.root, document.source

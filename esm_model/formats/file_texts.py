@@ -18,7 +18,7 @@ from esm_model.files.archive_members import PAPERS, is_prose
 from esm_model.files.raw_rasters import raw_drivers
 from esm_model.files.signatures import is_text, is_tiff, is_xml
 from esm_model.findings import Finding
-from esm_model.formats.any_text import Text, marking_of
+from esm_model.formats.any_text import Text
 from esm_model.formats.free_text import strings_in, text_in
 from esm_model.formats.gdal.headers import stated_marking
 from esm_model.model.markings.marking import Marking
@@ -37,11 +37,6 @@ _USER_COMMENT = 37510  # of EXIF, whose first eight bytes name its encoding
 _OF_WINDOWS = range(40091, 40096)  # XPTitle to XPSubject, in UTF-16
 
 Texts = Iterator[Text | Passage]
-
-
-def marking_of_file(path: Path, findings: list[Finding]) -> Marking:
-    """Return the marking in a file that is no source, such as a document or a picture to add."""
-    return marking_of(file_texts(path, str(path), findings), (), findings)
 
 
 def file_texts(path: Path, place: str, findings: list[Finding]) -> Texts:

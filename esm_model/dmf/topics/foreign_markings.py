@@ -9,12 +9,11 @@ from lxml import etree
 
 from esm_model.dmf.detect import is_record, records_in
 from esm_model.dmf.topics.security_labels import (
-    ISO_RELEASE,
-    ISO_TEXTS,
     STEMS,
     has_label,
-    is_iso,
+    iso_parts,
     labels_in,
+    local_name,
 )
 from esm_model.model.markings.banners import NAME_STEMS, read_item
 from esm_model.model.markings.level_words import suggested_rank
@@ -68,8 +67,7 @@ def marking_in(root: etree._Element, *, skip_records: bool = False) -> Marking:
 
     labels = labels_in(root) if not skip_records or has_label(_outside_records(root)) else []
     placed = [(element, marking) for element, marking in labels if counts(element)]
-    names = (f"{{*}}{name}" for name in (*ISO_TEXTS, *ISO_RELEASE))
-    if parts := [each for each in root.iter(*names) if is_iso(each) and counts(each)]:
+    if parts := list(filter(counts, iso_parts(root))):
         # Most documents have none, and need not wait for the ISO bindings.
         from esm_model.dmf.topics.security import read_stray_constraints
 
@@ -102,7 +100,7 @@ def passages_in(root: etree._Element, source: str) -> Iterator[Passage]:
         place, name = location(source, element.sourceline), path[is_wrapped]
         for key, value in element.items():
             if value in telling:
-                label = f"{name} {str(key).rpartition('}')[2]}"
+                label = f"{name} {local_name(key)}"
                 yield Passage(place, value, label, repeats=bool(of_label))
         if not telling.isdisjoint(own):
             yield Passage(place, "\n".join(filter(None, own)), name, repeats=bool(of_label))
@@ -112,7 +110,7 @@ def passages_in(root: etree._Element, source: str) -> Iterator[Passage]:
 
 def _name(element: etree._Element) -> str:
     """Return an element's name, with that of the item which it holds, if it is such a one."""
-    names = (str(element.tag).rpartition("}")[2], *map(element.get, _ITEM_NAMES))
+    names = (local_name(element.tag), *map(element.get, _ITEM_NAMES))
     return " ".join(name[:60] for name in names if name)
 
 

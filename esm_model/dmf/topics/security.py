@@ -16,9 +16,8 @@ from esm_model.dmf.log import Log
 from esm_model.dmf.parts import name_of
 from esm_model.dmf.topics.security_labels import (
     ISO_RELEASE,
-    ISO_TEXTS,
     is_in_force,
-    is_iso,
+    iso_parts,
     labels_in,
 )
 from esm_model.dmf.values import code, text_of
@@ -31,7 +30,6 @@ from esm_model.xml import Binding, element_of
 Placed = dict[etree._Element, Marking]
 """Markings by the constraint or label that states each."""
 
-_TAGS = [f"{{*}}{name}" for name in (*ISO_TEXTS, *ISO_RELEASE)]
 # An addressee's name, in ISO 19139 and then in ISO 19115-3.
 _NAMES = ("organisationName", "individualName", "name", "positionName")
 
@@ -61,7 +59,7 @@ def write_constraints(marking: Marking) -> list[gmd.MD_Constraints_PropertyType]
 
 def read_marking(root: etree._Element, log: Log) -> Marking:
     """Combine every marking in a record, wherever it stands and whatever extension it is in."""
-    placed = _constraints(filter(is_iso, root.iter(*_TAGS)), log)
+    placed = _constraints(iso_parts(root), log)
     for element, label in labels_in(root):
         placed[element] = _together([placed.get(element, Marking()), label])
     of_record = {e: m for e, m in placed.items() if list(e.iterancestors("{*}metadataConstraints"))}

@@ -60,7 +60,8 @@ _FIELDS = {
 }
 
 
-def _local(name: object) -> str:
+def local_name(name: object) -> str:
+    """Return the name of an element or an attribute without its namespace."""
     return str(name).rpartition("}")[2]
 
 
@@ -72,12 +73,17 @@ def _texts(parent: Element, *names: str) -> list[str]:
     return list(filter(None, map(_text, parent.iter(*(f"{{*}}{name}" for name in names)))))
 
 
+def iso_parts(root: Element) -> Iterator[Element]:
+    """Yield the parts of the ISO constraints at or below an element."""
+    return filter(is_iso, root.iter(*(f"{{*}}{name}" for name in (*ISO_TEXTS, *ISO_RELEASE))))
+
+
 def is_iso(element: Element) -> bool:
     """Tell whether an element is a part of an ISO constraint, which `security` reads."""
-    if (name := _local(element.tag)) not in ISO_TEXTS and name not in ISO_RELEASE:
+    if (name := local_name(element.tag)) not in ISO_TEXTS and name not in ISO_RELEASE:
         return False
     parent = element.getparent()
-    holder = "" if parent is None else _local(parent.tag)
+    holder = "" if parent is None else local_name(parent.tag)
     if name in ISO_RELEASE:
         return holder.endswith("Constraints") or any("_Releas" in str(c.tag) for c in element)
     is_gmd = element.tag == f"{{{NAMESPACES['gmd']}}}{name}"
@@ -86,7 +92,7 @@ def is_iso(element: Element) -> bool:
 
 def is_in_force(element: Element) -> bool:
     """Tell whether a marking applies today, unlike an original or a future one."""
-    return not any(_local(e.tag) in _NOT_IN_FORCE for e in (element, *element.iterancestors()))
+    return not any(local_name(e.tag) in _NOT_IN_FORCE for e in (element, *element.iterancestors()))
 
 
 def labels_in(root: Element) -> list[tuple[Element, Marking]]:
@@ -116,12 +122,12 @@ def _has_telling(*names: str) -> bool:
 
 
 def _is_telling(name: str) -> bool:
-    local = _local(name)
+    local = local_name(name)
     return local in _READERS or local in _NAMING or "ic:ism" in name or bool(kind_of(local))
 
 
 def _of_attributes(element: Element) -> Iterator[Marking]:
-    if not (values := {_local(name): str(value) for name, value in element.items()}):
+    if not (values := {local_name(name): str(value) for name, value in element.items()}):
         return
     if "ownerProducer" in values or any("ic:ism" in str(name) for name in element.attrib):
         yield from _ism(values)
@@ -134,7 +140,7 @@ def _of_attributes(element: Element) -> Iterator[Marking]:
 
 
 def _of_element(element: Element) -> Iterator[Marking]:
-    name = _local(element.tag)
+    name = local_name(element.tag)
     reader = _READERS.get(name)
     if name.endswith("_SecurityConstraints") or is_iso(element):
         return
@@ -161,7 +167,7 @@ def _ipr_lists(level: Element) -> Iterator[Marking]:
 
 
 def _is_read_whole(element: Element) -> bool:
-    return _local(element.tag) in _READERS or is_iso(element)
+    return local_name(element.tag) in _READERS or is_iso(element)
 
 
 def _named(element: Element, kind: Kind) -> Iterator[Marking]:
@@ -170,8 +176,8 @@ def _named(element: Element, kind: Kind) -> Iterator[Marking]:
     for each in element.iter("*"):
         if _is_read_whole(each):
             return  # a wrapper of what is read exactly
-        values = [str(v) for name, v in each.items() if _local(name).lower() in _VALUES]
-        is_value = each is element or _local(each.tag).lower() in (*_VALUES, "characterstring")
+        values = [str(v) for name, v in each.items() if local_name(name).lower() in _VALUES]
+        is_value = each is element or local_name(each.tag).lower() in (*_VALUES, "characterstring")
         if is_value or kind != "related":
             texts += [(text, is_value) for text in (*values, each.text or "") if text.strip()]
     if kind == "release":
@@ -227,7 +233,7 @@ def _bare_level(text: str) -> Marking:
 
 def _block(block: Element) -> Iterator[Marking]:
     """Read a security block of FGDC's or Esri's."""
-    system, field, caveats = _FIELDS[_local(block.tag)]
+    system, field, caveats = _FIELDS[local_name(block.tag)]
     codes = list(block.iter("{*}ClasscationCd"))
     levels = [m for code in codes for m in _esri_code(code)]
     level = Marking.of_same([*levels, *map(_bare_level, _texts(block, field))])

@@ -146,7 +146,7 @@ def read_release(text: str) -> Marking:
     text = " ".join(text.split())
     if fold(text) in ("", "none", "nobody", "notreleasable"):
         return Marking(handling=(NOT_RELEASABLE,))
-    listed = re.sub(r"(?i)^REL(EASABLE)? TO:?|\band\b", " ", text)
+    listed = re.sub(r"(?i)^REL(EASABLE)? TO:?|\b(?:and|only)\b", " ", text)
     names = tuple(dict.fromkeys(re.findall(r"[^\s,;/]+", listed)))
     if is_filler(text) or says_unclassified(text, in_field=True):
         return Marking()
@@ -226,8 +226,14 @@ def _in_capitals(text: str) -> Marking:
     signs = (
         (word.is_everyday, (word.is_alone, word.is_capitals)) for word in level_words(searched)
     )
+    has_level = any(all(both) if is_everyday else any(both) for is_everyday, both in signs)
+    return Marking(unrecognised_marking=text) if has_level or is_foreign_banner(text) else Marking()
+
+
+def is_foreign_banner(text: str) -> bool:
+    """Tell whether a nation's own short level stands before `//`, as in `SD//SF` or `CUI//SP`."""
     head, slashes, _ = text.partition("//")
-    is_banner = slashes and head.isupper() and abbreviated_rank(head, national=True)
-    if is_banner or any(all(both) if is_everyday else any(both) for is_everyday, both in signs):
-        return Marking(unrecognised_marking=text)
-    return Marking()
+    if not (slashes and head.isupper() and head.strip()[-1].isupper()):
+        return False
+    is_word = any(word.is_alone and word.is_everyday for word in level_words(head))
+    return is_word or bool(abbreviated_rank(head, national=True))

@@ -9,12 +9,14 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from esm_model.model.markings.banners import (
     LIDAR_CLASSES,
     NAME_STEMS,
     is_filler,
+    is_foreign_banner,
     is_remark,
     kind_of,
     read_banner,
@@ -23,7 +25,6 @@ from esm_model.model.markings.banners import (
 from esm_model.model.markings.countries import is_country
 from esm_model.model.markings.level_words import (
     LevelWord,
-    abbreviated_rank,
     fold,
     level_words,
     may_have_level_word,
@@ -31,7 +32,13 @@ from esm_model.model.markings.level_words import (
 )
 from esm_model.model.markings.marking import Marking
 from esm_model.model.markings.release import without_replacements
-from esm_model.model.markings.wording import REACH, is_denied, is_recipient, marks_the_data
+from esm_model.model.markings.wording import (
+    REACH,
+    bars_navigation,
+    is_denied,
+    is_recipient,
+    marks_the_data,
+)
 
 
 class Passage(NamedTuple):
@@ -78,7 +85,15 @@ _SLASHED = re.compile(
 _PORTION = re.compile(
     r"(?:^\W{0,9}?|[.:;>] {1,3})\(((?:C?TS|N[RCS]|[SCR])(?:[/ -](?:NF|SI|REL)[A-Z ,]{0,40})?)\) *\w"
 )
-_PROSE = re.compile("descr|comment|title|warning|banner|abstract|note|remark|subject|summary")
+_PROSE = re.compile(
+    "descr|comment|title|warning|banner|abstract|note|notice|remark|subject|summary|footer"
+)
+_OF_NAMES = re.compile("key|name|code|^header$")
+# After `Classification:`, these tell a method or a kind of product.
+_NO_LEVEL = re.compile(
+    r"(?i)\b(?:D[ETS]M|elevation|terrain|surface|open data|terrascan|lastools|macros?|TIN"
+    r"|filter\w*|algorithms?|random forest)\b"
+)
 _OTHER_SUBJECT = re.compile(
     r"place|city|town|locality|quad|airspace|zone|enumeration|lidar|landuse|landcover"
 )
@@ -95,7 +110,8 @@ def is_worth_searching(text: str) -> bool:
         return False
     text = _ADDRESS.sub(" ", text) if "://" in text else text
     has_key = (":" in text or "=" in text) and _is_of_marking(text)
-    return has_key or bool(_SIGNS.search(text)) or may_have_level_word(text)
+    has_sign = bool(_SIGNS.search(text)) or bars_navigation(text)
+    return has_key or has_sign or may_have_level_word(text)
 
 
 def search(passages: Iterable[Passage], known: Iterable[Marking] = ()) -> tuple[Marking, str]:
@@ -141,6 +157,7 @@ class _Known:
         self._rank = max((each.rank for each in markings), default=-1)
         caveats = {caveat for each in markings for caveat in each.handling}
         self._caveats = {part for caveat in caveats for part in caveat.split(" // ")}
+        self._spellings = {caveat.casefold(): caveat for caveat in sorted(self._caveats)}
         # Words that the producer has settled are a caveat, and stay in the text that had them.
         words = (each.word for caveat in self._caveats for each in _found_in(caveat, ""))
         self._phrases = {word.phrase for word in words if word}
@@ -151,6 +168,8 @@ class _Known:
         repeats = passage.repeats or _is_of_marking(passage.name)
         found = _found_in(passage.text, passage.name)
         marking = Marking.of_same(each.marking for each in found if self._is_new(each, repeats))
+        caveats = (self._spellings.get(each.casefold(), each) for each in marking.handling)
+        marking = replace(marking, handling=tuple(dict.fromkeys(caveats)))
         # Class 1 of a point cloud is also called unclassified.
         return Marking() if passage.name and marking == Marking("unclassified") else marking
 
@@ -267,7 +286,7 @@ def _read_labelled(key: str, value: str, *, is_free: bool) -> Marking:
         return Marking()
     # On a line of its own, `Classification:` is a field for the level, whatever follows.
     is_field = is_free and fold(key) == "classification" and len(value.split()) < 5
-    is_field &= not (LIDAR_CLASSES.search(f": {value}") or re.match(r"D[ETS]M\b", value))
+    is_field &= not (LIDAR_CLASSES.search(f": {value}") or _NO_LEVEL.search(value))
     marking = read_item("level" if is_field else kind, value)
     if marking == Marking():  # as in `Company-Confidential`
         marking = read_item(kind, value.replace("-", " "))
@@ -283,12 +302,15 @@ def _read_value(text: str, name: str, *, is_set_off: bool) -> _Found | None:
     if not (word and word.is_alone):
         return _Found(banner) if banner else None
     is_prose = not name or bool(_PROSE.search(name.lower()))
+    is_plain = word.is_everyday or word.phrase == "classified"
     if _is_of_marking(name) or _OTHER_SUBJECT.search(fold(name)):
         counts = False  # Its vocabulary has judged it, or it is a name.
     elif word.is_capitals:
-        counts = is_prose or not (word.is_everyday or word.phrase == "classified")
+        counts = is_prose or not is_plain
+    elif word.rank > 2 and words.istitle() and not (is_prose or is_plain or " " in words):
+        is_name = _OF_NAMES.search(name.lower()) or not is_set_off
+        return _Found(Marking()) if is_name else _Found(Marking(unrecognised_marking=words), word)
     else:
-        is_plain = word.is_everyday or word.phrase == "classified"
         counts = not is_plain and ((is_prose and is_set_off) or " " in words)
     if not counts:
         return _Found(Marking())
@@ -300,17 +322,12 @@ def _read_value(text: str, name: str, *, is_set_off: bool) -> _Found | None:
 
 def _as_banner(words: str) -> Marking | None:
     """Read a banner, but not a path with `//`, nor capitals that merely look like countries."""
-    head, slashes, tail = words.strip("/").partition("//")
+    _, slashes, tail = words.strip("/").partition("//")
     if slashes and not (tail.lstrip()[:1].isupper() or any(level_words(tail))):
         return None
     if not (banner := read_banner(words)):
-        is_national = (
-            slashes
-            and head.strip()[-1:].isupper()
-            and head.isupper()
-            and abbreviated_rank(head, national=True)
-        )
-        return Marking(unrecognised_marking=words) if is_national else None
+        is_foreign = is_foreign_banner(words.strip("/"))
+        return Marking(unrecognised_marking=words) if is_foreign else None
     if banner.classification_country and not is_country(banner.classification_country):
         return None
     return banner if banner.rank >= 0 or is_recipient(banner.releasable_to[0]) else None

@@ -22,7 +22,8 @@ from lxml import etree
 
 import esm_model as esm
 from esm_model import annotations
-from esm_model.formats.file_texts import marking_of_file
+from esm_model.formats import any_text
+from esm_model.formats.file_texts import file_texts
 from esm_model.formats.geotiff.directory import TagValue, Type, build_directory
 from esm_model.model.markings.marking import Marking
 from tests import alps
@@ -46,6 +47,10 @@ def _folder(tmp_path, monkeypatch):
 def put(name, data):
     Path(name).write_bytes(data.encode() if isinstance(data, str) else data)
     return Path(name)
+
+
+def marking_of_file(path, findings):
+    return any_text.marking_of(file_texts(path, str(path), findings), (), findings)
 
 
 def converted(source):
@@ -463,3 +468,28 @@ def test_an_edited_copy_keeps_a_record_in_a_subfolder():
     put("records/a.xml", record(OURS[0]))
     annotations.add(linking(Path(), "records/a.xml"), NOTE, output="out/a.jp2", findings=[])
     assert marking_of("out/a.jp2") == OURS[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "limits"),
+    [
+        ("NOT FOR NAVIGATION", ("NOT FOR NAVIGATION",)),
+        ("These depths must not be used for marine navigation.", ("NOT FOR NAVIGATION",)),
+        ("Not for sale. Made for navigation.", ()),
+    ],
+)
+@pytest.mark.parametrize("place", ["item", "comment", "readme"])
+def test_a_warning_against_navigation_is_kept_from_any_text(place, text, limits):
+    source = gdal_file(Path("dem.tif"))
+    if place == "item":
+        with rasterio.open(source, "r+") as dataset:
+            dataset.update_tags(REMARK=text)
+    elif place == "comment":
+        put("dem.xml", f"<a><!-- {text} --></a>")
+    else:
+        with zipfile.ZipFile(source := Path("a.zip"), "w") as archive:
+            archive.write("dem.tif")
+            archive.writestr("README.txt", text)
+    esm.convert(source, "out.jp2", metadata=OPEN, vertical_crs=3855, findings=[])
+    with esm.open("out.jp2") as dataset:
+        assert dataset.metadata.use_limitations == limits

@@ -30,6 +30,7 @@ BANNERS = {
     "SECRET RELEASABLE TO DEU, FRA": "SECRET // REL TO DEU, FRA",
     "Secret releasable to DEU and FRA": "SECRET // REL TO DEU, FRA",
     "SECRET REL TO USA, FVEY": "SECRET // REL TO USA, FVEY",
+    "SECRET REL TO USA, GBR ONLY": "SECRET // REL TO USA, GBR",
     "SECRET REL USA/GBR": "SECRET // REL TO USA, GBR",
     "SECRET (REL TO SWE, FRA)": "SECRET // REL TO SWE, FRA",
     "SECRET\nREL TO SWE, FRA": "SECRET // REL TO SWE, FRA",
@@ -67,6 +68,15 @@ IN_WORDS = {
         "NOFORN",
         "FOUO",
         "CUI",
+        "CUI//SP-GEO",
+        "PROTECTED//CABINET",
+        "CONTROLLED UNCLASSIFIED INFORMATION",
+        "Not releasable to foreign nationals.",
+        "National eyes only",
+        "This dataset is restricted and must not be released.",
+        "To be handled as Restricted.",
+        "Classification Restricted",
+        "The bathymetry is classified.",
         "OFFICIAL-SENSITIVE",
         "VS-NfD",
         "Modèle Diffusion Restreinte",
@@ -82,6 +92,7 @@ IN_WORDS = {
     ],
     "confidential": [
         "This dataset is confidential.",
+        "Treat as confidential.",
         "The data are strictly confidential and for the client alone.",
         "The tile is marked Confidential.",
         "This file contains confidential information.",
@@ -103,6 +114,12 @@ IN_WORDS = {
         "The classification of this product is Secret.",
         "Classified at the Secret level.",
         "These data are secret.",
+        "The survey is secret.",
+        "This dataset has a Secret classification.",
+        "Level=Secret",
+        "SECRET USE ONLY",
+        "SECRET Harbour survey",
+        "NATO SECRET HARBOUR SURVEY",
         "This is a secret dataset.",
         "Handle as Secret.",
         "Secret elevation data of the range",
@@ -123,6 +140,7 @@ IN_WORDS = {
         "(TS) Heights",
         "The model is top secret.",
         "Top Secret Elevation Data",
+        "TOP SECRET MOUNTAIN DEM",
         "Terreng, STRENGT HEMMELIG",
         "Gelände (Streng geheim)",
         "TRÈS SECRET",
@@ -154,6 +172,9 @@ ORDINARY = [
     "HEIGHT REL TO MSL",
     "REL TO MSL",
     "Depths rel to MLLW",
+    "Depths REL TO MLWS",
+    "Heights REL TO DHHN",
+    "For your eyes only",
     "Marking: red paint on the kerb",
     "Security: see the web site",
     "Sensitivity = 0.1",
@@ -167,6 +188,8 @@ ORDINARY = [
     "Heights of Secret Valley",
     "SECRET VALLEY DEM",
     "SECRET PASS, NV",
+    "SECRET POINT DEM",
+    "SECRET LANE 12",
     "Lake Secret and the Top Secret Trail",
     "This is Secret Harbour.",
     "Quad name: SECRET",
@@ -200,6 +223,9 @@ ORDINARY = [
     "Classified",
     "Classification: ground",
     "Classification: DTM",
+    "Classification: Digital Terrain Model",
+    "Classification: TerraScan macro",
+    "Classification: Progressive TIN densification",
     "Classification: 1 = unassigned, 2 = ground",
     "Point classification: 2, 8",
     "Soil classification: C",
@@ -218,6 +244,7 @@ ORDINARY = [
     'Any information that is marked "CONFIDENTIAL" shall be returned.',
     "If the data is confidential, the licensee shall say so.",
     "Access (restricted)",
+    "The licensee shall treat the password as confidential.",
     "RELEASABLE TO THE PUBLIC and free of charge",
     "Approved for release; use is not restricted.",
 ]
@@ -267,6 +294,8 @@ def test_ordinary_text_is_no_marking(text, name):
         ("placeName", "SECRET//NOFORN", "secret"),
         ("placeName", "SECRET", None),
         ("keyword", "Secret", None),
+        ("LABEL", "Secret", "secret"),
+        ("notice", "Confidential", "confidential"),
         ("access", "restricted", None),
         ("status", "OFFICIAL", None),
         ("status", "CLASSIFIED", None),
@@ -277,6 +306,11 @@ def test_ordinary_text_is_no_marking(text, name):
 def test_a_word_alone_is_judged_by_the_name_of_its_item(name, text, level):
     marking = found(text, name)
     assert (level_of(marking) if marking.banner else None) == level
+
+
+def test_a_known_caveat_in_other_letters_is_no_new_one():
+    known = Marking("secret", handling=("NOFORN",))
+    assert found("Secret//NoForn", known=[known]) == known
 
 
 def test_what_repeats_the_sources_marking_adds_nothing():

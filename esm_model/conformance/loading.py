@@ -19,9 +19,7 @@ from esm_model.formats.source import Source
 from esm_model.formats.table import container_of
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge import Merged, merge
-
-# `esm-core/5` compares these with the data, and `esm-core/17` a record's marking, more exactly.
-_SEPARATE_GML = (Kind.PART_GML, Kind.GML_BESIDE)
+from esm_model.model.merge.precedence import SEPARATE_GML
 
 
 def load(path: Path, settings: Settings) -> Subject:
@@ -64,7 +62,7 @@ def _own_layers(source: Source) -> list[Layer]:
         return source.layers
     layers = [
         Layer.marked(each.metadata.marking, each.kind, each.place, each.coverage)
-        if each.kind in _SEPARATE_GML
+        if each.kind in SEPARATE_GML
         else each
         for each in source.layers
     ]
@@ -82,18 +80,11 @@ def _findings(source: Source, merged: Merged) -> Iterator[Finding]:
     plain = (each for each in readings if each and not each.format.startswith("gmljp2"))
     spared = {f for each in plain for f in each.findings if f.rule == "esm-jp2/4:elsewhere"}
     for finding in source.findings:
-        # A reader makes do with the only image there is, but the reference is wrong all the same.
-        if finding.rule == "esm-core/6:reference":
-            yield replace(finding, severity="error")
-        elif finding.rule == UNFOLLOWED:
+        if finding.rule == UNFOLLOWED:
             yield replace(finding, rule="esm-core/9:link")
         elif finding not in spared:
             yield finding
-    for conflict in merged.conflicts:
-        kind, is_marking = conflict.loser.kind, conflict.fact == "marking"
-        is_checked = kind in _SEPARATE_GML or (is_marking and kind is Kind.RECORD_BESIDE)
-        if not is_checked and (exact := conflict.finding(exact=True)):
-            yield exact
+    yield from filter(None, (conflict.finding(exact=True) for conflict in merged.conflicts))
     of_conflicts = {doubt.message for each in merged.conflicts if (doubt := each.doubt())}
     for doubt in merged.doubts:
         # A conflict that breaks a rule has been reported by that.

@@ -19,7 +19,10 @@ OUTSIDE = (
 SUPERSEDED = (
     "dgiwg-104/A.2.13:codestream",
     "dmf/misplaced",
+    "esm-core/5:",
+    "esm-core/17:beside",
     "esm-core/17:disagreement",
+    "esm-core/17:parts",
     "esm-jp2/5:only-in-record",
     "esm-jp2/7:only-in-record",
     "esm-jp2/8:disagreement",
@@ -31,7 +34,8 @@ SUPERSEDED = (
 
 _ERRORS = """
     dgiwg-104/A.2.1:missing dgiwg-104/A.2.5 dgiwg-104/A.2.9 dgiwg-104/A.2.12:unreadable
-    esm-core/9:unreadable esm-core/11:unreadable esm-core/13:fields esm-core/13:size
+    esm-core/6:reference esm-core/9:unreadable esm-core/11:unreadable
+    esm-core/13:fields esm-core/13:size
     esm-core/13:origin esm-core/13:spacing esm-core/13:bits esm-core/15:horizontal
     esm-core/15:vertical esm-core/16:unit esm-core/19:void
     esm-core/4:points esm-core/4:values esm-core/4:envelope esm-core/15:envelope esm-core/22:value

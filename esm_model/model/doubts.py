@@ -14,23 +14,23 @@ Fact = Literal[
 ]
 
 
-class _Row(NamedTuple):
+class _Remedy(NamedTuple):
     slug: str
     requirement: int  # of the core rules, under which the validator reports it
     option: str
     advice: str
 
 
-_TABLE: dict[Fact, _Row] = {
-    "unit": _Row("unit", 16, "source-unit", "State the unit of the stored values"),
-    "scale": _Row("scale", 16, "source-scale", "State the scale, or 1 if it is applied,"),
-    "offset": _Row("offset", 16, "source-offset", "State what to add to the values, or 0,"),
-    "sign": _Row("sign", 15, "vertical-crs", "State a height or a depth CRS"),
-    "void": _Row("void", 19, "source-void", "State the nodata value"),
-    "band": _Row("band", 4, "band", "Choose the heights"),
-    "vertical CRS": _Row("datum", 15, "vertical-crs", "State the right datum"),
-    "horizontal CRS": _Row("crs", 15, "crs", "State the right CRS"),
-    "position": _Row("position", 4, "placed-by", "Say which of them places the grid"),
+_TABLE: dict[Fact, _Remedy] = {
+    "unit": _Remedy("unit", 16, "source-unit", "State the unit of the stored values"),
+    "scale": _Remedy("scale", 16, "source-scale", "State the scale, or 1 if it is applied,"),
+    "offset": _Remedy("offset", 16, "source-offset", "State what to add to the values, or 0,"),
+    "sign": _Remedy("sign", 15, "vertical-crs", "State a height or a depth CRS"),
+    "void": _Remedy("void", 19, "source-void", "State the nodata value"),
+    "band": _Remedy("band", 4, "band", "Choose the heights"),
+    "vertical CRS": _Remedy("datum", 15, "vertical-crs", "State the right datum"),
+    "horizontal CRS": _Remedy("crs", 15, "crs", "State the right CRS"),
+    "position": _Remedy("position", 4, "placed-by", "Say which of them places the grid"),
 }
 
 

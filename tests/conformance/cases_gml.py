@@ -201,6 +201,9 @@ beside("gml_beside_place", "esm-core/5", ".tif", ">47 7<", ">47 7.01<", *SHIFTED
 beside("gml_beside_datum", "esm-core/15", ".tif", "0/3855", "0/5773")
 beside("gml_beside_unit", "esm-core/16", ".tif", 'code="m"', 'code="cm"')
 beside("gml_beside_void", "esm-core/19", ".tif", ">-32767<", ">-9999<")
+beside(
+    "gml_beside_without_void", "esm-core/19", ".tif", "(?s)<swe:nilValues>.*</swe:nilValues>", ""
+)
 beside("tiff_scan_order", "esm-tiff/2", ".tif", r"\+2 \+1", "+1 +2")
 beside("tiff_mime_type", "esm-tiff/1", ".tif", "image/tiff", "image/jp2")
 beside("tiff_role", "esm-tiff/1", ".tif", ' xlink:role="[^"]*"', "")

@@ -67,6 +67,14 @@ def test_the_earlier_place_prevails_and_each_difference_is_a_conflict(winner, lo
     assert len(result.findings) == len(facts)
 
 
+def test_a_transposed_square_grid_is_a_conflict():
+    square = GRID.replace(width=2)
+    transposed = square.replace(column_step=square.row_step, row_step=square.column_step)
+    result = merged(layer(Kind.TAGS, domain=square), layer(Kind.PART_GML, domain=transposed))
+    assert disputes(result) == [("steps", Kind.TAGS, Kind.PART_GML)]
+    assert [doubt.fact for doubt in result.doubts] == ["position"]
+
+
 @pytest.mark.parametrize("kind", [Kind.RECORD, Kind.GEOJP2, Kind.GDAL, Kind.RECORD_BESIDE])
 def test_a_later_place_fills_gaps(kind):
     result = merged(

@@ -1,9 +1,8 @@
 """The record and any separate GML say what the data file says.
 
-The readers compare size, origin, CRS, unit and void as they merge the layers. This is the rest.
+`merge` compares size, origin, CRS, unit and void, and its conflicts get their rules here.
 """
 
-import math
 import os
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,18 +15,31 @@ from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.errors import ReadError
-from esm_model.findings import Finding
+from esm_model.findings import Finding, Severity
 from esm_model.formats.documents import Instance
 from esm_model.formats.loading import opening
 from esm_model.gml.read.reader import GmlCoverage
+from esm_model.model.constraints import mismatch
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.crs import crs_label
-from esm_model.model.fields import RangeField
+from esm_model.model.layer import Kind, Layer
+from esm_model.model.merge import merge
 from esm_model.model.samples import format_number, is_float
-from esm_model.model.vertical import UserVerticalCrs, is_unnamed, vertical_label
 
-_CELLS = 0.1
-
+_RULES = {
+    "size": "esm-core/5:size",
+    "horizontal CRS": "esm-core/5:crs",
+    "first cell's centre": "esm-core/5:place",
+    "steps": "esm-core/5:place",
+    "number of fields": "esm-core/5:fields",
+    "interval": "esm-core/5:precision",
+    "vertical CRS": "esm-core/15:gml",
+    "sign": "esm-core/15:gml",
+    "unit": "esm-core/16:gml",
+    "void": "esm-core/19:gml",
+}
+"""The rule that separate GML breaks, by the fact on which it conflicts with its data file."""
+_OF_A_RECORD = ("esm-core/13", "esm-core/15", "esm-core/16", "esm-core/19")
 
 covered("esm-core/13", when=is_described)
 covered("dgiwg-104/A.2.10", when=lambda s: (bool(s.jp2) or is_v1(s)) and is_described(s))
@@ -42,12 +54,7 @@ def embedded_metadata(subject: Subject) -> Iterator[Finding]:
     """GMLJP2 asks of its own metadata what ESM asks of any record."""
     for instance in (each for each in subject.instances if each.is_v2):
         for finding in (f for entry in instance.entries for f in entry.merged.findings):
-            if rule_id(finding.rule) in (
-                "esm-core/13",
-                "esm-core/15",
-                "esm-core/16",
-                "esm-core/19",
-            ):
+            if rule_id(finding.rule) in _OF_A_RECORD:
                 yield replace(finding, rule="gmljp2/3", severity="error")
             if finding.rule in ("esm-core/13:bits", "esm-core/16:unit"):
                 yield replace(finding, rule="gmlcov-jp2/A.1.11", severity="error")
@@ -107,64 +114,34 @@ def _opened(subject: Subject, name: str | None) -> Coverage | None:
 
 
 def _compared(gml: AnyCoverage, data: Coverage, *, has_reasons: bool) -> Iterator[Finding]:
-    ours, theirs = data.grid, gml.grid
-    assert ours
-    assert theirs
-
-    def differs(rule: str, what: str, found: object, expected: object) -> Iterator[Finding]:
-        if found != expected and expected is not None:
-            fix = "Write the GML again from the data file, as `esm convert` does"
-            yield wrong(
-                rule, "", f"the GML's {what}", found, f"{expected}, as in the data file", fix
-            )
-
-    sizes = (f"{grid.width} by {grid.height}" for grid in (theirs, ours))
-    yield from differs("esm-core/5:size", "size", *sizes)
-    yield from differs("esm-core/5:crs", "CRS", crs_label(theirs.crs), crs_label(ours.crs))
-    cells = [(0, 0), (ours.width, 0), (0, ours.height)]
-    if ours.crs == theirs.crs and any(
-        math.dist(cell, ours.index(*theirs.position(*cell))) > _CELLS for cell in cells
-    ):
-        yield from differs(
-            "esm-core/5:place", "geotransform", theirs.geotransform, ours.geotransform
-        )
-    yield from differs("esm-core/5:fields", "number of fields", len(gml.fields), len(data.fields))
+    """Merge the two alone, so that no other place fills a gap or is blamed for a conflict."""
+    layers = [
+        Layer(kind, coverage=0, domain=coverage.domain, fields=tuple(coverage.fields))
+        for kind, coverage in ((Kind.HEADER, data), (Kind.GML, gml))
+    ]
+    for conflict in merge(layers).conflicts:
+        rule = _RULES.get(conflict.fact)
+        # Positions in two CRSs cannot be compared.
+        if rule and (gml.domain.crs == data.domain.crs or rule != "esm-core/5:place"):
+            yield _differs(rule, conflict.subject, conflict.other, conflict.kept)
+    # A reader does without these, so they are no conflicts. A true description has them right.
+    stated_crs, true_crs = (crs_label(coverage.domain.crs) for coverage in (gml, data))
+    if true_crs and stated_crs != true_crs and not isinstance(gml.domain.crs, int):
+        yield _differs("esm-core/5:crs", "horizontal CRS", stated_crs, true_crs)
     for stated, true in zip(gml.fields, data.fields, strict=False):
-        yield from differs("esm-core/19:gml", "void", _voids(stated), _voids(true))
-        if stated.voids and true.voids and true.void_reason != stated.void_reason and has_reasons:
-            what, expected = (
-                "the GML's reason for the void",
-                f"{true.void_reason}, as in the data file",
-            )
-            fix = "Write the GML again from the data file, as `esm convert` does"
-            yield wrong(
-                "esm-core/19:reason", "", what, stated.void_reason, expected, fix, "warning"
-            )
-        if stated.vertical_crs:
-            labels = map(vertical_label, (stated.vertical_crs, true.vertical_crs))
-            if isinstance(stated.vertical_crs, int) or isinstance(true.vertical_crs, int):
-                yield from differs("esm-core/15:gml", "vertical CRS", *labels)
-            elif isinstance(true.vertical_crs, UserVerticalCrs):
-                crss = (stated.vertical_crs, true.vertical_crs)
-                ways = ("down" if crs.is_depth else "up" for crs in crss)
-                yield from differs("esm-core/15:gml", "vertical direction", *ways)
-                if not any(map(is_unnamed, crss)):
-                    yield from differs("esm-core/15:gml", "vertical CRS", *labels)
-        if stated.unit:
-            yield from differs("esm-core/16:gml", "unit", stated.unit, true.unit)
-        if (
-            stated.sample_type
-            and true.sample_type
-            and is_float(stated.sample_type) != is_float(true.sample_type)
-        ):
-            yield from differs(
-                "esm-core/5:type", "sample type", stated.sample_type, true.sample_type
-            )
-        elif stated.sample_type and stated.precision != true.precision:
-            yield from differs(
-                "esm-core/5:precision", "precision", stated.precision, true.precision
-            )
+        if true.voids and not stated.voids:
+            voids = ", ".join(format_number(void.value) for void in true.voids)
+            yield _differs("esm-core/19:gml", "void", None, voids)
+        elif true.voids and has_reasons and stated.void_reason != true.void_reason:
+            reasons = stated.void_reason, true.void_reason
+            yield _differs("esm-core/19:reason", "reason for the void", *reasons, "warning")
+        types = stated.sample_type, true.sample_type
+        if all(types) and is_float(stated.sample_type) != is_float(true.sample_type):
+            yield _differs("esm-core/5:type", "sample type", *types)
 
 
-def _voids(field: RangeField) -> str | None:
-    return ", ".join(sorted(format_number(void.value) for void in field.voids)) or None
+def _differs(
+    rule: str, what: str, found: str | None, true: str | None, severity: Severity = "error"
+) -> Finding:
+    fix = "Write the GML again from the data file, as `esm convert` does"
+    return mismatch(rule, f"the GML's {what}", found, f"{true}, as in the data file", fix, severity)

@@ -8,9 +8,7 @@ from esm_model.conformance.faults import wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.subject import Subject
 from esm_model.findings import Finding
-from esm_model.formats.gmljp2.gdal_box import gdal_voids
 from esm_model.gml.names import local
-from esm_model.model.samples import format_number
 
 _READERS = """box-missing box-repeated box-order box-length box-truncated header-mismatch fragments
     label-repeated label-encoding label-nul codestream-header"""
@@ -171,19 +169,6 @@ def channels(subject: Subject) -> Iterator[Finding]:
         if space in (16, 18) and count < 3:
             place, expected = _place(summary, "colr"), "17, as there are not three components"
             yield wrong(rule, place, "the colourspace", space, expected, "Write greyscale")
-
-
-@check(when=has_jp2)
-def voids_for_gdal(subject: Subject) -> Iterator[Finding]:
-    """What GDAL is told to mask is a void."""
-    assert subject.jp2
-    masked, place = gdal_voids(subject.file, subject.jp2.summary)
-    for coverage, number in zip(subject.coverages, subject.jp2.streams, strict=False):
-        for field, value in zip(coverage.fields, masked if number == 0 else (), strict=False):
-            if field.voids and all(void.value != value for void in field.voids):
-                what, found = f"the void that GDAL is given for {field.name}", format_number(value)
-                expected, fix = format_number(field.voids[0].value), "Run `esm convert`"
-                yield wrong("esm-core/19:gdal", place, what, found, expected, fix, "warning")
 
 
 @check("esm-jp2/3", "dgiwg-104/A.2.12", when=has_jp2)

@@ -82,7 +82,7 @@ def void_for_gdal(subject: Subject) -> Iterator[Finding]:
     for component, value in enumerate(values):
         if component in subject.jp2.summary.codestreams[0].opacity_components:
             name, true, expected = "the opacity", [0.0], "0, that of a void"
-        elif (field := next(fields, None)) and field.voids and field.value_range:
+        elif (field := next(fields, None)) and field.voids:
             name, true = field.name, [void.value for void in field.voids]
             expected = f"{_listed([field])}, the void"
         else:

@@ -5,22 +5,24 @@ For each fact, the first layer that states it wins, and each later one that diff
 count.
 """
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 
 from esm_model.findings import Finding
+from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Coverage
+from esm_model.model.crs import horizontal_facts
 from esm_model.model.doubts import Doubt
 from esm_model.model.layer import Kind, Layer, user_of
 from esm_model.model.markings.marking import Marking
 from esm_model.model.merge.conflicts import Conflict
 from esm_model.model.merge.domains import merged_domain
-from esm_model.model.merge.doubts import open_doubts
 from esm_model.model.merge.fields import merged_fields
 from esm_model.model.merge.metadata import merged_metadata, with_shared_box
 from esm_model.model.merge.precedence import first
 from esm_model.model.metadata import Fragment, Metadata
 from esm_model.model.samples import Scaling
+from esm_model.model.vertical import vertical_label
 
 __all__ = ["Conflict", "Merged", "merge"]
 
@@ -88,7 +90,7 @@ def merge(layers: Sequence[Layer]) -> Merged:
                 values=first("values", own) or (),
             )
         )
-        doubts += open_doubts(coverages[-1], own, found, len(coverages) - 1)
+        doubts += _open_doubts(coverages[-1], own, found, len(coverages) - 1)
     metadata = coverages[0].metadata
     if len(coverages) > 1:
         whole = Marking.of_whole(coverage.metadata.marking for coverage in coverages)
@@ -111,3 +113,33 @@ def _carried(layers: list[Layer]) -> list[Fragment]:
     stale = ("boundedBy", "domainSet") if user_of(layers).placed_by else ()
     both = [*own, *(fragment for fragment in outer if fragment not in own)]
     return [fragment for fragment in both if fragment.slot.split(".")[-1] not in stale]
+
+
+def _open_doubts(
+    coverage: Coverage, layers: Sequence[Layer], conflicts: Sequence[Conflict], index: int
+) -> Iterator[Doubt]:
+    """Yield the doubts about one coverage that the user has not settled."""
+    user = user_of(layers)
+    stated = (doubt.at(layer.place) for layer in layers for doubt in layer.doubts)
+    unsettled = (
+        doubt
+        for doubt in stated
+        if doubt.fact not in user.settles or (doubt.needs_relabel and not user.relabels)
+    )
+    contradicted = filter(None, (conflict.doubt() for conflict in conflicts))
+    for doubt in (*unsettled, *contradicted, *_of_the_result(coverage)):
+        yield replace(doubt, coverage=index)
+
+
+def _of_the_result(coverage: Coverage) -> Iterator[Doubt]:
+    """Yield what does not fit together, although no two layers state one fact differently."""
+    facts = horizontal_facts(coverage.domain.crs)
+    for band, field in enumerate(coverage.fields):
+        if facts and facts.kind != "geographic" and facts.unit != "m" and not field.unit:
+            message = f"the coordinates are in {facts.unit}, and the heights state no unit"
+            yield Doubt("unit", message, band=band)
+        if field.vertical_crs and field.definition == DEFINITIONS[not field.is_depth]:
+            own, other = ("height", "depth") if field.is_depth else ("depth", "height")
+            datum = vertical_label(field.vertical_crs)
+            message = f"{field.name} is defined as a {own}, but {datum} is for {other}s"
+            yield Doubt("sign", message, rule="esm-jp2/5:direction", band=band)

@@ -6,6 +6,7 @@ from typing import NamedTuple, get_args
 from esm_model.findings import Finding, Severity
 from esm_model.model.doubts import Doubt, Fact, spelt
 from esm_model.model.layer import PLACED_BY, Kind, Layer, UserLayer
+from esm_model.model.merge.precedence import SEPARATE_GML, is_tags_and_record
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Conflict:
         fact, user = _IN_DOUBT.get(self.fact), self.winner
         if not fact or self.kept is None or not self.harms:
             return None
-        report, subject = self._report(), self._subject
+        report, subject = self._report(), self.subject
         rule = report.rule if report else ""
         if isinstance(user, UserLayer):
             message = f"{_place(self.loser)} gives the {subject} as {self.other}, not {self.kept}"
@@ -55,7 +56,8 @@ class Conflict:
         return Doubt(fact, message, self.loser.place, fix=fix, rule=rule, band=self.band)
 
     @property
-    def _subject(self) -> str:
+    def subject(self) -> str:
+        """What it is about, in words, such as `unit of Elevation`."""
         fact = {"sign": "values", "scale": "unit", "offset": "unit"}.get(self.fact, self.fact)
         return f"{fact} of {self.field}" if self.field else fact
 
@@ -69,11 +71,11 @@ class Conflict:
         if not (report := self._report()):
             return None
         rule, place = report.rule, self.loser.place
-        if (self.winner.kind, self.loser.kind) == (Kind.TAGS, Kind.RECORD) and not exact:
+        if is_tags_and_record(self.winner, self.loser) and not exact:
             rule = rule if self.fact == "marking" else "esm-core/13"
         message = report.message.format(
             fact=self.fact,
-            subject=self._subject,
+            subject=self.subject,
             field=self.field,
             kept=self.kept,
             other=self.other,
@@ -97,7 +99,7 @@ class Conflict:
             if self.fact == "float marker":
                 return _NO_MARKER
             return _Report(_OF_RECORD[fact], *_RECORD_DIFFERS)
-        if kind in (Kind.PART_GML, Kind.GML_BESIDE) and fact in _OF_GML:
+        if kind in SEPARATE_GML and fact in _OF_GML:
             return _Report(f"esm-core/5:{_OF_GML[fact]}", *_GML_DIFFERS)
         return _OTHER_SIGN if self.fact == "sign" else None
 

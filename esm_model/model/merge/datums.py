@@ -8,7 +8,7 @@ from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.crs import vertical_facts
 from esm_model.model.crs_names import USER_DEFINED
 from esm_model.model.layer import Kind, Layer, Reference
-from esm_model.model.merge.statements import Said, Statements
+from esm_model.model.merge.statements import Statement, Statements
 from esm_model.model.vertical import (
     ESM_VERTICAL_CRS,
     UserVerticalCrs,
@@ -30,7 +30,7 @@ def merged_datum(of: Statements) -> tuple[Datum | None, str | None]:
     """Return the vertical CRS and the definition. A record may define a CRS that GML names."""
     stating = of.stating("vertical CRS", lambda s: vertical_label(s.field.vertical_crs))
     voices = [(each, crs) for each in stating if (crs := each.field.vertical_crs)]
-    definitions = [(each, uri) for each in of.said if (uri := _definition(of, each))]
+    definitions = [(each, uri) for each in of.all if (uri := _definition(of, each))]
     definition = definitions[0][1] if definitions else None
     if not voices:
         _compare_definitions(of, definitions)
@@ -55,7 +55,10 @@ def merged_datum(of: Statements) -> tuple[Datum | None, str | None]:
 
 
 def _users(
-    of: Statements, given: Datum, voices: list[tuple[Said, Datum]], defined: list[tuple[Said, str]]
+    of: Statements,
+    given: Datum,
+    voices: list[tuple[Statement, Datum]],
+    defined: list[tuple[Statement, str]],
 ) -> Datum:
     """Return the user's datum, and record each plain statement that it overrules."""
     label, is_down = vertical_label(given), is_depth(given)
@@ -78,7 +81,7 @@ def _users(
     return next((crs for crs in own if is_bare and is_same_datum(given, crs)), given)
 
 
-def _compare_definitions(of: Statements, definitions: list[tuple[Said, str]]) -> None:
+def _compare_definitions(of: Statements, definitions: list[tuple[Statement, str]]) -> None:
     signed = [(each, uri == DEFINITIONS[True]) for each, uri in definitions if uri in _OPPOSITE]
     for each, is_down in signed[1:]:
         if is_down != signed[0][1]:
@@ -93,7 +96,9 @@ def _with_direction(crs: Datum) -> str:
     return f"{'depths' if is_depth(crs) else 'heights'} on {vertical_label(crs)}"
 
 
-def _contrast(kept: Datum, loser: Said, other: Datum) -> tuple[str, str | None, Said, str | None]:
+def _contrast(
+    kept: Datum, loser: Statement, other: Datum
+) -> tuple[str, str | None, Statement, str | None]:
     """Return the fact that tells two datums apart, and what to call each."""
     if is_depth(kept) != is_depth(other):
         return "sign", _with_direction(kept), loser, _with_direction(other)
@@ -102,18 +107,18 @@ def _contrast(kept: Datum, loser: Said, other: Datum) -> tuple[str, str | None, 
 
 def _is_flipped(of: Statements) -> bool:
     """Tell whether the user's scale makes heights of depths, or back. An offset is not turned."""
-    own = (each.scaling for each in of.said)
+    own = (each.scaling for each in of.all)
     return (of.user.scale or 0) < 0 and all(scale > 0 and not offset for scale, offset in own)
 
 
-def _definition(of: Statements, said: Said) -> str | None:
-    uri = said.field.definition
+def _definition(of: Statements, statement: Statement) -> str | None:
+    uri = statement.field.definition
     return _OPPOSITE.get(uri, uri) if uri and _is_flipped(of) else uri
 
 
-def _on_another_reference(of: Statements, crs: Datum) -> list[Said]:
+def _on_another_reference(of: Statements, crs: Datum) -> list[Statement]:
     reference = reference_of(crs)
-    return [each for each in of.said if reference and each.layer.reference not in (None, reference)]
+    return [each for each in of.all if reference and each.layer.reference not in (None, reference)]
 
 
 def reference_of(crs: Datum) -> Reference | None:

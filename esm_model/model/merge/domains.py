@@ -8,6 +8,7 @@ from esm_model.model.crs import crs_label, fits_definition
 from esm_model.model.grid import XY, OtherDomain, RectifiedGrid
 from esm_model.model.layer import GridFacts, Kind, Layer, user_of
 from esm_model.model.merge.conflicts import Conflict
+from esm_model.model.merge.precedence import PLACING
 
 _NEAR, _ROUNDING = 0.1, 1e-7  # of a cell
 
@@ -69,7 +70,7 @@ def _as_areas(grid: RectifiedGrid, origin: tuple[float, float] | None) -> Rectif
 
 
 def _places(layer: Layer, image: Domain) -> bool:
-    if layer.kind not in (Kind.PART_GML, Kind.GDAL, Kind.GML_BESIDE) or not layer.domain:
+    if layer.kind not in PLACING or not layer.domain:
         return False
     if not isinstance(layer.domain, RectifiedGrid):
         return layer.kind is Kind.PART_GML and isinstance(image, OtherDomain)
@@ -104,8 +105,10 @@ def _differences(
         harms = not (layer.kind.is_record and _is_a_corner(grid, facts.origin, other))
         yield Conflict("first cell's centre", winner, ours, layer, theirs, harms=harms)
     elif other:
-        far = (grid.width - 1 or 1, grid.height - 1 or 1)
-        if math.dist(far, grid.index(*other.position(*far))) > _NEAR:
+        right, bottom = grid.width - 1 or 1, grid.height - 1 or 1
+        # A square grid keeps its last corner when it is transposed. A record gives only that one.
+        corners = [(right, bottom), *([] if layer.kind.is_record else [(right, 0), (0, bottom)])]
+        if any(math.dist(each, grid.index(*other.position(*each))) > _NEAR for each in corners):
             ours, theirs = (f"({g.column_step}) and ({g.row_step})" for g in (grid, other))
             yield Conflict("steps", winner, ours, layer, theirs)
 

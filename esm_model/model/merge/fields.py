@@ -11,7 +11,8 @@ from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge.conflicts import Conflict
 from esm_model.model.merge.datums import merged_datum, undefined_datum
 from esm_model.model.merge.measures import Measure, folded, merged_measure
-from esm_model.model.merge.statements import Said, Statements, is_naming
+from esm_model.model.merge.precedence import ANY_GML, is_tags_and_record
+from esm_model.model.merge.statements import Statement, Statements, is_naming
 from esm_model.model.points import unfit_values
 from esm_model.model.samples import (
     FURTHEST_M,
@@ -25,7 +26,6 @@ from esm_model.model.samples import (
 from esm_model.model.units import METRES
 
 _FLOAT_BITS = ("uint32", 32)  # how a codestream holds floats (ESM 7.7.2)
-_ANY_GML = (Kind.GML, Kind.PART_GML, Kind.GML_BESIDE)
 
 
 def merged_fields(
@@ -34,7 +34,7 @@ def merged_fields(
     """Return the fields, and the scale and offset of each."""
     listing = next((layer for layer in layers if layer.fields), None)
     count = len(listing.fields) if listing else int(any(layer.every_field for layer in layers))
-    said: list[list[Said]] = [[] for _ in range(count)]
+    by_field: list[list[Statement]] = [[] for _ in range(count)]
     for layer in layers:
         fields = _in_order(layer, layers, conflicts) or [layer.every_field] * count
         if listing and len(fields) != count:
@@ -42,10 +42,10 @@ def merged_fields(
             conflicts.append(Conflict(fact, listing, str(count), layer, str(len(fields))))
             fields = fields[:count] if layer.kind is Kind.GML else []
         scalings = layer.scalings * (count if layer.every_field else 1) or (UNSCALED,) * count
-        for of_field, field, scaling in zip(said, fields, scalings, strict=False):
-            of_field += [Said(layer, field, scaling)] if field else []
+        for of_field, field, scaling in zip(by_field, fields, scalings, strict=False):
+            of_field += [Statement(layer, field, scaling)] if field else []
     merged = [
-        _merged(Statements(each, n, layers, conflicts, remarks)) for n, each in enumerate(said)
+        _merged(Statements(each, n, layers, conflicts, remarks)) for n, each in enumerate(by_field)
     ]
     return [field for field, _ in merged], tuple(scaling for _, scaling in merged)
 
@@ -91,7 +91,7 @@ def _merged(of: Statements) -> tuple[RangeField, Scaling]:
         scale, offset = map(format_number, scaling)
         message = f"stored values of {of.name} are multiplied by {scale}, and {offset} is added"
         of.remarks.append(Finding("raster/scaled", "note", message))
-    for each in of.said:
+    for each in of.all:
         if each.layer.kind is Kind.GML:
             of.remarks += (f.at(each.layer.place) for f in undefined_datum(field.vertical_crs))
     return _fitted(of, field), scaling
@@ -99,17 +99,17 @@ def _merged(of: Statements) -> tuple[RangeField, Scaling]:
 
 def _storage(of: Statements) -> tuple[Any, int | None]:
     """Return the sample type and the precision."""
-    winner, *others = [each for each in of.said if each.field.sample_type] or [of.said[0]]
+    winner, *others = [each for each in of.all if each.field.sample_type] or [of.all[0]]
     field = winner.field
     is_bits = (field.sample_type, field.precision) == _FLOAT_BITS
     is_header = winner.layer.kind is Kind.HEADER
     if is_bits and is_header:
-        marked = (each.field for each in others if each.layer.kind in _ANY_GML)
+        marked = (each.field for each in others if each.layer.kind in ANY_GML)
         field = next((each for each in marked if each.sample_type == "float32"), field)
     for each in others:
         other, stored = each.field, _storage_label(field)
         is_same_kind = is_float(other.sample_type) == is_float(field.sample_type)
-        if (winner.layer.kind, each.layer.kind) == (Kind.TAGS, Kind.RECORD) and (
+        if is_tags_and_record(winner.layer, each.layer) and (
             other.sample_type == field.sample_type
             and folded(winner.field.unit, winner.scaling)[1] == UNSCALED
         ):
@@ -146,7 +146,7 @@ def _voids(of: Statements, sample_type: str | None, measure: Measure) -> list[Vo
     for each in voices[1:]:
         kind, theirs = each.layer.kind, list(_as_stored(each, sample_type))
         new = _besides(theirs, voids)
-        if voices[0].layer.kind is Kind.TAGS and kind is Kind.RECORD and theirs[0] not in new:
+        if is_tags_and_record(voices[0].layer, each.layer) and theirs[0] not in new:
             voids = theirs  # The tag has room for one, and none for its reason.
         elif new or (kind is not Kind.CHROMA_KEY and len(theirs) < len(voids)):
             ours = _besides(voids, theirs)
@@ -174,10 +174,10 @@ def _besides(voids: Sequence[Void], others: Sequence[Void]) -> list[Void]:
 
 def _range(of: Statements) -> dict[str, Any]:
     """Take the least and the greatest value only from a layer that is true of the samples."""
-    given = (each for each in of.said if each.layer.kind is Kind.USER)
+    given = (each for each in of.all if each.layer.kind is Kind.USER)
     if any(each.field.voids for each in given):
         return {}
-    for each in of.said:
+    for each in of.all:
         limits = {"minimum": each.field.minimum, "maximum": each.field.maximum}
         is_stale = each.layer.kind > Kind.GML and of.is_doubted(each.layer)
         if set(limits.values()) != {None} and not is_stale:
@@ -187,7 +187,7 @@ def _range(of: Statements) -> dict[str, Any]:
 
 def _fitted(of: Statements, field: RangeField) -> RangeField:
     """Values in the document itself outrank the type that it gives them."""
-    for layer in (each.layer for each in of.said if each.layer.values):
+    for layer in (each.layer for each in of.all if each.layer.values):
         for fault in unfit_values(field, layer.values[of.index]):
             message = f"{fault.message}, so the field's sample type is left open"
             fix = "Correct the field's constraint"
@@ -202,11 +202,11 @@ def _storage_label(field: RangeField) -> str:
     return f"{field.precision}-bit {name}"
 
 
-def _as_stored(said: Said, sample_type: str | None) -> Iterator[Void]:
-    for void in said.field.voids:
-        if sample_type == "float32" and said.layer.kind is Kind.CHROMA_KEY:
+def _as_stored(statement: Statement, sample_type: str | None) -> Iterator[Void]:
+    for void in statement.field.voids:
+        if sample_type == "float32" and statement.layer.kind is Kind.CHROMA_KEY:
             yield void.replace(value=struct.unpack("f", struct.pack("I", int(void.value)))[0])
-        elif sample_type == "float32" and said.layer.kind is Kind.USER:
+        elif sample_type == "float32" and statement.layer.kind is Kind.USER:
             yield void.replace(value=nearest_float32(void.value))
         else:
             yield void

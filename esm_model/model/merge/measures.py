@@ -7,7 +7,7 @@ from typing import NamedTuple
 from esm_model.model.crs import vertical_facts
 from esm_model.model.doubts import Fact
 from esm_model.model.layer import Kind
-from esm_model.model.merge.statements import Said, Statements
+from esm_model.model.merge.statements import Statement, Statements
 from esm_model.model.samples import UNSCALED, Scaling, format_number, is_float
 from esm_model.model.units import METRES, contradict
 from esm_model.model.vertical import ESM_VERTICAL_CRS, UserVerticalCrs
@@ -67,16 +67,16 @@ def folded(unit: str | None, scaling: Scaling) -> tuple[str | None, Scaling]:
     return unit, scaling
 
 
-def _of(said: Said) -> Measure:
-    return Measure(said.field.unit, said.scaling)
+def _of(statement: Statement) -> Measure:
+    return Measure(statement.field.unit, statement.scaling)
 
 
-def _distinct(stating: list[Said]) -> list[Said]:
+def _distinct(stating: list[Statement]) -> list[Statement]:
     """Return the first statement, and those that contradict it."""
     return stating[:1] + [each for each in stating[1:] if not _repeats(stating[0], each)]
 
 
-def _repeats(winner: Said, other: Said) -> bool:
+def _repeats(winner: Statement, other: Statement) -> bool:
     ours, theirs = _of(winner).plain, _of(other).plain
     if other.layer.kind is Kind.GEOJP2 and theirs.unit == "m":
         return True  # which is what GDAL writes when it knows nothing
@@ -115,10 +115,10 @@ def _with_users(of: Statements, stated: Measure) -> Measure:
     return Measure(user.unit or stated.unit or ("m" if user.scale else None), scaling)
 
 
-def _check_its_samples(of: Statements, said: Said) -> None:
+def _check_its_samples(of: Statements, statement: Statement) -> None:
     """A record of other samples than these is no proof of their unit."""
-    if _of(said).plain != Measure("m") and (found := of.about_other_samples(said.layer)):
-        stated = str(_of(said))
+    if _of(statement).plain != Measure("m") and (found := of.about_other_samples(statement.layer)):
+        stated = str(_of(statement))
         of.conflicts.append(
             replace(found, fact="unit", kept="not stated", other=stated, band=of.index)
         )

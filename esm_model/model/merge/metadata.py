@@ -9,15 +9,16 @@ from esm_model.model.layer import Kind, Layer
 from esm_model.model.markings.marking import Marking
 from esm_model.model.markings.release import countries_in
 from esm_model.model.merge.conflicts import Conflict
-from esm_model.model.merge.precedence import ranked
+from esm_model.model.merge.precedence import (
+    FIRST_HAND_MARKING,
+    MIXING_RIGHTS,
+    REPEATING_MARKING,
+    is_tags_and_record,
+    ranked,
+)
 from esm_model.model.metadata import Metadata, joined_notices, no_metadata, rights_of_all
 
 _IN_TAGS = {"organisation": "organisation", "created": "creation date"}
-_MIXING_RIGHTS = (Kind.TAGS, Kind.RIGHTS, Kind.GDAL)
-# These may well be the only place that has a marking.
-_FIRST_HAND = (Kind.TAGS, Kind.PARTS, Kind.GDAL)
-# These should each repeat the whole marking. Any other place is named only if it adds to it.
-_REPEATING = (Kind.PART_GML, Kind.RECORD_BESIDE, Kind.GML_BESIDE)
 
 
 def merged_metadata(
@@ -110,15 +111,15 @@ def _is_ipr_box(layer: Layer, layers: list[Layer]) -> bool:
 
 def _copyright(layers: list[Layer], filled: Metadata, conflicts: list[Conflict]) -> str | None:
     """Keep every notice. A box or a tag holds the limits on use too, which a record tells apart."""
-    mixed = [layer for layer in layers if layer.kind in _MIXING_RIGHTS]
-    exact = [e for e in layers if e.kind not in _MIXING_RIGHTS and e.metadata.copyright]
+    mixed = [layer for layer in layers if layer.kind in MIXING_RIGHTS]
+    exact = [e for e in layers if e.kind not in MIXING_RIGHTS and e.metadata.copyright]
     own = joined_notices(*(layer.metadata.copyright for layer in exact))
     known = "\n".join([own or "", *filled.use_limitations]).splitlines()
     notices: list[str] = []
     for layer in mixed:
         text = layer.metadata.copyright or ""
         notices += (new := [line for line in text.splitlines() if line not in known + notices])
-        if new and own and (layer.kind, exact[0].kind) == (Kind.TAGS, Kind.RECORD):
+        if new and own and is_tags_and_record(layer, exact[0]):
             conflicts.append(Conflict("copyright", layer, text, exact[0], own))
     if own and own not in "\n".join(notices):
         notices.append(own)
@@ -140,7 +141,7 @@ def _markings(layers: list[Layer], *, is_alone: bool) -> Iterator[Conflict]:
         if not position or layer.is_unreadable:
             continue
         theirs = Marking.of_places([layer.metadata.marking])
-        if theirs == Marking() and layer.kind not in (Kind.RECORD, *_REPEATING):
+        if theirs == Marking() and layer.kind not in (Kind.RECORD, *REPEATING_MARKING):
             continue
         ours, both = _marking_of(layers[:position]), _marking_of(layers[: position + 1])
         adds = not _is_same(both, ours) and both != Marking("unclassified")
@@ -151,12 +152,12 @@ def _markings(layers: list[Layer], *, is_alone: bool) -> Iterator[Conflict]:
             # The box holds no caveats, and stands for the most sensitive of several coverages.
             differs = 0 <= ours.rank != theirs.rank >= 0 and (is_alone or ours.rank > theirs.rank)
         elif layer.kind is Kind.RECORD:
-            is_tiff = layers[0].kind is Kind.TAGS
+            is_tiff = is_tags_and_record(layers[0], layer)
             differs = is_tiff and not _is_same(ours, theirs) and both != Marking("unclassified")
-        elif layer.kind in _REPEATING and is_alone:
+        elif layer.kind in REPEATING_MARKING and is_alone:
             differs = adds or (both.rank > 0 and not _is_same(ours, theirs) and _has_record(layer))
         else:
-            differs = adds and (ours.rank >= 0 or layer.kind not in _FIRST_HAND)
+            differs = adds and (ours.rank >= 0 or layer.kind not in FIRST_HAND_MARKING)
         if differs:
             kept, other = (marking.banner or "absent" for marking in (ours, theirs))
             yield Conflict("marking", layers[0], kept, layer, other)

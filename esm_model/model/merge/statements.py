@@ -11,7 +11,7 @@ from esm_model.model.merge.precedence import ranked
 from esm_model.model.samples import Scaling
 
 
-class Said(NamedTuple):
+class Statement(NamedTuple):
     """What one layer says of one field."""
 
     layer: Layer
@@ -29,32 +29,40 @@ class Statements:
 
     def __init__(
         self,
-        said: list[Said],
+        statements: list[Statement],
         index: int,
         layers: list[Layer],
         conflicts: list[Conflict],
         remarks: list[Finding],
     ) -> None:
-        self.said, self.index, self.layers, self.user = said, index, layers, user_of(layers)
+        self.all, self.index = statements, index
+        self.layers, self.user = layers, user_of(layers)
         self.conflicts = conflicts
         self.remarks = remarks
         names = (each.field.name for each in self.ranked("field name") if is_naming(each.layer))
-        listed = (each.field.name for each in said if each.layer.fields)
+        listed = (each.field.name for each in statements if each.layer.fields)
         self.name = next(names, None) or next(listed, "Elevation")
 
-    def ranked(self, fact: str) -> list[Said]:
+    def ranked(self, fact: str) -> list[Statement]:
         """Return those that may state a fact, the one that wins first."""
-        layers = ranked(fact, (each.layer for each in self.said))
-        return [next(each for each in self.said if each.layer is layer) for layer in layers]
+        layers = ranked(fact, (each.layer for each in self.all))
+        return [next(each for each in self.all if each.layer is layer) for layer in layers]
 
     def conflict(
-        self, fact: str, winner: Said, kept: Any, loser: Said, other: Any, *, harms: bool = True
+        self,
+        fact: str,
+        winner: Statement,
+        kept: Any,
+        loser: Statement,
+        other: Any,
+        *,
+        harms: bool = True,
     ) -> None:
         """Record that two layers differ. One that `harms` nothing leaves no doubt."""
         values = winner.layer, kept and str(kept), loser.layer, str(other)
         self.conflicts.append(Conflict(fact, *values, self.name, self.index, harms))
 
-    def overrule(self, fact: str, given: Any, loser: Said, stated: Any) -> None:
+    def overrule(self, fact: str, given: Any, loser: Statement, stated: Any) -> None:
         """Record that the user contradicts the source."""
         self.conflict(fact, loser._replace(layer=self.user), given, loser, stated)
 
@@ -68,11 +76,11 @@ class Statements:
         facts = ("sample type", "size") if layer.kind.is_beside else ("sample type",)
         return next((c for c in self.conflicts if c.fact in facts and c.loser is layer), None)
 
-    def stating(self, fact: str, label: Callable[[Said], object]) -> list[Said]:
+    def stating(self, fact: str, label: Callable[[Statement], object]) -> list[Statement]:
         """Return those that state a fact, and report a `rangeType` that leaves it to a record."""
-        stating = [each for each in self.said if label(each)]
+        stating = [each for each in self.all if label(each)]
         if stating and stating[0].layer.kind.is_record:
-            for each in self.said:
+            for each in self.all:
                 if each.layer.has_range_type and each.layer.kind < stating[0].layer.kind:
                     self.conflict(fact, each, None, stating[0], label(stating[0]))
         return stating

@@ -8,7 +8,7 @@ import pytest
 import rasterio
 
 import esm_model as esm
-from esm_model.conformance.crs_naming import horizontal_fault, vertical_fault
+from esm_model.conformance.checks.citations import horizontal_fault, vertical_fault
 from esm_model.formats.geotiff import GeoTiffTags, Tag
 from esm_model.formats.geotiff.directory import TagValue, Type
 from tests import alps, survey

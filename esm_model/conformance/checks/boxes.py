@@ -203,10 +203,8 @@ def packaging(subject: Subject) -> Iterator[Finding]:
     assert summary.gml
     outer = [tree for tree in summary.labelled if tree.label == jp2.GML_DATA]
     if len(outer) != 1:
-        place, what = (
-            (outer or [summary.gml])[-1].box.location,
-            "the number of outer gml.data boxes",
-        )
+        place = (outer or [summary.gml])[-1].box.location
+        what = "the number of outer gml.data boxes"
         yield wrong("gmljp2/22:single", place, what, len(outer), "1", "Put all GML in one")
     if len(roots := [tree for tree in summary.gml.children if tree.label == jp2.GML_ROOT]) > 1:
         place, what = roots[1].box.location, "the number of root instances"

@@ -99,10 +99,8 @@ def _undeclared(field: RangeField, found: "FieldSurvey", place: str) -> Iterator
     fix = "If it is a void, declare it: `esm convert --void`"
     if found.impossible:
         what = f"the value of {found.impossible:,} cells of {field.name}"
-        value, expected = (
-            f"such as {format_number(found.example)}",
-            "a height on Earth, or a declared void",
-        )
+        value = f"such as {format_number(found.example)}"
+        expected = "a height on Earth, or a declared void"
         yield wrong("esm-core/19:undeclared", place, what, value, expected, fix)
     elif found.minimum == USUAL_VOID:
         what, expected = f"the least value of {field.name}", "a height, rather than a common void"

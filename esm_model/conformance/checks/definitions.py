@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from lxml import etree
 
+from esm_model.conformance.checks.citations import points_otherwise, vertical_fault
 from esm_model.conformance.conditions import has_record, is_described
-from esm_model.conformance.crs_naming import points_otherwise, vertical_fault
 from esm_model.conformance.faults import compared, quoted, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.subject import Subject
@@ -40,10 +40,8 @@ def _twice_defined(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding
             and crs.name not in named
             and not any(map(is_unnamed, named.values()))
         ):
-            what, expected = (
-                "the CRS of the vertical extent",
-                f"{' or '.join(named)}, as in the data",
-            )
+            what = "the CRS of the vertical extent"
+            expected = f"{' or '.join(named)}, as in the data"
             yield wrong(
                 "esm-core/15:extent", record.place(), what, crs.name, expected, _ASK, "warning"
             )

@@ -168,10 +168,8 @@ def _representation(record: ParsedRecord, coverage: Coverage) -> Iterator[Findin
         elif code is not None and kind == "point":
             for count in numbers_in(objects.find("{*}geometricObjectCount/*")):
                 if count != domain.count:
-                    what, expected = (
-                        "the record's number of points",
-                        f"{domain.count:,}, as in the data",
-                    )
+                    what = "the record's number of points"
+                    expected = f"{domain.count:,}, as in the data"
                     yield wrong("esm-core/13:size", place, what, f"{count:,.0f}", expected, DERIVE)
 
 

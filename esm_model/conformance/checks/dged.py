@@ -84,10 +84,8 @@ def _naming(subject: Subject) -> Findings:
         )
     for stated in dict.fromkeys(r.facts.metadata.classification for r in subject.records):
         if stated and (letter := dged.CLASS_LETTERS[LEVELS.index(stated)]) != name.classification:
-            what, expected = (
-                "the class letter in the name",
-                f"{letter}, as the record says {stated}",
-            )
+            what = "the class letter in the name"
+            expected = f"{letter}, as the record says {stated}"
             fix = "Mark both alike; until then the higher marking applies"
             yield mismatch("dged/name:class", what, name.classification, expected, fix, "warning")
 
@@ -180,10 +178,8 @@ def _sample_type(subject: Subject) -> Findings:
         yield mismatch("dged/sample-type:fields", what, len(fields), "1", _FIX, "warning")
     for field in fields:
         if field.sample_type not in level.sample_types or field.unit not in (None, "m"):
-            what, found = (
-                f"the storage at level {level.name}",
-                f"{field.sample_type} in {field.unit or 'm'}",
-            )
+            what = f"the storage at level {level.name}"
+            found = f"{field.sample_type} in {field.unit or 'm'}"
             expected = f"{' or '.join(level.sample_types)} in m"
             yield mismatch("dged/sample-type", what, found, expected, _FIX, "warning")
 

@@ -50,10 +50,8 @@ def cell_geometry(subject: Subject) -> Iterator[Finding]:
             if len(instance.entries) > 1 and entry.coverage.id != record.facts.coverage_id:
                 continue
             if grid and stated not in (None, grid.cell_geometry) and envelope is not None:
-                found, expected = (
-                    f"that of {grid.cell_geometry} cells",
-                    f"{stated}, as in the record",
-                )
+                found = f"that of {grid.cell_geometry} cells"
+                expected = f"{stated}, as in the record"
                 rule, fix = "gmlcov-jp2/A.1.9:geometry", "Compute the envelope from the grid"
                 yield wrong(rule, instance.place(envelope), "the envelope", found, expected, fix)
 

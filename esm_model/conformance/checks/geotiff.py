@@ -193,10 +193,8 @@ def keys(subject: Subject) -> Iterator[Finding]:
         # GTF5 requires the key, and Table B.2 makes it optional.
         yield from missing("esm-tiff/5:horizontal", units, "the horizontal unit", "warning")
         if (stated := tags.code(units)) and unit_code(str(stated)) != unit:
-            place, expected = (
-                f"GeoKey {units:d}",
-                "9102 (degree)" if unit == "deg" else "9001 (metre)",
-            )
+            place = f"GeoKey {units:d}"
+            expected = "9102 (degree)" if unit == "deg" else "9001 (metre)"
             yield wrong(
                 "esm-tiff/5:horizontal", place, "the horizontal unit", stated, expected, _REWRITE
             )

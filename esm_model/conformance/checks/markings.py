@@ -28,6 +28,7 @@ from esm_model.xml.names import location
 
 _LEVELS = "{*}identificationInfo/*/{*}resourceConstraints/*/{*}classification/*"
 _ANY_LEVELS = ".//{*}classification/{*}MD_ClassificationCode"
+_ALIKE = "Mark all parts alike"
 _IPR_PATH = ["IPR_EXPLOITATION", "IPR"]
 
 covered("esm-jp2/8", "esm-jp2/9", when=has_jp2)
@@ -96,10 +97,10 @@ def classification(subject: Subject) -> Iterator[Finding | NotChecked]:
         yield from (NotChecked(reason, rule) for rule in rules)
     if top.rank <= 0:
         return
-    expected, fix = f"{top.classification}, the highest in the dataset", "Mark all parts alike"
+    expected = f"{top.classification}, the highest in the dataset"
     if stated.marking.rank < top.rank:
         what, found = f"the classification in {stated.holder}", stated.marking.classification
-        yield wrong("esm-core/17:data", stated.place, what, found, expected, fix)
+        yield wrong("esm-core/17:data", stated.place, what, found, expected, _ALIKE)
     if not levels and not subject.source.unreadable:
         what = "the classification in the metadata"
         yield wrong("esm-core/17:record", subject.path.name, what, None, expected, "Add a record")
@@ -108,7 +109,7 @@ def classification(subject: Subject) -> Iterator[Finding | NotChecked]:
     for record, level in () if is_shared else levels:
         if level.rank < top.rank:
             what, found = "the classification in the record", level.classification
-            yield wrong("esm-core/17:record", record.place(), what, found, expected, fix)
+            yield wrong("esm-core/17:record", record.place(), what, found, expected, _ALIKE)
         elif stated.marking.rank == top.rank and len(subject.coverages) < 2:
             yield from _release(stated, record)
     if is_shared and stated.marking.rank == top.rank:
@@ -117,11 +118,11 @@ def classification(subject: Subject) -> Iterator[Finding | NotChecked]:
 
 def _shared_owner(stated: _Stated, parts: list[Marking]) -> Iterator[Finding]:
     """A file of several coverages has the owner of one."""
-    ours, rule, fix = stated.marking, "esm-core/17:release", "Mark all parts alike"
+    ours, rule = stated.marking, "esm-core/17:release"
     owners = sorted({part.classification_country or "" for part in parts} - {""})
     if owners and ours.classification_country not in (None, *owners):
         what, expected = f"the classifying country in {stated.holder}", " or ".join(owners)
-        yield wrong(rule, stated.place, what, ours.classification_country, expected, fix)
+        yield wrong(rule, stated.place, what, ours.classification_country, expected, _ALIKE)
 
 
 def _countries(marking: Marking) -> str:
@@ -137,8 +138,7 @@ def _narrower_elsewhere(subject: Subject, stated: _Stated) -> Iterator[Finding]:
         allowed = f"at most {_countries(whole)}" if whole.releasable_to else "none"
         what = f"the releasability in {stated.holder}"
         expected = f"{allowed}, since all the metadata together is {whole.banner}"
-        fix = "Mark all parts alike"
-        yield wrong("esm-core/17:release", stated.place, what, _countries(ours), expected, fix)
+        yield wrong("esm-core/17:release", stated.place, what, _countries(ours), expected, _ALIKE)
 
 
 def _higher_elsewhere(subject: Subject, stated: _Stated) -> Iterator[Finding]:
@@ -151,7 +151,7 @@ def _higher_elsewhere(subject: Subject, stated: _Stated) -> Iterator[Finding]:
     if rank > max(0, *(each.rank for each in known)):
         what, found = f"the classification in {stated.holder}", stated.marking.classification
         expected = f"{LEVELS[rank]}, as in other metadata in or beside the file"
-        yield wrong("esm-core/17:data", stated.place, what, found, expected, "Mark all parts alike")
+        yield wrong("esm-core/17:data", stated.place, what, found, expected, _ALIKE)
 
 
 def _release(stated: _Stated, record: ParsedRecord) -> Iterator[Finding]:
@@ -166,13 +166,10 @@ def _release(stated: _Stated, record: ParsedRecord) -> Iterator[Finding]:
         if (here or None) != (there or None) and not is_wider:
             # Both are optional in the data file, so only a contradiction breaks a rule.
             severity: Severity = "error" if here and there else "warning"
-            what, expected = (
-                f"the {name} in {stated.holder}",
-                f"{there or 'none'}, as in the record",
-            )
-            fix = "Mark all parts alike"
+            what = f"the {name} in {stated.holder}"
+            expected = f"{there or 'none'}, as in the record"
             yield wrong(
-                "esm-core/17:release", stated.place, what, here or None, expected, fix, severity
+                "esm-core/17:release", stated.place, what, here or None, expected, _ALIKE, severity
             )
 
 
@@ -233,8 +230,7 @@ def caveats(subject: Subject) -> Iterator[Finding]:
                 what, found = f"the marking in {holder.name}", holder.metadata.marking.banner
                 expected = f"the caveat {quoted(caveat)}, as at {stated[caveat].place}"
                 rule = "esm-core/17:caveat" if holder.is_record else "esm-core/17:data"
-                fix = "Mark all parts alike"
-                yield wrong(rule, holder.place, what, found or None, expected, fix, severity)
+                yield wrong(rule, holder.place, what, found or None, expected, _ALIKE, severity)
         yield from _same_lists([each for each in peers if each.is_record])
 
 
@@ -247,8 +243,7 @@ def _same_lists(records: list[_Holder]) -> Iterator[Finding]:
         if _countries(theirs) != _countries(ours) and not (other.stands_for_more and is_within):
             what, found = "the releasability in the record", _countries(theirs) or None
             expected = f"{_countries(ours) or 'none'}, as at {first.place}"
-            fix = "Mark all parts alike"
-            yield wrong("esm-core/17:release", other.place, what, found, expected, fix)
+            yield wrong("esm-core/17:release", other.place, what, found, expected, _ALIKE)
 
 
 @check("dgiwg-104/A.2.12", when=has_jp2)
@@ -313,10 +308,8 @@ def rights(subject: Subject) -> Iterator[Finding]:
         notices += ((line, "error") for line in (metadata.copyright or "").splitlines())
         for notice, severity in notices:
             if _plain(notice) not in _plain(stated.rights_text):
-                what, found = (
-                    f"the notice in {stated.rights_holder}",
-                    quoted(" ".join(stated.notices) or None),
-                )
+                what = f"the notice in {stated.rights_holder}"
+                found = quoted(" ".join(stated.notices) or None)
                 expected, fix = f"{quoted(notice)}, as in the record", "Copy it into the data file"
                 yield wrong(
                     "esm-core/18:data", stated.rights_place, what, found, expected, fix, severity
@@ -330,8 +323,6 @@ def rights(subject: Subject) -> Iterator[Finding]:
         if _plain(notice) not in known:
             place = subject.records[0].place() if subject.records else subject.path.name
             what, found = "the legal constraint in the record", quoted(" ".join(recorded) or None)
-            expected, fix = (
-                f"{quoted(notice)}, as in {stated.rights_holder}",
-                "Copy it into the record",
-            )
+            expected = f"{quoted(notice)}, as in {stated.rights_holder}"
+            fix = "Copy it into the record"
             yield wrong("esm-core/18:record", place, what, found, expected, fix)

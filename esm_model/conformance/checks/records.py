@@ -70,10 +70,8 @@ def association(subject: Subject) -> Iterator[Finding]:
     if has_data(subject) and not subject.source.unreadable and None not in described:
         for index, coverage in enumerate(subject.coverages):
             if index not in described:
-                what, expected = (
-                    f"the metadata of {coverage.id}",
-                    "a DMF record, in the file or beside it",
-                )
+                what = f"the metadata of {coverage.id}"
+                expected = "a DMF record, in the file or beside it"
                 fix = f"Write one with `esm dmf`, as {subject.path.stem}.dmf.xml"
                 yield wrong("esm-core/9", subject.path.name, what, "missing", expected, fix)
     for record in subject.records:
@@ -114,10 +112,8 @@ def _missing(record: ParsedRecord) -> Iterator[Finding]:
 
 def _codes(record: ParsedRecord) -> Iterator[Finding]:
     for element in record.root.iter(*_CODES):
-        value, allowed = (
-            element.get("codeListValue", element.text or "").strip(),
-            CODE_LISTS[local(element)],
-        )
+        value = element.get("codeListValue", element.text or "").strip()
+        allowed = CODE_LISTS[local(element)]
         if isinstance(allowed, re.Pattern):
             is_known, expected = bool(allowed.fullmatch(value)), "a three-letter code of ISO 639-2"
         else:
@@ -203,10 +199,8 @@ def _extent(record: ParsedRecord) -> Iterator[Finding]:
             yield wrong("dmf/RSEXT:heights", record.place(), what, found, "the least first", DERIVE)
     for box in record.facts.boxes:
         if not (-90 <= box.south <= box.north <= 90 and max(abs(box.west), abs(box.east)) <= 180):
-            found, what = (
-                ", ".join(f"{edge:g}" for edge in box),
-                "the box (west, south, east, north)",
-            )
+            found = ", ".join(f"{edge:g}" for edge in box)
+            what = "the box (west, south, east, north)"
             expected = "degrees of longitude and latitude, with south below north"
             yield wrong("dmf/RSEXT:box", record.place(), what, found, expected, DERIVE)
 

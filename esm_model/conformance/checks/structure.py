@@ -170,10 +170,8 @@ def codestream_reference(subject: Subject) -> Iterator[Finding]:
     for instance in (each for each in subject.instances if each.is_v1 or each.is_v2):
         for number, count in Counter(entry.codestream for entry in instance.entries).items():
             if number is not None and count > 1:
-                what, place = (
-                    f"the number of coverages of codestream {number}",
-                    instance.document.source,
-                )
+                what = f"the number of coverages of codestream {number}"
+                place = instance.document.source
                 yield wrong("gmljp2/13:repeated", place, what, count, "1", "Correct their fileName")
 
 

@@ -51,10 +51,8 @@ def transparency(subject: Subject) -> Iterator[Finding]:
         severity: Severity = "note" if _is_complete(coverage) else "error"
         recorded = [f for r in subject.records if r.coverage == index for f in r.facts.fields]
         if (voids := _listed([*coverage.fields, *recorded])) and not is_marked:
-            what, expected = (
-                f"the transparency of the void {voids}",
-                "a chroma key or an opacity channel",
-            )
+            what = f"the transparency of the void {voids}"
+            expected = "a chroma key or an opacity channel"
             fix = "Write the file again with `esm convert`"
             yield wrong("esm-jp2/10", stream.box.location, what, None, expected, fix, severity)
         records = [record for record in subject.records if record.coverage == index]
@@ -104,11 +102,9 @@ def no_data(subject: Subject) -> Iterator[Finding]:
     for coverage in (*subject.coverages, *(entry.coverage for _, entry in subject.entries())):
         if voids := _listed(coverage.fields):
             severity: Severity = "note" if _is_complete(coverage) else "error"
-            rule, expected, fix = (
-                "esm-tiff/8:missing",
-                f"the void {voids}, or a mask",
-                "Write the tag",
-            )
+            rule = "esm-tiff/8:missing"
+            expected = f"the void {voids}, or a mask"
+            fix = "Write the tag"
             yield wrong(rule, "tag 42113", "GDAL_NODATA", None, expected, fix, severity)
 
 

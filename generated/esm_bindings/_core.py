@@ -3,15 +3,13 @@
 
 Each field carries xsdata's metadata and, under `xsd`, a `Declaration` that names its type without
 loading it. The classes share one `__init__`, `__eq__` and `__repr__`, since compiling those for
-each class would take most of the time of an import. For the same reason a class becomes a
-dataclass only when its fields are first asked for: most classes of a module are never used.
+each class would take most of the time of an import.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import decimal
-import threading
 from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, dataclass_transform
@@ -25,7 +23,6 @@ else:
 
 Decimal = decimal.Decimal
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"
-_COMPLETING = threading.RLock()
 _MISSING: Any = dataclasses.MISSING
 Occurs = tuple[int, int | None]
 
@@ -117,15 +114,7 @@ def _names(tag: str) -> dict[str, str]:
     return {"name": name, "namespace": namespace_of(package)}
 
 
-class _Declared(tuple[Any, ...]):
-    """The arguments of `_built`, which stand for a field until its class is completed."""
-
-
 def _field(kind: str, tag: str, types: str, occurs: Occurs, facets: dict[str, Any], /, **metadata: Any) -> Any:
-    return _Declared((kind, tag, types, occurs, facets, metadata))
-
-
-def _built(kind: str, tag: str, types: str, occurs: Occurs, facets: dict[str, Any], metadata: dict[str, Any]) -> Any:
     default = facets.pop("default", _MISSING)
     factory = facets.pop("default_factory", _MISSING)
     required = default is factory
@@ -151,29 +140,6 @@ class _Choices:
         for tag, reference in (options(types) | substitutes).items():
             namespace, _, name = tag.rpartition("}")
             yield {"name": name, "namespace": namespace[1:], "type": resolve(reference)}
-
-
-class _Pending:
-    """Stands for a class attribute that only a complete dataclass has, and completes the class."""
-
-    def __init__(self, cls: type[_Dataclass], name: str) -> None:
-        self.cls, self.name = cls, name
-
-    def __get__(self, *_: object) -> Any:
-        with _COMPLETING:
-            if vars(self.cls)[self.name] is self:
-                _complete(self.cls)
-        return vars(self.cls)[self.name]
-
-
-def _complete(cls: type[_Dataclass]) -> None:
-    for name, value in list(vars(cls).items()):
-        if isinstance(value, _Declared):
-            setattr(cls, name, _built(*value))
-    dataclasses.dataclass(cls, init=False, repr=False, eq=False, match_args=False, kw_only=True)
-    fields = cls.__dataclass_fields__.values()
-    cls._required = {each.name for each in fields if each.default is each.default_factory is _MISSING}
-    cls._factories = [(each.name, each.default_factory) for each in fields if each.default_factory is not _MISSING]
 
 
 @dataclass_transform(
@@ -207,8 +173,12 @@ class _Dataclass:
                 meta["target_namespace"] = meta.pop("namespace")
             cls.Meta = SimpleNamespace(**meta, nillable=nillable, global_type=not local)
         if cls.__annotations__ or len(cls.__bases__) > 1:
-            for name in ("__dataclass_fields__", "_required", "_factories"):
-                setattr(cls, name, _Pending(cls, name))
+            dataclasses.dataclass(cls, init=False, repr=False, eq=False, match_args=False, kw_only=True)
+            fields = cls.__dataclass_fields__.values()
+            cls._required = {each.name for each in fields if each.default is each.default_factory is _MISSING}
+            cls._factories = [
+                (each.name, each.default_factory) for each in fields if each.default_factory is not _MISSING
+            ]
 
     def __init__(self, /, **values: Any) -> None:
         names = values.keys()
@@ -234,10 +204,6 @@ class _Dataclass:
     def __getstate__(self) -> dict[str, Any]:
         # A copy has no need of the element that the original was read from.
         return {name: value for name, value in self.__dict__.items() if name != "_element"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        dataclasses.fields(self)  # In another process, this may be the class's first use.
-        self.__dict__.update(state)
 
 
 class Binding(_Dataclass):

@@ -1,7 +1,6 @@
 """What users of the committed bindings can rely on."""
 
 import dataclasses
-import pickle
 import re
 import subprocess
 import sys
@@ -120,13 +119,3 @@ def test_every_annotation_means_what_it_says():
         for field in dataclasses.fields(cls):
             if field.metadata["xsd"].types == ("decimal",):
                 assert "decimal.Decimal" in str(hints[field.name]), (cls, field.name)
-
-
-def test_a_binding_unpickles_in_a_process_that_has_not_used_its_class():
-    from esm_bindings import gmd
-
-    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).city)"
-    done = subprocess.run(
-        [sys.executable, "-c", code], input=pickle.dumps(gmd.CI_Address()), capture_output=True
-    )
-    assert done.stdout.split() == [b"None"], done.stderr

@@ -1,8 +1,10 @@
 import functools
 import hashlib
 import http.server
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from lxml import etree
@@ -124,9 +126,12 @@ def test_where_the_cache_is(tmp_path, monkeypatch):
     monkeypatch.delenv("ESM_SCHEMAS", raising=False)
     assert schemas.default_store() == Store(ROOT / "schemas", ROOT / "schemas" / "cache")
     monkeypatch.setattr(store, "_default_folders", lambda: (tmp_path / "wheel", None))
-    for variable in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
-        monkeypatch.setenv(variable, str(tmp_path))
-    assert schemas.default_store().cache == tmp_path / "esm-model" / "schemas"
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    usual = {"win32": "AppData/Local", "darwin": "Library/Caches"}.get(sys.platform, ".cache")
+    assert schemas.default_store().cache == Path.home() / usual / "esm-model" / "schemas"
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    if sys.platform != "win32":
+        assert schemas.default_store().cache == tmp_path / "esm-model" / "schemas"
     monkeypatch.setenv("ESM_SCHEMAS", str(tmp_path / "mine"))
     assert schemas.default_store().cache == tmp_path / "mine"
 

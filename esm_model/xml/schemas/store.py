@@ -5,7 +5,6 @@ import hashlib
 import os
 import posixpath
 import re
-import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from lxml import etree
+from platformdirs import user_cache_path
 
 from esm_model.errors import SetupError, cause_of
 from esm_model.files.staging import flush_folder, staging_folder
@@ -222,11 +222,7 @@ def _default_folders() -> tuple[Path, Path | None]:
 
 
 def _user_cache() -> Path:
-    variable, usual = {
-        "win32": ("LOCALAPPDATA", "AppData/Local"),
-        "darwin": ("XDG_CACHE_HOME", "Library/Caches"),
-    }.get(sys.platform, ("XDG_CACHE_HOME", ".cache"))
-    return Path(os.environ.get(variable) or Path.home() / usual, "esm-model", "schemas")
+    return user_cache_path("esm-model", appauthor=False, opinion=False) / "schemas"
 
 
 def joined(name: str, location: str) -> str:

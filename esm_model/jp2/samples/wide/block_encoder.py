@@ -37,7 +37,7 @@ from esm_model.jp2.samples.wide.contexts import (
     context_of_significance,
 )
 from esm_model.jp2.samples.wide.mq import Bytes
-from esm_model.jp2.samples.wide.workspace import BLOCK, PASS_ROOM, Record
+from esm_model.jp2.samples.wide.workspace import BLOCK, PASS_ROOM, Struct
 
 Shape = tuple[int, int]
 
@@ -55,7 +55,7 @@ MOST_BYTES_A_PLANE = PASS_ROOM * 15 // 7 + 8
 
 @compiled
 def encode_block(
-    block: Record, shape: Shape, orientation: int, out: Bytes, start: int
+    block: Struct, shape: Shape, orientation: int, out: Bytes, start: int
 ) -> tuple[int, int]:
     """Write all passes of `block.values` to `out`, from `start`, which is at least 1.
 
@@ -100,7 +100,7 @@ def _inside(index: int) -> int:
 
 
 @compiled
-def _load(block: Record, shape: Shape) -> int:
+def _load(block: Struct, shape: Shape) -> int:
     """Fill in the signs, the planes and the highest digits. Return the number of planes."""
     height, width = shape
     for y in range(BLOCK + 2):
@@ -129,7 +129,7 @@ def _load(block: Record, shape: Shape) -> int:
 
 
 @compiled
-def _load_digits(block: Record, shape: Shape, place: int) -> None:
+def _load_digits(block: Struct, shape: Shape, place: int) -> None:
     height, width = shape
     for y in range(height):
         for x in range(width):
@@ -138,7 +138,7 @@ def _load_digits(block: Record, shape: Shape, place: int) -> None:
 
 
 @inlined
-def _neighbours(block: Record, y: int, x: int) -> tuple[int, int, int, int, int, int, int, int]:
+def _neighbours(block: Struct, y: int, x: int) -> tuple[int, int, int, int, int, int, int, int]:
     """Return the onsets to the west, east, north and south of a cell, and then on its diagonals.
 
     That of a cell which is scanned earlier is raised by one. So a neighbour counts as significant
@@ -158,7 +158,7 @@ def _neighbours(block: Record, y: int, x: int) -> tuple[int, int, int, int, int,
 
 
 @inlined
-def _first_onset_around(block: Record, y: int, x: int) -> int:
+def _first_onset_around(block: Struct, y: int, x: int) -> int:
     onsets = block.onsets
     above = max(onsets[y - 1, x - 1], onsets[y - 1, x], onsets[y - 1, x + 1])
     below = max(onsets[y + 1, x - 1], onsets[y + 1, x], onsets[y + 1, x + 1])
@@ -166,7 +166,7 @@ def _first_onset_around(block: Record, y: int, x: int) -> int:
 
 
 @compiled
-def _find_onsets(block: Record, stripe: int) -> None:
+def _find_onsets(block: Struct, stripe: int) -> None:
     """Move a stripe's onsets from the cleanup pass to the significance pass, where that is due.
 
     It is due if a neighbour is significant by then. That may make it due for the next cell.
@@ -187,7 +187,7 @@ def _find_onsets(block: Record, stripe: int) -> None:
 
 
 @compiled
-def _decide_signs(block: Record, row: int) -> None:
+def _decide_signs(block: Struct, row: int) -> None:
     signs, y = block.signs, _inside(row)
     for x in range(1, BLOCK + 1):
         time = block.onsets[y, x]
@@ -198,7 +198,7 @@ def _decide_signs(block: Record, row: int) -> None:
 
 
 @compiled
-def _find_run_ends(block: Record, stripe: int, height: int) -> None:
+def _find_run_ends(block: Struct, stripe: int, height: int) -> None:
     """Find the last time at which each column of a stripe may be coded as a run.
 
     Until then none of its cells has become significant, nor has any cell around it.
@@ -217,7 +217,7 @@ def _find_run_ends(block: Record, stripe: int, height: int) -> None:
 
 
 @compiled
-def _decide_bits(block: Record, row: int, plane: int, orientation: int) -> None:
+def _decide_bits(block: Struct, row: int, plane: int, orientation: int) -> None:
     """Work out the pass and the decisions of each cell of a row, as if there were no runs."""
     y, now, mask = _inside(row), Byte(plane), Byte(1 << (plane - 1) % _DIGIT)
     cleanup, significance = Byte(2 * plane), Byte(2 * plane + 1)
@@ -244,7 +244,7 @@ def _decide_bits(block: Record, row: int, plane: int, orientation: int) -> None:
 
 
 @compiled
-def _list_decisions(block: Record, height: int, width: int, plane: int) -> int:
+def _list_decisions(block: Struct, height: int, width: int, plane: int) -> int:
     """Put a plane's decisions in their passes' lists, in scan order. Return where those end."""
     ends = _STARTS
     for stripe in range(height + STRIPE - 1 >> 2):
@@ -269,7 +269,7 @@ def _list_decisions(block: Record, height: int, width: int, plane: int) -> int:
 
 
 @inlined
-def _list_cell(block: Record, y: int, x: int, ends: int) -> int:
+def _list_cell(block: Struct, y: int, x: int, ends: int) -> int:
     """Both decisions are always stored, but counted only if due, which saves a branch."""
     shift: int = block.passes[y, x] & 63
     end = ends >> shift & 0xFFFF
@@ -279,6 +279,6 @@ def _list_cell(block: Record, y: int, x: int, ends: int) -> int:
 
 
 @inlined
-def _list_in_cleanup(block: Record, decision: int, ends: int) -> int:
+def _list_in_cleanup(block: Struct, decision: int, ends: int) -> int:
     block.decisions[ends >> _CLEANUP & 0xFFFF] = decision
     return ends + (1 << _CLEANUP)

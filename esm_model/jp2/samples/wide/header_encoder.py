@@ -2,11 +2,11 @@
 
 from esm_model.jp2.samples.packets import FIRST_LENGTH_BITS, LAST_PASS_FIELD, PASS_FIELDS
 from esm_model.jp2.samples.wide._jit import compiled, inlined
-from esm_model.jp2.samples.wide.workspace import Record
+from esm_model.jp2.samples.wide.workspace import Struct
 
 
 @compiled
-def start_header(headers: Record) -> None:
+def start_header(headers: Struct) -> None:
     """Begin the header of a packet that is not empty."""
     headers.data[headers.size] = 0x80
     headers.size += 1
@@ -14,7 +14,7 @@ def start_header(headers: Record) -> None:
 
 
 @compiled
-def finish_header(headers: Record) -> int:
+def finish_header(headers: Struct) -> int:
     """Return where a header ends, which is never on 0xFF."""
     if headers.data[headers.size - 1] == 0xFF:
         headers.data[headers.size] = 0
@@ -23,7 +23,7 @@ def finish_header(headers: Record) -> int:
 
 
 @compiled
-def describe_band(work: Record, rows: int, columns: int, band_planes: int) -> None:
+def describe_band(work: Struct, rows: int, columns: int, band_planes: int) -> None:
     """Add a subband's code-blocks to the header, from `block_planes` and `block_sizes`."""
     for row in range(rows):
         for column in range(columns):
@@ -43,7 +43,7 @@ def describe_band(work: Record, rows: int, columns: int, band_planes: int) -> No
 
 
 @compiled
-def _grow(tree: Record, root: int, rows: int, columns: int) -> None:
+def _grow(tree: Struct, root: int, rows: int, columns: int) -> None:
     """Make each node of a tag tree the least of the leaves below it."""
     for row in range(rows):
         for column in range(columns):
@@ -57,7 +57,7 @@ def _grow(tree: Record, root: int, rows: int, columns: int) -> None:
 
 @compiled
 def _write_tag(
-    headers: Record, tree: Record, root: int, row: int, column: int, threshold: int
+    headers: Struct, tree: Struct, root: int, row: int, column: int, threshold: int
 ) -> None:
     """Write a leaf's number or, if it is not below `threshold`, only that fact."""
     bound = 0
@@ -72,7 +72,7 @@ def _write_tag(
 
 
 @compiled
-def _write_size(headers: Record, passes: int, length: int) -> None:
+def _write_size(headers: Struct, passes: int, length: int) -> None:
     """Write a code-block's number of passes and of bytes."""
     rest = passes - 1
     for bits in (*PASS_FIELDS, LAST_PASS_FIELD):
@@ -88,7 +88,7 @@ def _write_size(headers: Record, passes: int, length: int) -> None:
 
 
 @compiled
-def _write(headers: Record, value: int, bits: int) -> None:
+def _write(headers: Struct, value: int, bits: int) -> None:
     """Append a number. After a byte of 0xFF the next holds seven bits, so no marker can arise."""
     for bit in range(bits - 1, -1, -1):
         if headers.free_bits == 0:

@@ -15,6 +15,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from platformdirs import user_cache_path
+
 Encoder = Callable[[int], int]
 """`packet_encoder.encode_packets`, which runs without the GIL."""
 
@@ -134,8 +136,7 @@ def _folders() -> list[Path]:
         return [Path(chosen)]
     folders = [Path(__file__).parent / "__pycache__"]
     with contextlib.suppress(RuntimeError):  # The user has no home.
-        base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-        folders.append(Path(base or Path.home() / ".cache") / "esm-model")
+        folders.append(user_cache_path("esm-model", appauthor=False, opinion=False))
     return folders
 
 

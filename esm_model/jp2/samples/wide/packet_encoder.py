@@ -12,7 +12,7 @@ from esm_model.jp2.samples.wavelet import HH, HL, LL
 from esm_model.jp2.samples.wide._jit import compiled, inlined
 from esm_model.jp2.samples.wide.block_encoder import encode_block
 from esm_model.jp2.samples.wide.header_encoder import describe_band, finish_header, start_header
-from esm_model.jp2.samples.wide.workspace import BLOCK, BODY_ROOM, LEVELS, WORKSPACE, Record
+from esm_model.jp2.samples.wide.workspace import BLOCK, BODY_ROOM, LEVELS, WORKSPACE, Struct
 
 
 def encode_packets(address: c_void_p) -> int:
@@ -38,7 +38,7 @@ def _reduced(size: int, levels: int) -> int:
 
 
 @compiled
-def _analyse(work: Record, level: int) -> None:
+def _analyse(work: Struct, level: int) -> None:
     """Apply one level of the 5/3 wavelet (Annex F). A missing neighbour mirrors the other one."""
     width, height = _reduced(work.width, level), _reduced(work.height, level)
     for y in range(0, height, 2):
@@ -62,7 +62,7 @@ def _analyse(work: Record, level: int) -> None:
 
 
 @compiled
-def _analyse_row(work: Record, y: int, width: int) -> None:
+def _analyse_row(work: Struct, y: int, width: int) -> None:
     if width < 2:
         return
     values, samples = work.values[y], work.row
@@ -81,7 +81,7 @@ def _analyse_row(work: Record, y: int, width: int) -> None:
 
 
 @compiled
-def _encode_band(work: Record, resolution: int, orientation: int, end: int) -> int:
+def _encode_band(work: Struct, resolution: int, orientation: int, end: int) -> int:
     """Add a subband to the bodies, which end at `end`, and to the header. Return the new end."""
     level = LEVELS - max(resolution, 1)
     width, height = _reduced(work.width, level), _reduced(work.height, level)

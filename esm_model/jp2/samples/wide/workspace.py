@@ -24,7 +24,7 @@ PASS_ROOM = 3 * BLOCK * BLOCK
 BODY_ROOM = 8 * TILE * TILE
 """Nearly twice the bytes that 32 bits of noise take."""
 
-Record = Any
+Struct = Any
 """A value of one of the types below. Compiled code reads its fields as attributes."""
 
 # A byte for each cell of a code-block, within a border of one cell.

@@ -36,11 +36,11 @@ def wide_encode(heights: Heights, depth: jp2.Depth) -> bytes:
     def read_window(w: jp2.SampleWindow) -> list[Heights]:
         return [heights[w.row : w.row + w.height, w.column : w.column + w.width]]
 
-    out = io.BytesIO()
+    out, stream = io.BytesIO(), io.BytesIO()
+    encode(stream, layout, read_window, threads=1, codec="wide")
     header = jp2.header_box(layout.width, layout.height, layout.depths)
     jp2.write_boxes(out, [jp2.SIGNATURE_BOX, jp2.FileType().box(), header])
-    with jp2.open_box(out, "jp2c", at_most=layout.size_bound):
-        encode(out, layout, read_window, threads=1, codec="wide")
+    jp2.NewBox("jp2c", stream.getvalue()).write(out)
     return out.getvalue()
 
 

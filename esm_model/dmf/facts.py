@@ -17,7 +17,7 @@ Read = Callable[[K, str, Mapping[str, str]], Sequence[Statement]]
 
 def locales_in(slots: Mapping[K, str], read: Read[K]) -> dict[str, str]:
     """Return the language of each locale among some parts, by its id."""
-    wanted = mapping.TABLE.slot(mapping.TABLE.by_id["MDTLOC"])
+    wanted = mapping.TABLE.slot("MDTLOC")
     made = (read(part, slot, {}) for part, slot in slots.items() if slot == wanted)
     return dict(value for each in made for key, value in each if key == "locale")
 

@@ -141,7 +141,7 @@ def derived_id(root: etree._Element) -> str | None:
 
 def scope_of(root: etree._Element, log: Log) -> str:
     """Return what a record describes (RSTYPE). DMF's default is a dataset."""
-    level = next(root.iterchildren("{*}" + mapping.TABLE.slot(mapping.TABLE.by_id["RSTYPE"])), None)
+    level = next(root.iterchildren("{*}" + mapping.TABLE.slot("RSTYPE")), None)
     found = None if level is None else code_of(log.bind(level, gmd.MD_ScopeCode_PropertyType))
     return found or "dataset"
 

@@ -240,7 +240,7 @@ class _RecordReader:
         self.by_slot: dict[str, list[etree._Element]] = defaultdict(list)
         self.cut: set[etree._Element] = set()
         self.scope = parts.scope_of(root, log)
-        rewritten = set(map(_slot, _REWRITTEN))
+        rewritten = set(map(mapping.TABLE.slot, _REWRITTEN))
         for place, part in parts.walk(root, self.scope, log):
             if place.slot not in rewritten:
                 self.remaining[part] = place
@@ -283,7 +283,7 @@ class _RecordReader:
 
     def parts_of(self, row_id: str) -> list[etree._Element]:
         """Return the parts that a top row's path starts in."""
-        return self.by_slot[_slot(row_id)]
+        return self.by_slot[mapping.TABLE.slot(row_id)]
 
     def find(self, row_id: str, part: etree._Element) -> list[Found]:
         return find(row_id, self.log.bind(part, self.remaining[part].cls), self.log)
@@ -432,7 +432,7 @@ class _RecordReader:
         for locale in self.parts_of("MDTLOC"):
             if any(f"#{each.get('id')}" in links for each in locale):
                 kept.add(locale)
-        own_id, extents = self.root.get("id"), _slot("RSEXT.extent")
+        own_id, extents = self.root.get("id"), mapping.TABLE.slot("RSEXT.extent")
         return [
             parts.fragment(place, part, own_id, self.cut if place.slot == extents else ())
             for part, place in self.remaining.items()
@@ -467,7 +467,3 @@ def _formats(bound: list[Binding], log: Log, row_id: str) -> list[DataFormat]:
 
 def _has_spacing(bound: list[Binding], log: Log) -> bool:
     return bool(find("RSSRES", bound[0], log))
-
-
-def _slot(row_id: str) -> str:
-    return mapping.TABLE.slot(mapping.TABLE.by_id[row_id])

@@ -33,7 +33,6 @@ class DmfResource:
         prefix: The record's id, with which all others in it start.
         metadata: The producer's facts.
         data_format: The format of the data file.
-        representation_type: RSRPTP: `grid` or `vector`.
         horizontal_crss: A dataset has one, which is None if it is unknown.
         box: The extent in WGS 84.
         fields: Those of a dataset. For a series, the range of heights in each vertical CRS.
@@ -47,7 +46,6 @@ class DmfResource:
     prefix: str
     metadata: Metadata
     data_format: DataFormat
-    representation_type: str
     horizontal_crss: Sequence[int | str | None]
     box: Bounds | None
     fields: Sequence[RangeField]
@@ -79,6 +77,11 @@ class DmfResource:
     def grid(self) -> RectifiedGrid | None:
         """The domain, if it is a rectified grid."""
         return self.domain if isinstance(self.domain, RectifiedGrid) else None
+
+    @property
+    def representation_type(self) -> str:
+        """RSRPTP. The tiles of a series are grids."""
+        return "grid" if self.domain is None or self.domain.kind.endswith("grid") else "vector"
 
     @property
     def scope(self) -> str:

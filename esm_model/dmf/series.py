@@ -44,7 +44,6 @@ def build_series(
     fields: list[RangeField],
     findings: list[Finding],
     data_format: DataFormat,
-    representation_type: str = "grid",
 ) -> gmi.MI_Metadata:
     """Describe a collection.
 
@@ -53,7 +52,6 @@ def build_series(
         fields: For each vertical CRS, the range of heights over all tiles.
         findings: Gets a warning for each missing fact.
         data_format: That of the tiles.
-        representation_type: RSRPTP.
     """
     prefix = "collection_dmf"
     resource = DmfResource(
@@ -61,7 +59,6 @@ def build_series(
         prefix=prefix,
         metadata=collection.metadata,
         data_format=data_format,
-        representation_type=representation_type,
         horizontal_crss=collection.horizontal_crss,
         box=collection.extent,
         fields=fields,
@@ -155,7 +152,7 @@ def read_series(root: etree._Element, findings: list[Finding], *, source: str = 
 
 def _parts(root: etree._Element, row_id: str) -> list[etree._Element]:
     """Find the parts that a row starts in, as lxml, so that they can be taken out of the record."""
-    slot = mapping.TABLE.slot(mapping.TABLE.by_id[row_id])
+    slot = mapping.TABLE.slot(row_id)
     return root.findall("{*}" + slot.replace("/", "/*/{*}"))
 
 

@@ -146,9 +146,9 @@ class RowTable:
         """Return the row in a group that has a `model`."""
         return self._by_key[row.group, key]
 
-    def slot(self, row: Row) -> str:
+    def slot(self, row_id: str) -> str:
         """Name the part of a record that a top row is in, as a `Fragment` does."""
-        return self._slots[row]
+        return self._slots[self.by_id[row_id]]
 
     @functools.cached_property
     def _slots(self) -> dict[Row, str]:
@@ -171,7 +171,7 @@ class RowTable:
         rows: dict[str, list[Row]] = {}
         for row in sorted(self.top, key=lambda row: not any(step.test for step in row.steps)):
             if row.key or row.read:
-                rows.setdefault(self.slot(row), []).append(row)
+                rows.setdefault(self._slots[row], []).append(row)
         return rows
 
     def xpath(self, row: Row, *, tests: bool = True) -> str:

@@ -12,7 +12,6 @@ from esm_model.dmf.data_format import GMLJP2, DataFormat
 from esm_model.dmf.detect import SCHEMA_LOCATIONS, Root
 from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_writer import RowWriter, Trace
-from esm_model.dmf.topics import grid
 from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding
 from esm_model.model.base import require
@@ -29,14 +28,11 @@ def write_record(
     findings: list[Finding],
     *,
     data_format: DataFormat = GMLJP2,
-    id_prefix: str | None = None,
     root: Root = "MI_Metadata",
     trace: Trace | None = None,
 ) -> bytes:
     """Return the record of `build_record` as a document of its own."""
-    record = build_record(
-        coverage, findings, data_format=data_format, id_prefix=id_prefix, root=root, trace=trace
-    )
+    record = build_record(coverage, findings, data_format=data_format, root=root, trace=trace)
     return serialize(record, schema_locations=SCHEMA_LOCATIONS)
 
 
@@ -45,7 +41,6 @@ def build_record(
     findings: list[Finding],
     *,
     data_format: DataFormat = GMLJP2,
-    id_prefix: str | None = None,
     root: Root = "MI_Metadata",
     trace: Trace | None = None,
 ) -> gmd.MD_Metadata_Type:
@@ -58,7 +53,6 @@ def build_record(
         coverage: Any coverage. What it does not state is written as unknown.
         findings: Gets a warning for each missing fact, and each carried part that is left out.
         data_format: The format of the data file.
-        id_prefix: The record's id, with which all others in it start. By default `<id>_dmf`.
         root: `gmi:MI_Metadata`, or `gmd:MD_Metadata`, which more catalogues load.
         trace: Gets each row that is written, with its value.
 
@@ -68,7 +62,7 @@ def build_record(
     """
     if root not in ("MI_Metadata", "MD_Metadata"):
         raise UsageError(f"root is {root!r}; expected 'MI_Metadata' or 'MD_Metadata'")
-    resource = _describe(coverage, data_format, id_prefix or f"{coverage.id}_dmf")
+    resource = _describe(coverage, data_format)
     if not coverage.domain.crs:
         findings.append(mapping.unknown("RSRSYS.horizontal", "Georeference the data"))
     if not resource.vertical_crss:
@@ -81,7 +75,7 @@ def build_record(
     return record if root == "MI_Metadata" else _as_md_metadata(record)
 
 
-def _describe(coverage: AnyCoverage, data_format: DataFormat, prefix: str) -> DmfResource:
+def _describe(coverage: AnyCoverage, data_format: DataFormat) -> DmfResource:
     metadata, code_space = coverage.metadata, None
     if not metadata.title and (name := _gml_name(coverage, "name")):
         metadata = metadata.replace(title=name[0])
@@ -89,10 +83,9 @@ def _describe(coverage: AnyCoverage, data_format: DataFormat, prefix: str) -> Dm
         metadata, code_space = metadata.replace(identifier=identifier[0]), identifier[1]
     return DmfResource(
         id=coverage.id,
-        prefix=prefix,
+        prefix=f"{coverage.id}_dmf",
         metadata=metadata,
         data_format=data_format,
-        representation_type=grid.representation_type(coverage.domain),
         horizontal_crss=[coverage.domain.crs],
         box=wgs84_extent(coverage.domain),
         fields=coverage.fields,

@@ -18,7 +18,6 @@ Writing::
         FileType().box(),
         ReaderRequirements.of(Feature.PROFILE_1, Feature.GML).box(),
         header_box(width, height, depths, opacity=False, ipr=True),
-        *chroma_key_boxes([void], depths),
         NewBox("jp2i", ipr_xml),
         gml_box(root_xml, labelled_box("units", NewBox("xml ", units_xml))),
         NewBox.copy(source, stream.box),  # any box of another file, streamed
@@ -27,8 +26,7 @@ Writing::
 Samples are in `esm_model.jp2.samples`, which loads numpy::
 
     layout = Layout(width, height, (Depth(16, signed=True),))
-    with open_box(out, "jp2c", at_most=layout.size_bound):
-        encode(out, layout, read_window, progress)    # read_window(window) -> one array a component
+    encode(out, layout, read_window, progress)    # read_window(window) -> one array a component
 
     with Decoder(path, codestream=0) as decoder:
         decoder.read(Window(column, row, width, height), reduce=0, components=[0])
@@ -65,11 +63,10 @@ from esm_model.jp2.payloads import (
     ImageHeader,
     Opacity,
     ReaderRequirements,
-    chroma_key_boxes,
     header_box,
 )
 from esm_model.jp2.summary import Codestream, Summary, read_summary
-from esm_model.jp2.writer import FileRange, NewBox, open_box, write_boxes
+from esm_model.jp2.writer import FileRange, NewBox, write_boxes
 
 __all__ = [
     "ANNOTATIONS",
@@ -97,12 +94,10 @@ __all__ = [
     "Summary",
     "TileParts",
     "UuidBox",
-    "chroma_key_boxes",
     "features_beyond_part_1",
     "gml_box",
     "header_box",
     "labelled_box",
-    "open_box",
     "read_boxes",
     "read_main_header",
     "read_summary",

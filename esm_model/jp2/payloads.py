@@ -315,8 +315,3 @@ def header_box(
     if opacity:
         boxes.append(ChannelDefinition.greyscale(len(depths), opacity=True).box())
     return NewBox("jp2h", *boxes)
-
-
-def chroma_key_boxes(key: Sequence[int], depths: Sequence[Depth]) -> list[NewBox]:
-    """Build the boxes that follow `jp2h` to give a file's only codestream a chroma key."""
-    return [NewBox("jpch"), NewBox("jplh", Opacity.chroma_key(*key).box(depths))]

@@ -1,12 +1,11 @@
 """Write boxes to a stream, holding no large payload in memory."""
 
 import struct
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import BinaryIO, Self
 
-from esm_model.errors import ReadError, UsageError, WriteError
+from esm_model.errors import ReadError, UsageError
 from esm_model.jp2.boxes import Box, read_range
 
 _LONGEST_PLAIN_BOX = 0xFFFF_FFFF
@@ -35,7 +34,7 @@ class NewBox:
         self.type = type
         self.parts = parts
         payload = sum(len(part) if isinstance(part, bytes) else part.size for part in parts)
-        self._header = _header(type, payload, extended=payload + 8 > _LONGEST_PLAIN_BOX)
+        self._header = _header(type, payload)
         self.size: int = len(self._header) + payload
 
     @classmethod
@@ -61,28 +60,6 @@ def write_boxes(out: BinaryIO, boxes: Iterable[NewBox]) -> None:
         box.write(out)
 
 
-@contextmanager
-def open_box(out: BinaryIO, type: str, *, at_most: int) -> Iterator[None]:
-    """Make one box of whatever the block writes to the seekable `out`.
-
-    Args:
-        out: The file.
-        type: The box's type.
-        at_most: A bound on the payload's size, which decides whether the length is extended.
-    """
-    extended = at_most + 8 > _LONGEST_PLAIN_BOX
-    offset = out.tell()
-    out.write(_header(type, 0, extended=extended))
-    start = out.tell()
-    yield
-    end = out.tell()
-    if not extended and end - offset > _LONGEST_PLAIN_BOX:
-        raise WriteError(f"the {type} box grew to {end - start:,} bytes, past {at_most:,}")
-    out.seek(offset)
-    out.write(_header(type, end - start, extended=extended))
-    out.seek(end)
-
-
 def four_bytes(code: str) -> bytes:
     """Encode a box type or a brand."""
     if len(code) != 4 or max(code) > "\xff":
@@ -90,7 +67,7 @@ def four_bytes(code: str) -> bytes:
     return code.encode("latin-1")
 
 
-def _header(type: str, payload: int, *, extended: bool) -> bytes:
-    if extended:
+def _header(type: str, payload: int) -> bytes:
+    if payload + 8 > _LONGEST_PLAIN_BOX:
         return struct.pack(">I4sQ", 1, four_bytes(type), payload + 16)
     return struct.pack(">I4s", payload + 8, four_bytes(type))

@@ -1,6 +1,7 @@
 """Namespaces, their usual prefixes, and how messages spell names and places."""
 
 import functools
+from collections.abc import Mapping
 
 from lxml import etree
 
@@ -42,6 +43,12 @@ def prefixed(name: str) -> str:
     namespace, local = split(name)
     prefix = USUAL_PREFIXES.get(namespace)
     return f"{prefix}:{local}" if prefix else name
+
+
+def stated_schemas(element: etree._Element | Mapping[str, str]) -> dict[str, str]:
+    """Return the `xsi:schemaLocation` of an element or among some attributes, by namespace."""
+    words = element.get(SCHEMA_LOCATION, "").split()
+    return dict(zip(words[::2], words[1::2], strict=False))
 
 
 def location(source: str, line: int | None) -> str:

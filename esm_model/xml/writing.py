@@ -26,6 +26,7 @@ from esm_model.xml.names import (
     expand,
     prefixed,
     split,
+    stated_schemas,
 )
 from esm_model.xml.plans import ClassPlan, Slot, plan_named, plan_of
 from esm_model.xml.values import spell, spell_list
@@ -84,8 +85,7 @@ def serialize(
     writer = _Writer()
     draft = writer.draft_item(obj)
     if schema_locations:
-        words = draft.attributes.get(SCHEMA_LOCATION, "").split()
-        pairs = dict(zip(words[::2], words[1::2], strict=False)) | dict(schema_locations)
+        pairs = stated_schemas(draft.attributes) | dict(schema_locations)
         draft.attributes[SCHEMA_LOCATION] = " ".join(map(" ".join, pairs.items()))
     return _DECLARATION + etree.tostring(writer.build(draft, indent=True), encoding="utf-8") + b"\n"
 

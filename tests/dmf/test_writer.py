@@ -117,14 +117,13 @@ def test_the_format_is_the_one_given():
     assert facts.resource_formats == facts.distribution_formats == (data_format,)
 
 
-@pytest.mark.parametrize(("id_prefix", "start"), [(None, "alps_dmf"), ("other", "other")])
-def test_ids_are_unique_and_start_with_the_prefix(id_prefix, start):
+def test_ids_are_unique_and_start_with_the_prefix():
     crs = UserVerticalCrs(name="Chart datum")
     fields = [ElevationField(name=name, vertical_crs=crs, unit="cm") for name in "ab"]
     coverage = ALPS.replace(grid=ALPS.grid.replace(column_step=XY(x=1, y=0.1)), fields=fields)
-    ids = select(unbind(build_record(coverage, [], id_prefix=id_prefix)), "//@id | //@gml:id")
+    ids = select(unbind(build_record(coverage, [])), "//@id | //@gml:id")
     assert len(set(ids)) == len(ids) == 15
-    assert all(each.startswith(start) for each in ids)
+    assert all(each.startswith("alps_dmf") for each in ids)
 
 
 def test_the_date_stamp_is_today(monkeypatch):

@@ -4,7 +4,7 @@ import struct
 import pytest
 
 from esm_model import jp2
-from esm_model.errors import LimitError, ReadError, UsageError, WriteError
+from esm_model.errors import LimitError, ReadError, UsageError
 from esm_model.jp2 import NewBox, boxes
 from tests.jp2.support import to_bytes
 
@@ -123,25 +123,6 @@ def test_lengths_are_extended_past_4_gib_and_payloads_stay_unread(size, header):
     assert file.bytes_read <= 32
     with pytest.raises(LimitError, match="the limit is"):
         big.read(file)
-
-
-@pytest.mark.parametrize(
-    ("at_most", "header"),
-    [(100, b"\0\0\0\x0bjp2c"), (5 * GIB, b"\0\0\0\1jp2c" + (19).to_bytes(8))],
-)
-def test_an_open_box_gets_its_length_afterwards(at_most, header):
-    out = io.BytesIO()
-    out.write(b"<")
-    with jp2.open_box(out, "jp2c", at_most=at_most):
-        out.write(b"abc")
-    out.write(b">")
-    assert out.getvalue() == b"<" + header + b"abc>"
-
-
-def test_an_open_box_that_outgrows_its_length_field_is_an_error():
-    out = SparseFile()
-    with pytest.raises(WriteError, match="grew"), jp2.open_box(out, "jp2c", at_most=100):
-        out.seek(5 * GIB)
 
 
 def test_copying_from_a_file_that_has_shrunk_is_an_error():

@@ -60,8 +60,8 @@ def test_a_chroma_key_takes_whole_bytes_for_each_component():
 
 def test_a_chroma_key_must_fit_its_components():
     with pytest.raises(UsageError, match="-1 is not a 16-bit unsigned sample"):
-        jp2.chroma_key_boxes([-1], [Depth(16)])
+        jp2.Opacity.chroma_key(-1).box([Depth(16)])
     with pytest.raises(UsageError, match="found 1 for 2"):
-        jp2.chroma_key_boxes([0], [Depth(16)] * 2)
+        jp2.Opacity.chroma_key(0).box([Depth(16)] * 2)
     with pytest.raises(ReadError, match="1 keys for 2 components"):
         jp2.Opacity.parse(b"\2\1\0", [Depth(8)] * 2)

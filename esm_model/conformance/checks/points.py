@@ -10,8 +10,8 @@ from esm_model.findings import Finding
 from esm_model.formats.documents import Instance
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import POINT_SET, gml_name, local
-from esm_model.gml.read.point_set_reader import is_point_set
 from esm_model.gml.read.reader import GmlCoverage
+from esm_model.gml.read.structure import is_point_set
 from esm_model.model import constraints
 from esm_model.model.points import Points, point_findings
 

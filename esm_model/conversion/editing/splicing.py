@@ -13,20 +13,14 @@ from lxml import etree
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.gml.names import GML_FORMATS, XIMA, children, gml_name, local, namespace
-from esm_model.gml.passthrough.carried import (
-    MEMBERS,
-    schema_locations,
-    stated_schemas,
-    xml_text,
-    yielding_prefix,
-)
+from esm_model.gml.passthrough.carried import MEMBERS, schema_locations, xml_text, yielding_prefix
 from esm_model.gml.read.structure import find_coverages
 from esm_model.gml.write.writer import write_gml
 from esm_model.model.coverage import Coverage
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.metadata import Fragment
 from esm_model.xml import Document, parse, serialize
-from esm_model.xml.names import SCHEMA_LOCATION
+from esm_model.xml.names import SCHEMA_LOCATION, stated_schemas
 
 # The order of a version 2 coverage's or collection's last properties.
 _ORDER = ("metadata", "featureMember", "feature", "annotation", "style", "extension")

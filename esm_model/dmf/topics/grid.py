@@ -13,7 +13,6 @@ from esm_model.dmf import values
 from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_writer import Item
 from esm_model.model.base import is_uri
-from esm_model.model.coverage import Domain
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.crs_names import crs_uri
 from esm_model.model.grid import OtherDomain, RectifiedGrid
@@ -65,11 +64,6 @@ def write_objects(resource: DmfResource) -> Item | None:
     if domain is None or isinstance(domain, RectifiedGrid) or domain.kind not in _GEOMETRIES:
         return None
     return {"kind": _GEOMETRIES[domain.kind], "count": domain.count}
-
-
-def representation_type(domain: Domain) -> str:
-    """Return the code for RSRPTP."""
-    return "vector" if domain.kind in _GEOMETRIES else "grid"
 
 
 def write_resolutions(resource: DmfResource) -> list[gco.Distance]:

@@ -7,6 +7,7 @@ from esm_model.errors import ReadError
 from esm_model.gml.common.axis_order import as_xy
 from esm_model.gml.common.context import Context
 from esm_model.gml.common.dictionaries import horizontal_name
+from esm_model.gml.common.geometry_reader import numbers_in, tuples_in
 from esm_model.gml.names import GML32, GML311
 from esm_model.model.annotations import Position
 from esm_model.model.crs import crs_label, horizontal_facts, split_crs
@@ -125,20 +126,13 @@ class GeometryReader:
 
 def _tuples(part: Any, size: int) -> list[list[float]]:
     if isinstance(part, gml311.Coord):
-        return [[float(number) for number in (part.x, part.y) if number is not None]]
+        return [numbers_in(part)]
     if isinstance(part, gml311.PosList):
         return [part.value[start : start + size] for start in range(0, len(part.value), size)]
     if not isinstance(part, gml311.Coordinates):
         return [part.value]
-    comma, space, point = part.cs or ",", (part.ts or " ").strip(), part.decimal or "."
-    text = part.value
-    if comma.strip():
-        text = comma.join(piece.strip() for piece in text.split(comma))
     try:
-        return [
-            [float(number.replace(point, ".")) for number in one.split(comma.strip() or None)]
-            for one in text.split(space or None)
-        ]
+        return tuples_in(part)
     except ValueError as error:
         raise ReadError(f"gml:coordinates holds more than numbers ({error})") from error
 

@@ -12,6 +12,8 @@ from esm_model.model.crs import HorizontalFacts
 from esm_model.model.doubts import spelt
 
 STATE_THE_ORDER = f"State it with {spelt('axis-order')}: xy if east comes first, or else yx"
+ORDERS = {True: "northing or latitude first", False: "easting or longitude first"}
+"""How messages name an order, by whether north comes first."""
 
 _EAST = re.compile(r"e$|east|lon", re.IGNORECASE)
 _NORTH = re.compile(r"n$|north|lat", re.IGNORECASE)

@@ -8,8 +8,9 @@ from urllib.parse import unquote
 
 from lxml import etree
 
+from esm_bindings import gml32
 from esm_model.findings import Finding, Severity
-from esm_model.gml.names import HREF, children
+from esm_model.gml.names import GML32, GML311, HREF, children, gml_name
 from esm_model.gml.passthrough.links import XML, BoxLink
 from esm_model.model.doubts import Doubt, Fact
 from esm_model.xml import Binding, Document, bind
@@ -22,6 +23,18 @@ Attachments = Callable[[str], Document | None]
 
 # How GML 3.1.1's own examples link to a dictionary's entry.
 _XPOINTER = re.compile(r"""xpointer\((?://\*\[@(?:gml:)?id ?= ?|id\()["'](.*)["'][\])]\)""")
+
+
+def bind_quietly(element: etree._Element, cls: type[B]) -> B:
+    """Bind what an element of either GML version has of a GML 3.2 class, and report nothing."""
+    return bind(element, cls, problems=[], aliases={GML311: GML32})
+
+
+def description_in(part: etree._Element | None) -> str | None:
+    """Return the text of a `gml:description`. One with a link is carried instead."""
+    if part is None or not gml_name(part) or part.get(HREF):
+        return None
+    return bind_quietly(part, gml32.StringOrRefType).value.strip() or None
 
 
 @dataclass

@@ -12,8 +12,9 @@ from collections.abc import Iterator
 from lxml import etree
 
 from esm_bindings import gml32, swe20
-from esm_model.gml.common.context import Context
-from esm_model.gml.names import GML32, GML311, children, gml_name
+from esm_model.dmf.topics.vertical_crs import from_binding
+from esm_model.gml.common.context import Context, bind_quietly
+from esm_model.gml.names import children, gml_name
 from esm_model.gml.passthrough.links import BoxLink
 from esm_model.model.crs import vertical_facts
 from esm_model.model.crs_names import USER_DEFINED, compound_uri, crs_urn, parse_crs_name
@@ -29,7 +30,6 @@ from esm_model.xml import bind
 _NAMES = ("identifier", "srsName", "name", "catalogSymbol")
 _COMPONENTS = ("componentReferenceSystem", "includesSingleCRS", "includesCRS")
 _CONVERSIONS = ("conversionToPreferredUnit", "roughConversionToPreferredUnit")
-_V1 = {GML311: GML32}
 # Definitions that refer to each other may do so in a circle.
 _MAX_STEPS = 8
 
@@ -67,9 +67,7 @@ def vertical_crs(
         return unnamed
     code = _epsg(definition)
     if gml_name(definition) == "VerticalCRS":
-        from esm_model.dmf.topics.vertical_crs import from_binding
-
-        defined = from_binding(bind(definition, gml32.VerticalCRS, problems=[], aliases=_V1))
+        defined = from_binding(bind_quietly(definition, gml32.VerticalCRS))
         if code not in ESM_VERTICAL_CRS or contradiction(defined):
             return defined
     return code if code and vertical_facts(code) else unnamed
@@ -107,7 +105,7 @@ def _metres(definition: etree._Element, context: Context, steps: int) -> float |
     if (element := _conversion(definition)) is None:
         codes = (unit_code(name.value) for name in _names(definition))
         return next((float(METRES[code]) for code in codes if code in METRES), None)
-    conversion = bind(element, gml32.ConversionToPreferredUnit, problems=[], aliases=_V1)
+    conversion = bind_quietly(element, gml32.ConversionToPreferredUnit)
     factor, formula = conversion.factor, conversion.formula
     if formula and formula.b and formula.c and not (formula.a or formula.d):
         factor = formula.b / formula.c  # GML's formula is (a + bx) / (c + dx).
@@ -143,7 +141,7 @@ def _definition(
 
 def _stands_for(definition: etree._Element) -> str:
     """Return the link of a `gml:DefinitionProxy`. Any other definition has none."""
-    reference = bind(definition, gml32.DefinitionProxy, problems=[], aliases=_V1).definition_ref
+    reference = bind_quietly(definition, gml32.DefinitionProxy).definition_ref
     return (reference.href if reference else None) or ""
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,15 +12,15 @@ from esm_bindings import gml32, gml311
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.gml.common import dictionaries
-from esm_model.gml.common.context import Context
+from esm_model.gml.common.context import Context, bind_quietly
 from esm_model.gml.common.stated import Pair, StatedEnvelope, StatedGrid
-from esm_model.gml.names import GML32, GML311, children, local, namespace
+from esm_model.gml.names import GML311, children, local, namespace
 from esm_model.gml.passthrough.carried import xml_text
 from esm_model.model import constraints
 from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.doubts import spelt
 from esm_model.model.grid import DomainKind, OtherDomain, Referencing
-from esm_model.xml import Binding, bind, element_of
+from esm_model.xml import Binding, element_of
 
 _UNUSABLE = "dgiwg-104/A.2.6:coordinates"
 
@@ -55,7 +54,7 @@ def read_envelope(bounded_by: etree._Element, context: Context) -> StatedEnvelop
     corners = [position.value for position in stated] or _tuples(envelope.coordinates)
     # Testing for the later version spares its documents the earlier one's bindings.
     if not isinstance(envelope, gml32.EnvelopeType):
-        corners = corners or [_coord(coord) for coord in envelope.coord]
+        corners = corners or [numbers_in(coord) for coord in envelope.coord]
     pairs = [pair for corner in corners if (pair := _pair(corner))]
     if len(pairs) != 2:
         message = "the envelope does not have two corners of two numbers, and is ignored"
@@ -152,30 +151,34 @@ def position_of(point: gml311.Point | gml32.Point | None) -> Sequence[float]:
     if point and point.pos:
         return point.pos.value
     if isinstance(point, gml311.Point) and point.coord:
-        return _coord(point.coord)
+        return numbers_in(point.coord)
     return [number for part in _tuples(point.coordinates if point else None) for number in part]
 
 
-def _coord(coord: gml311.Coord) -> list[float]:
+def numbers_in(coord: gml311.Coord) -> list[float]:
+    """Return the numbers of the old `gml:coord`."""
     return [float(number) for number in (coord.x, coord.y) if number is not None]
 
 
-def _tuples(coordinates: gml311.Coordinates | gml32.Coordinates | None) -> list[list[float]]:
-    """Split the old `gml:coordinates`, allowing the space that often follows a separator."""
-    if not coordinates:
-        return []
+def tuples_in(coordinates: gml311.Coordinates | gml32.Coordinates) -> list[list[float]]:
+    """Split the old `gml:coordinates`, allowing the space that often follows a separator.
+
+    Raises:
+        ValueError: It holds more than numbers.
+    """
     between, after = coordinates.cs or ",", coordinates.ts or " "
-    text = coordinates.value.strip()
+    text, point = coordinates.value.strip(), coordinates.decimal or "."
     if between.strip():
-        text = re.sub(rf"\s*{re.escape(between)}\s*", lambda _: between, text)
+        text = between.join(piece.strip() for piece in text.split(between))
+    return [
+        [float(number.replace(point, ".")) for number in part.split(between.strip() or None)]
+        for part in text.split(after.strip() or None)
+    ]
+
+
+def _tuples(coordinates: gml311.Coordinates | gml32.Coordinates | None) -> list[list[float]]:
     try:
-        return [
-            [
-                float(number.replace(coordinates.decimal or ".", "."))
-                for number in part.split(between.strip() or None)
-            ]
-            for part in text.split(after.strip() or None)
-        ]
+        return tuples_in(coordinates) if coordinates else []
     except ValueError:
         return []
 
@@ -211,7 +214,7 @@ def read_other_domain(
     kind = "referenceable-grid" if name.startswith("ReferenceableGrid") else _KINDS.get(name)
     if not kind:
         raise ReadError(f"the domain {name} is not supported", context.place(geometry))
-    stated = bind(geometry, gml32.AbstractGeometryType, problems=[], aliases={GML311: GML32})
+    stated = bind_quietly(geometry, gml32.AbstractGeometryType)
     crs = stated.srs_name or (envelope.srs_name if envelope and kind != "grid" else None)
     if not kind.endswith("grid"):
         return OtherDomain(kind=kind, crs=crs, count=_count(geometry), xml=xml_text(geometry))
@@ -228,7 +231,7 @@ def read_other_domain(
 
 def _grid_size(geometry: etree._Element) -> tuple[int, int] | None:
     # Only what every grid has is wanted, so the parts of a subtype are no problem.
-    grid = bind(geometry, gml32.GridType, problems=[], aliases={GML311: GML32})
+    grid = bind_quietly(geometry, gml32.GridType)
     limits = grid.limits.grid_envelope if grid.limits else None
     if not limits or not limits.low or not limits.high:
         return None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from lxml import etree
 
 from esm_bindings import gml32
-from esm_model.gml.common.context import Context
+from esm_model.gml.common.context import Context, bind_quietly
 from esm_model.gml.names import (
     GEOTIFF_ROLE,
     GML32,
@@ -22,9 +22,7 @@ from esm_model.gml.names import (
 from esm_model.gml.passthrough.carried import keep, renamed
 from esm_model.model.coverage import DataFile
 from esm_model.model.metadata import Fragment
-from esm_model.xml import bind, unbind, verbatim
-
-_V1 = {GML311: GML32}
+from esm_model.xml import unbind, verbatim
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ def read_range_set(element: etree._Element, index: int, context: Context) -> Ran
     if local(held) != "File":
         return RangeSet(is_inline=True)
     # Both versions' File, and those that application schemas derive, have the parts read here.
-    file = bind(held, gml32.FileType, problems=[], aliases=_V1)
+    file = bind_quietly(held, gml32.FileType)
     link = file.range_parameters.href if file.range_parameters else None
     href = (file.file_name or file.file_reference or link or "").strip()
     if href.rstrip("/") == "gmljp2://codestream":
@@ -67,7 +65,7 @@ def scan_order(
     """Restate the order of inline values for a grid that starts at 0 0 and has columns first."""
     stated = gml32.CoverageFunction()
     if element is not None:
-        stated = bind(element, gml32.CoverageFunction, problems=[], aliases=_V1)
+        stated = bind_quietly(element, gml32.CoverageFunction)
         if not stated.grid_function or garbled_order(element):
             return keep(element, "coverageFunction")
     function = stated.grid_function or gml32.GridFunction()
@@ -92,7 +90,7 @@ def garbled_order(element: etree._Element) -> tuple[str, etree._Element] | None:
 
     The bindings leave a bad part empty, so only the tree can tell it from an absent one.
     """
-    function = bind(element, gml32.CoverageFunction, problems=[], aliases=_V1).grid_function
+    function = bind_quietly(element, gml32.CoverageFunction).grid_function
     start, stated = (element.find(f"*/{{*}}{name}") for name in ("startPoint", "sequenceRule"))
     if function and start is not None and (start.text or "").strip() and not function.start_point:
         return f"the start point {start.text!r} is not whole numbers", start
@@ -127,7 +125,7 @@ def build_file(
             xlink_role=roles.get(mime_type or ""),
             xlink_arcrole="fileReference",
             content=[
-                verbatim(renamed(child, _V1) if namespace(child) == GML311 else child)
+                verbatim(renamed(child, {GML311: GML32}) if namespace(child) == GML311 else child)
                 for parameter in parameters
                 for child in children(parameter)
             ],

@@ -10,6 +10,7 @@ from lxml import etree
 from esm_bindings import gml32
 from esm_model.dmf.data_format import IN_GML, DataFormat, gmljp2_format, referred_to
 from esm_model.dmf.detect import Root
+from esm_model.dmf.topics.vertical_crs import to_binding
 from esm_model.findings import Finding
 from esm_model.gml.common.bulk import Bulk
 from esm_model.gml.names import CRS_DICTIONARY, XLINK
@@ -76,10 +77,6 @@ class WriteContext:
     def take_definitions(self) -> list[gml32.VerticalCRS]:
         """Build and forget the definitions noted so far."""
         noted, self.definitions = self.definitions, {}
-        if not noted:
-            return []
-        from esm_model.dmf.topics.vertical_crs import to_binding
-
         return [to_binding(crs, id) for crs, id in noted.items()]
 
     def dictionary(self) -> gml32.Dictionary | None:

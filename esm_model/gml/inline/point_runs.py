@@ -21,6 +21,7 @@ from urllib.parse import unquote
 from lxml import etree
 
 from esm_model.gml.names import GML32
+from esm_model.gml.read.structure import find_coverages, point_geometries
 from esm_model.xml import Document, parse, parsing
 
 if TYPE_CHECKING:
@@ -157,9 +158,6 @@ def _runs(
 
 def _leaders(root: etree._Element, marker: str) -> list[etree._Element]:
     """Return the point before each marker, where that is one of a point set's own points."""
-    from esm_model.gml.read.point_set_reader import point_geometries
-    from esm_model.gml.read.structure import find_coverages
-
     if find_coverages(root)[0]:
         return []
     geometries = (one for one in point_geometries(root, Counter()) if one.tag == _MULTI_POINT)

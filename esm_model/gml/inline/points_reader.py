@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from esm_bindings import gml32
 from esm_model.gml.common import dictionaries
-from esm_model.gml.common.axis_order import STATE_THE_ORDER
+from esm_model.gml.common.axis_order import ORDERS, STATE_THE_ORDER
 from esm_model.gml.common.bulk import UnreadableError, read_numbers
-from esm_model.gml.common.context import Context
+from esm_model.gml.common.context import Context, bind_quietly
 from esm_model.gml.common.geometry_reader import position_of
 from esm_model.gml.common.stated import AxisOrder, StatedEnvelope
 from esm_model.gml.inline.point_runs import runs_of
@@ -29,11 +29,9 @@ from esm_model.model.crs_names import USER_DEFINED, crs_uri, parse_crs_name
 from esm_model.model.doubts import spelt
 from esm_model.model.points import Points
 from esm_model.model.vertical import UserVerticalCrs
-from esm_model.xml import bind
 
 _POS = (f"{{{GML32}}}pos", f"{{{GML311}}}pos")
 _BATCH = 1 << 15
-_ORDER = {True: "northing or latitude first", False: "easting or longitude first"}
 
 
 @dataclass(frozen=True)
@@ -155,7 +153,7 @@ class PointReader:
             if last.tag in _POS:
                 yield last.text or ""
             else:
-                bound = bind(point, gml32.Point, problems=[], aliases={GML311: GML32})
+                bound = bind_quietly(point, gml32.Point)
                 yield " ".join(map(repr, position_of(bound)))
             if point in runs:
                 yield runs[point]
@@ -194,7 +192,7 @@ class PointReader:
         elif first_label.startswith(("lon", "east") if order else ("lat", "north")):
             order, reason = not order, "axisLabels says so"
         if order != facts.north_first:
-            message = f"coordinates in {label} are read {_ORDER[order]}, because {reason}"
+            message = f"coordinates in {label} are read {ORDERS[order]}, because {reason}"
             self._context.report("gmlcov-jp2/A.1.8:order", message, element, fix)
         return order
 

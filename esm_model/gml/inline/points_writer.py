@@ -14,8 +14,8 @@ from esm_model.findings import Finding
 from esm_model.gml.common.bulk import Bulk, with_text
 from esm_model.gml.common.geometry_writer import Frame
 from esm_model.gml.common.write_context import WriteContext, link_of
-from esm_model.gml.names import GML32, children, gml_name, namespace
-from esm_model.gml.passthrough.carried import PendingFragments
+from esm_model.gml.names import GML32, namespace
+from esm_model.gml.passthrough.carried import PendingFragments, held_in
 from esm_model.model import constraints
 from esm_model.model.base import require
 from esm_model.model.coverage import AnyCoverage, Coverage
@@ -128,7 +128,7 @@ def _metadata(held: list[Any], **link: Any) -> gml32.MetaDataProperty:
 def _carried_metadata(prop: etree._Element) -> Any:
     if _is_gml32(prop):
         return verbatim(prop)
-    return _metadata(children(prop) if gml_name(prop) else [prop], **link_of(prop))
+    return _metadata(held_in(prop), **link_of(prop))
 
 
 def _as_point_set(coverage: Coverage, findings: list[Finding]) -> tuple[Coverage, Points]:

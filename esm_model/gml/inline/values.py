@@ -15,19 +15,18 @@ from numpy.typing import NDArray
 
 from esm_bindings import gml32
 from esm_model.gml.common.bulk import Bulk, UnreadableError, read_numbers
+from esm_model.gml.common.context import bind_quietly
 from esm_model.gml.common.range_set import garbled_order
-from esm_model.gml.names import GML32, GML311, children, local
+from esm_model.gml.names import children, local
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.numbers import Numbers
 from esm_model.model.points import Points
 from esm_model.model.units import METRES, unit_code
-from esm_model.xml import bind
 
 USUAL_ORDER = ["+1", "+2"]
 """GML's default: along the first row, then the next."""
 
-_V1 = {GML311: GML32}
 _NIL = re.compile(r"inapplicable|missing|template|unknown|withheld|other:\w\w+")
 
 
@@ -114,7 +113,7 @@ def _block(block: etree._Element) -> tuple[NDArray[Any], bool]:
         return read_numbers(text), is_whole and not reasons
     if "tupleList" not in parts:
         raise UnreadableError("the data block has no list of values")
-    tuples = bind(parts["tupleList"], gml32.TupleList, problems=[], aliases=_V1)
+    tuples = bind_quietly(parts["tupleList"], gml32.TupleList)
     decimal, separators = tuples.decimal or ".", (tuples.cs or ",", tuples.ts or " ")
     if decimal in separators:
         raise UnreadableError(f"{decimal!r} is both the decimal mark and a separator")
@@ -146,7 +145,7 @@ class _Scan:
     def of(cls, element: etree._Element, grid: RectifiedGrid) -> "_Scan":
         if fault := garbled_order(element):
             raise UnreadableError(fault[0])
-        function = bind(element, gml32.CoverageFunction, problems=[], aliases=_V1).grid_function
+        function = bind_quietly(element, gml32.CoverageFunction).grid_function
         if not function or not (rule := function.sequence_rule):
             raise UnreadableError("their order is given by a rule in words")
         axes = list(rule.axis_order or USUAL_ORDER)

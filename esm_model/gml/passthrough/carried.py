@@ -17,7 +17,7 @@ from esm_model.findings import Finding
 from esm_model.gml.names import GML32, GML311, GMLJP2, XIMA, children, gml_name, local, namespace
 from esm_model.model.metadata import Fragment
 from esm_model.xml import parse
-from esm_model.xml.names import SCHEMA_LOCATION, XSI_TYPE
+from esm_model.xml.names import SCHEMA_LOCATION, XSI_TYPE, stated_schemas
 
 COLLECTION = "collection."
 MEMBERS = ("featureMember", "featureMembers", "member")
@@ -75,6 +75,11 @@ def slot_of(element: etree._Element) -> str:
     return "annotation" if is_misplaced else slot
 
 
+def held_in(prop: etree._Element) -> list[etree._Element]:
+    """Return what a property of GML's holds. Any other element stands for itself."""
+    return children(prop) if gml_name(prop) else [prop]
+
+
 def is_annotation(element: etree._Element) -> bool:
     """Tell OGC's annotations, and the copies of them that application schemas have."""
     if namespace(element) == XIMA:
@@ -85,12 +90,6 @@ def is_annotation(element: etree._Element) -> bool:
 def annotations_in(root: etree._Element) -> Iterator[etree._Element]:
     """Yield the annotations at or below an element."""
     return filter(is_annotation, root.iter(*(f"{{*}}{name}" for name in ANNOTATION_TYPES)))
-
-
-def stated_schemas(element: etree._Element) -> dict[str, str]:
-    """Return an element's `xsi:schemaLocation`, by namespace."""
-    words = element.get(SCHEMA_LOCATION, "").split()
-    return dict(zip(words[::2], words[1::2], strict=False))
 
 
 def _own_schemas(element: etree._Element) -> dict[str, str]:

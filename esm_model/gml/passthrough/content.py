@@ -6,16 +6,18 @@ from typing import Any
 
 from lxml import etree
 
+from esm_bindings import gml32, gmlcov
+from esm_bindings import gmljp2_21 as jp2
 from esm_model.dmf.detect import is_record
 from esm_model.errors import UsageError
 from esm_model.gml.names import GML32, GML311, HREF, children, gml_name, local, namespace
-from esm_model.gml.passthrough.carried import COLLECTION, keep, stated_schemas, xml_text
+from esm_model.gml.passthrough.carried import COLLECTION, keep, xml_text
 from esm_model.gml.passthrough.carried import element_from as parsed
 from esm_model.model.content import Content, ContentKind
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.metadata import Fragment
 from esm_model.xml import AnyType, parse, unbind, verbatim
-from esm_model.xml.names import SCHEMA_LOCATION, prefixed
+from esm_model.xml.names import SCHEMA_LOCATION, prefixed, stated_schemas
 
 DUBLIN_CORE = ("http://purl.org/dc/elements/1.1/", "http://purl.org/dc/terms/")
 _OAI_DC = "http://www.openarchives.org/OAI/2.0/oai_dc/"
@@ -109,9 +111,6 @@ def content_fragment(content: Content, schemas: dict[str, str]) -> Fragment:
         content: Anything but a box.
         schemas: The links to the schemas that the file embeds, by namespace.
     """
-    from esm_bindings import gml32, gmlcov
-    from esm_bindings import gmljp2_21 as jp2
-
     root, href, kind = root_of(content), content.href, content.kind
     is_shared = content.coverage is None
     if root is not None:
@@ -165,8 +164,6 @@ def _check(root: etree._Element, kind: ContentKind) -> None:
 
 
 def _metadata(content: Content, root: etree._Element | None) -> Any:
-    from esm_bindings import gmljp2_21 as jp2
-
     if root is None:
         return jp2.Metadata(metadata=jp2.GenericMetadataMetadata(content=[content.xml or ""]))
     if gml_name(root) == "metadata":  # As `content_of` gives text among elements.

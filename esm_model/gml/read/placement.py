@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from esm_model.errors import ConformanceError
 from esm_model.findings import Finding, Severity
 from esm_model.gml.common.axis_order import (
+    ORDERS,
     STATE_THE_ORDER,
     as_xy,
     reason_for_rows_first,
@@ -22,7 +23,6 @@ from esm_model.model.doubts import Doubt, Fact, spelt
 from esm_model.model.grid import XY, RectifiedGrid
 
 _LIMITS = "Write low '0 0' and high 'width-1 height-1'"
-_ORDER = {True: "northing or latitude first", False: "easting or longitude first"}
 
 
 @dataclass(frozen=True)
@@ -160,7 +160,7 @@ class _Placer:
         if not facts or not name:
             if crs:
                 message = (
-                    f"the axis order of {crs_label(crs)} is not known; taken as {_ORDER[False]}"
+                    f"the axis order of {crs_label(crs)} is not known; taken as {ORDERS[False]}"
                 )
                 self._report("gmlcov-jp2/A.1.8:unknown", message, override)
             return False
@@ -171,7 +171,7 @@ class _Placer:
         elif north_first != facts.north_first:
             reason = "that is the convention of the CRS's short name"
         if reason:
-            message = f"coordinates in EPSG:{crs} are read {_ORDER[north_first]}, because {reason}"
+            message = f"coordinates in EPSG:{crs} are read {ORDERS[north_first]}, because {reason}"
             slug = "order" if north_first != facts.north_first else "short-name"
             self._report(f"gmlcov-jp2/A.1.8:{slug}", message, override)
         return north_first

@@ -5,7 +5,6 @@ are found by walking the tree.
 """
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -15,10 +14,11 @@ from esm_bindings import gml32
 from esm_model.dmf.detect import records_in
 from esm_model.errors import ReadError
 from esm_model.gml.common.bulk import UnreadableError
-from esm_model.gml.common.context import Context
+from esm_model.gml.common.context import Context, description_in
 from esm_model.gml.common.stated import AxisOrder
-from esm_model.gml.names import GML32, GMLCOV, GMLJP2, HREF, gml_name, local, namespace
-from esm_model.gml.passthrough.carried import MEMBERS, keep
+from esm_model.gml.names import GML32
+from esm_model.gml.passthrough.carried import keep
+from esm_model.gml.read.structure import POINT_SET_PROPERTIES, point_geometries
 from esm_model.model.base import as_name
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import vertical_facts
@@ -30,38 +30,6 @@ from esm_model.xml import bind
 
 if TYPE_CHECKING:
     from esm_model.dmf.reader import RecordFacts
-
-_POINTS = (f"{{{GML32}}}MultiPoint", f"{{{GML32}}}Point", f"{{{GMLCOV}}}SimpleMultiPoint")
-_OTHER_SHAPES = [f"{{{GML32}}}{name}" for name in ("posList", "LineString", "LinearRing")]
-_KEPT = [f"{{{GML32}}}{name}" for name in ("metaDataProperty", "name", "identifier")]
-
-
-def is_point_set(root: etree._Element) -> bool:
-    """Tell whether a document without a coverage is points, or features that are all points."""
-    if root.tag in _POINTS:
-        return True
-    if namespace(root) in GMLJP2.values() or next(root.iter(*_OTHER_SHAPES), None) is not None:
-        return False
-    return next(point_geometries(root, Counter()), None) is not None
-
-
-def point_geometries(root: etree._Element, passed: Counter[str]) -> Iterator[etree._Element]:
-    """Yield the points of a feature and its members, and count their other properties."""
-    if root.tag in _POINTS:
-        yield root
-        return
-    for prop in root.iterchildren("*"):
-        if local(prop) in MEMBERS or (len(prop) and prop[0].tag in _POINTS):
-            for held in prop.iterchildren("*"):
-                yield from point_geometries(held, passed)
-        elif local(prop) != "boundedBy" and not _is_read(prop):
-            passed[local(prop)] += 1
-
-
-def _is_read(prop: etree._Element) -> bool:
-    parent = prop.getparent()
-    is_roots = parent is not None and parent.getparent() is None
-    return is_roots and (prop.tag in _KEPT or gml_name(prop) == "description")
 
 
 def read_point_set(
@@ -86,14 +54,14 @@ def read_point_set(
         context.report("convert/dropped:properties", message, root, "Keep the source")
 
     records = list(records_in(root))
-    props = list(root.iterchildren(*_KEPT))
+    props = list(root.iterchildren(*POINT_SET_PROPERTIES))
     own = next((r for r in records if any(a in props for a in r.iterancestors())), None)
     source = context.document.source
     facts = None if own is None else read_facts(own, context.findings, source=source)
     fields = [_field(points.z_crs, facts)] if points.z else []
     coverage = Coverage(
         id=as_name(root.get(f"{{{GML32}}}id") or "points"),
-        description=_description(root),
+        description=description_in(root.find(f"{{{GML32}}}description")),
         domain=points.replace(kind="point-set", z=None, z_crs=None),
         fields=fields,
         values=[points.z] if points.z else [],
@@ -126,13 +94,6 @@ def _field(crs: int | UserVerticalCrs | None, facts: "RecordFacts | None") -> Ra
 def _envelope_crs(root: etree._Element) -> str | None:
     part = root.find("{*}boundedBy/{*}Envelope")
     return None if part is None else bind(part, gml32.EnvelopeType, problems=[]).srs_name
-
-
-def _description(root: etree._Element) -> str | None:
-    part = root.find(f"{{{GML32}}}description")
-    if part is None or part.get(HREF):
-        return None
-    return bind(part, gml32.StringOrRefType, problems=[]).value.strip() or None
 
 
 def _holds_only(prop: etree._Element, record: etree._Element | None) -> bool:

@@ -14,13 +14,12 @@ from typing import TYPE_CHECKING
 from lxml import etree
 from pydantic import ValidationError
 
-from esm_bindings import gml32
 from esm_model.dmf.detect import records_in
 from esm_model.dmf.topics.foreign_markings import marking_in
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
 from esm_model.gml.common import range_set
-from esm_model.gml.common.context import Attachments, Context
+from esm_model.gml.common.context import Attachments, Context, description_in
 from esm_model.gml.common.dictionaries import reference_frames
 from esm_model.gml.common.geometry_reader import read_envelope, read_grid, read_other_domain
 from esm_model.gml.common.range_type import RangeType, read_range_type
@@ -38,12 +37,13 @@ from esm_model.gml.names import (
 )
 from esm_model.gml.passthrough.carried import COLLECTION, keep
 from esm_model.gml.read.placement import place
-from esm_model.gml.read.point_set_reader import is_point_set, read_point_set
+from esm_model.gml.read.point_set_reader import read_point_set
 from esm_model.gml.read.structure import (
     CoverageElement,
     document_format,
     find_coverages,
     is_domain,
+    is_point_set,
     refusal_of,
 )
 from esm_model.model.base import as_name, explain
@@ -55,7 +55,7 @@ from esm_model.model.markings.marking import Marking
 from esm_model.model.merge import Merged, merge
 from esm_model.model.merge.domains import merged_domain
 from esm_model.model.metadata import Fragment
-from esm_model.xml import Document, bind
+from esm_model.xml import Document
 
 if TYPE_CHECKING:
     from esm_model.dmf.reader import RecordFacts
@@ -234,7 +234,7 @@ class _CoverageReader:
         id = self._id(ids)
         coverage = Coverage(
             id=id,
-            description=self._description(),
+            description=description_in(self.parts.get("description")),
             domain=domain,
             fields=range_type.fields,
             data=None if self._is_usual(values.data, id) else values.data,
@@ -366,12 +366,6 @@ class _CoverageReader:
         own = [self.parts["boundedBy"]] if "boundedBy" in self.parts else []
         envelopes = (read_envelope(bounds, self.context) for bounds in own + self.found.bounds)
         return next(filter(None, envelopes), None)
-
-    def _description(self) -> str | None:
-        part = self.parts.get("description")
-        if part is None or not gml_name(part) or part.get(HREF):
-            return None
-        return bind(part, gml32.StringOrRefType, problems=[]).value.strip() or None
 
     def _id(self, taken: set[str]) -> str:
         element = self.found.element

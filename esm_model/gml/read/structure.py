@@ -1,16 +1,19 @@
-"""Find the coverages in a document, whatever they are called and however deep they are.
+"""Find the coverages or the points in a document, whatever their names and depth.
 
 It walks the tree and reads no values. The bindings would know neither an application schema's
 coverages nor those in a WCS response.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from lxml import etree
 
 from esm_model.gml.names import (
+    GML32,
     GML311,
+    GMLCOV,
     GMLJP2,
     HREF,
     WCS,
@@ -23,6 +26,9 @@ from esm_model.gml.passthrough.carried import MEMBERS, slot_of
 
 # What GMLJP2 requirement 12 makes a collection say in place of values.
 _PLACEHOLDERS = ("boundedBy", "domainSet", "rangeSet", "rangeType", "coverageFunction")
+_POINTS = (f"{{{GML32}}}MultiPoint", f"{{{GML32}}}Point", f"{{{GMLCOV}}}SimpleMultiPoint")
+_OTHER_SHAPES = [f"{{{GML32}}}{name}" for name in ("posList", "LineString", "LinearRing")]
+POINT_SET_PROPERTIES = [f"{{{GML32}}}{name}" for name in ("metaDataProperty", "name", "identifier")]
 
 # Documents of this field that we know by sight and do not map.
 _BY_NAMESPACE = {
@@ -126,3 +132,31 @@ def _properties(
             yield prop, None
         else:
             yield from ((prop if len(members) == 1 else member, member) for member in members)
+
+
+def is_point_set(root: etree._Element) -> bool:
+    """Tell whether a document without a coverage is points, or features that are all points."""
+    if root.tag in _POINTS:
+        return True
+    if namespace(root) in GMLJP2.values() or next(root.iter(*_OTHER_SHAPES), None) is not None:
+        return False
+    return next(point_geometries(root, Counter()), None) is not None
+
+
+def point_geometries(root: etree._Element, passed: Counter[str]) -> Iterator[etree._Element]:
+    """Yield the points of a feature and its members, and count their other properties."""
+    if root.tag in _POINTS:
+        yield root
+        return
+    for prop in root.iterchildren("*"):
+        if local(prop) in MEMBERS or (len(prop) and prop[0].tag in _POINTS):
+            for held in prop.iterchildren("*"):
+                yield from point_geometries(held, passed)
+        elif local(prop) != "boundedBy" and not _is_read(prop):
+            passed[local(prop)] += 1
+
+
+def _is_read(prop: etree._Element) -> bool:
+    parent = prop.getparent()
+    is_roots = parent is not None and parent.getparent() is None
+    return is_roots and (prop.tag in POINT_SET_PROPERTIES or gml_name(prop) == "description")

@@ -12,13 +12,11 @@ from esm_model.gml.common.write_context import WriteContext, link_of
 from esm_model.gml.names import (
     GML32,
     GML311,
-    children,
     codestream_index,
     codestream_uri,
-    gml_name,
     namespace,
 )
-from esm_model.gml.passthrough.carried import PendingFragments, is_gml311, renamed
+from esm_model.gml.passthrough.carried import PendingFragments, held_in, is_gml311, renamed
 from esm_model.model import constraints
 from esm_model.model.coverage import AnyCoverage
 from esm_model.xml import Binding, bind, verbatim
@@ -91,9 +89,8 @@ def _add_common(feature: gml311.AbstractGMLType, pending: PendingFragments) -> N
         if prop.tag == f"{{{GML311}}}metaDataProperty":
             feature.meta_data_property.append(verbatim(prop))
         else:
-            content = children(prop) if gml_name(prop) else [prop]
             feature.meta_data_property.append(
-                gml311.MetaDataProperty(content=[*content], **link_of(prop))
+                gml311.MetaDataProperty(content=[*held_in(prop)], **link_of(prop))
             )
 
 
@@ -104,13 +101,13 @@ def _members(pending: PendingFragments) -> list[gml311.FeatureMember]:
         if prop.tag == f"{{{GML311}}}featureMember":
             members.append(verbatim(prop))
         else:
-            held = children(prop) if gml_name(prop) else [prop]
+            held = held_in(prop)
             members += [gml311.FeatureMember(feature=verbatim(e), **link_of(prop)) for e in held]
     return members
 
 
 def _holds_gml311(prop: etree._Element) -> bool:
-    held = children(prop) if gml_name(prop) else [prop]
+    held = held_in(prop)
     return namespace(prop) == GML311 or (bool(held) and all(map(is_gml311, held)))
 
 

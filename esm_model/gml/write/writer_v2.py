@@ -26,11 +26,16 @@ from esm_model.gml.names import (
     GMLJP2,
     children,
     codestream_index,
-    gml_name,
     local,
     namespace,
 )
-from esm_model.gml.passthrough.carried import PendingFragments, element_from, is_gml311, renamed
+from esm_model.gml.passthrough.carried import (
+    PendingFragments,
+    element_from,
+    held_in,
+    is_gml311,
+    renamed,
+)
 from esm_model.model import constraints
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.grid import RectifiedGrid
@@ -148,7 +153,7 @@ class _Gmlcov:
 
     def metadata(self, prop: etree._Element) -> gmlcov.Metadata:
         """Fit any kind of metadata property to `gmlcov:metadata`."""
-        held = children(prop) if gml_name(prop) else [prop]
+        held = held_in(prop)
         if len(held) == 1 and held[0].tag == f"{{{GMLCOV}}}Extension":
             held = children(held[0])
         return gmlcov.Metadata(extension=self.holder(held) if held else None, **link_of(prop))
@@ -208,7 +213,9 @@ class _Gmljp2(_Gmlcov):
         return getattr(self.jp2, f"GMLJP2{_ELEMENTS[kind]}")(
             **_FILLED_LATER,
             feature=[
-                gml32.FeaturePropertyType(feature=verbatim(_held(prop)), **link_of(prop))
+                gml32.FeaturePropertyType(
+                    feature=next(map(verbatim, held_in(prop)), None), **link_of(prop)
+                )
                 for prop in features
             ],
             annotation=[self.container(prop) for prop in pending.take("annotation")],
@@ -217,8 +224,7 @@ class _Gmljp2(_Gmlcov):
         )
 
     def container(self, prop: etree._Element) -> Any:
-        held = children(prop) if gml_name(prop) else [prop]
-        return self.jp2.GenericWithAssocPropertyType(content=held, **link_of(prop))
+        return self.jp2.GenericWithAssocPropertyType(content=held_in(prop), **link_of(prop))
 
     def record_holder(self, record: Binding) -> Any:
         return self.jp2.Metadata(iso_metadata=AnyType(content=[record]))
@@ -266,10 +272,6 @@ def _add_domain(
         fault = constraints.mismatch("esm-core/4", f"the {domain.kind}'s geometry", None, "its GML")
         raise ConformanceError([fault])
     built.domain_set = gml32.DomainSet(geometry=geometry)
-
-
-def _held(prop: etree._Element) -> Any:
-    return next(iter(children(prop) if gml_name(prop) else [prop]), None)
 
 
 def _moved(element: etree._Element) -> Any:

@@ -72,12 +72,6 @@ class ImageLayout:
         """The tiles that `encode` writes."""
         return TileGrid(Rect(0, 0, self.width, self.height), Rect(0, 0, _TILE, _TILE))
 
-    @property
-    def size_bound(self) -> int:
-        """A generous bound on the codestream's length: noise takes about a tenth more than raw."""
-        bits = sum(depth.bits + 4 for depth in self.depths)
-        return self.width * self.height * bits // 6 + 1024 * self.tiling.count * len(self.depths)
-
 
 def encode(
     out: BinaryIO,

@@ -2,9 +2,11 @@
 
 import functools
 import hashlib
+import http.client
 import os
 import posixpath
 import re
+import urllib.request
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -254,9 +256,6 @@ def _checked(data: bytes, pin: Pin, origin: str, advice: str = "") -> bytes:
 
 
 def _download(pin: Pin) -> bytes:
-    import http.client
-    import urllib.request
-
     advice = "Install the schemas from a folder, with `--from DIR`"
     if not pin.address.startswith(("https://", "http://")):
         raise SetupError(f"the lock has no address for this schema. {advice}", file=pin.name)

@@ -5,17 +5,15 @@ import os
 import re
 import threading
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import quote, unquote
 
 from lxml import etree
 
 from esm_model.errors import SetupError
 from esm_model.findings import Finding
+from esm_model.xml.schemas.application import Application, read_application
 from esm_model.xml.schemas.store import ENTRY_POINT, XS, Store, default_store
-
-if TYPE_CHECKING:
-    from esm_model.xml.schemas.application import Application
 
 _SCHEME = "schema:///"
 _EXPANDED_NAME = re.compile(r"\{[^{}\s]+\}[\w.-]+")
@@ -59,15 +57,13 @@ def xsd_findings(
     ]
 
 
-def with_application(paths: Iterable[str | os.PathLike[str]]) -> "Application":
+def with_application(paths: Iterable[str | os.PathLike[str]]) -> Application:
     """Return the official schemas together with an agency's own, for `xsd_findings`.
 
     Raises:
         ReadError: One of the agency's files, or one that they need, cannot be read.
         SetupError: The official schemas are not installed, or the agency's are not valid.
     """
-    from esm_model.xml.schemas.application import read_application
-
     application = read_application(paths, default_store())
     with _lock:
         compile_schemas(application)

@@ -39,14 +39,13 @@ def test_gdal_reads_every_shape_and_the_profile_is_true(shape, tmp_path):
 
 @pytest.mark.parametrize("signed", [False, True])
 @pytest.mark.parametrize("bits", range(1, 33))
-def test_noise_is_exact_at_every_depth_and_within_the_size_bound(bits, signed):
+def test_noise_is_exact_at_every_depth(bits, signed):
     depth = Depth(bits, signed)
     samples = noise((37, 70), depth)
     stream = codestream([samples], [depth])
     (read,) = decode(stream)
     assert read.dtype == samples.dtype
     assert np.array_equal(read, samples)
-    assert len(stream) < ImageLayout(70, 37, (depth,)).size_bound
 
 
 @pytest.mark.parametrize("height", [INT16, Depth(16), Depth(23, True), Depth(25, True)])

@@ -26,7 +26,7 @@ _LIMITS = "Write low '0 0' and high 'width-1 height-1'"
 
 
 @dataclass(frozen=True)
-class PlacedGrid:
+class GmlPlacement:
     """A grid in the model's terms.
 
     Attributes:
@@ -44,7 +44,7 @@ class PlacedGrid:
 
 def place(
     stated: StatedGrid, evidence: Evidence, overrides: Overrides, findings: list[Finding]
-) -> PlacedGrid:
+) -> GmlPlacement:
     """Place a grid.
 
     Raises:
@@ -61,7 +61,7 @@ class _Placer:
     findings: list[Finding]
     doubts: list[Doubt] = field(default_factory=list)
 
-    def place(self) -> PlacedGrid:
+    def place(self) -> GmlPlacement:
         text, name = self._crs_name()
         crs: int | str | None = text
         vertical = None
@@ -118,7 +118,7 @@ class _Placer:
         self._compare_geojp2(grid)
         if (declared or shown) == "area":
             grid = grid.replace(cell_geometry="area")
-        return PlacedGrid(grid, vertical, bool(reason), tuple(self.doubts))
+        return GmlPlacement(grid, vertical, bool(reason), tuple(self.doubts))
 
     def _report(self, rule: str, message: str, fix: str, severity: Severity = "warning") -> None:
         self.findings.append(Finding(rule, severity, message, self.stated.location, fix=fix))

@@ -3,3 +3,15 @@
 numba compiles it. `tile_decoder` imports numba. `tile_encoder` does so only the first time, and
 afterwards loads the machine code that it has kept.
 """
+
+import functools
+import hashlib
+from pathlib import Path
+
+
+@functools.cache
+def source_digest() -> str:
+    """Return a digest of the files that the codec is compiled from."""
+    folder = Path(__file__).parent
+    sources = [*sorted(folder.glob("*.py")), folder.parent / "packets.py"]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

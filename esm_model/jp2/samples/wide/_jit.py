@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 from numba import njit, types
 from numba.extending import intrinsic, register_jitable
 
-from esm_model.jp2.samples.wide.machine_code import source_digest
+from esm_model.jp2.samples.wide import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

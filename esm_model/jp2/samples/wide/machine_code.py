@@ -17,6 +17,8 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
+from esm_model.jp2.samples.wide import source_digest
+
 Encoder = Callable[[int], int]
 """`packet_encoder.encode_packets`, which runs without the GIL."""
 
@@ -42,14 +44,6 @@ def can_be_kept() -> bool:
     """Tell whether compiling now would spare later processes the work."""
     # An empty file says that an earlier process compiled code which could not be kept.
     return _read() is None and any(map(_is_writable, _folders()))
-
-
-@functools.cache
-def source_digest() -> str:
-    """Return a digest of the files that the codec is compiled from."""
-    folder = Path(__file__).parent
-    sources = [*sorted(folder.glob("*.py")), folder.parent / "packets.py"]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
 @functools.cache

@@ -161,9 +161,9 @@ def test_a_later_process_encodes_a_large_image_without_numba_or_openjpeg():
     code = """
 import io, sys, numpy, zlib
 from esm_model.jp2 import Depth
-from esm_model.jp2.samples import Layout, encode
+from esm_model.jp2.samples import ImageLayout, encode
 samples, out = numpy.arange(1 << 20).reshape(1024, 1024) % 999, io.BytesIO()
-encode(out, Layout(1024, 1024, (Depth(16, True),)), lambda _: [samples])
+encode(out, ImageLayout(1024, 1024, (Depth(16, True),)), lambda _: [samples])
 print(zlib.crc32(out.getvalue()), "numba" in sys.modules, "rasterio" in sys.modules)
 """
     samples = np.arange(1 << 20).reshape(1024, 1024) % 999

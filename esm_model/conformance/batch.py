@@ -14,13 +14,10 @@ from esm_model.delivery.reader import find_series, is_collection_gml, is_deliver
 from esm_model.errors import EsmError, ReadError, SetupError, require_choice
 from esm_model.files.batch import Listing, Runner, list_files
 from esm_model.files.side_files import owner_of
-from esm_model.files.text import read_bytes
-from esm_model.formats.table import IMAGE_SUFFIXES, container_of
+from esm_model.formats.folders import needs_report
 from esm_model.model.markings.marking import Marking
 from esm_model.xml import schemas
 
-_OWNERS = (*IMAGE_SUFFIXES, *(suffix.upper() for suffix in IMAGE_SUFFIXES), ".gml", ".GML")
-_HEAD = 1 << 14
 _PRECEDENCE: tuple[Outcome, ...] = ("failed", "not-checked", "passed", "not-applicable")
 
 
@@ -59,28 +56,6 @@ def validate(
     return validate_one(path, settings)
 
 
-def is_wanted(path: Path) -> bool:
-    """Tell whether a file in a folder needs a report, rather than being part of another's."""
-    name = path.name.lower()
-    if name.endswith(IMAGE_SUFFIXES):
-        return True
-    if name.endswith(".aux.xml"):  # GDAL copies a JP2's GML into it.
-        return False
-    try:
-        if not name.endswith((".gml", ".xml")):
-            return container_of(path) == "multipart"
-        head = read_bytes(path, _HEAD).replace(b"\0", b"")
-    except ReadError:
-        return name.endswith((".gml", ".dmf.xml"))  # For the task to say why.
-    if b"opengis.net/gmljp2" in head or b"gmljp2://" in head:
-        return True
-    stem = path.name[: -len(".dmf.xml")] if name.endswith(".dmf.xml") else path.stem
-    owners = (path.with_name(stem + suffix) for suffix in _OWNERS)
-    if any(owner != path and owner.is_file() for owner in owners):
-        return False
-    return name.endswith((".gml", ".dmf.xml")) or b"opengis.net/gml" in head or b"_Metadata" in head
-
-
 def _deliveries(listing: Listing) -> list[Path]:
     searched = set(listing.folders)
     below = (path.parent for path in listing.files if path.name.lower().startswith("collection."))
@@ -105,7 +80,7 @@ def validate_all(
     """
     if settings.xsd and not absolute and not schemas.available():
         raise SetupError("the XML schemas are not installed; run `esm schemas install`")
-    listing = list_files(paths, is_wanted)
+    listing = list_files(paths, needs_report)
     deliveries = _deliveries(listing)
     series = {find_series(folder) for folder in deliveries}
     files = [

@@ -12,23 +12,20 @@ from pathlib import Path, PurePath
 from typing import TypeVar
 
 from esm_model.conversion.records import MappedRecord, Request, record_of
-from esm_model.errors import EsmError, ReadError, UsageError, WriteError
+from esm_model.errors import EsmError, UsageError, WriteError
 from esm_model.files.access import Access
 from esm_model.files.batch.listing import Listing, list_files
 from esm_model.files.batch.running import Runner
 from esm_model.files.inputs import depending, sparing
 from esm_model.files.output import FolderWriter, folder_writer
-from esm_model.files.side_files import files_beside
-from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
+from esm_model.formats.folders import has_coverages
 from esm_model.formats.loading.dataset import inputs_of, watch_of
 from esm_model.formats.loading.opening import open_dataset
-from esm_model.formats.table import IMAGE_SUFFIXES
 
 T = TypeVar("T")
 
 _SUFFIX = ".dmf.xml"
-_HEAD = 1 << 14
 _BURST_S = 0.5
 
 
@@ -70,7 +67,7 @@ def write_records(
         runner: Where the mapping runs. The records are written from this process.
         absolute: Whether workers need absolute paths.
     """
-    listing = list_files(arguments, _is_wanted, without=folder)
+    listing = list_files(arguments, has_coverages, without=folder)
     given = request.options.get("metadata")
     if given and given.record_id and len(listing.files) > 1:
         raise UsageError("the producer's record_id would name every record; leave it out")
@@ -101,28 +98,6 @@ def _in_bursts(items: Iterable[T]) -> Iterator[T]:
             yield from burst
             burst, start = [], time.monotonic()
     yield from burst
-
-
-def _is_wanted(path: Path) -> bool:
-    """Tell whether a file in a folder has coverages, and is not the side file of one that has."""
-    name = path.name.lower()
-    if name.endswith((*IMAGE_SUFFIXES, ".mime", ".multipart")):
-        return True
-    if not name.endswith((".gml", ".xml")) or name.endswith((_SUFFIX, ".aux.xml")):
-        return False
-    base = path.with_suffix("")
-    if any(files_beside(base, suffix) for suffix in IMAGE_SUFFIXES):
-        return False
-    try:
-        head = b"" if name.endswith(".gml") else read_bytes(path, _HEAD).replace(b"\0", b"")
-    except ReadError:
-        return True  # for its task to say why
-    return name.endswith(".gml") or (b"opengis.net/" in head and not _is_record(head))
-
-
-def _is_record(head: bytes) -> bool:
-    tags = (tag.split()[0] for tag in head.split(b"<")[1:] if tag[:1].isalpha())
-    return next(tags, b"").partition(b">")[0].endswith(b"_Metadata")
 
 
 def _map(request: Request, source: Path) -> _SourceRecords:

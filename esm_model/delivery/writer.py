@@ -13,13 +13,12 @@ from esm_model.delivery.planning import TilingOptions
 from esm_model.delivery.production import Production
 from esm_model.delivery.surveying import RunSettings, release
 from esm_model.errors import EsmError, UsageError, WriteError, cause_of, require_choice
-from esm_model.files.archives import is_still_packed
 from esm_model.files.batch import Runner, list_files
 from esm_model.files.inputs import origin_of, sparing
 from esm_model.files.output import StrPath
-from esm_model.files.signatures import RASTER_SUFFIXES, is_archive_name
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
+from esm_model.formats.folders import is_raster
 from esm_model.formats.options import OutputKeywords, checked, regridding_of
 from esm_model.formats.table import DATA_FORMATS, FORMATS, DataFormatName
 from esm_model.model.collection import Collection, Scheme
@@ -130,15 +129,13 @@ def _listed(
         raise UsageError("there is no source")
     passed: set[str] = set()
 
-    def is_raster(path: Path) -> bool:
-        if is_archive_name(path.name) and is_still_packed(path):
-            return True
-        # In a folder, a VRT would repeat its sources, and text and XML files are seldom heights.
-        passed.add(suffix := path.suffix.lower())
-        return suffix in RASTER_SUFFIXES
+    def is_taken(path: Path) -> bool:
+        if not (taken := is_raster(path)):
+            passed.add(path.suffix.lower())
+        return taken
 
-    listing = list_files(arguments, is_raster, without=delivery)
-    if unknown := sorted(passed - RASTER_SUFFIXES - _SIDE_FILES):
+    listing = list_files(arguments, is_taken, without=delivery)
+    if unknown := sorted(passed - _SIDE_FILES):
         kinds = ", ".join(suffix or "no suffix" for suffix in unknown)
         message = f"files with these suffixes are skipped in folders: {kinds}"
         fix = "If they hold heights, name them or give a pattern"

@@ -4,7 +4,7 @@ import itertools
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
@@ -19,7 +19,7 @@ from esm_model.files.archive_members import (
     of_other_rasters,
     rasters_among,
 )
-from esm_model.files.side_files import files_beside
+from esm_model.files.side_files import DOCUMENT_SUFFIXES, files_beside
 from esm_model.files.signatures import is_archive, without_archive_suffix
 from esm_model.files.staging import temporary_folder
 
@@ -33,7 +33,7 @@ MAX_DEPTH = 3
 _UNPACK = "If you trust the archive, unpack it yourself"
 _SIDES = (
     *GDAL_SIDE_SUFFIXES,
-    *(f"{suffix}.gz" for suffix in (*GDAL_SIDE_SUFFIXES, ".xml", ".dmf.xml", ".gml")),
+    *(f"{suffix}.gz" for suffix in (*GDAL_SIDE_SUFFIXES, *DOCUMENT_SUFFIXES)),
 )
 
 
@@ -140,13 +140,9 @@ def _unpack(
     with ExitStack() as files:
         listed = _listed(archive, files, allowance)
         chosen, member = choose(listed, member)
-        skipped = of_other_rasters(listed, chosen)
-        taken = {name: entry for name, entry in listed.items() if name not in skipped}
-        _require_room(folder.parent, taken.values())
-        for name, entry in taken.items():
-            _write(entry, folder / name, allowance)
+        taken = _write_all(listed, of_other_rasters(listed, chosen), folder, allowance)
     result.others = [path for path in result.others if path != archive]
-    result.others += (folder / name for name in taken if name != chosen)
+    result.others += (path for path in taken if path != folder / chosen)
     result.folders[folder], result.path = str(archive), folder / chosen
     _take_side_files(archive, result, allowance)
     return member
@@ -160,21 +156,11 @@ def _unpack_documents(result: Unpacked, root: Path, allowance: _Allowance) -> No
             folder = root / f"inner{len(result.folders)}.d"
             result.folders[folder] = str(archive)
             result.others.remove(archive)
-            with in_file(archive):
+            with in_file(archive), ExitStack() as files:
                 if depth == MAX_DEPTH - 1:
                     raise LimitError(f"archives are nested more than {MAX_DEPTH} deep")
-                result.others += _documents_of(archive, folder, allowance)
-
-
-def _documents_of(archive: Path, folder: Path, allowance: _Allowance) -> list[Path]:
-    with ExitStack() as files:
-        listed = _listed(archive, files, allowance)
-        rasters = set(rasters_among(listed))
-        taken = {name: entry for name, entry in listed.items() if name not in rasters}
-        _require_room(folder.parent, taken.values())
-        for name, entry in taken.items():
-            _write(entry, folder / name, allowance)
-    return [folder / name for name in taken]
+                listed = _listed(archive, files, allowance)
+                result.others += _write_all(listed, set(rasters_among(listed)), folder, allowance)
 
 
 def _listed(archive: Path, files: ExitStack, allowance: _Allowance) -> dict[Name, Member]:
@@ -198,13 +184,20 @@ def _leads_out(part: str) -> bool:
     return not part.strip(". ") or "\0" in part
 
 
-def _require_room(folder: Path, taken: Iterable[Member]) -> None:
-    size, free = sum(entry.size for entry in taken), shutil.disk_usage(folder).free
+def _write_all(
+    listed: dict[Name, Member], skipped: set[Name], folder: Path, allowance: _Allowance
+) -> list[Path]:
+    taken = {folder / name: entry for name, entry in listed.items() if name not in skipped}
+    size = sum(entry.size for entry in taken.values())
+    free = shutil.disk_usage(folder.parent).free
     if size > free:
         raise LimitError(
-            f"the archive unpacks to {size:,} bytes, and {folder.parent} has {free:,} free; "
+            f"the archive unpacks to {size:,} bytes, and {folder.parent.parent} has {free:,} free; "
             "set TMPDIR to a folder with more"
         )
+    for path, entry in taken.items():
+        _write(entry, path, allowance)
+    return list(taken)
 
 
 def _write(entry: Member, path: Path, allowance: _Allowance) -> None:

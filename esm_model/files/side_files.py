@@ -8,18 +8,18 @@ import re
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from esm_model.files.text import read_text
 
 _FILE_NAME = re.compile(r"[^:?]+\.[A-Za-z][A-Za-z0-9]{1,4}")
 
-_MOST_LISTED = 500
-_SEARCHES_BEFORE_LISTING = 100
 _COARSEST_TICK_S = 2  # that of FAT
 
 MARKING_FILE = "MARKING.txt"
+MARKING_STEMS = ("MARKING", "Marking", "marking")
+DOCUMENT_SUFFIXES = (".dmf.xml", ".gml", ".xml")
+"""What follows a file's stem in the names of the XML that may describe it."""
 
 
 def files_beside(base: Path, suffix: str) -> list[Path]:
@@ -27,58 +27,45 @@ def files_beside(base: Path, suffix: str) -> list[Path]:
     found: list[Path] = []
     for spelling in _spellings(base, suffix):
         # Unlike Path.is_file, this does not raise for a name that is too long.
-        if os.path.isfile(name := f"{base}{spelling}"):  # noqa: PTH113
+        if exists(name := f"{base}{spelling}") and os.path.isfile(name):  # noqa: PTH113
             path = Path(name)
             found += [] if any(map(path.samefile, found)) else [path]
     return found
 
 
 def _spellings(base: Path, suffix: str) -> Iterable[str]:
-    """Look in a small folder. In one of a hundred thousand tiles it is quicker to try each."""
+    """Return the spellings that a listing of the folder has, or all if none can be trusted."""
     if os.name == "nt":
         return [suffix]
-    if (capitalised := _capitalised_in(str(base).removesuffix(base.name) or os.curdir)) is not None:
-        names = capitalised.get((base.name + suffix).lower(), ())
-        return [suffix, *(name[-len(suffix) :] for name in names if name.startswith(base.name))]
-    with suppress(OSError), os.scandir(base.parent) as entries:
-        names = [entry.name for entry in itertools.islice(entries, _MOST_LISTED)]
-        if len(names) < _MOST_LISTED:
-            others = (name[-len(suffix) :] for name in names if name[: -len(suffix)] == base.name)
+    folder = str(base).removesuffix(base.name) or os.curdir
+    with suppress(OSError, ValueError):
+        status = os.stat(folder)  # noqa: PTH116 - a Path takes longer to make than this
+        # A further change within the same tick of the file system's clock would not show.
+        if status.st_ino and time.time() - status.st_mtime > _COARSEST_TICK_S:
+            version = status.st_dev, status.st_ino, status.st_mtime_ns, status.st_ctime_ns
+            names = _capitalised_in(folder, version).get((base.name + suffix).lower(), ())
             # The suffix itself, since macOS finds it under a stem in another case too.
-            return [suffix, *sorted(each for each in others if each.lower() == suffix)]
-    return map("".join, itertools.product(*(dict.fromkeys((c, c.upper())) for c in suffix)))
-
-
-@dataclass
-class _Folder:
-    """How often a folder was searched while it stayed as it is, and what a listing then showed."""
-
-    searches: int = 0
-    capitalised: dict[str, list[str]] | None = None
+            return [suffix, *(name[-len(suffix) :] for name in names if name.startswith(base.name))]
+    return _every_spelling(suffix)
 
 
 @functools.lru_cache(maxsize=16)
-def _folder(*version: int) -> _Folder:
-    return _Folder()
+def _capitalised_in(folder: str, _version: tuple[int, ...]) -> dict[str, list[str]]:
+    """Return the names that have a capital in a suffix, by their spelling in lower case."""
+    found: dict[str, list[str]] = {}
+    for name in os.listdir(folder):  # noqa: PTH208 - there may be a hundred thousand
+        if (suffixes := name.partition(".")[2]) != suffixes.lower():
+            bisect.insort(found.setdefault(name.lower(), []), name)
+    return found
 
 
-def _capitalised_in(parent: str) -> dict[str, list[str]] | None:
-    """Return the names that have a capital in a suffix, if a batch keeps searching this folder."""
-    with suppress(OSError, ValueError):
-        status = os.stat(parent)  # noqa: PTH116 - a Path takes longer to make than this
-        folder = _folder(status.st_dev, status.st_ino, status.st_mtime_ns, status.st_ctime_ns)
-        folder.searches += 1
-        # A further change within the same tick of the file system's clock would not show.
-        is_settled = status.st_ino and time.time() - status.st_mtime > _COARSEST_TICK_S
-        if folder.capitalised is None and folder.searches > _SEARCHES_BEFORE_LISTING and is_settled:
-            found: dict[str, list[str]] = {}
-            with os.scandir(parent) as entries:
-                for name in (entry.name for entry in entries):
-                    if (suffixes := name.partition(".")[2]) != suffixes.lower():
-                        bisect.insort(found.setdefault(name.lower(), []), name)
-            folder.capitalised = found
-        return folder.capitalised
-    return None
+def _every_spelling(suffix: str) -> Iterable[str]:
+    return map("".join, itertools.product(*(dict.fromkeys((c, c.upper())) for c in suffix)))
+
+
+def exists(name: str) -> bool:
+    """Tell whether there is such a name. This is several times quicker than a `stat` that fails."""
+    return "\0" not in name and os.access(name, os.F_OK)
 
 
 def is_absent(folder: Path, name: str) -> bool:
@@ -112,16 +99,11 @@ def world_files(path: Path) -> list[Path]:
     return [side for each in suffixes for side in files_beside(path.with_suffix(""), each)]
 
 
-def documents_beside(path: Path) -> list[Path]:
-    """Return the files at `record_path` and `gml_path`, in any case."""
-    base = path.with_suffix("")
-    return [*files_beside(base, ".dmf.xml"), *files_beside(base, ".gml")]
-
-
 def descriptions_beside(path: Path) -> list[Path]:
-    """Return all XML that may describe a file: also `NAME.xml` and `NAME.EXT.xml`."""
-    others = [*files_beside(path.with_suffix(""), ".xml"), *files_beside(path, ".xml")]
-    return list(dict.fromkeys([*documents_beside(path), *others]))
+    """Return all XML that may describe a file: with `DOCUMENT_SUFFIXES`, and `NAME.EXT.xml`."""
+    base = path.with_suffix("")
+    found = [side for suffix in DOCUMENT_SUFFIXES for side in files_beside(base, suffix)]
+    return list(dict.fromkeys([*found, *files_beside(path, ".xml")]))
 
 
 def leads_out(side: Path, path: Path) -> bool:
@@ -137,8 +119,14 @@ def leads_out(side: Path, path: Path) -> bool:
 
 
 def marking_files(path: Path) -> list[Path]:
-    """Return the `MARKING.txt` that gives the marking of all the files in a file's folder."""
-    return [side for side in files_beside(path.with_name("MARKING"), ".txt") if side != path]
+    """Return each `MARKING.txt` that holds for a file: in its folder, and where a link leads."""
+    is_link = os.path.islink(path)  # noqa: PTH114 - never raises
+    found: list[Path] = []
+    for owner in [path, Path(os.path.realpath(path))] if is_link else [path]:
+        for stem in MARKING_STEMS:
+            for side in files_beside(owner.parent / stem, ".txt"):
+                found += [] if side == owner or any(map(side.samefile, found)) else [side]
+    return found
 
 
 def descriptions_under_other_names(path: Path, beside: list[Path] | None = None) -> list[Path]:
@@ -147,7 +135,7 @@ def descriptions_under_other_names(path: Path, beside: list[Path] | None = None)
     They are beside what a link leads to, named all in lower or in upper case, or links that lead
     out of the folder. `beside` saves looking for `descriptions_beside` again.
     """
-    names = (*(path.stem + end for end in (".dmf.xml", ".gml", ".xml")), f"{path.name}.xml")
+    names = (*(path.stem + end for end in DOCUMENT_SUFFIXES), f"{path.name}.xml")
     spellings = dict.fromkeys(each for name in names for each in (name.lower(), name.upper()))
     folder = os.fspath(path).removesuffix(path.name)
     found = [path.with_name(name) for name in spellings if os.path.isfile(folder + name)]  # noqa: PTH113
@@ -168,10 +156,8 @@ def names_another_file(name: str | None, path: Path) -> bool:
 
 def banners_beside(path: Path) -> list[str]:
     """Return the markings of the extractions into a file's folder. It may be from any of them."""
-    folders = dict.fromkeys([path.parent, Path(os.path.realpath(path)).parent])
-    bases = (folder / stem for folder in folders for stem in ("MARKING", "Marking", "marking"))
-    files = (file for base in bases for file in files_beside(base, ".txt"))
-    return list(dict.fromkeys(banner for file in files for banner in banners_in(file)))
+    banners = (banner for file in marking_files(path) for banner in banners_in(file))
+    return list(dict.fromkeys(banners))
 
 
 def banners_in(path: Path) -> list[str]:

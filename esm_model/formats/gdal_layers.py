@@ -1,24 +1,22 @@
 """GDAL's metadata of any raster: its markings, and what an `.aux.xml` hides."""
 
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import rasterio
-from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
 from esm_model.errors import ReadError
 from esm_model.files.side_files import owner_of
 from esm_model.formats.any_text import Text, add_texts
 from esm_model.formats.file_texts import Texts, header_texts
-from esm_model.formats.foreign_limits import limits_layers
+from esm_model.formats.foreign_metadata import limits_layers
+from esm_model.formats.gdal.access import open_again
 from esm_model.formats.gdal.band_metadata import band_layer
-from esm_model.formats.gdal.bands import attributes_of, value_bands
 from esm_model.formats.gdal.crs import split_wkt
-from esm_model.formats.gdal.describe import domain_of
+from esm_model.formats.gdal.describe import attributes_of, domain_of, value_bands
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_aux_marking
 from esm_model.model.fields import RangeField
@@ -39,11 +37,7 @@ def add_gdal_metadata(source: Source, dataset: DatasetReader) -> None:
             source.layers += limits_layers(record, "xml:BAG", Kind.GDAL)
     if add_aux_marking(source) and dataset.driver != "VRT":
         # An item in the side file hides the raster's own of the same name.
-        with (
-            rasterio.Env(GDAL_PAM_ENABLED="NO"),
-            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
-            DatasetReader(dataset.name, driver=[dataset.driver], sharing=False) as bare,
-        ):
+        with rasterio.Env(GDAL_PAM_ENABLED="NO"), open_again(dataset) as bare:
             add_texts(source, _shown(bare), Kind.GDAL)
             _add_hidden(source, dataset, bare)
     add_texts(source, _in_files(source, dataset), Kind.GDAL)

@@ -212,9 +212,7 @@ def regridding_of(options: Options) -> Regridding:
 
 def chooses_storage(options: Options) -> bool:
     """Tell whether options say how to store the heights."""
-    return (options.get("unit"), options.get("sample_type"), options.get("precision")) != (
-        None,
-    ) * 3
+    return any(options.get(name) is not None for name in ("unit", "sample_type", "precision"))
 
 
 def changes_values(options: Options) -> bool:

@@ -279,7 +279,7 @@ def test_a_label_that_every_row_has_is_no_total():
 
 
 def test_numbered_names_are_searched_for_a_marking_once():
-    named = table.Table.of("".join(f"Spot {n},400000,5100000,1\n" for n in range(50)))
+    named = table.TextTable.of("".join(f"Spot {n},400000,5100000,1\n" for n in range(50)))
     named.columns([1, 2, 3], [1, 2], None)
     assert list(named.remarks) == ["Spot 0"]
 

@@ -28,7 +28,7 @@ def test_what_a_row_writes_is_recognised_by_its_content(tmp_path, name):
 def test_the_help_does_not_wait_for_any_format():
     code = (
         "import sys, esm_model.cli as cli; cli.run(['convert', '--help']); "
-        "sys.exit(bool({'pydantic', 'lxml', 'numpy'} & set(sys.modules)))"
+        "sys.exit(bool({'esm_model.model', 'lxml', 'numpy'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
 

@@ -80,13 +80,13 @@ class Edit:
         for fault in summary.findings:
             if fault.rule in ("jp2/box-truncated", "jp2/box-length"):
                 raise ReadError(f"the file is damaged: {fault.message}", fault.location)
-        if not (summary.gml_root and layers.document and layers.reading):
+        if not (summary.gml_root and layers.instance and layers.instance.reading):
             raise UsageError("the file has no GML to add to; convert it first")
         if fixed := next((box for box in summary.boxes if box.type in BY_OFFSET), None):
             cause = "this box holds offsets into the file, which adding to it would make wrong"
             raise UsageError(f"{cause}; convert the file first", fixed.location)
         self._xml = summary.gml_root.read(self._file)
-        self._document, self._reading = layers.document, layers.reading
+        self._document, self._reading = layers.instance.document, layers.instance.reading
         self._labels |= {(XML, tree.label) for tree in below(summary.gml)} | {(XML, jp2.GML_DATA)}
         self._labels |= {(MEDIA, jp2.ANNOTATIONS)}
         self._labels |= {(CODESTREAM, str(n)) for n in range(len(summary.codestreams))}

@@ -11,6 +11,7 @@ from typing import Self
 
 from esm_model.errors import EsmError, SetupError, UsageError
 from esm_model.files.batch.tasks import Item, Outcome, Value, attempt
+from esm_model.files.batch.workers import attempt_in_worker, connected, start_pool
 from esm_model.files.threads import Progress, usable_cores
 
 # About what it takes to start workers and load the libraries in them.
@@ -47,8 +48,6 @@ class Runner:
 
     def __enter__(self) -> Self:
         if self._scheduler:
-            from esm_model.files.batch.cluster import connected
-
             self._executor, slots = self._resources.enter_context(connected(self._scheduler))
             self._workers = max(slots, 1)
         return self
@@ -131,8 +130,6 @@ class Runner:
     def _submit(
         self, task: Callable[[Item], Value], item: Item, cores: int
     ) -> Future[Value | EsmError]:
-        from esm_model.files.batch.processes import attempt_in_worker, start_pool
-
         if self._executor is None:
             self._executor = start_pool(self._workers)
             self._resources.callback(self._executor.shutdown, cancel_futures=True)

@@ -16,9 +16,11 @@ from esm_model.files.side_files import files_beside, owner_of
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.gdal.band_metadata import numbers_in
+from esm_model.formats.gdal.headers import stated_marking
 from esm_model.model.fields import RangeField
 from esm_model.model.markings.banners import NAME_STEMS
 from esm_model.model.markings.marking import Marking
+from esm_model.model.markings.tag_text import clean
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import format_number
 from esm_model.model.units import METRES
@@ -189,9 +191,6 @@ def _as_bytes(root: etree._Element) -> bytes:
 
 def gdal_metadata(root: etree._Element, findings: list[Finding]) -> Metadata:
     """Return the marking and copyright that GDAL has copied from a GeoTIFF, DTED or NITF source."""
-    from esm_model.formats.gdal.headers import stated_marking
-    from esm_model.model.markings.tag_text import clean
-
     domains = [
         {item.get("key", ""): item.text or "" for item in domain.iterfind("MDI")}
         for domain in root.iter("Metadata")

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Self, get_args
 
 from pydantic import ValidationError
+from rasterio.enums import ColorInterp
 from rasterio.io import DatasetReader
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.formats.gdal.band_metadata import band_layer, non_surfaces
-from esm_model.formats.gdal.bands import FIRST_BAND, attributes_of, value_bands
+from esm_model.formats.gdal.band_metadata import BandAttributes, band_layer, non_surfaces
 from esm_model.formats.gdal.crs import split_wkt
 from esm_model.formats.gdal.samples import GdalSamples
 from esm_model.formats.source import Source
@@ -25,11 +25,13 @@ from esm_model.model.fields import RangeField
 from esm_model.model.grid import OtherDomain, RectifiedGrid
 from esm_model.model.layer import GridFacts, Kind, Layer, Reference
 from esm_model.model.metadata import Metadata
-from esm_model.model.samples import (
-    AnySampleType,
-    Scaling,
-)
+from esm_model.model.samples import AnySampleType, Scaling
 from esm_model.model.units import contradict, unit_code
+
+_NO_COLOUR = (ColorInterp.undefined, ColorInterp.gray, ColorInterp.alpha)
+_FIRST_BAND = ("BAG", "S102", "LCP")
+"""In these formats the first band is the surface, whatever else they hold."""
+_POSITIVE_DOWN = {"BAG": False, "S102": True}
 
 
 @dataclass
@@ -66,7 +68,7 @@ class Description:
         found.other_bands, found.reference = non_surfaces(attributes), stated.reference
         found.doubts += stated.doubts
         # In these formats the others are pictures, coordinates or about the surface.
-        if dataset.driver not in ("GTiff", "netCDF", *FIRST_BAND) and len(dataset.subdatasets) > 1:
+        if dataset.driver not in ("GTiff", "netCDF", *_FIRST_BAND) and len(dataset.subdatasets) > 1:
             found.doubts.append(several_images(len(dataset.subdatasets)))
         definitions = {field.definition for field in found.fields} - {None}
         found.definition = definitions.pop() if len(definitions) == 1 else None
@@ -152,3 +154,39 @@ def domain_of(dataset: DatasetReader, findings: list[Finding]) -> Domain:
             findings.append(Finding("raster/georeferencing", "warning", message))
     has_points = dataset.gcps[0] or dataset.tags(ns="RPC")
     return OtherDomain(kind="referenceable-grid" if has_points else "grid", **size)
+
+
+def value_bands(dataset: DatasetReader, wanted: int | str | None = None) -> list[int]:
+    """Return the numbers of the bands that hold values. Alpha does only if the user wants it."""
+    kinds = zip(dataset.indexes, dataset.colorinterp, strict=True)
+    bands = [band for band, kind in kinds if kind != ColorInterp.alpha or band == wanted]
+    return bands or list(dataset.indexes)
+
+
+def attributes_of(dataset: DatasetReader, bands: list[int]) -> list[BandAttributes]:
+    """Return those of some bands, by their numbers."""
+    items = {key.removeprefix("NC_GLOBAL#"): text for key, text in dataset.tags().items()}
+    is_picture = len(bands) > 2 and {dataset.dtypes[band - 1] for band in bands} == {"uint8"}
+
+    def holds(band: int) -> str:
+        kind = dataset.colorinterp[band - 1]
+        if kind not in _NO_COLOUR or is_picture:
+            return "a palette" if kind == ColorInterp.palette else "colours"
+        is_further = band != bands[0] and dataset.driver in _FIRST_BAND
+        return (dataset.descriptions[band - 1] or "other values") if is_further else ""
+
+    return [
+        BandAttributes(
+            description=dataset.descriptions[band - 1],
+            unit=dataset.units[band - 1],
+            scaling=(dataset.scales[band - 1], dataset.offsets[band - 1]),
+            nodata=dataset.nodatavals[band - 1],
+            sample_type=dataset.dtypes[band - 1],
+            items=dataset.tags(band),
+            of_file=items | dataset.tags(ns="ENVI"),
+            is_alone=dataset.count == 1,
+            is_depth=_POSITIVE_DOWN.get(dataset.driver),
+            holds=holds(band),
+        )
+        for band in bands
+    ]

@@ -1,4 +1,4 @@
-"""The values of a dataset that GDAL has open."""
+"""The values of a dataset that GDAL has open, and any values under a mask file."""
 
 import os
 import re
@@ -15,7 +15,8 @@ from rasterio.io import DatasetReader, MemoryFile
 
 from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding
-from esm_model.heights.access import LOSSY, Band, Samples, Window
+from esm_model.formats.gdal.access import open_dataset
+from esm_model.heights.access import LOSSY, Band, DerivedSamples, Samples, Window
 from esm_model.heights.gdal_calls import block_cache, calling
 from esm_model.heights.heights import blocks, reduced
 from esm_model.heights.scaling import FLOAT_END
@@ -181,3 +182,38 @@ def _is_lossy(dataset: DatasetReader) -> bool:
     if stated := structure.get("COMPRESSION_REVERSIBILITY"):
         return bool(stated.startswith("LOSSY"))
     return "JPEG" in (dataset.driver, structure.get("COMPRESSION", "").removeprefix("YCbCr "))
+
+
+class MaskedByFile(DerivedSamples):
+    """Samples that are voids where a mask file has 0. It has one band, or one for each field.
+
+    This is for a `.msk` that GDAL has not applied: a JP2's, or one with a suffix such as `.Msk`.
+    """
+
+    def __init__(self, samples: Samples, path: Path, count: int) -> None:
+        super().__init__(samples)
+        self.is_masked = True
+        with calling(path):
+            mask = open_dataset(path, driver="GTiff")
+            if mask.shape != (self.height, self.width) or mask.count not in (1, count):
+                with mask:
+                    cause = (
+                        f"this mask has {mask.count} band(s) of {mask.width} by {mask.height} "
+                        f"cells, and its image {count} of {self.width} by {self.height}"
+                    )
+                raise ReadError(f"{cause}. Correct or remove it", file=str(path))
+            self._mask = GdalSamples(path, mask, mask.indexes, ())
+
+    def read(self, window: Window, reduce: int = 0) -> list[Band]:
+        """Read a window."""
+        bands, masks = self._samples.read_unblended(window, reduce), self._mask.read(window, reduce)
+        shown = [mask.values > 0 for mask in masks] * (len(bands) // len(masks))
+        return [
+            Band(band.values, valid if band.valid is None else valid & band.valid)
+            for band, valid in zip(bands, shown, strict=True)
+        ]
+
+    def close(self) -> None:
+        """Close the mask and the samples."""
+        self._mask.close()
+        self._samples.close()

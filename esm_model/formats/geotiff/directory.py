@@ -61,16 +61,8 @@ class TagValue:
         return cls(Type.ASCII, text.encode() + b"\0")
 
 
-@dataclass(frozen=True)
-class Directory:
-    """The entries by tag number, and whether the file is a BigTIFF."""
-
-    entries: Mapping[int, TagValue]
-    is_bigtiff: bool
-
-
-def read_directory(file: BinaryIO) -> Directory:
-    """Read the first directory.
+def read_directory(file: BinaryIO) -> tuple[dict[int, TagValue], bool]:
+    """Return the first directory's entries by tag number, and whether the file is a BigTIFF.
 
     Raises:
         ReadError: It is not a TIFF, or a tag lies past its end. That tag could be the marking.
@@ -80,7 +72,7 @@ def read_directory(file: BinaryIO) -> Directory:
     for tag, kind, values, inline in reader.table(reader.first)[0]:
         if tag not in entries:  # as libtiff does
             entries[tag] = TagValue(kind, reader.value(tag, kind, values, inline))
-    return Directory(entries, reader.is_big)
+    return entries, reader.is_big
 
 
 def text_tags(file: BinaryIO) -> Iterator[tuple[str, int, TagValue]]:

@@ -2,30 +2,28 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
 from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
 from esm_model.formats.any_text import add_texts
 from esm_model.formats.file_texts import opened, tiff_texts
-from esm_model.formats.gdal.access import open_dataset
+from esm_model.formats.gdal.access import open_again, open_dataset
 from esm_model.formats.gdal.aux_xml import aux_beside
 from esm_model.formats.gdal.describe import Description, several_images
 from esm_model.formats.gdal.own_xml import ONE_NUMBER
+from esm_model.formats.gdal.projection_files import vertical_shifts
+from esm_model.formats.gdal.steps import doubts_of_steps
 from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, stated_vertical_crs
 from esm_model.formats.geotiff.producer import tag_layer
 from esm_model.formats.geotiff.sparse import absent_blocks
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag, TiffFile
 from esm_model.formats.options import Options
-from esm_model.formats.raster.projection_files import vertical_shifts
-from esm_model.formats.raster.steps import doubts_of_steps
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_aux_marking, add_records
 from esm_model.heights.gdal_calls import calling
@@ -107,10 +105,7 @@ def _images_of_heights(dataset: DatasetReader) -> int:
     """Count the first image, and each other that is no picture. Overviews are not listed."""
     others = 0
     for name in dataset.subdatasets[1:_MOST_PAGES]:
-        with (
-            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
-            DatasetReader(name, driver=["GTiff"], sharing=False) as page,
-        ):
+        with open_again(dataset, name) as page:
             others += page.dtypes[0] != "uint8" or dataset.dtypes[0] == "uint8"
     return 1 + others
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from esm_model.errors import in_file
 from esm_model.files.signatures import is_xml
@@ -88,15 +88,11 @@ class GeoTiffTags:
     def read(cls, source: Path | bytes) -> Self:
         """Read them from a file or from its bytes."""
         if isinstance(source, bytes):
-            return cls._from(io.BytesIO(source))
-        with in_file(source), source.open("rb") as file:
-            return cls._from(file)
-
-    @classmethod
-    def _from(cls, file: BinaryIO) -> Self:
-        directory = read_directory(file)
-        entries = directory.entries
-        return cls(entries, _read_keys(entries), directory.is_bigtiff)
+            entries, is_bigtiff = read_directory(io.BytesIO(source))
+        else:
+            with in_file(source), source.open("rb") as file:
+                entries, is_bigtiff = read_directory(file)
+        return cls(entries, _read_keys(entries), is_bigtiff)
 
     def numbers(self, tag: int) -> tuple[float, ...]:
         """Return a tag's numbers. There are none if it is absent or holds text."""

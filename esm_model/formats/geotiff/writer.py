@@ -2,36 +2,46 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
+import numpy as np
 from lxml.builder import E
 from lxml.etree import tostring
+from rasterio.io import MemoryFile
+from rasterio.transform import Affine
 
 from esm_model.dmf.data_format import GEOTIFF
 from esm_model.dmf.writer import write_record
-from esm_model.files.threads import Progress
+from esm_model.errors import WriteError
+from esm_model.files.threads import Progress, map_ahead, usable_cores
 from esm_model.findings import Finding
 from esm_model.formats.geotiff.directory import TagValue, Type, build_head
-from esm_model.formats.geotiff.pixels import write_tiles
 from esm_model.formats.geotiff.producer import producer_texts
 from esm_model.formats.geotiff.tags import (
     GEOGRAPHIC,
     PIXEL_IS_AREA,
     PIXEL_IS_POINT,
     PROJECTED,
+    GeoTiffTags,
     Key,
     Tag,
     citation,
     key_entries,
 )
 from esm_model.formats.plan import Plan
+from esm_model.heights.access import Samples, Window
 from esm_model.heights.encoding import signed_type
+from esm_model.heights.gdal_calls import calling
+from esm_model.heights.heights import blocks
 from esm_model.model import constraints
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.crs_names import USER_DEFINED, WGS84
-from esm_model.model.fields import ElevationField
+from esm_model.model.fields import ElevationField, RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.samples import format_number, is_float, type_bits
 from esm_model.model.units import METRES
@@ -43,6 +53,9 @@ _SIGNED, _FLOAT = 2, 3
 _GREYSCALE = 1
 _INCH, _DOTS_PER_INCH = 2, 254
 _USE_JP2 = "Write GMLJP2, which can hold it"
+_TILE = 256
+_LZW = 5
+_MOST_THREADS = 4  # each holds a window several times over
 
 
 def check(plan: Plan) -> Iterator[Finding]:
@@ -58,7 +71,7 @@ def write(
     """Write the file. The tiles wait in another, as the tags before them need the statistics."""
     coverage, samples = plan.products[0].coverage, plan.products[0].samples
     with tempfile.TemporaryFile(dir=path.parent) as tiles:
-        entries = write_tiles(tiles, samples, coverage.fields, progress)
+        entries = _write_tiles(tiles, samples, coverage.fields, progress)
         coverage = samples.described(coverage, findings)
         texts = producer_texts(coverage.metadata)
         entries |= {tag: TagValue.text(text) for tag, text in texts.items()}
@@ -180,3 +193,61 @@ def _georeferencing(grid: RectifiedGrid, field: ElevationField) -> dict[int, Tag
         Tag.MODEL_PIXEL_SCALE: TagValue.of(Type.DOUBLE, grid.column_step.x, -grid.row_step.y, 1),
         Tag.MODEL_TIEPOINT: TagValue.of(Type.DOUBLE, 0, 0, 0, x, y, 0),
     }
+
+
+def _write_tiles(
+    file: BinaryIO, samples: Samples, fields: Sequence[RangeField], progress: Progress | None
+) -> dict[int, TagValue]:
+    """Append the tiles to a file, and return the tags that find them.
+
+    GDAL compresses, in memory, and we write. Left to write the file itself, it could not set
+    every tag, and rasterio would not report a disk that fills while the file is closed.
+    """
+    windows = list(blocks(samples.width, samples.height, 4 * _TILE, 4 * _TILE))
+    places: dict[tuple[int, int], tuple[int, int]] = {}
+    threads = min(usable_cores(), _MOST_THREADS)
+    with closing(map_ahead(partial(_compress, samples, fields), windows, threads)) as compressed:
+        for done, (window, tiles) in enumerate(zip(windows, compressed, strict=True), 1):
+            parts = blocks(window.width, window.height, _TILE, _TILE)
+            for part, tile in zip(parts, tiles, strict=True):
+                places[window.row + part.row, window.column + part.column] = file.tell(), len(tile)
+                file.write(tile)
+            if progress:
+                progress("Writing GeoTIFF", done, len(windows))
+    offsets, lengths = zip(*(places[corner] for corner in sorted(places)), strict=True)
+    return {
+        Tag.COMPRESSION: TagValue.of(Type.SHORT, _LZW),
+        Tag.TILE_WIDTH: TagValue.of(Type.SHORT, _TILE),
+        Tag.TILE_LENGTH: TagValue.of(Type.SHORT, _TILE),
+        Tag.TILE_OFFSETS: TagValue.of(Type.LONG8, *offsets),
+        Tag.TILE_BYTE_COUNTS: TagValue.of(Type.LONG, *lengths),
+    }
+
+
+def _compress(samples: Samples, fields: Sequence[RangeField], window: Window) -> list[bytes]:
+    bands = samples.read(window)
+    values = np.stack([band.values for band in bands])
+    for plane, band, field in zip(values, bands, fields, strict=True):
+        if field.other_voids and band.valid is not None:
+            plane[~band.valid] = field.void  # Other software would take them for heights.
+    with calling(None, WriteError), MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff",
+            width=window.width,
+            height=window.height,
+            count=len(values),
+            dtype=values.dtype,
+            transform=Affine.scale(2, -2),  # any will do: without one, rasterio warns
+            compress="LZW",
+            tiled=True,
+            blockxsize=_TILE,
+            blockysize=_TILE,
+            interleave="PIXEL",
+            endianness="LITTLE",
+            num_threads=1,
+        ) as dataset:
+            dataset.write(values)
+        data = memory.read()
+    tags = GeoTiffTags.read(data)
+    places = zip(tags.numbers(Tag.TILE_OFFSETS), tags.numbers(Tag.TILE_BYTE_COUNTS), strict=True)
+    return [data[int(offset) : int(offset + length)] for offset, length in places]

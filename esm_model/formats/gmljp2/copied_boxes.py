@@ -158,13 +158,12 @@ def _documents(file: BinaryIO, source: Jp2File) -> Iterator[jp2.Labelled]:
 
 def _is_read(file: BinaryIO, source: Jp2File) -> bool:
     """Tell whether the CRS dictionary holds nothing but the vertical CRSs of fields."""
-    if not (document := source.box(file, CRS_DICTIONARY, [])) or not source.document:
+    if not (document := source.box(file, CRS_DICTIONARY, [])) or not source.instance:
         return False
-    frames = reference_frames(source.document.root)
+    frames = reference_frames(source.instance.root)
     used = {link.fragment for link in map(BoxLink.parse, frames) if link}
     entries = [e for prop in children(document.root) for e in children(prop)]
-    described = source.reading.entries if source.reading else ()
-    links = map(BoxLink.parse, _links([entry.coverage for entry in described]))
+    links = map(BoxLink.parse, _links([entry.coverage for entry in source.instance.entries]))
     return (
         bool(entries)
         and all(gml_name(e) == "VerticalCRS" and used & set(e.values()) for e in entries)

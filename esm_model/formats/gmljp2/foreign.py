@@ -2,34 +2,32 @@
 
 import io
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, BinaryIO
+from typing import BinaryIO
 
 from esm_model import jp2
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text
 from esm_model.formats.file_texts import Texts, part_of, texts_in
+from esm_model.formats.geotiff.georeference import stated_vertical_crs
+from esm_model.formats.geotiff.tags import GeoTiffTags, Key
 from esm_model.formats.gmljp2.gdal_box import gdal_voids
 from esm_model.formats.gmljp2.xml_boxes import without_nuls
 from esm_model.jp2.codestream import read_comments
+from esm_model.model.crs import vertical_facts
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.units import unit_code
-
-if TYPE_CHECKING:
-    from esm_model.formats.geotiff.tags import GeoTiffTags
 
 GEOJP2 = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
 _UUID = len(GEOJP2)
 _WITHOUT_TEXT = ("jP  ", "ftyp", "rreq", "ihdr", "jp2c", "xml ")
 
 
-def geojp2_tags(file: BinaryIO, summary: jp2.Summary) -> Iterator["GeoTiffTags"]:
+def geojp2_tags(file: BinaryIO, summary: jp2.Summary) -> Iterator[GeoTiffTags]:
     """Yield the tags of each GeoJP2 box that can be read."""
     for box in (found.box for found in summary.uuids if found.uuid == GEOJP2):
-        from esm_model.formats.geotiff.tags import GeoTiffTags
-
         payload = box.read(file)[len(GEOJP2) :]
         try:
             yield GeoTiffTags.read(payload)
@@ -38,13 +36,9 @@ def geojp2_tags(file: BinaryIO, summary: jp2.Summary) -> Iterator["GeoTiffTags"]
 
 
 def geojp2_layer(
-    tags: "GeoTiffTags", grid: RectifiedGrid | None, coverage: int, findings: list[Finding]
+    tags: GeoTiffTags, grid: RectifiedGrid | None, coverage: int, findings: list[Finding]
 ) -> Layer:
     """Return the place, the datum and the unit in GeoJP2's keys."""
-    from esm_model.formats.geotiff.georeference import stated_vertical_crs
-    from esm_model.formats.geotiff.tags import Key
-    from esm_model.model.crs import vertical_facts
-
     crs, code = stated_vertical_crs(tags, findings), tags.code(Key.VERTICAL_UNITS)
     facts = vertical_facts(crs) if isinstance(crs, int) else None
     unit = unit_code(f"EPSG:{code}") if code else facts.unit if facts else None

@@ -9,7 +9,10 @@ from esm_model import jp2
 from esm_model.errors import ReadError, in_file
 from esm_model.findings import Finding
 from esm_model.formats.any_text import add_texts
+from esm_model.formats.documents import Instance
 from esm_model.formats.gdal.aux_bands import aux_layers, aux_non_surfaces
+from esm_model.formats.geotiff.georeference import stated_grid
+from esm_model.formats.geotiff.tags import GeoTiffTags
 from esm_model.formats.gmljp2.foreign import box_texts, gdal_layers, geojp2_layer, geojp2_tags
 from esm_model.formats.gmljp2.gdal_box import gdal_items
 from esm_model.formats.gmljp2.samples import Jp2Samples
@@ -18,7 +21,7 @@ from esm_model.formats.options import Options, overrides_of
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_aux_marking, add_gml, add_unparsed
 from esm_model.gml.common.stated import ImageFacts
-from esm_model.gml.read.reader import GmlDocument, Surroundings
+from esm_model.gml.read.reader import Surroundings
 from esm_model.model.base import as_name
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
@@ -28,7 +31,6 @@ from esm_model.model.samples import Scaling
 from esm_model.xml import Document
 
 if TYPE_CHECKING:
-    from esm_model.formats.geotiff.tags import GeoTiffTags
     from esm_model.formats.gmljp2.ipr import Rights
 
 
@@ -39,16 +41,14 @@ class Jp2File:
     Attributes:
         path: The file, which for a multipart message is a temporary one.
         summary: The boxes and the codestreams' main headers.
-        document: The root instance, if there is one and it is well-formed.
-        reading: What that says, if it holds a coverage.
+        instance: The root instance, if there is one and it is well-formed.
         rights: What the IPR boxes say, if there are any.
         streams: The index of each coverage's codestream, where it has one.
     """
 
     path: Path
     summary: jp2.Summary
-    document: Document | None = None
-    reading: GmlDocument | None = None
+    instance: Instance | None = None
     rights: "Rights | None" = None
     streams: list[int | None] = field(default_factory=list)
 
@@ -146,18 +146,18 @@ def _add_root_instance(
     assert boxes.summary.gml_root
     try:
         try:
-            boxes.document = parse_box(boxes.summary.gml_root.read(file), jp2.GML_ROOT)
+            document = parse_box(boxes.summary.gml_root.read(file), jp2.GML_ROOT)
         except ReadError as error:
             add_unparsed(source, error, options, "gml")
             return
         surroundings = Surroundings(
             images, attachment, overrides_of(options), options.get("tolerant", False)
         )
-        instance = add_gml(source, boxes.document, Kind.GML, surroundings)
+        instance = add_gml(source, document, Kind.GML, surroundings)
     except ReadError as error:
         error.file = ""  # The parser knows only the box's name.
         raise
-    source.format, boxes.reading = instance.format, instance.reading
+    source.format, boxes.instance = instance.format, instance
     boxes.streams += (entry.codestream if images else None for entry in instance.entries)
 
 
@@ -170,7 +170,7 @@ def _colours(stream: jp2.Codestream, format: str) -> dict[int, str]:
     return dict.fromkeys(range(len(depths)), what) if what else {}
 
 
-def _image(stream: jp2.Codestream, geojp2: "list[GeoTiffTags]") -> ImageFacts | None:
+def _image(stream: jp2.Codestream, geojp2: list[GeoTiffTags]) -> ImageFacts | None:
     header = stream.header or stream.image_header
     if not header or not (header.width and header.height):
         return None
@@ -181,12 +181,8 @@ def _image(stream: jp2.Codestream, geojp2: "list[GeoTiffTags]") -> ImageFacts | 
         if component not in opacity
     )
     size = (header.width, header.height)
-    for tags in geojp2:
-        from esm_model.formats.geotiff.georeference import stated_grid
-
-        if grid := stated_grid(tags, *size):
-            return ImageFacts(size, depths, grid)
-    return ImageFacts(size, depths)
+    grids = (stated_grid(tags, *size) for tags in geojp2)
+    return ImageFacts(size, depths, next(filter(None, grids), None))
 
 
 def _add_bare(source: Source, boxes: Jp2File, image: ImageFacts, number: int) -> None:

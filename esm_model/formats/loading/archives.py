@@ -10,7 +10,7 @@ from pathlib import Path
 from esm_model.errors import EsmError
 from esm_model.files.archive_formats import comments
 from esm_model.files.archives import Unpacked, unpacked
-from esm_model.files.side_files import descriptions_beside, files_beside
+from esm_model.files.side_files import DOCUMENT_SUFFIXES, descriptions_beside, files_beside
 from esm_model.files.signatures import without_archive_suffix
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, add_texts
@@ -88,5 +88,5 @@ def _add_outside(source: Source, archive: Path, options: Options) -> None:
 
 def _named_after(archive: Path, bare: str) -> Iterator[Path]:
     for base in (archive, archive.with_name(bare)):
-        for suffix in (".xml", ".dmf.xml", ".gml"):
+        for suffix in DOCUMENT_SUFFIXES:
             yield from files_beside(base, suffix)

@@ -24,7 +24,7 @@ def add_mask_file(source: Source) -> None:
     masks = files_beside(source.path, ".msk")
     if not masks or any(mask.name in used for mask in masks):
         return
-    from esm_model.formats.gdal.mask_file import MaskedByFile
+    from esm_model.formats.gdal.samples import MaskedByFile
 
     unmasked = source.samples
 

@@ -13,6 +13,7 @@ from esm_model.files.signatures import is_archive
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.gdal.aux_xml import aux_beside
+from esm_model.formats.loading import archives
 from esm_model.formats.loading.dataset import Dataset, dataset_of
 from esm_model.formats.loading.gdal_side_files import add_mask_file, add_world_file
 from esm_model.formats.loading.linked_records import add_linked
@@ -89,8 +90,6 @@ def _read(path: Path, options: Options, watch: Watch) -> Source:
     """Read a source, or one of its parts or members."""
     watch.begin(path)
     if is_archive(path):
-        from esm_model.formats.loading import archives
-
         source = archives.read(path, options, functools.partial(_read, watch=watch))
         watch.expect_beside(path.with_name(source.path.name))
         return source

@@ -10,12 +10,14 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from esm_model.dmf.topics.foreign_markings import passages_in
 from esm_model.errors import ReadError, in_file
 from esm_model.files.inputs import remember
 from esm_model.files.side_files import banners_beside
 from esm_model.files.signatures import is_xml
 from esm_model.files.text import read_bytes, read_text
 from esm_model.findings import Finding, reporting
+from esm_model.formats.any_text import marking_of
 from esm_model.formats.table import IMAGE_SUFFIXES
 from esm_model.model import metadata_parts
 from esm_model.model.base import Model, Text, explain, squash
@@ -121,8 +123,6 @@ def _is_record(path: Path) -> bool:
 def _from_record(path: Path, findings: list[Finding]) -> Metadata:
     """Its marking is also in any of its text, and beside it if it was extracted."""
     from esm_model.dmf.reader import read_document
-    from esm_model.dmf.topics.foreign_markings import passages_in
-    from esm_model.formats.any_text import marking_of
 
     with in_file(path):
         document = read_xml(path)

@@ -13,8 +13,8 @@ from esm_model.dmf.detect import records_in
 from esm_model.dmf.topics.foreign_markings import may_be_metadata
 from esm_model.errors import ReadError
 from esm_model.files.side_files import (
+    descriptions_beside,
     descriptions_under_other_names,
-    files_beside,
     is_absent,
     leads_out,
     marking_files,
@@ -22,9 +22,8 @@ from esm_model.files.side_files import (
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding, Severity
 from esm_model.formats.any_text import Text, add_texts, damaged_layers
-from esm_model.formats.fgdc import fgdc_layers
 from esm_model.formats.file_texts import file_texts, opened
-from esm_model.formats.foreign_limits import limits_layers
+from esm_model.formats.foreign_metadata import fgdc_layers, limits_layers
 from esm_model.formats.free_text import is_searchable, text_in
 from esm_model.formats.gdal.aux_xml import aux_beside, has_only_marking
 from esm_model.formats.options import Options, split_crs_option
@@ -51,26 +50,23 @@ _LINK = re.compile(r"[mM]eta[dD]ata\w{0,9}\s[^<>]{0,999}href")
 
 def add_beside(source: Source, options: Options, path: Path, *, is_image: bool = False) -> None:
     """Add `NAME.gml`, `NAME.dmf.xml`, `NAME.xml` and `NAME.EXT.xml` from beside a path."""
-    base = path.with_suffix("")
-    gml, records = files_beside(base, ".gml"), files_beside(base, ".dmf.xml")
-    others = [*files_beside(base, ".xml"), *files_beside(path, ".xml")]
-    beside = list(dict.fromkeys([*gml, *records, *others]))
+    beside = sorted(descriptions_beside(path), key=lambda side: side.suffix.lower() != ".gml")
     for side in beside:
         if leads_out(side, path):
             message = "this is a link that leads out of the folder, so only its marking is read"
             fix = "If it describes the file, put a copy in its place"
             source.findings.append(Finding(LINKS_OUT, "warning", message, side.name, fix=fix))
             continue
-        is_its_gml = side in gml and is_image
+        suffix = side.name[len(path.stem) :].lower()
+        is_gml, is_record = suffix == ".gml", suffix == ".dmf.xml"
+        is_its_gml = is_gml and is_image
         try:
-            if side.samefile(source.path) or not (
-                side in records or is_its_gml or _is_telling(side)
-            ):
+            if side.samefile(source.path) or not (is_record or is_its_gml or _is_telling(side)):
                 continue
             document = read_xml(side)
         except ReadError as error:
-            if side in records or is_its_gml or _may_be_record(side):
-                add_unreadable(source, side, error, options, is_gml=side in gml)
+            if is_record or is_its_gml or _may_be_record(side):
+                add_unreadable(source, side, error, options, is_gml=is_gml)
             else:
                 source.inputs.append(side)
                 add_texts(source, file_texts(side, side.name, source.findings), Kind.OTHER_BESIDE)
@@ -78,7 +74,7 @@ def add_beside(source: Source, options: Options, path: Path, *, is_image: bool =
         source.inputs.append(side)
         if is_its_gml and not options.get("without_sidecars"):
             _add_gml(source, document, side, options)
-        elif source.format in ("json", "dmf") or side in gml or options.get("without_sidecars"):
+        elif source.format in ("json", "dmf") or is_gml or options.get("without_sidecars"):
             add_only_marking(source, document)
         else:
             add_document(source, document, Kind.RECORD_BESIDE)
@@ -148,8 +144,7 @@ def _add_names(source: Source, path: Path, beside: list[Path], options: Options)
 
 def add_marking_files(source: Source, path: Path) -> None:
     """Add the `MARKING.txt` in a file's folder, and that beside what a link leads to."""
-    real = marking_files(Path(os.path.realpath(path))) if path.is_symlink() else []
-    for side in marking_files(path) + real:
+    for side in marking_files(path):
         source.inputs.append(side)
         add_texts(source, _banners_in(side), Kind.OTHER_BESIDE)
 

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from esm_model.errors import ReadError
 from esm_model.files.access import Access
+from esm_model.files.side_files import DOCUMENT_SUFFIXES, MARKING_STEMS, exists
 from esm_model.files.signatures import without_archive_suffix
 from esm_model.files.staging import is_staged
 from esm_model.model.layer import Layer
@@ -26,7 +27,7 @@ _Stamp = tuple[int, int, int] | None
 
 # These hold no heights, and GDAL, QGIS and our own commands write them beside any raster.
 _DESCRIPTIONS = (".xml", ".gml", ".aux", ".ovr", ".rrd", ".stx")
-_AFTER_STEM, _AFTER_NAME = (".dmf.xml", ".gml", ".xml"), (".xml", ".aux.xml", ".msk")
+_AFTER_NAME = (".xml", ".aux.xml", ".msk")
 _MOST_TRIED = 200  # Past this many names it is quicker to list their folder.
 
 
@@ -57,7 +58,7 @@ class Watch:
         for owner in [path.absolute(), *([Path(os.path.realpath(path))] if is_link else [])]:
             folder = os.path.join(owner.parent, "")  # noqa: PTH118 - a Path takes longer than a stat
             for side in () if is_staged(folder) else _sidecar_names(owner.name):
-                if _exists(folder + side):
+                if exists(folder + side):
                     self._stamps.setdefault(folder + side, _stamp(folder + side))
                 else:
                     self._absent[folder].add(side)
@@ -138,7 +139,7 @@ class Watch:
         for folder, names in self._absent.items():
             if len(names) > _MOST_TRIED and os.access(folder, os.R_OK):
                 names = names.intersection(os.listdir(folder))  # noqa: PTH208
-            yield from (folder + name for name in names if _exists(folder + name))
+            yield from (folder + name for name in names if exists(folder + name))
 
 
 def _error(source: Path, file: str | None = None) -> ReadError:
@@ -154,18 +155,13 @@ def _error(source: Path, file: str | None = None) -> ReadError:
 
 def _sidecar_names(name: str) -> set[str]:
     """Return the names under which a sidecar could bring a marking, or voids."""
-    names = {"MARKING.txt"}
+    names = {f"{stem}.txt" for stem in MARKING_STEMS}
     for owner in {name, without_archive_suffix(name)}:
-        for base, suffixes in ((Path(owner).stem, _AFTER_STEM), (owner, _AFTER_NAME)):
+        for base, suffixes in ((Path(owner).stem, DOCUMENT_SUFFIXES), (owner, _AFTER_NAME)):
             for suffix in suffixes:
                 names |= {base + suffix, base + suffix.upper()}
                 names |= {base.lower() + suffix, (base + suffix).upper()}
     return names
-
-
-def _exists(name: str) -> bool:
-    """This is several times quicker than a `stat` that fails."""
-    return "\0" not in name and os.access(name, os.F_OK)
 
 
 def _stamp(name: str) -> _Stamp:

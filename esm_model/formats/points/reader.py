@@ -17,14 +17,19 @@ from esm_model.formats.file_texts import header_texts
 from esm_model.formats.gdal.aux_bands import aux_layers
 from esm_model.formats.gdal.aux_xml import aux_beside
 from esm_model.formats.options import Options, split_crs_option
-from esm_model.formats.points.agreement import says_the_same
-from esm_model.formats.points.columns import OPTION, ColumnLayout, Heading, find_layout
+from esm_model.formats.points.columns import (
+    OPTION,
+    ColumnLayout,
+    Heading,
+    find_layout,
+    height_unit,
+    refuse_other_coordinates,
+)
 from esm_model.formats.points.side_files import crs_layers, projection_files
-from esm_model.formats.points.table import TextTable
-from esm_model.formats.points.totals import refuse_totals
-from esm_model.formats.points.units import height_unit, refuse_other_coordinates
+from esm_model.formats.points.table import TextTable, refuse_totals
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_aux_marking
+from esm_model.heights.access import Window
 from esm_model.model import constraints
 from esm_model.model.base import as_name
 from esm_model.model.coverage import Coverage
@@ -35,6 +40,7 @@ from esm_model.model.fields import RangeField, Void
 from esm_model.model.geometry.lattice import find_lattice
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.markings.text_search import Passage, search
+from esm_model.model.merge import merge
 from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
 
@@ -45,6 +51,7 @@ _MARKS = {"point": ".", "comma": ",", None: None}
 _CODED = re.compile(
     r"(?i)(?:security|classification|marking).*: (?:[NC]?T?S|N?[CR])|.*(?:units?|uom|einheit): .*"
 )
+_NEAR = 0.05  # of a cell
 
 
 def read(path: Path, options: Options, as_raster: Callable[[], Source]) -> Source:
@@ -72,7 +79,7 @@ def read(path: Path, options: Options, as_raster: Callable[[], Source]) -> Sourc
     if may_be_raster and (auxes or is_whole):
         with suppress(ReadError), ExitStack() as files:
             files.callback((raster := as_raster()).close)
-            if says_the_same(raster, coverage):
+            if _says_the_same(raster, coverage):
                 files.pop_all()
                 raster.layers.append(Layer(Kind.TAGS, metadata=coverage.metadata))
                 return raster
@@ -252,3 +259,28 @@ def _marking(remarks: dict[str, int], separator: str) -> Metadata:
     text = "\n".join(remarks)
     cells = text if separator in " ," else text.replace(separator, "\n")
     return Metadata(**asdict(search([Passage("", cells)])[0]))
+
+
+def _says_the_same(raster: Source, table: Coverage) -> bool:
+    """Tell whether GDAL's grid of a table says all that the table does, and the same.
+
+    GDAL knows no units, depths or grouped digits in a table, and may not object.
+    """
+    points, field = table.domain, table.fields[0]
+    assert isinstance(points, Points)
+    merged = merge(raster.layers)
+    coverage = merged.coverages[0]
+    grid, samples = coverage.grid, raster.samples(0, coverage, merged.scalings[0])
+    if not (grid and samples) or field.name != "Elevation":
+        return False
+    if field.unit and field.unit != (coverage.fields[0].unit or "m"):
+        return False
+    left, across, _, top, _, down = grid.geotransform
+    exact = np.array([(points.y.array - top) / down, (points.x.array - left) / across]) - 0.5
+    rows, columns = cells = np.rint(exact).astype(np.int64)
+    is_inside = cells.min() >= 0 and rows.max() < grid.height and columns.max() < grid.width
+    if not is_inside or np.abs(exact - cells).max() > _NEAR:
+        return False
+    values = samples.read(Window(0, 0, grid.width, grid.height))[0].values
+    # GDAL keeps 32 bits.
+    return np.allclose(values[rows, columns], table.values[0].array, 1e-6, 0, equal_nan=True)

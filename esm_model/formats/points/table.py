@@ -2,10 +2,12 @@
 
 import csv
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,7 @@ from numpy.typing import NDArray
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.points import decimals
+from esm_model.model.base import squash
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""
@@ -34,6 +37,11 @@ _TAIL = 8
 _SAMPLE = 400
 _BATCH = 1 << 14
 _CHARACTERS = 1 << 18
+_TOTALS = frozenset(
+    """total totals grandtotal subtotal sum mean average avg median min minimum max maximum count
+    summe gesamt gesamtergebnis ergebnis mittel mittelwert somme moyenne suma promedio totale
+    totaal summa medel""".split()  # noqa: SIM905
+)
 
 
 @dataclass
@@ -321,3 +329,25 @@ def _lines(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
 def _marked(cells: Sequence[str]) -> Sequence[str]:
     joined = "".join(cells)
     return cells if "." in joined or "," in joined else ()
+
+
+def refuse_totals(tail: Sequence[Row], x: NDArray[Any], y: NDArray[Any]) -> None:
+    """Refuse one of the last rows if it has such a label, or is the sum of the rows above.
+
+    A spreadsheet's closing rows of totals or averages would pass for points.
+    """
+
+    def labels(cells: list[str]) -> set[str]:
+        return set(map(squash, cells)) & _TOTALS
+
+    # A word that every row has is a point's attribute.
+    common = set.intersection(*(labels(cells) for _, cells in tail))
+    for index, (line, cells) in enumerate(tail, len(x) - len(tail)):
+        # A lattice from the origin has true points that are such sums: (1, 0), (0, 1), (1, 1).
+        is_sum = index >= 2 and all(
+            math.isclose(axis[index], axis[:index].sum(), rel_tol=1e-6) for axis in (x, y)
+        )
+        is_apart = any(abs(axis[index]) > 1.5 * abs(axis[:index]).max(initial=0) for axis in (x, y))
+        if (index and labels(cells) - common) or (is_sum and is_apart):
+            cause = "this row seems to sum up the others; remove it, or start it with #"
+            raise ReadError(cause, f"line {line}")

@@ -1,7 +1,9 @@
 """What a format's own headers say of heights, where GDAL reads them wrongly or not at all."""
 
+import gzip
 import re
 import struct
+import zlib
 from contextlib import suppress
 from pathlib import Path
 
@@ -201,8 +203,6 @@ def _require_whole_envi(path: Path, dataset: DatasetReader) -> None:
 
 
 def _unpacked_size(path: Path) -> int:
-    import gzip
-    import zlib
 
     try:
         with gzip.open(path) as file:

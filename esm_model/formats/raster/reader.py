@@ -9,15 +9,15 @@ from rasterio.io import DatasetReader
 from esm_model.formats.gdal.access import is_vrt, open_dataset, open_part, vet_part
 from esm_model.formats.gdal.describe import Description
 from esm_model.formats.gdal.headers import header_facts
+from esm_model.formats.gdal.projection_files import read_projection_files
 from esm_model.formats.gdal.samples import GdalSamples, coordinate_epoch
+from esm_model.formats.gdal.steps import choose_step, doubts_of_steps, split_step
 from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.options import Options, split_crs_option
 from esm_model.formats.raster import vrt
 from esm_model.formats.raster.gaps import filled_cells
 from esm_model.formats.raster.mosaic import SourceRaster, inherit, rights_of
 from esm_model.formats.raster.own_headers import refine
-from esm_model.formats.raster.projection_files import read_projection_files
-from esm_model.formats.raster.steps import choose_step, doubts_of_steps, split_step
 from esm_model.formats.raster.text_grids import vet_text_grid
 from esm_model.formats.raster.valid_range import has_valid_range, within_range, without_valid_range
 from esm_model.formats.source import Reader, Source

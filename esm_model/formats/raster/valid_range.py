@@ -1,15 +1,14 @@
 """The valid range of a netCDF variable (CF 2.5.1 and 8.1). GDAL always takes it as packed."""
 
 import math
-import warnings
 from pathlib import Path
 
 import numpy as np
-from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
+from esm_model.formats.gdal.access import open_again
 from esm_model.formats.gdal.band_metadata import numbers_in
 from esm_model.formats.gdal.samples import Validity
 from esm_model.formats.raster.netcdf_header import float_attributes
@@ -27,10 +26,7 @@ def has_valid_range(dataset: DatasetReader) -> bool:
 
 def without_valid_range(dataset: DatasetReader) -> DatasetReader:
     """Open a variable again, so that GDAL leaves the values outside its range as they are."""
-    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-        return DatasetReader(
-            dataset.name, driver=["netCDF"], sharing=False, HONOUR_VALID_RANGE="NO"
-        )
+    return open_again(dataset, HONOUR_VALID_RANGE="NO")
 
 
 def within_range(path: Path, dataset: DatasetReader, findings: list[Finding]) -> Validity | None:

@@ -1,4 +1,4 @@
-"""What an FGDC record, or ArcGIS's metadata, says of heights (FGDC-STD-001-1998, section 4.2)."""
+"""What is taken from metadata that is not read as a record: FGDC's, ArcGIS's or a BAG's."""
 
 import re
 from collections.abc import Iterator
@@ -10,16 +10,21 @@ from esm_model.model.datum_names import datum_named, is_no_name
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import Kind, Layer
+from esm_model.model.markings.banners import is_filler
+from esm_model.model.metadata import Metadata
 from esm_model.model.units import METRES, unit_code
 
 # For altitudes and for depths: the system's element, and those of its datum and its unit.
 _SYSTEMS = {False: ("altsys", "altdatum", "altunits"), True: ("depthsys", "depthdn", "depthdu")}
 _QUALIFIER = re.compile(r"(?i)^decimal |\s*\(.*\)$|\.$")
+_LIMITS = ("useLimitation", "otherConstraints", "useconst", "useLimit", "othConsts")
+_MARKUP = re.compile("</?[A-Za-z][^<>]*>")  # ArcGIS keeps HTML in its texts.
 
 
 def fgdc_layers(root: etree._Element, place: str, *, is_datum_given: bool) -> Iterator[Layer]:
     """Yield a layer for each vertical system that names a unit, or a datum that we know.
 
+    See FGDC-STD-001-1998, section 4.2.
     Depths are in doubt until the user gives a datum, which `merge` then checks against them.
     """
     for is_depth, (name, *parts) in _SYSTEMS.items():
@@ -50,3 +55,11 @@ def _unit(text: str) -> str | None:
         return None
     code = unit_code(_QUALIFIER.sub("", text))
     return code if code in METRES else text
+
+
+def limits_layers(root: etree._Element, place: str, kind: Kind) -> Iterator[Layer]:
+    """Yield a layer with a document's limits on use, if it has any."""
+    elements = root.iter(*(f"{{*}}{name}" for name in _LIMITS))
+    texts = (" ".join(_MARKUP.sub(" ", " ".join(map(str, e.itertext()))).split()) for e in elements)
+    if limits := [text for text in dict.fromkeys(texts) if not is_filler(text)]:
+        yield Layer(kind, place, metadata=Metadata(use_limitations=limits))

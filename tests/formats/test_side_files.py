@@ -252,3 +252,11 @@ def test_a_folder_that_is_searched_again_and_again_hides_no_side_file(tmp_path):
         assert (found("a"), found("b"), found("c")) == (["a.Dmf.XML"], ["b.dmf.xml"], [])
     (tmp_path / "c.DMF.xml").touch()
     assert found("c") == ["c.DMF.xml"]
+
+
+@pytest.mark.parametrize("name", ["MARKING.txt", "Marking.TXT", "marking.txt"])
+def test_a_folders_marking_is_found_as_people_spell_it(tmp_path, name):
+    path = saved(tmp_path, "a.jp2", written())
+    (tmp_path / name).write_text("SECRET\n")
+    with esm.open(path) as dataset:
+        assert dataset.metadata.classification == "secret"

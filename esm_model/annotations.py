@@ -12,12 +12,15 @@ from pathlib import Path
 from typing import TypeVar
 
 from esm_model.conversion.editing.attachments import Attachments, attachments_of
+from esm_model.conversion.editing.edit import editing
+from esm_model.conversion.editing.extraction import Extraction
 from esm_model.conversion.editing.provenance import markings_of, taken_from, with_fragments
 from esm_model.errors import ReadError, UsageError
-from esm_model.files.inputs import spare, sparing
+from esm_model.files.inputs import spare
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
-from esm_model.formats.loading.dataset import Dataset, inputs_of
+from esm_model.formats.geojson import read_geojson, write_geojson
+from esm_model.formats.loading.dataset import Dataset
 from esm_model.gml.annotations.reader import read_annotations
 from esm_model.gml.passthrough.carried import element_from
 from esm_model.gml.passthrough.links import MEDIA, XML, BoxLink, gml_ids
@@ -131,8 +134,6 @@ def add(
         UsageError: An annotation does not fit the file, as when its x and y are exchanged,
             or it has a stricter marking than the file.
     """
-    from esm_model.conversion.editing.edit import editing
-    from esm_model.formats.geojson import read_geojson
     from esm_model.gml.annotations.writer import annotation_fragments
 
     with (
@@ -209,9 +210,6 @@ def extract(
     Returns:
         The files written.
     """
-    from esm_model.conversion.extraction import Extraction
-    from esm_model.formats.geojson import write_geojson
-
     extraction = Extraction()
     with reporting(findings) as collected, attachments_of(source) as attachments:
         dataset = attachments.dataset
@@ -232,9 +230,7 @@ def extract(
             if found:
                 text = write_geojson(found, coverage.domain.crs, dataset.metadata.marking)
                 extraction.add(coverage.id, ".geojson", text)
-        marking = dataset.metadata.marking
-        with sparing(inputs_of(dataset)):
-            return extraction.write(folder, marking, overwrite=overwrite, findings=collected)
+        return extraction.write(folder, dataset, overwrite=overwrite, findings=collected)
 
 
 def _svg(attachments: Attachments, link: BoxLink) -> str | None:

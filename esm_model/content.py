@@ -10,13 +10,15 @@ from pathlib import Path
 from lxml import etree
 
 from esm_model.conversion.editing.attachments import Attachments, attachments_of
+from esm_model.conversion.editing.edit import editing
+from esm_model.conversion.editing.extraction import Extraction
 from esm_model.conversion.editing.provenance import markings_of, taken_from, with_fragments
 from esm_model.errors import ReadError, UsageError
-from esm_model.files.inputs import origin_of, sparing
+from esm_model.files.inputs import origin_of
 from esm_model.files.output import StrPath
 from esm_model.findings import Finding, reporting
 from esm_model.formats.gmljp2.xml_boxes import parse_box
-from esm_model.formats.loading.dataset import Dataset, inputs_of
+from esm_model.formats.loading.dataset import Dataset
 from esm_model.gml.names import local
 from esm_model.gml.passthrough.content import content_fragment, content_of, root_of
 from esm_model.gml.passthrough.links import XML
@@ -91,8 +93,6 @@ def add(
         UsageError: The file's version has no place for the content, an id or a label is taken,
             or the content has a stricter marking than the file.
     """
-    from esm_model.conversion.editing.edit import editing
-
     items = _listed(content)
     with (
         reporting(findings) as collected,
@@ -140,8 +140,6 @@ def extract(
     Returns:
         The files written.
     """
-    from esm_model.conversion.extraction import Extraction
-
     extraction = Extraction()
     with reporting(findings) as collected, attachments_of(source) as attachments:
         dataset = attachments.dataset
@@ -159,6 +157,4 @@ def extract(
             other = ".gml" if one.link.name.endswith(".gml") else ".xml"
             suffix = {"schema": ".xsd", "svg": ".svg"}.get(kind, other)
             extraction.add(one.link.name, suffix, attachments.data(one))
-        marking = dataset.metadata.marking
-        with sparing(inputs_of(dataset)):
-            return extraction.write(folder, marking, overwrite=overwrite, findings=collected)
+        return extraction.write(folder, dataset, overwrite=overwrite, findings=collected)

@@ -228,11 +228,13 @@ def test_a_notebook_shows_a_short_table_with_the_marking_first():
         ["Marking", "SECRET // <i>EYES"],
         ["GridCoverage", "a"],
         ["Title", "<b>$1 & $2</b>"],
-        ["CRS", "EPSG:4326"],
-        ["Size", "3 columns by 2 rows"],
-        ["Spacing", "0.5 by 0.5 deg, point cells"],
-        ["Bounds", "x 7 to 8, y 46.5 to 47"],
-        ["Elevation", "int16, in m, depths below MSL depth, void -32767"],
+        ["Domain", "rectified grid, 3 columns by 2 rows"],
+        ["CRS", "WGS 84 (EPSG:4326)"],
+        ["Spacing", '0.5 by 0.5 deg (1800" by 1800"); values hold at points'],
+        ["First centre", "x 7, y 47"],
+        ["Extent", "7°E to 8°E, 46.5°N to 47°N"],
+        ["Field", "Elevation, int16, in m, void -32767"],
+        ["  Datum", "MSL depth (EPSG:5715); depths, positive down"],
     ]
 
 

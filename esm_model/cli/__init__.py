@@ -12,8 +12,8 @@ import sys
 import typer
 
 from esm_model.cli.commands import application, expanded
-from esm_model.cli.console import print_error
-from esm_model.errors import ConformanceError, EsmError, cause_of
+from esm_model.cli.console import exit_status, print_error
+from esm_model.errors import EsmError, cause_of
 
 # Each of these would only lengthen start-up. A user's own setting still counts.
 _QUICK_START = {"OPENBLAS_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "__all__"}
@@ -33,7 +33,7 @@ def run(arguments: list[str] | None = None) -> int:
         return int(stop.code or 0)
     except EsmError as error:
         print_error(error)
-        return 1 if isinstance(error, ConformanceError) else 2
+        return exit_status(error)
     except OSError as error:
         print_error(EsmError(cause_of(error), file=str(error.filename or "")))
         return 2

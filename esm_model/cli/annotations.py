@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 import esm_model as esm
 from esm_model.cli import options
-from esm_model.cli.console import printable, reported
+from esm_model.cli.console import columns, print_listing, print_paths, reported
 from esm_model.errors import UsageError
 
 if TYPE_CHECKING:
@@ -199,8 +199,7 @@ def list_(path: File, as_json: options.Json = False) -> None:
     several = len(dataset.coverages) > 1
     rows = [([dataset.coverages[i].id] if several else []) + _row(one) for i, one in found]
     files = [[str(one.link), one.type.name, f"{one.size:,} bytes"] for one in media]
-    lines = [banner, *(columns(rows) or ["No annotations."]), *columns(files)]
-    typer.echo("\n".join(map(printable, filter(None, lines))))
+    print_listing(banner, [*(columns(rows) or ["No annotations."]), *columns(files)])
 
 
 def _row(annotation: "Annotation") -> list[str]:
@@ -210,12 +209,6 @@ def _row(annotation: "Annotation") -> list[str]:
     return [annotation.id or "-", annotation.kind, f"{x:.10g},{y:.10g}", "  ".join(said)]
 
 
-def columns(rows: list[list[str]]) -> list[str]:
-    """Lay rows out as a table."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
 @app.command()
 def extract(path: File, folder: Folder, overwrite: options.Overwrite = False) -> None:
     """Write the annotations as GeoJSON, with their pictures, clips and symbols."""
@@ -223,8 +216,3 @@ def extract(path: File, folder: Folder, overwrite: options.Overwrite = False) ->
 
     with reported(path) as findings:
         print_paths(annotations.extract(path, folder, overwrite=overwrite, findings=findings))
-
-
-def print_paths(paths: list[Path]) -> None:
-    """Print the files that were extracted, or say that there was nothing."""
-    typer.echo("\n".join(map(printable, paths)) or "There is nothing to extract.", err=not paths)

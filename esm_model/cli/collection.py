@@ -8,8 +8,7 @@ from typer import Argument, Option
 
 import esm_model as esm
 from esm_model.cli import options
-from esm_model.cli.console import print_error, printable, progress_bars, reported
-from esm_model.errors import ConformanceError
+from esm_model.cli.console import exit_status, print_error, printable, progress_bars, reported
 from esm_model.formats.table import DATA_FORMATS, DataFormatName
 
 
@@ -79,8 +78,7 @@ def collection(
         for failure in error.failures:
             print_error(failure)
         print(printable(f"{folder}: {_tiles(error.done)}, {len(error.failures):,} failed"))
-        is_data = all(isinstance(failure, ConformanceError) for failure in error.failures)
-        raise typer.Exit(1 if is_data else 2) from None
+        raise typer.Exit(max(map(exit_status, error.failures), default=1)) from None
     facts = (
         _tiles(len(written.tiles)),
         f"{written.scheme} scheme",

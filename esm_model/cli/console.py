@@ -1,9 +1,10 @@
-"""Diagnostics and progress, on standard error."""
+"""What commands print: listings, and diagnostics and progress on standard error."""
 
 import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
@@ -77,3 +78,24 @@ def progress_bars() -> "Iterator[Progress | None]":
             bars.update(tasks[stage], completed=done, total=total)
 
         yield advance
+
+
+def columns(rows: list[list[str]]) -> list[str]:
+    """Lay rows out as a table."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def print_paths(paths: list[Path]) -> None:
+    """Print the files that were extracted, or say that there was nothing."""
+    typer.echo("\n".join(map(printable, paths)) or "There is nothing to extract.", err=not paths)
+
+
+def print_listing(banner: str, lines: list[str]) -> None:
+    """Print what a file holds, under its marking."""
+    typer.echo("\n".join(map(printable, filter(None, [banner, *lines]))))
+
+
+def exit_status(error: EsmError) -> int:
+    """Return 1 if the data does not conform, and 2 if the command could not run."""
+    return 1 if isinstance(error, ConformanceError) else 2

@@ -9,8 +9,8 @@ from typer import Argument, Option
 
 import esm_model as esm
 from esm_model.cli import options
-from esm_model.cli.annotations import File, Folder, Output, columns, print_paths
-from esm_model.cli.console import printable, reported
+from esm_model.cli.annotations import File, Folder, Output
+from esm_model.cli.console import columns, print_listing, print_paths, reported
 from esm_model.errors import UsageError
 
 if TYPE_CHECKING:
@@ -83,8 +83,7 @@ def list_(path: File, json_wanted: options.Json = False) -> None:
             json.dumps({"version": 1, "marking": banner or None, "content": items}, indent=2)
         )
     else:
-        lines = [banner, *(_table(dataset, items) or ["No other content."])]
-        typer.echo("\n".join(map(printable, filter(None, lines))))
+        print_listing(banner, _table(dataset, items) or ["No other content."])
 
 
 @app.command()

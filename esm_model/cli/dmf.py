@@ -9,9 +9,16 @@ import typer
 from typer import Argument, Option
 
 from esm_model.cli import options
-from esm_model.cli.console import print_error, print_findings, printable, progress_bars, reported
+from esm_model.cli.console import (
+    exit_status,
+    print_error,
+    print_findings,
+    printable,
+    progress_bars,
+    reported,
+)
 from esm_model.cli.options import Jobs, Scheduler
-from esm_model.errors import ConformanceError, EsmError, UsageError
+from esm_model.errors import EsmError, UsageError
 
 if TYPE_CHECKING:
     from esm_model.conversion.records import Request
@@ -107,7 +114,7 @@ def _many(
             print_findings(done.findings, done.source)
             if isinstance(done.result, EsmError):
                 print_error(done.result)
-                tally[1 if isinstance(done.result, ConformanceError) else 2] += 1
+                tally[exit_status(done.result)] += 1
                 continue
             tally[0] += 1
             if request.explain:

@@ -12,19 +12,14 @@ from esm_model.cli.console import printable, styled
 from esm_model.errors import EsmError
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, source_of
-from esm_model.model.coverage import AnyCoverage, Coverage
-from esm_model.model.crs import crs_label, horizontal_facts
+from esm_model.model.coverage import AnyCoverage
+from esm_model.model.crs import crs_label
 from esm_model.model.crs_names import WGS84
-from esm_model.model.fields import RangeField
-from esm_model.model.geometry.extent import wgs84_extent
+from esm_model.model.display import Rows, coverage_rows, metadata_rows
 from esm_model.model.grid import Bounds, RectifiedGrid
-from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
-from esm_model.model.samples import format_number, type_bits
-from esm_model.model.units import METRES
-from esm_model.model.vertical import UserVerticalCrs, vertical_label, vertical_name
-
-Rows = Iterator[tuple[str, str | None]]
+from esm_model.model.samples import format_number
+from esm_model.model.vertical import vertical_label
 
 
 def as_json(dataset: Dataset) -> dict[str, object]:
@@ -111,11 +106,11 @@ def as_lines(dataset: Dataset) -> Iterator[str]:
     if banner := dataset.metadata.marking.banner:
         colour = "green" if banner == "UNCLASSIFIED" else "red"
         yield typer.style(f" {printable(banner)} ", fg=colour, bold=True, reverse=True)
-    yield from _section(f"{dataset.path}  ({dataset.format})", _metadata_rows(dataset.metadata))
+    yield from _section(f"{dataset.path}  ({dataset.format})", metadata_rows(dataset.metadata))
     for coverage in dataset.coverages:
         yield ""
         yield from _section(
-            f"Coverage {coverage.id}", _coverage_rows(coverage, _recorded_box(dataset))
+            f"Coverage {coverage.id}", coverage_rows(coverage, _recorded_box(dataset))
         )
     if counts := Counter(item["kind"] for item in content_json(dataset)):
         yield ""
@@ -135,66 +130,6 @@ def _section(heading: str, rows: Rows) -> Iterator[str]:
             label = ""
 
 
-def _metadata_rows(metadata: Metadata) -> Rows:
-    yield "Title", metadata.title
-    yield "Abstract", metadata.abstract
-    yield "Producer", metadata.organisation
-    dates = {key: getattr(metadata, key) for key in ("created", "published", "revised")}
-    yield "Dates", ", ".join(f"{key} {date}" for key, date in dates.items() if date)
-    yield "Series", ", sheet ".join(filter(None, (metadata.series, metadata.sheet)))
-    quality = {
-        "m horizontal (CE90)": metadata.horizontal_accuracy_m,
-        "m vertical (LE90)": metadata.vertical_accuracy_m,
-        "% complete": metadata.completeness_percent,
-    }
-    yield "Quality", ", ".join(f"{_short(v)} {key}" for key, v in quality.items() if v is not None)
-    yield "Copyright", metadata.copyright
-    yield "Limits on use", "; ".join(metadata.use_limitations)
-
-
-def _coverage_rows(coverage: AnyCoverage, recorded: Bounds | None) -> Rows:
-    domain = coverage.domain
-    kind = domain.kind.replace("-", " ")
-    if method := getattr(domain, "method", None):
-        kind += f" by {method.replace('-', ' ')}"
-    if domain.width and domain.height:
-        yield "Domain", f"{kind}, {domain.width:,} columns by {domain.height:,} rows"
-    else:
-        count = getattr(domain, "count", None)
-        yield "Domain", f"{kind} of {count:,}" if count else kind
-    facts = horizontal_facts(domain.crs)
-    yield "CRS", f"{facts.name} (EPSG:{domain.crs})" if facts else crs_label(domain.crs) or "none"
-    if coverage.grid:
-        yield from _grid_rows(coverage.grid)
-    elif isinstance(domain, Points):
-        west, south, east, north = (f"{side:.12g}" for side in domain.bounds)
-        yield "Positions", f"x {west} to {east}, y {south} to {north}"
-    if recorded:
-        yield "Extent", f"{_extent(recorded)}, as the record states"
-    elif box := wgs84_extent(domain):
-        yield "Extent", _extent(box)
-    for field in coverage.fields:
-        yield from _field_rows(field, general=isinstance(coverage, Coverage))
-
-
-def _grid_rows(grid: RectifiedGrid) -> Rows:
-    across, down = grid.column_step, grid.row_step
-    unit = grid.uom_labels[0] if grid.uom_labels else "units"
-    spacing = [math.hypot(step.x, step.y) for step in (across, down)]
-    text = f"{_short(spacing[0])} by {_short(spacing[1])} {unit}"
-    if unit == "deg":
-        text += f' ({spacing[0] * 3600:.6g}" by {spacing[1] * 3600:.6g}")'
-    if across.y or down.x or across.x < 0:
-        text += f", rotated {math.degrees(math.atan2(across.y, across.x)):.4g} degrees"
-    elif down.y > 0:
-        text += ", south-up"
-    yield (
-        "Spacing",
-        f"{text}; values hold {'at points' if grid.cell_geometry == 'point' else 'over areas'}",
-    )
-    yield "First centre", f"x {grid.origin.x:.12g}, y {grid.origin.y:.12g}"
-
-
 def _recorded_box(dataset: Dataset) -> Bounds | None:
     """Return the box in a projected grid's own record, if nothing in the file is in question.
 
@@ -206,35 +141,3 @@ def _recorded_box(dataset: Dataset) -> Bounds | None:
     grid, (facts,) = dataset.coverages[0].grid, records
     is_its_own = grid and grid.crs != WGS84 and facts.grid and facts.grid.crs == grid.crs
     return facts.boxes[0] if is_its_own and len(facts.boxes) == 1 else None
-
-
-def _extent(box: Bounds) -> str:
-    sides = zip((box.west, box.east, box.south, box.north), ("WE", "WE", "SN", "SN"), strict=True)
-    west, east, south, north = (f"{_short(round(abs(v), 6))}°{ends[v >= 0]}" for v, ends in sides)
-    return f"{west} to {east}, {south} to {north}"
-
-
-def _field_rows(field: RangeField, *, general: bool) -> Rows:
-    stored = field.sample_type
-    narrow = f" ({field.precision} bits)" if stored and field.precision != type_bits(stored) else ""
-    parts = [
-        field.name,
-        stored and stored + narrow,
-        field.unit and f"in {field.unit}",
-        "void " + ", ".join(format_number(v.value) for v in field.voids) if field.voids else None,
-    ]
-    yield "Field", ", ".join(filter(None, parts))
-    if crs := field.vertical_crs:
-        code = "user-defined" if isinstance(crs, UserVerticalCrs) else f"EPSG:{crs}"
-        direction = "depths, positive down" if field.is_depth else "heights"
-        yield "  Datum", f"{vertical_name(crs)} ({code}); {direction}"
-    elif general and field.sample_type != "uint8":
-        yield "  Datum", "not stated"
-    if field.minimum is not None and field.maximum is not None:
-        step, unit = (METRES[field.unit], "m") if field.unit in ("cm", "mm") else (1, field.unit)
-        low, high = (_short(float(end * step)) for end in (field.minimum, field.maximum))
-        yield "  Range", f"{low} to {high} {unit or ''}"
-
-
-def _short(value: float) -> str:
-    return f"{value:.9g}"

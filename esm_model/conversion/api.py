@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 from esm_model.conversion.arrays import fitted, with_heights
 from esm_model.conversion.descriptions import description_of, document_of, naming
-from esm_model.conversion.products import product_of
+from esm_model.conversion.products import products_of
 from esm_model.conversion.records import Request, only_record
 from esm_model.conversion.targets import Target
 from esm_model.dmf.data_format import format_of
@@ -236,8 +236,7 @@ def _convert(
             findings += boxes_lost(source_of(dataset), "a document on its own")
             staged[0].write_bytes(text)
         else:
-            indices = range(max(len(dataset.coverages), 1))
-            products = [product_of(dataset, i, options, target.stored, findings) for i in indices]
+            products = products_of(dataset, options, target.stored, findings)
             target.write(staged, products, findings, progress)
 
 

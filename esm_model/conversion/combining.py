@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
-from esm_model.conversion.products import product_of
+from esm_model.conversion.products import products_of
 from esm_model.conversion.targets import Target
-from esm_model.errors import EsmError, UsageError
+from esm_model.errors import UsageError, in_file
 from esm_model.files.inputs import spare
 from esm_model.files.output import StrPath
 from esm_model.files.threads import Progress
@@ -76,13 +76,10 @@ def _planned(
     """Plan a source's coverages. With several sources, each finding has to name its own."""
     own = list(dataset.findings)
     try:
-        indices = range(max(len(dataset.coverages), 1))
-        products = [product_of(dataset, index, options, format, own) for index in indices]
-        if not all(product.source for product in products):
-            raise UsageError("this file describes a coverage but does not hold its heights")
-    except EsmError as error:
-        error.file = error.file or str(dataset.path)
-        raise
+        with in_file(dataset.path):
+            products = products_of(dataset, options, format, own)
+            if not all(product.source for product in products):
+                raise UsageError("this file describes a coverage but does not hold its heights")
     finally:
         name = str(dataset.path)
         places = (f.location.removeprefix(f"{name}:") for f in own)

@@ -8,11 +8,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
+from esm_model.dmf.data_format import format_of
 from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding, reporting
+from esm_model.formats.any_text import marking_of
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 from esm_model.gml.names import GmlFormat
+from esm_model.gml.read.reader import Surroundings, read_gml
 from esm_model.gml.read.structure import refusal_of
+from esm_model.gml.write.writer import usual_format, write_gml
 from esm_model.model.coverage import AnyCoverage, BaseCoverage, strictest, with_metadata
 from esm_model.model.metadata import Metadata
 from esm_model.xml import Document, parse
@@ -45,8 +49,6 @@ def to_gml(
     Raises:
         ConformanceError: The format cannot hold the coverage, as version 1 cannot hold floats.
     """
-    from esm_model.gml.write.writer import usual_format, write_gml
-
     coverages = [coverage] if isinstance(coverage, BaseCoverage) else coverage
     with reporting(findings) as collected:
         coverages = [with_metadata(one, metadata, collected) for one in coverages]
@@ -79,8 +81,6 @@ def from_gml(
     Raises:
         ReadError: The document is damaged, or holds no coverage that can be placed.
     """
-    from esm_model.gml.read.reader import Surroundings, read_gml
-
     reading = read_gml(
         document := _parsed(xml), Surroundings(overrides=Overrides(axis_order, origin))
     )
@@ -111,7 +111,6 @@ def to_dmf(
         root: The root element. More catalogues load `MD_Metadata` than `MI_Metadata`.
         findings: Receives each missing producer fact, which is written as unknown.
     """
-    from esm_model.dmf.data_format import format_of
     from esm_model.dmf.writer import write_record
 
     with reporting(findings) as collected:
@@ -147,7 +146,6 @@ def _with_text(
 ) -> Metadata:
     """Add any marking that a document has in its text or its comments."""
     from esm_model.dmf.topics.foreign_markings import passages_in
-    from esm_model.formats.any_text import marking_of
 
     passages = passages_in(document.root, document.source)
     return metadata.with_marking(marking_of(passages, (m.marking for m in known), findings))

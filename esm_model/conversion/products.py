@@ -45,6 +45,14 @@ _LOSSY_STEP = ProcessStep(description="The source had been compressed with loss.
 _UNMENDABLE = ("esm-core/4", "esm-core/14", "esm-core/15", "dgiwg-104/", "gmlcov-jp2/", "esm-jp2/5")
 
 
+def products_of(
+    dataset: Dataset, options: Options, format: str, findings: list[Finding]
+) -> list[Product]:
+    """Plan each of a dataset's coverages. If it has none, asking for the first says why."""
+    indices = range(max(len(dataset.coverages), 1))
+    return [product_of(dataset, index, options, format, findings) for index in indices]
+
+
 def product_of(
     dataset: Dataset,
     index: int,

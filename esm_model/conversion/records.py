@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from esm_model.conversion.descriptions import coverages_of, for_record
 from esm_model.dmf.detect import Root
-from esm_model.errors import EsmError, UsageError
+from esm_model.errors import UsageError, in_file
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, classify, only, require_unchanged, source_of
@@ -78,12 +78,12 @@ def record_of(
     trace: Trace = []
     classify(dataset, request.options.get("metadata"))
     try:
-        chosen = only(dataset, index) if index or len(coverages_of(dataset)) > 1 else dataset
-        coverage, stored = for_record(chosen, request.options, findings, progress)
-        xml = write_record(coverage, findings, data_format=stored, root=request.root, trace=trace)
-    except EsmError as error:
-        error.file = error.file or str(dataset.path)
-        raise
+        with in_file(dataset.path):
+            chosen = only(dataset, index) if index or len(coverages_of(dataset)) > 1 else dataset
+            coverage, stored = for_record(chosen, request.options, findings, progress)
+            xml = write_record(
+                coverage, findings, data_format=stored, root=request.root, trace=trace
+            )
     finally:
         require_unchanged(dataset)
     id = next(str(value) for rows, value in reversed(trace) if rows[-1].id == "MDSID")

@@ -127,15 +127,6 @@ class ConvertedSamples(Samples):
                 progress("Checking heights", done, len(windows))
 
     @property
-    def keeps_values(self) -> bool:
-        """Whether every field keeps its type, precision, unit and declared voids.
-
-        The source's samples are then the target's, except under the source's mask and in the
-        `undeclared_cells` of a float source.
-        """
-        return all(converter.keeps_values for converter in self._converters)
-
-    @property
     def statistics(self) -> tuple[FieldStatistics, ...]:
         """Those of each field, over the cells read so far."""
         return self._tally.fields

@@ -75,16 +75,6 @@ class FieldConverter:
             else:
                 yield void.value, by_reason.get(void.reason, self._target.void)
 
-    @property
-    def keeps_values(self) -> bool:
-        """Whether heights and declared voids are stored in the target as in the source."""
-        source, target = self._source, self._target
-        return (
-            self._convert.is_identity
-            and (source.sample_type, source.precision) == (target.sample_type, target.precision)
-            and all(old is new or old == new for old, new in self._declared)
-        )
-
     def __call__(self, band: Band) -> tuple[Band, Observation]:
         """Convert a band, which is left as it is.
 

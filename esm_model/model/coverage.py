@@ -10,6 +10,7 @@ from esm_model.findings import Finding, reporting
 from esm_model.model import constraints
 from esm_model.model.base import FROZEN, Accepts, Model, Name, Text, default, require
 from esm_model.model.crs import CrsLike
+from esm_model.model.display import as_html
 from esm_model.model.fields import ElevationField, RangeField, UnitLike
 from esm_model.model.grid import CellGeometry, OtherDomain, RectifiedGrid
 from esm_model.model.metadata import Fragment, Metadata
@@ -79,8 +80,6 @@ class BaseCoverage(Model):
     values: _Values = default(())
 
     def _repr_html_(self) -> str:
-        from esm_model.model.display import as_html
-
         return as_html(cast("AnyCoverage", self))
 
 

@@ -4,6 +4,7 @@ import weakref
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
+from esm_model.formats.any_text import Text, marking_of
 from esm_model.model.coverage import C
 from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Fragment
@@ -30,8 +31,6 @@ def markings_of(items: Iterable[object]) -> list[Marking]:
 
 def with_fragments(coverage: C, fragments: Sequence[Fragment], markings: Sequence[Marking]) -> C:
     """Return a coverage that carries more, with a marking that covers theirs and any in them."""
-    from esm_model.formats.any_text import Text, marking_of
-
     metadata, own = coverage.metadata, coverage.metadata.marking
     inside = marking_of((Text(each.slot, each.xml.encode()) for each in fragments), [own], [])
     if stricter := [each for each in (*markings, inside) if not own.covers(each)]:

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from esm_model import jp2
 from esm_model.errors import WriteError
+from esm_model.files.inputs import sparing
 from esm_model.files.output import StrPath, atomic_together, output_folder
 from esm_model.files.side_files import MARKING_FILE, banners_in
 from esm_model.findings import Finding
-from esm_model.model.markings.marking import Marking
+from esm_model.formats.loading.dataset import Dataset, inputs_of
 
 _DEVICE = re.compile(r"(con|prn|aux|nul|com.|lpt.)(\.|$)", re.IGNORECASE)
 _LONGEST_STEM = 48  # Even at four bytes a character, well within any file system's 255.
@@ -42,16 +43,16 @@ class Extraction:
         return name
 
     def write(
-        self, folder: StrPath, marking: Marking, *, overwrite: bool, findings: list[Finding]
+        self, folder: StrPath, source: Dataset, *, overwrite: bool, findings: list[Finding]
     ) -> list[Path]:
         """Write all the files or none, with the source's marking beside them."""
-        files = dict(self.files)
+        files, marking = dict(self.files), source.metadata.marking
         if not files:
             return []
         names = [*files, *[MARKING_FILE] * bool(marking.banner)]
         if link := next((p for name in names if (p := Path(folder, name)).is_symlink()), None):
             raise WriteError("this is a link, which may lead out of the folder", file=str(link))
-        with output_folder(Path(folder)):
+        with sparing(inputs_of(source)), output_folder(Path(folder)):
             # What an earlier extraction left in the folder must not lose its marking.
             earlier = banners_in(Path(folder, MARKING_FILE)) if marking.banner else []
             if marking.banner and marking.banner not in earlier:

@@ -32,7 +32,6 @@ _RULES = {
     "first cell's centre": "esm-core/5:place",
     "steps": "esm-core/5:place",
     "number of fields": "esm-core/5:fields",
-    "interval": "esm-core/5:precision",
     "vertical CRS": "esm-core/15:gml",
     "sign": "esm-core/15:gml",
     "unit": "esm-core/16:gml",
@@ -124,7 +123,7 @@ def _compared(gml: AnyCoverage, data: Coverage, *, has_reasons: bool) -> Iterato
         # Positions in two CRSs cannot be compared.
         if rule and (gml.domain.crs == data.domain.crs or rule != "esm-core/5:place"):
             yield _differs(rule, conflict.subject, conflict.other, conflict.kept)
-    # A reader does without these, so they are no conflicts. A true description has them right.
+    # A reader takes these from the data file alone. A true description has them right too.
     stated_crs, true_crs = (crs_label(coverage.domain.crs) for coverage in (gml, data))
     if true_crs and stated_crs != true_crs and not isinstance(gml.domain.crs, int):
         yield _differs("esm-core/5:crs", "horizontal CRS", stated_crs, true_crs)
@@ -138,10 +137,12 @@ def _compared(gml: AnyCoverage, data: Coverage, *, has_reasons: bool) -> Iterato
         types = stated.sample_type, true.sample_type
         if all(types) and is_float(stated.sample_type) != is_float(true.sample_type):
             yield _differs("esm-core/5:type", "sample type", *types)
+        elif all(types) and stated.precision != true.precision:
+            yield _differs("esm-core/5:precision", "precision", stated.precision, true.precision)
 
 
 def _differs(
-    rule: str, what: str, found: str | None, true: str | None, severity: Severity = "error"
+    rule: str, what: str, found: object, true: object, severity: Severity = "error"
 ) -> Finding:
     fix = "Write the GML again from the data file, as `esm convert` does"
     return mismatch(rule, f"the GML's {what}", found, f"{true}, as in the data file", fix, severity)

@@ -23,6 +23,7 @@ from esm_model.model.markings.banners import read_banner
 from esm_model.model.markings.level_words import suggested_rank
 from esm_model.model.markings.marking import LEVELS, Marking
 from esm_model.model.markings.tag_text import read_description
+from esm_model.model.merge import merge
 from esm_model.model.metadata import Metadata
 from esm_model.xml.names import location
 
@@ -133,6 +134,10 @@ def _countries(marking: Marking) -> str:
 def _narrower_elsewhere(subject: Subject, stated: _Stated) -> Iterator[Finding]:
     """The data file names no country that another place, or another coverage, keeps out."""
     ours, whole = Marking.of_places([stated.marking]), subject.marking
+    layers = subject.source.layers
+    if any(layer.is_unreadable for layer in layers):
+        # Such a place stops all release, but is not known to keep anyone out.
+        whole = merge([layer for layer in layers if not layer.is_unreadable]).metadata.marking
     # A lower level is a fault of its own.
     if ours.rank == whole.rank > 0 and not set(ours.releasable_to) <= set(whole.releasable_to):
         allowed = f"at most {_countries(whole)}" if whole.releasable_to else "none"

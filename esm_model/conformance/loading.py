@@ -31,7 +31,7 @@ def load(path: Path, settings: Settings) -> Subject:
     if is_archive(path):
         raise ReadError("this is an archive; unpack it, and validate its files")
     kind = container_of(path)
-    is_other = kind in ("json", "other")
+    is_other = kind not in ("jp2", "tiff", "multipart", "xml")
     options = Options(tolerant=not is_other, without_sidecars=settings.profile == "gmljp2")
     source = read_source(path, options)
     with ExitStack() as releasing:

@@ -17,6 +17,7 @@ from esm_model.model.markings.given_marking import (
     is_named,
     released,
     require_no_wider,
+    require_released,
 )
 from esm_model.model.markings.marking import Classification, Marking, parse_classification
 from esm_model.model.markings.release import (
@@ -25,6 +26,7 @@ from esm_model.model.markings.release import (
     with_replacements,
     without_replacements,
 )
+from esm_model.model.markings.wording import NOT_FOR_NAVIGATION, bars_navigation
 from esm_model.model.metadata_parts import (
     Contact,
     Frozen,
@@ -249,6 +251,7 @@ class Metadata(Model):
         texts = {key: with_new_banner(text, old.banner, new.banner) for key, text in texts.items()}
         limits = [with_new_banner(text, old.banner, new.banner) for text in self.use_limitations]
         result = opened.replace(**texts, use_limitations=limits).followed_by(given, noticed)
+        require_released(new, ((each.slot, each.xml) for each in result.carried))
         findings += (each for each in noticed if each.rule != CHANGED)
         message = f"the marking {old.banner} is replaced by {new.banner}, as asked"
         findings.append(Finding(CHANGED, "warning", message))
@@ -264,7 +267,7 @@ class Metadata(Model):
         findings += changes(self.marking, theirs, marking)
         merged = {
             "copyright": joined_notices(self.copyright, given.copyright),
-            "use_limitations": _each_once(self.use_limitations, given.use_limitations),
+            "use_limitations": _limits(self, given),
             "replaces_marking": _each_once(self.replaces_marking, given.replaces_marking),
             "lineage": _lineage(self.lineage, given.lineage),
             "carried": _carried(self.carried, given.carried),
@@ -303,6 +306,16 @@ def rights_of_all(parts: Sequence[Metadata]) -> Metadata:
         use_limitations=list(dict.fromkeys(t for part in parts for t in part.use_limitations)),
         carried=list(constraints.values()),
     )
+
+
+def _limits(own: Metadata, given: Metadata) -> list[str]:
+    """A warning against navigation outlives the text that had it."""
+    limits = _each_once(own.use_limitations, given.use_limitations)
+    keys = ("title", "abstract", "purpose", "lineage")
+    old = [getattr(own, key) or "" for key in keys]
+    new = [getattr(given, key) or text for key, text in zip(keys, old, strict=True)]
+    is_lost = any(map(bars_navigation, old)) and not any(map(bars_navigation, [*new, *limits]))
+    return [*limits, NOT_FOR_NAVIGATION] if is_lost else limits
 
 
 def _each_once(own: Sequence[str], given: Sequence[str]) -> list[str]:

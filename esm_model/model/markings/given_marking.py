@@ -1,7 +1,8 @@
 """What a producer's marking does to a source's: it narrows freely, and widens only when asked."""
 
+import html
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from esm_model.errors import UsageError
@@ -9,6 +10,7 @@ from esm_model.findings import Finding
 from esm_model.model.base import squash
 from esm_model.model.markings.marking import Marking
 from esm_model.model.markings.release import without_bar
+from esm_model.model.markings.text_search import Passage, search
 
 CHANGED = "esm-core/17:changed"
 
@@ -45,6 +47,20 @@ def released(source: Marking, given: Marking) -> Marking:
         handling=tuple(filter(None, map(without_bar, ours.handling))),
         level_only=False,
     )
+
+
+def require_released(new: Marking, carried: Iterable[tuple[str, str]]) -> None:
+    """Refuse XML, each part by its slot, whose text would bring back the replaced marking."""
+    passages = (
+        Passage(slot, html.unescape(xml.replace("<", "\n<").replace(">", ">\n")), "carried")
+        for slot, xml in carried
+    )
+    found, slot = search(passages, [new])
+    if not set(new.releasable_to) <= set(new.combined_with(found).releasable_to):
+        raise UsageError(
+            f"content that is copied from the source's record is still marked {found.banner} "
+            f"({slot}); correct that text in the record"
+        )
 
 
 def require_no_wider(source: Marking, given: Marking, banner: str) -> None:

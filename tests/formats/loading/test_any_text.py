@@ -493,3 +493,24 @@ def test_a_warning_against_navigation_is_kept_from_any_text(place, text, limits)
     esm.convert(source, "out.jp2", metadata=OPEN, vertical_crs=3855, findings=[])
     with esm.open("out.jp2") as dataset:
         assert dataset.metadata.use_limitations == limits
+
+
+def test_a_warning_against_navigation_outlives_the_abstract_that_had_it():
+    source = gdal_file(Path("dem.tif"), tags={"TIFFTAG_IMAGEDESCRIPTION": "Not for navigation."})
+    given = OPEN.replace(abstract="Depths.")
+    esm.convert(source, "out.jp2", metadata=given, vertical_crs=3855, findings=[])
+    with esm.open("out.jp2") as dataset:
+        assert dataset.metadata.use_limitations == ("NOT FOR NAVIGATION",)
+
+
+@pytest.mark.parametrize("out", ["out.gml", "out.json"])
+def test_a_release_to_a_document_stops_if_the_record_keeps_the_old_banner(out):
+    credit = f"<gmd:credit><gco:CharacterString>{BANNER}</gco:CharacterString></gmd:credit>"
+    xml = esm.to_dmf(alps.COVERAGE, alps.PRODUCER, findings=[]).decode()
+    put("dem.xml", xml.replace("</gmd:abstract>", "</gmd:abstract>" + credit))
+    with esm.open(source := gdal_file(Path("dem.tif"))) as dataset:
+        old = dataset.metadata.marking.banner
+    given = esm.Metadata(classification="secret", releasable_to=["FRA"], replaces_marking=old)
+    with pytest.raises(esm.UsageError, match="still marked SECRET // NOFORN"):
+        esm.convert(source, out, metadata=given, vertical_crs=3855, placed_by="header", findings=[])
+    assert not Path(out).exists()

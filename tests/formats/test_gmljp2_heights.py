@@ -22,15 +22,16 @@ def coverage_of(shape, *fields):
         row_step={"x": 0, "y": -1e-3},
     )
     return alps.COVERAGE.replace(grid=grid, fields=fields)
+DEEPEST, HIGHEST = -10_994_001, 8_848_861
 
 
 def extremes(shape):
     """The deepest trench, the highest peak and voids side by side, in whole millimetres."""
     rng = np.random.default_rng(7)
-    values = rng.integers(-11_000_000, 8_900_001, shape)
+    values = rng.integers(DEEPEST, HIGHEST + 1, shape)
     kind = rng.integers(0, 6, shape)
     kind.flat[0] = 0
-    values[kind == 0], values[kind == 1] = -11_000_000, 8_900_000
+    values[kind == 0], values[kind == 1] = DEEPEST, HIGHEST
     return np.ma.masked_where(kind == 2, values)
 
 

@@ -106,6 +106,12 @@ def descriptions_beside(path: Path) -> list[Path]:
     return list(dict.fromkeys([*found, *files_beside(path, ".xml")]))
 
 
+def notes_beside(path: Path) -> list[Path]:
+    """Return the text that is named after a file: `NAME.txt` and `NAME.EXT.txt`."""
+    found = (side for base in (path.with_suffix(""), path) for side in files_beside(base, ".txt"))
+    return [side for side in dict.fromkeys(found) if side != path]
+
+
 def leads_out(side: Path, path: Path) -> bool:
     """Tell whether a file's sidecar is a symbolic link to something outside that file's folder.
 

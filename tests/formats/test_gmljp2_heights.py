@@ -22,6 +22,8 @@ def coverage_of(shape, *fields):
         row_step={"x": 0, "y": -1e-3},
     )
     return alps.COVERAGE.replace(grid=grid, fields=fields)
+
+
 DEEPEST, HIGHEST = -10_994_001, 8_848_861
 
 

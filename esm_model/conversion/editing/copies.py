@@ -7,7 +7,11 @@ from pathlib import Path
 from urllib.parse import quote
 
 from esm_model.errors import UsageError
-from esm_model.files.side_files import descriptions_beside, descriptions_under_other_names
+from esm_model.files.side_files import (
+    descriptions_beside,
+    descriptions_under_other_names,
+    notes_beside,
+)
 from esm_model.files.text import read_bytes
 from esm_model.formats.gdal.aux_xml import (
     aux_beside,
@@ -49,7 +53,8 @@ def side_files_for(original: Path, copy: Path, *, aux_xml: bool | None) -> dict[
     if aux_xml is False and not all(map(is_replaceable, auxes)):
         cause = f"{auxes[0].name} has facts of its own, which the copy would lose"
         raise UsageError(f"{cause}; leave out --no-aux-xml")
-    named = [*descriptions_beside(original), *auxes, *gdal_sidecars(original)]
+    named = [*descriptions_beside(original), *notes_beside(original)]
+    named += [*auxes, *gdal_sidecars(original)]
     left = descriptions_under_other_names(original) + auxes * (bool(for_gdal) or aux_xml is False)
     sides = {aux_path(copy): for_gdal} if for_gdal else {}
     for side in (each for each in source.inputs if each not in left):

@@ -18,6 +18,7 @@ from esm_model.files.side_files import (
     is_absent,
     leads_out,
     marking_files,
+    notes_beside,
 )
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding, Severity
@@ -84,6 +85,10 @@ def add_beside(source: Source, options: Options, path: Path, *, is_image: bool =
             source.layers += inspire_layers(document.root, side.name)
             if next(records_in(document.root), None) is None:
                 source.layers += limits_layers(document.root, side.name, Kind.OTHER_BESIDE)
+    for note in notes_beside(path):
+        source.inputs.append(note)
+        # It may be a long table of the same heights, of which the head and the foot are enough.
+        add_texts(source, file_texts(note, note.name, []), Kind.OTHER_BESIDE)
     _add_names(source, path, beside, options)
     if not (options.get("allow_outside") or options.get("tolerant")):
         _refuse_linked_aux(path)

@@ -27,7 +27,8 @@ _Stamp = tuple[int, int, int] | None
 
 # These hold no heights, and GDAL, QGIS and our own commands write them beside any raster.
 _DESCRIPTIONS = (".xml", ".gml", ".aux", ".ovr", ".rrd", ".stx")
-_AFTER_NAME = (".xml", ".aux.xml", ".msk")
+_AFTER_STEM = (*DOCUMENT_SUFFIXES, ".txt")
+_AFTER_NAME = (".xml", ".aux.xml", ".msk", ".txt")
 _MOST_TRIED = 200  # Past this many names it is quicker to list their folder.
 
 
@@ -157,7 +158,7 @@ def _sidecar_names(name: str) -> set[str]:
     """Return the names under which a sidecar could bring a marking, or voids."""
     names = {f"{stem}.txt" for stem in MARKING_STEMS}
     for owner in {name, without_archive_suffix(name)}:
-        for base, suffixes in ((Path(owner).stem, DOCUMENT_SUFFIXES), (owner, _AFTER_NAME)):
+        for base, suffixes in ((Path(owner).stem, _AFTER_STEM), (owner, _AFTER_NAME)):
             for suffix in suffixes:
                 names |= {base + suffix, base + suffix.upper()}
                 names |= {base.lower() + suffix, (base + suffix).upper()}

@@ -495,6 +495,22 @@ def test_a_warning_against_navigation_is_kept_from_any_text(place, text, limits)
         assert dataset.metadata.use_limitations == limits
 
 
+@pytest.mark.parametrize("name", ["dem.txt", "dem.TXT", "dem.tif.txt"])
+def test_text_that_is_named_after_a_file_marks_it(name):
+    put(name, f"Heights of the valley.\n{BANNER}\n")
+    esm.convert(
+        gdal_file(Path("dem.tif")), "out.jp2", metadata=OPEN, vertical_crs=3855, findings=[]
+    )
+    with esm.open("out.jp2") as dataset:
+        assert dataset.metadata.marking.banner == "SECRET // NOFORN"
+
+
+def test_a_long_table_of_the_same_name_draws_no_finding():
+    put("dem.txt", "500000.0 5100000.0 1234.5\n" * 200_000)
+    with esm.open(gdal_file(Path("dem.tif"))) as dataset:
+        assert [each for each in dataset.findings if "dem.txt" in str(each)] == []
+
+
 def test_a_warning_against_navigation_outlives_the_abstract_that_had_it():
     source = gdal_file(Path("dem.tif"), tags={"TIFFTAG_IMAGEDESCRIPTION": "Not for navigation."})
     given = OPEN.replace(abstract="Depths.")

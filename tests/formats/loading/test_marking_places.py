@@ -403,6 +403,13 @@ def test_a_copy_keeps_a_linked_record_under_its_own_name(tmp_path, name):
     assert marking_of(tmp_path / "out/copy.jp2") == SECRET
 
 
+def test_a_copy_keeps_the_text_that_is_named_after_the_original(tmp_path):
+    path = saved(tmp_path, "dem.jp2", written(coverage=SMALL))
+    (tmp_path / "dem.txt").write_text("SECRET\n")
+    annotations.add(path, NOTE, output=tmp_path / "copy.jp2", findings=[])
+    assert marking_of(tmp_path / "copy.jp2") == Marking("secret")
+
+
 def test_a_copy_keeps_the_class_of_a_dged_name_or_is_refused(tmp_path):
     path = saved(tmp_path, "DGEDL0_46N007E_A_S_01.jp2", written(coverage=SMALL))
     with pytest.raises(esm.UsageError, match="only its name tells that this file is SECRET"):

@@ -38,7 +38,8 @@ class Format:
     Attributes:
         name: What `--to` takes, and `Dataset.format` gives.
         kind: An `image` holds a raster, a `message` wraps an image, and a `document` holds
-            coverages as text. A `record` holds none, and only its suffix asks for it.
+            coverages as text. A `record` holds none, and only its suffix asks for it. A `cell`
+            is a raster on a fixed grid, which only a delivery writes, and which GDAL reads.
         suffixes: The usual one first. A suffix stands for the first row that has it. An image
             with one of `XML_SUFFIXES` is written as its GML alone.
         media_type: By which GML and messages refer to such a file.
@@ -51,7 +52,7 @@ class Format:
     """
 
     name: str
-    kind: Literal["image", "message", "document", "record"]
+    kind: Literal["image", "message", "document", "record", "cell"]
     suffixes: tuple[str, ...]
     media_type: str
     container: str
@@ -136,10 +137,20 @@ _ROWS = (
         in_records=GMLJP2,
     ),
     replace(_GMLCOV, name="dmf", kind="record", suffixes=(".dmf.xml",), writer=""),
+    Format(
+        name="dted",
+        kind="cell",
+        suffixes=(),
+        media_type="",
+        container="other",
+        recognises=lambda _: False,
+        reader="",
+        writer="dted",
+    ),
 )
 
 FORMATS = {row.name: row for row in _ROWS}
-NAMES = tuple(row.name for row in _ROWS if row.kind != "record")
+NAMES = tuple(row.name for row in _ROWS if row.kind not in ("record", "cell"))
 """What `--to` takes."""
 DATA_FORMATS = tuple(row.name for row in _ROWS if row.kind == "image")
 """The formats of files that hold an image, the default first."""
@@ -153,6 +164,8 @@ def suffixes_of(kind: str) -> tuple[str, ...]:
 
 
 IMAGE_SUFFIXES = suffixes_of("image")
+DTED_SUFFIXES = (".dt0", ".dt1", ".dt2")
+"""By level. They are not in the row, since no suffix asks for a cell."""
 
 
 def recognised(path: Path) -> Format | None:
@@ -183,7 +196,7 @@ def image_format(head: bytes) -> Format | None:
 
 def media_type(name: str) -> str | None:
     """Return that of a source's format, which may be one of GDAL's."""
-    return row.media_type if (row := _row_of(name)) else None
+    return (row.media_type or None) if (row := _row_of(name)) else None
 
 
 def data_format(name: str) -> DataFormat:

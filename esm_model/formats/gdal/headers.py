@@ -8,6 +8,7 @@ from pathlib import Path
 
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
+from esm_model.formats.gdal.dted_header import HANDLING, SEPARATOR
 from esm_model.model.markings.banners import read_items
 from esm_model.model.markings.marking import Marking
 from esm_model.model.markings.tag_text import clean, read_description
@@ -53,7 +54,7 @@ def _dted_markings(tags: Tags) -> Iterator[Marking]:
     control = clean(tags.get("DTED_SecurityControl"))
     caveats = (
         control and f"Control and release: {control}",
-        clean(tags.get("DTED_SecurityHandling")),
+        *map(clean, tags.get("DTED_SecurityHandling", "").split(SEPARATOR)),
     )
     level = _level(tags.get("DTED_SecurityCode_DSI")).as_level_only()
     yield replace(level, handling=tuple(filter(None, caveats)))
@@ -112,11 +113,11 @@ def _dted(path: Path, tags: Tags, findings: list[Finding]) -> Metadata:
         horizontal_accuracy_m=metres("HorizontalAccuracy"),
         vertical_accuracy_m=metres("VerticalAccuracy_ACC") or metres("VerticalAccuracy_UHL"),
     )
-    marking = Marking.of_same(_dted_markings(_dted_security(path)))
+    marking = Marking.of_same(_dted_markings(dted_security(path)))
     return metadata.with_marking(marking)
 
 
-def _dted_security(path: Path) -> Tags:
+def dted_security(path: Path) -> Tags:
     """Read these fields again from the file: rasterio drops metadata that is not UTF-8."""
     head = read_bytes(path, 400).decode("latin-1")
     # Up to two tape labels and the user header, of 80 bytes each, come before the DSI record.
@@ -124,7 +125,7 @@ def _dted_security(path: Path) -> Tags:
     return {
         "DTED_SecurityCode_DSI": record[3:4],
         "DTED_SecurityControl": record[4:6],
-        "DTED_SecurityHandling": record[6:33],
+        "DTED_SecurityHandling": record[HANDLING],
     }
 
 

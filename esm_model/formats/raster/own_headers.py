@@ -14,6 +14,7 @@ from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
+from esm_model.formats.gdal import dted_header
 from esm_model.formats.gdal.describe import Description
 from esm_model.formats.raster.netcdf import datums_of, place_netcdf
 from esm_model.formats.raster.netcdf_header import declared_size
@@ -29,7 +30,6 @@ from esm_model.xml import parse
 
 _HEAD = 1 << 16
 _MSL_HEIGHT, _MSL_DEPTH = 5714, 5715
-_DTED_DATUMS = {"MSL": 5714, "E96": 5773}
 _USGS_DATUMS = {b"1": 5714, b"2": 5702, b"3": 5703}  # local mean sea level, NGVD 29, NAVD 88
 _USGS_DATUM_FIELD = slice(888, 890)
 
@@ -118,7 +118,7 @@ def _older_bags_datums(found: Description, dataset: DatasetReader) -> list[int |
 
 
 def _dted_heights(found: Description, datum: str) -> list[int | UserVerticalCrs]:
-    if code := _DTED_DATUMS.get(datum.upper()):
+    if code := dted_header.DATUMS.get(datum.upper()):
         return [code]
     if datum:
         message = f"the DTED header's vertical datum {datum!r} is neither MSL nor E96"

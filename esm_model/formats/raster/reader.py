@@ -15,6 +15,7 @@ from esm_model.formats.gdal.steps import choose_step, doubts_of_steps, split_ste
 from esm_model.formats.gdal_layers import add_gdal_metadata
 from esm_model.formats.options import Options, split_crs_option
 from esm_model.formats.raster import vrt
+from esm_model.formats.raster.dted_record import unabridge
 from esm_model.formats.raster.gaps import filled_cells
 from esm_model.formats.raster.mosaic import SourceRaster, inherit, rights_of
 from esm_model.formats.raster.own_headers import refine
@@ -76,6 +77,8 @@ def read(path: Path, options: Options, read_part: Reader) -> Source:
         source.layers += layers
         source.inputs += [*projections, *(each for part in parts.values() for each in part.inputs)]
         add_gdal_metadata(source, dataset)
+        if dataset.driver == "DTED":
+            unabridge(source, dataset.tags(), options)
         source.resources.push(stack.pop_all())
     return source
 

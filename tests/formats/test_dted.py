@@ -78,7 +78,7 @@ def test_cells_are_those_whose_interior_a_box_meets():
 def test_the_headers_hold_the_facts_where_the_specification_puts_them(tmp_path):
     data = write(tmp_path, releasable_to=["SWE", "FRA"], handling=["ORCON"]).read_bytes()
     assert data[UHL : UHL + 35] == b"UHL10120000E0550000N060003000001R  "
-    assert data[DSI : DSI + 33] == b"DSIR  ORCON//REL TO SWE,FRA      "
+    assert data[DSI : DSI + 33] == b"DSIR  ORCON;REL TO SWE,FRA       "
     assert data[DSI + 87 : DSI + 110] == b"03A251100000000Lantmate"
     assert data[DSI + 141 : DSI + 163] == b"E96WGS84          2405"
     assert data[DSI + 289 : DSI + 291] == b"75"
@@ -128,7 +128,12 @@ MARKINGS = [
     {"releasable_to": ["SWE", "FRA", "DEU", "NOR", "FIN", "DNK"], "handling": ["ORCON"]},
     {"classification": "confidential", "handling": ["SPÉCIAL FRANCE"]},
     {"handling": ["NOFORN", "Control and release: QQ"]},
-    {"handling": ["A//B"], "releasable_to": ["SWE"]},
+    {"handling": ["ORCON; PROPIN"], "releasable_to": ["SWE"]},
+    {"handling": ["NATO RESTRICTED"], "releasable_to": ["SWE"]},
+    {"handling": ["NATO RESTRICTED"], "releasable_to": ["SWE", "FRA"]},
+    {"handling": ["Control and release: QQ"], "releasable_to": ["SWE", "FRA"]},
+    {"classification": "unclassified", "handling": ["FOUO"], "releasable_to": ["SWE"]},
+    {"classification": "unclassified", "handling": ["LIMITED DISTRIBUTION"]},
 ]
 
 
@@ -159,6 +164,16 @@ def test_a_cell_alone_keeps_its_list(tmp_path):
         metadata = dataset.metadata
     assert metadata.marking.banner == "RESTRICTED // REL TO SWE, FRA // ORCON"
     assert (metadata.horizontal_accuracy_m, metadata.vertical_accuracy_m) == (13, 1)
+
+
+@pytest.mark.parametrize("words", [b"SECRET", b"ORCON;SECRET", b"SECRET//NOFORN", b"GEHEIM"])
+def test_a_higher_level_among_the_caveats_counts(tmp_path, words):
+    path = write(tmp_path, classification="unclassified")
+    data = bytearray(path.read_bytes())
+    data[DSI + 6 : DSI + 6 + len(words)] = words
+    path.write_bytes(data)
+    with esm.open(path) as dataset:
+        assert dataset.metadata.marking.is_classified
 
 
 def test_the_record_of_another_edition_improves_and_widens_nothing(tmp_path):

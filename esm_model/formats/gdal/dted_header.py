@@ -12,7 +12,8 @@ DATUMS = {"E96": 5773, "MSL": 5714}
 SECURITY_CODES = {"unclassified": "U", "restricted": "R", "confidential": "C", "secret": "S"}
 HANDLING = slice(6, 33)
 """Where the DSI record has its security handling description."""
-SEPARATOR = "//"
+HANDLING_ITEM = "DTED_SecurityHandling"
+SEPARATOR = ";"
 SEE_RECORD = "SEE RECORD"
 """Ends a handling description that has no room for the whole marking."""
 FACT_ITEMS = {
@@ -74,5 +75,5 @@ def security_fields(marking: Marking) -> tuple[str, str]:
 
 def _fits(parts: list[str]) -> bool:
     text = SEPARATOR.join(parts)
-    is_plain = text.isascii() and text.isprintable()
+    is_plain = text.isascii() and text.isprintable() and not re.search(";|//", " ".join(parts))
     return is_plain and len(text) <= _HANDLING_SIZE

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
-from esm_model.formats.gdal.dted_header import HANDLING, SEPARATOR
-from esm_model.model.markings.banners import read_items
+from esm_model.formats.gdal.dted_header import HANDLING, HANDLING_ITEM, SEPARATOR
+from esm_model.model.markings.banners import read_bare_level, read_items
 from esm_model.model.markings.marking import Marking
 from esm_model.model.markings.tag_text import clean, read_description
 from esm_model.model.metadata import Metadata
@@ -36,7 +36,7 @@ def stated_marking(tags: Tags, findings: list[Finding]) -> Marking:
         *_dted_markings(tags),
         *(each.as_level_only() if has_list else each for each in nitf),
         read_description(tags.get("TIFFTAG_IMAGEDESCRIPTION", ""), []).marking,
-        *read_items({key: clean(text) or "" for key, text in tags.items()}),
+        *read_items({key: clean(text) or "" for key, text in tags.items() if key != HANDLING_ITEM}),
     ]
     result = Marking.of_same(markings)
     if len({marking.classification for marking in markings} - {None}) > 1:
@@ -54,10 +54,13 @@ def _dted_markings(tags: Tags) -> Iterator[Marking]:
     control = clean(tags.get("DTED_SecurityControl"))
     caveats = (
         control and f"Control and release: {control}",
-        *map(clean, tags.get("DTED_SecurityHandling", "").split(SEPARATOR)),
+        *map(clean, tags.get(HANDLING_ITEM, "").split(SEPARATOR)),
     )
     level = _level(tags.get("DTED_SecurityCode_DSI")).as_level_only()
     yield replace(level, handling=tuple(filter(None, caveats)))
+    # A caveat may name a level, and the field may have had no room for the list that goes with it.
+    named = (read_bare_level(caveat) for caveat in caveats[1:] if caveat)
+    yield from (each.as_level_only() for each in named)
     yield _level(tags.get("DTED_SecurityCode_UHL")).as_level_only()
 
 
@@ -125,7 +128,7 @@ def dted_security(path: Path) -> Tags:
     return {
         "DTED_SecurityCode_DSI": record[3:4],
         "DTED_SecurityControl": record[4:6],
-        "DTED_SecurityHandling": record[HANDLING],
+        HANDLING_ITEM: record[HANDLING],
     }
 
 

@@ -9,9 +9,9 @@ from esm_model.errors import ReadError
 from esm_model.files.side_files import files_beside, leads_out
 from esm_model.formats.gdal.dted_header import (
     FACT_ITEMS,
+    HANDLING_ITEM,
     SECURITY_CODES,
     SEE_RECORD,
-    SEPARATOR,
     fact_fields,
     security_fields,
 )
@@ -29,6 +29,9 @@ def unabridge(source: Source, tags: Mapping[str, str], options: Options) -> None
 
     Any other field stands, so the record of another edition improves and widens nothing.
     """
+    security = [text.strip() for text in dted_security(source.path).values()]
+    if tags.get(HANDLING_ITEM, "").strip() == security[2]:
+        source.layers[:] = (_without_echo(layer, *security) for layer in source.layers)
     if not (record := _record_beside(source.path)):
         return
     own = source.layers[0].metadata
@@ -43,19 +46,28 @@ def unabridge(source: Source, tags: Mapping[str, str], options: Options) -> None
             source.findings[:] = (f for f in source.findings if f.rule != "raster/dted:date")
     source.layers[0] = replace(source.layers[0], metadata=own)
     marking = record.marking
-    fields = SECURITY_CODES.get(marking.classification or ""), *security_fields(marking)
-    if fields == tuple(text.strip() for text in dted_security(source.path).values()):
-        source.layers[:] = (_marked(layer, marking, fields[2]) for layer in source.layers)
+    if security == [SECURITY_CODES.get(marking.classification or ""), *security_fields(marking)]:
+        source.layers[:] = (_completed(layer, marking) for layer in source.layers)
 
 
-def _marked(layer: Layer, whole: Marking, handling: str) -> Layer:
-    """The header's words reach several layers. What else a layer says, as an `.aux.xml`, stays."""
+def _without_echo(layer: Layer, code: str, control: str, handling: str) -> Layer:
+    """The search of the file's bytes runs these fields together, and takes them for a banner."""
     stated = layer.metadata.marking
-    if stated == Marking():
+    echo = " ".join(f"DSI{code}{control:2}{handling}".split())
+    words = (stated.unrecognised_marking or "").split(" // ")
+    others = " // ".join(each for each in words if not (each.startswith("DSI") and each in echo))
+    return _marked(layer, replace(stated, unrecognised_marking=others or None))
+
+
+def _completed(layer: Layer, whole: Marking) -> Layer:
+    """The header's words reach several layers. What else one says, from an `.aux.xml`, stays."""
+    if (stated := layer.metadata.marking) == Marking():
         return layer
-    abridged = {SEE_RECORD, handling, *handling.split(SEPARATOR)}
-    others = tuple(caveat for caveat in stated.handling if caveat not in abridged)
-    marking = whole.combined_with(replace(stated, handling=others))
+    caveats = tuple(caveat for caveat in stated.handling if caveat != SEE_RECORD)
+    return _marked(layer, whole.combined_with(replace(stated, handling=caveats)))
+
+
+def _marked(layer: Layer, marking: Marking) -> Layer:
     return replace(layer, metadata=layer.metadata.replace(**vars(marking)))
 
 

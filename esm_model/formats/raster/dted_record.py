@@ -64,7 +64,11 @@ def _completed(layer: Layer, whole: Marking) -> Layer:
     if (stated := layer.metadata.marking) == Marking():
         return layer
     caveats = tuple(caveat for caveat in stated.handling if caveat != SEE_RECORD)
-    return _marked(layer, whole.combined_with(replace(stated, handling=caveats)))
+    # Words such as FOUO need a level, and the record has given them one.
+    words = (stated.unrecognised_marking or "").split(" // ")
+    unsettled = " // ".join(each for each in words if each not in whole.handling) or None
+    rest = replace(stated, handling=caveats, unrecognised_marking=unsettled)
+    return _marked(layer, whole.combined_with(rest))
 
 
 def _marked(layer: Layer, marking: Marking) -> Layer:

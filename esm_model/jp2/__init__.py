@@ -36,6 +36,7 @@ Samples are in `esm_model.jp2.samples`, which loads numpy::
 from esm_model.jp2.boxes import SIGNATURE, Box, read_boxes
 from esm_model.jp2.codestream import (
     MainHeader,
+    TilePart,
     TileParts,
     features_beyond_part_1,
     read_main_header,
@@ -92,6 +93,7 @@ __all__ = [
     "ReaderRequirements",
     "SampleWindow",
     "Summary",
+    "TilePart",
     "TileParts",
     "UuidBox",
     "features_beyond_part_1",

@@ -18,6 +18,7 @@ from esm_model.files.side_files import MARKING_FILE, banners_beside
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, marking_of
+from esm_model.formats.checksums import verify
 from esm_model.formats.file_texts import file_texts
 from esm_model.formats.gmljp2.copied_boxes import BY_OFFSET
 from esm_model.formats.gmljp2.embedded import as_it_is, below, embedded_files, media_box
@@ -68,6 +69,7 @@ class Edit:
         self._file = files.enter_context(_opened(source.path))
         if self._layers:
             self._open_jp2(self._layers)
+            verify(source)
         elif source.instances and (reading := source.instances[0].reading):
             self._xml = read_bytes(source.path)
             self._document, self._reading = source.instances[0].document, reading

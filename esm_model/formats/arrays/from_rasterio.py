@@ -12,6 +12,7 @@ from rasterio.io import BufferedDatasetWriter, DatasetReader, DatasetWriter
 from rasterio.vrt import WarpedVRT
 
 from esm_model.errors import UsageError
+from esm_model.formats.checksums import verify
 from esm_model.formats.gdal.describe import Description
 from esm_model.formats.gdal.samples import GdalSamples
 from esm_model.formats.gdal_layers import add_gdal_metadata
@@ -120,4 +121,7 @@ def _from_file(dataset: DatasetReader, options: Options) -> Iterator[Source]:
             )
         source = read_source(path, options)
         stack.callback(source.close)
+        # The caller reads the heights through GDAL. A file that is being edited is not yet whole.
+        if dataset.mode == "r":
+            verify(source)
         yield source

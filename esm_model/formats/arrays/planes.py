@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 from esm_model.errors import EsmError, UsageError
 from esm_model.findings import Finding
 from esm_model.formats.arrays import attributes, is_labelled
+from esm_model.formats.checksums import verify
 from esm_model.formats.gdal.band_metadata import BandAttributes, band_layer
 from esm_model.formats.gdal.band_names import is_called_depth
 from esm_model.formats.loading import opening
 from esm_model.formats.loading.dataset import Dataset as OpenedFile
+from esm_model.formats.loading.dataset import source_of
 from esm_model.heights.scaling import Linear, equal_to, never_heights, unit_length
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Coverage
@@ -79,16 +81,22 @@ class Plane:
 
     @cached_property
     def file(self) -> "OpenedFile | EsmError | None":
-        """The file that rioxarray read, whose GML, IPR box and record GDAL does not show."""
+        """The file that rioxarray read, whose GML, IPR box and record GDAL does not show.
+
+        Raises:
+            ReadError: It fails its checksums, which GDAL does not know either.
+        """
         path = Path(self.array.encoding.get("source", ""))
         if "rasterio_dtype" not in self.array.encoding or not path.is_file():
             return None
         try:
             # GDAL has followed the file's links already.
-            with opening.open(path, allow_outside=True) as dataset:
-                return dataset
+            dataset = opening.open(path, allow_outside=True)
         except EsmError as error:
             return error
+        with dataset:
+            verify(source_of(dataset))
+            return dataset
 
     def attribute(self, key: str, default: Any = None) -> Any:
         """Return an attribute. rioxarray gives a tuple where bands differ."""

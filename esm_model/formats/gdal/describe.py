@@ -13,6 +13,7 @@ from rasterio.io import DatasetReader
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.formats.checksums import checksums_of
 from esm_model.formats.gdal.band_metadata import BandAttributes, band_layer, non_surfaces
 from esm_model.formats.gdal.crs import split_wkt
 from esm_model.formats.gdal.samples import GdalSamples
@@ -120,7 +121,9 @@ class Description:
 
         def samples(_: int, __: Coverage, scalings: Sequence[Scaling]) -> GdalSamples:
             with calling(path):
-                return GdalSamples(path, dataset, self.bands, scalings)
+                return GdalSamples(
+                    path, dataset, self.bands, scalings, checksums=checksums_of(source)
+                )
 
         source = Source(path, format, [layer], self.findings)
         source.other_bands[0] = self.other_bands

@@ -15,6 +15,7 @@ from rasterio.io import DatasetReader, MemoryFile
 
 from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding
+from esm_model.formats.checksums import Checksums
 from esm_model.formats.gdal.access import open_dataset
 from esm_model.heights.access import LOSSY, Band, DerivedSamples, Samples, Window
 from esm_model.heights.gdal_calls import block_cache, calling
@@ -45,6 +46,7 @@ class GdalSamples(Samples):
         *,
         validity: Validity | None = None,
         epoch: float | None = None,
+        checksums: Sequence[Checksums] = (),
     ) -> None:
         self.width, self.height = dataset.width, dataset.height
         self._path, self._dataset, self._scalings = path, dataset, scalings
@@ -66,7 +68,7 @@ class GdalSamples(Samples):
                 self._with_mask.append(band)
             if is_float and void and abs(void) < FLOAT_END:
                 self._near_voids[band] = void
-        self._validity = validity
+        self._validity, self._checksums = validity, checksums
         self.is_masked = bool(self._alphas or self._with_mask or self._near_voids or validity)
         self._is_lossy = _is_lossy(dataset)
         self._types = [dataset.dtypes[band - 1] for band in self._bands]
@@ -101,6 +103,7 @@ class GdalSamples(Samples):
                 self._alphas,
                 validity=self._validity,
                 epoch=self.epoch,
+                checksums=self._checksums,
             )
 
     def read(self, window: Window, reduce: int = 0) -> list[Band]:
@@ -112,6 +115,8 @@ class GdalSamples(Samples):
                 return self._thinned(window, reduce) if reduce else self._whole(window)
 
     def _whole(self, window: Window) -> list[Band]:
+        for checksums in self._checksums:
+            checksums.verify(window)
         column, row, width, height = window
         ranges = (row, row + height), (column, column + width)
         opaque = [self._dataset.read(band, window=ranges) > 0 for band in self._alphas]

@@ -23,6 +23,7 @@ from esm_model.formats.geotiff.georeference import is_same_place, stated_grid, s
 from esm_model.formats.geotiff.producer import tag_layer
 from esm_model.formats.geotiff.sparse import absent_blocks
 from esm_model.formats.geotiff.tags import GeoTiffTags, Key, Tag, TiffFile
+from esm_model.formats.geotiff.tile_checksums import TileChecksums
 from esm_model.formats.options import Options
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_aux_marking, add_records
@@ -84,6 +85,8 @@ def _read_image(path: Path, tags: GeoTiffTags, options: Options) -> Source:
             found.fields[index], found.scalings[index] = field.replace(unit=unit), scaling
         source = found.source(path, "geotiff", dataset)
         _add_tags(source, tags)
+        if TileChecksums.are_in(tags):
+            source.parsed.append(TileChecksums(path, tags))
         add_gdal_metadata(source, dataset)
         stack.pop_all()
     return source

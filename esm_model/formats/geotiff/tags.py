@@ -26,6 +26,7 @@ class Tag(IntEnum):
     X_RESOLUTION = 282
     Y_RESOLUTION = 283
     RESOLUTION_UNIT = 296
+    SOFTWARE = 305
     DATE_TIME = 306
     ARTIST = 315
     TILE_WIDTH = 322
@@ -67,6 +68,7 @@ class Key(IntEnum):
 KeyValue = int | str | tuple[float, ...]
 PIXEL_IS_AREA, PIXEL_IS_POINT = 1, 2
 PROJECTED, GEOGRAPHIC = 1, 2
+LZW = 5
 _CITATION_LENGTH = 250
 
 

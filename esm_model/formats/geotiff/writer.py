@@ -23,6 +23,7 @@ from esm_model.formats.geotiff.directory import TagValue, Type, build_head
 from esm_model.formats.geotiff.producer import producer_texts
 from esm_model.formats.geotiff.tags import (
     GEOGRAPHIC,
+    LZW,
     PIXEL_IS_AREA,
     PIXEL_IS_POINT,
     PROJECTED,
@@ -32,6 +33,7 @@ from esm_model.formats.geotiff.tags import (
     citation,
     key_entries,
 )
+from esm_model.formats.geotiff.tile_checksums import SOFTWARE, with_checksum
 from esm_model.formats.plan import Plan
 from esm_model.heights.access import Samples, Window
 from esm_model.heights.encoding import signed_type
@@ -54,7 +56,6 @@ _GREYSCALE = 1
 _INCH, _DOTS_PER_INCH = 2, 254
 _USE_JP2 = "Write GMLJP2, which can hold it"
 _TILE = 256
-_LZW = 5
 _MOST_THREADS = 4  # each holds a window several times over
 
 
@@ -216,7 +217,8 @@ def _write_tiles(
                 progress("Writing GeoTIFF", done, len(windows))
     offsets, lengths = zip(*(places[corner] for corner in sorted(places)), strict=True)
     return {
-        Tag.COMPRESSION: TagValue.of(Type.SHORT, _LZW),
+        Tag.COMPRESSION: TagValue.of(Type.SHORT, LZW),
+        Tag.SOFTWARE: TagValue.text(SOFTWARE),
         Tag.TILE_WIDTH: TagValue.of(Type.SHORT, _TILE),
         Tag.TILE_LENGTH: TagValue.of(Type.SHORT, _TILE),
         Tag.TILE_OFFSETS: TagValue.of(Type.LONG8, *offsets),
@@ -250,4 +252,4 @@ def _compress(samples: Samples, fields: Sequence[RangeField], window: Window) ->
         data = memory.read()
     tags = GeoTiffTags.read(data)
     places = zip(tags.numbers(Tag.TILE_OFFSETS), tags.numbers(Tag.TILE_BYTE_COUNTS), strict=True)
-    return [data[int(offset) : int(offset + length)] for offset, length in places]
+    return [with_checksum(data[int(start) : int(start + size)]) for start, size in places]

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from esm_model import jp2
-from esm_model.errors import ConformanceError, ReadError
+from esm_model.errors import ConformanceError
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.gmljp2.samples import Jp2Samples
+from esm_model.formats.gmljp2.tile_checksums import CodestreamChecksums
 from esm_model.formats.options import Transparency
 from esm_model.formats.plan import Plan, Product
 from esm_model.heights.access import Window
@@ -209,26 +210,10 @@ def _copy(
         message = "the samples are encoded again, without loss, as GDAL would blend voids into them"
         findings.append(Finding("convert/recoded:overviews", "note", message))
         return None
-    if tiles.is_ours:
-        _check_sums(source, file, header, tiles)
+    CodestreamChecksums(source.path, stream).verify()  # Other software would decode damage.
     data = _pieces(file, stream.box, coverage)
     is_profile_1 = header.profile in (0, 1) and not profile_breaches(header, tiles, 1)
     return Stream(coverage, data, stream.depths, transparency, is_profile_1)
-
-
-def _check_sums(
-    source: Jp2Samples, file: BinaryIO, header: jp2.MainHeader, tiles: jp2.TileParts
-) -> None:
-    """Refuse to copy damage, which other software would decode as heights."""
-    from esm_model.jp2.samples.tiles import TileReader
-
-    reader = TileReader(file, header)
-    for part in tiles.parts:
-        try:
-            reader.read([part], tiles.codings[part.tile])
-        except ReadError as error:
-            cause = f"tile {part.tile}: {error.cause}"
-            raise ReadError(cause, source.stream.box.location, str(source.path)) from error
 
 
 def _encode(

@@ -16,6 +16,7 @@ from esm_model.formats.geotiff.tags import GeoTiffTags
 from esm_model.formats.gmljp2.foreign import box_texts, gdal_layers, geojp2_layer, geojp2_tags
 from esm_model.formats.gmljp2.gdal_box import gdal_items
 from esm_model.formats.gmljp2.samples import Jp2Samples
+from esm_model.formats.gmljp2.tile_checksums import CodestreamChecksums
 from esm_model.formats.gmljp2.xml_boxes import parse_box
 from esm_model.formats.options import Options, overrides_of
 from esm_model.formats.source import Source
@@ -79,6 +80,7 @@ def read(path: Path, options: Options) -> Source:
     with in_file(path), path.open("rb") as file:
         boxes = Jp2File(path, jp2.read_summary(file))
         source = Source(path, "jp2", samples=boxes.samples, parsed=[boxes])
+        source.parsed += (CodestreamChecksums(path, each) for each in boxes.summary.codestreams)
         _add_boxes(source, boxes, file, options)
         items = gdal_items(file, boxes.summary)
     if not (boxes.streams and boxes.summary.codestreams) and not options.get("tolerant"):

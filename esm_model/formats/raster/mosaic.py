@@ -11,6 +11,7 @@ import pyproj
 
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.formats.checksums import Checksums, checksums_of
 from esm_model.formats.gdal.band_names import is_called_depth
 from esm_model.formats.gdal.describe import Description
 from esm_model.formats.geotiff.sparse import unsettled
@@ -58,6 +59,7 @@ class SourceRaster:
     inputs: list[Path]
     findings: list[Finding]
     doubts: list[Doubt]
+    checksums: list[Checksums]
 
     @property
     def size(self) -> tuple[int, int]:
@@ -98,6 +100,7 @@ class SourceRaster:
                 for doubt in merged.doubts
                 if doubt.band in (None, *surfaces)
             ],
+            checksums_of(source),
         )
 
 

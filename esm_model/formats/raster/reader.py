@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rasterio.io import DatasetReader
 
+from esm_model.formats.checksums import Checksums
 from esm_model.formats.gdal.access import is_vrt, open_dataset, open_part, vet_part
 from esm_model.formats.gdal.describe import Description
 from esm_model.formats.gdal.headers import header_facts
@@ -19,6 +20,7 @@ from esm_model.formats.raster.dted_record import unabridge
 from esm_model.formats.raster.gaps import filled_cells
 from esm_model.formats.raster.mosaic import SourceRaster, inherit, rights_of
 from esm_model.formats.raster.own_headers import refine
+from esm_model.formats.raster.part_checksums import PartChecksums
 from esm_model.formats.raster.text_grids import vet_text_grid
 from esm_model.formats.raster.valid_range import has_valid_range, within_range, without_valid_range
 from esm_model.formats.source import Reader, Source
@@ -59,7 +61,9 @@ def read(path: Path, options: Options, read_part: Reader) -> Source:
         found.metadata = header_facts(path, dataset.driver, dataset.tags(), found.findings)
         validity = within_range(path, dataset, found.findings) if has_valid_range(dataset) else None
         parts = _parts(mosaic, options, read_part) if mosaic else {}
+        checksums: list[Checksums] = []
         if mosaic:
+            checksums.append(PartChecksums(mosaic, {p: e.checksums for p, e in parts.items()}))
             layers += inherit(found, mosaic, parts, options)
             layers.append(rights_of(list(parts.values())))
             validity = filled_cells(mosaic, {p: each.size for p, each in parts.items()}, stack)
@@ -69,12 +73,19 @@ def read(path: Path, options: Options, read_part: Reader) -> Source:
         def samples(_: int, __: Coverage, scalings: Sequence[Scaling]) -> GdalSamples:
             with calling(path):
                 return GdalSamples(
-                    path, dataset, found.bands, scalings, validity=validity, epoch=epoch
+                    path,
+                    dataset,
+                    found.bands,
+                    scalings,
+                    validity=validity,
+                    epoch=epoch,
+                    checksums=checksums,
                 )
 
         source = found.source(path, dataset.driver.lower(), dataset)
         source.samples, source.has_only_band = samples, has_only_band
         source.layers += layers
+        source.parsed += checksums
         source.inputs += [*projections, *(each for part in parts.values() for each in part.inputs)]
         add_gdal_metadata(source, dataset)
         if dataset.driver == "DTED":

@@ -66,6 +66,14 @@ class Codestream:
         return _depths(self.header, self.image_header, self.bits_per_component)
 
     @property
+    def contradicts_boxes(self) -> bool:
+        """Whether its own header has another size or other depths than the boxes give."""
+        if not ((own := self.header) and (image := self.image_header)):
+            return False
+        depths = _depths(None, image, self.bits_per_component)
+        return (own.width, own.height, own.depths) != (image.width, image.height, depths)
+
+    @property
     def opacity_components(self) -> tuple[int, ...]:
         """The components that `cdef` or `opct` calls opacity."""
         count = len(self.depths)

@@ -25,7 +25,7 @@ FREE = {
     "the name of the file, which may be renamed": "/identifier/RS_Identifier/code/",
     "who made the data, when, and in what language": r"""
         (contact|pointOfContact)/CI_ResponsibleParty/ /role/ /Date$ DateTypeCode LanguageCode
-        CharacterSetCode tag.306""",
+        CharacterSetCode tag.30[56]""",
     "prose, and the names of surfaces": r"""
         /title/ /abstract/ /statement/ /keyword/ /description /descriptor/ /scope$
         field/@name$ MemberName/aName/ property/@name$ RangeElementDescription/name/

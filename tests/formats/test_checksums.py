@@ -101,6 +101,16 @@ def test_every_flipped_bit_fails_the_read_or_leaves_the_heights_right(tmp_path, 
     assert failed > 40
 
 
+@pytest.mark.parametrize("field", [11, 15, 23, 42], ids=["Xsiz", "Ysiz", "YOsiz", "Ssiz"])
+def test_a_flipped_size_or_depth_of_our_codestream_fails_the_read(originals, tmp_path, field):
+    data = originals["a.jp2"].read_bytes()
+    (path := tmp_path / "a.jp2").write_bytes(
+        flipped(data, data.index(b"\xff\x4f\xff\x51") + field, 0)
+    )
+    with pytest.raises(esm.ReadError, match="damaged"):
+        read(path)
+
+
 @pytest.mark.parametrize("filling", [b"\0", b"\xff"])
 def test_a_tile_whose_end_is_wiped_with_its_checksum_is_damaged(tiff, filling):
     tiff.write_bytes(tiff.read_bytes()[:-20] + filling * 20)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from esm_model import jp2
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
+from esm_model.formats.gmljp2.tile_checksums import CodestreamChecksums
 from esm_model.heights.access import LOSSY, Band, Samples, Window
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.samples import UNSCALED, Scaling
@@ -125,6 +126,8 @@ class Jp2Samples(Samples):
             raise ReadError(cause, self.stream.box.location, str(self.path))
         with self._lock:
             if self._decoder is None:
+                if self.stream.contradicts_boxes:
+                    CodestreamChecksums(self.path, self.stream).verify()
                 self._decoder = Decoder(self.path, self.number)
             return self._decoder
 

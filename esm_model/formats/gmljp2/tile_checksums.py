@@ -44,6 +44,10 @@ class CodestreamChecksums(Checksums):
         damage = next((each for each in tiles.findings if each.severity == "error"), None)
         if damage and self._pending:
             raise ReadError(f"the file is damaged: {damage.message}", damage.location)
+        # The checksums do not cover the size and the depths, but we write those twice.
+        if self._pending and self._stream.contradicts_boxes:
+            cause = "the file is damaged: the codestream and the ihdr box differ in size or depth"
+            raise ReadError(cause, self._stream.box.location)
         self._tiles = tiles
         return tiles
 

@@ -101,7 +101,7 @@ def test_every_flipped_bit_fails_the_read_or_leaves_the_heights_right(tmp_path, 
     assert failed > 40
 
 
-@pytest.mark.parametrize("field", [11, 15, 23, 42], ids=["Xsiz", "Ysiz", "YOsiz", "Ssiz"])
+@pytest.mark.parametrize("field", [11, 15, 23, 27, 42], ids=["X", "Y", "YO", "XT", "S"])
 def test_a_flipped_size_or_depth_of_our_codestream_fails_the_read(originals, tmp_path, field):
     data = originals["a.jp2"].read_bytes()
     (path := tmp_path / "a.jp2").write_bytes(

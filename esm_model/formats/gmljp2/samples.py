@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from esm_model import jp2
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
-from esm_model.formats.gmljp2.tile_checksums import CodestreamChecksums
+from esm_model.formats.gmljp2.tile_checksums import CodestreamChecksums, is_unlike_ours
 from esm_model.heights.access import LOSSY, Band, Samples, Window
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.samples import UNSCALED, Scaling
@@ -126,7 +126,7 @@ class Jp2Samples(Samples):
             raise ReadError(cause, self.stream.box.location, str(self.path))
         with self._lock:
             if self._decoder is None:
-                if self.stream.contradicts_boxes:
+                if is_unlike_ours(self.stream):
                     CodestreamChecksums(self.path, self.stream).verify()
                 self._decoder = Decoder(self.path, self.number)
             return self._decoder

@@ -44,12 +44,21 @@ class CodestreamChecksums(Checksums):
         damage = next((each for each in tiles.findings if each.severity == "error"), None)
         if damage and self._pending:
             raise ReadError(f"the file is damaged: {damage.message}", damage.location)
-        # The checksums do not cover the size and the depths, but we write those twice.
-        if self._pending and self._stream.contradicts_boxes:
-            cause = "the file is damaged: the codestream and the ihdr box differ in size or depth"
+        if self._pending and is_unlike_ours(self._stream):
+            cause = "the file is damaged: its sizes or depths have changed since it was written"
             raise ReadError(cause, self._stream.box.location)
         self._tiles = tiles
         return tiles
+
+
+def is_unlike_ours(stream: jp2.Codestream) -> bool:
+    """Tell whether we cannot have written a SIZ segment, which the checksums do not cover.
+
+    We repeat its size and depths in the boxes, and the sides of our tiles are a power of two.
+    """
+    tile = stream.header.tiling.first if stream.header else None
+    is_odd = tile is not None and (tile.width.bit_count(), tile.height.bit_count()) != (1, 1)
+    return is_odd or stream.contradicts_boxes
 
 
 def _meets(header: jp2.MainHeader, part: jp2.TilePart, window: Window | None) -> bool:

@@ -10,10 +10,10 @@ from esm_model.conformance.catalogue import PROFILES, Profile
 from esm_model.conformance.engine import validate_one
 from esm_model.conformance.report import Fault, NotChecked, Outcome, Report
 from esm_model.conformance.subject import Settings
-from esm_model.delivery.reader import find_series, is_collection_gml, is_delivery
 from esm_model.errors import EsmError, ReadError, SetupError, require_choice
 from esm_model.files.batch import Listing, Runner, list_files
 from esm_model.files.side_files import owner_of
+from esm_model.formats.deliveries.finding import find_series, is_collection_gml, is_delivery
 from esm_model.formats.folders import needs_report
 from esm_model.model.markings.marking import Marking
 from esm_model.xml import schemas

@@ -16,10 +16,10 @@ from esm_model.conformance.registry import CHECKS, Applies, When, discover
 from esm_model.conformance.report import Fault, NotChecked, Outcome, Report
 from esm_model.conformance.subject import Settings, Subject
 from esm_model.delivery.names import SERIES_GML
-from esm_model.delivery.reader import is_collection_gml, is_delivery
 from esm_model.errors import in_file
 from esm_model.files.side_files import owner_of
 from esm_model.findings import Finding
+from esm_model.formats.deliveries.finding import is_collection_gml, is_delivery
 
 T = TypeVar("T")
 

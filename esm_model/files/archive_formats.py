@@ -7,7 +7,7 @@ import stat
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -47,7 +47,7 @@ class Member:
     kind: str
     opener: Callable[[], IO[bytes]]
 
-    def chunks(self) -> Iterator[bytes]:
+    def chunks(self) -> Generator[bytes, None, None]:
         """Yield the content, a little at a time."""
         with _reading(self.name), self.opener() as stream:
             yield from iter(partial(stream.read, CHUNK), b"")

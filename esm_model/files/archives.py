@@ -4,7 +4,7 @@ import itertools
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
@@ -20,8 +20,9 @@ from esm_model.files.archive_members import (
     rasters_among,
 )
 from esm_model.files.side_files import DOCUMENT_SUFFIXES, files_beside
-from esm_model.files.signatures import is_archive, without_archive_suffix
+from esm_model.files.signatures import archive_format, is_archive, without_archive_suffix
 from esm_model.files.staging import temporary_folder
+from esm_model.files.text import read_bytes
 
 MAX_BYTES = 32 << 30
 MAX_RATIO = 100
@@ -96,6 +97,34 @@ def unpacked(archive: Path, member: str | None = None) -> Iterator[Unpacked]:
             result.rename(error)
             raise
         yield result
+
+
+class OpenArchive:
+    """An archive of many files, such as a delivery, which are unpacked when they are asked for.
+
+    Attributes:
+        names: Those of all its files.
+        unpacked: Its `path` is the temporary folder that they are unpacked into.
+    """
+
+    def __init__(self, archive: Path, resources: ExitStack) -> None:
+        """List an archive. Closing `resources` removes all that was unpacked."""
+        with in_file(archive):
+            folder = resources.enter_context(temporary_folder()) / "0"
+            self.unpacked = Unpacked(folder, inputs=[archive], folders={folder: str(archive)})
+            self._allowance = _Allowance(archive)
+            self._packed = _listed(archive, resources, self._allowance)
+            self.names = list(self._packed)
+            folder.mkdir()
+        # Only a zip can be read from any place.
+        if archive_format(read_bytes(archive, 512)) != "zip":
+            self.take(self.names)
+
+    def take(self, names: Iterable[Name]) -> None:
+        """Unpack those of some files that are still packed."""
+        if wanted := {name: self._packed.pop(name) for name in names if name in self._packed}:
+            with in_file(self.unpacked.inputs[0]):
+                _write_all(wanted, set(), self.unpacked.path, self._allowance)
 
 
 def is_still_packed(archive: Path) -> bool:

@@ -8,7 +8,7 @@ from lxml import html
 import esm_model as esm
 from esm_model.conformance.report import Footprint
 from esm_model.conformance.reports.footprint_map import footprint_map
-from esm_model.delivery.reader import is_delivery
+from esm_model.formats.deliveries.finding import is_delivery
 from tests.conformance.cases_delivery import FAULTS, RECORD, TILE, delivery
 from tests.delivery.support import deliver, dem, terrain
 

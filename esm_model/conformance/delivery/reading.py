@@ -7,7 +7,6 @@ from esm_model.conformance.delivery.footprints import footprints
 from esm_model.conformance.loading import load, not_well_formed
 from esm_model.conformance.subject import Settings, Subject
 from esm_model.delivery.names import SERIES_GML
-from esm_model.delivery.reader import find_series, is_collection_gml
 from esm_model.dmf.detect import is_record, records_in
 from esm_model.dmf.reader import read_facts
 from esm_model.dmf.series import read_series
@@ -16,6 +15,7 @@ from esm_model.errors import EsmError, ReadError
 from esm_model.files.batch import Runner
 from esm_model.files.batch.listing import walk
 from esm_model.findings import Finding
+from esm_model.formats.deliveries.finding import find_series, is_collection_gml
 from esm_model.formats.documents import Instance, ParsedRecord
 from esm_model.formats.source import Source
 from esm_model.formats.table import IMAGE_SUFFIXES

@@ -1,0 +1,1 @@
+"""A delivery as one source: its files, the tiles that are needed, and their mosaic."""

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from esm_model.conversion.api import convert, write
     from esm_model.conversion.combining import combine
     from esm_model.conversion.documents import from_dmf, from_gml, to_dmf, to_gml
+    from esm_model.conversion.point_heights import PointHeights, heights_at
     from esm_model.delivery.reader import read_collection
     from esm_model.delivery.writer import write_collection
     from esm_model.dmf.reader import Record
@@ -88,6 +89,7 @@ __all__ = [
     "OtherDomain",
     "Outline",
     "PointCoverage",
+    "PointHeights",
     "Points",
     "ProcessStep",
     "QualityReport",
@@ -110,6 +112,7 @@ __all__ = [
     "convert",
     "from_dmf",
     "from_gml",
+    "heights_at",
     "json_schema",
     "open",
     "read_collection",
@@ -133,6 +136,7 @@ _MODULES = {
     "delivery.writer": "write_collection",
     "conversion.api": "convert write",
     "formats.loading.dataset": "Dataset",
+    "conversion.point_heights": "PointHeights heights_at",
     "conversion.combining": "combine",
     "formats.model_json": "json_schema",
     "formats.loading.opening": "open",

@@ -20,6 +20,7 @@ from esm_model.errors import UsageError
 # Each command with its module. A module that has an `app` of its own is a group.
 _MODULES = {
     "info": "info",
+    "height": "height",
     "convert": "convert",
     "dmf": "dmf",
     "validate": "validate",

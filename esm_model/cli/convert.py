@@ -17,8 +17,8 @@ def convert(
         Path,
         Argument(
             metavar="SRC",
-            help="A raster that GDAL reads, an archive, a GML, DMF or JSON file, or XYZ or CSV "
-            "points.",
+            help="A raster that GDAL reads, an archive, a delivery, a GML, DMF or JSON file, or "
+            "XYZ or CSV points.",
         ),
     ],
     target: Annotated[

@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -27,7 +28,8 @@ if TYPE_CHECKING:
 @options.taking(options.SourceOptions, options.OutputOptions)
 def dmf(
     sources: Annotated[
-        list[str], Argument(metavar="SRC", help="Any supported files, folders or patterns.")
+        list[str],
+        Argument(metavar="SRC", help="Any supported files, deliveries, folders or patterns."),
     ],
     output: Annotated[
         str | None,
@@ -60,13 +62,21 @@ def dmf(
 ) -> None:
     """Write a file's metadata record.
 
-    The record is ISO 19139 XML in DGIWG's profile, DMF. With -o DIR, each of many files gets one.
+    The record is ISO 19139 XML in DGIWG's profile, DMF. With -o DIR, each of many files gets one,
+    and so do a delivery's tiles and its series.
     """
     from esm_model.conversion.records import Request
     from esm_model.files.batch.listing import is_one_file
+    from esm_model.formats.deliveries.finding import is_delivery, is_packed_delivery
     from esm_model.formats.options import checked
 
     is_single = len(sources) == 1 and is_one_file(sources[0])
+    path = Path(sources[0])
+    if len(sources) == 1 and (
+        is_delivery(path) or (not given["member"] and is_packed_delivery(path))
+    ):
+        # It has one record as a surface, and many as a set of tiles.
+        is_single = not output or output.lower().endswith(".xml")
     with reported(sources[0] if is_single else "") as findings:
         given = options.with_producer(given, findings) | {"profile": profile, "coverage": coverage}
         request = Request(checked(given), root=root, explain=explain)
@@ -79,6 +89,7 @@ def dmf(
 
 def _one(source: Path, output: Path | None, request: "Request") -> None:
     from esm_model.conversion.records import only_record
+    from esm_model.conversion.surfaces import as_one_surface
     from esm_model.files.inputs import sparing
     from esm_model.files.output import write_bytes
     from esm_model.formats.loading.dataset import inputs_of
@@ -88,9 +99,9 @@ def _one(source: Path, output: Path | None, request: "Request") -> None:
         reported(source) as findings,
         progress_bars() as progress,
         open_dataset(source, request.options) as dataset,
+        as_one_surface(dataset, request.options, findings) as (surface, remaining),
     ):
-        findings += dataset.findings
-        record = only_record(dataset, request, findings, progress)
+        record = only_record(surface, replace(request, options=remaining), findings, progress)
     if output:
         with sparing(inputs_of(dataset)):
             write_bytes(output, record.xml, overwrite=request.options.get("overwrite", False))

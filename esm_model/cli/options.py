@@ -163,6 +163,14 @@ class SourceOptions:
             "or one step of it, as in z:2.",
         ),
     ] = None
+    bbox: Annotated[
+        str | None,
+        Option(
+            metavar="W,S,E,N",
+            help="Keep only the cells that this box touches, or the points in it. It is in WGS 84 "
+            "degrees, whatever the source's CRS.",
+        ),
+    ] = None
     member: Annotated[
         str | None,
         Option(metavar="NAME", help="The raster to read from an archive, by name or pattern."),

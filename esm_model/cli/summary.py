@@ -3,8 +3,9 @@
 import math
 import textwrap
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from pathlib import Path
 
 import typer
 
@@ -12,11 +13,14 @@ from esm_model.cli.console import printable, styled
 from esm_model.errors import EsmError
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, source_of
+from esm_model.formats.table import DELIVERY
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.crs import crs_label
 from esm_model.model.crs_names import WGS84
 from esm_model.model.display import Rows, coverage_rows, metadata_rows
 from esm_model.model.grid import Bounds, RectifiedGrid
+from esm_model.model.markings.marking import Marking
+from esm_model.model.metadata import Metadata
 from esm_model.model.points import Points
 from esm_model.model.samples import format_number
 from esm_model.model.vertical import vertical_label
@@ -24,19 +28,32 @@ from esm_model.model.vertical import vertical_label
 
 def as_json(dataset: Dataset) -> dict[str, object]:
     """Describe a dataset in version 1 of the JSON format. Unknown values are None."""
-    metadata = dataset.metadata
-    return {
-        "version": 1,
-        "path": str(dataset.path),
-        "format": dataset.format,
-        "classification": (metadata.marking.rank <= 0 and metadata.unrecognised_marking)
-        or metadata.classification,
-        "marking": metadata.marking.banner or None,
-        "metadata": metadata.model_dump(mode="json", exclude={"carried"}),
-        "coverages": [_coverage_json(coverage) for coverage in dataset.coverages],
+    told = facts_json(dataset.path, dataset.format, dataset.metadata) | {
+        "coverages": list(map(coverage_json, dataset.coverages)),
         "content": content_json(dataset),
         "findings": [asdict(finding) for finding in dataset.findings],
     }
+    if dataset.format == DELIVERY:
+        names = dict.fromkeys(sheet.name for sheet in source_of(dataset).sheets)
+        told["tiles"] = [{"file": name, "id": None, "extent": None} for name in names]
+    return told
+
+
+def facts_json(path: Path, format: str, metadata: Metadata) -> dict[str, object]:
+    """Return the first keys of that."""
+    return {
+        "version": 1,
+        "path": str(path),
+        "format": format,
+        **marking_json(metadata.marking),
+        "metadata": metadata.model_dump(mode="json", exclude={"carried"}),
+    }
+
+
+def marking_json(marking: Marking) -> dict[str, object]:
+    """Return a marking's level and its banner."""
+    level = (marking.rank <= 0 and marking.unrecognised_marking) or marking.classification
+    return {"classification": level, "marking": marking.banner or None}
 
 
 def content_json(
@@ -64,7 +81,8 @@ def content_json(
     ]
 
 
-def _coverage_json(coverage: AnyCoverage) -> dict[str, object]:
+def coverage_json(coverage: AnyCoverage) -> dict[str, object]:
+    """Describe one coverage."""
     domain, grid = coverage.domain, coverage.grid
     return {
         "id": coverage.id,
@@ -103,26 +121,37 @@ def _json_number(value: float | None) -> float | str | None:
 
 def as_lines(dataset: Dataset) -> Iterator[str]:
     """Describe a dataset for a person, with the marking first."""
-    if banner := dataset.metadata.marking.banner:
-        colour = "green" if banner == "UNCLASSIFIED" else "red"
-        yield typer.style(f" {printable(banner)} ", fg=colour, bold=True, reverse=True)
-    yield from _section(f"{dataset.path}  ({dataset.format})", metadata_rows(dataset.metadata))
+    yield from facts_lines(dataset.path, dataset.format, dataset.metadata)
     for coverage in dataset.coverages:
         yield ""
-        yield from _section(
+        yield from section(
             f"Coverage {coverage.id}", coverage_rows(coverage, _recorded_box(dataset))
         )
     if counts := Counter(item["kind"] for item in content_json(dataset)):
         yield ""
         yield typer.style("Also holds", bold=True)
         yield "  " + ", ".join(f"{kind} ({count})" for kind, count in counts.items())
-    if dataset.findings:
+    yield from findings_lines(dataset.findings)
+
+
+def facts_lines(path: Path, format: str, metadata: Metadata) -> Iterator[str]:
+    """Yield the marking and the producer's main facts."""
+    if banner := metadata.marking.banner:
+        colour = "green" if banner == "UNCLASSIFIED" else "red"
+        yield typer.style(f" {printable(banner)} ", fg=colour, bold=True, reverse=True)
+    yield from section(f"{path}  ({format})", metadata_rows(metadata))
+
+
+def findings_lines(findings: Sequence[Finding]) -> Iterator[str]:
+    """Yield what was repaired or assumed, if anything was."""
+    if findings:
         yield ""
         yield typer.style("Repaired or assumed", bold=True)
-        yield from (f"  {styled(finding)}" for finding in dataset.findings)
+        yield from (f"  {styled(finding)}" for finding in findings)
 
 
-def _section(heading: str, rows: Rows) -> Iterator[str]:
+def section(heading: str, rows: Rows) -> Iterator[str]:
+    """Yield a heading, and the rows that have a text."""
     yield typer.style(printable(heading), bold=True)
     for label, value in rows:
         for line in textwrap.wrap(printable(value or ""), 84, max_lines=4):

@@ -9,6 +9,7 @@ from esm_model.conversion.arrays import fitted, with_heights
 from esm_model.conversion.descriptions import description_of, document_of, naming
 from esm_model.conversion.products import products_of
 from esm_model.conversion.records import Request, only_record
+from esm_model.conversion.surfaces import as_one_surface
 from esm_model.conversion.targets import Target
 from esm_model.dmf.data_format import format_of
 from esm_model.errors import UsageError, in_file
@@ -22,7 +23,7 @@ from esm_model.formats.loading.earlier_sidecars import is_gml, names_in
 from esm_model.formats.loading.opening import open_dataset
 from esm_model.formats.options import ConvertKeywords, Transparency, checked, real_heights
 from esm_model.formats.plan import Product
-from esm_model.formats.table import DataFormatName, FormatName, container_of
+from esm_model.formats.table import DELIVERY, DataFormatName, FormatName, container_of
 from esm_model.heights.converted import ConvertedSamples
 from esm_model.heights.inline import screened_values
 from esm_model.model.base import require
@@ -196,7 +197,7 @@ def convert(
     A raster is converted a few tiles at a time, so it need not fit in memory.
 
     Args:
-        source: Anything that `open` reads.
+        source: Anything that `open` reads. A delivery is mosaicked.
         target: The file to write. A `.gml`, `.xml` or `.json` file gets the description without a
             raster, though it does hold points and inline values. A name that ends in `.dmf.xml`
             gets the metadata record.
@@ -226,18 +227,19 @@ def _convert(
         spare(_kept_inputs(whole, target))
         classify(whole, options.get("metadata"))
         index = options.get("coverage")
-        dataset = whole if index is None else only(whole, index)
-        findings += [*dataset.findings, *target.outdated()]
-        if target.format == "dmf":
-            request = Request(options)
-            staged[0].write_bytes(only_record(whole, request, findings, progress).xml)
-        elif target.is_description:
-            text = description_of(dataset, options, target.form, findings, target.path)
-            findings += boxes_lost(source_of(dataset), "a document on its own")
-            staged[0].write_bytes(text)
-        else:
-            products = products_of(dataset, options, target.stored, findings)
-            target.write(staged, products, findings, progress)
+        chosen = whole if index is None else only(whole, index)
+        with as_one_surface(chosen, options, findings) as (dataset, options):
+            findings += target.outdated()
+            if target.format == "dmf":
+                request = Request(options | {"coverage": None})
+                staged[0].write_bytes(only_record(dataset, request, findings, progress).xml)
+            elif target.is_description:
+                text = description_of(dataset, options, target.form, findings, target.path)
+                findings += boxes_lost(source_of(dataset), "a document on its own")
+                staged[0].write_bytes(text)
+            else:
+                products = products_of(dataset, options, target.stored, findings)
+                target.write(staged, products, findings, progress)
 
 
 def _kept_inputs(dataset: Dataset, target: Target) -> list[Path]:
@@ -253,7 +255,7 @@ def _kept_inputs(dataset: Dataset, target: Target) -> list[Path]:
 
 def _can_take_its_place(dataset: Dataset, target: Target) -> bool:
     """An archive holds more than its raster, and a description less than an image."""
-    if source_of(dataset).archive:
+    if source_of(dataset).archive or dataset.format == DELIVERY:
         return False
     return not target.is_description or container_of(dataset.path) in ("xml", "json")
 

@@ -13,7 +13,7 @@ from esm_model.formats.loading.dataset import Dataset, doubts_of, samples_of, so
 from esm_model.formats.loading.gate import refuse_damage, refuse_doubts
 from esm_model.formats.options import Options, regridding_of
 from esm_model.formats.plan import Product
-from esm_model.formats.table import FORMATS, data_format, media_type
+from esm_model.formats.table import DELIVERY, FORMATS, data_format, media_type
 from esm_model.gml.write.writer import usual_format
 from esm_model.model.coverage import AnyCoverage, C, DataFile
 from esm_model.model.fields import RangeField
@@ -66,6 +66,11 @@ def description_of(
             product = _planned(dataset, index, options, format or "gmljp2-2.1", findings)
             described = product.as_stated()
             if format == "gmlcov" and product.source:
+                if options.get("bbox") or dataset.format == DELIVERY:
+                    raise UsageError(
+                        "GMLCOV can refer only to a whole file; add --inline, or write a data file "
+                        "with --sidecars"
+                    )
                 if regridding_of(options):
                     raise UsageError(
                         "the GMLCOV document would refer to heights that have not been moved; "
@@ -149,8 +154,8 @@ def _named_format(data: DataFile | None, findings: list[Finding]) -> DataFormat:
 
 
 def stored_format(dataset: Dataset) -> str:
-    """Return the format of a dataset's values: for a multipart message, that of its image."""
-    if dataset.format != "multipart":
+    """Return the format of a dataset's values: for a message or a delivery, that of an image."""
+    if dataset.format not in ("multipart", DELIVERY):
         is_linked = dataset.coverages and not samples_of(dataset, 0)
         is_tiff = is_linked and referred_to(dataset.coverages[0].data) == GEOTIFF
         return "geotiff" if is_tiff else dataset.format
@@ -182,6 +187,9 @@ def _not_converted(
         message = "this describes the heights as the options move them, but the source is unchanged"
         yield Finding("convert/description-only", "warning", message, fix=fix)
         return
+    if options.get("bbox"):
+        message = "this describes only the area of --bbox, but the source is unchanged"
+        yield Finding("convert/description-only", "warning", message, fix=fix)
     for ours, theirs in zip(described.fields, source.fields, strict=False):
         # What the source leaves open, the description may state.
         stored = theirs.replace(

@@ -7,21 +7,25 @@ import time
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import TypeVar
 
-from esm_model.conversion.records import MappedRecord, Request, record_of
-from esm_model.errors import EsmError, UsageError, WriteError
-from esm_model.files.access import Access
+from esm_model.conversion.delivery_records import delivery_records, record_sources
+from esm_model.conversion.records import MappedRecord, Request, SourceRecords, records_of
+from esm_model.errors import EsmError, ReadError, UsageError, WriteError
 from esm_model.files.batch.listing import Listing, list_files
 from esm_model.files.batch.running import Runner
 from esm_model.files.inputs import depending, sparing
 from esm_model.files.output import FolderWriter, folder_writer
+from esm_model.files.signatures import is_archive_name
 from esm_model.findings import Finding
+from esm_model.formats.deliveries.finding import SERIES_RECORD, find_series
+from esm_model.formats.deliveries.tiles import Delivery
 from esm_model.formats.folders import has_coverages
 from esm_model.formats.loading.dataset import inputs_of, watch_of
-from esm_model.formats.loading.opening import open_dataset
+from esm_model.formats.loading.opening import is_delivery_source, open_dataset, open_delivery
 
 T = TypeVar("T")
 
@@ -46,19 +50,10 @@ class RecordOutcome:
     explanation: Sequence[str] = ()
 
 
-@dataclass(frozen=True)
-class _SourceRecords:
-    """One source's records by the numbers of their coverages, as a worker returns them."""
-
-    inputs: list[Path]
-    access: Access
-    records: dict[int, tuple[MappedRecord | EsmError, list[Finding]]]
-
-
 def write_records(
     arguments: Iterable[str], folder: Path, request: Request, runner: Runner, *, absolute: bool
 ) -> Iterator[RecordOutcome]:
-    """Map each coverage of some files, folders and patterns. No failure stops the rest.
+    """Map each coverage of some files, folders, deliveries and patterns. No failure stops the rest.
 
     Args:
         arguments: The sources.
@@ -67,25 +62,63 @@ def write_records(
         runner: Where the mapping runs. The records are written from this process.
         absolute: Whether workers need absolute paths.
     """
-    listing = list_files(arguments, has_coverages, without=folder)
-    given = request.options.get("metadata")
-    if given and given.record_id and len(listing.files) > 1:
-        raise UsageError("the producer's record_id would name every record; leave it out")
-    yield from (RecordOutcome(problem.file, problem) for problem in listing.problems)
-    if not listing.files:
-        return
-    names = _Names(listing)
-    sources = [path.absolute() for path in listing.files] if absolute else listing.files
-    with folder_writer(folder) as writer, sparing(listing.files):
+    listing = list_files(arguments, _is_wanted, without=folder)
+    with ExitStack() as resources:
+        deliveries = _opened_deliveries(listing, request, resources)
+        own = [path for delivery in deliveries for path in record_sources(delivery)]
+        given = request.options.get("metadata")
+        if given and given.record_id and len(listing.files) + len(own) > 1:
+            raise UsageError("the producer's record_id would name every record; leave it out")
+        yield from (RecordOutcome(problem.file, problem) for problem in listing.problems)
+        if not (files := [*listing.files, *own]):
+            return
+        names = _Names(files, listing.folders)
+        writer = resources.enter_context(folder_writer(folder))
+        resources.enter_context(
+            sparing([*files, *(p for each in deliveries for p in each.files.paths)])
+        )
+        sources = [path.absolute() for path in listing.files] if absolute else listing.files
         outcomes = runner.map(functools.partial(_map, request), sources, "Mapping")
-        for source, outcome in zip(listing.files, _in_bursts(outcomes), strict=True):
-            if isinstance(made := outcome.result, EsmError):
+        results = itertools.chain(
+            (outcome.result for outcome in outcomes),
+            *(delivery_records(each, request) for each in deliveries),
+        )
+        for source, made in zip(files, _in_bursts(results), strict=True):
+            if isinstance(made, EsmError):
                 made.file = made.file or str(source)
                 yield RecordOutcome(source, made)
             else:
                 yield from _write(
                     source, made, names, writer, request.options.get("overwrite", False)
                 )
+
+
+def _is_wanted(path: Path) -> bool:
+    return path.name == SERIES_RECORD or has_coverages(path)
+
+
+def _opened_deliveries(listing: Listing, request: Request, resources: ExitStack) -> list[Delivery]:
+    """Open the deliveries that were named or found, and take their files out of a listing."""
+    ours = (path.parent for path in listing.files if path.name == SERIES_RECORD)
+    found = (path for path in ours if any(map(path.is_relative_to, listing.folders)))
+    folders = [*found, *filter(find_series, listing.folders)]
+    archives = (path for path in listing.files if is_archive_name(path.name))
+    packed = [path for path in archives if is_delivery_source(path, request.options)]
+    deliveries = []
+    for path in dict.fromkeys([*folders, *packed]):
+        listing.files = [each for each in listing.files if not each.is_relative_to(path)]
+        listing.problems = [each for each in listing.problems if each.file != str(path)]
+        if request.options.get("bbox"):  # The area is one dataset, with one record.
+            listing.files.append(path)
+            continue
+        try:
+            deliveries.append(delivery := open_delivery(path, request.options))
+        except EsmError as error:
+            listing.problems.append(ReadError(error.cause, error.location, error.file))
+        else:
+            resources.callback(delivery.source.close)
+            listing.folders += [(path / delivery.files.record).parent] * (path in packed)
+    return deliveries
 
 
 def _in_bursts(items: Iterable[T]) -> Iterator[T]:
@@ -100,22 +133,15 @@ def _in_bursts(items: Iterable[T]) -> Iterator[T]:
     yield from burst
 
 
-def _map(request: Request, source: Path) -> _SourceRecords:
-    records: dict[int, tuple[MappedRecord | EsmError, list[Finding]]] = {}
+def _map(request: Request, source: Path) -> SourceRecords:
     with open_dataset(source, request.options) as dataset:
-        asked, findings = request.options.get("coverage"), [*dataset.findings]
-        for index in range(max(len(dataset.coverages), 1)) if asked is None else [asked]:
-            try:
-                records[index] = record_of(dataset, index, request, findings), findings
-            except EsmError as error:
-                records[index] = error.with_traceback(None), findings
-            findings = []
+        records = records_of(dataset, request)
         others = [path for path in inputs_of(dataset) if path != source]
-        return _SourceRecords(others, watch_of(dataset).access, records)
+        return SourceRecords(others, watch_of(dataset).access, records)
 
 
 def _write(
-    source: Path, made: _SourceRecords, names: "_Names", writer: FolderWriter, overwrite: bool
+    source: Path, made: SourceRecords, names: "_Names", writer: FolderWriter, overwrite: bool
 ) -> Iterator[RecordOutcome]:
     for index, (mapped, findings) in made.records.items():
         if isinstance(mapped, EsmError):
@@ -136,8 +162,8 @@ def _write(
 class _Names:
     """Gives each record a file name and a `fileIdentifier` that no other of the batch has."""
 
-    def __init__(self, listing: Listing) -> None:
-        places = {path: _place(path, listing.folders) for path in listing.files}
+    def __init__(self, files: Sequence[Path], folders: Sequence[Path]) -> None:
+        places = {path: _place(path, folders) for path in files}
         # Names that differ only in case are one file on Windows and macOS.
         counts = Counter(_stem(place).casefold() for place in places.values())
         self._taken = set(counts)

@@ -1,11 +1,13 @@
 """The DMF record of each coverage in a source."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from esm_model.conversion.descriptions import coverages_of, for_record
 from esm_model.dmf.detect import Root
-from esm_model.errors import UsageError, in_file
+from esm_model.errors import EsmError, UsageError, in_file
+from esm_model.files.access import Access
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, classify, only, require_unchanged, source_of
@@ -52,6 +54,32 @@ class MappedRecord:
     id: str
     is_id_derived: bool
     explanation: tuple[str, ...] = ()
+
+
+Records = dict[int, tuple[MappedRecord | EsmError, list[Finding]]]
+"""One source's records by the numbers of their coverages, or why there is none."""
+
+
+@dataclass(frozen=True)
+class SourceRecords:
+    """Those, with the other files that were read and who may use them, as a worker returns them."""
+
+    inputs: list[Path]
+    access: Access
+    records: Records
+
+
+def records_of(dataset: Dataset, request: Request) -> Records:
+    """Map each of a dataset's coverages, or the one that is asked for."""
+    records: Records = {}
+    asked, findings = request.options.get("coverage"), [*dataset.findings]
+    for index in range(max(len(dataset.coverages), 1)) if asked is None else [asked]:
+        try:
+            records[index] = record_of(dataset, index, request, findings), findings
+        except EsmError as error:
+            records[index] = error.with_traceback(None), findings
+        findings = []
+    return records
 
 
 def only_record(

@@ -72,7 +72,7 @@ def build_record(
         fix = "Use a rectified grid in a CRS that has an EPSG code"
         findings.append(mapping.unknown("RSEXT", fix))
     record = assemble(resource, findings, trace)
-    return record if root == "MI_Metadata" else _as_md_metadata(record)
+    return record if root == "MI_Metadata" else as_md_metadata(record)
 
 
 def _describe(coverage: AnyCoverage, data_format: DataFormat) -> DmfResource:
@@ -157,7 +157,8 @@ def assemble(
     return record
 
 
-def _as_md_metadata(record: gmi.MI_Metadata) -> gmd.MD_Metadata_Type:
+def as_md_metadata(record: gmi.MI_Metadata) -> gmd.MD_Metadata_Type:
+    """Return a record under the root that more catalogues load."""
     content = dict(vars(record))
     if not content.pop("acquisition_information"):
         return gmd.MD_Metadata(**content)

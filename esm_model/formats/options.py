@@ -15,6 +15,7 @@ from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 from esm_model.heights.regridding.options import Regridding, Resampling, Spacing
 from esm_model.model.crs import CrsLike, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
+from esm_model.model.grid import Bounds
 from esm_model.model.layer import PlacedBy
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import SAMPLE_TYPES, format_number
@@ -43,6 +44,8 @@ class SourceKeywords(TypedDict, total=False):
             fill gaps and settle doubts.
         band: The band or netCDF variable that holds the heights, by its number from 1 or its name.
             By default every band is read, except those of colours or uncertainty.
+        bbox: Keep only the cells that this box touches, or the points in it: west, south, east and
+            north in WGS 84 degrees. Across the antimeridian, west is greater than east.
         member: The raster to read from an archive of several, by name or pattern.
         allow_outside: Let a VRT use local files outside its own folder, and open a file that links
             to others, as HDF5 and netCDF-4 can, or an ERS, PDS or similar header.
@@ -63,6 +66,7 @@ class SourceKeywords(TypedDict, total=False):
     placed_by: PlacedBy | None
     relabel: bool
     band: int | str | None
+    bbox: Sequence[float] | str | None
     member: str | None
     allow_outside: bool
     axis_order: AxisOrder | None
@@ -194,6 +198,11 @@ def real_heights(options: Options) -> list[float]:
     return _numbers("real_height", options.get("real_height"))
 
 
+def box_of(options: Options) -> Bounds | None:
+    """Return the value of `bbox`."""
+    return None if (given := options.get("bbox")) is None else _box(given)
+
+
 def overrides_of(options: Options) -> Overrides:
     """Return the corrections for faulty GML."""
     return Overrides(options.get("axis_order"), options.get("origin"))
@@ -207,6 +216,7 @@ def regridding_of(options: Options) -> Regridding:
         options.get("resampling"),
         options.get("to_vertical_crs"),
         options.get("grids"),
+        box_of(options),
     )
 
 
@@ -249,6 +259,20 @@ def _datum(crs: Any) -> Any:
     return vertical_crs_named(crs) if isinstance(crs := _spelt(crs), str) else crs
 
 
+def _box(given: Any) -> Bounds:
+    try:
+        box = Bounds(*map(float, given.split(",") if isinstance(given, str) else given))
+    except (TypeError, ValueError):
+        box = Bounds(*[math.nan] * 4)
+    is_on_earth = all(abs(side) <= most for side, most in zip(box, (360, 90) * 2, strict=True))
+    if not (is_on_earth and box.south < box.north and box.span > 0):
+        raise UsageError(
+            f"--bbox is {given!r}; expected west, south, east and north in degrees, as in "
+            "7.1,46.2,7.3,46.4"
+        )
+    return box
+
+
 def _band(band: Any) -> Any:
     return int(band) if isinstance(band, str) and band.strip().isdecimal() else band
 
@@ -259,6 +283,7 @@ _SPELLINGS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("to", "sample_type"), str.lower),
     "vertical_crs": _datum,
     "band": _band,
+    "bbox": _box,
 }
 
 

@@ -26,6 +26,9 @@ Gmljp2Name = Literal["gmljp2-2.1", "gmljp2-2.0", "gmljp2-1"]
 DataFormatName = Literal[Gmljp2Name, "geotiff"]
 FormatName = Literal[DataFormatName, "gmlcov", "point-set", "multipart", "json"]
 
+DELIVERY = "delivery"
+"""What `Dataset.format` gives for a folder or an archive of tiles."""
+
 XML_SUFFIXES = (".gml", ".xml")
 _HEAD = 4096
 _MOST_BLANKS = 1 << 20

@@ -104,6 +104,10 @@ class Samples(ABC):
         """Return a field's scale and offset."""
         return UNSCALED
 
+    def holds(self, columns: "NDArray[Any]", rows: "NDArray[Any]") -> "NDArray[np.bool_]":
+        """Mark the cells that the source has, be they voids or not. A mosaic may have gaps."""
+        return (columns >= 0) & (columns < self.width) & (rows >= 0) & (rows < self.height)
+
     def of_fields(self, positions: Sequence[int]) -> "Samples":
         """Return the values of only some fields. Closing the result closes these."""
         return _SomeFields(self, positions)

@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 
 Domain = RectifiedGrid | Points | OtherDomain
 
+OF_THE_CELLS = ("domainSet", "boundedBy", "rangeSet", "coverageFunction")
+"""Where a source's GML speaks of its own cells and values, beyond the model."""
+
 
 def _domain_tag(domain: Any) -> str:
     """The kind alone does not tell: points that cannot be evaluated are an `OtherDomain`."""
@@ -381,6 +384,21 @@ def without_values(coverage: C) -> C:
         return coverage
     carried = [f for f in coverage.carried if f.slot not in ("rangeSet", "coverageFunction")]
     return coverage.replace(values=(), carried=carried)
+
+
+def with_domain(
+    coverage: AnyCoverage, domain: Domain, values: Sequence["ArrayLike"] = ()
+) -> Coverage:
+    """Return a coverage with other cells or points, and without what was true only of its own."""
+    return coverage.generalised().replace(
+        domain=domain,
+        values=values,
+        data=None,
+        fields=[
+            RangeField(**dict(f) | {"minimum": None, "maximum": None}) for f in coverage.fields
+        ],
+        carried=[f for f in coverage.carried if f.slot.split(".")[-1] not in OF_THE_CELLS],
+    )
 
 
 def with_metadata(coverage: C, given: Metadata | None, findings: list[Finding]) -> C:

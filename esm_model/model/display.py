@@ -80,9 +80,9 @@ def coverage_rows(coverage: "AnyCoverage", recorded: Bounds | None = None) -> Ro
         west, south, east, north = (f"{side:.12g}" for side in domain.bounds)
         yield "Positions", f"x {west} to {east}, y {south} to {north}"
     if recorded:
-        yield "Extent", f"{_extent(recorded)}, as the record states"
+        yield "Extent", f"{extent_text(recorded)}, as the record states"
     elif box := wgs84_extent(domain):
-        yield "Extent", _extent(box)
+        yield "Extent", extent_text(box)
     for field in coverage.fields:
         yield from _field_rows(field, general=coverage.type == "Coverage")
 
@@ -105,7 +105,8 @@ def _grid_rows(grid: RectifiedGrid) -> Rows:
     yield "First centre", f"x {grid.origin.x:.12g}, y {grid.origin.y:.12g}"
 
 
-def _extent(box: Bounds) -> str:
+def extent_text(box: Bounds) -> str:
+    """Spell a box in WGS 84 degrees."""
     sides = zip((box.west, box.east, box.south, box.north), ("WE", "WE", "SN", "SN"), strict=True)
     west, east, south, north = (f"{_short(round(abs(v), 6))}°{ends[v >= 0]}" for v, ends in sides)
     return f"{west} to {east}, {south} to {north}"

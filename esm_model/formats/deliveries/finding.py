@@ -13,11 +13,15 @@ from esm_model.files.archive_formats import entries
 from esm_model.files.archive_members import Name, rasters_among
 from esm_model.files.signatures import is_archive
 from esm_model.files.text import read_bytes
+from esm_model.formats.table import image_format
 from esm_model.xml.parsing import read_xml
 
 SERIES_RECORD = "collection.dmf.xml"
 SERIES_GML = "collection.gml"
 RECEIPTS = ".esm-resume"
+
+APART = "delivery/apart"
+"""The rule of the warning that a delivery's tiles do not make one coverage."""
 
 _HEAD = 1 << 14
 
@@ -38,16 +42,21 @@ def is_packed_delivery(path: Path) -> bool:
     with suppress(ReadError), ExitStack() as files:
         if not (os.path.isfile(path) and is_archive(path)):  # noqa: PTH113 - never raises
             return False
-        names, has_series = [], False
+        series, images = b"", 0
         for entry in (each for each in entries(path, files) if each.kind == "file"):
-            names.append(name := Name(entry.name.replace("\\", "/")))
+            name = Name(entry.name.replace("\\", "/"))
             if name.name in (SERIES_RECORD, SERIES_GML):
                 return True
-            if not has_series and name.suffix.lower() == ".xml":
+            if rasters_among([name]):
+                images += 1
+            elif name.suffix.lower() not in (".ovr", ".msk"):
                 with closing(entry.chunks()) as chunks:
-                    has_series = _mentions_series(next(chunks, b"")[: 4 * _HEAD])
-        # One sheet often comes with the record of a series that the rest are not shipped with.
-        return has_series and len(rasters_among(names)) != 1
+                    head = next(chunks, b"")
+                images += bool(image_format(head))
+                if name.suffix.lower() == ".xml" and _mentions_series(head[: 4 * _HEAD]):
+                    series += head
+        # One sheet often comes with the record of a series that it is not shipped with.
+        return bool(series) and (images != 1 or b"omposedOf" in series)
     return False
 
 

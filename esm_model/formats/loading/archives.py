@@ -72,14 +72,23 @@ def _comments(archive: Unpacked) -> Iterator[Text]:
 def _add_outside(source: Source, archive: Path, options: Options) -> None:
     """Documents named after the raster describe it. Of the archive's own, the marking counts."""
     raster, bare = source.path, without_archive_suffix(archive.name)
-    done = []
     if bare in (raster.name, raster.stem):
         source.links.clear()  # which have been followed in the archive
         add_beside(source, options, archive.with_name(raster.name))
         add_linked(source, options, archive)
-        done = descriptions_beside(archive.with_name(raster.name))
+        _add_documents(source, archive, descriptions_beside(archive.with_name(raster.name)))
     else:
-        add_marking_files(source, archive)
+        add_named_after(source, archive)
+
+
+def add_named_after(source: Source, archive: Path) -> None:
+    """Add the markings that stand beside an archive."""
+    add_marking_files(source, archive)
+    _add_documents(source, archive, [])
+
+
+def _add_documents(source: Source, archive: Path, done: list[Path]) -> None:
+    bare = without_archive_suffix(archive.name)
     for side in dict.fromkeys(_named_after(archive, bare)):
         if side not in done:
             source.inputs.append(side)

@@ -1,6 +1,6 @@
 """An open file of any supported format."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from types import TracebackType
@@ -11,10 +11,12 @@ from pydantic import ValidationError
 from esm_model.errors import EsmError, ReadError, UsageError
 from esm_model.files.inputs import Inputs
 from esm_model.findings import Finding
+from esm_model.formats.deliveries.finding import APART
 from esm_model.formats.loading.bands import with_bands
 from esm_model.formats.loading.gate import refuse_damage, refuse_doubts, screened
 from esm_model.formats.loading.versions import Watch
 from esm_model.formats.source import Source
+from esm_model.formats.table import DELIVERY
 from esm_model.gml.passthrough.carried import COLLECTION
 from esm_model.heights.access import Samples
 from esm_model.model.base import explain
@@ -34,15 +36,18 @@ if TYPE_CHECKING:
 
 _UNREAD = ("esm-core/4:points", "esm-core/4:values")
 
+Gate = Callable[[float | None], Samples]
+"""Stands in for `through_gate`, for a coverage that is made from others."""
+
 
 class Dataset:
-    """An open file, as `esm.open` returns it. Use it in a `with` block, or call `close`.
+    """A file or a delivery that `esm.open` has opened. Use it in a `with` block, or call `close`.
 
     Opening reads only the description. `read` reads the heights.
 
     Attributes:
         path: The file.
-        format: Such as `gmljp2-2.1` or `geotiff`.
+        format: Such as `gmljp2-2.1` or `geotiff`, or `delivery`.
         coverages: A `GridCoverage` or `PointCoverage` for each coverage that conforms, and a
             `Coverage` for each that does not.
         metadata: The first coverage's metadata, with the strictest marking found in the file.
@@ -63,7 +68,7 @@ class Dataset:
         samples: Mapping[int, Samples] | None = None,
         source: Source | None = None,
         doubts: Iterable[Doubt] = (),
-        has_passed: bool = False,
+        gates: Mapping[int, Gate] | None = None,
     ) -> None:
         self.path = path
         self.format = format
@@ -73,7 +78,7 @@ class Dataset:
         self._samples = dict(samples or {})
         self._source = source or Source(path, format)
         self._doubts = tuple(doubts)
-        self._has_passed = has_passed
+        self._gates = dict(gates or {})
         self._screened: dict[int, Samples | None] = {}
 
     def read(
@@ -82,7 +87,7 @@ class Dataset:
         raw: bool = False,
         window: "AnyWindow | None" = None,
         reduce: int = 0,
-        coverage: int = 0,
+        coverage: int | None = None,
     ) -> "NDArray[Any]":
         """Return the heights in metres as a masked array, with the voids masked.
 
@@ -95,7 +100,8 @@ class Dataset:
             window: A `Window`, rasterio's `Window`, or ((first row, end), (first column, end)).
             reduce: Halve the resolution this many times. For JPEG 2000 integers without nodata this
                 gives weighted means. Otherwise it skips cells.
-            coverage: Which of `coverages` to read.
+            coverage: Which of `coverages` to read. By default the first, but a delivery whose
+                tiles do not line up needs a choice.
 
         Raises:
             ReadError: What the values mean is in doubt. The message names the argument of `open`
@@ -104,6 +110,9 @@ class Dataset:
         """
         from esm_model.heights import heights
 
+        for apart in (f for f in self.findings if f.rule == APART and coverage is None):
+            raise UsageError(f"{apart.message}. {apart.fix}", file=str(self.path))
+        coverage = coverage or 0
         try:
             if (samples := samples_of(self, coverage)) and not raw:
                 if coverage not in self._screened:
@@ -165,8 +174,8 @@ def through_gate(dataset: Dataset, coverage: int, void: float | None = None) -> 
         ReadError: The file is damaged, or what its values mean is in doubt.
     """
     samples = samples_of(dataset, coverage)
-    if dataset._has_passed:
-        return samples
+    if gate := dataset._gates.get(coverage):
+        return gate(void)
     refuse_damage(dataset.findings)
     refuse_doubts(doubts_of(dataset, coverage))
     layers, own = dataset._source.layers, dataset.coverages[coverage]
@@ -174,6 +183,11 @@ def through_gate(dataset: Dataset, coverage: int, void: float | None = None) -> 
     # Its stated range is that of the values as its producer meant them.
     is_trusted = is_product(dataset, coverage) and not user.relabels and not user.scale
     return samples and screened(samples, own, layers, is_product=is_trusted, void=void)
+
+
+def passed(samples: Samples) -> Gate:
+    """Return the gate of values that are made from those which have passed theirs."""
+    return lambda _: samples
 
 
 def doubts_of(dataset: Dataset, coverage: int) -> list[Doubt]:
@@ -184,6 +198,8 @@ def doubts_of(dataset: Dataset, coverage: int) -> list[Doubt]:
 def is_product(dataset: Dataset, coverage: int) -> bool:
     """Tell whether a coverage was written as ESM, and does not merely fit its constraints."""
     own = dataset.coverages[coverage]
+    if dataset.format == DELIVERY:  # whose coverage has an ESM type only if each tile was
+        return isinstance(own, GridCoverage | PointCoverage)
     is_named = dataset.format.startswith("gmljp2") or own.metadata.identifier is not None
     # A datum that only the user or a header states does not make it one.
     layers = (layer for layer in dataset._source.layers if is_naming(layer))
@@ -212,12 +228,13 @@ def only(dataset: Dataset, index: int) -> Dataset:
         metadata=chosen.metadata.replace(**asdict(dataset.metadata.marking)),
     )
     doubts = (replace(doubt, coverage=0) for doubt in doubts_of(dataset, index))
-    return _view(dataset, chosen, samples, doubts=doubts)
+    gates = {0: dataset._gates[index]} if index in dataset._gates else {}
+    return _view(dataset, chosen, samples, doubts=doubts, gates=gates)
 
 
 def with_coverage(dataset: Dataset, coverage: AnyCoverage, samples: Samples) -> Dataset:
     """Return a view of the same file, with values made from those that have passed the gate."""
-    return _view(dataset, coverage, samples, has_passed=True)
+    return _view(dataset, coverage, samples, gates={0: passed(samples)})
 
 
 def _view(dataset: Dataset, coverage: AnyCoverage, samples: Samples | None, **gate: Any) -> Dataset:

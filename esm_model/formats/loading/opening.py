@@ -2,31 +2,35 @@
 
 import functools
 import os
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from esm_model.errors import UsageError, in_file
-from esm_model.files.inputs import current_sources
+from esm_model.files.inputs import current_sources, depending
 from esm_model.files.raw_rasters import raw_drivers
 from esm_model.files.signatures import is_archive
 from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
+from esm_model.formats.deliveries.finding import is_packed_delivery
 from esm_model.formats.gdal.aux_xml import aux_beside
 from esm_model.formats.loading import archives
-from esm_model.formats.loading.dataset import Dataset, dataset_of
+from esm_model.formats.loading.dataset import Dataset, dataset_of, watch_of
 from esm_model.formats.loading.gdal_side_files import add_mask_file, add_world_file
 from esm_model.formats.loading.linked_records import add_linked
 from esm_model.formats.loading.sidecars import add_beside
 from esm_model.formats.loading.user_layer import user_layer
 from esm_model.formats.loading.versions import Watch
-from esm_model.formats.options import Options, SourceKeywords, checked
+from esm_model.formats.options import Options, SourceKeywords, box_of, checked
 from esm_model.formats.points import is_table
 from esm_model.formats.source import Reader, Sheet, Source
 from esm_model.formats.table import Format, recognised
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.help_text import listing_keywords
 from esm_model.model.markings.marking import Marking
+
+if TYPE_CHECKING:
+    from esm_model.formats.deliveries.tiles import Delivery
 
 _HEAD = 4096
 
@@ -36,11 +40,14 @@ def open(
     path: str | os.PathLike[str],
     **options: Unpack[SourceKeywords],
 ) -> Dataset:
-    """Open a file for reading, whether it conforms or not.
+    """Open a file or a delivery for reading, whether it conforms or not.
 
     It can be a JP2, a GeoTIFF, another raster that GDAL reads, an archive of one, a multipart
     message, a GML, DMF or JSON document, or a table of points. A raster's heights are not read
     until you call `Dataset.read`.
+
+    A delivery, as a folder or an archive, opens as the mosaic of its tiles. Tiles that do not line
+    up give a coverage for each grid. With `bbox`, only the tiles in that area are opened.
 
     Args:
         path: The file. Its format is recognised by its content.
@@ -53,9 +60,43 @@ def open(
 
 
 def open_dataset(path: str | os.PathLike[str], options: Options) -> Dataset:
-    """Read a file's layers and merge them."""
-    with in_file(path):
-        return dataset_of(read_source(Path(path), options), band=options.get("band"))
+    """Read a file's layers and merge them, or a delivery's tiles. Keep what `bbox` asks for."""
+    box = box_of(options)
+    with in_file(path), ExitStack() as failing:
+        if is_delivery_source(Path(path), options):
+            from esm_model.formats.deliveries.mosaics import dataset_of_delivery
+
+            delivery = open_delivery(Path(path), options)
+            failing.callback(delivery.source.close)
+            dataset = dataset_of_delivery(delivery, box)
+        else:
+            dataset = dataset_of(read_source(Path(path), options), band=options.get("band"))
+            if box:
+                from esm_model.formats.loading.cutting import cut
+
+                dataset = cut(failing.enter_context(dataset), box, options)
+        failing.pop_all()
+        return dataset
+
+
+def is_delivery_source(path: Path, options: Options) -> bool:
+    """Tell whether a path is read as a delivery. `member` takes one tile from an archive of one."""
+    if os.path.isdir(path):  # noqa: PTH112 - never raises
+        return True
+    return not options.get("member") and is_packed_delivery(path)
+
+
+def open_delivery(path: Path, options: Options) -> "Delivery":
+    """Read a delivery's series record. Any output that is being made now depends on it."""
+    from esm_model.formats.deliveries.tiles import Delivery
+
+    def read_again() -> Watch:
+        with depending(), open_dataset(absolute, options) as dataset:
+            return watch_of(dataset)
+
+    absolute = path.absolute()
+    current_sources().add(watch := Watch(path, read_again))
+    return Delivery(path, options, _read, watch)
 
 
 def read_source(path: Path, options: Options) -> Source:

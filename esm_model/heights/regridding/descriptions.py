@@ -12,7 +12,7 @@ from esm_model.heights.regridding.mosaic import cell_size
 from esm_model.heights.regridding.operations import Crs
 from esm_model.heights.regridding.routes import Route
 from esm_model.heights.regridding.shifting import Shift
-from esm_model.model.coverage import Coverage, Domain
+from esm_model.model.coverage import OF_THE_CELLS, Coverage, Domain
 from esm_model.model.crs import in_degrees
 from esm_model.model.crs_names import crs_urn
 from esm_model.model.fields import ElevationField, RangeField
@@ -24,8 +24,6 @@ from esm_model.model.quality import widened
 from esm_model.model.samples import UNSCALED, Scaling, is_float
 from esm_model.xml import parse
 
-# What a source's GML says of its own cells and values, beyond the model.
-_OF_THE_CELLS = ("domainSet", "boundedBy", "rangeSet", "coverageFunction")
 _COORDINATES = ("pos", "posList", "coordinates", "coord", "lowerCorner", "upperCorner")
 _GEOMETRIES = """
     Point LineString Curve OrientableCurve CompositeCurve Polygon Surface OrientableSurface Tin
@@ -164,7 +162,7 @@ def moved(
             findings.append(Finding("regrid/void-reasons", "warning", message))
     carried = coverage.carried
     if domain != coverage.domain:
-        carried = [each for each in carried if each.slot.split(".")[-1] not in _OF_THE_CELLS]
+        carried = [each for each in carried if each.slot.split(".")[-1] not in OF_THE_CELLS]
     if domain.crs != coverage.domain.crs:
         carried = with_own_crs(carried, coverage.domain.crs, findings)
     return coverage.replace(

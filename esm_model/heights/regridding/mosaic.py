@@ -16,6 +16,7 @@ from esm_model.heights.regridding.routes import Route
 from esm_model.heights.regridding.shifting import Datum
 from esm_model.heights.regridding.surfaces import Joined, Layered, Surface, fill
 from esm_model.heights.regridding.warping import Warped
+from esm_model.model.crs import in_degrees
 from esm_model.model.geometry.alignment import around, placements
 from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import RectifiedGrid
@@ -104,6 +105,16 @@ def cell_size(grid: RectifiedGrid) -> tuple[float, float]:
         east = north * math.cos(east * sum(grid.bounds[1::2]) / 2)
     across, down = (math.hypot(s.x * east, s.y * north) for s in (grid.column_step, grid.row_step))
     return across, down
+
+
+def reach_m(grid: RectifiedGrid, options: Regridding) -> float:
+    """Return how far from an area a grid's posts can affect the new cells that it touches."""
+    step = cell = max(cell_size(grid))
+    if options.spacing:
+        is_angle = options.crs != "utm" and in_degrees(options.crs or grid.crs)
+        step = max(options.spacing) * (math.radians(_EARTH_RADIUS_M) if is_angle else 1)
+    kernel = {"cubic": 2 * cell, "average": cell + step / 2}.get(options.resampling or "", cell)
+    return 1.5 * (kernel + step / 2)
 
 
 def mosaic(

@@ -11,6 +11,7 @@ from esm_model.errors import UsageError, require_choice
 from esm_model.model import constraints
 from esm_model.model.crs import CrsLike, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
+from esm_model.model.grid import Bounds
 from esm_model.model.vertical import UserVerticalCrs, VerticalCrsLike, vertical_crs_named
 
 Resampling = Literal["nearest", "bilinear", "cubic", "average"]
@@ -28,6 +29,7 @@ class Regridding:
         resampling: How heights between the source's posts are found. By default `bilinear`.
         vertical_crs: The target's vertical CRS: one that heights can be shifted to, or their own.
         grids: A folder that is searched for geoid and datum grids before PROJ's own.
+        box: The area in WGS 84 that a new grid is cut to.
     """
 
     crs: int | Literal["utm"] | None = None
@@ -36,6 +38,7 @@ class Regridding:
     resampling: Resampling | None = None
     vertical_crs: int | UserVerticalCrs | None = None
     grids: Path | None = None
+    box: Bounds | None = None
 
     @classmethod
     def parse(
@@ -45,6 +48,7 @@ class Regridding:
         resampling: str | None = None,
         to_vertical_crs: VerticalCrsLike | None = None,
         grids: str | os.PathLike[str] | None = None,
+        box: Bounds | None = None,
     ) -> Self:
         """Take the options as people type them."""
         resampling = resampling and resampling.lower()
@@ -59,6 +63,7 @@ class Regridding:
             cast(Resampling | None, resampling),
             None if to_vertical_crs is None else _vertical_crs(to_vertical_crs),
             None if grids is None else Path(grids).absolute(),
+            box,
         )
 
     @property

@@ -29,7 +29,7 @@ from esm_model.model.points import Points
 _USUAL_ACCURACY_M = 2
 
 
-def defined_crs(crs: Crs, wkt: str | None) -> Crs:
+def defined_crs(crs: Crs, wkt: str | None, so: str = "its heights cannot be moved") -> Crs:
     """Return a source's horizontal CRS as PROJ takes it: by its code, or else as WKT."""
     if horizontal_facts(crs):
         return crs
@@ -39,7 +39,7 @@ def defined_crs(crs: Crs, wkt: str | None) -> Crs:
         if flat.is_geographic or flat.is_projected:
             return flat.to_wkt()
     stated = f"is {crs}, which PROJ cannot place on Earth" if crs else "is not stated"
-    raise UsageError(f"the source's horizontal CRS {stated}, so its heights cannot be moved")
+    raise UsageError(f"the source's horizontal CRS {stated}, so {so}")
 
 
 @dataclass(frozen=True)

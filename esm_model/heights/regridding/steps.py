@@ -1,21 +1,30 @@
-"""Put one coverage on the grid and the vertical datum that the user asks for."""
+"""Put a coverage, or several as one, on the grid and the vertical datum that the user asks for."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
 from esm_model.heights.access import Samples, Window
+from esm_model.heights.areas import no_heights, touched
+from esm_model.heights.assembled import cut_samples
 from esm_model.heights.heights import in_metres
 from esm_model.heights.inline import InlineSamples
 from esm_model.heights.regridding import descriptions, footprints
+from esm_model.heights.regridding.mosaic import MosaicLayer, PlacedGrid, layers_of, mosaic
 from esm_model.heights.regridding.operations import horizontal, label
 from esm_model.heights.regridding.options import Regridding
 from esm_model.heights.regridding.routes import Route, defined_crs
 from esm_model.heights.regridding.surfaces import BlockCache, Stored, SurfaceSamples, with_void
-from esm_model.model.coverage import Coverage
+from esm_model.model.collection import metadata_of_all
+from esm_model.model.coverage import Coverage, with_domain
+from esm_model.model.crs import in_degrees
 from esm_model.model.geometry.alignment import placements, tidied
+from esm_model.model.geometry.extent import union
+from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.points import Points
 from esm_model.model.samples import is_float
 
@@ -54,8 +63,13 @@ def regrid(
 
     own = coverage.grid.replace(crs=defined_crs(coverage.grid.crs, samples.crs_wkt))
     route = Route.of(own, [f.vertical_crs for f in coverage.fields], samples.epoch, options)
-    grid = route.target_grid(tidied(own))
+    grid = _in_box(route.target_grid(tidied(own)), options)
     is_warped = not placements(own, grid)
+    if options.box and options.warps and not is_warped:
+        # The source was cut with a rim for resampling, and needs none.
+        part = _in_box(coverage.grid, options)
+        cut = with_domain(coverage, part), cut_samples(coverage, samples, part)
+        return regrid(*cut, replace(options, box=None), findings, void=void) or cut
     if not (is_warped or any(route.shifts)):
         return None
     own, grid = (tidied(own), grid) if is_warped else (own, own)
@@ -82,6 +96,76 @@ def regrid(
         descriptions.moved(coverage, domain, fields, metadata, findings),
         SurfaceSamples(surface, fields, is_masked=is_warped or samples.is_masked or may_have_voids),
     )
+
+
+def _in_box(grid: RectifiedGrid, options: Regridding) -> RectifiedGrid:
+    if not (options.box and options.warps):
+        return grid
+    if not (part := touched(grid, options.box)):
+        raise no_heights(options.box, None)
+    return part
+
+
+def regrid_together(
+    parts: Sequence[tuple[Coverage, Samples]], options: Regridding, findings: list[Finding]
+) -> tuple[Coverage, Samples]:
+    """Put grids that do not line up on one new grid. Where they overlap, the finest wins.
+
+    Raises:
+        UsageError: The options leave them in several CRSs or on several datums.
+    """
+    placed, stored, cache = [], {}, BlockCache()
+    for number, (coverage, samples) in enumerate(parts):
+        assert coverage.grid
+        own = tidied(coverage.grid.replace(crs=defined_crs(coverage.grid.crs, samples.crs_wkt)))
+        placed.append(PlacedGrid(own, [f.vertical_crs for f in coverage.fields], samples.epoch))
+        stored[number] = Stored(own, coverage.fields, samples, cache)
+    if len({tuple(options.vertical_crs or d for d in each.datums) for each in placed}) > 1:
+        raise UsageError(
+            "the tiles differ in their vertical datums or their fields; choose one datum with "
+            "--to-vertical-crs, or one field with --band"
+        )
+    layers, resampling = layers_of(placed, options), options.resampling or "bilinear"
+    grid = _in_box(_grid_for(layers, options), options)
+    histories = [
+        descriptions.with_history(
+            parts[number][0].metadata,
+            layer.route,
+            grid.crs,
+            descriptions.method(resampling, grid),
+            findings,
+            displaced_m=descriptions.displacement(resampling, layer.grid, grid),
+        )
+        for layer in layers
+        for number in sorted(layer.members)
+    ]
+    steps = dict.fromkeys(step for each in histories for step in each.process_steps)
+    metadata = metadata_of_all(histories).replace(process_steps=list(steps))
+    first, samples = parts[0]
+    shifts = next(layer for layer in layers if 0 in layer.members).route.shifts
+    scalings = list(map(samples.scaling, range(len(shifts))))
+    fields = descriptions.new_fields(first.fields, scalings, shifts, keeps_values=False)
+    if len({(f.sample_type, f.unit) for each, _ in parts for f in each.fields}) > 1:
+        fields = list(map(descriptions.as_doubles, fields))
+    return (
+        descriptions.moved(first, grid, fields, metadata, findings),
+        SurfaceSamples(mosaic(layers, stored, grid, resampling), fields, is_masked=True),
+    )
+
+
+def _grid_for(layers: Sequence[MosaicLayer], options: Regridding) -> RectifiedGrid:
+    """Return a grid over all layers, as fine as the finest unless the user chooses."""
+    area = union([layer.route.setting.area for layer in layers])
+    crs, *others = {footprints.target_crs(options.crs, area) or each.grid.crs for each in layers}
+    if others or not isinstance(crs, int):
+        raise UsageError("the tiles are in several CRSs; choose one with --to-crs")
+    ways = [(layer.grid, layer.route.to(crs), crs) for layer in layers]
+    boxes = [footprints.footprint(*way) for way in ways]
+    box = Bounds.around(corner for each in boxes for corner in (each[:2], each[2:]))
+    if in_degrees(crs):
+        box = union([each.wrapped() for each in boxes]).unwrapped()
+    dx, dy = map(min, zip(*(footprints.target_spacing(*way, options) for way in ways), strict=True))
+    return footprints.grid_over(box, crs, (dx, dy), layers[0].grid)
 
 
 def _points(

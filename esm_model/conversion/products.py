@@ -14,6 +14,7 @@ from esm_model.formats.loading.dataset import (
     source_of,
     through_gate,
 )
+from esm_model.formats.loading.own_facts import with_own_facts
 from esm_model.formats.options import Options, regridding_of
 from esm_model.formats.plan import Product
 from esm_model.heights.access import LOSSY, Samples
@@ -75,6 +76,7 @@ def product_of(
     Raises:
         ConformanceError: With every reason why it cannot.
     """
+    options = with_own_facts(options, source_of(dataset))
     original, samples = raster_of(dataset, index, options, findings)
     if samples and not describe_only and (loss := samples.loss()):
         findings.append(loss)
@@ -112,7 +114,10 @@ def plan_inline(
     samples, original = through_gate(dataset, index, options.get("void")), dataset.coverages[index]
     if samples is None:
         raise UsageError(f"the source describes {original.id} but does not hold its heights")
-    original = with_any_loss(original, samples)
+    original, options = (
+        with_any_loss(original, samples),
+        with_own_facts(options, source_of(dataset)),
+    )
     original, coverage, samples = _as_asked(original, samples, options, findings, v1=False)
     assert samples
     has_floats = not coverage.values and any(is_float(f.sample_type) for f in coverage.fields)

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+from esm_model.files.signatures import RASTER_SUFFIXES
 from esm_model.files.text import read_text
 
 _FILE_NAME = re.compile(r"[^:?]+\.[A-Za-z][A-Za-z0-9]{1,4}")
@@ -18,8 +19,11 @@ _COARSEST_TICK_S = 2  # that of FAT
 
 MARKING_FILE = "MARKING.txt"
 MARKING_STEMS = ("MARKING", "Marking", "marking")
-DOCUMENT_SUFFIXES = (".dmf.xml", ".gml", ".xml")
-"""What follows a file's stem in the names of the XML that may describe it."""
+FACTS_SUFFIX = ".esm.toml"
+DOCUMENT_SUFFIXES = (".dmf.xml", ".gml", ".xml", FACTS_SUFFIX)
+"""What follows a file's stem in the names of the documents that may describe it."""
+SUFFIXES_AFTER_NAME = (".xml", FACTS_SUFFIX)
+"""Likewise after its whole name."""
 
 
 def files_beside(base: Path, suffix: str) -> list[Path]:
@@ -100,10 +104,16 @@ def world_files(path: Path) -> list[Path]:
 
 
 def descriptions_beside(path: Path) -> list[Path]:
-    """Return all XML that may describe a file: with `DOCUMENT_SUFFIXES`, and `NAME.EXT.xml`."""
+    """Return the documents that may describe a file, those named after its stem first."""
     base = path.with_suffix("")
     found = [side for suffix in DOCUMENT_SUFFIXES for side in files_beside(base, suffix)]
-    return list(dict.fromkeys([*found, *files_beside(path, ".xml")]))
+    found += (side for suffix in SUFFIXES_AFTER_NAME for side in files_beside(path, suffix))
+    return list(dict.fromkeys(found))
+
+
+def is_own_facts(path: Path) -> bool:
+    """Tell whether a file is named as the producer file of one source: `NAME.esm.toml`."""
+    return path.name.lower().endswith(FACTS_SUFFIX)
 
 
 def notes_beside(path: Path) -> list[Path]:
@@ -141,7 +151,8 @@ def descriptions_under_other_names(path: Path, beside: list[Path] | None = None)
     They are beside what a link leads to, named all in lower or in upper case, or links that lead
     out of the folder. `beside` saves looking for `descriptions_beside` again.
     """
-    names = (*(path.stem + end for end in DOCUMENT_SUFFIXES), f"{path.name}.xml")
+    names = [path.stem + end for end in DOCUMENT_SUFFIXES]
+    names += (path.name + end for end in SUFFIXES_AFTER_NAME)
     spellings = dict.fromkeys(each for name in names for each in (name.lower(), name.upper()))
     folder = os.fspath(path).removesuffix(path.name)
     found = [path.with_name(name) for name in spellings if os.path.isfile(folder + name)]  # noqa: PTH113
@@ -151,6 +162,13 @@ def descriptions_under_other_names(path: Path, beside: list[Path] | None = None)
     own = list(filter(os.path.isfile, [path, *beside])) if found else []
     others = (side for side in found if not any(map(side.samefile, own)))
     return [*others, *(side for side in beside if leads_out(side, path))]
+
+
+def namesakes(path: Path) -> list[Path]:
+    """Return the other rasters with its stem, which have their sidecars under the same names."""
+    suffixes = (each for lower in RASTER_SUFFIXES for each in (lower, lower.upper()))
+    others = (path.with_suffix(each) for each in suffixes if each.lower() != path.suffix.lower())
+    return [other for other in others if os.path.isfile(other)]  # noqa: PTH113 - never raises
 
 
 def names_another_file(name: str | None, path: Path) -> bool:

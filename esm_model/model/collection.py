@@ -1,9 +1,10 @@
 """A collection of datasets: what its series record says, and what its tiles must share."""
 
+import datetime
 import functools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -14,11 +15,18 @@ from esm_model.model.crs_names import WGS84
 from esm_model.model.grid import BoundsField
 from esm_model.model.markings.marking import Marking
 from esm_model.model.markings.release import with_replacements
-from esm_model.model.metadata import Metadata, rights_of_all
+from esm_model.model.metadata import ACCURACIES, Metadata, rights_of_all
 from esm_model.model.vertical import UserVerticalCrs, VerticalCrs, VerticalCrsLike, vertical_label
 
 Scheme = Literal["grid", "quadtree", "polygon"]
 """The three tiling schemes of 6.6.9 of the core rules."""
+
+TILING_ID = "tiling_scheme"
+"""The id of the coverage that holds the scheme in a collection's GML."""
+
+_DATES = ("created", "published", "revised")
+_JOINED = {"title": "; ", "organisation": "; ", "abstract": "\n", "lineage": "\n"}
+_MOST_NAMES, _MOST_PARAGRAPHS = 5, 50
 
 Ring = tuple[tuple[Finite, Finite], ...]
 """Vertices as (x, y). The last repeats the first."""
@@ -112,28 +120,49 @@ class Collection(Model):
 
 
 def metadata_of_all(parts: Sequence[Metadata]) -> Metadata:
-    """Return what is true of some datasets together: shared facts, worst accuracy, every right."""
+    """Return what is true of some datasets together: shared facts, worst accuracy, every right.
 
-    def each(key: str) -> list[object]:
+    A fact that a record must have is put together if they differ in it, unless one lacks it.
+    """
+
+    def each(key: str) -> list[Any]:
         return list(dict.fromkeys(getattr(part, key) for part in parts))
 
-    shared = ["title", "abstract", "purpose", "keywords", "language", "organisation", "edition"]
-    shared += ["surface", "status", "maintenance", "translations"]
+    shared = ["purpose", "language", "edition", "surface", "status", "maintenance", "translations"]
     facts = {key: each(key)[0] for key in shared if len(each(key)) == 1}
     # Whoever and whatever had a part in one dataset had a part in the whole. What was done to one,
     # found in it or links to it is true of the whole only if it is true of each.
     for key in ("contacts", "sources", "instruments"):
         facts[key] = list(dict.fromkeys(item for part in parts for item in getattr(part, key)))
-    for key in ("process_steps", "links", "quality_reports"):
+    for key in ("keywords", "process_steps", "links", "quality_reports"):
         first, *others = [getattr(part, key) for part in parts] or [()]
         facts[key] = [item for item in first if all(item in other for other in others)]
-    for key in ("created", "published", "revised", "horizontal_accuracy_m", "vertical_accuracy_m"):
+    for key in (*_DATES, *ACCURACIES):
         if None not in each(key):
-            facts[key] = max(getattr(part, key) for part in parts)
+            facts[key] = max(each(key))
+    if not facts.keys() & _DATES and all(map(latest_date, parts)):
+        date, key = max((date, key) for key in _DATES for date in each(key) if date)
+        facts[key] = date
+    for key, separator in _JOINED.items():
+        if None not in each(key):
+            facts[key] = _joined(each(key), separator)
+    if len(each("title")) > 1 and len(each("series")) == 1:
+        facts["title"] = parts[0].series or facts.get("title")
     # A release of any part is part of the whole's history.
-    lineages = list(dict.fromkeys(part.lineage for part in parts))
-    facts["lineage"] = with_replacements(lineages[0] if len(lineages) == 1 else None, *lineages)
+    facts["lineage"] = with_replacements(facts.get("lineage"), *each("lineage"))
     return rights_of_all(parts).replace(**facts, **vars(Marking.of_whole(p.marking for p in parts)))
+
+
+def latest_date(metadata: Metadata) -> datetime.date | None:
+    """Return the last of the dates of its creation, publication and revision."""
+    return max(filter(None, (getattr(metadata, key) for key in _DATES)), default=None)
+
+
+def _joined(texts: Sequence[str], separator: str) -> str:
+    """List some texts. Thousands of tiles may each have their own."""
+    most = _MOST_PARAGRAPHS if separator == "\n" else _MOST_NAMES
+    more = [f"and {len(texts) - most:,} more"] if texts[most:] else []
+    return separator.join([*texts[:most], *more])
 
 
 def mixed_datums(tiles: Iterable[Placed]) -> Iterator[Finding]:

@@ -48,6 +48,8 @@ class Kind(IntEnum):
     GML_BESIDE = auto()
     OTHER_BESIDE = auto()
     """Any other document beside the file, and the file's name. Only the marking counts."""
+    OWN_FACTS = auto()
+    """`NAME.esm.toml`. It says nothing of the heights, and its facts are laid over all others."""
 
     @property
     def is_record(self) -> bool:

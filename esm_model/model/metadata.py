@@ -68,6 +68,9 @@ def _records_last(contacts: Sequence[Contact]) -> tuple[Contact, ...]:
 
 
 _PROSE = ("title", "abstract", "purpose", "copyright")
+_ADDING_UP = ("copyright", "use_limitations", "carried", *vars(Marking()))
+
+ACCURACIES = ("horizontal_accuracy_m", "vertical_accuracy_m")
 
 Texts = Annotated[Sequence[Text], BeforeValidator(_one_or_many), FROZEN]
 Metres = Annotated[Finite, Field(ge=0)]
@@ -217,6 +220,34 @@ class Metadata(Model):
         own = self._stated()
         gaps = {key: value for key, value in other._stated().items() if key not in own}
         return self.replace(**gaps | vars(self.marking.combined_with(other.marking)))
+
+    def yielding_to(self, own: "Metadata") -> Self:
+        """Return a copy without the facts that others state. Markings and rights add up."""
+        blank, stated = vars(no_metadata()), own._stated()
+        gaps = {key: blank[key] for key in stated if key not in _ADDING_UP}
+        gaps["translations"] = {
+            language: kept
+            for language, texts in self.translations.items()
+            if (
+                kept := {
+                    key: text
+                    for key, text in vars(texts).items()
+                    if text
+                    and key not in stated
+                    and not getattr(own.translations.get(language), key, None)
+                }
+            )
+        }
+        return self.replace(**gaps)
+
+    def no_better_than(self, others: Sequence["Metadata"]) -> Self:
+        """Return a copy in which each accuracy that is stated is the worst that any states."""
+        worst = {
+            key: max(getattr(each, key) or 0.0 for each in (self, *others))
+            for key in ACCURACIES
+            if getattr(self, key) is not None
+        }
+        return self.replace(**worst)
 
     def updated(self, given: "Metadata | None", findings: list[Finding]) -> "Metadata":
         """Return this metadata, as read from a source, with the facts that a user gives.

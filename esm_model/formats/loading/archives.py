@@ -10,12 +10,19 @@ from pathlib import Path
 from esm_model.errors import EsmError
 from esm_model.files.archive_formats import comments
 from esm_model.files.archives import Unpacked, unpacked
-from esm_model.files.side_files import DOCUMENT_SUFFIXES, descriptions_beside, files_beside
-from esm_model.files.signatures import without_archive_suffix
+from esm_model.files.side_files import (
+    DOCUMENT_SUFFIXES,
+    FACTS_SUFFIX,
+    descriptions_beside,
+    files_beside,
+    is_own_facts,
+)
+from esm_model.files.signatures import RASTER_SUFFIXES, without_archive_suffix
 from esm_model.findings import Finding
 from esm_model.formats.any_text import Text, add_texts
 from esm_model.formats.file_texts import NOT_SEARCHED, file_texts, is_paper
 from esm_model.formats.loading.linked_records import add_linked
+from esm_model.formats.loading.own_facts import add_own_facts
 from esm_model.formats.loading.sidecars import add_beside, add_marking_files
 from esm_model.formats.options import Options
 from esm_model.formats.source import Reader, Source
@@ -70,7 +77,10 @@ def _comments(archive: Unpacked) -> Iterator[Text]:
 
 
 def _add_outside(source: Source, archive: Path, options: Options) -> None:
-    """Documents named after the raster describe it. Of the archive's own, the marking counts."""
+    """Documents named after the raster describe it. So do the archive's own facts.
+
+    Of the archive's other documents, the marking counts.
+    """
     raster, bare = source.path, without_archive_suffix(archive.name)
     if bare in (raster.name, raster.stem):
         source.links.clear()  # which have been followed in the archive
@@ -90,12 +100,18 @@ def add_named_after(source: Source, archive: Path) -> None:
 def _add_documents(source: Source, archive: Path, done: list[Path]) -> None:
     bare = without_archive_suffix(archive.name)
     for side in dict.fromkeys(_named_after(archive, bare)):
-        if side not in done:
+        if side in done:
+            continue
+        if is_own_facts(side):
+            add_own_facts(source, side, archive, options)
+        else:
             source.inputs.append(side)
             add_texts(source, file_texts(side, side.name, source.findings), Kind.OTHER_BESIDE)
 
 
 def _named_after(archive: Path, bare: str) -> Iterator[Path]:
-    for base in (archive, archive.with_name(bare)):
+    if Path(bare).suffix.lower() in RASTER_SUFFIXES:
+        yield from files_beside(archive.with_name(bare).with_suffix(""), FACTS_SUFFIX)
+    for base in (archive.with_name(bare), archive):
         for suffix in DOCUMENT_SUFFIXES:
             yield from files_beside(base, suffix)

@@ -4,7 +4,6 @@ Our own sidecars are written again or removed. Anybody else's stop the work: lef
 misdescribe the new file, and they are not ours to delete.
 """
 
-import os
 from collections.abc import Collection
 from contextlib import closing, suppress
 from dataclasses import asdict
@@ -17,8 +16,13 @@ from esm_model.dmf.detect import is_record, records_in
 from esm_model.dmf.topics.foreign_markings import may_be_metadata
 from esm_model.errors import ReadError, WriteError
 from esm_model.files.inputs import is_same_name
-from esm_model.files.side_files import descriptions_beside, files_beside, world_files
-from esm_model.files.signatures import RASTER_SUFFIXES
+from esm_model.files.side_files import (
+    descriptions_beside,
+    files_beside,
+    is_own_facts,
+    namesakes,
+    world_files,
+)
 from esm_model.files.text import read_bytes
 from esm_model.formats.gdal.aux_xml import aux_beside, is_replaceable
 from esm_model.formats.loading.opening import read_source
@@ -37,7 +41,7 @@ def own_documents(path: Path, *, besides: Collection[Path] = ()) -> list[Path]:
 def gdal_sidecars(path: Path) -> list[Path]:
     """Return the files that would give GDAL an earlier file's scale, voids, overviews or place."""
     worlds = world_files(path) if path.exists() else []
-    shared = [side for other in _namesakes(path) for side in world_files(other)] if worlds else []
+    shared = [side for other in namesakes(path) for side in world_files(other)] if worlds else []
     return [
         *(side for suffix in (".aux.xml", ".msk", ".ovr") for side in files_beside(path, suffix)),
         *(side for side in worlds if side not in shared),
@@ -97,11 +101,11 @@ def is_gml(document: Path) -> bool:
 
 def _documents(path: Path, besides: Collection[Path]) -> dict[Path, bool]:
     """Return each document that describes the file and no namesake, and whether we wrote it."""
-    sides = [side for side in descriptions_beside(path) if side != path]
+    sides = [side for side in descriptions_beside(path) if side != path and not is_own_facts(side)]
     if all(side in besides for side in sides):
         return {}
     named = {side: names_in(side) for side in sides}
-    namesakes = {other.name for other in _namesakes(path)}
+    others = {other.name for other in namesakes(path)}
     # A record has the producer's identifier, if there is one, but its GML still names the file.
     is_claimed = any(path.name in names for names in named.values())
     found = {}
@@ -109,20 +113,13 @@ def _documents(path: Path, besides: Collection[Path]) -> dict[Path, bool]:
         is_ours = _is_ours(side)
         if path.name in named[side]:
             found[side] = is_ours
-        elif named[side] & namesakes or is_gml(side) or not may_be_metadata(read_bytes(side)):
+        elif named[side] & others or is_gml(side) or not may_be_metadata(read_bytes(side)):
             continue
         elif is_ours and is_claimed:
             found[side] = True
-        elif path.exists() and (not namesakes or side.name.startswith(f"{path.name}.")):
+        elif path.exists() and (not others or side.name.startswith(f"{path.name}.")):
             found[side] = is_ours
     return found
-
-
-def _namesakes(path: Path) -> list[Path]:
-    """Return the other rasters with its stem, which have their sidecars under the same names."""
-    suffixes = (each for lower in RASTER_SUFFIXES for each in (lower, lower.upper()))
-    others = (path.with_suffix(each) for each in suffixes if each.lower() != path.suffix.lower())
-    return [other for other in others if os.path.isfile(other)]  # noqa: PTH113 - never raises
 
 
 def _root(document: Path) -> etree._Element | None:

@@ -16,6 +16,7 @@ from esm_model.files.side_files import (
     descriptions_beside,
     descriptions_under_other_names,
     is_absent,
+    is_own_facts,
     leads_out,
     marking_files,
     notes_beside,
@@ -27,6 +28,7 @@ from esm_model.formats.file_texts import file_texts, opened
 from esm_model.formats.foreign_metadata import fgdc_layers, limits_layers
 from esm_model.formats.free_text import is_searchable, text_in
 from esm_model.formats.gdal.aux_xml import aux_beside, has_only_marking
+from esm_model.formats.loading.own_facts import add_own_facts
 from esm_model.formats.options import Options, split_crs_option
 from esm_model.formats.source import Source
 from esm_model.formats.xml_layers import add_document, add_gml, add_links, add_marking
@@ -50,9 +52,9 @@ _LINK = re.compile(r"[mM]eta[dD]ata\w{0,9}\s[^<>]{0,999}href")
 
 
 def add_beside(source: Source, options: Options, path: Path, *, is_image: bool = False) -> None:
-    """Add `NAME.gml`, `NAME.dmf.xml`, `NAME.xml` and `NAME.EXT.xml` from beside a path."""
+    """Add the documents beside a path: its GML, its record, other XML and its own facts."""
     beside = sorted(descriptions_beside(path), key=lambda side: side.suffix.lower() != ".gml")
-    for side in beside:
+    for side in (side for side in beside if not is_own_facts(side)):
         if leads_out(side, path):
             message = "this is a link that leads out of the folder, so only its marking is read"
             fix = "If it describes the file, put a copy in its place"
@@ -85,6 +87,8 @@ def add_beside(source: Source, options: Options, path: Path, *, is_image: bool =
             source.layers += inspire_layers(document.root, side.name)
             if next(records_in(document.root), None) is None:
                 source.layers += limits_layers(document.root, side.name, Kind.OTHER_BESIDE)
+    for side in filter(is_own_facts, beside):
+        add_own_facts(source, side, path, options)
     for note in notes_beside(path):
         source.inputs.append(note)
         # It may be a long table of the same heights, of which the head and the foot are enough.
@@ -134,7 +138,10 @@ def _files_named(document: Document) -> list[str]:
 def _add_names(source: Source, path: Path, beside: list[Path], options: Options) -> None:
     """Add the marking in a file's name, and in what stands beside it under other names."""
     first = len(source.layers)
-    for side in descriptions_under_other_names(path, beside):
+    others = descriptions_under_other_names(path, beside)
+    for side in (side for side in others if is_own_facts(side) and side not in beside):
+        add_own_facts(source, side, path, options, is_other=True)
+    for side in (side for side in others if not is_own_facts(side)):
         try:
             if _is_telling(side):
                 add_marking(source, read_xml(side), Kind.OTHER_BESIDE)

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from esm_model.errors import ReadError
 from esm_model.files.access import Access
-from esm_model.files.side_files import DOCUMENT_SUFFIXES, MARKING_STEMS, exists
+from esm_model.files.side_files import DOCUMENT_SUFFIXES, MARKING_STEMS, SUFFIXES_AFTER_NAME, exists
 from esm_model.files.signatures import without_archive_suffix
 from esm_model.files.staging import is_staged
 from esm_model.model.layer import Layer
@@ -28,7 +28,7 @@ _Stamp = tuple[int, int, int] | None
 # These hold no heights, and GDAL, QGIS and our own commands write them beside any raster.
 _DESCRIPTIONS = (".xml", ".gml", ".aux", ".ovr", ".rrd", ".stx")
 _AFTER_STEM = (*DOCUMENT_SUFFIXES, ".txt")
-_AFTER_NAME = (".xml", ".aux.xml", ".msk", ".txt")
+_AFTER_NAME = (*SUFFIXES_AFTER_NAME, ".aux.xml", ".msk", ".txt")
 _MOST_TRIED = 200  # Past this many names it is quicker to list their folder.
 
 

@@ -11,11 +11,9 @@ from esm_model.dmf.values import held
 from esm_model.findings import Finding
 from esm_model.gml.common.geometry_writer import Frame, bounded_by_32
 from esm_model.gml.names import GMLCOV, SCHEMAS
-from esm_model.model.collection import Collection, Outline
+from esm_model.model.collection import TILING_ID, Collection, Outline
 from esm_model.model.crs_names import WGS84
 from esm_model.xml import Binding, Document, bind, line_of, serialize
-
-TILING_ID = "tiling_scheme"
 
 
 def write_collection_gml(

@@ -9,10 +9,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 
 from esm_model.findings import Finding
+from esm_model.model.collection import TILING_ID
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.doubts import Doubt
+from esm_model.model.grid import OtherDomain
 from esm_model.model.layer import Kind, Layer, user_of
 from esm_model.model.markings.marking import Marking
 from esm_model.model.merge.conflicts import Conflict
@@ -73,7 +75,10 @@ def merge(layers: Sequence[Layer]) -> Merged:
         own = [layer for layer in ranked if _speaks_of(layer, index, indices)]
         found: list[Conflict] = []
         domain = merged_domain(own, found)
-        fields, scaling = merged_fields(own, found, remarks)
+        # The record in a tiling scheme is about the tiles' heights, and not about their names.
+        is_tiling = isinstance(domain, OtherDomain) and first("id", own) == TILING_ID
+        of_fields = [layer for layer in own if not (is_tiling and layer.kind.is_record)]
+        fields, scaling = merged_fields(of_fields, found, remarks)
         metadata = merged_metadata(own, found, remarks, is_alone=len(indices) == 1)
         conflicts += found
         scalings.append(scaling)

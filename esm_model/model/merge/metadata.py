@@ -32,7 +32,7 @@ def merged_metadata(
         remarks: Receives what the user's facts change.
         is_alone: Whether the file has no other coverage, whose marking its own would include.
     """
-    stated = [layer for layer in layers if layer.kind is not Kind.USER]
+    stated = [layer for layer in layers if layer.kind not in (Kind.USER, Kind.OWN_FACTS)]
     doubted = [each.loser for each in conflicts if each.kept is not None]
     parts = [
         # GDAL copies a record unchanged into whatever it derives from a file.
@@ -59,6 +59,10 @@ def merged_metadata(
     remarks += (each for part in parts for each in part.marking.contradiction("warning"))
     conflicts += _in_tags(stated)
     conflicts += _markings(stated, is_alone=is_alone)
+    for layer in (each for each in layers if each.kind is Kind.OWN_FACTS):
+        noticed: list[Finding] = []
+        metadata = metadata.followed_by(layer.metadata, noticed)
+        remarks += (each.at(layer.place) for each in noticed)
     for layer in layers:
         if layer.kind is Kind.USER and layer.metadata != no_metadata():
             metadata = metadata.updated(layer.metadata, remarks)

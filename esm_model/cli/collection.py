@@ -1,5 +1,7 @@
 """`esm collection`."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,6 +12,8 @@ import esm_model as esm
 from esm_model.cli import options
 from esm_model.cli.console import exit_status, print_error, printable, progress_bars, reported
 from esm_model.formats.table import DATA_FORMATS, DataFormatName
+
+_MOST_APART = 3
 
 
 @options.taking(options.SourceOptions, options.OutputOptions, options.Jp2Options)
@@ -49,11 +53,16 @@ def collection(
         str | None,
         Option(metavar="ABC", help="The producer's three-letter code in DGED file names."),
     ] = None,
+    dted: Annotated[
+        str | None,
+        Option(metavar="LEVEL", help="Mosaic the sources on to DTED's cells: level 0, 1 or 2."),
+    ] = None,
     to: Annotated[
-        DataFormatName | None,
+        Literal[DataFormatName, "point-set", "gmlcov"] | None,
         Option(
             metavar="FORMAT",
-            help=f"{options.either(DATA_FORMATS)}. Default: gmljp2-2.1, or geotiff for DGED.",
+            help=f"{options.either(DATA_FORMATS)}, and for points point-set or gmlcov. Default: "
+            "gmljp2-2.1, or geotiff for DGED.",
         ),
     ] = None,
     jobs: options.Jobs = None,
@@ -62,12 +71,12 @@ def collection(
 ) -> None:
     """Write a delivery: a folder of tiles.
 
-    Each tile gets a metadata record, and a series record lists them all. Run the same command again
-    to resume.
+    Each tile gets a metadata record, a series record lists them all, and SHA256SUMS seals them. Run
+    the same command again to resume.
     """
     given |= {"tile_size": tile_size, "scheme": scheme, "polygons": polygons, "to": to}
     given |= {"dged": dged, "dged_source": dged_source, "dged_producer": dged_producer}
-    given |= {"jobs": jobs, "scheduler": scheduler}
+    given |= {"dted": dted, "jobs": jobs, "scheduler": scheduler}
     try:
         with reported() as findings, progress_bars() as progress:
             given = options.with_producer(given, findings)
@@ -75,7 +84,7 @@ def collection(
                 sources, folder, **given, findings=findings, progress=progress
             )
     except esm.BatchError as error:
-        for failure in error.failures:
+        for failure in _each_once(error.failures):
             print_error(failure)
         print(printable(f"{folder}: {_tiles(error.done)}, {len(error.failures):,} failed"))
         raise typer.Exit(max(map(exit_status, error.failures), default=1)) from None
@@ -85,6 +94,21 @@ def collection(
         written.metadata.marking.banner,
     )
     print(printable(f"{folder}: {', '.join(filter(None, facts))}"))
+
+
+def _each_once(failures: Sequence[esm.EsmError]) -> Iterator[esm.EsmError]:
+    """Put together the failures of many files for one cause."""
+    from esm_model.model.collection import some_of
+
+    alike: dict[object, list[esm.EsmError]] = defaultdict(list)
+    for failure in failures:
+        alike[type(failure), failure.cause].append(failure)
+    for first, *others in alike.values():
+        if len(others) < _MOST_APART:
+            yield from (first, *others)
+        else:
+            first.file, first.location = some_of([each.file for each in (first, *others)]), ""
+            yield first
 
 
 def _tiles(count: int) -> str:

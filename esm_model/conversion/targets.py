@@ -126,10 +126,8 @@ class Target:
     @property
     def paths(self) -> list[Path]:
         """The main file, then the documents that the user has asked for beside it."""
-        return [
-            self.path,
-            *[self.record, gml_path(self.path)] * self.options.get("sidecars", False),
-        ]
+        sides = [self.record] if self.is_description else [self.record, gml_path(self.path)]
+        return [self.path, *sides * self.options.get("sidecars", False)]
 
     @property
     def aux(self) -> list[Path]:

@@ -11,6 +11,8 @@ import numpy as np
 
 from esm_model.conversion.products import product_of, raster_of
 from esm_model.delivery import receipts
+from esm_model.delivery.dged_order import DgedOrder
+from esm_model.delivery.dted_order import DtedOrder
 from esm_model.delivery.sources import SourceCoverage, SourceMosaic, together
 from esm_model.delivery.surveying import RunSettings
 from esm_model.errors import in_file
@@ -34,7 +36,6 @@ from esm_model.heights.regridding.surfaces import (
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs_names import WGS84
 from esm_model.model.fields import RangeField
-from esm_model.model.geometry import dged
 from esm_model.model.geometry.alignment import placements
 from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import RectifiedGrid
@@ -129,20 +130,19 @@ def presented(
     """
     watch_of(dataset).require_version(source.version)
     if not source.mosaic:
-        yield dataset, source.index, settings.options
+        yield dataset, source.index, settings.options_for(dataset, source.index, [])
         return
     resampling = settings.options.get("resampling") or "bilinear"
-    coverage = _described(source, resampling, findings, is_own=not settings.dged)
+    coverage = _described(source, resampling, findings, is_own=not settings.standard)
     options = settings.options | _DONE
     with closing(_Files(settings, source.mosaic, dataset)) as files:
         surface = mosaic(source.mosaic.layers, files.surfaces, source.grid, resampling)
-        if settings.dged:
-            level = settings.dged.level
+        if level := settings.standard:
             rows = _own_edges(source.mosaic, files.surfaces, source.grid, level, resampling)
             surface = Joined(source.grid, [*rows, surface])
         with closing(SurfaceSamples(surface, coverage.fields, is_masked=True)) as samples:
             view = with_coverage(dataset, coverage, samples)
-            yield view, 0, settings.dged.storing(options) if settings.dged else options
+            yield view, 0, level.storing(options) if level else options
 
 
 def _described(
@@ -188,6 +188,9 @@ def _described(
     metadata = whole.metadata().replace(**{key: getattr(moved, key) for key in _MOVED})
     if is_own:
         metadata = metadata.replace(**{key: getattr(own.metadata, key) for key in _OWN})
+    if len(whole.sources) > 1 or not is_own:
+        cited = (whole.part(number).citation for number in whole.sources)
+        metadata = metadata.replace(sources=list(dict.fromkeys([*cited, *metadata.sources])))
     others = (whole.part(number).coverage for number in whole.sources)
     if not is_own and any(each.carried and each != own for each in others):
         message = "a mosaic keeps the annotations and other XML of its first source only"
@@ -228,7 +231,7 @@ def _own_edges(
     whole: SourceMosaic,
     surfaces: Mapping[int, Surface],
     grid: RectifiedGrid,
-    level: dged.Level,
+    level: DgedOrder | DtedOrder,
     resampling: str,
 ) -> Iterator[Surface]:
     """Yield the posts on a zone's boundary that only this tile has, from the sources on its side.

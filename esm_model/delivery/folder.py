@@ -1,22 +1,23 @@
 """The delivery's folder: what may be replaced in it, and tidying it."""
 
+import hashlib
 import os
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from esm_model.delivery import receipts
-from esm_model.delivery.names import RECEIPTS, SERIES_GML, SERIES_RECORD
+from esm_model.delivery.names import RECEIPTS, SERIES_GML, SERIES_RECORD, name_in
 from esm_model.delivery.receipts import Receipt
 from esm_model.errors import UsageError, WriteError
 from esm_model.files.access import Access
+from esm_model.files.batch.listing import walk
 from esm_model.files.inputs import depending
 from esm_model.files.output import atomic_together, output_folder
+from esm_model.files.seal import SEAL, is_sealed_file, seal_bytes
 from esm_model.files.staging import flush_folder, sweep
-from esm_model.formats.table import IMAGE_SUFFIXES
 
 _SERIES = "collection"
-_OF_TILES = (*IMAGE_SUFFIXES, ".dmf.xml", ".gml")
 
 
 class Folder:
@@ -27,7 +28,7 @@ class Folder:
         if os.path.lexists(path) and not path.is_dir():
             raise WriteError("this is a file; the delivery needs a folder", file=str(shown))
         self.path, self.shown = path, shown
-        self.series_files = [path / SERIES_RECORD, path / SERIES_GML]
+        self.series_files = [path / SERIES_RECORD, path / SERIES_GML, path / SEAL]
         self._series: Receipt | None = None
         self._made: list[Path] = []
         self._earlier: dict[str, Collection[str]] = {}
@@ -59,31 +60,40 @@ class Folder:
 
     def edited_series(self) -> list[Path]:
         """Return the documents of the whole that no run of ours left as they are."""
-        return (self._series or Receipt(made_from="")).altered(self.series_files)
+        return (self._series or Receipt(made_from="")).altered(self.path, self.series_files)
 
-    def superseded(self, wanted: Collection[str]) -> Iterator[Path]:
-        """Yield the files that earlier runs made and that this one does not."""
+    def superseded(self, wanted: Collection[Path]) -> list[Path]:
+        """Return the files that earlier runs made and that this one does not."""
         # Listed from the folder, since a receipt's names are not trusted as paths.
         made = {name for files in self._earlier.values() for name in files}
-        kept = {name.casefold() for name in wanted}
-        for path in sorted(self.path.iterdir()) if made else ():
-            # On Windows and macOS, a name in another case is the same file.
-            if path.name in made and path.name.casefold() not in kept:
-                yield path
+        return [path for name, path in self._others(wanted) if name in made] if made else []
 
-    def strays(self, wanted: Collection[str]) -> list[str]:
-        """Name what looks like a tile's file, and is none of this delivery's."""
-        kept = {name.casefold() for name in (*wanted, SERIES_RECORD, SERIES_GML)}
-        names = sorted(path.name for path in self.path.iterdir())
-        return [n for n in names if n.casefold().endswith(_OF_TILES) and n.casefold() not in kept]
+    def strays(self, wanted: Collection[Path]) -> list[str]:
+        """Name the files that a seal should list, and that are none of this delivery's."""
+        others = self._others([*wanted, *self.series_files])
+        return [name for name, _ in others if is_sealed_file(name)]
 
-    def begin(self, series_id: str, access: Access) -> None:
-        """Take away the series record, so that a delivery in the making never passes as whole.
+    def _others(self, wanted: Collection[Path]) -> Iterator[tuple[str, Path]]:
+        # On Windows and macOS, a name in another case is the same file.
+        kept = {self.name_of(path).casefold(): path for path in wanted}
+        for path in walk(self.path, []):
+            ours = kept.get((name := self.name_of(path)).casefold())
+            if not (ours and (ours == path or _is_same_file(ours, path))):
+                yield name, path
 
-        The folders that this run has made get no more than `access`.
+    def name_of(self, path: Path) -> str:
+        """Return the relative name of a file in the folder."""
+        return name_in(self.path, path)
+
+    def begin(self, series_id: str, access: Access, files: Collection[Path]) -> None:
+        """Take away the series record and the seal, so that a part never passes as the whole.
+
+        The folders that this run makes, as for `files`, get no more than `access`.
         """
-        (self.path / RECEIPTS).mkdir(parents=True, exist_ok=True)
-        for folder in (*self._made, self.path / RECEIPTS):
+        inner = {self.path / RECEIPTS, *(path.parent for path in files)} - {self.path}
+        for folder in inner:
+            folder.mkdir(parents=True, exist_ok=True)
+        for folder in (*self._made, *inner):
             access.impose(folder)
         for path in self.series_files:
             path.unlink(missing_ok=True)
@@ -91,13 +101,26 @@ class Folder:
         with depending(limit=access):
             receipts.save(self.path, _SERIES, Receipt(made_from=series_id))
 
-    def finish(self, series_id: str, documents: Sequence[bytes], access: Access) -> None:
-        """Write the series record and the collection's GML."""
+    def finish(
+        self,
+        series_id: str,
+        documents: Sequence[bytes],
+        of_tiles: Mapping[str, str],
+        access: Access,
+    ) -> None:
+        """Write the series record, the collection's GML and the seal.
+
+        `of_tiles` has the digests of the tiles' files as they were made. They are not taken from
+        the folder, where anything may have happened to them since.
+        """
+        contents = dict(zip((SERIES_RECORD, SERIES_GML), documents, strict=True))
+        sealed = {name: digest for name, digest in of_tiles.items() if is_sealed_file(name)}
+        contents[SEAL] = seal_bytes(sealed | _digests(contents))
         with depending(limit=access), atomic_together(self.series_files, overwrite=True) as staged:
-            for path, content in zip(staged, documents, strict=True):
+            for path, content in zip(staged, contents.values(), strict=True):
                 path.write_bytes(content)
-            files = {path.name: receipts.digest(path) for path in staged}
-            receipts.save(self.path, _SERIES, Receipt(made_from=series_id, files=files))
+            receipt = Receipt(made_from=series_id, files=_digests(contents))
+            receipts.save(self.path, _SERIES, receipt)
 
     def forget_all_but(self, names: Collection[str]) -> None:
         """Remove the receipts of tiles that are gone."""
@@ -106,7 +129,18 @@ class Folder:
             if name.casefold() not in kept:
                 receipts.path_of(self.path, name).unlink(missing_ok=True)
 
-    def sweep(self) -> None:
-        """Remove the temporary files of processes that were killed."""
-        sweep(self.path)
-        sweep(self.path / RECEIPTS)
+    def sweep(self, files: Collection[Path]) -> None:
+        """Remove what killed processes left beside some files, and empty subfolders."""
+        for folder in {self.path, self.path / RECEIPTS, *(path.parent for path in files)}:
+            sweep(folder)
+            if folder.parent == self.path:
+                with suppress(OSError):
+                    folder.rmdir()
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    return one.exists() and other.exists() and one.samefile(other)
+
+
+def _digests(contents: Mapping[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}

@@ -14,6 +14,11 @@ from esm_model.formats.deliveries.finding import SERIES_RECORD as SERIES_RECORD
 _RESERVED = re.compile(r"(collection|con|prn|aux|nul|(com|lpt)[0-9])(\.|$)", re.IGNORECASE)
 
 
+def name_in(folder: Path, path: Path) -> str:
+    """Return what receipts, links and the seal call a file of a delivery."""
+    return path.relative_to(folder).as_posix()
+
+
 def file_name(text: str) -> str:
     """Make a name that every system allows for a tile's files, and that does not hide them."""
     name = re.sub(r"[^\w.-]|^\.|\.$", "_", text.strip())[:120] or "_"

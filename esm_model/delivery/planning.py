@@ -97,6 +97,12 @@ class Piece:
         return part_of(self.source.grid, self.window) if self.window else self.source.grid
 
     @property
+    def count(self) -> int:
+        """The number of its cells or points."""
+        size, points = self.window or self.source.grid, self.source.points
+        return points.count if points else size.width * size.height
+
+    @property
     def access(self) -> Access:
         """Who may use its files."""
         return Access.strictest({source.access for source in self.source.drawn_on})
@@ -112,7 +118,7 @@ def lay_out(
 ) -> tuple[Scheme, list[Piece]]:
     """Return the scheme and its tiles, each with a name of its own."""
     wholes = [Piece(stems[s.path] + (f"_{s.index + 1}" if s.index else ""), s) for s in sources]
-    scheme = tiling.scheme
+    scheme = "polygon" if settings.has_points else tiling.scheme
     if len(wholes) > 1 and (tiling.polygons or (tiling.step and scheme == "quadtree")):
         raise UsageError(
             "a quadtree or polygons are cut from one source; join these with gdalbuildvrt first"

@@ -2,29 +2,30 @@
 
 import functools
 import uuid
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from esm_model.conversion.targets import Target
 from esm_model.delivery import names, receipts, series, tiles
-from esm_model.delivery.dged_tiles import lay_out_dged
 from esm_model.delivery.folder import Folder
 from esm_model.delivery.neighbours import raised_tiles
+from esm_model.delivery.notices import Notices
 from esm_model.delivery.planning import Piece, TilingOptions, lay_out
 from esm_model.delivery.sources import SourceCoverage, on_new_grids
-from esm_model.delivery.surveying import RunSettings, survey
+from esm_model.delivery.standard_tiles import lay_out_standard
+from esm_model.delivery.surveying import RunSettings, misfit, survey
 from esm_model.delivery.tiles import Finished, Order
 from esm_model.errors import ConformanceError, EsmError, WriteError
 from esm_model.files.access import Access
 from esm_model.files.batch import BatchError, Runner
 from esm_model.files.inputs import require_replaceable, sparing
+from esm_model.files.seal import SEAL
+from esm_model.files.side_files import is_own_facts
 from esm_model.findings import Finding
 from esm_model.formats.loading.earlier_sidecars import refuse_others
 from esm_model.formats.options import regridding_of
 from esm_model.formats.source import Sheet
-from esm_model.model.collection import Collection, Scheme, mixed_datums
+from esm_model.model.collection import Collection, Scheme, mixed_datums, some_of
 from esm_model.model.metadata import Metadata
 
 _MOST_NAMED = 60
@@ -36,7 +37,6 @@ class Production:
 
     Attributes:
         settings: How the sources are read and converted.
-        pattern: How the tiles are written.
         given: The user's metadata, with what is only about the series.
         folder: Where it goes.
         overwrite: Whether files that this run would not have written may be replaced.
@@ -46,7 +46,6 @@ class Production:
     """
 
     settings: RunSettings
-    pattern: Target
     given: Metadata
     folder: Folder
     overwrite: bool
@@ -56,29 +55,38 @@ class Production:
     _shown: dict[Path, str] = field(default_factory=dict)
     _inputs: list[Path] = field(default_factory=list)
     _sheets: dict[Path, list[Sheet]] = field(default_factory=dict)
-    _noticed: dict[Finding, list[str]] = field(default_factory=lambda: defaultdict(list))
+    _notices: Notices = field(init=False)
 
-    def run(self, paths: Sequence[Path], tiling: TilingOptions) -> Collection:
-        """Make all that can be made, and then raise `BatchError` if anything could not."""
+    def run(
+        self, paths: Sequence[Path], tiling: TilingOptions, passed: Sequence[Path]
+    ) -> Collection:
+        """Make all that can be made, and then raise `BatchError` if anything could not.
+
+        `passed` has the other files in the sources' folders.
+        """
         # Workers on a cluster have another working folder.
         self._shown = {path.absolute(): str(path) for path in paths}
+        self._notices = Notices(self._shown)
         self.folder.refuse_sources(list(self._shown))
         try:
             with self.folder.held():
-                collection = self._produce(tiling)
+                collection = self._produce(tiling, passed)
         finally:
-            self._report()
+            self.findings += self._notices
         if self.failures or not collection:
             raise BatchError(self.failures, len(collection.tiles) if collection else 0)
         return collection
 
-    def _produce(self, tiling: TilingOptions) -> Collection | None:
+    def _produce(self, tiling: TilingOptions, passed: Sequence[Path]) -> Collection | None:
         if not (sources := self._survey()):
             return None
+        self._name_unused_facts(passed)
         self.settings = self.settings.storing_alike(sources)
         scheme, pieces = self._lay_out(sources, tiling)
         self._name_raised(sources, pieces)
-        order = Order(self.settings, self.pattern, self._series_id(sources))
+        order = Order(
+            self.settings, self.settings.pattern(self.folder.path), self._series_id(sources)
+        )
         self._spare_inputs(order, pieces)
         done = self._inspect(order, pieces)
         if kept := len(done):
@@ -87,7 +95,7 @@ class Production:
         superseded = self._superseded(order, pieces)
 
         access = Access.strictest({source.access for source in sources})
-        self.folder.begin(order.series_id, access)
+        self.folder.begin(order.series_id, access, _files(order, pieces))
         _close(order, [piece for piece in pieces if piece.name in done])
         remaining = [piece for piece in pieces if piece.name not in done]
         task = functools.partial(tiles.make, order)
@@ -99,28 +107,31 @@ class Production:
                 done[piece.name] = made
             else:
                 self._fail(piece, WriteError("the worker wrote it to a file system of its own"))
-        self.folder.sweep()
         if not self.failures:
             self._remove(superseded, pieces)
+        self.folder.sweep([*_files(order, pieces), *superseded])
         self._name_strays(_files(order, [piece for piece in pieces if piece.name in done]))
 
         if not (finished := [(piece, done[piece.name]) for piece in pieces if piece.name in done]):
             return None
         for piece, each in finished:
-            self._notice(each.summary.findings, piece.source.path)
+            name = order.name_of(order.target(piece.name).path)
+            drawn_on = [source.path for source in piece.source.drawn_on]
+            self._notices.of_tile(str(self.folder.shown / name), drawn_on, each.summary.findings)
         collection = series.describe(order, scheme, finished, self.given)
         of_series: list[Finding] = []
         documents = series.documents(order, collection, finished, of_series)
-        self.folder.finish(order.series_id, documents, access)
-        self.findings += [f.at(names.SERIES_RECORD) for f in of_series if f not in self._noticed]
+        digests = {name: digest for _, each in finished for name, digest in each.digests.items()}
+        self.folder.finish(order.series_id, documents, digests, access)
+        self.findings += [f.at(names.SERIES_RECORD) for f in of_series if f not in self._notices]
         return collection
 
     def _lay_out(
         self, sources: Sequence[SourceCoverage], tiling: TilingOptions
     ) -> tuple[Scheme, list[Piece]]:
-        if self.settings.dged:
-            return lay_out_dged(sources, self.settings, self.runner, self.findings)
-        if regridding_of(self.settings.options).warps:
+        if self.settings.standard:
+            return lay_out_standard(sources, self.settings, self.runner, self.findings)
+        if regridding_of(self.settings.options).warps and not self.settings.has_points:
             sources = on_new_grids(sources, regridding_of(self.settings.options))
         stems = dict(zip(self._shown, names.source_names(list(self._shown)), strict=True))
         return lay_out(sources, stems, tiling, self.settings, self.runner, self.findings)
@@ -128,7 +139,9 @@ class Production:
     def _name_raised(self, sources: Sequence[SourceCoverage], pieces: Sequence[Piece]) -> None:
         markings = {sheet.marking for sheets in self._sheets.values() for sheet in sheets}
         if len(markings | {source.marking for source in sources}) > 1:
-            self.findings += raised_tiles(pieces, self._sheets, is_dged=bool(self.settings.dged))
+            self.findings += raised_tiles(
+                pieces, self._sheets, is_dged=bool(self.settings.standard)
+            )
 
     def _survey(self) -> list[SourceCoverage]:
         sources: list[SourceCoverage] = []
@@ -141,12 +154,38 @@ class Production:
                 sources += outcome.result.sources
                 self._inputs += outcome.result.inputs
                 self._sheets[outcome.item] = outcome.result.sheets
-                self._notice(outcome.result.findings, outcome.item)
+                self._notices.of_source(outcome.item, outcome.result.findings)
+                self._notices.expect(outcome.item, outcome.result.alone)
+        sources = self._of_one_kind(sources)
         if faults := list(
             mixed_datums((self._shown[s.path], s.grid.crs, s.datums) for s in sources)
         ):
             raise ConformanceError(faults)
         return sources
+
+    def _of_one_kind(self, sources: list[SourceCoverage]) -> list[SourceCoverage]:
+        """Unless the user has chosen a format, the tiles are points if all the sources are."""
+        formats = {source.points and source.points.format for source in sources}
+        if self.settings.has_points or not any(formats):
+            return sources
+        if all(formats):
+            format = "point-set" if formats == {"point-set"} else "gmlcov"
+            self.settings = replace(self.settings, format=format)
+            return sources
+        for path in dict.fromkeys(source.path for source in sources if source.points):
+            self.failures.append(error := misfit("point", self.settings))
+            error.file = self._shown[path]
+        return [source for source in sources if not source.points]
+
+    def _name_unused_facts(self, passed: Sequence[Path]) -> None:
+        """A slip in the name of a source's own facts would lose its marking."""
+        read = {path.absolute() for path in self._inputs}
+        unused = [str(p) for p in passed if is_own_facts(p) and p.absolute() not in read]
+        if unused and not self.failures:
+            message = "no source has this name, so these facts and their marking are not used"
+            fix = "Name them after their source, as dem.esm.toml for dem.tif"
+            finding = Finding("collection/unused-facts", "warning", message, fix=fix)
+            self.findings.append(finding.at(some_of(unused)))
 
     def _series_id(self, sources: Sequence[SourceCoverage]) -> str:
         """Without the producer's, derive one that the same job would get anywhere."""
@@ -159,11 +198,11 @@ class Production:
     def _spare_inputs(self, order: Order, pieces: Sequence[Piece]) -> None:
         """Refuse now to replace or remove an input. A worker knows only its own tile's."""
         files = _files(order, pieces)
-        superseded = self.folder.superseded([path.name for path in files])
+        superseded = self.folder.superseded(files)
         stale = (side for piece in pieces for side in order.target(piece.name).stale())
         with sparing([*self._shown, *self._inputs]):
             doomed = (*files, *stale, *superseded, *self.folder.series_files)
-            require_replaceable(self.folder.shown / path.name for path in doomed)
+            require_replaceable(self.folder.shown / order.name_of(path) for path in doomed)
 
     def _inspect(self, order: Order, pieces: Sequence[Piece]) -> dict[str, Finished]:
         """Find the finished tiles, and refuse now if anything in the way may not be replaced."""
@@ -176,7 +215,7 @@ class Production:
             if isinstance(state, Finished):
                 done[piece.name] = state
             elif isinstance(state, EsmError):
-                name = order.target(piece.name).path.name
+                name = order.name_of(order.target(piece.name).path)
                 obstacles.append((name, f"cannot be compared with its source ({state.cause})"))
             elif state.obstacle:
                 obstacles.append(state.obstacle)
@@ -186,9 +225,9 @@ class Production:
         return done
 
     def _superseded(self, order: Order, pieces: Sequence[Piece]) -> list[Path]:
-        superseded = list(self.folder.superseded([path.name for path in _files(order, pieces)]))
+        superseded = self.folder.superseded(_files(order, pieces))
         if not self.failures:  # or they may be the tiles of a source that cannot be read just now
-            self._refuse([(path.name, "is of an earlier delivery") for path in superseded])
+            self._refuse([(order.name_of(p), "is of an earlier delivery") for p in superseded])
         return superseded
 
     def _refuse(self, obstacles: Sequence[tuple[str, str]]) -> None:
@@ -207,37 +246,25 @@ class Production:
         if superseded:
             message = (
                 f"{len(superseded):,} files of the earlier delivery are not part of this one, "
-                f"and are removed, such as {superseded[0].name}"
+                f"and are removed, such as {self.folder.name_of(superseded[0])}"
             )
             self.findings.append(Finding("collection/removed", "warning", message))
 
     def _name_strays(self, files: Sequence[Path]) -> None:
         """Without a receipt nothing shows that a file is ours to remove."""
-        if strays := self.folder.strays([path.name for path in files]):
+        if strays := self.folder.strays(files):
             more = f" and {len(strays) - _MOST_NAMED:,} more" if strays[_MOST_NAMED:] else ""
             message = (
                 "these files in the folder are not part of the delivery, and are left as they "
                 f"are: {', '.join(strays[:_MOST_NAMED])}{more}"
             )
-            fix = "Remove them before you ship it"
+            fix = f"{SEAL} does not list them. Remove them before you ship it"
             self.findings.append(Finding("collection/left-over", "warning", message, fix=fix))
 
     def _fail(self, piece: Piece, error: EsmError) -> None:
-        tile = f", tile {piece.name}" if piece.window or self.settings.dged else ""
+        tile = f", tile {piece.name}" if piece.window or self.settings.standard else ""
         _rename(error, piece.source.path, self._shown[piece.source.path] + tile)
         self.failures.append(error)
-
-    def _notice(self, findings: Sequence[Finding], source: Path) -> None:
-        for finding in findings:
-            if self._noticed[finding][-1:] != [self._shown[source]]:
-                self._noticed[finding].append(self._shown[source])
-
-    def _report(self) -> None:
-        """Give each finding once, with the sources that it is about."""
-        for finding, (first, *others) in self._noticed.items():
-            place = f"{first} and {len(others):,} more" if others else first
-            location = ": ".join(filter(None, (place, finding.location)))
-            self.findings.append(replace(finding, location=location))
 
 
 def _files(order: Order, pieces: Sequence[Piece]) -> list[Path]:

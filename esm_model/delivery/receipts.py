@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from esm_model.delivery.names import RECEIPTS
+from esm_model.delivery.names import RECEIPTS, name_in
 from esm_model.files.output import write_bytes
 from esm_model.findings import Finding
 
@@ -36,7 +36,7 @@ class Receipt(BaseModel):
     Attributes:
         made_from: For a tile, the digest of its heights, its description and the options. For the
             series, its identifier.
-        files: The SHA-256 of each, by name.
+        files: The SHA-256 of each, by its `name_in` the delivery.
         summary: For a tile.
         release: For a tile, the version of esm-model that made it. Older receipts have none.
     """
@@ -46,9 +46,10 @@ class Receipt(BaseModel):
     summary: TileSummary = TileSummary()
     release: str = ""
 
-    def altered(self, paths: Iterable[Path]) -> list[Path]:
+    def altered(self, folder: Path, paths: Iterable[Path]) -> list[Path]:
         """Return those of some files that exist, and are not as they were written."""
-        return [p for p in paths if os.path.lexists(p) and self.files.get(p.name) != digest(p)]
+        present = filter(os.path.lexists, paths)
+        return [path for path in present if self.files.get(name_in(folder, path)) != digest(path)]
 
 
 def digest(path: Path) -> str:

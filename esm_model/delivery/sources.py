@@ -12,7 +12,8 @@ from esm_model.conversion.products import raster_of, restated
 from esm_model.errors import UsageError, in_file
 from esm_model.files.access import Access
 from esm_model.findings import Finding
-from esm_model.formats.loading.dataset import Dataset
+from esm_model.formats.loading.dataset import Dataset, source_of
+from esm_model.formats.loading.own_facts import with_own_facts
 from esm_model.formats.options import Options
 from esm_model.heights.regridding import footprints
 from esm_model.heights.regridding.mosaic import (
@@ -25,14 +26,16 @@ from esm_model.heights.regridding.mosaic import (
 from esm_model.heights.regridding.options import Regridding
 from esm_model.heights.regridding.routes import defined_crs
 from esm_model.heights.regridding.surfaces import with_void
-from esm_model.model.collection import metadata_of_all
+from esm_model.model.collection import latest_date, metadata_of_all
 from esm_model.model.coverage import Coverage
 from esm_model.model.crs_names import WGS84
 from esm_model.model.fields import RangeField
 from esm_model.model.geometry.alignment import tidied
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.markings.marking import Marking
+from esm_model.model.markings.release import with_new_banner
 from esm_model.model.metadata import Metadata
+from esm_model.model.metadata_parts import LineageSource
 from esm_model.model.samples import Scaling
 from esm_model.model.vertical import UserVerticalCrs
 
@@ -47,6 +50,7 @@ class MosaicMember:
         fields: Its fields, with the user's void.
         scalings: Their scales and offsets.
         epoch: That of its coordinates.
+        citation: What the mosaic's record says of it.
     """
 
     coverage: Coverage
@@ -54,12 +58,13 @@ class MosaicMember:
     fields: tuple[RangeField, ...]
     scalings: tuple[Scaling, ...]
     epoch: float | None
+    citation: LineageSource
 
     @classmethod
     def of(cls, dataset: Dataset, index: int, options: Options, findings: list[Finding]) -> Self:
         """Describe a coverage that is known to have a grid and values."""
         original, samples = raster_of(dataset, index, options, findings)
-        coverage = restated(original, options, findings)
+        coverage = restated(original, with_own_facts(options, source_of(dataset)), findings)
         assert coverage.grid
         assert samples
         findings += filter(None, [samples.loss()])
@@ -69,7 +74,34 @@ class MosaicMember:
             tuple(with_void(field, samples, options.get("void")) for field in coverage.fields),
             tuple(map(samples.scaling, range(len(coverage.fields)))),
             samples.epoch,
+            _citation(dataset.path, original.metadata, coverage.metadata.marking),
         )
+
+
+def _citation(path: Path, own: Metadata, marking: Marking) -> LineageSource:
+    """Name a source by its own title and date. Those that the user gives are the mosaic's."""
+    name = "".join(c if c.isprintable() else "_" for c in path.name)
+    title = own.title
+    if title and own.marking.banner:  # which a release may have replaced
+        title = with_new_banner(title, own.marking.banner, marking.banner)
+    if not (date := own.created or latest_date(own)):
+        return LineageSource(description=f"{name}: {title}" if title else name)
+    return LineageSource(description=name, title=title or name, date=date)
+
+
+@dataclass(frozen=True)
+class PointFacts:
+    """What the series record needs of a set of points.
+
+    Attributes:
+        count: How many there are.
+        extent: Their box in WGS 84.
+        format: The form of GML that they are in, or that suits them.
+    """
+
+    count: int
+    extent: Bounds | None
+    format: str
 
 
 @dataclass(frozen=True)
@@ -79,7 +111,7 @@ class SourceCoverage:
     Attributes:
         path: The file.
         index: Which of its coverages.
-        grid: Where it lies.
+        grid: Where it lies. For points, this is one cell round them all.
         datums: The vertical CRSs that its tiles will have.
         marking: The marking that they will have.
         stored: Where it lies in its file. That is not `grid` if it is reprojected.
@@ -89,6 +121,7 @@ class SourceCoverage:
         is_whole: Whether they would be whole metres.
         part: What a mosaic needs to know of it, if there is to be one.
         mosaic: All that the heights on `grid` are drawn from, if that is a new grid.
+        points: What is known of its points, if it is no grid.
     """
 
     path: Path
@@ -103,6 +136,7 @@ class SourceCoverage:
     is_whole: bool = False
     part: MosaicMember | None = None
     mosaic: "SourceMosaic | None" = None
+    points: PointFacts | None = None
 
     @property
     def drawn_on(self) -> "Sequence[SourceCoverage]":

@@ -3,22 +3,25 @@
 import functools
 import hashlib
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from esm_model.conversion.products import product_of
+from esm_model.conversion.products import plan_inline, product_of
 from esm_model.conversion.targets import Target
 from esm_model.delivery import receipts
 from esm_model.delivery.assembly import ingredients, presented
+from esm_model.delivery.names import name_in
 from esm_model.delivery.planning import Piece
 from esm_model.delivery.polygons import Stencil
 from esm_model.delivery.receipts import Receipt, TileSummary
 from esm_model.delivery.surveying import RunSettings
+from esm_model.dmf.data_format import IN_GML
 from esm_model.errors import ReadError
 from esm_model.files.inputs import depending
 from esm_model.findings import Finding
@@ -29,11 +32,12 @@ from esm_model.formats.loading import opening
 from esm_model.formats.loading.dataset import Dataset, source_of, through_gate, with_coverage
 from esm_model.formats.options import regridding_of
 from esm_model.formats.plan import Product
+from esm_model.gml.write.writer import write_gml
 from esm_model.heights.access import Band, DerivedSamples, Samples, Window, moved_by
 from esm_model.heights.heights import blocks, thinned
 from esm_model.heights.scaling import equal_to
 from esm_model.model.base import as_name
-from esm_model.model.coverage import AnyCoverage
+from esm_model.model.coverage import AnyCoverage, GridCoverage, PointCoverage
 from esm_model.model.fields import RangeField
 from esm_model.model.metadata import Metadata
 from esm_model.model.units import METRES
@@ -64,7 +68,12 @@ class Order:
 
     def target(self, name: str) -> Target:
         """Return where and how a tile is written."""
-        return replace(self.pattern, path=self.folder / f"{name}{self.pattern.path.suffix}")
+        stem = name.replace("_", "/") if self.pattern.format == "dted" else name
+        return replace(self.pattern, path=self.folder / f"{stem}{self.pattern.path.suffix}")
+
+    def name_of(self, path: Path) -> str:
+        """Return the relative name of one of the delivery's files."""
+        return name_in(self.folder, path)
 
     def record_id(self, name: str) -> str:
         """Return what a tile's record calls itself: the same in each run of one series."""
@@ -79,11 +88,13 @@ class Finished:
         metadata: The source's and the user's, without what names the tile.
         fields: With their least and greatest values.
         summary: What making it showed.
+        digests: The SHA-256 of each file that this run has made or verified, by its name.
     """
 
     metadata: Metadata
     fields: tuple[RangeField, ...]
     summary: TileSummary
+    digests: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -97,33 +108,59 @@ class Unfinished:
     obstacle: tuple[str, str] | None = None
 
 
+@dataclass(frozen=True)
+class _Draft:
+    """A tile as it would be written.
+
+    Attributes:
+        dataset: Its source.
+        coverage: With the tile's own names.
+        metadata: Its metadata without those.
+        product: The coverage with its values, unless it holds them itself, as points do.
+    """
+
+    dataset: Dataset
+    coverage: GridCoverage | PointCoverage
+    metadata: Metadata
+    product: Product | None
+
+    def finished(self, receipt: Receipt, files: Iterable[str]) -> Finished:
+        """Return what the series needs, once these files are known to be as the receipt says."""
+        ranges = zip(self.coverage.fields, receipt.summary.ranges, strict=True)
+        fields = tuple(field.replace(minimum=low, maximum=high) for field, (low, high) in ranges)
+        digests = {name: receipt.files[name] for name in files}
+        return Finished(self.metadata.replace(carried=()), fields, receipt.summary, digests)
+
+
 def inspect(order: Order, piece: Piece) -> Finished | Unfinished:
     """Compare the files that a tile has with what this run would write."""
     target = order.target(piece.name)
     receipt = receipts.load(order.folder, piece.name)
     if not receipt:
         present = [path for path in (*target.paths, *target.aux) if path.exists()]
-        return Unfinished((present[0].name, "exists") if present else None)
-    with _planned(order, piece, []) as (dataset, product, metadata):
-        paths = target.paths + target.aux * target.gets_aux([product.coverage])
+        return Unfinished((order.name_of(present[0]), "exists") if present else None)
+    with _planned(order, piece, []) as draft:
+        product = draft.product
+        paths = target.paths + target.aux * bool(product and target.gets_aux([product.coverage]))
         present = [path for path in paths if path.exists()]
-        is_alike = receipt.made_from == _made_from(order, piece, dataset, product)
+        is_alike = receipt.made_from == _made_from(order, piece, draft)
         # Another release describes and stores the same heights in its own way.
-        if not is_alike and (receipt.release == _VERSION or _differs(target.path, product)):
+        is_ours = receipt.release == _VERSION
+        if not is_alike and (is_ours or not product or _differs(target.path, product)):
             why = "was made from other heights or with other options"
-            return Unfinished((present[0].name, why) if present else None)
+            return Unfinished((order.name_of(present[0]), why) if present else None)
     # GDAL rewrites the `.aux.xml` for whoever looks at a tile, or makes one.
     altered = [
         path
-        for path in receipt.altered(present)
-        if not (path in target.aux and says_the_same(path, product.coverage.fields))
+        for path in receipt.altered(order.folder, present)
+        if not (path in target.aux and says_the_same(path, draft.coverage.fields))
     ]
     if is_alike and not altered and present == paths:
-        return _finished(metadata, product, receipt.summary)
+        return draft.finished(receipt, map(order.name_of, target.paths))
     altered = [path for path in altered if not (path in target.aux and is_replaceable(path))]
     # Somebody's edit is worth keeping. A data file that no longer opens is not.
-    edited = [path for path in altered if path != paths[0] or _is_sound(path)]
-    return Unfinished((edited[0].name, "has been changed since it was made") if edited else None)
+    edited = [order.name_of(path) for path in altered if path != paths[0] or _is_sound(path)]
+    return Unfinished((edited[0], "has been changed since it was made") if edited else None)
 
 
 def make(order: Order, piece: Piece) -> Finished:
@@ -132,61 +169,81 @@ def make(order: Order, piece: Piece) -> Finished:
     findings: list[Finding] = []
     with (
         depending(limit=piece.access),
-        _planned(order, piece, findings) as (dataset, product, metadata),
+        _planned(order, piece, findings) as draft,
         target.staged() as staged,
     ):
-        made_from = _made_from(order, piece, dataset, product)
-        (written,) = target.write(staged, [product], findings, None)
+        made_from, written = _made_from(order, piece, draft), draft.coverage
+        if draft.product:
+            (written,) = target.write(staged, [draft.product], findings, None)
+        else:
+            _write_points(staged, written, target.format, findings)
         summary = TileSummary(
             completeness_percent=written.metadata.completeness_percent,
             ranges=[(each.minimum, each.maximum) for each in written.fields],
             findings=list(dict.fromkeys(findings)),
         )
-        files = {path.name: receipts.digest(path) for path in staged if path.exists()}
+        # The temporary file for a link has the name of what that leads to.
+        optional = (target.path.with_name(each.name) for each in staged[len(target.paths) :])
+        files = {
+            order.name_of(path): receipts.digest(temporary)
+            for path, temporary in zip([*target.paths, *optional], staged, strict=True)
+            if temporary.exists()
+        }
         receipt = Receipt(made_from=made_from, files=files, summary=summary, release=_VERSION)
         receipts.save(order.folder, piece.name, receipt)
-    return _finished(metadata, product, summary)
+    return draft.finished(receipt, map(order.name_of, target.paths))
 
 
-def _finished(metadata: Metadata, product: Product, summary: TileSummary) -> Finished:
-    fields = (
-        field.replace(minimum=low, maximum=high)
-        for field, (low, high) in zip(product.coverage.fields, summary.ranges, strict=True)
-    )
-    return Finished(metadata.replace(carried=()), tuple(fields), summary)
+def _write_points(
+    staged: Sequence[Path], coverage: AnyCoverage, format: str, findings: list[Finding]
+) -> None:
+    from esm_model.dmf.writer import write_record
+
+    document, record = staged
+    document.write_bytes(write_gml([coverage], format, findings, always_record=True).xml)
+    record.write_bytes(write_record(coverage, [], data_format=IN_GML))
 
 
 @contextmanager
-def _planned(
-    order: Order, piece: Piece, findings: list[Finding]
-) -> Iterator[tuple[Dataset, Product, Metadata]]:
+def _planned(order: Order, piece: Piece, findings: list[Finding]) -> Iterator[_Draft]:
     settings, source = order.settings, piece.source
     with (
-        settings.opened(source.path, keep=bool(piece.window or settings.dged)) as dataset,
+        settings.opened(source.path, keep=bool(piece.window or settings.standard)) as dataset,
         presented(settings, source, dataset, findings) as (view, index, options),
     ):
+        if source.points:
+            points = plan_inline(view, index, options, findings)
+            names = _names(order, piece, points.metadata)
+            yield _Draft(dataset, points.replace(**names), points.metadata, None)
+            return
         if piece.window:
             view, index = _part(view, index, piece, settings, findings), 0
         product = product_of(view, index, options, settings.format, findings)
         metadata = product.coverage.metadata
-        given = settings.options.get("metadata") or Metadata()
-        has_shared_title = metadata.title and (given.title or piece.window or settings.dged)
-        named = metadata.replace(
-            title=f"{metadata.title}, tile {piece.name}" if has_shared_title else metadata.title,
-            translations={
-                language: texts.replace(title=f"{texts.title}, {piece.name}")
-                if texts.title and has_shared_title
-                else texts
-                for language, texts in metadata.translations.items()
-            },
-            identifier=order.target(piece.name).path.name,
-            record_id=order.record_id(piece.name),
-            parent_id=order.series_id,
-            series=given.series or given.title or metadata.series,
-            sheet=piece.name,
-        )
-        product.coverage = product.coverage.replace(id=as_name(piece.name), metadata=named)
-        yield dataset, product, metadata
+        product.coverage = product.coverage.replace(**_names(order, piece, metadata))
+        yield _Draft(dataset, product.coverage, metadata, product)
+
+
+def _names(order: Order, piece: Piece, metadata: Metadata) -> dict[str, Any]:
+    """Return the id and the metadata that make a coverage a tile of the series."""
+    given = order.settings.options.get("metadata") or Metadata()
+    is_shared = metadata.title == given.title or piece.window or order.settings.standard
+    has_shared_title = metadata.title and is_shared
+    named = metadata.replace(
+        title=f"{metadata.title}, tile {piece.name}" if has_shared_title else metadata.title,
+        translations={
+            language: texts.replace(title=f"{texts.title}, {piece.name}")
+            if texts.title and has_shared_title
+            else texts
+            for language, texts in metadata.translations.items()
+        },
+        identifier=order.target(piece.name).path.name,
+        record_id=order.record_id(piece.name),
+        parent_id=order.series_id,
+        series=given.series or given.title or metadata.series,
+        sheet=piece.name,
+    )
+    return {"id": as_name(piece.name), "metadata": named}
 
 
 def _part(
@@ -216,13 +273,17 @@ def _part(
     return with_coverage(dataset, coverage, cut)
 
 
-def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -> str:
+def _made_from(order: Order, piece: Piece, draft: _Draft) -> str:
     """Digest all that decides a tile's bytes.
 
     It takes the values themselves, not a file's date: they may lie in any file behind a VRT, and
     a change to some of them leaves the other tiles finished.
     """
-    samples, pattern = product.source, order.pattern
+    dataset, product, pattern = draft.dataset, draft.product, order.pattern
+    if not product:
+        whole = ascii((_VERSION, pattern.format)) + draft.coverage.model_dump_json()
+        return hashlib.sha256(whole.encode()).hexdigest()
+    samples = product.source
     assert samples
     stated = dataset.coverages[piece.source.index].fields
     options = (
@@ -235,7 +296,7 @@ def _made_from(order: Order, piece: Piece, dataset: Dataset, product: Product) -
     summed = hashlib.sha256(ascii((options, scalings)).encode())
     for model in (product.coverage, *(f.replace(minimum=None, maximum=None) for f in stated)):
         summed.update(model.model_dump_json().encode())
-    is_whole = not (piece.window or order.settings.dged or regridding_of(pattern.options))
+    is_whole = not (piece.window or order.settings.standard or regridding_of(pattern.options))
     if boxes := source_of(dataset).find(Jp2File):
         # Its boxes go into the tile too. If the codestream does, that need not be decoded.
         with boxes.path.open("rb") as file:

@@ -1,26 +1,28 @@
 """`esm.write_collection`."""
 
 import os
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Unpack
+from typing import Literal, Unpack
 
-from esm_model.conversion.targets import Target
 from esm_model.delivery.dged_order import DgedOrder
+from esm_model.delivery.dted_order import DtedOrder
 from esm_model.delivery.folder import Folder
 from esm_model.delivery.planning import TilingOptions
 from esm_model.delivery.production import Production
-from esm_model.delivery.surveying import RunSettings, release
+from esm_model.delivery.reader import is_collection_gml
+from esm_model.delivery.surveying import POINT_FORMATS, RunSettings, release
 from esm_model.errors import EsmError, UsageError, WriteError, cause_of, require_choice
 from esm_model.files.batch import Runner, list_files
 from esm_model.files.inputs import origin_of, sparing
 from esm_model.files.output import StrPath
+from esm_model.files.seal import SEAL
+from esm_model.files.side_files import is_own_facts
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
-from esm_model.formats.folders import is_raster
+from esm_model.formats.folders import has_coverages, is_raster
 from esm_model.formats.options import OutputKeywords, checked, regridding_of
-from esm_model.formats.table import DATA_FORMATS, FORMATS, DataFormatName
+from esm_model.formats.table import DATA_FORMATS, DataFormatName
 from esm_model.model.collection import Collection, Scheme
 from esm_model.model.help_text import listing_keywords
 from esm_model.model.metadata import Metadata
@@ -40,20 +42,22 @@ def write_collection(
     dged: int | str | None = None,
     dged_source: str | None = None,
     dged_producer: str | None = None,
-    to: DataFormatName | None = None,
+    dted: int | str | None = None,
+    to: DataFormatName | Literal["point-set", "gmlcov"] | None = None,
     jobs: int | None = 1,
     scheduler: str | None = None,
     findings: list[Finding] | None = None,
     progress: Progress | None = None,
     **options: Unpack[OutputKeywords],
 ) -> Collection:
-    """Write a delivery: a folder of tiles with their sidecars, and a series record that lists them.
+    """Write a delivery: a folder of tiles with their sidecars, a series record and `SHA256SUMS`.
 
     Call it again to resume. A tile is kept if its heights, its description and the options are the
     same as before, and its files have not changed.
 
     `metadata` is for the series and every tile. Its `record_id`, `parent_id` and `identifier` are
-    those of the series.
+    those of the series. It never improves an accuracy that a source states, and the facts in a
+    source's own `NAME.esm.toml` go before it.
 
     Args:
         sources: Files, folders and patterns. Each file is one tile, unless it is cut.
@@ -68,7 +72,9 @@ def write_collection(
         dged_source: The letter for the sensor and surface in DGED file names. The default is Y for
             a DTM, and otherwise X.
         dged_producer: The producer's three-letter code in DGED file names.
-        to: The format of the tiles. By default `gmljp2-2.1`, or with `dged`, `geotiff`.
+        dted: Mosaic the sources on to the cells of this DTED level: 0, 1 or 2.
+        to: The format of the tiles. By default `gmljp2-2.1`, or with `dged`, `geotiff`. Points are
+            written as `point-set` or `gmlcov`.
         jobs: The number of worker processes, or None for one per core. A script that uses workers
             must keep its own work under `if __name__ == "__main__":`.
         scheduler: The address of a Dask scheduler whose workers see the same files.
@@ -88,22 +94,33 @@ def write_collection(
     write = checked(options)
     metadata, overwrite = write.get("metadata"), write.get("overwrite", False)
     is_cut = (tile_size, scheme, polygons) != (None, None, None)
-    order = DgedOrder.parse(dged, dged_source, dged_producer, regridding_of(write), is_cut=is_cut)
-    format = (to or ("geotiff" if order else "gmljp2-2.1")).lower()
-    require_choice("format of tiles", format, DATA_FORMATS)
-    # DGIWG 104 A.2.18 gives a version 1 file with a chroma key another suffix.
-    is_keyed_v1 = (format, write.get("transparency")) == ("gmljp2-1", "chroma-key")
-    suffix = ".jpf" if is_keyed_v1 else FORMATS[format].suffixes[0]
+    standard: DgedOrder | DtedOrder | None
+    standard = DgedOrder.parse(
+        dged, dged_source, dged_producer, regridding_of(write), is_cut=is_cut
+    )
+    format = (to or ("geotiff" if standard else "gmljp2-2.1")).lower()
+    require_choice("format of tiles", format, (*DATA_FORMATS, *POINT_FORMATS))
+    if dted is not None:
+        is_other = bool(is_cut or standard)
+        standard, format = (
+            DtedOrder.parse(dted, write | checked({"to": to}), is_cut=is_other),
+            "dted",
+        )
+    needs_grids = bool(standard or tile_size or polygons or scheme not in (None, "polygon"))
+    if needs_grids and format in POINT_FORMATS:
+        raise UsageError(
+            "points are not cut, so each source is one tile; leave out --tile-size, --scheme, "
+            "--polygons and --dged"
+        )
     delivery = Folder(Path(folder).absolute(), Path(folder))
-    of_tiles = metadata and metadata.replace(completeness_percent=None)
-    # What may be replaced is decided for the whole delivery, before any tile is written.
-    write |= checked({"to": format, "metadata": of_tiles, "sidecars": True, "overwrite": True})
-    pattern = Target.parse(delivery.path / f"tile{suffix}", write)
-    pattern = replace(pattern, record_suffix=".xml") if order else pattern
-    settings = RunSettings(write, format, order)
+    write |= checked({"metadata": metadata and metadata.replace(completeness_percent=None)})
+    takes_points = format in POINT_FORMATS or not (to or needs_grids)
+    settings = RunSettings(write, format, standard, takes_points)
+    settings.pattern(delivery.path)  # which refuses options before any source is read
     with reporting(findings) as collected:
         tiling = TilingOptions.parse(scheme, tile_size, Path(polygons) if polygons else None)
-        paths, failures = _listed(sources, delivery.path, collected)
+        is_source = _may_hold_points if settings.has_points else is_raster
+        paths, passed, failures = _listed(sources, delivery.path, is_source, collected)
         try:
             with (
                 sparing([Path(polygons)] if polygons else []),
@@ -112,8 +129,8 @@ def write_collection(
             ):
                 given = metadata or Metadata()
                 return Production(
-                    settings, pattern, given, delivery, overwrite, runner, collected, failures
-                ).run(paths, tiling)
+                    settings, given, delivery, overwrite, runner, collected, failures
+                ).run(paths, tiling, passed)
         except OSError as error:
             cause = f"cannot write: {cause_of(error)}"
             raise WriteError(cause, file=str(error.filename or folder)) from error
@@ -122,22 +139,35 @@ def write_collection(
 
 
 def _listed(
-    sources: StrPath | Iterable[StrPath], delivery: Path, findings: list[Finding]
-) -> tuple[list[Path], list[EsmError]]:
+    sources: StrPath | Iterable[StrPath],
+    delivery: Path,
+    is_source: Callable[[Path], bool],
+    findings: list[Finding],
+) -> tuple[list[Path], list[Path], list[EsmError]]:
+    """Return the sources, the other files in their folders, and what could not be listed."""
     arguments = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
     if not arguments:
         raise UsageError("there is no source")
-    passed: set[str] = set()
+    passed: list[Path] = []
 
     def is_taken(path: Path) -> bool:
-        if not (taken := is_raster(path)):
-            passed.add(path.suffix.lower())
+        if not (taken := is_source(path)):
+            passed.append(path)
         return taken
 
     listing = list_files(arguments, is_taken, without=delivery)
-    if unknown := sorted(passed - _SIDE_FILES):
+    suffixes = {path.suffix.lower() for path in passed if path.name != SEAL}
+    if unknown := sorted(suffixes - _SIDE_FILES):
         kinds = ", ".join(suffix or "no suffix" for suffix in unknown)
         message = f"files with these suffixes are skipped in folders: {kinds}"
         fix = "If they hold heights, name them or give a pattern"
         findings.append(Finding("collection/passed-over", "note", message, fix=fix))
-    return listing.files, list(listing.problems)
+    # A pattern such as `sheets/*` matches the sources' own facts too.
+    paths = [path for path in listing.files if not is_own_facts(path)]
+    return paths, [*passed, *filter(is_own_facts, listing.files)], list(listing.problems)
+
+
+def _may_hold_points(path: Path) -> bool:
+    if path.suffix.lower() == ".gml":
+        return has_coverages(path) and not is_collection_gml(path)
+    return path.suffix.lower() in (".csv", ".xyz")

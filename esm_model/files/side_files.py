@@ -10,7 +10,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from esm_model.files.signatures import RASTER_SUFFIXES
 from esm_model.files.text import read_text
 
 _FILE_NAME = re.compile(r"[^:?]+\.[A-Za-z][A-Za-z0-9]{1,4}")
@@ -162,13 +161,6 @@ def descriptions_under_other_names(path: Path, beside: list[Path] | None = None)
     own = list(filter(os.path.isfile, [path, *beside])) if found else []
     others = (side for side in found if not any(map(side.samefile, own)))
     return [*others, *(side for side in beside if leads_out(side, path))]
-
-
-def namesakes(path: Path) -> list[Path]:
-    """Return the other rasters with its stem, which have their sidecars under the same names."""
-    suffixes = (each for lower in RASTER_SUFFIXES for each in (lower, lower.upper()))
-    others = (path.with_suffix(each) for each in suffixes if each.lower() != path.suffix.lower())
-    return [other for other in others if os.path.isfile(other)]  # noqa: PTH113 - never raises
 
 
 def names_another_file(name: str | None, path: Path) -> bool:

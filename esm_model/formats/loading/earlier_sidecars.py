@@ -20,12 +20,12 @@ from esm_model.files.side_files import (
     descriptions_beside,
     files_beside,
     is_own_facts,
-    namesakes,
     world_files,
 )
 from esm_model.files.text import read_bytes
 from esm_model.formats.gdal.aux_xml import aux_beside, is_replaceable
 from esm_model.formats.loading.opening import read_source
+from esm_model.formats.loading.own_facts import namesakes
 from esm_model.formats.options import Options
 from esm_model.model.markings.marking import Marking
 from esm_model.xml.parsing import read_xml

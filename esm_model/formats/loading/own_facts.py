@@ -1,10 +1,12 @@
 """`NAME.esm.toml`: a producer file that holds for the one source that it lies beside."""
 
 import functools
+import os
 from pathlib import Path
 
 from esm_model.errors import ReadError
-from esm_model.files.side_files import leads_out, namesakes
+from esm_model.files.side_files import leads_out
+from esm_model.files.signatures import RASTER_SUFFIXES
 from esm_model.findings import Finding
 from esm_model.formats.any_text import add_texts, values_in
 from esm_model.formats.options import Options
@@ -53,6 +55,13 @@ def add_own_facts(
         facts = _no_better_than_records(facts, source) if is_shared else facts
         source.layers.append(Layer(Kind.OWN_FACTS, side.name, metadata=facts))
     add_texts(source, values_in(facts.model_dump(include=_PROSE), side.name), Kind.OTHER_BESIDE)
+
+
+def namesakes(path: Path) -> list[Path]:
+    """Return the other rasters with its stem, which have their sidecars under the same names."""
+    suffixes = (each for lower in RASTER_SUFFIXES for each in (lower, lower.upper()))
+    others = (path.with_suffix(each) for each in suffixes if each.lower() != path.suffix.lower())
+    return [other for other in others if os.path.isfile(other)]  # noqa: PTH113 - never raises
 
 
 def _no_better_than_records(facts: Metadata, source: Source) -> Metadata:

@@ -1,9 +1,10 @@
-"""Lay out the DGED tiles in which some sources have heights."""
+"""Lay out the DGED tiles or the DTED cells in which some sources have heights."""
 
 import functools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from esm_model.delivery.assembly import count_heights
 from esm_model.delivery.planning import MOST_TILES, Piece, recognised
@@ -18,86 +19,64 @@ from esm_model.heights.regridding.footprints import target_crs
 from esm_model.heights.regridding.mosaic import cell_size
 from esm_model.model.collection import Scheme
 from esm_model.model.crs_names import WGS84
-from esm_model.model.geometry import dged
 from esm_model.model.geometry.extent import union
 from esm_model.model.grid import Bounds
-from esm_model.model.vertical import UserVerticalCrs, is_same_datum, vertical_code, vertical_name
 
 _METRES_PER_DEGREE = 111_000
 
 
-def lay_out_dged(
+def lay_out_standard(
     sources: Sequence[SourceCoverage],
     settings: RunSettings,
     runner: Runner,
     findings: list[Finding],
 ) -> tuple[Scheme, list[Piece]]:
     """Return the scheme and the tiles, each as a source whose mosaic has all that is near it."""
-    assert settings.dged
-    options, level = regridding_of(settings.options), settings.dged.level
-    if not options.vertical_crs:
-        _require_egm2008(sources)
+    options, level = regridding_of(settings.options), settings.standard
+    assert level
+    level.require_fit(sources, options)
     whole = SourceMosaic.of(sources, options)
     area = union([layer.route.setting.area for layer in whole.layers])
     crs = target_crs(options.crs, area) or WGS84
     step = float(level.spacing(crs, 0)[1]) * (_METRES_PER_DEGREE if crs == WGS84 else 1)
-    findings += _coarse(whole, level, step)
+    findings += _coarse(whole, level.label, step)
 
-    def tiles_in(box: Bounds) -> Iterator[dged.DgedTile]:
+    def tiles_in(box: Bounds) -> Iterator[Any]:
         count = (box.east - box.west) * (box.north - box.south) / level.tile_size(crs) ** 2
         if count > MOST_TILES:
             cause = f"makes about {count:,.0f} tiles, and a delivery has at most {MOST_TILES:,}"
-            raise UsageError(f"DGED level {level.name} {cause}")
+            raise UsageError(f"{level.label} {cause}")
         return level.tiles(crs, box)
 
-    near: dict[dged.DgedTile, set[int]] = defaultdict(set)
-    touched: set[dged.DgedTile] = set()
+    near: dict[Any, set[int]] = defaultdict(set)
+    touched: set[Any] = set()
     for number in whole.sources:
         touched.update(tiles_in(whole.footprint(number, crs)))
         for tile in tiles_in(whole.reach(number, crs, step)):
             near[tile].add(number)
-    tiles = sorted(touched, key=lambda tile: (-tile.crs, tile.south, tile.west))
+    tiles = sorted(touched, key=lambda tile: (-tile.grid.crs, tile.south, tile.west))
     candidates = []
     for tile in tiles:
         mosaic = whole.only(near[tile])
-        _require_classification([*mosaic.sources.values()])
+        _require_classification([*mosaic.sources.values()], level.label)
         candidates.append(replace(sources[min(near[tile])], grid=tile.grid, mosaic=mosaic))
     # What cannot be read counts as full. It fails again as a tile, and takes no other with it.
     outcomes = runner.map(functools.partial(_has_heights, settings), candidates, "Finding heights")
     pieces = []
     for tile, source, outcome in zip(tiles, candidates, list(outcomes), strict=True):
         if outcome.result and source.mosaic:
-            name = settings.dged.name(
-                tile, source.mosaic.metadata(), settings.options.get("metadata")
-            )
-            pieces.append(Piece(name, source))
+            pieces.append(Piece(level.name(tile, source.mosaic.metadata(), findings), source))
     if not pieces:
-        raise UsageError(f"the sources have no height at any post of DGED level {level.name}")
+        raise UsageError(f"the sources have no height at any post of {level.label}")
     return recognised(pieces, None)
 
 
-def _require_egm2008(sources: Sequence[SourceCoverage]) -> None:
-    """A recipient takes a DGED tile to be on EGM2008, whatever its label says."""
-    for source in sources:
-        for datum in source.datums:
-            if is_same_datum(datum, dged.VERTICAL_CRS):
-                continue
-            is_depth = isinstance(datum, UserVerticalCrs) and datum.is_depth
-            own = vertical_code(datum) or f"'user{'-depth' * is_depth}:{vertical_name(datum)}'"
-            raise UsageError(
-                f"DGED's heights are on EGM2008, and these are on {vertical_name(datum)}. Shift "
-                f"them with --to-vertical-crs 3855, or keep their datum with --to-vertical-crs "
-                f"{own} (to_vertical_crs= in Python)",
-                file=str(source.path),
-            )
-
-
-def _require_classification(sources: Sequence[SourceCoverage]) -> None:
+def _require_classification(sources: Sequence[SourceCoverage], label: str) -> None:
     """Refuse to call a tile unclassified unless each of its sources is known to be."""
     lowest = min(sources, key=lambda source: source.marking.rank)
     if lowest.marking.rank < 0 and all(source.marking.rank <= 0 for source in sources):
         raise UsageError(
-            "a DGED file's name includes its classification, and this source states none; "
+            f"a file of {label} shows its classification, and this source states none; "
             "give it with --metadata (metadata= in Python)",
             file=str(lowest.path),
         )
@@ -109,10 +88,10 @@ def _has_heights(settings: RunSettings, source: SourceCoverage) -> bool:
     return count_heights(settings, source, interior, enough=1) > 0
 
 
-def _coarse(whole: SourceMosaic, level: dged.Level, step: float) -> Iterator[Finding]:
+def _coarse(whole: SourceMosaic, label: str, step: float) -> Iterator[Finding]:
     if (coarsest := min(cell_size(whole.layers[-1].grid))) > 2 * step:
         message = (
-            f"a source's cells are about {coarsest:.3g} m apart, and those of DGED level "
-            f"{level.name} {step:.3g} m; resampling adds no detail"
+            f"a source's cells are about {coarsest:.3g} m apart, and those of {label} "
+            f"{step:.3g} m; resampling adds no detail"
         )
         yield Finding("regrid/coarse", "warning", message)

@@ -1,0 +1,1 @@
+"""Measured quality: accuracy against a reference, and suspect heights."""

@@ -1,5 +1,7 @@
 """The cost of validating one file, against GDAL's validate_jp2.py. Neither validates by XSD.
 
+That script reads no samples, so ours is a quick run.
+
     python -m benchmarks.validate [FOLDER]
 
 Both work through 1,000 files in one process: the GMLJP2 1 files in the folder, over and over.
@@ -46,11 +48,11 @@ def peer(paths: list[Path]) -> list[float]:
 def ours(paths: list[Path]) -> list[float]:
     """Return our processor time for each file."""
     for path in set(paths):
-        esm.validate(path, xsd=False)
+        esm.validate(path, xsd=False, quick=True)
     times = []
     for path in paths:
         start = time.process_time()
-        esm.validate(path, xsd=False)
+        esm.validate(path, xsd=False, quick=True)
         times.append(time.process_time() - start)
     return times
 
@@ -58,7 +60,11 @@ def ours(paths: list[Path]) -> list[float]:
 def main() -> None:
     """Print the comparison, then the cost of an ESM product at two sizes."""
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else CORPUS
-    sources = [p for p in sorted(folder.glob("*.jp[2xf]")) if esm.validate(p).format == "gmljp2-1"]
+    sources = [
+        p
+        for p in sorted(folder.glob("*.jp[2xf]"))
+        if esm.validate(p, quick=True).format == "gmljp2-1"
+    ]
     if not sources:
         raise SystemExit(f"there is no GMLJP2 1 file in {folder}")
     paths = list(islice(cycle(sources), FILES))

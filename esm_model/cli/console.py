@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -35,6 +36,18 @@ def print_findings(findings: Iterable[Finding], file: object = "") -> None:
     for finding in dict.fromkeys(findings):
         named = not file or finding.location.startswith(f"{file}:")
         typer.echo(("" if named else f"{printable(file)}: ") + styled(finding), err=True)
+
+
+def print_findings_of_files(findings: Iterable[tuple[str, Finding]]) -> None:
+    """Print a batch's findings, each after its file's name. What many files share is said once."""
+    from esm_model.conformance.reports.repeats import repeats
+
+    for each in repeats(findings):
+        if len(each.files) == 1:
+            print_findings((finding for _, finding in each.members), each.files[0])
+        else:
+            shared = replace(each.finding, location="")
+            typer.echo(f"{styled(shared)}\n  {printable(each.extent)}", err=True)
 
 
 def print_error(error: EsmError) -> None:

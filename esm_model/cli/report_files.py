@@ -54,14 +54,20 @@ def write(
         from esm_model.conformance.reports import as_html
 
         contents[html] = as_html.render(reports, deep=deep)
-    classified = [Path(report.path) for report in reports if report.marking.is_classified]
+    classified = [_on_disk(report) for report in reports if report.marking.is_classified]
     sides = (side for path in classified if path.is_file() for side in descriptions_beside(path))
     access = Access.of([*classified, *sides])
     with depending(limit=access), atomic_together(list(contents), overwrite=True) as staged:
         check_targets(list(contents))
-        spare(Path(report.path) for report in reports)
+        spare(dict.fromkeys(map(_on_disk, reports)))
         for path, content in zip(staged, contents.values(), strict=True):
             path.write_bytes(content)
+
+
+def _on_disk(report: "Report") -> Path:
+    """Return the file that a report is about, or the archive that holds it."""
+    path = Path(report.path)
+    return next(filter(os.path.isfile, path.parents), path)
 
 
 class Console:

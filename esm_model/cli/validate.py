@@ -24,12 +24,11 @@ Profile = Annotated[
         "imagery. dged adds the rules for DGED tiles."
     ),
 ]
-_MOST_IDS = 4
 
 
 def validate(
     paths: Annotated[
-        list[str], typer.Argument(metavar="PATH", help="Files, folders, deliveries or patterns.")
+        list[str], typer.Argument(metavar="PATH", help="Files, folders, archives or patterns.")
     ],
     profile: Profile = "esm",
     as_json: options.Json = False,
@@ -42,8 +41,11 @@ def validate(
     strict: Annotated[
         bool, typer.Option("--strict", help="Make a warning fail the file too.")
     ] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Read only headers, and not the samples or checksums.")
+    ] = False,
     deep: Annotated[
-        bool, typer.Option("--deep", help="Also decode the heights and check them.")
+        bool, typer.Option("--deep", help="Read the samples, which is the default.")
     ] = False,
     xsd: Annotated[
         bool | None,
@@ -66,12 +68,13 @@ def validate(
     Those are ESM, DGIWG 104, GMLJP2, OGC 12-108 and DMF. The exit status is 0 if every file
     conforms, 1 if one does not, and 2 if one cannot be read.
     """
-    from esm_model.conformance.batch import validate_all
+    from esm_model.conformance.batch import reads_samples, validate_all
     from esm_model.conformance.subject import Settings
     from esm_model.files.batch import Runner
 
     targets = [target for target in (html, junit) if target]
     report_files.check_targets(targets)
+    deep = reads_samples(quick=quick, deep=deep or None)
     settings = Settings(profile, deep, strict, xsd).with_schemas(schema or ())
     console = report_files.Console(must_go_on=bool(targets))
     tally: Counter[int] = Counter()
@@ -84,17 +87,19 @@ def validate(
                 kept.append(report)
             if report.error:
                 label = typer.style("error", fg="red", bold=True)
-                line = f"{label}: {printable(report.path)}: {printable(report.error)}"
+                name = report.path if report.path in paths else report.name
+                line = f"{label}: {printable(name)}: {printable(report.error)}"
                 console.echo([line], err=True)
             yield report
 
-    # Where the results go to the terminal too, they are the progress.
-    bars = nullcontext() if typer.get_text_stream("stdout").isatty() else progress_bars()
+    # JSON comes file by file, so on a terminal it is the progress.
+    is_shown = as_json and typer.get_text_stream("stdout").isatty()
+    bars = nullcontext() if is_shown else progress_bars()
     with bars as progress, Runner(jobs, scheduler, progress) as runner:
         reports = noted(validate_all(paths, settings, runner, absolute=bool(scheduler)))
-        console.echo(
-            _json(reports, deep=deep) if as_json else _lines(reports, tally), nl=not as_json
-        )
+        console.echo(_json(reports, deep=deep) if as_json else (), nl=False)
+        lines = [] if as_json else list(_lines(reports))
+    console.echo(lines)
     if targets:
         report_files.write(kept, html, junit, deep=deep)
     console.raise_faults()
@@ -107,28 +112,15 @@ def _json(reports: Iterable["Report"], *, deep: bool) -> Iterator[str]:
     return pieces(reports, deep=deep)
 
 
-def _lines(reports: Iterable["Report"], tally: Counter[int]) -> Iterator[str]:
-    from esm_model.conformance.reports import counted, reasons, verdict
+def _lines(reports: Iterable["Report"]) -> Iterator[str]:
+    from esm_model.conformance.reports.as_text import Verdict, lines
 
-    # What is left unchecked is much the same for every file of a run, so it is said once.
-    unchecked: dict[str, dict[str, None]] = {}
-    for report in (report for report in reports if not report.error):
-        about = ", ".join(filter(None, (report.format, report.marking.banner)))
-        result = typer.style(verdict(report), fg="green" if report.conforms else "red", bold=True)
-        yield f"{printable(report.path)} ({printable(about)}): {result}"
-        for fault in report.faults:
-            yield f"  {styled(fault.finding)}"
-            if others := fault.rules[1:]:
-                yield typer.style(f"    also under {', '.join(others)}", dim=True)
-        for reason, ids in reasons(report).items():
-            if reason in unchecked or len(unchecked) < 20:
-                unchecked.setdefault(reason, {}).update(dict.fromkeys(ids))
-    for reason, rules in unchecked.items():
-        named = ", ".join(rules) if len(rules) <= _MOST_IDS else counted(len(rules), "rule")
-        yield f"not checked: {named}: {printable(reason)}"
-    if (total := tally.total()) > 1:
-        unread = f"; {tally[2]:,} cannot be read" if tally[2] else ""
-        yield f"{tally[0]:,} of {total:,} conform{unread}"
+    for line in lines(reports):
+        if isinstance(line, Verdict):
+            words = typer.style(line.words, fg="green" if line.conforms else "red", bold=True)
+            yield f"{printable(line.subject)}: {words}"
+        else:
+            yield printable(line) if isinstance(line, str) else f"  {styled(line)}"
 
 
 def rules(

@@ -12,6 +12,7 @@ from esm_model.gml.read.reader import GmlCoverage
 _NO_GML = NotChecked("the GML cannot be read")
 _NO_RECORD = NotChecked("there is no metadata record that can be read, in the file or beside it")
 _NO_SERIES = NotChecked("the series record cannot be read")
+_ABSENT_SERIES = NotChecked("there is no series record")
 _SIGNS = {"jp2": r"[./]jp[2xf]\b", "tiff": r"[./]tiff?\b"}
 
 
@@ -58,6 +59,8 @@ def _among(subject: Subject, instances: list[Instance]) -> Applies:
 
 def has_record(subject: Subject) -> Applies:
     """There is a record. If the subject should have one and has none, it cannot be told."""
+    if is_folder(subject):
+        return bool(subject.records) or has_series(subject)
     return bool(subject.records) or (subject.container != "other" and _NO_RECORD)
 
 
@@ -82,7 +85,8 @@ def is_folder(subject: Subject) -> Applies:
 
 def has_series(subject: Subject) -> Applies:
     """It is, and its series record can be read."""
-    return is_folder(subject) and (subject.delivery.record is not None or _NO_SERIES)
+    absent = _ABSENT_SERIES if subject.delivery.record_name is None else _NO_SERIES
+    return is_folder(subject) and (subject.delivery.record is not None or absent)
 
 
 def encoding_of(subject: Subject, instance: Instance, entry: GmlCoverage) -> str | None:

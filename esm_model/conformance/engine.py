@@ -1,8 +1,8 @@
 """Run the checks on a subject, and work out each rule's outcome."""
 
 import functools
-import hashlib
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
@@ -11,15 +11,18 @@ from typing import TypeVar
 
 from esm_model.conformance import overlaps
 from esm_model.conformance.catalogue import rule_id, rules
+from esm_model.conformance.delivery.contents import Scope
 from esm_model.conformance.loading import load
 from esm_model.conformance.registry import CHECKS, Applies, When, discover
-from esm_model.conformance.report import Fault, NotChecked, Outcome, Report
+from esm_model.conformance.report import Fault, NotChecked, Outcome, Report, sha256_of
 from esm_model.conformance.subject import Settings, Subject
-from esm_model.delivery.names import SERIES_GML
+from esm_model.conformance.synopsis import joined, synopsis_of
+from esm_model.conformance.wording import for_reader, without_folder
 from esm_model.errors import in_file
+from esm_model.files.seal import SEAL
 from esm_model.files.side_files import owner_of
 from esm_model.findings import Finding
-from esm_model.formats.deliveries.finding import is_collection_gml, is_delivery
+from esm_model.formats.deliveries.finding import is_collection_gml
 
 T = TypeVar("T")
 
@@ -27,20 +30,27 @@ _GRAVITY = {"error": 0, "warning": 1, "note": 2}
 
 
 def validate_one(path: str | os.PathLike[str], settings: Settings) -> Report:
-    """Check one file, or a delivery as a whole without its tiles' own faults."""
+    """Check one file, with the documents beside it."""
     discover()
     with in_file(path):
-        subject = _subject(owner_of(Path(path)), settings)
+        file = owner_of(Path(path))
+        if is_collection_gml(file):
+            from esm_model.conformance.delivery.reading import load_collection
+
+            subject = load_collection(file, settings)
+        else:
+            subject = load(file, settings)
         with closing(subject.source):
             return _judge(subject, os.fspath(path))
 
 
-def _subject(path: Path, settings: Settings) -> Subject:
-    if not (is_delivery(path) or is_collection_gml(path)):
-        return load(path, settings)
-    from esm_model.conformance.delivery.reading import load_collection, load_delivery
+def validate_whole(scope: Scope, settings: Settings) -> Report:
+    """Check a delivery as a whole, given the reports on its files."""
+    from esm_model.conformance.delivery.reading import load_delivery
 
-    return load_delivery(path, settings) if path.is_dir() else load_collection(path, settings)
+    discover()
+    with in_file(scope.folder):
+        return _judge(load_delivery(scope, replace(settings, in_delivery=True)), str(scope.folder))
 
 
 @functools.cache
@@ -52,7 +62,11 @@ def _judge(subject: Subject, name: str) -> Report:
     settings = subject.settings
     wanted = _rules_of(settings.profile)
     findings, applied, skipped = _run(subject, wanted)
-    faults = _faults(findings, wanted, applied | skipped.keys(), subject.path.name)
+    folder = subject.path if subject.container == "delivery" else subject.path.parent
+    faults = tuple(
+        replace(fault, finding=for_reader(fault.finding, folder, in_delivery=settings.in_delivery))
+        for fault in _faults(findings, wanted, applied | skipped.keys(), _own_name(subject))
+    )
     failed = {rule_id(id) for f in faults if f.finding.severity == "error" for id in f.rules}
     applied |= {rule_id(id) for fault in faults for id in fault.rules}
     outcomes: dict[str, Outcome] = {
@@ -61,8 +75,11 @@ def _judge(subject: Subject, name: str) -> Report:
         if id in wanted and (id in applied or id in skipped)
     }
     titles = (record.facts.metadata.title for record in subject.records)
+    datasets, members = subject.delivery.datasets.values(), subject.delivery.members.values()
+    parents = (record.facts.metadata.parent_id for record, _ in subject.described())
     return Report(
         path=name,
+        name=subject.path.name if Path(name).is_absolute() else name,
         format=subject.source.format,
         profile=settings.profile,
         strict=settings.strict,
@@ -71,30 +88,58 @@ def _judge(subject: Subject, name: str) -> Report:
         faults=faults,
         outcomes=outcomes,
         not_checked=tuple(
-            NotChecked(skipped[id], id) for id, end in outcomes.items() if end == "not-checked"
+            NotChecked(without_folder(skipped[id], folder), id)
+            for id, end in outcomes.items()
+            if end == "not-checked"
         ),
         footprints=subject.delivery.footprints,
         is_folder=subject.path.is_dir(),
         digests=dict(_digests(subject)) if settings.deep else {},
+        synopsis=joined([synopsis_of(subject.coverages), *(each.synopsis for each in datasets)]),
+        reasons=_reasons(
+            faults, members, is_whole=subject.container == "delivery", strict=settings.strict
+        ),
+        series_ids=tuple(dict.fromkeys(filter(None, parents))),
+        in_delivery=settings.in_delivery,
+        claims_esm=subject.container != "dted" and all(each.claims_esm for each in members),
     )
+
+
+def _own_name(subject: Subject) -> str:
+    return subject.path.name or Path.cwd().name
+
+
+def _reasons(
+    faults: Iterable[Fault], members: Iterable[Report], *, is_whole: bool, strict: bool
+) -> dict[str, int]:
+    """Count the files that break each rule, by the most specific rule of each fault."""
+    failing = ("error", "warning") if strict else ("error",)
+    broken = dict.fromkeys(
+        (rule_id(fault.finding.rule), fault.finding.location.partition(":")[0] if is_whole else "")
+        for fault in faults
+        if fault.finding.severity in failing
+    )
+    counts = Counter(rule for rule, _ in broken)
+    counts.update(rule for member in members for rule in member.reasons)
+    if len(counts) > 1:
+        del counts["delivery/tiles"]  # The files' own reasons say more.
+    return dict(counts.most_common())
 
 
 def _digests(subject: Subject) -> Iterator[tuple[str, str]]:
     """Yield the name and the SHA-256 of each file that was read. A tile has its own report."""
     if subject.path.is_dir():
         folder = subject.path
-        documents = (*(r.source for r in subject.records), str(folder / SERIES_GML))
-        paths = [Path(name) for name in documents]
+        names = (subject.delivery.record_name, subject.delivery.gml_name, SEAL)
+        paths = [subject.delivery.files.get(name or "", folder) for name in names]
+        folder = folder.absolute()
     else:
         folder = subject.path.parent
         paths = [subject.path, *subject.source.inputs]
     for path in filter(os.path.isfile, dict.fromkeys(paths)):
-        name = path.relative_to(folder) if path.is_relative_to(folder) else path
-        try:
-            with path.open("rb") as file:
-                yield name.as_posix(), hashlib.file_digest(file, "sha256").hexdigest()
-        except OSError:
-            continue  # A side file that cannot be read has a finding.
+        name = path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name
+        if digest := sha256_of(path):  # A side file that cannot be read has a finding.
+            yield name, digest
 
 
 def _run(
@@ -128,7 +173,7 @@ def _run(
                         skipped.setdefault(id, result.reason)
     applied &= wanted
     for umbrella, prefixes in overlaps.UMBRELLAS.items():
-        # `jp2/samples` is open on every run but a deep one, and is reported once, as itself.
+        # `jp2/samples` is open on a quick run, and is reported once, as itself.
         parts = [id for id in skipped if id.startswith(prefixes) and id != "jp2/samples"]
         if parts and umbrella in applied:
             skipped.setdefault(umbrella, f"it includes {parts[0]}, which is not checked")

@@ -10,6 +10,9 @@ from esm_model.model.constraints import mismatch
 from esm_model.model.coverage import Coverage
 
 DERIVE = "Write the record again from the data, as `esm dmf` does"
+ASK = "Ask the producer to correct it"
+GET_AGAIN = "Get the file again; if it is the same, ask the producer"
+MOVE_OUT = "Move it out of the folder, or ask the producer whether it belongs there"
 
 Comparison = Callable[[ParsedRecord, Coverage], Iterable[Finding]]
 

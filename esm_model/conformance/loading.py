@@ -38,7 +38,9 @@ def load(path: Path, settings: Settings) -> Subject:
         releasing.callback(source.close)
         merged = merge(_own_layers(source))
         marking = merged.metadata.marking
-        if is_other:  # Nothing in it is judged but its format.
+        if settings.in_delivery and source.format == "dted":
+            kind = "dted"
+        elif is_other:  # Nothing in it is judged but its format.
             bare = Source(path, source.format, inputs=source.inputs)
             return Subject(bare, settings, "other", marking=marking)
         container = "dmf" if source.format == "dmf" else "gml" if kind == "xml" else kind
@@ -47,8 +49,10 @@ def load(path: Path, settings: Settings) -> Subject:
         subject = Subject(source, settings, container, coverages, marking, findings)
         if subject.jp2:
             _add_xml_boxes(subject, subject.jp2.summary)
-        elif subject.tiff and any(each.kind is Kind.TAGS and each.domain for each in source.layers):
-            subject.tiff_samples = source.samples(0, coverages[0], merged.scalings[0])
+        elif (
+            subject.tiff and any(each.kind is Kind.TAGS and each.domain for each in source.layers)
+        ) or kind == "dted":
+            subject.gdal_samples = source.samples(0, coverages[0], merged.scalings[0])
         releasing.pop_all()
     return subject
 

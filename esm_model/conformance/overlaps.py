@@ -146,7 +146,7 @@ UMBRELLAS = {
 """Rules that ask for a whole standard, and so fail with any of its rules. Inner ones come first."""
 
 FIXES = {
-    "jp2": "Get the file again; if it is the same, the producer must write it again",
+    "jp2": "Get the file again; if it is the same, ask the producer",
     "xml": "Correct the XML at this place",
     "dmf": "Correct the record",
 }

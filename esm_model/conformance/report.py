@@ -1,8 +1,9 @@
 """What validation returns: plain data, which can be pickled."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Literal
 
 from esm_model.findings import Finding, Severity
@@ -55,6 +56,25 @@ class Footprint:
     missing: bool = False
 
 
+@dataclass(frozen=True, slots=True)
+class Synopsis:
+    """What the data states of itself, in a file or across a delivery.
+
+    Attributes:
+        horizontal_crss: Each horizontal CRS, such as `WGS 84 (EPSG:4326)`.
+        vertical_crss: Each vertical CRS.
+        spacings: Each grid spacing, such as `1 arcsec` or `2 by 1 arcsec`.
+        horizontal_accuracy_m: The worst CE90, or None unless every dataset states one.
+        vertical_accuracy_m: Likewise the worst LE90.
+    """
+
+    horizontal_crss: tuple[str, ...]
+    vertical_crss: tuple[str, ...]
+    spacings: tuple[str, ...]
+    horizontal_accuracy_m: float | None
+    vertical_accuracy_m: float | None
+
+
 @dataclass(frozen=True)
 class Report:
     """The result of validating one file with its sidecars, or a folder.
@@ -71,9 +91,15 @@ class Report:
         not_checked: The rules that could not be judged, with the reasons.
         footprints: The outlines of a delivery's tiles.
         is_folder: Whether it is about a delivery or another folder as a whole.
-        digests: With `deep`, the SHA-256 of the file and of each document beside it that was
+        digests: Unless `quick`, the SHA-256 of the file and of each document beside it that was
             judged, by name. For a folder, the names are relative to it.
         error: Why the file could not be read at all. Only a run over several files sets it.
+        name: What written reports call the file: `path`, but never an absolute one.
+        synopsis: The datum, the spacing and the accuracy that the data states.
+        reasons: The rules that make it fail, each with the number of files that break it.
+        series_ids: The series that its records name as their parent.
+        in_delivery: Whether it is about a file that was judged as a part of a delivery.
+        claims_esm: False for DTED in a delivery, which is checked but is no encoding of ESM's.
     """
 
     path: str
@@ -89,10 +115,16 @@ class Report:
     is_folder: bool = False
     error: str | None = None
     digests: Mapping[str, str] = field(default_factory=dict, repr=False)
+    name: str = ""
+    synopsis: Synopsis | None = None
+    reasons: Mapping[str, int] = field(default_factory=dict, repr=False)
+    series_ids: tuple[str, ...] = field(default=(), repr=False)
+    in_delivery: bool = field(default=False, repr=False)
+    claims_esm: bool = True
 
     @property
     def sha256(self) -> str | None:
-        """The SHA-256 of the file, in hexadecimal, if it was validated with `deep`."""
+        """The SHA-256 of the file, in hexadecimal, unless it was validated with `quick`."""
         return None if self.is_folder else self.digests.get(PurePath(self.path).name)
 
     @property
@@ -113,3 +145,12 @@ class Report:
     def outcome(self, rule: str) -> Outcome:
         """Return how a rule of the catalogue, such as `esm-jp2/5`, ended."""
         return self.outcomes.get(rule, "not-applicable")
+
+
+def sha256_of(path: Path) -> str | None:
+    """Return a file's SHA-256 in hexadecimal, or None if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None

@@ -26,14 +26,15 @@ from esm_model.xml.schemas.application import Application
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `validate`, and where a delivery's tiles are to be read."""
+    """The arguments of `validate`, where a delivery's tiles are read, and if the file is one."""
 
     profile: str = "esm"
-    deep: bool = False
+    deep: bool = True
     strict: bool = False
     xsd: bool | None = None
     application: Application | None = None
     runner: Runner | None = None
+    in_delivery: bool = False
 
     def with_schemas(self, paths: Sequence[str | os.PathLike[str]]) -> "Settings":
         """Add the user's own XSDs, which are read and compiled here, once."""
@@ -52,12 +53,12 @@ class Subject:
         source: What the loader read, as it read it. Close that at the end.
         settings: How to validate.
         container: `jp2`, `tiff`, `multipart`, `gml`, `dmf` or `other`; `delivery` for a folder,
-            and `collection` for its GML alone.
+            `collection` for its GML alone, and `dted` for a cell in it.
         coverages: What the layers add up to, by their precedence.
         marking: What all the layers' markings add up to.
         findings: What the readers repaired or assumed, and the conflicts between the layers.
         xml_boxes: The XML in `gml.data` beside the root instance, by label, if well-formed.
-        tiff_samples: A TIFF's values, if GDAL can open it.
+        gdal_samples: The values of a TIFF or a DTED cell, if GDAL can open it.
         delivery: What a delivery holds. For any other subject it is empty.
     """
 
@@ -68,7 +69,7 @@ class Subject:
     marking: Marking = field(default_factory=Marking)
     findings: list[Finding] = field(default_factory=list)
     xml_boxes: dict[str, Document] = field(default_factory=dict)
-    tiff_samples: Samples | None = None
+    gdal_samples: Samples | None = None
     delivery: Contents = field(default_factory=Contents)
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from esm_model.heights.access import Samples
 from esm_model.heights.heights import blocks
 from esm_model.model.fields import RangeField
-from esm_model.model.samples import FURTHEST_M
+from esm_model.model.samples import FURTHEST_M, format_number
 from esm_model.model.units import METRES
 
 
@@ -22,6 +22,8 @@ class FieldSurvey:
         voids: How many cells are declared voids, or are masked.
         impossible: How many others hold what no height on Earth can be.
         example: One such value.
+        impossible_ends: The least and the greatest of them that are finite.
+        dtype: The type of the stored values.
     """
 
     minimum: float | None = None
@@ -29,6 +31,12 @@ class FieldSurvey:
     voids: int = 0
     impossible: int = 0
     example: float = 0.0
+    impossible_ends: tuple[float, ...] = ()
+    dtype: str = "float64"
+
+    def spelt(self, value: float) -> str:
+        """Spell a stored value in the fewest digits that are that very sample."""
+        return format_number(float(str(np.dtype(self.dtype).type(value))))
 
 
 @dataclass
@@ -64,7 +72,7 @@ def survey(samples: Samples, fields: Sequence[RangeField]) -> Survey:
             zip(bands, fields, result.fields, strict=False)
         ):
             values = band.values
-            void = np.zeros(values.shape, bool)
+            seen.dtype, void = values.dtype.name, np.zeros(values.shape, bool)
             for declared in field.voids:
                 void |= (
                     np.isnan(values)
@@ -87,6 +95,9 @@ def survey(samples: Samples, fields: Sequence[RangeField]) -> Survey:
             if not possible.all():
                 seen.impossible += int((~possible).sum())
                 seen.example = float(heights[~possible][0])
+                if (finite := heights[~possible & np.isfinite(heights)]).size:
+                    ends = [float(finite.min()), float(finite.max()), *seen.impossible_ends]
+                    seen.impossible_ends = min(ends), max(ends)
                 heights = heights[possible]
             if heights.size:
                 ends = [float(heights.min()), float(heights.max())]

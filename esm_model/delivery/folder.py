@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from esm_model.delivery import receipts
-from esm_model.delivery.names import RECEIPTS, SERIES_GML, SERIES_RECORD, name_in
+from esm_model.delivery.names import name_in
 from esm_model.delivery.receipts import Receipt
 from esm_model.errors import UsageError, WriteError
 from esm_model.files.access import Access
@@ -16,6 +16,7 @@ from esm_model.files.inputs import depending
 from esm_model.files.output import atomic_together, output_folder
 from esm_model.files.seal import SEAL, is_sealed_file, seal_bytes
 from esm_model.files.staging import flush_folder, sweep
+from esm_model.formats.deliveries.finding import RECEIPTS, SERIES_GML, SERIES_RECORD
 
 _SERIES = "collection"
 

@@ -6,9 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from esm_model.files.signatures import RASTER_SUFFIXES, without_archive_suffix
-from esm_model.formats.deliveries.finding import RECEIPTS as RECEIPTS
-from esm_model.formats.deliveries.finding import SERIES_GML as SERIES_GML
-from esm_model.formats.deliveries.finding import SERIES_RECORD as SERIES_RECORD
 
 # Windows keeps these for devices, with any suffix.
 _RESERVED = re.compile(r"(collection|con|prn|aux|nul|(com|lpt)[0-9])(\.|$)", re.IGNORECASE)

@@ -22,6 +22,7 @@ from esm_model.files.inputs import require_replaceable, sparing
 from esm_model.files.seal import SEAL
 from esm_model.files.side_files import is_own_facts
 from esm_model.findings import Finding
+from esm_model.formats.deliveries.finding import SERIES_RECORD
 from esm_model.formats.loading.earlier_sidecars import refuse_others
 from esm_model.formats.options import regridding_of
 from esm_model.formats.source import Sheet
@@ -123,7 +124,7 @@ class Production:
         documents = series.documents(order, collection, finished, of_series)
         digests = {name: digest for _, each in finished for name, digest in each.digests.items()}
         self.folder.finish(order.series_id, documents, digests, access)
-        self.findings += [f.at(names.SERIES_RECORD) for f in of_series if f not in self._notices]
+        self.findings += [f.at(SERIES_RECORD) for f in of_series if f not in self._notices]
         return collection
 
     def _lay_out(

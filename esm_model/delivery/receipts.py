@@ -11,9 +11,10 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from esm_model.delivery.names import RECEIPTS, name_in
+from esm_model.delivery.names import name_in
 from esm_model.files.output import write_bytes
 from esm_model.findings import Finding
+from esm_model.formats.deliveries.finding import RECEIPTS
 
 
 class TileSummary(BaseModel):

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from urllib.parse import quote
 
-from esm_model.delivery.names import SERIES_RECORD
 from esm_model.delivery.planning import Piece
 from esm_model.delivery.tiles import Finished, Order
 from esm_model.dmf.data_format import IN_GML
@@ -13,6 +12,7 @@ from esm_model.dmf.series import build_series
 from esm_model.dmf.topics.extent import metres_outwards
 from esm_model.files import side_files
 from esm_model.findings import Finding
+from esm_model.formats.deliveries.finding import SERIES_RECORD
 from esm_model.formats.table import data_format
 from esm_model.gml.write.collection import write_collection_gml
 from esm_model.model.collection import Collection, Outline, Scheme, Tile, metadata_of_all

@@ -10,7 +10,6 @@ from esm_model.delivery.dted_order import DtedOrder
 from esm_model.delivery.folder import Folder
 from esm_model.delivery.planning import TilingOptions
 from esm_model.delivery.production import Production
-from esm_model.delivery.reader import is_collection_gml
 from esm_model.delivery.surveying import POINT_FORMATS, RunSettings, release
 from esm_model.errors import EsmError, UsageError, WriteError, cause_of, require_choice
 from esm_model.files.batch import Runner, list_files
@@ -20,6 +19,7 @@ from esm_model.files.seal import SEAL
 from esm_model.files.side_files import is_own_facts
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
+from esm_model.formats.deliveries.finding import is_collection_gml
 from esm_model.formats.folders import has_coverages, is_raster
 from esm_model.formats.options import OutputKeywords, checked, regridding_of
 from esm_model.formats.table import DATA_FORMATS, DataFormatName

@@ -188,10 +188,10 @@ for name, rules, change, severity in [
         "warning",
     ),
 ]:
-    seeded(name, rules, V2, change, severity=severity)
+    seeded(name, rules, V2, change, severity=severity, quick=name == "profile")
 
 
-@case("dgiwg-104/A.2.15")
+@case("dgiwg-104/A.2.15", quick=True)
 def precincts_of_one_sample(folder, broken):
     return saved(folder, "alps.jp2", with_precincts(0 if broken else 0xFF)(V2()))
 

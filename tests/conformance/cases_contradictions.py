@@ -165,7 +165,13 @@ def higher_marking_in_gdals_side_file(folder, broken):
 
 
 in_gml("plain_grid_coverage", "esm-core/4", *("RectifiedGridCoverage", "GridCoverage") * 2)
-likely("void_counted_as_a_height", "esm-core/19", r"(minValue>\s*<gco:Real>)0", r"\g<1>-32767")
+likely(
+    "void_counted_as_a_height",
+    "esm-core/19",
+    r"(minValue>\s*<gco:Real>)0",
+    r"\g<1>-32767",
+    quick=True,
+)
 
 
 def with_matrix(data):

@@ -28,7 +28,7 @@ def _made(post=None, x=7, metadata=SERIES, **options):
 def delivery(folder, only="", **options):
     """Put a delivery in a folder, or only its files whose names start in some way."""
     for name, content in _made(**options).items():
-        if name.startswith(only):
+        if name.startswith(only) and name != "SHA256SUMS":  # so that each fault shows as itself
             (folder / name).write_bytes(content)
     return folder
 
@@ -48,7 +48,7 @@ def fault(ids, *, severity="error", name=None):
         label = f"delivery_{name or damage.__name__}"
         FAULTS[label] = (damage, set(ids.split()))
         rules = " ".join(dict.fromkeys(id.partition(":")[0] for id in ids.split()))
-        case(rules, severity=severity, name=label, deep="esm-core/24" in ids)(make)
+        case(rules, severity=severity, name=label, quick="esm-core/24" not in ids)(make)
 
     return register
 
@@ -151,4 +151,18 @@ swap("unreleased_tile", "esm-core/17:series", metadata=SERIES.replace(releasable
 swap("caveat_on_a_tile", "esm-core/17:series", metadata=SERIES.replace(handling=["ORCON"]))
 swap("shifted_tile", "esm-core/24:misplaced esm-core/24:out-of-line", x=6.995)
 swap("step_at_an_edge", "esm-core/24:edge-posts", post=1511)
-swap("void_at_an_edge", "esm-core/24:edge-posts", post=VOID)
+swap("void_at_an_edge", "esm-core/24:edge-posts esm-core/20:series-completeness", post=VOID)
+swap("owned_tile", "esm-core/18:series", "warning", metadata=SERIES.replace(copyright="(c) Jura"))
+swap(
+    "rough_tile",
+    "esm-core/20:series-accuracy",
+    "warning",
+    metadata=SERIES.replace(vertical_accuracy_m=9),
+)
+edit("flattering_accuracy", "esm-core/20:series-accuracy", RECORD, '(double">)4<', r"\g<1>0.1<")
+
+
+@fault("esm-core/13:series-edition", severity="warning")
+def earlier_edition(folder):
+    delivery(folder, metadata=SERIES.replace(edition="2"))
+    delivery(folder, TILE, metadata=SERIES.replace(edition="1"))

@@ -11,7 +11,7 @@ COMPLETE = alps.PRODUCER.replace(completeness_percent=100)
 
 
 def document(name, rules, coverage, *change):
-    @case(rules, name=name)
+    @case(rules, name=name, quick=True)
     def make(folder, broken):
         xml = esm.to_gml(coverage, metadata=COMPLETE, findings=[])
         return saved(folder, "survey.gml", substituted(xml, *change) if broken else xml)

@@ -32,7 +32,9 @@ def test_the_catalogue_has_every_numbered_requirement():
         *(f"gmlcov-jp2/A.1.{n}" for n in range(1, 12)),
     }
     assert len(numbered) == 109
-    standards = {id for id in rules() if not id.startswith(("dmf/", "xml/", "jp2/", "dged/"))}
+    standards = {
+        id for id in rules() if not id.startswith(("dmf/", "xml/", "jp2/", "dged/", "delivery/"))
+    }
     assert standards == numbered | {"esm-jp2/B"}
 
 
@@ -63,7 +65,10 @@ def test_the_manual_lists_the_catalogue():
 def test_one_fault_is_listed_under_each_standard_and_counted_once(tmp_path):
     path = saved(tmp_path, "a.jp2", NO_FLAG(written()))
     report = validate(path, xsd=False)
-    assert [fault.rules[:2] for fault in report.faults] == [("dgiwg-104/A.2.14", "gmljp2/20")]
+    assert (report.count("error"), report.faults[0].rules[:2]) == (
+        1,
+        ("dgiwg-104/A.2.14", "gmljp2/20"),
+    )
     assert errors(report) == {"dgiwg-104/A.2.14", "gmljp2/20", "esm-jp2/3", "esm-core/21"}
     assert errors(validate(path, profile="gmljp2", xsd=False)) == {"gmljp2/20"}
     assert pickle.loads(pickle.dumps(report)) == report
@@ -71,7 +76,7 @@ def test_one_fault_is_listed_under_each_standard_and_counted_once(tmp_path):
 
 def test_broken_gml_hides_no_fault_in_the_other_layers(tmp_path):
     data = edited("xml ", lambda xml: xml[:-40])(NO_FLAG(LOSSY(written(metadata=alps.SECRET))))
-    report = validate(saved(tmp_path, "a.jp2", data), xsd=False)
+    report = validate(saved(tmp_path, "a.jp2", data), xsd=False, quick=True)
     assert {"xml/well-formed", "dgiwg-104/A.2.14", "esm-core/23"} <= errors(report)
     assert len(report.faults) == 3
     assert report.marking.classification == "secret"
@@ -88,7 +93,7 @@ def test_a_damaged_codestream_hides_no_fault_in_the_gml(tmp_path):
 
 def test_only_a_deep_run_vouches_for_the_passes_of_another_encoder(tmp_path):
     path = saved(tmp_path, "a.jp2", written().replace(b"CRC-32", b"remark"))
-    assert validate(path, xsd=False).outcome("esm-core/23") == "not-checked"
+    assert validate(path, xsd=False, quick=True).outcome("esm-core/23") == "not-checked"
     assert validate(path, xsd=False, deep=True).outcome("esm-core/23") == "passed"
 
 
@@ -125,12 +130,12 @@ def test_strict_fails_on_a_warning(tmp_path):
     assert not validate(path, strict=True).conforms
 
 
-def test_only_a_deep_run_decodes(tmp_path, monkeypatch):
+def test_a_quick_run_does_not_decode(tmp_path, monkeypatch):
     path = saved(tmp_path, "a.jp2", written())
     monkeypatch.setattr("esm_model.jp2.samples.Decoder", None)
-    assert validate(path).outcome("jp2/samples") == "not-checked"
+    assert validate(path, quick=True).outcome("jp2/samples") == "not-checked"
     monkeypatch.undo()
-    assert validate(path, deep=True).outcome("jp2/samples") == "passed"
+    assert validate(path).outcome("jp2/samples") == "passed"
 
 
 def test_the_ogc_profile_leaves_out_what_is_beside_the_file_but_its_marking(tmp_path):
@@ -184,7 +189,7 @@ def test_of_a_namesakes_documents_only_the_marking_counts(tmp_path):
     other = alps.COVERAGE.replace(grid=alps.GRID.replace(width=9))
     heights = alps.heights(other.grid)
     esm.write(tmp_path / "a.tif", other, heights, metadata=alps.PRODUCER, sidecars=True)
-    assert validate(saved(tmp_path, "a.jp2", written())).findings == ()
+    assert validate(saved(tmp_path, "a.jp2", written()), strict=True).conforms
     esm.write(tmp_path / "b.tif", other, heights, metadata=alps.SECRET, sidecars=True)
     assert "esm-core/17" in errors(validate(saved(tmp_path, "b.jp2", written())))
 
@@ -193,8 +198,9 @@ def test_a_folder_has_the_faults_of_its_files(tmp_path):
     saved(tmp_path, "good.jp2", written())
     saved(tmp_path, "bad.jp2", replaced("opct", b"")(written()))
     saved(tmp_path, "notes.xml", b"<notes/>")
-    report = validate(tmp_path, xsd=False)
-    assert [fault.finding.location.split("@")[0] for fault in report.faults] == ["bad.jp2: jp2c"]
+    report = validate(tmp_path, xsd=False, quick=True)
+    places = [f.finding.location for f in report.faults if f.finding.severity != "note"]
+    assert [place.split("@")[0] for place in places] == ["bad.jp2: jp2c"]
     assert report.outcome("esm-jp2/10") == "failed"
 
 

@@ -59,7 +59,7 @@ def test_a_missing_file_does_not_stop_the_rest(esm):
 
 
 def test_people_see_a_fault_once_with_all_its_ids(esm):
-    out = esm("validate", "bad.jp2").out
+    out = esm("validate", "bad.jp2", "--quick").out
     assert "SWE SECRET // REL TO SWE, FRA): does not conform: 1 error" in out
     assert out.count("expected 67 in it") == 1
     assert "rreq@36: error [dgiwg-104/A.2.14]" in out
@@ -72,7 +72,7 @@ def test_json_follows_its_schema(esm):
     jsonschema.validate(result, json.loads(esm("rules", "--report-schema").out))
     good, bad, absent = result["files"]
     assert result["version"] == 1
-    assert (good["path"], good["conforms"], good["findings"]) == ("good.jp2", True, [])
+    assert (good["path"], good["conforms"], good["reasons"]) == ("good.jp2", True, {})
     assert (absent["conforms"], bool(absent["error"])) == (False, True)
     assert {(f["rule"], f["fault"]) for f in bad["findings"]} >= {
         ("dgiwg-104/A.2.14", 0),
@@ -91,7 +91,10 @@ def test_rules_by_profile(esm):
 
 
 def test_junit(esm, tmp_path):
-    assert esm("validate", "good.jp2", "bad.jp2", "absent\1.jp2", "--junit", "r.xml").status == 2
+    assert (
+        esm("validate", "good.jp2", "bad.jp2", "absent\1.jp2", "--quick", "--junit", "r.xml").status
+        == 2
+    )
     good, bad, absent = root = etree.parse(tmp_path / "r.xml").getroot()
     assert [suite.get("failures") for suite in (good, bad, root)] == ["0", "4", "4"]
     assert (absent.get("name"), absent.get("errors")) == ("absent\\x01.jp2", "1")
@@ -159,7 +162,7 @@ def test_a_report_says_what_it_judged_and_when(esm, tmp_path, monkeypatch):
         for name in ("good.jp2", "good.jp2.aux.xml", "bad.jp2")
     }
     deep = json.loads(esm("validate", "good.jp2", "--deep", "--json", "--html", "r.html").out)
-    shallow = json.loads(esm("validate", "good.jp2", "--json").out)
+    shallow = json.loads(esm("validate", "good.jp2", "--quick", "--json").out)
     (file,) = deep["files"]
     assert (file["sha256"], shallow["files"][0]["sha256"]) == (digests["good.jp2"], None)
     assert file["sha256_beside"] == {"good.jp2.aux.xml": digests["good.jp2.aux.xml"]}

@@ -34,9 +34,9 @@ def test_the_series_is_not_called_too_large_because_tiles_are_missing(tmp_path):
     assert not rules & {"esm-core/13:series-extent", "esm-core/13:series-heights"}
 
 
-def test_a_step_at_an_edge_is_placed_and_needs_deep(tmp_path):
+def test_a_step_at_an_edge_is_placed_unless_quick(tmp_path):
     delivery(delivery(tmp_path), TILE, post=1600)
-    assert esm.validate(tmp_path).outcome("esm-core/24") == "not-checked"
+    assert esm.validate(tmp_path, quick=True).outcome("esm-core/24") == "not-checked"
     (fault,) = faults(tmp_path, deep=True)
     assert (
         "at 1 of their 11 shared posts, most at x 7.1, y 46.85: 1510 m and 1600 m" in fault.message

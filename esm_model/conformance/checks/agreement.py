@@ -6,10 +6,11 @@
 import os
 from collections.abc import Iterator
 from dataclasses import replace
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from esm_model.conformance.catalogue import rule_id
 from esm_model.conformance.conditions import has_data, has_gml, is_described, is_v1
+from esm_model.conformance.delivery.contents import target
 from esm_model.conformance.faults import quoted, wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
@@ -18,13 +19,14 @@ from esm_model.errors import ReadError
 from esm_model.findings import Finding, Severity
 from esm_model.formats.documents import Instance
 from esm_model.formats.loading import opening
-from esm_model.gml.read.reader import GmlCoverage
+from esm_model.gml.read.reader import GmlCoverage, read_gml
 from esm_model.model.constraints import mismatch
 from esm_model.model.coverage import AnyCoverage, Coverage
 from esm_model.model.crs import crs_label
 from esm_model.model.layer import Kind, Layer
 from esm_model.model.merge import merge
 from esm_model.model.samples import format_number, is_float
+from esm_model.xml import Document
 
 _RULES = {
     "size": "esm-core/5:size",
@@ -96,6 +98,27 @@ def gml_and_data(subject: Subject) -> Iterator[Finding | NotChecked]:
         else:
             reason = f"the data file {quoted(name or '')} is not beside the GML, or cannot be read"
             yield NotChecked(reason, "esm-core/5")
+
+
+@check("esm-core/5", when=lambda subject: bool(subject.delivery.gml and subject.path.is_dir()))
+def integrated(subject: Subject) -> Iterator[Finding | NotChecked]:
+    """So does each coverage inside a collection's GML (6.1 of the core rules)."""
+    (instance,) = subject.instances
+    for element in instance.root.iterfind("{*}featureMember/*/{*}rangeSet/{*}File/../.."):
+        place = instance.place(element)
+        try:
+            entry, *_ = read_gml(Document(element, instance.document.source, ())).entries
+        except ReadError as error:
+            message = f"this coverage cannot be read: {error.cause}"
+            yield Finding("esm-core/5:unreadable", "error", message, place)
+            continue
+        name = _file_name(entry) or ""
+        facts = subject.delivery.datasets.get(target(quote(name)) or "")
+        if facts and facts.gridded:
+            for finding in _compared(entry.coverage, facts.gridded, has_reasons=False):
+                yield replace(finding, message=f"for {name}, {finding.message}").at(place)
+        else:
+            yield NotChecked(f"the data file {quoted(name)} is not there, or cannot be read")
 
 
 def _opened(subject: Subject, name: str | None) -> Coverage | None:

@@ -1,4 +1,4 @@
-"""The main and tile-part headers of each codestream. Only `--deep` reads the packets too."""
+"""The main and tile-part headers of each codestream. Unless `--quick`, the packets too."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -71,7 +71,7 @@ def _coding(
         elif losses.doubt:
             yield NotChecked(losses.doubt, "esm-core/23")
     elif not tiles.is_ours:
-        reason = "the wavelet is reversible, but the coding passes are counted only with --deep"
+        reason = "the wavelet is reversible, but --quick does not count the coding passes"
         yield NotChecked(reason, "esm-core/23")
 
 

@@ -171,11 +171,8 @@ def samples(subject: Subject) -> Iterator[Finding | NotChecked]:
                     f"the samples have {field.precision} bits. ESM 7.7 names only 16 and 32, "
                     "but GDAL cannot read 32, so this is accepted"
                 )
-                fix = "Use --precision 32 only if the recipient requires it"
                 bits = str(field.precision)
-                found.append(
-                    Finding("esm-jp2/B:letter", "note", message, place, bits, "16 or 32", fix)
-                )
+                found.append(Finding("esm-jp2/B:letter", "note", message, place, bits, "16 or 32"))
             yield from (finding.at(place) for finding in found)
 
 

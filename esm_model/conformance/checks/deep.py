@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from esm_model.conformance import rounding
+from esm_model.conformance.catalogue import rule_id
 from esm_model.conformance.checks.extents import untrue_heights
 from esm_model.conformance.conditions import has_data, has_jp2
 from esm_model.conformance.coordinates import numbers_in
-from esm_model.conformance.faults import DERIVE, wrong
+from esm_model.conformance.faults import DERIVE, GET_AGAIN, wrong
 from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
@@ -27,20 +28,27 @@ if TYPE_CHECKING:
 
 # Producers round a percentage.
 _PERCENT = 0.5
+_QUICK = "--quick reads only the headers, and not the samples"
 
 
 @check("jp2/samples", when=has_jp2)
 def decoded(subject: Subject) -> Iterator[NotChecked]:
-    """Say that a shallow run has not looked."""
+    """Say that a quick run has not looked."""
     if not subject.settings.deep:
-        yield NotChecked("the samples are decoded only with --deep")
+        yield NotChecked(_QUICK)
     elif subject.jp2 and not all(stream.header for stream in subject.jp2.summary.codestreams):
         yield NotChecked("a codestream's main header cannot be read")
 
 
+@check(when=lambda subject: bool(subject.tiff) and not subject.settings.deep)
+def undecoded_tiff(_: Subject) -> Iterator[NotChecked]:
+    """Likewise for a TIFF."""
+    yield NotChecked(_QUICK, "esm-tiff/1")
+
+
 def _sources(subject: Subject) -> Iterator[tuple[int, Samples, str]]:
-    if subject.tiff_samples:
-        yield 0, subject.tiff_samples, subject.path.name
+    if subject.gdal_samples:
+        yield 0, subject.gdal_samples, subject.path.name
     for index, number in enumerate(subject.jp2.streams if subject.jp2 else ()):
         assert subject.jp2
         stream = None if number is None else subject.jp2.summary.codestreams[number]
@@ -62,14 +70,15 @@ def samples(subject: Subject) -> Iterator[Finding | NotChecked]:
 
     for index, source, place in _sources(subject):
         fields = subject.coverages[index].fields
+        rule = "jp2/samples" if subject.jp2 else "esm-tiff/1:samples"
+        rule = "delivery/dted:samples" if subject.container == "dted" else rule
         try:
             seen = survey(source, fields)
         except (SetupError, LimitError) as error:
-            yield NotChecked(error.cause, "jp2/samples" if subject.jp2 else "esm-tiff/1")
+            yield NotChecked(error.cause, rule_id(rule))
             continue
         except ReadError as error:
-            rule = "jp2/samples" if subject.jp2 else "esm-tiff/1:samples"
-            yield Finding(rule, "error", error.cause, place, fix="Get the file again")
+            yield Finding(rule, "error", error.cause, place, fix=GET_AGAIN)
             continue
         if subject.settings.profile == "gmljp2":
             continue
@@ -98,12 +107,16 @@ def _has_key(source: Samples) -> bool:
 def _undeclared(field: RangeField, found: "FieldSurvey", place: str) -> Iterator[Finding]:
     fix = "If it is a void, declare it: `esm convert --void`"
     if found.impossible:
-        what = f"the value of {found.impossible:,} cells of {field.name}"
-        value = f"such as {format_number(found.example)}"
+        what = f"the stored value of a cell of {field.name}"
+        others = f", and {found.impossible - 1:,} more cannot be heights" * (found.impossible > 1)
+        value = f"{found.spelt(found.example)}{others}"
         expected = "a height on Earth, or a declared void"
         yield wrong("esm-core/19:undeclared", place, what, value, expected, fix)
     elif found.minimum == USUAL_VOID:
-        what, expected = f"the least value of {field.name}", "a height, rather than a common void"
+        what, expected = (
+            f"the least stored value of {field.name}",
+            "a height, rather than a common void",
+        )
         yield wrong("esm-core/19:undeclared", place, what, USUAL_VOID, expected, fix, "warning")
 
 
@@ -118,7 +131,8 @@ def _allowed(instance: Instance, entry: GmlCoverage, seen: "Survey") -> Iterator
         low, high = found.minimum, found.maximum
         if low + abs(low) * 1e-6 < min(ends) or high - abs(high) * 1e-6 > max(ends):
             place, what = instance.place(intervals[0]), f"the range of {field.name}"
-            stated, true = f"{min(ends):.9g} to {max(ends):.9g}", f"{low:.9g} to {high:.9g}"
+            stated = f"{format_number(min(ends))} to {format_number(max(ends))}"
+            true = f"{found.spelt(low)} to {found.spelt(high)}"
             fix = "Correct the interval, or declare what lies outside it as a void"
             yield wrong("esm-core/13:allowed", place, what, true, f"one within {stated}", fix)
 
@@ -130,7 +144,8 @@ def _completeness(record: ParsedRecord, seen: "Survey", *, is_grid: bool) -> Ite
     # Points that a survey has missed are not among its points.
     error = abs(stated - true) if is_grid else stated - true
     if error > _PERCENT or stated == 100 > true:
-        found, expected = f"{stated:g} %", f"{true:.6g} %, as in the samples"
+        share = math.floor(true * 1e4 + 1e-9) / 1e4  # so that 100 means no void at all
+        found, expected = f"{stated:.9g} %", f"{share:.9g} %, as in the samples"
         for rule in ("esm-core/13:completeness", "esm-core/20:completeness"):
             yield wrong(rule, record.place(), "the record's completeness", found, expected, DERIVE)
 
@@ -152,7 +167,7 @@ def _ranges(
 def _range(
     record: ParsedRecord, field: RangeField, found: "FieldSurvey", band: RangeField
 ) -> Iterator[Finding]:
-    values = [found.minimum, found.maximum, found.example if found.impossible else None]
+    values = [found.minimum, found.maximum, *found.impossible_ends]
     if not (true := [value for value in values if value is not None and math.isfinite(value)]):
         return
     own, theirs = (float(METRES.get(each.unit or field.unit or "m", 1)) for each in (field, band))
@@ -163,5 +178,7 @@ def _range(
     ):
         if not rounding.holds_tightly(ends, (min(true) * own, max(true) * own), coarsest=1):
             what = f"the record's {name} of {field.name}"
-            expected, rule = f"{value:.9g}, as in the samples", "esm-core/13:range"
-            yield wrong(rule, record.place(), what, f"{stated:.9g}", expected, DERIVE)
+            given = f"{stated:.9g} {band.unit or field.unit or ''}".strip()
+            sample = f"{found.spelt(value)} {field.unit or ''}".strip()
+            expected = f"{sample}, as in the samples"
+            yield wrong("esm-core/13:range", record.place(), what, given, expected, DERIVE)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from esm_model.conformance.conditions import has_series, is_folder
 from esm_model.conformance.delivery.contents import Contents, DatasetFacts
+from esm_model.conformance.faults import ASK
 from esm_model.conformance.registry import Applies, check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
@@ -19,7 +20,6 @@ from esm_model.model.crs import crs_label
 from esm_model.model.geometry.tiling import ancestors
 from esm_model.model.grid import Bounds, RectifiedGrid
 
-_FIX = "Make the delivery again with `esm collection`"
 _NEAR = 1e-3  # of a cell
 
 
@@ -38,19 +38,19 @@ def identifiers(subject: Subject) -> Iterator[Finding]:
     series, place = contents.series, contents.record_name or ""
     if not series.scheme:
         expected = "a keyword such as 'Tiling scheme: grid'"
-        yield mismatch("esm-core/12:scheme", "the tiling scheme", None, expected, _FIX).at(place)
+        yield mismatch("esm-core/12:scheme", "the tiling scheme", None, expected, ASK).at(place)
     for id, times in Counter(tile.id for tile in series.tiles).items():
         if times > 1:
             what = f"the number of tiles with the identifier {id}"
-            yield mismatch("esm-core/12:repeated", what, times, "1", _FIX).at(place)
+            yield mismatch("esm-core/12:repeated", what, times, "1", ASK).at(place)
     for name, facts in contents.datasets.items():
         if not ((tile := contents.tiles.get(name)) and tile.file):
             message = "the tiling scheme has no tile for this dataset"
-            yield Finding("esm-core/12:not-a-tile", "error", message, name, fix=_FIX)
+            yield Finding("esm-core/12:not-a-tile", "error", message, name, fix=ASK)
             continue
         for sheet in facts.other_than(tile.id, "sheet"):
             expected = f"{tile.id}, as the series record has it"
-            yield mismatch("esm-core/12:sheet", "the tile's sheet name", sheet, expected, _FIX).at(
+            yield mismatch("esm-core/12:sheet", "the tile's sheet name", sheet, expected, ASK).at(
                 name
             )
 
@@ -64,10 +64,10 @@ def geometry(subject: Subject) -> Iterator[Finding]:
     for tile in tiles:
         if not tile.outline:
             what, expected = f"the boundary of tile {tile.id}", "a closed list of vertices"
-            yield mismatch("esm-core/24:boundary", what, None, expected, _FIX).at(place)
+            yield mismatch("esm-core/24:boundary", what, None, expected, ASK).at(place)
         elif contents.gml and contents.gml.outlines.get(tile.id) != tile.outline:
             message = f"the boundary of tile {tile.id} is not the one in the series record"
-            yield Finding("esm-core/24:gml", "error", message, contents.gml_name or "", fix=_FIX)
+            yield Finding("esm-core/24:gml", "error", message, contents.gml_name or "", fix=ASK)
     if series.scheme in ("grid", "quadtree"):
         yield from (finding.at(place) for finding in _indices(tiles, series.scheme))
     if series.scheme == "grid":
@@ -86,12 +86,12 @@ def _indices(tiles: list[Tile], scheme: str) -> Iterator[Finding]:
         text = index and "/".join(map(str, index))
         if not index or (index.level if scheme == "grid" else max(index[1:]) >> index.level):
             expected = f"level/row/column in a {scheme}"
-            yield mismatch("esm-core/24:index", what, text, expected, _FIX)
+            yield mismatch("esm-core/24:index", what, text, expected, ASK)
             continue
         others = (owners.get(each, tile.id) for each in (index, *ancestors(index)))
         if other := next((id for id in others if id != tile.id), None):
             expected = f"a place that tile {other} does not take"
-            yield mismatch("esm-core/24:index", what, text, expected, _FIX)
+            yield mismatch("esm-core/24:index", what, text, expected, ASK)
 
 
 def _rows_and_columns(contents: Contents) -> Iterator[Finding]:
@@ -107,7 +107,7 @@ def _rows_and_columns(contents: Contents) -> Iterator[Finding]:
         usual = sorted(starts.values())[len(starts) // 2]
         for name in (name for name, start in starts.items() if abs(start - usual) > 0.25):
             message = f"the tile is not in line with the others of {kind} {number}"
-            yield Finding("esm-core/24:out-of-line", "error", message, name, fix=_FIX)
+            yield Finding("esm-core/24:out-of-line", "error", message, name, fix=ASK)
 
 
 def _misplaced(tile: Tile, facts: DatasetFacts, *, is_cut_out: bool) -> Finding | None:
@@ -122,7 +122,7 @@ def _misplaced(tile: Tile, facts: DatasetFacts, *, is_cut_out: bool) -> Finding 
             return None
     stated = Bounds.around(vertex for part in outline.polygons for vertex in part[0])
     found, expected = _box(grid.bounds, grid.crs), f"{_box(stated, outline.crs)}, as in the scheme"
-    return mismatch("esm-core/24:misplaced", f"the place of tile {tile.id}", found, expected, _FIX)
+    return mismatch("esm-core/24:misplaced", f"the place of tile {tile.id}", found, expected, ASK)
 
 
 def _is_outline_of(outline: Outline, grid: RectifiedGrid) -> bool:
@@ -167,7 +167,7 @@ def alignment(subject: Subject) -> Iterator[Finding]:
                 f"the tile's cells lie {across:.2g} of a column and {down:.2g} of a row off those "
                 f"of {most}, which have the same spacing"
             )
-            fix = "Check whether a source takes a cell's corner for its centre"
+            fix = "Ask the producer whether a source takes a cell's corner for its centre"
             yield Finding("esm-core/24:off-lattice", "warning", message, name, fix=fix)
 
 
@@ -179,7 +179,7 @@ def edge_posts(subject: Subject) -> Iterator[Finding | NotChecked]:
     contents, runner = subject.delivery, subject.settings.runner or Runner(1)
     pairs = edges.neighbours({n: f.grid for n, f in contents.datasets.items() if f.grid})
     if pairs and not subject.settings.deep:
-        yield NotChecked("the heights on the edges between tiles are compared only with --deep")
+        yield NotChecked("--quick does not compare the heights on the edges between tiles")
         return
     files = contents.files
     jobs = [(files[n], [(files[other], turn) for other, turn in each]) for n, each in pairs.items()]
@@ -190,7 +190,7 @@ def edge_posts(subject: Subject) -> Iterator[Finding | NotChecked]:
     task = functools.partial(edges.compare, not is_cut_out)
     for outcome, name in zip(runner.map(task, jobs, "Comparing edges"), pairs, strict=True):
         if isinstance(outcome.result, EsmError):
-            yield NotChecked(f"the edges of {name} cannot be compared: {outcome.result}")
+            yield NotChecked(f"the edges of {name} cannot be compared: {outcome.result.cause}")
             continue
         for (other, _), seam in zip(pairs[name], outcome.result, strict=True):
             if seam.differing:
@@ -200,5 +200,4 @@ def edge_posts(subject: Subject) -> Iterator[Finding | NotChecked]:
                     f"{name} and {other} disagree at {seam.differing:,} of their {seam.shared:,} "
                     f"shared posts, most at x {x:.10g}, y {y:.10g}: {ours} and {theirs}"
                 )
-                fix = "Match the edges, or cut both tiles from one mosaic"
-                yield Finding("esm-core/24:edge-posts", "error", message, name, theirs, ours, fix)
+                yield Finding("esm-core/24:edge-posts", "error", message, name, theirs, ours, ASK)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 from lxml import etree
 
 from esm_model.conformance import rounding
-from esm_model.conformance.conditions import is_described
+from esm_model.conformance.conditions import has_data, is_described
 from esm_model.conformance.coordinates import readings_of
 from esm_model.conformance.faults import DERIVE, compared, wrong
 from esm_model.conformance.registry import check
@@ -21,6 +21,7 @@ from esm_model.model.crs_names import WGS84
 from esm_model.model.fields import RangeField
 from esm_model.model.geometry.extent import outline_extent, union, wgs84_extent
 from esm_model.model.grid import Bounds, RectifiedGrid
+from esm_model.model.samples import FURTHEST_M
 from esm_model.model.units import METRES, METRES_PER_DEGREE
 from esm_model.model.vertical import UserVerticalCrs, is_depth
 
@@ -265,3 +266,14 @@ def lone_record(subject: Subject) -> Iterator[Finding]:
         for finding in (*(_areas(record, grid) if grid else ()), *_heights(record)):
             severity = "warning" if finding.severity == "error" else finding.severity
             yield replace(finding, rule="dmf/RSEXT:data", severity=severity)
+
+
+@check(when=lambda subject: not (subject.settings.deep and has_data(subject)))
+def heights_on_earth(subject: Subject) -> Iterator[Finding]:
+    """With no samples to compare it with, a vertical extent must at least be possible."""
+    for record in subject.records:
+        ends = [end for e in record.facts.vertical_extents for end in (e.minimum, e.maximum) if end]
+        if ends and abs(furthest := max(ends, key=abs)) > FURTHEST_M:
+            what, found = "an end of the vertical extent", f"{furthest:.9g} m"
+            expected = "a height or a depth on Earth"
+            yield wrong("dmf/RSEXT:data", record.place(), what, found, expected, DERIVE, "warning")

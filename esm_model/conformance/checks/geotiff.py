@@ -214,7 +214,7 @@ def keys(subject: Subject) -> Iterator[Finding]:
 def scaling(subject: Subject) -> Iterator[Finding]:
     """A sample is a height in the vertical unit. Software that applies a scale gets another."""
     assert subject.tiff
-    if not (samples := subject.tiff_samples):
+    if not (samples := subject.gdal_samples):
         return
     place, fix = subject.tiff.path.name, "Store the heights themselves, as `esm convert` does"
     for index, field in enumerate(subject.coverages[0].fields):

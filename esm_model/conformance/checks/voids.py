@@ -97,7 +97,7 @@ def no_data(subject: Subject) -> Iterator[Finding]:
     assert subject.tiff
     if text := subject.tiff.tags.text(Tag.GDAL_NODATA):
         yield from _unfit_tag(subject, text)
-    if text or (subject.tiff_samples and subject.tiff_samples.is_masked):
+    if text or (subject.gdal_samples and subject.gdal_samples.is_masked):
         return
     for coverage in (*subject.coverages, *(entry.coverage for _, entry in subject.entries())):
         if voids := _listed(coverage.fields):
@@ -128,7 +128,7 @@ def special_cell(subject: Subject) -> Iterator[Finding]:
         elif not voids and completeness is not None and completeness < 100:
             # The missing share may be suspect values, which need no void.
             expected = f"one, as the record says that the data is {completeness:g} % complete"
-            fix = "If there are voids, declare their value; --deep looks for them"
+            fix = "If there are voids, declare their value"
             yield wrong(
                 "esm-core/19:none", record.place(), "the void", None, expected, fix, "warning"
             )

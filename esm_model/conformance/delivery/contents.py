@@ -3,19 +3,21 @@
 import functools
 import posixpath
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from lxml import etree
 
-from esm_model.conformance.report import Footprint
+from esm_model.conformance.report import Footprint, Report, Synopsis
 from esm_model.findings import Finding
 from esm_model.model.collection import Collection, Tile
+from esm_model.model.coverage import Coverage
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.markings.marking import Marking
+from esm_model.model.metadata import Metadata
 from esm_model.model.vertical import UserVerticalCrs
 
 if TYPE_CHECKING:
@@ -23,6 +25,22 @@ if TYPE_CHECKING:
 
 _RECORD = ".dmf.xml"
 _BESIDE = (_RECORD, ".xml", ".gml")
+
+
+class Scope(NamedTuple):
+    """What is to be judged as one delivery.
+
+    Attributes:
+        folder: Its folder.
+        members: The reports on its files.
+        loose_series: If the folder has no document of the whole, the series whose tiles to take.
+        around: The top of the archive that it came in, whose other files came with it.
+    """
+
+    folder: Path
+    members: Sequence[Report]
+    loose_series: str | None = None
+    around: Path | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +73,10 @@ class DatasetFacts:
         heights: The least and the greatest that it states, in whole metres that hold them.
         marking: The strictest in any of its layers.
         names: What each of its records calls it.
+        synopsis: Its datum, spacing and accuracy.
+        metadata: Its edition, completeness and rights, and nothing else.
+        gridded: Its first coverage's grid and fields, if it has a grid.
+        inputs: The files that were read with it.
     """
 
     kind: str
@@ -67,11 +89,23 @@ class DatasetFacts:
     heights: tuple[float, ...]
     marking: Marking
     names: tuple[Names, ...]
+    synopsis: Synopsis | None
+    metadata: Metadata
+    gridded: Coverage | None
+    inputs: tuple[Path, ...]
 
     def other_than(self, expected: str, key: str) -> list[str | None]:
         """Return what its records state in place of a name, or None if they all lack it."""
         stated = dict.fromkeys(filter(None, (getattr(each, key) for each in self.names)))
         return [name for name in stated if name != expected] if stated or not self.names else [None]
+
+
+@dataclass(frozen=True, slots=True)
+class OtherFile:
+    """A file that is no dataset and no document of one: its marking, and if it was all read."""
+
+    marking: Marking
+    is_examined: bool
 
 
 @dataclass
@@ -89,6 +123,13 @@ class Contents:
         datasets: Those that can be read.
         unreadable: Why each other data file, or folder, cannot.
         footprints: Where each tile lies, for the report's map.
+        others: The files that are none of those, hidden ones too.
+        marking: The series record's, or else that of the datasets together.
+        members: The reports on its files.
+        digests: The SHA-256 of those files and of their sidecars.
+        is_loose: Whether it has no document of the whole. Its datasets are then those that name
+            one series.
+        is_alone: Whether the folder has no other datasets than those.
     """
 
     record_name: str | None = None
@@ -101,6 +142,17 @@ class Contents:
     datasets: dict[str, DatasetFacts] = field(default_factory=dict)
     unreadable: dict[str, str] = field(default_factory=dict)
     footprints: tuple[Footprint, ...] = ()
+    others: dict[str, OtherFile] = field(default_factory=dict)
+    marking: Marking = field(default_factory=Marking)
+    members: dict[str, Report] = field(default_factory=dict)
+    digests: dict[str, str] = field(default_factory=dict)
+    is_loose: bool = False
+    is_alone: bool = True
+
+    @functools.cached_property
+    def stems(self) -> set[str]:
+        """The datasets' names without their suffixes."""
+        return {split_suffix(name)[0] for name in self.datasets}
 
     @functools.cached_property
     def tiles(self) -> dict[str, Tile]:

@@ -6,9 +6,11 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING, Self, get_args
 
 from esm_model import clock
+from esm_model.conformance.catalogue import rules
 from esm_model.conformance.report import Report
 from esm_model.findings import Severity
 from esm_model.model.base import NOT_XML
+from esm_model.model.collection import some_of
 
 if TYPE_CHECKING:
     import jinja2
@@ -18,7 +20,10 @@ _NEVER_CHECKED = (
     "whether the data has the marking that it ought to have",
     "conformance to DGIWG 108, 114, 116-1, 116-2 and edition 2 of 104, and to all of ISO 15444",
 )
-_ONLY_DEEP = "the samples, with their range, voids and coding, and each file's SHA-256: use --deep"
+_QUICK = (
+    "the samples, with their range, voids and coding, and each file's SHA-256, as --quick was given"
+)
+_SOUND_DTED = "passes its checks, with no claim of ESM conformance"
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Run:
     def now(cls, *, deep: bool) -> Self:
         """Describe a run that starts now."""
         date = clock.now().isoformat().replace("+00:00", "Z")
-        left = _NEVER_CHECKED if deep else (_ONLY_DEEP, *_NEVER_CHECKED)
+        left = _NEVER_CHECKED if deep else (_QUICK, *_NEVER_CHECKED)
         return cls(date, version("esm-model"), deep, left)
 
 
@@ -51,7 +56,31 @@ def verdict(report: Report) -> str:
         return "cannot be read"
     counts = [(report.count(severity), severity) for severity in get_args(Severity)]
     tally = ", ".join(counted(count, noun) for count, noun in counts if count)
-    return ("conforms" if report.conforms else "does not conform") + (f": {tally}" if tally else "")
+    words = ("conforms", "does not conform") if report.claims_esm else (_SOUND_DTED, "fails")
+    return words[not report.conforms] + (f": {tally}" if tally else "")
+
+
+def summary(report: Report) -> dict[str, str]:
+    """Return what a recipient needs to know first, by label: why it fails, and what the data is."""
+    rows = {}
+    if report.reasons and not report.error:
+        rows["Reasons"] = "; ".join(
+            f'"{rules()[id].title.replace("`", "")}" ({id}) fails'
+            + (f" for {counted(count, 'file')}" if report.is_folder else "")
+            for id, count in report.reasons.items()
+        )
+    if about := report.synopsis:
+        rows["Vertical datum"] = some_of(about.vertical_crss) or "not stated"
+        rows["Horizontal CRS"] = some_of(about.horizontal_crss) or "not stated"
+        rows |= {"Spacing": some_of(about.spacings)} if about.spacings else {}
+        rows["Accuracy"] = ", ".join(
+            f"{axis} not stated" if metres is None else f"{axis} {metres:g} m ({measure})"
+            for axis, metres, measure in (
+                ("vertical", about.vertical_accuracy_m, "LE90"),
+                ("horizontal", about.horizontal_accuracy_m, "CE90"),
+            )
+        )
+    return rows
 
 
 def counted(count: int, noun: str) -> str:

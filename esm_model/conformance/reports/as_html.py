@@ -12,8 +12,17 @@ from markupsafe import Markup
 from esm_model.conformance.batch import marking_of
 from esm_model.conformance.catalogue import Rule, rule_id, rules
 from esm_model.conformance.report import Outcome, Report
-from esm_model.conformance.reports import Run, counted, reasons, storable, templates, verdict
+from esm_model.conformance.reports import (
+    Run,
+    counted,
+    reasons,
+    storable,
+    summary,
+    templates,
+    verdict,
+)
 from esm_model.conformance.reports.footprint_map import footprint_map
+from esm_model.conformance.reports.repeats import repeats
 from esm_model.errors import EsmError
 from esm_model.formats.loading import opening
 from esm_model.model.markings.marking import Marking
@@ -40,7 +49,7 @@ class _Standard:
     tests: list[tuple[str, list[_RuleRow]]]
 
 
-def render(reports: Sequence[Report], *, deep: bool = False) -> bytes:
+def render(reports: Sequence[Report], *, deep: bool = True) -> bytes:
     """Return the page."""
     environment = templates()
     environment.filters |= {
@@ -48,16 +57,28 @@ def render(reports: Sequence[Report], *, deep: bool = False) -> bytes:
         "counted": counted,
         "code": _code,
         "reasons": reasons,
+        "summary": summary,
     }
     ordered = sorted(reports, key=lambda report: (not report.is_folder, report.conforms))
     pictured = [r for r in ordered if not (r.error or r.is_folder)][:MAX_PREVIEWS]
     previews = {report.path: _preview(report) for report in pictured}
+    alike = repeats(
+        (r.name, fault.finding) for r in reports if not r.is_folder for fault in r.faults
+    )
+    shared = [each for each in alike if len(each.files) > 1]
     page = environment.get_template("report.html.jinja2").render(
         reports=ordered,
         marking=marking_of(reports),
         failures=sum(not report.conforms for report in reports),
         run=Run.now(deep=deep),
         previews=previews,
+        shared=shared,
+        shared_as={
+            member: number
+            for number, each in enumerate(shared, start=1)
+            for member in each.members
+            if member[1].message == each.finding.message
+        },
         standards=lambda report: list(_standards(report)),
         map_of=lambda report: _map(report, reports),
         max_tables=MAX_TABLES,

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from esm_model.conformance.catalogue import rules
-from esm_model.conformance.report import Outcome, Report
+from esm_model.conformance.report import Outcome, Report, Synopsis
 from esm_model.conformance.reports import Run, digests_beside, storable
 from esm_model.findings import Severity
 
@@ -37,16 +37,21 @@ class NotCheckedEntry(BaseModel):
 class File(BaseModel):
     """One file with the documents beside it, or a delivery as a whole."""
 
-    path: str
-    sha256: str | None = Field(description="Of the file's bytes, with `--deep`.")
+    path: str = Field(description="As it was given. An absolute path is made relative.")
+    sha256: str | None = Field(description="Of the file's bytes, unless `--quick`.")
     sha256_beside: dict[str, str] = Field(
-        description="With `--deep`, that of each other file that the verdict rests on, by name."
+        description="Unless `--quick`, that of each other file that the verdict rests on, by name."
     )
     conforms: bool
     format: str | None
     profile: str
     marking: str | None = Field(description="The strictest security marking found.")
     error: str | None = Field(description="Why the file could not be read at all.")
+    claims_esm: bool = Field(description="False for DTED, whose `conforms` is no claim under ESM.")
+    reasons: dict[str, int] = Field(
+        description="The rules that fail it, with the files that break each."
+    )
+    synopsis: Synopsis | None = Field(description="The datum, the spacing and the accuracy.")
     findings: list[FindingEntry]
     not_checked: list[NotCheckedEntry]
     rules: dict[str, Outcome] = Field(description="The outcome of every rule of the profile.")
@@ -86,7 +91,7 @@ def _file(report: Report) -> File:
     ]
     listed = [id for id, rule in rules().items() if report.profile in rule.profiles]
     return File(
-        path=storable(report.path),
+        path=storable(report.name),
         sha256=report.sha256,
         sha256_beside={storable(name): digest for name, digest in digests_beside(report).items()},
         conforms=report.conforms,
@@ -94,6 +99,9 @@ def _file(report: Report) -> File:
         profile=report.profile,
         marking=report.marking.banner or None,
         error=report.error and storable(report.error),
+        claims_esm=report.claims_esm,
+        reasons={} if report.error else dict(report.reasons),
+        synopsis=report.synopsis,
         findings=findings,
         not_checked=[
             NotCheckedEntry(rule=n.rule, reason=storable(n.reason)) for n in report.not_checked
@@ -102,7 +110,7 @@ def _file(report: Report) -> File:
     )
 
 
-def pieces(reports: Iterable[Report], *, deep: bool = False) -> Iterator[str]:
+def pieces(reports: Iterable[Report], *, deep: bool = True) -> Iterator[str]:
     """Yield the document piece by piece, so that no report is kept."""
     head = json.dumps({"version": 1, **asdict(Run.now(deep=deep))}, indent=2)
     yield head.removesuffix("\n}") + ',\n  "files": ['

@@ -6,7 +6,7 @@ from lxml import etree
 
 from esm_model.conformance.catalogue import rule_id, rules
 from esm_model.conformance.report import Report
-from esm_model.conformance.reports import storable
+from esm_model.conformance.reports import storable, summary
 from esm_model.findings import Finding
 
 _COUNTS = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
@@ -23,11 +23,15 @@ def render(reports: Sequence[Report]) -> bytes:
 
 
 def _suite(report: Report) -> etree._Element:
-    path = storable(report.path)
+    path = storable(report.name)
     suite = etree.Element("testsuite", name=path)
-    if banner := report.marking.banner:
+    rows = {"marking": report.marking.banner} | (summary(report) if report.is_folder else {})
+    if any(rows.values()):
         properties = etree.SubElement(suite, "properties")
-        etree.SubElement(properties, "property", name="marking", value=storable(banner))
+        for label in filter(rows.get, rows):
+            etree.SubElement(
+                properties, "property", name=label.lower(), value=storable(rows[label])
+            )
     if report.error:
         case = etree.SubElement(suite, "testcase", classname=path, name="can be read")
         etree.SubElement(case, "error", message=storable(report.error))

@@ -1,6 +1,7 @@
-"""Find the series record of a delivery, in a folder or an archive."""
+"""Tell a delivery's parts by their content, since other producers name them in their own ways."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -11,9 +12,10 @@ from esm_model.dmf.detect import is_record, is_wrapper, records_in
 from esm_model.errors import ReadError
 from esm_model.files.archive_formats import entries
 from esm_model.files.archive_members import Name, rasters_among
+from esm_model.files.side_files import files_beside
 from esm_model.files.signatures import is_archive
 from esm_model.files.text import read_bytes
-from esm_model.formats.table import image_format
+from esm_model.formats.table import DTED_SUFFIXES, IMAGE_SUFFIXES, XML_SUFFIXES, image_format
 from esm_model.xml.parsing import read_xml
 
 SERIES_RECORD = "collection.dmf.xml"
@@ -24,6 +26,9 @@ APART = "delivery/apart"
 """The rule of the warning that a delivery's tiles do not make one coverage."""
 
 _HEAD = 1 << 14
+_NO_TILES = (".ovr", ".msk", *XML_SUFFIXES)
+_COLLECTION = re.compile(rb"<([\w.-]+:)?FeatureCollection\s[^>]*opengis.net/gml/3.2[\"']")
+_MEMBER = re.compile(rb"featureMember\s[^>]*href|<([\w.-]+:)?File>")
 
 
 def is_delivery(path: Path) -> bool:
@@ -32,7 +37,7 @@ def is_delivery(path: Path) -> bool:
         return False
     return (
         os.path.lexists(path / RECEIPTS)
-        or is_collection_gml(path / SERIES_GML)
+        or any(map(is_collection_gml, _documents(path)))
         or bool(find_series(path))
     )
 
@@ -60,18 +65,52 @@ def is_packed_delivery(path: Path) -> bool:
     return False
 
 
+def is_tile(path: Path) -> bool:
+    """Tell whether a file in a delivery is an image or a DTED cell, whatever it is called."""
+    if (suffix := path.suffix.lower()) in (*IMAGE_SUFFIXES, *DTED_SUFFIXES):
+        return True
+    with suppress(ReadError):
+        return suffix not in _NO_TILES and bool(image_format(read_bytes(path, 16)))
+    return False
+
+
 def is_collection_gml(path: Path) -> bool:
-    """Tell whether a file is the GML that we write for a whole delivery."""
-    try:
-        return path.name.lower() == SERIES_GML and b"tiling_scheme" in _head(path)
-    except ReadError:
-        return False
+    """Tell whether a file is GML that we write for a whole delivery, even under another name."""
+    head = _head(path) if path.suffix.lower() in XML_SUFFIXES else b""
+    is_collection = path.name.lower() == SERIES_GML or bool(_COLLECTION.search(head))
+    return is_collection and b"tiling_scheme" in head
+
+
+def find_collection_gml(folder: Path, record: Path | None) -> Path | None:
+    """Return the GML that is named as the series record is, or else one that lists datasets."""
+    name = record.name if record else SERIES_RECORD
+    for path in files_beside(folder / re.sub(r"(?i)(\.dmf)?\.xml$", "", name), ".gml"):
+        return path
+    heads = ((path, _head(path)) for path in _documents(folder))
+    return next(
+        (
+            path
+            for path, head in heads
+            if _COLLECTION.search(head) and (b"tiling_scheme" in head or _MEMBER.search(head))
+        ),
+        None,
+    )
 
 
 def _head(path: Path) -> bytes:
     """Return a file's start, in which ASCII can be found though it be UTF-16 or UTF-32."""
-    head = read_bytes(path, _HEAD)
-    return read_bytes(path, 4 * _HEAD).replace(b"\0", b"") if b"\0" in head else head
+    with suppress(ReadError):
+        head = read_bytes(path, _HEAD) if path.is_file() else b""
+        return read_bytes(path, 4 * _HEAD).replace(b"\0", b"") if b"\0" in head else head
+    return b""
+
+
+def _documents(folder: Path) -> list[Path]:
+    """List the XML at the top of a folder, but for what is named after an image there."""
+    paths = sorted(path for path in folder.glob("[!.]*") if path.suffix)
+    images = {path.stem for path in paths if path.suffix.lower() in IMAGE_SUFFIXES}
+    xml = (path for path in paths if path.suffix.lower() in XML_SUFFIXES)
+    return [path for path in xml if images.isdisjoint((path.stem, Path(path.stem).stem))]
 
 
 def _mentions_series(head: bytes) -> bool:
@@ -82,17 +121,16 @@ def _mentions_series(head: bytes) -> bool:
 
 def find_series(folder: Path) -> Path | None:
     """Return the series record at the top of a folder: ours by its name, or another producer's."""
-    if os.path.isfile(folder / SERIES_RECORD):  # noqa: PTH113 - never raises
-        return folder / SERIES_RECORD
-    return next(series_among(sorted(folder.glob("*.[xX][mM][lL]"))), None)
+    for path in files_beside(folder / "collection", ".dmf.xml"):
+        return path
+    return next(series_among(_documents(folder)), None)
 
 
 def series_among(paths: list[Path]) -> Iterator[Path]:
     """Yield the documents that are the record of a series, or a `DS_Series` with one."""
     for path in paths:
         with suppress(ReadError):  # which is reported when it is read as a file
-            is_likely = path.is_file() and _mentions_series(_head(path))
-            if is_likely and series_record_in(read_xml(path).root) is not None:
+            if _mentions_series(_head(path)) and series_record_in(read_xml(path).root) is not None:
                 yield path
 
 

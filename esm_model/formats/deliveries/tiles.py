@@ -146,7 +146,7 @@ class Delivery:
         if files.archive:
             said = (Text(f"{files.shown(n)}, comment", c) for n, c in comments(files.given) if c)
             add_texts(source, said, Kind.OTHER_BESIDE)
-            add_named_after(source, files.given)
+            add_named_after(source, files.given, self.options)
         names = (files.given.resolve().name, *files.record.split("/")[:-1])
         self.common = Marking.of_places(
             [merge(source.layers).metadata.marking, *map(marking_of_name, names)]

@@ -86,18 +86,20 @@ def _add_outside(source: Source, archive: Path, options: Options) -> None:
         source.links.clear()  # which have been followed in the archive
         add_beside(source, options, archive.with_name(raster.name))
         add_linked(source, options, archive)
-        _add_documents(source, archive, descriptions_beside(archive.with_name(raster.name)))
+        _add_documents(
+            source, archive, descriptions_beside(archive.with_name(raster.name)), options
+        )
     else:
-        add_named_after(source, archive)
+        add_named_after(source, archive, options)
 
 
-def add_named_after(source: Source, archive: Path) -> None:
-    """Add the markings that stand beside an archive."""
+def add_named_after(source: Source, archive: Path, options: Options) -> None:
+    """Add the markings and the producer's facts that stand beside an archive."""
     add_marking_files(source, archive)
-    _add_documents(source, archive, [])
+    _add_documents(source, archive, [], options)
 
 
-def _add_documents(source: Source, archive: Path, done: list[Path]) -> None:
+def _add_documents(source: Source, archive: Path, done: list[Path], options: Options) -> None:
     bare = without_archive_suffix(archive.name)
     for side in dict.fromkeys(_named_after(archive, bare)):
         if side in done:

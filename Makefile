@@ -12,7 +12,7 @@ demo: .venv/has-preview
 		--metadata examples/producer.toml --sidecars --overwrite
 	$(ESM) convert $(DEMO)/island.jp2 $(DEMO)/island-v1.gml --to gmljp2-1 --overwrite
 	$(ESM) info $(DEMO)/island.jp2
-	$(ESM) validate $(DEMO)/island.jp2 --deep --html $(DEMO)/island.html
+	$(ESM) validate $(DEMO)/island.jp2 --html $(DEMO)/island.html
 	$(ESM) preview $(DEMO)/island.jp2 -o $(DEMO)/island.png --overwrite
 	@ls $(DEMO)/island*
 
@@ -41,6 +41,7 @@ bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.regridding
 	$(BIN)/python -m benchmarks.points
 	$(BIN)/python -m benchmarks.batches
+	$(BIN)/python -m benchmarks.deliveries
 
 clean:
 	rm -rf .venv build dist

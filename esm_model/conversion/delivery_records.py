@@ -8,7 +8,6 @@ from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import SCHEMA_LOCATIONS
 from esm_model.dmf.reader import read_facts
 from esm_model.dmf.series import build_series, read_series
-from esm_model.dmf.values import text_of
 from esm_model.dmf.writer import as_md_metadata
 from esm_model.errors import EsmError, in_file
 from esm_model.findings import Finding
@@ -18,7 +17,7 @@ from esm_model.model.fields import RangeField
 from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Fragment
 from esm_model.xml import serialize
-from esm_model.xml.parsing import read_xml
+from esm_model.xml.parsing import parse, read_xml
 
 
 def record_sources(delivery: Delivery) -> list[Path]:
@@ -86,7 +85,7 @@ def _series_record(
         record if request.root == "MI_Metadata" else as_md_metadata(record),
         schema_locations=SCHEMA_LOCATIONS,
     )
-    id = text_of(record.file_identifier) or ""
+    id = metadata.record_id or read_facts(parse(xml).root, []).metadata.record_id or ""
     return MappedRecord(xml, id, is_id_derived=not metadata.record_id)
 
 

@@ -34,8 +34,8 @@ PALETTE = box("pclr", b"\0\2\1\7\0\1") + box("cmap", b"\0\0\1\0")
 SCALE = '<GDALMetadata><Item name="SCALE" sample="0" role="scale">0.5</Item></GDALMetadata>'
 
 
-def in_gml(name, rules, *pairs, sound=V2, severity="error"):
-    seeded(name, rules, sound, lambda data: with_gml(data, *pairs), severity=severity)
+def in_gml(name, rules, *pairs, sound=V2, severity="error", **options):
+    seeded(name, rules, sound, lambda data: with_gml(data, *pairs), severity=severity, **options)
 
 
 def in_tiff(name, rules, tags=(), keys=(), sound=TIFF, severity="error"):

@@ -2,7 +2,7 @@
 
 DGIWG 116-1 maps the scheme to DMF, and was not available. This is our convention, from standard
 elements: a keyword names the scheme, each tile is an extent with an identifier, and each tile's
-record is cited as an aggregate. docs/collections.md has the table.
+record is cited as an aggregate. docs/deliveries.md has the table.
 """
 
 from __future__ import annotations

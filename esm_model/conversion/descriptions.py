@@ -1,19 +1,21 @@
 """Describe a source without moving its values: as GML, as JSON, or as a DMF record."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from esm_model.conversion.products import plan_inline, product_of, restated
-from esm_model.dmf.data_format import GEOTIFF, GMLJP2, IN_GML, DataFormat, referred_to
+from esm_model.dmf.data_format import GMLJP2, IN_GML, DataFormat, of_media_type, referred_to
 from esm_model.errors import ReadError, SetupError, UsageError
+from esm_model.files.side_files import named_beside
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, doubts_of, samples_of, source_of
 from esm_model.formats.loading.gate import refuse_damage, refuse_doubts
 from esm_model.formats.options import Options, regridding_of
 from esm_model.formats.plan import Product
-from esm_model.formats.table import DELIVERY, FORMATS, data_format, media_type
+from esm_model.formats.table import DELIVERY, FORMATS, container_of, data_format, media_type
 from esm_model.gml.write.writer import usual_format
 from esm_model.model.coverage import AnyCoverage, C, DataFile
 from esm_model.model.fields import RangeField
@@ -87,21 +89,21 @@ def description_of(
                     )
                 described = described.replace(data=data_file(dataset.path, dataset.format))
         coverages.append(described)
-    return document_of(coverages, format, findings, stored=stored_format(dataset))
+    is_linked = format == "gmlcov" and len(coverages) == 1 and coverages[0].data
+    return document_of(coverages, format, findings, _stored_format(dataset) if is_linked else None)
 
 
 def document_of(
     coverages: Sequence[AnyCoverage],
     format: str | None,
     findings: list[Finding],
-    stored: str = "gmlcov",
+    stored: DataFormat | None = None,
 ) -> bytes:
     """Return a document. `stored` is the format of the data file that GMLCOV refers to."""
     format = format or usual_format(coverages)
     # The GML of an image is written as any other GML is.
     row = FORMATS[format if FORMATS[format].kind == "document" else "gmlcov"]
-    named = data_format(stored if format == "gmlcov" else format)
-    return row.document_writer.write(coverages, format, findings, named)
+    return row.document_writer.write(coverages, format, findings, stored)
 
 
 def for_record(
@@ -114,11 +116,11 @@ def for_record(
     (coverage,), path = coverages_of(dataset), source_of(dataset).path
     has_values = samples_of(dataset, 0) is not None
     is_inline = coverage.values and dataset.format != "xyz"
-    stored = IN_GML if is_inline else data_format(stored_format(dataset))
+    stored = IN_GML if is_inline else _stored_format(dataset)
     if options.get("profile") == "gmljp2":
         coverage = _as_it_stands(dataset, 0, options, findings)
-        if not (has_values or dataset.format.startswith("gmljp2")):
-            stored = _named_format(coverage.data, findings)
+        # Outside ESM, nothing says that it is JPEG 2000.
+        stored = stored or DataFormat(None, None, None)
     elif coverage.values:
         coverage = plan_inline(dataset, 0, options, findings)
         findings += _not_converted(coverage, dataset.coverages[0], options)
@@ -130,7 +132,7 @@ def for_record(
         except (ReadError, SetupError) as error:
             message = f"the range and completeness are not computed: {error.cause}"
             findings.append(Finding("esm-core/20:not-computed", "warning", message))
-    return naming(coverage, path) if has_values else coverage, stored
+    return naming(coverage, path) if has_values else coverage, stored or GMLJP2
 
 
 def _as_it_stands(
@@ -143,23 +145,31 @@ def _as_it_stands(
     return restated(coverage, options, findings)
 
 
-def _named_format(data: DataFile | None, findings: list[Finding]) -> DataFormat:
-    """Return the format that a document names. Outside ESM, nothing says that it is JPEG 2000."""
-    from esm_model.dmf.mapping import unknown
+def _stored_format(dataset: Dataset) -> DataFormat | None:
+    """Return the format of a dataset's values, unless it is a document that does not tell."""
+    source, first = source_of(dataset), dataset.coverages[0]
+    if samples_of(dataset, 0) or first.values:
+        return source.stored or data_format(source.image_format or dataset.format)
+    if first.data and (tiff := _tiff_format(named_beside(source.path, unquote(first.data.href)))):
+        return tiff
+    named = referred_to(first.data)
+    if dataset.format.startswith(("gmljp2", "jp2")) and named in (None, GMLJP2):
+        return data_format(dataset.format)
+    if dataset.format == "wcs-description":
+        return of_media_type(source.instances[0].root.findtext(".//{*}nativeFormat"))
+    # Its record may know more of the same format, such as the compression.
+    facts = [record.facts for record in source.records]
+    stated = [each for f in facts for each in (*f.resource_formats, *f.distribution_formats)]
+    return next((each for each in stated if each.name and each.is_like(named or each)), named)
 
-    if data and data.mime_type:
-        return referred_to(data) or GMLJP2
-    findings.append(unknown("RSDFMT", "Name it in the GML, as the gml:mimeType of a gml:File"))
-    return DataFormat(None, None, None)
 
+def _tiff_format(path: Path | None) -> DataFormat | None:
+    with suppress(ReadError):
+        if path and container_of(path) == "tiff":
+            from esm_model.formats.geotiff.tags import GeoTiffTags
 
-def stored_format(dataset: Dataset) -> str:
-    """Return the format of a dataset's values: for a message or a delivery, that of an image."""
-    if dataset.format not in ("multipart", DELIVERY):
-        is_linked = dataset.coverages and not samples_of(dataset, 0)
-        is_tiff = is_linked and referred_to(dataset.coverages[0].data) == GEOTIFF
-        return "geotiff" if is_tiff else dataset.format
-    return source_of(dataset).image_format or "gmlcov"
+            return GeoTiffTags.read(path).data_format()
+    return None
 
 
 def coverages_of(dataset: Dataset) -> tuple[AnyCoverage, ...]:

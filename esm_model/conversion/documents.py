@@ -9,13 +9,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 from esm_model.dmf.data_format import format_of
-from esm_model.errors import ReadError, UsageError
+from esm_model.errors import UsageError
 from esm_model.findings import Finding, reporting
 from esm_model.formats.any_text import marking_of
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 from esm_model.gml.names import GmlFormat
 from esm_model.gml.read.reader import Surroundings, read_gml
-from esm_model.gml.read.structure import refusal_of
 from esm_model.gml.write.writer import usual_format, write_gml
 from esm_model.model.coverage import AnyCoverage, BaseCoverage, strictest, with_metadata
 from esm_model.model.metadata import Metadata
@@ -132,8 +131,6 @@ def from_dmf(xml: bytes | str, *, findings: list[Finding] | None = None) -> "Rec
     from esm_model.dmf.reader import read_document
 
     document = _parsed(xml)
-    if refusal := refusal_of(document.root):
-        raise ReadError(refusal)
     with reporting(findings) as collected:
         collected += document.findings
         facts = read_document(document.root, collected)[1]

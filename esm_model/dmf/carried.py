@@ -10,6 +10,7 @@ from lxml import etree
 from esm_bindings import gco, gmd, ngmp
 from esm_bindings._index import find
 from esm_model.dmf import mapping
+from esm_model.dmf.carried_codes import fit_codes, foreign_code
 from esm_model.dmf.detect import ALIASES
 from esm_model.dmf.facts import Facts, Read, locales_in
 from esm_model.dmf.log import Log
@@ -85,11 +86,18 @@ class CarriedParts:
                 continue
             seen.add(spelling)
             try:
+                if code := foreign_code(part):
+                    raise _UnfitError(f"{code} is not DMF's")
                 self._fit_extent(part, fragment, resource)
                 stated |= self._add(part, place, containers[place.container], metadata)
                 self._added.add(id(part))
             except _UnfitError as error:
                 self._findings.append(_left_out(fragment, str(error)))
+                continue
+            # Only now, since a part with fewer codes may seem to state other facts.
+            for code in fit_codes(part):
+                message = f"{code} in the source's {fragment.slot} is not DMF's, and is left out"
+                self._findings.append(Finding("dmf/left-out", "warning", message))
         return stated
 
     def _fit_extent(self, part: Binding, fragment: Fragment, resource: DmfResource) -> None:

@@ -33,6 +33,32 @@ _ROOTS = {
 }
 _ISO_TYPE = f"{{{NAMESPACES['gco']}}}isoType"
 
+_RECORDS = "Only ISO 19139 records are mapped, though its marking counts beside a data file"
+_COVERAGES = "Ask the server for GMLCOV (CIS 1.0) or a GeoTIFF"
+# Documents of this field that we know by sight and do not map, by the tag of their root.
+_NOT_READ = {
+    r".*//(standards.iso.org/iso/19115/-3/|schemas.isotc211.org/19115/-).*": (
+        "an ISO 19115-3 record",
+        _RECORDS,
+    ),
+    r".*//www.opengis.net/cis/1\.1.*": ("a CIS 1.1 coverage", _COVERAGES),
+    r".*//www.opengis.net/wcs(/1\.[\w./]+)?}.*": (
+        "a WCS 1.x document",
+        "Ask the server for version 2.0.1, or for a GeoTIFF",
+    ),
+}
+
+
+def refusal_of(root: etree._Element) -> str | None:
+    """Return why a document is not read, if it is of a kind that we can name."""
+    kinds = (kind for tag, kind in _NOT_READ.items() if re.fullmatch(tag, str(root.tag)))
+    kind = next(kinds, None)
+    if etree.QName(root).localname == "metadata" and root.find("{*}idinfo") is not None:
+        kind = "an FGDC record", _RECORDS
+    elif root.tag == "metadata" and root.find("Esri") is not None:
+        kind = "an ArcGIS record", _RECORDS
+    return kind and f"this is {kind[0]}, which is not read. {kind[1]}"
+
 
 def principal_records(root: etree._Element) -> list[etree._Element]:
     """Return the records at or below an element, but not a series' own if it has datasets'."""

@@ -13,7 +13,14 @@ from lxml import etree
 
 from esm_model.dmf import mapping, parts
 from esm_model.dmf.data_format import DataFormat
-from esm_model.dmf.detect import ALIASES, is_record, is_wrapper, principal_records, records_in
+from esm_model.dmf.detect import (
+    ALIASES,
+    is_record,
+    is_wrapper,
+    principal_records,
+    records_in,
+    refusal_of,
+)
 from esm_model.dmf.facts import Facts
 from esm_model.dmf.log import Log
 from esm_model.dmf.parts import Place, beyond, name_of
@@ -213,7 +220,8 @@ def read_document(
     if is_record(root):
         return root, read_facts(root, findings, source=source)
     if not is_wrapper(root):
-        raise ReadError(f"the root is {name_of(root)}; expected MI_Metadata or MD_Metadata")
+        cause = f"the root is {name_of(root)}; expected MI_Metadata or MD_Metadata"
+        raise ReadError(refusal_of(root) or cause)
     records = [*records_in(root)]
     if not records:
         raise ReadError(f"the {name_of(root)} holds no ISO 19139 record")

@@ -68,6 +68,9 @@ def build_record(
     if not resource.vertical_crss:
         fix = "State it with --vertical-crs (vertical_crs in Python)"
         findings.append(mapping.unknown("RSRSYS.vertical", fix))
+    if not data_format.name:
+        fix = "Name it in the GML, as the gml:mimeType of a gml:File"
+        findings.append(mapping.unknown("RSDFMT", fix))
     if not resource.box:
         fix = "Use a rectified grid in a CRS that has an EPSG code"
         findings.append(mapping.unknown("RSEXT", fix))

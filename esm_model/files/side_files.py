@@ -79,6 +79,16 @@ def is_absent(folder: Path, name: str) -> bool:
     return not os.path.lexists(folder / path)
 
 
+def named_beside(document: Path, name: str) -> Path | None:
+    """Return the file that a document names, if that is in the document's own folder."""
+    name = name.removeprefix("./")
+    is_plain = name and not any(sign in name for sign in "/\\:")  # it is never trusted as a path
+    path = document.parent / name
+    if not (is_plain and os.path.isfile(path)):  # noqa: PTH113 - never raises
+        return None
+    return path if path.resolve().parent == document.parent.resolve() else None
+
+
 def record_path(path: Path) -> Path:
     """Return where a data file's DMF record is written: `NAME.dmf.xml`."""
     return path.with_suffix(".dmf.xml")

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,20 @@ def _feature(annotation: Annotation, crs: int | str | None) -> dict[str, Any]:
         case [only] if only == Label(text=only.text, anchor=annotation.middle()):
             properties["label"] = properties.pop("labels")[0]["text"]
     geometry = annotation.geometry.model_dump(mode="json")
+    if geometry["type"] == "Polygon":
+        _wind(geometry["coordinates"])
+    elif geometry["type"] == "MultiPolygon":
+        for rings in geometry["coordinates"]:
+            _wind(rings)
     return {"type": "Feature", "properties": properties, "geometry": geometry}
+
+
+def _wind(rings: list[list[list[float]]]) -> None:
+    """Make the outer ring run anticlockwise, and holes clockwise (RFC 7946, 3.1.6)."""
+    for number, ring in enumerate(rings):
+        area = sum((x1 - x2) * (y1 + y2 - 2 * ring[0][1]) for (x1, y1), (x2, y2) in pairwise(ring))
+        if area > 0 if number else area < 0:
+            ring.reverse()
 
 
 def read_geojson(path: Path, findings: list[Finding]) -> tuple[list[Annotation], list[str]]:

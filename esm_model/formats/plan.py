@@ -149,6 +149,6 @@ class DocumentWriter(Protocol):
         coverages: Sequence[AnyCoverage],
         format: str,
         findings: list[Finding],
-        stored: DataFormat,
+        stored: DataFormat | None,
     ) -> bytes:
         """Return the document. `stored` is the format of the values that it describes."""

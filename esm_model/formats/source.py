@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from esm_model.dmf.data_format import DataFormat
 from esm_model.files.side_files import names_another_file
 from esm_model.findings import Finding
 from esm_model.formats.options import Options
@@ -58,6 +59,7 @@ class Source:
         has_only_band: Whether the reader has opened only the variable that the user chose.
         general: The coverages that are to stay of the general type even if they conform.
         image_format: For a multipart message, the format of its image.
+        stored: What a record says of its values' format, if it tells more than that name does.
         archive: What the file was unpacked from. `path` is then a temporary one.
         sheets: For a VRT, the rasters that it draws on.
         watch: How its files were when it was read, if the loader has read it.
@@ -80,6 +82,7 @@ class Source:
     has_only_band: bool = False
     general: set[int] = field(default_factory=set)
     image_format: str | None = None
+    stored: DataFormat | None = None
     archive: "Unpacked | None" = None
     sheets: list[Sheet] = field(default_factory=list)
     watch: "Watch | None" = None

@@ -12,7 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, cast
 
-from esm_model.dmf.data_format import GEOTIFF, GMLJP2, DataFormat, gmljp2_format
+from esm_model.dmf.data_format import GEOTIFF, GMLJP2, JPEG2000, DataFormat, gmljp2_format
 from esm_model.errors import ReadError
 from esm_model.files import signatures
 from esm_model.files.raw_rasters import raw_drivers
@@ -204,6 +204,8 @@ def media_type(name: str) -> str | None:
 
 def data_format(name: str) -> DataFormat:
     """Return what RSFMT says of data in a source's format, which may be one of GDAL's."""
+    if name.startswith("jp2"):
+        return JPEG2000
     row = _row_of(name)
     return (row and row.in_records) or DataFormat(name.upper(), None, None)
 

@@ -42,7 +42,10 @@ def read(path: Path, options: Options) -> Source:
 
 
 def write(
-    coverages: Sequence[AnyCoverage], format: str, findings: list[Finding], stored: DataFormat
+    coverages: Sequence[AnyCoverage],
+    format: str,
+    findings: list[Finding],
+    stored: DataFormat | None,
 ) -> bytes:
     """Return GML in one of its forms."""
     return write_gml(coverages, format, findings, data_format=stored).xml

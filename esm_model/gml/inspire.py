@@ -15,16 +15,32 @@ from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.doubts import Doubt
 from esm_model.model.fields import RangeField
 from esm_model.model.layer import Kind, Layer
+from esm_model.model.metadata import Metadata
 from esm_model.model.units import METRES, unit_code
 
 _QUANTITIES = ".//{*}rangeType//{*}Quantity"
 _VALUE = re.compile(r"(?:.*[/#:])?(height|depth)", re.IGNORECASE)
+_SURFACE = re.compile(r"(?:.*[/#:])?(DTM|DSM)", re.IGNORECASE)
+
+
+def _values(element: etree._Element, name: str) -> list[str]:
+    """Return what INSPIRE's properties of a name say, as text or as a link to a code."""
+    properties = (e for e in element.iter(f"{{*}}{name}") if "inspire" in namespace(e).lower())
+    return [each.get(HREF) or each.text or "" for each in properties]
+
+
+def surface_layers(element: etree._Element, kind: Kind, place: str, index: int) -> list[Layer]:
+    """Return a layer with the surface type, if an element states one and no other."""
+    texts = _values(element, "surfaceType")
+    stated = {value[1].upper() for text in texts if (value := _SURFACE.fullmatch(text.strip()))}
+    if len(stated) != 1:
+        return []
+    return [Layer(kind, place, index, metadata=Metadata.model_validate({"surface": stated.pop()}))]
 
 
 def direction_layers(element: etree._Element, kind: Kind, place: str, index: int) -> list[Layer]:
     """Return a layer for heights and one for depths, if anything in an element says it has them."""
-    properties = (e for e in element.iter("{*}propertyType") if "inspire" in namespace(e).lower())
-    texts = [each.get(HREF) or each.text or "" for each in properties]
+    texts = _values(element, "propertyType")
     definitions = [each.get("definition", "") for each in element.iterfind(_QUANTITIES)]
     if len(definitions) == 1 and "ElevationPropertyTypeValue" in definitions[0]:
         texts += definitions
@@ -51,7 +67,7 @@ def contradictions(layers: list[Layer], fields: Sequence[RangeField]) -> Iterato
 
 
 def inspire_layers(root: etree._Element, place: str) -> list[Layer]:
-    """Return the sign, unit and datum in a document beside a raster, if it is INSPIRE's."""
+    """Return the sign, unit, datum and surface in INSPIRE's document beside a raster."""
     layers = direction_layers(root, Kind.GML_BESIDE, place, 0)
     quantities = root.findall(_QUANTITIES)
     if layers and len(quantities) == 1:
@@ -62,7 +78,7 @@ def inspire_layers(root: etree._Element, place: str) -> list[Layer]:
             name="Elevation", unit=unit if unit in METRES else None, vertical_crs=datum
         )
         layers.append(Layer(Kind.GML_BESIDE, place, 0, every_field=field))
-    return layers
+    return layers + surface_layers(root, Kind.GML_BESIDE, place, 0)
 
 
 def _datum(frame: str) -> int | None:

@@ -1,10 +1,12 @@
 import pytest
 from lxml import etree
 
+import esm_model as esm
 from esm_model.model.metadata import Fragment, Metadata
 from tests.dmf.support import (
     ALPS,
     COMPLETE,
+    MORE_FACTS,
     code,
     foreign,
     party,
@@ -151,3 +153,35 @@ def test_carried_parts_survive_json():
     slots = ["locale", "identificationInfo/citation/edition"]
     assert [part.slot for part in metadata.carried] == slots
     assert Metadata.model_validate_json(metadata.model_dump_json()) == metadata
+
+
+def themes(kind):
+    content = text("keyword", "one metre") + code("type", "MD_KeywordTypeCode", kind)
+    return f"<descriptiveKeywords><MD_Keywords>{content}</MD_Keywords></descriptiveKeywords>"
+
+
+def test_a_code_is_spelt_as_its_list_does_or_left_out():
+    root, findings = rewritten(foreign(identification=themes("Place") + themes("gridSpacing")))
+    groups = select(root, "//gmd:MD_Keywords[gmd:keyword/*='one metre']")
+    assert [select(each, "gmd:type/*/@codeListValue") for each in groups] == [["place"], []]
+    (finding,) = findings
+    assert "'gridSpacing'" in finding.message
+
+
+def test_a_restriction_of_the_producers_own_is_kept_as_words():
+    own = code("accessConstraints", "MD_RestrictionCode", "staffOnly")
+    root, _ = rewritten(foreign(identification=legal("Ours", own)))
+    assert select(root, "//gmd:accessConstraints/*/@codeListValue") == ["otherRestrictions"]
+    assert select(root, "//gmd:otherConstraints/*/text()") == ["staffOnly"]
+
+
+def test_no_code_of_another_producer_makes_our_record_fail(tmp_path):
+    theirs = written(ALPS.replace(metadata=COMPLETE.replace(**MORE_FACTS)), [])
+    codes = select(theirs, "//*[@codeListValue][not(self::gmd:MD_ClassificationCode)]")
+    assert len({each.tag for each in codes}) > 10
+    for each in codes:
+        each.text = each.attrib["codeListValue"] = "theirOwn"
+    root, _ = rewritten(theirs)
+    (tmp_path / "a.xml").write_bytes(etree.tostring(root))
+    report = esm.validate(tmp_path / "a.xml")
+    assert [each for each in report.findings if each.severity == "error"] == []

@@ -140,10 +140,12 @@ def test_a_part_that_says_more_than_its_fact_is_written_once_and_in_its_place():
     assert (words(root, "//gmd:processStep"), rules(findings)) == (["Other"], ["dmf/left-out"])
 
 
-def test_a_code_that_the_model_lacks_is_carried():
+def test_a_code_that_dmf_lacks_is_left_out_with_a_warning():
     record = foreign(identification=code("status", "MD_ProgressCode", "halfDone"))
     assert read(record)[0].metadata.status is None
-    assert select(rewritten(record)[0], "//gmd:status/*/@codeListValue") == ["halfDone"]
+    root, (finding,) = rewritten(record)
+    assert not select(root, "//gmd:status")
+    assert "'halfDone' is not DMF's" in finding.message
 
 
 def released_json():

@@ -3,7 +3,6 @@
 `merge` compares size, origin, CRS, unit and void, and its conflicts get their rules here.
 """
 
-import os
 from collections.abc import Iterator
 from dataclasses import replace
 from urllib.parse import quote, unquote
@@ -16,6 +15,7 @@ from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.errors import ReadError
+from esm_model.files.side_files import named_beside
 from esm_model.findings import Finding, Severity
 from esm_model.formats.documents import Instance
 from esm_model.formats.loading import opening
@@ -122,14 +122,10 @@ def integrated(subject: Subject) -> Iterator[Finding | NotChecked]:
 
 
 def _opened(subject: Subject, name: str | None) -> Coverage | None:
-    name, folder = (name or "").removeprefix("./"), subject.path.parent
-    # The name is never trusted as a path: only a file in the document's own folder is opened.
-    if not name or "/" in name or "\\" in name or ":" in name or not os.path.isfile(folder / name):  # noqa: PTH113
+    if not (path := named_beside(subject.path, name or "")):
         return None
     try:
-        if (folder / name).resolve().parent != folder.resolve():
-            return None
-        with opening.open(folder / name) as dataset:
+        with opening.open(path) as dataset:
             return dataset.coverages[0].generalised() if dataset.coverages else None
     except ReadError:
         return None

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from lxml import etree
 
 from esm_model.conformance.catalogue import rules
-from esm_model.conformance.code_lists import CODE_LISTS, rule_of
 from esm_model.conformance.conditions import has_data, has_record
 from esm_model.conformance.faults import DERIVE, quoted, wrong
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
+from esm_model.dmf.code_lists import CODE_LISTS, rule_of
 from esm_model.dmf.mapping import TABLE
 from esm_model.dmf.table import XPATH_NAMESPACES, Row
 from esm_model.findings import Finding

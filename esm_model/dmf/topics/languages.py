@@ -8,7 +8,7 @@ from esm_model.dmf.row_reader import Found
 from esm_model.dmf.statements import Statement
 
 
-def _code(text: str | None) -> str | None:
+def language_code(text: str | None) -> str | None:
     """Read a language, as in `eng`, `eng; USA`, `en-GB` and `English`."""
     if re.match(r"(en|english)\b", text or "", re.IGNORECASE):
         return "eng"
@@ -19,7 +19,7 @@ def _code(text: str | None) -> str | None:
 def read_language(found: Found) -> Iterator[Statement]:
     """Read the language of the record."""
     text = found.value
-    if not (code := _code(text)):
+    if not (code := language_code(text)):
         message = f"the language {text or ''!r} is not a three-letter code; 'eng' is assumed"
         found.log.warn("MDDLOC", message, found.trail[0])
     yield "language", code or "eng"
@@ -27,7 +27,7 @@ def read_language(found: Found) -> Iterator[Statement]:
 
 def read_data_language(found: Found) -> Iterator[Statement]:
     """Read a language of the data, of which there may be several."""
-    yield "data_language", _code(found.value)
+    yield "data_language", language_code(found.value)
 
 
 def write_locales(resource: DmfResource) -> list[dict[str, str]]:
@@ -42,5 +42,5 @@ def write_locales(resource: DmfResource) -> list[dict[str, str]]:
 def read_locale(found: Found) -> Iterator[Statement]:
     """Read the id and the language of a locale."""
     stated = dict(found.members())
-    if stated["id"] and (language := _code(stated["language"])):
+    if stated["id"] and (language := language_code(stated["language"])):
         yield "locale", (stated["id"], language)

@@ -62,7 +62,7 @@ def dataset_of_delivery(delivery: Delivery, box: Bounds | None) -> Dataset:
         )
         fix = "Each is read apart: choose one with --coverage (coverage= in Python)"
         findings.append(Finding(APART, "warning", message, fix=fix))
-    source.image_format = tiles[0].format
+    source.image_format, source.stored = tiles[0].format, tiles[0].stored
     source.sheets = [
         Sheet(t.file.name, t.coverage.metadata.marking, t.coverage.grid) for t in tiles
     ]

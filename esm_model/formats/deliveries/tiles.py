@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import records_in
 from esm_model.dmf.reader import read_facts
 from esm_model.dmf.series import read_series
@@ -30,7 +31,7 @@ from esm_model.formats.loading.sidecars import add_marking_files
 from esm_model.formats.loading.versions import Watch
 from esm_model.formats.options import Options
 from esm_model.formats.source import Source
-from esm_model.formats.table import DELIVERY
+from esm_model.formats.table import DELIVERY, data_format
 from esm_model.formats.xml_layers import add_marking
 from esm_model.heights.access import Band, Samples, Window
 from esm_model.heights.areas import grown, inside
@@ -66,6 +67,7 @@ class TileCoverage:
         coverage: With the tile's whole marking, and with the user's void.
         samples: Its stored values, screened. The tile is opened again when they are read.
         format: The tile's.
+        stored: What a record says of that.
         is_product: Whether it was written as ESM.
     """
 
@@ -73,6 +75,7 @@ class TileCoverage:
     coverage: Coverage
     samples: Samples
     format: str
+    stored: DataFormat
     is_product: bool
 
 
@@ -242,7 +245,8 @@ class Delivery:
                 read = functools.partial(self._bands, tile, index)
                 samples = _Closed(samples, len(general.fields), read, self.cache)
             format = source_of(dataset).image_format or dataset.format
-            yield TileCoverage(tile, general, samples, format, is_product(dataset, index))
+            stored = source_of(dataset).stored or data_format(format)
+            yield TileCoverage(tile, general, samples, format, stored, is_product(dataset, index))
         _require_in_place(tile, dataset)
         for finding in dataset.findings:
             self._noticed[replace(finding, location="")].append(tile.name)

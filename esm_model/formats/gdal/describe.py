@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self, get_args
 
@@ -18,6 +18,7 @@ from esm_model.formats.gdal.band_metadata import BandAttributes, band_layer, non
 from esm_model.formats.gdal.crs import split_wkt
 from esm_model.formats.gdal.samples import GdalSamples
 from esm_model.formats.source import Source
+from esm_model.formats.table import data_format
 from esm_model.heights.gdal_calls import calling
 from esm_model.model.base import as_name, explain
 from esm_model.model.coverage import Coverage, Domain
@@ -126,6 +127,8 @@ class Description:
                 )
 
         source = Source(path, format, [layer], self.findings)
+        compression = dataset.tags(ns="IMAGE_STRUCTURE").get("COMPRESSION")
+        source.stored = replace(data_format(format), compression=compression)
         source.other_bands[0] = self.other_bands
         source.definition = self.definition
         source.samples = samples

@@ -58,6 +58,7 @@ def read(path: Path, options: Options) -> Source:
 
 def _add_tags(source: Source, tags: GeoTiffTags) -> None:
     source.parsed.append(TiffFile(source.path, tags))
+    source.stored = tags.data_format()
     source.layers.append(tag_layer(tags, source.findings))
     if (record := tags.data(Tag.GEO_METADATA)).strip(b"\0 \r\n"):
         add_records(source, record, f"tag {Tag.GEO_METADATA:d}", Kind.RECORD)

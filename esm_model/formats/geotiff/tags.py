@@ -7,6 +7,7 @@ from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from esm_model.dmf.data_format import DataFormat
 from esm_model.errors import in_file
 from esm_model.files.signatures import is_xml
 from esm_model.formats.free_text import text_in
@@ -69,6 +70,10 @@ KeyValue = int | str | tuple[float, ...]
 PIXEL_IS_AREA, PIXEL_IS_POINT = 1, 2
 PROJECTED, GEOGRAPHIC = 1, 2
 LZW = 5
+_COMPRESSIONS = {
+    1: None, LZW: "LZW", 7: "JPEG", 8: "DEFLATE", 32773: "PACKBITS", 32946: "DEFLATE",
+    34712: "JPEG2000", 34887: "LERC", 34925: "LZMA", 50000: "ZSTD", 50001: "WEBP", 50002: "JXL",
+}  # fmt: skip
 _CITATION_LENGTH = 250
 
 
@@ -119,6 +124,13 @@ class GeoTiffTags:
         """Return a GeoKey's text."""
         value = self.keys.get(key)
         return value if isinstance(value, str) else ""
+
+    def data_format(self) -> DataFormat:
+        """Return what a record says of the file: the revision of its keys, and its compression."""
+        (method, *_) = self.numbers(Tag.COMPRESSION) or (1,)
+        version = "1.1" if self.numbers(Tag.GEO_KEY_DIRECTORY)[1:3] == (1, 1) else "1.0"
+        compression = _COMPRESSIONS.get(int(method), f"TIFF compression {method:g}")
+        return DataFormat("GeoTIFF", version, compression)
 
 
 class TiffFile(NamedTuple):

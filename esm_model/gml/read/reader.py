@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from lxml import etree
 from pydantic import ValidationError
 
-from esm_model.dmf.detect import records_in
+from esm_model.dmf.detect import records_in, refusal_of
 from esm_model.dmf.topics.foreign_markings import marking_in
 from esm_model.errors import ConformanceError, ReadError
 from esm_model.findings import Finding
@@ -24,7 +24,7 @@ from esm_model.gml.common.dictionaries import reference_frames
 from esm_model.gml.common.geometry_reader import read_envelope, read_grid, read_other_domain
 from esm_model.gml.common.range_type import RangeType, read_range_type
 from esm_model.gml.common.stated import Evidence, ImageFacts, Overrides, StatedEnvelope
-from esm_model.gml.inspire import contradictions, direction_layers
+from esm_model.gml.inspire import contradictions, direction_layers, surface_layers
 from esm_model.gml.names import (
     HREF,
     POINT_SET,
@@ -44,7 +44,6 @@ from esm_model.gml.read.structure import (
     find_coverages,
     is_domain,
     is_point_set,
-    refusal_of,
 )
 from esm_model.model.base import as_name, explain
 from esm_model.model.coverage import Coverage, DataFile, Domain
@@ -249,7 +248,7 @@ class _CoverageReader:
         directions = direction_layers(element, Kind.GML_CRS, place, index)
         doubts = (*context.doubts, *contradictions(directions, coverage.fields))
         layers = [replace(stated, has_range_type=bool(range_type.fields), doubts=doubts)]
-        layers += directions
+        layers += directions + surface_layers(element, Kind.GML, place, index)
         layers += [image.layer(place, index)] if image else []
         if vertical:
             datum = RangeField(name="Elevation", vertical_crs=vertical)

@@ -158,6 +158,23 @@ def test_everything_survives_conversions_and_comes_out_as_it_went_in(tmp_path):
     assert annotations.read(other) == expected
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_extracted_rings_follow_the_right_hand_rule(tmp_path, step):
+    outer = [[7.0, 46.9], [7.1, 46.9], [7.1, 47.0], [7.0, 47.0], [7.0, 46.9]]
+    hole = [[7.02, 46.92], [7.02, 46.94], [7.04, 46.94], [7.02, 46.92]]
+    rings = [outer[::step], hole[::step]]
+    shapes = annotations.Polygon(coordinates=rings), annotations.MultiPolygon(coordinates=[rings])
+    annotations.add(
+        path := tile(tmp_path), [NOTE.replace(geometry=g, kind="general") for g in shapes]
+    )
+    annotations.extract(path, tmp_path / "out")
+    features = json.loads((tmp_path / "out/alps.geojson").read_text())["features"]
+    assert [each["geometry"]["coordinates"] for each in features] == [
+        [outer, hole],
+        [[outer, hole]],
+    ]
+
+
 @pytest.mark.parametrize("target", ["a.tif", "a.gml"])
 def test_a_format_without_boxes_names_what_it_loses(tmp_path, target):
     annotations.add(path := tile(tmp_path), rich(tmp_path))

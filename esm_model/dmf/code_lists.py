@@ -5,7 +5,6 @@ from typing import get_args
 
 from lxml import etree
 
-from esm_model.gml.names import local
 from esm_model.model.markings.marking import LEVELS
 from esm_model.model.metadata_parts import Maintenance, Role, Status
 
@@ -75,6 +74,7 @@ _OF_RECORD = {
 
 def rule_of(code: etree._Element) -> str:
     """Return the id of the DMF element that a code belongs to."""
-    rule, names = _RULES[local(code)], [local(above) for above in code.iterancestors()]
+    rule = _RULES[etree.QName(code).localname]
+    names = [etree.QName(above).localname for above in code.iterancestors()]
     root = next(i for i, name in enumerate(names) if name in ("MI_Metadata", "MD_Metadata"))
     return _OF_RECORD.get((rule, names[root - 1]), rule)

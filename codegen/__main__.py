@@ -28,7 +28,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.update:
             change = update(project.store, options.update, options.name, options.address)
         elif options.add:
-            change = add(project, options.add, options.package, next(iter(options.address), None))
+            change = add(
+                project,
+                options.add,
+                options.package,
+                next(iter(options.address), None),
+                imports=options.imports,
+                leave_open=options.leave_open,
+                on_demand=options.on_demand,
+            )
         return _regenerate(project, change, options.check)
     except EsmError as error:
         print(f"codegen: {error}", file=sys.stderr)
@@ -46,6 +54,9 @@ def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
     change("--add", type=Path, metavar="XSD", help="bind a new namespace, and its imports", **many)
     change("--update", type=Path, metavar="XSD", help="take these changed or new schemas", **many)
     option("--package", metavar="NAME", help="the package for --add")
+    option("--imports", type=Path, metavar="DIR", help="for --add, copies of remote imports")
+    option("--leave-open", metavar="PART", help="for --add, namespaces not to bind", **many)
+    option("--on-demand", action="store_true", help="for --add, load the XSDs only where used")
     option("--name", help="for --update, their names in the lock if those are in doubt", **many)
     option("--address", metavar="URL", help="where others can download them", **many)
     checkout = Path(__file__).resolve().parent.parent
@@ -53,6 +64,8 @@ def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
     options = parser.parse_args(arguments)
     if bool(options.add) != bool(options.package):
         parser.error("--add and --package go together")
+    if not options.add and (options.imports or options.leave_open or options.on_demand):
+        parser.error("--imports, --leave-open and --on-demand go with --add")
     if options.add and (options.name or len(options.address) > 1):
         parser.error("--add takes no --name, and one --address at most: that of the first file")
     if not options.add and {len(options.name), len(options.address)} - {0, len(options.update)}:

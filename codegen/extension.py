@@ -31,6 +31,9 @@ def write_extension(schemas: Sequence[Path], name: str, parent: Path, overwrite:
     if not application.official:  # then they need not even be installed
         application = replace(application, alone=True)
         config = replace(config, packages={}, expected_children={})
+    elif not application.whole:
+        needed = (p for p in config.packages.values() if p.namespace not in application.on_demand)
+        config = replace(config, packages={package.name: package for package in needed})
     packages = packages_for(application.namespaces, name, ".")
     generated = generate(application, config, packages)
     save(folder, generated, {})

@@ -35,7 +35,7 @@ class Project:
         self.root = root
         self.config = read_config(root / SETTINGS)
         self.output = root / "generated" / self.config.root
-        self.store = Store(root / "schemas", Path(cache or root / "schemas" / "cache"))
+        self.store = Store(root / "schemas", Path(cache or root / "schemas" / "cache"), whole=True)
         # A cache that the user names may be shared with other checkouts, so it is only read.
         self.pinned_folder = self.store.updated if cache else self.store.cache
 

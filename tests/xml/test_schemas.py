@@ -148,8 +148,7 @@ def test_the_lock_pins_the_official_files(tmp_path, monkeypatch):
     monkeypatch.setenv("ESM_SCHEMAS", str(tmp_path))
     assert schemas.install(XSD) == tmp_path
     assert schemas.available()
-    of_19115_3 = list((XSD / "schemas.isotc211.org").rglob("*.xsd"))
-    assert len(list(tmp_path.rglob("*.xsd"))) == len(list(XSD.rglob("*.xsd"))) - len(of_19115_3)
+    assert len(list(tmp_path.rglob("*.xsd"))) == len(list(XSD.rglob("*.xsd")))
 
 
 @pytest.mark.usefixtures("official_schemas")

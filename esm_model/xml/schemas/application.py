@@ -83,17 +83,20 @@ class Application(Store):
         return etree.tostring(entry)
 
 
-def read_application(paths: Iterable[str | os.PathLike[str]], store: Store) -> Application:
+def read_application(
+    paths: Iterable[str | os.PathLike[str]], store: Store, imports: Path | None = None
+) -> Application:
     """Read schemas, with the files that they include and import.
 
     Args:
         paths: XSD files. Each also answers any import of its namespace.
         store: The official schemas.
+        imports: A folder with copies of remote schemas, each at its address without the scheme.
 
     Raises:
         ReadError: A file is missing or is no schema, or a schema needs one at a remote address.
     """
-    return _Gatherer(store).gather([_name_of(path) for path in paths])
+    return _Gatherer(store, imports).gather([_name_of(path) for path in paths])
 
 
 def including(namespace: str, locations: Iterable[str]) -> bytes:
@@ -141,8 +144,9 @@ def _schema(data: bytes, name: str) -> etree._Element:
 class _Gatherer:
     """Follows includes and imports, nearest first."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, imports: Path | None) -> None:
         self.store = store
+        self.imports = imports
         self.files: dict[str, bytes] = {}
         self.schemas: dict[str, etree._Element] = {}
         self.waiting: deque[str] = deque()
@@ -176,7 +180,8 @@ class _Gatherer:
         spaces = (Namespace(uri, prefixes.get(uri, ""), (*r,)) for uri, r in self.roots.items())
         files = tuple(pair for pair in self.files.items() if is_own(pair[0]))
         home, cache = self.store.home, self.store.cache
-        return Application(home, cache, files, tuple(spaces), frozenset(self.official))
+        whole = not self.store.on_demand.isdisjoint(self.official)
+        return Application(home, cache, files, tuple(spaces), frozenset(self.official), whole=whole)
 
     def open(self, name: str) -> etree._Element:
         if name not in self.schemas:
@@ -221,6 +226,8 @@ class _Gatherer:
             target = _name_of(url2pathname(urlsplit(location).path))
         elif Path(location).is_absolute():
             target = _name_of(location)
+        elif self.imports and "://" in location:
+            target = _name_of(self.imports / target)
         if not (location and self.exists(target)):
             why = "but nothing is fetched" if _ADDRESS.match(location) else "which is missing"
             source = f" from {location}, {why}" if location else ", and does not say from where"

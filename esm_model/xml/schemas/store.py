@@ -8,7 +8,7 @@ import posixpath
 import re
 import urllib.request
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -21,6 +21,7 @@ from esm_model.files.staging import flush_folder, staging_folder
 
 XS = "{http://www.w3.org/2001/XMLSchema}"
 ENTRY_POINT = "project/all.xsd"
+_ON_DEMAND = "{urn:esm-model:entry-point}onDemand"
 _HOW_TO_INSTALL = "Run `esm schemas install`, with `--from DIR` if you have no network"
 _MAX_DOWNLOAD = 16 << 20
 
@@ -77,10 +78,12 @@ class Store:
     Attributes:
         home: The folder with `upstream.lock` and the project's own schemas, named `project/...`.
         cache: The folder with the upstream files.
+        whole: Whether the entry point imports the namespaces that are `on_demand` too.
     """
 
     home: Path
     cache: Path
+    whole: bool = field(default=False, kw_only=True)
 
     @property
     def lock(self) -> Path:
@@ -105,6 +108,12 @@ class Store:
             for link in self._parse(ENTRY_POINT).iterchildren(XS + "import")
         }
 
+    @functools.cached_property
+    def on_demand(self) -> frozenset[str]:
+        """The namespaces that are loaded only where one is used. An older cache lacks them."""
+        links = self._parse(ENTRY_POINT).iterfind(f"*[@{_ON_DEMAND}]")
+        return frozenset(link.attrib["namespace"] for link in links)
+
     def read(self, name: str) -> bytes:
         """Return a file's bytes.
 
@@ -124,6 +133,8 @@ class Store:
         """Return a schema without its prose, each `schemaLocation` replaced by a name."""
         schema = self._parse(name)
         etree.strip_elements(schema, XS + "annotation")
+        for link in () if self.whole else schema.findall(f"*[@{_ON_DEMAND}]"):
+            schema.remove(link)
         for link in schema.iterchildren(XS + "import", XS + "include", XS + "redefine"):
             listed = self.locations.get(link.get("namespace", ""))
             if listed and link.tag == XS + "import":
@@ -139,6 +150,10 @@ class Store:
     def is_empty(self) -> bool:
         """Tell whether none of the upstream files is there."""
         return not any((self.cache / name).exists() for name in self.pins)
+
+    def has(self, namespace: str) -> bool:
+        """Tell whether a namespace has a schema here, which is installed and sound."""
+        return namespace in self.locations and self._holds(self.locations[namespace])
 
     def install(self, source_dir: str | os.PathLike[str] | None = None) -> None:
         """Fill the cache, from a folder or, given none, from the pinned addresses.

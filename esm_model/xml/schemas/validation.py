@@ -5,6 +5,7 @@ import os
 import re
 import threading
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -48,13 +49,22 @@ def xsd_findings(
         return _EXPANDED_NAME.sub(lambda name: prefixed(name[0]), message)
 
     with _lock:
-        schema = compile_schemas(store or default_store())
+        schema = compile_schemas(_fit_for(root, store or default_store()))
         schema.validate(root)
         faults = list(schema.error_log.filter_from_errors())
     return [
         Finding("xml/xsd", "error", spelt(fault.message).rstrip("."), location(source, fault.line))
         for fault in faults
     ]
+
+
+def _fit_for(root: etree._Element, store: Store) -> Store:
+    """Add the schemas that load on demand. Without them, what they govern is open content."""
+    tags = [f"{{{namespace}}}*" for namespace in store.on_demand]
+    first = next(root.iter(*tags), None) if tags else None
+    if first is None or not (first is root or store.has(etree.QName(first).namespace or "")):
+        return store
+    return replace(store, whole=True)
 
 
 def with_application(paths: Iterable[str | os.PathLike[str]]) -> Application:
@@ -70,7 +80,7 @@ def with_application(paths: Iterable[str | os.PathLike[str]]) -> Application:
     return application
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def compile_schemas(store: Store) -> etree.XMLSchema:
     """Compile the entry point, with everything that it imports.
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from esm_model.conformance.batch import validate
-    from esm_model.conformance.report import Fault, Footprint, NotChecked, Report
+    from esm_model.conformance.report import Fault, Footprint, NotChecked, Report, Synopsis
     from esm_model.conversion.api import convert, write
     from esm_model.conversion.combining import combine
     from esm_model.conversion.documents import from_dmf, from_gml, to_dmf, to_gml
@@ -99,6 +99,7 @@ __all__ = [
     "RectifiedGrid",
     "Report",
     "SetupError",
+    "Synopsis",
     "Tile",
     "TileIndex",
     "Translation",
@@ -126,7 +127,7 @@ __all__ = [
 
 _MODULES = {
     "conformance.batch": "validate",
-    "conformance.report": "Fault Footprint NotChecked Report",
+    "conformance.report": "Fault Footprint NotChecked Report Synopsis",
     "dmf.reader": "Record",
     "conversion.documents": "from_dmf from_gml to_dmf to_gml",
     "errors": "ConformanceError EsmError LimitError ReadError SetupError UsageError WriteError",

@@ -29,6 +29,7 @@ PUBLIC = """
     convert from_dmf from_gml json_schema open read_collection read_metadata to_dmf to_gml validate
     write write_collection
     AnyCoverage Bounds Fault Footprint Fragment Marking NotChecked Numbers OtherDomain Outline
+    PointHeights Synopsis heights_at
     Record TileIndex __version__
     Contact Instrument LineageSource Link ProcessStep QualityReport Translation
 """
@@ -243,7 +244,7 @@ def test_mypy_sees_each_misuse_and_nothing_else(tmp_path):
     (tmp_path / "mypy.ini").write_text(
         f"[mypy]\nmypy_path = {ROOT}, {ROOT / 'generated'}\nfollow_imports = silent\n"
     )
-    page = (ROOT / "docs" / "building.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     (tmp_path / "page.py").write_text("".join(re.findall("```python\n(.*?)```", page, re.DOTALL)))
     command = [sys.executable, "-m", "mypy", "--strict", "use.py", "page.py"]
     lines = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout

@@ -33,7 +33,7 @@ class Overview:
         metadata = delivery.series.metadata.with_marking(delivery.marking_of(()))
         if missing := [tile.name for tile in files.tiles if not files.has(tile.name)]:
             message = f"these tiles are missing: {some_of(missing)}"
-            findings.append(Finding("delivery/missing", "error", message))
+            findings.append(Finding("collection/missing", "error", message))
         if tile := next((each for each in files.tiles if files.has(each.name)), None):
             try:
                 with delivery.opened(tile) as dataset:
@@ -41,7 +41,7 @@ class Overview:
                     metadata = metadata.with_marking(dataset.metadata.marking)
                     findings += (each.at(tile.name) for each in dataset.findings)
             except ReadError as error:
-                findings.append(Finding("delivery/unreadable", "error", error.cause, tile.name))
+                findings.append(Finding("collection/unreadable", "error", error.cause, tile.name))
         return cls(files, delivery.series.replace(metadata=metadata), first, findings)
 
     def as_json(self) -> dict[str, object]:

@@ -9,6 +9,7 @@ OUTSIDE = (
     "convert/",
     "raster/",
     "text/",
+    "collection/",
     "dmf/left-out",
     "dmf/MDSID",
     "dmf/RSEXT:vertical",

@@ -149,6 +149,7 @@ _ROWS = (
         recognises=lambda _: False,
         reader="",
         writer="dted",
+        in_records=DataFormat("DTED", "MIL-PRF-89020B", None),
     ),
 )
 

@@ -68,7 +68,9 @@ def test_people_see_a_fault_once_with_all_its_ids(esm):
 
 
 def test_json_follows_its_schema(esm):
-    result = json.loads(esm("validate", "good.jp2", "bad.jp2", "absent.jp2", "--json").out)
+    result = json.loads(
+        esm("validate", "good.jp2", "bad.jp2", "absent.jp2", "--json", "--quick").out
+    )
     jsonschema.validate(result, json.loads(esm("rules", "--report-schema").out))
     good, bad, absent = result["files"]
     assert result["version"] == 1

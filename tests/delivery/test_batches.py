@@ -117,7 +117,7 @@ def test_a_cluster_makes_the_same_delivery(cluster, local, tmp_path, monkeypatch
         "esm_model.conversion.targets.Target.write", None
     )  # nothing is written here
     deliver(DTED, "out", tile_size=300, scheduler=cluster.scheduler_address)
-    assert len(local) == 16 * 4 + 2
+    assert len(local) == 16 * 4 + 3
     assert contents("out") == local
 
 

@@ -1,5 +1,6 @@
 """Heights and marking come from one version of a source, or there is no output."""
 
+import importlib
 import os
 import pickle
 import shutil
@@ -142,12 +143,12 @@ def test_a_source_that_is_cut_short_is_not_called_damaged(monkeypatch):
     [
         ("dmf a.tif --vertical-crs 5773", "conversion.records.for_record"),
         ("dmf a.tif -o out/ --vertical-crs 5773", "conversion.records.for_record"),
-        ("preview a.tif -o out.png", "preview.figure.to_png"),
+        ("preview a.tif -o out.png", "conversion.preview.figure.to_png"),
     ],
 )
 def test_other_commands_stop(monkeypatch, capsys, command, step):
     module, _, name = step.rpartition(".")
-    before(monkeypatch, pytest.importorskip(f"esm_model.{module}"), name, replaced)
+    before(monkeypatch, importlib.import_module(f"esm_model.{module}"), name, replaced)
     assert run(command.split()) == 2
     out, err = capsys.readouterr()
     assert (out, CHANGED in err, [*Path().glob("out*")]) == ("", True, [])

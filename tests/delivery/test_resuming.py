@@ -130,7 +130,7 @@ def test_only_overwrite_removes_the_tiles_of_an_earlier_scheme(source, out):
         deliver(source, out)
     deliver(source, out, overwrite=True)
     stems = {name.partition(".")[0] for name in contents(out)}
-    assert stems == {"collection", "dem", "readme"}
+    assert stems == {"SHA256SUMS", "collection", "dem", "readme"}
 
 
 def test_the_tiles_of_a_source_that_fails_are_not_removed(tmp_path, source, out):
@@ -143,12 +143,12 @@ def test_the_tiles_of_a_source_that_fails_are_not_removed(tmp_path, source, out)
 
 def test_a_source_can_be_added_and_the_findings_are_given_again(tmp_path, source, out):
     before, findings = identities(out), []
-    other = dem(tmp_path / "other.tif", terrain(11, 11), x=7.2)
+    other = dem(tmp_path / "other.tif", terrain(11, 11) + 20, x=7.2)  # alike on their common edge
     deliver([source, other], out, tile_size=10, findings=findings)
     assert remade(out, before) == ["other_r0_c0.jp2"]
     assert esm.validate(out).conforms
     (assumed,) = (f for f in findings if f.rule == "esm-jp2/7:assumed")
-    assert assumed.location == f"{source} and 1 more"
+    assert assumed.location == f"{source}, {other}"
 
 
 def test_a_tile_is_kept_when_gdal_has_saved_its_statistics(source, out):

@@ -66,7 +66,8 @@ def test_sixteen_tiles_of_dted_validate_and_mosaic_to_the_source(out, tmp_path):
         overwrite=True,
         findings=[],
     )
-    assert errors(out) == {"esm-core/15:mixed-datums"}
+    assert errors(out) == {"esm-core/15:mixed-datums", "delivery/seal:changed"}
+    (out / "SHA256SUMS").unlink()
     tiles[5].unlink()
     assert errors(out) == {"esm-core/1:missing-tile", "esm-core/3:missing-tile"}
 
@@ -345,7 +346,7 @@ def test_bad_files_are_listed_and_the_rest_delivered(tmp_path, out):
         ({"tile_size": 1}, "160,000 tiles"),
         ({"scheme": "hex"}, "grid, quadtree, polygon"),
         ({"tile_size": 5, "polygons": "p.json"}, "--polygons cannot be used with"),
-        ({"to": "gmlcov"}, "format of tiles"),
+        ({"to": "json"}, "format of tiles"),
         ({"jobs": 0}, "at least 1"),
     ],
 )

@@ -5,6 +5,8 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from lxml import etree
+
 from esm_model.conformance.delivery.contents import (
     Contents,
     DatasetFacts,
@@ -18,7 +20,7 @@ from esm_model.conformance.delivery.others import examine, passed_over
 from esm_model.conformance.loading import load, not_well_formed
 from esm_model.conformance.subject import Settings, Subject
 from esm_model.conformance.synopsis import synopsis_of
-from esm_model.dmf.detect import records_in
+from esm_model.dmf.detect import is_record, records_in
 from esm_model.dmf.reader import read_facts
 from esm_model.dmf.series import read_series
 from esm_model.dmf.topics.extent import metres_outwards
@@ -140,12 +142,17 @@ def _read_others(contents: Contents, scope: Scope, runner: Runner) -> None:
 
 def _read_series(subject: Subject, path: Path) -> None:
     document = _parsed(path, subject.findings)
-    if document and (root := series_record_in(document.root)) is not None:
+    # One that has our name for it, and another scope, is still judged as the series' record.
+    if document and (root := _own_record(document.root)) is not None:
         _add_record(subject, replace(document, root=root))
         subject.delivery.record = document.root
         subject.delivery.series = read_series(root, [])
     else:
         subject.source.unreadable.add("record")
+
+
+def _own_record(root: etree._Element) -> etree._Element | None:
+    return root if is_record(root) else series_record_in(root)
 
 
 def _read_gml(subject: Subject, path: Path) -> None:

@@ -22,7 +22,7 @@ SERIES_RECORD = "collection.dmf.xml"
 SERIES_GML = "collection.gml"
 RECEIPTS = ".esm-resume"
 
-APART = "delivery/apart"
+APART = "collection/apart"
 """The rule of the warning that a delivery's tiles do not make one coverage."""
 
 _HEAD = 1 << 14

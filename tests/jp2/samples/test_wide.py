@@ -12,7 +12,7 @@ from esm_model.errors import ReadError, WriteError
 from esm_model.jp2 import Depth
 from esm_model.jp2.markers import CodingStyle, Quantization
 from esm_model.jp2.samples import codecs, openjpeg
-from esm_model.jp2.samples.wide import machine_code, tile_encoder
+from esm_model.jp2.samples.wide import _jit, machine_code, tile_encoder
 from tests.jp2.support import codestream, decode, gdal_decode, gdal_encode, hills, noise
 
 INT16 = Depth(16, signed=True)
@@ -154,6 +154,32 @@ def test_the_decoder_loads_where_no_cache_can_be_written():
     # This leaves numba only a place for its cache that does not apply to a file.
     code = "import esm_model.jp2.samples.wide.tile_decoder; print('loaded')"
     assert python(code, NUMBA_CACHE_LOCATOR_CLASSES="IPythonCacheLocator") == "loaded"
+
+
+@pytest.mark.parametrize(
+    ("files", "damage"),
+    [
+        ("*.nbi", lambda data: b""),
+        ("*.nb?", lambda data: data[: len(data) // 2]),
+        ("*.nbc", lambda data: data[:500] + bytes(1000) + data[1500:]),
+    ],
+    ids=["emptied", "cut", "zeroed"],
+)
+def test_a_damaged_cache_of_numba_is_made_again(tmp_path, monkeypatch, files, damage):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+
+    def is_compiled_anew():
+        def double(number):
+            return 2 * number
+
+        compiled = _jit.entry_point(double)
+        assert compiled(21) == 42
+        return not compiled.stats.cache_hits
+
+    assert is_compiled_anew()
+    for file in tmp_path.rglob(files):
+        file.write_bytes(damage(file.read_bytes()))
+    assert [is_compiled_anew(), is_compiled_anew()] == [True, False]
 
 
 def test_a_later_process_encodes_a_large_image_without_numba_or_openjpeg():

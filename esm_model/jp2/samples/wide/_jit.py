@@ -1,9 +1,14 @@
 """How the block coder's functions are compiled."""
 
+import contextlib
+import hashlib
+import pickle
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.serialize import dumps
 from numba.extending import intrinsic, register_jitable
 
 from esm_model.jp2.samples.wide import source_digest
@@ -29,13 +34,44 @@ def compiled(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Compile a function on first use, to run without the GIL, and keep the result on disk."""
-    try:
+    dispatcher = njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(OSError, RuntimeError):  # No folder is writable.
         # numba notices changes to this function's file, but not to the files that it calls into.
         # It names its cache after the function, so the name carries a digest of them all.
         function.__qualname__ += f"_{source_digest()}"
-        return cast(Function, njit(nogil=True, error_model="numpy", cache=True)(function))
-    except (OSError, RuntimeError):  # Neither the package's folder nor the user's is writable.
-        return cast(Function, njit(nogil=True, error_model="numpy")(function))
+        dispatcher._cache = _CheckedCache(function)  # as `cache=True` does with numba's own
+    return cast(Function, dispatcher)
+
+
+class _Digested(CompileResultCacheImpl):  # type: ignore[misc]
+    """Keeps a digest with the compiled code, so that damaged code is never run."""
+
+    def reduce(self, result: Any) -> tuple[bytes, bytes]:
+        code = dumps(super().reduce(result))
+        return hashlib.sha256(code).digest(), code
+
+    def rebuild(self, context: Any, kept: tuple[bytes, bytes]) -> Any:
+        digest, code = kept
+        is_whole = hashlib.sha256(code).digest() == digest
+        return super().rebuild(context, pickle.loads(code)) if is_whole else None
+
+
+class _CheckedCache(FunctionCache):  # type: ignore[misc]
+    """numba's cache, in which a damaged file counts as absent and a full disk as no fault."""
+
+    _impl_class = _Digested
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # A damaged pickle can raise anything.
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, result)
 
 
 def _instruction(definition: Callable[..., Any]) -> Callable[..., int]:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any
 
 from lxml import etree
 
@@ -16,7 +18,7 @@ from esm_model.dmf.facts import Facts, Read, locales_in
 from esm_model.dmf.log import Log
 from esm_model.dmf.parts import PLACES, Place, local, name_of
 from esm_model.dmf.resource import DmfResource
-from esm_model.dmf.statements import LISTS, MORE, Statement, holds, statements
+from esm_model.dmf.statements import LISTS, MORE, Statement, holds, items_in, statements
 from esm_model.dmf.topics.outlines import drop_untrue
 from esm_model.dmf.values import XS
 from esm_model.errors import ReadError
@@ -62,7 +64,8 @@ class CarriedParts:
         self._parts = dict(_bound(metadata.carried, prefix, findings))
         self._languages = locales_in({f: f.slot for f in self._parts}, _reader(self._parts))
         self.locales = {language: id for id, language in reversed(self._languages.items())}
-        self._added: set[int] = set()
+        self._items = items_in(metadata)
+        self._ours: dict[str, dict[Hashable, list[Binding]]] = {}
 
     def put_back(self, resource: DmfResource, objects: Mapping[str, Binding]) -> set[str]:
         """Add the parts to a record, in place of those of ours that they repeat.
@@ -90,7 +93,6 @@ class CarriedParts:
                     raise _UnfitError(f"{code} is not DMF's")
                 self._fit_extent(part, fragment, resource)
                 stated |= self._add(part, place, containers[place.container], metadata)
-                self._added.add(id(part))
             except _UnfitError as error:
                 self._findings.append(_left_out(fragment, str(error)))
                 continue
@@ -114,6 +116,16 @@ class CarriedParts:
     def _statements(self, part: Binding, place: Place) -> list[Statement]:
         return [s for s in statements(part, place.slot, Log(), self._languages) if s != MORE]
 
+    def _alike(self, place: Place, present: Any, stated: list[Statement]) -> set[int]:
+        """Return the ids of our own parts in a place that some statements may repeat."""
+        if place.slot not in self._ours:
+            index = self._ours[place.slot] = defaultdict(list)
+            for ours in present if place.repeats else filter(None, [present]):
+                items = (s for s in self._statements(ours, place) if s[0] in LISTS and s[1])
+                index[next(map(_gist, items), None)].append(ours)
+        gists = (None, *(_gist(each) for each in stated if each[0] in LISTS))
+        return {id(ours) for gist in gists for ours in self._ours[place.slot].get(gist, ())}
+
     def _add(self, part: Binding, place: Place, container: Binding, metadata: Metadata) -> set[str]:
         """Add one part, and return the keys that it states."""
         present = getattr(container, place.field)
@@ -122,11 +134,9 @@ class CarriedParts:
         stated = self._statements(part, place)
         keys = {key for key, _ in stated}
         for statement in stated:
-            _require_current(statement, metadata)
+            _require_current(statement, metadata, self._items)
 
         def is_repeated(ours: Binding) -> bool:
-            if id(ours) in self._added:
-                return False
             own = self._statements(ours, place) if stated else []
             if getattr(ours, "nil_reason", None) and not any(value for _, value in own):
                 return True
@@ -137,12 +147,17 @@ class CarriedParts:
             stated[:] = [each for each in stated if each not in twins or each[0] not in LISTS]
             return True
 
+        alike = self._alike(place, present, stated)
         if place.repeats:
-            repeated = [index for index, ours in enumerate(present) if is_repeated(ours)]
+            repeated = [
+                index
+                for index, ours in enumerate(present)
+                if id(ours) in alike and is_repeated(ours)
+            ]
             for index in reversed(repeated):
                 del present[index]
             present.insert(repeated[0] if repeated else len(present), part)
-        elif present is None or is_repeated(present):
+        elif present is None or (id(present) in alike and is_repeated(present)):
             setattr(container, place.field, part)
         else:
             raise _UnfitError("the record has room for only one")
@@ -171,12 +186,18 @@ def with_later_facts(metadata: Metadata) -> Metadata:
     return filled.replace(carried=[each for each in metadata.carried if each not in held])
 
 
-def _require_current(statement: Statement, metadata: Metadata) -> None:
+def _require_current(statement: Statement, metadata: Metadata, items: set[Statement]) -> None:
     key = statement[0]
     if key not in Metadata.model_fields or key in _MAY_DIFFER:
         return
-    if not holds(metadata, statement) and (key not in LATER or getattr(metadata, key)):
+    if not holds(metadata, items, statement) and (key not in LATER or getattr(metadata, key)):
         raise _UnfitError(f"it does not agree with `{key}` in the metadata")
+
+
+def _gist(item: Statement) -> Hashable:
+    """Return what an item of a list has in common with its twin."""
+    key, value = item
+    return (key, value.organisation, value.role) if isinstance(value, Contact) else item
 
 
 def _twin(ours: Statement, theirs: list[Statement]) -> Statement | None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Generic, TypeVar, get_args
 
 from esm_model.dmf import mapping
-from esm_model.dmf.statements import JOINED, LISTS, Statement, holds
+from esm_model.dmf.statements import JOINED, LISTS, Statement, holds, items_in
 from esm_model.dmf.topics.contacts import without_producer
 from esm_model.model.metadata import Metadata
 from esm_model.model.metadata_parts import Contact, Surface
@@ -60,10 +60,11 @@ class Facts(Generic[K]):
         """Return the parts that say nothing which the fields do not."""
         # One language of the data that is not the record's replaces ours, so all are carried.
         languages_agree = set(self.stated["data_language"]) <= {metadata.language}
+        items = items_in(metadata)
         return [
             name
             for name, made in self.made.items()
-            if all(holds(metadata, statement) for statement in made)
+            if all(holds(metadata, items, statement) for statement in made)
             and (languages_agree or "data_language" not in dict(made))
         ]
 

@@ -96,15 +96,20 @@ def _translations(found: Found) -> Iterator[Statement]:
                 yield "translations", (language, found.row.key, words)
 
 
-def holds(metadata: Metadata, statement: Statement) -> bool:
-    """Tell whether writing the fields would make this statement too."""
+def items_in(metadata: Metadata) -> set[Statement]:
+    """Return a statement for each item of the fields that are lists."""
+    return {(key, item) for key in LISTS for item in getattr(metadata, key)}
+
+
+def holds(metadata: Metadata, items: set[Statement], statement: Statement) -> bool:
+    """Tell whether writing the fields would make this statement too. See `items_in`."""
     key, value = statement
     if key == "translations":
         language, name, words = value
         return bool(getattr(metadata.translations.get(language), name, None) == words)
     if key in LISTS:
         is_producer = isinstance(value, Contact) and value.organisation == metadata.organisation
-        return value in getattr(metadata, key) or (is_producer and value.is_bare)
+        return statement in items or (is_producer and value.is_bare)
     if key in JOINED and value:
         return value in (getattr(metadata, key) or "")
     if key in Metadata.model_fields:

@@ -1,5 +1,7 @@
 """How the block coder's functions are compiled."""
 
+# mypy: allow-untyped-calls
+
 import contextlib
 import hashlib
 import pickle
@@ -34,16 +36,16 @@ def compiled(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Compile a function on first use, to run without the GIL, and keep the result on disk."""
-    dispatcher = njit(nogil=True, error_model="numpy")(function)
+    dispatcher: Any = njit(nogil=True, error_model="numpy")(function)
     with contextlib.suppress(OSError, RuntimeError):  # No folder is writable.
         # numba notices changes to this function's file, but not to the files that it calls into.
         # It names its cache after the function, so the name carries a digest of them all.
         function.__qualname__ += f"_{source_digest()}"
-        dispatcher._cache = _CheckedCache(function)  # as `cache=True` does with numba's own
+        dispatcher._cache = _CheckedCache(function)  # where `cache=True` puts its own
     return cast(Function, dispatcher)
 
 
-class _Digested(CompileResultCacheImpl):  # type: ignore[misc]
+class _Digested(CompileResultCacheImpl):
     """Keeps a digest with the compiled code, so that damaged code is never run."""
 
     def reduce(self, result: Any) -> tuple[bytes, bytes]:
@@ -56,7 +58,7 @@ class _Digested(CompileResultCacheImpl):  # type: ignore[misc]
         return super().rebuild(context, pickle.loads(code)) if is_whole else None
 
 
-class _CheckedCache(FunctionCache):  # type: ignore[misc]
+class _CheckedCache(FunctionCache):
     """numba's cache, in which a damaged file counts as absent and a full disk as no fault."""
 
     _impl_class = _Digested

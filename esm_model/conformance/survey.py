@@ -1,15 +1,23 @@
 """One pass over a coverage's samples, which judges nothing."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from esm_model.heights.access import Samples
+from esm_model.files.threads import map_ahead, usable_cores
+from esm_model.heights.access import Samples, Window
 from esm_model.heights.heights import blocks
+from esm_model.heights.scaling import Mask, equal_to
 from esm_model.model.fields import RangeField
-from esm_model.model.samples import FURTHEST_M, format_number
+from esm_model.model.samples import FURTHEST_M, Scaling, format_number
 from esm_model.model.units import METRES
+
+_MOST_THREADS = 4  # each holds a window several times over
 
 
 @dataclass
@@ -38,6 +46,18 @@ class FieldSurvey:
         """Spell a stored value in the fewest digits that are that very sample."""
         return format_number(float(str(np.dtype(self.dtype).type(value))))
 
+    def add(self, later: "FieldSurvey") -> None:
+        """Take in the figures of more cells."""
+        ends = (self.minimum, self.maximum, later.minimum, later.maximum)
+        known = [end for end in ends if end is not None]
+        self.minimum, self.maximum = min(known, default=None), max(known, default=None)
+        self.voids += later.voids
+        self.impossible += later.impossible
+        self.example = later.example if later.impossible else self.example
+        if beyond := self.impossible_ends + later.impossible_ends:
+            self.impossible_ends = min(beyond), max(beyond)
+        self.dtype = later.dtype
+
 
 @dataclass
 class Survey:
@@ -65,43 +85,61 @@ class Survey:
 def survey(samples: Samples, fields: Sequence[RangeField]) -> Survey:
     """Read every sample once."""
     result = Survey([FieldSurvey() for _ in fields], samples.width * samples.height)
-    for window in blocks(samples.width, samples.height):
-        bands = samples.read(window)
-        all_void = np.ones(bands[0].values.shape, bool) if bands else np.zeros(0, bool)
-        for index, (band, field, seen) in enumerate(
-            zip(bands, fields, result.fields, strict=False)
-        ):
-            values = band.values
-            seen.dtype, void = values.dtype.name, np.zeros(values.shape, bool)
-            for declared in field.voids:
-                void |= (
-                    np.isnan(values)
-                    if np.isnan(declared.value)
-                    else values == np.float64(declared.value)
-                )
-            if band.valid is not None:
-                result.hidden += int((~band.valid & ~void).sum())
-                all_void &= band.valid
-                void |= ~band.valid
-            if void.shape == all_void.shape:
-                all_void &= void
-            seen.voids += int(void.sum())
-            scale, offset = samples.scaling(index)
-            heights = values[~void]
-            metres = (heights.astype(np.float64) * scale + offset) * float(
-                METRES.get(field.unit or "", 0)
-            )
-            possible = np.abs(metres) <= FURTHEST_M
-            if not possible.all():
-                seen.impossible += int((~possible).sum())
-                seen.example = float(heights[~possible][0])
-                if (finite := heights[~possible & np.isfinite(heights)]).size:
-                    ends = [float(finite.min()), float(finite.max()), *seen.impossible_ends]
-                    seen.impossible_ends = min(ends), max(ends)
-                heights = heights[possible]
-            if heights.size:
-                ends = [float(heights.min()), float(heights.max())]
-                ends += [end for end in (seen.minimum, seen.maximum) if end is not None]
-                seen.minimum, seen.maximum = min(ends), max(ends)
-        result.opaque_voids += int(all_void.sum())
+    windows, threads = blocks(samples.width, samples.height), min(usable_cores(), _MOST_THREADS)
+    with closing(map_ahead(partial(_of_window, samples, fields), windows, threads)) as parts:
+        for part in parts:
+            result.opaque_voids += part.opaque_voids
+            result.hidden += part.hidden
+            for seen, more in zip(result.fields, part.fields, strict=False):
+                seen.add(more)
     return result
+
+
+def _of_window(samples: Samples, fields: Sequence[RangeField], window: Window) -> Survey:
+    result, bands = Survey([], window.width * window.height), samples.read(window)
+    all_void = np.ones(bands[0].values.shape if bands else 0, bool)
+    for index, (band, field) in enumerate(zip(bands, fields, strict=False)):
+        values = band.values
+        void = np.zeros(values.shape, bool)
+        for declared in field.voids:
+            void |= _exactly(values, declared.value)
+        if band.valid is not None:
+            result.hidden += int(np.count_nonzero(~band.valid & ~void))
+            all_void &= band.valid
+            void |= ~band.valid
+        if void.shape == all_void.shape:
+            all_void &= void
+        heights = values[~void] if void.any() else values
+        seen = _of_heights(heights, samples.scaling(index), float(METRES.get(field.unit or "", 0)))
+        seen.voids = values.size - heights.size
+        result.fields.append(seen)
+    result.opaque_voids = int(np.count_nonzero(all_void))
+    return result
+
+
+def _exactly(values: NDArray[Any], void: float) -> Mask:
+    """Mark the cells that hold a value. A float that it would only round to does not count."""
+    if values.dtype.kind != "f" or np.isnan(void):
+        return equal_to(values, void)
+    return np.asarray(values == np.float64(void))
+
+
+def _of_heights(heights: NDArray[Any], scaling: Scaling, unit_m: float) -> FieldSurvey:
+    def are_possible(values: NDArray[Any]) -> Mask:
+        scale, offset = scaling
+        return np.abs((values.astype(np.float64) * scale + offset) * unit_m) <= FURTHEST_M
+
+    seen = FieldSurvey(dtype=heights.dtype.name)
+    # If the extremes are possible, so is all between them. A NaN is both extremes.
+    if not are_possible(ends := _extremes(heights)).all():
+        possible = are_possible(heights)
+        others, ends = heights[~possible], _extremes(heights[possible])
+        seen.impossible, seen.example = others.size, float(others[0])
+        seen.impossible_ends = tuple(map(float, _extremes(others[np.isfinite(others)])))
+    if ends.size:
+        seen.minimum, seen.maximum = map(float, ends)
+    return seen
+
+
+def _extremes(values: NDArray[Any]) -> NDArray[Any]:
+    return np.array([values.min(), values.max()] if values.size else [])

@@ -59,7 +59,7 @@ def map_ahead(
 
     That thread calls `meanwhile` once, after it has queued enough to keep the others busy.
     """
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="jp2")
+    pool = ThreadPoolExecutor(threads, "jp2", initializer=_SHARE.set, initargs=(_SHARE.get(),))
     pending: deque[Future[Result]] = deque()
     jobs = iter(jobs)
     try:

@@ -11,15 +11,13 @@ from typing import BinaryIO
 import numpy as np
 from lxml.builder import E
 from lxml.etree import tostring
-from rasterio.io import MemoryFile
-from rasterio.transform import Affine
 
 from esm_model.dmf.data_format import GEOTIFF
 from esm_model.dmf.writer import write_record
-from esm_model.errors import WriteError
 from esm_model.files.threads import Progress, map_ahead, usable_cores
 from esm_model.findings import Finding
 from esm_model.formats.geotiff.directory import TagValue, Type, build_head
+from esm_model.formats.geotiff.lzw import TILE, Compressor, compressor
 from esm_model.formats.geotiff.producer import producer_texts
 from esm_model.formats.geotiff.tags import (
     GEOGRAPHIC,
@@ -27,7 +25,6 @@ from esm_model.formats.geotiff.tags import (
     PIXEL_IS_AREA,
     PIXEL_IS_POINT,
     PROJECTED,
-    GeoTiffTags,
     Key,
     Tag,
     citation,
@@ -37,7 +34,6 @@ from esm_model.formats.geotiff.tile_checksums import SOFTWARE, with_checksum
 from esm_model.formats.plan import Plan
 from esm_model.heights.access import Samples, Window
 from esm_model.heights.encoding import signed_type
-from esm_model.heights.gdal_calls import calling
 from esm_model.heights.heights import blocks
 from esm_model.model import constraints
 from esm_model.model.coverage import GridCoverage
@@ -55,7 +51,6 @@ _SIGNED, _FLOAT = 2, 3
 _GREYSCALE = 1
 _INCH, _DOTS_PER_INCH = 2, 254
 _USE_JP2 = "Write GMLJP2, which can hold it"
-_TILE = 256
 _MOST_THREADS = 4  # each holds a window several times over
 
 
@@ -201,15 +196,17 @@ def _write_tiles(
 ) -> dict[int, TagValue]:
     """Append the tiles to a file, and return the tags that find them.
 
-    GDAL compresses, in memory, and we write. Left to write the file itself, it could not set
-    every tag, and rasterio would not report a disk that fills while the file is closed.
+    Left to write the file, GDAL could not set every tag, and rasterio would not report a disk that
+    fills while the file is closed.
     """
-    windows = list(blocks(samples.width, samples.height, 4 * _TILE, 4 * _TILE))
+    windows = list(blocks(samples.width, samples.height, 4 * TILE, 4 * TILE))
     places: dict[tuple[int, int], tuple[int, int]] = {}
     threads = min(usable_cores(), _MOST_THREADS)
-    with closing(map_ahead(partial(_compress, samples, fields), windows, threads)) as compressed:
+    compress = compressor(samples.width * samples.height * len(fields))
+    work = partial(_tiles, samples, fields, compress)
+    with closing(map_ahead(work, windows, threads)) as compressed:
         for done, (window, tiles) in enumerate(zip(windows, compressed, strict=True), 1):
-            parts = blocks(window.width, window.height, _TILE, _TILE)
+            parts = blocks(window.width, window.height, TILE, TILE)
             for part, tile in zip(parts, tiles, strict=True):
                 places[window.row + part.row, window.column + part.column] = file.tell(), len(tile)
                 file.write(tile)
@@ -219,37 +216,19 @@ def _write_tiles(
     return {
         Tag.COMPRESSION: TagValue.of(Type.SHORT, LZW),
         Tag.SOFTWARE: TagValue.text(SOFTWARE),
-        Tag.TILE_WIDTH: TagValue.of(Type.SHORT, _TILE),
-        Tag.TILE_LENGTH: TagValue.of(Type.SHORT, _TILE),
+        Tag.TILE_WIDTH: TagValue.of(Type.SHORT, TILE),
+        Tag.TILE_LENGTH: TagValue.of(Type.SHORT, TILE),
         Tag.TILE_OFFSETS: TagValue.of(Type.LONG8, *offsets),
         Tag.TILE_BYTE_COUNTS: TagValue.of(Type.LONG, *lengths),
     }
 
 
-def _compress(samples: Samples, fields: Sequence[RangeField], window: Window) -> list[bytes]:
+def _tiles(
+    samples: Samples, fields: Sequence[RangeField], compress: Compressor, window: Window
+) -> list[bytes]:
     bands = samples.read(window)
     values = np.stack([band.values for band in bands])
     for plane, band, field in zip(values, bands, fields, strict=True):
         if field.other_voids and band.valid is not None:
             plane[~band.valid] = field.void  # Other software would take them for heights.
-    with calling(None, WriteError), MemoryFile() as memory:
-        with memory.open(
-            driver="GTiff",
-            width=window.width,
-            height=window.height,
-            count=len(values),
-            dtype=values.dtype,
-            transform=Affine.scale(2, -2),  # any will do: without one, rasterio warns
-            compress="LZW",
-            tiled=True,
-            blockxsize=_TILE,
-            blockysize=_TILE,
-            interleave="PIXEL",
-            endianness="LITTLE",
-            num_threads=1,
-        ) as dataset:
-            dataset.write(values)
-        data = memory.read()
-    tags = GeoTiffTags.read(data)
-    places = zip(tags.numbers(Tag.TILE_OFFSETS), tags.numbers(Tag.TILE_BYTE_COUNTS), strict=True)
-    return [with_checksum(data[int(start) : int(start + size)]) for start, size in places]
+    return [with_checksum(tile) for tile in compress(values)]

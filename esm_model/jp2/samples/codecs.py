@@ -9,18 +9,13 @@ from esm_model.jp2.markers import BlockOption, CodingStyle, Quantization
 from esm_model.jp2.samples.packets import MAX_BLOCKS, read_packets, unreadable_feature
 from esm_model.jp2.samples.partition import estimate_blocks
 from esm_model.jp2.samples.tiles import Codec, CodedTile, Samples, TileDecoder
-from esm_model.jp2.samples.wide import machine_code
+from esm_model.jp2.samples.wide import machine_code, tile_encoder
 
 MAX_BITS = 32
 OPENJPEG_ENCODES = 23
 """Above this many bits, OpenJPEG's encoder overflows and reports nothing."""
 OPENJPEG_DECODES = 28
 """Above this many bits, its decoder may meet more bit planes than it can hold, and fails."""
-
-# The samples from which the wide encoder saves more than it takes to load, and those from which
-# it is worth compiling once, since such images seldom come alone.
-_REPAYS_LOADING = 1 << 19
-_REPAYS_COMPILING = 1 << 23
 
 _OPTIONS_BEYOND_WIDE = {
     BlockOption.BYPASS: "arithmetic coding bypass",
@@ -40,24 +35,13 @@ def component_encoder(depth: Depth, codec: Codec | None, samples: int) -> Compon
         raise UsageError(f"OpenJPEG would corrupt {depth} samples; it is exact up to 23 bits")
     if codec == "wide" or depth.bits > OPENJPEG_ENCODES:
         with _needing_numba(f"writing {depth} samples"):
-            return _wide_encoder()
-    if codec is None and samples >= _REPAYS_LOADING:
-        # Whatever is absent or broken in the extra, OpenJPEG can do this work.
-        with contextlib.suppress(Exception):
-            if machine_code.is_ready() or (
-                samples >= _REPAYS_COMPILING and machine_code.can_be_kept()
-            ):
-                return _wide_encoder()
+            machine_code.load(tile_encoder.ENCODER)
+        return tile_encoder.encode_component
+    if codec is None and machine_code.repays(tile_encoder.ENCODER, samples):
+        return tile_encoder.encode_component
     from esm_model.jp2.samples import openjpeg
 
     return openjpeg.encode_component
-
-
-def _wide_encoder() -> ComponentEncoder:
-    from esm_model.jp2.samples.wide import tile_encoder
-
-    machine_code.encoder()
-    return tile_encoder.encode_component
 
 
 def open_tile(tile: CodedTile, codec: Codec | None, threads: int) -> TileDecoder:

@@ -1,4 +1,3 @@
-import functools
 import sys
 
 import pytest
@@ -13,7 +12,6 @@ def without(tmp_path, monkeypatch):
     def remove(package):
         monkeypatch.setitem(sys.modules, package, None)
         monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-        fresh = functools.cache(machine_code._encoder.__wrapped__)
-        monkeypatch.setattr(machine_code, "_encoder", fresh)
+        monkeypatch.setattr(machine_code, "_LOADED", {})
 
     return remove

@@ -1,4 +1,3 @@
-import functools
 import os
 import struct
 import subprocess
@@ -183,7 +182,7 @@ def test_a_damaged_cache_of_numba_is_made_again(tmp_path, monkeypatch, files, da
 
 
 def test_a_later_process_encodes_a_large_image_without_numba_or_openjpeg():
-    machine_code.encoder()
+    machine_code.load(tile_encoder.ENCODER)
     code = """
 import io, sys, numpy, zlib
 from esm_model.jp2 import Depth
@@ -201,7 +200,8 @@ print(zlib.crc32(out.getvalue()), "numba" in sys.modules, "rasterio" in sys.modu
 def cache(tmp_path, monkeypatch):
     """An empty cache, in a process that has no encoder yet and only pretends to compile one."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(machine_code, "_encoder", functools.cache(lambda: None))
+    monkeypatch.setattr(machine_code, "_LOADED", {})
+    monkeypatch.setattr(machine_code, "_compile", lambda _: None)
     return tmp_path / "cache"
 
 
@@ -219,11 +219,11 @@ def test_nothing_is_compiled_that_cannot_be_kept(cache):
 
 
 def test_damaged_machine_code_is_never_loaded(cache):
-    machine_code._write(b"code")
-    assert machine_code.is_ready()
+    machine_code._write(tile_encoder.ENCODER, b"code")
+    assert machine_code.is_ready(tile_encoder.ENCODER)
     (file,) = cache.iterdir()
     file.write_bytes(file.read_bytes()[:-1])
-    assert not machine_code.is_ready()
+    assert not machine_code.is_ready(tile_encoder.ENCODER)
 
 
 @pytest.mark.parametrize("absent", ["llvmlite", "numba"])

@@ -10,8 +10,9 @@ from pathlib import Path
 
 
 @functools.cache
-def source_digest() -> str:
-    """Return a digest of the files that the codec is compiled from."""
-    folder = Path(__file__).parent
-    sources = [*sorted(folder.glob("*.py")), folder.parent / "packets.py"]
+def source_digest(*others: Path) -> str:
+    """Return a digest of the files that the codec is compiled from, and of any other folders."""
+    here = Path(__file__).parent
+    sources = [path for folder in (here, *others) for path in sorted(folder.glob("*.py"))]
+    sources.append(here.parent / "packets.py")
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

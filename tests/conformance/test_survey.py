@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+from esm_model.conformance.survey import FieldSurvey, Survey, survey
+from esm_model.heights.heights import ArraySamples
+from esm_model.model.fields import RangeField
+
+
+@pytest.mark.parametrize("dtype", ["int32", "float32"])
+def test_the_figures_of_several_windows_add_up(dtype):
+    values = np.ma.masked_array(np.full((2, 9000), 100, dtype), mask=False)
+    values[0, [5, 8000]] = -3, 700
+    values[0, [6, 2500, 4500]] = 5e7, -9e7, 6e7
+    values[:, 6144:8192:2] = -32767
+    values[0, 8000], values[1, 3000] = 700, np.ma.masked
+    field = RangeField(name="height", unit="m", sample_type=dtype, void=-32767)
+    seen = FieldSurvey(-3, 700, 2048, 3, 6e7, (-9e7, 6e7), dtype)
+    assert survey(ArraySamples(values), [field]) == Survey([seen], 18_000, 2047, 1)
+
+
+def test_an_undeclared_nan_is_impossible_and_hides_no_height():
+    values = np.ma.masked_array(np.array([[4, np.nan, 9]], "float32"), mask=False)
+    (seen,) = survey(ArraySamples(values), [RangeField(name="height", unit="m")]).fields
+    assert (seen.minimum, seen.maximum, seen.impossible, seen.impossible_ends) == (4, 9, 1, ())

@@ -1,5 +1,7 @@
 """How the templates spell classes and fields in Python."""
 
+from typing import cast
+
 from .model import UNBOUNDED, Class, Field, Model, Simple, Substitutes
 
 # A schema can name a class `Decimal`, as ISO 19139 does, so Python's is never spelt bare.
@@ -64,12 +66,24 @@ def annotation(field: Field) -> str:
         return "dict[str, str]"
     if isinstance(field.type, Simple):
         item = " | ".join(dict.fromkeys(map(_python_type, field.type.types)))
+        if values := _enumeration(field.type):
+            item = f"xs.Literal[{', '.join(map(repr, values))}]"
         item = f"list[{item}]" if field.type.tokens else item
     else:
         item = " | ".join(map(reference, targets(field))) or "xs.Open"
     if _is_list(field):
         return f"list[{item}]"
+    if any(map(_is_global_element, targets(field))):
+        return f"xs.Substitutable[{item}]"
     return item if _empty_text(field) else f"{item} | None"
+
+
+def _is_global_element(target: Class | Substitutes) -> bool:
+    return isinstance(target, Substitutes) or (target.is_element and not target.owner)
+
+
+def _enumeration(simple: Simple) -> tuple[str, ...]:
+    return cast(tuple[str, ...], dict(simple.facets).get("enumeration", ()))
 
 
 def declaration(field: Field, cls: Class) -> str:
@@ -94,6 +108,8 @@ def declaration(field: Field, cls: Class) -> str:
 def _default(field: Field) -> list[str]:
     """Return the default, which is always "absent": the schema's would end up in the output."""
     if field.kind == "text":
+        if isinstance(field.type, Simple) and _enumeration(field.type):
+            return [_empty_text(field) or "default=None"]
         return [_empty_text(field)] if _empty_text(field) else []
     if field.required:
         return []
@@ -108,7 +124,8 @@ def _empty_text(field: Field) -> str:
         return ""
     if field.type.tokens:
         return "default_factory=list"
-    return "default=''" if set(map(_python_type, field.type.types)) == {"str"} else ""
+    is_text = set(map(_python_type, field.type.types)) == {"str"}
+    return "default=''" if is_text and not _enumeration(field.type) else ""
 
 
 def _is_list(field: Field) -> bool:

@@ -26,7 +26,7 @@ from esm_model.findings import Finding
 from esm_model.model.base import is_uri
 from esm_model.model.metadata import Fragment, Metadata
 from esm_model.model.metadata_parts import Contact
-from esm_model.xml import Binding, bind, parse
+from esm_model.xml import Binding, bind, parse, verbatim
 from esm_model.xml.names import XSI_TYPE, expand, split
 from esm_model.xml.values import reader
 
@@ -269,7 +269,7 @@ def _add_marking(
     ours = present[0].md_constraints
     assert isinstance(ours, gmd.MD_SecurityConstraints_Type)
     is_first = type(ours) is gmd.MD_SecurityConstraints
-    part.md_constraints = dataclasses.replace(
+    kept = dataclasses.replace(
         theirs,
         use_limitation=[],
         classification=ours.classification,
@@ -277,6 +277,7 @@ def _add_marking(
         classification_system=ours.classification_system,
         handling_description=ours.handling_description if is_first else None,
     )
+    part.md_constraints = verbatim(kept)
     if is_first:
         present[0] = part
     else:

@@ -13,7 +13,7 @@ from esm_model.errors import UsageError, require_choice
 from esm_model.formats.table import DATA_FORMATS, NAMES, DataFormatName, FormatName
 from esm_model.gml.common.stated import AxisOrder, Origin, Overrides
 from esm_model.heights.regridding.options import Regridding, Resampling, Spacing
-from esm_model.model.crs import CrsLike, horizontal_facts, split_crs
+from esm_model.model.crs import CrsLike, crs_as_text, horizontal_facts, split_crs
 from esm_model.model.crs_names import parse_crs_name
 from esm_model.model.grid import Bounds
 from esm_model.model.layer import PlacedBy
@@ -242,21 +242,8 @@ def _numbers(name: str, given: float | Iterable[float] | None) -> list[float]:
     return list({format_number(value): value for value in values}.values())
 
 
-def _spelt(crs: Any) -> Any:
-    """Spell a CRS of pyproj or rasterio as the commands take it, such as `32632+5773`."""
-    if not hasattr(crs, "to_epsg"):
-        return crs
-    import pyproj
-
-    whole = pyproj.CRS(crs)
-    codes = [part.to_epsg() for part in whole.sub_crs_list or [whole]]
-    if None in codes:
-        raise UsageError(f"the CRS {whole.name!r} has no EPSG code")
-    return "+".join(map(str, codes))
-
-
 def _datum(crs: Any) -> Any:
-    return vertical_crs_named(crs) if isinstance(crs := _spelt(crs), str) else crs
+    return vertical_crs_named(crs) if isinstance(crs := crs_as_text(crs), str) else crs
 
 
 def _box(given: Any) -> Bounds:
@@ -278,7 +265,7 @@ def _band(band: Any) -> Any:
 
 
 _SPELLINGS: dict[str, Callable[[Any], Any]] = {
-    **dict.fromkeys(("crs", "to_crs", "to_vertical_crs"), _spelt),
+    **dict.fromkeys(("crs", "to_crs", "to_vertical_crs"), crs_as_text),
     **dict.fromkeys(("unit", "source_unit"), unit_code),
     **dict.fromkeys(("to", "sample_type"), str.lower),
     "vertical_crs": _datum,

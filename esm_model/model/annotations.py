@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Protocol, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from esm_model.model.base import FROZEN, Accepts, Finite, Model, Name, Text, default
+from esm_model.model.base import FROZEN, Accepts, Finite, Model, Name, Text, UriReference, default
 from esm_model.model.crs import CrsField
 from esm_model.model.grid import Bounds, BoundsField
 
@@ -113,7 +113,7 @@ class Resource(Model):
     """
 
     file: _File = default(None)
-    uri: Text | None = None
+    uri: UriReference | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

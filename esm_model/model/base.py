@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Generic, Self, TypeVar
+from urllib.parse import quote
 
 from pydantic import (
     AfterValidator,
@@ -233,4 +234,14 @@ def _uri(text: str) -> str:
     return text
 
 
+def as_uri(text: str) -> str:
+    """Return a valid `xs:anyURI` as it is, and any other text with its delimiters escaped."""
+    if is_uri(text):
+        return text
+    escaped = re.sub(r"%(?![0-9A-Fa-f]{2})|[\[\]]|#(?=.*#)", lambda sign: quote(sign[0]), text)
+    return escaped if is_uri(escaped) else quote(text, safe="")
+
+
 Uri = Annotated[Text, AfterValidator(_uri)]
+UriReference = Annotated[Text, AfterValidator(as_uri)]
+"""A URI that may come from a file, and so is mended rather than refused."""

@@ -8,7 +8,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from esm_model.errors import ConformanceError, UsageError
 from esm_model.findings import Finding, reporting
 from esm_model.model import constraints
-from esm_model.model.base import FROZEN, Accepts, Model, Name, Text, default, require
+from esm_model.model.base import FROZEN, Accepts, Model, Name, Text, UriReference, default, require
 from esm_model.model.crs import CrsLike
 from esm_model.model.display import as_html
 from esm_model.model.fields import ElevationField, RangeField, UnitLike
@@ -56,8 +56,8 @@ class DataFile(Model):
         mime_type: Such as `image/tiff`.
     """
 
-    href: Text
-    mime_type: Text | None = None
+    href: UriReference
+    mime_type: UriReference | None = None
 
 
 class BaseCoverage(Model):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol
 
 from pydantic import BeforeValidator
 
+from esm_model.errors import UsageError
 from esm_model.model.base import Accepts, Text
 from esm_model.model.crs_names import WGS84, parse_crs_name
 from esm_model.model.units import unit_code
@@ -193,6 +194,19 @@ class CrsObject(Protocol):
 
 CrsLike = int | str | CrsObject
 """An EPSG code as a number, as `EPSG:4326` or as a URI; or a CRS of pyproj or rasterio."""
+
+
+def crs_as_text(crs: Any) -> Any:
+    """Spell a CRS of pyproj or rasterio as the commands take it, such as `32632+5773`."""
+    if not hasattr(crs, "to_epsg"):
+        return crs
+    import pyproj
+
+    whole = pyproj.CRS(crs)
+    codes = [part.to_epsg() for part in whole.sub_crs_list or [whole]]
+    if None in codes:
+        raise UsageError(f"the CRS {whole.name!r} has no EPSG code")
+    return "+".join(map(str, codes))
 
 
 def as_horizontal(value: Any) -> Any:

@@ -19,6 +19,7 @@ from esm_model.model.base import (
     Name,
     Sample,
     Text,
+    UriReference,
     default,
     require,
 )
@@ -59,7 +60,7 @@ def reason_uri(reason: str) -> str:
     return NIL_REASONS + reason if reason in _OGC_REASONS else reason
 
 
-Reason = Annotated[Text, AfterValidator(_short_reason)]
+Reason = Annotated[UriReference, AfterValidator(_short_reason)]
 Unit = Literal["m", "cm", "mm"]
 UnitLike = Literal[
     Unit,
@@ -126,7 +127,7 @@ class RangeField(Model):
 
     name: Name
     description: Text | None = None
-    definition: Text | None = None
+    definition: UriReference | None = None
     vertical_crs: Accepts[VerticalCrs | None, VerticalCrsLike | None] = default(None)
     unit: Accepts[Annotated[Text | None, _UNIT], str | None] = default(None)
     sample_type: AnySampleType | None = None

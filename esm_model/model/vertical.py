@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, ValidationError, model_validator
 
 from esm_model.errors import UsageError
-from esm_model.model.base import Model, Text, explain, squash
-from esm_model.model.crs import CrsLike, vertical_facts
+from esm_model.model.base import Model, Text, UriReference, as_uri, explain, squash
+from esm_model.model.crs import CrsLike, crs_as_text, split_crs, vertical_facts
 from esm_model.model.crs_names import USER_DEFINED, parse_crs_name
 
 ESM_VERTICAL_CRS = {
@@ -47,7 +47,7 @@ class UserVerticalCrs(Model):
 
     name: Text
     description: Text | None = None
-    uri: Text | None = None
+    uri: UriReference | None = None
     epsg: int | None = None
     is_depth: bool = False
 
@@ -96,7 +96,12 @@ def vertical_crs_named(text: str, subject: str = "the vertical CRS") -> int | Us
     if (code := parse_vertical_crs(text)) is None:
         names = ", ".join(f"{name} ({code})" for code, name in ESM_VERTICAL_CRS.items())
         raise UsageError(f"{subject} is {text!r}; expected {names}, or user:NAME")
-    return code
+    return _datum_of(code)
+
+
+def _datum_of(code: int) -> int:
+    """Return the vertical part of a compound CRS, such as EPSG:9707, and any other as it is."""
+    return code if code in ESM_VERTICAL_CRS else split_crs(code)[1] or code
 
 
 def _code_at(uri: str | None) -> int | None:
@@ -138,16 +143,16 @@ def contradiction(crs: UserVerticalCrs) -> tuple[str, object, str] | None:
 
 
 def _vertical(value: object) -> object:
-    if to_epsg := getattr(value, "to_epsg", None):
-        if (found := to_epsg()) is None:
-            raise ValueError("the CRS has no EPSG code; describe it as a UserVerticalCrs")
-        return found
+    try:
+        value = crs_as_text(value)
+    except UsageError as error:
+        raise ValueError(f"{error.cause}; describe it as a UserVerticalCrs") from error
     if not isinstance(value, str):
         return value
     if (code := parse_vertical_crs(value)) is None:
         names = ", ".join(ESM_VERTICAL_CRS.values())
         raise ValueError(f"{value!r} is not an EPSG code or one of {names}")
-    return code
+    return _datum_of(code)
 
 
 VerticalCrs = Annotated[int | UserVerticalCrs, BeforeValidator(_vertical)]
@@ -167,7 +172,7 @@ def is_depth(crs: int | UserVerticalCrs | None) -> bool:
 
 def is_unnamed(crs: int | UserVerticalCrs | None) -> bool:
     """Tell whether all that is known of a user-defined CRS is the reference to it."""
-    return isinstance(crs, UserVerticalCrs) and crs.name == crs.uri
+    return isinstance(crs, UserVerticalCrs) and as_uri(crs.name) == crs.uri
 
 
 def vertical_name(crs: int | UserVerticalCrs) -> str:

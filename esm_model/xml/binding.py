@@ -31,6 +31,8 @@ _NO_ALIASES: Mapping[str, str] = MappingProxyType({})
 class Leftovers:
     """What an object's element held that none of its fields does. It is written back.
 
+    Every object that was read with a fault has one, and is written without a check of its content.
+
     Attributes:
         children: Each child that is unknown, surplus or has a bad value, with its position.
         attributes: Those that are unknown or have a bad value.
@@ -175,6 +177,7 @@ class _Binder:
         self.extensions: list[Extension] = []
         self.names: dict[str, str] = {}
         self.sound: Sound = {}
+        self.at_fault: set[etree._Element] = set()
 
     def renamed(self, name: Any) -> str:
         if name not in self.names:
@@ -188,6 +191,7 @@ class _Binder:
         message = f"{prefixed(str(element.tag))} {message}"
         if self.problems is None:
             raise ReadError(message, place, self.source)
+        self.at_fault.add(element)
         self.problems.append(Finding("xml/binding", "error", message, place))
 
     def bind(self, element: etree._Element, plan: ClassPlan) -> Binding:
@@ -212,6 +216,8 @@ class _Binder:
             self.read_children(element, plan, state)
         for name in plan.nones:
             state.setdefault(name, None)
+        if self.at_fault and element in self.at_fault:
+            _leftovers(state)
         obj = object.__new__(plan.cls)
         obj.__dict__ = state
         return obj
@@ -338,7 +344,8 @@ class _Binder:
         if stray:
             self.fault(element, f"may not hold text, but has {quoted(stray)}")
         if plan.counted or plan.rules:
-            self.check_counts(element, plan, state, faulty)
+            for message in plan.faults_in(state, faulty):
+                self.fault(element, message)
 
     def substitute(self, tag: str) -> Substitute | None:
         return next((e.substitutes[tag] for e in self.extensions if tag in e.substitutes), None)
@@ -366,32 +373,6 @@ class _Binder:
             number = len(state[slot.name]) if slot.is_list else 0
             _leftovers(state).simple_children[slot.name, number] = attributes
         return value
-
-    def check_counts(
-        self,
-        element: etree._Element,
-        plan: ClassPlan,
-        state: dict[str, Any],
-        faulty: tuple[Slot, ...],
-    ) -> None:
-        for slot in plan.counted:
-            count = len(state[slot.name]) if slot.is_list else slot.name in state
-            count += faulty.count(slot)
-            if not count:
-                if slot.required:
-                    self.fault(element, f"lacks {slot}")
-            elif count < slot.fewest:
-                self.fault(element, f"needs at least {slot.fewest} of {slot}, but has {count}")
-            elif slot.most and count > slot.most and slot.is_list:
-                self.fault(element, f"may have at most {slot.most} of {slot}, but has {count}")
-        for rule in plan.rules:
-            present = [
-                f"{slot.name},"
-                for slot in rule.slots
-                if (state[slot.name] if slot.is_list else slot.name in state) or slot in faulty
-            ]
-            if not rule.allows("".join(present)):
-                self.fault(element, f"must hold {rule.text}")
 
 
 def _mixed_content(element: etree._Element) -> list[Any]:

@@ -43,6 +43,11 @@ class Slot:
         elif self.types:
             self.read = values.reader(self.types, self.facets)
 
+    def count_in(self, state: dict[str, Any]) -> int:
+        """Return how many children an object has in this field, given its `__dict__`."""
+        value = state.get(self.name)
+        return 0 if value is None else len(value) if self.is_list else 1
+
     def admits(self, tag: str) -> bool:
         """Tell whether this wildcard takes an element."""
         namespace = split(tag)[0]
@@ -123,6 +128,29 @@ class ClassPlan:
                 self.blanks.append((field.name, field.default_factory))
             elif field.default is dataclasses.MISSING:
                 self.nones.append(field.name)
+
+    def faults_in(self, state: dict[str, Any], faulty: tuple[Slot, ...] = ()) -> list[str]:
+        """Say which children an object lacks, or may not have so often or together.
+
+        Args:
+            state: The object's `__dict__`.
+            faulty: The field of each further child, whose value could not be read.
+        """
+        faults = []
+        for slot in self.counted:
+            count = slot.count_in(state) + faulty.count(slot)
+            if not count:
+                if slot.required:
+                    faults.append(f"lacks {slot}")
+            elif count < slot.fewest:
+                faults.append(f"needs at least {slot.fewest} of {slot}, but has {count}")
+            elif slot.most and count > slot.most and slot.is_list:
+                faults.append(f"may have at most {slot.most} of {slot}, but has {count}")
+        for rule in self.rules:
+            present = [f"{s.name}," for s in rule.slots if s.count_in(state) or s in faulty]
+            if not rule.allows("".join(present)):
+                faults.append(f"must hold {rule.text}")
+        return faults
 
 
 def _extension_of(cls: type) -> Extension | None:

@@ -22,6 +22,7 @@ from esm_model.xml.names import (
     USUAL_PREFIXES,
     WHITESPACE,
     XML,
+    XSI,
     XSI_TYPE,
     expand,
     prefixed,
@@ -33,6 +34,7 @@ from esm_model.xml.values import spell, spell_list
 
 _DECLARATION = b'<?xml version="1.0" encoding="UTF-8"?>\n'
 _PACKAGES = {namespace: package for package, namespace in NAMESPACES.items()}
+_XSI_NIL = f"{{{XSI}}}nil"
 _XML_SPACE = f"{{{XML}}}space"
 # What could be a prefix in a QName or an XPath. Longer text is data, and is not searched.
 _PREFIX_IN_TEXT = re.compile(r"(?<![\w.-])([^\W\d][\w.-]*):[^\W\d]")
@@ -64,7 +66,8 @@ def unbind(obj: Binding) -> etree._Element:
     """Return a new element for an object, with the usual prefixes declared on it.
 
     Raises:
-        WriteError: A field holds something that its type, or XML, does not allow.
+        WriteError: The schema forbids a value, a nil, or the children that an object has or
+            lacks. Or XML cannot hold some text.
     """
     writer = _Writer()
     return writer.build(writer.draft_item(obj), indent=False)
@@ -80,7 +83,8 @@ def serialize(
         schema_locations: Addresses by namespace, to add to the root's `xsi:schemaLocation`.
 
     Raises:
-        WriteError: A field holds something that its type, or XML, does not allow.
+        WriteError: The schema forbids a value, a nil, or the children that an object has or
+            lacks. Or XML cannot hold some text.
     """
     writer = _Writer()
     draft = writer.draft_item(obj)
@@ -128,9 +132,9 @@ class _Writer:
         plan = plan_of(type(item))
         if not (tag := plan.element or item.__dict__.get("_tag")):
             raise WriteError(f"{_kind(item)} is a type, which has no name; use an element class")
-        return self.draft(item, plan, tag)
+        return self.draft(item, plan, tag, plan.nillable or not plan.element)
 
-    def draft(self, obj: Binding, plan: ClassPlan, tag: str) -> _Draft:
+    def draft(self, obj: Binding, plan: ClassPlan, tag: str, nillable: bool) -> _Draft:
         if plan.extension:
             self._of_applications.add(tag)
             self._own_prefixes.update(plan.extension.prefixes)
@@ -153,6 +157,8 @@ class _Writer:
                 content.append(leftovers.text)
             elif value is not None and not (obj.xsi_nil and _is_blank(value)):
                 content.append(_text(value, plan.text, tag))
+            elif not (leftovers or obj.xsi_nil):
+                _text([] if plan.text.is_tokens else "", plan.text, tag)
         for slot, number, item in _children(state, plan, tag) if plan.content else ():
             child = self.draft_child(item, slot, tag)
             if leftovers and isinstance(child, _Draft):
@@ -161,22 +167,27 @@ class _Writer:
         if leftovers:
             for position, element in leftovers.children:
                 content.insert(position + bool(plan.text), self.copy(element))
-        return _Draft(tag, attributes, content)
+        elif obj.xsi_nil is False and not nillable:  # which may not even say that it is not
+            del attributes[_XSI_NIL]
+        draft = _Draft(tag, attributes, content)
+        if not leftovers and (faults := _faults(state, plan, draft, nillable)):
+            raise WriteError(f"it {faults[0]}", prefixed(tag))
+        return draft
 
     def draft_child(self, item: Any, slot: Slot, parent: str) -> _Draft | str:
         if isinstance(item, Binding) and not slot.is_open:
             plan = plan_of(type(item))
             substitute = plan.extension and plan.extension.substitutes.get(plan.element)
             if substitute and slot.takes(substitute):
-                return self.draft(item, plan, plan.element)
+                return self.draft(item, plan, plan.element, plan.nillable)
             tag = slot.tag or plan.element or item.__dict__.get("_tag", "")
             if tag in slot.classes:
                 declared = plan_named(slot.classes[tag])
                 if plan.type_class is declared.type_class:
-                    return self.draft(item, plan, tag)
+                    return self.draft(item, plan, tag, declared.nillable)
                 derived = plan_of(plan.type_class).type
                 if derived and isinstance(item, declared.type_class):
-                    draft = self.draft(item, plan, tag)
+                    draft = self.draft(item, plan, tag, declared.nillable)
                     draft.attributes.setdefault(XSI_TYPE, derived)
                     return draft
         elif isinstance(item, _Draft):
@@ -329,6 +340,18 @@ def _refusal(draft: _Draft, error: Exception) -> WriteError:
             cause = f"XML cannot hold the character U+{ord(bad[0]):04X}, in {context!r}"
             return WriteError(cause, prefixed(draft.tag))
     return WriteError(f"XML cannot hold this: {error}", prefixed(draft.tag))
+
+
+def _faults(state: dict[str, Any], plan: ClassPlan, draft: _Draft, nillable: bool) -> list[str]:
+    """Return what the schema forbids in an object, apart from the values of single fields."""
+    for slot in plan.required_attributes:
+        if slot.tag not in draft.attributes:
+            return [f"lacks the attribute {slot}"]
+    if not state.get("xsi_nil"):
+        return plan.faults_in(state) if plan.counted or plan.rules else []
+    if not nillable:
+        return ["may not be nil"]
+    return ["is nil, yet has content"] if draft.content else []
 
 
 def _children(state: dict[str, Any], plan: ClassPlan, tag: str) -> list[tuple[Slot, int, Any]]:

@@ -12,14 +12,35 @@ import dataclasses
 import decimal
 from collections.abc import Iterator
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Optional, TypeVar, dataclass_transform
 
 from esm_bindings._index import EXTENSIONS, expand, namespace_of, options, resolve
 
+T = TypeVar("T")
+
 if TYPE_CHECKING:
+    from typing import Literal as Literal
+
     Open = Any
+
+    class Substitutable(Generic[T]):
+        """A field that is given a `T` or None, but in which `bind` may put an extension's object.
+
+        Without the `Any`, mypy would take an `isinstance` for such an object to be always false.
+        """
+
+        def __get__(self, obj: object, owner: object = None) -> T | Any | None: ...
+        def __set__(self, obj: object, value: T | None) -> None: ...
+
 else:
-    Open = object  # the only type that xsdata allows for open content
+    # xsdata reads the annotations, and allows no other types than these.
+    Open = object
+    Substitutable = Optional
+
+    class Literal:
+        def __class_getitem__(cls, values):
+            return str
+
 
 Decimal = decimal.Decimal
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"

@@ -193,15 +193,28 @@ def test_unusual_types_accept_what_libxml2_accepts(shapes, attributes, content):
 def test_the_packages_and_code_that_uses_them_type_check(office, clashes, shapes, folder):
     (folder / "use.py").write_text("""from decimal import Decimal
 import clashes, office
-from esm_bindings import gco, gml32
+from esm_bindings import gco, gmd, gml32
 gco.Decimal(value=Decimal("7.5"))
 clashes.Decimal(value=Decimal("7.5"))
 clashes.Index(value=1)
 mark: office.AnyMark = office.c.Bolt(id="b", position=gml32.PointPropertyType(), metal="brass")
 office.Site(feature=[mark], edition=2)
 office.Site(feature=[gco.Real(value=1.0)])  # type: ignore[list-item]
-""")
-    options = ["--strict", "--config-file=", "--explicit-package-bases"]
+def set_surface(dem: office.Dem) -> None:
+    dem.surface_type = "DTM"
+    dem.surface_type = "TIN"  # type: ignore[assignment]
+gml32.FeatureMember(feature=gco.Real(value=1.0))  # type: ignore[arg-type]
+gmd.MD_TopicCategoryCode(value="heights")  # type: ignore[arg-type]
+def look(one: gml32.FeatureMember, many: gml32.FeatureMembers, date: gmd.CI_Date_PropertyType) -> None:
+    if isinstance(one.feature, office.c.Bolt):
+        one.feature.metl  # type: ignore[attr-defined]
+    for each in many.feature:
+        if isinstance(each, office.c.Bolt):
+            each.metl  # type: ignore
+    if isinstance(date.ci_date, office.Date_Type):
+        date.ci_date.witnes  # type: ignore[attr-defined]
+""")  # noqa: E501
+    options = ["--strict", "--warn-unreachable", "--config-file=", "--explicit-package-bases"]
     done = subprocess.run(
         [sys.executable, "-m", "mypy", *options, "."],
         cwd=folder,

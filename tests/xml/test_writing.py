@@ -96,7 +96,7 @@ def _named(holder):
         return gmljp2_21.Metadata(iso_metadata=holder)
     if isinstance(holder, gml32.GridEnvelopeType):
         limits = gml32.GridLimitsType(grid_envelope=holder)
-        return gml32.Grid(limits=limits, dimension=1, id="grid")
+        return gml32.Grid(limits=limits, dimension=1, id="grid", axis_labels=["x"])
     return holder
 
 
@@ -168,3 +168,39 @@ def test_text_is_spelt_as_libxml2_spells_it(text):
 def test_what_is_no_attribute_is_refused(attributes):
     with pytest.raises(WriteError, match="XML cannot hold this"):
         serialize(_named(AnyType(attributes=attributes)))
+
+
+POS = gml32.Pos(value=[1, 2])
+
+
+@pytest.mark.parametrize(
+    ("obj", "cause"),
+    [
+        (gco.CharacterString(xsi_nil=True), "may not be nil"),
+        (gml32.Point(id="a", pos=gml32.Pos(xsi_nil=True)), "gml:pos.*may not be nil"),
+        (gco.Date(value="2024-05-17", xsi_nil=True), "is nil, yet has content"),
+        (gml32.Point(id="a", pos=POS, coordinates=gml32.Coordinates(value="1,2")), "must hold"),
+        (gml32.Point(id="a"), "must hold"),
+        (gml32.Identifier(value="a", code_space=None), "lacks the attribute codeSpace"),
+        (gmd.CI_Citation(title=gco.CharacterString_PropertyType(), date=[]), "lacks gmd:date"),
+        (gmd.MD_TopicCategoryCode(), "bad value"),
+        (gco.Real(value=None), "bad value"),
+    ],
+)
+def test_what_the_schema_forbids_is_refused(obj, cause):
+    with pytest.raises(WriteError, match=cause):
+        serialize(obj)
+
+
+def test_a_nil_that_the_schema_allows_is_written():
+    assert b'xsi:nil="true"' in serialize(gco.Date(value=None, xsi_nil=True))
+    assert b"nil" not in serialize(gco.CharacterString(value="a", xsi_nil=False))
+
+
+def test_only_a_fault_that_was_read_is_written_back():
+    empty = parse(f'<gml:Point xmlns:gml="{GML}" gml:id="a"/>'.encode()).root
+    assert outline(serialize(bind(empty, problems=[]))) == outline(etree.tostring(empty))
+    sound = bind(parse(serialize(gml32.Point(id="a", pos=POS))).root, problems=[])
+    sound.coordinates = gml32.Coordinates(value="1,2")
+    with pytest.raises(WriteError, match="must hold"):
+        serialize(sound)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from urllib.parse import unquote
 
 from lxml import etree
 
@@ -16,6 +17,7 @@ from esm_model.dmf.topics.vertical_crs import from_binding
 from esm_model.gml.common.context import Context, bind_quietly
 from esm_model.gml.names import children, gml_name
 from esm_model.gml.passthrough.links import BoxLink
+from esm_model.model.base import as_uri
 from esm_model.model.crs import vertical_facts
 from esm_model.model.crs_names import USER_DEFINED, compound_uri, crs_urn, parse_crs_name
 from esm_model.model.units import METRES, unit_code
@@ -38,7 +40,8 @@ def horizontal_name(text: str, context: Context) -> str:
     """Return a CRS's name, with a link to a definition replaced by the EPSG code that it has."""
     definition = None if parse_crs_name(text) else _definition(text, context)
     if definition is None:
-        return text.strip()
+        name = text.strip()
+        return unquote(name) if as_uri(unquote(name)) == name else name
     if code := _epsg(definition):
         return crs_urn(code)
     parts = [part for part in children(definition) if gml_name(part) in _COMPONENTS]

@@ -7,6 +7,7 @@ from typing import Self
 
 from esm_bindings import gml32, gml311
 from esm_model.gml.common.axis_order import as_xy
+from esm_model.model.base import as_uri
 from esm_model.model.crs import horizontal_facts
 from esm_model.model.crs_names import crs_uri, crs_urn
 from esm_model.model.grid import XY, Bounds, RectifiedGrid
@@ -24,7 +25,7 @@ class Frame:
     @classmethod
     def of(cls, crs: int | str | None, *, v1: bool = False) -> Self:
         """Name a CRS by URN for GMLJP2 1, and by URI otherwise."""
-        name = (crs_urn if v1 else crs_uri)(crs) if isinstance(crs, int) else crs
+        name = (crs_urn if v1 else crs_uri)(crs) if isinstance(crs, int) else crs and as_uri(crs)
         if not (facts := horizontal_facts(crs)):
             return cls(name)
         return cls(name, facts.north_first, list(facts.axis_labels), [facts.unit] * 2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from lxml import etree
 
@@ -105,7 +106,7 @@ def garbled_order(element: etree._Element) -> tuple[str, etree._Element] | None:
 
 
 def grid_function(
-    axes: list[str], rule: str = "Linear", start: list[int] | None = None
+    axes: list[str], rule: Any = "Linear", start: list[int] | None = None
 ) -> gml32.CoverageFunction:
     """Build a `gml:coverageFunction`."""
     sequence = gml32.SequenceRuleType(value=rule, axis_order=axes)

@@ -12,7 +12,7 @@ from esm_model.gml.common import dictionaries
 from esm_model.gml.common.context import Context
 from esm_model.gml.names import FLOAT_VALUE_SPACE, HREF
 from esm_model.model import constraints
-from esm_model.model.base import as_name
+from esm_model.model.base import as_name, as_uri
 from esm_model.model.doubts import spelt
 from esm_model.model.fields import RangeField, Void, reason_uri
 from esm_model.model.samples import (
@@ -204,5 +204,5 @@ def _quantity(field: RangeField, frame: str | None) -> swe20.Quantity:
 
 def _uom(unit: str | None) -> swe20.UnitReference:
     if unit and any(character in ": " for character in unit):  # which a code cannot hold
-        return swe20.UnitReference(href=unit)
+        return swe20.UnitReference(href=as_uri(unit))
     return swe20.UnitReference(code=unit and ucum(unit))

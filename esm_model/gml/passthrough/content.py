@@ -120,7 +120,11 @@ def content_fragment(content: Content, schemas: dict[str, str]) -> Fragment:
     elif not href and kind != "metadata":
         raise UsageError(f"the {kind} is not XML")
     held: list[Any] = [] if root is None else [root]
-    holder: Any = jp2.GMLJP2RectifiedGridCoverage(domain_set=None, range_set=None, range_type=None)
+    # Only the holder's last child is kept, so any element will do for those that it must have.
+    required = dict.fromkeys(
+        ("domain_set", "range_set", "range_type"), verbatim(etree.Element("_"))
+    )
+    holder: Any = jp2.GMLJP2RectifiedGridCoverage(**required)
     if kind.endswith("metadata"):
         extension = _metadata(content, root) if content.xml else None
         holder.metadata = [gmlcov.Metadata(extension=extension, href=href)]
@@ -129,9 +133,7 @@ def content_fragment(content: Content, schemas: dict[str, str]) -> Fragment:
             id=_group_id(content), feature=jp2.GMLJP2FeaturesFeature(feature=held, href=href)
         )
         holder = jp2.GMLJP2CoverageCollection(
-            domain_set=None,
-            range_set=None,
-            range_type=None,
+            **required,
             feature_member=[jp2.GMLJP2CoverageCollectionFeatureMember(members=[group])],
         )
     elif kind == "feature":
@@ -144,7 +146,7 @@ def content_fragment(content: Content, schemas: dict[str, str]) -> Fragment:
         setattr(holder, kind, [jp2.GenericWithAssocPropertyType(content=held, href=href)])
     document = unbind(holder)
     document.set(SCHEMA_LOCATION, " ".join(map(" ".join, schemas.items())))
-    return keep(document[0], prefix=COLLECTION * is_shared)
+    return keep(document[-1], prefix=COLLECTION * is_shared)
 
 
 def _group_id(content: Content) -> str:

@@ -20,7 +20,7 @@ class RecordProperty(gml32.ValuePropertyType, element="egco:property", local=Tru
 class Record_PropertyType(xlink.SimpleLink, type="egco:Record_PropertyType"):
     """The type `egco:Record_PropertyType`."""
 
-    record: egco.Record | None = xs.element("egco:Record", "egco.Record", default=None)
+    record: xs.Substitutable[egco.Record] = xs.element("egco:Record", "egco.Record", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 

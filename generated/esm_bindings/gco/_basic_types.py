@@ -14,14 +14,14 @@ class Angle(gml32.AngleType, element="gco:Angle"):
 class Angle_PropertyType(xs.Binding, type="gco:Angle_PropertyType"):
     """The type `gco:Angle_PropertyType`."""
 
-    angle: gco.Angle | None = xs.element("gco:Angle", "gco.Angle", default=None)
+    angle: xs.Substitutable[gco.Angle] = xs.element("gco:Angle", "gco.Angle", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
 class Binary_PropertyType(xs.Binding, type="gco:Binary_PropertyType"):
     """The type `gco:Binary_PropertyType`."""
 
-    binary: gco.Binary | None = xs.element("gco:Binary", "gco.Binary", default=None)
+    binary: xs.Substitutable[gco.Binary] = xs.element("gco:Binary", "gco.Binary", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
@@ -58,7 +58,7 @@ class CharacterString(xs.Binding, element="gco:CharacterString"):
 class CharacterString_PropertyType(xs.Binding, type="gco:CharacterString_PropertyType"):
     """The type `gco:CharacterString_PropertyType`."""
 
-    character_string: gco.AnyCharacterString | None = xs.choice("gco.AnyCharacterString", default=None)
+    character_string: xs.Substitutable[gco.AnyCharacterString] = xs.choice("gco.AnyCharacterString", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
@@ -84,7 +84,7 @@ class DateTime_PropertyType(xs.Binding, type="gco:DateTime_PropertyType"):
 class Date_PropertyType(xs.Binding, type="gco:Date_PropertyType", rules=("(date | date_time)?",)):
     """The type `gco:Date_PropertyType`."""
 
-    date: gco.Date | None = xs.element("gco:Date", "gco.Date", default=None)
+    date: xs.Substitutable[gco.Date] = xs.element("gco:Date", "gco.Date", default=None)
     date_time: str | None = xs.element("gco:DateTime", "dateTime", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -109,14 +109,14 @@ class Distance(gml32.LengthType, element="gco:Distance"):
 class Distance_PropertyType(xs.Binding, type="gco:Distance_PropertyType"):
     """The type `gco:Distance_PropertyType`."""
 
-    distance: gco.Distance | None = xs.element("gco:Distance", "gco.Distance", default=None)
+    distance: xs.Substitutable[gco.Distance] = xs.element("gco:Distance", "gco.Distance", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
 class GenericName_PropertyType(xs.Binding, type="gco:GenericName_PropertyType"):
     """The type `gco:GenericName_PropertyType`."""
 
-    generic_name: gco.AnyGenericName | None = xs.choice("gco.AnyGenericName", default=None)
+    generic_name: xs.Substitutable[gco.AnyGenericName] = xs.choice("gco.AnyGenericName", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
@@ -140,7 +140,7 @@ class Length(gml32.LengthType, element="gco:Length"):
 class Length_PropertyType(xs.Binding, type="gco:Length_PropertyType"):
     """The type `gco:Length_PropertyType`."""
 
-    length: gco.AnyLength | None = xs.choice("gco.AnyLength", default=None)
+    length: xs.Substitutable[gco.AnyLength] = xs.choice("gco.AnyLength", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
@@ -151,7 +151,7 @@ class LocalName(gml32.CodeType, element="gco:LocalName"):
 class LocalName_PropertyType(xs.Binding, type="gco:LocalName_PropertyType"):
     """The type `gco:LocalName_PropertyType`."""
 
-    local_name: gco.LocalName | None = xs.element("gco:LocalName", "gco.LocalName", default=None)
+    local_name: xs.Substitutable[gco.LocalName] = xs.element("gco:LocalName", "gco.LocalName", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
@@ -162,14 +162,14 @@ class Measure(gml32.MeasureType, element="gco:Measure"):
 class Measure_PropertyType(xs.Binding, type="gco:Measure_PropertyType"):
     """The type `gco:Measure_PropertyType`."""
 
-    measure: gco.AnyMeasure | None = xs.choice("gco.AnyMeasure", default=None)
+    measure: xs.Substitutable[gco.AnyMeasure] = xs.choice("gco.AnyMeasure", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
 class MemberName_PropertyType(xlink.SimpleLink, type="gco:MemberName_PropertyType"):
     """The type `gco:MemberName_PropertyType`."""
 
-    member_name: gco.MemberName | None = xs.element("gco:MemberName", "gco.MemberName", default=None)
+    member_name: xs.Substitutable[gco.MemberName] = xs.element("gco:MemberName", "gco.MemberName", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -188,7 +188,7 @@ class MemberName(MemberName_Type, element="gco:MemberName"):
 class MultiplicityRange_PropertyType(xlink.SimpleLink, type="gco:MultiplicityRange_PropertyType"):
     """The type `gco:MultiplicityRange_PropertyType`."""
 
-    multiplicity_range: gco.MultiplicityRange | None = xs.element(
+    multiplicity_range: xs.Substitutable[gco.MultiplicityRange] = xs.element(
         "gco:MultiplicityRange", "gco.MultiplicityRange", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -209,7 +209,7 @@ class MultiplicityRange(MultiplicityRange_Type, element="gco:MultiplicityRange")
 class Multiplicity_PropertyType(xlink.SimpleLink, type="gco:Multiplicity_PropertyType"):
     """The type `gco:Multiplicity_PropertyType`."""
 
-    multiplicity: gco.Multiplicity | None = xs.element("gco:Multiplicity", "gco.Multiplicity", default=None)
+    multiplicity: xs.Substitutable[gco.Multiplicity] = xs.element("gco:Multiplicity", "gco.Multiplicity", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -255,7 +255,7 @@ class Record(xs.AnyType, element="gco:Record"):
 class RecordType_PropertyType(xs.Binding, type="gco:RecordType_PropertyType"):
     """The type `gco:RecordType_PropertyType`."""
 
-    record_type: gco.RecordType | None = xs.element("gco:RecordType", "gco.RecordType", default=None)
+    record_type: xs.Substitutable[gco.RecordType] = xs.element("gco:RecordType", "gco.RecordType", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
@@ -272,7 +272,7 @@ class RecordType(RecordType_Type, element="gco:RecordType"):
 class Record_PropertyType(xlink.SimpleLink, type="gco:Record_PropertyType"):
     """The type `gco:Record_PropertyType`."""
 
-    record: gco.AnyRecord | None = xs.choice("gco.AnyRecord", default=None)
+    record: xs.Substitutable[gco.AnyRecord] = xs.choice("gco.AnyRecord", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -284,7 +284,7 @@ class Scale(gml32.ScaleType, element="gco:Scale"):
 class Scale_PropertyType(xs.Binding, type="gco:Scale_PropertyType"):
     """The type `gco:Scale_PropertyType`."""
 
-    scale: gco.Scale | None = xs.element("gco:Scale", "gco.Scale", default=None)
+    scale: xs.Substitutable[gco.Scale] = xs.element("gco:Scale", "gco.Scale", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
@@ -295,14 +295,14 @@ class ScopedName(gml32.CodeType, element="gco:ScopedName"):
 class ScopedName_PropertyType(xs.Binding, type="gco:ScopedName_PropertyType"):
     """The type `gco:ScopedName_PropertyType`."""
 
-    scoped_name: gco.ScopedName | None = xs.element("gco:ScopedName", "gco.ScopedName", default=None)
+    scoped_name: xs.Substitutable[gco.ScopedName] = xs.element("gco:ScopedName", "gco.ScopedName", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
 class TypeName_PropertyType(xlink.SimpleLink, type="gco:TypeName_PropertyType"):
     """The type `gco:TypeName_PropertyType`."""
 
-    type_name: gco.TypeName | None = xs.element("gco:TypeName", "gco.TypeName", default=None)
+    type_name: xs.Substitutable[gco.TypeName] = xs.element("gco:TypeName", "gco.TypeName", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -320,7 +320,7 @@ class TypeName(TypeName_Type, element="gco:TypeName"):
 class UnitOfMeasure_PropertyType(xlink.SimpleLink, type="gco:UnitOfMeasure_PropertyType"):
     """The type `gco:UnitOfMeasure_PropertyType`."""
 
-    unit_definition: gml32.AnyUnitDefinition | None = xs.choice("gml32.AnyUnitDefinition", default=None)
+    unit_definition: xs.Substitutable[gml32.AnyUnitDefinition] = xs.choice("gml32.AnyUnitDefinition", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -328,7 +328,7 @@ class UnitOfMeasure_PropertyType(xlink.SimpleLink, type="gco:UnitOfMeasure_Prope
 class UnlimitedInteger_PropertyType(xs.Binding, type="gco:UnlimitedInteger_PropertyType"):
     """The type `gco:UnlimitedInteger_PropertyType`."""
 
-    unlimited_integer: gco.UnlimitedInteger | None = xs.element(
+    unlimited_integer: xs.Substitutable[gco.UnlimitedInteger] = xs.element(
         "gco:UnlimitedInteger", "gco.UnlimitedInteger", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -348,7 +348,7 @@ class UnlimitedInteger(UnlimitedInteger_Type, element="gco:UnlimitedInteger", ni
 class UomAngle_PropertyType(xlink.SimpleLink, type="gco:UomAngle_PropertyType"):
     """The type `gco:UomAngle_PropertyType`."""
 
-    unit_definition: gml32.AnyUnitDefinition | None = xs.choice("gml32.AnyUnitDefinition", default=None)
+    unit_definition: xs.Substitutable[gml32.AnyUnitDefinition] = xs.choice("gml32.AnyUnitDefinition", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -356,7 +356,7 @@ class UomAngle_PropertyType(xlink.SimpleLink, type="gco:UomAngle_PropertyType"):
 class UomArea_PropertyType(xlink.SimpleLink, type="gco:UomArea_PropertyType"):
     """The type `gco:UomArea_PropertyType`."""
 
-    unit_definition: gml32.AnyUnitDefinition | None = xs.choice("gml32.AnyUnitDefinition", default=None)
+    unit_definition: xs.Substitutable[gml32.AnyUnitDefinition] = xs.choice("gml32.AnyUnitDefinition", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -364,7 +364,7 @@ class UomArea_PropertyType(xlink.SimpleLink, type="gco:UomArea_PropertyType"):
 class UomLength_PropertyType(xlink.SimpleLink, type="gco:UomLength_PropertyType"):
     """The type `gco:UomLength_PropertyType`."""
 
-    unit_definition: gml32.AnyUnitDefinition | None = xs.choice("gml32.AnyUnitDefinition", default=None)
+    unit_definition: xs.Substitutable[gml32.AnyUnitDefinition] = xs.choice("gml32.AnyUnitDefinition", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -372,7 +372,7 @@ class UomLength_PropertyType(xlink.SimpleLink, type="gco:UomLength_PropertyType"
 class UomScale_PropertyType(xlink.SimpleLink, type="gco:UomScale_PropertyType"):
     """The type `gco:UomScale_PropertyType`."""
 
-    unit_definition: gml32.AnyUnitDefinition | None = xs.choice("gml32.AnyUnitDefinition", default=None)
+    unit_definition: xs.Substitutable[gml32.AnyUnitDefinition] = xs.choice("gml32.AnyUnitDefinition", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -380,7 +380,7 @@ class UomScale_PropertyType(xlink.SimpleLink, type="gco:UomScale_PropertyType"):
 class UomTime_PropertyType(xlink.SimpleLink, type="gco:UomTime_PropertyType"):
     """The type `gco:UomTime_PropertyType`."""
 
-    unit_definition: gml32.AnyUnitDefinition | None = xs.choice("gml32.AnyUnitDefinition", default=None)
+    unit_definition: xs.Substitutable[gml32.AnyUnitDefinition] = xs.choice("gml32.AnyUnitDefinition", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -388,7 +388,7 @@ class UomTime_PropertyType(xlink.SimpleLink, type="gco:UomTime_PropertyType"):
 class UomVelocity_PropertyType(xlink.SimpleLink, type="gco:UomVelocity_PropertyType"):
     """The type `gco:UomVelocity_PropertyType`."""
 
-    unit_definition: gml32.AnyUnitDefinition | None = xs.choice("gml32.AnyUnitDefinition", default=None)
+    unit_definition: xs.Substitutable[gml32.AnyUnitDefinition] = xs.choice("gml32.AnyUnitDefinition", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -396,6 +396,6 @@ class UomVelocity_PropertyType(xlink.SimpleLink, type="gco:UomVelocity_PropertyT
 class UomVolume_PropertyType(xlink.SimpleLink, type="gco:UomVolume_PropertyType"):
     """The type `gco:UomVolume_PropertyType`."""
 
-    unit_definition: gml32.AnyUnitDefinition | None = xs.choice("gml32.AnyUnitDefinition", default=None)
+    unit_definition: xs.Substitutable[gml32.AnyUnitDefinition] = xs.choice("gml32.AnyUnitDefinition", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)

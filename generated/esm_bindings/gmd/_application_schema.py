@@ -12,7 +12,7 @@ class MD_ApplicationSchemaInformation_PropertyType(
 ):
     """The type `gmd:MD_ApplicationSchemaInformation_PropertyType`."""
 
-    md_application_schema_information: gmd.MD_ApplicationSchemaInformation | None = xs.element(
+    md_application_schema_information: xs.Substitutable[gmd.MD_ApplicationSchemaInformation] = xs.element(
         "gmd:MD_ApplicationSchemaInformation", "gmd.MD_ApplicationSchemaInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

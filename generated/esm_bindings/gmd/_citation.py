@@ -10,7 +10,7 @@ from esm_bindings import gco, gmd, xlink
 class CI_Address_PropertyType(xlink.SimpleLink, type="gmd:CI_Address_PropertyType"):
     """The type `gmd:CI_Address_PropertyType`."""
 
-    ci_address: gmd.CI_Address | None = xs.element("gmd:CI_Address", "gmd.CI_Address", default=None)
+    ci_address: xs.Substitutable[gmd.CI_Address] = xs.element("gmd:CI_Address", "gmd.CI_Address", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -45,7 +45,7 @@ class CI_Address(CI_Address_Type, element="gmd:CI_Address"):
 class CI_Citation_PropertyType(xlink.SimpleLink, type="gmd:CI_Citation_PropertyType"):
     """The type `gmd:CI_Citation_PropertyType`."""
 
-    ci_citation: gmd.CI_Citation | None = xs.element("gmd:CI_Citation", "gmd.CI_Citation", default=None)
+    ci_citation: xs.Substitutable[gmd.CI_Citation] = xs.element("gmd:CI_Citation", "gmd.CI_Citation", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -93,7 +93,7 @@ class CI_Citation(CI_Citation_Type, element="gmd:CI_Citation"):
 class CI_Contact_PropertyType(xlink.SimpleLink, type="gmd:CI_Contact_PropertyType"):
     """The type `gmd:CI_Contact_PropertyType`."""
 
-    ci_contact: gmd.CI_Contact | None = xs.element("gmd:CI_Contact", "gmd.CI_Contact", default=None)
+    ci_contact: xs.Substitutable[gmd.CI_Contact] = xs.element("gmd:CI_Contact", "gmd.CI_Contact", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -125,7 +125,7 @@ class CI_DateTypeCode(gco.CodeListValue_Type, element="gmd:CI_DateTypeCode"):
 class CI_DateTypeCode_PropertyType(xs.Binding, type="gmd:CI_DateTypeCode_PropertyType"):
     """The type `gmd:CI_DateTypeCode_PropertyType`."""
 
-    ci_date_type_code: gmd.CI_DateTypeCode | None = xs.element(
+    ci_date_type_code: xs.Substitutable[gmd.CI_DateTypeCode] = xs.element(
         "gmd:CI_DateTypeCode", "gmd.CI_DateTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -134,7 +134,7 @@ class CI_DateTypeCode_PropertyType(xs.Binding, type="gmd:CI_DateTypeCode_Propert
 class CI_Date_PropertyType(xlink.SimpleLink, type="gmd:CI_Date_PropertyType"):
     """The type `gmd:CI_Date_PropertyType`."""
 
-    ci_date: gmd.CI_Date | None = xs.element("gmd:CI_Date", "gmd.CI_Date", default=None)
+    ci_date: xs.Substitutable[gmd.CI_Date] = xs.element("gmd:CI_Date", "gmd.CI_Date", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -157,7 +157,7 @@ class CI_OnLineFunctionCode(gco.CodeListValue_Type, element="gmd:CI_OnLineFuncti
 class CI_OnLineFunctionCode_PropertyType(xs.Binding, type="gmd:CI_OnLineFunctionCode_PropertyType"):
     """The type `gmd:CI_OnLineFunctionCode_PropertyType`."""
 
-    ci_on_line_function_code: gmd.CI_OnLineFunctionCode | None = xs.element(
+    ci_on_line_function_code: xs.Substitutable[gmd.CI_OnLineFunctionCode] = xs.element(
         "gmd:CI_OnLineFunctionCode", "gmd.CI_OnLineFunctionCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -166,7 +166,7 @@ class CI_OnLineFunctionCode_PropertyType(xs.Binding, type="gmd:CI_OnLineFunction
 class CI_OnlineResource_PropertyType(xlink.SimpleLink, type="gmd:CI_OnlineResource_PropertyType"):
     """The type `gmd:CI_OnlineResource_PropertyType`."""
 
-    ci_online_resource: gmd.CI_OnlineResource | None = xs.element(
+    ci_online_resource: xs.Substitutable[gmd.CI_OnlineResource] = xs.element(
         "gmd:CI_OnlineResource", "gmd.CI_OnlineResource", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -205,7 +205,7 @@ class CI_PresentationFormCode(gco.CodeListValue_Type, element="gmd:CI_Presentati
 class CI_PresentationFormCode_PropertyType(xs.Binding, type="gmd:CI_PresentationFormCode_PropertyType"):
     """The type `gmd:CI_PresentationFormCode_PropertyType`."""
 
-    ci_presentation_form_code: gmd.CI_PresentationFormCode | None = xs.element(
+    ci_presentation_form_code: xs.Substitutable[gmd.CI_PresentationFormCode] = xs.element(
         "gmd:CI_PresentationFormCode", "gmd.CI_PresentationFormCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -214,7 +214,7 @@ class CI_PresentationFormCode_PropertyType(xs.Binding, type="gmd:CI_Presentation
 class CI_ResponsibleParty_PropertyType(xlink.SimpleLink, type="gmd:CI_ResponsibleParty_PropertyType"):
     """The type `gmd:CI_ResponsibleParty_PropertyType`."""
 
-    ci_responsible_party: gmd.CI_ResponsibleParty | None = xs.element(
+    ci_responsible_party: xs.Substitutable[gmd.CI_ResponsibleParty] = xs.element(
         "gmd:CI_ResponsibleParty", "gmd.CI_ResponsibleParty", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -250,14 +250,14 @@ class CI_RoleCode(gco.CodeListValue_Type, element="gmd:CI_RoleCode"):
 class CI_RoleCode_PropertyType(xs.Binding, type="gmd:CI_RoleCode_PropertyType"):
     """The type `gmd:CI_RoleCode_PropertyType`."""
 
-    ci_role_code: gmd.CI_RoleCode | None = xs.element("gmd:CI_RoleCode", "gmd.CI_RoleCode", default=None)
+    ci_role_code: xs.Substitutable[gmd.CI_RoleCode] = xs.element("gmd:CI_RoleCode", "gmd.CI_RoleCode", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
 class CI_Series_PropertyType(xlink.SimpleLink, type="gmd:CI_Series_PropertyType"):
     """The type `gmd:CI_Series_PropertyType`."""
 
-    ci_series: gmd.CI_Series | None = xs.element("gmd:CI_Series", "gmd.CI_Series", default=None)
+    ci_series: xs.Substitutable[gmd.CI_Series] = xs.element("gmd:CI_Series", "gmd.CI_Series", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -283,7 +283,7 @@ class CI_Series(CI_Series_Type, element="gmd:CI_Series"):
 class CI_Telephone_PropertyType(xlink.SimpleLink, type="gmd:CI_Telephone_PropertyType"):
     """The type `gmd:CI_Telephone_PropertyType`."""
 
-    ci_telephone: gmd.CI_Telephone | None = xs.element("gmd:CI_Telephone", "gmd.CI_Telephone", default=None)
+    ci_telephone: xs.Substitutable[gmd.CI_Telephone] = xs.element("gmd:CI_Telephone", "gmd.CI_Telephone", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 

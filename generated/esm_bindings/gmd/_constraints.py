@@ -14,7 +14,7 @@ class MD_ClassificationCode(gco.CodeListValue_Type, element="gmd:MD_Classificati
 class MD_ClassificationCode_PropertyType(xs.Binding, type="gmd:MD_ClassificationCode_PropertyType"):
     """The type `gmd:MD_ClassificationCode_PropertyType`."""
 
-    md_classification_code: gmd.MD_ClassificationCode | None = xs.element(
+    md_classification_code: xs.Substitutable[gmd.MD_ClassificationCode] = xs.element(
         "gmd:MD_ClassificationCode", "gmd.MD_ClassificationCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -23,7 +23,7 @@ class MD_ClassificationCode_PropertyType(xs.Binding, type="gmd:MD_Classification
 class MD_Constraints_PropertyType(xlink.SimpleLink, type="gmd:MD_Constraints_PropertyType"):
     """The type `gmd:MD_Constraints_PropertyType`."""
 
-    md_constraints: gmd.AnyMD_Constraints | None = xs.choice("gmd.AnyMD_Constraints", default=None)
+    md_constraints: xs.Substitutable[gmd.AnyMD_Constraints] = xs.choice("gmd.AnyMD_Constraints", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -82,7 +82,7 @@ class MD_SecurityConstraints(MD_SecurityConstraints_Type, element="gmd:MD_Securi
 class MD_LegalConstraints_PropertyType(xlink.SimpleLink, type="gmd:MD_LegalConstraints_PropertyType"):
     """The type `gmd:MD_LegalConstraints_PropertyType`."""
 
-    md_legal_constraints: gmd.MD_LegalConstraints | None = xs.element(
+    md_legal_constraints: xs.Substitutable[gmd.MD_LegalConstraints] = xs.element(
         "gmd:MD_LegalConstraints", "gmd.MD_LegalConstraints", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -96,7 +96,7 @@ class MD_RestrictionCode(gco.CodeListValue_Type, element="gmd:MD_RestrictionCode
 class MD_RestrictionCode_PropertyType(xs.Binding, type="gmd:MD_RestrictionCode_PropertyType"):
     """The type `gmd:MD_RestrictionCode_PropertyType`."""
 
-    md_restriction_code: gmd.MD_RestrictionCode | None = xs.element(
+    md_restriction_code: xs.Substitutable[gmd.MD_RestrictionCode] = xs.element(
         "gmd:MD_RestrictionCode", "gmd.MD_RestrictionCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -105,7 +105,7 @@ class MD_RestrictionCode_PropertyType(xs.Binding, type="gmd:MD_RestrictionCode_P
 class MD_SecurityConstraints_PropertyType(xlink.SimpleLink, type="gmd:MD_SecurityConstraints_PropertyType"):
     """The type `gmd:MD_SecurityConstraints_PropertyType`."""
 
-    md_security_constraints: gmd.AnyMD_SecurityConstraints | None = xs.choice(
+    md_security_constraints: xs.Substitutable[gmd.AnyMD_SecurityConstraints] = xs.choice(
         "gmd.AnyMD_SecurityConstraints", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

@@ -103,7 +103,7 @@ class MD_FeatureCatalogueDescription(MD_FeatureCatalogueDescription_Type, elemen
 class MD_Band_PropertyType(xlink.SimpleLink, type="gmd:MD_Band_PropertyType"):
     """The type `gmd:MD_Band_PropertyType`."""
 
-    md_band: gmd.AnyMD_Band | None = xs.choice("gmd.AnyMD_Band", default=None)
+    md_band: xs.Substitutable[gmd.AnyMD_Band] = xs.choice("gmd.AnyMD_Band", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -111,7 +111,7 @@ class MD_Band_PropertyType(xlink.SimpleLink, type="gmd:MD_Band_PropertyType"):
 class MD_ContentInformation_PropertyType(xlink.SimpleLink, type="gmd:MD_ContentInformation_PropertyType"):
     """The type `gmd:MD_ContentInformation_PropertyType`."""
 
-    md_content_information: gmd.AnyMD_ContentInformation | None = xs.choice(
+    md_content_information: xs.Substitutable[gmd.AnyMD_ContentInformation] = xs.choice(
         "gmd.AnyMD_ContentInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -125,7 +125,7 @@ class MD_CoverageContentTypeCode(gco.CodeListValue_Type, element="gmd:MD_Coverag
 class MD_CoverageContentTypeCode_PropertyType(xs.Binding, type="gmd:MD_CoverageContentTypeCode_PropertyType"):
     """The type `gmd:MD_CoverageContentTypeCode_PropertyType`."""
 
-    md_coverage_content_type_code: gmd.MD_CoverageContentTypeCode | None = xs.element(
+    md_coverage_content_type_code: xs.Substitutable[gmd.MD_CoverageContentTypeCode] = xs.element(
         "gmd:MD_CoverageContentTypeCode", "gmd.MD_CoverageContentTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -134,7 +134,7 @@ class MD_CoverageContentTypeCode_PropertyType(xs.Binding, type="gmd:MD_CoverageC
 class MD_CoverageDescription_PropertyType(xlink.SimpleLink, type="gmd:MD_CoverageDescription_PropertyType"):
     """The type `gmd:MD_CoverageDescription_PropertyType`."""
 
-    md_coverage_description: gmd.AnyMD_CoverageDescription | None = xs.choice(
+    md_coverage_description: xs.Substitutable[gmd.AnyMD_CoverageDescription] = xs.choice(
         "gmd.AnyMD_CoverageDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -146,7 +146,7 @@ class MD_FeatureCatalogueDescription_PropertyType(
 ):
     """The type `gmd:MD_FeatureCatalogueDescription_PropertyType`."""
 
-    md_feature_catalogue_description: gmd.MD_FeatureCatalogueDescription | None = xs.element(
+    md_feature_catalogue_description: xs.Substitutable[gmd.MD_FeatureCatalogueDescription] = xs.element(
         "gmd:MD_FeatureCatalogueDescription", "gmd.MD_FeatureCatalogueDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -156,7 +156,9 @@ class MD_FeatureCatalogueDescription_PropertyType(
 class MD_ImageDescription_PropertyType(xlink.SimpleLink, type="gmd:MD_ImageDescription_PropertyType"):
     """The type `gmd:MD_ImageDescription_PropertyType`."""
 
-    md_image_description: gmd.AnyMD_ImageDescription | None = xs.choice("gmd.AnyMD_ImageDescription", default=None)
+    md_image_description: xs.Substitutable[gmd.AnyMD_ImageDescription] = xs.choice(
+        "gmd.AnyMD_ImageDescription", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -168,7 +170,7 @@ class MD_ImagingConditionCode(gco.CodeListValue_Type, element="gmd:MD_ImagingCon
 class MD_ImagingConditionCode_PropertyType(xs.Binding, type="gmd:MD_ImagingConditionCode_PropertyType"):
     """The type `gmd:MD_ImagingConditionCode_PropertyType`."""
 
-    md_imaging_condition_code: gmd.MD_ImagingConditionCode | None = xs.element(
+    md_imaging_condition_code: xs.Substitutable[gmd.MD_ImagingConditionCode] = xs.element(
         "gmd:MD_ImagingConditionCode", "gmd.MD_ImagingConditionCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -177,7 +179,7 @@ class MD_ImagingConditionCode_PropertyType(xs.Binding, type="gmd:MD_ImagingCondi
 class MD_RangeDimension_PropertyType(xlink.SimpleLink, type="gmd:MD_RangeDimension_PropertyType"):
     """The type `gmd:MD_RangeDimension_PropertyType`."""
 
-    md_range_dimension: gmd.AnyMD_RangeDimension | None = xs.choice("gmd.AnyMD_RangeDimension", default=None)
+    md_range_dimension: xs.Substitutable[gmd.AnyMD_RangeDimension] = xs.choice("gmd.AnyMD_RangeDimension", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 

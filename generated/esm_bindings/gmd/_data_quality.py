@@ -240,7 +240,7 @@ class DQ_AbsoluteExternalPositionalAccuracy_PropertyType(
 ):
     """The type `gmd:DQ_AbsoluteExternalPositionalAccuracy_PropertyType`."""
 
-    dq_absolute_external_positional_accuracy: gmd.DQ_AbsoluteExternalPositionalAccuracy | None = xs.element(
+    dq_absolute_external_positional_accuracy: xs.Substitutable[gmd.DQ_AbsoluteExternalPositionalAccuracy] = xs.element(
         "gmd:DQ_AbsoluteExternalPositionalAccuracy", "gmd.DQ_AbsoluteExternalPositionalAccuracy", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -252,7 +252,7 @@ class DQ_AccuracyOfATimeMeasurement_PropertyType(
 ):
     """The type `gmd:DQ_AccuracyOfATimeMeasurement_PropertyType`."""
 
-    dq_accuracy_of_a_time_measurement: gmd.DQ_AccuracyOfATimeMeasurement | None = xs.element(
+    dq_accuracy_of_a_time_measurement: xs.Substitutable[gmd.DQ_AccuracyOfATimeMeasurement] = xs.element(
         "gmd:DQ_AccuracyOfATimeMeasurement", "gmd.DQ_AccuracyOfATimeMeasurement", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -262,7 +262,7 @@ class DQ_AccuracyOfATimeMeasurement_PropertyType(
 class DQ_CompletenessCommission_PropertyType(xlink.SimpleLink, type="gmd:DQ_CompletenessCommission_PropertyType"):
     """The type `gmd:DQ_CompletenessCommission_PropertyType`."""
 
-    dq_completeness_commission: gmd.DQ_CompletenessCommission | None = xs.element(
+    dq_completeness_commission: xs.Substitutable[gmd.DQ_CompletenessCommission] = xs.element(
         "gmd:DQ_CompletenessCommission", "gmd.DQ_CompletenessCommission", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -272,7 +272,7 @@ class DQ_CompletenessCommission_PropertyType(xlink.SimpleLink, type="gmd:DQ_Comp
 class DQ_CompletenessOmission_PropertyType(xlink.SimpleLink, type="gmd:DQ_CompletenessOmission_PropertyType"):
     """The type `gmd:DQ_CompletenessOmission_PropertyType`."""
 
-    dq_completeness_omission: gmd.DQ_CompletenessOmission | None = xs.element(
+    dq_completeness_omission: xs.Substitutable[gmd.DQ_CompletenessOmission] = xs.element(
         "gmd:DQ_CompletenessOmission", "gmd.DQ_CompletenessOmission", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -282,7 +282,7 @@ class DQ_CompletenessOmission_PropertyType(xlink.SimpleLink, type="gmd:DQ_Comple
 class DQ_Completeness_PropertyType(xlink.SimpleLink, type="gmd:DQ_Completeness_PropertyType"):
     """The type `gmd:DQ_Completeness_PropertyType`."""
 
-    dq_completeness: gmd.AnyDQ_Completeness | None = xs.choice("gmd.AnyDQ_Completeness", default=None)
+    dq_completeness: xs.Substitutable[gmd.AnyDQ_Completeness] = xs.choice("gmd.AnyDQ_Completeness", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -290,7 +290,7 @@ class DQ_Completeness_PropertyType(xlink.SimpleLink, type="gmd:DQ_Completeness_P
 class DQ_ConceptualConsistency_PropertyType(xlink.SimpleLink, type="gmd:DQ_ConceptualConsistency_PropertyType"):
     """The type `gmd:DQ_ConceptualConsistency_PropertyType`."""
 
-    dq_conceptual_consistency: gmd.DQ_ConceptualConsistency | None = xs.element(
+    dq_conceptual_consistency: xs.Substitutable[gmd.DQ_ConceptualConsistency] = xs.element(
         "gmd:DQ_ConceptualConsistency", "gmd.DQ_ConceptualConsistency", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -300,7 +300,7 @@ class DQ_ConceptualConsistency_PropertyType(xlink.SimpleLink, type="gmd:DQ_Conce
 class DQ_ConformanceResult_PropertyType(xlink.SimpleLink, type="gmd:DQ_ConformanceResult_PropertyType"):
     """The type `gmd:DQ_ConformanceResult_PropertyType`."""
 
-    dq_conformance_result: gmd.DQ_ConformanceResult | None = xs.element(
+    dq_conformance_result: xs.Substitutable[gmd.DQ_ConformanceResult] = xs.element(
         "gmd:DQ_ConformanceResult", "gmd.DQ_ConformanceResult", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -310,7 +310,9 @@ class DQ_ConformanceResult_PropertyType(xlink.SimpleLink, type="gmd:DQ_Conforman
 class DQ_DataQuality_PropertyType(xlink.SimpleLink, type="gmd:DQ_DataQuality_PropertyType"):
     """The type `gmd:DQ_DataQuality_PropertyType`."""
 
-    dq_data_quality: gmd.DQ_DataQuality | None = xs.element("gmd:DQ_DataQuality", "gmd.DQ_DataQuality", default=None)
+    dq_data_quality: xs.Substitutable[gmd.DQ_DataQuality] = xs.element(
+        "gmd:DQ_DataQuality", "gmd.DQ_DataQuality", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -332,7 +334,7 @@ class DQ_DataQuality(DQ_DataQuality_Type, element="gmd:DQ_DataQuality"):
 class DQ_DomainConsistency_PropertyType(xlink.SimpleLink, type="gmd:DQ_DomainConsistency_PropertyType"):
     """The type `gmd:DQ_DomainConsistency_PropertyType`."""
 
-    dq_domain_consistency: gmd.DQ_DomainConsistency | None = xs.element(
+    dq_domain_consistency: xs.Substitutable[gmd.DQ_DomainConsistency] = xs.element(
         "gmd:DQ_DomainConsistency", "gmd.DQ_DomainConsistency", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -342,7 +344,7 @@ class DQ_DomainConsistency_PropertyType(xlink.SimpleLink, type="gmd:DQ_DomainCon
 class DQ_Element_PropertyType(xlink.SimpleLink, type="gmd:DQ_Element_PropertyType"):
     """The type `gmd:DQ_Element_PropertyType`."""
 
-    dq_element: gmd.AnyDQ_Element | None = xs.choice("gmd.AnyDQ_Element", default=None)
+    dq_element: xs.Substitutable[gmd.AnyDQ_Element] = xs.choice("gmd.AnyDQ_Element", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -354,7 +356,7 @@ class DQ_EvaluationMethodTypeCode(gco.CodeListValue_Type, element="gmd:DQ_Evalua
 class DQ_EvaluationMethodTypeCode_PropertyType(xs.Binding, type="gmd:DQ_EvaluationMethodTypeCode_PropertyType"):
     """The type `gmd:DQ_EvaluationMethodTypeCode_PropertyType`."""
 
-    dq_evaluation_method_type_code: gmd.DQ_EvaluationMethodTypeCode | None = xs.element(
+    dq_evaluation_method_type_code: xs.Substitutable[gmd.DQ_EvaluationMethodTypeCode] = xs.element(
         "gmd:DQ_EvaluationMethodTypeCode", "gmd.DQ_EvaluationMethodTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -363,7 +365,7 @@ class DQ_EvaluationMethodTypeCode_PropertyType(xs.Binding, type="gmd:DQ_Evaluati
 class DQ_FormatConsistency_PropertyType(xlink.SimpleLink, type="gmd:DQ_FormatConsistency_PropertyType"):
     """The type `gmd:DQ_FormatConsistency_PropertyType`."""
 
-    dq_format_consistency: gmd.DQ_FormatConsistency | None = xs.element(
+    dq_format_consistency: xs.Substitutable[gmd.DQ_FormatConsistency] = xs.element(
         "gmd:DQ_FormatConsistency", "gmd.DQ_FormatConsistency", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -375,7 +377,7 @@ class DQ_GriddedDataPositionalAccuracy_PropertyType(
 ):
     """The type `gmd:DQ_GriddedDataPositionalAccuracy_PropertyType`."""
 
-    dq_gridded_data_positional_accuracy: gmd.DQ_GriddedDataPositionalAccuracy | None = xs.element(
+    dq_gridded_data_positional_accuracy: xs.Substitutable[gmd.DQ_GriddedDataPositionalAccuracy] = xs.element(
         "gmd:DQ_GriddedDataPositionalAccuracy", "gmd.DQ_GriddedDataPositionalAccuracy", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -385,7 +387,7 @@ class DQ_GriddedDataPositionalAccuracy_PropertyType(
 class DQ_LogicalConsistency_PropertyType(xlink.SimpleLink, type="gmd:DQ_LogicalConsistency_PropertyType"):
     """The type `gmd:DQ_LogicalConsistency_PropertyType`."""
 
-    dq_logical_consistency: gmd.AnyDQ_LogicalConsistency | None = xs.choice(
+    dq_logical_consistency: xs.Substitutable[gmd.AnyDQ_LogicalConsistency] = xs.choice(
         "gmd.AnyDQ_LogicalConsistency", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -397,7 +399,7 @@ class DQ_NonQuantitativeAttributeAccuracy_PropertyType(
 ):
     """The type `gmd:DQ_NonQuantitativeAttributeAccuracy_PropertyType`."""
 
-    dq_non_quantitative_attribute_accuracy: gmd.DQ_NonQuantitativeAttributeAccuracy | None = xs.element(
+    dq_non_quantitative_attribute_accuracy: xs.Substitutable[gmd.DQ_NonQuantitativeAttributeAccuracy] = xs.element(
         "gmd:DQ_NonQuantitativeAttributeAccuracy", "gmd.DQ_NonQuantitativeAttributeAccuracy", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -407,7 +409,7 @@ class DQ_NonQuantitativeAttributeAccuracy_PropertyType(
 class DQ_PositionalAccuracy_PropertyType(xlink.SimpleLink, type="gmd:DQ_PositionalAccuracy_PropertyType"):
     """The type `gmd:DQ_PositionalAccuracy_PropertyType`."""
 
-    dq_positional_accuracy: gmd.AnyDQ_PositionalAccuracy | None = xs.choice(
+    dq_positional_accuracy: xs.Substitutable[gmd.AnyDQ_PositionalAccuracy] = xs.choice(
         "gmd.AnyDQ_PositionalAccuracy", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -419,7 +421,7 @@ class DQ_QuantitativeAttributeAccuracy_PropertyType(
 ):
     """The type `gmd:DQ_QuantitativeAttributeAccuracy_PropertyType`."""
 
-    dq_quantitative_attribute_accuracy: gmd.DQ_QuantitativeAttributeAccuracy | None = xs.element(
+    dq_quantitative_attribute_accuracy: xs.Substitutable[gmd.DQ_QuantitativeAttributeAccuracy] = xs.element(
         "gmd:DQ_QuantitativeAttributeAccuracy", "gmd.DQ_QuantitativeAttributeAccuracy", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -429,7 +431,7 @@ class DQ_QuantitativeAttributeAccuracy_PropertyType(
 class DQ_QuantitativeResult_PropertyType(xlink.SimpleLink, type="gmd:DQ_QuantitativeResult_PropertyType"):
     """The type `gmd:DQ_QuantitativeResult_PropertyType`."""
 
-    dq_quantitative_result: gmd.DQ_QuantitativeResult | None = xs.element(
+    dq_quantitative_result: xs.Substitutable[gmd.DQ_QuantitativeResult] = xs.element(
         "gmd:DQ_QuantitativeResult", "gmd.DQ_QuantitativeResult", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -441,7 +443,7 @@ class DQ_RelativeInternalPositionalAccuracy_PropertyType(
 ):
     """The type `gmd:DQ_RelativeInternalPositionalAccuracy_PropertyType`."""
 
-    dq_relative_internal_positional_accuracy: gmd.DQ_RelativeInternalPositionalAccuracy | None = xs.element(
+    dq_relative_internal_positional_accuracy: xs.Substitutable[gmd.DQ_RelativeInternalPositionalAccuracy] = xs.element(
         "gmd:DQ_RelativeInternalPositionalAccuracy", "gmd.DQ_RelativeInternalPositionalAccuracy", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -451,7 +453,7 @@ class DQ_RelativeInternalPositionalAccuracy_PropertyType(
 class DQ_Result_PropertyType(xlink.SimpleLink, type="gmd:DQ_Result_PropertyType"):
     """The type `gmd:DQ_Result_PropertyType`."""
 
-    dq_result: gmd.AnyDQ_Result | None = xs.choice("gmd.AnyDQ_Result", default=None)
+    dq_result: xs.Substitutable[gmd.AnyDQ_Result] = xs.choice("gmd.AnyDQ_Result", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -459,7 +461,7 @@ class DQ_Result_PropertyType(xlink.SimpleLink, type="gmd:DQ_Result_PropertyType"
 class DQ_Scope_PropertyType(xlink.SimpleLink, type="gmd:DQ_Scope_PropertyType"):
     """The type `gmd:DQ_Scope_PropertyType`."""
 
-    dq_scope: gmd.DQ_Scope | None = xs.element("gmd:DQ_Scope", "gmd.DQ_Scope", default=None)
+    dq_scope: xs.Substitutable[gmd.DQ_Scope] = xs.element("gmd:DQ_Scope", "gmd.DQ_Scope", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -481,7 +483,9 @@ class DQ_Scope(DQ_Scope_Type, element="gmd:DQ_Scope"):
 class DQ_TemporalAccuracy_PropertyType(xlink.SimpleLink, type="gmd:DQ_TemporalAccuracy_PropertyType"):
     """The type `gmd:DQ_TemporalAccuracy_PropertyType`."""
 
-    dq_temporal_accuracy: gmd.AnyDQ_TemporalAccuracy | None = xs.choice("gmd.AnyDQ_TemporalAccuracy", default=None)
+    dq_temporal_accuracy: xs.Substitutable[gmd.AnyDQ_TemporalAccuracy] = xs.choice(
+        "gmd.AnyDQ_TemporalAccuracy", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -489,7 +493,7 @@ class DQ_TemporalAccuracy_PropertyType(xlink.SimpleLink, type="gmd:DQ_TemporalAc
 class DQ_TemporalConsistency_PropertyType(xlink.SimpleLink, type="gmd:DQ_TemporalConsistency_PropertyType"):
     """The type `gmd:DQ_TemporalConsistency_PropertyType`."""
 
-    dq_temporal_consistency: gmd.DQ_TemporalConsistency | None = xs.element(
+    dq_temporal_consistency: xs.Substitutable[gmd.DQ_TemporalConsistency] = xs.element(
         "gmd:DQ_TemporalConsistency", "gmd.DQ_TemporalConsistency", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -499,7 +503,7 @@ class DQ_TemporalConsistency_PropertyType(xlink.SimpleLink, type="gmd:DQ_Tempora
 class DQ_TemporalValidity_PropertyType(xlink.SimpleLink, type="gmd:DQ_TemporalValidity_PropertyType"):
     """The type `gmd:DQ_TemporalValidity_PropertyType`."""
 
-    dq_temporal_validity: gmd.DQ_TemporalValidity | None = xs.element(
+    dq_temporal_validity: xs.Substitutable[gmd.DQ_TemporalValidity] = xs.element(
         "gmd:DQ_TemporalValidity", "gmd.DQ_TemporalValidity", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -509,7 +513,9 @@ class DQ_TemporalValidity_PropertyType(xlink.SimpleLink, type="gmd:DQ_TemporalVa
 class DQ_ThematicAccuracy_PropertyType(xlink.SimpleLink, type="gmd:DQ_ThematicAccuracy_PropertyType"):
     """The type `gmd:DQ_ThematicAccuracy_PropertyType`."""
 
-    dq_thematic_accuracy: gmd.AnyDQ_ThematicAccuracy | None = xs.choice("gmd.AnyDQ_ThematicAccuracy", default=None)
+    dq_thematic_accuracy: xs.Substitutable[gmd.AnyDQ_ThematicAccuracy] = xs.choice(
+        "gmd.AnyDQ_ThematicAccuracy", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -519,7 +525,7 @@ class DQ_ThematicClassificationCorrectness_PropertyType(
 ):
     """The type `gmd:DQ_ThematicClassificationCorrectness_PropertyType`."""
 
-    dq_thematic_classification_correctness: gmd.DQ_ThematicClassificationCorrectness | None = xs.element(
+    dq_thematic_classification_correctness: xs.Substitutable[gmd.DQ_ThematicClassificationCorrectness] = xs.element(
         "gmd:DQ_ThematicClassificationCorrectness", "gmd.DQ_ThematicClassificationCorrectness", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -529,7 +535,7 @@ class DQ_ThematicClassificationCorrectness_PropertyType(
 class DQ_TopologicalConsistency_PropertyType(xlink.SimpleLink, type="gmd:DQ_TopologicalConsistency_PropertyType"):
     """The type `gmd:DQ_TopologicalConsistency_PropertyType`."""
 
-    dq_topological_consistency: gmd.DQ_TopologicalConsistency | None = xs.element(
+    dq_topological_consistency: xs.Substitutable[gmd.DQ_TopologicalConsistency] = xs.element(
         "gmd:DQ_TopologicalConsistency", "gmd.DQ_TopologicalConsistency", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -539,7 +545,7 @@ class DQ_TopologicalConsistency_PropertyType(xlink.SimpleLink, type="gmd:DQ_Topo
 class LI_Lineage_PropertyType(xlink.SimpleLink, type="gmd:LI_Lineage_PropertyType"):
     """The type `gmd:LI_Lineage_PropertyType`."""
 
-    li_lineage: gmd.LI_Lineage | None = xs.element("gmd:LI_Lineage", "gmd.LI_Lineage", default=None)
+    li_lineage: xs.Substitutable[gmd.LI_Lineage] = xs.element("gmd:LI_Lineage", "gmd.LI_Lineage", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -565,7 +571,7 @@ class LI_Lineage(LI_Lineage_Type, element="gmd:LI_Lineage"):
 class LI_ProcessStep_PropertyType(xlink.SimpleLink, type="gmd:LI_ProcessStep_PropertyType"):
     """The type `gmd:LI_ProcessStep_PropertyType`."""
 
-    li_process_step: gmd.AnyLI_ProcessStep | None = xs.choice("gmd.AnyLI_ProcessStep", default=None)
+    li_process_step: xs.Substitutable[gmd.AnyLI_ProcessStep] = xs.choice("gmd.AnyLI_ProcessStep", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -595,7 +601,7 @@ class LI_ProcessStep(LI_ProcessStep_Type, element="gmd:LI_ProcessStep"):
 class LI_Source_PropertyType(xlink.SimpleLink, type="gmd:LI_Source_PropertyType"):
     """The type `gmd:LI_Source_PropertyType`."""
 
-    li_source: gmd.AnyLI_Source | None = xs.choice("gmd.AnyLI_Source", default=None)
+    li_source: xs.Substitutable[gmd.AnyLI_Source] = xs.choice("gmd.AnyLI_Source", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 

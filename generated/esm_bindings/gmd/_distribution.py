@@ -10,7 +10,7 @@ from esm_bindings import gco, gmd, xlink
 class MD_DigitalTransferOptions_PropertyType(xlink.SimpleLink, type="gmd:MD_DigitalTransferOptions_PropertyType"):
     """The type `gmd:MD_DigitalTransferOptions_PropertyType`."""
 
-    md_digital_transfer_options: gmd.MD_DigitalTransferOptions | None = xs.element(
+    md_digital_transfer_options: xs.Substitutable[gmd.MD_DigitalTransferOptions] = xs.element(
         "gmd:MD_DigitalTransferOptions", "gmd.MD_DigitalTransferOptions", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -41,7 +41,7 @@ class MD_DistributionUnits(gco.CodeListValue_Type, element="gmd:MD_DistributionU
 class MD_DistributionUnits_PropertyType(xs.Binding, type="gmd:MD_DistributionUnits_PropertyType"):
     """The type `gmd:MD_DistributionUnits_PropertyType`."""
 
-    md_distribution_units: gmd.MD_DistributionUnits | None = xs.element(
+    md_distribution_units: xs.Substitutable[gmd.MD_DistributionUnits] = xs.element(
         "gmd:MD_DistributionUnits", "gmd.MD_DistributionUnits", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -50,7 +50,9 @@ class MD_DistributionUnits_PropertyType(xs.Binding, type="gmd:MD_DistributionUni
 class MD_Distribution_PropertyType(xlink.SimpleLink, type="gmd:MD_Distribution_PropertyType"):
     """The type `gmd:MD_Distribution_PropertyType`."""
 
-    md_distribution: gmd.MD_Distribution | None = xs.element("gmd:MD_Distribution", "gmd.MD_Distribution", default=None)
+    md_distribution: xs.Substitutable[gmd.MD_Distribution] = xs.element(
+        "gmd:MD_Distribution", "gmd.MD_Distribution", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -76,7 +78,9 @@ class MD_Distribution(MD_Distribution_Type, element="gmd:MD_Distribution"):
 class MD_Distributor_PropertyType(xlink.SimpleLink, type="gmd:MD_Distributor_PropertyType"):
     """The type `gmd:MD_Distributor_PropertyType`."""
 
-    md_distributor: gmd.MD_Distributor | None = xs.element("gmd:MD_Distributor", "gmd.MD_Distributor", default=None)
+    md_distributor: xs.Substitutable[gmd.MD_Distributor] = xs.element(
+        "gmd:MD_Distributor", "gmd.MD_Distributor", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -111,7 +115,7 @@ class MD_Distributor(MD_Distributor_Type, element="gmd:MD_Distributor"):
 class MD_Format_PropertyType(xlink.SimpleLink, type="gmd:MD_Format_PropertyType"):
     """The type `gmd:MD_Format_PropertyType`."""
 
-    md_format: gmd.MD_Format | None = xs.element("gmd:MD_Format", "gmd.MD_Format", default=None)
+    md_format: xs.Substitutable[gmd.MD_Format] = xs.element("gmd:MD_Format", "gmd.MD_Format", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -146,7 +150,7 @@ class MD_MediumFormatCode(gco.CodeListValue_Type, element="gmd:MD_MediumFormatCo
 class MD_MediumFormatCode_PropertyType(xs.Binding, type="gmd:MD_MediumFormatCode_PropertyType"):
     """The type `gmd:MD_MediumFormatCode_PropertyType`."""
 
-    md_medium_format_code: gmd.MD_MediumFormatCode | None = xs.element(
+    md_medium_format_code: xs.Substitutable[gmd.MD_MediumFormatCode] = xs.element(
         "gmd:MD_MediumFormatCode", "gmd.MD_MediumFormatCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -159,7 +163,7 @@ class MD_MediumNameCode(gco.CodeListValue_Type, element="gmd:MD_MediumNameCode")
 class MD_MediumNameCode_PropertyType(xs.Binding, type="gmd:MD_MediumNameCode_PropertyType"):
     """The type `gmd:MD_MediumNameCode_PropertyType`."""
 
-    md_medium_name_code: gmd.MD_MediumNameCode | None = xs.element(
+    md_medium_name_code: xs.Substitutable[gmd.MD_MediumNameCode] = xs.element(
         "gmd:MD_MediumNameCode", "gmd.MD_MediumNameCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -168,7 +172,7 @@ class MD_MediumNameCode_PropertyType(xs.Binding, type="gmd:MD_MediumNameCode_Pro
 class MD_Medium_PropertyType(xlink.SimpleLink, type="gmd:MD_Medium_PropertyType"):
     """The type `gmd:MD_Medium_PropertyType`."""
 
-    md_medium: gmd.MD_Medium | None = xs.element("gmd:MD_Medium", "gmd.MD_Medium", default=None)
+    md_medium: xs.Substitutable[gmd.MD_Medium] = xs.element("gmd:MD_Medium", "gmd.MD_Medium", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -201,7 +205,7 @@ class MD_Medium(MD_Medium_Type, element="gmd:MD_Medium"):
 class MD_StandardOrderProcess_PropertyType(xlink.SimpleLink, type="gmd:MD_StandardOrderProcess_PropertyType"):
     """The type `gmd:MD_StandardOrderProcess_PropertyType`."""
 
-    md_standard_order_process: gmd.MD_StandardOrderProcess | None = xs.element(
+    md_standard_order_process: xs.Substitutable[gmd.MD_StandardOrderProcess] = xs.element(
         "gmd:MD_StandardOrderProcess", "gmd.MD_StandardOrderProcess", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

@@ -63,7 +63,7 @@ class EX_GeographicDescription(EX_GeographicDescription_Type, element="gmd:EX_Ge
 class EX_BoundingPolygon_PropertyType(xlink.SimpleLink, type="gmd:EX_BoundingPolygon_PropertyType"):
     """The type `gmd:EX_BoundingPolygon_PropertyType`."""
 
-    ex_bounding_polygon: gmd.EX_BoundingPolygon | None = xs.element(
+    ex_bounding_polygon: xs.Substitutable[gmd.EX_BoundingPolygon] = xs.element(
         "gmd:EX_BoundingPolygon", "gmd.EX_BoundingPolygon", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -73,7 +73,7 @@ class EX_BoundingPolygon_PropertyType(xlink.SimpleLink, type="gmd:EX_BoundingPol
 class EX_Extent_PropertyType(xlink.SimpleLink, type="gmd:EX_Extent_PropertyType"):
     """The type `gmd:EX_Extent_PropertyType`."""
 
-    ex_extent: gmd.EX_Extent | None = xs.element("gmd:EX_Extent", "gmd.EX_Extent", default=None)
+    ex_extent: xs.Substitutable[gmd.EX_Extent] = xs.element("gmd:EX_Extent", "gmd.EX_Extent", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -102,7 +102,7 @@ class EX_Extent(EX_Extent_Type, element="gmd:EX_Extent"):
 class EX_GeographicBoundingBox_PropertyType(xlink.SimpleLink, type="gmd:EX_GeographicBoundingBox_PropertyType"):
     """The type `gmd:EX_GeographicBoundingBox_PropertyType`."""
 
-    ex_geographic_bounding_box: gmd.EX_GeographicBoundingBox | None = xs.element(
+    ex_geographic_bounding_box: xs.Substitutable[gmd.EX_GeographicBoundingBox] = xs.element(
         "gmd:EX_GeographicBoundingBox", "gmd.EX_GeographicBoundingBox", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -112,7 +112,7 @@ class EX_GeographicBoundingBox_PropertyType(xlink.SimpleLink, type="gmd:EX_Geogr
 class EX_GeographicDescription_PropertyType(xlink.SimpleLink, type="gmd:EX_GeographicDescription_PropertyType"):
     """The type `gmd:EX_GeographicDescription_PropertyType`."""
 
-    ex_geographic_description: gmd.EX_GeographicDescription | None = xs.element(
+    ex_geographic_description: xs.Substitutable[gmd.EX_GeographicDescription] = xs.element(
         "gmd:EX_GeographicDescription", "gmd.EX_GeographicDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -122,7 +122,9 @@ class EX_GeographicDescription_PropertyType(xlink.SimpleLink, type="gmd:EX_Geogr
 class EX_GeographicExtent_PropertyType(xlink.SimpleLink, type="gmd:EX_GeographicExtent_PropertyType"):
     """The type `gmd:EX_GeographicExtent_PropertyType`."""
 
-    ex_geographic_extent: gmd.AnyEX_GeographicExtent | None = xs.choice("gmd.AnyEX_GeographicExtent", default=None)
+    ex_geographic_extent: xs.Substitutable[gmd.AnyEX_GeographicExtent] = xs.choice(
+        "gmd.AnyEX_GeographicExtent", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -130,7 +132,7 @@ class EX_GeographicExtent_PropertyType(xlink.SimpleLink, type="gmd:EX_Geographic
 class EX_SpatialTemporalExtent_PropertyType(xlink.SimpleLink, type="gmd:EX_SpatialTemporalExtent_PropertyType"):
     """The type `gmd:EX_SpatialTemporalExtent_PropertyType`."""
 
-    ex_spatial_temporal_extent: gmd.EX_SpatialTemporalExtent | None = xs.element(
+    ex_spatial_temporal_extent: xs.Substitutable[gmd.EX_SpatialTemporalExtent] = xs.element(
         "gmd:EX_SpatialTemporalExtent", "gmd.EX_SpatialTemporalExtent", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -140,7 +142,7 @@ class EX_SpatialTemporalExtent_PropertyType(xlink.SimpleLink, type="gmd:EX_Spati
 class EX_TemporalExtent_PropertyType(xlink.SimpleLink, type="gmd:EX_TemporalExtent_PropertyType"):
     """The type `gmd:EX_TemporalExtent_PropertyType`."""
 
-    ex_temporal_extent: gmd.AnyEX_TemporalExtent | None = xs.choice("gmd.AnyEX_TemporalExtent", default=None)
+    ex_temporal_extent: xs.Substitutable[gmd.AnyEX_TemporalExtent] = xs.choice("gmd.AnyEX_TemporalExtent", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -170,7 +172,7 @@ class EX_TemporalExtent(EX_TemporalExtent_Type, element="gmd:EX_TemporalExtent")
 class EX_VerticalExtent_PropertyType(xlink.SimpleLink, type="gmd:EX_VerticalExtent_PropertyType"):
     """The type `gmd:EX_VerticalExtent_PropertyType`."""
 
-    ex_vertical_extent: gmd.EX_VerticalExtent | None = xs.element(
+    ex_vertical_extent: xs.Substitutable[gmd.EX_VerticalExtent] = xs.element(
         "gmd:EX_VerticalExtent", "gmd.EX_VerticalExtent", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

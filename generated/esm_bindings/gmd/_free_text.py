@@ -14,7 +14,7 @@ class Country(gco.CodeListValue_Type, element="gmd:Country"):
 class Country_PropertyType(xs.Binding, type="gmd:Country_PropertyType"):
     """The type `gmd:Country_PropertyType`."""
 
-    country: gmd.Country | None = xs.element("gmd:Country", "gmd.Country", default=None)
+    country: xs.Substitutable[gmd.Country] = xs.element("gmd:Country", "gmd.Country", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
@@ -25,7 +25,7 @@ class LanguageCode(gco.CodeListValue_Type, element="gmd:LanguageCode"):
 class LanguageCode_PropertyType(xs.Binding, type="gmd:LanguageCode_PropertyType"):
     """The type `gmd:LanguageCode_PropertyType`."""
 
-    language_code: gmd.LanguageCode | None = xs.element("gmd:LanguageCode", "gmd.LanguageCode", default=None)
+    language_code: xs.Substitutable[gmd.LanguageCode] = xs.element("gmd:LanguageCode", "gmd.LanguageCode", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
@@ -34,7 +34,7 @@ class LocalisedCharacterString_PropertyType(
 ):
     """The type `gmd:LocalisedCharacterString_PropertyType`."""
 
-    localised_character_string: gmd.LocalisedCharacterString | None = xs.element(
+    localised_character_string: xs.Substitutable[gmd.LocalisedCharacterString] = xs.element(
         "gmd:LocalisedCharacterString", "gmd.LocalisedCharacterString", default=None
     )
 
@@ -54,7 +54,7 @@ class LocalisedCharacterString(LocalisedCharacterString_Type, element="gmd:Local
 class PT_FreeText_PropertyType(gco.CharacterString_PropertyType, type="gmd:PT_FreeText_PropertyType"):
     """The type `gmd:PT_FreeText_PropertyType`."""
 
-    pt_free_text: gmd.PT_FreeText | None = xs.element("gmd:PT_FreeText", "gmd.PT_FreeText", default=None)
+    pt_free_text: xs.Substitutable[gmd.PT_FreeText] = xs.element("gmd:PT_FreeText", "gmd.PT_FreeText", default=None)
 
 
 class PT_FreeText_Type(gco.AbstractObject_Type, type="gmd:PT_FreeText_Type"):
@@ -72,7 +72,7 @@ class PT_FreeText(PT_FreeText_Type, element="gmd:PT_FreeText"):
 class PT_LocaleContainer_PropertyType(xlink.SimpleLink, type="gmd:PT_LocaleContainer_PropertyType"):
     """The type `gmd:PT_LocaleContainer_PropertyType`."""
 
-    pt_locale_container: gmd.PT_LocaleContainer | None = xs.element(
+    pt_locale_container: xs.Substitutable[gmd.PT_LocaleContainer] = xs.element(
         "gmd:PT_LocaleContainer", "gmd.PT_LocaleContainer", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -102,7 +102,7 @@ class PT_LocaleContainer(PT_LocaleContainer_Type, element="gmd:PT_LocaleContaine
 class PT_Locale_PropertyType(xlink.SimpleLink, type="gmd:PT_Locale_PropertyType"):
     """The type `gmd:PT_Locale_PropertyType`."""
 
-    pt_locale: gmd.PT_Locale | None = xs.element("gmd:PT_Locale", "gmd.PT_Locale", default=None)
+    pt_locale: xs.Substitutable[gmd.PT_Locale] = xs.element("gmd:PT_Locale", "gmd.PT_Locale", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 

@@ -98,7 +98,7 @@ class DS_AssociationTypeCode(gco.CodeListValue_Type, element="gmd:DS_Association
 class DS_AssociationTypeCode_PropertyType(xs.Binding, type="gmd:DS_AssociationTypeCode_PropertyType"):
     """The type `gmd:DS_AssociationTypeCode_PropertyType`."""
 
-    ds_association_type_code: gmd.DS_AssociationTypeCode | None = xs.element(
+    ds_association_type_code: xs.Substitutable[gmd.DS_AssociationTypeCode] = xs.element(
         "gmd:DS_AssociationTypeCode", "gmd.DS_AssociationTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -107,7 +107,9 @@ class DS_AssociationTypeCode_PropertyType(xs.Binding, type="gmd:DS_AssociationTy
 class DS_Association_PropertyType(xlink.SimpleLink, type="gmd:DS_Association_PropertyType"):
     """The type `gmd:DS_Association_PropertyType`."""
 
-    ds_association: gmd.DS_Association | None = xs.element("gmd:DS_Association", "gmd.DS_Association", default=None)
+    ds_association: xs.Substitutable[gmd.DS_Association] = xs.element(
+        "gmd:DS_Association", "gmd.DS_Association", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -127,7 +129,7 @@ class DS_InitiativeTypeCode(gco.CodeListValue_Type, element="gmd:DS_InitiativeTy
 class DS_InitiativeTypeCode_PropertyType(xs.Binding, type="gmd:DS_InitiativeTypeCode_PropertyType"):
     """The type `gmd:DS_InitiativeTypeCode_PropertyType`."""
 
-    ds_initiative_type_code: gmd.DS_InitiativeTypeCode | None = xs.element(
+    ds_initiative_type_code: xs.Substitutable[gmd.DS_InitiativeTypeCode] = xs.element(
         "gmd:DS_InitiativeTypeCode", "gmd.DS_InitiativeTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -136,7 +138,7 @@ class DS_InitiativeTypeCode_PropertyType(xs.Binding, type="gmd:DS_InitiativeType
 class MD_AggregateInformation_PropertyType(xlink.SimpleLink, type="gmd:MD_AggregateInformation_PropertyType"):
     """The type `gmd:MD_AggregateInformation_PropertyType`."""
 
-    md_aggregate_information: gmd.MD_AggregateInformation | None = xs.element(
+    md_aggregate_information: xs.Substitutable[gmd.MD_AggregateInformation] = xs.element(
         "gmd:MD_AggregateInformation", "gmd.MD_AggregateInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -167,7 +169,7 @@ class MD_AggregateInformation(MD_AggregateInformation_Type, element="gmd:MD_Aggr
 class MD_BrowseGraphic_PropertyType(xlink.SimpleLink, type="gmd:MD_BrowseGraphic_PropertyType"):
     """The type `gmd:MD_BrowseGraphic_PropertyType`."""
 
-    md_browse_graphic: gmd.MD_BrowseGraphic | None = xs.element(
+    md_browse_graphic: xs.Substitutable[gmd.MD_BrowseGraphic] = xs.element(
         "gmd:MD_BrowseGraphic", "gmd.MD_BrowseGraphic", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -197,7 +199,7 @@ class MD_CharacterSetCode(gco.CodeListValue_Type, element="gmd:MD_CharacterSetCo
 class MD_CharacterSetCode_PropertyType(xs.Binding, type="gmd:MD_CharacterSetCode_PropertyType"):
     """The type `gmd:MD_CharacterSetCode_PropertyType`."""
 
-    md_character_set_code: gmd.MD_CharacterSetCode | None = xs.element(
+    md_character_set_code: xs.Substitutable[gmd.MD_CharacterSetCode] = xs.element(
         "gmd:MD_CharacterSetCode", "gmd.MD_CharacterSetCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -206,7 +208,7 @@ class MD_CharacterSetCode_PropertyType(xs.Binding, type="gmd:MD_CharacterSetCode
 class MD_DataIdentification_PropertyType(xlink.SimpleLink, type="gmd:MD_DataIdentification_PropertyType"):
     """The type `gmd:MD_DataIdentification_PropertyType`."""
 
-    md_data_identification: gmd.MD_DataIdentification | None = xs.element(
+    md_data_identification: xs.Substitutable[gmd.MD_DataIdentification] = xs.element(
         "gmd:MD_DataIdentification", "gmd.MD_DataIdentification", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -216,7 +218,7 @@ class MD_DataIdentification_PropertyType(xlink.SimpleLink, type="gmd:MD_DataIden
 class MD_Identification_PropertyType(xlink.SimpleLink, type="gmd:MD_Identification_PropertyType"):
     """The type `gmd:MD_Identification_PropertyType`."""
 
-    md_identification: gmd.AnyMD_Identification | None = xs.choice("gmd.AnyMD_Identification", default=None)
+    md_identification: xs.Substitutable[gmd.AnyMD_Identification] = xs.choice("gmd.AnyMD_Identification", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -228,7 +230,7 @@ class MD_KeywordTypeCode(gco.CodeListValue_Type, element="gmd:MD_KeywordTypeCode
 class MD_KeywordTypeCode_PropertyType(xs.Binding, type="gmd:MD_KeywordTypeCode_PropertyType"):
     """The type `gmd:MD_KeywordTypeCode_PropertyType`."""
 
-    md_keyword_type_code: gmd.MD_KeywordTypeCode | None = xs.element(
+    md_keyword_type_code: xs.Substitutable[gmd.MD_KeywordTypeCode] = xs.element(
         "gmd:MD_KeywordTypeCode", "gmd.MD_KeywordTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -237,7 +239,7 @@ class MD_KeywordTypeCode_PropertyType(xs.Binding, type="gmd:MD_KeywordTypeCode_P
 class MD_Keywords_PropertyType(xlink.SimpleLink, type="gmd:MD_Keywords_PropertyType"):
     """The type `gmd:MD_Keywords_PropertyType`."""
 
-    md_keywords: gmd.MD_Keywords | None = xs.element("gmd:MD_Keywords", "gmd.MD_Keywords", default=None)
+    md_keywords: xs.Substitutable[gmd.MD_Keywords] = xs.element("gmd:MD_Keywords", "gmd.MD_Keywords", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -267,7 +269,7 @@ class MD_ProgressCode(gco.CodeListValue_Type, element="gmd:MD_ProgressCode"):
 class MD_ProgressCode_PropertyType(xs.Binding, type="gmd:MD_ProgressCode_PropertyType"):
     """The type `gmd:MD_ProgressCode_PropertyType`."""
 
-    md_progress_code: gmd.MD_ProgressCode | None = xs.element(
+    md_progress_code: xs.Substitutable[gmd.MD_ProgressCode] = xs.element(
         "gmd:MD_ProgressCode", "gmd.MD_ProgressCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -276,7 +278,7 @@ class MD_ProgressCode_PropertyType(xs.Binding, type="gmd:MD_ProgressCode_Propert
 class MD_RepresentativeFraction_PropertyType(xlink.SimpleLink, type="gmd:MD_RepresentativeFraction_PropertyType"):
     """The type `gmd:MD_RepresentativeFraction_PropertyType`."""
 
-    md_representative_fraction: gmd.MD_RepresentativeFraction | None = xs.element(
+    md_representative_fraction: xs.Substitutable[gmd.MD_RepresentativeFraction] = xs.element(
         "gmd:MD_RepresentativeFraction", "gmd.MD_RepresentativeFraction", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -296,7 +298,9 @@ class MD_RepresentativeFraction(MD_RepresentativeFraction_Type, element="gmd:MD_
 class MD_Resolution_PropertyType(xs.Binding, type="gmd:MD_Resolution_PropertyType"):
     """The type `gmd:MD_Resolution_PropertyType`."""
 
-    md_resolution: gmd.MD_Resolution | None = xs.element("gmd:MD_Resolution", "gmd.MD_Resolution", default=None)
+    md_resolution: xs.Substitutable[gmd.MD_Resolution] = xs.element(
+        "gmd:MD_Resolution", "gmd.MD_Resolution", default=None
+    )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
@@ -316,7 +320,7 @@ class MD_Resolution(MD_Resolution_Type, element="gmd:MD_Resolution"):
 class MD_ServiceIdentification_PropertyType(xlink.SimpleLink, type="gmd:MD_ServiceIdentification_PropertyType"):
     """The type `gmd:MD_ServiceIdentification_PropertyType`."""
 
-    md_service_identification: gmd.MD_ServiceIdentification | None = xs.element(
+    md_service_identification: xs.Substitutable[gmd.MD_ServiceIdentification] = xs.element(
         "gmd:MD_ServiceIdentification", "gmd.MD_ServiceIdentification", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -332,7 +336,7 @@ class MD_SpatialRepresentationTypeCode_PropertyType(
 ):
     """The type `gmd:MD_SpatialRepresentationTypeCode_PropertyType`."""
 
-    md_spatial_representation_type_code: gmd.MD_SpatialRepresentationTypeCode | None = xs.element(
+    md_spatial_representation_type_code: xs.Substitutable[gmd.MD_SpatialRepresentationTypeCode] = xs.element(
         "gmd:MD_SpatialRepresentationTypeCode", "gmd.MD_SpatialRepresentationTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -341,7 +345,30 @@ class MD_SpatialRepresentationTypeCode_PropertyType(
 class MD_TopicCategoryCode(xs.Binding, element="gmd:MD_TopicCategoryCode"):
     """The element `gmd:MD_TopicCategoryCode`."""
 
-    value: str = xs.text(
+    value: (
+        xs.Literal[
+            "farming",
+            "biota",
+            "boundaries",
+            "climatologyMeteorologyAtmosphere",
+            "economy",
+            "elevation",
+            "environment",
+            "geoscientificInformation",
+            "health",
+            "imageryBaseMapsEarthCover",
+            "intelligenceMilitary",
+            "inlandWaters",
+            "location",
+            "oceans",
+            "planningCadastre",
+            "society",
+            "structure",
+            "transportation",
+            "utilitiesCommunication",
+        ]
+        | None
+    ) = xs.text(
         "token",
         enumeration=(
             "farming",
@@ -364,14 +391,37 @@ class MD_TopicCategoryCode(xs.Binding, element="gmd:MD_TopicCategoryCode"):
             "transportation",
             "utilitiesCommunication",
         ),
-        default="",
+        default=None,
     )
 
 
 class MD_TopicCategoryCode_PropertyType(xs.Binding, type="gmd:MD_TopicCategoryCode_PropertyType"):
     """The type `gmd:MD_TopicCategoryCode_PropertyType`."""
 
-    md_topic_category_code: str | None = xs.element(
+    md_topic_category_code: (
+        xs.Literal[
+            "farming",
+            "biota",
+            "boundaries",
+            "climatologyMeteorologyAtmosphere",
+            "economy",
+            "elevation",
+            "environment",
+            "geoscientificInformation",
+            "health",
+            "imageryBaseMapsEarthCover",
+            "intelligenceMilitary",
+            "inlandWaters",
+            "location",
+            "oceans",
+            "planningCadastre",
+            "society",
+            "structure",
+            "transportation",
+            "utilitiesCommunication",
+        ]
+        | None
+    ) = xs.element(
         "gmd:MD_TopicCategoryCode",
         "token",
         enumeration=(
@@ -403,7 +453,7 @@ class MD_TopicCategoryCode_PropertyType(xs.Binding, type="gmd:MD_TopicCategoryCo
 class MD_Usage_PropertyType(xlink.SimpleLink, type="gmd:MD_Usage_PropertyType"):
     """The type `gmd:MD_Usage_PropertyType`."""
 
-    md_usage: gmd.MD_Usage | None = xs.element("gmd:MD_Usage", "gmd.MD_Usage", default=None)
+    md_usage: xs.Substitutable[gmd.MD_Usage] = xs.element("gmd:MD_Usage", "gmd.MD_Usage", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 

@@ -14,7 +14,7 @@ class MD_MaintenanceFrequencyCode(gco.CodeListValue_Type, element="gmd:MD_Mainte
 class MD_MaintenanceFrequencyCode_PropertyType(xs.Binding, type="gmd:MD_MaintenanceFrequencyCode_PropertyType"):
     """The type `gmd:MD_MaintenanceFrequencyCode_PropertyType`."""
 
-    md_maintenance_frequency_code: gmd.MD_MaintenanceFrequencyCode | None = xs.element(
+    md_maintenance_frequency_code: xs.Substitutable[gmd.MD_MaintenanceFrequencyCode] = xs.element(
         "gmd:MD_MaintenanceFrequencyCode", "gmd.MD_MaintenanceFrequencyCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -23,7 +23,7 @@ class MD_MaintenanceFrequencyCode_PropertyType(xs.Binding, type="gmd:MD_Maintena
 class MD_MaintenanceInformation_PropertyType(xlink.SimpleLink, type="gmd:MD_MaintenanceInformation_PropertyType"):
     """The type `gmd:MD_MaintenanceInformation_PropertyType`."""
 
-    md_maintenance_information: gmd.MD_MaintenanceInformation | None = xs.element(
+    md_maintenance_information: xs.Substitutable[gmd.MD_MaintenanceInformation] = xs.element(
         "gmd:MD_MaintenanceInformation", "gmd.MD_MaintenanceInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -67,14 +67,14 @@ class MD_ScopeCode(gco.CodeListValue_Type, element="gmd:MD_ScopeCode"):
 class MD_ScopeCode_PropertyType(xs.Binding, type="gmd:MD_ScopeCode_PropertyType"):
     """The type `gmd:MD_ScopeCode_PropertyType`."""
 
-    md_scope_code: gmd.AnyMD_ScopeCode | None = xs.choice("gmd.AnyMD_ScopeCode", default=None)
+    md_scope_code: xs.Substitutable[gmd.AnyMD_ScopeCode] = xs.choice("gmd.AnyMD_ScopeCode", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
 class MD_ScopeDescription_PropertyType(xs.Binding, type="gmd:MD_ScopeDescription_PropertyType"):
     """The type `gmd:MD_ScopeDescription_PropertyType`."""
 
-    md_scope_description: gmd.MD_ScopeDescription | None = xs.element(
+    md_scope_description: xs.Substitutable[gmd.MD_ScopeDescription] = xs.element(
         "gmd:MD_ScopeDescription", "gmd.MD_ScopeDescription", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)

@@ -83,7 +83,7 @@ class DS_Series(DS_Series_Type, element="gmd:DS_Series"):
 class DS_Aggregate_PropertyType(xlink.SimpleLink, type="gmd:DS_Aggregate_PropertyType"):
     """The type `gmd:DS_Aggregate_PropertyType`."""
 
-    ds_aggregate: gmd.AnyDS_Aggregate | None = xs.choice("gmd.AnyDS_Aggregate", default=None)
+    ds_aggregate: xs.Substitutable[gmd.AnyDS_Aggregate] = xs.choice("gmd.AnyDS_Aggregate", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -91,7 +91,7 @@ class DS_Aggregate_PropertyType(xlink.SimpleLink, type="gmd:DS_Aggregate_Propert
 class DS_DataSet_PropertyType(xlink.SimpleLink, type="gmd:DS_DataSet_PropertyType"):
     """The type `gmd:DS_DataSet_PropertyType`."""
 
-    ds_data_set: gmd.AnyDS_DataSet | None = xs.choice("gmd.AnyDS_DataSet", default=None)
+    ds_data_set: xs.Substitutable[gmd.AnyDS_DataSet] = xs.choice("gmd.AnyDS_DataSet", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -112,7 +112,9 @@ class DS_DataSet(DS_DataSet_Type, element="gmd:DS_DataSet"):
 class DS_Initiative_PropertyType(xlink.SimpleLink, type="gmd:DS_Initiative_PropertyType"):
     """The type `gmd:DS_Initiative_PropertyType`."""
 
-    ds_initiative: gmd.DS_Initiative | None = xs.element("gmd:DS_Initiative", "gmd.DS_Initiative", default=None)
+    ds_initiative: xs.Substitutable[gmd.DS_Initiative] = xs.element(
+        "gmd:DS_Initiative", "gmd.DS_Initiative", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -120,7 +122,7 @@ class DS_Initiative_PropertyType(xlink.SimpleLink, type="gmd:DS_Initiative_Prope
 class DS_OtherAggregate_PropertyType(xlink.SimpleLink, type="gmd:DS_OtherAggregate_PropertyType"):
     """The type `gmd:DS_OtherAggregate_PropertyType`."""
 
-    ds_other_aggregate: gmd.AnyDS_OtherAggregate | None = xs.choice("gmd.AnyDS_OtherAggregate", default=None)
+    ds_other_aggregate: xs.Substitutable[gmd.AnyDS_OtherAggregate] = xs.choice("gmd.AnyDS_OtherAggregate", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -128,7 +130,7 @@ class DS_OtherAggregate_PropertyType(xlink.SimpleLink, type="gmd:DS_OtherAggrega
 class DS_Platform_PropertyType(xlink.SimpleLink, type="gmd:DS_Platform_PropertyType"):
     """The type `gmd:DS_Platform_PropertyType`."""
 
-    ds_platform: gmd.DS_Platform | None = xs.element("gmd:DS_Platform", "gmd.DS_Platform", default=None)
+    ds_platform: xs.Substitutable[gmd.DS_Platform] = xs.element("gmd:DS_Platform", "gmd.DS_Platform", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -136,7 +138,7 @@ class DS_Platform_PropertyType(xlink.SimpleLink, type="gmd:DS_Platform_PropertyT
 class DS_ProductionSeries_PropertyType(xlink.SimpleLink, type="gmd:DS_ProductionSeries_PropertyType"):
     """The type `gmd:DS_ProductionSeries_PropertyType`."""
 
-    ds_production_series: gmd.DS_ProductionSeries | None = xs.element(
+    ds_production_series: xs.Substitutable[gmd.DS_ProductionSeries] = xs.element(
         "gmd:DS_ProductionSeries", "gmd.DS_ProductionSeries", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -146,7 +148,7 @@ class DS_ProductionSeries_PropertyType(xlink.SimpleLink, type="gmd:DS_Production
 class DS_Sensor_PropertyType(xlink.SimpleLink, type="gmd:DS_Sensor_PropertyType"):
     """The type `gmd:DS_Sensor_PropertyType`."""
 
-    ds_sensor: gmd.DS_Sensor | None = xs.element("gmd:DS_Sensor", "gmd.DS_Sensor", default=None)
+    ds_sensor: xs.Substitutable[gmd.DS_Sensor] = xs.element("gmd:DS_Sensor", "gmd.DS_Sensor", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -154,7 +156,7 @@ class DS_Sensor_PropertyType(xlink.SimpleLink, type="gmd:DS_Sensor_PropertyType"
 class DS_Series_PropertyType(xlink.SimpleLink, type="gmd:DS_Series_PropertyType"):
     """The type `gmd:DS_Series_PropertyType`."""
 
-    ds_series: gmd.AnyDS_Series | None = xs.choice("gmd.AnyDS_Series", default=None)
+    ds_series: xs.Substitutable[gmd.AnyDS_Series] = xs.choice("gmd.AnyDS_Series", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -162,6 +164,8 @@ class DS_Series_PropertyType(xlink.SimpleLink, type="gmd:DS_Series_PropertyType"
 class DS_StereoMate_PropertyType(xlink.SimpleLink, type="gmd:DS_StereoMate_PropertyType"):
     """The type `gmd:DS_StereoMate_PropertyType`."""
 
-    ds_stereo_mate: gmd.DS_StereoMate | None = xs.element("gmd:DS_StereoMate", "gmd.DS_StereoMate", default=None)
+    ds_stereo_mate: xs.Substitutable[gmd.DS_StereoMate] = xs.element(
+        "gmd:DS_StereoMate", "gmd.DS_StereoMate", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)

@@ -10,7 +10,7 @@ from esm_bindings import gco, gmd, xlink
 class MD_Metadata_PropertyType(xlink.SimpleLink, type="gmd:MD_Metadata_PropertyType"):
     """The type `gmd:MD_Metadata_PropertyType`."""
 
-    md_metadata: gmd.AnyMD_Metadata | None = xs.choice("gmd.AnyMD_Metadata", default=None)
+    md_metadata: xs.Substitutable[gmd.AnyMD_Metadata] = xs.choice("gmd.AnyMD_Metadata", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 

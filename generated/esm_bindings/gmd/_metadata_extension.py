@@ -14,7 +14,7 @@ class MD_DatatypeCode(gco.CodeListValue_Type, element="gmd:MD_DatatypeCode"):
 class MD_DatatypeCode_PropertyType(xs.Binding, type="gmd:MD_DatatypeCode_PropertyType"):
     """The type `gmd:MD_DatatypeCode_PropertyType`."""
 
-    md_datatype_code: gmd.MD_DatatypeCode | None = xs.element(
+    md_datatype_code: xs.Substitutable[gmd.MD_DatatypeCode] = xs.element(
         "gmd:MD_DatatypeCode", "gmd.MD_DatatypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -25,7 +25,7 @@ class MD_ExtendedElementInformation_PropertyType(
 ):
     """The type `gmd:MD_ExtendedElementInformation_PropertyType`."""
 
-    md_extended_element_information: gmd.MD_ExtendedElementInformation | None = xs.element(
+    md_extended_element_information: xs.Substitutable[gmd.MD_ExtendedElementInformation] = xs.element(
         "gmd:MD_ExtendedElementInformation", "gmd.MD_ExtendedElementInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -79,7 +79,7 @@ class MD_MetadataExtensionInformation_PropertyType(
 ):
     """The type `gmd:MD_MetadataExtensionInformation_PropertyType`."""
 
-    md_metadata_extension_information: gmd.MD_MetadataExtensionInformation | None = xs.element(
+    md_metadata_extension_information: xs.Substitutable[gmd.MD_MetadataExtensionInformation] = xs.element(
         "gmd:MD_MetadataExtensionInformation", "gmd.MD_MetadataExtensionInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -109,13 +109,15 @@ class MD_MetadataExtensionInformation(
 class MD_ObligationCode(xs.Binding, element="gmd:MD_ObligationCode"):
     """The element `gmd:MD_ObligationCode`."""
 
-    value: str = xs.text("token", enumeration=("mandatory", "optional", "conditional"), default="")
+    value: xs.Literal["mandatory", "optional", "conditional"] | None = xs.text(
+        "token", enumeration=("mandatory", "optional", "conditional"), default=None
+    )
 
 
 class MD_ObligationCode_PropertyType(xs.Binding, type="gmd:MD_ObligationCode_PropertyType"):
     """The type `gmd:MD_ObligationCode_PropertyType`."""
 
-    md_obligation_code: str | None = xs.element(
+    md_obligation_code: xs.Literal["mandatory", "optional", "conditional"] | None = xs.element(
         "gmd:MD_ObligationCode", "token", enumeration=("mandatory", "optional", "conditional"), default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)

@@ -12,7 +12,7 @@ class MD_PortrayalCatalogueReference_PropertyType(
 ):
     """The type `gmd:MD_PortrayalCatalogueReference_PropertyType`."""
 
-    md_portrayal_catalogue_reference: gmd.MD_PortrayalCatalogueReference | None = xs.element(
+    md_portrayal_catalogue_reference: xs.Substitutable[gmd.MD_PortrayalCatalogueReference] = xs.element(
         "gmd:MD_PortrayalCatalogueReference", "gmd.MD_PortrayalCatalogueReference", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

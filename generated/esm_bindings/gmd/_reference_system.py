@@ -19,7 +19,7 @@ class AbstractRS_ReferenceSystem_Type(gco.AbstractObject_Type, type="gmd:Abstrac
 class MD_Identifier_PropertyType(xlink.SimpleLink, type="gmd:MD_Identifier_PropertyType"):
     """The type `gmd:MD_Identifier_PropertyType`."""
 
-    md_identifier: gmd.AnyMD_Identifier | None = xs.choice("gmd.AnyMD_Identifier", default=None)
+    md_identifier: xs.Substitutable[gmd.AnyMD_Identifier] = xs.choice("gmd.AnyMD_Identifier", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -55,7 +55,7 @@ class RS_Identifier(RS_Identifier_Type, element="gmd:RS_Identifier"):
 class MD_ReferenceSystem_PropertyType(xlink.SimpleLink, type="gmd:MD_ReferenceSystem_PropertyType"):
     """The type `gmd:MD_ReferenceSystem_PropertyType`."""
 
-    md_reference_system: gmd.MD_ReferenceSystem | None = xs.element(
+    md_reference_system: xs.Substitutable[gmd.MD_ReferenceSystem] = xs.element(
         "gmd:MD_ReferenceSystem", "gmd.MD_ReferenceSystem", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -77,7 +77,9 @@ class MD_ReferenceSystem(MD_ReferenceSystem_Type, element="gmd:MD_ReferenceSyste
 class RS_Identifier_PropertyType(xlink.SimpleLink, type="gmd:RS_Identifier_PropertyType"):
     """The type `gmd:RS_Identifier_PropertyType`."""
 
-    rs_identifier: gmd.RS_Identifier | None = xs.element("gmd:RS_Identifier", "gmd.RS_Identifier", default=None)
+    rs_identifier: xs.Substitutable[gmd.RS_Identifier] = xs.element(
+        "gmd:RS_Identifier", "gmd.RS_Identifier", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 

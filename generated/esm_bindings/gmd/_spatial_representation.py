@@ -112,7 +112,7 @@ class MD_CellGeometryCode(gco.CodeListValue_Type, element="gmd:MD_CellGeometryCo
 class MD_CellGeometryCode_PropertyType(xs.Binding, type="gmd:MD_CellGeometryCode_PropertyType"):
     """The type `gmd:MD_CellGeometryCode_PropertyType`."""
 
-    md_cell_geometry_code: gmd.MD_CellGeometryCode | None = xs.element(
+    md_cell_geometry_code: xs.Substitutable[gmd.MD_CellGeometryCode] = xs.element(
         "gmd:MD_CellGeometryCode", "gmd.MD_CellGeometryCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -125,7 +125,7 @@ class MD_DimensionNameTypeCode(gco.CodeListValue_Type, element="gmd:MD_Dimension
 class MD_DimensionNameTypeCode_PropertyType(xs.Binding, type="gmd:MD_DimensionNameTypeCode_PropertyType"):
     """The type `gmd:MD_DimensionNameTypeCode_PropertyType`."""
 
-    md_dimension_name_type_code: gmd.MD_DimensionNameTypeCode | None = xs.element(
+    md_dimension_name_type_code: xs.Substitutable[gmd.MD_DimensionNameTypeCode] = xs.element(
         "gmd:MD_DimensionNameTypeCode", "gmd.MD_DimensionNameTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -134,7 +134,7 @@ class MD_DimensionNameTypeCode_PropertyType(xs.Binding, type="gmd:MD_DimensionNa
 class MD_Dimension_PropertyType(xlink.SimpleLink, type="gmd:MD_Dimension_PropertyType"):
     """The type `gmd:MD_Dimension_PropertyType`."""
 
-    md_dimension: gmd.MD_Dimension | None = xs.element("gmd:MD_Dimension", "gmd.MD_Dimension", default=None)
+    md_dimension: xs.Substitutable[gmd.MD_Dimension] = xs.element("gmd:MD_Dimension", "gmd.MD_Dimension", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -160,7 +160,7 @@ class MD_GeometricObjectTypeCode(gco.CodeListValue_Type, element="gmd:MD_Geometr
 class MD_GeometricObjectTypeCode_PropertyType(xs.Binding, type="gmd:MD_GeometricObjectTypeCode_PropertyType"):
     """The type `gmd:MD_GeometricObjectTypeCode_PropertyType`."""
 
-    md_geometric_object_type_code: gmd.MD_GeometricObjectTypeCode | None = xs.element(
+    md_geometric_object_type_code: xs.Substitutable[gmd.MD_GeometricObjectTypeCode] = xs.element(
         "gmd:MD_GeometricObjectTypeCode", "gmd.MD_GeometricObjectTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -169,7 +169,7 @@ class MD_GeometricObjectTypeCode_PropertyType(xs.Binding, type="gmd:MD_Geometric
 class MD_GeometricObjects_PropertyType(xlink.SimpleLink, type="gmd:MD_GeometricObjects_PropertyType"):
     """The type `gmd:MD_GeometricObjects_PropertyType`."""
 
-    md_geometric_objects: gmd.MD_GeometricObjects | None = xs.element(
+    md_geometric_objects: xs.Substitutable[gmd.MD_GeometricObjects] = xs.element(
         "gmd:MD_GeometricObjects", "gmd.MD_GeometricObjects", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -194,7 +194,7 @@ class MD_GeometricObjects(MD_GeometricObjects_Type, element="gmd:MD_GeometricObj
 class MD_Georectified_PropertyType(xlink.SimpleLink, type="gmd:MD_Georectified_PropertyType"):
     """The type `gmd:MD_Georectified_PropertyType`."""
 
-    md_georectified: gmd.AnyMD_Georectified | None = xs.choice("gmd.AnyMD_Georectified", default=None)
+    md_georectified: xs.Substitutable[gmd.AnyMD_Georectified] = xs.choice("gmd.AnyMD_Georectified", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -202,7 +202,9 @@ class MD_Georectified_PropertyType(xlink.SimpleLink, type="gmd:MD_Georectified_P
 class MD_Georeferenceable_PropertyType(xlink.SimpleLink, type="gmd:MD_Georeferenceable_PropertyType"):
     """The type `gmd:MD_Georeferenceable_PropertyType`."""
 
-    md_georeferenceable: gmd.AnyMD_Georeferenceable | None = xs.choice("gmd.AnyMD_Georeferenceable", default=None)
+    md_georeferenceable: xs.Substitutable[gmd.AnyMD_Georeferenceable] = xs.choice(
+        "gmd.AnyMD_Georeferenceable", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -210,7 +212,7 @@ class MD_Georeferenceable_PropertyType(xlink.SimpleLink, type="gmd:MD_Georeferen
 class MD_GridSpatialRepresentation_PropertyType(xlink.SimpleLink, type="gmd:MD_GridSpatialRepresentation_PropertyType"):
     """The type `gmd:MD_GridSpatialRepresentation_PropertyType`."""
 
-    md_grid_spatial_representation: gmd.AnyMD_GridSpatialRepresentation | None = xs.choice(
+    md_grid_spatial_representation: xs.Substitutable[gmd.AnyMD_GridSpatialRepresentation] = xs.choice(
         "gmd.AnyMD_GridSpatialRepresentation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -220,19 +222,21 @@ class MD_GridSpatialRepresentation_PropertyType(xlink.SimpleLink, type="gmd:MD_G
 class MD_PixelOrientationCode(xs.Binding, element="gmd:MD_PixelOrientationCode"):
     """The element `gmd:MD_PixelOrientationCode`."""
 
-    value: str = xs.text(
-        "token", enumeration=("center", "lowerLeft", "lowerRight", "upperRight", "upperLeft"), default=""
+    value: xs.Literal["center", "lowerLeft", "lowerRight", "upperRight", "upperLeft"] | None = xs.text(
+        "token", enumeration=("center", "lowerLeft", "lowerRight", "upperRight", "upperLeft"), default=None
     )
 
 
 class MD_PixelOrientationCode_PropertyType(xs.Binding, type="gmd:MD_PixelOrientationCode_PropertyType"):
     """The type `gmd:MD_PixelOrientationCode_PropertyType`."""
 
-    md_pixel_orientation_code: str | None = xs.element(
-        "gmd:MD_PixelOrientationCode",
-        "token",
-        enumeration=("center", "lowerLeft", "lowerRight", "upperRight", "upperLeft"),
-        default=None,
+    md_pixel_orientation_code: xs.Literal["center", "lowerLeft", "lowerRight", "upperRight", "upperLeft"] | None = (
+        xs.element(
+            "gmd:MD_PixelOrientationCode",
+            "token",
+            enumeration=("center", "lowerLeft", "lowerRight", "upperRight", "upperLeft"),
+            default=None,
+        )
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -240,7 +244,7 @@ class MD_PixelOrientationCode_PropertyType(xs.Binding, type="gmd:MD_PixelOrienta
 class MD_SpatialRepresentation_PropertyType(xlink.SimpleLink, type="gmd:MD_SpatialRepresentation_PropertyType"):
     """The type `gmd:MD_SpatialRepresentation_PropertyType`."""
 
-    md_spatial_representation: gmd.AnyMD_SpatialRepresentation | None = xs.choice(
+    md_spatial_representation: xs.Substitutable[gmd.AnyMD_SpatialRepresentation] = xs.choice(
         "gmd.AnyMD_SpatialRepresentation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -254,7 +258,7 @@ class MD_TopologyLevelCode(gco.CodeListValue_Type, element="gmd:MD_TopologyLevel
 class MD_TopologyLevelCode_PropertyType(xs.Binding, type="gmd:MD_TopologyLevelCode_PropertyType"):
     """The type `gmd:MD_TopologyLevelCode_PropertyType`."""
 
-    md_topology_level_code: gmd.MD_TopologyLevelCode | None = xs.element(
+    md_topology_level_code: xs.Substitutable[gmd.MD_TopologyLevelCode] = xs.element(
         "gmd:MD_TopologyLevelCode", "gmd.MD_TopologyLevelCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -265,7 +269,7 @@ class MD_VectorSpatialRepresentation_PropertyType(
 ):
     """The type `gmd:MD_VectorSpatialRepresentation_PropertyType`."""
 
-    md_vector_spatial_representation: gmd.MD_VectorSpatialRepresentation | None = xs.element(
+    md_vector_spatial_representation: xs.Substitutable[gmd.MD_VectorSpatialRepresentation] = xs.element(
         "gmd:MD_VectorSpatialRepresentation", "gmd.MD_VectorSpatialRepresentation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

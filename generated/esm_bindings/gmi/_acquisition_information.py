@@ -10,7 +10,7 @@ from esm_bindings import gco, gmd, gmi, gss, xlink
 class MI_AcquisitionInformation_PropertyType(xlink.SimpleLink, type="gmi:MI_AcquisitionInformation_PropertyType"):
     """The type `gmi:MI_AcquisitionInformation_PropertyType`."""
 
-    mi_acquisition_information: gmi.MI_AcquisitionInformation | None = xs.element(
+    mi_acquisition_information: xs.Substitutable[gmi.MI_AcquisitionInformation] = xs.element(
         "gmi:MI_AcquisitionInformation", "gmi.MI_AcquisitionInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -54,14 +54,16 @@ class MI_ContextCode(gco.CodeListValue_Type, element="gmi:MI_ContextCode"):
 class MI_ContextCode_PropertyType(xs.Binding, type="gmi:MI_ContextCode_PropertyType"):
     """The type `gmi:MI_ContextCode_PropertyType`."""
 
-    mi_context_code: gmi.MI_ContextCode | None = xs.element("gmi:MI_ContextCode", "gmi.MI_ContextCode", default=None)
+    mi_context_code: xs.Substitutable[gmi.MI_ContextCode] = xs.element(
+        "gmi:MI_ContextCode", "gmi.MI_ContextCode", default=None
+    )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
 class MI_EnvironmentalRecord_PropertyType(xlink.SimpleLink, type="gmi:MI_EnvironmentalRecord_PropertyType"):
     """The type `gmi:MI_EnvironmentalRecord_PropertyType`."""
 
-    mi_environmental_record: gmi.MI_EnvironmentalRecord | None = xs.element(
+    mi_environmental_record: xs.Substitutable[gmi.MI_EnvironmentalRecord] = xs.element(
         "gmi:MI_EnvironmentalRecord", "gmi.MI_EnvironmentalRecord", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -88,7 +90,7 @@ class MI_EnvironmentalRecord(MI_EnvironmentalRecord_Type, element="gmi:MI_Enviro
 class MI_Event_PropertyType(xlink.SimpleLink, type="gmi:MI_Event_PropertyType"):
     """The type `gmi:MI_Event_PropertyType`."""
 
-    mi_event: gmi.MI_Event | None = xs.element("gmi:MI_Event", "gmi.MI_Event", default=None)
+    mi_event: xs.Substitutable[gmi.MI_Event] = xs.element("gmi:MI_Event", "gmi.MI_Event", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -123,7 +125,7 @@ class MI_GeometryTypeCode(gco.CodeListValue_Type, element="gmi:MI_GeometryTypeCo
 class MI_GeometryTypeCode_PropertyType(xs.Binding, type="gmi:MI_GeometryTypeCode_PropertyType"):
     """The type `gmi:MI_GeometryTypeCode_PropertyType`."""
 
-    mi_geometry_type_code: gmi.MI_GeometryTypeCode | None = xs.element(
+    mi_geometry_type_code: xs.Substitutable[gmi.MI_GeometryTypeCode] = xs.element(
         "gmi:MI_GeometryTypeCode", "gmi.MI_GeometryTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -132,7 +134,9 @@ class MI_GeometryTypeCode_PropertyType(xs.Binding, type="gmi:MI_GeometryTypeCode
 class MI_Instrument_PropertyType(xlink.SimpleLink, type="gmi:MI_Instrument_PropertyType"):
     """The type `gmi:MI_Instrument_PropertyType`."""
 
-    mi_instrument: gmi.MI_Instrument | None = xs.element("gmi:MI_Instrument", "gmi.MI_Instrument", default=None)
+    mi_instrument: xs.Substitutable[gmi.MI_Instrument] = xs.element(
+        "gmi:MI_Instrument", "gmi.MI_Instrument", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -164,7 +168,7 @@ class MI_ObjectiveTypeCode(gco.CodeListValue_Type, element="gmi:MI_ObjectiveType
 class MI_ObjectiveTypeCode_PropertyType(xs.Binding, type="gmi:MI_ObjectiveTypeCode_PropertyType"):
     """The type `gmi:MI_ObjectiveTypeCode_PropertyType`."""
 
-    mi_objective_type_code: gmi.MI_ObjectiveTypeCode | None = xs.element(
+    mi_objective_type_code: xs.Substitutable[gmi.MI_ObjectiveTypeCode] = xs.element(
         "gmi:MI_ObjectiveTypeCode", "gmi.MI_ObjectiveTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -173,7 +177,7 @@ class MI_ObjectiveTypeCode_PropertyType(xs.Binding, type="gmi:MI_ObjectiveTypeCo
 class MI_Objective_PropertyType(xlink.SimpleLink, type="gmi:MI_Objective_PropertyType"):
     """The type `gmi:MI_Objective_PropertyType`."""
 
-    mi_objective: gmi.MI_Objective | None = xs.element("gmi:MI_Objective", "gmi.MI_Objective", default=None)
+    mi_objective: xs.Substitutable[gmi.MI_Objective] = xs.element("gmi:MI_Objective", "gmi.MI_Objective", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -218,7 +222,7 @@ class MI_OperationTypeCode(gco.CodeListValue_Type, element="gmi:MI_OperationType
 class MI_OperationTypeCode_PropertyType(xs.Binding, type="gmi:MI_OperationTypeCode_PropertyType"):
     """The type `gmi:MI_OperationTypeCode_PropertyType`."""
 
-    mi_operation_type_code: gmi.MI_OperationTypeCode | None = xs.element(
+    mi_operation_type_code: xs.Substitutable[gmi.MI_OperationTypeCode] = xs.element(
         "gmi:MI_OperationTypeCode", "gmi.MI_OperationTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -227,7 +231,7 @@ class MI_OperationTypeCode_PropertyType(xs.Binding, type="gmi:MI_OperationTypeCo
 class MI_Operation_PropertyType(xlink.SimpleLink, type="gmi:MI_Operation_PropertyType"):
     """The type `gmi:MI_Operation_PropertyType`."""
 
-    mi_operation: gmi.MI_Operation | None = xs.element("gmi:MI_Operation", "gmi.MI_Operation", default=None)
+    mi_operation: xs.Substitutable[gmi.MI_Operation] = xs.element("gmi:MI_Operation", "gmi.MI_Operation", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -271,7 +275,7 @@ class MI_Operation(MI_Operation_Type, element="gmi:MI_Operation"):
 class MI_Plan_PropertyType(xlink.SimpleLink, type="gmi:MI_Plan_PropertyType"):
     """The type `gmi:MI_Plan_PropertyType`."""
 
-    mi_plan: gmi.MI_Plan | None = xs.element("gmi:MI_Plan", "gmi.MI_Plan", default=None)
+    mi_plan: xs.Substitutable[gmi.MI_Plan] = xs.element("gmi:MI_Plan", "gmi.MI_Plan", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -299,7 +303,7 @@ class MI_Plan(MI_Plan_Type, element="gmi:MI_Plan"):
 class MI_PlatformPass_PropertyType(xlink.SimpleLink, type="gmi:MI_PlatformPass_PropertyType"):
     """The type `gmi:MI_PlatformPass_PropertyType`."""
 
-    mi_platform_pass: gmi.MI_PlatformPass | None = xs.element(
+    mi_platform_pass: xs.Substitutable[gmi.MI_PlatformPass] = xs.element(
         "gmi:MI_PlatformPass", "gmi.MI_PlatformPass", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -323,7 +327,7 @@ class MI_PlatformPass(MI_PlatformPass_Type, element="gmi:MI_PlatformPass"):
 class MI_Platform_PropertyType(xlink.SimpleLink, type="gmi:MI_Platform_PropertyType"):
     """The type `gmi:MI_Platform_PropertyType`."""
 
-    mi_platform: gmi.MI_Platform | None = xs.element("gmi:MI_Platform", "gmi.MI_Platform", default=None)
+    mi_platform: xs.Substitutable[gmi.MI_Platform] = xs.element("gmi:MI_Platform", "gmi.MI_Platform", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -357,7 +361,7 @@ class MI_PriorityCode(gco.CodeListValue_Type, element="gmi:MI_PriorityCode"):
 class MI_PriorityCode_PropertyType(xs.Binding, type="gmi:MI_PriorityCode_PropertyType"):
     """The type `gmi:MI_PriorityCode_PropertyType`."""
 
-    mi_priority_code: gmi.MI_PriorityCode | None = xs.element(
+    mi_priority_code: xs.Substitutable[gmi.MI_PriorityCode] = xs.element(
         "gmi:MI_PriorityCode", "gmi.MI_PriorityCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -366,7 +370,7 @@ class MI_PriorityCode_PropertyType(xs.Binding, type="gmi:MI_PriorityCode_Propert
 class MI_RequestedDate_PropertyType(xlink.SimpleLink, type="gmi:MI_RequestedDate_PropertyType"):
     """The type `gmi:MI_RequestedDate_PropertyType`."""
 
-    mi_requested_date: gmi.MI_RequestedDate | None = xs.element(
+    mi_requested_date: xs.Substitutable[gmi.MI_RequestedDate] = xs.element(
         "gmi:MI_RequestedDate", "gmi.MI_RequestedDate", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -391,7 +395,9 @@ class MI_RequestedDate(MI_RequestedDate_Type, element="gmi:MI_RequestedDate"):
 class MI_Requirement_PropertyType(xlink.SimpleLink, type="gmi:MI_Requirement_PropertyType"):
     """The type `gmi:MI_Requirement_PropertyType`."""
 
-    mi_requirement: gmi.MI_Requirement | None = xs.element("gmi:MI_Requirement", "gmi.MI_Requirement", default=None)
+    mi_requirement: xs.Substitutable[gmi.MI_Requirement] = xs.element(
+        "gmi:MI_Requirement", "gmi.MI_Requirement", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -426,7 +432,7 @@ class MI_Requirement(MI_Requirement_Type, element="gmi:MI_Requirement"):
 class MI_SensorTypeCode_PropertyType(xlink.SimpleLink, type="gmi:MI_SensorTypeCode_PropertyType"):
     """The type `gmi:MI_SensorTypeCode_PropertyType`."""
 
-    mi_sensor_type_code: gmi.MI_SensorTypeCode | None = xs.element(
+    mi_sensor_type_code: xs.Substitutable[gmi.MI_SensorTypeCode] = xs.element(
         "gmi:MI_SensorTypeCode", "gmi.MI_SensorTypeCode", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -448,7 +454,7 @@ class MI_SequenceCode(gco.CodeListValue_Type, element="gmi:MI_SequenceCode"):
 class MI_SequenceCode_PropertyType(xs.Binding, type="gmi:MI_SequenceCode_PropertyType"):
     """The type `gmi:MI_SequenceCode_PropertyType`."""
 
-    mi_sequence_code: gmi.MI_SequenceCode | None = xs.element(
+    mi_sequence_code: xs.Substitutable[gmi.MI_SequenceCode] = xs.element(
         "gmi:MI_SequenceCode", "gmi.MI_SequenceCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -461,5 +467,7 @@ class MI_TriggerCode(gco.CodeListValue_Type, element="gmi:MI_TriggerCode"):
 class MI_TriggerCode_PropertyType(xs.Binding, type="gmi:MI_TriggerCode_PropertyType"):
     """The type `gmi:MI_TriggerCode_PropertyType`."""
 
-    mi_trigger_code: gmi.MI_TriggerCode | None = xs.element("gmi:MI_TriggerCode", "gmi.MI_TriggerCode", default=None)
+    mi_trigger_code: xs.Substitutable[gmi.MI_TriggerCode] = xs.element(
+        "gmi:MI_TriggerCode", "gmi.MI_TriggerCode", default=None
+    )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)

@@ -14,7 +14,7 @@ class MI_BandDefinition(gco.CodeListValue_Type, element="gmi:MI_BandDefinition")
 class MI_BandDefinition_PropertyType(xs.Binding, type="gmi:MI_BandDefinition_PropertyType"):
     """The type `gmi:MI_BandDefinition_PropertyType`."""
 
-    mi_band_definition: gmi.MI_BandDefinition | None = xs.element(
+    mi_band_definition: xs.Substitutable[gmi.MI_BandDefinition] = xs.element(
         "gmi:MI_BandDefinition", "gmi.MI_BandDefinition", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -23,7 +23,7 @@ class MI_BandDefinition_PropertyType(xs.Binding, type="gmi:MI_BandDefinition_Pro
 class MI_Band_PropertyType(xlink.SimpleLink, type="gmi:MI_Band_PropertyType"):
     """The type `gmi:MI_Band_PropertyType`."""
 
-    mi_band: gmi.MI_Band | None = xs.element("gmi:MI_Band", "gmi.MI_Band", default=None)
+    mi_band: xs.Substitutable[gmi.MI_Band] = xs.element("gmi:MI_Band", "gmi.MI_Band", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -55,7 +55,7 @@ class MI_Band(MI_Band_Type, element="gmi:MI_Band"):
 class MI_CoverageDescription_PropertyType(xlink.SimpleLink, type="gmi:MI_CoverageDescription_PropertyType"):
     """The type `gmi:MI_CoverageDescription_PropertyType`."""
 
-    mi_coverage_description: gmi.MI_CoverageDescription | None = xs.element(
+    mi_coverage_description: xs.Substitutable[gmi.MI_CoverageDescription] = xs.element(
         "gmi:MI_CoverageDescription", "gmi.MI_CoverageDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -80,7 +80,7 @@ class MI_CoverageDescription(MI_CoverageDescription_Type, element="gmi:MI_Covera
 class MI_ImageDescription_PropertyType(xlink.SimpleLink, type="gmi:MI_ImageDescription_PropertyType"):
     """The type `gmi:MI_ImageDescription_PropertyType`."""
 
-    mi_image_description: gmi.MI_ImageDescription | None = xs.element(
+    mi_image_description: xs.Substitutable[gmi.MI_ImageDescription] = xs.element(
         "gmi:MI_ImageDescription", "gmi.MI_ImageDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -109,7 +109,7 @@ class MI_PolarisationOrientationCode(gco.CodeListValue_Type, element="gmi:MI_Pol
 class MI_PolarisationOrientationCode_PropertyType(xs.Binding, type="gmi:MI_PolarisationOrientationCode_PropertyType"):
     """The type `gmi:MI_PolarisationOrientationCode_PropertyType`."""
 
-    mi_polarisation_orientation_code: gmi.MI_PolarisationOrientationCode | None = xs.element(
+    mi_polarisation_orientation_code: xs.Substitutable[gmi.MI_PolarisationOrientationCode] = xs.element(
         "gmi:MI_PolarisationOrientationCode", "gmi.MI_PolarisationOrientationCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -118,7 +118,7 @@ class MI_PolarisationOrientationCode_PropertyType(xs.Binding, type="gmi:MI_Polar
 class MI_RangeElementDescription_PropertyType(xlink.SimpleLink, type="gmi:MI_RangeElementDescription_PropertyType"):
     """The type `gmi:MI_RangeElementDescription_PropertyType`."""
 
-    mi_range_element_description: gmi.MI_RangeElementDescription | None = xs.element(
+    mi_range_element_description: xs.Substitutable[gmi.MI_RangeElementDescription] = xs.element(
         "gmi:MI_RangeElementDescription", "gmi.MI_RangeElementDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -148,7 +148,7 @@ class MI_TransferFunctionTypeCode(gco.CodeListValue_Type, element="gmi:MI_Transf
 class MI_TransferFunctionTypeCode_PropertyType(xs.Binding, type="gmi:MI_TransferFunctionTypeCode_PropertyType"):
     """The type `gmi:MI_TransferFunctionTypeCode_PropertyType`."""
 
-    mi_transfer_function_type_code: gmi.MI_TransferFunctionTypeCode | None = xs.element(
+    mi_transfer_function_type_code: xs.Substitutable[gmi.MI_TransferFunctionTypeCode] = xs.element(
         "gmi:MI_TransferFunctionTypeCode", "gmi.MI_TransferFunctionTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)

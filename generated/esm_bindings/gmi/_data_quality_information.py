@@ -10,7 +10,7 @@ from esm_bindings import gco, gmd, gmi, gmx, xlink
 class LE_Algorithm_PropertyType(xlink.SimpleLink, type="gmi:LE_Algorithm_PropertyType"):
     """The type `gmi:LE_Algorithm_PropertyType`."""
 
-    le_algorithm: gmi.LE_Algorithm | None = xs.element("gmi:LE_Algorithm", "gmi.LE_Algorithm", default=None)
+    le_algorithm: xs.Substitutable[gmi.LE_Algorithm] = xs.element("gmi:LE_Algorithm", "gmi.LE_Algorithm", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -31,7 +31,7 @@ class LE_Algorithm(LE_Algorithm_Type, element="gmi:LE_Algorithm"):
 class LE_NominalResolution_PropertyType(xs.Binding, type="gmi:LE_NominalResolution_PropertyType"):
     """The type `gmi:LE_NominalResolution_PropertyType`."""
 
-    le_nominal_resolution: gmi.LE_NominalResolution | None = xs.element(
+    le_nominal_resolution: xs.Substitutable[gmi.LE_NominalResolution] = xs.element(
         "gmi:LE_NominalResolution", "gmi.LE_NominalResolution", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -57,7 +57,7 @@ class LE_NominalResolution(LE_NominalResolution_Type, element="gmi:LE_NominalRes
 class LE_ProcessStepReport_PropertyType(xlink.SimpleLink, type="gmi:LE_ProcessStepReport_PropertyType"):
     """The type `gmi:LE_ProcessStepReport_PropertyType`."""
 
-    le_process_step_report: gmi.LE_ProcessStepReport | None = xs.element(
+    le_process_step_report: xs.Substitutable[gmi.LE_ProcessStepReport] = xs.element(
         "gmi:LE_ProcessStepReport", "gmi.LE_ProcessStepReport", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -83,7 +83,9 @@ class LE_ProcessStepReport(LE_ProcessStepReport_Type, element="gmi:LE_ProcessSte
 class LE_ProcessStep_PropertyType(xlink.SimpleLink, type="gmi:LE_ProcessStep_PropertyType"):
     """The type `gmi:LE_ProcessStep_PropertyType`."""
 
-    le_process_step: gmi.LE_ProcessStep | None = xs.element("gmi:LE_ProcessStep", "gmi.LE_ProcessStep", default=None)
+    le_process_step: xs.Substitutable[gmi.LE_ProcessStep] = xs.element(
+        "gmi:LE_ProcessStep", "gmi.LE_ProcessStep", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -109,7 +111,9 @@ class LE_ProcessStep(LE_ProcessStep_Type, element="gmi:LE_ProcessStep"):
 class LE_Processing_PropertyType(xlink.SimpleLink, type="gmi:LE_Processing_PropertyType"):
     """The type `gmi:LE_Processing_PropertyType`."""
 
-    le_processing: gmi.LE_Processing | None = xs.element("gmi:LE_Processing", "gmi.LE_Processing", default=None)
+    le_processing: xs.Substitutable[gmi.LE_Processing] = xs.element(
+        "gmi:LE_Processing", "gmi.LE_Processing", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -142,7 +146,7 @@ class LE_Processing(LE_Processing_Type, element="gmi:LE_Processing"):
 class LE_Source_PropertyType(xlink.SimpleLink, type="gmi:LE_Source_PropertyType"):
     """The type `gmi:LE_Source_PropertyType`."""
 
-    le_source: gmi.LE_Source | None = xs.element("gmi:LE_Source", "gmi.LE_Source", default=None)
+    le_source: xs.Substitutable[gmi.LE_Source] = xs.element("gmi:LE_Source", "gmi.LE_Source", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -165,7 +169,7 @@ class LE_Source(LE_Source_Type, element="gmi:LE_Source"):
 class QE_CoverageResult_PropertyType(xlink.SimpleLink, type="gmi:QE_CoverageResult_PropertyType"):
     """The type `gmi:QE_CoverageResult_PropertyType`."""
 
-    qe_coverage_result: gmi.QE_CoverageResult | None = xs.element(
+    qe_coverage_result: xs.Substitutable[gmi.QE_CoverageResult] = xs.element(
         "gmi:QE_CoverageResult", "gmi.QE_CoverageResult", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -195,7 +199,7 @@ class QE_CoverageResult(QE_CoverageResult_Type, element="gmi:QE_CoverageResult")
 class QE_Usability_PropertyType(xlink.SimpleLink, type="gmi:QE_Usability_PropertyType"):
     """The type `gmi:QE_Usability_PropertyType`."""
 
-    qe_usability: gmi.QE_Usability | None = xs.element("gmi:QE_Usability", "gmi.QE_Usability", default=None)
+    qe_usability: xs.Substitutable[gmi.QE_Usability] = xs.element("gmi:QE_Usability", "gmi.QE_Usability", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 

@@ -10,7 +10,7 @@ from esm_bindings import gmd, gmi, xlink
 class MI_Metadata_PropertyType(xlink.SimpleLink, type="gmi:MI_Metadata_PropertyType"):
     """The type `gmi:MI_Metadata_PropertyType`."""
 
-    mi_metadata: gmi.MI_Metadata | None = xs.element("gmi:MI_Metadata", "gmi.MI_Metadata", default=None)
+    mi_metadata: xs.Substitutable[gmi.MI_Metadata] = xs.element("gmi:MI_Metadata", "gmi.MI_Metadata", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 

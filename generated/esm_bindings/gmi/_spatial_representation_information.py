@@ -35,7 +35,7 @@ class MI_GCPCollection(MI_GCPCollection_Type, element="gmi:MI_GCPCollection"):
 class DirectPosition_PropertyType(xlink.SimpleLink, type="gmi:DirectPosition_PropertyType"):
     """The type `gmi:DirectPosition_PropertyType`."""
 
-    pos: gml32.Pos | None = xs.element("gml32:pos", "gml32.Pos", default=None)
+    pos: xs.Substitutable[gml32.Pos] = xs.element("gml32:pos", "gml32.Pos", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -43,7 +43,7 @@ class DirectPosition_PropertyType(xlink.SimpleLink, type="gmi:DirectPosition_Pro
 class MI_GCPCollection_PropertyType(xlink.SimpleLink, type="gmi:MI_GCPCollection_PropertyType"):
     """The type `gmi:MI_GCPCollection_PropertyType`."""
 
-    mi_gcp_collection: gmi.MI_GCPCollection | None = xs.element(
+    mi_gcp_collection: xs.Substitutable[gmi.MI_GCPCollection] = xs.element(
         "gmi:MI_GCPCollection", "gmi.MI_GCPCollection", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -53,7 +53,7 @@ class MI_GCPCollection_PropertyType(xlink.SimpleLink, type="gmi:MI_GCPCollection
 class MI_GCP_PropertyType(xlink.SimpleLink, type="gmi:MI_GCP_PropertyType"):
     """The type `gmi:MI_GCP_PropertyType`."""
 
-    mi_gcp: gmi.MI_GCP | None = xs.element("gmi:MI_GCP", "gmi.MI_GCP", default=None)
+    mi_gcp: xs.Substitutable[gmi.MI_GCP] = xs.element("gmi:MI_GCP", "gmi.MI_GCP", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -73,7 +73,7 @@ class MI_GCP(MI_GCP_Type, element="gmi:MI_GCP"):
 class MI_GeolocationInformation_PropertyType(xlink.SimpleLink, type="gmi:MI_GeolocationInformation_PropertyType"):
     """The type `gmi:MI_GeolocationInformation_PropertyType`."""
 
-    mi_geolocation_information: gmi.AnyMI_GeolocationInformation | None = xs.choice(
+    mi_geolocation_information: xs.Substitutable[gmi.AnyMI_GeolocationInformation] = xs.choice(
         "gmi.AnyMI_GeolocationInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -83,7 +83,9 @@ class MI_GeolocationInformation_PropertyType(xlink.SimpleLink, type="gmi:MI_Geol
 class MI_Georectified_PropertyType(xlink.SimpleLink, type="gmi:MI_Georectified_PropertyType"):
     """The type `gmi:MI_Georectified_PropertyType`."""
 
-    mi_georectified: gmi.MI_Georectified | None = xs.element("gmi:MI_Georectified", "gmi.MI_Georectified", default=None)
+    mi_georectified: xs.Substitutable[gmi.MI_Georectified] = xs.element(
+        "gmi:MI_Georectified", "gmi.MI_Georectified", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -103,7 +105,7 @@ class MI_Georectified(MI_Georectified_Type, element="gmi:MI_Georectified"):
 class MI_Georeferenceable_PropertyType(xlink.SimpleLink, type="gmi:MI_Georeferenceable_PropertyType"):
     """The type `gmi:MI_Georeferenceable_PropertyType`."""
 
-    mi_georeferenceable: gmi.MI_Georeferenceable | None = xs.element(
+    mi_georeferenceable: xs.Substitutable[gmi.MI_Georeferenceable] = xs.element(
         "gmi:MI_Georeferenceable", "gmi.MI_Georeferenceable", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

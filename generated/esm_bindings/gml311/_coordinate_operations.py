@@ -13,7 +13,7 @@ class AbstractCoordinateOperationBaseType(xs.Binding, type="gml311:AbstractCoord
     meta_data_property: list[gml311.MetaDataProperty] = xs.element(
         "gml311:metaDataProperty", "gml311.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    coordinate_operation_name: gml311.CoordinateOperationName | None = xs.element(
+    coordinate_operation_name: xs.Substitutable[gml311.CoordinateOperationName] = xs.element(
         "gml311:coordinateOperationName", "gml311.CoordinateOperationName"
     )
     id: str | None = xs.attribute("gml311:id", "ID")
@@ -27,15 +27,15 @@ class AbstractCoordinateOperationType(
     coordinate_operation_id: list[gml311.CoordinateOperationID] = xs.element(
         "gml311:coordinateOperationID", "gml311.CoordinateOperationID", occurs=(1, None), default_factory=list
     )
-    remarks: gml311.Remarks | None = xs.element("gml311:remarks", "gml311.Remarks", default=None)
+    remarks: xs.Substitutable[gml311.Remarks] = xs.element("gml311:remarks", "gml311.Remarks", default=None)
     operation_version: str | None = xs.element("gml311:operationVersion", "string", default=None)
-    valid_area: gml311.ValidArea | None = xs.element("gml311:validArea", "gml311.ValidArea", default=None)
+    valid_area: xs.Substitutable[gml311.ValidArea] = xs.element("gml311:validArea", "gml311.ValidArea", default=None)
     scope: str | None = xs.element("gml311:scope", "string", default=None)
     positional_accuracy: list[gml311.AnyPositionalAccuracy] = xs.choice(
         "gml311.AnyPositionalAccuracy", occurs=(1, None), default_factory=list
     )
-    source_crs: gml311.SourceCRS | None = xs.element("gml311:sourceCRS", "gml311.SourceCRS", default=None)
-    target_crs: gml311.TargetCRS | None = xs.element("gml311:targetCRS", "gml311.TargetCRS", default=None)
+    source_crs: xs.Substitutable[gml311.SourceCRS] = xs.element("gml311:sourceCRS", "gml311.SourceCRS", default=None)
+    target_crs: xs.Substitutable[gml311.TargetCRS] = xs.element("gml311:targetCRS", "gml311.TargetCRS", default=None)
 
 
 class ConcatenatedOperationType(AbstractCoordinateOperationType, type="gml311:ConcatenatedOperationType"):
@@ -54,7 +54,7 @@ class PassThroughOperationType(AbstractCoordinateOperationType, type="gml311:Pas
     """The type `gml311:PassThroughOperationType`."""
 
     modified_coordinate: list[int] = xs.element("gml311:modifiedCoordinate", "positiveInteger", occurs=(1, None))
-    uses_operation: gml311.UsesOperation | None = xs.element("gml311:usesOperation", "gml311.UsesOperation")
+    uses_operation: xs.Substitutable[gml311.UsesOperation] = xs.element("gml311:usesOperation", "gml311.UsesOperation")
 
 
 class PassThroughOperation(PassThroughOperationType, element="gml311:PassThroughOperation"):
@@ -67,8 +67,8 @@ class AbstractGeneralConversionType(AbstractCoordinateOperationBaseType, type="g
     coordinate_operation_id: list[gml311.CoordinateOperationID] = xs.element(
         "gml311:coordinateOperationID", "gml311.CoordinateOperationID", occurs=(1, None), default_factory=list
     )
-    remarks: gml311.Remarks | None = xs.element("gml311:remarks", "gml311.Remarks", default=None)
-    valid_area: gml311.ValidArea | None = xs.element("gml311:validArea", "gml311.ValidArea", default=None)
+    remarks: xs.Substitutable[gml311.Remarks] = xs.element("gml311:remarks", "gml311.Remarks", default=None)
+    valid_area: xs.Substitutable[gml311.ValidArea] = xs.element("gml311:validArea", "gml311.ValidArea", default=None)
     scope: str | None = xs.element("gml311:scope", "string", default=None)
     positional_accuracy: list[gml311.AnyPositionalAccuracy] = xs.choice(
         "gml311.AnyPositionalAccuracy", occurs=(1, None), default_factory=list
@@ -79,7 +79,7 @@ class AbstractGeneralConversionType(AbstractCoordinateOperationBaseType, type="g
 class ConversionType(AbstractGeneralConversionType, type="gml311:ConversionType"):
     """The type `gml311:ConversionType`."""
 
-    uses_method: gml311.UsesMethod | None = xs.element("gml311:usesMethod", "gml311.UsesMethod")
+    uses_method: xs.Substitutable[gml311.UsesMethod] = xs.element("gml311:usesMethod", "gml311.UsesMethod")
     uses_value: list[gml311.UsesValue] = xs.element(
         "gml311:usesValue", "gml311.UsesValue", occurs=(1, None), default_factory=list
     )
@@ -97,22 +97,22 @@ class AbstractGeneralTransformationType(
     coordinate_operation_id: list[gml311.CoordinateOperationID] = xs.element(
         "gml311:coordinateOperationID", "gml311.CoordinateOperationID", occurs=(1, None), default_factory=list
     )
-    remarks: gml311.Remarks | None = xs.element("gml311:remarks", "gml311.Remarks", default=None)
+    remarks: xs.Substitutable[gml311.Remarks] = xs.element("gml311:remarks", "gml311.Remarks", default=None)
     operation_version: str | None = xs.element("gml311:operationVersion", "string")
-    valid_area: gml311.ValidArea | None = xs.element("gml311:validArea", "gml311.ValidArea", default=None)
+    valid_area: xs.Substitutable[gml311.ValidArea] = xs.element("gml311:validArea", "gml311.ValidArea", default=None)
     scope: str | None = xs.element("gml311:scope", "string", default=None)
     positional_accuracy: list[gml311.AnyPositionalAccuracy] = xs.choice(
         "gml311.AnyPositionalAccuracy", occurs=(1, None), default_factory=list
     )
-    source_crs: gml311.SourceCRS | None = xs.element("gml311:sourceCRS", "gml311.SourceCRS")
-    target_crs: gml311.TargetCRS | None = xs.element("gml311:targetCRS", "gml311.TargetCRS")
+    source_crs: xs.Substitutable[gml311.SourceCRS] = xs.element("gml311:sourceCRS", "gml311.SourceCRS")
+    target_crs: xs.Substitutable[gml311.TargetCRS] = xs.element("gml311:targetCRS", "gml311.TargetCRS")
     id: str | None = xs.attribute("gml311:id", "ID")
 
 
 class TransformationType(AbstractGeneralTransformationType, type="gml311:TransformationType"):
     """The type `gml311:TransformationType`."""
 
-    uses_method: gml311.UsesMethod | None = xs.element("gml311:usesMethod", "gml311.UsesMethod")
+    uses_method: xs.Substitutable[gml311.UsesMethod] = xs.element("gml311:usesMethod", "gml311.UsesMethod")
     uses_value: list[gml311.UsesValue] = xs.element(
         "gml311:usesValue", "gml311.UsesValue", occurs=(1, None), default_factory=list
     )
@@ -127,7 +127,7 @@ class AbstractGeneralOperationParameterRefType(
 ):
     """The type `gml311:AbstractGeneralOperationParameterRefType`."""
 
-    general_operation_parameter: gml311.AnyGeneralOperationParameter | None = xs.choice(
+    general_operation_parameter: xs.Substitutable[gml311.AnyGeneralOperationParameter] = xs.choice(
         "gml311.AnyGeneralOperationParameter", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -167,7 +167,7 @@ class ParameterValueGroupType(AbstractGeneralParameterValueType, type="gml311:Pa
     includes_value: list[gml311.IncludesValue] = xs.element(
         "gml311:includesValue", "gml311.IncludesValue", occurs=(2, None)
     )
-    values_of_group: gml311.ValuesOfGroup | None = xs.element("gml311:valuesOfGroup", "gml311.ValuesOfGroup")
+    values_of_group: xs.Substitutable[gml311.ValuesOfGroup] = xs.element("gml311:valuesOfGroup", "gml311.ValuesOfGroup")
 
 
 class ParameterValueGroup(ParameterValueGroupType, element="gml311:parameterValueGroup"):
@@ -183,17 +183,17 @@ class ParameterValueType(
 ):
     """The type `gml311:ParameterValueType`."""
 
-    value: gml311.Value | None = xs.element("gml311:value", "gml311.Value", default=None)
-    dms_angle_value: gml311.DmsAngleValue | None = xs.element(
+    value: xs.Substitutable[gml311.Value] = xs.element("gml311:value", "gml311.Value", default=None)
+    dms_angle_value: xs.Substitutable[gml311.DmsAngleValue] = xs.element(
         "gml311:dmsAngleValue", "gml311.DmsAngleValue", default=None
     )
     string_value: str | None = xs.element("gml311:stringValue", "string", default=None)
     integer_value: int | None = xs.element("gml311:integerValue", "positiveInteger", default=None)
     boolean_value: bool | None = xs.element("gml311:booleanValue", "boolean", default=None)
-    value_list: gml311.ValueList | None = xs.element("gml311:valueList", "gml311.ValueList", default=None)
+    value_list: xs.Substitutable[gml311.ValueList] = xs.element("gml311:valueList", "gml311.ValueList", default=None)
     integer_value_list: list[int] | None = xs.element("gml311:integerValueList", "integer", tokens=True, default=None)
     value_file: str | None = xs.element("gml311:valueFile", "anyURI", default=None)
-    value_of_parameter: gml311.ValueOfParameter | None = xs.element(
+    value_of_parameter: xs.Substitutable[gml311.ValueOfParameter] = xs.element(
         "gml311:valueOfParameter", "gml311.ValueOfParameter"
     )
 
@@ -215,7 +215,7 @@ class BooleanValue(xs.Binding, element="gml311:booleanValue"):
 class ConcatenatedOperationRefType(xlink.SimpleLink, type="gml311:ConcatenatedOperationRefType"):
     """The type `gml311:ConcatenatedOperationRefType`."""
 
-    concatenated_operation: gml311.ConcatenatedOperation | None = xs.element(
+    concatenated_operation: xs.Substitutable[gml311.ConcatenatedOperation] = xs.element(
         "gml311:ConcatenatedOperation", "gml311.ConcatenatedOperation", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -228,7 +228,7 @@ class ConcatenatedOperationRef(ConcatenatedOperationRefType, element="gml311:con
 class ConversionRefType(xlink.SimpleLink, type="gml311:ConversionRefType"):
     """The type `gml311:ConversionRefType`."""
 
-    conversion: gml311.Conversion | None = xs.element("gml311:Conversion", "gml311.Conversion", default=None)
+    conversion: xs.Substitutable[gml311.Conversion] = xs.element("gml311:Conversion", "gml311.Conversion", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -239,7 +239,7 @@ class ConversionRef(ConversionRefType, element="gml311:conversionRef"):
 class CoordinateOperationRefType(xlink.SimpleLink, type="gml311:CoordinateOperationRefType"):
     """The type `gml311:CoordinateOperationRefType`."""
 
-    coordinate_operation: gml311.AnyCoordinateOperation | None = xs.choice(
+    coordinate_operation: xs.Substitutable[gml311.AnyCoordinateOperation] = xs.choice(
         "gml311.AnyCoordinateOperation", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -252,7 +252,9 @@ class CoordinateOperationRef(CoordinateOperationRefType, element="gml311:coordin
 class GeneralConversionRefType(xlink.SimpleLink, type="gml311:GeneralConversionRefType"):
     """The type `gml311:GeneralConversionRefType`."""
 
-    general_conversion: gml311.AnyGeneralConversion | None = xs.choice("gml311.AnyGeneralConversion", default=None)
+    general_conversion: xs.Substitutable[gml311.AnyGeneralConversion] = xs.choice(
+        "gml311.AnyGeneralConversion", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -267,7 +269,7 @@ class GeneralConversionRef(GeneralConversionRefType, element="gml311:generalConv
 class GeneralTransformationRefType(xlink.SimpleLink, type="gml311:GeneralTransformationRefType"):
     """The type `gml311:GeneralTransformationRefType`."""
 
-    general_transformation: gml311.AnyGeneralTransformation | None = xs.choice(
+    general_transformation: xs.Substitutable[gml311.AnyGeneralTransformation] = xs.choice(
         "gml311.AnyGeneralTransformation", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -313,7 +315,7 @@ class OperationMethodBaseType(xs.Binding, type="gml311:OperationMethodBaseType")
     meta_data_property: list[gml311.MetaDataProperty] = xs.element(
         "gml311:metaDataProperty", "gml311.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    method_name: gml311.MethodName | None = xs.element("gml311:methodName", "gml311.MethodName")
+    method_name: xs.Substitutable[gml311.MethodName] = xs.element("gml311:methodName", "gml311.MethodName")
     id: str | None = xs.attribute("gml311:id", "ID")
 
 
@@ -323,8 +325,8 @@ class OperationMethodType(OperationMethodBaseType, type="gml311:OperationMethodT
     method_id: list[gml311.MethodID] = xs.element(
         "gml311:methodID", "gml311.MethodID", occurs=(1, None), default_factory=list
     )
-    remarks: gml311.Remarks | None = xs.element("gml311:remarks", "gml311.Remarks", default=None)
-    method_formula: gml311.MethodFormula | None = xs.element("gml311:methodFormula", "gml311.MethodFormula")
+    remarks: xs.Substitutable[gml311.Remarks] = xs.element("gml311:remarks", "gml311.Remarks", default=None)
+    method_formula: xs.Substitutable[gml311.MethodFormula] = xs.element("gml311:methodFormula", "gml311.MethodFormula")
     source_dimensions: int | None = xs.element("gml311:sourceDimensions", "positiveInteger")
     target_dimensions: int | None = xs.element("gml311:targetDimensions", "positiveInteger")
     uses_parameter: list[gml311.UsesParameter] = xs.element(
@@ -339,7 +341,7 @@ class OperationMethod(OperationMethodType, element="gml311:OperationMethod"):
 class OperationMethodRefType(xlink.SimpleLink, type="gml311:OperationMethodRefType"):
     """The type `gml311:OperationMethodRefType`."""
 
-    operation_method: gml311.OperationMethod | None = xs.element(
+    operation_method: xs.Substitutable[gml311.OperationMethod] = xs.element(
         "gml311:OperationMethod", "gml311.OperationMethod", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -359,7 +361,7 @@ class OperationParameterBaseType(xs.Binding, type="gml311:OperationParameterBase
     meta_data_property: list[gml311.MetaDataProperty] = xs.element(
         "gml311:metaDataProperty", "gml311.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    parameter_name: gml311.ParameterName | None = xs.element("gml311:parameterName", "gml311.ParameterName")
+    parameter_name: xs.Substitutable[gml311.ParameterName] = xs.element("gml311:parameterName", "gml311.ParameterName")
     minimum_occurs: int | None = xs.element("gml311:minimumOccurs", "nonNegativeInteger", default=None)
     id: str | None = xs.attribute("gml311:id", "ID")
 
@@ -370,7 +372,7 @@ class OperationParameterType(OperationParameterBaseType, type="gml311:OperationP
     parameter_id: list[gml311.ParameterID] = xs.element(
         "gml311:parameterID", "gml311.ParameterID", occurs=(1, None), default_factory=list
     )
-    remarks: gml311.Remarks | None = xs.element("gml311:remarks", "gml311.Remarks", default=None)
+    remarks: xs.Substitutable[gml311.Remarks] = xs.element("gml311:remarks", "gml311.Remarks", default=None)
 
 
 class OperationParameter(OperationParameterType, element="gml311:OperationParameter"):
@@ -383,7 +385,7 @@ class OperationParameterGroupBaseType(xs.Binding, type="gml311:OperationParamete
     meta_data_property: list[gml311.MetaDataProperty] = xs.element(
         "gml311:metaDataProperty", "gml311.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    group_name: gml311.GroupName | None = xs.element("gml311:groupName", "gml311.GroupName")
+    group_name: xs.Substitutable[gml311.GroupName] = xs.element("gml311:groupName", "gml311.GroupName")
     minimum_occurs: int | None = xs.element("gml311:minimumOccurs", "nonNegativeInteger", default=None)
     id: str | None = xs.attribute("gml311:id", "ID")
 
@@ -394,7 +396,7 @@ class OperationParameterGroupType(OperationParameterGroupBaseType, type="gml311:
     group_id: list[gml311.GroupID] = xs.element(
         "gml311:groupID", "gml311.GroupID", occurs=(1, None), default_factory=list
     )
-    remarks: gml311.Remarks | None = xs.element("gml311:remarks", "gml311.Remarks", default=None)
+    remarks: xs.Substitutable[gml311.Remarks] = xs.element("gml311:remarks", "gml311.Remarks", default=None)
     maximum_occurs: int | None = xs.element("gml311:maximumOccurs", "positiveInteger", default=None)
     includes_parameter: list[gml311.IncludesParameter] = xs.element(
         "gml311:includesParameter", "gml311.IncludesParameter", occurs=(2, None)
@@ -408,7 +410,7 @@ class OperationParameterGroup(OperationParameterGroupType, element="gml311:Opera
 class OperationParameterGroupRefType(xlink.SimpleLink, type="gml311:OperationParameterGroupRefType"):
     """The type `gml311:OperationParameterGroupRefType`."""
 
-    operation_parameter_group: gml311.OperationParameterGroup | None = xs.element(
+    operation_parameter_group: xs.Substitutable[gml311.OperationParameterGroup] = xs.element(
         "gml311:OperationParameterGroup", "gml311.OperationParameterGroup", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -421,7 +423,7 @@ class ValuesOfGroup(OperationParameterGroupRefType, element="gml311:valuesOfGrou
 class OperationParameterRefType(xlink.SimpleLink, type="gml311:OperationParameterRefType"):
     """The type `gml311:OperationParameterRefType`."""
 
-    operation_parameter: gml311.OperationParameter | None = xs.element(
+    operation_parameter: xs.Substitutable[gml311.OperationParameter] = xs.element(
         "gml311:OperationParameter", "gml311.OperationParameter", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -442,7 +444,7 @@ class ValueOfParameter(OperationParameterRefType, element="gml311:valueOfParamet
 class OperationRefType(xlink.SimpleLink, type="gml311:OperationRefType"):
     """The type `gml311:OperationRefType`."""
 
-    operation: gml311.AnyOperation | None = xs.choice("gml311.AnyOperation", default=None)
+    operation: xs.Substitutable[gml311.AnyOperation] = xs.choice("gml311.AnyOperation", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -463,7 +465,7 @@ class OperationVersion(xs.Binding, element="gml311:operationVersion"):
 class PassThroughOperationRefType(xlink.SimpleLink, type="gml311:PassThroughOperationRefType"):
     """The type `gml311:PassThroughOperationRefType`."""
 
-    pass_through_operation: gml311.PassThroughOperation | None = xs.element(
+    pass_through_operation: xs.Substitutable[gml311.PassThroughOperation] = xs.element(
         "gml311:PassThroughOperation", "gml311.PassThroughOperation", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -476,7 +478,7 @@ class PassThroughOperationRef(PassThroughOperationRefType, element="gml311:passT
 class SingleOperationRefType(xlink.SimpleLink, type="gml311:SingleOperationRefType"):
     """The type `gml311:SingleOperationRefType`."""
 
-    single_operation: gml311.AnySingleOperation | None = xs.choice("gml311.AnySingleOperation", default=None)
+    single_operation: xs.Substitutable[gml311.AnySingleOperation] = xs.choice("gml311.AnySingleOperation", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -509,7 +511,7 @@ class TargetDimensions(xs.Binding, element="gml311:targetDimensions"):
 class TransformationRefType(xlink.SimpleLink, type="gml311:TransformationRefType"):
     """The type `gml311:TransformationRefType`."""
 
-    transformation: gml311.Transformation | None = xs.element(
+    transformation: xs.Substitutable[gml311.Transformation] = xs.element(
         "gml311:Transformation", "gml311.Transformation", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)

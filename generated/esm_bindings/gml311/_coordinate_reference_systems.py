@@ -10,8 +10,8 @@ from esm_bindings import gml311, xlink
 class AbstractGeneralDerivedCRSType(gml311.AbstractReferenceSystemType, type="gml311:AbstractGeneralDerivedCRSType"):
     """The abstract type `gml311:AbstractGeneralDerivedCRSType`."""
 
-    base_crs: gml311.BaseCRS | None = xs.element("gml311:baseCRS", "gml311.BaseCRS")
-    defined_by_conversion: gml311.DefinedByConversion | None = xs.element(
+    base_crs: xs.Substitutable[gml311.BaseCRS] = xs.element("gml311:baseCRS", "gml311.BaseCRS")
+    defined_by_conversion: xs.Substitutable[gml311.DefinedByConversion] = xs.element(
         "gml311:definedByConversion", "gml311.DefinedByConversion"
     )
 
@@ -19,10 +19,10 @@ class AbstractGeneralDerivedCRSType(gml311.AbstractReferenceSystemType, type="gm
 class DerivedCRSType(AbstractGeneralDerivedCRSType, type="gml311:DerivedCRSType"):
     """The type `gml311:DerivedCRSType`."""
 
-    derived_crs_type: gml311.DerivedCRSTypeProperty | None = xs.element(
+    derived_crs_type: xs.Substitutable[gml311.DerivedCRSTypeProperty] = xs.element(
         "gml311:derivedCRSType", "gml311.DerivedCRSTypeProperty"
     )
-    uses_cs: gml311.UsesCS | None = xs.element("gml311:usesCS", "gml311.UsesCS")
+    uses_cs: xs.Substitutable[gml311.UsesCS] = xs.element("gml311:usesCS", "gml311.UsesCS")
 
 
 class DerivedCRS(DerivedCRSType, element="gml311:DerivedCRS"):
@@ -32,7 +32,9 @@ class DerivedCRS(DerivedCRSType, element="gml311:DerivedCRS"):
 class ProjectedCRSType(AbstractGeneralDerivedCRSType, type="gml311:ProjectedCRSType"):
     """The type `gml311:ProjectedCRSType`."""
 
-    uses_cartesian_cs: gml311.UsesCartesianCS | None = xs.element("gml311:usesCartesianCS", "gml311.UsesCartesianCS")
+    uses_cartesian_cs: xs.Substitutable[gml311.UsesCartesianCS] = xs.element(
+        "gml311:usesCartesianCS", "gml311.UsesCartesianCS"
+    )
 
 
 class ProjectedCRS(ProjectedCRSType, element="gml311:ProjectedCRS"):
@@ -42,7 +44,9 @@ class ProjectedCRS(ProjectedCRSType, element="gml311:ProjectedCRS"):
 class CompoundCRSRefType(xlink.SimpleLink, type="gml311:CompoundCRSRefType"):
     """The type `gml311:CompoundCRSRefType`."""
 
-    compound_crs: gml311.CompoundCRS | None = xs.element("gml311:CompoundCRS", "gml311.CompoundCRS", default=None)
+    compound_crs: xs.Substitutable[gml311.CompoundCRS] = xs.element(
+        "gml311:CompoundCRS", "gml311.CompoundCRS", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -63,7 +67,7 @@ class CompoundCRS(CompoundCRSType, element="gml311:CompoundCRS"):
 class CoordinateReferenceSystemRefType(xlink.SimpleLink, type="gml311:CoordinateReferenceSystemRefType"):
     """The type `gml311:CoordinateReferenceSystemRefType`."""
 
-    coordinate_reference_system: gml311.AnyCoordinateReferenceSystem | None = xs.choice(
+    coordinate_reference_system: xs.Substitutable[gml311.AnyCoordinateReferenceSystem] = xs.choice(
         "gml311.AnyCoordinateReferenceSystem", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -84,7 +88,9 @@ class IncludesCRS(CoordinateReferenceSystemRefType, element="gml311:includesCRS"
 class DerivedCRSRefType(xlink.SimpleLink, type="gml311:DerivedCRSRefType"):
     """The type `gml311:DerivedCRSRefType`."""
 
-    derived_crs: gml311.DerivedCRS | None = xs.element("gml311:DerivedCRS", "gml311.DerivedCRS", default=None)
+    derived_crs: xs.Substitutable[gml311.DerivedCRS] = xs.element(
+        "gml311:DerivedCRS", "gml311.DerivedCRS", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -105,7 +111,7 @@ class DerivedCRSTypeProperty(DerivedCRSTypeType, element="gml311:derivedCRSType"
 class EngineeringCRSRefType(xlink.SimpleLink, type="gml311:EngineeringCRSRefType"):
     """The type `gml311:EngineeringCRSRefType`."""
 
-    engineering_crs: gml311.EngineeringCRS | None = xs.element(
+    engineering_crs: xs.Substitutable[gml311.EngineeringCRS] = xs.element(
         "gml311:EngineeringCRS", "gml311.EngineeringCRS", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -118,8 +124,8 @@ class EngineeringCRSRef(EngineeringCRSRefType, element="gml311:engineeringCRSRef
 class EngineeringCRSType(gml311.AbstractReferenceSystemType, type="gml311:EngineeringCRSType"):
     """The type `gml311:EngineeringCRSType`."""
 
-    uses_cs: gml311.UsesCS | None = xs.element("gml311:usesCS", "gml311.UsesCS")
-    uses_engineering_datum: gml311.UsesEngineeringDatum | None = xs.element(
+    uses_cs: xs.Substitutable[gml311.UsesCS] = xs.element("gml311:usesCS", "gml311.UsesCS")
+    uses_engineering_datum: xs.Substitutable[gml311.UsesEngineeringDatum] = xs.element(
         "gml311:usesEngineeringDatum", "gml311.UsesEngineeringDatum"
     )
 
@@ -131,7 +137,7 @@ class EngineeringCRS(EngineeringCRSType, element="gml311:EngineeringCRS"):
 class GeocentricCRSRefType(xlink.SimpleLink, type="gml311:GeocentricCRSRefType"):
     """The type `gml311:GeocentricCRSRefType`."""
 
-    geocentric_crs: gml311.GeocentricCRS | None = xs.element(
+    geocentric_crs: xs.Substitutable[gml311.GeocentricCRS] = xs.element(
         "gml311:GeocentricCRS", "gml311.GeocentricCRS", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -148,13 +154,13 @@ class GeocentricCRSType(
 ):
     """The type `gml311:GeocentricCRSType`."""
 
-    uses_cartesian_cs: gml311.UsesCartesianCS | None = xs.element(
+    uses_cartesian_cs: xs.Substitutable[gml311.UsesCartesianCS] = xs.element(
         "gml311:usesCartesianCS", "gml311.UsesCartesianCS", default=None
     )
-    uses_spherical_cs: gml311.UsesSphericalCS | None = xs.element(
+    uses_spherical_cs: xs.Substitutable[gml311.UsesSphericalCS] = xs.element(
         "gml311:usesSphericalCS", "gml311.UsesSphericalCS", default=None
     )
-    uses_geodetic_datum: gml311.UsesGeodeticDatum | None = xs.element(
+    uses_geodetic_datum: xs.Substitutable[gml311.UsesGeodeticDatum] = xs.element(
         "gml311:usesGeodeticDatum", "gml311.UsesGeodeticDatum"
     )
 
@@ -166,7 +172,7 @@ class GeocentricCRS(GeocentricCRSType, element="gml311:GeocentricCRS"):
 class GeographicCRSRefType(xlink.SimpleLink, type="gml311:GeographicCRSRefType"):
     """The type `gml311:GeographicCRSRefType`."""
 
-    geographic_crs: gml311.GeographicCRS | None = xs.element(
+    geographic_crs: xs.Substitutable[gml311.GeographicCRS] = xs.element(
         "gml311:GeographicCRS", "gml311.GeographicCRS", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -179,10 +185,10 @@ class GeographicCRSRef(GeographicCRSRefType, element="gml311:geographicCRSRef"):
 class GeographicCRSType(gml311.AbstractReferenceSystemType, type="gml311:GeographicCRSType"):
     """The type `gml311:GeographicCRSType`."""
 
-    uses_ellipsoidal_cs: gml311.UsesEllipsoidalCS | None = xs.element(
+    uses_ellipsoidal_cs: xs.Substitutable[gml311.UsesEllipsoidalCS] = xs.element(
         "gml311:usesEllipsoidalCS", "gml311.UsesEllipsoidalCS"
     )
-    uses_geodetic_datum: gml311.UsesGeodeticDatum | None = xs.element(
+    uses_geodetic_datum: xs.Substitutable[gml311.UsesGeodeticDatum] = xs.element(
         "gml311:usesGeodeticDatum", "gml311.UsesGeodeticDatum"
     )
 
@@ -194,7 +200,7 @@ class GeographicCRS(GeographicCRSType, element="gml311:GeographicCRS"):
 class ImageCRSRefType(xlink.SimpleLink, type="gml311:ImageCRSRefType"):
     """The type `gml311:ImageCRSRefType`."""
 
-    image_crs: gml311.ImageCRS | None = xs.element("gml311:ImageCRS", "gml311.ImageCRS", default=None)
+    image_crs: xs.Substitutable[gml311.ImageCRS] = xs.element("gml311:ImageCRS", "gml311.ImageCRS", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -209,13 +215,15 @@ class ImageCRSType(
 ):
     """The type `gml311:ImageCRSType`."""
 
-    uses_cartesian_cs: gml311.UsesCartesianCS | None = xs.element(
+    uses_cartesian_cs: xs.Substitutable[gml311.UsesCartesianCS] = xs.element(
         "gml311:usesCartesianCS", "gml311.UsesCartesianCS", default=None
     )
-    uses_oblique_cartesian_cs: gml311.UsesObliqueCartesianCS | None = xs.element(
+    uses_oblique_cartesian_cs: xs.Substitutable[gml311.UsesObliqueCartesianCS] = xs.element(
         "gml311:usesObliqueCartesianCS", "gml311.UsesObliqueCartesianCS", default=None
     )
-    uses_image_datum: gml311.UsesImageDatum | None = xs.element("gml311:usesImageDatum", "gml311.UsesImageDatum")
+    uses_image_datum: xs.Substitutable[gml311.UsesImageDatum] = xs.element(
+        "gml311:usesImageDatum", "gml311.UsesImageDatum"
+    )
 
 
 class ImageCRS(ImageCRSType, element="gml311:ImageCRS"):
@@ -225,7 +233,9 @@ class ImageCRS(ImageCRSType, element="gml311:ImageCRS"):
 class ProjectedCRSRefType(xlink.SimpleLink, type="gml311:ProjectedCRSRefType"):
     """The type `gml311:ProjectedCRSRefType`."""
 
-    projected_crs: gml311.ProjectedCRS | None = xs.element("gml311:ProjectedCRS", "gml311.ProjectedCRS", default=None)
+    projected_crs: xs.Substitutable[gml311.ProjectedCRS] = xs.element(
+        "gml311:ProjectedCRS", "gml311.ProjectedCRS", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -236,7 +246,9 @@ class ProjectedCRSRef(ProjectedCRSRefType, element="gml311:projectedCRSRef"):
 class TemporalCRSRefType(xlink.SimpleLink, type="gml311:TemporalCRSRefType"):
     """The type `gml311:TemporalCRSRefType`."""
 
-    temporal_crs: gml311.TemporalCRS | None = xs.element("gml311:TemporalCRS", "gml311.TemporalCRS", default=None)
+    temporal_crs: xs.Substitutable[gml311.TemporalCRS] = xs.element(
+        "gml311:TemporalCRS", "gml311.TemporalCRS", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -247,8 +259,10 @@ class TemporalCRSRef(TemporalCRSRefType, element="gml311:temporalCRSRef"):
 class TemporalCRSType(gml311.AbstractReferenceSystemType, type="gml311:TemporalCRSType"):
     """The type `gml311:TemporalCRSType`."""
 
-    uses_temporal_cs: gml311.UsesTemporalCS | None = xs.element("gml311:usesTemporalCS", "gml311.UsesTemporalCS")
-    uses_temporal_datum: gml311.UsesTemporalDatum | None = xs.element(
+    uses_temporal_cs: xs.Substitutable[gml311.UsesTemporalCS] = xs.element(
+        "gml311:usesTemporalCS", "gml311.UsesTemporalCS"
+    )
+    uses_temporal_datum: xs.Substitutable[gml311.UsesTemporalDatum] = xs.element(
         "gml311:usesTemporalDatum", "gml311.UsesTemporalDatum"
     )
 
@@ -260,7 +274,9 @@ class TemporalCRS(TemporalCRSType, element="gml311:TemporalCRS"):
 class VerticalCRSRefType(xlink.SimpleLink, type="gml311:VerticalCRSRefType"):
     """The type `gml311:VerticalCRSRefType`."""
 
-    vertical_crs: gml311.VerticalCRS | None = xs.element("gml311:VerticalCRS", "gml311.VerticalCRS", default=None)
+    vertical_crs: xs.Substitutable[gml311.VerticalCRS] = xs.element(
+        "gml311:VerticalCRS", "gml311.VerticalCRS", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -271,8 +287,10 @@ class VerticalCRSRef(VerticalCRSRefType, element="gml311:verticalCRSRef"):
 class VerticalCRSType(gml311.AbstractReferenceSystemType, type="gml311:VerticalCRSType"):
     """The type `gml311:VerticalCRSType`."""
 
-    uses_vertical_cs: gml311.UsesVerticalCS | None = xs.element("gml311:usesVerticalCS", "gml311.UsesVerticalCS")
-    uses_vertical_datum: gml311.UsesVerticalDatum | None = xs.element(
+    uses_vertical_cs: xs.Substitutable[gml311.UsesVerticalCS] = xs.element(
+        "gml311:usesVerticalCS", "gml311.UsesVerticalCS"
+    )
+    uses_vertical_datum: xs.Substitutable[gml311.UsesVerticalDatum] = xs.element(
         "gml311:usesVerticalDatum", "gml311.UsesVerticalDatum"
     )
 

@@ -13,7 +13,7 @@ class AbstractCoordinateSystemBaseType(xs.Binding, type="gml311:AbstractCoordina
     meta_data_property: list[gml311.MetaDataProperty] = xs.element(
         "gml311:metaDataProperty", "gml311.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    cs_name: gml311.CsName | None = xs.element("gml311:csName", "gml311.CsName")
+    cs_name: xs.Substitutable[gml311.CsName] = xs.element("gml311:csName", "gml311.CsName")
     id: str | None = xs.attribute("gml311:id", "ID")
 
 
@@ -21,7 +21,7 @@ class AbstractCoordinateSystemType(AbstractCoordinateSystemBaseType, type="gml31
     """The abstract type `gml311:AbstractCoordinateSystemType`."""
 
     cs_id: list[gml311.CsID] = xs.element("gml311:csID", "gml311.CsID", occurs=(1, None), default_factory=list)
-    remarks: gml311.Remarks | None = xs.element("gml311:remarks", "gml311.Remarks", default=None)
+    remarks: xs.Substitutable[gml311.Remarks] = xs.element("gml311:remarks", "gml311.Remarks", default=None)
     uses_axis: list[gml311.UsesAxis] = xs.element("gml311:usesAxis", "gml311.UsesAxis", occurs=(1, None))
 
 
@@ -108,7 +108,9 @@ class VerticalCS(VerticalCSType, element="gml311:VerticalCS"):
 class CartesianCSRefType(xlink.SimpleLink, type="gml311:CartesianCSRefType"):
     """The type `gml311:CartesianCSRefType`."""
 
-    cartesian_cs: gml311.CartesianCS | None = xs.element("gml311:CartesianCS", "gml311.CartesianCS", default=None)
+    cartesian_cs: xs.Substitutable[gml311.CartesianCS] = xs.element(
+        "gml311:CartesianCS", "gml311.CartesianCS", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -126,7 +128,7 @@ class CoordinateSystemAxisBaseType(xs.Binding, type="gml311:CoordinateSystemAxis
     meta_data_property: list[gml311.MetaDataProperty] = xs.element(
         "gml311:metaDataProperty", "gml311.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    name: gml311.AnyName | None = xs.choice("gml311.AnyName")
+    name: xs.Substitutable[gml311.AnyName] = xs.choice("gml311.AnyName")
     id: str | None = xs.attribute("gml311:id", "ID")
 
 
@@ -134,9 +136,9 @@ class CoordinateSystemAxisType(CoordinateSystemAxisBaseType, type="gml311:Coordi
     """The type `gml311:CoordinateSystemAxisType`."""
 
     axis_id: list[gml311.AxisID] = xs.element("gml311:axisID", "gml311.AxisID", occurs=(1, None), default_factory=list)
-    remarks: gml311.Remarks | None = xs.element("gml311:remarks", "gml311.Remarks", default=None)
-    axis_abbrev: gml311.AxisAbbrev | None = xs.element("gml311:axisAbbrev", "gml311.AxisAbbrev")
-    axis_direction: gml311.AxisDirection | None = xs.element("gml311:axisDirection", "gml311.AxisDirection")
+    remarks: xs.Substitutable[gml311.Remarks] = xs.element("gml311:remarks", "gml311.Remarks", default=None)
+    axis_abbrev: xs.Substitutable[gml311.AxisAbbrev] = xs.element("gml311:axisAbbrev", "gml311.AxisAbbrev")
+    axis_direction: xs.Substitutable[gml311.AxisDirection] = xs.element("gml311:axisDirection", "gml311.AxisDirection")
     uom: str | None = xs.attribute("gml311:uom", "anyURI")
 
 
@@ -147,7 +149,7 @@ class CoordinateSystemAxis(CoordinateSystemAxisType, element="gml311:CoordinateS
 class CoordinateSystemAxisRefType(xlink.SimpleLink, type="gml311:CoordinateSystemAxisRefType"):
     """The type `gml311:CoordinateSystemAxisRefType`."""
 
-    coordinate_system_axis: gml311.CoordinateSystemAxis | None = xs.element(
+    coordinate_system_axis: xs.Substitutable[gml311.CoordinateSystemAxis] = xs.element(
         "gml311:CoordinateSystemAxis", "gml311.CoordinateSystemAxis", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -164,7 +166,9 @@ class UsesAxis(CoordinateSystemAxisRefType, element="gml311:usesAxis"):
 class CoordinateSystemRefType(xlink.SimpleLink, type="gml311:CoordinateSystemRefType"):
     """The type `gml311:CoordinateSystemRefType`."""
 
-    coordinate_system: gml311.AnyCoordinateSystem | None = xs.choice("gml311.AnyCoordinateSystem", default=None)
+    coordinate_system: xs.Substitutable[gml311.AnyCoordinateSystem] = xs.choice(
+        "gml311.AnyCoordinateSystem", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -179,7 +183,7 @@ class UsesCS(CoordinateSystemRefType, element="gml311:usesCS"):
 class CylindricalCSRefType(xlink.SimpleLink, type="gml311:CylindricalCSRefType"):
     """The type `gml311:CylindricalCSRefType`."""
 
-    cylindrical_cs: gml311.CylindricalCS | None = xs.element(
+    cylindrical_cs: xs.Substitutable[gml311.CylindricalCS] = xs.element(
         "gml311:CylindricalCS", "gml311.CylindricalCS", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -192,7 +196,7 @@ class CylindricalCSRef(CylindricalCSRefType, element="gml311:cylindricalCSRef"):
 class EllipsoidalCSRefType(xlink.SimpleLink, type="gml311:EllipsoidalCSRefType"):
     """The type `gml311:EllipsoidalCSRefType`."""
 
-    ellipsoidal_cs: gml311.EllipsoidalCS | None = xs.element(
+    ellipsoidal_cs: xs.Substitutable[gml311.EllipsoidalCS] = xs.element(
         "gml311:EllipsoidalCS", "gml311.EllipsoidalCS", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -209,7 +213,7 @@ class UsesEllipsoidalCS(EllipsoidalCSRefType, element="gml311:usesEllipsoidalCS"
 class LinearCSRefType(xlink.SimpleLink, type="gml311:LinearCSRefType"):
     """The type `gml311:LinearCSRefType`."""
 
-    linear_cs: gml311.LinearCS | None = xs.element("gml311:LinearCS", "gml311.LinearCS", default=None)
+    linear_cs: xs.Substitutable[gml311.LinearCS] = xs.element("gml311:LinearCS", "gml311.LinearCS", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -220,7 +224,7 @@ class LinearCSRef(LinearCSRefType, element="gml311:linearCSRef"):
 class ObliqueCartesianCSRefType(xlink.SimpleLink, type="gml311:ObliqueCartesianCSRefType"):
     """The type `gml311:ObliqueCartesianCSRefType`."""
 
-    oblique_cartesian_cs: gml311.ObliqueCartesianCS | None = xs.element(
+    oblique_cartesian_cs: xs.Substitutable[gml311.ObliqueCartesianCS] = xs.element(
         "gml311:ObliqueCartesianCS", "gml311.ObliqueCartesianCS", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -237,7 +241,7 @@ class UsesObliqueCartesianCS(ObliqueCartesianCSRefType, element="gml311:usesObli
 class PolarCSRefType(xlink.SimpleLink, type="gml311:PolarCSRefType"):
     """The type `gml311:PolarCSRefType`."""
 
-    polar_cs: gml311.PolarCS | None = xs.element("gml311:PolarCS", "gml311.PolarCS", default=None)
+    polar_cs: xs.Substitutable[gml311.PolarCS] = xs.element("gml311:PolarCS", "gml311.PolarCS", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -248,7 +252,9 @@ class PolarCSRef(PolarCSRefType, element="gml311:polarCSRef"):
 class SphericalCSRefType(xlink.SimpleLink, type="gml311:SphericalCSRefType"):
     """The type `gml311:SphericalCSRefType`."""
 
-    spherical_cs: gml311.SphericalCS | None = xs.element("gml311:SphericalCS", "gml311.SphericalCS", default=None)
+    spherical_cs: xs.Substitutable[gml311.SphericalCS] = xs.element(
+        "gml311:SphericalCS", "gml311.SphericalCS", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -263,7 +269,9 @@ class UsesSphericalCS(SphericalCSRefType, element="gml311:usesSphericalCS"):
 class TemporalCSRefType(xlink.SimpleLink, type="gml311:TemporalCSRefType"):
     """The type `gml311:TemporalCSRefType`."""
 
-    temporal_cs: gml311.TemporalCS | None = xs.element("gml311:TemporalCS", "gml311.TemporalCS", default=None)
+    temporal_cs: xs.Substitutable[gml311.TemporalCS] = xs.element(
+        "gml311:TemporalCS", "gml311.TemporalCS", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -278,7 +286,7 @@ class UsesTemporalCS(TemporalCSRefType, element="gml311:usesTemporalCS"):
 class UserDefinedCSRefType(xlink.SimpleLink, type="gml311:UserDefinedCSRefType"):
     """The type `gml311:UserDefinedCSRefType`."""
 
-    user_defined_cs: gml311.UserDefinedCS | None = xs.element(
+    user_defined_cs: xs.Substitutable[gml311.UserDefinedCS] = xs.element(
         "gml311:UserDefinedCS", "gml311.UserDefinedCS", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -291,7 +299,9 @@ class UserDefinedCSRef(UserDefinedCSRefType, element="gml311:userDefinedCSRef"):
 class VerticalCSRefType(xlink.SimpleLink, type="gml311:VerticalCSRefType"):
     """The type `gml311:VerticalCSRefType`."""
 
-    vertical_cs: gml311.VerticalCS | None = xs.element("gml311:VerticalCS", "gml311.VerticalCS", default=None)
+    vertical_cs: xs.Substitutable[gml311.VerticalCS] = xs.element(
+        "gml311:VerticalCS", "gml311.VerticalCS", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 

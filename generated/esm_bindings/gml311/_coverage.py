@@ -10,15 +10,15 @@ from esm_bindings import gml311, xlink
 class AbstractCoverageType(gml311.AbstractFeatureType, type="gml311:AbstractCoverageType"):
     """The abstract type `gml311:AbstractCoverageType`."""
 
-    domain_set: gml311.AnyDomainSet | None = xs.choice("gml311.AnyDomainSet")
-    range_set: gml311.RangeSet | None = xs.element("gml311:rangeSet", "gml311.RangeSet")
+    domain_set: xs.Substitutable[gml311.AnyDomainSet] = xs.choice("gml311.AnyDomainSet")
+    range_set: xs.Substitutable[gml311.RangeSet] = xs.element("gml311:rangeSet", "gml311.RangeSet")
     dimension: int | None = xs.attribute("dimension", "positiveInteger", default=None)
 
 
 class AbstractContinuousCoverageType(AbstractCoverageType, type="gml311:AbstractContinuousCoverageType"):
     """The abstract type `gml311:AbstractContinuousCoverageType`."""
 
-    coverage_function: gml311.CoverageFunction | None = xs.element(
+    coverage_function: xs.Substitutable[gml311.CoverageFunction] = xs.element(
         "gml311:coverageFunction", "gml311.CoverageFunction", default=None
     )
 
@@ -26,7 +26,7 @@ class AbstractContinuousCoverageType(AbstractCoverageType, type="gml311:Abstract
 class AbstractDiscreteCoverageType(AbstractCoverageType, type="gml311:AbstractDiscreteCoverageType"):
     """The abstract type `gml311:AbstractDiscreteCoverageType`."""
 
-    coverage_function: gml311.CoverageFunction | None = xs.element(
+    coverage_function: xs.Substitutable[gml311.CoverageFunction] = xs.element(
         "gml311:coverageFunction", "gml311.CoverageFunction", default=None
     )
 
@@ -34,8 +34,10 @@ class AbstractDiscreteCoverageType(AbstractCoverageType, type="gml311:AbstractDi
 class CoverageFunctionType(xs.Binding, type="gml311:CoverageFunctionType", rules=("(mapping_rule | grid_function)",)):
     """The type `gml311:CoverageFunctionType`."""
 
-    mapping_rule: gml311.MappingRule | None = xs.element("gml311:MappingRule", "gml311.MappingRule", default=None)
-    grid_function: gml311.AnyGridFunction | None = xs.choice("gml311.AnyGridFunction", default=None)
+    mapping_rule: xs.Substitutable[gml311.MappingRule] = xs.element(
+        "gml311:MappingRule", "gml311.MappingRule", default=None
+    )
+    grid_function: xs.Substitutable[gml311.AnyGridFunction] = xs.choice("gml311.AnyGridFunction", default=None)
 
 
 class CoverageFunction(CoverageFunctionType, element="gml311:coverageFunction"):
@@ -45,8 +47,10 @@ class CoverageFunction(CoverageFunctionType, element="gml311:coverageFunction"):
 class DataBlockType(xs.Binding, type="gml311:DataBlockType", rules=("(tuple_list | double_or_null_tuple_list)",)):
     """The type `gml311:DataBlockType`."""
 
-    range_parameters: gml311.RangeParameters | None = xs.element("gml311:rangeParameters", "gml311.RangeParameters")
-    tuple_list: gml311.TupleList | None = xs.element("gml311:tupleList", "gml311.TupleList", default=None)
+    range_parameters: xs.Substitutable[gml311.RangeParameters] = xs.element(
+        "gml311:rangeParameters", "gml311.RangeParameters"
+    )
+    tuple_list: xs.Substitutable[gml311.TupleList] = xs.element("gml311:tupleList", "gml311.TupleList", default=None)
     double_or_null_tuple_list: list[float | str] | None = xs.element(
         "gml311:doubleOrNullTupleList", "double token", tokens=True, default=None
     )
@@ -59,8 +63,8 @@ class DataBlock(DataBlockType, element="gml311:DataBlock"):
 class DomainSetType(xlink.SimpleLink, type="gml311:DomainSetType", rules=("(geometry | time_object)?",)):
     """The type `gml311:DomainSetType`."""
 
-    geometry: gml311.AnyGeometry | None = xs.choice("gml311.AnyGeometry", default=None)
-    time_object: gml311.AnyTimeObject | None = xs.choice("gml311.AnyTimeObject", default=None)
+    geometry: xs.Substitutable[gml311.AnyGeometry] = xs.choice("gml311.AnyGeometry", default=None)
+    time_object: xs.Substitutable[gml311.AnyTimeObject] = xs.choice("gml311.AnyTimeObject", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -77,9 +81,13 @@ class DoubleOrNullTupleList(xs.Binding, element="gml311:doubleOrNullTupleList"):
 class FileType(xs.Binding, type="gml311:FileType"):
     """The type `gml311:FileType`."""
 
-    range_parameters: gml311.RangeParameters | None = xs.element("gml311:rangeParameters", "gml311.RangeParameters")
+    range_parameters: xs.Substitutable[gml311.RangeParameters] = xs.element(
+        "gml311:rangeParameters", "gml311.RangeParameters"
+    )
     file_name: str | None = xs.element("gml311:fileName", "anyURI")
-    file_structure: str | None = xs.element("gml311:fileStructure", "token", enumeration=("Record Interleaved",))
+    file_structure: xs.Literal["Record Interleaved"] | None = xs.element(
+        "gml311:fileStructure", "token", enumeration=("Record Interleaved",)
+    )
     mime_type: str | None = xs.element("gml311:mimeType", "anyURI", default=None)
     compression: str | None = xs.element("gml311:compression", "anyURI", default=None)
 
@@ -91,10 +99,10 @@ class File(FileType, element="gml311:File"):
 class GridCoverageType(gml311.AbstractGMLType, type="gml311:GridCoverageType"):
     """The type `gml311:GridCoverageType`."""
 
-    bounded_by: gml311.BoundedBy | None = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
-    grid_domain: gml311.GridDomain | None = xs.element("gml311:gridDomain", "gml311.GridDomain")
-    range_set: gml311.RangeSet | None = xs.element("gml311:rangeSet", "gml311.RangeSet")
-    coverage_function: gml311.CoverageFunction | None = xs.element(
+    bounded_by: xs.Substitutable[gml311.BoundedBy] = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
+    grid_domain: xs.Substitutable[gml311.GridDomain] = xs.element("gml311:gridDomain", "gml311.GridDomain")
+    range_set: xs.Substitutable[gml311.RangeSet] = xs.element("gml311:rangeSet", "gml311.RangeSet")
+    coverage_function: xs.Substitutable[gml311.CoverageFunction] = xs.element(
         "gml311:coverageFunction", "gml311.CoverageFunction", default=None
     )
     dimension: int | None = xs.attribute("dimension", "positiveInteger", default=None)
@@ -107,7 +115,7 @@ class GridCoverage(GridCoverageType, element="gml311:GridCoverage"):
 class GridDomainType(xlink.SimpleLink, type="gml311:GridDomainType"):
     """The type `gml311:GridDomainType`."""
 
-    grid: gml311.Grid | None = xs.element("gml311:Grid", "gml311.Grid", default=None)
+    grid: xs.Substitutable[gml311.Grid] = xs.element("gml311:Grid", "gml311.Grid", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -141,12 +149,12 @@ class IndexMap(IndexMapType, element="gml311:IndexMap"):
 class MultiCurveCoverageType(gml311.AbstractGMLType, type="gml311:MultiCurveCoverageType"):
     """The type `gml311:MultiCurveCoverageType`."""
 
-    bounded_by: gml311.BoundedBy | None = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
-    multi_curve_domain: gml311.MultiCurveDomain | None = xs.element(
+    bounded_by: xs.Substitutable[gml311.BoundedBy] = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
+    multi_curve_domain: xs.Substitutable[gml311.MultiCurveDomain] = xs.element(
         "gml311:multiCurveDomain", "gml311.MultiCurveDomain"
     )
-    range_set: gml311.RangeSet | None = xs.element("gml311:rangeSet", "gml311.RangeSet")
-    coverage_function: gml311.CoverageFunction | None = xs.element(
+    range_set: xs.Substitutable[gml311.RangeSet] = xs.element("gml311:rangeSet", "gml311.RangeSet")
+    coverage_function: xs.Substitutable[gml311.CoverageFunction] = xs.element(
         "gml311:coverageFunction", "gml311.CoverageFunction", default=None
     )
     dimension: int | None = xs.attribute("dimension", "positiveInteger", default=None)
@@ -159,7 +167,9 @@ class MultiCurveCoverage(MultiCurveCoverageType, element="gml311:MultiCurveCover
 class MultiCurveDomainType(xlink.SimpleLink, type="gml311:MultiCurveDomainType"):
     """The type `gml311:MultiCurveDomainType`."""
 
-    multi_curve: gml311.MultiCurve | None = xs.element("gml311:MultiCurve", "gml311.MultiCurve", default=None)
+    multi_curve: xs.Substitutable[gml311.MultiCurve] = xs.element(
+        "gml311:MultiCurve", "gml311.MultiCurve", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -170,12 +180,12 @@ class MultiCurveDomain(MultiCurveDomainType, element="gml311:multiCurveDomain"):
 class MultiPointCoverageType(gml311.AbstractGMLType, type="gml311:MultiPointCoverageType"):
     """The type `gml311:MultiPointCoverageType`."""
 
-    bounded_by: gml311.BoundedBy | None = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
-    multi_point_domain: gml311.MultiPointDomain | None = xs.element(
+    bounded_by: xs.Substitutable[gml311.BoundedBy] = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
+    multi_point_domain: xs.Substitutable[gml311.MultiPointDomain] = xs.element(
         "gml311:multiPointDomain", "gml311.MultiPointDomain"
     )
-    range_set: gml311.RangeSet | None = xs.element("gml311:rangeSet", "gml311.RangeSet")
-    coverage_function: gml311.CoverageFunction | None = xs.element(
+    range_set: xs.Substitutable[gml311.RangeSet] = xs.element("gml311:rangeSet", "gml311.RangeSet")
+    coverage_function: xs.Substitutable[gml311.CoverageFunction] = xs.element(
         "gml311:coverageFunction", "gml311.CoverageFunction", default=None
     )
     dimension: int | None = xs.attribute("dimension", "positiveInteger", default=None)
@@ -188,7 +198,9 @@ class MultiPointCoverage(MultiPointCoverageType, element="gml311:MultiPointCover
 class MultiPointDomainType(xlink.SimpleLink, type="gml311:MultiPointDomainType"):
     """The type `gml311:MultiPointDomainType`."""
 
-    multi_point: gml311.MultiPoint | None = xs.element("gml311:MultiPoint", "gml311.MultiPoint", default=None)
+    multi_point: xs.Substitutable[gml311.MultiPoint] = xs.element(
+        "gml311:MultiPoint", "gml311.MultiPoint", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -199,12 +211,12 @@ class MultiPointDomain(MultiPointDomainType, element="gml311:multiPointDomain"):
 class MultiSolidCoverageType(gml311.AbstractGMLType, type="gml311:MultiSolidCoverageType"):
     """The type `gml311:MultiSolidCoverageType`."""
 
-    bounded_by: gml311.BoundedBy | None = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
-    multi_solid_domain: gml311.MultiSolidDomain | None = xs.element(
+    bounded_by: xs.Substitutable[gml311.BoundedBy] = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
+    multi_solid_domain: xs.Substitutable[gml311.MultiSolidDomain] = xs.element(
         "gml311:multiSolidDomain", "gml311.MultiSolidDomain"
     )
-    range_set: gml311.RangeSet | None = xs.element("gml311:rangeSet", "gml311.RangeSet")
-    coverage_function: gml311.CoverageFunction | None = xs.element(
+    range_set: xs.Substitutable[gml311.RangeSet] = xs.element("gml311:rangeSet", "gml311.RangeSet")
+    coverage_function: xs.Substitutable[gml311.CoverageFunction] = xs.element(
         "gml311:coverageFunction", "gml311.CoverageFunction", default=None
     )
     dimension: int | None = xs.attribute("dimension", "positiveInteger", default=None)
@@ -217,7 +229,9 @@ class MultiSolidCoverage(MultiSolidCoverageType, element="gml311:MultiSolidCover
 class MultiSolidDomainType(xlink.SimpleLink, type="gml311:MultiSolidDomainType"):
     """The type `gml311:MultiSolidDomainType`."""
 
-    multi_solid: gml311.MultiSolid | None = xs.element("gml311:MultiSolid", "gml311.MultiSolid", default=None)
+    multi_solid: xs.Substitutable[gml311.MultiSolid] = xs.element(
+        "gml311:MultiSolid", "gml311.MultiSolid", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -228,12 +242,12 @@ class MultiSolidDomain(MultiSolidDomainType, element="gml311:multiSolidDomain"):
 class MultiSurfaceCoverageType(gml311.AbstractGMLType, type="gml311:MultiSurfaceCoverageType"):
     """The type `gml311:MultiSurfaceCoverageType`."""
 
-    bounded_by: gml311.BoundedBy | None = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
-    multi_surface_domain: gml311.MultiSurfaceDomain | None = xs.element(
+    bounded_by: xs.Substitutable[gml311.BoundedBy] = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
+    multi_surface_domain: xs.Substitutable[gml311.MultiSurfaceDomain] = xs.element(
         "gml311:multiSurfaceDomain", "gml311.MultiSurfaceDomain"
     )
-    range_set: gml311.RangeSet | None = xs.element("gml311:rangeSet", "gml311.RangeSet")
-    coverage_function: gml311.CoverageFunction | None = xs.element(
+    range_set: xs.Substitutable[gml311.RangeSet] = xs.element("gml311:rangeSet", "gml311.RangeSet")
+    coverage_function: xs.Substitutable[gml311.CoverageFunction] = xs.element(
         "gml311:coverageFunction", "gml311.CoverageFunction", default=None
     )
     dimension: int | None = xs.attribute("dimension", "positiveInteger", default=None)
@@ -246,7 +260,9 @@ class MultiSurfaceCoverage(MultiSurfaceCoverageType, element="gml311:MultiSurfac
 class MultiSurfaceDomainType(xlink.SimpleLink, type="gml311:MultiSurfaceDomainType"):
     """The type `gml311:MultiSurfaceDomainType`."""
 
-    multi_surface: gml311.MultiSurface | None = xs.element("gml311:MultiSurface", "gml311.MultiSurface", default=None)
+    multi_surface: xs.Substitutable[gml311.MultiSurface] = xs.element(
+        "gml311:MultiSurface", "gml311.MultiSurface", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -264,23 +280,27 @@ class RangeParametersType(
     """The type `gml311:RangeParametersType`."""
 
     boolean: bool | None = xs.element("gml311:Boolean", "boolean", default=None)
-    category: gml311.Category | None = xs.element("gml311:Category", "gml311.Category", default=None)
-    quantity: gml311.Quantity | None = xs.element("gml311:Quantity", "gml311.Quantity", default=None)
+    category: xs.Substitutable[gml311.Category] = xs.element("gml311:Category", "gml311.Category", default=None)
+    quantity: xs.Substitutable[gml311.Quantity] = xs.element("gml311:Quantity", "gml311.Quantity", default=None)
     count: int | None = xs.element("gml311:Count", "integer", default=None)
     boolean_list: list[bool | str] | None = xs.element("gml311:BooleanList", "boolean token", tokens=True, default=None)
-    category_list: gml311.CategoryList | None = xs.element("gml311:CategoryList", "gml311.CategoryList", default=None)
-    quantity_list: gml311.QuantityList | None = xs.element("gml311:QuantityList", "gml311.QuantityList", default=None)
+    category_list: xs.Substitutable[gml311.CategoryList] = xs.element(
+        "gml311:CategoryList", "gml311.CategoryList", default=None
+    )
+    quantity_list: xs.Substitutable[gml311.QuantityList] = xs.element(
+        "gml311:QuantityList", "gml311.QuantityList", default=None
+    )
     count_list: list[int | str] | None = xs.element("gml311:CountList", "integer token", tokens=True, default=None)
-    category_extent: gml311.CategoryExtent | None = xs.element(
+    category_extent: xs.Substitutable[gml311.CategoryExtent] = xs.element(
         "gml311:CategoryExtent", "gml311.CategoryExtent", default=None
     )
-    quantity_extent: gml311.QuantityExtent | None = xs.element(
+    quantity_extent: xs.Substitutable[gml311.QuantityExtent] = xs.element(
         "gml311:QuantityExtent", "gml311.QuantityExtent", default=None
     )
     count_extent: list[int | str] | None = xs.element(
         "gml311:CountExtent", "integer token", tokens=True, length=2, default=None
     )
-    composite_value: gml311.AnyCompositeValue | None = xs.choice("gml311.AnyCompositeValue", default=None)
+    composite_value: xs.Substitutable[gml311.AnyCompositeValue] = xs.choice("gml311.AnyCompositeValue", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -299,8 +319,8 @@ class RangeSetType(xs.Binding, type="gml311:RangeSetType", rules=("(value_array 
         occurs=(1, None),
         default_factory=list,
     )
-    data_block: gml311.DataBlock | None = xs.element("gml311:DataBlock", "gml311.DataBlock", default=None)
-    file: gml311.File | None = xs.element("gml311:File", "gml311.File", default=None)
+    data_block: xs.Substitutable[gml311.DataBlock] = xs.element("gml311:DataBlock", "gml311.DataBlock", default=None)
+    file: xs.Substitutable[gml311.File] = xs.element("gml311:File", "gml311.File", default=None)
 
 
 class RangeSet(RangeSetType, element="gml311:rangeSet"):
@@ -310,12 +330,12 @@ class RangeSet(RangeSetType, element="gml311:rangeSet"):
 class RectifiedGridCoverageType(gml311.AbstractGMLType, type="gml311:RectifiedGridCoverageType"):
     """The type `gml311:RectifiedGridCoverageType`."""
 
-    bounded_by: gml311.BoundedBy | None = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
-    rectified_grid_domain: gml311.RectifiedGridDomain | None = xs.element(
+    bounded_by: xs.Substitutable[gml311.BoundedBy] = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
+    rectified_grid_domain: xs.Substitutable[gml311.RectifiedGridDomain] = xs.element(
         "gml311:rectifiedGridDomain", "gml311.RectifiedGridDomain"
     )
-    range_set: gml311.RangeSet | None = xs.element("gml311:rangeSet", "gml311.RangeSet")
-    coverage_function: gml311.CoverageFunction | None = xs.element(
+    range_set: xs.Substitutable[gml311.RangeSet] = xs.element("gml311:rangeSet", "gml311.RangeSet")
+    coverage_function: xs.Substitutable[gml311.CoverageFunction] = xs.element(
         "gml311:coverageFunction", "gml311.CoverageFunction", default=None
     )
     dimension: int | None = xs.attribute("dimension", "positiveInteger", default=None)
@@ -328,7 +348,7 @@ class RectifiedGridCoverage(RectifiedGridCoverageType, element="gml311:Rectified
 class RectifiedGridDomainType(xlink.SimpleLink, type="gml311:RectifiedGridDomainType"):
     """The type `gml311:RectifiedGridDomainType`."""
 
-    rectified_grid: gml311.RectifiedGrid | None = xs.element(
+    rectified_grid: xs.Substitutable[gml311.RectifiedGrid] = xs.element(
         "gml311:RectifiedGrid", "gml311.RectifiedGrid", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -341,7 +361,11 @@ class RectifiedGridDomain(RectifiedGridDomainType, element="gml311:rectifiedGrid
 class SequenceRuleType(xs.Binding, type="gml311:SequenceRuleType"):
     """The type `gml311:SequenceRuleType`."""
 
-    value: str = xs.text(
-        "token", enumeration=("Linear", "Boustrophedonic", "Cantor-diagonal", "Spiral", "Morton", "Hilbert"), default=""
+    value: xs.Literal["Linear", "Boustrophedonic", "Cantor-diagonal", "Spiral", "Morton", "Hilbert"] | None = xs.text(
+        "token",
+        enumeration=("Linear", "Boustrophedonic", "Cantor-diagonal", "Spiral", "Morton", "Hilbert"),
+        default=None,
     )
-    order: str | None = xs.attribute("order", "token", enumeration=("+x+y", "+y+x", "+x-y", "-x-y"), default=None)
+    order: xs.Literal["+x+y", "+y+x", "+x-y", "-x-y"] | None = xs.attribute(
+        "order", "token", enumeration=("+x+y", "+y+x", "+x-y", "-x-y"), default=None
+    )

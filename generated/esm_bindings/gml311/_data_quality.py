@@ -10,7 +10,7 @@ from esm_bindings import gml311
 class AbstractPositionalAccuracyType(xs.Binding, type="gml311:AbstractPositionalAccuracyType"):
     """The abstract type `gml311:AbstractPositionalAccuracyType`."""
 
-    measure_description: gml311.MeasureDescription | None = xs.element(
+    measure_description: xs.Substitutable[gml311.MeasureDescription] = xs.element(
         "gml311:measureDescription", "gml311.MeasureDescription", default=None
     )
 
@@ -20,7 +20,7 @@ class AbsoluteExternalPositionalAccuracyType(
 ):
     """The type `gml311:AbsoluteExternalPositionalAccuracyType`."""
 
-    result: gml311.Result | None = xs.element("gml311:result", "gml311.Result")
+    result: xs.Substitutable[gml311.Result] = xs.element("gml311:result", "gml311.Result")
 
 
 class AbsoluteExternalPositionalAccuracy(
@@ -49,7 +49,7 @@ class RelativeInternalPositionalAccuracyType(
 ):
     """The type `gml311:RelativeInternalPositionalAccuracyType`."""
 
-    result: gml311.Result | None = xs.element("gml311:result", "gml311.Result")
+    result: xs.Substitutable[gml311.Result] = xs.element("gml311:result", "gml311.Result")
 
 
 class RelativeInternalPositionalAccuracy(

@@ -13,7 +13,7 @@ class AbstractDatumBaseType(xs.Binding, type="gml311:AbstractDatumBaseType"):
     meta_data_property: list[gml311.MetaDataProperty] = xs.element(
         "gml311:metaDataProperty", "gml311.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    datum_name: gml311.DatumName | None = xs.element("gml311:datumName", "gml311.DatumName")
+    datum_name: xs.Substitutable[gml311.DatumName] = xs.element("gml311:datumName", "gml311.DatumName")
     id: str | None = xs.attribute("gml311:id", "ID")
 
 
@@ -23,10 +23,12 @@ class AbstractDatumType(AbstractDatumBaseType, type="gml311:AbstractDatumType"):
     datum_id: list[gml311.DatumID] = xs.element(
         "gml311:datumID", "gml311.DatumID", occurs=(1, None), default_factory=list
     )
-    remarks: gml311.Remarks | None = xs.element("gml311:remarks", "gml311.Remarks", default=None)
-    anchor_point: gml311.AnchorPoint | None = xs.element("gml311:anchorPoint", "gml311.AnchorPoint", default=None)
+    remarks: xs.Substitutable[gml311.Remarks] = xs.element("gml311:remarks", "gml311.Remarks", default=None)
+    anchor_point: xs.Substitutable[gml311.AnchorPoint] = xs.element(
+        "gml311:anchorPoint", "gml311.AnchorPoint", default=None
+    )
     realization_epoch: str | None = xs.element("gml311:realizationEpoch", "date", default=None)
-    valid_area: gml311.ValidArea | None = xs.element("gml311:validArea", "gml311.ValidArea", default=None)
+    valid_area: xs.Substitutable[gml311.ValidArea] = xs.element("gml311:validArea", "gml311.ValidArea", default=None)
     scope: str | None = xs.element("gml311:scope", "string", default=None)
 
 
@@ -41,10 +43,10 @@ class EngineeringDatum(EngineeringDatumType, element="gml311:EngineeringDatum"):
 class GeodeticDatumType(AbstractDatumType, type="gml311:GeodeticDatumType"):
     """The type `gml311:GeodeticDatumType`."""
 
-    uses_prime_meridian: gml311.UsesPrimeMeridian | None = xs.element(
+    uses_prime_meridian: xs.Substitutable[gml311.UsesPrimeMeridian] = xs.element(
         "gml311:usesPrimeMeridian", "gml311.UsesPrimeMeridian"
     )
-    uses_ellipsoid: gml311.UsesEllipsoid | None = xs.element("gml311:usesEllipsoid", "gml311.UsesEllipsoid")
+    uses_ellipsoid: xs.Substitutable[gml311.UsesEllipsoid] = xs.element("gml311:usesEllipsoid", "gml311.UsesEllipsoid")
 
 
 class GeodeticDatum(GeodeticDatumType, element="gml311:GeodeticDatum"):
@@ -54,7 +56,7 @@ class GeodeticDatum(GeodeticDatumType, element="gml311:GeodeticDatum"):
 class ImageDatumType(AbstractDatumType, type="gml311:ImageDatumType"):
     """The type `gml311:ImageDatumType`."""
 
-    pixel_in_cell: gml311.PixelInCell | None = xs.element("gml311:pixelInCell", "gml311.PixelInCell")
+    pixel_in_cell: xs.Substitutable[gml311.PixelInCell] = xs.element("gml311:pixelInCell", "gml311.PixelInCell")
 
 
 class ImageDatum(ImageDatumType, element="gml311:ImageDatum"):
@@ -64,7 +66,7 @@ class ImageDatum(ImageDatumType, element="gml311:ImageDatum"):
 class VerticalDatumType(AbstractDatumType, type="gml311:VerticalDatumType"):
     """The type `gml311:VerticalDatumType`."""
 
-    vertical_datum_type: gml311.VerticalDatumTypeProperty | None = xs.element(
+    vertical_datum_type: xs.Substitutable[gml311.VerticalDatumTypeProperty] = xs.element(
         "gml311:verticalDatumType", "gml311.VerticalDatumTypeProperty", default=None
     )
 
@@ -79,7 +81,7 @@ class TemporalDatumBaseType(AbstractDatumBaseType, type="gml311:TemporalDatumBas
     datum_id: list[gml311.DatumID] = xs.element(
         "gml311:datumID", "gml311.DatumID", occurs=(1, None), default_factory=list
     )
-    valid_area: gml311.ValidArea | None = xs.element("gml311:validArea", "gml311.ValidArea", default=None)
+    valid_area: xs.Substitutable[gml311.ValidArea] = xs.element("gml311:validArea", "gml311.ValidArea", default=None)
     scope: str | None = xs.element("gml311:scope", "string", default=None)
     id: str | None = xs.attribute("gml311:id", "ID")
 
@@ -97,7 +99,7 @@ class TemporalDatum(TemporalDatumType, element="gml311:TemporalDatum"):
 class DatumRefType(xlink.SimpleLink, type="gml311:DatumRefType"):
     """The type `gml311:DatumRefType`."""
 
-    datum: gml311.AnyDatum | None = xs.choice("gml311.AnyDatum", default=None)
+    datum: xs.Substitutable[gml311.AnyDatum] = xs.choice("gml311.AnyDatum", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -111,7 +113,7 @@ class EllipsoidBaseType(xs.Binding, type="gml311:EllipsoidBaseType"):
     meta_data_property: list[gml311.MetaDataProperty] = xs.element(
         "gml311:metaDataProperty", "gml311.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    ellipsoid_name: gml311.EllipsoidName | None = xs.element("gml311:ellipsoidName", "gml311.EllipsoidName")
+    ellipsoid_name: xs.Substitutable[gml311.EllipsoidName] = xs.element("gml311:ellipsoidName", "gml311.EllipsoidName")
     id: str | None = xs.attribute("gml311:id", "ID")
 
 
@@ -121,9 +123,9 @@ class EllipsoidType(EllipsoidBaseType, type="gml311:EllipsoidType"):
     ellipsoid_id: list[gml311.EllipsoidID] = xs.element(
         "gml311:ellipsoidID", "gml311.EllipsoidID", occurs=(1, None), default_factory=list
     )
-    remarks: gml311.Remarks | None = xs.element("gml311:remarks", "gml311.Remarks", default=None)
-    semi_major_axis: gml311.SemiMajorAxis | None = xs.element("gml311:semiMajorAxis", "gml311.SemiMajorAxis")
-    second_defining_parameter: gml311.SecondDefiningParameter | None = xs.element(
+    remarks: xs.Substitutable[gml311.Remarks] = xs.element("gml311:remarks", "gml311.Remarks", default=None)
+    semi_major_axis: xs.Substitutable[gml311.SemiMajorAxis] = xs.element("gml311:semiMajorAxis", "gml311.SemiMajorAxis")
+    second_defining_parameter: xs.Substitutable[gml311.SecondDefiningParameter] = xs.element(
         "gml311:secondDefiningParameter", "gml311.SecondDefiningParameter"
     )
 
@@ -135,7 +137,7 @@ class Ellipsoid(EllipsoidType, element="gml311:Ellipsoid"):
 class EllipsoidRefType(xlink.SimpleLink, type="gml311:EllipsoidRefType"):
     """The type `gml311:EllipsoidRefType`."""
 
-    ellipsoid: gml311.Ellipsoid | None = xs.element("gml311:Ellipsoid", "gml311.Ellipsoid", default=None)
+    ellipsoid: xs.Substitutable[gml311.Ellipsoid] = xs.element("gml311:Ellipsoid", "gml311.Ellipsoid", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -150,7 +152,7 @@ class UsesEllipsoid(EllipsoidRefType, element="gml311:usesEllipsoid"):
 class EngineeringDatumRefType(xlink.SimpleLink, type="gml311:EngineeringDatumRefType"):
     """The type `gml311:EngineeringDatumRefType`."""
 
-    engineering_datum: gml311.EngineeringDatum | None = xs.element(
+    engineering_datum: xs.Substitutable[gml311.EngineeringDatum] = xs.element(
         "gml311:EngineeringDatum", "gml311.EngineeringDatum", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -167,7 +169,7 @@ class UsesEngineeringDatum(EngineeringDatumRefType, element="gml311:usesEngineer
 class GeodeticDatumRefType(xlink.SimpleLink, type="gml311:GeodeticDatumRefType"):
     """The type `gml311:GeodeticDatumRefType`."""
 
-    geodetic_datum: gml311.GeodeticDatum | None = xs.element(
+    geodetic_datum: xs.Substitutable[gml311.GeodeticDatum] = xs.element(
         "gml311:GeodeticDatum", "gml311.GeodeticDatum", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -184,7 +186,9 @@ class UsesGeodeticDatum(GeodeticDatumRefType, element="gml311:usesGeodeticDatum"
 class ImageDatumRefType(xlink.SimpleLink, type="gml311:ImageDatumRefType"):
     """The type `gml311:ImageDatumRefType`."""
 
-    image_datum: gml311.ImageDatum | None = xs.element("gml311:ImageDatum", "gml311.ImageDatum", default=None)
+    image_datum: xs.Substitutable[gml311.ImageDatum] = xs.element(
+        "gml311:ImageDatum", "gml311.ImageDatum", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -199,7 +203,7 @@ class UsesImageDatum(ImageDatumRefType, element="gml311:usesImageDatum"):
 class IsSphere(xs.Binding, element="gml311:isSphere"):
     """The element `gml311:isSphere`."""
 
-    value: str = xs.text("token", enumeration=("sphere",), default="")
+    value: xs.Literal["sphere"] | None = xs.text("token", enumeration=("sphere",), default=None)
 
 
 class Origin(xs.Binding, element="gml311:origin"):
@@ -224,7 +228,7 @@ class PrimeMeridianBaseType(xs.Binding, type="gml311:PrimeMeridianBaseType"):
     meta_data_property: list[gml311.MetaDataProperty] = xs.element(
         "gml311:metaDataProperty", "gml311.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    meridian_name: gml311.MeridianName | None = xs.element("gml311:meridianName", "gml311.MeridianName")
+    meridian_name: xs.Substitutable[gml311.MeridianName] = xs.element("gml311:meridianName", "gml311.MeridianName")
     id: str | None = xs.attribute("gml311:id", "ID")
 
 
@@ -234,8 +238,8 @@ class PrimeMeridianType(PrimeMeridianBaseType, type="gml311:PrimeMeridianType"):
     meridian_id: list[gml311.MeridianID] = xs.element(
         "gml311:meridianID", "gml311.MeridianID", occurs=(1, None), default_factory=list
     )
-    remarks: gml311.Remarks | None = xs.element("gml311:remarks", "gml311.Remarks", default=None)
-    greenwich_longitude: gml311.GreenwichLongitude | None = xs.element(
+    remarks: xs.Substitutable[gml311.Remarks] = xs.element("gml311:remarks", "gml311.Remarks", default=None)
+    greenwich_longitude: xs.Substitutable[gml311.GreenwichLongitude] = xs.element(
         "gml311:greenwichLongitude", "gml311.GreenwichLongitude"
     )
 
@@ -247,7 +251,7 @@ class PrimeMeridian(PrimeMeridianType, element="gml311:PrimeMeridian"):
 class PrimeMeridianRefType(xlink.SimpleLink, type="gml311:PrimeMeridianRefType"):
     """The type `gml311:PrimeMeridianRefType`."""
 
-    prime_meridian: gml311.PrimeMeridian | None = xs.element(
+    prime_meridian: xs.Substitutable[gml311.PrimeMeridian] = xs.element(
         "gml311:PrimeMeridian", "gml311.PrimeMeridian", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -272,13 +276,15 @@ class SecondDefiningParameterType(
 ):
     """The type `gml311:SecondDefiningParameterType`."""
 
-    inverse_flattening: gml311.InverseFlattening | None = xs.element(
+    inverse_flattening: xs.Substitutable[gml311.InverseFlattening] = xs.element(
         "gml311:inverseFlattening", "gml311.InverseFlattening", default=None
     )
-    semi_minor_axis: gml311.SemiMinorAxis | None = xs.element(
+    semi_minor_axis: xs.Substitutable[gml311.SemiMinorAxis] = xs.element(
         "gml311:semiMinorAxis", "gml311.SemiMinorAxis", default=None
     )
-    is_sphere: str | None = xs.element("gml311:isSphere", "token", enumeration=("sphere",), default=None)
+    is_sphere: xs.Literal["sphere"] | None = xs.element(
+        "gml311:isSphere", "token", enumeration=("sphere",), default=None
+    )
 
 
 class SecondDefiningParameter(SecondDefiningParameterType, element="gml311:secondDefiningParameter"):
@@ -288,7 +294,7 @@ class SecondDefiningParameter(SecondDefiningParameterType, element="gml311:secon
 class TemporalDatumRefType(xlink.SimpleLink, type="gml311:TemporalDatumRefType"):
     """The type `gml311:TemporalDatumRefType`."""
 
-    temporal_datum: gml311.TemporalDatum | None = xs.element(
+    temporal_datum: xs.Substitutable[gml311.TemporalDatum] = xs.element(
         "gml311:TemporalDatum", "gml311.TemporalDatum", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -305,7 +311,7 @@ class UsesTemporalDatum(TemporalDatumRefType, element="gml311:usesTemporalDatum"
 class VerticalDatumRefType(xlink.SimpleLink, type="gml311:VerticalDatumRefType"):
     """The type `gml311:VerticalDatumRefType`."""
 
-    vertical_datum: gml311.VerticalDatum | None = xs.element(
+    vertical_datum: xs.Substitutable[gml311.VerticalDatum] = xs.element(
         "gml311:VerticalDatum", "gml311.VerticalDatum", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)

@@ -22,9 +22,9 @@ class BaseStyleDescriptorType(gml311.AbstractGMLType, type="gml311:BaseStyleDesc
 class GeometryStyleType(BaseStyleDescriptorType, type="gml311:GeometryStyleType", rules=("(symbol | style)",)):
     """The type `gml311:GeometryStyleType`."""
 
-    symbol: gml311.Symbol | None = xs.element("gml311:symbol", "gml311.Symbol", default=None)
+    symbol: xs.Substitutable[gml311.Symbol] = xs.element("gml311:symbol", "gml311.Symbol", default=None)
     style: str | None = xs.element("gml311:style", "string", default=None)
-    label_style: gml311.LabelStyleProperty | None = xs.element(
+    label_style: xs.Substitutable[gml311.LabelStyleProperty] = xs.element(
         "gml311:labelStyle", "gml311.LabelStyleProperty", default=None
     )
     geometry_property: str | None = xs.attribute("geometryProperty", "string", default=None)
@@ -43,12 +43,31 @@ class GraphStyleType(BaseStyleDescriptorType, type="gml311:GraphStyleType"):
     grid: bool | None = xs.element("gml311:grid", "boolean", default=None)
     min_distance: float | None = xs.element("gml311:minDistance", "double", default=None)
     min_angle: float | None = xs.element("gml311:minAngle", "double", default=None)
-    graph_type: str | None = xs.element("gml311:graphType", "token", enumeration=("TREE", "BICONNECTED"), default=None)
-    drawing_type: str | None = xs.element(
+    graph_type: xs.Literal["TREE", "BICONNECTED"] | None = xs.element(
+        "gml311:graphType", "token", enumeration=("TREE", "BICONNECTED"), default=None
+    )
+    drawing_type: xs.Literal["POLYLINE", "ORTHOGONAL"] | None = xs.element(
         "gml311:drawingType", "token", enumeration=("POLYLINE", "ORTHOGONAL"), default=None
     )
-    line_type: str | None = xs.element("gml311:lineType", "token", enumeration=("STRAIGHT", "BENT"), default=None)
-    aesthetic_criteria: list[str] = xs.element(
+    line_type: xs.Literal["STRAIGHT", "BENT"] | None = xs.element(
+        "gml311:lineType", "token", enumeration=("STRAIGHT", "BENT"), default=None
+    )
+    aesthetic_criteria: list[
+        xs.Literal[
+            "MIN_CROSSINGS",
+            "MIN_AREA",
+            "MIN_BENDS",
+            "MAX_BENDS",
+            "UNIFORM_BENDS",
+            "MIN_SLOPES",
+            "MIN_EDGE_LENGTH",
+            "MAX_EDGE_LENGTH",
+            "UNIFORM_EDGE_LENGTH",
+            "MAX_ANGULAR_RESOLUTION",
+            "MIN_ASPECT_RATIO",
+            "MAX_SYMMETRIES",
+        ]
+    ] = xs.element(
         "gml311:aestheticCriteria",
         "token",
         enumeration=(
@@ -88,9 +107,9 @@ class LabelStyle(LabelStyleType, element="gml311:LabelStyle"):
 class TopologyStyleType(BaseStyleDescriptorType, type="gml311:TopologyStyleType", rules=("(symbol | style)",)):
     """The type `gml311:TopologyStyleType`."""
 
-    symbol: gml311.Symbol | None = xs.element("gml311:symbol", "gml311.Symbol", default=None)
+    symbol: xs.Substitutable[gml311.Symbol] = xs.element("gml311:symbol", "gml311.Symbol", default=None)
     style: str | None = xs.element("gml311:style", "string", default=None)
-    label_style: gml311.LabelStyleProperty | None = xs.element(
+    label_style: xs.Substitutable[gml311.LabelStyleProperty] = xs.element(
         "gml311:labelStyle", "gml311.LabelStyleProperty", default=None
     )
     topology_property: str | None = xs.attribute("topologyProperty", "string", default=None)
@@ -104,7 +123,7 @@ class TopologyStyle(TopologyStyleType, element="gml311:TopologyStyle"):
 class DefaultStylePropertyType(xlink.SimpleLink, type="gml311:DefaultStylePropertyType"):
     """The type `gml311:DefaultStylePropertyType`."""
 
-    style: gml311.AnyStyle | None = xs.choice("gml311.AnyStyle", default=None)
+    style: xs.Substitutable[gml311.AnyStyle] = xs.choice("gml311.AnyStyle", default=None)
     about: str | None = xs.attribute("about", "anyURI", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
@@ -116,7 +135,9 @@ class DefaultStyle(DefaultStylePropertyType, element="gml311:defaultStyle"):
 class FeatureStylePropertyType(xlink.SimpleLink, type="gml311:FeatureStylePropertyType"):
     """The type `gml311:FeatureStylePropertyType`."""
 
-    feature_style: gml311.FeatureStyle | None = xs.element("gml311:FeatureStyle", "gml311.FeatureStyle", default=None)
+    feature_style: xs.Substitutable[gml311.FeatureStyle] = xs.element(
+        "gml311:FeatureStyle", "gml311.FeatureStyle", default=None
+    )
     about: str | None = xs.attribute("about", "anyURI", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
@@ -135,12 +156,12 @@ class FeatureStyleType(gml311.AbstractGMLType, type="gml311:FeatureStyleType"):
     topology_style: list[gml311.TopologyStyleProperty] = xs.element(
         "gml311:topologyStyle", "gml311.TopologyStyleProperty", occurs=(1, None), default_factory=list
     )
-    label_style: gml311.LabelStyleProperty | None = xs.element(
+    label_style: xs.Substitutable[gml311.LabelStyleProperty] = xs.element(
         "gml311:labelStyle", "gml311.LabelStyleProperty", default=None
     )
     feature_type: str | None = xs.attribute("featureType", "string", default=None)
     base_type: str | None = xs.attribute("baseType", "string", default=None)
-    query_grammar: str | None = xs.attribute(
+    query_grammar: xs.Literal["xpath", "xquery", "other"] | None = xs.attribute(
         "queryGrammar", "token", enumeration=("xpath", "xquery", "other"), default=None
     )
 
@@ -152,7 +173,7 @@ class FeatureStyle(FeatureStyleType, element="gml311:FeatureStyle"):
 class GeometryStylePropertyType(xlink.SimpleLink, type="gml311:GeometryStylePropertyType"):
     """The type `gml311:GeometryStylePropertyType`."""
 
-    geometry_style: gml311.GeometryStyle | None = xs.element(
+    geometry_style: xs.Substitutable[gml311.GeometryStyle] = xs.element(
         "gml311:GeometryStyle", "gml311.GeometryStyle", default=None
     )
     about: str | None = xs.attribute("about", "anyURI", default=None)
@@ -166,7 +187,9 @@ class GeometryStyleProperty(GeometryStylePropertyType, element="gml311:geometryS
 class GraphStylePropertyType(xlink.SimpleLink, type="gml311:GraphStylePropertyType"):
     """The type `gml311:GraphStylePropertyType`."""
 
-    graph_style: gml311.GraphStyle | None = xs.element("gml311:GraphStyle", "gml311.GraphStyle", default=None)
+    graph_style: xs.Substitutable[gml311.GraphStyle] = xs.element(
+        "gml311:GraphStyle", "gml311.GraphStyle", default=None
+    )
     about: str | None = xs.attribute("about", "anyURI", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
@@ -178,7 +201,9 @@ class GraphStyleProperty(GraphStylePropertyType, element="gml311:graphStyle"):
 class LabelStylePropertyType(xlink.SimpleLink, type="gml311:LabelStylePropertyType"):
     """The type `gml311:LabelStylePropertyType`."""
 
-    label_style: gml311.LabelStyle | None = xs.element("gml311:LabelStyle", "gml311.LabelStyle", default=None)
+    label_style: xs.Substitutable[gml311.LabelStyle] = xs.element(
+        "gml311:LabelStyle", "gml311.LabelStyle", default=None
+    )
     about: str | None = xs.attribute("about", "anyURI", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
@@ -200,7 +225,7 @@ class StyleType(gml311.AbstractStyleType, type="gml311:StyleType"):
     feature_style: list[gml311.FeatureStyleProperty] = xs.element(
         "gml311:featureStyle", "gml311.FeatureStyleProperty", occurs=(1, None)
     )
-    graph_style: gml311.GraphStyleProperty | None = xs.element(
+    graph_style: xs.Substitutable[gml311.GraphStyleProperty] = xs.element(
         "gml311:graphStyle", "gml311.GraphStyleProperty", default=None
     )
 
@@ -221,7 +246,9 @@ class SymbolType(xlink.SimpleLink, type="gml311:SymbolType"):
     """The type `gml311:SymbolType`."""
 
     content: list[xs.Open] = xs.wildcard("##any", occurs=(1, None), default_factory=list)
-    symbol_type: str | None = xs.attribute("symbolType", "token", enumeration=("svg", "xpath", "other"))
+    symbol_type: xs.Literal["svg", "xpath", "other"] | None = xs.attribute(
+        "symbolType", "token", enumeration=("svg", "xpath", "other")
+    )
     transform: str | None = xs.attribute("gml311:transform", "string", default=None)
     about: str | None = xs.attribute("about", "anyURI", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -234,7 +261,7 @@ class Symbol(SymbolType, element="gml311:symbol"):
 class TopologyStylePropertyType(xlink.SimpleLink, type="gml311:TopologyStylePropertyType"):
     """The type `gml311:TopologyStylePropertyType`."""
 
-    topology_style: gml311.TopologyStyle | None = xs.element(
+    topology_style: xs.Substitutable[gml311.TopologyStyle] = xs.element(
         "gml311:TopologyStyle", "gml311.TopologyStyle", default=None
     )
     about: str | None = xs.attribute("about", "anyURI", default=None)

@@ -13,7 +13,9 @@ class DefinitionType(xs.Binding, type="gml311:DefinitionType"):
     meta_data_property: list[gml311.MetaDataProperty] = xs.element(
         "gml311:metaDataProperty", "gml311.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    description: gml311.Description | None = xs.element("gml311:description", "gml311.Description", default=None)
+    description: xs.Substitutable[gml311.Description] = xs.element(
+        "gml311:description", "gml311.Description", default=None
+    )
     name: list[gml311.AnyName] = xs.choice("gml311.AnyName", occurs=(1, None))
     id: str | None = xs.attribute("gml311:id", "ID")
 
@@ -25,7 +27,7 @@ class Definition(DefinitionType, element="gml311:Definition"):
 class DefinitionProxyType(DefinitionType, type="gml311:DefinitionProxyType"):
     """The type `gml311:DefinitionProxyType`."""
 
-    definition_ref: gml311.DefinitionRef | None = xs.element("gml311:definitionRef", "gml311.DefinitionRef")
+    definition_ref: xs.Substitutable[gml311.DefinitionRef] = xs.element("gml311:definitionRef", "gml311.DefinitionRef")
 
 
 class DefinitionProxy(DefinitionProxyType, element="gml311:DefinitionProxy"):
@@ -51,7 +53,7 @@ class Dictionary(DictionaryType, element="gml311:Dictionary"):
 class DictionaryEntryType(xlink.SimpleLink, type="gml311:DictionaryEntryType"):
     """The type `gml311:DictionaryEntryType`."""
 
-    definition: gml311.AnyDefinition | None = xs.choice("gml311.AnyDefinition", default=None)
+    definition: xs.Substitutable[gml311.AnyDefinition] = xs.choice("gml311.AnyDefinition", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -66,7 +68,9 @@ class DictionaryEntry(DictionaryEntryType, element="gml311:dictionaryEntry"):
 class IndirectEntryType(xs.Binding, type="gml311:IndirectEntryType"):
     """The type `gml311:IndirectEntryType`."""
 
-    definition_proxy: gml311.DefinitionProxy | None = xs.element("gml311:DefinitionProxy", "gml311.DefinitionProxy")
+    definition_proxy: xs.Substitutable[gml311.DefinitionProxy] = xs.element(
+        "gml311:DefinitionProxy", "gml311.DefinitionProxy"
+    )
 
 
 class IndirectEntry(IndirectEntryType, element="gml311:indirectEntry"):

@@ -10,7 +10,10 @@ from esm_bindings import gml311, xlink
 class CompassPoint(xs.Binding, element="gml311:CompassPoint"):
     """The element `gml311:CompassPoint`."""
 
-    value: str = xs.text(
+    value: (
+        xs.Literal["N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW"]
+        | None
+    ) = xs.text(
         "token",
         enumeration=(
             "N",
@@ -30,7 +33,7 @@ class CompassPoint(xs.Binding, element="gml311:CompassPoint"):
             "NW",
             "NNW",
         ),
-        default="",
+        default=None,
     )
 
 
@@ -41,10 +44,13 @@ class DirectionPropertyType(
 ):
     """The type `gml311:DirectionPropertyType`."""
 
-    direction_vector: gml311.DirectionVector | None = xs.element(
+    direction_vector: xs.Substitutable[gml311.DirectionVector] = xs.element(
         "gml311:DirectionVector", "gml311.DirectionVector", default=None
     )
-    compass_point: str | None = xs.element(
+    compass_point: (
+        xs.Literal["N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW"]
+        | None
+    ) = xs.element(
         "gml311:CompassPoint",
         "token",
         enumeration=(
@@ -83,7 +89,7 @@ class DirectionVectorType(
 ):
     """The type `gml311:DirectionVectorType`."""
 
-    vector: gml311.Vector | None = xs.element("gml311:vector", "gml311.Vector", default=None)
+    vector: xs.Substitutable[gml311.Vector] = xs.element("gml311:vector", "gml311.Vector", default=None)
     horizontal_angle: gml311.AngleType | None = xs.element("gml311:horizontalAngle", "gml311.AngleType", default=None)
     vertical_angle: gml311.AngleType | None = xs.element("gml311:verticalAngle", "gml311.AngleType", default=None)
 

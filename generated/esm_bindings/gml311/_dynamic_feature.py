@@ -10,21 +10,23 @@ from esm_bindings import gml311
 class AbstractTimeSliceType(gml311.AbstractGMLType, type="gml311:AbstractTimeSliceType"):
     """The abstract type `gml311:AbstractTimeSliceType`."""
 
-    valid_time: gml311.ValidTime | None = xs.element("gml311:validTime", "gml311.ValidTime")
-    data_source: gml311.DataSource | None = xs.element("gml311:dataSource", "gml311.DataSource", default=None)
+    valid_time: xs.Substitutable[gml311.ValidTime] = xs.element("gml311:validTime", "gml311.ValidTime")
+    data_source: xs.Substitutable[gml311.DataSource] = xs.element(
+        "gml311:dataSource", "gml311.DataSource", default=None
+    )
 
 
 class MovingObjectStatusType(AbstractTimeSliceType, type="gml311:MovingObjectStatusType"):
     """The type `gml311:MovingObjectStatusType`."""
 
-    location: gml311.AnyLocation | None = xs.choice("gml311.AnyLocation")
+    location: xs.Substitutable[gml311.AnyLocation] = xs.choice("gml311.AnyLocation")
     speed: gml311.MeasureType | None = xs.element("gml311:speed", "gml311.MeasureType", default=None)
     bearing: gml311.DirectionPropertyType | None = xs.element(
         "gml311:bearing", "gml311.DirectionPropertyType", default=None
     )
     acceleration: gml311.MeasureType | None = xs.element("gml311:acceleration", "gml311.MeasureType", default=None)
     elevation: gml311.MeasureType | None = xs.element("gml311:elevation", "gml311.MeasureType", default=None)
-    status: gml311.Status | None = xs.element("gml311:status", "gml311.Status", default=None)
+    status: xs.Substitutable[gml311.Status] = xs.element("gml311:status", "gml311.Status", default=None)
 
 
 class MovingObjectStatus(MovingObjectStatusType, element="gml311:MovingObjectStatus"):
@@ -34,17 +36,21 @@ class MovingObjectStatus(MovingObjectStatusType, element="gml311:MovingObjectSta
 class DynamicFeatureCollectionType(gml311.FeatureCollectionType, type="gml311:DynamicFeatureCollectionType"):
     """The type `gml311:DynamicFeatureCollectionType`."""
 
-    valid_time: gml311.ValidTime | None = xs.element("gml311:validTime", "gml311.ValidTime", default=None)
-    history: gml311.AnyHistory | None = xs.choice("gml311.AnyHistory", default=None)
-    data_source: gml311.DataSource | None = xs.element("gml311:dataSource", "gml311.DataSource", default=None)
+    valid_time: xs.Substitutable[gml311.ValidTime] = xs.element("gml311:validTime", "gml311.ValidTime", default=None)
+    history: xs.Substitutable[gml311.AnyHistory] = xs.choice("gml311.AnyHistory", default=None)
+    data_source: xs.Substitutable[gml311.DataSource] = xs.element(
+        "gml311:dataSource", "gml311.DataSource", default=None
+    )
 
 
 class DynamicFeatureType(gml311.AbstractFeatureType, type="gml311:DynamicFeatureType"):
     """The type `gml311:DynamicFeatureType`."""
 
-    valid_time: gml311.ValidTime | None = xs.element("gml311:validTime", "gml311.ValidTime", default=None)
-    history: gml311.AnyHistory | None = xs.choice("gml311.AnyHistory", default=None)
-    data_source: gml311.DataSource | None = xs.element("gml311:dataSource", "gml311.DataSource", default=None)
+    valid_time: xs.Substitutable[gml311.ValidTime] = xs.element("gml311:validTime", "gml311.ValidTime", default=None)
+    history: xs.Substitutable[gml311.AnyHistory] = xs.choice("gml311.AnyHistory", default=None)
+    data_source: xs.Substitutable[gml311.DataSource] = xs.element(
+        "gml311:dataSource", "gml311.DataSource", default=None
+    )
 
 
 class HistoryPropertyType(xs.Binding, type="gml311:HistoryPropertyType"):

@@ -10,8 +10,8 @@ from esm_bindings import gml311, xlink
 class AbstractFeatureType(gml311.AbstractGMLType, type="gml311:AbstractFeatureType"):
     """The abstract type `gml311:AbstractFeatureType`."""
 
-    bounded_by: gml311.BoundedBy | None = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
-    location: gml311.AnyLocation | None = xs.choice("gml311.AnyLocation", default=None)
+    bounded_by: xs.Substitutable[gml311.BoundedBy] = xs.element("gml311:boundedBy", "gml311.BoundedBy", default=None)
+    location: xs.Substitutable[gml311.AnyLocation] = xs.choice("gml311.AnyLocation", default=None)
 
 
 class AbstractFeatureCollectionType(AbstractFeatureType, type="gml311:AbstractFeatureCollectionType"):
@@ -20,7 +20,7 @@ class AbstractFeatureCollectionType(AbstractFeatureType, type="gml311:AbstractFe
     feature_member: list[gml311.FeatureMember] = xs.element(
         "gml311:featureMember", "gml311.FeatureMember", occurs=(1, None), default_factory=list
     )
-    feature_members: gml311.FeatureMembers | None = xs.element(
+    feature_members: xs.Substitutable[gml311.FeatureMembers] = xs.element(
         "gml311:featureMembers", "gml311.FeatureMembers", default=None
     )
 
@@ -36,14 +36,14 @@ class FeatureCollection(FeatureCollectionType, element="gml311:FeatureCollection
 class BoundedFeatureType(gml311.AbstractGMLType, type="gml311:BoundedFeatureType"):
     """The abstract type `gml311:BoundedFeatureType`."""
 
-    bounded_by: gml311.BoundedBy | None = xs.element("gml311:boundedBy", "gml311.BoundedBy")
-    location: gml311.AnyLocation | None = xs.choice("gml311.AnyLocation", default=None)
+    bounded_by: xs.Substitutable[gml311.BoundedBy] = xs.element("gml311:boundedBy", "gml311.BoundedBy")
+    location: xs.Substitutable[gml311.AnyLocation] = xs.choice("gml311.AnyLocation", default=None)
 
 
 class BoundingShapeType(xs.Binding, type="gml311:BoundingShapeType", rules=("(envelope | null)",)):
     """The type `gml311:BoundingShapeType`."""
 
-    envelope: gml311.AnyEnvelope | None = xs.choice("gml311.AnyEnvelope", default=None)
+    envelope: xs.Substitutable[gml311.AnyEnvelope] = xs.choice("gml311.AnyEnvelope", default=None)
     null: str | None = xs.element("gml311:Null", "token", default=None)
 
 
@@ -75,7 +75,7 @@ class FeatureMembers(FeatureArrayPropertyType, element="gml311:featureMembers"):
 class FeaturePropertyType(xlink.SimpleLink, type="gml311:FeaturePropertyType"):
     """The type `gml311:FeaturePropertyType`."""
 
-    feature: gml311.AnyFeature | None = xs.choice("gml311.AnyFeature", default=None)
+    feature: xs.Substitutable[gml311.AnyFeature] = xs.choice("gml311.AnyFeature", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -98,11 +98,11 @@ class LocationPropertyType(
 ):
     """The type `gml311:LocationPropertyType`."""
 
-    geometry: gml311.AnyGeometry | None = xs.choice("gml311.AnyGeometry", default=None)
-    location_key_word: gml311.LocationKeyWord | None = xs.element(
+    geometry: xs.Substitutable[gml311.AnyGeometry] = xs.choice("gml311.AnyGeometry", default=None)
+    location_key_word: xs.Substitutable[gml311.LocationKeyWord] = xs.element(
         "gml311:LocationKeyWord", "gml311.LocationKeyWord", default=None
     )
-    location_string: gml311.LocationString | None = xs.element(
+    location_string: xs.Substitutable[gml311.LocationString] = xs.element(
         "gml311:LocationString", "gml311.LocationString", default=None
     )
     null: str | None = xs.element("gml311:Null", "token", default=None)

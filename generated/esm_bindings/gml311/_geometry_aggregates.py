@@ -10,7 +10,9 @@ from esm_bindings import gml311, xlink
 class MultiCurvePropertyType(xlink.SimpleLink, type="gml311:MultiCurvePropertyType"):
     """The type `gml311:MultiCurvePropertyType`."""
 
-    multi_curve: gml311.MultiCurve | None = xs.element("gml311:MultiCurve", "gml311.MultiCurve", default=None)
+    multi_curve: xs.Substitutable[gml311.MultiCurve] = xs.element(
+        "gml311:MultiCurve", "gml311.MultiCurve", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -32,7 +34,9 @@ class MultiCurveType(gml311.AbstractGeometricAggregateType, type="gml311:MultiCu
     curve_member: list[gml311.CurveMember] = xs.element(
         "gml311:curveMember", "gml311.CurveMember", occurs=(1, None), default_factory=list
     )
-    curve_members: gml311.CurveMembers | None = xs.element("gml311:curveMembers", "gml311.CurveMembers", default=None)
+    curve_members: xs.Substitutable[gml311.CurveMembers] = xs.element(
+        "gml311:curveMembers", "gml311.CurveMembers", default=None
+    )
 
 
 class MultiCurve(MultiCurveType, element="gml311:MultiCurve"):
@@ -42,7 +46,9 @@ class MultiCurve(MultiCurveType, element="gml311:MultiCurve"):
 class MultiGeometryPropertyType(xlink.SimpleLink, type="gml311:MultiGeometryPropertyType"):
     """The type `gml311:MultiGeometryPropertyType`."""
 
-    geometric_aggregate: gml311.AnyGeometricAggregate | None = xs.choice("gml311.AnyGeometricAggregate", default=None)
+    geometric_aggregate: xs.Substitutable[gml311.AnyGeometricAggregate] = xs.choice(
+        "gml311.AnyGeometricAggregate", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -56,7 +62,7 @@ class MultiGeometryType(gml311.AbstractGeometricAggregateType, type="gml311:Mult
     geometry_member: list[gml311.GeometryMember] = xs.element(
         "gml311:geometryMember", "gml311.GeometryMember", occurs=(1, None), default_factory=list
     )
-    geometry_members: gml311.GeometryMembers | None = xs.element(
+    geometry_members: xs.Substitutable[gml311.GeometryMembers] = xs.element(
         "gml311:geometryMembers", "gml311.GeometryMembers", default=None
     )
 
@@ -68,7 +74,7 @@ class MultiGeometry(MultiGeometryType, element="gml311:MultiGeometry"):
 class MultiLineStringPropertyType(xlink.SimpleLink, type="gml311:MultiLineStringPropertyType"):
     """The type `gml311:MultiLineStringPropertyType`."""
 
-    multi_line_string: gml311.MultiLineString | None = xs.element(
+    multi_line_string: xs.Substitutable[gml311.MultiLineString] = xs.element(
         "gml311:MultiLineString", "gml311.MultiLineString", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -89,7 +95,9 @@ class MultiLineString(MultiLineStringType, element="gml311:MultiLineString"):
 class MultiPointPropertyType(xlink.SimpleLink, type="gml311:MultiPointPropertyType"):
     """The type `gml311:MultiPointPropertyType`."""
 
-    multi_point: gml311.MultiPoint | None = xs.element("gml311:MultiPoint", "gml311.MultiPoint", default=None)
+    multi_point: xs.Substitutable[gml311.MultiPoint] = xs.element(
+        "gml311:MultiPoint", "gml311.MultiPoint", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -115,7 +123,9 @@ class MultiPointType(gml311.AbstractGeometricAggregateType, type="gml311:MultiPo
     point_member: list[gml311.PointMember] = xs.element(
         "gml311:pointMember", "gml311.PointMember", occurs=(1, None), default_factory=list
     )
-    point_members: gml311.PointMembers | None = xs.element("gml311:pointMembers", "gml311.PointMembers", default=None)
+    point_members: xs.Substitutable[gml311.PointMembers] = xs.element(
+        "gml311:pointMembers", "gml311.PointMembers", default=None
+    )
 
 
 class MultiPoint(MultiPointType, element="gml311:MultiPoint"):
@@ -125,7 +135,9 @@ class MultiPoint(MultiPointType, element="gml311:MultiPoint"):
 class MultiPolygonPropertyType(xlink.SimpleLink, type="gml311:MultiPolygonPropertyType"):
     """The type `gml311:MultiPolygonPropertyType`."""
 
-    multi_polygon: gml311.MultiPolygon | None = xs.element("gml311:MultiPolygon", "gml311.MultiPolygon", default=None)
+    multi_polygon: xs.Substitutable[gml311.MultiPolygon] = xs.element(
+        "gml311:MultiPolygon", "gml311.MultiPolygon", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -144,7 +156,9 @@ class MultiPolygon(MultiPolygonType, element="gml311:MultiPolygon"):
 class MultiSolidPropertyType(xlink.SimpleLink, type="gml311:MultiSolidPropertyType"):
     """The type `gml311:MultiSolidPropertyType`."""
 
-    multi_solid: gml311.MultiSolid | None = xs.element("gml311:MultiSolid", "gml311.MultiSolid", default=None)
+    multi_solid: xs.Substitutable[gml311.MultiSolid] = xs.element(
+        "gml311:MultiSolid", "gml311.MultiSolid", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -158,7 +172,9 @@ class MultiSolidType(gml311.AbstractGeometricAggregateType, type="gml311:MultiSo
     solid_member: list[gml311.SolidMember] = xs.element(
         "gml311:solidMember", "gml311.SolidMember", occurs=(1, None), default_factory=list
     )
-    solid_members: gml311.SolidMembers | None = xs.element("gml311:solidMembers", "gml311.SolidMembers", default=None)
+    solid_members: xs.Substitutable[gml311.SolidMembers] = xs.element(
+        "gml311:solidMembers", "gml311.SolidMembers", default=None
+    )
 
 
 class MultiSolid(MultiSolidType, element="gml311:MultiSolid"):
@@ -168,7 +184,9 @@ class MultiSolid(MultiSolidType, element="gml311:MultiSolid"):
 class MultiSurfacePropertyType(xlink.SimpleLink, type="gml311:MultiSurfacePropertyType"):
     """The type `gml311:MultiSurfacePropertyType`."""
 
-    multi_surface: gml311.MultiSurface | None = xs.element("gml311:MultiSurface", "gml311.MultiSurface", default=None)
+    multi_surface: xs.Substitutable[gml311.MultiSurface] = xs.element(
+        "gml311:MultiSurface", "gml311.MultiSurface", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -190,7 +208,7 @@ class MultiSurfaceType(gml311.AbstractGeometricAggregateType, type="gml311:Multi
     surface_member: list[gml311.SurfaceMember] = xs.element(
         "gml311:surfaceMember", "gml311.SurfaceMember", occurs=(1, None), default_factory=list
     )
-    surface_members: gml311.SurfaceMembers | None = xs.element(
+    surface_members: xs.Substitutable[gml311.SurfaceMembers] = xs.element(
         "gml311:surfaceMembers", "gml311.SurfaceMembers", default=None
     )
 

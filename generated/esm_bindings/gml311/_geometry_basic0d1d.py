@@ -35,8 +35,10 @@ class LineStringType(AbstractCurveType, type="gml311:LineStringType", rules=("(p
     points: list[gml311.Pos | gml311.PointProperty | gml311.PointRep | gml311.Coord] = xs.choice(
         "gml311.Pos gml311.PointProperty gml311.PointRep gml311.Coord", occurs=(2, None), default_factory=list
     )
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
-    coordinates: gml311.Coordinates | None = xs.element("gml311:coordinates", "gml311.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
+    coordinates: xs.Substitutable[gml311.Coordinates] = xs.element(
+        "gml311:coordinates", "gml311.Coordinates", default=None
+    )
 
 
 class LineString(LineStringType, element="gml311:LineString"):
@@ -54,9 +56,11 @@ class AbstractSurfaceType(AbstractGeometricPrimitiveType, type="gml311:AbstractS
 class PointType(AbstractGeometricPrimitiveType, type="gml311:PointType", rules=("(pos | coordinates | coord)",)):
     """The type `gml311:PointType`."""
 
-    pos: gml311.Pos | None = xs.element("gml311:pos", "gml311.Pos", default=None)
-    coordinates: gml311.Coordinates | None = xs.element("gml311:coordinates", "gml311.Coordinates", default=None)
-    coord: gml311.Coord | None = xs.element("gml311:coord", "gml311.Coord", default=None)
+    pos: xs.Substitutable[gml311.Pos] = xs.element("gml311:pos", "gml311.Pos", default=None)
+    coordinates: xs.Substitutable[gml311.Coordinates] = xs.element(
+        "gml311:coordinates", "gml311.Coordinates", default=None
+    )
+    coord: xs.Substitutable[gml311.Coord] = xs.element("gml311:coord", "gml311.Coord", default=None)
 
 
 class Point(PointType, element="gml311:Point"):
@@ -96,7 +100,7 @@ class CurveMembers(CurveArrayPropertyType, element="gml311:curveMembers"):
 class CurvePropertyType(xlink.SimpleLink, type="gml311:CurvePropertyType"):
     """The type `gml311:CurvePropertyType`."""
 
-    curve: gml311.AnyCurve | None = xs.choice("gml311.AnyCurve", default=None)
+    curve: xs.Substitutable[gml311.AnyCurve] = xs.choice("gml311.AnyCurve", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -162,7 +166,9 @@ class EnvelopeType(
     )
     coord: list[gml311.Coord] = xs.element("gml311:coord", "gml311.Coord", occurs=(2, 2), default_factory=list)
     pos: list[gml311.Pos] = xs.element("gml311:pos", "gml311.Pos", occurs=(2, 2), default_factory=list)
-    coordinates: gml311.Coordinates | None = xs.element("gml311:coordinates", "gml311.Coordinates", default=None)
+    coordinates: xs.Substitutable[gml311.Coordinates] = xs.element(
+        "gml311:coordinates", "gml311.Coordinates", default=None
+    )
     srs_name: str | None = xs.attribute("srsName", "anyURI", default=None)
     srs_dimension: int | None = xs.attribute("srsDimension", "positiveInteger", default=None)
     axis_labels: list[str] | None = xs.attribute("axisLabels", "NCName", tokens=True, default=None)
@@ -184,7 +190,9 @@ class VerticalExtent(EnvelopeType, element="gml311:verticalExtent"):
 class GeometricPrimitivePropertyType(xlink.SimpleLink, type="gml311:GeometricPrimitivePropertyType"):
     """The type `gml311:GeometricPrimitivePropertyType`."""
 
-    geometric_primitive: gml311.AnyGeometricPrimitive | None = xs.choice("gml311.AnyGeometricPrimitive", default=None)
+    geometric_primitive: xs.Substitutable[gml311.AnyGeometricPrimitive] = xs.choice(
+        "gml311.AnyGeometricPrimitive", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -201,7 +209,7 @@ class GeometryMembers(GeometryArrayPropertyType, element="gml311:geometryMembers
 class GeometryPropertyType(xlink.SimpleLink, type="gml311:GeometryPropertyType"):
     """The type `gml311:GeometryPropertyType`."""
 
-    geometry: gml311.AnyGeometry | None = xs.choice("gml311.AnyGeometry", default=None)
+    geometry: xs.Substitutable[gml311.AnyGeometry] = xs.choice("gml311.AnyGeometry", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -212,7 +220,9 @@ class GeometryMember(GeometryPropertyType, element="gml311:geometryMember"):
 class LineStringPropertyType(xlink.SimpleLink, type="gml311:LineStringPropertyType"):
     """The type `gml311:LineStringPropertyType`."""
 
-    line_string: gml311.LineString | None = xs.element("gml311:LineString", "gml311.LineString", default=None)
+    line_string: xs.Substitutable[gml311.LineString] = xs.element(
+        "gml311:LineString", "gml311.LineString", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -241,7 +251,7 @@ class PointMembers(PointArrayPropertyType, element="gml311:pointMembers"):
 class PointPropertyType(xlink.SimpleLink, type="gml311:PointPropertyType"):
     """The type `gml311:PointPropertyType`."""
 
-    point: gml311.Point | None = xs.element("gml311:Point", "gml311.Point", default=None)
+    point: xs.Substitutable[gml311.Point] = xs.element("gml311:Point", "gml311.Point", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 

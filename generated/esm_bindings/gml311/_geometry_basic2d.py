@@ -10,7 +10,7 @@ from esm_bindings import gml311, xlink
 class AbstractRingPropertyType(xs.Binding, type="gml311:AbstractRingPropertyType"):
     """The type `gml311:AbstractRingPropertyType`."""
 
-    ring: gml311.AnyRing | None = xs.choice("gml311.AnyRing")
+    ring: xs.Substitutable[gml311.AnyRing] = xs.choice("gml311.AnyRing")
 
 
 class Exterior(AbstractRingPropertyType, element="gml311:exterior"):
@@ -32,7 +32,7 @@ class OuterBoundaryIs(AbstractRingPropertyType, element="gml311:outerBoundaryIs"
 class LinearRingPropertyType(xs.Binding, type="gml311:LinearRingPropertyType"):
     """The type `gml311:LinearRingPropertyType`."""
 
-    linear_ring: gml311.LinearRing | None = xs.element("gml311:LinearRing", "gml311.LinearRing")
+    linear_ring: xs.Substitutable[gml311.LinearRing] = xs.element("gml311:LinearRing", "gml311.LinearRing")
 
 
 class LinearRingType(
@@ -43,8 +43,10 @@ class LinearRingType(
     points: list[gml311.Pos | gml311.PointProperty | gml311.PointRep] = xs.choice(
         "gml311.Pos gml311.PointProperty gml311.PointRep", occurs=(4, None), default_factory=list
     )
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
-    coordinates: gml311.Coordinates | None = xs.element("gml311:coordinates", "gml311.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
+    coordinates: xs.Substitutable[gml311.Coordinates] = xs.element(
+        "gml311:coordinates", "gml311.Coordinates", default=None
+    )
     coord: list[gml311.Coord] = xs.element("gml311:coord", "gml311.Coord", occurs=(4, None), default_factory=list)
 
 
@@ -55,7 +57,7 @@ class LinearRing(LinearRingType, element="gml311:LinearRing"):
 class PolygonPropertyType(xlink.SimpleLink, type="gml311:PolygonPropertyType"):
     """The type `gml311:PolygonPropertyType`."""
 
-    polygon: gml311.Polygon | None = xs.element("gml311:Polygon", "gml311.Polygon", default=None)
+    polygon: xs.Substitutable[gml311.Polygon] = xs.element("gml311:Polygon", "gml311.Polygon", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -70,7 +72,7 @@ class PolygonProperty(PolygonPropertyType, element="gml311:polygonProperty"):
 class PolygonType(gml311.AbstractSurfaceType, type="gml311:PolygonType"):
     """The type `gml311:PolygonType`."""
 
-    exterior: gml311.AnyExterior | None = xs.choice("gml311.AnyExterior", default=None)
+    exterior: xs.Substitutable[gml311.AnyExterior] = xs.choice("gml311.AnyExterior", default=None)
     interior: list[gml311.AnyInterior] = xs.choice("gml311.AnyInterior", occurs=(1, None), default_factory=list)
 
 
@@ -99,7 +101,7 @@ class SurfaceMembers(SurfaceArrayPropertyType, element="gml311:surfaceMembers"):
 class SurfacePropertyType(xlink.SimpleLink, type="gml311:SurfacePropertyType"):
     """The type `gml311:SurfacePropertyType`."""
 
-    surface: gml311.AnySurface | None = xs.choice("gml311.AnySurface", default=None)
+    surface: xs.Substitutable[gml311.AnySurface] = xs.choice("gml311.AnySurface", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 

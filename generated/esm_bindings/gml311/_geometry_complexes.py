@@ -10,7 +10,7 @@ from esm_bindings import gml311, xlink
 class CompositeCurvePropertyType(xlink.SimpleLink, type="gml311:CompositeCurvePropertyType"):
     """The type `gml311:CompositeCurvePropertyType`."""
 
-    composite_curve: gml311.CompositeCurve | None = xs.element(
+    composite_curve: xs.Substitutable[gml311.CompositeCurve] = xs.element(
         "gml311:CompositeCurve", "gml311.CompositeCurve", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -29,7 +29,7 @@ class CompositeCurve(CompositeCurveType, element="gml311:CompositeCurve"):
 class CompositeSolidPropertyType(xlink.SimpleLink, type="gml311:CompositeSolidPropertyType"):
     """The type `gml311:CompositeSolidPropertyType`."""
 
-    composite_solid: gml311.CompositeSolid | None = xs.element(
+    composite_solid: xs.Substitutable[gml311.CompositeSolid] = xs.element(
         "gml311:CompositeSolid", "gml311.CompositeSolid", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -48,7 +48,7 @@ class CompositeSolid(CompositeSolidType, element="gml311:CompositeSolid"):
 class CompositeSurfacePropertyType(xlink.SimpleLink, type="gml311:CompositeSurfacePropertyType"):
     """The type `gml311:CompositeSurfacePropertyType`."""
 
-    composite_surface: gml311.CompositeSurface | None = xs.element(
+    composite_surface: xs.Substitutable[gml311.CompositeSurface] = xs.element(
         "gml311:CompositeSurface", "gml311.CompositeSurface", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -73,16 +73,16 @@ class GeometricComplexPropertyType(
 ):
     """The type `gml311:GeometricComplexPropertyType`."""
 
-    geometric_complex: gml311.GeometricComplex | None = xs.element(
+    geometric_complex: xs.Substitutable[gml311.GeometricComplex] = xs.element(
         "gml311:GeometricComplex", "gml311.GeometricComplex", default=None
     )
-    composite_curve: gml311.CompositeCurve | None = xs.element(
+    composite_curve: xs.Substitutable[gml311.CompositeCurve] = xs.element(
         "gml311:CompositeCurve", "gml311.CompositeCurve", default=None
     )
-    composite_surface: gml311.CompositeSurface | None = xs.element(
+    composite_surface: xs.Substitutable[gml311.CompositeSurface] = xs.element(
         "gml311:CompositeSurface", "gml311.CompositeSurface", default=None
     )
-    composite_solid: gml311.CompositeSolid | None = xs.element(
+    composite_solid: xs.Substitutable[gml311.CompositeSolid] = xs.element(
         "gml311:CompositeSolid", "gml311.CompositeSolid", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)

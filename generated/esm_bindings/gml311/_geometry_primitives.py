@@ -23,11 +23,28 @@ class ArcByBulgeType(
     points: list[gml311.Pos | gml311.PointProperty | gml311.PointRep] = xs.choice(
         "gml311.Pos gml311.PointProperty gml311.PointRep", occurs=(2, 2), default_factory=list
     )
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
-    coordinates: gml311.Coordinates | None = xs.element("gml311:coordinates", "gml311.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
+    coordinates: xs.Substitutable[gml311.Coordinates] = xs.element(
+        "gml311:coordinates", "gml311.Coordinates", default=None
+    )
     bulge: float | None = xs.element("gml311:bulge", "double")
     normal: gml311.VectorType | None = xs.element("gml311:normal", "gml311.VectorType")
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -59,17 +76,34 @@ class ArcByCenterPointType(
 ):
     """The type `gml311:ArcByCenterPointType`."""
 
-    pos: gml311.Pos | None = xs.element("gml311:pos", "gml311.Pos", default=None)
-    point_property: gml311.PointProperty | None = xs.element(
+    pos: xs.Substitutable[gml311.Pos] = xs.element("gml311:pos", "gml311.Pos", default=None)
+    point_property: xs.Substitutable[gml311.PointProperty] = xs.element(
         "gml311:pointProperty", "gml311.PointProperty", default=None
     )
-    point_rep: gml311.PointRep | None = xs.element("gml311:pointRep", "gml311.PointRep", default=None)
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
-    coordinates: gml311.Coordinates | None = xs.element("gml311:coordinates", "gml311.Coordinates", default=None)
+    point_rep: xs.Substitutable[gml311.PointRep] = xs.element("gml311:pointRep", "gml311.PointRep", default=None)
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
+    coordinates: xs.Substitutable[gml311.Coordinates] = xs.element(
+        "gml311:coordinates", "gml311.Coordinates", default=None
+    )
     radius: gml311.LengthType | None = xs.element("gml311:radius", "gml311.LengthType")
     start_angle: gml311.AngleType | None = xs.element("gml311:startAngle", "gml311.AngleType", default=None)
     end_angle: gml311.AngleType | None = xs.element("gml311:endAngle", "gml311.AngleType", default=None)
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -110,11 +144,28 @@ class ArcStringByBulgeType(
     points: list[gml311.Pos | gml311.PointProperty | gml311.PointRep] = xs.choice(
         "gml311.Pos gml311.PointProperty gml311.PointRep", occurs=(2, None), default_factory=list
     )
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
-    coordinates: gml311.Coordinates | None = xs.element("gml311:coordinates", "gml311.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
+    coordinates: xs.Substitutable[gml311.Coordinates] = xs.element(
+        "gml311:coordinates", "gml311.Coordinates", default=None
+    )
     bulge: list[float] = xs.element("gml311:bulge", "double", occurs=(1, None))
     normal: list[gml311.VectorType] = xs.element("gml311:normal", "gml311.VectorType", occurs=(1, None))
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -147,9 +198,26 @@ class ArcStringType(
     points: list[gml311.Pos | gml311.PointProperty | gml311.PointRep] = xs.choice(
         "gml311.Pos gml311.PointProperty gml311.PointRep", occurs=(3, None), default_factory=list
     )
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
-    coordinates: gml311.Coordinates | None = xs.element("gml311:coordinates", "gml311.Coordinates", default=None)
-    interpolation: str | None = xs.attribute(
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
+    coordinates: xs.Substitutable[gml311.Coordinates] = xs.element(
+        "gml311:coordinates", "gml311.Coordinates", default=None
+    )
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -180,9 +248,26 @@ class ArcType(AbstractCurveSegmentType, type="gml311:ArcType", rules=("(points |
     points: list[gml311.Pos | gml311.PointProperty | gml311.PointRep] = xs.choice(
         "gml311.Pos gml311.PointProperty gml311.PointRep", occurs=(3, 3), default_factory=list
     )
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
-    coordinates: gml311.Coordinates | None = xs.element("gml311:coordinates", "gml311.Coordinates", default=None)
-    interpolation: str | None = xs.attribute(
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
+    coordinates: xs.Substitutable[gml311.Coordinates] = xs.element(
+        "gml311:coordinates", "gml311.Coordinates", default=None
+    )
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -221,11 +306,28 @@ class BSplineType(AbstractCurveSegmentType, type="gml311:BSplineType", rules=("(
     points: list[gml311.Pos | gml311.PointProperty | gml311.PointRep] = xs.choice(
         "gml311.Pos gml311.PointProperty gml311.PointRep", occurs=(1, None), default_factory=list
     )
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
-    coordinates: gml311.Coordinates | None = xs.element("gml311:coordinates", "gml311.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
+    coordinates: xs.Substitutable[gml311.Coordinates] = xs.element(
+        "gml311:coordinates", "gml311.Coordinates", default=None
+    )
     degree: int | None = xs.element("gml311:degree", "nonNegativeInteger")
     knot: list[gml311.KnotPropertyType] = xs.element("gml311:knot", "gml311.KnotPropertyType", occurs=(2, None))
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -244,7 +346,7 @@ class BSplineType(AbstractCurveSegmentType, type="gml311:BSplineType", rules=("(
         default=None,
     )
     is_polynomial: bool | None = xs.attribute("isPolynomial", "boolean", default=None)
-    knot_type: str | None = xs.attribute(
+    knot_type: xs.Literal["uniform", "quasiUniform", "piecewiseBezier"] | None = xs.attribute(
         "knotType", "token", enumeration=("uniform", "quasiUniform", "piecewiseBezier"), default=None
     )
 
@@ -259,11 +361,28 @@ class BezierType(AbstractCurveSegmentType, type="gml311:BezierType", rules=("(po
     points: list[gml311.Pos | gml311.PointProperty | gml311.PointRep] = xs.choice(
         "gml311.Pos gml311.PointProperty gml311.PointRep", occurs=(1, None), default_factory=list
     )
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
-    coordinates: gml311.Coordinates | None = xs.element("gml311:coordinates", "gml311.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
+    coordinates: xs.Substitutable[gml311.Coordinates] = xs.element(
+        "gml311:coordinates", "gml311.Coordinates", default=None
+    )
     degree: int | None = xs.element("gml311:degree", "nonNegativeInteger")
     knot: list[gml311.KnotPropertyType] = xs.element("gml311:knot", "gml311.KnotPropertyType", occurs=(2, 2))
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -309,11 +428,28 @@ class CubicSplineType(
     points: list[gml311.Pos | gml311.PointProperty | gml311.PointRep] = xs.choice(
         "gml311.Pos gml311.PointProperty gml311.PointRep", occurs=(2, None), default_factory=list
     )
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
-    coordinates: gml311.Coordinates | None = xs.element("gml311:coordinates", "gml311.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
+    coordinates: xs.Substitutable[gml311.Coordinates] = xs.element(
+        "gml311:coordinates", "gml311.Coordinates", default=None
+    )
     vector_at_start: gml311.VectorType | None = xs.element("gml311:vectorAtStart", "gml311.VectorType")
     vector_at_end: gml311.VectorType | None = xs.element("gml311:vectorAtEnd", "gml311.VectorType")
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -341,11 +477,26 @@ class CubicSpline(CubicSplineType, element="gml311:CubicSpline"):
 class GeodesicStringType(AbstractCurveSegmentType, type="gml311:GeodesicStringType", rules=("(pos_list | points)",)):
     """The type `gml311:GeodesicStringType`."""
 
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
     points: list[gml311.Pos | gml311.PointProperty] = xs.choice(
         "gml311.Pos gml311.PointProperty", occurs=(2, None), default_factory=list
     )
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -385,9 +536,26 @@ class LineStringSegmentType(
     points: list[gml311.Pos | gml311.PointProperty | gml311.PointRep] = xs.choice(
         "gml311.Pos gml311.PointProperty gml311.PointRep", occurs=(2, None), default_factory=list
     )
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
-    coordinates: gml311.Coordinates | None = xs.element("gml311:coordinates", "gml311.Coordinates", default=None)
-    interpolation: str | None = xs.attribute(
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
+    coordinates: xs.Substitutable[gml311.Coordinates] = xs.element(
+        "gml311:coordinates", "gml311.Coordinates", default=None
+    )
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -426,7 +594,7 @@ class OffsetCurve(OffsetCurveType, element="gml311:OffsetCurve"):
 class AbstractGriddedSurfaceRow(xs.Binding, element="gml311:row", local=True, rules=("(pos_list | points)",)):
     """The element `gml311:row`, as declared in `AbstractGriddedSurfaceType`."""
 
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
     points: list[gml311.Pos | gml311.PointProperty] = xs.choice(
         "gml311.Pos gml311.PointProperty", occurs=(1, None), default_factory=list
     )
@@ -453,7 +621,22 @@ class AbstractGriddedSurfaceType(AbstractParametricCurveSurfaceType, type="gml31
 class ConeType(AbstractGriddedSurfaceType, type="gml311:ConeType"):
     """The type `gml311:ConeType`."""
 
-    horizontal_curve_type: str | None = xs.attribute(
+    horizontal_curve_type: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "horizontalCurveType",
         "token",
         enumeration=(
@@ -471,7 +654,22 @@ class ConeType(AbstractGriddedSurfaceType, type="gml311:ConeType"):
         ),
         default=None,
     )
-    vertical_curve_type: str | None = xs.attribute(
+    vertical_curve_type: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "verticalCurveType",
         "token",
         enumeration=(
@@ -498,7 +696,22 @@ class Cone(ConeType, element="gml311:Cone"):
 class CylinderType(AbstractGriddedSurfaceType, type="gml311:CylinderType"):
     """The type `gml311:CylinderType`."""
 
-    horizontal_curve_type: str | None = xs.attribute(
+    horizontal_curve_type: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "horizontalCurveType",
         "token",
         enumeration=(
@@ -516,7 +729,22 @@ class CylinderType(AbstractGriddedSurfaceType, type="gml311:CylinderType"):
         ),
         default=None,
     )
-    vertical_curve_type: str | None = xs.attribute(
+    vertical_curve_type: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "verticalCurveType",
         "token",
         enumeration=(
@@ -543,7 +771,22 @@ class Cylinder(CylinderType, element="gml311:Cylinder"):
 class SphereType(AbstractGriddedSurfaceType, type="gml311:SphereType"):
     """The type `gml311:SphereType`."""
 
-    horizontal_curve_type: str | None = xs.attribute(
+    horizontal_curve_type: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "horizontalCurveType",
         "token",
         enumeration=(
@@ -561,7 +804,22 @@ class SphereType(AbstractGriddedSurfaceType, type="gml311:SphereType"):
         ),
         default=None,
     )
-    vertical_curve_type: str | None = xs.attribute(
+    vertical_curve_type: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "verticalCurveType",
         "token",
         enumeration=(
@@ -588,9 +846,23 @@ class Sphere(SphereType, element="gml311:Sphere"):
 class PolygonPatchType(AbstractSurfacePatchType, type="gml311:PolygonPatchType"):
     """The type `gml311:PolygonPatchType`."""
 
-    exterior: gml311.AnyExterior | None = xs.choice("gml311.AnyExterior", default=None)
+    exterior: xs.Substitutable[gml311.AnyExterior] = xs.choice("gml311.AnyExterior", default=None)
     interior: list[gml311.AnyInterior] = xs.choice("gml311.AnyInterior", occurs=(1, None), default_factory=list)
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "none",
+            "planar",
+            "spherical",
+            "elliptical",
+            "conic",
+            "tin",
+            "parametricCurve",
+            "polynomialSpline",
+            "rationalSpline",
+            "triangulatedSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -616,8 +888,22 @@ class PolygonPatch(PolygonPatchType, element="gml311:PolygonPatch"):
 class RectangleType(AbstractSurfacePatchType, type="gml311:RectangleType"):
     """The type `gml311:RectangleType`."""
 
-    exterior: gml311.AnyExterior | None = xs.choice("gml311.AnyExterior")
-    interpolation: str | None = xs.attribute(
+    exterior: xs.Substitutable[gml311.AnyExterior] = xs.choice("gml311.AnyExterior")
+    interpolation: (
+        xs.Literal[
+            "none",
+            "planar",
+            "spherical",
+            "elliptical",
+            "conic",
+            "tin",
+            "parametricCurve",
+            "polynomialSpline",
+            "rationalSpline",
+            "triangulatedSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -643,8 +929,22 @@ class Rectangle(RectangleType, element="gml311:Rectangle"):
 class TriangleType(AbstractSurfacePatchType, type="gml311:TriangleType"):
     """The type `gml311:TriangleType`."""
 
-    exterior: gml311.AnyExterior | None = xs.choice("gml311.AnyExterior")
-    interpolation: str | None = xs.attribute(
+    exterior: xs.Substitutable[gml311.AnyExterior] = xs.choice("gml311.AnyExterior")
+    interpolation: (
+        xs.Literal[
+            "none",
+            "planar",
+            "spherical",
+            "elliptical",
+            "conic",
+            "tin",
+            "parametricCurve",
+            "polynomialSpline",
+            "rationalSpline",
+            "triangulatedSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -683,7 +983,9 @@ class AffinePlacement(AffinePlacementType, element="gml311:AffinePlacement"):
 class ClothoidRefLocation(xs.Binding, element="gml311:refLocation", local=True):
     """The element `gml311:refLocation`, as declared in `ClothoidType`."""
 
-    affine_placement: gml311.AffinePlacement | None = xs.element("gml311:AffinePlacement", "gml311.AffinePlacement")
+    affine_placement: xs.Substitutable[gml311.AffinePlacement] = xs.element(
+        "gml311:AffinePlacement", "gml311.AffinePlacement"
+    )
 
 
 class CurveSegmentArrayPropertyType(xs.Binding, type="gml311:CurveSegmentArrayPropertyType"):
@@ -701,7 +1003,7 @@ class Segments(CurveSegmentArrayPropertyType, element="gml311:segments"):
 class CurveType(gml311.AbstractCurveType, type="gml311:CurveType"):
     """The type `gml311:CurveType`."""
 
-    segments: gml311.Segments | None = xs.element("gml311:segments", "gml311.Segments")
+    segments: xs.Substitutable[gml311.Segments] = xs.element("gml311:segments", "gml311.Segments")
 
 
 class Curve(CurveType, element="gml311:Curve"):
@@ -733,8 +1035,10 @@ class LineStringSegmentArrayPropertyType(xs.Binding, type="gml311:LineStringSegm
 class OrientableCurveType(gml311.AbstractCurveType, type="gml311:OrientableCurveType"):
     """The type `gml311:OrientableCurveType`."""
 
-    base_curve: gml311.BaseCurve | None = xs.element("gml311:baseCurve", "gml311.BaseCurve")
-    orientation: str | None = xs.attribute("orientation", "token", enumeration=("-", "+"), default=None)
+    base_curve: xs.Substitutable[gml311.BaseCurve] = xs.element("gml311:baseCurve", "gml311.BaseCurve")
+    orientation: xs.Literal["-", "+"] | None = xs.attribute(
+        "orientation", "token", enumeration=("-", "+"), default=None
+    )
 
 
 class OrientableCurve(OrientableCurveType, element="gml311:OrientableCurve"):
@@ -744,8 +1048,10 @@ class OrientableCurve(OrientableCurveType, element="gml311:OrientableCurve"):
 class OrientableSurfaceType(gml311.AbstractSurfaceType, type="gml311:OrientableSurfaceType"):
     """The type `gml311:OrientableSurfaceType`."""
 
-    base_surface: gml311.BaseSurface | None = xs.element("gml311:baseSurface", "gml311.BaseSurface")
-    orientation: str | None = xs.attribute("orientation", "token", enumeration=("-", "+"), default=None)
+    base_surface: xs.Substitutable[gml311.BaseSurface] = xs.element("gml311:baseSurface", "gml311.BaseSurface")
+    orientation: xs.Literal["-", "+"] | None = xs.attribute(
+        "orientation", "token", enumeration=("-", "+"), default=None
+    )
 
 
 class OrientableSurface(OrientableSurfaceType, element="gml311:OrientableSurface"):
@@ -767,7 +1073,9 @@ class PolygonPatches(PolygonPatchArrayPropertyType, element="gml311:polygonPatch
 class PolyhedralSurfaceType(gml311.AbstractSurfaceType, type="gml311:PolyhedralSurfaceType"):
     """The type `gml311:PolyhedralSurfaceType`."""
 
-    polygon_patches: gml311.PolygonPatches | None = xs.element("gml311:polygonPatches", "gml311.PolygonPatches")
+    polygon_patches: xs.Substitutable[gml311.PolygonPatches] = xs.element(
+        "gml311:polygonPatches", "gml311.PolygonPatches"
+    )
 
 
 class PolyhedralSurface(PolyhedralSurfaceType, element="gml311:PolyhedralSurface"):
@@ -777,7 +1085,7 @@ class PolyhedralSurface(PolyhedralSurfaceType, element="gml311:PolyhedralSurface
 class RingPropertyType(xs.Binding, type="gml311:RingPropertyType"):
     """The type `gml311:RingPropertyType`."""
 
-    ring: gml311.Ring | None = xs.element("gml311:Ring", "gml311.Ring")
+    ring: xs.Substitutable[gml311.Ring] = xs.element("gml311:Ring", "gml311.Ring")
 
 
 class RingType(gml311.AbstractRingType, type="gml311:RingType"):
@@ -807,7 +1115,7 @@ class SolidMembers(SolidArrayPropertyType, element="gml311:solidMembers"):
 class SolidPropertyType(xlink.SimpleLink, type="gml311:SolidPropertyType"):
     """The type `gml311:SolidPropertyType`."""
 
-    solid: gml311.AnySolid | None = xs.choice("gml311.AnySolid", default=None)
+    solid: xs.Substitutable[gml311.AnySolid] = xs.choice("gml311.AnySolid", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -849,7 +1157,7 @@ class Patches(SurfacePatchArrayPropertyType, element="gml311:patches"):
 class SurfaceType(gml311.AbstractSurfaceType, type="gml311:SurfaceType"):
     """The type `gml311:SurfaceType`."""
 
-    patches: gml311.AnyPatches | None = xs.choice("gml311.AnyPatches")
+    patches: xs.Substitutable[gml311.AnyPatches] = xs.choice("gml311.AnyPatches")
 
 
 class Surface(SurfaceType, element="gml311:Surface"):
@@ -859,7 +1167,7 @@ class Surface(SurfaceType, element="gml311:Surface"):
 class TinControlPoint(xs.Binding, element="gml311:controlPoint", local=True, rules=("(pos_list | points)",)):
     """The element `gml311:controlPoint`, as declared in `TinType`."""
 
-    pos_list: gml311.PosList | None = xs.element("gml311:posList", "gml311.PosList", default=None)
+    pos_list: xs.Substitutable[gml311.PosList] = xs.element("gml311:posList", "gml311.PosList", default=None)
     points: list[gml311.Pos | gml311.PointProperty] = xs.choice(
         "gml311.Pos gml311.PointProperty", occurs=(3, None), default_factory=list
     )
@@ -880,7 +1188,9 @@ class TrianglePatches(TrianglePatchArrayPropertyType, element="gml311:trianglePa
 class TriangulatedSurfaceType(gml311.AbstractSurfaceType, type="gml311:TriangulatedSurfaceType"):
     """The type `gml311:TriangulatedSurfaceType`."""
 
-    triangle_patches: gml311.TrianglePatches | None = xs.element("gml311:trianglePatches", "gml311.TrianglePatches")
+    triangle_patches: xs.Substitutable[gml311.TrianglePatches] = xs.element(
+        "gml311:trianglePatches", "gml311.TrianglePatches"
+    )
 
 
 class TinType(TriangulatedSurfaceType, type="gml311:TinType"):

@@ -13,7 +13,9 @@ class AbstractGMLType(xs.Binding, type="gml311:AbstractGMLType"):
     meta_data_property: list[gml311.MetaDataProperty] = xs.element(
         "gml311:metaDataProperty", "gml311.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    description: gml311.Description | None = xs.element("gml311:description", "gml311.Description", default=None)
+    description: xs.Substitutable[gml311.Description] = xs.element(
+        "gml311:description", "gml311.Description", default=None
+    )
     name: list[gml311.AnyName] = xs.choice("gml311.AnyName", occurs=(1, None), default_factory=list)
     id: str | None = xs.attribute("gml311:id", "ID", default=None)
 
@@ -37,7 +39,7 @@ class AbstractTopologyType(AbstractGMLType, type="gml311:AbstractTopologyType"):
 class ArrayType(AbstractGMLType, type="gml311:ArrayType"):
     """The type `gml311:ArrayType`."""
 
-    members: gml311.Members | None = xs.element("gml311:members", "gml311.Members", default=None)
+    members: xs.Substitutable[gml311.Members] = xs.element("gml311:members", "gml311.Members", default=None)
 
 
 class Array(ArrayType, element="gml311:Array"):
@@ -48,7 +50,7 @@ class BagType(AbstractGMLType, type="gml311:BagType"):
     """The type `gml311:BagType`."""
 
     member: list[gml311.Member] = xs.element("gml311:member", "gml311.Member", occurs=(1, None), default_factory=list)
-    members: gml311.Members | None = xs.element("gml311:members", "gml311.Members", default=None)
+    members: xs.Substitutable[gml311.Members] = xs.element("gml311:members", "gml311.Members", default=None)
 
 
 class Bag(BagType, element="gml311:Bag"):
@@ -83,7 +85,7 @@ class Members(ArrayAssociationType, element="gml311:members"):
 class AssociationType(xlink.SimpleLink, type="gml311:AssociationType"):
     """The type `gml311:AssociationType`."""
 
-    object: gml311.AnyObject | None = xs.choice("gml311.AnyObject", default=None)
+    object: xs.Substitutable[gml311.AnyObject] = xs.choice("gml311.AnyObject", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 

@@ -10,8 +10,8 @@ from esm_bindings import gml311
 class AngleChoiceType(xs.Binding, type="gml311:AngleChoiceType", rules=("(angle | dms_angle)",)):
     """The type `gml311:AngleChoiceType`."""
 
-    angle: gml311.Angle | None = xs.element("gml311:angle", "gml311.Angle", default=None)
-    dms_angle: gml311.DmsAngle | None = xs.element("gml311:dmsAngle", "gml311.DmsAngle", default=None)
+    angle: xs.Substitutable[gml311.Angle] = xs.element("gml311:angle", "gml311.Angle", default=None)
+    dms_angle: xs.Substitutable[gml311.DmsAngle] = xs.element("gml311:dmsAngle", "gml311.DmsAngle", default=None)
 
 
 class GreenwichLongitude(AngleChoiceType, element="gml311:greenwichLongitude"):
@@ -21,7 +21,7 @@ class GreenwichLongitude(AngleChoiceType, element="gml311:greenwichLongitude"):
 class DMSAngleType(xs.Binding, type="gml311:DMSAngleType", rules=("(decimal_minutes | (minutes seconds?))?",)):
     """The type `gml311:DMSAngleType`."""
 
-    degrees: gml311.Degrees | None = xs.element("gml311:degrees", "gml311.Degrees")
+    degrees: xs.Substitutable[gml311.Degrees] = xs.element("gml311:degrees", "gml311.Degrees")
     decimal_minutes: xs.Decimal | None = xs.element(
         "gml311:decimalMinutes", "decimal", min_inclusive="0.00", max_exclusive="60.00", default=None
     )
@@ -49,7 +49,9 @@ class DegreesType(xs.Binding, type="gml311:DegreesType"):
     """The type `gml311:DegreesType`."""
 
     value: int | None = xs.text("nonNegativeInteger", max_inclusive="359")
-    direction: str | None = xs.attribute("direction", "token", enumeration=("N", "E", "S", "W"), default=None)
+    direction: xs.Literal["N", "E", "S", "W"] | None = xs.attribute(
+        "direction", "token", enumeration=("N", "E", "S", "W"), default=None
+    )
 
 
 class Degrees(DegreesType, element="gml311:degrees"):

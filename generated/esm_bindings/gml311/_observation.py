@@ -10,16 +10,16 @@ from esm_bindings import gml311, xlink
 class ObservationType(gml311.AbstractFeatureType, type="gml311:ObservationType"):
     """The type `gml311:ObservationType`."""
 
-    valid_time: gml311.ValidTime | None = xs.element("gml311:validTime", "gml311.ValidTime")
-    using: gml311.Using | None = xs.element("gml311:using", "gml311.Using", default=None)
-    target: gml311.AnyTarget | None = xs.choice("gml311.AnyTarget", default=None)
-    result_of: gml311.ResultOf | None = xs.element("gml311:resultOf", "gml311.ResultOf")
+    valid_time: xs.Substitutable[gml311.ValidTime] = xs.element("gml311:validTime", "gml311.ValidTime")
+    using: xs.Substitutable[gml311.Using] = xs.element("gml311:using", "gml311.Using", default=None)
+    target: xs.Substitutable[gml311.AnyTarget] = xs.choice("gml311.AnyTarget", default=None)
+    result_of: xs.Substitutable[gml311.ResultOf] = xs.element("gml311:resultOf", "gml311.ResultOf")
 
 
 class DirectedObservationType(ObservationType, type="gml311:DirectedObservationType"):
     """The type `gml311:DirectedObservationType`."""
 
-    direction: gml311.Direction | None = xs.element("gml311:direction", "gml311.Direction")
+    direction: xs.Substitutable[gml311.Direction] = xs.element("gml311:direction", "gml311.Direction")
 
 
 class DirectedObservation(DirectedObservationType, element="gml311:DirectedObservation"):
@@ -43,8 +43,8 @@ class Observation(ObservationType, element="gml311:Observation"):
 class TargetPropertyType(xlink.SimpleLink, type="gml311:TargetPropertyType", rules=("(feature | geometry)?",)):
     """The type `gml311:TargetPropertyType`."""
 
-    feature: gml311.AnyFeature | None = xs.choice("gml311.AnyFeature", default=None)
-    geometry: gml311.AnyGeometry | None = xs.choice("gml311.AnyGeometry", default=None)
+    feature: xs.Substitutable[gml311.AnyFeature] = xs.choice("gml311.AnyFeature", default=None)
+    geometry: xs.Substitutable[gml311.AnyGeometry] = xs.choice("gml311.AnyGeometry", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 

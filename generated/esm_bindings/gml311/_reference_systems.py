@@ -13,7 +13,7 @@ class AbstractReferenceSystemBaseType(xs.Binding, type="gml311:AbstractReference
     meta_data_property: list[gml311.MetaDataProperty] = xs.element(
         "gml311:metaDataProperty", "gml311.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    srs_name: gml311.SrsName | None = xs.element("gml311:srsName", "gml311.SrsName")
+    srs_name: xs.Substitutable[gml311.SrsName] = xs.element("gml311:srsName", "gml311.SrsName")
     id: str | None = xs.attribute("gml311:id", "ID")
 
 
@@ -21,15 +21,15 @@ class AbstractReferenceSystemType(AbstractReferenceSystemBaseType, type="gml311:
     """The abstract type `gml311:AbstractReferenceSystemType`."""
 
     srs_id: list[gml311.SrsID] = xs.element("gml311:srsID", "gml311.SrsID", occurs=(1, None), default_factory=list)
-    remarks: gml311.Remarks | None = xs.element("gml311:remarks", "gml311.Remarks", default=None)
-    valid_area: gml311.ValidArea | None = xs.element("gml311:validArea", "gml311.ValidArea", default=None)
+    remarks: xs.Substitutable[gml311.Remarks] = xs.element("gml311:remarks", "gml311.Remarks", default=None)
+    valid_area: xs.Substitutable[gml311.ValidArea] = xs.element("gml311:validArea", "gml311.ValidArea", default=None)
     scope: str | None = xs.element("gml311:scope", "string", default=None)
 
 
 class CRSRefType(xlink.SimpleLink, type="gml311:CRSRefType"):
     """The type `gml311:CRSRefType`."""
 
-    crs: gml311.AnyCRS | None = xs.choice("gml311.AnyCRS", default=None)
+    crs: xs.Substitutable[gml311.AnyCRS] = xs.choice("gml311.AnyCRS", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -48,7 +48,9 @@ class TargetCRS(CRSRefType, element="gml311:targetCRS"):
 class ExtentType(xs.Binding, type="gml311:ExtentType", rules=("(bounding_box? | bounding_polygon?)",)):
     """The type `gml311:ExtentType`."""
 
-    description: gml311.Description | None = xs.element("gml311:description", "gml311.Description", default=None)
+    description: xs.Substitutable[gml311.Description] = xs.element(
+        "gml311:description", "gml311.Description", default=None
+    )
     bounding_box: list[gml311.BoundingBox] = xs.element(
         "gml311:boundingBox", "gml311.BoundingBox", occurs=(1, None), default_factory=list
     )
@@ -70,9 +72,9 @@ class ValidArea(ExtentType, element="gml311:validArea"):
 class IdentifierType(xs.Binding, type="gml311:IdentifierType"):
     """The type `gml311:IdentifierType`."""
 
-    name: gml311.AnyName | None = xs.choice("gml311.AnyName")
+    name: xs.Substitutable[gml311.AnyName] = xs.choice("gml311.AnyName")
     version: str | None = xs.element("gml311:version", "string", default=None)
-    remarks: gml311.Remarks | None = xs.element("gml311:remarks", "gml311.Remarks", default=None)
+    remarks: xs.Substitutable[gml311.Remarks] = xs.element("gml311:remarks", "gml311.Remarks", default=None)
 
 
 class AxisID(IdentifierType, element="gml311:axisID"):
@@ -118,7 +120,7 @@ class SrsID(IdentifierType, element="gml311:srsID"):
 class ReferenceSystemRefType(xlink.SimpleLink, type="gml311:ReferenceSystemRefType"):
     """The type `gml311:ReferenceSystemRefType`."""
 
-    reference_system: gml311.AnyReferenceSystem | None = xs.choice("gml311.AnyReferenceSystem", default=None)
+    reference_system: xs.Substitutable[gml311.AnyReferenceSystem] = xs.choice("gml311.AnyReferenceSystem", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 

@@ -24,7 +24,7 @@ class AbstractTimeGeometricPrimitiveType(AbstractTimePrimitiveType, type="gml311
 class TimeInstantType(AbstractTimeGeometricPrimitiveType, type="gml311:TimeInstantType"):
     """The type `gml311:TimeInstantType`."""
 
-    time_position: gml311.TimePosition | None = xs.element("gml311:timePosition", "gml311.TimePosition")
+    time_position: xs.Substitutable[gml311.TimePosition] = xs.element("gml311:timePosition", "gml311.TimePosition")
 
 
 class TimeInstant(TimeInstantType, element="gml311:TimeInstant"):
@@ -51,7 +51,9 @@ class TimePeriodType(
         "gml311:end", "gml311.TimeInstantPropertyType", default=None
     )
     duration: str | None = xs.element("gml311:duration", "duration", default=None)
-    time_interval: gml311.TimeInterval | None = xs.element("gml311:timeInterval", "gml311.TimeInterval", default=None)
+    time_interval: xs.Substitutable[gml311.TimeInterval] = xs.element(
+        "gml311:timeInterval", "gml311.TimeInterval", default=None
+    )
 
 
 class TemporalExtent(TimePeriodType, element="gml311:temporalExtent"):
@@ -71,7 +73,7 @@ class Duration(xs.Binding, element="gml311:duration"):
 class TimeGeometricPrimitivePropertyType(xlink.SimpleLink, type="gml311:TimeGeometricPrimitivePropertyType"):
     """The type `gml311:TimeGeometricPrimitivePropertyType`."""
 
-    time_geometric_primitive: gml311.AnyTimeGeometricPrimitive | None = xs.choice(
+    time_geometric_primitive: xs.Substitutable[gml311.AnyTimeGeometricPrimitive] = xs.choice(
         "gml311.AnyTimeGeometricPrimitive", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -80,7 +82,9 @@ class TimeGeometricPrimitivePropertyType(xlink.SimpleLink, type="gml311:TimeGeom
 class TimeInstantPropertyType(xlink.SimpleLink, type="gml311:TimeInstantPropertyType"):
     """The type `gml311:TimeInstantPropertyType`."""
 
-    time_instant: gml311.TimeInstant | None = xs.element("gml311:TimeInstant", "gml311.TimeInstant", default=None)
+    time_instant: xs.Substitutable[gml311.TimeInstant] = xs.element(
+        "gml311:TimeInstant", "gml311.TimeInstant", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -100,7 +104,9 @@ class TimeInterval(TimeIntervalLengthType, element="gml311:timeInterval"):
 class TimePeriodPropertyType(xlink.SimpleLink, type="gml311:TimePeriodPropertyType"):
     """The type `gml311:TimePeriodPropertyType`."""
 
-    time_period: gml311.TimePeriod | None = xs.element("gml311:TimePeriod", "gml311.TimePeriod", default=None)
+    time_period: xs.Substitutable[gml311.TimePeriod] = xs.element(
+        "gml311:TimePeriod", "gml311.TimePeriod", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -110,7 +116,7 @@ class TimePositionType(xs.Binding, type="gml311:TimePositionType"):
     value: str = xs.text("token", default="")
     frame: str | None = xs.attribute("frame", "anyURI", default=None)
     calendar_era_name: str | None = xs.attribute("calendarEraName", "string", default=None)
-    indeterminate_position: str | None = xs.attribute(
+    indeterminate_position: xs.Literal["after", "before", "now", "unknown"] | None = xs.attribute(
         "indeterminatePosition", "token", enumeration=("after", "before", "now", "unknown"), default=None
     )
 
@@ -122,14 +128,31 @@ class TimePosition(TimePositionType, element="gml311:timePosition"):
 class TimePrimitivePropertyType(xlink.SimpleLink, type="gml311:TimePrimitivePropertyType"):
     """The type `gml311:TimePrimitivePropertyType`."""
 
-    time_primitive: gml311.AnyTimePrimitive | None = xs.choice("gml311.AnyTimePrimitive", default=None)
+    time_primitive: xs.Substitutable[gml311.AnyTimePrimitive] = xs.choice("gml311.AnyTimePrimitive", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
 class RelatedTimeType(TimePrimitivePropertyType, type="gml311:RelatedTimeType"):
     """The type `gml311:RelatedTimeType`."""
 
-    relative_position: str | None = xs.attribute(
+    relative_position: (
+        xs.Literal[
+            "Before",
+            "After",
+            "Begins",
+            "Ends",
+            "During",
+            "Equals",
+            "Contains",
+            "Overlaps",
+            "Meets",
+            "OverlappedBy",
+            "MetBy",
+            "BegunBy",
+            "EndedBy",
+        ]
+        | None
+    ) = xs.attribute(
         "relativePosition",
         "token",
         enumeration=(

@@ -73,7 +73,7 @@ class TimeOrdinalReferenceSystem(TimeOrdinalReferenceSystemType, element="gml311
 class TimeCalendarEraPropertyType(xlink.SimpleLink, type="gml311:TimeCalendarEraPropertyType"):
     """The type `gml311:TimeCalendarEraPropertyType`."""
 
-    time_calendar_era: gml311.TimeCalendarEra | None = xs.element(
+    time_calendar_era: xs.Substitutable[gml311.TimeCalendarEra] = xs.element(
         "gml311:TimeCalendarEra", "gml311.TimeCalendarEra", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -97,21 +97,23 @@ class TimeCalendarEra(TimeCalendarEraType, element="gml311:TimeCalendarEra"):
 class TimeCalendarPropertyType(xlink.SimpleLink, type="gml311:TimeCalendarPropertyType"):
     """The type `gml311:TimeCalendarPropertyType`."""
 
-    time_calendar: gml311.TimeCalendar | None = xs.element("gml311:TimeCalendar", "gml311.TimeCalendar", default=None)
+    time_calendar: xs.Substitutable[gml311.TimeCalendar] = xs.element(
+        "gml311:TimeCalendar", "gml311.TimeCalendar", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
 class TimeClockPropertyType(xlink.SimpleLink, type="gml311:TimeClockPropertyType"):
     """The type `gml311:TimeClockPropertyType`."""
 
-    time_clock: gml311.TimeClock | None = xs.element("gml311:TimeClock", "gml311.TimeClock", default=None)
+    time_clock: xs.Substitutable[gml311.TimeClock] = xs.element("gml311:TimeClock", "gml311.TimeClock", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
 class TimeOrdinalEraPropertyType(xlink.SimpleLink, type="gml311:TimeOrdinalEraPropertyType"):
     """The type `gml311:TimeOrdinalEraPropertyType`."""
 
-    time_ordinal_era: gml311.TimeOrdinalEra | None = xs.element(
+    time_ordinal_era: xs.Substitutable[gml311.TimeOrdinalEra] = xs.element(
         "gml311:TimeOrdinalEra", "gml311.TimeOrdinalEra", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)

@@ -50,21 +50,21 @@ class TimeNode(TimeNodeType, element="gml311:TimeNode"):
 class TimeEdgePropertyType(xlink.SimpleLink, type="gml311:TimeEdgePropertyType"):
     """The type `gml311:TimeEdgePropertyType`."""
 
-    time_edge: gml311.TimeEdge | None = xs.element("gml311:TimeEdge", "gml311.TimeEdge", default=None)
+    time_edge: xs.Substitutable[gml311.TimeEdge] = xs.element("gml311:TimeEdge", "gml311.TimeEdge", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
 class TimeNodePropertyType(xlink.SimpleLink, type="gml311:TimeNodePropertyType"):
     """The type `gml311:TimeNodePropertyType`."""
 
-    time_node: gml311.TimeNode | None = xs.element("gml311:TimeNode", "gml311.TimeNode", default=None)
+    time_node: xs.Substitutable[gml311.TimeNode] = xs.element("gml311:TimeNode", "gml311.TimeNode", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
 class TimeTopologyComplexPropertyType(xlink.SimpleLink, type="gml311:TimeTopologyComplexPropertyType"):
     """The type `gml311:TimeTopologyComplexPropertyType`."""
 
-    time_topology_complex: gml311.TimeTopologyComplex | None = xs.element(
+    time_topology_complex: xs.Substitutable[gml311.TimeTopologyComplex] = xs.element(
         "gml311:TimeTopologyComplex", "gml311.TimeTopologyComplex", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
@@ -85,7 +85,7 @@ class TimeTopologyComplex(TimeTopologyComplexType, element="gml311:TimeTopologyC
 class TimeTopologyPrimitivePropertyType(xlink.SimpleLink, type="gml311:TimeTopologyPrimitivePropertyType"):
     """The type `gml311:TimeTopologyPrimitivePropertyType`."""
 
-    time_topology_primitive: gml311.AnyTimeTopologyPrimitive | None = xs.choice(
+    time_topology_primitive: xs.Substitutable[gml311.AnyTimeTopologyPrimitive] = xs.choice(
         "gml311.AnyTimeTopologyPrimitive", default=None
     )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)

@@ -13,7 +13,7 @@ class AbstractTopoPrimitiveType(gml311.AbstractTopologyType, type="gml311:Abstra
     isolated: list[gml311.Isolated] = xs.element(
         "gml311:isolated", "gml311.Isolated", occurs=(1, None), default_factory=list
     )
-    container: gml311.Container | None = xs.element("gml311:container", "gml311.Container", default=None)
+    container: xs.Substitutable[gml311.Container] = xs.element("gml311:container", "gml311.Container", default=None)
 
 
 class EdgeType(AbstractTopoPrimitiveType, type="gml311:EdgeType"):
@@ -23,7 +23,7 @@ class EdgeType(AbstractTopoPrimitiveType, type="gml311:EdgeType"):
     directed_face: list[gml311.DirectedFace] = xs.element(
         "gml311:directedFace", "gml311.DirectedFace", occurs=(1, None), default_factory=list
     )
-    curve_property: gml311.CurveProperty | None = xs.element(
+    curve_property: xs.Substitutable[gml311.CurveProperty] = xs.element(
         "gml311:curveProperty", "gml311.CurveProperty", default=None
     )
 
@@ -41,7 +41,7 @@ class FaceType(AbstractTopoPrimitiveType, type="gml311:FaceType"):
     directed_topo_solid: list[gml311.DirectedTopoSolid] = xs.element(
         "gml311:directedTopoSolid", "gml311.DirectedTopoSolid", occurs=(1, 2), default_factory=list
     )
-    surface_property: gml311.SurfaceProperty | None = xs.element(
+    surface_property: xs.Substitutable[gml311.SurfaceProperty] = xs.element(
         "gml311:surfaceProperty", "gml311.SurfaceProperty", default=None
     )
 
@@ -56,7 +56,7 @@ class NodeType(AbstractTopoPrimitiveType, type="gml311:NodeType"):
     directed_edge: list[gml311.DirectedEdge] = xs.element(
         "gml311:directedEdge", "gml311.DirectedEdge", occurs=(1, None), default_factory=list
     )
-    point_property: gml311.PointProperty | None = xs.element(
+    point_property: xs.Substitutable[gml311.PointProperty] = xs.element(
         "gml311:pointProperty", "gml311.PointProperty", default=None
     )
 
@@ -80,8 +80,8 @@ class TopoSolid(TopoSolidType, element="gml311:TopoSolid"):
 class ContainerPropertyType(xlink.SimpleLink, type="gml311:ContainerPropertyType", rules=("(face | topo_solid)?",)):
     """The type `gml311:ContainerPropertyType`."""
 
-    face: gml311.Face | None = xs.element("gml311:Face", "gml311.Face", default=None)
-    topo_solid: gml311.TopoSolid | None = xs.element("gml311:TopoSolid", "gml311.TopoSolid", default=None)
+    face: xs.Substitutable[gml311.Face] = xs.element("gml311:Face", "gml311.Face", default=None)
+    topo_solid: xs.Substitutable[gml311.TopoSolid] = xs.element("gml311:TopoSolid", "gml311.TopoSolid", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -92,8 +92,10 @@ class Container(ContainerPropertyType, element="gml311:container"):
 class DirectedEdgePropertyType(xlink.SimpleLink, type="gml311:DirectedEdgePropertyType"):
     """The type `gml311:DirectedEdgePropertyType`."""
 
-    edge: gml311.Edge | None = xs.element("gml311:Edge", "gml311.Edge", default=None)
-    orientation: str | None = xs.attribute("orientation", "token", enumeration=("-", "+"), default=None)
+    edge: xs.Substitutable[gml311.Edge] = xs.element("gml311:Edge", "gml311.Edge", default=None)
+    orientation: xs.Literal["-", "+"] | None = xs.attribute(
+        "orientation", "token", enumeration=("-", "+"), default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -104,8 +106,10 @@ class DirectedEdge(DirectedEdgePropertyType, element="gml311:directedEdge"):
 class DirectedFacePropertyType(xlink.SimpleLink, type="gml311:DirectedFacePropertyType"):
     """The type `gml311:DirectedFacePropertyType`."""
 
-    face: gml311.Face | None = xs.element("gml311:Face", "gml311.Face", default=None)
-    orientation: str | None = xs.attribute("orientation", "token", enumeration=("-", "+"), default=None)
+    face: xs.Substitutable[gml311.Face] = xs.element("gml311:Face", "gml311.Face", default=None)
+    orientation: xs.Literal["-", "+"] | None = xs.attribute(
+        "orientation", "token", enumeration=("-", "+"), default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -116,8 +120,10 @@ class DirectedFace(DirectedFacePropertyType, element="gml311:directedFace"):
 class DirectedNodePropertyType(xlink.SimpleLink, type="gml311:DirectedNodePropertyType"):
     """The type `gml311:DirectedNodePropertyType`."""
 
-    node: gml311.Node | None = xs.element("gml311:Node", "gml311.Node", default=None)
-    orientation: str | None = xs.attribute("orientation", "token", enumeration=("-", "+"), default=None)
+    node: xs.Substitutable[gml311.Node] = xs.element("gml311:Node", "gml311.Node", default=None)
+    orientation: xs.Literal["-", "+"] | None = xs.attribute(
+        "orientation", "token", enumeration=("-", "+"), default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -128,8 +134,10 @@ class DirectedNode(DirectedNodePropertyType, element="gml311:directedNode"):
 class DirectedTopoSolidPropertyType(xlink.SimpleLink, type="gml311:DirectedTopoSolidPropertyType"):
     """The type `gml311:DirectedTopoSolidPropertyType`."""
 
-    topo_solid: gml311.TopoSolid | None = xs.element("gml311:TopoSolid", "gml311.TopoSolid", default=None)
-    orientation: str | None = xs.attribute("orientation", "token", enumeration=("-", "+"), default=None)
+    topo_solid: xs.Substitutable[gml311.TopoSolid] = xs.element("gml311:TopoSolid", "gml311.TopoSolid", default=None)
+    orientation: xs.Literal["-", "+"] | None = xs.attribute(
+        "orientation", "token", enumeration=("-", "+"), default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -140,8 +148,8 @@ class DirectedTopoSolid(DirectedTopoSolidPropertyType, element="gml311:directedT
 class IsolatedPropertyType(xlink.SimpleLink, type="gml311:IsolatedPropertyType", rules=("(node | edge)?",)):
     """The type `gml311:IsolatedPropertyType`."""
 
-    node: gml311.Node | None = xs.element("gml311:Node", "gml311.Node", default=None)
-    edge: gml311.Edge | None = xs.element("gml311:Edge", "gml311.Edge", default=None)
+    node: xs.Substitutable[gml311.Node] = xs.element("gml311:Node", "gml311.Node", default=None)
+    edge: xs.Substitutable[gml311.Edge] = xs.element("gml311:Edge", "gml311.Edge", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -152,7 +160,9 @@ class Isolated(IsolatedPropertyType, element="gml311:isolated"):
 class TopoComplexMemberType(xlink.SimpleLink, type="gml311:TopoComplexMemberType"):
     """The type `gml311:TopoComplexMemberType`."""
 
-    topo_complex: gml311.TopoComplex | None = xs.element("gml311:TopoComplex", "gml311.TopoComplex", default=None)
+    topo_complex: xs.Substitutable[gml311.TopoComplex] = xs.element(
+        "gml311:TopoComplex", "gml311.TopoComplex", default=None
+    )
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -175,7 +185,9 @@ class TopoComplexProperty(TopoComplexMemberType, element="gml311:topoComplexProp
 class TopoComplexType(gml311.AbstractTopologyType, type="gml311:TopoComplexType"):
     """The type `gml311:TopoComplexType`."""
 
-    maximal_complex: gml311.MaximalComplex | None = xs.element("gml311:maximalComplex", "gml311.MaximalComplex")
+    maximal_complex: xs.Substitutable[gml311.MaximalComplex] = xs.element(
+        "gml311:maximalComplex", "gml311.MaximalComplex"
+    )
     super_complex: list[gml311.SuperComplex] = xs.element(
         "gml311:superComplex", "gml311.SuperComplex", occurs=(1, None), default_factory=list
     )
@@ -185,7 +197,7 @@ class TopoComplexType(gml311.AbstractTopologyType, type="gml311:TopoComplexType"
     topo_primitive_member: list[gml311.TopoPrimitiveMember] = xs.element(
         "gml311:topoPrimitiveMember", "gml311.TopoPrimitiveMember", occurs=(1, None), default_factory=list
     )
-    topo_primitive_members: gml311.TopoPrimitiveMembers | None = xs.element(
+    topo_primitive_members: xs.Substitutable[gml311.TopoPrimitiveMembers] = xs.element(
         "gml311:topoPrimitiveMembers", "gml311.TopoPrimitiveMembers", default=None
     )
     is_maximal: bool | None = xs.attribute("isMaximal", "boolean", default=None)
@@ -198,7 +210,7 @@ class TopoComplex(TopoComplexType, element="gml311:TopoComplex"):
 class TopoCurvePropertyType(xs.Binding, type="gml311:TopoCurvePropertyType"):
     """The type `gml311:TopoCurvePropertyType`."""
 
-    topo_curve: gml311.TopoCurve | None = xs.element("gml311:TopoCurve", "gml311.TopoCurve")
+    topo_curve: xs.Substitutable[gml311.TopoCurve] = xs.element("gml311:TopoCurve", "gml311.TopoCurve")
 
 
 class TopoCurveProperty(TopoCurvePropertyType, element="gml311:topoCurveProperty"):
@@ -220,7 +232,7 @@ class TopoCurve(TopoCurveType, element="gml311:TopoCurve"):
 class TopoPointPropertyType(xs.Binding, type="gml311:TopoPointPropertyType"):
     """The type `gml311:TopoPointPropertyType`."""
 
-    topo_point: gml311.TopoPoint | None = xs.element("gml311:TopoPoint", "gml311.TopoPoint")
+    topo_point: xs.Substitutable[gml311.TopoPoint] = xs.element("gml311:TopoPoint", "gml311.TopoPoint")
 
 
 class TopoPointProperty(TopoPointPropertyType, element="gml311:topoPointProperty"):
@@ -230,7 +242,7 @@ class TopoPointProperty(TopoPointPropertyType, element="gml311:topoPointProperty
 class TopoPointType(gml311.AbstractTopologyType, type="gml311:TopoPointType"):
     """The type `gml311:TopoPointType`."""
 
-    directed_node: gml311.DirectedNode | None = xs.element("gml311:directedNode", "gml311.DirectedNode")
+    directed_node: xs.Substitutable[gml311.DirectedNode] = xs.element("gml311:directedNode", "gml311.DirectedNode")
 
 
 class TopoPoint(TopoPointType, element="gml311:TopoPoint"):
@@ -252,7 +264,7 @@ class TopoPrimitiveMembers(TopoPrimitiveArrayAssociationType, element="gml311:to
 class TopoPrimitiveMemberType(xlink.SimpleLink, type="gml311:TopoPrimitiveMemberType"):
     """The type `gml311:TopoPrimitiveMemberType`."""
 
-    topo_primitive: gml311.AnyTopoPrimitive | None = xs.choice("gml311.AnyTopoPrimitive", default=None)
+    topo_primitive: xs.Substitutable[gml311.AnyTopoPrimitive] = xs.choice("gml311.AnyTopoPrimitive", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -263,7 +275,7 @@ class TopoPrimitiveMember(TopoPrimitiveMemberType, element="gml311:topoPrimitive
 class TopoSurfacePropertyType(xs.Binding, type="gml311:TopoSurfacePropertyType"):
     """The type `gml311:TopoSurfacePropertyType`."""
 
-    topo_surface: gml311.TopoSurface | None = xs.element("gml311:TopoSurface", "gml311.TopoSurface")
+    topo_surface: xs.Substitutable[gml311.TopoSurface] = xs.element("gml311:TopoSurface", "gml311.TopoSurface")
 
 
 class TopoSurfaceProperty(TopoSurfacePropertyType, element="gml311:topoSurfaceProperty"):
@@ -285,7 +297,7 @@ class TopoSurface(TopoSurfaceType, element="gml311:TopoSurface"):
 class TopoVolumePropertyType(xs.Binding, type="gml311:TopoVolumePropertyType"):
     """The type `gml311:TopoVolumePropertyType`."""
 
-    topo_volume: gml311.TopoVolume | None = xs.element("gml311:TopoVolume", "gml311.TopoVolume")
+    topo_volume: xs.Substitutable[gml311.TopoVolume] = xs.element("gml311:TopoVolume", "gml311.TopoVolume")
 
 
 class TopoVolumeProperty(TopoVolumePropertyType, element="gml311:topoVolumeProperty"):

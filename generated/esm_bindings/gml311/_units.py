@@ -19,8 +19,8 @@ class FormulaType(xs.Binding, type="gml311:FormulaType"):
 class UnitDefinitionType(gml311.DefinitionType, type="gml311:UnitDefinitionType"):
     """The type `gml311:UnitDefinitionType`."""
 
-    quantity_type: gml311.QuantityType | None = xs.element("gml311:quantityType", "gml311.QuantityType")
-    catalog_symbol: gml311.CatalogSymbol | None = xs.element(
+    quantity_type: xs.Substitutable[gml311.QuantityType] = xs.element("gml311:quantityType", "gml311.QuantityType")
+    catalog_symbol: xs.Substitutable[gml311.CatalogSymbol] = xs.element(
         "gml311:catalogSymbol", "gml311.CatalogSymbol", default=None
     )
 
@@ -42,10 +42,10 @@ class ConventionalUnitType(
 ):
     """The type `gml311:ConventionalUnitType`."""
 
-    conversion_to_preferred_unit: gml311.ConversionToPreferredUnit | None = xs.element(
+    conversion_to_preferred_unit: xs.Substitutable[gml311.ConversionToPreferredUnit] = xs.element(
         "gml311:conversionToPreferredUnit", "gml311.ConversionToPreferredUnit", default=None
     )
-    rough_conversion_to_preferred_unit: gml311.RoughConversionToPreferredUnit | None = xs.element(
+    rough_conversion_to_preferred_unit: xs.Substitutable[gml311.RoughConversionToPreferredUnit] = xs.element(
         "gml311:roughConversionToPreferredUnit", "gml311.RoughConversionToPreferredUnit", default=None
     )
     derivation_unit_term: list[gml311.DerivationUnitTerm] = xs.element(

@@ -29,7 +29,7 @@ class BooleanPropertyType(xlink.SimpleLink, type="gml311:BooleanPropertyType"):
 class CategoryPropertyType(xlink.SimpleLink, type="gml311:CategoryPropertyType"):
     """The type `gml311:CategoryPropertyType`."""
 
-    category: gml311.Category | None = xs.element("gml311:Category", "gml311.Category", default=None)
+    category: xs.Substitutable[gml311.Category] = xs.element("gml311:Category", "gml311.Category", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -39,7 +39,7 @@ class CompositeValueType(gml311.AbstractGMLType, type="gml311:CompositeValueType
     value_component: list[gml311.ValueComponent] = xs.element(
         "gml311:valueComponent", "gml311.ValueComponent", occurs=(1, None), default_factory=list
     )
-    value_components: gml311.ValueComponents | None = xs.element(
+    value_components: xs.Substitutable[gml311.ValueComponents] = xs.element(
         "gml311:valueComponents", "gml311.ValueComponents", default=None
     )
 
@@ -87,7 +87,7 @@ class CountPropertyType(xlink.SimpleLink, type="gml311:CountPropertyType"):
 class QuantityPropertyType(xlink.SimpleLink, type="gml311:QuantityPropertyType"):
     """The type `gml311:QuantityPropertyType`."""
 
-    quantity: gml311.Quantity | None = xs.element("gml311:Quantity", "gml311.Quantity", default=None)
+    quantity: xs.Substitutable[gml311.Quantity] = xs.element("gml311:Quantity", "gml311.Quantity", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
 
@@ -97,8 +97,8 @@ class ScalarValuePropertyType(
     """The type `gml311:ScalarValuePropertyType`."""
 
     boolean: bool | None = xs.element("gml311:Boolean", "boolean", default=None)
-    category: gml311.Category | None = xs.element("gml311:Category", "gml311.Category", default=None)
-    quantity: gml311.Quantity | None = xs.element("gml311:Quantity", "gml311.Quantity", default=None)
+    category: xs.Substitutable[gml311.Category] = xs.element("gml311:Category", "gml311.Category", default=None)
+    quantity: xs.Substitutable[gml311.Quantity] = xs.element("gml311:Quantity", "gml311.Quantity", default=None)
     count: int | None = xs.element("gml311:Count", "integer", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 
@@ -141,24 +141,28 @@ class ValuePropertyType(
     """The type `gml311:ValuePropertyType`."""
 
     boolean: bool | None = xs.element("gml311:Boolean", "boolean", default=None)
-    category: gml311.Category | None = xs.element("gml311:Category", "gml311.Category", default=None)
-    quantity: gml311.Quantity | None = xs.element("gml311:Quantity", "gml311.Quantity", default=None)
+    category: xs.Substitutable[gml311.Category] = xs.element("gml311:Category", "gml311.Category", default=None)
+    quantity: xs.Substitutable[gml311.Quantity] = xs.element("gml311:Quantity", "gml311.Quantity", default=None)
     count: int | None = xs.element("gml311:Count", "integer", default=None)
     boolean_list: list[bool | str] | None = xs.element("gml311:BooleanList", "boolean token", tokens=True, default=None)
-    category_list: gml311.CategoryList | None = xs.element("gml311:CategoryList", "gml311.CategoryList", default=None)
-    quantity_list: gml311.QuantityList | None = xs.element("gml311:QuantityList", "gml311.QuantityList", default=None)
+    category_list: xs.Substitutable[gml311.CategoryList] = xs.element(
+        "gml311:CategoryList", "gml311.CategoryList", default=None
+    )
+    quantity_list: xs.Substitutable[gml311.QuantityList] = xs.element(
+        "gml311:QuantityList", "gml311.QuantityList", default=None
+    )
     count_list: list[int | str] | None = xs.element("gml311:CountList", "integer token", tokens=True, default=None)
-    category_extent: gml311.CategoryExtent | None = xs.element(
+    category_extent: xs.Substitutable[gml311.CategoryExtent] = xs.element(
         "gml311:CategoryExtent", "gml311.CategoryExtent", default=None
     )
-    quantity_extent: gml311.QuantityExtent | None = xs.element(
+    quantity_extent: xs.Substitutable[gml311.QuantityExtent] = xs.element(
         "gml311:QuantityExtent", "gml311.QuantityExtent", default=None
     )
     count_extent: list[int | str] | None = xs.element(
         "gml311:CountExtent", "integer token", tokens=True, length=2, default=None
     )
-    composite_value: gml311.AnyCompositeValue | None = xs.choice("gml311.AnyCompositeValue", default=None)
-    object: gml311.AnyObject | None = xs.choice("gml311.AnyObject", default=None)
+    composite_value: xs.Substitutable[gml311.AnyCompositeValue] = xs.choice("gml311.AnyCompositeValue", default=None)
+    object: xs.Substitutable[gml311.AnyObject] = xs.choice("gml311.AnyObject", default=None)
     null: str | None = xs.element("gml311:Null", "token", default=None)
     remote_schema: str | None = xs.attribute("gml311:remoteSchema", "anyURI", default=None)
 

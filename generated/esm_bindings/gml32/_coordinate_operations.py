@@ -10,7 +10,7 @@ from esm_bindings import gml32, xlink
 class AbstractCoordinateOperationType(gml32.IdentifiedObjectType, type="gml32:AbstractCoordinateOperationType"):
     """The abstract type `gml32:AbstractCoordinateOperationType`."""
 
-    domain_of_validity: gml32.DomainOfValidity | None = xs.element(
+    domain_of_validity: xs.Substitutable[gml32.DomainOfValidity] = xs.element(
         "gml32:domainOfValidity", "gml32.DomainOfValidity", default=None
     )
     scope: list[str] = xs.element("gml32:scope", "string", occurs=(1, None))
@@ -18,15 +18,15 @@ class AbstractCoordinateOperationType(gml32.IdentifiedObjectType, type="gml32:Ab
     coordinate_operation_accuracy: list[gml32.CoordinateOperationAccuracy] = xs.element(
         "gml32:coordinateOperationAccuracy", "gml32.CoordinateOperationAccuracy", occurs=(1, None), default_factory=list
     )
-    source_crs: gml32.SourceCRS | None = xs.element("gml32:sourceCRS", "gml32.SourceCRS", default=None)
-    target_crs: gml32.TargetCRS | None = xs.element("gml32:targetCRS", "gml32.TargetCRS", default=None)
+    source_crs: xs.Substitutable[gml32.SourceCRS] = xs.element("gml32:sourceCRS", "gml32.SourceCRS", default=None)
+    target_crs: xs.Substitutable[gml32.TargetCRS] = xs.element("gml32:targetCRS", "gml32.TargetCRS", default=None)
 
 
 class ConcatenatedOperationType(AbstractCoordinateOperationType, type="gml32:ConcatenatedOperationType"):
     """The type `gml32:ConcatenatedOperationType`."""
 
     coord_operation: list[gml32.AnyCoordOperation] = xs.choice("gml32.AnyCoordOperation", occurs=(2, None))
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -39,8 +39,8 @@ class PassThroughOperationType(AbstractCoordinateOperationType, type="gml32:Pass
     """The type `gml32:PassThroughOperationType`."""
 
     modified_coordinate: list[int] = xs.element("gml32:modifiedCoordinate", "positiveInteger", occurs=(1, None))
-    coord_operation: gml32.AnyCoordOperation | None = xs.choice("gml32.AnyCoordOperation")
-    aggregation_type: str | None = xs.attribute(
+    coord_operation: xs.Substitutable[gml32.AnyCoordOperation] = xs.choice("gml32.AnyCoordOperation")
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -52,7 +52,7 @@ class PassThroughOperation(PassThroughOperationType, element="gml32:PassThroughO
 class AbstractGeneralConversionType(gml32.IdentifiedObjectType, type="gml32:AbstractGeneralConversionType"):
     """The abstract type `gml32:AbstractGeneralConversionType`."""
 
-    domain_of_validity: gml32.DomainOfValidity | None = xs.element(
+    domain_of_validity: xs.Substitutable[gml32.DomainOfValidity] = xs.element(
         "gml32:domainOfValidity", "gml32.DomainOfValidity", default=None
     )
     scope: list[str] = xs.element("gml32:scope", "string", occurs=(1, None))
@@ -65,7 +65,7 @@ class AbstractGeneralConversionType(gml32.IdentifiedObjectType, type="gml32:Abst
 class ConversionType(AbstractGeneralConversionType, type="gml32:ConversionType"):
     """The type `gml32:ConversionType`."""
 
-    method: gml32.AnyMethod | None = xs.choice("gml32.AnyMethod")
+    method: xs.Substitutable[gml32.AnyMethod] = xs.choice("gml32.AnyMethod")
     parameter_value: list[gml32.AnyParameterValue] = xs.choice(
         "gml32.AnyParameterValue", occurs=(1, None), default_factory=list
     )
@@ -80,7 +80,7 @@ class AbstractGeneralOperationParameterPropertyType(
 ):
     """The type `gml32:AbstractGeneralOperationParameterPropertyType`."""
 
-    general_operation_parameter: gml32.AnyGeneralOperationParameter | None = xs.choice(
+    general_operation_parameter: xs.Substitutable[gml32.AnyGeneralOperationParameter] = xs.choice(
         "gml32.AnyGeneralOperationParameter", default=None
     )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
@@ -141,7 +141,9 @@ class OperationParameter(OperationParameterType, element="gml32:OperationParamet
 class AbstractGeneralParameterValuePropertyType(xs.Binding, type="gml32:AbstractGeneralParameterValuePropertyType"):
     """The type `gml32:AbstractGeneralParameterValuePropertyType`."""
 
-    general_parameter_value: gml32.AnyGeneralParameterValue | None = xs.choice("gml32.AnyGeneralParameterValue")
+    general_parameter_value: xs.Substitutable[gml32.AnyGeneralParameterValue] = xs.choice(
+        "gml32.AnyGeneralParameterValue"
+    )
 
 
 class IncludesValue(AbstractGeneralParameterValuePropertyType, element="gml32:includesValue"):
@@ -164,7 +166,7 @@ class ParameterValueGroupType(AbstractGeneralParameterValueType, type="gml32:Par
     """The type `gml32:ParameterValueGroupType`."""
 
     parameter_value: list[gml32.AnyParameterValue] = xs.choice("gml32.AnyParameterValue", occurs=(2, None))
-    group: gml32.AnyGroup | None = xs.choice("gml32.AnyGroup")
+    group: xs.Substitutable[gml32.AnyGroup] = xs.choice("gml32.AnyGroup")
 
 
 class ParameterValueGroup(ParameterValueGroupType, element="gml32:ParameterValueGroup"):
@@ -180,15 +182,19 @@ class ParameterValueType(
 ):
     """The type `gml32:ParameterValueType`."""
 
-    value: gml32.Value | None = xs.element("gml32:value", "gml32.Value", default=None)
-    dms_angle_value: gml32.DmsAngleValue | None = xs.element("gml32:dmsAngleValue", "gml32.DmsAngleValue", default=None)
+    value: xs.Substitutable[gml32.Value] = xs.element("gml32:value", "gml32.Value", default=None)
+    dms_angle_value: xs.Substitutable[gml32.DmsAngleValue] = xs.element(
+        "gml32:dmsAngleValue", "gml32.DmsAngleValue", default=None
+    )
     string_value: str | None = xs.element("gml32:stringValue", "string", default=None)
     integer_value: int | None = xs.element("gml32:integerValue", "positiveInteger", default=None)
     boolean_value: bool | None = xs.element("gml32:booleanValue", "boolean", default=None)
-    value_list: gml32.ValueList | None = xs.element("gml32:valueList", "gml32.ValueList", default=None)
+    value_list: xs.Substitutable[gml32.ValueList] = xs.element("gml32:valueList", "gml32.ValueList", default=None)
     integer_value_list: list[int] | None = xs.element("gml32:integerValueList", "integer", tokens=True, default=None)
     value_file: str | None = xs.element("gml32:valueFile", "anyURI", default=None)
-    operation_parameter: gml32.AnyOperationParameterProperty | None = xs.choice("gml32.AnyOperationParameterProperty")
+    operation_parameter: xs.Substitutable[gml32.AnyOperationParameterProperty] = xs.choice(
+        "gml32.AnyOperationParameterProperty"
+    )
 
 
 class ParameterValue(ParameterValueType, element="gml32:ParameterValue"):
@@ -198,7 +204,7 @@ class ParameterValue(ParameterValueType, element="gml32:ParameterValue"):
 class AbstractGeneralTransformationType(gml32.IdentifiedObjectType, type="gml32:AbstractGeneralTransformationType"):
     """The abstract type `gml32:AbstractGeneralTransformationType`."""
 
-    domain_of_validity: gml32.DomainOfValidity | None = xs.element(
+    domain_of_validity: xs.Substitutable[gml32.DomainOfValidity] = xs.element(
         "gml32:domainOfValidity", "gml32.DomainOfValidity", default=None
     )
     scope: list[str] = xs.element("gml32:scope", "string", occurs=(1, None))
@@ -206,15 +212,15 @@ class AbstractGeneralTransformationType(gml32.IdentifiedObjectType, type="gml32:
     coordinate_operation_accuracy: list[gml32.CoordinateOperationAccuracy] = xs.element(
         "gml32:coordinateOperationAccuracy", "gml32.CoordinateOperationAccuracy", occurs=(1, None), default_factory=list
     )
-    source_crs: gml32.SourceCRS | None = xs.element("gml32:sourceCRS", "gml32.SourceCRS")
-    target_crs: gml32.TargetCRS | None = xs.element("gml32:targetCRS", "gml32.TargetCRS")
+    source_crs: xs.Substitutable[gml32.SourceCRS] = xs.element("gml32:sourceCRS", "gml32.SourceCRS")
+    target_crs: xs.Substitutable[gml32.TargetCRS] = xs.element("gml32:targetCRS", "gml32.TargetCRS")
     id: str | None = xs.attribute("gml32:id", "ID")
 
 
 class TransformationType(AbstractGeneralTransformationType, type="gml32:TransformationType"):
     """The type `gml32:TransformationType`."""
 
-    method: gml32.AnyMethod | None = xs.choice("gml32.AnyMethod")
+    method: xs.Substitutable[gml32.AnyMethod] = xs.choice("gml32.AnyMethod")
     parameter_value: list[gml32.AnyParameterValue] = xs.choice(
         "gml32.AnyParameterValue", occurs=(1, None), default_factory=list
     )
@@ -233,7 +239,7 @@ class BooleanValue(xs.Binding, element="gml32:booleanValue"):
 class ConcatenatedOperationPropertyType(xlink.SimpleLink, type="gml32:ConcatenatedOperationPropertyType"):
     """The type `gml32:ConcatenatedOperationPropertyType`."""
 
-    concatenated_operation: gml32.AnyConcatenatedOperation | None = xs.choice(
+    concatenated_operation: xs.Substitutable[gml32.AnyConcatenatedOperation] = xs.choice(
         "gml32.AnyConcatenatedOperation", default=None
     )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
@@ -247,7 +253,7 @@ class ConcatenatedOperationRef(ConcatenatedOperationPropertyType, element="gml32
 class ConversionPropertyType(xlink.SimpleLink, type="gml32:ConversionPropertyType"):
     """The type `gml32:ConversionPropertyType`."""
 
-    conversion: gml32.AnyConversion | None = xs.choice("gml32.AnyConversion", default=None)
+    conversion: xs.Substitutable[gml32.AnyConversion] = xs.choice("gml32.AnyConversion", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -267,7 +273,9 @@ class CoordinateOperationAccuracy(xlink.SimpleLink, element="gml32:coordinateOpe
 class CoordinateOperationPropertyType(xlink.SimpleLink, type="gml32:CoordinateOperationPropertyType"):
     """The type `gml32:CoordinateOperationPropertyType`."""
 
-    coordinate_operation: gml32.AnyCoordinateOperation | None = xs.choice("gml32.AnyCoordinateOperation", default=None)
+    coordinate_operation: xs.Substitutable[gml32.AnyCoordinateOperation] = xs.choice(
+        "gml32.AnyCoordinateOperation", default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -299,7 +307,9 @@ class FormulaCitation(xlink.SimpleLink, element="gml32:formulaCitation"):
 class GeneralConversionPropertyType(xlink.SimpleLink, type="gml32:GeneralConversionPropertyType"):
     """The type `gml32:GeneralConversionPropertyType`."""
 
-    general_conversion: gml32.AnyGeneralConversion | None = xs.choice("gml32.AnyGeneralConversion", default=None)
+    general_conversion: xs.Substitutable[gml32.AnyGeneralConversion] = xs.choice(
+        "gml32.AnyGeneralConversion", default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -319,7 +329,7 @@ class GeneralConversionRef(GeneralConversionPropertyType, element="gml32:general
 class GeneralTransformationPropertyType(xlink.SimpleLink, type="gml32:GeneralTransformationPropertyType"):
     """The type `gml32:GeneralTransformationPropertyType`."""
 
-    general_transformation: gml32.AnyGeneralTransformation | None = xs.choice(
+    general_transformation: xs.Substitutable[gml32.AnyGeneralTransformation] = xs.choice(
         "gml32.AnyGeneralTransformation", default=None
     )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
@@ -363,7 +373,7 @@ class ModifiedCoordinate(xs.Binding, element="gml32:modifiedCoordinate"):
 class OperationMethodPropertyType(xlink.SimpleLink, type="gml32:OperationMethodPropertyType"):
     """The type `gml32:OperationMethodPropertyType`."""
 
-    operation_method: gml32.AnyOperationMethod | None = xs.choice("gml32.AnyOperationMethod", default=None)
+    operation_method: xs.Substitutable[gml32.AnyOperationMethod] = xs.choice("gml32.AnyOperationMethod", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -385,10 +395,10 @@ class OperationMethodType(
 ):
     """The type `gml32:OperationMethodType`."""
 
-    formula_citation: gml32.FormulaCitation | None = xs.element(
+    formula_citation: xs.Substitutable[gml32.FormulaCitation] = xs.element(
         "gml32:formulaCitation", "gml32.FormulaCitation", default=None
     )
-    formula: gml32.AnyFormula | None = xs.choice("gml32.AnyFormula", default=None)
+    formula: xs.Substitutable[gml32.AnyFormula] = xs.choice("gml32.AnyFormula", default=None)
     source_dimensions: int | None = xs.element("gml32:sourceDimensions", "positiveInteger", default=None)
     target_dimensions: int | None = xs.element("gml32:targetDimensions", "positiveInteger", default=None)
     parameter: list[gml32.AnyParameter] = xs.choice("gml32.AnyParameter", occurs=(1, None), default_factory=list)
@@ -401,7 +411,7 @@ class OperationMethod(OperationMethodType, element="gml32:OperationMethod"):
 class OperationParameterGroupPropertyType(xlink.SimpleLink, type="gml32:OperationParameterGroupPropertyType"):
     """The type `gml32:OperationParameterGroupPropertyType`."""
 
-    operation_parameter_group: gml32.AnyOperationParameterGroup | None = xs.choice(
+    operation_parameter_group: xs.Substitutable[gml32.AnyOperationParameterGroup] = xs.choice(
         "gml32.AnyOperationParameterGroup", default=None
     )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
@@ -419,7 +429,9 @@ class ValuesOfGroup(OperationParameterGroupPropertyType, element="gml32:valuesOf
 class OperationParameterPropertyType(xlink.SimpleLink, type="gml32:OperationParameterPropertyType"):
     """The type `gml32:OperationParameterPropertyType`."""
 
-    operation_parameter: gml32.AnyOperationParameter | None = xs.choice("gml32.AnyOperationParameter", default=None)
+    operation_parameter: xs.Substitutable[gml32.AnyOperationParameter] = xs.choice(
+        "gml32.AnyOperationParameter", default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -449,7 +461,7 @@ class OperationVersion(xs.Binding, element="gml32:operationVersion"):
 class PassThroughOperationPropertyType(xlink.SimpleLink, type="gml32:PassThroughOperationPropertyType"):
     """The type `gml32:PassThroughOperationPropertyType`."""
 
-    pass_through_operation: gml32.AnyPassThroughOperation | None = xs.choice(
+    pass_through_operation: xs.Substitutable[gml32.AnyPassThroughOperation] = xs.choice(
         "gml32.AnyPassThroughOperation", default=None
     )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
@@ -463,7 +475,7 @@ class PassThroughOperationRef(PassThroughOperationPropertyType, element="gml32:p
 class SingleOperationPropertyType(xlink.SimpleLink, type="gml32:SingleOperationPropertyType"):
     """The type `gml32:SingleOperationPropertyType`."""
 
-    single_operation: gml32.AnySingleOperation | None = xs.choice("gml32.AnySingleOperation", default=None)
+    single_operation: xs.Substitutable[gml32.AnySingleOperation] = xs.choice("gml32.AnySingleOperation", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -493,7 +505,7 @@ class TargetDimensions(xs.Binding, element="gml32:targetDimensions"):
 class TransformationPropertyType(xlink.SimpleLink, type="gml32:TransformationPropertyType"):
     """The type `gml32:TransformationPropertyType`."""
 
-    transformation: gml32.AnyTransformation | None = xs.choice("gml32.AnyTransformation", default=None)
+    transformation: xs.Substitutable[gml32.AnyTransformation] = xs.choice("gml32.AnyTransformation", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 

@@ -10,17 +10,19 @@ from esm_bindings import gml32, xlink
 class AbstractGeneralDerivedCRSType(gml32.AbstractCRSType, type="gml32:AbstractGeneralDerivedCRSType"):
     """The abstract type `gml32:AbstractGeneralDerivedCRSType`."""
 
-    conversion: gml32.AnyConversionProperty | None = xs.choice("gml32.AnyConversionProperty")
+    conversion: xs.Substitutable[gml32.AnyConversionProperty] = xs.choice("gml32.AnyConversionProperty")
 
 
 class DerivedCRSType(AbstractGeneralDerivedCRSType, type="gml32:DerivedCRSType"):
     """The type `gml32:DerivedCRSType`."""
 
-    base_crs: gml32.BaseCRS | None = xs.element("gml32:baseCRS", "gml32.BaseCRS")
-    derived_crs_type: gml32.DerivedCRSTypeProperty | None = xs.element(
+    base_crs: xs.Substitutable[gml32.BaseCRS] = xs.element("gml32:baseCRS", "gml32.BaseCRS")
+    derived_crs_type: xs.Substitutable[gml32.DerivedCRSTypeProperty] = xs.element(
         "gml32:derivedCRSType", "gml32.DerivedCRSTypeProperty"
     )
-    coordinate_system: gml32.AnyCoordinateSystemElement | None = xs.choice("gml32.AnyCoordinateSystemElement")
+    coordinate_system: xs.Substitutable[gml32.AnyCoordinateSystemElement] = xs.choice(
+        "gml32.AnyCoordinateSystemElement"
+    )
 
 
 class DerivedCRS(DerivedCRSType, element="gml32:DerivedCRS"):
@@ -32,13 +34,13 @@ class ProjectedCRSType(
 ):
     """The type `gml32:ProjectedCRSType`."""
 
-    base_geodetic_crs: gml32.BaseGeodeticCRS | None = xs.element(
+    base_geodetic_crs: xs.Substitutable[gml32.BaseGeodeticCRS] = xs.element(
         "gml32:baseGeodeticCRS", "gml32.BaseGeodeticCRS", default=None
     )
-    base_geographic_crs: gml32.BaseGeographicCRS | None = xs.element(
+    base_geographic_crs: xs.Substitutable[gml32.BaseGeographicCRS] = xs.element(
         "gml32:baseGeographicCRS", "gml32.BaseGeographicCRS", default=None
     )
-    cartesian_cs: gml32.AnyCartesianCSProperty | None = xs.choice("gml32.AnyCartesianCSProperty")
+    cartesian_cs: xs.Substitutable[gml32.AnyCartesianCSProperty] = xs.choice("gml32.AnyCartesianCSProperty")
 
 
 class ProjectedCRS(ProjectedCRSType, element="gml32:ProjectedCRS"):
@@ -48,7 +50,7 @@ class ProjectedCRS(ProjectedCRSType, element="gml32:ProjectedCRS"):
 class CompoundCRSPropertyType(xlink.SimpleLink, type="gml32:CompoundCRSPropertyType"):
     """The type `gml32:CompoundCRSPropertyType`."""
 
-    compound_crs: gml32.AnyCompoundCRS | None = xs.choice("gml32.AnyCompoundCRS", default=None)
+    compound_crs: xs.Substitutable[gml32.AnyCompoundCRS] = xs.choice("gml32.AnyCompoundCRS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -63,7 +65,7 @@ class CompoundCRSType(gml32.AbstractCRSType, type="gml32:CompoundCRSType"):
     component_reference_system: list[gml32.AnyComponentReferenceSystem] = xs.choice(
         "gml32.AnyComponentReferenceSystem", occurs=(2, None)
     )
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -75,7 +77,7 @@ class CompoundCRS(CompoundCRSType, element="gml32:CompoundCRS"):
 class DerivedCRSPropertyType(xlink.SimpleLink, type="gml32:DerivedCRSPropertyType"):
     """The type `gml32:DerivedCRSPropertyType`."""
 
-    derived_crs: gml32.AnyDerivedCRS | None = xs.choice("gml32.AnyDerivedCRS", default=None)
+    derived_crs: xs.Substitutable[gml32.AnyDerivedCRS] = xs.choice("gml32.AnyDerivedCRS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -87,7 +89,7 @@ class DerivedCRSRef(DerivedCRSPropertyType, element="gml32:derivedCRSRef"):
 class EngineeringCRSPropertyType(xlink.SimpleLink, type="gml32:EngineeringCRSPropertyType"):
     """The type `gml32:EngineeringCRSPropertyType`."""
 
-    engineering_crs: gml32.AnyEngineeringCRS | None = xs.choice("gml32.AnyEngineeringCRS", default=None)
+    engineering_crs: xs.Substitutable[gml32.AnyEngineeringCRS] = xs.choice("gml32.AnyEngineeringCRS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -105,21 +107,31 @@ class EngineeringCRSType(
 ):
     """The type `gml32:EngineeringCRSType`."""
 
-    affine_cs: gml32.AnyAffineCSProperty | None = xs.choice("gml32.AnyAffineCSProperty", default=None)
-    cartesian_cs: gml32.AnyCartesianCSProperty | None = xs.choice("gml32.AnyCartesianCSProperty", default=None)
-    cylindrical_cs: gml32.CylindricalCSProperty | None = xs.element(
+    affine_cs: xs.Substitutable[gml32.AnyAffineCSProperty] = xs.choice("gml32.AnyAffineCSProperty", default=None)
+    cartesian_cs: xs.Substitutable[gml32.AnyCartesianCSProperty] = xs.choice(
+        "gml32.AnyCartesianCSProperty", default=None
+    )
+    cylindrical_cs: xs.Substitutable[gml32.CylindricalCSProperty] = xs.element(
         "gml32:cylindricalCS", "gml32.CylindricalCSProperty", default=None
     )
-    linear_cs: gml32.LinearCSProperty | None = xs.element("gml32:linearCS", "gml32.LinearCSProperty", default=None)
-    polar_cs: gml32.PolarCSProperty | None = xs.element("gml32:polarCS", "gml32.PolarCSProperty", default=None)
-    spherical_cs: gml32.AnySphericalCSProperty | None = xs.choice("gml32.AnySphericalCSProperty", default=None)
-    user_defined_cs: gml32.UserDefinedCSProperty | None = xs.element(
+    linear_cs: xs.Substitutable[gml32.LinearCSProperty] = xs.element(
+        "gml32:linearCS", "gml32.LinearCSProperty", default=None
+    )
+    polar_cs: xs.Substitutable[gml32.PolarCSProperty] = xs.element(
+        "gml32:polarCS", "gml32.PolarCSProperty", default=None
+    )
+    spherical_cs: xs.Substitutable[gml32.AnySphericalCSProperty] = xs.choice(
+        "gml32.AnySphericalCSProperty", default=None
+    )
+    user_defined_cs: xs.Substitutable[gml32.UserDefinedCSProperty] = xs.element(
         "gml32:userDefinedCS", "gml32.UserDefinedCSProperty", default=None
     )
-    coordinate_system: gml32.AnyCoordinateSystemElement | None = xs.choice(
+    coordinate_system: xs.Substitutable[gml32.AnyCoordinateSystemElement] = xs.choice(
         "gml32.AnyCoordinateSystemElement", default=None
     )
-    engineering_datum: gml32.AnyEngineeringDatumProperty | None = xs.choice("gml32.AnyEngineeringDatumProperty")
+    engineering_datum: xs.Substitutable[gml32.AnyEngineeringDatumProperty] = xs.choice(
+        "gml32.AnyEngineeringDatumProperty"
+    )
 
 
 class EngineeringCRS(EngineeringCRSType, element="gml32:EngineeringCRS"):
@@ -129,7 +141,7 @@ class EngineeringCRS(EngineeringCRSType, element="gml32:EngineeringCRS"):
 class GeodeticCRSPropertyType(xlink.SimpleLink, type="gml32:GeodeticCRSPropertyType"):
     """The type `gml32:GeodeticCRSPropertyType`."""
 
-    geodetic_crs: gml32.AnyGeodeticCRS | None = xs.choice("gml32.AnyGeodeticCRS", default=None)
+    geodetic_crs: xs.Substitutable[gml32.AnyGeodeticCRS] = xs.choice("gml32.AnyGeodeticCRS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -143,10 +155,16 @@ class GeodeticCRSType(
 ):
     """The type `gml32:GeodeticCRSType`."""
 
-    ellipsoidal_cs: gml32.AnyEllipsoidalCSProperty | None = xs.choice("gml32.AnyEllipsoidalCSProperty", default=None)
-    cartesian_cs: gml32.AnyCartesianCSProperty | None = xs.choice("gml32.AnyCartesianCSProperty", default=None)
-    spherical_cs: gml32.AnySphericalCSProperty | None = xs.choice("gml32.AnySphericalCSProperty", default=None)
-    geodetic_datum: gml32.AnyGeodeticDatumProperty | None = xs.choice("gml32.AnyGeodeticDatumProperty")
+    ellipsoidal_cs: xs.Substitutable[gml32.AnyEllipsoidalCSProperty] = xs.choice(
+        "gml32.AnyEllipsoidalCSProperty", default=None
+    )
+    cartesian_cs: xs.Substitutable[gml32.AnyCartesianCSProperty] = xs.choice(
+        "gml32.AnyCartesianCSProperty", default=None
+    )
+    spherical_cs: xs.Substitutable[gml32.AnySphericalCSProperty] = xs.choice(
+        "gml32.AnySphericalCSProperty", default=None
+    )
+    geodetic_datum: xs.Substitutable[gml32.AnyGeodeticDatumProperty] = xs.choice("gml32.AnyGeodeticDatumProperty")
 
 
 class GeodeticCRS(GeodeticCRSType, element="gml32:GeodeticCRS"):
@@ -156,7 +174,7 @@ class GeodeticCRS(GeodeticCRSType, element="gml32:GeodeticCRS"):
 class ImageCRSPropertyType(xlink.SimpleLink, type="gml32:ImageCRSPropertyType"):
     """The type `gml32:ImageCRSPropertyType`."""
 
-    image_crs: gml32.AnyImageCRS | None = xs.choice("gml32.AnyImageCRS", default=None)
+    image_crs: xs.Substitutable[gml32.AnyImageCRS] = xs.choice("gml32.AnyImageCRS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -170,12 +188,14 @@ class ImageCRSType(
 ):
     """The type `gml32:ImageCRSType`."""
 
-    cartesian_cs: gml32.AnyCartesianCSProperty | None = xs.choice("gml32.AnyCartesianCSProperty", default=None)
-    affine_cs: gml32.AnyAffineCSProperty | None = xs.choice("gml32.AnyAffineCSProperty", default=None)
-    uses_oblique_cartesian_cs: gml32.UsesObliqueCartesianCS | None = xs.element(
+    cartesian_cs: xs.Substitutable[gml32.AnyCartesianCSProperty] = xs.choice(
+        "gml32.AnyCartesianCSProperty", default=None
+    )
+    affine_cs: xs.Substitutable[gml32.AnyAffineCSProperty] = xs.choice("gml32.AnyAffineCSProperty", default=None)
+    uses_oblique_cartesian_cs: xs.Substitutable[gml32.UsesObliqueCartesianCS] = xs.element(
         "gml32:usesObliqueCartesianCS", "gml32.UsesObliqueCartesianCS", default=None
     )
-    image_datum: gml32.AnyImageDatumProperty | None = xs.choice("gml32.AnyImageDatumProperty")
+    image_datum: xs.Substitutable[gml32.AnyImageDatumProperty] = xs.choice("gml32.AnyImageDatumProperty")
 
 
 class ImageCRS(ImageCRSType, element="gml32:ImageCRS"):
@@ -185,7 +205,7 @@ class ImageCRS(ImageCRSType, element="gml32:ImageCRS"):
 class ProjectedCRSPropertyType(xlink.SimpleLink, type="gml32:ProjectedCRSPropertyType"):
     """The type `gml32:ProjectedCRSPropertyType`."""
 
-    projected_crs: gml32.AnyProjectedCRS | None = xs.choice("gml32.AnyProjectedCRS", default=None)
+    projected_crs: xs.Substitutable[gml32.AnyProjectedCRS] = xs.choice("gml32.AnyProjectedCRS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -197,7 +217,7 @@ class ProjectedCRSRef(ProjectedCRSPropertyType, element="gml32:projectedCRSRef")
 class SingleCRSPropertyType(xlink.SimpleLink, type="gml32:SingleCRSPropertyType"):
     """The type `gml32:SingleCRSPropertyType`."""
 
-    single_crs: gml32.AnySingleCRS | None = xs.choice("gml32.AnySingleCRS", default=None)
+    single_crs: xs.Substitutable[gml32.AnySingleCRS] = xs.choice("gml32.AnySingleCRS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -221,7 +241,7 @@ class SingleCRSRef(SingleCRSPropertyType, element="gml32:singleCRSRef"):
 class TemporalCRSPropertyType(xlink.SimpleLink, type="gml32:TemporalCRSPropertyType"):
     """The type `gml32:TemporalCRSPropertyType`."""
 
-    temporal_crs: gml32.AnyTemporalCRS | None = xs.choice("gml32.AnyTemporalCRS", default=None)
+    temporal_crs: xs.Substitutable[gml32.AnyTemporalCRS] = xs.choice("gml32.AnyTemporalCRS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -233,11 +253,11 @@ class TemporalCRSRef(TemporalCRSPropertyType, element="gml32:temporalCRSRef"):
 class TemporalCRSType(gml32.AbstractCRSType, type="gml32:TemporalCRSType", rules=("(time_cs | uses_temporal_cs)",)):
     """The type `gml32:TemporalCRSType`."""
 
-    time_cs: gml32.AnyTimeCSProperty | None = xs.choice("gml32.AnyTimeCSProperty", default=None)
-    uses_temporal_cs: gml32.UsesTemporalCS | None = xs.element(
+    time_cs: xs.Substitutable[gml32.AnyTimeCSProperty] = xs.choice("gml32.AnyTimeCSProperty", default=None)
+    uses_temporal_cs: xs.Substitutable[gml32.UsesTemporalCS] = xs.element(
         "gml32:usesTemporalCS", "gml32.UsesTemporalCS", default=None
     )
-    temporal_datum: gml32.AnyTemporalDatumProperty | None = xs.choice("gml32.AnyTemporalDatumProperty")
+    temporal_datum: xs.Substitutable[gml32.AnyTemporalDatumProperty] = xs.choice("gml32.AnyTemporalDatumProperty")
 
 
 class TemporalCRS(TemporalCRSType, element="gml32:TemporalCRS"):
@@ -247,7 +267,7 @@ class TemporalCRS(TemporalCRSType, element="gml32:TemporalCRS"):
 class VerticalCRSPropertyType(xlink.SimpleLink, type="gml32:VerticalCRSPropertyType"):
     """The type `gml32:VerticalCRSPropertyType`."""
 
-    vertical_crs: gml32.AnyVerticalCRS | None = xs.choice("gml32.AnyVerticalCRS", default=None)
+    vertical_crs: xs.Substitutable[gml32.AnyVerticalCRS] = xs.choice("gml32.AnyVerticalCRS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -259,8 +279,8 @@ class VerticalCRSRef(VerticalCRSPropertyType, element="gml32:verticalCRSRef"):
 class VerticalCRSType(gml32.AbstractCRSType, type="gml32:VerticalCRSType"):
     """The type `gml32:VerticalCRSType`."""
 
-    vertical_cs: gml32.AnyVerticalCSProperty | None = xs.choice("gml32.AnyVerticalCSProperty")
-    vertical_datum: gml32.AnyVerticalDatumProperty | None = xs.choice("gml32.AnyVerticalDatumProperty")
+    vertical_cs: xs.Substitutable[gml32.AnyVerticalCSProperty] = xs.choice("gml32.AnyVerticalCSProperty")
+    vertical_datum: xs.Substitutable[gml32.AnyVerticalDatumProperty] = xs.choice("gml32.AnyVerticalDatumProperty")
 
 
 class VerticalCRS(VerticalCRSType, element="gml32:VerticalCRS"):

@@ -11,7 +11,7 @@ class AbstractCoordinateSystemType(gml32.IdentifiedObjectType, type="gml32:Abstr
     """The abstract type `gml32:AbstractCoordinateSystemType`."""
 
     axis: list[gml32.AnyAxis] = xs.choice("gml32.AnyAxis", occurs=(1, None))
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -115,7 +115,7 @@ class VerticalCS(VerticalCSType, element="gml32:VerticalCS"):
 class AffineCSPropertyType(xlink.SimpleLink, type="gml32:AffineCSPropertyType"):
     """The type `gml32:AffineCSPropertyType`."""
 
-    affine_cs: gml32.AnyAffineCS | None = xs.choice("gml32.AnyAffineCS", default=None)
+    affine_cs: xs.Substitutable[gml32.AnyAffineCS] = xs.choice("gml32.AnyAffineCS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -131,7 +131,7 @@ class UsesAffineCS(AffineCSPropertyType, element="gml32:usesAffineCS"):
 class CartesianCSPropertyType(xlink.SimpleLink, type="gml32:CartesianCSPropertyType"):
     """The type `gml32:CartesianCSPropertyType`."""
 
-    cartesian_cs: gml32.AnyCartesianCS | None = xs.choice("gml32.AnyCartesianCS", default=None)
+    cartesian_cs: xs.Substitutable[gml32.AnyCartesianCS] = xs.choice("gml32.AnyCartesianCS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -151,7 +151,7 @@ class UsesCartesianCS(CartesianCSPropertyType, element="gml32:usesCartesianCS"):
 class CoordinateSystemAxisPropertyType(xlink.SimpleLink, type="gml32:CoordinateSystemAxisPropertyType"):
     """The type `gml32:CoordinateSystemAxisPropertyType`."""
 
-    coordinate_system_axis: gml32.AnyCoordinateSystemAxis | None = xs.choice(
+    coordinate_system_axis: xs.Substitutable[gml32.AnyCoordinateSystemAxis] = xs.choice(
         "gml32.AnyCoordinateSystemAxis", default=None
     )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
@@ -173,11 +173,13 @@ class UsesAxis(CoordinateSystemAxisPropertyType, element="gml32:usesAxis"):
 class CoordinateSystemAxisType(gml32.IdentifiedObjectType, type="gml32:CoordinateSystemAxisType"):
     """The type `gml32:CoordinateSystemAxisType`."""
 
-    axis_abbrev: gml32.AxisAbbrev | None = xs.element("gml32:axisAbbrev", "gml32.AxisAbbrev")
-    axis_direction: gml32.AxisDirection | None = xs.element("gml32:axisDirection", "gml32.AxisDirection")
+    axis_abbrev: xs.Substitutable[gml32.AxisAbbrev] = xs.element("gml32:axisAbbrev", "gml32.AxisAbbrev")
+    axis_direction: xs.Substitutable[gml32.AxisDirection] = xs.element("gml32:axisDirection", "gml32.AxisDirection")
     minimum_value: float | None = xs.element("gml32:minimumValue", "double", default=None)
     maximum_value: float | None = xs.element("gml32:maximumValue", "double", default=None)
-    range_meaning: gml32.RangeMeaning | None = xs.element("gml32:rangeMeaning", "gml32.RangeMeaning", default=None)
+    range_meaning: xs.Substitutable[gml32.RangeMeaning] = xs.element(
+        "gml32:rangeMeaning", "gml32.RangeMeaning", default=None
+    )
     uom: str | None = xs.attribute("uom", "token")
 
 
@@ -188,7 +190,9 @@ class CoordinateSystemAxis(CoordinateSystemAxisType, element="gml32:CoordinateSy
 class CoordinateSystemPropertyType(xlink.SimpleLink, type="gml32:CoordinateSystemPropertyType"):
     """The type `gml32:CoordinateSystemPropertyType`."""
 
-    coordinate_system: gml32.AnyCoordinateSystem | None = xs.choice("gml32.AnyCoordinateSystem", default=None)
+    coordinate_system: xs.Substitutable[gml32.AnyCoordinateSystem] = xs.choice(
+        "gml32.AnyCoordinateSystem", default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -208,7 +212,7 @@ class UsesCS(CoordinateSystemPropertyType, element="gml32:usesCS"):
 class CylindricalCSPropertyType(xlink.SimpleLink, type="gml32:CylindricalCSPropertyType"):
     """The type `gml32:CylindricalCSPropertyType`."""
 
-    cylindrical_cs: gml32.AnyCylindricalCS | None = xs.choice("gml32.AnyCylindricalCS", default=None)
+    cylindrical_cs: xs.Substitutable[gml32.AnyCylindricalCS] = xs.choice("gml32.AnyCylindricalCS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -224,7 +228,7 @@ class CylindricalCSRef(CylindricalCSPropertyType, element="gml32:cylindricalCSRe
 class EllipsoidalCSPropertyType(xlink.SimpleLink, type="gml32:EllipsoidalCSPropertyType"):
     """The type `gml32:EllipsoidalCSPropertyType`."""
 
-    ellipsoidal_cs: gml32.AnyEllipsoidalCS | None = xs.choice("gml32.AnyEllipsoidalCS", default=None)
+    ellipsoidal_cs: xs.Substitutable[gml32.AnyEllipsoidalCS] = xs.choice("gml32.AnyEllipsoidalCS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -244,7 +248,7 @@ class UsesEllipsoidalCS(EllipsoidalCSPropertyType, element="gml32:usesEllipsoida
 class LinearCSPropertyType(xlink.SimpleLink, type="gml32:LinearCSPropertyType"):
     """The type `gml32:LinearCSPropertyType`."""
 
-    linear_cs: gml32.AnyLinearCS | None = xs.choice("gml32.AnyLinearCS", default=None)
+    linear_cs: xs.Substitutable[gml32.AnyLinearCS] = xs.choice("gml32.AnyLinearCS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -272,7 +276,7 @@ class MinimumValue(xs.Binding, element="gml32:minimumValue"):
 class PolarCSPropertyType(xlink.SimpleLink, type="gml32:PolarCSPropertyType"):
     """The type `gml32:PolarCSPropertyType`."""
 
-    polar_cs: gml32.AnyPolarCS | None = xs.choice("gml32.AnyPolarCS", default=None)
+    polar_cs: xs.Substitutable[gml32.AnyPolarCS] = xs.choice("gml32.AnyPolarCS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -288,7 +292,7 @@ class PolarCSRef(PolarCSPropertyType, element="gml32:polarCSRef"):
 class SphericalCSPropertyType(xlink.SimpleLink, type="gml32:SphericalCSPropertyType"):
     """The type `gml32:SphericalCSPropertyType`."""
 
-    spherical_cs: gml32.AnySphericalCS | None = xs.choice("gml32.AnySphericalCS", default=None)
+    spherical_cs: xs.Substitutable[gml32.AnySphericalCS] = xs.choice("gml32.AnySphericalCS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -308,7 +312,7 @@ class UsesSphericalCS(SphericalCSPropertyType, element="gml32:usesSphericalCS"):
 class TimeCSPropertyType(xlink.SimpleLink, type="gml32:TimeCSPropertyType"):
     """The type `gml32:TimeCSPropertyType`."""
 
-    time_cs: gml32.AnyTimeCS | None = xs.choice("gml32.AnyTimeCS", default=None)
+    time_cs: xs.Substitutable[gml32.AnyTimeCS] = xs.choice("gml32.AnyTimeCS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -324,7 +328,7 @@ class UsesTimeCS(TimeCSPropertyType, element="gml32:usesTimeCS"):
 class UserDefinedCSPropertyType(xlink.SimpleLink, type="gml32:UserDefinedCSPropertyType"):
     """The type `gml32:UserDefinedCSPropertyType`."""
 
-    user_defined_cs: gml32.AnyUserDefinedCS | None = xs.choice("gml32.AnyUserDefinedCS", default=None)
+    user_defined_cs: xs.Substitutable[gml32.AnyUserDefinedCS] = xs.choice("gml32.AnyUserDefinedCS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -340,7 +344,7 @@ class UserDefinedCSRef(UserDefinedCSPropertyType, element="gml32:userDefinedCSRe
 class VerticalCSPropertyType(xlink.SimpleLink, type="gml32:VerticalCSPropertyType"):
     """The type `gml32:VerticalCSPropertyType`."""
 
-    vertical_cs: gml32.AnyVerticalCS | None = xs.choice("gml32.AnyVerticalCS", default=None)
+    vertical_cs: xs.Substitutable[gml32.AnyVerticalCS] = xs.choice("gml32.AnyVerticalCS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 

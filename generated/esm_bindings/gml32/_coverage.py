@@ -10,14 +10,14 @@ from esm_bindings import gml32, xlink
 class AbstractCoverageType(gml32.AbstractFeatureType, type="gml32:AbstractCoverageType"):
     """The abstract type `gml32:AbstractCoverageType`."""
 
-    domain_set: gml32.AnyDomainSet | None = xs.choice("gml32.AnyDomainSet")
-    range_set: gml32.RangeSet | None = xs.element("gml32:rangeSet", "gml32.RangeSet")
+    domain_set: xs.Substitutable[gml32.AnyDomainSet] = xs.choice("gml32.AnyDomainSet")
+    range_set: xs.Substitutable[gml32.RangeSet] = xs.element("gml32:rangeSet", "gml32.RangeSet")
 
 
 class AbstractContinuousCoverageType(AbstractCoverageType, type="gml32:AbstractContinuousCoverageType"):
     """The abstract type `gml32:AbstractContinuousCoverageType`."""
 
-    coverage_function: gml32.CoverageFunction | None = xs.element(
+    coverage_function: xs.Substitutable[gml32.CoverageFunction] = xs.element(
         "gml32:coverageFunction", "gml32.CoverageFunction", default=None
     )
 
@@ -25,7 +25,7 @@ class AbstractContinuousCoverageType(AbstractCoverageType, type="gml32:AbstractC
 class DiscreteCoverageType(AbstractCoverageType, type="gml32:DiscreteCoverageType"):
     """The type `gml32:DiscreteCoverageType`."""
 
-    coverage_function: gml32.CoverageFunction | None = xs.element(
+    coverage_function: xs.Substitutable[gml32.CoverageFunction] = xs.element(
         "gml32:coverageFunction", "gml32.CoverageFunction", default=None
     )
 
@@ -59,11 +59,15 @@ class CoverageFunctionType(
 ):
     """The type `gml32:CoverageFunctionType`."""
 
-    mapping_rule: gml32.MappingRule | None = xs.element("gml32:MappingRule", "gml32.MappingRule", default=None)
-    coverage_mapping_rule: gml32.CoverageMappingRule | None = xs.element(
+    mapping_rule: xs.Substitutable[gml32.MappingRule] = xs.element(
+        "gml32:MappingRule", "gml32.MappingRule", default=None
+    )
+    coverage_mapping_rule: xs.Substitutable[gml32.CoverageMappingRule] = xs.element(
         "gml32:CoverageMappingRule", "gml32.CoverageMappingRule", default=None
     )
-    grid_function: gml32.GridFunction | None = xs.element("gml32:GridFunction", "gml32.GridFunction", default=None)
+    grid_function: xs.Substitutable[gml32.GridFunction] = xs.element(
+        "gml32:GridFunction", "gml32.GridFunction", default=None
+    )
 
 
 class CoverageFunction(CoverageFunctionType, element="gml32:coverageFunction"):
@@ -73,8 +77,10 @@ class CoverageFunction(CoverageFunctionType, element="gml32:coverageFunction"):
 class DataBlockType(xs.Binding, type="gml32:DataBlockType", rules=("(tuple_list | double_or_nil_reason_tuple_list)",)):
     """The type `gml32:DataBlockType`."""
 
-    range_parameters: gml32.RangeParameters | None = xs.element("gml32:rangeParameters", "gml32.RangeParameters")
-    tuple_list: gml32.TupleList | None = xs.element("gml32:tupleList", "gml32.TupleList", default=None)
+    range_parameters: xs.Substitutable[gml32.RangeParameters] = xs.element(
+        "gml32:rangeParameters", "gml32.RangeParameters"
+    )
+    tuple_list: xs.Substitutable[gml32.TupleList] = xs.element("gml32:tupleList", "gml32.TupleList", default=None)
     double_or_nil_reason_tuple_list: list[float | str] | None = xs.element(
         "gml32:doubleOrNilReasonTupleList", "double token", tokens=True, default=None
     )
@@ -87,8 +93,8 @@ class DataBlock(DataBlockType, element="gml32:DataBlock"):
 class DomainSetType(xlink.SimpleLink, type="gml32:DomainSetType", rules=("(geometry | time_object)?",)):
     """The type `gml32:DomainSetType`."""
 
-    geometry: gml32.AnyGeometry | None = xs.choice("gml32.AnyGeometry", default=None)
-    time_object: gml32.AnyTimeObject | None = xs.choice("gml32.AnyTimeObject", default=None)
+    geometry: xs.Substitutable[gml32.AnyGeometry] = xs.choice("gml32.AnyGeometry", default=None)
+    time_object: xs.Substitutable[gml32.AnyTimeObject] = xs.choice("gml32.AnyTimeObject", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
@@ -131,7 +137,9 @@ class DoubleOrNilReasonTupleList(xs.Binding, element="gml32:doubleOrNilReasonTup
 class FileType(xs.Binding, type="gml32:FileType", rules=("(file_name | file_reference)",)):
     """The type `gml32:FileType`."""
 
-    range_parameters: gml32.RangeParameters | None = xs.element("gml32:rangeParameters", "gml32.RangeParameters")
+    range_parameters: xs.Substitutable[gml32.RangeParameters] = xs.element(
+        "gml32:rangeParameters", "gml32.RangeParameters"
+    )
     file_name: str | None = xs.element("gml32:fileName", "anyURI", default=None)
     file_reference: str | None = xs.element("gml32:fileReference", "anyURI", default=None)
     file_structure: gml32.CodeType | None = xs.element("gml32:fileStructure", "gml32.CodeType")
@@ -178,8 +186,8 @@ class RangeSetType(
     scalar_value_list: list[gml32.AnyScalarValueList] = xs.choice(
         "gml32.AnyScalarValueList", occurs=(1, None), default_factory=list
     )
-    data_block: gml32.DataBlock | None = xs.element("gml32:DataBlock", "gml32.DataBlock", default=None)
-    file: gml32.File | None = xs.element("gml32:File", "gml32.File", default=None)
+    data_block: xs.Substitutable[gml32.DataBlock] = xs.element("gml32:DataBlock", "gml32.DataBlock", default=None)
+    file: xs.Substitutable[gml32.File] = xs.element("gml32:File", "gml32.File", default=None)
 
 
 class RangeSet(RangeSetType, element="gml32:rangeSet"):
@@ -189,8 +197,12 @@ class RangeSet(RangeSetType, element="gml32:rangeSet"):
 class SequenceRuleType(xs.Binding, type="gml32:SequenceRuleType"):
     """The type `gml32:SequenceRuleType`."""
 
-    value: str = xs.text(
-        "token", enumeration=("Linear", "Boustrophedonic", "Cantor-diagonal", "Spiral", "Morton", "Hilbert"), default=""
+    value: xs.Literal["Linear", "Boustrophedonic", "Cantor-diagonal", "Spiral", "Morton", "Hilbert"] | None = xs.text(
+        "token",
+        enumeration=("Linear", "Boustrophedonic", "Cantor-diagonal", "Spiral", "Morton", "Hilbert"),
+        default=None,
     )
-    order: str | None = xs.attribute("order", "token", enumeration=("+x+y", "+y+x", "+x-y", "-x-y"), default=None)
+    order: xs.Literal["+x+y", "+y+x", "+x-y", "-x-y"] | None = xs.attribute(
+        "order", "token", enumeration=("+x+y", "+y+x", "+x-y", "-x-y"), default=None
+    )
     axis_order: list[str] | None = xs.attribute("axisOrder", "string", tokens=True, default=None)

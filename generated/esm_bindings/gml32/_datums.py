@@ -10,11 +10,13 @@ from esm_bindings import gml32, xlink
 class AbstractDatumType(gml32.IdentifiedObjectType, type="gml32:AbstractDatumType"):
     """The abstract type `gml32:AbstractDatumType`."""
 
-    domain_of_validity: gml32.DomainOfValidity | None = xs.element(
+    domain_of_validity: xs.Substitutable[gml32.DomainOfValidity] = xs.element(
         "gml32:domainOfValidity", "gml32.DomainOfValidity", default=None
     )
     scope: list[str] = xs.element("gml32:scope", "string", occurs=(1, None))
-    anchor_definition: gml32.AnyAnchorDefinition | None = xs.choice("gml32.AnyAnchorDefinition", default=None)
+    anchor_definition: xs.Substitutable[gml32.AnyAnchorDefinition] = xs.choice(
+        "gml32.AnyAnchorDefinition", default=None
+    )
     realization_epoch: str | None = xs.element("gml32:realizationEpoch", "date", default=None)
 
 
@@ -29,8 +31,8 @@ class EngineeringDatum(EngineeringDatumType, element="gml32:EngineeringDatum"):
 class GeodeticDatumType(AbstractDatumType, type="gml32:GeodeticDatumType"):
     """The type `gml32:GeodeticDatumType`."""
 
-    prime_meridian: gml32.AnyPrimeMeridianProperty | None = xs.choice("gml32.AnyPrimeMeridianProperty")
-    ellipsoid: gml32.AnyEllipsoidProperty | None = xs.choice("gml32.AnyEllipsoidProperty")
+    prime_meridian: xs.Substitutable[gml32.AnyPrimeMeridianProperty] = xs.choice("gml32.AnyPrimeMeridianProperty")
+    ellipsoid: xs.Substitutable[gml32.AnyEllipsoidProperty] = xs.choice("gml32.AnyEllipsoidProperty")
 
 
 class GeodeticDatum(GeodeticDatumType, element="gml32:GeodeticDatum"):
@@ -40,7 +42,7 @@ class GeodeticDatum(GeodeticDatumType, element="gml32:GeodeticDatum"):
 class ImageDatumType(AbstractDatumType, type="gml32:ImageDatumType"):
     """The type `gml32:ImageDatumType`."""
 
-    pixel_in_cell: gml32.PixelInCell | None = xs.element("gml32:pixelInCell", "gml32.PixelInCell")
+    pixel_in_cell: xs.Substitutable[gml32.PixelInCell] = xs.element("gml32:pixelInCell", "gml32.PixelInCell")
 
 
 class ImageDatum(ImageDatumType, element="gml32:ImageDatum"):
@@ -58,7 +60,7 @@ class VerticalDatum(VerticalDatumType, element="gml32:VerticalDatum"):
 class DatumPropertyType(xlink.SimpleLink, type="gml32:DatumPropertyType"):
     """The type `gml32:DatumPropertyType`."""
 
-    datum: gml32.AnyDatum | None = xs.choice("gml32.AnyDatum", default=None)
+    datum: xs.Substitutable[gml32.AnyDatum] = xs.choice("gml32.AnyDatum", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -70,7 +72,7 @@ class DatumRef(DatumPropertyType, element="gml32:datumRef"):
 class EllipsoidPropertyType(xlink.SimpleLink, type="gml32:EllipsoidPropertyType"):
     """The type `gml32:EllipsoidPropertyType`."""
 
-    ellipsoid: gml32.AnyEllipsoid | None = xs.choice("gml32.AnyEllipsoid", default=None)
+    ellipsoid: xs.Substitutable[gml32.AnyEllipsoid] = xs.choice("gml32.AnyEllipsoid", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -90,8 +92,8 @@ class UsesEllipsoid(EllipsoidPropertyType, element="gml32:usesEllipsoid"):
 class EllipsoidType(gml32.IdentifiedObjectType, type="gml32:EllipsoidType"):
     """The type `gml32:EllipsoidType`."""
 
-    semi_major_axis: gml32.SemiMajorAxis | None = xs.element("gml32:semiMajorAxis", "gml32.SemiMajorAxis")
-    second_defining_parameter: gml32.SecondDefiningParameterProperty | None = xs.element(
+    semi_major_axis: xs.Substitutable[gml32.SemiMajorAxis] = xs.element("gml32:semiMajorAxis", "gml32.SemiMajorAxis")
+    second_defining_parameter: xs.Substitutable[gml32.SecondDefiningParameterProperty] = xs.element(
         "gml32:secondDefiningParameter", "gml32.SecondDefiningParameterProperty"
     )
 
@@ -103,7 +105,9 @@ class Ellipsoid(EllipsoidType, element="gml32:Ellipsoid"):
 class EngineeringDatumPropertyType(xlink.SimpleLink, type="gml32:EngineeringDatumPropertyType"):
     """The type `gml32:EngineeringDatumPropertyType`."""
 
-    engineering_datum: gml32.AnyEngineeringDatum | None = xs.choice("gml32.AnyEngineeringDatum", default=None)
+    engineering_datum: xs.Substitutable[gml32.AnyEngineeringDatum] = xs.choice(
+        "gml32.AnyEngineeringDatum", default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -123,7 +127,7 @@ class UsesEngineeringDatum(EngineeringDatumPropertyType, element="gml32:usesEngi
 class GeodeticDatumPropertyType(xlink.SimpleLink, type="gml32:GeodeticDatumPropertyType"):
     """The type `gml32:GeodeticDatumPropertyType`."""
 
-    geodetic_datum: gml32.AnyGeodeticDatum | None = xs.choice("gml32.AnyGeodeticDatum", default=None)
+    geodetic_datum: xs.Substitutable[gml32.AnyGeodeticDatum] = xs.choice("gml32.AnyGeodeticDatum", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -143,7 +147,7 @@ class UsesGeodeticDatum(GeodeticDatumPropertyType, element="gml32:usesGeodeticDa
 class ImageDatumPropertyType(xlink.SimpleLink, type="gml32:ImageDatumPropertyType"):
     """The type `gml32:ImageDatumPropertyType`."""
 
-    image_datum: gml32.AnyImageDatum | None = xs.choice("gml32.AnyImageDatum", default=None)
+    image_datum: xs.Substitutable[gml32.AnyImageDatum] = xs.choice("gml32.AnyImageDatum", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -169,7 +173,7 @@ class Origin(xs.Binding, element="gml32:origin"):
 class PrimeMeridianPropertyType(xlink.SimpleLink, type="gml32:PrimeMeridianPropertyType"):
     """The type `gml32:PrimeMeridianPropertyType`."""
 
-    prime_meridian: gml32.AnyPrimeMeridian | None = xs.choice("gml32.AnyPrimeMeridian", default=None)
+    prime_meridian: xs.Substitutable[gml32.AnyPrimeMeridian] = xs.choice("gml32.AnyPrimeMeridian", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -189,7 +193,7 @@ class UsesPrimeMeridian(PrimeMeridianPropertyType, element="gml32:usesPrimeMerid
 class PrimeMeridianType(gml32.IdentifiedObjectType, type="gml32:PrimeMeridianType"):
     """The type `gml32:PrimeMeridianType`."""
 
-    greenwich_longitude: gml32.GreenwichLongitude | None = xs.element(
+    greenwich_longitude: xs.Substitutable[gml32.GreenwichLongitude] = xs.element(
         "gml32:greenwichLongitude", "gml32.GreenwichLongitude"
     )
 
@@ -219,7 +223,7 @@ class SecondDefiningParameter(
 class SecondDefiningParameterProperty(xs.Binding, element="gml32:secondDefiningParameter"):
     """The element `gml32:secondDefiningParameter`."""
 
-    second_defining_parameter: gml32.SecondDefiningParameter | None = xs.element(
+    second_defining_parameter: xs.Substitutable[gml32.SecondDefiningParameter] = xs.element(
         "gml32:SecondDefiningParameter", "gml32.SecondDefiningParameter"
     )
 
@@ -227,7 +231,7 @@ class SecondDefiningParameterProperty(xs.Binding, element="gml32:secondDefiningP
 class TemporalDatumBaseType(gml32.IdentifiedObjectType, type="gml32:TemporalDatumBaseType"):
     """The abstract type `gml32:TemporalDatumBaseType`."""
 
-    domain_of_validity: gml32.DomainOfValidity | None = xs.element(
+    domain_of_validity: xs.Substitutable[gml32.DomainOfValidity] = xs.element(
         "gml32:domainOfValidity", "gml32.DomainOfValidity", default=None
     )
     scope: list[str] = xs.element("gml32:scope", "string", occurs=(1, None))
@@ -247,7 +251,7 @@ class TemporalDatum(TemporalDatumType, element="gml32:TemporalDatum"):
 class TemporalDatumPropertyType(xlink.SimpleLink, type="gml32:TemporalDatumPropertyType"):
     """The type `gml32:TemporalDatumPropertyType`."""
 
-    temporal_datum: gml32.AnyTemporalDatum | None = xs.choice("gml32.AnyTemporalDatum", default=None)
+    temporal_datum: xs.Substitutable[gml32.AnyTemporalDatum] = xs.choice("gml32.AnyTemporalDatum", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -267,7 +271,7 @@ class UsesTemporalDatum(TemporalDatumPropertyType, element="gml32:usesTemporalDa
 class VerticalDatumPropertyType(xlink.SimpleLink, type="gml32:VerticalDatumPropertyType"):
     """The type `gml32:VerticalDatumPropertyType`."""
 
-    vertical_datum: gml32.AnyVerticalDatum | None = xs.choice("gml32.AnyVerticalDatum", default=None)
+    vertical_datum: xs.Substitutable[gml32.AnyVerticalDatum] = xs.choice("gml32.AnyVerticalDatum", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 

@@ -13,7 +13,7 @@ class AbstractFeatureCollectionType(gml32.AbstractFeatureType, type="gml32:Abstr
     feature_member: list[gml32.FeatureMember] = xs.element(
         "gml32:featureMember", "gml32.FeatureMember", occurs=(1, None), default_factory=list
     )
-    feature_members: gml32.FeatureMembers | None = xs.element(
+    feature_members: xs.Substitutable[gml32.FeatureMembers] = xs.element(
         "gml32:featureMembers", "gml32.FeatureMembers", default=None
     )
 
@@ -44,8 +44,8 @@ class GenericMetaData(GenericMetaDataType, element="gml32:GenericMetaData"):
 class AngleChoiceType(xs.Binding, type="gml32:AngleChoiceType", rules=("(angle | dms_angle)",)):
     """The type `gml32:AngleChoiceType`."""
 
-    angle: gml32.Angle | None = xs.element("gml32:angle", "gml32.Angle", default=None)
-    dms_angle: gml32.DmsAngle | None = xs.element("gml32:dmsAngle", "gml32.DmsAngle", default=None)
+    angle: xs.Substitutable[gml32.Angle] = xs.element("gml32:angle", "gml32.Angle", default=None)
+    dms_angle: xs.Substitutable[gml32.DmsAngle] = xs.element("gml32:dmsAngle", "gml32.DmsAngle", default=None)
 
 
 class ArrayAssociationType(xs.Binding, type="gml32:ArrayAssociationType"):
@@ -62,7 +62,7 @@ class Members(ArrayAssociationType, element="gml32:members"):
 class ArrayType(gml32.AbstractGMLType, type="gml32:ArrayType"):
     """The type `gml32:ArrayType`."""
 
-    members: gml32.Members | None = xs.element("gml32:members", "gml32.Members", default=None)
+    members: xs.Substitutable[gml32.Members] = xs.element("gml32:members", "gml32.Members", default=None)
 
 
 class Array(ArrayType, element="gml32:Array"):
@@ -73,7 +73,7 @@ class BagType(gml32.AbstractGMLType, type="gml32:BagType"):
     """The type `gml32:BagType`."""
 
     member: list[gml32.Member] = xs.element("gml32:member", "gml32.Member", occurs=(1, None), default_factory=list)
-    members: gml32.Members | None = xs.element("gml32:members", "gml32.Members", default=None)
+    members: xs.Substitutable[gml32.Members] = xs.element("gml32:members", "gml32.Members", default=None)
 
 
 class Bag(BagType, element="gml32:Bag"):
@@ -83,14 +83,14 @@ class Bag(BagType, element="gml32:Bag"):
 class BoundedFeatureType(gml32.AbstractGMLType, type="gml32:BoundedFeatureType"):
     """The abstract type `gml32:BoundedFeatureType`."""
 
-    bounded_by: gml32.BoundedBy | None = xs.element("gml32:boundedBy", "gml32.BoundedBy")
-    location: gml32.AnyLocation | None = xs.choice("gml32.AnyLocation", default=None)
+    bounded_by: xs.Substitutable[gml32.BoundedBy] = xs.element("gml32:boundedBy", "gml32.BoundedBy")
+    location: xs.Substitutable[gml32.AnyLocation] = xs.choice("gml32.AnyLocation", default=None)
 
 
 class DMSAngleType(xs.Binding, type="gml32:DMSAngleType", rules=("(decimal_minutes | (minutes seconds?))?",)):
     """The type `gml32:DMSAngleType`."""
 
-    degrees: gml32.Degrees | None = xs.element("gml32:degrees", "gml32.Degrees")
+    degrees: xs.Substitutable[gml32.Degrees] = xs.element("gml32:degrees", "gml32.Degrees")
     decimal_minutes: xs.Decimal | None = xs.element(
         "gml32:decimalMinutes", "decimal", min_inclusive="0.00", max_exclusive="60.00", default=None
     )
@@ -117,7 +117,7 @@ class DecimalMinutes(xs.Binding, element="gml32:decimalMinutes"):
 class DefinitionProxyType(gml32.DefinitionType, type="gml32:DefinitionProxyType"):
     """The type `gml32:DefinitionProxyType`."""
 
-    definition_ref: gml32.DefinitionRef | None = xs.element("gml32:definitionRef", "gml32.DefinitionRef")
+    definition_ref: xs.Substitutable[gml32.DefinitionRef] = xs.element("gml32:definitionRef", "gml32.DefinitionRef")
 
 
 class DefinitionProxy(DefinitionProxyType, element="gml32:DefinitionProxy"):
@@ -128,7 +128,9 @@ class DegreesType(xs.Binding, type="gml32:DegreesType"):
     """The type `gml32:DegreesType`."""
 
     value: int | None = xs.text("nonNegativeInteger", max_inclusive="359")
-    direction: str | None = xs.attribute("direction", "token", enumeration=("N", "E", "S", "W", "+", "-"), default=None)
+    direction: xs.Literal["N", "E", "S", "W", "+", "-"] | None = xs.attribute(
+        "direction", "token", enumeration=("N", "E", "S", "W", "+", "-"), default=None
+    )
 
 
 class Degrees(DegreesType, element="gml32:degrees"):
@@ -148,7 +150,9 @@ class FeatureMembers(FeatureArrayPropertyType, element="gml32:featureMembers"):
 class GeocentricCRSPropertyType(xlink.SimpleLink, type="gml32:GeocentricCRSPropertyType"):
     """The type `gml32:GeocentricCRSPropertyType`."""
 
-    geocentric_crs: gml32.GeocentricCRS | None = xs.element("gml32:GeocentricCRS", "gml32.GeocentricCRS", default=None)
+    geocentric_crs: xs.Substitutable[gml32.GeocentricCRS] = xs.element(
+        "gml32:GeocentricCRS", "gml32.GeocentricCRS", default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -162,13 +166,13 @@ class GeocentricCRSType(
 ):
     """The type `gml32:GeocentricCRSType`."""
 
-    uses_cartesian_cs: gml32.UsesCartesianCS | None = xs.element(
+    uses_cartesian_cs: xs.Substitutable[gml32.UsesCartesianCS] = xs.element(
         "gml32:usesCartesianCS", "gml32.UsesCartesianCS", default=None
     )
-    uses_spherical_cs: gml32.UsesSphericalCS | None = xs.element(
+    uses_spherical_cs: xs.Substitutable[gml32.UsesSphericalCS] = xs.element(
         "gml32:usesSphericalCS", "gml32.UsesSphericalCS", default=None
     )
-    uses_geodetic_datum: gml32.UsesGeodeticDatum | None = xs.element(
+    uses_geodetic_datum: xs.Substitutable[gml32.UsesGeodeticDatum] = xs.element(
         "gml32:usesGeodeticDatum", "gml32.UsesGeodeticDatum"
     )
 
@@ -180,7 +184,9 @@ class GeocentricCRS(GeocentricCRSType, element="gml32:GeocentricCRS"):
 class GeographicCRSPropertyType(xlink.SimpleLink, type="gml32:GeographicCRSPropertyType"):
     """The type `gml32:GeographicCRSPropertyType`."""
 
-    geographic_crs: gml32.GeographicCRS | None = xs.element("gml32:GeographicCRS", "gml32.GeographicCRS", default=None)
+    geographic_crs: xs.Substitutable[gml32.GeographicCRS] = xs.element(
+        "gml32:GeographicCRS", "gml32.GeographicCRS", default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -196,10 +202,10 @@ class GeographicCRSRef(GeographicCRSPropertyType, element="gml32:geographicCRSRe
 class GeographicCRSType(gml32.AbstractCRSType, type="gml32:GeographicCRSType"):
     """The type `gml32:GeographicCRSType`."""
 
-    uses_ellipsoidal_cs: gml32.UsesEllipsoidalCS | None = xs.element(
+    uses_ellipsoidal_cs: xs.Substitutable[gml32.UsesEllipsoidalCS] = xs.element(
         "gml32:usesEllipsoidalCS", "gml32.UsesEllipsoidalCS"
     )
-    uses_geodetic_datum: gml32.UsesGeodeticDatum | None = xs.element(
+    uses_geodetic_datum: xs.Substitutable[gml32.UsesGeodeticDatum] = xs.element(
         "gml32:usesGeodeticDatum", "gml32.UsesGeodeticDatum"
     )
 
@@ -211,7 +217,9 @@ class GeographicCRS(GeographicCRSType, element="gml32:GeographicCRS"):
 class IndirectEntryType(xs.Binding, type="gml32:IndirectEntryType"):
     """The type `gml32:IndirectEntryType`."""
 
-    definition_proxy: gml32.DefinitionProxy | None = xs.element("gml32:DefinitionProxy", "gml32.DefinitionProxy")
+    definition_proxy: xs.Substitutable[gml32.DefinitionProxy] = xs.element(
+        "gml32:DefinitionProxy", "gml32.DefinitionProxy"
+    )
 
 
 class IndirectEntry(IndirectEntryType, element="gml32:indirectEntry"):
@@ -225,11 +233,11 @@ class LocationPropertyType(
 ):
     """The type `gml32:LocationPropertyType`."""
 
-    geometry: gml32.AnyGeometry | None = xs.choice("gml32.AnyGeometry", default=None)
-    location_key_word: gml32.LocationKeyWord | None = xs.element(
+    geometry: xs.Substitutable[gml32.AnyGeometry] = xs.choice("gml32.AnyGeometry", default=None)
+    location_key_word: xs.Substitutable[gml32.LocationKeyWord] = xs.element(
         "gml32:LocationKeyWord", "gml32.LocationKeyWord", default=None
     )
-    location_string: gml32.LocationString | None = xs.element(
+    location_string: xs.Substitutable[gml32.LocationString] = xs.element(
         "gml32:LocationString", "gml32.LocationString", default=None
     )
     null: str | None = xs.element("gml32:Null", "token", default=None)
@@ -254,7 +262,7 @@ class PriorityLocation(PriorityLocationPropertyType, element="gml32:priorityLoca
 class MetaDataPropertyType(xlink.SimpleLink, type="gml32:MetaDataPropertyType"):
     """The type `gml32:MetaDataPropertyType`."""
 
-    meta_data: gml32.AnyMetaData | None = xs.choice("gml32.AnyMetaData", default=None)
+    meta_data: xs.Substitutable[gml32.AnyMetaData] = xs.choice("gml32.AnyMetaData", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     about: str | None = xs.attribute("about", "anyURI", default=None)
@@ -280,20 +288,22 @@ class MovingObjectStatusType(
     position: gml32.GeometryPropertyType | None = xs.element(
         "gml32:position", "gml32.GeometryPropertyType", default=None
     )
-    pos: gml32.Pos | None = xs.element("gml32:pos", "gml32.Pos", default=None)
-    location_name: gml32.LocationName | None = xs.element("gml32:locationName", "gml32.LocationName", default=None)
-    location_reference: gml32.LocationReference | None = xs.element(
+    pos: xs.Substitutable[gml32.Pos] = xs.element("gml32:pos", "gml32.Pos", default=None)
+    location_name: xs.Substitutable[gml32.LocationName] = xs.element(
+        "gml32:locationName", "gml32.LocationName", default=None
+    )
+    location_reference: xs.Substitutable[gml32.LocationReference] = xs.element(
         "gml32:locationReference", "gml32.LocationReference", default=None
     )
-    location: gml32.AnyLocation | None = xs.choice("gml32.AnyLocation", default=None)
+    location: xs.Substitutable[gml32.AnyLocation] = xs.choice("gml32.AnyLocation", default=None)
     speed: gml32.MeasureType | None = xs.element("gml32:speed", "gml32.MeasureType", default=None)
     bearing: gml32.DirectionPropertyType | None = xs.element(
         "gml32:bearing", "gml32.DirectionPropertyType", default=None
     )
     acceleration: gml32.MeasureType | None = xs.element("gml32:acceleration", "gml32.MeasureType", default=None)
     elevation: gml32.MeasureType | None = xs.element("gml32:elevation", "gml32.MeasureType", default=None)
-    status: gml32.Status | None = xs.element("gml32:status", "gml32.Status", default=None)
-    status_reference: gml32.StatusReference | None = xs.element(
+    status: xs.Substitutable[gml32.Status] = xs.element("gml32:status", "gml32.Status", default=None)
+    status_reference: xs.Substitutable[gml32.StatusReference] = xs.element(
         "gml32:statusReference", "gml32.StatusReference", default=None
     )
 
@@ -311,7 +321,7 @@ class Null(xs.Binding, element="gml32:Null"):
 class ObliqueCartesianCSPropertyType(xlink.SimpleLink, type="gml32:ObliqueCartesianCSPropertyType"):
     """The type `gml32:ObliqueCartesianCSPropertyType`."""
 
-    oblique_cartesian_cs: gml32.ObliqueCartesianCS | None = xs.element(
+    oblique_cartesian_cs: xs.Substitutable[gml32.ObliqueCartesianCS] = xs.element(
         "gml32:ObliqueCartesianCS", "gml32.ObliqueCartesianCS", default=None
     )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
@@ -329,7 +339,7 @@ class UsesObliqueCartesianCS(ObliqueCartesianCSPropertyType, element="gml32:uses
 class OperationPropertyType(xlink.SimpleLink, type="gml32:OperationPropertyType"):
     """The type `gml32:OperationPropertyType`."""
 
-    operation: gml32.AnyOperation | None = xs.choice("gml32.AnyOperation", default=None)
+    operation: xs.Substitutable[gml32.AnyOperation] = xs.choice("gml32.AnyOperation", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -379,7 +389,7 @@ class Status(StringOrRefType, element="gml32:status"):
 class TemporalCSPropertyType(xlink.SimpleLink, type="gml32:TemporalCSPropertyType"):
     """The type `gml32:TemporalCSPropertyType`."""
 
-    temporal_cs: gml32.TemporalCS | None = xs.element("gml32:TemporalCS", "gml32.TemporalCS", default=None)
+    temporal_cs: xs.Substitutable[gml32.TemporalCS] = xs.element("gml32:TemporalCS", "gml32.TemporalCS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 

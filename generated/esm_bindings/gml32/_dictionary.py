@@ -13,11 +13,13 @@ class DefinitionBaseType(xs.Binding, type="gml32:DefinitionBaseType"):
     meta_data_property: list[gml32.MetaDataProperty] = xs.element(
         "gml32:metaDataProperty", "gml32.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    description: gml32.Description | None = xs.element("gml32:description", "gml32.Description", default=None)
-    description_reference: gml32.DescriptionReference | None = xs.element(
+    description: xs.Substitutable[gml32.Description] = xs.element(
+        "gml32:description", "gml32.Description", default=None
+    )
+    description_reference: xs.Substitutable[gml32.DescriptionReference] = xs.element(
         "gml32:descriptionReference", "gml32.DescriptionReference", default=None
     )
-    identifier: gml32.Identifier | None = xs.element("gml32:identifier", "gml32.Identifier")
+    identifier: xs.Substitutable[gml32.Identifier] = xs.element("gml32:identifier", "gml32.Identifier")
     name: list[gml32.Name] = xs.element("gml32:name", "gml32.Name", occurs=(1, None), default_factory=list)
     id: str | None = xs.attribute("gml32:id", "ID")
 
@@ -38,7 +40,7 @@ class DictionaryType(DefinitionType, type="gml32:DictionaryType"):
     entries: list[gml32.AnyDictionaryEntry | gml32.IndirectEntry] = xs.choice(
         "gml32.AnyDictionaryEntry gml32.IndirectEntry", occurs=(1, None), default_factory=list
     )
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -58,7 +60,7 @@ class IdentifiedObjectType(DefinitionType, type="gml32:IdentifiedObjectType"):
 class DictionaryEntryType(gml32.AbstractMemberType, xlink.SimpleLink, type="gml32:DictionaryEntryType"):
     """The type `gml32:DictionaryEntryType`."""
 
-    definition: gml32.AnyDefinition | None = xs.choice("gml32.AnyDefinition", default=None)
+    definition: xs.Substitutable[gml32.AnyDefinition] = xs.choice("gml32.AnyDefinition", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 

@@ -12,7 +12,10 @@ class DirectionDescriptionType(
 ):
     """The type `gml32:DirectionDescriptionType`."""
 
-    compass_point: str | None = xs.element(
+    compass_point: (
+        xs.Literal["N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW"]
+        | None
+    ) = xs.element(
         "gml32:compassPoint",
         "token",
         enumeration=(
@@ -53,7 +56,10 @@ class DirectionPropertyType(
     direction_description: gml32.DirectionDescriptionType | None = xs.element(
         "gml32:DirectionDescription", "gml32.DirectionDescriptionType", default=None
     )
-    compass_point: str | None = xs.element(
+    compass_point: (
+        xs.Literal["N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW"]
+        | None
+    ) = xs.element(
         "gml32:CompassPoint",
         "token",
         enumeration=(
@@ -94,6 +100,6 @@ class DirectionVectorType(
 ):
     """The type `gml32:DirectionVectorType`."""
 
-    vector: gml32.Vector | None = xs.element("gml32:vector", "gml32.Vector", default=None)
+    vector: xs.Substitutable[gml32.Vector] = xs.element("gml32:vector", "gml32.Vector", default=None)
     horizontal_angle: gml32.AngleType | None = xs.element("gml32:horizontalAngle", "gml32.AngleType", default=None)
     vertical_angle: gml32.AngleType | None = xs.element("gml32:verticalAngle", "gml32.AngleType", default=None)

@@ -10,8 +10,8 @@ from esm_bindings import gml32, xlink
 class AbstractTimeSliceType(gml32.AbstractGMLType, type="gml32:AbstractTimeSliceType"):
     """The abstract type `gml32:AbstractTimeSliceType`."""
 
-    valid_time: gml32.ValidTime | None = xs.element("gml32:validTime", "gml32.ValidTime")
-    data_source: gml32.DataSource | None = xs.element("gml32:dataSource", "gml32.DataSource", default=None)
+    valid_time: xs.Substitutable[gml32.ValidTime] = xs.element("gml32:validTime", "gml32.ValidTime")
+    data_source: xs.Substitutable[gml32.DataSource] = xs.element("gml32:dataSource", "gml32.DataSource", default=None)
 
 
 class DynamicFeatureMemberType(
@@ -33,10 +33,10 @@ class DynamicMembers(DynamicFeatureMemberType, element="gml32:dynamicMembers"):
 class DynamicFeatureType(gml32.AbstractFeatureType, type="gml32:DynamicFeatureType"):
     """The type `gml32:DynamicFeatureType`."""
 
-    valid_time: gml32.ValidTime | None = xs.element("gml32:validTime", "gml32.ValidTime", default=None)
-    history: gml32.AnyHistory | None = xs.choice("gml32.AnyHistory", default=None)
-    data_source: gml32.DataSource | None = xs.element("gml32:dataSource", "gml32.DataSource", default=None)
-    data_source_reference: gml32.DataSourceReference | None = xs.element(
+    valid_time: xs.Substitutable[gml32.ValidTime] = xs.element("gml32:validTime", "gml32.ValidTime", default=None)
+    history: xs.Substitutable[gml32.AnyHistory] = xs.choice("gml32.AnyHistory", default=None)
+    data_source: xs.Substitutable[gml32.DataSource] = xs.element("gml32:dataSource", "gml32.DataSource", default=None)
+    data_source_reference: xs.Substitutable[gml32.DataSourceReference] = xs.element(
         "gml32:dataSourceReference", "gml32.DataSourceReference", default=None
     )
 
@@ -48,7 +48,7 @@ class DynamicFeature(DynamicFeatureType, element="gml32:DynamicFeature"):
 class DynamicFeatureCollectionType(DynamicFeatureType, type="gml32:DynamicFeatureCollectionType"):
     """The type `gml32:DynamicFeatureCollectionType`."""
 
-    dynamic_members: gml32.DynamicMembers | None = xs.element("gml32:dynamicMembers", "gml32.DynamicMembers")
+    dynamic_members: xs.Substitutable[gml32.DynamicMembers] = xs.element("gml32:dynamicMembers", "gml32.DynamicMembers")
 
 
 class DynamicFeatureCollection(DynamicFeatureCollectionType, element="gml32:DynamicFeatureCollection"):

@@ -16,14 +16,14 @@ class AbstractFeatureMemberType(xs.Binding, type="gml32:AbstractFeatureMemberTyp
 class AbstractFeatureType(gml32.AbstractGMLType, type="gml32:AbstractFeatureType"):
     """The abstract type `gml32:AbstractFeatureType`."""
 
-    bounded_by: gml32.BoundedBy | None = xs.element("gml32:boundedBy", "gml32.BoundedBy", default=None)
-    location: gml32.AnyLocation | None = xs.choice("gml32.AnyLocation", default=None)
+    bounded_by: xs.Substitutable[gml32.BoundedBy] = xs.element("gml32:boundedBy", "gml32.BoundedBy", default=None)
+    location: xs.Substitutable[gml32.AnyLocation] = xs.choice("gml32.AnyLocation", default=None)
 
 
 class BoundingShapeType(xs.Binding, type="gml32:BoundingShapeType", rules=("(envelope | null)",)):
     """The type `gml32:BoundingShapeType`."""
 
-    envelope: gml32.AnyEnvelope | None = xs.choice("gml32.AnyEnvelope", default=None)
+    envelope: xs.Substitutable[gml32.AnyEnvelope] = xs.choice("gml32.AnyEnvelope", default=None)
     null: str | None = xs.element("gml32:Null", "token", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
 
@@ -47,7 +47,7 @@ class EnvelopeWithTimePeriod(EnvelopeWithTimePeriodType, element="gml32:Envelope
 class FeaturePropertyType(xlink.SimpleLink, type="gml32:FeaturePropertyType"):
     """The type `gml32:FeaturePropertyType`."""
 
-    feature: gml32.AnyFeature | None = xs.choice("gml32.AnyFeature", default=None)
+    feature: xs.Substitutable[gml32.AnyFeature] = xs.choice("gml32.AnyFeature", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)

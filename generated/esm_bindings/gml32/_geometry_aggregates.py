@@ -10,7 +10,7 @@ from esm_bindings import gml32, xlink
 class AbstractGeometricAggregateType(gml32.AbstractGeometryType, type="gml32:AbstractGeometricAggregateType"):
     """The abstract type `gml32:AbstractGeometricAggregateType`."""
 
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -21,7 +21,9 @@ class MultiCurveType(AbstractGeometricAggregateType, type="gml32:MultiCurveType"
     curve_member: list[gml32.CurveMember] = xs.element(
         "gml32:curveMember", "gml32.CurveMember", occurs=(1, None), default_factory=list
     )
-    curve_members: gml32.CurveMembers | None = xs.element("gml32:curveMembers", "gml32.CurveMembers", default=None)
+    curve_members: xs.Substitutable[gml32.CurveMembers] = xs.element(
+        "gml32:curveMembers", "gml32.CurveMembers", default=None
+    )
 
 
 class MultiCurve(MultiCurveType, element="gml32:MultiCurve"):
@@ -34,7 +36,7 @@ class MultiGeometryType(AbstractGeometricAggregateType, type="gml32:MultiGeometr
     geometry_member: list[gml32.GeometryMember] = xs.element(
         "gml32:geometryMember", "gml32.GeometryMember", occurs=(1, None), default_factory=list
     )
-    geometry_members: gml32.GeometryMembers | None = xs.element(
+    geometry_members: xs.Substitutable[gml32.GeometryMembers] = xs.element(
         "gml32:geometryMembers", "gml32.GeometryMembers", default=None
     )
 
@@ -49,7 +51,9 @@ class MultiPointType(AbstractGeometricAggregateType, type="gml32:MultiPointType"
     point_member: list[gml32.PointMember] = xs.element(
         "gml32:pointMember", "gml32.PointMember", occurs=(1, None), default_factory=list
     )
-    point_members: gml32.PointMembers | None = xs.element("gml32:pointMembers", "gml32.PointMembers", default=None)
+    point_members: xs.Substitutable[gml32.PointMembers] = xs.element(
+        "gml32:pointMembers", "gml32.PointMembers", default=None
+    )
 
 
 class MultiPoint(MultiPointType, element="gml32:MultiPoint"):
@@ -62,7 +66,9 @@ class MultiSolidType(AbstractGeometricAggregateType, type="gml32:MultiSolidType"
     solid_member: list[gml32.SolidMember] = xs.element(
         "gml32:solidMember", "gml32.SolidMember", occurs=(1, None), default_factory=list
     )
-    solid_members: gml32.SolidMembers | None = xs.element("gml32:solidMembers", "gml32.SolidMembers", default=None)
+    solid_members: xs.Substitutable[gml32.SolidMembers] = xs.element(
+        "gml32:solidMembers", "gml32.SolidMembers", default=None
+    )
 
 
 class MultiSolid(MultiSolidType, element="gml32:MultiSolid"):
@@ -75,7 +81,7 @@ class MultiSurfaceType(AbstractGeometricAggregateType, type="gml32:MultiSurfaceT
     surface_member: list[gml32.SurfaceMember] = xs.element(
         "gml32:surfaceMember", "gml32.SurfaceMember", occurs=(1, None), default_factory=list
     )
-    surface_members: gml32.SurfaceMembers | None = xs.element(
+    surface_members: xs.Substitutable[gml32.SurfaceMembers] = xs.element(
         "gml32:surfaceMembers", "gml32.SurfaceMembers", default=None
     )
 
@@ -87,7 +93,7 @@ class MultiSurface(MultiSurfaceType, element="gml32:MultiSurface"):
 class MultiCurvePropertyType(xlink.SimpleLink, type="gml32:MultiCurvePropertyType"):
     """The type `gml32:MultiCurvePropertyType`."""
 
-    multi_curve: gml32.MultiCurve | None = xs.element("gml32:MultiCurve", "gml32.MultiCurve", default=None)
+    multi_curve: xs.Substitutable[gml32.MultiCurve] = xs.element("gml32:MultiCurve", "gml32.MultiCurve", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -108,7 +114,9 @@ class MultiEdgeOf(MultiCurvePropertyType, element="gml32:multiEdgeOf"):
 class MultiGeometryPropertyType(xlink.SimpleLink, type="gml32:MultiGeometryPropertyType"):
     """The type `gml32:MultiGeometryPropertyType`."""
 
-    geometric_aggregate: gml32.AnyGeometricAggregate | None = xs.choice("gml32.AnyGeometricAggregate", default=None)
+    geometric_aggregate: xs.Substitutable[gml32.AnyGeometricAggregate] = xs.choice(
+        "gml32.AnyGeometricAggregate", default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -121,7 +129,7 @@ class MultiGeometryProperty(MultiGeometryPropertyType, element="gml32:multiGeome
 class MultiPointPropertyType(xlink.SimpleLink, type="gml32:MultiPointPropertyType"):
     """The type `gml32:MultiPointPropertyType`."""
 
-    multi_point: gml32.MultiPoint | None = xs.element("gml32:MultiPoint", "gml32.MultiPoint", default=None)
+    multi_point: xs.Substitutable[gml32.MultiPoint] = xs.element("gml32:MultiPoint", "gml32.MultiPoint", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -146,7 +154,7 @@ class MultiPosition(MultiPointPropertyType, element="gml32:multiPosition"):
 class MultiSolidPropertyType(xlink.SimpleLink, type="gml32:MultiSolidPropertyType"):
     """The type `gml32:MultiSolidPropertyType`."""
 
-    multi_solid: gml32.MultiSolid | None = xs.element("gml32:MultiSolid", "gml32.MultiSolid", default=None)
+    multi_solid: xs.Substitutable[gml32.MultiSolid] = xs.element("gml32:MultiSolid", "gml32.MultiSolid", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -159,7 +167,9 @@ class MultiSolidProperty(MultiSolidPropertyType, element="gml32:multiSolidProper
 class MultiSurfacePropertyType(xlink.SimpleLink, type="gml32:MultiSurfacePropertyType"):
     """The type `gml32:MultiSurfacePropertyType`."""
 
-    multi_surface: gml32.MultiSurface | None = xs.element("gml32:MultiSurface", "gml32.MultiSurface", default=None)
+    multi_surface: xs.Substitutable[gml32.MultiSurface] = xs.element(
+        "gml32:MultiSurface", "gml32.MultiSurface", default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)

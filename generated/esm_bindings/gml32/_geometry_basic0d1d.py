@@ -34,8 +34,10 @@ class LineStringType(AbstractCurveType, type="gml32:LineStringType", rules=("(po
     points: list[gml32.Pos | gml32.PointProperty | gml32.PointRep] = xs.choice(
         "gml32.Pos gml32.PointProperty gml32.PointRep", occurs=(2, None), default_factory=list
     )
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
 
 
 class LineString(LineStringType, element="gml32:LineString"):
@@ -53,8 +55,10 @@ class AbstractSurfaceType(AbstractGeometricPrimitiveType, type="gml32:AbstractSu
 class PointType(AbstractGeometricPrimitiveType, type="gml32:PointType", rules=("(pos | coordinates)",)):
     """The type `gml32:PointType`."""
 
-    pos: gml32.Pos | None = xs.element("gml32:pos", "gml32.Pos", default=None)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
+    pos: xs.Substitutable[gml32.Pos] = xs.element("gml32:pos", "gml32.Pos", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
 
 
 class Point(PointType, element="gml32:Point"):
@@ -79,7 +83,7 @@ class CurveMembers(CurveArrayPropertyType, element="gml32:curveMembers"):
 class CurvePropertyType(xlink.SimpleLink, type="gml32:CurvePropertyType"):
     """The type `gml32:CurvePropertyType`."""
 
-    curve: gml32.AnyCurve | None = xs.choice("gml32.AnyCurve", default=None)
+    curve: xs.Substitutable[gml32.AnyCurve] = xs.choice("gml32.AnyCurve", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -152,7 +156,9 @@ class EnvelopeType(xs.Binding, type="gml32:EnvelopeType", rules=("((lower_corner
         "gml32:upperCorner", "gml32.DirectPositionType", default=None
     )
     pos: list[gml32.Pos] = xs.element("gml32:pos", "gml32.Pos", occurs=(2, 2), default_factory=list)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
     srs_name: str | None = xs.attribute("srsName", "anyURI", default=None)
     srs_dimension: int | None = xs.attribute("srsDimension", "positiveInteger", default=None)
     axis_labels: list[str] | None = xs.attribute("axisLabels", "NCName", tokens=True, default=None)
@@ -166,7 +172,9 @@ class Envelope(EnvelopeType, element="gml32:Envelope"):
 class GeometricPrimitivePropertyType(xlink.SimpleLink, type="gml32:GeometricPrimitivePropertyType"):
     """The type `gml32:GeometricPrimitivePropertyType`."""
 
-    geometric_primitive: gml32.AnyGeometricPrimitive | None = xs.choice("gml32.AnyGeometricPrimitive", default=None)
+    geometric_primitive: xs.Substitutable[gml32.AnyGeometricPrimitive] = xs.choice(
+        "gml32.AnyGeometricPrimitive", default=None
+    )
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
@@ -186,7 +194,7 @@ class GeometryMembers(GeometryArrayPropertyType, element="gml32:geometryMembers"
 class GeometryPropertyType(xlink.SimpleLink, type="gml32:GeometryPropertyType"):
     """The type `gml32:GeometryPropertyType`."""
 
-    geometry: gml32.AnyGeometry | None = xs.choice("gml32.AnyGeometry", default=None)
+    geometry: xs.Substitutable[gml32.AnyGeometry] = xs.choice("gml32.AnyGeometry", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -214,7 +222,7 @@ class PointMembers(PointArrayPropertyType, element="gml32:pointMembers"):
 class PointPropertyType(xlink.SimpleLink, type="gml32:PointPropertyType"):
     """The type `gml32:PointPropertyType`."""
 
-    point: gml32.Point | None = xs.element("gml32:Point", "gml32.Point", default=None)
+    point: xs.Substitutable[gml32.Point] = xs.element("gml32:Point", "gml32.Point", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)

@@ -10,7 +10,7 @@ from esm_bindings import gml32, xlink
 class AbstractRingPropertyType(xs.Binding, type="gml32:AbstractRingPropertyType"):
     """The type `gml32:AbstractRingPropertyType`."""
 
-    ring: gml32.AnyRing | None = xs.choice("gml32.AnyRing")
+    ring: xs.Substitutable[gml32.AnyRing] = xs.choice("gml32.AnyRing")
 
 
 class Exterior(AbstractRingPropertyType, element="gml32:exterior"):
@@ -24,7 +24,7 @@ class Interior(AbstractRingPropertyType, element="gml32:interior"):
 class LinearRingPropertyType(xs.Binding, type="gml32:LinearRingPropertyType"):
     """The type `gml32:LinearRingPropertyType`."""
 
-    linear_ring: gml32.LinearRing | None = xs.element("gml32:LinearRing", "gml32.LinearRing")
+    linear_ring: xs.Substitutable[gml32.LinearRing] = xs.element("gml32:LinearRing", "gml32.LinearRing")
 
 
 class LinearRingType(gml32.AbstractRingType, type="gml32:LinearRingType", rules=("(points | pos_list | coordinates)",)):
@@ -33,8 +33,10 @@ class LinearRingType(gml32.AbstractRingType, type="gml32:LinearRingType", rules=
     points: list[gml32.Pos | gml32.PointProperty | gml32.PointRep] = xs.choice(
         "gml32.Pos gml32.PointProperty gml32.PointRep", occurs=(4, None), default_factory=list
     )
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
 
 
 class LinearRing(LinearRingType, element="gml32:LinearRing"):
@@ -44,7 +46,7 @@ class LinearRing(LinearRingType, element="gml32:LinearRing"):
 class PolygonType(gml32.AbstractSurfaceType, type="gml32:PolygonType"):
     """The type `gml32:PolygonType`."""
 
-    exterior: gml32.Exterior | None = xs.element("gml32:exterior", "gml32.Exterior", default=None)
+    exterior: xs.Substitutable[gml32.Exterior] = xs.element("gml32:exterior", "gml32.Exterior", default=None)
     interior: list[gml32.Interior] = xs.element(
         "gml32:interior", "gml32.Interior", occurs=(1, None), default_factory=list
     )
@@ -72,7 +74,7 @@ class SurfaceMembers(SurfaceArrayPropertyType, element="gml32:surfaceMembers"):
 class SurfacePropertyType(xlink.SimpleLink, type="gml32:SurfacePropertyType"):
     """The type `gml32:SurfacePropertyType`."""
 
-    surface: gml32.AnySurface | None = xs.choice("gml32.AnySurface", default=None)
+    surface: xs.Substitutable[gml32.AnySurface] = xs.choice("gml32.AnySurface", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)

@@ -11,7 +11,7 @@ class CompositeCurveType(gml32.AbstractCurveType, type="gml32:CompositeCurveType
     """The type `gml32:CompositeCurveType`."""
 
     curve_member: list[gml32.CurveMember] = xs.element("gml32:curveMember", "gml32.CurveMember", occurs=(1, None))
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -24,7 +24,7 @@ class CompositeSolidType(gml32.AbstractSolidType, type="gml32:CompositeSolidType
     """The type `gml32:CompositeSolidType`."""
 
     solid_member: list[gml32.SolidMember] = xs.element("gml32:solidMember", "gml32.SolidMember", occurs=(1, None))
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -39,7 +39,7 @@ class CompositeSurfaceType(gml32.AbstractSurfaceType, type="gml32:CompositeSurfa
     surface_member: list[gml32.SurfaceMember] = xs.element(
         "gml32:surfaceMember", "gml32.SurfaceMember", occurs=(1, None)
     )
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -55,16 +55,16 @@ class GeometricComplexPropertyType(
 ):
     """The type `gml32:GeometricComplexPropertyType`."""
 
-    geometric_complex: gml32.GeometricComplex | None = xs.element(
+    geometric_complex: xs.Substitutable[gml32.GeometricComplex] = xs.element(
         "gml32:GeometricComplex", "gml32.GeometricComplex", default=None
     )
-    composite_curve: gml32.CompositeCurve | None = xs.element(
+    composite_curve: xs.Substitutable[gml32.CompositeCurve] = xs.element(
         "gml32:CompositeCurve", "gml32.CompositeCurve", default=None
     )
-    composite_surface: gml32.CompositeSurface | None = xs.element(
+    composite_surface: xs.Substitutable[gml32.CompositeSurface] = xs.element(
         "gml32:CompositeSurface", "gml32.CompositeSurface", default=None
     )
-    composite_solid: gml32.CompositeSolid | None = xs.element(
+    composite_solid: xs.Substitutable[gml32.CompositeSolid] = xs.element(
         "gml32:CompositeSolid", "gml32.CompositeSolid", default=None
     )
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -78,7 +78,7 @@ class GeometricComplexType(gml32.AbstractGeometryType, type="gml32:GeometricComp
     element: list[gml32.GeometricPrimitivePropertyType] = xs.element(
         "gml32:element", "gml32.GeometricPrimitivePropertyType", occurs=(1, None)
     )
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 

@@ -23,11 +23,28 @@ class ArcByBulgeType(
     points: list[gml32.Pos | gml32.PointProperty | gml32.PointRep] = xs.choice(
         "gml32.Pos gml32.PointProperty gml32.PointRep", occurs=(2, 2), default_factory=list
     )
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
     bulge: float | None = xs.element("gml32:bulge", "double")
     normal: gml32.VectorType | None = xs.element("gml32:normal", "gml32.VectorType")
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -59,15 +76,34 @@ class ArcByCenterPointType(
 ):
     """The type `gml32:ArcByCenterPointType`."""
 
-    pos: gml32.Pos | None = xs.element("gml32:pos", "gml32.Pos", default=None)
-    point_property: gml32.PointProperty | None = xs.element("gml32:pointProperty", "gml32.PointProperty", default=None)
-    point_rep: gml32.PointRep | None = xs.element("gml32:pointRep", "gml32.PointRep", default=None)
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
+    pos: xs.Substitutable[gml32.Pos] = xs.element("gml32:pos", "gml32.Pos", default=None)
+    point_property: xs.Substitutable[gml32.PointProperty] = xs.element(
+        "gml32:pointProperty", "gml32.PointProperty", default=None
+    )
+    point_rep: xs.Substitutable[gml32.PointRep] = xs.element("gml32:pointRep", "gml32.PointRep", default=None)
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
     radius: gml32.LengthType | None = xs.element("gml32:radius", "gml32.LengthType")
     start_angle: gml32.AngleType | None = xs.element("gml32:startAngle", "gml32.AngleType", default=None)
     end_angle: gml32.AngleType | None = xs.element("gml32:endAngle", "gml32.AngleType", default=None)
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -100,11 +136,28 @@ class ArcStringByBulgeType(
     points: list[gml32.Pos | gml32.PointProperty | gml32.PointRep] = xs.choice(
         "gml32.Pos gml32.PointProperty gml32.PointRep", occurs=(2, None), default_factory=list
     )
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
     bulge: list[float] = xs.element("gml32:bulge", "double", occurs=(1, None))
     normal: list[gml32.VectorType] = xs.element("gml32:normal", "gml32.VectorType", occurs=(1, None))
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -135,9 +188,26 @@ class ArcStringType(AbstractCurveSegmentType, type="gml32:ArcStringType", rules=
     points: list[gml32.Pos | gml32.PointProperty | gml32.PointRep] = xs.choice(
         "gml32.Pos gml32.PointProperty gml32.PointRep", occurs=(3, None), default_factory=list
     )
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
-    interpolation: str | None = xs.attribute(
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -168,9 +238,26 @@ class ArcType(AbstractCurveSegmentType, type="gml32:ArcType", rules=("(points | 
     points: list[gml32.Pos | gml32.PointProperty | gml32.PointRep] = xs.choice(
         "gml32.Pos gml32.PointProperty gml32.PointRep", occurs=(3, 3), default_factory=list
     )
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
-    interpolation: str | None = xs.attribute(
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -209,11 +296,28 @@ class BSplineType(AbstractCurveSegmentType, type="gml32:BSplineType", rules=("(p
     points: list[gml32.Pos | gml32.PointProperty | gml32.PointRep] = xs.choice(
         "gml32.Pos gml32.PointProperty gml32.PointRep", occurs=(1, None), default_factory=list
     )
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
     degree: int | None = xs.element("gml32:degree", "nonNegativeInteger")
     knot: list[gml32.KnotPropertyType] = xs.element("gml32:knot", "gml32.KnotPropertyType", occurs=(2, None))
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -232,7 +336,7 @@ class BSplineType(AbstractCurveSegmentType, type="gml32:BSplineType", rules=("(p
         default=None,
     )
     is_polynomial: bool | None = xs.attribute("isPolynomial", "boolean", default=None)
-    knot_type: str | None = xs.attribute(
+    knot_type: xs.Literal["uniform", "quasiUniform", "piecewiseBezier"] | None = xs.attribute(
         "knotType", "token", enumeration=("uniform", "quasiUniform", "piecewiseBezier"), default=None
     )
 
@@ -247,11 +351,28 @@ class BezierType(AbstractCurveSegmentType, type="gml32:BezierType", rules=("(poi
     points: list[gml32.Pos | gml32.PointProperty | gml32.PointRep] = xs.choice(
         "gml32.Pos gml32.PointProperty gml32.PointRep", occurs=(1, None), default_factory=list
     )
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
     degree: int | None = xs.element("gml32:degree", "nonNegativeInteger")
     knot: list[gml32.KnotPropertyType] = xs.element("gml32:knot", "gml32.KnotPropertyType", occurs=(2, 2))
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -283,13 +404,32 @@ class CircleByCenterPointType(
 ):
     """The type `gml32:CircleByCenterPointType`."""
 
-    pos: gml32.Pos | None = xs.element("gml32:pos", "gml32.Pos", default=None)
-    point_property: gml32.PointProperty | None = xs.element("gml32:pointProperty", "gml32.PointProperty", default=None)
-    point_rep: gml32.PointRep | None = xs.element("gml32:pointRep", "gml32.PointRep", default=None)
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
+    pos: xs.Substitutable[gml32.Pos] = xs.element("gml32:pos", "gml32.Pos", default=None)
+    point_property: xs.Substitutable[gml32.PointProperty] = xs.element(
+        "gml32:pointProperty", "gml32.PointProperty", default=None
+    )
+    point_rep: xs.Substitutable[gml32.PointRep] = xs.element("gml32:pointRep", "gml32.PointRep", default=None)
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
     radius: gml32.LengthType | None = xs.element("gml32:radius", "gml32.LengthType")
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -321,7 +461,22 @@ class ClothoidType(AbstractCurveSegmentType, type="gml32:ClothoidType"):
     scale_factor: xs.Decimal | None = xs.element("gml32:scaleFactor", "decimal")
     start_parameter: float | None = xs.element("gml32:startParameter", "double")
     end_parameter: float | None = xs.element("gml32:endParameter", "double")
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -353,11 +508,28 @@ class CubicSplineType(
     points: list[gml32.Pos | gml32.PointProperty | gml32.PointRep] = xs.choice(
         "gml32.Pos gml32.PointProperty gml32.PointRep", occurs=(2, None), default_factory=list
     )
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
     vector_at_start: gml32.VectorType | None = xs.element("gml32:vectorAtStart", "gml32.VectorType")
     vector_at_end: gml32.VectorType | None = xs.element("gml32:vectorAtEnd", "gml32.VectorType")
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -385,11 +557,26 @@ class CubicSpline(CubicSplineType, element="gml32:CubicSpline"):
 class GeodesicStringType(AbstractCurveSegmentType, type="gml32:GeodesicStringType", rules=("(pos_list | points)",)):
     """The type `gml32:GeodesicStringType`."""
 
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
     points: list[gml32.Pos | gml32.PointProperty] = xs.choice(
         "gml32.Pos gml32.PointProperty", occurs=(2, None), default_factory=list
     )
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -429,9 +616,26 @@ class LineStringSegmentType(
     points: list[gml32.Pos | gml32.PointProperty | gml32.PointRep] = xs.choice(
         "gml32.Pos gml32.PointProperty gml32.PointRep", occurs=(2, None), default_factory=list
     )
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
-    coordinates: gml32.Coordinates | None = xs.element("gml32:coordinates", "gml32.Coordinates", default=None)
-    interpolation: str | None = xs.attribute(
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
+    coordinates: xs.Substitutable[gml32.Coordinates] = xs.element(
+        "gml32:coordinates", "gml32.Coordinates", default=None
+    )
+    interpolation: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -478,7 +682,7 @@ class AbstractGriddedSurfaceRows(xs.Binding, element="gml32:rows", local=True):
 class AbstractGriddedSurfaceRowsRow(xs.Binding, element="gml32:Row", local=True, rules=("(pos_list | points)",)):
     """The element `gml32:Row`, as declared in `AbstractGriddedSurfaceRows`."""
 
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
     points: list[gml32.Pos | gml32.PointProperty] = xs.choice(
         "gml32.Pos gml32.PointProperty", occurs=(1, None), default_factory=list
     )
@@ -491,7 +695,7 @@ class AbstractSurfacePatchType(xs.Binding, type="gml32:AbstractSurfacePatchType"
 class AbstractParametricCurveSurfaceType(AbstractSurfacePatchType, type="gml32:AbstractParametricCurveSurfaceType"):
     """The abstract type `gml32:AbstractParametricCurveSurfaceType`."""
 
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -507,7 +711,22 @@ class AbstractGriddedSurfaceType(AbstractParametricCurveSurfaceType, type="gml32
 class ConeType(AbstractGriddedSurfaceType, type="gml32:ConeType"):
     """The type `gml32:ConeType`."""
 
-    horizontal_curve_type: str | None = xs.attribute(
+    horizontal_curve_type: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "horizontalCurveType",
         "token",
         enumeration=(
@@ -525,7 +744,22 @@ class ConeType(AbstractGriddedSurfaceType, type="gml32:ConeType"):
         ),
         default=None,
     )
-    vertical_curve_type: str | None = xs.attribute(
+    vertical_curve_type: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "verticalCurveType",
         "token",
         enumeration=(
@@ -552,7 +786,22 @@ class Cone(ConeType, element="gml32:Cone"):
 class CylinderType(AbstractGriddedSurfaceType, type="gml32:CylinderType"):
     """The type `gml32:CylinderType`."""
 
-    horizontal_curve_type: str | None = xs.attribute(
+    horizontal_curve_type: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "horizontalCurveType",
         "token",
         enumeration=(
@@ -570,7 +819,22 @@ class CylinderType(AbstractGriddedSurfaceType, type="gml32:CylinderType"):
         ),
         default=None,
     )
-    vertical_curve_type: str | None = xs.attribute(
+    vertical_curve_type: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "verticalCurveType",
         "token",
         enumeration=(
@@ -597,7 +861,22 @@ class Cylinder(CylinderType, element="gml32:Cylinder"):
 class SphereType(AbstractGriddedSurfaceType, type="gml32:SphereType"):
     """The type `gml32:SphereType`."""
 
-    horizontal_curve_type: str | None = xs.attribute(
+    horizontal_curve_type: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "horizontalCurveType",
         "token",
         enumeration=(
@@ -615,7 +894,22 @@ class SphereType(AbstractGriddedSurfaceType, type="gml32:SphereType"):
         ),
         default=None,
     )
-    vertical_curve_type: str | None = xs.attribute(
+    vertical_curve_type: (
+        xs.Literal[
+            "linear",
+            "geodesic",
+            "circularArc3Points",
+            "circularArc2PointWithBulge",
+            "circularArcCenterPointWithRadius",
+            "elliptical",
+            "clothoid",
+            "conic",
+            "polynomialSpline",
+            "cubicSpline",
+            "rationalSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "verticalCurveType",
         "token",
         enumeration=(
@@ -642,11 +936,25 @@ class Sphere(SphereType, element="gml32:Sphere"):
 class PolygonPatchType(AbstractSurfacePatchType, type="gml32:PolygonPatchType"):
     """The type `gml32:PolygonPatchType`."""
 
-    exterior: gml32.Exterior | None = xs.element("gml32:exterior", "gml32.Exterior", default=None)
+    exterior: xs.Substitutable[gml32.Exterior] = xs.element("gml32:exterior", "gml32.Exterior", default=None)
     interior: list[gml32.Interior] = xs.element(
         "gml32:interior", "gml32.Interior", occurs=(1, None), default_factory=list
     )
-    interpolation: str | None = xs.attribute(
+    interpolation: (
+        xs.Literal[
+            "none",
+            "planar",
+            "spherical",
+            "elliptical",
+            "conic",
+            "tin",
+            "parametricCurve",
+            "polynomialSpline",
+            "rationalSpline",
+            "triangulatedSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -672,8 +980,22 @@ class PolygonPatch(PolygonPatchType, element="gml32:PolygonPatch"):
 class RectangleType(AbstractSurfacePatchType, type="gml32:RectangleType"):
     """The type `gml32:RectangleType`."""
 
-    exterior: gml32.Exterior | None = xs.element("gml32:exterior", "gml32.Exterior")
-    interpolation: str | None = xs.attribute(
+    exterior: xs.Substitutable[gml32.Exterior] = xs.element("gml32:exterior", "gml32.Exterior")
+    interpolation: (
+        xs.Literal[
+            "none",
+            "planar",
+            "spherical",
+            "elliptical",
+            "conic",
+            "tin",
+            "parametricCurve",
+            "polynomialSpline",
+            "rationalSpline",
+            "triangulatedSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -699,8 +1021,22 @@ class Rectangle(RectangleType, element="gml32:Rectangle"):
 class TriangleType(AbstractSurfacePatchType, type="gml32:TriangleType"):
     """The type `gml32:TriangleType`."""
 
-    exterior: gml32.Exterior | None = xs.element("gml32:exterior", "gml32.Exterior")
-    interpolation: str | None = xs.attribute(
+    exterior: xs.Substitutable[gml32.Exterior] = xs.element("gml32:exterior", "gml32.Exterior")
+    interpolation: (
+        xs.Literal[
+            "none",
+            "planar",
+            "spherical",
+            "elliptical",
+            "conic",
+            "tin",
+            "parametricCurve",
+            "polynomialSpline",
+            "rationalSpline",
+            "triangulatedSpline",
+        ]
+        | None
+    ) = xs.attribute(
         "interpolation",
         "token",
         enumeration=(
@@ -739,7 +1075,9 @@ class AffinePlacement(AffinePlacementType, element="gml32:AffinePlacement"):
 class ClothoidRefLocation(xs.Binding, element="gml32:refLocation", local=True):
     """The element `gml32:refLocation`, as declared in `ClothoidType`."""
 
-    affine_placement: gml32.AffinePlacement | None = xs.element("gml32:AffinePlacement", "gml32.AffinePlacement")
+    affine_placement: xs.Substitutable[gml32.AffinePlacement] = xs.element(
+        "gml32:AffinePlacement", "gml32.AffinePlacement"
+    )
 
 
 class CurveSegmentArrayPropertyType(xs.Binding, type="gml32:CurveSegmentArrayPropertyType"):
@@ -757,7 +1095,7 @@ class Segments(CurveSegmentArrayPropertyType, element="gml32:segments"):
 class CurveType(gml32.AbstractCurveType, type="gml32:CurveType"):
     """The type `gml32:CurveType`."""
 
-    segments: gml32.Segments | None = xs.element("gml32:segments", "gml32.Segments")
+    segments: xs.Substitutable[gml32.Segments] = xs.element("gml32:segments", "gml32.Segments")
 
 
 class Curve(CurveType, element="gml32:Curve"):
@@ -789,8 +1127,10 @@ class LineStringSegmentArrayPropertyType(xs.Binding, type="gml32:LineStringSegme
 class OrientableCurveType(gml32.AbstractCurveType, type="gml32:OrientableCurveType"):
     """The type `gml32:OrientableCurveType`."""
 
-    base_curve: gml32.BaseCurve | None = xs.element("gml32:baseCurve", "gml32.BaseCurve")
-    orientation: str | None = xs.attribute("orientation", "token", enumeration=("-", "+"), default=None)
+    base_curve: xs.Substitutable[gml32.BaseCurve] = xs.element("gml32:baseCurve", "gml32.BaseCurve")
+    orientation: xs.Literal["-", "+"] | None = xs.attribute(
+        "orientation", "token", enumeration=("-", "+"), default=None
+    )
 
 
 class OrientableCurve(OrientableCurveType, element="gml32:OrientableCurve"):
@@ -800,8 +1140,10 @@ class OrientableCurve(OrientableCurveType, element="gml32:OrientableCurve"):
 class OrientableSurfaceType(gml32.AbstractSurfaceType, type="gml32:OrientableSurfaceType"):
     """The type `gml32:OrientableSurfaceType`."""
 
-    base_surface: gml32.BaseSurface | None = xs.element("gml32:baseSurface", "gml32.BaseSurface")
-    orientation: str | None = xs.attribute("orientation", "token", enumeration=("-", "+"), default=None)
+    base_surface: xs.Substitutable[gml32.BaseSurface] = xs.element("gml32:baseSurface", "gml32.BaseSurface")
+    orientation: xs.Literal["-", "+"] | None = xs.attribute(
+        "orientation", "token", enumeration=("-", "+"), default=None
+    )
 
 
 class OrientableSurface(OrientableSurfaceType, element="gml32:OrientableSurface"):
@@ -811,14 +1153,14 @@ class OrientableSurface(OrientableSurfaceType, element="gml32:OrientableSurface"
 class RingPropertyType(xs.Binding, type="gml32:RingPropertyType"):
     """The type `gml32:RingPropertyType`."""
 
-    ring: gml32.Ring | None = xs.element("gml32:Ring", "gml32.Ring")
+    ring: xs.Substitutable[gml32.Ring] = xs.element("gml32:Ring", "gml32.Ring")
 
 
 class RingType(gml32.AbstractRingType, type="gml32:RingType"):
     """The type `gml32:RingType`."""
 
     curve_member: list[gml32.CurveMember] = xs.element("gml32:curveMember", "gml32.CurveMember", occurs=(1, None))
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -830,7 +1172,7 @@ class Ring(RingType, element="gml32:Ring"):
 class ShellPropertyType(xs.Binding, type="gml32:ShellPropertyType"):
     """The type `gml32:ShellPropertyType`."""
 
-    shell: gml32.Shell | None = xs.element("gml32:Shell", "gml32.Shell")
+    shell: xs.Substitutable[gml32.Shell] = xs.element("gml32:Shell", "gml32.Shell")
 
 
 class ShellType(gml32.AbstractSurfaceType, type="gml32:ShellType"):
@@ -839,7 +1181,7 @@ class ShellType(gml32.AbstractSurfaceType, type="gml32:ShellType"):
     surface_member: list[gml32.SurfaceMember] = xs.element(
         "gml32:surfaceMember", "gml32.SurfaceMember", occurs=(1, None)
     )
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -866,7 +1208,7 @@ class SolidMembers(SolidArrayPropertyType, element="gml32:solidMembers"):
 class SolidPropertyType(xlink.SimpleLink, type="gml32:SolidPropertyType"):
     """The type `gml32:SolidPropertyType`."""
 
-    solid: gml32.AnySolid | None = xs.choice("gml32.AnySolid", default=None)
+    solid: xs.Substitutable[gml32.AnySolid] = xs.choice("gml32.AnySolid", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -916,7 +1258,7 @@ class TrianglePatches(SurfacePatchArrayPropertyType, element="gml32:trianglePatc
 class SurfaceType(gml32.AbstractSurfaceType, type="gml32:SurfaceType"):
     """The type `gml32:SurfaceType`."""
 
-    patches: gml32.AnyPatches | None = xs.choice("gml32.AnyPatches")
+    patches: xs.Substitutable[gml32.AnyPatches] = xs.choice("gml32.AnyPatches")
 
 
 class PolyhedralSurface(SurfaceType, element="gml32:PolyhedralSurface"):
@@ -951,7 +1293,7 @@ class TriangulatedSurface(SurfaceType, element="gml32:TriangulatedSurface"):
 class TinControlPoint(xs.Binding, element="gml32:controlPoint", local=True, rules=("(pos_list | points)",)):
     """The element `gml32:controlPoint`, as declared in `TinType`."""
 
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
     points: list[gml32.Pos | gml32.PointProperty] = xs.choice(
         "gml32.Pos gml32.PointProperty", occurs=(3, None), default_factory=list
     )

@@ -13,11 +13,13 @@ class AbstractGMLType(xs.Binding, type="gml32:AbstractGMLType"):
     meta_data_property: list[gml32.MetaDataProperty] = xs.element(
         "gml32:metaDataProperty", "gml32.MetaDataProperty", occurs=(1, None), default_factory=list
     )
-    description: gml32.Description | None = xs.element("gml32:description", "gml32.Description", default=None)
-    description_reference: gml32.DescriptionReference | None = xs.element(
+    description: xs.Substitutable[gml32.Description] = xs.element(
+        "gml32:description", "gml32.Description", default=None
+    )
+    description_reference: xs.Substitutable[gml32.DescriptionReference] = xs.element(
         "gml32:descriptionReference", "gml32.DescriptionReference", default=None
     )
-    identifier: gml32.Identifier | None = xs.element("gml32:identifier", "gml32.Identifier", default=None)
+    identifier: xs.Substitutable[gml32.Identifier] = xs.element("gml32:identifier", "gml32.Identifier", default=None)
     name: list[gml32.Name] = xs.element("gml32:name", "gml32.Name", occurs=(1, None), default_factory=list)
     id: str | None = xs.attribute("gml32:id", "ID", default=None)
 

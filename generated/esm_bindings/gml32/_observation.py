@@ -10,16 +10,16 @@ from esm_bindings import gml32, xlink
 class ObservationType(gml32.AbstractFeatureType, type="gml32:ObservationType"):
     """The type `gml32:ObservationType`."""
 
-    valid_time: gml32.ValidTime | None = xs.element("gml32:validTime", "gml32.ValidTime")
-    using: gml32.Using | None = xs.element("gml32:using", "gml32.Using", default=None)
-    target: gml32.AnyTarget | None = xs.choice("gml32.AnyTarget", default=None)
-    result_of: gml32.ResultOf | None = xs.element("gml32:resultOf", "gml32.ResultOf")
+    valid_time: xs.Substitutable[gml32.ValidTime] = xs.element("gml32:validTime", "gml32.ValidTime")
+    using: xs.Substitutable[gml32.Using] = xs.element("gml32:using", "gml32.Using", default=None)
+    target: xs.Substitutable[gml32.AnyTarget] = xs.choice("gml32.AnyTarget", default=None)
+    result_of: xs.Substitutable[gml32.ResultOf] = xs.element("gml32:resultOf", "gml32.ResultOf")
 
 
 class DirectedObservationType(ObservationType, type="gml32:DirectedObservationType"):
     """The type `gml32:DirectedObservationType`."""
 
-    direction: gml32.Direction | None = xs.element("gml32:direction", "gml32.Direction")
+    direction: xs.Substitutable[gml32.Direction] = xs.element("gml32:direction", "gml32.Direction")
 
 
 class DirectedObservation(DirectedObservationType, element="gml32:DirectedObservation"):
@@ -43,7 +43,7 @@ class Observation(ObservationType, element="gml32:Observation"):
 class ProcedurePropertyType(xlink.SimpleLink, type="gml32:ProcedurePropertyType"):
     """The type `gml32:ProcedurePropertyType`."""
 
-    feature: gml32.AnyFeature | None = xs.choice("gml32.AnyFeature", default=None)
+    feature: xs.Substitutable[gml32.AnyFeature] = xs.choice("gml32.AnyFeature", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
@@ -69,8 +69,8 @@ class ResultOf(ResultType, element="gml32:resultOf"):
 class TargetPropertyType(xlink.SimpleLink, type="gml32:TargetPropertyType", rules=("(feature | geometry)?",)):
     """The type `gml32:TargetPropertyType`."""
 
-    feature: gml32.AnyFeature | None = xs.choice("gml32.AnyFeature", default=None)
-    geometry: gml32.AnyGeometry | None = xs.choice("gml32.AnyGeometry", default=None)
+    feature: xs.Substitutable[gml32.AnyFeature] = xs.choice("gml32.AnyFeature", default=None)
+    geometry: xs.Substitutable[gml32.AnyGeometry] = xs.choice("gml32.AnyGeometry", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)

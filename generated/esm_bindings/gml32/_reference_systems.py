@@ -19,7 +19,7 @@ class AbstractCRSType(gml32.IdentifiedObjectType, type="gml32:AbstractCRSType"):
 class CRSPropertyType(xlink.SimpleLink, type="gml32:CRSPropertyType"):
     """The type `gml32:CRSPropertyType`."""
 
-    crs: gml32.AnyCRS | None = xs.choice("gml32.AnyCRS", default=None)
+    crs: xs.Substitutable[gml32.AnyCRS] = xs.choice("gml32.AnyCRS", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 

@@ -24,7 +24,7 @@ class AbstractTimeGeometricPrimitiveType(AbstractTimePrimitiveType, type="gml32:
 class TimeInstantType(AbstractTimeGeometricPrimitiveType, type="gml32:TimeInstantType"):
     """The type `gml32:TimeInstantType`."""
 
-    time_position: gml32.TimePosition | None = xs.element("gml32:timePosition", "gml32.TimePosition")
+    time_position: xs.Substitutable[gml32.TimePosition] = xs.element("gml32:timePosition", "gml32.TimePosition")
 
 
 class TimeInstant(TimeInstantType, element="gml32:TimeInstant"):
@@ -49,7 +49,9 @@ class TimePeriodType(
     )
     end: gml32.TimeInstantPropertyType | None = xs.element("gml32:end", "gml32.TimeInstantPropertyType", default=None)
     duration: str | None = xs.element("gml32:duration", "duration", default=None)
-    time_interval: gml32.TimeInterval | None = xs.element("gml32:timeInterval", "gml32.TimeInterval", default=None)
+    time_interval: xs.Substitutable[gml32.TimeInterval] = xs.element(
+        "gml32:timeInterval", "gml32.TimeInterval", default=None
+    )
 
 
 class TimePeriod(TimePeriodType, element="gml32:TimePeriod"):
@@ -65,7 +67,9 @@ class Duration(xs.Binding, element="gml32:duration"):
 class TimeInstantPropertyType(xlink.SimpleLink, type="gml32:TimeInstantPropertyType"):
     """The type `gml32:TimeInstantPropertyType`."""
 
-    time_instant: gml32.TimeInstant | None = xs.element("gml32:TimeInstant", "gml32.TimeInstant", default=None)
+    time_instant: xs.Substitutable[gml32.TimeInstant] = xs.element(
+        "gml32:TimeInstant", "gml32.TimeInstant", default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -87,7 +91,7 @@ class TimeInterval(TimeIntervalLengthType, element="gml32:timeInterval"):
 class TimePeriodPropertyType(xlink.SimpleLink, type="gml32:TimePeriodPropertyType"):
     """The type `gml32:TimePeriodPropertyType`."""
 
-    time_period: gml32.TimePeriod | None = xs.element("gml32:TimePeriod", "gml32.TimePeriod", default=None)
+    time_period: xs.Substitutable[gml32.TimePeriod] = xs.element("gml32:TimePeriod", "gml32.TimePeriod", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -99,7 +103,7 @@ class TimePositionType(xs.Binding, type="gml32:TimePositionType"):
     value: str = xs.text("token", default="")
     frame: str | None = xs.attribute("frame", "anyURI", default=None)
     calendar_era_name: str | None = xs.attribute("calendarEraName", "string", default=None)
-    indeterminate_position: str | None = xs.attribute(
+    indeterminate_position: xs.Literal["after", "before", "now", "unknown"] | None = xs.attribute(
         "indeterminatePosition", "token", enumeration=("after", "before", "now", "unknown"), default=None
     )
 
@@ -111,7 +115,7 @@ class TimePosition(TimePositionType, element="gml32:timePosition"):
 class TimePrimitivePropertyType(xlink.SimpleLink, type="gml32:TimePrimitivePropertyType"):
     """The type `gml32:TimePrimitivePropertyType`."""
 
-    time_primitive: gml32.AnyTimePrimitive | None = xs.choice("gml32.AnyTimePrimitive", default=None)
+    time_primitive: xs.Substitutable[gml32.AnyTimePrimitive] = xs.choice("gml32.AnyTimePrimitive", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -120,7 +124,24 @@ class TimePrimitivePropertyType(xlink.SimpleLink, type="gml32:TimePrimitivePrope
 class RelatedTimeType(TimePrimitivePropertyType, type="gml32:RelatedTimeType"):
     """The type `gml32:RelatedTimeType`."""
 
-    relative_position: str | None = xs.attribute(
+    relative_position: (
+        xs.Literal[
+            "Before",
+            "After",
+            "Begins",
+            "Ends",
+            "During",
+            "Equals",
+            "Contains",
+            "Overlaps",
+            "Meets",
+            "OverlappedBy",
+            "MetBy",
+            "BegunBy",
+            "EndedBy",
+        ]
+        | None
+    ) = xs.attribute(
         "relativePosition",
         "token",
         enumeration=(

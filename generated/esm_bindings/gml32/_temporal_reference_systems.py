@@ -10,7 +10,7 @@ from esm_bindings import gml32, xlink
 class TimeCalendarEraPropertyType(xlink.SimpleLink, type="gml32:TimeCalendarEraPropertyType"):
     """The type `gml32:TimeCalendarEraPropertyType`."""
 
-    time_calendar_era: gml32.TimeCalendarEra | None = xs.element(
+    time_calendar_era: xs.Substitutable[gml32.TimeCalendarEra] = xs.element(
         "gml32:TimeCalendarEra", "gml32.TimeCalendarEra", default=None
     )
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -34,7 +34,9 @@ class TimeCalendarEra(TimeCalendarEraType, element="gml32:TimeCalendarEra"):
 class TimeCalendarPropertyType(xlink.SimpleLink, type="gml32:TimeCalendarPropertyType"):
     """The type `gml32:TimeCalendarPropertyType`."""
 
-    time_calendar: gml32.TimeCalendar | None = xs.element("gml32:TimeCalendar", "gml32.TimeCalendar", default=None)
+    time_calendar: xs.Substitutable[gml32.TimeCalendar] = xs.element(
+        "gml32:TimeCalendar", "gml32.TimeCalendar", default=None
+    )
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
@@ -43,7 +45,7 @@ class TimeCalendarPropertyType(xlink.SimpleLink, type="gml32:TimeCalendarPropert
 class TimeClockPropertyType(xlink.SimpleLink, type="gml32:TimeClockPropertyType"):
     """The type `gml32:TimeClockPropertyType`."""
 
-    time_clock: gml32.TimeClock | None = xs.element("gml32:TimeClock", "gml32.TimeClock", default=None)
+    time_clock: xs.Substitutable[gml32.TimeClock] = xs.element("gml32:TimeClock", "gml32.TimeClock", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
@@ -52,7 +54,7 @@ class TimeClockPropertyType(xlink.SimpleLink, type="gml32:TimeClockPropertyType"
 class TimeOrdinalEraPropertyType(xlink.SimpleLink, type="gml32:TimeOrdinalEraPropertyType"):
     """The type `gml32:TimeOrdinalEraPropertyType`."""
 
-    time_ordinal_era: gml32.TimeOrdinalEra | None = xs.element(
+    time_ordinal_era: xs.Substitutable[gml32.TimeOrdinalEra] = xs.element(
         "gml32:TimeOrdinalEra", "gml32.TimeOrdinalEra", default=None
     )
     owns: bool | None = xs.attribute("owns", "boolean", default=None)

@@ -50,7 +50,7 @@ class TimeNode(TimeNodeType, element="gml32:TimeNode"):
 class TimeEdgePropertyType(xlink.SimpleLink, type="gml32:TimeEdgePropertyType"):
     """The type `gml32:TimeEdgePropertyType`."""
 
-    time_edge: gml32.TimeEdge | None = xs.element("gml32:TimeEdge", "gml32.TimeEdge", default=None)
+    time_edge: xs.Substitutable[gml32.TimeEdge] = xs.element("gml32:TimeEdge", "gml32.TimeEdge", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -59,7 +59,7 @@ class TimeEdgePropertyType(xlink.SimpleLink, type="gml32:TimeEdgePropertyType"):
 class TimeNodePropertyType(xlink.SimpleLink, type="gml32:TimeNodePropertyType"):
     """The type `gml32:TimeNodePropertyType`."""
 
-    time_node: gml32.TimeNode | None = xs.element("gml32:TimeNode", "gml32.TimeNode", default=None)
+    time_node: xs.Substitutable[gml32.TimeNode] = xs.element("gml32:TimeNode", "gml32.TimeNode", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -68,7 +68,7 @@ class TimeNodePropertyType(xlink.SimpleLink, type="gml32:TimeNodePropertyType"):
 class TimeTopologyComplexPropertyType(xlink.SimpleLink, type="gml32:TimeTopologyComplexPropertyType"):
     """The type `gml32:TimeTopologyComplexPropertyType`."""
 
-    time_topology_complex: gml32.TimeTopologyComplex | None = xs.element(
+    time_topology_complex: xs.Substitutable[gml32.TimeTopologyComplex] = xs.element(
         "gml32:TimeTopologyComplex", "gml32.TimeTopologyComplex", default=None
     )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
@@ -91,7 +91,7 @@ class TimeTopologyComplex(TimeTopologyComplexType, element="gml32:TimeTopologyCo
 class TimeTopologyPrimitivePropertyType(xlink.SimpleLink, type="gml32:TimeTopologyPrimitivePropertyType"):
     """The type `gml32:TimeTopologyPrimitivePropertyType`."""
 
-    time_topology_primitive: gml32.AnyTimeTopologyPrimitive | None = xs.choice(
+    time_topology_primitive: xs.Substitutable[gml32.AnyTimeTopologyPrimitive] = xs.choice(
         "gml32.AnyTimeTopologyPrimitive", default=None
     )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)

@@ -10,8 +10,10 @@ from esm_bindings import gml32, xlink
 class DirectedEdgePropertyType(xlink.SimpleLink, type="gml32:DirectedEdgePropertyType"):
     """The type `gml32:DirectedEdgePropertyType`."""
 
-    edge: gml32.Edge | None = xs.element("gml32:Edge", "gml32.Edge", default=None)
-    orientation: str | None = xs.attribute("orientation", "token", enumeration=("-", "+"), default=None)
+    edge: xs.Substitutable[gml32.Edge] = xs.element("gml32:Edge", "gml32.Edge", default=None)
+    orientation: xs.Literal["-", "+"] | None = xs.attribute(
+        "orientation", "token", enumeration=("-", "+"), default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -24,8 +26,10 @@ class DirectedEdge(DirectedEdgePropertyType, element="gml32:directedEdge"):
 class DirectedFacePropertyType(xlink.SimpleLink, type="gml32:DirectedFacePropertyType"):
     """The type `gml32:DirectedFacePropertyType`."""
 
-    face: gml32.Face | None = xs.element("gml32:Face", "gml32.Face", default=None)
-    orientation: str | None = xs.attribute("orientation", "token", enumeration=("-", "+"), default=None)
+    face: xs.Substitutable[gml32.Face] = xs.element("gml32:Face", "gml32.Face", default=None)
+    orientation: xs.Literal["-", "+"] | None = xs.attribute(
+        "orientation", "token", enumeration=("-", "+"), default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -38,8 +42,10 @@ class DirectedFace(DirectedFacePropertyType, element="gml32:directedFace"):
 class DirectedNodePropertyType(xlink.SimpleLink, type="gml32:DirectedNodePropertyType"):
     """The type `gml32:DirectedNodePropertyType`."""
 
-    node: gml32.Node | None = xs.element("gml32:Node", "gml32.Node", default=None)
-    orientation: str | None = xs.attribute("orientation", "token", enumeration=("-", "+"), default=None)
+    node: xs.Substitutable[gml32.Node] = xs.element("gml32:Node", "gml32.Node", default=None)
+    orientation: xs.Literal["-", "+"] | None = xs.attribute(
+        "orientation", "token", enumeration=("-", "+"), default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -52,8 +58,10 @@ class DirectedNode(DirectedNodePropertyType, element="gml32:directedNode"):
 class DirectedTopoSolidPropertyType(xlink.SimpleLink, type="gml32:DirectedTopoSolidPropertyType"):
     """The type `gml32:DirectedTopoSolidPropertyType`."""
 
-    topo_solid: gml32.TopoSolid | None = xs.element("gml32:TopoSolid", "gml32.TopoSolid", default=None)
-    orientation: str | None = xs.attribute("orientation", "token", enumeration=("-", "+"), default=None)
+    topo_solid: xs.Substitutable[gml32.TopoSolid] = xs.element("gml32:TopoSolid", "gml32.TopoSolid", default=None)
+    orientation: xs.Literal["-", "+"] | None = xs.attribute(
+        "orientation", "token", enumeration=("-", "+"), default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -73,8 +81,10 @@ class EdgeType(gml32.AbstractTopoPrimitiveType, type="gml32:EdgeType"):
     directed_face: list[gml32.DirectedFace] = xs.element(
         "gml32:directedFace", "gml32.DirectedFace", occurs=(1, None), default_factory=list
     )
-    curve_property: gml32.CurveProperty | None = xs.element("gml32:curveProperty", "gml32.CurveProperty", default=None)
-    aggregation_type: str | None = xs.attribute(
+    curve_property: xs.Substitutable[gml32.CurveProperty] = xs.element(
+        "gml32:curveProperty", "gml32.CurveProperty", default=None
+    )
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -88,8 +98,8 @@ class FaceOrTopoSolidPropertyType(
 ):
     """The type `gml32:FaceOrTopoSolidPropertyType`."""
 
-    face: gml32.Face | None = xs.element("gml32:Face", "gml32.Face", default=None)
-    topo_solid: gml32.TopoSolid | None = xs.element("gml32:TopoSolid", "gml32.TopoSolid", default=None)
+    face: xs.Substitutable[gml32.Face] = xs.element("gml32:Face", "gml32.Face", default=None)
+    topo_solid: xs.Substitutable[gml32.TopoSolid] = xs.element("gml32:TopoSolid", "gml32.TopoSolid", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -105,10 +115,10 @@ class FaceType(gml32.AbstractTopoPrimitiveType, type="gml32:FaceType"):
     directed_topo_solid: list[gml32.DirectedTopoSolid] = xs.element(
         "gml32:directedTopoSolid", "gml32.DirectedTopoSolid", occurs=(1, 2), default_factory=list
     )
-    surface_property: gml32.SurfaceProperty | None = xs.element(
+    surface_property: xs.Substitutable[gml32.SurfaceProperty] = xs.element(
         "gml32:surfaceProperty", "gml32.SurfaceProperty", default=None
     )
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
     universal: bool | None = xs.attribute("universal", "boolean", default=None)
@@ -121,8 +131,8 @@ class Face(FaceType, element="gml32:Face"):
 class NodeOrEdgePropertyType(xlink.SimpleLink, type="gml32:NodeOrEdgePropertyType", rules=("(node | edge)?",)):
     """The type `gml32:NodeOrEdgePropertyType`."""
 
-    node: gml32.Node | None = xs.element("gml32:Node", "gml32.Node", default=None)
-    edge: gml32.Edge | None = xs.element("gml32:Edge", "gml32.Edge", default=None)
+    node: xs.Substitutable[gml32.Node] = xs.element("gml32:Node", "gml32.Node", default=None)
+    edge: xs.Substitutable[gml32.Edge] = xs.element("gml32:Edge", "gml32.Edge", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -131,7 +141,7 @@ class NodeOrEdgePropertyType(xlink.SimpleLink, type="gml32:NodeOrEdgePropertyTyp
 class NodePropertyType(xlink.SimpleLink, type="gml32:NodePropertyType"):
     """The type `gml32:NodePropertyType`."""
 
-    node: gml32.Node | None = xs.element("gml32:Node", "gml32.Node", default=None)
+    node: xs.Substitutable[gml32.Node] = xs.element("gml32:Node", "gml32.Node", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -146,8 +156,10 @@ class NodeType(gml32.AbstractTopoPrimitiveType, type="gml32:NodeType"):
     directed_edge: list[gml32.DirectedEdge] = xs.element(
         "gml32:directedEdge", "gml32.DirectedEdge", occurs=(1, None), default_factory=list
     )
-    point_property: gml32.PointProperty | None = xs.element("gml32:pointProperty", "gml32.PointProperty", default=None)
-    aggregation_type: str | None = xs.attribute(
+    point_property: xs.Substitutable[gml32.PointProperty] = xs.element(
+        "gml32:pointProperty", "gml32.PointProperty", default=None
+    )
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -159,7 +171,9 @@ class Node(NodeType, element="gml32:Node"):
 class TopoComplexPropertyType(xlink.SimpleLink, type="gml32:TopoComplexPropertyType"):
     """The type `gml32:TopoComplexPropertyType`."""
 
-    topo_complex: gml32.TopoComplex | None = xs.element("gml32:TopoComplex", "gml32.TopoComplex", default=None)
+    topo_complex: xs.Substitutable[gml32.TopoComplex] = xs.element(
+        "gml32:TopoComplex", "gml32.TopoComplex", default=None
+    )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -183,7 +197,7 @@ class TopoComplexProperty(TopoComplexPropertyType, element="gml32:topoComplexPro
 class TopoComplexType(gml32.AbstractTopologyType, type="gml32:TopoComplexType"):
     """The type `gml32:TopoComplexType`."""
 
-    maximal_complex: gml32.MaximalComplex | None = xs.element("gml32:maximalComplex", "gml32.MaximalComplex")
+    maximal_complex: xs.Substitutable[gml32.MaximalComplex] = xs.element("gml32:maximalComplex", "gml32.MaximalComplex")
     super_complex: list[gml32.SuperComplex] = xs.element(
         "gml32:superComplex", "gml32.SuperComplex", occurs=(1, None), default_factory=list
     )
@@ -193,11 +207,11 @@ class TopoComplexType(gml32.AbstractTopologyType, type="gml32:TopoComplexType"):
     topo_primitive_member: list[gml32.TopoPrimitiveMember] = xs.element(
         "gml32:topoPrimitiveMember", "gml32.TopoPrimitiveMember", occurs=(1, None), default_factory=list
     )
-    topo_primitive_members: gml32.TopoPrimitiveMembers | None = xs.element(
+    topo_primitive_members: xs.Substitutable[gml32.TopoPrimitiveMembers] = xs.element(
         "gml32:topoPrimitiveMembers", "gml32.TopoPrimitiveMembers", default=None
     )
     is_maximal: bool | None = xs.attribute("isMaximal", "boolean", default=None)
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -209,7 +223,7 @@ class TopoComplex(TopoComplexType, element="gml32:TopoComplex"):
 class TopoCurvePropertyType(xs.Binding, type="gml32:TopoCurvePropertyType"):
     """The type `gml32:TopoCurvePropertyType`."""
 
-    topo_curve: gml32.TopoCurve | None = xs.element("gml32:TopoCurve", "gml32.TopoCurve")
+    topo_curve: xs.Substitutable[gml32.TopoCurve] = xs.element("gml32:TopoCurve", "gml32.TopoCurve")
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
 
 
@@ -221,7 +235,7 @@ class TopoCurveType(gml32.AbstractTopologyType, type="gml32:TopoCurveType"):
     """The type `gml32:TopoCurveType`."""
 
     directed_edge: list[gml32.DirectedEdge] = xs.element("gml32:directedEdge", "gml32.DirectedEdge", occurs=(1, None))
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -233,7 +247,7 @@ class TopoCurve(TopoCurveType, element="gml32:TopoCurve"):
 class TopoPointPropertyType(xs.Binding, type="gml32:TopoPointPropertyType"):
     """The type `gml32:TopoPointPropertyType`."""
 
-    topo_point: gml32.TopoPoint | None = xs.element("gml32:TopoPoint", "gml32.TopoPoint")
+    topo_point: xs.Substitutable[gml32.TopoPoint] = xs.element("gml32:TopoPoint", "gml32.TopoPoint")
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
 
 
@@ -244,7 +258,7 @@ class TopoPointProperty(TopoPointPropertyType, element="gml32:topoPointProperty"
 class TopoPointType(gml32.AbstractTopologyType, type="gml32:TopoPointType"):
     """The type `gml32:TopoPointType`."""
 
-    directed_node: gml32.DirectedNode | None = xs.element("gml32:directedNode", "gml32.DirectedNode")
+    directed_node: xs.Substitutable[gml32.DirectedNode] = xs.element("gml32:directedNode", "gml32.DirectedNode")
 
 
 class TopoPoint(TopoPointType, element="gml32:TopoPoint"):
@@ -267,7 +281,7 @@ class TopoPrimitiveMembers(TopoPrimitiveArrayAssociationType, element="gml32:top
 class TopoPrimitiveMemberType(xlink.SimpleLink, type="gml32:TopoPrimitiveMemberType"):
     """The type `gml32:TopoPrimitiveMemberType`."""
 
-    topo_primitive: gml32.AnyTopoPrimitive | None = xs.choice("gml32.AnyTopoPrimitive", default=None)
+    topo_primitive: xs.Substitutable[gml32.AnyTopoPrimitive] = xs.choice("gml32.AnyTopoPrimitive", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -280,7 +294,7 @@ class TopoPrimitiveMember(TopoPrimitiveMemberType, element="gml32:topoPrimitiveM
 class TopoSolidPropertyType(xlink.SimpleLink, type="gml32:TopoSolidPropertyType"):
     """The type `gml32:TopoSolidPropertyType`."""
 
-    topo_solid: gml32.TopoSolid | None = xs.element("gml32:TopoSolid", "gml32.TopoSolid", default=None)
+    topo_solid: xs.Substitutable[gml32.TopoSolid] = xs.element("gml32:TopoSolid", "gml32.TopoSolid", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
@@ -293,8 +307,10 @@ class TopoSolidType(gml32.AbstractTopoPrimitiveType, type="gml32:TopoSolidType")
         "gml32:isolated", "gml32.NodeOrEdgePropertyType", occurs=(1, None), default_factory=list
     )
     directed_face: list[gml32.DirectedFace] = xs.element("gml32:directedFace", "gml32.DirectedFace", occurs=(1, None))
-    solid_property: gml32.SolidProperty | None = xs.element("gml32:solidProperty", "gml32.SolidProperty", default=None)
-    aggregation_type: str | None = xs.attribute(
+    solid_property: xs.Substitutable[gml32.SolidProperty] = xs.element(
+        "gml32:solidProperty", "gml32.SolidProperty", default=None
+    )
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
     universal: bool | None = xs.attribute("universal", "boolean", default=None)
@@ -307,7 +323,7 @@ class TopoSolid(TopoSolidType, element="gml32:TopoSolid"):
 class TopoSurfacePropertyType(xs.Binding, type="gml32:TopoSurfacePropertyType"):
     """The type `gml32:TopoSurfacePropertyType`."""
 
-    topo_surface: gml32.TopoSurface | None = xs.element("gml32:TopoSurface", "gml32.TopoSurface")
+    topo_surface: xs.Substitutable[gml32.TopoSurface] = xs.element("gml32:TopoSurface", "gml32.TopoSurface")
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
 
 
@@ -319,7 +335,7 @@ class TopoSurfaceType(gml32.AbstractTopologyType, type="gml32:TopoSurfaceType"):
     """The type `gml32:TopoSurfaceType`."""
 
     directed_face: list[gml32.DirectedFace] = xs.element("gml32:directedFace", "gml32.DirectedFace", occurs=(1, None))
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -331,7 +347,7 @@ class TopoSurface(TopoSurfaceType, element="gml32:TopoSurface"):
 class TopoVolumePropertyType(xs.Binding, type="gml32:TopoVolumePropertyType"):
     """The type `gml32:TopoVolumePropertyType`."""
 
-    topo_volume: gml32.TopoVolume | None = xs.element("gml32:TopoVolume", "gml32.TopoVolume")
+    topo_volume: xs.Substitutable[gml32.TopoVolume] = xs.element("gml32:TopoVolume", "gml32.TopoVolume")
     owns: bool | None = xs.attribute("owns", "boolean", default=None)
 
 
@@ -345,7 +361,7 @@ class TopoVolumeType(gml32.AbstractTopologyType, type="gml32:TopoVolumeType"):
     directed_topo_solid: list[gml32.DirectedTopoSolid] = xs.element(
         "gml32:directedTopoSolid", "gml32.DirectedTopoSolid", occurs=(1, None)
     )
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 

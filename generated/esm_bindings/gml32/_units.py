@@ -19,11 +19,15 @@ class FormulaType(xs.Binding, type="gml32:FormulaType"):
 class UnitDefinitionType(gml32.DefinitionType, type="gml32:UnitDefinitionType"):
     """The type `gml32:UnitDefinitionType`."""
 
-    quantity_type: gml32.QuantityType | None = xs.element("gml32:quantityType", "gml32.QuantityType", default=None)
-    quantity_type_reference: gml32.QuantityTypeReference | None = xs.element(
+    quantity_type: xs.Substitutable[gml32.QuantityType] = xs.element(
+        "gml32:quantityType", "gml32.QuantityType", default=None
+    )
+    quantity_type_reference: xs.Substitutable[gml32.QuantityTypeReference] = xs.element(
         "gml32:quantityTypeReference", "gml32.QuantityTypeReference", default=None
     )
-    catalog_symbol: gml32.CatalogSymbol | None = xs.element("gml32:catalogSymbol", "gml32.CatalogSymbol", default=None)
+    catalog_symbol: xs.Substitutable[gml32.CatalogSymbol] = xs.element(
+        "gml32:catalogSymbol", "gml32.CatalogSymbol", default=None
+    )
 
 
 class BaseUnitType(UnitDefinitionType, type="gml32:BaseUnitType"):
@@ -43,10 +47,10 @@ class ConventionalUnitType(
 ):
     """The type `gml32:ConventionalUnitType`."""
 
-    conversion_to_preferred_unit: gml32.ConversionToPreferredUnit | None = xs.element(
+    conversion_to_preferred_unit: xs.Substitutable[gml32.ConversionToPreferredUnit] = xs.element(
         "gml32:conversionToPreferredUnit", "gml32.ConversionToPreferredUnit", default=None
     )
-    rough_conversion_to_preferred_unit: gml32.RoughConversionToPreferredUnit | None = xs.element(
+    rough_conversion_to_preferred_unit: xs.Substitutable[gml32.RoughConversionToPreferredUnit] = xs.element(
         "gml32:roughConversionToPreferredUnit", "gml32.RoughConversionToPreferredUnit", default=None
     )
     derivation_unit_term: list[gml32.DerivationUnitTerm] = xs.element(

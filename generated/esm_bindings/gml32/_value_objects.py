@@ -23,7 +23,7 @@ class BooleanList(xs.Binding, element="gml32:BooleanList"):
 class BooleanPropertyType(xlink.SimpleLink, type="gml32:BooleanPropertyType"):
     """The type `gml32:BooleanPropertyType`."""
 
-    boolean: gml32.Boolean | None = xs.element("gml32:Boolean", "gml32.Boolean", default=None)
+    boolean: xs.Substitutable[gml32.Boolean] = xs.element("gml32:Boolean", "gml32.Boolean", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -37,7 +37,7 @@ class Category(gml32.CodeType, element="gml32:Category", nillable=True):
 class CategoryPropertyType(xlink.SimpleLink, type="gml32:CategoryPropertyType"):
     """The type `gml32:CategoryPropertyType`."""
 
-    category: gml32.Category | None = xs.element("gml32:Category", "gml32.Category", default=None)
+    category: xs.Substitutable[gml32.Category] = xs.element("gml32:Category", "gml32.Category", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -48,10 +48,10 @@ class CompositeValueType(gml32.AbstractGMLType, type="gml32:CompositeValueType")
     value_component: list[gml32.ValueComponent] = xs.element(
         "gml32:valueComponent", "gml32.ValueComponent", occurs=(1, None), default_factory=list
     )
-    value_components: gml32.ValueComponents | None = xs.element(
+    value_components: xs.Substitutable[gml32.ValueComponents] = xs.element(
         "gml32:valueComponents", "gml32.ValueComponents", default=None
     )
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
 
@@ -93,7 +93,7 @@ class CountList(xs.Binding, element="gml32:CountList"):
 class CountPropertyType(xlink.SimpleLink, type="gml32:CountPropertyType"):
     """The type `gml32:CountPropertyType`."""
 
-    count: gml32.Count | None = xs.element("gml32:Count", "gml32.Count", default=None)
+    count: xs.Substitutable[gml32.Count] = xs.element("gml32:Count", "gml32.Count", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -107,7 +107,7 @@ class Quantity(gml32.MeasureType, element="gml32:Quantity", nillable=True):
 class QuantityPropertyType(xlink.SimpleLink, type="gml32:QuantityPropertyType"):
     """The type `gml32:QuantityPropertyType`."""
 
-    quantity: gml32.Quantity | None = xs.element("gml32:Quantity", "gml32.Quantity", default=None)
+    quantity: xs.Substitutable[gml32.Quantity] = xs.element("gml32:Quantity", "gml32.Quantity", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 
@@ -130,9 +130,9 @@ class ValuePropertyType(
 ):
     """The type `gml32:ValuePropertyType`."""
 
-    value: gml32.AnyValue | None = xs.choice("gml32.AnyValue", default=None)
-    geometry: gml32.AnyGeometry | None = xs.choice("gml32.AnyGeometry", default=None)
-    time_object: gml32.AnyTimeObject | None = xs.choice("gml32.AnyTimeObject", default=None)
+    value: xs.Substitutable[gml32.AnyValue] = xs.choice("gml32.AnyValue", default=None)
+    geometry: xs.Substitutable[gml32.AnyGeometry] = xs.choice("gml32.AnyGeometry", default=None)
+    time_object: xs.Substitutable[gml32.AnyTimeObject] = xs.choice("gml32.AnyTimeObject", default=None)
     null: str | None = xs.element("gml32:Null", "token", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)

@@ -10,10 +10,10 @@ from esm_bindings import gml32, gmlcov, swe20, xlink
 class AbstractCoverageType(gml32.AbstractCoverageType, type="gmlcov:AbstractCoverageType"):
     """The type `gmlcov:AbstractCoverageType`."""
 
-    coverage_function: gml32.CoverageFunction | None = xs.element(
+    coverage_function: xs.Substitutable[gml32.CoverageFunction] = xs.element(
         "gml32:coverageFunction", "gml32.CoverageFunction", default=None
     )
-    range_type: gmlcov.RangeType | None = xs.element("gmlcov:rangeType", "gmlcov.RangeType")
+    range_type: xs.Substitutable[gmlcov.RangeType] = xs.element("gmlcov:rangeType", "gmlcov.RangeType")
     metadata: list[gmlcov.Metadata] = xs.element(
         "gmlcov:metadata", "gmlcov.Metadata", occurs=(1, None), default_factory=list
     )
@@ -68,7 +68,7 @@ class Extension(ExtensionType, element="gmlcov:Extension"):
 class Metadata(gml32.AbstractMetadataPropertyType, xlink.SimpleLink, element="gmlcov:metadata"):
     """The element `gmlcov:metadata`."""
 
-    extension: gmlcov.AnyExtension | None = xs.choice("gmlcov.AnyExtension", default=None)
+    extension: xs.Substitutable[gmlcov.AnyExtension] = xs.choice("gmlcov.AnyExtension", default=None)
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
 

@@ -24,19 +24,25 @@ class ParameterValueType(
 ):
     """The type `gmlcov:ParameterValueType`."""
 
-    value: gml32.Value | None = xs.element("gml32:value", "gml32.Value", default=None)
-    dms_angle_value: gml32.DmsAngleValue | None = xs.element("gml32:dmsAngleValue", "gml32.DmsAngleValue", default=None)
+    value: xs.Substitutable[gml32.Value] = xs.element("gml32:value", "gml32.Value", default=None)
+    dms_angle_value: xs.Substitutable[gml32.DmsAngleValue] = xs.element(
+        "gml32:dmsAngleValue", "gml32.DmsAngleValue", default=None
+    )
     string_value: str | None = xs.element("gml32:stringValue", "string", default=None)
     integer_value: int | None = xs.element("gml32:integerValue", "positiveInteger", default=None)
     boolean_value: bool | None = xs.element("gml32:booleanValue", "boolean", default=None)
-    value_list: gml32.ValueList | None = xs.element("gml32:valueList", "gml32.ValueList", default=None)
+    value_list: xs.Substitutable[gml32.ValueList] = xs.element("gml32:valueList", "gml32.ValueList", default=None)
     integer_value_list: list[int] | None = xs.element("gml32:integerValueList", "integer", tokens=True, default=None)
     value_file: str | None = xs.element("gml32:valueFile", "anyURI", default=None)
-    geometry_value: gmlcov.GeometryValue | None = xs.element(
+    geometry_value: xs.Substitutable[gmlcov.GeometryValue] = xs.element(
         "gmlcov:geometryValue", "gmlcov.GeometryValue", default=None
     )
-    vector_value: gmlcov.VectorValue | None = xs.element("gmlcov:vectorValue", "gmlcov.VectorValue", default=None)
-    operation_parameter: gml32.AnyOperationParameterProperty | None = xs.choice("gml32.AnyOperationParameterProperty")
+    vector_value: xs.Substitutable[gmlcov.VectorValue] = xs.element(
+        "gmlcov:vectorValue", "gmlcov.VectorValue", default=None
+    )
+    operation_parameter: xs.Substitutable[gml32.AnyOperationParameterProperty] = xs.choice(
+        "gml32.AnyOperationParameterProperty"
+    )
 
 
 class ParameterValue(ParameterValueType, element="gmlcov:ParameterValue"):
@@ -46,7 +52,7 @@ class ParameterValue(ParameterValueType, element="gmlcov:ParameterValue"):
 class ReferenceableGridPropertyType(xlink.SimpleLink, type="gmlcov:ReferenceableGridPropertyType"):
     """The type `gmlcov:ReferenceableGridPropertyType`."""
 
-    referenceable_grid: gmlcov.AnyReferenceableGrid | None = xs.choice("gmlcov.AnyReferenceableGrid")
+    referenceable_grid: xs.Substitutable[gmlcov.AnyReferenceableGrid] = xs.choice("gmlcov.AnyReferenceableGrid")
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
     remote_schema: str | None = xs.attribute("gml32:remoteSchema", "anyURI", default=None)
     owns: bool | None = xs.attribute("owns", "boolean", default=None)

@@ -10,7 +10,7 @@ from esm_bindings import gml32, gmlcov, gmlcovrgrid, xlink
 class GeneralGridAxisPropertyType(xlink.SimpleLink, type="gmlcovrgrid:GeneralGridAxisPropertyType"):
     """The type `gmlcovrgrid:GeneralGridAxisPropertyType`."""
 
-    general_grid_axis: gmlcovrgrid.GeneralGridAxis | None = xs.element(
+    general_grid_axis: xs.Substitutable[gmlcovrgrid.GeneralGridAxis] = xs.element(
         "gmlcovrgrid:GeneralGridAxis", "gmlcovrgrid.GeneralGridAxis", default=None
     )
     nil_reason: str | None = xs.attribute("nilReason", "token", default=None)
@@ -50,7 +50,7 @@ class ReferenceableGridByArrayType(
 ):
     """The type `gmlcovrgrid:ReferenceableGridByArrayType`."""
 
-    pos_list: gml32.PosList | None = xs.element("gml32:posList", "gml32.PosList", default=None)
+    pos_list: xs.Substitutable[gml32.PosList] = xs.element("gml32:posList", "gml32.PosList", default=None)
     points: list[gml32.Pos | gml32.PointProperty] = xs.choice(
         "gml32.Pos gml32.PointProperty", occurs=(1, None), default_factory=list
     )
@@ -66,7 +66,9 @@ class ReferenceableGridBySensorModelType(
 ):
     """The type `gmlcovrgrid:ReferenceableGridBySensorModelType`."""
 
-    grid_crs: gmlcovrgrid.GridCRS | None = xs.element("gmlcovrgrid:gridCRS", "gmlcovrgrid.GridCRS", default=None)
+    grid_crs: xs.Substitutable[gmlcovrgrid.GridCRS] = xs.element(
+        "gmlcovrgrid:gridCRS", "gmlcovrgrid.GridCRS", default=None
+    )
     sensor_model: list[xs.AnyType] = xs.element("gmlcovrgrid:sensorModel", "xs.AnyType", occurs=(1, None))
     sensor_instance: list[xs.AnyType] = xs.element(
         "gmlcovrgrid:sensorInstance", "xs.AnyType", occurs=(1, None), default_factory=list
@@ -86,7 +88,9 @@ class ReferenceableGridByTransformationType(
 ):
     """The type `gmlcovrgrid:ReferenceableGridByTransformationType`."""
 
-    grid_crs: gmlcovrgrid.GridCRS | None = xs.element("gmlcovrgrid:gridCRS", "gmlcovrgrid.GridCRS", default=None)
+    grid_crs: xs.Substitutable[gmlcovrgrid.GridCRS] = xs.element(
+        "gmlcovrgrid:gridCRS", "gmlcovrgrid.GridCRS", default=None
+    )
     transformation: gml32.TransformationPropertyType | None = xs.element(
         "gmlcovrgrid:transformation", "gml32.TransformationPropertyType", default=None
     )

@@ -96,7 +96,7 @@ class CT_UomCatalogue(CT_UomCatalogue_Type, element="gmx:CT_UomCatalogue"):
 class CT_Catalogue_PropertyType(xlink.SimpleLink, type="gmx:CT_Catalogue_PropertyType"):
     """The type `gmx:CT_Catalogue_PropertyType`."""
 
-    ct_catalogue: gmx.AnyCT_Catalogue | None = xs.choice("gmx.AnyCT_Catalogue", default=None)
+    ct_catalogue: xs.Substitutable[gmx.AnyCT_Catalogue] = xs.choice("gmx.AnyCT_Catalogue", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -104,7 +104,7 @@ class CT_Catalogue_PropertyType(xlink.SimpleLink, type="gmx:CT_Catalogue_Propert
 class CT_CodelistCatalogue_PropertyType(xlink.SimpleLink, type="gmx:CT_CodelistCatalogue_PropertyType"):
     """The type `gmx:CT_CodelistCatalogue_PropertyType`."""
 
-    ct_codelist_catalogue: gmx.CT_CodelistCatalogue | None = xs.element(
+    ct_codelist_catalogue: xs.Substitutable[gmx.CT_CodelistCatalogue] = xs.element(
         "gmx:CT_CodelistCatalogue", "gmx.CT_CodelistCatalogue", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -114,7 +114,7 @@ class CT_CodelistCatalogue_PropertyType(xlink.SimpleLink, type="gmx:CT_CodelistC
 class CT_CrsCatalogue_PropertyType(xlink.SimpleLink, type="gmx:CT_CrsCatalogue_PropertyType"):
     """The type `gmx:CT_CrsCatalogue_PropertyType`."""
 
-    ct_crs_catalogue: gmx.CT_CrsCatalogue | None = xs.element(
+    ct_crs_catalogue: xs.Substitutable[gmx.CT_CrsCatalogue] = xs.element(
         "gmx:CT_CrsCatalogue", "gmx.CT_CrsCatalogue", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -124,7 +124,7 @@ class CT_CrsCatalogue_PropertyType(xlink.SimpleLink, type="gmx:CT_CrsCatalogue_P
 class CT_UomCatalogue_PropertyType(xlink.SimpleLink, type="gmx:CT_UomCatalogue_PropertyType"):
     """The type `gmx:CT_UomCatalogue_PropertyType`."""
 
-    ct_uom_catalogue: gmx.CT_UomCatalogue | None = xs.element(
+    ct_uom_catalogue: xs.Substitutable[gmx.CT_UomCatalogue] = xs.element(
         "gmx:CT_UomCatalogue", "gmx.CT_UomCatalogue", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

@@ -10,7 +10,7 @@ from esm_bindings import gmd, gml32, gmx, xlink
 class CT_CodelistValue_PropertyType(xlink.SimpleLink, type="gmx:CT_CodelistValue_PropertyType"):
     """The type `gmx:CT_CodelistValue_PropertyType`."""
 
-    code_definition: gmx.AnyCodeDefinition | None = xs.choice("gmx.AnyCodeDefinition", default=None)
+    code_definition: xs.Substitutable[gmx.AnyCodeDefinition] = xs.choice("gmx.AnyCodeDefinition", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -18,7 +18,9 @@ class CT_CodelistValue_PropertyType(xlink.SimpleLink, type="gmx:CT_CodelistValue
 class CT_Codelist_PropertyType(xlink.SimpleLink, type="gmx:CT_Codelist_PropertyType"):
     """The type `gmx:CT_Codelist_PropertyType`."""
 
-    code_list_dictionary: gmx.AnyCodeListDictionary | None = xs.choice("gmx.AnyCodeListDictionary", default=None)
+    code_list_dictionary: xs.Substitutable[gmx.AnyCodeListDictionary] = xs.choice(
+        "gmx.AnyCodeListDictionary", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -26,7 +28,7 @@ class CT_Codelist_PropertyType(xlink.SimpleLink, type="gmx:CT_Codelist_PropertyT
 class ClAlternativeExpression_PropertyType(xlink.SimpleLink, type="gmx:ClAlternativeExpression_PropertyType"):
     """The type `gmx:ClAlternativeExpression_PropertyType`."""
 
-    cl_alternative_expression: gmx.ClAlternativeExpression | None = xs.element(
+    cl_alternative_expression: xs.Substitutable[gmx.ClAlternativeExpression] = xs.element(
         "gmx:ClAlternativeExpression", "gmx.ClAlternativeExpression", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -47,7 +49,7 @@ class ClAlternativeExpression(ClAlternativeExpression_Type, element="gmx:ClAlter
 class CodeAlternativeExpression_PropertyType(xlink.SimpleLink, type="gmx:CodeAlternativeExpression_PropertyType"):
     """The type `gmx:CodeAlternativeExpression_PropertyType`."""
 
-    code_alternative_expression: gmx.CodeAlternativeExpression | None = xs.element(
+    code_alternative_expression: xs.Substitutable[gmx.CodeAlternativeExpression] = xs.element(
         "gmx:CodeAlternativeExpression", "gmx.CodeAlternativeExpression", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -68,7 +70,7 @@ class CodeAlternativeExpression(CodeAlternativeExpression_Type, element="gmx:Cod
 class CodeDefinition_PropertyType(xlink.SimpleLink, type="gmx:CodeDefinition_PropertyType"):
     """The type `gmx:CodeDefinition_PropertyType`."""
 
-    code_definition: gmx.AnyCodeDefinition | None = xs.choice("gmx.AnyCodeDefinition", default=None)
+    code_definition: xs.Substitutable[gmx.AnyCodeDefinition] = xs.choice("gmx.AnyCodeDefinition", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -96,7 +98,9 @@ class ML_CodeDefinition(ML_CodeDefinition_Type, element="gmx:ML_CodeDefinition")
 class CodeListDictionary_PropertyType(xlink.SimpleLink, type="gmx:CodeListDictionary_PropertyType"):
     """The type `gmx:CodeListDictionary_PropertyType`."""
 
-    code_list_dictionary: gmx.AnyCodeListDictionary | None = xs.choice("gmx.AnyCodeListDictionary", default=None)
+    code_list_dictionary: xs.Substitutable[gmx.AnyCodeListDictionary] = xs.choice(
+        "gmx.AnyCodeListDictionary", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -128,7 +132,7 @@ class ML_CodeListDictionary(ML_CodeListDictionary_Type, element="gmx:ML_CodeList
 class ML_CodeDefinition_PropertyType(xlink.SimpleLink, type="gmx:ML_CodeDefinition_PropertyType"):
     """The type `gmx:ML_CodeDefinition_PropertyType`."""
 
-    ml_code_definition: gmx.ML_CodeDefinition | None = xs.element(
+    ml_code_definition: xs.Substitutable[gmx.ML_CodeDefinition] = xs.element(
         "gmx:ML_CodeDefinition", "gmx.ML_CodeDefinition", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -138,7 +142,7 @@ class ML_CodeDefinition_PropertyType(xlink.SimpleLink, type="gmx:ML_CodeDefiniti
 class ML_CodeListDictionary_PropertyType(xlink.SimpleLink, type="gmx:ML_CodeListDictionary_PropertyType"):
     """The type `gmx:ML_CodeListDictionary_PropertyType`."""
 
-    ml_code_list_dictionary: gmx.ML_CodeListDictionary | None = xs.element(
+    ml_code_list_dictionary: xs.Substitutable[gmx.ML_CodeListDictionary] = xs.element(
         "gmx:ML_CodeListDictionary", "gmx.ML_CodeListDictionary", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

@@ -10,7 +10,7 @@ from esm_bindings import gmd, gml32, gmx, xlink
 class CT_CRS_PropertyType(xlink.SimpleLink, type="gmx:CT_CRS_PropertyType"):
     """The type `gmx:CT_CRS_PropertyType`."""
 
-    crs: gml32.AnyCRS | None = xs.choice("gml32.AnyCRS", default=None)
+    crs: xs.Substitutable[gml32.AnyCRS] = xs.choice("gml32.AnyCRS", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -18,7 +18,7 @@ class CT_CRS_PropertyType(xlink.SimpleLink, type="gmx:CT_CRS_PropertyType"):
 class CT_CoordinateSystemAxis_PropertyType(xlink.SimpleLink, type="gmx:CT_CoordinateSystemAxis_PropertyType"):
     """The type `gmx:CT_CoordinateSystemAxis_PropertyType`."""
 
-    coordinate_system_axis: gml32.AnyCoordinateSystemAxis | None = xs.choice(
+    coordinate_system_axis: xs.Substitutable[gml32.AnyCoordinateSystemAxis] = xs.choice(
         "gml32.AnyCoordinateSystemAxis", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -28,7 +28,9 @@ class CT_CoordinateSystemAxis_PropertyType(xlink.SimpleLink, type="gmx:CT_Coordi
 class CT_CoordinateSystem_PropertyType(xlink.SimpleLink, type="gmx:CT_CoordinateSystem_PropertyType"):
     """The type `gmx:CT_CoordinateSystem_PropertyType`."""
 
-    coordinate_system: gml32.AnyCoordinateSystem | None = xs.choice("gml32.AnyCoordinateSystem", default=None)
+    coordinate_system: xs.Substitutable[gml32.AnyCoordinateSystem] = xs.choice(
+        "gml32.AnyCoordinateSystem", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -36,7 +38,7 @@ class CT_CoordinateSystem_PropertyType(xlink.SimpleLink, type="gmx:CT_Coordinate
 class CT_Datum_PropertyType(xlink.SimpleLink, type="gmx:CT_Datum_PropertyType"):
     """The type `gmx:CT_Datum_PropertyType`."""
 
-    datum: gml32.AnyDatum | None = xs.choice("gml32.AnyDatum", default=None)
+    datum: xs.Substitutable[gml32.AnyDatum] = xs.choice("gml32.AnyDatum", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -44,7 +46,7 @@ class CT_Datum_PropertyType(xlink.SimpleLink, type="gmx:CT_Datum_PropertyType"):
 class CT_Ellipsoid_PropertyType(xlink.SimpleLink, type="gmx:CT_Ellipsoid_PropertyType"):
     """The type `gmx:CT_Ellipsoid_PropertyType`."""
 
-    ellipsoid: gml32.AnyEllipsoid | None = xs.choice("gml32.AnyEllipsoid", default=None)
+    ellipsoid: xs.Substitutable[gml32.AnyEllipsoid] = xs.choice("gml32.AnyEllipsoid", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -52,7 +54,7 @@ class CT_Ellipsoid_PropertyType(xlink.SimpleLink, type="gmx:CT_Ellipsoid_Propert
 class CT_OperationMethod_PropertyType(xlink.SimpleLink, type="gmx:CT_OperationMethod_PropertyType"):
     """The type `gmx:CT_OperationMethod_PropertyType`."""
 
-    operation_method: gml32.AnyOperationMethod | None = xs.choice("gml32.AnyOperationMethod", default=None)
+    operation_method: xs.Substitutable[gml32.AnyOperationMethod] = xs.choice("gml32.AnyOperationMethod", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -60,7 +62,7 @@ class CT_OperationMethod_PropertyType(xlink.SimpleLink, type="gmx:CT_OperationMe
 class CT_OperationParameters_PropertyType(xlink.SimpleLink, type="gmx:CT_OperationParameters_PropertyType"):
     """The type `gmx:CT_OperationParameters_PropertyType`."""
 
-    general_operation_parameter: gml32.AnyGeneralOperationParameter | None = xs.choice(
+    general_operation_parameter: xs.Substitutable[gml32.AnyGeneralOperationParameter] = xs.choice(
         "gml32.AnyGeneralOperationParameter", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -70,7 +72,9 @@ class CT_OperationParameters_PropertyType(xlink.SimpleLink, type="gmx:CT_Operati
 class CT_Operation_PropertyType(xlink.SimpleLink, type="gmx:CT_Operation_PropertyType"):
     """The type `gmx:CT_Operation_PropertyType`."""
 
-    coordinate_operation: gml32.AnyCoordinateOperation | None = xs.choice("gml32.AnyCoordinateOperation", default=None)
+    coordinate_operation: xs.Substitutable[gml32.AnyCoordinateOperation] = xs.choice(
+        "gml32.AnyCoordinateOperation", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -78,7 +82,7 @@ class CT_Operation_PropertyType(xlink.SimpleLink, type="gmx:CT_Operation_Propert
 class CT_PrimeMeridian_PropertyType(xlink.SimpleLink, type="gmx:CT_PrimeMeridian_PropertyType"):
     """The type `gmx:CT_PrimeMeridian_PropertyType`."""
 
-    prime_meridian: gml32.AnyPrimeMeridian | None = xs.choice("gml32.AnyPrimeMeridian", default=None)
+    prime_meridian: xs.Substitutable[gml32.AnyPrimeMeridian] = xs.choice("gml32.AnyPrimeMeridian", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -86,7 +90,7 @@ class CT_PrimeMeridian_PropertyType(xlink.SimpleLink, type="gmx:CT_PrimeMeridian
 class CoordinateSystemAlt_PropertyType(xlink.SimpleLink, type="gmx:CoordinateSystemAlt_PropertyType"):
     """The type `gmx:CoordinateSystemAlt_PropertyType`."""
 
-    coordinate_system_alt: gmx.CoordinateSystemAlt | None = xs.element(
+    coordinate_system_alt: xs.Substitutable[gmx.CoordinateSystemAlt] = xs.element(
         "gmx:CoordinateSystemAlt", "gmx.CoordinateSystemAlt", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -97,7 +101,7 @@ class CoordinateSystemAlt_Type(gml32.IdentifiedObjectType, type="gmx:CoordinateS
     """The type `gmx:CoordinateSystemAlt_Type`."""
 
     locale: gmd.PT_Locale_PropertyType | None = xs.element("gmx:locale", "gmd.PT_Locale_PropertyType")
-    aggregation_type: str | None = xs.attribute(
+    aggregation_type: xs.Literal["set", "bag", "sequence", "array", "record", "table"] | None = xs.attribute(
         "aggregationType", "token", enumeration=("set", "bag", "sequence", "array", "record", "table"), default=None
     )
     code_space: str | None = xs.attribute("codeSpace", "anyURI")
@@ -110,7 +114,7 @@ class CoordinateSystemAlt(CoordinateSystemAlt_Type, element="gmx:CoordinateSyste
 class CoordinateSystemAxisAlt_PropertyType(xlink.SimpleLink, type="gmx:CoordinateSystemAxisAlt_PropertyType"):
     """The type `gmx:CoordinateSystemAxisAlt_PropertyType`."""
 
-    coordinate_system_axis_alt: gmx.CoordinateSystemAxisAlt | None = xs.element(
+    coordinate_system_axis_alt: xs.Substitutable[gmx.CoordinateSystemAxisAlt] = xs.element(
         "gmx:CoordinateSystemAxisAlt", "gmx.CoordinateSystemAxisAlt", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -131,7 +135,7 @@ class CoordinateSystemAxisAlt(CoordinateSystemAxisAlt_Type, element="gmx:Coordin
 class CrsAlt_PropertyType(xlink.SimpleLink, type="gmx:CrsAlt_PropertyType"):
     """The type `gmx:CrsAlt_PropertyType`."""
 
-    crs_alt: gmx.CrsAlt | None = xs.element("gmx:CrsAlt", "gmx.CrsAlt", default=None)
+    crs_alt: xs.Substitutable[gmx.CrsAlt] = xs.element("gmx:CrsAlt", "gmx.CrsAlt", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -150,7 +154,7 @@ class CrsAlt(CrsAlt_Type, element="gmx:CrsAlt"):
 class DatumAlt_PropertyType(xlink.SimpleLink, type="gmx:DatumAlt_PropertyType"):
     """The type `gmx:DatumAlt_PropertyType`."""
 
-    datum_alt: gmx.DatumAlt | None = xs.element("gmx:DatumAlt", "gmx.DatumAlt", default=None)
+    datum_alt: xs.Substitutable[gmx.DatumAlt] = xs.element("gmx:DatumAlt", "gmx.DatumAlt", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -169,7 +173,7 @@ class DatumAlt(DatumAlt_Type, element="gmx:DatumAlt"):
 class EllipsoidAlt_PropertyType(xlink.SimpleLink, type="gmx:EllipsoidAlt_PropertyType"):
     """The type `gmx:EllipsoidAlt_PropertyType`."""
 
-    ellipsoid_alt: gmx.EllipsoidAlt | None = xs.element("gmx:EllipsoidAlt", "gmx.EllipsoidAlt", default=None)
+    ellipsoid_alt: xs.Substitutable[gmx.EllipsoidAlt] = xs.element("gmx:EllipsoidAlt", "gmx.EllipsoidAlt", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -188,7 +192,7 @@ class EllipsoidAlt(EllipsoidAlt_Type, element="gmx:EllipsoidAlt"):
 class ML_AffineCS_PropertyType(xlink.SimpleLink, type="gmx:ML_AffineCS_PropertyType"):
     """The type `gmx:ML_AffineCS_PropertyType`."""
 
-    ml_affine_cs: gmx.ML_AffineCS | None = xs.element("gmx:ML_AffineCS", "gmx.ML_AffineCS", default=None)
+    ml_affine_cs: xs.Substitutable[gmx.ML_AffineCS] = xs.element("gmx:ML_AffineCS", "gmx.ML_AffineCS", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -208,7 +212,9 @@ class ML_AffineCS(ML_AffineCS_Type, element="gmx:ML_AffineCS"):
 class ML_CartesianCS_PropertyType(xlink.SimpleLink, type="gmx:ML_CartesianCS_PropertyType"):
     """The type `gmx:ML_CartesianCS_PropertyType`."""
 
-    ml_cartesian_cs: gmx.ML_CartesianCS | None = xs.element("gmx:ML_CartesianCS", "gmx.ML_CartesianCS", default=None)
+    ml_cartesian_cs: xs.Substitutable[gmx.ML_CartesianCS] = xs.element(
+        "gmx:ML_CartesianCS", "gmx.ML_CartesianCS", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -228,7 +234,9 @@ class ML_CartesianCS(ML_CartesianCS_Type, element="gmx:ML_CartesianCS"):
 class ML_CompoundCRS_PropertyType(xlink.SimpleLink, type="gmx:ML_CompoundCRS_PropertyType"):
     """The type `gmx:ML_CompoundCRS_PropertyType`."""
 
-    ml_compound_crs: gmx.ML_CompoundCRS | None = xs.element("gmx:ML_CompoundCRS", "gmx.ML_CompoundCRS", default=None)
+    ml_compound_crs: xs.Substitutable[gmx.ML_CompoundCRS] = xs.element(
+        "gmx:ML_CompoundCRS", "gmx.ML_CompoundCRS", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -248,7 +256,7 @@ class ML_CompoundCRS(ML_CompoundCRS_Type, element="gmx:ML_CompoundCRS"):
 class ML_ConcatenatedOperation_PropertyType(xlink.SimpleLink, type="gmx:ML_ConcatenatedOperation_PropertyType"):
     """The type `gmx:ML_ConcatenatedOperation_PropertyType`."""
 
-    ml_concatenated_operation: gmx.ML_ConcatenatedOperation | None = xs.element(
+    ml_concatenated_operation: xs.Substitutable[gmx.ML_ConcatenatedOperation] = xs.element(
         "gmx:ML_ConcatenatedOperation", "gmx.ML_ConcatenatedOperation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -270,7 +278,9 @@ class ML_ConcatenatedOperation(ML_ConcatenatedOperation_Type, element="gmx:ML_Co
 class ML_Conversion_PropertyType(xlink.SimpleLink, type="gmx:ML_Conversion_PropertyType"):
     """The type `gmx:ML_Conversion_PropertyType`."""
 
-    ml_conversion: gmx.ML_Conversion | None = xs.element("gmx:ML_Conversion", "gmx.ML_Conversion", default=None)
+    ml_conversion: xs.Substitutable[gmx.ML_Conversion] = xs.element(
+        "gmx:ML_Conversion", "gmx.ML_Conversion", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -290,7 +300,7 @@ class ML_Conversion(ML_Conversion_Type, element="gmx:ML_Conversion"):
 class ML_CoordinateSystemAxis_PropertyType(xlink.SimpleLink, type="gmx:ML_CoordinateSystemAxis_PropertyType"):
     """The type `gmx:ML_CoordinateSystemAxis_PropertyType`."""
 
-    ml_coordinate_system_axis: gmx.ML_CoordinateSystemAxis | None = xs.element(
+    ml_coordinate_system_axis: xs.Substitutable[gmx.ML_CoordinateSystemAxis] = xs.element(
         "gmx:ML_CoordinateSystemAxis", "gmx.ML_CoordinateSystemAxis", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -312,7 +322,7 @@ class ML_CoordinateSystemAxis(ML_CoordinateSystemAxis_Type, element="gmx:ML_Coor
 class ML_CylindricalCS_PropertyType(xlink.SimpleLink, type="gmx:ML_CylindricalCS_PropertyType"):
     """The type `gmx:ML_CylindricalCS_PropertyType`."""
 
-    ml_cylindrical_cs: gmx.ML_CylindricalCS | None = xs.element(
+    ml_cylindrical_cs: xs.Substitutable[gmx.ML_CylindricalCS] = xs.element(
         "gmx:ML_CylindricalCS", "gmx.ML_CylindricalCS", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -334,7 +344,9 @@ class ML_CylindricalCS(ML_CylindricalCS_Type, element="gmx:ML_CylindricalCS"):
 class ML_DerivedCRS_PropertyType(xlink.SimpleLink, type="gmx:ML_DerivedCRS_PropertyType"):
     """The type `gmx:ML_DerivedCRS_PropertyType`."""
 
-    ml_derived_crs: gmx.ML_DerivedCRS | None = xs.element("gmx:ML_DerivedCRS", "gmx.ML_DerivedCRS", default=None)
+    ml_derived_crs: xs.Substitutable[gmx.ML_DerivedCRS] = xs.element(
+        "gmx:ML_DerivedCRS", "gmx.ML_DerivedCRS", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -354,7 +366,7 @@ class ML_DerivedCRS(ML_DerivedCRS_Type, element="gmx:ML_DerivedCRS"):
 class ML_Ellipsoid_PropertyType(xlink.SimpleLink, type="gmx:ML_Ellipsoid_PropertyType"):
     """The type `gmx:ML_Ellipsoid_PropertyType`."""
 
-    ml_ellipsoid: gmx.ML_Ellipsoid | None = xs.element("gmx:ML_Ellipsoid", "gmx.ML_Ellipsoid", default=None)
+    ml_ellipsoid: xs.Substitutable[gmx.ML_Ellipsoid] = xs.element("gmx:ML_Ellipsoid", "gmx.ML_Ellipsoid", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -374,7 +386,7 @@ class ML_Ellipsoid(ML_Ellipsoid_Type, element="gmx:ML_Ellipsoid"):
 class ML_EllipsoidalCS_PropertyType(xlink.SimpleLink, type="gmx:ML_EllipsoidalCS_PropertyType"):
     """The type `gmx:ML_EllipsoidalCS_PropertyType`."""
 
-    ml_ellipsoidal_cs: gmx.ML_EllipsoidalCS | None = xs.element(
+    ml_ellipsoidal_cs: xs.Substitutable[gmx.ML_EllipsoidalCS] = xs.element(
         "gmx:ML_EllipsoidalCS", "gmx.ML_EllipsoidalCS", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -396,7 +408,7 @@ class ML_EllipsoidalCS(ML_EllipsoidalCS_Type, element="gmx:ML_EllipsoidalCS"):
 class ML_EngineeringCRS_PropertyType(xlink.SimpleLink, type="gmx:ML_EngineeringCRS_PropertyType"):
     """The type `gmx:ML_EngineeringCRS_PropertyType`."""
 
-    ml_engineering_crs: gmx.ML_EngineeringCRS | None = xs.element(
+    ml_engineering_crs: xs.Substitutable[gmx.ML_EngineeringCRS] = xs.element(
         "gmx:ML_EngineeringCRS", "gmx.ML_EngineeringCRS", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -418,7 +430,7 @@ class ML_EngineeringCRS(ML_EngineeringCRS_Type, element="gmx:ML_EngineeringCRS")
 class ML_EngineeringDatum_PropertyType(xlink.SimpleLink, type="gmx:ML_EngineeringDatum_PropertyType"):
     """The type `gmx:ML_EngineeringDatum_PropertyType`."""
 
-    ml_engineering_datum: gmx.ML_EngineeringDatum | None = xs.element(
+    ml_engineering_datum: xs.Substitutable[gmx.ML_EngineeringDatum] = xs.element(
         "gmx:ML_EngineeringDatum", "gmx.ML_EngineeringDatum", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -440,7 +452,9 @@ class ML_EngineeringDatum(ML_EngineeringDatum_Type, element="gmx:ML_EngineeringD
 class ML_GeodeticCRS_PropertyType(xlink.SimpleLink, type="gmx:ML_GeodeticCRS_PropertyType"):
     """The type `gmx:ML_GeodeticCRS_PropertyType`."""
 
-    ml_geodetic_crs: gmx.ML_GeodeticCRS | None = xs.element("gmx:ML_GeodeticCRS", "gmx.ML_GeodeticCRS", default=None)
+    ml_geodetic_crs: xs.Substitutable[gmx.ML_GeodeticCRS] = xs.element(
+        "gmx:ML_GeodeticCRS", "gmx.ML_GeodeticCRS", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -460,7 +474,7 @@ class ML_GeodeticCRS(ML_GeodeticCRS_Type, element="gmx:ML_GeodeticCRS"):
 class ML_GeodeticDatum_PropertyType(xlink.SimpleLink, type="gmx:ML_GeodeticDatum_PropertyType"):
     """The type `gmx:ML_GeodeticDatum_PropertyType`."""
 
-    ml_geodetic_datum: gmx.ML_GeodeticDatum | None = xs.element(
+    ml_geodetic_datum: xs.Substitutable[gmx.ML_GeodeticDatum] = xs.element(
         "gmx:ML_GeodeticDatum", "gmx.ML_GeodeticDatum", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -482,7 +496,7 @@ class ML_GeodeticDatum(ML_GeodeticDatum_Type, element="gmx:ML_GeodeticDatum"):
 class ML_ImageCRS_PropertyType(xlink.SimpleLink, type="gmx:ML_ImageCRS_PropertyType"):
     """The type `gmx:ML_ImageCRS_PropertyType`."""
 
-    ml_image_crs: gmx.ML_ImageCRS | None = xs.element("gmx:ML_ImageCRS", "gmx.ML_ImageCRS", default=None)
+    ml_image_crs: xs.Substitutable[gmx.ML_ImageCRS] = xs.element("gmx:ML_ImageCRS", "gmx.ML_ImageCRS", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -502,7 +516,9 @@ class ML_ImageCRS(ML_ImageCRS_Type, element="gmx:ML_ImageCRS"):
 class ML_ImageDatum_PropertyType(xlink.SimpleLink, type="gmx:ML_ImageDatum_PropertyType"):
     """The type `gmx:ML_ImageDatum_PropertyType`."""
 
-    ml_image_datum: gmx.ML_ImageDatum | None = xs.element("gmx:ML_ImageDatum", "gmx.ML_ImageDatum", default=None)
+    ml_image_datum: xs.Substitutable[gmx.ML_ImageDatum] = xs.element(
+        "gmx:ML_ImageDatum", "gmx.ML_ImageDatum", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -522,7 +538,7 @@ class ML_ImageDatum(ML_ImageDatum_Type, element="gmx:ML_ImageDatum"):
 class ML_LinearCS_PropertyType(xlink.SimpleLink, type="gmx:ML_LinearCS_PropertyType"):
     """The type `gmx:ML_LinearCS_PropertyType`."""
 
-    ml_linear_cs: gmx.ML_LinearCS | None = xs.element("gmx:ML_LinearCS", "gmx.ML_LinearCS", default=None)
+    ml_linear_cs: xs.Substitutable[gmx.ML_LinearCS] = xs.element("gmx:ML_LinearCS", "gmx.ML_LinearCS", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -542,7 +558,7 @@ class ML_LinearCS(ML_LinearCS_Type, element="gmx:ML_LinearCS"):
 class ML_OperationMethod_PropertyType(xlink.SimpleLink, type="gmx:ML_OperationMethod_PropertyType"):
     """The type `gmx:ML_OperationMethod_PropertyType`."""
 
-    ml_operation_method: gmx.ML_OperationMethod | None = xs.element(
+    ml_operation_method: xs.Substitutable[gmx.ML_OperationMethod] = xs.element(
         "gmx:ML_OperationMethod", "gmx.ML_OperationMethod", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -564,7 +580,7 @@ class ML_OperationMethod(ML_OperationMethod_Type, element="gmx:ML_OperationMetho
 class ML_OperationParameterGroup_PropertyType(xlink.SimpleLink, type="gmx:ML_OperationParameterGroup_PropertyType"):
     """The type `gmx:ML_OperationParameterGroup_PropertyType`."""
 
-    ml_operation_parameter_group: gmx.ML_OperationParameterGroup | None = xs.element(
+    ml_operation_parameter_group: xs.Substitutable[gmx.ML_OperationParameterGroup] = xs.element(
         "gmx:ML_OperationParameterGroup", "gmx.ML_OperationParameterGroup", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -586,7 +602,7 @@ class ML_OperationParameterGroup(ML_OperationParameterGroup_Type, element="gmx:M
 class ML_OperationParameter_PropertyType(xlink.SimpleLink, type="gmx:ML_OperationParameter_PropertyType"):
     """The type `gmx:ML_OperationParameter_PropertyType`."""
 
-    ml_operation_parameter: gmx.ML_OperationParameter | None = xs.element(
+    ml_operation_parameter: xs.Substitutable[gmx.ML_OperationParameter] = xs.element(
         "gmx:ML_OperationParameter", "gmx.ML_OperationParameter", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -608,7 +624,7 @@ class ML_OperationParameter(ML_OperationParameter_Type, element="gmx:ML_Operatio
 class ML_PassThroughOperation_PropertyType(xlink.SimpleLink, type="gmx:ML_PassThroughOperation_PropertyType"):
     """The type `gmx:ML_PassThroughOperation_PropertyType`."""
 
-    ml_pass_through_operation: gmx.ML_PassThroughOperation | None = xs.element(
+    ml_pass_through_operation: xs.Substitutable[gmx.ML_PassThroughOperation] = xs.element(
         "gmx:ML_PassThroughOperation", "gmx.ML_PassThroughOperation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -630,7 +646,7 @@ class ML_PassThroughOperation(ML_PassThroughOperation_Type, element="gmx:ML_Pass
 class ML_PolarCS_PropertyType(xlink.SimpleLink, type="gmx:ML_PolarCS_PropertyType"):
     """The type `gmx:ML_PolarCS_PropertyType`."""
 
-    ml_polar_cs: gmx.ML_PolarCS | None = xs.element("gmx:ML_PolarCS", "gmx.ML_PolarCS", default=None)
+    ml_polar_cs: xs.Substitutable[gmx.ML_PolarCS] = xs.element("gmx:ML_PolarCS", "gmx.ML_PolarCS", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -650,7 +666,7 @@ class ML_PolarCS(ML_PolarCS_Type, element="gmx:ML_PolarCS"):
 class ML_PrimeMeridian_PropertyType(xlink.SimpleLink, type="gmx:ML_PrimeMeridian_PropertyType"):
     """The type `gmx:ML_PrimeMeridian_PropertyType`."""
 
-    ml_prime_meridian: gmx.ML_PrimeMeridian | None = xs.element(
+    ml_prime_meridian: xs.Substitutable[gmx.ML_PrimeMeridian] = xs.element(
         "gmx:ML_PrimeMeridian", "gmx.ML_PrimeMeridian", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -672,7 +688,7 @@ class ML_PrimeMeridian(ML_PrimeMeridian_Type, element="gmx:ML_PrimeMeridian"):
 class ML_ProjectedCRS_PropertyType(xlink.SimpleLink, type="gmx:ML_ProjectedCRS_PropertyType"):
     """The type `gmx:ML_ProjectedCRS_PropertyType`."""
 
-    ml_projected_crs: gmx.ML_ProjectedCRS | None = xs.element(
+    ml_projected_crs: xs.Substitutable[gmx.ML_ProjectedCRS] = xs.element(
         "gmx:ML_ProjectedCRS", "gmx.ML_ProjectedCRS", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -694,7 +710,9 @@ class ML_ProjectedCRS(ML_ProjectedCRS_Type, element="gmx:ML_ProjectedCRS"):
 class ML_SphericalCS_PropertyType(xlink.SimpleLink, type="gmx:ML_SphericalCS_PropertyType"):
     """The type `gmx:ML_SphericalCS_PropertyType`."""
 
-    ml_spherical_cs: gmx.ML_SphericalCS | None = xs.element("gmx:ML_SphericalCS", "gmx.ML_SphericalCS", default=None)
+    ml_spherical_cs: xs.Substitutable[gmx.ML_SphericalCS] = xs.element(
+        "gmx:ML_SphericalCS", "gmx.ML_SphericalCS", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -714,7 +732,9 @@ class ML_SphericalCS(ML_SphericalCS_Type, element="gmx:ML_SphericalCS"):
 class ML_TemporalCRS_PropertyType(xlink.SimpleLink, type="gmx:ML_TemporalCRS_PropertyType"):
     """The type `gmx:ML_TemporalCRS_PropertyType`."""
 
-    ml_temporal_crs: gmx.ML_TemporalCRS | None = xs.element("gmx:ML_TemporalCRS", "gmx.ML_TemporalCRS", default=None)
+    ml_temporal_crs: xs.Substitutable[gmx.ML_TemporalCRS] = xs.element(
+        "gmx:ML_TemporalCRS", "gmx.ML_TemporalCRS", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -734,7 +754,7 @@ class ML_TemporalCRS(ML_TemporalCRS_Type, element="gmx:ML_TemporalCRS"):
 class ML_TemporalDatum_PropertyType(xlink.SimpleLink, type="gmx:ML_TemporalDatum_PropertyType"):
     """The type `gmx:ML_TemporalDatum_PropertyType`."""
 
-    ml_temporal_datum: gmx.ML_TemporalDatum | None = xs.element(
+    ml_temporal_datum: xs.Substitutable[gmx.ML_TemporalDatum] = xs.element(
         "gmx:ML_TemporalDatum", "gmx.ML_TemporalDatum", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -756,7 +776,7 @@ class ML_TemporalDatum(ML_TemporalDatum_Type, element="gmx:ML_TemporalDatum"):
 class ML_TimeCS_PropertyType(xlink.SimpleLink, type="gmx:ML_TimeCS_PropertyType"):
     """The type `gmx:ML_TimeCS_PropertyType`."""
 
-    ml_time_cs: gmx.ML_TimeCS | None = xs.element("gmx:ML_TimeCS", "gmx.ML_TimeCS", default=None)
+    ml_time_cs: xs.Substitutable[gmx.ML_TimeCS] = xs.element("gmx:ML_TimeCS", "gmx.ML_TimeCS", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -776,7 +796,7 @@ class ML_TimeCS(ML_TimeCS_Type, element="gmx:ML_TimeCS"):
 class ML_Transformation_PropertyType(xlink.SimpleLink, type="gmx:ML_Transformation_PropertyType"):
     """The type `gmx:ML_Transformation_PropertyType`."""
 
-    ml_transformation: gmx.ML_Transformation | None = xs.element(
+    ml_transformation: xs.Substitutable[gmx.ML_Transformation] = xs.element(
         "gmx:ML_Transformation", "gmx.ML_Transformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -798,7 +818,7 @@ class ML_Transformation(ML_Transformation_Type, element="gmx:ML_Transformation")
 class ML_UserDefinedCS_PropertyType(xlink.SimpleLink, type="gmx:ML_UserDefinedCS_PropertyType"):
     """The type `gmx:ML_UserDefinedCS_PropertyType`."""
 
-    ml_user_defined_cs: gmx.ML_UserDefinedCS | None = xs.element(
+    ml_user_defined_cs: xs.Substitutable[gmx.ML_UserDefinedCS] = xs.element(
         "gmx:ML_UserDefinedCS", "gmx.ML_UserDefinedCS", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -820,7 +840,9 @@ class ML_UserDefinedCS(ML_UserDefinedCS_Type, element="gmx:ML_UserDefinedCS"):
 class ML_VerticalCRS_PropertyType(xlink.SimpleLink, type="gmx:ML_VerticalCRS_PropertyType"):
     """The type `gmx:ML_VerticalCRS_PropertyType`."""
 
-    ml_vertical_crs: gmx.ML_VerticalCRS | None = xs.element("gmx:ML_VerticalCRS", "gmx.ML_VerticalCRS", default=None)
+    ml_vertical_crs: xs.Substitutable[gmx.ML_VerticalCRS] = xs.element(
+        "gmx:ML_VerticalCRS", "gmx.ML_VerticalCRS", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -840,7 +862,9 @@ class ML_VerticalCRS(ML_VerticalCRS_Type, element="gmx:ML_VerticalCRS"):
 class ML_VerticalCS_PropertyType(xlink.SimpleLink, type="gmx:ML_VerticalCS_PropertyType"):
     """The type `gmx:ML_VerticalCS_PropertyType`."""
 
-    ml_vertical_cs: gmx.ML_VerticalCS | None = xs.element("gmx:ML_VerticalCS", "gmx.ML_VerticalCS", default=None)
+    ml_vertical_cs: xs.Substitutable[gmx.ML_VerticalCS] = xs.element(
+        "gmx:ML_VerticalCS", "gmx.ML_VerticalCS", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -860,7 +884,7 @@ class ML_VerticalCS(ML_VerticalCS_Type, element="gmx:ML_VerticalCS"):
 class ML_VerticalDatum_PropertyType(xlink.SimpleLink, type="gmx:ML_VerticalDatum_PropertyType"):
     """The type `gmx:ML_VerticalDatum_PropertyType`."""
 
-    ml_vertical_datum: gmx.ML_VerticalDatum | None = xs.element(
+    ml_vertical_datum: xs.Substitutable[gmx.ML_VerticalDatum] = xs.element(
         "gmx:ML_VerticalDatum", "gmx.ML_VerticalDatum", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -882,7 +906,7 @@ class ML_VerticalDatum(ML_VerticalDatum_Type, element="gmx:ML_VerticalDatum"):
 class OperationAlt_PropertyType(xlink.SimpleLink, type="gmx:OperationAlt_PropertyType"):
     """The type `gmx:OperationAlt_PropertyType`."""
 
-    operation_alt: gmx.OperationAlt | None = xs.element("gmx:OperationAlt", "gmx.OperationAlt", default=None)
+    operation_alt: xs.Substitutable[gmx.OperationAlt] = xs.element("gmx:OperationAlt", "gmx.OperationAlt", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -901,7 +925,7 @@ class OperationAlt(OperationAlt_Type, element="gmx:OperationAlt"):
 class OperationMethodAlt_PropertyType(xlink.SimpleLink, type="gmx:OperationMethodAlt_PropertyType"):
     """The type `gmx:OperationMethodAlt_PropertyType`."""
 
-    operation_method_alt: gmx.OperationMethodAlt | None = xs.element(
+    operation_method_alt: xs.Substitutable[gmx.OperationMethodAlt] = xs.element(
         "gmx:OperationMethodAlt", "gmx.OperationMethodAlt", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -922,7 +946,7 @@ class OperationMethodAlt(OperationMethodAlt_Type, element="gmx:OperationMethodAl
 class OperationParameterAlt_PropertyType(xlink.SimpleLink, type="gmx:OperationParameterAlt_PropertyType"):
     """The type `gmx:OperationParameterAlt_PropertyType`."""
 
-    operation_parameter_alt: gmx.OperationParameterAlt | None = xs.element(
+    operation_parameter_alt: xs.Substitutable[gmx.OperationParameterAlt] = xs.element(
         "gmx:OperationParameterAlt", "gmx.OperationParameterAlt", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -943,7 +967,7 @@ class OperationParameterAlt(OperationParameterAlt_Type, element="gmx:OperationPa
 class PrimeMeridianAlt_PropertyType(xlink.SimpleLink, type="gmx:PrimeMeridianAlt_PropertyType"):
     """The type `gmx:PrimeMeridianAlt_PropertyType`."""
 
-    prime_meridian_alt: gmx.PrimeMeridianAlt | None = xs.element(
+    prime_meridian_alt: xs.Substitutable[gmx.PrimeMeridianAlt] = xs.element(
         "gmx:PrimeMeridianAlt", "gmx.PrimeMeridianAlt", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

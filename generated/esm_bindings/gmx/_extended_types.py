@@ -10,7 +10,7 @@ from esm_bindings import gmx, xlink
 class Anchor_PropertyType(xs.Binding, type="gmx:Anchor_PropertyType"):
     """The type `gmx:Anchor_PropertyType`."""
 
-    anchor: gmx.Anchor | None = xs.element("gmx:Anchor", "gmx.Anchor", default=None)
+    anchor: xs.Substitutable[gmx.Anchor] = xs.element("gmx:Anchor", "gmx.Anchor", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
@@ -27,7 +27,7 @@ class Anchor(Anchor_Type, element="gmx:Anchor"):
 class FileName_PropertyType(xs.Binding, type="gmx:FileName_PropertyType"):
     """The type `gmx:FileName_PropertyType`."""
 
-    file_name: gmx.FileName | None = xs.element("gmx:FileName", "gmx.FileName", default=None)
+    file_name: xs.Substitutable[gmx.FileName] = xs.element("gmx:FileName", "gmx.FileName", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
@@ -45,7 +45,9 @@ class FileName(FileName_Type, element="gmx:FileName"):
 class MimeFileType_PropertyType(xs.Binding, type="gmx:MimeFileType_PropertyType"):
     """The type `gmx:MimeFileType_PropertyType`."""
 
-    mime_file_type: gmx.MimeFileType | None = xs.element("gmx:MimeFileType", "gmx.MimeFileType", default=None)
+    mime_file_type: xs.Substitutable[gmx.MimeFileType] = xs.element(
+        "gmx:MimeFileType", "gmx.MimeFileType", default=None
+    )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 

@@ -41,7 +41,7 @@ class MX_SupportFile(MX_SupportFile_Type, element="gmx:MX_SupportFile"):
 class MX_Aggregate_PropertyType(xlink.SimpleLink, type="gmx:MX_Aggregate_PropertyType"):
     """The type `gmx:MX_Aggregate_PropertyType`."""
 
-    mx_aggregate: gmx.MX_Aggregate | None = xs.element("gmx:MX_Aggregate", "gmx.MX_Aggregate", default=None)
+    mx_aggregate: xs.Substitutable[gmx.MX_Aggregate] = xs.element("gmx:MX_Aggregate", "gmx.MX_Aggregate", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -64,7 +64,7 @@ class MX_Aggregate(MX_Aggregate_Type, element="gmx:MX_Aggregate"):
 class MX_DataFile_PropertyType(xlink.SimpleLink, type="gmx:MX_DataFile_PropertyType"):
     """The type `gmx:MX_DataFile_PropertyType`."""
 
-    mx_data_file: gmx.MX_DataFile | None = xs.element("gmx:MX_DataFile", "gmx.MX_DataFile", default=None)
+    mx_data_file: xs.Substitutable[gmx.MX_DataFile] = xs.element("gmx:MX_DataFile", "gmx.MX_DataFile", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -72,7 +72,7 @@ class MX_DataFile_PropertyType(xlink.SimpleLink, type="gmx:MX_DataFile_PropertyT
 class MX_DataSet_PropertyType(xlink.SimpleLink, type="gmx:MX_DataSet_PropertyType"):
     """The type `gmx:MX_DataSet_PropertyType`."""
 
-    mx_data_set: gmx.MX_DataSet | None = xs.element("gmx:MX_DataSet", "gmx.MX_DataSet", default=None)
+    mx_data_set: xs.Substitutable[gmx.MX_DataSet] = xs.element("gmx:MX_DataSet", "gmx.MX_DataSet", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -98,7 +98,7 @@ class MX_DataSet(MX_DataSet_Type, element="gmx:MX_DataSet"):
 class MX_File_PropertyType(xlink.SimpleLink, type="gmx:MX_File_PropertyType"):
     """The type `gmx:MX_File_PropertyType`."""
 
-    mx_file: gmx.AnyMX_File | None = xs.choice("gmx.AnyMX_File", default=None)
+    mx_file: xs.Substitutable[gmx.AnyMX_File] = xs.choice("gmx.AnyMX_File", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -110,13 +110,15 @@ class MX_ScopeCode(gco.CodeListValue_Type, element="gmx:MX_ScopeCode"):
 class MX_ScopeCode_PropertyType(xs.Binding, type="gmx:MX_ScopeCode_PropertyType"):
     """The type `gmx:MX_ScopeCode_PropertyType`."""
 
-    mx_scope_code: gmx.MX_ScopeCode | None = xs.element("gmx:MX_ScopeCode", "gmx.MX_ScopeCode", default=None)
+    mx_scope_code: xs.Substitutable[gmx.MX_ScopeCode] = xs.element("gmx:MX_ScopeCode", "gmx.MX_ScopeCode", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
 class MX_SupportFile_PropertyType(xlink.SimpleLink, type="gmx:MX_SupportFile_PropertyType"):
     """The type `gmx:MX_SupportFile_PropertyType`."""
 
-    mx_support_file: gmx.MX_SupportFile | None = xs.element("gmx:MX_SupportFile", "gmx.MX_SupportFile", default=None)
+    mx_support_file: xs.Substitutable[gmx.MX_SupportFile] = xs.element(
+        "gmx:MX_SupportFile", "gmx.MX_SupportFile", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)

@@ -10,7 +10,7 @@ from esm_bindings import gmd, gml32, gmx, xlink
 class BaseUnit_PropertyType(xlink.SimpleLink, type="gmx:BaseUnit_PropertyType"):
     """The type `gmx:BaseUnit_PropertyType`."""
 
-    base_unit: gml32.AnyBaseUnit | None = xs.choice("gml32.AnyBaseUnit", default=None)
+    base_unit: xs.Substitutable[gml32.AnyBaseUnit] = xs.choice("gml32.AnyBaseUnit", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -18,7 +18,9 @@ class BaseUnit_PropertyType(xlink.SimpleLink, type="gmx:BaseUnit_PropertyType"):
 class ConventionalUnit_PropertyType(xlink.SimpleLink, type="gmx:ConventionalUnit_PropertyType"):
     """The type `gmx:ConventionalUnit_PropertyType`."""
 
-    conventional_unit: gml32.AnyConventionalUnit | None = xs.choice("gml32.AnyConventionalUnit", default=None)
+    conventional_unit: xs.Substitutable[gml32.AnyConventionalUnit] = xs.choice(
+        "gml32.AnyConventionalUnit", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -26,7 +28,7 @@ class ConventionalUnit_PropertyType(xlink.SimpleLink, type="gmx:ConventionalUnit
 class DerivedUnit_PropertyType(xlink.SimpleLink, type="gmx:DerivedUnit_PropertyType"):
     """The type `gmx:DerivedUnit_PropertyType`."""
 
-    derived_unit: gml32.AnyDerivedUnit | None = xs.choice("gml32.AnyDerivedUnit", default=None)
+    derived_unit: xs.Substitutable[gml32.AnyDerivedUnit] = xs.choice("gml32.AnyDerivedUnit", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -34,7 +36,7 @@ class DerivedUnit_PropertyType(xlink.SimpleLink, type="gmx:DerivedUnit_PropertyT
 class ML_BaseUnit_PropertyType(xlink.SimpleLink, type="gmx:ML_BaseUnit_PropertyType"):
     """The type `gmx:ML_BaseUnit_PropertyType`."""
 
-    ml_base_unit: gmx.ML_BaseUnit | None = xs.element("gmx:ML_BaseUnit", "gmx.ML_BaseUnit", default=None)
+    ml_base_unit: xs.Substitutable[gmx.ML_BaseUnit] = xs.element("gmx:ML_BaseUnit", "gmx.ML_BaseUnit", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -54,7 +56,7 @@ class ML_BaseUnit(ML_BaseUnit_Type, element="gmx:ML_BaseUnit"):
 class ML_ConventionalUnit_PropertyType(xlink.SimpleLink, type="gmx:ML_ConventionalUnit_PropertyType"):
     """The type `gmx:ML_ConventionalUnit_PropertyType`."""
 
-    ml_conventional_unit: gmx.ML_ConventionalUnit | None = xs.element(
+    ml_conventional_unit: xs.Substitutable[gmx.ML_ConventionalUnit] = xs.element(
         "gmx:ML_ConventionalUnit", "gmx.ML_ConventionalUnit", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -76,7 +78,9 @@ class ML_ConventionalUnit(ML_ConventionalUnit_Type, element="gmx:ML_Conventional
 class ML_DerivedUnit_PropertyType(xlink.SimpleLink, type="gmx:ML_DerivedUnit_PropertyType"):
     """The type `gmx:ML_DerivedUnit_PropertyType`."""
 
-    ml_derived_unit: gmx.ML_DerivedUnit | None = xs.element("gmx:ML_DerivedUnit", "gmx.ML_DerivedUnit", default=None)
+    ml_derived_unit: xs.Substitutable[gmx.ML_DerivedUnit] = xs.element(
+        "gmx:ML_DerivedUnit", "gmx.ML_DerivedUnit", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -96,7 +100,7 @@ class ML_DerivedUnit(ML_DerivedUnit_Type, element="gmx:ML_DerivedUnit"):
 class ML_UnitDefinition_PropertyType(xlink.SimpleLink, type="gmx:ML_UnitDefinition_PropertyType"):
     """The type `gmx:ML_UnitDefinition_PropertyType`."""
 
-    ml_unit_definition: gmx.ML_UnitDefinition | None = xs.element(
+    ml_unit_definition: xs.Substitutable[gmx.ML_UnitDefinition] = xs.element(
         "gmx:ML_UnitDefinition", "gmx.ML_UnitDefinition", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -118,7 +122,7 @@ class ML_UnitDefinition(ML_UnitDefinition_Type, element="gmx:ML_UnitDefinition")
 class UnitDefinition_PropertyType(xlink.SimpleLink, type="gmx:UnitDefinition_PropertyType"):
     """The type `gmx:UnitDefinition_PropertyType`."""
 
-    unit_definition: gml32.AnyUnitDefinition | None = xs.choice("gml32.AnyUnitDefinition", default=None)
+    unit_definition: xs.Substitutable[gml32.AnyUnitDefinition] = xs.choice("gml32.AnyUnitDefinition", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -126,7 +130,7 @@ class UnitDefinition_PropertyType(xlink.SimpleLink, type="gmx:UnitDefinition_Pro
 class UomAlternativeExpression_PropertyType(xlink.SimpleLink, type="gmx:UomAlternativeExpression_PropertyType"):
     """The type `gmx:UomAlternativeExpression_PropertyType`."""
 
-    uom_alternative_expression: gmx.UomAlternativeExpression | None = xs.element(
+    uom_alternative_expression: xs.Substitutable[gmx.UomAlternativeExpression] = xs.element(
         "gmx:UomAlternativeExpression", "gmx.UomAlternativeExpression", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

@@ -10,6 +10,6 @@ from esm_bindings import gml32, xlink
 class SC_CRS_PropertyType(xlink.SimpleLink, type="gsr:SC_CRS_PropertyType"):
     """The type `gsr:SC_CRS_PropertyType`."""
 
-    crs: gml32.AnyCRS | None = xs.choice("gml32.AnyCRS", default=None)
+    crs: xs.Substitutable[gml32.AnyCRS] = xs.choice("gml32.AnyCRS", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)

@@ -10,7 +10,7 @@ from esm_bindings import gml32, xlink
 class GM_Object_PropertyType(xlink.SimpleLink, type="gss:GM_Object_PropertyType"):
     """The type `gss:GM_Object_PropertyType`."""
 
-    geometry: gml32.AnyGeometry | None = xs.choice("gml32.AnyGeometry", default=None)
+    geometry: xs.Substitutable[gml32.AnyGeometry] = xs.choice("gml32.AnyGeometry", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -18,6 +18,6 @@ class GM_Object_PropertyType(xlink.SimpleLink, type="gss:GM_Object_PropertyType"
 class GM_Point_PropertyType(xlink.SimpleLink, type="gss:GM_Point_PropertyType"):
     """The type `gss:GM_Point_PropertyType`."""
 
-    point: gml32.Point | None = xs.element("gml32:Point", "gml32.Point", default=None)
+    point: xs.Substitutable[gml32.Point] = xs.element("gml32:Point", "gml32.Point", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)

@@ -23,6 +23,6 @@ class TM_PeriodDuration_PropertyType(xs.Binding, type="gts:TM_PeriodDuration_Pro
 class TM_Primitive_PropertyType(xlink.SimpleLink, type="gts:TM_Primitive_PropertyType"):
     """The type `gts:TM_Primitive_PropertyType`."""
 
-    time_primitive: gml32.AnyTimePrimitive | None = xs.choice("gml32.AnyTimePrimitive", default=None)
+    time_primitive: xs.Substitutable[gml32.AnyTimePrimitive] = xs.choice("gml32.AnyTimePrimitive", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)

@@ -10,7 +10,7 @@ from esm_bindings import mdb, mdb_dqc, mdb_gco, mdb_lan, mdb_mcc, xlink
 class MD_MetadataScope_PropertyType(xlink.SimpleLink, type="mdb:MD_MetadataScope_PropertyType"):
     """The type `mdb:MD_MetadataScope_PropertyType`."""
 
-    md_metadata_scope: mdb.MD_MetadataScope | None = xs.element(
+    md_metadata_scope: xs.Substitutable[mdb.MD_MetadataScope] = xs.element(
         "mdb:MD_MetadataScope", "mdb.MD_MetadataScope", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -35,7 +35,7 @@ class MD_MetadataScope(MD_MetadataScope_Type, element="mdb:MD_MetadataScope"):
 class MD_Metadata_PropertyType(xlink.SimpleLink, type="mdb:MD_Metadata_PropertyType"):
     """The type `mdb:MD_Metadata_PropertyType`."""
 
-    md_metadata: mdb.AnyMD_Metadata | None = xs.choice("mdb.AnyMD_Metadata", default=None)
+    md_metadata: xs.Substitutable[mdb.AnyMD_Metadata] = xs.choice("mdb.AnyMD_Metadata", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 

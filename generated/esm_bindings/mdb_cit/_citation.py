@@ -10,7 +10,7 @@ from esm_bindings import mdb_cit, mdb_gco, mdb_mcc, xlink
 class AbstractCI_Party_PropertyType(xlink.SimpleLink, type="mdb_cit:AbstractCI_Party_PropertyType"):
     """The type `mdb_cit:AbstractCI_Party_PropertyType`."""
 
-    ci_party: mdb_cit.AnyCI_Party | None = xs.choice("mdb_cit.AnyCI_Party", default=None)
+    ci_party: xs.Substitutable[mdb_cit.AnyCI_Party] = xs.choice("mdb_cit.AnyCI_Party", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -59,7 +59,9 @@ class CI_Organisation(CI_Organisation_Type, element="mdb_cit:CI_Organisation"):
 class CI_Address_PropertyType(xlink.SimpleLink, type="mdb_cit:CI_Address_PropertyType"):
     """The type `mdb_cit:CI_Address_PropertyType`."""
 
-    ci_address: mdb_cit.CI_Address | None = xs.element("mdb_cit:CI_Address", "mdb_cit.CI_Address", default=None)
+    ci_address: xs.Substitutable[mdb_cit.CI_Address] = xs.element(
+        "mdb_cit:CI_Address", "mdb_cit.CI_Address", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -94,7 +96,9 @@ class CI_Address(CI_Address_Type, element="mdb_cit:CI_Address"):
 class CI_Citation_PropertyType(xlink.SimpleLink, type="mdb_cit:CI_Citation_PropertyType"):
     """The type `mdb_cit:CI_Citation_PropertyType`."""
 
-    ci_citation: mdb_cit.CI_Citation | None = xs.element("mdb_cit:CI_Citation", "mdb_cit.CI_Citation", default=None)
+    ci_citation: xs.Substitutable[mdb_cit.CI_Citation] = xs.element(
+        "mdb_cit:CI_Citation", "mdb_cit.CI_Citation", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -159,7 +163,9 @@ class CI_Citation(CI_Citation_Type, element="mdb_cit:CI_Citation"):
 class CI_Contact_PropertyType(xlink.SimpleLink, type="mdb_cit:CI_Contact_PropertyType"):
     """The type `mdb_cit:CI_Contact_PropertyType`."""
 
-    ci_contact: mdb_cit.CI_Contact | None = xs.element("mdb_cit:CI_Contact", "mdb_cit.CI_Contact", default=None)
+    ci_contact: xs.Substitutable[mdb_cit.CI_Contact] = xs.element(
+        "mdb_cit:CI_Contact", "mdb_cit.CI_Contact", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -198,7 +204,7 @@ class CI_DateTypeCode(mdb_gco.CodeListValue_Type, element="mdb_cit:CI_DateTypeCo
 class CI_DateTypeCode_PropertyType(xs.Binding, type="mdb_cit:CI_DateTypeCode_PropertyType"):
     """The type `mdb_cit:CI_DateTypeCode_PropertyType`."""
 
-    ci_date_type_code: mdb_cit.CI_DateTypeCode | None = xs.element(
+    ci_date_type_code: xs.Substitutable[mdb_cit.CI_DateTypeCode] = xs.element(
         "mdb_cit:CI_DateTypeCode", "mdb_cit.CI_DateTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -207,7 +213,7 @@ class CI_DateTypeCode_PropertyType(xs.Binding, type="mdb_cit:CI_DateTypeCode_Pro
 class CI_Date_PropertyType(xlink.SimpleLink, type="mdb_cit:CI_Date_PropertyType"):
     """The type `mdb_cit:CI_Date_PropertyType`."""
 
-    ci_date: mdb_cit.CI_Date | None = xs.element("mdb_cit:CI_Date", "mdb_cit.CI_Date", default=None)
+    ci_date: xs.Substitutable[mdb_cit.CI_Date] = xs.element("mdb_cit:CI_Date", "mdb_cit.CI_Date", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -228,7 +234,7 @@ class CI_Date(CI_Date_Type, element="mdb_cit:CI_Date"):
 class CI_Individual_PropertyType(xlink.SimpleLink, type="mdb_cit:CI_Individual_PropertyType"):
     """The type `mdb_cit:CI_Individual_PropertyType`."""
 
-    ci_individual: mdb_cit.CI_Individual | None = xs.element(
+    ci_individual: xs.Substitutable[mdb_cit.CI_Individual] = xs.element(
         "mdb_cit:CI_Individual", "mdb_cit.CI_Individual", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -242,7 +248,7 @@ class CI_OnLineFunctionCode(mdb_gco.CodeListValue_Type, element="mdb_cit:CI_OnLi
 class CI_OnLineFunctionCode_PropertyType(xs.Binding, type="mdb_cit:CI_OnLineFunctionCode_PropertyType"):
     """The type `mdb_cit:CI_OnLineFunctionCode_PropertyType`."""
 
-    ci_on_line_function_code: mdb_cit.CI_OnLineFunctionCode | None = xs.element(
+    ci_on_line_function_code: xs.Substitutable[mdb_cit.CI_OnLineFunctionCode] = xs.element(
         "mdb_cit:CI_OnLineFunctionCode", "mdb_cit.CI_OnLineFunctionCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -251,7 +257,7 @@ class CI_OnLineFunctionCode_PropertyType(xs.Binding, type="mdb_cit:CI_OnLineFunc
 class CI_OnlineResource_PropertyType(xlink.SimpleLink, type="mdb_cit:CI_OnlineResource_PropertyType"):
     """The type `mdb_cit:CI_OnlineResource_PropertyType`."""
 
-    ci_online_resource: mdb_cit.CI_OnlineResource | None = xs.element(
+    ci_online_resource: xs.Substitutable[mdb_cit.CI_OnlineResource] = xs.element(
         "mdb_cit:CI_OnlineResource", "mdb_cit.CI_OnlineResource", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -291,7 +297,7 @@ class CI_OnlineResource(CI_OnlineResource_Type, element="mdb_cit:CI_OnlineResour
 class CI_Organisation_PropertyType(xlink.SimpleLink, type="mdb_cit:CI_Organisation_PropertyType"):
     """The type `mdb_cit:CI_Organisation_PropertyType`."""
 
-    ci_organisation: mdb_cit.CI_Organisation | None = xs.element(
+    ci_organisation: xs.Substitutable[mdb_cit.CI_Organisation] = xs.element(
         "mdb_cit:CI_Organisation", "mdb_cit.CI_Organisation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -305,7 +311,7 @@ class CI_PresentationFormCode(mdb_gco.CodeListValue_Type, element="mdb_cit:CI_Pr
 class CI_PresentationFormCode_PropertyType(xs.Binding, type="mdb_cit:CI_PresentationFormCode_PropertyType"):
     """The type `mdb_cit:CI_PresentationFormCode_PropertyType`."""
 
-    ci_presentation_form_code: mdb_cit.CI_PresentationFormCode | None = xs.element(
+    ci_presentation_form_code: xs.Substitutable[mdb_cit.CI_PresentationFormCode] = xs.element(
         "mdb_cit:CI_PresentationFormCode", "mdb_cit.CI_PresentationFormCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -314,7 +320,7 @@ class CI_PresentationFormCode_PropertyType(xs.Binding, type="mdb_cit:CI_Presenta
 class CI_Responsibility_PropertyType(xlink.SimpleLink, type="mdb_cit:CI_Responsibility_PropertyType"):
     """The type `mdb_cit:CI_Responsibility_PropertyType`."""
 
-    ci_responsibility: mdb_cit.CI_Responsibility | None = xs.element(
+    ci_responsibility: xs.Substitutable[mdb_cit.CI_Responsibility] = xs.element(
         "mdb_cit:CI_Responsibility", "mdb_cit.CI_Responsibility", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -344,14 +350,16 @@ class CI_RoleCode(mdb_gco.CodeListValue_Type, element="mdb_cit:CI_RoleCode"):
 class CI_RoleCode_PropertyType(xs.Binding, type="mdb_cit:CI_RoleCode_PropertyType"):
     """The type `mdb_cit:CI_RoleCode_PropertyType`."""
 
-    ci_role_code: mdb_cit.CI_RoleCode | None = xs.element("mdb_cit:CI_RoleCode", "mdb_cit.CI_RoleCode", default=None)
+    ci_role_code: xs.Substitutable[mdb_cit.CI_RoleCode] = xs.element(
+        "mdb_cit:CI_RoleCode", "mdb_cit.CI_RoleCode", default=None
+    )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
 
 class CI_Series_PropertyType(xlink.SimpleLink, type="mdb_cit:CI_Series_PropertyType"):
     """The type `mdb_cit:CI_Series_PropertyType`."""
 
-    ci_series: mdb_cit.CI_Series | None = xs.element("mdb_cit:CI_Series", "mdb_cit.CI_Series", default=None)
+    ci_series: xs.Substitutable[mdb_cit.CI_Series] = xs.element("mdb_cit:CI_Series", "mdb_cit.CI_Series", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -381,7 +389,7 @@ class CI_TelephoneTypeCode(mdb_gco.CodeListValue_Type, element="mdb_cit:CI_Telep
 class CI_TelephoneTypeCode_PropertyType(xs.Binding, type="mdb_cit:CI_TelephoneTypeCode_PropertyType"):
     """The type `mdb_cit:CI_TelephoneTypeCode_PropertyType`."""
 
-    ci_telephone_type_code: mdb_cit.CI_TelephoneTypeCode | None = xs.element(
+    ci_telephone_type_code: xs.Substitutable[mdb_cit.CI_TelephoneTypeCode] = xs.element(
         "mdb_cit:CI_TelephoneTypeCode", "mdb_cit.CI_TelephoneTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -390,7 +398,9 @@ class CI_TelephoneTypeCode_PropertyType(xs.Binding, type="mdb_cit:CI_TelephoneTy
 class CI_Telephone_PropertyType(xlink.SimpleLink, type="mdb_cit:CI_Telephone_PropertyType"):
     """The type `mdb_cit:CI_Telephone_PropertyType`."""
 
-    ci_telephone: mdb_cit.CI_Telephone | None = xs.element("mdb_cit:CI_Telephone", "mdb_cit.CI_Telephone", default=None)
+    ci_telephone: xs.Substitutable[mdb_cit.CI_Telephone] = xs.element(
+        "mdb_cit:CI_Telephone", "mdb_cit.CI_Telephone", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 

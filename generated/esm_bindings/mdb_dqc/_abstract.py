@@ -10,7 +10,7 @@ from esm_bindings import mdb_dqc, mdb_gco, xlink
 class Abstract_DataQuality_PropertyType(xlink.SimpleLink, type="mdb_dqc:Abstract_DataQuality_PropertyType"):
     """The type `mdb_dqc:Abstract_DataQuality_PropertyType`."""
 
-    data_quality: mdb_dqc.Any_DataQuality | None = xs.choice("mdb_dqc.Any_DataQuality", default=None)
+    data_quality: xs.Substitutable[mdb_dqc.Any_DataQuality] = xs.choice("mdb_dqc.Any_DataQuality", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -22,7 +22,9 @@ class Abstract_DataQuality_Type(mdb_gco.AbstractObject_Type, type="mdb_dqc:Abstr
 class Abstract_QualityElement_PropertyType(xlink.SimpleLink, type="mdb_dqc:Abstract_QualityElement_PropertyType"):
     """The type `mdb_dqc:Abstract_QualityElement_PropertyType`."""
 
-    quality_element: mdb_dqc.Any_QualityElement | None = xs.choice("mdb_dqc.Any_QualityElement", default=None)
+    quality_element: xs.Substitutable[mdb_dqc.Any_QualityElement] = xs.choice(
+        "mdb_dqc.Any_QualityElement", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 

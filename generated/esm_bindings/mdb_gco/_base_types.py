@@ -69,14 +69,14 @@ class TypeName(TypeName_Type, element="mdb_gco:TypeName"):
 class Angle_PropertyType(xs.Binding, type="mdb_gco:Angle_PropertyType"):
     """The type `mdb_gco:Angle_PropertyType`."""
 
-    angle: mdb_gco.Angle | None = xs.element("mdb_gco:Angle", "mdb_gco.Angle", default=None)
+    angle: xs.Substitutable[mdb_gco.Angle] = xs.element("mdb_gco:Angle", "mdb_gco.Angle", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
 
 class Binary_PropertyType(xs.Binding, type="mdb_gco:Binary_PropertyType"):
     """The type `mdb_gco:Binary_PropertyType`."""
 
-    binary: mdb_gco.Binary | None = xs.element("mdb_gco:Binary", "mdb_gco.Binary", default=None)
+    binary: xs.Substitutable[mdb_gco.Binary] = xs.element("mdb_gco:Binary", "mdb_gco.Binary", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
 
@@ -113,7 +113,9 @@ class CharacterString(xs.Binding, element="mdb_gco:CharacterString"):
 class CharacterString_PropertyType(xs.Binding, type="mdb_gco:CharacterString_PropertyType"):
     """The type `mdb_gco:CharacterString_PropertyType`."""
 
-    character_string: mdb_gco.AnyCharacterString | None = xs.choice("mdb_gco.AnyCharacterString", default=None)
+    character_string: xs.Substitutable[mdb_gco.AnyCharacterString] = xs.choice(
+        "mdb_gco.AnyCharacterString", default=None
+    )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
 
@@ -159,7 +161,7 @@ class DateTime_PropertyType(xs.Binding, type="mdb_gco:DateTime_PropertyType"):
 class Date_PropertyType(xs.Binding, type="mdb_gco:Date_PropertyType", rules=("(date | date_time)?",)):
     """The type `mdb_gco:Date_PropertyType`."""
 
-    date: mdb_gco.Date | None = xs.element("mdb_gco:Date", "mdb_gco.Date", default=None)
+    date: xs.Substitutable[mdb_gco.Date] = xs.element("mdb_gco:Date", "mdb_gco.Date", default=None)
     date_time: str | None = xs.element("mdb_gco:DateTime", "dateTime", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -180,14 +182,14 @@ class Decimal_PropertyType(xs.Binding, type="mdb_gco:Decimal_PropertyType"):
 class Distance_PropertyType(xs.Binding, type="mdb_gco:Distance_PropertyType"):
     """The type `mdb_gco:Distance_PropertyType`."""
 
-    distance: mdb_gco.Distance | None = xs.element("mdb_gco:Distance", "mdb_gco.Distance", default=None)
+    distance: xs.Substitutable[mdb_gco.Distance] = xs.element("mdb_gco:Distance", "mdb_gco.Distance", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
 
 class GenericName_PropertyType(xs.Binding, type="mdb_gco:GenericName_PropertyType"):
     """The type `mdb_gco:GenericName_PropertyType`."""
 
-    generic_name: mdb_gco.AnyGenericName | None = xs.choice("mdb_gco.AnyGenericName", default=None)
+    generic_name: xs.Substitutable[mdb_gco.AnyGenericName] = xs.choice("mdb_gco.AnyGenericName", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
 
@@ -207,7 +209,7 @@ class Integer_PropertyType(xs.Binding, type="mdb_gco:Integer_PropertyType"):
 class Length_PropertyType(xs.Binding, type="mdb_gco:Length_PropertyType"):
     """The type `mdb_gco:Length_PropertyType`."""
 
-    length: mdb_gco.AnyLength | None = xs.choice("mdb_gco.AnyLength", default=None)
+    length: xs.Substitutable[mdb_gco.AnyLength] = xs.choice("mdb_gco.AnyLength", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
 
@@ -237,14 +239,16 @@ class Measure(MeasureType, element="mdb_gco:Measure"):
 class Measure_PropertyType(xs.Binding, type="mdb_gco:Measure_PropertyType"):
     """The type `mdb_gco:Measure_PropertyType`."""
 
-    measure: mdb_gco.AnyMeasure | None = xs.choice("mdb_gco.AnyMeasure", default=None)
+    measure: xs.Substitutable[mdb_gco.AnyMeasure] = xs.choice("mdb_gco.AnyMeasure", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
 
 class MemberName_PropertyType(xlink.SimpleLink, type="mdb_gco:MemberName_PropertyType"):
     """The type `mdb_gco:MemberName_PropertyType`."""
 
-    member_name: mdb_gco.MemberName | None = xs.element("mdb_gco:MemberName", "mdb_gco.MemberName", default=None)
+    member_name: xs.Substitutable[mdb_gco.MemberName] = xs.element(
+        "mdb_gco:MemberName", "mdb_gco.MemberName", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -252,7 +256,7 @@ class MemberName_PropertyType(xlink.SimpleLink, type="mdb_gco:MemberName_Propert
 class MultiplicityRange_PropertyType(xlink.SimpleLink, type="mdb_gco:MultiplicityRange_PropertyType"):
     """The type `mdb_gco:MultiplicityRange_PropertyType`."""
 
-    multiplicity_range: mdb_gco.MultiplicityRange | None = xs.element(
+    multiplicity_range: xs.Substitutable[mdb_gco.MultiplicityRange] = xs.element(
         "mdb_gco:MultiplicityRange", "mdb_gco.MultiplicityRange", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -262,7 +266,9 @@ class MultiplicityRange_PropertyType(xlink.SimpleLink, type="mdb_gco:Multiplicit
 class Multiplicity_PropertyType(xlink.SimpleLink, type="mdb_gco:Multiplicity_PropertyType"):
     """The type `mdb_gco:Multiplicity_PropertyType`."""
 
-    multiplicity: mdb_gco.Multiplicity | None = xs.element("mdb_gco:Multiplicity", "mdb_gco.Multiplicity", default=None)
+    multiplicity: xs.Substitutable[mdb_gco.Multiplicity] = xs.element(
+        "mdb_gco:Multiplicity", "mdb_gco.Multiplicity", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -303,7 +309,9 @@ class Record(xs.AnyType, element="mdb_gco:Record"):
 class RecordType_PropertyType(xs.Binding, type="mdb_gco:RecordType_PropertyType"):
     """The type `mdb_gco:RecordType_PropertyType`."""
 
-    record_type: mdb_gco.RecordType | None = xs.element("mdb_gco:RecordType", "mdb_gco.RecordType", default=None)
+    record_type: xs.Substitutable[mdb_gco.RecordType] = xs.element(
+        "mdb_gco:RecordType", "mdb_gco.RecordType", default=None
+    )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
 
@@ -320,7 +328,7 @@ class RecordType(RecordType_Type, element="mdb_gco:RecordType"):
 class Record_PropertyType(xlink.SimpleLink, type="mdb_gco:Record_PropertyType"):
     """The type `mdb_gco:Record_PropertyType`."""
 
-    record: mdb_gco.Record | None = xs.element("mdb_gco:Record", "mdb_gco.Record", default=None)
+    record: xs.Substitutable[mdb_gco.Record] = xs.element("mdb_gco:Record", "mdb_gco.Record", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -328,7 +336,9 @@ class Record_PropertyType(xlink.SimpleLink, type="mdb_gco:Record_PropertyType"):
 class ScopedName_PropertyType(xs.Binding, type="mdb_gco:ScopedName_PropertyType"):
     """The type `mdb_gco:ScopedName_PropertyType`."""
 
-    scoped_name: mdb_gco.ScopedName | None = xs.element("mdb_gco:ScopedName", "mdb_gco.ScopedName", default=None)
+    scoped_name: xs.Substitutable[mdb_gco.ScopedName] = xs.element(
+        "mdb_gco:ScopedName", "mdb_gco.ScopedName", default=None
+    )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
 
@@ -348,7 +358,7 @@ class TM_PeriodDuration_PropertyType(xs.Binding, type="mdb_gco:TM_PeriodDuration
 class TypeName_PropertyType(xlink.SimpleLink, type="mdb_gco:TypeName_PropertyType"):
     """The type `mdb_gco:TypeName_PropertyType`."""
 
-    type_name: mdb_gco.TypeName | None = xs.element("mdb_gco:TypeName", "mdb_gco.TypeName", default=None)
+    type_name: xs.Substitutable[mdb_gco.TypeName] = xs.element("mdb_gco:TypeName", "mdb_gco.TypeName", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -356,7 +366,7 @@ class TypeName_PropertyType(xlink.SimpleLink, type="mdb_gco:TypeName_PropertyTyp
 class UnlimitedInteger_PropertyType(xs.Binding, type="mdb_gco:UnlimitedInteger_PropertyType"):
     """The type `mdb_gco:UnlimitedInteger_PropertyType`."""
 
-    unlimited_integer: mdb_gco.UnlimitedInteger | None = xs.element(
+    unlimited_integer: xs.Substitutable[mdb_gco.UnlimitedInteger] = xs.element(
         "mdb_gco:UnlimitedInteger", "mdb_gco.UnlimitedInteger", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)

@@ -10,7 +10,7 @@ from esm_bindings import mdb_gcx, xlink
 class Anchor_PropertyType(xs.Binding, type="mdb_gcx:Anchor_PropertyType"):
     """The type `mdb_gcx:Anchor_PropertyType`."""
 
-    anchor: mdb_gcx.Anchor | None = xs.element("mdb_gcx:Anchor", "mdb_gcx.Anchor", default=None)
+    anchor: xs.Substitutable[mdb_gcx.Anchor] = xs.element("mdb_gcx:Anchor", "mdb_gcx.Anchor", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
 
@@ -27,7 +27,7 @@ class Anchor(Anchor_Type, element="mdb_gcx:Anchor"):
 class FileName_PropertyType(xs.Binding, type="mdb_gcx:FileName_PropertyType"):
     """The type `mdb_gcx:FileName_PropertyType`."""
 
-    file_name: mdb_gcx.FileName | None = xs.element("mdb_gcx:FileName", "mdb_gcx.FileName", default=None)
+    file_name: xs.Substitutable[mdb_gcx.FileName] = xs.element("mdb_gcx:FileName", "mdb_gcx.FileName", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
 
@@ -45,7 +45,7 @@ class FileName(FileName_Type, element="mdb_gcx:FileName"):
 class MimeFileType_PropertyType(xs.Binding, type="mdb_gcx:MimeFileType_PropertyType"):
     """The type `mdb_gcx:MimeFileType_PropertyType`."""
 
-    mime_file_type: mdb_gcx.MimeFileType | None = xs.element(
+    mime_file_type: xs.Substitutable[mdb_gcx.MimeFileType] = xs.element(
         "mdb_gcx:MimeFileType", "mdb_gcx.MimeFileType", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)

@@ -12,7 +12,7 @@ class AbstractEX_GeographicExtent_PropertyType(
 ):
     """The type `mdb_gex:AbstractEX_GeographicExtent_PropertyType`."""
 
-    ex_geographic_extent: mdb_gex.AnyEX_GeographicExtent | None = xs.choice(
+    ex_geographic_extent: xs.Substitutable[mdb_gex.AnyEX_GeographicExtent] = xs.choice(
         "mdb_gex.AnyEX_GeographicExtent", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -75,7 +75,7 @@ class EX_GeographicDescription(EX_GeographicDescription_Type, element="mdb_gex:E
 class EX_BoundingPolygon_PropertyType(xlink.SimpleLink, type="mdb_gex:EX_BoundingPolygon_PropertyType"):
     """The type `mdb_gex:EX_BoundingPolygon_PropertyType`."""
 
-    ex_bounding_polygon: mdb_gex.EX_BoundingPolygon | None = xs.element(
+    ex_bounding_polygon: xs.Substitutable[mdb_gex.EX_BoundingPolygon] = xs.element(
         "mdb_gex:EX_BoundingPolygon", "mdb_gex.EX_BoundingPolygon", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -85,7 +85,7 @@ class EX_BoundingPolygon_PropertyType(xlink.SimpleLink, type="mdb_gex:EX_Boundin
 class EX_Extent_PropertyType(xlink.SimpleLink, type="mdb_gex:EX_Extent_PropertyType"):
     """The type `mdb_gex:EX_Extent_PropertyType`."""
 
-    ex_extent: mdb_gex.EX_Extent | None = xs.element("mdb_gex:EX_Extent", "mdb_gex.EX_Extent", default=None)
+    ex_extent: xs.Substitutable[mdb_gex.EX_Extent] = xs.element("mdb_gex:EX_Extent", "mdb_gex.EX_Extent", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -117,7 +117,7 @@ class EX_Extent(EX_Extent_Type, element="mdb_gex:EX_Extent"):
 class EX_GeographicBoundingBox_PropertyType(xlink.SimpleLink, type="mdb_gex:EX_GeographicBoundingBox_PropertyType"):
     """The type `mdb_gex:EX_GeographicBoundingBox_PropertyType`."""
 
-    ex_geographic_bounding_box: mdb_gex.EX_GeographicBoundingBox | None = xs.element(
+    ex_geographic_bounding_box: xs.Substitutable[mdb_gex.EX_GeographicBoundingBox] = xs.element(
         "mdb_gex:EX_GeographicBoundingBox", "mdb_gex.EX_GeographicBoundingBox", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -127,7 +127,7 @@ class EX_GeographicBoundingBox_PropertyType(xlink.SimpleLink, type="mdb_gex:EX_G
 class EX_GeographicDescription_PropertyType(xlink.SimpleLink, type="mdb_gex:EX_GeographicDescription_PropertyType"):
     """The type `mdb_gex:EX_GeographicDescription_PropertyType`."""
 
-    ex_geographic_description: mdb_gex.EX_GeographicDescription | None = xs.element(
+    ex_geographic_description: xs.Substitutable[mdb_gex.EX_GeographicDescription] = xs.element(
         "mdb_gex:EX_GeographicDescription", "mdb_gex.EX_GeographicDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -137,7 +137,7 @@ class EX_GeographicDescription_PropertyType(xlink.SimpleLink, type="mdb_gex:EX_G
 class EX_SpatialTemporalExtent_PropertyType(xlink.SimpleLink, type="mdb_gex:EX_SpatialTemporalExtent_PropertyType"):
     """The type `mdb_gex:EX_SpatialTemporalExtent_PropertyType`."""
 
-    ex_spatial_temporal_extent: mdb_gex.EX_SpatialTemporalExtent | None = xs.element(
+    ex_spatial_temporal_extent: xs.Substitutable[mdb_gex.EX_SpatialTemporalExtent] = xs.element(
         "mdb_gex:EX_SpatialTemporalExtent", "mdb_gex.EX_SpatialTemporalExtent", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -147,7 +147,9 @@ class EX_SpatialTemporalExtent_PropertyType(xlink.SimpleLink, type="mdb_gex:EX_S
 class EX_TemporalExtent_PropertyType(xlink.SimpleLink, type="mdb_gex:EX_TemporalExtent_PropertyType"):
     """The type `mdb_gex:EX_TemporalExtent_PropertyType`."""
 
-    ex_temporal_extent: mdb_gex.AnyEX_TemporalExtent | None = xs.choice("mdb_gex.AnyEX_TemporalExtent", default=None)
+    ex_temporal_extent: xs.Substitutable[mdb_gex.AnyEX_TemporalExtent] = xs.choice(
+        "mdb_gex.AnyEX_TemporalExtent", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -180,7 +182,7 @@ class EX_TemporalExtent(EX_TemporalExtent_Type, element="mdb_gex:EX_TemporalExte
 class EX_VerticalExtent_PropertyType(xlink.SimpleLink, type="mdb_gex:EX_VerticalExtent_PropertyType"):
     """The type `mdb_gex:EX_VerticalExtent_PropertyType`."""
 
-    ex_vertical_extent: mdb_gex.EX_VerticalExtent | None = xs.element(
+    ex_vertical_extent: xs.Substitutable[mdb_gex.EX_VerticalExtent] = xs.element(
         "mdb_gex:EX_VerticalExtent", "mdb_gex.EX_VerticalExtent", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

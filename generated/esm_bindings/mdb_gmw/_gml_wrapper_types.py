@@ -10,7 +10,7 @@ from esm_bindings import gml32, xlink
 class GM_Object_PropertyType(xlink.SimpleLink, type="mdb_gmw:GM_Object_PropertyType"):
     """The type `mdb_gmw:GM_Object_PropertyType`."""
 
-    geometry: gml32.AnyGeometry | None = xs.choice("gml32.AnyGeometry", default=None)
+    geometry: xs.Substitutable[gml32.AnyGeometry] = xs.choice("gml32.AnyGeometry", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -18,7 +18,7 @@ class GM_Object_PropertyType(xlink.SimpleLink, type="mdb_gmw:GM_Object_PropertyT
 class GM_Point_PropertyType(xlink.SimpleLink, type="mdb_gmw:GM_Point_PropertyType"):
     """The type `mdb_gmw:GM_Point_PropertyType`."""
 
-    point: gml32.Point | None = xs.element("gml32:Point", "gml32.Point", default=None)
+    point: xs.Substitutable[gml32.Point] = xs.element("gml32:Point", "gml32.Point", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -26,7 +26,7 @@ class GM_Point_PropertyType(xlink.SimpleLink, type="mdb_gmw:GM_Point_PropertyTyp
 class SC_CRS_PropertyType(xlink.SimpleLink, type="mdb_gmw:SC_CRS_PropertyType"):
     """The type `mdb_gmw:SC_CRS_PropertyType`."""
 
-    crs: gml32.AnyCRS | None = xs.choice("gml32.AnyCRS", default=None)
+    crs: xs.Substitutable[gml32.AnyCRS] = xs.choice("gml32.AnyCRS", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -34,7 +34,7 @@ class SC_CRS_PropertyType(xlink.SimpleLink, type="mdb_gmw:SC_CRS_PropertyType"):
 class TM_Primitive_PropertyType(xlink.SimpleLink, type="mdb_gmw:TM_Primitive_PropertyType"):
     """The type `mdb_gmw:TM_Primitive_PropertyType`."""
 
-    time_primitive: gml32.AnyTimePrimitive | None = xs.choice("gml32.AnyTimePrimitive", default=None)
+    time_primitive: xs.Substitutable[gml32.AnyTimePrimitive] = xs.choice("gml32.AnyTimePrimitive", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -42,7 +42,7 @@ class TM_Primitive_PropertyType(xlink.SimpleLink, type="mdb_gmw:TM_Primitive_Pro
 class UnitOfMeasure_PropertyType(xlink.SimpleLink, type="mdb_gmw:UnitOfMeasure_PropertyType"):
     """The type `mdb_gmw:UnitOfMeasure_PropertyType`."""
 
-    unit_definition: gml32.AnyUnitDefinition | None = xs.choice("gml32.AnyUnitDefinition", default=None)
+    unit_definition: xs.Substitutable[gml32.AnyUnitDefinition] = xs.choice("gml32.AnyUnitDefinition", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -50,6 +50,6 @@ class UnitOfMeasure_PropertyType(xlink.SimpleLink, type="mdb_gmw:UnitOfMeasure_P
 class UomLength_PropertyType(xlink.SimpleLink, type="mdb_gmw:UomLength_PropertyType"):
     """The type `mdb_gmw:UomLength_PropertyType`."""
 
-    unit_definition: gml32.AnyUnitDefinition | None = xs.choice("gml32.AnyUnitDefinition", default=None)
+    unit_definition: xs.Substitutable[gml32.AnyUnitDefinition] = xs.choice("gml32.AnyUnitDefinition", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)

@@ -14,7 +14,9 @@ class CountryCode(mdb_gco.CodeListValue_Type, element="mdb_lan:CountryCode"):
 class CountryCode_PropertyType(xs.Binding, type="mdb_lan:CountryCode_PropertyType"):
     """The type `mdb_lan:CountryCode_PropertyType`."""
 
-    country_code: mdb_lan.CountryCode | None = xs.element("mdb_lan:CountryCode", "mdb_lan.CountryCode", default=None)
+    country_code: xs.Substitutable[mdb_lan.CountryCode] = xs.element(
+        "mdb_lan:CountryCode", "mdb_lan.CountryCode", default=None
+    )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
 
@@ -25,7 +27,7 @@ class LanguageCode(mdb_gco.CodeListValue_Type, element="mdb_lan:LanguageCode"):
 class LanguageCode_PropertyType(xs.Binding, type="mdb_lan:LanguageCode_PropertyType"):
     """The type `mdb_lan:LanguageCode_PropertyType`."""
 
-    language_code: mdb_lan.LanguageCode | None = xs.element(
+    language_code: xs.Substitutable[mdb_lan.LanguageCode] = xs.element(
         "mdb_lan:LanguageCode", "mdb_lan.LanguageCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -34,7 +36,7 @@ class LanguageCode_PropertyType(xs.Binding, type="mdb_lan:LanguageCode_PropertyT
 class LocalisedCharacterString_PropertyType(xlink.SimpleLink, type="mdb_lan:LocalisedCharacterString_PropertyType"):
     """The type `mdb_lan:LocalisedCharacterString_PropertyType`."""
 
-    localised_character_string: mdb_lan.LocalisedCharacterString | None = xs.element(
+    localised_character_string: xs.Substitutable[mdb_lan.LocalisedCharacterString] = xs.element(
         "mdb_lan:LocalisedCharacterString", "mdb_lan.LocalisedCharacterString", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -60,7 +62,7 @@ class MD_CharacterSetCode(mdb_gco.CodeListValue_Type, element="mdb_lan:MD_Charac
 class MD_CharacterSetCode_PropertyType(xs.Binding, type="mdb_lan:MD_CharacterSetCode_PropertyType"):
     """The type `mdb_lan:MD_CharacterSetCode_PropertyType`."""
 
-    md_character_set_code: mdb_lan.MD_CharacterSetCode | None = xs.element(
+    md_character_set_code: xs.Substitutable[mdb_lan.MD_CharacterSetCode] = xs.element(
         "mdb_lan:MD_CharacterSetCode", "mdb_lan.MD_CharacterSetCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -69,7 +71,9 @@ class MD_CharacterSetCode_PropertyType(xs.Binding, type="mdb_lan:MD_CharacterSet
 class PT_FreeText_PropertyType(mdb_gco.CharacterString_PropertyType, type="mdb_lan:PT_FreeText_PropertyType"):
     """The type `mdb_lan:PT_FreeText_PropertyType`."""
 
-    pt_free_text: mdb_lan.PT_FreeText | None = xs.element("mdb_lan:PT_FreeText", "mdb_lan.PT_FreeText", default=None)
+    pt_free_text: xs.Substitutable[mdb_lan.PT_FreeText] = xs.element(
+        "mdb_lan:PT_FreeText", "mdb_lan.PT_FreeText", default=None
+    )
 
 
 class PT_FreeText_Type(mdb_gco.AbstractObject_Type, type="mdb_lan:PT_FreeText_Type"):
@@ -87,7 +91,7 @@ class PT_FreeText(PT_FreeText_Type, element="mdb_lan:PT_FreeText"):
 class PT_LocaleContainer_PropertyType(xlink.SimpleLink, type="mdb_lan:PT_LocaleContainer_PropertyType"):
     """The type `mdb_lan:PT_LocaleContainer_PropertyType`."""
 
-    pt_locale_container: mdb_lan.PT_LocaleContainer | None = xs.element(
+    pt_locale_container: xs.Substitutable[mdb_lan.PT_LocaleContainer] = xs.element(
         "mdb_lan:PT_LocaleContainer", "mdb_lan.PT_LocaleContainer", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -97,7 +101,7 @@ class PT_LocaleContainer_PropertyType(xlink.SimpleLink, type="mdb_lan:PT_LocaleC
 class PT_Locale_PropertyType(xlink.SimpleLink, type="mdb_lan:PT_Locale_PropertyType"):
     """The type `mdb_lan:PT_Locale_PropertyType`."""
 
-    pt_locale: mdb_lan.AnyPT_Locale | None = xs.choice("mdb_lan.AnyPT_Locale", default=None)
+    pt_locale: xs.Substitutable[mdb_lan.AnyPT_Locale] = xs.choice("mdb_lan.AnyPT_Locale", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 

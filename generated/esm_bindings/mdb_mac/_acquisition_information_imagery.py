@@ -10,7 +10,7 @@ from esm_bindings import mdb_gco, mdb_mac, mdb_mcc, xlink
 class MI_AcquisitionInformation_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_AcquisitionInformation_PropertyType"):
     """The type `mdb_mac:MI_AcquisitionInformation_PropertyType`."""
 
-    mi_acquisition_information: mdb_mac.MI_AcquisitionInformation | None = xs.element(
+    mi_acquisition_information: xs.Substitutable[mdb_mac.MI_AcquisitionInformation] = xs.element(
         "mdb_mac:MI_AcquisitionInformation", "mdb_mac.MI_AcquisitionInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -59,7 +59,7 @@ class MI_ContextCode(mdb_gco.CodeListValue_Type, element="mdb_mac:MI_ContextCode
 class MI_ContextCode_PropertyType(xs.Binding, type="mdb_mac:MI_ContextCode_PropertyType"):
     """The type `mdb_mac:MI_ContextCode_PropertyType`."""
 
-    mi_context_code: mdb_mac.MI_ContextCode | None = xs.element(
+    mi_context_code: xs.Substitutable[mdb_mac.MI_ContextCode] = xs.element(
         "mdb_mac:MI_ContextCode", "mdb_mac.MI_ContextCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -68,7 +68,7 @@ class MI_ContextCode_PropertyType(xs.Binding, type="mdb_mac:MI_ContextCode_Prope
 class MI_EnvironmentalRecord_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_EnvironmentalRecord_PropertyType"):
     """The type `mdb_mac:MI_EnvironmentalRecord_PropertyType`."""
 
-    mi_environmental_record: mdb_mac.MI_EnvironmentalRecord | None = xs.element(
+    mi_environmental_record: xs.Substitutable[mdb_mac.MI_EnvironmentalRecord] = xs.element(
         "mdb_mac:MI_EnvironmentalRecord", "mdb_mac.MI_EnvironmentalRecord", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -105,7 +105,7 @@ class MI_EnvironmentalRecord(MI_EnvironmentalRecord_Type, element="mdb_mac:MI_En
 class MI_Event_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_Event_PropertyType"):
     """The type `mdb_mac:MI_Event_PropertyType`."""
 
-    mi_event: mdb_mac.MI_Event | None = xs.element("mdb_mac:MI_Event", "mdb_mac.MI_Event", default=None)
+    mi_event: xs.Substitutable[mdb_mac.MI_Event] = xs.element("mdb_mac:MI_Event", "mdb_mac.MI_Event", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -148,7 +148,7 @@ class MI_GeometryTypeCode(mdb_gco.CodeListValue_Type, element="mdb_mac:MI_Geomet
 class MI_GeometryTypeCode_PropertyType(xs.Binding, type="mdb_mac:MI_GeometryTypeCode_PropertyType"):
     """The type `mdb_mac:MI_GeometryTypeCode_PropertyType`."""
 
-    mi_geometry_type_code: mdb_mac.MI_GeometryTypeCode | None = xs.element(
+    mi_geometry_type_code: xs.Substitutable[mdb_mac.MI_GeometryTypeCode] = xs.element(
         "mdb_mac:MI_GeometryTypeCode", "mdb_mac.MI_GeometryTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -157,7 +157,7 @@ class MI_GeometryTypeCode_PropertyType(xs.Binding, type="mdb_mac:MI_GeometryType
 class MI_Instrument_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_Instrument_PropertyType"):
     """The type `mdb_mac:MI_Instrument_PropertyType`."""
 
-    mi_instrument: mdb_mac.AnyMI_Instrument | None = xs.choice("mdb_mac.AnyMI_Instrument", default=None)
+    mi_instrument: xs.Substitutable[mdb_mac.AnyMI_Instrument] = xs.choice("mdb_mac.AnyMI_Instrument", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -217,7 +217,7 @@ class MI_ObjectiveTypeCode(mdb_gco.CodeListValue_Type, element="mdb_mac:MI_Objec
 class MI_ObjectiveTypeCode_PropertyType(xs.Binding, type="mdb_mac:MI_ObjectiveTypeCode_PropertyType"):
     """The type `mdb_mac:MI_ObjectiveTypeCode_PropertyType`."""
 
-    mi_objective_type_code: mdb_mac.MI_ObjectiveTypeCode | None = xs.element(
+    mi_objective_type_code: xs.Substitutable[mdb_mac.MI_ObjectiveTypeCode] = xs.element(
         "mdb_mac:MI_ObjectiveTypeCode", "mdb_mac.MI_ObjectiveTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -226,7 +226,9 @@ class MI_ObjectiveTypeCode_PropertyType(xs.Binding, type="mdb_mac:MI_ObjectiveTy
 class MI_Objective_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_Objective_PropertyType"):
     """The type `mdb_mac:MI_Objective_PropertyType`."""
 
-    mi_objective: mdb_mac.MI_Objective | None = xs.element("mdb_mac:MI_Objective", "mdb_mac.MI_Objective", default=None)
+    mi_objective: xs.Substitutable[mdb_mac.MI_Objective] = xs.element(
+        "mdb_mac:MI_Objective", "mdb_mac.MI_Objective", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -271,7 +273,7 @@ class MI_OperationTypeCode(mdb_gco.CodeListValue_Type, element="mdb_mac:MI_Opera
 class MI_OperationTypeCode_PropertyType(xs.Binding, type="mdb_mac:MI_OperationTypeCode_PropertyType"):
     """The type `mdb_mac:MI_OperationTypeCode_PropertyType`."""
 
-    mi_operation_type_code: mdb_mac.MI_OperationTypeCode | None = xs.element(
+    mi_operation_type_code: xs.Substitutable[mdb_mac.MI_OperationTypeCode] = xs.element(
         "mdb_mac:MI_OperationTypeCode", "mdb_mac.MI_OperationTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -280,7 +282,9 @@ class MI_OperationTypeCode_PropertyType(xs.Binding, type="mdb_mac:MI_OperationTy
 class MI_Operation_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_Operation_PropertyType"):
     """The type `mdb_mac:MI_Operation_PropertyType`."""
 
-    mi_operation: mdb_mac.MI_Operation | None = xs.element("mdb_mac:MI_Operation", "mdb_mac.MI_Operation", default=None)
+    mi_operation: xs.Substitutable[mdb_mac.MI_Operation] = xs.element(
+        "mdb_mac:MI_Operation", "mdb_mac.MI_Operation", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -334,7 +338,7 @@ class MI_Operation(MI_Operation_Type, element="mdb_mac:MI_Operation"):
 class MI_Plan_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_Plan_PropertyType"):
     """The type `mdb_mac:MI_Plan_PropertyType`."""
 
-    mi_plan: mdb_mac.MI_Plan | None = xs.element("mdb_mac:MI_Plan", "mdb_mac.MI_Plan", default=None)
+    mi_plan: xs.Substitutable[mdb_mac.MI_Plan] = xs.element("mdb_mac:MI_Plan", "mdb_mac.MI_Plan", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -366,7 +370,7 @@ class MI_Plan(MI_Plan_Type, element="mdb_mac:MI_Plan"):
 class MI_PlatformPass_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_PlatformPass_PropertyType"):
     """The type `mdb_mac:MI_PlatformPass_PropertyType`."""
 
-    mi_platform_pass: mdb_mac.MI_PlatformPass | None = xs.element(
+    mi_platform_pass: xs.Substitutable[mdb_mac.MI_PlatformPass] = xs.element(
         "mdb_mac:MI_PlatformPass", "mdb_mac.MI_PlatformPass", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -394,7 +398,9 @@ class MI_PlatformPass(MI_PlatformPass_Type, element="mdb_mac:MI_PlatformPass"):
 class MI_Platform_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_Platform_PropertyType"):
     """The type `mdb_mac:MI_Platform_PropertyType`."""
 
-    mi_platform: mdb_mac.MI_Platform | None = xs.element("mdb_mac:MI_Platform", "mdb_mac.MI_Platform", default=None)
+    mi_platform: xs.Substitutable[mdb_mac.MI_Platform] = xs.element(
+        "mdb_mac:MI_Platform", "mdb_mac.MI_Platform", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -439,7 +445,7 @@ class MI_PriorityCode(mdb_gco.CodeListValue_Type, element="mdb_mac:MI_PriorityCo
 class MI_PriorityCode_PropertyType(xs.Binding, type="mdb_mac:MI_PriorityCode_PropertyType"):
     """The type `mdb_mac:MI_PriorityCode_PropertyType`."""
 
-    mi_priority_code: mdb_mac.MI_PriorityCode | None = xs.element(
+    mi_priority_code: xs.Substitutable[mdb_mac.MI_PriorityCode] = xs.element(
         "mdb_mac:MI_PriorityCode", "mdb_mac.MI_PriorityCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -448,7 +454,7 @@ class MI_PriorityCode_PropertyType(xs.Binding, type="mdb_mac:MI_PriorityCode_Pro
 class MI_RequestedDate_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_RequestedDate_PropertyType"):
     """The type `mdb_mac:MI_RequestedDate_PropertyType`."""
 
-    mi_requested_date: mdb_mac.MI_RequestedDate | None = xs.element(
+    mi_requested_date: xs.Substitutable[mdb_mac.MI_RequestedDate] = xs.element(
         "mdb_mac:MI_RequestedDate", "mdb_mac.MI_RequestedDate", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -473,7 +479,7 @@ class MI_RequestedDate(MI_RequestedDate_Type, element="mdb_mac:MI_RequestedDate"
 class MI_Requirement_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_Requirement_PropertyType"):
     """The type `mdb_mac:MI_Requirement_PropertyType`."""
 
-    mi_requirement: mdb_mac.MI_Requirement | None = xs.element(
+    mi_requirement: xs.Substitutable[mdb_mac.MI_Requirement] = xs.element(
         "mdb_mac:MI_Requirement", "mdb_mac.MI_Requirement", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -520,7 +526,7 @@ class MI_SensorTypeCode(mdb_gco.CodeListValue_Type, element="mdb_mac:MI_SensorTy
 class MI_SensorTypeCode_PropertyType(xs.Binding, type="mdb_mac:MI_SensorTypeCode_PropertyType"):
     """The type `mdb_mac:MI_SensorTypeCode_PropertyType`."""
 
-    mi_sensor_type_code: mdb_mac.MI_SensorTypeCode | None = xs.element(
+    mi_sensor_type_code: xs.Substitutable[mdb_mac.MI_SensorTypeCode] = xs.element(
         "mdb_mac:MI_SensorTypeCode", "mdb_mac.MI_SensorTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -529,7 +535,7 @@ class MI_SensorTypeCode_PropertyType(xs.Binding, type="mdb_mac:MI_SensorTypeCode
 class MI_Sensor_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_Sensor_PropertyType"):
     """The type `mdb_mac:MI_Sensor_PropertyType`."""
 
-    mi_sensor: mdb_mac.MI_Sensor | None = xs.element("mdb_mac:MI_Sensor", "mdb_mac.MI_Sensor", default=None)
+    mi_sensor: xs.Substitutable[mdb_mac.MI_Sensor] = xs.element("mdb_mac:MI_Sensor", "mdb_mac.MI_Sensor", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -541,7 +547,7 @@ class MI_SequenceCode(mdb_gco.CodeListValue_Type, element="mdb_mac:MI_SequenceCo
 class MI_SequenceCode_PropertyType(xs.Binding, type="mdb_mac:MI_SequenceCode_PropertyType"):
     """The type `mdb_mac:MI_SequenceCode_PropertyType`."""
 
-    mi_sequence_code: mdb_mac.MI_SequenceCode | None = xs.element(
+    mi_sequence_code: xs.Substitutable[mdb_mac.MI_SequenceCode] = xs.element(
         "mdb_mac:MI_SequenceCode", "mdb_mac.MI_SequenceCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -554,7 +560,7 @@ class MI_TriggerCode(mdb_gco.CodeListValue_Type, element="mdb_mac:MI_TriggerCode
 class MI_TriggerCode_PropertyType(xs.Binding, type="mdb_mac:MI_TriggerCode_PropertyType"):
     """The type `mdb_mac:MI_TriggerCode_PropertyType`."""
 
-    mi_trigger_code: mdb_mac.MI_TriggerCode | None = xs.element(
+    mi_trigger_code: xs.Substitutable[mdb_mac.MI_TriggerCode] = xs.element(
         "mdb_mac:MI_TriggerCode", "mdb_mac.MI_TriggerCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)

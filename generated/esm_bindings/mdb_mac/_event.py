@@ -12,7 +12,7 @@ class MI_InstrumentationEventList_PropertyType(
 ):
     """The type `mdb_mac:MI_InstrumentationEventList_PropertyType`."""
 
-    mi_instrumentation_event_list: mdb_mac.MI_InstrumentationEventList | None = xs.element(
+    mi_instrumentation_event_list: xs.Substitutable[mdb_mac.MI_InstrumentationEventList] = xs.element(
         "mdb_mac:MI_InstrumentationEventList", "mdb_mac.MI_InstrumentationEventList", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -58,7 +58,7 @@ class MI_InstrumentationEventTypeCode_PropertyType(
 ):
     """The type `mdb_mac:MI_InstrumentationEventTypeCode_PropertyType`."""
 
-    mi_instrumentation_event_type_code: mdb_mac.MI_InstrumentationEventTypeCode | None = xs.element(
+    mi_instrumentation_event_type_code: xs.Substitutable[mdb_mac.MI_InstrumentationEventTypeCode] = xs.element(
         "mdb_mac:MI_InstrumentationEventTypeCode", "mdb_mac.MI_InstrumentationEventTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -67,7 +67,7 @@ class MI_InstrumentationEventTypeCode_PropertyType(
 class MI_InstrumentationEvent_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_InstrumentationEvent_PropertyType"):
     """The type `mdb_mac:MI_InstrumentationEvent_PropertyType`."""
 
-    mi_instrumentation_event: mdb_mac.MI_InstrumentationEvent | None = xs.element(
+    mi_instrumentation_event: xs.Substitutable[mdb_mac.MI_InstrumentationEvent] = xs.element(
         "mdb_mac:MI_InstrumentationEvent", "mdb_mac.MI_InstrumentationEvent", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -101,7 +101,9 @@ class MI_InstrumentationEvent(MI_InstrumentationEvent_Type, element="mdb_mac:MI_
 class MI_Revision_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_Revision_PropertyType"):
     """The type `mdb_mac:MI_Revision_PropertyType`."""
 
-    mi_revision: mdb_mac.MI_Revision | None = xs.element("mdb_mac:MI_Revision", "mdb_mac.MI_Revision", default=None)
+    mi_revision: xs.Substitutable[mdb_mac.MI_Revision] = xs.element(
+        "mdb_mac:MI_Revision", "mdb_mac.MI_Revision", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 

@@ -10,7 +10,9 @@ from esm_bindings import mdb, mdb_mac, xlink
 class MI_Metadata_PropertyType(xlink.SimpleLink, type="mdb_mac:MI_Metadata_PropertyType"):
     """The type `mdb_mac:MI_Metadata_PropertyType`."""
 
-    mi_metadata: mdb_mac.MI_Metadata | None = xs.element("mdb_mac:MI_Metadata", "mdb_mac.MI_Metadata", default=None)
+    mi_metadata: xs.Substitutable[mdb_mac.MI_Metadata] = xs.element(
+        "mdb_mac:MI_Metadata", "mdb_mac.MI_Metadata", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 

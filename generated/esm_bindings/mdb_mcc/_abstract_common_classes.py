@@ -12,7 +12,7 @@ class Abstract_AcquisitionInformation_PropertyType(
 ):
     """The type `mdb_mcc:Abstract_AcquisitionInformation_PropertyType`."""
 
-    acquisition_information: mdb_mcc.Any_AcquisitionInformation | None = xs.choice(
+    acquisition_information: xs.Substitutable[mdb_mcc.Any_AcquisitionInformation] = xs.choice(
         "mdb_mcc.Any_AcquisitionInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -44,7 +44,7 @@ class Abstract_ApplicationSchemaInformation_Type(
 class Abstract_Citation_PropertyType(xlink.SimpleLink, type="mdb_mcc:Abstract_Citation_PropertyType"):
     """The type `mdb_mcc:Abstract_Citation_PropertyType`."""
 
-    citation: mdb_mcc.Any_Citation | None = xs.choice("mdb_mcc.Any_Citation", default=None)
+    citation: xs.Substitutable[mdb_mcc.Any_Citation] = xs.choice("mdb_mcc.Any_Citation", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -56,7 +56,7 @@ class Abstract_Citation_Type(mdb_gco.AbstractObject_Type, type="mdb_mcc:Abstract
 class Abstract_Constraints_PropertyType(xlink.SimpleLink, type="mdb_mcc:Abstract_Constraints_PropertyType"):
     """The type `mdb_mcc:Abstract_Constraints_PropertyType`."""
 
-    constraints: mdb_mcc.Any_Constraints | None = xs.choice("mdb_mcc.Any_Constraints", default=None)
+    constraints: xs.Substitutable[mdb_mcc.Any_Constraints] = xs.choice("mdb_mcc.Any_Constraints", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -70,7 +70,7 @@ class Abstract_ContentInformation_PropertyType(
 ):
     """The type `mdb_mcc:Abstract_ContentInformation_PropertyType`."""
 
-    content_information: mdb_mcc.Any_ContentInformation | None = xs.choice(
+    content_information: xs.Substitutable[mdb_mcc.Any_ContentInformation] = xs.choice(
         "mdb_mcc.Any_ContentInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -84,7 +84,7 @@ class Abstract_ContentInformation_Type(mdb_gco.AbstractObject_Type, type="mdb_mc
 class Abstract_Distribution_PropertyType(xlink.SimpleLink, type="mdb_mcc:Abstract_Distribution_PropertyType"):
     """The type `mdb_mcc:Abstract_Distribution_PropertyType`."""
 
-    distribution: mdb_mcc.Any_Distribution | None = xs.choice("mdb_mcc.Any_Distribution", default=None)
+    distribution: xs.Substitutable[mdb_mcc.Any_Distribution] = xs.choice("mdb_mcc.Any_Distribution", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -96,7 +96,7 @@ class Abstract_Distribution_Type(mdb_gco.AbstractObject_Type, type="mdb_mcc:Abst
 class Abstract_Extent_PropertyType(xlink.SimpleLink, type="mdb_mcc:Abstract_Extent_PropertyType"):
     """The type `mdb_mcc:Abstract_Extent_PropertyType`."""
 
-    extent: mdb_mcc.Any_Extent | None = xs.choice("mdb_mcc.Any_Extent", default=None)
+    extent: xs.Substitutable[mdb_mcc.Any_Extent] = xs.choice("mdb_mcc.Any_Extent", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -108,7 +108,7 @@ class Abstract_Extent_Type(mdb_gco.AbstractObject_Type, type="mdb_mcc:Abstract_E
 class Abstract_Format_PropertyType(xlink.SimpleLink, type="mdb_mcc:Abstract_Format_PropertyType"):
     """The type `mdb_mcc:Abstract_Format_PropertyType`."""
 
-    format: mdb_mcc.Any_Format | None = xs.choice("mdb_mcc.Any_Format", default=None)
+    format: xs.Substitutable[mdb_mcc.Any_Format] = xs.choice("mdb_mcc.Any_Format", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -122,7 +122,7 @@ class Abstract_LineageInformation_PropertyType(
 ):
     """The type `mdb_mcc:Abstract_LineageInformation_PropertyType`."""
 
-    lineage_information: mdb_mcc.Any_LineageInformation | None = xs.choice(
+    lineage_information: xs.Substitutable[mdb_mcc.Any_LineageInformation] = xs.choice(
         "mdb_mcc.Any_LineageInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -138,7 +138,7 @@ class Abstract_MaintenanceInformation_PropertyType(
 ):
     """The type `mdb_mcc:Abstract_MaintenanceInformation_PropertyType`."""
 
-    maintenance_information: mdb_mcc.Any_MaintenanceInformation | None = xs.choice(
+    maintenance_information: xs.Substitutable[mdb_mcc.Any_MaintenanceInformation] = xs.choice(
         "mdb_mcc.Any_MaintenanceInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -166,7 +166,7 @@ class Abstract_MetadataExtension_Type(mdb_gco.AbstractObject_Type, type="mdb_mcc
 class Abstract_Metadata_PropertyType(xlink.SimpleLink, type="mdb_mcc:Abstract_Metadata_PropertyType"):
     """The type `mdb_mcc:Abstract_Metadata_PropertyType`."""
 
-    metadata: mdb_mcc.Any_Metadata | None = xs.choice("mdb_mcc.Any_Metadata", default=None)
+    metadata: xs.Substitutable[mdb_mcc.Any_Metadata] = xs.choice("mdb_mcc.Any_Metadata", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -178,7 +178,9 @@ class Abstract_Metadata_Type(mdb_gco.AbstractObject_Type, type="mdb_mcc:Abstract
 class Abstract_OnlineResource_PropertyType(xlink.SimpleLink, type="mdb_mcc:Abstract_OnlineResource_PropertyType"):
     """The type `mdb_mcc:Abstract_OnlineResource_PropertyType`."""
 
-    online_resource: mdb_mcc.Any_OnlineResource | None = xs.choice("mdb_mcc.Any_OnlineResource", default=None)
+    online_resource: xs.Substitutable[mdb_mcc.Any_OnlineResource] = xs.choice(
+        "mdb_mcc.Any_OnlineResource", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -190,7 +192,7 @@ class Abstract_OnlineResource_Type(mdb_gco.AbstractObject_Type, type="mdb_mcc:Ab
 class Abstract_Parameter_PropertyType(xlink.SimpleLink, type="mdb_mcc:Abstract_Parameter_PropertyType"):
     """The type `mdb_mcc:Abstract_Parameter_PropertyType`."""
 
-    parameter: mdb_mcc.Any_Parameter | None = xs.choice("mdb_mcc.Any_Parameter", default=None)
+    parameter: xs.Substitutable[mdb_mcc.Any_Parameter] = xs.choice("mdb_mcc.Any_Parameter", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -202,7 +204,7 @@ class Abstract_Parameter_Type(mdb_gco.AbstractObject_Type, type="mdb_mcc:Abstrac
 class Abstract_Platform_PropertyType(xlink.SimpleLink, type="mdb_mcc:Abstract_Platform_PropertyType"):
     """The type `mdb_mcc:Abstract_Platform_PropertyType`."""
 
-    platform: mdb_mcc.Any_Platform | None = xs.choice("mdb_mcc.Any_Platform", default=None)
+    platform: xs.Substitutable[mdb_mcc.Any_Platform] = xs.choice("mdb_mcc.Any_Platform", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -230,7 +232,9 @@ class Abstract_PortrayalCatalogueInformation_Type(
 class Abstract_ReferenceSystem_PropertyType(xlink.SimpleLink, type="mdb_mcc:Abstract_ReferenceSystem_PropertyType"):
     """The type `mdb_mcc:Abstract_ReferenceSystem_PropertyType`."""
 
-    reference_system: mdb_mcc.Any_ReferenceSystem | None = xs.choice("mdb_mcc.Any_ReferenceSystem", default=None)
+    reference_system: xs.Substitutable[mdb_mcc.Any_ReferenceSystem] = xs.choice(
+        "mdb_mcc.Any_ReferenceSystem", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -244,7 +248,7 @@ class Abstract_ResourceDescription_PropertyType(
 ):
     """The type `mdb_mcc:Abstract_ResourceDescription_PropertyType`."""
 
-    resource_description: mdb_mcc.Any_ResourceDescription | None = xs.choice(
+    resource_description: xs.Substitutable[mdb_mcc.Any_ResourceDescription] = xs.choice(
         "mdb_mcc.Any_ResourceDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -258,7 +262,7 @@ class Abstract_ResourceDescription_Type(mdb_gco.AbstractObject_Type, type="mdb_m
 class Abstract_Responsibility_PropertyType(xlink.SimpleLink, type="mdb_mcc:Abstract_Responsibility_PropertyType"):
     """The type `mdb_mcc:Abstract_Responsibility_PropertyType`."""
 
-    responsibility: mdb_mcc.Any_Responsibility | None = xs.choice("mdb_mcc.Any_Responsibility", default=None)
+    responsibility: xs.Substitutable[mdb_mcc.Any_Responsibility] = xs.choice("mdb_mcc.Any_Responsibility", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -272,7 +276,7 @@ class Abstract_SpatialRepresentation_PropertyType(
 ):
     """The type `mdb_mcc:Abstract_SpatialRepresentation_PropertyType`."""
 
-    spatial_representation: mdb_mcc.Any_SpatialRepresentation | None = xs.choice(
+    spatial_representation: xs.Substitutable[mdb_mcc.Any_SpatialRepresentation] = xs.choice(
         "mdb_mcc.Any_SpatialRepresentation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -288,7 +292,9 @@ class Abstract_SpatialRepresentation_Type(
 class Abstract_SpatialResolution_PropertyType(xlink.SimpleLink, type="mdb_mcc:Abstract_SpatialResolution_PropertyType"):
     """The type `mdb_mcc:Abstract_SpatialResolution_PropertyType`."""
 
-    spatial_resolution: mdb_mcc.Any_SpatialResolution | None = xs.choice("mdb_mcc.Any_SpatialResolution", default=None)
+    spatial_resolution: xs.Substitutable[mdb_mcc.Any_SpatialResolution] = xs.choice(
+        "mdb_mcc.Any_SpatialResolution", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -302,7 +308,7 @@ class Abstract_StandardOrderProcess_PropertyType(
 ):
     """The type `mdb_mcc:Abstract_StandardOrderProcess_PropertyType`."""
 
-    standard_order_process: mdb_mcc.Any_StandardOrderProcess | None = xs.choice(
+    standard_order_process: xs.Substitutable[mdb_mcc.Any_StandardOrderProcess] = xs.choice(
         "mdb_mcc.Any_StandardOrderProcess", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -318,7 +324,7 @@ class Abstract_StandardOrderProcess_Type(
 class Abstract_TypedDate_PropertyType(xlink.SimpleLink, type="mdb_mcc:Abstract_TypedDate_PropertyType"):
     """The type `mdb_mcc:Abstract_TypedDate_PropertyType`."""
 
-    typed_date: mdb_mcc.Any_TypedDate | None = xs.choice("mdb_mcc.Any_TypedDate", default=None)
+    typed_date: xs.Substitutable[mdb_mcc.Any_TypedDate] = xs.choice("mdb_mcc.Any_TypedDate", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 

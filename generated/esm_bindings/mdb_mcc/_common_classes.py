@@ -10,7 +10,7 @@ from esm_bindings import mdb_gco, mdb_mcc, xlink
 class MD_BrowseGraphic_PropertyType(xlink.SimpleLink, type="mdb_mcc:MD_BrowseGraphic_PropertyType"):
     """The type `mdb_mcc:MD_BrowseGraphic_PropertyType`."""
 
-    md_browse_graphic: mdb_mcc.MD_BrowseGraphic | None = xs.element(
+    md_browse_graphic: xs.Substitutable[mdb_mcc.MD_BrowseGraphic] = xs.element(
         "mdb_mcc:MD_BrowseGraphic", "mdb_mcc.MD_BrowseGraphic", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -44,7 +44,7 @@ class MD_BrowseGraphic(MD_BrowseGraphic_Type, element="mdb_mcc:MD_BrowseGraphic"
 class MD_Identifier_PropertyType(xlink.SimpleLink, type="mdb_mcc:MD_Identifier_PropertyType"):
     """The type `mdb_mcc:MD_Identifier_PropertyType`."""
 
-    md_identifier: mdb_mcc.MD_Identifier | None = xs.element(
+    md_identifier: xs.Substitutable[mdb_mcc.MD_Identifier] = xs.element(
         "mdb_mcc:MD_Identifier", "mdb_mcc.MD_Identifier", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -82,7 +82,7 @@ class MD_ProgressCode(mdb_gco.CodeListValue_Type, element="mdb_mcc:MD_ProgressCo
 class MD_ProgressCode_PropertyType(xs.Binding, type="mdb_mcc:MD_ProgressCode_PropertyType"):
     """The type `mdb_mcc:MD_ProgressCode_PropertyType`."""
 
-    md_progress_code: mdb_mcc.MD_ProgressCode | None = xs.element(
+    md_progress_code: xs.Substitutable[mdb_mcc.MD_ProgressCode] = xs.element(
         "mdb_mcc:MD_ProgressCode", "mdb_mcc.MD_ProgressCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -95,7 +95,7 @@ class MD_ScopeCode(mdb_gco.CodeListValue_Type, element="mdb_mcc:MD_ScopeCode"):
 class MD_ScopeCode_PropertyType(xs.Binding, type="mdb_mcc:MD_ScopeCode_PropertyType"):
     """The type `mdb_mcc:MD_ScopeCode_PropertyType`."""
 
-    md_scope_code: mdb_mcc.MD_ScopeCode | None = xs.element(
+    md_scope_code: xs.Substitutable[mdb_mcc.MD_ScopeCode] = xs.element(
         "mdb_mcc:MD_ScopeCode", "mdb_mcc.MD_ScopeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -104,7 +104,7 @@ class MD_ScopeCode_PropertyType(xs.Binding, type="mdb_mcc:MD_ScopeCode_PropertyT
 class MD_ScopeDescription_PropertyType(xlink.SimpleLink, type="mdb_mcc:MD_ScopeDescription_PropertyType"):
     """The type `mdb_mcc:MD_ScopeDescription_PropertyType`."""
 
-    md_scope_description: mdb_mcc.MD_ScopeDescription | None = xs.element(
+    md_scope_description: xs.Substitutable[mdb_mcc.MD_ScopeDescription] = xs.element(
         "mdb_mcc:MD_ScopeDescription", "mdb_mcc.MD_ScopeDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -145,7 +145,7 @@ class MD_ScopeDescription(MD_ScopeDescription_Type, element="mdb_mcc:MD_ScopeDes
 class MD_Scope_PropertyType(xlink.SimpleLink, type="mdb_mcc:MD_Scope_PropertyType"):
     """The type `mdb_mcc:MD_Scope_PropertyType`."""
 
-    md_scope: mdb_mcc.MD_Scope | None = xs.element("mdb_mcc:MD_Scope", "mdb_mcc.MD_Scope", default=None)
+    md_scope: xs.Substitutable[mdb_mcc.MD_Scope] = xs.element("mdb_mcc:MD_Scope", "mdb_mcc.MD_Scope", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -175,7 +175,7 @@ class MD_SpatialRepresentationTypeCode_PropertyType(
 ):
     """The type `mdb_mcc:MD_SpatialRepresentationTypeCode_PropertyType`."""
 
-    md_spatial_representation_type_code: mdb_mcc.MD_SpatialRepresentationTypeCode | None = xs.element(
+    md_spatial_representation_type_code: xs.Substitutable[mdb_mcc.MD_SpatialRepresentationTypeCode] = xs.element(
         "mdb_mcc:MD_SpatialRepresentationTypeCode", "mdb_mcc.MD_SpatialRepresentationTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -184,7 +184,7 @@ class MD_SpatialRepresentationTypeCode_PropertyType(
 class URI_PropertyType(xlink.SimpleLink, type="mdb_mcc:URI_PropertyType"):
     """The type `mdb_mcc:URI_PropertyType`."""
 
-    uri: mdb_mcc.URI | None = xs.element("mdb_mcc:URI", "mdb_mcc.URI", default=None)
+    uri: xs.Substitutable[mdb_mcc.URI] = xs.element("mdb_mcc:URI", "mdb_mcc.URI", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 

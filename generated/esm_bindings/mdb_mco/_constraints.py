@@ -14,7 +14,7 @@ class MD_ClassificationCode(mdb_gco.CodeListValue_Type, element="mdb_mco:MD_Clas
 class MD_ClassificationCode_PropertyType(xs.Binding, type="mdb_mco:MD_ClassificationCode_PropertyType"):
     """The type `mdb_mco:MD_ClassificationCode_PropertyType`."""
 
-    md_classification_code: mdb_mco.MD_ClassificationCode | None = xs.element(
+    md_classification_code: xs.Substitutable[mdb_mco.MD_ClassificationCode] = xs.element(
         "mdb_mco:MD_ClassificationCode", "mdb_mco.MD_ClassificationCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -23,7 +23,7 @@ class MD_ClassificationCode_PropertyType(xs.Binding, type="mdb_mco:MD_Classifica
 class MD_Constraints_PropertyType(xlink.SimpleLink, type="mdb_mco:MD_Constraints_PropertyType"):
     """The type `mdb_mco:MD_Constraints_PropertyType`."""
 
-    md_constraints: mdb_mco.AnyMD_Constraints | None = xs.choice("mdb_mco.AnyMD_Constraints", default=None)
+    md_constraints: xs.Substitutable[mdb_mco.AnyMD_Constraints] = xs.choice("mdb_mco.AnyMD_Constraints", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -100,7 +100,7 @@ class MD_SecurityConstraints(MD_SecurityConstraints_Type, element="mdb_mco:MD_Se
 class MD_LegalConstraints_PropertyType(xlink.SimpleLink, type="mdb_mco:MD_LegalConstraints_PropertyType"):
     """The type `mdb_mco:MD_LegalConstraints_PropertyType`."""
 
-    md_legal_constraints: mdb_mco.MD_LegalConstraints | None = xs.element(
+    md_legal_constraints: xs.Substitutable[mdb_mco.MD_LegalConstraints] = xs.element(
         "mdb_mco:MD_LegalConstraints", "mdb_mco.MD_LegalConstraints", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -110,7 +110,7 @@ class MD_LegalConstraints_PropertyType(xlink.SimpleLink, type="mdb_mco:MD_LegalC
 class MD_Releasability_PropertyType(xlink.SimpleLink, type="mdb_mco:MD_Releasability_PropertyType"):
     """The type `mdb_mco:MD_Releasability_PropertyType`."""
 
-    md_releasability: mdb_mco.MD_Releasability | None = xs.element(
+    md_releasability: xs.Substitutable[mdb_mco.MD_Releasability] = xs.element(
         "mdb_mco:MD_Releasability", "mdb_mco.MD_Releasability", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -145,7 +145,7 @@ class MD_RestrictionCode(mdb_gco.CodeListValue_Type, element="mdb_mco:MD_Restric
 class MD_RestrictionCode_PropertyType(xs.Binding, type="mdb_mco:MD_RestrictionCode_PropertyType"):
     """The type `mdb_mco:MD_RestrictionCode_PropertyType`."""
 
-    md_restriction_code: mdb_mco.MD_RestrictionCode | None = xs.element(
+    md_restriction_code: xs.Substitutable[mdb_mco.MD_RestrictionCode] = xs.element(
         "mdb_mco:MD_RestrictionCode", "mdb_mco.MD_RestrictionCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -154,7 +154,7 @@ class MD_RestrictionCode_PropertyType(xs.Binding, type="mdb_mco:MD_RestrictionCo
 class MD_SecurityConstraints_PropertyType(xlink.SimpleLink, type="mdb_mco:MD_SecurityConstraints_PropertyType"):
     """The type `mdb_mco:MD_SecurityConstraints_PropertyType`."""
 
-    md_security_constraints: mdb_mco.MD_SecurityConstraints | None = xs.element(
+    md_security_constraints: xs.Substitutable[mdb_mco.MD_SecurityConstraints] = xs.element(
         "mdb_mco:MD_SecurityConstraints", "mdb_mco.MD_SecurityConstraints", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

@@ -10,7 +10,9 @@ from esm_bindings import mdb_dqc, mdb_gco, mdb_mcc, mdb_mdq, xlink
 class AbstractDQ_Completeness_PropertyType(xlink.SimpleLink, type="mdb_mdq:AbstractDQ_Completeness_PropertyType"):
     """The type `mdb_mdq:AbstractDQ_Completeness_PropertyType`."""
 
-    dq_completeness: mdb_mdq.AnyDQ_Completeness | None = xs.choice("mdb_mdq.AnyDQ_Completeness", default=None)
+    dq_completeness: xs.Substitutable[mdb_mdq.AnyDQ_Completeness] = xs.choice(
+        "mdb_mdq.AnyDQ_Completeness", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -18,7 +20,7 @@ class AbstractDQ_Completeness_PropertyType(xlink.SimpleLink, type="mdb_mdq:Abstr
 class AbstractDQ_Element_PropertyType(xlink.SimpleLink, type="mdb_mdq:AbstractDQ_Element_PropertyType"):
     """The type `mdb_mdq:AbstractDQ_Element_PropertyType`."""
 
-    dq_element: mdb_mdq.AnyDQ_Element | None = xs.choice("mdb_mdq.AnyDQ_Element", default=None)
+    dq_element: xs.Substitutable[mdb_mdq.AnyDQ_Element] = xs.choice("mdb_mdq.AnyDQ_Element", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -224,7 +226,7 @@ class AbstractDQ_LogicalConsistency_PropertyType(
 ):
     """The type `mdb_mdq:AbstractDQ_LogicalConsistency_PropertyType`."""
 
-    dq_logical_consistency: mdb_mdq.AnyDQ_LogicalConsistency | None = xs.choice(
+    dq_logical_consistency: xs.Substitutable[mdb_mdq.AnyDQ_LogicalConsistency] = xs.choice(
         "mdb_mdq.AnyDQ_LogicalConsistency", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -236,7 +238,7 @@ class AbstractDQ_PositionalAccuracy_PropertyType(
 ):
     """The type `mdb_mdq:AbstractDQ_PositionalAccuracy_PropertyType`."""
 
-    dq_positional_accuracy: mdb_mdq.AnyDQ_PositionalAccuracy | None = xs.choice(
+    dq_positional_accuracy: xs.Substitutable[mdb_mdq.AnyDQ_PositionalAccuracy] = xs.choice(
         "mdb_mdq.AnyDQ_PositionalAccuracy", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -246,7 +248,9 @@ class AbstractDQ_PositionalAccuracy_PropertyType(
 class AbstractDQ_TemporalQuality_PropertyType(xlink.SimpleLink, type="mdb_mdq:AbstractDQ_TemporalQuality_PropertyType"):
     """The type `mdb_mdq:AbstractDQ_TemporalQuality_PropertyType`."""
 
-    dq_temporal_quality: mdb_mdq.AnyDQ_TemporalQuality | None = xs.choice("mdb_mdq.AnyDQ_TemporalQuality", default=None)
+    dq_temporal_quality: xs.Substitutable[mdb_mdq.AnyDQ_TemporalQuality] = xs.choice(
+        "mdb_mdq.AnyDQ_TemporalQuality", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -256,7 +260,7 @@ class AbstractDQ_ThematicAccuracy_PropertyType(
 ):
     """The type `mdb_mdq:AbstractDQ_ThematicAccuracy_PropertyType`."""
 
-    dq_thematic_accuracy: mdb_mdq.AnyDQ_ThematicAccuracy | None = xs.choice(
+    dq_thematic_accuracy: xs.Substitutable[mdb_mdq.AnyDQ_ThematicAccuracy] = xs.choice(
         "mdb_mdq.AnyDQ_ThematicAccuracy", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -268,8 +272,12 @@ class DQ_AbsoluteExternalPositionalAccuracy_PropertyType(
 ):
     """The type `mdb_mdq:DQ_AbsoluteExternalPositionalAccuracy_PropertyType`."""
 
-    dq_absolute_external_positional_accuracy: mdb_mdq.DQ_AbsoluteExternalPositionalAccuracy | None = xs.element(
-        "mdb_mdq:DQ_AbsoluteExternalPositionalAccuracy", "mdb_mdq.DQ_AbsoluteExternalPositionalAccuracy", default=None
+    dq_absolute_external_positional_accuracy: xs.Substitutable[mdb_mdq.DQ_AbsoluteExternalPositionalAccuracy] = (
+        xs.element(
+            "mdb_mdq:DQ_AbsoluteExternalPositionalAccuracy",
+            "mdb_mdq.DQ_AbsoluteExternalPositionalAccuracy",
+            default=None,
+        )
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -280,7 +288,7 @@ class DQ_AccuracyOfATimeMeasurement_PropertyType(
 ):
     """The type `mdb_mdq:DQ_AccuracyOfATimeMeasurement_PropertyType`."""
 
-    dq_accuracy_of_a_time_measurement: mdb_mdq.DQ_AccuracyOfATimeMeasurement | None = xs.element(
+    dq_accuracy_of_a_time_measurement: xs.Substitutable[mdb_mdq.DQ_AccuracyOfATimeMeasurement] = xs.element(
         "mdb_mdq:DQ_AccuracyOfATimeMeasurement", "mdb_mdq.DQ_AccuracyOfATimeMeasurement", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -290,7 +298,7 @@ class DQ_AccuracyOfATimeMeasurement_PropertyType(
 class DQ_CompletenessCommission_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_CompletenessCommission_PropertyType"):
     """The type `mdb_mdq:DQ_CompletenessCommission_PropertyType`."""
 
-    dq_completeness_commission: mdb_mdq.DQ_CompletenessCommission | None = xs.element(
+    dq_completeness_commission: xs.Substitutable[mdb_mdq.DQ_CompletenessCommission] = xs.element(
         "mdb_mdq:DQ_CompletenessCommission", "mdb_mdq.DQ_CompletenessCommission", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -300,7 +308,7 @@ class DQ_CompletenessCommission_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_
 class DQ_CompletenessOmission_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_CompletenessOmission_PropertyType"):
     """The type `mdb_mdq:DQ_CompletenessOmission_PropertyType`."""
 
-    dq_completeness_omission: mdb_mdq.DQ_CompletenessOmission | None = xs.element(
+    dq_completeness_omission: xs.Substitutable[mdb_mdq.DQ_CompletenessOmission] = xs.element(
         "mdb_mdq:DQ_CompletenessOmission", "mdb_mdq.DQ_CompletenessOmission", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -310,7 +318,7 @@ class DQ_CompletenessOmission_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_Co
 class DQ_ConceptualConsistency_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_ConceptualConsistency_PropertyType"):
     """The type `mdb_mdq:DQ_ConceptualConsistency_PropertyType`."""
 
-    dq_conceptual_consistency: mdb_mdq.DQ_ConceptualConsistency | None = xs.element(
+    dq_conceptual_consistency: xs.Substitutable[mdb_mdq.DQ_ConceptualConsistency] = xs.element(
         "mdb_mdq:DQ_ConceptualConsistency", "mdb_mdq.DQ_ConceptualConsistency", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -320,7 +328,7 @@ class DQ_ConceptualConsistency_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_C
 class DQ_DataQuality_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_DataQuality_PropertyType"):
     """The type `mdb_mdq:DQ_DataQuality_PropertyType`."""
 
-    dq_data_quality: mdb_mdq.DQ_DataQuality | None = xs.element(
+    dq_data_quality: xs.Substitutable[mdb_mdq.DQ_DataQuality] = xs.element(
         "mdb_mdq:DQ_DataQuality", "mdb_mdq.DQ_DataQuality", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -346,7 +354,7 @@ class DQ_DataQuality(DQ_DataQuality_Type, element="mdb_mdq:DQ_DataQuality"):
 class DQ_DomainConsistency_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_DomainConsistency_PropertyType"):
     """The type `mdb_mdq:DQ_DomainConsistency_PropertyType`."""
 
-    dq_domain_consistency: mdb_mdq.DQ_DomainConsistency | None = xs.element(
+    dq_domain_consistency: xs.Substitutable[mdb_mdq.DQ_DomainConsistency] = xs.element(
         "mdb_mdq:DQ_DomainConsistency", "mdb_mdq.DQ_DomainConsistency", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -356,7 +364,7 @@ class DQ_DomainConsistency_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_Domai
 class DQ_FormatConsistency_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_FormatConsistency_PropertyType"):
     """The type `mdb_mdq:DQ_FormatConsistency_PropertyType`."""
 
-    dq_format_consistency: mdb_mdq.DQ_FormatConsistency | None = xs.element(
+    dq_format_consistency: xs.Substitutable[mdb_mdq.DQ_FormatConsistency] = xs.element(
         "mdb_mdq:DQ_FormatConsistency", "mdb_mdq.DQ_FormatConsistency", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -368,7 +376,7 @@ class DQ_GriddedDataPositionalAccuracy_PropertyType(
 ):
     """The type `mdb_mdq:DQ_GriddedDataPositionalAccuracy_PropertyType`."""
 
-    dq_gridded_data_positional_accuracy: mdb_mdq.DQ_GriddedDataPositionalAccuracy | None = xs.element(
+    dq_gridded_data_positional_accuracy: xs.Substitutable[mdb_mdq.DQ_GriddedDataPositionalAccuracy] = xs.element(
         "mdb_mdq:DQ_GriddedDataPositionalAccuracy", "mdb_mdq.DQ_GriddedDataPositionalAccuracy", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -378,7 +386,7 @@ class DQ_GriddedDataPositionalAccuracy_PropertyType(
 class DQ_MeasureReference_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_MeasureReference_PropertyType"):
     """The type `mdb_mdq:DQ_MeasureReference_PropertyType`."""
 
-    dq_measure_reference: mdb_mdq.DQ_MeasureReference | None = xs.element(
+    dq_measure_reference: xs.Substitutable[mdb_mdq.DQ_MeasureReference] = xs.element(
         "mdb_mdq:DQ_MeasureReference", "mdb_mdq.DQ_MeasureReference", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -408,8 +416,12 @@ class DQ_NonQuantitativeAttributeCorrectness_PropertyType(
 ):
     """The type `mdb_mdq:DQ_NonQuantitativeAttributeCorrectness_PropertyType`."""
 
-    dq_non_quantitative_attribute_correctness: mdb_mdq.DQ_NonQuantitativeAttributeCorrectness | None = xs.element(
-        "mdb_mdq:DQ_NonQuantitativeAttributeCorrectness", "mdb_mdq.DQ_NonQuantitativeAttributeCorrectness", default=None
+    dq_non_quantitative_attribute_correctness: xs.Substitutable[mdb_mdq.DQ_NonQuantitativeAttributeCorrectness] = (
+        xs.element(
+            "mdb_mdq:DQ_NonQuantitativeAttributeCorrectness",
+            "mdb_mdq.DQ_NonQuantitativeAttributeCorrectness",
+            default=None,
+        )
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -420,7 +432,7 @@ class DQ_QuantitativeAttributeAccuracy_PropertyType(
 ):
     """The type `mdb_mdq:DQ_QuantitativeAttributeAccuracy_PropertyType`."""
 
-    dq_quantitative_attribute_accuracy: mdb_mdq.DQ_QuantitativeAttributeAccuracy | None = xs.element(
+    dq_quantitative_attribute_accuracy: xs.Substitutable[mdb_mdq.DQ_QuantitativeAttributeAccuracy] = xs.element(
         "mdb_mdq:DQ_QuantitativeAttributeAccuracy", "mdb_mdq.DQ_QuantitativeAttributeAccuracy", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -432,8 +444,12 @@ class DQ_RelativeInternalPositionalAccuracy_PropertyType(
 ):
     """The type `mdb_mdq:DQ_RelativeInternalPositionalAccuracy_PropertyType`."""
 
-    dq_relative_internal_positional_accuracy: mdb_mdq.DQ_RelativeInternalPositionalAccuracy | None = xs.element(
-        "mdb_mdq:DQ_RelativeInternalPositionalAccuracy", "mdb_mdq.DQ_RelativeInternalPositionalAccuracy", default=None
+    dq_relative_internal_positional_accuracy: xs.Substitutable[mdb_mdq.DQ_RelativeInternalPositionalAccuracy] = (
+        xs.element(
+            "mdb_mdq:DQ_RelativeInternalPositionalAccuracy",
+            "mdb_mdq.DQ_RelativeInternalPositionalAccuracy",
+            default=None,
+        )
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -444,8 +460,12 @@ class DQ_StandaloneQualityReportInformation_PropertyType(
 ):
     """The type `mdb_mdq:DQ_StandaloneQualityReportInformation_PropertyType`."""
 
-    dq_standalone_quality_report_information: mdb_mdq.DQ_StandaloneQualityReportInformation | None = xs.element(
-        "mdb_mdq:DQ_StandaloneQualityReportInformation", "mdb_mdq.DQ_StandaloneQualityReportInformation", default=None
+    dq_standalone_quality_report_information: xs.Substitutable[mdb_mdq.DQ_StandaloneQualityReportInformation] = (
+        xs.element(
+            "mdb_mdq:DQ_StandaloneQualityReportInformation",
+            "mdb_mdq.DQ_StandaloneQualityReportInformation",
+            default=None,
+        )
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -476,7 +496,7 @@ class DQ_StandaloneQualityReportInformation(
 class DQ_TemporalConsistency_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_TemporalConsistency_PropertyType"):
     """The type `mdb_mdq:DQ_TemporalConsistency_PropertyType`."""
 
-    dq_temporal_consistency: mdb_mdq.DQ_TemporalConsistency | None = xs.element(
+    dq_temporal_consistency: xs.Substitutable[mdb_mdq.DQ_TemporalConsistency] = xs.element(
         "mdb_mdq:DQ_TemporalConsistency", "mdb_mdq.DQ_TemporalConsistency", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -486,7 +506,7 @@ class DQ_TemporalConsistency_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_Tem
 class DQ_TemporalValidity_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_TemporalValidity_PropertyType"):
     """The type `mdb_mdq:DQ_TemporalValidity_PropertyType`."""
 
-    dq_temporal_validity: mdb_mdq.DQ_TemporalValidity | None = xs.element(
+    dq_temporal_validity: xs.Substitutable[mdb_mdq.DQ_TemporalValidity] = xs.element(
         "mdb_mdq:DQ_TemporalValidity", "mdb_mdq.DQ_TemporalValidity", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -498,7 +518,7 @@ class DQ_ThematicClassificationCorrectness_PropertyType(
 ):
     """The type `mdb_mdq:DQ_ThematicClassificationCorrectness_PropertyType`."""
 
-    dq_thematic_classification_correctness: mdb_mdq.DQ_ThematicClassificationCorrectness | None = xs.element(
+    dq_thematic_classification_correctness: xs.Substitutable[mdb_mdq.DQ_ThematicClassificationCorrectness] = xs.element(
         "mdb_mdq:DQ_ThematicClassificationCorrectness", "mdb_mdq.DQ_ThematicClassificationCorrectness", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -508,7 +528,7 @@ class DQ_ThematicClassificationCorrectness_PropertyType(
 class DQ_TopologicalConsistency_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_TopologicalConsistency_PropertyType"):
     """The type `mdb_mdq:DQ_TopologicalConsistency_PropertyType`."""
 
-    dq_topological_consistency: mdb_mdq.DQ_TopologicalConsistency | None = xs.element(
+    dq_topological_consistency: xs.Substitutable[mdb_mdq.DQ_TopologicalConsistency] = xs.element(
         "mdb_mdq:DQ_TopologicalConsistency", "mdb_mdq.DQ_TopologicalConsistency", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -518,7 +538,7 @@ class DQ_TopologicalConsistency_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_
 class DQ_UsabilityElement_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_UsabilityElement_PropertyType"):
     """The type `mdb_mdq:DQ_UsabilityElement_PropertyType`."""
 
-    dq_usability_element: mdb_mdq.DQ_UsabilityElement | None = xs.element(
+    dq_usability_element: xs.Substitutable[mdb_mdq.DQ_UsabilityElement] = xs.element(
         "mdb_mdq:DQ_UsabilityElement", "mdb_mdq.DQ_UsabilityElement", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

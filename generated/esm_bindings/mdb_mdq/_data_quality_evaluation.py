@@ -10,7 +10,9 @@ from esm_bindings import mdb_gco, mdb_mcc, mdb_mdq, xlink
 class AbstractDQ_DataEvaluation_PropertyType(xlink.SimpleLink, type="mdb_mdq:AbstractDQ_DataEvaluation_PropertyType"):
     """The type `mdb_mdq:AbstractDQ_DataEvaluation_PropertyType`."""
 
-    dq_data_evaluation: mdb_mdq.AnyDQ_DataEvaluation | None = xs.choice("mdb_mdq.AnyDQ_DataEvaluation", default=None)
+    dq_data_evaluation: xs.Substitutable[mdb_mdq.AnyDQ_DataEvaluation] = xs.choice(
+        "mdb_mdq.AnyDQ_DataEvaluation", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -18,7 +20,7 @@ class AbstractDQ_DataEvaluation_PropertyType(xlink.SimpleLink, type="mdb_mdq:Abs
 class DQ_AggregationDerivation_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_AggregationDerivation_PropertyType"):
     """The type `mdb_mdq:DQ_AggregationDerivation_PropertyType`."""
 
-    dq_aggregation_derivation: mdb_mdq.DQ_AggregationDerivation | None = xs.element(
+    dq_aggregation_derivation: xs.Substitutable[mdb_mdq.DQ_AggregationDerivation] = xs.element(
         "mdb_mdq:DQ_AggregationDerivation", "mdb_mdq.DQ_AggregationDerivation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -32,7 +34,7 @@ class DQ_EvaluationMethodTypeCode(mdb_gco.CodeListValue_Type, element="mdb_mdq:D
 class DQ_EvaluationMethodTypeCode_PropertyType(xs.Binding, type="mdb_mdq:DQ_EvaluationMethodTypeCode_PropertyType"):
     """The type `mdb_mdq:DQ_EvaluationMethodTypeCode_PropertyType`."""
 
-    dq_evaluation_method_type_code: mdb_mdq.DQ_EvaluationMethodTypeCode | None = xs.element(
+    dq_evaluation_method_type_code: xs.Substitutable[mdb_mdq.DQ_EvaluationMethodTypeCode] = xs.element(
         "mdb_mdq:DQ_EvaluationMethodTypeCode", "mdb_mdq.DQ_EvaluationMethodTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -41,7 +43,7 @@ class DQ_EvaluationMethodTypeCode_PropertyType(xs.Binding, type="mdb_mdq:DQ_Eval
 class DQ_EvaluationMethod_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_EvaluationMethod_PropertyType"):
     """The type `mdb_mdq:DQ_EvaluationMethod_PropertyType`."""
 
-    dq_evaluation_method: mdb_mdq.AnyDQ_EvaluationMethod | None = xs.choice(
+    dq_evaluation_method: xs.Substitutable[mdb_mdq.AnyDQ_EvaluationMethod] = xs.choice(
         "mdb_mdq.AnyDQ_EvaluationMethod", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -125,7 +127,7 @@ class DQ_EvaluationMethod(DQ_EvaluationMethod_Type, element="mdb_mdq:DQ_Evaluati
 class DQ_FullInspection_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_FullInspection_PropertyType"):
     """The type `mdb_mdq:DQ_FullInspection_PropertyType`."""
 
-    dq_full_inspection: mdb_mdq.DQ_FullInspection | None = xs.element(
+    dq_full_inspection: xs.Substitutable[mdb_mdq.DQ_FullInspection] = xs.element(
         "mdb_mdq:DQ_FullInspection", "mdb_mdq.DQ_FullInspection", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -135,7 +137,7 @@ class DQ_FullInspection_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_FullInsp
 class DQ_IndirectEvaluation_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_IndirectEvaluation_PropertyType"):
     """The type `mdb_mdq:DQ_IndirectEvaluation_PropertyType`."""
 
-    dq_indirect_evaluation: mdb_mdq.DQ_IndirectEvaluation | None = xs.element(
+    dq_indirect_evaluation: xs.Substitutable[mdb_mdq.DQ_IndirectEvaluation] = xs.element(
         "mdb_mdq:DQ_IndirectEvaluation", "mdb_mdq.DQ_IndirectEvaluation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -145,7 +147,7 @@ class DQ_IndirectEvaluation_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_Indi
 class DQ_SampleBasedInspection_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_SampleBasedInspection_PropertyType"):
     """The type `mdb_mdq:DQ_SampleBasedInspection_PropertyType`."""
 
-    dq_sample_based_inspection: mdb_mdq.DQ_SampleBasedInspection | None = xs.element(
+    dq_sample_based_inspection: xs.Substitutable[mdb_mdq.DQ_SampleBasedInspection] = xs.element(
         "mdb_mdq:DQ_SampleBasedInspection", "mdb_mdq.DQ_SampleBasedInspection", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

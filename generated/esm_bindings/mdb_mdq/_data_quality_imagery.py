@@ -10,7 +10,7 @@ from esm_bindings import mdb_gco, mdb_gcx, mdb_mcc, mdb_mdq, mdb_mrd, xlink
 class QE_CoverageResult_PropertyType(xlink.SimpleLink, type="mdb_mdq:QE_CoverageResult_PropertyType"):
     """The type `mdb_mdq:QE_CoverageResult_PropertyType`."""
 
-    qe_coverage_result: mdb_mdq.QE_CoverageResult | None = xs.element(
+    qe_coverage_result: xs.Substitutable[mdb_mdq.QE_CoverageResult] = xs.element(
         "mdb_mdq:QE_CoverageResult", "mdb_mdq.QE_CoverageResult", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -44,7 +44,7 @@ class QE_CoverageResult(QE_CoverageResult_Type, element="mdb_mdq:QE_CoverageResu
 class QualityResultFile_PropertyType(xlink.SimpleLink, type="mdb_mdq:QualityResultFile_PropertyType"):
     """The type `mdb_mdq:QualityResultFile_PropertyType`."""
 
-    quality_result_file: mdb_mdq.QualityResultFile | None = xs.element(
+    quality_result_file: xs.Substitutable[mdb_mdq.QualityResultFile] = xs.element(
         "mdb_mdq:QualityResultFile", "mdb_mdq.QualityResultFile", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

@@ -10,7 +10,7 @@ from esm_bindings import mdb_gco, mdb_gmw, mdb_mcc, mdb_mdq, xlink
 class AbstractDQ_Result_PropertyType(xlink.SimpleLink, type="mdb_mdq:AbstractDQ_Result_PropertyType"):
     """The type `mdb_mdq:AbstractDQ_Result_PropertyType`."""
 
-    dq_result: mdb_mdq.AnyDQ_Result | None = xs.choice("mdb_mdq.AnyDQ_Result", default=None)
+    dq_result: xs.Substitutable[mdb_mdq.AnyDQ_Result] = xs.choice("mdb_mdq.AnyDQ_Result", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -75,7 +75,7 @@ class DQ_QuantitativeResult(DQ_QuantitativeResult_Type, element="mdb_mdq:DQ_Quan
 class DQ_ConformanceResult_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_ConformanceResult_PropertyType"):
     """The type `mdb_mdq:DQ_ConformanceResult_PropertyType`."""
 
-    dq_conformance_result: mdb_mdq.DQ_ConformanceResult | None = xs.element(
+    dq_conformance_result: xs.Substitutable[mdb_mdq.DQ_ConformanceResult] = xs.element(
         "mdb_mdq:DQ_ConformanceResult", "mdb_mdq.DQ_ConformanceResult", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -85,7 +85,7 @@ class DQ_ConformanceResult_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_Confo
 class DQ_DescriptiveResult_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_DescriptiveResult_PropertyType"):
     """The type `mdb_mdq:DQ_DescriptiveResult_PropertyType`."""
 
-    dq_descriptive_result: mdb_mdq.DQ_DescriptiveResult | None = xs.element(
+    dq_descriptive_result: xs.Substitutable[mdb_mdq.DQ_DescriptiveResult] = xs.element(
         "mdb_mdq:DQ_DescriptiveResult", "mdb_mdq.DQ_DescriptiveResult", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -95,7 +95,7 @@ class DQ_DescriptiveResult_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_Descr
 class DQ_QuantitativeResult_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_QuantitativeResult_PropertyType"):
     """The type `mdb_mdq:DQ_QuantitativeResult_PropertyType`."""
 
-    dq_quantitative_result: mdb_mdq.DQ_QuantitativeResult | None = xs.element(
+    dq_quantitative_result: xs.Substitutable[mdb_mdq.DQ_QuantitativeResult] = xs.element(
         "mdb_mdq:DQ_QuantitativeResult", "mdb_mdq.DQ_QuantitativeResult", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

@@ -10,7 +10,7 @@ from esm_bindings import mdb_mdq, xlink
 class AbstractDQ_Metaquality_PropertyType(xlink.SimpleLink, type="mdb_mdq:AbstractDQ_Metaquality_PropertyType"):
     """The type `mdb_mdq:AbstractDQ_Metaquality_PropertyType`."""
 
-    dq_metaquality: mdb_mdq.AnyDQ_Metaquality | None = xs.choice("mdb_mdq.AnyDQ_Metaquality", default=None)
+    dq_metaquality: xs.Substitutable[mdb_mdq.AnyDQ_Metaquality] = xs.choice("mdb_mdq.AnyDQ_Metaquality", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -50,7 +50,7 @@ class DQ_Representativity(DQ_Representativity_Type, element="mdb_mdq:DQ_Represen
 class DQ_Confidence_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_Confidence_PropertyType"):
     """The type `mdb_mdq:DQ_Confidence_PropertyType`."""
 
-    dq_confidence: mdb_mdq.DQ_Confidence | None = xs.element(
+    dq_confidence: xs.Substitutable[mdb_mdq.DQ_Confidence] = xs.element(
         "mdb_mdq:DQ_Confidence", "mdb_mdq.DQ_Confidence", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -60,7 +60,7 @@ class DQ_Confidence_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_Confidence_P
 class DQ_Homogeneity_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_Homogeneity_PropertyType"):
     """The type `mdb_mdq:DQ_Homogeneity_PropertyType`."""
 
-    dq_homogeneity: mdb_mdq.DQ_Homogeneity | None = xs.element(
+    dq_homogeneity: xs.Substitutable[mdb_mdq.DQ_Homogeneity] = xs.element(
         "mdb_mdq:DQ_Homogeneity", "mdb_mdq.DQ_Homogeneity", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -70,7 +70,7 @@ class DQ_Homogeneity_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_Homogeneity
 class DQ_Representativity_PropertyType(xlink.SimpleLink, type="mdb_mdq:DQ_Representativity_PropertyType"):
     """The type `mdb_mdq:DQ_Representativity_PropertyType`."""
 
-    dq_representativity: mdb_mdq.DQ_Representativity | None = xs.element(
+    dq_representativity: xs.Substitutable[mdb_mdq.DQ_Representativity] = xs.element(
         "mdb_mdq:DQ_Representativity", "mdb_mdq.DQ_Representativity", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

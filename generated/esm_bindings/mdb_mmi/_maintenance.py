@@ -14,7 +14,7 @@ class MD_MaintenanceFrequencyCode(mdb_gco.CodeListValue_Type, element="mdb_mmi:M
 class MD_MaintenanceFrequencyCode_PropertyType(xs.Binding, type="mdb_mmi:MD_MaintenanceFrequencyCode_PropertyType"):
     """The type `mdb_mmi:MD_MaintenanceFrequencyCode_PropertyType`."""
 
-    md_maintenance_frequency_code: mdb_mmi.MD_MaintenanceFrequencyCode | None = xs.element(
+    md_maintenance_frequency_code: xs.Substitutable[mdb_mmi.MD_MaintenanceFrequencyCode] = xs.element(
         "mdb_mmi:MD_MaintenanceFrequencyCode", "mdb_mmi.MD_MaintenanceFrequencyCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -23,7 +23,7 @@ class MD_MaintenanceFrequencyCode_PropertyType(xs.Binding, type="mdb_mmi:MD_Main
 class MD_MaintenanceInformation_PropertyType(xlink.SimpleLink, type="mdb_mmi:MD_MaintenanceInformation_PropertyType"):
     """The type `mdb_mmi:MD_MaintenanceInformation_PropertyType`."""
 
-    md_maintenance_information: mdb_mmi.MD_MaintenanceInformation | None = xs.element(
+    md_maintenance_information: xs.Substitutable[mdb_mmi.MD_MaintenanceInformation] = xs.element(
         "mdb_mmi:MD_MaintenanceInformation", "mdb_mmi.MD_MaintenanceInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

@@ -26,7 +26,7 @@ class AbstractMD_ContentInformation_Type(
 class MD_AttributeGroup_PropertyType(xlink.SimpleLink, type="mdb_mrc:MD_AttributeGroup_PropertyType"):
     """The type `mdb_mrc:MD_AttributeGroup_PropertyType`."""
 
-    md_attribute_group: mdb_mrc.MD_AttributeGroup | None = xs.element(
+    md_attribute_group: xs.Substitutable[mdb_mrc.MD_AttributeGroup] = xs.element(
         "mdb_mrc:MD_AttributeGroup", "mdb_mrc.MD_AttributeGroup", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -51,7 +51,7 @@ class MD_AttributeGroup(MD_AttributeGroup_Type, element="mdb_mrc:MD_AttributeGro
 class MD_Band_PropertyType(xlink.SimpleLink, type="mdb_mrc:MD_Band_PropertyType"):
     """The type `mdb_mrc:MD_Band_PropertyType`."""
 
-    md_band: mdb_mrc.AnyMD_Band | None = xs.choice("mdb_mrc.AnyMD_Band", default=None)
+    md_band: xs.Substitutable[mdb_mrc.AnyMD_Band] = xs.choice("mdb_mrc.AnyMD_Band", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -63,7 +63,7 @@ class MD_CoverageContentTypeCode(mdb_gco.CodeListValue_Type, element="mdb_mrc:MD
 class MD_CoverageContentTypeCode_PropertyType(xs.Binding, type="mdb_mrc:MD_CoverageContentTypeCode_PropertyType"):
     """The type `mdb_mrc:MD_CoverageContentTypeCode_PropertyType`."""
 
-    md_coverage_content_type_code: mdb_mrc.MD_CoverageContentTypeCode | None = xs.element(
+    md_coverage_content_type_code: xs.Substitutable[mdb_mrc.MD_CoverageContentTypeCode] = xs.element(
         "mdb_mrc:MD_CoverageContentTypeCode", "mdb_mrc.MD_CoverageContentTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -72,7 +72,7 @@ class MD_CoverageContentTypeCode_PropertyType(xs.Binding, type="mdb_mrc:MD_Cover
 class MD_CoverageDescription_PropertyType(xlink.SimpleLink, type="mdb_mrc:MD_CoverageDescription_PropertyType"):
     """The type `mdb_mrc:MD_CoverageDescription_PropertyType`."""
 
-    md_coverage_description: mdb_mrc.AnyMD_CoverageDescription | None = xs.choice(
+    md_coverage_description: xs.Substitutable[mdb_mrc.AnyMD_CoverageDescription] = xs.choice(
         "mdb_mrc.AnyMD_CoverageDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -144,7 +144,7 @@ class MD_FeatureCatalogueDescription_PropertyType(
 ):
     """The type `mdb_mrc:MD_FeatureCatalogueDescription_PropertyType`."""
 
-    md_feature_catalogue_description: mdb_mrc.MD_FeatureCatalogueDescription | None = xs.element(
+    md_feature_catalogue_description: xs.Substitutable[mdb_mrc.MD_FeatureCatalogueDescription] = xs.element(
         "mdb_mrc:MD_FeatureCatalogueDescription", "mdb_mrc.MD_FeatureCatalogueDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -185,7 +185,7 @@ class MD_FeatureCatalogueDescription(
 class MD_FeatureCatalogue_PropertyType(xlink.SimpleLink, type="mdb_mrc:MD_FeatureCatalogue_PropertyType"):
     """The type `mdb_mrc:MD_FeatureCatalogue_PropertyType`."""
 
-    md_feature_catalogue: mdb_mrc.MD_FeatureCatalogue | None = xs.element(
+    md_feature_catalogue: xs.Substitutable[mdb_mrc.MD_FeatureCatalogue] = xs.element(
         "mdb_mrc:MD_FeatureCatalogue", "mdb_mrc.MD_FeatureCatalogue", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -205,7 +205,7 @@ class MD_FeatureCatalogue(MD_FeatureCatalogue_Type, element="mdb_mrc:MD_FeatureC
 class MD_FeatureTypeInfo_PropertyType(xlink.SimpleLink, type="mdb_mrc:MD_FeatureTypeInfo_PropertyType"):
     """The type `mdb_mrc:MD_FeatureTypeInfo_PropertyType`."""
 
-    md_feature_type_info: mdb_mrc.MD_FeatureTypeInfo | None = xs.element(
+    md_feature_type_info: xs.Substitutable[mdb_mrc.MD_FeatureTypeInfo] = xs.element(
         "mdb_mrc:MD_FeatureTypeInfo", "mdb_mrc.MD_FeatureTypeInfo", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -230,7 +230,7 @@ class MD_FeatureTypeInfo(MD_FeatureTypeInfo_Type, element="mdb_mrc:MD_FeatureTyp
 class MD_ImageDescription_PropertyType(xlink.SimpleLink, type="mdb_mrc:MD_ImageDescription_PropertyType"):
     """The type `mdb_mrc:MD_ImageDescription_PropertyType`."""
 
-    md_image_description: mdb_mrc.AnyMD_ImageDescription | None = xs.choice(
+    md_image_description: xs.Substitutable[mdb_mrc.AnyMD_ImageDescription] = xs.choice(
         "mdb_mrc.AnyMD_ImageDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -244,7 +244,7 @@ class MD_ImagingConditionCode(mdb_gco.CodeListValue_Type, element="mdb_mrc:MD_Im
 class MD_ImagingConditionCode_PropertyType(xs.Binding, type="mdb_mrc:MD_ImagingConditionCode_PropertyType"):
     """The type `mdb_mrc:MD_ImagingConditionCode_PropertyType`."""
 
-    md_imaging_condition_code: mdb_mrc.MD_ImagingConditionCode | None = xs.element(
+    md_imaging_condition_code: xs.Substitutable[mdb_mrc.MD_ImagingConditionCode] = xs.element(
         "mdb_mrc:MD_ImagingConditionCode", "mdb_mrc.MD_ImagingConditionCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -253,7 +253,9 @@ class MD_ImagingConditionCode_PropertyType(xs.Binding, type="mdb_mrc:MD_ImagingC
 class MD_RangeDimension_PropertyType(xlink.SimpleLink, type="mdb_mrc:MD_RangeDimension_PropertyType"):
     """The type `mdb_mrc:MD_RangeDimension_PropertyType`."""
 
-    md_range_dimension: mdb_mrc.AnyMD_RangeDimension | None = xs.choice("mdb_mrc.AnyMD_RangeDimension", default=None)
+    md_range_dimension: xs.Substitutable[mdb_mrc.AnyMD_RangeDimension] = xs.choice(
+        "mdb_mrc.AnyMD_RangeDimension", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -349,6 +351,8 @@ class MD_SampleDimension(MD_SampleDimension_Type, element="mdb_mrc:MD_SampleDime
 class MD_SampleDimension_PropertyType(xlink.SimpleLink, type="mdb_mrc:MD_SampleDimension_PropertyType"):
     """The type `mdb_mrc:MD_SampleDimension_PropertyType`."""
 
-    md_sample_dimension: mdb_mrc.AnyMD_SampleDimension | None = xs.choice("mdb_mrc.AnyMD_SampleDimension", default=None)
+    md_sample_dimension: xs.Substitutable[mdb_mrc.AnyMD_SampleDimension] = xs.choice(
+        "mdb_mrc.AnyMD_SampleDimension", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)

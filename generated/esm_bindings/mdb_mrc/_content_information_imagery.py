@@ -14,7 +14,7 @@ class MI_BandDefinition(mdb_gco.CodeListValue_Type, element="mdb_mrc:MI_BandDefi
 class MI_BandDefinition_PropertyType(xs.Binding, type="mdb_mrc:MI_BandDefinition_PropertyType"):
     """The type `mdb_mrc:MI_BandDefinition_PropertyType`."""
 
-    mi_band_definition: mdb_mrc.MI_BandDefinition | None = xs.element(
+    mi_band_definition: xs.Substitutable[mdb_mrc.MI_BandDefinition] = xs.element(
         "mdb_mrc:MI_BandDefinition", "mdb_mrc.MI_BandDefinition", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -23,7 +23,7 @@ class MI_BandDefinition_PropertyType(xs.Binding, type="mdb_mrc:MI_BandDefinition
 class MI_Band_PropertyType(xlink.SimpleLink, type="mdb_mrc:MI_Band_PropertyType"):
     """The type `mdb_mrc:MI_Band_PropertyType`."""
 
-    mi_band: mdb_mrc.MI_Band | None = xs.element("mdb_mrc:MI_Band", "mdb_mrc.MI_Band", default=None)
+    mi_band: xs.Substitutable[mdb_mrc.MI_Band] = xs.element("mdb_mrc:MI_Band", "mdb_mrc.MI_Band", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -55,7 +55,7 @@ class MI_Band(MI_Band_Type, element="mdb_mrc:MI_Band"):
 class MI_CoverageDescription_PropertyType(xlink.SimpleLink, type="mdb_mrc:MI_CoverageDescription_PropertyType"):
     """The type `mdb_mrc:MI_CoverageDescription_PropertyType`."""
 
-    mi_coverage_description: mdb_mrc.MI_CoverageDescription | None = xs.element(
+    mi_coverage_description: xs.Substitutable[mdb_mrc.MI_CoverageDescription] = xs.element(
         "mdb_mrc:MI_CoverageDescription", "mdb_mrc.MI_CoverageDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -80,7 +80,7 @@ class MI_CoverageDescription(MI_CoverageDescription_Type, element="mdb_mrc:MI_Co
 class MI_ImageDescription_PropertyType(xlink.SimpleLink, type="mdb_mrc:MI_ImageDescription_PropertyType"):
     """The type `mdb_mrc:MI_ImageDescription_PropertyType`."""
 
-    mi_image_description: mdb_mrc.MI_ImageDescription | None = xs.element(
+    mi_image_description: xs.Substitutable[mdb_mrc.MI_ImageDescription] = xs.element(
         "mdb_mrc:MI_ImageDescription", "mdb_mrc.MI_ImageDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -111,7 +111,7 @@ class MI_PolarisationOrientationCode_PropertyType(
 ):
     """The type `mdb_mrc:MI_PolarisationOrientationCode_PropertyType`."""
 
-    mi_polarisation_orientation_code: mdb_mrc.MI_PolarisationOrientationCode | None = xs.element(
+    mi_polarisation_orientation_code: xs.Substitutable[mdb_mrc.MI_PolarisationOrientationCode] = xs.element(
         "mdb_mrc:MI_PolarisationOrientationCode", "mdb_mrc.MI_PolarisationOrientationCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -120,7 +120,7 @@ class MI_PolarisationOrientationCode_PropertyType(
 class MI_RangeElementDescription_PropertyType(xlink.SimpleLink, type="mdb_mrc:MI_RangeElementDescription_PropertyType"):
     """The type `mdb_mrc:MI_RangeElementDescription_PropertyType`."""
 
-    mi_range_element_description: mdb_mrc.MI_RangeElementDescription | None = xs.element(
+    mi_range_element_description: xs.Substitutable[mdb_mrc.MI_RangeElementDescription] = xs.element(
         "mdb_mrc:MI_RangeElementDescription", "mdb_mrc.MI_RangeElementDescription", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -152,7 +152,7 @@ class MI_TransferFunctionTypeCode(mdb_gco.CodeListValue_Type, element="mdb_mrc:M
 class MI_TransferFunctionTypeCode_PropertyType(xs.Binding, type="mdb_mrc:MI_TransferFunctionTypeCode_PropertyType"):
     """The type `mdb_mrc:MI_TransferFunctionTypeCode_PropertyType`."""
 
-    mi_transfer_function_type_code: mdb_mrc.MI_TransferFunctionTypeCode | None = xs.element(
+    mi_transfer_function_type_code: xs.Substitutable[mdb_mrc.MI_TransferFunctionTypeCode] = xs.element(
         "mdb_mrc:MI_TransferFunctionTypeCode", "mdb_mrc.MI_TransferFunctionTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)

@@ -10,7 +10,7 @@ from esm_bindings import mdb_gco, mdb_mcc, mdb_mrd, xlink
 class MD_DigitalTransferOptions_PropertyType(xlink.SimpleLink, type="mdb_mrd:MD_DigitalTransferOptions_PropertyType"):
     """The type `mdb_mrd:MD_DigitalTransferOptions_PropertyType`."""
 
-    md_digital_transfer_options: mdb_mrd.MD_DigitalTransferOptions | None = xs.element(
+    md_digital_transfer_options: xs.Substitutable[mdb_mrd.MD_DigitalTransferOptions] = xs.element(
         "mdb_mrd:MD_DigitalTransferOptions", "mdb_mrd.MD_DigitalTransferOptions", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -47,7 +47,7 @@ class MD_DigitalTransferOptions(MD_DigitalTransferOptions_Type, element="mdb_mrd
 class MD_Distribution_PropertyType(xlink.SimpleLink, type="mdb_mrd:MD_Distribution_PropertyType"):
     """The type `mdb_mrd:MD_Distribution_PropertyType`."""
 
-    md_distribution: mdb_mrd.MD_Distribution | None = xs.element(
+    md_distribution: xs.Substitutable[mdb_mrd.MD_Distribution] = xs.element(
         "mdb_mrd:MD_Distribution", "mdb_mrd.MD_Distribution", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -81,7 +81,7 @@ class MD_Distribution(MD_Distribution_Type, element="mdb_mrd:MD_Distribution"):
 class MD_Distributor_PropertyType(xlink.SimpleLink, type="mdb_mrd:MD_Distributor_PropertyType"):
     """The type `mdb_mrd:MD_Distributor_PropertyType`."""
 
-    md_distributor: mdb_mrd.MD_Distributor | None = xs.element(
+    md_distributor: xs.Substitutable[mdb_mrd.MD_Distributor] = xs.element(
         "mdb_mrd:MD_Distributor", "mdb_mrd.MD_Distributor", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -118,7 +118,7 @@ class MD_Distributor(MD_Distributor_Type, element="mdb_mrd:MD_Distributor"):
 class MD_Format_PropertyType(xlink.SimpleLink, type="mdb_mrd:MD_Format_PropertyType"):
     """The type `mdb_mrd:MD_Format_PropertyType`."""
 
-    md_format: mdb_mrd.MD_Format | None = xs.element("mdb_mrd:MD_Format", "mdb_mrd.MD_Format", default=None)
+    md_format: xs.Substitutable[mdb_mrd.MD_Format] = xs.element("mdb_mrd:MD_Format", "mdb_mrd.MD_Format", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -154,7 +154,7 @@ class MD_MediumFormatCode(mdb_gco.CodeListValue_Type, element="mdb_mrd:MD_Medium
 class MD_MediumFormatCode_PropertyType(xs.Binding, type="mdb_mrd:MD_MediumFormatCode_PropertyType"):
     """The type `mdb_mrd:MD_MediumFormatCode_PropertyType`."""
 
-    md_medium_format_code: mdb_mrd.MD_MediumFormatCode | None = xs.element(
+    md_medium_format_code: xs.Substitutable[mdb_mrd.MD_MediumFormatCode] = xs.element(
         "mdb_mrd:MD_MediumFormatCode", "mdb_mrd.MD_MediumFormatCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -163,7 +163,7 @@ class MD_MediumFormatCode_PropertyType(xs.Binding, type="mdb_mrd:MD_MediumFormat
 class MD_Medium_PropertyType(xlink.SimpleLink, type="mdb_mrd:MD_Medium_PropertyType"):
     """The type `mdb_mrd:MD_Medium_PropertyType`."""
 
-    md_medium: mdb_mrd.MD_Medium | None = xs.element("mdb_mrd:MD_Medium", "mdb_mrd.MD_Medium", default=None)
+    md_medium: xs.Substitutable[mdb_mrd.MD_Medium] = xs.element("mdb_mrd:MD_Medium", "mdb_mrd.MD_Medium", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -199,7 +199,7 @@ class MD_Medium(MD_Medium_Type, element="mdb_mrd:MD_Medium"):
 class MD_StandardOrderProcess_PropertyType(xlink.SimpleLink, type="mdb_mrd:MD_StandardOrderProcess_PropertyType"):
     """The type `mdb_mrd:MD_StandardOrderProcess_PropertyType`."""
 
-    md_standard_order_process: mdb_mrd.MD_StandardOrderProcess | None = xs.element(
+    md_standard_order_process: xs.Substitutable[mdb_mrd.MD_StandardOrderProcess] = xs.element(
         "mdb_mrd:MD_StandardOrderProcess", "mdb_mrd.MD_StandardOrderProcess", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

@@ -10,7 +10,9 @@ from esm_bindings import mdb_gco, mdb_gmw, mdb_lan, mdb_mcc, mdb_mri, xlink
 class AbstractMD_Identification_PropertyType(xlink.SimpleLink, type="mdb_mri:AbstractMD_Identification_PropertyType"):
     """The type `mdb_mri:AbstractMD_Identification_PropertyType`."""
 
-    md_identification: mdb_mri.AnyMD_Identification | None = xs.choice("mdb_mri.AnyMD_Identification", default=None)
+    md_identification: xs.Substitutable[mdb_mri.AnyMD_Identification] = xs.choice(
+        "mdb_mri.AnyMD_Identification", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -125,7 +127,7 @@ class DS_AssociationTypeCode(mdb_gco.CodeListValue_Type, element="mdb_mri:DS_Ass
 class DS_AssociationTypeCode_PropertyType(xs.Binding, type="mdb_mri:DS_AssociationTypeCode_PropertyType"):
     """The type `mdb_mri:DS_AssociationTypeCode_PropertyType`."""
 
-    ds_association_type_code: mdb_mri.DS_AssociationTypeCode | None = xs.element(
+    ds_association_type_code: xs.Substitutable[mdb_mri.DS_AssociationTypeCode] = xs.element(
         "mdb_mri:DS_AssociationTypeCode", "mdb_mri.DS_AssociationTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -138,7 +140,7 @@ class DS_InitiativeTypeCode(mdb_gco.CodeListValue_Type, element="mdb_mri:DS_Init
 class DS_InitiativeTypeCode_PropertyType(xs.Binding, type="mdb_mri:DS_InitiativeTypeCode_PropertyType"):
     """The type `mdb_mri:DS_InitiativeTypeCode_PropertyType`."""
 
-    ds_initiative_type_code: mdb_mri.DS_InitiativeTypeCode | None = xs.element(
+    ds_initiative_type_code: xs.Substitutable[mdb_mri.DS_InitiativeTypeCode] = xs.element(
         "mdb_mri:DS_InitiativeTypeCode", "mdb_mri.DS_InitiativeTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -147,7 +149,7 @@ class DS_InitiativeTypeCode_PropertyType(xs.Binding, type="mdb_mri:DS_Initiative
 class MD_AssociatedResource_PropertyType(xlink.SimpleLink, type="mdb_mri:MD_AssociatedResource_PropertyType"):
     """The type `mdb_mri:MD_AssociatedResource_PropertyType`."""
 
-    md_associated_resource: mdb_mri.MD_AssociatedResource | None = xs.element(
+    md_associated_resource: xs.Substitutable[mdb_mri.MD_AssociatedResource] = xs.element(
         "mdb_mri:MD_AssociatedResource", "mdb_mri.MD_AssociatedResource", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -178,7 +180,7 @@ class MD_AssociatedResource(MD_AssociatedResource_Type, element="mdb_mri:MD_Asso
 class MD_DataIdentification_PropertyType(xlink.SimpleLink, type="mdb_mri:MD_DataIdentification_PropertyType"):
     """The type `mdb_mri:MD_DataIdentification_PropertyType`."""
 
-    md_data_identification: mdb_mri.MD_DataIdentification | None = xs.element(
+    md_data_identification: xs.Substitutable[mdb_mri.MD_DataIdentification] = xs.element(
         "mdb_mri:MD_DataIdentification", "mdb_mri.MD_DataIdentification", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -188,7 +190,7 @@ class MD_DataIdentification_PropertyType(xlink.SimpleLink, type="mdb_mri:MD_Data
 class MD_KeywordClass_PropertyType(xlink.SimpleLink, type="mdb_mri:MD_KeywordClass_PropertyType"):
     """The type `mdb_mri:MD_KeywordClass_PropertyType`."""
 
-    md_keyword_class: mdb_mri.MD_KeywordClass | None = xs.element(
+    md_keyword_class: xs.Substitutable[mdb_mri.MD_KeywordClass] = xs.element(
         "mdb_mri:MD_KeywordClass", "mdb_mri.MD_KeywordClass", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -220,7 +222,7 @@ class MD_KeywordTypeCode(mdb_gco.CodeListValue_Type, element="mdb_mri:MD_Keyword
 class MD_KeywordTypeCode_PropertyType(xs.Binding, type="mdb_mri:MD_KeywordTypeCode_PropertyType"):
     """The type `mdb_mri:MD_KeywordTypeCode_PropertyType`."""
 
-    md_keyword_type_code: mdb_mri.MD_KeywordTypeCode | None = xs.element(
+    md_keyword_type_code: xs.Substitutable[mdb_mri.MD_KeywordTypeCode] = xs.element(
         "mdb_mri:MD_KeywordTypeCode", "mdb_mri.MD_KeywordTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -229,7 +231,9 @@ class MD_KeywordTypeCode_PropertyType(xs.Binding, type="mdb_mri:MD_KeywordTypeCo
 class MD_Keywords_PropertyType(xlink.SimpleLink, type="mdb_mri:MD_Keywords_PropertyType"):
     """The type `mdb_mri:MD_Keywords_PropertyType`."""
 
-    md_keywords: mdb_mri.MD_Keywords | None = xs.element("mdb_mri:MD_Keywords", "mdb_mri.MD_Keywords", default=None)
+    md_keywords: xs.Substitutable[mdb_mri.MD_Keywords] = xs.element(
+        "mdb_mri:MD_Keywords", "mdb_mri.MD_Keywords", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -258,7 +262,7 @@ class MD_Keywords(MD_Keywords_Type, element="mdb_mri:MD_Keywords"):
 class MD_RepresentativeFraction_PropertyType(xlink.SimpleLink, type="mdb_mri:MD_RepresentativeFraction_PropertyType"):
     """The type `mdb_mri:MD_RepresentativeFraction_PropertyType`."""
 
-    md_representative_fraction: mdb_mri.MD_RepresentativeFraction | None = xs.element(
+    md_representative_fraction: xs.Substitutable[mdb_mri.MD_RepresentativeFraction] = xs.element(
         "mdb_mri:MD_RepresentativeFraction", "mdb_mri.MD_RepresentativeFraction", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -278,7 +282,7 @@ class MD_RepresentativeFraction(MD_RepresentativeFraction_Type, element="mdb_mri
 class MD_Resolution_PropertyType(xlink.SimpleLink, type="mdb_mri:MD_Resolution_PropertyType"):
     """The type `mdb_mri:MD_Resolution_PropertyType`."""
 
-    md_resolution: mdb_mri.MD_Resolution | None = xs.element(
+    md_resolution: xs.Substitutable[mdb_mri.MD_Resolution] = xs.element(
         "mdb_mri:MD_Resolution", "mdb_mri.MD_Resolution", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -316,7 +320,32 @@ class MD_Resolution(MD_Resolution_Type, element="mdb_mri:MD_Resolution"):
 class MD_TopicCategoryCode(xs.Binding, element="mdb_mri:MD_TopicCategoryCode"):
     """The element `mdb_mri:MD_TopicCategoryCode`."""
 
-    value: str = xs.text(
+    value: (
+        xs.Literal[
+            "farming",
+            "biota",
+            "boundaries",
+            "climatologyMeteorologyAtmosphere",
+            "economy",
+            "elevation",
+            "environment",
+            "geoscientificInformation",
+            "health",
+            "imageryBaseMapsEarthCover",
+            "intelligenceMilitary",
+            "inlandWaters",
+            "location",
+            "oceans",
+            "planningCadastre",
+            "society",
+            "structure",
+            "transportation",
+            "utilitiesCommunication",
+            "extraTerrestrial",
+            "disaster",
+        ]
+        | None
+    ) = xs.text(
         "token",
         enumeration=(
             "farming",
@@ -341,14 +370,39 @@ class MD_TopicCategoryCode(xs.Binding, element="mdb_mri:MD_TopicCategoryCode"):
             "extraTerrestrial",
             "disaster",
         ),
-        default="",
+        default=None,
     )
 
 
 class MD_TopicCategoryCode_PropertyType(xs.Binding, type="mdb_mri:MD_TopicCategoryCode_PropertyType"):
     """The type `mdb_mri:MD_TopicCategoryCode_PropertyType`."""
 
-    md_topic_category_code: str | None = xs.element(
+    md_topic_category_code: (
+        xs.Literal[
+            "farming",
+            "biota",
+            "boundaries",
+            "climatologyMeteorologyAtmosphere",
+            "economy",
+            "elevation",
+            "environment",
+            "geoscientificInformation",
+            "health",
+            "imageryBaseMapsEarthCover",
+            "intelligenceMilitary",
+            "inlandWaters",
+            "location",
+            "oceans",
+            "planningCadastre",
+            "society",
+            "structure",
+            "transportation",
+            "utilitiesCommunication",
+            "extraTerrestrial",
+            "disaster",
+        ]
+        | None
+    ) = xs.element(
         "mdb_mri:MD_TopicCategoryCode",
         "token",
         enumeration=(
@@ -382,7 +436,7 @@ class MD_TopicCategoryCode_PropertyType(xs.Binding, type="mdb_mri:MD_TopicCatego
 class MD_Usage_PropertyType(xlink.SimpleLink, type="mdb_mri:MD_Usage_PropertyType"):
     """The type `mdb_mri:MD_Usage_PropertyType`."""
 
-    md_usage: mdb_mri.MD_Usage | None = xs.element("mdb_mri:MD_Usage", "mdb_mri.MD_Usage", default=None)
+    md_usage: xs.Substitutable[mdb_mri.MD_Usage] = xs.element("mdb_mri:MD_Usage", "mdb_mri.MD_Usage", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 

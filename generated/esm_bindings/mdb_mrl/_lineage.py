@@ -10,7 +10,9 @@ from esm_bindings import mdb_gco, mdb_gmw, mdb_mcc, mdb_mrl, xlink
 class LI_Lineage_PropertyType(xlink.SimpleLink, type="mdb_mrl:LI_Lineage_PropertyType"):
     """The type `mdb_mrl:LI_Lineage_PropertyType`."""
 
-    li_lineage: mdb_mrl.LI_Lineage | None = xs.element("mdb_mrl:LI_Lineage", "mdb_mrl.LI_Lineage", default=None)
+    li_lineage: xs.Substitutable[mdb_mrl.LI_Lineage] = xs.element(
+        "mdb_mrl:LI_Lineage", "mdb_mrl.LI_Lineage", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -45,7 +47,7 @@ class LI_Lineage(LI_Lineage_Type, element="mdb_mrl:LI_Lineage"):
 class LI_ProcessStep_PropertyType(xlink.SimpleLink, type="mdb_mrl:LI_ProcessStep_PropertyType"):
     """The type `mdb_mrl:LI_ProcessStep_PropertyType`."""
 
-    li_process_step: mdb_mrl.AnyLI_ProcessStep | None = xs.choice("mdb_mrl.AnyLI_ProcessStep", default=None)
+    li_process_step: xs.Substitutable[mdb_mrl.AnyLI_ProcessStep] = xs.choice("mdb_mrl.AnyLI_ProcessStep", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -83,7 +85,7 @@ class LI_ProcessStep(LI_ProcessStep_Type, element="mdb_mrl:LI_ProcessStep"):
 class LI_Source_PropertyType(xlink.SimpleLink, type="mdb_mrl:LI_Source_PropertyType"):
     """The type `mdb_mrl:LI_Source_PropertyType`."""
 
-    li_source: mdb_mrl.AnyLI_Source | None = xs.choice("mdb_mrl.AnyLI_Source", default=None)
+    li_source: xs.Substitutable[mdb_mrl.AnyLI_Source] = xs.choice("mdb_mrl.AnyLI_Source", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 

@@ -10,7 +10,9 @@ from esm_bindings import mdb_gco, mdb_mcc, mdb_mrl, xlink
 class LE_Algorithm_PropertyType(xlink.SimpleLink, type="mdb_mrl:LE_Algorithm_PropertyType"):
     """The type `mdb_mrl:LE_Algorithm_PropertyType`."""
 
-    le_algorithm: mdb_mrl.LE_Algorithm | None = xs.element("mdb_mrl:LE_Algorithm", "mdb_mrl.LE_Algorithm", default=None)
+    le_algorithm: xs.Substitutable[mdb_mrl.LE_Algorithm] = xs.element(
+        "mdb_mrl:LE_Algorithm", "mdb_mrl.LE_Algorithm", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -33,7 +35,7 @@ class LE_Algorithm(LE_Algorithm_Type, element="mdb_mrl:LE_Algorithm"):
 class LE_NominalResolution_PropertyType(xlink.SimpleLink, type="mdb_mrl:LE_NominalResolution_PropertyType"):
     """The type `mdb_mrl:LE_NominalResolution_PropertyType`."""
 
-    le_nominal_resolution: mdb_mrl.LE_NominalResolution | None = xs.element(
+    le_nominal_resolution: xs.Substitutable[mdb_mrl.LE_NominalResolution] = xs.element(
         "mdb_mrl:LE_NominalResolution", "mdb_mrl.LE_NominalResolution", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -62,13 +64,15 @@ class LE_NominalResolution(LE_NominalResolution_Type, element="mdb_mrl:LE_Nomina
 class LE_ParameterDirection(xs.Binding, element="mdb_mrl:LE_ParameterDirection"):
     """The element `mdb_mrl:LE_ParameterDirection`."""
 
-    value: str = xs.text("token", enumeration=("in", "out", "in/out"), default="")
+    value: xs.Literal["in", "out", "in/out"] | None = xs.text(
+        "token", enumeration=("in", "out", "in/out"), default=None
+    )
 
 
 class LE_ParameterDirection_PropertyType(xs.Binding, type="mdb_mrl:LE_ParameterDirection_PropertyType"):
     """The type `mdb_mrl:LE_ParameterDirection_PropertyType`."""
 
-    le_parameter_direction: str | None = xs.element(
+    le_parameter_direction: xs.Literal["in", "out", "in/out"] | None = xs.element(
         "mdb_mrl:LE_ParameterDirection", "token", enumeration=("in", "out", "in/out"), default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -77,7 +81,7 @@ class LE_ParameterDirection_PropertyType(xs.Binding, type="mdb_mrl:LE_ParameterD
 class LE_ProcessParameter_PropertyType(xlink.SimpleLink, type="mdb_mrl:LE_ProcessParameter_PropertyType"):
     """The type `mdb_mrl:LE_ProcessParameter_PropertyType`."""
 
-    le_process_parameter: mdb_mrl.LE_ProcessParameter | None = xs.element(
+    le_process_parameter: xs.Substitutable[mdb_mrl.LE_ProcessParameter] = xs.element(
         "mdb_mrl:LE_ProcessParameter", "mdb_mrl.LE_ProcessParameter", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -116,7 +120,7 @@ class LE_ProcessParameter(LE_ProcessParameter_Type, element="mdb_mrl:LE_ProcessP
 class LE_ProcessStepReport_PropertyType(xlink.SimpleLink, type="mdb_mrl:LE_ProcessStepReport_PropertyType"):
     """The type `mdb_mrl:LE_ProcessStepReport_PropertyType`."""
 
-    le_process_step_report: mdb_mrl.LE_ProcessStepReport | None = xs.element(
+    le_process_step_report: xs.Substitutable[mdb_mrl.LE_ProcessStepReport] = xs.element(
         "mdb_mrl:LE_ProcessStepReport", "mdb_mrl.LE_ProcessStepReport", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -144,7 +148,7 @@ class LE_ProcessStepReport(LE_ProcessStepReport_Type, element="mdb_mrl:LE_Proces
 class LE_ProcessStep_PropertyType(xlink.SimpleLink, type="mdb_mrl:LE_ProcessStep_PropertyType"):
     """The type `mdb_mrl:LE_ProcessStep_PropertyType`."""
 
-    le_process_step: mdb_mrl.LE_ProcessStep | None = xs.element(
+    le_process_step: xs.Substitutable[mdb_mrl.LE_ProcessStep] = xs.element(
         "mdb_mrl:LE_ProcessStep", "mdb_mrl.LE_ProcessStep", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -172,7 +176,7 @@ class LE_ProcessStep(LE_ProcessStep_Type, element="mdb_mrl:LE_ProcessStep"):
 class LE_Processing_PropertyType(xlink.SimpleLink, type="mdb_mrl:LE_Processing_PropertyType"):
     """The type `mdb_mrl:LE_Processing_PropertyType`."""
 
-    le_processing: mdb_mrl.LE_Processing | None = xs.element(
+    le_processing: xs.Substitutable[mdb_mrl.LE_Processing] = xs.element(
         "mdb_mrl:LE_Processing", "mdb_mrl.LE_Processing", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -218,7 +222,7 @@ class LE_Processing(LE_Processing_Type, element="mdb_mrl:LE_Processing"):
 class LE_Source_PropertyType(xlink.SimpleLink, type="mdb_mrl:LE_Source_PropertyType"):
     """The type `mdb_mrl:LE_Source_PropertyType`."""
 
-    le_source: mdb_mrl.LE_Source | None = xs.element("mdb_mrl:LE_Source", "mdb_mrl.LE_Source", default=None)
+    le_source: xs.Substitutable[mdb_mrl.LE_Source] = xs.element("mdb_mrl:LE_Source", "mdb_mrl.LE_Source", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 

@@ -14,7 +14,7 @@ class MD_ReferenceSystemTypeCode(mdb_gco.CodeListValue_Type, element="mdb_mrs:MD
 class MD_ReferenceSystemTypeCode_PropertyType(xs.Binding, type="mdb_mrs:MD_ReferenceSystemTypeCode_PropertyType"):
     """The type `mdb_mrs:MD_ReferenceSystemTypeCode_PropertyType`."""
 
-    md_reference_system_type_code: mdb_mrs.MD_ReferenceSystemTypeCode | None = xs.element(
+    md_reference_system_type_code: xs.Substitutable[mdb_mrs.MD_ReferenceSystemTypeCode] = xs.element(
         "mdb_mrs:MD_ReferenceSystemTypeCode", "mdb_mrs.MD_ReferenceSystemTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -23,7 +23,7 @@ class MD_ReferenceSystemTypeCode_PropertyType(xs.Binding, type="mdb_mrs:MD_Refer
 class MD_ReferenceSystem_PropertyType(xlink.SimpleLink, type="mdb_mrs:MD_ReferenceSystem_PropertyType"):
     """The type `mdb_mrs:MD_ReferenceSystem_PropertyType`."""
 
-    md_reference_system: mdb_mrs.MD_ReferenceSystem | None = xs.element(
+    md_reference_system: xs.Substitutable[mdb_mrs.MD_ReferenceSystem] = xs.element(
         "mdb_mrs:MD_ReferenceSystem", "mdb_mrs.MD_ReferenceSystem", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

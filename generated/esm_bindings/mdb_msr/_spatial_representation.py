@@ -12,7 +12,7 @@ class AbstractMD_SpatialRepresentation_PropertyType(
 ):
     """The type `mdb_msr:AbstractMD_SpatialRepresentation_PropertyType`."""
 
-    md_spatial_representation: mdb_msr.AnyMD_SpatialRepresentation | None = xs.choice(
+    md_spatial_representation: xs.Substitutable[mdb_msr.AnyMD_SpatialRepresentation] = xs.choice(
         "mdb_msr.AnyMD_SpatialRepresentation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -135,7 +135,7 @@ class MD_CellGeometryCode(mdb_gco.CodeListValue_Type, element="mdb_msr:MD_CellGe
 class MD_CellGeometryCode_PropertyType(xs.Binding, type="mdb_msr:MD_CellGeometryCode_PropertyType"):
     """The type `mdb_msr:MD_CellGeometryCode_PropertyType`."""
 
-    md_cell_geometry_code: mdb_msr.MD_CellGeometryCode | None = xs.element(
+    md_cell_geometry_code: xs.Substitutable[mdb_msr.MD_CellGeometryCode] = xs.element(
         "mdb_msr:MD_CellGeometryCode", "mdb_msr.MD_CellGeometryCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -148,7 +148,7 @@ class MD_DimensionNameTypeCode(mdb_gco.CodeListValue_Type, element="mdb_msr:MD_D
 class MD_DimensionNameTypeCode_PropertyType(xs.Binding, type="mdb_msr:MD_DimensionNameTypeCode_PropertyType"):
     """The type `mdb_msr:MD_DimensionNameTypeCode_PropertyType`."""
 
-    md_dimension_name_type_code: mdb_msr.MD_DimensionNameTypeCode | None = xs.element(
+    md_dimension_name_type_code: xs.Substitutable[mdb_msr.MD_DimensionNameTypeCode] = xs.element(
         "mdb_msr:MD_DimensionNameTypeCode", "mdb_msr.MD_DimensionNameTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -157,7 +157,9 @@ class MD_DimensionNameTypeCode_PropertyType(xs.Binding, type="mdb_msr:MD_Dimensi
 class MD_Dimension_PropertyType(xlink.SimpleLink, type="mdb_msr:MD_Dimension_PropertyType"):
     """The type `mdb_msr:MD_Dimension_PropertyType`."""
 
-    md_dimension: mdb_msr.MD_Dimension | None = xs.element("mdb_msr:MD_Dimension", "mdb_msr.MD_Dimension", default=None)
+    md_dimension: xs.Substitutable[mdb_msr.MD_Dimension] = xs.element(
+        "mdb_msr:MD_Dimension", "mdb_msr.MD_Dimension", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -193,7 +195,7 @@ class MD_GeometricObjectTypeCode(mdb_gco.CodeListValue_Type, element="mdb_msr:MD
 class MD_GeometricObjectTypeCode_PropertyType(xs.Binding, type="mdb_msr:MD_GeometricObjectTypeCode_PropertyType"):
     """The type `mdb_msr:MD_GeometricObjectTypeCode_PropertyType`."""
 
-    md_geometric_object_type_code: mdb_msr.MD_GeometricObjectTypeCode | None = xs.element(
+    md_geometric_object_type_code: xs.Substitutable[mdb_msr.MD_GeometricObjectTypeCode] = xs.element(
         "mdb_msr:MD_GeometricObjectTypeCode", "mdb_msr.MD_GeometricObjectTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -202,7 +204,7 @@ class MD_GeometricObjectTypeCode_PropertyType(xs.Binding, type="mdb_msr:MD_Geome
 class MD_GeometricObjects_PropertyType(xlink.SimpleLink, type="mdb_msr:MD_GeometricObjects_PropertyType"):
     """The type `mdb_msr:MD_GeometricObjects_PropertyType`."""
 
-    md_geometric_objects: mdb_msr.MD_GeometricObjects | None = xs.element(
+    md_geometric_objects: xs.Substitutable[mdb_msr.MD_GeometricObjects] = xs.element(
         "mdb_msr:MD_GeometricObjects", "mdb_msr.MD_GeometricObjects", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -227,7 +229,9 @@ class MD_GeometricObjects(MD_GeometricObjects_Type, element="mdb_msr:MD_Geometri
 class MD_Georectified_PropertyType(xlink.SimpleLink, type="mdb_msr:MD_Georectified_PropertyType"):
     """The type `mdb_msr:MD_Georectified_PropertyType`."""
 
-    md_georectified: mdb_msr.AnyMD_Georectified | None = xs.choice("mdb_msr.AnyMD_Georectified", default=None)
+    md_georectified: xs.Substitutable[mdb_msr.AnyMD_Georectified] = xs.choice(
+        "mdb_msr.AnyMD_Georectified", default=None
+    )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -235,7 +239,7 @@ class MD_Georectified_PropertyType(xlink.SimpleLink, type="mdb_msr:MD_Georectifi
 class MD_Georeferenceable_PropertyType(xlink.SimpleLink, type="mdb_msr:MD_Georeferenceable_PropertyType"):
     """The type `mdb_msr:MD_Georeferenceable_PropertyType`."""
 
-    md_georeferenceable: mdb_msr.AnyMD_Georeferenceable | None = xs.choice(
+    md_georeferenceable: xs.Substitutable[mdb_msr.AnyMD_Georeferenceable] = xs.choice(
         "mdb_msr.AnyMD_Georeferenceable", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -247,7 +251,7 @@ class MD_GridSpatialRepresentation_PropertyType(
 ):
     """The type `mdb_msr:MD_GridSpatialRepresentation_PropertyType`."""
 
-    md_grid_spatial_representation: mdb_msr.AnyMD_GridSpatialRepresentation | None = xs.choice(
+    md_grid_spatial_representation: xs.Substitutable[mdb_msr.AnyMD_GridSpatialRepresentation] = xs.choice(
         "mdb_msr.AnyMD_GridSpatialRepresentation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -257,19 +261,21 @@ class MD_GridSpatialRepresentation_PropertyType(
 class MD_PixelOrientationCode(xs.Binding, element="mdb_msr:MD_PixelOrientationCode"):
     """The element `mdb_msr:MD_PixelOrientationCode`."""
 
-    value: str = xs.text(
-        "token", enumeration=("centre", "lowerLeft", "lowerRight", "upperRight", "upperLeft"), default=""
+    value: xs.Literal["centre", "lowerLeft", "lowerRight", "upperRight", "upperLeft"] | None = xs.text(
+        "token", enumeration=("centre", "lowerLeft", "lowerRight", "upperRight", "upperLeft"), default=None
     )
 
 
 class MD_PixelOrientationCode_PropertyType(xs.Binding, type="mdb_msr:MD_PixelOrientationCode_PropertyType"):
     """The type `mdb_msr:MD_PixelOrientationCode_PropertyType`."""
 
-    md_pixel_orientation_code: str | None = xs.element(
-        "mdb_msr:MD_PixelOrientationCode",
-        "token",
-        enumeration=("centre", "lowerLeft", "lowerRight", "upperRight", "upperLeft"),
-        default=None,
+    md_pixel_orientation_code: xs.Literal["centre", "lowerLeft", "lowerRight", "upperRight", "upperLeft"] | None = (
+        xs.element(
+            "mdb_msr:MD_PixelOrientationCode",
+            "token",
+            enumeration=("centre", "lowerLeft", "lowerRight", "upperRight", "upperLeft"),
+            default=None,
+        )
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -281,7 +287,7 @@ class MD_TopologyLevelCode(mdb_gco.CodeListValue_Type, element="mdb_msr:MD_Topol
 class MD_TopologyLevelCode_PropertyType(xs.Binding, type="mdb_msr:MD_TopologyLevelCode_PropertyType"):
     """The type `mdb_msr:MD_TopologyLevelCode_PropertyType`."""
 
-    md_topology_level_code: mdb_msr.MD_TopologyLevelCode | None = xs.element(
+    md_topology_level_code: xs.Substitutable[mdb_msr.MD_TopologyLevelCode] = xs.element(
         "mdb_msr:MD_TopologyLevelCode", "mdb_msr.MD_TopologyLevelCode", default=None
     )
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
@@ -292,7 +298,7 @@ class MD_VectorSpatialRepresentation_PropertyType(
 ):
     """The type `mdb_msr:MD_VectorSpatialRepresentation_PropertyType`."""
 
-    md_vector_spatial_representation: mdb_msr.MD_VectorSpatialRepresentation | None = xs.element(
+    md_vector_spatial_representation: xs.Substitutable[mdb_msr.MD_VectorSpatialRepresentation] = xs.element(
         "mdb_msr:MD_VectorSpatialRepresentation", "mdb_msr.MD_VectorSpatialRepresentation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

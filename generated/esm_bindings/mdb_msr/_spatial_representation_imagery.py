@@ -12,7 +12,7 @@ class AbstractMI_GeolocationInformation_PropertyType(
 ):
     """The type `mdb_msr:AbstractMI_GeolocationInformation_PropertyType`."""
 
-    mi_geolocation_information: mdb_msr.AnyMI_GeolocationInformation | None = xs.choice(
+    mi_geolocation_information: xs.Substitutable[mdb_msr.AnyMI_GeolocationInformation] = xs.choice(
         "mdb_msr.AnyMI_GeolocationInformation", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -51,7 +51,7 @@ class MI_GCPCollection(MI_GCPCollection_Type, element="mdb_msr:MI_GCPCollection"
 class MI_GCPCollection_PropertyType(xlink.SimpleLink, type="mdb_msr:MI_GCPCollection_PropertyType"):
     """The type `mdb_msr:MI_GCPCollection_PropertyType`."""
 
-    mi_gcp_collection: mdb_msr.MI_GCPCollection | None = xs.element(
+    mi_gcp_collection: xs.Substitutable[mdb_msr.MI_GCPCollection] = xs.element(
         "mdb_msr:MI_GCPCollection", "mdb_msr.MI_GCPCollection", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -61,7 +61,7 @@ class MI_GCPCollection_PropertyType(xlink.SimpleLink, type="mdb_msr:MI_GCPCollec
 class MI_GCP_PropertyType(xlink.SimpleLink, type="mdb_msr:MI_GCP_PropertyType"):
     """The type `mdb_msr:MI_GCP_PropertyType`."""
 
-    mi_gcp: mdb_msr.MI_GCP | None = xs.element("mdb_msr:MI_GCP", "mdb_msr.MI_GCP", default=None)
+    mi_gcp: xs.Substitutable[mdb_msr.MI_GCP] = xs.element("mdb_msr:MI_GCP", "mdb_msr.MI_GCP", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("mdb_gco:nilReason", "token", default=None)
 
@@ -84,7 +84,7 @@ class MI_GCP(MI_GCP_Type, element="mdb_msr:MI_GCP"):
 class MI_Georectified_PropertyType(xlink.SimpleLink, type="mdb_msr:MI_Georectified_PropertyType"):
     """The type `mdb_msr:MI_Georectified_PropertyType`."""
 
-    mi_georectified: mdb_msr.MI_Georectified | None = xs.element(
+    mi_georectified: xs.Substitutable[mdb_msr.MI_Georectified] = xs.element(
         "mdb_msr:MI_Georectified", "mdb_msr.MI_Georectified", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -106,7 +106,7 @@ class MI_Georectified(MI_Georectified_Type, element="mdb_msr:MI_Georectified"):
 class MI_Georeferenceable_PropertyType(xlink.SimpleLink, type="mdb_msr:MI_Georeferenceable_PropertyType"):
     """The type `mdb_msr:MI_Georeferenceable_PropertyType`."""
 
-    mi_georeferenceable: mdb_msr.MI_Georeferenceable | None = xs.element(
+    mi_georeferenceable: xs.Substitutable[mdb_msr.MI_Georeferenceable] = xs.element(
         "mdb_msr:MI_Georeferenceable", "mdb_msr.MI_Georeferenceable", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

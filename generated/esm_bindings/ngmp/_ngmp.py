@@ -14,7 +14,7 @@ class NGMP_AccessibilityLevelCode(gco.CodeListValue_Type, element="ngmp:NGMP_Acc
 class NGMP_AccessibilityLevelCode_PropertyType(xs.Binding, type="ngmp:NGMP_AccessibilityLevelCode_PropertyType"):
     """The type `ngmp:NGMP_AccessibilityLevelCode_PropertyType`."""
 
-    ngmp_accessibility_level_code: ngmp.NGMP_AccessibilityLevelCode | None = xs.element(
+    ngmp_accessibility_level_code: xs.Substitutable[ngmp.NGMP_AccessibilityLevelCode] = xs.element(
         "ngmp:NGMP_AccessibilityLevelCode", "ngmp.NGMP_AccessibilityLevelCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -27,7 +27,7 @@ class NGMP_BaselineLevelCode(gco.CodeListValue_Type, element="ngmp:NGMP_Baseline
 class NGMP_BaselineLevelCode_PropertyType(xs.Binding, type="ngmp:NGMP_BaselineLevelCode_PropertyType"):
     """The type `ngmp:NGMP_BaselineLevelCode_PropertyType`."""
 
-    ngmp_baseline_level_code: ngmp.NGMP_BaselineLevelCode | None = xs.element(
+    ngmp_baseline_level_code: xs.Substitutable[ngmp.NGMP_BaselineLevelCode] = xs.element(
         "ngmp:NGMP_BaselineLevelCode", "ngmp.NGMP_BaselineLevelCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -36,7 +36,7 @@ class NGMP_BaselineLevelCode_PropertyType(xs.Binding, type="ngmp:NGMP_BaselineLe
 class NGMP_ClassificationEvent_PropertyType(xlink.SimpleLink, type="ngmp:NGMP_ClassificationEvent_PropertyType"):
     """The type `ngmp:NGMP_ClassificationEvent_PropertyType`."""
 
-    ngmp_classification_event: ngmp.NGMP_ClassificationEvent | None = xs.element(
+    ngmp_classification_event: xs.Substitutable[ngmp.NGMP_ClassificationEvent] = xs.element(
         "ngmp:NGMP_ClassificationEvent", "ngmp.NGMP_ClassificationEvent", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -65,7 +65,7 @@ class NGMP_ClassificationEvent(NGMP_ClassificationEvent_Type, element="ngmp:NGMP
 class NGMP_Constraints_PropertyType(xlink.SimpleLink, type="ngmp:NGMP_Constraints_PropertyType"):
     """The type `ngmp:NGMP_Constraints_PropertyType`."""
 
-    ngmp_constraints: ngmp.NGMP_Constraints | None = xs.element(
+    ngmp_constraints: xs.Substitutable[ngmp.NGMP_Constraints] = xs.element(
         "ngmp:NGMP_Constraints", "ngmp.NGMP_Constraints", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -91,7 +91,7 @@ class NGMP_CustodianCode(gco.CodeListValue_Type, element="ngmp:NGMP_CustodianCod
 class NGMP_CustodianCode_PropertyType(xs.Binding, type="ngmp:NGMP_CustodianCode_PropertyType"):
     """The type `ngmp:NGMP_CustodianCode_PropertyType`."""
 
-    ngmp_custodian_code: ngmp.NGMP_CustodianCode | None = xs.element(
+    ngmp_custodian_code: xs.Substitutable[ngmp.NGMP_CustodianCode] = xs.element(
         "ngmp:NGMP_CustodianCode", "ngmp.NGMP_CustodianCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -104,7 +104,7 @@ class NGMP_DataLevelCode(gco.CodeListValue_Type, element="ngmp:NGMP_DataLevelCod
 class NGMP_DataLevelCode_PropertyType(xs.Binding, type="ngmp:NGMP_DataLevelCode_PropertyType"):
     """The type `ngmp:NGMP_DataLevelCode_PropertyType`."""
 
-    ngmp_data_level_code: ngmp.NGMP_DataLevelCode | None = xs.element(
+    ngmp_data_level_code: xs.Substitutable[ngmp.NGMP_DataLevelCode] = xs.element(
         "ngmp:NGMP_DataLevelCode", "ngmp.NGMP_DataLevelCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -113,7 +113,7 @@ class NGMP_DataLevelCode_PropertyType(xs.Binding, type="ngmp:NGMP_DataLevelCode_
 class NGMP_Declassification_PropertyType(xlink.SimpleLink, type="ngmp:NGMP_Declassification_PropertyType"):
     """The type `ngmp:NGMP_Declassification_PropertyType`."""
 
-    ngmp_declassification: ngmp.NGMP_Declassification | None = xs.element(
+    ngmp_declassification: xs.Substitutable[ngmp.NGMP_Declassification] = xs.element(
         "ngmp:NGMP_Declassification", "ngmp.NGMP_Declassification", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -146,7 +146,7 @@ class NGMP_DesignationTypeCode(gco.CodeListValue_Type, element="ngmp:NGMP_Design
 class NGMP_DesignationTypeCode_PropertyType(xs.Binding, type="ngmp:NGMP_DesignationTypeCode_PropertyType"):
     """The type `ngmp:NGMP_DesignationTypeCode_PropertyType`."""
 
-    ngmp_designation_type_code: ngmp.NGMP_DesignationTypeCode | None = xs.element(
+    ngmp_designation_type_code: xs.Substitutable[ngmp.NGMP_DesignationTypeCode] = xs.element(
         "ngmp:NGMP_DesignationTypeCode", "ngmp.NGMP_DesignationTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -159,7 +159,7 @@ class NGMP_GeoreferencingLevelCode(gco.CodeListValue_Type, element="ngmp:NGMP_Ge
 class NGMP_GeoreferencingLevelCode_PropertyType(xs.Binding, type="ngmp:NGMP_GeoreferencingLevelCode_PropertyType"):
     """The type `ngmp:NGMP_GeoreferencingLevelCode_PropertyType`."""
 
-    ngmp_georeferencing_level_code: ngmp.NGMP_GeoreferencingLevelCode | None = xs.element(
+    ngmp_georeferencing_level_code: xs.Substitutable[ngmp.NGMP_GeoreferencingLevelCode] = xs.element(
         "ngmp:NGMP_GeoreferencingLevelCode", "ngmp.NGMP_GeoreferencingLevelCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -174,7 +174,7 @@ class NGMP_GeospatialInformationTypeCode_PropertyType(
 ):
     """The type `ngmp:NGMP_GeospatialInformationTypeCode_PropertyType`."""
 
-    ngmp_geospatial_information_type_code: ngmp.NGMP_GeospatialInformationTypeCode | None = xs.element(
+    ngmp_geospatial_information_type_code: xs.Substitutable[ngmp.NGMP_GeospatialInformationTypeCode] = xs.element(
         "ngmp:NGMP_GeospatialInformationTypeCode", "ngmp.NGMP_GeospatialInformationTypeCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -187,7 +187,7 @@ class NGMP_NatoBodyCode(gco.CodeListValue_Type, element="ngmp:NGMP_NatoBodyCode"
 class NGMP_NatoBodyCode_PropertyType(xs.Binding, type="ngmp:NGMP_NatoBodyCode_PropertyType"):
     """The type `ngmp:NGMP_NatoBodyCode_PropertyType`."""
 
-    ngmp_nato_body_code: ngmp.NGMP_NatoBodyCode | None = xs.element(
+    ngmp_nato_body_code: xs.Substitutable[ngmp.NGMP_NatoBodyCode] = xs.element(
         "ngmp:NGMP_NatoBodyCode", "ngmp.NGMP_NatoBodyCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -200,7 +200,7 @@ class NGMP_ReleasibilityCode(gco.CodeListValue_Type, element="ngmp:NGMP_Releasib
 class NGMP_ReleasibilityCode_PropertyType(xs.Binding, type="ngmp:NGMP_ReleasibilityCode_PropertyType"):
     """The type `ngmp:NGMP_ReleasibilityCode_PropertyType`."""
 
-    ngmp_releasibility_code: ngmp.NGMP_ReleasibilityCode | None = xs.element(
+    ngmp_releasibility_code: xs.Substitutable[ngmp.NGMP_ReleasibilityCode] = xs.element(
         "ngmp:NGMP_ReleasibilityCode", "ngmp.NGMP_ReleasibilityCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -209,7 +209,7 @@ class NGMP_ReleasibilityCode_PropertyType(xs.Binding, type="ngmp:NGMP_Releasibil
 class NGMP_Releasibility_PropertyType(xlink.SimpleLink, type="ngmp:NGMP_Releasibility_PropertyType"):
     """The type `ngmp:NGMP_Releasibility_PropertyType`."""
 
-    ngmp_releasibility: ngmp.NGMP_Releasibility | None = xs.element(
+    ngmp_releasibility: xs.Substitutable[ngmp.NGMP_Releasibility] = xs.element(
         "ngmp:NGMP_Releasibility", "ngmp.NGMP_Releasibility", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -238,7 +238,7 @@ class NGMP_RepresentationFormCode(gco.CodeListValue_Type, element="ngmp:NGMP_Rep
 class NGMP_RepresentationFormCode_PropertyType(xs.Binding, type="ngmp:NGMP_RepresentationFormCode_PropertyType"):
     """The type `ngmp:NGMP_RepresentationFormCode_PropertyType`."""
 
-    ngmp_representation_form_code: ngmp.NGMP_RepresentationFormCode | None = xs.element(
+    ngmp_representation_form_code: xs.Substitutable[ngmp.NGMP_RepresentationFormCode] = xs.element(
         "ngmp:NGMP_RepresentationFormCode", "ngmp.NGMP_RepresentationFormCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -247,7 +247,7 @@ class NGMP_RepresentationFormCode_PropertyType(xs.Binding, type="ngmp:NGMP_Repre
 class NGMP_SecurityConstraints_PropertyType(xlink.SimpleLink, type="ngmp:NGMP_SecurityConstraints_PropertyType"):
     """The type `ngmp:NGMP_SecurityConstraints_PropertyType`."""
 
-    ngmp_security_constraints: ngmp.NGMP_SecurityConstraints | None = xs.element(
+    ngmp_security_constraints: xs.Substitutable[ngmp.NGMP_SecurityConstraints] = xs.element(
         "ngmp:NGMP_SecurityConstraints", "ngmp.NGMP_SecurityConstraints", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -276,7 +276,7 @@ class NGMP_ThematicCode(gco.CodeListValue_Type, element="ngmp:NGMP_ThematicCode"
 class NGMP_ThematicCode_PropertyType(xs.Binding, type="ngmp:NGMP_ThematicCode_PropertyType"):
     """The type `ngmp:NGMP_ThematicCode_PropertyType`."""
 
-    ngmp_thematic_code: ngmp.NGMP_ThematicCode | None = xs.element(
+    ngmp_thematic_code: xs.Substitutable[ngmp.NGMP_ThematicCode] = xs.element(
         "ngmp:NGMP_ThematicCode", "ngmp.NGMP_ThematicCode", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)

@@ -14,14 +14,14 @@ class DCPList(gco.CodeListValue_Type, element="srv:DCPList"):
 class DCPList_PropertyType(xs.Binding, type="srv:DCPList_PropertyType"):
     """The type `srv:DCPList_PropertyType`."""
 
-    dcp_list: srv.DCPList | None = xs.element("srv:DCPList", "srv.DCPList", default=None)
+    dcp_list: xs.Substitutable[srv.DCPList] = xs.element("srv:DCPList", "srv.DCPList", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
 class SV_CoupledResource_PropertyType(xlink.SimpleLink, type="srv:SV_CoupledResource_PropertyType"):
     """The type `srv:SV_CoupledResource_PropertyType`."""
 
-    sv_coupled_resource: srv.SV_CoupledResource | None = xs.element(
+    sv_coupled_resource: xs.Substitutable[srv.SV_CoupledResource] = xs.element(
         "srv:SV_CoupledResource", "srv.SV_CoupledResource", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -37,7 +37,7 @@ class SV_CoupledResource_Type(gco.AbstractObject_Type, type="srv:SV_CoupledResou
     identifier: gco.CharacterString_PropertyType | None = xs.element(
         "srv:identifier", "gco.CharacterString_PropertyType"
     )
-    scoped_name: gco.ScopedName | None = xs.element("gco:ScopedName", "gco.ScopedName", default=None)
+    scoped_name: xs.Substitutable[gco.ScopedName] = xs.element("gco:ScopedName", "gco.ScopedName", default=None)
 
 
 class SV_CoupledResource(SV_CoupledResource_Type, element="srv:SV_CoupledResource"):
@@ -51,7 +51,7 @@ class SV_CouplingType(gco.CodeListValue_Type, element="srv:SV_CouplingType"):
 class SV_CouplingType_PropertyType(xs.Binding, type="srv:SV_CouplingType_PropertyType"):
     """The type `srv:SV_CouplingType_PropertyType`."""
 
-    sv_coupling_type: srv.SV_CouplingType | None = xs.element(
+    sv_coupling_type: xs.Substitutable[srv.SV_CouplingType] = xs.element(
         "srv:SV_CouplingType", "srv.SV_CouplingType", default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -60,7 +60,7 @@ class SV_CouplingType_PropertyType(xs.Binding, type="srv:SV_CouplingType_Propert
 class SV_OperationChainMetadata_PropertyType(xlink.SimpleLink, type="srv:SV_OperationChainMetadata_PropertyType"):
     """The type `srv:SV_OperationChainMetadata_PropertyType`."""
 
-    sv_operation_chain_metadata: srv.SV_OperationChainMetadata | None = xs.element(
+    sv_operation_chain_metadata: xs.Substitutable[srv.SV_OperationChainMetadata] = xs.element(
         "srv:SV_OperationChainMetadata", "srv.SV_OperationChainMetadata", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -86,7 +86,7 @@ class SV_OperationChainMetadata(SV_OperationChainMetadata_Type, element="srv:SV_
 class SV_OperationChain_PropertyType(xlink.SimpleLink, type="srv:SV_OperationChain_PropertyType"):
     """The type `srv:SV_OperationChain_PropertyType`."""
 
-    sv_operation_chain: srv.SV_OperationChain | None = xs.element(
+    sv_operation_chain: xs.Substitutable[srv.SV_OperationChain] = xs.element(
         "srv:SV_OperationChain", "srv.SV_OperationChain", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -112,7 +112,7 @@ class SV_OperationChain(SV_OperationChain_Type, element="srv:SV_OperationChain")
 class SV_OperationMetadata_PropertyType(xlink.SimpleLink, type="srv:SV_OperationMetadata_PropertyType"):
     """The type `srv:SV_OperationMetadata_PropertyType`."""
 
-    sv_operation_metadata: srv.SV_OperationMetadata | None = xs.element(
+    sv_operation_metadata: xs.Substitutable[srv.SV_OperationMetadata] = xs.element(
         "srv:SV_OperationMetadata", "srv.SV_OperationMetadata", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -150,13 +150,15 @@ class SV_OperationMetadata(SV_OperationMetadata_Type, element="srv:SV_OperationM
 class SV_ParameterDirection(xs.Binding, element="srv:SV_ParameterDirection"):
     """The element `srv:SV_ParameterDirection`."""
 
-    value: str = xs.text("token", enumeration=("in", "out", "in/out"), default="")
+    value: xs.Literal["in", "out", "in/out"] | None = xs.text(
+        "token", enumeration=("in", "out", "in/out"), default=None
+    )
 
 
 class SV_ParameterDirection_PropertyType(xs.Binding, type="srv:SV_ParameterDirection_PropertyType"):
     """The type `srv:SV_ParameterDirection_PropertyType`."""
 
-    sv_parameter_direction: str | None = xs.element(
+    sv_parameter_direction: xs.Literal["in", "out", "in/out"] | None = xs.element(
         "srv:SV_ParameterDirection", "token", enumeration=("in", "out", "in/out"), default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -165,7 +167,7 @@ class SV_ParameterDirection_PropertyType(xs.Binding, type="srv:SV_ParameterDirec
 class SV_Parameter_PropertyType(xlink.SimpleLink, type="srv:SV_Parameter_PropertyType"):
     """The type `srv:SV_Parameter_PropertyType`."""
 
-    sv_parameter: srv.SV_Parameter | None = xs.element("srv:SV_Parameter", "srv.SV_Parameter", default=None)
+    sv_parameter: xs.Substitutable[srv.SV_Parameter] = xs.element("srv:SV_Parameter", "srv.SV_Parameter", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -194,7 +196,7 @@ class SV_Parameter(SV_Parameter_Type, element="srv:SV_Parameter"):
 class SV_ServiceIdentification_PropertyType(xlink.SimpleLink, type="srv:SV_ServiceIdentification_PropertyType"):
     """The type `srv:SV_ServiceIdentification_PropertyType`."""
 
-    sv_service_identification: srv.SV_ServiceIdentification | None = xs.element(
+    sv_service_identification: xs.Substitutable[srv.SV_ServiceIdentification] = xs.element(
         "srv:SV_ServiceIdentification", "srv.SV_ServiceIdentification", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)

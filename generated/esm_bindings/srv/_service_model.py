@@ -79,7 +79,7 @@ class SV_AbstractServiceSpecification_PropertyType(
 ):
     """The type `srv:SV_AbstractServiceSpecification_PropertyType`."""
 
-    sv_abstract_service_specification: srv.AnySV_AbstractServiceSpecification | None = xs.choice(
+    sv_abstract_service_specification: xs.Substitutable[srv.AnySV_AbstractServiceSpecification] = xs.choice(
         "srv.AnySV_AbstractServiceSpecification", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -89,7 +89,7 @@ class SV_AbstractServiceSpecification_PropertyType(
 class SV_Interface_PropertyType(xlink.SimpleLink, type="srv:SV_Interface_PropertyType"):
     """The type `srv:SV_Interface_PropertyType`."""
 
-    sv_interface: srv.SV_Interface | None = xs.element("srv:SV_Interface", "srv.SV_Interface", default=None)
+    sv_interface: xs.Substitutable[srv.SV_Interface] = xs.element("srv:SV_Interface", "srv.SV_Interface", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -111,13 +111,13 @@ class SV_Interface(SV_Interface_Type, element="srv:SV_Interface"):
 class SV_OperationModel(xs.Binding, element="srv:SV_OperationModel"):
     """The element `srv:SV_OperationModel`."""
 
-    value: str = xs.text("token", enumeration=("object", "message"), default="")
+    value: xs.Literal["object", "message"] | None = xs.text("token", enumeration=("object", "message"), default=None)
 
 
 class SV_OperationModel_PropertyType(xs.Binding, type="srv:SV_OperationModel_PropertyType"):
     """The type `srv:SV_OperationModel_PropertyType`."""
 
-    sv_operation_model: str | None = xs.element(
+    sv_operation_model: xs.Literal["object", "message"] | None = xs.element(
         "srv:SV_OperationModel", "token", enumeration=("object", "message"), default=None
     )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -126,7 +126,7 @@ class SV_OperationModel_PropertyType(xs.Binding, type="srv:SV_OperationModel_Pro
 class SV_Operation_PropertyType(xlink.SimpleLink, type="srv:SV_Operation_PropertyType"):
     """The type `srv:SV_Operation_PropertyType`."""
 
-    sv_operation: srv.SV_Operation | None = xs.element("srv:SV_Operation", "srv.SV_Operation", default=None)
+    sv_operation: xs.Substitutable[srv.SV_Operation] = xs.element("srv:SV_Operation", "srv.SV_Operation", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -150,8 +150,10 @@ class SV_PlatformNeutralServiceSpecification_PropertyType(
 ):
     """The type `srv:SV_PlatformNeutralServiceSpecification_PropertyType`."""
 
-    sv_platform_neutral_service_specification: srv.SV_PlatformNeutralServiceSpecification | None = xs.element(
-        "srv:SV_PlatformNeutralServiceSpecification", "srv.SV_PlatformNeutralServiceSpecification", default=None
+    sv_platform_neutral_service_specification: xs.Substitutable[srv.SV_PlatformNeutralServiceSpecification] = (
+        xs.element(
+            "srv:SV_PlatformNeutralServiceSpecification", "srv.SV_PlatformNeutralServiceSpecification", default=None
+        )
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -162,8 +164,10 @@ class SV_PlatformSpecificServiceSpecification_PropertyType(
 ):
     """The type `srv:SV_PlatformSpecificServiceSpecification_PropertyType`."""
 
-    sv_platform_specific_service_specification: srv.SV_PlatformSpecificServiceSpecification | None = xs.element(
-        "srv:SV_PlatformSpecificServiceSpecification", "srv.SV_PlatformSpecificServiceSpecification", default=None
+    sv_platform_specific_service_specification: xs.Substitutable[srv.SV_PlatformSpecificServiceSpecification] = (
+        xs.element(
+            "srv:SV_PlatformSpecificServiceSpecification", "srv.SV_PlatformSpecificServiceSpecification", default=None
+        )
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
@@ -172,7 +176,7 @@ class SV_PlatformSpecificServiceSpecification_PropertyType(
 class SV_PortSpecification_PropertyType(xlink.SimpleLink, type="srv:SV_PortSpecification_PropertyType"):
     """The type `srv:SV_PortSpecification_PropertyType`."""
 
-    sv_port_specification: srv.SV_PortSpecification | None = xs.element(
+    sv_port_specification: xs.Substitutable[srv.SV_PortSpecification] = xs.element(
         "srv:SV_PortSpecification", "srv.SV_PortSpecification", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -194,7 +198,7 @@ class SV_PortSpecification(SV_PortSpecification_Type, element="srv:SV_PortSpecif
 class SV_Port_PropertyType(xlink.SimpleLink, type="srv:SV_Port_PropertyType"):
     """The type `srv:SV_Port_PropertyType`."""
 
-    sv_port: srv.SV_Port | None = xs.element("srv:SV_Port", "srv.SV_Port", default=None)
+    sv_port: xs.Substitutable[srv.SV_Port] = xs.element("srv:SV_Port", "srv.SV_Port", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
@@ -210,7 +214,7 @@ class SV_Port(SV_Port_Type, element="srv:SV_Port"):
 class SV_ServiceSpecification_PropertyType(xlink.SimpleLink, type="srv:SV_ServiceSpecification_PropertyType"):
     """The type `srv:SV_ServiceSpecification_PropertyType`."""
 
-    sv_service_specification: srv.SV_ServiceSpecification | None = xs.element(
+    sv_service_specification: xs.Substitutable[srv.SV_ServiceSpecification] = xs.element(
         "srv:SV_ServiceSpecification", "srv.SV_ServiceSpecification", default=None
     )
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
@@ -224,14 +228,16 @@ class SV_ServiceType(gco.CodeListValue_Type, element="srv:SV_ServiceType"):
 class SV_ServiceType_PropertyType(xs.Binding, type="srv:SV_ServiceType_PropertyType"):
     """The type `srv:SV_ServiceType_PropertyType`."""
 
-    sv_service_type: srv.SV_ServiceType | None = xs.element("srv:SV_ServiceType", "srv.SV_ServiceType", default=None)
+    sv_service_type: xs.Substitutable[srv.SV_ServiceType] = xs.element(
+        "srv:SV_ServiceType", "srv.SV_ServiceType", default=None
+    )
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 
 
 class SV_Service_PropertyType(xlink.SimpleLink, type="srv:SV_Service_PropertyType"):
     """The type `srv:SV_Service_PropertyType`."""
 
-    sv_service: srv.SV_Service | None = xs.element("srv:SV_Service", "srv.SV_Service", default=None)
+    sv_service: xs.Substitutable[srv.SV_Service] = xs.element("srv:SV_Service", "srv.SV_Service", default=None)
     uuidref: str | None = xs.attribute("uuidref", "string", default=None)
     nil_reason: str | None = xs.attribute("gco:nilReason", "token", default=None)
 

@@ -10,20 +10,20 @@ from esm_bindings import swe20, xlink
 class BinaryEncodingMember(xs.Binding, element="swe20:member", local=True, rules=("(component | block)",)):
     """The element `swe20:member`, as declared in `BinaryEncodingType`."""
 
-    component: swe20.Component | None = xs.element("swe20:Component", "swe20.Component", default=None)
-    block: swe20.Block | None = xs.element("swe20:Block", "swe20.Block", default=None)
+    component: xs.Substitutable[swe20.Component] = xs.element("swe20:Component", "swe20.Component", default=None)
+    block: xs.Substitutable[swe20.Block] = xs.element("swe20:Block", "swe20.Block", default=None)
 
 
 class BinaryEncodingPropertyByValueType(xs.Binding, type="swe20:BinaryEncodingPropertyByValueType"):
     """The type `swe20:BinaryEncodingPropertyByValueType`."""
 
-    binary_encoding: swe20.BinaryEncoding | None = xs.element("swe20:BinaryEncoding", "swe20.BinaryEncoding")
+    binary_encoding: xs.Substitutable[swe20.BinaryEncoding] = xs.element("swe20:BinaryEncoding", "swe20.BinaryEncoding")
 
 
 class BinaryEncodingPropertyType(xlink.SimpleLink, type="swe20:BinaryEncodingPropertyType"):
     """The type `swe20:BinaryEncodingPropertyType`."""
 
-    binary_encoding: swe20.BinaryEncoding | None = xs.element(
+    binary_encoding: xs.Substitutable[swe20.BinaryEncoding] = xs.element(
         "swe20:BinaryEncoding", "swe20.BinaryEncoding", default=None
     )
 
@@ -34,8 +34,12 @@ class BinaryEncodingType(swe20.AbstractEncodingType, type="swe20:BinaryEncodingT
     member: list[swe20.BinaryEncodingMember] = xs.element(
         "swe20:member", "swe20.BinaryEncodingMember", occurs=(1, None)
     )
-    byte_order: str | None = xs.attribute("byteOrder", "token", enumeration=("bigEndian", "littleEndian"))
-    byte_encoding: str | None = xs.attribute("byteEncoding", "token", enumeration=("base64", "raw"))
+    byte_order: xs.Literal["bigEndian", "littleEndian"] | None = xs.attribute(
+        "byteOrder", "token", enumeration=("bigEndian", "littleEndian")
+    )
+    byte_encoding: xs.Literal["base64", "raw"] | None = xs.attribute(
+        "byteEncoding", "token", enumeration=("base64", "raw")
+    )
     byte_length: int | None = xs.attribute("byteLength", "integer", default=None)
 
 
@@ -46,13 +50,13 @@ class BinaryEncoding(BinaryEncodingType, element="swe20:BinaryEncoding"):
 class BlockPropertyByValueType(xs.Binding, type="swe20:BlockPropertyByValueType"):
     """The type `swe20:BlockPropertyByValueType`."""
 
-    block: swe20.Block | None = xs.element("swe20:Block", "swe20.Block")
+    block: xs.Substitutable[swe20.Block] = xs.element("swe20:Block", "swe20.Block")
 
 
 class BlockPropertyType(xlink.SimpleLink, type="swe20:BlockPropertyType"):
     """The type `swe20:BlockPropertyType`."""
 
-    block: swe20.Block | None = xs.element("swe20:Block", "swe20.Block", default=None)
+    block: xs.Substitutable[swe20.Block] = xs.element("swe20:Block", "swe20.Block", default=None)
 
 
 class BlockType(swe20.AbstractSWEType, type="swe20:BlockType"):
@@ -75,20 +79,20 @@ class ComponentOrBlockPropertyType(
 ):
     """The type `swe20:ComponentOrBlockPropertyType`."""
 
-    component: swe20.Component | None = xs.element("swe20:Component", "swe20.Component", default=None)
-    block: swe20.Block | None = xs.element("swe20:Block", "swe20.Block", default=None)
+    component: xs.Substitutable[swe20.Component] = xs.element("swe20:Component", "swe20.Component", default=None)
+    block: xs.Substitutable[swe20.Block] = xs.element("swe20:Block", "swe20.Block", default=None)
 
 
 class ComponentPropertyByValueType(xs.Binding, type="swe20:ComponentPropertyByValueType"):
     """The type `swe20:ComponentPropertyByValueType`."""
 
-    component: swe20.Component | None = xs.element("swe20:Component", "swe20.Component")
+    component: xs.Substitutable[swe20.Component] = xs.element("swe20:Component", "swe20.Component")
 
 
 class ComponentPropertyType(xlink.SimpleLink, type="swe20:ComponentPropertyType"):
     """The type `swe20:ComponentPropertyType`."""
 
-    component: swe20.Component | None = xs.element("swe20:Component", "swe20.Component", default=None)
+    component: xs.Substitutable[swe20.Component] = xs.element("swe20:Component", "swe20.Component", default=None)
 
 
 class ComponentType(swe20.AbstractSWEType, type="swe20:ComponentType"):

@@ -16,19 +16,19 @@ class DataArrayElementType(swe20.AbstractDataComponentPropertyType, element="swe
 class DataArrayEncoding(xs.Binding, element="swe20:encoding", local=True):
     """The element `swe20:encoding`, as declared in `DataArrayType`."""
 
-    encoding: swe20.AnyEncoding | None = xs.choice("swe20.AnyEncoding")
+    encoding: xs.Substitutable[swe20.AnyEncoding] = xs.choice("swe20.AnyEncoding")
 
 
 class DataArrayPropertyByValueType(xs.Binding, type="swe20:DataArrayPropertyByValueType"):
     """The type `swe20:DataArrayPropertyByValueType`."""
 
-    data_array: swe20.AnyDataArray | None = xs.choice("swe20.AnyDataArray")
+    data_array: xs.Substitutable[swe20.AnyDataArray] = xs.choice("swe20.AnyDataArray")
 
 
 class DataArrayPropertyType(xlink.SimpleLink, type="swe20:DataArrayPropertyType"):
     """The type `swe20:DataArrayPropertyType`."""
 
-    data_array: swe20.AnyDataArray | None = xs.choice("swe20.AnyDataArray", default=None)
+    data_array: xs.Substitutable[swe20.AnyDataArray] = xs.choice("swe20.AnyDataArray", default=None)
 
 
 class DataArrayType(swe20.AbstractDataComponentType, type="swe20:DataArrayType"):
@@ -60,7 +60,7 @@ class Matrix(MatrixType, element="swe20:Matrix"):
 class DataStreamElementCount(xs.Binding, element="swe20:elementCount", local=True):
     """The element `swe20:elementCount`, as declared in `DataStreamType`."""
 
-    count: swe20.Count | None = xs.element("swe20:Count", "swe20.Count")
+    count: xs.Substitutable[swe20.Count] = xs.element("swe20:Count", "swe20.Count")
 
 
 class DataStreamElementType(swe20.AbstractDataComponentPropertyType, element="swe20:elementType", local=True):
@@ -72,19 +72,19 @@ class DataStreamElementType(swe20.AbstractDataComponentPropertyType, element="sw
 class DataStreamEncoding(xs.Binding, element="swe20:encoding", local=True):
     """The element `swe20:encoding`, as declared in `DataStreamType`."""
 
-    encoding: swe20.AnyEncoding | None = xs.choice("swe20.AnyEncoding")
+    encoding: xs.Substitutable[swe20.AnyEncoding] = xs.choice("swe20.AnyEncoding")
 
 
 class DataStreamPropertyByValueType(xs.Binding, type="swe20:DataStreamPropertyByValueType"):
     """The type `swe20:DataStreamPropertyByValueType`."""
 
-    data_stream: swe20.DataStream | None = xs.element("swe20:DataStream", "swe20.DataStream")
+    data_stream: xs.Substitutable[swe20.DataStream] = xs.element("swe20:DataStream", "swe20.DataStream")
 
 
 class DataStreamPropertyType(xlink.SimpleLink, type="swe20:DataStreamPropertyType"):
     """The type `swe20:DataStreamPropertyType`."""
 
-    data_stream: swe20.DataStream | None = xs.element("swe20:DataStream", "swe20.DataStream", default=None)
+    data_stream: xs.Substitutable[swe20.DataStream] = xs.element("swe20:DataStream", "swe20.DataStream", default=None)
 
 
 class DataStreamType(swe20.AbstractSWEIdentifiableType, type="swe20:DataStreamType"):
@@ -105,10 +105,10 @@ class DataStream(DataStreamType, element="swe20:DataStream"):
 class MatrixPropertyByValueType(xs.Binding, type="swe20:MatrixPropertyByValueType"):
     """The type `swe20:MatrixPropertyByValueType`."""
 
-    matrix: swe20.Matrix | None = xs.element("swe20:Matrix", "swe20.Matrix")
+    matrix: xs.Substitutable[swe20.Matrix] = xs.element("swe20:Matrix", "swe20.Matrix")
 
 
 class MatrixPropertyType(xlink.SimpleLink, type="swe20:MatrixPropertyType"):
     """The type `swe20:MatrixPropertyType`."""
 
-    matrix: swe20.Matrix | None = xs.element("swe20:Matrix", "swe20.Matrix", default=None)
+    matrix: xs.Substitutable[swe20.Matrix] = xs.element("swe20:Matrix", "swe20.Matrix", default=None)

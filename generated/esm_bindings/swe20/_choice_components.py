@@ -10,7 +10,7 @@ from esm_bindings import swe20, xlink
 class DataChoiceChoiceValue(xs.Binding, element="swe20:choiceValue", local=True):
     """The element `swe20:choiceValue`, as declared in `DataChoiceType`."""
 
-    category: swe20.Category | None = xs.element("swe20:Category", "swe20.Category")
+    category: xs.Substitutable[swe20.Category] = xs.element("swe20:Category", "swe20.Category")
 
 
 class DataChoiceItem(swe20.AbstractDataComponentPropertyType, element="swe20:item", local=True):
@@ -22,13 +22,13 @@ class DataChoiceItem(swe20.AbstractDataComponentPropertyType, element="swe20:ite
 class DataChoicePropertyByValueType(xs.Binding, type="swe20:DataChoicePropertyByValueType"):
     """The type `swe20:DataChoicePropertyByValueType`."""
 
-    data_choice: swe20.DataChoice | None = xs.element("swe20:DataChoice", "swe20.DataChoice")
+    data_choice: xs.Substitutable[swe20.DataChoice] = xs.element("swe20:DataChoice", "swe20.DataChoice")
 
 
 class DataChoicePropertyType(xlink.SimpleLink, type="swe20:DataChoicePropertyType"):
     """The type `swe20:DataChoicePropertyType`."""
 
-    data_choice: swe20.DataChoice | None = xs.element("swe20:DataChoice", "swe20.DataChoice", default=None)
+    data_choice: xs.Substitutable[swe20.DataChoice] = xs.element("swe20:DataChoice", "swe20.DataChoice", default=None)
 
 
 class DataChoiceType(swe20.AbstractDataComponentType, type="swe20:DataChoiceType"):

@@ -16,13 +16,13 @@ class DataRecordField(swe20.AbstractDataComponentPropertyType, element="swe20:fi
 class DataRecordPropertyByValueType(xs.Binding, type="swe20:DataRecordPropertyByValueType"):
     """The type `swe20:DataRecordPropertyByValueType`."""
 
-    data_record: swe20.DataRecord | None = xs.element("swe20:DataRecord", "swe20.DataRecord")
+    data_record: xs.Substitutable[swe20.DataRecord] = xs.element("swe20:DataRecord", "swe20.DataRecord")
 
 
 class DataRecordPropertyType(xlink.SimpleLink, type="swe20:DataRecordPropertyType"):
     """The type `swe20:DataRecordPropertyType`."""
 
-    data_record: swe20.DataRecord | None = xs.element("swe20:DataRecord", "swe20.DataRecord", default=None)
+    data_record: xs.Substitutable[swe20.DataRecord] = xs.element("swe20:DataRecord", "swe20.DataRecord", default=None)
 
 
 class DataRecordType(swe20.AbstractDataComponentType, type="swe20:DataRecordType"):
@@ -44,13 +44,13 @@ class VectorCoordinate(swe20.AnyNumericalPropertyType, element="swe20:coordinate
 class VectorPropertyByValueType(xs.Binding, type="swe20:VectorPropertyByValueType"):
     """The type `swe20:VectorPropertyByValueType`."""
 
-    vector: swe20.Vector | None = xs.element("swe20:Vector", "swe20.Vector")
+    vector: xs.Substitutable[swe20.Vector] = xs.element("swe20:Vector", "swe20.Vector")
 
 
 class VectorPropertyType(xlink.SimpleLink, type="swe20:VectorPropertyType"):
     """The type `swe20:VectorPropertyType`."""
 
-    vector: swe20.Vector | None = xs.element("swe20:Vector", "swe20.Vector", default=None)
+    vector: xs.Substitutable[swe20.Vector] = xs.element("swe20:Vector", "swe20.Vector", default=None)
 
 
 class VectorType(swe20.AbstractDataComponentType, type="swe20:VectorType"):

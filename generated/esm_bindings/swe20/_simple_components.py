@@ -10,7 +10,7 @@ from esm_bindings import swe20, xlink
 class AbstractDataComponentPropertyType(xlink.SimpleLink, type="swe20:AbstractDataComponentPropertyType"):
     """The type `swe20:AbstractDataComponentPropertyType`."""
 
-    data_component: swe20.AnyDataComponent | None = xs.choice("swe20.AnyDataComponent", default=None)
+    data_component: xs.Substitutable[swe20.AnyDataComponent] = xs.choice("swe20.AnyDataComponent", default=None)
 
 
 class AbstractDataComponentType(swe20.AbstractSWEIdentifiableType, type="swe20:AbstractDataComponentType"):
@@ -176,19 +176,21 @@ class Time(TimeType, element="swe20:Time"):
 class AbstractSimpleComponentPropertyType(xlink.SimpleLink, type="swe20:AbstractSimpleComponentPropertyType"):
     """The type `swe20:AbstractSimpleComponentPropertyType`."""
 
-    simple_component: swe20.AnySimpleComponent | None = xs.choice("swe20.AnySimpleComponent", default=None)
+    simple_component: xs.Substitutable[swe20.AnySimpleComponent] = xs.choice("swe20.AnySimpleComponent", default=None)
 
 
 class AllowedTimesPropertyByValueType(xs.Binding, type="swe20:AllowedTimesPropertyByValueType"):
     """The type `swe20:AllowedTimesPropertyByValueType`."""
 
-    allowed_times: swe20.AllowedTimes | None = xs.element("swe20:AllowedTimes", "swe20.AllowedTimes")
+    allowed_times: xs.Substitutable[swe20.AllowedTimes] = xs.element("swe20:AllowedTimes", "swe20.AllowedTimes")
 
 
 class AllowedTimesPropertyType(xlink.SimpleLink, type="swe20:AllowedTimesPropertyType"):
     """The type `swe20:AllowedTimesPropertyType`."""
 
-    allowed_times: swe20.AllowedTimes | None = xs.element("swe20:AllowedTimes", "swe20.AllowedTimes", default=None)
+    allowed_times: xs.Substitutable[swe20.AllowedTimes] = xs.element(
+        "swe20:AllowedTimes", "swe20.AllowedTimes", default=None
+    )
 
 
 class AllowedTimesType(swe20.AbstractSWEType, type="swe20:AllowedTimesType"):
@@ -215,13 +217,15 @@ class AllowedTimes(AllowedTimesType, element="swe20:AllowedTimes"):
 class AllowedTokensPropertyByValueType(xs.Binding, type="swe20:AllowedTokensPropertyByValueType"):
     """The type `swe20:AllowedTokensPropertyByValueType`."""
 
-    allowed_tokens: swe20.AllowedTokens | None = xs.element("swe20:AllowedTokens", "swe20.AllowedTokens")
+    allowed_tokens: xs.Substitutable[swe20.AllowedTokens] = xs.element("swe20:AllowedTokens", "swe20.AllowedTokens")
 
 
 class AllowedTokensPropertyType(xlink.SimpleLink, type="swe20:AllowedTokensPropertyType"):
     """The type `swe20:AllowedTokensPropertyType`."""
 
-    allowed_tokens: swe20.AllowedTokens | None = xs.element("swe20:AllowedTokens", "swe20.AllowedTokens", default=None)
+    allowed_tokens: xs.Substitutable[swe20.AllowedTokens] = xs.element(
+        "swe20:AllowedTokens", "swe20.AllowedTokens", default=None
+    )
 
 
 class AllowedTokensType(swe20.AbstractSWEType, type="swe20:AllowedTokensType"):
@@ -238,13 +242,15 @@ class AllowedTokens(AllowedTokensType, element="swe20:AllowedTokens"):
 class AllowedValuesPropertyByValueType(xs.Binding, type="swe20:AllowedValuesPropertyByValueType"):
     """The type `swe20:AllowedValuesPropertyByValueType`."""
 
-    allowed_values: swe20.AllowedValues | None = xs.element("swe20:AllowedValues", "swe20.AllowedValues")
+    allowed_values: xs.Substitutable[swe20.AllowedValues] = xs.element("swe20:AllowedValues", "swe20.AllowedValues")
 
 
 class AllowedValuesPropertyType(xlink.SimpleLink, type="swe20:AllowedValuesPropertyType"):
     """The type `swe20:AllowedValuesPropertyType`."""
 
-    allowed_values: swe20.AllowedValues | None = xs.element("swe20:AllowedValues", "swe20.AllowedValues", default=None)
+    allowed_values: xs.Substitutable[swe20.AllowedValues] = xs.element(
+        "swe20:AllowedValues", "swe20.AllowedValues", default=None
+    )
 
 
 class AllowedValuesType(swe20.AbstractSWEType, type="swe20:AllowedValuesType"):
@@ -266,9 +272,9 @@ class AnyNumericalPropertyType(
 ):
     """The type `swe20:AnyNumericalPropertyType`."""
 
-    count: swe20.Count | None = xs.element("swe20:Count", "swe20.Count", default=None)
-    quantity: swe20.Quantity | None = xs.element("swe20:Quantity", "swe20.Quantity", default=None)
-    time: swe20.Time | None = xs.element("swe20:Time", "swe20.Time", default=None)
+    count: xs.Substitutable[swe20.Count] = xs.element("swe20:Count", "swe20.Count", default=None)
+    quantity: xs.Substitutable[swe20.Quantity] = xs.element("swe20:Quantity", "swe20.Quantity", default=None)
+    time: xs.Substitutable[swe20.Time] = xs.element("swe20:Time", "swe20.Time", default=None)
 
 
 class AnyRangePropertyType(
@@ -278,10 +284,14 @@ class AnyRangePropertyType(
 ):
     """The type `swe20:AnyRangePropertyType`."""
 
-    quantity_range: swe20.QuantityRange | None = xs.element("swe20:QuantityRange", "swe20.QuantityRange", default=None)
-    time_range: swe20.TimeRange | None = xs.element("swe20:TimeRange", "swe20.TimeRange", default=None)
-    count_range: swe20.CountRange | None = xs.element("swe20:CountRange", "swe20.CountRange", default=None)
-    category_range: swe20.CategoryRange | None = xs.element("swe20:CategoryRange", "swe20.CategoryRange", default=None)
+    quantity_range: xs.Substitutable[swe20.QuantityRange] = xs.element(
+        "swe20:QuantityRange", "swe20.QuantityRange", default=None
+    )
+    time_range: xs.Substitutable[swe20.TimeRange] = xs.element("swe20:TimeRange", "swe20.TimeRange", default=None)
+    count_range: xs.Substitutable[swe20.CountRange] = xs.element("swe20:CountRange", "swe20.CountRange", default=None)
+    category_range: xs.Substitutable[swe20.CategoryRange] = xs.element(
+        "swe20:CategoryRange", "swe20.CategoryRange", default=None
+    )
 
 
 class AnyScalarPropertyType(
@@ -291,48 +301,50 @@ class AnyScalarPropertyType(
 ):
     """The type `swe20:AnyScalarPropertyType`."""
 
-    boolean: swe20.Boolean | None = xs.element("swe20:Boolean", "swe20.Boolean", default=None)
-    count: swe20.Count | None = xs.element("swe20:Count", "swe20.Count", default=None)
-    quantity: swe20.Quantity | None = xs.element("swe20:Quantity", "swe20.Quantity", default=None)
-    time: swe20.Time | None = xs.element("swe20:Time", "swe20.Time", default=None)
-    category: swe20.Category | None = xs.element("swe20:Category", "swe20.Category", default=None)
-    text: swe20.Text | None = xs.element("swe20:Text", "swe20.Text", default=None)
+    boolean: xs.Substitutable[swe20.Boolean] = xs.element("swe20:Boolean", "swe20.Boolean", default=None)
+    count: xs.Substitutable[swe20.Count] = xs.element("swe20:Count", "swe20.Count", default=None)
+    quantity: xs.Substitutable[swe20.Quantity] = xs.element("swe20:Quantity", "swe20.Quantity", default=None)
+    time: xs.Substitutable[swe20.Time] = xs.element("swe20:Time", "swe20.Time", default=None)
+    category: xs.Substitutable[swe20.Category] = xs.element("swe20:Category", "swe20.Category", default=None)
+    text: xs.Substitutable[swe20.Text] = xs.element("swe20:Text", "swe20.Text", default=None)
 
 
 class BooleanPropertyType(xlink.SimpleLink, type="swe20:BooleanPropertyType"):
     """The type `swe20:BooleanPropertyType`."""
 
-    boolean: swe20.Boolean | None = xs.element("swe20:Boolean", "swe20.Boolean", default=None)
+    boolean: xs.Substitutable[swe20.Boolean] = xs.element("swe20:Boolean", "swe20.Boolean", default=None)
 
 
 class CategoryPropertyType(xlink.SimpleLink, type="swe20:CategoryPropertyType"):
     """The type `swe20:CategoryPropertyType`."""
 
-    category: swe20.Category | None = xs.element("swe20:Category", "swe20.Category", default=None)
+    category: xs.Substitutable[swe20.Category] = xs.element("swe20:Category", "swe20.Category", default=None)
 
 
 class CategoryRangePropertyType(xlink.SimpleLink, type="swe20:CategoryRangePropertyType"):
     """The type `swe20:CategoryRangePropertyType`."""
 
-    category_range: swe20.CategoryRange | None = xs.element("swe20:CategoryRange", "swe20.CategoryRange", default=None)
+    category_range: xs.Substitutable[swe20.CategoryRange] = xs.element(
+        "swe20:CategoryRange", "swe20.CategoryRange", default=None
+    )
 
 
 class CountPropertyType(xlink.SimpleLink, type="swe20:CountPropertyType"):
     """The type `swe20:CountPropertyType`."""
 
-    count: swe20.Count | None = xs.element("swe20:Count", "swe20.Count", default=None)
+    count: xs.Substitutable[swe20.Count] = xs.element("swe20:Count", "swe20.Count", default=None)
 
 
 class CountRangePropertyType(xlink.SimpleLink, type="swe20:CountRangePropertyType"):
     """The type `swe20:CountRangePropertyType`."""
 
-    count_range: swe20.CountRange | None = xs.element("swe20:CountRange", "swe20.CountRange", default=None)
+    count_range: xs.Substitutable[swe20.CountRange] = xs.element("swe20:CountRange", "swe20.CountRange", default=None)
 
 
 class NilValuesPropertyType(xlink.SimpleLink, type="swe20:NilValuesPropertyType"):
     """The type `swe20:NilValuesPropertyType`."""
 
-    nil_values: swe20.NilValues | None = xs.element("swe20:NilValues", "swe20.NilValues", default=None)
+    nil_values: xs.Substitutable[swe20.NilValues] = xs.element("swe20:NilValues", "swe20.NilValues", default=None)
 
 
 class NilValuesType(swe20.AbstractSWEType, type="swe20:NilValuesType"):
@@ -350,37 +362,41 @@ class QualityPropertyType(
 ):
     """The type `swe20:QualityPropertyType`."""
 
-    quantity: swe20.Quantity | None = xs.element("swe20:Quantity", "swe20.Quantity", default=None)
-    quantity_range: swe20.QuantityRange | None = xs.element("swe20:QuantityRange", "swe20.QuantityRange", default=None)
-    category: swe20.Category | None = xs.element("swe20:Category", "swe20.Category", default=None)
-    text: swe20.Text | None = xs.element("swe20:Text", "swe20.Text", default=None)
+    quantity: xs.Substitutable[swe20.Quantity] = xs.element("swe20:Quantity", "swe20.Quantity", default=None)
+    quantity_range: xs.Substitutable[swe20.QuantityRange] = xs.element(
+        "swe20:QuantityRange", "swe20.QuantityRange", default=None
+    )
+    category: xs.Substitutable[swe20.Category] = xs.element("swe20:Category", "swe20.Category", default=None)
+    text: xs.Substitutable[swe20.Text] = xs.element("swe20:Text", "swe20.Text", default=None)
 
 
 class QuantityPropertyType(xlink.SimpleLink, type="swe20:QuantityPropertyType"):
     """The type `swe20:QuantityPropertyType`."""
 
-    quantity: swe20.Quantity | None = xs.element("swe20:Quantity", "swe20.Quantity", default=None)
+    quantity: xs.Substitutable[swe20.Quantity] = xs.element("swe20:Quantity", "swe20.Quantity", default=None)
 
 
 class QuantityRangePropertyType(xlink.SimpleLink, type="swe20:QuantityRangePropertyType"):
     """The type `swe20:QuantityRangePropertyType`."""
 
-    quantity_range: swe20.QuantityRange | None = xs.element("swe20:QuantityRange", "swe20.QuantityRange", default=None)
+    quantity_range: xs.Substitutable[swe20.QuantityRange] = xs.element(
+        "swe20:QuantityRange", "swe20.QuantityRange", default=None
+    )
 
 
 class TextPropertyType(xlink.SimpleLink, type="swe20:TextPropertyType"):
     """The type `swe20:TextPropertyType`."""
 
-    text: swe20.Text | None = xs.element("swe20:Text", "swe20.Text", default=None)
+    text: xs.Substitutable[swe20.Text] = xs.element("swe20:Text", "swe20.Text", default=None)
 
 
 class TimePropertyType(xlink.SimpleLink, type="swe20:TimePropertyType"):
     """The type `swe20:TimePropertyType`."""
 
-    time: swe20.Time | None = xs.element("swe20:Time", "swe20.Time", default=None)
+    time: xs.Substitutable[swe20.Time] = xs.element("swe20:Time", "swe20.Time", default=None)
 
 
 class TimeRangePropertyType(xlink.SimpleLink, type="swe20:TimeRangePropertyType"):
     """The type `swe20:TimeRangePropertyType`."""
 
-    time_range: swe20.TimeRange | None = xs.element("swe20:TimeRange", "swe20.TimeRange", default=None)
+    time_range: xs.Substitutable[swe20.TimeRange] = xs.element("swe20:TimeRange", "swe20.TimeRange", default=None)

@@ -10,25 +10,27 @@ from esm_bindings import swe20, xlink
 class AbstractEncodingPropertyByValueType(xs.Binding, type="swe20:AbstractEncodingPropertyByValueType"):
     """The abstract type `swe20:AbstractEncodingPropertyByValueType`."""
 
-    encoding: swe20.AnyEncoding | None = xs.choice("swe20.AnyEncoding")
+    encoding: xs.Substitutable[swe20.AnyEncoding] = xs.choice("swe20.AnyEncoding")
 
 
 class AbstractEncodingPropertyType(xlink.SimpleLink, type="swe20:AbstractEncodingPropertyType"):
     """The type `swe20:AbstractEncodingPropertyType`."""
 
-    encoding: swe20.AnyEncoding | None = xs.choice("swe20.AnyEncoding", default=None)
+    encoding: xs.Substitutable[swe20.AnyEncoding] = xs.choice("swe20.AnyEncoding", default=None)
 
 
 class TextEncodingPropertyByValueType(xs.Binding, type="swe20:TextEncodingPropertyByValueType"):
     """The type `swe20:TextEncodingPropertyByValueType`."""
 
-    text_encoding: swe20.TextEncoding | None = xs.element("swe20:TextEncoding", "swe20.TextEncoding")
+    text_encoding: xs.Substitutable[swe20.TextEncoding] = xs.element("swe20:TextEncoding", "swe20.TextEncoding")
 
 
 class TextEncodingPropertyType(xlink.SimpleLink, type="swe20:TextEncodingPropertyType"):
     """The type `swe20:TextEncodingPropertyType`."""
 
-    text_encoding: swe20.TextEncoding | None = xs.element("swe20:TextEncoding", "swe20.TextEncoding", default=None)
+    text_encoding: xs.Substitutable[swe20.TextEncoding] = xs.element(
+        "swe20:TextEncoding", "swe20.TextEncoding", default=None
+    )
 
 
 class TextEncodingType(swe20.AbstractEncodingType, type="swe20:TextEncodingType"):
@@ -47,10 +49,12 @@ class TextEncoding(TextEncodingType, element="swe20:TextEncoding"):
 class XMLEncodingPropertyByValueType(xs.Binding, type="swe20:XMLEncodingPropertyByValueType"):
     """The type `swe20:XMLEncodingPropertyByValueType`."""
 
-    xml_encoding: swe20.XMLEncoding | None = xs.element("swe20:XMLEncoding", "swe20.XMLEncoding")
+    xml_encoding: xs.Substitutable[swe20.XMLEncoding] = xs.element("swe20:XMLEncoding", "swe20.XMLEncoding")
 
 
 class XMLEncodingPropertyType(xlink.SimpleLink, type="swe20:XMLEncodingPropertyType"):
     """The type `swe20:XMLEncodingPropertyType`."""
 
-    xml_encoding: swe20.XMLEncoding | None = xs.element("swe20:XMLEncoding", "swe20.XMLEncoding", default=None)
+    xml_encoding: xs.Substitutable[swe20.XMLEncoding] = xs.element(
+        "swe20:XMLEncoding", "swe20.XMLEncoding", default=None
+    )

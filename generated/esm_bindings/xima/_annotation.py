@@ -25,7 +25,7 @@ class AbstractAnnotationType(AnnotationBaseType, type="xima:AbstractAnnotationTy
     pointer: list[gml311.CurvePropertyType] = xs.element(
         "xima:pointer", "gml311.CurvePropertyType", occurs=(1, None), default_factory=list
     )
-    content: xima.Content | None = xs.element("xima:content", "xima.Content")
+    content: xs.Substitutable[xima.Content] = xs.element("xima:content", "xima.Content")
 
 
 class AnnotationType(AbstractAnnotationType, type="xima:AnnotationType"):
@@ -52,7 +52,7 @@ class FeatureOfInterestType(AbstractAnnotationType, type="xima:FeatureOfInterest
     """The type `xima:FeatureOfInterestType`."""
 
     annotates: gml311.GeometryPropertyType | None = xs.element("xima:annotates", "gml311.GeometryPropertyType")
-    feature_member: gml311.FeatureMember | None = xs.element(
+    feature_member: xs.Substitutable[gml311.FeatureMember] = xs.element(
         "gml311:featureMember", "gml311.FeatureMember", default=None
     )
 
@@ -134,7 +134,7 @@ class DateTime(xs.Binding, element="xima:dateTime"):
 class EnvelopePropertyType(xs.Binding, type="xima:EnvelopePropertyType"):
     """The type `xima:EnvelopePropertyType`."""
 
-    envelope: gml311.AnyEnvelope | None = xs.choice("gml311.AnyEnvelope")
+    envelope: xs.Substitutable[gml311.AnyEnvelope] = xs.choice("gml311.AnyEnvelope")
 
 
 class Rationale(xs.Binding, element="xima:rationale"):

@@ -9,16 +9,16 @@ from esm_bindings import _core as xs
 class SimpleLink(xs.Binding, type="xlink:SimpleLink"):
     """The type `xlink:SimpleLink`."""
 
-    xlink_type: str | None = xs.attribute(
+    xlink_type: xs.Literal["simple", "extended", "title", "resource", "locator", "arc"] | None = xs.attribute(
         "xlink:type", "token", enumeration=("simple", "extended", "title", "resource", "locator", "arc"), default=None
     )
     href: str | None = xs.attribute("xlink:href", "anyURI", default=None)
     xlink_role: str | None = xs.attribute("xlink:role", "anyURI", min_length=1, default=None)
     xlink_arcrole: str | None = xs.attribute("xlink:arcrole", "anyURI", min_length=1, default=None)
     xlink_title: str | None = xs.attribute("xlink:title", "string", default=None)
-    xlink_show: str | None = xs.attribute(
+    xlink_show: xs.Literal["new", "replace", "embed", "other", "none"] | None = xs.attribute(
         "xlink:show", "token", enumeration=("new", "replace", "embed", "other", "none"), default=None
     )
-    xlink_actuate: str | None = xs.attribute(
+    xlink_actuate: xs.Literal["onLoad", "onRequest", "other", "none"] | None = xs.attribute(
         "xlink:actuate", "token", enumeration=("onLoad", "onRequest", "other", "none"), default=None
     )

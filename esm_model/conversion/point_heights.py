@@ -24,7 +24,7 @@ from esm_model.heights.areas import from_wgs84, placeable
 from esm_model.heights.inline import as_raster
 from esm_model.heights.regridding.mosaic import cell_size
 from esm_model.heights.regridding.routes import Route
-from esm_model.heights.sampling import bilinear, cells_at
+from esm_model.heights.sampling import cells_at, posts_round
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.crs_names import WGS84
 from esm_model.model.fields import RangeField
@@ -207,7 +207,7 @@ def _sampled(
             findings += route.findings(WGS84)
             x, y = route.to(WGS84).backward(x, y)
         field = next(iter(coverage.fields), None) or RangeField(name="Elevation")
-        found, is_between = bilinear(grid, samples, field, x, y)
+        found, is_between = posts_round(grid, samples, field, x, y).mean()
         heights[left] = np.where(is_between | np.isnan(heights[left]), found, heights[left])
         is_settled[left] = is_between
     return heights, is_settled

@@ -39,12 +39,13 @@ from esm_model.model.fields import RangeField
 from esm_model.model.geometry.alignment import placements
 from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import RectifiedGrid
+from esm_model.model.metadata import ACCURACIES
 from esm_model.model.samples import Scaling
 
 _MOST_OPEN = 16
 # What names a tile of a source, and so stays true of it when its neighbours fill its corners.
 _OWN = ("title", "abstract", "purpose", "keywords", "organisation", "edition", "series")
-_MOVED = ("process_steps", "horizontal_accuracy_m", "vertical_accuracy_m", "completeness_percent")
+_MOVED = ("process_steps", *ACCURACIES, "vertical_accuracy_method", "completeness_percent")
 _DONE = Options(to_crs=None, spacing=None, resampling=None, to_vertical_crs=None, metadata=None)
 _HAIR = 1e-7  # in degrees
 

@@ -32,7 +32,7 @@ from esm_model.xml.values import reader
 
 LATER = (
     *("status", "maintenance", "contacts", "sources", "process_steps", "instruments", "links"),
-    *("translations", "quality_reports"),
+    *("translations", "quality_reports", "vertical_accuracy_method"),
 )
 """Fields that earlier versions lacked. Where one is empty, a carried part may still state it."""
 

@@ -44,7 +44,9 @@ def _naming(rows: tuple[Row, ...]) -> Row:
     """A member that several groups share goes by the name of the one that it is in."""
     groups = [row for row in mapping.TABLE.rows if row.group == rows[-1].base]
     is_shared = len(rows) > 1 and len(groups) > 1
-    return rows[-2] if is_shared and not rows[-1].id.startswith(rows[-2].id) else rows[-1]
+    if not is_shared or rows[-1].id.startswith(rows[-2].id):
+        return rows[-1]
+    return rows[0] if rows[-2].id.endswith(".result") else rows[-2]
 
 
 def _source(rows: tuple[Row, ...], metadata: Metadata, gml: etree._Element | None) -> str:

@@ -24,6 +24,7 @@ _KEYWORDS = "ID/descriptiveKeywords/MD_Keywords"
 _CONTACT = "PARTY/contactInfo/CI_Contact"
 _ADDRESS = f"{_CONTACT}/address/CI_Address"
 _MEMBER = "BAND/sequenceIdentifier/gco:MemberName"
+_RESULT = "result/DQ_QuantitativeResult as QUANTITY"
 _SPECIFICATION = "VERDICT/specification/CI_Citation"
 
 
@@ -39,10 +40,14 @@ def _listed(thesaurus: str) -> str:
     return f"{_KEYWORDS}[thesaurusName/CI_Citation/title='{thesaurus}']"
 
 
-def _measured(element: str, code: str) -> str:
+def _report(element: str, code: str) -> str:
     measure = f"http://dgiwg.org/metadata/qualityMeasure/{code}"
     test = f"measureIdentification/MD_Identifier/code='{measure}'"
-    return f"DQ/report/{element}[{test}]/result/DQ_QuantitativeResult as QUANTITY"
+    return f"DQ/report/{element}[{test}]"
+
+
+def _measured(element: str, code: str) -> str:
+    return f"{_report(element, code)}/{_RESULT}"
 
 
 # fmt: off
@@ -260,9 +265,12 @@ SECTIONS = {
             "metadata.horizontal_accuracy_m",
             write="quality.write_horizontal", read="quality.read_accuracy"),
         Row("RSRQR.ALE", "vertical accuracy",
-            _measured("DQ_AbsoluteExternalPositionalAccuracy", "ALE"), "M",
+            _report("DQ_AbsoluteExternalPositionalAccuracy", "ALE") + " as ALE", "M",
             "metadata.vertical_accuracy_m",
-            write="quality.write_vertical", read="quality.read_accuracy"),
+            write="quality.write_vertical", read="quality.read_vertical"),
+        Row("RSRQR.ALE.result", "its result", f"ALE/{_RESULT}", "C", "quantity"),
+        Row("RSRQR.ALE.method", "how it was found", "ALE/evaluationMethodDescription", "O",
+            "method"),
         Row("RSRQR.missRate", "completeness", _measured("DQ_CompletenessOmission", "missRate"), "M",
             "metadata.completeness_percent",
             write="quality.write_miss_rate", read="quality.read_miss_rate"),
@@ -280,8 +288,7 @@ SECTIONS = {
         Row("RSUQR.description", "what it measures", "REPORT/measureDescription", "O",
             "description"),
         Row("RSUQR.method", "how", "REPORT/evaluationMethodDescription", "O", "method"),
-        Row("RSUQR.quantity", "a measured value", "REPORT/result/DQ_QuantitativeResult as QUANTITY",
-            "C", "quantity"),
+        Row("RSUQR.quantity", "a measured value", f"REPORT/{_RESULT}", "C", "quantity"),
         Row("RSUQR.verdict", "a verdict", "REPORT/result/DQ_ConformanceResult as VERDICT", "C",
             "verdict"),
         Row("RSUQR.specification", "what was tested against", f"{_SPECIFICATION}/title", "C",

@@ -129,6 +129,7 @@ def metadata_of_all(parts: Sequence[Metadata]) -> Metadata:
         return list(dict.fromkeys(getattr(part, key) for part in parts))
 
     shared = ["purpose", "language", "edition", "surface", "status", "maintenance", "translations"]
+    shared += ["vertical_accuracy_method"] * (len(each("vertical_accuracy_m")) == 1)
     facts = {key: each(key)[0] for key in shared if len(each(key)) == 1}
     # Whoever and whatever had a part in one dataset had a part in the whole. What was done to one,
     # found in it or links to it is true of the whole only if it is true of each.

@@ -4,7 +4,7 @@ import functools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic.json_schema import SkipJsonSchema
@@ -68,6 +68,7 @@ def _records_last(contacts: Sequence[Contact]) -> tuple[Contact, ...]:
 
 
 _PROSE = ("title", "abstract", "purpose", "copyright")
+_METHOD = "vertical_accuracy_method"
 _ADDING_UP = ("copyright", "use_limitations", "carried", *vars(Marking()))
 
 ACCURACIES = ("horizontal_accuracy_m", "vertical_accuracy_m")
@@ -131,6 +132,7 @@ class Metadata(Model):
         sheet: The dataset's name as a tile of it.
         horizontal_accuracy_m: CE90 in metres: the absolute circular error at 90 %.
         vertical_accuracy_m: LE90 in metres: the absolute linear error at 90 %.
+        vertical_accuracy_method: How that figure was found. It is dropped when the figure changes.
         completeness_percent: The percentage of cells that are not nodata.
         quality_reports: Any other measures, and verdicts against specifications.
         classification: The security level.
@@ -181,6 +183,7 @@ class Metadata(Model):
 
     horizontal_accuracy_m: Metres | None = None
     vertical_accuracy_m: Metres | None = None
+    vertical_accuracy_method: Text | None = None
     completeness_percent: Annotated[Finite, Field(ge=0, le=100)] | None = None
     quality_reports: _Tables[QualityReport] = default(())
 
@@ -197,6 +200,12 @@ class Metadata(Model):
     use_limitations: Texts = ()
 
     carried: Annotated[Sequence[Fragment], FROZEN] = ()
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed, validated like a new instance."""
+        if changes.get("vertical_accuracy_m", own := self.vertical_accuracy_m) != own:
+            changes.setdefault(_METHOD, None)
+        return super().replace(**changes)
 
     @property
     def marking(self) -> Marking:
@@ -219,6 +228,8 @@ class Metadata(Model):
         """Return a copy with its gaps filled from another source, and the stricter marking."""
         own = self._stated()
         gaps = {key: value for key, value in other._stated().items() if key not in own}
+        if self.vertical_accuracy_m not in (None, other.vertical_accuracy_m):
+            gaps.pop(_METHOD, None)
         return self.replace(**gaps | vars(self.marking.combined_with(other.marking)))
 
     def yielding_to(self, own: "Metadata") -> Self:

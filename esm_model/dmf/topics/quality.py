@@ -27,8 +27,10 @@ def write_horizontal(resource: DmfResource) -> Item:
 
 
 def write_vertical(resource: DmfResource) -> Item:
-    """Give the vertical accuracy, or that it is unknown."""
-    return _quantity(_spelt(resource.metadata.vertical_accuracy_m), "m")
+    """Give the vertical accuracy and how it was found, or that it is unknown."""
+    metadata = resource.metadata
+    quantity = _quantity(_spelt(metadata.vertical_accuracy_m), "m")
+    return {"quantity": quantity, "method": metadata.vertical_accuracy_method}
 
 
 def write_miss_rate(resource: DmfResource) -> Item:
@@ -62,9 +64,18 @@ def _quantity(number: str | None, unit: str, unit_id: str = "") -> Item:
     return {"value": record or values.NOT_KNOWN, "unit": holder}
 
 
-def read_accuracy(found: Found) -> Iterator[Statement]:
+def read_vertical(found: Found) -> Iterator[Statement]:
+    """Read the vertical accuracy, and how it was found."""
+    for quantity in found.each("quantity"):
+        found.enter()
+        yield from read_accuracy(found, quantity)
+    if found.each("quantity") and (method := found["method"]):
+        yield "vertical_accuracy_method", method
+
+
+def read_accuracy(found: Found, quantity: Found | None = None) -> Iterator[Statement]:
     """Read an accuracy, in metres."""
-    text, number, unit = _result(found)
+    text, number, unit = _result(quantity or found)
     length, metres = METRES.get(unit or "m"), None
     if number is not None and number >= 0 and length:
         metres = float(_EXACT.divide(_EXACT.multiply(number, length.numerator), length.denominator))

@@ -98,6 +98,8 @@ def with_history(
     if metadata.quality_reports and not is_copy:
         steps.append("The other quality reports describe the heights before they were moved.")
     done = [*metadata.process_steps, *(ProcessStep(description=step) for step in steps)]
+    if not is_copy:  # Other heights were measured.
+        metadata = metadata.replace(vertical_accuracy_method=None)
     return metadata.replace(completeness_percent=None, process_steps=done)
 
 

@@ -56,6 +56,8 @@ if TYPE_CHECKING:
     from esm_model.model.points import Points
     from esm_model.model.quality import QualityReport
     from esm_model.model.vertical import UserVerticalCrs
+    from esm_model.quality.comparing import compare
+    from esm_model.quality.comparison import Comparison, Difference, Figures
 
     __version__: str
 
@@ -65,15 +67,18 @@ __all__ = [
     "BatchError",
     "Bounds",
     "Collection",
+    "Comparison",
     "ConformanceError",
     "Contact",
     "Coverage",
     "DataFile",
     "Dataset",
+    "Difference",
     "ElevationField",
     "EsmError",
     "EsmWarning",
     "Fault",
+    "Figures",
     "Finding",
     "Footprint",
     "Fragment",
@@ -110,6 +115,7 @@ __all__ = [
     "WriteError",
     "__version__",
     "combine",
+    "compare",
     "convert",
     "from_dmf",
     "from_gml",
@@ -154,6 +160,8 @@ _MODULES = {
     "model.quality": "QualityReport",
     "model.points": "Points",
     "model.vertical": "UserVerticalCrs",
+    "quality.comparing": "compare",
+    "quality.comparison": "Comparison Difference Figures",
 }
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.

@@ -107,7 +107,7 @@ def options_of(command):
 
 
 def options_in(text):
-    return set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text))
+    return set(re.findall(r"(?<![\w-])--[a-z][a-z\d-]*", text))
 
 
 @pytest.mark.parametrize("command", typer.main.get_command(application()).commands)
@@ -117,6 +117,8 @@ def test_each_option_is_in_its_commands_section_or_a_group_that_it_links_to(comm
     section = sections[f"`esm {command}`"]
     groups = re.findall(r"\(#(\w+)-options\)", section)
     listed = options_in(section + "".join(sections[f"{g.title()} options"] for g in groups))
+    if "reference" in groups:
+        listed |= {f"--reference-{name[2:]}" for name in options_in(sections["Source options"])}
     top = typer.main.get_command(application()).commands[command]
     for name, each in commands(top, f"esm {command}"):
         assert name in section or each is top

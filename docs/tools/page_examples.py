@@ -118,7 +118,8 @@ def workplace(page: Path, folder: Path) -> Iterator[None]:
     """Work in a folder with a page's inputs, on a fixed date and with no XSD installed.
 
     The tutorial starts with nothing. Other pages get the files of `examples/`, and the demo's
-    island as `dem.tif`. Only the page on binding a schema sees the official XSDs.
+    island as `dem.tif`. The page on quality control also gets a survey of it. Only the page on
+    binding a schema sees the official XSDs.
     """
     environment = {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
@@ -138,6 +139,8 @@ def workplace(page: Path, folder: Path) -> Iterator[None]:
             shutil.copy(EXAMPLES / "producer.toml", folder)
             shutil.copy(EXAMPLES / "agency.xsd", folder)
             runpy.run_path(str(EXAMPLES / "invent_dem.py"))["main"](folder / "dem.tif")
+        if page.name == "quality.md":
+            runpy.run_path(str(EXAMPLES / "invent_survey.py"))["main"](folder / "dem.tif")
         yield
 
 

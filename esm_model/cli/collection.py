@@ -16,7 +16,9 @@ from esm_model.formats.table import DATA_FORMATS, DataFormatName
 _MOST_APART = 3
 
 
-@options.taking(options.SourceOptions, options.OutputOptions, options.Jp2Options)
+@options.taking(
+    options.SourceOptions, options.OutputOptions, options.Jp2Options, *options.MEASURING
+)
 def collection(
     sources: Annotated[
         list[str], Argument(metavar="SRC", help="DEMs, folders of them, or patterns.")

@@ -25,6 +25,7 @@ _MODULES = {
     "dmf": "dmf",
     "validate": "validate",
     "rules": "validate",
+    "compare": "compare",
     "collection": "collection",
     "combine": "convert",
     "preview": "info",

@@ -11,7 +11,9 @@ from esm_model.cli.console import progress_bars, reported
 from esm_model.formats import table
 
 
-@options.taking(options.SourceOptions, options.OutputOptions, options.Jp2Options)
+@options.taking(
+    options.SourceOptions, options.OutputOptions, options.Jp2Options, *options.MEASURING
+)
 def convert(
     source: Annotated[
         Path,

@@ -25,8 +25,9 @@ if TYPE_CHECKING:
     from esm_model.conversion.records import Request
 
 
-@options.taking(options.SourceOptions, options.OutputOptions)
+@options.taking(options.SourceOptions, options.OutputOptions, *options.MEASURING)
 def dmf(
+    ctx: typer.Context,
     sources: Annotated[
         list[str],
         Argument(metavar="SRC", help="Any supported files, deliveries, folders or patterns."),
@@ -65,6 +66,7 @@ def dmf(
     The record is ISO 19139 XML in DGIWG's profile, DMF. With -o DIR, each of many files gets one,
     and so do a delivery's tiles and its series.
     """
+    from esm_model.conversion.accuracy import with_check_points
     from esm_model.conversion.records import Request
     from esm_model.files.batch.listing import is_one_file
     from esm_model.formats.deliveries.finding import is_delivery, is_packed_delivery
@@ -79,7 +81,8 @@ def dmf(
         is_single = not output or output.lower().endswith(".xml")
     with reported(sources[0] if is_single else "") as findings:
         given = options.with_producer(given, findings) | {"profile": profile, "coverage": coverage}
-        request = Request(checked(given), root=root, explain=explain)
+        read = ctx.with_resource(with_check_points(checked(given), findings))
+        request = Request(read, root=root, explain=explain)
     if output and (not is_single or output.endswith(("/", "\\")) or Path(output).is_dir()):
         raise typer.Exit(_many(sources, Path(output), request, jobs, scheduler))
     if not is_single:

@@ -6,7 +6,7 @@ They have the names that `formats/options.py` gives them for Python.
 import inspect
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args
 
 from typer import Context, Option
 
@@ -208,6 +208,40 @@ class SourceOptions:
         Literal["point", "comma"] | None,
         Option(help="The decimal mark of an XYZ or CSV file, if 1,234 or 1.234 is ambiguous."),
     ] = None
+
+
+def _for_reference(name: str, hint: Any) -> Any:
+    kind, own = get_args(hint)
+    word = name.replace("_", "-")
+    examples = {"crs": ", such as 4326+4979", "columns": ", such as _,y,x,z"}
+    text = f"The reference's --{word}{examples.get(name, '')}."
+    return Annotated[kind, Option(f"--reference-{word}", metavar=own.metavar, help=text)]
+
+
+_OF_SOURCES = inspect.get_annotations(SourceOptions)
+ReferenceOptions = type(
+    "ReferenceOptions",
+    (),
+    {f"reference_{name}": getattr(SourceOptions, name) for name in _OF_SOURCES}
+    | {"__annotations__": {f"reference_{n}": _for_reference(n, h) for n, h in _OF_SOURCES.items()}},
+)
+"""How to read what heights are measured against: each source option, with a prefix."""
+
+
+class CheckPointOptions:
+    """What to measure the written heights against."""
+
+    check_points: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Measure the vertical accuracy at these surveyed points, and put it in the "
+            "record. The --reference options describe the file.",
+        ),
+    ] = None
+
+
+MEASURING = CheckPointOptions, ReferenceOptions
 
 
 class OutputOptions:

@@ -52,8 +52,7 @@ def facts_json(path: Path, format: str, metadata: Metadata) -> dict[str, object]
 
 def marking_json(marking: Marking) -> dict[str, object]:
     """Return a marking's level and its banner."""
-    level = (marking.rank <= 0 and marking.unrecognised_marking) or marking.classification
-    return {"classification": level, "marking": marking.banner or None}
+    return {"classification": marking.level, "marking": marking.banner or None}
 
 
 def content_json(

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
+from esm_model.conversion.accuracy import with_check_points
 from esm_model.conversion.arrays import fitted, with_heights
 from esm_model.conversion.descriptions import description_of, document_of, naming
 from esm_model.conversion.products import products_of
@@ -212,8 +213,8 @@ def convert(
         SetupError: A grid file that a shift needs is missing.
         WriteError: The target exists, or cannot be written.
     """
-    with reporting(findings) as collected:
-        _convert(source, Target.parse(target, checked(options)), collected, progress)
+    with reporting(findings) as collected, with_check_points(checked(options), collected) as given:
+        _convert(source, Target.parse(target, given), collected, progress)
 
 
 def _convert(

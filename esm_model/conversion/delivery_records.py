@@ -1,8 +1,19 @@
 """The records of a delivery: that of each tile, and that of the series."""
 
+import copy
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
+from esm_model.conversion.accuracy import (
+    Figure,
+    before_measuring,
+    figures_of,
+    residuals_of,
+    series_figure,
+)
+from esm_model.conversion.products import product_of
 from esm_model.conversion.records import MappedRecord, Records, Request, SourceRecords, records_of
 from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import SCHEMA_LOCATIONS
@@ -28,16 +39,21 @@ def record_sources(delivery: Delivery) -> list[Path]:
 
 def delivery_records(delivery: Delivery, request: Request) -> Iterator[SourceRecords | EsmError]:
     """Yield the records of each tile and then of the series, or why there are none."""
-    files, markings = delivery.files, []
-    for tile in files.tiles:
+    files, markings, findings = delivery.files, [], list[Finding]()
+    try:
+        *of_tiles, request = _measured(delivery, request, findings)
+    except EsmError as error:
+        yield from (copy.copy(error) for _ in record_sources(delivery))
+        return
+    for tile, own in zip(files.tiles, of_tiles, strict=True):
         try:
             with delivery.opened(tile) as dataset:
                 markings.append(dataset.metadata.marking)
-                records = records_of(dataset, request)
+                records = records_of(dataset, own)
             yield _with_inputs(delivery, request, records)
         except EsmError as error:
             yield error
-    findings = list(delivery.source.findings)
+    findings += delivery.source.findings
     try:
         with in_file(files.shown(files.record)):
             delivery.require_complete()
@@ -48,6 +64,30 @@ def delivery_records(delivery: Delivery, request: Request) -> Iterator[SourceRec
         yield _with_inputs(delivery, request, {0: (record, findings)})
     except EsmError as error:
         yield error
+
+
+def _measured(delivery: Delivery, request: Request, findings: list[Finding]) -> list[Request]:
+    """Return the request for each tile and then for the series, with any measured accuracy."""
+    test, tiles = request.options.get("accuracy_test"), delivery.files.tiles
+    if not (test and test.points):
+        return [request] * (len(tiles) + 1)
+
+    def giving(figure: Figure | None) -> Request:
+        return replace(request, options=request.options | {"accuracy_test": test.giving(figure)})
+
+    residuals, counts = [], []
+    for tile in tiles:
+        with delivery.opened(tile) as dataset:
+            counts.append(len(dataset.coverages))
+            for index in range(counts[-1]):
+                plan = product_of(
+                    dataset, index, giving(None).options, "dmf", [], describe_only=True
+                )
+                residuals.append(residuals_of(test.points, plan.coverage, plan.samples, findings))
+    whole, figures = figures_of(residuals, test.points, findings)
+    remaining = iter(figures)
+    own = [max(islice(remaining, count)) for count in counts]
+    return [*map(giving, own), giving(series_figure(whole, own))]
 
 
 def _with_inputs(delivery: Delivery, request: Request, records: Records) -> SourceRecords:
@@ -66,6 +106,8 @@ def _series_record(
     metadata = series.metadata.with_marking(marking).updated(
         request.options.get("metadata"), findings
     )
+    if (test := request.options.get("accuracy_test")) and test.figure:
+        metadata = test.figure.stated_in(before_measuring(metadata, request.options, findings))
     ranges = {each.crs: each for each in facts.vertical_extents}
     fields = [
         RangeField(

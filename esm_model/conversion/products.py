@@ -3,6 +3,7 @@
 import math
 import re
 
+from esm_model.conversion.accuracy import before_measuring, measured
 from esm_model.conversion.storage import INLINE, stored_field, with_default_storage, with_rounding
 from esm_model.errors import UsageError
 from esm_model.findings import Finding
@@ -104,7 +105,11 @@ def product_of(
     checks = list(esm_findings(planned, v1=is_v1))
     require(checks)
     findings += checks
-    return Product(planned.to_esm(), samples, original, origin=source_of(dataset))
+    product = Product(planned.to_esm(), samples, original, origin=source_of(dataset))
+    if "accuracy_test" in options:
+        stored = samples and product.as_stored()
+        product.coverage = measured(product.coverage, stored, options, findings)
+    return product
 
 
 def plan_inline(
@@ -133,7 +138,8 @@ def plan_inline(
         ]
         planned = planned.replace(fields=fields)
     converted = ConvertedSamples(samples, original.fields, as_numbers(planned.fields))
-    return holding(planned, converted, findings)
+    held = holding(planned, converted, findings)
+    return measured(held, converted, options, findings)
 
 
 def _as_asked(
@@ -245,7 +251,10 @@ def restated(coverage: AnyCoverage, options: Options, findings: list[Finding]) -
     general = merged.coverages[0]
     # A datum that the heights are shifted from is not written.
     noticed = [] if options.get("to_vertical_crs") else findings
-    return general.replace(fields=[_with_listed_datum(f, noticed) for f in general.fields])
+    return general.replace(
+        fields=[_with_listed_datum(f, noticed) for f in general.fields],
+        metadata=before_measuring(general.metadata, options, findings),
+    )
 
 
 def _with_listed_datum(field: RangeField, findings: list[Finding]) -> RangeField:

@@ -9,6 +9,7 @@ from typing import Self, cast, get_args
 
 import numpy as np
 
+from esm_model.conversion.accuracy import Figure
 from esm_model.delivery import names
 from esm_model.delivery.assembly import count_heights
 from esm_model.delivery.polygons import Stencil, read_polygons
@@ -82,6 +83,7 @@ class Piece:
         index: Its place in a simple grid or a quadtree.
         outline: Its polygon, if that is not the outline of its cells.
         stencil: That polygon on the source's grid.
+        accuracy: Its vertical accuracy, if that has been measured.
     """
 
     name: str
@@ -90,6 +92,7 @@ class Piece:
     index: TileIndex | None = None
     outline: Outline | None = None
     stencil: Stencil | None = None
+    accuracy: Figure | None = None
 
     @property
     def grid(self) -> RectifiedGrid:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from esm_model.conversion.accuracy import AccuracyTest, Figure, figures_of, series_figure
 from esm_model.delivery import names, receipts, series, tiles
 from esm_model.delivery.folder import Folder
 from esm_model.delivery.neighbours import raised_tiles
@@ -44,6 +45,7 @@ class Production:
         runner: Where the tasks run.
         findings: Receives each distinct one once.
         failures: The sources and tiles that failed so far.
+        test: The check points, if there are any.
     """
 
     settings: RunSettings
@@ -53,6 +55,7 @@ class Production:
     runner: Runner
     findings: list[Finding]
     failures: list[EsmError]
+    test: AccuracyTest | None = None
     _shown: dict[Path, str] = field(default_factory=dict)
     _inputs: list[Path] = field(default_factory=list)
     _sheets: dict[Path, list[Sheet]] = field(default_factory=dict)
@@ -89,6 +92,7 @@ class Production:
             self.settings, self.settings.pattern(self.folder.path), self._series_id(sources)
         )
         self._spare_inputs(order, pieces)
+        pieces, accuracy = self._measure(order, pieces)
         done = self._inspect(order, pieces)
         if kept := len(done):
             message = f"{kept:,} of the {len(pieces):,} tiles were already finished, and are kept"
@@ -120,6 +124,8 @@ class Production:
             drawn_on = [source.path for source in piece.source.drawn_on]
             self._notices.of_tile(str(self.folder.shown / name), drawn_on, each.summary.findings)
         collection = series.describe(order, scheme, finished, self.given)
+        if accuracy:
+            collection = collection.replace(metadata=accuracy.stated_in(collection.metadata))
         of_series: list[Finding] = []
         documents = series.documents(order, collection, finished, of_series)
         digests = {name: digest for _, each in finished for name, digest in each.digests.items()}
@@ -136,6 +142,24 @@ class Production:
             sources = on_new_grids(sources, regridding_of(self.settings.options))
         stems = dict(zip(self._shown, names.source_names(list(self._shown)), strict=True))
         return lay_out(sources, stems, tiling, self.settings, self.runner, self.findings)
+
+    def _measure(self, order: Order, pieces: list[Piece]) -> tuple[list[Piece], Figure | None]:
+        """Give each tile its accuracy, and return that of the series. Nothing is written yet."""
+        if not (points := self.test and self.test.points):
+            return pieces, None
+        tasks = [(piece, points.near(piece.grid)) for piece in pieces]
+        residuals = []
+        task = functools.partial(tiles.measure, order)
+        for outcome in self.runner.map(task, tasks, "Measuring accuracy"):
+            if isinstance(outcome.result, EsmError):
+                path = outcome.item[0].source.path
+                _rename(outcome.result, path, self._shown[path])
+                raise outcome.result  # Any tile may need the figure of the whole, which is unknown.
+            residuals.append(outcome.result[0])
+            self.findings += outcome.result[1]
+        whole, own = figures_of(residuals, points, self.findings)
+        measured = [replace(piece, accuracy=f) for piece, f in zip(pieces, own, strict=True)]
+        return measured, series_figure(whole, own)
 
     def _name_raised(self, sources: Sequence[SourceCoverage], pieces: Sequence[Piece]) -> None:
         markings = {sheet.marking for sheets in self._sheets.values() for sheet in sheets}
@@ -158,6 +182,8 @@ class Production:
                 self._notices.of_source(outcome.item, outcome.result.findings)
                 self._notices.expect(outcome.item, outcome.result.alone)
         sources = self._of_one_kind(sources)
+        if self.test:
+            sources = [replace(s, access=s.access & self.test.access) for s in sources]
         if faults := list(
             mixed_datums((self._shown[s.path], s.grid.crs, s.datums) for s in sources)
         ):

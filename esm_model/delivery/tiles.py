@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from esm_model.conversion.accuracy import residuals_of
 from esm_model.conversion.products import plan_inline, product_of
 from esm_model.conversion.targets import Target
 from esm_model.delivery import receipts
@@ -34,6 +35,7 @@ from esm_model.formats.options import regridding_of
 from esm_model.formats.plan import Product
 from esm_model.gml.write.writer import write_gml
 from esm_model.heights.access import Band, DerivedSamples, Samples, Window, moved_by
+from esm_model.heights.check_points import CheckPoints, Residuals
 from esm_model.heights.heights import blocks, thinned
 from esm_model.heights.scaling import equal_to
 from esm_model.model.base import as_name
@@ -194,6 +196,14 @@ def make(order: Order, piece: Piece) -> Finished:
     return draft.finished(receipt, map(order.name_of, target.paths))
 
 
+def measure(order: Order, task: tuple[Piece, CheckPoints]) -> tuple[Residuals, list[Finding]]:
+    """Read the heights that a tile will have round some check points."""
+    (piece, points), findings = task, list[Finding]()
+    with _planned(order, piece, []) as draft:
+        stored = draft.product.as_stored() if draft.product else None
+        return residuals_of(points, draft.coverage, stored, findings), findings
+
+
 def _write_points(
     staged: Sequence[Path], coverage: AnyCoverage, format: str, findings: list[Finding]
 ) -> None:
@@ -211,6 +221,8 @@ def _planned(order: Order, piece: Piece, findings: list[Finding]) -> Iterator[_D
         settings.opened(source.path, keep=bool(piece.window or settings.standard)) as dataset,
         presented(settings, source, dataset, findings) as (view, index, options),
     ):
+        if test := options.get("accuracy_test"):
+            options = options | {"accuracy_test": test.giving(piece.accuracy)}
         if source.points:
             points = plan_inline(view, index, options, findings)
             names = _names(order, piece, points.metadata)

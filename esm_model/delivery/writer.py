@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Unpack
 
+from esm_model.conversion.accuracy import with_check_points
 from esm_model.delivery.dged_order import DgedOrder
 from esm_model.delivery.dted_order import DtedOrder
 from esm_model.delivery.folder import Folder
@@ -21,7 +23,7 @@ from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
 from esm_model.formats.deliveries.finding import is_collection_gml
 from esm_model.formats.folders import has_coverages, is_raster
-from esm_model.formats.options import OutputKeywords, checked, regridding_of
+from esm_model.formats.options import MeasuringKeywords, checked, regridding_of
 from esm_model.formats.table import DATA_FORMATS, DataFormatName
 from esm_model.model.collection import Collection, Scheme
 from esm_model.model.help_text import listing_keywords
@@ -48,7 +50,7 @@ def write_collection(
     scheduler: str | None = None,
     findings: list[Finding] | None = None,
     progress: Progress | None = None,
-    **options: Unpack[OutputKeywords],
+    **options: Unpack[MeasuringKeywords],
 ) -> Collection:
     """Write a delivery: a folder of tiles with their sidecars, a series record and `SHA256SUMS`.
 
@@ -57,7 +59,8 @@ def write_collection(
 
     `metadata` is for the series and every tile. Its `record_id`, `parent_id` and `identifier` are
     those of the series. It never improves an accuracy that a source states, and the facts in a
-    source's own `NAME.esm.toml` go before it.
+    source's own `NAME.esm.toml` go before it. With `check_points`, a tile that has fewer than 20
+    of them gets the accuracy of the whole.
 
     Args:
         sources: Files, folders and patterns. Each file is one tile, unless it is cut.
@@ -81,7 +84,7 @@ def write_collection(
         findings: Receives everything that was repaired, assumed, rounded or left out, once each.
             Without a list, warnings are issued as `EsmWarning`.
         progress: As for `convert`.
-        **options: See `OutputKeywords`.
+        **options: See `MeasuringKeywords`.
 
     Returns:
         What the series record says.
@@ -117,7 +120,9 @@ def write_collection(
     takes_points = format in POINT_FORMATS or not (to or needs_grids)
     settings = RunSettings(write, format, standard, takes_points)
     settings.pattern(delivery.path)  # which refuses options before any source is read
-    with reporting(findings) as collected:
+    with reporting(findings) as collected, with_check_points(write, collected) as read:
+        if test := read.get("accuracy_test"):
+            settings = replace(settings, options=write | {"accuracy_test": test.giving(None)})
         tiling = TilingOptions.parse(scheme, tile_size, Path(polygons) if polygons else None)
         is_source = _may_hold_points if settings.has_points else is_raster
         paths, passed, failures = _listed(sources, delivery.path, is_source, collected)
@@ -129,7 +134,7 @@ def write_collection(
             ):
                 given = metadata or Metadata()
                 return Production(
-                    settings, given, delivery, overwrite, runner, collected, failures
+                    settings, given, delivery, overwrite, runner, collected, failures, test
                 ).run(paths, tiling, passed)
         except OSError as error:
             cause = f"cannot write: {cause_of(error)}"

@@ -7,7 +7,7 @@ place that uses it. `cli/options.py` has the same names for the commands.
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Literal, TypedDict, cast, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, cast, get_args
 
 from esm_model.errors import UsageError, require_choice
 from esm_model.formats.table import DATA_FORMATS, NAMES, DataFormatName, FormatName
@@ -21,6 +21,9 @@ from esm_model.model.metadata import Metadata
 from esm_model.model.samples import SAMPLE_TYPES, format_number
 from esm_model.model.units import METRES, unit_code
 from esm_model.model.vertical import VerticalCrsLike, vertical_crs_named
+
+if TYPE_CHECKING:
+    from esm_model.conversion.accuracy import AccuracyTest
 
 Decimal = Literal["point", "comma"]
 Transparency = Literal["chroma-key", "opacity"]
@@ -75,8 +78,54 @@ class SourceKeywords(TypedDict, total=False):
     decimal: Decimal | None
 
 
+class ReferenceKeywords(TypedDict, total=False):
+    """How to read what heights are measured against: `SourceKeywords` with a prefix.
+
+    Attributes:
+        reference_crs: The reference's `crs`, such as `4326+4979`.
+        reference_vertical_crs: Its `vertical_crs`.
+        reference_source_unit: Its `source_unit`.
+        reference_source_scale: Its `source_scale`.
+        reference_source_offset: Its `source_offset`.
+        reference_source_void: Its `source_void`.
+        reference_real_height: Its `real_height`.
+        reference_placed_by: Its `placed_by`.
+        reference_relabel: Its `relabel`.
+        reference_band: Its `band`.
+        reference_bbox: Its `bbox`.
+        reference_member: Its `member`.
+        reference_allow_outside: Its `allow_outside`.
+        reference_axis_order: Its `axis_order`.
+        reference_origin: Its `origin`.
+        reference_columns: Its `columns`.
+        reference_decimal: Its `decimal`.
+    """
+
+    reference_crs: CrsLike | None
+    reference_vertical_crs: VerticalCrsLike | None
+    reference_source_unit: str | None
+    reference_source_scale: float | None
+    reference_source_offset: float | None
+    reference_source_void: float | Sequence[float] | None
+    reference_real_height: float | Sequence[float] | None
+    reference_placed_by: PlacedBy | None
+    reference_relabel: bool
+    reference_band: int | str | None
+    reference_bbox: Sequence[float] | str | None
+    reference_member: str | None
+    reference_allow_outside: bool
+    reference_axis_order: AxisOrder | None
+    reference_origin: Origin | None
+    reference_columns: str | None
+    reference_decimal: Decimal | None
+
+
+class CompareKeywords(SourceKeywords, ReferenceKeywords, total=False):
+    """How to read a DEM and its reference."""
+
+
 class OutputKeywords(SourceKeywords, total=False):
-    """Those, and what to make of the heights.
+    """How to read a source, and what to make of the heights.
 
     Attributes:
         metadata: Producer facts, which are added to the source's own. The security marking is never
@@ -115,7 +164,18 @@ class OutputKeywords(SourceKeywords, total=False):
     overwrite: bool
 
 
-class ConvertKeywords(OutputKeywords, total=False):
+class MeasuringKeywords(OutputKeywords, ReferenceKeywords, total=False):
+    """Those, and what to measure the heights against.
+
+    Attributes:
+        check_points: A table of surveyed points. The LE90 of the written heights at 20 or more of
+            them becomes the record's vertical accuracy. Their marking is added to the output's.
+    """
+
+    check_points: str | os.PathLike[str] | None
+
+
+class ConvertKeywords(MeasuringKeywords, total=False):
     """Those, and the form of one output file.
 
     Attributes:
@@ -142,11 +202,13 @@ class Options(ConvertKeywords, total=False):
         tolerant: Make a part that cannot be read a finding and go on, as the validator must.
         without_sidecars: Take only their markings from the documents beside the file.
         whole_metres: Whether no height has decimals, if that is known of a whole delivery.
+        accuracy_test: The `check_points`, once they are read.
     """
 
     tolerant: bool
     without_sidecars: bool
     whole_metres: bool
+    accuracy_test: "AccuracyTest"
 
 
 _CHOICES = {
@@ -186,6 +248,12 @@ def checked(keywords: Mapping[str, Any]) -> Options:
         raise UsageError(f"metadata is a {type(metadata).__name__}; see Metadata and read_metadata")
     # Workers on a cluster have another working folder.
     return options | {"grids": grids} if (grids := regridding_of(options).grids) else options
+
+
+def reference_options(options: Options) -> Options:
+    """Return the source options of a reference, without their prefix."""
+    stated = ((name.partition("reference_"), value) for name, value in options.items())
+    return checked({name: v for (_, prefix, name), v in stated if prefix and v is not False})
 
 
 def source_voids(options: Options) -> list[float]:

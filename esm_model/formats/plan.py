@@ -49,7 +49,11 @@ class Product:
 
     @functools.cached_property
     def samples(self) -> "ConvertedSamples":
-        """The values as the product stores them."""
+        """The values as the product stores them. Reading them gathers their statistics."""
+        return self.as_stored()
+
+    def as_stored(self) -> "ConvertedSamples":
+        """Return those values, for a reader whose windows do not count towards the statistics."""
         from esm_model.heights.converted import ConvertedSamples
 
         if self._screened is None:

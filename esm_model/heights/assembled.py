@@ -18,11 +18,12 @@ from esm_model.model.samples import UNSCALED, Scaling
 
 
 class PlacedSamples(NamedTuple):
-    """Samples, what they mean, and the cells of another grid that they lie on."""
+    """Samples, what they mean, the cells of another grid that they lie on, and a tile's name."""
 
     samples: Samples
     fields: Sequence[RangeField]
     cells: Window
+    name: str = ""
 
 
 def cells_of(part: RectifiedGrid, whole: RectifiedGrid) -> list[Window]:
@@ -50,6 +51,9 @@ class Assembled(Samples):
     """A mosaic of some parts, or a piece of one. Where they overlap, the first height wins.
 
     Closing it leaves the parts open.
+
+    Attributes:
+        parts: What it is put together from.
     """
 
     def __init__(
@@ -69,7 +73,7 @@ class Assembled(Samples):
             as_metres: Give doubles in metres, since the parts are not stored alike.
         """
         self.width, self.height = size
-        self._parts, self._fields, self._as_metres = parts, fields, as_metres
+        self.parts, self._fields, self._as_metres = parts, fields, as_metres
         self._cells = np.array([part.cells for part in parts]).T
         self.crs_wkt, self.epoch = parts[0].samples.crs_wkt, parts[0].samples.epoch
         has_gaps = not is_covered(Window(0, 0, *size), [part.cells for part in parts])
@@ -77,16 +81,16 @@ class Assembled(Samples):
 
     def loss(self) -> Finding | None:
         """Return that of any part."""
-        return next(filter(None, (part.samples.loss() for part in self._parts)), None)
+        return next(filter(None, (part.samples.loss() for part in self.parts)), None)
 
     def scaling(self, index: int) -> Scaling:
         """Return that of the parts."""
-        return UNSCALED if self._as_metres else self._parts[0].samples.scaling(index)
+        return UNSCALED if self._as_metres else self.parts[0].samples.scaling(index)
 
     def holds(self, columns: NDArray[Any], rows: NDArray[Any]) -> NDArray[np.bool_]:
         """Mark the cells that are in a part."""
         held = np.zeros(columns.shape, bool)
-        for part in self._parts:
+        for part in self.parts:
             held |= part.samples.holds(columns - part.cells.column, rows - part.cells.row)
         return held & super().holds(columns, rows)
 
@@ -119,7 +123,7 @@ class Assembled(Samples):
         meets = (left < window.column + window.width) & (window.column < left + width)
         meets &= (top < window.row + window.height) & (window.row < top + height)
         found = []
-        for part in (self._parts[number] for number in np.flatnonzero(meets).tolist()):
+        for part in (self.parts[number] for number in np.flatnonzero(meets).tolist()):
             met = overlap(window, part.cells)
             assert met
             bands = part.samples.read(moved_by(met, -part.cells.column, -part.cells.row))

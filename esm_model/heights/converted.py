@@ -41,7 +41,7 @@ class ConvertedSamples(Samples):
         is_array: bool = False,
     ) -> None:
         self.width, self.height = samples.width, samples.height
-        self.fields = tuple(target_fields)
+        self.fields, self.epoch = tuple(target_fields), samples.epoch
         self.is_masked = any(field.voids for field in self.fields)
         self._samples = samples
         self._converters = [

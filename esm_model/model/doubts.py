@@ -4,9 +4,13 @@ While a doubt is open, nothing gives or writes metres. `merge` lists the doubts,
 `formats/loading/gate.py` stops at them.
 """
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
+from esm_model.errors import ConformanceError, EsmError
 from esm_model.findings import Finding
 
 Fact = Literal[
@@ -33,10 +37,35 @@ _TABLE: dict[Fact, _Remedy] = {
     "position": _Remedy("position", 4, "placed-by", "Say which of them places the grid"),
 }
 
+_SHARED = "(?!grids|reference|coverage|metadata|overwrite|to[-_])"
+_OPTION = re.compile(rf"(?<![\w-])--{_SHARED}(?=[a-z])|\({_SHARED}(?=\w+=? in Python\))")
+
 
 def spelt(option: str) -> str:
     """Name an option for users of the commands and of Python alike."""
     return f"--{option} ({option.replace('-', '_')}= in Python)"
+
+
+def _prefixed(text: str) -> str:
+    return _OPTION.sub(lambda m: f"{m[0]}reference{'-' if m[0] == '--' else '_'}", text)
+
+
+def for_reference(finding: Finding) -> Finding:
+    """Return a finding about a reference, which advises the options that have its prefix."""
+    fix = finding.fix and _prefixed(finding.fix)
+    return replace(finding, message=_prefixed(finding.message), fix=fix)
+
+
+@contextmanager
+def of_reference() -> Iterator[None]:
+    """Make an error of the block advise `--reference-crs` for `--crs`, and so on."""
+    try:
+        yield
+    except ConformanceError as error:
+        raise ConformanceError(map(for_reference, error.findings), error.file) from error
+    except EsmError as error:
+        error.cause = _prefixed(error.cause)
+        raise
 
 
 @dataclass(frozen=True)

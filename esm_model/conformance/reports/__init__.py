@@ -3,17 +3,13 @@
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Self, get_args
+from typing import Self, get_args
 
 from esm_model import clock
 from esm_model.conformance.catalogue import rules
 from esm_model.conformance.report import Report
 from esm_model.findings import Severity
-from esm_model.model.base import NOT_XML
 from esm_model.model.collection import some_of
-
-if TYPE_CHECKING:
-    import jinja2
 
 _NEVER_CHECKED = (
     "whether the heights, their datum and their position are true of the ground",
@@ -100,21 +96,3 @@ def digests_beside(report: Report) -> dict[str, str]:
     """Return the SHA-256 of each file that was judged with the report's own, by name."""
     own = None if report.is_folder else PurePath(report.path).name
     return {name: digest for name, digest in report.digests.items() if name != own}
-
-
-def storable(text: object) -> str:
-    """Spell out what XML and UTF-8 cannot hold: control characters, and a name's stray bytes."""
-    return NOT_XML.sub(lambda c: ascii(c[0])[1:-1], str(text))
-
-
-def templates() -> "jinja2.Environment":
-    """Return the HTML templates, which escape whatever goes into them."""
-    import jinja2  # Only the HTML report waits for it.
-
-    return jinja2.Environment(
-        loader=jinja2.PackageLoader("esm_model.conformance"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )

@@ -16,9 +16,7 @@ from esm_model.conformance.reports import (
     Run,
     counted,
     reasons,
-    storable,
     summary,
-    templates,
     verdict,
 )
 from esm_model.conformance.reports.footprint_map import footprint_map
@@ -27,6 +25,7 @@ from esm_model.errors import EsmError
 from esm_model.formats.loading import opening
 from esm_model.model.markings.marking import Marking
 from esm_model.model.markings.restrictions import restrictions
+from esm_model.quality.pages import storable, templates
 
 # Past these, a delivery's page would take minutes to make and to open. Failed files come first.
 MAX_PREVIEWS = 12
@@ -51,7 +50,7 @@ class _Standard:
 
 def render(reports: Sequence[Report], *, deep: bool = True) -> bytes:
     """Return the page."""
-    environment = templates()
+    environment = templates("esm_model.conformance")
     environment.filters |= {
         "verdict": verdict,
         "counted": counted,

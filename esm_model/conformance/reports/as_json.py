@@ -10,8 +10,9 @@ from pydantic import BaseModel, Field
 
 from esm_model.conformance.catalogue import rules
 from esm_model.conformance.report import Outcome, Report, Synopsis
-from esm_model.conformance.reports import Run, digests_beside, storable
+from esm_model.conformance.reports import Run, digests_beside
 from esm_model.findings import Severity
+from esm_model.quality.pages import storable
 
 
 class FindingEntry(BaseModel):

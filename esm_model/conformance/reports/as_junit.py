@@ -6,8 +6,9 @@ from lxml import etree
 
 from esm_model.conformance.catalogue import rule_id, rules
 from esm_model.conformance.report import Report
-from esm_model.conformance.reports import storable, summary
+from esm_model.conformance.reports import summary
 from esm_model.findings import Finding
+from esm_model.quality.pages import storable
 
 _COUNTS = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
 

@@ -10,9 +10,9 @@ from posixpath import commonprefix
 from markupsafe import Markup
 
 from esm_model.conformance.report import Footprint
-from esm_model.conformance.reports import templates
 from esm_model.model.geometry.extent import union
 from esm_model.model.grid import Bounds, wrapped_longitude
+from esm_model.quality.pages import templates
 
 _WIDTH, _HEIGHT = 720, 460  # the most that the tiles take, in pixels
 _LEFT, _MARGIN, _BOTTOM = 64, 16, 28
@@ -78,7 +78,7 @@ def footprint_map(footprints: Sequence[Footprint], failed: Collection[str] = ())
             }
         )
     box, counts = frame.box, Counter(states.values())
-    template = templates().get_template("footprints.html.jinja2")
+    template = templates("esm_model.conformance").get_template("footprints.html.jinja2")
     page = template.render(
         # Faults are drawn last, so that no neighbour's border hides theirs.
         shapes=sorted(shapes, key=lambda shape: shape["state"] != "sound"),

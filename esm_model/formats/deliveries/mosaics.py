@@ -101,7 +101,7 @@ def joined(patch: Patch, findings: list[Finding]) -> tuple[Coverage, Samples]:
             (t, Window(at, 0, t.samples.width, 1)) for t, at in zip(tiles, starts, strict=False)
         ]
         size = starts[-1], 1
-    laid = [PlacedSamples(tile.samples, tile.coverage.fields, cells) for tile, cells in placed]
+    laid = [PlacedSamples(t.samples, t.coverage.fields, cells, t.file.name) for t, cells in placed]
     samples = Assembled(size, laid, first.fields, as_metres=as_metres)
     if grid:
         return with_domain(first, grid), samples

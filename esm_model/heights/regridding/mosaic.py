@@ -96,13 +96,19 @@ def _require_one_epoch(sources: Sequence[PlacedGrid]) -> None:
         )
 
 
-def cell_size(grid: RectifiedGrid) -> tuple[float, float]:
-    """Return a cell's two sides in metres, roughly, at the middle of a grid."""
+def unit_lengths(grid: RectifiedGrid) -> tuple[float, float]:
+    """Return the metres in one unit of x and of y, roughly, at the middle of a grid."""
     crs = definition(grid.crs)
     east = north = crs.axis_info[0].unit_conversion_factor
     if crs.is_geographic:
         north *= _EARTH_RADIUS_M
         east = north * math.cos(east * sum(grid.bounds[1::2]) / 2)
+    return east, north
+
+
+def cell_size(grid: RectifiedGrid) -> tuple[float, float]:
+    """Return a cell's two sides in metres, by those."""
+    east, north = unit_lengths(grid)
     across, down = (math.hypot(s.x * east, s.y * north) for s in (grid.column_step, grid.row_step))
     return across, down
 

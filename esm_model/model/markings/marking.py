@@ -181,6 +181,11 @@ class Marking:
         return LEVELS.index(self.classification) if self.classification else -1
 
     @property
+    def level(self) -> str | None:
+        """The level for programs: `classification`, or unknown words that may be above it."""
+        return (self.rank <= 0 and self.unrecognised_marking) or self.classification
+
+    @property
     def banner(self) -> str:
         """The marking as people read it, such as `SWE SECRET // REL TO SWE, FRA`. May be empty."""
         level = (self.classification or "").replace("top", "top ").upper()

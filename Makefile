@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DEMO := build/demo
+XDEM := build/xdem/bin/python
 ESM := $(BIN)/esm
 
 .PHONY: demo test lint docs bench clean
@@ -32,16 +33,22 @@ docs: .venv/has-dev
 	$(BIN)/python docs/tools/page_examples.py --update README.md docs/*.md
 
 # Needs GDAL's command-line tools and Python samples. docs/performance.md has the method.
-bench: .venv/has-bench
+bench: .venv/has-bench $(XDEM)
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.records
 	$(BIN)/python -m benchmarks.mapping
 	$(BIN)/python -m benchmarks.validate
 	$(BIN)/python -m benchmarks.wide_codec
 	$(BIN)/python -m benchmarks.regridding
+	$(BIN)/python -m benchmarks.comparing --peer $(XDEM)
 	$(BIN)/python -m benchmarks.points
 	$(BIN)/python -m benchmarks.batches
 	$(BIN)/python -m benchmarks.deliveries
+
+# xdem sets its own limits on numpy and rasterio, so it gets an environment of its own.
+$(XDEM):
+	$(PYTHON) -m venv build/xdem
+	$@ -m pip install --quiet --disable-pip-version-check xdem
 
 clean:
 	rm -rf .venv build dist

@@ -81,7 +81,7 @@ def _as_json(result: "esm.Comparison") -> dict[str, object]:
 
 
 def _lines(result: "esm.Comparison") -> Iterator[str]:
-    from esm_model.quality.comparison import summary, tile_table, worst_table
+    from esm_model.quality.comparison import summary, tile_table, tile_title, worst_table
 
     def indented(rows: list[list[str]]) -> Iterator[str]:
         return (f"  {line}" for line in columns(rows))
@@ -90,7 +90,7 @@ def _lines(result: "esm.Comparison") -> Iterator[str]:
     if result.tiles:
         titles, *rows = tile_table(result)
         more = f"; --json has those after the first {_MOST_TILES}" * (len(rows) > _MOST_TILES)
-        yield f"{len(rows):,} of {len(result.tiles):,} tiles differ{more}"
+        yield tile_title(result) + more
         yield from indented([titles, *rows[:_MOST_TILES]] * bool(rows))
     if result.worst:
         yield "Largest differences"

@@ -23,6 +23,7 @@ from esm_model.heights.regridding.mosaic import cell_size
 from esm_model.heights.regridding.surfaces import BlockCache
 from esm_model.model.base import require
 from esm_model.model.doubts import of_reference
+from esm_model.model.geometry.alignment import placements
 from esm_model.model.geometry.extent import union
 from esm_model.model.grid import Bounds
 from esm_model.model.help_text import listing_keywords
@@ -207,8 +208,10 @@ def _not_compared(
     if count := found.whole.apart:
         message = f"{count:,} of the DEM's heights lie off the reference, and are not compared"
         yield Finding("compare/extent", "warning", message)
-    cell = max(max(cell_size(each.grid)) for each in (*dems, *parts))
-    ours = grown(union([area_of(each.grid) for each in dems]), cell / 2)
+    # A grid that is resampled from the reference stops short of its outer cells' edges.
+    cells = 0.75 if all(placements(d.grid, part.grid) for d in dems for part in parts) else 2.5
+    slack = cells * max(max(cell_size(each.grid)) for each in (*dems, *parts))
+    ours = grown(union([area_of(each.grid) for each in dems]), slack)
     west, south, east, north = union([area_of(each.grid) for each in parts])
     if not (inside(ours, west, south) and inside(ours, east, north)):
         message = "the reference reaches beyond the DEM, and that part of it is not compared"

@@ -166,9 +166,19 @@ def worst_table(result: Comparison) -> list[list[str]]:
     ]
 
 
+def tile_title(result: Comparison) -> str:
+    """Say how many tiles `tile_table` has."""
+    which = "have check points" if result.sampling == "points" else "differ"
+    return f"Tiles that {which}: {len(tile_table(result)) - 1:,} of {len(result.tiles):,}"
+
+
 def tile_table(result: Comparison) -> list[list[str]]:
     """Return the titles, and a row for each tile that differs. The one that does most is first."""
-    differing = [(n, t) for n, t in result.tiles.items() if t.largest_m or t.one_sided_voids]
+    differing = [
+        (name, tile)
+        for name, tile in result.tiles.items()
+        if tile.largest_m or tile.one_sided_voids or (tile.count and result.sampling == "points")
+    ]
     differing.sort(key=lambda tile: (not tile[1].one_sided_voids, -tile[1].largest_m))
     voids = ["One-sided voids"] * any(tile.one_sided_voids for _, tile in differing)
     return [["Tile", "Compared", "Bias (m)", "LE90 (m)", "Largest (m)", *voids]] + [

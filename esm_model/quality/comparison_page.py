@@ -19,7 +19,7 @@ from esm_model.heights.sampling import cells_at
 from esm_model.model.geometry.extent import union
 from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import Bounds, RectifiedGrid
-from esm_model.quality.comparison import Comparison, summary, tile_table, worst_table
+from esm_model.quality.comparison import Comparison, summary, tile_table, tile_title, worst_table
 from esm_model.quality.pages import page, png_uri
 from esm_model.quality.sides import Mask, Upright
 
@@ -127,7 +127,8 @@ def comparison_page(
     """Return the page. `is_tested` says whether the user has set a limit."""
     shown = abs(np.concatenate([each.values.ravel() for each in maps]))
     shown = shown[shown > 0]
-    end = _rounded_up(np.percentile(shown, 98) if shown.size else 0)
+    # Where a few cells have changed by metres, the rounding of all the others stays pale.
+    end = _rounded_up(max(np.percentile(shown, 98) if shown.size else 0, found.rmse))
     return page(
         "comparison.html.jinja2",
         result.marking,
@@ -138,6 +139,7 @@ def comparison_page(
         summary=list(summary(result)),
         worst=worst_table(result),
         tiles=tile_table(result),
+        tile_title=tile_title(result),
         maps=[_coloured(each, end) for each in maps],
         end=end,
         ramp=", ".join(map(_css, _RAMP)),

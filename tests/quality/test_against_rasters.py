@@ -165,6 +165,17 @@ def test_tiles_cut_along_polygons_have_their_sources_heights():
     assert sum(tile.count + tile.left_out for tile in found.tiles.values()) == 1600
 
 
+def test_only_a_reference_that_truly_reaches_further_gets_a_warning():
+    def warnings(**options):
+        esm.convert(dem, "made.tif", overwrite=True, findings=[], **options)
+        assert not compare("made.tif", dem, tolerance=1e-3, findings=(found := [])).exceeded
+        return [each.message for each in found if each.rule == "compare/extent"]
+
+    dem = surface("dem.tif", heights(hills))
+    assert warnings() == warnings(to_crs=4326) == warnings(spacing=35) == []
+    assert "reaches beyond the DEM" in warnings(bbox=(7, 46, 7.688, 47))[0]
+
+
 def test_rounding_to_centimetres_is_within_half_of_one():
     dem = surface("dem.tif", heights() + 0.125)
     esm.convert(dem, "dem.jp2", findings=[])

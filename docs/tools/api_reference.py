@@ -11,6 +11,7 @@ import inspect
 import re
 import sys
 from collections.abc import Iterator
+from dataclasses import is_dataclass
 from typing import Any
 
 MODULES = ("esm_model", "esm_model.annotations", "esm_model.content")
@@ -135,7 +136,8 @@ def _class(kind: type) -> Iterator[str]:
     if issubclass(kind, Exception):
         summary += f" A subclass of {' and '.join(f'`{b.__name__}`' for b in kind.__bases__)}."
     yield summary
-    meanings = _entries(sections.get("Attributes", ""))
+    inherited = _parsed(kind.__mro__[1])[1] if is_dataclass(kind.__mro__[1]) else {}
+    meanings = _entries(inherited.get("Attributes", "")) | _entries(sections.get("Attributes", ""))
     rows = {name: (name, "", "", meaning) for name, meaning in meanings.items()}
     methods = {}
     for name, node, module in _members(kind):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar
 
 from esm_model.errors import UsageError
 from esm_model.files.access import Access
@@ -11,7 +11,7 @@ from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import watch_of
 from esm_model.formats.options import Options, reference_options
 from esm_model.heights.access import Samples
-from esm_model.model.coverage import C
+from esm_model.model.coverage import AnyCoverage, GridCoverage, PointCoverage
 from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Metadata
 
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 LEAST_POINTS = 20
 """With fewer, a 90th percentile is little more than the worst point."""
+
+_Coverage = TypeVar("_Coverage", GridCoverage, PointCoverage, GridCoverage | PointCoverage)
 
 _RULE = "esm-core/20:measured"
 _METHOD = (
@@ -99,7 +101,9 @@ def before_measuring(metadata: Metadata, options: Options, findings: list[Findin
     return metadata.replace(vertical_accuracy_m=None)
 
 
-def measured(coverage: C, samples: Samples | None, options: Options, findings: list[Finding]) -> C:
+def measured(
+    coverage: _Coverage, samples: Samples | None, options: Options, findings: list[Finding]
+) -> _Coverage:
     """Return a coverage with the accuracy of its samples, as they are stored, if that is asked."""
     if not (test := options.get("accuracy_test")):
         return coverage
@@ -111,7 +115,7 @@ def measured(coverage: C, samples: Samples | None, options: Options, findings: l
 
 
 def residuals_of(
-    points: "CheckPoints", coverage: C, samples: Samples | None, findings: list[Finding]
+    points: "CheckPoints", coverage: AnyCoverage, samples: Samples | None, findings: list[Finding]
 ) -> "Residuals":
     """Read a coverage's first field round the points."""
     if not coverage.grid:

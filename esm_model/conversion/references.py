@@ -36,11 +36,15 @@ def open_reference(
     with of_reference():
         dataset = open_dataset(path, reference_options(options))
     with dataset, sparing(inputs_of(dataset)):
-        for finding in (each for each in dataset.findings if each.rule not in _NO_NEWS):
-            place = finding.location.removeprefix(f"{dataset.path}:")
-            location = f"{dataset.path}:{place}" if place else str(dataset.path)
-            findings.append(replace(for_reference(finding), location=location))
+        findings += map(for_reference, findings_of(dataset))
         yield dataset
+
+
+def findings_of(dataset: Dataset) -> Iterator[Finding]:
+    """Yield what was repaired or assumed in reading one of two inputs, under its name."""
+    for finding in (each for each in dataset.findings if each.rule not in _NO_NEWS):
+        place = finding.location.removeprefix(f"{dataset.path}:")
+        yield replace(finding, location=f"{dataset.path}:{place}" if place else str(dataset.path))
 
 
 def has_points(dataset: Dataset) -> bool:

@@ -7,13 +7,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Unpack
 
-from esm_model.conversion.references import check_points_of, has_points, open_reference
+from esm_model.conversion.references import check_points_of, findings_of, has_points, open_reference
 from esm_model.errors import UsageError, in_file
 from esm_model.files.inputs import sparing
 from esm_model.files.output import StrPath, atomic_together
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
-from esm_model.formats.deliveries.finding import APART
 from esm_model.formats.loading.dataset import Dataset, inputs_of, require_unchanged, source_of
 from esm_model.formats.loading.opening import open_dataset
 from esm_model.formats.options import CompareKeywords, checked, regridding_of
@@ -86,7 +85,7 @@ def compare(
     with reporting(findings) as collected, in_file(dem), ExitStack() as files:
         ours = files.enter_context(open_dataset(dem, given))
         files.enter_context(sparing(inputs_of(ours)))
-        collected += (each for each in ours.findings if each.rule != APART)
+        collected += findings_of(ours)
         theirs = files.enter_context(open_reference(reference, given, collected))
         dems = list(grids_of(ours, coverage))
         facts, markings = _facts(ours, theirs), _tile_markings(ours, theirs)

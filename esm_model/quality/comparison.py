@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Self
 
 from esm_model.heights.differences import Distribution
 from esm_model.model.markings.marking import Marking
@@ -49,20 +48,21 @@ class Figures:
     max_m: float | None
     classification: str | None
 
-    @classmethod
-    def of(cls, found: Distribution, left_out: int, one_sided_voids: int, marking: Marking) -> Self:
-        """Sum up a distribution."""
-        names = ("mean", "rmse", "nmad", "le90", "low", "high")
-        bias, rmse, nmad, le90, low, high = (
-            tidy(getattr(found, name)) if found.count else None for name in names
-        )
-        counts = found.count, left_out, one_sided_voids
-        return cls(*counts, bias, rmse, nmad, le90, low, high, marking.level)
-
     @property
     def largest_m(self) -> float:
         """The greatest absolute difference, or 0."""
         return max(abs(self.min_m or 0), abs(self.max_m or 0))
+
+
+def summed_up(found: Distribution, left_out: int, one_sided: int, marking: Marking) -> Figures:
+    """Return the figures of a distribution."""
+    names = ("mean", "rmse", "nmad", "le90", "low", "high")
+    bias, rmse, nmad, le90, low, high = (
+        tidy(getattr(found, name)) if found.count else None for name in names
+    )
+    return Figures(
+        found.count, left_out, one_sided, bias, rmse, nmad, le90, low, high, marking.level
+    )
 
 
 @dataclass(frozen=True)

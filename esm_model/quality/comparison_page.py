@@ -16,6 +16,7 @@ from esm_model.heights.regridding.footprints import area_of
 from esm_model.heights.regridding.mosaic import cell_size
 from esm_model.heights.regridding.operations import Floats
 from esm_model.heights.sampling import cells_at
+from esm_model.model.display import extent_text
 from esm_model.model.geometry.extent import union
 from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import Bounds, RectifiedGrid
@@ -166,10 +167,11 @@ def _css(colour: Any) -> str:
 def _coloured(drawing: Drawing, end: float) -> dict[str, object]:
     """Return what the template needs of a map, which is 100 units high."""
     colours, size = _colours(drawing.values, end), np.array([[100 * drawing.aspect], [100]])
-    area = "{:.5g}° to {:.5g}° east, {:.5g}° to {:.5g}° north".format(
-        *np.take(drawing.area, [0, 2, 1, 3])
-    )
-    told: dict[str, object] = {"width": size.item(0), "area": area, "picture": None}
+    told: dict[str, object] = {
+        "width": size.item(0),
+        "area": extent_text(drawing.area),
+        "picture": None,
+    }
     if drawing.dots is None:
         colours[np.isnan(drawing.values)] = _NOT_COMPARED
         colours[drawing.one_sided] = _ONE_SIDED

@@ -17,7 +17,7 @@ from esm_model.heights.regridding.mosaic import unit_lengths
 from esm_model.heights.regridding.operations import Floats
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.markings.marking import Marking
-from esm_model.quality.comparison import WORST, Difference, Figures, tidy
+from esm_model.quality.comparison import WORST, Difference, Figures, summed_up, tidy
 from esm_model.quality.displacement import Displacement
 from esm_model.quality.sides import Mask, Resampled, Upright
 
@@ -53,7 +53,7 @@ class Gathered:
 
     def figures(self, marking: Marking) -> Figures:
         """Sum them up."""
-        return Figures.of(self.found, self.left_out, self.one_sided, marking)
+        return summed_up(self.found, self.left_out, self.one_sided, marking)
 
 
 @dataclass

@@ -23,6 +23,7 @@ COMPLETE = Metadata(
     lineage="Radar survey",
     horizontal_accuracy_m=12.5,
     vertical_accuracy_m=4,
+    vertical_accuracy_method="Measured at 60 check points.",
     completeness_percent=99.9,
     classification="unclassified",
 )

@@ -210,7 +210,10 @@ def test_the_table_covers_the_producers_facts():
     in_the_marking = {"classification_country", "releasable_to", "handling", "unrecognised_marking"}
     in_the_marking |= {"level_only", "replaces_marking"}
     named = {row.key for row in TABLE.rows} - {""}
-    assert named == Metadata.model_fields.keys() - in_the_marking - {"carried"}
+    assert named == Metadata.model_fields.keys() - in_the_marking - {
+        "carried",
+        "vertical_accuracy_method",
+    }
 
 
 def test_the_table_has_every_row_of_the_annexes():

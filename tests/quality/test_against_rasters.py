@@ -16,6 +16,7 @@ from rasterio.transform import Affine, from_origin
 import esm_model as esm
 from esm_model.heights.differences import Distribution
 from esm_model.quality import measuring
+from esm_model.quality.comparison import summed_up
 from tests import alps
 from tests.delivery.support import geojson
 from tests.heights.regridding.support import dome, geoids, posts, raster
@@ -168,7 +169,8 @@ def test_tiles_cut_along_polygons_have_their_sources_heights():
 def test_only_a_reference_that_truly_reaches_further_gets_a_warning():
     def warnings(**options):
         esm.convert(dem, "made.tif", overwrite=True, findings=[], **options)
-        assert not compare("made.tif", dem, tolerance=1e-3, findings=(found := [])).exceeded
+        found = []
+        assert not compare("made.tif", dem, tolerance=1e-3, findings=found).exceeded
         return [each.message for each in found if each.rule == "compare/extent"]
 
     dem = surface("dem.tif", heights(hills))
@@ -242,7 +244,7 @@ def test_the_percentiles_of_many_windows_are_numpys(draw):
     for batch in batches:
         found.add(batch)
     assert found.sample()[0].size < found.count / 5
-    assert_figures(esm.Figures.of(found, 0, 0, esm.Marking()), np.concatenate(batches), rel=0.002)
+    assert_figures(summed_up(found, 0, 0, esm.Marking()), np.concatenate(batches), rel=0.002)
 
 
 def test_every_output_has_the_marking_and_the_permissions_of_both_inputs():

@@ -7,7 +7,7 @@ both at once, PROJ joins them with Helmert steps that are tens of metres off.
 import functools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -17,7 +17,7 @@ from pyproj.crs import CompoundCRS
 
 from esm_model.errors import UsageError
 from esm_model.heights.access import Window
-from esm_model.heights.heights import blocks
+from esm_model.heights.regridding.mesh import Mesh, coordinates
 from esm_model.heights.regridding.operations import (
     TO_RADIANS,
     Crs,
@@ -36,6 +36,8 @@ from esm_model.model.base import require
 from esm_model.model.crs import vertical_facts
 from esm_model.model.crs_names import WGS84
 from esm_model.model.geometry.alignment import Ticks
+from esm_model.model.grid import RectifiedGrid
+from esm_model.model.samples import DEEPEST_M, HIGHEST_M
 from esm_model.model.vertical import (
     ESM_VERTICAL_CRS,
     UserVerticalCrs,
@@ -54,6 +56,7 @@ _TARGETS = (_ELLIPSOID, 5773, 3855)
 _MEAN_SEA_LEVEL = (5714, 5715)
 _CHANGE_OF_FRAME = re.compile(r"proj=(cart|helmert|molobadekas|molodensky|push|pop)\b")
 _GEOCENTRIC_M = 5  # no two frames that are centred on the Earth differ by this in height
+_MOST_ERROR_M = 1e-4  # of an interpolated shift
 
 
 @dataclass(frozen=True)
@@ -124,19 +127,24 @@ class Shift:
         Raises:
             UsageError: One lies outside a grid.
         """
-        # The values are in metres already, and the operation would convert them again.
-        own_unit = definition(self.source).axis_info[-1].unit_conversion_factor
-        places: Sequence[Floats] = x, y, metres / own_unit
-        for operation in self.operations:
-            places = operation.forward(*places)
-            if not (finite := np.isfinite(places[2])).all():
+        for operation, heights in self.stages(x, y, metres):
+            if not (finite := np.isfinite(heights)).all():
                 at = int(finite.argmin())
                 grids = " or ".join(str(grid.path) for grid in operation.grids)
                 raise UsageError(
                     f"the height at longitude {x[at]:.6f}, latitude {y[at]:.6f} cannot be shifted "
                     f"to {vertical_name(self.target)}: it lies outside the grid {grids}"
                 )
-        return places[2]
+        return heights
+
+    def stages(self, x: Floats, y: Floats, metres: Floats) -> Iterator[tuple[Operation, Floats]]:
+        """Yield each operation and the heights after it, which are infinite outside a grid."""
+        # The values are in metres already, and the operation would convert them again.
+        own_unit = definition(self.source).axis_info[-1].unit_conversion_factor
+        places: Sequence[Floats] = x, y, metres / own_unit
+        for operation in self.operations:
+            places = operation.forward(*places)
+            yield operation, places[2]
 
 
 @functools.lru_cache(maxsize=256)
@@ -189,21 +197,42 @@ class Shifted(Surface):
     def __init__(self, source: Surface, shifts: Sequence[tuple[Operation, Shift] | None]) -> None:
         """Take, for each field that moves, the operation to its shift's base, and the shift."""
         super().__init__(source.grid, source.count)
-        self._source, self._shifts = source, shifts
-        self._ticks = Ticks.of(source.grid)
+        self._source = source
+        self._shifts = [way and _ShiftOfPosts(source.grid, *way) for way in shifts]
 
     def read(self, window: Window) -> Floats:
         """Read and shift a window."""
-        heights, ticks = self._source.read(window), self._ticks
-        a, b, c, d, e, f = ticks.to_crs
-        for field, way in zip(heights, self._shifts, strict=True):
-            for _, top, _, count in blocks(window.width, window.height, window.width, 128):
-                part = field[top : top + count]
-                rows, columns = valid = np.nonzero(~np.isnan(part))
-                if way and rows.size:
-                    to_base, shift = way
-                    x = ticks.x + (columns + window.column) * ticks.dx
-                    y = ticks.y + (rows + window.row + top) * ticks.dy
-                    positions = to_base.forward(a * x + b * y + c, d * x + e * y + f)
-                    part[valid] = shift(positions[0], positions[1], part[valid])
+        heights = self._source.read(window)
+        for field, shift in zip(heights, self._shifts, strict=True):
+            if shift and not np.isnan(field).all():
+                field[:] = shift(window, field)
         return heights
+
+
+class _ShiftOfPosts:
+    """A shift at the posts of a grid: interpolated where it is smooth, and else exact."""
+
+    def __init__(self, grid: RectifiedGrid, to_base: Operation, shift: Shift) -> None:
+        self._ticks, self._to_base, self._shift = Ticks.of(grid), to_base, shift
+        self._sign = -1 if definition(shift.source).axis_info[-1].direction == "down" else 1
+        self._mesh = Mesh(grid, self._offsets, _MOST_ERROR_M, reads_grids=True)
+
+    def __call__(self, window: Window, metres: Floats) -> Floats:
+        shifted: Floats = self._mesh.read(self._ticks, window, 1)[0] + self._sign * metres
+        rows, columns = exact = np.nonzero(np.isnan(shifted) & ~np.isnan(metres))
+        if rows.size:
+            places = coordinates(self._ticks, window.column + columns, window.row + rows)
+            x, y = self._to_base.forward(*places)
+            shifted[exact] = self._shift(x, y, metres[exact])
+        return shifted
+
+    def _offsets(self, x: Floats, y: Floats) -> Floats:
+        """Return what the shift adds, or NaN if that varies with height, as a Helmert step's may."""
+        x, y = self._to_base.forward(x, y)
+
+        def offset(height: float) -> Floats:
+            *_, (_, shifted) = self._shift.stages(x, y, np.full(x.shape, self._sign * height))
+            return shifted - height
+
+        low, high = offset(DEEPEST_M), offset(HIGHEST_M)
+        return np.where(np.isclose(low, high, 0, _MOST_ERROR_M / 10), high, np.nan)[None]

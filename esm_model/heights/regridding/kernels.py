@@ -1,13 +1,12 @@
-"""A surface's heights between its posts: the nearest, bilinear, or by cubic convolution."""
+"""Heights between posts: the nearest, bilinear, or by cubic convolution."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from esm_model.heights.access import Window
 from esm_model.heights.regridding.operations import Floats
-from esm_model.heights.regridding.surfaces import Surface
 
 # This stands for a void. Unlike NaN, it leaves no trace where its weight is zero, and no weight
 # above zero can bring it down to a height.
@@ -15,64 +14,50 @@ _VOID = 1e200
 _HIGHEST = 1e9
 
 _BIAS = 2.0**30
-_CHUNK = 1 << 15  # positions, whose working arrays stay in the processor's cache
 
 _Posts = Callable[[int, int], Floats]
 """For each position, the height so many rows below and columns right of the post before it."""
 
 
-def snapped(positions: Floats) -> Floats:
-    """Round columns and rows to 2e-7, so that one that is meant to lie on a post does so."""
-    result = positions + _BIAS
-    result -= _BIAS
-    return result
+def snap(positions: Floats) -> Floats:
+    """Round columns and rows in place to 2e-7, so that one that is meant to be on a post is."""
+    positions += _BIAS
+    positions -= _BIAS
+    return positions
 
 
-def resampled(source: Surface, positions: Floats, method: str) -> Floats:
-    """Return each field's heights at some positions, or NaN unless the posts round one have them.
+class Resampler:
+    """Gives heights between the posts of a window, wherever the four round a place have them."""
 
-    Args:
-        source: It can be read beyond its edges.
-        positions: A row of columns and a row of rows, counted from the source's first post.
-        method: `nearest`, `bilinear` or `cubic`.
-    """
-    first, last = positions.min(axis=1), positions.max(axis=1)
-    size = np.array([source.grid.width, source.grid.height])
-    # A source that goes round the Earth has heights between its last column and its first.
-    if not ((first > -1) & (last < size)).all():
-        result = np.full((source.count, positions.shape[1]), np.nan)
-        if (inside := ((positions > -1) & (positions < size[:, None])).all(axis=0)).any():
-            result[:, inside] = resampled(source, positions.compress(inside, axis=1), method)
-        return result
+    def __init__(self, heights: Floats, window: Window, method: str) -> None:
+        """Take over the window's heights, in fields, rows and columns, with NaN for the voids."""
+        np.copyto(heights, _VOID, where=np.isnan(heights))
+        self._fields, self._width = heights.reshape(len(heights), -1), window.width
+        self._kernel = _KERNELS[method]
+        # Between these, a position has four by four posts round it.
+        self._first = np.reshape(window[:2], (2, 1, 1)) + 1.0
+        self._end = self._first + np.reshape(window[2:], (2, 1, 1)) - 3
 
-    first, end = np.floor(snapped(first)) - 1, np.floor(snapped(last)) + 3
-    heights = source.read(Window(*map(int, first), *map(int, end - first)))
-    np.copyto(heights, _VOID, where=np.isnan(heights))
-    result = np.empty((source.count, positions.shape[1]))
-    for start in range(0, positions.shape[1], _CHUNK):
-        part = np.s_[:, start : start + _CHUNK]
-        shares = snapped(positions[part])
-        before = np.floor(shares)
-        shares -= before
-        corners = _corners(before, first, heights.shape[2])
-        for field, found in zip(heights, result[part], strict=True):
-            found[:] = _KERNELS[method](_posts(field, corners), *shares)
-    np.copyto(result, np.nan, where=result > _HIGHEST)
-    return result
+    def __call__(self, positions: Floats, out: Floats) -> None:
+        """Put the heights at an array of columns and one of rows, which are used up, in `out`."""
+        inside = (snap(positions) >= self._first) & (positions < self._end)
+        if not (is_whole := inside.all()):
+            np.copyto(positions, self._first, where=~inside)
+        columns, rows = before = np.floor(positions)
+        positions -= before
+        before -= self._first
+        rows *= self._width
+        rows += columns
+        corners = rows.astype(np.intp)
 
+        def posts(field: Floats, down: int, across: int) -> Floats:
+            return field[(down + 1) * self._width + across + 1 :].take(corners)
 
-def _corners(before: Floats, first: Floats, width: int) -> NDArray[np.intp]:
-    """Return where each position's four by four posts begin, in a window's flattened heights."""
-    columns, rows = before
-    rows *= width
-    rows += columns
-    rows -= (first[1] + 1) * width + first[0] + 1
-    return rows.astype(np.intp)
-
-
-def _posts(field: Floats, corners: NDArray[np.intp]) -> _Posts:
-    flat, width = field.ravel(), field.shape[1]
-    return lambda down, across: flat[(down + 1) * width + across + 1 :].take(corners)
+        for field, heights in zip(self._fields, out, strict=True):
+            heights[:] = found = self._kernel(functools.partial(posts, field), *positions)
+            np.copyto(heights, np.nan, where=found > _HIGHEST)
+        if not is_whole:
+            np.copyto(out, np.nan, where=~inside.all(axis=0))
 
 
 def _bilinear(posts: _Posts, x: Floats, y: Floats) -> Floats:

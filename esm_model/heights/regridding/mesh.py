@@ -6,21 +6,20 @@ alone, so a post gets the same bits in every window and in every tile.
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from esm_model.heights.access import Window
-from esm_model.heights.regridding.operations import Floats
-from esm_model.model.crs import in_degrees
+from esm_model.heights.regridding.operations import Floats, definition
 from esm_model.model.geometry.alignment import Ticks
 from esm_model.model.grid import RectifiedGrid
 
 # A side is one of these times a power of two. Then the patches of a northern and a southern UTM
 # zone are the same, and the lines of most geoid grids, where they bend, lie between patches.
-_SIDE_DEGREES, _SIDE_METRES = 30 / 3600, 625
+_SIDE_SECONDS, _SIDE_METRES = 30, 625
 _MOST_ROWS, _MOST_ROWS_IN_GRIDS, _FEWEST_ROWS = 128, 32, 8
 _STEPS = 4  # between the probes along a side
 # Where a grid file bends, the error between the probes can be a few times that at them.
@@ -46,8 +45,9 @@ class Mesh:
         self,
         grid: RectifiedGrid,
         function: Callable[[Floats, Floats], Floats],
-        most_error: float,
         *,
+        count: int,
+        most_error: float,
         reads_grids: bool,
     ) -> None:
         """Choose the size of the patches.
@@ -55,12 +55,15 @@ class Mesh:
         Args:
             grid: Where values will be asked for.
             function: From arrays of x and y to a stack of such arrays, not finite where it fails.
+            count: How many arrays that is.
             most_error: How far a value may be from the function's.
             reads_grids: Whether it depends on grid files, whose cells must not fit between probes.
         """
-        self._function, self._tolerance = function, most_error / _SAFETY
-        self._in_degrees = in_degrees(grid.crs)
-        unit = _SIDE_DEGREES if self._in_degrees else _SIDE_METRES
+        self._function, self._count, self._tolerance = function, count, most_error / _SAFETY
+        crs = definition(grid.crs)
+        length = crs.axis_info[0].unit_conversion_factor
+        self._turn = round(math.tau / length) if crs.is_geographic else 0
+        unit = self._turn * _SIDE_SECONDS / (360 * 3600) or _SIDE_METRES / length
         # Only the rows count, since DGED's tiles change their columns' spacing from zone to zone.
         step = math.hypot(grid.row_step.x, grid.row_step.y)
         most = min(step * _MOST_ROWS_IN_GRIDS, unit) if reads_grids else step * _MOST_ROWS
@@ -68,21 +71,23 @@ class Mesh:
         is_turned = grid.column_step.y or grid.row_step.x
         self._is_of_use = not is_turned and self._side >= step * _FEWEST_ROWS
 
-    def read(self, ticks: Ticks, window: Window, count: int) -> Floats:
-        """Return `count` values for each post of a window, with NaN where they must be computed."""
+    def strips(self, ticks: Ticks, window: Window) -> Iterator[tuple[slice, Floats]]:
+        """Yield a few of a window's rows at a time, and their values, with NaN where there is none.
+
+        So few that the caller's work on them stays in the processor's cache.
+        """
         if not self._is_of_use:
-            return np.full((count, window.height, window.width), np.nan)
+            for top in range(0, window.height, _MOST_ROWS):
+                end = min(top + _MOST_ROWS, window.height)
+                yield slice(top, end), np.full((self._count, end - top, window.width), np.nan)
+            return
         x = coordinates(ticks, window.column + np.arange(window.width), 0)[0]
         y = coordinates(ticks, 0, window.row + np.arange(window.height))[1]
         (columns, column_of, across), (rows, row_of, down) = self._patches(x), self._patches(y)
-        # In (node across, value, node down, row of patches, column of patches).
         by_column = _parabola(self._nodes(columns, rows)).take(column_of, axis=-1)
         by_row = _parabola(_at(by_column, across).swapaxes(0, 1))
-        values = np.empty((count, window.height, window.width))
-        starts = np.flatnonzero(np.diff(row_of, prepend=-1, append=-1))
-        for top, end in itertools.pairwise(starts):
-            _at(by_row[:, :, row_of[top], None], down[top:end, None], values[:, top:end])
-        return values
+        for top, end in itertools.pairwise(np.flatnonzero(np.diff(row_of, prepend=-1, append=-1))):
+            yield slice(top, end), _at(by_row[:, :, row_of[top], None], down[top:end, None])
 
     def _patches(self, places: Floats) -> tuple[Floats, NDArray[np.intp], Floats]:
         """Return the patches that places on an axis lie in, each one's among them, and how far in."""
@@ -109,9 +114,9 @@ class Mesh:
         )
         values = self._function(*np.meshgrid(x, y))
         values[~np.isfinite(values)] = np.nan
-        if self._in_degrees:
-            values[:, :, np.abs(x % 360 - 180) < step] = np.nan
-            values[:, np.abs(y) > 90 - step] = np.nan
+        if turn := self._turn:
+            values[:, :, np.abs(x % turn - turn / 2) < step] = np.nan
+            values[:, np.abs(y) > turn / 4 - step] = np.nan
         across, down = across.reshape(len(offsets), -1), down.reshape(len(offsets), -1)
         return np.moveaxis(values[:, down][..., across], 3, 0)
 
@@ -123,9 +128,9 @@ def _parabola(nodes: Floats) -> Floats:
     return np.array([first, 4 * half - whole, 2 * whole - 4 * half])
 
 
-def _at(parabola: Floats, share: Floats, out: Floats | None = None) -> Floats:
+def _at(parabola: Floats, share: Floats) -> Floats:
     # A matrix product would be shorter, but its rounding depends on the arrays' shapes.
-    values: Floats = np.multiply(parabola[2], share, out=out)
+    values: Floats = parabola[2] * share
     values += parabola[1]
     values *= share
     values += parabola[0]

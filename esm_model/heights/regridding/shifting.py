@@ -205,7 +205,7 @@ class Shifted(Surface):
         heights = self._source.read(window)
         for field, shift in zip(heights, self._shifts, strict=True):
             if shift and not np.isnan(field).all():
-                field[:] = shift(window, field)
+                shift(window, field)
         return heights
 
 
@@ -215,16 +215,20 @@ class _ShiftOfPosts:
     def __init__(self, grid: RectifiedGrid, to_base: Operation, shift: Shift) -> None:
         self._ticks, self._to_base, self._shift = Ticks.of(grid), to_base, shift
         self._sign = -1 if definition(shift.source).axis_info[-1].direction == "down" else 1
-        self._mesh = Mesh(grid, self._offsets, _MOST_ERROR_M, reads_grids=True)
+        self._mesh = Mesh(grid, self._offsets, count=1, most_error=_MOST_ERROR_M, reads_grids=True)
 
-    def __call__(self, window: Window, metres: Floats) -> Floats:
-        shifted: Floats = self._mesh.read(self._ticks, window, 1)[0] + self._sign * metres
-        rows, columns = exact = np.nonzero(np.isnan(shifted) & ~np.isnan(metres))
-        if rows.size:
-            places = coordinates(self._ticks, window.column + columns, window.row + rows)
-            x, y = self._to_base.forward(*places)
-            shifted[exact] = self._shift(x, y, metres[exact])
-        return shifted
+    def __call__(self, window: Window, field: Floats) -> None:
+        """Shift a window's values in place."""
+        for strip, (offsets,) in self._mesh.strips(self._ticks, window):
+            metres = field[strip]
+            shifted = offsets + self._sign * metres
+            if (exact := np.isnan(shifted) & ~np.isnan(metres)).any():
+                rows, columns = np.nonzero(exact)
+                top = window.row + strip.start
+                places = coordinates(self._ticks, window.column + columns, top + rows)
+                x, y = self._to_base.forward(*places)
+                shifted[exact] = self._shift(x, y, metres[exact])
+            metres[:] = shifted
 
     def _offsets(self, x: Floats, y: Floats) -> Floats:
         """Return what the shift adds, or NaN if that varies with height, as a Helmert step's may."""

@@ -9,7 +9,7 @@ from rasterio.transform import Affine
 
 from esm_model.heights.access import Window
 from esm_model.heights.regridding.averaging import cell_means
-from esm_model.heights.regridding.kernels import resampled, snapped
+from esm_model.heights.regridding.kernels import Resampler, snap
 from esm_model.heights.regridding.mesh import Mesh, coordinates
 from esm_model.heights.regridding.operations import Floats, Operation, definition
 from esm_model.heights.regridding.surfaces import Joined, Surface
@@ -41,7 +41,13 @@ class Warped(Surface):
         to_crs = Affine.from_gdal(*source.grid.geotransform)
         steps = (_affine(to_crs), *_wrapping(source.grid, operation.steps))
         self._from_cells = Operation(operation.name, steps)
-        self._mesh = Mesh(grid, self._among_posts, _MOST_ERROR, reads_grids=bool(operation.grids))
+        self._mesh = Mesh(
+            grid,
+            self._among_posts,
+            count=2,
+            most_error=_MOST_ERROR,
+            reads_grids=bool(operation.grids),
+        )
 
     def read(self, window: Window) -> Floats:
         """Warp a window, in parts if it draws on many of the source's cells."""
@@ -50,7 +56,7 @@ class Warped(Surface):
                 return self.voids(window)
             cells = max(needed.width * needed.height, window.width * window.height)
             if cells * self.count <= _MOST_CELLS or window.width == window.height == 1:
-                return self._warp(window)
+                return self._warp(needed, window)
             parts = _halves(window)
         return np.concatenate(
             [self.read(part) for part in parts], 1 + (parts[0].row == parts[1].row)
@@ -97,21 +103,24 @@ class Warped(Surface):
     def _positions(self, window: Window, columns: Floats, rows: Floats) -> Floats:
         """Return the source's columns and rows, from its corner, at some of a window's."""
         places = coordinates(self._ticks_of(window), columns, rows)
-        return snapped(np.array(self._from_cells.backward(*places)))
+        return snap(np.array(self._from_cells.backward(*places)))
 
     def _among_posts(self, x: Floats, y: Floats) -> Floats:
         """Return the source's columns and rows, from its first post, at places in our CRS."""
         return np.array(self._from_cells.backward(x, y)) - 0.5
 
-    def _warp(self, window: Window) -> Floats:
-        ticks, shape = self._ticks_of(window), (window.height, window.width)
-        positions = self._mesh.read(ticks, Window(0, 0, window.width, window.height), 2)
-        if (exact := np.isnan(positions[0])).any():
-            rows, columns = np.nonzero(exact)
-            positions[:, rows, columns] = self._among_posts(*coordinates(ticks, columns, rows))
-        is_mean = self._resampling == "average"
-        method = "bilinear" if is_mean else self._resampling
-        heights = resampled(self._source, positions.reshape(2, -1), method).reshape(-1, *shape)
+    def _warp(self, needed: Window, window: Window) -> Floats:
+        if np.isnan(posts := self._source.read(needed)).all():
+            return self.voids(window)
+        is_mean, ticks = self._resampling == "average", self._ticks_of(window)
+        resample = Resampler(posts, needed, "bilinear" if is_mean else self._resampling)
+        heights = np.empty((self.count, window.height, window.width))
+        for strip, positions in self._mesh.strips(ticks, window._replace(column=0, row=0)):
+            if (exact := np.isnan(positions[0])).any():
+                rows, columns = np.nonzero(exact)
+                places = coordinates(ticks, columns, strip.start + rows)
+                positions[:, rows, columns] = self._among_posts(*places)
+            resample(positions, heights[:, strip])
         if is_mean:
             return cell_means(self._source, functools.partial(self._positions, window), heights)
         return heights

@@ -2,18 +2,27 @@
 
 import functools
 from collections.abc import Callable
+from ctypes import c_int64, c_void_p
 
 import numpy as np
 
 from esm_model.heights.access import Window
+from esm_model.heights.regridding.mesh import Strip
 from esm_model.heights.regridding.operations import Floats
+from esm_model.jp2.samples.wide import machine_code
 
 # This stands for a void. Unlike NaN, it leaves no trace where its weight is zero, and no weight
 # above zero can bring it down to a height.
 _VOID = 1e200
-_HIGHEST = 1e9
+HIGHEST = 1e9
 
-_BIAS = 2.0**30
+BIAS = 2.0**30
+
+BILINEAR = machine_code.Kernel(
+    "esm_model.heights.regridding.compiled",
+    "bilinear",
+    (c_void_p, *[c_int64] * 4, c_void_p, c_int64, c_void_p, c_int64, c_void_p),
+)
 
 _Posts = Callable[[int, int], Floats]
 """For each position, the height so many rows below and columns right of the post before it."""
@@ -21,8 +30,8 @@ _Posts = Callable[[int, int], Floats]
 
 def snap(positions: Floats) -> Floats:
     """Round columns and rows in place to 2e-7, so that one that is meant to be on a post is."""
-    positions += _BIAS
-    positions -= _BIAS
+    positions += BIAS
+    positions -= BIAS
     return positions
 
 
@@ -32,7 +41,8 @@ class Resampler:
     def __init__(self, heights: Floats, window: Window, method: str) -> None:
         """Take over the window's heights, in fields, rows and columns, with NaN for the voids."""
         np.copyto(heights, _VOID, where=np.isnan(heights))
-        self._fields, self._width = heights.reshape(len(heights), -1), window.width
+        self._fields = np.ascontiguousarray(heights).reshape(len(heights), -1)
+        self._window = window
         self._kernel = _KERNELS[method]
         # Between these, a position has four by four posts round it.
         self._first = np.reshape(window[:2], (2, 1, 1)) + 1.0
@@ -46,18 +56,27 @@ class Resampler:
         columns, rows = before = np.floor(positions)
         positions -= before
         before -= self._first
-        rows *= self._width
+        rows *= self._window.width
         rows += columns
         corners = rows.astype(np.intp)
 
         def posts(field: Floats, down: int, across: int) -> Floats:
-            return field[(down + 1) * self._width + across + 1 :].take(corners)
+            return field[(down + 1) * self._window.width + across + 1 :].take(corners)
 
         for field, heights in zip(self._fields, out, strict=True):
             heights[:] = found = self._kernel(functools.partial(posts, field), *positions)
-            np.copyto(heights, np.nan, where=found > _HIGHEST)
+            np.copyto(heights, np.nan, where=found > HIGHEST)
         if not is_whole:
             np.copyto(out, np.nan, where=~inside.all(axis=0))
+
+    def compiled(self, strip: Strip, out: Floats) -> None:
+        """Do the same for a strip's positions, several times as fast, if the method is bilinear."""
+        parabolas, (_, rows, columns) = np.ascontiguousarray(strip.parabolas), out.shape
+        along = parabolas.ctypes.data, columns, strip.shares.ctypes.data, rows
+        for field, heights in zip(self._fields, out, strict=True):
+            machine_code.load(BILINEAR)(
+                field.ctypes.data, *self._window, *along, heights.ctypes.data
+            )
 
 
 def _bilinear(posts: _Posts, x: Floats, y: Floats) -> Floats:
@@ -75,7 +94,7 @@ def _between(start: Floats, end: Floats, share: Floats) -> Floats:
 
 def _nearest(posts: _Posts, x: Floats, y: Floats) -> Floats:
     upper, lower = (np.where(x < 0.5, posts(row, 0), posts(row, 1)) for row in (0, 1))
-    return np.where(_bilinear(posts, x, y) > _HIGHEST, _VOID, np.where(y < 0.5, upper, lower))
+    return np.where(_bilinear(posts, x, y) > HIGHEST, _VOID, np.where(y < 0.5, upper, lower))
 
 
 def _cubic(posts: _Posts, x: Floats, y: Floats) -> Floats:
@@ -84,7 +103,7 @@ def _cubic(posts: _Posts, x: Floats, y: Floats) -> Floats:
     for row, weight in down.items():
         cubic += weight * sum(each * posts(row, column) for column, each in across.items())
     bilinear = _bilinear(posts, x, y)
-    return np.where((np.abs(cubic) > _HIGHEST) | (bilinear > _HIGHEST), bilinear, cubic)
+    return np.where((np.abs(cubic) > HIGHEST) | (bilinear > HIGHEST), bilinear, cubic)
 
 
 def _weights(t: Floats) -> dict[int, Floats]:

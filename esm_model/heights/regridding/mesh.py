@@ -7,12 +7,13 @@ alone, so a post gets the same bits in every window and in every tile.
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from esm_model.heights.access import Window
+from esm_model.heights.heights import blocks
 from esm_model.heights.regridding.operations import Floats, definition
 from esm_model.model.geometry.alignment import Ticks
 from esm_model.model.grid import RectifiedGrid
@@ -31,6 +32,24 @@ def coordinates(ticks: Ticks, columns: Any, rows: Any) -> tuple[Floats, Floats]:
     a, b, c, d, e, f = ticks.to_crs
     x, y = ticks.x + columns * ticks.dx, ticks.y + rows * ticks.dy
     return a * x + b * y + c, d * x + e * y + f
+
+
+class Strip(NamedTuple):
+    """A few rows of a window, so that the work on them stays in the processor's cache.
+
+    Attributes:
+        rows: Which, counted from the window's first.
+        parabolas: For each coefficient, value and column, the way that it runs down the strip.
+        shares: How far along those each row is.
+    """
+
+    rows: slice
+    parabolas: Floats
+    shares: Floats
+
+    def values(self) -> Floats:
+        """Return an array of rows and columns for each value, with NaN where it must be computed."""
+        return _at(self.parabolas[:, :, None], self.shares[:, None])
 
 
 class Mesh:
@@ -71,15 +90,12 @@ class Mesh:
         is_turned = grid.column_step.y or grid.row_step.x
         self._is_of_use = not is_turned and self._side >= step * _FEWEST_ROWS
 
-    def strips(self, ticks: Ticks, window: Window) -> Iterator[tuple[slice, Floats]]:
-        """Yield a few of a window's rows at a time, and their values, with NaN where there is none.
-
-        So few that the caller's work on them stays in the processor's cache.
-        """
+    def strips(self, ticks: Ticks, window: Window) -> Iterator[Strip]:
+        """Cover a window with strips."""
         if not self._is_of_use:
-            for top in range(0, window.height, _MOST_ROWS):
-                end = min(top + _MOST_ROWS, window.height)
-                yield slice(top, end), np.full((self._count, end - top, window.width), np.nan)
+            unknown = np.full((3, self._count, window.width), np.nan)
+            for _, top, _, height in blocks(1, window.height, 1, _MOST_ROWS):
+                yield Strip(slice(top, top + height), unknown, np.zeros(height))
             return
         x = coordinates(ticks, window.column + np.arange(window.width), 0)[0]
         y = coordinates(ticks, 0, window.row + np.arange(window.height))[1]
@@ -87,7 +103,7 @@ class Mesh:
         by_column = _parabola(self._nodes(columns, rows)).take(column_of, axis=-1)
         by_row = _parabola(_at(by_column, across).swapaxes(0, 1))
         for top, end in itertools.pairwise(np.flatnonzero(np.diff(row_of, prepend=-1, append=-1))):
-            yield slice(top, end), _at(by_row[:, :, row_of[top], None], down[top:end, None])
+            yield Strip(slice(top, end), by_row[:, :, row_of[top]], down[top:end])
 
     def _patches(self, places: Floats) -> tuple[Floats, NDArray[np.intp], Floats]:
         """Return the patches that places on an axis lie in, each one's among them, and how far in."""

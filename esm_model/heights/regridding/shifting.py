@@ -219,12 +219,12 @@ class _ShiftOfPosts:
 
     def __call__(self, window: Window, field: Floats) -> None:
         """Shift a window's values in place."""
-        for strip, (offsets,) in self._mesh.strips(self._ticks, window):
-            metres = field[strip]
-            shifted = offsets + self._sign * metres
+        for strip in self._mesh.strips(self._ticks, window):
+            metres = field[strip.rows]
+            shifted = strip.values()[0] + self._sign * metres
             if (exact := np.isnan(shifted) & ~np.isnan(metres)).any():
                 rows, columns = np.nonzero(exact)
-                top = window.row + strip.start
+                top = window.row + strip.rows.start
                 places = coordinates(self._ticks, window.column + columns, top + rows)
                 x, y = self._to_base.forward(*places)
                 shifted[exact] = self._shift(x, y, metres[exact])

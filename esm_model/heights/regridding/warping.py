@@ -9,10 +9,11 @@ from rasterio.transform import Affine
 
 from esm_model.heights.access import Window
 from esm_model.heights.regridding.averaging import cell_means
-from esm_model.heights.regridding.kernels import Resampler, snap
+from esm_model.heights.regridding.kernels import BILINEAR, Resampler, snap
 from esm_model.heights.regridding.mesh import Mesh, coordinates
 from esm_model.heights.regridding.operations import Floats, Operation, definition
 from esm_model.heights.regridding.surfaces import Joined, Surface
+from esm_model.jp2.samples.wide import machine_code
 from esm_model.model.geometry.alignment import Ticks
 from esm_model.model.grid import RectifiedGrid
 
@@ -109,18 +110,28 @@ class Warped(Surface):
         """Return the source's columns and rows, from its first post, at places in our CRS."""
         return np.array(self._from_cells.backward(x, y)) - 0.5
 
+    @functools.cached_property
+    def _is_compiled(self) -> bool:
+        samples = self.grid.width * self.grid.height * self.count
+        return self._resampling == "bilinear" and machine_code.repays(BILINEAR, samples)
+
     def _warp(self, needed: Window, window: Window) -> Floats:
         if np.isnan(posts := self._source.read(needed)).all():
             return self.voids(window)
         is_mean, ticks = self._resampling == "average", self._ticks_of(window)
         resample = Resampler(posts, needed, "bilinear" if is_mean else self._resampling)
         heights = np.empty((self.count, window.height, window.width))
-        for strip, positions in self._mesh.strips(ticks, window._replace(column=0, row=0)):
-            if (exact := np.isnan(positions[0])).any():
-                rows, columns = np.nonzero(exact)
-                places = coordinates(ticks, columns, strip.start + rows)
+        for strip in self._mesh.strips(ticks, window._replace(column=0, row=0)):
+            is_interpolated = not np.isnan(strip.parabolas).any()
+            if is_interpolated and self._is_compiled:
+                resample.compiled(strip, heights[:, strip.rows])
+                continue
+            positions = strip.values()
+            if not is_interpolated:
+                rows, columns = np.nonzero(np.isnan(positions[0]))
+                places = coordinates(ticks, columns, strip.rows.start + rows)
                 positions[:, rows, columns] = self._among_posts(*places)
-            resample(positions, heights[:, strip])
+            resample(positions, heights[:, strip.rows])
         if is_mean:
             return cell_means(self._source, functools.partial(self._positions, window), heights)
         return heights

@@ -21,7 +21,7 @@ BIAS = 2.0**30
 BILINEAR = machine_code.Kernel(
     "esm_model.heights.regridding.compiled",
     "bilinear",
-    (c_void_p, *[c_int64] * 4, c_void_p, c_int64, c_void_p, c_int64, c_void_p),
+    (c_void_p, *[c_int64] * 4, c_void_p, c_int64, c_void_p, c_int64, *[c_void_p] * 3),
 )
 
 _Posts = Callable[[int, int], Floats]
@@ -41,7 +41,7 @@ class Resampler:
     def __init__(self, heights: Floats, window: Window, method: str) -> None:
         """Take over the window's heights, in fields, rows and columns, with NaN for the voids."""
         np.copyto(heights, _VOID, where=np.isnan(heights))
-        self._fields = np.ascontiguousarray(heights).reshape(len(heights), -1)
+        self._fields = np.ascontiguousarray(heights, np.float64).reshape(len(heights), -1)
         self._window = window
         self._kernel = _KERNELS[method]
         # Between these, a position has four by four posts round it.
@@ -71,12 +71,13 @@ class Resampler:
 
     def compiled(self, strip: Strip, out: Floats) -> None:
         """Do the same for a strip's positions, several times as fast, if the method is bilinear."""
-        parabolas, (_, rows, columns) = np.ascontiguousarray(strip.parabolas), out.shape
+        bilinear, (_, rows, columns) = machine_code.load(BILINEAR), out.shape
+        parabolas = np.ascontiguousarray(strip.parabolas)
+        wholes, parts = np.empty((2, columns), np.uint32), np.empty((2, columns))
         along = parabolas.ctypes.data, columns, strip.shares.ctypes.data, rows
         for field, heights in zip(self._fields, out, strict=True):
-            machine_code.load(BILINEAR)(
-                field.ctypes.data, *self._window, *along, heights.ctypes.data
-            )
+            room = wholes.ctypes.data, parts.ctypes.data, heights.ctypes.data
+            bilinear(field.ctypes.data, *self._window, *along, *room)
 
 
 def _bilinear(posts: _Posts, x: Floats, y: Floats) -> Floats:

@@ -199,7 +199,7 @@ class SurfaceSamples(Samples):
         def compute(part: Window) -> None:
             column, row, width, height = part
             found = self._surface.read(moved_by(part, window.column, window.row))
-            heights[:, row : row + height, column : column + width] = found * self._per_metre
+            np.multiply(found, self._per_metre, heights[:, row:, column:][:, :height, :width])
 
         list(self._pool.map(compute, blocks(window.width, window.height, *_PART)))
         kept = thinned(heights, window, reduce)

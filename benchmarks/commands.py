@@ -119,6 +119,27 @@ def conversions(folder: Path, side: int, runs: int) -> None:
     print_row(f"Version 1 to 2.1, {v1.stat().st_size / 1e6:.0f} MB, warm", "`cp`", ours, theirs, 3)
 
 
+def gdalwarp(source: Path, target: Path, like: Path, *options: object) -> partial[str]:
+    """Return a call that warps on to the grid of one of our files, with all threads on."""
+    with esm.open(like) as written:
+        grid = written.coverages[0].grid
+    assert grid
+    extent = grid.replace(cell_geometry="area").bounds
+    place = ("-t_srs", f"EPSG:{grid.crs}", "-te", *extent, "-ts", grid.width, grid.height)
+    how = ("-overwrite", "-novshift", "-r", "bilinear", "-multi", "-wo", "NUM_THREADS=ALL_CPUS")
+    return partial(run, "gdalwarp", *how, *options, *place, source, target)
+
+
+def reprojection(folder: Path, side: int, runs: int) -> None:
+    """Time a warp from UTM to geographic. Both tools write the same grid, type and compression."""
+    source, target = write_dem(folder / "utm.tif", side), folder / "geographic.tif"
+    warp = partial(convert, source, target, "--to-crs", 4326, *FACTS)
+    warp()
+    options = ("-ot", "Float32", *LZW, "-co", "NUM_THREADS=ALL_CPUS")
+    ours, theirs = best_times(runs, warp, gdalwarp(source, folder / "gdal.tif", target, *options))
+    print_row(f"{side:,}² from UTM to geographic GeoTIFF", "`gdalwarp`, LZW", ours, theirs, 1)
+
+
 def memory(folder: Path, sides: list[int]) -> None:
     """Measure the peak memory of a conversion each way."""
     print("\n| Cells | To GMLJP2 | Back to GeoTIFF |\n|---|---|---|")
@@ -140,6 +161,8 @@ def main() -> None:
         start_up(Path(name))
         tiles(Path(name), args.runs)
         conversions(Path(name), args.side, args.runs)
+        for side in (args.side // 2, args.side):
+            reprojection(Path(name), side, args.runs)
         memory(Path(name), [args.side, round(args.side * 10**0.5)])
 
 

@@ -8,23 +8,12 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-import esm_model as esm
-from benchmarks.commands import FACTS, LOSSLESS, write_dem
+from benchmarks.commands import FACTS, LOSSLESS, gdalwarp, write_dem
 from benchmarks.measure import ESM, best_times, cost, print_heading, print_row, run
 
 # Whole metres on both sides, so that both encode the same samples.
 _OURS = (*FACTS, "--to-crs", 4326, "--sample-type", "int16", "--overwrite")
-_THREADS = ("-multi", "-wo", "NUM_THREADS=ALL_CPUS")
-
-
-def with_gdal(source: Path, grid: esm.RectifiedGrid, *options: object) -> None:
-    """Warp on to a grid with `gdalwarp`, and encode the result with `gdal_translate`."""
-    warped, extent = source.with_name("warped.tif"), grid.replace(cell_geometry="area").bounds
-    place = ("-t_srs", "EPSG:4326", "-te", *extent, "-ts", grid.width, grid.height)
-    how = ("-overwrite", "-novshift", "-r", "bilinear", *_THREADS, *options)
-    run("gdalwarp", *how, *place, source, warped)
-    threads = ("--config", "GDAL_NUM_THREADS", "ALL_CPUS")
-    run("gdal_translate", *threads, *LOSSLESS, warped, source.with_name("gdal.jp2"))
+_THREADS = ("--config", "GDAL_NUM_THREADS", "ALL_CPUS")
 
 
 def main() -> None:
@@ -38,19 +27,16 @@ def main() -> None:
         source, target = write_dem(Path(name, "dem.tif"), args.side), Path(name, "dem.jp2")
         command = (ESM, "convert", source, target, *_OURS)
         peaks = {args.side: cost(*command)[1]}
-        with esm.open(target) as written:
-            grid = written.coverages[0].grid
-        assert grid
-        ours, exact, approximate = best_times(
-            args.runs,
-            partial(run, *command),
-            partial(with_gdal, source, grid, "-et", 0),
-            partial(with_gdal, source, grid),
-        )
+        warp = gdalwarp(source, warped := source.with_name("warped.tif"), target)
+
+        def with_gdal() -> None:
+            warp()
+            run("gdal_translate", *_THREADS, *LOSSLESS, warped, source.with_name("gdal.jp2"))
+
+        ours, theirs = best_times(args.runs, partial(run, *command), with_gdal)
         print_heading()
         work = f"{args.side:,}² from UTM to geographic GMLJP2"
-        print_row(work, "`gdalwarp -et 0`, `gdal_translate`", ours, exact, 1)
-        print_row("The same", "`gdalwarp`, which approximates, and the same", ours, approximate, 1)
+        print_row(work, "`gdalwarp`, then `gdal_translate`", ours, theirs, 1)
         if not args.no_growth:
             side = round(args.side * 10**0.5)
             write_dem(source, side)

@@ -21,7 +21,7 @@ from esm_model.model.samples import FURTHEST_M
 
 _SIDE = 1024  # that of our JPEG 2000 tiles, each of which is decoded whole
 _CACHED_CELLS = 9 * _SIDE**2  # a tile of the target, turned any way, lies in no more
-_PART = 512, 256  # so that one JPEG 2000 tile keeps all eight threads busy
+_PART = 512, 512  # halved for more than four threads, so that one JPEG 2000 tile keeps all busy
 
 
 class BlockCache:
@@ -190,7 +190,8 @@ class SurfaceSamples(Samples):
         self._surface = surface
         self._per_metre = np.array([[[float(1 / unit_length(field))]] for field in fields])
         # One pool for all callers, so that memory does not grow with a writer's own threads.
-        self._pool = ThreadPoolExecutor(thread_count(None), thread_name_prefix="regrid")
+        self._pool = ThreadPoolExecutor(threads := thread_count(None), thread_name_prefix="regrid")
+        self._part = _PART[0], _PART[1] // (2 if threads > 4 else 1)
 
     def read(self, window: Window, reduce: int = 0) -> list[Band]:
         """Compute a window, a part on each thread. A reduced one is thinned from that."""
@@ -201,7 +202,7 @@ class SurfaceSamples(Samples):
             found = self._surface.read(moved_by(part, window.column, window.row))
             np.multiply(found, self._per_metre, heights[:, row:, column:][:, :height, :width])
 
-        list(self._pool.map(compute, blocks(window.width, window.height, *_PART)))
+        list(self._pool.map(compute, blocks(window.width, window.height, *self._part)))
         kept = thinned(heights, window, reduce)
         return [Band(values, ~np.isnan(values) if self.is_masked else None) for values in kept]
 

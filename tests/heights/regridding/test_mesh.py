@@ -8,10 +8,12 @@ from rasterio.vrt import WarpedVRT
 
 import esm_model as esm
 from esm_model.heights.access import Window
+from esm_model.heights.regridding.kernels import Resampler
 from esm_model.heights.regridding.operations import GridFile, Operation, Setting, horizontal
 from esm_model.heights.regridding.shifting import Shift, Shifted
 from esm_model.heights.regridding.surfaces import Joined, Surface
 from esm_model.heights.regridding.warping import Warped
+from esm_model.jp2.samples.wide import machine_code
 from esm_model.model.grid import Bounds
 from tests.heights.regridding.support import convert, from_post, heights_in, raster
 from tests.reference import SHARED, needs_reference
@@ -245,6 +247,28 @@ def test_utm_tiles_agree_to_the_last_bit_across_the_equator():
         for crs, y in ((32636, 5 * (SIDE - 1)), (32736, 10_000_000))
     )
     assert np.array_equal(north[:, -1], south[:, 0])
+
+
+@pytest.mark.parametrize(
+    "target", [grid_at(4326, 7.09, 46.91, 1.1 * SECOND), grid_at(32632, 354_970, 5_195_030, 15)]
+)
+def test_the_compiled_warp_gives_the_same_bits(monkeypatch, target):
+    def holed(column, row):
+        return np.where((column * 7 + row * 13) % 101, mountains(column, row), np.nan)
+
+    grid = grid_at(32632, 355_000, 5_195_000, 30, side=120)
+    source = Joined(grid, [Computed(grid, mountains, holed)])
+
+    def warped(is_compiled):
+        monkeypatch.setattr(machine_code, "repays", lambda *_: is_compiled)
+        return Warped(source, horizontal(grid.crs, target.crs, ALPS), target, "bilinear").read(
+            WHOLE
+        )
+
+    by_numpy = warped(False)
+    assert 0.1 < np.isfinite(by_numpy[1]).mean() < np.isfinite(by_numpy[0]).mean() < 0.9
+    monkeypatch.delattr(Resampler, "__call__")
+    assert np.array_equal(warped(True), by_numpy, equal_nan=True)
 
 
 @pytest.mark.parametrize("resampling", ["nearest", "bilinear", "cubic"])

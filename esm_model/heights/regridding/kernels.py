@@ -61,7 +61,8 @@ class Resampler:
         corners = rows.astype(np.intp)
 
         def posts(field: Floats, down: int, across: int) -> Floats:
-            return field[(down + 1) * self._window.width + across + 1 :].take(corners)
+            found: Floats = field[(down + 1) * self._window.width + across + 1 :].take(corners)
+            return found
 
         for field, heights in zip(self._fields, out, strict=True):
             heights[:] = found = self._kernel(functools.partial(posts, field), *positions)

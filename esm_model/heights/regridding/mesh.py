@@ -48,7 +48,7 @@ class Strip(NamedTuple):
     shares: Floats
 
     def values(self) -> Floats:
-        """Return an array of rows and columns for each value, with NaN where it must be computed."""
+        """Return each value in rows and columns, with NaN where it must be computed."""
         return _at(self.parabolas[:, :, None], self.shares[:, None])
 
 
@@ -102,11 +102,12 @@ class Mesh:
         (columns, column_of, across), (rows, row_of, down) = self._patches(x), self._patches(y)
         by_column = _parabola(self._nodes(columns, rows)).take(column_of, axis=-1)
         by_row = _parabola(_at(by_column, across).swapaxes(0, 1))
-        for top, end in itertools.pairwise(np.flatnonzero(np.diff(row_of, prepend=-1, append=-1))):
+        starts = np.flatnonzero(np.diff(row_of, prepend=-1, append=-1)).tolist()
+        for top, end in itertools.pairwise(starts):
             yield Strip(slice(top, end), by_row[:, :, row_of[top]], down[top:end])
 
     def _patches(self, places: Floats) -> tuple[Floats, NDArray[np.intp], Floats]:
-        """Return the patches that places on an axis lie in, each one's among them, and how far in."""
+        """Return the patches along an axis, which of them each place is in, and how far in."""
         sides = places / self._side
         numbers = np.floor(sides + 1e-6)  # rounding must not choose the patch of a post on an edge
         return *np.unique(numbers, return_inverse=True), sides - numbers
@@ -122,7 +123,10 @@ class Mesh:
         return np.where(is_good & ~np.isnan(probes).any(axis=(0, 1, 2)), nodes, np.nan)
 
     def _probes(self, columns: Floats, rows: Floats) -> Floats:
-        """Probe some patches and a ring round each. Neighbours share their probes."""
+        """Probe some patches and a ring round each. Neighbours share their probes.
+
+        The result's axes are: across a patch, value, down a patch, row and column of patches.
+        """
         step, offsets = self._side / _STEPS, np.arange(-1, _STEPS + 2)
         (x, across), (y, down) = (
             np.unique(np.add.outer(offsets, patches * _STEPS) * step, return_inverse=True)

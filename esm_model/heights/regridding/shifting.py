@@ -231,7 +231,7 @@ class _ShiftOfPosts:
             metres[:] = shifted
 
     def _offsets(self, x: Floats, y: Floats) -> Floats:
-        """Return what the shift adds, or NaN if that varies with height, as a Helmert step's may."""
+        """Return what the shift adds, or NaN where a Helmert step makes that vary with height."""
         x, y = self._to_base.forward(x, y)
 
         def offset(height: float) -> Floats:

@@ -383,8 +383,8 @@ def test_a_delivery_resumes_without_warping_its_tiles_again(tmp_path, monkeypatc
     assert {"Finding heights", "Writing tiles"} <= stages
     before, kept = contents(west.parent), west.stat().st_mtime_ns
     east.unlink()
-    calls, warp = [], warping.warp
-    monkeypatch.setattr(warping, "warp", lambda *given: calls.append(given[4]) or warp(*given))
+    calls, warp = [], warping.Warped._warp
+    monkeypatch.setattr(warping.Warped, "_warp", lambda *a: calls.append(a[2][2:]) or warp(*a))
     deliver(source)
     assert (contents(west.parent), west.stat().st_mtime_ns) == (before, kept)
     assert calls.count((121, 121)) == 1

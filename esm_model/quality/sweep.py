@@ -1,0 +1,120 @@
+"""Go through the tiles of one lattice, so that each cell is read once and seen with its neighbours.
+
+Decoding is what takes the time. So the blocks are those that the tiles are stored in, and each
+passes on to the later ones only the rim that they need.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from esm_model.heights.access import Window, moved_by, overlap
+from esm_model.heights.heights import blocks
+from esm_model.heights.scaling import Mask
+from esm_model.quality.spikes import REACH, Heights
+
+_SIDE = 1024  # that of our JPEG 2000 tiles
+
+
+class LaidTile(NamedTuple):
+    """A tile on a lattice.
+
+    Attributes:
+        cells: Those of the lattice that it has.
+        read: Gives a window of its own cells in metres upwards, with NaN for the voids.
+    """
+
+    cells: Window
+    read: Callable[[Window], Heights]
+
+
+class Block(NamedTuple):
+    """Some cells of the lattice, as the tile with that number has them."""
+
+    tile: int
+    cells: Window
+    heights: Heights
+
+
+class Surroundings(NamedTuple):
+    """A block, and what is known round it.
+
+    Attributes:
+        block: What has just been read.
+        cells: A window round it.
+        versions: The heights there. If tiles disagree about a cell, there is a second version.
+        due: The cells that a tile has, and whose neighbours have all been read only now.
+    """
+
+    block: Block
+    cells: Window
+    versions: list[Heights]
+    due: Mask
+
+
+def within(part: Window, whole: Window) -> tuple[slice, slice]:
+    """Return the rows and columns of one window in the array of another that holds it."""
+    column, row, width, height = moved_by(part, -whole.column, -whole.row)
+    return np.s_[row : row + height, column : column + width]
+
+
+def widened(window: Window, cells: int) -> Window:
+    """Return a window with more cells on each side."""
+    column, row, width, height = window
+    return Window(column - cells, row - cells, width + 2 * cells, height + 2 * cells)
+
+
+def blocks_of(tiles: Sequence[LaidTile], whole: Window) -> list[tuple[int, Window]]:
+    """Return each tile's number with each of its blocks in a window, from the top down."""
+    found = [
+        (number, met)
+        for number, (cells, _) in enumerate(tiles)
+        for own in blocks(cells.width, cells.height, _SIDE, _SIDE)
+        if (met := overlap(moved_by(own, cells.column, cells.row), whole))
+    ]
+    return sorted(found, key=lambda each: (each[1].row, each[1].column))
+
+
+def sweep(tiles: Sequence[LaidTile], order: Sequence[tuple[int, Window]]) -> Iterator[Surroundings]:
+    """Read the blocks that `blocks_of` gives. Each of their cells is due exactly once."""
+    left, top, width, height = np.array([widened(cells, 2 * REACH) for _, cells in order]).T
+    passed_on: dict[int, list[Block]] = defaultdict(list)
+    for index, (number, cells) in enumerate(order):
+        origin, read = tiles[number]
+        block = Block(number, cells, read(moved_by(cells, -origin.column, -origin.row)))
+        around = widened(cells, 2 * REACH)
+        versions, due = _pasted(block, passed_on.pop(index, []), around)
+        is_near = (left < cells.column + cells.width) & (cells.column < left + width)
+        is_near &= (top < cells.row + cells.height) & (cells.row < top + height)
+        for later in (each for each in np.flatnonzero(is_near).tolist() if each > index):
+            theirs = order[later][1]
+            rim, waiting = (
+                overlap(widened(theirs, 2 * REACH), cells),
+                overlap(widened(theirs, REACH), around),
+            )
+            assert rim
+            assert waiting
+            passed_on[later].append(Block(number, rim, block.heights[within(rim, cells)].copy()))
+            due[within(waiting, around)] = False
+        yield Surroundings(block, around, versions, due)
+
+
+def _pasted(block: Block, rims: list[Block], around: Window) -> tuple[list[Heights], Mask]:
+    """Return the heights round a block, and the cells within its reach that a tile has."""
+    heights = np.full((around.height, around.width), np.nan, np.float32)
+    is_held = np.zeros(heights.shape, bool)
+    heights[within(block.cells, around)] = block.heights
+    is_held[within(block.cells, around)] = True
+    disputed = []
+    for rim in rims:
+        cells = within(rim.cells, around)
+        np.copyto(heights[cells], rim.heights, where=np.isnan(heights[cells]))
+        is_held[cells] = True
+        if (differs := np.abs(heights[cells] - rim.heights) > 0).any():
+            disputed.append((cells, rim.heights, differs))
+    versions = [heights, heights.copy()] if disputed else [heights]
+    for cells, theirs, differs in disputed:
+        np.copyto(versions[1][cells], theirs, where=differs)
+    return versions, np.pad(is_held[REACH:-REACH, REACH:-REACH], REACH)

@@ -43,6 +43,8 @@ bench: .venv/has-bench $(XDEM)
 	$(BIN)/python -m benchmarks.comparing --peer $(XDEM)
 	$(BIN)/python -m benchmarks.points
 	$(BIN)/python -m benchmarks.batches
+	$(BIN)/python -m benchmarks.suspects
+	$(BIN)/python -m benchmarks.inspection
 	$(BIN)/python -m benchmarks.deliveries
 
 # xdem sets its own limits on numpy and rasterio, so it gets an environment of its own.

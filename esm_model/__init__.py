@@ -58,6 +58,8 @@ if TYPE_CHECKING:
     from esm_model.model.vertical import UserVerticalCrs
     from esm_model.quality.comparing import compare
     from esm_model.quality.comparison import Comparison, Difference, Figures
+    from esm_model.quality.inspection import inspect
+    from esm_model.quality.suspects import Inspection, Suspect
 
     __version__: str
 
@@ -83,6 +85,7 @@ __all__ = [
     "Footprint",
     "Fragment",
     "GridCoverage",
+    "Inspection",
     "Instrument",
     "LimitError",
     "LineageSource",
@@ -104,6 +107,7 @@ __all__ = [
     "RectifiedGrid",
     "Report",
     "SetupError",
+    "Suspect",
     "Synopsis",
     "Tile",
     "TileIndex",
@@ -120,6 +124,7 @@ __all__ = [
     "from_dmf",
     "from_gml",
     "heights_at",
+    "inspect",
     "json_schema",
     "open",
     "read_collection",
@@ -162,6 +167,8 @@ _MODULES = {
     "model.vertical": "UserVerticalCrs",
     "quality.comparing": "compare",
     "quality.comparison": "Comparison Difference Figures",
+    "quality.inspection": "inspect",
+    "quality.suspects": "Inspection Suspect",
 }
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.

@@ -64,6 +64,11 @@ def reporting(findings: list[Finding] | None) -> Iterator[list[Finding]]:
                 warnings.warn(str(finding), EsmWarning, stacklevel=_users_level())
 
 
+def counted(count: int, noun: str) -> str:
+    """Return `1 error` or `2 errors`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def _users_level() -> int:
     """Count the frames of this package and of contextlib that lie below the user's own line."""
     modules = (

@@ -26,6 +26,7 @@ _MODULES = {
     "validate": "validate",
     "rules": "validate",
     "compare": "compare",
+    "inspect": "inspect",
     "collection": "collection",
     "combine": "convert",
     "preview": "info",

@@ -77,7 +77,10 @@ class Screened(DerivedSamples):
         Raises:
             ConformanceError: It holds a value that is unlikely to be a height.
         """
-        bands = self._samples.read(window, reduce)
+        return self.screen(self._samples.read(window, reduce), window, reduce)
+
+    def screen(self, bands: list[Band], window: Window, reduce: int = 0) -> list[Band]:
+        """Like `read`, for what has been read of a window without the screen."""
         for index, (band, field) in enumerate(zip(bands, self._fields, strict=False)):
             valid = has_height(band, field)
             heights = band.values if valid.all() else band.values[valid]

@@ -6,20 +6,18 @@ so it is summed along the edge, and judged against the same sum on the lines bes
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from esm_model.heights.access import Window, overlap
 from esm_model.quality.spikes import Heights, quantile
-from esm_model.quality.sweep import Block, widened, within
 
-_BESIDE = 14  # lines on each side of an edge
-_MOST_SHARED = 8  # lines that are compared, where tiles overlap further
+BESIDE = 14
+"""The lines on each side of an edge by which it is judged."""
+
 _SHORTEST = 10  # posts of a step that is estimated
 _SHORTEST_SHARED = 6  # posts. Fewer may be a spike.
 _SURE = 4.8, 6.2  # standard deviations: for a whole edge, and for one of its many short stretches
@@ -27,21 +25,7 @@ _MOST_WEIGHT = 2.0  # of one post, in standard deviations, so that a few crags m
 _LONGEST_WALL_M, _LOWEST_WALL_M, _HIGHEST_WALL_M = 100, 2, 100
 
 
-class Step(NamedTuple):
-    """A step between two tiles.
-
-    Attributes:
-        tiles: Their numbers, the higher tile first.
-        size_m: How much higher that is.
-        ends: The column and the row of each end.
-    """
-
-    tiles: tuple[int, int]
-    size_m: float
-    ends: tuple[tuple[float, float], tuple[float, float]]
-
-
-class _Stretch(NamedTuple):
+class Stretch(NamedTuple):
     """A step from the first tile up to the second, over some posts along an edge."""
 
     start: int
@@ -49,68 +33,12 @@ class _Stretch(NamedTuple):
     size_m: float
 
 
-@dataclass(eq=False)
-class TileEdge:
-    """Where two tiles meet, with the heights that each has there.
+def stretches(first: Heights, second: Heights, cell_m: float) -> list[Stretch]:
+    """Return the steps between two tiles' strips, in which each row crosses the edge.
 
-    Attributes:
-        tiles: Their numbers. The first is to the left of the second, or above it.
-        is_upright: Whether the edge runs along a column.
-        cells: Those that both tiles have, and `_BESIDE` lines more on each side.
+    Each has `BESIDE` columns of the first tile, those that the tiles share, and `BESIDE` of the
+    second. It holds NaN where its own tile has no height.
     """
-
-    tiles: tuple[int, int]
-    is_upright: bool
-    cells: Window
-    _strips: dict[int, Heights] = field(default_factory=dict)
-
-    def add(self, tile: int, block: Block) -> None:
-        """Keep what a block of one of the tiles has near the edge."""
-        if met := overlap(self.cells, block.cells):
-            if tile not in self._strips:
-                self._strips[tile] = np.full(self.cells[:1:-1], np.nan, np.float32)
-            self._strips[tile][within(met, self.cells)] = block.heights[within(met, block.cells)]
-
-    def steps(self, cell_m: float) -> list[Step]:
-        """Return the steps, once all the blocks at the edge are added, and let go of those."""
-        strips, self._strips = self._strips, {}
-        if len(strips) < 2:
-            return []
-        first, second = (strips[n] if self.is_upright else strips[n].T for n in self.tiles)
-        across, along = self.cells[:2] if self.is_upright else self.cells[1::-1]
-        line = across + (first.shape[1] - 1) / 2
-        found = []
-        for start, end, size in stretches(first, second, cell_m):
-            ends = [(line, along + start), (line, along + end - 1)]
-            one, other = ends if self.is_upright else (each[::-1] for each in ends)
-            found.append(Step(self.tiles[::-1] if size > 0 else self.tiles, abs(size), (one, other)))
-        return found
-
-
-def edges_of(tiles: Sequence[Window]) -> Iterator[TileEdge]:
-    """Yield the edge between each two tiles that touch or overlap by more than a corner."""
-    left, top, width, height = np.array(tiles).T
-    right, bottom = left + width, top + height
-    for one in range(len(tiles)):
-        columns = np.minimum(right, right[one]) - np.maximum(left, left[one])
-        rows = np.minimum(bottom, bottom[one]) - np.maximum(top, top[one])
-        meets = (np.minimum(columns, rows) >= 0) & (np.maximum(columns, rows) >= _SHORTEST_SHARED)
-        for other in (each for each in np.flatnonzero(meets).tolist() if each > one):
-            is_upright = bool(rows[other] > columns[other])
-            shared, length = sorted((int(columns[other]), int(rows[other])))
-            surplus = max(shared - _MOST_SHARED, 0)
-            shift, depth = surplus // 2 - _BESIDE, shared - surplus + 2 * _BESIDE
-            column, row = (max(tiles[one][n], tiles[other][n]) for n in (0, 1))
-            if is_upright:
-                cells, middles = Window(column + shift, row, depth, length), left + right
-            else:
-                cells, middles = Window(column, row + shift, length, depth), top + bottom
-            pair = (one, other) if middles[one] <= middles[other] else (other, one)
-            yield TileEdge(pair, is_upright, cells)
-
-
-def stretches(first: Heights, second: Heights, cell_m: float) -> list[_Stretch]:
-    """Return the steps between two tiles' strips, in which each row crosses the edge."""
     floor = 0.1 * math.sqrt(cell_m)
     found = list(_disagreements(second - first, floor))
     heights = np.where(np.isnan(first), second, first).astype(np.float64)
@@ -118,14 +46,14 @@ def stretches(first: Heights, second: Heights, cell_m: float) -> list[_Stretch]:
     gaps = np.diff(np.unique(heights[~np.isnan(heights)]))
     floor = max(floor, 1.5 * min(gaps.min(initial=1), 1))
     # Tiles that were cut from a mosaic agree on their shared posts, and step just beside them.
-    for line in sorted({_BESIDE, heights.shape[1] - _BESIDE}):
+    for line in sorted({BESIDE, heights.shape[1] - BESIDE}):
         for each in _estimates(heights, line, floor, cell_m):
             if not any(each.start < other.end and other.start < each.end for other in found):
                 found.append(each)
     return sorted(found)
 
 
-def _disagreements(differences: Heights, floor: float) -> Iterator[_Stretch]:
+def _disagreements(differences: Heights, floor: float) -> Iterator[Stretch]:
     """Yield the stretches in which most of the shared posts differ."""
     steps = quantile(differences, 0.5)
     known = np.flatnonzero(~np.isnan(steps))
@@ -134,10 +62,10 @@ def _disagreements(differences: Heights, floor: float) -> Iterator[_Stretch]:
         if len(run) >= _SHORTEST_SHARED and 2 * len(run) > run[-1] - run[0]:
             sizes = steps[known[run]]
             size = math.copysign(np.median(np.abs(sizes)), sizes.sum())
-            yield _Stretch(int(known[run[0]]), int(known[run[-1]]) + 1, size)
+            yield Stretch(int(known[run[0]]), int(known[run[-1]]) + 1, size)
 
 
-def _estimates(heights: NDArray[Any], line: int, floor: float, cell_m: float) -> list[_Stretch]:
+def _estimates(heights: NDArray[Any], line: int, floor: float, cell_m: float) -> list[Stretch]:
     """Return the stretches with a step between the column before `line` and that column."""
     slopes = np.diff(heights)
     known = np.flatnonzero(~np.isnan(slopes[:, line - 2 : line + 1]).any(axis=1))
@@ -149,7 +77,7 @@ def _estimates(heights: NDArray[Any], line: int, floor: float, cell_m: float) ->
     noise = _noise(beside, floor / 3)[:, np.newaxis]
     weighed = np.nan_to_num(np.column_stack([own, beside]) / noise)
     weighed = weighed.clip(-_MOST_WEIGHT, _MOST_WEIGHT)
-    found: list[_Stretch] = []
+    found: list[Stretch] = []
     while best := _surest(weighed):
         start, end = best
         weighed[start:end, 0] = 0
@@ -160,7 +88,7 @@ def _estimates(heights: NDArray[Any], line: int, floor: float, cell_m: float) ->
         if abs(size) < floor or min(_typical(s, noise[part, 0]) / size for s in sides) < 0.5:
             continue
         if not _may_be_buildings(own[part], size, cell_m, len(own)):
-            found.append(_Stretch(int(known[start]), int(known[end - 1]) + 1, size))
+            found.append(Stretch(int(known[start]), int(known[end - 1]) + 1, size))
     return _united(found)
 
 
@@ -199,7 +127,9 @@ def _surest(weighed: NDArray[Any]) -> tuple[int, int] | None:
         scores = (sums[starts + length] - sums[starts]) / math.sqrt(length)
         lines = np.maximum((is_known[starts + length] > is_known[starts])[:, 1:].sum(axis=1), 1)
         chance = np.maximum(np.sqrt((scores[:, 1:] ** 2).sum(axis=1) / lines), 1)
-        sureness = np.abs(scores[:, 0]) / chance / np.interp(math.log2(count / length), (0, 3), _SURE)
+        sureness = (
+            np.abs(scores[:, 0]) / chance / np.interp(math.log2(count / length), (0, 3), _SURE)
+        )
         if sureness.max() > surest:
             start, surest = int(starts[sureness.argmax()]), sureness.max()
             best = start, start + length
@@ -216,15 +146,15 @@ def _fitted(weighed: NDArray[Any], start: int, end: int) -> tuple[int, int]:
     return (first, last) if last - first >= (end - start) / 2 else (start, end)
 
 
-def _united(found: list[_Stretch]) -> list[_Stretch]:
+def _united(found: list[Stretch]) -> list[Stretch]:
     """Join neighbours of about one size. Rough ground or a lake may hide the step between them."""
-    united: list[_Stretch] = []
+    united: list[Stretch] = []
     for each in sorted(found):
         if united and 0.5 < each.size_m / (last := united[-1]).size_m < 2:
             lengths = last.end - last.start, each.end - each.start
             if each.start - last.end < 2 * sum(lengths):
                 size = float(np.average([last.size_m, each.size_m], weights=lengths))
-                united[-1] = _Stretch(last.start, max(each.end, last.end), size)
+                united[-1] = Stretch(last.start, max(each.end, last.end), size)
                 continue
         united.append(each)
     return united

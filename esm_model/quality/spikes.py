@@ -29,6 +29,7 @@ _LEAST_STEPS = 8  # of the ground, to tell how rough it is
 
 _BLOCK = 16  # cells a side, in which roughness is summed up
 _BLOCKS_AROUND = 3
+_LEAST_CLUTTERED = 8  # blocks, so that a few spikes are not the clutter of a small grid
 _AT_ONCE = 2048  # seeds
 
 
@@ -115,8 +116,8 @@ def _seeds(heights: Heights, wanted: Mask, floor: float) -> tuple[NDArray[Any], 
     sampled = _in_blocks(np.fmin(*(bend[::4, ::4] for bend in bends)), _BLOCK // 4)
     usual = quantile(sampled.reshape(-1, *sampled.shape[2:]), 0.5).reshape(sampled.shape[:2])
     limit = np.fmax(least / 2, _TIMES_THE_BENDS * usual[blocks])
-    sides = across[rows, columns], across[rows, columns + 1]
-    sides += down[rows, columns], down[rows + 1, columns]
+    sides = [across[rows, columns], across[rows, columns + 1]]
+    sides += [down[rows, columns], down[rows + 1, columns]]
     kept = ~(np.fmin(*(bend[rows, columns] for bend in bends)) < limit)
     kept &= np.fmax.reduce(np.abs(sides)) > least / 2
     return rows[kept] + 1, columns[kept] + 1, least[kept]
@@ -131,7 +132,7 @@ def _in_blocks(values: Heights, side: int) -> Heights:
 def _clutter(across: Heights, down: Heights) -> Heights:
     """Return for each block how tall a thing may be, since the district is full of such things.
 
-    In a town or a wood, a third of the blocks have a wall. One cliff does not cross as many.
+    In a town or a wood, a quarter of the blocks have a wall. One cliff does not cross as many.
     """
     steps = _in_blocks(np.fmax(np.abs(across), np.abs(down)), _BLOCK)
     walls = np.fmax.reduce(np.fmax.reduce(steps, axis=2), axis=2)
@@ -139,9 +140,9 @@ def _clutter(across: Heights, down: Heights) -> Heights:
     districts = sliding_window_view(
         np.pad(walls, _BLOCKS_AROUND, constant_values=np.nan), (side, side)
     ).reshape(walls.size, -1)
-    # What lies outside counts as level, or one spike would be the clutter of a small grid.
-    common = np.sort(np.nan_to_num(districts))[:, -(side * side // 4)]
-    return np.minimum(1.5 * common, _TALLEST_OBJECT_M).reshape(walls.shape)
+    rank = np.maximum((districts >= 0).sum(axis=1) // 4, _LEAST_CLUTTERED)
+    common = np.sort(np.nan_to_num(districts))[np.arange(walls.size), -rank]
+    return np.asarray(np.minimum(1.5 * common, _TALLEST_OBJECT_M)).reshape(walls.shape)
 
 
 def _levelled(patches: Heights) -> Heights:

@@ -5,29 +5,19 @@ passes on to the later ones only the rim that they need.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from esm_model.heights.access import Window, moved_by, overlap
 from esm_model.heights.heights import blocks
 from esm_model.heights.scaling import Mask
+from esm_model.quality.lattices import Lattice
 from esm_model.quality.spikes import REACH, Heights
 
 _SIDE = 1024  # that of our JPEG 2000 tiles
-
-
-class LaidTile(NamedTuple):
-    """A tile on a lattice.
-
-    Attributes:
-        cells: Those of the lattice that it has.
-        read: Gives a window of its own cells in metres upwards, with NaN for the voids.
-    """
-
-    cells: Window
-    read: Callable[[Window], Heights]
 
 
 class Block(NamedTuple):
@@ -66,34 +56,38 @@ def widened(window: Window, cells: int) -> Window:
     return Window(column - cells, row - cells, width + 2 * cells, height + 2 * cells)
 
 
-def blocks_of(tiles: Sequence[LaidTile], whole: Window) -> list[tuple[int, Window]]:
-    """Return each tile's number with each of its blocks in a window, from the top down."""
+def meeting(windows: NDArray[Any], cells: Window) -> list[int]:
+    """Return the numbers of the windows that overlap another. The array has a row for each."""
+    left, top, width, height = windows.reshape(-1, 4).T
+    meets = (left < cells.column + cells.width) & (cells.column < left + width)
+    meets &= (top < cells.row + cells.height) & (cells.row < top + height)
+    return list(map(int, np.flatnonzero(meets)))
+
+
+def blocks_of(lattice: Lattice) -> list[tuple[int, Window]]:
+    """Return each tile's number with each of its blocks, from the top down."""
     found = [
         (number, met)
-        for number, (cells, _) in enumerate(tiles)
+        for number, (_, cells) in enumerate(lattice.tiles)
         for own in blocks(cells.width, cells.height, _SIDE, _SIDE)
-        if (met := overlap(moved_by(own, cells.column, cells.row), whole))
+        if (met := overlap(moved_by(own, cells.column, cells.row), lattice.cells))
     ]
     return sorted(found, key=lambda each: (each[1].row, each[1].column))
 
 
-def sweep(tiles: Sequence[LaidTile], order: Sequence[tuple[int, Window]]) -> Iterator[Surroundings]:
+def sweep(lattice: Lattice, order: Sequence[tuple[int, Window]]) -> Iterator[Surroundings]:
     """Read the blocks that `blocks_of` gives. Each of their cells is due exactly once."""
-    left, top, width, height = np.array([widened(cells, 2 * REACH) for _, cells in order]).T
+    arounds = np.array([widened(cells, 2 * REACH) for _, cells in order])
     passed_on: dict[int, list[Block]] = defaultdict(list)
     for index, (number, cells) in enumerate(order):
-        origin, read = tiles[number]
-        block = Block(number, cells, read(moved_by(cells, -origin.column, -origin.row)))
+        source, origin = lattice.tiles[number]
+        block = Block(number, cells, source.read(moved_by(cells, -origin.column, -origin.row)))
         around = widened(cells, 2 * REACH)
         versions, due = _pasted(block, passed_on.pop(index, []), around)
-        is_near = (left < cells.column + cells.width) & (cells.column < left + width)
-        is_near &= (top < cells.row + cells.height) & (cells.row < top + height)
-        for later in (each for each in np.flatnonzero(is_near).tolist() if each > index):
+        for later in (each for each in meeting(arounds, cells) if each > index):
             theirs = order[later][1]
-            rim, waiting = (
-                overlap(widened(theirs, 2 * REACH), cells),
-                overlap(widened(theirs, REACH), around),
-            )
+            rim = overlap(widened(theirs, 2 * REACH), cells)
+            waiting = overlap(widened(theirs, REACH), around)
             assert rim
             assert waiting
             passed_on[later].append(Block(number, rim, block.heights[within(rim, cells)].copy()))

@@ -8,10 +8,10 @@ from PIL import Image
 
 from esm_model.conversion.preview import render_png
 from esm_model.conversion.preview.figure import draw, to_png
-from esm_model.conversion.preview.relief import illumination
 from esm_model.errors import SetupError, UsageError
 from esm_model.formats.loading.dataset import Dataset
 from esm_model.heights.heights import ArraySamples
+from esm_model.heights.hillshade import illumination
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import XY, OtherDomain, RectifiedGrid

@@ -8,7 +8,7 @@ from typing import Self, get_args
 from esm_model import clock
 from esm_model.conformance.catalogue import rules
 from esm_model.conformance.report import Report
-from esm_model.findings import Severity
+from esm_model.findings import Severity, counted
 from esm_model.model.collection import some_of
 
 _NEVER_CHECKED = (
@@ -79,9 +79,6 @@ def summary(report: Report) -> dict[str, str]:
     return rows
 
 
-def counted(count: int, noun: str) -> str:
-    """Return `1 error` or `2 errors`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def reasons(report: Report) -> dict[str, list[str]]:

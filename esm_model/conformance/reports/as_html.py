@@ -22,6 +22,7 @@ from esm_model.conformance.reports import (
 from esm_model.conformance.reports.footprint_map import footprint_map
 from esm_model.conformance.reports.repeats import repeats
 from esm_model.errors import EsmError
+from esm_model.findings import counted
 from esm_model.formats.loading import opening
 from esm_model.model.markings.marking import Marking
 from esm_model.model.markings.restrictions import restrictions

@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from esm_model.conformance.report import Report
-from esm_model.conformance.reports import counted, reasons, summary, verdict
+from esm_model.conformance.reports import reasons, summary, verdict
 from esm_model.conformance.reports.repeats import Repeat, repeats
-from esm_model.findings import Finding
+from esm_model.findings import Finding, counted
 from esm_model.model.collection import some_of
 
 _GRAVITY = ("error", "warning", "note")

@@ -21,6 +21,7 @@ from matplotlib.transforms import Affine2D
 from esm_model.conversion.preview import relief
 from esm_model.errors import UsageError
 from esm_model.formats.loading.dataset import Dataset, samples_of
+from esm_model.heights.hillshade import illumination
 from esm_model.model.crs import crs_label, horizontal_facts, is_geographic
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, RectifiedGrid
@@ -191,7 +192,7 @@ def _paint(
     pixels = colours(norm(np.where(void, low, values)))
     if is_length:
         steps = np.array([[across.x, across.y], [down.x, down.y]]) * [_narrowing(grid), 1]
-        brightness = relief.illumination(-values if field.is_depth else values, steps)
+        brightness = illumination(-values if field.is_depth else values, steps)
         pixels[..., :3] = relief.shaded(pixels[..., :3], brightness)
     if is_length and _is_coast(values):
         pixels[values == 0, :3] = to_rgb(_WATER)

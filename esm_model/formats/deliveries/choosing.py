@@ -61,7 +61,7 @@ def patches_of(tiles: Iterable[TileCoverage]) -> list[Patch]:
     ]
 
 
-def _meeting(tiles: Iterable[TileFile], box: Bounds, slack: float) -> list[TileFile]:
+def tiles_meeting(tiles: Iterable[TileFile], box: Bounds, slack: float) -> list[TileFile]:
     """Return the tiles that come within some degrees of a box, and those that may be anywhere."""
     middle, half = box.west + box.span / 2, box.span / 2
 
@@ -78,19 +78,24 @@ def _nearest(tiles: Sequence[TileFile], box: Bounds) -> list[TileFile]:
     first = tiles[0].extent
     assert first
     size = max(first.north - first.south, first.span)
-    near = (_meeting(tiles, box, size / 2**halvings) for halvings in range(20, -1, -2))
+    near = (tiles_meeting(tiles, box, size / 2**halvings) for halvings in range(20, -1, -2))
     return next(filter(None, near), [])[:1]
 
 
 def patches_in(delivery: Delivery, box: Bounds) -> Iterator[Patch]:
     """Yield what an area holds. Only the tiles that it overlaps or has in reach are opened."""
     files = delivery.files.tiles
-    tiles = delivery.coverages(_meeting(files, box, -HAIR) or _nearest(files, box))
+    tiles = delivery.coverages(tiles_meeting(files, box, -HAIR) or _nearest(files, box))
     reaches = (reach(box, t.coverage.domain, t.samples.crs_wkt, delivery.options) for t in tiles)
     if (wider := max(reaches, key=lambda each: each.north - each.south, default=box)) != box:
-        box, tiles = wider, delivery.coverages(_meeting(files, wider, -HAIR) or [tiles[0].file])
+        box, tiles = (
+            wider,
+            delivery.coverages(tiles_meeting(files, wider, -HAIR) or [tiles[0].file]),
+        )
     if not all(tile.coverage.grid for tile in tiles):
-        listed = (t for t in delivery.coverages(_meeting(files, box, HAIR)) if not t.coverage.grid)
+        listed = (
+            t for t in delivery.coverages(tiles_meeting(files, box, HAIR)) if not t.coverage.grid
+        )
         yield from patches_of(filter(None, (_points_in(tile, box) for tile in listed)))
     for group in _groups(tile for tile in tiles if tile.coverage.grid):
         group += _further(delivery, group, box)
@@ -128,7 +133,7 @@ def _further(delivery: Delivery, group: list[TileCoverage], box: Bounds) -> Iter
     whole = Window(0, 0, grid.width, grid.height)
     held = [cells for tile in group for cells in cells_of(grid_of(tile), grid)]
     slack = -HAIR if is_covered(whole, held) else HAIR
-    for tile in delivery.coverages(_meeting(delivery.files.tiles, extent, slack)):
+    for tile in delivery.coverages(tiles_meeting(delivery.files.tiles, extent, slack)):
         if tile not in group and _lines_up(tile, group[0]):
             met = filter(None, (overlap(whole, cells) for cells in cells_of(grid_of(tile), grid)))
             if any(min(each[2:]) > 1 or not is_covered(each, held) for each in met):

@@ -30,7 +30,7 @@ PUBLIC = """
     write write_collection
     AnyCoverage Bounds Fault Footprint Fragment Marking NotChecked Numbers OtherDomain Outline
     PointHeights Synopsis heights_at
-    Comparison Difference Figures compare
+    Comparison Difference Figures compare Inspection Suspect inspect
     Record TileIndex __version__
     Contact Instrument LineageSource Link ProcessStep QualityReport Translation
 """

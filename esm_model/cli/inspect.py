@@ -13,7 +13,7 @@ from esm_model.cli import options
 from esm_model.cli.console import columns, print_listing, progress_bars, reported
 from esm_model.findings import counted
 
-_MOST_ROWS = 10  # of each kind
+_MOST_ROWS = 5  # of each kind
 
 
 @options.taking(options.SourceOptions)

@@ -21,13 +21,13 @@ from esm_model.heights.access import Window
 from esm_model.heights.regridding.mosaic import cell_size
 from esm_model.model.help_text import listing_keywords
 from esm_model.model.markings.marking import Marking
-from esm_model.quality.lattices import Lattice, open_lattices
+from esm_model.quality.lattices import TileLayout, open_lattices
 from esm_model.quality.outlines import line_string, lon_lat, polygon
 from esm_model.quality.spikes import Spike, spikes_in
 from esm_model.quality.suspect_map import SuspectMap, as_html
 from esm_model.quality.suspects import MOST_LISTED, Inspection, Suspect, SuspectKind, as_geojson
 from esm_model.quality.sweep import blocks_of, meeting, sweep
-from esm_model.quality.tile_edges import Seam, TileEdges, seams_with_finer
+from esm_model.quality.tile_edges import TileEdges, TileStep, seams_with_finer
 from esm_model.quality.voids import runs_in, voids_of
 
 _KINDS: tuple[SuspectKind, ...] = get_args(SuspectKind)
@@ -87,7 +87,7 @@ def inspect(
 
 
 def _inspected(
-    lattices: Sequence[Lattice],
+    lattices: Sequence[TileLayout],
     maps: Sequence[SuspectMap],
     marking: Marking,
     progress: Progress | None,
@@ -116,7 +116,7 @@ def _inspected(
 class _Search:
     """The suspects of one lattice, and the map that they are drawn on, if there is one."""
 
-    def __init__(self, lattice: Lattice, picture: SuspectMap | None) -> None:
+    def __init__(self, lattice: TileLayout, picture: SuspectMap | None) -> None:
         self.lattice, self.order, self._picture = lattice, blocks_of(lattice), picture
         self.suspects: list[Suspect] = []
         self.counts = dict.fromkeys(_KINDS, 0)
@@ -145,7 +145,7 @@ class _Search:
             place, files = lon_lat(self.lattice.grid, column, row), self._files_at(column, row)
             self._add(Suspect("void", *place, outline, cells=count, files=files), [(column, row)])
 
-    def add_seams(self, seams: Iterator[Seam]) -> None:
+    def add_seams(self, seams: Iterator[TileStep]) -> None:
         grid = self.lattice.grid
         for files, size, ends in seams:
             self.counts["seam"] += 1

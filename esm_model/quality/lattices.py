@@ -84,7 +84,7 @@ class LaidSheet(NamedTuple):
     tile: int
 
 
-class Lattice(NamedTuple):
+class TileLayout(NamedTuple):
     """Tiles whose cells line up, and the grid round them. That has the CRS as PROJ takes it."""
 
     grid: RectifiedGrid
@@ -105,7 +105,7 @@ class Lattice(NamedTuple):
 @contextmanager
 def open_lattices(
     path: Path, options: Options, findings: list[Finding]
-) -> Iterator[tuple[Dataset, list[Lattice]]]:
+) -> Iterator[tuple[Dataset, list[TileLayout]]]:
     """Open a source, and lay out each of its coverages, or the one that the options choose.
 
     Raises:
@@ -132,14 +132,14 @@ def open_lattices(
                 yield dataset, [_of_file(dataset, n, options, findings) for n in chosen(dataset)]
 
 
-def _of_file(dataset: Dataset, index: int, options: Options, findings: list[Finding]) -> Lattice:
+def _of_file(dataset: Dataset, index: int, options: Options, findings: list[Finding]) -> TileLayout:
     if not dataset.coverages[index].grid:
         raise _no_grid()
     coverage, samples = raster_of(dataset, index, options, findings)
     assert samples
     assert coverage.grid
     heights = GridHeights(_placed(coverage.grid, samples), samples, coverage.fields[0])
-    lattice = Lattice(heights.grid, [], [])
+    lattice = TileLayout(heights.grid, [], [])
     lattice.tiles.append(LaidTile(heights, lattice.cells))
     for sheet in source_of(dataset).sheets:
         for cells in cells_of(sheet.grid, coverage.grid) if sheet.grid else ():
@@ -147,10 +147,10 @@ def _of_file(dataset: Dataset, index: int, options: Options, findings: list[Find
     return lattice
 
 
-def _of_patch(patch: Patch) -> Lattice:
+def _of_patch(patch: Patch) -> TileLayout:
     if not patch.grid:
         raise _no_grid()
-    lattice = Lattice(_placed(patch.grid, patch.tiles[0].samples), [], [])
+    lattice = TileLayout(_placed(patch.grid, patch.tiles[0].samples), [], [])
     for tile in patch.tiles:
         grid = grid_of(tile)
         heights = GridHeights(_placed(grid, tile.samples), tile.samples, tile.coverage.fields[0])
@@ -160,7 +160,7 @@ def _of_patch(patch: Patch) -> Lattice:
     return lattice
 
 
-def _add_sheet(lattice: Lattice, name: str, cells: Window) -> None:
+def _add_sheet(lattice: TileLayout, name: str, cells: Window) -> None:
     """Add a sheet of the lattice's latest tile."""
     held = overlap(cells, lattice.cells)
     assert held

@@ -43,14 +43,21 @@ def stretches(first: Heights, second: Heights, cell_m: float) -> list[Stretch]:
     found = list(_disagreements(second - first, floor))
     heights = np.where(np.isnan(first), second, first).astype(np.float64)
     # On a gentle slope, heights that are rounded make a step of one unit along each contour.
-    gaps = np.diff(np.unique(heights[~np.isnan(heights)]))
-    floor = max(floor, 1.5 * min(gaps.min(initial=1), 1))
+    floor = max(floor, 1.5 * _rounding(heights))
     # Tiles that were cut from a mosaic agree on their shared posts, and step just beside them.
     for line in sorted({BESIDE, heights.shape[1] - BESIDE}):
         for each in _estimates(heights, line, floor, cell_m):
             if not any(each.start < other.end and other.start < each.end for other in found):
                 found.append(each)
     return sorted(found)
+
+
+def _rounding(heights: NDArray[Any]) -> float:
+    """Return the unit that heights are rounded to. Two levels of water do not show it."""
+    levels = np.unique(heights[~np.isnan(heights)])
+    if not (levels % 1).any():
+        return 1
+    return min(float(np.diff(levels).min()), 1) if len(levels) > 2 else 0
 
 
 def _disagreements(differences: Heights, floor: float) -> Iterator[Stretch]:

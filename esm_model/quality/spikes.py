@@ -112,7 +112,10 @@ def _seeds(heights: Heights, wanted: Mask, floor: float) -> tuple[NDArray[Any], 
     if not rows.size:
         return rows, columns, rows
     blocks = rows // _BLOCK, columns // _BLOCK
-    least = np.fmax(floor, _clutter(across[:, 1:], down[1:])[blocks])
+    least = np.fmax(floor, _clutter(np.fmax(np.abs(across[:, 1:]), np.abs(down[1:])))[blocks])
+    # A yard or a gap between trees goes down to the ground, and no further.
+    inner = heights[1:-1, 1:-1]
+    least[inner[rows, columns] < _lowest_ground(inner)[blocks] - floor] = floor
     sampled = _in_blocks(np.fmin(*(bend[::4, ::4] for bend in bends)), _BLOCK // 4)
     usual = quantile(sampled.reshape(-1, *sampled.shape[2:]), 0.5).reshape(sampled.shape[:2])
     limit = np.fmax(least / 2, _TIMES_THE_BENDS * usual[blocks])
@@ -129,20 +132,27 @@ def _in_blocks(values: Heights, side: int) -> Heights:
     return padded.reshape(-1, side, padded.shape[1] // side, side).swapaxes(1, 2)
 
 
-def _clutter(across: Heights, down: Heights) -> Heights:
+def _districts(values: Heights) -> Heights:
+    """Return for each block the greatest value of each block round it, or NaN if it has none."""
+    greatest = np.fmax.reduce(np.fmax.reduce(_in_blocks(values, _BLOCK), axis=2), axis=2)
+    padded, side = np.pad(greatest, _BLOCKS_AROUND, constant_values=np.nan), 2 * _BLOCKS_AROUND + 1
+    return sliding_window_view(padded, (side, side)).reshape(*greatest.shape, -1)
+
+
+def _clutter(steps: Heights) -> Heights:
     """Return for each block how tall a thing may be, since the district is full of such things.
 
     In a town or a wood, a quarter of the blocks have a wall. One cliff does not cross as many.
     """
-    steps = _in_blocks(np.fmax(np.abs(across), np.abs(down)), _BLOCK)
-    walls = np.fmax.reduce(np.fmax.reduce(steps, axis=2), axis=2)
-    side = 2 * _BLOCKS_AROUND + 1
-    districts = sliding_window_view(
-        np.pad(walls, _BLOCKS_AROUND, constant_values=np.nan), (side, side)
-    ).reshape(walls.size, -1)
-    rank = np.maximum((districts >= 0).sum(axis=1) // 4, _LEAST_CLUTTERED)
-    common = np.sort(np.nan_to_num(districts))[np.arange(walls.size), -rank]
-    return np.asarray(np.minimum(1.5 * common, _TALLEST_OBJECT_M)).reshape(walls.shape)
+    walls = _districts(steps)
+    rank = np.maximum((walls >= 0).sum(axis=2, keepdims=True) // 4, _LEAST_CLUTTERED)
+    common = np.take_along_axis(np.sort(np.nan_to_num(walls)), -rank, axis=2)[..., 0]
+    return np.asarray(np.minimum(1.5 * common, _TALLEST_OBJECT_M))
+
+
+def _lowest_ground(heights: Heights) -> Heights:
+    """Return that of each block's district, leaving out the four blocks that a well may touch."""
+    return np.asarray(np.sort(-_districts(-heights))[..., 4])
 
 
 def _levelled(patches: Heights) -> Heights:
@@ -201,7 +211,7 @@ def _walled(
 
     count = cells.sum(axis=(1, 2))
     width = cell_m * np.sqrt(count)
-    least = np.maximum(least, _floor(width))
+    least = np.maximum(least, _floor(cell_m) * count**0.25)
     building = np.minimum(_SLENDEREST_BUILDING * width, _TALLEST_OBJECT_M) * (count > 1) * is_raised
     is_spike = (wall > _times_the_steps(cell_m) * roughness) & (wall > 0.75 * least)
     is_spike &= (size > np.maximum(least, building)) & ((steps >= 0).sum(axis=1) >= _LEAST_STEPS)

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from esm_model.heights.access import Window, moved_by, overlap
 from esm_model.heights.heights import blocks
 from esm_model.heights.scaling import Mask
-from esm_model.quality.lattices import Lattice
+from esm_model.quality.lattices import TileLayout
 from esm_model.quality.spikes import REACH, Heights
 
 _SIDE = 1024  # that of our JPEG 2000 tiles
 
 
-class Block(NamedTuple):
+class HeightBlock(NamedTuple):
     """Some cells of the lattice, as the tile with that number has them."""
 
     tile: int
@@ -28,7 +28,7 @@ class Block(NamedTuple):
     heights: Heights
 
 
-class Surroundings(NamedTuple):
+class BlockInContext(NamedTuple):
     """A block, and what is known round it.
 
     Attributes:
@@ -38,7 +38,7 @@ class Surroundings(NamedTuple):
         due: The cells that a tile has, and whose neighbours have all been read only now.
     """
 
-    block: Block
+    block: HeightBlock
     cells: Window
     versions: list[Heights]
     due: Mask
@@ -64,7 +64,7 @@ def meeting(windows: NDArray[Any], cells: Window) -> list[int]:
     return list(map(int, np.flatnonzero(meets)))
 
 
-def blocks_of(lattice: Lattice) -> list[tuple[int, Window]]:
+def blocks_of(lattice: TileLayout) -> list[tuple[int, Window]]:
     """Return each tile's number with each of its blocks, from the top down."""
     found = [
         (number, met)
@@ -75,13 +75,15 @@ def blocks_of(lattice: Lattice) -> list[tuple[int, Window]]:
     return sorted(found, key=lambda each: (each[1].row, each[1].column))
 
 
-def sweep(lattice: Lattice, order: Sequence[tuple[int, Window]]) -> Iterator[Surroundings]:
+def sweep(lattice: TileLayout, order: Sequence[tuple[int, Window]]) -> Iterator[BlockInContext]:
     """Read the blocks that `blocks_of` gives. Each of their cells is due exactly once."""
     arounds = np.array([widened(cells, 2 * REACH) for _, cells in order])
-    passed_on: dict[int, list[Block]] = defaultdict(list)
+    passed_on: dict[int, list[HeightBlock]] = defaultdict(list)
     for index, (number, cells) in enumerate(order):
         source, origin = lattice.tiles[number]
-        block = Block(number, cells, source.read(moved_by(cells, -origin.column, -origin.row)))
+        block = HeightBlock(
+            number, cells, source.read(moved_by(cells, -origin.column, -origin.row))
+        )
         around = widened(cells, 2 * REACH)
         versions, due = _pasted(block, passed_on.pop(index, []), around)
         for later in (each for each in meeting(arounds, cells) if each > index):
@@ -90,12 +92,16 @@ def sweep(lattice: Lattice, order: Sequence[tuple[int, Window]]) -> Iterator[Sur
             waiting = overlap(widened(theirs, REACH), around)
             assert rim
             assert waiting
-            passed_on[later].append(Block(number, rim, block.heights[within(rim, cells)].copy()))
+            passed_on[later].append(
+                HeightBlock(number, rim, block.heights[within(rim, cells)].copy())
+            )
             due[within(waiting, around)] = False
-        yield Surroundings(block, around, versions, due)
+        yield BlockInContext(block, around, versions, due)
 
 
-def _pasted(block: Block, rims: list[Block], around: Window) -> tuple[list[Heights], Mask]:
+def _pasted(
+    block: HeightBlock, rims: list[HeightBlock], around: Window
+) -> tuple[list[Heights], Mask]:
     """Return the heights round a block, and the cells within its reach that a tile has."""
     heights = np.full((around.height, around.width), np.nan, np.float32)
     is_held = np.zeros(heights.shape, bool)

@@ -10,18 +10,18 @@ import numpy as np
 from esm_model.heights.access import Window, moved_by, overlap
 from esm_model.heights.areas import grown
 from esm_model.heights.regridding.footprints import area_of
-from esm_model.heights.sampling import bilinear
+from esm_model.heights.sampling import posts_round
 from esm_model.model.crs import transformer
 from esm_model.model.grid import Bounds
-from esm_model.quality.lattices import GridHeights, LaidSheet, Lattice
+from esm_model.quality.lattices import GridHeights, LaidSheet, TileLayout
 from esm_model.quality.seams import BESIDE, stretches
 from esm_model.quality.spikes import Heights
-from esm_model.quality.sweep import Block, meeting, within
+from esm_model.quality.sweep import HeightBlock, meeting, within
 
 _MOST_SHARED = 8  # lines that are compared, where tiles overlap further
 
 
-class Seam(NamedTuple):
+class TileStep(NamedTuple):
     """A step between two tiles.
 
     Attributes:
@@ -52,7 +52,7 @@ class _Edge(NamedTuple):
         """Return two strips without heights, one for each sheet."""
         return np.full((2, self.cells.height, self.cells.width), np.nan, np.float32)
 
-    def seams(self, strips: Heights, cell_m: float) -> Iterator[Seam]:
+    def seams(self, strips: Heights, cell_m: float) -> Iterator[TileStep]:
         """Yield the steps between the heights that the sheets have in `cells`."""
         first, second = strips if self.is_upright else strips.swapaxes(1, 2)
         across, along = self.cells[:2] if self.is_upright else self.cells[1::-1]
@@ -61,13 +61,13 @@ class _Edge(NamedTuple):
         for start, end, size in stretches(first, second, cell_m):
             posts = along + start, along + end - 1
             ends = [(line, post) if self.is_upright else (post, line) for post in posts]
-            yield Seam((other, one) if size > 0 else (one, other), abs(size), ends)
+            yield TileStep((other, one) if size > 0 else (one, other), abs(size), ends)
 
 
 class TileEdges:
     """The edges within a lattice. Each keeps its heights only until its last block has come."""
 
-    def __init__(self, lattice: Lattice, order: Sequence[tuple[int, Window]]) -> None:
+    def __init__(self, lattice: TileLayout, order: Sequence[tuple[int, Window]]) -> None:
         self._cell_m = lattice.cell_m
         self._edges = list(_edges_of(lattice.sheets))
         self._strips: dict[int, Heights] = {}
@@ -79,7 +79,7 @@ class TileEdges:
                 self._at[index].append(number)
                 self._last[number] = index
 
-    def add(self, index: int, block: Block) -> Iterator[Seam]:
+    def add(self, index: int, block: HeightBlock) -> Iterator[TileStep]:
         """Take the block with a number in the order, and yield the seams that it completes."""
         for number in self._at.pop(index, ()):
             edge = self._edges[number]
@@ -113,7 +113,7 @@ def _edges_of(sheets: Sequence[LaidSheet]) -> Iterator[_Edge]:
             yield _Edge(pair, across == 0, Window(*corner.tolist(), *shared.tolist()))
 
 
-def seams_with_finer(lattice: Lattice, others: Sequence[Lattice]) -> Iterator[Seam]:
+def seams_with_finer(lattice: TileLayout, others: Sequence[TileLayout]) -> Iterator[TileStep]:
     """Yield the steps from a lattice's tiles to those of others, as between zones of DTED or UTM.
 
     The others' heights are interpolated, so they should be the finer ones.
@@ -150,8 +150,8 @@ def _along(cells: Window, is_upright: bool, is_far: bool) -> Window:
 
 
 def _seams_with(
-    lattice: Lattice, sheet: LaidSheet, other: GridHeights, edge: _Edge
-) -> Iterator[Seam]:
+    lattice: TileLayout, sheet: LaidSheet, other: GridHeights, edge: _Edge
+) -> Iterator[TileStep]:
     column, row, width, height = edge.cells
     own = overlap(edge.cells, sheet.cells)
     assert own
@@ -161,9 +161,9 @@ def _seams_with(
     x, y = lattice.grid.position(columns + column, rows + row)  # type: ignore[arg-type]
     if other.grid.crs != lattice.grid.crs:
         x, y = transformer(lattice.grid.crs, other.grid.crs).transform(x, y)
-    found, is_between = bilinear(
-        other.grid, other.samples, other.field, np.asarray(x), np.asarray(y)
-    )
+    posts = posts_round(other.grid, other.samples, other.field, np.asarray(x), np.asarray(y))
+    found, is_between = posts.mean()
+    found[~is_between] = np.nan  # On a slope, the height of the nearest cell would make a step.
     if not is_between.any():
         return
     strips, ours = edge.blank(), edge.sheets.index(sheet)

@@ -11,7 +11,6 @@ from rasterio.transform import Affine
 
 import esm_model as esm
 from esm_model.quality import inspection, sweep
-from tests.cli.conftest import cli  # noqa: F401
 
 VOID = -32767
 OPEN = esm.Metadata(title="Hills", organisation="Survey", classification="unclassified")
@@ -98,14 +97,16 @@ def test_cliffs_summits_and_coasts_are_no_suspects(tmp_path):
 
 
 @pytest.mark.parametrize("cell", [0.5, 2, 5, 10])
-def test_a_town_is_no_suspect_but_a_bird_above_it_is(tmp_path, cell):
+def test_a_town_is_no_suspect_but_a_bird_and_a_pit_are(tmp_path, cell):
     heights, random = hills(cell, (200, 200), 0.02), np.random.default_rng(3)
     for row, column in np.ndindex(9, 9):
         tall, wide = np.ceil(random.uniform(5, 10 if cell < 1 else 25, 2) / cell).astype(int)
         heights[22 * row + 4 :][:tall, 22 * column + 4 :][:, :wide] += random.uniform(4, 25)
         heights[22 * row + 1, 22 * column + 1] += 9  # a lamp post
     heights[111, 100] += 70
-    assert list(faults(saved(tmp_path / "a.tif", heights, utm(cell)), utm(cell))) == [(111, 100)]
+    heights[67, 144] -= 22
+    found = faults(saved(tmp_path / "a.tif", heights, utm(cell)), utm(cell))
+    assert list(found) == [(111, 100), (67, 144)]
 
 
 def test_a_lone_house_is_no_suspect(tmp_path):
@@ -173,6 +174,11 @@ def test_terrain_along_an_edge_is_no_seam(tmp_path):
     for number, heights in enumerate((contour, ridge, hills(slope=0.7))):
         (folder := tmp_path / str(number)).mkdir()
         assert not faults(delivered(folder, *halves(folder, heights, 0, dtype="int16")))
+
+
+def test_two_levels_of_one_lake(tmp_path):
+    tiles = halves(tmp_path, np.full((120, 120), 372.25), 0.75)
+    assert [seam.size_m for seam in faults(delivered(tmp_path, *tiles)).values()] == [0.75]
 
 
 def test_buildings_along_an_edge_are_no_seam(tmp_path):
@@ -322,7 +328,7 @@ def test_all_voids_are_counted_and_the_largest_listed(tmp_path, monkeypatch):
     assert (found.counts["void"], [s.cells for s in found.suspects]) == (5, [5, 4])
 
 
-def test_every_output_has_the_marking(cli, tmp_path):  # noqa: F811
+def test_every_output_has_the_marking(cli, tmp_path):
     heights = hills()
     heights[20, 30] += 100
     heights[5:7, 5:7] = np.nan
@@ -344,7 +350,7 @@ def test_every_output_has_the_marking(cli, tmp_path):  # noqa: F811
     assert [(s["kind"], s["cells"]) for s in told["suspects"]] == [("spike", 1), ("void", 4)]
 
 
-def test_a_void_alone_passes_strict(cli, tmp_path):  # noqa: F811
+def test_a_void_alone_passes_strict(cli, tmp_path):
     assert (
         cli("inspect", saved(tmp_path / "a.tif", np.full((1, 1), np.nan)), "--strict").status == 0
     )
@@ -360,7 +366,7 @@ def test_a_void_alone_passes_strict(cli, tmp_path):  # noqa: F811
         (["p.csv", "--crs", 4326], "not on a regular grid"),
     ],
 )
-def test_what_cannot_be_done_is_refused(cli, tmp_path, words, cause):  # noqa: F811
+def test_what_cannot_be_done_is_refused(cli, tmp_path, words, cause):
     saved(tmp_path / "a.tif", hills())
     (tmp_path / "p.csv").write_text("lon,lat,z\n7,46,1\n7.3,46.1,2\n7.1,46.7,3\n")
     done = cli("inspect", *words)

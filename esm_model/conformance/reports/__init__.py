@@ -79,8 +79,6 @@ def summary(report: Report) -> dict[str, str]:
     return rows
 
 
-
-
 def reasons(report: Report) -> dict[str, list[str]]:
     """Return the ids of the rules that were not checked, by reason."""
     grouped: dict[str, list[str]] = {}

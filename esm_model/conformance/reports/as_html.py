@@ -14,7 +14,6 @@ from esm_model.conformance.catalogue import Rule, rule_id, rules
 from esm_model.conformance.report import Outcome, Report
 from esm_model.conformance.reports import (
     Run,
-    counted,
     reasons,
     summary,
     verdict,

@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _fill_cache(project.store, options.source, options.download)
         change = None
         if options.update:
-            change = update(project.store, options.update, options.name, options.address)
+            change = update(project, options.update, options.name, options.address)
         elif options.add:
             change = add(
                 project,
@@ -87,9 +87,10 @@ def _fill_cache(store: Store, source: Path | None, download: bool) -> None:
 def _regenerate(project: Project, change: Change | None, check: bool) -> int:
     committed, generated = read_folder(project.output), project.generate(change)
     stale = sorted(p for p in {*committed, *generated} if committed.get(p) != generated.get(p))
+    lines = describe_changes(committed, generated)
     if not check and (stale or change):
         save(project.output, generated, project.files_of(change or Change()))
-    for line in describe_changes(committed, generated):
+    for line in lines:
         print(line)
     if not stale:
         print("The bindings are up to date.")
@@ -102,6 +103,10 @@ def _regenerate(project: Project, change: Change | None, check: bool) -> int:
             print(f"Wrote {name}", file=sys.stderr)
         for pin in (pin for pin in change.pinned if not pin.address):
             print(f"{pin.name} has no --address, so it cannot be downloaded", file=sys.stderr)
+    for old in change.renamed if change else ():
+        for path in sorted(project.root.glob("esm_model/**/*.py")):
+            if old in path.read_text(encoding="utf-8"):
+                print(f"{path.relative_to(project.root)} still names {old}", file=sys.stderr)
     return int(check and bool(stale))
 
 

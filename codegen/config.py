@@ -36,6 +36,7 @@ class Config:
     packages: dict[str, Package]
     choice_names: dict[str, str]
     expected_children: dict[str, list[str]]
+    former_namespaces: dict[str, str]
 
 
 def read_config(path: Path) -> Config:
@@ -46,7 +47,11 @@ def read_config(path: Path) -> Config:
             name: Package(**{"name": name, "prefix": name, **keys})
             for name, keys in table["packages"].items()
         }
-        defaults: dict[str, object] = {"choice_names": {}, "expected_children": {}}
+        defaults: dict[str, object] = {
+            "choice_names": {},
+            "expected_children": {},
+            "former_namespaces": {},
+        }
         return Config(**{**defaults, **table, "packages": packages})
     except (OSError, tomllib.TOMLDecodeError, KeyError, TypeError) as error:
         raise CodegenError(f"cannot read the settings: {error}", file=str(path)) from error

@@ -22,10 +22,12 @@ class Change:
     Attributes:
         pinned: Upstream files to put in the lock and the cache.
         files: The checkout's own files, by their paths within it.
+        renamed: The namespaces that change, and what each becomes.
     """
 
     pinned: dict[Pin, bytes] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
+    renamed: dict[str, str] = field(default_factory=dict)
 
 
 class Project:

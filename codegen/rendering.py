@@ -36,7 +36,7 @@ def render(model: Model) -> dict[str, str]:
 
 
 def _standard(model: Model) -> Iterator[_File]:
-    yield "__init__.py", "root.py", {"packages": model.packages}
+    yield "__init__.py", "root.py", {"packages": model.packages, "config": model.config}
     yield "_core.py", "_core.py", {}
     yield "_index.py", "_index.py", {}
     for package in model.packages:

@@ -14,14 +14,13 @@ from esm_model.errors import SetupError
 def bindings(
     schemas: Annotated[
         list[Path],
-        typer.Argument(
-            metavar="XSD", help="Your schema, then copies of any that it imports from the web."
-        ),
+        typer.Argument(metavar="XSD", help="Your schema, then any others to bind with it."),
     ],
     package: Annotated[str, typer.Option(metavar="NAME", help="The Python package to make.")],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to put it in.")
     ] = Path(),
+    imports: options.Imports = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Make Python classes from your own XML schema.
@@ -35,5 +34,5 @@ def bindings(
     else:
         from esm_model._codegen.extension import write_extension
 
-    for line in write_extension(schemas, package, output, overwrite):
+    for line in write_extension(schemas, package, output, overwrite, imports):
         typer.echo(printable(line))

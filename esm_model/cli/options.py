@@ -57,6 +57,10 @@ def spared(ctx: Context, given: list[Path] | Path | None) -> list[Path] | Path |
 
 
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Imports = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="A folder with copies of the schemas that yours import."),
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
 AuxXml = Annotated[
     bool | None,

@@ -12,7 +12,7 @@ import typer
 
 from esm_model.cli import options, report_files
 from esm_model.cli.console import printable, progress_bars, styled
-from esm_model.cli.options import Jobs, Scheduler
+from esm_model.cli.options import Imports, Jobs, Scheduler
 
 if TYPE_CHECKING:
     from esm_model.conformance.report import Report
@@ -60,6 +60,7 @@ def validate(
         list[Path] | None,
         typer.Option(metavar="XSD", help="Validate against your own schema too. Can be repeated."),
     ] = None,
+    imports: Imports = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -75,7 +76,7 @@ def validate(
     targets = [target for target in (html, junit) if target]
     report_files.check_targets(targets)
     deep = reads_samples(quick=quick, deep=deep or None)
-    settings = Settings(profile, deep, strict, xsd).with_schemas(schema or ())
+    settings = Settings(profile, deep, strict, xsd).with_schemas(schema or (), imports)
     console = report_files.Console(must_go_on=bool(targets))
     tally: Counter[int] = Counter()
     kept: list[Report] = []

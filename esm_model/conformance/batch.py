@@ -45,6 +45,7 @@ def validate(
     strict: bool = False,
     xsd: bool | None = None,
     schema: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None = None,
+    imports: str | os.PathLike[str] | None = None,
 ) -> Report:
     """Check a file and its sidecars, or a folder, against the standards.
 
@@ -60,6 +61,7 @@ def validate(
         xsd: Require validation against the official schemas, or skip it. By default it runs if they
             are installed.
         schema: An XSD of your own, or several, to validate against as well. It implies `xsd`.
+        imports: A folder with copies of the schemas that yours import from elsewhere.
 
     Raises:
         ReadError: The file is missing, past a limit, or of no supported format.
@@ -68,7 +70,7 @@ def validate(
     require_choice("profile", profile, PROFILES)
     own = [schema] if isinstance(schema, str | os.PathLike) else [*(schema or ())]
     settings = Settings(profile, reads_samples(quick=quick, deep=deep), strict, xsd).with_schemas(
-        own
+        own, imports
     )
     if os.path.isdir(path) or _is_archive(Path(path)):  # noqa: PTH112 - never raises
         return _validate_folder(path, settings)

@@ -36,13 +36,17 @@ class Settings:
     runner: Runner | None = None
     in_delivery: bool = False
 
-    def with_schemas(self, paths: Sequence[str | os.PathLike[str]]) -> "Settings":
+    def with_schemas(
+        self, paths: Sequence[str | os.PathLike[str]], imports: str | os.PathLike[str] | None = None
+    ) -> "Settings":
         """Add the user's own XSDs, which are read and compiled here, once."""
+        if imports and not paths:
+            raise UsageError("--imports needs a --schema that imports them")
         if not paths:
             return self
         if self.xsd is False:
             raise UsageError("a schema was given, but XSD validation is switched off")
-        return replace(self, xsd=True, application=with_application(paths))
+        return replace(self, xsd=True, application=with_application(paths, imports))
 
 
 @dataclass

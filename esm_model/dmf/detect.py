@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from lxml import etree
 
-from esm_bindings import NAMESPACES
+from esm_bindings import FORMER_NAMESPACES, NAMESPACES
 
 Root = Literal["MI_Metadata", "MD_Metadata"]
 """The two roots that DMF allows."""
@@ -18,12 +18,7 @@ SCHEMA_LOCATIONS = {
 }
 """What the `xsi:schemaLocation` of a document that holds a record must include."""
 
-ALIASES = {
-    NAMESPACES["gml311"]: NAMESPACES["gml32"],
-    "http://www.isotc211.org/2005/gmi": NAMESPACES["gmi"],
-    "urn:dgiwg:xmlns:dmf:1.0:iso-g1:egco": NAMESPACES["egco"],
-    "http://www.dgiwg.org/xmlns/dmf/iso-g1/egco/1.0": NAMESPACES["egco"],
-}
+ALIASES = {NAMESPACES["gml311"]: NAMESPACES["gml32"], **FORMER_NAMESPACES}
 """The older namespaces that records come in, and those of DMF 2.0 that they are read as."""
 
 _ROOTS = {

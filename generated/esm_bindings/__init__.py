@@ -88,3 +88,10 @@ PREFIXES = {
     "http://standards.iso.org/iso/19115/-3/gmw/1.0": "gmw",
 }
 """The usual prefix of each namespace. Versions of one standard share theirs."""
+
+FORMER_NAMESPACES: dict[str, str] = {
+    "http://www.isotc211.org/2005/gmi": NAMESPACES["gmi"],
+    "urn:dgiwg:xmlns:dmf:1.0:iso-g1:egco": NAMESPACES["egco"],
+    "http://www.dgiwg.org/xmlns/dmf/iso-g1/egco/1.0": NAMESPACES["egco"],
+}
+"""Earlier namespaces, and the one that each has become. `bind` takes this as `aliases`."""

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -134,12 +135,16 @@ def test_the_generator_needs_no_bindings_and_repeats_itself_exactly(root):
 def test_update_pins_the_new_file_regenerates_and_tells_what_changed(root, tmp_path, capsys):
     new = write(tmp_path / "downloads/survey.xsd", CHANGED)
     assert run(root, "--update", new, "--address", "https://survey.example/2") == 0
-    assert [line for line in capsys.readouterr().out.splitlines()[:-1] if line[0] != " "] == [
+    assert capsys.readouterr().out.splitlines()[:-1] == [
         "changed survey.AnyMark",
+        "    - Cairn",
+        "    + Pillar",
         "removed survey.Cairn",
         "added   survey.Pillar",
         "removed survey.Survey.remark",
         "changed survey.Survey.year",
+        "    - int",
+        "    + gYear",
         "added   survey.Survey.datum",
     ]
     lock = (root / "schemas/upstream.lock").read_text()
@@ -170,6 +175,58 @@ def test_update_takes_files_that_need_each_other(root, tmp_path, capsys):
     assert output.out.startswith("added   survey.Lake\n")
     assert "more.xsd has no --address" in output.err
     assert run(root, "--check") == 0
+
+
+@pytest.mark.parametrize(
+    ("new", "options"), [("urn:survey:2.0", []), ("http://new.example/s", ["--name", NAME])]
+)
+def test_update_follows_a_changed_namespace(root, tmp_path, capsys, new, options):
+    def namespaces():
+        made = runpy.run_path(root / "generated/little/__init__.py")
+        return made["NAMESPACES"], made["FORMER_NAMESPACES"]
+
+    write(root / "esm_model/reader.py", "OLD = 'urn:survey'")
+    file = write(tmp_path / "survey.xsd", SURVEY.replace("urn:survey", new))
+    assert run(root, "--update", file, *options) == 0
+    output = capsys.readouterr()
+    assert output.out.splitlines()[:-1] == ["changed survey", "    - urn:survey", f"    + {new}"]
+    assert "reader.py still names urn:survey" in output.err
+    assert namespaces() == ({"survey": new}, {"urn:survey": new})
+    assert run(root, "--check") == 0
+    assert run(root, "--update", write(file, SURVEY), "--name", NAME) == 0
+    assert namespaces() == ({"survey": "urn:survey"}, {new: "urn:survey"})
+
+
+@pytest.mark.parametrize("pinned", [False, True])
+def test_the_schemas_that_use_a_changed_namespace_change_too(root, lakes, tmp_path, capsys, pinned):
+    address = ["--address", "https://lakes.example/1/lakes/lakes.xsd"] * pinned
+    assert run(root, "--add", lakes, "--package", "lakes", *address) == 0
+    files = [write(tmp_path / "survey.xsd", SURVEY.replace("urn:survey", "urn:survey:2"))]
+    if pinned:
+        assert run(root, "--update", *files) == 2
+        assert "too:\n  lakes.example/1/lakes/part.xsd\n" in capsys.readouterr().err
+        part = lakes.with_name("part.xsd")
+        files.append(write(part, part.read_text().replace("urn:survey", "urn:survey:2")))
+    assert run(root, "--update", *files) == 0
+    assert run(root, "--check") == 0
+
+
+def test_the_report_names_only_what_differs(root, tmp_path, capsys):
+    def listing(values):
+        listed = "".join(f'<enumeration value="value{each}"/>' for each in values)
+        kind = f'<simpleType><restriction base="token">{listed}</restriction></simpleType>'
+        return SURVEY.replace('"title" type="string"/>', f'"title">{kind}</element>')
+
+    assert run(root, "--update", write(tmp_path / "survey.xsd", listing(range(300)))) == 0
+    assert max(map(len, capsys.readouterr().out.splitlines())) <= 100
+    new = listing(range(1, 301)).replace(' type="string" minOccurs="0"', ' type="string"')
+    new = new.replace("<sequence>", '<sequence><element name="datum" type="int"/>')
+    assert run(root, "--update", write(tmp_path / "survey.xsd", new)) == 0
+    assert capsys.readouterr().out.splitlines()[:-1] == [
+        *("changed survey.Survey.title", "    - 'value0'", "    + 'value300'"),
+        *("changed survey.Survey.remark", "    - optional", "    + required"),
+        *("added   survey.Survey.datum", "    + required"),
+    ]
 
 
 def test_update_with_check_only_tells(root, tmp_path, capsys):

@@ -3,6 +3,7 @@
 import importlib
 import os
 import random
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -268,6 +269,51 @@ class TestTheCommand:
         assert run(["bindings", "a.xsd", "copy.xsd", "--package", "mine"]) == 0
         assert "mine.units binds urn:x:units" in capsys.readouterr().out
         assert "class B(" in Path("mine/units/_copy.py").read_text()
+
+    @pytest.mark.parametrize(
+        "places",
+        [
+            ("b.example/2/b.xsd", "c.example/parts/c.xsd"),
+            ("2/b.xsd", "c.xsd"),
+            ("saved/Units (1).XSD", "saved/c.xsd"),
+        ],
+    )
+    def test_imports_are_found_in_a_folder_by_address_or_namespace(self, capsys, places):
+        remote = '<import namespace="urn:x:units" schemaLocation="https://b.example/2/b.xsd"/>'
+        Path("a.xsd").write_text(schema(remote))
+        whole = '<include schemaLocation="http://c.example/parts/c.xsd"/><element name="B"/>'
+        files = dict(zip(places, (whole, '<element name="C"/>'), strict=True))
+        if places[0].endswith("b.xsd"):
+            files["b.example/1/b.xsd"] = '<element name="Old"/>'
+        files = {name: schema(content, "urn:x:units") for name, content in files.items()}
+        files |= {"other/b.xsd": schema("", "urn:other"), "404.xsd": "<html>", "README": "Copies"}
+        for name, text in files.items():
+            Path("copies", name).parent.mkdir(parents=True, exist_ok=True)
+            Path("copies", name).write_text(text)
+        assert run(["bindings", "a.xsd", "--imports", "copies", "--package", "mine"]) == 0
+        assert re.findall(r"as (\w+)", Path("mine/units/__init__.pyi").read_text()) in (
+            ["B", "C"],
+            ["C", "B"],
+        )
+
+    def test_all_missing_schemas_are_listed_at_once(self, capsys):
+        links = [
+            f'<import namespace="urn:{n}" schemaLocation="http://x.example/{n}"/>' for n in "bcd"
+        ]
+        Path("a.xsd").write_text(schema("\n".join([*links, '<include schemaLocation="e.xsd"/>'])))
+        Path("copies").mkdir()
+        Path("copies/b.xsd").write_text(schema('<import namespace="urn:f"/>', "urn:b"))
+        assert run(["bindings", "a.xsd", "--imports", "copies", "--package", "mine"]) == 2
+        first, *lines = capsys.readouterr().err.splitlines()
+        assert "4 schemas are missing" in first
+        assert sorted(line.split()[3].rstrip(",") for line in lines) == [
+            "e.xsd",
+            "urn:c",
+            "urn:d",
+            "urn:f",
+        ]
+        assert run(["bindings", "a.xsd", "--imports", "none", "--package", "mine"]) == 2
+        assert "none: this is not a folder" in capsys.readouterr().err
 
     def test_every_file_that_is_imported_for_a_namespace_is_bound(self):
         imports = (f'<import namespace="urn:x:units" schemaLocation="{n}.xsd"/>' for n in "BCD")

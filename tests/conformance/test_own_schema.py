@@ -105,6 +105,14 @@ def test_a_folder_with_jp2_files_and_two_schemas(capsys):
     assert "3 of 6 conform" in capsys.readouterr().out
 
 
+def test_a_schemas_imports_come_from_a_folder():
+    remote = '<import namespace="urn:example:agency" schemaLocation="https://a.example/a.xsd"/>'
+    saved(NOTE, ("<element", f"{remote}<element"), name="note.xsd")
+    saved(Path("agency.xsd").read_text(), name="copies/agency.xsd")
+    assert invalid(esm.validate(own(surface="TIN"), schema="note.xsd", imports="copies"))
+    assert run(["validate", own(), "--schema", "note.xsd", "--imports", "copies"]) == 0
+
+
 def test_workers_can_be_sent_the_schema():
     options = Settings().with_schemas(["agency.xsd"])
     assert pickle.loads(pickle.dumps(options)) == options
@@ -116,6 +124,7 @@ def test_workers_can_be_sent_the_schema():
         (["--schema", "none.xsd"], "none.xsd: cannot read this schema"),
         (["--schema", "own.gml"], "own.gml: this is not an XML schema"),
         (["--schema", "bad.xsd"], "bad.xsd:2: the schema is not valid"),
+        (["--imports", "."], "needs a --schema"),
         (["--schema", "agency.xsd", "--no-xsd"], "XSD validation is switched off"),
     ],
 )

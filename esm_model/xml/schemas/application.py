@@ -17,6 +17,7 @@ from urllib.request import url2pathname
 from lxml import etree
 
 from esm_model.errors import ReadError, cause_of
+from esm_model.xml.schemas.copies import Copies
 from esm_model.xml.schemas.store import ENTRY_POINT, XS, Store, joined
 
 # No name in the lock has a colon, so none can be mistaken for one of these.
@@ -46,12 +47,14 @@ class Application(Store):
         files: The name and the bytes of each of the application's files.
         namespaces: Its namespaces. The first is that of the first file given.
         official: The official namespaces that it imports.
+        moved: The name of each included file that is elsewhere, and that of its copy.
         alone: Whether the entry point leaves out the official schemas.
     """
 
     files: tuple[tuple[str, bytes], ...]
     namespaces: tuple[Namespace, ...]
     official: frozenset[str]
+    moved: tuple[tuple[str, str], ...] = ()
     alone: bool = False
 
     def read(self, name: str) -> bytes:
@@ -62,6 +65,14 @@ class Application(Store):
             space = self.namespaces[int(name.removeprefix(_HUBS))]
             return including(space.uri, [f"../{root}" for root in space.roots])
         return dict(self.files).get(name) or super().read(name)
+
+    def load(self, name: str) -> etree._Element:
+        """Return a schema as the store does, with each include led to its copy."""
+        schema, copies = super().load(name), dict(self.moved)
+        for link in schema.iterchildren(XS + "include", XS + "redefine"):
+            if copy := copies.get(link.get("schemaLocation", "")):
+                link.set("schemaLocation", copy)
+        return schema
 
     def place(self, name: str) -> str:
         """Return the path of one of the application's files, or else the name."""
@@ -91,7 +102,7 @@ def read_application(
     Args:
         paths: XSD files. Each also answers any import of its namespace.
         store: The official schemas.
-        imports: A folder with copies of remote schemas, each at its address without the scheme.
+        imports: A folder with copies of those that are elsewhere, matched by address or namespace.
 
     Raises:
         ReadError: A file is missing or is no schema, or a schema needs one at a remote address.
@@ -146,7 +157,7 @@ class _Gatherer:
 
     def __init__(self, store: Store, imports: Path | None) -> None:
         self.store = store
-        self.imports = imports
+        self.copies = Copies(imports) if imports else None
         self.files: dict[str, bytes] = {}
         self.schemas: dict[str, etree._Element] = {}
         self.waiting: deque[str] = deque()
@@ -154,7 +165,8 @@ class _Gatherer:
         self.roots: dict[str, list[str]] = {}
         self.included: set[str] = set()
         self.official: set[str] = set()
-        self.unanswered: dict[str, ReadError] = {}
+        self.moved: dict[str, str] = {}
+        self.missing: dict[str, ReadError] = {}
 
     def gather(self, names: list[str]) -> Application:
         for name in names:
@@ -173,15 +185,14 @@ class _Gatherer:
         # A file with no namespace takes that of the schema which includes it.
         if "" in self.given and self.included.issuperset(self.roots[""]) and len(self.roots) > 1:
             del self.roots[""]
-        for uri, error in self.unanswered.items():
-            if uri not in self.roots:
-                raise error
+        self.require_all()
         prefixes = self.prefixes()
         spaces = (Namespace(uri, prefixes.get(uri, ""), (*r,)) for uri, r in self.roots.items())
         files = tuple(pair for pair in self.files.items() if is_own(pair[0]))
         home, cache = self.store.home, self.store.cache
         whole = not self.store.on_demand.isdisjoint(self.official)
-        return Application(home, cache, files, tuple(spaces), frozenset(self.official), whole=whole)
+        official, moved = frozenset(self.official), tuple(self.moved.items())
+        return Application(home, cache, files, tuple(spaces), official, moved, whole=whole)
 
     def open(self, name: str) -> etree._Element:
         if name not in self.schemas:
@@ -206,13 +217,17 @@ class _Gatherer:
     def include(self, name: str, link: etree._Element) -> None:
         location = link.get("schemaLocation", "").strip()
         target = joined(name, location)
-        if not self.exists(target):
-            why = "which is missing"
-            if _ADDRESS.match(location) or location.startswith("/"):
-                why = "but nothing is fetched. Include a copy of it by a relative path"
-            raise self.fault(name, link, f"it includes {location}, {why}")
-        self.open(target)
-        self.included.add(target)
+        if self.copies and not self.exists(target):
+            namespaces = {"", self.schemas[name].get("targetNamespace", "")}
+            if found := self.copies.included(namespaces, target):
+                self.moved[target] = _name_of(found[0])
+                target = self.moved[target]
+        if self.exists(target):
+            self.open(target)
+            self.included.add(target)
+        else:
+            why = "but nothing is fetched" if _ADDRESS.match(location) else "which is missing"
+            self.missing[target] = self.fault(name, link, f"it includes {location}, {why}")
 
     def import_(self, name: str, link: etree._Element) -> None:
         uri, location = link.get("namespace", ""), link.get("schemaLocation", "").strip()
@@ -226,19 +241,30 @@ class _Gatherer:
             target = _name_of(url2pathname(urlsplit(location).path))
         elif Path(location).is_absolute():
             target = _name_of(location)
-        elif self.imports and "://" in location:
-            target = _name_of(self.imports / target)
-        if not (location and self.exists(target)):
+        if location and self.exists(target):
+            if (found := self.open(target).get("targetNamespace", "")) != uri:
+                cause = f"it imports {uri!r} from {location}, whose target namespace is {found!r}"
+                raise self.fault(name, link, cause)
+            self.add_root(uri, target)
+        elif self.copies and (paths := self.copies.imported(uri, target if location else "")):
+            for copy in map(_name_of, paths):
+                self.open(copy)
+                self.add_root(uri, copy)
+        else:
             why = "but nothing is fetched" if _ADDRESS.match(location) else "which is missing"
             source = f" from {location}, {why}" if location else ", and does not say from where"
-            advice = "Give a copy of that schema too, after this one"
-            cause = f"it imports {uri or 'a schema with no namespace'}{source}. {advice}"
-            self.unanswered.setdefault(uri, self.fault(name, link, cause))
-        elif (found := self.open(target).get("targetNamespace", "")) != uri:
-            cause = f"it imports {uri!r} from {location}, whose target namespace is {found!r}"
-            raise self.fault(name, link, cause)
-        else:
-            self.add_root(uri, target)
+            cause = f"it imports {uri or 'a schema with no namespace'}{source}"
+            self.missing.setdefault(uri, self.fault(name, link, cause))
+
+    def require_all(self) -> None:
+        faults = [fault for needed, fault in self.missing.items() if needed not in self.roots]
+        folder = self.copies.folder if self.copies else "a folder, and name it with --imports"
+        if len(faults) > 1:
+            lines = "".join(f"\n  {fault}" for fault in faults)
+            raise ReadError(f"{len(faults)} schemas are missing. Put copies in {folder}:{lines}")
+        for fault in faults:
+            fault.cause += f". Put a copy in {folder}"
+            raise fault
 
     def fault(self, name: str, link: etree._Element, cause: str) -> ReadError:
         return ReadError(cause, f"{_shown(name)}:{link.sourceline}", _shown(name))

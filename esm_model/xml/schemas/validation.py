@@ -6,6 +6,7 @@ import re
 import threading
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -67,14 +68,20 @@ def _fit_for(root: etree._Element, store: Store) -> Store:
     return replace(store, whole=True)
 
 
-def with_application(paths: Iterable[str | os.PathLike[str]]) -> Application:
+def with_application(
+    paths: Iterable[str | os.PathLike[str]], imports: str | os.PathLike[str] | None = None
+) -> Application:
     """Return the official schemas together with an agency's own, for `xsd_findings`.
+
+    Args:
+        paths: The agency's XSDs.
+        imports: A folder with copies of the schemas that they import from elsewhere.
 
     Raises:
         ReadError: One of the agency's files, or one that they need, cannot be read.
         SetupError: The official schemas are not installed, or the agency's are not valid.
     """
-    application = read_application(paths, default_store())
+    application = read_application(paths, default_store(), Path(imports) if imports else None)
     with _lock:
         compile_schemas(application)
     return application

@@ -1,4 +1,4 @@
-"""Generates the bindings from the schemas. See docs/regeneration.md.
+"""Generates the bindings from the schemas. See docs/bindings.md.
 
 The wheel holds this package as `esm_model._codegen`, so its modules import each other relatively.
 """

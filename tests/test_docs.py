@@ -29,7 +29,7 @@ def prose_of(name):
     ids=lambda page: page.name,
 )
 def test_the_examples_print_what_the_page_shows(page, tmp_path, request):
-    if page.name == "own-schema.md":
+    if page.name == "bindings.md":
         request.getfixturevalue("official_schemas")
     with workplace(page, tmp_path):
         wrong = list(mismatches(text_of(page)))

@@ -128,7 +128,7 @@ def workplace(page: Path, folder: Path) -> Iterator[None]:
         "PYTHONUTF8": "1",
         "PYTHONUNBUFFERED": "1",
     }
-    if page.name != "own-schema.md":
+    if page.name != "bindings.md":
         environment["ESM_SCHEMAS"] = str(folder / "no-schemas")
     with (
         contextlib.chdir(folder),

@@ -42,10 +42,8 @@ def describe_changes(
     for each in _differences(old, new):
         lines.append(f"{each.verb:7} {each.name}")
         for label, items in (("-", each.lost), ("+", each.gained), *rows_touched(each)):
-            indents = {"initial_indent": f"    {label} ", "subsequent_indent": " " * 6}
-            lines += textwrap.TextWrapper(100, break_on_hyphens=False, **indents).wrap(
-                ", ".join(items)
-            )
+            wrapper = textwrap.TextWrapper(100, f"    {label} ", " " * 6, break_on_hyphens=False)
+            lines += wrapper.wrap(", ".join(items))
     return lines
 
 

@@ -289,7 +289,7 @@ class TestTheCommand:
         files |= {"other/b.xsd": schema("", "urn:other"), "404.xsd": "<html>", "README": "Copies"}
         for name, text in files.items():
             Path("copies", name).parent.mkdir(parents=True, exist_ok=True)
-            Path("copies", name).write_text(text)
+            Path("copies", name).write_text(f'\r\n<?xml version="1.0"?>{text}', "utf-8-sig")
         assert run(["bindings", "a.xsd", "--imports", "copies", "--package", "mine"]) == 0
         assert re.findall(r"as (\w+)", Path("mine/units/__init__.pyi").read_text()) in (
             ["B", "C"],

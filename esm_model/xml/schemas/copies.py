@@ -44,12 +44,14 @@ class Copies:
     @functools.cached_property
     def _schemas(self) -> dict[Path, etree._Element]:
         """Whatever else the folder holds is passed over."""
-        parser = etree.XMLParser(no_network=True, resolve_entities=False)
+        # Not at the top: it needs the bindings, and their generator needs this module.
+        from esm_model.xml.parsing import parse
+
         found = {}
         for path in sorted(self.folder.rglob("*")):
-            with suppress(OSError, etree.XMLSyntaxError):
+            with suppress(OSError, ReadError):
                 if path.suffix.lower() in (".xsd", "") and path.is_file():
-                    found[path] = etree.fromstring(path.read_bytes(), parser)
+                    found[path] = parse(path.read_bytes()).root
         return {path: root for path, root in found.items() if root.tag == XS + "schema"}
 
 

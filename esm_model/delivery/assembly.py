@@ -24,7 +24,7 @@ from esm_model.formats.options import Options
 from esm_model.heights.access import Band, Samples, Window, moved_by
 from esm_model.heights.heights import blocks
 from esm_model.heights.regridding import descriptions
-from esm_model.heights.regridding.mosaic import cells_under, mosaic
+from esm_model.heights.regridding.mosaic import Mosaic, cells_under
 from esm_model.heights.regridding.operations import Floats
 from esm_model.heights.regridding.surfaces import (
     BlockCache,
@@ -137,7 +137,7 @@ def presented(
     coverage = _described(source, resampling, findings, is_own=not settings.standard)
     options = settings.options | _DONE
     with closing(_Files(settings, source.mosaic, dataset)) as files:
-        surface = mosaic(source.mosaic.layers, files.surfaces, source.grid, resampling)
+        surface: Surface = Mosaic(source.mosaic.layers, files.surfaces, source.grid, resampling)
         if level := settings.standard:
             rows = _own_edges(source.mosaic, files.surfaces, source.grid, level, resampling)
             surface = Joined(source.grid, [*rows, surface])
@@ -251,7 +251,7 @@ def _own_edges(
         boxes = {number: whole.footprint(number, WGS84, margin=0) for number in whole.sources}
         if inside := {n for n, box in boxes.items() if box.south < latitude + inwards < box.north}:
             edge = part_of(grid, (0, row, grid.width, 1))
-            yield _Unshared(mosaic(whole.only(inside).layers, surfaces, edge, resampling), period)
+            yield _Unshared(Mosaic(whole.only(inside).layers, surfaces, edge, resampling), period)
 
 
 class _Unshared(Surface):

@@ -165,9 +165,9 @@ class SourceMosaic:
 
     def only(self, wanted: set[int]) -> Self:
         """Return the mosaic of fewer sources. Near them, it has the same heights as the whole."""
-        layers = (layer.only(wanted) for layer in self.layers)
+        ranks = sorted({self._ranks[number] for number in wanted})
         sources = {number: self.sources[number] for number in sorted(wanted)}
-        return type(self)(sources, tuple(layer for layer in layers if layer.members))
+        return type(self)(sources, tuple(self.layers[rank].only(wanted) for rank in ranks))
 
     def part(self, number: int) -> MosaicMember:
         """Return what is known of a source."""
@@ -177,7 +177,11 @@ class SourceMosaic:
 
     def layer(self, number: int) -> MosaicLayer:
         """Return the layer that a source is in."""
-        return next(layer for layer in self.layers if number in layer.members)
+        return self.layers[self._ranks[number]]
+
+    @functools.cached_property
+    def _ranks(self) -> dict[int, int]:
+        return {number: rank for rank, layer in enumerate(self.layers) for number in layer.members}
 
     @functools.cached_property
     def _coarsest(self) -> float:

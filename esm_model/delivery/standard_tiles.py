@@ -14,7 +14,7 @@ from esm_model.errors import UsageError
 from esm_model.files.batch import Runner
 from esm_model.findings import Finding
 from esm_model.formats.options import regridding_of
-from esm_model.heights.access import Window
+from esm_model.heights.access import Window, overlap
 from esm_model.heights.regridding.footprints import target_crs
 from esm_model.heights.regridding.mosaic import cell_size
 from esm_model.model.collection import Scheme
@@ -84,8 +84,15 @@ def _require_classification(sources: Sequence[SourceCoverage], label: str) -> No
 
 def _has_heights(settings: RunSettings, source: SourceCoverage) -> bool:
     """The posts on a tile's edges do not count, or each source tile would bring eight more."""
-    interior = Window(1, 1, source.grid.width - 2, source.grid.height - 2)
-    return count_heights(settings, source, interior, enough=1) > 0
+    grid, whole = source.grid, source.mosaic
+    assert whole
+    assert isinstance(grid.crs, int)
+    interior = Window(1, 1, grid.width - 2, grid.height - 2)
+    # The middle of a source usually settles it.
+    west, south, east, north = whole.footprint(min(whole.sources), grid.crs)
+    column, row = map(round, grid.index((west + east) / 2, (south + north) / 2))
+    windows = filter(None, (overlap(Window(column, row, 1, 1), interior), interior))
+    return any(count_heights(settings, source, window, enough=1) for window in windows)
 
 
 def _coarse(whole: SourceMosaic, label: str, step: float) -> Iterator[Finding]:

@@ -2,22 +2,24 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from esm_model.errors import UsageError
-from esm_model.heights.access import Window, overlap
+from esm_model.heights.access import Window, moved_by, overlap
 from esm_model.heights.regridding.operations import Floats, definition, is_plate_fixed
 from esm_model.heights.regridding.options import Regridding
 from esm_model.heights.regridding.routes import Route
 from esm_model.heights.regridding.shifting import Datum
-from esm_model.heights.regridding.surfaces import Joined, Layered, Surface, fill
+from esm_model.heights.regridding.surfaces import Joined, Layered, Surface, fill, void_box
 from esm_model.heights.regridding.warping import Warped
+from esm_model.heights.regridding.whereabouts import Whereabouts
 from esm_model.model.crs import in_degrees
-from esm_model.model.geometry.alignment import around, placements
+from esm_model.model.geometry.alignment import NEAR, around, placements
 from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import RectifiedGrid
 
@@ -63,22 +65,36 @@ def layers_of(sources: Sequence[PlacedGrid], options: Regridding) -> list[Mosaic
     """
     if not (isinstance(options.crs, int) and is_plate_fixed(options.crs)):
         _require_one_epoch(sources)
-    groups: list[list[int]] = []
+    kinds: dict[object, list[int]] = defaultdict(list)
     for number, source in enumerate(sources):
-        for group in groups:
-            first = sources[group[0]]
-            is_alike = (source.datums, source.epoch) == (first.datums, first.epoch)
-            if is_alike and placements(source.grid, first.grid):
-                group.append(number)
-                break
-        else:
-            groups.append([number])
+        kinds[source.grid.crs, tuple(source.datums), source.epoch].append(number)
+    groups = sorted(
+        [numbers[each] for each in group]
+        for numbers in kinds.values()
+        for group in _by_lattice([sources[number].grid for number in numbers])
+    )
     layers = []
     for group in groups:
         grid, first = around([sources[number].grid for number in group]), sources[group[0]]
         route = Route.of(grid, first.datums, first.epoch, options)
         layers.append(MosaicLayer(grid, route, frozenset(group)))
     return sorted(layers, key=lambda layer: float(f"{math.prod(cell_size(layer.grid)):.2g}"))
+
+
+def _by_lattice(grids: Sequence[RectifiedGrid]) -> Iterator[list[int]]:
+    """Yield the places of the grids that line up with the first that is left, until none is."""
+    x, y = np.array([(grid.origin.x, grid.origin.y) for grid in grids]).T
+    left = np.arange(len(grids))
+    while left.size:
+        first = grids[left[0]]
+        # `placements` is slow, so it is asked only about those whose first post fits.
+        fits = np.zeros(left.size, bool)
+        for turn in (0, -360, 360) if in_degrees(first.crs) else (0,):
+            cells = np.array(first.index(x[left] + turn, y[left]))
+            fits |= (np.abs(cells - cells.round()) < NEAR).all(axis=0)
+        alike = [n for n in left[fits][1:].tolist() if placements(grids[n], first)]
+        yield (group := [int(left[0]), *alike])
+        left = left[~np.isin(left, group)]
 
 
 def _require_one_epoch(sources: Sequence[PlacedGrid]) -> None:
@@ -123,26 +139,73 @@ def reach_m(grid: RectifiedGrid, options: Regridding) -> float:
     return 1.5 * (kernel + step / 2)
 
 
-def mosaic(
-    layers: Sequence[MosaicLayer],
-    sources: Mapping[int, Surface],
-    grid: RectifiedGrid,
-    resampling: str,
-) -> Surface:
-    """Return the heights of some layers on a grid. Where they overlap, the first height wins."""
+class Mosaic(Surface):
+    """The heights of some layers on a grid. Where they overlap, the first height wins.
 
-    def placed(layer: MosaicLayer, on: RectifiedGrid, how: str = "bilinear") -> Surface:
-        parts = [sources[number] for number in sorted(layer.members)]
-        return layer.route.surface(layer.grid, parts, on, how)
+    Each window is put together anew, from only the sources that are near it.
+    """
 
-    def bridge(layer: MosaicLayer) -> Surface:
+    def __init__(
+        self,
+        layers: Sequence[MosaicLayer],
+        sources: Mapping[int, Surface],
+        grid: RectifiedGrid,
+        resampling: str,
+    ) -> None:
+        self._layers, self._sources, self._resampling = layers, sources, resampling
+        self._ranks = {n: rank for rank, layer in enumerate(layers) for n in sorted(layer.members)}
+        ways = [layer.route.to(grid.crs) for layer in layers]
+        placed = {n: (sources[n].grid, ways[rank]) for n, rank in self._ranks.items()}
+        self._whereabouts = Whereabouts(placed, grid, BRIDGE)
+        super().__init__(grid, sources[min(self._ranks)].count)
+
+    def read(self, window: Window) -> Floats:
+        """Read each layer, and then each one's bridge to the others, where voids remain."""
+        near = self._by_layer(self._whereabouts.near(window))
+        heights = None
+        for surface_of, members in itertools.product((self._resampled, self._bridge), near):
+            part = overlap(window, self._whereabouts.box(members))
+            if heights is not None:
+                part = part and _voids_in(heights, window, part)
+            if part and (surface := surface_of(members, part)):
+                found = surface.read(part)
+                if heights is None and part == window:
+                    heights = found
+                else:
+                    heights = self.voids(window) if heights is None else heights
+                    fill(heights[:, part.row - window.row :, part.column - window.column :], found)
+        return self.voids(window) if heights is None else heights
+
+    def _by_layer(self, numbers: list[int]) -> list[list[int]]:
+        return [[*members] for _, members in itertools.groupby(numbers, self._ranks.get)]
+
+    def _placed(self, members: list[int], on: RectifiedGrid, how: str = "bilinear") -> Surface:
+        layer = self._layers[self._ranks[members[0]]]
+        return layer.route.surface(layer.grid, [self._sources[n] for n in members], on, how)
+
+    def _resampled(self, members: list[int], _part: Window) -> Surface:
+        return self._placed(members, self.grid, self._resampling)
+
+    def _bridge(self, members: list[int], part: Window) -> Surface | None:
+        """Return a layer that is carried a little further in a window, if others are near."""
+        if len(self._layers) == 1:
+            return None
+        near = self._whereabouts.near(part, self._whereabouts.kernel(members))
+        rank = self._ranks[members[0]]
+        own = [number for number in near if self._ranks[number] == rank]
+        if not (others := self._by_layer([n for n in near if self._ranks[n] != rank])):
+            return None
+        layer = self._layers[rank]
         wider = _widened(layer.grid, BRIDGE)
-        others = Layered([placed(other, wider) for other in layers if other is not layer])
-        bridged = Joined(wider, [_Bridged(placed(layer, wider), others)])
-        return Warped(bridged, layer.route.to(grid.crs), grid, resampling)
+        theirs = Layered([self._placed(each, wider) for each in others])
+        bridged = Joined(wider, [_Bridged(self._placed(own, wider), theirs)])
+        return Warped(bridged, layer.route.to(self.grid.crs), self.grid, self._resampling)
 
-    bridges = map(bridge, layers) if len(layers) > 1 else ()
-    return Layered([*(placed(layer, grid, resampling) for layer in layers), *bridges])
+
+def _voids_in(heights: Floats, window: Window, part: Window) -> Window | None:
+    """Return the box round the voids in a part of a window, whose heights are given."""
+    column, row, width, height = moved_by(part, -window.column, -window.row)
+    return void_box(heights[:, row : row + height, column : column + width], part)
 
 
 class _Bridged(Surface):

@@ -14,7 +14,7 @@ from esm_model.heights.assembled import cut_samples
 from esm_model.heights.heights import in_metres
 from esm_model.heights.inline import InlineSamples
 from esm_model.heights.regridding import descriptions, footprints
-from esm_model.heights.regridding.mosaic import MosaicLayer, PlacedGrid, layers_of, mosaic
+from esm_model.heights.regridding.mosaic import Mosaic, MosaicLayer, PlacedGrid, layers_of
 from esm_model.heights.regridding.operations import horizontal, label
 from esm_model.heights.regridding.options import Regridding
 from esm_model.heights.regridding.routes import Route, defined_crs
@@ -149,7 +149,7 @@ def regrid_together(
         fields = list(map(descriptions.as_doubles, fields))
     return (
         descriptions.moved(first, grid, fields, metadata, findings),
-        SurfaceSamples(mosaic(layers, stored, grid, resampling), fields, is_masked=True),
+        SurfaceSamples(Mosaic(layers, stored, grid, resampling), fields, is_masked=True),
     )
 
 

@@ -163,14 +163,21 @@ class Layered(Surface):
         """Read each layer only where voids remain."""
         heights = self._layers[0].read(window)
         for layer in self._layers[1:]:
-            void = np.isnan(heights)
-            rows, columns = (np.flatnonzero(void.any((0, axis))).tolist() for axis in (2, 1))
-            if not rows:
+            if not (part := void_box(heights, window)):
                 break
-            size = columns[-1] - columns[0] + 1, rows[-1] - rows[0] + 1
-            found = layer.read(Window(window.column + columns[0], window.row + rows[0], *size))
-            fill(heights[:, rows[0] :, columns[0] :], found)
+            found = layer.read(part)
+            fill(heights[:, part.row - window.row :, part.column - window.column :], found)
         return heights
+
+
+def void_box(heights: Floats, window: Window) -> Window | None:
+    """Return the box round the voids among the heights of a window."""
+    void = np.isnan(heights)
+    rows, columns = (np.flatnonzero(void.any((0, axis))).tolist() for axis in (2, 1))
+    if not rows:
+        return None
+    size = columns[-1] - columns[0] + 1, rows[-1] - rows[0] + 1
+    return Window(window.column + columns[0], window.row + rows[0], *size)
 
 
 def fill(heights: Floats, found: Floats) -> None:

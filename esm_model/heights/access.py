@@ -73,6 +73,7 @@ class Samples(ABC):
         crs_wkt: The CRS in full, where the container has it. A grid has only the name
             of one without an EPSG code, and that is not enough to reproject it.
         epoch: The coordinate epoch as a decimal year, where the container states one.
+        block_shape: The rows and columns that GDAL decodes at once, where it reads them.
     """
 
     width: int
@@ -80,6 +81,7 @@ class Samples(ABC):
     is_masked: bool = False
     crs_wkt: str | None = None
     epoch: float | None = None
+    block_shape: tuple[int, int] = (1, 1)
 
     @abstractmethod
     def read(self, window: Window, reduce: int = 0) -> list[Band]:
@@ -128,6 +130,7 @@ class DerivedSamples(Samples):
         self._samples = samples
         self.width, self.height, self.is_masked = samples.width, samples.height, samples.is_masked
         self.crs_wkt, self.epoch = samples.crs_wkt, samples.epoch
+        self.block_shape = samples.block_shape
 
     def loss(self) -> Finding | None:
         """Return that of the others."""

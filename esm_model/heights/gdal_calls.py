@@ -71,23 +71,31 @@ def _open_register(variable: str) -> None:
 
 
 class _BlockCache:
-    """GDAL's one cache of decoded blocks, which left alone grows to 5 % of the memory."""
+    """GDAL's one cache of decoded blocks, which left alone grows to 5 % of the memory.
+
+    Attributes:
+        traffic: Roughly how many bytes of strips have gone into it, by their readers' own count.
+    """
 
     def __init__(self) -> None:
+        self.traffic = 0
         self._lock = threading.Lock()
         self._limits: list[int] = []
         self._usual = 0
 
     @contextmanager
-    def limited(self, size: int) -> Iterator[None]:
-        """Hold it to a size in bytes. The application's own returns when no thread is inside."""
+    def limited(self, size: int) -> Iterator[int]:
+        """Hold it to a size in bytes, and give that or the application's own, if that is less.
+
+        The application's own returns when no thread is inside.
+        """
         with self._lock:
             if not self._limits:
                 self._usual = get_gdal_config("GDAL_CACHEMAX")
             self._limits.append(size)
             self._apply()
         try:
-            yield
+            yield min(size, self._usual)
         finally:
             with self._lock:
                 self._limits.remove(size)

@@ -17,13 +17,13 @@ from esm_model.errors import ReadError, UsageError
 from esm_model.findings import Finding
 from esm_model.formats.checksums import Checksums
 from esm_model.formats.gdal.access import open_dataset
+from esm_model.formats.gdal.strips import TILE, Strips
 from esm_model.heights.access import LOSSY, Band, DerivedSamples, Samples, Window
 from esm_model.heights.gdal_calls import block_cache, calling
 from esm_model.heights.heights import blocks, reduced
 from esm_model.heights.scaling import FLOAT_END
 
-_MIB = 1 << 20
-_WINDOW_ROWS = 1024
+_LEAST_CACHE, _MOST_CACHE = 48 << 20, 224 << 20
 _SMALLEST_FLOAT = 2.0**-126  # to which the HF2 driver raises every lower value
 _VOID_TOLERANCE = 4 * 2.0**-23  # within which GDAL masks a float, as a share of the void
 _EPOCH = re.compile(rb'(?:\bcoordinateEpoch="|\bEPOCH\[ *)(\d+\.?\d*)')
@@ -47,6 +47,7 @@ class GdalSamples(Samples):
         validity: Validity | None = None,
         epoch: float | None = None,
         checksums: Sequence[Checksums] = (),
+        block_shape: tuple[int, int] | None = None,
     ) -> None:
         self.width, self.height = dataset.width, dataset.height
         self._path, self._dataset, self._scalings = path, dataset, scalings
@@ -72,13 +73,17 @@ class GdalSamples(Samples):
         self.is_masked = bool(self._alphas or self._with_mask or self._near_voids or validity)
         self._is_lossy = _is_lossy(dataset)
         self._types = [dataset.dtypes[band - 1] for band in self._bands]
-        self._block_rows, block_columns = dataset.block_shapes[0]
-        # Writers ask for a row of tiles one by one. If the source has strips and the cache cannot
-        # hold that row, each strip is decoded again for every tile.
+        self.block_shape = rows, columns = block_shape or dataset.block_shapes[0]
         cell = sum(np.dtype(kind).itemsize for kind in dataset.dtypes) + self.is_masked
-        has_strips = block_columns > _WINDOW_ROWS or dataset.driver == "VRT"
-        row_of_tiles = self.width * cell * (_WINDOW_ROWS * 9 // 8) if has_strips else 0
-        self._cache_size = min(max(row_of_tiles, 48 * _MIB), 224 * _MIB)
+        # The twin that finds a VRT's gaps decodes its parts too.
+        cell *= 2 if validity and dataset.driver == "VRT" else 1
+        self._strips, self._cache_size = None, _LEAST_CACHE
+        if columns > TILE:
+            self._strips = Strips(self._whole, (self.width, self.height), self.block_shape, cell)
+            # Room for a row of tiles, or for its strips in a few of a VRT's parts, or for a strip.
+            sizes = (width * max(TILE, rows) * cell * 9 // 8 for width in (self.width, 3 * columns))
+            room = next((size for size in sizes if size <= _MOST_CACHE), 0)
+            self._cache_size = max(room, rows * columns * cell * 9 // 8, _LEAST_CACHE)
 
     def scaling(self, index: int) -> tuple[float, float]:
         """Return the scale and offset that the file states."""
@@ -104,6 +109,7 @@ class GdalSamples(Samples):
                 validity=self._validity,
                 epoch=self.epoch,
                 checksums=self._checksums,
+                block_shape=self.block_shape,
             )
 
     def read(self, window: Window, reduce: int = 0) -> list[Band]:
@@ -111,8 +117,10 @@ class GdalSamples(Samples):
         with self._lock:
             if self._dataset.closed:
                 raise UsageError("the dataset is closed", file=str(self._path))
-            with calling(self._path), block_cache.limited(self._cache_size):
-                return self._thinned(window, reduce) if reduce else self._whole(window)
+            with calling(self._path), block_cache.limited(self._cache_size) as room:
+                if reduce:
+                    return self._thinned(window, reduce)
+                return self._strips.read(window, room) if self._strips else self._whole(window)
 
     def _whole(self, window: Window) -> list[Band]:
         for checksums in self._checksums:
@@ -149,7 +157,7 @@ class GdalSamples(Samples):
             Band(np.empty(shape, kind), np.empty(shape, bool) if self.is_masked else None)
             for kind in self._types
         ]
-        together = 1 if step > self._block_rows * 4 else max(1, 256 // step)
+        together = 1 if step > self.block_shape[0] * 4 else max(1, 256 // step)
         for part in blocks(len(columns), len(rows), max(1, 32_768 // step), together):
             width, height = (part.width - 1) * step + 1, (part.height - 1) * step + 1
             full = self._whole(Window(columns[part.column], rows[part.row], width, height))
@@ -164,6 +172,8 @@ class GdalSamples(Samples):
         """Close the dataset."""
         with self._lock, calling(self._path):
             self._dataset.close()
+            if self._strips:
+                self._strips.close()
 
 
 def coordinate_epoch(dataset: DatasetReader) -> float | None:

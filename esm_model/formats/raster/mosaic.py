@@ -52,6 +52,7 @@ class SourceRaster:
     domain: Domain
     wkt: str
     epoch: float | None
+    block_shape: tuple[int, int]
     fields: list[RangeField]
     scalings: list[Scaling]
     other_bands: dict[int, str]
@@ -70,11 +71,11 @@ class SourceRaster:
     def of(cls, source: Source) -> Self:
         """Take what is needed of a source, and close it."""
         with closing(source):
-            merged, epoch = merge(source.layers), None
+            merged, epoch, block_shape = merge(source.layers), None, (1, 1)
             for coverage, scalings in zip(merged.coverages[:1], merged.scalings, strict=False):
                 if samples := source.samples(0, coverage, scalings):
                     with closing(samples):
-                        epoch = samples.epoch
+                        epoch, block_shape = samples.epoch, samples.block_shape
         if not merged.coverages:
             raise ReadError("the VRT uses this file, which is not a raster", file=str(source.path))
         if any(finding.rule == UNPACKED for finding in source.findings):
@@ -89,6 +90,7 @@ class SourceRaster:
             coverage.domain,
             next(filter(None, (layer.grid_facts.wkt for layer in source.layers)), ""),
             epoch,
+            block_shape,
             [coverage.fields[n] for n in surfaces],
             [merged.scalings[0][n] for n in surfaces],
             others,

@@ -69,6 +69,8 @@ def read(path: Path, options: Options, read_part: Reader) -> Source:
             validity = filled_cells(mosaic, {p: each.size for p, each in parts.items()}, stack)
         epochs = {part.epoch for part in parts.values() if part.epoch}
         epoch = coordinate_epoch(dataset) or (min(epochs) if len(epochs) == 1 else None)
+        shapes = (part.block_shape for part in parts.values())
+        block_shape = max(shapes, key=lambda shape: shape[::-1], default=None)
 
         def samples(_: int, __: Coverage, scalings: Sequence[Scaling]) -> GdalSamples:
             with calling(path):
@@ -80,6 +82,7 @@ def read(path: Path, options: Options, read_part: Reader) -> Source:
                     validity=validity,
                     epoch=epoch,
                     checksums=checksums,
+                    block_shape=block_shape,
                 )
 
         source = found.source(path, dataset.driver.lower(), dataset)

@@ -16,6 +16,7 @@ Cells = NDArray[np.int64]
 _PROBES = 9
 _KERNEL = 3  # the cells that cubic convolution reaches, and one more
 _FAR = 1 << 40
+_EVERYWHERE = np.array([[-_FAR] * 2, [_FAR] * 2, [_FAR] * 2])
 
 
 class Whereabouts:
@@ -56,7 +57,7 @@ def _box(own: RectifiedGrid, way: Operation, grid: RectifiedGrid, rim: int) -> C
     probes = np.meshgrid(*(np.linspace(-rim, span - rim, _PROBES) for span in spans))
     x, y = way.forward(*own.position(*probes))
     if not np.isfinite([x, y]).all():
-        return np.array([[-_FAR] * 2, [_FAR] * 2, [_FAR] * 2])
+        return _EVERYWHERE
     west, _, east, _ = grid.bounds
     if in_degrees(grid.crs):
         x = x + 360 * np.round(((west + east) / 2 - x) / 360)

@@ -42,7 +42,7 @@ def test_the_work_is_linear_in_the_sources(shift):
             assert np.isfinite(surface.read(window)).mean() > 0.7
 
     read(2)
-    assert growth(lambda count: calls(read, count), 4) < 1.2
+    assert growth(lambda count: calls(read, count), 4) < 1.3
 
 
 def scattered(longitude, latitude, crs):

@@ -82,3 +82,12 @@ def in_file(file: object) -> Iterator[None]:
     except EsmError as error:
         error.file = error.file or str(file)
         raise
+
+
+def require_utf8(name: object, needed_by: str) -> None:
+    """Raise UsageError for the name of a file, as from an old disk, that is not in UTF-8."""
+    try:
+        str(name).encode()
+    except UnicodeEncodeError:
+        cause = f"this name is not in UTF-8, which {needed_by} needs; use another name"
+        raise UsageError(cause, file=str(name)) from None

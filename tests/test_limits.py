@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 import esm_model as esm
+from esm_model.cli import run
+from esm_model.formats.gdal.samples import GdalSamples
 from tests import alps
 from tests.alps import edited
 from tests.boxes import box
@@ -139,3 +141,52 @@ def test_threads_can_share_the_library(tmp_path):
 
     with ThreadPoolExecutor(8) as pool:
         assert set(pool.map(job, range(16))) == {(True, True, True)}
+
+
+def empty_vrt(path, width, height, kind="Float32"):
+    step = 10_000 / max(width, height)
+    path.write_text(
+        f'<VRTDataset rasterXSize="{width}" rasterYSize="{height}"><SRS>EPSG:32632</SRS>'
+        f"<GeoTransform>400000,{step},0,5200000,0,{-step}</GeoTransform>"
+        f'<VRTRasterBand dataType="{kind}" band="1"><NoDataValue>-32767</NoDataValue>'
+        "</VRTRasterBand></VRTDataset>"
+    )
+
+
+@pytest.mark.parametrize(
+    ("size", "line", "cause"),
+    [
+        ((262_144, 262_144), "convert a.vrt b.tif", "65,535 tiles"),
+        ((262_144, 262_144), "convert a.vrt b.jp2", "65,535 tiles"),
+        ((262_144, 262_144), "convert a.vrt b.mime", "65,535 tiles"),
+        ((262_144, 262_144), "collection a.vrt b", "65,535 tiles"),
+        ((10**9, 2), "convert a.vrt b.tif", "65,535 tiles"),
+        ((10_001, 10_000), "convert a.vrt b.gml --inline", "100,000,000"),
+        ((10_001, 10_000), "convert a.vrt b.json --inline", "100,000,000"),
+        ((10**9, 10**9), "preview a.vrt -o b.png", "17,592,186,044,416"),
+        ((10**9, 10**9), "compare a.vrt a.vrt --reference-vertical-crs 3855", "17,592,186,044,416"),
+        ((333, 333), "convert a.vrt b.tif --spacing 0.3", "50 times finer"),
+        ((333, 333), "collection a.vrt b --spacing 0.3 --tile-size 1000", "50 times finer"),
+        ((333, 333), "convert a.vrt b.tif --to-crs 4326 --spacing 0.00028s", "50 times finer"),
+    ],
+)
+def test_a_grid_past_a_limit_is_refused_unread(tmp_path, monkeypatch, capsys, size, line, cause):
+    monkeypatch.chdir(tmp_path)
+    empty_vrt(tmp_path / "a.vrt", *size)
+    monkeypatch.setattr(GdalSamples, "read", lambda *_: pytest.fail("heights were read"))
+    assert run([*line.split(), "--vertical-crs", "3855"]) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_a_window_of_a_grid_past_the_limits_is_read(tmp_path):
+    empty_vrt(tmp_path / "a.vrt", 10**7, 10**7, "Int16")
+    with esm.open(tmp_path / "a.vrt", vertical_crs=3855) as dataset:
+        assert dataset.read(window=((5, 8), (5, 9))).mask.tolist() == [[True] * 4] * 3
+
+
+def test_gml_that_could_not_be_read_back_is_not_written(tmp_path, monkeypatch):
+    (tmp_path / "a.jp2").write_bytes(written())
+    monkeypatch.setattr("esm_model.formats.xml_documents.MAX_BYTES", 1000)
+    with pytest.raises(esm.LimitError, match="the limit for reading it"):
+        esm.convert(tmp_path / "a.jp2", tmp_path / "b.gml", inline=True)
+    assert not (tmp_path / "b.gml").exists()

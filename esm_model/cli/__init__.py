@@ -37,6 +37,11 @@ def run(arguments: list[str] | None = None) -> int:
     except OSError as error:
         print_error(EsmError(cause_of(error), file=str(error.filename or "")))
         return 2
+    except UnicodeEncodeError as error:
+        if error.encoding != "utf-8":
+            raise
+        print_error(EsmError(f"a name is not in UTF-8, in {error.object[:200]!a}; use another"))
+        return 2
     except MemoryError:
         print_error(EsmError("out of memory"))
         return 2

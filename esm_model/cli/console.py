@@ -21,7 +21,8 @@ COLOURS = {"error": "red", "warning": "yellow", "note": "cyan"}
 
 def printable(text: object) -> str:
     """Show the control characters in a file's name or text, so that a terminal obeys none."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda c: ascii(c[0])[1:-1], str(text))
+    unprintable = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]"  # the last are bytes of a name
+    return re.sub(unprintable, lambda c: ascii(c[0])[1:-1], str(text))
 
 
 def styled(finding: Finding) -> str:

@@ -186,12 +186,15 @@ def _validate_listed(
     ]
     outcomes = runner.map(functools.partial(_validate_file, settings), jobs, "Validating")
     members: dict[Path, list[Report]] = defaultdict(list)
+    unjudged: dict[Path, EsmError] = {}  # where a file failed by no fault of its own
     for path, (_, in_delivery), outcome in zip(files, jobs, outcomes, strict=True):
         if isinstance(report := outcome.result, EsmError):
             report = _failure(path, report, replace(settings, in_delivery=in_delivery))
         yield (report := replace(report, path=str(path)))
         for folder in _holders(path, deliveries) or _holders(path, listing.folders)[:1]:
             members[folder].append(replace(report, outcomes={}, not_checked=()))
+            if isinstance(outcome.result, SetupError | UsageError):
+                unjudged[folder] = EsmError(f"it cannot be judged: {outcome.result.cause}")
     wholes: list[tuple[Path, str | None]] = [(folder, None) for folder in deliveries]
     for folder, reports in members.items():
         if folder not in deliveries:
@@ -202,6 +205,8 @@ def _validate_listed(
     for folder, series in wholes if settings.profile != "gmljp2" else ():
         outer = around if len(wholes) == 1 else None
         try:
+            if folder in unjudged:
+                raise unjudged[folder]
             yield validate_whole(Scope(folder, members[folder], series, outer), settings)
         except EsmError as error:
             yield _failure(folder, error, settings)

@@ -7,7 +7,7 @@ from urllib.parse import quote, unquote
 
 from esm_model.conversion.products import plan_inline, product_of, restated
 from esm_model.dmf.data_format import GMLJP2, IN_GML, DataFormat, of_media_type, referred_to
-from esm_model.errors import ReadError, SetupError, UsageError
+from esm_model.errors import ReadError, SetupError, UsageError, require_utf8
 from esm_model.files.side_files import named_beside
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
@@ -24,6 +24,7 @@ from esm_model.model.samples import format_number
 
 def data_file(path: Path, format: str) -> DataFile:
     """Return the reference to a data file from a document beside it."""
+    require_utf8(path.name, "a reference in GML")
     return DataFile(href=quote(path.name), mime_type=media_type(format))
 
 

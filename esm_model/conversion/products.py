@@ -21,6 +21,7 @@ from esm_model.formats.plan import Product
 from esm_model.heights.access import LOSSY, Samples
 from esm_model.heights.converted import ConvertedSamples
 from esm_model.heights.inline import as_numbers, as_raster, holding
+from esm_model.heights.limits import require_fit_for_file
 from esm_model.model import constraints
 from esm_model.model.base import require
 from esm_model.model.coverage import (
@@ -63,6 +64,7 @@ def product_of(
     findings: list[Finding],
     *,
     describe_only: bool = False,
+    to_be_cut: bool = False,
 ) -> Product:
     """Decide how one of a dataset's coverages becomes an ESM product.
 
@@ -73,6 +75,7 @@ def product_of(
         format: The target's.
         findings: Receives all that is assumed or changed.
         describe_only: The values stay where they are, so their encoding should too.
+        to_be_cut: It will be written as tiles, and so may be too large for one file.
 
     Raises:
         ConformanceError: With every reason why it cannot.
@@ -83,6 +86,8 @@ def product_of(
         findings.append(loss)
     is_esm, is_v1 = is_product(dataset, index), format == "gmljp2-1"
     original, coverage, samples = _as_asked(original, samples, options, findings, v1=is_v1)
+    if samples and not (describe_only or to_be_cut):
+        require_fit_for_file(samples.width, samples.height)
     if describe_only and samples and not is_esm:
         coverage = coverage.replace(fields=[_with_nan(field) for field in coverage.fields])
     elif not describe_only and (given_voids(dataset) or not is_esm):

@@ -29,6 +29,7 @@ from esm_model.formats.plan import Plan, Product
 from esm_model.formats.table import DATA_FORMATS, FORMATS, SUFFIXES, XML_SUFFIXES, data_format
 from esm_model.gml.names import GML_FORMATS, POINT_SET
 from esm_model.gml.write.writer import write_gml
+from esm_model.heights.limits import require_fit_for_file
 from esm_model.model.base import require
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.merge import merge
@@ -203,6 +204,8 @@ class Target:
         read = [path for origin in origins for path in (origin.path, *origin.inputs)]
         refuse_others(self.path, written=self.paths, read=read)
         plan = self.plan(products)
+        for coverage in plan.coverages:
+            require_fit_for_file(coverage.grid.width, coverage.grid.height)
         writer = FORMATS[plan.format].image_writer
         require(limits := list(writer.check(plan)))
         findings += limits

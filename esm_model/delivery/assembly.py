@@ -276,7 +276,7 @@ def count_heights(
         settings.opened(source.path, keep=True) as dataset,
         presented(settings, source, dataset, []) as (view, index, options),
     ):
-        samples = product_of(view, index, options, settings.format, []).samples
+        samples = product_of(view, index, options, settings.format, [], to_be_cut=True).samples
         for block in blocks(window.width, window.height):
             if count >= enough:
                 break

@@ -58,6 +58,7 @@ class RunSettings:
         format: That of the tiles.
         standard: The DGED tiles or DTED cells that they are to become, if any.
         takes_points: Whether the tiles are points, or may be if all the sources are.
+        cuts: Whether a source may become several tiles.
         run: Tells this run from others on a worker that outlives it.
     """
 
@@ -65,6 +66,7 @@ class RunSettings:
     format: str
     standard: DgedOrder | DtedOrder | None = None
     takes_points: bool = False
+    cuts: bool = False
     run: str = field(default_factory=secrets.token_hex)
 
     @property
@@ -217,7 +219,8 @@ def _of_grid(
     if settings.standard:
         options = options | {"to_crs": options.get("to_crs") or WGS84}
     noticed: list[Finding] = []
-    coverage, part = product_of(dataset, index, options, settings.format, noticed).coverage, None
+    product = product_of(dataset, index, options, settings.format, noticed, to_be_cut=settings.cuts)
+    coverage, part = product.coverage, None
     if regridding_of(options).warps:
         from esm_model.dmf.writer import write_record
 

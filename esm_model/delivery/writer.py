@@ -118,7 +118,8 @@ def write_collection(
     delivery = Folder(Path(folder).absolute(), Path(folder))
     write |= checked({"metadata": metadata and metadata.replace(completeness_percent=None)})
     takes_points = format in POINT_FORMATS or not (to or needs_grids)
-    settings = RunSettings(write, format, standard, takes_points)
+    cuts = bool(standard or tile_size or polygons)
+    settings = RunSettings(write, format, standard, takes_points, cuts)
     settings.pattern(delivery.path)  # which refuses options before any source is read
     with reporting(findings) as collected, with_check_points(write, collected) as read:
         if test := read.get("accuracy_test"):

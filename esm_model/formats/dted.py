@@ -14,6 +14,7 @@ from rasterio.io import MemoryFile
 from rasterio.transform import Affine
 
 from esm_model.errors import WriteError, require_choice
+from esm_model.files.drivers import require_driver
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.gdal import dted_header
@@ -198,6 +199,7 @@ def _items(coverage: GridCoverage, marking: Marking) -> dict[str, str | None]:
 
 def _encoded(values: NDArray[Any], grid: RectifiedGrid, items: dict[str, str | None]) -> bytearray:
     """GDAL writes to memory, since its driver does not report a disk that fills."""
+    require_driver("DTED")
     with (
         calling(None, WriteError),
         rasterio.Env(GDAL_PAM_ENABLED="NO"),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import is_record, is_wrapper
-from esm_model.errors import ReadError
+from esm_model.errors import LimitError, ReadError
 from esm_model.findings import Finding
 from esm_model.formats.documents import ParsedRecord
 from esm_model.formats.options import Options, overrides_of
@@ -18,7 +18,7 @@ from esm_model.gml.write.writer import write_gml
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.layer import Kind, Layer
 from esm_model.xml import Document
-from esm_model.xml.parsing import read_xml
+from esm_model.xml.parsing import MAX_BYTES, read_xml
 
 
 def read(path: Path, options: Options) -> Source:
@@ -48,7 +48,13 @@ def write(
     stored: DataFormat | None,
 ) -> bytes:
     """Return GML in one of its forms."""
-    return write_gml(coverages, format, findings, data_format=stored).xml
+    xml = write_gml(coverages, format, findings, data_format=stored).xml
+    if len(xml) > MAX_BYTES:
+        raise LimitError(
+            f"the GML would have {len(xml):,} bytes, and the limit for reading it is "
+            f"{MAX_BYTES:,}. Cut the source with --bbox, or write a JP2 or a GeoTIFF"
+        )
+    return xml
 
 
 def _streamed(path: Path) -> Document | None:

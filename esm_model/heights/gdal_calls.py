@@ -12,7 +12,7 @@ from rasterio.env import PROJDataFinder, get_gdal_config, set_gdal_config, set_p
 from rasterio.errors import CRSError, RasterioError
 from rasterio.session import DummySession
 
-from esm_model.errors import EsmError, ReadError, SetupError
+from esm_model.errors import EsmError, ReadError, SetupError, require_utf8
 
 # Each of these can also be set in the environment, where it would change what a file means.
 _OPTIONS = {
@@ -44,6 +44,8 @@ def calling(path: Path | None, failure: type[EsmError] = ReadError) -> Iterator[
                 _open_register(variable)
             yield
     except (RasterioError, CPLE_BaseError, CRSError, UnicodeError) as error:
+        if path and isinstance(error, UnicodeError):
+            require_utf8(path.absolute(), "GDAL")
         root: BaseException = error
         while root.__cause__:
             root = root.__cause__

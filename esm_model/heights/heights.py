@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from esm_model.errors import UsageError
 from esm_model.heights.access import Band, Samples, Window
+from esm_model.heights.limits import require_readable
 from esm_model.heights.scaling import Linear, has_height
 from esm_model.model.fields import RangeField
 from esm_model.model.samples import AnySampleType
@@ -41,7 +42,9 @@ def read(
     """
     if not isinstance(reduce, Integral) or not 0 <= reduce <= _MOST_REDUCTIONS:
         raise UsageError(f"reduce is a whole number from 0 to {_MOST_REDUCTIONS}, not {reduce!r}")
-    bands = samples.read(as_window(window, samples.width, samples.height), int(reduce))
+    cells = as_window(window, samples.width, samples.height)
+    require_readable(cells.width, cells.height)
+    bands = samples.read(cells, int(reduce))
     if raw:
         return bands[0].values if len(bands) == 1 else np.stack([band.values for band in bands])
     # A file may describe fewer fields than its image has bands.
@@ -71,6 +74,7 @@ def in_metres(band: Band, field: RangeField, scaling: tuple[float, float]) -> ND
 
 def overview(samples: Samples, field: RangeField, index: int) -> NDArray[Any]:
     """Return some of a field's heights in metres, from all over its grid."""
+    require_readable(samples.width, samples.height)
     reduce = max(0, (samples.width * samples.height).bit_length() // 2 - _OVERVIEW_SIDE_BITS)
     band = samples.read_unblended(Window(0, 0, samples.width, samples.height), reduce)[index]
     metres = in_metres(band, field, samples.scaling(index))
@@ -145,6 +149,7 @@ def thinned(values: NDArray[Any], window: Window, reduce: int) -> NDArray[Any]:
 
 def blocks(width: int, height: int, columns: int = 2048, rows: int = 1024) -> Iterator[Window]:
     """Cover a grid with windows, row by row."""
+    require_readable(width, height)
     for row, column in itertools.product(range(0, height, rows), range(0, width, columns)):
         yield Window(column, row, min(columns, width - column), min(rows, height - row))
 

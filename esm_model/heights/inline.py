@@ -13,6 +13,7 @@ from esm_model.findings import Finding
 from esm_model.heights.access import Band, Samples, Window
 from esm_model.heights.converted import ConvertedSamples
 from esm_model.heights.heights import reduced
+from esm_model.heights.limits import require_fit_for_text
 from esm_model.heights.screening import Screened
 from esm_model.model import constraints
 from esm_model.model.base import require
@@ -120,6 +121,7 @@ def holding(
     coverage: Coverage, samples: ConvertedSamples, findings: list[Finding]
 ) -> GridCoverage | PointCoverage:
     """Return a coverage with the samples as its own values, and with their statistics."""
+    require_fit_for_text(samples.width * samples.height * len(samples.fields))
     try:
         bands = samples.read(Window(0, 0, samples.width, samples.height))
     except ConformanceError as error:

@@ -13,6 +13,7 @@ from esm_model.formats.geotiff.producer import producer_texts
 from esm_model.formats.geotiff.tags import Tag
 from esm_model.heights.access import Window
 from esm_model.heights.gdal_calls import block_cache, calling
+from esm_model.heights.limits import require_fit_for_file
 from esm_model.heights.regridding.operations import Floats
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.metadata import Metadata
@@ -34,6 +35,7 @@ def difference_file(path: Path, grid: RectifiedGrid, metadata: Metadata) -> Iter
             cells = (row, row + height), (column, column + width)
             file.write(differences.astype(np.float32), 1, window=cells)
 
+    require_fit_for_file(grid.width, grid.height)
     place = {"crs": grid.crs, "transform": Affine.from_gdal(*grid.geotransform)}
     shape = {"width": grid.width, "height": grid.height, "count": 1, "dtype": "float32"}
     texts = {_NAMES[tag]: text for tag, text in producer_texts(metadata).items()}

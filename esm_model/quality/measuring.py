@@ -13,6 +13,7 @@ from esm_model.heights.areas import in_wgs84
 from esm_model.heights.assembled import Assembled
 from esm_model.heights.check_points import CheckPoints, joined
 from esm_model.heights.differences import Distribution
+from esm_model.heights.limits import require_readable
 from esm_model.heights.regridding.mosaic import unit_lengths
 from esm_model.heights.regridding.operations import Floats
 from esm_model.model.grid import RectifiedGrid
@@ -210,6 +211,7 @@ def _windows(dem: Upright, reference: Resampled) -> dict[Window, list[int]]:
     found: dict[tuple[int, int], list[int]] = defaultdict(list)
     for index, part in enumerate([*dem.parts(), *reference.parts()]):
         left, top, width, height = overlap(part, whole) or (0, 0, 0, 0)
+        require_readable(width, height)
         for row in range(top - top % _SIDE, top + height, _SIDE):
             for column in range(left - left % _SIDE, left + width, _SIDE):
                 found[row, column] += [index] * (index < tiles)

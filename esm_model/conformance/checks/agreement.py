@@ -113,7 +113,7 @@ def integrated(subject: Subject) -> Iterator[Finding | NotChecked]:
             yield Finding("esm-core/5:unreadable", "error", message, place)
             continue
         name = _file_name(entry) or ""
-        facts = subject.delivery.datasets.get(target(quote(name)) or "")
+        facts = subject.delivery.datasets.get(target(quote(name, errors="surrogateescape")) or "")
         if facts and facts.gridded:
             for finding in _compared(entry.coverage, facts.gridded, has_reasons=False):
                 yield replace(finding, message=f"for {name}, {finding.message}").at(place)

@@ -14,6 +14,7 @@ from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.errors import LimitError, ReadError, SetupError
+from esm_model.files.drivers import MissingDriverError
 from esm_model.findings import Finding
 from esm_model.formats.documents import Instance, ParsedRecord
 from esm_model.formats.gmljp2.samples import Jp2Samples
@@ -74,6 +75,8 @@ def samples(subject: Subject) -> Iterator[Finding | NotChecked]:
         rule = "delivery/dted:samples" if subject.container == "dted" else rule
         try:
             seen = survey(source, fields)
+        except MissingDriverError:
+            raise
         except (SetupError, LimitError) as error:
             yield NotChecked(error.cause, rule_id(rule))
             continue

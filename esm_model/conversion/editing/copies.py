@@ -117,5 +117,6 @@ def _require_marking(layers: list[Layer], copy: Path) -> None:
 
 def _renamed(xml: bytes, old: str, new: str) -> bytes:
     """Make GML refer to the copy."""
-    reference = rb'(href="|file(?:Reference|Name)>)(?:\./)?' + re.escape(quote(old).encode())
-    return re.sub(reference + rb'(?=["<])', lambda found: found[1] + quote(new).encode(), xml)
+    before, after = (quote(name, errors="surrogateescape").encode() for name in (old, new))
+    reference = rb'(href="|file(?:Reference|Name)>)(?:\./)?' + re.escape(before)
+    return re.sub(reference + rb'(?=["<])', lambda found: found[1] + after, xml)

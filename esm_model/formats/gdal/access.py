@@ -10,6 +10,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.io import DatasetReader
 
 from esm_model.errors import ReadError
+from esm_model.files.drivers import require_driver
 from esm_model.files.raw_rasters import raw_drivers, unfit_drivers
 from esm_model.files.side_files import files_beside
 from esm_model.files.signatures import is_text, is_tiff
@@ -44,6 +45,11 @@ _LINKING_HEADER = re.compile(rb"<VRT|DatasetHeader|_VERSION_ID|IsisCube|\^QUBE|L
 _LINKING_MARKUP = re.compile(rb"<MRF_META|<Product_Observational")
 _HEAD_BYTES = 32_768  # the most that a driver looks at to recognise a file
 _OPENING = threading.Lock()  # warnings.catch_warnings is not thread-safe
+_SIGNATURES = {
+    "netCDF": rb"CDF[\x01\x02\x05]",
+    "GRIB": rb"GRIB",
+    "JP2OpenJPEG": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+}
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -103,6 +109,14 @@ def _drivers(path: Path, *, allow_outside: bool) -> list[str]:
     return [name for name in names.split() if name not in unfit]
 
 
+def _own_driver(path: Path) -> str | None:
+    """Return the driver of a file in one of the formats that GDAL may leave to a plugin."""
+    if _is_hdf5(path):
+        return {".bag": "BAG", ".h5": "HDF5", ".hdf5": "HDF5"}.get(path.suffix.lower(), "netCDF")
+    head = read_bytes(path, 12)
+    return next((name for name, sign in _SIGNATURES.items() if re.match(sign, head)), None)
+
+
 def _unrecognised(path: Path, drivers: list[str]) -> ReadError:
     head, cause = read_bytes(path, 4096), "this is not a raster in a format that we read"
     if _MARKUP.search(head.partition(b"\0")[0]) and not _LINKING_MARKUP.search(head):
@@ -122,9 +136,14 @@ def _vetted(path: Path, drivers: list[str]) -> DatasetReader:
     _vet_side_files(path)
     vet_aux(path)
     with calling(path):
+        # Before opening: without its own driver, a file may be taken by one that misreads it.
+        if needed := (drivers[0] if len(drivers) == 1 else _own_driver(path)):
+            require_driver(needed, path)
         try:
             dataset = _open(path, drivers)
         except RasterioIOError as error:
+            if "JPEG2000" in str(error):  # within NITF
+                require_driver("JP2OpenJPEG", path)
             if "not recognized as" not in str(error):
                 raise
             raise _unrecognised(path, drivers) from error

@@ -6,6 +6,7 @@ import numpy as np
 import pyproj
 
 from esm_model.errors import UsageError
+from esm_model.heights.limits import MOST_CELLS
 from esm_model.heights.regridding.operations import (
     Floats,
     Operation,
@@ -23,7 +24,7 @@ from esm_model.model.grid import Bounds, RectifiedGrid, wrapped_longitude
 from esm_model.model.points import Points
 
 _EDGE_PROBES = 513
-_MOST_CELLS = 1 << 36
+_MOST_FINER, _FEW_CELLS = 50, 100_000_000
 
 
 def area_of(domain: RectifiedGrid | Points) -> Bounds:
@@ -144,11 +145,31 @@ def target_spacing(
     if options.spacing:
         if options.in_arc_seconds and not in_degrees(crs):
             raise UsageError(f"the spacing is in arc-seconds, but {label(crs)} is in metres")
+        _require_plausible(options.spacing, grid, operation, crs)
         return options.spacing
     dx, dy = own_spacing(grid, operation, crs)
     if in_degrees(crs):
         return _two_digits(dx * 3600) / 3600, _two_digits(dy * 3600) / 3600
     return (_two_digits(min(dx, dy)),) * 2
+
+
+def _require_plausible(
+    spacing: tuple[float, float], grid: RectifiedGrid, operation: Operation, crs: int
+) -> None:
+    """Refuse a spacing that is surely mistyped, and would take hours to show it."""
+    own = own_spacing(grid, operation, crs)
+    more = own[0] / spacing[0] * own[1] / spacing[1]
+    if more > _MOST_FINER**2 and (cells := more * grid.width * grid.height) > _FEW_CELLS:
+        raise UsageError(
+            f"a spacing of {spacing[0]:.6g} by {spacing[1]:.6g} gives about {cells:.2g} cells, "
+            f"where the source has {own[0]:.2g} by {own[1]:.2g}. The limit for a large grid is "
+            f"{_MOST_FINER} times finer than its source. {_unit_of_spacing(crs)}"
+        )
+
+
+def _unit_of_spacing(crs: int) -> str:
+    unit = "degrees; write arc-seconds as 1s" if in_degrees(crs) else "metres"
+    return f"In {label(crs)}, --spacing is in {unit}"
 
 
 def _two_digits(number: float) -> float:
@@ -175,11 +196,10 @@ def grid_over(
     left, bottom = math.ceil(left - 1e-7), math.ceil(bottom - 1e-7)
     right, top = math.floor(right + 1e-7), math.floor(top + 1e-7)
     width, height = right - left + 1, top - bottom + 1
-    if min(width, height) < 1 or width * height == 1 or width * height > _MOST_CELLS:
-        unit = "degrees; write arc-seconds as 1s" if in_degrees(crs) else "metres"
+    if min(width, height) < 1 or width * height == 1 or width * height > MOST_CELLS:
         raise UsageError(
             f"a spacing of {dx / per_unit:.6g} by {dy / per_unit:.6g} gives {width:,} by "
-            f"{height:,} cells. In {label(crs)}, --spacing is in {unit}"
+            f"{height:,} cells. {_unit_of_spacing(crs)}"
         )
     return RectifiedGrid.from_origin(
         crs=crs,

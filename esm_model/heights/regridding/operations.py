@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from pyproj.crs import CoordinateOperation  # type: ignore[attr-defined]
 from pyproj.transformer import AreaOfInterest, TransformerGroup
 
-from esm_model.errors import SetupError, UsageError
+from esm_model.errors import SetupError, UsageError, require_utf8
 from esm_model.model.crs import is_north_first, offline
 from esm_model.model.crs_names import WGS84
 from esm_model.model.grid import Bounds
@@ -322,6 +322,7 @@ def _grid_file(name: str, operation: _Known, folder: Path | None) -> GridFile:
         raise UsageError(
             "PROJ cannot read a grid whose path has a comma or a quote", file=str(found)
         )
+    require_utf8(found, "PROJ")
     return GridFile(name, known.url if known else "", found)
 
 

@@ -21,6 +21,7 @@ from rasterio.io import DatasetReader, MemoryFile
 from rasterio.transform import Affine
 
 from esm_model.errors import EsmError, ReadError, SetupError, WriteError
+from esm_model.files.drivers import require_driver
 from esm_model.jp2.boxes import Box
 from esm_model.jp2.codestream import SOT_SIZE, read_main_header, siz_segment
 from esm_model.jp2.geometry import Depth, Rect, TileGrid
@@ -193,6 +194,7 @@ def _low_pass(samples: Samples, area: Rect, levels: int) -> Samples:
 @contextmanager
 def _gdal(failure: type[EsmError], threads: int) -> Iterator[None]:
     """Set GDAL's options, which off the main thread stay within it, and translate its errors."""
+    require_driver(_DRIVER)
     try:
         with rasterio.Env(
             GDAL_NUM_THREADS=str(threads), GDAL_PAM_ENABLED="NO", GDAL_DISABLE_READDIR_ON_OPEN="YES"

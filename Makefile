@@ -46,6 +46,7 @@ bench: .venv/has-bench $(XDEM)
 	$(BIN)/python -m benchmarks.suspects
 	$(BIN)/python -m benchmarks.inspection
 	$(BIN)/python -m benchmarks.deliveries
+	$(BIN)/python -m benchmarks.growth
 
 # xdem sets its own limits on numpy and rasterio, so it gets an environment of its own.
 $(XDEM):

@@ -20,8 +20,10 @@ SHAPES = {10: (2, 5), 1000: (25, 40)}
 
 def deliver(folder: Path, rows: int, columns: int, side: int) -> None:
     """Write a delivery of rows by columns of tiles, whose north-west corner is 7°E 47°N."""
-    size = {"width": columns * side, "height": rows * side}
-    grid = esm.RectifiedGrid.from_origin(crs=4326, x=7, y=47, spacing=1e-4, **size)
+    width, height = columns * side, rows * side
+    grid = esm.RectifiedGrid.from_origin(
+        crs=4326, x=7, y=47, spacing=1e-4, width=width, height=height
+    )
     fields = [esm.ElevationField(vertical_crs=3855)]
     heights = np.tile(terrain(side, 3000).astype("int16"), (rows, columns))
     source = folder.with_suffix(".tif")

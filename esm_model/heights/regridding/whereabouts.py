@@ -1,6 +1,7 @@
 """Where many sources lie on a grid, so that a window is put together from only those near it."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,14 +55,15 @@ class Whereabouts:
 def _box(own: RectifiedGrid, way: Operation, grid: RectifiedGrid, rim: int) -> Cells:
     """Return the first cell of a source's box, the one after its last, and its kernel's size."""
     spans = [size - 1 + 2 * rim for size in (own.width, own.height)]
-    probes = np.meshgrid(*(np.linspace(-rim, span - rim, _PROBES) for span in spans))
+    probes: Any = np.meshgrid(*(np.linspace(-rim, span - rim, _PROBES) for span in spans))
     x, y = way.forward(*own.position(*probes))
     if not np.isfinite([x, y]).all():
         return _EVERYWHERE
     west, _, east, _ = grid.bounds
     if in_degrees(grid.crs):
         x = x + 360 * np.round(((west + east) / 2 - x) / 360)
-    cells = np.array(grid.index(x, y))  # type: ignore[arg-type]
+    positions: Any = x, y
+    cells = np.array(grid.index(*positions))
 
     def greatest(order: int, axis: int) -> Floats:
         return np.array(np.abs(np.diff(cells, order, axis)).max(axis=(1, 2)))

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from esm_model.model.base import Model, Text
+from esm_model.model.base import Model, Text, UriReference
 
 ContentKind = Literal[
     "feature",
@@ -35,7 +35,7 @@ class Content(Model):
 
     kind: ContentKind
     xml: Text | None = None
-    href: Text | None = None
+    href: UriReference | None = None
     label: Text | None = None
     coverage: int | None = None
 

@@ -5,6 +5,7 @@ import pytest
 import rasterio
 
 import esm_model as esm
+from esm_model.model.content import Content
 from tests.dmf.support import ALPS, COMPLETE, MORE_FACTS
 from tests.official import needs_schemas, xsd_errors
 
@@ -62,6 +63,7 @@ def test_any_text_gives_valid_xml(text):
 def test_only_a_uri_that_is_not_valid_is_escaped():
     assert esm.DataFile(href="dem [2] 50%.tif").href == "dem %5B2%5D 50%25.tif"
     assert esm.DataFile(href="http://[::1]/a%20b#c").href == "http://[::1]/a%20b#c"
+    assert Content(kind="metadata", href="a#b#c").href == "a%23b#c"
 
 
 @pytest.mark.parametrize("make", [str, pyproj.CRS, rasterio.CRS.from_user_input])

@@ -30,10 +30,16 @@ PATCH = 2000
 TILE = 3601
 
 
-def write_dem(path: Path, side: int, column: int = 0) -> Path:
-    """Write mountains with a few voids as an int16 GeoTIFF in strips, in a column of a mosaic."""
+def write_dem(path: Path, side: int, column: int = 0, *, is_rough: bool = False) -> Path:
+    """Write mountains with a few voids as an int16 GeoTIFF in strips, in a column of a mosaic.
+
+    A rough surface also has crags of some tens of metres, and takes twice the bits to store.
+    """
     patch = terrain(PATCH, 4000).astype("int16")
-    patch[patch > 3950] = -32767
+    voids = patch > 3950
+    if is_rough:
+        patch += np.random.default_rng(1).normal(0, 20, patch.shape).astype("int16")
+    patch[voids] = -32767
     band = np.tile(patch, (1, -(-side // PATCH)))[:, :side]
     west = 300_000 + column * side * 10
     place = {"crs": "EPSG:32632", "transform": Affine(10, 0, west, 0, -10, 5_200_000)}
@@ -94,7 +100,7 @@ def tiles(folder: Path, runs: int) -> None:
 
 
 def conversions(folder: Path, side: int, runs: int) -> None:
-    """Time a large DEM into GMLJP2, out of it, and from one version to another."""
+    """Time a large DEM into GMLJP2, and from one version to another."""
     source, jp2, v1 = write_dem(folder / "dem.tif", side), folder / "dem.jp2", folder / "dem.jpf"
     ours, theirs = best_times(
         runs,
@@ -102,12 +108,6 @@ def conversions(folder: Path, side: int, runs: int) -> None:
         partial(run, "gdal_translate", *LOSSLESS, source, folder / "gdal.jp2"),
     )
     print_row(f"{side:,}² int16 to GMLJP2", "`gdal_translate`, lossless", ours, theirs, 0.9)
-    ours, theirs = best_times(
-        runs,
-        partial(convert, jp2, folder / "back.tif"),
-        partial(run, "gdal_translate", *LZW, folder / "gdal.jp2", folder / "gdal.tif"),
-    )
-    print_row("Back to GeoTIFF", "`gdal_translate`, LZW", ours, theirs, 1)
 
     convert(jp2, v1, "--to", "gmljp2-1")
     # In this process, which sets the start-up aside. The first run loads what is needed.
@@ -117,6 +117,21 @@ def conversions(folder: Path, side: int, runs: int) -> None:
         partial(run, "cp", "--reflink=never", v1, folder / "copy.jpf"),
     )
     print_row(f"Version 1 to 2.1, {v1.stat().st_size / 1e6:.0f} MB, warm", "`cp`", ours, theirs, 3)
+
+
+def reading(folder: Path, side: int, runs: int, *, is_rough: bool) -> None:
+    """Time the commands that decode a whole GMLJP2 file. Both tools read the same file."""
+    jp2, threads = folder / "dem.jp2", ("--config", "GDAL_NUM_THREADS", "ALL_CPUS")
+    convert(write_dem(folder / "dem.tif", side, is_rough=is_rough), jp2, *FACTS)
+    surface = f"{side:,}² cells of {8 * jp2.stat().st_size / side**2:.1f} bits"
+    back = partial(convert, jp2, folder / "back.tif")
+    back()  # The first large image on a machine compiles the decoder and the LZW encoder.
+    checksum = partial(run, "gdalinfo", *threads, "-checksum", jp2)
+    ours, theirs = best_times(runs, partial(run, ESM, "validate", jp2), checksum)
+    print_row(f"Validate {surface}", "`gdalinfo -checksum`", ours, theirs, 0.9)
+    translate = partial(run, "gdal_translate", *threads, *LZW, jp2, folder / "gdal.tif")
+    ours, theirs = best_times(runs, back, translate)
+    print_row(f"{surface} to GeoTIFF", "`gdal_translate`, LZW", ours, theirs, 0.9)
 
 
 def gdalwarp(source: Path, target: Path, like: Path, *options: object) -> partial[str]:
@@ -161,7 +176,9 @@ def main() -> None:
         start_up(Path(name))
         tiles(Path(name), args.runs)
         conversions(Path(name), args.side, args.runs)
+        reading(Path(name), args.side, args.runs, is_rough=False)
         for side in (args.side // 2, args.side):
+            reading(Path(name), side, args.runs, is_rough=True)
             reprojection(Path(name), side, args.runs)
         memory(Path(name), [args.side, round(args.side * 10**0.5)])
 

@@ -23,6 +23,8 @@ _COMPILED = [
         "contexts",
         "header_encoder",
         "mq",
+        "mq_decoder",
+        "packet_decoder",
         "packet_encoder",
     )
 ]

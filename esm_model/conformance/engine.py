@@ -13,7 +13,7 @@ from esm_model.conformance import overlaps
 from esm_model.conformance.catalogue import rule_id, rules
 from esm_model.conformance.delivery.contents import Scope
 from esm_model.conformance.loading import load
-from esm_model.conformance.registry import CHECKS, Applies, When, discover
+from esm_model.conformance.registry import CHECKS, Applies, Check, When, discover
 from esm_model.conformance.report import Fault, NotChecked, Outcome, Report, sha256_of
 from esm_model.conformance.subject import Settings, Subject
 from esm_model.conformance.synopsis import joined, synopsis_of
@@ -151,6 +151,7 @@ def _run(
     applied: set[str] = set()
     skipped: dict[str, str] = {}
     conditions: dict[When, Applies] = {}  # Most are shared by several checks.
+    started: list[tuple[Check, Iterable[Finding | NotChecked]]] = []
     for check in CHECKS:
         if check.rules and wanted.isdisjoint(check.rules):
             continue
@@ -158,12 +159,13 @@ def _run(
             applies = conditions[check.when] = check.when(subject)
         if applies is False:
             continue
-        results: Iterable[Finding | NotChecked]
         if isinstance(applies, NotChecked):
-            results = [applies]
+            started.append((check, [applies]))
         else:
             applied.update(check.rules)
-            results = check.run(subject)
+            started.append((check, check.run(subject)))
+    started = [(check, results if check.waits else list(results)) for check, results in started]
+    for check, results in started:
         for result in results:
             if isinstance(result, Finding):
                 findings.append(result)

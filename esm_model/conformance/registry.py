@@ -25,20 +25,22 @@ class Check:
     rules: tuple[str, ...]
     when: When
     run: Run
+    waits: bool = False
 
 
 CHECKS: list[Check] = []
 
 
-def check(*rules: str, when: When) -> Callable[[Run], Run]:
+def check(*rules: str, when: When, waits: bool = False) -> Callable[[Run], Run]:
     """Register a function that yields what is wrong under some rules of the catalogue.
 
     A rule passes if one of its checks applies and nothing yields an error or `NotChecked` for it.
     A function whose rules apply under several conditions names none, and leaves them to `covered`.
+    One that `waits` starts threads when it is called, and is iterated after all the others.
     """
 
     def register(run: Run) -> Run:
-        CHECKS.append(Check(rules, when, run))
+        CHECKS.append(Check(rules, when, run, waits))
         return run
 
     return register

@@ -1,9 +1,13 @@
 """One pass over a coverage's samples, which judges nothing."""
 
-from collections.abc import Sequence
-from contextlib import closing
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -82,10 +86,25 @@ class Survey:
         return 100 - 100 * lost / max(self.cells * len(self.fields), 1)
 
 
-def survey(samples: Samples, fields: Sequence[RangeField]) -> Survey:
-    """Read every sample once."""
+@contextmanager
+def surveying(
+    jobs: Iterable[tuple[Samples, Sequence[RangeField]]],
+) -> Iterator[list[Future[Survey]]]:
+    """Read every sample once, while the caller does other work. Leaving ends the reading."""
+    has_left = threading.Event()
+    with ThreadPoolExecutor(1, "survey") as pool:
+        try:
+            yield [
+                pool.submit(copy_context().run, partial(_survey, *job, has_left)) for job in jobs
+            ]
+        finally:
+            has_left.set()
+
+
+def _survey(samples: Samples, fields: Sequence[RangeField], stop: threading.Event) -> Survey:
     result = Survey([FieldSurvey() for _ in fields], samples.width * samples.height)
-    windows, threads = blocks(samples.width, samples.height), min(usable_cores(), _MOST_THREADS)
+    windows = takewhile(lambda _: not stop.is_set(), blocks(samples.width, samples.height))
+    threads = min(usable_cores(), _MOST_THREADS)
     with closing(map_ahead(partial(_of_window, samples, fields), windows, threads)) as parts:
         for part in parts:
             result.opaque_voids += part.opaque_voids

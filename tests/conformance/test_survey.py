@@ -1,9 +1,14 @@
 import numpy as np
 import pytest
 
-from esm_model.conformance.survey import FieldSurvey, Survey, survey
+from esm_model.conformance.survey import FieldSurvey, Survey, surveying
 from esm_model.heights.heights import ArraySamples
 from esm_model.model.fields import RangeField
+
+
+def survey(samples, fields):
+    with surveying([(samples, fields)]) as (result,):
+        return result.result()
 
 
 @pytest.mark.parametrize("dtype", ["int32", "float32"])
@@ -22,3 +27,12 @@ def test_an_undeclared_nan_is_impossible_and_hides_no_height():
     values = np.ma.masked_array(np.array([[4, np.nan, 9]], "float32"), mask=False)
     (seen,) = survey(ArraySamples(values), [RangeField(name="height", unit="m")]).fields
     assert (seen.minimum, seen.maximum, seen.impossible, seen.impossible_ends) == (4, 9, 1, ())
+
+
+def test_leaving_early_ends_the_reading():
+    samples = ArraySamples(np.broadcast_to(np.int16(1), (1, 2048 * 100_000)))
+    windows, read = [], samples.read
+    samples.read = lambda window: windows.append(window) or read(window)
+    with surveying([(samples, [RangeField(name="height")])]):
+        pass
+    assert len(windows) < 100_000

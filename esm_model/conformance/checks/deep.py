@@ -25,6 +25,8 @@ from esm_model.model.samples import USUAL_VOID, format_number
 from esm_model.model.units import METRES
 
 if TYPE_CHECKING:
+    from concurrent.futures import Future
+
     from esm_model.conformance.survey import FieldSurvey, Survey
 
 # Producers round a percentage.
@@ -54,6 +56,9 @@ def _sources(subject: Subject) -> Iterator[tuple[int, Samples, str]]:
         assert subject.jp2
         stream = None if number is None else subject.jp2.summary.codestreams[number]
         if number is not None and stream and stream.header and not stream.other_numbers:
+            # Now, since two threads that import one package can each wait for the other.
+            import esm_model.jp2.samples  # noqa: F401
+
             samples = Jp2Samples(subject.jp2.path, number, stream, subject.coverages[index])
             subject.source.resources.callback(samples.close)
             yield index, samples, stream.box.location
@@ -64,17 +69,27 @@ def _sources(subject: Subject) -> Iterator[tuple[int, Samples, str]]:
             yield index, InlineSamples(coverage), subject.path.name
 
 
-@check(when=lambda subject: subject.settings.deep and bool(subject.coverages))
+@check(when=lambda subject: subject.settings.deep and bool(subject.coverages), waits=True)
 def samples(subject: Subject) -> Iterator[Finding | NotChecked]:
     """The samples decode, hold no undeclared void, and are what the record says."""
-    from esm_model.conformance.survey import survey
+    from esm_model.conformance.survey import surveying
 
-    for index, source, place in _sources(subject):
+    sources = list(_sources(subject))
+    jobs = [(source, subject.coverages[index].fields) for index, source, _ in sources]
+    return _judged(subject, sources, subject.source.resources.enter_context(surveying(jobs)))
+
+
+def _judged(
+    subject: Subject,
+    sources: Sequence[tuple[int, Samples, str]],
+    surveys: "Sequence[Future[Survey]]",
+) -> Iterator[Finding | NotChecked]:
+    for (index, source, place), survey in zip(sources, surveys, strict=True):
         fields = subject.coverages[index].fields
         rule = "jp2/samples" if subject.jp2 else "esm-tiff/1:samples"
         rule = "delivery/dted:samples" if subject.container == "dted" else rule
         try:
-            seen = survey(source, fields)
+            seen = survey.result()
         except MissingDriverError:
             raise
         except (SetupError, LimitError) as error:

@@ -5,6 +5,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self
 
@@ -59,14 +60,15 @@ class Decoder:
                 a read. Such a file is left open.
             codestream: Which one, counted from 0.
             threads: By default, one for each core, up to eight.
-            codec: By default, OpenJPEG wherever it is exact.
+            codec: By default, the quicker of those that are exact.
 
         Raises:
             ReadError: The codestream is missing, cut short, damaged or not supported.
         """
         self._threads, self._codec = thread_count(threads), codec
-        self._file_lock, self._kept_lock = threading.Lock(), threading.Lock()
-        self._kept: dict[int, TileDecoder] = {}
+        self._file_lock, self._kept_lock, self._choice_lock = (threading.Lock() for _ in range(3))
+        self._kept: dict[tuple[int, bool], TileDecoder] = {}
+        self._wide_repays = False if codec else None
         self._name = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
         self._location = ""
         self._closed = False
@@ -146,10 +148,13 @@ class Decoder:
         if self._closed:
             raise UsageError("the file is closed", file=self._name)
 
+        # At a lower resolution, too few code-blocks are left to fill the wide decoder's lanes.
+        prefer_wide = not reduce and self._prefers_wide()
+
         def decode(piece: _Piece) -> _Piece:
             if not piece.area.empty:
                 with self._naming(f"tile {piece.tile}: "):
-                    decoded = self._open(piece.tile).read(piece.area, reduce, chosen)
+                    decoded = self._open(piece.tile, prefer_wide).read(piece.area, reduce, chosen)
                 for array, samples in zip(piece.arrays, decoded, strict=True):
                     array[piece.area.within(piece.window)] = samples
             return piece
@@ -205,15 +210,24 @@ class Decoder:
         area = self.header.tiling.tile(index)
         return area.width * area.height > _PIECE.width * _PIECE.height
 
-    def _open(self, index: int) -> TileDecoder:
+    def _prefers_wide(self) -> bool:
+        with self._choice_lock:
+            if self._wide_repays is None:
+                self._wide_repays = codecs.wide_decoder_repays(self.header, self._codings[0])
+            return self._wide_repays
+
+    def _open(self, index: int, prefer_wide: bool) -> TileDecoder:
+        open_tile = partial(codecs.open_tile, codec=self._codec, prefer_wide=prefer_wide)
         if not self._is_large(index):
-            return codecs.open_tile(self._fetch(index), self._codec, threads=1)
+            return open_tile(self._fetch(index), threads=1)
         with self._kept_lock:
-            if index not in self._kept:
+            if (index, prefer_wide) not in self._kept:
                 if len(self._kept) == _KEPT_OPEN:
                     del self._kept[next(iter(self._kept))]
-                self._kept[index] = codecs.open_tile(self._fetch(index), self._codec, self._threads)
-            return self._kept[index]
+                self._kept[index, prefer_wide] = open_tile(
+                    self._fetch(index), threads=self._threads
+                )
+            return self._kept[index, prefer_wide]
 
     def _fetch(self, index: int) -> CodedTile:
         with self._file_lock:

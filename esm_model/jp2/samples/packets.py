@@ -24,6 +24,7 @@ PASS_FIELDS = (1, 1, 2, 5)
 LAST_PASS_FIELD = 7
 _MARKER = re.compile(rb"\xff[\x90-\xff]")
 _PASSES_BEFORE_BYPASS = 10
+_RESTARTING = BlockOption.TERMINATE_ALL | BlockOption.BYPASS
 _PADDING_STEP = 1 << 20
 
 _UNREADABLE_MARKERS = {
@@ -85,25 +86,24 @@ class TagTree:
     """A grid of numbers coded as a quadtree, in which each node is the least of those below it."""
 
     def __init__(self, columns: int, rows: int) -> None:
-        self._levels = range((max(columns, rows) - 1).bit_length(), -1, -1)
+        self._root = (max(columns, rows) - 1).bit_length()
         self._at_least: dict[tuple[int, int, int], int] = {}
-        self._known: set[tuple[int, int, int]] = set()
+        self._known: dict[tuple[int, int, int], int] = {}
 
-    def read(self, bits: BitReader, column: int, row: int, threshold: int) -> int | None:
-        """Return a cell's number, or None if it is not below `threshold`."""
-        bound = 0
-        for level in self._levels:
-            node = (level, column >> level, row >> level)
-            if node in self._known:
-                bound = self._at_least[node]
-                continue
-            bound = max(bound, self._at_least.get(node, 0))
-            while bound < threshold and not bits.read():
-                bound += 1
-            self._at_least[node] = bound
-            if bound >= threshold:
-                return None
-            self._known.add(node)
+    def read(self, bits: BitReader, column: int, row: int, threshold: int, level: int = 0) -> int:
+        """Read a number that is not known yet, or return `threshold` if it is not below that."""
+        node, parent = (level, column, row), (level + 1, column >> 1, row >> 1)
+        bound = self._known.get(parent) if level < self._root else 0
+        if bound is None:
+            bound = self.read(bits, column >> 1, row >> 1, threshold, level + 1)
+        if node in self._at_least:
+            bound = max(bound, self._at_least[node])
+        while bound < threshold:
+            if bits.read():
+                self._known[node] = bound
+                return bound
+            bound += 1
+        self._at_least[node] = bound
         return bound
 
 
@@ -204,7 +204,7 @@ class _BandReader:
             if block := self.band.blocks.get(place):
                 if not bits.read():
                     continue
-            elif self.first_layers.read(bits, *place, threshold=layer + 1) is None:
+            elif self.first_layers.read(bits, *place, layer + 1) > layer:
                 continue
             else:
                 block = self._start_block(bits, place)
@@ -219,20 +219,20 @@ class _BandReader:
             for passes in self._segments(first, block.passes):
                 yield block, bits.read(self.length_bits[place] + passes.bit_length() - 1)
 
-    def _segments(self, first: int, end: int) -> Iterator[int]:
-        """Split some passes wherever the coder is restarted, and yield each part's number (D.4)."""
-        if self.options & (BlockOption.TERMINATE_ALL | BlockOption.BYPASS):
-            for done in range(first + 1, end):
-                # With bypass, two raw passes and one arithmetic pass take turns.
-                turn = done - _PASSES_BEFORE_BYPASS
-                if self.options & BlockOption.TERMINATE_ALL or (turn >= 0 and turn % 3 != 1):
-                    yield done - first
-                    first = done
-        yield end - first
+    def _segments(self, first: int, end: int) -> list[int]:
+        """Split some passes wherever the coder is restarted, and return each part's size (D.4)."""
+        parts = []
+        for done in range(first + 1, end) if self.options & _RESTARTING else ():
+            # With bypass, two raw passes and one arithmetic pass take turns.
+            turn = done - _PASSES_BEFORE_BYPASS
+            if self.options & BlockOption.TERMINATE_ALL or (turn >= 0 and turn % 3 != 1):
+                parts.append(done - first)
+                first = done
+        return [*parts, end - first]
 
     def _start_block(self, bits: BitReader, place: tuple[int, int]) -> Block:
-        zero_planes = self.zero_planes.read(bits, *place, threshold=self.band.planes)
-        if zero_planes is None:
+        zero_planes = self.zero_planes.read(bits, *place, self.band.planes)
+        if zero_planes >= self.band.planes:
             raise ReadError("a code-block has data but no bit planes")
         self.length_bits[place] = FIRST_LENGTH_BITS
         block = self.band.blocks[place] = Block(self.band.planes - zero_planes)

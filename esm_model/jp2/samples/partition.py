@@ -50,21 +50,14 @@ class PrecinctBand:
     @property
     def grid(self) -> Rect:
         """The code-blocks' columns and rows within the whole subband."""
-        return _cells(self.area, self.block_size)
+        return touched_cells(self.area, self.block_size)
 
-    def places(self, area: Rect | None = None) -> Iterator[tuple[int, int]]:
-        """Yield the column and row of every code-block, or of those that touch an area."""
+    def places(self) -> Iterator[tuple[int, int]]:
+        """Yield the column and row of every code-block."""
         grid = self.grid
-        wanted = grid if area is None else _cells(area.clip(self.area), self.block_size)
-        for row in range(wanted.y0, wanted.y1):
-            for column in range(wanted.x0, wanted.x1):
-                yield column - grid.x0, row - grid.y0
-
-    def block_area(self, column: int, row: int) -> Rect:
-        """Return a code-block's area."""
-        x, y = self.block_size
-        cell = _cell((self.area.x0 >> x) + column, (self.area.y0 >> y) + row, self.block_size)
-        return cell.clip(self.area)
+        for row in range(grid.height):
+            for column in range(grid.width):
+                yield column, row
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,7 +87,7 @@ def precincts(
         area, size = tile.reduced(scale), style.precinct(resolution)
         halved = int(resolution > 0)
         block_size = (min(style.block[0], size[0] - halved), min(style.block[1], size[1] - halved))
-        grid = _cells(area, size)
+        grid = touched_cells(area, size)
         for row in range(grid.y0, grid.y1):
             for column in range(grid.x0, grid.x1):
                 cell = _cell(column, row, size)
@@ -112,7 +105,7 @@ def estimate_blocks(tile: Rect, style: CodingStyle) -> int:
     halved = int(style.levels > 0)
     precinct = style.precinct(style.levels)
     x, y = (min(style.block[axis], precinct[axis] - halved) for axis in (0, 1))
-    grid = _cells(tile, (x, y))
+    grid = touched_cells(tile, (x, y))
     return grid.width * grid.height
 
 
@@ -122,7 +115,7 @@ def _subbands(area: Rect, resolution: int) -> list[tuple[int, Rect]]:
     return [(orientation, subband_area(area, orientation)) for orientation in (HL, LH, HH)]
 
 
-def _cells(area: Rect, size: tuple[int, int]) -> Rect:
+def touched_cells(area: Rect, size: tuple[int, int]) -> Rect:
     """Return the columns and rows that an area touches, in a grid that starts at zero."""
     if area.empty:
         return Rect(0, 0, 0, 0)

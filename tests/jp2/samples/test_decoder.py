@@ -107,11 +107,16 @@ def test_one_large_tile_is_read_in_pieces(codec):
 
 
 def test_a_small_window_decodes_few_code_blocks(file, monkeypatch):
-    calls, real = [], tile_decoder.decode_block
-    monkeypatch.setattr(tile_decoder, "decode_block", lambda *args: calls.append(1) or real(*args))
+    counts, real = [], tile_decoder.WideTile._decode
+
+    def counting(tile, blocks, *others):
+        counts.append(len(blocks))
+        real(tile, blocks, *others)
+
+    monkeypatch.setattr(tile_decoder.WideTile, "_decode", counting)
     with Decoder(io.BytesIO(file), codec="wide") as decoder:
         decoder.read(SampleWindow(40, 40, 4, 4))
-    assert 0 < len(calls) <= 16  # One in each subband.
+    assert 0 < sum(counts) <= 16  # One in each subband.
 
 
 def test_components_wider_than_the_first_are_not_clipped():

@@ -1,4 +1,4 @@
-import os
+import io
 import struct
 import subprocess
 import sys
@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from esm_model.errors import ReadError, WriteError
-from esm_model.jp2 import Depth
+from esm_model.jp2 import Depth, SampleWindow
 from esm_model.jp2.markers import CodingStyle, Quantization
-from esm_model.jp2.samples import codecs, openjpeg
-from esm_model.jp2.samples.wide import _jit, machine_code, tile_encoder
-from tests.jp2.support import codestream, decode, gdal_decode, gdal_encode, hills, noise
+from esm_model.jp2.samples import Decoder, codecs, openjpeg, packets
+from esm_model.jp2.samples.wide import machine_code, tile_decoder, tile_encoder
+from tests.jp2.support import codestream, decode, gdal_decode, gdal_encode, hills, noise, wrap
 
 INT16 = Depth(16, signed=True)
 
@@ -113,6 +113,72 @@ def test_dropped_passes_are_filled_in_as_openjpeg_fills_them(quality):
     assert np.array_equal(read, gdal_decode(stream)[0])
 
 
+def odd_stream(seed):
+    """Any tiles, precincts and code-blocks, often cut short, over land that is partly flat."""
+    rng = np.random.default_rng(seed)
+    shape = rng.permutation([rng.integers(1, 400), rng.integers(1, 13) ** 2])
+    samples = noise(shape, INT16, seed) >> rng.integers(2, 16, shape[1], "int16")
+    samples[rng.random(shape) > 10 ** rng.uniform(-2, 0.5)] = 0
+    width = rng.integers(2, 11)
+    precinct = "{{{},{}}}".format(*2 ** rng.integers(5, 10, 2))
+    return gdal_encode(
+        [samples],
+        BLOCKXSIZE=rng.integers(33, 300),
+        BLOCKYSIZE=rng.integers(33, 300),
+        RESOLUTIONS=rng.integers(1, 6),
+        CODEBLOCK_WIDTH=2**width,
+        CODEBLOCK_HEIGHT=2 ** rng.integers(2, 13 - width),
+        PRECINCTS=rng.choice(["", precinct]),
+        QUALITY=rng.choice(["100", "5,100", "4", "3,12"]),
+        CODEBLOCK_STYLE=rng.choice(["0", "RESET"]),
+    )
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_partition_and_any_window_is_read_as_openjpeg_reads_it(seed):
+    stream, rng = odd_stream(seed), np.random.default_rng(seed)
+    (expected,) = gdal_decode(stream)
+    (top, bottom), (left, right) = (sorted(rng.integers(0, size, 2)) for size in expected.shape)
+    window = SampleWindow(left, top, right - left + 1, bottom - top + 1)
+    assert np.array_equal(decode(stream, codec="wide")[0], expected)
+    (read,) = decode(stream, window, codec="wide")
+    assert np.array_equal(read, expected[top : bottom + 1, left : right + 1])
+
+
+def with_other_data(stream, fill):
+    """Replace the bytes of each code-block of a stream that has one tile."""
+    with Decoder(io.BytesIO(wrap(stream))) as decoder:
+        tile = decoder._fetch(0)
+    body = bytearray(tile.packets)
+    for band in (band for precinct in packets.read_packets(tile) for band in precinct.bands):
+        for piece in (piece for block in band.blocks.values() for piece in block.pieces):
+            body[piece] = fill(piece.stop - piece.start)
+    return stream.replace(tile.packets, body)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_in_place_of_code_blocks_is_read_as_openjpeg_reads_it(seed):
+    rng = np.random.default_rng(seed)
+    stream = gdal_encode([hills((150, 150), INT16)], QUALITY=10, CODEBLOCK_WIDTH=4)
+    stream = with_other_data(stream, lambda size: rng.integers(0, 255, size, "uint8").tobytes())
+    assert np.array_equal(decode(stream, codec="wide"), gdal_decode(stream))
+
+
+@pytest.mark.parametrize("pattern", [b"\x12", b"\xfe", b"\xff\x8f"])
+@pytest.mark.parametrize("block", [(1024, 4), (4, 1024)])
+def test_the_longest_code_blocks_with_the_most_planes_and_too_few_bytes(block, pattern):
+    options = {"CODEBLOCK_WIDTH": block[0], "CODEBLOCK_HEIGHT": block[1], "RESOLUTIONS": 1}
+    stream = gdal_encode([noise(block[::-1], INT16)], PRECINCTS="", **options)
+    stream = with_other_data(stream, lambda size: (pattern * size)[:size])
+    with Decoder(io.BytesIO(wrap(stream))) as decoder:
+        tile = decoder._fetch(0)
+    (precinct,) = packets.read_packets(tile)
+    (only,) = precinct.bands[0].blocks.values()
+    only.planes, only.passes = 37, 109
+    with pytest.raises(ReadError, match="not 16-bit"):
+        tile_decoder.WideTile(tile, [precinct]).read(tile.area, 0, [0])
+
+
 @pytest.mark.parametrize(
     ("options", "feature"),
     [
@@ -144,41 +210,8 @@ def test_lossless_samples_outside_their_depth_are_an_error():
         decode(narrowed, codec="wide")
 
 
-def python(code, **variables):
-    command = [sys.executable, "-c", code]
-    return subprocess.check_output(command, env=os.environ | variables, text=True).strip()
-
-
-def test_the_decoder_loads_where_no_cache_can_be_written():
-    # This leaves numba only a place for its cache that does not apply to a file.
-    code = "import esm_model.jp2.samples.wide.tile_decoder; print('loaded')"
-    assert python(code, NUMBA_CACHE_LOCATOR_CLASSES="IPythonCacheLocator") == "loaded"
-
-
-@pytest.mark.parametrize(
-    ("files", "damage"),
-    [
-        ("*.nbi", lambda data: b""),
-        ("*.nb?", lambda data: data[: len(data) // 2]),
-        ("*.nbc", lambda data: data[:500] + bytes(1000) + data[1500:]),
-    ],
-    ids=["emptied", "cut", "zeroed"],
-)
-def test_a_damaged_cache_of_numba_is_made_again(tmp_path, monkeypatch, files, damage):
-    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
-
-    def is_compiled_anew():
-        def double(number):
-            return 2 * number
-
-        compiled = _jit.entry_point(double)
-        assert compiled(21) == 42
-        return not compiled.stats.cache_hits
-
-    assert is_compiled_anew()
-    for file in tmp_path.rglob(files):
-        file.write_bytes(damage(file.read_bytes()))
-    assert [is_compiled_anew(), is_compiled_anew()] == [True, False]
+def python(code):
+    return subprocess.check_output([sys.executable, "-c", code], text=True).strip()
 
 
 def test_a_later_process_encodes_a_large_image_without_numba_or_openjpeg():
@@ -194,6 +227,26 @@ print(zlib.crc32(out.getvalue()), "numba" in sys.modules, "rasterio" in sys.modu
     samples = np.arange(1 << 20).reshape(1024, 1024) % 999
     expected = zlib.crc32(codestream([samples], [INT16], codec="openjpeg"))
     assert python(code) == f"{expected} False False"
+
+
+def test_a_later_process_decodes_a_large_image_without_numba_or_openjpeg(tmp_path):
+    machine_code.load(tile_decoder.DECODER)
+    samples = hills((600, 1030), INT16)
+    (path := tmp_path / "dem.jp2").write_bytes(wrap(gdal_encode([samples])))
+    code = f"""
+import sys, zlib
+from esm_model.jp2.samples import Decoder
+with Decoder({str(path)!r}) as decoder:
+    print(zlib.crc32(decoder.read()[0]), "numba" in sys.modules, "rasterio" in sys.modules)
+"""
+    assert python(code) == f"{zlib.crc32(samples)} False False"
+
+
+def test_a_large_image_past_the_wide_codecs_limits_goes_to_openjpeg(monkeypatch):
+    machine_code.load(tile_decoder.DECODER)
+    monkeypatch.setattr(packets, "MAX_PRECINCTS", 1)
+    samples = np.indices((600, 1000), "int16")[0]
+    assert np.array_equal(decode(gdal_encode([samples]))[0], samples)
 
 
 @pytest.fixture
@@ -218,11 +271,12 @@ def test_nothing_is_compiled_that_cannot_be_kept(cache):
     assert not is_wide(3601**2)
 
 
-def test_damaged_machine_code_is_never_loaded(cache):
+@pytest.mark.parametrize("end", [0, -1])
+def test_damaged_machine_code_is_never_loaded(cache, end):
     machine_code._write(tile_encoder.ENCODER, b"code")
     assert machine_code.is_ready(tile_encoder.ENCODER)
     (file,) = cache.iterdir()
-    file.write_bytes(file.read_bytes()[:-1])
+    file.write_bytes(file.read_bytes()[:end])
     assert not machine_code.is_ready(tile_encoder.ENCODER)
 
 

@@ -2,21 +2,17 @@
 
 # mypy: allow-untyped-calls
 
-import contextlib
-import hashlib
-import pickle
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba import njit, types
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
-from numba.core.serialize import dumps
+from llvmlite import ir
+from numba import types
 from numba.extending import intrinsic, register_jitable
-
-from esm_model.jp2.samples.wide import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_I32 = ir.IntType(32)
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -34,48 +30,6 @@ def compiled(function: Function) -> Function:
     return register_jitable(**_OPTIONS)(function)
 
 
-def entry_point(function: Function) -> Function:
-    """Compile a function on first use, to run without the GIL, and keep the result on disk."""
-    dispatcher: Any = njit(nogil=True, error_model="numpy")(function)
-    with contextlib.suppress(OSError, RuntimeError):  # No folder is writable.
-        # numba notices changes to this function's file, but not to the files that it calls into.
-        # It names its cache after the function, so the name carries a digest of them all.
-        function.__qualname__ += f"_{source_digest()}"
-        dispatcher._cache = _CheckedCache(function)  # where `cache=True` puts its own
-    return cast(Function, dispatcher)
-
-
-class _Digested(CompileResultCacheImpl):
-    """Keeps a digest with the compiled code, so that damaged code is never run."""
-
-    def reduce(self, result: Any) -> tuple[bytes, bytes]:
-        code = dumps(super().reduce(result))
-        return hashlib.sha256(code).digest(), code
-
-    def rebuild(self, context: Any, kept: tuple[bytes, bytes]) -> Any:
-        digest, code = kept
-        is_whole = hashlib.sha256(code).digest() == digest
-        return super().rebuild(context, pickle.loads(code)) if is_whole else None
-
-
-class _CheckedCache(FunctionCache):
-    """numba's cache, in which a damaged file counts as absent and a full disk as no fault."""
-
-    _impl_class = _Digested
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # A damaged pickle can raise anything.
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(signature, result)
-
-
 def _instruction(definition: Callable[..., Any]) -> Callable[..., int]:
     """Give compiled code an instruction of LLVM's that Python has no operator for."""
     return cast(Callable[..., int], intrinsic(definition))
@@ -89,6 +43,36 @@ def leading_zeros(_: Any, value: Any) -> Any:
         return builder.ctlz(arguments[0], context.get_constant(types.boolean, False))
 
     return types.int64(types.int64), build
+
+
+@_instruction
+def trailing_zeros(_: Any, value: Any) -> Any:
+    """Count the zeros below the lowest one."""
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
+
+    return types.int64(types.int64), build
+
+
+@_instruction
+def weigh(_: Any, sums: Any, numbers: Any, weights: Any) -> Any:
+    """Set each of 64 bytes to the sum of the weights of those numbers that have its bit set."""
+    assert sys.byteorder == "little"  # which decides the order of a vector's bits
+    bits, row = ir.VectorType(ir.IntType(1), 64), ir.VectorType(ir.IntType(8), 64)
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        total = row(None)
+        for index in range(len(numbers)):
+            number, weight = (builder.extract_value(each, index) for each in arguments[1:])
+            first = builder.insert_element(row(None), builder.trunc(weight, row.element), _I32(0))
+            weight = builder.shuffle_vector(first, first, ir.VectorType(_I32, 64)(None))
+            is_set = builder.bitcast(number, bits)
+            total = builder.add(total, builder.select(is_set, weight, row(None)))
+        target = context.make_array(sums)(context, builder, arguments[0]).data
+        builder.store(total, builder.bitcast(target, row.as_pointer()), align=1)
+
+    return types.void(sums, numbers, weights), build
 
 
 @_instruction

@@ -1,211 +1,284 @@
-"""Decode one code-block, bit plane by bit plane (ISO 15444-1 Annex D).
+"""Decode up to 64 code-blocks side by side, bit plane by bit plane (ISO 15444-1 Annex D).
 
-Any bytes are safe input: they decide only bits, never an index or the length of a loop.
+In one code-block, whether a cell is coded in a pass is a branch that no processor can predict. So
+each code-block gets a lane, and all go through their passes in step, each from its own highest
+plane. What is known of a cell is a set of lanes, with a bit for each, and the standard's conditions
+become operations on those sets. The fields of `workspace.BATCH` hold the lanes in which a cell:
+
+    inside       is part of the code-block
+    significant  has had a one
+    negative     has had a one, and a minus sign
+    refined      has had a bit after its first one
+    pending      is inside, and has not been coded in this plane
+    ones         has a one, for each plane
+
+Cells are counted row by row, with a border of one. Any bytes are safe input: they decide only
+bits and lanes, never a cell or a plane.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from esm_model.jp2.samples.wavelet import Coefficients
-from esm_model.jp2.samples.wide import mq
-from esm_model.jp2.samples.wide._jit import compiled, entry_point
+from esm_model.jp2.markers import BlockOption
+from esm_model.jp2.samples.wavelet import HH, HL, Coefficients
+from esm_model.jp2.samples.wide import mq_decoder
+from esm_model.jp2.samples.wide._jit import compiled, inlined, weigh
 from esm_model.jp2.samples.wide.contexts import (
-    ALL_SIGNIFICANT,
-    EVERY_ROW,
-    INITIAL_STATES,
-    NEGATIVE,
-    NEIGHBOURS,
-    REFINED,
-    ROW,
+    FIRST_REFINEMENT,
+    FIRST_SIGN,
     RUN,
-    SIGNIFICANCE_CONTEXTS,
-    SIGNIFICANT,
     STRIPE,
     UNIFORM,
-    VISITED,
-    Words,
-    all_coded,
-    mark_significant,
-    new_words,
-    refinable,
-    refinement_context,
-    sign_decision,
-    word_index,
 )
-from esm_model.jp2.samples.wide.mq import Bytes, Chunks, Registers, States
+from esm_model.jp2.samples.wide.mq import Bytes
+from esm_model.jp2.samples.wide.mq_decoder import Lanes, decide
+from esm_model.jp2.samples.wide.workspace import Struct
 
+Blocks = NDArray[np.void]
+"""Records of `workspace.CODED_BLOCK`."""
 Shape = tuple[int, int]
+"""The rows and columns that hold every code-block of a batch, in whole stripes."""
 
 _SIGNIFICANCE, _REFINEMENT, _CLEANUP = range(3)
-_SEGMENTATION_SYMBOL = 0b1010
+_RESET, _HAS_SYMBOLS = int(BlockOption.RESET), int(BlockOption.SEGMENTATION_SYMBOLS)
+_SEGMENTATION_SYMBOL = (1, 0, 1, 0)
 
 
-@entry_point
-def decode_block(
-    data: Bytes,
-    shape: Shape,
-    orientation: int,
-    planes: int,
-    passes: int,
-    resets: bool,
-    has_symbols: bool,
-) -> tuple[bool, Coefficients]:
-    """Return whether the data seems intact, and the coefficients.
-
-    Args:
-        data: The block's one segment.
-        shape: Its rows and columns, at most 4,096 coefficients.
-        orientation: Its subband's.
-        planes: Its number of bit planes.
-        passes: How many passes the data holds, from 1 to `3 * planes - 2`.
-        resets: Whether the contexts are reset after each pass.
-        has_symbols: Whether each plane ends with a segmentation symbol.
-    """
-    height, width = shape
-    words = new_words(height, width)
-    values = np.zeros(STRIPE * len(words), np.int64)
-    contexts, states = SIGNIFICANCE_CONTEXTS[orientation & 3], INITIAL_STATES.copy()
-    chunks, registers = mq.start(data)
-    intact, kind, one = True, _CLEANUP, 0
-    for step in range(2, passes + 2):  # The first plane has only a cleanup pass.
-        kind, one = step % 3, 1 << planes - 1 - step // 3
+@compiled
+def decode_batch(
+    batch: Struct, data: Bytes, blocks: Blocks, options: int, out: Coefficients
+) -> bool:
+    """Put the code-blocks' coefficients in `out`. Return whether their data seems intact."""
+    shape, passes = _start(batch, data, blocks)
+    cells = (shape[0] + 2) * (shape[1] + 2)
+    is_intact, lanes = True, _with_more_passes(blocks, 0)
+    for done in range(passes):
+        plane, kind = divmod(done + _CLEANUP, 3)  # The first plane has only a cleanup pass.
+        if done == 0 or options & _RESET:
+            mq_decoder.reset(batch)
+        if done == 0 or kind == _SIGNIFICANCE:
+            for cell in range(cells):
+                batch.pending[cell], batch.ones[plane + 1, cell] = batch.inside[cell], 0
         if kind == _SIGNIFICANCE:
-            registers = _significance_pass(
-                values, words, shape, one, contexts, chunks, states, registers
-            )
+            _significance_pass(batch, data, shape, plane, lanes)
         elif kind == _REFINEMENT:
-            registers = _refinement_pass(values, words, shape, one, chunks, states, registers)
+            _refinement_pass(batch, data, shape, plane, lanes)
         else:
-            registers = _cleanup_pass(
-                values, words, shape, one, contexts, chunks, states, registers
-            )
-            if has_symbols:
-                symbol, registers = _read_uniform(4, chunks, states, registers)
-                intact &= symbol == _SEGMENTATION_SYMBOL
-        if resets:
-            states = INITIAL_STATES.copy()
+            _cleanup_pass(batch, data, shape, plane, lanes)
+            if options & _HAS_SYMBOLS:
+                for bit in _SEGMENTATION_SYMBOL:
+                    is_intact &= _decide(batch, data, lanes, UNIFORM) == lanes * bit
+        ended = lanes & ~_with_more_passes(blocks, done + 1)
+        if ended:
+            _take_middle(batch, cells, plane, ended)
+            lanes &= ~ended
+    _store(batch, shape, blocks, out)
+    return is_intact
 
-    block = np.empty(shape, np.int64)
+
+@compiled
+def _start(batch: Struct, data: Bytes, blocks: Blocks) -> tuple[Shape, int]:
+    """Give each code-block a lane. Return the batch's shape, and the most passes in it."""
+    height = width = passes = batch.in_hl = batch.in_hh = 0
+    for lane, block in enumerate(blocks):
+        mq_decoder.start(batch, data, lane, block.start, block.end)
+        batch.in_hl |= int(block.orientation == HL) << lane
+        batch.in_hh |= int(block.orientation == HH) << lane
+        height, width = max(height, block.rows.size), max(width, block.columns.size)
+        passes = max(passes, block.passes)
+    height += -height % STRIPE
+    for cell in range((height + 2) * (width + 2)):
+        batch.inside[cell] = batch.significant[cell] = batch.negative[cell] = 0
+        batch.refined[cell] = batch.ones[0, cell] = 0
+    for lane, block in enumerate(blocks):
+        for y in range(block.rows.size):
+            row = batch.inside[_cell(y, 0, width) :]
+            for x in range(block.columns.size):
+                row[x] |= 1 << lane
+    return (height, width), passes
+
+
+@inlined
+def _cell(y: int, x: int, width: int) -> int:
+    """The mask shows the compiler that neither the cell nor a neighbour has a negative index."""
+    return ((y & 0x3FF) + 1) * ((width & 0x7FF) + 2) + (x & 0x3FF) + 1
+
+
+@compiled
+def _with_more_passes(blocks: Blocks, done: int) -> Lanes:
+    lanes = 0
+    for lane, block in enumerate(blocks):
+        lanes |= int(block.passes > done) << lane
+    return lanes
+
+
+@compiled
+def _significance_pass(batch: Struct, data: Bytes, shape: Shape, plane: int, active: Lanes) -> None:
+    """Decode the cells that are not significant yet but have a neighbour that is."""
+    height, width = shape
+    for top in range(0, height, STRIPE):
+        for x in range(width):
+            for y in range(top, top + STRIPE):
+                cell = _cell(y, x, width)
+                lanes = active & batch.pending[cell] & ~batch.significant[cell]
+                lanes &= _beside_significant(batch, cell, width)
+                if lanes:
+                    _decode_cell(batch, data, cell, width, plane, lanes, 0)
+
+
+@compiled
+def _refinement_pass(batch: Struct, data: Bytes, shape: Shape, plane: int, active: Lanes) -> None:
+    """Decode one more bit of the cells that were significant before this plane (Table D.4)."""
+    height, width = shape
+    for top in range(0, height, STRIPE):
+        for x in range(width):
+            for y in range(top, top + STRIPE):
+                cell = _cell(y, x, width)
+                lanes = active & batch.pending[cell] & batch.significant[cell]
+                if lanes:
+                    refined, beside = batch.refined[cell], _beside_significant(batch, cell, width)
+                    weigh(batch.contexts, (refined, beside & ~refined), (2, 1))
+                    batch.ones[plane, cell] |= decide(batch, data, lanes, FIRST_REFINEMENT)
+                    batch.refined[cell] |= lanes
+                    batch.pending[cell] &= ~lanes
+
+
+@compiled
+def _cleanup_pass(batch: Struct, data: Bytes, shape: Shape, plane: int, active: Lanes) -> None:
+    """Decode the cells that the other two passes left, with runs where all is quiet."""
+    height, width = shape
+    for top in range(0, height, STRIPE):
+        for x in range(width):
+            in_run = active
+            for y in range(top, top + STRIPE):
+                cell = _cell(y, x, width)
+                in_run &= batch.pending[cell] & ~_beside_significant(batch, cell, width)
+            # A run that ends in this column gives the row of its first one, in two bits.
+            ending = _decide(batch, data, in_run, RUN)
+            high = _decide(batch, data, ending, UNIFORM)
+            low = _decide(batch, data, ending, UNIFORM)
+            for row in range(STRIPE):
+                cell = _cell(top + row, x, width)
+                lanes = active & batch.pending[cell] & ~in_run
+                known = ending & (high if row & 2 else ~high) & (low if row & 1 else ~low)
+                if lanes | known:
+                    _decode_cell(batch, data, cell, width, plane, lanes, known)
+                in_run &= ~known
+
+
+@compiled
+def _decide(batch: Struct, data: Bytes, lanes: Lanes, context: int) -> Lanes:
+    """Decode a decision that has the same context in every lane."""
+    weigh(batch.contexts, (0,), (0,))
+    return decide(batch, data, lanes, context)
+
+
+@inlined
+def _neighbours(batch: Struct, cell: int, width: int) -> tuple[Lanes, ...]:
+    """Return where a cell's neighbours are significant: west, east, north, south and the rest."""
+    above, below, of = cell - width - 2, cell + width + 2, batch.significant
+    return (
+        of[np.uint64(cell - 1)],
+        of[np.uint64(cell + 1)],
+        of[np.uint64(above)],
+        of[np.uint64(below)],
+        of[np.uint64(above - 1)],
+        of[np.uint64(above + 1)],
+        of[np.uint64(below - 1)],
+        of[np.uint64(below + 1)],
+    )
+
+
+@inlined
+def _beside_significant(batch: Struct, cell: int, width: int) -> Lanes:
+    west, east, north, south, a, b, c, d = _neighbours(batch, cell, width)
+    return west | east | north | south | a | b | c | d
+
+
+@compiled
+def _decode_cell(
+    batch: Struct, data: Bytes, cell: int, width: int, plane: int, lanes: Lanes, known: Lanes
+) -> None:
+    """Decode in which lanes a cell becomes significant, besides the known ones, and its signs."""
+    _choose_significance_contexts(batch, cell, width)
+    batch.pending[cell] &= ~(lanes | known)
+    ones = known | decide(batch, data, lanes, 0)
+    if not ones:
+        return
+    # Tables D.2 and D.3. A sign is coded inverted if its row leans to minus, or else its column.
+    row, row_minus = _leaning(batch, cell, 1)
+    column, column_minus = _leaning(batch, cell, width + 2)
+    weigh(batch.contexts, (row, column, row & column & (row_minus ^ column_minus)), (3, 1, -2))
+    inverted = row_minus | column_minus & ~row
+    batch.negative[cell] |= decide(batch, data, ones, FIRST_SIGN) ^ inverted & ones
+    batch.significant[cell] |= ones
+    batch.ones[plane, cell] |= ones
+
+
+@inlined
+def _choose_significance_contexts(batch: Struct, cell: int, width: int) -> None:
+    """Table D.1, as a sum. Contexts 0 to 8 are three groups of three."""
+    west, east, north, south, a, b, c, d = _neighbours(batch, cell, width)
+    # `h1` has at least one significant neighbour in the row, `d2` two on the diagonals, and so on.
+    h1, h2, v1, v2 = west | east, west & east, north | south, north & south
+    d1, d2 = a | b | c | d, a & b | c & d | (a | b) & (c | d)
+    d3 = a & b & (c | d) | c & d & (a | b)
+    in_hh = d1, d2, h1 | v1 | d3, _where(d2, d3, h2 | v2 | h1 & v1)
+    # HL has the contexts of LL and LH, with rows and columns exchanged.
+    h1, v1 = _where(batch.in_hl, v1, h1), _where(batch.in_hl, h1, v1)
+    h2, v2 = _where(batch.in_hl, v2, h2), _where(batch.in_hl, h2, v2)
+    second, third = h1 | v1, h2 | h1 & (v1 | d1)
+    plus_one = _where(third, h2 | v1, _where(second, h1 | v2, d1))
+    plus_two = _where(third, h2, _where(second, h1, d2))
+    terms = (
+        _where(batch.in_hh, in_hh[0], second),
+        _where(batch.in_hh, in_hh[1], third),
+        _where(batch.in_hh, in_hh[2], plus_one),
+        _where(batch.in_hh, in_hh[3], plus_two),
+    )
+    weigh(batch.contexts, terms, (3, 3, 1, 1))
+
+
+@inlined
+def _where(lanes: Lanes, inside: Lanes, outside: Lanes) -> Lanes:
+    return lanes & inside | ~lanes & outside
+
+
+@inlined
+def _leaning(batch: Struct, cell: int, step: int) -> tuple[Lanes, Lanes]:
+    """Return where the signs of two opposite neighbours do not add up to 0, and where to less."""
+    before, after = np.uint64(cell - step), np.uint64(cell + step)
+    negative, significant = batch.negative, batch.significant
+    plus = significant[before] & ~negative[before] | significant[after] & ~negative[after]
+    minus = negative[before] | negative[after]
+    return plus ^ minus, minus & ~plus
+
+
+@compiled
+def _take_middle(batch: Struct, cells: int, plane: int, lanes: Lanes) -> None:
+    """Where passes were left out, take the middle of what the missing bits could be."""
+    for cell in range(cells):
+        significant = lanes & batch.significant[cell]
+        batch.ones[plane, cell] |= significant & batch.pending[cell]
+        batch.ones[plane + 1, cell] |= significant & ~batch.pending[cell]
+
+
+@compiled
+def _store(batch: Struct, shape: Shape, blocks: Blocks, out: Coefficients) -> None:
+    """Gather each lane's bits into numbers. Row by row, the planes stay in the cache."""
+    height, width = shape
     for y in range(height):
-        for x in range(width):
-            index = word_index(y, x, width)
-            flags, value = words[index] >> ROW * (y & 3), values[STRIPE * index + (y & 3)]
-            # Where passes were left out, take the middle of what the missing bits could be.
-            unrefined = kind == _SIGNIFICANCE and not flags & VISITED
-            value += (one if unrefined else one >> 1) if value else 0
-            block[y, x] = -value if flags & NEGATIVE else value
-    return intact, block
-
-
-@compiled
-def _read_uniform(
-    bits: int, chunks: Chunks, states: States, registers: Registers
-) -> tuple[int, Registers]:
-    number = 0
-    for _ in range(bits):
-        bit, registers = mq.decode(chunks, states, UNIFORM, registers)
-        number = 2 * number + bit
-    return number, registers
-
-
-@compiled
-def _significance_pass(
-    values: Coefficients,
-    words: Words,
-    shape: Shape,
-    one: int,
-    contexts: Bytes,
-    chunks: Chunks,
-    states: States,
-    registers: Registers,
-) -> Registers:
-    """Decode the coefficients that are not significant yet but have a neighbour that is."""
-    height, width = shape
-    for top in range(0, height, STRIPE):
-        for x in range(width):
-            index = word_index(top, x, width)
-            word = words[index]
-            if word == 0 or word & ALL_SIGNIFICANT == ALL_SIGNIFICANT:
+        for lane, block in enumerate(blocks):
+            rows, columns = block.rows, block.columns
+            if not rows.first <= y < rows.end:
                 continue
-            for row in range(STRIPE):
-                flags = word >> ROW * row
-                if flags & SIGNIFICANT or not flags & NEIGHBOURS or top + row >= height:
-                    continue
-                bit, registers = mq.decode(chunks, states, contexts[flags & 0x1FF], registers)
-                if bit:
-                    sign = sign_decision(flags)
-                    bit, registers = mq.decode(chunks, states, sign >> 1, registers)
-                    word |= mark_significant(words, index, width, row, bit ^ sign & 1)
-                    values[STRIPE * index + row] = one
-                word |= VISITED << ROW * row
-            words[index] = word
-    return registers
-
-
-@compiled
-def _refinement_pass(
-    values: Coefficients,
-    words: Words,
-    shape: Shape,
-    one: int,
-    chunks: Chunks,
-    states: States,
-    registers: Registers,
-) -> Registers:
-    """Decode one more bit of the coefficients that were significant before this plane."""
-    height, width = shape
-    for top in range(0, height, STRIPE):
-        for x in range(width):
-            index = word_index(top, x, width)
-            word = words[index]
-            rows = refinable(word)
-            if rows == 0:
-                continue
-            for row in range(STRIPE):
-                if rows >> ROW * row & 1:
-                    context = refinement_context(word >> ROW * row)
-                    bit, registers = mq.decode(chunks, states, context, registers)
-                    values[STRIPE * index + row] |= one & -bit
-            words[index] = word | rows * REFINED
-    return registers
-
-
-@compiled
-def _cleanup_pass(
-    values: Coefficients,
-    words: Words,
-    shape: Shape,
-    one: int,
-    contexts: Bytes,
-    chunks: Chunks,
-    states: States,
-    registers: Registers,
-) -> Registers:
-    """Decode the coefficients that the other two passes left, with runs where all is quiet."""
-    height, width = shape
-    for top in range(0, height, STRIPE):
-        for x in range(width):
-            index = word_index(top, x, width)
-            word, first, ends_run = words[index], 0, 0
-            if word == 0 and top + STRIPE <= height:
-                ends_run, registers = mq.decode(chunks, states, RUN, registers)
-                if not ends_run:
-                    continue
-                for _ in range(2):
-                    bit, registers = mq.decode(chunks, states, UNIFORM, registers)
-                    first = 2 * first + bit
-            elif all_coded(word):
-                first = STRIPE
-            for row in range(first, min(STRIPE, height - top)):
-                flags = word >> ROW * row
-                if flags & (SIGNIFICANT | VISITED):
-                    continue
-                bit, ends_run = ends_run, 0  # What ends a run is known to be significant.
-                if not bit:
-                    bit, registers = mq.decode(chunks, states, contexts[flags & 0x1FF], registers)
-                if bit:
-                    sign = sign_decision(flags)
-                    bit, registers = mq.decode(chunks, states, sign >> 1, registers)
-                    word |= mark_significant(words, index, width, row, bit ^ sign & 1)
-                    values[STRIPE * index + row] = one
-            words[index] = word & ~(VISITED * EVERY_ROW)
-    return registers
+            start = rows.offset + columns.offset + (y - rows.first) * block.stride
+            values = out[start : start + columns.end - columns.first]
+            first = _cell(y, columns.first, width)
+            for plane in range(min(block.planes, (block.passes + 1) // 3 + 2)):
+                ones, place = batch.ones[plane, first:], block.planes - 1 - plane
+                for x in range(len(values)):
+                    values[x] |= (ones[x] >> lane & 1) << place
+            negative = batch.negative[first:]
+            for x in range(len(values)):
+                values[x] = -values[x] if negative[x] >> lane & 1 else values[x]

@@ -1,7 +1,7 @@
-"""The MQ arithmetic coder (ISO 15444-1 Annex C).
+"""The MQ arithmetic encoder, and the states that the decoder shares (ISO 15444-1 Annex C).
 
 The low bit planes of elevation data are close to noise, so a branch on a decision would be
-mispredicted half the time. Both directions select with conditional moves and tables instead.
+mispredicted half the time. So it selects with conditional moves and tables instead.
 """
 
 import numpy as np
@@ -11,15 +11,13 @@ from esm_model.jp2.samples.wide._jit import choose, compiled, inlined, leading_z
 
 Bytes = NDArray[np.uint8]
 States = NDArray[np.int64]
-Chunks = NDArray[np.int64]
 Registers = tuple[int, int, int, int]
-"""The interval and the code value. Then the encoder has the bits until its next byte and where its
-last byte is, and the decoder has the code value's bits of lookahead and the next chunk."""
+"""The interval, the code value, the bits until the next byte, and where the last byte is."""
 
 # Table C.2. For each state: the estimate for the less probable symbol, and the state that
 # follows the more probable symbol and the less probable one.
 # fmt: off
-_TABLE = (
+TABLE = (
     (0x5601,  1,  1), (0x3401,  2,  6), (0x1801,  3,  9), (0x0AC1,  4, 12), (0x0521,  5, 29),
     (0x0221, 38, 33), (0x5601,  7,  6), (0x5401,  8, 14), (0x4801,  9, 14), (0x3801, 10, 14),
     (0x3001, 11, 17), (0x2401, 12, 18), (0x1C01, 13, 20), (0x1601, 29, 21), (0x5601, 15, 14),
@@ -41,20 +39,20 @@ def state(index: int, likely: int = 0) -> int:
     The estimate is above bit 16. The lowest byte is this state's number, whose lowest bit is the
     more probable symbol.
     """
-    return _TABLE[index][0] << 16 | 2 * index + likely
+    return TABLE[index][0] << 16 | 2 * index + likely
 
 
-def _transitions(index: int, likely: int) -> list[int]:
+def transitions(index: int, likely: int) -> list[int]:
     """Return the next states: after each symbol, with and then without a need to renormalize.
 
     The less probable symbol moves the state either way, since it always renormalizes.
     """
-    _, after_likely, after_unlikely = _TABLE[index]
+    _, after_likely, after_unlikely = TABLE[index]
     unlikely = state(after_unlikely, likely ^ (index in _SWITCHING))
     return [state(after_likely, likely), state(index, likely), unlikely, unlikely]
 
 
-_NEXT = np.array([_transitions(i, likely) for i in range(len(_TABLE)) for likely in (0, 1)]).ravel()
+_NEXT = np.array([transitions(i, likely) for i in range(len(TABLE)) for likely in (0, 1)]).ravel()
 
 
 @inlined
@@ -126,47 +124,3 @@ def _emit(out: Bytes, code: int, last: int) -> tuple[int, int, int]:
     kept = 19 + int(out[last] == 0xFF)
     out[last + 1] = code >> kept
     return code & (1 << kept) - 1, 27 - kept, last + 1
-
-
-@compiled
-def start(data: Bytes) -> tuple[Chunks, Registers]:
-    """Prepare a segment for decoding.
-
-    Returns:
-        The segment in chunks of four bytes, each as its value above its number of bits (8 bits),
-        and the first registers. The last chunk is all ones, as is everything past the end (C.3.4).
-    """
-    chunks = np.empty((len(data) + 3) // 4 + 1, np.int64)
-    size = 8
-    for index in range(len(chunks)):
-        value, bits = 0, 0
-        for position in range(4 * index, 4 * index + 4):
-            byte = int(data[position]) if position < len(data) else 0xFF
-            value, bits = (value << size) + byte, bits + size
-            size = 7 if byte == 0xFF and position + 1 < len(data) else 8
-        chunks[index] = value << 8 | bits
-    return chunks, (0x8000, chunks[0] >> 8, (chunks[0] & 0xFF) - 15, min(1, len(chunks) - 1))
-
-
-@inlined
-def decode(
-    chunks: Chunks, states: States, context: int, registers: Registers
-) -> tuple[int, Registers]:
-    """Return the next decision's bit, and the registers after it."""
-    interval, code, ahead, position = registers
-    context &= 0x1F
-    current = states[context]
-    estimate = current >> 16
-    rest = interval - estimate
-    lower_size = estimate << ahead
-    upper = code >= lower_size
-    unlikely = int(upper != (rest >= estimate))
-    code = choose(upper, code - lower_size, code)
-    interval, shift = _adapt(states, context, rest, upper, unlikely)
-    ahead -= shift
-    chunk, last = chunks[position & 0x7FFFFFFF], len(chunks) - 1
-    if ahead < 0:
-        code = (code << (chunk & 0xFF)) + (chunk >> 8)
-        ahead += chunk & 0xFF
-        position = min(position + 1, last)
-    return current & 1 ^ unlikely, (interval, code, ahead, position)

@@ -1,6 +1,6 @@
-"""All the memory that the compiled encoder uses, as one numpy record.
+"""The memory that the compiled encoder and decoder use, as numpy records.
 
-The encoder allocates nothing and calls nothing in Python, so its machine code runs without numba.
+They allocate nothing and call nothing in Python, so their machine code runs without numba.
 In a record every size and offset is a constant, which lets the compiler use vector instructions.
 """
 
@@ -84,3 +84,47 @@ WORKSPACE = np.dtype(
         ("zero_planes", TAG_TREE),
     ]
 )
+
+
+LANES = 64
+"""How many code-blocks are decoded side by side: one for each bit of a number."""
+MOST_CELLS = (4 + 2) * (1024 + 2)
+"""Those of the longest code-block, with a border of one cell."""
+MOST_PLANES = 37
+"""What the largest exponent and the most guard bits give."""
+
+INTACT, DAMAGED = 1, 2
+"""What the decoder returns. An exception in compiled code would give 0."""
+
+SPAN = np.dtype([(name, np.int64) for name in ("size", "first", "end", "offset")])
+"""A code-block's columns or rows: how many it has, which are wanted, and where those go."""
+
+CODED_BLOCK = np.dtype(
+    [
+        *((name, np.int64) for name in ("start", "end", "planes", "passes", "orientation")),
+        ("stride", np.int64),
+        ("columns", SPAN),
+        ("rows", SPAN),
+    ]
+)
+"""A code-block to decode. The sum of its spans' offsets is where its first wanted cell goes."""
+
+RESOLUTION = np.dtype(
+    [(name, np.int64) for name in ("offset", "width", "height", "odd_x", "odd_y", "wanted")]
+)
+"""An area of one resolution, among a tile's coefficients. See `packet_decoder`."""
+
+BATCH = np.dtype(
+    [
+        # For each lane: its arithmetic decoder, and the context of its next decision.
+        ("contexts", np.uint8, LANES),
+        *((name, np.int64, LANES) for name in ("intervals", "codes", "positions", "ends")),
+        ("states", np.uint32, (32, LANES)),
+        # For each cell, or for the whole batch, a set of lanes.
+        *((name, np.int64, MOST_CELLS) for name in ("significant", "negative", "refined")),
+        *((name, np.int64, MOST_CELLS) for name in ("inside", "pending")),
+        ("ones", np.int64, (MOST_PLANES + 1, MOST_CELLS)),
+        *((name, np.int64) for name in ("in_hl", "in_hh")),
+    ]
+)
+"""See `block_decoder`."""

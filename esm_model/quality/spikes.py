@@ -21,7 +21,8 @@ REACH = 8
 """A cell is judged by those up to this many rows and columns away."""
 
 _WIDEST = 5  # cells
-_TIMES_THE_BENDS = 4
+_LOWEST_WALL = 0.75  # as a share of a spike's least size
+_STEPS_PER_BEND = 2.5  # at least, for the steps and the bends that are usual in any ground
 _TALLEST_OBJECT_M = 50  # of the trees and buildings that are common
 _SLENDEREST_BUILDING = 2.5  # its height over its width
 _STEPS_ROUND_A_CELL = 20  # from its eight neighbours to the ground, if none is a void
@@ -60,7 +61,7 @@ def spikes_in(
         cell_m: The size of a cell.
         origin: The row and the column that the array starts at.
     """
-    rows, columns, least = _seeds(heights, wanted, float(_floor(cell_m)))
+    rows, columns, least = _seeds(heights, wanted, cell_m)
     patches = sliding_window_view(heights, (2 * REACH + 1, 2 * REACH + 1))
     for start in range(0, len(rows), _AT_ONCE):
         some = slice(start, start + _AT_ONCE)
@@ -84,13 +85,13 @@ def quantile(values: NDArray[Any], share: float) -> NDArray[Any]:
     return np.asarray(ordered[np.arange(len(ordered)), np.rint(last * share).astype(int)])
 
 
-def _floor(width_m: Any) -> Any:
-    """Return the metres by which real ground of some width may stand out from level ground.
+def _floor(cell_m: float) -> float:
+    """Return the metres by which one cell of real ground may stand out from level ground.
 
     Relief grows about as the root of the distance. In a coarse grid a whole hill fits in one cell,
     and in the coarsest a volcano on the sea floor.
     """
-    return np.maximum(3.5 * np.sqrt(width_m), np.minimum(0.15 * width_m, 6000))
+    return max(3.5 * math.sqrt(cell_m), min(0.15 * cell_m, 6000))
 
 
 def _times_the_steps(cell_m: float) -> float:
@@ -98,43 +99,46 @@ def _times_the_steps(cell_m: float) -> float:
     return float(np.interp(math.log10(cell_m), (2, 3), (2.5, 4)))
 
 
-def _seeds(heights: Heights, wanted: Mask, floor: float) -> tuple[NDArray[Any], ...]:
+def _seeds(heights: Heights, wanted: Mask, cell_m: float) -> tuple[NDArray[Any], ...]:
     """Return the few cells that may be a spike's corner, and the least size of a spike there.
 
-    At a corner the surface bends sharply along both the row and the column, or meets a void.
+    At a corner the surface bends by the height of the wall along both the row and the column, or
+    meets a void. This only saves time, so it asks less than `_walled` does.
     """
+    inner, floor = heights[1:-1, 1:-1], _floor(cell_m)
     across, down = np.diff(heights[1:-1]), np.diff(heights[:, 1:-1], axis=0)
-    bends = np.abs(np.diff(across)), np.abs(np.diff(down, axis=0))
-    is_seed = wanted[1:-1, 1:-1] & ~np.isnan(heights[1:-1, 1:-1])
-    for bend in bends:
-        is_seed &= ~(bend < floor / 2)
+    bends = np.fmin(np.abs(np.diff(across)), np.abs(np.diff(down, axis=0)))
+    is_seed = wanted[1:-1, 1:-1] & ~np.isnan(inner) & ~(bends < _LOWEST_WALL * floor)
     rows, columns = np.divmod(np.flatnonzero(is_seed), is_seed.shape[1])
     if not rows.size:
         return rows, columns, rows
-    blocks = rows // _BLOCK, columns // _BLOCK
-    least = np.fmax(floor, _clutter(np.fmax(np.abs(across[:, 1:]), np.abs(down[1:])))[blocks])
-    # A yard or a gap between trees goes down to the ground, and no further.
-    inner = heights[1:-1, 1:-1]
-    least[inner[rows, columns] < _lowest_ground(inner)[blocks] - floor] = floor
-    sampled = _in_blocks(np.fmin(*(bend[::4, ::4] for bend in bends)), _BLOCK // 4)
+    sampled = _in_blocks(bends[::4, ::4], _BLOCK // 4).swapaxes(1, 2)
     usual = quantile(sampled.reshape(-1, *sampled.shape[2:]), 0.5).reshape(sampled.shape[:2])
-    limit = np.fmax(least / 2, _TIMES_THE_BENDS * usual[blocks])
+    limit = _STEPS_PER_BEND * _times_the_steps(cell_m) * usual
+    kept = ~(bends[rows, columns] < limit[rows // _BLOCK, columns // _BLOCK])
+    rows, columns = rows[kept], columns[kept]
+
+    blocks = rows // _BLOCK, columns // _BLOCK
+    across, down = np.abs(across, out=across), np.abs(down, out=down)
+    least = np.fmax(floor, _clutter(np.fmax(across[:, 1:], down[1:]))[blocks])
+    # A yard or a gap between trees goes down to the ground, and no further.
+    least[inner[rows, columns] < _lowest_ground(inner)[blocks] - floor] = floor
     sides = [across[rows, columns], across[rows, columns + 1]]
     sides += [down[rows, columns], down[rows + 1, columns]]
-    kept = ~(np.fmin(*(bend[rows, columns] for bend in bends)) < limit)
-    kept &= np.fmax.reduce(np.abs(sides)) > least / 2
+    kept = ~(bends[rows, columns] < _LOWEST_WALL * least)
+    kept &= np.fmax.reduce(sides) > _LOWEST_WALL * least
     return rows[kept] + 1, columns[kept] + 1, least[kept]
 
 
 def _in_blocks(values: Heights, side: int) -> Heights:
-    """Return an array of squares, of which the last are filled up with NaN."""
+    """Return squares, by their row, the row in them, their column and the column in them."""
     padded = np.pad(values, [(0, -size % side) for size in values.shape], constant_values=np.nan)
-    return padded.reshape(-1, side, padded.shape[1] // side, side).swapaxes(1, 2)
+    return padded.reshape(-1, side, padded.shape[1] // side, side)
 
 
 def _districts(values: Heights) -> Heights:
     """Return for each block the greatest value of each block round it, or NaN if it has none."""
-    greatest = np.fmax.reduce(np.fmax.reduce(_in_blocks(values, _BLOCK), axis=2), axis=2)
+    greatest = np.fmax.reduce(np.fmax.reduce(_in_blocks(values, _BLOCK), axis=1), axis=2)
     padded, side = np.pad(greatest, _BLOCKS_AROUND, constant_values=np.nan), 2 * _BLOCKS_AROUND + 1
     return sliding_window_view(padded, (side, side)).reshape(*greatest.shape, -1)
 
@@ -189,14 +193,18 @@ def _walled(
     """Yield the index, the size and the cells of each patch whose middle is part of a spike."""
     beside = patches[:, REACH + np.array([-1, 1, 0, 0]), REACH + np.array([0, 0, -1, 1])]
     drop = -np.fmin.reduce(beside, axis=1)
-    is_high = patches > -drop[:, None, None] / 2
+    indices = np.flatnonzero(drop > _LOWEST_WALL * least)
+    patches, least = patches[indices], least[indices]
+    is_high = patches > -drop[indices, None, None] / 2
     cells = np.zeros_like(is_high)
     cells[:, REACH, REACH] = True
     for _ in range(_WIDEST - 1):
         cells = _grown(cells) & is_high
     rim = _grown(cells) & ~cells
-    indices = np.flatnonzero((drop > least / 2) & ~(rim & is_high).any(axis=(1, 2)))
-    patches, cells, rim, least = (each[indices] for each in (patches, cells, rim, least))
+    is_small = ~(rim & is_high).any(axis=(1, 2))
+    indices, patches, cells, rim, least = (
+        each[is_small] for each in (indices, patches, cells, rim, least)
+    )
 
     steps = np.abs(np.subtract(*_pairs(patches)))
     is_wall = np.logical_xor(*_pairs(cells))
@@ -213,7 +221,7 @@ def _walled(
     width = cell_m * np.sqrt(count)
     least = np.maximum(least, _floor(cell_m) * count**0.25)
     building = np.minimum(_SLENDEREST_BUILDING * width, _TALLEST_OBJECT_M) * (count > 1) * is_raised
-    is_spike = (wall > _times_the_steps(cell_m) * roughness) & (wall > 0.75 * least)
+    is_spike = (wall > _times_the_steps(cell_m) * roughness) & (wall > _LOWEST_WALL * least)
     is_spike &= (size > np.maximum(least, building)) & ((steps >= 0).sum(axis=1) >= _LEAST_STEPS)
     for each in np.flatnonzero(is_spike):
         yield int(indices[each]), float(size[each]), np.argwhere(cells[each])

@@ -172,4 +172,4 @@ def _placed(grid: RectifiedGrid, samples: Samples) -> RectifiedGrid:
 
 
 def _no_grid() -> UsageError:
-    return UsageError("these heights are not on a regular grid, so no cell has neighbours")
+    return UsageError("the heights are not on a regular grid with a place on Earth")

@@ -24,6 +24,7 @@ _WIDEST = 5  # cells
 _LOWEST_WALL = 0.75  # as a share of a spike's least size
 _STEPS_PER_BEND = 2.5  # at least, for the steps and the bends that are usual in any ground
 _TALLEST_OBJECT_M = 50  # of the trees and buildings that are common
+_COARSEST_WITH_OBJECTS_M = 50  # Larger cells blend them with the ground.
 _SLENDEREST_BUILDING = 2.5  # its height over its width
 _STEPS_ROUND_A_CELL = 20  # from its eight neighbours to the ground, if none is a void
 _LEAST_STEPS = 8  # of the ground, to tell how rough it is
@@ -120,9 +121,11 @@ def _seeds(heights: Heights, wanted: Mask, cell_m: float) -> tuple[NDArray[Any],
 
     blocks = rows // _BLOCK, columns // _BLOCK
     across, down = np.abs(across, out=across), np.abs(down, out=down)
-    least = np.fmax(floor, _clutter(np.fmax(across[:, 1:], down[1:]))[blocks])
-    # A yard or a gap between trees goes down to the ground, and no further.
-    least[inner[rows, columns] < _lowest_ground(inner)[blocks] - floor] = floor
+    least = np.full(len(rows), floor)
+    if cell_m < _COARSEST_WITH_OBJECTS_M:
+        least = np.fmax(least, _clutter(np.fmax(across[:, 1:], down[1:]))[blocks])
+        # A yard or a gap between trees goes down to the ground, and no further.
+        least[inner[rows, columns] < _lowest_ground(inner)[blocks] - floor] = floor
     sides = [across[rows, columns], across[rows, columns + 1]]
     sides += [down[rows, columns], down[rows + 1, columns]]
     kept = ~(bends[rows, columns] < _LOWEST_WALL * least)

@@ -18,6 +18,7 @@ needs_schemas = pytest.mark.skipif(not _IS_THERE, reason=_ABSENT)
 OGC = "http://schemas.opengis.net/"
 GML_311 = ("http://www.opengis.net/gml", OGC + "gml/3.1.1/base/gml.xsd")
 _ISO = OGC + "iso/19139/20070417/"
+_MDS = "19115/-3/mds/2.0"
 _DMF = "http://dmf-2.0/"
 # libxml2 reads the first address that it meets for a namespace, and DMF has copies of its own.
 _COVERAGE_AND_RECORD = (
@@ -43,6 +44,8 @@ def xsd_errors(xml, *more):
     require_schemas()
     root = etree.fromstring(xml, etree.XMLParser(resolve_entities=False))
     own = [pair for pair in _ROOTS if pair[0] == etree.QName(root).namespace]
+    if "/19115/-3/" in root.tag:
+        own = [(f"http://standards.iso.org/iso/{_MDS}", f"https://schemas.isotc211.org/{_MDS}/mds.xsd")]
     schema = _compiled(*_COVERAGE_AND_RECORD, *own, *more)
     schema.validate(root)
     return [f"line {e.line}: {e.message}" for e in schema.error_log.filter_from_errors()]
@@ -63,6 +66,6 @@ class _FromFolder(etree.Resolver):
     def resolve(self, url, _public_id, context):
         within = url.removeprefix(_DMF)
         for address in (url, _ISO + within, within.replace("gml/", OGC + "gml/3.2.1/", 1)):
-            if (path := XSD / address.removeprefix("http://")).is_file():
+            if (path := XSD / address.partition("://")[2]).is_file():
                 return self.resolve_string(path.read_bytes(), context, base_url=address)
         raise FileNotFoundError(url)

@@ -50,6 +50,9 @@ def dmf(
         Literal["MI_Metadata", "MD_Metadata"],
         Option(help="The record's root element. Many catalogues load only MD_Metadata."),
     ] = "MI_Metadata",
+    standard: Annotated[
+        Literal["iso19139", "iso19115-3"], Option(help="The record's XML encoding.")
+    ] = "iso19139",
     explain: Annotated[
         bool, Option("--explain", help="Show which GML value became which DMF element.")
     ] = False,
@@ -63,8 +66,9 @@ def dmf(
 ) -> None:
     """Write a file's metadata record.
 
-    The record is ISO 19139 XML in DGIWG's profile, DMF. With -o DIR, each of many files gets one,
-    and so do a delivery's tiles and its series.
+    The record is ISO 19139 XML in DGIWG's profile, DMF, or else ISO 19115-3. A source that is itself
+    a record is translated. With -o DIR, each of many files gets one, and so do a delivery's tiles
+    and its series.
     """
     from esm_model.conversion.accuracy import with_check_points
     from esm_model.conversion.records import Request
@@ -82,7 +86,7 @@ def dmf(
     with reported(sources[0] if is_single else "") as findings:
         given = options.with_producer(given, findings) | {"profile": profile, "coverage": coverage}
         read = ctx.with_resource(with_check_points(checked(given), findings))
-        request = Request(read, root=root, explain=explain)
+        request = Request(read, root=root, standard=standard, explain=explain)
     if output and (not is_single or output.endswith(("/", "\\")) or Path(output).is_dir()):
         raise typer.Exit(_many(sources, Path(output), request, jobs, scheduler))
     if not is_single:

@@ -16,10 +16,9 @@ from esm_model.conversion.accuracy import (
 from esm_model.conversion.products import product_of
 from esm_model.conversion.records import MappedRecord, Records, Request, SourceRecords, records_of
 from esm_model.dmf.data_format import DataFormat
-from esm_model.dmf.detect import SCHEMA_LOCATIONS
 from esm_model.dmf.reader import read_facts
 from esm_model.dmf.series import build_series, read_series
-from esm_model.dmf.writer import as_md_metadata
+from esm_model.dmf.writer import as_document
 from esm_model.errors import EsmError, in_file
 from esm_model.findings import Finding
 from esm_model.formats.deliveries.finding import series_record_in
@@ -27,7 +26,6 @@ from esm_model.formats.deliveries.tiles import Delivery
 from esm_model.model.fields import RangeField
 from esm_model.model.markings.marking import Marking
 from esm_model.model.metadata import Fragment
-from esm_model.xml import serialize
 from esm_model.xml.parsing import parse, read_xml
 
 
@@ -123,10 +121,7 @@ def _series_record(
     carried = [each for each in metadata.carried if not _is_written_anew(each)]
     series = series.replace(metadata=metadata.replace(carried=carried))
     record = build_series(series, fields, findings, stored)
-    xml = serialize(
-        record if request.root == "MI_Metadata" else as_md_metadata(record),
-        schema_locations=SCHEMA_LOCATIONS,
-    )
+    xml = as_document(record, findings, request.root, request.standard)
     id = metadata.record_id or read_facts(parse(xml).root, []).metadata.record_id or ""
     return MappedRecord(xml, id, is_id_derived=not metadata.record_id)
 

@@ -99,6 +99,7 @@ def to_dmf(
     metadata: Metadata | None = None,
     *,
     root: Literal["MI_Metadata", "MD_Metadata"] = "MI_Metadata",
+    standard: Literal["iso19139", "iso19115-3"] = "iso19139",
     findings: list[Finding] | None = None,
 ) -> bytes:
     """Return a coverage's DMF 2.0 metadata record, as XML.
@@ -108,17 +109,19 @@ def to_dmf(
         metadata: More producer facts, which are added to the coverage's own. The security marking
             is never lowered.
         root: The root element. More catalogues load `MD_Metadata` than `MI_Metadata`.
+        standard: The encoding. `iso19115-3` gives the same facts as a plain `mdb` 2.0 record,
+            whose root is always `MD_Metadata`.
         findings: Receives each missing producer fact, which is written as unknown.
     """
     from esm_model.dmf.writer import write_record
 
     with reporting(findings) as collected:
         coverage = with_metadata(coverage, metadata, collected)
-        return write_record(coverage, collected, data_format=format_of(coverage), root=root)
+        return write_record(coverage, collected, data_format=format_of(coverage), root=root, standard=standard)
 
 
 def from_dmf(xml: bytes | str, *, findings: list[Finding] | None = None) -> "Record":
-    """Read a DMF or ISO 19139 metadata record.
+    """Read a DMF, ISO 19139 or ISO 19115-3 metadata record.
 
     Args:
         xml: The record, which may be inside a `DS_DataSet`, a `DS_Series` or a catalogue's

@@ -5,16 +5,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from esm_model.conversion.descriptions import coverages_of, for_record
-from esm_model.dmf.detect import Root
+from esm_model.dmf.detect import Root, Standard
 from esm_model.errors import EsmError, UsageError, in_file
 from esm_model.files.access import Access
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, classify, only, require_unchanged, source_of
 from esm_model.formats.options import Options, changes_values
+from esm_model.model.metadata import Metadata
 
 if TYPE_CHECKING:
+    from esm_bindings import gmi
     from esm_model.dmf.row_writer import Trace
+
+# The options that need no coverage.
+_FOR_ANY = ("metadata", "overwrite", "profile", "member", "allow_outside")
 
 
 @dataclass(frozen=True)
@@ -24,11 +29,13 @@ class Request:
     Attributes:
         options: How to read each source, and what to make of it.
         root: The records' root element.
+        standard: Their encoding.
         explain: Whether to say where each value came from.
     """
 
     options: Options
     root: Root = "MI_Metadata"
+    standard: Standard = "iso19139"
     explain: bool = False
 
     def __post_init__(self) -> None:
@@ -101,21 +108,25 @@ def record_of(
     progress: Progress | None = None,
 ) -> MappedRecord:
     """Return one coverage's record. Of several, each has the marking of the whole file."""
-    from esm_model.dmf.writer import write_record
+    from esm_model.dmf.writer import as_document, build_record
 
     trace: Trace = []
     classify(dataset, request.options.get("metadata"))
     try:
         with in_file(dataset.path):
-            chosen = only(dataset, index) if index or len(coverages_of(dataset)) > 1 else dataset
-            coverage, stored = for_record(chosen, request.options, findings, progress)
-            xml = write_record(
-                coverage, findings, data_format=stored, root=request.root, trace=trace
-            )
+            if dataset.format == "dmf" and not (dataset.coverages or index):
+                record, metadata = _translated(dataset, request, findings, trace)
+            else:
+                is_one_of_many = index or len(coverages_of(dataset)) > 1
+                chosen = only(dataset, index) if is_one_of_many else dataset
+                coverage, stored = for_record(chosen, request.options, findings, progress)
+                record = build_record(coverage, findings, data_format=stored, trace=trace)
+                metadata = coverage.metadata
+            xml = as_document(record, findings, request.root, request.standard)
     finally:
         require_unchanged(dataset)
     id = next(str(value) for rows, value in reversed(trace) if rows[-1].id == "MDSID")
-    mapped = MappedRecord(xml, id, is_id_derived=not coverage.metadata.record_id)
+    mapped = MappedRecord(xml, id, is_id_derived=not metadata.record_id)
     if not request.explain:
         return mapped
     from esm_model.dmf.explanation import explanation
@@ -123,4 +134,28 @@ def record_of(
     own = (each for each in source_of(dataset).instances if not each.is_beside)
     elements = [entry.element for instance in own for entry in instance.entries]
     gml = elements[index] if index < len(elements) else None
-    return replace(mapped, explanation=tuple(explanation(trace, coverage.metadata, gml)))
+    lines = explanation(trace, metadata, gml, record if request.standard == "iso19115-3" else None)
+    return replace(mapped, explanation=tuple(lines))
+
+
+def _translated(
+    dataset: Dataset, request: Request, findings: list[Finding], trace: "Trace"
+) -> tuple["gmi.MI_Metadata", Metadata]:
+    """Write a record that places no grid anew, with all that it says and the user's facts."""
+    from esm_model.dmf.reader import read_facts, read_whole
+    from esm_model.dmf.resource import DmfResource
+    from esm_model.dmf.writer import assemble
+
+    if given := [key for key, value in request.options.items() if key not in _FOR_ANY and value]:
+        option = "--" + given[0].replace("_", "-")
+        raise UsageError(f"the record places no grid, so it can be translated only without {option}")
+    own = source_of(dataset).records[0]
+    # What a coverage would have had to assume or leave out is now written as it stands.
+    moot: list[Finding] = []
+    read_facts(own.root, moot, source=own.source)
+    findings[:] = [each for each in findings if each not in moot]
+    metadata, scope = read_whole(own.root, findings, source=own.source)
+    metadata = metadata.with_marking(dataset.metadata.marking)
+    metadata = metadata.updated(request.options.get("metadata"), findings)
+    resource = DmfResource(id="", prefix="record_dmf", metadata=metadata, translated_scope=scope)
+    return assemble(resource, findings, trace), metadata

@@ -11,6 +11,9 @@ from esm_bindings import FORMER_NAMESPACES, NAMESPACES
 Root = Literal["MI_Metadata", "MD_Metadata"]
 """The two roots that DMF allows."""
 
+Standard = Literal["iso19139", "iso19115-3"]
+"""The two encodings of a record."""
+
 SCHEMA_LOCATIONS = {
     "urn:dgiwg:xmlns:dmf:2.0:iso-g1:profile:all": (
         "http://www.dgiwg.org/xmlns/dmf/2.0/iso-g1/profile/all/all.xsd"
@@ -21,20 +24,27 @@ SCHEMA_LOCATIONS = {
 ALIASES = {NAMESPACES["gml311"]: NAMESPACES["gml32"], **FORMER_NAMESPACES}
 """The older namespaces that records come in, and those of DMF 2.0 that they are read as."""
 
+_ISO3_ROOTS = {
+    f"{{{NAMESPACES['mdb']}}}MD_Metadata",
+    f"{{{NAMESPACES['mdb_mac']}}}MI_Metadata",
+    "{http://standards.iso.org/iso/19115/-3/mdb/1.0}MD_Metadata",
+    "{http://standards.iso.org/iso/19115/-3/mac/1.0}MI_Metadata",
+}
 _ROOTS = {
+    *_ISO3_ROOTS,
     f"{{{NAMESPACES['gmd']}}}MD_Metadata",
     f"{{{NAMESPACES['gmi']}}}MI_Metadata",
     "{http://www.isotc211.org/2005/gmi}MI_Metadata",
 }
 _ISO_TYPE = f"{{{NAMESPACES['gco']}}}isoType"
 
-_RECORDS = "Only ISO 19139 records are mapped, though its marking counts beside a data file"
+_RECORDS = "Only ISO 19139 and 19115-3 records are mapped, though its marking counts beside a data file"
 _COVERAGES = "Ask the server for GMLCOV (CIS 1.0) or a GeoTIFF"
 # Documents of this field that we know by sight and do not map, by the tag of their root.
 _NOT_READ = {
     r".*//(standards.iso.org/iso/19115/-3/|schemas.isotc211.org/19115/-).*": (
-        "an ISO 19115-3 record",
-        _RECORDS,
+        "an ISO 19115-3 document of another kind or version",
+        "Export the record as mdb 1.0 or 2.0",
     ),
     r".*//www.opengis.net/cis/1\.1.*": ("a CIS 1.1 coverage", _COVERAGES),
     r".*//www.opengis.net/wcs(/1\.[\w./]+)?}.*": (
@@ -58,18 +68,27 @@ def refusal_of(root: etree._Element) -> str | None:
 def principal_records(root: etree._Element) -> list[etree._Element]:
     """Return the records at or below an element, but not a series' own if it has datasets'."""
     records = list(records_in(root))
-    return [record for record in records if not _is_of_a_series(record)] or records
+    return [record for record in records if not is_of_a_series(record)] or records
 
 
-def _is_of_a_series(record: etree._Element) -> bool:
-    levels = record.iterfind("{*}hierarchyLevel/*")
+def is_of_a_series(record: etree._Element) -> bool:
+    """Tell whether a record describes a series, by its own word or by where it stands."""
+    levels = record.iterfind(
+        "{*}metadataScope/*/{*}resourceScope/*" if is_iso3(record) else "{*}hierarchyLevel/*"
+    )
     is_held = next(record.iterancestors("{*}seriesMetadata"), None) is not None
-    return is_held or any(level.get("codeListValue") == "series" for level in levels)
+    codes = (level.get("codeListValue", "").strip() or (level.text or "").strip() for level in levels)
+    return is_held or "series" in codes
 
 
 def is_record(element: etree._Element) -> bool:
-    """Tell whether an element is the root of an ISO 19139 record, as those of DMF are."""
+    """Tell whether an element is the root of an ISO 19139 or an ISO 19115-3 record."""
     return element.tag in _ROOTS or _is_extended_record(element)
+
+
+def is_iso3(record: etree._Element) -> bool:
+    """Tell whether a record is in the encoding of ISO 19115-3."""
+    return record.tag in _ISO3_ROOTS
 
 
 def _is_extended_record(element: etree._Element) -> bool:

@@ -4,40 +4,49 @@ The GML is searched as lxml, by the names in the table, since the point is to sh
 itself says, in whatever version of GML.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from lxml import etree
 
 from esm_bindings import gmd
 from esm_model.dmf import mapping
+from esm_model.dmf.log import Log
 from esm_model.dmf.row_writer import Trace
 from esm_model.dmf.table import Row
 from esm_model.dmf.values import NOT_KNOWN, Anchor, held
 from esm_model.model.metadata import Metadata
 from esm_model.model.samples import format_number
-from esm_model.xml import Binding
+from esm_model.xml import Binding, unbind
+from esm_model.xml.names import prefixed
 
 _WIDEST = 120
 
 
-def explanation(trace: Trace, metadata: Metadata, gml: etree._Element | None) -> Iterator[str]:
+def explanation(
+    trace: Trace, metadata: Metadata, gml: etree._Element | None, as_iso3: Binding | None = None
+) -> Iterator[str]:
     """Yield two lines for each row: from what to what, and then the element's path.
 
     Args:
         trace: That of the record.
         metadata: The producer's facts, without any that the GML only stands in for.
         gml: The coverage's element in the source, if that has GML.
+        as_iso3: The record, if it is written as ISO 19115-3.
     """
     written: dict[tuple[Row, ...], list[str]] = {}
     for rows, value in trace:
         if not (rows[-1].fixed and len(rows) > 1):  # Those are only the fittings of their group.
+            if as_iso3 and (rows[-1].iso3_fixed or rows[-1].id == "GRSPREP.pointInPixel"):
+                value = rows[-1].iso3_fixed or mapping.ISO3_NAMES[str(value)]
             written.setdefault(rows, []).append(_shown(value))
+    paths = _iso3_paths(as_iso3, written) if as_iso3 else {rows: _path(rows) for rows in written}
     width = max(len(_naming(rows).id) for rows in written)
     for rows, values in written.items():
         source = _source(rows, metadata, gml)
         yield f"{_naming(rows).id:{width}}  {source} -> {_joined(values)}"
-        yield f"{'':{width}}    at {_path(rows)}"
-    yield from (f"{short} stands for {path}" for short, path in mapping.SHORT_FORMS.items())
+        yield f"{'':{width}}    at {paths[rows]}"
+    if not as_iso3:
+        yield from (f"{short} stands for {path}" for short, path in mapping.SHORT_FORMS.items())
 
 
 def _naming(rows: tuple[Row, ...]) -> Row:
@@ -83,6 +92,29 @@ def _stated(coverage: etree._Element, path: str) -> list[str]:
 def _path(rows: tuple[Row, ...]) -> str:
     steps = (step.spelling.removeprefix("gmd:") for row in rows for step in row.steps)
     return "/".join(filter(None, (rows[0].base, *steps)))
+
+
+def _iso3_paths(record: Binding, written: Iterable[tuple[Row, ...]]) -> dict[tuple[Row, ...], str]:
+    """Rewrite the record, and see where each row's elements have gone."""
+    from esm_model.dmf.iso3.rewriting import to_iso3
+
+    root, found = unbind(record), {}
+    for rows in written:
+        steps = mapping.TABLE.whole(rows[0]) + tuple(s for row in rows[1:] for s in row.steps)
+        names = [f"{{*}}{step.local}" for step in steps if not step.is_attribute]
+        # What is unknown has only the start of its path.
+        starts = (root.findall("/".join(names[:end]) or ".") for end in range(len(names), -1, -1))
+        found[rows] = next(filter(None, starts)), [s.spelling for s in steps if s.is_attribute]
+    made = to_iso3(root, Log())[1]
+
+    def path(new: etree._Element, attribute: list[str]) -> str:
+        way = [prefixed(str(each.tag)) for each in (new, *new.iterancestors())]
+        return "/".join([*way[-2::-1], *attribute])
+
+    return {
+        rows: " | ".join(dict.fromkeys(path(made[e], attribute) for e in elements if e in made))
+        for rows, (elements, attribute) in found.items()
+    }
 
 
 def _joined(values: list[str]) -> str:

@@ -1,7 +1,8 @@
-"""Reads a DMF or other ISO 19139 record, however imperfect.
+"""Reads a DMF or other ISO record, however imperfect.
 
 Values come through the rows of the table, from the bindings. lxml serves only to choose between the
-parts of a record, to name what is left out of one, and to keep one as text.
+parts of a record, to name what is left out of one, and to keep one as text. A record in
+ISO 19115-3 is first rewritten as ISO 19139.
 """
 
 from collections import defaultdict
@@ -15,6 +16,7 @@ from esm_model.dmf import mapping, parts
 from esm_model.dmf.data_format import DataFormat
 from esm_model.dmf.detect import (
     ALIASES,
+    is_iso3,
     is_record,
     is_wrapper,
     principal_records,
@@ -50,11 +52,8 @@ from esm_model.model.vertical import UserVerticalCrs
 from esm_model.xml import Binding, element_of
 from esm_model.xml.binding import Sound
 
-# These rows are about the document, not the data, and every record that we write has its own.
-_REWRITTEN = (
-    *("MDDLOC.encoding", "RSDLOC.encoding", "RSTYPE", "RSTYPE.scope", "RSRPTP", "MDDATE"),
-    *("MDSTD", "MDSTD.version"),
-)
+# A coverage gives these anew, and reading takes nothing from them.
+_OF_THE_COVERAGE = ("RSDLOC.encoding", "RSRPTP")
 # What `security` reads in a constraint.
 _MARKING = frozenset(
     """CharacterString useLimitation MD_SecurityConstraints classification MD_ClassificationCode
@@ -115,6 +114,7 @@ class RecordFacts:
         vertical_extents: The ranges of heights.
         resource_formats: RSFMT.
         distribution_formats: RSDFMT.
+        tree: The record in ISO 19139, where the table's paths lead.
         lent_abstract: The abstract, if it is only a copy of the description, and so not a fact
             of `metadata`.
         doubts: What it states about the heights, but cannot be applied.
@@ -136,6 +136,7 @@ class RecordFacts:
     vertical_extents: tuple[VerticalExtent, ...]
     resource_formats: tuple[DataFormat, ...]
     distribution_formats: tuple[DataFormat, ...]
+    tree: etree._Element = field(compare=False, repr=False)
     lent_abstract: str | None = None
     doubts: tuple[Doubt, ...] = ()
     sound: Sound = field(default_factory=dict, compare=False, repr=False)
@@ -201,9 +202,28 @@ def read_facts(
         findings: Gets each thing that was assumed or left out.
         source: The document's name, for the findings' locations.
     """
-    # Binding is quicker with no namespaces to look up.
-    is_older = next(element.iter(*(f"{{{old}}}*" for old in ALIASES)), None) is not None
-    return _RecordReader(element, Log(findings, source, ALIASES if is_older else {})).facts()
+    return _RecordReader(element, findings, source).facts()
+
+
+def read_whole(
+    element: etree._Element, findings: list[Finding], *, source: str = ""
+) -> tuple[Metadata, str]:
+    """Read a record with no coverage to take its grid, CRSs and extents, which so are carried too.
+
+    Returns:
+        The metadata, and what the record describes (RSTYPE).
+    """
+    reader = _RecordReader(element, findings, source, is_whole=True)
+    return reader.metadata()[0], reader.scope
+
+
+def in_iso_19139(record: etree._Element, log: Log) -> etree._Element:
+    """Return a record itself or, if it is in ISO 19115-3, all of it but the marking rewritten."""
+    if not is_iso3(record):
+        return record
+    from esm_model.dmf.iso3.rewriting import to_iso_19139  # which loads that standard's bindings
+
+    return to_iso_19139(record, log)
 
 
 def read_document(
@@ -224,7 +244,7 @@ def read_document(
         raise ReadError(refusal_of(root) or cause)
     records = [*records_in(root)]
     if not records:
-        raise ReadError(f"the {name_of(root)} holds no ISO 19139 record")
+        raise ReadError(f"the {name_of(root)} holds no ISO 19139 or 19115-3 record")
     own = principal_records(root)[0]
     facts = read_facts(own, findings, source=source)
     others = [read_facts(each, []).metadata.marking for each in records if each is not own]
@@ -241,14 +261,20 @@ def read_document(
 class _RecordReader:
     """Takes the parts of one record that it understands. Those that remain are carried."""
 
-    def __init__(self, root: etree._Element, log: Log) -> None:
-        self.root = root
-        self.log = log
+    def __init__(
+        self, record: etree._Element, findings: list[Finding], source: str, is_whole: bool = False
+    ) -> None:
+        # Binding is quicker with no namespaces to look up.
+        is_older = next(record.iter(*(f"{{{old}}}*" for old in ALIASES)), None) is not None
+        self.log = log = Log(findings, source, ALIASES if is_older else {})
+        self.record, self.is_whole = record, is_whole
+        self.root = root = in_iso_19139(record, log)
         self.remaining: dict[etree._Element, Place] = {}
         self.by_slot: dict[str, list[etree._Element]] = defaultdict(list)
         self.cut: set[etree._Element] = set()
         self.scope = parts.scope_of(root, log)
-        rewritten = set(map(mapping.TABLE.slot, _REWRITTEN))
+        rows = mapping.REWRITTEN + (() if is_whole else _OF_THE_COVERAGE)
+        rewritten = set(map(mapping.TABLE.slot, rows))
         for place, part in parts.walk(root, self.scope, log):
             if place.slot not in rewritten:
                 self.remaining[part] = place
@@ -284,6 +310,7 @@ class _RecordReader:
             vertical_extents=tuple(extents.vertical),
             resource_formats=resource_formats,
             distribution_formats=distribution_formats,
+            tree=self.root,
             lent_abstract=lent,
             doubts=self.log.doubts(start),
             sound={} if self.log.aliases else self.log.sound,
@@ -408,16 +435,20 @@ class _RecordReader:
         table = mapping.TABLE
         slots = {part: at.slot for part, at in self.remaining.items() if at.slot in table.read_in}
         facts = Facts(slots, self.statements)
-        metadata = Metadata(**facts.fields(), **vars(security.read_marking(self.root, self.log)))
+        marking = security.read_marking(self.record, self.log)
+        metadata = Metadata(**facts.fields(), **vars(marking))
         if metadata.organisation and not facts.stated["originator"]:
             taken = f"the contact {metadata.organisation!r} is taken as one"
             message = f"no originator is named, so {taken}"
             self.log.note("RSRPTY", message, self.parts_of("MDRPTY")[0])
         held = set(facts.held_by(metadata))
         held |= {p for p, made in facts.made.items() if rights.MARKING in made and self.is_plain(p)}
+        if self.is_whole:  # Only a coverage gives its id, and the topic `elevation`, again.
+            given = {"coverage_id", *table.by_id}
+            held = {part for part in held if given.isdisjoint(dict(facts.made[part]))}
         changes: dict[str, object] = {"carried": self.carried(held)}
         coverage_id = next(iter(facts.stated["coverage_id"]), None)
-        if coverage_id and metadata.record_id == parts.derived_id(self.root):
+        if coverage_id and not self.is_whole and metadata.record_id == parts.derived_id(self.root):
             changes["record_id"] = None
         return metadata.replace(**changes), coverage_id
 

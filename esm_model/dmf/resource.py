@@ -8,13 +8,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from esm_model import clock
-from esm_model.dmf import values
+from esm_model.dmf import mapping, values
 from esm_model.dmf.data_format import DataFormat
+from esm_model.dmf.table import Row
 from esm_model.model.coverage import Domain
 from esm_model.model.crs_names import crs_uri
 from esm_model.model.fields import RangeField
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.model.metadata import Metadata
+from esm_model.model.quality import MEASURES
 from esm_model.model.vertical import UserVerticalCrs
 
 Vertical = int | UserVerticalCrs
@@ -40,19 +42,30 @@ class DmfResource:
         description: The coverage's description.
         code_space: Who gave the data its identifier, if that is known.
         locales: The id of each locale that is carried from another record, by its language.
+        translated_scope: RSTYPE, if the record translates another that places no grid. What a
+            coverage would give is then among the carried parts.
     """
 
     id: str
     prefix: str
     metadata: Metadata
-    data_format: DataFormat
-    horizontal_crss: Sequence[int | str | None]
-    box: Bounds | None
-    fields: Sequence[RangeField]
+    data_format: DataFormat | None = None
+    horizontal_crss: Sequence[int | str | None] = ()
+    box: Bounds | None = None
+    fields: Sequence[RangeField] = ()
     domain: Domain | None = None
     description: str | None = None
     code_space: str | None = None
     locales: Mapping[str, str] = field(default_factory=dict)
+    translated_scope: str | None = None
+
+    def has(self, row: Row) -> bool:
+        """Tell whether a top row is written. A translation gets none of ESM's own."""
+        if not self.translated_scope:
+            return True
+        if row.key in MEASURES.values():
+            return self.value(row.model) is not None
+        return bool(row.key) or row.id in (*mapping.REWRITTEN, "MDSID.prefix")
 
     def value(self, model: str) -> object:
         """Return what a row's `model` names. A text comes with its translations."""
@@ -86,7 +99,7 @@ class DmfResource:
     @property
     def scope(self) -> str:
         """RSTYPE."""
-        return "series" if self.domain is None else "dataset"
+        return self.translated_scope or ("series" if self.domain is None else "dataset")
 
     @property
     def scope_name(self) -> str | None:

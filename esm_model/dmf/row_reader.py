@@ -193,7 +193,7 @@ class Found:
         """Read the first value of each member that is neither fixed nor a group."""
         self.enter()
         for row in self.reader.table.members(self.row):
-            if not (row.group or row.fixed):
+            if row.model and not (row.group or row.fixed):
                 yield row.model, self[row.model]
 
     def enter(self) -> None:

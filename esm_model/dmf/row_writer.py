@@ -57,7 +57,7 @@ class RowWriter:
                 if steps[: depth + 1] not in made:
                     made[steps[: depth + 1]] = self._enter(made[steps[:depth]], step)
             objects[name] = made[steps]
-        for row in self.table.top:
+        for row in filter(resource.has, self.table.top):
             if row.write:
                 value = function(row.write)(resource)
             else:

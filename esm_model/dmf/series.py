@@ -17,13 +17,13 @@ from lxml import etree
 from esm_bindings import gco, gmd, gmi, gml32, gss
 from esm_model.dmf import mapping, values
 from esm_model.dmf.data_format import DataFormat
-from esm_model.dmf.detect import ALIASES
+from esm_model.dmf.detect import ALIASES, is_iso3
 from esm_model.dmf.log import Log
-from esm_model.dmf.reader import read_facts
+from esm_model.dmf.reader import in_iso_19139, read_facts
 from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_reader import Found, find
 from esm_model.dmf.row_writer import RowWriter
-from esm_model.dmf.topics import extent
+from esm_model.dmf.topics import extent, security
 from esm_model.dmf.topics.outlines import read_polygons, write_polygons
 from esm_model.dmf.topics.systems import read_systems
 from esm_model.dmf.values import code, code_of, held, target_of, text_of
@@ -123,7 +123,7 @@ def read_series(root: etree._Element, findings: list[Finding], *, source: str = 
     tiles: list[Tile] = []
     members = []
     # The rest is read as any record is, which would carry each tile as text.
-    rest = copy.deepcopy(root)
+    rest = copy.deepcopy(in_iso_19139(root, log))
     for part in _parts(rest, "RSEXT.extent"):
         found = find("RSEXT.extent", log.bind(part, gmd.EX_Extent_PropertyType), log)
         if found and (tile := _read_tile(found[0])):
@@ -138,8 +138,10 @@ def read_series(root: etree._Element, findings: list[Finding], *, source: str = 
     facts = read_facts(rest, findings, source=source)
     keywords = facts.metadata.keywords
     named = (scheme for scheme in get_args(Scheme) if _SCHEME + scheme in keywords)
+    marking = security.read_marking(root, Log()) if is_iso3(root) else facts.metadata.marking
     return Collection(
         metadata=facts.metadata.replace(
+            **vars(marking),
             keywords=[k for k in keywords if not k.startswith(_SCHEME)]
         ),
         scheme=cast(Scheme | None, next(named, None)),

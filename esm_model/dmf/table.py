@@ -4,6 +4,10 @@ A path names every element on the way, in `gmd` unless it has a prefix, and may 
 `[path='value']` after an element is written with it, and tells it from its siblings in reading. `*`
 is an element that the value names. A path that ends in `as NAME` is a group: the rows whose paths
 start with `NAME` are the members of each of its items, and the first of them is its main value.
+
+A second path is for ISO 19115-3, where that differs by more than prefixes and the `ISO3_NAMES` of
+`mapping`. It starts where the first does, or at a class on the way, and it holds for every object
+of that class, in a carried part too. Alternatives have ` | ` between them.
 """
 
 import functools
@@ -41,6 +45,11 @@ class Step(NamedTuple):
     is_object: bool
     test: tuple[tuple["Step", ...], str] | None
 
+    @property
+    def local(self) -> str:
+        """The name without its namespace."""
+        return self.name.rpartition("}")[2]
+
 
 @functools.cache
 def steps_of(path: str) -> tuple[Step, ...]:
@@ -74,6 +83,9 @@ class Row:
         fixed: The value that we write. If there is a `model` too, only when that is true.
         write: The function in `topics` that gives its value, if that takes logic.
         read: Likewise, the function that says what a value which was found states.
+        iso3: The second path. Of several, the one that needs the fewest new elements is written.
+        iso3_read: Further second paths, which other producers use and we only read.
+        iso3_fixed: The value that we write there in place of `fixed`.
     """
 
     id: str
@@ -86,6 +98,9 @@ class Row:
     fixed: str = ""
     write: str = ""
     read: str = ""
+    iso3: str = ""
+    iso3_read: str = ""
+    iso3_fixed: str = ""
 
     @property
     def rule(self) -> str:
@@ -152,7 +167,7 @@ class RowTable:
 
     @functools.cached_property
     def _slots(self) -> dict[Row, str]:
-        return {r: self.slot_prefix(r.base) + r.steps[0].name.rpartition("}")[2] for r in self.top}
+        return {r: self.slot_prefix(r.base) + r.steps[0].local for r in self.top}
 
     @functools.cached_property
     def alone(self) -> set[Row]:
@@ -163,7 +178,7 @@ class RowTable:
     def slot_prefix(self, short_form: str) -> str:
         """Return what the slots in one of a record's objects start with."""
         steps = steps_of(self.short_forms.get(short_form, ""))
-        return "".join(f"{s.name.rpartition('}')[2]}/" for s in steps if not s.is_object)
+        return "".join(f"{s.local}/" for s in steps if not s.is_object)
 
     @functools.cached_property
     def read_in(self) -> dict[str, list[Row]]:
@@ -180,16 +195,17 @@ class RowTable:
         It selects the property element, which may be there only to give a `gco:nilReason`. The
         objects on the way may be of any class. Its prefixes are those of `XPATH_NAMESPACES`.
         """
-        steps = self._whole(row)
+        steps = self.whole(row)
         while members := self.members(row):
             row = members[0]
             steps += row.steps
         return _xpath(steps, tests)
 
-    def _whole(self, row: Row) -> tuple[Step, ...]:
+    def whole(self, row: Row) -> tuple[Step, ...]:
+        """Return a row's path from the root. That of a member goes through its first group."""
         if row in self.top:
             return steps_of(self.short_forms.get(row.base, "")) + row.steps
-        return self._whole(next(each for each in self.rows if each.group == row.base)) + row.steps
+        return self.whole(next(each for each in self.rows if each.group == row.base)) + row.steps
 
 
 def _xpath(steps: Iterable[Step], tests: bool) -> str:

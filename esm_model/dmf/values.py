@@ -24,7 +24,7 @@ UCUM = "http://unitsofmeasure.org"
 XS = "http://www.w3.org/2001/XMLSchema"
 OGC_UNITS = "http://www.opengis.net/def/uom/OGC/1.0/"
 UNIT_URIS = {"m": f"{OGC_UNITS}metre", "deg": f"{OGC_UNITS}degree"}
-_CODE_LISTS = "http://standards.iso.org/iso/19115/resources/Codelists/cat/codelists.xml#"
+CODE_LISTS = "http://standards.iso.org/iso/19115/resources/Codelists/cat/codelists.xml#"
 
 
 class Anchor(NamedTuple):
@@ -59,7 +59,7 @@ def anchor(value: str, target: str | None) -> gco.CharacterString_PropertyType:
 
 def code(cls: type[C], value: str) -> C:
     """Write a value of the code list that a class is named after."""
-    return cls(value=value, code_list=_CODE_LISTS + cls.__name__, code_list_value=value)
+    return cls(value=value, code_list=CODE_LISTS + cls.__name__, code_list_value=value)
 
 
 def translated(value: object, texts: Mapping[str, str]) -> gmd.PT_FreeText_PropertyType:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import get_args
 
 from esm_bindings import gmd, gmi, gml32
 from esm_model.dmf import mapping
 from esm_model.dmf.carried import CarriedParts
 from esm_model.dmf.data_format import GMLJP2, DataFormat
-from esm_model.dmf.detect import SCHEMA_LOCATIONS, Root
+from esm_model.dmf.detect import SCHEMA_LOCATIONS, Root, Standard
+from esm_model.dmf.log import Log
 from esm_model.dmf.resource import DmfResource
 from esm_model.dmf.row_writer import RowWriter, Trace
 from esm_model.errors import ReadError, UsageError
@@ -19,8 +21,15 @@ from esm_model.model.coverage import AnyCoverage
 from esm_model.model.geometry.extent import wgs84_extent
 from esm_model.model.markings.text_search import Passage, search
 from esm_model.model.metadata import Metadata
-from esm_model.xml import bind, parse, serialize
+from esm_model.xml import bind, parse, serialize, unbind
 from esm_model.xml.binding import as_element
+
+# The schema of the root's own namespace does not import those of the parts. This one does.
+_ISO3_LOCATIONS = {
+    "http://standards.iso.org/iso/19115/-3/mds/2.0": (
+        "https://schemas.isotc211.org/19115/-3/mds/2.0/mds.xsd"
+    )
+}
 
 
 def write_record(
@@ -29,11 +38,38 @@ def write_record(
     *,
     data_format: DataFormat = GMLJP2,
     root: Root = "MI_Metadata",
+    standard: Standard = "iso19139",
     trace: Trace | None = None,
 ) -> bytes:
     """Return the record of `build_record` as a document of its own."""
-    record = build_record(coverage, findings, data_format=data_format, root=root, trace=trace)
-    return serialize(record, schema_locations=SCHEMA_LOCATIONS)
+    record = build_record(coverage, findings, data_format=data_format, trace=trace)
+    return as_document(record, findings, root, standard)
+
+
+def as_document(
+    record: gmi.MI_Metadata, findings: list[Finding], root: Root, standard: Standard
+) -> bytes:
+    """Return a record as XML.
+
+    Args:
+        record: As `assemble` gives it.
+        findings: Gets a warning if the standard has no place for a part.
+        root: In ISO 19139, `gmi:MI_Metadata` or `gmd:MD_Metadata`, which more catalogues load.
+        standard: The encoding. ISO 19115-3 has only one root.
+
+    Raises:
+        UsageError: There is no such root or standard.
+    """
+    for name, value, choices in (("root", root, Root), ("standard", standard, Standard)):
+        if value not in get_args(choices):
+            expected = " or ".join(map(repr, get_args(choices)))
+            raise UsageError(f"{name} is {value!r}; expected {expected}")
+    if standard == "iso19139":
+        rooted = record if root == "MI_Metadata" else as_md_metadata(record)
+        return serialize(rooted, schema_locations=SCHEMA_LOCATIONS)
+    from esm_model.dmf.iso3.rewriting import to_iso3  # which loads that standard's bindings
+
+    return serialize(to_iso3(unbind(record), Log(findings))[0], schema_locations=_ISO3_LOCATIONS)
 
 
 def build_record(
@@ -41,9 +77,8 @@ def build_record(
     findings: list[Finding],
     *,
     data_format: DataFormat = GMLJP2,
-    root: Root = "MI_Metadata",
     trace: Trace | None = None,
-) -> gmd.MD_Metadata_Type:
+) -> gmi.MI_Metadata:
     """Describe a coverage and its `metadata`.
 
     Its `gml:name`, description and `gml:identifier` stand in for a title, an abstract and an
@@ -53,15 +88,12 @@ def build_record(
         coverage: Any coverage. What it does not state is written as unknown.
         findings: Gets a warning for each missing fact, and each carried part that is left out.
         data_format: The format of the data file.
-        root: `gmi:MI_Metadata`, or `gmd:MD_Metadata`, which more catalogues load.
         trace: Gets each row that is written, with its value.
 
     Raises:
         ConformanceError: The security marking is not a known level.
-        UsageError: `SOURCE_DATE_EPOCH` is not a time, or there is no such root.
+        UsageError: `SOURCE_DATE_EPOCH` is not a time.
     """
-    if root not in ("MI_Metadata", "MD_Metadata"):
-        raise UsageError(f"root is {root!r}; expected 'MI_Metadata' or 'MD_Metadata'")
     resource = _describe(coverage, data_format)
     if not coverage.domain.crs:
         findings.append(mapping.unknown("RSRSYS.horizontal", "Georeference the data"))
@@ -74,8 +106,7 @@ def build_record(
     if not resource.box:
         fix = "Use a rectified grid in a CRS that has an EPSG code"
         findings.append(mapping.unknown("RSEXT", fix))
-    record = assemble(resource, findings, trace)
-    return record if root == "MI_Metadata" else as_md_metadata(record)
+    return assemble(resource, findings, trace)
 
 
 def _describe(coverage: AnyCoverage, data_format: DataFormat) -> DmfResource:

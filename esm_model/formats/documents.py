@@ -77,7 +77,7 @@ class RecordLink:
 
 @dataclass(frozen=True)
 class ParsedRecord:
-    """A DMF or other ISO 19139 record.
+    """A DMF or other ISO record.
 
     Attributes:
         root: Its root element, which may be inside a GML document.
@@ -99,5 +99,5 @@ class ParsedRecord:
 
     def texts(self, path: str) -> list[tuple[str, str]]:
         """Return the code or the text, and the location, of each element at a path of names."""
-        elements = self.root.iterfind("/".join(f"{{*}}{step}" for step in path.split("/")))
+        elements = self.facts.tree.iterfind("/".join(f"{{*}}{step}" for step in path.split("/")))
         return [(e.get("codeListValue", e.text or "").strip(), self.place(e)) for e in elements]

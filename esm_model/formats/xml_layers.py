@@ -134,7 +134,7 @@ def add_records(source: Source, xml: bytes, place: str, kind: Kind) -> None:
     else:
         if add_document(source, document, kind):
             return
-        cause, is_damaged = "it is not an ISO 19139 record", False
+        cause, is_damaged = "it is not an ISO 19139 or 19115-3 record", False
     if kind is Kind.RECORD or is_damaged:
         message = f"the embedded metadata is left out, but for any marking: {cause}"
         source.findings.append(Finding("esm-core/11:unreadable", "warning", message, place))

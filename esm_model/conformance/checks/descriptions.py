@@ -69,7 +69,7 @@ def _systems(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding]:
 
 
 def _types(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding]:
-    bands = record.root.iterfind(_BANDS)
+    bands = record.facts.tree.iterfind(_BANDS)
     names = [band.find(_TYPE_NAME) for band in bands]
     by_name = {field.name: field for field in coverage.fields}
     for index, theirs in enumerate(record.facts.fields[: len(coverage.fields)]):
@@ -112,7 +112,7 @@ def _own_type(
 def _scales(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding]:
     """A sample is a height. So a band's scale can only turn its unit into the field's own."""
     by_name = {field.name: field for field in coverage.fields}
-    bands = record.root.iterfind(_BANDS)
+    bands = record.facts.tree.iterfind(_BANDS)
     for band, theirs, own in zip(bands, record.facts.fields, coverage.fields, strict=False):
         (scale, *_), (offset, *_) = (
             numbers_in(band.find(f"{{*}}{name}/*")) or [default]
@@ -134,7 +134,7 @@ def _scales(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding]:
 def _reasons(record: ParsedRecord, coverage: Coverage) -> Iterator[Finding]:
     """Only a link gives a void a reason."""
     by_name = {field.name: field for field in coverage.fields}
-    linked = {anchor.get(HREF, "").strip() for anchor in record.root.iterfind(_REASONS)}
+    linked = {anchor.get(HREF, "").strip() for anchor in record.facts.tree.iterfind(_REASONS)}
     for own, band in zip(coverage.fields, record.facts.fields, strict=False):
         true = {void.value: void.reason for void in by_name.get(band.name, own).voids}
         for void in band.voids:
@@ -156,7 +156,7 @@ def _representation(record: ParsedRecord, coverage: Coverage) -> Iterator[Findin
     if kinds and all(kind not in allowed for kind, _ in kinds):
         (kind, place), what = kinds[0], "the record's representation type"
         yield wrong(rule, place, what, quoted(kind), allowed[0], DERIVE)
-    for objects in record.root.iterfind(_OBJECTS) if isinstance(domain, Points) else ():
+    for objects in record.facts.tree.iterfind(_OBJECTS) if isinstance(domain, Points) else ():
         assert isinstance(domain, Points)
         place, code = record.place(objects), objects.find("{*}geometricObjectType/*")
         if code is not None and (kind := code.get("codeListValue", "")) not in (

@@ -174,7 +174,7 @@ def _polygons(
     record: ParsedRecord, domain: Domain
 ) -> Iterator[tuple[etree._Element, list[Bounds]]]:
     """Yield each list of vertices, with its box under each way of reading it that is open."""
-    for polygon in record.root.iterfind(_POLYGONS):
+    for polygon in record.facts.tree.iterfind(_POLYGONS):
         if (polygon.findtext("{*}extentTypeCode/*") or "").strip() in ("false", "0"):
             continue
         for line in polygon.iter("{*}LinearRing", "{*}LineString", "{*}LineStringSegment"):

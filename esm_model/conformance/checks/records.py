@@ -13,6 +13,7 @@ from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
 from esm_model.dmf.code_lists import CODE_LISTS, rule_of
+from esm_model.dmf.detect import is_iso3
 from esm_model.dmf.mapping import TABLE
 from esm_model.dmf.table import XPATH_NAMESPACES, Row
 from esm_model.findings import Finding
@@ -90,6 +91,7 @@ def content(subject: Subject) -> Iterator[Finding | NotChecked]:
         yield from _missing(record)
         yield from _codes(record)
         yield from _countries(record)
+        yield from _standard(record)
         yield from _fixed_values(record)
         yield from _extent(record)
         yield from _dimensions(record)
@@ -100,7 +102,9 @@ def content(subject: Subject) -> Iterator[Finding | NotChecked]:
 
 def _missing(record: ParsedRecord) -> Iterator[Finding]:
     for row, path in _mandatory():
-        found = path(record.root)
+        if row.iso3_fixed and is_iso3(record.root):  # the name of the standard
+            continue
+        found = path(record.facts.tree)
         if not any(map(_has_value, found)):
             fix = f"Set `{row.key}` in the producer file (--metadata)" if row.key else DERIVE
             name = _NAMES.get(row.id, row.name)
@@ -111,7 +115,7 @@ def _missing(record: ParsedRecord) -> Iterator[Finding]:
 
 
 def _codes(record: ParsedRecord) -> Iterator[Finding]:
-    for element in record.root.iter(*_CODES):
+    for element in record.facts.tree.iter(*_CODES):
         value = element.get("codeListValue", element.text or "").strip()
         allowed = CODE_LISTS[local(element)]
         if isinstance(allowed, re.Pattern):
@@ -138,7 +142,7 @@ def _has_other_label(code: etree._Element, value: str) -> bool:
 
 def _countries(record: ParsedRecord) -> Iterator[Finding]:
     """An address may spell its country out. Those in a marking are judged with the marking."""
-    for element in record.root.iterfind(".//{*}country/*"):
+    for element in record.facts.tree.iterfind(".//{*}country/*"):
         code = element.get("codeListValue", element.text or "").strip()
         if re.fullmatch("[A-Z]{3}", code) and not is_country(code):
             place, fix = record.place(element), "Use ISO 3166-1 alpha-3"
@@ -153,7 +157,10 @@ def _countries(record: ParsedRecord) -> Iterator[Finding]:
             )
 
 
-def _fixed_values(record: ParsedRecord) -> Iterator[Finding]:
+def _standard(record: ParsedRecord) -> Iterator[Finding | NotChecked]:
+    if is_iso3(record.root):
+        yield NotChecked("DMF's own encoding in ISO 19115-3 is not published", "dmf/MDSTD")
+        return
     for name, place in record.texts("metadataStandardName/*"):
         if name and not name.startswith(_DMF):
             expected, fix = f"{_DMF}:2.0:profile:all", "Write the record to DMF 2.0"
@@ -166,6 +173,9 @@ def _fixed_values(record: ParsedRecord) -> Iterator[Finding]:
                 expected, fix = f"{named[1]}, as in its name", "Make them alike"
                 what = "the version of the standard"
                 yield wrong("dmf/MDSTD:version", at, what, quoted(version), expected, fix)
+
+
+def _fixed_values(record: ParsedRecord) -> Iterator[Finding]:
     for kind, place in record.texts("contentInfo/*/contentType/*")[:1]:
         if kind != "physicalMeasurement":
             what, expected = "the content type", "physicalMeasurement, as heights are"
@@ -188,7 +198,7 @@ def _fixed_values(record: ParsedRecord) -> Iterator[Finding]:
 
 
 def _extent(record: ParsedRecord) -> Iterator[Finding]:
-    identifier = record.root.find("{*}identificationInfo/*/{*}extent//{*}geographicIdentifier")
+    identifier = record.facts.tree.find("{*}identificationInfo/*/{*}extent//{*}geographicIdentifier")
     if not record.facts.boxes and identifier is None:
         expected = "a bounding box or a geographic identifier"
         yield wrong("dmf/RSEXT", record.place(), "the record's extent", "missing", expected, DERIVE)
@@ -206,7 +216,7 @@ def _extent(record: ParsedRecord) -> Iterator[Finding]:
 
 
 def _dimensions(record: ParsedRecord) -> Iterator[Finding]:
-    for grid in record.root.iterfind("{*}spatialRepresentationInfo/*"):
+    for grid in record.facts.tree.iterfind("{*}spatialRepresentationInfo/*"):
         stated = (grid.findtext("{*}numberOfDimensions/*") or "").strip()
         count = len(grid.findall("{*}axisDimensionProperties"))
         if count and stated and stated.lstrip("+0") != str(count):

@@ -80,12 +80,12 @@ def _resolutions(record: ParsedRecord, grid: RectifiedGrid) -> Iterator[Finding]
         return
     across, down = grid.column_step, grid.row_step
     steps = {"column": across, "sample": across, "row": down, "line": down}
-    for axis in record.root.iterfind(_AXES):
+    for axis in record.facts.tree.iterfind(_AXES):
         name, measure = axis.find("{*}dimensionName/*"), axis.find("{*}resolution/*")
         step = None if name is None else steps.get(name.get("codeListValue", ""))
         if step and measure is not None:
             yield from _judged(record, grid, measure, [step], "esm-core/13:spacing")
-    for distance in record.root.iterfind(_DISTANCES):
+    for distance in record.facts.tree.iterfind(_DISTANCES):
         yield from _judged(record, grid, distance, [across, down], "esm-core/13:resolution")
 
 
@@ -109,7 +109,7 @@ def _corners(record: ParsedRecord, grid: RectifiedGrid) -> Iterator[Finding]:
 def _centre(record: ParsedRecord, grid: RectifiedGrid) -> Iterator[Finding]:
     """With an even number of cells, the cell on either side may be called the central one."""
     middle = ((grid.width - 1) / 2, (grid.height - 1) / 2)
-    for point in record.root.iterfind(_CENTRE) if horizontal_facts(grid.crs) else ():
+    for point in record.facts.tree.iterfind(_CENTRE) if horizontal_facts(grid.crs) else ():
         offsets = []
         for crs, ((x, y), *_) in readings_of(point, grid.crs):
             if crs != grid.crs:

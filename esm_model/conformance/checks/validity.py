@@ -10,7 +10,7 @@ from esm_bindings import PREFIXES
 from esm_model.conformance.registry import Applies, check, covered
 from esm_model.conformance.report import NotChecked
 from esm_model.conformance.subject import Subject
-from esm_model.dmf.detect import ALIASES, records_in
+from esm_model.dmf.detect import ALIASES, is_iso3, records_in
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.gml.names import GML32, WCS, namespace
@@ -63,7 +63,8 @@ def validity(subject: Subject) -> Iterator[Finding | NotChecked]:
         absent = "the XML schemas are not installed; run `esm schemas install`"
         yield from unchecked(absent if wanted is None else "XSD validation is switched off")
     for root, source, owners in _documents(subject, given):
-        foreign = _application_schemas(root) - given
+        lacking = _lacking_for_iso3(root, uses_xsd)
+        foreign = (_application_schemas(root) | lacking) - given
         found = [] if namespace(root) in foreign else faults_in(root, source)
         faults: dict[Finding, _Rules] = dict.fromkeys(found, owners)
         if uses_xsd:
@@ -71,11 +72,13 @@ def validity(subject: Subject) -> Iterator[Finding | NotChecked]:
             records = [each for each in records_in(root) if found or _is_under_foreign(each)]
         else:  # To the bindings of GML, a record is open content.
             records = [r.root for r in subject.records if root in r.root.iterancestors()]
-        for record in (record for record in records if record is not root):
+        for record in (r for r in records if r is not root and namespace(r) not in foreign):
             faults |= dict.fromkeys(faults_in(record, source), _OF_A_RECORD)
         missed = {space for fault in faults for space in _FOREIGN.findall(fault.message)}
-        for space in sorted(foreign & {namespace(root), *missed}):
+        for space in sorted(foreign & {namespace(root), *map(namespace, records_in(root)), *missed}):
             reason = f"the schema of {space} is not among the official ones; give it with --schema"
+            if space in lacking and space in schemas.default_store().locations:
+                reason = f"the schema of {space} is not installed; run `esm schemas install`"
             yield from unchecked(reason)
             if namespace(root) == space:
                 yield NotChecked(reason, "xml/binding")
@@ -96,6 +99,15 @@ def _documents(subject: Subject, given: set[str]) -> Iterator[tuple[etree._Eleme
     for box in subject.xml_boxes.values():
         if namespace(box.root) in given:
             yield box.root, box.source, ()
+
+
+def _lacking_for_iso3(root: etree._Element, uses_xsd: bool) -> set[str]:
+    """Return the namespaces in ISO 19115-3 records for which we have no schema, or no bindings."""
+    records = list(filter(is_iso3, records_in(root)))
+    if uses_xsd:
+        return {each for each in map(namespace, records) if not schemas.default_store().has(each)}
+    used = {namespace(each) for record in records for each in record.iter("*")}
+    return {each for each in used - PREFIXES.keys() if "//standards.iso.org/" in each}
 
 
 def _is_under_foreign(record: etree._Element) -> bool:

@@ -84,7 +84,7 @@ def read_stray_constraints(parts: list[etree._Element]) -> Placed:
     placed = _constraints(parts, Log())
     for holder, marking in placed.items():
         limits = holder.findall("{*}useLimitation")
-        # ISO 19115-3 is never read as a record, so the limits beside the constraint count too.
+        # In ISO 19115-3, the limits beside the constraint count too.
         if marking.rank > 0 and "/19115/-3/" in str(holder.tag):
             limits += holder.xpath("../../*/*/*[local-name() = 'useLimitation']")
         placed[holder] = Marking.of_same([marking, read_caveats(*map(_plain, limits))])

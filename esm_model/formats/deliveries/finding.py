@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lxml import etree
 
-from esm_model.dmf.detect import is_record, is_wrapper, records_in
+from esm_model.dmf.detect import is_of_a_series, is_record, is_wrapper, records_in
 from esm_model.errors import ReadError
 from esm_model.files.archive_formats import entries
 from esm_model.files.archive_members import Name, rasters_among
@@ -136,12 +136,5 @@ def series_among(paths: list[Path]) -> Iterator[Path]:
 
 def series_record_in(root: etree._Element) -> etree._Element | None:
     """Return the record of a series that a document is, or that its `DS_Series` holds."""
-    from esm_model.dmf import parts
-    from esm_model.dmf.log import Log
-
-    for record in records_in(root) if is_record(root) or is_wrapper(root) else ():
-        holder = record.getparent()
-        is_held = holder is not None and etree.QName(holder).localname == "seriesMetadata"
-        if is_held or parts.scope_of(record, Log()) == "series":
-            return record
-    return None
+    records = records_in(root) if is_record(root) or is_wrapper(root) else ()
+    return next(filter(is_of_a_series, records), None)

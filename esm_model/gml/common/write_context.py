@@ -9,7 +9,6 @@ from lxml import etree
 
 from esm_bindings import gml32
 from esm_model.dmf.data_format import IN_GML, DataFormat, gmljp2_format, referred_to
-from esm_model.dmf.detect import Root
 from esm_model.dmf.topics.vertical_crs import to_binding
 from esm_model.findings import Finding
 from esm_model.gml.common.bulk import Bulk
@@ -45,16 +44,16 @@ class WriteContext:
         """Build the coverage's DMF record, unless this form's GML holds everything without it."""
         if not (self.always_record or self._needs_record(coverage)):
             return None
-        from esm_model.dmf.writer import build_record
+        from esm_model.dmf.writer import as_md_metadata, build_record
 
         # RSFMT names the data file's format. A stand-alone document goes with the latest.
         linked = referred_to(coverage.data) if self.format == "gmlcov" else None
         stored = self.data_format or linked or gmljp2_format(self.format)
-        # The XPaths of DGIWG 104 name gmd's root.
-        root: Root = "MD_Metadata" if self.format == "gmljp2-1" else "MI_Metadata"
-        return build_record(
-            coverage, self.findings, data_format=IN_GML if coverage.values else stored, root=root
+        record = build_record(
+            coverage, self.findings, data_format=IN_GML if coverage.values else stored
         )
+        # The XPaths of DGIWG 104 name gmd's root.
+        return as_md_metadata(record) if self.format == "gmljp2-1" else record
 
     def _needs_record(self, coverage: AnyCoverage) -> bool:
         if self.format == "gmljp2-1" and coverage.fields:  # which has no rangeType

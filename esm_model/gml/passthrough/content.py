@@ -8,7 +8,7 @@ from lxml import etree
 
 from esm_bindings import gml32, gmlcov
 from esm_bindings import gmljp2_21 as jp2
-from esm_model.dmf.detect import is_record
+from esm_model.dmf.detect import is_iso3, is_record
 from esm_model.errors import UsageError
 from esm_model.gml.names import GML32, GML311, HREF, children, gml_name, local, namespace
 from esm_model.gml.passthrough.carried import COLLECTION, keep, xml_text
@@ -78,7 +78,7 @@ def _unwrapped(
 
 def metadata_kind(element: etree._Element) -> ContentKind:
     """Tell which of GMLJP2's kinds of metadata an element is."""
-    if is_record(element):
+    if is_record(element) and not is_iso3(element):  # `isoMetadata` takes only ISO 19139
         return "iso-metadata"
     if local(element) == "EarthObservation":
         return "eo-metadata"

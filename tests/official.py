@@ -45,7 +45,9 @@ def xsd_errors(xml, *more):
     root = etree.fromstring(xml, etree.XMLParser(resolve_entities=False))
     own = [pair for pair in _ROOTS if pair[0] == etree.QName(root).namespace]
     if "/19115/-3/" in root.tag:
-        own = [(f"http://standards.iso.org/iso/{_MDS}", f"https://schemas.isotc211.org/{_MDS}/mds.xsd")]
+        own = [
+            (f"http://standards.iso.org/iso/{_MDS}", f"https://schemas.isotc211.org/{_MDS}/mds.xsd")
+        ]
     schema = _compiled(*_COVERAGE_AND_RECORD, *own, *more)
     schema.validate(root)
     return [f"line {e.line}: {e.message}" for e in schema.error_log.filter_from_errors()]

@@ -4,9 +4,11 @@ Equality of models does not tell 0.0 from -0.0. For "bit for bit", compare `mode
 """
 
 import math
+from typing import get_args
 
 from hypothesis import strategies as st
 
+from esm_model.model import metadata_parts as parts
 from esm_model.model.coverage import GridCoverage
 from esm_model.model.fields import ElevationField, Void
 from esm_model.model.grid import XY, RectifiedGrid
@@ -215,6 +217,47 @@ def metadata(*, complete=False):
     else:
         facts = st.fixed_dictionaries({}, optional=needed | optional)
     return facts.map(lambda given: Metadata(**given))
+
+
+def _some(required, **optional):
+    """Up to two items, each with any of its optional facts."""
+    return st.lists(st.fixed_dictionaries(required, optional=optional), max_size=2)
+
+
+def _one_of(codes):
+    return st.sampled_from(get_args(codes))
+
+
+def all_metadata():
+    """Like `metadata`, with contacts, lineage, links, translations and quality reports too."""
+    text, day, url = texts(), st.dates(), st.sampled_from(["https://example.org/a?b=c&d", "a.pdf"])
+    reach = "organisation person position email phone fax address city region postal_code country"
+    party = dict.fromkeys(reach.split(), text) | {"url": url, "role": _one_of(parts.Role)}
+    party["about"] = st.sampled_from(["data", "record"])
+    names = st.sampled_from(["organisation", "person", "position"])
+    told = dict.fromkeys(["name", "description"], text)
+    report = told | {"kind": _one_of(parts.QualityKind), "method": text, "measure": url}
+    verdict = dict.fromkeys(["specification_edition", "explanation"], text)
+    verdict |= {"specification_date": day, "passed": st.booleans()}
+    translated = st.sampled_from(["title", "abstract", "purpose", "lineage"])
+    more = {
+        "surface": _one_of(parts.Surface),
+        "status": _one_of(parts.Status),
+        "maintenance": _one_of(parts.Maintenance),
+        "contacts": names.flatmap(
+            lambda name: _some({name: text}, **{k: v for k, v in party.items() if k != name})
+        ),
+        "sources": _some({"title": text}, description=text, date=day, identifier=text),
+        "process_steps": _some({"description": text}, date=day, rationale=text, processor=text),
+        "instruments": _some({"identifier": text}, type=text, description=text),
+        "links": _some({"url": url}, **told, protocol=text, function=_one_of(parts.LinkFunction)),
+        "translations": st.dictionaries(
+            st.sampled_from(["deu", "fra"]), st.dictionaries(translated, text, min_size=1)
+        ),
+        "quality_reports": _some({"value": st.floats(-9, 9), "unit": st.just("cm")}, **report)
+        | _some({"specification": text}, **report, **verdict),
+    }
+    return st.builds(lambda m, more: m.replace(**more), metadata(), st.fixed_dictionaries(more))
 
 
 @st.composite

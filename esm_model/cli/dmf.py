@@ -66,9 +66,9 @@ def dmf(
 ) -> None:
     """Write a file's metadata record.
 
-    The record is ISO 19139 XML in DGIWG's profile, DMF, or else ISO 19115-3. A source that is itself
-    a record is translated. With -o DIR, each of many files gets one, and so do a delivery's tiles
-    and its series.
+    The record is ISO 19139 XML in DGIWG's profile, DMF, or else ISO 19115-3. A source that is a
+    record is translated. With -o DIR, each of many files gets one, and so do a delivery's tiles and
+    its series.
     """
     from esm_model.conversion.accuracy import with_check_points
     from esm_model.conversion.records import Request

@@ -117,7 +117,9 @@ def to_dmf(
 
     with reporting(findings) as collected:
         coverage = with_metadata(coverage, metadata, collected)
-        return write_record(coverage, collected, data_format=format_of(coverage), root=root, standard=standard)
+        return write_record(
+            coverage, collected, data_format=format_of(coverage), root=root, standard=standard
+        )
 
 
 def from_dmf(xml: bytes | str, *, findings: list[Finding] | None = None) -> "Record":

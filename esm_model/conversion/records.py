@@ -148,7 +148,9 @@ def _translated(
 
     if given := [key for key, value in request.options.items() if key not in _FOR_ANY and value]:
         option = "--" + given[0].replace("_", "-")
-        raise UsageError(f"the record places no grid, so it can be translated only without {option}")
+        raise UsageError(
+            f"the record places no grid, so it can be translated only without {option}"
+        )
     own = source_of(dataset).records[0]
     # What a coverage would have had to assume or leave out is now written as it stands.
     moot: list[Finding] = []

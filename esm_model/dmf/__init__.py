@@ -5,5 +5,6 @@
 `table`, `mapping` and `topics.vertical_crs` do not.
 
 `topics` has the functions that rows name, one module for each topic. `parts`, `statements`, `facts`
-and `carried` keep the rest of another producer's record, and put it back.
+and `carried` keep the rest of another producer's record, and put it back. `iso3` rewrites a record
+to and from ISO 19115-3.
 """

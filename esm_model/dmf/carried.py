@@ -9,7 +9,7 @@ from typing import Any
 
 from lxml import etree
 
-from esm_bindings import gco, gmd, ngmp
+from esm_bindings import NAMESPACES, gco, gmd, ngmp
 from esm_bindings._index import find
 from esm_model.dmf import mapping
 from esm_model.dmf.carried_codes import fit_codes, foreign_code
@@ -291,6 +291,8 @@ def _check_open_values(part: etree._Element) -> None:
     A strict binding takes these on trust, and no carried part may make a record invalid.
     """
     for element in part.iter("*"):
+        if split(str(element.tag))[0] == NAMESPACES["srv"]:
+            raise ReadError("DMF's schemas do not describe services")
         texts = [(local(name), value) for name, value in element.items()]
         if name_of(element) == "URL":
             texts.append(("URL", element.text or ""))

@@ -38,7 +38,9 @@ _ROOTS = {
 }
 _ISO_TYPE = f"{{{NAMESPACES['gco']}}}isoType"
 
-_RECORDS = "Only ISO 19139 and 19115-3 records are mapped, though its marking counts beside a data file"
+_RECORDS = (
+    "Only ISO 19139 and 19115-3 records are mapped, though its marking counts beside a data file"
+)
 _COVERAGES = "Ask the server for GMLCOV (CIS 1.0) or a GeoTIFF"
 # Documents of this field that we know by sight and do not map, by the tag of their root.
 _NOT_READ = {
@@ -77,7 +79,9 @@ def is_of_a_series(record: etree._Element) -> bool:
         "{*}metadataScope/*/{*}resourceScope/*" if is_iso3(record) else "{*}hierarchyLevel/*"
     )
     is_held = next(record.iterancestors("{*}seriesMetadata"), None) is not None
-    codes = (level.get("codeListValue", "").strip() or (level.text or "").strip() for level in levels)
+    codes = (
+        level.get("codeListValue", "").strip() or (level.text or "").strip() for level in levels
+    )
     return is_held or "series" in codes
 
 

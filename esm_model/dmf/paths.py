@@ -11,7 +11,7 @@ from esm_model.xml.plans import Slot, plan_named, plan_of
 F = TypeVar("F", bound=Callable[..., object])
 
 
-def _cached(function: F) -> F:
+def cached(function: F) -> F:
     """Like `functools.cache`, whose own type says that a binding class cannot be hashed."""
     return cast(F, functools.cache(function))
 
@@ -28,7 +28,7 @@ class Child(NamedTuple):
     cls: type[Binding] | None
 
 
-@_cached
+@cached
 def child_of(cls: type, name: str, is_attribute: bool) -> Child | None:
     """Return where a class keeps `{namespace}name`, if the schema lets it have one."""
     plan = plan_of(cls)
@@ -40,7 +40,7 @@ def child_of(cls: type, name: str, is_attribute: bool) -> Child | None:
     return Child(slot, plan_named(slot.classes[name]).cls if slot.classes else None)
 
 
-@_cached
+@cached
 def content_of(cls: type) -> Child:
     """Return where a property keeps its value, with the plainest class that it takes."""
     slot = plan_of(cls).content[0]

@@ -212,7 +212,13 @@ def read_whole(
 
     Returns:
         The metadata, and what the record describes (RSTYPE).
+
+    Raises:
+        ReadError: It describes a service.
     """
+    described = element.find("{*}identificationInfo/*")
+    if described is not None and name_of(described).endswith("ServiceIdentification"):
+        raise ReadError("the record describes a service, and only records of data are translated")
     reader = _RecordReader(element, findings, source, is_whole=True)
     return reader.metadata()[0], reader.scope
 
@@ -276,7 +282,10 @@ class _RecordReader:
         rows = mapping.REWRITTEN + (() if is_whole else _OF_THE_COVERAGE)
         rewritten = set(map(mapping.TABLE.slot, rows))
         for place, part in parts.walk(root, self.scope, log):
-            if place.slot not in rewritten:
+            if place.slot in rewritten:
+                # Only the first of several resource types is written anew.
+                rewritten -= {place.slot} if is_whole and place.repeats else set()
+            else:
                 self.remaining[part] = place
                 self.by_slot[place.slot].append(part)
 

@@ -141,8 +141,7 @@ def read_series(root: etree._Element, findings: list[Finding], *, source: str = 
     marking = security.read_marking(root, Log()) if is_iso3(root) else facts.metadata.marking
     return Collection(
         metadata=facts.metadata.replace(
-            **vars(marking),
-            keywords=[k for k in keywords if not k.startswith(_SCHEME)]
+            **vars(marking), keywords=[k for k in keywords if not k.startswith(_SCHEME)]
         ),
         scheme=cast(Scheme | None, next(named, None)),
         tiles=list(_joined(tiles, members)),

@@ -183,6 +183,7 @@ def assemble(
     if trace is not None:
         trace += writer.trace
     stated = carried.put_back(resource, objects)
+    stated |= {row.key for row in table.top if not resource.has(row)}
     findings += mapping.missing_facts(
         metadata, {*stated, *["abstract"] * bool(resource.description)}
     )

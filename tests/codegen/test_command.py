@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from codegen.__main__ import main
+from esm_model.xml.schemas import Store
 from tests.reference import ROOT
 
 NAME = "survey.example/1.0/survey.xsd"
@@ -78,7 +79,7 @@ def fresh(tmp_path):
     write(root / "schemas/upstream.lock", f"{NAME}\thttps://survey.example/1\t{sha256(SURVEY)}\n")
     write(
         root / "schemas/project/all.xsd",
-        f"""<schema xmlns="http://www.w3.org/2001/XMLSchema">
+        f"""<schema xmlns="http://www.w3.org/2001/XMLSchema" xmlns:esm="urn:esm-model:entry-point">
         <import namespace="urn:survey" schemaLocation="http://{NAME}"/></schema>""",
     )
     write(
@@ -295,6 +296,22 @@ def lakes(tmp_path):
         <import namespace="urn:u" schemaLocation="../units/survey.xsd"/>
         <include schemaLocation="part.xsd"/><element name="Lake" type="u:Depth"/></schema>""",
     )
+
+
+def test_add_pins_from_a_mirror_and_binds_only_what_is_wanted(root, lakes, capsys):
+    mirror = root.parent / "mirror"
+    shutil.move(lakes.parent.parent, mirror / "lakes.example")
+    lakes = mirror / "lakes.example/lakes/lakes.xsd"
+    lakes.write_text(lakes.read_text().replace("../units/", "https://lakes.example/units/"))
+    add = ["--add", lakes, "--package", "lakes", "--imports", mirror, "--on-demand"]
+    add += ["--address", "https://copy.example/v1/lakes/lakes.xsd", "--leave-open"]
+    assert run(root, *add, "rivers") == 2
+    assert "rivers is part of none" in capsys.readouterr().err
+    assert run(root, *add, "urn:u") == 0
+    pin = "lakes.example/units/survey.xsd\thttps://copy.example/v1/units/survey.xsd\t"
+    assert pin in (root / "schemas/upstream.lock").read_text()
+    assert [path.name for path in root.glob("generated/little/lakes*")] == ["lakes"]
+    assert Store(root / "schemas", root).on_demand == {"urn:lakes", "urn:u"}
 
 
 @pytest.mark.parametrize("pinned", [False, True])

@@ -150,6 +150,9 @@ def test_every_row_is_written_but_those_that_are_only_read():
         write_record(coverage, [], trace=trace)
     unused = TABLE.by_id.keys() - {row.id for rows, _ in trace for row in rows}
     only_read = {row.id for row in TABLE.rows if "only read" in row.name}
+    # These are there for their second paths.
+    only_read |= {row.id for row in mapping.SECTIONS["Only carried"]}
+    only_read |= {"RSRPTY.contact", "RSUQR.identifier"}
     assert unused - only_read == {"RSTYPN", "RSTYPN.scope", "RSID.codeSpace"}  # tested elsewhere
 
 
@@ -197,6 +200,45 @@ def test_a_path_that_the_schema_lacks_fails_by_its_row(change):
     change("RSTITLE", path="CIT/heading")
     with pytest.raises(LookupError, match=r"RSTITLE.*CI_Citation has no gmd:heading"):
         written()
+
+
+def unwritten(standard):
+    """What a schema requires and no row gives: the writers fill that in as unknown."""
+    root = etree.fromstring(write_record(EVERYTHING, [], standard=standard))
+    unknown = root.xpath("//*[@*[local-name() = 'nilReason']]")
+    ways = (each.xpath("ancestor-or-self::*[position() <= 3]") for each in unknown)
+    return {"/".join(etree.QName(step).localname for step in way) for way in ways}
+
+
+# Our thesaurus of surfaces has no date, and the model knows a parent only by its identifier.
+UNWRITTEN = {
+    "iso19139": {"thesaurusName/CI_Citation/date"},
+    "iso19115-3": {"thesaurusName/CI_Citation/date", "parentMetadata/CI_Citation/title"},
+}
+
+
+@pytest.mark.parametrize("standard", UNWRITTEN)
+def test_a_row_writes_every_required_element(standard):
+    assert unwritten(standard) == UNWRITTEN[standard], "add a row to esm_model/dmf/mapping.py"
+
+
+@pytest.mark.parametrize("standard", UNWRITTEN)
+def test_a_required_element_that_no_row_writes_is_noticed(change, standard):
+    change("GRSPREP.checkPoints", model="")
+    found = unwritten(standard) - UNWRITTEN[standard]
+    assert found == {"spatialRepresentationInfo/MD_Georectified/checkPointAvailability"}
+
+
+def test_a_changed_second_path_moves_the_value_in_iso_19115_3_alone(change):
+    before = write_record(EVERYTHING, [])
+    change("RSED", iso3="CIT/otherCitationDetails")
+    after = write_record(EVERYTHING, [], standard="iso19115-3")
+    assert words(etree.fromstring(after), "//*[local-name() = 'otherCitationDetails']") == [
+        "2",
+        "1.2",
+    ]
+    assert read(after)[0].record().coverage == EVERYTHING
+    assert write_record(EVERYTHING, []) == before
 
 
 def test_every_mandatory_element_is_there_without_metadata():

@@ -162,7 +162,10 @@ def _compared(
 def in_record(subject: Subject) -> Iterator[Finding]:
     """The text and the title of a link to a CRS."""
     for record in subject.records:
-        for link in (*record.facts.tree.iterfind(_CODES), *record.facts.tree.iter("{*}verticalCRS")):
+        for link in (
+            *record.facts.tree.iterfind(_CODES),
+            *record.facts.tree.iter("{*}verticalCRS"),
+        ):
             linked, place = parse_crs_name(link.get(HREF, "")), record.place(link)
             for name in (link.text, link.get(HREF.replace("href", "title"))) if linked else ():
                 for code in (linked.code, linked.vertical) if linked else ():

@@ -198,7 +198,9 @@ def _fixed_values(record: ParsedRecord) -> Iterator[Finding]:
 
 
 def _extent(record: ParsedRecord) -> Iterator[Finding]:
-    identifier = record.facts.tree.find("{*}identificationInfo/*/{*}extent//{*}geographicIdentifier")
+    identifier = record.facts.tree.find(
+        "{*}identificationInfo/*/{*}extent//{*}geographicIdentifier"
+    )
     if not record.facts.boxes and identifier is None:
         expected = "a bounding box or a geographic identifier"
         yield wrong("dmf/RSEXT", record.place(), "the record's extent", "missing", expected, DERIVE)

@@ -75,7 +75,9 @@ def validity(subject: Subject) -> Iterator[Finding | NotChecked]:
         for record in (r for r in records if r is not root and namespace(r) not in foreign):
             faults |= dict.fromkeys(faults_in(record, source), _OF_A_RECORD)
         missed = {space for fault in faults for space in _FOREIGN.findall(fault.message)}
-        for space in sorted(foreign & {namespace(root), *map(namespace, records_in(root)), *missed}):
+        for space in sorted(
+            foreign & {namespace(root), *map(namespace, records_in(root)), *missed}
+        ):
             reason = f"the schema of {space} is not among the official ones; give it with --schema"
             if space in lacking and space in schemas.default_store().locations:
                 reason = f"the schema of {space} is not installed; run `esm schemas install`"

@@ -10,12 +10,13 @@ from copy import deepcopy
 from lxml import etree
 
 from esm_bindings import NAMESPACES
+from esm_model.dmf import mapping
+from esm_model.dmf.iso3.target import Element, set_line
 from esm_model.dmf.parts import name_of
 from esm_model.dmf.values import UNKNOWN, XS
 from esm_model.model.crs_names import crs_uri, parse_crs_name
+from esm_model.model.units import DEGREES, angle_code, unit_code
 from esm_model.xml.names import XSI_TYPE
-
-Element = etree._Element
 
 _EGCO, _GML, _XLINK = (f"{{{NAMESPACES[name]}}}" for name in ("egco", "gml32", "xlink"))
 _BAND_NAME = "{*}sequenceIdentifier/*/{*}aName/*"
@@ -25,14 +26,19 @@ def for_iso3(record: Element) -> None:
     """Prepare a record in ISO 19139."""
     for content in record.iterfind("{*}contentInfo/*"):
         _voids_into_bands(content)
+    for each in [each for each in record.iter(f"{_EGCO}Record") if len(each) == 1]:
+        _as_plain_record(each)
+    for distance in record.findall(".//{*}distance/{*}Distance"):
+        holder = distance.getparent()
+        if holder is not None and angle_code(unit_code(distance.get("uom", ""))) in DEGREES:
+            holder.tag, distance.tag = "angularDistance", "Angle"
     for release in list(record.iter("{*}releasibility")):
         _release_into_marking(release)
     # The lineage leaves the quality information, and takes a copy of its scope along.
     for quality in record.iterfind("{*}dataQualityInfo/*"):
-        for lineage in quality.iterfind("{*}lineage/*"):
-            lineage.extend(map(deepcopy, quality.iterfind("{*}scope")))
-        if quality.find("{*}report") is None and quality.find("{*}lineage") is not None:
-            etree.strip_elements(quality, *{each.tag for each in quality.iterfind("{*}scope")})
+        scope, lineage = quality.find("{*}scope"), quality.find("{*}lineage/*")
+        if scope is not None and lineage is not None:
+            lineage.append(scope if quality.find("{*}report") is None else deepcopy(scope))
 
 
 def for_iso_19139(record: Element) -> None:
@@ -99,15 +105,23 @@ def _singly(party: Element) -> Iterator[Element]:
 
 def _voids_into_bands(content: Element) -> None:
     """DMF names a void's band in an `egco:Record`. ISO 19115-3 has the void in the band."""
+    for kind in content.iterfind("{*}attributeDescription/{*}RecordType"):
+        if kind.get(f"{_XLINK}href") == mapping.TABLE.by_id["GRCINF.recordSchema"].fixed:
+            del kind.attrib[f"{_XLINK}href"]
     bands = {band.findtext(_BAND_NAME): band for band in content.iterfind("{*}dimension/*")}
     for cell in content.findall("{*}rangeElementDescription"):
         entries = cell.findall(f"*/{{*}}rangeElement/{_EGCO}Record/*")
         if len(entries) == 1 and (band := bands.get(entries[0].get("name"))) is not None:
-            (holder,) = cell.iterfind(f"*/*/{_EGCO}Record/..")
-            record = etree.Element("Record", {XSI_TYPE: "xs:double"}, nsmap={"xs": XS})
-            record.text = "".join(entries[0].itertext()).strip()
-            holder[:] = [record]
             band.append(cell)
+
+
+def _as_plain_record(record: Element) -> None:
+    """ISO's own record holds one value as text."""
+    is_number = record.find(f"*/{_GML}Quantity") is not None
+    plain = etree.Element("Record", {XSI_TYPE: "xs:double"} if is_number else {}, nsmap={"xs": XS})
+    plain.text = "".join(record.itertext()).strip()
+    record.addnext(plain)
+    _remove(record)
 
 
 def _voids_out_of_bands(content: Element) -> None:
@@ -123,7 +137,8 @@ def _voids_out_of_bands(content: Element) -> None:
                 entry = etree.SubElement(record, f"{_EGCO}property")
                 entry.set("name", name.strip() or f"band{number}")
                 value = etree.SubElement(entry, f"{_GML}Quantity", uom=UNKNOWN)
-                value.text, value.sourceline = text, min(line or 0, 65535)  # type: ignore[misc]
+                value.text = text
+                set_line(value, line)
 
 
 def _link_vertical_crs(system: Element) -> None:

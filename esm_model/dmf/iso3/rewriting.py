@@ -1,39 +1,30 @@
 """Rewrites a record from one ISO encoding into the other.
 
-An element keeps its name, and the bindings of the target give it its namespace and its place in the
-order. The table says which names change and which values move. What then has no place is reported,
-and what the target requires and the source lacks is written as unknown.
+An element keeps its name and its place, unless the table renames or moves it. What then has no
+place is reported.
 """
 
 import functools
-import itertools
 import re
 from collections.abc import Iterator
 from copy import deepcopy
-from typing import Any
 
-from lxml import etree
-
-from esm_bindings import NAMESPACES, gmi, mdb
+from esm_bindings import NAMESPACES
 from esm_bindings._index import find
-from esm_model.dmf import mapping, values
+from esm_model.dmf import mapping
 from esm_model.dmf.detect import ALIASES
 from esm_model.dmf.iso3 import regrouping
 from esm_model.dmf.iso3.moves import Move, Route, moves_of
+from esm_model.dmf.iso3.target import Element, Target, set_line
 from esm_model.dmf.log import Log
 from esm_model.dmf.parts import local, name_of
-from esm_model.dmf.paths import Child, child_of
 from esm_model.dmf.table import Step
+from esm_model.dmf.values import XS
 from esm_model.xml import Binding, bind
-from esm_model.xml.names import XSI, XSI_TYPE, expand, split
+from esm_model.xml.names import XSI_TYPE, expand, split
 from esm_model.xml.plans import plan_of
 
-Element = etree._Element
-
 _ISO3_NAMESPACE = re.compile(r"http://standards\.iso\.org/iso/191\d\d/-\d/(\w+)/[\d.]+")
-_LAST_LINE = 65535  # that libxml2 lets one set
-_USUAL = ("gco", "gmi", "gmx", "xlink")
-_GML_ID = f"{{{NAMESPACES['gml32']}}}id"
 _LINKS = ("codeListValue", "href", "uuidref")
 # These are about the document, and every record that we write has its own.
 _WRITTEN_ANEW = ("dateInfo", "metadataStandard")
@@ -46,7 +37,7 @@ def to_iso_19139(record: Element, log: Log) -> Element:
     """
     source = deepcopy(record)
     regrouping.for_iso_19139(source)
-    return _Rewriter(to_iso3=False).rewrite(source, gmi.MI_Metadata, log)
+    return _Rewriter(to_iso3=False).rewrite(source, log)
 
 
 def to_iso3(record: Element, log: Log) -> tuple[Binding, dict[Element, Element]]:
@@ -56,7 +47,7 @@ def to_iso3(record: Element, log: Log) -> tuple[Binding, dict[Element, Element]]
     """
     regrouping.for_iso3(record)
     rewriter = _Rewriter(to_iso3=True)
-    return bind(rewriter.rewrite(record, mdb.MD_Metadata, log)), rewriter.made
+    return bind(rewriter.rewrite(record, log)), rewriter.made
 
 
 class _Rewriter:
@@ -65,53 +56,54 @@ class _Rewriter:
     Attributes:
         made: What each element of the source became, or the value that it was on the way to.
         claimed: The source's elements that a move takes, and that so do not stay where they are.
-        classes: The class of each new element that has one.
     """
 
     def __init__(self, *, to_iso3: bool) -> None:
         self.to_iso3 = to_iso3
+        self.target = Target(is_iso3=to_iso3)
         self.moves = moves_of(mapping.TABLE, to_iso3=to_iso3)
         names = mapping.ISO3_NAMES.items()
         self.names = dict(names) if to_iso3 else {new: old for old, new in names}
         self.made: dict[Element, Element] = {}
         self.claimed: set[Element] = set()
-        self.classes: dict[Element, type[Binding]] = {}
-        self.numbers = itertools.count(1)
-        self.free_text = NAMESPACES["mdb_lan" if to_iso3 else "gmd"]
 
-    def rewrite(self, source: Element, cls: type[Binding], log: Log) -> Element:
-        prefixes = {"lan" if self.to_iso3 else "gmd": self.free_text, "xs": values.XS, "xsi": XSI}
-        usual = {} if self.to_iso3 else {name: NAMESPACES[name] for name in _USUAL}
-        root = etree.Element(plan_of(cls).element, nsmap=prefixes | usual)
-        self.classes[root] = cls
-        self.fill(root, source)
-        for element in list(self.classes):
-            self.complete(element, root.get("id", "record"))
-        if lost := list(self.lost(source, _WRITTEN_ANEW)):
-            names = ", ".join(dict.fromkeys(_shown(each, source) for each in lost))
+    def rewrite(self, source: Element, log: Log) -> Element:
+        set_line(self.target.root, source.sourceline)
+        self.fill(self.target.root, source)
+        parts = (part for part in source.iterchildren("*") if name_of(part) not in _WRITTEN_ANEW)
+        if lost := [pair for part in parts for pair in self.lost(part, "")]:
+            names = ", ".join(dict.fromkeys(name for _, name in lost))
             target = "ISO 19115-3" if self.to_iso3 else "a DMF record"
-            log.warn("left-out", f"{target} has no place for this, so it is left out: {names}", lost[0])
-        return root
+            message = f"{target} has no place for this, so it is left out: {names}"
+            log.warn("left-out", message, lost[0][0])
+        return self.target.complete()
 
     def fill(self, new: Element, source: Element) -> None:
         """Give a new element the attributes and the content of one in the source."""
-        self.note(source, new)
-        if (cls := self.classes.get(new)) is None:  # a number, a date or a value of an enumeration
+        self.made[source], new.text = new, source.text
+        if (cls := self.target.classes.get(new)) is None:  # a number, a date or an enumeration
             new.text = self.names.get((source.text or "").strip(), source.text)
             return
-        attributes = {local(name): name for name in plan_of(cls).attributes if split(name)[0] != XSI}
-        for name, value in source.items():
-            if split(name)[0] != XSI and local(name) in attributes:
-                new.set(attributes[local(name)], value)
-        new.text = source.text
+        self.target.take_attributes(new, source)
         if plan_of(cls).mixed:
-            return self.fill_record(new, source)
-        if source.find("{*}PT_FreeText") is not None:
-            free = find(f"{{{self.free_text}}}PT_FreeText_PropertyType", is_type=True)
-            if issubclass(free, cls):
-                self.classes[new] = free
-                new.set(XSI_TYPE, f"{'lan' if self.to_iso3 else 'gmd'}:{free.__name__}")
-        older = _class_of(source) if self.to_iso3 else cls
+            self.fill_record(new, source)
+        elif len(source):
+            self.fill_children(new, source, _class_of(str(source.tag)) if self.to_iso3 else cls)
+
+    def fill_record(self, new: Element, source: Element) -> None:
+        """A `gco:Record` holds anything, but the other encoding's types would not be known."""
+        namespace, name = split(expand(source.get(XSI_TYPE, ""), source) or "")
+        if namespace == XS and name:
+            new.set(XSI_TYPE, f"xs:{name}")
+        for child in source.iterchildren("*"):
+            copy = self.copy(new, child)
+            copy.tail = child.tail
+            if split(str(child.tag))[0] == split(str(source.tag))[0] and not len(child):
+                copy.tag = f"{{{self.target.gco}}}{name_of(child)}"
+
+    def fill_children(self, new: Element, source: Element, older: type[Binding] | None) -> None:
+        if any(name_of(child) == "PT_FreeText" for child in source):
+            self.target.allow_translations(new)
         moves = [move for move in self.moves if older and issubclass(older, move.owner)]
         found = [(move, trail) for move in moves for trail in self.claim(source, move.source)]
         for child in source.iterchildren("*"):
@@ -119,31 +111,26 @@ class _Rewriter:
                 self.keep(new, child)
         for move, trail in found:
             self.move(new, move, trail)
-        return None
-
-    def fill_record(self, new: Element, source: Element) -> None:
-        """A `gco:Record` holds anything, but a type of the other encoding would not be known."""
-        namespace, name = split(expand(source.get(XSI_TYPE, ""), source) or "")
-        if namespace == values.XS and name:
-            new.set(XSI_TYPE, f"xs:{name}")
-        for child in source.iterchildren("*"):
-            self.copy(new, child).tail = child.tail
 
     def keep(self, parent: Element, source: Element) -> None:
-        """Put an element in the place that has its name, if there is one."""
-        cls, name = self.classes[parent], name_of(source)
-        if source.tag in plan_of(cls).children:  # GML, which both encodings use
+        """Put an element in the place that has its name, or that of a class above its own."""
+        if source.tag in plan_of(self.target.classes[parent]).children:  # GML, which both use
             self.copy(parent, source)
             return
-        twin = self.names.get(name, name)
-        names = [*((twin, name) if self.to_iso3 else (name, twin)), *_kinds(source)]
-        if options := [each for each in names if each in _children(cls)]:
-            held = [name_of(child) for child in source.iterchildren("*")]
-            name = max(options, key=lambda each: _room_for(held, _children(cls)[each][1]))
-            if self.has_room(parent, name):
-                self.fill(self.add(parent, name), source)
-        elif name[0].isupper() and source.find("*") is None and self.put(parent, _text(source)):
-            self.note(source, parent)  # a value of another type, such as a URL for a text
+        own = name_of(source)
+        twin, held = self.names.get(own, own), [name_of(each) for each in source.iterchildren("*")]
+        names = (twin, *_kinds(source)) if self.to_iso3 else (own, twin, *_kinds(source))
+        if name := self.target.best(parent, names, held):
+            if self.target.has_room(parent, name):
+                self.fill(new := self.target.add(parent, name, source.sourceline), source)
+                if held and not len(new):  # Nothing in it had a place.
+                    parent.remove(new)
+        elif own[0].isupper() and not held:  # a value of another type, such as a URL for a text
+            value = self.target.put(parent, _text(source))
+            if value is not None:
+                self.made[source] = value
+                if value in self.target.classes:
+                    self.target.take_attributes(value, source)
 
     def copy(self, parent: Element, source: Element) -> Element:
         parent.append(new := deepcopy(source))
@@ -161,129 +148,38 @@ class _Rewriter:
 
     def is_spent(self, source: Element) -> bool:
         """Tell whether all that an element holds is moved."""
-        children = source.findall("*")
-        return source in self.claimed or bool(children and all(map(self.is_spent, children)))
+        return source in self.claimed or (len(source) > 0 and all(map(self.is_spent, source)))
 
     def move(self, obj: Element, move: Move, trail: list[Element]) -> None:
-        places = [found for route in move.targets if (found := self.place(obj, route, move.shares))]
-        if not places:
+        """Move a property whole, or else only its value."""
+        places = filter(None, (self.target.place(obj, to, move.shares) for to in move.targets))
+        if not (place := min(places, key=lambda each: len(each[1]), default=None)):
             return
-        (parent, rest), source, last = min(places, key=lambda p: len(p[1])), trail[-1], move.source[-1]
-        text = move.fixed or (source.get(last.name) if last.is_attribute else _text(source))
-        is_whole = all(map(_is_property, (last, rest[-1]))) and not move.fixed
+        (parent, rest), source, last = place, trail[-1], move.source[-1]
+        text = move.fixed or (source.get(last.name, "") if last.is_attribute else _text(source))
+        is_whole = _is_property(last) and _is_property(rest[-1]) and not move.fixed
         if not (is_whole or text):
             return
-        start = len(parent)
-        new = self.reach(parent, rest, source)
+        new = self.target.reach(parent, rest, source.sourceline)
         if is_whole:
             self.fill(new, source)
-        elif not self.put(new, text or ""):
-            del parent[start:]
+        elif self.target.put(new, text) is None:
+            del parent[-1]
             return
         for each in (*trail, *(() if is_whole or last.is_attribute else source.iter("*"))):
             self.made.setdefault(each, new)
 
-    def place(self, obj: Element, route: Route, shares: bool) -> tuple[Element, Route] | None:
-        """Return the deepest element on a route that has room for the rest, and that rest."""
-        if shares and len(route) > 1 and not route[0].test:
-            for child in obj.iterchildren(f"{{*}}{route[0].local}"):
-                if child in self.classes and (found := self.place(child, route[1:], shares)):
-                    return found
-        return (obj, route) if self.has_room(obj, route[0].local) else None
-
-    def reach(self, parent: Element, route: Route, source: Element) -> Element:
-        for step in route:
-            parent = self.add(parent, step.local)
-            parent.sourceline = _line(source)  # type: ignore[misc]
-            if step.test:
-                self.put(self.reach(parent, step.test[0], source), step.test[1])
-        return parent
-
-    def has_room(self, parent: Element, name: str) -> bool:
-        if not (found := _children(self.classes[parent]).get(name)):
-            return False
-        slot = found[1].slot
-        count = sum(each.tag in (slot.classes or (slot.tag,)) for each in parent)
-        return not slot.most or count < slot.most
-
-    def add(self, parent: Element, name: str) -> Element:
-        tag, child = _children(self.classes[parent])[name]
-        new = etree.SubElement(parent, tag)
-        if child.cls:
-            self.classes[new] = child.cls
-        return new
-
-    def note(self, source: Element, new: Element) -> None:
-        self.made[source] = new
-        new.sourceline = _line(source)  # type: ignore[misc]
-
-    def put(self, new: Element, text: str) -> bool:
-        """Write a text as the value of an element, or as the first that it takes and that fits."""
-        cls = self.classes.get(new)
-        if cls is None or plan_of(cls).text:
-            is_day = name_of(new) == "DateTime" and re.fullmatch(r"\d{4}-\d\d-\d\d", text)
-            new.text = text + values.MIDNIGHT * bool(is_day)
-            if cls and "codeListValue" in plan_of(cls).attributes:
-                new.attrib.update({"codeList": values.CODE_LISTS + name_of(new), "codeListValue": text})
-            return True
-        for name, (_, child) in _children(cls).items() if text else ():
-            slot = plan_of(child.cls).text if child.cls else child.slot
-            if slot and slot.read and self.has_room(new, name):
-                self.put(value := self.add(new, name), text)
-                try:
-                    slot.read(value.text or "")
-                except ValueError:
-                    new.remove(value)
-                else:
-                    return True
-        return False
-
-    def complete(self, new: Element, prefix: str) -> None:
-        """Add what an element must have, and put its children in the schema's order."""
-        plan = plan_of(self.classes[new])
-        if _GML_ID in plan.attributes:
-            new.set(_GML_ID, f"{prefix}_time{next(self.numbers)}")
-        for slot in plan.counted:
-            for _ in range(slot.fewest - len(new.findall(slot.tag)) if slot.required and slot.tag else 0):
-                self.add(new, local(slot.tag)).set(_nil_reason(self.to_iso3), values.UNKNOWN)
-        if len(new) > 1 and not plan.mixed:
-            new[:] = sorted(new, key=lambda child: plan.children[str(child.tag)][0].index)
-
-    def lost(self, source: Element, but: tuple[str, ...] = ()) -> Iterator[Element]:
-        """Yield the outermost elements that say something, and that went nowhere."""
-        for child in source.iterchildren("*"):
-            if name_of(child) in but:
-                continue
-            if any(each in self.made for each in child.iter("*")):
-                yield from self.lost(child)
-            elif any(map(_says_something, child.iter("*"))):
-                yield child
-
-
-def _nil_reason(to_iso3: bool) -> str:
-    return f"{{{NAMESPACES['mdb_gco' if to_iso3 else 'gco']}}}nilReason"
-
-
-@functools.cache
-def _children(cls: Any) -> dict[str, tuple[str, Child]]:
-    """Return the tag and the field of each element that a class takes, by its bare name."""
-    found: dict[str, tuple[str, Child]] = {}
-    for tag in plan_of(cls).children:
-        if child := child_of(cls, tag, False):
-            found.setdefault(local(tag), (tag, child))
-    return found
-
-
-def _room_for(names: list[str], child: Child) -> int:
-    return sum(name in _children(child.cls) for name in names) if child.cls else 0
-
-
-def _class_of(element: Element) -> type[Binding] | None:
-    return _class_named(str(element.tag))
+    def lost(self, source: Element, above: str) -> Iterator[tuple[Element, str]]:
+        """Yield the outermost elements that say something and went nowhere, with their names."""
+        if any(each in self.made for each in source.iter("*")):
+            for child in source.iterchildren("*"):
+                yield from self.lost(child, f"{name_of(source)}/")
+        elif any(map(_says_something, source.iter("*"))):
+            yield source, above + name_of(source)
 
 
 @functools.lru_cache(maxsize=1024)
-def _class_named(tag: str) -> type[Binding] | None:
+def _class_of(tag: str) -> type[Binding] | None:
     """Find an element's class, in whichever version of its namespace we have."""
     namespace, name = split(tag)
     if package := _ISO3_NAMESPACE.fullmatch(namespace):
@@ -294,10 +190,10 @@ def _class_named(tag: str) -> type[Binding] | None:
 
 def _kinds(element: Element) -> list[str]:
     """Name what an element is, and then what that is a kind of. An extension says so itself."""
-    cls = _class_of(element)
-    stated = [value.rpartition(":")[2] for name, value in element.items() if local(name) == "isoType"]
-    names = (name_of(element), *(base.__name__ for base in (cls.__mro__ if cls else ())), *stated)
-    return [name.removesuffix("_Type") for name in names]
+    cls = _class_of(str(element.tag))
+    bases = [base.__name__ for base in cls.__mro__] if cls else []
+    stated = [text.rpartition(":")[2] for name, text in element.items() if local(name) == "isoType"]
+    return [name.removesuffix("_Type") for name in (name_of(element), *bases, *stated)]
 
 
 def _follow(start: Element, route: Route) -> list[list[Element]]:
@@ -310,17 +206,19 @@ def _follow(start: Element, route: Route) -> list[list[Element]]:
         trails = [
             [*trail, child]
             for trail in trails
-            for child in trail[-1].iterchildren("*")
-            if name_of(child) == step.local or (step.is_object and step.local in _kinds(child))
-            if not step.test or _tests(child, step)
+            for child in trail[-1].iterchildren("*" if step.is_object else f"{{*}}{step.local}")
+            if (not step.is_object or step.local in _kinds(child))
+            and (not step.test or _tests(child, step))
         ]
     return [trail[1:] for trail in trails]
 
 
 def _tests(element: Element, step: Step) -> list[list[Element]]:
     """Return the ways by which an element passes the test of its step."""
-    trails = _follow(element, step.test[0]) if step.test else []
-    return [trail for trail in trails if step.test and _text(trail[-1]) == step.test[1]]
+    if not step.test:
+        return []
+    route, wanted = step.test
+    return [trail for trail in _follow(element, route) if _text(trail[-1]) == wanted]
 
 
 def _is_property(step: Step) -> bool:
@@ -337,12 +235,3 @@ def _text(element: Element) -> str:
 def _says_something(element: Element) -> bool:
     has_link = any(local(name) in _LINKS and value for name, value in element.items())
     return has_link or bool((element.text or "").strip())
-
-
-def _shown(element: Element, root: Element) -> str:
-    parent = element.getparent()
-    return name_of(element) if parent in (None, root) else f"{name_of(parent)}/{name_of(element)}"
-
-
-def _line(element: Element) -> int:
-    return min(element.sourceline or 0, _LAST_LINE)

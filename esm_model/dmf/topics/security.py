@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from lxml import etree
 
-from esm_bindings import gco, gmd, ngmp
+from esm_bindings import gco, gmd, gmx, ngmp
 from esm_model.dmf import values
 from esm_model.dmf.log import Log
 from esm_model.dmf.parts import name_of
@@ -144,12 +144,13 @@ def _as_iso_19139(part: etree._Element) -> etree._Element:
     if etree.QName(part).namespace == gmd.NAMESPACE:
         return part
     copy = deepcopy(part)
-    for element in copy.iter("{*}MD_ClassificationCode", "{*}CharacterString"):
-        space = gco if name_of(element) == "CharacterString" else gmd
-        element.tag = f"{{{space.NAMESPACE}}}{name_of(element)}"
-    for name, value in copy.items():
-        if name.endswith("}nilReason"):
-            copy.set(f"{{{gco.NAMESPACE}}}nilReason", value)
+    if copy.find("{*}CharacterString") is not None:  # `reader` reports its translations.
+        etree.strip_elements(copy, "{*}PT_FreeText")
+    for name, space in (("MD_ClassificationCode", gmd), ("CharacterString", gco), ("Anchor", gmx)):
+        for element in copy.iter(f"{{*}}{name}"):
+            element.tag = f"{{{space.NAMESPACE}}}{name}"
+    for name in [name for name in copy.keys() if name.endswith("}nilReason")]:  # noqa: SIM118
+        copy.set(f"{{{gco.NAMESPACE}}}nilReason", copy.attrib.pop(name))
     return copy
 
 

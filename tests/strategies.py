@@ -241,6 +241,8 @@ def all_metadata():
     verdict |= {"specification_date": day, "passed": st.booleans()}
     translated = st.sampled_from(["title", "abstract", "purpose", "lineage"])
     more = {
+        "vertical_accuracy_m": st.just(1.5),
+        "vertical_accuracy_method": st.none() | text,
         "surface": _one_of(parts.Surface),
         "status": _one_of(parts.Status),
         "maintenance": _one_of(parts.Maintenance),

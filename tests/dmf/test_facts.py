@@ -287,7 +287,7 @@ def test_of_several_records_the_datasets_is_read_and_every_marking_counts():
     metadata = esm.from_dmf(xml, findings=findings).metadata
     assert (metadata.title, metadata.classification) == ("Alps", "secret")
     assert rules(findings) == ["dmf/left-out"]
-    with pytest.raises(esm.ReadError, match="holds no ISO 19139 record"):
+    with pytest.raises(esm.ReadError, match="holds no ISO 19139 or 19115-3 record"):
         esm.from_dmf(b"<GetRecordsResponse/>")
 
 

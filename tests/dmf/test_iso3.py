@@ -47,6 +47,11 @@ def test_any_coverage_survives_both_encodings_alike(coverage):
     assert_alike(coverage)
 
 
+def test_the_countries_survive_beside_several_caveats():
+    marking = {"classification": "secret", "releasable_to": ["NOR"], "handling": ["A", "B"]}
+    assert_alike(ALPS.replace(metadata=ALPS.metadata.replace(**marking)))
+
+
 def test_each_void_stays_with_its_band():
     other = ElevationField(name="Sea", vertical_crs=5715, void=-9, other_voids=[Void(value=-8)])
     coverage = ALPS.replace(fields=[*ALPS.fields, other])

@@ -444,7 +444,7 @@ def test_an_origin_that_fits_the_envelope_stays_whatever_low_says():
 @pytest.mark.parametrize(
     ("xml", "name"),
     [
-        ('<MD_Metadata xmlns="http://standards.iso.org/iso/19115/-3/mdb/2.0"/>', "ISO 19115-3"),
+        ('<MD_Metadata xmlns="https://schemas.isotc211.org/19115/-1/mdb/1.3"/>', "ISO 19115-3"),
         ('<GeneralGridCoverage xmlns="http://www.opengis.net/cis/1.1/gml"/>', "CIS 1.1"),
         ("<metadata><idinfo/></metadata>", "FGDC"),
     ],

@@ -67,10 +67,13 @@ def _remove(element: Element, and_empty: int = 0) -> None:
 
 
 def _release_into_marking(release: Element) -> None:
-    """NGMP has a constraint of its own for the countries. ISO 19115-3 has them beside the level."""
-    for marking in release.xpath("../../../*/*[*[local-name() = 'classification']]")[:1]:
+    """NGMP has a constraint of its own for the countries. ISO 19115-3 has them beside the level.
+
+    Each constraint gets them, since a level with no countries is releasable to none.
+    """
+    for marking in release.xpath("../../../*/*[*[local-name() = 'classification']]"):
         _remove(release, and_empty=2)
-        marking.append(release)
+        marking.append(deepcopy(release))
 
 
 def _one_party_each(responsibility: Element) -> None:

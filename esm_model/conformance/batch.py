@@ -24,9 +24,9 @@ from esm_model.files.seal import SEAL
 from esm_model.files.side_files import descriptions_beside, owner_of
 from esm_model.files.signatures import is_archive
 from esm_model.formats.deliveries.finding import (
+    deliveries_in,
     find_collection_gml,
     find_series,
-    is_delivery,
     is_tile,
 )
 from esm_model.formats.folders import needs_report
@@ -178,8 +178,8 @@ def _validate_listed(
     around: Path | None = None,
 ) -> Iterator[Report]:
     yield from (_failure(problem.file, problem, settings) for problem in listing.problems)
-    folders = _searched(listing)
-    deliveries = list(filter(is_delivery, folders))
+    came_in = deliveries_in(listing)
+    deliveries = list(came_in)
     files = _files(listing, deliveries)
     jobs = [
         (path.absolute() if absolute else path, bool(_holders(path, deliveries))) for path in files
@@ -203,7 +203,7 @@ def _validate_listed(
             wholes += ((folder, id) for id in named or [""] * is_sealed)
     settings = replace(settings, runner=runner)
     for folder, series in wholes if settings.profile != "gmljp2" else ():
-        outer = around if len(wholes) == 1 else None
+        outer = (around or came_in.get(folder)) if len(wholes) == 1 else None
         try:
             if folder in unjudged:
                 raise unjudged[folder]
@@ -214,14 +214,6 @@ def _validate_listed(
 
 def _validate_file(settings: Settings, job: tuple[Path, bool]) -> Report:
     return validate_one(job[0], replace(settings, in_delivery=job[1]))
-
-
-def _searched(listing: Listing) -> list[Path]:
-    """List the folders that were searched, and those below them that hold something to check."""
-    named = set(listing.folders)
-    parents = dict.fromkeys(path.parent for path in listing.files)
-    below = (folder for folder in parents if not named.isdisjoint(folder.parents))
-    return list(dict.fromkeys([*listing.folders, *below]))
 
 
 def _holders(path: Path, folders: Sequence[Path]) -> list[Path]:

@@ -21,7 +21,7 @@ from esm_model.files.inputs import depending, sparing
 from esm_model.files.output import FolderWriter, folder_writer
 from esm_model.files.signatures import is_archive_name
 from esm_model.findings import Finding
-from esm_model.formats.deliveries.finding import SERIES_RECORD, find_series
+from esm_model.formats.deliveries.finding import SERIES_RECORD, deliveries_in
 from esm_model.formats.deliveries.tiles import Delivery
 from esm_model.formats.folders import has_coverages
 from esm_model.formats.loading.dataset import inputs_of, watch_of
@@ -99,17 +99,14 @@ def _is_wanted(path: Path) -> bool:
 
 def _opened_deliveries(listing: Listing, request: Request, resources: ExitStack) -> list[Delivery]:
     """Open the deliveries that were named or found, and take their files out of a listing."""
-    ours = (path.parent for path in listing.files if path.name == SERIES_RECORD)
-    found = (path for path in ours if any(map(path.is_relative_to, listing.folders)))
-    folders = [*found, *filter(find_series, listing.folders)]
+    folders = deliveries_in(listing).values()
     archives = (path for path in listing.files if is_archive_name(path.name))
     packed = [path for path in archives if is_delivery_source(path, request.options)]
     deliveries = []
     for path in dict.fromkeys([*folders, *packed]):
-        listing.files = [each for each in listing.files if not each.is_relative_to(path)]
-        listing.problems = [each for each in listing.problems if each.file != str(path)]
-        if request.options.get("bbox"):  # The area is one dataset, with one record.
-            listing.files.append(path)
+        is_area = bool(request.options.get("bbox"))  # which is one dataset, with one record
+        listing.put([path] * is_area, instead_of=path)
+        if is_area:
             continue
         try:
             deliveries.append(delivery := open_delivery(path, request.options))

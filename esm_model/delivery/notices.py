@@ -11,6 +11,7 @@ from esm_model.model.collection import some_of
 
 _FIGURE = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?")
 _MOST_VARIANTS = 3
+_ROUNDED = "esm-jp2/12:rounded"  # Each tile has its own largest rounding.
 
 
 class Notices:
@@ -53,10 +54,10 @@ class Notices:
         for each in self._files:
             kinds[each.rule, each.severity, _FIGURE.sub("", each.message)].append(each)
         for variants in kinds.values():
-            if len(variants) <= _MOST_VARIANTS:
+            greatest = max(variants, key=_figures)
+            if len(variants) <= _MOST_VARIANTS and greatest.rule != _ROUNDED:
                 yield from map(self._placed, variants)
                 continue
-            greatest = max(variants, key=_figures)
             others = {name for each in variants for name in self._files[each]}
             count = len(others - self._files[greatest].keys())
             more = f" (and with other figures for {count:,} more)" if count else ""

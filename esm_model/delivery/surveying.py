@@ -2,7 +2,7 @@
 
 import secrets
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -59,6 +59,7 @@ class RunSettings:
         standard: The DGED tiles or DTED cells that they are to become, if any.
         takes_points: Whether the tiles are points, or may be if all the sources are.
         cuts: Whether a source may become several tiles.
+        lent: For a source that is a tile, its coverages' metadata with what its delivery adds.
         run: Tells this run from others on a worker that outlives it.
     """
 
@@ -67,6 +68,7 @@ class RunSettings:
     standard: DgedOrder | DtedOrder | None = None
     takes_points: bool = False
     cuts: bool = False
+    lent: Mapping[Path, Sequence[Metadata]] = field(default_factory=dict)
     run: str = field(default_factory=secrets.token_hex)
 
     @property
@@ -132,6 +134,7 @@ class RunSettings:
             release()
             _kept.dataset = open_dataset(path, self.options)
             _kept.key = self.run, path
+            _complete(_kept.dataset, self.lent.get(path, ()))
         try:
             with depending(watch_of(_kept.dataset)):
                 yield _kept.dataset
@@ -141,6 +144,15 @@ class RunSettings:
         finally:
             if not keep:
                 release()
+
+
+def _complete(dataset: Dataset, lent: Sequence[Metadata]) -> None:
+    coverages = list(dataset.coverages)
+    for index, (coverage, facts) in enumerate(zip(coverages, lent, strict=False)):
+        coverages[index] = coverage.replace(metadata=coverage.metadata.filled_from(facts))
+        dataset.metadata = dataset.metadata.with_marking(facts.marking)
+        classify(dataset, facts)
+    dataset.coverages = tuple(coverages)
 
 
 def release() -> None:

@@ -1,7 +1,8 @@
 """`esm.write_collection`."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Unpack
@@ -14,16 +15,17 @@ from esm_model.delivery.planning import TilingOptions
 from esm_model.delivery.production import Production
 from esm_model.delivery.surveying import POINT_FORMATS, RunSettings, release
 from esm_model.errors import EsmError, UsageError, WriteError, cause_of, require_choice
-from esm_model.files.batch import Runner, list_files
-from esm_model.files.inputs import origin_of, sparing
+from esm_model.files.batch import Listing, Runner, list_files
+from esm_model.files.inputs import depending, origin_of, sparing
 from esm_model.files.output import StrPath
 from esm_model.files.seal import SEAL
 from esm_model.files.side_files import is_own_facts
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding, reporting
-from esm_model.formats.deliveries.finding import is_collection_gml
+from esm_model.formats.deliveries.finding import deliveries_in, is_collection_gml
 from esm_model.formats.folders import has_coverages, is_raster
-from esm_model.formats.options import MeasuringKeywords, checked, regridding_of
+from esm_model.formats.loading.opening import open_delivery
+from esm_model.formats.options import MeasuringKeywords, Options, checked, regridding_of
 from esm_model.formats.table import DATA_FORMATS, DataFormatName
 from esm_model.model.collection import Collection, Scheme
 from esm_model.model.help_text import listing_keywords
@@ -63,7 +65,8 @@ def write_collection(
     of them gets the accuracy of the whole.
 
     Args:
-        sources: Files, folders and patterns. Each file is one tile, unless it is cut.
+        sources: Files, folders and patterns. Each file is one tile, unless it is cut. A folder
+            that is a delivery must be whole and undamaged.
         folder: Where to write the delivery. It is created if it is missing.
         tile_size: Cut into tiles of this many cells: one number, or (columns, rows). PixelIsPoint
             tiles get one more row and column, which they share with their neighbours.
@@ -126,17 +129,22 @@ def write_collection(
             settings = replace(settings, options=write | {"accuracy_test": test.giving(None)})
         tiling = TilingOptions.parse(scheme, tile_size, Path(polygons) if polygons else None)
         is_source = _may_hold_points if settings.has_points else is_raster
-        paths, passed, failures = _listed(sources, delivery.path, is_source, collected)
+        listing, passed = _listed(sources, delivery.path, is_source)
+        # These are cut from one source, and a box would miss most tiles.
+        is_whole = bool(polygons or scheme == "quadtree" or write.get("bbox"))
+        lent = _take_deliveries(listing, write, collected, is_whole=is_whole)
+        settings = replace(settings, lent=lent)
+        collected += _passed_over(passed)
         try:
             with (
                 sparing([Path(polygons)] if polygons else []),
                 sparing(origin_of(metadata)),
                 Runner(jobs, scheduler, progress) as runner,
             ):
-                given = metadata or Metadata()
+                given, failures = metadata or Metadata(), list[EsmError](listing.problems)
                 return Production(
                     settings, given, delivery, overwrite, runner, collected, failures, test
-                ).run(paths, tiling, passed)
+                ).run(listing.files, tiling, passed)
         except OSError as error:
             cause = f"cannot write: {cause_of(error)}"
             raise WriteError(cause, file=str(error.filename or folder)) from error
@@ -145,12 +153,9 @@ def write_collection(
 
 
 def _listed(
-    sources: StrPath | Iterable[StrPath],
-    delivery: Path,
-    is_source: Callable[[Path], bool],
-    findings: list[Finding],
-) -> tuple[list[Path], list[Path], list[EsmError]]:
-    """Return the sources, the other files in their folders, and what could not be listed."""
+    sources: StrPath | Iterable[StrPath], delivery: Path, is_source: Callable[[Path], bool]
+) -> tuple[Listing, list[Path]]:
+    """Return the sources, and the other files in their folders."""
     arguments = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
     if not arguments:
         raise UsageError("there is no source")
@@ -162,15 +167,39 @@ def _listed(
         return taken
 
     listing = list_files(arguments, is_taken, without=delivery)
-    suffixes = {path.suffix.lower() for path in passed if path.name != SEAL}
+    # A pattern such as `sheets/*` matches the sources' own facts too.
+    passed += filter(is_own_facts, listing.files)
+    listing.files = [path for path in listing.files if not is_own_facts(path)]
+    return listing, passed
+
+
+def _take_deliveries(
+    listing: Listing, options: Options, findings: list[Finding], *, is_whole: bool
+) -> dict[Path, list[Metadata]]:
+    """Put each delivery's checked tiles in place of its files, or else the delivery itself.
+
+    Tiles that stay apart keep their own markings. Returns what they have from their delivery.
+    """
+    lent: dict[Path, list[Metadata]] = {}
+    for folder in deliveries_in(listing).values():
+        taken = [folder]
+        if not is_whole:
+            with depending(), closing((delivery := open_delivery(folder, options)).source):
+                tiles = delivery.as_sources()
+                findings += (each.at(str(folder)) for each in delivery.source.findings)
+            taken = list(tiles)
+            lent |= {path.absolute(): facts for path, facts in tiles.items() if facts}
+        listing.put(taken, instead_of=folder)
+    return lent
+
+
+def _passed_over(paths: list[Path]) -> Iterator[Finding]:
+    suffixes = {path.suffix.lower() for path in paths if path.name != SEAL}
     if unknown := sorted(suffixes - _SIDE_FILES):
         kinds = ", ".join(suffix or "no suffix" for suffix in unknown)
         message = f"files with these suffixes are skipped in folders: {kinds}"
         fix = "If they hold heights, name them or give a pattern"
-        findings.append(Finding("collection/passed-over", "note", message, fix=fix))
-    # A pattern such as `sheets/*` matches the sources' own facts too.
-    paths = [path for path in listing.files if not is_own_facts(path)]
-    return paths, [*passed, *filter(is_own_facts, listing.files)], list(listing.problems)
+        yield Finding("collection/passed-over", "note", message, fix=fix)
 
 
 def _may_hold_points(path: Path) -> bool:

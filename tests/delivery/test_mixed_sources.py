@@ -197,8 +197,13 @@ def test_points_are_delivered_and_resumed(to, kind):
 def test_dted_cells_agree_across_a_zone_and_are_sealed_and_resumed():
     rows, columns = np.indices((41, 41))
     source = dem(Path("a.tif"), (rows * 7 + columns * 3).astype("int16"), x=-0.2, y=50.2)
-    options = {"dted": 0, "metadata": OPEN.replace(classification="restricted")}
-    deliver(source, "d", **options)
+    facts = OPEN.replace(classification="restricted", use_limitations=["Not for navigation"])
+    options = {"dted": 0, "metadata": facts}
+    deliver(source, "d", **options, findings=(findings := []))
+    assert [f.rule for f in findings].count("esm-jp2/12:rounded") == 1
+    assert not esm.validate("d", xsd=False).faults
+    with esm.open("d/e000/n49.dt0") as cell:
+        assert cell.metadata.use_limitations == ("Not for navigation",)
     cells = {f"{column}/{row}" for column in ("w001", "e000") for row in ("n49", "n50")}
     own = {cell + suffix for cell in cells for suffix in (".dt0", ".dmf.xml", ".gml")}
     assert set(read_seal(Path("d"))) == own | {"collection.dmf.xml", "collection.gml"}

@@ -261,3 +261,62 @@ def test_dmf_writes_every_record_once(folder, tmp_path, command, is_packed):
     assert [tile.identifier for tile in tiles] == [tile.record_id for tile in stated.tiles]
     assert {tile.parentidentifier for tile in tiles} == {series.identifier}
     assert esm.read_collection(tmp_path / "records") == stated
+
+
+@pytest.mark.parametrize("harm", ["missing", "replaced"])
+def test_a_delivery_with_a_bad_tile_is_not_made_into_another(folder, tmp_path, harm):
+    for path in folder.glob("dem_r0_c1.*"):
+        path.unlink()
+    if harm == "replaced":  # by a sound tile of another edition
+        deliver(dem(tmp_path / "dem.tif", terrain() + 1), tmp_path / "e", tile_size=10)
+        for path in (tmp_path / "e").glob("dem_r0_c1.*"):
+            shutil.copy(path, folder)
+    with pytest.raises(esm.ReadError, match="dem_r0_c1"):
+        esm.write_collection(folder, tmp_path / "out", dged=0, to_vertical_crs=5773)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_delivery_is_cut_as_one_surface(made, tmp_path):
+    esm.write_collection(made, tmp_path / "out", bbox=(7.05, 46.95, 7.15, 47))
+    assert read(tmp_path / "out")[0] == terrain()[:6, 5:16].tolist()
+
+
+@pytest.mark.parametrize(("place", "secrets"), [("note", 5), ("METADATA/Serie.xml", 1)])
+def test_a_marking_that_only_the_delivery_has_is_kept(unsealed, command, place, secrets):
+    top = unsealed.with_name("top")
+    top.mkdir()
+    if place == "note":
+        unsealed.rename(top / "d")
+        (top / "README.txt").write_text("SECRET\n")
+    else:
+        (top / place).parent.mkdir()
+        record = (unsealed / "collection.dmf.xml").read_text().replace("unclassified", "secret")
+        (top / place).write_text(record.replace('href="dem_', 'href="../dem_'))
+        for path in unsealed.glob("dem_*"):
+            shutil.copy(path, top)
+    out = top.with_name("out")
+    series = esm.write_collection(top, out / "tiles", findings=[])
+    assert (len(series.tiles), series.metadata.classification) == (4, "secret")
+    assert read(out / "tiles/dem_r0_c0.jp2")[1].classification == "secret"
+    command("dmf", top, "-o", out / "records")
+    records = map(etree.parse, (out / "records").rglob("*.xml"))
+    levels = [each.find(".//{*}MD_ClassificationCode").get("codeListValue") for each in records]
+    assert (len(levels), levels.count("secret")) == (5, secrets)
+
+
+def test_another_producer_may_keep_the_series_record_in_a_subfolder(made, tmp_path):
+    for name in ("DATA", "METADATA"):
+        (tmp_path / name).mkdir()
+    for path in made.glob("dem_*"):
+        shutil.copy(path, tmp_path / "DATA")
+    record = etree.parse(made / "collection.dmf.xml")
+    ours = "//*[local-name()='extent' or local-name()='descriptiveKeywords']"
+    for part in record.xpath(f"{ours}[.//*[text()='sheet' or starts-with(text(), 'Tiling')]]"):
+        part.getparent().remove(part)
+    text = etree.tostring(record).replace(b'href="dem_', b'href="../DATA/dem_')
+    (tmp_path / "METADATA/Serie.xml").write_bytes(text)
+    report = esm.validate(tmp_path, xsd=False, strict=True, quick=True)
+    assert (report.format, report.findings) == ("delivery", ())
+    for path in (tmp_path / "DATA").glob("dem_r1_c1.*"):
+        path.unlink()
+    assert not esm.validate(tmp_path, xsd=False, quick=True).conforms

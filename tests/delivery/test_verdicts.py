@@ -140,6 +140,14 @@ def test_a_stray_classified_file_fails_an_open_delivery_in_an_archive(tmp_path, 
     assert any(f.severity == "error" and "SWE SECRET" in f.message for f in report.findings)
 
 
+def test_a_marked_note_beside_an_unpacked_delivery_fails_it(tmp_path):
+    (tmp_path / "d").mkdir()
+    delivery(tmp_path / "d", metadata=alps.PRODUCER)
+    saved(tmp_path, "README.txt", b"SECRET\n")
+    assert ("delivery/files:marking", "error", "d: ../README.txt") in found(tmp_path, quick=True)
+    assert esm.validate(tmp_path / "d", xsd=False, quick=True).conforms
+
+
 def test_tiles_without_their_series_are_compared_with_each_other(tmp_path):
     delivery(delivery(tmp_path, "dem_r"), TILE, post=1600)
     assert {"delivery/series", "esm-core/24:edge-posts"} <= {rule for rule, *_ in found(tmp_path)}

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from esm_model.conformance.conditions import is_folder
-from esm_model.conformance.delivery.contents import Contents, composed
+from esm_model.conformance.delivery.contents import Contents
 from esm_model.conformance.faults import ASK, GET_AGAIN, MOVE_OUT
 from esm_model.conformance.registry import check
 from esm_model.conformance.report import NotChecked, sha256_of
@@ -12,6 +12,7 @@ from esm_model.conformance.subject import Subject
 from esm_model.errors import ReadError
 from esm_model.files.seal import SEAL, is_sealed_file, read_seal
 from esm_model.findings import Finding, Severity
+from esm_model.formats.deliveries.finding import composed
 from esm_model.model.collection import some_of
 from esm_model.model.constraints import mismatch
 

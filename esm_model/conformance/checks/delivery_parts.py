@@ -89,7 +89,7 @@ def references(subject: Subject) -> Iterator[Finding | NotChecked]:
     # A missing tile is one fault, however many of its documents went with it.
     told = {*gone, *(side for name in gone for side in contents.beside(name))}
     for href, place in links:
-        linked = target(href)
+        linked = target(href, place)
         if not href or (linked and (linked in contents.files or linked in told)):
             continue
         if linked is None and not contents.is_ours:
@@ -106,7 +106,7 @@ def references(subject: Subject) -> Iterator[Finding | NotChecked]:
                 "esm-core/3:missing-tile esm-core/1:missing-tile", message, record, GET_AGAIN
             )
     if contents.record is not None or contents.gml:
-        yield from _strays(contents, {target(href) for href, _ in links})
+        yield from _strays(contents, {target(*link) for link in links})
 
 
 def _strays(contents: Contents, linked: set[str | None]) -> Iterator[Finding]:
@@ -114,7 +114,7 @@ def _strays(contents: Contents, linked: set[str | None]) -> Iterator[Finding]:
         # Another producer may refer to a dataset from any element.
         for element in contents.record.iter("*"):
             for text in (each.strip() for each in (element.text or "", *element.values())):
-                linked |= {text, target(text)}
+                linked |= {text, target(text), target(text, contents.record_name)}
     linked.discard(None)
     for name in (*contents.datasets, *(n for n in contents.unreadable if n in contents.files)):
         ids = (

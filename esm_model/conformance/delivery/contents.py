@@ -2,7 +2,6 @@
 
 import functools
 import posixpath
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +12,7 @@ from lxml import etree
 
 from esm_model.conformance.report import Footprint, Report, Synopsis
 from esm_model.findings import Finding
+from esm_model.formats.deliveries.finding import composed
 from esm_model.model.collection import Collection, Tile
 from esm_model.model.coverage import Coverage
 from esm_model.model.grid import Bounds, RectifiedGrid
@@ -34,7 +34,7 @@ class Scope(NamedTuple):
         folder: Its folder.
         members: The reports on its files.
         loose_series: If the folder has no document of the whole, the series whose tiles to take.
-        around: The top of the archive that it came in, whose other files came with it.
+        around: The top of the archive or the folder that it came in, with its other files.
     """
 
     folder: Path
@@ -161,8 +161,9 @@ class Contents:
         by_id = {n.record_id: name for name, facts in self.datasets.items() for n in facts.names}
         found = {}
         for tile in self.series.tiles:
-            cited = by_record.get(target(tile.record) or "") or by_id.get(tile.record_id or "")
-            if name := target(tile.file) if tile.file else cited:
+            record, file = (target(href, self.record_name) for href in (tile.record, tile.file))
+            cited = by_record.get(record or "") or by_id.get(tile.record_id or "")
+            if name := file if tile.file else cited:
                 found[name] = tile
         return found
 
@@ -198,13 +199,14 @@ class Contents:
         return ((n, t, self.datasets[n]) for n, t in self.tiles.items() if n in self.datasets)
 
 
-def target(href: str | None) -> str | None:
-    """Return the file that a link names, or None if it leads out of the folder."""
+def target(href: str | None, document: str | None = None) -> str | None:
+    """Return the file that a link in a document names, or None if it leads out of the folder."""
     try:
         parts = urlsplit(href or "")
     except ValueError:
         return None
-    name = posixpath.normpath(unquote(parts.path).replace("\\", "/"))
+    path = unquote(parts.path).replace("\\", "/")
+    name = posixpath.normpath(path and posixpath.join(posixpath.dirname(document or ""), path))
     is_outside = parts.scheme or parts.netloc or name.split("/")[0] in ("", ".", "..")
     return None if is_outside else composed(name)
 
@@ -215,8 +217,3 @@ def split_suffix(name: str) -> tuple[str, str]:
         return name[: -len(_RECORD)], _RECORD
     stem, suffix = posixpath.splitext(name)
     return stem, suffix.lower()
-
-
-def composed(name: str) -> str:
-    """Spell a name one way. macOS may give back its accents as characters of their own."""
-    return unicodedata.normalize("NFC", name)

@@ -13,7 +13,6 @@ from esm_model.conformance.delivery.contents import (
     Names,
     OtherFile,
     Scope,
-    composed,
 )
 from esm_model.conformance.delivery.footprints import footprints
 from esm_model.conformance.delivery.others import examine, passed_over
@@ -30,6 +29,7 @@ from esm_model.files.batch.listing import walk
 from esm_model.files.seal import SEAL
 from esm_model.findings import Finding
 from esm_model.formats.deliveries.finding import (
+    composed,
     find_collection_gml,
     find_series,
     is_collection_gml,
@@ -72,7 +72,7 @@ def load_delivery(scope: Scope, settings: Settings) -> Subject:
         contents.digests |= {_name(path.parent / n, folder): d for n, d in report.digests.items()}
     if loose_series is None:
         if record := find_series(folder):
-            contents.record_name = composed(record.name)
+            contents.record_name = _name(record, folder)
             _read_series(subject, record)
         if gml := find_collection_gml(folder, record):
             _read_gml(subject, gml)

@@ -25,6 +25,14 @@ class Listing:
     folders: list[Path] = field(default_factory=list)
     problems: list[ReadError] = field(default_factory=list)
 
+    def put(self, paths: Iterable[Path], *, instead_of: Path) -> None:
+        """Replace a file, or all that was found in a folder, and keep the order."""
+        is_own = [path.is_relative_to(instead_of) for path in self.files]
+        first = [*is_own, True].index(True)
+        self.files = [path for path, own in zip(self.files, is_own, strict=True) if not own]
+        self.files[first:first] = paths
+        self.problems = [each for each in self.problems if each.file != str(instead_of)]
+
 
 def list_files(
     arguments: Iterable[str | os.PathLike[str]],

@@ -4,7 +4,6 @@ import hashlib
 import os
 import posixpath
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
@@ -23,6 +22,7 @@ from esm_model.files.text import read_bytes
 from esm_model.formats.deliveries.finding import (
     SERIES_GML,
     SERIES_RECORD,
+    composed,
     series_among,
     series_record_in,
 )
@@ -66,7 +66,7 @@ class DeliveryFiles:
         self.archive = None if given.is_dir() else OpenArchive(given, resources)
         self.folder = self.archive.unpacked.path if self.archive else given
         names = list(map(str, self.archive.names)) if self.archive else _names_in(given)
-        self._names = {_composed(name): name for name in names if "/." not in f"/{name}"}
+        self._names = {composed(name): name for name in names if "/." not in f"/{name}"}
         self._names = {k: name for k, name in self._names.items() if name[:9] != "__MACOSX/"}
         try:
             self._list()
@@ -134,7 +134,7 @@ class DeliveryFiles:
 
     def _spelt(self, name: str) -> str:
         """MacOS stores a letter and its accent apart."""
-        return self._names.get(_composed(name), name)
+        return self._names.get(composed(name), name)
 
     @property
     def paths(self) -> list[Path]:
@@ -143,7 +143,7 @@ class DeliveryFiles:
 
     def has(self, name: str) -> bool:
         """Tell whether there is such a file."""
-        return _composed(name) in self._names
+        return composed(name) in self._names
 
     def shown(self, name: str) -> str:
         """Return what the user knows a file as, such as `tiles.zip/r0_c0.jp2`."""
@@ -202,10 +202,6 @@ def _names_in(folder: Path) -> list[str]:
         start = "".join(f"{part}/" for part in Path(parent).relative_to(folder).parts)
         names += (start + name for name in files)
     return names
-
-
-def _composed(name: str) -> str:
-    return unicodedata.normalize("NFC", name)
 
 
 def _stem(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -12,6 +13,7 @@ from esm_model.dmf.detect import is_of_a_series, is_record, is_wrapper, records_
 from esm_model.errors import ReadError
 from esm_model.files.archive_formats import entries
 from esm_model.files.archive_members import Name, rasters_among
+from esm_model.files.batch.listing import Listing, walk
 from esm_model.files.side_files import files_beside
 from esm_model.files.signatures import is_archive
 from esm_model.files.text import read_bytes
@@ -40,6 +42,31 @@ def is_delivery(path: Path) -> bool:
         or any(map(is_collection_gml, _documents(path)))
         or bool(find_series(path))
     )
+
+
+def deliveries_in(listing: Listing) -> dict[Path, Path]:
+    """Return the deliveries in or below the searched folders, each with the folder that it came in.
+
+    That is a searched folder which has nothing else to take, as when an archive was unpacked into
+    it. Its other files, such as a note with a marking, then belong to the delivery.
+    """
+    found: dict[Path, Path] = {}
+    parents = dict.fromkeys(path.parent for path in listing.files)
+    for top in listing.folders:
+        below = [folder for folder in parents if folder.is_relative_to(top)]
+        between = (f for each in below for f in (each, *each.parents) if f.is_relative_to(top))
+        own = list(filter(is_delivery, sorted({top, *between})))
+        # A folder that only holds the series record of the one above it is a part of that.
+        shelves = {r.parent for each in own if (r := find_series(each)) and r.parent != each}
+        for folder in (each for each in own if each not in shelves):
+            is_all = all(each.is_relative_to(folder) for each in below)
+            found.setdefault(folder, top if is_all else folder)
+    return found
+
+
+def composed(name: str) -> str:
+    """Spell a name one way. macOS may give back its accents as characters of their own."""
+    return unicodedata.normalize("NFC", name)
 
 
 def is_packed_delivery(path: Path) -> bool:
@@ -120,10 +147,21 @@ def _mentions_series(head: bytes) -> bool:
 
 
 def find_series(folder: Path) -> Path | None:
-    """Return the series record at the top of a folder: ours by its name, or another producer's."""
+    """Return a folder's series record: ours by its name, or another producer's.
+
+    That may be in a subfolder without tiles, such as `METADATA`.
+    """
     for path in files_beside(folder / "collection", ".dmf.xml"):
         return path
-    return next(series_among(_documents(folder)), None)
+    for path in series_among(_documents(folder)):
+        return path
+    shelves = (each for each in sorted(folder.glob("[!.]*/")) if not _has_tiles(each))
+    shelved = (path for each in shelves for path in _documents(each) if path.name != SERIES_RECORD)
+    return next((path for path in series_among(list(shelved)) if _has_tiles(folder)), None)
+
+
+def _has_tiles(folder: Path) -> bool:
+    return any(map(is_tile, walk(folder, [])))
 
 
 def series_among(paths: list[Path]) -> Iterator[Path]:

@@ -99,6 +99,7 @@ class Delivery:
         self._noticed: dict[Finding, list[str]] = defaultdict(list)
         self._records: list[Metadata] = []
         self._matched: set[int] = set()
+        self._borrowing: set[TileFile] = set()
         self.cache = BlockCache()
         with ExitStack() as resources, in_file(path):
             if not path.is_dir():
@@ -208,7 +209,7 @@ class Delivery:
         return dataset
 
     def _completed(self, tile: TileFile, own: Metadata) -> Metadata:
-        path, series = Path(tile.name), self.series.metadata
+        path, series, stated = Path(tile.name), self.series.metadata, own
         names = {tile.name, path.name, path.stem, own.record_id, own.identifier} - {None}
         for number, record in enumerate(self._records):
             if names & {record.record_id, record.identifier, record.sheet}:
@@ -218,7 +219,9 @@ class Delivery:
             own = own.with_marking(series.marking)
         keys = (*_INHERITED, *(() if any(getattr(own, key) for key in _DATES) else _DATES))
         gaps = {key: getattr(series, key) for key in keys if getattr(own, key) is None}
-        return own.replace(**gaps).with_marking(self.common)
+        if (own := own.replace(**gaps).with_marking(self.common)) != stated:
+            self._borrowing.add(tile)
+        return own
 
     def coverages(self, tiles: Iterable[TileFile]) -> list[TileCoverage]:
         """Return the coverages of some tiles, in the delivery's order.
@@ -289,23 +292,44 @@ class Delivery:
             missing = some_of([name for name in cited if name not in found])
             raise ReadError(f"the delivery lacks tiles that its records describe: {missing}")
 
+    def as_sources(self) -> dict[Path, list[Metadata]]:
+        """Check every tile, for a reader that opens each alone.
+
+        Returns:
+            Each tile's path, with its coverages' metadata if it has any from the delivery.
+
+        Raises:
+            ReadError: One is missing or damaged, or what its values mean is in doubt.
+        """
+        self.require_complete()
+        tiles = self.coverages(self.files.tiles)
+        shared = self._shared_marking()
+        found: dict[Path, list[Metadata]] = defaultdict(list)
+        for tile in tiles:
+            lent = found[path := self.files.folder / tile.file.name]
+            with self._naming(tile.file.name):
+                self.files.check([path])
+            if tile.file in self._borrowing or shared != Marking():
+                lent.append(tile.coverage.metadata.with_marking(shared))
+        return dict(found)
+
     def marking_of(self, tiles: Sequence[TileCoverage]) -> Marking:
         """Return the marking of what is made from some tiles.
 
         The series' own is that of its strictest tile, so it counts only for the whole, or if no
         tile accounts for it.
         """
+        is_whole = len({each.file for each in tiles}) in (0, len(self.files.tiles))
+        stated = [self.series.metadata.marking] * is_whole
+        return Marking.of_places([_marking_of(tiles), *stated, self._shared_marking()])
 
-        def of(tiles: Iterable[TileCoverage]) -> Marking:
-            return Marking.of_whole(each.coverage.metadata.marking for each in tiles)
-
+    def _shared_marking(self) -> Marking:
+        """Return what holds for every tile, since it is not known to be about one of them."""
         series, count = self.series.metadata.marking, len(self.files.tiles)
         loose = [m.marking for n, m in enumerate(self._records) if n not in self._matched]
-        known = of(each for found in self._known.values() for each in found)
+        known = _marking_of(each for found in self._known.values() for each in found)
         is_unexplained = len(self._known) == count and not known.covers(series)
-        is_whole = len({each.file for each in tiles}) in (0, count)
-        stated = [series] * (is_whole or is_unexplained)
-        return Marking.of_places([of(tiles), *stated, *loose, self.common])
+        return Marking.of_places([*[series] * is_unexplained, *loose, self.common])
 
     def findings(self) -> list[Finding]:
         """Return what was repaired or assumed, once for all the tiles that it is true of."""
@@ -318,6 +342,10 @@ class Delivery:
             )
             for finding, (first, *others) in self._noticed.items()
         ]
+
+
+def _marking_of(tiles: Iterable[TileCoverage]) -> Marking:
+    return Marking.of_whole(each.coverage.metadata.marking for each in tiles)
 
 
 def _require_in_place(tile: TileFile, dataset: Dataset) -> None:

@@ -53,7 +53,10 @@ _LINK = re.compile(r"[mM]eta[dD]ata\w{0,9}\s[^<>]{0,999}href")
 
 def add_beside(source: Source, options: Options, path: Path, *, is_image: bool = False) -> None:
     """Add the documents beside a path: its GML, its record, other XML and its own facts."""
-    beside = sorted(descriptions_beside(path), key=lambda side: side.suffix.lower() != ".gml")
+    # GML that is only searched comes last, so that what it repeats of the record adds nothing.
+    beside = sorted(
+        descriptions_beside(path), key=lambda s: (s.suffix.lower() == ".gml") ^ is_image
+    )
     for side in (side for side in beside if not is_own_facts(side)):
         if leads_out(side, path):
             message = "this is a link that leads out of the folder, so only its marking is read"

@@ -44,6 +44,9 @@ def as_one_surface(
     rasters = [raster_of(dataset, n, options, findings) for n in range(len(dataset.coverages))]
     parts = [(restated(each, options, findings), samples) for each, samples in rasters if samples]
     findings += filter(None, (samples.loss() for _, samples in parts))
-    coverage, samples = regrid_together(parts, regridding, findings)
+    noticed: list[Finding] = []
+    coverage, samples = regrid_together(parts, regridding, noticed)
+    # A picture states no accuracy.
+    findings += (f for f in noticed if not (is_for_display and f.rule == "regrid/accuracy"))
     with closing(samples):
         yield with_coverage(dataset, coverage, samples), options | _DONE

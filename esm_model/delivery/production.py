@@ -75,6 +75,10 @@ class Production:
         try:
             with self.folder.held():
                 collection = self._produce(tiling, passed)
+        except EsmError as error:
+            if shown := self._shown.get(path := Path(error.file or "")):
+                _rename(error, path, shown)
+            raise
         finally:
             self.findings += self._notices
         if self.failures or not collection:

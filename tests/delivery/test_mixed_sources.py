@@ -234,6 +234,7 @@ def test_dted_cells_agree_across_a_zone_and_are_sealed_and_resumed():
     ],
 )
 def test_what_dted_cannot_hold_is_refused_before_anything_is_written(options, cause):
-    with pytest.raises(esm.EsmError, match=cause):
+    with pytest.raises(esm.EsmError, match=cause) as raised:
         deliver(dem(Path("a.tif")), "d", **{"dted": 0} | options)
+    assert raised.value.file in ("", "a.tif")
     assert not Path("d").exists()

@@ -15,18 +15,10 @@ from owslib.iso import MD_Metadata
 
 import esm_model as esm
 from esm_model.cli import run
+from tests import alps
 from tests.delivery.support import deliver, dem, geojson, marked, terrain
 
-OPEN = esm.Metadata(
-    title="Trial",
-    abstract="Invented heights.",
-    organisation="Example",
-    created="2024-01-01",
-    lineage="Invented.",
-    horizontal_accuracy_m=5,
-    vertical_accuracy_m=2,
-    classification="unclassified",
-)
+OPEN = alps.PRODUCER.replace(title="Trial", horizontal_accuracy_m=5, vertical_accuracy_m=2)
 SECRET = OPEN.replace(classification="secret", vertical_accuracy_m=9, lineage="Flown.")
 NORTH_WEST = 7, 46.9, 7.1, 47
 
@@ -320,3 +312,7 @@ def test_another_producer_may_keep_the_series_record_in_a_subfolder(made, tmp_pa
     for path in (tmp_path / "DATA").glob("dem_r1_c1.*"):
         path.unlink()
     assert not esm.validate(tmp_path, xsd=False, quick=True).conforms
+
+
+def test_the_series_record_is_read_from_an_archive(folder):
+    assert esm.read_collection(packed(folder)) == esm.read_collection(folder)

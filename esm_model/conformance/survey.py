@@ -1,9 +1,9 @@
 """One pass over a coverage's samples, which judges nothing."""
 
 import threading
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass
 from functools import partial
@@ -21,6 +21,7 @@ from esm_model.model.fields import RangeField
 from esm_model.model.samples import FURTHEST_M, Scaling, format_number
 from esm_model.model.units import METRES
 
+_REPAYS_THREADS = 1 << 20  # cells
 _MOST_THREADS = 4  # each holds a window several times over
 
 
@@ -89,29 +90,36 @@ class Survey:
 @contextmanager
 def surveying(
     jobs: Iterable[tuple[Samples, Sequence[RangeField]]],
-) -> Iterator[list[Future[Survey]]]:
-    """Read every sample once, while the caller does other work. Leaving ends the reading."""
+) -> Iterator[list[Callable[[], Survey]]]:
+    """Start to read every sample once, and give a function that waits for each survey.
+
+    Leaving ends the reading.
+    """
     has_left = threading.Event()
+
+    def start(samples: Samples, fields: Sequence[RangeField]) -> Callable[[], Survey]:
+        empty = Survey([FieldSurvey() for _ in fields], samples.width * samples.height)
+        windows = takewhile(lambda _: not has_left.is_set(), blocks(samples.width, samples.height))
+        read = partial(_of_window, samples, fields)
+        if empty.cells < _REPAYS_THREADS:
+            return partial(_summed, empty, map(read, windows))
+        parts = map_ahead(read, windows, min(usable_cores(), _MOST_THREADS))
+        return pool.submit(copy_context().run, partial(_summed, empty, parts)).result
+
     with ThreadPoolExecutor(1, "survey") as pool:
         try:
-            yield [
-                pool.submit(copy_context().run, partial(_survey, *job, has_left)) for job in jobs
-            ]
+            yield [start(*job) for job in jobs]
         finally:
             has_left.set()
 
 
-def _survey(samples: Samples, fields: Sequence[RangeField], stop: threading.Event) -> Survey:
-    result = Survey([FieldSurvey() for _ in fields], samples.width * samples.height)
-    windows = takewhile(lambda _: not stop.is_set(), blocks(samples.width, samples.height))
-    threads = min(usable_cores(), _MOST_THREADS)
-    with closing(map_ahead(partial(_of_window, samples, fields), windows, threads)) as parts:
-        for part in parts:
-            result.opaque_voids += part.opaque_voids
-            result.hidden += part.hidden
-            for seen, more in zip(result.fields, part.fields, strict=False):
-                seen.add(more)
-    return result
+def _summed(total: Survey, parts: Iterable[Survey]) -> Survey:
+    for part in parts:
+        total.opaque_voids += part.opaque_voids
+        total.hidden += part.hidden
+        for seen, more in zip(total.fields, part.fields, strict=False):
+            seen.add(more)
+    return total
 
 
 def _of_window(samples: Samples, fields: Sequence[RangeField], window: Window) -> Survey:

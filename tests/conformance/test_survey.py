@@ -2,25 +2,26 @@ import numpy as np
 import pytest
 
 from esm_model.conformance.survey import FieldSurvey, Survey, surveying
+from esm_model.errors import ReadError
 from esm_model.heights.heights import ArraySamples
 from esm_model.model.fields import RangeField
 
 
 def survey(samples, fields):
     with surveying([(samples, fields)]) as (result,):
-        return result.result()
+        return result()
 
 
-@pytest.mark.parametrize("dtype", ["int32", "float32"])
-def test_the_figures_of_several_windows_add_up(dtype):
-    values = np.ma.masked_array(np.full((2, 9000), 100, dtype), mask=False)
+@pytest.mark.parametrize(("dtype", "rows"), [("int32", 2), ("float32", 200)])
+def test_the_figures_of_several_windows_add_up(dtype, rows):
+    values = np.ma.masked_array(np.full((rows, 9000), 100, dtype), mask=False)
     values[0, [5, 8000]] = -3, 700
     values[0, [6, 2500, 4500]] = 5e7, -9e7, 6e7
-    values[:, 6144:8192:2] = -32767
+    values[:2, 6144:8192:2] = -32767
     values[0, 8000], values[1, 3000] = 700, np.ma.masked
     field = RangeField(name="height", unit="m", sample_type=dtype, void=-32767)
     seen = FieldSurvey(-3, 700, 2048, 3, 6e7, (-9e7, 6e7), dtype)
-    assert survey(ArraySamples(values), [field]) == Survey([seen], 18_000, 2047, 1)
+    assert survey(ArraySamples(values), [field]) == Survey([seen], rows * 9000, 2047, 1)
 
 
 def test_an_undeclared_nan_is_impossible_and_hides_no_height():
@@ -36,3 +37,13 @@ def test_leaving_early_ends_the_reading():
     with surveying([(samples, [RangeField(name="height")])]):
         pass
     assert len(windows) < 100_000
+
+
+def test_an_error_on_a_thread_reaches_the_caller():
+    def fail(window):
+        raise ReadError(f"no row {window.row}")
+
+    samples = ArraySamples(np.broadcast_to(np.int16(1), (5000, 5000)))
+    samples.read = fail
+    with pytest.raises(ReadError, match="no row 0"):
+        survey(samples, [RangeField(name="height")])

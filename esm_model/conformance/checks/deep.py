@@ -1,7 +1,7 @@
 """What only the samples can show. They are read block by block, so memory stays flat."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from esm_model.conformance import rounding
@@ -25,8 +25,6 @@ from esm_model.model.samples import USUAL_VOID, format_number
 from esm_model.model.units import METRES
 
 if TYPE_CHECKING:
-    from concurrent.futures import Future
-
     from esm_model.conformance.survey import FieldSurvey, Survey
 
 # Producers round a percentage.
@@ -82,14 +80,14 @@ def samples(subject: Subject) -> Iterator[Finding | NotChecked]:
 def _judged(
     subject: Subject,
     sources: Sequence[tuple[int, Samples, str]],
-    surveys: "Sequence[Future[Survey]]",
+    surveys: "Sequence[Callable[[], Survey]]",
 ) -> Iterator[Finding | NotChecked]:
     for (index, source, place), survey in zip(sources, surveys, strict=True):
         fields = subject.coverages[index].fields
         rule = "jp2/samples" if subject.jp2 else "esm-tiff/1:samples"
         rule = "delivery/dted:samples" if subject.container == "dted" else rule
         try:
-            seen = survey.result()
+            seen = survey()
         except MissingDriverError:
             raise
         except (SetupError, LimitError) as error:

@@ -103,7 +103,9 @@ def compare(
             maps = [point_map(dems, points, found.at_points)] if html else []
         else:
             with of_reference():
-                parts = list(grids_of(theirs, cache=BlockCache()))
+                parts, cache = list(grids_of(theirs)), BlockCache()
+            for part in parts:
+                part.keep_blocks(cache)
             pairs = [(d, Resampled(parts, d, regridding_of(given).grids, collected)) for d in dems]
             drawn = [DifferenceMap(each.grid) for each in dems if html]
             sinks: list[Sink] = [lambda n, *window: drawn[n].add(*window)] if html else []

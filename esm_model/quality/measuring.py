@@ -25,7 +25,8 @@ from esm_model.quality.sides import Mask, Resampled, Upright
 Sink = Callable[[int, Window, Floats, Mask], None]
 """Gets the number of a DEM's grid, a window, its differences, and its voids on one side only."""
 
-_SIDE = 1024  # that of our JPEG 2000 tiles
+_SQUARE = 1024, 1024  # as our JPEG 2000 tiles are
+_LOW = 2048, 256  # so that GDAL's cache holds the strips of two files
 _EXACT_OF_WHOLE, _EXACT_OF_TILE = 1 << 20, 1 << 16
 
 
@@ -208,15 +209,18 @@ class CellComparison:
 def _windows(dem: Upright, reference: Resampled) -> dict[Window, list[int]]:
     """Return the windows in which either side has cells, row by row, each with the DEM's tiles."""
     whole, tiles = Window(0, 0, dem.grid.width, dem.grid.height), len(dem.tiles)
+    across, down = (
+        _LOW if reference.lines_up and not (dem.has_blocks or reference.has_blocks) else _SQUARE
+    )
     found: dict[tuple[int, int], list[int]] = defaultdict(list)
     for index, part in enumerate([*dem.parts(), *reference.parts()]):
         left, top, width, height = overlap(part, whole) or (0, 0, 0, 0)
         require_readable(width, height)
-        for row in range(top - top % _SIDE, top + height, _SIDE):
-            for column in range(left - left % _SIDE, left + width, _SIDE):
+        for row in range(top - top % down, top + height, down):
+            for column in range(left - left % across, left + width, across):
                 found[row, column] += [index] * (index < tiles)
     return {
-        Window(column, row, min(_SIDE, whole.width - column), min(_SIDE, whole.height - row)): own
+        Window(column, row, min(across, whole.width - column), min(down, whole.height - row)): own
         for (row, column), own in sorted(found.items())
     }
 

@@ -1,7 +1,7 @@
 """The two sides of a comparison: each grid of a DEM, and a raster reference on that grid."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from esm_model.conversion.references import stated_crs
 from esm_model.errors import ConformanceError, UsageError, in_file
 from esm_model.findings import Finding
-from esm_model.formats.loading.dataset import Dataset, through_gate
+from esm_model.formats.loading.dataset import Dataset, is_jpeg_2000, through_gate
 from esm_model.formats.table import DELIVERY
-from esm_model.heights.access import Samples, Window, overlap
+from esm_model.heights.access import Band, Samples, Window, overlap
 from esm_model.heights.areas import grown, inside
 from esm_model.heights.assembled import Assembled, PlacedSamples, cells_of
 from esm_model.heights.datums import DatumChange, Frame
@@ -32,6 +32,7 @@ from esm_model.model.fields import RangeField
 from esm_model.model.geometry.alignment import NEAR, placements, tidied
 from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import Bounds, RectifiedGrid
+from esm_model.model.points import Points
 
 Mask = NDArray[np.bool_]
 
@@ -46,6 +47,7 @@ class Upright(Surface):
         field: What they mean.
         frame: Its CRSs.
         tiles: For a delivery, what it is put together from.
+        has_blocks: Whether it is decoded in large squares.
     """
 
     def __init__(
@@ -55,11 +57,13 @@ class Upright(Surface):
         samples: Samples,
         field: RangeField,
         tiles: Sequence[PlacedSamples] = (),
-        cache: BlockCache | None = None,
+        *,
+        has_blocks: bool = False,
     ) -> None:
         super().__init__(grid, 1)
         self._path, self.samples, self.field, self.tiles = path, samples, field, tiles
-        self._read = partial(cache.read, samples) if cache and not tiles else samples.read
+        self._read: Callable[[Window], list[Band]] = samples.read
+        self.has_blocks = has_blocks
         self.frame = Frame.of(grid.crs, field, samples.epoch)
 
     def read(self, window: Window) -> Floats:
@@ -69,6 +73,11 @@ class Upright(Surface):
             metres = in_metres(band, self.field, self.samples.scaling(0))
         heights: Floats = np.multiply(metres, self.frame.sign, dtype=np.float64)
         return heights[np.newaxis]
+
+    def keep_blocks(self, cache: BlockCache) -> None:
+        """Prepare for windows that cut through its blocks. GDAL and a delivery keep their own."""
+        if self.has_blocks and not self.tiles:
+            self._read = partial(cache.read, self.samples)
 
     def own(self, tile: PlacedSamples) -> "Upright":
         """Return a tile on its own grid."""
@@ -81,23 +90,20 @@ class Upright(Surface):
         return list(filter(None, (overlap(whole, tile.cells) for tile in self.tiles))) or [whole]
 
 
-def grids_of(
-    dataset: Dataset, chosen: int | None = None, cache: BlockCache | None = None
-) -> Iterator[Upright]:
+def grids_of(dataset: Dataset, chosen: int | None = None) -> Iterator[Upright]:
     """Yield each of a dataset's coverages, or the chosen one.
-
-    A reference needs a `cache`, since the DEM's windows cut through its blocks. A delivery has one.
 
     Raises:
         UsageError: One is no grid, or does not state both of its CRSs.
         ReadError: What its values mean is in doubt.
     """
+    is_tiled = dataset.format == DELIVERY
+    has_blocks = is_tiled or is_jpeg_2000(dataset)
     with in_file(dataset.path):
         for index in range(max(len(dataset.coverages), 1)) if chosen is None else [chosen]:
             if not (samples := through_gate(dataset, index)):
                 raise UsageError("this file describes a coverage but does not hold its heights")
             coverage = dataset.coverages[index]
-            is_tiled = dataset.format == DELIVERY
             tiles = samples.parts if is_tiled and isinstance(samples, Assembled) else ()
             try:
                 if coverage.values:
@@ -105,14 +111,13 @@ def grids_of(
             except ConformanceError as error:
                 if error.findings[0].rule != "esm-core/4":
                     raise
+            if isinstance(coverage.domain, Points):
+                raise UsageError("this holds points. Give the DEM first, and check points second")
             if not (grid := coverage.grid):
-                raise UsageError(
-                    f"this is a {coverage.domain.kind} coverage, and no grid on the ground. Give "
-                    "the DEM first, and any check points second"
-                )
+                raise UsageError("this is no regular grid with a place on the ground")
             grid = grid.replace(crs=stated_crs(grid.crs, samples.crs_wkt))
             field = next(iter(coverage.fields), None) or RangeField(name="Elevation")
-            yield Upright(dataset.path, grid, samples, field, tiles, cache)
+            yield Upright(dataset.path, grid, samples, field, tiles, has_blocks=has_blocks)
 
 
 @dataclass(frozen=True)
@@ -152,6 +157,11 @@ class Resampled:
     def lines_up(self) -> bool:
         """Whether no height is interpolated."""
         return all(each.lines_up for each in self._overlays)
+
+    @property
+    def has_blocks(self) -> bool:
+        """Whether any of it is decoded in large squares."""
+        return any(each.own.has_blocks for each in self._overlays)
 
     def parts(self) -> Iterator[Window]:
         """Yield the DEM's cells that it may have heights in."""

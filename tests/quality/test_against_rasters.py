@@ -39,7 +39,8 @@ NOISE = np.random.default_rng(2).normal(0.2, 0.5, (40, 40))
 
 @pytest.fixture
 def _small_windows(monkeypatch):
-    monkeypatch.setattr(measuring, "_SIDE", 16)
+    monkeypatch.setattr(measuring, "_SQUARE", (16, 16))
+    monkeypatch.setattr(measuring, "_LOW", (32, 8))
 
 
 @pytest.mark.usefixtures("_small_windows")
@@ -286,6 +287,6 @@ def test_the_map_keeps_one_cell_of_a_wide_grid_and_needs_no_other_file():
 
 def test_progress_is_told_of_each_window():
     steps = []
-    wide = surface("a.tif", np.zeros((2, 2100)), UTM)
+    wide = surface("a.tif", np.zeros((2, 4100)), UTM)
     compare(wide, wide, progress=lambda *step: steps.append(step))
     assert steps == [("Comparing", done, 3) for done in (1, 2, 3)]

@@ -155,14 +155,14 @@ def figures_of(
         raise UsageError(cause)
     differences, owners = differences[usable], owners[usable]
     whole = figure(differences, " in the whole delivery" if tiles[1:] else "")
-    left = f"; {total - count:,} more are off the heights or at a void" * (count < total)
+    left = f", without {total - count:,} off the heights or at a void" * (count < total)
     message = f"the vertical accuracy is {whole.le90_m:g} m (LE90) at {count:,} check points{left}"
     findings.append(Finding(_RULE, "note", message))
     own = [differences[owners == number] for number in range(len(tiles))]
     if few := sum(each.size < LEAST_POINTS for each in own):
         message = (
-            f"{few:,} of the {len(tiles):,} tiles have fewer than {LEAST_POINTS} check points, "
-            "and get the accuracy of the whole"
+            f"a tile with fewer than {LEAST_POINTS} check points gets the accuracy of the whole: "
+            f"{few:,} of {len(tiles):,}"
         )
         findings.append(Finding(_RULE, "note", message))
     borrowed = "This tile has too few check points of its own, so this is the figure of the whole."

@@ -23,7 +23,7 @@ from esm_model.model.fields import RangeField
 from esm_model.model.geometry.alignment import NEAR
 from esm_model.model.grid import Bounds, RectifiedGrid
 
-_REACH_M = 500  # The positions in WGS 84 are found without the user's grids.
+_REACH_M = 2000  # The positions in WGS 84 are found without the user's grids.
 
 
 class Residuals(NamedTuple):

@@ -21,6 +21,7 @@ from esm_model.heights.regridding.footprints import area_of
 from esm_model.heights.regridding.mosaic import cell_size
 from esm_model.heights.regridding.surfaces import BlockCache
 from esm_model.model.base import require
+from esm_model.model.display import extent_text
 from esm_model.model.doubts import of_reference
 from esm_model.model.geometry.alignment import placements
 from esm_model.model.geometry.extent import union
@@ -81,6 +82,10 @@ def compare(
     for name, limit in (("--max-le90", max_le90), ("--tolerance", tolerance)):
         if limit is not None and not 0 <= limit < math.inf:
             raise UsageError(f"{name} is {limit}; expected 0 or more metres")
+    if difference is not None and Path(difference).suffix.lower() not in (".tif", ".tiff"):
+        raise UsageError(
+            "--difference writes a GeoTIFF, so end its name in .tif", file=str(difference)
+        )
     targets = [Path(each) for each in (difference, html) if each is not None]
     with reporting(findings) as collected, in_file(dem), ExitStack() as files:
         ours = files.enter_context(open_dataset(dem, given))
@@ -186,8 +191,8 @@ def _require_heights(
     if found.whole.found.count:
         return
     ours = union([area_of(each.grid) for each in dems])
-    areas = (",".join(f"{side:.6g}" for side in box) for box in (ours, theirs))
-    where = "the DEM lies in {} and the reference in {} (west, south, east, north)".format(*areas)
+    place = "nowhere on Earth" if math.isnan(theirs.west) else f"at {extent_text(theirs)}"
+    where = f"the DEM lies at {extent_text(ours)}, and the reference {place}"
     whole, name = found.whole, reference.path
     if not has_points(reference):
         is_apart = whole.apart and not whole.one_sided

@@ -36,7 +36,7 @@ from esm_model.model.points import Points
 
 Mask = NDArray[np.bool_]
 
-_SLACK_M = 500  # for a change of datum
+_SLACK_M = 2000  # for a change of datum
 
 
 class Upright(Surface):

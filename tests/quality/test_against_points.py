@@ -147,6 +147,7 @@ def test_a_point_on_the_edge_of_tiles_counts_once_and_is_interpolated_across_it(
             "in --reference-columns .reference_col",
         ),
         (("--reference-crs", UTM, "--difference", "d.tif"), "needs a raster"),
+        (("--reference-crs", UTM, "--difference", "d.jp2"), "end its name in .tif"),
         (("--reference-crs", UTM, "--html", "points.csv", "--overwrite"), "this is an input"),
         (("--reference-crs", UTM, "--tolerance", "nan"), "expected 0 or more"),
     ],
@@ -166,6 +167,8 @@ def test_other_inputs_that_give_no_figure():
         compare(surface("dem.tif", heights() * np.nan), "points.csv", reference_crs=UTM)
     with pytest.raises(esm.UsageError, match="Give the DEM first"):
         compare("points.csv", surface("dem.tif"), crs=UTM)
+    with pytest.raises(esm.UsageError, match="the reference nowhere on Earth"):
+        compare("dem.tif", table([1e30], [1e30], [4]), reference_crs=UTM)
     x, y, _ = scattered(30)
     table(x, y, [-9999, *plane(x, y)[1:]])
     with pytest.raises(esm.ConformanceError, match="--reference-source-void"):

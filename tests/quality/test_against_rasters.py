@@ -183,7 +183,7 @@ def test_rounding_to_centimetres_is_within_half_of_one():
     dem = surface("dem.tif", heights() + 0.125)
     esm.convert(dem, "dem.jp2", findings=[])
     assert not compare("dem.jp2", dem, tolerance=0.005).exceeded
-    assert compare("dem.jp2", dem, tolerance=0.0049).exceeded
+    assert compare(dem, "dem.jp2", tolerance=0.0049).exceeded
 
 
 def rough(seed=3):

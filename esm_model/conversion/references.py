@@ -17,7 +17,7 @@ from esm_model.formats.options import Options, reference_options, regridding_of
 from esm_model.heights.access import Window
 from esm_model.heights.areas import in_wgs84
 from esm_model.heights.check_points import CheckPoints
-from esm_model.heights.datums import Frame
+from esm_model.heights.datums import HeightFrame
 from esm_model.heights.heights import in_metres
 from esm_model.heights.regridding.operations import Crs
 from esm_model.heights.regridding.routes import defined_crs
@@ -76,7 +76,7 @@ def check_points_of(dataset: Dataset, options: Options) -> CheckPoints:
         if not (samples and coverage.fields and isinstance(points, Points)):
             raise UsageError("this file describes points but does not hold their heights")
         field = coverage.fields[0]
-        frame = Frame.of(stated_crs(points.crs, samples.crs_wkt), field, samples.epoch)
+        frame = HeightFrame.of(stated_crs(points.crs, samples.crs_wkt), field, samples.epoch)
         band = samples.read(Window(0, 0, points.count, 1))[0]
         metres = in_metres(band, field, samples.scaling(0))[0].astype(np.float64)
     positions = np.array([points.x.array, points.y.array])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from esm_model.findings import Finding
 from esm_model.heights.access import Samples
 from esm_model.heights.areas import grown, inside, placeable
-from esm_model.heights.datums import DatumChange, Frame
+from esm_model.heights.datums import DatumChange, HeightFrame
 from esm_model.heights.regridding.footprints import area_of
 from esm_model.heights.regridding.mosaic import cell_size
 from esm_model.heights.regridding.operations import Floats, Setting
@@ -51,7 +51,7 @@ class CheckPoints:
         heights: Metres upwards, or NaN.
     """
 
-    frame: Frame
+    frame: HeightFrame
     grids: Path | None
     numbers: NDArray[np.intp]
     positions: Floats
@@ -85,7 +85,7 @@ class CheckPoints:
             SetupError: A grid file that does is missing.
         """
         grid = grid.replace(crs=placeable(grid.crs, samples.crs_wkt))
-        frame, near = Frame.of(grid.crs, field, samples.epoch), self.near(grid)
+        frame, near = HeightFrame.of(grid.crs, field, samples.epoch), self.near(grid)
         (x, y), offsets = near.positions, np.zeros(near.heights.shape)
         if not x.size:
             return Residuals(near.numbers, posts_round(grid, samples, field, x, y))

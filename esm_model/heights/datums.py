@@ -24,7 +24,7 @@ from esm_model.model.vertical import (
 _ELLIPSOID = 4979
 
 
-class Frame(NamedTuple):
+class HeightFrame(NamedTuple):
     """The horizontal CRS and the vertical one of some heights, and their coordinate epoch."""
 
     crs: Crs
@@ -65,7 +65,7 @@ class DatumChange:
     signs: tuple[int, int]
 
     @classmethod
-    def between(cls, reference: Frame, dem: Frame, setting: Setting) -> Self:
+    def between(cls, reference: HeightFrame, dem: HeightFrame, setting: Setting) -> Self:
         """Find the way from a reference's datum to a DEM's.
 
         Raises:

@@ -17,7 +17,7 @@ from esm_model.formats.table import DELIVERY
 from esm_model.heights.access import Band, Samples, Window, overlap
 from esm_model.heights.areas import grown, inside
 from esm_model.heights.assembled import Assembled, PlacedSamples, cells_of
-from esm_model.heights.datums import DatumChange, Frame
+from esm_model.heights.datums import DatumChange, HeightFrame
 from esm_model.heights.heights import in_metres
 from esm_model.heights.inline import as_raster
 from esm_model.heights.regridding.footprints import area_of
@@ -64,7 +64,7 @@ class Upright(Surface):
         self._path, self.samples, self.field, self.tiles = path, samples, field, tiles
         self._read: Callable[[Window], list[Band]] = samples.read
         self.has_blocks = has_blocks
-        self.frame = Frame.of(grid.crs, field, samples.epoch)
+        self.frame = HeightFrame.of(grid.crs, field, samples.epoch)
 
     def read(self, window: Window) -> Floats:
         """Read a window inside the grid."""

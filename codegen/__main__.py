@@ -87,7 +87,8 @@ def _fill_cache(store: Store, source: Path | None, download: bool) -> None:
 def _regenerate(project: Project, change: Change | None, check: bool) -> int:
     committed, generated = read_folder(project.output), project.generate(change)
     stale = sorted(p for p in {*committed, *generated} if committed.get(p) != generated.get(p))
-    lines = describe_changes(committed, generated)
+    # Before saving: the rows are followed through the bindings as they were.
+    lines = _report(project, committed, generated) if stale else []
     if not check and (stale or change):
         save(project.output, generated, project.files_of(change or Change()))
     for line in lines:
@@ -108,6 +109,17 @@ def _regenerate(project: Project, change: Change | None, check: bool) -> int:
             if old in path.read_text(encoding="utf-8"):
                 print(f"{path.relative_to(project.root)} still names {old}", file=sys.stderr)
     return int(check and bool(stale))
+
+
+def _report(project: Project, old: dict[str, str], new: dict[str, str]) -> list[str]:
+    if old and project.config.root == "esm_bindings":
+        try:
+            from .rows import rows_touched
+
+            return describe_changes(old, new, rows_touched)
+        except Exception as error:  # The generator must work whatever is wrong with the bindings.
+            print(f"The mapping's rows cannot be followed: {error}", file=sys.stderr)
+    return describe_changes(old, new)
 
 
 if __name__ == "__main__":

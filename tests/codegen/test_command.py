@@ -212,14 +212,16 @@ def test_the_schemas_that_use_a_changed_namespace_change_too(root, lakes, tmp_pa
     assert run(root, "--check") == 0
 
 
-def test_a_schema_that_only_imports_a_changed_namespace_may_stay(root, tmp_path):
+def test_a_schema_that_only_imports_a_changed_namespace_may_stay(root, lakes, tmp_path):
     """As DMF's profile does with DMF's common types."""
-    profile = f"""<schema xmlns="http://www.w3.org/2001/XMLSchema" targetNamespace="urn:profile">
-        <import namespace="urn:survey" schemaLocation="http://{NAME}"/></schema>"""
-    file, address = write(tmp_path / "p.xsd", profile), "https://p.example/p.xsd"
-    assert run(root, "--add", file, "--package", "profiled", "--address", address) == 0
-    new = write(tmp_path / "survey.xsd", SURVEY.replace("urn:survey", "urn:survey:2"))
-    assert run(root, "--update", new) == 0
+    write(lakes, lakes.read_text().replace("u:Depth", "int"))
+    address = "https://lakes.example/1/lakes/lakes.xsd"
+    assert run(root, "--add", lakes, "--package", "lakes", "--address", address) == 0
+    units = (tmp_path / "new/units/survey.xsd").read_text().replace("urn:u", "urn:u:2")
+    units = units.replace(
+        'type="int"/></complexType>', 'type="int"/></complexType><element name="A" type="u:Depth"/>'
+    )
+    assert run(root, "--update", write(tmp_path / "units/survey.xsd", units)) == 0
 
 
 def test_the_report_names_only_what_differs(root, tmp_path, capsys):

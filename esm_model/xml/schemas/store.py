@@ -135,15 +135,12 @@ class Store:
         etree.strip_elements(schema, XS + "annotation")
         for link in () if self.whole else schema.findall(f"*[@{_ON_DEMAND}]"):
             schema.remove(link)
-        for link in [*schema.iterchildren(XS + "import", XS + "include", XS + "redefine")]:
+        for link in schema.iterchildren(XS + "import", XS + "include", XS + "redefine"):
             listed = self.locations.get(link.get("namespace", ""))
             if listed and link.tag == XS + "import":
                 link.set("schemaLocation", listed)
             elif location := link.get("schemaLocation"):
-                link.set("schemaLocation", target := joined(name, location))
-                # An upstream file may still list a namespace that the imported one has given up.
-                if link.tag == XS + "import" and target in self.locations.values():
-                    schema.remove(link)
+                link.set("schemaLocation", joined(name, location))
         return schema
 
     def place(self, name: str) -> str:

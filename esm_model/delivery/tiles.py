@@ -111,7 +111,7 @@ class Unfinished:
 
 
 @dataclass(frozen=True)
-class _Draft:
+class _PlannedTile:
     """A tile as it would be written.
 
     Attributes:
@@ -215,7 +215,7 @@ def _write_points(
 
 
 @contextmanager
-def _planned(order: Order, piece: Piece, findings: list[Finding]) -> Iterator[_Draft]:
+def _planned(order: Order, piece: Piece, findings: list[Finding]) -> Iterator[_PlannedTile]:
     settings, source = order.settings, piece.source
     with (
         settings.opened(source.path, keep=bool(piece.window or settings.standard)) as dataset,
@@ -226,14 +226,14 @@ def _planned(order: Order, piece: Piece, findings: list[Finding]) -> Iterator[_D
         if source.points:
             points = plan_inline(view, index, options, findings)
             names = _names(order, piece, points.metadata)
-            yield _Draft(dataset, points.replace(**names), points.metadata, None)
+            yield _PlannedTile(dataset, points.replace(**names), points.metadata, None)
             return
         if piece.window:
             view, index = _part(view, index, piece, settings, findings), 0
         product = product_of(view, index, options, settings.format, findings)
         metadata = product.coverage.metadata
         product.coverage = product.coverage.replace(**_names(order, piece, metadata))
-        yield _Draft(dataset, product.coverage, metadata, product)
+        yield _PlannedTile(dataset, product.coverage, metadata, product)
 
 
 def _names(order: Order, piece: Piece, metadata: Metadata) -> dict[str, Any]:
@@ -285,7 +285,7 @@ def _part(
     return with_coverage(dataset, coverage, cut)
 
 
-def _made_from(order: Order, piece: Piece, draft: _Draft) -> str:
+def _made_from(order: Order, piece: Piece, draft: _PlannedTile) -> str:
     """Digest all that decides a tile's bytes.
 
     It takes the values themselves, not a file's date: they may lie in any file behind a VRT, and

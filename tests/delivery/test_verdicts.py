@@ -17,7 +17,7 @@ from tests import alps
 from tests.conformance.cases_delivery import GML, RECORD, TILE, delivery
 from tests.conformance.cases_sealed import sealed
 from tests.conformance.files import saved, substituted, written
-from tests.delivery.support import VOID, deliver, dem, terrain
+from tests.delivery.support import VOID, deliver, dem, geojson, terrain
 
 
 def found(path, **options):
@@ -221,3 +221,11 @@ def test_deep_still_works_and_contradicts_quick(tmp_path):
     assert outcomes == ["passed", "not-checked"]
     with pytest.raises(esm.UsageError, match="contradict"):
         esm.validate(path, deep=True, quick=True)
+
+
+def test_tiles_that_were_cut_along_polygons_can_be_delivered_again(tmp_path):
+    halves = {"a": [[(7, 46.8), (7.2, 46.8), (7, 47)]], "b": [[(7.2, 47), (7, 47), (7.2, 46.8)]]}
+    polygons = geojson(tmp_path / "halves.json", **halves)
+    deliver(dem(tmp_path / "dem.tif"), tmp_path / "first", polygons=polygons)
+    deliver(tmp_path / "first", tmp_path / "second")
+    assert esm.validate(tmp_path / "second", xsd=False).conforms

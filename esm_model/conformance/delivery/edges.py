@@ -75,8 +75,8 @@ def compare(voids_count: bool, job: tuple[Path, Sequence[tuple[Path, float]]]) -
     """Compare a tile with each of some neighbours.
 
     Args:
-        voids_count: Whether a void beside a height is a disagreement. Tiles that are cut along
-            polygons are void wherever their neighbours are not.
+        voids_count: Whether a void beside a height on a common edge is a disagreement. Tiles that
+            are cut along polygons are void wherever their neighbours are not.
         job: The tile, and each neighbour with what to add to its longitudes.
     """
     path, others = job
@@ -93,6 +93,8 @@ def _seam(ours: Dataset, theirs: Dataset, turn: float, voids_count: bool) -> Sea
     assert grid
     assert other
     tolerance = _tolerance(ours, theirs)
+    # Sheets that overlap by more than an edge are often blanked outside their own outline.
+    voids_count = voids_count and min(_overlap(grid, other, turn)[2:]) <= 1
     shared = differing = 0
     worst, seam = 0.0, Seam()
     for cells, their_cells in _common_posts(grid, other, turn):
@@ -121,15 +123,21 @@ def _tolerance(*datasets: Dataset) -> float:
 Cells = tuple[NDArray[np.int64], NDArray[np.int64]]
 
 
-def _common_posts(
-    grid: RectifiedGrid, other: RectifiedGrid, turn: float
-) -> Iterator[tuple[Cells, Cells]]:
-    """Yield the columns and rows, in each grid, of the posts that both have, a block at a time."""
+def _overlap(grid: RectifiedGrid, other: RectifiedGrid, turn: float) -> Window:
+    """Return the posts of a grid that lie within the other's outer posts."""
     box = Bounds.around(grid.index(x + turn, y) for x, y in other.corners("point"))
     left, top = (max(math.ceil(edge - _NEAR), 0) for edge in box[:2])
     right = min(math.floor(box[2] + _NEAR), grid.width - 1)
     bottom = min(math.floor(box[3] + _NEAR), grid.height - 1)
-    for block in blocks(right - left + 1, bottom - top + 1, 1024, 1024):
+    return Window(left, top, right - left + 1, bottom - top + 1)
+
+
+def _common_posts(
+    grid: RectifiedGrid, other: RectifiedGrid, turn: float
+) -> Iterator[tuple[Cells, Cells]]:
+    """Yield the columns and rows, in each grid, of the posts that both have, a block at a time."""
+    left, top, width, height = _overlap(grid, other, turn)
+    for block in blocks(width, height, 1024, 1024):
         indices: Any = np.indices((block.height, block.width)).reshape(2, -1)
         rows, columns = indices[0] + top + block.row, indices[1] + left + block.column
         x, y = grid.position(columns, rows)

@@ -61,7 +61,9 @@ def merged_metadata(
     conflicts += _markings(stated, is_alone=is_alone)
     for layer in (each for each in layers if each.kind is Kind.OWN_FACTS):
         noticed: list[Finding] = []
-        metadata = metadata.followed_by(layer.metadata, noticed)
+        # It may have come with the data, so it settles no marking that is not understood.
+        marking = _marking_of([each for each in layers if each.kind is not Kind.USER])
+        metadata = metadata.followed_by(layer.metadata, noticed).replace(**vars(marking))
         remarks += (each.at(layer.place) for each in noticed)
     for layer in layers:
         if layer.kind is Kind.USER and layer.metadata != no_metadata():

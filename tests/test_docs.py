@@ -92,7 +92,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_every_key_of_the_producer_file_is_on_its_page():
-    assert set(esm.Metadata.model_fields) <= set(re.findall(r"`(\w+)", text_of("docs/producer.md")))
+    assert set(esm.Metadata.model_fields) <= set(re.findall(r"`(\w+)", text_of("docs/metadata.md")))
 
 
 def commands(command, name="esm"):

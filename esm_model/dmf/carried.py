@@ -91,6 +91,8 @@ class CarriedParts:
             try:
                 if code := foreign_code(part):
                     raise _UnfitError(f"{code} is not DMF's")
+                if resource.grid and _describes_a_grid(part):
+                    raise _UnfitError("the grid is described from the data")
                 self._fit_extent(part, fragment, resource)
                 stated |= self._add(part, place, containers[place.container], metadata)
             except _UnfitError as error:
@@ -162,6 +164,10 @@ class CarriedParts:
         else:
             raise _UnfitError("the record has room for only one")
         return keys
+
+
+def _describes_a_grid(part: Binding) -> bool:
+    return any(isinstance(v, gmd.MD_GridSpatialRepresentation_Type) for v in vars(part).values())
 
 
 def _reader(parts: Mapping[Fragment, Binding]) -> Read[Fragment]:

@@ -185,3 +185,21 @@ def test_no_code_of_another_producer_makes_our_record_fail(tmp_path):
     (tmp_path / "a.xml").write_bytes(etree.tostring(root))
     report = esm.validate(tmp_path / "a.xml")
     assert [each for each in report.findings if each.severity == "error"] == []
+
+
+def test_a_second_description_of_a_grid_is_not_put_on_other_data():
+    def grid(kind):
+        dimensions = "<numberOfDimensions><gco:Integer>7</gco:Integer></numberOfDimensions>"
+        rest = code("cellGeometry", "MD_CellGeometryCode", "point")
+        flags = ["transformationParameterAvailability"]
+        if kind == "MD_Georeferenceable":
+            flags += ["controlPointAvailability", "orientationParameterAvailability"]
+        rest += "".join(f"<{flag}><gco:Boolean>false</gco:Boolean></{flag}>" for flag in flags)
+        rest += "<georeferencedParameters/>" * (kind == "MD_Georeferenceable")
+        inside = f"<{kind}>{dimensions}{rest}</{kind}>"
+        return f"<spatialRepresentationInfo>{inside}</spatialRepresentationInfo>"
+
+    record = foreign(grid("MD_GridSpatialRepresentation") + grid("MD_Georeferenceable"))
+    root, findings = rewritten(record)
+    assert words(root, "//gmd:numberOfDimensions") == ["2"]
+    assert any("the grid is described from the data" in each.message for each in findings)

@@ -107,7 +107,7 @@ class _Sorter:
     """Sorts texts into the layers of their vocabularies, and passages to search."""
 
     def __init__(self, kind: Kind, known: list[Marking], findings: list[Finding]) -> None:
-        self._kind, self._known, self._findings = kind, known, findings
+        self._kind, self._known, self._findings = kind, list(dict.fromkeys(known)), findings
         self._layers: list[Layer] = []
         self.passages: list[Passage] = []
 

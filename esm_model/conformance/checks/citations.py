@@ -139,13 +139,16 @@ def _datum(code: int) -> str:
     return (crs.geodetic_crs or crs).name
 
 
+def _may_be_in_band_s(subject: Subject) -> bool:
+    boxes = [coverage.grid.bounds for coverage in subject.coverages if coverage.grid]
+    return not boxes or any(b.south < _BAND_S[1] and b.north > _BAND_S[0] for b in boxes)
+
+
 def _compared(
-    subject: Subject, rule: str, place: str, name: str, code: int | None
+    rule: str, place: str, name: str, code: int | None, in_band: bool
 ) -> Iterator[Finding]:
     if not (code and name.strip()) or code == USER_DEFINED:
         return
-    boxes = [coverage.grid.bounds for coverage in subject.coverages if coverage.grid]
-    in_band = not boxes or any(b.south < _BAND_S[1] and b.north > _BAND_S[0] for b in boxes)
     parts = [code] if code in ESM_VERTICAL_CRS else filter(None, split_crs(code))
     faults = (
         horizontal_fault(name, part, may_be_band_s=in_band)
@@ -161,6 +164,7 @@ def _compared(
 @check(when=has_record)
 def in_record(subject: Subject) -> Iterator[Finding]:
     """The text and the title of a link to a CRS."""
+    in_band = _may_be_in_band_s(subject)
     for record in subject.records:
         for link in (
             *record.facts.tree.iterfind(_CODES),
@@ -169,7 +173,7 @@ def in_record(subject: Subject) -> Iterator[Finding]:
             linked, place = parse_crs_name(link.get(HREF, "")), record.place(link)
             for name in (link.text, link.get(HREF.replace("href", "title"))) if linked else ():
                 for code in (linked.code, linked.vertical) if linked else ():
-                    yield from _compared(subject, "esm-core/15:name", place, name or "", code)
+                    yield from _compared("esm-core/15:name", place, name or "", code, in_band)
 
 
 @check(when=has_tiff)
@@ -186,6 +190,6 @@ def in_keys(subject: Subject) -> Iterator[Finding]:
         (Key.CITATION, horizontal),
     ):
         name, place = tags.citation(key), f"GeoKey {key:d}"
-        for finding in _compared(subject, "esm-tiff/4:name", place, name, code):
+        for finding in _compared("esm-tiff/4:name", place, name, code, _may_be_in_band_s(subject)):
             # This one may cite a product's specification, with any name in its title.
             yield replace(finding, severity="warning") if key == Key.CITATION else finding

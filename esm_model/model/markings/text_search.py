@@ -124,7 +124,7 @@ def search(passages: Iterable[Passage], known: Iterable[Marking] = ()) -> tuple[
     """
     if not (telling := [each for each in passages if is_worth_searching(each.text)]):
         return Marking(), ""
-    source = _Known(list(known))
+    source = _Known(list(dict.fromkeys(known)))
     found = [(source.added_by(each), each.place) for each in telling]
     place = max(found, key=lambda each: (_rank(each[0]), each[0] != Marking()))[1]
     return Marking.of_places(marking for marking, _ in found), place

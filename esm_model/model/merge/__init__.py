@@ -5,7 +5,7 @@ For each fact, the first layer that states it wins, and each later one that diff
 count.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 
 from esm_model.findings import Finding
@@ -71,8 +71,7 @@ def merge(layers: Sequence[Layer]) -> Merged:
     if len(indices) > 1:
         ranked = with_shared_box(ranked)
     coverages, scalings, doubts = [], [], list[Doubt]()
-    for index in indices:
-        own = [layer for layer in ranked if _speaks_of(layer, index, indices)]
+    for own in _by_coverage(ranked, indices):
         found: list[Conflict] = []
         domain = merged_domain(own, found)
         # The record in a tiling scheme is about the tiles' heights, and not about their names.
@@ -105,9 +104,13 @@ def merge(layers: Sequence[Layer]) -> Merged:
     )
 
 
-def _speaks_of(layer: Layer, index: int, indices: list[int]) -> bool:
+def _by_coverage(layers: list[Layer], indices: list[int]) -> Iterable[list[Layer]]:
     """A layer about a coverage that is not there is about the whole file, so no marking is lost."""
-    return layer.coverage == index or layer.coverage not in indices
+    own: dict[int | None, list[Layer]] = {index: [] for index in indices}
+    for layer in layers:
+        for each in [own[layer.coverage]] if layer.coverage in own else own.values():
+            each.append(layer)
+    return own.values()
 
 
 def _carried(layers: list[Layer]) -> list[Fragment]:

@@ -1,6 +1,7 @@
 """Further ways in which GDAL's drivers store elevation, and the side files of each."""
 
 import os
+import contextlib
 import struct
 from pathlib import Path
 
@@ -73,7 +74,11 @@ def place_of(name):
     ],
 )
 def test_heights_voids_and_place_come_through(kind):
-    source = copied(raster(values=FLOATS, nodata=150.25), kind, kind.partition(".")[0])
+    if (driver := kind.partition(".")[0]) == "GS7BG":  # to which GDAL 3.12.2 cannot copy
+        values = np.where(FLOATS == 150.25, 1.701410009187828e38, FLOATS.astype("float64"))
+        source = raster(kind, values, driver=driver)
+    else:
+        source = copied(raster(values=FLOATS, nodata=150.25), kind, driver)
     heights, _, warned = converted(source, crs=4326, allow_outside=True)
     assert heights.tolist() == [[100.25, 110.25, 120.25], [130.25, 140.25, None]]
     assert (tuple(DEGREES), list(warned)) == (place_of("out.tif"), [])
@@ -164,7 +169,6 @@ REFUSED = {
     "'x' is not a number": lambda: text("a.gxf", GXF + GXF_CELLS.replace("110", "x")),
     "this row has 2 values": lambda: text("a.gxf", GXF + GXF_CELLS.replace("110", "")),
     "'n/a": lambda: edited(copied(raster(), "a.dat", "ZMap"), b"110.", b"n/a."),
-    "HF2": lambda: copied(raster(values=LAND - 120), "a.hf2", "HF2"),
     "scale_factor.*--source-scale": lambda: tagged(scale_factor="0.1"),
 }
 
@@ -173,6 +177,21 @@ REFUSED = {
 def test_what_gdal_would_misread_is_refused(cause):
     with pytest.raises(esm.ReadError, match=cause):
         converted(REFUSED[cause](), crs=4326)
+
+
+def test_hf2_heights_below_zero_are_right_or_refused():
+    source = copied(raster(values=LAND - 120), "a.hf2", "HF2")
+    with rasterio.open(source) as file:
+        is_misread = file.read().min() > 0  # as by GDAL 3.10
+    with pytest.raises(esm.ReadError, match="HF2") if is_misread else contextlib.nullcontext():
+        assert converted(source, crs=4326)[0].tolist() == (LAND - 120).tolist()
+
+
+@pytest.mark.parametrize("void", [-9999, -32767, -1024])
+def test_a_void_that_half_floats_round(void):
+    values = np.float32([[void, 100.25, -1023.5], [-9984, 0, void]])
+    with esm.open(raster(values=values, nbits=16, nodata=void), real_height=-9984) as dataset:
+        assert dataset.read().tolist() == [[None, 100.25, -1023.5], [-9984, 0, None]]
 
 
 def test_a_stated_scale_settles_a_stray_scale_factor():

@@ -25,7 +25,7 @@ def _folder(tmp_path, monkeypatch):
 
 
 def in_tag(data, tag=270):
-    return keyed_tiff(Path("a.tif"), {}, tags=[(tag, "s", 0, data)])
+    return keyed_tiff(Path("a.tif"), {}, tags=[(tag, "s", 0, data)], software=False)
 
 
 def in_archive(data, name="README"):

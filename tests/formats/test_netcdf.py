@@ -273,6 +273,23 @@ def test_gdals_copy_of_a_turned_grid(degrees):
         assert heights[round(down), round(across)] == height
 
 
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF4"])
+@pytest.mark.parametrize("stale", ["7 0.01 0 47 0 -0.01", "7 0.01 0 46.98 0 0.01"])
+@pytest.mark.parametrize(
+    ("x", "y", "order"),
+    [(LON, LAT[::-1], -1), (LON[::-1], LAT, -1), (LON[:2], LAT, 1), (LON, LAT[::-1], 1)],
+)
+def test_the_coordinates_outrank_a_stale_geotransform(x, y, order, stale, form):
+    def height(lon, lat):
+        return (lon - 7) * 1000 + (lat - 46.98) * 10_000
+
+    values = height(*np.meshgrid(x, y, indexing="ij" if order == 1 else "xy"))
+    mapping = pyproj.CRS(4326).to_cf() | {"GeoTransform": stale}
+    grid, heights = placed(netcdf(values, x, y, order=order, form=form, mapping=mapping))
+    for (row, column), found in np.ndenumerate(heights):
+        assert found == pytest.approx(height(*grid.position(column, row)))
+
+
 def test_a_rotation_that_the_coordinates_do_not_fit():
     mapping = pyproj.CRS(4326).to_cf() | {"GeoTransform": "7 0.013 0.002 47 0.002 -0.013"}
     with pytest.raises(esm.ReadError, match=r"rotation.*--placed-by"):

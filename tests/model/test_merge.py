@@ -14,7 +14,7 @@ from esm_model.model.merge import merge
 
 GRID = esm.RectifiedGrid.from_origin(crs=4326, x=7, y=47, spacing=0.5, width=3, height=2)
 MOVED = esm.RectifiedGrid.from_origin(crs=4326, x=8, y=47, spacing=0.5, width=3, height=2)
-PLACES = [kind for kind in Kind if kind is not Kind.USER]
+PLACES = [kind for kind in Kind if kind not in (Kind.USER, Kind.OWN_FACTS)]
 
 
 def layer(kind, *, domain=None, metadata=None, coverage=0, **field):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.io import DatasetReader
+from rasterio.transform import Affine
 
 from esm_model.errors import ReadError
 from esm_model.files.drivers import require_driver
@@ -200,6 +201,18 @@ def _open(path: Path | str, drivers: list[str] | None, **options: str) -> Datase
         # Not rasterio.open, which takes one driver only.
         name = path if isinstance(path, str) else str(path.absolute())
         return DatasetReader(name, driver=drivers, sharing=False, **options)
+
+
+def transform_of(dataset: DatasetReader) -> Affine | None:
+    """Return where GDAL puts a dataset, if anywhere."""
+    with _OPENING, warnings.catch_warnings():
+        # Without a place, the transform is the identity or, from some drivers, stray memory.
+        warnings.simplefilter("error", NotGeoreferencedWarning)
+        try:
+            dataset.read_transform()
+        except NotGeoreferencedWarning:
+            return None
+    return None if dataset.transform.is_identity else dataset.transform
 
 
 def _vet_side_files(path: Path) -> None:

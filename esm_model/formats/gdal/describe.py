@@ -14,9 +14,10 @@ from rasterio.io import DatasetReader
 from esm_model.errors import ReadError
 from esm_model.findings import Finding
 from esm_model.formats.checksums import checksums_of
+from esm_model.formats.gdal.access import transform_of
 from esm_model.formats.gdal.band_metadata import BandAttributes, band_layer, non_surfaces
 from esm_model.formats.gdal.crs import split_wkt
-from esm_model.formats.gdal.samples import GdalSamples
+from esm_model.formats.gdal.samples import GdalSamples, sample_types
 from esm_model.formats.source import Source
 from esm_model.formats.table import data_format
 from esm_model.heights.gdal_calls import calling
@@ -59,7 +60,7 @@ class Description:
         if not dataset.count:
             cause = "the file holds no raster"
             raise ReadError(cause, file=str(path))
-        if unknown := set(dataset.dtypes) - set(get_args(AnySampleType)):
+        if unknown := set(sample_types(dataset)) - set(get_args(AnySampleType)):
             raise ReadError(f"samples of type {min(unknown)} cannot be heights", file=str(path))
         findings: list[Finding] = []
         bands = value_bands(dataset, band)
@@ -149,11 +150,11 @@ def several_images(count: int) -> Doubt:
 def domain_of(dataset: DatasetReader, findings: list[Finding]) -> Domain:
     """Return where GDAL puts a dataset, without its CRS."""
     size = {"width": dataset.width, "height": dataset.height}
-    if not dataset.transform.is_identity:  # which is how GDAL says that it has none
+    if transform := transform_of(dataset):
         is_point = dataset.tags().get("AREA_OR_POINT", "").lower() == "point"
         try:
             return RectifiedGrid.from_affine(
-                dataset.transform, crs=None, cell_geometry="point" if is_point else "area", **size
+                transform, crs=None, cell_geometry="point" if is_point else "area", **size
             )
         except ValidationError as error:
             message = f"the georeferencing is unusable: {explain(error)}"
@@ -187,7 +188,7 @@ def attributes_of(dataset: DatasetReader, bands: list[int]) -> list[BandAttribut
             unit=dataset.units[band - 1],
             scaling=(dataset.scales[band - 1], dataset.offsets[band - 1]),
             nodata=dataset.nodatavals[band - 1],
-            sample_type=dataset.dtypes[band - 1],
+            sample_type=sample_types(dataset)[band - 1],
             items=dataset.tags(band),
             of_file=items | dataset.tags(ns="ENVI"),
             is_alone=dataset.count == 1,

@@ -1,5 +1,6 @@
 """The values of a dataset that GDAL has open, and any values under a mask file."""
 
+import math
 import os
 import re
 import threading
@@ -26,6 +27,7 @@ from esm_model.heights.scaling import FLOAT_END
 _LEAST_CACHE, _MOST_CACHE = 48 << 20, 224 << 20
 _SMALLEST_FLOAT = 2.0**-126  # to which the HF2 driver raises every lower value
 _VOID_TOLERANCE = 4 * 2.0**-23  # within which GDAL masks a float, as a share of the void
+_HALF_DIGITS = 11
 _EPOCH = re.compile(rb'(?:\bcoordinateEpoch="|\bEPOCH\[ *)(\d+\.?\d*)')
 
 Ranges = tuple[tuple[int, int], tuple[int, int]]
@@ -68,11 +70,11 @@ class GdalSamples(Samples):
             elif not is_float and not float(void or 0).is_integer():
                 self._with_mask.append(band)
             if is_float and void and abs(void) < FLOAT_END:
-                self._near_voids[band] = void
+                self._near_voids[band] = void, _margin_of(void, dataset, band)
         self._validity, self._checksums = validity, checksums
         self.is_masked = bool(self._alphas or self._with_mask or self._near_voids or validity)
         self._is_lossy = _is_lossy(dataset)
-        self._types = [dataset.dtypes[band - 1] for band in self._bands]
+        self._types = [sample_types(dataset)[band - 1] for band in self._bands]
         self.block_shape = rows, columns = block_shape or dataset.block_shapes[0]
         cell = sum(np.dtype(kind).itemsize for kind in dataset.dtypes) + self.is_masked
         # The twin that finds a VRT's gaps decodes its parts too.
@@ -129,16 +131,16 @@ class GdalSamples(Samples):
         ranges = (row, row + height), (column, column + width)
         opaque = [self._dataset.read(band, window=ranges) > 0 for band in self._alphas]
         bands = []
-        for band in self._bands:
+        for band, kind in zip(self._bands, self._types, strict=True):
             masks = opaque.copy()
             if band in self._with_mask:
                 masks.append(self._dataset.read_masks(band, window=ranges) > 0)
-            values = self._dataset.read(band, window=ranges)
+            values = self._dataset.read(band, window=ranges).astype(kind, copy=False)
             if self._dataset.driver == "HF2" and (values == _SMALLEST_FLOAT).any():
                 cause = "GDAL cannot read HF2 heights of 0 or less. Export the grid as GeoTIFF"
                 raise ReadError(cause, file=str(self._path))
-            if void := self._near_voids.get(band):
-                margin = abs(void) * _VOID_TOLERANCE
+            if band in self._near_voids:
+                void, margin = self._near_voids[band]
                 masks.append((values <= void - margin) | (values >= void + margin))
             if self._validity:
                 masks.append(self._validity(band, ranges, values))
@@ -174,6 +176,19 @@ class GdalSamples(Samples):
             self._dataset.close()
             if self._strips:
                 self._strips.close()
+
+
+def sample_types(dataset: DatasetReader) -> list[str]:
+    """Return the type that each band is read as. Older GDALs widen half floats themselves."""
+    return ["float32" if kind == "float16" else kind for kind in dataset.dtypes]
+
+
+def _margin_of(void: float, dataset: DatasetReader, band: int) -> float:
+    """Return how near to a void a float is one. In half floats, -9999 is -9992 or -10000."""
+    bits = dataset.tags(band, ns="IMAGE_STRUCTURE").get("NBITS")
+    is_half = dataset.dtypes[band - 1] == "float16" or bits == "16"
+    step = 2.0 ** (math.frexp(void)[1] - _HALF_DIGITS)
+    return step if is_half and void % step else abs(void) * _VOID_TOLERANCE
 
 
 def coordinate_epoch(dataset: DatasetReader) -> float | None:

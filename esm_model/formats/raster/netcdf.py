@@ -18,6 +18,7 @@ from esm_model.findings import Finding
 from esm_model.formats.gdal.access import open_variable
 from esm_model.formats.gdal.band_metadata import numbers_in
 from esm_model.formats.gdal.describe import Description
+from esm_model.formats.raster.netcdf_header import dimensions_of
 from esm_model.model.constraints import DEFINITIONS
 from esm_model.model.crs import registered_crs
 from esm_model.model.datum_names import datums_named
@@ -81,11 +82,14 @@ def place_netcdf(found: Description, path: Path, dataset: DatasetReader, given: 
     elif dataset.tags(ns="GEOLOCATION") and not own and not any(axis.unit for axis in axes or ()):
         _unplace(found, "only a longitude and a latitude for each cell place the variable")
     elif isinstance(found.domain, RectifiedGrid):
+        seen = dataset.transform
         if axes:
+            if (seen := _as_read(path, dataset, *axes)) != dataset.transform:
+                found.domain = _placed(found.domain, seen)
             is_length = axes[0].unit in METRES or bool(crs and crs.is_projected)
-            _place(found, found.domain, dataset.transform, *axes, is_angle=not is_length)
-        if dataset.transform.is_rectilinear:
-            _turn(found, found.domain, _mapping(dataset, "GeoTransform"))
+            _place(found, found.domain, seen, *axes, is_angle=not is_length)
+        if seen.is_rectilinear:
+            _turn(found, found.domain, _geotransform(dataset))
     found.doubts += _doubts_of_crs(
         dataset, axes or (), crs, has_code=isinstance(found.domain.crs, int)
     )
@@ -201,12 +205,35 @@ def _unit(text: str, crs: pyproj.CRS | None) -> tuple[str | None, float]:
     return unit, float(times or 1) * float(sizes[unit] / sizes[own] if contradict(unit, own) else 1)
 
 
-def _turn(found: Description, grid: RectifiedGrid, geotransform: str) -> None:
+def _as_read(path: Path, dataset: DatasetReader, x: _Axis, y: _Axis) -> Affine:
+    """Return GDAL's transform, with the directions in which GDAL really gives the cells.
+
+    It puts the row with the greatest coordinate first. But GDAL 3.12 then takes the transform from
+    the attribute `GeoTransform`, which is stale if the variable has been flipped or transposed.
+    """
+    own: Affine = dataset.transform
+    stated = _geotransform(dataset)
+    if not (stated and stated.almost_equals(own, 1e-9)):
+        return own
+    names = dimensions_of(path, dataset.tags(1).get("NETCDF_VARNAME", ""))[-2:]
+    if sorted(names) != sorted((x.name, y.name)):
+        return own
+    columns, rows = (x, y) if names[1] == x.name else (y, x)
+    across, left = columns.placed(columns.values[-1] - columns.values[0])
+    down, top = rows.placed(-1)
+    is_alike = columns is x and across * own.a > 0 > own.e and not (own.b or own.d)
+    return own if is_alike else Affine(across, 0, left, 0, down, top)
+
+
+def _geotransform(dataset: DatasetReader) -> Affine | None:
+    numbers = numbers_in({"": ",".join(_mapping(dataset, "GeoTransform").split())}, "")
+    return Affine.from_gdal(*numbers) if len(numbers) == 6 else None
+
+
+def _turn(found: Description, grid: RectifiedGrid, turned: Affine | None) -> None:
     """GDAL copies a turned grid with straight coordinates, and keeps the turn in an attribute."""
-    numbers = numbers_in({"": ",".join(geotransform.split())}, "")
-    if len(numbers) != 6 or not (numbers[2] or numbers[4]):
+    if not (turned and (turned.b or turned.d)):
         return
-    turned = Affine.from_gdal(*numbers)
     straight = Affine(turned.a, 0, turned.c, 0, turned.e, turned.f)
     if not straight.is_degenerate:
         # The variable may since have been cut or flipped, which moves it by whole cells.

@@ -1,4 +1,4 @@
-"""What GDAL does not tell of a classic netCDF file's header: its length, and attributes' types."""
+"""What GDAL does not tell of a netCDF file: its length, attributes' types, and dimensions."""
 
 import math
 from collections.abc import Iterator
@@ -31,21 +31,40 @@ def float_attributes(path: Path, variable: str) -> set[str]:
     return {name for name, kind in types.items() if kind in _FLOAT_TYPES}
 
 
+def dimensions_of(path: Path, variable: str) -> list[str]:
+    """Return the names of a variable's dimensions, in their order."""
+    with path.open("rb") as file:
+        if (magic := file.read(4))[:3] == b"CDF":
+            (header := _Header(file, magic[3])).end_of_data()
+            return header.dimensions.get(variable, [])
+    import h5py
+
+    def visit(name: str, item: h5py.HLObject) -> list[str] | None:
+        if name.rpartition("/")[2] != variable or not isinstance(item, h5py.Dataset):
+            return None
+        return [each[0].name.rpartition("/")[2] if each else "" for each in item.dims]
+
+    with h5py.File(path, "r", locking=False) as file:
+        return list(file.visititems(visit) or ())
+
+
 class _Header:
     """The header of versions 1, 2 and 5, which differ in the width of their numbers."""
 
     def __init__(self, file: BinaryIO, version: int) -> None:
         self._file = file
         self.attribute_types: dict[str, dict[str, int]] = {}
+        self.dimensions: dict[str, list[str]] = {}
         self._count_bytes, self._offset_bytes = 8 if version == 5 else 4, 4 if version == 1 else 8
 
     def end_of_data(self) -> int:
         records = self._number()
-        lengths = [self._number() for _ in self._entries()]
+        declared = [(name, self._number()) for name in self._entries()]
         self._attributes()
         ends, in_records = [0], []
         for name in self._entries():
-            shape = [lengths[self._number()] for _ in range(self._number())]
+            own = [declared[self._number()] for _ in range(self._number())]
+            self.dimensions[name], shape = [each for each, _ in own], [length for _, length in own]
             self.attribute_types[name] = self._attributes()
             size = _TYPE_BYTES[self._number(4)] * math.prod(filter(None, shape))
             self._number()  # The same size, padded, and of no use above 4 GB.

@@ -12,7 +12,7 @@ from rasterio.transform import from_origin
 import esm_model as esm
 from esm_model.cli import run
 from esm_model.delivery import assembly
-from esm_model.heights.regridding import warping
+from esm_model.heights.regridding.mosaic import Mosaic
 from esm_model.heights.regridding.surfaces import BlockCache
 from esm_model.model.geometry import dged
 from esm_model.model.vertical import vertical_label
@@ -383,8 +383,8 @@ def test_a_delivery_resumes_without_warping_its_tiles_again(tmp_path, monkeypatc
     assert {"Finding heights", "Writing tiles"} <= stages
     before, kept = contents(west.parent), west.stat().st_mtime_ns
     east.unlink()
-    calls, warp = [], warping.Warped._warp
-    monkeypatch.setattr(warping.Warped, "_warp", lambda *a: calls.append(a[2][2:]) or warp(*a))
+    calls, read = [], Mosaic.read
+    monkeypatch.setattr(Mosaic, "read", lambda *a: calls.append(a[1][2:]) or read(*a))
     deliver(source)
     assert (contents(west.parent), west.stat().st_mtime_ns) == (before, kept)
     assert calls.count((121, 121)) == 1

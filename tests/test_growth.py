@@ -27,10 +27,11 @@ def sources(tmp_path, monkeypatch):
 def test_the_coverages_of_a_file(sources):
     def cost(count):
         esm.combine(sources(count), "all.jp2", findings=[])
-        return calls(lambda: esm.validate("all.jp2", deep=False, xsd=False))
+        copying = calls(lambda: esm.convert("all.jp2", "copy.jp2", findings=[]))
+        return copying + calls(lambda: esm.validate("all.jp2", xsd=False))
 
     cost(2)
-    assert growth(cost, 4) < 1.05
+    assert growth(cost, 4) < 1.03
 
 
 def test_the_parts_of_a_vrt(sources):

@@ -128,7 +128,7 @@ class Jp2Samples(Samples):
             if self._decoder is None:
                 if is_unlike_ours(self.stream):
                     CodestreamChecksums(self.path, self.stream).verify()
-                self._decoder = Decoder(self.path, self.number)
+                self._decoder = Decoder(self.path, self.stream)
             return self._decoder
 
     def close(self) -> None:
@@ -139,11 +139,17 @@ class Jp2Samples(Samples):
             self._decoder = None
 
 
+@functools.lru_cache(maxsize=1)  # Each of a file's coverages asks.
+def _codestreams(path: Path, _version: tuple[int, ...]) -> Sequence[jp2.Codestream]:
+    with path.open("rb") as file:
+        return jp2.read_summary(file).codestreams
+
+
 @functools.lru_cache(maxsize=16)  # A delivery asks for each tile.
-def _loss(path: Path, number: int, _version: tuple[int, ...]) -> Finding | None:
+def _loss(path: Path, number: int, version: tuple[int, ...]) -> Finding | None:
     """Return a warning unless a codestream is sure to be lossless, and of Part 1."""
     with path.open("rb") as file:
-        stream = jp2.read_summary(file).codestreams[number]
+        stream = _codestreams(path, version)[number]
         if not (header := stream.header):
             return None
         tiles = jp2.read_tile_index(file, stream.box, header)

@@ -17,7 +17,7 @@ from esm_model.jp2.codestream import TilePart, part_2_features, read_main_header
 from esm_model.jp2.geometry import Rect, SampleWindow, TileGrid
 from esm_model.jp2.samples import codecs
 from esm_model.jp2.samples.tiles import Codec, CodedTile, Samples, TileDecoder, TileReader
-from esm_model.jp2.summary import read_summary
+from esm_model.jp2.summary import Codestream, read_summary
 
 MAX_READ = 1 << 32
 """The most samples, over all components, that one window may hold."""
@@ -48,7 +48,7 @@ class Decoder:
     def __init__(
         self,
         source: str | os.PathLike[str] | BinaryIO,
-        codestream: int = 0,
+        codestream: int | Codestream = 0,
         *,
         threads: int | None = None,
         codec: Codec | None = None,
@@ -58,7 +58,7 @@ class Decoder:
         Args:
             source: A JP2 or JPX file: a path, or a seekable file that nothing else uses during
                 a read. Such a file is left open.
-            codestream: Which one, counted from 0.
+            codestream: Which one: its number from 0, or itself if the boxes have been read.
             threads: By default, one for each core, up to eight.
             codec: By default, the quicker of those that are exact.
 
@@ -78,15 +78,17 @@ class Decoder:
             self._read_headers(source, codestream)
             self._resources = stack.pop_all()
 
-    def _read_headers(self, file: BinaryIO, codestream: int) -> None:
-        streams = read_summary(file).codestreams
-        if not 0 <= codestream < len(streams):
-            raise ReadError(f"there is no codestream {codestream}; the file has {len(streams)}")
-        box = streams[codestream].box
+    def _read_headers(self, file: BinaryIO, stream: int | Codestream) -> None:
+        if not isinstance(stream, Codestream):
+            streams = read_summary(file).codestreams
+            if not 0 <= stream < len(streams):
+                raise ReadError(f"there is no codestream {stream}; the file has {len(streams)}")
+            stream = streams[stream]
+        box = stream.box
         self._location = box.location
         if box.type != "jp2c":
             raise ReadError("codestreams stored in fragments are not supported")
-        self.header = streams[codestream].header or read_main_header(file, box)
+        self.header = stream.header or read_main_header(file, box)
         for component in self.header.components:
             if (component.step_x, component.step_y) != (1, 1):
                 raise ReadError("subsampled components are not supported")

@@ -49,6 +49,18 @@ def moved_by(window: Window, columns: int, rows: int) -> Window:
     return Window(window.column + columns, window.row + rows, window.width, window.height)
 
 
+def within(part: Window, whole: Window) -> tuple[slice, slice]:
+    """Return the rows and columns of one window in the array of another that holds it."""
+    column, row, width, height = moved_by(part, -whole.column, -whole.row)
+    return slice(row, row + height), slice(column, column + width)
+
+
+def with_rim(window: Window, cells: int) -> Window:
+    """Return a window with more cells on each side."""
+    column, row, width, height = window
+    return Window(column - cells, row - cells, width + 2 * cells, height + 2 * cells)
+
+
 @dataclass(frozen=True)
 class Band:
     """One field's values in a window.

@@ -60,6 +60,12 @@ class Bounds(NamedTuple):
         """The degrees from west to east of a geographic box, which may cross the antimeridian."""
         return self.east - self.west + 360 * (self.east < self.west)
 
+    def meets(self, other: "Bounds", slack: float = 0) -> bool:
+        """Tell whether two geographic boxes come within some degrees of each other."""
+        apart = abs(wrapped_longitude(other.west + other.span / 2 - self.west - self.span / 2))
+        is_level = other.south - slack <= self.north and self.south <= other.north + slack
+        return is_level and apart <= (self.span + other.span) / 2 + slack
+
     def unwrapped(self) -> "Bounds":
         """Return a geographic box with its east counted on past 180, if it crosses there."""
         return self._replace(east=self.east + 360 * (self.east < self.west))

@@ -16,13 +16,14 @@ from esm_model.heights.regridding.footprints import area_of
 from esm_model.heights.regridding.mosaic import cell_size
 from esm_model.heights.regridding.operations import Floats
 from esm_model.heights.sampling import cells_at
+from esm_model.heights.scaling import Mask
 from esm_model.model.display import extent_text
 from esm_model.model.geometry.extent import union
 from esm_model.model.geometry.tiling import part_of
 from esm_model.model.grid import Bounds, RectifiedGrid
 from esm_model.quality.comparison import Comparison, summary, tile_table, tile_title, worst_table
 from esm_model.quality.pages import page, png_uri
-from esm_model.quality.sides import Mask, Upright
+from esm_model.quality.sides import Upright
 
 _PIXELS, _MOST_DOTS, _BARS = 800, 5000, 41
 # From the DEM below the reference to the DEM above it.

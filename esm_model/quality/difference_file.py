@@ -15,10 +15,10 @@ from esm_model.heights.access import Window
 from esm_model.heights.gdal_calls import block_cache, calling
 from esm_model.heights.limits import require_fit_for_file
 from esm_model.heights.regridding.operations import Floats
+from esm_model.heights.scaling import Mask
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.metadata import Metadata
 from esm_model.quality.measuring import Sink
-from esm_model.quality.sides import Mask
 
 _CACHE = 48 << 20
 _LAYOUT = {"tiled": True, "compress": "deflate", "zlevel": 1, "bigtiff": "if_safer"}

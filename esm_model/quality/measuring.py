@@ -8,7 +8,7 @@ import numpy as np
 
 from esm_model.files.threads import Progress
 from esm_model.findings import Finding
-from esm_model.heights.access import Window, moved_by, overlap
+from esm_model.heights.access import Window, moved_by, overlap, within
 from esm_model.heights.areas import in_wgs84
 from esm_model.heights.assembled import Assembled
 from esm_model.heights.check_points import CheckPoints, joined
@@ -16,11 +16,12 @@ from esm_model.heights.differences import Distribution
 from esm_model.heights.limits import require_readable
 from esm_model.heights.regridding.mosaic import unit_lengths
 from esm_model.heights.regridding.operations import Floats
-from esm_model.model.grid import RectifiedGrid
+from esm_model.heights.scaling import Mask
+from esm_model.model.grid import RectifiedGrid, wrapped_longitude
 from esm_model.model.markings.marking import Marking
 from esm_model.quality.comparison import WORST, Difference, Figures, summed_up, tidy
 from esm_model.quality.displacement import Displacement
-from esm_model.quality.sides import Mask, Resampled, Upright
+from esm_model.quality.sides import Resampled, Upright
 
 Sink = Callable[[int, Window, Floats, Mask], None]
 """Gets the number of a DEM's grid, a window, its differences, and its voids on one side only."""
@@ -178,8 +179,7 @@ class CellComparison:
         for tile in (dem.tiles[index] for index in tiles):
             met = overlap(window, tile.cells)
             assert met
-            column, row, width, height = moved_by(met, -window.column, -window.row)
-            cells = np.s_[row : row + height, column : column + width]
+            cells = within(met, window)
             counted[cells] = True
             # Its own heights, which on a shared edge need not be those of the mosaic.
             own = dem.own(tile).read(moved_by(met, -tile.cells.column, -tile.cells.row))[0]
@@ -202,7 +202,7 @@ class CellComparison:
             row, column = divmod(index, window.width)
             x, y = grid.position(window.column + column, window.row + row)
             lon, lat = in_wgs84(grid.crs, x, y)
-            worst.append(Difference(None, x, y, (lon + 180) % 360 - 180, lat, metres))
+            worst.append(Difference(None, x, y, wrapped_longitude(lon), lat, metres))
         worst[:] = sorted(worst, key=lambda each: -abs(each.difference_m))[:WORST]
 
 

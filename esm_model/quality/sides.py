@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from esm_model.conversion.references import stated_crs
 from esm_model.errors import ConformanceError, UsageError, in_file
@@ -15,7 +14,7 @@ from esm_model.findings import Finding
 from esm_model.formats.loading.dataset import Dataset, is_jpeg_2000, through_gate
 from esm_model.formats.table import DELIVERY
 from esm_model.heights.access import Band, Samples, Window, overlap
-from esm_model.heights.areas import grown, inside
+from esm_model.heights.areas import grown
 from esm_model.heights.assembled import Assembled, PlacedSamples, cells_of
 from esm_model.heights.datums import DatumChange, HeightFrame
 from esm_model.heights.heights import in_metres
@@ -27,14 +26,13 @@ from esm_model.heights.regridding.options import Regridding
 from esm_model.heights.regridding.routes import Route
 from esm_model.heights.regridding.surfaces import BlockCache, Surface
 from esm_model.heights.sampling import cells_at
+from esm_model.heights.scaling import Mask
 from esm_model.model.doubts import of_reference
 from esm_model.model.fields import RangeField
 from esm_model.model.geometry.alignment import NEAR, placements, tidied
 from esm_model.model.geometry.tiling import part_of
-from esm_model.model.grid import Bounds, RectifiedGrid
+from esm_model.model.grid import RectifiedGrid
 from esm_model.model.points import Points
-
-Mask = NDArray[np.bool_]
 
 _SLACK_M = 2000  # for a change of datum
 
@@ -140,7 +138,7 @@ class Resampled:
         """Find the way from each coverage that comes near the DEM."""
         self._grid, self._overlays, ours = dem.grid, [], area_of(dem.grid)
         for part in sorted(parts, key=lambda each: math.prod(cell_size(each.grid))):
-            if not _meet(grown(ours, _SLACK_M), theirs := area_of(part.grid)):
+            if not grown(ours, _SLACK_M).meets(theirs := area_of(part.grid)):
                 continue
             area = min(theirs, ours, key=lambda box: box.span * (box.north - box.south))
             setting = Setting(area, part.frame.epoch or dem.frame.epoch, grids)
@@ -199,10 +197,3 @@ class Resampled:
         rows, columns = np.nonzero(cells)
         x, y = self._grid.position(columns + window.column, rows + window.row)  # type: ignore[arg-type]
         return np.asarray(x), np.asarray(y)
-
-
-def _meet(one: Bounds, other: Bounds) -> bool:
-    south = max(one.south, other.south)
-    return any(
-        inside(a, b.west, south) and south <= b.north for a, b in ((one, other), (other, one))
-    )

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from esm_model.heights.access import Window, moved_by, overlap
+from esm_model.heights.access import Window, moved_by, overlap, with_rim, within
 from esm_model.heights.heights import blocks
 from esm_model.heights.scaling import Mask
 from esm_model.quality.lattices import TileLayout
@@ -44,18 +44,6 @@ class BlockInContext(NamedTuple):
     due: Mask
 
 
-def within(part: Window, whole: Window) -> tuple[slice, slice]:
-    """Return the rows and columns of one window in the array of another that holds it."""
-    column, row, width, height = moved_by(part, -whole.column, -whole.row)
-    return np.s_[row : row + height, column : column + width]
-
-
-def widened(window: Window, cells: int) -> Window:
-    """Return a window with more cells on each side."""
-    column, row, width, height = window
-    return Window(column - cells, row - cells, width + 2 * cells, height + 2 * cells)
-
-
 def meeting(windows: NDArray[Any], cells: Window) -> list[int]:
     """Return the numbers of the windows that overlap another. The array has a row for each."""
     left, top, width, height = windows.reshape(-1, 4).T
@@ -77,19 +65,19 @@ def blocks_of(lattice: TileLayout) -> list[tuple[int, Window]]:
 
 def sweep(lattice: TileLayout, order: Sequence[tuple[int, Window]]) -> Iterator[BlockInContext]:
     """Read the blocks that `blocks_of` gives. Each of their cells is due exactly once."""
-    arounds = np.array([widened(cells, 2 * REACH) for _, cells in order])
+    arounds = np.array([with_rim(cells, 2 * REACH) for _, cells in order])
     passed_on: dict[int, list[HeightBlock]] = defaultdict(list)
     for index, (number, cells) in enumerate(order):
         source, origin = lattice.tiles[number]
         block = HeightBlock(
             number, cells, source.read(moved_by(cells, -origin.column, -origin.row))
         )
-        around = widened(cells, 2 * REACH)
+        around = with_rim(cells, 2 * REACH)
         versions, due = _pasted(block, passed_on.pop(index, []), around)
         for later in (each for each in meeting(arounds, cells) if each > index):
             theirs = order[later][1]
-            rim = overlap(widened(theirs, 2 * REACH), cells)
-            waiting = overlap(widened(theirs, REACH), around)
+            rim = overlap(with_rim(theirs, 2 * REACH), cells)
+            waiting = overlap(with_rim(theirs, REACH), around)
             assert rim
             assert waiting
             passed_on[later].append(

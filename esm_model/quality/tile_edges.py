@@ -7,16 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esm_model.heights.access import Window, moved_by, overlap
+from esm_model.heights.access import Window, moved_by, overlap, with_rim, within
 from esm_model.heights.areas import grown
 from esm_model.heights.regridding.footprints import area_of
 from esm_model.heights.sampling import posts_round
 from esm_model.model.crs import transformer
-from esm_model.model.grid import Bounds
 from esm_model.quality.lattices import GridHeights, LaidSheet, TileLayout
 from esm_model.quality.seams import BESIDE, stretches
 from esm_model.quality.spikes import Heights
-from esm_model.quality.sweep import HeightBlock, meeting, within
+from esm_model.quality.sweep import HeightBlock, meeting
 
 _MOST_SHARED = 8  # lines that are compared, where tiles overlap further
 
@@ -97,7 +96,7 @@ def _edges_of(sheets: Sequence[LaidSheet]) -> Iterator[_Edge]:
     """Yield the edge between each two sheets that touch or overlap by more than a corner."""
     windows = np.array([sheet.cells for sheet in sheets])
     for number, one in enumerate(sheets):
-        reach = Window(one.cells.column - 1, one.cells.row - 1, *np.add(one.cells[2:], 2).tolist())
+        reach = with_rim(one.cells, 1)
         for other in (sheets[each] for each in meeting(windows, reach) if each > number):
             starts, sizes = np.array([one.cells, other.cells]).reshape(2, 2, 2).swapaxes(0, 1)
             corner = starts.max(axis=0)
@@ -127,17 +126,11 @@ def seams_with_finer(lattice: TileLayout, others: Sequence[TileLayout]) -> Itera
     ]
     for sheet in lattice.sheets if finer else ():
         area = grown(area_of(lattice.tiles[sheet.tile].heights.grid), 2 * lattice.cell_m)
-        for neighbour, heights, _ in (each for each in finer if _meet(area, each[2])):
+        for neighbour, heights, _ in (each for each in finer if area.meets(each[2])):
             for is_upright, is_first in itertools.product((True, False), repeat=2):
                 pair = (sheet, neighbour) if is_first else (neighbour, sheet)
                 edge = _Edge(pair, is_upright, _along(sheet.cells, is_upright, is_first))
                 yield from _seams_with(lattice, sheet, heights, edge)
-
-
-def _meet(one: Bounds, other: Bounds) -> bool:
-    apart = (other.west - one.west) % 360
-    is_level = one.south <= other.north and other.south <= one.north
-    return is_level and (apart <= one.span or apart >= 360 - other.span)
 
 
 def _along(cells: Window, is_upright: bool, is_far: bool) -> Window:

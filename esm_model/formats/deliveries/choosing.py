@@ -63,14 +63,7 @@ def patches_of(tiles: Iterable[TileCoverage]) -> list[Patch]:
 
 def tiles_meeting(tiles: Iterable[TileFile], box: Bounds, slack: float) -> list[TileFile]:
     """Return the tiles that come within some degrees of a box, and those that may be anywhere."""
-    middle, half = box.west + box.span / 2, box.span / 2
-
-    def meets(own: Bounds) -> bool:
-        apart = abs((own.west + own.span / 2 - middle + 180) % 360 - 180)
-        is_level = own.south - slack <= box.north and box.south <= own.north + slack
-        return is_level and apart <= half + own.span / 2 + slack
-
-    return [tile for tile in tiles if not tile.extent or meets(tile.extent)]
+    return [tile for tile in tiles if not tile.extent or box.meets(tile.extent, slack)]
 
 
 def _nearest(tiles: Sequence[TileFile], box: Bounds) -> list[TileFile]:

@@ -138,7 +138,7 @@ def figures_of(
     from esm_model.heights.check_points import joined
     from esm_model.heights.differences import Distribution
 
-    def figure(differences: "np.typing.NDArray[np.float64]", where: str) -> Figure:
+    def figure(differences: "np.typing.NDArray[np.float64]", where: str = "") -> Figure:
         le90 = round(Distribution.of(differences).le90, 3)
         return Figure(le90, f"Measured at {differences.size} check points{where}.")
 
@@ -167,7 +167,7 @@ def figures_of(
         findings.append(Finding(_RULE, "note", message))
     borrowed = "This tile has too few check points of its own, so this is the figure of the whole."
     return whole, [
-        figure(each, " in this tile")
+        figure(each)
         if each.size >= LEAST_POINTS
         else whole._replace(basis=f"{whole.basis} {borrowed}")
         for each in own

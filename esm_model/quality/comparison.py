@@ -96,8 +96,8 @@ class Comparison(Figures):
         reference_vertical_crs: The reference's own.
         sampling: `points`, `cells` for grids that line up, or `bilinear` if the reference was
             interpolated at the DEM's cells.
-        shift_m: How far east and north the DEM's terrain lies from a raster's, along the axes of
-            the DEM's CRS. None for points, and if the terrain cannot tell.
+        shift_m: How far east and north the DEM's terrain lies from a raster's. None for points,
+            and if the terrain cannot tell.
         tiles: For a delivery, the figures of each tile, by its file's name.
         worst: The ten largest differences, the largest first.
         exceeded: A sentence for each limit that is exceeded.

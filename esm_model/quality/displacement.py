@@ -9,9 +9,15 @@ import heapq
 import math
 
 import numpy as np
+from pyproj import Geod
 
+from esm_model.heights.access import Window
+from esm_model.heights.areas import in_wgs84
 from esm_model.heights.heights import blocks
+from esm_model.heights.regridding.mosaic import unit_lengths
 from esm_model.heights.regridding.operations import Floats
+from esm_model.model.crs import in_degrees
+from esm_model.model.grid import RectifiedGrid
 
 _SIDE, _SQUARES = 64, 32
 _MOST_STEPS, _SETTLED, _FURTHEST = 40, 1e-3, 24  # the last two in cells
@@ -19,6 +25,7 @@ _LEAST_CELLS = 50
 _LEAST_RELIEF_M = 1e-3  # by which the step from cell to cell must vary, in any direction
 _LEAST_LIKENESS = 0.25  # the share of that variation which the two surfaces must have in common
 _WORST_ERROR = 0.1  # in cells
+_NEARLY = 0.1  # of a length
 
 
 class Displacement:
@@ -26,9 +33,9 @@ class Displacement:
 
     def __init__(self) -> None:
         self._random = np.random.default_rng(0)
-        self._kept: list[tuple[float, Floats]] = []
+        self._kept: list[tuple[float, tuple[float, float], Floats]] = []
 
-    def add(self, dem: Floats, reference: Floats) -> None:
+    def add(self, window: Window, dem: Floats, reference: Floats) -> None:
         """Look through the same window of both surfaces."""
         squares = list(blocks(dem.shape[1], dem.shape[0], _SIDE, _SIDE))
         for (column, row, width, height), lot in zip(
@@ -42,13 +49,32 @@ class Displacement:
             both = pair[:, ~np.isnan(pair).any(axis=0)]
             if both.shape[1] >= _LEAST_CELLS and np.ptp(both, axis=1).all():
                 keep = heapq.heappushpop if len(self._kept) == _SQUARES else heapq.heappush
-                keep(self._kept, (lot, pair))
+                middle = window.column + column + width / 2, window.row + row + height / 2
+                keep(self._kept, (lot, middle, pair))
 
-    def in_cells(self) -> Floats | None:
+    def in_metres(self, grid: RectifiedGrid) -> tuple[float, float] | None:
+        """Return how far east and north the DEM's terrain lies from the reference's, if that shows.
+
+        A map's own axes are used if they are nearly true, as UTM's are. Web Mercator's metres and
+        a polar map's directions are not.
+        """
+        if (move := self._in_cells()) is None:
+            return None
+        middle = np.median([each[1] for each in self._kept], axis=0)
+        x, y = grid.position(*np.array([middle, middle + move]).T)
+        lon, lat = in_wgs84(grid.crs, x, y)
+        azimuth, _, length = Geod(ellps="WGS84").inv(lon[0], lat[0], lon[1], lat[1])
+        true = length * np.array([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))])
+        mapped = np.diff([x, y])[:, 0] * unit_lengths(grid)
+        is_mapped = not in_degrees(grid.crs) and math.dist(mapped, true) < _NEARLY * length
+        east, north = (mapped if is_mapped else true).tolist()
+        return round(east, 3) + 0.0, round(north, 3) + 0.0
+
+    def _in_cells(self) -> Floats | None:
         """Return the columns and rows from the reference's terrain to the DEM's, if they show."""
         if not self._kept:
             return None
-        dem, reference = np.stack([pair for _, pair in self._kept], axis=1)
+        dem, reference = np.stack([pair for *_, pair in self._kept], axis=1)
         move = np.zeros(2)
         for _ in range(_MOST_STEPS):
             # Each goes half the way, so that interpolation smooths both alike.

@@ -14,7 +14,6 @@ from esm_model.heights.assembled import Assembled
 from esm_model.heights.check_points import CheckPoints, joined
 from esm_model.heights.differences import Distribution
 from esm_model.heights.limits import require_readable
-from esm_model.heights.regridding.mosaic import unit_lengths
 from esm_model.heights.regridding.operations import Floats
 from esm_model.heights.scaling import Mask
 from esm_model.model.grid import RectifiedGrid, wrapped_longitude
@@ -156,10 +155,8 @@ class CellComparison:
                 self._compare(number, window, tiles, displacement)
                 if progress:
                     progress("Comparing", done := done + 1, sum(map(len, plans)))
-            if (cells := displacement.in_cells()) is not None:
-                shifts.append(
-                    (self._result.whole.found.count - before, _in_metres(dem.grid, cells))
-                )
+            if shift := displacement.in_metres(dem.grid):
+                shifts.append((self._result.whole.found.count - before, shift))
         self._result.shift_m = max(shifts)[1] if shifts else None
         self._result.tiles = {name: self._result.tiles[name] for name in self._unread}
         return self._result
@@ -170,10 +167,8 @@ class CellComparison:
         (dem, reference), whole = self._pairs[number], self._result.whole
         ours, theirs = dem.read(window)[0], reference.read(window)
         differences, is_void, is_missing = ours - theirs, np.isnan(ours), np.isnan(theirs)
-        one_sided = is_void != is_missing
-        if (alone := one_sided & is_missing).any():
-            one_sided[alone] = covered = reference.covers(window, alone)
-            whole.apart += covered.size - int(covered.sum())
+        one_sided, apart = reference.one_sided(window, is_void, is_missing)
+        whole.apart += apart
         # A gap between tiles is a void only where the reference has heights.
         counted = ~is_missing if dem.tiles else np.ones(ours.shape, bool)
         for tile in (dem.tiles[index] for index in tiles):
@@ -190,7 +185,7 @@ class CellComparison:
                 marking = self._markings[tile.name]
                 self._result.tiles[tile.name] = self._open.pop(tile.name).figures(marking)
         whole.add(differences, counted, one_sided)
-        displacement.add(ours, theirs)
+        displacement.add(window, ours, theirs)
         self._keep_worst(dem.grid, window, differences)
         for sink in self._sinks:
             sink(number, window, differences, one_sided)
@@ -208,10 +203,8 @@ class CellComparison:
 
 def _windows(dem: Upright, reference: Resampled) -> dict[Window, list[int]]:
     """Return the windows in which either side has cells, row by row, each with the DEM's tiles."""
-    whole, tiles = Window(0, 0, dem.grid.width, dem.grid.height), len(dem.tiles)
-    across, down = (
-        _LOW if reference.lines_up and not (dem.has_blocks or reference.has_blocks) else _SQUARE
-    )
+    whole, tiles = dem.cells, len(dem.tiles)
+    across, down = _SQUARE if dem.has_blocks or reference.wants_squares else _LOW
     found: dict[tuple[int, int], list[int]] = defaultdict(list)
     for index, part in enumerate([*dem.parts(), *reference.parts()]):
         left, top, width, height = overlap(part, whole) or (0, 0, 0, 0)
@@ -223,10 +216,3 @@ def _windows(dem: Upright, reference: Resampled) -> dict[Window, list[int]]:
         Window(column, row, min(across, whole.width - column), min(down, whole.height - row)): own
         for (row, column), own in sorted(found.items())
     }
-
-
-def _in_metres(grid: RectifiedGrid, cells: Floats) -> tuple[float, float]:
-    """Return a move of some columns and rows as metres east and north."""
-    steps = np.array([[step.x, step.y] for step in (grid.column_step, grid.row_step)])
-    east, north = (cells @ steps * unit_lengths(grid)).tolist()
-    return round(east, 3) + 0.0, round(north, 3) + 0.0

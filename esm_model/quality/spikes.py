@@ -24,6 +24,7 @@ _WIDEST = 5  # cells
 _LOWEST_WALL = 0.75  # as a share of a spike's least size
 _STEPS_PER_BEND = 2.5  # at least, for the steps and the bends that are usual in any ground
 _TALLEST_OBJECT_M = 50  # of the trees and buildings that are common
+_TALLEST_HOUSE_M = 20  # or tree, of those that fill one cell
 _COARSEST_WITH_OBJECTS_M = 50  # Larger cells blend them with the ground.
 _SLENDEREST_BUILDING = 2.5  # its height over its width
 _STEPS_ROUND_A_CELL = 20  # from its eight neighbours to the ground, if none is a void
@@ -223,8 +224,13 @@ def _walled(
     count = cells.sum(axis=(1, 2))
     width = cell_m * np.sqrt(count)
     least = np.maximum(least, _floor(cell_m) * count**0.25)
-    building = np.minimum(_SLENDEREST_BUILDING * width, _TALLEST_OBJECT_M) * (count > 1) * is_raised
+    tallest = np.where(count > 1, _TALLEST_OBJECT_M, _TALLEST_HOUSE_M)
+    building = np.minimum(_SLENDEREST_BUILDING * width, tallest) * is_raised
     is_spike = (wall > _times_the_steps(cell_m) * roughness) & (wall > _LOWEST_WALL * least)
     is_spike &= (size > np.maximum(least, building)) & ((steps >= 0).sum(axis=1) >= _LEAST_STEPS)
+    # A stack off a cliff, or a cleft behind it, is level with the ground beyond that cliff.
+    is_level = np.abs(patches - (ground + size)[:, None, None]) < size[:, None, None] / 4
+    is_cliff = np.logical_xor(*_pairs(is_level)) & (steps > size[:, None] / 2)
+    is_spike &= ((is_level & ~cells).sum(axis=(1, 2)) <= _WIDEST**2) | (is_cliff.sum(1) < REACH)
     for each in np.flatnonzero(is_spike):
         yield int(indices[each]), float(size[each]), np.argwhere(cells[each])

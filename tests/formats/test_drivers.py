@@ -1,7 +1,7 @@
 """Further ways in which GDAL's drivers store elevation, and the side files of each."""
 
-import os
 import contextlib
+import os
 import struct
 from pathlib import Path
 

@@ -71,6 +71,14 @@ def test_the_difference_of_posts_keeps_their_places():
         assert file.tags()["AREA_OR_POINT"] == "Point"
 
 
+def test_differences_are_not_described_as_elevations():
+    compare(surface("a.tif"), surface("b.tif"), difference="d.tif")
+    with rasterio.open("d.tif") as file:
+        said = file.tags()["TIFFTAG_IMAGEDESCRIPTION"]
+    assert "height differences" in said
+    assert "elevation grid" not in said
+
+
 def test_a_reference_that_is_stored_upside_down_and_in_feet_of_depth():
     place, feet = Affine(10, 0, WEST, 0, 10, NORTH - 400), -heights()[::-1] / 0.3048
     feet[3, 3] = np.nan
@@ -80,7 +88,7 @@ def test_a_reference_that_is_stored_upside_down_and_in_feet_of_depth():
     dem = surface("a.tif", ours, "32632+5714")
     found = compare(dem, reference, reference_vertical_crs=5715, tolerance=9)
     assert_figures(found, ours - heights())
-    assert not found.exceeded
+    assert (found.sampling, found.exceeded) == ("cells", ())
 
 
 def test_a_reference_in_another_crs_and_on_another_datum(tmp_path):
@@ -179,6 +187,21 @@ def test_only_a_reference_that_truly_reaches_further_gets_a_warning():
     assert "reaches beyond the DEM" in warnings(bbox=(7, 46, 7.688, 47))[0]
 
 
+@pytest.mark.usefixtures("_small_windows")
+@pytest.mark.parametrize("options", [{"to_crs": 4326}, {"spacing": 7}, {"spacing": 23}])
+def test_resampling_moves_the_edge_of_a_void_but_makes_no_new_one(options):
+    values = heights(side=60)
+    values[10:18, 12:19] = values[40, 41] = np.nan
+    dem = surface("dem.tif", values)
+    esm.convert(dem, "made.tif", findings=[], **options)
+    assert compare("made.tif", dem).one_sided_voids == 0
+    assert compare(dem, "made.tif").one_sided_voids == 0
+    values[25:45, 10:30] = np.nan
+    holed = surface("holed.tif", values)
+    assert compare("made.tif", holed).one_sided_voids
+    assert compare(holed, "made.tif").one_sided_voids
+
+
 def test_rounding_to_centimetres_is_within_half_of_one():
     dem = surface("dem.tif", heights() + 0.125)
     esm.convert(dem, "dem.jp2", findings=[])
@@ -212,6 +235,20 @@ def test_a_displacement_in_degrees_is_given_in_metres():
     geod = pyproj.Geod(ellps="WGS84")
     right = -geod.inv(7, 59.94, 7.0005, 59.94)[2], geod.inv(7, 60, 7, 60.0005)[2]
     assert found.shift_m == pytest.approx(right, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("crs", "x", "y"), [(3857, 800_000, 8_400_000), (3413, 1_500_000, 0)], ids=["Mercator", "polar"]
+)
+def test_a_displacement_is_in_true_metres_and_directions(crs, x, y):
+    def placed(name, x):
+        return raster(Path(name), rough()(0, 0), f"{crs}+3855", from_origin(x, y, 10, 10))
+
+    found = compare(placed("a.tif", x + 10), placed("b.tif", x))
+    lon, lat = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform([x, x + 10], [y, y])
+    azimuth, _, length = pyproj.Geod(ellps="WGS84").inv(lon[0], lat[0], lon[1], lat[1])
+    right = length * np.sin(np.radians(azimuth)), length * np.cos(np.radians(azimuth))
+    assert found.shift_m == pytest.approx(right, abs=0.3)
 
 
 @pytest.mark.parametrize(

@@ -96,6 +96,16 @@ def test_cliffs_summits_and_coasts_are_no_suspects(tmp_path):
     assert list(faults(saved(tmp_path / "a.tif", cliff))) == [(53, 54)]
 
 
+def test_a_stack_off_a_cliff_and_a_lone_tree_are_no_spikes(tmp_path):
+    coast = np.zeros((120, 120))
+    coast[:, :60] = coast[50, 62] = 80
+    assert not faults(saved(tmp_path / "a.tif", coast))
+    field = hills(10, slope=0.01)
+    field[30, 30] += 16
+    field[90, 90] += 40
+    assert list(faults(saved(tmp_path / "a.tif", field, utm(10)), utm(10))) == [(90, 90)]
+
+
 @pytest.mark.parametrize("cell", [0.5, 2, 5, 10])
 def test_a_town_is_no_suspect_but_a_bird_and_a_pit_are(tmp_path, cell):
     heights, random = hills(cell, (200, 200), 0.02), np.random.default_rng(3)

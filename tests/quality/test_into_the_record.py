@@ -56,6 +56,15 @@ def test_the_le90_and_the_number_of_points_go_into_the_record(target, options):
     assert "at 60 check points" in metadata.vertical_accuracy_method
 
 
+def test_a_measured_accuracy_is_qualified_once_the_heights_are_resampled():
+    convert(surface("dem.tif"), "a.tif", metadata=MEASURED)
+    for options, count in (({}, 0), ({"spacing": 30}, 1)):
+        found = []
+        esm.convert("a.tif", "b.tif", overwrite=True, findings=found, **options)
+        assert sum("may no longer hold" in each.message for each in found) == count
+        assert ("may no longer hold" in metadata_of("b.tif").model_dump_json()) == bool(count)
+
+
 @needs_schemas
 def test_the_record_is_valid(cli):
     errors = survey()
@@ -157,7 +166,7 @@ def test_a_tile_with_too_few_points_gets_the_figure_of_the_whole(cli, command):
         assert cli("dmf", "tiles", "-o", "out/", *TYPED).status == 0
     own, *others = map(in_record, sorted(Path("out").glob("dem_*.dmf.xml")))
     assert own[0] == pytest.approx(le90(errors[:25]), abs=6e-4)
-    assert "25 check points in this tile" in own[1]
+    assert own[1].startswith("Measured at 25 check points.")
     assert len(others) == 3
     for figure, method in others:
         assert figure == pytest.approx(le90(errors), abs=6e-4)

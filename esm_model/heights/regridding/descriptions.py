@@ -79,6 +79,15 @@ def with_history(
         "horizontal": math.hypot(route.to(crs).error_m, displaced_m),
         "vertical": max((shift.error_m for shift in route.shifts if shift), default=0),
     }
+    measured = metadata.vertical_accuracy_m
+    if resampled and not is_copy and metadata.vertical_accuracy_method and measured:
+        message = (
+            f"vertical accuracy of {measured:g} m was measured before the "
+            "heights were resampled, and may no longer hold"
+        )
+        fix = "Measure the new heights with --check-points"
+        findings.append(Finding("regrid/accuracy", "warning", f"the {message}", fix=fix))
+        steps.append(f"The {message}.")
     for kind, error in errors.items():
         if (stated := getattr(metadata, key := f"{kind}_accuracy_m")) is None:
             continue

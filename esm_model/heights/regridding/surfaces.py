@@ -13,7 +13,7 @@ from esm_model.files.threads import thread_count
 from esm_model.heights.access import Band, Samples, Window, moved_by, overlap
 from esm_model.heights.heights import blocks, in_metres, thinned
 from esm_model.heights.regridding.operations import Floats
-from esm_model.heights.scaling import unit_length
+from esm_model.heights.scaling import Mask, unit_length
 from esm_model.model.fields import RangeField
 from esm_model.model.geometry.alignment import placements
 from esm_model.model.grid import RectifiedGrid
@@ -172,8 +172,12 @@ class Layered(Surface):
 
 def void_box(heights: Floats, window: Window) -> Window | None:
     """Return the box round the voids among the heights of a window."""
-    void = np.isnan(heights)
-    rows, columns = (np.flatnonzero(void.any((0, axis))).tolist() for axis in (2, 1))
+    return box_round(np.asarray(np.isnan(heights).any(axis=0)), window)
+
+
+def box_round(cells: Mask, window: Window) -> Window | None:
+    """Return the box round some cells of a window."""
+    rows, columns = (np.flatnonzero(cells.any(axis)).tolist() for axis in (1, 0))
     if not rows:
         return None
     size = columns[-1] - columns[0] + 1, rows[-1] - rows[0] + 1

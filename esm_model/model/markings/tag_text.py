@@ -17,7 +17,9 @@ from esm_model.model.markings.text_search import Passage, is_only_marking, searc
 from esm_model.model.markings.wording import is_doubtful
 from esm_model.model.metadata import Metadata, no_metadata
 
-_PRODUCT = "Product: DGIWG ESM elevation grid"
+ELEVATIONS = "Product: DGIWG ESM elevation grid"
+DIFFERENCES = "Product: height differences from esm compare"
+_PRODUCTS = ELEVATIONS, DIFFERENCES  # Either line shows that a description is ours.
 _LEVEL = "Classification"
 # What a user typed is written as JSON, so it stays on its own line, after our label.
 _QUOTED = {
@@ -36,13 +38,13 @@ def clean(text: str | None) -> str | None:
     return NOT_XML.sub(" ", text or "").strip() or None
 
 
-def write_description(metadata: Metadata) -> str:
+def write_description(metadata: Metadata, product: str = ELEVATIONS) -> str:
     """Return the marking, the product type, the title and the abstract, a line for each."""
     level = Marking(metadata.classification).banner
     lines = [f"{_LEVEL}: {level}"] if level else []
     for key, label in _QUOTED.items():
         if key == "title":
-            lines.append(_PRODUCT)
+            lines.append(product)
         if value := getattr(metadata, key):
             lines.append(f"{label}: {json.dumps(value, ensure_ascii=False)}")
     return "\n".join(lines)
@@ -74,7 +76,7 @@ def read_description(text: str, findings: list[Finding]) -> Metadata:
 
 def passages_of(passage: Passage) -> Iterator[Passage]:
     """Yield a passage, or if it is a description of ours each of its parts under its name."""
-    if _PRODUCT not in passage.text:
+    if not any(each in passage.text for each in _PRODUCTS):
         yield passage
         return
     own, others = _sorted(passage.text)
@@ -90,7 +92,7 @@ def passages_of(passage: Passage) -> Iterator[Passage]:
 def _sorted(text: str) -> tuple[list[Metadata], list[str]]:
     """Return what each line of ours states, and the other lines."""
     lines = list(filter(None, map(clean, _LINE_ENDS.split(text))))
-    is_ours = _PRODUCT in lines
+    is_ours = any(each in lines for each in _PRODUCTS)
     read = [(line, _own_line(line) if is_ours else None) for line in lines]
     return [own for _, own in read if own], [line for line, own in read if not own]
 
@@ -98,7 +100,7 @@ def _sorted(text: str) -> tuple[list[Metadata], list[str]]:
 def _own_line(line: str) -> Metadata | None:
     label, _, value = line.partition(": ")
     try:
-        if line == _PRODUCT:
+        if line in _PRODUCTS:
             return no_metadata()
         if label == _LEVEL:
             return Metadata(**vars(Marking.read(value)))

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, is_hypothesis_test, settings
 from lxml import etree
 
+from esm_model.formats.gdal import hdf5
 from tests.official import XSD, require_schemas
 
 settings.register_profile(
@@ -55,6 +56,12 @@ def _loopback_only(monkeypatch):
 def _stock_xml_parser():
     """Importing OWSLib replaces lxml's default parser with one that drops comments."""
     etree.set_default_parser()
+
+
+@pytest.fixture(autouse=True)
+def _needs_h5py(monkeypatch):
+    """Where h5py cannot be installed, a test is skipped when it opens an HDF5 file."""
+    monkeypatch.setattr(hdf5, "find_spec", pytest.importorskip)
 
 
 @pytest.fixture

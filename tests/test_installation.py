@@ -11,6 +11,7 @@ import rasterio.shutil
 import esm_model as esm
 from esm_model.cli import run
 from esm_model.files import drivers
+from esm_model.formats.gdal import hdf5
 from esm_model.jp2.samples import codecs, openjpeg
 from tests import alps
 from tests.formats.rasters import HEIGHTS, gdal_file, vrt
@@ -71,6 +72,15 @@ def test_without_a_source_s_driver(command, monkeypatch, name, driver, options, 
     status, output = command(f"info {name}")
     assert status == 2
     assert f"libgdal-{plugin}" in output
+
+
+def test_without_h5py(command, monkeypatch):
+    source = gdal_file(Path("plain.tif"), HEIGHTS.astype("float32"))
+    rasterio.shutil.copy(source, "c.nc", driver="netCDF", FORMAT="NC4")
+    monkeypatch.setattr(hdf5, "find_spec", lambda name: None)
+    status, output = command("info c.nc")
+    assert status == 2
+    assert "pip install h5py" in output
 
 
 @pytest.mark.skipif(not LATIN, reason="needs a file system that takes any bytes in a name")

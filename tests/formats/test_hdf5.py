@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 
 import esm_model as esm
 from tests.formats.test_sources import bag
 
+h5py = pytest.importorskip("h5py")
 HEIGHTS = np.arange(100, 106, dtype="int16").reshape(2, 3)
 
 

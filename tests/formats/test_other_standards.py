@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pyproj
 import pytest
@@ -134,7 +133,7 @@ def test_an_older_bags_datum(name, datum):
     with rasterio.open("a.bag") as dataset:
         xml = dataset.tags(ns="xml:BAG")["xml:BAG"]
     xml = xml.replace("<gmd:identificationInfo", f"{stated}<gmd:identificationInfo")
-    with h5py.File("a.bag", "r+") as file:
+    with pytest.importorskip("h5py").File("a.bag", "r+") as file:
         del file["BAG_root/metadata"]
         file["BAG_root/metadata"] = np.frombuffer(xml.encode(), "S1")
     with esm.open("a.bag") as dataset:

@@ -17,6 +17,7 @@ from esm_model.files.side_files import files_beside
 from esm_model.files.signatures import is_text, is_tiff
 from esm_model.files.text import read_bytes
 from esm_model.formats.gdal.band_names import is_auxiliary
+from esm_model.formats.gdal.hdf5 import is_hdf5, outside_link
 from esm_model.formats.gdal.own_xml import vet_aux
 from esm_model.heights.gdal_calls import calling
 
@@ -51,7 +52,6 @@ _SIGNATURES = {
     "GRIB": rb"GRIB",
     "JP2OpenJPEG": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
 }
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def is_vrt(path: Path) -> bool:
@@ -100,8 +100,8 @@ def _drivers(path: Path, *, allow_outside: bool) -> list[str]:
     names = _SELF_CONTAINED
     if allow_outside:
         names += f"{_OF_HDF5} {_LINKING}"
-    elif _is_hdf5(path):
-        if link := _outside_link(path):
+    elif is_hdf5(path):
+        if link := outside_link(path):
             raise ReadError(f"{link}. {ALLOW}", file=str(path))
         names += _OF_HDF5
     elif read_bytes(path, 3) == b"CDF":  # classic netCDF has no links
@@ -112,7 +112,7 @@ def _drivers(path: Path, *, allow_outside: bool) -> list[str]:
 
 def _own_driver(path: Path) -> str | None:
     """Return the driver of a file in one of the formats that GDAL may leave to a plugin."""
-    if _is_hdf5(path):
+    if is_hdf5(path):
         return {".bag": "BAG", ".h5": "HDF5", ".hdf5": "HDF5"}.get(path.suffix.lower(), "netCDF")
     head = read_bytes(path, 12)
     return next((name for name, sign in _SIGNATURES.items() if re.match(sign, head)), None)
@@ -221,50 +221,3 @@ def _vet_side_files(path: Path) -> None:
         if not is_tiff(read_bytes(side, 4)):
             raise ReadError(f"its sidecar {side.name} is not a TIFF", file=str(path))
         open_dataset(side, driver="GTiff").close()
-
-
-def _is_hdf5(path: Path) -> bool:
-    """Look for the signature, which may follow a block of 512, 1024, 2048 or more bytes."""
-    with path.open("rb") as file:
-        offset = 0
-        while head := file.read(len(_HDF5_SIGNATURE)):
-            if head == _HDF5_SIGNATURE:
-                return True
-            offset = file.seek(max(2 * offset, 512))
-    return False
-
-
-def _outside_link(path: Path) -> str | None:
-    """Describe the first thing in an HDF5 file that leads to another file, if anything does.
-
-    GDAL follows such links without a word, and has no way to list them. h5py lists them unfollowed.
-
-    Raises:
-        ReadError: The file is damaged.
-    """
-    import h5py
-    from h5py import h5d, h5l, h5o
-
-    def how(name: bytes, link: h5l.LinkInfo) -> str | None:
-        if link.type == h5l.TYPE_SOFT:  # to another name in this file
-            return None
-        if link.type != h5l.TYPE_HARD:
-            return "is a link to another file"
-        if isinstance(item := h5o.open(file.id, name), h5d.DatasetID):
-            layout = item.get_create_plist()
-            if layout.get_external_count():
-                return "has its values in another file"
-            if layout.get_layout() == h5d.VIRTUAL:
-                return "is a virtual dataset, which draws on other files"
-        return None
-
-    def describe(name: bytes, link: h5l.LinkInfo) -> str | None:
-        return (way := how(name, link)) and f"{name.decode(errors='replace')!r} {way}"
-
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            found: str | None = file.id.links.visit(describe, info=True)
-    except (OSError, RuntimeError, KeyError, ValueError) as error:
-        cause = f"the HDF5 file is damaged or cut short: {error}"
-        raise ReadError(cause, file=str(path)) from error
-    return found

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from esm_model.errors import ReadError
+from esm_model.formats.gdal.hdf5 import dimension_names
 
 _TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
 _FLOAT_TYPES = (5, 6)
@@ -37,15 +38,7 @@ def dimensions_of(path: Path, variable: str) -> list[str]:
         if (magic := file.read(4))[:3] == b"CDF":
             (header := _Header(file, magic[3])).end_of_data()
             return header.dimensions.get(variable, [])
-    import h5py
-
-    def visit(name: str, item: h5py.HLObject) -> list[str] | None:
-        if name.rpartition("/")[2] != variable or not isinstance(item, h5py.Dataset):
-            return None
-        return [each[0].name.rpartition("/")[2] if each else "" for each in item.dims]
-
-    with h5py.File(path, "r", locking=False) as file:
-        return list(file.visititems(visit) or ())
+    return dimension_names(path, variable)
 
 
 class _Header:

@@ -10,6 +10,7 @@ from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.gdal.access import open_again
 from esm_model.formats.gdal.band_metadata import numbers_in
+from esm_model.formats.gdal.hdf5 import floats_among
 from esm_model.formats.gdal.samples import Validity
 from esm_model.formats.raster.netcdf_header import float_attributes
 
@@ -62,15 +63,4 @@ def _floats(path: Path, variable: str) -> set[str]:
     """Return the attributes that are floating point. GDAL gives them all as text."""
     if read_bytes(path, 3) == b"CDF":
         return float_attributes(path, variable)
-    import h5py
-
-    found: set[str] = set()
-
-    def visit(name: str, item: h5py.HLObject) -> None:
-        if name.rpartition("/")[2] == variable:
-            stated = (key for key in _NAMES if key in item.attrs)
-            found.update(key for key in stated if item.attrs.get_id(key).dtype.kind == "f")
-
-    with h5py.File(path, "r", locking=False) as file:
-        file.visititems(visit)
-    return found
+    return floats_among(path, variable, _NAMES)

@@ -322,6 +322,8 @@ def _check_record(record: etree._Element, type_name: str | None) -> None:
         for child in record.iterchildren("*"):
             if cls := _class(str(child.tag)):
                 bind(child, cls, aliases=ALIASES)
+            else:  # A validator looks into an element that it does not know.
+                _check_record(child, None)
         return
     name = expand(type_name, record) or ""
     if cls := _class(name, is_type=True):

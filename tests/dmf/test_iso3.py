@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from lxml import etree
 
 import esm_model as esm
+from esm_model.cli import run
 from esm_model.errors import UsageError
 from esm_model.model.coverage import Coverage
 from esm_model.model.fields import ElevationField, Void
@@ -246,3 +247,56 @@ def test_a_fault_in_one_element_leaves_the_rest():
     assert (facts.metadata.classification, facts.vertical_crss) == ("secret", (5773,))
     assert [f.location for f in findings if "'three'" in f.message] == ["r.xml:2"]
     assert "mystery" in findings[0].message
+
+
+def translated(tmp_path, xml, standard):
+    (tmp_path / "in.xml").write_bytes(xml)
+    out = tmp_path / "out.xml"
+    assert run(["dmf", str(tmp_path / "in.xml"), "--standard", standard, "-o", str(out)]) == 0
+    assert xsd_errors(out.read_bytes()) == []
+    return out.read_bytes()
+
+
+def test_an_aggregate_is_left_out_of_a_translation(tmp_path, capsys):
+    dataset = at('gmd:describes>gmd:DS_DataSet>gmd:has uuidref="other"').encode()
+    xml = esm.to_dmf(ALPS, findings=[]).replace(b"</gmi:MI_M", dataset + b"</gmi:MI_M")
+    assert xsd_errors(xml) == []
+    translated(tmp_path, xml, "iso19115-3")
+    assert "left out: describes/DS_DataSet" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("standard", ["iso19139", "iso19115-3"])
+def test_a_fault_deep_in_an_open_value_is_not_written(tmp_path, standard):
+    value = at('mdq:value>gco:Record>own xmlns="urn:example">gml:Quantity', "no number")
+    result = "mdq:report>mdq:DQ_DomainConsistency>mdq:result>mdq:DQ_QuantitativeResult"
+    scope = code("mdq:scope>mcc:MD_Scope>mcc:level>mcc:MD_ScopeCode", "feature")
+    xml = record(after=at("mdb:dataQualityInfo>mdq:DQ_DataQuality", scope, at(result, value)))
+    assert xsd_errors(xml)
+    translated(tmp_path, xml, standard)
+
+
+def test_each_distribution_gives_its_links():
+    online = "mrd:MD_Distribution>mrd:transferOptions>mrd:MD_DigitalTransferOptions>mrd:onLine"
+    path = f"mdb:distributionInfo>{online}>cit:CI_OnlineResource>cit:linkage"
+    urls = ["https://example.org/files", "https://example.org/wcs"]
+    xml = record(after="".join(text(path, url) for url in urls))
+    assert xsd_errors(xml) == []
+    facts, findings = read(xml)
+    assert [link.url for link in facts.metadata.links] == urls
+    assert "dmf/left-out" not in rules(findings)
+
+
+@pytest.mark.parametrize(
+    ("label", "datums"),
+    [("EGM96 height (EPSG:5773)", (5773,)), ("2 m below EGM96 height (EPSG:5773)", ())],
+)
+def test_a_crs_may_be_named_as_geonetwork_does(label, datums):
+    placed = PLACED.replace(">32632<", ">WGS 84 / UTM zone 32N (EPSG:32632)<")
+    facts, _ = read(record(before=placed.replace(">5773<", f">{label}<")))
+    assert (facts.grid.crs, facts.vertical_crss) == (32632, datums)
+
+
+@pytest.mark.parametrize("link", ["xlink:href", "uuidref"])
+def test_a_constraint_that_is_only_referred_to_may_be_a_marking(link):
+    _, findings = read(record(identification=at(f'mri:resourceConstraints {link}="elsewhere"')))
+    assert [f.severity for f in findings if f.rule == "dmf/RSSCST"] == ["warning"]

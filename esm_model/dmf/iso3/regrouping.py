@@ -51,6 +51,9 @@ def for_iso_19139(record: Element) -> None:
         _voids_out_of_bands(content)
     for system in record.iterfind(".//{*}EX_VerticalExtent/{*}verticalCRSId"):
         _link_vertical_crs(system)
+    # ISO 19139 has one distribution, with all the formats, distributors and links.
+    for later in (distributions := record.findall("{*}distributionInfo/*"))[1:]:
+        distributions[0].extend(list(later))
     own = {"dataset", *record.xpath("*/*/*[local-name() = 'resourceScope']/*/@codeListValue")}
     for scope in record.findall("{*}resourceLineage/*/{*}scope"):
         levels = set(scope.xpath("*/*/*/@codeListValue"))

@@ -85,9 +85,9 @@ class _Rewriter:
             new.text = self.names.get((source.text or "").strip(), source.text)
             return
         self.target.take_attributes(new, source)
-        if plan_of(cls).mixed:
+        if name_of(new) == "Record":
             self.fill_record(new, source)
-        elif len(source):
+        elif len(source) and not plan_of(cls).mixed:  # Other open content has no bindings to go by.
             self.fill_children(new, source, _class_of(str(source.tag)) if self.to_iso3 else cls)
 
     def fill_record(self, new: Element, source: Element) -> None:

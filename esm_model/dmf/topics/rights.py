@@ -31,8 +31,8 @@ def read_marking(found: Found) -> Iterator[Statement]:
         yield MARKING
         limits = filter(None, map(text_of, holder.md_constraints.use_limitation))
         yield from (("use_limitations", limit) for limit in limits)
-    elif holder and holder.href and not holder.md_constraints:
-        message = f"the constraint at {holder.href} is not read, and may be a security marking"
+    elif holder and (link := holder.href or holder.uuidref) and not holder.md_constraints:
+        message = f"the constraint at {link} is not read, and may be a security marking"
         found.log.warn("RSSCST", message, holder)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -11,7 +12,8 @@ from esm_model.dmf.resource import DmfResource, Vertical
 from esm_model.dmf.row_reader import find
 from esm_model.dmf.row_writer import Item
 from esm_model.dmf.values import Anchor, target_of
-from esm_model.model.crs import horizontal_facts, split_crs, vertical_facts
+from esm_model.model.base import squash
+from esm_model.model.crs import horizontal_facts, registered_crs, split_crs, vertical_facts
 from esm_model.model.crs_names import USER_DEFINED, crs_uri, parse_crs_name
 from esm_model.model.vertical import (
     ESM_VERTICAL_CRS,
@@ -105,9 +107,17 @@ def _is_named(crs: UserVerticalCrs, label: str, link: str | None) -> bool:
     return crs.name == label and (link in (None, crs.uri) or is_local)
 
 
+def _code_after_name(label: str) -> str | None:
+    """GeoNetwork writes `WGS 84 (EPSG:4326)`. After other words, a code may be of another CRS."""
+    if not (match := re.fullmatch(r"(.+)\(EPSG:([0-9]{1,9})\)", label)):
+        return None
+    registered = registered_crs(int(match[2]))
+    return match[2] if registered and squash(registered.name) == squash(match[1]) else None
+
+
 def _identify(label: str, link: str | None, at: At, log: Log) -> tuple[int | None, Vertical | None]:
     """Return the horizontal and the vertical CRS that an entry names."""
-    name = parse_crs_name(link or "") or parse_crs_name(label)
+    name = parse_crs_name(link or "") or parse_crs_name(_code_after_name(label) or label)
     if name and name.code != USER_DEFINED:
         code = name.code
         if code in ESM_VERTICAL_CRS or (not horizontal_facts(code) and vertical_facts(code)):

@@ -203,6 +203,13 @@ def test_a_wrong_segmentation_symbol_is_an_error():
         decode(bytes(stream), codec="wide")
 
 
+@pytest.mark.parametrize("seed", [0, 20, 30])
+def test_a_segmentation_symbol_that_lossy_coding_cut_into_is_no_error(seed):
+    blocks = {"CODEBLOCK_WIDTH": 4, "CODEBLOCK_HEIGHT": 4, "CODEBLOCK_STYLE": "SEGSYM"}
+    stream = gdal_encode([noise((128, 128), INT16, seed) >> 8], QUALITY=25, **blocks)
+    assert np.array_equal(decode(stream, codec="wide"), gdal_decode(stream))
+
+
 def test_lossless_samples_outside_their_depth_are_an_error():
     stream = gdal_encode([noise((9, 9), INT16)])
     narrowed = stream[:42] + struct.pack("B", Depth(12, True).byte) + stream[43:]

@@ -66,8 +66,10 @@ def decode_batch(
         else:
             _cleanup_pass(batch, data, shape, plane, lanes)
             if options & _HAS_SYMBOLS:
+                wrong = 0
                 for bit in _SEGMENTATION_SYMBOL:
-                    is_intact &= _decide(batch, data, lanes, UNIFORM) == lanes * bit
+                    wrong |= _decide(batch, data, lanes, UNIFORM) ^ lanes * bit
+                is_intact &= wrong & ~_at_a_cut(batch, blocks) == 0
         ended = lanes & ~_with_more_passes(blocks, done + 1)
         if ended:
             _take_middle(batch, cells, plane, ended)
@@ -109,6 +111,19 @@ def _with_more_passes(blocks: Blocks, done: int) -> Lanes:
     lanes = 0
     for lane, block in enumerate(blocks):
         lanes |= int(block.passes > done) << lane
+    return lanes
+
+
+@compiled
+def _at_a_cut(batch: Struct, blocks: Blocks) -> Lanes:
+    """Return the lanes that have read to where lossy coding cut them off.
+
+    OpenJPEG may cut a byte or two early, which spoils the last decisions of a sound file.
+    """
+    lanes = 0
+    for lane, block in enumerate(blocks):
+        is_cut = block.passes < 3 * block.planes - 2
+        lanes |= int(is_cut and batch.positions[lane] >= batch.ends[lane]) << lane
     return lanes
 
 

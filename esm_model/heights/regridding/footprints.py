@@ -159,7 +159,9 @@ def _require_plausible(
     """Refuse a spacing that is surely mistyped, and would take hours to show it."""
     own = own_spacing(grid, operation, crs)
     more = own[0] / spacing[0] * own[1] / spacing[1]
-    if more > _MOST_FINER**2 and (cells := more * grid.width * grid.height) > _FEW_CELLS:
+    # Not axis by axis: near a pole, square degrees are far finer in longitude than any source.
+    finer = max(math.sqrt(more), min(own) / min(spacing))
+    if finer > _MOST_FINER and (cells := more * grid.width * grid.height) > _FEW_CELLS:
         raise UsageError(
             f"a spacing of {spacing[0]:.6g} by {spacing[1]:.6g} gives about {cells:.2g} cells, "
             f"where the source has {own[0]:.2g} by {own[1]:.2g}. The limit for a large grid is "

@@ -13,6 +13,7 @@ from esm_model.cli import run
 from esm_model.files import drivers
 from esm_model.formats.gdal import hdf5
 from esm_model.jp2.samples import codecs, openjpeg
+from esm_model.jp2.samples.wide import machine_code
 from tests import alps
 from tests.formats.rasters import HEIGHTS, gdal_file, vrt
 from tests.heights.regridding.support import geoids
@@ -81,6 +82,24 @@ def test_without_h5py(command, monkeypatch):
     status, output = command("info c.nc")
     assert status == 2
     assert "pip install h5py" in output
+
+
+def test_without_the_geotiff_driver(command, monkeypatch):
+    without(monkeypatch, "GTiff")
+    status, output = command("convert a.jp2 c.tif")
+    assert status == 2
+    assert "no GTiff driver" in output
+
+
+def test_with_a_compiler_whose_library_does_not_load(command, monkeypatch):
+    def load(_):
+        raise OSError("Could not find/load shared object file")  # as llvmlite does
+
+    assert command("convert a.jp2 c.jp2 --sample-type int32 --precision 32")[0] == 0
+    monkeypatch.setattr(machine_code, "load", load)
+    status, output = command("validate c.jp2")
+    assert status != 1
+    assert "esm-model[wide]" in output
 
 
 @pytest.mark.skipif(not LATIN, reason="needs a file system that takes any bytes in a name")

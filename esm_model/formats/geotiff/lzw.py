@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esm_model.errors import WriteError
+from esm_model.files.drivers import require_driver
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
 from esm_model.heights.heights import blocks
 from esm_model.jp2.samples.wide import machine_code
@@ -57,6 +58,7 @@ def with_gdal(values: NDArray[Any]) -> list[bytes]:
 
     from esm_model.heights.gdal_calls import calling
 
+    require_driver("GTiff")
     count, height, width = values.shape
     with calling(None, WriteError), MemoryFile() as memory:
         with memory.open(

@@ -116,7 +116,7 @@ def _unsupported_by_wide(header: MainHeader, coding: Coding) -> str | None:
 def _needing_numba(purpose: str) -> Iterator[None]:
     try:
         yield
-    except ImportError as error:
+    except Exception as error:  # A broken extra fails in many ways, of which none is the data's.
         raise SetupError(
             f"{purpose} needs the extra 'wide': pip install 'esm-model[wide]' ({error})"
         ) from error

@@ -235,23 +235,27 @@ def _own_edges(
     level: DgedOrder | DtedOrder,
     resampling: str,
 ) -> Iterator[Surface]:
-    """Yield the posts on a zone's boundary that only this tile has, from the sources on its side.
+    """Yield the posts on a zone's boundary that need care, if both tiles are to agree there.
 
     A source beyond the boundary is often the finer one. It decides the posts that both tiles have,
     so that they are equal, but must not replace those between them by interpolation.
+    The two tiles' cells differ in width, and so would their means, so that row is not averaged.
     """
-    if grid.crs != WGS84 or len(whole.layers) == 1:
+    if grid.crs != WGS84:
         return
     _, south, _, north = grid.bounds
     for row, latitude in ((0, north), (grid.height - 1, south)):
         inwards = _HAIR if row else -_HAIR
         ours, theirs = (level.spacing(WGS84, latitude + step)[0] for step in (inwards, -inwards))
-        if (period := (theirs / ours).numerator) == 1:
+        if ours == theirs:
             continue
-        boxes = {number: whole.footprint(number, WGS84, margin=0) for number in whole.sources}
-        if inside := {n for n, box in boxes.items() if box.south < latitude + inwards < box.north}:
-            edge = part_of(grid, (0, row, grid.width, 1))
-            yield _Unshared(Mosaic(whole.only(inside).layers, surfaces, edge, resampling), period)
+        edge = part_of(grid, (0, row, grid.width, 1))
+        if (period := (theirs / ours).numerator) > 1 and len(whole.layers) > 1:
+            boxes = {number: whole.footprint(number, WGS84, margin=0) for number in whole.sources}
+            if own := {n for n, box in boxes.items() if box.south < latitude + inwards < box.north}:
+                yield _Unshared(Mosaic(whole.only(own).layers, surfaces, edge, resampling), period)
+        if resampling == "average":
+            yield Mosaic(whole.layers, surfaces, edge, "bilinear")
 
 
 class _Unshared(Surface):

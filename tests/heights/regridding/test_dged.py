@@ -128,6 +128,16 @@ def test_neighbours_share_their_edges_across_a_zone(tmp_path, crs, transform, sa
         assert (one > 0).sum() > 10
 
 
+@pytest.mark.parametrize(("latitude", "steps"), [(50, (3, 2)), (-70, (2, 3))])
+def test_averaged_neighbours_share_their_edges_across_a_zone(tmp_path, latitude, steps):
+    place = from_origin(7.2, latitude + 0.1, 0.002, 0.002)
+    source = raster(tmp_path / "a.tif", noise((100, 200)), 4326, place)
+    tiles, _ = deliver(source, resampling="average", sample_type="float32")
+    south, north = (heights_in(tile).filled(-1) for tile in tiles)
+    assert np.array_equal(south[0, :: steps[0]], north[-1, :: steps[1]])
+    assert (south[0, :: steps[0]] > 0).sum() > 5
+
+
 @pytest.mark.parametrize(("latitude", "steps"), [(50, (120, 80)), (-60, (60, 80))])
 def test_sources_on_both_sides_of_a_zone_are_copied(tmp_path, latitude, steps):
     south, north = noise((121, steps[0] + 1), "int16"), noise((121, steps[1] + 1), "int16")

@@ -1,5 +1,6 @@
 """Samples that are put together from rectangles of others, with no resampling."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,13 +9,15 @@ from numpy.typing import NDArray
 
 from esm_model.findings import Finding
 from esm_model.heights.access import Band, Samples, Window, moved_by, overlap
-from esm_model.heights.heights import blocks, in_metres, thinned
+from esm_model.heights.heights import in_metres, thinned
 from esm_model.heights.scaling import equal_to, has_height
 from esm_model.model.coverage import AnyCoverage
 from esm_model.model.fields import RangeField
 from esm_model.model.geometry.alignment import placements
 from esm_model.model.grid import RectifiedGrid
 from esm_model.model.samples import UNSCALED, Scaling
+
+_COLUMNS, _ROWS = 2048, 1024  # of what is read at once to be thinned
 
 
 class PlacedSamples(NamedTuple):
@@ -98,18 +101,29 @@ class Assembled(Samples):
         """Read a window. A reduced one is thinned, since each part's would start elsewhere."""
         if not reduce:
             return self._read(window)
-        rows: dict[int, list[list[Band]]] = {}
-        for block in blocks(window.width, window.height):
-            block = moved_by(block, window.column, window.row)
-            rows.setdefault(block.row, []).append(self._thinned(block, reduce))
+        found = {block: self._thinned(block, reduce) for block in self._occupied(window)}
+        _, _, width, height = whole = _kept(window, reduce)
+        result = []
+        for index, field in enumerate(self._fields):
+            kinds = {bands[index].values.dtype for bands in found.values()}
+            values, valid = _gap(field, kinds, (height, width))
+            for block, bands in found.items():
+                left, top, columns, rows = moved_by(_kept(block, reduce), -whole.column, -whole.row)
+                cells, band = np.s_[top : top + rows, left : left + columns], bands[index]
+                values[cells], valid[cells] = band.values, band.valid is None or band.valid
+            result.append(Band(values, valid if self.is_masked else None))
+        return result
 
-        def joined(index: int, key: str) -> NDArray[Any]:
-            return np.block([[getattr(each[index], key) for each in row] for row in rows.values()])
-
-        return [
-            Band(joined(index, "values"), joined(index, "valid") if self.is_masked else None)
-            for index in range(len(self._fields))
-        ]
+    def _occupied(self, window: Window) -> list[Window]:
+        """Return the blocks of a window that meet a part. The gaps between may be vast."""
+        corners: set[tuple[int, int]] = set()
+        met = filter(None, (overlap(window, part.cells) for part in self.parts))
+        for column, row, width, height in met:
+            tops = range(row - row % _ROWS, row + height, _ROWS)
+            lefts = range(column - column % _COLUMNS, column + width, _COLUMNS)
+            corners.update(itertools.product(tops, lefts))
+        blocks = (Window(left, top, _COLUMNS, _ROWS) for top, left in sorted(corners))
+        return [*filter(None, (overlap(window, block) for block in blocks))]
 
     def _thinned(self, block: Window, reduce: int) -> list[Band]:
         def thin(cells: NDArray[Any]) -> NDArray[Any]:
@@ -135,8 +149,7 @@ class Assembled(Samples):
     ) -> Band:
         field, shape = self._fields[index], (window.height, window.width)
         kinds = {bands[index].values.dtype for *_, bands in found if not self._as_metres}
-        kind = np.result_type(*kinds or [field.sample_type or "float64"])
-        values, valid = np.full(shape, _fill(field, kind), kind), np.zeros(shape, bool)
+        values, valid = _gap(field, kinds, shape)
         for part, (column, row, width, height), bands in found:
             band, own = bands[index], part.fields[index]
             stored, cells = band.values, np.s_[row : row + height, column : column + width]
@@ -148,6 +161,22 @@ class Assembled(Samples):
             np.copyto(values[cells], stored, where=kept & ~valid[cells])
             valid[cells] |= is_height
         return Band(values, valid if self.is_masked else None)
+
+
+def _kept(window: Window, reduce: int) -> Window:
+    """Return the cells that a reduced resolution keeps of a window, counted in that resolution."""
+    column, row, width, height = window
+    edges = column, row, column + width, row + height
+    left, top, right, bottom = (-(-edge >> reduce) for edge in edges)
+    return Window(left, top, right - left, bottom - top)
+
+
+def _gap(
+    field: RangeField, kinds: set[np.dtype[Any]], shape: tuple[int, int]
+) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    """Return the values and the mask of cells without heights, in a type for all `kinds`."""
+    kind = np.result_type(*kinds or [field.sample_type or "float64"])
+    return np.full(shape, _fill(field, kind), kind), np.zeros(shape, bool)
 
 
 def _fill(field: RangeField, kind: np.dtype[Any]) -> float:

@@ -15,8 +15,10 @@ from owslib.iso import MD_Metadata
 
 import esm_model as esm
 from esm_model.cli import run
+from esm_model.heights.assembled import Assembled
 from tests import alps
 from tests.delivery.support import deliver, dem, geojson, marked, terrain
+from tests.heights.regridding.support import raster
 
 OPEN = alps.PRODUCER.replace(title="Trial", horizontal_accuracy_m=5, vertical_accuracy_m=2)
 SECRET = OPEN.replace(classification="secret", vertical_accuracy_m=9, lineage="Flown.")
@@ -316,3 +318,21 @@ def test_another_producer_may_keep_the_series_record_in_a_subfolder(made, tmp_pa
 
 def test_the_series_record_is_read_from_an_archive(folder):
     assert esm.read_collection(packed(folder)) == esm.read_collection(folder)
+
+
+def test_the_gap_between_distant_tiles_is_not_gone_through(tmp_path, monkeypatch):
+    values = np.arange(1, 2501, dtype="int16").reshape(50, 50)
+    sources = [
+        raster(tmp_path / f"{x}.tif", values, 32632, rasterio.Affine(1, 0, x, 0, -1, y))
+        for x, y in ((400_000, 5_200_000), (408_170, 5_191_830))
+    ]
+    facts = {"vertical_crs": 3855, "metadata": OPEN, "findings": []}
+    esm.write_collection(sources, tmp_path / "d", **facts)
+    windows, read = [], Assembled._read
+    monkeypatch.setattr(Assembled, "_read", lambda *both: windows.append(both[1]) or read(*both))
+    with esm.open(tmp_path / "d") as dataset:
+        found = dataset.read(window=((3, 8220), (5, 8220)), reduce=4)
+    expected = np.zeros((514, 514))
+    expected[:4, :4], expected[511:, 511:] = values[::16, ::16], values[6::16, 6::16]
+    assert np.array_equal(found.filled(0), expected[1:, 1:])
+    assert len(windows) == 5

@@ -32,7 +32,7 @@ docs: .venv/has-dev
 	$(BIN)/python -m esm_model.conformance.reference > docs/rules.md
 	$(BIN)/python docs/tools/page_examples.py --update README.md docs/*.md
 
-# Needs GDAL's command-line tools and Python samples. docs/performance.md has the method.
+# Needs GDAL's command-line tools and Python samples. docs/limits.md has the method.
 bench: .venv/has-bench $(XDEM)
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.records

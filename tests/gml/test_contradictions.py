@@ -1,5 +1,7 @@
 """Descriptions that contradict themselves, or that a form cannot hold, are never let through."""
 
+from urllib.parse import unquote
+
 import pytest
 from pydantic import ValidationError
 
@@ -76,9 +78,10 @@ def test_a_user_defined_datum_with_an_epsg_urn_comes_back(form):
 
 @pytest.mark.parametrize("text", ["100% cloud", "a#b#c", "[water]", "no data: water"])
 @pytest.mark.parametrize("key", ["void_reason", "definition"])
-def test_what_swe_types_as_a_uri_must_be_one(key, text):
-    with pytest.raises(ValidationError, match="expected a URI"):
-        alps.FIELD.replace(**{key: text})
+def test_what_swe_types_as_a_uri_is_escaped_into_one(key, text):
+    escaped = getattr(alps.FIELD.replace(**{key: text}), key)
+    assert escaped != text
+    assert unquote(escaped) == text
 
 
 def test_an_id_cannot_be_that_of_another_coverages_part():

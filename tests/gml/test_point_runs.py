@@ -120,7 +120,7 @@ def test_a_streamed_point_set_has_its_points_its_marking_and_its_faults(
     assert np.array_equal(np.column_stack([points.x, points.y, coverages[0].values[0]]), ROWS)
     assert marking.classification == "secret"
     line = text[: text.rindex('"p_50"')].count("\n") + 1
-    assert [f.location for f in findings if f.rule == "xml/xsd"] == [f"{path}:{line}"]
+    assert [f.location for f in findings if f.rule == "xml/xsd"] == [f"set.gml:{line}"]
 
 
 def test_a_cut_file_is_refused_at_its_last_line(plain, monkeypatch):

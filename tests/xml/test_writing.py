@@ -96,7 +96,7 @@ def _named(holder):
         return gmljp2_21.Metadata(iso_metadata=holder)
     if isinstance(holder, gml32.GridEnvelopeType):
         limits = gml32.GridLimitsType(grid_envelope=holder)
-        return gml32.Grid(limits=limits, dimension=1, id="grid", axis_labels=["x"])
+        return gml32.Grid(limits=limits, dimension=1, id="grid", axis_labels_element=["x"])
     return holder
 
 

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import PurePosixPath
-from posixpath import commonprefix
 
 from markupsafe import Markup
 
@@ -121,9 +120,10 @@ def _wrapped(box: Bounds) -> Bounds:
 
 def _short_names(names: Sequence[str]) -> list[str]:
     """Leave out the suffix, and the words that all the names start with."""
-    stems = [PurePosixPath(name).stem for name in names]
-    shared = commonprefix(stems).rfind("_") + 1 if len(set(stems)) > 1 else 0
-    return [stem[shared:] for stem in stems]
+    stems = [PurePosixPath(name).stem.split("_") for name in names]
+    differing = (at for at, words in enumerate(zip(*stems, strict=False)) if len(set(words)) > 1)
+    shared = next(differing, 0)
+    return ["_".join(stem[shared:]) for stem in stems]
 
 
 def _ticks(low: float, high: float, least_step: float) -> Iterator[float]:

@@ -6,6 +6,7 @@ import http.client
 import os
 import posixpath
 import re
+import urllib.error
 import urllib.request
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -278,5 +279,7 @@ def _download(pin: Pin) -> bytes:
         with urllib.request.urlopen(pin.address, timeout=30) as response:
             return _checked(response.read(_MAX_DOWNLOAD), pin, pin.address)
     except (OSError, http.client.HTTPException) as error:
+        if isinstance(error, urllib.error.HTTPError):
+            error.close()
         cause = f"cannot download {pin.address}: {error}. {advice}"
         raise SetupError(cause, file=pin.name) from error

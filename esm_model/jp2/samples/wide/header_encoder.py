@@ -4,6 +4,8 @@ from esm_model.jp2.samples.packets import FIRST_LENGTH_BITS, LAST_PASS_FIELD, PA
 from esm_model.jp2.samples.wide._jit import compiled, inlined
 from esm_model.jp2.samples.wide.workspace import Struct
 
+_ALL_PASS_FIELDS = (*PASS_FIELDS, LAST_PASS_FIELD)  # Joining them in compiled code would allocate.
+
 
 @compiled
 def start_header(headers: Struct) -> None:
@@ -75,7 +77,7 @@ def _write_tag(
 def _write_size(headers: Struct, passes: int, length: int) -> None:
     """Write a code-block's number of passes and of bytes."""
     rest = passes - 1
-    for bits in (*PASS_FIELDS, LAST_PASS_FIELD):
+    for bits in _ALL_PASS_FIELDS:
         ones = (1 << bits) - 1
         _write(headers, min(rest, ones), bits)
         if rest < ones:

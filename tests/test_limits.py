@@ -168,6 +168,7 @@ def empty_vrt(path, width, height, kind="Float32"):
         ((333, 333), "convert a.vrt b.tif --spacing 0.3", "50 times finer"),
         ((333, 333), "convert a.vrt b.tif --spacing 30x0.03", "50 times finer"),
         ((333, 333), "collection a.vrt b --spacing 0.3 --tile-size 1000", "50 times finer"),
+        ((333, 333), "collection a.vrt b --dged 9", "50 times finer"),
         ((333, 333), "convert a.vrt b.tif --to-crs 4326 --spacing 0.00028s", "50 times finer"),
     ],
 )

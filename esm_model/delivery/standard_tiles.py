@@ -1,6 +1,7 @@
 """Lay out the DGED tiles or the DTED cells in which some sources have heights."""
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ from esm_model.files.batch import Runner
 from esm_model.findings import Finding
 from esm_model.formats.options import regridding_of
 from esm_model.heights.access import Window, overlap
+from esm_model.heights.limits import require_plausible
 from esm_model.heights.regridding.footprints import target_crs
 from esm_model.heights.regridding.mosaic import cell_size
 from esm_model.model.collection import Scheme
@@ -54,6 +56,7 @@ def lay_out_standard(
         touched.update(tiles_in(whole.footprint(number, crs)))
         for tile in tiles_in(whole.reach(number, crs, step)):
             near[tile].add(number)
+    _require_fine_enough(whole, level.label, step)
     tiles = sorted(touched, key=lambda tile: (-tile.grid.crs, tile.south, tile.west))
     candidates = []
     for tile in tiles:
@@ -93,6 +96,17 @@ def _has_heights(settings: RunSettings, source: SourceCoverage) -> bool:
     column, row = map(round, grid.index((west + east) / 2, (south + north) / 2))
     windows = filter(None, (overlap(Window(column, row, 1, 1), interior), interior))
     return any(count_heights(settings, source, window, enough=1) for window in windows)
+
+
+def _require_fine_enough(whole: SourceMosaic, label: str, step: float) -> None:
+    """Refuse a level that is far finer than every source. A coarse one may fill a fine one."""
+    area, finest = 0.0, math.inf
+    for layer in whole.layers:
+        sides, grids = cell_size(layer.grid), (whole.part(each).grid for each in layer.members)
+        area += math.prod(sides) * sum(grid.width * grid.height for grid in grids)
+        finest = min(finest, *sides)
+    advice = f"Its cells are about {finest:.3g} m apart, and those of that level {step:.3g} m"
+    require_plausible(label, finest / step, area / step**2, advice)
 
 
 def _coarse(whole: SourceMosaic, label: str, step: float) -> Iterator[Finding]:

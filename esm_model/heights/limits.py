@@ -2,7 +2,7 @@
 
 import math
 
-from esm_model.errors import LimitError
+from esm_model.errors import LimitError, UsageError
 
 TILE, MOST_TILES = 1024, 65_535
 """A file has at most so many tiles of so many cells a side, as JPEG 2000 allows."""
@@ -12,6 +12,9 @@ MOST_INLINE = 100_000_000
 
 MOST_CELLS = 1 << 44
 """The most that are read from one source. A continent at one metre has fewer."""
+
+MOST_FINER, FEW_CELLS = 50, 100_000_000
+"""A grid of more than a few cells is at most so many times finer than its source."""
 
 
 def require_fit_for_file(width: int, height: int) -> None:
@@ -38,4 +41,13 @@ def require_readable(width: int, height: int) -> None:
         raise LimitError(
             f"{width:,} by {height:,} cells are past the limit of {MOST_CELLS:,} that are read "
             "from one source. Choose a part of it with --bbox"
+        )
+
+
+def require_plausible(asked: str, finer: float, cells: float, advice: str) -> None:
+    """Raise UsageError for a spacing that is surely mistyped, and would take hours to show it."""
+    if finer > MOST_FINER and cells > FEW_CELLS:
+        raise UsageError(
+            f"{asked} gives about {cells:.2g} cells, and a large grid may be only {MOST_FINER} "
+            f"times finer than its source. {advice}"
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pyproj
 
 from esm_model.errors import UsageError
-from esm_model.heights.limits import MOST_CELLS
+from esm_model.heights.limits import MOST_CELLS, require_plausible
 from esm_model.heights.regridding.operations import (
     Floats,
     Operation,
@@ -24,7 +24,6 @@ from esm_model.model.grid import Bounds, RectifiedGrid, wrapped_longitude
 from esm_model.model.points import Points
 
 _EDGE_PROBES = 513
-_MOST_FINER, _FEW_CELLS = 50, 100_000_000
 
 
 def area_of(domain: RectifiedGrid | Points) -> Bounds:
@@ -145,7 +144,7 @@ def target_spacing(
     if options.spacing:
         if options.in_arc_seconds and not in_degrees(crs):
             raise UsageError(f"the spacing is in arc-seconds, but {label(crs)} is in metres")
-        _require_plausible(options.spacing, grid, operation, crs)
+        _require_plausible_spacing(options.spacing, grid, operation, crs)
         return options.spacing
     dx, dy = own_spacing(grid, operation, crs)
     if in_degrees(crs):
@@ -153,20 +152,16 @@ def target_spacing(
     return (_two_digits(min(dx, dy)),) * 2
 
 
-def _require_plausible(
+def _require_plausible_spacing(
     spacing: tuple[float, float], grid: RectifiedGrid, operation: Operation, crs: int
 ) -> None:
-    """Refuse a spacing that is surely mistyped, and would take hours to show it."""
     own = own_spacing(grid, operation, crs)
     more = own[0] / spacing[0] * own[1] / spacing[1]
     # Not axis by axis: near a pole, square degrees are far finer in longitude than any source.
     finer = max(math.sqrt(more), min(own) / min(spacing))
-    if finer > _MOST_FINER and (cells := more * grid.width * grid.height) > _FEW_CELLS:
-        raise UsageError(
-            f"a spacing of {spacing[0]:.6g} by {spacing[1]:.6g} gives about {cells:.2g} cells, "
-            f"where the source has {own[0]:.2g} by {own[1]:.2g}. The limit for a large grid is "
-            f"{_MOST_FINER} times finer than its source. {_unit_of_spacing(crs)}"
-        )
+    asked = f"a spacing of {spacing[0]:.6g} by {spacing[1]:.6g}"
+    advice = f"Its spacing is {own[0]:.2g} by {own[1]:.2g}. {_unit_of_spacing(crs)}"
+    require_plausible(asked, finer, more * grid.width * grid.height, advice)
 
 
 def _unit_of_spacing(crs: int) -> str:

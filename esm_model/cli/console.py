@@ -35,7 +35,7 @@ def styled(finding: Finding) -> str:
 def print_findings(findings: Iterable[Finding], file: object = "") -> None:
     """Print each finding once, after the name of the file that it is about."""
     for finding in dict.fromkeys(findings):
-        named = not file or finding.location.startswith(f"{file}:")
+        named = not file or f"{finding.location}:".startswith(f"{file}:")
         typer.echo(("" if named else f"{printable(file)}: ") + styled(finding), err=True)
 
 
@@ -60,8 +60,8 @@ def print_error(error: EsmError) -> None:
 
 
 @contextmanager
-def reported(file: object = "") -> Iterator[list[Finding]]:
-    """Collect findings, and print them when the work ends, however it ends."""
+def reported(*files: object) -> Iterator[list[Finding]]:
+    """Collect findings about some files, and print them when the work ends, however it ends."""
     findings: list[Finding] = []
     try:
         yield findings
@@ -70,7 +70,13 @@ def reported(file: object = "") -> Iterator[list[Finding]]:
         findings[:] = (finding for finding in findings if finding.message not in error.cause)
         raise
     finally:
-        print_findings(findings, file)
+        if files[1:]:
+            names = {str(file): str(file) for file in files}
+            print_findings_of_files(
+                (names.get(each.location.partition(":")[0], ""), each) for each in findings
+            )
+        else:
+            print_findings(findings, *files)
 
 
 @contextmanager

@@ -88,6 +88,6 @@ def combine(
 
     Each keeps its own grid, datum and unit. This does not mosaic them.
     """
-    with reported() as findings, progress_bars() as progress:
+    with reported(*sources) as findings, progress_bars() as progress:
         given = options.with_producer(given, findings)
         esm.combine(sources, target, to=to, **given, findings=findings, progress=progress)

@@ -13,13 +13,14 @@ from esm_model.cli import options
 from esm_model.cli.console import (
     exit_status,
     print_error,
-    print_findings,
+    print_findings_of_files,
     printable,
     progress_bars,
     reported,
 )
 from esm_model.cli.options import Jobs, Scheduler
 from esm_model.errors import EsmError, UsageError
+from esm_model.findings import Finding
 
 if TYPE_CHECKING:
     from esm_model.conversion.records import Request
@@ -127,9 +128,11 @@ def _many(
     from esm_model.files.batch import Runner
 
     tally: Counter[int] = Counter()
+    found: list[tuple[str, Finding]] = []
+    seen: dict[Finding, Finding] = {}  # One copy of each keeps a large batch's memory flat.
     with progress_bars() as progress, Runner(jobs, scheduler, progress) as runner:
         for done in write_records(sources, folder, request, runner, absolute=bool(scheduler)):
-            print_findings(done.findings, done.source)
+            found += ((str(done.source), seen.setdefault(each, each)) for each in done.findings)
             if isinstance(done.result, EsmError):
                 print_error(done.result)
                 tally[exit_status(done.result)] += 1
@@ -138,6 +141,7 @@ def _many(
             if request.explain:
                 lines = [f"{done.source} -> {done.result}", *done.explanation, ""]
                 typer.echo("\n".join(map(printable, lines)))
+    print_findings_of_files(found)
     failed = f"; {count:,} failed" if (count := tally[1] + tally[2]) else ""
     records = "record" if tally[0] == 1 else "records"
     typer.echo(f"{tally[0]:,} {records} written to {printable(folder)}{failed}", err=True)

@@ -7,6 +7,7 @@ from lxml import etree
 
 import esm_model as esm
 from tests.dmf.support import ALPS, COMPLETE, words
+from tests.formats.rasters import HEIGHTS, gdal_file
 from tests.reference import CORPUS, needs_reference, xsd_errors
 
 SMALL = ALPS.replace(grid=ALPS.grid.replace(width=2, height=1))
@@ -53,6 +54,15 @@ def test_a_folder_is_mapped_past_a_bad_file(cli):
     assert done.status == 2
     assert "aa.gml" in done.err
     assert "3 records written to out; 1 failed" in done.err
+
+
+@pytest.mark.parametrize("line", ["dmf {} -o out/", "combine {} all.jp2"])
+def test_what_holds_for_many_files_is_said_once(cli, line):
+    names = [str(gdal_file(Path(f"{name}.tif"), HEIGHTS)) for name in "abcde"]
+    done = cli(*line.format(" ".join(names)).split(), "--vertical-crs", "3855")
+    assert done.status == 0
+    assert done.err.count("metres are assumed") == 1
+    assert "in 5 files: a.tif, b.tif, c.tif and 2 more" in done.err
 
 
 def test_records_never_share_a_name(cli):

@@ -24,12 +24,6 @@ def analyse(values: Coefficients, area: Rect) -> None:
     _analyse_columns(values.T, area.x0 & 1)
 
 
-def synthesise(values: Coefficients, area: Rect) -> None:
-    """Turn coefficients into samples."""
-    _synthesise_columns(values.T, area.x0 & 1)
-    _synthesise_columns(values, area.y0 & 1)
-
-
 def subband(values: Coefficients, area: Rect, orientation: int) -> Coefficients:
     """Return a view of one subband among interleaved coefficients."""
     return values[(area.y0 ^ orientation >> 1) & 1 :: 2, (area.x0 ^ orientation) & 1 :: 2]
@@ -48,15 +42,6 @@ def _analyse_columns(values: Coefficients, odd: int) -> None:
     low, high = values[odd::2], values[1 - odd :: 2]
     high -= _neighbours(high, low, leads=bool(odd), bias=0, shift=1)
     low += _neighbours(low, high, leads=not odd, bias=2, shift=2)
-
-
-def _synthesise_columns(values: Coefficients, odd: int) -> None:
-    if len(values) < 2:
-        values >>= odd
-        return
-    low, high = values[odd::2], values[1 - odd :: 2]
-    low -= _neighbours(low, high, leads=not odd, bias=2, shift=2)
-    high += _neighbours(high, low, leads=bool(odd), bias=0, shift=1)
 
 
 def _neighbours(

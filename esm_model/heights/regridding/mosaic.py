@@ -161,7 +161,8 @@ class Mosaic(Surface):
 
     def read(self, window: Window) -> Floats:
         """Read each layer, and then each one's bridge to the others, where voids remain."""
-        near = self._by_layer(self._whereabouts.near(window))
+        layers = self._by_layer(self._whereabouts.near(window))
+        near = [cluster for members in layers for cluster in self._whereabouts.clusters(members)]
         heights = None
         for surface_of, members in itertools.product((self._resampled, self._bridge), near):
             part = overlap(window, self._whereabouts.box(members))

@@ -1,6 +1,6 @@
 """Where many sources lie on a grid, so that a window is put together from only those near it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,20 @@ class Whereabouts:
         first, reach = np.array(window[:2]), self._kernel + margin
         meets = (self._first < first + window[2:] + reach) & (first - reach < self._end)
         return list(map(int, self._numbers[meets.all(axis=1)]))
+
+    def clusters(self, numbers: list[int]) -> Iterator[list[int]]:
+        """Part some sources along the rows and columns on which none of them bears."""
+        rows, reach = [self._rows[number] for number in numbers], self.kernel(numbers)
+        for first, end in zip(
+            (self._first[rows] - reach).T, (self._end[rows] + reach).T, strict=True
+        ):
+            order = np.argsort(first)
+            is_gap = first[order][1:] >= np.maximum.accumulate(end[order])[:-1]
+            if is_gap.any():
+                for part in np.split(order, np.flatnonzero(is_gap) + 1):
+                    yield from self.clusters([numbers[each] for each in sorted(part)])
+                return
+        yield numbers
 
     def box(self, numbers: list[int]) -> Window:
         """Return the cells that hold some sources."""

@@ -45,6 +45,17 @@ def test_the_work_is_linear_in_the_sources(shift):
     assert growth(lambda count: calls(read, count), 4) < 1.3
 
 
+def test_sources_that_share_a_lattice_are_not_read_with_all_that_lies_between_them():
+    def read(count):
+        shifts = [n % count * 0.013 for n in range(2 * count)]
+        grids = [grid(4326, 7 + (8 * n + s) / 1000, count, 0.001, 8) for n, s in enumerate(shifts)]
+        target = grid(4326, 7, count, 0.001, 8).replace(width=16 * count)
+        assert np.isfinite(mosaic(grids, target).read(Window(0, 0, 16 * count, 8))).mean() > 0.7
+
+    read(2)
+    assert growth(lambda count: calls(read, count), 4) < 1.3
+
+
 def scattered(longitude, latitude, crs):
     """Four sources in a CRS that abut, on three lattices, and a coarse geographic one."""
     x, y = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(longitude, latitude)

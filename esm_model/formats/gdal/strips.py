@@ -20,7 +20,7 @@ from esm_model.heights.gdal_calls import block_cache
 TILE = 1024
 """The usual side of the windows that are read. Blocks that are wider count as strips."""
 
-_CHUNK_BYTES = 1 << 20
+_CHUNK_BYTES = 8 << 20
 _FEW_ROWS = 16  # as a point needs
 
 

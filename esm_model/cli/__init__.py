@@ -63,7 +63,9 @@ def main() -> None:
         os.environ.setdefault(name, value)
     if any(word in _WARPING for word in sys.argv[1:2]):
         _share_one_heap()
-    sys.exit(run())
+    status = run()
+    gc.freeze()  # At the exit, that search would take as long again.
+    sys.exit(status)
 
 
 def _share_one_heap() -> None:

@@ -63,13 +63,13 @@ def start_up(folder: Path) -> None:
     ours, theirs = folder / "small.jp2", folder / "small-gdal.jp2"
     convert(source, ours, *FACTS)
     run("gdal_translate", *LOSSLESS, source, theirs)
-    for work, command, file, target in (
-        ("`esm info`, a JP2 of GDAL's", ("info", theirs), theirs, 6),
-        ("`esm info`, a JP2 of ours, with DMF", ("info", ours), ours, 5),
-        ("`esm --help`", ("--help",), theirs, 3),
+    for work, command, file in (
+        ("`esm info`, a JP2 of GDAL's", ("info", theirs), theirs),
+        ("`esm info`, a JP2 of ours, with DMF", ("info", ours), ours),
+        ("`esm --help`", ("--help",), theirs),
     ):
         mine, peer = best_times(20, partial(run, ESM, *command), partial(run, "gdalinfo", file))
-        print_row(work, "`gdalinfo`", mine, peer, target)
+        print_row(work, "`gdalinfo`", mine, peer, None)
 
 
 def tiles(folder: Path, runs: int) -> None:

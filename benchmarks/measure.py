@@ -66,11 +66,11 @@ def print_heading() -> None:
     print("\n| Work | Peer | Ours | The peer's | Ratio | Target |\n|---|---|---|---|---|---|")
 
 
-def print_row(work: str, peer: str, ours: float, theirs: float, target: float) -> None:
+def print_row(work: str, peer: str, ours: float, theirs: float, target: float | None) -> None:
     """Print two times in seconds, and their ratio beside the most that it should be."""
     shown = " | ".join(f"{t:.2f} s" if t >= 1 else f"{t * 1000:.3g} ms" for t in (ours, theirs))
-    missed = ", missed" if ours / theirs > target else ""
-    print(f"| {work} | {peer} | {shown} | {ours / theirs:.2f} | {target:g}{missed} |", flush=True)
+    goal = f"{target:g}{', missed' * (ours / theirs > target)}" if target else ""
+    print(f"| {work} | {peer} | {shown} | {ours / theirs:.2f} | {goal} |", flush=True)
 
 
 def terrain(side: int, relief: int) -> NDArray[np.int32]:

@@ -4,10 +4,11 @@ import sys
 import pytest
 from lxml import etree
 
+import esm_model as esm
 from esm_model.dmf.topics.foreign_markings import marking_in, may_be_metadata, may_hold_marking
 from esm_model.formats.gdal.headers import stated_marking
 from esm_model.model.markings.marking import NOT_RELEASABLE, Marking
-from tests.dmf.support import foreign, read
+from tests.dmf.support import ALPS, foreign, read
 
 ISO3 = "http://standards.iso.org/iso/19115/-3"
 SECRET = Marking("secret")
@@ -165,6 +166,26 @@ def test_limits_in_a_security_constraint_become_caveats():
     beside = iso3(limit).replace("MD_Security", "MD_").replace("classification>", "other>")
     beside = beside.replace("MD_ClassificationCode", "other")
     assert marking_in(etree.fromstring(f"<a>{beside}{iso3('')}</a>")).banner == "SECRET // ORCON"
+
+
+@pytest.mark.parametrize("standard", ["iso19139", "iso19115-3"])
+@pytest.mark.parametrize(
+    ("limit", "banner"),
+    [
+        ("ORCON", "SECRET // REL TO SWE // ORCON"),
+        ("ORCON/NOFORN", "SECRET // ORCON/NOFORN"),
+        ("No foreign dissemination.", "SECRET // No foreign dissemination."),
+        ("For planning", "SECRET // REL TO SWE"),
+    ],
+)
+def test_a_control_among_the_limits_of_a_classified_record_is_a_caveat(standard, limit, banner):
+    facts = {"classification": "secret", "releasable_to": ["SWE"], "use_limitations": ["LIMIT"]}
+    coverage = ALPS.replace(metadata=esm.Metadata(**facts))
+    record = esm.to_dmf(coverage, standard=standard, findings=[]).replace(b"LIMIT", limit.encode())
+    for _ in range(2):
+        found = esm.from_dmf(record, findings=[])
+        assert found.metadata.marking.banner == banner
+        record = esm.to_dmf(found.coverage, standard=standard, findings=[])
 
 
 def test_a_list_in_one_record_is_not_given_to_the_secret_in_another():

@@ -23,7 +23,7 @@ from esm_model.dmf.topics.security_labels import (
 from esm_model.dmf.values import code, text_of
 from esm_model.model.base import squash
 from esm_model.model.markings.banners import is_filler, read_caveats, read_release
-from esm_model.model.markings.level_words import suggested_rank
+from esm_model.model.markings.level_words import is_only_controls, suggested_rank
 from esm_model.model.markings.marking import NOT_RELEASABLE, Marking, parse_classification
 from esm_model.xml import Binding, element_of
 
@@ -62,6 +62,7 @@ def read_marking(root: etree._Element, log: Log) -> Marking:
     placed = _constraints(iso_parts(root), log)
     for element, label in labels_in(root):
         placed[element] = _together([placed.get(element, Marking()), label])
+    _add_controls(placed, root)
     of_record = {e: m for e, m in placed.items() if list(e.iterancestors("{*}metadataConstraints"))}
     of_data = {e: m for e, m in placed.items() if e not in of_record}
     data, record = _of_all(of_data, log), _of_all(of_record, log)
@@ -74,6 +75,16 @@ def read_marking(root: etree._Element, log: Log) -> Marking:
     )
     (log.note if combined == data else log.warn)("MDSCST", message, next(iter(of_record)))
     return combined
+
+
+def _add_controls(placed: Placed, root: etree._Element) -> None:
+    """In a classified record, a limit on use that is only a control such as ORCON is a caveat."""
+    holder = next((each for each in placed if placed[each].rank > 0), None)
+    if holder is not None:
+        limits = map(_plain, filter(is_in_force, root.iter("{*}useLimitation")))
+        stated = {caveat for marking in placed.values() for caveat in marking.handling}
+        controls = read_caveats(*(t for t in limits if is_only_controls(t) and t not in stated))
+        placed[holder] = _together([placed[holder], controls])
 
 
 def read_stray_constraints(parts: list[etree._Element]) -> Placed:

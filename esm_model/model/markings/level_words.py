@@ -177,6 +177,12 @@ def says_unclassified(text: str, *, in_field: bool) -> bool:
     return fold(text) in _folded(f"{_UNCLASSIFIED}|{_OPEN}" if in_field else _UNCLASSIFIED)
 
 
+def is_only_controls(text: str) -> bool:
+    """Tell whether text has nothing but words such as `ORCON` and `NOFORN`."""
+    controls = "".join(word.phrase for word in level_words(text) if word.is_control)
+    return bool(controls) and controls == fold(text)
+
+
 def abbreviated_rank(text: str, *, national: bool = False) -> int | None:
     """Return the rank of an abbreviation of NATO's or the USA's, and if asked of a nation's."""
     tables = (_ABBREVIATIONS, _NATIONAL_ABBREVIATIONS) if national else (_ABBREVIATIONS,)

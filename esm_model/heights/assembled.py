@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esm_model.findings import Finding
-from esm_model.heights.access import Band, Samples, Window, moved_by, overlap
+from esm_model.heights.access import Band, Samples, Window, moved_by, overlap, within
 from esm_model.heights.heights import in_metres, thinned
 from esm_model.heights.scaling import equal_to, has_height
 from esm_model.model.coverage import AnyCoverage
@@ -108,8 +108,7 @@ class Assembled(Samples):
             kinds = {bands[index].values.dtype for bands in found.values()}
             values, valid = _gap(field, kinds, (height, width))
             for block, bands in found.items():
-                left, top, columns, rows = moved_by(_kept(block, reduce), -whole.column, -whole.row)
-                cells, band = np.s_[top : top + rows, left : left + columns], bands[index]
+                cells, band = within(_kept(block, reduce), whole), bands[index]
                 values[cells], valid[cells] = band.values, band.valid is None or band.valid
             result.append(Band(values, valid if self.is_masked else None))
         return result
@@ -141,7 +140,7 @@ class Assembled(Samples):
             met = overlap(window, part.cells)
             assert met
             bands = part.samples.read(moved_by(met, -part.cells.column, -part.cells.row))
-            found.append((part, moved_by(met, -window.column, -window.row), bands))
+            found.append((part, met, bands))
         return [self._band(index, window, found) for index in range(len(self._fields))]
 
     def _band(
@@ -150,9 +149,9 @@ class Assembled(Samples):
         field, shape = self._fields[index], (window.height, window.width)
         kinds = {bands[index].values.dtype for *_, bands in found if not self._as_metres}
         values, valid = _gap(field, kinds, shape)
-        for part, (column, row, width, height), bands in found:
+        for part, met, bands in found:
             band, own = bands[index], part.fields[index]
-            stored, cells = band.values, np.s_[row : row + height, column : column + width]
+            stored, cells = band.values, within(met, window)
             kept = is_height = has_height(band, own)
             if self._as_metres:
                 stored = in_metres(band, own, part.samples.scaling(index))

@@ -17,7 +17,7 @@ from esm_model.heights.limits import require_fit_for_file
 from esm_model.heights.regridding.operations import Floats
 from esm_model.heights.scaling import Mask
 from esm_model.model.grid import RectifiedGrid
-from esm_model.model.markings.tag_text import DIFFERENCES, write_description
+from esm_model.model.markings.tag_text import DIFFERENCES
 from esm_model.model.metadata import Metadata
 from esm_model.quality.measuring import Sink
 
@@ -39,8 +39,7 @@ def difference_file(path: Path, grid: RectifiedGrid, metadata: Metadata) -> Iter
     require_fit_for_file(grid.width, grid.height)
     place = {"crs": grid.crs, "transform": Affine.from_gdal(*grid.geotransform)}
     shape = {"width": grid.width, "height": grid.height, "count": 1, "dtype": "float32"}
-    described = {Tag.IMAGE_DESCRIPTION: write_description(metadata, DIFFERENCES)}
-    texts = {_NAMES[tag]: text for tag, text in (producer_texts(metadata) | described).items()}
+    texts = {_NAMES[tag]: text for tag, text in producer_texts(metadata, DIFFERENCES).items()}
     with calling(path, WriteError):
         file = rasterio.open(path, "w", "GTiff", nodata=np.nan, **place, **shape, **_LAYOUT)
         file.update_tags(AREA_OR_POINT=grid.cell_geometry.title(), **texts)

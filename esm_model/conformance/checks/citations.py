@@ -183,6 +183,7 @@ def in_keys(subject: Subject) -> Iterator[Finding]:
     tags = subject.tiff.tags
     projected, vertical = tags.code(Key.PROJECTED_CS_TYPE), tags.code(Key.VERTICAL_CS_TYPE)
     horizontal = projected or tags.code(Key.GEOGRAPHIC_TYPE)
+    in_band = _may_be_in_band_s(subject)
     for key, code in (
         (Key.PCS_CITATION, projected),
         (Key.GEOG_CITATION, horizontal),
@@ -190,6 +191,6 @@ def in_keys(subject: Subject) -> Iterator[Finding]:
         (Key.CITATION, horizontal),
     ):
         name, place = tags.citation(key), f"GeoKey {key:d}"
-        for finding in _compared("esm-tiff/4:name", place, name, code, _may_be_in_band_s(subject)):
+        for finding in _compared("esm-tiff/4:name", place, name, code, in_band):
             # This one may cite a product's specification, with any name in its title.
             yield replace(finding, severity="warning") if key == Key.CITATION else finding

@@ -7,18 +7,18 @@ from esm_model.findings import Finding
 from esm_model.formats.free_text import LOST
 from esm_model.formats.geotiff.tags import GeoTiffTags, Tag
 from esm_model.model.layer import Kind, Layer
-from esm_model.model.markings.tag_text import clean, read_description, write_description
+from esm_model.model.markings.tag_text import ELEVATIONS, clean, read_description, write_description
 from esm_model.model.markings.text_search import is_only_marking
 from esm_model.model.metadata import Metadata
 
 _KEPT = {Tag.IMAGE_DESCRIPTION: "abstract", Tag.ARTIST: "organisation", Tag.COPYRIGHT: "copyright"}
 
 
-def producer_texts(metadata: Metadata) -> dict[Tag, str]:
+def producer_texts(metadata: Metadata, product: str = ELEVATIONS) -> dict[Tag, str]:
     """Return the text of each tag that has something to say."""
     day = metadata.created
     texts = {
-        Tag.IMAGE_DESCRIPTION: write_description(metadata),
+        Tag.IMAGE_DESCRIPTION: write_description(metadata, product),
         Tag.ARTIST: metadata.organisation,
         Tag.DATE_TIME: day and f"{day.year:04}:{day.month:02}:{day.day:02} 00:00:00",
         # GTF7 puts restrictions of use here as well.

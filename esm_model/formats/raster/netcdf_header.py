@@ -1,12 +1,12 @@
 """What GDAL does not tell of a netCDF file: its length, attributes' types, and dimensions."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from esm_model.errors import ReadError
-from esm_model.formats.gdal.hdf5 import dimension_names
+from esm_model.formats.gdal.hdf5 import dimension_names, floats_among
 
 _TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
 _FLOAT_TYPES = (5, 6)
@@ -23,22 +23,27 @@ def declared_size(path: Path) -> int:
             raise ReadError("the header is cut short or damaged", file=str(path)) from None
 
 
-def float_attributes(path: Path, variable: str) -> set[str]:
-    """Return the names of a variable's attributes that are floating point."""
-    with path.open("rb") as file:
-        header = _Header(file, file.read(4)[3])
-        header.end_of_data()
+def float_attributes(path: Path, variable: str, names: Iterable[str]) -> set[str]:
+    """Return those of some attributes that a variable has in floating point."""
+    if not (header := _classic_header(path)):
+        return floats_among(path, variable, names)
     types = header.attribute_types.get(variable, {})
-    return {name for name, kind in types.items() if kind in _FLOAT_TYPES}
+    return {name for name in names if types.get(name) in _FLOAT_TYPES}
 
 
 def dimensions_of(path: Path, variable: str) -> list[str]:
     """Return the names of a variable's dimensions, in their order."""
+    header = _classic_header(path)
+    return header.dimensions.get(variable, []) if header else dimension_names(path, variable)
+
+
+def _classic_header(path: Path) -> "_Header | None":
+    """Return the whole header, or None for netCDF-4."""
     with path.open("rb") as file:
-        if (magic := file.read(4))[:3] == b"CDF":
-            (header := _Header(file, magic[3])).end_of_data()
-            return header.dimensions.get(variable, [])
-    return dimension_names(path, variable)
+        if (magic := file.read(4))[:3] != b"CDF":
+            return None
+        (header := _Header(file, magic[3])).end_of_data()
+    return header
 
 
 class _Header:

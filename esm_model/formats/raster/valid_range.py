@@ -6,11 +6,9 @@ from pathlib import Path
 import numpy as np
 from rasterio.io import DatasetReader
 
-from esm_model.files.text import read_bytes
 from esm_model.findings import Finding
 from esm_model.formats.gdal.access import open_again
 from esm_model.formats.gdal.band_metadata import numbers_in
-from esm_model.formats.gdal.hdf5 import floats_among
 from esm_model.formats.gdal.samples import Validity
 from esm_model.formats.raster.netcdf_header import float_attributes
 
@@ -36,7 +34,8 @@ def within_range(path: Path, dataset: DatasetReader, findings: list[Finding]) ->
     scale, offset = dataset.scales[0], dataset.offsets[0]
     # Only integers that are packed have another type than their real values.
     is_packed = kind.kind != "f" and (scale, offset) != (1, 0)
-    floats = _floats(path, tags["NETCDF_VARNAME"]) if is_packed else set()
+    # GDAL gives all attributes as text.
+    floats = float_attributes(path, tags["NETCDF_VARNAME"], _NAMES) if is_packed else set()
     both = numbers_in(tags, "valid_range")
     if len(both) == 2:
         stated = [("valid_range", both[0], -1), ("valid_range", both[1], 1)]
@@ -57,10 +56,3 @@ def within_range(path: Path, dataset: DatasetReader, findings: list[Finding]) ->
     with np.errstate(over="ignore"):
         low, high = np.array([limits[-1], limits[1]], kind if kind.kind == "f" else np.float64)
     return (lambda _, __, values: (values >= low) & (values <= high)) if low <= high else None
-
-
-def _floats(path: Path, variable: str) -> set[str]:
-    """Return the attributes that are floating point. GDAL gives them all as text."""
-    if read_bytes(path, 3) == b"CDF":
-        return float_attributes(path, variable)
-    return floats_among(path, variable, _NAMES)

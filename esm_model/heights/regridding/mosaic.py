@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from esm_model.errors import UsageError
-from esm_model.heights.access import Window, moved_by, overlap
+from esm_model.heights.access import Window, moved_by, overlap, with_rim, within
 from esm_model.heights.regridding.operations import Floats, definition, is_plate_fixed
 from esm_model.heights.regridding.options import Regridding
 from esm_model.heights.regridding.routes import Route
@@ -205,8 +205,7 @@ class Mosaic(Surface):
 
 def _voids_in(heights: Floats, window: Window, part: Window) -> Window | None:
     """Return the box round the voids in a part of a window, whose heights are given."""
-    column, row, width, height = moved_by(part, -window.column, -window.row)
-    return void_box(heights[:, row : row + height, column : column + width], part)
+    return void_box(heights[:, *within(part, window)], part)
 
 
 class _Bridged(Surface):
@@ -221,11 +220,10 @@ class _Bridged(Surface):
         self._own, self._others = own, others
 
     def read(self, window: Window) -> Floats:
-        column, row, width, height = window
-        padded = Window(column - BRIDGE, row - BRIDGE, width + 2 * BRIDGE, height + 2 * BRIDGE)
+        padded = with_rim(window, BRIDGE)
 
         def beside(posts: Floats, down: int = 0, across: int = 0) -> Floats:
-            return posts[:, BRIDGE + down :, BRIDGE + across :][:, :height, :width]
+            return posts[:, BRIDGE + down :, BRIDGE + across :][:, : window.height, : window.width]
 
         own = self._own.read(padded)
         heights, void = beside(own).copy(), np.isnan(own)
@@ -253,6 +251,5 @@ def cells_under(grid: RectifiedGrid, source: Surface, route: Route, margin: floa
     warped = Warped(wider, route.to(grid.crs), grid, "average")
     if not (needed := warped.needed(Window(0, 0, grid.width, grid.height))):
         return None
-    column, row, width, height = needed
-    reached = Window(column - 2 * rim, row - 2 * rim, width + 2 * rim, height + 2 * rim)
+    reached = with_rim(moved_by(needed, -rim, -rim), rim)
     return overlap(reached, Window(0, 0, source.grid.width, source.grid.height))

@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -130,7 +131,10 @@ def _many(
     tally: Counter[int] = Counter()
     found: list[tuple[str, Finding]] = []
     seen: dict[Finding, Finding] = {}  # One copy of each keeps a large batch's memory flat.
-    with progress_bars() as progress, Runner(jobs, scheduler, progress) as runner:
+    with ExitStack() as stack:
+        stack.callback(print_findings_of_files, found)
+        progress = stack.enter_context(progress_bars())
+        runner = stack.enter_context(Runner(jobs, scheduler, progress))
         for done in write_records(sources, folder, request, runner, absolute=bool(scheduler)):
             found += ((str(done.source), seen.setdefault(each, each)) for each in done.findings)
             if isinstance(done.result, EsmError):
@@ -141,7 +145,6 @@ def _many(
             if request.explain:
                 lines = [f"{done.source} -> {done.result}", *done.explanation, ""]
                 typer.echo("\n".join(map(printable, lines)))
-    print_findings_of_files(found)
     failed = f"; {count:,} failed" if (count := tally[1] + tally[2]) else ""
     records = "record" if tally[0] == 1 else "records"
     typer.echo(f"{tally[0]:,} {records} written to {printable(folder)}{failed}", err=True)

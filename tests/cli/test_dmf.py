@@ -6,6 +6,7 @@ import pytest
 from lxml import etree
 
 import esm_model as esm
+from esm_model.conversion import record_batches
 from tests.dmf.support import ALPS, COMPLETE, words
 from tests.formats.rasters import HEIGHTS, gdal_file
 from tests.reference import CORPUS, needs_reference, xsd_errors
@@ -63,6 +64,20 @@ def test_what_holds_for_many_files_is_said_once(cli, line):
     assert done.status == 0
     assert done.err.count("metres are assumed") == 1
     assert "in 5 files: a.tif, b.tif, c.tif and 2 more" in done.err
+
+
+def test_an_interrupted_batch_still_gives_its_findings(cli, monkeypatch):
+    write_records = record_batches.write_records
+
+    def interrupted(*arguments, **options):
+        yield from write_records(*arguments, **options)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(record_batches, "write_records", interrupted)
+    names = [str(gdal_file(Path(f"{name}.tif"), HEIGHTS)) for name in "ab"]
+    done = cli("dmf", *names, "-o", "out/", "--vertical-crs", "3855")
+    assert done.status != 0
+    assert "metres are assumed" in done.err
 
 
 def test_records_never_share_a_name(cli):
